@@ -1,0 +1,49 @@
+"""Design isolated microgrids at vector speed. Start with `jaxgrid.load`."""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InfeasibleError, InputError, InputWarning
+    from .results import Result, Run
+    from .study import Study, load
+    from .synthetic import synthetic_load
+
+__version__ = "0.1.0"
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "InputWarning",
+    "Result",
+    "Run",
+    "Study",
+    "load",
+    "synthetic_load",
+]
+
+# Names are imported on first use, so that `jaxgrid --help` need not wait for JAX.
+_HOMES = {
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "Result": "results",
+    "Run": "results",
+    "Study": "study",
+    "load": "study",
+    "synthetic_load": "synthetic",
+}
+
+# In a checkout, `kernels` and `algorithms` lie beside this package instead of inside it.
+if not os.path.isdir(os.path.join(__path__[0], "kernels")):
+    __path__.append(os.path.dirname(__path__[0]))
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxgrid' has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

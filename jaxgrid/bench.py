@@ -1,0 +1,42 @@
+"""Throughput on the user's own device."""
+
+import statistics
+import time
+from typing import Any
+
+import jax
+import numpy as np
+
+from . import batch
+from .errors import InputError
+from .goals import Goals
+from .study import Study
+
+
+def bench(study: Study, designs: int, rounds: int = 5) -> dict[str, Any]:
+    """Time `evaluate` on random designs, for the metrics that the study's search needs."""
+    if not study.variables:
+        raise InputError("nothing to vary: no number in the scenario is a range")
+    random = np.random.default_rng(0)
+    columns = {
+        path: random.integers(int(low), int(high) + 1, designs)
+        if study._allowed[path].whole
+        else random.uniform(low, high, designs)
+        for path, (low, high) in study.variables.items()
+    }
+    metrics = Goals.of(study._scenario.search).metrics
+    seconds = []
+    for _ in range(rounds + 1):
+        start = time.perf_counter()
+        study.evaluate(columns, metrics)
+        seconds.append(time.perf_counter() - start)
+    steady = statistics.median(seconds[1:])
+    return {
+        "device": batch.device_name(),
+        "jax": jax.__version__,
+        "metrics": list(metrics),
+        "designs": designs,
+        "compile_seconds": max(seconds[0] - steady, 0),
+        "seconds": steady,
+        "designs_per_second": designs / steady,
+    }

@@ -1,0 +1,7 @@
+"""The `jaxgrid` command."""
+
+from .commands import app
+
+
+def main() -> None:
+    app(prog_name="jaxgrid")

@@ -1,0 +1,189 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import within
+from ..examples import EXAMPLES
+from ..labels import label
+from .display import print_frame, print_rows
+from .options import Force, Json, Scenario, Settings, exit_codes, open_study, overrides, print_json
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+# Shown beside the objectives and limits, where the study has them.
+_HEADLINE_METRICS = ("capex", "npc", "renewable_share")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxgrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def jaxgrid(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design isolated microgrids. Try: jaxgrid optimize sand-point --out run"""
+
+
+@app.command()
+def init(
+    example: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
+    folder: Annotated[Path | None, typer.Argument(help="Default: the example's name.")] = None,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Copy a commented example and its data, to edit."""
+    if example is None:
+        about = {name: entry.about for name, entry in EXAMPLES.items()}
+        if as_json:
+            return print_json({"examples": about})
+        return print_rows(["example", "about"], about.items())
+    from ..examples.starter import copy_example
+
+    with exit_codes(as_json):
+        scenario = copy_example(example, folder or Path(example), overrides(settings), force)
+    if as_json:
+        return print_json({"scenario": str(scenario)})
+    print(f"Wrote {scenario}. Edit it, then run: jaxgrid optimize {scenario} --out run")
+
+
+@app.command()
+def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) -> None:
+    """Validate a scenario and show what was read."""
+    with exit_codes(as_json):
+        found = open_study(scenario, settings).check()
+    if as_json:
+        return print_json(found)
+    for heading, key in (("series", "series"), ("variable", "variables")):
+        if rows := found[key]:
+            headings = [heading, *next(iter(rows.values()))]
+            print_rows(headings, ([name, *row.values()] for name, row in rows.items()))
+    print("The scenario is valid.")
+
+
+@app.command()
+def simulate(
+    scenario: Scenario,
+    out: Annotated[Path | None, typer.Option(help="A folder for the series and costs.")] = None,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Run one design. A range takes its default, unless --set fixes it."""
+    with exit_codes(as_json):
+        study = open_study(scenario, settings)
+        with within(scenario):
+            run = study.simulate()
+        if out:
+            run.save(out, force)
+    fixed = {p: study._numbers[p] for p in overrides(settings) if p in study._numbers}
+    design = fixed | run.design
+    if as_json:
+        costs = run.costs.to_dict("index")
+        return print_json({"design": design, "metrics": run.metrics, "costs": costs})
+    if design:
+        print_rows(["design", "value"], design.items())
+    print_rows(["metric", "value"], ((label(name), value) for name, value in run.metrics.items()))
+    if len(run.costs):
+        print_frame(run.costs.rename_axis("present cost"))
+    if out:
+        print(f"Wrote {out}")
+
+
+@app.command()
+def evaluate(
+    scenario: Scenario,
+    designs: Annotated[Path, typer.Argument(help="A CSV file: a column per path.")],
+    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    metric: Annotated[
+        list[str] | None, typer.Option(help="A metric to compute (repeatable). Default: all.")
+    ] = None,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compute a row of metrics for each row of designs."""
+    from .. import output
+    from ..readers.designs import read_designs
+
+    with exit_codes(as_json):
+        output.check_writable([out], force)
+        study = open_study(scenario, settings)
+        names = study._metric_names(metric or None)
+        table = read_designs(designs, study.metrics)
+        with within(str(designs)):
+            metrics = study.evaluate(table, names)
+        output.write_csv(out, table.join(metrics.astype(study._dtype)))
+    if as_json:
+        return print_json({"designs": len(table), "out": str(out)})
+    print(f"Wrote {len(table):,} rows to {out}")
+
+
+@app.command()
+def optimize(
+    scenario: Scenario,
+    out: Annotated[Path, typer.Option(help="A folder for the results.")],
+    algorithm: Annotated[str | None, typer.Option(help="Default: the scenario's.")] = None,
+    population: Annotated[int | None, typer.Option(help="Designs in each generation.")] = None,
+    generations: Annotated[int | None, typer.Option(help="The first, random one counts.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same front.")] = None,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Search for the Pareto front of designs."""
+    from .. import output
+    from ..results import Result
+
+    with exit_codes(as_json):
+        output.check_writable((out / name for name in Result._FILES), force)
+        study = open_study(scenario, settings)
+        with within(scenario):
+            result = study.optimize(
+                algorithm=algorithm,
+                population=population,
+                generations=generations,
+                seed=seed,
+                progress=True,
+            )
+        result.save(out, force)
+    effort = {key: result._record[key] for key in ("evaluations", "seconds")}
+    if as_json:
+        picks = result.picks.to_dict("index")
+        return print_json({"out": str(out), "designs": len(result.front), **effort, "picks": picks})
+    print(
+        f"{len(result.front):,} designs on the front, from {effort['evaluations']:,} simulated "
+        f"in {effort['seconds']:.1f} s. Wrote {out}"
+    )
+    shown = dict.fromkeys([*study.variables, *result._goals.metrics, *_HEADLINE_METRICS])
+    print_frame(result.picks[[name for name in shown if name in result.front]].T)
+
+
+@app.command()
+def bench(
+    scenario: Scenario = "sand-point",
+    designs: Annotated[int, typer.Option(min=1, max=10**7, help="Designs in a batch.")] = 16_384,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Measure how many designs a second this device simulates."""
+    from ..bench import bench
+
+    with exit_codes(as_json):
+        found = bench(open_study(scenario, settings), designs)
+    if as_json:
+        return print_json(found)
+    print(
+        f"{found['designs_per_second']:,.0f} designs a second on {found['device']} with JAX "
+        f"{found['jax']}\n{designs:,} designs of {scenario} ({', '.join(found['metrics'])}) in "
+        f"{found['seconds']:.3f} s, after {found['compile_seconds']:.1f} s of compilation"
+    )

@@ -1,0 +1,32 @@
+"""Tables for the terminal."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..labels import label, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    cells = [list(row) for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for place, heading in enumerate(headings):
+        words = all(isinstance(row[place], str) for row in cells)
+        table.add_column(Text(heading), justify="left" if words else "right")
+    for row in cells:
+        table.add_row(*(Text(cell if isinstance(cell, str) else number(cell)) for cell in row))
+    # A narrow terminal may wrap lines, but must not cut digits off.
+    console = Console(width=10_000)
+    console.print(table)
+
+
+def print_frame(frame: "pd.DataFrame") -> None:
+    headings = [str(frame.index.name or ""), *map(str, frame.columns)]
+    print_rows(headings, ([label(str(name)), *row] for name, row in frame.iterrows()))

@@ -1,0 +1,42 @@
+"""What can go wrong for a user, and help in wording it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the cure."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but may not be what was meant."""
+
+
+class InfeasibleError(Exception):
+    """No design meets the limits. `design` and `metrics` are those of the nearest miss."""
+
+    def __init__(self, message: str, design: dict[str, float], metrics: dict[str, float]) -> None:
+        super().__init__(message)
+        self.design = design
+        self.metrics = metrics
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put `place` in front of each line of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `what`, with the nearest one or else all of them."""
+    known = list(known)
+    lower = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(name).lower(), lower, n=1)
+    if nearest:
+        return f"unknown {what} {name!r}; did you mean {lower[nearest[0]]!r}?"
+    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+    return f"unknown {what} {name!r}; choose from {listed or '(none)'}"

@@ -1,0 +1,27 @@
+"""The bundled examples: a folder each, with a commented scenario and its data."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Example(NamedTuple):
+    about: str
+    from_pvlib: tuple[str, ...] = ()  # data that pvlib ships, and so we need not
+
+
+EXAMPLES = {
+    "sand-point": Example(
+        "Size PV, wind, battery and diesels for an Alaskan island town", ("703165TY.csv",)
+    ),
+}
+
+
+def locate(name: str) -> tuple[Path, dict[str, Path]]:
+    """An example's scenario file, and all its files by name, wherever they lie."""
+    folder = Path(__file__).parent / name
+    files = {path.name: path for path in sorted(folder.iterdir()) if path.is_file()}
+    pvlib = find_spec("pvlib")
+    assert pvlib is not None and pvlib.origin is not None
+    files |= {file: Path(pvlib.origin).parent / "data" / file for file in EXAMPLES[name].from_pvlib}
+    return folder / f"{name}.toml", files

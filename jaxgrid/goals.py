@@ -1,0 +1,69 @@
+"""A scenario's objectives and limits, as an optimiser wants them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from .scenario.tables import Limit, Search
+
+
+class Bound(NamedTuple):
+    """One side of a limit: `sign * metric <= sign * value`."""
+
+    metric: str
+    sign: int
+    value: float
+
+    def excess(self, metric: Any) -> Any:
+        """By how much `metric` misses, relative to the bound. Not positive if it is met."""
+        return self.sign * (metric - self.value) / (abs(self.value) or 1)
+
+    def __str__(self) -> str:
+        return f"at {'most' if self.sign > 0 else 'least'} {self.value:g}"
+
+
+def bounds_of(limits: Mapping[str, Limit]) -> tuple[Bound, ...]:
+    return tuple(
+        Bound(name, sign, value)
+        for name, limit in limits.items()
+        for sign, value in ((1, limit.max), (-1, limit.min))
+        if value is not None
+    )
+
+
+def within_bounds(table: pd.DataFrame, bounds: tuple[Bound, ...]) -> np.ndarray:
+    met = np.ones(len(table), bool)
+    for bound in bounds:
+        met &= bound.excess(table[bound.metric].to_numpy()) <= 0
+    return met
+
+
+@dataclass(frozen=True)
+class Goals:
+    objectives: tuple[str, ...]
+    signs: tuple[int, ...]  # -1 for a metric to maximise
+    bounds: tuple[Bound, ...]
+
+    @staticmethod
+    def of(search: Search) -> "Goals":
+        signs = (1,) * len(search.minimize) + (-1,) * len(search.maximize)
+        return Goals((*search.minimize, *search.maximize), signs, bounds_of(search.limits))
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.objectives, *(bound.metric for bound in self.bounds))))
+
+    def score(self, found: Array) -> tuple[Array, Array]:
+        """From `metrics` as [metrics, designs] to objectives to minimise, and violations."""
+        violation = jnp.zeros_like(found[0])
+        for bound in self.bounds:
+            violation += jnp.maximum(bound.excess(found[self.metrics.index(bound.metric)]), 0)
+        return found[: len(self.signs)].T * jnp.array(self.signs, found.dtype), violation
+
+    def minimised(self, table: pd.DataFrame) -> np.ndarray:
+        return table[list(self.objectives)].to_numpy(float) * self.signs

@@ -1,0 +1,14 @@
+"""Kinds of study. Each is a module with a `Schema` and `build(scenario, files) -> Case`."""
+
+import importlib
+from types import ModuleType
+
+from ..errors import InputError, unknown
+
+KINDS = ("sizing",)
+
+
+def kind_module(kind: object) -> ModuleType:
+    if kind not in KINDS:
+        raise InputError(f"kind: {unknown('kind', kind, KINDS)}")
+    return importlib.import_module(f".{kind}", __name__)

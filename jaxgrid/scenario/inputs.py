@@ -1,0 +1,67 @@
+"""How a scenario names its data: series, weather and power curves."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from ..errors import InputError
+from .tables import Table
+
+
+class FileInput(Table):
+    file: str | None = None
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _path_as_text(cls, file: Any) -> Any:
+        return file.__fspath__() if hasattr(file, "__fspath__") else file
+
+
+class SeriesInput(FileInput):
+    """A column of a file, or values. An array or a pandas Series may stand for the whole table."""
+
+    column: str | None = None
+    values: Any = None
+    unit: str | None = None
+    step_minutes: float | None = Field(None, ge=1, le=60)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_values(cls, given: Any) -> Any:
+        if isinstance(given, np.ndarray | pd.Series | list | tuple) or hasattr(given, "__array__"):
+            return {"values": given}
+        if not isinstance(given, Mapping | cls):
+            raise InputError(f'{given!r} is no series; write {{ file = "...", column = "..." }}')
+        return given
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.values is None):
+            raise InputError("a series needs either file or values")
+        return self
+
+    def resolved(self) -> dict[str, Any]:
+        """Values, like a file's content, are recorded by their hash alone."""
+        told = {} if self.values is None else {"values": f"{len(self.values)} numbers"}
+        return super().resolved() | told
+
+
+class CurveInput(FileInput):
+    """A file whose first two columns are speed and power, or those columns as lists."""
+
+    speed_m_s: Any = None
+    power_kw: Any = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        listed = (self.speed_m_s is not None) + (self.power_kw is not None)
+        if listed != (2 if self.file is None else 0):
+            raise InputError("a power curve needs either file, or speed_m_s and power_kw")
+        return self
+
+
+class WeatherInput(FileInput):
+    file: str

@@ -1,0 +1,96 @@
+"""Find a scenario, apply overrides, and word what validation finds."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from .. import examples
+from ..errors import InputError, unknown
+from ..readers.files import Files
+from .tables import FORMAT, Table
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def source_name(source: Source) -> str:
+    if isinstance(source, Mapping):
+        return "scenario"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a path, an example's name or a dict, not {source!r}")
+    return os.fspath(source)
+
+
+def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
+    """The scenario as nested dicts of our own, and the files that it can name."""
+    if isinstance(source, Mapping):
+        return _copy(source), Files(Path.cwd())
+    path = Path(source)
+    if not path.is_file() and str(source) in examples.EXAMPLES:
+        path, borrowed = examples.locate(str(source))
+        files = Files(path.parent, borrowed)
+    elif path.is_dir():
+        raise InputError("this is a folder; name the scenario's .toml file")
+    elif not path.exists():
+        raise InputError(f"no such file, and {unknown('example', str(source), examples.EXAMPLES)}")
+    else:
+        files = Files(path.parent)
+    try:
+        return tomllib.loads(files.text(path.name)), files
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"broken TOML: {error}") from None
+
+
+def _copy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copy(item) for key, item in value.items() if item is not None}
+    return value
+
+
+def override(tree: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Set each dotted path in `tree`, making tables on the way. None removes a key."""
+    for path, value in overrides.items():
+        *tables, key = str(path).split(".")
+        node = tree
+        for depth, name in enumerate(tables):
+            node = node.setdefault(name, {})
+            if not isinstance(node, dict):
+                parent = ".".join(tables[: depth + 1])
+                raise InputError(f"can't set {path}: {parent} is a value, not a table")
+        if value is None:
+            node.pop(key, None)
+        else:
+            node[key] = _copy(value)
+
+
+def check_format(tree: Mapping[str, Any]) -> None:
+    if tree.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"format: this jaxgrid reads format {FORMAT}, not {tree['format']!r}; "
+            "a later format needs a later jaxgrid"
+        )
+
+
+def validate(schema: type[AnyTable], tree: Any) -> AnyTable:
+    try:
+        return schema.model_validate(tree)
+    except ValidationError as failure:
+        faults = [line for error in failure.errors() for line in _word(error)]
+        raise InputError("\n".join(faults)) from None
+
+
+def _word(error: Any) -> list[str]:
+    if error["type"] == "value_error":
+        fault = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        fault = "this key is required; add it"
+    elif error["type"] in ("model_type", "dict_type"):
+        fault = f"{error['input']!r} should be a table of keys"
+    else:
+        fault = f"{error['input']!r} {error['msg'].removeprefix('Input ')}"
+    path = ".".join(map(str, error["loc"]))
+    return [f"{path}: {line}" if path else line for line in fault.split("\n")]

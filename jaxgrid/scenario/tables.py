@@ -1,0 +1,177 @@
+"""The tables that every kind of scenario is built from."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from ..errors import InputError, unknown
+from .numbers import Allowed, Range
+
+FORMAT = 1
+
+
+class Table(BaseModel):
+    """A TOML table. It refuses unknown keys, and can list its numbers by dotted path."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, defer_build=True)
+
+    # A number that is left out follows another, also when that one varies.
+    follows: ClassVar[Mapping[str, str]] = {}
+    # Pairs of numbers of which the first may never exceed the second.
+    ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            strangers = [key for key in given if key not in cls.model_fields]
+            if strangers:
+                raise InputError("\n".join(unknown("key", k, cls.model_fields) for k in strangers))
+        return given
+
+    def idle(self) -> Mapping[str, str]:
+        """Keys that have no effect in this table as it is filled in, each with the reason."""
+        return {}
+
+    @model_validator(mode="after")
+    def _no_idle_keys(self) -> Self:
+        for key, reason in self.idle().items():
+            if key in self.model_fields_set:
+                raise InputError(f"{key} has no effect {reason}; remove one of the two")
+        return self
+
+    def entries(self) -> dict[str, Any]:
+        idle = self.idle()
+        return {key: value for key, value in self if key not in idle}
+
+    def walk(self, prefix: str = "") -> Iterator[tuple[str, "Table"]]:
+        """This table and all within it, each with the prefix of its paths."""
+        yield prefix, self
+        for key, value in self.entries().items():
+            if isinstance(value, Table):
+                yield from value.walk(f"{prefix}{key}.")
+            elif isinstance(value, dict):
+                for name, member in value.items():
+                    if isinstance(member, Table):
+                        yield from member.walk(f"{prefix}{key}.{name}.")
+
+    def allowed(self) -> dict[str, Allowed]:
+        """Every path that takes a number."""
+        return {
+            prefix + key: note
+            for prefix, table in self.walk()
+            for key, value in table.entries().items()
+            for note in type(table).model_fields[key].metadata
+            if isinstance(note, Allowed) and (value is not None or key in table.follows)
+        }
+
+    def numbers(self) -> dict[str, float | Range]:
+        """Every number that has a value, given or by default."""
+        allowed = self.allowed()
+        return {
+            prefix + key: value
+            for prefix, table in self.walk()
+            for key, value in table
+            if value is not None and prefix + key in allowed
+        }
+
+    def leaders(self) -> dict[str, str]:
+        """For each path that follows another when left out, that other."""
+        return {
+            prefix + key: prefix + leader
+            for prefix, table in self.walk()
+            for key, leader in table.follows.items()
+            if key not in table.idle()
+        }
+
+    def check_order(self, values: Mapping[str, ArrayLike | Range]) -> None:
+        """Refuse values, columns or ranges in which an `ordered` pair can be out of order."""
+        for prefix, table in self.walk():
+            for first, second in table.ordered:
+                low, high = values.get(prefix + first), values.get(prefix + second)
+                if low is None or high is None:
+                    continue
+                lows, highs = np.broadcast_arrays(
+                    low.max if isinstance(low, Range) else low,
+                    high.min if isinstance(high, Range) else high,
+                )
+                if (lows > highs).any():
+                    row = int(np.argmax(lows > highs))
+                    raise InputError(
+                        (f"row {row + 1}: " if lows.ndim else "")
+                        + f"{prefix}{first} ({lows.flat[row]:g}) is above "
+                        + f"{prefix}{second} ({highs.flat[row]:g}); it may be at most that"
+                    )
+
+    def resolved(self) -> dict[str, Any]:
+        """The table as plain data with its defaults filled in."""
+        return _plain(self.entries())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Table):
+        return value.resolved()
+    if isinstance(value, Range):
+        return _plain(dataclasses.asdict(value))
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+class Limit(Table):
+    min: float | None = Field(None, strict=True)
+    max: float | None = Field(None, strict=True)
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.min is None and self.max is None:
+            raise InputError("a limit needs min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise InputError(f"min {self.min:g} is above max {self.max:g}; swap them")
+        return self
+
+
+class Search(Table):
+    minimize: list[str] = Field(default_factory=list)
+    maximize: list[str] = Field(default_factory=list)
+    limits: dict[str, Limit] = Field(default_factory=dict)
+    algorithm: str = "nsga2"
+    population: int = Field(256, ge=4, le=1_000_000)
+    generations: int = Field(100, ge=1, le=10_000_000)
+    seed: int = Field(0, ge=0, lt=2**31)
+
+    @field_validator("minimize", "maximize", mode="before")
+    @classmethod
+    def _one_or_many(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        names = self.minimize + self.maximize
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"{name!r} is named twice in minimize and maximize; keep one")
+        return self
+
+
+class Scenario(Table):
+    """The keys that every kind has."""
+
+    default_objectives: ClassVar[tuple[str, ...]]
+
+    format: int = FORMAT
+    kind: str = "sizing"
+    name: str = ""
+    precision: Literal["float32", "float64"] = "float32"
+    search: Search = Field(default_factory=Search)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.check_order(self.numbers())
+        if not self.search.minimize and not self.search.maximize:
+            self.search.minimize = list(self.default_objectives)
+        return self

@@ -1,0 +1,255 @@
+"""A loaded scenario: a pure function from designs to metrics, and what can be done with it."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from . import batch
+from .errors import InputError, InputWarning, unknown, within
+from .kernels.timeloop import Layout
+from .kinds import kind_module
+from .kinds.interface import Case
+from .program import Program
+from .readers.files import Files
+from .results import Result, Run
+from .scenario import loading
+from .scenario.numbers import Range
+from .scenario.tables import Scenario
+
+
+def load(scenario: loading.Source, overrides: Mapping[str, Any] | None = None) -> "Study":
+    """Read a scenario: a TOML file, a bundled example's name, or a dict.
+
+    `overrides` sets keys by dotted path; a number fixes a range. Bad input raises `InputError`.
+    """
+    with within(loading.source_name(scenario)):
+        tree, files = loading.read_scenario(scenario)
+        loading.override(tree, overrides or {})
+        loading.check_format(tree)
+        kind = kind_module(tree.get("kind", "sizing"))
+        checked = loading.validate(kind.Schema, tree)
+        study = Study(checked, kind.build(checked, files), files)
+    for warning in files.warnings:
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    return study
+
+
+class Study:
+    """Made by `jaxgrid.load`.
+
+    A design gives values by path, to design variables or to any other number of the scenario.
+    A variable that it leaves out takes its range's `default`.
+    """
+
+    def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
+        self._scenario = scenario
+        self._case = case
+        self._hashes = files.hashes
+        self._warnings = files.warnings
+        self._numbers = scenario.numbers()
+        self._allowed = scenario.allowed()
+        self._leaders = tuple(scenario.leaders().items())
+        self._dtype = np.dtype(scenario.precision)
+        for key in ("minimize", "maximize", "limits"):
+            with within(f"search.{key}"):
+                self._check_metrics(getattr(scenario.search, key))
+
+    def __repr__(self) -> str:
+        variables = ", ".join(self.variables) or "none"
+        return f"<Study {self._scenario.name!r}: {self._scenario.kind}; variables: {variables}>"
+
+    @property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        """The design variables, with their bounds."""
+        return {p: (n.min, n.max) for p, n in self._numbers.items() if isinstance(n, Range)}
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The names of the study's metrics."""
+        return self._case.model.metric_names
+
+    def check(self) -> dict[str, Any]:
+        """What was read: a summary of each series, the variables, and any warnings."""
+        return {
+            "series": {path: series.summary() for path, series in self._case.series.items()},
+            "variables": {p: {"min": low, "max": top} for p, (low, top) in self.variables.items()},
+            "warnings": list(self._warnings),
+        }
+
+    def evaluate(
+        self, designs: Mapping[str, Any] | pd.DataFrame, metrics: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """A row of metrics for each design; fewer metrics are faster.
+
+        `designs` has a column for each path. A single number stands for a whole column.
+        """
+        columns = self._checked(designs)
+        size = next((len(column) for column in columns.values() if column.ndim), 1)
+        varied = {path: column for path, column in columns.items() if column.ndim}
+        shared = {path: column for path, column in columns.items() if not column.ndim}
+        program, values = self._program(metrics, varied, shared)
+        matrix = np.empty((len(varied), size), self._dtype)
+        for row, path in zip(matrix, program.varied, strict=True):
+            row[:] = varied[path]
+        found = batch.evaluate(program, values, matrix, self._data)
+        index = designs.index if isinstance(designs, pd.DataFrame) and varied else None
+        return pd.DataFrame(found.T.astype(float), index, program.metrics, copy=False)
+
+    def simulate(self, design: Mapping[str, float] | None = None) -> Run:
+        """One design in full: its metrics, its costs, and every flow at every step."""
+        given = self._checked({} if design is None else design)
+        for path, value in given.items():
+            if value.ndim:
+                raise InputError(f"{path}: simulate takes one value; evaluate takes many")
+        program, values = self._program(None, (), given)
+        with self._precision():
+            metrics, details = jax.device_get(batch.details(program, values, self._data))
+        chosen = self._completed(given)
+        return Run(
+            design={p: self._typed(p, chosen[p]) for p in (*self.variables, *given)},
+            metrics={name: float(metrics[name]) for name in self.metrics},
+            _tables=self._case.tables(details),
+        )
+
+    def optimize(
+        self,
+        *,
+        algorithm: str | None = None,
+        population: int | None = None,
+        generations: int | None = None,
+        seed: int | None = None,
+        progress: bool = False,
+    ) -> Result:
+        """Search for the Pareto front. Arguments replace those of the scenario's `[search]`.
+
+        Raises `InfeasibleError` if no design that was tried meets the limits.
+        """
+        from .search import optimize
+
+        given = dict(algorithm=algorithm, population=population, generations=generations, seed=seed)
+        return optimize(self, {k: v for k, v in given.items() if v is not None}, progress)
+
+    def function(
+        self, metrics: Sequence[str] | None = None
+    ) -> Callable[[Mapping[str, Any]], dict[str, Array]]:
+        """The study as a pure function {path: scalar} -> {metric: scalar}, for JAX to transform.
+
+        Values can't be checked under a transformation, so they are trusted.
+        """
+        names = self._metric_names(metrics)
+
+        def function(design: Mapping[str, Any]) -> dict[str, Array]:
+            self._check_paths(design)
+            program, values = self._program(names, design, {})
+            with self._precision():
+                given = [jnp.asarray(design[path], self._dtype) for path in program.varied]
+                varied = jnp.array(jnp.broadcast_arrays(*given), self._dtype)
+                found = _plain(program, values, varied, self._data)
+                return dict(zip(names, found, strict=True))
+
+        return function
+
+    def _precision(self) -> AbstractContextManager[Any]:
+        return jax.enable_x64(self._dtype == np.float64)
+
+    @cached_property
+    def _data(self) -> Any:
+        def place(array: np.ndarray) -> Array:
+            floating = np.issubdtype(array.dtype, np.floating)
+            return jax.device_put(np.asarray(array, self._dtype if floating else None))
+
+        with self._precision(), jax.ensure_compile_time_eval():
+            return jax.tree.map(place, self._case.data)
+
+    def _typed(self, path: str, value: Any) -> float:
+        return int(value) if self._allowed[path].whole else float(value)
+
+    def _check_metrics(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.metrics:
+                raise InputError(unknown("metric", name, self.metrics))
+
+    def _metric_names(self, metrics: Sequence[str] | None) -> tuple[str, ...]:
+        if metrics is None:
+            return self.metrics
+        names = (metrics,) if isinstance(metrics, str) else tuple(dict.fromkeys(metrics))
+        if not names:
+            raise InputError("name at least one metric, or leave metrics out to get all")
+        self._check_metrics(names)
+        return names
+
+    def _check_paths(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            if path not in self._allowed:
+                raise InputError(
+                    unknown("path", path, self._allowed)
+                    + " (a design can set only numbers that this scenario uses)"
+                )
+
+    def _checked(self, designs: Any) -> dict[str, np.ndarray]:
+        """Designs as scalars and equally long columns, every value of which is allowed."""
+        if not hasattr(designs, "keys"):
+            raise InputError("designs must be a dict or a DataFrame, with paths as keys")
+        self._check_paths(designs.keys())
+        columns = {}
+        for path, given in designs.items():
+            with within(path):
+                try:
+                    columns[path] = np.asarray(given, float)
+                except (TypeError, ValueError):
+                    raise InputError("the values must be numbers") from None
+                if columns[path].ndim > 1:
+                    raise InputError(f"expected one column, not shape {columns[path].shape}")
+                self._allowed[path].check(columns[path])
+        lengths = {path: len(column) for path, column in columns.items() if column.ndim}
+        if len(set(lengths.values())) > 1:
+            listed = ", ".join(f"{path} has {length}" for path, length in lengths.items())
+            raise InputError(f"columns differ in length: {listed}")
+        self._scenario.check_order(self._completed(columns))
+        return columns
+
+    def _completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Every number: as given, else as the scenario has it, else its range's default."""
+        own = {p: n.default if isinstance(n, Range) else n for p, n in self._numbers.items()}
+        missing = [path for path, value in own.items() if value is None and path not in given]
+        if missing:
+            raise InputError(
+                f"no value for {', '.join(missing[:12])}{', ...' * (len(missing) > 12)}: "
+                f"a range needs one from the design, from --set {missing[0]}=VALUE, "
+                "or as its default"
+            )
+        return own | dict(given)
+
+    def _program(
+        self, metrics: Sequence[str] | None, varied: Iterable[str], shared: Mapping[str, Any]
+    ) -> tuple[Program, np.ndarray]:
+        """The program in which the paths `varied` differ by design, and all other values."""
+        free = dict.fromkeys(varied)
+        values = self._completed({**shared, **free})
+        neutral = self._case.model.neutral
+        fixed = tuple(
+            path
+            for path in self._allowed
+            if values.get(path) is not None and values[path] != neutral.get(path)
+        )
+        program = Program(
+            self._case.model,
+            self._metric_names(metrics),
+            fixed,
+            tuple(path for path in self._allowed if path in free),
+            self._leaders,
+        )
+        return program, np.array([values[path] for path in fixed], self._dtype)
+
+
+@jax.jit(static_argnums=0)
+def _plain(program: Program, shared: Array, varied: Array, data: Any) -> Array:
+    return program(shared, varied, data, Layout())

@@ -1,0 +1,28 @@
+"""What every dispatch rule is told, and what it answers."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from jax import Array
+
+from ..diesel import Fleet
+
+
+class Situation(NamedTuple):
+    """One step, seen from the AC bus."""
+
+    deficit_kw: Array  # load less renewables; negative in a surplus
+    discharge_kw: Array  # the most that the battery can give
+    charge_kw: Array  # the most that it can take, as a negative power
+    firm_kw: Array  # diesel rating that must run to cover deficit and reserve beside the battery
+    below_setpoint_kw: Array  # positive while the battery is below its set state of charge
+    units_before: Array  # diesels that ran in the last step
+
+
+class Dispatch(NamedTuple):
+    units: Array  # running diesels
+    diesel_kw: Array  # their joint output
+    battery_kw: Array  # what is asked of the battery; it gives or takes as much of that as it can
+
+
+Rule = Callable[[Fleet, Situation], Dispatch]

@@ -1,0 +1,156 @@
+"""A whole isolated grid, run through its record of load and weather."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from .arithmetic import exceeds
+from .battery import Battery
+from .bus import Bus, Flows, State
+from .converter import Converter
+from .diesel import Diesel
+from .economics import RatedUnits
+from .pv import Sky, WeatherPV, pv_kw_per_kw
+from .reserve import Reserve
+from .rules import RULES
+from .timeloop import Layout, accumulate, hoist, scan
+from .wind import PowerCurve, WindFarm, wind_power_kw
+
+HOURS_PER_YEAR = 8760
+
+
+class Record(NamedTuple):
+    """The series that a system runs through, all at one step."""
+
+    step_hours: Array
+    peak_load_kw: Array
+    load_kw: Array
+    sun: Array | Sky | None = None  # kW per kW, or the sky for a `WeatherPV`
+    wind: Array | None = None  # kW per kW, or speed in m/s for a `WindFarm`
+    power_curve: PowerCurve | None = None
+
+    @property
+    def residue_kw(self) -> Array:
+        """A power too small to tell from rounding at the scale of this load."""
+        share = 2e-6 if self.load_kw.dtype == jnp.float32 else 1e-11
+        return jnp.maximum(share * self.peak_load_kw, 1e-12)
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    pv: RatedUnits | None = None
+    wind: RatedUnits | None = None
+    battery: Battery | None = None
+    diesel: Diesel | None = None
+    converter: Converter | None = None
+    reserve: Reserve | None = None
+    rule: str = "battery_first"
+    setpoint_soc: Array | None = None
+
+
+# Yearly totals: what a step adds to each, per hour.
+_RATES: dict[str, Callable[[Flows], Array]] = {
+    "load_kwh": lambda flows: flows.load_kw,
+    "renewable_kwh": lambda flows: flows.pv_kw + flows.wind_kw,
+    "diesel_kwh": lambda flows: flows.diesel_kw,
+    "diesel_hours": lambda flows: flows.diesel_units,
+    "throughput_kwh": lambda flows: jnp.abs(flows.battery_kw),
+    "unmet_kwh": lambda flows: flows.unmet_kw,
+    "unmet_hours": lambda flows: exceeds(flows.unmet_kw, 0),
+    "spilled_kwh": lambda flows: flows.spilled_kw,
+    "capacity_shortage_kwh": lambda flows: flows.capacity_shortage_kw,
+}
+
+Step = Callable[[State, Any], tuple[State, Flows]]
+
+
+def _bus(system: System, record: Record) -> Bus:
+    battery, setpoint_kw = system.battery, jnp.zeros_like(record.step_hours)
+    if battery and system.setpoint_soc is not None:
+        setpoint_kw = battery.stored_kw(system.setpoint_soc, record.step_hours)
+    return Bus(
+        store=battery.store(record.step_hours) if battery else None,
+        # Half the residue, so that what a diesel ignores never counts as unmet.
+        fleet=system.diesel.fleet(record.residue_kw / 2) if system.diesel else None,
+        link=system.converter.link() if system.converter else None,
+        reserve=system.reserve,
+        rule=RULES[system.rule],
+        setpoint_kw=setpoint_kw,
+        residue_kw=record.residue_kw,
+    )
+
+
+def _source(units: RatedUnits | None, series: Any, record: Record) -> tuple[Any, Callable]:
+    """The series that a renewable source needs, and its output in kW as a function of a row."""
+    if units is None:
+        return None, lambda row: jnp.zeros_like(record.step_hours)
+    multiple, output = units.total_kw, lambda row: row
+    if isinstance(units, WeatherPV):
+        series, output = hoist(pv_kw_per_kw, units.panel(), series)
+    elif isinstance(units, WindFarm):
+        assert record.power_curve is not None
+        multiple = units.curve_multiple
+        series, output = hoist(wind_power_kw, units.turbine(record.power_curve), series)
+    return series, lambda row: multiple * output(row)
+
+
+def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[Step, State, Any]:
+    """The step function, the first state, and the series to scan over."""
+    bus = _bus(system, record)
+    sun, pv_kw = _source(system.pv, record.sun, record)
+    wind, wind_kw = _source(system.wind, record.wind, record)
+
+    def step(state: State, row: Any) -> tuple[State, Flows]:
+        state, flows = bus.step(state, row[0], pv_kw(row[1]), wind_kw(row[2]))
+        return State(*(jnp.broadcast_to(part, shape) for part in state)), flows
+
+    stored_kw = zero = jnp.zeros(shape, record.load_kw.dtype)
+    if system.battery:
+        stored_kw += system.battery.stored_kw(system.battery.soc_initial, record.step_hours)
+    return step, State(stored_kw, zero), (record.load_kw, sun, wind)
+
+
+def yearly_totals(
+    system: System, record: Record, names: Collection[str], shape: tuple[int, ...], layout: Layout
+) -> dict[str, Array]:
+    """The named totals of designs of the given shape. Only these are carried through the scan.
+
+    Names are those of `_RATES`, `diesel_starts` and `longest_outage_hours`.
+    """
+    step, first, series = _assemble(system, record, shape)
+
+    def tally(carry: tuple[State, Any], row: Any) -> tuple[tuple[State, Any], dict[str, Array]]:
+        state, flows = step(carry[0], row)
+        outage = carry[1]
+        if outage:
+            lasting = (outage[0] + 1) * exceeds(flows.unmet_kw, 0)
+            outage = (lasting, jnp.maximum(outage[1], lasting))
+        terms = {name: _RATES[name](flows) for name in names if name in _RATES}
+        if "diesel_starts" in names:
+            terms["diesel_starts"] = flows.diesel_starts
+        return (state, outage), terms
+
+    outage = (first.diesel_units,) * 2 if "longest_outage_hours" in names else ()
+    (_, outage_steps), sums = accumulate(tally, (first, outage), series, layout)
+    totals = {name: total * (HOURS_PER_YEAR / len(record.load_kw)) for name, total in sums.items()}
+    if "diesel_starts" in names:
+        totals["diesel_starts"] /= record.step_hours
+    if outage_steps:
+        totals["longest_outage_hours"] = outage_steps[1] * record.step_hours
+    return totals
+
+
+def trajectory(system: System, record: Record, layout: Layout) -> dict[str, Array]:
+    """One design's flows at every step, and its state of charge at each step's end."""
+    step, first, series = _assemble(system, record, ())
+
+    def keep(state: State, row: Any) -> tuple[State, tuple[Array, Flows]]:
+        state, flows = step(state, row)
+        return state, (state.stored_kw, flows)
+
+    stored_kw, flows = scan(keep, first, series, layout)[1]
+    soc = system.battery.soc(stored_kw, record.step_hours) if system.battery else stored_kw
+    return {**flows._asdict(), "battery_soc": soc}

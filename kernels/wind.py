@@ -1,0 +1,68 @@
+"""Wind output from speed: the power law for hub height, then a tabulated power curve."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from .arithmetic import exceeds
+from .economics import Asset, RatedUnits
+
+
+class PowerCurve(NamedTuple):
+    """One turbine's output at rising speeds: linear between the points, zero outside them."""
+
+    speed_m_s: Array
+    power_kw: Array
+
+
+class Turbine(NamedTuple):
+    hub_speedup: Array
+    curve: PowerCurve
+    bends_kw_s_m: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindFarm(RatedUnits):
+    """Turbines whose output follows from wind speed."""
+
+    measured_height_m: Array
+    hub_height_m: Array
+    shear_exponent: Array
+    tower_capex_per_m: Array
+    curve_kw: Array | None = None
+
+    def turbine(self, curve: PowerCurve) -> Turbine:
+        """The power law is Song et al. 2019, eq. 7."""
+        slopes = jnp.diff(curve.power_kw) / jnp.diff(curve.speed_m_s)
+        speedup = (self.hub_height_m / self.measured_height_m) ** self.shear_exponent
+        return Turbine(speedup, curve, jnp.diff(slopes, prepend=0))
+
+    @property
+    def curve_multiple(self) -> Array:
+        """How many times the curve's output the farm gives."""
+        if self.curve_kw is None:
+            return self.count * exceeds(self.kw, 0)
+        return self.total_kw / self.curve_kw
+
+    def asset(self) -> Asset:
+        turbines = super().asset()
+        towers = self.count * exceeds(self.kw, 0) * self.hub_height_m * self.tower_capex_per_m
+        return turbines._replace(
+            capex=turbines.capex + towers, replacement=turbines.replacement + towers
+        )
+
+
+def wind_power_kw(turbine: Turbine, speed_m_s: Array) -> Array:
+    """One turbine's output at a measured speed.
+
+    The curve is a sum of ramps, one for each bend, because a table look-up doesn't vectorise.
+    """
+    hub_m_s = speed_m_s * turbine.hub_speedup
+    points_m_s = turbine.curve.speed_m_s
+    power_kw = turbine.curve.power_kw[0]
+    for i in range(len(turbine.bends_kw_s_m)):
+        power_kw += turbine.bends_kw_s_m[i] * jnp.maximum(hub_m_s - points_m_s[i], 0)
+    turning = (hub_m_s >= points_m_s[0]) & (hub_m_s <= points_m_s[-1])
+    return jnp.where(turning, jnp.maximum(power_kw, 0), 0)

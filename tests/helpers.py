@@ -1,0 +1,95 @@
+"""Scenarios and tools that several test files use."""
+
+import copy
+from contextlib import contextmanager
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from jaxgrid.cli.commands import app
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+OUESSANT = SHARED / "scenarios" / "ouessant.toml"
+needs_shared = pytest.mark.skipif(not OUESSANT.exists(), reason="../shared is absent")
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, [str(word) for word in arguments], catch_exceptions=False)
+
+
+def timed(values, minutes=60, start="2001-01-01"):
+    return pd.Series(values, pd.date_range(start, periods=len(values), freq=f"{minutes}min"))
+
+
+def village(steps=480, minutes=30, seed=0):
+    """A scenario with every table of the basic model, on random series."""
+    random = np.random.default_rng(seed)
+    hours = np.arange(steps) * minutes / 60
+    day = np.maximum(np.sin((hours - 6) / 12 * np.pi), 0)
+    gusts = np.convolve(random.normal(0.25, 1, steps + 11), np.ones(12) / 12, "valid")
+    return {
+        "project": {"years": 20, "discount_rate": 0.07, "inflation_rate": 0.02,
+                    "salvage": "linear"},
+        "load": {"power": timed(random.uniform(20, 100, steps), minutes)},
+        "pv": {"count": 1, "kw": 120.0, "profile": timed(day * random.random(steps), minutes),
+               "capex_per_kw": 1000, "om_per_kw_year": 15, "life_years": 30},
+        "wind": {"count": 2, "kw": 40.0, "profile": timed(np.clip(gusts, 0, 1), minutes),
+                 "capex_per_kw": 3000, "om_per_kw_year": 80, "life_years": 12},
+        "battery": {"count": 2, "kwh": 90.0, "charge_kw_per_kwh": 0.3, "discharge_kw_per_kwh": 0.4,
+                    "charge_efficiency": 0.93, "discharge_efficiency": 0.9, "soc_min": 0.2,
+                    "soc_max": 0.95, "soc_initial": 0.6, "capex_per_kwh": 400,
+                    "replacement_per_kwh": 250, "om_per_kwh_year": 8, "life_years": 14,
+                    "life_cycles": 3500},
+        "diesel": {"count": 2, "kw": 30.0, "min_load": 0.4, "idle_litres_per_kw_hour": 0.08,
+                   "litres_per_kwh": 0.25, "fuel_price": 1.3, "capex_per_kw": 500,
+                   "om_per_kw_hour": 0.02, "life_hours": 20000},
+        "converter": {"kw": 60.0, "efficiency": 0.94, "capex_per_kw": 300, "om_per_kw_year": 2,
+                      "life_years": 10},
+        "reserve": {"load_share": 0.1, "pv_share": 0.25, "wind_share": 0.5},
+        "dispatch": {"rule": "battery_first", "setpoint_soc": 0.7},
+    }  # fmt: skip
+
+
+def village_designs(size, seed=1):
+    """Random sizes, a tenth of them zero."""
+    random = np.random.default_rng(seed)
+    tops = {"pv.kw": 300, "battery.kwh": 300, "diesel.kw": 70, "wind.kw": 80}
+    designs = {
+        p: random.uniform(0, top, size) * (random.random(size) > 0.1) for p, top in tops.items()
+    }
+    return pd.DataFrame(designs)
+
+
+def changed(scenario, values):
+    scenario = copy.deepcopy(scenario)
+    for path, value in values.items():
+        table, key = path.split(".")
+        scenario.setdefault(table, {})[key] = value
+    return scenario
+
+
+def imbalance_kw(series):
+    supply = series[["pv_kw", "wind_kw", "diesel_kw", "battery_kw", "mobile_kw", "unmet_kw"]]
+    use = series[["load_kw", "shiftable_kw", "spilled_kw", "converter_loss_kw"]]
+    return (supply.sum(axis=1) - use.sum(axis=1)).abs().max()
+
+
+@contextmanager
+def compilations():
+    """A list that gains an entry whenever XLA compiles."""
+    seen = []
+
+    def listen(event, duration, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield seen
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
