@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -102,7 +103,16 @@ def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Resu
     lower, upper = np.array([study.variables[path] for path in program.varied], study._dtype).T
     whole = np.array([study._allowed[path].whole for path in program.varied])
 
-    with study._precision(), _progress_bar(search.generations, progress) as report:
+    with (
+        ThreadPoolExecutor(1) as aside,
+        study._precision(),
+        _progress_bar(search.generations, progress) as report,
+    ):
+        # Most of a short search is compilation, so the simulations compile beside the optimiser.
+        corner = {path: [low] for path, (low, _) in study.variables.items()}
+        if not engine.in_one_loop:
+            aside.submit(study.evaluate, corner, goals.metrics)
+        aside.submit(study.evaluate, corner)
         space = Space(*map(jnp.asarray, (lower, upper, whole)))
         state = engine.init(space, search.seed)
         stride = max(1, min(search.generations // 50, 2**16 // search.population))
