@@ -88,7 +88,10 @@ def _from_table(
     table: pd.DataFrame, column: str | None
 ) -> tuple[np.ndarray, pd.DatetimeIndex | None]:
     dated = [
-        name for name in table if table[name].head(3).str.match(r"\s*\d+[-/.]\d+[-/.]\d+").any()
+        name
+        for name in table
+        if name.lower() in ("time", "date", "datetime", "timestamp")
+        or table[name].head(3).str.contains(r"\d[-/.]\d+[-/.]\d|\d:\d\d").any()
     ]
     others = [name for name in table if name not in dated]
     if column is None and len(others) != 1:

@@ -106,6 +106,7 @@ def test_bench_reports_throughput():
         ("s.toml", "W/kW", "Wh", "unknown unit 'Wh'"),
         ("s.toml", '"npc"', '"[red]"', "unknown metric '[red]'"),
         ("data.csv", "03:00,10", "03:00,NaN", "line 6, column 'load'"),
+        ("data.csv", "2020-06-01", "1 Jun 2020", "is no time like"),
         ("data.csv", "03:00,10", "03:00,", "line 6, column 'load'"),
     ],
 )
