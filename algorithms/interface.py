@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 
 class Space(NamedTuple):
@@ -73,3 +73,48 @@ class Algorithm(NamedTuple):
     ask: Callable[[Any], tuple[Array, Any]]
     tell: Callable[[Any, Array, Array, Array], Any]
     best: Callable[[Any], Population]
+
+
+class Task(NamedTuple):
+    """What an algorithm is made for. `generations` only paces the schedules that some have."""
+
+    space: Space
+    population: int
+    objectives: int
+    generations: int | Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a generation of candidates."""
+        return self.population, len(self.space.lower)
+
+    def require_population(self, least: int, most: int | None = None) -> None:
+        if self.population < least:
+            raise UnsuitableError(f"it needs a population of at least {least}")
+        if most is not None and self.population > most:
+            raise UnsuitableError(
+                f"its cost grows with the square of the population, so its limit is {most:,}, not "
+                f"{self.population:,}; lower the population, or use nsga2 or mode"
+            )
+
+
+class UnsuitableError(ValueError):
+    """An algorithm can't take on a task."""
+
+
+def evolve(
+    algorithm: Algorithm,
+    score: Callable[[Array], tuple[Array, Array]],
+    state: Any,
+    generations: int | Array,
+) -> Any:
+    """The state after `generations` rounds of ask, score and tell, as one loop on the device.
+
+    `score` takes candidates, a row each, to their objectives and violations.
+    """
+
+    def generation(_: Array, state: Any) -> Any:
+        x, state = algorithm.ask(state)
+        return algorithm.tell(state, x, *score(x))
+
+    return lax.fori_loop(0, generations, generation, state)

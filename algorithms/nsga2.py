@@ -1,52 +1,30 @@
 """NSGA-II."""
 
-from typing import NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 from jax import Array
 
-from .interface import Algorithm, Population, Space
+from .generational import generational
+from .interface import Algorithm, Population, Task
 from .survival import by_rank_and_crowding
-from .variation import polynomial_mutation, simulated_binary_crossover, tournament
-
-
-class State(NamedTuple):
-    key: Array
-    started: Array
-    parents: Population
+from .variation import Genetic
 
 
 def nsga2(
-    space: Space,
-    population: int,
-    objectives: int,
+    task: Task,
     *,
     crossover_rate: float = 0.9,
     crossover_index: float = 15.0,
     mutation_index: float = 20.0,
 ) -> Algorithm:
     """Tournament, SBX, polynomial mutation; survival by rank, then crowding (Deb et al. 2002)."""
-    variables = len(space.lower)
-    pairs = -(-population // 2)
+    genetic = Genetic(crossover_rate, crossover_index, mutation_index, contestants=2)
 
-    def init(key: Array) -> State:
-        key, draw = jax.random.split(key)
-        x = space.at(jax.random.uniform(draw, (population, variables), space.lower.dtype))
-        return State(key, jnp.array(False), Population.unscored(x, objectives))
+    def breed(key: Array, parents: Population, memory: Any) -> tuple[Array, Any]:
+        return genetic.children(key, parents.x, task.space), memory
 
-    def ask(state: State) -> tuple[Array, State]:
-        key, mating, crossing, mutating = jax.random.split(state.key, 4)
-        mates = state.parents.x[tournament(mating, population, 2 * pairs)]
-        x = simulated_binary_crossover(
-            crossing, mates[:pairs], mates[pairs:], crossover_rate, crossover_index
-        )
-        rate = min(1 / variables, 0.5)
-        x = polynomial_mutation(mutating, x[:population], space, rate, mutation_index)
-        return jnp.where(state.started, x, state.parents.x), state._replace(key=key)
+    def survive(parents: Population, children: Population, memory: Any) -> tuple[Population, Any]:
+        pool = children.join(parents)
+        return pool.take(by_rank_and_crowding(pool, task.population)[0]), memory
 
-    def tell(state: State, x: Array, objectives: Array, violation: Array) -> State:
-        pool = Population.scored(x, objectives, violation).join(state.parents)
-        return State(state.key, jnp.array(True), by_rank_and_crowding(pool, population))
-
-    return Algorithm(init, ask, tell, lambda state: state.parents)
+    return generational(task, breed, survive)

@@ -16,10 +16,15 @@ def _as_one_loop(function: Callable[..., Any], *arrays: Any) -> Any:
 
     It must end with its loop: JAX 0.10 fails on a call whose last operation it parallelises.
     """
-    result = jax.jit(function)(*arrays)
     if jax.default_backend() != "cpu":
-        return result
-    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        return function(*arrays)
+
+    @jax.custom_batching.sequential_vmap  # batched, the loop would hold scatters
+    def call(*arrays: Any) -> Any:
+        result = jax.jit(function)(*arrays)
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    return call(*arrays)
 
 
 def _ranks_of_two(second: Array) -> Array:

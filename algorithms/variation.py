@@ -1,4 +1,6 @@
-"""How children are made from parents."""
+"""Genetic variation: tournament, simulated binary crossover and polynomial mutation."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -7,34 +9,53 @@ from jax import Array
 from .interface import Space
 
 
-def tournament(key: Array, size: int, winners: int) -> Array:
-    """Winners of binary tournaments in a population that is sorted best first."""
-    return jax.random.randint(key, (2, winners), 0, size, jnp.int32).min(axis=0)
+def pick(unit: Array, choices: int | Array) -> Array:
+    """Whole numbers below `choices`, from uniform draws."""
+    return jnp.minimum(unit * choices, choices - 1).astype(jnp.int32)
 
 
-def simulated_binary_crossover(
-    key: Array, mothers: Array, fathers: Array, rate: float, index: float
-) -> Array:
-    """Two children a pair (Deb and Agrawal 1995). They may lie beyond the bounds.
+class Genetic(NamedTuple):
+    crossover_rate: float
+    crossover_index: float
+    mutation_index: float
+    contestants: int  # 2 for binary tournaments, 1 for mating at random
 
-    Clipping them, where the usual variant squeezes them inside, lets a variable land exactly on
-    its bound: a size of zero is often the best one.
-    """
-    spread, choice, pair = jax.random.uniform(key, (3, *mothers.shape), mothers.dtype)
-    beta = jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread)) ** (1 / (index + 1))
-    # Half of the variables cross, and half of those change sides.
-    crossed = (choice < 0.5) & (pair[:, :1] < rate)
-    middle = (mothers + fathers) / 2
-    offset = jnp.where(choice < 0.25, -beta, beta) * (mothers - fathers) / 2
-    return jnp.concatenate(
-        [jnp.where(crossed, middle + offset, mothers), jnp.where(crossed, middle - offset, fathers)]
-    )
+    def children(self, key: Array, parents: Array, space: Space) -> Array:
+        """As many children as there are parents, which are sorted best first."""
+        size, variables = parents.shape
+        pairs = -(-size // 2)
+        # One draw for everything: each takes long to compile.
+        draws = jax.random.uniform(key, (2, pairs, 3 * variables + 3), parents.dtype)
+        crossing, steps, chances, extra = jnp.split(draws, [variables * i for i in (1, 2, 3)], 2)
+        mothers, fathers = parents[pick(extra[..., : self.contestants].min(axis=2), size)]
+        x = self._cross(mothers, fathers, crossing[0], crossing[1], extra[0, :, 2:])
+        return self._mutate(x, steps, chances, space).reshape(-1, variables)[:size]
+
+    def _cross(
+        self, mothers: Array, fathers: Array, spread: Array, choice: Array, pair: Array
+    ) -> Array:
+        """Two children a pair (Deb and Agrawal 1995). They may lie beyond the bounds.
+
+        Clipping them, where the usual variant squeezes them inside, lets a variable land exactly
+        on its bound: a size of zero is often the best one.
+        """
+        beta = _root(jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread)), self.crossover_index)
+        # Half of the variables cross, and half of those change sides.
+        crossed = (choice < 0.5) & (pair < self.crossover_rate)
+        middle = (mothers + fathers) / 2
+        offset = jnp.where(choice < 0.25, -beta, beta) * (mothers - fathers) / 2
+        children = jnp.stack([middle + offset, middle - offset])
+        return jnp.where(crossed, children, jnp.stack([mothers, fathers]))
+
+    def _mutate(self, x: Array, size: Array, chance: Array, space: Space) -> Array:
+        """One variable a child, on average (Deb and Goyal 1996)."""
+        rate = min(1 / x.shape[-1], 0.5)
+        step = (1 - _root(jnp.abs(2 * size - 1), self.mutation_index)) * space.width
+        # Rounding would undo most steps of a whole number with a narrow range.
+        step = jnp.where(space.whole & (chance < rate / 2), jnp.maximum(step, 1), step)
+        return space.repair(jnp.where(chance < rate, x + jnp.where(size < 0.5, -step, step), x))
 
 
-def polynomial_mutation(key: Array, x: Array, space: Space, rate: float, index: float) -> Array:
-    """Mutate each variable with probability `rate` (Deb and Goyal 1996), then repair."""
-    size, choice = jax.random.uniform(key, (2, *x.shape), x.dtype)
-    step = (1 - jnp.abs(2 * size - 1) ** (1 / (index + 1))) * space.width
-    # Rounding would undo most steps of a whole number with a narrow range.
-    step = jnp.where(space.whole & (choice < rate / 2), jnp.maximum(step, 1), step)
-    return space.repair(jnp.where(choice < rate, x + jnp.where(size < 0.5, -step, step), x))
+def _root(value: Array, index: float) -> Array:
+    """value ** (1 / (index + 1)), in a form that vectorises."""
+    return jnp.exp(jnp.log(value) / (index + 1))

@@ -1,4 +1,4 @@
-"""The Ouessant search as a whole process, against Microgrids.py and against random designs."""
+"""The Ouessant search as a whole process, against Microgrids.py, random designs and its rivals."""
 
 import os
 import subprocess
@@ -48,6 +48,11 @@ def main() -> None:
     print("Hypervolume, scaled to the search's front, up to (1.1, 1.1):")
     for name, points in (("search", front.to_numpy()), ("500,000 random designs", random)):
         print(f"  {name:24}{moocore.hypervolume((points - low) / span, 1.1):.5f}")
+
+    algorithms = ["nsga2", "mode", "gde3", "spea2", "picea-g", "picea-ng"]
+    table = study.compare(algorithms, runs=5, population=128, generations=100).table
+    table["worst / best of all"] = table["worst"] / table["best"].max()
+    print(f"Hypervolume at 128 x 100, over 5 seeds\n{table.round(4).to_string()}")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError, InputWarning
     from .results import Result, Run
+    from .search.function import minimize
+    from .search.indicators import indicators
     from .study import Study, load
     from .synthetic import synthetic_load
 
@@ -18,7 +20,9 @@ __all__ = [
     "Result",
     "Run",
     "Study",
+    "indicators",
     "load",
+    "minimize",
     "synthetic_load",
 ]
 
@@ -30,7 +34,9 @@ _HOMES = {
     "Result": "results",
     "Run": "results",
     "Study": "study",
+    "indicators": "search.indicators",
     "load": "study",
+    "minimize": "search.function",
     "synthetic_load": "synthetic",
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import batch
 from .errors import InputError
-from .goals import Goals
+from .search.goals import Goals
 from .study import Study
 
 

@@ -31,3 +31,27 @@ def front_figure(
     figure.axes[0].legend()
     figure.suptitle(title, parse_math=False)
     return figure
+
+
+def convergence_figure(history: pd.DataFrame, measure: str) -> Figure:
+    """For each algorithm, the median over seeds and their range."""
+    figure = Figure((7.5, 4.5), layout="constrained")
+    axes = figure.add_subplot()
+    medians = []
+    for name, runs in history.groupby("algorithm", sort=False):
+        found = runs.groupby("evaluations")[measure]
+        medians.append(found.median())
+        (line,) = axes.plot(medians[-1], label=name, ls="-" if len(medians) <= 10 else "--")
+        axes.fill_between(
+            medians[-1].index, found.min(), found.max(), color=line.get_color(), alpha=0.15, lw=0
+        )
+    # The first generations are so poor that they would flatten the rest.
+    late = pd.concat(median.iloc[len(median) // 8 :] for median in medians).dropna()
+    if (margin := 0.1 * (late.max() - late.min())) > 0:
+        axes.set_ylim(late.min() - margin, late.max() + margin)
+    axes.set(xlabel="designs evaluated", ylabel=label(measure))
+    axes.set_title("Median and range over seeds")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return figure

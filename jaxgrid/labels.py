@@ -29,8 +29,8 @@ def label(name: str) -> str:
     return f"{name} ({unit(name)})" if unit(name) else name
 
 
-def number(value: float) -> str:
-    """Four significant digits, without an exponent for large values."""
-    if math.isfinite(value) and abs(value) >= 999.95:
+def number(value: float, digits: int = 4) -> str:
+    """`digits` significant digits, without an exponent for large values."""
+    if math.isfinite(value) and abs(value) >= 10 ** (digits - 1) - 0.05:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.4g}"
+    return f"{value + 0.0:.{digits}g}"

@@ -12,6 +12,8 @@ import pandas as pd
 
 from .errors import InputError
 
+Folder = str | os.PathLike[str]
+
 
 def check_writable(paths: Iterable[Path], force: bool) -> None:
     """Refuse now, before the work is done, what could not or should not be written after it."""

@@ -1,6 +1,5 @@
 """What `simulate` and `optimize` give back, and how it is stored."""
 
-import os
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,17 +7,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from . import __version__, batch, output, picks
-from .goals import Goals
-from .scenario.tables import Scenario, Search
+from . import __version__, batch, output
+from .errors import InfeasibleError, InputError, unknown
+from .scenario.base import Scenario
+from .scenario.loading import validate
+from .scenario.search import Search, Wishes
+from .search.goals import Goals, bounds_of, within_bounds
+from .search.picks import MinMax, nash
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RUN_FORMAT = 1
-Folder = str | os.PathLike[str]
 
 
 def provenance(scenario: Scenario, hashes: Mapping[str, str]) -> dict[str, Any]:
@@ -53,7 +56,7 @@ class Run:
         """Present values by component. The `total` column adds up to `npc`."""
         return self._tables["costs"]
 
-    def save(self, folder: Folder, force: bool = False) -> None:
+    def save(self, folder: output.Folder, force: bool = False) -> None:
         """Write `series.csv` and `costs.csv`."""
         output.check_writable((Path(folder, name) for name in self._FILES), force)
         for name, table in self._tables.items():
@@ -66,30 +69,71 @@ class Result:
     """A finished search.
 
     `front` has a row for each feasible, non-dominated design, and a column for each variable and
-    metric. It is sorted by the first objective, best first.
+    metric. It is sorted by the first objective, best first. `history` has a row for each of about
+    fifty checkpoints.
     """
 
     front: pd.DataFrame
+    history: pd.DataFrame = field(repr=False)
     _record: dict[str, Any] = field(repr=False)
 
-    _FILES = ("front.csv", "run.json")
+    _FILES = ("front.csv", "history.csv", "run.json")
+
+    @property
+    def _search(self) -> Search:
+        return Search.model_validate(self._record["scenario"]["search"])
 
     @property
     def _goals(self) -> Goals:
-        return Goals.of(Search.model_validate(self._record["scenario"]["search"]))
+        return Goals.of(self._search)
+
+    def pick(self, **wishes: Any) -> pd.Series:
+        """One design of the front. Arguments are written as the keys of `[search]`.
+
+        limits: only designs within them count, as in {"unmet_share": {"max": 0.001}}.
+        minimize, maximize: the metrics or variables to judge by. Default: the search's.
+        preferred, base, weights: take the design whose largest weighted miss is least.
+
+        Without `preferred`, several objectives give their Nash bargaining point.
+        """
+        wanted = validate(Wishes, wishes)
+        for name in (*wanted.minimize, *wanted.maximize, *wanted.limits):
+            if name not in self.front:
+                raise InputError(unknown("column", name, self.front))
+        bounds = bounds_of(wanted.limits)
+        table = self.front[within_bounds(self.front, bounds)]
+        if table.empty:
+            misses = sum(bound.excess(self.front[bound.metric]).clip(0) for bound in bounds)
+            nearest = self.front.iloc[int(np.argmin(misses))]
+            told = "; ".join(f"{b.metric} {nearest[b.metric]:.6g}, to be {b}" for b in bounds)
+            raise InfeasibleError(
+                f"no design on the front meets the limits. The nearest has {told}.",
+                nearest[self._record["variables"]].to_dict(),
+                nearest.drop(self._record["variables"]).to_dict(),
+            )
+        goals = Goals.of(wanted) if wanted.minimize or wanted.maximize else self._goals
+        points = goals.minimised(table)
+        if wanted.preferred or wanted.base or wanted.weights:
+            misses = MinMax.of(goals, wanted.preferred, wanted.base, wanted.weights)(points)
+            return table.iloc[int(misses.argmin())]
+        return table.iloc[nash(points) if points.shape[1] > 1 else int(points.argmin())]
 
     @property
     def picks(self) -> pd.DataFrame:
-        """The best design for each objective, and the Nash bargaining point as a compromise."""
-        goals = self._goals
-        points = goals.minimised(self.front)
-        rows = {
-            f"{'lowest' if sign > 0 else 'highest'} {name}": int(column.argmin())
-            for name, sign, column in zip(goals.objectives, goals.signs, points.T, strict=True)
+        """The best design for each objective, a compromise, and the nearest to preferred values."""
+        search = self._search
+        wishes: dict[str, dict[str, Any]] = {
+            f"lowest {n}": {"minimize": n} for n in search.minimize
         }
-        if len(rows) > 1:
-            rows["compromise"] = picks.nash(points)
-        return self.front.iloc[list(rows.values())].set_axis(pd.Index(list(rows), name="pick"))
+        wishes |= {f"highest {name}": {"maximize": name} for name in search.maximize}
+        if len(wishes) > 1:
+            wishes["compromise"] = {}
+        if search.preferred:
+            wishes["preferred"] = search.model_dump(include={"preferred", "base", "weights"})
+        if len(self.front) == 1 and len(wishes) > 1:
+            wishes = {"best": {}}
+        rows = [self.pick(**wish).name for wish in wishes.values()]
+        return self.front.loc[rows].set_axis(pd.Index(list(wishes), name="pick"))
 
     def plot(self) -> "Figure":
         """The front and the picks, as a matplotlib figure."""
@@ -99,8 +143,9 @@ class Result:
         shown = axes[: max(2, len(self._goals.objectives))]
         return front_figure(self.front, self.picks, shown, self._record["scenario"]["name"])
 
-    def save(self, folder: Folder, force: bool = False) -> None:
-        """Write `front.csv` and `run.json`. An earlier run there is kept unless `force` is set."""
+    def save(self, folder: output.Folder, force: bool = False) -> None:
+        """Write `front.csv`, `history.csv` and `run.json`; over an earlier run only if `force`."""
         output.check_writable((Path(folder, name) for name in self._FILES), force)
         output.write_csv(Path(folder, "front.csv"), self.front)
+        output.write_csv(Path(folder, "history.csv"), self.history)
         output.write_text(Path(folder, "run.json"), output.to_json(self._record))

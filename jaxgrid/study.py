@@ -21,8 +21,12 @@ from .program import Program
 from .readers.files import Files
 from .results import Result, Run
 from .scenario import loading
+from .scenario.base import Scenario
 from .scenario.numbers import Range
-from .scenario.tables import Scenario
+from .search.compare import Comparison, compare
+from .search.goals import Goals
+from .search.optimize import optimize
+from .search.picks import MinMax
 
 
 def load(scenario: loading.Source, overrides: Mapping[str, Any] | None = None) -> "Study":
@@ -61,6 +65,9 @@ class Study:
         for key in ("minimize", "maximize", "limits"):
             with within(f"search.{key}"):
                 self._check_metrics(getattr(scenario.search, key))
+        if (search := scenario.search).preferred:
+            with within("search"):
+                MinMax.of(Goals.of(search), search.preferred, search.base, search.weights)
 
     def __repr__(self) -> str:
         variables = ", ".join(self.variables) or "none"
@@ -119,23 +126,19 @@ class Study:
             _tables=self._case.tables(details),
         )
 
-    def optimize(
-        self,
-        *,
-        algorithm: str | None = None,
-        population: int | None = None,
-        generations: int | None = None,
-        seed: int | None = None,
-        progress: bool = False,
-    ) -> Result:
-        """Search for the Pareto front. Arguments replace those of the scenario's `[search]`.
+    def optimize(self, *, progress: bool = False, **search: Any) -> Result:
+        """Search for the Pareto front. Arguments replace keys of the scenario's `[search]`, such
+        as `algorithm`, `population`, `generations`, `seed` or an algorithm's settings.
 
         Raises `InfeasibleError` if no design that was tried meets the limits.
         """
-        from .search import optimize
+        return optimize(self, search, progress)
 
-        given = dict(algorithm=algorithm, population=population, generations=generations, seed=seed)
-        return optimize(self, {k: v for k, v in given.items() if v is not None}, progress)
+    def compare(
+        self, algorithms: Sequence[str], runs: int = 5, *, progress: bool = False, **search: Any
+    ) -> Comparison:
+        """Run each algorithm on `runs` seeds. Other arguments are those of `optimize`."""
+        return compare(self, algorithms, runs, search, progress)
 
     def function(
         self, metrics: Sequence[str] | None = None

@@ -10,7 +10,19 @@ from ..errors import within
 from ..examples import EXAMPLES
 from ..labels import label
 from .display import print_frame, print_rows
-from .options import Force, Json, Scenario, Settings, exit_codes, open_study, overrides, print_json
+from .options import (
+    Force,
+    Generations,
+    Json,
+    Population,
+    Scenario,
+    Seed,
+    Settings,
+    exit_codes,
+    open_study,
+    overrides,
+    print_json,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -133,9 +145,9 @@ def optimize(
     scenario: Scenario,
     out: Annotated[Path, typer.Option(help="A folder for the results.")],
     algorithm: Annotated[str | None, typer.Option(help="Default: the scenario's.")] = None,
-    population: Annotated[int | None, typer.Option(help="Designs in each generation.")] = None,
-    generations: Annotated[int | None, typer.Option(help="The first, random one counts.")] = None,
-    seed: Annotated[int | None, typer.Option(help="The same seed gives the same front.")] = None,
+    population: Population = None,
+    generations: Generations = None,
+    seed: Seed = None,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
@@ -166,6 +178,50 @@ def optimize(
     )
     shown = dict.fromkeys([*study.variables, *result._goals.metrics, *_HEADLINE_METRICS])
     print_frame(result.picks[[name for name in shown if name in result.front]].T)
+
+
+@app.command()
+def compare(
+    scenario: Scenario,
+    algorithms: Annotated[str, typer.Option(help="Names, separated by commas.")],
+    runs: Annotated[int, typer.Option(min=1, max=10_000, help="Seeds for each.")] = 5,
+    out: Annotated[Path | None, typer.Option(help="A folder for the table and plot.")] = None,
+    population: Population = None,
+    generations: Generations = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compare algorithms over seeds, at an equal number of evaluations."""
+    from .. import output
+    from ..search.compare import Comparison
+
+    names = [name.strip() for name in algorithms.split(",")]
+    with exit_codes(as_json):
+        if out:
+            output.check_writable((out / name for name in Comparison._FILES), force)
+        study = open_study(scenario, settings)
+        with within(scenario):
+            found = study.compare(
+                names,
+                runs,
+                population=population,
+                generations=generations,
+                seed=seed,
+                progress=True,
+            )
+        if out:
+            found.save(out, force)
+    evaluations = int(found.history["evaluations"].max())
+    if as_json:
+        table = found.table.to_dict("index")
+        return print_json(
+            {"measure": found.measure, "evaluations": evaluations, "algorithms": table}
+        )
+    print(f"{label(found.measure)} over {runs} runs of {evaluations:,} evaluations")
+    print_frame(found.table, digits=5)
+    print(f"Wrote {out}" if out else "Add --out DIR for the convergence plot.")
 
 
 @app.command()

@@ -14,19 +14,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 4) -> None:
     cells = [list(row) for row in rows]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for place, heading in enumerate(headings):
         words = all(isinstance(row[place], str) for row in cells)
         table.add_column(Text(heading), justify="left" if words else "right")
     for row in cells:
-        table.add_row(*(Text(cell if isinstance(cell, str) else number(cell)) for cell in row))
+        table.add_row(
+            *(Text(cell if isinstance(cell, str) else number(cell, digits)) for cell in row)
+        )
     # A narrow terminal may wrap lines, but must not cut digits off.
     console = Console(width=10_000)
     console.print(table)
 
 
-def print_frame(frame: "pd.DataFrame") -> None:
+def print_frame(frame: "pd.DataFrame", digits: int = 4) -> None:
     headings = [str(frame.index.name or ""), *map(str, frame.columns)]
-    print_rows(headings, ([label(str(name)), *row] for name, row in frame.iterrows()))
+    print_rows(headings, ([label(str(name)), *row] for name, row in frame.iterrows()), digits)

@@ -20,6 +20,9 @@ Settings = Annotated[
     typer.Option("--set", metavar="PATH=VALUE", help="Set a scenario key; a number fixes a range."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
+Population = Annotated[int | None, typer.Option(help="Designs in each generation.")]
+Generations = Annotated[int | None, typer.Option(help="The first, random one counts.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same front.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
 
 
@@ -43,12 +46,7 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 def open_study(scenario: str, settings: list[str] | None) -> "Study":
     from ..study import load
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        study = load(scenario, overrides(settings))
-    for warning in study._warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    return study
+    return load(scenario, overrides(settings))
 
 
 def print_json(value: Any) -> None:
@@ -61,7 +59,10 @@ def print_json(value: Any) -> None:
 def exit_codes(as_json: bool) -> Iterator[None]:
     """End with a message instead of a traceback: 2 for bad input, 3 if no design will do."""
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            yield
     except (InputError, InfeasibleError) as error:
         for line in str(error).split("\n"):
             print(f"error: {line}", file=sys.stderr)

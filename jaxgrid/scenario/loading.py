@@ -11,7 +11,8 @@ from pydantic import ValidationError
 from .. import examples
 from ..errors import InputError, unknown
 from ..readers.files import Files
-from .tables import FORMAT, Table
+from .base import FORMAT
+from .tables import Table
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 Source = str | os.PathLike[str] | Mapping[str, Any]

@@ -1,17 +1,15 @@
-"""The tables that every kind of scenario is built from."""
+"""The table that every kind of scenario is built from."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from ..errors import InputError, unknown
 from .numbers import Allowed, Range
-
-FORMAT = 1
 
 
 class Table(BaseModel):
@@ -120,58 +118,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-class Limit(Table):
-    min: float | None = Field(None, strict=True)
-    max: float | None = Field(None, strict=True)
-
-    @model_validator(mode="after")
-    def _bounded(self) -> Self:
-        if self.min is None and self.max is None:
-            raise InputError("a limit needs min, max or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise InputError(f"min {self.min:g} is above max {self.max:g}; swap them")
-        return self
-
-
-class Search(Table):
-    minimize: list[str] = Field(default_factory=list)
-    maximize: list[str] = Field(default_factory=list)
-    limits: dict[str, Limit] = Field(default_factory=dict)
-    algorithm: str = "nsga2"
-    population: int = Field(256, ge=4, le=1_000_000)
-    generations: int = Field(100, ge=1, le=10_000_000)
-    seed: int = Field(0, ge=0, lt=2**31)
-
-    @field_validator("minimize", "maximize", mode="before")
-    @classmethod
-    def _one_or_many(cls, names: Any) -> Any:
-        return [names] if isinstance(names, str) else names
-
-    @model_validator(mode="after")
-    def _distinct(self) -> Self:
-        names = self.minimize + self.maximize
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(f"{name!r} is named twice in minimize and maximize; keep one")
-        return self
-
-
-class Scenario(Table):
-    """The keys that every kind has."""
-
-    default_objectives: ClassVar[tuple[str, ...]]
-
-    format: int = FORMAT
-    kind: str = "sizing"
-    name: str = ""
-    precision: Literal["float32", "float64"] = "float32"
-    search: Search = Field(default_factory=Search)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self.check_order(self.numbers())
-        if not self.search.minimize and not self.search.maximize:
-            self.search.minimize = list(self.default_objectives)
-        return self

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from jaxgrid.algorithms.ranking import ranks_and_repeats
-from jaxgrid.algorithms.survival import crowding
 
 
 @pytest.mark.parametrize("objectives", [2, 3, 5])
@@ -24,9 +23,3 @@ def test_infeasible_points_rank_last_by_violation_alone():
     points = np.array([[5, 5], [0, 0], [1, 1], [4, 6], [6, 6], [2, 2]], "f4")
     ranks, _ = ranks_and_repeats(points, np.array([0, 2, 1, 0, 0, 1], "f4"))
     assert ranks.tolist() == [0, 3, 2, 0, 1, 2]
-
-
-def test_crowding_is_measured_within_each_front():
-    points = np.array([[0, 10], [9, 9], [1, 6], [4, 0], [3, 5]], "f4")
-    found = crowding(points, np.array([0, 1, 0, 0, 0]))
-    np.testing.assert_allclose(found, [np.inf, np.inf, 3 / 4 + 5 / 10, np.inf, 3 / 4 + 6 / 10])

@@ -19,7 +19,7 @@ kw = 8
 capex_per_kw = 500
 fuel_price = 1
 [search]
-minimize = ["npc", "fuel_litres"]
+minimize = ["capex", "fuel_litres"]
 population = 16
 generations = 5
 """
@@ -69,7 +69,7 @@ def test_nothing_served_is_null_in_json():
 
 def test_optimize_then_evaluate_its_front(folder):
     result = cli("optimize", "site/s.toml", "--out", "run", "--seed", 2)
-    assert "compromise" in result.stdout and "lowest npc" in result.stdout
+    assert "compromise" in result.stdout and "lowest capex" in result.stdout
     before = (folder / "run" / "front.csv").read_text()
     again = cli("optimize", "site/s.toml", "--out", "run")
     assert again.exit_code == 2 and "--force" in again.stderr
@@ -104,7 +104,7 @@ def test_bench_reports_throughput():
         ("s.toml", "data.csv", "gone.csv", "no such file: site/gone.csv"),
         ("s.toml", '"load" }', '"Load" }', "unknown column 'Load'; did you mean 'load'?"),
         ("s.toml", "W/kW", "Wh", "unknown unit 'Wh'"),
-        ("s.toml", '"npc"', '"[red]"', "unknown metric '[red]'"),
+        ("s.toml", '"capex"', '"[red]"', "unknown metric '[red]'"),
         ("data.csv", "03:00,10", "03:00,NaN", "line 6, column 'load'"),
         ("data.csv", "2020-06-01", "1 Jun 2020", "is no time like"),
         ("data.csv", "03:00,10", "03:00,", "line 6, column 'load'"),
@@ -132,3 +132,12 @@ def test_bad_files_exit_2_with_the_cause(folder, file, old, new, message):
 def test_bad_arguments_exit_2_with_the_cause(arguments, message):
     result = cli(*arguments)
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_compare_prints_a_table_and_draws_a_plot(folder):
+    result = cli(
+        "compare", "site/s.toml", "--algorithms", "nsga2", "--runs", 2, "--out", "c", "--json"
+    )
+    found = json.loads(result.stdout)
+    assert found["evaluations"] == 80 and found["algorithms"]["nsga2"]["feasible_runs"] == 2
+    assert (folder / "c" / "convergence.png").exists()

@@ -76,3 +76,25 @@ def test_impossible_limits_name_the_nearest_miss():
 
 def test_one_objective_gives_one_design():
     assert len(load(maximize=[]).optimize().front) == 1
+
+
+def test_a_single_objective_algorithm_asks_for_preferred_values_and_then_meets_them():
+    with pytest.raises(jg.InputError, match=r"preferred = \{ lcoe = ..., renewable_share"):
+        load().optimize(algorithm="gso")
+    preferred = {"lcoe": 0.2, "renewable_share": 1.0}
+    result = load(preferred=preferred).optimize(algorithm="epps")
+    found = result.front.iloc[0]
+    miss = max(found["lcoe"] / 0.2 - 1, 1 - found["renewable_share"]) / 2
+    assert result.history["best"].iloc[-1] == pytest.approx(miss, rel=1e-4)
+    assert miss <= load().optimize().pick(preferred=preferred)["lcoe"] / 0.4 - 0.5 + 0.01
+
+
+def test_compare_gives_each_algorithm_the_same_budget(tmp_path):
+    found = load().compare(["nsga2", "mode"], runs=3)
+    assert found.measure == "hypervolume"
+    assert (found.history.groupby(["algorithm", "seed"])["evaluations"].max() == 64 * 30).all()
+    ends = found.history.query("algorithm == 'mode' and evaluations == 1920")["hypervolume"]
+    expected = [ends.max(), ends.mean(), ends.min(), ends.std()]
+    assert found.table.loc["mode"].iloc[:4].tolist() == pytest.approx(expected)
+    found.save(tmp_path)
+    assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")

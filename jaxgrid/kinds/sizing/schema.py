@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError, unknown
 from ...kernels.rules import RULES
+from ...scenario.base import Scenario
 from ...scenario.inputs import CurveInput, SeriesInput, WeatherInput
 from ...scenario.numbers import (
     Allowed,
@@ -19,7 +20,7 @@ from ...scenario.numbers import (
     Rate,
     Share,
 )
-from ...scenario.tables import Scenario, Table
+from ...scenario.tables import Table
 from ...synthetic import SyntheticLoad
 
 Height = Annotated[Number, Allowed(low=1, high=1000)]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from .scenario.tables import Limit, Search
+from ..scenario.search import Limit, Wishes
 
 
 class Bound(NamedTuple):
@@ -50,7 +50,7 @@ class Goals:
     bounds: tuple[Bound, ...]
 
     @staticmethod
-    def of(search: Search) -> "Goals":
+    def of(search: Wishes) -> "Goals":
         signs = (1,) * len(search.minimize) + (-1,) * len(search.maximize)
         return Goals((*search.minimize, *search.maximize), signs, bounds_of(search.limits))
 

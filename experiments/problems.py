@@ -1,0 +1,83 @@
+"""Standard test problems in JAX, beside pymoo's own versions of them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import moocore
+import numpy as np
+from jax import Array
+from pymoo.problems import get_problem
+from pymoo.util.ref_dirs import get_reference_directions
+
+
+def zdt(number: int, x: Array) -> Array:
+    first, rest = x[0], x[1:]
+    g = 1 + 9 * rest.mean()
+    if number == 4:
+        g = 1 + jnp.sum(10 + rest**2 - 10 * jnp.cos(4 * jnp.pi * rest))
+    if number == 6:
+        first = 1 - jnp.exp(-4 * x[0]) * jnp.sin(6 * jnp.pi * x[0]) ** 6
+        g = 1 + 9 * rest.mean() ** 0.25
+    shape = 1 - (first / g) ** (2 if number in (2, 6) else 0.5)
+    if number == 3:
+        shape -= first / g * jnp.sin(10 * jnp.pi * first)
+    return jnp.stack([first, g * shape])
+
+
+def dtlz1(x: Array) -> Array:
+    g = 100 * jnp.sum(1 + (x[2:] - 0.5) ** 2 - jnp.cos(20 * jnp.pi * (x[2:] - 0.5)))
+    return (1 + g) / 2 * jnp.stack([x[0] * x[1], x[0] * (1 - x[1]), 1 - x[0]])
+
+
+def dtlz2(x: Array) -> Array:
+    cos, sin = jnp.cos(x[:2] * jnp.pi / 2), jnp.sin(x[:2] * jnp.pi / 2)
+    radius = 1 + jnp.sum((x[2:] - 0.5) ** 2)
+    return radius * jnp.stack([cos[0] * cos[1], cos[0] * sin[1], sin[0]])
+
+
+def srn(x: Array) -> Array:
+    return jnp.stack([2 + (x[0] - 2) ** 2 + (x[1] - 1) ** 2, 9 * x[0] - (x[1] - 1) ** 2])
+
+
+def srn_constraints(x: Array) -> Array:
+    return jnp.stack([x @ x - 225, x[0] - 3 * x[1] + 10])
+
+
+def tnk_constraints(x: Array) -> Array:
+    wave = 0.1 * jnp.cos(16 * jnp.arctan(x[0] / x[1]))
+    return jnp.stack([1 + wave - x @ x, 2 * jnp.sum((x - 0.5) ** 2) - 1])
+
+
+class Problem(NamedTuple):
+    function: Callable[[Array], Array]
+    constraints: Callable[[Array], Array]
+    pymoo: Any
+
+    def true_front(self) -> np.ndarray:
+        if self.pymoo.n_obj == 3:
+            directions = get_reference_directions("das-dennis", 3, n_partitions=44)
+            return self.pymoo.pareto_front(directions)
+        if self.pymoo.n_var > 2:
+            return self.pymoo.pareto_front(1000)
+        # Two variables: the non-dominated points of a fine grid.
+        axes = np.linspace(self.pymoo.xl, self.pymoo.xu, 2500).T
+        grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+        objectives, misses = self.pymoo.evaluate(grid, return_values_of=["F", "G"])
+        return moocore.filter_dominated(objectives[(misses <= 0).all(axis=1)])
+
+
+def _free(x: Array) -> Array:
+    return jnp.zeros(1)
+
+
+PROBLEMS = {
+    **{
+        f"zdt{n}": Problem(lambda x, n=n: zdt(n, x), _free, get_problem(f"zdt{n}"))
+        for n in (1, 2, 3, 4, 6)
+    },
+    "dtlz1": Problem(dtlz1, _free, get_problem("dtlz1", n_var=7, n_obj=3)),
+    "dtlz2": Problem(dtlz2, _free, get_problem("dtlz2", n_var=12, n_obj=3)),
+    "srn": Problem(srn, srn_constraints, get_problem("srn")),
+    "tnk": Problem(lambda x: x, tnk_constraints, get_problem("tnk")),
+}

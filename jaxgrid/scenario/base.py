@@ -1,0 +1,27 @@
+"""The keys that every kind of scenario has."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .search import Search
+from .tables import Table
+
+FORMAT = 1
+
+
+class Scenario(Table):
+    default_objectives: ClassVar[tuple[str, ...]]
+
+    format: int = FORMAT
+    kind: str = "sizing"
+    name: str = ""
+    precision: Literal["float32", "float64"] = "float32"
+    search: Search = Field(default_factory=Search)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.check_order(self.numbers())
+        if not self.search.minimize and not self.search.maximize:
+            self.search.minimize = list(self.default_objectives)
+        return self

@@ -1,0 +1,109 @@
+"""Algorithms side by side, over seeds, at an equal number of evaluations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import output
+from ..errors import InputError
+from .engine import progress_bar
+from .history import Checkpoint, hypervolume_beside
+from .indicators import indicators, non_dominated, scaling
+from .optimize import Job, front_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`measure` names the quality: "hypervolume", the one objective, or "z" for several as one.
+
+    `table` has a row for each algorithm, and `history` one for each checkpoint of each run.
+    """
+
+    measure: str
+    table: pd.DataFrame
+    history: pd.DataFrame
+
+    _FILES = ("compare.csv", "history.csv", "convergence.png")
+
+    def plot(self) -> "Figure":
+        """Median quality against evaluations, with the range over seeds."""
+        from ..figures import convergence_figure
+
+        return convergence_figure(self.history, self.measure)
+
+    def save(self, folder: output.Folder, force: bool = False) -> None:
+        table, history, picture = (Path(folder, name) for name in self._FILES)
+        output.check_writable((table, history, picture), force)
+        output.write_csv(table, self.table.reset_index())
+        output.write_csv(history, self.history)
+        output.write_whole(picture, lambda path: self.plot().savefig(path, format="png", dpi=130))
+
+
+def compare(
+    study: "Study", algorithms: Sequence[str], runs: int, changes: Mapping[str, Any], progress: bool
+) -> Comparison:
+    if isinstance(algorithms, str) or not algorithms or not isinstance(runs, int) or runs < 1:
+        raise InputError("compare needs a list of algorithms, and at least one run")
+    jobs = {name: Job(study, {**changes, "algorithm": name}) for name in algorithms}
+    trails: dict[tuple[str, int], list[Checkpoint]] = {}
+    with progress_bar("Runs", len(jobs) * runs, progress) as report:
+        for name, job in jobs.items():
+            job.run(generations=1)  # compiles, so that no run's time includes that
+            for seed in range(job.search.seed, job.search.seed + runs):
+                last, trails[name, seed] = job.run(seed=seed, stall_generations=None)
+                report(len(trails))
+    fronts = [trail[-1].front for trail in trails.values() if len(trail[-1].front)]
+    if not fronts:
+        front_of(study, job.goals, job.paths, last)  # raises, naming the nearest miss
+
+    measure, sign, quality, extras = _measures(jobs, fronts)
+    history = pd.DataFrame(
+        (name, seed, point.generation * job.search.population, point.seconds, quality(point.front))
+        for (name, seed), trail in trails.items()
+        for point in trail
+    ).set_axis(["algorithm", "seed", "evaluations", "seconds", measure], axis=1)
+    ends = history.drop_duplicates(["algorithm", "seed"], keep="last").reset_index(drop=True)
+    more = pd.DataFrame([extras(trail[-1].front) for trail in trails.values()])
+    by_algorithm = ends.join(more).groupby("algorithm", sort=False)
+    found = by_algorithm[measure]
+    best, worst = (found.min(), found.max())[::sign]
+    table = pd.DataFrame(
+        {"best": best, "mean": found.mean(), "worst": worst, "deviation": found.std(ddof=runs > 1)}
+    ).join(by_algorithm[["seconds", *more]].mean())
+    return Comparison(measure, table.assign(feasible_runs=found.count()), history)
+
+
+def _measures(
+    jobs: Mapping[str, Job], fronts: list[np.ndarray]
+) -> tuple[str, int, Callable[[np.ndarray], float], Callable[[np.ndarray], dict[str, float]]]:
+    """The quality's name, 1 if less is better, its value for a front, and further indicators."""
+    goals = next(iter(jobs.values())).goals
+    as_one = next((job.as_one for job in jobs.values() if job.as_one), None)
+    if as_one or len(goals.objectives) == 1:
+        sign = 1 if as_one else goals.signs[0]
+
+        def best(front: np.ndarray) -> float:
+            if not len(front):
+                return np.nan
+            return sign * (as_one(front) if as_one and front.shape[1] > 1 else front).min()
+
+        return "z" if as_one else goals.objectives[0], sign, best, lambda front: {}
+
+    joint = np.vstack(fronts)
+    joint = joint[non_dominated(joint)]
+    scale, volume = scaling(joint), hypervolume_beside(joint)
+
+    def extras(front: np.ndarray) -> dict[str, float]:
+        found = indicators(scale(front), scale(joint)) if len(front) else {}
+        return {name: found.get(name, np.nan) for name in ("igd", "igd_plus", "spread")}
+
+    return "hypervolume", -1, lambda front: volume(front) if len(front) else np.nan, extras

@@ -1,0 +1,79 @@
+"""How a search went, and whether it still improves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..algorithms.interface import Population
+from .indicators import hypervolume, non_dominated, scaling
+
+
+class Checkpoint(NamedTuple):
+    generation: int
+    seconds: float
+    front: np.ndarray  # objectives to minimise; no rows while nothing is feasible
+    violation: float
+
+    @staticmethod
+    def of(best: Population, generation: int, seconds: float) -> "Checkpoint":
+        feasible = np.asarray(best.objectives, float)[np.asarray(best.violation) == 0]
+        front = feasible[non_dominated(feasible)]
+        return Checkpoint(generation, seconds, front, float(best.violation.min()))
+
+
+@dataclass
+class Stall:
+    """Whether `generations` have passed without a relative gain of more than `tolerance`."""
+
+    generations: int | None
+    tolerance: float
+    _last_gain: Checkpoint | None = None
+
+    def reached(self, now: Checkpoint) -> bool:
+        if self.generations is None:
+            return False
+        if self._last_gain is None or self._gained(self._last_gain, now):
+            self._last_gain = now
+        return now.generation - self._last_gain.generation >= self.generations
+
+    def _gained(self, before: Checkpoint, now: Checkpoint) -> bool:
+        if not len(before.front) or not len(now.front):
+            return now.violation < before.violation * (1 - self.tolerance)
+        scale = scaling(np.vstack([before.front, now.front]))
+        if now.front.shape[1] == 1:
+            gain = before.front.item() - now.front.item()
+            return gain > self.tolerance * abs(before.front.item())
+        return hypervolume(scale(now.front)) > hypervolume(scale(before.front)) * (
+            1 + self.tolerance
+        )
+
+
+def hypervolume_beside(reference: np.ndarray) -> Callable[[np.ndarray], float]:
+    """Hypervolume up to 1.1 in each objective, where `reference` spans 0 to 1."""
+    scale = scaling(reference)
+    return lambda front: hypervolume(scale(front))
+
+
+def history_table(
+    checkpoints: Sequence[Checkpoint], population: int, sign: int = 1
+) -> pd.DataFrame:
+    """`sign` is -1 where a single objective is maximised."""
+    table = pd.DataFrame(
+        {
+            "generation": point.generation,
+            "evaluations": point.generation * population,
+            "seconds": round(point.seconds, 4),
+            "violation": point.violation,
+            "front_size": len(point.front),
+        }
+        for point in checkpoints
+    )
+    fronts = [point.front for point in checkpoints]
+    if fronts[-1].shape[1] == 1:
+        return table.assign(
+            best=[sign * front.item() if len(front) else np.nan for front in fronts]
+        )
+    return table.assign(hypervolume=list(map(hypervolume_beside(fronts[-1]), fronts)))
