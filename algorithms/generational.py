@@ -42,7 +42,9 @@ def generational(
         x = jax.lax.cond(
             state.started,
             lambda: bred,
-            lambda: task.space.at(jax.random.uniform(draw, task.shape, bred.dtype)),
+            lambda: task.space.at(
+                task.with_starts(jax.random.uniform(draw, task.shape, bred.dtype))
+            ),
         )
         return x, state._replace(key=key, memory=memory)
 

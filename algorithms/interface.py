@@ -82,6 +82,17 @@ class Task(NamedTuple):
     population: int
     objectives: int
     generations: int | Array
+    starts: Array | None = None  # points, a row each, that the first generation includes
+
+    def with_starts(self, unit: Array) -> Array:
+        """A first generation, given as `Space.at` takes it, led by the starts."""
+        if self.starts is None:
+            return unit
+        space, starts = self.space, self.starts[: len(unit)]
+        places = (starts - space.lower + space.whole / 2) / jnp.where(
+            space.width > 0, space.width, 1
+        )
+        return unit.at[: len(starts)].set(places)
 
     @property
     def shape(self) -> tuple[int, int]:

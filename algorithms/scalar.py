@@ -57,7 +57,7 @@ def scalar(task: Task, strategy: Strategy) -> Algorithm:
 
     def init(key: Array) -> State:
         key, draw = jax.random.split(key)
-        unit = strategy.first(draw, task.shape, dtype)
+        unit = task.with_starts(strategy.first(draw, task.shape, dtype))
         best = Population.unscored(task.space.at(unit[:1]), 1)
         shapes = jax.eval_shape(started, draw, unit, unit[:, 0])
         inner = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)

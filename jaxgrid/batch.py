@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from .kernels.timeloop import Layout
-from .program import Program
+from .program import Inputs, Program
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,11 @@ CPU = Plan(
 )
 
 
-def plan_for(designs: int) -> Plan:
+def plan_for(designs: int, inputs: Inputs) -> Plan:
     if jax.default_backend() == "cpu":
-        return CPU
+        # With many realisations a tile takes long, so small ones share a small batch better.
+        many = inputs.draws is not None and len(inputs.draws.numbers) > 1
+        return replace(CPU, tile=128, tiles_per_chunk=2) if many else CPU
     # One wide tile, in a few sizes so that a new batch rarely compiles.
     width = next((size for size in (2**10, 2**13, 2**16) if designs <= size), 2**19)
     return Plan(tile=width, tiles_per_chunk=1, layout=Layout(unroll=4))
@@ -64,7 +66,7 @@ def _threads(process: int) -> ThreadPoolExecutor:
 
 
 def _run_tiles(
-    program: Program, plan: Plan, shared: Array, tiles: Array, count: Array, data: Any
+    program: Program, plan: Plan, shared: Array, tiles: Array, count: Array, data: Inputs
 ) -> Array:
     """Metrics of the first `count` tiles. The count is a value, so any batch runs this code."""
 
@@ -81,11 +83,11 @@ def _compiled(program: Program, plan: Plan) -> Callable[..., Array]:
 
 
 def evaluate(
-    program: Program, shared: np.ndarray, varied: np.ndarray, data: Any, plan: Plan | None = None
+    program: Program, shared: np.ndarray, varied: np.ndarray, data: Inputs, plan: Plan | None = None
 ) -> np.ndarray:
     """From `varied` as [paths, designs] to [metrics, designs], in the precision of `varied`."""
     paths, designs = varied.shape
-    plan = plan or plan_for(designs)
+    plan = plan or plan_for(designs, data)
     run_tiles = _compiled(program, plan)
     found = np.empty((len(program.metrics), designs), varied.dtype)
 
@@ -116,10 +118,10 @@ def evaluate(
     return found
 
 
-def evaluate_traced(program: Program, shared: Array, varied: Array, data: Any) -> Array:
+def evaluate_traced(program: Program, shared: Array, varied: Array, data: Inputs) -> Array:
     """`evaluate` for use inside compiled code, where it runs on one device or one core."""
     paths, designs = varied.shape
-    plan = plan_for(designs)
+    plan = plan_for(designs, data)
     padded = jnp.pad(varied, ((0, 0), (0, -designs % plan.tile)), "edge")
     tiles = padded.reshape(paths, -1, plan.tile).swapaxes(0, 1)
     found = _run_tiles(program, plan, shared, tiles, jnp.int32(len(tiles)), data)
@@ -127,7 +129,10 @@ def evaluate_traced(program: Program, shared: Array, varied: Array, data: Any) -
 
 
 @partial(jax.jit, static_argnums=0)
-def details(program: Program, shared: Array, data: Any) -> tuple[dict[str, Array], Any]:
-    """One design in full."""
-    layout = Layout(whole=plan_for(1).layout.whole)
-    return program.model.details(program.numbers(shared, shared[:0]), data, layout)
+def details(
+    program: Program, shared: Array, inputs: Inputs, realisation: int
+) -> tuple[dict[str, Array], Any]:
+    """One design in full, in one realisation."""
+    draw = jax.tree.map(lambda column: column[realisation], inputs.draws)
+    numbers, data = program.realised(shared, shared[:0], inputs.data, draw)
+    return program.model.details(numbers, data, Layout(whole=plan_for(1, inputs).layout.whole))

@@ -11,7 +11,7 @@ from .labels import label, number
 
 
 def front_figure(
-    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str
+    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, kind: str
 ) -> Figure:
     """A panel for each pair of `columns`."""
     pairs = list(combinations(columns, 2))
@@ -23,7 +23,7 @@ def front_figure(
         axes.plot(front[x], front[y], ".", color="0.55", ms=4, label="front", rasterized=True)
         for (name, pick), marker in zip(picks.iterrows(), cycle("os^Dv")):
             axes.plot(pick[x], pick[y], marker, ms=9, mec="white", label=name)
-        axes.set(xlabel=label(x), ylabel=label(y))
+        axes.set(xlabel=label(x, kind), ylabel=label(y, kind))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
         axes.locator_params(nbins=6)

@@ -1,32 +1,43 @@
 """How metrics and numbers are shown to people."""
 
 import math
+import re
 
 _UNITS = {
-    "npc": "currency",
-    "capex": "currency",
     "lcoe": "currency/kWh",
     "annual_cost": "currency/year",
-    "fuel_litres": "litres/year",
-    "co2_kg": "kg/year",
-    "diesel_starts": "per year",
-    "battery_cycles": "per year",
+    "npc": "currency",
+    "capex": "currency",
     "longest_outage_hours": "h",
-    "battery_life_years": "years",
+    "battery_wear": "share of life",
+    "end_water_gain_m3": "m3",
 }
-_UNITS_BY_ENDING = {"_kwh": "kWh/year", "_hours": "h/year", "_share": "fraction"}
+# By a name's last word. In a sizing study, those of the second table are per year.
+_LEVELS = {"share": "fraction", "years": "years", "cost": "currency"}
+_TOTALS = {
+    "kwh": "kWh",
+    "hours": "h",
+    "litres": "litres",
+    "kg": "kg",
+    "m3": "m3",
+    "starts": "starts",
+    "cycles": "cycles",
+}
 
 
-def unit(metric: str) -> str:
+def unit(name: str, kind: str) -> str:
     """A metric's unit. A path carries its own in its name."""
+    metric = re.sub(r"(_(mean|worst|p[\d.]+|cvar[\d.]+))?(_se)?$", "", name)
+    word = metric.rpartition("_")[2]
     if "." in metric:
         return ""
-    by_ending = (unit for ending, unit in _UNITS_BY_ENDING.items() if metric.endswith(ending))
-    return _UNITS.get(metric) or next(by_ending, "")
+    if metric not in _UNITS and word in _TOTALS:
+        return _TOTALS[word] + ("/year" if kind == "sizing" else "")
+    return _UNITS.get(metric) or _LEVELS.get(word, "")
 
 
-def label(name: str) -> str:
-    return f"{name} ({unit(name)})" if unit(name) else name
+def label(name: str, kind: str = "") -> str:
+    return f"{name} ({unit(name, kind)})" if unit(name, kind) else name
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -1,14 +1,31 @@
 """A model's metrics as a function of two arrays: the numbers that designs share, and the rest."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from .kernels.statistics import Statistic
 from .kernels.timeloop import Layout
 from .kinds.interface import Model
+from .realisations import Draws, Uncertain
+
+# For these the worst case is the lowest.
+_HIGH_IS_GOOD = (
+    "renewable_share",
+    "served_kwh",
+    "battery_life_years",
+    "end_soc_gain",
+    "end_water_gain_m3",
+)
+
+
+class Inputs(NamedTuple):
+    """A study's arrays, on the device."""
+
+    data: Any
+    draws: Draws | None
 
 
 @dataclass(frozen=True)
@@ -20,15 +37,40 @@ class Program:
     shared: tuple[str, ...]
     varied: tuple[str, ...]
     leaders: tuple[tuple[str, str], ...]
+    uncertain: tuple[Uncertain, ...]
 
-    def numbers(self, shared: Array, varied: Array) -> Mapping[str, Array]:
+    def realised(
+        self, shared: Array, varied: Array, data: Any, draw: Draws | None
+    ) -> tuple[dict[str, Array], Any]:
+        """The numbers by path, and the data, of one realisation."""
         numbers = dict(zip(self.shared + self.varied, [*shared, *varied], strict=True))
-        for path, leader in self.leaders:
+        leaders = dict(self.leaders)
+        if draw is not None:
+            for (path, relative, allowed), value in zip(self.uncertain, draw.numbers, strict=True):
+                if relative:
+                    value *= numbers[path if path in numbers else leaders[path]]
+                value = jnp.round(value) if allowed.whole else value
+                numbers[path] = jnp.clip(value, allowed.low, allowed.high)
+            if draw.own is not None:
+                data = draw.own.applied(data)
+        for path, leader in leaders.items():
             numbers.setdefault(path, numbers[leader])
-        return numbers
+        return numbers, data
 
-    def __call__(self, shared: Array, varied: Array, data: Any, layout: Layout) -> Array:
+    def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
         """From `varied` as [paths, *designs] to [metrics, *designs]."""
+        data, draws = inputs
         shape = varied.shape[1:]
-        found = self.model.metrics(self.metrics, self.numbers(shared, varied), data, shape, layout)
-        return jnp.stack([jnp.broadcast_to(found[name], shape) for name in self.metrics])
+        statistics = [Statistic.named(name) for name in self.metrics]
+        names = tuple(dict.fromkeys(statistic.metric for statistic in statistics))
+
+        def run(draw: Draws | None) -> dict[str, Array]:
+            numbers, own = self.realised(shared, varied, data, draw)
+            found = self.model.metrics(names, numbers, own, shape, layout)
+            return {name: jnp.broadcast_to(found[name], shape) for name in names}
+
+        if draws is None:
+            found = run(None)
+            return jnp.stack([found[name] for name in self.metrics])
+        found = lax.map(run, draws)
+        return jnp.stack([s.of(found[s.metric], s.metric not in _HIGH_IS_GOOD) for s in statistics])

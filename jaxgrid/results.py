@@ -36,6 +36,19 @@ def provenance(scenario: Scenario, hashes: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
+def _table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    if name not in tables:
+        raise AttributeError(f"this kind of study has no {name}")
+    return tables[name]
+
+
+def _write_tables(folder: output.Folder, tables: Mapping[str, pd.DataFrame]) -> None:
+    for name, table in tables.items():
+        output.write_csv(
+            Path(folder, f"{name}.csv"), table.reset_index() if table.index.name else table
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """One design, simulated."""
@@ -44,24 +57,20 @@ class Run:
     metrics: dict[str, float]
     _tables: dict[str, pd.DataFrame] = field(repr=False)
 
-    _FILES = ("series.csv", "costs.csv")
-
     @property
     def series(self) -> pd.DataFrame:
         """A row for each step: its start time, the flows in it, and the state at its end."""
-        return self._tables["series"]
+        return _table(self._tables, "series")
 
     @property
     def costs(self) -> pd.DataFrame:
         """Present values by component. The `total` column adds up to `npc`."""
-        return self._tables["costs"]
+        return _table(self._tables, "costs")
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
-        """Write `series.csv` and `costs.csv`."""
-        output.check_writable((Path(folder, name) for name in self._FILES), force)
-        for name, table in self._tables.items():
-            flat = table.reset_index() if table.index.name else table
-            output.write_csv(Path(folder, f"{name}.csv"), flat)
+        """Write each table as a CSV file, such as `series.csv` and `costs.csv`."""
+        output.check_writable((Path(folder, f"{name}.csv") for name in self._tables), force)
+        _write_tables(folder, self._tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +85,14 @@ class Result:
     front: pd.DataFrame
     history: pd.DataFrame = field(repr=False)
     _record: dict[str, Any] = field(repr=False)
+    _tables: dict[str, pd.DataFrame] = field(repr=False, default_factory=dict)
 
-    _FILES = ("front.csv", "history.csv", "run.json")
+    _FILES = ("front.csv", "history.csv", "schedule.csv", "run.json")
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """In a study that plans a schedule, the cheapest on the front, a row for each step."""
+        return _table(self._tables, "schedule")
 
     @property
     def _search(self) -> Search:
@@ -128,6 +143,8 @@ class Result:
         wishes |= {f"highest {name}": {"maximize": name} for name in search.maximize}
         if len(wishes) > 1:
             wishes["compromise"] = {}
+        if metric := self._record.get("schedule_by"):
+            wishes[f"lowest {metric}"] = {"minimize": metric}
         if search.preferred:
             wishes["preferred"] = search.model_dump(include={"preferred", "base", "weights"})
         if len(self.front) == 1 and len(wishes) > 1:
@@ -141,11 +158,11 @@ class Result:
 
         axes = (*self._goals.objectives, *self._record["variables"])
         shown = axes[: max(2, len(self._goals.objectives))]
-        return front_figure(self.front, self.picks, shown, self._record["scenario"]["name"])
+        scenario = self._record["scenario"]
+        return front_figure(self.front, self.picks, shown, scenario["name"], scenario["kind"])
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
-        """Write `front.csv`, `history.csv` and `run.json`; over an earlier run only if `force`."""
+        """Write `front.csv`, other tables and `run.json`; over an earlier run only if `force`."""
         output.check_writable((Path(folder, name) for name in self._FILES), force)
-        output.write_csv(Path(folder, "front.csv"), self.front)
-        output.write_csv(Path(folder, "history.csv"), self.history)
+        _write_tables(folder, {"front": self.front, "history": self.history, **self._tables})
         output.write_text(Path(folder, "run.json"), output.to_json(self._record))

@@ -14,11 +14,13 @@ from jax import Array
 
 from . import batch
 from .errors import InputError, InputWarning, unknown, within
+from .kernels.statistics import Statistic
 from .kernels.timeloop import Layout
 from .kinds import kind_module
 from .kinds.interface import Case
-from .program import Program
+from .program import Inputs, Program
 from .readers.files import Files
+from .realisations import Draws, Realisations
 from .results import Result, Run
 from .scenario import loading
 from .scenario.base import Scenario
@@ -58,8 +60,11 @@ class Study:
         self._case = case
         self._hashes = files.hashes
         self._warnings = files.warnings
-        self._numbers = scenario.numbers()
-        self._allowed = scenario.allowed()
+        self._numbers = scenario.numbers() | {p: span for p, (_, span) in case.variables.items()}
+        self._allowed = scenario.allowed() | {p: kind for p, (kind, _) in case.variables.items()}
+        self._realisations = Realisations(scenario, case)
+        self._draws = self._realisations.draw()
+        self._realisations.check(self._numbers, self._draws)
         self._leaders = tuple(scenario.leaders().items())
         self._dtype = np.dtype(scenario.precision)
         for key in ("minimize", "maximize", "limits"):
@@ -88,6 +93,7 @@ class Study:
         return {
             "series": {path: series.summary() for path, series in self._case.series.items()},
             "variables": {p: {"min": low, "max": top} for p, (low, top) in self.variables.items()},
+            "realisations": self._realisations.count,
             "warnings": list(self._warnings),
         }
 
@@ -97,7 +103,14 @@ class Study:
         """A row of metrics for each design; fewer metrics are faster.
 
         `designs` has a column for each path. A single number stands for a whole column.
+        With realisations a metric is its mean, and `lcoe_p95`, `lcoe_cvar90`, `lcoe_worst` and
+        the like are metrics too. `_se` after any of them gives its standard error.
         """
+        return self._evaluate(designs, metrics, self._inputs)
+
+    def _evaluate(
+        self, designs: Any, metrics: Sequence[str] | None, inputs: Inputs
+    ) -> pd.DataFrame:
         columns = self._checked(designs)
         size = next((len(column) for column in columns.values() if column.ndim), 1)
         varied = {path: column for path, column in columns.items() if column.ndim}
@@ -106,19 +119,25 @@ class Study:
         matrix = np.empty((len(varied), size), self._dtype)
         for row, path in zip(matrix, program.varied, strict=True):
             row[:] = varied[path]
-        found = batch.evaluate(program, values, matrix, self._data)
+        found = batch.evaluate(program, values, matrix, inputs)
         index = designs.index if isinstance(designs, pd.DataFrame) and varied else None
         return pd.DataFrame(found.T.astype(float), index, program.metrics, copy=False)
 
-    def simulate(self, design: Mapping[str, float] | None = None) -> Run:
-        """One design in full: its metrics, its costs, and every flow at every step."""
+    def simulate(self, design: Mapping[str, float] | None = None, realisation: int = 0) -> Run:
+        """One design in full, in one realisation: its metrics, costs, and flows at every step."""
+        if realisation not in range(count := self._realisations.count):
+            raise InputError(
+                f"there is no realisation {realisation}; they go from 0 to {count - 1}"
+            )
         given = self._checked({} if design is None else design)
         for path, value in given.items():
             if value.ndim:
                 raise InputError(f"{path}: simulate takes one value; evaluate takes many")
         program, values = self._program(None, (), given)
         with self._precision():
-            metrics, details = jax.device_get(batch.details(program, values, self._data))
+            metrics, details = jax.device_get(
+                batch.details(program, values, self._inputs, realisation)
+            )
         chosen = self._completed(given)
         return Run(
             design={p: self._typed(p, chosen[p]) for p in (*self.variables, *given)},
@@ -155,7 +174,7 @@ class Study:
             with self._precision():
                 given = [jnp.asarray(design[path], self._dtype) for path in program.varied]
                 varied = jnp.array(jnp.broadcast_arrays(*given), self._dtype)
-                found = _plain(program, values, varied, self._data)
+                found = _plain(program, values, varied, self._inputs)
                 return dict(zip(names, found, strict=True))
 
         return function
@@ -164,21 +183,28 @@ class Study:
         return jax.enable_x64(self._dtype == np.float64)
 
     @cached_property
-    def _data(self) -> Any:
+    def _inputs(self) -> Inputs:
+        return self._placed(self._draws)
+
+    def _placed(self, draws: Draws | None) -> Inputs:
         def place(array: np.ndarray) -> Array:
             floating = np.issubdtype(array.dtype, np.floating)
             return jax.device_put(np.asarray(array, self._dtype if floating else None))
 
         with self._precision(), jax.ensure_compile_time_eval():
-            return jax.tree.map(place, self._case.data)
+            return jax.tree.map(place, Inputs(self._case.data, draws))
 
     def _typed(self, path: str, value: Any) -> float:
         return int(value) if self._allowed[path].whole else float(value)
 
     def _check_metrics(self, names: Iterable[str]) -> None:
         for name in names:
-            if name not in self.metrics:
+            if name in self.metrics:
+                continue
+            if Statistic.named(str(name)).metric not in self.metrics:
                 raise InputError(unknown("metric", name, self.metrics))
+            if not self._realisations.random:
+                raise InputError(f"{name} is a statistic, but nothing is random; add [uncertainty]")
 
     def _metric_names(self, metrics: Sequence[str] | None) -> tuple[str, ...]:
         if metrics is None:
@@ -196,6 +222,8 @@ class Study:
                     unknown("path", path, self._allowed)
                     + " (a design can set only numbers that this scenario uses)"
                 )
+            if any(path == u.path and not u.relative for u in self._realisations.uncertain):
+                raise InputError(f"{path} is drawn from its distribution, so no design can set it")
 
     def _checked(self, designs: Any) -> dict[str, np.ndarray]:
         """Designs as scalars and equally long columns, every value of which is allowed."""
@@ -216,7 +244,8 @@ class Study:
         if len(set(lengths.values())) > 1:
             listed = ", ".join(f"{path} has {length}" for path, length in lengths.items())
             raise InputError(f"columns differ in length: {listed}")
-        self._scenario.check_order(self._completed(columns))
+        self._scenario.check_order(values := self._completed(columns))
+        self._realisations.check(values, self._draws)
         return columns
 
     def _completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -237,7 +266,12 @@ class Study:
         """The program in which the paths `varied` differ by design, and all other values."""
         free = dict.fromkeys(varied)
         values = self._completed({**shared, **free})
-        neutral = self._case.model.neutral
+        uncertain = self._realisations.uncertain
+        neutral = {
+            p: v
+            for p, v in self._case.model.neutral.items()
+            if p not in {u.path for u in uncertain}
+        }
         fixed = tuple(
             path
             for path in self._allowed
@@ -249,10 +283,11 @@ class Study:
             fixed,
             tuple(path for path in self._allowed if path in free),
             self._leaders,
+            uncertain,
         )
         return program, np.array([values[path] for path in fixed], self._dtype)
 
 
 @jax.jit(static_argnums=0)
-def _plain(program: Program, shared: Array, varied: Array, data: Any) -> Array:
-    return program(shared, varied, data, Layout())
+def _plain(program: Program, shared: Array, varied: Array, inputs: Inputs) -> Array:
+    return program(shared, varied, inputs, Layout())

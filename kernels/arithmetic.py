@@ -19,3 +19,8 @@ def exceeds(amount: Array, threshold: ArrayLike) -> Array:
 def whole_units(units: Array, most: Array) -> Array:
     """`units` rounded up, from 0 to `most`."""
     return jnp.minimum(jnp.maximum(jnp.ceil(units), 0), most)
+
+
+def units_within(units: Array, most: Array) -> Array:
+    """`units` rounded down, from 0 to `most`."""
+    return jnp.minimum(jnp.maximum(jnp.floor(units), 0), most)

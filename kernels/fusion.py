@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import JaxprEqn, Var
 
 Carry = TypeVar("Carry")
@@ -25,6 +26,24 @@ class _Pass(NamedTuple):
     operations: Sequence[JaxprEqn]
     reads: list[Var]
     writes: list[Var]
+
+
+def as_one_function(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call `function`, compiled whole: XLA's runtime would dispatch each operation of each step."""
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+
+    @jax.jit
+    def whole(constants: list[Array], leaves: list[Array]) -> tuple[list[Array], Array]:
+        # JAX 0.10 aborts on such a call if an operand goes unused, and fails on one that ends in a
+        # parallel operation. A further result that reads every operand rules out both.
+        firsts = [jnp.ravel(operand)[:1].astype("f4") for operand in (*constants, *leaves)]
+        return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves), jnp.concatenate(firsts)
+
+    # The barriers keep XLA from folding an operand away, and JAX from dropping that result.
+    results, witness = whole(*lax.optimization_barrier((traced.consts, jax.tree.leaves(arguments))))
+    witness = set_xla_metadata(witness, xla_cpu_small_call="true", inlineable="false")
+    results, _ = lax.optimization_barrier((results, witness))
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def _in_one_loop(arrays: Sequence[Array]) -> Sequence[Array]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import jax
@@ -46,15 +46,34 @@ class Year:
         battery = self.system.battery
         return battery.cycles(self.totals["throughput_kwh"]) if battery else self.zero
 
+    @property
+    def mobile_throughput_kwh(self) -> Array:
+        """With what missions use: over a year, all that is charged comes out again."""
+        return self.totals["mobile_throughput_kwh"] + self.totals["mobile_net_kwh"]
+
+    @cached_property
+    def mission_loss_share(self) -> Array:
+        """Song et al. 2019, eq. 35."""
+        mobile = self.system.mobile
+        return self.totals["lost_mission_hours"] / HOURS_PER_YEAR if mobile else self.zero
+
     @cached_property
     def assets(self) -> dict[str, Asset]:
         system = self.system
         rated = {"pv": system.pv, "wind": system.wind, "converter": system.converter}
+        rated["shiftable"] = system.shiftable
         assets = {name: units.asset() for name, units in rated.items() if units}
         if system.battery:
             assets["battery"] = system.battery.asset(self.battery_cycles)
         if system.diesel:
             assets["diesel"] = system.diesel.asset(self.totals["diesel_hours"], self.fuel_litres)
+        if system.shiftable:
+            assets["tanks"] = system.shiftable.tanks()
+        if system.mobile:
+            packs = replace(system.mobile.pack, count=system.mobile.count + self.zero)
+            cycled = packs.life_cycles is not None
+            cycles = packs.cycles(self.mobile_throughput_kwh) if cycled else self.zero
+            assets["mobile"] = packs.asset(cycles)
         return assets
 
     @cached_property
@@ -79,6 +98,11 @@ def _diesel_share(year: Year) -> Array:
     """Song et al. 2019, eq. 19."""
     diesel_kwh = year.totals["diesel_kwh"]
     return ratio(diesel_kwh, diesel_kwh + year.totals["renewable_kwh"] - year.totals["spilled_kwh"])
+
+
+def _demand_lack_share(year: Year) -> Array:
+    """Song et al. 2019, eq. 17."""
+    return (year.totals["unmet_hours"] / HOURS_PER_YEAR + year.mission_loss_share) / 2
 
 
 def _battery_life_years(year: Year) -> Array:
@@ -114,6 +138,13 @@ METRICS: dict[str, Callable[[Year], Array]] = {
     "spilled_kwh": _total("spilled_kwh"),
     "battery_cycles": lambda year: year.battery_cycles,
     "battery_life_years": _battery_life_years,
+    "mission_loss_share": lambda year: year.mission_loss_share,
+    "demand_lack_share": _demand_lack_share,
+    "water_shortage_m3": _total("water_shortage_m3"),
+    "water_shortage_share": lambda year: ratio(
+        year.totals["water_shortage_m3"], year.totals["water_demand_m3"]
+    ),
+    "water_overflow_m3": _total("water_overflow_m3"),
 }
 
 

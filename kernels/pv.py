@@ -39,6 +39,21 @@ class Panel(NamedTuple):
     heating_deg_c_m2_w: Array
     temperature_coefficient_per_deg_c: Array
     kw_per_kw_w_m2: Array
+    current_coefficient_per_deg_c: Array | None = None
+
+
+class Module(NamedTuple):
+    """Output is Voc x Isc x fill factor: Song et al. 2019, eq. 10-12, with Tc - 25 in eq. 11."""
+
+    voc_v: Array
+    isc_a: Array
+    fill_factor: Array
+    voc_v_per_deg_c: Array
+    isc_a_per_deg_c: Array
+
+    @property
+    def kw(self) -> Array:
+        return self.voc_v * self.isc_a * self.fill_factor / 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,15 +64,22 @@ class WeatherPV(RatedUnits):
     azimuth_deg: Array
     albedo: Array
     noct_deg_c: Array
-    temperature_coefficient_per_deg_c: Array
     losses: Array
+    temperature_coefficient_per_deg_c: Array | None = None
+    module: Module | None = None  # stands for the temperature coefficient
 
     def panel(self) -> Panel:
+        voltage, current = self.temperature_coefficient_per_deg_c, None
+        if module := self.module:
+            voltage = module.voc_v_per_deg_c / module.voc_v
+            current = module.isc_a_per_deg_c / module.isc_a
+        assert voltage is not None
         return Panel(
             plane(self.tilt_deg, self.azimuth_deg, self.albedo),
             (self.noct_deg_c - 20) / 800,
-            self.temperature_coefficient_per_deg_c,
+            voltage,
             (1 - self.losses) / 1000,
+            current,
         )
 
 
@@ -90,4 +112,6 @@ def pv_kw_per_kw(panel: Panel, sky: Sky) -> Array:
     irradiance_w_m2 = plane_irradiance_w_m2(panel.plane, sky)
     cell_deg_c = sky.air_deg_c + panel.heating_deg_c_m2_w * irradiance_w_m2
     thermal = 1 + panel.temperature_coefficient_per_deg_c * (cell_deg_c - 25)
+    if panel.current_coefficient_per_deg_c is not None:
+        thermal *= 1 + panel.current_coefficient_per_deg_c * (cell_deg_c - 25)
     return irradiance_w_m2 * panel.kw_per_kw_w_m2 * jnp.maximum(thermal, 0)

@@ -9,15 +9,17 @@ from jax import Array
 
 from .arithmetic import exceeds
 from .battery import Battery
-from .bus import Bus, Flows, State
+from .bus import Bus, Flows, Given, Orders, State
 from .converter import Converter
 from .diesel import Diesel
 from .economics import RatedUnits
+from .mobile import Missions, Mobile
 from .pv import Sky, WeatherPV, pv_kw_per_kw
 from .reserve import Reserve
 from .rules import RULES
+from .shiftable import Shiftable
 from .timeloop import Layout, accumulate, hoist, scan
-from .wind import PowerCurve, WindFarm, wind_power_kw
+from .wind import PowerCurve, WindFarm, cubic_power_kw, wind_power_kw
 
 HOURS_PER_YEAR = 8760
 
@@ -31,6 +33,9 @@ class Record(NamedTuple):
     sun: Array | Sky | None = None  # kW per kW, or the sky for a `WeatherPV`
     wind: Array | None = None  # kW per kW, or speed in m/s for a `WindFarm`
     power_curve: PowerCurve | None = None
+    water_m3_h: Array | None = None
+    missions: Missions | None = None
+    orders: Orders | None = None
 
     @property
     def residue_kw(self) -> Array:
@@ -47,13 +52,15 @@ class System:
     diesel: Diesel | None = None
     converter: Converter | None = None
     reserve: Reserve | None = None
+    shiftable: Shiftable | None = None
+    mobile: Mobile | None = None
     rule: str = "battery_first"
     setpoint_soc: Array | None = None
 
 
 # Yearly totals: what a step adds to each, per hour.
-_RATES: dict[str, Callable[[Flows], Array]] = {
-    "load_kwh": lambda flows: flows.load_kw,
+_RATES: dict[str, Callable[[Any], Array]] = {
+    "load_kwh": lambda flows: flows.load_kw + flows.shiftable_kw - flows.mobile_kw,
     "renewable_kwh": lambda flows: flows.pv_kw + flows.wind_kw,
     "diesel_kwh": lambda flows: flows.diesel_kw,
     "diesel_hours": lambda flows: flows.diesel_units,
@@ -62,7 +69,14 @@ _RATES: dict[str, Callable[[Flows], Array]] = {
     "unmet_hours": lambda flows: exceeds(flows.unmet_kw, 0),
     "spilled_kwh": lambda flows: flows.spilled_kw,
     "capacity_shortage_kwh": lambda flows: flows.capacity_shortage_kw,
+    "mobile_throughput_kwh": lambda flows: jnp.abs(flows.mobile_kw),
+    "mobile_net_kwh": lambda flows: -flows.mobile_kw,
+    "water_demand_m3": lambda flows: flows.water.demand_m3_h,
+    "water_shortage_m3": lambda flows: flows.water.shortage_m3_h,
+    "water_overflow_m3": lambda flows: flows.water.overflow_m3_h,
 }
+# Yearly totals to which a step adds the same, however long it is.
+_EVENTS = ("diesel_starts", "lost_mission_hours")
 
 Step = Callable[[State, Any], tuple[State, Flows]]
 
@@ -71,12 +85,15 @@ def _bus(system: System, record: Record) -> Bus:
     battery, setpoint_kw = system.battery, jnp.zeros_like(record.step_hours)
     if battery and system.setpoint_soc is not None:
         setpoint_kw = battery.stored_kw(system.setpoint_soc, record.step_hours)
+    # Half the residue, so that what a unit ignores never counts as unmet.
+    tolerance_kw, shiftable = record.residue_kw / 2, system.shiftable
     return Bus(
         store=battery.store(record.step_hours) if battery else None,
-        # Half the residue, so that what a diesel ignores never counts as unmet.
-        fleet=system.diesel.fleet(record.residue_kw / 2) if system.diesel else None,
+        fleet=system.diesel.fleet(tolerance_kw) if system.diesel else None,
         link=system.converter.link() if system.converter else None,
         reserve=system.reserve,
+        works=shiftable.works(record.step_hours, tolerance_kw) if shiftable else None,
+        pool=system.mobile.pool(record.step_hours) if system.mobile else None,
         rule=RULES[system.rule],
         setpoint_kw=setpoint_kw,
         residue_kw=record.residue_kw,
@@ -91,9 +108,11 @@ def _source(units: RatedUnits | None, series: Any, record: Record) -> tuple[Any,
     if isinstance(units, WeatherPV):
         series, output = hoist(pv_kw_per_kw, units.panel(), series)
     elif isinstance(units, WindFarm):
-        assert record.power_curve is not None
         multiple = units.curve_multiple
-        series, output = hoist(wind_power_kw, units.turbine(record.power_curve), series)
+        if units.rotor:
+            series, output = hoist(cubic_power_kw, units.cubic(units.rotor), series)
+        elif record.power_curve:
+            series, output = hoist(wind_power_kw, units.turbine(record.power_curve), series)
     return series, lambda row: multiple * output(row)
 
 
@@ -103,14 +122,22 @@ def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[S
     sun, pv_kw = _source(system.pv, record.sun, record)
     wind, wind_kw = _source(system.wind, record.wind, record)
 
-    def step(state: State, row: Any) -> tuple[State, Flows]:
-        state, flows = bus.step(state, row[0], pv_kw(row[1]), wind_kw(row[2]))
+    def step(state: State, row: Given) -> tuple[State, Flows]:
+        given = row._replace(pv_kw=pv_kw(row.pv_kw), wind_kw=wind_kw(row.wind_kw))
+        state, flows = bus.step(state, given)
         return State(*(jnp.broadcast_to(part, shape) for part in state)), flows
 
-    stored_kw = zero = jnp.zeros(shape, record.load_kw.dtype)
-    if system.battery:
-        stored_kw += system.battery.stored_kw(system.battery.soc_initial, record.step_hours)
-    return step, State(stored_kw, zero), (record.load_kw, sun, wind)
+    stored_kw = tank_m3 = pooled_kw = zero = jnp.zeros(shape, record.load_kw.dtype)
+    if battery := system.battery:
+        stored_kw += battery.stored_kw(battery.soc_initial, record.step_hours)
+    if system.shiftable:
+        tank_m3 += system.shiftable.initial_m3
+    if mobile := system.mobile:
+        pooled_kw += mobile.count * mobile.pack.stored_kw(
+            mobile.pack.soc_initial, record.step_hours
+        )
+    series = Given(record.load_kw, sun, wind, record.water_m3_h, record.missions, record.orders)
+    return step, State(stored_kw, zero, tank_m3, pooled_kw), series
 
 
 def yearly_totals(
@@ -118,7 +145,7 @@ def yearly_totals(
 ) -> dict[str, Array]:
     """The named totals of designs of the given shape. Only these are carried through the scan.
 
-    Names are those of `_RATES`, `diesel_starts` and `longest_outage_hours`.
+    Names are those of `_RATES` and `_EVENTS`, and `longest_outage_hours`.
     """
     step, first, series = _assemble(system, record, shape)
 
@@ -129,28 +156,35 @@ def yearly_totals(
             lasting = (outage[0] + 1) * exceeds(flows.unmet_kw, 0)
             outage = (lasting, jnp.maximum(outage[1], lasting))
         terms = {name: _RATES[name](flows) for name in names if name in _RATES}
-        if "diesel_starts" in names:
-            terms["diesel_starts"] = flows.diesel_starts
+        terms |= {name: getattr(flows, name) for name in names if name in _EVENTS}
         return (state, outage), terms
 
     outage = (first.diesel_units,) * 2 if "longest_outage_hours" in names else ()
     (_, outage_steps), sums = accumulate(tally, (first, outage), series, layout)
     totals = {name: total * (HOURS_PER_YEAR / len(record.load_kw)) for name, total in sums.items()}
-    if "diesel_starts" in names:
-        totals["diesel_starts"] /= record.step_hours
+    totals |= {name: totals[name] / record.step_hours for name in names if name in _EVENTS}
     if outage_steps:
         totals["longest_outage_hours"] = outage_steps[1] * record.step_hours
     return totals
 
 
-def trajectory(system: System, record: Record, layout: Layout) -> dict[str, Array]:
-    """One design's flows at every step, and its state of charge at each step's end."""
-    step, first, series = _assemble(system, record, ())
+def trajectory(
+    system: System, record: Record, shape: tuple[int, ...], layout: Layout
+) -> dict[str, Array]:
+    """Flows at every step and levels at each step's end, as [steps, *shape]."""
+    step, first, series = _assemble(system, record, shape)
 
-    def keep(state: State, row: Any) -> tuple[State, tuple[Array, Flows]]:
+    def keep(state: State, row: Given) -> tuple[State, dict[str, Array]]:
         state, flows = step(state, row)
-        return state, (state.stored_kw, flows)
+        kept = flows._asdict()
+        if water := kept.pop("water"):
+            kept |= {f"water_{name}": value for name, value in water._asdict().items()}
+        if system.battery:
+            kept["battery_soc"] = system.battery.soc(state.stored_kw, record.step_hours)
+        if system.mobile and row.missions:
+            efficiency = system.mobile.pack.discharge_efficiency
+            kept["mobile_kwh"] = state.pooled_kw * record.step_hours / efficiency
+            kept["mobile_packs_online"] = row.missions.online
+        return state, {name: jnp.broadcast_to(value, shape) for name, value in kept.items()}
 
-    stored_kw, flows = scan(keep, first, series, layout)[1]
-    soc = system.battery.soc(stored_kw, record.step_hours) if system.battery else stored_kw
-    return {**flows._asdict(), "battery_soc": soc}
+    return scan(keep, first, series, layout)[1]

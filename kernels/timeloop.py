@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
 
-from .fusion import fused
+from .fusion import as_one_function, fused
 
 Tree = TypeVar("Tree")
 Sums = dict[str, Array]
@@ -33,11 +32,8 @@ def scan(
     step: Callable[[Tree, Any], tuple[Tree, Any]], carry: Tree, series: Any, layout: Layout
 ) -> tuple[Tree, Any]:
     """`lax.scan`, compiled as one function if the layout says so."""
-    if not layout.whole:
-        return lax.scan(step, carry, series)
-    # The call must end with its loop: JAX 0.10 fails on one whose last operation it parallelises.
-    results = jax.jit(partial(lax.scan, step))(carry, series)
-    return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    run = partial(lax.scan, step)
+    return as_one_function(run, carry, series) if layout.whole else run(carry, series)
 
 
 def hoist(

@@ -1,4 +1,4 @@
-"""Wind output from speed: the power law for hub height, then a tabulated power curve."""
+"""Wind output from speed: the power law for hub height, then a power curve or a cubic."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,6 +23,22 @@ class Turbine(NamedTuple):
     bends_kw_s_m: Array
 
 
+class Rotor(NamedTuple):
+    diameter_m: Array
+    power_coefficient: Array
+    air_kg_m3: Array
+    cut_in_m_s: Array
+    rated_m_s: Array
+    cut_out_m_s: Array
+
+
+class CubicTurbine(NamedTuple):
+    hub_speedup: Array
+    rotor: Rotor
+    kw_s3_m3: Array
+    rated_kw: Array
+
+
 @dataclass(frozen=True, kw_only=True)
 class WindFarm(RatedUnits):
     """Turbines whose output follows from wind speed."""
@@ -32,16 +48,25 @@ class WindFarm(RatedUnits):
     shear_exponent: Array
     tower_capex_per_m: Array
     curve_kw: Array | None = None
+    rotor: Rotor | None = None
+
+    @property
+    def hub_speedup(self) -> Array:
+        """Song et al. 2019, eq. 7."""
+        return (self.hub_height_m / self.measured_height_m) ** self.shear_exponent
+
+    def cubic(self, rotor: Rotor) -> CubicTurbine:
+        area_m2 = jnp.pi / 4 * rotor.diameter_m**2
+        kw_s3_m3 = area_m2 * rotor.power_coefficient * rotor.air_kg_m3 / 2000
+        return CubicTurbine(self.hub_speedup, rotor, kw_s3_m3, self.kw)
 
     def turbine(self, curve: PowerCurve) -> Turbine:
-        """The power law is Song et al. 2019, eq. 7."""
         slopes = jnp.diff(curve.power_kw) / jnp.diff(curve.speed_m_s)
-        speedup = (self.hub_height_m / self.measured_height_m) ** self.shear_exponent
-        return Turbine(speedup, curve, jnp.diff(slopes, prepend=0))
+        return Turbine(self.hub_speedup, curve, jnp.diff(slopes, prepend=0))
 
     @property
     def curve_multiple(self) -> Array:
-        """How many times the curve's output the farm gives."""
+        """How many times one turbine's output the farm gives."""
         if self.curve_kw is None:
             return self.count * exceeds(self.kw, 0)
         return self.total_kw / self.curve_kw
@@ -66,3 +91,11 @@ def wind_power_kw(turbine: Turbine, speed_m_s: Array) -> Array:
         power_kw += turbine.bends_kw_s_m[i] * jnp.maximum(hub_m_s - points_m_s[i], 0)
     turning = (hub_m_s >= points_m_s[0]) & (hub_m_s <= points_m_s[-1])
     return jnp.where(turning, jnp.maximum(power_kw, 0), 0)
+
+
+def cubic_power_kw(turbine: CubicTurbine, speed_m_s: Array) -> Array:
+    """One turbine's output by Song et al. 2019, eq. 8, but never above its rating."""
+    hub_m_s, rotor = speed_m_s * turbine.hub_speedup, turbine.rotor
+    rising_kw = jnp.minimum(turbine.kw_s3_m3 * hub_m_s**3, turbine.rated_kw)
+    power_kw = jnp.where(hub_m_s > rotor.rated_m_s, turbine.rated_kw, rising_kw)
+    return jnp.where((hub_m_s >= rotor.cut_in_m_s) & (hub_m_s < rotor.cut_out_m_s), power_kw, 0)

@@ -46,7 +46,69 @@ def choose_diesels(s, deficit, can_give, can_take, reserve, soc, before):
     return units, min(max(wanted, units * least), units * kw)
 
 
-def flows(s, load, pv, wind, dt):
+class Packs:
+    """Follows each pack. `luck` yields a uniform number per pack for each change."""
+
+    def __init__(self, table, luck):
+        self.table, self.luck, self.kwh = table, luck, table["kwh"]
+        self.away = [0] * table["count"]  # periods out
+        self.charge = [self.kwh] * table["count"]
+
+    def online(self):
+        return [pack for pack, periods in enumerate(self.away) if not periods]
+
+    def pooled(self):
+        return sum(self.charge[pack] for pack in self.online())
+
+    def share_out(self, kwh):
+        for pack in self.online():
+            self.charge[pack] = kwh / len(self.online())
+
+    def change(self, rule, hours):
+        """Returns the mission hours lost."""
+        pool, leavers = self.pooled(), 0
+        for pack, luck in enumerate(self.luck()):
+            if not self.away[pack]:
+                self.away[pack] = int(luck < rule["leave_probability"])
+                leavers += self.away[pack]
+            elif luck < rule["return_probability"]:
+                pool += self.kwh * rule["return_charge"][: self.away[pack]][-1]
+                self.away[pack] = 0
+            else:
+                self.away[pack] += 1
+        pool -= leavers * self.kwh
+        self.share_out(max(pool, 0))
+        return -pool / (leavers * self.kwh) * hours if pool < -TINY else 0
+
+    def step(self, time, dt):
+        """Lost hours, and the most that the packs can give and take."""
+        rules, lost = self.table["missions"], 0
+        clock = [int(rule["time"][:2]) + int(rule["time"][3:]) / 60 for rule in rules]
+        for rule, hour, following in zip(rules, clock, [*clock[1:], clock[0] + 24], strict=True):
+            if 0 <= hour - (time.hour + time.minute / 60) < dt - TINY:
+                lost += self.change(rule, following - hour)
+        most = len(self.online()) * self.kwh
+        give = min(self.pooled() * 0.95 / dt, most * self.table["discharge_kw_per_kwh"])
+        take = min((most - self.pooled()) / 0.95 / dt, most * self.table["charge_kw_per_kwh"])
+        return lost, give * self.table["flexible"], max(take, 0)
+
+    def run(self, kw, dt):
+        self.share_out(self.pooled() - kw * dt * (1 / 0.95 if kw > 0 else 0.95))
+
+
+def water_units(w, level, demand, dt):
+    """The fewest and the most."""
+    after = [level + (n * w["m3_per_hour"] - demand) * dt for n in range(w["count"] + 1)]
+    fewest = next((n for n, m3 in enumerate(after) if m3 >= w["reserve_m3"] - TINY), w["count"])
+    capacity = w["tank_count"] * w["tank_m3"]
+    if w["rounding"] == "up":
+        most = next((n for n, m3 in enumerate(after) if m3 >= capacity - TINY), w["count"])
+    else:
+        most = sum(m3 <= capacity + TINY for m3 in after) - 1
+    return fewest, max(most, fewest) if w["flexible"] else fewest
+
+
+def flows(s, load, pv, wind, dt, luck=None):
     """A dict of series. `s` has every table, with numbers for all keys."""
     b, r = s["battery"], s["reserve"]
     rating, eta = (
@@ -54,7 +116,9 @@ def flows(s, load, pv, wind, dt):
     )
     kwh = b["count"] * b["kwh"]
     energy, units, rows = b["soc_initial"] * kwh, 0, []
-    for demand, sun, blow in zip(load, pv, wind, strict=True):
+    w, packs = s.get("shiftable"), Packs(s["mobile"], luck) if "mobile" in s else None
+    level = w["tank_count"] * w["tank_m3"] * w["fill_initial"] if w else 0
+    for step, (demand, sun, blow) in enumerate(zip(load, pv, wind, strict=True)):
         stock = (energy - b["soc_min"] * kwh) * b["discharge_efficiency"] / dt
         room = (b["soc_max"] * kwh - energy) / b["charge_efficiency"] / dt
         out = max(min(stock, b["discharge_kw_per_kwh"] * kwh), 0)
@@ -64,12 +128,47 @@ def flows(s, load, pv, wind, dt):
             can_take = sun_ac - min((sun - into) * eta, rating)
         else:
             can_take = sun_ac + min((into - sun) / eta, rating)
-        deficit = demand - blow - sun_ac
-        reserve = r["load_share"] * demand + r["pv_share"] * sun_ac + r["wind_share"] * blow
+        deficit, more = demand - blow - sun_ac, {}
+        plant = most_ac - sun_ac + s["diesel"]["count"] * s["diesel"]["kw"]
+        lost, give, take = packs.step(s["load"]["power"].index[step], dt) if packs else (0, 0, 0)
+        needed = optional = lacking = mobile = 0
+        if w:
+            thirst = w["demand"].iloc[step]
+            fewest, most = water_units(w, level, thirst, dt)
+            running = fewest
+            while running and deficit + running * w["kw"] > plant + give + TINY:
+                running -= 1
+            needed, lacking = running * w["kw"], (fewest - running) * w["kw"]
+            while running < most and deficit + (running + 1) * w["kw"] <= TINY:
+                running, optional = running + 1, optional + w["kw"]
+            level += (running * w["m3_per_hour"] - thirst) * dt
+            kept = min(max(level, 0), w["tank_count"] * w["tank_m3"])
+            more["water_shortage_m3_h"] = max(kept - level, 0) / dt
+            more["water_overflow_m3_h"] = max(level - kept, 0) / dt
+            more["water_level_m3"] = level = kept
+            more["shiftable_kw"] = needed + optional + lacking
+        if packs and deficit + needed > plant:
+            mobile = min(give, deficit + needed - plant)
+        elif packs and not s["mobile"]["flexible"]:
+            mobile = -min(take, plant - deficit - needed)
+        take *= bool(packs and s["mobile"]["flexible"])
+        can_take += take
+        reserve = r["load_share"] * (demand + needed) - optional
+        reserve += r["pv_share"] * sun_ac + r["wind_share"] * blow
+        deficit += needed + optional - mobile
         before, soc = units, energy / kwh if kwh else 1
         units, diesel = choose_diesels(s, deficit, most_ac - sun_ac, can_take, reserve, soc, before)
 
-        need, unmet, spilled = demand - blow - diesel, 0, 0
+        charging = min(take, max(diesel - deficit, 0))
+        need, unmet, spilled = deficit + sun_ac - diesel + charging, 0, 0
+        if packs:
+            packs.run(mobile - charging, dt)
+            more |= {
+                "mobile_kw": mobile - charging,
+                "mobile_kwh": packs.pooled(),
+                "lost_hours": lost,
+            }
+            more["mobile_packs_online"] = len(packs.online())
         if need >= 0:  # the converter inverts
             passed = min(need, most_ac)
             unmet, left, loss = need - passed, sun - passed / eta, passed / eta - passed
@@ -86,12 +185,13 @@ def flows(s, load, pv, wind, dt):
         missing = deficit + reserve - (most_ac - sun_ac) - units * s["diesel"]["kw"]
         rows.append(
             {
+                **more,
                 "diesel_kw": diesel,
                 "battery_kw": battery,
-                "unmet_kw": unmet,
+                "unmet_kw": unmet + lacking,
                 "spilled_kw": spilled,
                 "converter_loss_kw": loss,
-                "capacity_shortage_kw": max(missing, 0),
+                "capacity_shortage_kw": max(missing, 0) + lacking,
                 "diesel_units": units,
                 "battery_soc": energy / kwh if kwh else 0,
             }
@@ -99,12 +199,14 @@ def flows(s, load, pv, wind, dt):
     return {key: np.array([row[key] for row in rows], float) for key in rows[0]}
 
 
-def simulate(s):
+def simulate(s, luck=None):
     """Metrics and series of a scenario dict whose renewables are profiles."""
     load = np.asarray(s["load"]["power"])
     dt = (s["load"]["power"].index[1] - s["load"]["power"].index[0]).seconds / 3600
     pv, wind = (s[k]["count"] * s[k]["kw"] * np.asarray(s[k]["profile"]) for k in ("pv", "wind"))
-    f = flows(s, load, pv, wind, dt)
+    f = flows(s, load, pv, wind, dt, luck)
+    load = load + f.get("shiftable_kw", 0) - f.get("mobile_kw", 0)
+    mission_loss = np.mean(f.pop("lost_hours", 0)) / dt
     b, d, p = s["battery"], s["diesel"], s["project"]
 
     def yearly(series):
@@ -126,6 +228,9 @@ def simulate(s):
         kw = table.get("count", 1) * table["kw"]
         price = kw * table["capex_per_kw"]
         assets.append((price, price, table["life_years"], kw * table["om_per_kw_year"]))
+    if w := s.get("shiftable"):
+        price = w["tank_count"] * w["tank_m3"] * w["tank_capex_per_m3"]
+        assets.append((price, price, 25, 0))
     npc = sum(present_cost(*asset, p["years"], rate, p["salvage"]) for asset in assets)
     annual = npc / sum((1 + rate) ** -year for year in range(1, p["years"] + 1))
     unmet, spilled, dark = yearly(f["unmet_kw"]), yearly(f["spilled_kw"]), f["unmet_kw"] > TINY
@@ -152,4 +257,6 @@ def simulate(s):
         "spilled_kwh": spilled,
         "battery_cycles": cycles,
         "battery_life_years": battery_life,
+        "mission_loss_share": mission_loss,
+        "demand_lack_share": (dark.mean() + mission_loss) / 2,
     }

@@ -27,7 +27,7 @@ from .options import (
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 # Shown beside the objectives and limits, where the study has them.
-_HEADLINE_METRICS = ("capex", "npc", "renewable_share")
+_HEADLINE_METRICS = ("capex", "npc", "renewable_share", "total_cost")
 
 
 def _print_version(asked: bool) -> None:
@@ -86,27 +86,38 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
 def simulate(
     scenario: Scenario,
     out: Annotated[Path | None, typer.Option(help="A folder for the series and costs.")] = None,
+    realisation: Annotated[
+        int, typer.Option(help="Which one, from 0, if the study is random.")
+    ] = 0,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Run one design. A range takes its default, unless --set fixes it."""
+    import pandas as pd
+
     with exit_codes(as_json):
         study = open_study(scenario, settings)
         with within(scenario):
-            run = study.simulate()
+            run = study.simulate(realisation=realisation)
         if out:
             run.save(out, force)
     fixed = {p: study._numbers[p] for p in overrides(settings) if p in study._numbers}
-    design = fixed | run.design
+    design, costs = fixed | run.design, run._tables.get("costs", pd.DataFrame())
     if as_json:
-        costs = run.costs.to_dict("index")
-        return print_json({"design": design, "metrics": run.metrics, "costs": costs})
-    if design:
-        print_rows(["design", "value"], design.items())
-    print_rows(["metric", "value"], ((label(name), value) for name, value in run.metrics.items()))
-    if len(run.costs):
-        print_frame(run.costs.rename_axis("present cost"))
+        return print_json(
+            {"design": design, "metrics": run.metrics, "costs": costs.to_dict("index")}
+        )
+    if shown := {path: design[path] for path in design if not path.startswith("schedule.")}:
+        print_rows(["design", "value"], shown.items())
+    print_rows(
+        ["metric", "value"],
+        ((label(name, study._scenario.kind), value) for name, value in run.metrics.items()),
+    )
+    if len(costs):
+        print_frame(costs.rename_axis("present cost"))
+    if (count := study._realisations.count) > 1:
+        print(f"This is realisation {realisation} of 0 to {count - 1}; evaluate gives their mean.")
     if out:
         print(f"Wrote {out}")
 
@@ -176,8 +187,12 @@ def optimize(
         f"{len(result.front):,} designs on the front, from {effort['evaluations']:,} simulated "
         f"in {effort['seconds']:.1f} s. Wrote {out}"
     )
-    shown = dict.fromkeys([*study.variables, *result._goals.metrics, *_HEADLINE_METRICS])
-    print_frame(result.picks[[name for name in shown if name in result.front]].T)
+    judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
+    sizes = [path for path in study.variables if not path.startswith("schedule.")]
+    shown = dict.fromkeys([*sizes, *judged, *_HEADLINE_METRICS])
+    print_frame(
+        result.picks[[name for name in shown if name in result.front]].T, kind=study._scenario.kind
+    )
 
 
 @app.command()
@@ -213,13 +228,14 @@ def compare(
             )
         if out:
             found.save(out, force)
+    measure = label(found.measure, study._scenario.kind)
     evaluations = int(found.history["evaluations"].max())
     if as_json:
         table = found.table.to_dict("index")
         return print_json(
             {"measure": found.measure, "evaluations": evaluations, "algorithms": table}
         )
-    print(f"{label(found.measure)} over {runs} runs of {evaluations:,} evaluations")
+    print(f"{measure} over {runs} runs of {evaluations:,} evaluations")
     print_frame(found.table, digits=5)
     print(f"Wrote {out}" if out else "Add --out DIR for the convergence plot.")
 

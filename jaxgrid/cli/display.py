@@ -29,6 +29,6 @@ def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]], digits: i
     console.print(table)
 
 
-def print_frame(frame: "pd.DataFrame", digits: int = 4) -> None:
+def print_frame(frame: "pd.DataFrame", digits: int = 4, kind: str = "") -> None:
     headings = [str(frame.index.name or ""), *map(str, frame.columns)]
-    print_rows(headings, ([label(str(name)), *row] for name, row in frame.iterrows()), digits)
+    print_rows(headings, ([label(str(name), kind), *row] for name, row in frame.iterrows()), digits)

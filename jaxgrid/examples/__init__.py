@@ -14,6 +14,10 @@ EXAMPLES = {
     "sand-point": Example(
         "Size PV, wind, battery and diesels for an Alaskan island town", ("703165TY.csv",)
     ),
+    "island-outpost": Example(
+        "Size an outpost with desalination and mobile packs (Song et al. 2019)", ("703165TY.csv",)
+    ),
+    "island-day": Example("Plan an island's day: battery wear against fuel (Tang et al. 2014)"),
 }
 
 

@@ -1,16 +1,19 @@
 """What a kind of study gives to the batch driver, the search and the commands."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 from jax import Array
 
 from ..kernels.timeloop import Layout
 from ..readers.series import Series
+from ..scenario.numbers import Allowed, Range
 
 Numbers = Mapping[str, Array]
+Streams = Callable[[str], np.random.Generator]  # a generator for each named source of chance
 
 
 class Model(Protocol):
@@ -48,9 +51,17 @@ class Case:
     data: Any  # a pytree of NumPy arrays
     series: dict[str, Series]  # as read, by path
     tables: Callable[[Any], dict[str, pd.DataFrame]]
+    # Design variables that no scenario key stands for, such as those of a schedule.
+    variables: dict[str, tuple[Allowed, Range]] = field(default_factory=dict)
+    # Designs that a search starts from, beside random ones. A variable left out is at its least.
+    starts: tuple[dict[str, float], ...] = ()
+    # Makes draws for a number of realisations: a pytree with a method `applied(data) -> data`.
+    draw: Callable[[Streams, int], Any] | None = None
+    realisations: int | None = None  # the default number, if the kind knows better
+    schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
 
 
 def table_of(numbers: Numbers, name: str) -> dict[str, Array]:
     """The numbers of one scenario table, by key."""
-    prefix = f"{name}."
-    return {path[len(prefix) :]: numbers[path] for path in numbers if path.startswith(prefix)}
+    parts = ((path.rpartition("."), number) for path, number in numbers.items())
+    return {key: number for (table, _, key), number in parts if table == name}

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import within
+from ..kernels.statistics import Statistic
 from .files import Files
 from .table import numbers_in, read_table
 
@@ -15,4 +16,10 @@ def read_designs(path: Path, metrics: Collection[str]) -> pd.DataFrame:
     text = Files(Path()).text(str(path))
     with within(str(path)):
         table = read_table(text)
-        return pd.DataFrame({key: numbers_in(table[key]) for key in table if key not in metrics})
+        return pd.DataFrame(
+            {
+                key: numbers_in(table[key])
+                for key in table
+                if Statistic.named(key).metric not in metrics
+            }
+        )

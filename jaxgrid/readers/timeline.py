@@ -38,11 +38,22 @@ def align(series: Series, load: Series) -> np.ndarray:
     return _means(series.values, series.step_minutes, starts, load.step_minutes)
 
 
+def _minute_of_day(times: pd.DatetimeIndex) -> np.ndarray:
+    return np.asarray((times - times.normalize()) / pd.Timedelta(minutes=1))
+
+
+def lay_day(series: Series, load: Series) -> np.ndarray:
+    """One day's values on each of the load's days."""
+    if not np.isclose(series.hours, 24):
+        raise InputError(f"a daily series must cover 24 hours, not {series.hours:g}")
+    starts = (_minute_of_day(load.times) - _minute_of_day(series.times)[0]) % 1440
+    return _means(np.tile(series.values, 2), series.step_minutes, starts, load.step_minutes)
+
+
 def lay_typical_year(series: Series, load: Series) -> np.ndarray:
     """A typical year's values on the load's own dates; 29 February repeats the 28th."""
     assert series.start is not None
     times = load.times if load.times.tz is None else load.times.tz_convert(series.start.tz)
     day = times.day_of_year - 1 - (times.is_leap_year & (times.day_of_year >= 60))
-    minute = np.asarray((times - times.normalize()) / pd.Timedelta(minutes=1))
-    starts = np.asarray(day) * 1440.0 + minute
+    starts = np.asarray(day) * 1440.0 + _minute_of_day(times)
     return _means(np.tile(series.values, 2), series.step_minutes, starts, load.step_minutes)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from .search import Search
 from .tables import Table
+from .uncertainty import Uncertainty
 
 FORMAT = 1
 
@@ -18,6 +19,7 @@ class Scenario(Table):
     name: str = ""
     precision: Literal["float32", "float64"] = "float32"
     search: Search = Field(default_factory=Search)
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

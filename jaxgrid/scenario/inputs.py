@@ -27,6 +27,7 @@ class SeriesInput(FileInput):
     values: Any = None
     unit: str | None = None
     step_minutes: float | None = Field(None, ge=1, le=60)
+    daily: bool = False  # one day from midnight, which every day repeats
 
     @model_validator(mode="before")
     @classmethod

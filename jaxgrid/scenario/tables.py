@@ -1,11 +1,11 @@
 """The table that every kind of scenario is built from."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from ..errors import InputError, unknown
@@ -19,7 +19,7 @@ class Table(BaseModel):
 
     # A number that is left out follows another, also when that one varies.
     follows: ClassVar[Mapping[str, str]] = {}
-    # Pairs of numbers of which the first may never exceed the second.
+    # Pairs of numbers of which the first may never exceed the second. "a x b" is a product.
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     @model_validator(mode="before")
@@ -86,16 +86,21 @@ class Table(BaseModel):
             if key not in table.idle()
         }
 
-    def check_order(self, values: Mapping[str, ArrayLike | Range]) -> None:
+    def check_order(self, values: Mapping[str, Any]) -> None:
         """Refuse values, columns or ranges in which an `ordered` pair can be out of order."""
         for prefix, table in self.walk():
             for first, second in table.ordered:
-                low, high = values.get(prefix + first), values.get(prefix + second)
-                if low is None or high is None:
+                factors = [[prefix + key for key in side.split(" x ")] for side in (first, second)]
+                if not all(path in values for side in factors for path in side):
                     continue
                 lows, highs = np.broadcast_arrays(
-                    low.max if isinstance(low, Range) else low,
-                    high.min if isinstance(high, Range) else high,
+                    *(
+                        math.prod(
+                            getattr(values[p], end) if isinstance(values[p], Range) else values[p]
+                            for p in side
+                        )
+                        for side, end in zip(factors, ("max", "min"), strict=True)
+                    )
                 )
                 if (lows > highs).any():
                     row = int(np.argmax(lows > highs))

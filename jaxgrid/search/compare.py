@@ -11,9 +11,10 @@ import pandas as pd
 from .. import output
 from ..errors import InputError
 from .engine import progress_bar
+from .front import front_of
 from .history import Checkpoint, hypervolume_beside
 from .indicators import indicators, non_dominated, scaling
-from .optimize import Job, front_of
+from .optimize import Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +64,7 @@ def compare(
                 report(len(trails))
     fronts = [trail[-1].front for trail in trails.values() if len(trail[-1].front)]
     if not fronts:
-        front_of(study, job.goals, job.paths, last)  # raises, naming the nearest miss
+        front_of(study, job.goals, job.paths, last, [])  # raises, naming the nearest miss
 
     measure, sign, quality, extras = _measures(jobs, fronts)
     history = pd.DataFrame(

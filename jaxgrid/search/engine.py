@@ -45,8 +45,10 @@ class Recipe(NamedTuple):
         strangers = sorted(given - dict(self.settings).keys())
         return [f"search.{key} has no effect on {self.name}" for key in strangers]
 
-    def make(self, space: Space, generations: int | Array) -> Algorithm:
-        task = Task(space, self.population, self.objectives, generations)
+    def make(
+        self, space: Space, generations: int | Array, starts: Array | None = None
+    ) -> Algorithm:
+        task = Task(space, self.population, self.objectives, generations, starts)
         return ALGORITHMS[self.name](task, **dict(self.settings))
 
 
@@ -56,6 +58,7 @@ class Problem(NamedTuple):
     space: Space
     generations: int
     inputs: Any = ()
+    starts: Array | None = None
 
 
 class Engine:
@@ -68,7 +71,7 @@ class Engine:
         options: dict[str, Any] | None = None,
     ) -> None:
         def algorithm(problem: Problem) -> Algorithm:
-            return recipe.make(problem.space, problem.generations)
+            return recipe.make(problem.space, problem.generations, problem.starts)
 
         def run(problem: Problem, state: Any, generations: Array) -> Any:
             return evolve(

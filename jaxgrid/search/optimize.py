@@ -9,21 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
 
 from .. import batch
 from ..algorithms import SINGLE_OBJECTIVE, Space
 from ..algorithms.interface import Population
-from ..errors import InfeasibleError, InputError, InputWarning, within
+from ..errors import InputError, InputWarning, within
 from ..program import Program
 from ..results import Result, provenance
 from ..scenario.loading import validate
 from ..scenario.search import Search
 from .engine import Engine, Problem, Recipe, progress_bar
-from .goals import Goals, within_bounds
+from .front import front_of
+from .goals import Goals
 from .history import Checkpoint, history_table
-from .indicators import non_dominated
 from .picks import MinMax
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ class _Inputs(NamedTuple):
 
 
 class _StudyEngine(Engine):
-    def __init__(self, recipe: Recipe, program: Program, goals: Goals) -> None:
+    def __init__(self, recipe: Recipe, program: Program, goals: Goals, plan: batch.Plan) -> None:
         def scores(inputs: _Inputs, found: Array) -> tuple[Array, Array]:
             objectives, violation = goals.score(found)
             if inputs.as_one is None:
@@ -51,7 +50,6 @@ class _StudyEngine(Engine):
         def tell(problem: Problem, state: Any, x: Array, found: Array) -> Any:
             return self._algorithm(problem).tell(state, x, *scores(problem.inputs, found))
 
-        plan = batch.plan_for(recipe.population)
         super().__init__(recipe, score, dict(plan.options))
         # One compiled loop runs on one core, so on several the generations are fed from here.
         self.in_one_loop = batch.workers() == 1 or recipe.population <= plan.tile
@@ -108,9 +106,16 @@ class Job:
                     )
                 objectives = 1
             self.recipe = Recipe.of(search, objectives, space)
-            inputs = jax.device_put(_Inputs(shared, study._data, self.as_one))
-        self.engine = _engine(self.recipe, program, self.goals)
-        self._problem = Problem(space, search.generations, inputs)
+            rows = [
+                [start.get(p, study.variables[p][0]) for p in self.paths]
+                for start in study._case.starts
+            ]
+            starts = jax.device_put(np.array(rows, study._dtype)) if rows else None
+            inputs = jax.device_put(_Inputs(shared, study._inputs, self.as_one))
+        self.engine = _engine(
+            self.recipe, program, self.goals, batch.plan_for(search.population, study._inputs)
+        )
+        self._problem = Problem(space, search.generations, inputs, starts)
 
     def run(
         self, report: Callable[[int], None] = lambda done: None, **changes: Any
@@ -122,9 +127,7 @@ class Job:
 def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Result:
     job = Job(study, changes)
     search, goals = job.search, job.goals
-    ignored = job.recipe.ignored(search)
-    for warning in ignored:
-        warnings.warn(warning, InputWarning, stacklevel=3)
+    notes = job.recipe.ignored(search)
     with (
         ThreadPoolExecutor(1) as aside,
         progress_bar("Generations", search.generations, progress) as report,
@@ -133,10 +136,17 @@ def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Resu
         corner = {path: [low] for path, (low, _) in study.variables.items()}
         if not job.engine.in_one_loop:
             aside.submit(study.evaluate, corner, goals.metrics)
-        aside.submit(study.evaluate, corner)
+        if not study._realisations.random:
+            aside.submit(study.evaluate, corner)
         last, checkpoints = job.run(report)
 
-    front = front_of(study, goals, job.paths, last)
+    front = front_of(study, goals, job.paths, last, notes)
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=3)
+    tables = {}
+    if metric := study._case.schedule_by:
+        chosen = front.loc[front[metric].idxmin(), list(job.paths)]
+        tables["schedule"] = study.simulate(chosen.to_dict()).series
     history = history_table(checkpoints, search.population, 1 if job.as_one else goals.signs[0])
     record = provenance(study._scenario.model_copy(update={"search": search}), study._hashes)
     record |= {
@@ -144,49 +154,7 @@ def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Resu
         "evaluations": search.population * checkpoints[-1].generation,
         "seconds": round(checkpoints[-1].seconds, 3),
         "variables": list(job.paths),
-        "warnings": [*study._warnings, *ignored],
+        "schedule_by": study._case.schedule_by,
+        "warnings": [*study._warnings, *notes],
     }
-    return Result(front, history, record)
-
-
-def _as_written(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The shortest decimals that stand for `values`, so that a front equals its CSV file."""
-    return values.astype(dtype).astype(str).astype(float)
-
-
-def front_of(
-    study: "Study", goals: Goals, paths: tuple[str, ...], last: Population
-) -> pd.DataFrame:
-    """The feasible, non-dominated, distinct members of `last`, with every metric."""
-    nearest = last.violation == last.violation.min()
-    designs = pd.DataFrame(_as_written(np.asarray(last.x)[nearest], study._dtype), columns=paths)
-    for path in paths:
-        column = designs[path].clip(*study.variables[path])
-        designs[path] = column.astype(int) if study._allowed[path].whole else column
-    metrics = study.evaluate(designs)
-    metrics[:] = _as_written(metrics.to_numpy(), study._dtype)
-    if last.violation.min() > 0:
-        raise _nearest_miss(goals, designs.to_dict("records")[0], metrics.iloc[0].to_dict())
-
-    table = designs.join(metrics)
-    # This evaluation is other compiled code than the search's, and may round across a limit.
-    if (met := within_bounds(table, goals.bounds)).any():
-        table = table[met]
-    return table.iloc[non_dominated(goals.minimised(table))].reset_index(drop=True)
-
-
-def _nearest_miss(
-    goals: Goals, design: dict[str, float], metrics: dict[str, float]
-) -> InfeasibleError:
-    misses = [
-        f"{bound.metric} is {metrics[bound.metric]:.6g}, but must be {bound}"
-        for bound in goals.bounds
-        if not bound.excess(metrics[bound.metric]) <= 0
-    ] + [f"{name} is {metrics[name]}" for name in goals.metrics if not np.isfinite(metrics[name])]
-    values = ", ".join(f"{path} = {value:g}" for path, value in list(design.items())[:20])
-    return InfeasibleError(
-        f"no design meets the limits. The nearest miss is {values}: {'; '.join(misses)}. "
-        "Widen the ranges, relax the limits, or search longer.",
-        design,
-        metrics,
-    )
+    return Result(front, history, record, tables)

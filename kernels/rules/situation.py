@@ -13,7 +13,7 @@ class Situation(NamedTuple):
 
     deficit_kw: Array  # load less renewables; negative in a surplus
     discharge_kw: Array  # the most that the battery can give
-    charge_kw: Array  # the most that it can take, as a negative power
+    charge_kw: Array  # the most that storage can take, as a negative power
     firm_kw: Array  # diesel rating that must run to cover deficit and reserve beside the battery
     below_setpoint_kw: Array  # positive while the battery is below its set state of charge
     units_before: Array  # diesels that ran in the last step

@@ -6,6 +6,11 @@ import pytest
 import jaxgrid as jg
 from tests.helpers import village
 
+PACKS = {"count": 2, "kwh": 1}
+CHANGE = {"time": "07:00", "return_charge": 0.2, "leave_probability": 0.5}
+WATER = {"kw": 1, "m3_per_hour": 1, "demand": np.ones(24), "tank_m3": 10}
+UNIFORM = {"distribution": "uniform", "min": 0, "max": 1}
+
 
 @pytest.mark.parametrize(
     ("overrides", "message"),
@@ -21,7 +26,7 @@ from tests.helpers import village
         ({"pv.kw": float("nan")}, "NaN is not a finite number"),
         ({"pv.kw": "big"}, "'big' is not a number"),
         ({"pv.kw": True}, "True is not a number"),
-        ({"pv.kw": None}, "pv.kw: this key is required"),
+        ({"pv.kw": None}, "pv: kw is required"),
         ({"pv.kw.max": 3}, "pv.kw is a value, not a table"),
         ({"pv": 3}, "pv: 3 should be a table"),
         ({"wind.count": 1.5}, "must be a whole number"),
@@ -35,6 +40,36 @@ from tests.helpers import village
         ({"search.limits.unmet.max": 0}, "search.limits: unknown metric 'unmet'"),
         ({"search.limits.lcoe": {}}, "needs min, max or both"),
         ({"search.population": 1}, "search.population: 1 should be greater than or equal to 4"),
+        (
+            {"mobile": PACKS | {"missions": [CHANGE | {"leave_probability": 1.5}]}},
+            "mobile.missions.0.leave_probability: 1.5 should be less",
+        ),
+        (
+            {"mobile": PACKS | {"missions": [CHANGE, CHANGE | {"time": "06:00"}]}},
+            "mobile.missions: times are out of order",
+        ),
+        (
+            {"mobile": PACKS | {"missions": [CHANGE, CHANGE | {"time": "07:10"}]}},
+            "less than a step",
+        ),
+        ({"mobile": PACKS | {"missions": [CHANGE | {"time": "25:00"}]}}, "no time of day"),
+        ({"mobile": PACKS | {"count": {"min": 0, "max": 3}}}, "mobile.count: all designs share"),
+        (
+            {"shiftable": WATER | {"reserve_m3": 11}},
+            "shiftable.reserve_m3 (11) is above shiftable.tank_count x tank_m3 (10)",
+        ),
+        (
+            {"shiftable": WATER | {"reserve_m3": 1, "tank_count": {"min": 0, "max": 2}}},
+            "reserve_m3 (1) is above",
+        ),
+        ({"uncertainty.weather": "years"}, "needs a record of at least 730 days"),
+        ({"uncertainty.distributions.pv.kww": UNIFORM}, "did you mean 'pv.kw'?"),
+        ({"uncertainty.distributions.pv.kw": UNIFORM | {"sd": 1}}, "uniform takes min, max"),
+        (
+            {"uncertainty.distributions.battery.soc_min": UNIFORM},
+            "in some realisations: battery.soc_min",
+        ),
+        ({"search.minimize": "lcoe_p90"}, "nothing is random"),
         ({"kind": "sizeing"}, "did you mean 'sizing'?"),
         ({"format": 2}, "reads format 1"),
         ({"pv.profile": np.zeros(47)}, "pv.profile: length mismatch"),

@@ -62,3 +62,32 @@ def test_output_scales_with_rating_only_if_the_curves_own_is_given(curve_kw, mul
     study = jg.load({"load": {"power": np.zeros(24)}, "wind": wind})
     found = study.evaluate({"wind.kw": [0, 250, 500]}, ["spilled_kwh"])["spilled_kwh"]
     np.testing.assert_allclose(found, np.array(multiples) * 50 * 8760, rtol=1e-5)
+
+
+def test_songs_module_and_rotor_follow_their_equations():
+    module = {
+        "voc_v": 40,
+        "isc_a": 9,
+        "fill_factor": 0.75,
+        "voc_v_per_deg_c": -0.13,
+        "isc_a_per_deg_c": 0.006,
+    }
+    rotor = {
+        "diameter_m": 3,
+        "power_coefficient": 0.3,
+        "cut_in_m_s": 3.05,
+        "rated_m_s": 11.05,
+        "cut_out_m_s": 20.05,
+    }
+    pv = {"count": 4, "module": module, "tilt_deg": 0, "losses": 0, "sky_model": "isotropic"}
+    series = site(pv=pv, wind={"count": 2, "kw": 2, "rotor": rotor}).simulate().series
+    flat = {"kw": 1000, "tilt_deg": 0, "losses": 0, "sky_model": "isotropic"}
+    light = site(pv=flat | {"temperature_coefficient_per_deg_c": 0}).simulate().series["pv_kw"]
+    weather = pvlib.iotools.read_tmy3(TMY3)[0].reset_index()
+    warmth = weather["temp_air"] + 25 / 800 * light - 25
+    watts = 4 * (40 - 0.13 * warmth) * (9 + 0.006 * warmth) * light / 1000 * 0.75
+    np.testing.assert_allclose(series["pv_kw"], watts / 1000, atol=1e-5)
+    v = weather["wind_speed"]
+    cubic = 0.5 * np.pi * 1.5**2 * 0.3 * 1.225 * v**3 / 1000
+    expected = np.select([v < 3.05, v <= 11.05, v < 20.05], [0, cubic, 2], 0)
+    np.testing.assert_allclose(series["wind_kw"], 2 * expected, atol=1e-5)

@@ -1,33 +1,30 @@
-"""Scenario numbers wired to the kernels."""
+"""A sizing study's pure functions."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from jax import Array
 
-from ...kernels.battery import Battery
-from ...kernels.converter import Converter
-from ...kernels.diesel import Diesel
-from ...kernels.economics import Project, RatedUnits
+from ...kernels.economics import Project
 from ...kernels.metrics import METRICS, Year, simulate_year
-from ...kernels.pv import Sky, WeatherPV
-from ...kernels.reserve import Reserve
-from ...kernels.system import Record, System, trajectory
+from ...kernels.system import Record, trajectory
 from ...kernels.timeloop import Layout
-from ...kernels.wind import WindFarm
 from ..interface import Numbers, table_of
+from ..plant.wiring import Wiring
+from .draws import Data
 
 
 @dataclass(frozen=True)
 class SizingModel:
-    rule: str
+    wiring: Wiring
     salvage: str
 
-    neutral: ClassVar = {"diesel.count": 1, "diesel.min_load": 0}
+    neutral: ClassVar = Wiring.neutral
 
     @property
     def metric_names(self) -> tuple[str, ...]:
-        return tuple(METRICS)
+        watered = self.wiring.shiftable is not None
+        return tuple(name for name in METRICS if watered or not name.startswith("water_"))
 
     def _year(
         self,
@@ -37,35 +34,22 @@ class SizingModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> Year:
-        parts: dict[str, Any] = {
-            "pv": WeatherPV if isinstance(record.sun, Sky) else RatedUnits,
-            "wind": WindFarm if record.power_curve else RatedUnits,
-            "battery": Battery,
-            "diesel": Diesel,
-            "converter": Converter,
-            "reserve": Reserve,
-        }
-        present = {
-            name: part(**keys) for name, part in parts.items() if (keys := table_of(numbers, name))
-        }
-        system = System(**present, rule=self.rule, setpoint_soc=numbers["dispatch.setpoint_soc"])
         project = Project(**table_of(numbers, "project"), salvage=self.salvage)
+        system = self.wiring.system(numbers, record)
         return simulate_year(system, project, record, names, shape, layout)
 
     def metrics(
         self,
         names: tuple[str, ...],
         numbers: Numbers,
-        data: Record,
+        data: Data,
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        year = self._year(names, numbers, data, shape, layout)
+        year = self._year(names, numbers, data.record, shape, layout)
         return {name: METRICS[name](year) for name in names}
 
-    def details(
-        self, numbers: Numbers, data: Record, layout: Layout
-    ) -> tuple[dict[str, Array], Any]:
-        year = self._year(self.metric_names, numbers, data, (), layout)
-        metrics = {name: metric(year) for name, metric in METRICS.items()}
-        return metrics, (trajectory(year.system, data, layout), year.costs)
+    def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
+        year = self._year(self.metric_names, numbers, data.record, (), layout)
+        metrics = {name: METRICS[name](year) for name in self.metric_names}
+        return metrics, (trajectory(year.system, data.record, (), layout), year.costs)

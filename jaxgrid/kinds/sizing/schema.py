@@ -1,29 +1,19 @@
-"""The keys of a sizing scenario. Numbers have the names of the kernels' fields."""
+"""The keys that sizing adds to a plant's."""
 
-from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, Self
+import datetime
+import re
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
-from ...errors import InputError, unknown
-from ...kernels.rules import RULES
-from ...scenario.base import Scenario
-from ...scenario.inputs import CurveInput, SeriesInput, WeatherInput
-from ...scenario.numbers import (
-    Allowed,
-    Amount,
-    Count,
-    Efficiency,
-    Number,
-    Positive,
-    Range,
-    Rate,
-    Share,
-)
+from ...errors import InputError
+from ...scenario.numbers import Allowed, Number, Rate
 from ...scenario.tables import Table
-from ...synthetic import SyntheticLoad
+from ...scenario.uncertainty import Uncertainty
+from ..plant.tables import Plant, Storage
 
-Height = Annotated[Number, Allowed(low=1, high=1000)]
+Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 
 class Project(Table):
@@ -33,153 +23,76 @@ class Project(Table):
     salvage: Literal["linear", "none", "annuity"] = "linear"
 
 
-class Load(Table):
-    power: SeriesInput | None = None
-    synthetic: SyntheticLoad | None = None
+class Change(Table):
+    """A time of day at which packs come back and leave."""
 
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.power is None) == (self.synthetic is None):
-            raise InputError("the load needs either power or synthetic")
-        return self
+    time: str
+    return_probability: Fraction = 1.0
+    # After one period out, after two, ...; the last holds for any longer time.
+    return_charge: list[Fraction] = Field(min_length=1)
+    leave_probability: Fraction
 
-
-class RatedUnits(Table):
-    follows: ClassVar = {"replacement_per_kw": "capex_per_kw"}
-
-    count: Count = 1
-    kw: Amount
-    capex_per_kw: Amount = 0.0
-    replacement_per_kw: Amount = None
-    om_per_kw_year: Amount = 0.0
-    life_years: Positive = 25.0
-
-
-class Renewable(RatedUnits):
-    profile: SeriesInput | None = None
-
-    def idle(self) -> Mapping[str, str]:
-        weather_keys = type(self).model_fields.keys() - Renewable.model_fields.keys()
-        return dict.fromkeys(sorted(weather_keys), "beside profile") if self.profile else {}
-
-
-class PV(Renewable):
-    tilt_deg: Annotated[Number, Allowed(high=90)] = None
-    azimuth_deg: Annotated[Number, Allowed(low=-180, high=360)] = None
-    albedo: Share = 0.2
-    noct_deg_c: Annotated[Number, Allowed(low=20, high=80)] = 45.0
-    temperature_coefficient_per_deg_c: Annotated[
-        Number, Allowed(low=-0.02, high=0.02, fraction=True)
-    ] = -0.004
-    losses: Share = 0.14
-    sky_model: Literal["haydavies", "isotropic"] = "haydavies"
-
-
-class Wind(Renewable):
-    follows: ClassVar = {**RatedUnits.follows, "hub_height_m": "measured_height_m"}
-
-    speed: SeriesInput | None = None
-    power_curve: CurveInput | None = None
-    curve_kw: Positive = None
-    measured_height_m: Height = 10.0
-    hub_height_m: Height = None
-    shear_exponent: Annotated[Number, Allowed(high=1)] = 1 / 7
-    tower_capex_per_m: Amount = 0.0
-
-    @model_validator(mode="after")
-    def _has_output(self) -> Self:
-        if self.profile is None and self.power_curve is None:
-            raise InputError("wind needs a profile, or a power_curve")
-        if self.power_curve and self.curve_kw is None and isinstance(self.kw, Range):
-            raise InputError(
-                "kw is a range, but power_curve fixes each turbine's output; vary count, or "
-                "give the curve's own rating as curve_kw so that output scales with kw"
-            )
-        return self
-
-
-class Battery(Table):
-    follows: ClassVar = {"replacement_per_kwh": "capex_per_kwh", "soc_initial": "soc_max"}
-    ordered: ClassVar = (
-        ("soc_min", "soc_max"),
-        ("soc_min", "soc_initial"),
-        ("soc_initial", "soc_max"),
-    )
-
-    count: Count = 1
-    kwh: Amount
-    charge_kw_per_kwh: Amount = 1.0
-    discharge_kw_per_kwh: Amount = 1.0
-    charge_efficiency: Efficiency = 0.95
-    discharge_efficiency: Efficiency = 0.95
-    soc_min: Share = 0.0
-    soc_max: Share = 1.0
-    soc_initial: Share = None
-    capex_per_kwh: Amount = 0.0
-    replacement_per_kwh: Amount = None
-    om_per_kwh_year: Amount = 0.0
-    life_years: Positive = 15.0
-    life_cycles: Positive = None
-
-
-class Diesel(Table):
-    follows: ClassVar = RatedUnits.follows
-
-    count: Count = 1
-    kw: Amount
-    min_load: Share = 0.0
-    idle_litres_per_kw_hour: Annotated[Number, Allowed(high=10)] = 0.08145
-    litres_per_kwh: Annotated[Number, Allowed(high=10)] = 0.246
-    fuel_price: Amount = 0.0
-    co2_kg_per_litre: Annotated[Number, Allowed(high=100)] = 2.68
-    capex_per_kw: Amount = 0.0
-    replacement_per_kw: Amount = None
-    om_per_kw_hour: Amount = 0.0
-    life_hours: Positive = 15000.0
-
-
-class Converter(RatedUnits):
-    efficiency: Efficiency = 0.95
-    life_years: Positive = 15.0
-
-
-class Reserve(Table):
-    load_share: Share = 0.0
-    pv_share: Share = 0.0
-    wind_share: Share = 0.0
-
-
-class Dispatch(Table):
-    rule: str = "battery_first"
-    setpoint_soc: Share = 0.8
-
-    @field_validator("rule")
+    @field_validator("time", mode="before")
     @classmethod
-    def _known_rule(cls, rule: str) -> str:
-        if rule not in RULES:
-            raise InputError(unknown("rule", rule, RULES))
-        return rule
+    def _clock(cls, time: Any) -> str:
+        text = f"{time:%H:%M}" if isinstance(time, datetime.time) else time
+        if not isinstance(text, str) or not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", text):
+            raise InputError(f'{time!r} is no time of day; write it like "07:00"')
+        return text
+
+    @field_validator("return_charge", mode="before")
+    @classmethod
+    def _one_or_many(cls, charges: Any) -> Any:
+        return charges if isinstance(charges, list | tuple) else [charges]
+
+    @property
+    def minute(self) -> int:
+        hours, minutes = self.time.split(":")
+        return int(hours) * 60 + int(minutes)
 
 
-class Sizing(Scenario):
+def _songs_missions() -> list[Change]:
+    """Song et al. 2019, Tables 1 and 6."""
+    return [
+        Change(time="07:00", return_charge=[0.2], leave_probability=0.5),
+        Change(time="13:00", return_probability=0.5, return_charge=[0.5], leave_probability=0.5),
+        Change(time="19:00", return_charge=[0.5, 0.1], leave_probability=0.2),
+    ]
+
+
+class Mobile(Storage):
+    count: int = Field(ge=0, le=1000)
+    flexible: bool = True
+    missions: list[Change] = Field(default_factory=_songs_missions, min_length=1)
+
+    @field_validator("count", mode="before")
+    @classmethod
+    def _fixed(cls, count: Any) -> Any:
+        if isinstance(count, dict):
+            raise InputError("all designs share the packs' draws, so this is no range; vary kwh")
+        return count
+
+    @field_validator("missions")
+    @classmethod
+    def _in_order(cls, changes: list[Change]) -> list[Change]:
+        for earlier, later in pairwise(changes):
+            if earlier.minute >= later.minute:
+                raise InputError(
+                    f"times are out of order: {later.time} comes after {earlier.time}; "
+                    "list them from midnight on"
+                )
+        return changes
+
+
+class SiteUncertainty(Uncertainty):
+    weather: Literal["fixed", "years", "blocks"] = "fixed"
+    block_days: int = Field(7, ge=1, le=365)
+    window_days: int = Field(15, ge=0, le=182)
+
+
+class Sizing(Plant):
     default_objectives: ClassVar = ("lcoe", "unmet_share")
 
     project: Project = Field(default_factory=Project)
-    load: Load
-    weather: WeatherInput | None = None
-    pv: PV | None = None
-    wind: Wind | None = None
-    battery: Battery | None = None
-    diesel: Diesel | None = None
-    converter: Converter | None = None
-    reserve: Reserve | None = None
-    dispatch: Dispatch = Field(default_factory=Dispatch)
-
-    @model_validator(mode="after")
-    def _has_weather(self) -> Self:
-        if self.weather is None:
-            if self.pv and self.pv.profile is None:
-                raise InputError("pv: give a profile, or add [weather] with a file")
-            if self.wind and self.wind.profile is None and self.wind.speed is None:
-                raise InputError("wind: give a speed series, or add [weather] with a file")
-        return self
+    mobile: Mobile | None = None
+    uncertainty: SiteUncertainty = Field(default_factory=SiteUncertainty)

@@ -1,0 +1,1 @@
+"""What sizing and operation share: a plant's tables, its series, and its wiring to the kernels."""

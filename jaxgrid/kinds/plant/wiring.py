@@ -1,0 +1,60 @@
+"""Scenario numbers wired to the kernels."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ...kernels.battery import Battery
+from ...kernels.converter import Converter
+from ...kernels.diesel import Diesel
+from ...kernels.economics import RatedUnits
+from ...kernels.mobile import Mobile
+from ...kernels.pv import Module, Sky, WeatherPV
+from ...kernels.reserve import Reserve
+from ...kernels.shiftable import Shiftable
+from ...kernels.system import Record, System
+from ...kernels.wind import Rotor, WindFarm
+from ..interface import Numbers, table_of
+from .tables import Plant
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """A plant's choices that aren't numbers."""
+
+    rule: str
+    shiftable: tuple[bool, bool] | None  # flexible, rounding up
+    mobile: tuple[int, bool] | None  # packs, flexible
+
+    neutral: ClassVar = {"diesel.count": 1, "diesel.min_load": 0}
+
+    @staticmethod
+    def of(plant: Plant, mobile: tuple[int, bool] | None = None) -> "Wiring":
+        table = plant.shiftable
+        shiftable = (table.flexible, table.rounding == "up") if table else None
+        return Wiring(plant.dispatch.rule, shiftable, mobile)
+
+    def system(self, numbers: Numbers, record: Record) -> System:
+        def part(name: str, kind: Any, **more: Any) -> Any:
+            keys = table_of(numbers, name)
+            return kind(**keys, **more) if keys else None
+
+        module, rotor = part("pv.module", Module), part("wind.rotor", Rotor)
+        panels = {"module": module, "kw": module.kw} if module else {}
+        parts = {
+            "pv": part("pv", WeatherPV if isinstance(record.sun, Sky) else RatedUnits, **panels),
+            "battery": part("battery", Battery),
+            "diesel": part("diesel", Diesel),
+            "converter": part("converter", Converter),
+            "reserve": part("reserve", Reserve),
+        }
+        by_speed = rotor or record.power_curve
+        parts["wind"] = (
+            part("wind", WindFarm, rotor=rotor) if by_speed else part("wind", RatedUnits)
+        )
+        if self.shiftable:
+            flexible, round_up = self.shiftable
+            parts["shiftable"] = part("shiftable", Shiftable, flexible=flexible, round_up=round_up)
+        if self.mobile:
+            pack = part("mobile", Battery, count=1)
+            parts["mobile"] = Mobile(count=self.mobile[0], pack=pack, flexible=self.mobile[1])
+        return System(**parts, rule=self.rule, setpoint_soc=numbers["dispatch.setpoint_soc"])

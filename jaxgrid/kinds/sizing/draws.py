@@ -1,0 +1,130 @@
+"""What is random in a sizing study: the packs' missions, and which days make up the year."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...kernels.mobile import Missions
+from ...kernels.system import Record
+from ...readers.series import Series
+from ..interface import Streams
+from .schema import Change, SiteUncertainty
+
+_MOST_CHANGES = 50_000_000
+
+
+class Data(NamedTuple):
+    """A sizing study's data. `latest` counts, for each simulated step, the changes so far."""
+
+    record: Record
+    latest: Any = None
+    day_steps: Any = None  # 0, 1, ... for the steps of one day
+
+
+class Draw(NamedTuple):
+    """Compact, and spread over the steps only when a realisation's turn comes."""
+
+    days: Any  # of the record
+    missions: Missions | None  # at the start, then at each change
+
+    def applied(self, data: Data) -> Data:
+        record = data.record
+        if self.days is not None:
+            steps = (self.days[:, None] * len(data.day_steps) + data.day_steps).ravel()
+            keys = ("load_kw", "sun", "wind", "water_m3_h")
+            drawn = jax.tree.map(lambda v: v[steps], {key: getattr(record, key) for key in keys})
+            record = record._replace(**drawn)
+        if self.missions is not None:
+            online, gained, lost = (column[data.latest] for column in self.missions)
+            changing = jnp.diff(data.latest, prepend=0) > 0
+            record = record._replace(missions=Missions(online, gained * changing, lost * changing))
+        return data._replace(record=record)
+
+
+class Days:
+    """Years of 365 days, taken from a record. All series take the same days."""
+
+    def __init__(self, table: SiteUncertainty, load: Series) -> None:
+        self.table, self.steps_a_day = table, round(1440 / load.step_minutes)
+        if not np.isclose(self.steps_a_day * load.step_minutes, 1440):
+            raise InputError(f"a day is no whole number of {load.step_minutes:g}-minute steps")
+        self.total, first = len(load.values) // self.steps_a_day, load.times[0]
+        # Without stamps, and where 29 February is cut off at the end, years are 365 days apart.
+        self.starts = np.arange(self.total // 365) * 365
+        if load.start is not None and self.total % 365:
+            days = [(first + pd.DateOffset(years=n) - first).days for n in range(len(self.starts))]
+            self.starts = np.array([day for day in days if day + 365 <= self.total], int)
+        needed = 2 if table.weather == "years" else 1
+        if len(self.starts) < needed:
+            raise InputError(
+                f'"{table.weather}" needs a record of at least {needed * 365} days, '
+                f"but the load covers {self.total}"
+            )
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        days = np.arange(365)
+        if self.table.weather == "years":
+            return np.resize(self.starts, count)[:, None] + days
+        blocks, window = days // self.table.block_days, self.table.window_days
+        shape = (count, blocks[-1] + 1)
+        shifts = random.choice(self.starts, shape) + random.integers(-window, window + 1, shape)
+        # A block that would leave the record goes round to the same season of its other end.
+        found = shifts[:, blocks] + days
+        return np.where(found < 0, found + 365, np.where(found >= self.total, found - 365, found))
+
+
+class Rota:
+    """When packs change, and each pack's Markov chain. All start online."""
+
+    def __init__(
+        self, changes: list[Change], packs: int, times: pd.DatetimeIndex, step: float
+    ) -> None:
+        self.changes, self.packs = changes, packs
+        first = (times[0] - times[0].normalize()) / pd.Timedelta(minutes=1)
+        clock = np.array([change.minute for change in changes])
+        self.period_hours = np.diff(clock, append=clock[0] + 1440) / 60
+        if self.period_hours.min() * 60 < step:
+            raise InputError(f"two times are less than a step of {step:g} minutes apart")
+        days = np.arange(int(len(times) * step / 1440) + 2)
+        # A change takes place at the start of the step in which its time falls.
+        steps = np.floor(((days[:, None] * 1440 + clock).ravel() - first) / step + 1e-9)
+        inside = (steps >= 0) & (steps < len(times))
+        self.order = np.tile(np.arange(len(changes)), len(days))[inside]
+        self.latest = np.searchsorted(steps[inside], np.arange(len(times)), "right").astype("i4")
+
+    def draw(self, random: np.random.Generator, count: int) -> Missions:
+        if count * len(self.order) > _MOST_CHANGES:
+            raise InputError(
+                f"{count:,} realisations of {len(self.order):,} mission changes are more than the "
+                f"limit of {_MOST_CHANGES:,} in all; lower uncertainty.realisations"
+            )
+        periods_out = np.zeros((count, self.packs), int)
+        found = np.zeros((3, count, len(self.order) + 1))
+        found[0, :, 0] = self.packs
+        for place, which in enumerate(self.order, 1):
+            change, luck = self.changes[which], random.random(periods_out.shape)
+            back = (periods_out > 0) & (luck < change.return_probability)
+            leaving = (periods_out == 0) & (luck < change.leave_probability)
+            charge = np.take(change.return_charge, periods_out - 1, mode="clip")
+            periods_out = np.where(back, 0, periods_out + (periods_out > 0) + leaving)
+            leavers = leaving.sum(axis=1)
+            found[0, :, place] = (periods_out == 0).sum(axis=1)
+            found[1, :, place] = (charge * back).sum(axis=1) - leavers
+            found[2, :, place] = self.period_hours[which] / np.maximum(leavers, 1)
+        return Missions._make(found)
+
+
+def drawer(days: Days | None, rota: Rota | None) -> Any:
+    """The `Case.draw` for these sources, or None if there are none."""
+
+    def draw(streams: Streams, count: int) -> Draw:
+        return Draw(
+            days.draw(streams("weather"), count).astype("i4") if days else None,
+            rota.draw(streams("missions"), count) if rota else None,
+        )
+
+    return draw if days or rota else None

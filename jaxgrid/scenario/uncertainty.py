@@ -1,0 +1,75 @@
+"""The `[uncertainty]` table."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from ..errors import InputError
+from .tables import Table
+
+MOST_REALISATIONS = 10_000
+_PARAMETERS = {
+    "uniform": ("min", "max"),
+    "triangular": ("min", "mode", "max"),
+    "normal": ("mean", "sd"),
+    "lognormal": ("mean", "sd"),
+}
+
+
+class Distribution(Table):
+    """`mean` and `sd` are those of the value itself, also for `lognormal`."""
+
+    distribution: Literal["uniform", "triangular", "normal", "lognormal"]
+    min: float | None = None
+    mode: float | None = None
+    max: float | None = None
+    mean: float | None = None
+    sd: float | None = Field(None, ge=0)
+    relative: bool = False
+
+    @property
+    def parameters(self) -> list[float]:
+        return [getattr(self, key) for key in _PARAMETERS[self.distribution]]
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needed = _PARAMETERS[self.distribution]
+        if self.model_fields_set - {"distribution", "relative"} != set(needed):
+            raise InputError(f"{self.distribution} takes {', '.join(needed)}, and no others")
+        values = self.parameters
+        if "max" in needed and (values != sorted(values) or values[0] == values[-1]):
+            raise InputError(f"{', '.join(needed)} must rise in that order")
+        if self.distribution == "lognormal" and values[0] <= 0:
+            raise InputError("the mean of a lognormal must be above 0")
+        return self
+
+    def sample(self, random: np.random.Generator, count: int) -> np.ndarray:
+        values = self.parameters
+        if self.distribution == "lognormal":
+            variance = np.log1p((values[1] / values[0]) ** 2)
+            values = [np.log(values[0]) - variance / 2, np.sqrt(variance)]
+        return getattr(random, self.distribution)(*values, size=count)
+
+
+class Uncertainty(Table):
+    realisations: int | None = Field(None, ge=1, le=MOST_REALISATIONS)
+    fresh_realisations: int | None = Field(None, ge=2, le=MOST_REALISATIONS)
+    seed: int = Field(0, ge=0)
+    distributions: dict[str, Distribution] = Field(default_factory=dict)
+
+    @field_validator("distributions", mode="before")
+    @classmethod
+    def _by_path(cls, given: Any) -> Any:
+        """TOML turns `diesel.fuel_price = {...}` into nested tables; both spellings are one."""
+
+        def flat(prefix: str, node: Any) -> dict[str, Any]:
+            if not isinstance(node, Mapping) or "distribution" in node:
+                return {prefix: node}
+            if prefix and not all(isinstance(item, Mapping) for item in node.values()):
+                return {prefix: node}
+            paths = (flat(f"{prefix}.{key}".lstrip("."), item) for key, item in node.items())
+            return {path: item for part in paths for path, item in part.items()}
+
+        return flat("", given) if isinstance(given, Mapping) else given

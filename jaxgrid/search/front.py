@@ -1,0 +1,82 @@
+"""From an optimiser's last population to a front that can be trusted."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..algorithms.interface import Population
+from ..errors import InfeasibleError
+from .goals import Goals, within_bounds
+from .indicators import non_dominated
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+
+def _as_written(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The shortest decimals that stand for `values`, so that a front equals its CSV file."""
+    return values.astype(dtype).astype(str).astype(float)
+
+
+def front_of(
+    study: "Study", goals: Goals, paths: tuple[str, ...], last: Population, notes: list[str]
+) -> pd.DataFrame:
+    """The feasible, non-dominated, distinct members of `last`, with every metric.
+
+    In a random study the metrics come from fresh draws, and `notes` gains what they changed.
+    """
+    feasible, random = last.violation.min() == 0, study._realisations.random
+    rows = np.flatnonzero(last.violation == last.violation.min())[: None if feasible else 1]
+    designs = pd.DataFrame(_as_written(np.asarray(last.x)[rows], study._dtype), columns=paths)
+    designs = pd.DataFrame(
+        {
+            path: designs[path].clip(low, high).astype(int if study._allowed[path].whole else float)
+            for path, (low, high) in study.variables.items()
+        }
+    )
+    names, inputs = [*study.metrics, *goals.metrics], study._inputs
+    if random and feasible:
+        names += [f"{name}_se" for name in goals.metrics if not name.endswith("_se")]
+        draws = study._realisations.draw(fresh=True)
+        study._realisations.check(study._numbers, draws)
+        inputs = study._placed(draws)
+    metrics = study._evaluate(designs, names, inputs)
+    metrics[:] = _as_written(metrics.to_numpy(), study._dtype)
+    if not feasible:
+        raise _nearest_miss(goals, designs.to_dict("records")[0], metrics.iloc[0].to_dict())
+
+    table = designs.join(metrics)
+    # Fresh draws, or rounding in other compiled code than the search's, can cross a limit.
+    met = within_bounds(table, goals.bounds) & np.isfinite(goals.minimised(table)).all(axis=1)
+    if random and not met.any():
+        nearest = int(np.argmin(goals.score(table[list(goals.metrics)].to_numpy().T)[1]))
+        miss = _nearest_miss(
+            goals, designs.iloc[nearest].to_dict(), metrics.iloc[nearest].to_dict()
+        )
+        miss.args = (f"on fresh draws, {miss} Or raise uncertainty.realisations.",)
+        raise miss
+    if random and not met.all():
+        notes.append(
+            f"{np.sum(~met)} of {len(met)} designs met the limits in the search but not on fresh "
+            "draws, and were dropped; more uncertainty.realisations would make that rarer"
+        )
+    table = table[met] if met.any() else table
+    return table.iloc[non_dominated(goals.minimised(table))].reset_index(drop=True)
+
+
+def _nearest_miss(
+    goals: Goals, design: dict[str, float], metrics: dict[str, float]
+) -> InfeasibleError:
+    misses = [
+        f"{bound.metric} is {metrics[bound.metric]:.6g}, but must be {bound}"
+        for bound in goals.bounds
+        if not bound.excess(metrics[bound.metric]) <= 0
+    ] + [f"{name} is {metrics[name]}" for name in goals.metrics if not np.isfinite(metrics[name])]
+    values = ", ".join(f"{path} = {value:g}" for path, value in list(design.items())[:20])
+    return InfeasibleError(
+        f"no design meets the limits. The nearest miss is {values}: {'; '.join(misses)}. "
+        "Widen the ranges, relax the limits, or search longer.",
+        design,
+        metrics,
+    )
