@@ -29,6 +29,9 @@ class Genetic(NamedTuple):
         crossing, steps, chances, extra = jnp.split(draws, [variables * i for i in (1, 2, 3)], 2)
         mothers, fathers = parents[pick(extra[..., : self.contestants].min(axis=2), size)]
         x = self._cross(mothers, fathers, crossing[0], crossing[1], extra[0, :, 2:])
+        # A copy of a parent would waste an evaluation, so its likeliest mutation takes place.
+        copied = (x == jnp.stack([mothers, fathers])).all(axis=2, keepdims=True)
+        chances = jnp.where(copied, chances - chances.min(axis=2, keepdims=True), chances)
         return self._mutate(x, steps, chances, space).reshape(-1, variables)[:size]
 
     def _cross(
@@ -48,8 +51,8 @@ class Genetic(NamedTuple):
         return jnp.where(crossed, children, jnp.stack([mothers, fathers]))
 
     def _mutate(self, x: Array, size: Array, chance: Array, space: Space) -> Array:
-        """One variable a child, on average (Deb and Goyal 1996)."""
-        rate = min(1 / x.shape[-1], 0.5)
+        """One variable a child on average, but at most a quarter (Deb and Goyal 1996)."""
+        rate = min(1 / x.shape[-1], 0.25)
         step = (1 - _root(jnp.abs(2 * size - 1), self.mutation_index)) * space.width
         # Rounding would undo most steps of a whole number with a narrow range.
         step = jnp.where(space.whole & (chance < rate / 2), jnp.maximum(step, 1), step)

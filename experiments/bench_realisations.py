@@ -121,6 +121,7 @@ def song(c: Any, designs: Any, load: Any, water: Any, sky: Any, speed: Any, pack
                     battery = min(-deficit - taken, room, kwh * c.battery_charge_kw_per_kwh)
                     energy += battery * c.battery_charge_efficiency
                     made += deficit + taken + battery
+                    dark += ONE if running < fewest else ZERO
                 throughput, used = throughput + battery, used + made
 
             life = min(

@@ -31,7 +31,8 @@ def dtlz1(x: Array) -> Array:
 
 
 def dtlz2(x: Array) -> Array:
-    cos, sin = jnp.cos(x[:2] * jnp.pi / 2), jnp.sin(x[:2] * jnp.pi / 2)
+    # In float32 cos(pi / 2) is negative, which would reward a larger radius.
+    cos, sin = jnp.sin((1 - x[:2]) * jnp.pi / 2), jnp.sin(x[:2] * jnp.pi / 2)
     radius = 1 + jnp.sum((x[2:] - 0.5) ** 2)
     return radius * jnp.stack([cos[0] * cos[1], cos[0] * sin[1], sin[0]])
 
