@@ -51,8 +51,8 @@ class Genetic(NamedTuple):
         return jnp.where(crossed, children, jnp.stack([mothers, fathers]))
 
     def _mutate(self, x: Array, size: Array, chance: Array, space: Space) -> Array:
-        """One variable a child on average, but at most a quarter (Deb and Goyal 1996)."""
-        rate = min(1 / x.shape[-1], 0.25)
+        """0.7 variables a child on average, but at most a quarter (Deb and Goyal 1996)."""
+        rate = min(0.7 / x.shape[-1], 0.25)
         step = (1 - _root(jnp.abs(2 * size - 1), self.mutation_index)) * space.width
         # Rounding would undo most steps of a whole number with a narrow range.
         step = jnp.where(space.whole & (chance < rate / 2), jnp.maximum(step, 1), step)

@@ -54,13 +54,20 @@ def main() -> None:
     result.plot().savefig(given.out / "front.png", dpi=120)
     print(f"\n{algorithm}: {len(result.front)} designs on the front")
 
+    least = result.pick(minimize="demand_lack_share", limits={"diesel_share": {"max": 0.2}})
+    limits = [max(most, least["demand_lack_share"]) for most in (0.001, 0.005, 0.01)]
+    if limits[0] > 0.001:
+        print(
+            "No design reaches an RDL of 0.1%: packs charge from surplus alone, and this site has"
+        )
+        print("calm, dark days. The first row has the lowest RDL instead.")
     picks = pd.DataFrame(
         {
-            f"RDL <= {most:.1%}": result.pick(
+            f"RDL <= {most:.2%}": result.pick(
                 minimize="annual_cost",
                 limits={"diesel_share": {"max": 0.2}, "demand_lack_share": {"max": most}},
             )
-            for most in (0.001, 0.005, 0.01)
+            for most in limits
         }
     ).T
     beside(

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .results import Result, Run
     from .search.function import minimize
     from .search.indicators import indicators
+    from .sensitivity.figures import plot
     from .study import Study, load
     from .synthetic import synthetic_load
 
@@ -23,6 +24,7 @@ __all__ = [
     "indicators",
     "load",
     "minimize",
+    "plot",
     "synthetic_load",
 ]
 
@@ -37,6 +39,7 @@ _HOMES = {
     "indicators": "search.indicators",
     "load": "study",
     "minimize": "search.function",
+    "plot": "sensitivity.figures",
     "synthetic_load": "synthetic",
 }
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from .kernels.timeloop import Layout
-from .program import Inputs, Program
+from .program import Batchable, Inputs, Program
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,10 @@ def plan_for(designs: int, inputs: Inputs) -> Plan:
     return Plan(tile=width, tiles_per_chunk=1, layout=Layout(unroll=4))
 
 
+# For the slopes of a few designs, where compiling a fused backward pass would never pay.
+FEW = Plan(tile=1, tiles_per_chunk=1, layout=Layout())
+
+
 def workers() -> int:
     """Threads that feed the device. On a CPU one call runs on one core, so each core gets one."""
     if jax.default_backend() != "cpu":
@@ -66,30 +70,34 @@ def _threads(process: int) -> ThreadPoolExecutor:
 
 
 def _run_tiles(
-    program: Program, plan: Plan, shared: Array, tiles: Array, count: Array, data: Inputs
+    program: Batchable, plan: Plan, shared: Array, tiles: Array, count: Array, data: Inputs
 ) -> Array:
     """Metrics of the first `count` tiles. The count is a value, so any batch runs this code."""
 
     def run_tile(i: Array, found: Array) -> Array:
         return found.at[i].set(program(shared, tiles[i], data, plan.layout))
 
-    found = jnp.zeros((len(tiles), len(program.metrics), plan.tile), tiles.dtype)
+    found = jnp.zeros((len(tiles), program.outputs, plan.tile), tiles.dtype)
     return lax.fori_loop(0, count, run_tile, found)
 
 
 @lru_cache(maxsize=128)
-def _compiled(program: Program, plan: Plan) -> Callable[..., Array]:
+def _compiled(program: Batchable, plan: Plan) -> Callable[..., Array]:
     return jax.jit(partial(_run_tiles, program, plan), compiler_options=dict(plan.options))
 
 
 def evaluate(
-    program: Program, shared: np.ndarray, varied: np.ndarray, data: Inputs, plan: Plan | None = None
+    program: Batchable,
+    shared: np.ndarray,
+    varied: np.ndarray,
+    data: Inputs,
+    plan: Plan | None = None,
 ) -> np.ndarray:
     """From `varied` as [paths, designs] to [metrics, designs], in the precision of `varied`."""
     paths, designs = varied.shape
     plan = plan or plan_for(designs, data)
     run_tiles = _compiled(program, plan)
-    found = np.empty((len(program.metrics), designs), varied.dtype)
+    found = np.empty((program.outputs, designs), varied.dtype)
 
     def run_chunk(start: int, stop: int) -> None:
         count = -(-(stop - start) // plan.tile)
@@ -125,7 +133,7 @@ def evaluate_traced(program: Program, shared: Array, varied: Array, data: Inputs
     padded = jnp.pad(varied, ((0, 0), (0, -designs % plan.tile)), "edge")
     tiles = padded.reshape(paths, -1, plan.tile).swapaxes(0, 1)
     found = _run_tiles(program, plan, shared, tiles, jnp.int32(len(tiles)), data)
-    return found.swapaxes(0, 1).reshape(len(program.metrics), -1)[:, :designs]
+    return found.swapaxes(0, 1).reshape(program.outputs, -1)[:, :designs]
 
 
 @partial(jax.jit, static_argnums=0)

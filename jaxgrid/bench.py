@@ -5,7 +5,6 @@ import time
 from typing import Any
 
 import jax
-import numpy as np
 
 from . import batch
 from .errors import InputError
@@ -17,13 +16,7 @@ def bench(study: Study, designs: int, rounds: int = 5) -> dict[str, Any]:
     """Time `evaluate` on random designs, for the metrics that the study's search needs."""
     if not study.variables:
         raise InputError("nothing to vary: no number in the scenario is a range")
-    random = np.random.default_rng(0)
-    columns = {
-        path: random.integers(int(low), int(high) + 1, designs)
-        if study._allowed[path].whole
-        else random.uniform(low, high, designs)
-        for path, (low, high) in study.variables.items()
-    }
+    columns = study._random_designs(designs, seed=0)
     metrics = Goals.of(study._scenario.search).metrics
     seconds = []
     for _ in range(rounds + 1):

@@ -52,6 +52,10 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_whole(path, lambda partial: table.to_csv(partial, index=False))
 
 
+def write_figure(path: Path, figure: Any) -> None:
+    write_whole(path, lambda partial: figure.savefig(partial, format="png", dpi=130))
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}

@@ -26,9 +26,13 @@ from .scenario import loading
 from .scenario.base import Scenario
 from .scenario.numbers import Range
 from .search.compare import Comparison, compare
+from .search.front import designs_of
 from .search.goals import Goals
 from .search.optimize import optimize
 from .search.picks import MinMax
+from .search.refine import STEPS, refine
+from .sensitivity import local
+from .sensitivity.ranges import sobol, sweep
 
 
 def load(scenario: loading.Source, overrides: Mapping[str, Any] | None = None) -> "Study":
@@ -106,21 +110,14 @@ class Study:
         With realisations a metric is its mean, and `lcoe_p95`, `lcoe_cvar90`, `lcoe_worst` and
         the like are metrics too. `_se` after any of them gives its standard error.
         """
-        return self._evaluate(designs, metrics, self._inputs)
+        return self._evaluate(self._without_metrics(designs), metrics, self._inputs)
 
     def _evaluate(
         self, designs: Any, metrics: Sequence[str] | None, inputs: Inputs
     ) -> pd.DataFrame:
-        columns = self._checked(designs)
-        size = next((len(column) for column in columns.values() if column.ndim), 1)
-        varied = {path: column for path, column in columns.items() if column.ndim}
-        shared = {path: column for path, column in columns.items() if not column.ndim}
-        program, values = self._program(metrics, varied, shared)
-        matrix = np.empty((len(varied), size), self._dtype)
-        for row, path in zip(matrix, program.varied, strict=True):
-            row[:] = varied[path]
-        found = batch.evaluate(program, values, matrix, inputs)
-        index = designs.index if isinstance(designs, pd.DataFrame) and varied else None
+        program, shared, varied = self._batch(designs, metrics)
+        found = batch.evaluate(program, shared, varied, inputs)
+        index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
         return pd.DataFrame(found.T.astype(float), index, program.metrics, copy=False)
 
     def simulate(self, design: Mapping[str, float] | None = None, realisation: int = 0) -> Run:
@@ -129,10 +126,7 @@ class Study:
             raise InputError(
                 f"there is no realisation {realisation}; they go from 0 to {count - 1}"
             )
-        given = self._checked({} if design is None else design)
-        for path, value in given.items():
-            if value.ndim:
-                raise InputError(f"{path}: simulate takes one value; evaluate takes many")
+        given = self._checked(self._one(design))
         program, values = self._program(None, (), given)
         with self._precision():
             metrics, details = jax.device_get(
@@ -159,23 +153,75 @@ class Study:
         """Run each algorithm on `runs` seeds. Other arguments are those of `optimize`."""
         return compare(self, algorithms, runs, search, progress)
 
+    def sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
+        """The `gradient` and `elasticity` of a metric by every number, and that number's `value`.
+
+        Rows are paths, the largest elasticity first. For many designs, such as a front, they are
+        (design, path). `raw` gives counts their true slope, zero, instead of their trend.
+        """
+        return local.by_path(self, self._without_metrics(design), metric, raw)
+
+    def step_sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
+        """The gradient of a metric by each step's value of each series."""
+        return local.by_step(self, self._without_metrics(design), metric, raw)
+
+    def sobol(
+        self,
+        metric: str,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        design: Any = None,
+        *,
+        samples: int = 4096,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """First-order and total Sobol indices with 95% intervals, by path.
+
+        Each path is uniform over its range; by default, the design variables over theirs. `design`
+        fixes other numbers. It takes `samples` x (paths + 2) evaluations.
+        """
+        return sobol(self, metric, ranges, self._one(design), samples, seed)
+
+    def sweep(
+        self, values: Mapping[str, Any], metrics: Sequence[str] | None = None, design: Any = None
+    ) -> pd.DataFrame:
+        """Metrics at every combination of the values of one or two paths."""
+        return sweep(self, values, metrics, self._one(design))
+
+    def refine(self, starts: Any = 256, *, steps: int = STEPS, seed: int = 0) -> pd.DataFrame:
+        """Improve the continuous variables of a table of designs, or of so many random ones.
+
+        Each row of the result, with its metrics, is its start or dominates it under `[search]`.
+        """
+        if not self.variables:
+            raise InputError("nothing to refine: no number is a range")
+        given = self._random_designs(starts, seed) if isinstance(starts, int) else starts
+        columns = self._checked(self._without_metrics(given))
+        for path, column in columns.items():
+            low, high = self.variables.get(path, (np.inf, -np.inf))
+            if ((column < low) | (column > high)).any():
+                raise InputError(f"{path}: refine takes design variables only, within their ranges")
+        paths, values = tuple(self.variables), self._completed(columns)
+        x = np.column_stack(np.broadcast_arrays(*(values[path] for path in paths)))
+        best = refine(self, Goals.of(self._scenario.search), x, steps)
+        designs = designs_of(self, paths, np.asarray(best.x))
+        return designs.join(self.evaluate(designs))
+
     def function(
-        self, metrics: Sequence[str] | None = None
+        self, metrics: Sequence[str] | None = None, *, raw: bool = False
     ) -> Callable[[Mapping[str, Any]], dict[str, Array]]:
         """The study as a pure function {path: scalar} -> {metric: scalar}, for JAX to transform.
 
-        Values can't be checked under a transformation, so they are trusted.
+        Values can't be checked under a transformation, so they are trusted. `raw` is as in
+        `sensitivity`.
         """
         names = self._metric_names(metrics)
 
         def function(design: Mapping[str, Any]) -> dict[str, Array]:
             self._check_paths(design)
-            program, values = self._program(names, design, {})
+            program, values = self._program(names, design, {}, smooth=not raw)
+            given = [design[path] for path in program.varied]
             with self._precision():
-                given = [jnp.asarray(design[path], self._dtype) for path in program.varied]
-                varied = jnp.array(jnp.broadcast_arrays(*given), self._dtype)
-                found = _plain(program, values, varied, self._inputs)
-                return dict(zip(names, found, strict=True))
+                return dict(zip(names, _plain(program, values, given, self._inputs), strict=True))
 
         return function
 
@@ -225,7 +271,7 @@ class Study:
             if any(path == u.path and not u.relative for u in self._realisations.uncertain):
                 raise InputError(f"{path} is drawn from its distribution, so no design can set it")
 
-    def _checked(self, designs: Any) -> dict[str, np.ndarray]:
+    def _columns(self, designs: Any) -> dict[str, np.ndarray]:
         """Designs as scalars and equally long columns, every value of which is allowed."""
         if not hasattr(designs, "keys"):
             raise InputError("designs must be a dict or a DataFrame, with paths as keys")
@@ -244,9 +290,49 @@ class Study:
         if len(set(lengths.values())) > 1:
             listed = ", ".join(f"{path} has {length}" for path, length in lengths.items())
             raise InputError(f"columns differ in length: {listed}")
+        return columns
+
+    def _checked(self, designs: Any) -> dict[str, np.ndarray]:
+        """`_columns`, of designs that are complete and in which no numbers are out of order."""
+        columns = self._columns(designs)
         self._scenario.check_order(values := self._completed(columns))
         self._realisations.check(values, self._draws)
         return columns
+
+    def _one(self, design: Any) -> dict[str, Any]:
+        columns = self._columns({} if design is None else self._without_metrics(design))
+        for path, value in columns.items():
+            if value.ndim:
+                raise InputError(f"{path}: this takes one design, so one value, not {len(value)}")
+        return columns
+
+    def _without_metrics(self, designs: Any) -> Any:
+        """A front, or one of its rows, as designs."""
+        if not isinstance(designs, pd.DataFrame | pd.Series):
+            return designs
+        keys = designs.keys()
+        return designs[
+            [key for key in keys if Statistic.named(str(key)).metric not in self.metrics]
+        ]
+
+    def _random_designs(self, size: int, seed: int) -> dict[str, np.ndarray]:
+        random = np.random.default_rng(seed)
+        spans = {path: Range(*bounds) for path, bounds in self.variables.items()}
+        return {p: self._allowed[p].spread(span, random.random(size)) for p, span in spans.items()}
+
+    def _batch(
+        self, designs: Any, metrics: Sequence[str] | None, **how: bool
+    ) -> tuple[Program, np.ndarray, np.ndarray]:
+        """The program for `designs`, the values they share, and the rest as [paths, designs]."""
+        columns = self._checked(designs)
+        size = next((len(column) for column in columns.values() if column.ndim), 1)
+        varied = {path: column for path, column in columns.items() if column.ndim}
+        shared = {path: column for path, column in columns.items() if not column.ndim}
+        program, values = self._program(metrics, varied, shared, **how)
+        matrix = np.empty((len(varied), size), self._dtype)
+        for row, path in zip(matrix, program.varied, strict=True):
+            row[:] = varied[path]
+        return program, values, matrix
 
     def _completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every number: as given, else as the scenario has it, else its range's default."""
@@ -261,16 +347,24 @@ class Study:
         return own | dict(given)
 
     def _program(
-        self, metrics: Sequence[str] | None, varied: Iterable[str], shared: Mapping[str, Any]
+        self,
+        metrics: Sequence[str] | None,
+        varied: Iterable[str],
+        shared: Mapping[str, Any],
+        smooth: bool = False,
+        slopes: bool = False,
     ) -> tuple[Program, np.ndarray]:
-        """The program in which the paths `varied` differ by design, and all other values."""
+        """The program in which the paths `varied` differ by design, and all other values.
+
+        For `slopes`, no number is left out for being neutral.
+        """
         free = dict.fromkeys(varied)
         values = self._completed({**shared, **free})
         uncertain = self._realisations.uncertain
         neutral = {
             p: v
             for p, v in self._case.model.neutral.items()
-            if p not in {u.path for u in uncertain}
+            if not slopes and p not in {u.path for u in uncertain}
         }
         fixed = tuple(
             path
@@ -284,10 +378,14 @@ class Study:
             tuple(path for path in self._allowed if path in free),
             self._leaders,
             uncertain,
+            smooth,
         )
         return program, np.array([values[path] for path in fixed], self._dtype)
 
 
 @jax.jit(static_argnums=0)
-def _plain(program: Program, shared: Array, varied: Array, inputs: Inputs) -> Array:
-    return program(shared, varied, inputs, Layout())
+def _plain(
+    program: Program, shared: Array, given: list[Array], inputs: Inputs
+) -> tuple[Array, ...]:
+    varied = jnp.array(jnp.broadcast_arrays(*given), shared.dtype)
+    return tuple(program(shared, varied, inputs, Layout()))

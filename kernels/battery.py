@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import ratio
+from .arithmetic import greater, lesser, ratio
 from .economics import Asset
 
 
@@ -24,16 +24,16 @@ class Store(NamedTuple):
     input_to_fill_kw: Array
 
     def discharge_limit_kw(self, stored_kw: Array) -> Array:
-        return jnp.minimum(stored_kw, self.max_discharge_kw)
+        return lesser(stored_kw, self.max_discharge_kw)
 
     def charge_limit_kw(self, stored_kw: Array) -> Array:
         """Negative, as charging is."""
         room_kw = stored_kw * self.input_per_stored - self.input_to_fill_kw
-        return jnp.maximum(room_kw, self.lowest_kw)
+        return greater(room_kw, self.lowest_kw)
 
     def after(self, stored_kw: Array, battery_kw: Array) -> Array:
         """The state after a step at `battery_kw`, which is positive when discharging."""
-        return stored_kw - jnp.maximum(battery_kw, battery_kw * self.round_trip)
+        return stored_kw - greater(battery_kw, battery_kw * self.round_trip)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,7 @@ class Battery:
 
     def soc(self, stored_kw: Array, step_hours: Array) -> Array:
         usable = ratio(stored_kw * step_hours / self.discharge_efficiency, self.total_kwh)
-        return jnp.where(self.total_kwh > 0, jnp.minimum(self.soc_min + usable, self.soc_max), 0)
+        return jnp.where(self.total_kwh > 0, lesser(self.soc_min + usable, self.soc_max), 0)
 
     def store(self, step_hours: Array) -> Store:
         round_trip = self.charge_efficiency * self.discharge_efficiency
@@ -81,7 +81,7 @@ class Battery:
     def asset(self, cycles_per_year: Array) -> Asset:
         wear_per_year = 1 / self.life_years
         if self.life_cycles is not None:
-            wear_per_year = jnp.maximum(wear_per_year, cycles_per_year / self.life_cycles)
+            wear_per_year = greater(wear_per_year, cycles_per_year / self.life_cycles)
         return Asset(
             capex=self.total_kwh * self.capex_per_kwh,
             replacement=self.total_kwh * self.replacement_per_kwh,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .arithmetic import exceeds, greater, lesser, rise
 from .battery import Store
 from .converter import Link, Supply
 from .diesel import Fleet
@@ -54,6 +55,7 @@ class Flows(NamedTuple):
     battery_kw: Array
     mobile_kw: Array
     unmet_kw: Array
+    outage: Array  # 1 in a step with unmet load
     spilled_kw: Array
     converter_loss_kw: Array
     capacity_shortage_kw: Array
@@ -77,6 +79,7 @@ class Bus:
     rule: Rule
     setpoint_kw: Array
     residue_kw: Array  # a shortfall up to this is rounding, not an outage
+    steepness_per_kw: Array  # of the ramp that gives a count its slope
 
     def step(self, state: State, given: Given) -> tuple[State, Flows]:
         stored_kw, _, tank_m3, pooled_kw = state
@@ -102,7 +105,7 @@ class Bus:
         if self.works and given.water_m3_h is not None:
             spare_kw = most_kw + packs_give_kw - deficit_kw
             needed, running, optional = _shift(self.works, tank_m3, given, spare_kw, -deficit_kw)
-            lacking_kw = jnp.maximum(needed - running, 0) * self.works.unit_kw
+            lacking_kw = greater(needed - running, 0) * self.works.unit_kw
             needed_kw, optional_kw = running * self.works.unit_kw, optional * self.works.unit_kw
             running += optional
             water = self.works.after(tank_m3, given.water_m3_h, running)
@@ -113,7 +116,7 @@ class Bus:
         if self.pool:
             mobile_kw = _between(deficit_kw - most_kw, packs_take_kw, packs_give_kw)
             if self.pool.flexible:
-                mobile_kw = jnp.maximum(mobile_kw, 0)
+                mobile_kw = greater(mobile_kw, 0)
             deficit_kw -= mobile_kw
 
         firm_kw = deficit_kw - ac.discharge_kw
@@ -170,11 +173,12 @@ class Bus:
             battery_kw=battery_kw,
             mobile_kw=mobile_kw,
             unmet_kw=unmet_kw,
+            outage=exceeds(unmet_kw, 0, self.steepness_per_kw),
             spilled_kw=self._beyond_residue(surplus_kw),
             converter_loss_kw=loss_kw,
             capacity_shortage_kw=shortage_kw,
             diesel_units=units,
-            diesel_starts=jnp.maximum(units - state.diesel_units, 0),
+            diesel_starts=rise(units, state.diesel_units),
             shiftable_units=running,
             lost_mission_hours=lost_hours,
             water=water,
@@ -193,7 +197,7 @@ class Bus:
 
 
 def _between(power_kw: Array, lowest_kw: Array, highest_kw: Array) -> Array:
-    return jnp.minimum(jnp.maximum(power_kw, lowest_kw), highest_kw)
+    return lesser(greater(power_kw, lowest_kw), highest_kw)
 
 
 def _shift(
@@ -206,4 +210,4 @@ def _shift(
         ordered = _between(given.orders.shiftable_units, fewest, most)
         return fewest, works.powered_by(spare_kw, ordered), jnp.zeros_like(fewest)
     running = works.powered_by(spare_kw, fewest)
-    return fewest, running, jnp.maximum(works.powered_by(surplus_kw, most) - running, 0)
+    return fewest, running, greater(works.powered_by(surplus_kw, most) - running, 0)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax.numpy as jnp
 from jax import Array
 
+from .arithmetic import greater, lesser
 from .economics import RatedUnits
 
 
@@ -25,13 +25,13 @@ class Link(NamedTuple):
     input_per_output: Array
 
     def _ac_kw(self, dc_kw: Array) -> Array:
-        ac_kw = jnp.minimum(dc_kw * self.efficiency, dc_kw * self.input_per_output)
-        return jnp.maximum(jnp.minimum(ac_kw, self.rating_kw), -self.rating_kw)
+        ac_kw = lesser(dc_kw * self.efficiency, dc_kw * self.input_per_output)
+        return greater(lesser(ac_kw, self.rating_kw), -self.rating_kw)
 
     def ac_side(self, dc: Supply) -> Supply:
         """The DC bus as the AC bus sees it, so that dispatch rules need not know of it."""
-        pv_kw = jnp.minimum(dc.pv_kw * self.efficiency, self.rating_kw)
-        most_kw = jnp.minimum((dc.pv_kw + dc.discharge_kw) * self.efficiency, self.rating_kw)
+        pv_kw = lesser(dc.pv_kw * self.efficiency, self.rating_kw)
+        most_kw = lesser((dc.pv_kw + dc.discharge_kw) * self.efficiency, self.rating_kw)
         least_kw = self._ac_kw(dc.pv_kw + dc.charge_kw)
         return Supply(pv_kw, most_kw - pv_kw, least_kw - pv_kw)
 
@@ -40,9 +40,9 @@ class Link(NamedTuple):
 
         PV that nothing can use is spilled on the DC side, where it causes no loss.
         """
-        ac_kw = ac.pv_kw + jnp.minimum(wanted_kw, ac.discharge_kw)
-        ac_kw = jnp.maximum(ac_kw, jnp.minimum(ac.pv_kw + ac.charge_kw, 0))
-        dc_kw = jnp.maximum(ac_kw * self.input_per_output, ac_kw * self.efficiency)
+        ac_kw = ac.pv_kw + lesser(wanted_kw, ac.discharge_kw)
+        ac_kw = greater(ac_kw, lesser(ac.pv_kw + ac.charge_kw, 0))
+        dc_kw = greater(ac_kw * self.input_per_output, ac_kw * self.efficiency)
         return dc_kw, dc_kw - ac_kw
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import exceeds, ratio, whole_units
+from .arithmetic import exceeds, greater, lesser, ratio, whole_units
 from .economics import Asset
 
 
@@ -19,17 +19,21 @@ class Fleet(NamedTuple):
     units_per_kw: Array | None  # None: one unit
     tolerance_kw: Array
     start_kw: Array  # the demand above which the first unit starts
+    steepness_per_kw: Array  # of the ramp that gives a count its slope
+    steepness: Array  # the same, per unit
 
     def units_for(self, demand_kw: Array) -> Array:
         """The fewest units that carry `demand_kw`, or all of them."""
         if self.units_per_kw is None:
-            return exceeds(demand_kw, self.start_kw)
-        return whole_units((demand_kw - self.tolerance_kw) * self.units_per_kw, self.size)
+            return exceeds(demand_kw, self.start_kw, self.steepness_per_kw)
+        return whole_units(
+            (demand_kw - self.tolerance_kw) * self.units_per_kw, self.size, self.steepness
+        )
 
     def output_kw(self, units: Array, demand_kw: Array) -> Array:
         """The nearest to `demand_kw` that `units` running units can give."""
         least_kw = 0 if self.unit_min_kw is None else units * self.unit_min_kw
-        return jnp.minimum(jnp.maximum(demand_kw, least_kw), units * self.unit_kw)
+        return lesser(greater(demand_kw, least_kw), units * self.unit_kw)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,15 +56,17 @@ class Diesel:
     def units(self) -> Array | int:
         return 1 if self.count is None else self.count
 
-    def fleet(self, tolerance_kw: Array) -> Fleet:
+    def fleet(self, tolerance_kw: Array, steepness_per_kw: Array) -> Fleet:
         """A demand up to `tolerance_kw` is rounding residue, and starts no unit."""
         return Fleet(
             size=self.units * exceeds(self.kw, 0),
             unit_kw=self.kw,
             unit_min_kw=None if self.min_load is None else self.min_load * self.kw,
-            units_per_kw=None if self.count is None else 1 / jnp.maximum(self.kw, tolerance_kw),
+            units_per_kw=None if self.count is None else 1 / greater(self.kw, tolerance_kw),
             tolerance_kw=tolerance_kw,
-            start_kw=jnp.where(self.kw > 0, tolerance_kw, jnp.inf),
+            steepness_per_kw=steepness_per_kw,
+            steepness=greater(steepness_per_kw * self.kw, 1),
+            start_kw=jnp.where(self.kw > 0, tolerance_kw, 1e30),
         )
 
     def fuel_litres(self, unit_hours: Array, output_kwh: Array) -> Array:

@@ -22,9 +22,13 @@ Carry = TypeVar("Carry")
 _MOST_BUFFER_PAIRS = 120
 
 
-class _Pass(NamedTuple):
-    operations: Sequence[JaxprEqn]
+class _Operation(NamedTuple):
+    equation: JaxprEqn
     reads: list[Var]
+
+
+class _Pass(NamedTuple):
+    equations: list[JaxprEqn]
     writes: list[Var]
 
 
@@ -78,14 +82,32 @@ def _storable(variable: Any) -> bool:
     return _wide(variable) and jnp.issubdtype(variable.aval.dtype, jnp.floating)
 
 
-def _leading_to(results: Sequence[Any], jaxpr: Any) -> tuple[list[JaxprEqn], list[set[Var]]]:
+def _on_demand(jaxpr: Any) -> dict[Var, JaxprEqn]:
+    """Results that are computed again wherever they are used, and so never cross between passes."""
+    return {
+        operation.outvars[0]: operation
+        for operation in jaxpr.eqns
+        if len(operation.outvars) == 1
+        and _wide(operation.outvars[0])
+        and not (_storable(operation.outvars[0]) and any(map(_wide, _variables(operation.invars))))
+    }
+
+
+def _leading_to(results: Sequence[Any], jaxpr: Any) -> tuple[list[_Operation], list[set[Var]]]:
     """The operations that `results` need, and the variables needed after the first n of them."""
-    operations: list[JaxprEqn] = []
-    needed_after = [set(_variables(results))]
-    for operation in reversed(jaxpr.eqns):
-        if needed_after[0].intersection(operation.outvars):
-            operations.insert(0, operation)
-            needed_after.insert(0, needed_after[0].union(_variables(operation.invars)))
+    on_demand = _on_demand(jaxpr)
+
+    def reads(atoms: Iterable[Any]) -> list[Var]:
+        direct = _variables(atoms)
+        nested = (reads(on_demand[v].invars) if v in on_demand else [v] for v in direct)
+        return _variables(variable for group in nested for variable in group)
+
+    operations: list[_Operation] = []
+    needed_after = [set(reads(results))]
+    for equation in reversed(jaxpr.eqns):
+        if needed_after[0].intersection(equation.outvars):
+            operations.insert(0, _Operation(equation, reads(equation.invars)))
+            needed_after.insert(0, needed_after[0].union(operations[0].reads))
     return operations, needed_after
 
 
@@ -96,68 +118,73 @@ def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass
     can't look past them to the next designs.
     """
     operations, needed_after = _leading_to(results, jaxpr)
-
-    def between(start: int, stop: int) -> _Pass:
-        own = operations[start:stop]
-        made = [variable for operation in own for variable in operation.outvars]
-        used = _variables(atom for operation in own for atom in operation.invars)
-        reads = [variable for variable in used if variable not in made]
-        return _Pass(own, reads, [variable for variable in made if variable in needed_after[stop]])
-
-    def fits(candidate: _Pass) -> bool:
-        writes = list(filter(_wide, candidate.writes))
-        reads = 4 + sum(_wide(v) and v not in jaxpr.constvars for v in candidate.reads)
-        return (
-            sum(_wide(op.outvars[0]) for op in candidate.operations) <= most_operations
-            and len(writes) * (reads + (len(writes) - 1) / 2) <= _MOST_BUFFER_PAIRS
-            and all(map(_storable, writes))
-        )
-
+    constants = set(jaxpr.constvars)
     passes, start = [], 0
     while start < len(operations):
-        stops = range(min(len(operations), start + 3 * most_operations), start, -1)
-        stop = next((stop for stop in stops if fits(between(start, stop))), start + 1)
-        passes.append(between(start, stop))
-        start = stop
+        made: list[Var] = []
+        reads: set[Var] = set()
+        length, longest = 0, None
+        for stop, (equation, own_reads) in enumerate(operations[start:], start + 1):
+            reads.update(v for v in own_reads if _wide(v) and v not in constants and v not in made)
+            made += filter(_wide, equation.outvars)
+            length += _wide(equation.outvars[0])
+            if length > most_operations:
+                break
+            writes = [variable for variable in made if variable in needed_after[stop]]
+            pairs = len(writes) * (4 + len(reads) + (len(writes) - 1) / 2)
+            if longest is None or pairs <= _MOST_BUFFER_PAIRS:
+                longest = _Pass([op.equation for op in operations[start:stop]], writes)
+        assert longest is not None
+        passes.append(longest)
+        start += len(longest.equations)
     return passes
 
 
+def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
+    if "call_jaxpr" in equation.params:  # a custom derivative, which has no more use here
+        called = equation.params["call_jaxpr"]
+        return jax.core.eval_jaxpr(called.jaxpr, called.consts, *operands)
+    results = equation.primitive.bind(*operands, **equation.params)
+    return results if equation.primitive.multiple_results else [results]
+
+
 def fused(
-    step: Callable[[Carry, Any], Carry], carry: Carry, series: Any, operations_per_pass: int
-) -> tuple[Callable[[Carry, Array], Carry], Array]:
-    """An equivalent of `step`, and `series` as the one table that it takes its rows from.
+    step: Callable[..., Carry], carry: Carry, series: Any, operations_per_pass: int, *more: Any
+) -> tuple[Callable[..., Carry], Array]:
+    """An equivalent of `step(carry, row, *more)`, and `series` as the table that gives its rows.
 
     Every series is a column of floats. A leaf of the carry that no step reads isn't updated.
     """
-    traced = jax.make_jaxpr(step)(carry, jax.tree.map(lambda column: column[0], series))
+    traced = jax.make_jaxpr(step)(carry, jax.tree.map(lambda column: column[0], series), *more)
     jaxpr = traced.jaxpr
     read = _leading_to(jaxpr.outvars, jaxpr)[1][0]
     updated = [
         new if old in read else old for old, new in zip(jaxpr.invars, jaxpr.outvars, strict=False)
     ]
-    passes = _cut(jaxpr, updated, operations_per_pass)
+    passes, on_demand = _cut(jaxpr, updated, operations_per_pass), _on_demand(jaxpr)
     # The values that the step closes over share a buffer for each shape, to save buffer pairs.
     groups = _alike(traced.consts)
     stacks = [jnp.stack([traced.consts[place] for place in group]) for group in groups]
 
-    def fused_step(carry: Carry, row: Array) -> Carry:
+    def fused_step(carry: Carry, row: Array, *more: Any) -> Carry:
         leaves, structure = jax.tree.flatten(carry)
-        # The row is copied out first: a loop that holds its look-up doesn't vectorise.
-        (row,) = _in_one_loop([row])
-        values = dict(zip(jaxpr.invars, [*leaves, *row], strict=True))
+        # Rows are copied out first: a loop that holds their look-up doesn't vectorise.
+        row, *extra = (_in_one_loop([leaf])[0] for leaf in jax.tree.leaves((row, more)))
+        values = dict(zip(jaxpr.invars, [*leaves, *row, *extra], strict=True))
         for group, stack in zip(groups, stacks, strict=True):
             values.update(zip((jaxpr.constvars[place] for place in group), stack, strict=True))
 
         def value(atom: Any) -> Array:
-            return values[atom] if isinstance(atom, Var) else atom.val
+            if not isinstance(atom, Var):
+                return atom.val
+            if atom in on_demand:
+                return _apply(on_demand[atom], list(map(value, on_demand[atom].invars)))[0]
+            return values[atom]
 
         for own in passes:
-            for operation in own.operations:
-                results = operation.primitive.bind(
-                    *map(value, operation.invars), **operation.params
-                )
-                many = operation.primitive.multiple_results
-                values.update(zip(operation.outvars, results if many else [results], strict=True))
+            for equation in own.equations:
+                results = _apply(equation, list(map(value, equation.invars)))
+                values.update(zip(equation.outvars, results, strict=True))
             writes = list(filter(_storable, own.writes))
             for group in _alike(map(value, writes)):
                 stored = [writes[place] for place in group]

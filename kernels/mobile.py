@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import ratio
+from .arithmetic import greater, ratio
 from .battery import Battery, Store
 
 
@@ -27,7 +27,7 @@ class Pool(NamedTuple):
     def changed(self, stored_kw: Array, missions: Missions) -> tuple[Array, Store, Array]:
         """The pool's state and limits after a change, and the mission hours lost (eq. 21, 22)."""
         stored_kw += missions.gained * self.pack_kw
-        missing = jnp.maximum(-stored_kw * self.packs_per_kw, 0)
+        missing = greater(-stored_kw * self.packs_per_kw, 0)
         store = self.pack._replace(
             lowest_kw=self.pack.lowest_kw * missions.online,
             max_discharge_kw=self.pack.max_discharge_kw * missions.online,
@@ -35,7 +35,7 @@ class Pool(NamedTuple):
         )
         # Below the margin, a full pool is short by rounding alone.
         lost_hours = jnp.where(missing > 1e-4, missing, 0) * missions.lost_hours_per_pack
-        return jnp.maximum(stored_kw, 0), store, lost_hours
+        return greater(stored_kw, 0), store, lost_hours
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .arithmetic import greater
 from .economics import RatedUnits
 
 
@@ -101,7 +102,7 @@ def plane_irradiance_w_m2(plane: Plane, sky: Sky) -> Array:
         + sky.beam_up_w_m2 * plane.up
     )
     return (
-        jnp.maximum(beam_w_m2, 0)
+        greater(beam_w_m2, 0)
         + sky.diffuse_w_m2 * plane.sky_share
         + sky.global_w_m2 * plane.ground_share
     )
@@ -114,4 +115,4 @@ def pv_kw_per_kw(panel: Panel, sky: Sky) -> Array:
     thermal = 1 + panel.temperature_coefficient_per_deg_c * (cell_deg_c - 25)
     if panel.current_coefficient_per_deg_c is not None:
         thermal *= 1 + panel.current_coefficient_per_deg_c * (cell_deg_c - 25)
-    return irradiance_w_m2 * panel.kw_per_kw_w_m2 * jnp.maximum(thermal, 0)
+    return irradiance_w_m2 * panel.kw_per_kw_w_m2 * greater(thermal, 0)

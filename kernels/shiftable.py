@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import exceeds, units_within, whole_units
+from .arithmetic import exceeds, greater, lesser, units_within, whole_units
 from .economics import Asset, RatedUnits
 
 # Rounding in a tank's level, in units' outputs. It starts no unit, and is no shortage.
@@ -47,7 +46,7 @@ class Works(NamedTuple):
         room = (self.capacity_m3 - left_m3) * self.units_per_m3
         if self.round_up:
             return fewest, whole_units(room - _RESIDUE, self.size)
-        return fewest, jnp.maximum(units_within(room + _RESIDUE, self.size), fewest)
+        return fewest, greater(units_within(room + _RESIDUE, self.size), fewest)
 
     def powered_by(self, power_kw: Array, most: Array) -> Array:
         return units_within((power_kw + self.tolerance_kw) * self.units_per_kw, most)
@@ -60,8 +59,8 @@ class Works(NamedTuple):
             demand_m3_h,
             made_m3_h,
             short * level_m3 * -per_hour,
-            jnp.maximum(level_m3 - self.capacity_m3, 0) * per_hour,
-            jnp.minimum(jnp.maximum(level_m3, 0), self.capacity_m3),
+            greater(level_m3 - self.capacity_m3, 0) * per_hour,
+            lesser(greater(level_m3, 0), self.capacity_m3),
         )
 
 

@@ -1,13 +1,12 @@
 """A whole isolated grid, run through its record of load and weather."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import exceeds
 from .battery import Battery
 from .bus import Bus, Flows, Given, Orders, State
 from .converter import Converter
@@ -22,6 +21,7 @@ from .timeloop import Layout, accumulate, hoist, scan
 from .wind import PowerCurve, WindFarm, cubic_power_kw, wind_power_kw
 
 HOURS_PER_YEAR = 8760
+_RAMP = 0.15  # of the peak load. A wider ramp is less noisy, and blurs more.
 
 
 class Record(NamedTuple):
@@ -44,6 +44,15 @@ class Record(NamedTuple):
         return jnp.maximum(share * self.peak_load_kw, 1e-12)
 
 
+class Scales(NamedTuple):
+    """Factors on the record's series. None is 1."""
+
+    load: Array | None = None
+    sun: Array | None = None
+    wind: Array | None = None
+    water: Array | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class System:
     pv: RatedUnits | None = None
@@ -56,6 +65,9 @@ class System:
     mobile: Mobile | None = None
     rule: str = "battery_first"
     setpoint_soc: Array | None = None
+    scales: Scales = field(default_factory=Scales)
+    # "sun" or "wind", where the designs' numbers for it differ in their slopes alone.
+    alike: Collection[str] = ()
 
 
 # Yearly totals: what a step adds to each, per hour.
@@ -66,7 +78,7 @@ _RATES: dict[str, Callable[[Any], Array]] = {
     "diesel_hours": lambda flows: flows.diesel_units,
     "throughput_kwh": lambda flows: jnp.abs(flows.battery_kw),
     "unmet_kwh": lambda flows: flows.unmet_kw,
-    "unmet_hours": lambda flows: exceeds(flows.unmet_kw, 0),
+    "unmet_hours": lambda flows: flows.outage,
     "spilled_kwh": lambda flows: flows.spilled_kw,
     "capacity_shortage_kwh": lambda flows: flows.capacity_shortage_kw,
     "mobile_throughput_kwh": lambda flows: jnp.abs(flows.mobile_kw),
@@ -87,9 +99,10 @@ def _bus(system: System, record: Record) -> Bus:
         setpoint_kw = battery.stored_kw(system.setpoint_soc, record.step_hours)
     # Half the residue, so that what a unit ignores never counts as unmet.
     tolerance_kw, shiftable = record.residue_kw / 2, system.shiftable
+    steepness_per_kw = 1 / (_RAMP * jnp.maximum(record.peak_load_kw, 1e-6))
     return Bus(
         store=battery.store(record.step_hours) if battery else None,
-        fleet=system.diesel.fleet(tolerance_kw) if system.diesel else None,
+        fleet=system.diesel.fleet(tolerance_kw, steepness_per_kw) if system.diesel else None,
         link=system.converter.link() if system.converter else None,
         reserve=system.reserve,
         works=shiftable.works(record.step_hours, tolerance_kw) if shiftable else None,
@@ -97,33 +110,56 @@ def _bus(system: System, record: Record) -> Bus:
         rule=RULES[system.rule],
         setpoint_kw=setpoint_kw,
         residue_kw=record.residue_kw,
+        steepness_per_kw=steepness_per_kw,
     )
 
 
-def _source(units: RatedUnits | None, series: Any, record: Record) -> tuple[Any, Callable]:
+def _scaled(series: Any, scale: Array | None) -> Any:
+    if scale is None or series is None:
+        return series
+    if isinstance(series, Sky):
+        return Sky._make(scale * term for term in series)._replace(air_deg_c=series.air_deg_c)
+    return scale * series
+
+
+def _source(
+    units: RatedUnits | None, series: Any, scale: Array | None, record: Record, alike: bool
+) -> tuple[Any, Callable]:
     """The series that a renewable source needs, and its output in kW as a function of a row."""
     if units is None:
         return None, lambda row: jnp.zeros_like(record.step_hours)
-    multiple, output = units.total_kw, lambda row: row
+    model: Callable[[Any, Any], Array]
+    parameters: Any
     if isinstance(units, WeatherPV):
-        series, output = hoist(pv_kw_per_kw, units.panel(), series)
-    elif isinstance(units, WindFarm):
-        multiple = units.curve_multiple
-        if units.rotor:
-            series, output = hoist(cubic_power_kw, units.cubic(units.rotor), series)
-        elif record.power_curve:
-            series, output = hoist(wind_power_kw, units.turbine(record.power_curve), series)
+        model, parameters = pv_kw_per_kw, units.panel()
+    elif isinstance(units, WindFarm) and units.rotor:
+        model, parameters = cubic_power_kw, units.cubic(units.rotor)
+    elif isinstance(units, WindFarm) and record.power_curve:
+        model, parameters = wind_power_kw, units.turbine(record.power_curve)
+    else:
+        multiple = _scaled(units.total_kw, scale)
+        return series, lambda row: multiple * row
+    multiple = units.curve_multiple if isinstance(units, WindFarm) else units.total_kw
+    series, output = hoist(
+        lambda own, row: model(own[0], _scaled(row, own[1])), (parameters, scale), series, alike
+    )
     return series, lambda row: multiple * output(row)
 
 
 def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[Step, State, Any]:
     """The step function, the first state, and the series to scan over."""
     bus = _bus(system, record)
-    sun, pv_kw = _source(system.pv, record.sun, record)
-    wind, wind_kw = _source(system.wind, record.wind, record)
+    scales = system.scales
+    sun, pv_kw = _source(system.pv, record.sun, scales.sun, record, "sun" in system.alike)
+    wind, wind_kw = _source(system.wind, record.wind, scales.wind, record, "wind" in system.alike)
 
     def step(state: State, row: Given) -> tuple[State, Flows]:
-        given = row._replace(pv_kw=pv_kw(row.pv_kw), wind_kw=wind_kw(row.wind_kw))
+        given = row._replace(
+            load_kw=_scaled(row.load_kw, scales.load),
+            pv_kw=pv_kw(row.pv_kw),
+            wind_kw=wind_kw(row.wind_kw),
+            water_m3_h=_scaled(row.water_m3_h, scales.water),
+        )
         state, flows = bus.step(state, given)
         return State(*(jnp.broadcast_to(part, shape) for part in state)), flows
 
@@ -153,7 +189,7 @@ def yearly_totals(
         state, flows = step(carry[0], row)
         outage = carry[1]
         if outage:
-            lasting = (outage[0] + 1) * exceeds(flows.unmet_kw, 0)
+            lasting = (outage[0] + 1) * flows.outage
             outage = (lasting, jnp.maximum(outage[1], lasting))
         terms = {name: _RATES[name](flows) for name in names if name in _RATES}
         terms |= {name: getattr(flows, name) for name in names if name in _EVENTS}

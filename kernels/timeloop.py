@@ -1,7 +1,8 @@
 """The scan over time: accurate sums, laid out as the caller's device likes. No physics."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -9,12 +10,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .adjoint import with_adjoint
 from .fusion import as_one_function, fused
 
 Tree = TypeVar("Tree")
 Sums = dict[str, Array]
 
 _BLOCK_STEPS = 1024
+_ADJOINT_STEPS = 128  # a block's states should stay in the cache
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,11 @@ class Layout:
 
     unroll: int = 1
     whole: bool = False  # one compiled function; XLA's CPU runtime would dispatch each operation
-    operations_per_pass: int = (
-        0  # above 0, steps are fused (fusion.py), and can't be differentiated
-    )
+    operations_per_pass: int = 0  # above 0, steps are fused, and JAX can't differentiate them
+    adjoint: bool = False  # fused steps get a backward pass, by all but the series
+
+    def for_slopes(self) -> "Layout":
+        return replace(self, adjoint=self.operations_per_pass > 0)
 
 
 def scan(
@@ -33,28 +38,48 @@ def scan(
 ) -> tuple[Tree, Any]:
     """`lax.scan`, compiled as one function if the layout says so."""
     run = partial(lax.scan, step)
-    return as_one_function(run, carry, series) if layout.whole else run(carry, series)
+    return (
+        as_one_function(run, carry, series)
+        if layout.whole and not layout.adjoint
+        else run(carry, series)
+    )
 
 
 def hoist(
-    model: Callable[[Tree, Any], Array], parameters: Tree, series: Any
+    model: Callable[[Any, Any], Array], parameters: Any, series: Any, alike: bool = False
 ) -> tuple[Any, Callable[[Any], Array]]:
     """Series to scan over, and the function that turns a row of them into the model's output.
 
-    Where all designs share the parameters, the model runs once, before the loop.
+    Where all designs share the parameters, the model runs once, before the loop. `alike` says that
+    they share their values though each has a copy, to get its own slope.
     """
     probe = jax.tree.map(lambda column: column[0], series)
-    if jax.eval_shape(model, parameters, probe).ndim == 0:
+    shape = jax.eval_shape(model, parameters, probe).shape
+    if not shape:
         return model(parameters, series), lambda row: row
-    return series, partial(model, parameters)
+    if not alike:
+        return series, partial(model, parameters)
+
+    leaves, structure = jax.tree.flatten(parameters)
+    copies = {place: leaf for place, leaf in enumerate(leaves) if leaf.shape == shape}
+
+    def shared(values: dict[int, Array]) -> Array:
+        own = [values.get(place, lax.stop_gradient(leaf)) for place, leaf in enumerate(leaves)]
+        return model(jax.tree.unflatten(structure, own), series)
+
+    first = {place: lax.stop_gradient(leaf).ravel()[0] for place, leaf in copies.items()}
+    nudges = {place: leaf - lax.stop_gradient(leaf) for place, leaf in copies.items()}
+    return (shared(first), jax.jacfwd(shared)(first)), lambda row: sum(
+        (nudges[place] * row[1][place] for place in nudges), row[0]
+    )
 
 
-def _block_steps(steps: int) -> int:
-    """A block length that leaves no remainder if there is one, which saves compiling it."""
-    if steps <= _BLOCK_STEPS:
-        return steps
-    even = range(_BLOCK_STEPS, _BLOCK_STEPS // 8, -2)
-    return next((size for size in even if steps % size == 0), _BLOCK_STEPS)
+def _parts(steps: int, most: int) -> list[tuple[int, int, int]]:
+    """Runs of (start, blocks, steps in each): one if a length fits, to compile less."""
+    even = range(most, most // 8, -2)
+    size = steps if steps <= most else next((size for size in even if steps % size == 0), most)
+    rest = steps % size
+    return [(0, steps // size, size)] + [(steps - rest, 1, rest)] * (rest > 0)
 
 
 def accumulate(
@@ -65,6 +90,11 @@ def accumulate(
     Sums run in blocks, which are added with Kahan's compensation, so float32 stays accurate over
     millions of steps. A backward pass keeps one block's steps in memory.
     """
+    steps = len(jax.tree.leaves(series)[0])
+    if layout.adjoint:
+        forward = partial(accumulate, layout=replace(layout, adjoint=False))
+        parts = _parts(steps, max(_ADJOINT_STEPS, 2 * math.isqrt(steps // 4)))
+        return with_adjoint(forward, step, state, series, parts, layout.operations_per_pass)
     outputs = jax.eval_shape(step, state, jax.tree.map(lambda column: column[0], series))[1]
     zeros = jax.tree.map(lambda output: jnp.zeros(output.shape, output.dtype), outputs)
 
@@ -90,14 +120,12 @@ def accumulate(
         lost = {name: block[name] - (added[name] - sums[name]) for name in sums}
         return (state, added, lost), None
 
-    steps = len(jax.tree.leaves(series)[0])
-    size = _block_steps(steps)
-    whole = steps - steps % size
-    blocks = jax.tree.map(
-        lambda column: column[:whole].reshape(-1, size, *column.shape[1:]), series
-    )
-    carry, _ = scan(add_block, (state, zeros, zeros), blocks, layout)
-    if whole < steps:
-        rest = jax.tree.map(lambda column: column[None, whole:], series)
-        carry, _ = scan(add_block, carry, rest, layout)
+    carry = (state, zeros, zeros)
+    for start, blocks, size in _parts(steps, _BLOCK_STEPS):
+        rows = jax.tree.map(partial(_in_blocks, start, blocks, size), series)
+        carry, _ = scan(add_block, carry, rows, layout)
     return carry[0], carry[1]
+
+
+def _in_blocks(start: int, blocks: int, size: int, column: Array) -> Array:
+    return column[start : start + blocks * size].reshape(blocks, size, *column.shape[1:])

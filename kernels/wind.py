@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import exceeds
+from .arithmetic import exceeds, greater, lesser
 from .economics import Asset, RatedUnits
 
 
@@ -88,14 +88,14 @@ def wind_power_kw(turbine: Turbine, speed_m_s: Array) -> Array:
     points_m_s = turbine.curve.speed_m_s
     power_kw = turbine.curve.power_kw[0]
     for i in range(len(turbine.bends_kw_s_m)):
-        power_kw += turbine.bends_kw_s_m[i] * jnp.maximum(hub_m_s - points_m_s[i], 0)
+        power_kw += turbine.bends_kw_s_m[i] * greater(hub_m_s - points_m_s[i], 0)
     turning = (hub_m_s >= points_m_s[0]) & (hub_m_s <= points_m_s[-1])
-    return jnp.where(turning, jnp.maximum(power_kw, 0), 0)
+    return jnp.where(turning, greater(power_kw, 0), 0)
 
 
 def cubic_power_kw(turbine: CubicTurbine, speed_m_s: Array) -> Array:
     """One turbine's output by Song et al. 2019, eq. 8, but never above its rating."""
     hub_m_s, rotor = speed_m_s * turbine.hub_speedup, turbine.rotor
-    rising_kw = jnp.minimum(turbine.kw_s3_m3 * hub_m_s**3, turbine.rated_kw)
+    rising_kw = lesser(turbine.kw_s3_m3 * hub_m_s**3, turbine.rated_kw)
     power_kw = jnp.where(hub_m_s > rotor.rated_m_s, turbine.rated_kw, rising_kw)
     return jnp.where((hub_m_s >= rotor.cut_in_m_s) & (hub_m_s < rotor.cut_out_m_s), power_kw, 0)

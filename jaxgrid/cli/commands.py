@@ -23,6 +23,7 @@ from .options import (
     overrides,
     print_json,
 )
+from .sensitivity import sensitivity
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -159,6 +160,7 @@ def optimize(
     population: Population = None,
     generations: Generations = None,
     seed: Seed = None,
+    refine: Annotated[bool, typer.Option("--refine", help="Polish by gradients.")] = False,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
@@ -176,6 +178,7 @@ def optimize(
                 population=population,
                 generations=generations,
                 seed=seed,
+                refine=refine or None,
                 progress=True,
             )
         result.save(out, force)
@@ -238,6 +241,9 @@ def compare(
     print(f"{measure} over {runs} runs of {evaluations:,} evaluations")
     print_frame(found.table, digits=5)
     print(f"Wrote {out}" if out else "Add --out DIR for the convergence plot.")
+
+
+app.command()(sensitivity)
 
 
 @app.command()

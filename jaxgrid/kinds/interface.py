@@ -12,8 +12,13 @@ from ..kernels.timeloop import Layout
 from ..readers.series import Series
 from ..scenario.numbers import Allowed, Range
 
-Numbers = Mapping[str, Array]
 Streams = Callable[[str], np.random.Generator]  # a generator for each named source of chance
+
+
+class Numbers(dict[str, Array]):
+    """Scenario numbers by path. `varied` names those whose values can differ by design."""
+
+    varied: tuple[str, ...] = ()
 
 
 class Model(Protocol):
@@ -58,6 +63,8 @@ class Case:
     # Makes draws for a number of realisations: a pytree with a method `applied(data) -> data`.
     draw: Callable[[Streams, int], Any] | None = None
     realisations: int | None = None  # the default number, if the kind knows better
+    # From slopes by `data`, a table of slopes by each step of each series.
+    step_slopes: Callable[[Any], pd.DataFrame] | None = None
     schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
 
 

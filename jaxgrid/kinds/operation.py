@@ -171,6 +171,7 @@ def build(scenario: Schema, files: Files) -> Case:
         variables=variables,
         # The front's ends. Any discharge at all from full costs wear, so no slope leads to none.
         starts=({}, dict.fromkeys(_paths("battery_share", steps), 1.0)),
+        step_slopes=site.step_slopes,
         schedule_by="total_cost",
     )
 

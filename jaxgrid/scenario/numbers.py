@@ -79,6 +79,11 @@ class Allowed:
             )
         return span
 
+    def spread(self, span: Range, unit: np.ndarray) -> np.ndarray:
+        """Values across `span`, uniform if `unit` is so from 0 to 1."""
+        values = span.min + unit * (span.max - span.min + self.whole)
+        return np.minimum(np.floor(values), span.max) if self.whole else values
+
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self.parse)
 

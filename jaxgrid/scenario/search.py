@@ -75,4 +75,4 @@ class Wishes(Table):
 
 
 class Search(Budget, Wishes):
-    pass
+    refine: bool = False

@@ -46,7 +46,7 @@ class Comparison:
         output.check_writable((table, history, picture), force)
         output.write_csv(table, self.table.reset_index())
         output.write_csv(history, self.history)
-        output.write_whole(picture, lambda path: self.plot().savefig(path, format="png", dpi=130))
+        output.write_figure(picture, self.plot())
 
 
 def compare(

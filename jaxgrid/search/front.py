@@ -19,6 +19,17 @@ def _as_written(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return values.astype(dtype).astype(str).astype(float)
 
 
+def designs_of(study: "Study", paths: tuple[str, ...], x: np.ndarray) -> pd.DataFrame:
+    """An optimiser's rows as a table, within the bounds as the scenario writes them."""
+    columns = dict(zip(paths, _as_written(x, study._dtype).T, strict=True))
+    return pd.DataFrame(
+        {
+            path: columns[path].clip(*bounds).astype(int if study._allowed[path].whole else float)
+            for path, bounds in study.variables.items()
+        }
+    )
+
+
 def front_of(
     study: "Study", goals: Goals, paths: tuple[str, ...], last: Population, notes: list[str]
 ) -> pd.DataFrame:
@@ -28,13 +39,7 @@ def front_of(
     """
     feasible, random = last.violation.min() == 0, study._realisations.random
     rows = np.flatnonzero(last.violation == last.violation.min())[: None if feasible else 1]
-    designs = pd.DataFrame(_as_written(np.asarray(last.x)[rows], study._dtype), columns=paths)
-    designs = pd.DataFrame(
-        {
-            path: designs[path].clip(low, high).astype(int if study._allowed[path].whole else float)
-            for path, (low, high) in study.variables.items()
-        }
-    )
+    designs = designs_of(study, paths, np.asarray(last.x)[rows])
     names, inputs = [*study.metrics, *goals.metrics], study._inputs
     if random and feasible:
         names += [f"{name}_se" for name in goals.metrics if not name.endswith("_se")]

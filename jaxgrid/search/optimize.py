@@ -24,6 +24,7 @@ from .front import front_of
 from .goals import Goals
 from .history import Checkpoint, history_table
 from .picks import MinMax
+from .refine import refine
 
 if TYPE_CHECKING:
     from ..study import Study
@@ -140,6 +141,8 @@ def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Resu
             aside.submit(study.evaluate, corner)
         last, checkpoints = job.run(report)
 
+    if search.refine:
+        last = refine(study, goals, np.asarray(last.x))
     front = front_of(study, goals, job.paths, last, notes)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=3)

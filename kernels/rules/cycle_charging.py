@@ -2,18 +2,22 @@
 
 import jax.numpy as jnp
 
-from ..arithmetic import exceeds
+from ..arithmetic import for_a_step, greater, lesser
 from ..diesel import Fleet
 from .situation import Dispatch, Situation
 
 
 def cycle_charging(fleet: Fleet, now: Situation) -> Dispatch:
     """Running diesels carry the deficit and charge the battery, until it reaches the set point."""
-    needed = exceeds(now.firm_kw, fleet.tolerance_kw)
-    # A battery that can take nothing must not hold a diesel on for ever.
-    charging = exceeds(jnp.minimum(now.below_setpoint_kw, -now.charge_kw), fleet.tolerance_kw)
-    running = jnp.maximum(needed, charging * jnp.minimum(now.units_before, 1))
-    carrying = fleet.units_for(jnp.maximum(now.deficit_kw, now.firm_kw))
-    units = running * jnp.maximum(carrying, jnp.minimum(fleet.size, 1))
+    carrying = fleet.units_for(greater(now.deficit_kw, now.firm_kw))
+    units = jnp.where(carrying > 0, carrying, lesser(fleet.size, 1))
     diesel_kw = fleet.output_kw(units, now.deficit_kw - now.charge_kw)
-    return Dispatch(units, diesel_kw, now.deficit_kw - diesel_kw)
+
+    needed = for_a_step(now.firm_kw, fleet.tolerance_kw, now.deficit_kw)
+    charging = for_a_step(now.below_setpoint_kw, fleet.tolerance_kw, diesel_kw - now.deficit_kw)
+    # A battery that can take nothing must not hold a diesel on for ever.
+    keeping_on = jnp.where(
+        (now.units_before > 0) & (-now.charge_kw > fleet.tolerance_kw), charging, 0
+    )
+    running = needed + keeping_on - needed * keeping_on
+    return Dispatch(running * units, running * diesel_kw, now.deficit_kw - running * diesel_kw)

@@ -96,6 +96,24 @@ class Site:
             )
         return curve
 
+    def step_slopes(self, slopes: Record) -> pd.DataFrame:
+        """By each series as the simulation reads it, after any resampling."""
+        sun, sky = slopes.sun, self.record.sun
+        columns = {"time": self.load.times, "load.power": slopes.load_kw}
+        if isinstance(sun, Sky) and isinstance(sky, Sky):
+            # All parts of the light grow with global irradiance.
+            light = sum(slope * term for slope, term in zip(sun[:-1], sky[:-1], strict=True))
+            columns["weather.ghi"] = light / np.where(sky.global_w_m2 > 0, sky.global_w_m2, np.inf)
+            columns["weather.temp_air"] = sun.air_deg_c
+        else:
+            columns["pv.profile"] = sun
+        named = [path for path in ("wind.profile", "wind.speed") if path in self.series]
+        columns[named[0] if named else "weather.wind_speed"] = slopes.wind
+        columns["shiftable.demand"] = slopes.water_m3_h
+        return pd.DataFrame(
+            {path: column for path, column in columns.items() if column is not None}
+        )
+
 
 def _most_kw(shiftable: Shiftable) -> float:
     count, kw = (n.max if isinstance(n, Range) else n or 0 for n in (shiftable.count, shiftable.kw))

@@ -23,12 +23,14 @@ from ...scenario.tables import Table
 from ...synthetic import SyntheticLoad
 
 Height = Annotated[Number, Allowed(low=1, high=1000)]
+Scale = Annotated[Number, Allowed(high=100)]
 Speed = Annotated[Number, Allowed(high=120)]
 
 
 class Load(Table):
     power: SeriesInput | None = None
     synthetic: SyntheticLoad | None = None
+    scale: Scale = 1.0
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -50,6 +52,7 @@ class RatedUnits(Table):
 
 class Renewable(RatedUnits):
     profile: SeriesInput | None = None
+    resource_scale: Scale = 1.0
 
     def idle(self) -> Mapping[str, str]:
         weather_keys = type(self).model_fields.keys() - Renewable.model_fields.keys()
@@ -179,6 +182,7 @@ class Shiftable(RatedUnits):
     kw: Positive
     m3_per_hour: Positive
     demand: SeriesInput
+    demand_scale: Scale = 1.0
     tank_count: Count = 1
     tank_m3: Amount
     reserve_m3: Amount = 0.0

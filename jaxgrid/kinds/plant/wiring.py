@@ -11,10 +11,14 @@ from ...kernels.mobile import Mobile
 from ...kernels.pv import Module, Sky, WeatherPV
 from ...kernels.reserve import Reserve
 from ...kernels.shiftable import Shiftable
-from ...kernels.system import Record, System
+from ...kernels.system import Record, Scales, System
 from ...kernels.wind import Rotor, WindFarm
 from ..interface import Numbers, table_of
 from .tables import Plant
+
+_SCALES = ("load.scale", "pv.resource_scale", "wind.resource_scale", "shiftable.demand_scale")
+# These keys multiply a source's output or only price it; the others shape its series.
+_NOT_SHAPING = ("count", "capex_per_kw", "replacement_per_kw", "om_per_kw_year", "life_years")
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Wiring:
     shiftable: tuple[bool, bool] | None  # flexible, rounding up
     mobile: tuple[int, bool] | None  # packs, flexible
 
-    neutral: ClassVar = {"diesel.count": 1, "diesel.min_load": 0}
+    neutral: ClassVar = {"diesel.count": 1, "diesel.min_load": 0} | dict.fromkeys(_SCALES, 1)
 
     @staticmethod
     def of(plant: Plant, mobile: tuple[int, bool] | None = None) -> "Wiring":
@@ -35,7 +39,7 @@ class Wiring:
 
     def system(self, numbers: Numbers, record: Record) -> System:
         def part(name: str, kind: Any, **more: Any) -> Any:
-            keys = table_of(numbers, name)
+            keys = {k: v for k, v in table_of(numbers, name).items() if not k.endswith("_scale")}
             return kind(**keys, **more) if keys else None
 
         module, rotor = part("pv.module", Module), part("wind.rotor", Rotor)
@@ -57,4 +61,18 @@ class Wiring:
         if self.mobile:
             pack = part("mobile", Battery, count=1)
             parts["mobile"] = Mobile(count=self.mobile[0], pack=pack, flexible=self.mobile[1])
-        return System(**parts, rule=self.rule, setpoint_soc=numbers["dispatch.setpoint_soc"])
+        sizes = ("pv.kw",) if rotor else ("pv.kw", "wind.kw")
+        shaping = {
+            p.split(".")[0]
+            for p in numbers.varied
+            if p not in sizes and not p.endswith(_NOT_SHAPING)
+        }
+        return System(
+            **parts,
+            rule=self.rule,
+            setpoint_soc=numbers["dispatch.setpoint_soc"],
+            scales=Scales(*map(numbers.get, _SCALES)),
+            alike=[
+                name for name, table in (("sun", "pv"), ("wind", "wind")) if table not in shaping
+            ],
+        )

@@ -57,6 +57,7 @@ def build(scenario: Sizing, files: Files) -> Case:
         partial(_tables, times),
         draw=drawer(days, rota),
         realisations=realisations,
+        step_slopes=lambda slopes: site.step_slopes(slopes.record),
     )
 
 

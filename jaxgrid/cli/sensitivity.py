@@ -1,0 +1,108 @@
+"""The `sensitivity` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError, within
+from ..labels import label, number
+from .display import print_frame
+from .options import Force, Json, Scenario, Settings, exit_codes, open_study, print_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 25
+
+
+def _sweep_values(sweeps: list[str]) -> dict[str, Any]:
+    import numpy as np
+
+    values = {}
+    for sweep in sweeps:
+        path, _, text = sweep.partition("=")
+        try:
+            if ":" in text:
+                start, stop, count = text.split(":")
+                if not 1 <= int(count) <= 10**6:
+                    raise ValueError
+                values[path] = np.linspace(float(start), float(stop), int(count))
+            else:
+                values[path] = np.array(text.split(","), float)
+        except ValueError:
+            raise InputError(
+                f"--sweep {sweep}: write PATH=START:STOP:COUNT or PATH=A,B,C"
+            ) from None
+    return values
+
+
+def sensitivity(
+    scenario: Scenario,
+    metric: Annotated[str, typer.Option(help="The metric to explain.")],
+    designs: Annotated[Path | None, typer.Option(help="Many designs, such as a front.csv.")] = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Give counts their true slope, 0.")] = False,
+    sobol: Annotated[bool, typer.Option("--sobol", help="Sobol indices over the ranges.")] = False,
+    samples: Annotated[int, typer.Option(help="For --sobol; a power of two.")] = 4096,
+    sweep: Annotated[
+        list[str] | None, typer.Option(metavar="PATH=START:STOP:COUNT", help="Once or twice.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for the tables and the plot.")] = None,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Show how a metric moves with every number. A range takes its default."""
+    from .. import output
+    from ..readers.designs import read_designs
+
+    with exit_codes(as_json):
+        if sobol + bool(sweep) + bool(designs or raw) > 1:
+            raise InputError("choose one of --sobol, --sweep, or gradients (--designs, --raw)")
+        stem = "sobol" if sobol else "sweep" if sweep else "sensitivity"
+        if out:
+            names = [f"{stem}.csv", f"{stem}.png"] + ["steps.csv"] * (stem == "sensitivity")
+            output.check_writable((out / name for name in names), force)
+        study = open_study(scenario, settings)
+        given = read_designs(designs, study.metrics) if designs else {}
+        with within(scenario):
+            if sobol:
+                table = study.sobol(metric, samples=samples)
+            elif sweep:
+                table = study.sweep(_sweep_values(sweep), [metric])
+            else:
+                table = study.sensitivity(given, metric, raw=raw)
+        if out:
+            from ..sensitivity.figures import plot
+
+            output.write_csv(out / f"{stem}.csv", table if sweep else table.reset_index())
+            output.write_figure(out / f"{stem}.png", plot(table))
+            if "value" in table.attrs and study._case.step_slopes:
+                output.write_csv(out / "steps.csv", study.step_sensitivity({}, metric, raw=raw))
+    if as_json:
+        return print_json(_as_json(table))
+    _show(table, metric, study._scenario.kind)
+    print(f"Wrote {out}" if out else "Add --out DIR for the whole table and a plot.")
+
+
+def _as_json(table: "pd.DataFrame") -> dict[str, Any]:
+    if table.attrs["figure"] == "sweep":
+        return table.to_dict("list")
+    if table.attrs["figure"] == "sobol":
+        return table.to_dict()
+    slopes = table[["gradient", "elasticity"]]
+    if "value" in table.attrs:
+        return {"value": table.attrs["value"], **slopes.to_dict()}
+    return {name: slopes[name].unstack().to_dict("list") for name in slopes}
+
+
+def _show(table: "pd.DataFrame", metric: str, kind: str) -> None:
+    if table.attrs["figure"] == "sweep":
+        table = table.set_index(table.columns[0]).rename(index=number)
+    elif "value" in table.attrs:
+        print(f"{label(metric, kind)} = {number(table.attrs['value'])}")
+        table = table[["value", "gradient", "elasticity"]]
+    elif table.attrs["figure"] == "tornado":
+        print(f"Elasticity of {metric} over the designs")
+        table = table["elasticity"].groupby("path", sort=False).agg(["median", "min", "max"])
+    print_frame(table.head(_MOST_ROWS))

@@ -1,0 +1,1 @@
+"""How metrics move with a scenario's numbers: locally, by gradients, and over ranges."""

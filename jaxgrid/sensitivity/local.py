@@ -1,0 +1,72 @@
+"""Gradients of a metric: by every number, and by every step of every series."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from .. import batch
+from ..errors import InputError
+from ..kernels.timeloop import Layout
+from ..program import Inputs, Program, Slopes
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+_FEW_DESIGNS = 16
+# At a size of zero every limit ties, so the slope is taken just above it.
+_SIZES = (".kw", ".kwh")
+_ALMOST_ZERO = 1e-3
+
+
+def _off_zero(paths: tuple[str, ...], values: np.ndarray) -> np.ndarray:
+    sized = np.array([path.endswith(_SIZES) for path in paths], bool)
+    return np.where((values.T == 0) & sized, _ALMOST_ZERO, values.T).T.astype(values.dtype)
+
+
+def by_path(study: "Study", designs: Any, metric: str, raw: bool) -> pd.DataFrame:
+    program, shared, varied = study._batch(designs, [metric], slopes=True, smooth=not raw)
+    slopes, paths = Slopes(program), program.shared + program.varied
+    plan = batch.FEW if varied.shape[1] <= _FEW_DESIGNS else None
+    found = batch.evaluate(slopes, shared, varied, study._inputs, plan).astype(float)
+    moved = _off_zero(program.shared, shared), _off_zero(program.varied, varied)
+    if (moved[0] != shared).any() or (moved[1] != varied).any():
+        found[1:] = batch.evaluate(slopes, *moved, study._inputs, plan)[1:]
+
+    level, gradient = found[0], found[1:] + 0.0
+    values = np.vstack([np.broadcast_to(shared[:, None], (len(shared), len(level))), varied])
+    defined = np.isfinite(level) & (level != 0)
+    elasticity = np.where(defined, gradient * values / np.where(defined, level, 1), 0) + 0.0
+    # A drawn number has no value of its own to move.
+    drawn = {u.path for u in study._realisations.uncertain if not u.relative}
+    order = np.argsort(-np.abs(elasticity).mean(axis=1), kind="stable")
+    ranked = [row for row in order if paths[row] not in drawn]
+    index = pd.Index([paths[row] for row in ranked], name="path")
+    if program.varied:
+        rows = designs.index if isinstance(designs, pd.DataFrame) else range(len(level))
+        index = pd.MultiIndex.from_product([rows, index], names=["design", "path"])
+    columns = {"gradient": gradient, "elasticity": elasticity, "value": values}
+    table = pd.DataFrame({k: v[ranked].T.ravel().astype(float) for k, v in columns.items()}, index)
+    table.attrs = {"figure": "tornado", "metric": metric, "kind": study._scenario.kind}
+    if not program.varied:
+        table.attrs["value"] = float(level[0])
+    return table
+
+
+@jax.jit(static_argnums=0)
+def _by_data(program: Program, shared: Array, inputs: Inputs) -> Any:
+    def value(data: Any) -> Array:
+        return program(shared, shared[:0], inputs._replace(data=data), Layout())[0]
+
+    return jax.grad(value, allow_int=True)(inputs.data)
+
+
+def by_step(study: "Study", design: Any, metric: str, raw: bool) -> pd.DataFrame:
+    if study._case.step_slopes is None:
+        raise InputError("this kind of study has no series to take slopes by")
+    program, shared, _ = study._batch(study._one(design), [metric], smooth=not raw)
+    with study._precision():
+        slopes = _by_data(program, _off_zero(program.shared, shared), study._inputs)
+        return study._case.step_slopes(jax.device_get(slopes))

@@ -1,0 +1,99 @@
+"""Sensitivity over ranges, on the batched evaluator: Sobol indices and sweeps."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, within
+from ..scenario.numbers import Range
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+_RESAMPLES = 400
+_MOST_DESIGNS = 20_000_000
+
+
+def sobol_indices(
+    function: Callable[[np.ndarray], np.ndarray], variables: int, samples: int, seed: int
+) -> pd.DataFrame:
+    """Indices of a function on the unit cube, with 95% bootstrap intervals.
+
+    The estimators are those of Saltelli et al. 2010, Table 2 (b) and (f).
+    """
+    from scipy.stats import qmc
+
+    a, b = np.hsplit(qmc.Sobol(2 * variables, seed=seed).random(samples), 2)
+    mixed = [np.where(np.arange(variables) == i, b, a) for i in range(variables)]
+    found = function(np.vstack([a, b, *mixed])).reshape(-1, samples)
+    found = found - found[:2].mean()
+
+    def estimate(f: np.ndarray) -> np.ndarray:
+        change = f[2:] - f[0]
+        return np.array([f[1] * change, change**2 / 2]).mean(axis=2) / (f[:2].var() or 1)
+
+    random = np.random.default_rng(seed)
+    again = [estimate(found[:, random.integers(0, samples, samples)]) for _ in range(_RESAMPLES)]
+    parts = {"": estimate(found)}
+    parts["_low"], parts["_high"] = np.quantile(again, [0.025, 0.975], axis=0)
+    orders = enumerate(("first_order", "total"))
+    return pd.DataFrame({name + end: parts[end][i] for i, name in orders for end in parts})
+
+
+def _check_size(designs: int) -> None:
+    if designs > _MOST_DESIGNS:
+        raise InputError(f"that takes {designs:,} designs; the limit is {_MOST_DESIGNS:,}")
+
+
+def sobol(
+    study: "Study", metric: str, ranges: Any, design: Mapping[str, float], samples: int, seed: int
+) -> pd.DataFrame:
+    if ranges is None:
+        ranges = {path: span for path, span in study.variables.items() if path not in design}
+    if not ranges:
+        raise InputError("nothing varies; give a range, such as --set PATH={min=1,max=2}")
+    if samples < 16 or samples & (samples - 1):
+        raise InputError(f"samples must be a power of two from 16, such as 4096, not {samples}")
+    _check_size(samples * (len(ranges) + 2))
+    study._check_paths(ranges)
+    spans: dict[str, Range] = {}
+    for path, ends in ranges.items():
+        with within(path):
+            if np.shape(ends) != (2,):
+                raise InputError("a range is a pair, (min, max)")
+            span = study._allowed[path].parse({"min": ends[0], "max": ends[1]})
+            assert isinstance(span, Range)
+            spans[path] = span
+
+    def function(unit: np.ndarray) -> np.ndarray:
+        columns = {
+            p: study._allowed[p].spread(s, u)
+            for (p, s), u in zip(spans.items(), unit.T, strict=True)
+        }
+        values = study.evaluate({**design, **columns}, [metric])[metric].to_numpy()
+        if not np.isfinite(values).all():
+            raise InputError(f"{metric} is infinite within these ranges; narrow them")
+        return values
+
+    table = sobol_indices(function, len(spans), samples, seed)
+    table = table.set_axis(pd.Index(list(spans), name="path")).sort_values("total", ascending=False)
+    table.attrs = {"figure": "sobol", "metric": metric, "kind": study._scenario.kind}
+    return table
+
+
+def sweep(
+    study: "Study",
+    values: Mapping[str, Any],
+    metrics: Sequence[str] | None,
+    design: Mapping[str, float],
+) -> pd.DataFrame:
+    if not 1 <= len(values) <= 2:
+        raise InputError("a sweep takes one or two paths, each with its values")
+    axes = [study._columns({path: given})[path].ravel() for path, given in values.items()]
+    _check_size(int(np.prod([len(axis) for axis in axes])))
+    grid = pd.MultiIndex.from_product(axes, names=list(values)).to_frame(index=False)
+    table = grid.join(study.evaluate({**design, **grid}, metrics))
+    table.attrs = {"figure": "sweep", "paths": list(values), "kind": study._scenario.kind}
+    return table
