@@ -29,7 +29,7 @@ def unit(name: str, kind: str) -> str:
     """A metric's unit. A path carries its own in its name."""
     metric = re.sub(r"(_(mean|worst|p[\d.]+|cvar[\d.]+))?(_se)?$", "", name)
     word = metric.rpartition("_")[2]
-    if "." in metric:
+    if "." in metric or "_per_" in metric:
         return ""
     if metric not in _UNITS and word in _TOTALS:
         return _TOTALS[word] + ("/year" if kind == "sizing" else "")

@@ -20,6 +20,13 @@ _HIGH_IS_GOOD = (
     "battery_life_years",
     "end_soc_gain",
     "end_water_gain_m3",
+    "possibility",
+    "energy_kwh",
+    "hours_sustained",
+    "nadir_hz",
+    "_margin",
+    "_per_kg",
+    "_per_m3",
 )
 
 
@@ -59,18 +66,19 @@ class Program:
         self, shared: Array, varied: Array, data: Any, draw: Draws | None
     ) -> tuple[Numbers, Any]:
         """The numbers by path, and the data, of one realisation."""
-        numbers = Numbers(zip(self.shared + self.varied, [*shared, *varied], strict=True))
-        numbers.varied, leaders = self.varied, dict(self.leaders)
+        numbers = Numbers((self.shared, shared), (self.varied, varied))
+        leaders = dict(self.leaders)
         if draw is not None:
             for (path, relative, allowed), value in zip(self.uncertain, draw.numbers, strict=True):
                 if relative:
                     value *= numbers[path if path in numbers else leaders[path]]
                 value = jnp.round(value) if allowed.whole else value
-                numbers[path] = jnp.clip(value, allowed.low, allowed.high)
+                numbers.replaced[path] = jnp.clip(value, allowed.low, allowed.high)
             if draw.own is not None:
                 data = draw.own.applied(data)
         for path, leader in leaders.items():
-            numbers.setdefault(path, numbers[leader])
+            if path not in numbers:
+                numbers.replaced[path] = numbers[leader]
         return numbers, data
 
     @property
@@ -94,7 +102,9 @@ class Program:
             found = run(None)
             return jnp.stack([found[name] for name in self.metrics])
         found = lax.map(jax.checkpoint(run), draws)
-        return jnp.stack([s.of(found[s.metric], s.metric not in _HIGH_IS_GOOD) for s in statistics])
+        return jnp.stack(
+            [s.of(found[s.metric], not s.metric.endswith(_HIGH_IS_GOOD)) for s in statistics]
+        )
 
 
 @dataclass(frozen=True)

@@ -51,26 +51,26 @@ def _write_tables(folder: output.Folder, tables: Mapping[str, pd.DataFrame]) -> 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One design, simulated."""
+    """One design, simulated. `tables` has `series`, `costs` and whatever else its kind gives."""
 
     design: dict[str, float]
     metrics: dict[str, float]
-    _tables: dict[str, pd.DataFrame] = field(repr=False)
+    tables: dict[str, pd.DataFrame] = field(repr=False)
 
     @property
     def series(self) -> pd.DataFrame:
         """A row for each step: its start time, the flows in it, and the state at its end."""
-        return _table(self._tables, "series")
+        return _table(self.tables, "series")
 
     @property
     def costs(self) -> pd.DataFrame:
         """Present values by component. The `total` column adds up to `npc`."""
-        return _table(self._tables, "costs")
+        return _table(self.tables, "costs")
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
         """Write each table as a CSV file, such as `series.csv` and `costs.csv`."""
-        output.check_writable((Path(folder, f"{name}.csv") for name in self._tables), force)
-        _write_tables(folder, self._tables)
+        output.check_writable((Path(folder, f"{name}.csv") for name in self.tables), force)
+        _write_tables(folder, self.tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,20 +79,25 @@ class Result:
 
     `front` has a row for each feasible, non-dominated design, and a column for each variable and
     metric. It is sorted by the first objective, best first. `history` has a row for each of about
-    fifty checkpoints.
+    fifty checkpoints. `tables` has the chosen schedule's, in a study that plans one.
     """
 
     front: pd.DataFrame
     history: pd.DataFrame = field(repr=False)
     _record: dict[str, Any] = field(repr=False)
-    _tables: dict[str, pd.DataFrame] = field(repr=False, default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(repr=False, default_factory=dict)
 
     _FILES = ("front.csv", "history.csv", "schedule.csv", "run.json")
 
     @property
+    def bounds(self) -> dict[str, float]:
+        """After an exact search for one objective, the value that no design can beat."""
+        return self._record["bounds"]
+
+    @property
     def schedule(self) -> pd.DataFrame:
         """In a study that plans a schedule, the cheapest on the front, a row for each step."""
-        return _table(self._tables, "schedule")
+        return _table(self.tables, "schedule")
 
     @property
     def _search(self) -> Search:
@@ -164,5 +169,5 @@ class Result:
     def save(self, folder: output.Folder, force: bool = False) -> None:
         """Write `front.csv`, other tables and `run.json`; over an earlier run only if `force`."""
         output.check_writable((Path(folder, name) for name in self._FILES), force)
-        _write_tables(folder, {"front": self.front, "history": self.history, **self._tables})
+        _write_tables(folder, {"front": self.front, "history": self.history, **self.tables})
         output.write_text(Path(folder, "run.json"), output.to_json(self._record))

@@ -136,7 +136,7 @@ class Study:
         return Run(
             design={p: self._typed(p, chosen[p]) for p in (*self.variables, *given)},
             metrics={name: float(metrics[name]) for name in self.metrics},
-            _tables=self._case.tables(details),
+            tables=self._case.tables(details),
         )
 
     def optimize(self, *, progress: bool = False, **search: Any) -> Result:

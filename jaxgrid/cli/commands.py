@@ -8,7 +8,7 @@ import typer
 from .. import __version__
 from ..errors import within
 from ..examples import EXAMPLES
-from ..labels import label
+from ..labels import label, number
 from .display import print_frame, print_rows
 from .options import (
     Force,
@@ -104,7 +104,7 @@ def simulate(
         if out:
             run.save(out, force)
     fixed = {p: study._numbers[p] for p in overrides(settings) if p in study._numbers}
-    design, costs = fixed | run.design, run._tables.get("costs", pd.DataFrame())
+    design, costs = fixed | run.design, run.tables.get("costs", pd.DataFrame())
     if as_json:
         return print_json(
             {"design": design, "metrics": run.metrics, "costs": costs.to_dict("index")}
@@ -116,7 +116,7 @@ def simulate(
         ((label(name, study._scenario.kind), value) for name, value in run.metrics.items()),
     )
     if len(costs):
-        print_frame(costs.rename_axis("present cost"))
+        print_frame(costs.rename_axis(f"cost by {costs.index.name}"))
     if (count := study._realisations.count) > 1:
         print(f"This is realisation {realisation} of 0 to {count - 1}; evaluate gives their mean.")
     if out:
@@ -182,14 +182,16 @@ def optimize(
                 progress=True,
             )
         result.save(out, force)
-    effort = {key: result._record[key] for key in ("evaluations", "seconds")}
+    effort = {key: result._record[key] for key in ("evaluations", "seconds", "bounds")}
     if as_json:
         picks = result.picks.to_dict("index")
         return print_json({"out": str(out), "designs": len(result.front), **effort, "picks": picks})
+    how = f"from {effort['evaluations']:,} simulated" if effort["evaluations"] else "solved"
     print(
-        f"{len(result.front):,} designs on the front, from {effort['evaluations']:,} simulated "
-        f"in {effort['seconds']:.1f} s. Wrote {out}"
+        f"Designs on the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s. Wrote {out}"
     )
+    for name, bound in result.bounds.items():
+        print(f"No design has a {name} below {number(bound, 6)}.")
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
     shown = dict.fromkeys([*sizes, *judged, *_HEADLINE_METRICS])

@@ -5,7 +5,7 @@ from types import ModuleType
 
 from ..errors import InputError, unknown
 
-KINDS = ("sizing", "operation")
+KINDS = ("sizing", "operation", "portfolio", "cluster")
 
 
 def kind_module(kind: object) -> ModuleType:

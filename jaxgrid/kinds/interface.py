@@ -1,24 +1,98 @@
 """What a kind of study gives to the batch driver, the search and the commands."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from itertools import groupby
+from typing import Any, NamedTuple, Protocol
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
+from ..errors import InputError
 from ..kernels.timeloop import Layout
 from ..readers.series import Series
 from ..scenario.numbers import Allowed, Range
+from ..scenario.search import Search
 
 Streams = Callable[[str], np.random.Generator]  # a generator for each named source of chance
 
 
-class Numbers(dict[str, Array]):
-    """Scenario numbers by path. `varied` names those whose values can differ by design."""
+class Numbers(Mapping[str, Array]):
+    """Scenario numbers by path. Rows are taken on demand, as a schedule can have thousands."""
 
-    varied: tuple[str, ...] = ()
+    def __init__(
+        self, shared: tuple[tuple[str, ...], Array], varied: tuple[tuple[str, ...], Array]
+    ) -> None:
+        self.varied = varied[0]  # the paths whose values can differ by design
+        self._arrays = shared[1], varied[1]
+        self._places = {
+            path: (side, row)
+            for side, (paths, _) in enumerate((shared, varied))
+            for row, path in enumerate(paths)
+        }
+        self.replaced: dict[str, Array] = {}
+
+    @staticmethod
+    def of(values: Mapping[str, Any]) -> "Numbers":
+        return Numbers((tuple(values), jnp.array(list(values.values()))), ((), jnp.zeros(0)))
+
+    def __getitem__(self, path: str) -> Array:
+        if path in self.replaced:
+            return self.replaced[path]
+        side, row = self._places[path]
+        return self._arrays[side][row]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({**self._places, **self.replaced})
+
+    def __len__(self) -> int:
+        return len(self._places.keys() | self.replaced.keys())
+
+    def block(self, paths: Sequence[str], shape: tuple[int, ...]) -> Array:
+        """A kind's own variables as [paths, designs], taken in as few slices as can be."""
+        designs = math.prod(shape)
+        parts = [jnp.zeros((0, designs), self._arrays[0].dtype)]
+        offsets = (
+            (side, row - i) for i, (side, row) in enumerate(map(self._places.__getitem__, paths))
+        )
+        done = 0
+        for (side, offset), run in groupby(offsets):
+            count = len(list(run))
+            rows = self._arrays[side][done + offset : done + offset + count]
+            parts.append(jnp.broadcast_to(rows.reshape(count, -1), (count, designs)))
+            done += count
+        return jnp.concatenate(parts)
+
+
+class Question(NamedTuple):
+    """What an exact solver is asked: the scenario's numbers, and bounds on the kind's variables."""
+
+    numbers: dict[str, float]
+    bounds: dict[str, tuple[float, float]]
+    search: Search
+
+    @property
+    def seconds(self) -> float:
+        return self.search.exact_seconds
+
+    def require(self, objectives: Sequence[str], limits: Sequence[str]) -> None:
+        """Refuse objectives and limits other than the program's own, which are at 0."""
+        search = self.search
+        if search.maximize or not set(search.minimize) <= set(objectives):
+            raise InputError(f"it can only minimize {' and '.join(objectives)}")
+        for name, limit in search.limits.items():
+            capped = name in objectives and limit.min is None
+            if not capped and (name not in limits or limit.min or limit.max):
+                raise InputError(f"it can't take the limit on {name}; use another algorithm")
+
+
+class Exact(NamedTuple):
+    designs: dict[str, np.ndarray]
+    bounds: dict[str, float]  # by metric: no design has less
+    proven: bool = True  # False if time ran out
 
 
 class Model(Protocol):
@@ -57,7 +131,7 @@ class Case:
     series: dict[str, Series]  # as read, by path
     tables: Callable[[Any], dict[str, pd.DataFrame]]
     # Design variables that no scenario key stands for, such as those of a schedule.
-    variables: dict[str, tuple[Allowed, Range]] = field(default_factory=dict)
+    variables: dict[str, tuple[Allowed, Range | float]] = field(default_factory=dict)
     # Designs that a search starts from, beside random ones. A variable left out is at its least.
     starts: tuple[dict[str, float], ...] = ()
     # Makes draws for a number of realisations: a pytree with a method `applied(data) -> data`.
@@ -65,10 +139,11 @@ class Case:
     realisations: int | None = None  # the default number, if the kind knows better
     # From slopes by `data`, a table of slopes by each step of each series.
     step_slopes: Callable[[Any], pd.DataFrame] | None = None
+    exact: Callable[[Question], Exact] | None = None
     schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
 
 
 def table_of(numbers: Numbers, name: str) -> dict[str, Array]:
     """The numbers of one scenario table, by key."""
-    parts = ((path.rpartition("."), number) for path, number in numbers.items())
-    return {key: number for (table, _, key), number in parts if table == name}
+    parts = ((path, *path.rpartition(".")) for path in numbers)
+    return {key: numbers[path] for path, table, _, key in parts if table == name}

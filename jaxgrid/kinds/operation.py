@@ -81,8 +81,7 @@ class OperationModel:
         self, numbers: Numbers, record: Record, shape: tuple[int, ...], layout: Layout
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         def schedule(name: str) -> Array:
-            paths = _paths(name, len(record.load_kw))
-            return jnp.stack([jnp.broadcast_to(numbers[path], shape) for path in paths])
+            return numbers.block(_paths(name, len(record.load_kw)), shape).reshape(-1, *shape)
 
         system = self.wiring.system(numbers, record)
         battery, diesel, shiftable = system.battery, system.diesel, system.shiftable
@@ -155,7 +154,7 @@ def build(scenario: Schema, files: Files) -> Case:
             "give the forecast of the day or days to plan"
         )
     warn_of_missing(("battery.capex_per_kwh", "diesel.fuel_price"), scenario, files)
-    variables = dict.fromkeys(
+    variables: dict[str, Any] = dict.fromkeys(
         _paths("battery_share", steps), (Allowed(high=1, fraction=True), Range(0.0, 1.0, 1.0))
     )
     if (shiftable := scenario.shiftable) and shiftable.flexible:

@@ -27,6 +27,8 @@ class Quantity(NamedTuple):
 
 POWER = Quantity({"kW": 1, "W": 1e-3, "MW": 1e3}, 1e9)
 PROFILE = Quantity({"kW/kW": 1, "W/kW": 1e-3, "%": 1e-2}, 2)
+IRRADIANCE = Quantity({"W/m2": 1, "kW/m2": 1e3}, 2000)
+PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9)
 FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, 1e9)
 SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, 120)
 

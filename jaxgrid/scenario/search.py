@@ -76,3 +76,4 @@ class Wishes(Table):
 
 class Search(Budget, Wishes):
     refine: bool = False
+    exact_seconds: float = Field(120, gt=0)

@@ -29,7 +29,10 @@ class Recipe(NamedTuple):
         """Refuses at once what the algorithm can't do."""
         name = search.algorithm
         if name not in ALGORITHMS:
-            raise InputError(unknown("algorithm", name, ALGORITHMS))
+            raise InputError(
+                unknown("algorithm", name, ALGORITHMS)
+                + " (exact is for optimize alone)" * (name == "exact")
+            )
         given = search.resolved()
         settings = tuple((key, given[key]) for key in settings_of(name) if key in given)
         recipe = Recipe(name, search.population, objectives, settings)

@@ -66,6 +66,11 @@ def front_of(
             f"{np.sum(~met)} of {len(met)} designs met the limits in the search but not on fresh "
             "draws, and were dropped; more uncertainty.realisations would make that rarer"
         )
+    elif not met.any():
+        misses = np.asarray(goals.score(table[list(goals.metrics)].to_numpy().T)[1])
+        if not misses.min() < 1e-4:  # more than rounding
+            row = int(misses.argmin())
+            raise _nearest_miss(goals, designs.iloc[row].to_dict(), metrics.iloc[row].to_dict())
     table = table[met] if met.any() else table
     return table.iloc[non_dominated(goals.minimised(table))].reset_index(drop=True)
 
@@ -78,7 +83,14 @@ def _nearest_miss(
         for bound in goals.bounds
         if not bound.excess(metrics[bound.metric]) <= 0
     ] + [f"{name} is {metrics[name]}" for name in goals.metrics if not np.isfinite(metrics[name])]
-    values = ", ".join(f"{path} = {value:g}" for path, value in list(design.items())[:20])
+    values = (
+        ", ".join(
+            f"{path} = {value:g}"
+            for path, value in list(design.items())[:20]
+            if not path.startswith("schedule.")
+        )
+        or "a schedule"
+    )
     return InfeasibleError(
         f"no design meets the limits. The nearest miss is {values}: {'; '.join(misses)}. "
         "Widen the ranges, relax the limits, or search longer.",

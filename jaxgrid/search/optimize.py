@@ -19,6 +19,7 @@ from ..program import Program
 from ..results import Result, provenance
 from ..scenario.loading import validate
 from ..scenario.search import Search
+from . import exact
 from .engine import Engine, Problem, Recipe, progress_bar
 from .front import front_of
 from .goals import Goals
@@ -72,24 +73,32 @@ class _StudyEngine(Engine):
 _engine = lru_cache(maxsize=32)(_StudyEngine)
 
 
+def _settings(study: "Study", changes: Mapping[str, Any]) -> Search:
+    if not study.variables:
+        raise InputError(
+            "nothing to optimize: no number is a range; "
+            "write one as { min = 0, max = 100 }, or use simulate"
+        )
+    own = study._scenario.search.resolved()
+    given = {key: value for key, value in changes.items() if value is not None}
+    if given.keys() & {"minimize", "maximize"}:  # new objectives replace all the old
+        own |= {"minimize": [], "maximize": [], "preferred": {}, "base": {}, "weights": {}}
+    if isinstance(given.get("limits"), Mapping):  # a kind's own limits must not get lost
+        given["limits"] = own["limits"] | dict(given["limits"])
+    with within("search"):
+        search = validate(Search, own | given)
+        if not search.minimize and not search.maximize:
+            raise InputError("name at least one metric to minimize or maximize")
+        study._check_metrics(Goals.of(search).metrics)
+    return search
+
+
 class Job:
     """A study's search, checked and ready to run. `changes` replace keys of `[search]`."""
 
     def __init__(self, study: "Study", changes: Mapping[str, Any]) -> None:
-        if not study.variables:
-            raise InputError(
-                "nothing to optimize: no number is a range; "
-                "write one as { min = 0, max = 100 }, or use simulate"
-            )
-        self.study = study
-        given = {key: value for key, value in changes.items() if value is not None}
+        self.study, self.search = study, (search := _settings(study, changes))
         with within("search"), study._precision():
-            own = study._scenario.search.resolved()
-            if given.keys() & {"minimize", "maximize"}:  # new objectives replace all the old
-                own |= {"minimize": [], "maximize": [], "preferred": {}, "base": {}, "weights": {}}
-            self.search = search = validate(Search, own | given)
-            if not search.minimize and not search.maximize:
-                raise InputError("name at least one metric to minimize or maximize")
             self.goals = Goals.of(search)
             program, shared = study._program(self.goals.metrics, study.variables, {})
             self.paths = program.varied
@@ -125,39 +134,51 @@ class Job:
             return self.engine.search(self._problem, self.search.model_copy(update=changes), report)
 
 
-def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Result:
-    job = Job(study, changes)
-    search, goals = job.search, job.goals
-    notes = job.recipe.ignored(search)
+def _evolve(job: Job, progress: bool) -> tuple[Population, list[Checkpoint]]:
+    study = job.study
     with (
         ThreadPoolExecutor(1) as aside,
-        progress_bar("Generations", search.generations, progress) as report,
+        progress_bar("Generations", job.search.generations, progress) as report,
     ):
         # Most of a short search is compilation, so the simulations compile beside the optimiser.
         corner = {path: [low] for path, (low, _) in study.variables.items()}
         if not job.engine.in_one_loop:
-            aside.submit(study.evaluate, corner, goals.metrics)
+            aside.submit(study.evaluate, corner, job.goals.metrics)
         if not study._realisations.random:
             aside.submit(study.evaluate, corner)
-        last, checkpoints = job.run(report)
+        return job.run(report)
 
+
+def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Result:
+    search = _settings(study, changes)
+    goals, paths, bounds = Goals.of(search), tuple(study.variables), {}
+    sign = goals.signs[0]
+    if search.algorithm == "exact":
+        last, checkpoints, found = exact.solve(study, search)
+        bounds = found.bounds
+        notes = [] if found.proven else ["HiGHS ran out of time; the bound shows what may be left"]
+    else:
+        job = Job(study, changes)
+        last, checkpoints = _evolve(job, progress)
+        notes, sign = job.recipe.ignored(search), 1 if job.as_one else sign
     if search.refine:
         last = refine(study, goals, np.asarray(last.x))
-    front = front_of(study, goals, job.paths, last, notes)
+
+    front = front_of(study, goals, paths, last, notes)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=3)
     tables = {}
     if metric := study._case.schedule_by:
-        chosen = front.loc[front[metric].idxmin(), list(job.paths)]
-        tables["schedule"] = study.simulate(chosen.to_dict()).series
-    history = history_table(checkpoints, search.population, 1 if job.as_one else goals.signs[0])
+        tables = dict(study.simulate(front.loc[front[metric].idxmin()]).tables)
+        tables["schedule"] = tables.pop("series")
     record = provenance(study._scenario.model_copy(update={"search": search}), study._hashes)
     record |= {
         "seed": search.seed,
         "evaluations": search.population * checkpoints[-1].generation,
         "seconds": round(checkpoints[-1].seconds, 3),
-        "variables": list(job.paths),
+        "variables": list(paths),
         "schedule_by": study._case.schedule_by,
+        "bounds": bounds,
         "warnings": [*study._warnings, *notes],
     }
-    return Result(front, history, record, tables)
+    return Result(front, history_table(checkpoints, search.population, sign), record, tables)
