@@ -75,11 +75,12 @@ def main() -> None:
         in_their_terms(picks).join(picks[VARIABLES]),
         TABLE_3,
     )
-    cost, cleanest = picks["annual_cost"], result.pick(minimize="diesel_share")
+    cost = picks["annual_cost"]
+    cleanest = result.pick(minimize="diesel_share", limits={"demand_lack_share": {"max": 0.005}})
     directions(
         {
             "a stricter limit on RDL costs more": cost.iloc[0] > cost.iloc[1],
-            "doing without diesel costs more": cleanest["annual_cost"] > cost.iloc[1],
+            "less diesel at the same RDL costs more": cleanest["annual_cost"] > cost.iloc[1],
         }
     )
 

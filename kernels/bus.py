@@ -104,7 +104,10 @@ class Bus:
         water = None
         if self.works and given.water_m3_h is not None:
             spare_kw = most_kw + packs_give_kw - deficit_kw
-            needed, running, optional = _shift(self.works, tank_m3, given, spare_kw, -deficit_kw)
+            free_kw = -deficit_kw
+            if self.pool and not self.pool.flexible:  # an ordinary load comes first
+                free_kw += packs_take_kw
+            needed, running, optional = _shift(self.works, tank_m3, given, spare_kw, free_kw)
             lacking_kw = greater(needed - running, 0) * self.works.unit_kw
             needed_kw, optional_kw = running * self.works.unit_kw, optional * self.works.unit_kw
             running += optional

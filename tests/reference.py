@@ -139,7 +139,8 @@ def flows(s, load, pv, wind, dt, luck=None):
             while running and deficit + running * w["kw"] > plant + give + TINY:
                 running -= 1
             needed, lacking = running * w["kw"], (fewest - running) * w["kw"]
-            while running < most and deficit + (running + 1) * w["kw"] <= TINY:
+            ordinary = take if packs and not s["mobile"]["flexible"] else 0
+            while running < most and deficit + ordinary + (running + 1) * w["kw"] <= TINY:
                 running, optional = running + 1, optional + w["kw"]
             level += (running * w["m3_per_hour"] - thirst) * dt
             kept = min(max(level, 0), w["tank_count"] * w["tank_m3"])

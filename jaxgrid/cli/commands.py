@@ -187,9 +187,7 @@ def optimize(
         picks = result.picks.to_dict("index")
         return print_json({"out": str(out), "designs": len(result.front), **effort, "picks": picks})
     how = f"from {effort['evaluations']:,} simulated" if effort["evaluations"] else "solved"
-    print(
-        f"Designs on the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s. Wrote {out}"
-    )
+    print(f"On the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s. Wrote {out}")
     for name, bound in result.bounds.items():
         print(f"No design has a {name} below {number(bound, 6)}.")
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]

@@ -61,6 +61,10 @@ def test_equals_a_loop_that_follows_each_pack_and_balances(case):
         assert found.loc[row, list(metrics)].to_dict() == pytest.approx(metrics, 1e-6, 1e-6)
 
         assert imbalance_kw(series) < 1e-8
+        choosing = series[
+            series["unmet_kw"] > series["shiftable_kw"] - 7 * series["shiftable_units"]
+        ]
+        assert (choosing["shiftable_units"] == 0).all()  # no unit runs while ordinary load is unmet
         water = series.filter(like="_m3_h")
         inflow = water @ pd.Series(
             [-1, 1, 1, -1], [f"water_{n}_m3_h" for n in ("demand", "made", "shortage", "overflow")]

@@ -49,7 +49,7 @@ def build(scenario: Linked, files: Files) -> Case:
                 rating, peak = getattr(grid, f"{key}_kw"), forecast[row, :, column].max()
                 if peak > (rating.min if isinstance(rating, Range) else rating):
                     raise InputError(
-                        f"microgrids.{name}: {key} peaks at {peak:g} kW; {key}_kw must be at least that"
+                        f"microgrids.{name}: {key} peaks at {peak:g} kW, above {key}_kw"
                     )
     prices = [read("market.grid_price", market.grid_price, PRICE)]
     prices.append(

@@ -45,7 +45,8 @@ class ClusterModel:
 
     neutral: ClassVar[dict[str, float]] = {}
     metric_names: ClassVar = ("total_cost", "diesel_cost", "grid_cost", "storage_cost", "risk_cost",
-                              "diesel_kwh", "traded_kwh", "renewable_share", "unmet_kwh", "excess_kwh")  # fmt: skip
+                              "diesel_kwh", "traded_kwh", "renewable_share",
+                              "unmet_kwh", "excess_kwh")  # fmt: skip
 
     @cached_property
     def paths(self) -> dict[str, tuple[str, ...]]:

@@ -66,13 +66,14 @@ def build(scenario: Portfolio, files: Files) -> Case:
         text = files.text(scenario.catalogue.file)
         with within(scenario.catalogue.file):
             units = _read_catalogue(text)
+        listed = list(units["name"])
         if (allowed := scenario.catalogue.technologies) is not None:
             units = units[units["technology"].str.removesuffix("_tank").isin(allowed)]
         if units.empty:
             raise InputError("no unit is of the chosen technologies")
     for name in scenario.units:
-        if name not in set(units["name"]):
-            raise InputError(f"units: {unknown('unit', name, units['name'])}")
+        if name not in listed:
+            raise InputError(f"units: {unknown('unit', name, listed)}")
 
     def column(values: pd.Series) -> np.ndarray:
         return values.to_numpy(float)[:, None]

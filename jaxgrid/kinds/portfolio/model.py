@@ -29,6 +29,8 @@ class Data(NamedTuple):
 
 
 def _pollution_per_kwh(numbers: Numbers, fuel: str) -> Array:
+    if f"{fuel}.pollution_per_kwh" in numbers:
+        return numbers[f"{fuel}.pollution_per_kwh"]
     grams = (
         numbers[f"{fuel}.{p}_g_per_kwh"] * numbers[f"pollution.{p}_per_kg"] for p in _POLLUTANTS
     )

@@ -71,6 +71,7 @@ class Diesel(Table):
     """Emissions are per kWh of output (Table II)."""
 
     efficiency: Efficiency = 0.4
+    pollution_per_kwh: Amount = None  # replaces emissions x [pollution]
     nox_g_per_kwh: Amount = 4.33
     co2_g_per_kwh: Amount = 232.0
     co_g_per_kwh: Amount = 2.32

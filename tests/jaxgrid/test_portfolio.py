@@ -1,0 +1,104 @@
+import jax.numpy as jnp
+import moocore
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxgrid as jg
+from jaxgrid.kernels.intervals import Interval, possibility, pv_interval
+from tests.helpers import cli
+
+OBJECTIVES = ["annual_cost", "mobility_kg"]
+
+
+@pytest.fixture(scope="module")
+def study():
+    return jg.load("emergency-station")
+
+
+def station(study, **counts):
+    return dict.fromkeys(study.variables, 0) | {f"units.{name}": n for name, n in counts.items()}
+
+
+def test_the_three_schemes_of_table_vi(study):
+    schemes = [
+        {"MSX-83": 463, "DE-K-200": 1, "LA-2.5": 30, "diesel-tank": 9},
+        {"DE-K-60": 1, "DE-K-200": 1, "MTL-C-65": 1, "diesel-tank": 9},
+        {"DE-K-60": 2, "DE-K-200": 1, "diesel-tank": 7},
+    ]
+    designs = pd.DataFrame([station(study, **counts) for counts in schemes])
+    expected = [
+        [66571.62, 7815.10, 1137.920],
+        [81502.36, 6761.18, 1560.312],
+        [77252.78, 6854.82, 1820.672],
+    ]
+    found = study.evaluate(designs)
+    np.testing.assert_allclose(found[[*OBJECTIVES, "environmental_cost"]], expected, atol=0.006)
+    # Without a gas turbine, gas adds mass and no energy.
+    assert study.evaluate(designs.assign(**{"units.LNG-tank": 1}))["energy_kwh"].sub(
+        found["energy_kwh"]
+    ).tolist() == pytest.approx([0, 0.35 * 204.64, 0])
+    from_tables = jg.load("emergency-station", {"diesel": None, "gas": None})
+    assert from_tables.simulate(designs.iloc[1]).metrics["environmental_cost"] == pytest.approx(
+        1560.312, 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "supply", [(0, 1), (1, 3), (1, 7), (3, 5), (4, 8), (7, 9), (3, 3), (6, 6), (1, 1)]
+)
+@pytest.mark.parametrize("load", [(2, 6), (3, 3)])
+def test_possibility_matches_sampling(supply, load):
+    random = np.random.default_rng(0)
+    sampled = np.mean(random.uniform(*supply, 400_000) >= random.uniform(*load, 400_000))
+    found = possibility(Interval(*np.float32(supply)), Interval(*np.float32(load)))
+    assert found == pytest.approx(sampled, abs=0.003)
+
+
+def test_the_pv_interval_encloses_the_output():
+    found = pv_interval(Interval(600, 1200), Interval(20, 23), jnp.float32(-0.0048))
+    assert list(found) == pytest.approx([0.6058, 1.2288], abs=1e-4)
+
+
+def test_an_outage_lasts_as_long_as_the_fuel():
+    outage = {"load": {"values": [100] * 60, "step_minutes": 30}}
+    study = jg.load("emergency-station", {"outage": outage})
+    run = study.simulate(station(study, **{"DE-K-200": 1, "MTL-C-65": 1}))
+    assert run.metrics["hours_sustained"] == 15  # 1,152 + 380 kWh
+    assert run.metrics["outage_fuel_kwh"] == pytest.approx(2880 + 1085.76)
+    assert run.metrics["outage_co2_kg"] == pytest.approx(1152 * 0.232 + 380.016 * 0.184)
+    assert run.series.loc[0, ["gas_kw", "diesel_kw"]].tolist() == [65, 35]
+
+
+def test_the_exact_front_and_mode_beside_it(study):
+    exact = study.optimize(algorithm="exact").front[OBJECTIVES].to_numpy()
+    assert len(exact) == 27
+    np.testing.assert_allclose(
+        exact[[0, -1]], [[64399.77, 8940.30], [73164.79, 5147.74]], atol=0.006
+    )
+    found = study.optimize().front[OBJECTIVES].to_numpy()
+    assert (exact[:, None] <= found + 1e-6).all(axis=2).any(axis=0).all()
+    corner = exact.max(axis=0) + 0.1 * np.ptp(exact, axis=0)
+    assert moocore.hypervolume(found, corner) >= 0.99 * moocore.hypervolume(exact, corner)
+
+
+def test_technologies_restrict_the_catalogue_and_names_may_hold_points():
+    study = jg.load(
+        "emergency-station", {"catalogue.technologies": ["battery", "gas"], "units.LA-2.5": 3}
+    )
+    assert list(study.variables) == ["units.MTL-C-30", "units.MTL-C-65", "units.LNG-tank"]
+
+
+def test_a_demand_that_no_truck_meets_exits_3_and_names_the_limit(tmp_path):
+    result = cli(
+        "optimize",
+        "emergency-station",
+        "--out",
+        tmp_path,
+        "--algorithm",
+        "exact",
+        "--set",
+        "demand.hours=200",
+    )
+    assert result.exit_code == 3 and "demand.hours" in result.stderr
+    assert "demand.low_kw" not in result.stderr
