@@ -146,9 +146,8 @@ def main() -> None:
     start = time.perf_counter()
     result = ten_microgrids().optimize(algorithm="exact", exact_seconds=60)
     cost, bound = result.front["total_cost"].item(), result.bounds["total_cost"]
-    print(
-        f"Ten microgrids, 96 steps: {cost:.1f}, {cost / bound - 1:.2%} above the bound, in {time.perf_counter() - start:.0f} s"
-    )
+    seconds, gap = time.perf_counter() - start, cost / bound - 1
+    print(f"Ten microgrids, 96 steps: {cost:.1f}, {gap:.2%} above the bound, in {seconds:.0f} s")
 
 
 if __name__ == "__main__":

@@ -18,8 +18,11 @@ SCHEMES = {
     "3: diesel": (["diesel"], {"DE-K-60": 2, "DE-K-200": 1, "diesel-tank": 7}),
 }
 COLUMNS = [*OBJECTIVES, "kwh_per_kg", "kwh_per_m3", "kw_per_kg", "kw_per_m3", "environmental_cost"]
-TABLE_V = [[0.0062, 1.1548, 19.50, 68793.92, 7114.83, 16], [0.0433, 1.7298, 19.91, 68625.92, 7155.77, 8],
-           [0.0147, 1.6064, 19.99, 68793.92, 7114.83, 13]]  # fmt: skip
+TABLE_V = [
+    [0.0062, 1.1548, 19.50, 68793.92, 7114.83, 16],
+    [0.0433, 1.7298, 19.91, 68625.92, 7155.77, 8],
+    [0.0147, 1.6064, 19.99, 68793.92, 7114.83, 13],
+]
 TABLE_VII = [
     [68793.92, 7114.83, 0.526, 178.689, 0.0582, 19.781, 1137.920],
     [76378.47, 7264.38, 0.517, 193.644, 0.0592, 22.194, 1560.312],
@@ -42,9 +45,8 @@ def main() -> None:
         results[name] = scheme.optimize(algorithm="exact")
         right.plot(*results[name].front[OBJECTIVES].T.to_numpy(), "o-", ms=4, label=name)
         pick = results[name].pick()[list(scheme.variables)]
-        print(
-            f"  {name}: { {path[6:]: int(n) for path, n in pick.items() if n} }\n    paper: {counts}"
-        )
+        chosen = {path.removeprefix("units."): int(n) for path, n in pick.items() if n}
+        print(f"  {name}: {chosen}\n    paper: {counts}")
         runs[name] = study.simulate(
             dict.fromkeys(study.variables, 0) | {f"units.{k}": n for k, n in counts.items()}
         )

@@ -9,11 +9,13 @@ _UNITS = {
     "npc": "currency",
     "capex": "currency",
     "longest_outage_hours": "h",
+    "saifi": "per year",
+    "saidi_hours": "h/year",
     "battery_wear": "share of life",
     "end_water_gain_m3": "m3",
 }
 # By a name's last word. In a sizing study, those of the second table are per year.
-_LEVELS = {"share": "fraction", "years": "years", "cost": "currency"}
+_LEVELS = {"share": "fraction", "years": "years", "hz": "Hz", "kw": "kW", "cost": "currency"}
 _TOTALS = {
     "kwh": "kWh",
     "hours": "h",

@@ -23,7 +23,7 @@ _HIGH_IS_GOOD = (
     "possibility",
     "energy_kwh",
     "hours_sustained",
-    "nadir_hz",
+    "_hz",
     "_margin",
     "_per_kg",
     "_per_m3",

@@ -117,6 +117,10 @@ def simulate(
     )
     if len(costs):
         print_frame(costs.rename_axis(f"cost by {costs.index.name}"))
+    if len(trips := run.tables.get("trips", pd.DataFrame())):
+        print_frame(trips.rename_axis("stage tripped"))
+    if run.metrics.get("collapsed"):
+        print("The frequency collapses: this design is infeasible.")
     if (count := study._realisations.count) > 1:
         print(f"This is realisation {realisation} of 0 to {count - 1}; evaluate gives their mean.")
     if out:

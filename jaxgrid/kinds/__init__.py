@@ -5,7 +5,7 @@ from types import ModuleType
 
 from ..errors import InputError, unknown
 
-KINDS = ("sizing", "operation", "portfolio", "cluster")
+KINDS = ("sizing", "operation", "portfolio", "cluster", "frequency")
 
 
 def kind_module(kind: object) -> ModuleType:

@@ -93,5 +93,5 @@ def _word(error: Any) -> list[str]:
         fault = f"{error['input']!r} should be a table of keys"
     else:
         fault = f"{error['input']!r} {error['msg'].removeprefix('Input ')}"
-    path = ".".join(map(str, error["loc"]))
+    path = ".".join(str(part) for part in error["loc"] if part != "[key]")
     return [f"{path}: {line}" if path else line for line in fault.split("\n")]

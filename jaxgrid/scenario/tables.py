@@ -2,14 +2,25 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 from ..errors import InputError, unknown
 from .numbers import Allowed, Range
+
+
+def _plain_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w -]*", name):
+        raise InputError(f"the name {name!r} may hold only letters, digits, _, - and spaces")
+    return name
+
+
+# The key of one of several like tables. It becomes part of paths, and of column headings.
+Name = Annotated[str, AfterValidator(_plain_name)]
 
 
 class Table(BaseModel):

@@ -1,6 +1,5 @@
 """The keys of a cluster scenario."""
 
-import re
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,7 +9,7 @@ from ...scenario.base import Scenario
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Share
 from ...scenario.search import Limit
-from ...scenario.tables import Table
+from ...scenario.tables import Name, Table
 
 # A forecast error below this would bend the cost too sharply for the shares' quadrature.
 Error = Annotated[Number, Allowed(low=0.01, high=1, fraction=True)]
@@ -72,18 +71,13 @@ class Storage(Table):
 class Linked(Scenario):
     default_objectives: ClassVar = ("total_cost",)
 
-    microgrids: dict[str, Microgrid] = Field(min_length=1, max_length=50)
+    microgrids: dict[Name, Microgrid] = Field(min_length=1, max_length=50)
     market: Market
     forecast: ForecastError = Field(default_factory=ForecastError)
     storage: Storage | None = None
 
     @model_validator(mode="after")
     def _named_and_balanced(self) -> Self:
-        for name in self.microgrids:
-            if not re.fullmatch(r"\w[\w -]*", name):
-                raise InputError(
-                    f"microgrids: {name!r} may hold only letters, digits, _, - and spaces"
-                )
         links, sites = self.market.links or [], (self.storage and self.storage.at) or []
         for key, names in (("market.links", sum(links, ())), ("storage.at", sites)):
             for name in names:

@@ -98,7 +98,8 @@ def build(scenario: Portfolio, files: Files) -> Case:
         )
         for name, most in zip(units["name"], fitting, strict=True)
     }
-    data, series = Data(catalogue), {}
+    data = Data(catalogue)
+    series: dict[str, Series] = {}
     if scenario.outage:
         series, rows = _read_outage(scenario.outage, files)
         data = Data(catalogue, np.float64(series["outage.load"].step_minutes / 60), rows)

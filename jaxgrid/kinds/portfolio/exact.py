@@ -1,6 +1,7 @@
 """The exact front: the cheapest station under a falling cap on mobility, by branch of eq. 8."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ...errors import InputError
@@ -37,7 +38,7 @@ def solve(data: Data, paths: tuple[str, ...], question: Question) -> Exact:
     with jax.enable_x64(True):
         each = jax.jit(
             lambda values: linear_figures(
-                Numbers.of(values), Station(catalogue, np.eye(len(paths)))
+                Numbers.of(values), Station(catalogue, jnp.eye(len(paths)))
             )
         )
         unit = {name: np.asarray(row) for name, row in each(n).items()}

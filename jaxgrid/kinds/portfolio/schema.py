@@ -128,7 +128,7 @@ class Portfolio(Scenario):
         """A dotted path splits a name such as LA-2.5 into two tables."""
         if not isinstance(given, Mapping):
             return given
-        found = {}
+        found: dict[str, Any] = {}
         for name, count in given.items():
             if isinstance(count, Mapping) and not count.keys() & {"min", "max", "default"}:
                 found |= cls._names_with_points({f"{name}.{k}": v for k, v in count.items()})
