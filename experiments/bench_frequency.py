@@ -21,9 +21,7 @@ def main() -> None:
         exact = np.array([transient(*case, 5, lag_s, 1e-9) for case in cases])
         error = np.abs(ours["nadir_hz"][:64] - exact[:, 0]).max()
         same = (ours["stages_tripped"][:64] == exact[:, 1]).all()
-        print(
-            f"Battery lag {lag_s} s: {seconds / 4096 * 1e6:.0f} us a design, peak {peak_gb():.2f} GB"
-        )
+        print(f"Battery lag {lag_s} s: {seconds / 4096e-6:.0f} us a design, {peak_gb():.2f} GB")
         print(f"  largest error of the nadir {error:.5f} Hz; same stages tripped: {same}")
         # solve_ivp gets the loosest tolerance that keeps it within 0.005 Hz.
         for tolerance in 10.0 ** -np.arange(2, 9):
@@ -32,9 +30,8 @@ def main() -> None:
             each = (time.perf_counter() - start) / len(cases)
             if (miss := np.abs(theirs - exact).max()) <= 0.005:
                 break
-        print(
-            f"  solve_ivp at {tolerance:g}: {miss:.5f} Hz, {each * 1e3:.0f} ms, {each * 4096 / seconds:.0f}x"
-        )
+        ratio = each * 4096 / seconds
+        print(f"  solve_ivp at {tolerance:g}: {miss:.5f} Hz, {each * 1e3:.0f} ms, {ratio:.0f}x")
 
 
 if __name__ == "__main__":

@@ -18,9 +18,12 @@ class PowerCurve(NamedTuple):
 
 
 class Turbine(NamedTuple):
+    """Points are separate scalars, so that only what differs by design has a shape."""
+
     hub_speedup: Array
-    curve: PowerCurve
-    bends_kw_s_m: Array
+    first_kw: Array
+    points_m_s: list[Array]
+    bends_kw_s_m: list[Array]
 
 
 class Rotor(NamedTuple):
@@ -62,7 +65,12 @@ class WindFarm(RatedUnits):
 
     def turbine(self, curve: PowerCurve) -> Turbine:
         slopes = jnp.diff(curve.power_kw) / jnp.diff(curve.speed_m_s)
-        return Turbine(self.hub_speedup, curve, jnp.diff(slopes, prepend=0))
+        return Turbine(
+            self.hub_speedup,
+            curve.power_kw[0],
+            list(curve.speed_m_s),
+            list(jnp.diff(slopes, prepend=0)),
+        )
 
     @property
     def curve_multiple(self) -> Array:
@@ -85,10 +93,9 @@ def wind_power_kw(turbine: Turbine, speed_m_s: Array) -> Array:
     The curve is a sum of ramps, one for each bend, because a table look-up doesn't vectorise.
     """
     hub_m_s = speed_m_s * turbine.hub_speedup
-    points_m_s = turbine.curve.speed_m_s
-    power_kw = turbine.curve.power_kw[0]
-    for i in range(len(turbine.bends_kw_s_m)):
-        power_kw += turbine.bends_kw_s_m[i] * greater(hub_m_s - points_m_s[i], 0)
+    points_m_s, power_kw = turbine.points_m_s, turbine.first_kw
+    for point_m_s, bend in zip(points_m_s[:-1], turbine.bends_kw_s_m, strict=True):
+        power_kw += bend * greater(hub_m_s - point_m_s, 0)
     turning = (hub_m_s >= points_m_s[0]) & (hub_m_s <= points_m_s[-1])
     return jnp.where(turning, greater(power_kw, 0), 0)
 
