@@ -80,7 +80,9 @@ def run(
     """The last state, and if asked the trace. A design that collapses stops there."""
     import diffrax
 
-    relays, solver = grid.relays, diffrax.Heun(scan_kind="lax")
+    # Only the bounded loop over the stages can be differentiated both ways; the other is faster.
+    tuned = layout.whole and not layout.adjoint
+    relays, solver = grid.relays, diffrax.Heun(scan_kind="lax" if tuned else "bounded")
     # Each design has its own length of step, so the solver steps from 0 to 1 in scaled time.
     term = diffrax.ODETerm(
         lambda _, y, given: jax.tree.map(lambda rate: rate * given[1], _rates(grid, y, given[0])[0])

@@ -157,19 +157,23 @@ def build(scenario: Schema, files: Files) -> Case:
     variables: dict[str, Any] = dict.fromkeys(
         _paths("battery_share", steps), (Allowed(high=1, fraction=True), Range(0.0, 1.0, 1.0))
     )
+    # The front's ends. Any discharge at all from full costs wear, so no slope leads to none.
+    starts: list[dict[str, float]] = [{}, dict.fromkeys(_paths("battery_share", steps), 1.0)]
     if (shiftable := scenario.shiftable) and shiftable.flexible:
         most = shiftable.count.max if isinstance(shiftable.count, Range) else shiftable.count
         variables |= dict.fromkeys(
             _paths("shiftable_units", steps), (Allowed(whole=True), Range(0, most or 0, 0))
         )
+        # One of these ends on the first level of water, still without any discharge.
+        for units in sorted({round((most or 0) * part / 8) for part in range(1, 9)}):
+            starts.append(dict.fromkeys(_paths("shiftable_units", steps), units))
     return Case(
         OperationModel(Wiring.of(scenario), scenario.operation.keep_levels),
         site.record,
         site.series,
         partial(_tables, site.load.times),
         variables=variables,
-        # The front's ends. Any discharge at all from full costs wear, so no slope leads to none.
-        starts=({}, dict.fromkeys(_paths("battery_share", steps), 1.0)),
+        starts=tuple(starts),
         step_slopes=site.step_slopes,
         schedule_by="total_cost",
     )
