@@ -136,9 +136,9 @@ def main() -> None:
     fast = time.perf_counter() - start
     lower, upper = np.array(list(study.variables.values()), float).T
     problem, start = Day(n_var=len(lower), n_ieq_constr=1, xl=lower, xu=upper), time.perf_counter()
-    found = [
-        minimize(problem, PSO(250), ("n_eval", 100_000), seed=s).F[0] for s in range(peer_runs)
-    ]
+    # By default pymoo adapts its weights from all pairwise distances, which is far slower.
+    swarm = PSO(250, adaptive=False)
+    found = [minimize(problem, swarm, ("n_eval", 100_000), seed=s).F[0] for s in range(peer_runs)]
     slow = (time.perf_counter() - start) * 30 / peer_runs
     print(f"PSO, 30 runs with compilation: {fast:.1f} s, mean cost {table['mean'].item():.1f}")
     print(f"pymoo: {slow:.0f} s ({slow / fast:.1f}x), mean cost {np.mean(found):.1f}")

@@ -94,8 +94,11 @@ class Study:
 
     def check(self) -> dict[str, Any]:
         """What was read: a summary of each series, the variables, and any warnings."""
+        timeline = self._case.timeline
+        series = timeline.series if timeline else {}
         return {
-            "series": {path: series.summary() for path, series in self._case.series.items()},
+            "series": {path: own.summary() for path, own in series.items()},
+            "zone": (timeline and timeline.zone) or None,
             "variables": {p: {"min": low, "max": top} for p, (low, top) in self.variables.items()},
             "realisations": self._realisations.count,
             "warnings": list(self._warnings),

@@ -11,6 +11,8 @@ from ..examples import EXAMPLES
 from ..labels import label, number
 from .display import print_frame, print_rows
 from .options import (
+    Decimal,
+    Encoding,
     Force,
     Generations,
     Json,
@@ -18,6 +20,7 @@ from .options import (
     Scenario,
     Seed,
     Settings,
+    Sheet,
     exit_codes,
     open_study,
     overrides,
@@ -79,7 +82,12 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
     for heading, key in (("series", "series"), ("variable", "variables")):
         if rows := found[key]:
             headings = [heading, *next(iter(rows.values()))]
-            print_rows(headings, ([name, *row.values()] for name, row in rows.items()))
+            cells = (
+                ["" if cell is None else cell for cell in row.values()] for row in rows.values()
+            )
+            print_rows(headings, ([name, *row] for name, row in zip(rows, cells, strict=True)))
+    if found["zone"]:
+        print(f"Times are the site's standard time, {found['zone']}.")
     print("The scenario is valid.")
 
 
@@ -130,11 +138,14 @@ def simulate(
 @app.command()
 def evaluate(
     scenario: Scenario,
-    designs: Annotated[Path, typer.Argument(help="A CSV file: a column per path.")],
+    designs: Annotated[Path, typer.Argument(help="A table: a column per path.")],
     out: Annotated[Path, typer.Option(help="The CSV file to write.")],
     metric: Annotated[
         list[str] | None, typer.Option(help="A metric to compute (repeatable). Default: all.")
     ] = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
@@ -147,10 +158,12 @@ def evaluate(
         output.check_writable([out], force)
         study = open_study(scenario, settings)
         names = study._metric_names(metric or None)
-        table = read_designs(designs, study.metrics)
+        table, labels = read_designs(
+            designs, study._allowed, study.metrics, decimal=decimal, sheet=sheet, encoding=encoding
+        )
         with within(str(designs)):
             metrics = study.evaluate(table, names)
-        output.write_csv(out, table.join(metrics.astype(study._dtype)))
+        output.write_csv(out, labels.join(table).join(metrics.astype(study._dtype)))
     if as_json:
         return print_json({"designs": len(table), "out": str(out)})
     print(f"Wrote {len(table):,} rows to {out}")

@@ -23,6 +23,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on std
 Population = Annotated[int | None, typer.Option(help="Designs in each generation.")]
 Generations = Annotated[int | None, typer.Option(help="The first, random one counts.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same front.")]
+Decimal = Annotated[str | None, typer.Option(help="The designs' decimal mark, if in doubt.")]
+Encoding = Annotated[str | None, typer.Option(help="The designs' code page, such as cp1251.")]
+Sheet = Annotated[str | None, typer.Option(help="The designs' sheet, in a workbook of several.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
 
 

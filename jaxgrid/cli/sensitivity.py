@@ -8,7 +8,18 @@ import typer
 from ..errors import InputError, within
 from ..labels import label, number
 from .display import print_frame
-from .options import Force, Json, Scenario, Settings, exit_codes, open_study, print_json
+from .options import (
+    Decimal,
+    Encoding,
+    Force,
+    Json,
+    Scenario,
+    Settings,
+    Sheet,
+    exit_codes,
+    open_study,
+    print_json,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +52,9 @@ def sensitivity(
     scenario: Scenario,
     metric: Annotated[str, typer.Option(help="The metric to explain.")],
     designs: Annotated[Path | None, typer.Option(help="Many designs, such as a front.csv.")] = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
     raw: Annotated[bool, typer.Option("--raw", help="Give counts their true slope, 0.")] = False,
     sobol: Annotated[bool, typer.Option("--sobol", help="Sobol indices over the ranges.")] = False,
     samples: Annotated[int, typer.Option(help="For --sobol; a power of two.")] = 4096,
@@ -64,7 +78,18 @@ def sensitivity(
             names = [f"{stem}.csv", f"{stem}.png"] + ["steps.csv"] * (stem == "sensitivity")
             output.check_writable((out / name for name in names), force)
         study = open_study(scenario, settings)
-        given = read_designs(designs, study.metrics) if designs else {}
+        given = (
+            read_designs(
+                designs,
+                study._allowed,
+                study.metrics,
+                decimal=decimal,
+                sheet=sheet,
+                encoding=encoding,
+            )[0]
+            if designs
+            else {}
+        )
         with within(scenario):
             if sobol:
                 table = study.sobol(metric, samples=samples)

@@ -13,7 +13,7 @@ from jax import Array
 
 from ..errors import InputError
 from ..kernels.timeloop import Layout
-from ..readers.series import Series
+from ..readers.timeline import Timeline
 from ..scenario.numbers import Allowed, Range
 from ..scenario.search import Search
 
@@ -128,7 +128,7 @@ class Case:
 
     model: Model
     data: Any  # a pytree of NumPy arrays
-    series: dict[str, Series]  # as read, by path
+    timeline: Timeline | None  # with the series as read
     tables: Callable[[Any], dict[str, pd.DataFrame]]
     # Design variables that no scenario key stands for, such as those of a schedule.
     variables: dict[str, tuple[Allowed, Range | float]] = field(default_factory=dict)

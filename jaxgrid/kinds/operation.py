@@ -170,7 +170,7 @@ def build(scenario: Schema, files: Files) -> Case:
     return Case(
         OperationModel(Wiring.of(scenario), scenario.operation.keep_levels),
         site.record,
-        site.series,
+        site.timeline,
         partial(_tables, site.load.times),
         variables=variables,
         starts=tuple(starts),

@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
-from ..errors import InputError, unknown, within
+from ..errors import InputError, within
 from ..scenario.inputs import CurveInput
+from .cells import as_numbers
 from .files import Files
-from .series import POWER, SPEED, Quantity
-from .table import as_numbers, numbers_in, read_table
+from .table import Table, read_table
+from .units import POWER, SPEED, Quantity, settle_unit, stated_unit
 
 _MOST_POINTS = 500
 
@@ -19,9 +20,8 @@ def read_curve(path: str, given: CurveInput, files: Files) -> tuple[np.ndarray, 
         if given.file is None:
             speed, power = as_numbers(given.speed_m_s), as_numbers(given.power_kw)
         else:
-            text = files.text(given.file)
             with within(given.file):
-                speed, power = _from_table(text)
+                speed, power = _from_table(read_table(given, files), given.unit)
         if len(speed) != len(power) or not 2 <= len(speed) <= _MOST_POINTS:
             raise InputError(
                 f"{len(speed)} speeds and {len(power)} powers; "
@@ -30,28 +30,31 @@ def read_curve(path: str, given: CurveInput, files: Files) -> tuple[np.ndarray, 
         if speed[0] < 0 or speed[-1] > SPEED.most or (np.diff(speed) <= 0).any():
             raise InputError(f"speeds must rise from row to row, within 0 to {SPEED.most} m/s")
     if power.min() < 0:
-        files.warnings.append(f"{path}: standby power (down to {power.min():g} kW) is taken as 0")
+        files.warn(f"{path}: standby power (down to {power.min():g} kW) is taken as 0")
         power = np.maximum(power, 0)
     bent = np.r_[True, np.abs(np.diff(np.diff(power) / np.diff(speed))) > 1e-12, True]
     return speed[bent], power[bent]
 
 
-def _from_table(text: str) -> tuple[np.ndarray, np.ndarray]:
-    table = read_table(text)
-    if len(table.columns) < 2:
-        raise InputError("a power curve needs two columns: wind speed, then power")
-    speed, power = table.columns[:2]
-    return (
-        numbers_in(table[speed]) * _unit_factor(speed, SPEED),
-        numbers_in(table[power]) * _unit_factor(power, POWER),
+def _from_table(table: Table, power_unit: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The columns are found by their headings or units, or else are the first two."""
+    places = [place for place, kind in enumerate(table.kinds) if kind == "number"]
+    if len(places) < 2:
+        raise InputError("a power curve needs two columns of numbers: wind speed, then power")
+
+    def take(quantity: Quantity, words: str, given: str | None) -> np.ndarray:
+        units = {p: stated_unit(table.names[p], table.units(p), quantity) for p in places}
+        fitting = [p for p in places if quantity.named(units[p] or "")]
+        fitting += [p for p in places if re.search(words, table.names[p], re.IGNORECASE)]
+        place = (fitting or places)[0]
+        places.remove(place)
+        with within(f"column {table.names[place]!r}"):
+            factor = quantity.factor(settle_unit(given, units[place], quantity, 1))
+        return table.complete_numbers(place, units[place] or "") * factor
+
+    speed, power = (
+        take(SPEED, "speed|veloci", None),
+        take(POWER, "power(?!.coef)|output", power_unit),
     )
-
-
-def _unit_factor(heading: str, quantity: Quantity) -> float:
-    """A heading may give its unit in brackets."""
-    bracketed = re.search(r"[\[(]\s*(.*?)\s*[\])]", heading)
-    unit = bracketed[1] if bracketed else quantity.unit
-    factors = {name.lower(): factor for name, factor in quantity.units.items()}
-    if unit.lower() not in factors:
-        raise InputError(f"column {heading!r}: {unknown('unit', unit, quantity.units)}")
-    return factors[unit.lower()]
+    order = slice(None, None, -1 if speed[0] > speed[-1] else 1)
+    return speed[order], power[order]

@@ -1,25 +1,69 @@
 """A list of designs: a row each, a column for each path."""
 
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
-from ..errors import within
+from ..errors import InputError, InputWarning, within
 from ..kernels.statistics import Statistic
+from ..scenario.inputs import FileInput
+from ..scenario.loading import validate
+from .cells import folded
 from .files import Files
-from .table import numbers_in, read_table
+from .table import read_table
+from .units import POWER, stated_unit, without_unit
+
+_LABELS = ("name", "id", "label", "design", "pick", "case", "index", "note", "notes", "comment")
 
 
-def read_designs(path: Path, metrics: Collection[str]) -> pd.DataFrame:
-    """Columns named after `metrics` are skipped, so that a `front.csv` can be read again."""
-    text = Files(Path()).text(str(path))
+def read_designs(
+    path: Path, paths: Collection[str], metrics: Collection[str], **how: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The designs, and the columns that label them.
+
+    Columns named after `metrics` are skipped, so that a `front.csv` can be read again.
+    """
+    known = {folded(path): path for path in paths}
     with within(str(path)):
-        table = read_table(text)
-        return pd.DataFrame(
-            {
-                key: numbers_in(table[key])
-                for key in table
-                if Statistic.named(key).metric not in metrics
-            }
-        )
+        table = read_table(validate(FileInput, {"file": path, **how}), Files(Path()))
+        designs, labels = {}, {}
+        for place, heading in enumerate(table.names):
+            plain = (known.get(folded(text)) for text in (heading, without_unit(heading)))
+            name = heading if heading in paths else next(filter(None, plain), heading)
+            cells = (
+                table.words(place, lambda text: warnings.warn(text, InputWarning, stacklevel=2))
+                if table.kinds[place] != "number"
+                else table.column(place)
+            )
+            if name in designs or name in labels:
+                raise InputError(f"two columns are named {name!r}; remove one")
+            if name == str(place + 1) and (place == 0 or not cells.any()):  # an index or a margin
+                continue
+            if Statistic.named(without_unit(name).lower()).metric in metrics:
+                continue
+            if (
+                name not in paths
+                and "." not in name
+                and (folded(name) in _LABELS or table.kinds[place] != "number")
+            ):
+                labels[name] = cells.to_numpy()
+                continue
+            unit = (
+                stated_unit(heading, table.units(place), POWER)
+                if name != heading or table.units(place)
+                else None
+            )
+            designs[name] = table.complete_numbers(place, unit or "") * _factor(name, unit)
+        if not designs or all(name.isdecimal() for name in designs):
+            raise InputError("no column is named after a number of the scenario, such as pv.kw")
+    return pd.DataFrame(designs), pd.DataFrame(labels, range(len(table.cells)))
+
+
+def _factor(path: str, unit: str | None) -> float:
+    """A path ends in its unit; a column may state another of the same kind."""
+    own, stated = POWER.named(path.replace(".", "_").rpartition("_")[2]), POWER.named(unit or "")
+    if own and stated and "_per_" not in path:
+        return POWER.factor(stated)
+    return 0.01 if unit == "%" else 1

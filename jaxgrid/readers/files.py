@@ -3,8 +3,17 @@
 import hashlib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..errors import InputError
+from .text import MOST_BYTES, decode, sheet_as_text
+
+MOST_ROWS = 20_000_000
+
+
+class Text(NamedTuple):
+    content: str
+    guessed: bool = False  # the code page, which the file doesn't mark
 
 
 class Files:
@@ -13,29 +22,47 @@ class Files:
     def __init__(self, folder: Path, borrowed: Mapping[str, Path] | None = None) -> None:
         self._folder = folder
         self._borrowed = borrowed or {}
-        self._texts: dict[str, str] = {}
+        self._contents: dict[str, bytes] = {}
+        self.parsed: dict[Any, Any] = {}  # for readers, as several series may share a file
         self.hashes: dict[str, str] = {}
         self.warnings: list[str] = []
 
-    def text(self, name: str) -> str:
-        if name not in self._texts:
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _content(self, name: str) -> bytes:
+        if name not in self._contents:
             path = self._borrowed.get(name) or self._folder / Path(name).expanduser()
+            if not path.exists():
+                path = self._folder / name.replace("\\", "/")  # as written on Windows
             try:
-                content = path.read_bytes()
+                with path.open("rb") as file:
+                    size = path.stat().st_size  # 0 for a pipe
+                    content = file.read(MOST_BYTES + 1) if size <= MOST_BYTES else b""
             except FileNotFoundError:
                 raise InputError(f"no such file: {path}") from None
             except (OSError, ValueError) as error:
                 raise InputError(f"can't read {path}: {error}") from None
+            if max(size, len(content)) > MOST_BYTES:
+                raise InputError(
+                    f"the file is larger than the limit of {MOST_BYTES / 1e9:g} GB; "
+                    "keep only the columns and years that are needed"
+                )
             self.hashes[name] = hashlib.sha256(content).hexdigest()
-            self._texts[name] = _decode(content, name)
-        return self._texts[name]
+            self._contents[name] = content
+        return self._contents[name]
 
-
-def _decode(content: bytes, name: str) -> str:
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{name} is not UTF-8 text; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    def text(
+        self, name: str, encoding: str | None = None, sheet: str | None = None, holding: str = ""
+    ) -> Text:
+        """A text file, or a workbook's sheet as CSV. `holding` is a word that is expected in it."""
+        content = self._content(name)
+        if content.startswith(b"PK\x03\x04"):
+            return Text(sheet_as_text(content, sheet, holding))
+        if sheet is not None:
+            raise InputError("sheet is given, but this is no xlsx workbook; remove it")
+        text = Text(*decode(content, encoding, holding))
+        if (rows := text.content.count("\n")) > MOST_ROWS:
+            raise InputError(f"it has {rows:,} rows; the limit is {MOST_ROWS:,}")
+        return text

@@ -1,150 +1,253 @@
 """Evenly spaced series in known units."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, unknown, within
-from ..scenario.inputs import SeriesInput
-from .files import Files
-from .table import as_numbers, numbers_in, read_table
-
-
-class Quantity(NamedTuple):
-    """Factors from each accepted unit to ours, which comes first, and the most that can be real."""
-
-    units: Mapping[str, float]
-    most: float
-
-    @property
-    def unit(self) -> str:
-        return next(iter(self.units))
-
-
-POWER = Quantity({"kW": 1, "W": 1e-3, "MW": 1e3}, 1e9)
-PROFILE = Quantity({"kW/kW": 1, "W/kW": 1e-3, "%": 1e-2}, 2)
-IRRADIANCE = Quantity({"W/m2": 1, "kW/m2": 1e3}, 2000)
-PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9)
-FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, 1e9)
-SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, 120)
+from ..scenario.inputs import SeriesInput, TimedInput
+from .cells import as_numbers, folded
+from .clock import Warn, starts_of, usual_step
+from .downloads import Column, Download, read_download
+from .files import MOST_ROWS, Files
+from .gaps import filled, means, on_even_steps, unmarked
+from .stamps import Stamps, read_stamps, time_columns
+from .table import Table, read_table
+from .units import (
+    IRRADIANCE,
+    POWER,
+    PROFILE,
+    SPEED,
+    Quantity,
+    settle_unit,
+    stated_unit,
+    without_unit,
+)
 
 
 @dataclass(frozen=True)
 class Series:
-    """Means over consecutive steps. `start` is None where the input has no time stamps."""
+    """Means over consecutive steps."""
 
     values: np.ndarray
     unit: str
     step_minutes: float
-    start: pd.Timestamp | None
+    start: pd.Timestamp
+    dated: bool = False  # if not, only the start's time of day means anything
+    typical: bool = False  # its year is nominal
+    daily: bool = False  # every day repeats it
+    offset_hours: float | None = None  # of `start` from UTC; None for the site's standard time
+    source: Download | None = None
+    height_m: float | None = None
+    told: str = ""  # how the input was understood
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        """The start of each step; without stamps, from New Year of a year of 365 days."""
+        """The start of each step."""
         step = pd.Timedelta(minutes=self.step_minutes)
-        return pd.date_range(self.start or "2001-01-01", periods=len(self.values), freq=step)
+        return pd.date_range(self.start, periods=len(self.values), freq=step)
 
     @property
     def hours(self) -> float:
         return len(self.values) * self.step_minutes / 60
 
-    def summary(self) -> dict[str, float | str]:
+    def means(self, start_minutes: np.ndarray, minutes: float) -> np.ndarray:
+        """Over other steps, which keeps energy."""
+        edges = np.arange(len(self.values) + 1) * self.step_minutes
+        return means(self.values, edges, start_minutes, minutes)
+
+    def summary(self) -> dict[str, Any]:
         return {
             "rows": len(self.values),
             "step_minutes": round(self.step_minutes, 6),
             "mean": float(self.values.mean()),
             "peak": float(self.values.max()),
             "unit": self.unit,
+            "start": f"{self.start:%Y-%m-%d %H:%M}" if self.dated else None,
+            "read_as": self.told,
         }
+
+
+def warner(place: str, files: Files) -> Warn:
+    return lambda warning: files.warn(f"{place}: {warning}")
 
 
 def read_series(path: str, given: SeriesInput, quantity: Quantity, files: Files) -> Series:
     """The series that the scenario gives at `path`."""
+    warn = warner(path, files)
     with within(path):
-        unit = given.unit or quantity.unit
-        if unit not in quantity.units:
-            raise InputError(unknown("unit", unit, quantity.units))
+        if given.unit is not None:
+            quantity.factor(given.unit)
         if given.file is None:
-            values, index = as_numbers(given.values), getattr(given.values, "index", None)
-            times = index if isinstance(index, pd.DatetimeIndex) else None
-            files.hashes[path] = hashlib.sha256(values.tobytes()).hexdigest()
-        else:
-            text = files.text(given.file)
-            with within(given.file):
-                values, times = _from_table(read_table(text), given.column)
-        values = values * quantity.units[unit]
-        _check_plausible(values, quantity)
-        step_minutes = _step_minutes(times, given.step_minutes)
-    if times is None and given.step_minutes is None and len(values) not in (24, 8760, 8784):
-        files.warnings.append(
-            f"{path} has no time stamps, so its {len(values):,} values are read as hours; "
-            "step_minutes says otherwise"
-        )
-    return Series(values, quantity.unit, step_minutes, None if times is None else times[0])
+            column, stamps = Column(as_numbers(given.values), ""), _stamps_of(given.values)
+            content = column.values.tobytes() + (stamps.times.tobytes() if stamps else b"")
+            files.hashes[path] = hashlib.sha256(content).hexdigest()
+            return series_of(column, stamps, given, quantity, warn)
+        with within(given.file):
+            if download := read_download(given, files, given.column or ""):
+                column = _downloaded(download, given, quantity)
+                return series_of(column, download.stamps, given, quantity, warn, download)
+            table = read_table(given, files, given.column or "")
+            stamps = read_stamps(table, given.day_first)
+            return series_of(
+                _tabled(table, stamps, given, quantity, warn), stamps, given, quantity, warn
+            )
 
 
-def _from_table(
-    table: pd.DataFrame, column: str | None
-) -> tuple[np.ndarray, pd.DatetimeIndex | None]:
-    dated = [
-        name
-        for name in table
-        if name.lower() in ("time", "date", "datetime", "timestamp")
-        or table[name].head(3).str.contains(r"\d[-/.]\d+[-/.]\d|\d:\d\d").any()
+def _stamps_of(values: Any) -> Stamps | None:
+    index = getattr(values, "index", None)
+    if not isinstance(index, pd.DatetimeIndex):
+        return None
+    if index.hasnans:
+        raise InputError(f"value {np.argmax(index.isna()) + 1} has no time")
+    times = index.tz_localize(None).to_numpy("datetime64[s]")
+    if index.tz is None:
+        return Stamps(times)
+    utc = index.tz_convert(None).to_numpy("datetime64[s]")
+    return Stamps(times, (times - utc).astype(int) / 3600)
+
+
+def _downloaded(download: Download, given: SeriesInput, quantity: Quantity) -> Column:
+    usual = ((PROFILE, "output"), (POWER, "output"), (SPEED, "wind_speed"), (IRRADIANCE, "ghi"))
+    name = given.column or next((name for own, name in usual if own is quantity), "")
+    found = [
+        download.columns[heading]
+        for plain in (str, folded, lambda text: folded(without_unit(text)))
+        for heading in download.columns
+        if plain(heading) == plain(name)
     ]
-    others = [name for name in table if name not in dated]
-    if column is None and len(others) != 1:
-        raise InputError(f"say which column to read: column = one of {', '.join(others)}")
-    if column is not None and column not in table:
-        raise InputError(unknown("column", column, table))
-    return numbers_in(table[column or others[0]]), _times_in(table[dated[0]]) if dated else None
+    if not found:
+        raise InputError(unknown("column", given.column or "", download.columns))
+    column = found[0]
+    if quantity is PROFILE and download.rated_kw and column.unit and POWER.named(column.unit):
+        return column._replace(values=column.values / download.rated_kw, unit=f"{column.unit}/kW")
+    return column
 
 
-def _times_in(column: pd.Series) -> pd.DatetimeIndex:
-    try:
-        times = pd.DatetimeIndex(
-            pd.to_datetime(column.str.strip(), format="ISO8601", errors="coerce")
+def _tabled(
+    table: Table, stamps: Stamps | None, given: SeriesInput, quantity: Quantity, warn: Warn
+) -> Column:
+    if given.column is None:
+        timing = time_columns(table).values()
+        numeric = [place for place, kind in enumerate(table.kinds) if kind == "number"]
+        others = [place for place in numeric if place not in timing] or numeric
+        if len(others) != 1:
+            hint = ', or if 1,5 is one number, set decimal = ","' * (table.names == ["1", "2"])
+            names = ", ".join(
+                repr(table.names[place]) for place in others or range(len(table.names))
+            )
+            raise InputError(f"say which column to read: column = one of {names}{hint}")
+    place = others[0] if given.column is None else table.find(given.column)
+    unit = stated_unit(table.names[place], table.units(place), quantity)
+    values = table.numbers(place, unit or "")
+    if stamps is None:
+        values = _untimed(values, table, given.step_minutes or 60, warn)
+    return Column(values, table.names[place], unit)
+
+
+def _untimed(values: np.ndarray, table: Table, step_minutes: float, warn: Warn) -> np.ndarray:
+    """Without stamps, only the count tells a total or an empty line from a value."""
+
+    def whole_days(rows: int) -> bool:
+        return rows * step_minutes % 1440 == 0
+
+    if whole_days(len(values) - 1) and np.isclose(values[-1], np.nansum(values[:-1]), 1e-3):
+        warn("the last row is the total of the others, and is left out")
+        return values[:-1]
+    if not len(table.blanks) or whole_days(len(values)):
+        return values
+    if not whole_days(len(values) + len(table.blanks)):
+        warn(f"{len(table.blanks):,} empty lines are skipped, from line {table.blanks[0]} on")
+        return values
+    return np.insert(values, np.searchsorted(table.cells.index, table.blanks), np.nan)
+
+
+def series_of(
+    column: Column,
+    stamps: Stamps | None,
+    given: TimedInput,
+    quantity: Quantity,
+    warn: Warn,
+    source: Download | None = None,
+) -> Series:
+    """Values as they were read, on even steps and in our unit."""
+    values = column.values if given.file is None else unmarked(column.values)
+    if len(values) > MOST_ROWS:
+        raise InputError(f"it has {len(values):,} values; the limit is {MOST_ROWS:,}")
+    asked_unit, asked_minutes = getattr(given, "unit", None), getattr(given, "step_minutes", None)
+    amounts = quantity.named(asked_unit or column.unit or "") in quantity.per_step
+    if stamps is None or len(values) < 2:
+        year = "2004" if len(values) * (asked_minutes or 60) == 366 * 1440 else "2001"
+        series = Series(values, quantity.unit, asked_minutes or 60.0, pd.Timestamp(year))
+        if asked_minutes is None and len(values) not in (24, 8760, 8784):
+            warn(
+                f"without time stamps, its {len(values):,} values are read as hours; "
+                "step_minutes says otherwise"
+            )
+    else:
+        if column.ending:
+            stamps = replace(stamps, times=stamps.times - usual_step(stamps.times))
+        starts = starts_of(stamps, given, warn)
+        start, minutes, values = on_even_steps(
+            starts.times, values, given.max_gap_hours, amounts, warn
         )
-    except ValueError:
+        series = Series(values, quantity.unit, minutes, start, starts.dated, starts.typical)
+        series = replace(series, offset_hours=starts.offset_hours, told=starts.told)
+    unit = settle_unit(asked_unit, column.unit, quantity, series.step_minutes / 60)
+    start = series.start if series.dated else None
+    values = filled(values, start, series.step_minutes, given.max_gap_hours, warn)
+    if (
+        amounts
+        and len(values) > 24
+        and (np.diff(values) >= 0).all()
+        and (np.diff(values) > 0).mean() > 0.5
+    ):
         raise InputError(
-            f"column {column.name!r} mixes time zones; give it in local standard time"
-        ) from None
-    if times.hasnans:
-        row = int(np.argmax(times.isna()))
-        raise InputError(
-            f"line {column.index[row]}: {column.iloc[row]!r} is no time like 2016-01-31 23:00"
+            "the values only rise, like a meter's readings; give the amount in each step"
         )
-    return times
+    series = replace(series, values=values * quantity.factor(unit, series.step_minutes / 60))
+    series = _resampled(_plausible(series, quantity), asked_minutes)
+    origin = [source.name if source else "", f"column {column.heading!r}" * bool(column.heading)]
+    height = f"at {column.height_m:g} m" if column.height_m else ""
+    told = [
+        *origin,
+        unit + " per step" * amounts,
+        height,
+        series.told or "local standard time" * series.dated,
+    ]
+    return replace(
+        series, source=source, height_m=column.height_m, told=", ".join(filter(None, told))
+    )
 
 
-def _step_minutes(times: pd.DatetimeIndex | None, stated: float | None) -> float:
-    if times is None or len(times) < 2:
-        return stated or 60.0
-    steps = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(minutes=1))
-    step = float(np.nanmedian(steps))
-    if (steps != step).any():
-        row = int(np.argmax(steps != step))
+def _plausible(series: Series, quantity: Quantity) -> Series:
+    values = series.values
+    if values.min() < quantity.least - quantity.noise:
+        row = int(np.argmax(values < quantity.least - quantity.noise))
+        where = f"the value at {series.times[row]}" if series.dated else f"value {row + 1}"
+        fault = "is too low to be real" if quantity.least else "is negative"
         raise InputError(
-            f"{times[row]} is followed by {times[row + 1]}, but the step is {step:g} minutes; "
-            "fill gaps and remove repeats"
+            f"{where} {fault} ({values[row]:g}); it must be at least {quantity.least:g}"
         )
-    if not 1 <= step <= 60:
-        raise InputError(f"the step is {step:g} minutes; it must be from 1 to 60")
-    if stated is not None and stated != step:
-        raise InputError(f"step_minutes is {stated:g}, but the time stamps are {step:g} apart")
-    return step
-
-
-def _check_plausible(values: np.ndarray, quantity: Quantity) -> None:
-    if values.min() < 0:
-        row = int(np.argmax(values < 0))
-        raise InputError(f"value {row + 1} is negative ({values[row]:g}); it must be at least 0")
     if values.max() > quantity.most:
         raise InputError(
             f"a peak of {values.max():g} {quantity.unit} can't be real; "
             f"check unit, which may be {', '.join(quantity.units)}"
         )
+    return replace(series, values=np.maximum(values, quantity.least) + 0.0)
+
+
+def _resampled(series: Series, minutes: float | None) -> Series:
+    minutes = minutes or max(series.step_minutes, 1)
+    if minutes == series.step_minutes:
+        return series
+    if not 1 <= (count := int(series.hours * 60 / minutes + 1e-9)) <= MOST_ROWS:
+        raise InputError(
+            f"it makes {count:,} steps of {minutes:g} minutes; 1 to {MOST_ROWS:,} are taken"
+        )
+    return replace(
+        series, values=series.means(np.arange(count) * minutes, minutes), step_minutes=minutes
+    )

@@ -1,59 +1,226 @@
-"""Put every series on the load's steps."""
+"""Put every series on the load's steps, in the site's standard time."""
+
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .series import Series
+from ..errors import InputError, within
+from ..scenario.inputs import SeriesInput
+from .clock import parse_zone, standard_offset_hours, zone_label
+from .files import MOST_ROWS, Files
+from .series import Series, read_series
+from .units import Quantity
+
+_DAY, _YEAR = 1440.0, 365 * 1440.0
+_MINUTE = pd.Timedelta(minutes=1)
 
 
-def _means(values: np.ndarray, step: float, starts: np.ndarray, length: float) -> np.ndarray:
-    """Means over `length` from each of `starts`, of values that each hold for `step`."""
-    places = starts / step
-    first = np.floor(places + 1e-9)
-    if (places + length / step <= first + 1 + 1e-9).all():  # no step straddles two values
-        return values[first.astype(int)]
-    edges, area = np.arange(len(values) + 1) * step, np.append(0, np.cumsum(values)) * step
-    return (np.interp(starts + length, edges, area) - np.interp(starts, edges, area)) / length
+def _zone_of(path: str, series: Series) -> tuple[float, str] | None:
+    """What a service's file says of the site's zone, or what its coordinates do."""
+    if (source := series.source) is None:
+        return None
+    zone, how = source.site_zone, f"from {path.partition('.')[0]}"
+    if zone is None and source.longitude_deg is not None and source.latitude_deg is not None:
+        from tzfpy import get_tz
+
+        zone = get_tz(source.longitude_deg, source.latitude_deg) or round(source.longitude_deg / 15)
+        how = f"{zone}, by the coordinates {how}"
+    if zone is None:
+        return None
+    parsed = parse_zone(zone) if isinstance(zone, str) else zone
+    year = 2025 if series.typical else series.start.year
+    return (parsed if isinstance(parsed, int | float) else standard_offset_hours(parsed, year)), how
 
 
-def align(series: Series, load: Series) -> np.ndarray:
-    """`series` at the load's step, with its energy kept. Both must cover the same time."""
-    if not np.isclose(series.hours, load.hours, rtol=1e-9, atol=0):
-        raise InputError(
-            f"length mismatch: {len(series.values):,} rows of {series.step_minutes:g} minutes, "
-            f"but the load has {len(load.values):,} rows of {load.step_minutes:g} minutes; "
-            "they must cover the same time"
-        )
-    if series.start is not None and load.start is not None:
-        start = series.start
-        if start.tz is not None and load.start.tz is not None:
-            start = start.tz_convert(load.start.tz)
-        if f"{start:%m%d%H%M}" != f"{load.start:%m%d%H%M}":
-            raise InputError(
-                f"it starts at {series.start}, but the load at {load.start}; "
-                "they must start on the same day of the year, at the same time"
-            )
-    starts = np.arange(len(load.values)) * load.step_minutes
-    return _means(series.values, series.step_minutes, starts, load.step_minutes)
+def _site_zone(
+    series: Mapping[str, Series], given: float | None, files: Files
+) -> tuple[float | None, str]:
+    if given is not None:
+        return given, "from utc_offset_hours"
+    if found := next(filter(None, (_zone_of(*pair) for pair in series.items())), None):
+        return found
+    zoned = {path: own.offset_hours for path, own in series.items() if own.offset_hours is not None}
+    if path := next((path for path, offset in zoned.items() if offset), None):
+        return zoned[path], f"from {path}"
+    if not zoned:
+        return None, ""
+    cure = "set utc_offset_hours, at the top of the scenario, to the site's standard time"
+    if local := next((p for p, own in series.items() if own.dated and p not in zoned), None):
+        raise InputError(f"{next(iter(zoned))} is in UTC, but {local} in local time; {cure}")
+    files.warn(f"{next(iter(zoned))} is in UTC, so all times stay in UTC; {cure}")
+    return 0.0, "assumed"
 
 
 def _minute_of_day(times: pd.DatetimeIndex) -> np.ndarray:
-    return np.asarray((times - times.normalize()) / pd.Timedelta(minutes=1))
+    return np.asarray((times - times.normalize()) / _MINUTE)
 
 
-def lay_day(series: Series, load: Series) -> np.ndarray:
-    """One day's values on each of the load's days."""
-    if not np.isclose(series.hours, 24):
-        raise InputError(f"a daily series must cover 24 hours, not {series.hours:g}")
-    starts = (_minute_of_day(load.times) - _minute_of_day(series.times)[0]) % 1440
-    return _means(np.tile(series.values, 2), series.step_minutes, starts, load.step_minutes)
+def _whole_years(series: Series) -> int:
+    return int(series.hours / 8760 + 1e-9)
 
 
-def lay_typical_year(series: Series, load: Series) -> np.ndarray:
-    """A typical year's values on the load's own dates; 29 February repeats the 28th."""
-    assert series.start is not None
-    times = load.times if load.times.tz is None else load.times.tz_convert(series.start.tz)
-    day = times.day_of_year - 1 - (times.is_leap_year & (times.day_of_year >= 60))
-    starts = np.asarray(day) * 1440.0 + _minute_of_day(times)
-    return _means(np.tile(series.values, 2), series.step_minutes, starts, load.step_minutes)
+class Timeline:
+    """The first of `series` is the load, which sets the steps.
+
+    With `all_years`, a load of whole years is repeated through the longest record.
+    """
+
+    def __init__(
+        self,
+        series: Mapping[str, Series],
+        offset_hours: float | None,
+        files: Files,
+        all_years: bool = False,
+    ) -> None:
+        self._files = files
+        self.offset_hours, how = _site_zone(series, offset_hours, files)
+        self.zone = "" if self.offset_hours is None else f"{zone_label(self.offset_hours)} ({how})"
+        self.series = {path: self.local(own) for path, own in series.items()}
+        path, self.load = next(iter(self.series.items()))
+        if self.load.daily:
+            raise InputError(f"{path}: the load sets the record's length, so it can't be daily")
+        self._given = self.load
+        longest = max(
+            (own for own in self.series.values() if own.dated),
+            key=lambda own: own.hours,
+            default=self.load,
+        )
+        if all_years and 0 < _whole_years(self.load) < _whole_years(longest):
+            start = (longest.start + pd.Timedelta(days=2)).normalize()
+            start = start.replace(day=1) if start.day < 5 else longest.start.ceil("D")
+            days = (start + pd.DateOffset(years=_whole_years(longest)) - start).days
+            if (steps := round(days * _DAY / self.load.step_minutes)) > MOST_ROWS:
+                raise InputError(f"all years make {steps:,} steps; the limit is {MOST_ROWS:,}")
+            self.load = replace(
+                self.load, values=np.zeros(steps), start=start, dated=True, typical=False
+            )
+            self.load = replace(self.load, values=self._by_calendar(self._given)[0])
+
+    def local(self, series: Series) -> Series:
+        if series.offset_hours is None or self.offset_hours is None:
+            return series
+        start = series.start + pd.Timedelta(hours=self.offset_hours - series.offset_hours)
+        return replace(series, start=start, offset_hours=self.offset_hours)
+
+    def lay(self, path: str) -> np.ndarray:
+        with within(path):
+            series = self.series[path]
+            return self._each_day(series) if series.daily else self.laid(series, path)
+
+    def laid(self, series: Series, name: str) -> np.ndarray:
+        """`series` at the load's steps, with its energy kept."""
+        series, given = self.local(series), self._given
+        by_row = np.isclose(series.hours, given.hours, rtol=1e-9, atol=0) and not (
+            series.dated
+            and (given.dated or series.source or series.start != series.start.normalize())
+        )
+        if by_row:
+            values = series.means(
+                np.arange(len(given.values)) * given.step_minutes, given.step_minutes
+            )
+            return (
+                values
+                if self.load is given
+                else self._by_calendar(replace(given, values=values))[0]
+            )
+        leap = {series.hours, given.hours} == {8760, 8784} and given.start.day_of_year == 1
+        if not (
+            series.source
+            or leap
+            or (series.dated and (given.dated or given.hours % 8760 in (0, 24)))
+        ):
+            raise self._mismatch(series)
+        values, years = self._by_calendar(series)
+        if series.dated and not series.typical:
+            self._tell_years(name, series, years)
+        return values
+
+    def _tell_years(self, name: str, series: Series, years: list[int]) -> None:
+        load, listed = self.load, ", ".join(map(str, years))
+        if load.typical or not load.dated:
+            if _whole_years(series) > max(_whole_years(load), 1):
+                self._files.warn(
+                    f"{name}: of {_whole_years(series)} years, only {listed} is used; "
+                    'uncertainty.weather = "years" uses them all'
+                )
+            return
+        elsewhere = not load.start.year <= years[0] <= years[-1] <= load.times[-1].year
+        if elsewhere or 0 < _whole_years(series) < _whole_years(load):
+            self._files.warn(f"{name}: values of {listed} are laid on the load's dates")
+
+    def _mismatch(self, series: Series) -> InputError:
+        def extent(own: Series) -> str:
+            start = f" from {own.start:%Y-%m-%d %H:%M}" * own.dated
+            return f"{len(own.values):,} rows of {own.step_minutes:g} minutes{start}"
+
+        return InputError(
+            f"length mismatch: {extent(series)}, but the load has {extent(self._given)}; it must "
+            f"cover the load's {'dates, in any year' if series.dated else 'time, row for row'}"
+        )
+
+    def _by_calendar(self, series: Series) -> tuple[np.ndarray, list[int]]:
+        """Each step takes its own date and time of day: in its own year if the series has that,
+        else in another. Also gives the years that were taken."""
+        times, step, length = self.load.times, self.load.step_minutes, series.hours * 60
+        which, days = pd.factorize(times.normalize())
+        minute = _minute_of_day(times)
+        firsts = np.flatnonzero(np.diff(which, prepend=-1))
+        opens, closes = minute[firsts], minute[np.append(firsts[1:], len(which)) - 1] + step
+
+        # Where each day starts in each of the series' years. 29 February may be the 28th.
+        years = np.arange(series.start.year, (series.start + length * _MINUTE).year + 1)
+        months = (years[:, None] - 1970) * 12 + np.asarray(days.month) - 1
+        month_starts, next_starts = (
+            (months + n).astype("datetime64[M]").astype("datetime64[D]") for n in (0, 1)
+        )
+        dates = np.minimum(month_starts + np.asarray(days.day) - 1, next_starts - 1)
+        places = (dates - series.start.to_datetime64()) / np.timedelta64(1, "m")
+        # A change of zone moves a few hours of a whole year past its end.
+        slack = _DAY - 1 if length >= _YEAR - 1e-6 else 1e-6
+        held = (places + opens >= -slack) & (places + closes <= length + slack)
+
+        # The shift in years that covers most days: none if that does as well, else the latest.
+        shifts = years[:, None] - np.asarray(days.year)
+        candidates, covered = np.unique(shifts[held], return_counts=True)
+        if not held.any(axis=0).all() and slack < 1:
+            raise self._mismatch(series)
+        good = candidates[covered >= covered.max() - 3]
+        shift = 0 if 0 in good else good[-1]
+        # Other days go round the series' years.
+        cost = np.where((shifts - shift) % max(_whole_years(series), 1), 1000, 0) + np.abs(
+            shifts - shift
+        )
+        rows = np.where(held, cost, 10_000 + cost).argmin(axis=0)
+        starts = places[rows, np.arange(len(days))][which] + minute
+        if slack > 1:
+            period = length if length <= _YEAR + _DAY else _YEAR
+            starts = np.where(starts < -1e-6, starts % period, starts)
+            starts -= period * np.maximum(np.floor((starts - length) / period + 1e-12) + 1, 0)
+            after = series.values[len(series.values) - round(period / series.step_minutes) :]
+            series = replace(series, values=np.append(series.values, after[:61]))
+        taken, counts = np.unique(years[rows], return_counts=True)
+        return series.means(starts, step), taken[counts >= min(5, counts.max())].tolist()
+
+    def _each_day(self, series: Series) -> np.ndarray:
+        if not np.isclose(series.hours, 24):
+            raise InputError(f"a daily series must cover 24 hours, not {series.hours:g}")
+        starts = (_minute_of_day(self.load.times) - _minute_of_day(series.times)[0]) % _DAY
+        twice = replace(series, values=np.tile(series.values, 2))
+        return twice.means(starts, self.load.step_minutes)
+
+
+Inputs = Mapping[str, tuple[SeriesInput | None, Quantity]]
+
+
+def read_all(inputs: Inputs, files: Files) -> dict[str, Series]:
+    return {
+        path: replace(read_series(path, given, quantity, files), daily=given.daily)
+        for path, (given, quantity) in inputs.items()
+        if given
+    }
+
+
+def read_timeline(inputs: Inputs, offset_hours: float | None, files: Files) -> Timeline:
+    return Timeline(read_all(inputs, files), offset_hours, files)

@@ -18,6 +18,7 @@ class Scenario(Table):
     kind: str = "sizing"
     name: str = ""
     precision: Literal["float32", "float64"] = "float32"
+    utc_offset_hours: float | None = Field(None, ge=-12, le=14)
     search: Search = Field(default_factory=Search)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
 

@@ -1,7 +1,7 @@
 """How a scenario names its data: series, weather and power curves."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from .tables import Table
 
 class FileInput(Table):
     file: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
 
     @field_validator("file", mode="before")
     @classmethod
@@ -20,7 +23,14 @@ class FileInput(Table):
         return file.__fspath__() if hasattr(file, "__fspath__") else file
 
 
-class SeriesInput(FileInput):
+class TimedInput(FileInput):
+    timezone: str | None = None
+    stamps: Literal["start", "end"] | None = None
+    day_first: bool | None = None
+    max_gap_hours: float = Field(6, ge=0, le=24 * 31)
+
+
+class SeriesInput(TimedInput):
     """A column of a file, or values. An array or a pandas Series may stand for the whole table."""
 
     column: str | None = None
@@ -28,6 +38,11 @@ class SeriesInput(FileInput):
     unit: str | None = None
     step_minutes: float | None = Field(None, ge=1, le=60)
     daily: bool = False  # one day from midnight, which every day repeats
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _place_as_text(cls, column: Any) -> Any:
+        return str(column) if type(column) is int else column
 
     @model_validator(mode="before")
     @classmethod
@@ -51,8 +66,9 @@ class SeriesInput(FileInput):
 
 
 class CurveInput(FileInput):
-    """A file whose first two columns are speed and power, or those columns as lists."""
+    """A file with a column of speed and one of power, or those columns as lists."""
 
+    unit: str | None = None  # of the file's power
     speed_m_s: Any = None
     power_kw: Any = None
 
@@ -61,8 +77,12 @@ class CurveInput(FileInput):
         listed = (self.speed_m_s is not None) + (self.power_kw is not None)
         if listed != (2 if self.file is None else 0):
             raise InputError("a power curve needs either file, or speed_m_s and power_kw")
+        if self.unit and self.file is None:
+            raise InputError("unit is for a file; power_kw is in kW")
         return self
 
 
-class WeatherInput(FileInput):
+class WeatherInput(TimedInput):
     file: str
+    latitude_deg: float | None = Field(None, ge=-90, le=90)
+    longitude_deg: float | None = Field(None, ge=-180, le=180)

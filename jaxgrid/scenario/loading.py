@@ -40,10 +40,14 @@ def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
         raise InputError(f"no such file, and {unknown('example', str(source), examples.EXAMPLES)}")
     else:
         files = Files(path.parent)
+    text = files.text(path.name)
+    if text.guessed:
+        files.warn(f"{path.name} is not UTF-8, and is read as Windows-1252; save it as UTF-8")
     try:
-        return tomllib.loads(files.text(path.name)), files
+        return tomllib.loads(text.content), files
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"broken TOML: {error}") from None
+        hint = "; write a file's path with / between folders" * ("\\" in text.content)
+        raise InputError(f"broken TOML: {error}{hint}") from None
 
 
 def _copy(value: Any) -> Any:

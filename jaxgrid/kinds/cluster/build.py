@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, within
+from ...errors import InputError
 from ...readers.files import Files
-from ...readers.series import POWER, PRICE, Quantity, Series, read_series
-from ...readers.timeline import align
-from ...scenario.inputs import SeriesInput
+from ...readers.timeline import read_timeline
+from ...readers.units import POWER, PRICE
 from ...scenario.numbers import Allowed, Range
 from ..interface import Case
 from .exact import solve
@@ -32,31 +31,28 @@ def _travel_steps(scenario: Linked, step_hours: float) -> np.ndarray:
 
 def build(scenario: Linked, files: Files) -> Case:
     names, market, storage = tuple(scenario.microgrids), scenario.market, scenario.storage
-    series: dict[str, Series] = {}
-
-    def read(path: str, given: SeriesInput, quantity: Quantity) -> np.ndarray:
-        series[path] = read_series(path, given, quantity, files)
-        with within(path):
-            return align(series[path], next(iter(series.values())))
-
     grids = scenario.microgrids.items()
-    load = np.array([read(f"microgrids.{name}.load", grid.load, POWER) for name, grid in grids]).T
+    inputs = {
+        f"microgrids.{name}.{key}": (getattr(grid, key), POWER)
+        for key in ("load", "wind", "pv")
+        for name, grid in grids
+    } | {f"market.{key}": (getattr(market, key), PRICE) for key in ("grid_price", "trade_price")}
+    timeline = read_timeline(inputs, scenario.utc_offset_hours, files)
+    load = np.array([timeline.lay(f"microgrids.{name}.load") for name in names]).T
     forecast = np.zeros((2, *load.shape))
     for column, (name, grid) in enumerate(grids):
         for row, key in enumerate(("wind", "pv")):
-            if given := getattr(grid, key):
-                forecast[row, :, column] = read(f"microgrids.{name}.{key}", given, POWER)
+            if getattr(grid, key):
+                forecast[row, :, column] = timeline.lay(f"microgrids.{name}.{key}")
                 rating, peak = getattr(grid, f"{key}_kw"), forecast[row, :, column].max()
                 if peak > (rating.min if isinstance(rating, Range) else rating):
                     raise InputError(
                         f"microgrids.{name}: {key} peaks at {peak:g} kW, above {key}_kw"
                     )
-    prices = [read("market.grid_price", market.grid_price, PRICE)]
-    prices.append(
-        read("market.trade_price", market.trade_price, PRICE) if market.trade_price else prices[0]
-    )
+    grid_price = timeline.lay("market.grid_price")
+    prices = grid_price, timeline.lay("market.trade_price") if market.trade_price else grid_price
 
-    first = next(iter(series.values()))
+    first = timeline.load
     links = list(combinations(names, 2)) if market.links is None else market.links
     truck = storage is not None and storage.kind == "truck"
     sites = tuple(storage.at or names) if storage and storage.kind == "fixed" else ()
@@ -97,7 +93,7 @@ def build(scenario: Linked, files: Files) -> Case:
     return Case(
         model,
         data,
-        series,
+        timeline,
         partial(_tables, model, data, first.times),
         variables=dict(variables),
         starts=({path: span.default or 0 for path, (_, span) in variables.items()},),

@@ -1,6 +1,7 @@
 """From a plant's files to arrays, and from a design's arrays to a table."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from ...kernels.system import Record
 from ...kernels.wind import PowerCurve
 from ...readers.curve import read_curve
 from ...readers.files import Files
-from ...readers.series import FLOW, POWER, PROFILE, SPEED, Quantity, Series, read_series
-from ...readers.timeline import align, lay_day, lay_typical_year
-from ...readers.weather import Weather, read_weather, sky_series
-from ...scenario.inputs import SeriesInput
+from ...readers.series import Series, read_series, warner
+from ...readers.sky import check_noon, is_tilted, sky_series
+from ...readers.timeline import Timeline, read_all
+from ...readers.units import FLOW, POWER, PROFILE, SPEED
+from ...readers.weather import Weather, read_weather
+from ...scenario.inputs import SeriesInput, WeatherInput
 from ...scenario.numbers import Range
 from .tables import PV, Load, Plant, Shiftable, Wind
 
@@ -27,16 +30,27 @@ _ALWAYS = ("load_kw", "shiftable_kw", "pv_kw", "wind_kw", "diesel_kw", "battery_
 class Site:
     """Reads a site's series, and puts each on the load's steps."""
 
-    def __init__(self, scenario: Plant, files: Files) -> None:
+    def __init__(self, scenario: Plant, files: Files, all_years: bool = False) -> None:
         self.files = files
-        self.load = self._read_load(scenario.load)
-        self.series = {"load.power": self.load}
+        series = {"load.power": self._read_load(scenario.load)}
+        pv, wind, shiftable = scenario.pv, scenario.wind, scenario.shiftable
         self.weather: Weather | None = None
         if scenario.weather:
             with within("weather"):
-                self.weather = read_weather(scenario.weather.file, files)
-            self.series |= {f"weather.{name}": s for name, s in self.weather.series.items()}
-        pv, wind, shiftable = scenario.pv, scenario.wind, scenario.shiftable
+                self.weather = read_weather(scenario.weather, files)
+            series |= {f"weather.{name}": own for name, own in self.weather.series.items()}
+            lit = any(own.unit == "W/m2" for own in self.weather.series.values())
+            if pv and not pv.profile and not lit and "pv_output" in self.weather.source.columns:
+                self._take_output(pv, scenario.weather)
+        inputs = {
+            "pv.profile": (pv.profile if pv else None, PROFILE),
+            "wind.profile": (wind.profile if wind else None, PROFILE),
+            "wind.speed": (wind.speed if wind else None, SPEED),
+            "shiftable.demand": (shiftable.demand if shiftable else None, FLOW),
+        }
+        series |= read_all(inputs, files)
+        self.timeline = Timeline(series, scenario.utc_offset_hours, files, all_years)
+        self.load, self.series = self.timeline.load, self.timeline.series
         self.record = Record._make(
             (
                 np.float64(self.load.step_minutes / 60),
@@ -45,44 +59,74 @@ class Site:
                 self.sun(pv) if pv else None,
                 self.wind(wind) if wind else None,
                 self.power_curve(wind) if wind else None,
-                self.read("shiftable.demand", shiftable.demand, FLOW) if shiftable else None,
+                self.timeline.lay("shiftable.demand") if shiftable else None,
                 None,
                 None,
             )
         )
 
     def _read_load(self, load: Load) -> Series:
-        given = SeriesInput(values=load.synthetic.generate()) if load.synthetic else load.power
-        assert given is not None
-        if given.daily:
-            raise InputError("load.power: the load sets the record's length, so it can't be daily")
-        return read_series("load.power", given, POWER, self.files)
+        if load.synthetic:
+            made = load.synthetic.generate().to_numpy()
+            given = SeriesInput(values=made, step_minutes=load.synthetic.step_minutes)
+            return replace(read_series("load.power", given, POWER, self.files), told="synthetic")
+        return read_all({"load.power": (load.power, POWER)}, self.files)["load.power"]
 
-    def read(self, path: str, given: SeriesInput, quantity: Quantity) -> Any:
-        self.series[path] = read_series(path, given, quantity, self.files)
-        with within(path):
-            if given.daily:
-                return lay_day(self.series[path], self.load)
-            return align(self.series[path], self.load)
+    def _take_output(self, pv: PV, weather: WeatherInput) -> None:
+        """A file that has a simulated array's output, and no irradiance, gives the profile."""
+        keys = weather.model_dump(exclude_unset=True, exclude={"latitude_deg", "longitude_deg"})
+        pv.profile = SeriesInput(**keys)
+        if pv.kw is None:
+            raise InputError("pv: the weather file holds only PV output, so give kw, not a module")
+        self._ignore(pv, pv.idle(), "the weather file holds only PV output")
+
+    def _ignore(self, pv: PV, keys: Iterable[str], reason: str) -> None:
+        for key in keys:
+            if isinstance(getattr(pv, key), Range):
+                raise InputError(f"pv.{key} can't be a range: {reason}")
+            if key in pv.model_fields_set:
+                self.files.warn(f"pv.{key} has no effect: {reason}")
 
     def sun(self, pv: PV) -> Any:
         if pv.profile:
-            return self.read("pv.profile", pv.profile, PROFILE)
+            check_noon(self.series["pv.profile"], warner("pv.profile", self.files))
+            return self.timeline.lay("pv.profile")
         assert self.weather is not None
+        source, names = self.weather.source, self.weather.series
+        weather = Weather(source, {name: self.series[f"weather.{name}"] for name in names})
+        with within("weather"):
+            warn = warner("weather", self.files)
+            terms = sky_series(weather, pv.sky_model, self.timeline.offset_hours, warn)
+            sky = Sky._make(self.timeline.laid(term, "weather") for term in terms)
+        if is_tilted(weather):
+            pv._on_plane = True
+            tilt = f", at {source.tilt_deg:g} degrees" if source.tilt_deg is not None else ""
+            self._ignore(pv, PV.plane_keys, f"the weather's irradiance is already tilted{tilt}")
+            return sky
+        assert source.latitude_deg is not None
         if pv.tilt_deg is None:
-            pv.tilt_deg = abs(self.weather.latitude_deg)
+            pv.tilt_deg = abs(source.latitude_deg)
         if pv.azimuth_deg is None:
-            pv.azimuth_deg = 180.0 if self.weather.latitude_deg >= 0 else 0.0
-        terms = sky_series(self.weather, pv.sky_model)
-        return Sky._make(lay_typical_year(term, self.load) for term in terms)
+            pv.azimuth_deg = 180.0 if source.latitude_deg >= 0 else 0.0
+        return sky
 
     def wind(self, wind: Wind) -> Any:
         if wind.profile:
-            return self.read("wind.profile", wind.profile, PROFILE)
+            return self.timeline.lay("wind.profile")
+        path = "wind.speed" if wind.speed else "weather.wind_speed"
+        if path not in self.series:
+            raise InputError(
+                "weather: the file holds no wind speed; download it, or give wind.speed"
+            )
+        if (height_m := self.series[path].height_m) and height_m != wind.measured_height_m:
+            if "measured_height_m" in wind.model_fields_set:
+                self.files.warn(f"wind.measured_height_m differs from the file's {height_m:g} m")
+            else:
+                wind.measured_height_m = height_m
         if wind.speed:
-            return self.read("wind.speed", wind.speed, SPEED)
-        assert self.weather is not None
-        return lay_typical_year(self.weather.series["wind_speed"], self.load)
+            return self.timeline.lay(path)
+        with within("weather"):
+            return self.timeline.laid(self.series[path], "weather")
 
     def power_curve(self, wind: Wind) -> PowerCurve | None:
         if wind.power_curve is None:
@@ -90,7 +134,7 @@ class Site:
         curve = PowerCurve._make(read_curve("wind.power_curve", wind.power_curve, self.files))
         rating_kw, peak_kw = wind.curve_kw or wind.kw, float(curve.power_kw.max())
         if isinstance(rating_kw, float) and rating_kw and not 0.8 <= peak_kw / rating_kw <= 1.5:
-            self.files.warnings.append(
+            self.files.warn(
                 f"wind.power_curve peaks at {peak_kw:g} kW, but the turbine is rated "
                 f"{rating_kw:g} kW; output follows the curve, and cost follows wind.kw"
             )
@@ -125,7 +169,7 @@ def warn_of_missing(prices: Iterable[str], plant: Plant, files: Files) -> None:
         name, key = path.split(".")
         table = getattr(plant, name)
         if table and key not in table.model_fields_set:
-            files.warnings.append(f"{path} is not given, so it counts as 0")
+            files.warn(f"{path} is not given, so it counts as 0")
 
 
 def series_table(times: pd.DatetimeIndex, flows: Mapping[str, Any]) -> pd.DataFrame:

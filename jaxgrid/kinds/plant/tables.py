@@ -80,9 +80,13 @@ class PV(Renewable):
     losses: Share = 0.14
     sky_model: Literal["haydavies", "isotropic"] = "haydavies"
 
+    plane_keys: ClassVar = ("tilt_deg", "azimuth_deg", "albedo", "sky_model")
+    _on_plane: bool = False  # the weather's irradiance is already on the array's plane
+
     def idle(self) -> Mapping[str, str]:
         own = ("kw", "temperature_coefficient_per_deg_c") if self.module else ()
-        return {**dict.fromkeys(own, "beside module"), **super().idle()}
+        plane = dict.fromkeys(self.plane_keys if self._on_plane else (), "on tilted irradiance")
+        return {**dict.fromkeys(own, "beside module"), **plane, **super().idle()}
 
     @model_validator(mode="after")
     def _rated(self) -> Self:

@@ -44,6 +44,8 @@ class Wiring:
 
         module, rotor = part("pv.module", Module), part("wind.rotor", Rotor)
         panels = {"module": module, "kw": module.kw} if module else {}
+        if isinstance(record.sun, Sky) and "pv.tilt_deg" not in numbers:  # it comes tilted
+            panels |= dict.fromkeys(("tilt_deg", "azimuth_deg", "albedo"), 0 * record.step_hours)
         parts = {
             "pv": part("pv", WeatherPV if isinstance(record.sun, Sky) else RatedUnits, **panels),
             "battery": part("battery", Battery),

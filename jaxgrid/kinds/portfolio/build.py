@@ -9,63 +9,29 @@ import pandas as pd
 from ...errors import InputError, unknown, within
 from ...kernels.station import TECHNOLOGIES, Catalogue
 from ...readers.files import Files
-from ...readers.series import IRRADIANCE, POWER, SPEED, Series, read_series
-from ...readers.table import numbers_in, read_table
-from ...readers.timeline import align
+from ...readers.timeline import Timeline, read_timeline
+from ...readers.units import IRRADIANCE, POWER, SPEED
 from ...scenario.numbers import Allowed, Range
 from ..interface import Case
+from .catalogue import read_catalogue
 from .exact import solve
 from .model import Data, PortfolioModel
 from .schema import Outage, Portfolio
 
-_FIGURES = ("kw", "mass_kg", "volume_m3", "capex_per_kw", "capex_per_unit", "om_per_kw_year",
-            "fuel_cost_per_kwh", "energy_kwh")  # fmt: skip
-_MOST_UNITS = 500
 
-
-def _read_catalogue(text: str) -> pd.DataFrame:
-    table = read_table(text).rename(columns=str.lower)
-    for column in ("name", "technology", *_FIGURES):
-        if column not in table:
-            raise InputError(f"the column {column!r} is missing; it has {', '.join(table)}")
-    if len(table) > _MOST_UNITS:
-        raise InputError(f"it lists {len(table):,} units; the limit is {_MOST_UNITS}")
-    units = pd.DataFrame({name: numbers_in(table[name]) for name in _FIGURES}, table.index)
-    units["name"], units["technology"] = (
-        table["name"].str.strip(),
-        table["technology"].str.strip().str.lower(),
-    )
-    for line, unit in units.iterrows():
-        with within(f"line {line}"):
-            if unit["technology"] not in TECHNOLOGIES:
-                raise InputError(unknown("technology", unit["technology"], TECHNOLOGIES))
-            if not unit["name"] or (units["name"] == unit["name"]).sum() > 1:
-                raise InputError(f"each unit needs a name of its own, but this is {unit['name']!r}")
-            for name in _FIGURES:
-                with within(name):
-                    tank = unit["technology"].endswith("_tank")
-                    positive = name == "mass_kg" or (name == "kw" and not tank)
-                    Allowed(1e-3 * positive, 0 if tank and name == "kw" else 1e9).check(unit[name])
-    return units
-
-
-def _read_outage(outage: Outage, files: Files) -> tuple[dict[str, Series], np.ndarray]:
-    series = {"outage.load": (load := read_series("outage.load", outage.load, POWER, files))}
-    rows = np.zeros((3, len(load.values), 1))
-    rows[0, :, 0] = load.values
-    for row, key, quantity in ((1, "irradiance", IRRADIANCE), (2, "wind_speed", SPEED)):
-        if given := getattr(outage, key):
-            series[f"outage.{key}"] = read_series(f"outage.{key}", given, quantity, files)
-            with within(f"outage.{key}"):
-                rows[row, :, 0] = align(series[f"outage.{key}"], load)
-    return series, rows
+def _read_outage(outage: Outage, offset_hours: float | None, files: Files) -> tuple[Timeline, Any]:
+    keys = {"load": POWER, "irradiance": IRRADIANCE, "wind_speed": SPEED}
+    inputs = {f"outage.{key}": (getattr(outage, key), quantity) for key, quantity in keys.items()}
+    timeline = read_timeline(inputs, offset_hours, files)
+    none = np.zeros_like(timeline.load.values)
+    rows = [timeline.lay(path) if path in timeline.series else none for path in inputs]
+    return timeline, np.array(rows)[..., None]
 
 
 def build(scenario: Portfolio, files: Files) -> Case:
     with within("catalogue"):
-        text = files.text(scenario.catalogue.file)
         with within(scenario.catalogue.file):
-            units = _read_catalogue(text)
+            units = read_catalogue(scenario.catalogue, files)
         listed = list(units["name"])
         if (allowed := scenario.catalogue.technologies) is not None:
             units = units[units["technology"].str.removesuffix("_tank").isin(allowed)]
@@ -99,21 +65,21 @@ def build(scenario: Portfolio, files: Files) -> Case:
         for name, most in zip(units["name"], fitting, strict=True)
     }
     data = Data(catalogue)
-    series: dict[str, Series] = {}
+    timeline = None
     if scenario.outage:
-        series, rows = _read_outage(scenario.outage, files)
-        data = Data(catalogue, np.float64(series["outage.load"].step_minutes / 60), rows)
+        timeline, rows = _read_outage(scenario.outage, scenario.utc_offset_hours, files)
+        data = Data(catalogue, np.float64(timeline.load.step_minutes / 60), rows)
 
     def tables(flows: Any) -> dict[str, pd.DataFrame]:
-        if not flows:
+        if timeline is None:
             return {}
         columns = {name: flow[:, 0] + 0.0 for name, flow in flows.items()}
-        return {"series": pd.DataFrame({"time": series["outage.load"].times, **columns})}
+        return {"series": pd.DataFrame({"time": timeline.load.times, **columns})}
 
     return Case(
         PortfolioModel(tuple(variables), scenario.outage is not None),
         data,
-        series,
+        timeline,
         tables,
         variables=variables,
         exact=partial(solve, data, tuple(variables)),

@@ -27,10 +27,10 @@ _PRICES = (
 
 
 def build(scenario: Sizing, files: Files) -> Case:
-    site = Site(scenario, files)
+    site = Site(scenario, files, all_years=scenario.uncertainty.weather != "fixed")
     data, times = Data(site.record), site.load.times
     if site.load.hours < 0.9 * 8760:
-        files.warnings.append(
+        files.warn(
             f"load.power covers only {site.load.hours / 24:.3g} days; "
             "yearly figures are scaled up from them"
         )
@@ -53,7 +53,7 @@ def build(scenario: Sizing, files: Files) -> Case:
     return Case(
         SizingModel(wiring, scenario.project.salvage),
         data,
-        site.series,
+        site.timeline,
         partial(_tables, times),
         draw=drawer(days, rota),
         realisations=realisations,

@@ -55,7 +55,7 @@ class Days:
         self.total, first = len(load.values) // self.steps_a_day, load.times[0]
         # Without stamps, and where 29 February is cut off at the end, years are 365 days apart.
         self.starts = np.arange(self.total // 365) * 365
-        if load.start is not None and self.total % 365:
+        if load.dated and self.total % 365:
             days = [(first + pd.DateOffset(years=n) - first).days for n in range(len(self.starts))]
             self.starts = np.array([day for day in days if day + 365 <= self.total], int)
         needed = 2 if table.weather == "years" else 1

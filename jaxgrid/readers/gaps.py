@@ -1,0 +1,143 @@
+"""Even steps without holes, from rows that may lack both."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .clock import DAY, Warn, usual_step
+from .files import MOST_ROWS
+
+_MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -9999.9, -99999)
+_HIGH_MARKS = (999, 999.9, 9999, 9999.9, 99999, 999999)
+_MOST_MISSING = 0.2
+_LINEAR_MINUTES = 120
+
+
+def means(values: np.ndarray, edges: np.ndarray, starts: np.ndarray, length: float) -> np.ndarray:
+    """Means over `length` from each of `starts`, of values that hold between their `edges`."""
+    first = np.searchsorted(edges, starts + 1e-6, "right").clip(1, len(values)) - 1
+    if (starts + length <= edges[first + 1] + 1e-6).all():  # no step straddles two values
+        return values[first]
+    area = np.append(0, np.cumsum(values * np.diff(edges)))
+    return (np.interp(starts + length, edges, area) - np.interp(starts, edges, area)) / length
+
+
+def unmarked(values: np.ndarray) -> np.ndarray:
+    """NaN for each mark such as -999. One such as 9999 counts if nothing else comes near it."""
+    high = np.isin(values, _HIGH_MARKS)
+    others = np.nanmax(values[~high], initial=0)
+    high &= (values > 3 * others) & (others > 0)
+    return np.where(np.isin(values, _MARKS) | high, np.nan, values)
+
+
+def _too_long(first: object, end: object, hours: float, most_hours: float) -> InputError:
+    return InputError(
+        f"a gap of {hours:,.4g} hours: values are missing (NaN) from {first} to {end}. "
+        f"Gaps of up to {most_hours:g} hours are filled; fill this one, or raise max_gap_hours"
+    )
+
+
+def _distinct(times: np.ndarray, values: np.ndarray, warn: Warn) -> tuple[np.ndarray, np.ndarray]:
+    again = np.flatnonzero(np.diff(times).astype(int) == 0)
+    if not len(again):
+        return times, values
+    differ = ~np.isclose(values[again], values[again + 1], equal_nan=True)
+    if differ.any():
+        raise InputError(
+            f"{pd.Timestamp(times[again[differ][0]])} is there twice, with different values; "
+            'remove one, or if the clock follows daylight saving, set timezone, like "Europe/Paris"'
+        )
+    warn(f"{len(again):,} repeated rows are dropped, the first at {pd.Timestamp(times[again[0]])}")
+    return np.delete(times, again), np.delete(values, again)
+
+
+def on_even_steps(
+    times: np.ndarray, values: np.ndarray, most_hours: float, amounts: bool, warn: Warn
+) -> tuple[pd.Timestamp, float, np.ndarray]:
+    """The first start, the step in minutes, and the values, with NaN where a row is absent.
+
+    `amounts` are totals over a step, such as kWh, which uneven steps leave without meaning.
+    """
+    order = np.argsort(times, kind="stable")
+    times, values = times[order], values[order]
+    step = usual_step(times).astype(int)
+    step = round(step / 60) * 60 if step > 55 and abs(step - round(step / 60) * 60) < 5 else step
+    if step > 3600:
+        raise InputError(f"the step is {step / 60:g} minutes; it must be at most 60")
+    spans = np.diff(times).astype(int)
+    leap_days = (times[:-1] + DAY // 24).astype("datetime64[D]") == (
+        times[:-1].astype("datetime64[Y]") + np.timedelta64(59, "D")
+    )
+    skipped = leap_days & (spans == 86_400 + step) & pd.DatetimeIndex(times[:-1]).is_leap_year
+    if (holes := np.where(skipped, 0, spans - step) / 3600).max(initial=0) > most_hours:
+        at = int(holes.argmax())
+        ends = pd.Timestamp(times[at] + np.timedelta64(step, "s")), pd.Timestamp(times[at + 1])
+        raise _too_long(*ends, holes[at], most_hours)
+    if (count := spans.sum() // step) > MOST_ROWS:
+        raise InputError(f"it spans {count:,} steps; the limit is {MOST_ROWS:,}")
+
+    start = pd.Timestamp(times[0]).round("min" if step >= 60 else "s")
+    seconds = (times - start.to_datetime64()).astype("timedelta64[s]").astype(float)
+    places = np.round(seconds / step).astype(int)
+    if np.abs(seconds - places * step).max() <= step / 10 and len(times) > 0.8 * places[-1]:
+        even = start.to_datetime64().astype("datetime64[s]") + places * np.timedelta64(step, "s")
+        even, values = _distinct(even, values, warn)
+        found = np.full(places[-1] + 1, np.nan)
+        found[np.unique(places)] = values
+        for at in places[:-1][skipped] + 1:
+            day = 86_400 // step
+            found[at : at + day] = (
+                found[at - day : at] if at >= day else found[at + day : at + 2 * day]
+            )
+            warn("29 February is left out, so it repeats the day before")
+        return start, step / 60, found
+    if amounts:
+        raise InputError("the steps are uneven, so amounts per step can't be read; give power")
+    step = max(round(step / 60), 1) * 60
+    warn(
+        f"the steps are uneven; each value holds until the next, in means over {step // 60} minutes"
+    )
+    edges = np.append(seconds, seconds[-1] + step)
+    starts = np.arange(max(edges[-1] // step, 1)) * step
+    known = means(np.isfinite(values) * 1.0, edges, starts, step)
+    found = means(np.nan_to_num(values), edges, starts, step) / np.where(
+        known > 1e-6, known, np.nan
+    )
+    return start, step / 60, found
+
+
+def filled(
+    values: np.ndarray, start: pd.Timestamp | None, minutes: float, most_hours: float, warn: Warn
+) -> np.ndarray:
+    """A short gap follows a straight line; a longer one, the days before and after it."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+
+    def when(place: int) -> object:
+        return (
+            f"value {place + 1}" if start is None else start + pd.Timedelta(minutes=place * minutes)
+        )
+
+    firsts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+    longest = int(np.argmax(ends - firsts))
+    if (hours := (ends - firsts)[longest] * minutes / 60) > most_hours:
+        raise _too_long(when(firsts[longest]), when(ends[longest]), hours, most_hours)
+    if missing.mean() > _MOST_MISSING:
+        raise InputError(
+            f"{missing.sum():,} of {len(values):,} values are missing (NaN), from "
+            f"{when(firsts[0])} on; at most {_MOST_MISSING:.0%} are filled"
+        )
+    places = np.flatnonzero(missing)
+    found = values.copy()
+    found[places] = np.interp(places, np.flatnonzero(~missing), values[~missing])
+    long = places[np.repeat(ends - firsts, ends - firsts) * minutes > _LINEAR_MINUTES]
+    day = round(1440 / minutes)
+    padded = np.pad(values, day, constant_values=np.nan)
+    around = pd.DataFrame({"before": padded[long], "after": padded[long + 2 * day]}).mean(axis=1)
+    found[long] = np.where(around.notna(), around, found[long])
+    warn(
+        f"filled {len(places):,} missing value{'s' * (len(places) > 1)} in {len(firsts):,} "
+        f"gap{'s' * (len(firsts) > 1)}, the longest of {hours:.3g} h from {when(firsts[longest])}"
+    )
+    return found

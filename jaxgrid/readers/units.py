@@ -1,0 +1,101 @@
+"""Units, and how headings state them."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..errors import InputError, unknown
+
+
+class Quantity(NamedTuple):
+    """Factors from each accepted unit to ours, which comes first, and what can be real."""
+
+    units: Mapping[str, float]
+    most: float
+    least: float = 0
+    noise: float = 0  # a value up to this far below zero is a sensor's offset
+    per_step: Mapping[str, float] = {}  # amounts in a step, in our unit times hours
+
+    @property
+    def unit(self) -> str:
+        return next(iter(self.units))
+
+    def named(self, text: str) -> str | None:
+        """Our spelling of a unit, if it is one of this quantity."""
+        names = {_plain(name): name for name in (*self.units, *self.per_step)}
+        priced = re.sub(r"^([$€£¥]|(?![kmc])[a-z]{3})/", "/", _plain(text))
+        return names.get(_plain(text)) or names.get(priced)
+
+    def factor(self, unit: str, step_hours: float = 1) -> float:
+        if (name := self.named(unit)) is None:
+            raise InputError(unknown("unit", unit, (*self.units, *self.per_step)))
+        return self.units.get(name) or self.per_step[name] / step_hours
+
+
+POWER = Quantity({"kW": 1, "W": 1e-3, "MW": 1e3}, 1e9, per_step={"kWh": 1, "Wh": 1e-3, "MWh": 1e3})
+PROFILE = Quantity({"kW/kW": 1, "W/kW": 1e-3, "%": 1e-2}, 2, noise=0.05)
+IRRADIANCE = Quantity(
+    {"W/m2": 1, "kW/m2": 1e3},
+    2000,
+    noise=50,
+    per_step={"Wh/m2": 1, "kWh/m2": 1e3, "MJ/m2": 1e3 / 3.6},
+)
+PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9)
+FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, 1e9, per_step={"m3": 1})
+SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, 120)
+TEMPERATURE = Quantity({"deg C": 1}, 65, -95)
+_ALL = (POWER, PROFILE, IRRADIANCE, PRICE, FLOW, SPEED, TEMPERATURE)
+
+_SPELLINGS = {"knots": "kn", "kt": "kn", "kts": "kn", "kmh": "km/h", "kph": "km/h", "mp/h": "mph",
+              "ms-1": "m/s", "m/sec": "m/s", "wm-2": "w/m2", "m3/d": "m3/day", "pu": "kw/kw",
+              "p.u.": "kw/kw", "c": "degc", "°c": "degc", "mj/hr": "mj/m2", "kw-hr/m2": "kwh/m2",
+              "kilowatts": "kw", "watts": "w", "watt": "w", "megawatts": "mw"}  # fmt: skip
+# Units that we don't take. A column that states one must not pass for kW.
+_FOREIGN = re.compile(
+    r"[kmg]?va(r|rh)?|gwh?|k?[av]|hp|°?f|k|[kmg]j|ft/s|l|l/(s|min|day)|m3/s|gal.*|.*/[km]wh"
+)
+_BRACKETS = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]\s*$")
+
+
+def _plain(text: str) -> str:
+    text = re.sub(r"[\s^\[\]()]", "", text.lower()).replace("²", "2").replace("³", "3")
+    text = re.sub(r"(?<=w)p\b|/(step|interval)$", "", text)
+    return _SPELLINGS.get(text, text)
+
+
+def is_unit(text: str) -> bool:
+    return any(q.named(text) for q in _ALL) or _FOREIGN.fullmatch(_plain(text)) is not None
+
+
+def without_unit(heading: str) -> str:
+    if _BRACKETS.search(heading):
+        return _BRACKETS.sub("", heading).strip()
+    found = re.fullmatch(r"(.+?)(?: in |[\s_,]+)(\S+)", heading)
+    return found[1] if found and is_unit(found[2]) else heading
+
+
+def stated_unit(heading: str, beneath: list[str], quantity: Quantity) -> str | None:
+    """The unit in a heading or in the cells beneath it. It may be another quantity's."""
+    for text in (*beneath, *_BRACKETS.findall(heading)):
+        if is_unit(text):
+            return text.strip("[]() ")
+    words = re.split(r"[\s_,]+", heading.strip())
+    for ending in ("/".join(w for w in words[-3:] if w != "per"), "/".join(words[-2:]), words[-1]):
+        if quantity.named(ending):
+            return ending
+    return words[-1] if quantity is POWER and re.fullmatch(r"(?i)[km]va|gwh?", words[-1]) else None
+
+
+def settle_unit(given: str | None, stated: str | None, quantity: Quantity, hours: float) -> str:
+    """The unit that the scenario gives or the file states. They may not disagree."""
+    own = quantity.named(stated) if stated else None
+    if given is None:
+        if stated and not own:
+            known = ", ".join((*quantity.units, *quantity.per_step))
+            raise InputError(
+                f"the file's unit is {stated}; convert it, or set unit to one of {known}"
+            )
+        return own or quantity.unit
+    if quantity.factor(given, hours) != quantity.factor(own or given, hours):
+        raise InputError(f"unit is {given}, but the file says {stated}; correct or remove one")
+    return quantity.named(given) or given
