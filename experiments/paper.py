@@ -40,7 +40,7 @@ def plot_series(series: pd.DataFrame, panels: Mapping[str, Sequence[str]], path:
     hours = (series["time"] - series["time"].iloc[0]) / pd.Timedelta(hours=1)
     short = len(series) < 400
     for axes, (label, names) in zip(
-        figure.subplots(len(panels), sharex=True), panels.items(), strict=True
+        figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels.items(), strict=True
     ):
         for name in names:
             axes.plot(

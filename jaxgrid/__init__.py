@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError, InputWarning
-    from .results import Result, Run
+    from .results import Result, Run, load_result
     from .search.function import minimize
     from .search.indicators import indicators
-    from .sensitivity.figures import plot
+    from .sensitivity.charts import plot
     from .study import Study, load
     from .synthetic import synthetic_load
 
@@ -23,6 +23,7 @@ __all__ = [
     "Study",
     "indicators",
     "load",
+    "load_result",
     "minimize",
     "plot",
     "synthetic_load",
@@ -38,8 +39,9 @@ _HOMES = {
     "Study": "study",
     "indicators": "search.indicators",
     "load": "study",
+    "load_result": "results",
     "minimize": "search.function",
-    "plot": "sensitivity.figures",
+    "plot": "sensitivity.charts",
     "synthetic_load": "synthetic",
 }
 

@@ -13,9 +13,22 @@ _UNITS = {
     "saidi_hours": "h/year",
     "battery_wear": "share of life",
     "end_water_gain_m3": "m3",
+    "end_soc_gain": "fraction",
+    "possibility": "fraction",
+    "hours_sustained": "h",
+    "stages_tripped": "stages",
+    "collapsed": "0 or 1",
 }
 # By a name's last word. In a sizing study, those of the second table are per year.
-_LEVELS = {"share": "fraction", "years": "years", "hz": "Hz", "kw": "kW", "cost": "currency"}
+_LEVELS = {
+    "share": "fraction",
+    "years": "years",
+    "hz": "Hz",
+    "kw": "kW",
+    "cost": "currency",
+    "margin": "fraction",
+    "units": "units",
+}
 _TOTALS = {
     "kwh": "kWh",
     "hours": "h",
@@ -25,14 +38,51 @@ _TOTALS = {
     "starts": "starts",
     "cycles": "cycles",
 }
+# By the ending of a key.
+_KEYS = {
+    "kw": "kW",
+    "kwh": "kWh",
+    "count|batteries": "units",
+    "m_s": "m/s",
+    "kg_m3": "kg/m3",
+    "w_m2": "W/m2",
+    "m": "m",
+    "m3": "m3",
+    "deg": "degrees",
+    "deg_c": "deg C",
+    "hz": "Hz",
+    "s": "s",
+    "years": "years",
+    "hours": "h",
+    "kg": "kg",
+    "g": "g",
+    "litres": "litres",
+    "fuel_price": "currency/litre",
+    "capex|replacement|om|cost|curtailment|pollution": "currency",
+    "scale": "factor",
+    "cycles": "cycles",
+    "share|rate|efficiency|losses|albedo|min_load|droop|soc|soc_\\w+": "fraction",
+}
 
 
 def unit(name: str, kind: str) -> str:
-    """A metric's unit. A path carries its own in its name."""
+    """The unit of a metric, or of a path."""
     metric = re.sub(r"(_(mean|worst|p[\d.]+|cvar[\d.]+))?(_se)?$", "", name)
     word = metric.rpartition("_")[2]
+    if metric.startswith("units."):
+        return "units"
     if "." in metric or "_per_" in metric:
-        return ""
+        key = metric.rpartition(".")[2]
+        top, *bottoms = key.split("_per_")
+        own = next(
+            (unit for ending, unit in _KEYS.items() if re.search(f"(^|_)({ending})$", top)), ""
+        )
+        below = (
+            _KEYS.get(word, word)
+            for bottom in bottoms
+            for word in bottom.replace("deg_c", "K").split("_")
+        )
+        return "/".join([own or "1", *below]) if bottoms else own
     if metric not in _UNITS and word in _TOTALS:
         return _TOTALS[word] + ("/year" if kind == "sizing" else "")
     return _UNITS.get(metric) or _LEVELS.get(word, "")

@@ -3,7 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,12 @@ import pandas as pd
 from .errors import InputError
 
 Folder = str | os.PathLike[str]
+Writer = Callable[[Path], Any]
+_FORMULA = re.compile(r"'*\s*[-+=@\t\r]")
+
+
+class WriteError(InputError):
+    """A file could not be written, as on a full disk."""
 
 
 def check_writable(paths: Iterable[Path], force: bool) -> None:
@@ -30,26 +37,59 @@ def check_writable(paths: Iterable[Path], force: bool) -> None:
             raise InputError(f"can't write {path}: {folder} is not a folder open to writing")
 
 
-def write_whole(path: Path, write: Callable[[Path], Any]) -> None:
-    """Let `write` fill a temporary file, which takes the place of `path` once it is complete."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def write_together(files: Mapping[Path, Writer]) -> None:
+    """Each writer fills a temporary file. Only when all are on disk do they take their places.
+
+    The last of several is removed before any other is replaced, so it can vouch for them.
+    """
+    partials = {path: path.with_name(f".{path.name}.partial") for path in files}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            write(partial)
-            partial.replace(path)
+            for path, write in files.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write(partials[path])
+                with partials[path].open("r+b") as file:
+                    os.fsync(file.fileno())
+            if len(files) > 1:
+                path.unlink(missing_ok=True)
+            for path, partial in partials.items():
+                partial.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            for partial in partials.values():
+                partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"can't write {path}: {error.strerror or error}") from None
+        raise WriteError(f"can't write {path}: {error.strerror or error}") from None
+
+
+def write_whole(path: Path, write: Writer) -> None:
+    write_together({path: write})
+
+
+def text_writer(text: str) -> Writer:
+    return lambda path: path.write_text(text, "utf-8")
+
+
+def _guarded(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula, unless an apostrophe leads it."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def csv_writer(table: pd.DataFrame) -> Writer:
+    text = {name: table[name].map(_guarded) for name in table if table[name].dtype.kind == "O"}
+    safe = table.assign(**text).rename(columns=_guarded)
+    return lambda path: safe.to_csv(path, index=False)
 
 
 def write_text(path: Path, text: str) -> None:
-    write_whole(path, lambda partial: partial.write_text(text, "utf-8"))
+    write_whole(path, text_writer(text))
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_whole(path, lambda partial: table.to_csv(partial, index=False))
+    write_whole(path, csv_writer(table))
 
 
 def write_figure(path: Path, figure: Any) -> None:

@@ -1,18 +1,20 @@
 """What `simulate` and `optimize` give back, and how it is stored."""
 
-import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib.metadata import version
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from . import __version__, batch, output
+from . import folder as folders
+from . import output
 from .errors import InfeasibleError, InputError, unknown
-from .scenario.base import Scenario
+from .folder import Sheets, Stored
+from .report.charts import Chart, Item
+from .report.page import Front, page
 from .scenario.loading import validate
 from .scenario.search import Search, Wishes
 from .search.goals import Goals, bounds_of, within_bounds
@@ -21,20 +23,6 @@ from .search.picks import MinMax, nash
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RUN_FORMAT = 1
-
-
-def provenance(scenario: Scenario, hashes: Mapping[str, str]) -> dict[str, Any]:
-    """What it takes to repeat a run."""
-    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "pandas", "pvlib")}
-    return {
-        "format": RUN_FORMAT,
-        "scenario": scenario.resolved(),
-        "input_hashes": dict(hashes),
-        "versions": {"jaxgrid": __version__, "python": platform.python_version(), **libraries},
-        "device": batch.device_name(),
-    }
-
 
 def _table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
     if name not in tables:
@@ -42,20 +30,38 @@ def _table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
     return tables[name]
 
 
-def _write_tables(folder: output.Folder, tables: Mapping[str, pd.DataFrame]) -> None:
-    for name, table in tables.items():
-        output.write_csv(
-            Path(folder, f"{name}.csv"), table.reset_index() if table.index.name else table
-        )
+def _figures(items: Sequence[Item]) -> dict[str, "Figure"]:
+    from .report.figures import chart_figure
+
+    return {item.key: chart_figure(item) for item in items if isinstance(item, Chart)}
+
+
+class _Reported:
+    """What is shown of designs takes more simulation, so it is made when it is first needed."""
+
+    _record: dict[str, Any]
+    _show: Callable[[Any], Sheets]
+
+    @cached_property
+    def _sheets(self) -> Sheets:
+        return self._show(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_sheets": self._sheets, "_show": None}
+
+    def _page(self) -> str:
+        return page(self._record, self._sheets)
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(_Reported):
     """One design, simulated. `tables` has `series`, `costs` and whatever else its kind gives."""
 
     design: dict[str, float]
     metrics: dict[str, float]
     tables: dict[str, pd.DataFrame] = field(repr=False)
+    _record: dict[str, Any] = field(repr=False)
+    _show: Callable[[Any], Sheets] = field(repr=False)
 
     @property
     def series(self) -> pd.DataFrame:
@@ -67,14 +73,18 @@ class Run:
         """Present values by component. The `total` column adds up to `npc`."""
         return _table(self.tables, "costs")
 
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's charts as matplotlib figures, by name."""
+        return _figures(*self._sheets.values())
+
     def save(self, folder: output.Folder, force: bool = False) -> None:
-        """Write each table as a CSV file, such as `series.csv` and `costs.csv`."""
-        output.check_writable((Path(folder, f"{name}.csv") for name in self.tables), force)
-        _write_tables(folder, self.tables)
+        """Write the tables and the report; over an earlier run only if `force`."""
+        record = self._record | {"design": self.design, "metrics": self.metrics}
+        folders.write(folder, Stored(record, self.tables, self._sheets), self._page(), force)
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(_Reported):
     """A finished search.
 
     `front` has a row for each feasible, non-dominated design, and a column for each variable and
@@ -85,9 +95,8 @@ class Result:
     front: pd.DataFrame
     history: pd.DataFrame = field(repr=False)
     _record: dict[str, Any] = field(repr=False)
-    tables: dict[str, pd.DataFrame] = field(repr=False, default_factory=dict)
-
-    _FILES = ("front.csv", "history.csv", "schedule.csv", "run.json")
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    _show: Callable[[Any], Sheets] = field(repr=False)
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -141,6 +150,11 @@ class Result:
     @property
     def picks(self) -> pd.DataFrame:
         """The best design for each objective, a compromise, and the nearest to preferred values."""
+        rows = self._pick_rows
+        return self.front.iloc[list(rows.values())].set_axis(pd.Index(list(rows), name="pick"))
+
+    @cached_property
+    def _pick_rows(self) -> dict[str, int]:
         search = self._search
         wishes: dict[str, dict[str, Any]] = {
             f"lowest {n}": {"minimize": n} for n in search.minimize
@@ -154,20 +168,60 @@ class Result:
             wishes["preferred"] = search.model_dump(include={"preferred", "base", "weights"})
         if len(self.front) == 1 and len(wishes) > 1:
             wishes = {"best": {}}
-        rows = [self.pick(**wish).name for wish in wishes.values()]
-        return self.front.loc[rows].set_axis(pd.Index(list(wishes), name="pick"))
+        labels = {name: self.pick(**wish).name for name, wish in wishes.items()}
+        return {name: self.front.index.get_loc(label) for name, label in labels.items()}
 
     def plot(self) -> "Figure":
         """The front and the picks, as a matplotlib figure."""
-        from .figures import front_figure
+        from .report.figures import front_figure
 
         axes = (*self._goals.objectives, *self._record["variables"])
         shown = axes[: max(2, len(self._goals.objectives))]
         scenario = self._record["scenario"]
         return front_figure(self.front, self.picks, shown, scenario["name"], scenario["kind"])
 
+    def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
+        """Matplotlib figures by name: the front, and one of `picks`, by default the last."""
+        name = list(self._sheets)[-1] if pick is None else pick
+        if name not in self._sheets:
+            raise InputError(unknown("pick", name, self._sheets))
+        return {"front": self.plot(), **_figures(self._sheets[name])}
+
+    def _page(self) -> str:
+        front = Front(self.front, self._goals.objectives, self._goals.metrics, self._pick_rows)
+        return page(self._record, self._sheets, front)
+
     def save(self, folder: output.Folder, force: bool = False) -> None:
-        """Write `front.csv`, other tables and `run.json`; over an earlier run only if `force`."""
-        output.check_writable((Path(folder, name) for name in self._FILES), force)
-        _write_tables(folder, {"front": self.front, "history": self.history, **self.tables})
-        output.write_text(Path(folder, "run.json"), output.to_json(self._record))
+        """Write `front.csv`, other tables and the report; over an earlier run only if `force`."""
+        tables = {"front": self.front, "history": self.history, **self.tables}
+        folders.write(folder, Stored(self._record, tables, self._sheets), self._page(), force)
+
+
+def _opened(stored: Stored) -> "Result | Run | pd.DataFrame":
+    record, tables, sheets = stored
+    if record["command"] == "optimize":
+        front, history = tables.pop("front"), tables.pop("history")
+        return Result(front, history, record, tables, lambda _: sheets)
+    if record["command"] == "simulate":
+        metrics = {k: np.inf if value is None else value for k, value in record["metrics"].items()}
+        return Run(record["design"], metrics, tables, record, lambda _: sheets)
+    table = next(iter(tables.values()))
+    table.attrs = record["about"]
+    return table
+
+
+def load_result(folder: output.Folder) -> Any:
+    """Open a run's folder as a `Result`, a `Run`, or the table that sensitivity wrote."""
+    with folders.refusing_damage(folder):
+        return _opened(folders.read(folder))
+
+
+def rebuild_report(folder: output.Folder) -> Path:
+    with folders.refusing_damage(folder):
+        stored = folders.read(folder)
+        opened = _opened(stored)
+        text = (
+            opened._page() if isinstance(opened, _Reported) else page(stored.record, stored.sheets)
+        )
+    output.write_text(path := Path(folder, "report.html"), text)
+    return path

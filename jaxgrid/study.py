@@ -14,13 +14,16 @@ from jax import Array
 
 from . import batch
 from .errors import InputError, InputWarning, unknown, within
+from .folder import versions
 from .kernels.statistics import Statistic
 from .kernels.timeloop import Layout
 from .kinds import kind_module
-from .kinds.interface import Case
+from .kinds.interface import Case, View
+from .labels import label
 from .program import Inputs, Program
 from .readers.files import Files
 from .realisations import Draws, Realisations
+from .report.charts import Item, Listing, listing
 from .results import Result, Run
 from .scenario import loading
 from .scenario.base import Scenario
@@ -129,18 +132,61 @@ class Study:
             raise InputError(
                 f"there is no realisation {realisation}; they go from 0 to {count - 1}"
             )
-        given = self._checked(self._one(design))
-        program, values = self._program(None, (), given)
+        given = self._one(design)
+        view = self._view(given, realisation)
+        chosen = {p: self._typed(p, view.numbers[p]) for p in (*self.variables, *given)}
+        record = self._record("simulate") | {"realisation": realisation}
+        return Run(
+            chosen,
+            view.metrics,
+            view.tables,
+            record,
+            lambda _: {"the design": self._sheet(view, chosen, realisation)},
+        )
+
+    def _view(self, design: Mapping[str, Any], realisation: int = 0) -> View:
+        given = self._checked(design)
+        program, values = self._program(None, (), given, complete=True)  # so that it compiles once
         with self._precision():
             metrics, details = jax.device_get(
                 batch.details(program, values, self._inputs, realisation)
             )
-        chosen = self._completed(given)
-        return Run(
-            design={p: self._typed(p, chosen[p]) for p in (*self.variables, *given)},
-            metrics={name: float(metrics[name]) for name in self.metrics},
-            tables=self._case.tables(details),
+        return View(
+            {path: float(value) for path, value in self._completed(given).items()},
+            {name: float(metrics[name]) for name in self.metrics},
+            self._case.tables(details),
+            lambda changes: self._view({**design, **changes}, realisation),
         )
+
+    def _sheet(
+        self, view: View, design: Mapping[str, float] | None = None, realisation: int = 0
+    ) -> list[Item]:
+        """What a report shows of a design. With `design`, its sizes and metrics come first."""
+        items = self._case.show(view)
+        if (count := self._realisations.count) > 1:
+            note = f"These are the figures of realisation {realisation}, one of {count}."
+            items.insert(0, Listing("One realisation", note=note))
+        if design is not None:
+            sizes = {p: n for p, n in design.items() if not p.startswith("schedule.")}
+            for title, values in (("Metrics", view.metrics), ("Design", sizes)):
+                rows = pd.Series(
+                    {label(k, self._scenario.kind): v for k, v in values.items()}, dtype=float
+                )
+                items[:0] = [listing(title, rows.to_frame("value"))] * bool(values)
+        return items
+
+    def _record(self, command: str, **changes: Any) -> dict[str, Any]:
+        """What it takes to repeat a run. `changes` replace tables of the scenario."""
+        read = self.check()
+        return {
+            "command": command,
+            "scenario": self._scenario.model_copy(update=changes).resolved(),
+            "input_hashes": dict(self._hashes),
+            "inputs": {key: read[key] for key in ("series", "zone")},
+            "warnings": read["warnings"],
+            "versions": versions(),
+            "device": batch.device_name(),
+        }
 
     def optimize(self, *, progress: bool = False, **search: Any) -> Result:
         """Search for the Pareto front. Arguments replace keys of the scenario's `[search]`, such
@@ -355,11 +401,11 @@ class Study:
         varied: Iterable[str],
         shared: Mapping[str, Any],
         smooth: bool = False,
-        slopes: bool = False,
+        complete: bool = False,
     ) -> tuple[Program, np.ndarray]:
         """The program in which the paths `varied` differ by design, and all other values.
 
-        For `slopes`, no number is left out for being neutral.
+        In a `complete` one, no number is left out for being neutral.
         """
         free = dict.fromkeys(varied)
         values = self._completed({**shared, **free})
@@ -367,7 +413,7 @@ class Study:
         neutral = {
             p: v
             for p, v in self._case.model.neutral.items()
-            if not slopes and p not in {u.path for u in uncertain}
+            if not complete and p not in {u.path for u in uncertain}
         }
         fixed = tuple(
             path

@@ -1,7 +1,7 @@
 """Life-cycle cost: capital at year 0, running costs at each year's end, replacements when due."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -80,25 +80,49 @@ SALVAGE: dict[str, Callable[[Asset, Project, Array, Array], Array]] = {
 }
 
 
+def _replacements(lives: Array) -> Array:
+    # The margin keeps rounding from buying a new unit on the project's last day.
+    return jnp.maximum(jnp.ceil(lives * (1 - 1e-6)) - 1, 0)
+
+
+def _discounted(replacements: Array, lives: Array, project: Project) -> Array:
+    """The present value of 1 at each of the first `replacements`."""
+    decay = project.log_rate * project.years / jnp.maximum(lives, 1)
+    return replacements * jnp.exp(-decay) * _mean_decay(replacements * decay) / _mean_decay(decay)
+
+
 def present_costs(asset: Asset, project: Project) -> Costs:
     rate = project.log_rate
     lives = project.years * asset.wear_per_year
-    # The margin keeps rounding from buying a new unit on the project's last day.
-    replacements = jnp.maximum(jnp.ceil(lives * (1 - 1e-6)) - 1, 0)
-    decay = rate * project.years / jnp.maximum(lives, 1)
-    discounted_replacements = (
-        replacements * jnp.exp(-decay) * _mean_decay(replacements * decay) / _mean_decay(decay)
-    )
+    replacements = _replacements(lives)
     worn = lives - replacements
     salvage = SALVAGE[project.salvage](asset, project, replacements, worn)
     annuity = annuity_factor(project)
     return Costs(
         capital=asset.capex,
-        replacement=asset.replacement * discounted_replacements,
+        replacement=asset.replacement * _discounted(replacements, lives, project),
         om=asset.om_per_year * annuity,
         fuel=asset.fuel_per_year * annuity,
         salvage=-salvage * jnp.exp(-rate * project.years),
     )
+
+
+def cash_flow(asset: Asset, project: Project, years: Array) -> tuple[Costs, Array]:
+    """For `years` of 0, 1, ...: what is paid in each, and the present value of all up to then."""
+    lives, last = project.years * asset.wear_per_year, years == project.years
+    bought = jnp.minimum(jnp.floor(years * asset.wear_per_year * (1 + 1e-6)), _replacements(lives))
+    salvage = present_costs(asset, project).salvage * last
+    paid = Costs(
+        capital=asset.capex * (years == 0),
+        replacement=asset.replacement * jnp.diff(bought, prepend=0),
+        om=asset.om_per_year * (years > 0),
+        fuel=asset.fuel_per_year * (years > 0),
+        salvage=salvage * jnp.exp(project.log_rate * project.years),
+    )
+    running = (paid.om + paid.fuel) * annuity_factor(replace(project, years=years))
+    return paid, asset.capex + asset.replacement * _discounted(
+        bought, lives, project
+    ) + running + salvage
 
 
 @dataclass(frozen=True, kw_only=True)

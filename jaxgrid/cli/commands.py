@@ -94,7 +94,9 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
 @app.command()
 def simulate(
     scenario: Scenario,
-    out: Annotated[Path | None, typer.Option(help="A folder for the series and costs.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the series and the report.")
+    ] = None,
     realisation: Annotated[
         int, typer.Option(help="Which one, from 0, if the study is random.")
     ] = 0,
@@ -132,7 +134,7 @@ def simulate(
     if (count := study._realisations.count) > 1:
         print(f"This is realisation {realisation} of 0 to {count - 1}; evaluate gives their mean.")
     if out:
-        print(f"Wrote {out}")
+        print(f"Wrote {out}; open {out / 'report.html'}")
 
 
 @app.command()
@@ -183,11 +185,10 @@ def optimize(
     as_json: Json = False,
 ) -> None:
     """Search for the Pareto front of designs."""
-    from .. import output
-    from ..results import Result
+    from .. import folder
 
     with exit_codes(as_json):
-        output.check_writable((out / name for name in Result._FILES), force)
+        folder.check_free(out, ("front", "history", "schedule"), force)
         study = open_study(scenario, settings)
         with within(scenario):
             result = study.optimize(
@@ -204,7 +205,7 @@ def optimize(
         picks = result.picks.to_dict("index")
         return print_json({"out": str(out), "designs": len(result.front), **effort, "picks": picks})
     how = f"from {effort['evaluations']:,} simulated" if effort["evaluations"] else "solved"
-    print(f"On the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s. Wrote {out}")
+    print(f"On the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s.")
     for name, bound in result.bounds.items():
         print(f"No design has a {name} below {number(bound, 6)}.")
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
@@ -213,6 +214,7 @@ def optimize(
     print_frame(
         result.picks[[name for name in shown if name in result.front]].T, kind=study._scenario.kind
     )
+    print(f"Wrote {out}; open {out / 'report.html'}")
 
 
 @app.command()
@@ -261,6 +263,21 @@ def compare(
 
 
 app.command()(sensitivity)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(help="From optimize, simulate or sensitivity.")],
+    as_json: Json = False,
+) -> None:
+    """Write a run's report.html again, from the other files of its folder."""
+    from ..results import rebuild_report
+
+    with exit_codes(as_json):
+        path = rebuild_report(folder)
+    if as_json:
+        return print_json({"report": str(path)})
+    print(f"Wrote {path}")
 
 
 @app.command()

@@ -61,22 +61,25 @@ def sensitivity(
     sweep: Annotated[
         list[str] | None, typer.Option(metavar="PATH=START:STOP:COUNT", help="Once or twice.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="A folder for the tables and the plot.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the tables and the report.")
+    ] = None,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Show how a metric moves with every number. A range takes its default."""
-    from .. import output
+    from .. import folder, output
     from ..readers.designs import read_designs
+    from ..sensitivity.saving import save
 
     with exit_codes(as_json):
         if sobol + bool(sweep) + bool(designs or raw) > 1:
             raise InputError("choose one of --sobol, --sweep, or gradients (--designs, --raw)")
         stem = "sobol" if sobol else "sweep" if sweep else "sensitivity"
         if out:
-            names = [f"{stem}.csv", f"{stem}.png"] + ["steps.csv"] * (stem == "sensitivity")
-            output.check_writable((out / name for name in names), force)
+            folder.check_free(out, (stem, "steps"), force)
+            output.check_writable([out / f"{stem}.png"], force)
         study = open_study(scenario, settings)
         given = (
             read_designs(
@@ -98,16 +101,14 @@ def sensitivity(
             else:
                 table = study.sensitivity(given, metric, raw=raw)
         if out:
-            from ..sensitivity.figures import plot
-
-            output.write_csv(out / f"{stem}.csv", table if sweep else table.reset_index())
-            output.write_figure(out / f"{stem}.png", plot(table))
+            steps = None
             if "value" in table.attrs and study._case.step_slopes:
-                output.write_csv(out / "steps.csv", study.step_sensitivity({}, metric, raw=raw))
+                steps = study.step_sensitivity({}, metric, raw=raw)
+            save(study, stem, table, steps, out, force)
     if as_json:
         return print_json(_as_json(table))
     _show(table, metric, study._scenario.kind)
-    print(f"Wrote {out}" if out else "Add --out DIR for the whole table and a plot.")
+    print(f"Wrote {out}; open {out / 'report.html'}" if out else "Add --out DIR for a report.")
 
 
 def _as_json(table: "pd.DataFrame") -> dict[str, Any]:

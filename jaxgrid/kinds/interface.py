@@ -14,6 +14,7 @@ from jax import Array
 from ..errors import InputError
 from ..kernels.timeloop import Layout
 from ..readers.timeline import Timeline
+from ..report.charts import Item
 from ..scenario.numbers import Allowed, Range
 from ..scenario.search import Search
 
@@ -122,6 +123,15 @@ class Model(Protocol):
         """One design's metrics, and the arrays that `Case.tables` lays out."""
 
 
+class View(NamedTuple):
+    """One design, simulated."""
+
+    numbers: Mapping[str, float]
+    metrics: dict[str, float]
+    tables: dict[str, pd.DataFrame]
+    changed: Callable[[Mapping[str, float]], "View"]  # the same, with some numbers replaced
+
+
 @dataclass(frozen=True)
 class Case:
     """A model with its data."""
@@ -130,6 +140,7 @@ class Case:
     data: Any  # a pytree of NumPy arrays
     timeline: Timeline | None  # with the series as read
     tables: Callable[[Any], dict[str, pd.DataFrame]]
+    show: Callable[[View], list[Item]]  # what a report shows of a design
     # Design variables that no scenario key stands for, such as those of a schedule.
     variables: dict[str, tuple[Allowed, Range | float]] = field(default_factory=dict)
     # Designs that a search starts from, beside random ones. A variable left out is at its least.

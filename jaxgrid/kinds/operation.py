@@ -15,10 +15,12 @@ from ..kernels.system import Record, trajectory
 from ..kernels.timeloop import Layout
 from ..kernels.wear import wear
 from ..readers.files import Files
+from ..report.charts import Item
 from ..scenario.numbers import Allowed, Positive, Range
 from ..scenario.search import Limit
 from ..scenario.tables import Table
-from .interface import Case, Numbers
+from .interface import Case, Numbers, View
+from .plant.charts import dispatch, levels
 from .plant.site import Site, series_table, warn_of_missing
 from .plant.tables import Battery, Plant
 from .plant.wiring import Wiring
@@ -172,6 +174,7 @@ def build(scenario: Schema, files: Files) -> Case:
         site.record,
         site.timeline,
         partial(_tables, site.load.times),
+        _show,
         variables=variables,
         starts=tuple(starts),
         step_slopes=site.step_slopes,
@@ -181,3 +184,8 @@ def build(scenario: Schema, files: Files) -> Case:
 
 def _tables(times: pd.DatetimeIndex, flows: Any) -> dict[str, pd.DataFrame]:
     return {"series": series_table(times, flows)}
+
+
+def _show(view: View) -> list[Item]:
+    series = view.tables["series"]
+    return [dispatch("schedule", "The schedule", series), *levels(series)]

@@ -37,7 +37,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Median quality against evaluations, with the range over seeds."""
-        from ..figures import convergence_figure
+        from ..report.figures import convergence_figure
 
         return convergence_figure(self.history, self.measure)
 

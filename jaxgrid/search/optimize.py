@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -15,8 +15,9 @@ from .. import batch
 from ..algorithms import SINGLE_OBJECTIVE, Space
 from ..algorithms.interface import Population
 from ..errors import InputError, InputWarning, within
+from ..folder import Sheets
 from ..program import Program
-from ..results import Result, provenance
+from ..results import Result
 from ..scenario.loading import validate
 from ..scenario.search import Search
 from . import exact
@@ -171,7 +172,7 @@ def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Resu
     if metric := study._case.schedule_by:
         tables = dict(study.simulate(front.loc[front[metric].idxmin()]).tables)
         tables["schedule"] = tables.pop("series")
-    record = provenance(study._scenario.model_copy(update={"search": search}), study._hashes)
+    record = study._record("optimize", search=search)
     record |= {
         "seed": search.seed,
         "evaluations": search.population * checkpoints[-1].generation,
@@ -181,4 +182,10 @@ def optimize(study: "Study", changes: Mapping[str, Any], progress: bool) -> Resu
         "bounds": bounds,
         "warnings": [*study._warnings, *notes],
     }
-    return Result(front, history_table(checkpoints, search.population, sign), record, tables)
+    history = history_table(checkpoints, search.population, sign)
+    return Result(front, history, record, tables, partial(_sheets, study))
+
+
+def _sheets(study: "Study", result: Result) -> Sheets:
+    designs = result.picks[list(study.variables)].to_dict("index")
+    return {name: study._sheet(study._view(design)) for name, design in designs.items()}

@@ -27,7 +27,7 @@ def _off_zero(paths: tuple[str, ...], values: np.ndarray) -> np.ndarray:
 
 
 def by_path(study: "Study", designs: Any, metric: str, raw: bool) -> pd.DataFrame:
-    program, shared, varied = study._batch(designs, [metric], slopes=True, smooth=not raw)
+    program, shared, varied = study._batch(designs, [metric], complete=True, smooth=not raw)
     slopes, paths = Slopes(program), program.shared + program.varied
     plan = batch.FEW if varied.shape[1] <= _FEW_DESIGNS else None
     found = batch.evaluate(slopes, shared, varied, study._inputs, plan).astype(float)

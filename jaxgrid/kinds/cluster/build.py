@@ -13,6 +13,7 @@ from ...readers.timeline import read_timeline
 from ...readers.units import POWER, PRICE
 from ...scenario.numbers import Allowed, Range
 from ..interface import Case
+from .charts import show
 from .exact import solve
 from .model import ClusterModel, Data
 from .schema import Linked
@@ -95,6 +96,7 @@ def build(scenario: Linked, files: Files) -> Case:
         data,
         timeline,
         partial(_tables, model, data, first.times),
+        show,
         variables=dict(variables),
         starts=({path: span.default or 0 for path, (_, span) in variables.items()},),
         schedule_by="total_cost",

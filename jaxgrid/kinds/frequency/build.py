@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...readers.files import Files
 from ..interface import Case
+from .charts import show
 from .model import FrequencyModel
 from .schema import Frequency
 
@@ -31,7 +32,7 @@ def build(scenario: Frequency, files: Files) -> Case:
     units = [*scenario.machines, *scenario.sources]
     lost = np.array([[unit == name for unit in units] for name in scenario.losses], float)
     # Random stages would shed far more in all than is allowed, so a search also starts from none.
-    return Case(model, lost, None, partial(_tables, model), starts=({},))
+    return Case(model, lost, None, partial(_tables, model), show, starts=({},))
 
 
 def _tables(model: FrequencyModel, details: Any) -> dict[str, pd.DataFrame]:

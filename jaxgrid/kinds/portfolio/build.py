@@ -14,6 +14,7 @@ from ...readers.units import IRRADIANCE, POWER, SPEED
 from ...scenario.numbers import Allowed, Range
 from ..interface import Case
 from .catalogue import read_catalogue
+from .charts import show
 from .exact import solve
 from .model import Data, PortfolioModel
 from .schema import Outage, Portfolio
@@ -81,6 +82,7 @@ def build(scenario: Portfolio, files: Files) -> Case:
         data,
         timeline,
         tables,
+        partial(show, units),
         variables=variables,
         exact=partial(solve, data, tuple(variables)),
     )

@@ -9,9 +9,11 @@ import pandas as pd
 from ...errors import within
 from ...kernels.economics import Costs
 from ...readers.files import Files
+from ...scenario.numbers import Range
 from ..interface import Case
 from ..plant.site import Site, series_table, warn_of_missing
 from ..plant.wiring import Wiring
+from .charts import show
 from .draws import Data, Days, Rota, drawer
 from .model import SizingModel
 from .schema import Sizing
@@ -49,12 +51,15 @@ def build(scenario: Sizing, files: Files) -> Case:
             rota = Rota(mobile.missions, mobile.count, times, site.load.step_minutes)
         data = data._replace(latest=rota.latest)
 
+    count = scenario.diesel.count if scenario.diesel else 1
+    diesels = count.max if isinstance(count, Range) else count
     wiring = Wiring.of(scenario, (mobile.count, mobile.flexible) if mobile else None)
     return Case(
         SizingModel(wiring, scenario.project.salvage),
         data,
         site.timeline,
         partial(_tables, times),
+        partial(show, site.load.step_minutes / 60, max(int(diesels or 0), 1)),
         draw=drawer(days, rota),
         realisations=realisations,
         step_slopes=lambda slopes: site.step_slopes(slopes.record),
@@ -62,10 +67,17 @@ def build(scenario: Sizing, files: Files) -> Case:
 
 
 def _tables(times: pd.DatetimeIndex, details: Any) -> dict[str, pd.DataFrame]:
-    flows, costs = details
+    flows, costs, (cash, years) = details
     split = pd.DataFrame(
         np.array(list(costs.values()), float).reshape(-1, len(Costs._fields)) + 0.0,
         pd.Index(list(costs), name="component"),
         Costs._fields,
     )
-    return {"series": series_table(times, flows), "costs": split.assign(total=split.sum(axis=1))}
+    paid = pd.DataFrame(
+        cash.T[: int(years) + 1] + 0.0, columns=[*Costs._fields, "present_to_date"], dtype=float
+    )
+    return {
+        "series": series_table(times, flows),
+        "costs": split.assign(total=split.sum(axis=1)),
+        "cash_flow": paid.rename_axis("year"),
+    }

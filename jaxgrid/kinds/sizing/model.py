@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import jax.numpy as jnp
 from jax import Array
 
-from ...kernels.economics import Project
+from ...kernels.economics import Asset, Project, cash_flow
 from ...kernels.metrics import METRICS, Year, simulate_year
 from ...kernels.system import Record, trajectory
 from ...kernels.timeloop import Layout
 from ..interface import Numbers, table_of
 from ..plant.wiring import Wiring
 from .draws import Data
+from .schema import MOST_YEARS
 
 
 @dataclass(frozen=True)
@@ -52,4 +54,12 @@ class SizingModel:
     def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
         year = self._year(self.metric_names, numbers, data.record, (), layout)
         metrics = {name: METRICS[name](year) for name in self.metric_names}
-        return metrics, (trajectory(year.system, data.record, (), layout), year.costs)
+        years = jnp.arange(MOST_YEARS + 1, dtype=data.record.load_kw.dtype)
+        # All assets in one array, which compiles much faster than each in turn.
+        assets = [[year.zero + part for part in asset] for asset in year.assets.values()]
+        stacked = Asset._make(
+            jnp.array(assets, years.dtype).reshape(-1, len(Asset._fields), 1).swapaxes(0, 1)
+        )
+        paid, to_date = cash_flow(stacked, year.project, years)
+        cash = jnp.stack([*paid, to_date]).sum(axis=1), year.project.years
+        return metrics, (trajectory(year.system, data.record, (), layout), year.costs, cash)

@@ -13,11 +13,12 @@ from ...scenario.tables import Table
 from ...scenario.uncertainty import Uncertainty
 from ..plant.tables import Plant, Storage
 
+MOST_YEARS = 100
 Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 
 class Project(Table):
-    years: Annotated[Number, Allowed(low=1, high=100, whole=True)] = 25
+    years: Annotated[Number, Allowed(low=1, high=MOST_YEARS, whole=True)] = 25
     discount_rate: Rate = 0.05
     inflation_rate: Rate = 0.0
     salvage: Literal["linear", "none", "annuity"] = "linear"

@@ -1,0 +1,36 @@
+"""Charts of a plant's flows and levels."""
+
+import pandas as pd
+
+from ...report.charts import Chart, over_time
+
+
+def flows_kw(series: pd.DataFrame) -> pd.DataFrame:
+    """Signed so that they add up to the load."""
+    supply = {
+        name: series[f"{name}_kw"]
+        for name in ("pv", "wind", "diesel", "battery", "mobile", "unmet")
+    }
+    losses = {"spilled": -series["spilled_kw"], "converter loss": -series["converter_loss_kw"]}
+    return pd.DataFrame(supply | losses)
+
+
+def dispatch(key: str, title: str, series: pd.DataFrame) -> Chart:
+    loads = {"load": series["load_kw"]}
+    if series["shiftable_kw"].any():
+        loads["with shiftable load"] = series["load_kw"] + series["shiftable_kw"]
+    title += "; below zero: charging and surplus"
+    return over_time(key, title, "power (kW)", series["time"], area=flows_kw(series), step=loads)
+
+
+def levels(series: pd.DataFrame) -> list[Chart]:
+    """A level is that of its step's end."""
+    kinds = (
+        ("battery_soc", "charge", "Battery", "state of charge (fraction)"),
+        ("water_level_m3", "water", "Tanks", "level (m3)"),
+    )
+    return [
+        over_time(key, f"{title}, at each step's end", axis, series["time"], step=series[[column]])
+        for column, key, title, axis in kinds
+        if column in series and series[column].any()
+    ]

@@ -1,0 +1,1 @@
+"""Charts as plain data, drawn in a page or by matplotlib."""

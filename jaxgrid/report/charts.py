@@ -1,0 +1,125 @@
+"""What a report shows, as plain data. It is stored as `charts.json`, so fields keep their names."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+PALETTE = ("#2f6fb0", "#e08a1e", "#3a9a5c", "#c4552d", "#7d5bb0", "#8a6a4f", "#d06fa8",
+           "#6b7280", "#a3a81f", "#2aa5b8")  # fmt: skip
+# So that a source looks the same in every chart.
+_COLOURS = {"pv": "#f0b429", "wind": "#4aa3df", "diesel": "#6b6259", "battery": "#3a9a5c",
+            "storage": "#3a9a5c", "mobile": "#7d5bb0", "unmet": "#d92b2b", "spilled": "#c9ced6",
+            "load": "#111827", "gas": "#b5793a", "grid": "#7d5bb0", "traded": "#d06fa8"}  # fmt: skip
+_MOST_POINTS = 2016
+
+
+def plain(values: Any) -> list[Any]:
+    """Values for JSON: times as text, and numbers to six digits."""
+    array = np.asarray(values)
+    if array.ndim > 1:
+        return [plain(row) for row in array]
+    if array.dtype.kind == "M":
+        return np.datetime_as_string(array, "m").tolist()
+    if array.dtype.kind != "f":
+        return array.tolist()
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in array.tolist()]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Bars and areas stack, gains above zero and losses below. An area holds over each step."""
+
+    name: str
+    style: Literal["bar", "area", "line", "step", "dashed", "marks"]
+    y: list[Any]
+    colour: str
+    low: list[Any] | None = None  # with `high`, a range around each bar
+    high: list[Any] | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    key: str
+    title: str
+    x_label: str
+    y_label: str
+    x: list[Any]
+    x_type: Literal["number", "time", "name"] = "number"
+    traces: list[Trace] = field(default_factory=list)
+    sideways: bool = False  # bars lie, side by side, with the first name on top
+    y: list[Any] | None = None  # the rows of a heat map, or names for the heights 0, 1, ...
+    z: list[list[Any]] | None = None
+    z_label: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table, or without rows a remark."""
+
+    title: str
+    headings: list[str] = field(default_factory=list)
+    rows: list[list[Any]] = field(default_factory=list)
+    note: str = ""
+
+
+Item = Chart | Listing
+
+
+def item_of(stored: Mapping[str, Any]) -> Item:
+    if "headings" in stored:
+        return Listing(**stored)
+    return Chart(**{**stored, "traces": [Trace(**trace) for trace in stored["traces"]]})
+
+
+def listing(title: str, table: pd.DataFrame, note: str = "") -> Listing:
+    columns = [plain(table.index), *(plain(column) for _, column in table.items())]
+    headings = [str(table.index.name or ""), *map(str, table.columns)]
+    return Listing(title, headings, [list(row) for row in zip(*columns, strict=True)], note)
+
+
+def traces(
+    style: Any, columns: Mapping[str, Any] | pd.DataFrame, first_colour: int = 0
+) -> list[Trace]:
+    return [
+        Trace(name, style, plain(y), _COLOURS.get(name) or PALETTE[place % len(PALETTE)])
+        for place, (name, y) in enumerate(columns.items(), first_colour)
+    ]
+
+
+def over_time(
+    key: str,
+    title: str,
+    y_label: str,
+    times: Sequence[Any],
+    **styles: Mapping[str, Any] | pd.DataFrame,
+) -> Chart:
+    """Columns by style, each value holding for its step. Those that are all zero are left out."""
+    times = pd.DatetimeIndex(times)
+    every = -(-len(times) // _MOST_POINTS)
+    step = times[1] - times[0] if len(times) > 1 else pd.Timedelta(hours=1)
+    found: list[Trace] = []
+    for style, columns in styles.items():
+        table = pd.DataFrame({name: np.asarray(y, float) for name, y in columns.items()})
+        table = table.groupby(np.arange(len(table)) // every).mean()
+        if style == "area":
+            table = table.loc[:, table.abs().max() > 1e-5 * table.abs().max(axis=None)]
+        found += traces(style, pd.concat([table, table.tail(1)]), len(found))
+    edges = np.append(times[::every], (times[-1] + step).to_datetime64())
+    return Chart(key, title, "time", y_label, plain(edges), "time", found)
+
+
+def by_day_and_hour(key: str, title: str, label: str, times: Sequence[Any], values: Any) -> Chart:
+    times = pd.DatetimeIndex(times)
+    grid = (
+        pd.Series(np.asarray(values, float))
+        .groupby([times.hour, times.normalize()])
+        .mean()
+        .unstack()
+    )
+    hours, days = plain(grid.index + 0.5), plain(grid.columns + pd.Timedelta(hours=12))
+    return Chart(
+        key, title, "day", "time of day (h)", days, "time", y=hours, z=plain(grid), z_label=label
+    )

@@ -1,0 +1,82 @@
+"""Charts of the sensitivity tables."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..labels import label
+from ..report.charts import Chart, plain, traces
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_BARS = 18
+
+
+def _tornado(table: pd.DataFrame) -> Chart:
+    by_path = table["elasticity"].groupby("path", sort=False)
+    middle = by_path.median()[by_path.apply(np.any)].head(_MOST_BARS)
+    metric, (bars,) = table.attrs["metric"], traces("bar", {"elasticity": middle})
+    title = f"What moves {metric}"
+    if table.index.nlevels > 1:
+        low, high = (plain(end[middle.index]) for end in (by_path.min(), by_path.max()))
+        bars, title = (
+            replace(bars, low=low, high=high),
+            f"{title}: median and range over the designs",
+        )
+    axis = f"elasticity (% change of {metric} for +1% of the number)"
+    return Chart("tornado", title, "", axis, plain(middle.index), "name", [bars], sideways=True)
+
+
+def _sobol(table: pd.DataFrame) -> Chart:
+    shown, names = table.head(_MOST_BARS), {"alone": "first_order", "with interactions": "total"}
+    bars = [
+        replace(
+            bar,
+            low=plain(shown[f"{names[bar.name]}_low"]),
+            high=plain(shown[f"{names[bar.name]}_high"]),
+        )
+        for bar in traces("bar", {meaning: shown[name] for meaning, name in names.items()})
+    ]
+    axis = f"share of the variance of {table.attrs['metric']} (fraction)"
+    title = "Sobol indices, with 95% intervals"
+    return Chart("sobol", title, "", axis, plain(shown.index), "name", bars, sideways=True)
+
+
+def _sweep(table: pd.DataFrame) -> Chart:
+    """Of the first metric."""
+    paths = table.attrs["paths"]
+    metric = table.columns[len(paths)]
+    title, axis = f"{metric} by {' and '.join(paths)}", label(metric, table.attrs["kind"])
+    if len(paths) == 1:
+        line = traces("line", table[[metric]])
+        return Chart("sweep", title, label(paths[0]), axis, plain(table[paths[0]]), traces=line)
+    grid = table.pivot_table(metric, paths[1], paths[0])
+    x_label, y_label = map(label, paths)
+    return Chart(
+        "sweep",
+        title,
+        x_label,
+        y_label,
+        plain(grid.columns),
+        y=plain(grid.index),
+        z=plain(grid),
+        z_label=axis,
+    )
+
+
+def chart_of(table: pd.DataFrame) -> Chart:
+    makers = {"tornado": _tornado, "sobol": _sobol, "sweep": _sweep}
+    if table.attrs.get("figure") not in makers:
+        raise InputError("plot takes a table from study.sensitivity, study.sobol or study.sweep")
+    return makers[table.attrs["figure"]](table)
+
+
+def plot(table: pd.DataFrame) -> "Figure":
+    """The matplotlib figure of a table from `study.sensitivity`, `study.sobol` or `study.sweep`."""
+    from ..report.figures import chart_figure
+
+    return chart_figure(chart_of(table))

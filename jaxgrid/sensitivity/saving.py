@@ -1,0 +1,53 @@
+"""A sensitivity table as a run's folder."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .. import folder, output
+from ..labels import label, number
+from ..report.charts import Item, by_day_and_hour, listing, over_time
+from ..report.page import page
+from .charts import chart_of, plot
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+
+def save(
+    study: "Study",
+    name: str,
+    table: pd.DataFrame,
+    steps: pd.DataFrame | None,
+    out: Path,
+    force: bool,
+) -> None:
+    """`steps` has the slopes by each step of each series."""
+    about, items, tables = table.attrs, list[Item]([chart_of(table)]), {name: table}
+    if steps is not None:
+        tables["steps"] = steps
+        days = steps["time"].dt.normalize().factorize()[0]
+        year, title = steps[days < 366], f"The hours on which {about['metric']} hangs"
+        axis = f"change of {about['metric']} per kW of load in a step"
+        items.append(
+            by_day_and_hour("steps", title, axis, year["time"], year["load.power"])
+            if days[-1] >= 14
+            else over_time("steps", title, axis, year["time"], step=year[["load.power"]])
+        )
+    value = (
+        f"{label(about['metric'], about['kind'])} is {number(about['value'])}."
+        if "value" in about
+        else ""
+    )
+    shown = table.reset_index() if any(table.index.names) else table
+    items.append(
+        listing(
+            "All figures",
+            shown.head(200).set_index(shown.columns[0]),
+            value + f" The rest is in {name}.csv." * (len(shown) > 200),
+        )
+    )
+    record, sheets = study._record("sensitivity") | {"about": about}, {"sensitivity": items}
+    folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), force)
+    output.write_figure(out / f"{name}.png", plot(table))
