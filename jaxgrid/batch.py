@@ -1,7 +1,6 @@
-"""The one batch driver: tiles, chunks, cores and compiler options. docs/speed.md says why."""
+"""The one batch driver: tiles, chunks, devices and compiler options. docs/speed.md says why."""
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
@@ -11,7 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
 
+from . import devices
 from .kernels.timeloop import Layout
 from .program import Batchable, Inputs, Program
 
@@ -35,55 +36,73 @@ CPU = Plan(
 )
 
 
-def plan_for(designs: int, inputs: Inputs) -> Plan:
-    if jax.default_backend() == "cpu":
-        # With many realisations a tile takes long, so small ones share a small batch better.
-        many = inputs.draws is not None and len(inputs.draws.numbers) > 1
-        return replace(CPU, tile=128, tiles_per_chunk=2) if many else CPU
-    # One wide tile, in a few sizes so that a new batch rarely compiles.
-    width = next((size for size in (2**10, 2**13, 2**16) if designs <= size), 2**19)
-    return Plan(tile=width, tiles_per_chunk=1, layout=Layout(unroll=4))
-
-
+GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(unroll=4))
 # For the slopes of a few designs, where compiling a fused backward pass would never pay.
 FEW = Plan(tile=1, tiles_per_chunk=1, layout=Layout())
 
 
-def workers() -> int:
-    """Threads that feed the device. On a CPU one call runs on one core, so each core gets one."""
-    if jax.default_backend() != "cpu":
-        return 1
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def plan_for(
+    program: Batchable, shared: np.ndarray, shape: tuple[int, ...], inputs: Inputs
+) -> Plan:
+    """For designs that are given as an array of this `shape`."""
+    if devices.platform() == "cpu":
+        # With many realisations a tile takes long, so small ones share a small batch better.
+        many = inputs.draws is not None and len(inputs.draws.numbers) > 1
+        return replace(CPU, tile=128, tiles_per_chunk=2) if many else CPU
+    # One wide tile on each device, in a few sizes so that a new batch rarely compiles.
+    each = shape[1] / jax.local_device_count()
+    width = next((size for size in (2**10, 2**13, 2**16) if each <= size), 2**19)
+    if memory := devices.memory_bytes():
+        arguments = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), (shared, inputs))
+        leaves, structure = jax.tree.flatten(arguments)
+        needed = _bytes_a_design(program, shape[0], tuple(leaves), structure)
+        while width > 1 and width * needed > memory / 2:  # the rest is for the optimiser
+            width //= 2
+    return replace(GPU, tile=width)
 
 
-def device_name() -> str:
-    device = jax.devices()[0]
-    return f"cpu ({workers()} cores)" if device.platform == "cpu" else device.device_kind
+@lru_cache(maxsize=128)
+def _bytes_a_design(
+    program: Batchable, rows: int, leaves: tuple[Any, ...], structure: Any
+) -> float:
+    """As the compiler lays out a tile of the smallest size."""
+    shared, inputs = jax.tree.unflatten(structure, leaves)
+    tiles = jax.ShapeDtypeStruct((1, rows, GPU.tile), shared.dtype)
+    with jax.enable_x64(shared.dtype == np.float64):
+        lowered = compiled(program, GPU).lower(shared, tiles, np.ones(1, np.int32), inputs)
+    used = lowered.compile().memory_analysis()
+    return (used.temp_size_in_bytes + used.output_size_in_bytes) / GPU.tile + 8 * rows
 
 
 @cache
 def _threads(process: int) -> ThreadPoolExecutor:
     """One pool for each process, because threads don't survive a fork."""
-    return ThreadPoolExecutor(workers(), "jaxgrid")
+    return ThreadPoolExecutor(devices.workers(), "jaxgrid")
 
 
 def _run_tiles(
     program: Batchable, plan: Plan, shared: Array, tiles: Array, count: Array, data: Inputs
 ) -> Array:
-    """Metrics of the first `count` tiles. The count is a value, so any batch runs this code."""
+    """Metrics of the first `count[0]` tiles. The count is a value, so any batch runs this code."""
 
     def run_tile(i: Array, found: Array) -> Array:
         return found.at[i].set(program(shared, tiles[i], data, plan.layout))
 
     found = jnp.zeros((len(tiles), program.outputs, plan.tile), tiles.dtype)
-    return lax.fori_loop(0, count, run_tile, found)
+    return lax.fori_loop(0, count[0], run_tile, found)
 
 
 @lru_cache(maxsize=128)
-def _compiled(program: Batchable, plan: Plan) -> Callable[..., Array]:
-    return jax.jit(partial(_run_tiles, program, plan), compiler_options=dict(plan.options))
+def compiled(program: Batchable, plan: Plan, over: tuple[Any, ...] = ()) -> Any:
+    """`_run_tiles`. `over` several devices, each has its own tiles and its own count."""
+    run: Any = partial(_run_tiles, program, plan)
+    if len(over) > 1:
+        split, same = PartitionSpec("devices"), PartitionSpec()
+        mesh = Mesh(np.array(over), ("devices",))
+        run = jax.shard_map(
+            run, mesh=mesh, in_specs=(same, split, split, same), out_specs=split, check_vma=False
+        )
+    return jax.jit(run, compiler_options=dict(plan.options))
 
 
 def evaluate(
@@ -95,25 +114,31 @@ def evaluate(
 ) -> np.ndarray:
     """From `varied` as [paths, designs] to [metrics, designs], in the precision of `varied`."""
     paths, designs = varied.shape
-    plan = plan or plan_for(designs, data)
-    run_tiles = _compiled(program, plan)
+    plan = plan or plan_for(program, shared, varied.shape, data)
+    over = tuple(jax.local_devices()) if jax.local_device_count() > 1 else ()
+    run_tiles, ways = compiled(program, plan, over), len(over) or 1
     found = np.empty((program.outputs, designs), varied.dtype)
 
     def run_chunk(start: int, stop: int) -> None:
         count = -(-(stop - start) // plan.tile)
         # The last design fills up its tile, so that no lane computes on nonsense.
         rows = np.minimum(np.arange(start, start + count * plan.tile), stop - 1)
-        tiles = np.zeros((plan.tiles_per_chunk, paths, plan.tile), varied.dtype)
-        tiles[:count] = varied[:, rows].reshape(paths, count, plan.tile).swapaxes(0, 1)
+        # Tiles are dealt to the devices in turn.
+        turn, device = np.divmod(np.arange(count), ways)
+        slots, counts = device * plan.tiles_per_chunk + turn, np.bincount(device, minlength=ways)
+        tiles = np.zeros((ways * plan.tiles_per_chunk, paths, plan.tile), varied.dtype)
+        tiles[slots] = varied[:, rows].reshape(paths, count, plan.tile).swapaxes(0, 1)
         with jax.enable_x64(varied.dtype == np.float64):  # the setting belongs to a thread
-            metrics = np.asarray(run_tiles(shared, tiles, np.int32(count), data))[:count]
+            metrics = np.asarray(run_tiles(shared, tiles, counts.astype(np.int32), data))[slots]
         found[:, start:stop] = np.hstack(list(metrics))[:, : stop - start]
 
-    # Chunks shrink towards the end, so that all cores finish together.
-    start, jobs = 0, []
+    start, jobs, threads = 0, [], devices.workers()
     while start < designs:
+        # Chunks shrink towards the end, so that all threads finish together.
         left = -(-(designs - start) // plan.tile)
-        count = min(max(left // (2 * workers()), 1), plan.tiles_per_chunk)
+        count = min(
+            max(left // (2 * threads), 1) if threads > 1 else left, ways * plan.tiles_per_chunk
+        )
         stop = min(start + count * plan.tile, designs)
         jobs.append(_threads(os.getpid()).submit(run_chunk, start, stop))
         start = stop
@@ -126,13 +151,14 @@ def evaluate(
     return found
 
 
-def evaluate_traced(program: Program, shared: Array, varied: Array, data: Inputs) -> Array:
+def evaluate_traced(
+    program: Program, plan: Plan, shared: Array, varied: Array, data: Inputs
+) -> Array:
     """`evaluate` for use inside compiled code, where it runs on one device or one core."""
     paths, designs = varied.shape
-    plan = plan_for(designs, data)
     padded = jnp.pad(varied, ((0, 0), (0, -designs % plan.tile)), "edge")
     tiles = padded.reshape(paths, -1, plan.tile).swapaxes(0, 1)
-    found = _run_tiles(program, plan, shared, tiles, jnp.int32(len(tiles)), data)
+    found = _run_tiles(program, plan, shared, tiles, jnp.array([len(tiles)]), data)
     return found.swapaxes(0, 1).reshape(program.outputs, -1)[:, :designs]
 
 
@@ -143,4 +169,5 @@ def details(
     """One design in full, in one realisation."""
     draw = jax.tree.map(lambda column: column[realisation], inputs.draws)
     numbers, data = program.realised(shared, shared[:0], inputs.data, draw)
-    return program.model.details(numbers, data, Layout(whole=plan_for(1, inputs).layout.whole))
+    with jax.default_matmul_precision("highest"):
+        return program.model.details(numbers, data, Layout(whole=devices.platform() == "cpu"))

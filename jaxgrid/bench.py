@@ -6,26 +6,26 @@ from typing import Any
 
 import jax
 
-from . import batch
+from . import devices
 from .errors import InputError
+from .evaluator import Evaluator
 from .search.goals import Goals
-from .study import Study
 
 
-def bench(study: Study, designs: int, rounds: int = 5) -> dict[str, Any]:
+def bench(evaluator: Evaluator, designs: int, rounds: int = 5) -> dict[str, Any]:
     """Time `evaluate` on random designs, for the metrics that the study's search needs."""
-    if not study.variables:
+    if not evaluator.variables:
         raise InputError("nothing to vary: no number in the scenario is a range")
-    columns = study._random_designs(designs, seed=0)
-    metrics = Goals.of(study._scenario.search).metrics
+    columns = evaluator.space.random(designs, seed=0)
+    metrics = Goals.of(evaluator.scenario.search).metrics
     seconds = []
     for _ in range(rounds + 1):
         start = time.perf_counter()
-        study.evaluate(columns, metrics)
+        evaluator.evaluate(columns, metrics)
         seconds.append(time.perf_counter() - start)
     steady = statistics.median(seconds[1:])
     return {
-        "device": batch.device_name(),
+        "device": devices.name(),
         "jax": jax.__version__,
         "metrics": list(metrics),
         "designs": designs,

@@ -22,6 +22,10 @@ class InfeasibleError(Exception):
         self.metrics = metrics
 
 
+class LostError(Exception):
+    """Another process of the same run has stopped answering."""
+
+
 @contextmanager
 def within(place: str) -> Iterator[None]:
     """Put `place` in front of each line of any `InputError` raised inside."""

@@ -1,5 +1,6 @@
 """Writing results so that nothing is lost: whole files or none, and no overwriting unasked."""
 
+import glob
 import json
 import math
 import os
@@ -42,11 +43,13 @@ def write_together(files: Mapping[Path, Writer]) -> None:
 
     The last of several is removed before any other is replaced, so it can vouch for them.
     """
-    partials = {path: path.with_name(f".{path.name}.partial") for path in files}
+    partials = {path: path.with_name(f".{path.name}.{os.getpid()}.partial") for path in files}
     try:
         try:
             for path, write in files.items():
                 path.parent.mkdir(parents=True, exist_ok=True)
+                for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+                    stale.unlink(missing_ok=True)  # from a process that was killed
                 write(partials[path])
                 with partials[path].open("r+b") as file:
                     os.fsync(file.fileno())

@@ -94,7 +94,8 @@ class Program:
 
         def run(draw: Draws | None) -> dict[str, Array]:
             numbers, own = self.realised(shared, varied, data, draw)
-            with smoothing(self.smooth):
+            # A GPU would round the factors of a matrix product to ten bits.
+            with smoothing(self.smooth), jax.default_matmul_precision("highest"):
                 found = self.model.metrics(names, numbers, own, shape, layout)
             return {name: jnp.broadcast_to(found[name], shape) for name in names}
 

@@ -52,6 +52,7 @@ class Realisations:
         self.random = bool(self.uncertain or case.draw)
         self.count = (table.realisations or case.realisations or 32) if self.random else 1
         self.fresh_count = table.fresh_realisations or max(self.count, 32)
+        self.own = self.draw()
 
     def draw(self, fresh: bool = False) -> Draws | None:
         """The study's own draws, or others that a search has never seen."""

@@ -89,7 +89,7 @@ class Result(_Reported):
 
     `front` has a row for each feasible, non-dominated design, and a column for each variable and
     metric. It is sorted by the first objective, best first. `history` has a row for each of about
-    fifty checkpoints. `tables` has the chosen schedule's, in a study that plans one.
+    fifty milestones. `tables` has the chosen schedule's, in a study that plans one.
     """
 
     front: pd.DataFrame

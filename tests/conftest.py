@@ -1,5 +1,11 @@
+import os
+
 import jax
 import pytest
+
+# The commands would fill the user's cache, and hide what compiles.
+os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+jax.config.update("jax_enable_compilation_cache", False)
 
 
 @pytest.fixture(autouse=True)

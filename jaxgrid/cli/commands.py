@@ -10,6 +10,7 @@ from ..errors import within
 from ..examples import EXAMPLES
 from ..labels import label, number
 from .display import print_frame, print_rows
+from .machines import anywhere, open_study
 from .options import (
     Decimal,
     Encoding,
@@ -22,7 +23,6 @@ from .options import (
     Settings,
     Sheet,
     exit_codes,
-    open_study,
     overrides,
     print_json,
 )
@@ -92,6 +92,7 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
 
 
 @app.command()
+@anywhere
 def simulate(
     scenario: Scenario,
     out: Annotated[
@@ -113,7 +114,7 @@ def simulate(
             run = study.simulate(realisation=realisation)
         if out:
             run.save(out, force)
-    fixed = {p: study._numbers[p] for p in overrides(settings) if p in study._numbers}
+    fixed = {p: study._space.numbers[p] for p in overrides(settings) if p in study._space.numbers}
     design, costs = fixed | run.design, run.tables.get("costs", pd.DataFrame())
     if as_json:
         return print_json(
@@ -123,7 +124,10 @@ def simulate(
         print_rows(["design", "value"], shown.items())
     print_rows(
         ["metric", "value"],
-        ((label(name, study._scenario.kind), value) for name, value in run.metrics.items()),
+        (
+            (label(name, study._evaluator.scenario.kind), value)
+            for name, value in run.metrics.items()
+        ),
     )
     if len(costs):
         print_frame(costs.rename_axis(f"cost by {costs.index.name}"))
@@ -131,13 +135,14 @@ def simulate(
         print_frame(trips.rename_axis("stage tripped"))
     if run.metrics.get("collapsed"):
         print("The frequency collapses: this design is infeasible.")
-    if (count := study._realisations.count) > 1:
+    if (count := study._evaluator.realisations.count) > 1:
         print(f"This is realisation {realisation} of 0 to {count - 1}; evaluate gives their mean.")
     if out:
         print(f"Wrote {out}; open {out / 'report.html'}")
 
 
 @app.command()
+@anywhere
 def evaluate(
     scenario: Scenario,
     designs: Annotated[Path, typer.Argument(help="A table: a column per path.")],
@@ -159,19 +164,25 @@ def evaluate(
     with exit_codes(as_json):
         output.check_writable([out], force)
         study = open_study(scenario, settings)
-        names = study._metric_names(metric or None)
+        names = study._evaluator.metric_names(metric or None)
         table, labels = read_designs(
-            designs, study._allowed, study.metrics, decimal=decimal, sheet=sheet, encoding=encoding
+            designs,
+            study._space.allowed,
+            study.metrics,
+            decimal=decimal,
+            sheet=sheet,
+            encoding=encoding,
         )
         with within(str(designs)):
             metrics = study.evaluate(table, names)
-        output.write_csv(out, labels.join(table).join(metrics.astype(study._dtype)))
+        output.write_csv(out, labels.join(table).join(metrics.astype(study._evaluator.dtype)))
     if as_json:
         return print_json({"designs": len(table), "out": str(out)})
     print(f"Wrote {len(table):,} rows to {out}")
 
 
 @app.command()
+@anywhere
 def optimize(
     scenario: Scenario,
     out: Annotated[Path, typer.Option(help="A folder for the results.")],
@@ -180,15 +191,15 @@ def optimize(
     generations: Generations = None,
     seed: Seed = None,
     refine: Annotated[bool, typer.Option("--refine", help="Polish by gradients.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the last checkpoint.")
+    ] = False,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Search for the Pareto front of designs."""
-    from .. import folder
-
     with exit_codes(as_json):
-        folder.check_free(out, ("front", "history", "schedule"), force)
         study = open_study(scenario, settings)
         with within(scenario):
             result = study.optimize(
@@ -198,8 +209,10 @@ def optimize(
                 seed=seed,
                 refine=refine or None,
                 progress=True,
+                out=out,
+                resume=resume,
+                force=force,
             )
-        result.save(out, force)
     effort = {key: result._record[key] for key in ("evaluations", "seconds", "bounds")}
     if as_json:
         picks = result.picks.to_dict("index")
@@ -212,12 +225,14 @@ def optimize(
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
     shown = dict.fromkeys([*sizes, *judged, *_HEADLINE_METRICS])
     print_frame(
-        result.picks[[name for name in shown if name in result.front]].T, kind=study._scenario.kind
+        result.picks[[name for name in shown if name in result.front]].T,
+        kind=study._evaluator.scenario.kind,
     )
     print(f"Wrote {out}; open {out / 'report.html'}")
 
 
 @app.command()
+@anywhere
 def compare(
     scenario: Scenario,
     algorithms: Annotated[str, typer.Option(help="Names, separated by commas.")],
@@ -250,7 +265,7 @@ def compare(
             )
         if out:
             found.save(out, force)
-    measure = label(found.measure, study._scenario.kind)
+    measure = label(found.measure, study._evaluator.scenario.kind)
     evaluations = int(found.history["evaluations"].max())
     if as_json:
         table = found.table.to_dict("index")
@@ -262,7 +277,7 @@ def compare(
     print(f"Wrote {out}" if out else "Add --out DIR for the convergence plot.")
 
 
-app.command()(sensitivity)
+app.command()(anywhere(sensitivity))
 
 
 @app.command()
@@ -281,6 +296,7 @@ def report(
 
 
 @app.command()
+@anywhere
 def bench(
     scenario: Scenario = "sand-point",
     designs: Annotated[int, typer.Option(min=1, max=10**7, help="Designs in a batch.")] = 16_384,
@@ -291,7 +307,7 @@ def bench(
     from ..bench import bench
 
     with exit_codes(as_json):
-        found = bench(open_study(scenario, settings), designs)
+        found = bench(open_study(scenario, settings)._evaluator, designs)
     if as_json:
         return print_json(found)
     print(

@@ -5,14 +5,11 @@ import tomllib
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from ..errors import InfeasibleError, InputError, InputWarning
-
-if TYPE_CHECKING:
-    from ..study import Study
+from ..errors import InfeasibleError, InputError, InputWarning, LostError
 
 Scenario = Annotated[str, typer.Argument(help="A scenario file, or a bundled example's name.")]
 Settings = Annotated[
@@ -46,12 +43,6 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return parsed
 
 
-def open_study(scenario: str, settings: list[str] | None) -> "Study":
-    from ..study import load
-
-    return load(scenario, overrides(settings))
-
-
 def print_json(value: Any) -> None:
     from ..output import to_json
 
@@ -60,15 +51,18 @@ def print_json(value: Any) -> None:
 
 @contextmanager
 def exit_codes(as_json: bool) -> Iterator[None]:
-    """End with a message instead of a traceback: 2 for bad input, 3 if no design will do."""
+    """End with a message instead of a traceback."""
+    codes = {LostError: 1, InputError: 2, InfeasibleError: 3, KeyboardInterrupt: 130}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             yield
-    except (InputError, InfeasibleError) as error:
-        for line in str(error).split("\n"):
+    except (LostError, InputError, InfeasibleError, KeyboardInterrupt) as error:
+        code = next(code for kind, code in codes.items() if isinstance(error, kind))
+        text = f"interrupted; {error}".removesuffix("; ") if code == 130 else str(error)
+        for line in text.split("\n"):
             print(f"error: {line}", file=sys.stderr)
         if as_json:
-            print_json({"error": str(error), **vars(error)})
-        raise typer.Exit(2 if isinstance(error, InputError) else 3) from None
+            print_json({"error": text, **vars(error)})
+        raise typer.Exit(code) from None

@@ -8,6 +8,7 @@ import typer
 from ..errors import InputError, within
 from ..labels import label, number
 from .display import print_frame
+from .machines import open_study
 from .options import (
     Decimal,
     Encoding,
@@ -17,7 +18,6 @@ from .options import (
     Settings,
     Sheet,
     exit_codes,
-    open_study,
     print_json,
 )
 
@@ -84,7 +84,7 @@ def sensitivity(
         given = (
             read_designs(
                 designs,
-                study._allowed,
+                study._space.allowed,
                 study.metrics,
                 decimal=decimal,
                 sheet=sheet,
@@ -102,12 +102,12 @@ def sensitivity(
                 table = study.sensitivity(given, metric, raw=raw)
         if out:
             steps = None
-            if "value" in table.attrs and study._case.step_slopes:
+            if "value" in table.attrs and study._evaluator.case.step_slopes:
                 steps = study.step_sensitivity({}, metric, raw=raw)
-            save(study, stem, table, steps, out, force)
+            save(study._evaluator, stem, table, steps, out, force)
     if as_json:
         return print_json(_as_json(table))
-    _show(table, metric, study._scenario.kind)
+    _show(table, metric, study._evaluator.scenario.kind)
     print(f"Wrote {out}; open {out / 'report.html'}" if out else "Add --out DIR for a report.")
 
 

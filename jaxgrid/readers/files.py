@@ -24,6 +24,7 @@ class Files:
         self._borrowed = borrowed or {}
         self._contents: dict[str, bytes] = {}
         self.parsed: dict[Any, Any] = {}  # for readers, as several series may share a file
+        self.scenario_file: str | None = None
         self.hashes: dict[str, str] = {}
         self.warnings: list[str] = []
 

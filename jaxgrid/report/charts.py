@@ -1,6 +1,6 @@
 """What a report shows, as plain data. It is stored as `charts.json`, so fields keep their names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,12 +12,13 @@ PALETTE = ("#2f6fb0", "#e08a1e", "#3a9a5c", "#c4552d", "#7d5bb0", "#8a6a4f", "#d
 # So that a source looks the same in every chart.
 _COLOURS = {"pv": "#f0b429", "wind": "#4aa3df", "diesel": "#6b6259", "battery": "#3a9a5c",
             "storage": "#3a9a5c", "mobile": "#7d5bb0", "unmet": "#d92b2b", "spilled": "#c9ced6",
-            "load": "#111827", "gas": "#b5793a", "grid": "#7d5bb0", "traded": "#d06fa8"}  # fmt: skip
+            "load": "#111827", "gas": "#b5793a", "grid": "#7d5bb0",
+            "traded": "#d06fa8"}  # fmt: skip
 _MOST_POINTS = 2016
 
 
-def plain(values: Any) -> list[Any]:
-    """Values for JSON: times as text, and numbers to six digits."""
+def plain(values: Any, digits: int = 6) -> list[Any]:
+    """Values for JSON: times as text, and numbers rounded."""
     array = np.asarray(values)
     if array.ndim > 1:
         return [plain(row) for row in array]
@@ -25,7 +26,9 @@ def plain(values: Any) -> list[Any]:
         return np.datetime_as_string(array, "m").tolist()
     if array.dtype.kind != "f":
         return array.tolist()
-    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in array.tolist()]
+    return [
+        float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in array.tolist()
+    ]
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ def item_of(stored: Mapping[str, Any]) -> Item:
 
 
 def listing(title: str, table: pd.DataFrame, note: str = "") -> Listing:
-    columns = [plain(table.index), *(plain(column) for _, column in table.items())]
+    columns = [plain(table.index), *(plain(column, 12) for _, column in table.items())]
     headings = [str(table.index.name or ""), *map(str, table.columns)]
     return Listing(title, headings, [list(row) for row in zip(*columns, strict=True)], note)
 
@@ -93,7 +96,7 @@ def over_time(
     key: str,
     title: str,
     y_label: str,
-    times: Sequence[Any],
+    times: Any,
     **styles: Mapping[str, Any] | pd.DataFrame,
 ) -> Chart:
     """Columns by style, each value holding for its step. Those that are all zero are left out."""
@@ -111,7 +114,7 @@ def over_time(
     return Chart(key, title, "time", y_label, plain(edges), "time", found)
 
 
-def by_day_and_hour(key: str, title: str, label: str, times: Sequence[Any], values: Any) -> Chart:
+def by_day_and_hour(key: str, title: str, label: str, times: Any, values: Any) -> Chart:
     times = pd.DatetimeIndex(times)
     grid = (
         pd.Series(np.asarray(values, float))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations, cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,11 @@ def _draw_traces(axes: Axes, chart: Chart, x: np.ndarray) -> None:
                 axes.hlines(at, *np.array([trace.low, trace.high], float), color="0.2", lw=1)
         elif trace.style in ("bar", "area"):
             for side, part in enumerate((np.fmax(y, 0), np.fmin(y, 0))):
-                look = {"color": trace.colour, "lw": 0, "label": None if side else name}
+                look: dict[str, Any] = {
+                    "color": trace.colour,
+                    "lw": 0,
+                    "label": None if side else name,
+                }
                 if trace.style == "bar":
                     axes.bar(x, part, bottom=stacks[side], **look)
                 else:
@@ -48,7 +53,7 @@ def chart_figure(chart: Chart) -> Figure:
     figure = Figure((8.5, height), layout="constrained")
     axes = figure.add_subplot()
     along, across = (axes.yaxis, axes.xaxis) if chart.sideways else (axes.xaxis, axes.yaxis)
-    x = np.array(chart.x, {"number": float, "time": "datetime64[m]", "name": str}[chart.x_type])
+    x = np.array(chart.x, {"number": "f8", "time": "datetime64[m]", "name": "U"}[chart.x_type])
     if chart.x_type == "name":
         along.set_ticks(x := np.arange(len(x)), list(map(_text, chart.x)))
     across.set_major_formatter(FuncFormatter(lambda value, _: number(value)))

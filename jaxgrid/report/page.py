@@ -3,7 +3,7 @@
 import base64
 import dataclasses
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..labels import label, number
+from ..scenario.tables import flattened, is_range
 from .charts import PALETTE, Chart, Item, Listing
 
 # Nothing may be fetched. Plotly compiles its WebGL code with eval.
@@ -106,15 +107,11 @@ def _recommended(front: Front, record: Mapping[str, Any]) -> str:
     )
 
 
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[list[str]]:
-    for key, value in tree.items():
-        if isinstance(value, dict) and {"min", "max"} <= value.keys() <= {"min", "max", "default"}:
-            yield [prefix + key, f"from {value['min']:,g} to {value['max']:,g}"]
-        elif isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        elif value not in ([], ""):
-            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-            yield [prefix + key, text[:300] + "..." * (len(text) > 300)]
+def _written(value: Any) -> str:
+    if is_range(value):
+        return f"from {value['min']:,.10g} to {value['max']:,.10g}"
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text[:300] + "..." * (len(text) > 300)
 
 
 def _inputs(record: Mapping[str, Any]) -> str:
@@ -128,7 +125,7 @@ def _inputs(record: Mapping[str, Any]) -> str:
     items = [Listing("Series as read", headings, series, zone)] * bool(series)
     made = [[name, version] for name, version in record["versions"].items()]
     made += [[key, str(record[key])] for key in ("device", "seed", "evaluations") if key in record]
-    keys = list(_flat(record["scenario"]))
+    keys = [[key, _written(v)] for key, v in flattened(record["scenario"]) if v not in ([], "")]
     folded = (
         (
             "The scenario, with its defaults",

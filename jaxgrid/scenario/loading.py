@@ -40,7 +40,7 @@ def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
         raise InputError(f"no such file, and {unknown('example', str(source), examples.EXAMPLES)}")
     else:
         files = Files(path.parent)
-    text = files.text(path.name)
+    text, files.scenario_file = files.text(path.name), path.name
     if text.guessed:
         files.warn(f"{path.name} is not UTF-8, and is read as Windows-1252; save it as UTF-8")
     try:

@@ -134,3 +134,16 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A resolved table's values by dotted path. A range is one value."""
+    for key, value in tree.items():
+        if isinstance(value, dict) and not is_range(value):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def is_range(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() - {"default"} == {"min", "max"}

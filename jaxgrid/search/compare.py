@@ -10,23 +10,22 @@ import pandas as pd
 
 from .. import output
 from ..errors import InputError
+from ..evaluator import Evaluator
 from .engine import progress_bar
 from .front import front_of
-from .history import Checkpoint, hypervolume_beside
+from .history import Milestone, hypervolume_beside
 from .indicators import indicators, non_dominated, scaling
 from .optimize import Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..study import Study
-
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """`measure` names the quality: "hypervolume", the one objective, or "z" for several as one.
 
-    `table` has a row for each algorithm, and `history` one for each checkpoint of each run.
+    `table` has a row for each algorithm, and `history` one for each milestone of each run.
     """
 
     measure: str
@@ -50,21 +49,25 @@ class Comparison:
 
 
 def compare(
-    study: "Study", algorithms: Sequence[str], runs: int, changes: Mapping[str, Any], progress: bool
+    evaluator: Evaluator,
+    algorithms: Sequence[str],
+    runs: int,
+    changes: Mapping[str, Any],
+    progress: bool,
 ) -> Comparison:
     if isinstance(algorithms, str) or not algorithms or not isinstance(runs, int) or runs < 1:
         raise InputError("compare needs a list of algorithms, and at least one run")
-    jobs = {name: Job(study, {**changes, "algorithm": name}) for name in algorithms}
-    trails: dict[tuple[str, int], list[Checkpoint]] = {}
+    jobs = {name: Job(evaluator, {**changes, "algorithm": name}) for name in algorithms}
+    trails: dict[tuple[str, int], list[Milestone]] = {}
     with progress_bar("Runs", len(jobs) * runs, progress) as report:
         for name, job in jobs.items():
             job.run(generations=1)  # compiles, so that no run's time includes that
             for seed in range(job.search.seed, job.search.seed + runs):
-                last, trails[name, seed] = job.run(seed=seed, stall_generations=None)
+                last, trails[name, seed], _ = job.run(seed=seed, stall_generations=None)
                 report(len(trails))
     fronts = [trail[-1].front for trail in trails.values() if len(trail[-1].front)]
     if not fronts:
-        front_of(study, job.goals, job.paths, last, [])  # raises, naming the nearest miss
+        front_of(evaluator, job.goals, job.paths, last, [])  # raises, naming the nearest miss
 
     measure, sign, quality, extras = _measures(jobs, fronts)
     history = pd.DataFrame(

@@ -1,4 +1,4 @@
-"""An algorithm, compiled, and the loop that runs it between checkpoints."""
+"""An algorithm, compiled, and the loop that runs it."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from ..algorithms import ALGORITHMS, Algorithm, Space, Task, evolve, settings_of
 from ..algorithms.interface import Population, UnsuitableError
 from ..errors import InputError, unknown
 from ..scenario.search import Budget, Tuning
-from .history import Checkpoint, Stall
+from .history import Milestone, Stall
 
 
 class Recipe(NamedTuple):
@@ -64,6 +64,32 @@ class Problem(NamedTuple):
     starts: Array | None = None
 
 
+class Progress(NamedTuple):
+    """All that a search needs to go on."""
+
+    state: Any
+    generation: int
+    seconds: float
+    milestones: list[Milestone]
+
+
+class Watch(NamedTuple):
+    """How a search is resumed, kept (if due, or at once) and stopped."""
+
+    restore: Callable[[Progress], Progress] | None = None
+    keep: Callable[[Progress, bool], None] = lambda now, at_once: None
+    interrupted: Callable[[], bool] = lambda: False
+
+
+UNWATCHED = Watch()
+
+
+class Outcome(NamedTuple):
+    best: Population
+    milestones: list[Milestone]
+    finished: bool = True
+
+
 class Engine:
     """`score(inputs, x)` gives the objectives and violations of candidates, a row each."""
 
@@ -90,36 +116,62 @@ class Engine:
         return self._run(problem, state, generations)
 
     def search(
-        self, problem: Problem, search: Budget, report: Callable[[int], None] = lambda done: None
-    ) -> tuple[Population, list[Checkpoint]]:
-        """The best that is found, and how the search went."""
-        started = time.perf_counter()
-        # About fifty checkpoints. Between them the progress bar moves every 65,536 designs or less.
-        interval = max(search.generations // 50, 1)
+        self,
+        problem: Problem,
+        search: Budget,
+        report: Callable[[int], None] = lambda done: None,
+        watch: Watch = UNWATCHED,
+        advance: Callable[[Problem, Any, int], Any] | None = None,
+    ) -> Outcome:
+        """The result doesn't depend on how the generations are cut into calls of `advance`."""
+        now = Progress(self._init(problem, search.seed), 0, 0.0, [])
+        now = watch.restore(now) if watch.restore else now
+        started, stride = time.perf_counter() - now.seconds, 1
+        interval = max(search.generations // 50, 1)  # for about fifty milestones
         if search.stall_generations:
             interval = min(interval, max(search.stall_generations // 2, 1))
-        stride = max(2**16 // search.population, 1)
         stall = Stall(search.stall_generations, search.stall_tolerance)
-        state, done, checkpoints = self._init(problem, search.seed), 0, []
-        while True:
-            goal = min(done + interval, search.generations)
-            while done < goal:
-                generations = min(stride, goal - done)
-                state = jax.block_until_ready(self.advance(problem, state, generations))
-                done += generations
-                report(done)
-            best = jax.tree.map(np.asarray, self._best(problem, state))
-            checkpoints.append(Checkpoint.of(best, done, time.perf_counter() - started))
-            if done == search.generations or stall.reached(checkpoints[-1]):
-                return best, checkpoints
+        stalled = any([stall.reached(milestone) for milestone in now.milestones])
+
+        def best() -> Population:
+            return jax.tree.map(np.asarray, self._best(problem, now.state))
+
+        def milestone() -> Milestone:
+            return Milestone.of(best(), now.generation, now.seconds)
+
+        def finished() -> bool:
+            return stalled or now.generation == search.generations
+
+        try:
+            while not finished() and not (now.generation and watch.interrupted()):
+                goal = min((now.generation // interval + 1) * interval, search.generations)
+                count = min(stride, goal - now.generation)
+                state = jax.block_until_ready((advance or self.advance)(problem, now.state, count))
+                seconds = time.perf_counter() - started
+                # Calls take about half a second, so that Ctrl-C and the progress bar needn't wait.
+                stride = max(
+                    min(int(count * 0.5 / (seconds - now.seconds + 1e-9)), 8 * stride, interval), 1
+                )
+                now = Progress(state, now.generation + count, seconds, now.milestones)
+                if now.generation == goal:
+                    now = now._replace(milestones=[*now.milestones, milestone()])
+                    stalled = stall.reached(now.milestones[-1])
+                report(now.generation)
+                watch.keep(now, False)
+        finally:
+            if now.generation:
+                watch.keep(now, True)
+        reached = now.milestones and now.milestones[-1].generation == now.generation
+        return Outcome(best(), now.milestones + ([] if reached else [milestone()]), finished())
 
 
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import MofNCompleteColumn
+    from rich.progress import Progress as Bar
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), disable=not shown) as bar:
+    columns = (*Bar.get_default_columns(), MofNCompleteColumn())
+    with Bar(*columns, console=Console(stderr=True), disable=not shown) as bar:
         task = bar.add_task(title, total=total)
         yield lambda done: bar.update(task, completed=done)

@@ -1,17 +1,13 @@
 """From an optimiser's last population to a front that can be trusted."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from ..algorithms.interface import Population
 from ..errors import InfeasibleError
+from ..evaluator import Evaluator
 from .goals import Goals, within_bounds
 from .indicators import non_dominated
-
-if TYPE_CHECKING:
-    from ..study import Study
 
 
 def _as_written(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -19,35 +15,34 @@ def _as_written(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return values.astype(dtype).astype(str).astype(float)
 
 
-def designs_of(study: "Study", paths: tuple[str, ...], x: np.ndarray) -> pd.DataFrame:
+def designs_of(evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray) -> pd.DataFrame:
     """An optimiser's rows as a table, within the bounds as the scenario writes them."""
-    columns = dict(zip(paths, _as_written(x, study._dtype).T, strict=True))
+    columns = dict(zip(paths, _as_written(x, evaluator.dtype).T, strict=True))
     return pd.DataFrame(
         {
-            path: columns[path].clip(*bounds).astype(int if study._allowed[path].whole else float)
-            for path, bounds in study.variables.items()
+            path: columns[path]
+            .clip(*bounds)
+            .astype(int if evaluator.space.allowed[path].whole else float)
+            for path, bounds in evaluator.variables.items()
         }
     )
 
 
 def front_of(
-    study: "Study", goals: Goals, paths: tuple[str, ...], last: Population, notes: list[str]
+    evaluator: Evaluator, goals: Goals, paths: tuple[str, ...], last: Population, notes: list[str]
 ) -> pd.DataFrame:
     """The feasible, non-dominated, distinct members of `last`, with every metric.
 
     In a random study the metrics come from fresh draws, and `notes` gains what they changed.
     """
-    feasible, random = last.violation.min() == 0, study._realisations.random
+    feasible, random = last.violation.min() == 0, evaluator.realisations.random
     rows = np.flatnonzero(last.violation == last.violation.min())[: None if feasible else 1]
-    designs = designs_of(study, paths, np.asarray(last.x)[rows])
-    names, inputs = [*study.metrics, *goals.metrics], study._inputs
+    designs = designs_of(evaluator, paths, np.asarray(last.x)[rows])
+    names = [*evaluator.metrics, *goals.metrics]
     if random and feasible:
         names += [f"{name}_se" for name in goals.metrics if not name.endswith("_se")]
-        draws = study._realisations.draw(fresh=True)
-        study._realisations.check(study._numbers, draws)
-        inputs = study._placed(draws)
-    metrics = study._evaluate(designs, names, inputs)
-    metrics[:] = _as_written(metrics.to_numpy(), study._dtype)
+    metrics = evaluator.evaluate(designs, names, fresh=random and bool(feasible))
+    metrics[:] = _as_written(metrics.to_numpy(), evaluator.dtype)
     if not feasible:
         raise _nearest_miss(goals, designs.to_dict("records")[0], metrics.iloc[0].to_dict())
 

@@ -78,7 +78,7 @@ def minimize(
         warnings.warn(warning, InputWarning, stacklevel=2)
     engine = Engine(recipe, lambda inputs, x: jax.vmap(score_one)(x))
     with progress_bar("Generations", budget.generations, progress) as report:
-        last, checkpoints = engine.search(Problem(space, budget.generations), budget, report)
+        last, milestones, _ = engine.search(Problem(space, budget.generations), budget, report)
 
     x, objectives, violation = map(np.asarray, last)
     if violation.min() > 0:
@@ -91,4 +91,4 @@ def minimize(
         )
     rows = np.flatnonzero(violation == 0)
     rows = rows[non_dominated(objectives[rows])]
-    return Minima(x[rows], objectives[rows], history_table(checkpoints, budget.population))
+    return Minima(x[rows], objectives[rows], history_table(milestones, budget.population))

@@ -11,17 +11,17 @@ from ..algorithms.interface import Population
 from .indicators import hypervolume, non_dominated, scaling
 
 
-class Checkpoint(NamedTuple):
+class Milestone(NamedTuple):
     generation: int
     seconds: float
     front: np.ndarray  # objectives to minimise; no rows while nothing is feasible
     violation: float
 
     @staticmethod
-    def of(best: Population, generation: int, seconds: float) -> "Checkpoint":
+    def of(best: Population, generation: int, seconds: float) -> "Milestone":
         feasible = np.asarray(best.objectives, float)[np.asarray(best.violation) == 0]
         front = feasible[non_dominated(feasible)]
-        return Checkpoint(generation, seconds, front, float(best.violation.min()))
+        return Milestone(generation, seconds, front, float(best.violation.min()))
 
 
 @dataclass
@@ -30,16 +30,16 @@ class Stall:
 
     generations: int | None
     tolerance: float
-    _last_gain: Checkpoint | None = None
+    _last_gain: Milestone | None = None
 
-    def reached(self, now: Checkpoint) -> bool:
+    def reached(self, now: Milestone) -> bool:
         if self.generations is None:
             return False
         if self._last_gain is None or self._gained(self._last_gain, now):
             self._last_gain = now
         return now.generation - self._last_gain.generation >= self.generations
 
-    def _gained(self, before: Checkpoint, now: Checkpoint) -> bool:
+    def _gained(self, before: Milestone, now: Milestone) -> bool:
         if not len(before.front) or not len(now.front):
             return now.violation < before.violation * (1 - self.tolerance)
         scale = scaling(np.vstack([before.front, now.front]))
@@ -57,9 +57,7 @@ def hypervolume_beside(reference: np.ndarray) -> Callable[[np.ndarray], float]:
     return lambda front: hypervolume(scale(front))
 
 
-def history_table(
-    checkpoints: Sequence[Checkpoint], population: int, sign: int = 1
-) -> pd.DataFrame:
+def history_table(milestones: Sequence[Milestone], population: int, sign: int = 1) -> pd.DataFrame:
     """`sign` is -1 where a single objective is maximised."""
     table = pd.DataFrame(
         {
@@ -69,9 +67,9 @@ def history_table(
             "violation": point.violation,
             "front_size": len(point.front),
         }
-        for point in checkpoints
+        for point in milestones
     )
-    fronts = [point.front for point in checkpoints]
+    fronts = [point.front for point in milestones]
     if fronts[-1].shape[1] == 1:
         return table.assign(
             best=[sign * front.item() if len(front) else np.nan for front in fronts]

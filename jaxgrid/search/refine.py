@@ -1,7 +1,7 @@
 """Improve designs along their gradients, keeping only what the exact model confirms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +11,10 @@ from jax import Array
 from .. import batch
 from ..algorithms.interface import Population
 from ..algorithms.survival import dominates
+from ..evaluator import Evaluator
 from ..kernels.timeloop import Layout
 from ..program import Inputs, Program
 from .goals import Goals
-
-if TYPE_CHECKING:
-    from ..study import Study
 
 STEPS = 60
 
@@ -52,23 +50,31 @@ class _Descent:
         return jnp.concatenate([found, slopes])
 
 
-def refine(study: "Study", goals: Goals, x: np.ndarray, steps: int = STEPS) -> Population:
+def refine(
+    evaluator: Evaluator,
+    goals: Goals,
+    x: np.ndarray,
+    steps: int = STEPS,
+    interrupted: Callable[[], bool] = lambda: False,
+) -> Population:
     """Designs, a row each of the study's variables, that dominate `x` or else are `x`.
 
     A walker starts at each and takes Adam steps; whole numbers stay as they are.
     """
     import optax
 
-    program, shared = study._program(goals.metrics, study.variables, {}, smooth=True)
+    program, shared = evaluator.program(goals.metrics, evaluator.variables, {}, smooth=True)
     descent = _Descent(program, goals)
-    lower, upper = np.array([study.variables[p] for p in program.varied], study._dtype).T
-    free = np.array([not study._allowed[path].whole for path in program.varied]) * (upper - lower)
+    lower, upper = np.array([evaluator.variables[p] for p in program.varied], evaluator.dtype).T
+    free = np.array([not evaluator.space.allowed[path].whole for path in program.varied]) * (
+        upper - lower
+    )
     # From 2% of each range down to next to nothing, so that walkers settle against their limits.
     adam = optax.adam(optax.exponential_decay(0.02, steps, 0.005), b1=0.6, b2=0.9)
 
     def scored(x: np.ndarray, anchors: np.ndarray, units: np.ndarray) -> tuple[Array, Array]:
         rows = np.vstack([x.T, anchors.T, np.broadcast_to(units, anchors.shape).T], dtype=x.dtype)
-        found = batch.evaluate(descent, shared, rows, study._inputs)
+        found = batch.evaluate(descent, shared, rows, evaluator.inputs)
         return jnp.asarray(found[: program.outputs]), jnp.asarray(found[program.outputs :].T)
 
     @jax.jit
@@ -80,13 +86,15 @@ def refine(study: "Study", goals: Goals, x: np.ndarray, steps: int = STEPS) -> P
         moves, state = adam.update(jnp.nan_to_num(slopes * free, posinf=0, neginf=0), state)
         return best.join(tried).take(rows), jnp.clip(x + moves * free, lower, upper), state
 
-    with study._precision():
-        x = np.asarray(x, study._dtype)
+    with evaluator.precision():
+        x = np.asarray(x, evaluator.dtype)
         ones = np.ones((len(x), len(goals.objectives)))
         best = Population.scored(jnp.asarray(x), *goals.score(scored(x, ones, ones)[0]))
         spread, size = np.ptp(best.objectives, axis=0), np.abs(best.objectives).max(axis=0)
         units, state = np.maximum(spread, 0.01 * size) + (size == 0), adam.init(best.x)
         for _ in range(steps):
+            if interrupted():
+                break
             best, x, state = step(
                 best, x, *scored(np.asarray(x), np.asarray(best.objectives), units), state
             )

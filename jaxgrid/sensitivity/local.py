@@ -1,6 +1,6 @@
 """Gradients of a metric: by every number, and by every step of every series."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,11 +9,9 @@ from jax import Array
 
 from .. import batch
 from ..errors import InputError
+from ..evaluator import Evaluator
 from ..kernels.timeloop import Layout
 from ..program import Inputs, Program, Slopes
-
-if TYPE_CHECKING:
-    from ..study import Study
 
 _FEW_DESIGNS = 16
 # At a size of zero every limit ties, so the slope is taken just above it.
@@ -26,21 +24,21 @@ def _off_zero(paths: tuple[str, ...], values: np.ndarray) -> np.ndarray:
     return np.where((values.T == 0) & sized, _ALMOST_ZERO, values.T).T.astype(values.dtype)
 
 
-def by_path(study: "Study", designs: Any, metric: str, raw: bool) -> pd.DataFrame:
-    program, shared, varied = study._batch(designs, [metric], complete=True, smooth=not raw)
+def by_path(evaluator: Evaluator, designs: Any, metric: str, raw: bool) -> pd.DataFrame:
+    program, shared, varied = evaluator.batch(designs, [metric], complete=True, smooth=not raw)
     slopes, paths = Slopes(program), program.shared + program.varied
     plan = batch.FEW if varied.shape[1] <= _FEW_DESIGNS else None
-    found = batch.evaluate(slopes, shared, varied, study._inputs, plan).astype(float)
+    found = batch.evaluate(slopes, shared, varied, evaluator.inputs, plan).astype(float)
     moved = _off_zero(program.shared, shared), _off_zero(program.varied, varied)
     if (moved[0] != shared).any() or (moved[1] != varied).any():
-        found[1:] = batch.evaluate(slopes, *moved, study._inputs, plan)[1:]
+        found[1:] = batch.evaluate(slopes, *moved, evaluator.inputs, plan)[1:]
 
     level, gradient = found[0], found[1:] + 0.0
     values = np.vstack([np.broadcast_to(shared[:, None], (len(shared), len(level))), varied])
     defined = np.isfinite(level) & (level != 0)
     elasticity = np.where(defined, gradient * values / np.where(defined, level, 1), 0) + 0.0
     # A drawn number has no value of its own to move.
-    drawn = {u.path for u in study._realisations.uncertain if not u.relative}
+    drawn = {u.path for u in evaluator.realisations.uncertain if not u.relative}
     order = np.argsort(-np.abs(elasticity).mean(axis=1), kind="stable")
     ranked = [row for row in order if paths[row] not in drawn]
     index = pd.Index([paths[row] for row in ranked], name="path")
@@ -49,7 +47,7 @@ def by_path(study: "Study", designs: Any, metric: str, raw: bool) -> pd.DataFram
         index = pd.MultiIndex.from_product([rows, index], names=["design", "path"])
     columns = {"gradient": gradient, "elasticity": elasticity, "value": values}
     table = pd.DataFrame({k: v[ranked].T.ravel().astype(float) for k, v in columns.items()}, index)
-    table.attrs = {"figure": "tornado", "metric": metric, "kind": study._scenario.kind}
+    table.attrs = {"figure": "tornado", "metric": metric, "kind": evaluator.scenario.kind}
     if not program.varied:
         table.attrs["value"] = float(level[0])
     return table
@@ -63,10 +61,10 @@ def _by_data(program: Program, shared: Array, inputs: Inputs) -> Any:
     return jax.grad(value, allow_int=True)(inputs.data)
 
 
-def by_step(study: "Study", design: Any, metric: str, raw: bool) -> pd.DataFrame:
-    if study._case.step_slopes is None:
+def by_step(evaluator: Evaluator, design: Any, metric: str, raw: bool) -> pd.DataFrame:
+    if evaluator.case.step_slopes is None:
         raise InputError("this kind of study has no series to take slopes by")
-    program, shared, _ = study._batch(study._one(design), [metric], smooth=not raw)
-    with study._precision():
-        slopes = _by_data(program, _off_zero(program.shared, shared), study._inputs)
-        return study._case.step_slopes(jax.device_get(slopes))
+    program, shared, _ = evaluator.batch(evaluator.space.one(design), [metric], smooth=not raw)
+    with evaluator.precision():
+        slopes = _by_data(program, _off_zero(program.shared, shared), evaluator.inputs)
+        return evaluator.case.step_slopes(jax.device_get(slopes))

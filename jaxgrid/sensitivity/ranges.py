@@ -1,19 +1,17 @@
 """Sensitivity over ranges, on the batched evaluator: Sobol indices and sweeps."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..designs import check_count
 from ..errors import InputError, within
+from ..evaluator import Evaluator
 from ..scenario.numbers import Range
 
-if TYPE_CHECKING:
-    from ..study import Study
-
 _RESAMPLES = 400
-_MOST_DESIGNS = 20_000_000
 
 
 def sobol_indices(
@@ -42,58 +40,58 @@ def sobol_indices(
     return pd.DataFrame({name + end: parts[end][i] for i, name in orders for end in parts})
 
 
-def _check_size(designs: int) -> None:
-    if designs > _MOST_DESIGNS:
-        raise InputError(f"that takes {designs:,} designs; the limit is {_MOST_DESIGNS:,}")
-
-
 def sobol(
-    study: "Study", metric: str, ranges: Any, design: Mapping[str, float], samples: int, seed: int
+    evaluator: Evaluator,
+    metric: str,
+    ranges: Any,
+    design: Mapping[str, float],
+    samples: int,
+    seed: int,
 ) -> pd.DataFrame:
     if ranges is None:
-        ranges = {path: span for path, span in study.variables.items() if path not in design}
+        ranges = {path: span for path, span in evaluator.variables.items() if path not in design}
     if not ranges:
         raise InputError("nothing varies; give a range, such as --set PATH={min=1,max=2}")
     if samples < 16 or samples & (samples - 1):
         raise InputError(f"samples must be a power of two from 16, such as 4096, not {samples}")
-    _check_size(samples * (len(ranges) + 2))
-    study._check_paths(ranges)
+    check_count(samples * (len(ranges) + 2))
+    evaluator.space.check_paths(ranges)
     spans: dict[str, Range] = {}
     for path, ends in ranges.items():
         with within(path):
             if np.shape(ends) != (2,):
                 raise InputError("a range is a pair, (min, max)")
-            span = study._allowed[path].parse({"min": ends[0], "max": ends[1]})
+            span = evaluator.space.allowed[path].parse({"min": ends[0], "max": ends[1]})
             assert isinstance(span, Range)
             spans[path] = span
 
     def function(unit: np.ndarray) -> np.ndarray:
         columns = {
-            p: study._allowed[p].spread(s, u)
+            p: evaluator.space.allowed[p].spread(s, u)
             for (p, s), u in zip(spans.items(), unit.T, strict=True)
         }
-        values = study.evaluate({**design, **columns}, [metric])[metric].to_numpy()
+        values = evaluator.evaluate({**design, **columns}, [metric])[metric].to_numpy()
         if not np.isfinite(values).all():
             raise InputError(f"{metric} is infinite within these ranges; narrow them")
         return values
 
     table = sobol_indices(function, len(spans), samples, seed)
     table = table.set_axis(pd.Index(list(spans), name="path")).sort_values("total", ascending=False)
-    table.attrs = {"figure": "sobol", "metric": metric, "kind": study._scenario.kind}
+    table.attrs = {"figure": "sobol", "metric": metric, "kind": evaluator.scenario.kind}
     return table
 
 
 def sweep(
-    study: "Study",
+    evaluator: Evaluator,
     values: Mapping[str, Any],
     metrics: Sequence[str] | None,
     design: Mapping[str, float],
 ) -> pd.DataFrame:
     if not 1 <= len(values) <= 2:
         raise InputError("a sweep takes one or two paths, each with its values")
-    axes = [study._columns({path: given})[path].ravel() for path, given in values.items()]
-    _check_size(int(np.prod([len(axis) for axis in axes])))
+    axes = [evaluator.space.columns({path: given})[path].ravel() for path, given in values.items()]
+    check_count(int(np.prod([len(axis) for axis in axes])))
     grid = pd.MultiIndex.from_product(axes, names=list(values)).to_frame(index=False)
-    table = grid.join(study.evaluate({**design, **grid}, metrics))
-    table.attrs = {"figure": "sweep", "paths": list(values), "kind": study._scenario.kind}
+    table = grid.join(evaluator.evaluate({**design, **grid}, metrics))
+    table.attrs = {"figure": "sweep", "paths": list(values), "kind": evaluator.scenario.kind}
     return table

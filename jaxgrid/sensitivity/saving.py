@@ -1,22 +1,19 @@
 """A sensitivity table as a run's folder."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from .. import folder, output
+from ..evaluator import Evaluator
 from ..labels import label, number
 from ..report.charts import Item, by_day_and_hour, listing, over_time
 from ..report.page import page
 from .charts import chart_of, plot
 
-if TYPE_CHECKING:
-    from ..study import Study
-
 
 def save(
-    study: "Study",
+    evaluator: Evaluator,
     name: str,
     table: pd.DataFrame,
     steps: pd.DataFrame | None,
@@ -48,6 +45,6 @@ def save(
             value + f" The rest is in {name}.csv." * (len(shown) > 200),
         )
     )
-    record, sheets = study._record("sensitivity") | {"about": about}, {"sensitivity": items}
+    record, sheets = evaluator.record("sensitivity") | {"about": about}, {"sensitivity": items}
     folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), force)
     output.write_figure(out / f"{name}.png", plot(table))

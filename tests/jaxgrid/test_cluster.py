@@ -22,7 +22,7 @@ def test_risks_equal_numerical_integration(power):
 
 def check(study, tables, total_cost):
     """Eq. 1-22, from the written tables and the scenario alone."""
-    s, series = study._scenario.resolved(), study._case.series
+    s, series = study._evaluator.scenario.resolved(), study._evaluator.case.timeline.series
     flows = tables.get("schedule", tables.get("series"))
     hours = next(iter(series.values())).step_minutes / 60
     trades, storage, cost = tables["trades"].drop(columns="time"), s["storage"], 0
@@ -101,7 +101,7 @@ def test_exact_and_random_schedules_meet_every_constraint(changes):
     check(study, result.tables, cost)
     assert bound <= cost <= 1.001 * bound and result.schedule["imbalance_kw"].abs().max() < TINY
     for seed in range(3):
-        run = study.simulate({p: v[0] for p, v in study._random_designs(1, seed).items()})
+        run = study.simulate({p: v[0] for p, v in study._space.random(1, seed).items()})
         check(study, run.tables, run.metrics["total_cost"])
 
 

@@ -44,7 +44,7 @@ def test_the_worst_loss_is_found_and_traced():
 
 
 def test_random_designs_agree_with_solve_ivp_and_with_half_the_step(testbed):
-    designs = pd.DataFrame(testbed._random_designs(16, seed=0))
+    designs = pd.DataFrame(testbed._space.random(16, seed=0))
     stages = list(designs.filter(like="shed_kw"))
     designs[stages] /= np.repeat([3, 10], 8)[:, None]
     designs["battery.lag_s"] = [30, 0.05] * 8
@@ -61,7 +61,7 @@ def test_random_designs_agree_with_solve_ivp_and_with_half_the_step(testbed):
 
 
 def test_the_papers_weights_caidi_and_nadirs(testbed):
-    search = testbed._scenario.search
+    search = testbed._evaluator.scenario.search
     as_one = MinMax.of(Goals.of(search), search.preferred, search.base, {})
     np.testing.assert_allclose(
         as_one.slopes * [30, 70, 54, 60], [0.208, 0.088, 0.150, 0.005], atol=6e-4

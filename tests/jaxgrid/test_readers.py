@@ -9,7 +9,7 @@ TMY3 = examples.locate("sand-point")[1]["703165TY.csv"]
 
 
 def pv_kw(load, **tables):
-    return jg.load({"load": {"power": load}, **tables})._case.data.record.sun
+    return jg.load({"load": {"power": load}, **tables})._evaluator.case.data.record.sun
 
 
 def test_a_series_takes_the_loads_step_and_keeps_its_energy():

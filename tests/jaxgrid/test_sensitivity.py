@@ -43,7 +43,7 @@ def test_the_fused_backward_pass_equals_jaxs_own():
 @needs_shared
 def test_default_gradients_follow_the_trend_of_fuel_and_running_hours():
     study = jg.load(OUESSANT)
-    designs = pd.DataFrame(study._random_designs(200, seed=0))
+    designs = pd.DataFrame(study._space.random(200, seed=0))
     for metric, most in (("fuel_litres", 0.03), ("diesel_hours", 0.25)):
         slopes = study.sensitivity(designs, metric)["gradient"].unstack()
         for path in ("pv.kw", "battery.kwh"):

@@ -1,0 +1,208 @@
+"""A scenario bound to its model and data: what searches, gradients and reports run on."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from . import batch, devices
+from .designs import DesignSpace
+from .errors import InputError, unknown
+from .folder import versions
+from .hosts import Hosts
+from .kernels.statistics import Statistic
+from .kinds.interface import Case, View
+from .output import to_json
+from .program import Inputs, Program
+from .readers.files import Files
+from .realisations import Draws, Realisations
+from .scenario.base import Scenario
+from .scenario.tables import flattened
+
+
+class Evaluator:
+    def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
+        self.scenario, self.case = scenario, case
+        self.hashes, self.warnings = files.hashes, files.warnings
+        self._scenario_file = files.scenario_file
+        self.metrics = case.model.metric_names
+        self.dtype = np.dtype(scenario.precision)
+        self.realisations = Realisations(scenario, case)
+        self.space = DesignSpace(scenario, case, self.realisations)
+        self.variables = self.space.variables
+        self.realisations.check(self.space.numbers, self.realisations.own)
+        self.hosts: Hosts | None = None
+        self._leaders = tuple(scenario.leaders().items())
+
+    def precision(self) -> AbstractContextManager[Any]:
+        return jax.enable_x64(self.dtype == np.float64)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self._placed(self.realisations.own)
+
+    @cached_property
+    def fresh_inputs(self) -> Inputs:
+        """With draws that a search has never seen."""
+        draws = self.realisations.draw(fresh=True)
+        self.realisations.check(self.space.numbers, draws)
+        return self._placed(draws)
+
+    def _placed(self, draws: Draws | None) -> Inputs:
+        def place(array: np.ndarray) -> Array:
+            floating = np.issubdtype(array.dtype, np.floating)
+            return jax.device_put(np.asarray(array, self.dtype if floating else None))
+
+        with self.precision(), jax.ensure_compile_time_eval():
+            return jax.tree.map(place, Inputs(self.case.data, draws))
+
+    def check_metrics(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self.metrics:
+                continue
+            if Statistic.named(str(name)).metric not in self.metrics:
+                raise InputError(unknown("metric", name, self.metrics))
+            if not self.realisations.random:
+                raise InputError(f"{name} is a statistic, but nothing is random; add [uncertainty]")
+
+    def metric_names(self, metrics: Sequence[str] | None) -> tuple[str, ...]:
+        if metrics is None:
+            return self.metrics
+        names = (metrics,) if isinstance(metrics, str) else tuple(dict.fromkeys(metrics))
+        if not names:
+            raise InputError("name at least one metric, or leave metrics out to get all")
+        self.check_metrics(names)
+        return names
+
+    def program(
+        self,
+        metrics: Sequence[str] | None,
+        varied: Iterable[str],
+        shared: Mapping[str, Any],
+        smooth: bool = False,
+        complete: bool = False,
+    ) -> tuple[Program, np.ndarray]:
+        """The program in which the paths `varied` differ by design, and all other values.
+
+        In a `complete` one, no number is left out for being neutral.
+        """
+        free = dict.fromkeys(varied)
+        values = self.space.completed({**shared, **free})
+        drawn = {uncertain.path for uncertain in self.realisations.uncertain}
+        neutral = {
+            p: v for p, v in self.case.model.neutral.items() if not complete and p not in drawn
+        }
+        paths = self.space.allowed
+        fixed = [p for p in paths if values.get(p) is not None and values[p] != neutral.get(p)]
+        program = self._program(
+            self.metric_names(metrics), fixed, (p for p in paths if p in free), smooth
+        )
+        return program, np.array([values[path] for path in fixed], self.dtype)
+
+    def _program(
+        self,
+        metrics: Iterable[str],
+        shared: Iterable[str],
+        varied: Iterable[str],
+        smooth: bool = False,
+    ) -> Program:
+        names = tuple(metrics), tuple(shared), tuple(varied)
+        return Program(self.case.model, *names, self._leaders, self.realisations.uncertain, smooth)
+
+    def batch(
+        self, designs: Any, metrics: Sequence[str] | None, **how: bool
+    ) -> tuple[Program, np.ndarray, np.ndarray]:
+        """The program for `designs`, the values they share, and the rest as [paths, designs]."""
+        columns = self.space.checked(designs)
+        size = next((len(column) for column in columns.values() if column.ndim), 1)
+        varied = {path: column for path, column in columns.items() if column.ndim}
+        shared = {path: column for path, column in columns.items() if not column.ndim}
+        program, values = self.program(metrics, varied, shared, **how)
+        matrix = np.empty((len(varied), size), self.dtype)
+        for row, path in zip(matrix, program.varied, strict=True):
+            row[:] = varied[path]
+        return program, values, matrix
+
+    def run(
+        self, program: Program, shared: np.ndarray, varied: np.ndarray, fresh: bool = False
+    ) -> np.ndarray:
+        """[metrics, designs], from every host's devices."""
+        here = partial(
+            batch.evaluate, program, shared, data=self.fresh_inputs if fresh else self.inputs
+        )
+        if self.hosts is None or varied.shape[1] <= batch.CPU.tile:
+            return here(varied)
+        about = {"names": (program.metrics, program.shared, program.varied), "fresh": fresh}
+        return self.hosts.spread(about, shared, varied, here)
+
+    def answer(
+        self, about: Mapping[str, Any], shared: np.ndarray, varied: np.ndarray
+    ) -> np.ndarray:
+        """A share of another host's `run`."""
+        return self.run(self._program(*about["names"]), shared, varied, about["fresh"])
+
+    def evaluate(
+        self, designs: Any, metrics: Sequence[str] | None = None, fresh: bool = False
+    ) -> pd.DataFrame:
+        program, shared, varied = self.batch(designs, metrics)
+        found = self.run(program, shared, varied, fresh)
+        index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
+        return pd.DataFrame(found.T.astype(float), index, program.metrics, copy=False)
+
+    def view(self, design: Mapping[str, Any], realisation: int = 0) -> View:
+        """One design in full."""
+        given = self.space.checked(design)
+        program, values = self.program(None, (), given, complete=True)  # so that it compiles once
+        with self.precision():
+            metrics, details = jax.device_get(
+                batch.details(program, values, self.inputs, realisation)
+            )
+        return View(
+            {path: float(value) for path, value in self.space.completed(given).items()},
+            {name: float(metrics[name]) for name in self.metrics},
+            self.case.tables(details),
+            lambda changes: self.view({**design, **changes}, realisation),
+        )
+
+    def inputs_as_read(self) -> dict[str, Any]:
+        timeline = self.case.timeline
+        series = {path: own.summary() for path, own in timeline.series.items()} if timeline else {}
+        return {"series": series, "zone": (timeline and timeline.zone) or None}
+
+    def identity(self, **changes: Any) -> dict[str, Any]:
+        """All that results depend on. `changes` replace tables of the scenario."""
+        scenario = self.scenario.model_copy(update=changes).resolved()
+        return json.loads(to_json({"scenario": scenario, "input_hashes": self.hashes}))
+
+    def differences(self, other: Mapping[str, Any], **changes: Any) -> str:
+        """In words, how the `identity` in `other` differs. The scenario's comments may."""
+        own = self.identity(**changes)
+        ours, theirs = (dict(flattened(one["scenario"])) for one in (own, other))
+        found = [
+            f"{key} is {ours.get(key, 'absent')} here, but {theirs.get(key, 'absent')} there"[:200]
+            for key in {**ours, **theirs}
+            if ours.get(key) != theirs.get(key)
+        ] + [
+            f"the content of {name} differs"
+            for name, digest in own["input_hashes"].items()
+            if name != self._scenario_file and other["input_hashes"].get(name, digest) != digest
+        ]
+        return "; ".join(found[:5]) + "; ..." * (len(found) > 5)
+
+    def record(self, command: str, **changes: Any) -> dict[str, Any]:
+        """What it takes to repeat a run."""
+        return {
+            "command": command,
+            **self.identity(**changes),
+            "inputs": self.inputs_as_read(),
+            "warnings": list(self.warnings),
+            "versions": versions(),
+            "device": devices.name(),
+            "processes": self.hosts.count if self.hosts else 1,
+        }

@@ -1,0 +1,184 @@
+"""Several processes on one study: the first searches and writes, and all of them simulate.
+
+They talk through the key-value store of `jax.distributed` and need no collectives. So the
+coordinator's port is the only one, every wait can end, and the hosts needn't be alike.
+"""
+
+import io
+import json
+import re
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from .errors import InputError, LostError
+
+if TYPE_CHECKING:
+    from .evaluator import Evaluator
+
+_PIECE_BYTES = 2**21  # gRPC limits a message to twice that
+_JOIN_SECONDS = 300
+
+
+def _address(flag: str, text: str) -> tuple[str, int]:
+    found = re.fullmatch(r"\[?(.+?)\]?:(\d{1,5})", text)
+    if not found or not 0 < int(found[2]) < 65_536:
+        raise InputError(f"{flag} {text}: write it as HOST:PORT, such as 127.0.0.1:9876")
+    return found[1], int(found[2])
+
+
+def _check_port(host: str, port: int) -> None:
+    """JAX would abort on an address that it can't listen on."""
+    try:
+        family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        with socket.socket(family, kind) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(address)
+    except OSError as error:
+        raise InputError(
+            f"can't listen on {host}:{port}: {error.strerror}; choose another"
+        ) from None
+
+
+class Hosts:
+    def __init__(
+        self,
+        coordinator: str | None,
+        processes: int | None,
+        rank: int | None,
+        bind: str | None,
+        slurm: bool,
+        patience_s: float,
+    ) -> None:
+        from jax._src.distributed import global_state  # the store has no public name
+
+        if not slurm:
+            if coordinator is None or processes is None or rank is None:
+                raise InputError("give --coordinator, --processes and --process-id, or --slurm")
+            if not 0 <= rank < processes:
+                raise InputError(f"--process-id must be from 0 to {processes - 1}, not {rank}")
+            _address("--coordinator", coordinator)
+            bind = bind or coordinator  # JAX would listen on every interface
+            if rank == 0:
+                _check_port(*_address("--bind", bind))
+        jax.config.update("jax_cpu_collectives_implementation", None)
+        jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
+        try:
+            jax.distributed.initialize(
+                coordinator,
+                processes,
+                rank,
+                cluster_detection_method="slurm" if slurm else "deactivate",
+                coordinator_bind_address=bind,
+                initialization_timeout=_JOIN_SECONDS,
+                heartbeat_timeout_seconds=round(100 + 2 * patience_s),  # ours must notice first
+            )
+        except (KeyError, ValueError) as error:
+            raise InputError(
+                f"--slurm: this is no SLURM job step ({error}); start it with srun"
+            ) from None
+        self._store: Any = global_state.client
+        self.rank, self.count = global_state.process_id, global_state.num_processes
+        self._patience_s, self._calls, self._lock = patience_s, 0, threading.Lock()
+        self._ended = threading.Event()
+        self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._heart.start()
+
+    def _beat(self) -> None:
+        with suppress(jax.errors.JaxRuntimeError):
+            while not self._ended.wait(min(self._patience_s / 4, 1)):
+                self._store.key_value_set(
+                    f"alive/{self.rank}", str(time.time()), allow_overwrite=True
+                )
+
+    def _wait(self, key: str, sender: int) -> bytes:
+        beat, since = None, time.monotonic()
+        while time.monotonic() - since < self._patience_s:
+            try:
+                return self._store.blocking_key_value_get_bytes(key, 500)
+            except jax.errors.JaxRuntimeError as error:
+                if "DEADLINE_EXCEEDED" not in str(error):
+                    break
+            with suppress(jax.errors.JaxRuntimeError):
+                if (now := self._store.blocking_key_value_get(f"alive/{sender}", 500)) != beat:
+                    beat, since = now, time.monotonic()
+        raise LostError(f"process {sender} was lost: it has stopped answering")
+
+    def _send(self, key: str, about: dict[str, Any], **arrays: Any) -> None:
+        packed = io.BytesIO()
+        np.savez(packed, about=json.dumps(about), **arrays)
+        content = packed.getvalue()
+        starts = range(0, len(content), _PIECE_BYTES)
+        for piece, start in enumerate(starts):
+            last = b"1" if start == starts[-1] else b"0"
+            self._store.key_value_set_bytes(f"{key}/{piece}", last + content[start:][:_PIECE_BYTES])
+
+    def _receive(self, key: str, sender: int) -> tuple[dict[str, Any], Any]:
+        pieces = [self._wait(f"{key}/0", sender)]
+        while pieces[-1].startswith(b"0"):
+            pieces.append(self._wait(f"{key}/{len(pieces)}", sender))
+        self._store.key_value_delete(key)
+        arrays = np.load(io.BytesIO(b"".join(piece[1:] for piece in pieces)))
+        return json.loads(arrays["about"].item()), arrays
+
+    def greet(self, evaluator: "Evaluator") -> None:
+        """On the first process: make sure that all have read the same study."""
+        for rank in range(1, self.count):
+            theirs = self._receive(f"hello/{rank}", rank)[0]
+            if "error" in theirs:
+                raise InputError(f"process {rank}: {theirs['error']}")
+            if changed := evaluator.differences(theirs):
+                raise InputError(f"process {rank} has other inputs: {changed}; give all the same")
+
+    def spread(
+        self,
+        about: dict[str, Any],
+        shared: np.ndarray,
+        varied: np.ndarray,
+        run: Callable[[np.ndarray], np.ndarray],
+    ) -> np.ndarray:
+        """On the first process: `run` its own share of the designs, while the others run theirs."""
+        with self._lock:
+            own, *others = np.array_split(varied, self.count, axis=1)
+            call, self._calls = self._calls, self._calls + 1
+            for rank, part in enumerate(others, 1):
+                self._send(f"ask/{rank}/{call}", about, shared=shared, varied=part)
+            found = [run(own)]
+            for rank in range(1, self.count):
+                found.append(self._receive(f"answer/{rank}/{call}", rank)[1]["found"])
+        return np.hstack(found)
+
+    def serve(self, load: Callable[[], "Evaluator"]) -> int:
+        """On any other: answer until the first ends, and give its exit code."""
+        try:
+            evaluator = load()
+            self._send(f"hello/{self.rank}", evaluator.identity())
+        except InputError as error:
+            self._send(f"hello/{self.rank}", {"error": str(error)})
+        while True:
+            about, arrays = self._receive(f"ask/{self.rank}/{self._calls}", 0)
+            if "exit" in about:
+                return about["exit"]
+            found = evaluator.answer(about, arrays["shared"], arrays["varied"])
+            self._send(f"answer/{self.rank}/{self._calls}", {}, found=found)
+            self._calls += 1
+
+    def end(self, code: int) -> None:
+        """The first process sends its exit code, and outlasts the others as it is their server."""
+        with suppress(jax.errors.JaxRuntimeError):
+            if self.rank:
+                self._store.key_value_set(f"gone/{self.rank}", "")
+                return
+            for rank in range(1, self.count):
+                self._send(f"ask/{rank}/{self._calls}", {"exit": code})
+        for rank in range(1, self.count) if self.rank == 0 else ():
+            self._patience_s = min(self._patience_s, 3)
+            with suppress(LostError):
+                self._wait(f"gone/{rank}", rank)
+        time.sleep(0.3)  # for the last of them to be gone in fact

@@ -1,0 +1,100 @@
+"""A search into a folder, which survives Ctrl-C, a crash and a full disk."""
+
+import signal
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .. import folder as folders
+from ..errors import InfeasibleError, InputError, InputWarning
+from ..evaluator import Evaluator
+from ..results import Result, load_result
+from .checkpoint import Checkpoint
+from .engine import Watch
+from .optimize import optimize, settings
+
+TABLES = ("front", "history", "schedule")
+
+
+@contextmanager
+def _deferring_ctrl_c() -> Iterator[threading.Event]:
+    """The first Ctrl-C only sets the event. A second one interrupts as usual."""
+    pressed = threading.Event()
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or (usual := signal.getsignal(signal.SIGINT)) is None
+    ):
+        yield pressed
+        return
+
+    def note(*_: Any) -> None:
+        pressed.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def optimize_into(
+    evaluator: Evaluator,
+    changes: Mapping[str, Any],
+    progress: bool,
+    out: Path,
+    resume: bool,
+    force: bool,
+) -> Result:
+    search = settings(evaluator, changes)
+    checkpoint = Checkpoint(
+        out, evaluator.identity(search=search) | {"versions": folders.versions()}
+    )
+    underway, earlier = checkpoint.path.is_file(), None
+    if resume and underway:
+        earlier = checkpoint.read()[0]
+    elif resume and (out / "run.json").is_file():
+        earlier = folders.read_record(out)
+    elif underway and not force:
+        raise InputError(
+            f"{out} holds an unfinished search; go on with --resume, or start afresh with --force"
+        )
+    if earlier:
+        if changed := evaluator.differences(earlier, search=search):
+            raise InputError(
+                f"can't resume {out}, as the inputs have changed: {changed}. "
+                "Undo that, or start afresh with --force and without --resume"
+            )
+        if earlier.get("finished") and not underway:
+            return load_result(out)
+        if any(
+            earlier["versions"][name] != folders.versions()[name] for name in ("jax", "jaxgrid")
+        ):
+            text = (
+                "the search began under another version of JAX or jaxgrid, so its front may differ"
+            )
+            warnings.warn(text, InputWarning, stacklevel=3)
+    ours = force or bool(earlier and earlier.get("command", "optimize") == "optimize")
+    folders.check_free(out, TABLES, ours)
+
+    with _deferring_ctrl_c() as pressed:
+        restore = checkpoint.restored if resume and underway else None
+        try:
+            result = optimize(
+                evaluator, changes, progress, Watch(restore, checkpoint.keep, pressed.is_set)
+            )
+        except InfeasibleError:
+            if pressed.is_set():
+                raise KeyboardInterrupt(
+                    "no design meets the limits yet; --resume goes on"
+                ) from None
+            checkpoint.path.unlink(missing_ok=True)
+            raise
+        result.save(out, ours)
+        if not result._record["finished"]:
+            raise KeyboardInterrupt(f"the best front so far is in {out}; --resume goes on")
+        checkpoint.path.unlink(missing_ok=True)
+    return result
