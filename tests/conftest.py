@@ -3,6 +3,8 @@ import os
 import jax
 import pytest
 
+from tests.helpers import command
+
 # The commands would fill the user's cache, and hide what compiles.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 jax.config.update("jax_enable_compilation_cache", False)
@@ -13,3 +15,18 @@ def quick_compilation(request):
     """Compiling takes most of the suite's time, so only the tests of the tuned path optimise."""
     tuned = request.path.parent.name == "kernels" or request.path.name == "test_batch.py"
     jax.config.update("jax_disable_most_optimizations", not tuned)
+
+
+@pytest.fixture
+def start():
+    """Starts `jaxgrid` processes, and ends those that a failed test leaves."""
+    started = []
+
+    def run(*arguments, **environment):
+        started.append(command(*arguments, **environment))
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
+        process.communicate()

@@ -1,6 +1,11 @@
 """Scenarios and tools that several test files use."""
 
 import copy
+import os
+import signal
+import subprocess
+import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,11 +15,14 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import jaxgrid as jg
 from jaxgrid.cli.commands import app
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 OUESSANT = SHARED / "scenarios" / "ouessant.toml"
+STORED = ROOT / "tests" / "stored"
+SITE = STORED / "site.toml"
 needs_shared = pytest.mark.skipif(not OUESSANT.exists(), reason="../shared is absent")
 
 
@@ -93,3 +101,39 @@ def compilations():
         yield seen
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def read_load(folder, content, overrides=None, **keys):
+    """A load file's values by time, as a study reads them, and the warnings about it."""
+    path = folder / "load.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    study = jg.load({"load": {"power": {"file": path, **keys}}}, overrides)
+    load = study._evaluator.case.timeline.load
+    return pd.Series(load.values, load.times), "\n".join(study.check()["warnings"])
+
+
+def record_of(scenario):
+    """A plant's series on the load's steps."""
+    return jg.load(scenario)._evaluator.case.data.record
+
+
+def command(*arguments, **environment):
+    """`jaxgrid` as a process of its own, started."""
+    quick = {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    return subprocess.Popen(
+        [sys.executable, "-m", "jaxgrid", *map(str, arguments)],
+        env=os.environ | quick | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell that runs the tests in the background would have it ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def wait_for(path, process):
+    deadline = time.monotonic() + 200
+    while not path.exists():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

@@ -41,7 +41,9 @@ def read_designs(
                 raise InputError(f"two columns are named {name!r}; remove one")
             if name == str(place + 1) and (place == 0 or not cells.any()):  # an index or a margin
                 continue
-            if Statistic.named(without_unit(name).lower()).metric in metrics:
+            if any(
+                Statistic.named(n.lower()).metric in metrics for n in (name, without_unit(name))
+            ):
                 continue
             if (
                 name not in paths

@@ -75,7 +75,13 @@ def _named(columns: Mapping[str, Column]) -> dict[str, Column]:
 
 
 def _of_frame(frame: pd.DataFrame, units: Mapping[str, str] = {}) -> dict[str, Column]:
-    numbers = frame.apply(pd.to_numeric, errors="coerce")
+    known = {folded(heading) for headings in _HEADINGS.values() for heading in headings}
+    # Columns of flags are slow to try as numbers.
+    numbers = {
+        name: pd.to_numeric(column, errors="coerce")
+        for name, column in frame.items()
+        if column.dtype.kind in "fi" or folded(without_unit(name)) in known
+    }
     return _named({n: Column(numbers[n].to_numpy(float), n, units.get(n)) for n in numbers})
 
 

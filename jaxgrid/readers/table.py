@@ -266,7 +266,7 @@ def parse_table(text: Text, decimal: str | None = None) -> Table:
 
     named = [place for place, name in enumerate(names) if name]
     width = 1 + max(named or (place for place, kind in enumerate(shape.kinds) if kind))
-    if len(named) == 1 and len(shape.typed) == 2 and shape.time is not None:
+    if named == [shape.time] and len(shape.typed) == 2:  # a title, and no header
         titles, names, width = [*titles, names], [""] * len(names), shape.typed[-1] + 1
     for place in range(width, len(names) if separator == "," else 0):
         beyond = cells[place][cells[place] != ""]

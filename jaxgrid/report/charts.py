@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import cycle, islice
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +14,8 @@ PALETTE = ("#2f6fb0", "#e08a1e", "#3a9a5c", "#c4552d", "#7d5bb0", "#8a6a4f", "#d
 _COLOURS = {"pv": "#f0b429", "wind": "#4aa3df", "diesel": "#6b6259", "battery": "#3a9a5c",
             "storage": "#3a9a5c", "mobile": "#7d5bb0", "unmet": "#d92b2b", "spilled": "#c9ced6",
             "load": "#111827", "gas": "#b5793a", "grid": "#7d5bb0",
-            "traded": "#d06fa8"}  # fmt: skip
+            "traded": "#d06fa8", "trade": "#d06fa8", "with shiftable load": "#9d174d"}  # fmt: skip
+_BESIDE_SOURCES = ("#c4552d", "#1e3a8a", "#a3a81f", "#2aa5b8", "#d06fa8", "#8a6a4f")
 _MOST_POINTS = 2016
 
 
@@ -86,9 +88,11 @@ def listing(title: str, table: pd.DataFrame, note: str = "") -> Listing:
 def traces(
     style: Any, columns: Mapping[str, Any] | pd.DataFrame, first_colour: int = 0
 ) -> list[Trace]:
+    palette = _BESIDE_SOURCES if _COLOURS.keys() & set(columns) else PALETTE
+    spare = islice(cycle(palette), first_colour, None)
     return [
-        Trace(name, style, plain(y), _COLOURS.get(name) or PALETTE[place % len(PALETTE)])
-        for place, (name, y) in enumerate(columns.items(), first_colour)
+        Trace(name, style, plain(y), _COLOURS.get(name) or next(spare))
+        for name, y in columns.items()
     ]
 
 

@@ -9,6 +9,7 @@ const figures = (value) => !Number.isFinite(value) ? "-"
   : value.toLocaleString("en-US", Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 });
 const axis = (title, more) => ({ title: { text: text(title), standoff: 8 }, automargin: true, gridcolor: "#eceef1",
   exponentformat: "power", minexponent: 9, separatethousands: true, ...more });
+const colourBar = (title) => ({ title: { text: text(title), side: "right" }, thickness: 14, exponentformat: "power", minexponent: 6 });
 const layout = (more) => ({ margin: { l: 10, r: 10, t: 24, b: 10 }, font: { family: "system-ui, sans-serif", size: 12 },
   legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" }, ...more });
 
@@ -43,7 +44,7 @@ function draw(element) {
   const across = axis(chart.y_label, { hoverformat: ",.4~r", ...named });
   const traces = chart.z
     ? [{ type: "heatmap", x, y: chart.y, z: chart.z, colorscale: "Viridis", name: "",
-      colorbar: { title: { text: text(chart.z_label), side: "right" }, thickness: 14 } }]
+      colorbar: colourBar(chart.z_label) }]
     : chart.traces.flatMap((trace) => tracesOf(chart, x, trace));
   return Plotly.newPlot(element, traces, layout({
     xaxis: chart.sideways ? across : along, yaxis: chart.sideways ? along : across,
@@ -103,7 +104,7 @@ function explore(front) {
     const cloud = { ...common, x: take(x, rows), y: take(y, rows), showlegend: rows.length < count,
       name: `${figures(rows.length)} of the designs, as this browser has no WebGL`,
       marker: { size: count > MOST_SVG_POINTS ? 4 : 7, color: take(colour, rows), colorscale: "Viridis",
-        colorbar: { title: { text: text(front.labels[colour]), side: "right" }, thickness: 14 } } };
+        colorbar: colourBar(front.labels[colour]) } };
     const picks = front.picks.map(([name, row], place) => ({ ...common, name: text(name),
       x: [columns[x][row]], y: [columns[y][row]],
       marker: { size: 15, color: "white", line: { width: 2.5, color: data.palette[place % data.palette.length] },

@@ -26,7 +26,7 @@ def save(
         tables["steps"] = steps
         days = steps["time"].dt.normalize().factorize()[0]
         year, title = steps[days < 366], f"The hours on which {about['metric']} hangs"
-        axis = f"change of {about['metric']} per kW of load in a step"
+        axis = f"{about['metric']} per kW of load in a step"
         items.append(
             by_day_and_hour("steps", title, axis, year["time"], year["load.power"])
             if days[-1] >= 14

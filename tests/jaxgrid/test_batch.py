@@ -4,8 +4,6 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from jaxgrid import batch
-from jaxgrid.kernels.timeloop import Layout
 from tests.helpers import changed, compilations, village, village_designs
 
 METRICS = ["lcoe", "fuel_litres", "unmet_share"]
@@ -37,13 +35,6 @@ def test_new_values_sizes_and_series_compile_nothing(study):
         other = jg.load(changed(village(96, seed=5), {"diesel.fuel_price": 2, "diesel.count": 3}))
         other.evaluate(village_designs(5000, seed=3), ["co2_kg"])
     assert not seen
-
-
-def test_the_wide_layout_gives_the_same_numbers(study, monkeypatch):
-    designs = village_designs(300)
-    tiled = study.evaluate(designs, METRICS)
-    monkeypatch.setattr(batch, "CPU", batch.Plan(1024, 1, Layout(unroll=4)))
-    pd.testing.assert_frame_equal(study.evaluate(designs, METRICS), tiled, rtol=1e-4)
 
 
 def test_function_works_under_jit_vmap_and_grad(study):

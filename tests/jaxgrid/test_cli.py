@@ -102,12 +102,12 @@ def test_bench_reports_throughput():
     [
         ("s.toml", "[pv]", "[pv", "broken TOML"),
         ("s.toml", "data.csv", "gone.csv", "no such file: site/gone.csv"),
-        ("s.toml", '"load" }', '"Load" }', "unknown column 'Load'; did you mean 'load'?"),
+        ("s.toml", '"load" }', '"loads" }', "unknown column 'loads'; did you mean 'load'?"),
         ("s.toml", "W/kW", "Wh", "unknown unit 'Wh'"),
         ("s.toml", '"capex"', '"[red]"', "unknown metric '[red]'"),
-        ("data.csv", "03:00,10", "03:00,NaN", "line 6, column 'load'"),
-        ("data.csv", "2020-06-01", "1 Jun 2020", "is no time like"),
-        ("data.csv", "03:00,10", "03:00,", "line 6, column 'load'"),
+        ("data.csv", "03:00,10", "03:00,ten", "line 6, column 'load'"),
+        ("data.csv", ":00,10,0", ":00,NaN,0", "missing (NaN) from 2020-06-01 00:00"),
+        ("data.csv", "2020-06-01", "2020-06-31", "is no date"),
     ],
 )
 def test_bad_files_exit_2_with_the_cause(folder, file, old, new, message):

@@ -33,7 +33,7 @@ def show(view: View) -> list[Item]:
         flows = trades.drop(columns="time").rename(columns=lambda name: name.removesuffix("_kw"))
         items.append(over_time("trades", "Trades", "power (kW)", trades["time"], step=flows))
     costs = tables["costs"]
-    bars = traces("bar", costs.drop(columns="share")) + traces("marks", costs[["share"]], 3)
+    bars = traces("bar", costs.drop(columns="share")) + traces("marks", costs[["share"]], 1)
     title = "Costs, and Aumann-Shapley shares"
     return [
         *items,

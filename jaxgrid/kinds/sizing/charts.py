@@ -27,6 +27,16 @@ def _diesel_alone(numbers: Mapping[str, float], peak_kw: float, units: int) -> d
     return none | {"diesel.count": units, "diesel.kw": peak_kw / units}
 
 
+def _payback(dearer_years: list[int], last_year: int) -> str:
+    if not dearer_years:
+        return "It is never dearer."
+    if dearer_years[-1] == last_year:
+        return "It doesn't pay back."
+    if dearer_years[-1] == last_year - 1:
+        return "It is ahead for good only in the last year, which counts any salvage."
+    return f"It is ahead for good from year {dearer_years[-1] + 1}."
+
+
 def _money(view: View, alone: View | None) -> list[Item]:
     costs, flow = view.tables["costs"], view.tables["cash_flow"]
     costs = costs[costs.any(axis=1)]
@@ -68,9 +78,7 @@ def _money(view: View, alone: View | None) -> list[Item]:
         _COMPARED
     ]
     table["saved"] = table["diesel alone"] - table["this design"]
-    behind = ours.index[ours > theirs * (1 + 1e-5)]
-    payback = "It is never dearer." if behind.empty else f"It pays back in year {behind[-1] + 1}."
-    payback = "It doesn't pay back." if ours.index[-1] in behind else payback
+    payback = _payback(ours.index[ours > theirs * (1 + 1e-5)].tolist(), ours.index[-1])
     fleet = f"{alone.numbers['diesel.count']:g} x {alone.numbers['diesel.kw']:,.0f} kW"
     note = f"{payback} Diesel alone is {fleet}, which meets the peak load."
     lines = traces("line", {"this design": ours, "diesel alone": theirs})

@@ -1,0 +1,96 @@
+"""Several devices, and two processes on loopback."""
+
+import json
+import signal
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxgrid as jg
+from tests.helpers import SITE, cli, wait_for
+
+SEARCH = ["optimize", SITE, "--population", 601, "--generations"]
+
+
+def pair(start, *arguments, second=(), **environment):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    common = ["--coordinator", address, "--bind", address, "--processes", 2, "--device", "cpu"]
+    return (
+        start(*arguments, *common, "--process-id", 0, **environment),
+        start(*arguments, *second, *common, "--process-id", 1),
+    )
+
+
+def ended(process):
+    stdout, stderr = process.communicate(timeout=200)
+    return process.returncode, stdout, stderr
+
+
+def test_three_devices_give_one_devices_numbers(tmp_path, start):
+    designs = pd.DataFrame(
+        np.random.default_rng(0).uniform(0, 30, (13_001, 2)), columns=["pv.kw", "battery.kwh"]
+    )
+    designs.to_csv(tmp_path / "in.csv", index=False)
+    process = start(
+        "evaluate",
+        SITE,
+        tmp_path / "in.csv",
+        "--out",
+        tmp_path / "out.csv",
+        JAX_NUM_CPU_DEVICES="3",
+    )
+    expected = designs.join(jg.load(SITE).evaluate(designs))
+    assert ended(process)[0] == 0
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out.csv"), expected, rtol=1e-5)
+
+
+def test_two_processes_find_one_processes_front_and_one_writes(tmp_path, start):
+    arguments = [*SEARCH, 5, "--json", "--out", tmp_path / "first"]
+    first, second = pair(
+        start, *arguments, second=["--out", tmp_path / "second"], JAX_NUM_CPU_DEVICES="2"
+    )
+    alone = jg.load(SITE).optimize(population=601, generations=5).front
+    assert ended(second)[:2] == (0, "") and json.loads(ended(first)[1])["designs"] == len(alone)
+    pd.testing.assert_frame_equal(jg.load_result(tmp_path / "first").front, alone, rtol=1e-5)
+    record = json.loads((tmp_path / "first" / "run.json").read_text())
+    assert (record["processes"], record["device"]) == (2, "2 x cpu")
+    assert not (tmp_path / "second").exists()
+
+
+def test_processes_with_different_inputs_are_refused(tmp_path, start):
+    first, second = pair(start, *SEARCH, 5, "--out", tmp_path, second=["--set", "diesel.kw=9"])
+    code, _, stderr = ended(first)
+    assert code == ended(second)[0] == 2 and "diesel.kw is 12.0 here, but 9.0 there" in stderr
+
+
+@pytest.mark.parametrize("lost", [1, 0])
+def test_a_lost_process_ends_the_run_with_a_message(tmp_path, start, lost):
+    processes = pair(start, *SEARCH, 1_000_000, "--out", tmp_path, "--lost-after", 4)
+    wait_for(tmp_path / "checkpoint.npz", processes[0])
+    processes[lost].send_signal(signal.SIGKILL if lost else signal.SIGSTOP)
+    code, _, stderr = ended(processes[1 - lost])
+    assert code == 1 and f"process {lost} was lost" in stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--processes", 2], "give --coordinator, --processes and --process-id"),
+        (["--coordinator", "127.0.0.1", "--processes", 2, "--process-id", 0], "HOST:PORT"),
+        (["--coordinator", "127.0.0.1:1", "--processes", 2, "--process-id", 2], "from 0 to 1"),
+        (["--device", "tpu"], "cpu, gpu or auto"),
+    ],
+)
+def test_bad_options_exit_2(options, message):
+    result = cli("bench", SITE, *options)
+    assert result.exit_code == 2 and message in result.stderr
+
+
+def test_compiled_code_is_kept_in_the_users_cache(tmp_path, start):
+    cached = {"XDG_CACHE_HOME": str(tmp_path), "JAX_ENABLE_COMPILATION_CACHE": "true"}
+    assert ended(start("simulate", SITE, **cached))[0] == 0
+    assert any(tmp_path.glob("jaxgrid/*/jit_details*"))
