@@ -16,15 +16,13 @@ def _as_one_loop(function: Callable[..., Any], *arrays: Any) -> Any:
 
     It must end with its loop: JAX 0.10 fails on a call whose last operation it parallelises.
     """
-    if jax.default_backend() != "cpu":
-        return function(*arrays)
 
     @jax.custom_batching.sequential_vmap  # batched, the loop would hold scatters
     def call(*arrays: Any) -> Any:
         result = jax.jit(function)(*arrays)
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
-    return call(*arrays)
+    return lax.platform_dependent(*arrays, cpu=call, default=function)
 
 
 def _ranks_of_two(second: Array) -> Array:

@@ -1,9 +1,10 @@
-"""Design-years a second on Ouessant: jaxgrid beside Microgrids.py, numba and plain vmap(scan)."""
+"""Design-years a second on Ouessant: jaxgrid beside C, numba, Microgrids.py and plain vmap(scan)."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import c_ceiling
 import jax
 import numba_loops
 import numpy as np
@@ -69,7 +70,7 @@ def report(
         theirs = np.asarray(run())
         close = np.isclose(ours.iloc[:size, : theirs.shape[1]], theirs, rtol=1e-3, atol=1e-6)
         ratio = speeds["jaxgrid study.evaluate"] / speeds[name]
-        print(f"{name:24}{speeds[name]:15,.0f}{ratio:11,.1f}x{close.all(axis=1).mean():15.1%}")
+        print(f"{name:24}{speeds[name]:15,.0f}{ratio:11,.2f}x{close.all(axis=1).mean():15.1%}")
 
 
 def main() -> None:
@@ -90,6 +91,8 @@ def main() -> None:
         "numba prange": (len(designs), lambda: numba_loops.plain(*inputs)),
         "Microgrids.py": (16, lambda: microgrids_py(scenario, designs[:16])),
     }
+    if ceiling := c_ceiling.build(*inputs):
+        peers["C, hand-vectorised"] = (len(designs), ceiling)
     report("Ouessant: lcoe, fuel, unmet share", study, designs, METRICS, peers, options.rounds)
 
     scenario = every_feature(scenario)

@@ -73,6 +73,24 @@ def plant_cost(
     )
 
 
+@jit
+def _priced(
+    c: Any,
+    design: Any,
+    diesel_kwh: float,
+    hours: float,
+    unmet: float,
+    throughput: float,
+    load_kwh: float,
+) -> tuple[float, float, float]:
+    pv_kw, turbines, kwh, unit_kw = design[0], design[1], design[2], design[3]
+    litres = c.diesel_idle_litres_per_kw_hour * unit_kw * hours
+    litres += c.diesel_litres_per_kwh * diesel_kwh
+    cycles = throughput / max(2 * kwh, 1e-9)
+    cost = plant_cost(c, pv_kw, turbines * c.wind_kw, 0, kwh, cycles, 1, unit_kw, hours, litres)
+    return cost / (load_kwh - unmet), litres, unmet / load_kwh
+
+
 @parallel
 def plain(c: Any, designs: Any, load: Any, sun: Any, turbine: Any) -> Any:
     """lcoe, fuel and unmet share under `battery_first`, for hourly series of one year."""
@@ -105,11 +123,18 @@ def plain(c: Any, designs: Any, load: Any, sun: Any, turbine: Any) -> Any:
                 taken = min(-deficit, max_in, (kwh - energy) * per_charge)
                 energy += taken * c.battery_charge_efficiency
                 throughput += taken
-        litres = c.diesel_idle_litres_per_kw_hour * unit_kw * hours
-        litres += c.diesel_litres_per_kwh * diesel_kwh
-        cycles = throughput / max(2 * kwh, 1e-9)
-        cost = plant_cost(c, pv_kw, turbines * c.wind_kw, 0, kwh, cycles, 1, unit_kw, hours, litres)
-        found[i, 0], found[i, 1], found[i, 2] = cost / (load_kwh - unmet), litres, unmet / load_kwh
+        found[i] = _priced(c, designs[i], diesel_kwh, hours, unmet, throughput, load_kwh)
+    return found
+
+
+@parallel
+def priced(c: Any, designs: Any, totals: Any, load_kwh: float) -> Any:
+    """`plain`'s metrics from diesel kWh, diesel hours, unmet kWh and throughput, a row each."""
+    found = np.empty((len(designs), 3))
+    for i in numba.prange(len(designs)):
+        found[i] = _priced(
+            c, designs[i], totals[0, i], totals[1, i], totals[2, i], totals[3, i], load_kwh
+        )
     return found
 
 

@@ -5,9 +5,12 @@ coordinator's port is the only one, every wait can end, and the hosts needn't be
 """
 
 import io
+import itertools
 import json
+import os
 import re
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -44,6 +47,12 @@ def _check_port(host: str, port: int) -> None:
         raise InputError(
             f"can't listen on {host}:{port}: {error.strerror}; choose another"
         ) from None
+
+
+def _lost(rank: int) -> LostError:
+    return LostError(
+        f"process {rank} was lost: it has stopped answering. A search goes on with --resume"
+    )
 
 
 class Hosts:
@@ -86,16 +95,25 @@ class Hosts:
         self._store: Any = global_state.client
         self.rank, self.count = global_state.process_id, global_state.num_processes
         self._patience_s, self._calls, self._lock = patience_s, 0, threading.Lock()
-        self._ended = threading.Event()
-        self._heart = threading.Thread(target=self._beat, daemon=True)
-        self._heart.start()
+        self._last_beat_s = time.monotonic()
+        for job in (self._beat, self._watch)[: 1 + bool(self.rank)]:
+            threading.Thread(target=job, daemon=True).start()
 
     def _beat(self) -> None:
         with suppress(jax.errors.JaxRuntimeError):
-            while not self._ended.wait(min(self._patience_s / 4, 1)):
-                self._store.key_value_set(
-                    f"alive/{self.rank}", str(time.time()), allow_overwrite=True
-                )
+            for beat in itertools.count():
+                self._store.key_value_set(f"alive/{self.rank}", str(beat), allow_overwrite=True)
+                self._last_beat_s = time.monotonic()
+                time.sleep(min(self._patience_s / 4, 1))
+
+    def _watch(self) -> None:
+        """A call to a frozen coordinator never returns, so only another thread can end it."""
+        silent_s, seen = 0.0, None
+        while silent_s < self._patience_s:
+            time.sleep(0.25)
+            silent_s, seen = (silent_s + 0.25) * (seen == self._last_beat_s), self._last_beat_s
+        print(f"error: {_lost(0)}", file=sys.stderr, flush=True)
+        os._exit(1)
 
     def _wait(self, key: str, sender: int) -> bytes:
         beat, since = None, time.monotonic()
@@ -108,7 +126,7 @@ class Hosts:
             with suppress(jax.errors.JaxRuntimeError):
                 if (now := self._store.blocking_key_value_get(f"alive/{sender}", 500)) != beat:
                     beat, since = now, time.monotonic()
-        raise LostError(f"process {sender} was lost: it has stopped answering")
+        raise _lost(sender)
 
     def _send(self, key: str, about: dict[str, Any], **arrays: Any) -> None:
         packed = io.BytesIO()

@@ -130,7 +130,9 @@ def test_the_front_can_be_explored(tmp_path, visit):
 def test_users_names_stay_text(tmp_path, request):
     table = pd.read_csv(examples.locate("emergency-station")[1]["catalogue.csv"])
     table.replace({"DE-K-200": TRAP}).to_csv(tmp_path / "c.csv", index=False)
-    study = jg.load("emergency-station", {"name": TRAP, "catalogue.file": tmp_path / "c.csv"})
+    study = jg.load(
+        "emergency-station", {"name": TRAP, "catalogue.file": tmp_path / "c.csv", "units": None}
+    )
     result = study.optimize(algorithm="exact", out=tmp_path / "run")
     for figure in result.figures().values():
         figure.savefig(io.BytesIO(), dpi=30)
