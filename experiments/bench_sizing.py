@@ -1,4 +1,4 @@
-"""Design-years a second on Ouessant: jaxgrid beside C, numba, Microgrids.py and plain vmap(scan)."""
+"""Design-years a second on Ouessant: jaxgrid beside C, numba, Microgrids.py and vmap(scan)."""
 
 from collections.abc import Callable
 from pathlib import Path

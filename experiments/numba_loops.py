@@ -88,7 +88,7 @@ def _priced(
     litres += c.diesel_litres_per_kwh * diesel_kwh
     cycles = throughput / max(2 * kwh, 1e-9)
     cost = plant_cost(c, pv_kw, turbines * c.wind_kw, 0, kwh, cycles, 1, unit_kw, hours, litres)
-    return cost / (load_kwh - unmet), litres, unmet / load_kwh
+    return cost / (load_kwh - unmet), np.float64(litres), unmet / load_kwh
 
 
 @parallel

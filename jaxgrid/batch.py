@@ -1,10 +1,13 @@
 """The one batch driver: tiles, chunks, devices and compiler options. docs/speed.md says why."""
 
+import math
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +44,11 @@ GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(unroll=4))
 FEW = Plan(tile=1, tiles_per_chunk=1, layout=Layout())
 
 
+_SHORTEST_CALL_S = 0.005
+_MOST_CHUNK_VALUES = 2**18  # so that a schedule's hundreds of variables stay in the cache
+_tile_s: WeakKeyDictionary[Any, float] = WeakKeyDictionary()  # as last seen, by compiled function
+
+
 def plan_for(
     program: Batchable, shared: np.ndarray, shape: tuple[int, ...], inputs: Inputs
 ) -> Plan:
@@ -48,7 +56,9 @@ def plan_for(
     if devices.platform() == "cpu":
         # With many realisations a tile takes long, so small ones share a small batch better.
         many = inputs.draws is not None and len(inputs.draws.numbers) > 1
-        return replace(CPU, tile=128, tiles_per_chunk=2) if many else CPU
+        plan = replace(CPU, tile=128, tiles_per_chunk=2) if many else CPU
+        fitting = _MOST_CHUNK_VALUES // (plan.tile * max(shape[0], 1))
+        return replace(plan, tiles_per_chunk=min(plan.tiles_per_chunk, max(fitting, 1)))
     # One wide tile on each device, in a few sizes so that a new batch rarely compiles.
     each = shape[1] / jax.local_device_count()
     width = next((size for size in (2**10, 2**13, 2**16) if each <= size), 2**19)
@@ -120,26 +130,27 @@ def evaluate(
     found = np.empty((program.outputs, designs), varied.dtype)
 
     def run_chunk(start: int, stop: int) -> None:
-        count = -(-(stop - start) // plan.tile)
-        # The last design fills up its tile, so that no lane computes on nonsense.
-        rows = np.minimum(np.arange(start, start + count * plan.tile), stop - 1)
+        started, firsts = time.perf_counter(), range(start, stop, plan.tile)
         # Tiles are dealt to the devices in turn.
-        turn, device = np.divmod(np.arange(count), ways)
+        turn, device = np.divmod(np.arange(len(firsts)), ways)
         slots, counts = device * plan.tiles_per_chunk + turn, np.bincount(device, minlength=ways)
         tiles = np.zeros((ways * plan.tiles_per_chunk, paths, plan.tile), varied.dtype)
-        tiles[slots] = varied[:, rows].reshape(paths, count, plan.tile).swapaxes(0, 1)
+        for slot, first in zip(slots, firsts, strict=True):
+            own = varied[:, first : first + plan.tile]
+            # The last design fills up its tile, so that no lane computes on nonsense.
+            tiles[slot, :, : own.shape[1]], tiles[slot, :, own.shape[1] :] = own, own[:, -1:]
         with jax.enable_x64(varied.dtype == np.float64):  # the setting belongs to a thread
             metrics = np.asarray(run_tiles(shared, tiles, counts.astype(np.int32), data))[slots]
         found[:, start:stop] = np.hstack(list(metrics))[:, : stop - start]
+        _tile_s[run_tiles] = (time.perf_counter() - started) / len(firsts)
 
     start, jobs, threads = 0, [], devices.workers()
+    # Chunks shrink towards the end, so that all threads finish together, but a call has its cost.
+    least = min(_SHORTEST_CALL_S / _tile_s.get(run_tiles, 1), designs / plan.tile / threads)
     while start < designs:
-        # Chunks shrink towards the end, so that all threads finish together.
-        left = -(-(designs - start) // plan.tile)
-        count = min(
-            max(left // (2 * threads), 1) if threads > 1 else left, ways * plan.tiles_per_chunk
-        )
-        stop = min(start + count * plan.tile, designs)
+        left = math.ceil((designs - start) / plan.tile)
+        count = max(left // (2 * threads), math.ceil(least)) if threads > 1 else left
+        stop = min(start + min(count, ways * plan.tiles_per_chunk) * plan.tile, designs)
         jobs.append(_threads(os.getpid()).submit(run_chunk, start, stop))
         start = stop
     try:
