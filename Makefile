@@ -8,7 +8,7 @@ demo: $(VENV)/.has-jaxgrid
 	$(BIN)/jaxgrid optimize sand-point --out demo-run --force
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # mypy can't follow the package mapping in pyproject.toml, so it reads an installed tree.
 lint: $(VENV)/.has-lint

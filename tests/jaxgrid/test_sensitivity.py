@@ -124,3 +124,30 @@ def test_refinement_improves_designs_and_worsens_none():
     assert moocore.hypervolume(refined[goals], corner) > 1.02 * moocore.hypervolume(
         before[goals], corner
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "metric", "path"),
+    [
+        ("island-day", "total_cost", "diesel.fuel_price"),
+        ("emergency-station", "annual_cost", "project.discount_rate"),
+        ("three-microgrids", "total_cost", "microgrids.MG1.diesel_cost_per_kwh"),
+        ("frequency-testbed", "nadir_hz", "machines.turbine-1.inertia_s"),
+    ],
+)
+def test_every_kind_works_under_every_transformation(name, metric, path):
+    changes = {
+        "emergency-station": {"units.DE-K-200": 1},
+        "frequency-testbed": {"grid.duration_s": 1},
+    }
+    study = jg.load(name, {"precision": "float64", **changes.get(name, {})})
+    value, function = study._space.numbers[path], study.function([metric])
+
+    def of(number):
+        return function({path: number})[metric]
+
+    with jax.enable_x64(True):
+        low, high = jax.jit(jax.vmap(of))(value * np.array([1 - 1e-5, 1 + 1e-5]))
+        slopes = [float(how(of)(value)) for how in (jax.grad, jax.jacfwd)]
+        secant = float(high - low) / (2e-5 * value)
+    assert secant and slopes == pytest.approx([secant] * 2, rel=1e-3)
