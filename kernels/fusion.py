@@ -2,7 +2,7 @@
 
 Left alone, XLA gives each result of a step a loop over the designs, which recomputes all that
 leads up to it: a step with ten totals does its physics ten times. Here the step is traced and cut
-into passes, each of which is one loop with several results. docs/speed.md has the measurements.
+into passes, each of which is one loop with several results.
 """
 
 from collections.abc import Callable, Iterable, Sequence

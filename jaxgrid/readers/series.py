@@ -11,9 +11,10 @@ from ..errors import InputError, unknown, within
 from ..scenario.inputs import SeriesInput, TimedInput
 from .cells import as_numbers, folded
 from .clock import Warn, starts_of, usual_step
-from .downloads import Column, Download, read_download
 from .files import MOST_ROWS, Files
 from .gaps import filled, means, on_even_steps, unmarked
+from .services import read_download
+from .services.download import Column, Download
 from .stamps import Stamps, read_stamps, time_columns
 from .table import Table, read_table
 from .units import (

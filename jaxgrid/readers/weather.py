@@ -6,10 +6,11 @@ import numpy as np
 
 from ..errors import InputError, within
 from ..scenario.inputs import WeatherInput
-from .downloads import Download, read_download, read_own_weather
 from .files import Files
 from .gaps import unmarked
 from .series import Series, series_of, warner
+from .services import read_download, read_own_weather
+from .services.download import Download
 from .table import read_table
 from .units import IRRADIANCE, SPEED, TEMPERATURE
 

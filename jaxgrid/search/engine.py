@@ -15,6 +15,8 @@ from ..errors import InputError, unknown
 from ..scenario.search import Budget, Tuning
 from .history import Milestone, Stall
 
+_MOST_VALUES = 100_000_000
+
 
 class Recipe(NamedTuple):
     """What an algorithm's compiled code depends on."""
@@ -32,6 +34,10 @@ class Recipe(NamedTuple):
             raise InputError(
                 unknown("algorithm", name, ALGORITHMS)
                 + " (exact is for optimize alone)" * (name == "exact")
+            )
+        if (values := search.population * len(space.lower)) > _MOST_VALUES:
+            raise InputError(
+                f"population x variables is {values:,}; the limit is {_MOST_VALUES:,}. Lower the population"
             )
         given = search.resolved()
         settings = tuple((key, given[key]) for key in settings_of(name) if key in given)

@@ -126,6 +126,7 @@ def test_bad_files_exit_2_with_the_cause(folder, file, old, new, message):
         (["simulate", "site/s.toml", "--set", "pv.kw={min=0,max=1}"], "no value for pv.kw"),
         (["optimize", "site/s.toml", "--out", "r", "--set", "pv.kw=1"], "nothing to optimize"),
         (["optimize", "site/s.toml", "--out", "r", "--algorithm", "nsga"], "'nsga2'?"),
+        (["optimize", "three-microgrids", "--out", "r", "--population", 10**6], "the limit is"),
         (["optimize", "site/s.toml", "--out", "site/data.csv"], "not a folder"),
     ],
 )

@@ -1,0 +1,107 @@
+"""The files of weather services, recognised by content. Each says where and when its rows are."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...scenario.inputs import FileInput
+from ..cells import folded
+from ..clock import usual_step
+from ..files import Files, Text
+from ..separators import separated
+from ..stamps import Stamps, read_stamps
+from ..table import Table, parse_table
+from ..units import IRRADIANCE, SPEED, stated_unit, without_unit
+from . import epw, nasa_power, ninja, open_meteo, pvgis, sam, tmy3
+from .download import (
+    HEADINGS,
+    Column,
+    Download,
+    as_written,
+    by_step,
+    frame_columns,
+    table_columns,
+    table_stamps,
+)
+
+# What a file's first lines match, and its readers. The first is tried first: pvlib's take only
+# files that are as they were downloaded.
+_FORMATS: dict[str, tuple[str, tuple[Callable[[str], Download], ...]]] = {
+    "TMY3": (r".*\n\"?Date \(MM/DD/YYYY\)", (tmy3.read,)),
+    "EPW": (r"LOCATION[,;\t].*\n\"?DESIGN CONDITIONS", (epw.read,)),
+    "PVGIS TMY": (
+        r"(?s)Latitude \(decimal degrees\).*time\(UTC\)",
+        (pvgis.read_tmy, pvgis.read_edited),
+    ),
+    "PVGIS hourly": (r"Latitude \(decimal degrees\)", (pvgis.read_hourly, pvgis.read_edited)),
+    "NSRDB, SAM CSV": (
+        r"(?i)(?=.*\blat).*\b(time ?zone|tz)\b.*\n.*\n(.*\n)?.*\bmonth",
+        (sam.read_nsrdb, sam.read),
+    ),
+    "NASA POWER": (r"'?-BEGIN HEADER-", (nasa_power.read,)),
+    "Open-Meteo": (r".*latitude.*utc_offset_seconds", (open_meteo.read,)),
+    "Renewables.ninja": (
+        r"(?i)(#|.*version).*renewables\.ninja|renewables\.ninja.*version",
+        (ninja.read,),
+    ),
+}
+
+
+def _as_downloaded(text: str, decimal: str | None) -> str:
+    """Undo what saving from a spreadsheet does: other separators, and padded rows."""
+    text, separator = separated(text, decimal)
+    if separator != ",":
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text).replace(separator, ",")
+    return re.sub(r"(?m)[, ]+$", "", text) if re.search(r"[, ]\n", text[:20_000]) else text
+
+
+def _recognised(text: str) -> tuple[str, int] | None:
+    """The format, and the line on which it starts; notes may have been put above it."""
+    lines = [(i, line) for i, line in enumerate(text[:20_000].split("\n")) if line.strip(" ,;\t")]
+    for skipped, (number, _) in enumerate(lines[:10]):
+        head = "\n".join(line for _, line in lines[skipped : skipped + 30]).lstrip('" ')
+        for name, (start, _) in _FORMATS.items():
+            if re.match(start, head):
+                return name, number
+    return None
+
+
+def read_download(given: FileInput, files: Files, holding: str = "") -> Download | None:
+    """None for a file of no service that we know."""
+    assert given.file is not None
+    text = files.text(given.file, given.encoding, given.sheet, holding).content
+    if (found := _recognised(text)) is None:
+        return None
+    name, line = found
+    if (key := (name, text)) not in files.parsed:
+        plain = _as_downloaded(text.split("\n", line)[-1], given.decimal)
+        if name != "PVGIS hourly":  # where an empty line ends the rows
+            plain = re.sub(r"\n\n+", "\n", plain)
+        for read in _FORMATS[name][1]:
+            try:
+                files.parsed[key] = read(plain)
+                break
+            except (ValueError, LookupError, AttributeError, TypeError, csv.Error) as error:
+                fault = str(error).partition("\n")[0][:200]
+        else:
+            raise InputError(f"it looks like {name}, but can't be read as that: {fault}")
+    return files.parsed[key]
+
+
+def read_own_weather(table: Table, day_first: bool | None) -> Download:
+    """A user's table, with a column of times and headings such as ghi and wind_speed."""
+    columns = table_columns(table)
+    if not columns.keys() & HEADINGS.keys():
+        raise InputError(
+            f"this is no weather file that is known ({'; '.join(_FORMATS)}), "
+            f"and no table with a column named {', '.join(HEADINGS)}"
+        )
+    return Download("table", table_stamps(table, None, day_first), columns)
