@@ -85,7 +85,6 @@ def _table(path: Path, layout: Mapping[str, list[str]]) -> pd.DataFrame:
         names=names,
         converters=dict.fromkeys(layout["text"], output.unguarded),
         parse_dates=layout["times"],
-        float_precision="round_trip",
     )
     for name in table.columns.difference(layout["text"] + layout["times"]):
         table[name] = pd.to_numeric(table[name])

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -5,6 +6,7 @@ import pytest
 
 from tests.helpers import command
 
+gc.set_threshold(200_000, 20, 100)  # as the command does
 # The commands would fill the user's cache, and hide what compiles.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 jax.config.update("jax_enable_compilation_cache", False)

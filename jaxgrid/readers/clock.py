@@ -82,11 +82,11 @@ def _summer(times: np.ndarray, step: np.timedelta64, warn: Warn) -> np.ndarray |
     backs = [run[0] for run in runs if len(run) * step == HOUR and when_clocks_change(run[0])]
     forths = [moment for moment in skipped if when_clocks_change(moment)]
     # Other gaps may look the same, but clocks change on the same day of the week in both seasons.
-    weekdays = {pd.Timestamp(back).dayofweek for back in backs} | {6}
-    forths = [moment for moment in forths if pd.Timestamp(moment).dayofweek in weekdays]
+    weekdays = {pd.Timestamp(back).day_of_week for back in backs} | {6}
+    forths = [moment for moment in forths if pd.Timestamp(moment).day_of_week in weekdays]
     changes = sorted([(moment, 1) for moment in forths] + [(moment, -1) for moment in backs])
     lengths = np.diff([distinct[0], *(moment for moment, _ in changes), distinct[-1]])
-    paired = bool(backs and forths) or all(pd.Timestamp(m).dayofweek == 6 for m, _ in changes)
+    paired = bool(backs and forths) or all(pd.Timestamp(m).day_of_week == 6 for m, _ in changes)
     if not changes or not paired:
         return None
     if (

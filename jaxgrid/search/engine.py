@@ -37,7 +37,8 @@ class Recipe(NamedTuple):
             )
         if (values := search.population * len(space.lower)) > _MOST_VALUES:
             raise InputError(
-                f"population x variables is {values:,}; the limit is {_MOST_VALUES:,}. Lower the population"
+                f"population x variables is {values:,}; the limit is {_MOST_VALUES:,}. "
+                "Lower the population"
             )
         given = search.resolved()
         settings = tuple((key, given[key]) for key in settings_of(name) if key in given)

@@ -18,7 +18,9 @@ FRONT = pd.DataFrame(
     }
 )
 SEARCH = {"minimize": ["cost"], "maximize": ["share"]}
-RESULT = jg.Result(FRONT, pd.DataFrame(), {"scenario": {"search": SEARCH}, "variables": ["size"]})
+RESULT = jg.Result(
+    FRONT, pd.DataFrame(), {"scenario": {"search": SEARCH}, "variables": ["size"]}, {}, dict
+)
 
 
 @pytest.mark.parametrize(

@@ -41,17 +41,24 @@ def test_each_study_lowers_for_cuda_and_gives_the_same_numbers(name, as_on_a_gpu
     scale = on_cpu.abs().max() + 1e-9
     pd.testing.assert_frame_equal(study.evaluate(designs) / scale, on_cpu / scale, atol=2e-4)
 
-    program, shared, varied = evaluator.batch(designs, None)
-    plan = batch.plan_for(program, shared, varied.shape, evaluator.inputs)
-    assert not plan.options
-    rest = np.zeros((1, len(varied), plan.tile), "f4"), np.ones(1, "i4"), evaluator.inputs
-    lowers_for_cuda(batch.compiled(program, plan), shared, *rest)
-    one, shared, _ = evaluator.batch(designs, study.metrics[:1], smooth=True)
-    lowers_for_cuda(batch.compiled(Slopes(one), plan), shared, *rest)
-    whole, shared, _ = evaluator.batch(designs.iloc[0], None)
-    lowers_for_cuda(
-        jax.jit(lambda *own: batch.details.__wrapped__(whole, *own, 0)[0]), shared, evaluator.inputs
-    )
+    with evaluator.precision():
+        program, shared, varied = evaluator.batch(designs, None)
+        plan = batch.plan_for(program, shared, varied.shape, evaluator.inputs)
+        assert not plan.options
+        rest = (
+            np.zeros((1, len(varied), plan.tile), varied.dtype),
+            np.ones(1, "i4"),
+            evaluator.inputs,
+        )
+        lowers_for_cuda(batch.compiled(program, plan), shared, *rest)
+        one, shared, _ = evaluator.batch(designs, study.metrics[:1], smooth=True)
+        lowers_for_cuda(batch.compiled(Slopes(one), plan), shared, *rest)
+        whole, shared, _ = evaluator.batch(designs.iloc[0], None)
+        lowers_for_cuda(
+            jax.jit(lambda *own: batch.details.__wrapped__(whole, *own, 0)[0]),
+            shared,
+            evaluator.inputs,
+        )
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

@@ -121,7 +121,10 @@ def test_the_front_can_be_explored(tmp_path, visit):
     many = (
         result.front.iloc[rows].reset_index(drop=True).mul(1 + np.linspace(0, 1, len(rows)), axis=0)
     )
-    dataclasses.replace(result, front=many, _show=lambda _: result._sheets).save(tmp_path / "many")
+    record = result._record | {"scenario": jg.load(SITE)._evaluator.scenario.resolved()}
+    dataclasses.replace(result, front=many, _record=record, _show=lambda _: {}).save(
+        tmp_path / "many"
+    )
     assert visit(tmp_path / "many").evaluate(
         "document.getElementById('front').data[0].x.length"
     ) == len(rows)

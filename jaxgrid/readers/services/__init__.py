@@ -1,33 +1,18 @@
 """The files of weather services, recognised by content. Each says where and when its rows are."""
 
 import csv
-import io
-import json
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from collections.abc import Callable
 
 from ...errors import InputError
 from ...scenario.inputs import FileInput
-from ..cells import folded
-from ..clock import usual_step
-from ..files import Files, Text
+from ..files import Files
 from ..separators import separated
-from ..stamps import Stamps, read_stamps
-from ..table import Table, parse_table
-from ..units import IRRADIANCE, SPEED, stated_unit, without_unit
+from ..table import Table
 from . import epw, nasa_power, ninja, open_meteo, pvgis, sam, tmy3
 from .download import (
     HEADINGS,
-    Column,
     Download,
-    as_written,
-    by_step,
-    frame_columns,
     table_columns,
     table_stamps,
 )
