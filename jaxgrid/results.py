@@ -185,7 +185,8 @@ class Result(_Reported):
         name = list(self._sheets)[-1] if pick is None else pick
         if name not in self._sheets:
             raise InputError(unknown("pick", name, self._sheets))
-        return {"front": self.plot(), **_figures(self._sheets[name])}
+        front = {"front": self.plot()} if len(self.front) > 1 else {}
+        return front | _figures(self._sheets[name])
 
     def _page(self) -> str:
         front = Front(self.front, self._goals.objectives, self._goals.metrics, self._pick_rows)

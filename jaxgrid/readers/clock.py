@@ -131,6 +131,8 @@ def starts_of(stamps: Stamps, given: TimedInput, warn: Warn) -> Starts:
     newest_first = (np.diff(times).astype(int) < 0).sum() > len(times) / 2
     backwards = slice(None, None, -1 if newest_first else 1)
     times, step = times[backwards], usual_step(times)
+    if (times.astype(int) % 60 == 59).all():  # the last second of each step
+        times = times + np.timedelta64(1, "s")
     offsets = offsets[backwards] if isinstance(offsets, np.ndarray) else offsets
     zone = parse_zone(given.timezone) if given.timezone is not None else None
     if given.stamps is not None:
@@ -141,6 +143,11 @@ def starts_of(stamps: Stamps, given: TimedInput, warn: Warn) -> Starts:
             warn(
                 "the stamps run from one step after midnight to midnight, so each is taken to end "
                 'its step; stamps = "start" or "end" settles it'
+            )
+        elif first * 2 == step:
+            times = times - first
+            warn(
+                'the stamps are taken to mark the middle of their steps; stamps = "start" undoes that'
             )
     told = ["stamps end their steps"] * bool(ending)
 

@@ -22,6 +22,8 @@ _DATE = (
     r"|\d\d?[/.]\d\d?\.?(?= +\d\d?:)"
 )
 _STAMP = re.compile(rf"'?(?:(?:[^\W\d_]{{2,10}}\.?,? +)?({_DATE}))?(?:^|$|[T\s_,:]+(?:at )?)(.*)")
+_CLOCK_FIRST = re.compile(rf"([\d:]+(?: ?[APap][Mm])?),? +({_DATE})")
+_YEAR_LAST = re.compile(r"(\D+\d\d?) +(\d\d:[\d:]+(?: \w+)?) (\d{4})")
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\b\.?)?(?: ?uhr)?"
     r"\s*(?:(z|utc|gmt)\b|[a-z]{2,4}t\b)?\s*(?:([-+]\d\d?)(?::?(\d\d))?)?",
@@ -61,7 +63,12 @@ def is_time(cell: str) -> bool:
 
 
 def split_stamp(cell: str) -> tuple[str, str]:
-    found = _STAMP.fullmatch(cell.strip())
+    cell = cell.strip()
+    if ":" in cell[:3] and (turned := _CLOCK_FIRST.fullmatch(cell)):
+        cell = f"{turned[2]} {turned[1]}"
+    elif cell[-5:-4] == " " and (turned := _YEAR_LAST.fullmatch(cell)):
+        cell = f"{turned[1]} {turned[3]} {turned[2]}"
+    found = _STAMP.fullmatch(cell)
     return (found[1] or "", found[2]) if found else ("", cell)
 
 

@@ -15,7 +15,7 @@ from .files import MOST_ROWS, Files
 from .gaps import filled, means, on_even_steps, unmarked
 from .services import read_download
 from .services.download import Column, Download
-from .stamps import Stamps, read_stamps, time_columns
+from .stamps import Stamps, check_untimed, read_stamps, time_columns
 from .table import Table, read_table
 from .units import (
     IRRADIANCE,
@@ -138,13 +138,15 @@ def _tabled(
         if len(others) != 1:
             hint = ', or if 1,5 is one number, set decimal = ","' * (table.names == ["1", "2"])
             names = ", ".join(
-                repr(table.names[place]) for place in others or range(len(table.names))
+                repr(table.names[place]) for place in (others or range(len(table.names)))[:40]
             )
             raise InputError(f"say which column to read: column = one of {names}{hint}")
     place = others[0] if given.column is None else table.find(given.column)
     unit = stated_unit(table.names[place], table.units(place), quantity)
     values = table.numbers(place, unit or "")
     if stamps is None:
+        if given.step_minutes is None:
+            check_untimed(table)
         values = _untimed(values, table, given.step_minutes or 60, warn)
     return Column(values, table.names[place], unit)
 

@@ -43,7 +43,7 @@ def time_columns(table: Table) -> dict[str, int]:
     """The places of the columns that tell the time or count rows, by what they hold."""
     found: dict[str, int] = {}
     for place, (name, kind) in enumerate(zip(table.names, table.kinds, strict=True)):
-        plain = folded(without_unit(name))
+        plain = folded(re.sub(r"(?i)(?<=time)[_ ](h|min|s)$", "", without_unit(name)))
         part = next((part for part, names in _PARTS.items() if re.fullmatch(names, plain)), None)
         if kind == "time":
             date, clock = zip(*map(split_stamp, table.cells[place].head(30)), strict=True)
@@ -152,10 +152,29 @@ def _undated(table: Table, places: dict[str, int]) -> Stamps | None:
         found = _in_the_day(zero, table, places)
         days = np.cumsum(np.diff(found.times, prepend=found.times[0]) < np.timedelta64(-12, "h"))
         return Stamps(found.times + _seconds(days * 86_400), None, found.ending, dated=False)
-    for part, seconds in (("hour", 3600), ("minute", 60)):
+    lengths = {"hour": 3600, "minute": 60}
+    if (own := places.get("stamp")) is not None:  # a time from the start, with its unit
+        unit = re.search(
+            r"[\[(_ ](h|m(?=in)|s)[a-z]*[\])]?$",
+            " ".join([table.names[own], *table.units(own)]).lower(),
+        )
+        lengths |= {"stamp": {"h": 3600, "m": 60, "s": 1}[unit[1]]} if unit else {}
+    for part, seconds in lengths.items():
         if part in places and (np.diff(counts := table.complete_numbers(places[part])) > 0).all():
             return Stamps(zero.times + _seconds((counts - counts[0]) * seconds), dated=False)
     return None
+
+
+def check_untimed(table: Table) -> None:
+    """Refuse to take rows for hours where a column seems to say otherwise."""
+    for place, name in enumerate(table.names):
+        if re.fullmatch(_PARTS["stamp"], folded(without_unit(name))) and (
+            table.kinds[place] == "text" or (np.diff(table.numbers(place)) != 1).any()
+        ):
+            raise InputError(
+                f"column {name!r}: {table.cells[place].iloc[-1][:40]!r} is no time that is known; "
+                "write times like 2016-01-31 23:00, or give step_minutes to pass the column over"
+            )
 
 
 def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:

@@ -249,6 +249,8 @@ def _tidied(
 
 
 def parse_table(text: Text, decimal: str | None = None) -> Table:
+    if re.match(r'\s*(\[\s*)?\{\s*"', text.content):
+        raise InputError("the file is JSON; save or download it as CSV")
     content, separator = separated(text.content, decimal)
     rows, lines = _top(content, separator)
     shape = _Shape(rows)
@@ -279,7 +281,11 @@ def parse_table(text: Text, decimal: str | None = None) -> Table:
             " ".join(unicodedata.normalize("NFC", name).split()) or str(place + 1)
             for place, name in enumerate(names[:width])
         ],
-        shape.kinds[:width],
+        # A column may be empty all through the sample.
+        [
+            kind or next(filter(None, map(_kind, cells[place].unique())), "")
+            for place, kind in enumerate(shape.kinds[:width])
+        ],
         [row for row in titles if any(row)],
         beneath,
         blanks,

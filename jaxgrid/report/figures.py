@@ -73,7 +73,7 @@ def chart_figure(chart: Chart) -> Figure:
     if chart.sideways:
         axes.invert_yaxis()
     if len(chart.traces) > 1:
-        figure.legend(loc="outside right upper", frameon=False)
+        figure.legend(loc="outside right center", frameon=False)
     along.set_label_text(_text(chart.x_label))
     across.set_label_text(_text(chart.y_label))
     axes.set_title(_text(chart.title))

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -22,7 +23,7 @@ TABLES = ("front", "history", "schedule")
 @contextmanager
 def _deferring_ctrl_c() -> Iterator[threading.Event]:
     """The first Ctrl-C only sets the event. A second one interrupts as usual."""
-    pressed = threading.Event()
+    pressed, first_s = threading.Event(), 0.0
     if (
         threading.current_thread() is not threading.main_thread()
         or (usual := signal.getsignal(signal.SIGINT)) is None
@@ -31,8 +32,12 @@ def _deferring_ctrl_c() -> Iterator[threading.Event]:
         return
 
     def note(*_: Any) -> None:
-        pressed.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        nonlocal first_s
+        if not pressed.is_set():
+            first_s = time.monotonic()
+            pressed.set()
+        elif time.monotonic() - first_s > 0.3:  # a launcher may pass the same press on
+            raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, note)
     try:

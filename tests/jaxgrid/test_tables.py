@@ -55,6 +55,10 @@ SAVED = {
     "month's name": dated("%a %d %B %Y %H:%M"),
     "french": dated("%d mars %Y %Hh%M"),
     "american": rows(lambda t, kw: f'"{t:%b} {t.day}, {t:%Y %I %p}",{kw}'),
+    "time first": dated("%H:%M %d.%m.%Y"),
+    "year last": dated("%a %b %d %H:%M:%S %Y"),
+    "middles": dated("%Y-%m-%d %H:30"),
+    "last seconds": dated("%Y-%m-%d %H:59:59"),
     "digits": dated("%Y%m%d%H%M"),
     "midnight left out": CLEAN.replace(" 00:00", ""),
     "two columns": dated("%d.%m.%Y,%H:%M", "date,time,load\n"),
@@ -100,6 +104,14 @@ def test_energy_per_step_becomes_power(tmp_path):
     np.testing.assert_allclose(read_load(tmp_path, text)[0], KW)
 
 
+@pytest.mark.parametrize(
+    ("heading", "step"), [("time (s)", 900), ("Time [h]", 0.25), ("time_min", 15)]
+)
+def test_time_from_the_start_gives_the_step(tmp_path, heading, step):
+    load, _ = read_load(tmp_path, f"{heading},load\n0,1\n{step},2\n{2 * step},3\n")
+    assert load.index.minute.tolist() == [0, 15, 30]
+
+
 def test_a_name_settles_the_code_page(tmp_path):
     content = CLEAN.replace("load", "Нагрузка").encode("cp1251")
     assert (read_load(tmp_path, content, column="нагрузка")[0] == KW).all()
@@ -118,6 +130,8 @@ def test_a_name_settles_the_code_page(tmp_path):
         ),
         ("12,50\n11,25\n13,75\n", "decimal", {"column": 2}, 50),
         ("load (kVA)\n5\n6\n", "the file's unit is kVA", {"unit": "kW"}, 5),
+        ("time,load\n0,5\n15,6\n", "give step_minutes", {"step_minutes": 15}, 5),
+        ("time,load\nearly,5\nlate,6\n", "'late' is no time", {"step_minutes": 15}, 5),
         ("a,b\n1,2\n3,4\n", "column = one of 'a', 'b'", {"column": "B"}, 2),
     ],
 )
