@@ -55,6 +55,7 @@ def main() -> None:
             > share.iloc[-2:].max(),
         }
     )
+    print("Here links already move power between microgrids, so the truck only adds its labour.")
     for name, flows in truck.schedule.groupby("microgrid"):
         panels = {"supply (kW)": ["load_kw", "wind_kw", "pv_kw", "diesel_kw"],
                   "exchange (kW)": ["grid_kw", "traded_kw", "storage_kw"]}  # fmt: skip

@@ -146,9 +146,7 @@ def starts_of(stamps: Stamps, given: TimedInput, warn: Warn) -> Starts:
             )
         elif first * 2 == step:
             times = times - first
-            warn(
-                'the stamps are taken to mark the middle of their steps; stamps = "start" undoes that'
-            )
+            warn('each stamp is taken to mark its step\'s middle; stamps = "start" undoes that')
     told = ["stamps end their steps"] * bool(ending)
 
     if zone is not None and not isinstance(offsets, np.ndarray):
