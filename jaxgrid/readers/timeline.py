@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import InputError, within
 from ..scenario.inputs import SeriesInput
-from .clock import parse_zone, standard_offset_hours, zone_label
+from .clock import DAY, parse_zone, standard_offset_hours, zone_label
 from .files import MOST_ROWS, Files
 from .series import Series, read_series
 from .units import Quantity
@@ -175,7 +175,7 @@ class Timeline:
         month_starts, next_starts = (
             (months + n).astype("datetime64[M]").astype("datetime64[D]") for n in (0, 1)
         )
-        dates = np.minimum(month_starts + np.asarray(days.day) - 1, next_starts - 1)
+        dates = np.minimum(month_starts + np.asarray(days.day) * DAY, next_starts) - DAY
         places = (dates - series.start.to_datetime64()) / np.timedelta64(1, "m")
         # A change of zone moves a few hours of a whole year past its end.
         slack = _DAY - 1 if length >= _YEAR - 1e-6 else 1e-6
