@@ -15,7 +15,7 @@ jax.config.update("jax_enable_compilation_cache", False)
 @pytest.fixture(autouse=True)
 def quick_compilation(request):
     """Compiling takes most of the suite's time, so only the tests of the tuned path optimise."""
-    tuned = request.path.parent.name == "kernels" or request.path.name == "test_batch.py"
+    tuned = request.path.stem in ("test_batch", "test_dispatch", "test_peers", "test_timeloop")
     jax.config.update("jax_disable_most_optimizations", not tuned)
 
 
