@@ -63,7 +63,7 @@ def report(
         "plain jit(vmap(scan))": (len(designs), lambda: pd.DataFrame(plain(columns))[metrics]),
         **peers,
     }
-    seconds = race({name: run for name, (_, run) in runners.items()}, rounds)
+    seconds = race({name: run for name, (_, run) in runners.items()}, rounds, pause_s=0.1)
     speeds = {name: size / seconds[name] for name, (size, _) in runners.items()}
     print(f"\n{title}\n{'':24}{'design-years/s':>15}{'jaxgrid is':>12}{'agree to 0.1%':>15}")
     for name, (size, run) in runners.items():

@@ -63,11 +63,17 @@ def random_designs(variables: Mapping[str, tuple[float, float]], size: int) -> p
     )
 
 
-def race(runners: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
-    """Median seconds of each runner, after a warm-up. They take turns, so noise hits all alike."""
+def race(
+    runners: Mapping[str, Callable[[], Any]], rounds: int, pause_s: float = 0
+) -> dict[str, float]:
+    """Median seconds of each runner, after a warm-up. They take turns, so noise hits all alike.
+
+    A pause lets numba's threads stop spinning, which would slow whoever comes next.
+    """
     seconds: dict[str, list[float]] = {name: [] for name in runners}
     for _ in range(rounds + 1):
         for name, run in runners.items():
+            time.sleep(pause_s)
             start = time.perf_counter()
             run()
             seconds[name].append(time.perf_counter() - start)
