@@ -5,7 +5,6 @@ import os
 import platform as system
 import re
 import sys
-import warnings
 from pathlib import Path
 
 import jax
@@ -93,6 +92,5 @@ def cache_compiled_code() -> None:
                 excess -= size
     except (OSError, RuntimeError):
         return  # the cache only saves time
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

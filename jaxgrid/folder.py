@@ -63,6 +63,13 @@ def write(folder: output.Folder, stored: Stored, page: str, force: bool) -> None
     output.write_together({Path(folder, name): writer for name, writer in files.items()})
 
 
+def check_format(path: Path, stated: object, known: int) -> None:
+    if stated != known:
+        raise InputError(
+            f"{path} has format {stated!r}, but this jaxgrid reads {known}; upgrade it"
+        )
+
+
 def read_record(folder: output.Folder) -> dict[str, Any]:
     path = Path(folder, "run.json")
     if not path.is_file():
@@ -70,10 +77,7 @@ def read_record(folder: output.Folder) -> dict[str, Any]:
     with refusing_damage(path):
         record = json.loads(path.read_text("utf-8-sig"))
         stated = record["format"]
-    if stated != FORMAT:
-        raise InputError(
-            f"{path} has format {stated!r}, but this jaxgrid reads {FORMAT}; upgrade it"
-        )
+    check_format(path, stated, FORMAT)
     return record
 
 

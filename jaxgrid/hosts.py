@@ -135,7 +135,8 @@ class Hosts:
         starts = range(0, len(content), _PIECE_BYTES)
         for piece, start in enumerate(starts):
             last = b"1" if start == starts[-1] else b"0"
-            self._store.key_value_set_bytes(f"{key}/{piece}", last + content[start:][:_PIECE_BYTES])
+            part = content[start : start + _PIECE_BYTES]
+            self._store.key_value_set_bytes(f"{key}/{piece}", last + part)
 
     def _receive(self, key: str, sender: int) -> tuple[dict[str, Any], Any]:
         pieces = [self._wait(f"{key}/0", sender)]

@@ -16,7 +16,7 @@ from ..kernels.timeloop import Layout
 from ..kernels.wear import wear
 from ..readers.files import Files
 from ..report.charts import Item
-from ..scenario.numbers import Allowed, Positive, Range
+from ..scenario.numbers import Allowed, Positive, Range, highest
 from ..scenario.search import Limit
 from ..scenario.tables import Table
 from .interface import Case, Numbers, View
@@ -162,12 +162,12 @@ def build(scenario: Schema, files: Files) -> Case:
     # The front's ends. Any discharge at all from full costs wear, so no slope leads to none.
     starts: list[dict[str, float]] = [{}, dict.fromkeys(_paths("battery_share", steps), 1.0)]
     if (shiftable := scenario.shiftable) and shiftable.flexible:
-        most = shiftable.count.max if isinstance(shiftable.count, Range) else shiftable.count
+        most = highest(shiftable.count)
         variables |= dict.fromkeys(
-            _paths("shiftable_units", steps), (Allowed(whole=True), Range(0, most or 0, 0))
+            _paths("shiftable_units", steps), (Allowed(whole=True), Range(0, most, 0))
         )
         # One of these ends on the first level of water, still without any discharge.
-        for units in sorted({round((most or 0) * part / 8) for part in range(1, 9)}):
+        for units in sorted({round(most * part / 8) for part in range(1, 9)}):
             starts.append(dict.fromkeys(_paths("shiftable_units", steps), units))
     return Case(
         OperationModel(Wiring.of(scenario), scenario.operation.keep_levels),

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..scenario.inputs import TimedInput
+from .dates import parse_offset
 from .stamps import NEW_YEAR, Stamps
 
 HOUR, DAY = np.timedelta64(3600, "s"), np.timedelta64(86_400, "s")
@@ -42,7 +43,7 @@ def parse_zone(name: str) -> ZoneInfo | float:
     if found := re.fullmatch(r"(?i)(?:utc|gmt|z)?\s*(?:([-+])(\d\d?)(?::?([0-5]\d))?)?", name):
         sign, hours, minutes = found.groups("0")
         if name and int(hours) <= 14:
-            return (int(hours) + int(minutes) / 60) * (-1 if sign == "-" else 1)
+            return parse_offset(sign + hours, minutes)
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):

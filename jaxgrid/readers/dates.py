@@ -115,6 +115,11 @@ def parse_days(column: pd.Series, day_first: bool | None) -> np.ndarray:
     return best[places]
 
 
+def parse_offset(hours: str, minutes: str) -> float:
+    """Hours from UTC, from parts such as "-03" and "30". Either may be empty."""
+    return int(hours or 0) + int(minutes or 0) / (-60 if hours.startswith("-") else 60)
+
+
 def parse_clock(column: pd.Series, alone: bool = False) -> Clock:
     """Times of day; an empty one is midnight. `alone` is for a column that holds no dates."""
     places, distinct = pd.factorize(column.to_numpy())
@@ -131,6 +136,5 @@ def parse_clock(column: pd.Series, alone: bool = False) -> Clock:
             raise _refuse(column, cell, "time of day")
         found[0, place] = round(seconds)
         if zone or utc:
-            sign = -1 if zone.startswith("-") else 1
-            found[1, place] = int(zone or 0) + sign * int(zone_minutes or 0) / 60
+            found[1, place] = parse_offset(zone, zone_minutes)
     return Clock(*found[:, places])

@@ -23,6 +23,7 @@ class Files:
         self._folder = folder
         self._borrowed = borrowed or {}
         self._contents: dict[str, bytes] = {}
+        self._last_text: tuple[tuple[str | None, ...], Text] | None = None
         self.parsed: dict[Any, Any] = {}  # for readers, as several series may share a file
         self.scenario_file: str | None = None
         self.hashes: dict[str, str] = {}
@@ -58,6 +59,13 @@ class Files:
         self, name: str, encoding: str | None = None, sheet: str | None = None, holding: str = ""
     ) -> Text:
         """A text file, or a workbook's sheet as CSV. `holding` is a word that is expected in it."""
+        # A file is asked for twice in a row: to recognise it, and to parse it.
+        asked = name, encoding, sheet, holding
+        if self._last_text is None or self._last_text[0] != asked:
+            self._last_text = asked, self._decoded(*asked)
+        return self._last_text[1]
+
+    def _decoded(self, name: str, encoding: str | None, sheet: str | None, holding: str) -> Text:
         content = self._content(name)
         if content.startswith(b"PK\x03\x04"):
             return Text(sheet_as_text(content, sheet, holding))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .clock import DAY, Warn, usual_step
+from .clock import HOUR, Warn, usual_step
 from .files import MOST_ROWS
 
 _MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -9999.9, -99999)
@@ -37,10 +37,10 @@ def _too_long(first: object, end: object, hours: float, most_hours: float) -> In
     )
 
 
-def _distinct(times: np.ndarray, values: np.ndarray, warn: Warn) -> tuple[np.ndarray, np.ndarray]:
+def _distinct(times: np.ndarray, values: np.ndarray, warn: Warn) -> np.ndarray:
     again = np.flatnonzero(np.diff(times).astype(int) == 0)
     if not len(again):
-        return times, values
+        return values
     differ = ~np.isclose(values[again], values[again + 1], equal_nan=True)
     if differ.any():
         raise InputError(
@@ -48,7 +48,7 @@ def _distinct(times: np.ndarray, values: np.ndarray, warn: Warn) -> tuple[np.nda
             'remove one, or if the clock follows daylight saving, set timezone, like "Europe/Paris"'
         )
     warn(f"{len(again):,} repeated rows are dropped, the first at {pd.Timestamp(times[again[0]])}")
-    return np.delete(times, again), np.delete(values, again)
+    return np.delete(values, again)
 
 
 def on_even_steps(
@@ -65,7 +65,7 @@ def on_even_steps(
     if step > 3600:
         raise InputError(f"the step is {step / 60:g} minutes; it must be at most 60")
     spans = np.diff(times).astype(int)
-    leap_days = (times[:-1] + DAY // 24).astype("datetime64[D]") == (
+    leap_days = (times[:-1] + HOUR).astype("datetime64[D]") == (
         times[:-1].astype("datetime64[Y]") + np.timedelta64(59, "D")
     )
     skipped = leap_days & (spans == 86_400 + step) & pd.DatetimeIndex(times[:-1]).is_leap_year
@@ -81,7 +81,7 @@ def on_even_steps(
     places = np.round(seconds / step).astype(int)
     if np.abs(seconds - places * step).max() <= step / 10 and len(times) > 0.8 * places[-1]:
         even = start.to_datetime64().astype("datetime64[s]") + places * np.timedelta64(step, "s")
-        even, values = _distinct(even, values, warn)
+        values = _distinct(even, values, warn)
         found = np.full(places[-1] + 1, np.nan)
         found[np.unique(places)] = values
         for at in places[:-1][skipped] + 1:

@@ -9,14 +9,14 @@ import pandas as pd
 
 from ..errors import InputError, unknown, within
 from ..scenario.inputs import SeriesInput, TimedInput
-from .cells import as_numbers, folded
+from .cells import as_numbers
 from .clock import Warn, starts_of, usual_step
 from .files import MOST_ROWS, Files
 from .gaps import filled, means, on_even_steps, unmarked
 from .services import read_download
 from .services.download import Column, Download
 from .stamps import Stamps, check_untimed, read_stamps, time_columns
-from .table import Table, read_table
+from .table import Table, matching, read_table
 from .units import (
     IRRADIANCE,
     POWER,
@@ -25,7 +25,6 @@ from .units import (
     Quantity,
     settle_unit,
     stated_unit,
-    without_unit,
 )
 
 
@@ -114,15 +113,10 @@ def _stamps_of(values: Any) -> Stamps | None:
 def _downloaded(download: Download, given: SeriesInput, quantity: Quantity) -> Column:
     usual = ((PROFILE, "output"), (POWER, "output"), (SPEED, "wind_speed"), (IRRADIANCE, "ghi"))
     name = given.column or next((name for own, name in usual if own is quantity), "")
-    found = [
-        download.columns[heading]
-        for plain in (str, folded, lambda text: folded(without_unit(text)))
-        for heading in download.columns
-        if plain(heading) == plain(name)
-    ]
-    if not found:
-        raise InputError(unknown("column", given.column or "", download.columns))
-    column = found[0]
+    headings = list(download.columns)
+    if not (found := matching(name, headings)):
+        raise InputError(unknown("column", given.column or "", headings))
+    column = download.columns[headings[found[0]]]
     if quantity is PROFILE and download.rated_kw and column.unit and POWER.named(column.unit):
         return column._replace(values=column.values / download.rated_kw, unit=f"{column.unit}/kW")
     return column

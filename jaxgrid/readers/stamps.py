@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .cells import folded
-from .dates import parse_clock, parse_days, split_stamp
+from .dates import parse_clock, parse_days, parse_offset, split_stamp
 from .table import Table
 from .units import without_unit
 
@@ -199,7 +199,6 @@ def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
     prose = re.search(r"(?i)\b(?:in|zone:?|are|times?:?)\s+\(?((?:utc|gmt)\b.{0,7})", titles)
     offset = found.offset_hours
     if offset is None and (zone := _ZONE.search(heading) or (prose and _ZONE.search(prose[1]))):
-        hours, minutes = zone.groups("0")
-        offset = int(hours) + int(minutes) / (-60 if hours.startswith("-") else 60)
+        offset = parse_offset(*zone.groups(""))
     ends = re.search(r"(?i)(?<![a-z])(end|ending|he)(?![a-z])", heading)
     return Stamps(found.times, offset, True if ends else found.ending)

@@ -31,6 +31,14 @@ _SUMMARY = re.compile(
 )
 
 
+def matching(name: str, headings: list[str]) -> list[int]:
+    """The places of the headings that `name` may mean, by the strictest reading that finds any."""
+    for plain in (str, folded, lambda text: folded(without_unit(text))):
+        if found := [i for i, h in enumerate(headings) if h and plain(h) == plain(name)]:
+            return found
+    return []
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells as text, indexed by line number, in columns that are numbered from 0."""
@@ -46,11 +54,10 @@ class Table:
     guessed: bool
 
     def matches(self, name: str) -> list[int]:
-        """The columns that `name` may mean, by the strictest reading that finds any."""
+        """The columns that `name` may mean, by the first row of headings that has any."""
         for headings in (self.names, *self.beneath, *self.titles[-1:]):
-            for plain in (str, folded, lambda text: folded(without_unit(text))):
-                if found := [i for i, h in enumerate(headings) if h and plain(h) == plain(name)]:
-                    return [place for place in found if place < len(self.names)]
+            if found := matching(name, headings):
+                return [place for place in found if place < len(self.names)]
         return []
 
     def find(self, name: str) -> int:

@@ -77,7 +77,7 @@ class Timeline:
         self._files = files
         self.offset_hours, how = _site_zone(series, offset_hours, files)
         self.zone = "" if self.offset_hours is None else f"{zone_label(self.offset_hours)} ({how})"
-        self.series = {path: self.local(own) for path, own in series.items()}
+        self.series = {path: self._local(own) for path, own in series.items()}
         path, self.load = next(iter(self.series.items()))
         if self.load.daily:
             raise InputError(f"{path}: the load sets the record's length, so it can't be daily")
@@ -98,7 +98,7 @@ class Timeline:
             )
             self.load = replace(self.load, values=self._by_calendar(self._given)[0])
 
-    def local(self, series: Series) -> Series:
+    def _local(self, series: Series) -> Series:
         if series.offset_hours is None or self.offset_hours is None:
             return series
         start = series.start + pd.Timedelta(hours=self.offset_hours - series.offset_hours)
@@ -110,8 +110,8 @@ class Timeline:
             return self._each_day(series) if series.daily else self.laid(series, path)
 
     def laid(self, series: Series, name: str) -> np.ndarray:
-        """`series` at the load's steps, with its energy kept."""
-        series, given = self.local(series), self._given
+        """A series in the site's standard time at the load's steps, with its energy kept."""
+        given = self._given
         by_row = np.isclose(series.hours, given.hours, rtol=1e-9, atol=0) and not (
             series.dated
             and (given.dated or series.source or series.start != series.start.normalize())

@@ -35,15 +35,11 @@ def read_weather(given: WeatherInput, files: Files) -> Weather:
         series = {}
         for name, quantity in _QUANTITIES.items():
             column = source.columns.get(name)
-            if column is None or np.isnan(unmarked(column.values)).all():
+            if column is None or np.isnan(values := unmarked(column.values)).all():
                 continue
-            if quantity is TEMPERATURE and (column.unit or "").strip("°").upper() in ("F", "K"):
-                kelvin = (column.unit or "").upper().endswith("K")
-                deg_c = (
-                    unmarked(column.values) - 273.15
-                    if kelvin
-                    else (unmarked(column.values) - 32) / 1.8
-                )
+            scale = (column.unit or "").strip("°").upper()
+            if quantity is TEMPERATURE and scale in ("F", "K"):
+                deg_c = values - 273.15 if scale == "K" else (values - 32) / 1.8
                 column = column._replace(values=deg_c, unit=None)
             with within(name):
                 warn = warner(f"weather.{name}", files)

@@ -38,7 +38,7 @@ class Trace:
     """Bars and areas stack, gains above zero and losses below. An area holds over each step."""
 
     name: str
-    style: Literal["bar", "area", "line", "step", "dashed", "marks"]
+    style: Literal["bar", "area", "line", "step", "marks"]
     y: list[Any]
     colour: str
     low: list[Any] | None = None  # with `high`, a range around each bar

@@ -43,7 +43,7 @@ def _draw_traces(axes: Axes, chart: Chart, x: np.ndarray) -> None:
                     axes.fill_between(x, stacks[side], stacks[side] + part, step="post", **look)
                 stacks[side] += part
         else:
-            line = {"dashed": "--", "marks": "o"}.get(trace.style, "-")
+            line = "o" if trace.style == "marks" else "-"
             steps = "steps-post" if trace.style == "step" else "default"
             axes.plot(x, y, line, drawstyle=steps, color=trace.colour, label=name, lw=1.4)
 

@@ -28,8 +28,7 @@ function tracesOf(chart, x, trace) {
     return [{ ...common, type: "bar", marker: { color: trace.colour }, ...lying }];
   }
   return [{ ...common, mode: trace.style === "marks" ? "markers" : "lines", marker: { color: trace.colour, size: 9 },
-    line: { color: trace.colour, width: 1.6, shape: trace.style === "step" ? "hv" : "linear",
-      dash: trace.style === "dashed" ? "dash" : "solid" } }];
+    line: { color: trace.colour, width: 1.6, shape: trace.style === "step" ? "hv" : "linear" } }];
 }
 
 function draw(element) {

@@ -91,6 +91,12 @@ class Allowed:
 # None stands for a key that is left out and has no default of its own.
 Number = float | Range | None
 
+
+def highest(number: Number) -> float:
+    """The most that a number can be; 0 if it is left out."""
+    return number.max if isinstance(number, Range) else number or 0
+
+
 Amount = Annotated[Number, Allowed()]
 Positive = Annotated[Number, Allowed(low=1e-3)]
 Count = Annotated[Number, Allowed(high=1e6, whole=True)]

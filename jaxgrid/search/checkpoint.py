@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import output
 from ..errors import InputError, InputWarning
+from ..folder import check_format
 from .engine import Progress
 from .history import Milestone
 
@@ -48,10 +49,7 @@ class Checkpoint:
             stated = about["format"]
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
             raise self._damaged(f"it is damaged: {error}") from None
-        if stated != FORMAT:
-            raise InputError(
-                f"{self.path} has format {stated!r}, but this jaxgrid reads {FORMAT}; upgrade it"
-            )
+        check_format(self.path, stated, FORMAT)
         return about, arrays
 
     def restored(self, first: Progress) -> Progress:

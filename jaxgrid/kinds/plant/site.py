@@ -19,7 +19,7 @@ from ...readers.timeline import Timeline, read_all
 from ...readers.units import FLOW, POWER, PROFILE, SPEED
 from ...readers.weather import Weather, read_weather
 from ...scenario.inputs import SeriesInput, WeatherInput
-from ...scenario.numbers import Range
+from ...scenario.numbers import Range, highest
 from .tables import PV, Load, Plant, Shiftable, Wind
 
 _ALWAYS = ("load_kw", "shiftable_kw", "pv_kw", "wind_kw", "diesel_kw", "battery_kw", "mobile_kw",
@@ -160,8 +160,7 @@ class Site:
 
 
 def _most_kw(shiftable: Shiftable) -> float:
-    count, kw = (n.max if isinstance(n, Range) else n or 0 for n in (shiftable.count, shiftable.kw))
-    return count * kw
+    return highest(shiftable.count) * highest(shiftable.kw)
 
 
 def warn_of_missing(prices: Iterable[str], plant: Plant, files: Files) -> None:

@@ -11,7 +11,7 @@ from ...kernels.station import TECHNOLOGIES, Catalogue
 from ...readers.files import Files
 from ...readers.timeline import Timeline, read_timeline
 from ...readers.units import IRRADIANCE, POWER, SPEED
-from ...scenario.numbers import Allowed, Range
+from ...scenario.numbers import Allowed, Range, highest
 from ..interface import Case
 from .catalogue import read_catalogue
 from .charts import show
@@ -54,9 +54,7 @@ def build(scenario: Portfolio, files: Files) -> Case:
             *(column(units[name]) for name in ("fuel_cost_per_kwh", "energy_kwh")),
         )
     )
-    kg, m3 = (
-        n.max if isinstance(n, Range) else n for n in (scenario.truck.max_kg, scenario.truck.max_m3)
-    )
+    kg, m3 = highest(scenario.truck.max_kg), highest(scenario.truck.max_m3)
     fitting = np.minimum(kg / units["mass_kg"], m3 / units["volume_m3"]).clip(upper=1e6) + 1e-9
     variables: dict[str, Any] = {
         f"units.{name}": (

@@ -26,9 +26,9 @@ def show(units: pd.DataFrame, view: View) -> list[Item]:
         ),
     ]
     if (series := view.tables.get("series")) is not None:
-        sources = ("pv", "wind", "battery", "diesel", "gas", "unmet", "spilled")
-        flows = {name: series[f"{name}_kw"] for name in sources if f"{name}_kw" in series}
-        flows |= {"spilled": -flows["spilled"]} if "spilled" in flows else {}
+        sources = ("pv", "wind", "battery", "diesel", "gas", "unmet")
+        flows = {name: series[f"{name}_kw"] for name in sources}
+        flows["spilled"] = -series["spilled_kw"]
         load = {"load": series["load_kw"]}
         items.append(
             over_time(

@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import within
 from ...kernels.economics import Costs
 from ...readers.files import Files
-from ...scenario.numbers import Range
+from ...scenario.numbers import highest
 from ..interface import Case
 from ..plant.site import Site, series_table, warn_of_missing
 from ..plant.wiring import Wiring
@@ -51,15 +51,14 @@ def build(scenario: Sizing, files: Files) -> Case:
             rota = Rota(mobile.missions, mobile.count, times, site.load.step_minutes)
         data = data._replace(latest=rota.latest)
 
-    count = scenario.diesel.count if scenario.diesel else 1
-    diesels = count.max if isinstance(count, Range) else count
+    diesels = max(int(highest(scenario.diesel.count)), 1) if scenario.diesel else 1
     wiring = Wiring.of(scenario, (mobile.count, mobile.flexible) if mobile else None)
     return Case(
         SizingModel(wiring, scenario.project.salvage),
         data,
         site.timeline,
         partial(_tables, times),
-        partial(show, site.load.step_minutes / 60, max(int(diesels or 0), 1)),
+        partial(show, site.load.step_minutes / 60, diesels),
         draw=drawer(days, rota),
         realisations=realisations,
         step_slopes=lambda slopes: site.step_slopes(slopes.record),
