@@ -16,6 +16,7 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from . import devices
+from .cache import kept
 from .kernels.timeloop import Layout
 from .program import Batchable, Inputs, Program
 
@@ -112,7 +113,7 @@ def compiled(program: Batchable, plan: Plan, over: tuple[Any, ...] = ()) -> Any:
         run = jax.shard_map(
             run, mesh=mesh, in_specs=(same, split, split, same), out_specs=split, check_vma=False
         )
-    return jax.jit(run, compiler_options=dict(plan.options))
+    return kept(run, ("tiles", program, plan, over), dict(plan.options))
 
 
 def evaluate(
@@ -173,8 +174,12 @@ def evaluate_traced(
     return found.swapaxes(0, 1).reshape(program.outputs, -1)[:, :designs]
 
 
-@partial(jax.jit, static_argnums=0)
-def details(
+@lru_cache(maxsize=128)
+def details(program: Program) -> Any:
+    return kept(partial(_details, program), ("details", program))
+
+
+def _details(
     program: Program, shared: Array, inputs: Inputs, realisation: int
 ) -> tuple[dict[str, Array], Any]:
     """One design in full, in one realisation."""

@@ -161,7 +161,7 @@ class Evaluator:
         program, values = self.program(None, (), given, complete=True)  # so that it compiles once
         with self.precision():
             metrics, details = jax.device_get(
-                batch.details(program, values, self.inputs, realisation)
+                batch.details(program)(values, self.inputs, realisation)
             )
         return View(
             {path: float(value) for path, value in self.space.completed(given).items()},

@@ -1,7 +1,7 @@
 """An algorithm, compiled, and the loop that runs it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from jax import Array
 
 from ..algorithms import ALGORITHMS, Algorithm, Space, Task, evolve, settings_of
 from ..algorithms.interface import Population, UnsuitableError
+from ..cache import kept
 from ..errors import InputError, unknown
 from ..scenario.search import Budget, Tuning
 from .history import Milestone, Stall
@@ -98,13 +99,17 @@ class Outcome(NamedTuple):
 
 
 class Engine:
-    """`score(inputs, x)` gives the objectives and violations of candidates, a row each."""
+    """`score(inputs, x)` gives the objectives and violations of candidates, a row each.
+
+    `identity` is all that `score` depends on, if that is known.
+    """
 
     def __init__(
         self,
         recipe: Recipe,
         score: Callable[[Any, Array], tuple[Array, Array]],
         options: dict[str, Any] | None = None,
+        identity: Hashable = None,
     ) -> None:
         def algorithm(problem: Problem) -> Algorithm:
             return recipe.make(problem.space, problem.generations, problem.starts)
@@ -114,10 +119,13 @@ class Engine:
                 algorithm(problem), lambda x: score(problem.inputs, x), state, generations
             )
 
+        def init(problem: Problem, seed: Array) -> Any:
+            return algorithm(problem).init(jax.random.key(seed))
+
         self._algorithm = algorithm
-        self._init = jax.jit(lambda problem, seed: algorithm(problem).init(jax.random.key(seed)))
-        self._best = jax.jit(lambda problem, state: algorithm(problem).best(state))
-        self._run = jax.jit(run, compiler_options=options)
+        self._init = kept(init, ("init", recipe))
+        self._best = kept(lambda problem, state: algorithm(problem).best(state), ("best", recipe))
+        self._run = kept(run, identity and ("run", recipe, identity), options)
 
     def advance(self, problem: Problem, state: Any, generations: int) -> Any:
         return self._run(problem, state, generations)

@@ -13,6 +13,7 @@ from jax import Array
 
 from .. import batch, devices
 from ..algorithms import SINGLE_OBJECTIVE, Space
+from ..cache import kept
 from ..errors import InputError, InputWarning, within
 from ..evaluator import Evaluator
 from ..folder import Sheets
@@ -53,10 +54,10 @@ class _StudyEngine(Engine):
         def tell(problem: Problem, state: Any, x: Array, found: Array) -> Any:
             return self._algorithm(problem).tell(state, x, *scores(problem.inputs, found))
 
-        super().__init__(recipe, score, dict(plan.options))
+        super().__init__(recipe, score, dict(plan.options), (program, goals, plan))
         self._program = program
-        self._ask = jax.jit(lambda problem, state: self._algorithm(problem).ask(state))
-        self._tell = jax.jit(tell)
+        self._ask = kept(lambda problem, state: self._algorithm(problem).ask(state), ("ask", recipe))
+        self._tell = kept(tell, ("tell", recipe, goals))
 
     def feed(self, evaluator: Evaluator, problem: Problem, state: Any, generations: int) -> Any:
         """`advance`, with each generation's designs handed to the batch driver."""

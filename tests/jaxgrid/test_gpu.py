@@ -55,7 +55,7 @@ def test_each_study_lowers_for_cuda_and_gives_the_same_numbers(name, as_on_a_gpu
         lowers_for_cuda(batch.compiled(Slopes(one), plan), shared, *rest)
         whole, shared, _ = evaluator.batch(designs.iloc[0], None)
         lowers_for_cuda(
-            jax.jit(lambda *own: batch.details.__wrapped__(whole, *own, 0)[0]),
+            jax.jit(lambda *own: batch.details(whole)(*own, 0)[0]),
             shared,
             evaluator.inputs,
         )
