@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import time
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from .synthetic import synthetic_load
 
 __version__ = "0.1.0"
+_IMPORTED = time.time()  # the cache can't vouch for source that changes after this
 __all__ = [
     "InfeasibleError",
     "InputError",

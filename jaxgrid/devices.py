@@ -1,17 +1,10 @@
-"""The devices of this process, and the cache of compiled code."""
+"""The devices of this process."""
 
-import hashlib
 import os
-import platform as system
-import re
-import sys
-from pathlib import Path
 
 import jax
 
 from .errors import InputError
-
-_CACHE_BYTES = 500_000_000
 
 
 def platform() -> str:
@@ -55,42 +48,3 @@ def require(device: str) -> None:
             "--device gpu: JAX finds no GPU. With an NVIDIA card and its driver, install "
             'jaxgrid by pip install ".[cuda]"; or use --device cpu'
         )
-
-
-def _cache_folder() -> Path:
-    if own := os.environ.get("XDG_CACHE_HOME"):
-        return Path(own, "jaxgrid")
-    usual = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA", "~")}
-    return Path(usual.get(sys.platform, "~/.cache"), "jaxgrid").expanduser()
-
-
-def _processor() -> str:
-    """Code is compiled for one processor, and hosts may share a home folder."""
-    info = Path("/proc/cpuinfo")
-    flags = re.search(r"(?m)^(flags|Features).*", info.read_text()) if info.exists() else None
-    told = f"{system.machine()} {flags[0] if flags else system.processor()}"
-    return hashlib.sha256(told.encode()).hexdigest()[:8]
-
-
-def cache_compiled_code() -> None:
-    """In the user's cache folder, unless JAX's own settings choose a place or switch it off."""
-    if (
-        jax.config.values["jax_compilation_cache_dir"]
-        or not jax.config.values["jax_enable_compilation_cache"]
-    ):
-        return
-    try:
-        folder = _cache_folder() / f"jax-{jax.__version__}-{_processor()}"
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        entries = sorted(
-            (path.stat().st_mtime, path.stat().st_size, path) for path in folder.iterdir()
-        )
-        excess = sum(size for _, size, _ in entries) - _CACHE_BYTES
-        for _, size, path in entries:  # the oldest go, and any that a full disk left empty
-            if excess > 0 or not size:
-                path.unlink()
-                excess -= size
-    except (OSError, RuntimeError):
-        return  # the cache only saves time
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

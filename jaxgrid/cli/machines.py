@@ -42,13 +42,13 @@ def _start(
         float, _option("Seconds after which a silent process is lost.", min=1, max=86_400)
     ] = 30,
 ) -> "Hosts | None":
-    from .. import devices
+    from .. import cache, devices
     from ..hosts import Hosts
 
     if device not in ("auto", "cpu", "gpu"):
         raise InputError(f"--device is cpu, gpu or auto, not {device!r}")
     devices.prefer(device)
-    devices.cache_compiled_code()
+    cache.cache_compiled_code()
     alone = not slurm and {coordinator, processes, process_id, bind} == {None}
     hosts = None if alone else Hosts(coordinator, processes, process_id, bind, slurm, lost_after)
     devices.require(device)

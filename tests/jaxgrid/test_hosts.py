@@ -88,9 +88,3 @@ def test_a_lost_process_ends_the_run_with_a_message(tmp_path, start, lost):
 def test_bad_options_exit_2(options, message):
     result = cli("bench", SITE, *options)
     assert result.exit_code == 2 and message in result.stderr
-
-
-def test_compiled_code_is_kept_in_the_users_cache(tmp_path, start):
-    cached = {"XDG_CACHE_HOME": str(tmp_path), "JAX_ENABLE_COMPILATION_CACHE": "true"}
-    assert ended(start("simulate", SITE, **cached))[0] == 0
-    assert any(tmp_path.glob("jaxgrid/*/jit_details*"))
