@@ -69,7 +69,7 @@ def _picea(task: Task, genetic: Genetic, goal_count: int, rank_weight: float) ->
         parents: Population, children: Population, memory: Memory
     ) -> tuple[Population, Memory]:
         pool = children.join(parents)
-        ranks = distinct_ranks(pool)
+        ranks = distinct_ranks(pool, None if rank_weight else size)
         repeats = ranks >= len(ranks)
 
         # Goals span the better half of the pool, so that a stray child doesn't scatter them.
@@ -84,9 +84,8 @@ def _picea(task: Task, genetic: Genetic, goal_count: int, rank_weight: float) ->
             meets &= values[:, None] <= targets
         shares = meets.astype(goals.dtype)
         met_by = shares.sum(axis=0)
-        score = shares @ (1 / jnp.maximum(met_by, 1)) + rank_weight / (ranks + 1).astype(
-            goals.dtype
-        )
+        score = jnp.matmul(shares, 1 / jnp.maximum(met_by, 1), precision="highest")
+        score += rank_weight / (ranks + 1).astype(goals.dtype)
         goal_score = 1 / (1 + jnp.where(met_by == 0, 1, (met_by - 1) / (2 * size - 1)))
 
         rows = first_by(size, repeats, pool.violation, ranks > 0, -score)

@@ -1,51 +1,112 @@
-"""Pareto ranks in linear memory: O(N log N) for two objectives, N^2 / 2 vector steps for more."""
+"""Pareto ranks in linear memory. A CPU places one point after another; a GPU peels whole fronts."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
+
+from .loops import as_one_loop, read, repeated, written
+from .sorting import order_by, places_in
 
 _BLOCK = 512
 
 
-def _as_one_loop(function: Callable[..., Any], *arrays: Any) -> Any:
-    """Call `function`, compiled whole: XLA's CPU runtime would dispatch each tiny step apart.
+def ranks_and_repeats(
+    objectives: Array, violation: Array | None = None, needed: int | None = None
+) -> tuple[Array, Array]:
+    """Each row's rank from 0, and whether it repeats an earlier row.
 
-    It must end with its loop: JAX 0.10 fails on a call whose last operation it parallelises.
+    With `violation`, domination is constrained (Deb et al. 2002): infeasible rows rank after all
+    feasible ones, by violation alone. Once the first fronts hold `needed` distinct rows, the
+    feasible rows behind them may be given one rank.
     """
+    size, count = objectives.shape
+    if violation is None:
+        violation = jnp.zeros(size, objectives.dtype)
+    order = order_by(violation, *objectives.T)
+    keys = [key[order] for key in (violation, *objectives.T)]
+    changed = [(jnp.arange(size) == 0) | (key != jnp.roll(key, 1)) for key in keys]
+    fresh, infeasible = jnp.any(jnp.stack(changed), axis=0), keys[0] > 0
 
-    @jax.custom_batching.sequential_vmap  # batched, the loop would hold scatters
-    def call(*arrays: Any) -> Any:
-        result = jax.jit(function)(*arrays)
-        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+    # In this order only earlier rows can dominate, and the first objective is settled.
+    fresh_so_far = jnp.cumsum(fresh, dtype=jnp.int32) - 1
+    if count == 1 or size == 1:
+        ranks = fresh_so_far
+    else:
+        # Repeats are moved to the end, where they beat no fresh row.
+        repeats_so_far = jnp.arange(size, dtype=jnp.int32) - fresh_so_far
+        slot = jnp.where(fresh, fresh_so_far, size - repeats_so_far)
+        rest = [jnp.zeros_like(key).at[slot].set(key, unique_indices=True) for key in keys[2:]]
+        placed = _placed_of_two if count == 2 else _placed_of_many
+        ranks = lax.platform_dependent(
+            rest,
+            jnp.sum(fresh & ~infeasible, dtype=jnp.int32),
+            cpu=lambda *own: as_one_loop(placed, *own)[:size],
+            default=partial(_peeled, needed=needed or size),
+        )[fresh_so_far]
 
-    return lax.platform_dependent(*arrays, cpu=call, default=function)
+    last_feasible = jnp.max(jnp.where(infeasible, -1, ranks))
+    behind = jnp.cumsum(infeasible & changed[0], dtype=jnp.int32)
+    ranks = jnp.where(infeasible, last_feasible + behind, ranks)
+    places = places_in(order)
+    return ranks[places], ~fresh[places]
 
 
-def _ranks_of_two(second: Array) -> Array:
+# Each method ranks the first `count` of distinct, sorted points; `rest` lacks the first objective.
+
+
+def _peeled(rest: list[Array], count: Array, needed: int) -> Array:
+    """A round for each front: whoever is still beaten falls back a rank."""
+
+    def peel(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        left, ranks = carry
+        left &= _beaten(rest, left)
+        return left, ranks + left
+
+    def unfinished(carry: tuple[Array, Array]) -> Array:
+        return carry[0].sum() > jnp.maximum(count - needed, 0)
+
+    rows = jnp.arange(len(rest[0]), dtype=jnp.int32)
+    return lax.while_loop(unfinished, peel, (rows < count, jnp.zeros_like(rows)))[1]
+
+
+def _beaten(rest: list[Array], rivals: Array) -> Array:
+    """Whether an earlier one of `rivals` is no worse in all of `rest`."""
+    rows = jnp.arange(len(rivals), dtype=jnp.int32)
+    if len(rest) == 1:
+        lowest = lax.cummin(jnp.where(rivals, rest[0], jnp.inf))
+        return (rows > jnp.argmax(rivals)) & (jnp.roll(lowest, 1) <= rest[0])
+    # XLA fuses the comparisons into the reduction, so the pairs are never stored.
+    beats = rivals & (rows < rows[:, None])
+    for values in rest:
+        beats &= values <= values[:, None]
+    return beats.any(axis=1)
+
+
+def _placed_of_two(rest: list[Array], count: Array) -> Array:
     """Each point joins the first front whose latest member doesn't beat it (Jensen 2003)."""
-    halvings = len(second).bit_length()
+    (second,) = rest
 
-    def place(latest: Array, value: Array) -> tuple[Array, Array]:
+    def place(point: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        latest, ranks, fronts = carry
+        value, halvings = read(second, point), 32 - lax.clz(fronts)
+
         def halve(i: Array, rank: Array) -> Array:
-            stride = jnp.int32(1 << (halvings - 1)) >> i.astype(jnp.int32)
-            beaten = lax.dynamic_index_in_dim(latest, rank + stride - 1, keepdims=False) <= value
-            return jnp.where(beaten, rank + stride, rank)
+            further = rank + (1 << (halvings - 1 - i))
+            return jnp.where(read(latest, further - 1) <= value, further, rank)
 
-        rank = lax.fori_loop(jnp.int32(0), jnp.int32(halvings), halve, jnp.int32(0))
-        return lax.dynamic_update_index_in_dim(latest, value, rank, 0), rank
+        rank = repeated(halvings, halve, jnp.int32(0))
+        fronts = jnp.maximum(fronts, rank + 1)
+        return written(latest, rank, value), written(ranks, point, rank), fronts
 
     # NaN marks a front that has no member yet: unlike infinity, it beats nothing.
-    return lax.scan(place, jnp.full(1 << halvings, jnp.nan, second.dtype), second)[1]
+    latest = jnp.full(1 << len(second).bit_length(), jnp.nan, second.dtype)
+    return repeated(count, place, (latest, jnp.zeros(len(second), jnp.int32), jnp.int32(0)))[1]
 
 
-def _ranks_of_many(rest: list[Array]) -> Array:
+def _placed_of_many(rest: list[Array], count: Array) -> Array:
     """A point's rank is one more than the highest among earlier points that beat it."""
-    size = len(rest[0])
-    columns = [jnp.pad(column, (0, -size % _BLOCK)) for column in rest]
+    columns = [jnp.pad(column, (0, -len(column) % _BLOCK)) for column in rest]
     places = jnp.arange(_BLOCK, dtype=jnp.int32)
 
     def rank_block(block: Array, ranks: Array) -> Array:
@@ -55,59 +116,19 @@ def _ranks_of_many(rest: list[Array]) -> Array:
         def beaten_by(point: Array) -> Array:
             beaten = jnp.ones(_BLOCK, bool)
             for column, values in zip(columns, own, strict=True):
-                beaten &= lax.dynamic_index_in_dim(column, point, keepdims=False) <= values
+                beaten &= read(column, point) <= values
             return beaten
 
         def from_earlier(point: Array, found: Array) -> Array:
-            rank = lax.dynamic_index_in_dim(ranks, point, keepdims=False)
-            return jnp.maximum(found, jnp.where(beaten_by(point), rank + 1, 0))
+            return jnp.maximum(found, jnp.where(beaten_by(point), read(ranks, point) + 1, 0))
 
         def from_own(place: Array, found: Array) -> Array:
-            rank = lax.dynamic_index_in_dim(found, place, keepdims=False)
             beaten = beaten_by(start + place) & (places > place)
-            return jnp.maximum(found, jnp.where(beaten, rank + 1, 0))
+            return jnp.maximum(found, jnp.where(beaten, read(found, place) + 1, 0))
 
-        found = lax.fori_loop(jnp.int32(0), start, from_earlier, jnp.zeros(_BLOCK, jnp.int32))
-        found = lax.fori_loop(jnp.int32(0), jnp.int32(_BLOCK), from_own, found)
+        found = repeated(start, from_earlier, jnp.zeros(_BLOCK, jnp.int32))
+        found = repeated(_BLOCK, from_own, found)
         return lax.dynamic_update_slice_in_dim(ranks, found, start, 0)
 
-    blocks = jnp.int32(len(columns[0]) // _BLOCK)
-    ranks = jnp.zeros(len(columns[0]), jnp.int32)
-    return lax.fori_loop(jnp.int32(0), blocks, rank_block, ranks)
-
-
-def ranks_and_repeats(objectives: Array, violation: Array | None = None) -> tuple[Array, Array]:
-    """Each row's rank from 0, and whether it repeats an earlier row.
-
-    With `violation`, domination is constrained (Deb et al. 2002): infeasible rows rank after all
-    feasible ones, by violation alone.
-    """
-    size, count = objectives.shape
-    if violation is None:
-        violation = jnp.zeros(size, objectives.dtype)
-    rows = jnp.arange(size, dtype=jnp.int32)
-    *keys, order = lax.sort((violation, *objectives.T, rows), num_keys=count + 1)
-    changed = [(rows == 0) | (key != jnp.roll(key, 1)) for key in keys]
-    fresh = jnp.any(jnp.stack(changed), axis=0)
-
-    # In this order only earlier rows can dominate, and the first objective is settled.
-    # Repeats are moved to the end, where they beat no fresh row.
-    fresh_so_far = jnp.cumsum(fresh, dtype=jnp.int32) - 1
-    if count == 1:
-        ranks = fresh_so_far
-    else:
-        slot = jnp.where(fresh, fresh_so_far, size - (rows - fresh_so_far))
-        rest = [jnp.zeros_like(key).at[slot].set(key, unique_indices=True) for key in keys[2:]]
-        if count == 2:
-            ranks = _as_one_loop(_ranks_of_two, rest[0])[fresh_so_far]
-        else:
-            ranks = _as_one_loop(_ranks_of_many, rest)[fresh_so_far]
-
-    infeasible = keys[0] > 0
-    last_feasible = jnp.max(jnp.where(infeasible, -1, ranks))
-    behind = jnp.cumsum(infeasible & changed[0], dtype=jnp.int32)
-    ranks = jnp.where(infeasible, last_feasible + behind, ranks)
-    return (
-        jnp.zeros_like(ranks).at[order].set(ranks, unique_indices=True),
-        jnp.zeros_like(fresh).at[order].set(~fresh, unique_indices=True),
-    )
+    blocks = (count + _BLOCK - 1) // _BLOCK
+    return repeated(blocks, rank_block, jnp.zeros(len(columns[0]), jnp.int32))

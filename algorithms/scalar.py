@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .interface import Algorithm, Population, Task, UnsuitableError
+from .sorting import order_by
 
 
 class Strategy(NamedTuple):
@@ -92,5 +93,5 @@ def scalar(task: Task, strategy: Strategy) -> Algorithm:
 def fittest(count: int, *groups: tuple[Array, Array]) -> tuple[Array, Array]:
     """The best `count` of several groups of (unit, fitness), best first; ties go to the earlier."""
     unit, fitness = (jnp.concatenate(column) for column in zip(*groups, strict=True))
-    rows = jnp.argsort(fitness)[:count]
+    rows = order_by(fitness)[:count]
     return unit[rows], fitness[rows]

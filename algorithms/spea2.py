@@ -10,6 +10,7 @@ from jax import Array, lax
 from .generational import generational
 from .interface import Algorithm, Population, Task
 from .survival import distinct_ranks, dominates, first_by
+from .truncation import truncated
 from .variation import Genetic
 
 
@@ -32,15 +33,15 @@ def spea2(
 
     def survive(archive: Population, children: Population, memory: Any) -> tuple[Population, Any]:
         pool = children.join(archive)
-        ranks = distinct_ranks(pool)
+        ranks = distinct_ranks(pool, needed=1)
         front, repeats = ranks == 0, ranks >= len(ranks)
         beats = dominates(jax.tree.map(lambda column: column[:, None], pool), pool)
         beats = (beats & ~repeats[:, None]).astype(pool.x.dtype)
-        raw = beats.sum(axis=1) @ beats
+        raw = jnp.matmul(beats.sum(axis=1), beats, precision="highest")
 
         squares = _squared_distances(pool.objectives, front)
         kth = -lax.top_k(-squares, math.isqrt(len(ranks)))[0][:, -1]
-        kept = _truncated(squares, front, task.population)
+        kept = truncated(squares, front, task.population)
         rows = first_by(task.population, repeats, ~kept, raw, 1 / (jnp.sqrt(kth) + 2))
         return pool.take(rows), memory
 
@@ -55,25 +56,3 @@ def _squared_distances(objectives: Array, front: Array) -> Array:
         scaled = (values[:, None] - values) / jnp.where(span > 0, span, 1)
         squares += jnp.minimum(scaled**2, 1e30)
     return squares
-
-
-def _truncated(squares: Array, front: Array, size: int) -> Array:
-    """The front, thinned to `size`: of the closest pair, the one with the nearer next goes.
-
-    A stored nearest distance may be out of date, and so too low; it is renewed when it comes up.
-    """
-
-    def two_nearest(row: Array, kept: Array) -> tuple[Array, Array, Array]:
-        distances = jnp.where(kept, squares[row], jnp.inf)
-        neighbour = jnp.argmin(distances)
-        return neighbour, distances[neighbour], distances.at[neighbour].set(jnp.inf).min()
-
-    def thin(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        kept, nearest = carry
-        row = jnp.argmin(jnp.where(kept, nearest, jnp.inf))
-        neighbour, first, second = two_nearest(row, kept)
-        loser = jnp.where(second <= two_nearest(neighbour, kept)[2], row, neighbour)
-        return kept.at[loser].set(first > nearest[row]), nearest.at[row].set(first)
-
-    nearest = squares.min(axis=1, where=front, initial=jnp.inf)
-    return lax.while_loop(lambda carry: carry[0].sum() > size, thin, (front, nearest))[0]

@@ -5,10 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxgrid.algorithms.crowding import crowding
 from jaxgrid.algorithms.differential import Differential
 from jaxgrid.algorithms.interface import Population
-from jaxgrid.algorithms.spea2 import _squared_distances, _truncated
-from jaxgrid.algorithms.survival import by_pruning, crowding
+from jaxgrid.algorithms.spea2 import _squared_distances
+from jaxgrid.algorithms.survival import by_pruning
+from jaxgrid.algorithms.truncation import truncated
 
 
 def test_crowding_is_measured_within_each_front():
@@ -45,7 +47,7 @@ def test_spea2_truncation_equals_its_definition():
         distances = np.sort(np.linalg.norm(scaled[kept, None] - scaled[kept], axis=2)).tolist()
         del kept[distances.index(min(distances))]
     front = np.ones(60, bool)
-    found = jax.jit(lambda p: _truncated(_squared_distances(p, front), front, 25))(points)
+    found = jax.jit(lambda p: truncated(_squared_distances(p, front), front, 25))(points)
     assert np.flatnonzero(found).tolist() == kept
 
 
