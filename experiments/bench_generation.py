@@ -1,4 +1,4 @@
-"""What a generation costs: beside pymoo at 4,096, in the Ouessant search, and at 100,000."""
+"""What a generation costs: beside pymoo at 4,096, in Ouessant searches, and at 100,000."""
 
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -14,6 +14,7 @@ import jaxgrid as jg
 from jaxgrid.algorithms import ALGORITHMS, Space, Task, evolve
 
 SIZE = 4096
+METRICS = ["lcoe", "fuel_litres", "unmet_share"]  # those of the Ouessant search
 
 
 def our_generation(problem_name: str) -> Callable[[], None]:
@@ -46,6 +47,16 @@ def at_100_000(algorithm: str, problem_name: str) -> str:
     return f"  {algorithm} on {problem_name}: {seconds:.2f} s a generation, peak {peak_gb():.2f} GB"
 
 
+def beside_its_simulations(study: jg.Study, population: int, generations: int) -> str:
+    designs = random_designs(study.variables, population)
+    runners = {
+        "search": lambda: study.optimize(population=population, generations=generations),
+        "simulations": lambda: [study.evaluate(designs, METRICS) for _ in range(generations)],
+    }
+    whole, alone = race(runners, 5).values()
+    return f"  {population:,} x {generations}: {whole:.2f} s, {alone:.2f} s ({whole / alone:.2f}x)"
+
+
 def main() -> None:
     shared = parser(__doc__).parse_args().shared
     print("Population 100,000, each in a process of its own")
@@ -59,14 +70,17 @@ def main() -> None:
         print(f"  {name}: {ours * 1e3:.1f} ms; pymoo {theirs * 1e3:.0f} ms ({theirs / ours:.0f}x)")
 
     study = jg.load(ouessant(shared))
-    designs, metrics = random_designs(study.variables, SIZE), ["lcoe", "fuel_litres", "unmet_share"]
-    shares = []
+    designs, shares = random_designs(study.variables, SIZE), []
     for _ in range(5):
         history = study.optimize(population=SIZE, generations=100).history
         generation = (history["seconds"].diff() / history["generation"].diff()).median()
-        (simulation,) = race({"": lambda: study.evaluate(designs, metrics)}, 25).values()
+        (simulation,) = race({"": lambda: study.evaluate(designs, METRICS)}, 25).values()
         shares.append(simulation / generation)
     print(f"  Ouessant: {generation * 1e3:.0f} ms, {np.median(shares):.0%} of it simulation")
+
+    print("A whole Ouessant search, against its simulations alone")
+    print(beside_its_simulations(study, 1024, 60))
+    print(beside_its_simulations(study, 16_384, 61))
 
 
 if __name__ == "__main__":

@@ -6,18 +6,14 @@ import pandas as pd
 from ..algorithms.interface import Population
 from ..errors import InfeasibleError
 from ..evaluator import Evaluator
+from .decimals import as_written
 from .goals import Goals, within_bounds
 from .indicators import non_dominated
 
 
-def _as_written(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The shortest decimals that stand for `values`, so that a front equals its CSV file."""
-    return values.astype(dtype).astype(str).astype(float)
-
-
 def designs_of(evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray) -> pd.DataFrame:
     """An optimiser's rows as a table, within the bounds as the scenario writes them."""
-    columns = dict(zip(paths, _as_written(x, evaluator.dtype).T, strict=True))
+    columns = dict(zip(paths, as_written(x, evaluator.dtype).T, strict=True))
     return pd.DataFrame(
         {
             path: columns[path]
@@ -42,7 +38,7 @@ def front_of(
     if random and feasible:
         names += [f"{name}_se" for name in goals.metrics if not name.endswith("_se")]
     metrics = evaluator.evaluate(designs, names, fresh=random and bool(feasible))
-    metrics[:] = _as_written(metrics.to_numpy(), evaluator.dtype)
+    metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
     if not feasible:
         raise _nearest_miss(goals, designs.to_dict("records")[0], metrics.iloc[0].to_dict())
 

@@ -19,8 +19,8 @@ class Milestone(NamedTuple):
 
     @staticmethod
     def of(best: Population, generation: int, seconds: float) -> "Milestone":
-        feasible = np.asarray(best.objectives, float)[np.asarray(best.violation) == 0]
-        front = feasible[non_dominated(feasible)]
+        feasible = np.asarray(best.objectives, float).compress(best.violation == 0, axis=0)
+        front = feasible.take(non_dominated(feasible), axis=0)
         return Milestone(generation, seconds, front, float(best.violation.min()))
 
 

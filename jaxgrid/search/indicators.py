@@ -11,10 +11,23 @@ from ..errors import InputError
 
 def non_dominated(points: np.ndarray) -> np.ndarray:
     """The rows of the distinct non-dominated points, by the first objective."""
+    if points.shape[1] == 2 and len(points):
+        return _non_dominated_of_two(*points.T)
     order = np.lexsort(points.T[::-1])
     if points.shape[1] == 1 or len(points) < 2:
         return order[:1]
     return order[moocore.is_nondominated(points[order])]
+
+
+def _non_dominated_of_two(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """NumPy's sort of one key is vectorised, but not stable, so ties are settled afterwards."""
+    order = np.argsort(first)
+    first, second = first[order], second[order]
+    fresh = np.r_[True, first[1:] != first[:-1]]
+    lowest = np.fmin.accumulate(second)[np.roll(fresh, -1)]  # up to the end of each tie
+    best = np.where(second > lowest[np.cumsum(fresh) - 1], len(order), order)
+    rows = np.minimum.reduceat(best, np.flatnonzero(fresh))
+    return rows[np.r_[True, lowest[1:] < lowest[:-1]]]
 
 
 def scaling(front: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

@@ -56,7 +56,9 @@ class _StudyEngine(Engine):
 
         super().__init__(recipe, score, dict(plan.options), (program, goals, plan))
         self._program = program
-        self._ask = kept(lambda problem, state: self._algorithm(problem).ask(state), ("ask", recipe))
+        self._ask = kept(
+            lambda problem, state: self._algorithm(problem).ask(state), ("ask", recipe)
+        )
         self._tell = kept(tell, ("tell", recipe, goals))
 
     def feed(self, evaluator: Evaluator, problem: Problem, state: Any, generations: int) -> Any:

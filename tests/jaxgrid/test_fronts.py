@@ -1,12 +1,15 @@
 """Picks, indicators, and optimisers on a user's own function."""
 
 import jax.numpy as jnp
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.search.decimals import as_written
 from jaxgrid.search.goals import Goals
+from jaxgrid.search.indicators import non_dominated
 from jaxgrid.search.picks import MinMax
 
 FRONT = pd.DataFrame(
@@ -55,6 +58,25 @@ def test_indicators_by_hand():
     spread = (1 + np.ptp(gaps)) / (1 + gaps.sum())
     assert found == pytest.approx(
         {"hypervolume": 10, "igd": 0.5, "igd_plus": 0.5, "spread": spread}
+    )
+
+
+@pytest.mark.parametrize("levels", [1, 4, 50, 10**6])
+def test_of_equal_points_on_a_front_the_first_is_kept(levels):
+    points = np.random.default_rng(0).integers(0, levels, (500, 2)).astype(float)
+    points[:, 1] = points[:, 1] // 8 - points[:, 0] // 2
+    distinct, firsts = np.unique(points, axis=0, return_index=True)
+    assert non_dominated(points).tolist() == firsts[moocore.is_nondominated(distinct)].tolist()
+
+
+def test_numbers_are_rounded_as_they_print():
+    random = np.random.default_rng(0)
+    any_bits = random.integers(0, 0x7F800000, 50_000, "u4").view("f4")
+    round_ones = np.r_[2.0 ** np.arange(-149, 128), 10.0 ** np.arange(-45, 39)].astype("f4")
+    beside = [np.nextafter(round_ones, np.float32(end)) for end in (0, np.inf)]
+    values = np.concatenate([any_bits, -round_ones, *beside, np.float32([0, np.inf, np.nan])])
+    np.testing.assert_array_equal(
+        as_written(values, values.dtype), values.astype(str).astype(float)
     )
 
 
