@@ -1,8 +1,9 @@
 """The bundled examples: a folder each, with a commented scenario and its data."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
+
+from ..readers.pvlib_parts import pvlib_folder
 
 
 class Example(NamedTuple):
@@ -28,7 +29,5 @@ def locate(name: str) -> tuple[Path, dict[str, Path]]:
     """An example's scenario file, and all its files by name, wherever they lie."""
     folder = Path(__file__).parent / name
     files = {path.name: path for path in sorted(folder.iterdir()) if path.is_file()}
-    pvlib = find_spec("pvlib")
-    assert pvlib is not None and pvlib.origin is not None
-    files |= {file: Path(pvlib.origin).parent / "data" / file for file in EXAMPLES[name].from_pvlib}
+    files |= {file: pvlib_folder() / "data" / file for file in EXAMPLES[name].from_pvlib}
     return folder / f"{name}.toml", files

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .clock import Warn
+from .pvlib_parts import pvlib_part
 from .series import Series
 from .weather import Weather
 
@@ -18,8 +19,6 @@ class Sun:
     """Where it stands in each step of a series that is in the site's standard time."""
 
     def __init__(self, light: Series, weather: Weather, offset_hours: float | None) -> None:
-        from pvlib import solarposition
-
         source = weather.source
         if source.latitude_deg is None or source.longitude_deg is None or offset_hours is None:
             raise InputError("the file doesn't say where it is; set latitude_deg and longitude_deg")
@@ -30,18 +29,17 @@ class Sun:
         self.moments, self.longitude_deg = moments.tz_localize("UTC"), source.longitude_deg
         # The second is good to a hundredth of a degree, and takes a tenth of the memory.
         method = "nrel_numpy" if len(moments) < 200_000 else "ephemeris"
-        found = solarposition.get_solarposition(
+        found = pvlib_part("solarposition").get_solarposition(
             self.moments, source.latitude_deg, source.longitude_deg, method=method
         )
         self.zenith, self.azimuth = np.radians(found[["apparent_zenith", "azimuth"]].to_numpy().T)
 
     def check(self, light: np.ndarray, level: bool, warn: Warn) -> None:
         """Warn of light at night, or on a `level` plane, of a day that isn't centred on noon."""
-        from pvlib import solarposition
-
         if not light.any():
             return
-        equation = solarposition.equation_of_time_spencer71(np.asarray(self.moments.day_of_year))
+        days = np.asarray(self.moments.day_of_year)
+        equation = pvlib_part("solarposition").equation_of_time_spencer71(days)
         minutes = np.asarray(self.moments.hour * 60 + self.moments.minute) + equation
         from_noon = np.exp(2j * np.pi * (minutes + 4 * self.longitude_deg - 720) / 1440)
         late_minutes = np.angle(light @ from_noon) / (2 * np.pi) * 1440
@@ -72,8 +70,6 @@ def is_tilted(weather: Weather) -> bool:
 
 def _split(light: dict[str, np.ndarray], sun: Sun) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Global, direct normal and diffuse irradiance, from those of them that there are."""
-    from pvlib import irradiance
-
     up = np.maximum(np.cos(sun.zenith), 0)
     if {"dni", "dhi"} <= light.keys():
         return light.get("ghi", light["dni"] * up + light["dhi"]), light["dni"], light["dhi"]
@@ -83,9 +79,8 @@ def _split(light: dict[str, np.ndarray], sun: Sun) -> tuple[np.ndarray, np.ndarr
     elif "dhi" in light:
         dni = np.where(up > 0.05, np.clip((ghi - light["dhi"]) / np.maximum(up, 0.05), 0, 1100), 0)
     else:  # Erbs et al. 1982
-        dni = irradiance.erbs(ghi, np.degrees(sun.zenith), np.asarray(sun.moments.day_of_year))[
-            "dni"
-        ]
+        days = np.asarray(sun.moments.day_of_year)
+        dni = pvlib_part("irradiance").erbs(ghi, np.degrees(sun.zenith), days)["dni"]
     return ghi, dni, np.maximum(ghi - dni * up, 0)
 
 
@@ -93,8 +88,6 @@ def sky_series(
     weather: Weather, sky_model: str, offset_hours: float | None, warn: Warn
 ) -> list[Series]:
     """The fields of `kernels.pv.Sky`, from weather in the site's standard time."""
-    from pvlib import irradiance
-
     lights = {name: own for name, own in weather.series.items() if own.unit == "W/m2"}
     if not (lights.keys() & {"ghi", "poa_global"} or {"dni", "dhi"} <= lights.keys()):
         raise InputError("the file holds no irradiance; download it too, or give pv.profile")
@@ -113,7 +106,7 @@ def sky_series(
     sun.check(ghi, True, warn)
     if sky_model == "haydavies":
         # Hay and Davies 1980: the clearer the sky, the more diffuse light comes from near the sun.
-        clearness = beam / irradiance.get_extra_radiation(sun.moments).to_numpy()
+        clearness = beam / pvlib_part("irradiance").get_extra_radiation(sun.moments).to_numpy()
         beam = beam + diffuse * clearness / np.maximum(np.cos(sun.zenith), np.cos(np.radians(89)))
         diffuse = diffuse * np.maximum(1 - clearness, 0)
     level = beam * np.sin(sun.zenith)

@@ -1,6 +1,8 @@
 """One site's weather, written as each service writes it, gives one PV output."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid import examples
+from jaxgrid.readers.pvlib_parts import pvlib_part
 from tests.helpers import SHARED, needs_shared, record_of, timed
 
 PLACE = 28.6, 77.2  # UTC+05:30
@@ -182,3 +185,15 @@ def test_the_services_real_files():
     assert read("nasa_power_delhi_2015_2020_UTC.csv", kw=1)[0] == "UTC+05:30"
     assert read("nsrdb_psm3_30min.csv", kw=1)[0] == "UTC-07:00"
     assert read("open-meteo-44.04N95.20W438m.csv")[0] == "UTC-06:00"
+
+
+def test_pvlibs_parts_are_pvlib_without_the_rest():
+    script = (
+        "import sys, jaxgrid; jaxgrid.load('sand-point')\n"
+        "print([m for m in sys.modules if m.startswith(('pvlib', 'scipy.optimize', 'requests'))])"
+    )
+    found = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    assert found.stdout.strip() == b"[]"
+    # This model needs SciPy's splines, which were postponed.
+    light = 30, 180, 100.0, 500.0, 1400.0, 40.0, 170.0
+    assert pvlib_part("irradiance").perez_driesse(*light) == pvlib.irradiance.perez_driesse(*light)

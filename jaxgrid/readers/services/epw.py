@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..pvlib_parts import pvlib_part
 from ..stamps import Stamps
 from .download import (
     Download,
@@ -15,8 +16,7 @@ from .download import (
 
 
 def read(text: str) -> Download:
-    from pvlib.iotools import read_epw
-
+    read_epw = pvlib_part("iotools.epw").read_epw
     frame, meta = read_epw(io.StringIO(text))
     frame["temp_air"] = frame["temp_air"].replace(99.9, np.nan)
     times, minutes = as_written(frame), frame["minute"].to_numpy(int)

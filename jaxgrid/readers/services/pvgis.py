@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..files import Text
+from ..pvlib_parts import pvlib_part
 from ..stamps import Stamps
 from ..table import parse_table
 from .download import (
@@ -23,8 +24,7 @@ from .download import (
 
 
 def read_tmy(text: str) -> Download:
-    from pvlib.iotools import read_pvgis_tmy
-
+    read_pvgis_tmy = pvlib_part("iotools.pvgis").read_pvgis_tmy
     frame, meta = read_pvgis_tmy(io.BytesIO(text.encode()), "csv", map_variables=False)
     site, (times, minutes) = meta["inputs"], by_step(as_written(frame))
     offset_hours = site.get("irradiance time offset")
@@ -39,8 +39,7 @@ def read_tmy(text: str) -> Download:
 
 
 def read_hourly(text: str) -> Download:
-    from pvlib.iotools import read_pvgis_hourly
-
+    read_pvgis_hourly = pvlib_part("iotools.pvgis").read_pvgis_hourly
     frame, meta = read_pvgis_hourly(io.StringIO(text), "csv", map_variables=False)
     if len(frame) != len(re.findall(r"(?m)^\d{8}:", text)):
         raise ValueError("pvlib stopped at an empty line")

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..cells import folded
 from ..files import Text
+from ..pvlib_parts import pvlib_part
 from ..stamps import Stamps
 from ..table import parse_table
 from .download import (
@@ -21,8 +22,7 @@ from .download import (
 
 
 def read_nsrdb(text: str) -> Download:
-    from pvlib.iotools import read_nsrdb_psm4
-
+    read_nsrdb_psm4 = pvlib_part("iotools.psm4").read_nsrdb_psm4
     frame, meta = read_nsrdb_psm4(io.StringIO(text), map_variables=False)
     site = {folded(key): value for key, value in meta.items()}
     return _sam(frame_columns(frame), Stamps(as_written(frame), ending=False), site)

@@ -3,6 +3,7 @@
 import csv
 import io
 
+from ..pvlib_parts import pvlib_part
 from ..stamps import Stamps
 from .download import (
     Download,
@@ -12,8 +13,7 @@ from .download import (
 
 
 def read(text: str) -> Download:
-    from pvlib.iotools import read_tmy3
-
+    read_tmy3 = pvlib_part("iotools.tmy").read_tmy3
     site, rows = text.split("\n", 1)  # pvlib can't take a comma in the station's name
     cells = (cell.replace(",", " ") for cell in next(csv.reader([site])))
     frame, meta = read_tmy3(io.StringIO(",".join(cells) + "\n" + rows), map_variables=False)
