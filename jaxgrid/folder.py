@@ -3,7 +3,6 @@
 `run.json` is written last and removed first, so a folder that has one is whole.
 """
 
-import dataclasses
 import json
 import platform
 import re
@@ -18,7 +17,7 @@ import pandas as pd
 
 from . import __version__, output
 from .errors import InputError
-from .report.charts import Item, item_of
+from .report.charts import Item, compact_json, item_of
 
 FORMAT = 1
 _OWN = ("run.json", "charts.json", "report.html")
@@ -55,8 +54,7 @@ def write(folder: output.Folder, stored: Stored, page: str, force: bool) -> None
             "text": [column for column, kind in kinds.items() if kind == "O"],
         }
         files[f"{name}.csv"] = output.csv_writer(flat)
-    sheets = {name: list(map(dataclasses.asdict, items)) for name, items in stored.sheets.items()}
-    files["charts.json"] = output.text_writer(json.dumps(sheets, separators=(",", ":")))
+    files["charts.json"] = output.text_writer(compact_json(dict(stored.sheets)))
     files["report.html"] = output.text_writer(page)
     record = {"format": FORMAT, **stored.record, "tables": layouts}
     files["run.json"] = output.text_writer(output.to_json(record))

@@ -1,5 +1,7 @@
 """What a report shows, as plain data. It is stored as `charts.json`, so fields keep their names."""
 
+import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import cycle, islice
@@ -28,9 +30,8 @@ def plain(values: Any, digits: int = 6) -> list[Any]:
         return np.datetime_as_string(array, "m").tolist()
     if array.dtype.kind != "f":
         return array.tolist()
-    return [
-        float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in array.tolist()
-    ]
+    form = f".{digits}g"
+    return [float(format(x, form)) if math.isfinite(x) else None for x in array.tolist()]
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,11 @@ class Listing:
 
 
 Item = Chart | Listing
+
+
+def compact_json(value: Any) -> str:
+    """Of anything that holds items. `dataclasses.asdict` would first copy every number."""
+    return json.dumps(value, separators=(",", ":"), default=vars)
 
 
 def item_of(stored: Mapping[str, Any]) -> Item:

@@ -1,7 +1,6 @@
 """`report.html`: one file that needs no network. Every piece of users' text is escaped here."""
 
 import base64
-import dataclasses
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -13,7 +12,7 @@ import pandas as pd
 
 from ..labels import label, number
 from ..scenario.tables import flattened, is_range
-from .charts import PALETTE, Chart, Item, Listing
+from .charts import PALETTE, Chart, Item, Listing, compact_json
 
 # Nothing may be fetched. Plotly compiles its WebGL code with eval.
 _POLICY = ("default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
@@ -182,9 +181,9 @@ def page(
     for name, items in sheets.items():
         heading = f'<h2 class="{"printed" * (len(sheets) > 1)}">{escape(name.capitalize())}</h2>'
         body += f'<section class="sheet">{heading}{_items(items, charts)}</section>'
-    data["charts"] = [dataclasses.asdict(chart) for chart in charts]
+    data["charts"] = charts
     here = Path(__file__).parent
-    script_data = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    script_data = compact_json(data).replace("<", "\\u003c")
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
