@@ -1,15 +1,32 @@
 """The `jaxgrid` command."""
 
+import atexit
 import gc
+import os
+import sys
+from contextlib import suppress
 
-from .commands import app
+
+def _leave(codes: list[object]) -> None:
+    """The system frees the process at once; Python would take a tenth of a second over it."""
+    if codes and isinstance(codes[0], int):
+        with suppress(OSError, ValueError, AttributeError):  # Python deals with a closed stream
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(codes[0])
 
 
 def main() -> None:
     # Importing and tracing make millions of small objects that last. Searching them for cycles,
-    # time and again and once more at the end, would take a fifth of a short run.
+    # time and again, would take a fifth of a short run.
     gc.set_threshold(200_000, 20, 100)
+    gc.disable()  # until a study is open
+    codes: list[object] = []
+    atexit.register(_leave, codes)  # before the libraries' handlers, and so it runs after them
+    from .commands import app
+
     try:
         app(prog_name="jaxgrid")
-    finally:
-        gc.freeze()
+    except SystemExit as ending:
+        codes.append(ending.code)
+        raise

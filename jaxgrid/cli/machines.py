@@ -1,6 +1,7 @@
 """The options that say where a command runs: on which device, and on how many hosts."""
 
 import functools
+import gc
 import inspect
 import os
 import signal
@@ -59,6 +60,9 @@ def open_study(scenario: str, settings: list[str] | None) -> "Study":
     from ..study import load
 
     study = load(scenario, overrides(settings))
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
     if _hosts and _hosts.rank == 0:
         _hosts.greet(study._evaluator)
         study._evaluator.hosts = _hosts
