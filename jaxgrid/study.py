@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -24,15 +24,15 @@ from .report.sheets import sheet, summary
 from .results import Result, Run
 from .scenario import loading
 from .scenario.base import Scenario
-from .search.compare import Comparison, compare
-from .search.front import designs_of
 from .search.goals import Goals
-from .search.optimize import optimize
 from .search.picks import MinMax
 from .search.refine import STEPS, refine
-from .search.resumable import optimize_into
 from .sensitivity import local
 from .sensitivity.ranges import sobol, sweep
+
+# The optimisers are imported where they are used, so that `check` needn't wait for them.
+if TYPE_CHECKING:
+    from .search.compare import Comparison
 
 
 def load(scenario: loading.Source, overrides: Mapping[str, Any] | None = None) -> "Study":
@@ -138,6 +138,9 @@ class Study:
 
         Raises `InfeasibleError` if no design that was tried meets the limits.
         """
+        from .search.optimize import optimize
+        from .search.resumable import optimize_into
+
         if out is not None:
             return optimize_into(self._evaluator, search, progress, Path(out), resume, force)
         if resume:
@@ -146,8 +149,10 @@ class Study:
 
     def compare(
         self, algorithms: Sequence[str], runs: int = 5, *, progress: bool = False, **search: Any
-    ) -> Comparison:
+    ) -> "Comparison":
         """Run each algorithm on `runs` seeds. Other arguments are those of `optimize`."""
+        from .search.compare import compare
+
         return compare(self._evaluator, algorithms, runs, search, progress)
 
     def sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
@@ -189,6 +194,8 @@ class Study:
 
         Each row of the result, with its metrics, is its start or dominates it under `[search]`.
         """
+        from .search.front import designs_of
+
         if not self.variables:
             raise InputError("nothing to refine: no number is a range")
         given = self._space.random(starts, seed) if isinstance(starts, int) else starts
