@@ -210,10 +210,10 @@ if sys.argv[1] == "command":
     cache.cache_compiled_code()
 def roots(x):
     print("traced")
-    return jax.numpy.linalg.eigvalsh(jax.numpy.diag(x * x)).sum()
+    return jax.numpy.linalg.eigvalsh(jax.numpy.diag(x * x)).sum() + x
 x, two = np.arange(4, dtype="f4"), jax.sharding.Mesh(np.array(jax.devices()[::-1]), ("d",))
 for place in (jax.devices()[1], NamedSharding(two, PartitionSpec("d"))):
-    print(cache.kept(roots, "roots")(jax.device_put(x, place)))
+    print(np.asarray(cache.kept(roots, "roots")(jax.device_put(x, place))) @ x)
 print(jax.jit(lambda x: x.sum())(x))
 """
 
@@ -227,7 +227,7 @@ def script(how, folder):
     }
     run = [sys.executable, "-W", "error::UserWarning", "-c", SCRIPT, how]
     done = subprocess.run(run, env=os.environ | CACHED | settings, capture_output=True, text=True)
-    assert done.stdout.replace("traced", "").split() == ["14.0", "14.0", "6.0"], done.stderr
+    assert done.stdout.replace("traced", "").split() == ["98.0", "98.0", "6.0"], done.stderr
     return "traced" in done.stdout
 
 
