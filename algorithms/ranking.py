@@ -1,6 +1,6 @@
 """Pareto ranks in linear memory. A CPU places one point after another; a GPU peels whole fronts."""
 
-from functools import partial
+from functools import partial, reduce
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -26,28 +26,26 @@ def ranks_and_repeats(
     order = order_by(violation, *objectives.T)
     keys = [key[order] for key in (violation, *objectives.T)]
     changed = [(jnp.arange(size) == 0) | (key != jnp.roll(key, 1)) for key in keys]
-    fresh, infeasible = jnp.any(jnp.stack(changed), axis=0), keys[0] > 0
+    fresh, infeasible = reduce(jnp.logical_or, changed), keys[0] > 0
 
-    # In this order only earlier rows can dominate, and the first objective is settled.
-    fresh_so_far = jnp.cumsum(fresh, dtype=jnp.int32) - 1
+    # Equal rows share a slot, as do infeasible ones of equal violation, which come last.
+    slots = jnp.cumsum(jnp.where(infeasible, changed[0], fresh), dtype=jnp.int32) - 1
     if count == 1 or size == 1:
-        ranks = fresh_so_far
+        ranks = slots
     else:
-        # Repeats are moved to the end, where they beat no fresh row.
-        repeats_so_far = jnp.arange(size, dtype=jnp.int32) - fresh_so_far
-        slot = jnp.where(fresh, fresh_so_far, size - repeats_so_far)
-        rest = [jnp.zeros_like(key).at[slot].set(key, unique_indices=True) for key in keys[2:]]
+        # In this order only earlier rows can dominate, and the first objective is settled.
+        rest = [jnp.zeros_like(key).at[slots].set(key) for key in keys[2:]]
+        feasible = jnp.sum(fresh & ~infeasible, dtype=jnp.int32)
         placed = _placed_of_two if count == 2 else _placed_of_many
         ranks = lax.platform_dependent(
             rest,
-            jnp.sum(fresh & ~infeasible, dtype=jnp.int32),
+            feasible,
             cpu=lambda *own: as_one_loop(placed, *own)[:size],
             default=partial(_peeled, needed=needed or size),
-        )[fresh_so_far]
+        )[slots]
+        fronts = jnp.max(jnp.where(infeasible, -1, ranks)) + 1
+        ranks = jnp.where(infeasible, fronts + slots - feasible, ranks)
 
-    last_feasible = jnp.max(jnp.where(infeasible, -1, ranks))
-    behind = jnp.cumsum(infeasible & changed[0], dtype=jnp.int32)
-    ranks = jnp.where(infeasible, last_feasible + behind, ranks)
     places = places_in(order)
     return ranks[places], ~fresh[places]
 
