@@ -1,5 +1,6 @@
 """The chaos clonal evolutionary algorithm."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -20,8 +21,12 @@ def _logistic_sequence(key: Array, shape: tuple[int, int], dtype: Any) -> Array:
         # Just below 4, so that rounding never reaches 1 and then 0.
         return 3.9999 * value * (1 - value), value
 
+    def sequence(start: Array, unroll: int = 1) -> Array:
+        return lax.scan(next_value, start, length=shape[0], unroll=unroll)[1]
+
     start = jax.random.uniform(key, shape[1:], dtype, 0.01, 0.99)
-    return lax.scan(next_value, start, length=shape[0])[1]
+    # A chaotic map has no shortcut, so a GPU can only take more steps in a launch.
+    return lax.platform_dependent(start, cpu=sequence, default=partial(sequence, unroll=128))
 
 
 def clonal(task: Task, *, antibodies: int = 20) -> Algorithm:
