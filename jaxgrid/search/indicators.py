@@ -34,13 +34,14 @@ def scaling(front: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The map that takes the best of `front` to 0 and its worst to 1 in each objective."""
     lowest, span = front.min(axis=0), np.ptp(front, axis=0)
     unit = np.where(span > 0, span, np.where(lowest != 0, np.abs(lowest), 1))
-    return lambda points: (points - lowest) / unit
+    # By columns: NumPy is slow along rows of two or three.
+    return lambda points: np.subtract(points, lowest, order="F") / unit
 
 
 def hypervolume(points: np.ndarray, corner: ArrayLike = 1.1) -> float:
     """Exact, unless that would take long: then by quasi-random sampling."""
     corner = np.broadcast_to(np.asarray(corner, float), points.shape[1])
-    points = points[(points < corner).all(axis=1)]
+    points = points.compress((points < corner).all(axis=1), axis=0)
     if not len(points):
         return 0.0
     if points.shape[1] <= 3 or len(points) ** (points.shape[1] - 2) <= 1e8:
