@@ -12,6 +12,7 @@ import pytest
 import jaxgrid as jg
 from jaxgrid import examples
 from jaxgrid.readers.pvlib_parts import pvlib_part
+from jaxgrid.readers.services import tmy3
 from tests.helpers import SHARED, needs_shared, record_of, timed
 
 PLACE = 28.6, 77.2  # UTC+05:30
@@ -197,3 +198,10 @@ def test_pvlibs_parts_are_pvlib_without_the_rest():
     # This model needs SciPy's splines, which were postponed.
     light = 30, 180, 100.0, 500.0, 1400.0, 40.0, 170.0
     assert pvlib_part("irradiance").perez_driesse(*light) == pvlib.irradiance.perez_driesse(*light)
+
+
+def test_a_tmy3_file_may_have_spaces_around_its_commas():
+    lines = examples.locate("sand-point")[1]["703165TY.csv"].read_text().split("\n")[:26]
+    plain, spaced = (tmy3.read("\n".join(lines).replace(",", comma)) for comma in (",", " , "))
+    np.testing.assert_array_equal(spaced.columns["ghi"].values, plain.columns["ghi"].values)
+    np.testing.assert_array_equal(spaced.stamps.times, plain.stamps.times)
