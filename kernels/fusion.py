@@ -54,11 +54,18 @@ def _in_one_loop(arrays: Sequence[Array]) -> Sequence[Array]:
     """The identity on float arrays of one shape, but computed in a single loop.
 
     A reduction of several operands is the one thing that XLA emits as one loop with several
-    results. So each array is doubled and reduced to its last copy, which LLVM sees through.
+    results. So each array is doubled and reduced by the union of its bits, whose identity is zero.
+    LLVM sees through that.
     """
+
+    def union(one: Array, other: Array) -> Array:
+        bits = np.dtype(f"u{one.dtype.itemsize}")
+        either = lax.bitwise_or(*(lax.bitcast_convert_type(x, bits) for x in (one, other)))
+        return lax.bitcast_convert_type(either, one.dtype)
+
     doubled = [jnp.broadcast_to(array, (2, *array.shape)) for array in arrays]
-    lowest = [np.array(-np.inf, array.dtype) for array in arrays]
-    return lax.reduce(doubled, lowest, lambda earlier, later: later, (0,))
+    zeros = [np.zeros((), array.dtype) for array in arrays]
+    return lax.reduce(doubled, zeros, lambda ones, others: list(map(union, ones, others)), (0,))
 
 
 def _alike(arrays: Iterable[Any]) -> list[list[int]]:
@@ -150,10 +157,10 @@ def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
 
 def fused(
     step: Callable[..., Carry], carry: Carry, series: Any, operations_per_pass: int, *more: Any
-) -> tuple[Callable[..., Carry], Array]:
-    """An equivalent of `step(carry, row, *more)`, and `series` as the table that gives its rows.
+) -> tuple[Callable[..., Carry], Any]:
+    """An equivalent of `step(carry, row, *more)`, and `series` as the tables that give its rows.
 
-    Every series is a column of floats. A leaf of the carry that no step reads isn't updated.
+    Every series holds floats, for all designs or for each. A leaf of the carry that no step reads isn't updated.
     """
     traced = jax.make_jaxpr(step)(carry, jax.tree.map(lambda column: column[0], series), *more)
     jaxpr = traced.jaxpr
@@ -166,11 +173,15 @@ def fused(
     groups = _alike(traced.consts)
     stacks = [jnp.stack([traced.consts[place] for place in group]) for group in groups]
 
-    def fused_step(carry: Carry, row: Array, *more: Any) -> Carry:
+    columns = jax.tree.leaves(series)
+
+    def fused_step(carry: Carry, row: Any, *more: Any) -> Carry:
         leaves, structure = jax.tree.flatten(carry)
         # Rows are copied out first: a loop that holds their look-up doesn't vectorise.
-        row, *extra = (_in_one_loop([leaf])[0] for leaf in jax.tree.leaves((row, more)))
-        values = dict(zip(jaxpr.invars, [*leaves, *row, *extra], strict=True))
+        (shared, own), more = jax.tree.map(lambda leaf: _in_one_loop([leaf])[0], (row, more))
+        sources = iter(() if shared is None else shared), iter(own)
+        cells = [next(sources[column.ndim > 1]) for column in columns]
+        values = dict(zip(jaxpr.invars, [*leaves, *cells, *jax.tree.leaves(more)], strict=True))
         for group, stack in zip(groups, stacks, strict=True):
             values.update(zip((jaxpr.constvars[place] for place in group), stack, strict=True))
 
@@ -191,4 +202,6 @@ def fused(
                 values.update(zip(stored, _in_one_loop(list(map(value, stored))), strict=True))
         return jax.tree.unflatten(structure, map(value, updated))
 
-    return fused_step, jnp.stack(jax.tree.leaves(series), axis=1)
+    shared = [column for column in columns if column.ndim == 1]
+    table = jnp.stack(shared, axis=1) if shared else None
+    return fused_step, (table, [column for column in columns if column.ndim > 1])

@@ -1,23 +1,22 @@
 """The scan over time: accurate sums, laid out as the caller's device likes. No physics."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .adjoint import with_adjoint
+from .adjoint import Step, fused_backward, with_adjoint
 from .fusion import as_one_function, fused
+from .gpu import Kernels
+from .lanes import flat
+from .sums import BLOCK_STEPS, compensated, in_blocks, parts
 
 Tree = TypeVar("Tree")
 Sums = dict[str, Array]
-
-_BLOCK_STEPS = 1024
-_ADJOINT_STEPS = 128  # a block's states should stay in the cache
 
 
 @dataclass(frozen=True)
@@ -28,15 +27,38 @@ class Layout:
     whole: bool = False  # one compiled function; XLA's CPU runtime would dispatch each operation
     operations_per_pass: int = 0  # above 0, steps are fused, and JAX can't differentiate them
     adjoint: bool = False  # fused steps get a backward pass, by all but the series
+    kernel: Literal["compiled", "interpreted"] | None = None  # one GPU kernel, with its adjoint
+    side_by_side: bool = False  # cases such as realisations run at once, not in turn
+    pairs: int = 0  # above 0, a lane holds one design in one realisation, so many at a time
 
     def for_slopes(self) -> "Layout":
         return replace(self, adjoint=self.operations_per_pass > 0)
+
+    def map(self, function: Callable[[Any], Tree], cases: Any) -> Tree:
+        """`function` of each row of `cases`."""
+        return jax.vmap(function)(cases) if self.side_by_side else lax.map(function, cases)
+
+
+def _in_kernel(step: Step, state: Any, series: Any, layout: Layout) -> Any:
+    """The designs lie along the last axis of the state."""
+    first = jax.tree.leaves(state)[0]
+    kernels = Kernels((1, *first.shape)[-1], first.dtype, layout.kernel == "interpreted")
+    loop = flat(step, state, series, kernels.lanes)
+    return loop.rebuilt(with_adjoint(kernels.forward, kernels.backward, *loop[:3]))
 
 
 def scan(
     step: Callable[[Tree, Any], tuple[Tree, Any]], carry: Tree, series: Any, layout: Layout
 ) -> tuple[Tree, Any]:
-    """`lax.scan`, compiled as one function if the layout says so."""
+    """`lax.scan`, compiled as the layout says."""
+    if layout.kernel:
+
+        def keeping(carry: Tree, row: Any) -> Any:
+            carry, kept = step(carry, row)
+            return carry, ((), kept)
+
+        carry, (_, kept) = _in_kernel(keeping, carry, series, layout)
+        return carry, kept
     run = partial(lax.scan, step)
     return (
         as_one_function(run, carry, series)
@@ -74,14 +96,6 @@ def hoist(
     )
 
 
-def _parts(steps: int, most: int) -> list[tuple[int, int, int]]:
-    """Runs of (start, blocks, steps in each): one if a length fits, to compile less."""
-    even = range(most, most // 8, -2)
-    size = steps if steps <= most else next((size for size in even if steps % size == 0), most)
-    rest = steps % size
-    return [(0, steps // size, size)] + [(steps - rest, 1, rest)] * (rest > 0)
-
-
 def accumulate(
     step: Callable[[Tree, Any], tuple[Tree, Sums]], state: Tree, series: Any, layout: Layout
 ) -> tuple[Tree, Sums]:
@@ -90,15 +104,28 @@ def accumulate(
     Sums run in blocks, which are added with Kahan's compensation, so float32 stays accurate over
     millions of steps. A backward pass keeps one block's steps in memory.
     """
+
+    def summing(state: Tree, row: Any) -> Any:
+        state, terms = step(state, row)
+        return state, (terms, ())
+
+    if layout.kernel:
+        state, (sums, _) = _in_kernel(summing, state, series, layout)
+    elif layout.adjoint:
+        forward = partial(_blocked, layout=replace(layout, adjoint=False))
+        backward = partial(fused_backward, operations_per_pass=layout.operations_per_pass)
+        state, (sums, _) = with_adjoint(forward, backward, summing, state, series)
+    else:
+        state, (sums, _) = _blocked(summing, state, series, layout)
+    return state, sums
+
+
+def _blocked(step: Step, state: Any, series: Any, layout: Layout) -> Any:
     steps = len(jax.tree.leaves(series)[0])
-    if layout.adjoint:
-        forward = partial(accumulate, layout=replace(layout, adjoint=False))
-        parts = _parts(steps, max(_ADJOINT_STEPS, 2 * math.isqrt(steps // 4)))
-        return with_adjoint(forward, step, state, series, parts, layout.operations_per_pass)
     outputs = jax.eval_shape(step, state, jax.tree.map(lambda column: column[0], series))[1]
     zeros = jax.tree.map(lambda output: jnp.zeros(output.shape, output.dtype), outputs)
 
-    def add_row(carry: tuple[Tree, Sums], row: Any) -> tuple[Tree, Sums]:
+    def add_row(carry: Any, row: Any) -> Any:
         state, terms = step(carry[0], row)
         return state, jax.tree.map(jnp.add, carry[1], terms)
 
@@ -107,7 +134,7 @@ def accumulate(
         advance, series = fused(add_row, (state, zeros), series, layout.operations_per_pass)
 
     @jax.checkpoint
-    def add_block(carry: tuple[Tree, Sums, Sums], rows: Any) -> tuple[Any, None]:
+    def add_block(carry: Any, rows: Any) -> tuple[Any, None]:
         state, sums, lost = carry
         (state, block), _ = lax.scan(
             lambda carry, row: (advance(carry, row), None),
@@ -115,17 +142,9 @@ def accumulate(
             rows,
             unroll=layout.unroll,
         )
-        block = {name: block[name] + lost[name] for name in sums}
-        added = {name: sums[name] + block[name] for name in sums}
-        lost = {name: block[name] - (added[name] - sums[name]) for name in sums}
-        return (state, added, lost), None
+        return (state, *compensated(sums, lost, block)), None
 
     carry = (state, zeros, zeros)
-    for start, blocks, size in _parts(steps, _BLOCK_STEPS):
-        rows = jax.tree.map(partial(_in_blocks, start, blocks, size), series)
-        carry, _ = scan(add_block, carry, rows, layout)
+    for part in parts(steps, BLOCK_STEPS):
+        carry, _ = scan(add_block, carry, in_blocks(series, *part), layout)
     return carry[0], carry[1]
-
-
-def _in_blocks(start: int, blocks: int, size: int, column: Array) -> Array:
-    return column[start : start + blocks * size].reshape(blocks, size, *column.shape[1:])

@@ -80,8 +80,9 @@ def run(
     """The last state, and if asked the trace. A design that collapses stops there."""
     import diffrax
 
-    # Only the bounded loop over the stages can be differentiated both ways; the other is faster.
-    tuned = layout.whole and not layout.adjoint
+    # JAX can differentiate only the bounded loop over the stages. The other is faster, and a GPU
+    # kernel unrolls it first.
+    tuned = layout.kernel or (layout.whole and not layout.adjoint)
     relays, solver = grid.relays, diffrax.Heun(scan_kind="lax" if tuned else "bounded")
     # Each design has its own length of step, so the solver steps from 0 to 1 in scaled time.
     term = diffrax.ODETerm(
@@ -124,4 +125,4 @@ def run(
     stages = len(relays.speed)
     first = Transient(zero, motion, jnp.full((stages, designs), NEVER, zero.dtype), zero, zero)
     # Each trip can cost a step; spare ones have no length.
-    return scan(step, first, jnp.arange(round(duration_s / step_s) + stages + 2), layout)
+    return scan(step, first, jnp.zeros(round(duration_s / step_s) + stages + 2, zero.dtype), layout)

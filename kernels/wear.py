@@ -1,9 +1,10 @@
 """The wear of a lead-acid battery by depth of discharge: Tang et al. 2014, eq. 28-36."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from .arithmetic import ratio
+from .timeloop import Layout, scan
 
 
 def weighted_depth(depth: Array) -> Array:
@@ -18,7 +19,12 @@ def discharge_wear(start: Array, end: Array, shallow_cycles: Array, deep_cycles:
 
 
 def wear(
-    soc_initial: Array, soc: Array, discharging: Array, shallow_cycles: Array, deep_cycles: Array
+    soc_initial: Array,
+    soc: Array,
+    discharging: Array,
+    shallow_cycles: Array,
+    deep_cycles: Array,
+    layout: Layout,
 ) -> Array:
     """Summed over the discharges of a record, with steps on the first axis. A rest ends one."""
 
@@ -33,7 +39,6 @@ def wear(
         ), None
 
     zero = jnp.zeros_like(soc[0])
-    _, ongoing, finished = lax.scan(add, (1 - soc_initial + zero, zero, zero), (soc, discharging))[
-        0
-    ]
+    first = (1 - soc_initial + zero, zero, zero)
+    _, ongoing, finished = scan(add, first, (soc, discharging), layout)[0]
     return ongoing + finished

@@ -116,6 +116,7 @@ class OperationModel:
                 flows["battery_kw"] > record.residue_kw,
                 numbers["operation.shallow_cycles"],
                 numbers["operation.deep_cycles"],
+                layout,
             ),
         }
         found["fuel_litres"] = found["fuel_cost"] = found["diesel_kwh"]

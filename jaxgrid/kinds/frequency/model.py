@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ...kernels import reliability, transient
 from ...kernels.governor import Governor
@@ -126,7 +126,7 @@ class FrequencyModel:
     def _events(
         self, numbers: Numbers, data: Array, designs: int, layout: Layout
     ) -> dict[str, Array]:
-        return lax.map(lambda lost: self._event(numbers, lost, designs, layout)[0], data)
+        return layout.map(lambda lost: self._event(numbers, lost, designs, layout)[0], data)
 
     @staticmethod
     def _worst(found: dict[str, Array], shape: tuple[int, ...]) -> dict[str, Array]:
@@ -152,7 +152,7 @@ class FrequencyModel:
         self, numbers: Numbers, data: Array, layout: Layout
     ) -> tuple[dict[str, Array], Any]:
         """The trace is that of the event with the lowest nadir."""
-        found, traces = lax.map(lambda lost: self._event(numbers, lost, 1, layout, keep=True), data)
+        found, traces = layout.map(lambda lost: self._event(numbers, lost, 1, layout, True), data)
         worst = found["nadir_hz"][:, 0].argmin()
         sources_kw = {name: numbers[f"sources.{name}.output_kw"] for name in self.sources}
         shown = jax.tree.map(lambda leaf: leaf[worst], traces)
