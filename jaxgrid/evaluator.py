@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from . import batch, devices
+from . import batch, devices, plans
 from .designs import DesignSpace
 from .errors import InputError, unknown
 from .folder import versions
@@ -130,22 +130,27 @@ class Evaluator:
         return program, values, matrix
 
     def run(
-        self, program: Program, shared: np.ndarray, varied: np.ndarray, fresh: bool = False
+        self,
+        program: Program,
+        shared: np.ndarray,
+        varied: np.ndarray,
+        fresh: bool = False,
+        out_of: int | None = None,
     ) -> np.ndarray:
         """[metrics, designs], from every host's devices."""
-        here = partial(
-            batch.evaluate, program, shared, data=self.fresh_inputs if fresh else self.inputs
-        )
-        if self.hosts is None or varied.shape[1] <= batch.CPU.tile:
+        data, out_of = self.fresh_inputs if fresh else self.inputs, out_of or varied.shape[1]
+        here = partial(batch.evaluate, program, shared, data=data, out_of=out_of)
+        if self.hosts is None or varied.shape[1] <= plans.CPU.tile:
             return here(varied)
-        about = {"names": (program.metrics, program.shared, program.varied), "fresh": fresh}
+        names = program.metrics, program.shared, program.varied
+        about = {"names": names, "fresh": fresh, "designs": out_of}
         return self.hosts.spread(about, shared, varied, here)
 
     def answer(
         self, about: Mapping[str, Any], shared: np.ndarray, varied: np.ndarray
     ) -> np.ndarray:
         """A share of another host's `run`."""
-        return self.run(self._program(*about["names"]), shared, varied, about["fresh"])
+        return self.run(self._program(*about["names"]), shared, varied, about["fresh"], about["designs"])
 
     def evaluate(
         self, designs: Any, metrics: Sequence[str] | None = None, fresh: bool = False
@@ -161,7 +166,7 @@ class Evaluator:
         program, values = self.program(None, (), given, complete=True)  # so that it compiles once
         with self.precision():
             metrics, details = jax.device_get(
-                batch.details(program)(values, self.inputs, realisation)
+                batch.details(program, values, self.inputs, realisation)
             )
         return View(
             {path: float(value) for path, value in self.space.completed(given).items()},

@@ -5,8 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
@@ -14,11 +12,9 @@ from jax import Array
 from .errors import InputError, InputWarning, within
 from .evaluator import Evaluator
 from .folder import Sheets
-from .kernels.timeloop import Layout
 from .kinds import kind_module
 from .kinds.interface import Case
 from .output import Folder
-from .program import Inputs, Program
 from .readers.files import Files
 from .report.sheets import sheet, summary
 from .results import Result, Run
@@ -211,30 +207,16 @@ class Study:
         return designs.join(self.evaluate(designs))
 
     def function(
-        self, metrics: Sequence[str] | None = None, *, raw: bool = False
+        self, metrics: Sequence[str] | None = None, *, raw: bool = False, batched: bool = False
     ) -> Callable[[Mapping[str, Any]], dict[str, Array]]:
         """The study as a pure function {path: scalar} -> {metric: scalar}, for JAX to transform.
+
+        A `batched` one is {path: array of N} -> {metric: array of N}, and runs on the tuned path
+        of the platform that it is compiled for. It has first derivatives only.
 
         Values can't be checked under a transformation, so they are trusted. `raw` is as in
         `sensitivity`.
         """
-        names = self._evaluator.metric_names(metrics)
+        from .function import function_of
 
-        def function(design: Mapping[str, Any]) -> dict[str, Array]:
-            self._space.check_paths(design)
-            program, values = self._evaluator.program(names, design, {}, smooth=not raw)
-            given = [design[path] for path in program.varied]
-            with self._evaluator.precision():
-                return dict(
-                    zip(names, _plain(program, values, given, self._evaluator.inputs), strict=True)
-                )
-
-        return function
-
-
-@jax.jit(static_argnums=0)
-def _plain(
-    program: Program, shared: Array, given: list[Array], inputs: Inputs
-) -> tuple[Array, ...]:
-    varied = jnp.array(jnp.broadcast_arrays(*given), shared.dtype)
-    return tuple(program(shared, varied, inputs, Layout()))
+        return function_of(self._evaluator, self._evaluator.metric_names(metrics), raw, batched)

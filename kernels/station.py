@@ -6,10 +6,11 @@ Arrays have a row for each unit of the catalogue, and designs along their last a
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from .arithmetic import ratio
 from .battery import Store
+from .timeloop import Layout, scan
 
 TECHNOLOGIES = ("pv", "wind", "battery", "diesel", "gas", "diesel_tank", "gas_tank")
 FUELS = ("diesel", "gas")
@@ -55,7 +56,11 @@ def mobility_kg(mass_kg: Array, volume_m3: Array, dense_kg_m3: Array, charge_kg_
 
 
 def run_outage(
-    station: Station, efficiency: dict[str, Array], deficit_kw: Array, step_hours: Array
+    station: Station,
+    efficiency: dict[str, Array],
+    deficit_kw: Array,
+    step_hours: Array,
+    layout: Layout,
 ) -> dict[str, Array]:
     """Flows at each step. Engines run cheapest first while their fuel lasts.
 
@@ -92,4 +97,4 @@ def run_outage(
         }
 
     left_kw = {fuel: station.fuel_kwh(fuel) * efficiency[fuel] / step_hours for fuel in FUELS}
-    return lax.scan(step, (full_kw, left_kw), deficit_kw)[1]
+    return scan(step, (full_kw, left_kw), deficit_kw, layout)[1]

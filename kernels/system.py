@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -36,6 +37,16 @@ class Record(NamedTuple):
     water_m3_h: Array | None = None
     missions: Missions | None = None
     orders: Orders | None = None
+    # The steps of load, weather and water to run through, for all lanes or for each. None: all.
+    steps: Array | None = None
+
+    def taken(self) -> "Record":
+        """With those series in the order of `steps`."""
+        if (steps := self.steps) is None:
+            return self
+        series = {key: getattr(self, key) for key in ("load_kw", "sun", "wind", "water_m3_h")}
+        taken = jax.tree.map(lambda column: jnp.take(column, steps, 0, mode="clip"), series)
+        return self._replace(**taken, steps=None)
 
     @property
     def residue_kw(self) -> Array:
@@ -150,6 +161,9 @@ def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[S
     """The step function, the first state, and the series to scan over."""
     bus = _bus(system, record)
     scales = system.scales
+    # The sources' models run on the record or on what is taken from it, whichever is less.
+    if record.steps is not None and record.steps.size <= len(record.load_kw):
+        record = record.taken()
     sun, pv_kw = _source(system.pv, record.sun, scales.sun, record, "sun" in system.alike)
     wind, wind_kw = _source(system.wind, record.wind, scales.wind, record, "wind" in system.alike)
 
@@ -172,7 +186,8 @@ def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[S
         pooled_kw += mobile.count * mobile.pack.stored_kw(
             mobile.pack.soc_initial, record.step_hours
         )
-    series = Given(record.load_kw, sun, wind, record.water_m3_h, record.missions, record.orders)
+    own = record._replace(sun=sun, wind=wind).taken()
+    series = Given(own.load_kw, own.sun, own.wind, own.water_m3_h, own.missions, own.orders)
     return step, State(stored_kw, zero, tank_m3, pooled_kw), series
 
 
@@ -197,7 +212,7 @@ def yearly_totals(
 
     outage = (first.diesel_units,) * 2 if "longest_outage_hours" in names else ()
     (_, outage_steps), sums = accumulate(tally, (first, outage), series, layout)
-    totals = {name: total * (HOURS_PER_YEAR / len(record.load_kw)) for name, total in sums.items()}
+    totals = {name: total * (HOURS_PER_YEAR / len(series.load_kw)) for name, total in sums.items()}
     totals |= {name: totals[name] / record.step_hours for name in names if name in _EVENTS}
     if outage_steps:
         totals["longest_outage_hours"] = outage_steps[1] * record.step_hours

@@ -31,6 +31,10 @@ class Layout:
     side_by_side: bool = False  # cases such as realisations run at once, not in turn
     pairs: int = 0  # above 0, a lane holds one design in one realisation, so many at a time
 
+    def plain(self) -> "Layout":
+        """The same work by `lax.scan`, with nothing that leans on a compiler's habits."""
+        return Layout(4 if self.kernel else 1, side_by_side=self.side_by_side, pairs=self.pairs)
+
     def for_slopes(self) -> "Layout":
         return replace(self, adjoint=self.operations_per_pass > 0)
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import batch, devices
+from .. import batch, devices, plans
 from ..algorithms import SINGLE_OBJECTIVE, Space
 from ..cache import kept
 from ..errors import InputError, InputWarning, within
@@ -38,7 +38,7 @@ class _Inputs(NamedTuple):
 
 
 class _StudyEngine(Engine):
-    def __init__(self, recipe: Recipe, program: Program, goals: Goals, plan: batch.Plan) -> None:
+    def __init__(self, recipe: Recipe, program: Program, goals: Goals, plan: plans.Plan) -> None:
         def scores(inputs: _Inputs, found: Array) -> tuple[Array, Array]:
             objectives, violation = goals.score(found)
             if inputs.as_one is None:
@@ -48,7 +48,7 @@ class _StudyEngine(Engine):
 
         def score(inputs: _Inputs, x: Array) -> tuple[Array, Array]:
             return scores(
-                inputs, batch.evaluate_traced(program, plan, inputs.shared, x.T, inputs.data)
+                inputs, plans.evaluate_traced(program, plan, inputs.shared, x.T, inputs.data)
             )
 
         def tell(problem: Problem, state: Any, x: Array, found: Array) -> Any:
@@ -124,14 +124,14 @@ class Job:
             ]
             starts = jax.device_put(np.array(rows, evaluator.dtype)) if rows else None
             inputs = jax.device_put(_Inputs(shared, evaluator.inputs, self.as_one))
-        plan = batch.plan_for(
-            program, shared, (len(self.paths), search.population), evaluator.inputs
-        )
+        shape = len(self.paths), search.population
+        plan = batch.path_for(program, shared, shape, evaluator.inputs, fixed=True).plan
         self.engine = _engine(self.recipe, program, self.goals, plan)
         self._problem = Problem(space, search.generations, inputs, starts)
         # One compiled loop runs on one core or one GPU.
-        several = devices.platform() == "cpu" or jax.local_device_count() > 1 or evaluator.hosts
-        self.fed = bool(several) and search.population > min(plan.tile, batch.CPU.tile)
+        several = devices.platform() == "cpu" or len(devices.local()) > 1 or evaluator.hosts
+        lanes = search.population * evaluator.realisations.count
+        self.fed = bool(several) and lanes > plans.CPU.tile
 
     def run(
         self,

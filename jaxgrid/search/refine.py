@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +30,8 @@ class _Descent:
 
     program: Program
     goals: Goals
+
+    backward: ClassVar = True
 
     @property
     def outputs(self) -> int:

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from .. import batch
+from .. import batch, devices, plans
 from ..errors import InputError
 from ..evaluator import Evaluator
 from ..kernels.timeloop import Layout
 from ..program import Inputs, Program, Slopes
 
-_FEW_DESIGNS = 16
+# For so few designs and lanes, compiling a fused backward pass would never pay.
+_FEW_DESIGNS, _FEW_LANES = 16, 256
 # At a size of zero every limit ties, so the slope is taken just above it.
 _SIZES = (".kw", ".kwh")
 _ALMOST_ZERO = 1e-3
@@ -27,7 +28,9 @@ def _off_zero(paths: tuple[str, ...], values: np.ndarray) -> np.ndarray:
 def by_path(evaluator: Evaluator, designs: Any, metric: str, raw: bool) -> pd.DataFrame:
     program, shared, varied = evaluator.batch(designs, [metric], complete=True, smooth=not raw)
     slopes, paths = Slopes(program), program.shared + program.varied
-    plan = batch.FEW if varied.shape[1] <= _FEW_DESIGNS else None
+    plan, designs, draws = None, varied.shape[1], evaluator.realisations.count
+    if devices.platform() == "cpu" and designs <= min(_FEW_DESIGNS, _FEW_LANES / draws):
+        plan = plans.Plan(1, 1, Layout(pairs=draws if draws > 1 else 0))
     found = batch.evaluate(slopes, shared, varied, evaluator.inputs, plan).astype(float)
     moved = _off_zero(program.shared, shared), _off_zero(program.varied, varied)
     if (moved[0] != shared).any() or (moved[1] != varied).any():

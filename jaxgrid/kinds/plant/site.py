@@ -62,6 +62,7 @@ class Site:
                 self.timeline.lay("shiftable.demand") if shiftable else None,
                 None,
                 None,
+                None,
             )
         )
 

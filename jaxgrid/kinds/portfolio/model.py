@@ -87,7 +87,7 @@ class PortfolioModel:
         return _STATION + _OUTAGE * self.has_outage
 
     def _run(
-        self, numbers: Numbers, data: Data, shape: tuple[int, ...], outage: bool
+        self, numbers: Numbers, data: Data, shape: tuple[int, ...], layout: Layout, outage: bool
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         station = Station(data.catalogue, numbers.block(self.paths, shape))
         efficiency = {fuel: numbers[f"{fuel}.efficiency"] for fuel in FUELS}
@@ -117,7 +117,7 @@ class PortfolioModel:
         found |= {
             f"{k}_margin": jnp.where((v < 0) & (v > -residue), 0, v) for k, v in margins.items()
         }
-        flows = self._outage(numbers, data, station, efficiency, found) if outage else {}
+        flows = self._outage(numbers, data, station, efficiency, found, layout) if outage else {}
         return {name: value.reshape(shape) for name, value in found.items()}, flows
 
     def _outage(
@@ -127,6 +127,7 @@ class PortfolioModel:
         station: Station,
         efficiency: dict[str, Array],
         found: dict[str, Array],
+        layout: Layout,
     ) -> dict[str, Array]:
         """The flows. Their metrics are added to `found`."""
         load_kw, irradiance_w_m2, speed_m_s = data.outage
@@ -134,7 +135,7 @@ class PortfolioModel:
         coefficient = numbers["pv.temperature_coefficient_per_deg_c"]
         pv_kw = station.kw("pv") * pv_share(irradiance_w_m2, jnp.asarray(cell_deg_c), coefficient)
         wind_kw = station.kw("wind") * LinearTurbine(**table_of(numbers, "wind")).share(speed_m_s)
-        flows = run_outage(station, efficiency, load_kw - pv_kw - wind_kw, data.step_hours)
+        flows = run_outage(station, efficiency, load_kw - pv_kw - wind_kw, data.step_hours, layout)
         total = {name: flow.sum(axis=0) * data.step_hours for name, flow in flows.items()}
         failed = jnp.cumsum(flows["unmet_kw"] > 1e-5 * load_kw.max(), axis=0) > 0
 
@@ -161,7 +162,7 @@ class PortfolioModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        return self._run(numbers, data, shape, any(name in _OUTAGE for name in names))[0]
+        return self._run(numbers, data, shape, layout, any(name in _OUTAGE for name in names))[0]
 
     def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
-        return self._run(numbers, data, (), self.has_outage)
+        return self._run(numbers, data, (), layout, self.has_outage)

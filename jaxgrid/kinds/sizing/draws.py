@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import Array
 
 from ...errors import InputError
 from ...kernels.mobile import Missions
@@ -26,21 +27,26 @@ class Data(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """Compact, and spread over the steps only when a realisation's turn comes."""
+    """Compact, and spread over the steps only when a realisation's turn comes.
+
+    Where each lane has a realisation of its own, the lanes are a further, last axis.
+    """
 
     days: Any  # of the record
     missions: Missions | None  # at the start, then at each change
 
     def applied(self, data: Data) -> Data:
-        record = data.record
+        record, lanes = data.record, jax.tree.leaves(self)[0].shape[1:]
+
+        def column(values: Array) -> Array:
+            return values.reshape(-1, *(1 for _ in lanes))
+
         if self.days is not None:
-            steps = (self.days[:, None] * len(data.day_steps) + data.day_steps).ravel()
-            keys = ("load_kw", "sun", "wind", "water_m3_h")
-            drawn = jax.tree.map(lambda v: v[steps], {key: getattr(record, key) for key in keys})
-            record = record._replace(**drawn)
+            steps = self.days[:, None] * len(data.day_steps) + column(data.day_steps)
+            record = record._replace(steps=steps.reshape(-1, *lanes))
         if self.missions is not None:
-            online, gained, lost = (column[data.latest] for column in self.missions)
-            changing = jnp.diff(data.latest, prepend=0) > 0
+            online, gained, lost = (rows[data.latest] for rows in self.missions)
+            changing = column(jnp.diff(data.latest, prepend=0) > 0)
             record = record._replace(missions=Missions(online, gained * changing, lost * changing))
         return data._replace(record=record)
 
