@@ -20,7 +20,15 @@ import jax
 
 CARDS = {"H100": "NVIDIA H100 80GB HBM3", "A100": "NVIDIA A100-SXM4-80GB"}
 # These name or pass on buffers, and launch nothing.
-_IDLE = ("parameter", "constant", "tuple", "get-tuple-element", "bitcast", "after-all", "opt-barrier")
+_IDLE = (
+    "parameter",
+    "constant",
+    "tuple",
+    "get-tuple-element",
+    "bitcast",
+    "after-all",
+    "opt-barrier",
+)
 
 
 def plugin() -> Path | None:
@@ -117,9 +125,11 @@ def _reports() -> Iterator[list[Kernel]]:
             os.close(usual)
         file.seek(0)
         told = file.read()
-    open("/tmp/told","w").write(told)
+    open("/tmp/told", "w").write(told)
     codes = re.findall(r"(?ms)\.entry (\w+?)_mosaic_gpu_kernel.*?^\{$(.*?)^\}$", told)
-    uses = re.findall(r"(?s)for (\w+?)_mosaic_gpu_kernel.*?(\d+) bytes spill stores.*?Used (\d+) reg", told)
+    uses = re.findall(
+        r"(?s)for (\w+?)_mosaic_gpu_kernel.*?(\d+) bytes spill stores.*?Used (\d+) reg", told
+    )
     for (name, ptx), (same, spilled, registers) in zip(codes, uses, strict=True):
         assert name == same
         kernels.append(Kernel(name, int(registers), int(spilled), innermost_loops(ptx)))

@@ -150,7 +150,9 @@ class Evaluator:
         self, about: Mapping[str, Any], shared: np.ndarray, varied: np.ndarray
     ) -> np.ndarray:
         """A share of another host's `run`."""
-        return self.run(self._program(*about["names"]), shared, varied, about["fresh"], about["designs"])
+        return self.run(
+            self._program(*about["names"]), shared, varied, about["fresh"], about["designs"]
+        )
 
     def evaluate(
         self, designs: Any, metrics: Sequence[str] | None = None, fresh: bool = False

@@ -10,10 +10,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from . import cache, devices, plans
-from .kernels.arithmetic import greater, lesser, ratio, smoothing, units_within, whole_units
+from .kernels.arithmetic import greater, lesser
 from .kernels.timeloop import Layout, accumulate, scan
 
 _LANES = 256  # two blocks of a kernel
@@ -25,28 +25,40 @@ _faults: dict[Any, str] = {}
 _one_at_a_time = threading.Lock()
 
 
-def _probe(layout: Layout, sizes: Array, inflow: Array, prices: Array) -> Array:
-    """Tanks with pumps, in each form that the studies' loops take."""
+def _plain_sums(step: Any, state: Array, series: Any, layout: Layout) -> Any:
+    state, terms = lax.scan(step, state, series)
+    return state, {name: term.sum(axis=0) for name, term in terms.items()}
+
+
+def _probe(layout: Layout, tuned: bool, sizes: Any, inflow: Array, prices: Array) -> list[Array]:
+    """Tanks with pumps, in each form of loop that the layout treats in its own way.
+
+    It is small, because every new user waits for it to compile.
+    """
     capacity, rate = sizes
 
     def step(level: Array, row: tuple[Array, Array]) -> tuple[Array, dict[str, Array]]:
-        pumps = whole_units((1 - level - row[0]) * rate, jnp.full_like(rate, 3))
+        pumps = jnp.ceil(greater(1 - level - row[0], 0) * rate)
         filled = level + row[0] + pumps / 4
         level = lesser(greater(filled, 0), capacity)
-        cost = pumps * row[1] + units_within(level, rate) + jnp.exp(-ratio(level, capacity))
-        return level, {"cost": cost, "missed": jnp.abs(filled - level), "inflow": row[0]}
+        cost = pumps * row[1] + jnp.floor(level * rate) + jnp.exp(-level * rate / capacity)
+        return level, {"cost": cost, "missed": jnp.where(filled > level, filled - level, 0)}
 
-    def case(fill: Array) -> Array:
-        last, sums = accumulate(step, fill * capacity, (inflow, prices), layout)
-        kept = scan(step, last, (inflow[:8], prices[:8] * rate), layout)[1]
-        return jnp.stack([sums["cost"], sums["missed"], sums["inflow"] + last, kept["cost"].sum(0)])
+    def case(first: Array) -> list[Array]:
+        last, sums = (accumulate if tuned else _plain_sums)(step, first, (inflow, prices), layout)
+        totals = [sums["cost"], sums["missed"]]
+        if not layout.kernel:
+            return totals
+        rows = inflow[:8], prices[:8] * rate
+        kept = (scan(step, last, rows, layout) if tuned else lax.scan(step, last, rows))[1]
+        return [*totals, kept["cost"]]
 
-    with smoothing(True):
-        return layout.map(case, jnp.array([0.25, 1], sizes.dtype)).reshape(-1, _LANES)
+    return layout.map(case, jnp.stack(sizes)) if layout.side_by_side else case(capacity)
 
 
-def _slopes(layout: Layout, sizes: Array, *series: Array) -> Array:
-    return jax.grad(lambda own: _probe(layout.for_slopes(), own, *series).sum())(sizes)
+def _slopes(layout: Layout, tuned: bool, sizes: Any, *series: Array) -> list[Array]:
+    found, pull = jax.vjp(lambda own: _probe(layout.for_slopes(), tuned, own, *series), sizes)
+    return pull(list(map(jnp.ones_like, found)))[0]
 
 
 def first_line(error: Exception) -> str:
@@ -56,20 +68,20 @@ def first_line(error: Exception) -> str:
 def _tried(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool) -> str:
     # Eighths add up exactly, so that no count hangs on how a compiler rounds.
     draw = np.random.default_rng(0).integers
-    eighths = draw(4, 40, (2, _LANES)), draw(-8, 7, _STEPS), draw(0, 16, (_STEPS, _LANES))
+    eighths = list(draw(4, 40, (2, _LANES))), draw(-8, 7, _STEPS), draw(0, 16, (_STEPS, _LANES))
     with jax.enable_x64(dtype == np.float64):
-        given = jax.device_put([np.asarray(own / 8, dtype) for own in eighths], device)
+        given = jax.device_put(jax.tree.map(lambda own: (own / 8).astype(dtype), eighths), device)
 
-        def run(plan: plans.Plan) -> np.ndarray:
-            function = partial(_slopes if backward else _probe, plan.layout)
-            return np.asarray(jax.jit(function, compiler_options=dict(plan.options))(*given))
+        def run(tuned: bool, options: dict[str, Any]) -> list[np.ndarray]:
+            function = partial(_slopes if backward else _probe, plan.layout, tuned)
+            return jax.device_get(jax.jit(function, compiler_options=options)(*given))
 
-        right = run(plan.plain())
+        right = run(False, {"xla_backend_optimization_level": 0})
         try:
-            found = run(plan)
+            found = run(True, dict(plan.options))
         except Exception as error:
             return f"it doesn't compile or run ({first_line(error)})"
-    gap = np.max(np.abs(found - right) / np.abs(right).max(axis=1, keepdims=True))
+    gap = np.max([abs(a - b).max() / abs(b).max() for a, b in zip(found, right, strict=True)])
     what = "slopes" if backward else "numbers"
     return "" if gap <= _TOLERANCE else f"its {what} differ from the plain scan's, by {gap:.2g}"
 

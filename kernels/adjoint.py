@@ -14,6 +14,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from .fusion import as_one_function, fused
+from .lazy import first_row
 from .sums import in_blocks, parts
 
 # (state, row) -> (state, (terms to sum, values to keep))
@@ -57,8 +58,7 @@ def with_adjoint(
 
     Slopes are found only for what is asked, and only from the results that are used.
     """
-    row = jax.tree.map(lambda column: column[0], series)
-    traced, shapes = jax.make_jaxpr(step, return_shape=True)(state, row)
+    traced, shapes = jax.make_jaxpr(step, return_shape=True)(state, first_row(series))
 
     def step_with(constants: list[Array]) -> Step:
         def bound(state: Any, row: Any) -> Any:

@@ -15,6 +15,8 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import JaxprEqn, Var
 
+from .lazy import Lazy, first_row
+
 Carry = TypeVar("Carry")
 
 # On JAX 0.10 LLVM checks at run time that a loop's buffers don't overlap, and gives up on
@@ -162,7 +164,7 @@ def fused(
 
     Every series holds floats, for all designs or for each. A leaf of the carry that no step reads isn't updated.
     """
-    traced = jax.make_jaxpr(step)(carry, jax.tree.map(lambda column: column[0], series), *more)
+    traced = jax.make_jaxpr(step)(carry, first_row(series), *more)
     jaxpr = traced.jaxpr
     read = _leading_to(jaxpr.outvars, jaxpr)[1][0]
     updated = [
@@ -174,13 +176,21 @@ def fused(
     stacks = [jnp.stack([traced.consts[place] for place in group]) for group in groups]
 
     columns = jax.tree.leaves(series)
+    arrays = [column for column in columns if not isinstance(column, Lazy)]
+    shared = [column for column in arrays if column.ndim == 1]
+    tables = (
+        jnp.stack(shared, axis=1) if shared else None,
+        [column for column in arrays if column.ndim > 1],
+        jnp.arange(len(columns[0]), dtype=jnp.int32) if len(arrays) < len(columns) else None,
+    )
 
     def fused_step(carry: Carry, row: Any, *more: Any) -> Carry:
         leaves, structure = jax.tree.flatten(carry)
+        made = [column.at(row[2]) for column in columns if isinstance(column, Lazy)]
         # Rows are copied out first: a loop that holds their look-up doesn't vectorise.
-        (shared, own), more = jax.tree.map(lambda leaf: _in_one_loop([leaf])[0], (row, more))
-        sources = iter(() if shared is None else shared), iter(own)
-        cells = [next(sources[column.ndim > 1]) for column in columns]
+        *copied, more = jax.tree.map(lambda leaf: _in_one_loop([leaf])[0], (*row[:2], made, more))
+        sources = [iter(() if own is None else own) for own in copied]
+        cells = [next(sources[2 if isinstance(c, Lazy) else c.ndim > 1]) for c in columns]
         values = dict(zip(jaxpr.invars, [*leaves, *cells, *jax.tree.leaves(more)], strict=True))
         for group, stack in zip(groups, stacks, strict=True):
             values.update(zip((jaxpr.constvars[place] for place in group), stack, strict=True))
@@ -202,6 +212,4 @@ def fused(
                 values.update(zip(stored, _in_one_loop(list(map(value, stored))), strict=True))
         return jax.tree.unflatten(structure, map(value, updated))
 
-    shared = [column for column in columns if column.ndim == 1]
-    table = jnp.stack(shared, axis=1) if shared else None
-    return fused_step, (table, [column for column in columns if column.ndim > 1])
+    return fused_step, tables

@@ -53,7 +53,11 @@ class _Traced:
 
     def __init__(self, function: Callable[..., Any], kernels: "Kernels", *arguments: Any) -> None:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        self._jaxpr, self._results, self._kernels = traced.jaxpr, jax.tree.structure(shapes), kernels
+        self._jaxpr, self._results, self._kernels = (
+            traced.jaxpr,
+            jax.tree.structure(shapes),
+            kernels,
+        )
         self.shapes, self.constants = shapes, list(traced.consts)
 
     def __call__(self, constants: Cells, *arguments: Any) -> Any:
@@ -198,7 +202,9 @@ class Kernels(NamedTuple):
                 state, added = lax.fori_loop(*span, add_row, (state, zeros))
                 return state, *compensated(sums, lost, added)
 
-            state, sums, _ = _repeat(-(-steps // BLOCK_STEPS), add_block, (first.read(), zeros, zeros))
+            state, sums, _ = _repeat(
+                -(-steps // BLOCK_STEPS), add_block, (first.read(), zeros, zeros)
+            )
             last.write(state + sums)
 
         last, history = self._launch(

@@ -142,7 +142,9 @@ class Unroller:
 
     def _call(self, closed: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
         pairs = zip(closed.consts, closed.jaxpr.constvars, strict=True)
-        return self._evaluate(closed.jaxpr, [self._constant(c, v.aval) for c, v in pairs] + operands)
+        return self._evaluate(
+            closed.jaxpr, [self._constant(c, v.aval) for c, v in pairs] + operands
+        )
 
     def _equation(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
         name, params = equation.primitive.name, equation.params
@@ -300,6 +302,8 @@ def flat(step: Callable[[Any, Any], Any], state: Any, series: Any, lanes: int) -
         ]
         return jax.tree.unflatten(jax.tree.structure(shapes), arrays)
 
-    first = [jnp.broadcast_to(c, wide) for leaf in jax.tree.leaves(state) for c in cutter.split(leaf)]
+    first = [
+        jnp.broadcast_to(c, wide) for leaf in jax.tree.leaves(state) for c in cutter.split(leaf)
+    ]
     columns = [cell for leaf in jax.tree.leaves(series) for cell in cutter.split(leaf, 1)]
     return Flat(flat_step, first, columns, rebuilt)

@@ -13,6 +13,7 @@ from .bus import Bus, Flows, Given, Orders, State
 from .converter import Converter
 from .diesel import Diesel
 from .economics import RatedUnits
+from .lazy import Lazy
 from .mobile import Missions, Mobile
 from .pv import Sky, WeatherPV, pv_kw_per_kw
 from .reserve import Reserve
@@ -37,16 +38,19 @@ class Record(NamedTuple):
     water_m3_h: Array | None = None
     missions: Missions | None = None
     orders: Orders | None = None
-    # The steps of load, weather and water to run through, for all lanes or for each. None: all.
-    steps: Array | None = None
+    # The steps of load, weather and water to run through, which may differ by lane. None: all.
+    steps: Lazy | None = None
 
     def taken(self) -> "Record":
         """With those series in the order of `steps`."""
         if (steps := self.steps) is None:
             return self
         series = {key: getattr(self, key) for key in ("load_kw", "sun", "wind", "water_m3_h")}
-        taken = jax.tree.map(lambda column: jnp.take(column, steps, 0, mode="clip"), series)
-        return self._replace(**taken, steps=None)
+
+        def take(column: Array) -> Lazy:
+            return Lazy(len(steps), lambda t: jnp.take(column, steps.at(t), mode="clip"))
+
+        return self._replace(**jax.tree.map(take, series), steps=None)
 
     @property
     def residue_kw(self) -> Array:
@@ -161,9 +165,6 @@ def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[S
     """The step function, the first state, and the series to scan over."""
     bus = _bus(system, record)
     scales = system.scales
-    # The sources' models run on the record or on what is taken from it, whichever is less.
-    if record.steps is not None and record.steps.size <= len(record.load_kw):
-        record = record.taken()
     sun, pv_kw = _source(system.pv, record.sun, scales.sun, record, "sun" in system.alike)
     wind, wind_kw = _source(system.wind, record.wind, scales.wind, record, "wind" in system.alike)
 

@@ -13,6 +13,7 @@ from .adjoint import Step, fused_backward, with_adjoint
 from .fusion import as_one_function, fused
 from .gpu import Kernels
 from .lanes import flat
+from .lazy import expanded, first_row
 from .sums import BLOCK_STEPS, compensated, in_blocks, parts
 
 Tree = TypeVar("Tree")
@@ -55,6 +56,7 @@ def scan(
     step: Callable[[Tree, Any], tuple[Tree, Any]], carry: Tree, series: Any, layout: Layout
 ) -> tuple[Tree, Any]:
     """`lax.scan`, compiled as the layout says."""
+    series = expanded(series)
     if layout.kernel:
 
         def keeping(carry: Tree, row: Any) -> Any:
@@ -79,7 +81,7 @@ def hoist(
     Where all designs share the parameters, the model runs once, before the loop. `alike` says that
     they share their values though each has a copy, to get its own slope.
     """
-    probe = jax.tree.map(lambda column: column[0], series)
+    probe = first_row(series)
     shape = jax.eval_shape(model, parameters, probe).shape
     if not shape:
         return model(parameters, series), lambda row: row
@@ -113,6 +115,8 @@ def accumulate(
         state, terms = step(state, row)
         return state, (terms, ())
 
+    if layout.adjoint or not layout.operations_per_pass:  # a fused step fetches its own rows
+        series = expanded(series)
     if layout.kernel:
         state, (sums, _) = _in_kernel(summing, state, series, layout)
     elif layout.adjoint:
@@ -126,7 +130,7 @@ def accumulate(
 
 def _blocked(step: Step, state: Any, series: Any, layout: Layout) -> Any:
     steps = len(jax.tree.leaves(series)[0])
-    outputs = jax.eval_shape(step, state, jax.tree.map(lambda column: column[0], series))[1]
+    outputs = jax.eval_shape(step, state, first_row(series))[1]
     zeros = jax.tree.map(lambda output: jnp.zeros(output.shape, output.dtype), outputs)
 
     def add_row(carry: Any, row: Any) -> Any:

@@ -11,7 +11,9 @@ from tests.helpers import cli, imbalance_kw
 
 def test_wear_counts_unbroken_discharges():
     def of(start, *soc):
-        return wear(start, jnp.array(soc), jnp.diff(jnp.array([start, *soc])) < 0, 4955, 180, Layout())
+        return wear(
+            start, jnp.array(soc), jnp.diff(jnp.array([start, *soc])) < 0, 4955, 180, Layout()
+        )
 
     assert of(1.0, 0.8, 0.5, 0.34) == pytest.approx(1 / 1803.5, rel=1e-5)
     second = (0.165 + 0.1 - 0.11) / (0.265 * (4955 - 4775 * 0.4))

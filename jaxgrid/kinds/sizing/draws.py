@@ -1,5 +1,6 @@
 """What is random in a sizing study: the packs' missions, and which days make up the year."""
 
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ import pandas as pd
 from jax import Array
 
 from ...errors import InputError
+from ...kernels.lazy import Lazy, expanded
 from ...kernels.mobile import Missions
 from ...kernels.system import Record
 from ...readers.series import Series
@@ -36,19 +38,24 @@ class Draw(NamedTuple):
     missions: Missions | None  # at the start, then at each change
 
     def applied(self, data: Data) -> Data:
-        record, lanes = data.record, jax.tree.leaves(self)[0].shape[1:]
-
-        def column(values: Array) -> Array:
-            return values.reshape(-1, *(1 for _ in lanes))
-
+        record = data.record
         if self.days is not None:
-            steps = self.days[:, None] * len(data.day_steps) + column(data.day_steps)
-            record = record._replace(steps=steps.reshape(-1, *lanes))
+            length = len(data.day_steps)
+            starts = self.days * length
+            steps = Lazy(len(starts) * length, lambda t: starts[t // length] + t % length)
+            record = record._replace(steps=steps)
         if self.missions is not None:
-            online, gained, lost = (rows[data.latest] for rows in self.missions)
-            changing = column(jnp.diff(data.latest, prepend=0) > 0)
-            record = record._replace(missions=Missions(online, gained * changing, lost * changing))
-        return data._replace(record=record)
+            online, gained, lost = self.missions
+            changing = jnp.diff(data.latest, prepend=0) > 0
+
+            def spread(rows: Array, counted: Array) -> Lazy:
+                return Lazy(len(counted), lambda t: rows[data.latest[t]] * counted[t])
+
+            columns = (online, jnp.ones_like(changing)), (gained, changing), (lost, changing)
+            record = record._replace(missions=Missions._make(starmap(spread, columns)))
+        # A source's model runs before the loop: on the one year, or on what all lanes draw from.
+        alike = jax.tree.leaves(self)[0].ndim == 1
+        return data._replace(record=expanded(record.taken()) if alike else record)
 
 
 class Days:
