@@ -125,7 +125,6 @@ def _reports() -> Iterator[list[Kernel]]:
             os.close(usual)
         file.seek(0)
         told = file.read()
-    open("/tmp/told", "w").write(told)
     codes = re.findall(r"(?ms)\.entry (\w+?)_mosaic_gpu_kernel.*?^\{$(.*?)^\}$", told)
     uses = re.findall(
         r"(?s)for (\w+?)_mosaic_gpu_kernel.*?(\d+) bytes spill stores.*?Used (\d+) reg", told
@@ -150,7 +149,7 @@ class Card:
         topology = topologies.get_topology_desc(name, "cuda", target_config=about, topology="1x1x1")
         self.device = topology.devices[0]
         # Mosaic asks the default device, and takes a CPU for an H100.
-        architecture = tuple(map(int, self.device.compute_capability.split(".")))
+        architecture = int(re.search(r"cuda_compute_capability \{\s*major: (\d+)", about)[1]), 0
         (utils if hasattr(utils, "_infer_arch") else core)._infer_arch = lambda: architecture
 
     def compile(self, function: Callable[..., Any], *arguments: Any) -> Compiled:

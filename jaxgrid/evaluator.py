@@ -38,29 +38,35 @@ class Evaluator:
         self.variables = self.space.variables
         self.realisations.check(self.space.numbers, self.realisations.own)
         self.hosts: Hosts | None = None
+        self._inputs: dict[tuple[bool, str], Inputs] = {}
         self._leaders = tuple(scenario.leaders().items())
 
     def precision(self) -> AbstractContextManager[Any]:
         return jax.enable_x64(self.dtype == np.float64)
 
-    @cached_property
+    @property
     def inputs(self) -> Inputs:
-        return self._placed(self.realisations.own)
+        return self._placed(fresh=False)
 
     @cached_property
-    def fresh_inputs(self) -> Inputs:
-        """With draws that a search has never seen."""
+    def _fresh_draws(self) -> Draws | None:
+        """Those that a search has never seen."""
         draws = self.realisations.draw(fresh=True)
         self.realisations.check(self.space.numbers, draws)
-        return self._placed(draws)
+        return draws
 
-    def _placed(self, draws: Draws | None) -> Inputs:
+    def _placed(self, fresh: bool) -> Inputs:
+        """On the platform in use."""
+
         def place(array: np.ndarray) -> Array:
             floating = np.issubdtype(array.dtype, np.floating)
             return jax.device_put(np.asarray(array, self.dtype if floating else None))
 
-        with self.precision(), jax.ensure_compile_time_eval():
-            return jax.tree.map(place, Inputs(self.case.data, draws))
+        if (key := (fresh, devices.platform())) not in self._inputs:
+            draws = self._fresh_draws if fresh else self.realisations.own
+            with self.precision(), jax.ensure_compile_time_eval():
+                self._inputs[key] = jax.tree.map(place, Inputs(self.case.data, draws))
+        return self._inputs[key]
 
     def check_metrics(self, names: Iterable[str]) -> None:
         for name in names:
@@ -138,7 +144,7 @@ class Evaluator:
         out_of: int | None = None,
     ) -> np.ndarray:
         """[metrics, designs], from every host's devices."""
-        data, out_of = self.fresh_inputs if fresh else self.inputs, out_of or varied.shape[1]
+        data, out_of = self._placed(fresh), out_of or varied.shape[1]
         here = partial(batch.evaluate, program, shared, data=data, out_of=out_of)
         if self.hosts is None or varied.shape[1] <= plans.CPU.tile:
             return here(varied)

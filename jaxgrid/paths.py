@@ -87,7 +87,7 @@ def choose(
         given = shared, np.empty((1, shape[0], small.tile), shared.dtype), np.ones(1, "i4"), inputs
         leaves, structure = jax.tree.flatten(given)
         about = tuple(jax.ShapeDtypeStruct(own.shape, own.dtype) for own in leaves), structure
-        real = devices.platform() == "gpu"
+        real = bool(devices.local("gpu"))
         needed = fault or _attempted(program, small, *about, real)
         if isinstance(needed, str):
             fault, needed = needed, _rehearsed(program, small.plain(), *about, real)

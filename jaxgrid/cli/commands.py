@@ -310,8 +310,16 @@ def bench(
         found = bench(open_study(scenario, settings)._evaluator, designs)
     if as_json:
         return print_json(found)
-    print(
-        f"{found['designs_per_second']:,.0f} designs a second on {found['device']} with JAX "
-        f"{found['jax']}\n{designs:,} designs of {scenario} ({', '.join(found['metrics'])}) in "
-        f"{found['seconds']:.3f} s, after {found['compile_seconds']:.1f} s of compilation"
-    )
+    print(f"{scenario} ({', '.join(found['metrics'])}) with JAX {found['jax']}")
+    for own in filter(None, (found, cpu := found.get("cpu"))):
+        print(
+            f"{own['designs_per_second']:,.0f} designs a second on {own['device']}\n"
+            f"  {own['designs']:,} designs in {own['seconds']:.3f} s, after "
+            f"{own['compile_seconds']:.1f} s of compilation\n"
+            f"  path: {own['path']}\n  self-check against the plain scan: {own['check']}"
+        )
+    if cpu:
+        print(
+            f"The GPU runs at {found['designs_per_second'] / cpu['designs_per_second']:.3g} times "
+            f"the CPU's rate; {cpu['share_that_agrees']:.1%} of designs agree within 0.1%."
+        )

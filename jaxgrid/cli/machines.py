@@ -28,7 +28,7 @@ def _option(about: str, **more: Any) -> Any:
 
 def _start(
     *,
-    device: Annotated[str, _option("cpu, gpu, or auto for a GPU if there is one.")] = "auto",
+    device: Annotated[str, _option("cpu, gpu, or auto for a GPU unless it is slower.")] = "auto",
     coordinator: Annotated[str | None, _option("Process 0's address.", metavar="HOST:PORT")] = None,
     processes: Annotated[int | None, _option("How many take part.", min=1)] = None,
     process_id: Annotated[int | None, _option("This one, from 0. Process 0 writes.")] = None,

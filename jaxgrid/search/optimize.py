@@ -103,7 +103,9 @@ class Job:
         with within("search"), evaluator.precision():
             self.goals = Goals.of(search)
             program, shared = evaluator.program(self.goals.metrics, evaluator.variables, {})
-            self.paths = program.varied
+            self.paths, shape = program.varied, (len(program.varied), search.population)
+            # This may choose the device, so nothing is placed before it.
+            plan = batch.path_for(program, shared, shape, evaluator.inputs, fixed=True).plan
             bounds = np.array([evaluator.variables[path] for path in self.paths], evaluator.dtype)
             whole = np.array([evaluator.space.allowed[path].whole for path in self.paths])
             space = Space(*jax.device_put((*bounds.T, whole)))
@@ -124,8 +126,6 @@ class Job:
             ]
             starts = jax.device_put(np.array(rows, evaluator.dtype)) if rows else None
             inputs = jax.device_put(_Inputs(shared, evaluator.inputs, self.as_one))
-        shape = len(self.paths), search.population
-        plan = batch.path_for(program, shared, shape, evaluator.inputs, fixed=True).plan
         self.engine = _engine(self.recipe, program, self.goals, plan)
         self._problem = Problem(space, search.generations, inputs, starts)
         # One compiled loop runs on one core or one GPU.
