@@ -19,6 +19,7 @@ from .plans import Plan
 from .program import Batchable, Inputs, Pairs, Program
 
 _SHORTEST_CALL_S = 0.005
+_HANDOVER_S = 0.0005  # less work than this isn't worth waking another thread for
 _TIMED_LANES = 4096  # on the CPU, whose time grows in proportion beyond that
 _tile_s: WeakKeyDictionary[Any, float] = WeakKeyDictionary()  # as last seen, by compiled function
 
@@ -85,30 +86,36 @@ def evaluate(
     found, device = np.empty((program.outputs, designs), varied.dtype), devices.chosen()
 
     def run_chunk(start: int, stop: int) -> None:
-        started, firsts = time.perf_counter(), range(start, stop, plan.tile)
+        started, count = time.perf_counter(), math.ceil((stop - start) / plan.tile)
         # Tiles are dealt to the devices in turn.
-        turn, owner = np.divmod(np.arange(len(firsts)), ways)
+        turn, owner = np.divmod(np.arange(count), ways)
         slots, counts = owner * plan.tiles_per_chunk + turn, np.bincount(owner, minlength=ways)
-        tiles = np.zeros((ways * plan.tiles_per_chunk, rows, plan.tile), varied.dtype)
-        for slot, first in zip(slots, firsts, strict=True):
-            own = varied[:, first : first + plan.tile]
-            # The last design fills up its tile, so that no lane computes on nonsense.
-            tiles[slot, :, : own.shape[1]], tiles[slot, :, own.shape[1] :] = own, own[:, -1:]
+        tiles = _aligned((ways * plan.tiles_per_chunk, rows, plan.tile), varied.dtype)
+        whole, rest = divmod(stop - start, plan.tile)
+        tiles[slots[:whole]] = (
+            varied[:, start : stop - rest].reshape(rows, whole, plan.tile).swapaxes(0, 1)
+        )
+        if rest:  # the last design fills up its tile, so that no lane computes on nonsense
+            tiles[slots[-1]] = varied[:, stop - 1 : stop]
+            tiles[slots[-1], :, :rest] = varied[:, stop - rest : stop]
         # These settings belong to a thread.
         with jax.enable_x64(varied.dtype == np.float64), jax.default_device(device):
             metrics = np.asarray(run_tiles(shared, tiles, counts.astype(np.int32), data))[slots]
-        found[:, start:stop] = np.hstack(list(metrics))[:, : stop - start]
-        _tile_s[run_tiles] = (time.perf_counter() - started) / len(firsts)
+        found[:, start:stop] = metrics.swapaxes(0, 1).reshape(len(found), -1)[:, : stop - start]
+        _tile_s[run_tiles] = (time.perf_counter() - started) / count
 
-    start, jobs, threads = 0, [], devices.workers()
+    start, spans, threads = 0, [], devices.workers()
     # Chunks shrink towards the end, so that all threads finish together, but a call has its cost.
-    least = min(_SHORTEST_CALL_S / _tile_s.get(run_tiles, 1), designs / plan.tile / threads)
+    tile_s = _tile_s.get(run_tiles, 1)
+    least = min(_SHORTEST_CALL_S / tile_s, max(designs / plan.tile / threads, _HANDOVER_S / tile_s))
     while start < designs:
         left = math.ceil((designs - start) / plan.tile)
         count = max(left // (2 * threads), math.ceil(least)) if threads > 1 else left
-        stop = min(start + min(count, ways * plan.tiles_per_chunk) * plan.tile, designs)
-        jobs.append(_threads(os.getpid()).submit(run_chunk, start, stop))
-        start = stop
+        spans.append(
+            (start, min(start + min(count, ways * plan.tiles_per_chunk) * plan.tile, designs))
+        )
+        start = spans[-1][1]
+    jobs = [_threads(os.getpid()).submit(run_chunk, *span) for span in spans]
     try:
         for job in jobs:
             job.result()
@@ -116,6 +123,14 @@ def evaluate(
         for job in jobs:  # after an error or Ctrl-C
             job.cancel()
     return found
+
+
+def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array that a CPU device can use without a copy."""
+    size = math.prod(shape) * dtype.itemsize
+    room = np.empty(size + 64, np.uint8)
+    start = -room.ctypes.data % 64
+    return room[start : start + size].view(dtype).reshape(shape)
 
 
 def _in_pairs(program: Program, shared: np.ndarray, varied: np.ndarray, data: Inputs) -> np.ndarray:

@@ -29,6 +29,7 @@ class DesignSpace:
         self._metrics = case.model.metric_names
         self.numbers = scenario.numbers() | {p: span for p, (_, span) in case.variables.items()}
         self.allowed = scenario.allowed() | {p: kind for p, (kind, _) in case.variables.items()}
+        self._unordered = case.variables.keys() - scenario.allowed().keys()
         self.variables = {
             p: (n.min, n.max) for p, n in self.numbers.items() if isinstance(n, Range)
         }
@@ -50,7 +51,9 @@ class DesignSpace:
         """Designs as scalars and equally long columns, every value of which is allowed."""
         if not hasattr(designs, "keys"):
             raise InputError("designs must be a dict or a DataFrame, with paths as keys")
-        self.check_paths(designs.keys())
+        self.check_paths(paths := list(designs.keys()))
+        if (matrix := self._sound_matrix(designs, paths)) is not None:
+            return dict(zip(paths, matrix, strict=True))
         columns = {}
         for path, given in designs.items():
             with within(path):
@@ -68,11 +71,29 @@ class DesignSpace:
             raise InputError(f"columns differ in length: {listed}")
         return columns
 
+    def _sound_matrix(self, designs: Any, paths: list[str]) -> np.ndarray | None:
+        """A table without a fault as [paths, designs]. A column at a time takes much longer."""
+        if not isinstance(designs, pd.DataFrame) or not designs.size:
+            return None
+        check_count(len(designs))
+        try:
+            matrix = designs.to_numpy(float).T
+        except (TypeError, ValueError):
+            return None
+        kinds = [self.allowed[path] for path in paths]
+        ends = zip(kinds, matrix.min(axis=1).tolist(), matrix.max(axis=1).tolist(), strict=True)
+        inside = all(kind.low <= least and most <= kind.high for kind, least, most in ends)
+        counts = (row for row, kind in zip(matrix, kinds, strict=True) if kind.whole)
+        return matrix if inside and all((row == np.rint(row)).all() for row in counts) else None
+
     def checked(self, designs: Any) -> dict[str, np.ndarray]:
         """`columns`, of designs that are complete and in which no numbers are out of order."""
         columns = self.columns(designs)
-        self._scenario.check_order(values := self.completed(columns))
-        self._realisations.check(values, self._realisations.own)
+        values = self.completed(columns)
+        # A kind's own variables are in no order, and the rest was checked on loading.
+        if not self._unordered.issuperset(columns):
+            self._scenario.check_order(values)
+            self._realisations.check(values, self._realisations.own)
         return columns
 
     def one(self, design: Any) -> dict[str, Any]:
@@ -86,10 +107,13 @@ class DesignSpace:
         """A front, or one of its rows, as designs."""
         if not isinstance(designs, pd.DataFrame | pd.Series):
             return designs
-        keys = designs.keys()
-        return designs[
-            [key for key in keys if Statistic.named(str(key)).metric not in self._metrics]
+        keys = designs.keys().tolist()
+        kept = [
+            key
+            for key in keys
+            if key in self.allowed or Statistic.named(str(key)).metric not in self._metrics
         ]
+        return designs if kept == keys else designs[kept]
 
     def random(self, size: int, seed: int) -> dict[str, np.ndarray]:
         check_count(size)

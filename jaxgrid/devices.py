@@ -15,7 +15,7 @@ _choosing = threading.Event()
 
 def chosen() -> Any:
     """JAX's default device or platform, if one was set."""
-    return jax.config.values["jax_default_device"]
+    return jax.default_device.value
 
 
 def platform() -> str:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import jax
@@ -24,6 +24,12 @@ from .readers.files import Files
 from .realisations import Draws, Realisations
 from .scenario.base import Scenario
 from .scenario.tables import flattened
+
+
+@lru_cache(maxsize=128)
+def _headings(names: tuple[str, ...]) -> pd.Index:
+    """pandas takes as long to make them as a quick study takes for a thousand designs."""
+    return pd.Index(names)
 
 
 class Evaluator:
@@ -166,7 +172,8 @@ class Evaluator:
         program, shared, varied = self.batch(designs, metrics)
         found = self.run(program, shared, varied, fresh)
         index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
-        return pd.DataFrame(found.T.astype(float), index, program.metrics, copy=False)
+        headings = _headings(program.metrics).view()
+        return pd.DataFrame(found.astype(float).T, index, headings, copy=False)
 
     def view(self, design: Mapping[str, Any], realisation: int = 0) -> View:
         """One design in full."""

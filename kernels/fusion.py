@@ -15,6 +15,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import JaxprEqn, Var
 
+from .lanes import bind
 from .lazy import Lazy, first_row
 
 Carry = TypeVar("Carry")
@@ -22,6 +23,8 @@ Carry = TypeVar("Carry")
 # On JAX 0.10 LLVM checks at run time that a loop's buffers don't overlap, and gives up on
 # vectorising at 128 pairs of them.
 _MOST_BUFFER_PAIRS = 120
+# One instruction each, also in a user's `jit`, where XLA's own would spend more on passing NaN on.
+_CHOICES = {"min": lax.lt, "max": lax.gt}
 
 
 class _Operation(NamedTuple):
@@ -152,9 +155,18 @@ def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass
 def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
     if "call_jaxpr" in equation.params:  # a custom derivative, which has no more use here
         called = equation.params["call_jaxpr"]
-        return jax.core.eval_jaxpr(called.jaxpr, called.consts, *operands)
-    results = equation.primitive.bind(*operands, **equation.params)
-    return results if equation.primitive.multiple_results else [results]
+        jaxpr, inner = called.jaxpr, [*called.consts, *operands]
+        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], inner, strict=True))
+
+        def value(atom: Any) -> Array:
+            return values[atom] if isinstance(atom, Var) else atom.val
+
+        for own in jaxpr.eqns:
+            values.update(zip(own.outvars, _apply(own, list(map(value, own.invars))), strict=True))
+        return list(map(value, jaxpr.outvars))
+    if comparison := _CHOICES.get(equation.primitive.name):
+        return [jnp.where(comparison(*operands), *operands)]
+    return bind(equation, operands)
 
 
 def fused(

@@ -104,16 +104,15 @@ class Table(BaseModel):
                 factors = [[prefix + key for key in side.split(" x ")] for side in (first, second)]
                 if not all(path in values for side in factors for path in side):
                     continue
-                lows, highs = np.broadcast_arrays(
-                    *(
-                        math.prod(
-                            getattr(values[p], end) if isinstance(values[p], Range) else values[p]
-                            for p in side
-                        )
-                        for side, end in zip(factors, ("max", "min"), strict=True)
+                lows, highs = (
+                    math.prod(
+                        getattr(values[p], end) if isinstance(values[p], Range) else values[p]
+                        for p in side
                     )
+                    for side, end in zip(factors, ("max", "min"), strict=True)
                 )
-                if (lows > highs).any():
+                if np.count_nonzero(lows > highs):
+                    lows, highs = np.broadcast_arrays(lows, highs)
                     row = int(np.argmax(lows > highs))
                     raise InputError(
                         (f"row {row + 1}: " if lows.ndim else "")
