@@ -122,6 +122,8 @@ def evaluate_traced(
 ) -> Array:
     """From [rows, designs] to [outputs, designs] inside compiled code, on one device or core."""
     rows, designs = varied.shape
+    if not designs:
+        return jnp.zeros((program.outputs, 0), varied.dtype)
     padded = jnp.pad(varied, ((0, 0), (0, -designs % plan.tile)), "edge")
     tiles = padded.reshape(rows, padded.shape[1] // plan.tile, plan.tile).swapaxes(0, 1)
     found = run_tiles(program, plan, shared, tiles, [len(tiles)], data)

@@ -3,6 +3,7 @@
 Arrays have a row for each unit of the catalogue, and designs along their last axis.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -97,4 +98,5 @@ def run_outage(
         }
 
     left_kw = {fuel: station.fuel_kwh(fuel) * efficiency[fuel] / step_hours for fuel in FUELS}
-    return scan(step, (full_kw, left_kw), deficit_kw, layout)[1]
+    # XLA can't compile a matrix product as part of one whole function.
+    return scan(step, (full_kw, left_kw), deficit_kw, replace(layout, whole=False))[1]

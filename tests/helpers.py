@@ -80,6 +80,18 @@ def changed(scenario, values):
     return scenario
 
 
+def assert_alike(found, right):
+    """Equal but for rounding, at the scale of each column."""
+    found, right = (
+        np.asarray(own.select_dtypes("number") if isinstance(own, pd.DataFrame) else own, float)
+        for own in (found, right)
+    )
+    scale = np.abs(np.nan_to_num(right, posinf=0)).max(axis=0) + 1e-9
+    np.testing.assert_allclose(
+        found / scale, right / scale, atol=2e-4, equal_nan=False, strict=True
+    )
+
+
 def imbalance_kw(series):
     supply = series[["pv_kw", "wind_kw", "diesel_kw", "battery_kw", "mobile_kw", "unmet_kw"]]
     use = series[["load_kw", "shiftable_kw", "spilled_kw", "converter_loss_kw"]]

@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid import plans
 from jaxgrid.kernels.statistics import Statistic
-from tests.helpers import timed
+from tests.helpers import assert_alike, timed
 
 PRICE = {"distribution": "lognormal", "mean": 1.5, "sd": 0.5}
 
@@ -90,3 +92,23 @@ def test_a_front_is_judged_on_fresh_draws():
     assert (abs(front["capex"] - 0.75 * front["diesel.kw"]) < 3 * front["capex_se"]).all()
     assert not np.allclose(study.evaluate(front[["diesel.kw"]], ["capex"])["capex"], front["capex"])
     assert "unmet_share_cvar50_se" in front
+
+
+def test_realisations_on_the_lanes_equal_those_in_turn():
+    normal = {"distribution": "normal", "mean": 1, "sd": 0.1, "relative": True}
+    drawn = dict.fromkeys(["load.scale", "wind.hub_height_m", "diesel.fuel_price"], normal)
+    uncertainty = {"realisations": 21, "weather": "blocks", "distributions": drawn}
+    study = jg.load("island-outpost", {"uncertainty": uncertainty})
+    many = pd.DataFrame(study._space.random(33, seed=0))[["battery.count", "pv.count"]]
+    names = ["annual_cost", "mission_loss_share_p90", "fuel_litres_se"]
+    assert plans.paired(13, study._evaluator.inputs)
+    assert not plans.paired(len(many), study._evaluator.inputs)
+    assert_alike(study.evaluate(many[:13], names), study.evaluate(many, names)[:13])
+
+
+def test_slopes_are_those_of_the_mean_on_the_lanes_too():
+    drawn = {"load.scale": {"distribution": "uniform", "min": 0.5, "max": 1.5}}
+    study = jg.load(diesel_only(realisations=300, distributions=drawn))
+    litres = study.evaluate({}, ["fuel_litres"])["fuel_litres"][0]
+    slopes = study.sensitivity({}, "fuel_litres")["gradient"]
+    assert slopes["diesel.litres_per_kwh"] == pytest.approx(litres / 0.25, rel=1e-5)
