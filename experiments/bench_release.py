@@ -54,7 +54,8 @@ def main() -> None:
     with ExitStack() as stack:
         earlier = stack.enter_context(tempfile.TemporaryDirectory())
         archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(earlier, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+            packed.extractall(earlier, filter="data")
         processes = {
             name: stack.enter_context(
                 subprocess.Popen(

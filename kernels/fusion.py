@@ -5,18 +5,22 @@ leads up to it: a step with ten totals does its physics ten times. Here the step
 into passes, each of which is one loop with several results.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import JaxprEqn, Var
 
-from .lanes import bind
+from .lanes import bind, is_variable
 from .lazy import Lazy, first_row
+
+if TYPE_CHECKING:  # slow to import
+    from jax.extend.core import JaxprEqn, Var
 
 Carry = TypeVar("Carry")
 
@@ -82,7 +86,7 @@ def _alike(arrays: Iterable[Any]) -> list[list[int]]:
 
 
 def _variables(atoms: Iterable[Any]) -> list[Var]:
-    return list(dict.fromkeys(atom for atom in atoms if isinstance(atom, Var)))
+    return list(dict.fromkeys(atom for atom in atoms if is_variable(atom)))
 
 
 def _wide(variable: Any) -> bool:
@@ -159,13 +163,13 @@ def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
         values = dict(zip([*jaxpr.constvars, *jaxpr.invars], inner, strict=True))
 
         def value(atom: Any) -> Array:
-            return values[atom] if isinstance(atom, Var) else atom.val
+            return values[atom] if is_variable(atom) else atom.val
 
         for own in jaxpr.eqns:
             values.update(zip(own.outvars, _apply(own, list(map(value, own.invars))), strict=True))
         return list(map(value, jaxpr.outvars))
     if comparison := _CHOICES.get(equation.primitive.name):
-        return [jnp.where(comparison(*operands), *operands)]
+        return [jnp.where(comparison(*operands), operands[0], operands[1])]
     return bind(equation, operands)
 
 
@@ -174,7 +178,8 @@ def fused(
 ) -> tuple[Callable[..., Carry], Any]:
     """An equivalent of `step(carry, row, *more)`, and `series` as the tables that give its rows.
 
-    Every series holds floats, for all designs or for each. A leaf of the carry that no step reads isn't updated.
+    Every series holds floats, for all designs or for each. A leaf of the carry that no step reads
+    isn't updated.
     """
     traced = jax.make_jaxpr(step)(carry, first_row(series), *more)
     jaxpr = traced.jaxpr
@@ -208,7 +213,7 @@ def fused(
             values.update(zip((jaxpr.constvars[place] for place in group), stack, strict=True))
 
         def value(atom: Any) -> Array:
-            if not isinstance(atom, Var):
+            if not is_variable(atom):
                 return atom.val
             if atom in on_demand:
                 return _apply(on_demand[atom], list(map(value, on_demand[atom].invars)))[0]

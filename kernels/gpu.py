@@ -4,19 +4,23 @@ A thread runs one lane from the first step to the last, with its state in regist
 body is the step itself, traced; Pallas compiles it through Mosaic, or interprets it on a CPU.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import JaxprEqn
 
 from .adjoint import Sweep
 from .lanes import Cells, InexpressibleError, Unroller, bind
 from .sums import BLOCK_STEPS, compensated
+
+if TYPE_CHECKING:  # slow to import
+    from jax.extend.core import JaxprEqn
 
 THREADS = 128  # Mosaic's block
 
@@ -51,7 +55,7 @@ def _apply(equation: JaxprEqn, cells: Cells) -> Array:
 class _Traced:
     """A function of cells, with what it closes over laid open, so that a kernel can be given it."""
 
-    def __init__(self, function: Callable[..., Any], kernels: "Kernels", *arguments: Any) -> None:
+    def __init__(self, function: Callable[..., Any], kernels: Kernels, *arguments: Any) -> None:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         self._jaxpr, self._results, self._kernels = (
             traced.jaxpr,
@@ -145,7 +149,10 @@ class Kernels(NamedTuple):
             own = (pl.ds(block * THREADS, THREADS),) * len(lanes)
             given, filled = jax.tree.unflatten(structure, refs)
             body(
-                *(_Table(*pair, kind, own) for pair, kind in zip(given, kinds, strict=True)),
+                *(
+                    _Table(pair[0], pair[1], kind, own)
+                    for pair, kind in zip(given, kinds, strict=True)
+                ),
                 *(
                     _Table(None, ref, [(True, self.dtype)] * room.cells, own)
                     for ref, room in zip(filled, rooms, strict=True)

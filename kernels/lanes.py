@@ -4,20 +4,24 @@ That is all that a GPU thread can keep in its registers. Small axes, such as a r
 and inner loops of a known length, such as an ODE solver's stages, are unrolled. No physics.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from itertools import pairwise, product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import JaxprEqn, Var
+
+if TYPE_CHECKING:  # slow to import
+    from jax.extend.core import JaxprEqn
 
 Cells = list[Any]
-Apply = Callable[[JaxprEqn, Cells], Any]
+Apply = Callable[["JaxprEqn", Cells], Any]
 
 _ELEMENTWISE = {
     *("add", "add_any", "sub", "mul", "div", "neg", "abs", "sign", "max", "min", "clamp"),
@@ -42,21 +46,25 @@ class InexpressibleError(Exception):
     """A step needs more than arithmetic within each lane."""
 
 
+def is_variable(atom: Any) -> bool:
+    return not hasattr(atom, "val")  # as a literal has
+
+
 def bind(equation: JaxprEqn, operands: Sequence[Any], **changes: Any) -> list[Any]:
     primitive = equation.primitive
     found = primitive.bind(*operands, **primitive.get_bind_params(equation.params | changes))
     return found if primitive.multiple_results else [found]
 
 
-def live(jaxpr: Any) -> tuple[list[JaxprEqn], set[Var]]:
-    """The equations that lead to a result, and all the variables that are read."""
-    needed = {atom for atom in jaxpr.outvars if isinstance(atom, Var)}
+def _live(jaxpr: Any) -> list[JaxprEqn]:
+    """The equations that lead to a result."""
+    needed = {atom for atom in jaxpr.outvars if is_variable(atom)}
     equations = []
     for equation in reversed(jaxpr.eqns):
         if needed.intersection(equation.outvars):
             equations.append(equation)
-            needed.update(atom for atom in equation.invars if isinstance(atom, Var))
-    return equations[::-1], needed
+            needed.update(atom for atom in equation.invars if is_variable(atom))
+    return equations[::-1]
 
 
 def _apply(equation: JaxprEqn, cells: Cells) -> Any:
@@ -133,9 +141,9 @@ class Unroller:
         values = dict(zip([*jaxpr.constvars, *jaxpr.invars], arguments, strict=True))
 
         def read(atom: Any) -> np.ndarray:
-            return values[atom] if isinstance(atom, Var) else self._constant(atom.val, atom.aval)
+            return values[atom] if is_variable(atom) else self._constant(atom.val, atom.aval)
 
-        for equation in live(jaxpr)[0]:
+        for equation in _live(jaxpr):
             found = self._equation(equation, list(map(read, equation.invars)))
             values.update(zip(equation.outvars, found, strict=True))
         return list(map(read, jaxpr.outvars))
@@ -146,7 +154,7 @@ class Unroller:
             closed.jaxpr, [self._constant(c, v.aval) for c, v in pairs] + operands
         )
 
-    def _equation(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
+    def _equation(self, equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
         name, params = equation.primitive.name, equation.params
         if name == "copy":
             return operands
@@ -180,12 +188,14 @@ class Unroller:
         if name in _FOLDS:
             axes = params["axes"]
             last = np.moveaxis(operands[0], axes, range(-len(axes), 0))
-            rows = last.reshape(math.prod(folded), -1)
             empty = np.array({"reduce_min": np.inf, "reduce_max": -np.inf}.get(name, 0), dtype)
-            cells = [self._fold(_FOLDS[name], self._at(row) or [empty]) for row in rows]
+            cells = [
+                self._fold(_FOLDS[name], self._at(row) or [empty])
+                for row in last.reshape(math.prod(folded), -1)
+            ]
             return [self._held(cells, shape)]
         if name == "dot_general" and not params["dimension_numbers"][1][0]:
-            return [self._product(params["dimension_numbers"][0], *operands, shape)]
+            return [self._product(params["dimension_numbers"][0], operands[0], operands[1], shape)]
         return [self._moved(equation, operands, known).reshape(folded)]
 
     def _each(self, equation: JaxprEqn, cells: Cells) -> Any:
@@ -206,7 +216,7 @@ class Unroller:
             self._done[key] = operation(*(jnp.broadcast_to(c, shape) for c in cells)), cells
         return self._done[key][0]
 
-    def _custom(self, equation: JaxprEqn, operands: list[np.ndarray]) -> list[np.ndarray]:
+    def _custom(self, equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
         """A function with a derivative of its own is kept whole, for a backward pass to use."""
         shapes = [atom.aval.shape for atom in (*equation.invars, *equation.outvars)]
         if not set(shapes) <= {(), (self._lanes,)}:

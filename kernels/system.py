@@ -187,7 +187,7 @@ def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[S
         pooled_kw += mobile.count * mobile.pack.stored_kw(
             mobile.pack.soc_initial, record.step_hours
         )
-    own = record._replace(sun=sun, wind=wind).taken()
+    own: Any = record._replace(sun=sun, wind=wind).taken()
     series = Given(own.load_kw, own.sun, own.wind, own.water_m3_h, own.missions, own.orders)
     return step, State(stored_kw, zero, tank_m3, pooled_kw), series
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax._src import compilation_cache, config  # what is used of these has no public name
 from jax.experimental import serialize_executable
 
+from .. import devices
 from . import store
 from .keys import key_of, source_is_as_imported
 
@@ -76,9 +77,9 @@ def _unpacked(content: bytes) -> Function:
     if b"lapack_" in content:
         _start_lapack()
     (code, takes, gives), over = pickle.loads(content)
-    own = {device.id: device for device in jax.local_devices()}
+    own = {device.id: device for device in devices.local()}
     return serialize_executable.deserialize_and_load(
-        code, takes, gives, execution_devices=[own[number] for number in over]
+        code, takes, gives, own[over[0]].client, [own[number] for number in over]
     )
 
 

@@ -100,7 +100,7 @@ def _software() -> str:
 
 
 def _surroundings() -> str:
-    values, own = jax.config.values, jax.local_devices()
+    values, own = jax.config.values, devices.local()
     settings = {name: values[name] for name in _SETTINGS}
     settings |= {k: v for k, v in os.environ.items() if k.startswith(("JAX", "XLA_", "LIBTPU_"))}
     telling = sorted(
