@@ -5,6 +5,7 @@ import tomllib
 from importlib.resources import files
 
 import jax
+import pandas as pd
 from common import EXAMPLES, race, random_designs
 
 import jaxgrid as jg
@@ -12,7 +13,7 @@ import jaxgrid as jg
 DESIGNS = 4096
 
 
-def throughput(name: str) -> tuple[float, float]:
+def throughput(name: str) -> tuple[float, float, float]:
     search = tomllib.loads((files("jaxgrid") / "examples" / name / f"{name}.toml").read_text())[
         "search"
     ]
@@ -20,21 +21,28 @@ def throughput(name: str) -> tuple[float, float]:
     designs = random_designs(study.variables, DESIGNS)
     columns = {path: column.to_numpy("f4") for path, column in designs.items()}
     plain = jax.jit(jax.vmap(study.function(metrics)))
-    ours, theirs = race(
+
+    def from_the_table() -> pd.DataFrame:
+        return pd.DataFrame(
+            jax.device_get(plain({p: c.to_numpy("f4") for p, c in designs.items()}))
+        )
+
+    ours, theirs, alike = race(
         {
             "ours": lambda: study.evaluate(designs, metrics),
             "plain": lambda: jax.block_until_ready(plain(columns)),
+            "tables": from_the_table,
         },
-        5,
+        9,
     ).values()
-    return DESIGNS / ours, theirs / ours
+    return DESIGNS / ours, theirs / ours, alike / ours
 
 
 def main() -> None:
-    print(f"{'':20}{'designs/s':>12}{'x vmap':>8}")
+    print(f"{'':20}{'designs/s':>12}{'x vmap':>8}{'with tables':>13}")
     for name in sys.argv[1:] or EXAMPLES:
-        speed, ratio = throughput(name)
-        print(f"{name:20}{speed:12,.0f}{ratio:8.1f}")
+        speed, ratio, alike = throughput(name)
+        print(f"{name:20}{speed:12,.0f}{ratio:8.1f}{alike:13.1f}")
 
 
 if __name__ == "__main__":
