@@ -115,6 +115,9 @@ class Study:
             return {"the design": numbers + sheet(evaluator, view, realisation)}
 
         record = evaluator.record("simulate") | {"realisation": realisation}
+        for note in evaluator.case.advise(view) if evaluator.case.advise else ():
+            warnings.warn(note, InputWarning, stacklevel=2)
+            record["warnings"].append(note)
         return Run(chosen, view.metrics, view.tables, record, sheets)
 
     def optimize(

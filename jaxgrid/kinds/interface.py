@@ -152,6 +152,9 @@ class Case:
     step_slopes: Callable[[Any], pd.DataFrame] | None = None
     exact: Callable[[Question], Exact] | None = None
     schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
+    # Warnings about a design that is simulated or picked. A search then has to simulate its
+    # picks in full, so leave it out where the scenario can give no cause.
+    advise: Callable[[View], list[str]] | None = None
 
 
 def table_of(numbers: Numbers, name: str) -> dict[str, Array]:
