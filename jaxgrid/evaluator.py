@@ -1,7 +1,7 @@
 """A scenario bound to its model and data: what searches, gradients and reports run on."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -197,17 +197,20 @@ class Evaluator:
 
     def identity(self, **changes: Any) -> dict[str, Any]:
         """All that results depend on. `changes` replace tables of the scenario."""
-        scenario = self.scenario.model_copy(update=changes).resolved()
-        return json.loads(to_json({"scenario": scenario, "input_hashes": self.hashes}))
+        scenario = self.scenario.model_copy(update=changes)
+        told = {"scenario": scenario.resolved(), "defaults": list(scenario.defaults())}
+        return json.loads(to_json(told | {"input_hashes": self.hashes}))
 
-    def differences(self, other: Mapping[str, Any], **changes: Any) -> str:
+    def differences(
+        self, other: Mapping[str, Any], excused: Collection[str] = (), **changes: Any
+    ) -> str:
         """In words, how the `identity` in `other` differs. The scenario's comments may."""
         own = self.identity(**changes)
-        ours, theirs = (dict(flattened(one["scenario"])) for one in (own, other))
+        ours, theirs = (dict(flattened(one["scenario"], lists=True)) for one in (own, other))
         found = [
             f"{key} is {ours.get(key, 'absent')} here, but {theirs.get(key, 'absent')} there"[:200]
             for key in {**ours, **theirs}
-            if ours.get(key) != theirs.get(key)
+            if ours.get(key) != theirs.get(key) and key not in excused
         ] + [
             f"the content of {name} differs"
             for name, digest in own["input_hashes"].items()

@@ -120,6 +120,19 @@ class Table(BaseModel):
                         + f"{prefix}{second} ({highs.flat[row]:g}); it may be at most that"
                     )
 
+    def defaults(self, prefix: str = "") -> Iterator[str]:
+        """The paths whose values are their defaults."""
+        for key, value in self.entries().items():
+            members = enumerate(value) if isinstance(value, list) else ()
+            members = value.items() if isinstance(value, dict) else members
+            for name, member in ((key, value), *((f"{key}.{n}", own) for n, own in members)):
+                if isinstance(member, Table):
+                    yield from member.defaults(f"{prefix}{name}.")
+            default = type(self).model_fields[key].get_default(call_default_factory=True)
+            plain = isinstance(value, str | int | float | list | tuple)
+            if plain and value == default:
+                yield prefix + key
+
     def resolved(self) -> dict[str, Any]:
         """The table as plain data with its defaults filled in."""
         return _plain(self.entries())
@@ -135,11 +148,18 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A resolved table's values by dotted path. A range is one value."""
+def flattened(
+    tree: Mapping[str, Any], prefix: str = "", lists: bool = False
+) -> Iterator[tuple[str, Any]]:
+    """A resolved table's values by dotted path. A range is one value.
+
+    So is a list of tables, unless `lists` asks for its members by their places.
+    """
     for key, value in tree.items():
+        if lists and isinstance(value, list) and value and isinstance(value[0], dict):
+            value = {str(place): member for place, member in enumerate(value)}
         if isinstance(value, dict) and not is_range(value):
-            yield from flattened(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.", lists)
         else:
             yield prefix + key, value
 

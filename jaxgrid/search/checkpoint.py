@@ -37,6 +37,7 @@ class Checkpoint:
         self.path, self._identity = folder / "checkpoint.npz", identity
         self._due_s = time.monotonic() + _EVERY_S
         self._failed = False
+        self.notes: list[str] = []  # warnings, which must outlast the next interruption too
 
     def _damaged(self, why: object) -> InputError:
         return InputError(f"{self.path} can't be resumed ({why}); start afresh with --force")
@@ -55,7 +56,7 @@ class Checkpoint:
     def restored(self, first: Progress) -> Progress:
         """`first` is that of a new search, and gives the state its structure."""
         about, arrays = self.read()
-        leaves = []
+        self.notes, leaves = about.get("notes", []), []
         for name, like in _named(first.state).items():
             plain = jax.random.key_data(like) if _is_key(like) else like
             if name not in arrays or (arrays[name].shape, arrays[name].dtype) != (
@@ -81,6 +82,7 @@ class Checkpoint:
             "format": FORMAT,
             "generation": now.generation,
             "seconds": now.seconds,
+            "notes": self.notes,
             **self._identity,
         }
         arrays: dict[str, Any] = {

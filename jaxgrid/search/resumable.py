@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from .. import folder as folders
+from ..cache.keys import key_of
 from ..errors import InfeasibleError, InputError, InputWarning
 from ..evaluator import Evaluator
 from ..results import Result, load_result
 from .checkpoint import Checkpoint
-from .engine import Watch
-from .optimize import optimize, settings
+from .earlier import left_to_defaults, outdated_metrics, rescored
+from .engine import Progress, Watch
+from .optimize import Job, optimize, settings
 
 TABLES = ("front", "history", "schedule")
 
@@ -46,6 +48,12 @@ def _deferring_ctrl_c() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, usual)
 
 
+def _tell(result: Result, notes: list[str]) -> None:
+    result._record["warnings"] = [*result._record["warnings"], *notes]
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=4)
+
+
 def optimize_into(
     evaluator: Evaluator,
     changes: Mapping[str, Any],
@@ -55,8 +63,9 @@ def optimize_into(
     force: bool,
 ) -> Result:
     search = settings(evaluator, changes)
+    code = key_of("code", ())  # the same key means the same numbers; None, that it is unknown
     checkpoint = Checkpoint(
-        out, evaluator.identity(search=search) | {"versions": folders.versions()}
+        out, evaluator.identity(search=search) | {"versions": folders.versions(), "code": code}
     )
     underway, earlier = checkpoint.path.is_file(), None
     if resume and underway:
@@ -67,14 +76,23 @@ def optimize_into(
         raise InputError(
             f"{out} holds an unfinished search; go on with --resume, or start afresh with --force"
         )
+    same_code = bool(earlier and code and earlier.get("code") == code)
     if earlier:
-        if changed := evaluator.differences(earlier, search=search):
+        excused = () if same_code else left_to_defaults(evaluator, earlier, search=search)
+        if changed := evaluator.differences(earlier, excused, search=search):
             raise InputError(
                 f"can't resume {out}, as the inputs have changed: {changed}. "
                 "Undo that, or start afresh with --force and without --resume"
             )
         if earlier.get("finished") and not underway:
-            return load_result(out)
+            result = load_result(out)
+            if not same_code and (names := outdated_metrics(evaluator, result)):
+                note = (
+                    f"the front in {out} is that of an earlier model, and today's gives other "
+                    f"values of {', '.join(names)}; search again, with --force and without --resume"
+                )
+                _tell(result, [note])
+            return result
         if any(
             earlier["versions"][name] != folders.versions()[name] for name in ("jax", "jaxgrid")
         ):
@@ -85,12 +103,21 @@ def optimize_into(
     ours = force or bool(earlier and earlier.get("command", "optimize") == "optimize")
     folders.check_free(out, TABLES, ours)
 
+    def restore(first: Progress) -> Progress:
+        now = checkpoint.restored(first)
+        if same_code or (state := rescored(Job(evaluator, changes), now.state)) is None:
+            return now
+        checkpoint.notes.append(
+            "the model has changed since the checkpoint: its designs were evaluated again, but "
+            f"the history up to generation {now.generation} is that of the earlier model. "
+            "For a whole search by today's, use --force without --resume"
+        )
+        return now._replace(state=state)
+
     with _deferring_ctrl_c() as pressed:
-        restore = checkpoint.restored if resume and underway else None
+        watch = Watch(restore if resume and underway else None, checkpoint.keep, pressed.is_set)
         try:
-            result = optimize(
-                evaluator, changes, progress, Watch(restore, checkpoint.keep, pressed.is_set)
-            )
+            result = optimize(evaluator, changes, progress, watch)
         except InfeasibleError:
             if pressed.is_set():
                 raise KeyboardInterrupt(
@@ -98,6 +125,8 @@ def optimize_into(
                 ) from None
             checkpoint.path.unlink(missing_ok=True)
             raise
+        _tell(result, checkpoint.notes)
+        result._record["code"] = code
         result.save(out, ours)
         if not result._record["finished"]:
             raise KeyboardInterrupt(f"the best front so far is in {out}; --resume goes on")
