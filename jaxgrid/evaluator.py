@@ -171,9 +171,23 @@ class Evaluator:
     ) -> pd.DataFrame:
         program, shared, varied = self.batch(designs, metrics)
         found = self.run(program, shared, varied, fresh)
+        if found.size and np.isnan(found.min()):
+            row = int(np.isnan(found).any(axis=0).argmax())
+            design = dict(zip(program.varied, varied[:, row], strict=True))
+            self._refuse_nan(dict(zip(program.metrics, found[:, row], strict=True)), design)
         index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
         headings = _headings(program.metrics).view()
         return pd.DataFrame(found.astype(float).T, index, headings, copy=False)
+
+    def _refuse_nan(self, metrics: Mapping[str, Any], design: Mapping[str, Any]) -> None:
+        if names := [name for name in metrics if np.isnan(metrics[name])]:
+            values = [f"{path} = {value:g}" for path, value in design.items()]
+            where = f" at {', '.join(values[:8])}{', ...' * (len(values) > 8)}" * bool(values)
+            cure = ', or set precision = "float64"' * (self.dtype == np.float32)
+            raise InputError(
+                f"{', '.join(names[:5])} can't be computed{where}: the result is not a number. "
+                f"Look for a size, price, rate or life that is extreme{cure}"
+            )
 
     def view(self, design: Mapping[str, Any], realisation: int = 0) -> View:
         """One design in full."""
@@ -183,6 +197,7 @@ class Evaluator:
             metrics, details = jax.device_get(
                 batch.details(program, values, self.inputs, realisation)
             )
+        self._refuse_nan({name: metrics[name] for name in self.metrics}, given)
         return View(
             {path: float(value) for path, value in self.space.completed(given).items()},
             {name: float(metrics[name]) for name in self.metrics},

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .arithmetic import lesser
+
 
 @dataclass(frozen=True)
 class Project:
@@ -56,7 +58,9 @@ def annuity_factor(project: Project) -> Array:
 
 
 def _linear_salvage(asset: Asset, project: Project, replacements: Array, worn: Array) -> Array:
-    return asset.replacement * (1 - worn)
+    """The first unit is worth no more than was paid for it."""
+    price = jnp.where(replacements > 0, asset.replacement, lesser(asset.capex, asset.replacement))
+    return price * (1 - worn)
 
 
 def _no_salvage(asset: Asset, project: Project, replacements: Array, worn: Array) -> Array:

@@ -33,7 +33,8 @@ class Record(NamedTuple):
     peak_load_kw: Array
     load_kw: Array
     sun: Array | Sky | None = None  # kW per kW, or the sky for a `WeatherPV`
-    wind: Array | None = None  # kW per kW, or speed in m/s for a `WindFarm`
+    # kW per kW; or for a `WindFarm`, the speed in m/s in each of the equal parts of a step.
+    wind: Array | tuple[Array, ...] | None = None
     power_curve: PowerCurve | None = None
     water_m3_h: Array | None = None
     missions: Missions | None = None
@@ -155,9 +156,13 @@ def _source(
         multiple = _scaled(units.total_kw, scale)
         return series, lambda row: multiple * row
     multiple = units.curve_multiple if isinstance(units, WindFarm) else units.total_kw
-    series, output = hoist(
-        lambda own, row: model(own[0], _scaled(row, own[1])), (parameters, scale), series, alike
-    )
+
+    def mean_output(own: Any, row: Any) -> Array:
+        parts = row if isinstance(units, WindFarm) else (row,)
+        first, *others = (model(own[0], _scaled(part, own[1])) for part in parts)
+        return sum(others, first) * (1 / len(parts)) if others else first
+
+    series, output = hoist(mean_output, (parameters, scale), series, alike)
     return series, lambda row: multiple * output(row)
 
 

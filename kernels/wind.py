@@ -11,10 +11,15 @@ from .economics import Asset, RatedUnits
 
 
 class PowerCurve(NamedTuple):
-    """One turbine's output at rising speeds: linear between the points, zero outside them."""
+    """One turbine's output at rising speeds: linear between the points, zero outside them.
+
+    Above each of `step_m_s`, its `step_kw` is added to that.
+    """
 
     speed_m_s: Array
     power_kw: Array
+    step_m_s: Array
+    step_kw: Array
 
 
 class Turbine(NamedTuple):
@@ -24,6 +29,7 @@ class Turbine(NamedTuple):
     first_kw: Array
     points_m_s: list[Array]
     bends_kw_s_m: list[Array]
+    steps: list[tuple[Array, Array]]
 
 
 class Rotor(NamedTuple):
@@ -70,6 +76,7 @@ class WindFarm(RatedUnits):
             curve.power_kw[0],
             list(curve.speed_m_s),
             list(jnp.diff(slopes, prepend=0)),
+            list(zip(curve.step_m_s, curve.step_kw, strict=True)),
         )
 
     @property
@@ -96,6 +103,8 @@ def wind_power_kw(turbine: Turbine, speed_m_s: Array) -> Array:
     points_m_s, power_kw = turbine.points_m_s, turbine.first_kw
     for point_m_s, bend in zip(points_m_s[:-1], turbine.bends_kw_s_m, strict=True):
         power_kw += bend * greater(hub_m_s - point_m_s, 0)
+    for step_m_s, step_kw in turbine.steps:
+        power_kw += jnp.where(hub_m_s > step_m_s, step_kw, 0)
     turning = (hub_m_s >= points_m_s[0]) & (hub_m_s <= points_m_s[-1])
     return jnp.where(turning, greater(power_kw, 0), 0)
 

@@ -12,10 +12,11 @@ from .table import Table, read_table
 from .units import POWER, SPEED, Quantity, settle_unit, stated_unit
 
 _MOST_POINTS = 500
+_STEP_M_S = 0.005  # a ramp as short as this is a step; float32 couldn't follow its slope
 
 
-def read_curve(path: str, given: CurveInput, files: Files) -> tuple[np.ndarray, np.ndarray]:
-    """Speeds in m/s and powers in kW, without the points that lie on a straight line."""
+def read_curve(path: str, given: CurveInput, files: Files) -> tuple[np.ndarray, ...]:
+    """The fields of `kernels.wind.PowerCurve`."""
     with within(path):
         if given.file is None:
             speed, power = as_numbers(given.speed_m_s), as_numbers(given.power_kw)
@@ -27,13 +28,28 @@ def read_curve(path: str, given: CurveInput, files: Files) -> tuple[np.ndarray, 
                 f"{len(speed)} speeds and {len(power)} powers; "
                 f"a curve needs as many of each, from 2 to {_MOST_POINTS}"
             )
-        if speed[0] < 0 or speed[-1] > SPEED.most or (np.diff(speed) <= 0).any():
+        gaps = np.diff(speed)
+        if speed[0] < 0 or speed[-1] > SPEED.most or gaps.min() < 0 or gaps.max() < _STEP_M_S:
             raise InputError(f"speeds must rise from row to row, within 0 to {SPEED.most} m/s")
     if power.min() < 0:
         files.warn(f"{path}: standby power (down to {power.min():g} kW) is taken as 0")
         power = np.maximum(power, 0)
+    return _ramps_and_steps(speed, power)
+
+
+def _ramps_and_steps(speed: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, ...]:
+    """With no more points than it takes. At a step's own speed, the higher power holds."""
+    ramps = np.diff(speed) >= _STEP_M_S
+    # Outside its points a curve is zero anyway, so a step from or to zero there needs none.
+    live = np.flatnonzero(ramps & (power[:-1] + power[1:] > 0))
+    first, last = (live if len(live) else np.flatnonzero(ramps))[[0, -1]]
+    speed, power, ramps = speed[first : last + 2], power[first : last + 2], ramps[first : last + 1]
+    jumps = np.where(ramps, 0, np.diff(power))
+    step_m_s = np.where(jumps > 0, speed[1:] * (1 - 2e-7), speed[:-1])
+    kept = np.r_[True, ramps]
+    speed, power = speed[kept], (power - np.r_[0, jumps.cumsum()])[kept]
     bent = np.r_[True, np.abs(np.diff(np.diff(power) / np.diff(speed))) > 1e-12, True]
-    return speed[bent], power[bent]
+    return speed[bent], power[bent], step_m_s[jumps != 0], jumps[jumps != 0]
 
 
 def _from_table(table: Table, power_unit: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,8 @@ from .units import Quantity
 
 _DAY, _YEAR = 1440.0, 365 * 1440.0
 _MINUTE = pd.Timedelta(minutes=1)
+Part = tuple[int, int]  # which of how many equal parts of each step
+_WHOLE = (0, 1)
 
 
 def _zone_of(path: str, series: Series) -> tuple[float, str] | None:
@@ -77,7 +79,7 @@ class Timeline:
         self._files = files
         self.offset_hours, how = _site_zone(series, offset_hours, files)
         self.zone = "" if self.offset_hours is None else f"{zone_label(self.offset_hours)} ({how})"
-        self.series = {path: self._local(own) for path, own in series.items()}
+        self.series = {path: self.local(own) for path, own in series.items()}
         path, self.load = next(iter(self.series.items()))
         if self.load.daily:
             raise InputError(f"{path}: the load sets the record's length, so it can't be daily")
@@ -98,7 +100,7 @@ class Timeline:
             )
             self.load = replace(self.load, values=self._by_calendar(self._given)[0])
 
-    def _local(self, series: Series) -> Series:
+    def local(self, series: Series) -> Series:
         if series.offset_hours is None or self.offset_hours is None:
             return series
         start = series.start + pd.Timedelta(hours=self.offset_hours - series.offset_hours)
@@ -106,20 +108,19 @@ class Timeline:
 
     def lay(self, path: str) -> np.ndarray:
         with within(path):
-            series = self.series[path]
-            return self._each_day(series) if series.daily else self.laid(series, path)
+            return self.laid(self.series[path], path)
 
-    def laid(self, series: Series, name: str) -> np.ndarray:
+    def laid(self, series: Series, name: str, part: Part = _WHOLE) -> np.ndarray:
         """A series in the site's standard time at the load's steps, with its energy kept."""
+        if series.daily:
+            return self._each_day(series, part)
         given = self._given
         by_row = np.isclose(series.hours, given.hours, rtol=1e-9, atol=0) and not (
             series.dated
             and (given.dated or series.source or series.start != series.start.normalize())
         )
         if by_row:
-            values = series.means(
-                np.arange(len(given.values)) * given.step_minutes, given.step_minutes
-            )
+            values = self._means(series, np.arange(len(given.values)) * given.step_minutes, part)
             return (
                 values
                 if self.load is given
@@ -132,10 +133,14 @@ class Timeline:
             or (series.dated and (given.dated or given.hours % 8760 in (0, 24)))
         ):
             raise self._mismatch(series)
-        values, years = self._by_calendar(series)
+        values, years = self._by_calendar(series, part)
         if series.dated and not series.typical:
             self._tell_years(name, series, years)
         return values
+
+    def _means(self, series: Series, starts: np.ndarray, part: Part) -> np.ndarray:
+        minutes = self.load.step_minutes / part[1]
+        return series.means(starts + part[0] * minutes, minutes)
 
     def _tell_years(self, name: str, series: Series, years: list[int]) -> None:
         load, listed = self.load, ", ".join(map(str, years))
@@ -160,7 +165,7 @@ class Timeline:
             f"cover the load's {'dates, in any year' if series.dated else 'time, row for row'}"
         )
 
-    def _by_calendar(self, series: Series) -> tuple[np.ndarray, list[int]]:
+    def _by_calendar(self, series: Series, part: Part = _WHOLE) -> tuple[np.ndarray, list[int]]:
         """Each step takes its own date and time of day: in its own year if the series has that,
         else in another. Also gives the years that were taken."""
         times, step, length = self.load.times, self.load.step_minutes, series.hours * 60
@@ -201,14 +206,14 @@ class Timeline:
             after = series.values[len(series.values) - round(period / series.step_minutes) :]
             series = replace(series, values=np.append(series.values, after[:61]))
         taken, counts = np.unique(years[rows], return_counts=True)
-        return series.means(starts, step), taken[counts >= min(5, counts.max())].tolist()
+        return self._means(series, starts, part), taken[counts >= min(5, counts.max())].tolist()
 
-    def _each_day(self, series: Series) -> np.ndarray:
+    def _each_day(self, series: Series, part: Part) -> np.ndarray:
         if not np.isclose(series.hours, 24):
             raise InputError(f"a daily series must cover 24 hours, not {series.hours:g}")
         starts = (_minute_of_day(self.load.times) - _minute_of_day(series.times)[0]) % _DAY
         twice = replace(series, values=np.tile(series.values, 2))
-        return twice.means(starts, self.load.step_minutes)
+        return self._means(twice, starts, part)
 
 
 Inputs = Mapping[str, tuple[SeriesInput | None, Quantity]]

@@ -10,7 +10,7 @@ from .files import Files
 from .gaps import unmarked
 from .series import Series, series_of, warner
 from .services import read_download, read_own_weather
-from .services.download import Download
+from .services.download import Column, Download
 from .table import read_table
 from .units import IRRADIANCE, SPEED, TEMPERATURE
 
@@ -24,6 +24,14 @@ class Weather:
     series: dict[str, Series]  # those that the file has
 
 
+def in_deg_c(column: Column) -> Column:
+    values, scale = unmarked(column.values), (column.unit or "").strip("°").upper()
+    if scale not in ("F", "K"):
+        return column._replace(values=values)
+    deg_c = values - 273.15 if scale == "K" else (values - 32) / 1.8
+    return column._replace(values=deg_c, unit=None)
+
+
 def read_weather(given: WeatherInput, files: Files) -> Weather:
     with within(given.file):
         source = read_download(given, files)
@@ -35,12 +43,9 @@ def read_weather(given: WeatherInput, files: Files) -> Weather:
         series = {}
         for name, quantity in _QUANTITIES.items():
             column = source.columns.get(name)
-            if column is None or np.isnan(values := unmarked(column.values)).all():
+            if column is None or np.isnan(unmarked(column.values)).all():
                 continue
-            scale = (column.unit or "").strip("°").upper()
-            if quantity is TEMPERATURE and scale in ("F", "K"):
-                deg_c = values - 273.15 if scale == "K" else (values - 32) / 1.8
-                column = column._replace(values=deg_c, unit=None)
+            column = in_deg_c(column) if quantity is TEMPERATURE else column
             with within(name):
                 warn = warner(f"weather.{name}", files)
                 series[name] = series_of(column, source.stamps, given, quantity, warn, source)

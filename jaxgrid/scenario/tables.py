@@ -120,6 +120,11 @@ class Table(BaseModel):
                         + f"{prefix}{second} ({highs.flat[row]:g}); it may be at most that"
                     )
 
+    def derive(self, key: str, value: Any) -> None:
+        """Replace a default with one that follows from the data."""
+        setattr(self, key, value)
+        self.model_fields_set.discard(key)
+
     def defaults(self, prefix: str = "") -> Iterator[str]:
         """The paths whose values are their defaults."""
         for key, value in self.entries().items():
@@ -130,7 +135,7 @@ class Table(BaseModel):
                     yield from member.defaults(f"{prefix}{name}.")
             default = type(self).model_fields[key].get_default(call_default_factory=True)
             plain = isinstance(value, str | int | float | list | tuple)
-            if plain and value == default:
+            if plain and (value == default or key not in self.model_fields_set):
                 yield prefix + key
 
     def resolved(self) -> dict[str, Any]:

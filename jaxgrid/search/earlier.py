@@ -15,7 +15,7 @@ from ..scenario.tables import flattened
 from .optimize import Job
 
 # Records from before `defaults` was stored: those of their defaults that have changed since.
-_FIRST_DEFAULTS = {"shiftable.fill_initial": 1.0}
+_FIRST_DEFAULTS = {"shiftable.fill_initial": 1.0, "wind.rotor.air_kg_m3": 1.225}
 _ROUNDING = 1e-3
 
 

@@ -31,6 +31,13 @@ def test_equals_listed_cash_flows(salvage):
     np.testing.assert_allclose(found[sound], np.array(expected)[sound], rtol=3e-5, atol=1e-3)
 
 
+@pytest.mark.parametrize("salvage", ["linear", "annuity"])
+def test_the_first_units_salvage_is_no_more_than_its_price(salvage):
+    """Without interest, what is left is the price times the share of life."""
+    found = npc([0, 40, 0], 100, [1 / 25, 1 / 25, 1 / 8], 0, 10, 0, salvage)
+    np.testing.assert_allclose(found, [0, 40 * 10 / 25, 100 * 2 / 8], atol=1e-4)
+
+
 def test_annuity_is_each_components_own_capital_recovery():
     project = Project(*map(jnp.float32, (20, 0.06, 0)), "annuity")
     for life in (3.3, 20, 35):

@@ -43,7 +43,9 @@ def test_pv_agrees_with_pvlib(sky_model):
 
 
 def test_wind_agrees_with_interpolation_at_any_hub_height():
-    speed = pvlib.iotools.read_tmy3(TMY3)[0]["wind_speed"].to_numpy()
+    weather = pvlib.iotools.read_tmy3(TMY3)[0]
+    kg_m3 = 100 * weather["pressure"] / 287.05 / (weather["temp_air"] + 273.15)
+    speed = (weather["wind_speed"] * (kg_m3 / 1.225) ** (1 / 3)).to_numpy()
     curve = {"speed_m_s": SPEEDS, "power_kw": POWERS}
     study = site(wind={"count": 3, "kw": 250, "power_curve": curve, "tower_capex_per_m": 100})
     heights = np.array([10, 25, 80])
@@ -75,6 +77,7 @@ def test_songs_module_and_rotor_follow_their_equations():
     rotor = {
         "diameter_m": 3,
         "power_coefficient": 0.3,
+        "air_kg_m3": 1.225,
         "cut_in_m_s": 3.05,
         "rated_m_s": 11.05,
         "cut_out_m_s": 20.05,

@@ -21,6 +21,7 @@ from ...readers.weather import Weather, read_weather
 from ...scenario.inputs import SeriesInput, WeatherInput
 from ...scenario.numbers import Range, highest
 from .tables import PV, Load, Plant, Shiftable, Wind
+from .wind import turbine_wind
 
 _ALWAYS = ("load_kw", "shiftable_kw", "pv_kw", "wind_kw", "diesel_kw", "battery_kw", "mobile_kw",
            "unmet_kw", "spilled_kw", "converter_loss_kw", "capacity_shortage_kw", "battery_soc",
@@ -31,7 +32,7 @@ class Site:
     """Reads a site's series, and puts each on the load's steps."""
 
     def __init__(self, scenario: Plant, files: Files, all_years: bool = False) -> None:
-        self.files = files
+        self.files, self._plant = files, scenario
         series = {"load.power": self._read_load(scenario.load)}
         pv, wind, shiftable = scenario.pv, scenario.wind, scenario.shiftable
         self.weather: Weather | None = None
@@ -65,6 +66,45 @@ class Site:
                 None,
             )
         )
+        self._show_scaled()
+
+    def _show_scaled(self) -> None:
+        """The record takes the series as they were read. Users are shown what is simulated."""
+        numbers, drawn = self._plant.numbers(), self._plant.uncertainty.distributions
+        paths = {
+            "load.scale": ["load.power"],
+            "pv.resource_scale": ["pv.profile"]
+            if "pv.profile" in self.series
+            else [path for path, own in self.series.items() if own.unit == "W/m2"],
+            "wind.resource_scale": [self._wind_path],
+            "shiftable.demand_scale": ["shiftable.demand"],
+        }
+        for key in paths.keys() & numbers.keys():
+            number = numbers[key]
+            scale = number.default if isinstance(number, Range) else number
+            if key in drawn:
+                scale, note = 1, f"before {key}, which is drawn"
+                if drawn[key].relative and not isinstance(number, Range):
+                    scale, note = number, f"x {number:g} ({key}), before its draws"
+            elif isinstance(number, Range):
+                note = f"{key}, from {number.min:g} to {number.max:g}"
+                scale, note = (
+                    (1, f"before {note}") if scale is None else (scale, f"x {scale:g} ({note})")
+                )
+            elif scale == 1:
+                continue
+            else:
+                note = f"x {scale:g} ({key})"
+            for path in paths[key]:
+                own = self.series[path]
+                self.series[path] = replace(
+                    own, values=own.values * scale, told=f"{own.told}, {note}"
+                )
+
+    @property
+    def _wind_path(self) -> str:
+        named = (path for path in ("wind.profile", "wind.speed") if path in self.series)
+        return next(named, "weather.wind_speed")
 
     def _read_load(self, load: Load) -> Series:
         if load.synthetic:
@@ -109,25 +149,21 @@ class Site:
             pv.tilt_deg = abs(source.latitude_deg)
         if pv.azimuth_deg is None:
             pv.azimuth_deg = 180.0 if source.latitude_deg >= 0 else 0.0
+        if _faces_the_pole(pv, sky, source.latitude_deg):
+            side, azimuth = ("south", 180) if source.latitude_deg >= 0 else ("north", 0)
+            self.files.warn(
+                "pv.azimuth_deg turns the panels towards the pole: it runs clockwise from north, "
+                f"so facing {side} is {azimuth}. Correct it, or leave it out"
+            )
         return sky
 
     def wind(self, wind: Wind) -> Any:
         if wind.profile:
             return self.timeline.lay("wind.profile")
-        path = "wind.speed" if wind.speed else "weather.wind_speed"
-        if path not in self.series:
-            raise InputError(
-                "weather: the file holds no wind speed; download it, or give wind.speed"
-            )
-        if (height_m := self.series[path].height_m) and height_m != wind.measured_height_m:
-            if "measured_height_m" in wind.model_fields_set:
-                self.files.warn(f"wind.measured_height_m differs from the file's {height_m:g} m")
-            else:
-                wind.measured_height_m = height_m
-        if wind.speed:
-            return self.timeline.lay(path)
-        with within("weather"):
-            return self.timeline.laid(self.series[path], "weather")
+        speeds, self._air_factor = turbine_wind(
+            self._plant, wind, self.timeline, self.weather, self.files
+        )
+        return speeds
 
     def power_curve(self, wind: Wind) -> PowerCurve | None:
         if wind.power_curve is None:
@@ -152,12 +188,28 @@ class Site:
             columns["weather.temp_air"] = sun.air_deg_c
         else:
             columns["pv.profile"] = sun
-        named = [path for path in ("wind.profile", "wind.speed") if path in self.series]
-        columns[named[0] if named else "weather.wind_speed"] = slopes.wind
+        wind = slopes.wind
+        columns[self._wind_path] = sum(wind) * self._air_factor if isinstance(wind, tuple) else wind
         columns["shiftable.demand"] = slopes.water_m3_h
         return pd.DataFrame(
             {path: column for path, column in columns.items() if column is not None}
         )
+
+
+def _faces_the_pole(pv: PV, sky: Sky, latitude_deg: float) -> bool:
+    """Whether every allowed azimuth does, where the other side would get clearly more light."""
+    span = pv.azimuth_deg
+    ends = (span.min, span.max) if isinstance(span, Range) else (highest(span),) * 2
+    azimuths, tilt = np.radians(np.linspace(*ends, 361)), np.radians(highest(pv.tilt_deg))
+    if (np.cos(azimuths) * np.copysign(1, latitude_deg)).min() < -1e-9:
+        return False
+    east, north = np.sin(tilt) * np.sin(azimuths[180]), np.sin(tilt) * np.cos(azimuths[180])
+    common = sky.beam_east_w_m2 * east + sky.beam_up_w_m2 * np.cos(tilt)
+    own, turned = (
+        (np.maximum(common + side * north * sky.beam_north_w_m2, 0) + sky.diffuse_w_m2).sum()
+        for side in (1, -1)
+    )
+    return bool(turned > 1.05 * own)
 
 
 def _most_kw(shiftable: Shiftable) -> float:

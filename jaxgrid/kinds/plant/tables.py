@@ -117,10 +117,17 @@ class Wind(Renewable):
     hub_height_m: Height = None
     shear_exponent: Annotated[Number, Allowed(high=1)] = 1 / 7
     tower_capex_per_m: Amount = 0.0
+    correct_density: bool = True
+    elevation_m: float | None = Field(None, ge=-500, le=9000)
 
     def idle(self) -> Mapping[str, str]:
         own = ("power_curve", "curve_kw") if self.rotor else ()
-        return {**dict.fromkeys(own, "beside rotor"), **super().idle()}
+        idle = dict.fromkeys(own, "beside rotor")
+        if not self.correct_density:
+            idle["elevation_m"] = "beside correct_density = false"
+        elif self.rotor and "air_kg_m3" in self.rotor.model_fields_set:
+            idle["elevation_m"] = "beside rotor.air_kg_m3"
+        return {**idle, **super().idle()}
 
     @model_validator(mode="after")
     def _has_output(self) -> Self:

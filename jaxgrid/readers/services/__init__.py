@@ -84,9 +84,10 @@ def read_download(given: FileInput, files: Files, holding: str = "") -> Download
 def read_own_weather(table: Table, day_first: bool | None) -> Download:
     """A user's table, with a column of times and headings such as ghi and wind_speed."""
     columns = table_columns(table)
-    if not columns.keys() & HEADINGS.keys():
+    names = [name for name in HEADINGS if name != "pressure"]  # which alone is no weather
+    if not columns.keys() & names:
         raise InputError(
             f"this is no weather file that is known ({'; '.join(_FORMATS)}), "
-            f"and no table with a column named {', '.join(HEADINGS)}"
+            f"and no table with a column named {', '.join(names)}"
         )
     return Download("table", table_stamps(table, None, day_first), columns)

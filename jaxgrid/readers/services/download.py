@@ -37,6 +37,7 @@ class Download:
     sampled_minutes: float | None = None  # irradiance is of this moment in each step, not a mean
     tilt_deg: float | None = None  # of the plane of poa_global
     rated_kw: float | None = None  # of the plant whose output it gives
+    elevation_m: float | None = None
 
 
 # Our names, and the services' headings for them in order of preference.
@@ -51,6 +52,8 @@ HEADINGS = {
     "temp_air": ("temp_air", "Dry-bulb", "T2m", "temperature_2m", "temperature", "tdry", "temp",
                  "dry bulb", "air temperature", "ambient temperature"),
     "wind_speed": ("wind_speed", "wspd", "WS10m", "wind_speed_10m", "WS50M", "WS2M", "wind"),
+    "pressure": ("pressure", "surface_pressure", "atmospheric_pressure", "SP", "PS", "pres",
+                 "air pressure"),
 }  # fmt: skip
 
 
@@ -93,6 +96,14 @@ def table_stamps(table: Table, offset_hours: float | None, day_first: bool | Non
     if (stamps := read_stamps(table, day_first)) is None:
         raise InputError("no column tells the time")
     return stamps if offset_hours is None else replace(stamps, offset_hours=offset_hours)
+
+
+def stated_number(cell: object) -> float | None:
+    """Of a header's cell that a file can do without."""
+    try:
+        return float(str(cell))
+    except ValueError:
+        return None
 
 
 def as_written(frame: pd.DataFrame) -> np.ndarray:

@@ -29,6 +29,7 @@ def read(text: str) -> Download:
         meta["latitude"],
         meta["longitude"],
         meta["TZ"],
+        elevation_m=meta["altitude"],
     )
     if sampled := re.search(r"Irradiance Time Offset \(h\):\s*(\S[\d.]*)", text[:5000]):
         # PVGIS writes its rows in UTC, whatever zone the header names, which is only a guess.

@@ -8,6 +8,7 @@ from ..files import Text
 from ..table import parse_table
 from .download import (
     Download,
+    stated_number,
     table_columns,
     table_stamps,
 )
@@ -24,4 +25,12 @@ def read(text: str) -> Download:
     table = parse_table(Text("\n" * header.count("\n") + text[len(header) :]))
     units = dict(re.findall(r"(?m)^(\w+) .*\(([^()]+)\)[ ,\"]*$", header))
     stamps = replace(table_stamps(table, offset_hours), ending=False)
-    return Download("NASA POWER", stamps, table_columns(table, units), *map(float, place.groups()))
+    elevation = re.search(r"Elevation.*= *(\S+) meters", header)
+    return Download(
+        "NASA POWER",
+        stamps,
+        table_columns(table, units),
+        float(place[1]),
+        float(place[2]),
+        elevation_m=stated_number(elevation and elevation[1]),
+    )

@@ -9,6 +9,7 @@ from ..files import Text
 from ..table import parse_table
 from .download import (
     Download,
+    stated_number,
     table_columns,
     table_stamps,
 )
@@ -37,4 +38,5 @@ def read(text: str) -> Download:
         float(site["latitude"]),
         float(site["longitude"]),
         sampled_minutes=0.0 if "ghi" in columns and not columns["ghi"].ending else None,
+        elevation_m=stated_number(site.get("elevation")),
     )

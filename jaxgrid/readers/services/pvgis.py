@@ -18,6 +18,7 @@ from .download import (
     as_written,
     by_step,
     frame_columns,
+    stated_number,
     table_columns,
     table_stamps,
 )
@@ -35,6 +36,7 @@ def read_tmy(text: str) -> Download:
         site["latitude"],
         site["longitude"],
         sampled_minutes=minutes if offset_hours is None else minutes + 60 * offset_hours,
+        elevation_m=stated_number(site.get("elevation")),
     )
 
 
@@ -77,4 +79,5 @@ def _pvgis(columns: dict[str, Column], moments: np.ndarray, site: Mapping[str, A
         sampled_minutes=minutes,
         tilt_deg=float(slope[1]) if slope else None,
         rated_kw=float(rated) if rated else None,
+        elevation_m=stated_number(site.get("elevation", site.get("elevation (m)"))),
     )

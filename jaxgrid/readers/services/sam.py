@@ -16,6 +16,7 @@ from .download import (
     as_written,
     by_step,
     frame_columns,
+    stated_number,
     table_columns,
     table_stamps,
 )
@@ -54,4 +55,5 @@ def _sam(columns: dict[str, Column], stamps: Stamps, site: Mapping[str, Any]) ->
         number("longitude", "lon"),
         float(site["localtimezone"]) if "localtimezone" in site else zone or None,
         sampled_minutes=minutes if "minute" in map(folded, columns) else None,
+        elevation_m=stated_number(site.get("elevation", site.get("elev"))),
     )

@@ -22,5 +22,11 @@ def read(text: str) -> Download:
     frame, meta = read_tmy3(io.StringIO(",".join(cells) + "\n" + rows), map_variables=False)
     stamps = Stamps(as_written(frame), meta["TZ"], ending=True)
     return Download(
-        "TMY3", stamps, frame_columns(frame), meta["latitude"], meta["longitude"], meta["TZ"]
+        "TMY3",
+        stamps,
+        frame_columns(frame),
+        meta["latitude"],
+        meta["longitude"],
+        meta["TZ"],
+        elevation_m=meta["altitude"],
     )
