@@ -36,7 +36,7 @@ class Evaluator:
     def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
         self.scenario, self.case = scenario, case
         self.hashes, self.warnings = files.hashes, files.warnings
-        self._scenario_file = files.scenario_file
+        self._files = files  # while it is held, nothing is written over them
         self.metrics = case.model.metric_names
         self.dtype = np.dtype(scenario.precision)
         self.realisations = Realisations(scenario, case)
@@ -229,7 +229,8 @@ class Evaluator:
         ] + [
             f"the content of {name} differs"
             for name, digest in own["input_hashes"].items()
-            if name != self._scenario_file and other["input_hashes"].get(name, digest) != digest
+            if name != self._files.scenario_file
+            and other["input_hashes"].get(name, digest) != digest
         ]
         return "; ".join(found[:5]) + "; ..." * (len(found) > 5)
 

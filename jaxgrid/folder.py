@@ -6,8 +6,9 @@
 import json
 import platform
 import re
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -20,7 +21,17 @@ from .errors import InputError
 from .report.charts import Item, compact_json, item_of
 
 FORMAT = 1
+CHECKPOINT = "checkpoint.npz"
 _OWN = ("run.json", "charts.json", "report.html")
+_DAMAGE = (
+    OSError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    StopIteration,
+    RecursionError,
+)
 Sheets = Mapping[str, Sequence[Item]]
 
 
@@ -41,6 +52,30 @@ def check_free(folder: output.Folder, tables: Iterable[str], force: bool) -> Non
     output.check_writable((Path(folder, name) for name in names), force)
 
 
+def _holds_checkpoint(folder: Path) -> bool:
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(folder / CHECKPOINT) as archive:
+        return {"about.npy", "milestones.npy"} <= set(archive.namelist())
+    return False
+
+
+def _compares(table: Path) -> bool:
+    with suppress(OSError), table.open("rb") as file:
+        return file.read(10) == b"algorithm,"
+    return False
+
+
+def _outdated(folder: Path, stored: Stored) -> list[Path]:
+    """What an earlier command wrote here. A file counts by evidence, never by its name alone."""
+    command, found = output.tables_of_run(folder)
+    if command == "sensitivity":
+        found += [table.with_suffix(".png") for table in found[:1]]
+    if stored.record.get("finished", True) and _holds_checkpoint(folder):
+        found.append(folder / CHECKPOINT)
+    if all(_compares(folder / name) for name in ("compare.csv", "history.csv")):
+        found += [folder / name for name in ("compare.csv", "history.csv", "convergence.png")]
+    return found
+
+
 def write(folder: output.Folder, stored: Stored, page: str, force: bool) -> None:
     check_free(folder, stored.tables, force)
     files, layouts = {}, {}
@@ -58,7 +93,10 @@ def write(folder: output.Folder, stored: Stored, page: str, force: bool) -> None
     files["report.html"] = output.text_writer(page)
     record = {"format": FORMAT, **stored.record, "tables": layouts}
     files["run.json"] = output.text_writer(output.to_json(record))
-    output.write_together({Path(folder, name): writer for name, writer in files.items()})
+    output.write_together(
+        {Path(folder, name): writer for name, writer in files.items()},
+        _outdated(Path(folder), stored) if force else (),
+    )
 
 
 def check_format(path: Path, stated: object, known: int) -> None:
@@ -70,9 +108,9 @@ def check_format(path: Path, stated: object, known: int) -> None:
 
 def read_record(folder: output.Folder) -> dict[str, Any]:
     path = Path(folder, "run.json")
-    if not path.is_file():
-        raise InputError(f"{folder} holds no finished run: it has no run.json")
     with refusing_damage(path):
+        if not path.is_file():
+            raise InputError(f"{folder} holds no finished run: it has no run.json")
         record = json.loads(path.read_text("utf-8-sig"))
         stated = record["format"]
     check_format(path, stated, FORMAT)
@@ -101,7 +139,9 @@ def refusing_damage(place: output.Folder) -> Iterator[None]:
         raise
     except FileNotFoundError as error:
         raise InputError(f"{error.filename} is missing from the run") from None
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, StopIteration) as error:
+    except PermissionError as error:
+        raise InputError(f"can't read {error.filename}: {error.strerror}") from None
+    except _DAMAGE as error:
         raise InputError(f"{place} is damaged, or was edited: {error!r}") from None
 
 

@@ -14,7 +14,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -55,6 +57,30 @@ def _lost(rank: int) -> LostError:
     )
 
 
+def _join(connect: Callable[[], None], waiting_for: str) -> None:
+    """`connect` is deaf to Ctrl-C and aborts when its time is up, so another thread makes it."""
+    joined: Future[None] = Future()
+
+    def attempt() -> None:
+        try:
+            joined.set_result(connect())
+        except Exception as error:
+            joined.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    deadline_s = time.monotonic() + _JOIN_SECONDS
+    if not wait([joined], 1).done:
+        told = f"Waiting up to {_JOIN_SECONDS} s for {waiting_for}; Ctrl-C gives up."
+        print(told, file=sys.stderr, flush=True)
+    while not wait([joined], 0.2).done:
+        if time.monotonic() > deadline_s:
+            raise LostError(
+                f"waited {_JOIN_SECONDS} s in vain for {waiting_for}; start each with the same "
+                "--coordinator and --processes, and its own --process-id"
+            )
+    joined.result()
+
+
 class Hosts:
     def __init__(
         self,
@@ -78,16 +104,20 @@ class Hosts:
                 _check_port(*_address("--bind", bind))
         jax.config.update("jax_cpu_collectives_implementation", None)
         jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
+        connect = partial(
+            jax.distributed.initialize,
+            coordinator,
+            processes,
+            rank,
+            cluster_detection_method="slurm" if slurm else "deactivate",
+            coordinator_bind_address=bind,
+            # Our own clocks must run out first.
+            initialization_timeout=_JOIN_SECONDS + 30,
+            heartbeat_timeout_seconds=round(100 + 2 * patience_s),
+        )
+        everyone = f"all {processes} processes to join at {coordinator}"
         try:
-            jax.distributed.initialize(
-                coordinator,
-                processes,
-                rank,
-                cluster_detection_method="slurm" if slurm else "deactivate",
-                coordinator_bind_address=bind,
-                initialization_timeout=_JOIN_SECONDS,
-                heartbeat_timeout_seconds=round(100 + 2 * patience_s),  # ours must notice first
-            )
+            _join(connect, "all of SLURM's tasks to join" if slurm else everyone)
         except (KeyError, ValueError) as error:
             raise InputError(
                 f"--slurm: this is no SLURM job step ({error}); start it with srun"

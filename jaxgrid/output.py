@@ -5,7 +5,8 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError
+from .readers.files import is_input
 
 Folder = str | os.PathLike[str]
 Writer = Callable[[Path], Any]
@@ -23,26 +25,64 @@ class WriteError(InputError):
     """A file could not be written, as on a full disk."""
 
 
+@contextmanager
+def writing(path: Folder) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(f"can't write {path}: {error.strerror or error}") from None
+
+
+def _spare_input(path: Path) -> None:
+    if is_input(path):
+        raise InputError(f"{path} is an input, which is never overwritten; choose another place")
+
+
+def tables_of_run(folder: Path) -> tuple[str, list[Path]]:
+    """The command and the tables that a folder's `run.json` names, if it has one of ours."""
+    try:
+        record = json.loads((folder / "run.json").read_text("utf-8-sig"))
+        names = [name for name in record["tables"] if re.fullmatch(r"\w+", name)]
+        ours = "jaxgrid" in record["versions"]
+        return record["command"], [folder / f"{name}.csv" for name in names if ours]
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return "", []
+
+
 def check_writable(paths: Iterable[Path], force: bool) -> None:
     """Refuse now, before the work is done, what could not or should not be written after it."""
+    paths = list(paths)
     for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; name a file")
-        if not force and path.exists() and path.stat().st_size:
-            raise InputError(
-                f"{path} already exists; choose another place, "
-                "or overwrite it with --force (force=True in Python)"
-            )
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"can't write {path}: {folder} is not a folder open to writing")
+        _spare_input(path)
+    for path in paths:
+        with writing(path):
+            _check_place(path, force)
+            whole = path.with_name("run.json") in paths
+            if not whole and path.exists() and path in tables_of_run(path.parent)[1]:
+                raise InputError(f"{path} is part of the run in its folder; choose another place")
 
 
-def write_together(files: Mapping[Path, Writer]) -> None:
+def _check_place(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    if not force and path.exists() and path.stat().st_size:
+        raise InputError(
+            f"{path} already exists; choose another place, "
+            "or overwrite it with --force (force=True in Python)"
+        )
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"can't write {path}: {folder} is not a folder open to writing")
+
+
+def write_together(files: Mapping[Path, Writer], outdated: Iterable[Path] = ()) -> None:
     """Each writer fills a temporary file. Only when all are on disk do they take their places.
 
     The last of several is removed before any other is replaced, so it can vouch for them.
+    Then the `outdated` files go too, but for inputs.
     """
+    for path in files:
+        _spare_input(path)
     partials = {path: path.with_name(f".{path.name}.{os.getpid()}.partial") for path in files}
     try:
         try:
@@ -55,6 +95,9 @@ def write_together(files: Mapping[Path, Writer]) -> None:
                     os.fsync(file.fileno())
             if len(files) > 1:
                 path.unlink(missing_ok=True)
+            for path in outdated:
+                if path not in files and path.is_file() and not is_input(path):
+                    path.unlink()
             for path, partial in partials.items():
                 partial.replace(path)
         finally:

@@ -8,7 +8,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -90,6 +90,10 @@ def _with_others(hosts: "Hosts", command: Callable[..., None], given: dict[str, 
         traceback.print_exc()
         code = 1
     hosts.end(code)
+    _leave(code)
+
+
+def _leave(code: int) -> NoReturn:
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(code)  # JAX's own shutdown would wait minutes for a process that is lost
@@ -102,8 +106,14 @@ def anywhere(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         global _hosts
-        with exit_codes(given["as_json"]):
-            _hosts = _start(**{name: given.pop(name) for name in added})
+        where = {name: given.pop(name) for name in added}
+        try:
+            with exit_codes(given["as_json"]):
+                _hosts = _start(**where)
+        except typer.Exit as ending:
+            if ending.exit_code != 2 and (where["slurm"] or where["coordinator"]):
+                _leave(ending.exit_code)  # a thread is still waiting for the others
+            raise
         return _with_others(_hosts, command, given) if _hosts else command(**given)
 
     vars(run)["__signature__"] = inspect.Signature([*own.values(), *added.values()])

@@ -35,7 +35,9 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set {setting}: write it as PATH=VALUE, such as battery.kwh=500")
         try:
             parsed[path] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except RecursionError:
+            raise InputError(f"--set {path}: the value is nested too deeply") from None
+        except ValueError:
             try:
                 parsed[path] = float(text)  # ".5" is no TOML
             except ValueError:
@@ -52,9 +54,11 @@ def print_json(value: Any) -> None:
 @contextmanager
 def exit_codes(as_json: bool) -> Iterator[None]:
     """End with a message instead of a traceback."""
+    from ..readers.files import holding_inputs
+
     codes = {LostError: 1, InputError: 2, InfeasibleError: 3, KeyboardInterrupt: 130}
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), holding_inputs():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             yield

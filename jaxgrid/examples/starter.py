@@ -10,6 +10,7 @@ import tomlkit
 
 from .. import output
 from ..errors import InputError, unknown
+from ..readers.files import Files
 from ..scenario.loading import override
 from . import EXAMPLES, locate
 
@@ -20,6 +21,9 @@ def copy_example(name: str, folder: Path, overrides: Mapping[str, Any], force: b
         raise InputError(unknown("example", name, EXAMPLES))
     scenario, files = locate(name)
     text = scenario.read_text("utf-8")
+    sources = Files(scenario.parent, files)
+    for file in files:
+        sources.text(file)  # which makes it an input
     if overrides:
         from ..study import load
 

@@ -1,7 +1,10 @@
 """The one place where input files are opened."""
 
+import gc
 import hashlib
-from collections.abc import Mapping
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +31,10 @@ class Files:
         self.scenario_file: str | None = None
         self.hashes: dict[str, str] = {}
         self.warnings: list[str] = []
+        self.paths: list[Path] = []
+        _IN_USE.add(self)
+        for held in _HELD:
+            held.append(self)
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -36,9 +43,9 @@ class Files:
     def _content(self, name: str) -> bytes:
         if name not in self._contents:
             path = self._borrowed.get(name) or self._folder / Path(name).expanduser()
-            if not path.exists():
-                path = self._folder / name.replace("\\", "/")  # as written on Windows
             try:
+                if not path.exists():
+                    path = self._folder / name.replace("\\", "/")  # as written on Windows
                 with path.open("rb") as file:
                     size = path.stat().st_size  # 0 for a pipe
                     content = file.read(MOST_BYTES + 1) if size <= MOST_BYTES else b""
@@ -53,6 +60,7 @@ class Files:
                 )
             self.hashes[name] = hashlib.sha256(content).hexdigest()
             self._contents[name] = content
+            self.paths.append(path.absolute())
         return self._contents[name]
 
     def text(
@@ -75,3 +83,33 @@ class Files:
         if (rows := text.content.count("\n")) > MOST_ROWS:
             raise InputError(f"it has {rows:,} rows; the limit is {MOST_ROWS:,}")
         return text
+
+
+_IN_USE: weakref.WeakSet[Files] = weakref.WeakSet()
+_HELD: list[list[Files]] = []
+
+
+@contextmanager
+def holding_inputs() -> Iterator[None]:
+    """All that is read inside counts as an input until the end."""
+    _HELD.append([])
+    try:
+        yield
+    finally:
+        _HELD.pop()
+
+
+def is_input(path: Path) -> bool:
+    """Whether a study that is still in use has read this file, by whatever name."""
+
+    def found() -> bool:
+        for read in [own for files in list(_IN_USE) for own in files.paths]:
+            with suppress(OSError):
+                if path.samefile(read):
+                    return True
+        return False
+
+    if not found():
+        return False
+    gc.collect()  # the study may be gone but for a cycle
+    return found()

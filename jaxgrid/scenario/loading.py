@@ -16,6 +16,8 @@ from .tables import Table
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 Source = str | os.PathLike[str] | Mapping[str, Any]
+_MOST_DEPTH = 32
+_TOO_DEEP = f"tables or lists are nested more than {_MOST_DEPTH} deep; no key needs that"
 
 
 def source_name(source: Source) -> str:
@@ -31,7 +33,11 @@ def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
     if isinstance(source, Mapping):
         return _copy(source), Files(Path.cwd())
     path = Path(source)
-    if not path.is_file() and str(source) in examples.EXAMPLES:
+    try:
+        is_file = path.is_file()
+    except OSError as error:
+        raise InputError(f"can't read it: {error.strerror}") from None
+    if not is_file and str(source) in examples.EXAMPLES:
         path, borrowed = examples.locate(str(source))
         files = Files(path.parent, borrowed)
     elif path.is_dir():
@@ -44,15 +50,24 @@ def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
     if text.guessed:
         files.warn(f"{path.name} is not UTF-8, and is read as Windows-1252; save it as UTF-8")
     try:
-        return tomllib.loads(text.content), files
-    except tomllib.TOMLDecodeError as error:
+        tree = tomllib.loads(text.content)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError as error:
         hint = "; write a file's path with / between folders" * ("\\" in text.content)
         raise InputError(f"broken TOML: {error}{hint}") from None
+    return _copy(tree), files
 
 
-def _copy(value: Any) -> Any:
+def _copy(value: Any, depth: int = 0) -> Any:
+    if depth > _MOST_DEPTH:
+        raise InputError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {key: _copy(item) for key, item in value.items() if item is not None}
+        return {key: _copy(item, depth + 1) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        for item in value:
+            if isinstance(item, list | tuple | dict):
+                _copy(item, depth + 1)
     return value
 
 
@@ -60,7 +75,7 @@ def override(tree: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     """Set each dotted path in `tree`, making tables on the way. None removes a key."""
     for path, value in overrides.items():
         *tables, key = str(path).split(".")
-        node = tree
+        node, value = tree, _copy(value, len(tables))
         for depth, name in enumerate(tables):
             node = node.setdefault(name, {})
             if not isinstance(node, dict):
@@ -69,7 +84,7 @@ def override(tree: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         if value is None:
             node.pop(key, None)
         else:
-            node[key] = _copy(value)
+            node[key] = value
 
 
 def check_format(tree: Mapping[str, Any]) -> None:

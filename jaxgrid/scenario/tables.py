@@ -128,7 +128,7 @@ class Table(BaseModel):
     def defaults(self, prefix: str = "") -> Iterator[str]:
         """The paths whose values are their defaults."""
         for key, value in self.entries().items():
-            members = enumerate(value) if isinstance(value, list) else ()
+            members: Any = enumerate(value) if isinstance(value, list) else ()
             members = value.items() if isinstance(value, dict) else members
             for name, member in ((key, value), *((f"{key}.{n}", own) for n, own in members)):
                 if isinstance(member, Table):

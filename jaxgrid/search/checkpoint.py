@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import output
 from ..errors import InputError, InputWarning
-from ..folder import check_format
+from ..folder import CHECKPOINT, check_format
 from .engine import Progress
 from .history import Milestone
 
@@ -34,7 +34,7 @@ def _named(state: Any) -> dict[str, Any]:
 
 class Checkpoint:
     def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
-        self.path, self._identity = folder / "checkpoint.npz", identity
+        self.path, self._identity = folder / CHECKPOINT, identity
         self._due_s = time.monotonic() + _EVERY_S
         self._failed = False
         self.notes: list[str] = []  # warnings, which must outlast the next interruption too

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import folder as folders
+from .. import output
 from ..cache.keys import key_of
 from ..errors import InfeasibleError, InputError, InputWarning
 from ..evaluator import Evaluator
@@ -67,7 +68,8 @@ def optimize_into(
     checkpoint = Checkpoint(
         out, evaluator.identity(search=search) | {"versions": folders.versions(), "code": code}
     )
-    underway, earlier = checkpoint.path.is_file(), None
+    with output.writing(out):
+        underway, earlier = checkpoint.path.is_file(), None
     if resume and underway:
         earlier = checkpoint.read()[0]
     elif resume and (out / "run.json").is_file():

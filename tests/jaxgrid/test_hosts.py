@@ -14,10 +14,14 @@ from tests.helpers import SITE, cli, wait_for
 SEARCH = ["optimize", SITE, "--population", 601, "--generations"]
 
 
-def pair(start, *arguments, second=(), **environment):
+def free_address():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def pair(start, *arguments, second=(), **environment):
+    address = free_address()
     common = ["--coordinator", address, "--bind", address, "--processes", 2, "--device", "cpu"]
     return (
         start(*arguments, *common, "--process-id", 0, **environment),
@@ -65,6 +69,14 @@ def test_processes_with_different_inputs_are_refused(tmp_path, start):
     first, second = pair(start, *SEARCH, 5, "--out", tmp_path, second=["--set", "diesel.kw=9"])
     code, _, stderr = ended(first)
     assert code == ended(second)[0] == 2 and "diesel.kw is 12.0 here, but 9.0 there" in stderr
+
+
+def test_the_first_process_tells_that_it_waits_and_ctrl_c_ends_that(tmp_path, start):
+    where = ["--coordinator", free_address(), "--processes", 2, "--process-id", 0]
+    alone = start(*SEARCH, 5, "--out", tmp_path, "--device", "cpu", *where)
+    assert any("for all 2 processes to join" in line for line in alone.stderr)
+    alone.send_signal(signal.SIGINT)
+    assert alone.wait(60) == 130 and "error: interrupted" in alone.stderr.read()
 
 
 @pytest.mark.parametrize("lost", [1, 0])

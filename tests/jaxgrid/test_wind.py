@@ -114,10 +114,12 @@ def test_fine_wind_in_blocks_of_days_and_with_a_drawn_speed():
 
 
 @pytest.mark.parametrize(
-    ("minutes", "early", "rtol"), [(60, 30, 1e-9), (45, 0, 1e-9), (1, 0, 2e-3)]
+    ("minutes", "early", "rtol"), [(60, 30, 1e-9), (45, 0, 1e-9), (1, 0, 5e-4)]
 )
 def test_steps_that_straddle_the_loads_or_are_very_fine(minutes, early, rtol):
     speed = gusts(243 * 60 // minutes)
+    if minutes == 1:  # a turbulence of 15% around each hour's mean
+        speed = gusts(243).repeat(60) * np.random.default_rng(1).normal(1, 0.15, len(speed))
     given = timed(speed, minutes, pd.Timestamp("2001-01-01") - pd.Timedelta(minutes=early))
     parts = np.array(record_of(windy(TURBINE | {"speed": given}, 240)).wind)
     right = curve_kw(speed.repeat(minutes)[early : early + 240 * 60]).mean()

@@ -28,7 +28,7 @@ def _parts(speed: Series, load: Series) -> int:
 
 
 def _fewer(speeds: np.ndarray) -> np.ndarray:
-    """Of [parts, steps], the means of equal shares of each step, from its calmest to its windiest."""
+    """Of [parts, steps], the means of equal shares of each step, from calmest to windiest."""
     if np.allclose(speeds, speeds[0], rtol=1e-9, atol=0):
         return speeds[:1]
     if (parts := len(speeds)) <= _MOST_PARTS:

@@ -74,7 +74,14 @@ def read_download(given: FileInput, files: Files, holding: str = "") -> Download
             try:
                 files.parsed[key] = read(plain)
                 break
-            except (ValueError, LookupError, AttributeError, TypeError, csv.Error) as error:
+            except (
+                ValueError,
+                LookupError,
+                AttributeError,
+                TypeError,
+                RecursionError,
+                csv.Error,
+            ) as error:
                 fault = str(error).partition("\n")[0][:200]
         else:
             raise InputError(f"it looks like {name}, but can't be read as that: {fault}")
