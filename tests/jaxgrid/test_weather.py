@@ -149,6 +149,7 @@ def test_wind_is_taken_at_the_files_height(tmp_path):
     wind = {
         "kw": 20,
         "hub_height_m": 100,
+        "correct_density": False,
         "power_curve": {"speed_m_s": [0, 20], "power_kw": [0, 20]},
     }
     run = jg.load({"load": {"power": LOAD}, "wind": wind, "weather": {"file": path}}).simulate()
