@@ -63,7 +63,8 @@ def _join(connect: Callable[[], None], waiting_for: str) -> None:
 
     def attempt() -> None:
         try:
-            joined.set_result(connect())
+            connect()
+            joined.set_result(None)
         except Exception as error:
             joined.set_exception(error)
 
