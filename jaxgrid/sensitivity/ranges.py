@@ -12,21 +12,28 @@ from ..evaluator import Evaluator
 from ..scenario.numbers import Range
 
 _RESAMPLES = 400
+_ROUNDING = 16  # the scatter, in last digits, that a sum over a year of steps may have
 
 
 def sobol_indices(
-    function: Callable[[np.ndarray], np.ndarray], variables: int, samples: int, seed: int
+    function: Callable[[np.ndarray], np.ndarray],
+    variables: int,
+    samples: int,
+    seed: int,
+    rounding: float = 1e-14,
 ) -> pd.DataFrame:
     """Indices of a function on the unit cube, with 95% bootstrap intervals.
 
-    The estimators are those of Saltelli et al. 2010, Table 2 (b) and (f).
+    The estimators are those of Saltelli et al. 2010, Table 2 (b) and (f). Values that differ
+    by no more than `rounding`, relative to their size, count as equal.
     """
     from scipy.stats import qmc
 
     a, b = np.hsplit(qmc.Sobol(2 * variables, seed=seed).random(samples), 2)
     mixed = [np.where(np.arange(variables) == i, b, a) for i in range(variables)]
     found = function(np.vstack([a, b, *mixed])).reshape(-1, samples)
-    found = found - found[:2].mean()
+    varies = found.std() > rounding * np.abs(found).max()
+    found = (found - found[:2].mean()) * varies
 
     def estimate(f: np.ndarray) -> np.ndarray:
         change = f[2:] - f[0]
@@ -75,7 +82,8 @@ def sobol(
             raise InputError(f"{metric} is infinite within these ranges; narrow them")
         return values
 
-    table = sobol_indices(function, len(spans), samples, seed)
+    rounding = _ROUNDING * float(np.finfo(evaluator.dtype).eps)
+    table = sobol_indices(function, len(spans), samples, seed, rounding)
     table = table.set_axis(pd.Index(list(spans), name="path")).sort_values("total", ascending=False)
     table.attrs = {"figure": "sobol", "metric": metric, "kind": evaluator.scenario.kind}
     return table

@@ -107,6 +107,17 @@ def test_sobol_and_sweep_on_a_sum_of_prices():
     assert len(jg.plot(table).axes) == 1 and len(jg.plot(swept).axes) == 2
 
 
+def test_sobol_indices_of_rounding_noise_are_zero():
+    # Diesel covers whatever PV leaves, so only the order of the sums changes.
+    study = jg.load(village(), {"diesel.kw": 70, "reserve": None})
+    ranges = {"pv.kw": (0, 300), "battery.kwh": (0, 300)}
+    assert not study.sobol("served_kwh", ranges, samples=64).to_numpy().any()
+    noisy = sobol_indices(lambda unit: (1 + unit[:, 0]) * 0.1 / (1 + unit[:, 0]), 2, 64, 0)
+    assert not noisy.to_numpy().any()
+    slight = study.sobol("capex", {"diesel.capex_per_kw": (500, 501)}, samples=64)
+    assert slight["total"].iloc[0] == pytest.approx(1, abs=0.1)
+
+
 def test_refinement_improves_designs_and_worsens_none():
     ranges = {path: {"min": 0, "max": 300} for path in ("pv.kw", "battery.kwh", "diesel.kw")}
     search = {"minimize": ["lcoe", "fuel_litres"], "limits": {"unmet_share": {"max": 0.02}}}
