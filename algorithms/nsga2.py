@@ -16,9 +16,10 @@ def nsga2(
     crossover_rate: float = 0.9,
     crossover_index: float = 15.0,
     mutation_index: float = 20.0,
+    mutation_rate: float | None = None,
 ) -> Algorithm:
     """Tournament, SBX, polynomial mutation; survival by rank, then crowding (Deb et al. 2002)."""
-    genetic = Genetic(crossover_rate, crossover_index, mutation_index, contestants=2)
+    genetic = Genetic(crossover_rate, crossover_index, mutation_index, mutation_rate, contestants=2)
 
     def breed(key: Array, parents: Population, memory: Any) -> tuple[Array, Any]:
         return genetic.children(key, parents.x, task.space), memory

@@ -24,13 +24,14 @@ def picea_g(
     crossover_rate: float = 0.9,
     crossover_index: float = 15.0,
     mutation_index: float = 20.0,
+    mutation_rate: float | None = None,
     goals: int | None = None,
 ) -> Algorithm:
     """PICEA-g (Wang, Purshouse and Fleming 2013). Quadratic: population and goals at most 4,096.
 
     By default there are as many goals as candidates.
     """
-    genetic = Genetic(crossover_rate, crossover_index, mutation_index, contestants=1)
+    genetic = Genetic(crossover_rate, crossover_index, mutation_index, mutation_rate, contestants=1)
     return _picea(task, genetic, goals or task.population, rank_weight=0)
 
 
@@ -40,13 +41,14 @@ def picea_ng(
     crossover_rate: float = 0.9,
     crossover_index: float = 15.0,
     mutation_index: float = 20.0,
+    mutation_rate: float | None = None,
     goals: int | None = None,
 ) -> Algorithm:
     """`picea_g` with 1 / Pareto rank added to a candidate's score.
 
     A reconstruction of the algorithm that Song et al. 2019 use; its own paper wasn't available.
     """
-    genetic = Genetic(crossover_rate, crossover_index, mutation_index, contestants=1)
+    genetic = Genetic(crossover_rate, crossover_index, mutation_index, mutation_rate, contestants=1)
     return _picea(task, genetic, goals or task.population, rank_weight=1)
 
 

@@ -20,13 +20,14 @@ def spea2(
     crossover_rate: float = 0.9,
     crossover_index: float = 15.0,
     mutation_index: float = 20.0,
+    mutation_rate: float | None = None,
 ) -> Algorithm:
     """SPEA2 (Zitzler, Laumanns and Thiele 2001). Quadratic: the population is at most 2,048.
 
     The archive is as large as the population. Distances are in units of the front's extent.
     """
     task.require_population(2, 2048)
-    genetic = Genetic(crossover_rate, crossover_index, mutation_index, contestants=2)
+    genetic = Genetic(crossover_rate, crossover_index, mutation_index, mutation_rate, contestants=2)
 
     def breed(key: Array, archive: Population, memory: Any) -> tuple[Array, Any]:
         return genetic.children(key, archive.x, task.space), memory

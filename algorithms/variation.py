@@ -18,6 +18,7 @@ class Genetic(NamedTuple):
     crossover_rate: float
     crossover_index: float
     mutation_index: float
+    mutation_rate: float | None  # the chance for each variable of a child
     contestants: int  # 2 for binary tournaments, 1 for mating at random
 
     def children(self, key: Array, parents: Array, space: Space) -> Array:
@@ -51,8 +52,8 @@ class Genetic(NamedTuple):
         return jnp.where(crossed, children, jnp.stack([mothers, fathers]))
 
     def _mutate(self, x: Array, size: Array, chance: Array, space: Space) -> Array:
-        """0.7 variables a child on average, but at most a quarter (Deb and Goyal 1996)."""
-        rate = min(0.7 / x.shape[-1], 0.25)
+        """Deb and Goyal 1996. By default 0.7 variables a child, but at most a quarter."""
+        rate = min(0.7 / x.shape[-1], 0.25) if self.mutation_rate is None else self.mutation_rate
         step = (1 - _root(jnp.abs(2 * size - 1), self.mutation_index)) * space.width
         # Rounding would undo most steps of a whole number with a narrow range.
         step = jnp.where(space.whole & (chance < rate / 2), jnp.maximum(step, 1), step)

@@ -29,6 +29,7 @@ class Tuning(Table):
     crossover_rate: float | None = Field(None, ge=0, le=1)
     crossover_index: float | None = Field(None, ge=0, le=1000)
     mutation_index: float | None = Field(None, ge=0, le=1000)
+    mutation_rate: float | None = Field(None, ge=0, le=1)
     goals: int | None = Field(None, ge=1, le=4096)
     strategy: Literal["rand/1", "best/1", "current-to-best/1", "rand/2"] | None = None
     crossover: Literal["binomial", "exponential"] | None = None

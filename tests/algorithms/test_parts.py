@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxgrid.algorithms import ALGORITHMS, Space, Task
 from jaxgrid.algorithms.crowding import crowding
 from jaxgrid.algorithms.differential import Differential
 from jaxgrid.algorithms.interface import Population
@@ -87,3 +88,41 @@ def test_self_adaptation_renews_a_tenth_of_the_controls():
     _, after = variation.trials(jax.random.key(0), x, before, x, 1)
     np.testing.assert_allclose((after != before).mean(axis=0), 0.1, atol=0.015)
     assert after[:, 0].min() >= 0.1
+
+
+@pytest.mark.parametrize(("rate", "right"), [(None, 0.7 / 20), (0.3, 0.3)])
+def test_mutation_changes_its_share_of_the_variables(rate, right):
+    space = Space(jnp.zeros(20), jnp.ones(20), jnp.zeros(20, bool))
+    algorithm = ALGORITHMS["nsga2"](Task(space, 4000, 2, 1), crossover_rate=0, mutation_rate=rate)
+    state = algorithm.init(jax.random.key(1))
+    parents = state.parents._replace(x=jnp.full((4000, 20), 0.5))
+    x, _ = jax.jit(algorithm.ask)(state._replace(started=jnp.array(True), parents=parents))
+    # A child that crossover leaves as it was gets one more.
+    assert (x != 0.5).mean() == pytest.approx(right + 1 / 20, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["picea-g", "picea-ng"])
+def test_picea_keeps_the_candidates_and_goals_that_wangs_fitness_prefers(name):
+    size, random = 12, np.random.default_rng(0)
+    points, old_goals = sphere_front(2 * size), random.uniform(0.4, 1.1, (60, 3)).astype("f4")
+    draws = random.uniform(0.3, 1, (60, 3)).astype("f4")
+    goals = np.vstack([points.min(0) + 1.2 * np.ptp(points, axis=0) * draws, old_goals])
+    fitness, goal_fitness = np.zeros(2 * size), []
+    for goal in goals:  # Wang et al. 2013, eq. 1 to 3
+        meeting = [row for row, point in enumerate(points) if (point <= goal).all()]
+        fitness[meeting] += 1 / max(len(meeting), 1)
+        goal_fitness.append(1 / (1 + ((len(meeting) - 1) / (2 * size - 1) if meeting else 1)))
+
+    space = Space(jnp.zeros(3), jnp.ones(3), jnp.zeros(3, bool))
+    algorithm = ALGORITHMS[name](Task(space, size, 3, 1), goals=60)
+    state, met = algorithm.init(jax.random.key(0)), jnp.zeros(size)
+    state = state._replace(
+        parents=Population.scored(points[size:], points[size:], met),
+        memory=state.memory._replace(goals=old_goals, new_goal_draws=draws),
+    )
+    state = jax.jit(algorithm.tell)(state, points[:size], points[:size], met)
+    assert set(state.parents.x[:, 0].tolist()) == set(
+        points[np.argsort(-fitness)[:size], 0].tolist()
+    )
+    kept = [np.abs(goals - goal).sum(axis=1).argmin() for goal in np.asarray(state.memory.goals)]
+    assert sorted(np.take(goal_fitness, kept)) == sorted(goal_fitness)[60:]
