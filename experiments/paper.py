@@ -34,6 +34,12 @@ def directions(claims: Mapping[str, bool]) -> None:
         print(f"  {'holds' if holds else 'DOES NOT HOLD':14}{claim}")
 
 
+def by_construction(*claims: str) -> None:
+    """The paper's claims that no run could contradict, and that are therefore no evidence."""
+    for claim in claims:
+        print(f"  {'not a test':14}{claim}")
+
+
 def plot_series(series: pd.DataFrame, panels: Mapping[str, Sequence[str]], path: Path) -> None:
     """A panel for each axis label, with the named columns against hours."""
     figure = Figure((9, 2.2 * len(panels)), layout="constrained")

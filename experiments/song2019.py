@@ -1,7 +1,7 @@
 """Song et al. 2019 on the example island-outpost: the front, Tables 3 to 5, and a year's plots."""
 
 import pandas as pd
-from paper import beside, directions, options, plot_series
+from paper import beside, by_construction, directions, options, plot_series
 
 import jaxgrid as jg
 
@@ -75,14 +75,14 @@ def main() -> None:
         in_their_terms(picks).join(picks[VARIABLES]),
         TABLE_3,
     )
+    by_construction("a stricter limit on RDL or DER costs more: so it is on any front")
     cost = picks["annual_cost"]
-    cleanest = result.pick(minimize="diesel_share", limits={"demand_lack_share": {"max": 0.005}})
-    directions(
-        {
-            "a stricter limit on RDL costs more": cost.iloc[0] > cost.iloc[1],
-            "less diesel at the same RDL costs more": cleanest["annual_cost"] > cost.iloc[1],
-        }
-    )
+    cleanest = result.pick(minimize="diesel_share", limits={"demand_lack_share": {"max": 0.01}})
+    dearer = pd.Series([cost.iloc[0], cleanest["annual_cost"]], ["least RDL", "least DER"])
+    dearer = 100 * (dearer / cost.iloc[1] - 1)
+    theirs = [[100 * (TABLE_3[row][2] / TABLE_3[1][2] - 1)] for row in (0, 2)]
+    beside("ACS above the second design's", dearer.to_frame("%"), theirs)
+    directions({f"the {end} costs at least a fifth more": dearer[end] > 20 for end in dearer.index})
 
     design = picks.iloc[1][VARIABLES].to_dict()
     five = jg.load("island-outpost", {"uncertainty.realisations": 5})
@@ -90,7 +90,8 @@ def main() -> None:
     repeats = in_their_terms(pd.DataFrame([run.metrics for run in runs], range(1, 6)))
     beside("Table 4, five repeats of the second design", repeats, TABLE_4)
     scatter = repeats.std() / repeats.mean()
-    directions({"RDL scatters more than DER and ACS": scatter.idxmax() == "RDL %"})
+    by_construction("RDL scatters most: only missions are drawn, and RDL counts their losses")
+    directions({"DER and ACS scatter by less than 1%": scatter.drop("RDL %").max() < 0.01})
 
     table = schemes(design)
     beside("Table 5, means of ten years", table, TABLE_5)
@@ -100,9 +101,16 @@ def main() -> None:
             "flexible desalination cuts DER": both["DER %"] < packs["DER %"],
             "flexible desalination cuts ACS": both["ACS $"] < packs["ACS $"],
             "flexible desalination cuts unmet hours": water["RLRL %"] < neither["RLRL %"],
-            "flexible packs cut unmet hours": both["RLRL %"] < water["RLRL %"],
-            "flexible packs cause mission loss": both["RMRL %"] > water["RMRL %"],
+            "packs move DER less than desalination does": abs(both["DER %"] - water["DER %"])
+            < abs(both["DER %"] - packs["DER %"]),
+            "flexible packs save more unmet hours than they lose of missions": (
+                (both - water)[["RLRL %", "RMRL %"]].sum() < 0
+            ),
         }
+    )
+    by_construction(
+        "flexible packs cut unmet hours: they take only surplus, and give only in a shortfall",
+        "flexible packs cause mission loss: ordinary ones never discharge",
     )
     panels = {"PV (kW)": ["pv_kw"], "wind (kW)": ["wind_kw"], "charge (fraction)": ["battery_soc"],
               "diesel (kW)": ["diesel_kw"], "packs (kWh)": ["mobile_kwh"],

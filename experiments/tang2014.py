@@ -1,7 +1,7 @@
 """Tang et al. 2014 on the example island-day: the front, Tables 2 and 3, and the day's plots."""
 
 import pandas as pd
-from paper import beside, directions, options, plot_series
+from paper import beside, by_construction, directions, options, plot_series
 
 import jaxgrid as jg
 
@@ -48,14 +48,26 @@ def main() -> None:
         }
     table = pd.DataFrame(columns)
     beside("Table 3", table, TABLE_3)
+    by_construction(
+        "wear is 0 at one end: the search starts from a schedule without discharge",
+        "less wear takes more fuel: so it is on any front",
+        "regulation raises no least cost: it may choose the ordinary load's schedule",
+    )
+    paper = pd.DataFrame(TABLE_3, table.index, table.columns)
+    costs = ["most fuel cost", "least fuel cost", "least total cost"]
+    ours, theirs = (
+        100 * (1 - own["regulating"] / own["not regulating"])[costs] for own in (table, paper)
+    )
+    beside("What regulation saves", ours.to_frame("%"), theirs.to_frame().to_numpy())
     lower = table["regulating"] < table["not regulating"]
     directions(
         {
-            "wear is 0 at one end of each front": (table.loc["least wear"] == 0).all(),
-            "less wear takes more fuel": (
-                table.loc["most fuel cost"] > table.loc["least fuel cost"]
+            "regulation saves at least half of the paper's share": (ours > theirs / 2).all(),
+            "regulation lowers the most wear": lower["most wear"],
+            "regulation lowers the cheapest schedule's wear": lower["  its wear"],
+            "the cheapest schedule is in the front's half with more wear": (
+                table.loc["  its wear"] > table.loc["most wear"] / 2
             ).all(),
-            **{f"regulation lowers the {row}": lower[row] for row in table.index[1:5]},
         }
     )
     print(f"\nPlots are in {given.out}")

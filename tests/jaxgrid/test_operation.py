@@ -51,7 +51,12 @@ def test_optimize_writes_the_cheapest_schedule_that_keeps_the_levels(tmp_path):
     settings = ["--set", "operation.keep_levels=true", "--generations", 300]
     assert "lowest total_cost" in cli("optimize", "island-day", "--out", tmp_path, *settings).stdout
     front, schedule = (pd.read_csv(tmp_path / name) for name in ("front.csv", "schedule.csv"))
-    assert front["battery_wear"].min() == 0 and (front["unmet_kwh"] == 0).all()
+    assert (front["unmet_kwh"] == 0).all()
+    # The first generation holds the seeded schedules, so all gain on it is the search's own.
+    first = jg.load("island-day", {"operation.keep_levels": True}).optimize(generations=1).front
+    for name in ("total_cost", "fuel_cost"):
+        assert front[name].min() < 0.97 * first[name].min()
+    assert front["battery_wear"][0] == 0 and front["fuel_cost"][0] < 0.97 * first["fuel_cost"][0]
     assert schedule["battery_soc"].iloc[-1] >= 0.7 - 1e-4
     assert schedule["water_level_m3"].iloc[-1] >= 64 - 1e-2
     cheapest = front.loc[front["total_cost"].idxmin()]
