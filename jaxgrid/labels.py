@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container
 
 _UNITS = {
     "lcoe": "currency/kWh",
@@ -86,6 +87,17 @@ def unit(name: str, kind: str) -> str:
     if metric not in _UNITS and word in _TOTALS:
         return _TOTALS[word] + ("/year" if kind == "sizing" else "")
     return _UNITS.get(metric) or _LEVELS.get(word, "")
+
+
+def is_money(name: str, kind: str) -> bool:
+    return unit(name, kind).startswith("currency")
+
+
+def shortfalls(metrics: Container[str]) -> list[str]:
+    """Those of `metrics` that say what a design fails to serve. No pick is shown without them."""
+    load = "unmet_share" if "unmet_share" in metrics else "unmet_kwh"
+    others = ("water_shortage_share", "outage_unmet_kwh", "shed_kw")
+    return [name for name in (load, *others) if name in metrics]
 
 
 def label(name: str, kind: str = "") -> str:

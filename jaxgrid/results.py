@@ -42,6 +42,11 @@ class _Reported:
     _record: dict[str, Any]
     _show: Callable[[Any], Sheets]
 
+    @property
+    def warnings(self) -> list[str]:
+        """All that was doubtful in the inputs and the outcome, as at the top of the report."""
+        return list(self._record["warnings"])
+
     @cached_property
     def _sheets(self) -> Sheets:
         return self._show(self)

@@ -1,6 +1,5 @@
 """A loaded scenario: a pure function from designs to metrics, and what can be done with it."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,14 +8,14 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from .errors import InputError, InputWarning, within
+from . import advice
+from .errors import InputError, within
 from .evaluator import Evaluator
-from .folder import Sheets
 from .kinds import kind_module
 from .kinds.interface import Case
 from .output import Folder
 from .readers.files import Files
-from .report.sheets import sheet, summary
+from .report.sheets import run_sheet
 from .results import Result, Run
 from .scenario import loading
 from .scenario.base import Scenario
@@ -43,8 +42,7 @@ def load(scenario: loading.Source, overrides: Mapping[str, Any] | None = None) -
         kind = kind_module(tree.get("kind", "sizing"))
         checked = loading.validate(kind.Schema, tree)
         study = Study(checked, kind.build(checked, files), files)
-    for warning in files.warnings:
-        warnings.warn(warning, InputWarning, stacklevel=2)
+    advice.tell(files.warnings)
     return study
 
 
@@ -86,7 +84,7 @@ class Study:
             **self._evaluator.inputs_as_read(),
             "variables": {p: {"min": low, "max": top} for p, (low, top) in self.variables.items()},
             "realisations": self._evaluator.realisations.count,
-            "warnings": list(self._evaluator.warnings),
+            "warnings": [*self._evaluator.warnings, *advice.on_ranges(self._evaluator)],
         }
 
     def evaluate(
@@ -109,16 +107,17 @@ class Study:
         evaluator, given = self._evaluator, self._space.one(design)
         view = evaluator.view(given, realisation)
         chosen = {p: self._space.typed(p, view.numbers[p]) for p in (*self.variables, *given)}
-
-        def sheets(_: Run) -> Sheets:
-            numbers = summary(evaluator.scenario.kind, chosen, view.metrics)
-            return {"the design": numbers + sheet(evaluator, view, realisation)}
-
-        record = evaluator.record("simulate") | {"realisation": realisation}
-        for note in evaluator.case.advise(view) if evaluator.case.advise else ():
-            warnings.warn(note, InputWarning, stacklevel=2)
-            record["warnings"].append(note)
-        return Run(chosen, view.metrics, view.tables, record, sheets)
+        notes = evaluator.case.advise(view) if evaluator.case.advise else []
+        advice.tell(notes)
+        record = evaluator.record("simulate")
+        record |= {"realisation": realisation, "warnings": record["warnings"] + notes}
+        return Run(
+            chosen,
+            view.metrics,
+            view.tables,
+            record,
+            lambda _: {"the design": run_sheet(evaluator, chosen, view, realisation)},
+        )
 
     def optimize(
         self,
@@ -140,11 +139,17 @@ class Study:
         from .search.optimize import optimize
         from .search.resumable import optimize_into
 
-        if out is not None:
-            return optimize_into(self._evaluator, search, progress, Path(out), resume, force)
-        if resume:
+        if resume and out is None:
             raise InputError("resume needs the search's folder as out")
-        return optimize(self._evaluator, search, progress)
+        evaluator = self._evaluator
+        advice.tell(early := advice.on_ranges(evaluator))  # before the wait
+        result = (
+            optimize(evaluator, search, progress)
+            if out is None
+            else optimize_into(evaluator, search, progress, Path(out), resume, force)
+        )
+        advice.tell(note for note in result.warnings if note not in evaluator.warnings + early)
+        return result
 
     def compare(
         self, algorithms: Sequence[str], runs: int = 5, *, progress: bool = False, **search: Any
@@ -152,6 +157,7 @@ class Study:
         """Run each algorithm on `runs` seeds. Other arguments are those of `optimize`."""
         from .search.compare import compare
 
+        advice.tell(advice.on_ranges(self._evaluator))
         return compare(self._evaluator, algorithms, runs, search, progress)
 
     def sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
@@ -197,6 +203,7 @@ class Study:
 
         if not self.variables:
             raise InputError("nothing to refine: no number is a range")
+        advice.tell(advice.on_ranges(self._evaluator))
         given = self._space.random(starts, seed) if isinstance(starts, int) else starts
         columns = self._space.checked(self._space.without_metrics(given))
         for path, column in columns.items():

@@ -8,7 +8,7 @@ import typer
 from .. import __version__
 from ..errors import within
 from ..examples import EXAMPLES
-from ..labels import label, number
+from ..labels import label, number, shortfalls
 from .display import print_frame, print_rows
 from .machines import anywhere, open_study
 from .options import (
@@ -22,11 +22,10 @@ from .options import (
     Seed,
     Settings,
     Sheet,
-    exit_codes,
     overrides,
-    print_json,
 )
 from .sensitivity import sensitivity
+from .telling import exit_codes, print_json, tell
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -60,9 +59,10 @@ def init(
     """Copy a commented example and its data, to edit."""
     if example is None:
         about = {name: entry.about for name, entry in EXAMPLES.items()}
-        if as_json:
-            return print_json({"examples": about})
-        return print_rows(["example", "about"], about.items())
+        with exit_codes(as_json):
+            if as_json:
+                return print_json({"examples": about})
+            return print_rows(["example", "about"], about.items())
     from ..examples.starter import copy_example
 
     with exit_codes(as_json):
@@ -77,6 +77,7 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
     """Validate a scenario and show what was read."""
     with exit_codes(as_json):
         found = open_study(scenario, settings).check()
+        tell(found["warnings"])
     if as_json:
         return print_json(found)
     for heading, key in (("series", "series"), ("variable", "variables")):
@@ -223,7 +224,7 @@ def optimize(
         print(f"No design has a {name} below {number(bound, 6)}.")
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
-    shown = dict.fromkeys([*sizes, *judged, *_HEADLINE_METRICS])
+    shown = dict.fromkeys([*sizes, *judged, *shortfalls(result.front), *_HEADLINE_METRICS])
     print_frame(
         result.picks[[name for name in shown if name in result.front]].T,
         kind=study._evaluator.scenario.kind,
@@ -286,10 +287,12 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a run's report.html again, from the other files of its folder."""
+    from ..folder import read_record
     from ..results import rebuild_report
 
     with exit_codes(as_json):
         path = rebuild_report(folder)
+        tell(read_record(folder)["warnings"])
     if as_json:
         return print_json({"report": str(path)})
     print(f"Wrote {path}")

@@ -17,9 +17,8 @@ from .options import (
     Scenario,
     Settings,
     Sheet,
-    exit_codes,
-    print_json,
 )
+from .telling import exit_codes, print_json, told
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +103,7 @@ def sensitivity(
             steps = None
             if "value" in table.attrs and study._evaluator.case.step_slopes:
                 steps = study.step_sensitivity({}, metric, raw=raw)
-            save(study._evaluator, stem, table, steps, out, force)
+            save(study._evaluator, stem, table, steps, told, out, force)
     if as_json:
         return print_json(_as_json(table))
     _show(table, metric, study._evaluator.scenario.kind)

@@ -123,6 +123,13 @@ class Model(Protocol):
         """One design's metrics, and the arrays that `Case.tables` lays out."""
 
 
+class Realised(NamedTuple):
+    """One design in every realisation."""
+
+    metrics: pd.DataFrame  # a row for each
+    series: Callable[[], Iterator[pd.DataFrame]]
+
+
 class View(NamedTuple):
     """One design, simulated."""
 
@@ -130,6 +137,8 @@ class View(NamedTuple):
     metrics: dict[str, float]
     tables: dict[str, pd.DataFrame]
     changed: Callable[[Mapping[str, float]], "View"]  # the same, with some numbers replaced
+    # In the report of a random study, where the tables `costs` and `cash_flow` are means.
+    realised: Realised | None = None
 
 
 @dataclass(frozen=True)

@@ -91,6 +91,13 @@ def listing(title: str, table: pd.DataFrame, note: str = "") -> Listing:
     return Listing(title, headings, [list(row) for row in zip(*columns, strict=True)], note)
 
 
+def spread(draws: pd.DataFrame) -> pd.DataFrame:
+    """A row for each column of `draws`."""
+    with np.errstate(invalid="ignore"):  # between infinities
+        ends = draws.quantile([0.05, 0.95]).fillna(np.inf).set_axis(["p5", "p95"]).T
+    return draws.mean().to_frame("mean").join(ends)
+
+
 def traces(
     style: Any, columns: Mapping[str, Any] | pd.DataFrame, first_colour: int = 0
 ) -> list[Trace]:

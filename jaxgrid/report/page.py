@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..labels import label, number
+from ..labels import label, number, shortfalls
 from ..scenario.tables import flattened, is_range
 from .charts import PALETTE, Chart, Item, Listing, compact_json
 
@@ -72,7 +72,9 @@ def _explorer(front: Front, record: Mapping[str, Any]) -> tuple[str, dict[str, A
         "columns": [base64.b64encode(table[n].to_numpy("<f4").tobytes()).decode() for n in names],
         "objectives": [names.index(name) for name in front.objectives],
         "sizes": [names.index(path) for path in sizes],
-        "shown": [names.index(name) for name in dict.fromkeys([*front.judged, *sizes])],
+        "shown": [
+            names.index(name) for name in dict.fromkeys([*front.judged, *shortfalls(table), *sizes])
+        ],
         "picks": list(front.picks.items()),
     }
     selects = "".join(
@@ -93,7 +95,7 @@ def _recommended(front: Front, record: Mapping[str, Any]) -> str:
     picks = front.table.iloc[list(front.picks.values())]
     sizes = [p for p in record["variables"] if not p.startswith("schedule.") and picks[p].any()]
     judged = [name + suffix for name in front.judged for suffix in ("", "_se")]
-    first = [name for name in dict.fromkeys([*sizes, *judged]) if name in picks]
+    first = [name for name in dict.fromkeys([*sizes, *judged, *shortfalls(picks)]) if name in picks]
     others = [name for name in picks if name not in first and name not in record["variables"]]
 
     def table(names: list[str]) -> str:
@@ -138,14 +140,8 @@ def _inputs(record: Mapping[str, Any]) -> str:
             _table(["", ""], [*map(list, record["input_hashes"].items()), *made]),
         ),
     )
-    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in record["warnings"])
-    return (
-        f"<h2>Inputs</h2>{_items(items, [])}"
-        + "".join(
-            f'<details class="card"><summary>{t}</summary>{body}</details>' for t, body in folded
-        )
-        + '<h2 id="warnings">Warnings</h2>'
-        + (f'<ul class="card warnings">{warnings}</ul>' if warnings else "<p>None.</p>")
+    return f"<h2>Inputs</h2>{_items(items, [])}" + "".join(
+        f'<details class="card"><summary>{t}</summary>{body}</details>' for t, body in folded
     )
 
 
@@ -165,11 +161,11 @@ def page(
     title = escape(scenario["name"] or "Microgrid study")
     about = f"A {escape(scenario['kind'])} study, from jaxgrid {escape(record['command'])}."
     about = about.replace("A o", "An o") + " Costs are in the currency of the scenario's prices."
-    if count := len(record["warnings"]):
-        about += f' <a href="#warnings">{count} warning{"s" * (count > 1)}</a>.'
     body = f'<h1>{title}</h1><p class="note">{about}</p>'
     if not record.get("finished", True):
         body += '<p class="card warnings">The search was interrupted; this is the best so far.</p>'
+    if warnings := "".join(f"<li>{escape(warning)}</li>" for warning in record["warnings"]):
+        body += f'<h2 id="warnings">Warnings</h2><ul class="card warnings">{warnings}</ul>'
     if front:
         if len(front.table) > 1:
             explorer, data["front"] = _explorer(front, record)

@@ -1,30 +1,52 @@
 """What a report shows of one design."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..labels import label
-from .charts import Item, Listing, listing
+from ..labels import is_money, label
+from .charts import Item, Listing, listing, spread
+from .means import averaged
 
 if TYPE_CHECKING:
     from ..evaluator import Evaluator
     from ..kinds.interface import View
 
 
-def sheet(evaluator: "Evaluator", view: "View", realisation: int = 0) -> list[Item]:
+def _labelled(title: str, table: pd.DataFrame, kind: str, note: str = "") -> Listing:
+    return listing(title, table.rename(lambda name: label(name, kind)), note)
+
+
+def _over_realisations(title: str, metrics: pd.DataFrame, kind: str, shown: int) -> Listing:
+    note = (
+        f"Money is the mean of {len(metrics):,} realisations, and nine in ten of them lie between "
+        f"p5 and p95. Charts of power, energy and levels show realisation {shown} alone."
+    )
+    return _labelled(title, spread(metrics), kind, note)
+
+
+def pick_sheet(evaluator: "Evaluator", design: Mapping[str, Any]) -> list[Item]:
+    """On the draws that gave the front its values."""
+    kind = evaluator.scenario.kind
+    view = averaged(evaluator, design, evaluator.view(design), fresh=True)
     items = evaluator.case.show(view)
-    if (count := evaluator.realisations.count) > 1:
-        note = f"The charts show realisation {realisation}, one of {count}, and not their mean."
-        items.insert(0, Listing("One realisation", note=note))
+    if view.realised:
+        money = view.realised.metrics[[name for name in view.metrics if is_money(name, kind)]]
+        shown = view.realised.metrics if money.empty else money
+        items.insert(0, _over_realisations("Over the realisations", shown, kind, 0))
     return items
 
 
-def summary(kind: str, design: Mapping[str, float], metrics: Mapping[str, float]) -> list[Item]:
+def run_sheet(
+    evaluator: "Evaluator", design: Mapping[str, Any], view: "View", realisation: int
+) -> list[Item]:
+    kind, view = evaluator.scenario.kind, averaged(evaluator, design, view, fresh=False)
     sizes = {path: size for path, size in design.items() if not path.startswith("schedule.")}
-    return [
-        listing(title, pd.Series(values).rename(lambda name: label(name, kind)).to_frame("value"))
-        for title, values in (("Design", sizes), ("Metrics", metrics))
-        if values
-    ]
+    metrics = (
+        _over_realisations("Metrics", view.realised.metrics, kind, realisation)
+        if view.realised
+        else _labelled("Metrics", pd.Series(view.metrics).to_frame("value"), kind)
+    )
+    chosen = [_labelled("Design", pd.Series(sizes).to_frame("value"), kind)] if sizes else []
+    return [*chosen, metrics, *evaluator.case.show(view)]

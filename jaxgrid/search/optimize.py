@@ -1,6 +1,5 @@
 """Run an optimiser on a study, and reduce what it finds to a front."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
@@ -11,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import batch, devices, plans
+from .. import advice, batch, devices, plans
 from ..algorithms import SINGLE_OBJECTIVE, Space
 from ..cache import kept
-from ..errors import InputError, InputWarning, within
+from ..errors import InputError, within
 from ..evaluator import Evaluator
 from ..folder import Sheets
 from ..program import Program
-from ..report.sheets import sheet
+from ..report.sheets import pick_sheet
 from ..results import Result
 from ..scenario.loading import validate
 from ..scenario.search import Search
@@ -182,8 +181,9 @@ def optimize(
         finished = not watch.interrupted()
 
     front = front_of(evaluator, goals, paths, last, notes)
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=3)
+    history = history_table(milestones, search.population, sign)
+    if finished and search.algorithm != "exact":
+        notes += advice.on_progress(evaluator, history, job.as_one is not None)
     tables = {}
     if metric := evaluator.case.schedule_by:
         tables = dict(evaluator.view(front.loc[front[metric].idxmin(), list(paths)]).tables)
@@ -197,12 +197,13 @@ def optimize(
         "variables": list(paths),
         "schedule_by": evaluator.case.schedule_by,
         "bounds": bounds,
-        "warnings": [*evaluator.warnings, *notes],
+        "warnings": [*evaluator.warnings, *advice.on_ranges(evaluator), *notes],
     }
-    history = history_table(milestones, search.population, sign)
-    return Result(front, history, record, tables, partial(_sheets, evaluator))
+    result = Result(front, history, record, tables, partial(_sheets, evaluator))
+    record["warnings"] += advice.on_picks(evaluator, search, result.picks)
+    return result
 
 
 def _sheets(evaluator: Evaluator, result: Result) -> Sheets:
     designs = result.picks[list(evaluator.variables)].to_dict("index")
-    return {name: sheet(evaluator, evaluator.view(design)) for name, design in designs.items()}
+    return {name: pick_sheet(evaluator, design) for name, design in designs.items()}

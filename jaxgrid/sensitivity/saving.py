@@ -17,6 +17,7 @@ def save(
     name: str,
     table: pd.DataFrame,
     steps: pd.DataFrame | None,
+    warnings: list[str],
     out: Path,
     force: bool,
 ) -> None:
@@ -45,6 +46,7 @@ def save(
             value + f" The rest is in {name}.csv." * (len(shown) > 200),
         )
     )
-    record, sheets = evaluator.record("sensitivity") | {"about": about}, {"sensitivity": items}
+    record = evaluator.record("sensitivity") | {"about": about, "warnings": warnings}
+    sheets = {"sensitivity": items}
     folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), force)
     output.write_figure(out / f"{name}.png", plot(table))

@@ -1,13 +1,12 @@
 """What a planner expects to see of a design."""
 
 import calendar
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from ...labels import label
-from ...report.charts import Chart, Item, Listing, by_day_and_hour, listing, plain, traces
+from ...labels import label, number
+from ...report.charts import Chart, Item, Listing, by_day_and_hour, listing, plain, spread, traces
 from ..interface import View
 from ..plant.charts import dispatch, flows_kw
 
@@ -19,12 +18,37 @@ _PARTS = {
     "salvage": "salvage",
 }
 _COMPARED = ["npc", "lcoe", "capex", "fuel_litres", "co2_kg", "unmet_kwh"]
+_SHORTFALLS = {
+    "unmet_share": "the load",
+    "water_shortage_share": "the water demand",
+    "mission_loss_share": "the missions",
+}
+_MOST_MATCHED = 0.01  # a design that leaves more of the load unmet is no stand-in for diesel
+_SAME_SHARE = 1e-4
 
 
-def _diesel_alone(numbers: Mapping[str, float], peak_kw: float, units: int) -> dict[str, float]:
+def _draws(view: View) -> pd.DataFrame:
+    """The metrics, a row for each realisation."""
+    return view.realised.metrics if view.realised else pd.DataFrame([view.metrics])
+
+
+def _rating_kw(view: View, unmet_share: float) -> float:
+    """The least power that leaves no more of the demand unmet."""
+    every = view.realised.series() if view.realised else [view.tables["series"]]
+    demands = (s["load_kw"] + s["shiftable_kw"] - s["mobile_kw"].clip(upper=0) for s in every)
+    stride = len(_draws(view)) // 256 + 1  # to bound the memory; each peak is kept
+    kw = np.sort(np.concatenate([np.sort(own.to_numpy(float))[::-stride] for own in demands]))[::-1]
+    above = np.cumsum(kw) - kw * np.arange(1, len(kw) + 1)
+    return float(np.interp(unmet_share * kw.sum(), above, kw))
+
+
+def _diesel_alone(view: View, units: int) -> View:
+    """As reliable as the design, so that no saving comes from serving less."""
+    share = _draws(view)["unmet_share"].mean()
+    rating_kw = _rating_kw(view, share if share <= _MOST_MATCHED else 0)
     sources = (f"{name}.count" for name in ("pv", "wind", "battery", "converter"))
-    none = {path: 0.0 for path in sources if path in numbers}
-    return none | {"diesel.count": units, "diesel.kw": peak_kw / units}
+    none = {path: 0.0 for path in sources if path in view.numbers}
+    return view.changed(none | {"diesel.count": units, "diesel.kw": rating_kw / units})
 
 
 def _payback(dearer_years: list[int], last_year: int) -> str:
@@ -37,13 +61,13 @@ def _payback(dearer_years: list[int], last_year: int) -> str:
     return f"It is ahead for good from year {dearer_years[-1] + 1}."
 
 
-def _money(view: View, alone: View | None) -> list[Item]:
+def _money(view: View) -> list[Item]:
     costs, flow = view.tables["costs"], view.tables["cash_flow"]
     costs = costs[costs.any(axis=1)]
     parts = [part for part in _PARTS if costs[part].any()]
     split, yearly = (traces("bar", table[parts].rename(columns=_PARTS)) for table in (costs, flow))
     years = plain(flow.index)
-    items: list[Item] = (
+    return (
         [
             Chart(
                 "costs",
@@ -66,33 +90,38 @@ def _money(view: View, alone: View | None) -> list[Item]:
         if parts
         else []
     )
-    if alone is None:
-        return [
-            *items,
-            Listing(
-                "Against diesel alone", note="Add a [diesel] table to compare; its size may be 0."
-            ),
-        ]
-    ours, theirs = (own.tables["cash_flow"]["present_to_date"] for own in (view, alone))
-    table = pd.DataFrame({"this design": view.metrics, "diesel alone": alone.metrics}).loc[
-        _COMPARED
-    ]
+
+
+def _against_diesel(view: View, units: int) -> list[Item]:
+    title = "Against diesel alone"
+    if "diesel.kw" not in view.numbers:
+        return [Listing(title, note="Add a [diesel] table to compare; its size may be 0.")]
+    alone = _diesel_alone(view, units)
+    ours, theirs = _draws(view), _draws(alone)
+    means = pd.DataFrame({"this design": ours.mean(), "diesel alone": theirs.mean()})
+    table = means.loc[_COMPARED].rename(lambda name: label(name, "sizing"))
+    fleet = f"Diesel alone is {units} x {number(alone.numbers['diesel.kw'], 3)} kW"
+    for name, need in _SHORTFALLS.items():
+        own, other = means.loc[name] if name in ours else (0, 0)
+        if own > other + _SAME_SHARE:
+            note = (
+                f"No saving is claimed: this design leaves {own:.2%} of {need} unserved, and "
+                f"diesel alone {other:.2%}. {fleet}."
+            )
+            return [listing(title, table, note)]
     table["saved"] = table["diesel alone"] - table["this design"]
-    payback = _payback(ours.index[ours > theirs * (1 + 1e-5)].tolist(), ours.index[-1])
-    fleet = f"{alone.numbers['diesel.count']:g} x {alone.numbers['diesel.kw']:,.0f} kW"
-    note = f"{payback} Diesel alone is {fleet}, which meets the peak load."
-    lines = traces("line", {"this design": ours, "diesel alone": theirs})
+    to_date = {"this design": view, "diesel alone": alone}
+    paid = pd.DataFrame({k: v.tables["cash_flow"]["present_to_date"] for k, v in to_date.items()})
+    dearer = paid.index[paid["this design"] > paid["diesel alone"] * (1 + 1e-5)]
+    note = f"{_payback(dearer.tolist(), paid.index[-1])} {fleet}, sized to serve no more load."
+    if view.realised:
+        table[["saved p5", "saved p95"]] = spread((theirs - ours)[_COMPARED]).to_numpy()[:, 1:]
+        cheaper = (ours["npc"] < theirs["npc"]).sum()
+        note += f" Figures are means; the design is cheaper in {cheaper:,} of {len(ours):,} draws."
+    axis, lines = "present value (currency)", traces("line", paid)
     return [
-        *items,
-        listing("Against diesel alone", table.rename(lambda name: label(name, "sizing")), note),
-        Chart(
-            "savings",
-            "Discounted cost to date",
-            "year",
-            "present value (currency)",
-            years,
-            traces=lines,
-        ),
+        listing(title, table, note),
+        Chart("savings", "Discounted cost to date", "year", axis, plain(paid.index), traces=lines),
     ]
 
 
@@ -124,18 +153,13 @@ def _worst_week(series: pd.DataFrame, steps: int) -> tuple[int, str]:
 
 
 def show(step_hours: float, diesels: int, view: View) -> list[Item]:
-    series, numbers = view.tables["series"], view.numbers
-    alone = None
-    if "diesel.kw" in numbers:
-        peak_kw = float(
-            (series["load_kw"] + series["shiftable_kw"] - series["mobile_kw"].clip(upper=0)).max()
-        )
-        alone = view.changed(_diesel_alone(numbers, peak_kw, diesels))
+    series = view.tables["series"]
     week, year = round(168 / step_hours), round(8784 / step_hours)
     first, reason = _worst_week(series, week)
     title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
     items = [
-        *_money(view, alone),
+        *_money(view),
+        *_against_diesel(view, diesels),
         _monthly(series, step_hours),
         dispatch("worst_week", title, series[first : first + week]),
     ]
