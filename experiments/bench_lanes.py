@@ -1,4 +1,4 @@
-"""Ouessant's rate, where the lanes hold one design's realisations or run in a user's own `jit`."""
+"""Ouessant's rate, with realisations on the lanes, a repeating record, or a user's own `jit`."""
 
 from functools import partial
 
@@ -24,6 +24,11 @@ def main() -> None:
         runners[f"1 design x {LANES:,} draws, weather {weather}"] = partial(
             own.evaluate, designs[:1], METRICS
         )
+    battery = {key: value for key, value in scenario["battery"].items() if key != "soc_initial"}
+    repeating = jg.load(scenario | {"battery": battery})
+    runners["the battery starts where the year ends"] = partial(
+        repeating.evaluate, designs, METRICS
+    )
     for name, function in (
         ("jit of the batched function", study.function(METRICS, batched=True)),
         ("jit of vmap of the plain function", jax.vmap(study.function(METRICS))),

@@ -80,7 +80,7 @@ class Program:
         if draw is not None:
             for (path, relative, allowed), value in zip(self.uncertain, draw.numbers, strict=True):
                 if relative:
-                    value *= numbers[path if path in numbers else leaders[path]]
+                    value *= numbers.get(path, numbers.get(leaders.get(path, ""), 1))
                 value = jnp.round(value) if allowed.whole else value
                 numbers.replaced[path] = jnp.clip(value, allowed.low, allowed.high)
                 numbers.varied += (path,) * (draw.numbers.ndim > 1)
@@ -89,6 +89,7 @@ class Program:
         for path, leader in leaders.items():
             if path not in numbers:
                 numbers.replaced[path] = numbers[leader]
+                numbers.following.add(path)
         return numbers, data
 
     @property

@@ -82,7 +82,8 @@ class Realisations:
             if path not in spans and any(path == drawn.path for drawn in self.uncertain):
                 spans[path] = spans[leader]
         for (path, relative, allowed), column in zip(self.uncertain, draws.numbers.T, strict=True):
-            drawn = np.outer(column, [spans[path].min, spans[path].max]) if relative else column
+            own = spans.get(path, Range(1, 1))
+            drawn = np.outer(column, [own.min, own.max]) if relative else column
             drawn = np.clip(drawn, allowed.low, allowed.high)
             spans[path] = Range(drawn.min(), drawn.max())
         with within("uncertainty.distributions: in some realisations"):

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from . import cache, devices, plans
 from .kernels.arithmetic import greater, lesser
-from .kernels.timeloop import Layout, accumulate, scan
+from .kernels.timeloop import Layout, accumulate, laps, scan
 
 _LANES = 256  # two blocks of a kernel
 _STEPS = 1100  # two blocks of a sum
@@ -44,6 +44,11 @@ def _probe(layout: Layout, tuned: bool, sizes: Any, inflow: Array, prices: Array
         cost = pumps * row[1] + jnp.floor(level * rate) + jnp.exp(-level * rate / capacity)
         return level, {"cost": cost, "missed": jnp.where(filled > level, filled - level, 0)}
 
+    def after(lap: Array, spent: Array, last: Array, sums: Any) -> tuple[Array, Array, Array]:
+        # Few lanes ask for a third lap, and only they count it.
+        wanted = jnp.where(capacity * rate > 20, 3.0, 2.0)
+        return spent + jnp.where(lap <= wanted, sums["cost"], 0), last, lap < wanted
+
     def case(first: Array) -> list[Array]:
         last, sums = (accumulate if tuned else _plain_sums)(step, first, (inflow, prices), layout)
         totals = [sums["cost"], sums["missed"]]
@@ -51,6 +56,9 @@ def _probe(layout: Layout, tuned: bool, sizes: Any, inflow: Array, prices: Array
             return totals
         rows = inflow[:8], prices[:8] * rate
         kept = (scan(step, last, rows, layout) if tuned else lax.scan(step, last, rows))[1]
+        if not layout.adjoint:
+            own = layout if tuned else layout.plain()
+            totals.append(laps(step, first, (inflow, prices), own, 9, first, after))
         return [*totals, kept["cost"]]
 
     return layout.map(case, jnp.stack(sizes)) if layout.side_by_side else case(capacity)

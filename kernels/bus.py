@@ -52,6 +52,8 @@ class Flows(NamedTuple):
     pv_kw: Array
     wind_kw: Array
     diesel_kw: Array
+    diesel_served_kw: Array  # of that, what goes to load, where it is counted before all else
+    diesel_stored_kw: Array  # and what the battery takes of the rest, at its terminals
     battery_kw: Array
     mobile_kw: Array
     unmet_kw: Array
@@ -167,12 +169,20 @@ class Bus:
         if self.works:
             surplus_kw -= needed_kw + optional_kw
             unmet_kw, shortage_kw = unmet_kw + lacking_kw, shortage_kw + lacking_kw
+        shiftable_kw = needed_kw + optional_kw + lacking_kw
+        served_kw = given.load_kw + shiftable_kw - mobile_kw - unmet_kw
+        diesel_served_kw = lesser(diesel_kw, served_kw)
+        left_kw = diesel_kw - diesel_served_kw
+        if self.link:
+            left_kw = lesser(left_kw, self.link.rating_kw) * self.link.efficiency
         return State(stored_kw, units, tank_m3, pooled_kw), Flows(
             load_kw=given.load_kw,
-            shiftable_kw=needed_kw + optional_kw + lacking_kw,
+            shiftable_kw=shiftable_kw,
             pv_kw=given.pv_kw,
             wind_kw=given.wind_kw,
             diesel_kw=diesel_kw,
+            diesel_served_kw=diesel_served_kw,
+            diesel_stored_kw=lesser(left_kw, greater(-battery_kw, 0)),
             battery_kw=battery_kw,
             mobile_kw=mobile_kw,
             unmet_kw=unmet_kw,

@@ -188,6 +188,27 @@ class Kernels(NamedTuple):
     def _rows(self, series: Cells) -> Cells:
         return [jax.ShapeDtypeStruct(column.shape[1:], column.dtype) for column in series]
 
+    def _summed(
+        self, step: _Traced, constants: _Table, state: Cells, rows: _Table, span: Any, keep: Any
+    ) -> tuple[Cells, Cells]:
+        """Inside a kernel: the last state and the sums, over a `span` of the rows."""
+        own, (start, stop) = constants.read(), span
+        zeros = [self.spread(np.zeros((), self.dtype))] * len(step.shapes[1][0])
+
+        def add_row(t: Array, carry: Any) -> Any:
+            state, (terms, kept) = step(own, carry[0], rows.read(t))
+            keep(kept, t)
+            return state, list(map(jnp.add, carry[1], terms))
+
+        def add_block(block: Array, carry: Any) -> Any:
+            state, sums, lost = carry
+            begin, end = _span(block, BLOCK_STEPS, stop)
+            state, added = lax.fori_loop(jnp.maximum(begin, start), end, add_row, (state, zeros))
+            return state, *compensated(sums, lost, added)
+
+        blocks = lax.div(start, np.int32(BLOCK_STEPS)), np.int32(-(-stop // BLOCK_STEPS))
+        return lax.fori_loop(*blocks, add_block, (state, zeros, zeros))[:2]
+
     def forward(self, step: Callable[..., Any], state: Cells, series: Cells) -> Any:
         """The last state, the sum of each term, and each kept cell at every step."""
         traced = _Traced(step, self, state, self._rows(series))
@@ -196,22 +217,8 @@ class Kernels(NamedTuple):
         def time_loop(
             constants: _Table, first: _Table, rows: _Table, last: _Table, history: _Table
         ) -> None:
-            own, zeros = constants.read(), [self.spread(np.zeros((), self.dtype))] * terms
-
-            def add_row(t: Array, carry: Any) -> Any:
-                state, (terms, kept) = traced(own, carry[0], rows.read(t))
-                history.write(kept, t)
-                return state, list(map(jnp.add, carry[1], terms))
-
-            def add_block(block: Array, carry: Any) -> Any:
-                state, sums, lost = carry
-                span = _span(block, BLOCK_STEPS, steps)
-                state, added = lax.fori_loop(*span, add_row, (state, zeros))
-                return state, *compensated(sums, lost, added)
-
-            state, sums, _ = _repeat(
-                -(-steps // BLOCK_STEPS), add_block, (first.read(), zeros, zeros)
-            )
+            span = np.int32(0), steps
+            state, sums = self._summed(traced, constants, first.read(), rows, span, history.write)
             last.write(state + sums)
 
         last, history = self._launch(
@@ -221,6 +228,41 @@ class Kernels(NamedTuple):
             rereads=False,
         )
         return last[: len(state)], (last[len(state) :], history)
+
+    def laps(
+        self,
+        step: Callable[..., Any],
+        state: Cells,
+        series: Cells,
+        lead_in: int,
+        memory: Cells,
+        after: Callable[..., Any],
+    ) -> Cells:
+        """`timeloop.laps`. Each block of threads goes round as often as its own lanes need."""
+        traced, steps = _Traced(step, self, state, self._rows(series)), len(series[0])
+        first_lap = np.array(not lead_in, self.dtype)
+        judge = _Traced(after, self, first_lap, memory, state, traced.shapes[1][0])
+
+        def time_loop(
+            constants: _Table, others: _Table, first: _Table, rows: _Table, last: _Table
+        ) -> None:
+            def one_lap(carry: Any) -> Any:
+                lap, memory, state, _ = carry
+                span = jnp.where(lap == 0, np.int32(steps - lead_in), np.int32(0)), steps
+                found = self._summed(traced, constants, state, rows, span, lambda *_: None)
+                memory, state, (going,) = judge(others.read(), lap, memory, *found)
+                return lap + 1, memory, state, going.astype(self.dtype).sum()
+
+            cells = first.read()
+            carry = first_lap, cells[: len(memory)], cells[len(memory) :], np.ones((), self.dtype)
+            last.write(lax.while_loop(lambda carry: carry[3] > 0, one_lap, carry)[1])
+
+        return self._launch(
+            time_loop,
+            [(0, traced.constants), (0, judge.constants), (0, memory + state), (1, series)],
+            [_Room((), len(memory))],
+            rereads=True,  # the sum over the lanes goes through shared memory
+        )[0]
 
     def backward(self, sweep: Sweep) -> tuple[Any, Cells]:
         """The last carry of `sweep.retreat`, and its slopes by the rows."""

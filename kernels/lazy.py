@@ -30,5 +30,14 @@ def expanded(series: Any) -> Any:
     return jax.tree.map(whole, series)
 
 
+def window(series: Any, start: int, stop: int) -> Any:
+    def cut(column: Any) -> Any:
+        if isinstance(column, Lazy):
+            return Lazy(stop - start, lambda t: column.at(t + start))
+        return column[start:stop]
+
+    return jax.tree.map(cut, series)
+
+
 def first_row(series: Any) -> Any:
     return jax.tree.map(lambda c: c.at(jnp.int32(0)) if isinstance(c, Lazy) else c[0], series)

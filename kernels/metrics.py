@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import ratio
+from .arithmetic import greater, lesser, ratio
+from .bus import State
 from .economics import Asset, Costs, Project, annuity_factor, present_costs
 from .system import HOURS_PER_YEAR, Record, System, yearly_totals
 from .timeloop import Layout
@@ -23,6 +24,7 @@ class Year:
     project: Project
     record: Record
     totals: Mapping[str, Array]
+    start: State | None = None
 
     @property
     def zero(self) -> Array:
@@ -100,6 +102,22 @@ def _diesel_share(year: Year) -> Array:
     return ratio(diesel_kwh, diesel_kwh + year.totals["renewable_kwh"] - year.totals["spilled_kwh"])
 
 
+def _renewable_share(year: Year) -> Array:
+    """Of the served load, what diesel carried neither at once nor through the battery."""
+    totals, battery, converter = year.totals, year.system.battery, year.system.converter
+    carried_kwh = totals["diesel_served_kwh"]
+    if battery and year.system.diesel:
+        output_kwh, input_kwh = (
+            (totals["throughput_kwh"] + sign * totals["battery_net_kwh"]) / 2 for sign in (1, -1)
+        )
+        # What goes in comes out again, less losses, unless it is still there at the end.
+        round_trip = battery.charge_efficiency * battery.discharge_efficiency
+        returned = lesser(ratio(output_kwh, input_kwh), round_trip)
+        returned *= converter.efficiency if converter else 1
+        carried_kwh += totals["diesel_stored_kwh"] * returned
+    return greater(1 - ratio(carried_kwh, year.served_kwh, 1.0), 0)  # but for rounding, it is
+
+
 def _demand_lack_share(year: Year) -> Array:
     """Song et al. 2019, eq. 17."""
     return (year.totals["unmet_hours"] / HOURS_PER_YEAR + year.mission_loss_share) / 2
@@ -128,7 +146,7 @@ METRICS: dict[str, Callable[[Year], Array]] = {
     "diesel_hours": _total("diesel_hours"),
     "diesel_starts": _total("diesel_starts"),
     "diesel_share": _diesel_share,
-    "renewable_share": lambda year: 1 - ratio(year.totals["diesel_kwh"], year.served_kwh, 1.0),
+    "renewable_share": _renewable_share,
     "served_kwh": lambda year: year.served_kwh,
     "unmet_kwh": _total("unmet_kwh"),
     "unmet_share": _share_of_load("unmet_kwh"),
@@ -160,4 +178,4 @@ def simulate_year(
     read: dict[str, Array] = defaultdict(lambda: jnp.zeros(shape, record.load_kw.dtype))
     rehearsal = Year(system, project, record, read)
     jax.eval_shape(lambda: [METRICS[name](rehearsal) for name in metrics])
-    return Year(system, project, record, yearly_totals(system, record, list(read), shape, layout))
+    return Year(system, project, record, *yearly_totals(system, record, list(read), shape, layout))

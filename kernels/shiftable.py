@@ -72,7 +72,7 @@ class Shiftable(RatedUnits):
     tank_count: Array
     tank_m3: Array
     reserve_m3: Array
-    fill_initial: Array
+    fill_initial: Array | float = 1.0
     tank_capex_per_m3: Array
     tank_om_per_m3_year: Array
     tank_life_years: Array

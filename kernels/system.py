@@ -13,17 +13,21 @@ from .bus import Bus, Flows, Given, Orders, State
 from .converter import Converter
 from .diesel import Diesel
 from .economics import RatedUnits
-from .lazy import Lazy
+from .lazy import Lazy, first_row, window
 from .mobile import Missions, Mobile
 from .pv import Sky, WeatherPV, pv_kw_per_kw
+from .repeating import Laps, Levels, Span, after_lap, sloped_as, without_slopes
 from .reserve import Reserve
 from .rules import RULES
 from .shiftable import Shiftable
-from .timeloop import Layout, accumulate, hoist, scan
+from .timeloop import Layout, accumulate, hoist, laps, scan
 from .wind import PowerCurve, WindFarm, cubic_power_kw, wind_power_kw
 
 HOURS_PER_YEAR = 8760
 _RAMP = 0.15  # of the peak load. A wider ramp is less noisy, and blurs more.
+# A long record is led in by its last sixteenth, which nearly always saves a second lap.
+_LEAD_IN, _LONG_STEPS = 16, 2048
+_SAME_LEVEL = 1e-5  # of the peak load over the whole record
 
 
 class Record(NamedTuple):
@@ -41,6 +45,7 @@ class Record(NamedTuple):
     orders: Orders | None = None
     # The steps of load, weather and water to run through, which may differ by lane. None: all.
     steps: Lazy | None = None
+    weights: Array | None = None  # of the steps in a yearly total, 1 on average. None: all alike.
 
     def taken(self) -> "Record":
         """With those series in the order of `steps`."""
@@ -84,6 +89,10 @@ class System:
     scales: Scales = field(default_factory=Scales)
     # "sun" or "wind", where the designs' numbers for it differ in their slopes alone.
     alike: Collection[str] = ()
+    # The stores, as fields of `State`, that start where the record ends; and where that is, if not
+    # at its last step.
+    repeating: Collection[str] = ()
+    repeats_after_steps: int | None = None
 
 
 # Yearly totals: what a step adds to each, per hour.
@@ -91,6 +100,9 @@ _RATES: dict[str, Callable[[Any], Array]] = {
     "load_kwh": lambda flows: flows.load_kw + flows.shiftable_kw - flows.mobile_kw,
     "renewable_kwh": lambda flows: flows.pv_kw + flows.wind_kw,
     "diesel_kwh": lambda flows: flows.diesel_kw,
+    "diesel_served_kwh": lambda flows: flows.diesel_served_kw,
+    "diesel_stored_kwh": lambda flows: flows.diesel_stored_kw,
+    "battery_net_kwh": lambda flows: flows.battery_kw,
     "diesel_hours": lambda flows: flows.diesel_units,
     "throughput_kwh": lambda flows: jnp.abs(flows.battery_kw),
     "unmet_kwh": lambda flows: flows.unmet_kw,
@@ -197,36 +209,94 @@ def _assemble(system: System, record: Record, shape: tuple[int, ...]) -> tuple[S
     return step, State(stored_kw, zero, tank_m3, pooled_kw), series
 
 
+def _spans(system: System, record: Record, cycle: Given) -> dict[str, Span]:
+    """For each part of the state that carries over from one repeat of `cycle` to the next."""
+    steps, hours, spans = len(cycle.load_kw), record.step_hours, {}
+    tolerance_kw = _SAME_LEVEL * steps * record.peak_load_kw
+    if battery := system.battery:
+        spans["stored_kw"] = Span(battery.stored_kw(battery.soc_max, hours), tolerance_kw)
+    if works := system.shiftable:  # a level moves by whole units' outputs
+        spans["tank_m3"] = Span(works.capacity_m3, works.m3_per_hour * hours)
+    if system.mobile:
+        online = first_row(window(cycle.missions, steps - 1, steps)).online
+        spans["pooled_kw"] = Span(online * system.mobile.pool(hours).pack_kw, tolerance_kw)
+    spans = {name: span for name, span in spans.items() if name in system.repeating}
+    if spans and system.diesel:
+        spans["diesel_units"] = Span(jnp.asarray(system.diesel.units, hours.dtype), 0.5)
+    return spans
+
+
 def yearly_totals(
     system: System, record: Record, names: Collection[str], shape: tuple[int, ...], layout: Layout
-) -> dict[str, Array]:
-    """The named totals of designs of the given shape. Only these are carried through the scan.
+) -> tuple[dict[str, Array], State]:
+    """The named totals of designs of the given shape, and the state that they start from.
 
-    Names are those of `_RATES` and `_EVENTS`, and `longest_outage_hours`.
+    Only these totals are carried through the scan. Names are those of `_RATES` and `_EVENTS`, and
+    `longest_outage_hours`.
     """
-    step, first, series = _assemble(system, record, shape)
+    step, first, given = _assemble(system, record, shape)
+    series, steps = (given, record.weights), len(given.load_kw)
+    cycle_steps = system.repeats_after_steps or steps
+    cycle = window(series, 0, cycle_steps)
+    spans = _spans(system, record, cycle[0])
 
     def tally(carry: tuple[State, Any], row: Any) -> tuple[tuple[State, Any], dict[str, Array]]:
-        state, flows = step(carry[0], row)
+        state, flows = step(carry[0], row[0])
         outage = carry[1]
         if outage:
             lasting = (outage[0] + 1) * flows.outage
             outage = (lasting, jnp.maximum(outage[1], lasting))
         terms = {name: _RATES[name](flows) for name in names if name in _RATES}
         terms |= {name: getattr(flows, name) for name in names if name in _EVENTS}
-        return (state, outage), terms
+        return (state, outage), {name: _scaled(term, row[1]) for name, term in terms.items()}
 
-    outage = (first.diesel_units,) * 2 if "longest_outage_hours" in names else ()
-    (_, outage_steps), sums = accumulate(tally, (first, outage), series, layout)
-    totals = {name: total * (HOURS_PER_YEAR / len(series.load_kw)) for name, total in sums.items()}
-    totals |= {name: totals[name] / record.step_hours for name in names if name in _EVENTS}
-    if outage_steps:
-        totals["longest_outage_hours"] = outage_steps[1] * record.step_hours
-    return totals
+    def begun(levels: Levels) -> tuple[State, Any]:
+        outage = (first.diesel_units,) * 2 if "longest_outage_hours" in names else ()
+        return first._replace(**levels), outage
+
+    def yearly(last: tuple[State, Any], sums: dict[str, Array]) -> tuple[Levels, dict[str, Array]]:
+        totals = {name: total * (HOURS_PER_YEAR / steps) for name, total in sums.items()}
+        totals |= {name: totals[name] / record.step_hours for name in names if name in _EVENTS}
+        if outage := last[1]:
+            totals["longest_outage_hours"] = outage[1] * record.step_hours
+        return {name: getattr(last[0], name) for name in spans}, totals
+
+    def run(series: Any, levels: Levels) -> tuple[Levels, dict[str, Array]]:
+        return yearly(*accumulate(tally, begun(levels), series, layout))
+
+    def settle() -> Laps:
+        repeats = jnp.maximum(jnp.round(HOURS_PER_YEAR / (cycle_steps * record.step_hours)), 1)
+
+        def after(lap: Array, known: Laps, *found: Any) -> tuple[Laps, Any, Array]:
+            known, going = after_lap(spans, repeats, lap, known, *yearly(*found))
+            return known, begun(known.start), going
+
+        zero, guess = first.diesel_units, {name: getattr(first, name) for name in spans}
+        if "pooled_kw" in guess:  # packs that are out can hold none of it
+            guess["pooled_kw"] = zero
+        lead_in = cycle_steps // _LEAD_IN * (cycle_steps > _LONG_STEPS)
+        known = Laps(guess, guess, dict.fromkeys(names, zero))
+        return laps(tally, begun(guess), cycle, layout, lead_in, known, after)
+
+    if not spans or not names:
+        return run(series, {})[1], first
+    _, levels, totals = without_slopes(settle)
+    if not layout.values_only:  # the levels move with the design, as the end of a pass does
+        levels = sloped_as(levels, run(cycle, levels)[0])
+    if cycle_steps < steps:
+        totals = run(series, levels)[1]
+    elif not layout.values_only:
+        model = run(series, levels)[1]
+        totals = sloped_as(totals, {name: jnp.broadcast_to(model[name], shape) for name in model})
+    return totals, first._replace(**levels)
 
 
 def trajectory(
-    system: System, record: Record, shape: tuple[int, ...], layout: Layout
+    system: System,
+    record: Record,
+    shape: tuple[int, ...],
+    layout: Layout,
+    start: State | None = None,
 ) -> dict[str, Array]:
     """Flows at every step and levels at each step's end, as [steps, *shape]."""
     step, first, series = _assemble(system, record, shape)
@@ -244,4 +314,4 @@ def trajectory(
             kept["mobile_packs_online"] = row.missions.online
         return state, {name: jnp.broadcast_to(value, shape) for name, value in kept.items()}
 
-    return scan(keep, first, series, layout)[1]
+    return scan(keep, start or first, series, layout)[1]

@@ -12,8 +12,8 @@ from jax import Array, lax
 from .adjoint import Step, fused_backward, with_adjoint
 from .fusion import as_one_function, fused
 from .gpu import Kernels
-from .lanes import flat
-from .lazy import expanded, first_row
+from .lanes import Cells, flat
+from .lazy import expanded, first_row, window
 from .sums import BLOCK_STEPS, compensated, in_blocks, parts
 
 Tree = TypeVar("Tree")
@@ -37,17 +37,34 @@ class Layout:
         return Layout(4 if self.kernel else 1, side_by_side=self.side_by_side, pairs=self.pairs)
 
     def for_slopes(self) -> "Layout":
-        return replace(self, adjoint=self.operations_per_pass > 0)
+        return replace(self, adjoint=bool(self.operations_per_pass or self.kernel))
+
+    @property
+    def values_only(self) -> bool:
+        """Whether it is known that no slope will be asked for."""
+        return bool(self.whole or self.kernel) and not self.adjoint
 
     def map(self, function: Callable[[Any], Tree], cases: Any) -> Tree:
         """`function` of each row of `cases`."""
         return jax.vmap(function)(cases) if self.side_by_side else lax.map(function, cases)
 
 
-def _in_kernel(step: Step, state: Any, series: Any, layout: Layout) -> Any:
+def _summing(step: Callable[[Tree, Any], tuple[Tree, Sums]]) -> Step:
+    def summing(state: Tree, row: Any) -> Any:
+        state, terms = step(state, row)
+        return state, (terms, ())
+
+    return summing
+
+
+def _kernels(state: Any, layout: Layout) -> Kernels:
     """The designs lie along the last axis of the state."""
     first = jax.tree.leaves(state)[0]
-    kernels = Kernels((1, *first.shape)[-1], first.dtype, layout.kernel == "interpreted")
+    return Kernels((1, *first.shape)[-1], first.dtype, layout.kernel == "interpreted")
+
+
+def _in_kernel(step: Step, state: Any, series: Any, layout: Layout) -> Any:
+    kernels = _kernels(state, layout)
     loop = flat(step, state, series, kernels.lanes)
     return loop.rebuilt(with_adjoint(kernels.forward, kernels.backward, *loop[:3]))
 
@@ -110,11 +127,7 @@ def accumulate(
     Sums run in blocks, which are added with Kahan's compensation, so float32 stays accurate over
     millions of steps. A backward pass keeps one block's steps in memory.
     """
-
-    def summing(state: Tree, row: Any) -> Any:
-        state, terms = step(state, row)
-        return state, (terms, ())
-
+    summing = _summing(step)
     if layout.adjoint or not layout.operations_per_pass:  # a fused step fetches its own rows
         series = expanded(series)
     if layout.kernel:
@@ -126,6 +139,43 @@ def accumulate(
     else:
         state, (sums, _) = _blocked(summing, state, series, layout)
     return state, sums
+
+
+def laps(
+    step: Callable[[Tree, Any], tuple[Tree, Sums]],
+    state: Tree,
+    series: Any,
+    layout: Layout,
+    lead_in: int,
+    memory: Any,
+    after: Callable[[Array, Any, Tree, Sums], tuple[Any, Tree, Array]],
+) -> Any:
+    """`accumulate` again and again, while any lane asks for it. It has no slopes.
+
+    after(lap, memory, last state, sums) -> (memory, next state, whether to go on). Lap 0 has only
+    the last `lead_in` steps, and is left out if that is 0. Every leaf has the designs' shape.
+    """
+    first, steps = jax.tree.leaves(state)[0], len(jax.tree.leaves(series)[0])
+    if layout.kernel:
+        kernels = _kernels(state, layout)
+        loop = flat(_summing(step), state, expanded(series), kernels.lanes)
+        cells, structure = jax.tree.flatten(memory)
+        given = jax.tree.structure((memory, *jax.eval_shape(step, state, first_row(series))))
+
+        def on_cells(lap: Array, memory: Cells, last: Cells, sums: Cells) -> Any:
+            found = after(lap, *jax.tree.unflatten(given, memory + last + sums))
+            return tuple(map(jax.tree.leaves, found))
+
+        return jax.tree.unflatten(structure, kernels.laps(*loop[:3], lead_in, cells, on_cells))
+
+    def run(series: Any, carry: Any) -> Any:
+        lap, memory, state, _ = carry
+        return lap + 1, *after(lap, memory, *accumulate(step, state, series, layout))
+
+    carry = jnp.array(not lead_in, first.dtype), memory, state, jnp.ones(first.shape, bool)
+    if lead_in:
+        carry = run(window(series, steps - lead_in, steps), carry)
+    return lax.while_loop(lambda carry: carry[3].any(), partial(run, series), carry)[1]
 
 
 def _blocked(step: Step, state: Any, series: Any, layout: Layout) -> Any:

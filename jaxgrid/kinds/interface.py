@@ -35,6 +35,10 @@ class Numbers(Mapping[str, Array]):
             for row, path in enumerate(paths)
         }
         self.replaced: dict[str, Array] = {}
+        self.following: set[str] = set()  # of those, the ones that only stand in for another
+
+    def given(self, path: str) -> bool:
+        return path in self and path not in self.following
 
     @staticmethod
     def of(values: Mapping[str, Any]) -> "Numbers":

@@ -30,6 +30,8 @@ class Table(BaseModel):
 
     # A number that is left out follows another, also when that one varies.
     follows: ClassVar[Mapping[str, str]] = {}
+    # Numbers that a design may set, though they are left out and follow none.
+    optional: ClassVar[tuple[str, ...]] = ()
     # Pairs of numbers of which the first may never exceed the second. "a x b" is a product.
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
 
@@ -75,7 +77,8 @@ class Table(BaseModel):
             for prefix, table in self.walk()
             for key, value in table.entries().items()
             for note in type(table).model_fields[key].metadata
-            if isinstance(note, Allowed) and (value is not None or key in table.follows)
+            if isinstance(note, Allowed)
+            and (value is not None or key in (*table.follows, *table.optional))
         }
 
     def numbers(self) -> dict[str, float | Range]:

@@ -25,7 +25,7 @@ def outpost(rule, flexible_water, flexible_packs, rounding, minutes):
     }  # fmt: skip
     scenario["mobile"] = {
         "count": 6, "kwh": 11.0, "charge_kw_per_kwh": 0.3, "discharge_kw_per_kwh": 0.4,
-        "flexible": flexible_packs, "missions": MISSIONS,
+        "flexible": flexible_packs, "soc_initial": 1, "missions": MISSIONS,
     }  # fmt: skip
     return scenario
 
@@ -76,7 +76,7 @@ def test_equals_a_loop_that_follows_each_pack_and_balances(case):
 
 def test_missions_reach_their_long_run_figures():
     times = pd.date_range("2001", periods=8760, freq="h")
-    rota = Rota(Mobile(count=1, kwh=1).missions, 100, times, 60)
+    rota = Rota(Mobile(count=100, kwh=1), times, 60)
     online, gained, _ = rota.draw(np.random.default_rng(0), 20)
     shares = online[:, 1:].reshape(20, 365, 3).mean(axis=(0, 1)) / 100
     np.testing.assert_allclose(shares, [0.55, 0.5, 0.9], atol=0.003)

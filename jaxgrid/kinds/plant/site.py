@@ -61,9 +61,7 @@ class Site:
                 self.wind(wind) if wind else None,
                 self.power_curve(wind) if wind else None,
                 self.timeline.lay("shiftable.demand") if shiftable else None,
-                None,
-                None,
-                None,
+                *[None] * 4,
             )
         )
         self._show_scaled()

@@ -197,13 +197,14 @@ class Shiftable(RatedUnits):
     tank_count: Count = 1
     tank_m3: Amount
     reserve_m3: Amount = 0.0
-    fill_initial: Share = 1.0
+    fill_initial: Share = None
     flexible: bool = True
     rounding: Literal["down", "up"] = "down"
     tank_capex_per_m3: Amount = 0.0
     tank_om_per_m3_year: Amount = 0.0
     tank_life_years: Positive = 25.0
 
+    optional: ClassVar = ("fill_initial",)
     ordered: ClassVar = (("reserve_m3", "tank_count x tank_m3"),)
 
 

@@ -13,9 +13,11 @@ from ...scenario.numbers import highest
 from ..interface import Case
 from ..plant.site import Site, series_table, warn_of_missing
 from ..plant.wiring import Wiring
+from .advice import free_fillings
 from .charts import show
+from .dates import Weighing, weighing
 from .draws import Data, Days, Rota, drawer
-from .model import SizingModel
+from .model import FIRST_LEVELS, SizingModel
 from .schema import Sizing
 
 _PRICES = (
@@ -31,11 +33,10 @@ _PRICES = (
 def build(scenario: Sizing, files: Files) -> Case:
     site = Site(scenario, files, all_years=scenario.uncertainty.weather != "fixed")
     data, times = Data(site.record), site.load.times
-    if site.load.hours < 0.9 * 8760:
-        files.warn(
-            f"load.power covers only {site.load.hours / 24:.3g} days; "
-            "yearly figures are scaled up from them"
-        )
+    weights, whole_steps = Weighing()
+    if scenario.uncertainty.weather == "fixed":
+        weights, whole_steps = weighing(site.load, files)
+    data = data._replace(record=data.record._replace(weights=weights))
     warn_of_missing(_PRICES, scenario, files)
 
     # Song et al. search on one realisation of missions, which a year averages well.
@@ -48,17 +49,19 @@ def build(scenario: Sizing, files: Files) -> Case:
         realisations = len(days.starts) if scenario.uncertainty.weather == "years" else None
     if mobile := scenario.mobile:
         with within("mobile.missions"):
-            rota = Rota(mobile.missions, mobile.count, times, site.load.step_minutes)
+            rota = Rota(mobile, times, site.load.step_minutes)
         data = data._replace(latest=rota.latest)
 
     diesels = max(int(highest(scenario.diesel.count)), 1) if scenario.diesel else 1
     wiring = Wiring.of(scenario, (mobile.count, mobile.flexible) if mobile else None)
+    started = scenario.numbers().keys() & set(FIRST_LEVELS.values())
     return Case(
-        SizingModel(wiring, scenario.project.salvage),
+        SizingModel(wiring, scenario.project.salvage, whole_steps),
         data,
         site.timeline,
         partial(_tables, times),
         partial(show, site.load.step_minutes / 60, diesels),
+        advise=partial(free_fillings, site.load.step_minutes / 60) if started else None,
         draw=drawer(days, rota),
         realisations=realisations,
         step_slopes=lambda slopes: site.step_slopes(slopes.record),

@@ -1,5 +1,6 @@
 """What is random in a sizing study: the packs' missions, and which days make up the year."""
 
+import copy
 from itertools import starmap
 from typing import Any, NamedTuple
 
@@ -15,7 +16,8 @@ from ...kernels.mobile import Missions
 from ...kernels.system import Record
 from ...readers.series import Series
 from ..interface import Streams
-from .schema import Change, SiteUncertainty
+from .dates import anniversaries
+from .schema import Mobile, SiteUncertainty
 
 _MOST_CHANGES = 50_000_000
 
@@ -65,12 +67,8 @@ class Days:
         self.table, self.steps_a_day = table, round(1440 / load.step_minutes)
         if not np.isclose(self.steps_a_day * load.step_minutes, 1440):
             raise InputError(f"a day is no whole number of {load.step_minutes:g}-minute steps")
-        self.total, first = len(load.values) // self.steps_a_day, load.times[0]
-        # Without stamps, and where 29 February is cut off at the end, years are 365 days apart.
-        self.starts = np.arange(self.total // 365) * 365
-        if load.dated and self.total % 365:
-            days = [(first + pd.DateOffset(years=n) - first).days for n in range(len(self.starts))]
-            self.starts = np.array([day for day in days if day + 365 <= self.total], int)
+        self.total, starts = len(load.values) // self.steps_a_day, anniversaries(load)
+        self.starts = starts[starts + 365 <= self.total]
         needed = 2 if table.weather == "years" else 1
         if len(self.starts) < needed:
             raise InputError(
@@ -91,12 +89,14 @@ class Days:
 
 
 class Rota:
-    """When packs change, and each pack's Markov chain. All start online."""
+    """When packs change, and each pack's Markov chain.
 
-    def __init__(
-        self, changes: list[Change], packs: int, times: pd.DatetimeIndex, step: float
-    ) -> None:
-        self.changes, self.packs = changes, packs
+    With a first charge given, all start online. Otherwise they start as the record leaves them.
+    """
+
+    def __init__(self, mobile: Mobile, times: pd.DatetimeIndex, step: float) -> None:
+        self.changes = changes = mobile.missions
+        self.packs, self.repeating = mobile.count, mobile.soc_initial is None
         first = (times[0] - times[0].normalize()) / pd.Timedelta(minutes=1)
         clock = np.array([change.minute for change in changes])
         self.period_hours = np.diff(clock, append=clock[0] + 1440) / 60
@@ -116,8 +116,15 @@ class Rota:
                 f"limit of {_MOST_CHANGES:,} in all; lower uncertainty.realisations"
             )
         periods_out = np.zeros((count, self.packs), int)
-        found = np.zeros((3, count, len(self.order) + 1))
-        found[0, :, 0] = self.packs
+        if self.repeating:
+            periods_out = self._follow(copy.deepcopy(random), periods_out)[1]
+        return self._follow(random, periods_out)[0]
+
+    def _follow(
+        self, random: np.random.Generator, periods_out: np.ndarray
+    ) -> tuple[Missions, np.ndarray]:
+        found = np.zeros((3, len(periods_out), len(self.order) + 1))
+        found[0, :, 0] = (periods_out == 0).sum(axis=1)
         for place, which in enumerate(self.order, 1):
             change, luck = self.changes[which], random.random(periods_out.shape)
             back = (periods_out > 0) & (luck < change.return_probability)
@@ -128,7 +135,7 @@ class Rota:
             found[0, :, place] = (periods_out == 0).sum(axis=1)
             found[1, :, place] = (charge * back).sum(axis=1) - leavers
             found[2, :, place] = self.period_hours[which] / np.maximum(leavers, 1)
-        return Missions._make(found)
+        return Missions._make(found), periods_out
 
 
 def drawer(days: Days | None, rota: Rota | None) -> Any:

@@ -1,6 +1,6 @@
 """A sizing study's pure functions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -15,11 +15,19 @@ from ..plant.wiring import Wiring
 from .draws import Data
 from .schema import MOST_YEARS
 
+# A store that isn't given one starts where the record ends.
+FIRST_LEVELS = {
+    "stored_kw": "battery.soc_initial",
+    "tank_m3": "shiftable.fill_initial",
+    "pooled_kw": "mobile.soc_initial",
+}
+
 
 @dataclass(frozen=True)
 class SizingModel:
     wiring: Wiring
     salvage: str
+    whole_steps: int | None = None  # of the record's whole years, where part of another follows
 
     neutral: ClassVar = Wiring.neutral
 
@@ -37,7 +45,11 @@ class SizingModel:
         layout: Layout,
     ) -> Year:
         project = Project(**table_of(numbers, "project"), salvage=self.salvage)
-        system = self.wiring.system(numbers, record)
+        system = replace(
+            self.wiring.system(numbers, record),
+            repeating=[name for name, path in FIRST_LEVELS.items() if not numbers.given(path)],
+            repeats_after_steps=self.whole_steps,
+        )
         return simulate_year(system, project, record, names, shape, layout)
 
     def metrics(
@@ -62,4 +74,5 @@ class SizingModel:
         )
         paid, to_date = cash_flow(stacked, year.project, years)
         cash = jnp.stack([*paid, to_date]).sum(axis=1), year.project.years
-        return metrics, (trajectory(year.system, data.record, (), layout), year.costs, cash)
+        flows = trajectory(year.system, data.record, (), layout, year.start)
+        return metrics, (flows, year.costs, cash)

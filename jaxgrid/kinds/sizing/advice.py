@@ -1,0 +1,32 @@
+"""What is doubtful in one design's year."""
+
+from ..interface import View
+
+_MATTERS = 1e-3  # of the record's demand: the usual limit on unmet load
+
+
+def free_fillings(step_hours: float, view: View) -> list[str]:
+    """Stores that are given a first level, and end the record well below it."""
+    numbers, series = view.numbers, view.tables["series"]
+    last, found = series.iloc[-1], []
+
+    def note(path: str, lost: float, unit: str, *demands: str) -> None:
+        demand = series[list(demands)].to_numpy(float).sum() * step_hours
+        if lost > _MATTERS * demand > 0:
+            found.append(
+                f"{path} = {numbers[path]:g}, but the record ends {lost:,.4g} {unit} lower "
+                f"({lost / demand:.1%} of its demand), which every repeat of it gets for nothing; "
+                f"leave {path} out to start where the record ends"
+            )
+
+    if (path := "battery.soc_initial") in numbers:
+        kwh = numbers["battery.count"] * numbers["battery.kwh"]
+        note(path, (numbers[path] - last["battery_soc"]) * kwh, "kWh", "load_kw", "shiftable_kw")
+    if (path := "shiftable.fill_initial") in numbers:
+        m3 = numbers["shiftable.tank_count"] * numbers["shiftable.tank_m3"]
+        note(path, numbers[path] * m3 - last["water_level_m3"], "m3", "water_demand_m3_h")
+    if (path := "mobile.soc_initial") in numbers:
+        usable_kwh = (numbers[path] - numbers["mobile.soc_min"]) * numbers["mobile.kwh"]
+        lost_kwh = last["mobile_packs_online"] * usable_kwh - last["mobile_kwh"]
+        note(path, lost_kwh, "kWh", "load_kw", "shiftable_kw")
+    return found
