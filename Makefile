@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint cards
 
 demo: $(VENV)/.has-jaxgrid
 	$(BIN)/jaxgrid optimize sand-point --out demo-run --force
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# Compiles for an H100 and an A100, which need not be there, and holds the launch counts.
+cards: $(VENV)/.has-test $(VENV)/.has-cuda
+	JAX_PLATFORMS=cpu $(BIN)/python -m pytest -q -n 2 -m cards tests/test_cards.py
 
 # mypy can't follow the package mapping in pyproject.toml, so it reads an installed tree.
 lint: $(VENV)/.has-lint
@@ -26,6 +30,6 @@ $(VENV)/.has-jaxgrid: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/.has-test $(VENV)/.has-lint: $(VENV)/.has-%: pyproject.toml | $(BIN)/python
+$(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-cuda: $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
 	touch $@ $(VENV)/.has-jaxgrid
