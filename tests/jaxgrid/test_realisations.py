@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,6 +96,7 @@ def test_a_front_is_judged_on_fresh_draws():
 
 
 def test_realisations_on_the_lanes_equal_those_in_turn():
+    jax.config.update("jax_disable_most_optimizations", False)  # these are whole years
     normal = {"distribution": "normal", "mean": 1, "sd": 0.1, "relative": True}
     drawn = dict.fromkeys(["load.scale", "wind.hub_height_m", "diesel.fuel_price"], normal)
     uncertainty = {"realisations": 21, "weather": "blocks", "distributions": drawn}

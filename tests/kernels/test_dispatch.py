@@ -87,7 +87,7 @@ def test_rounding_residue_starts_no_diesel_and_is_no_outage():
     # The battery holds exactly the first half of the load; three units exactly carry the rest.
     scenario = {
         "load": {"power": np.full(24, 0.3)},
-        "battery": {"kwh": 4, "discharge_efficiency": 0.9},
+        "battery": {"kwh": 4, "discharge_efficiency": 0.9, "soc_initial": 1},
         "diesel": {"count": 5, "kw": 0.1},
     }
     metrics = jg.load(scenario).simulate().metrics
