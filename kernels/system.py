@@ -28,7 +28,6 @@ _RAMP = 0.15  # of the peak load. A wider ramp is less noisy, and blurs more.
 # A long record is led in by its last sixteenth, which nearly always saves a second lap.
 _LEAD_IN, _LONG_STEPS = 16, 2048
 _SAME_LEVEL = 1e-5  # of the peak load over the whole record
-_SAME_WATER = 1e-4  # of what the units can make in it
 
 
 class Record(NamedTuple):
@@ -216,9 +215,8 @@ def _spans(system: System, record: Record, cycle: Given) -> dict[str, Span]:
     tolerance_kw = _SAME_LEVEL * steps * record.peak_load_kw
     if battery := system.battery:
         spans["stored_kw"] = Span(battery.stored_kw(battery.soc_max, hours), tolerance_kw)
-    if works := system.shiftable:  # a level moves by whole units' outputs, and so never repeats
-        outputs = jnp.maximum(_SAME_WATER * steps * works.count, 1)
-        spans["tank_m3"] = Span(works.capacity_m3, outputs * works.m3_per_hour * hours)
+    if works := system.shiftable:  # a level moves by whole units' outputs
+        spans["tank_m3"] = Span(works.capacity_m3, works.m3_per_hour * hours)
     if system.mobile:
         online = first_row(window(cycle.missions, steps - 1, steps)).online
         spans["pooled_kw"] = Span(online * system.mobile.pool(hours).pack_kw, tolerance_kw)
