@@ -196,3 +196,15 @@ def test_series_are_shown_as_they_are_simulated():
     assert shown["load.power"]["peak"] == 15 and "0.5 (load.scale)" in run._page()
     assert shown["pv.profile"]["mean"] == pytest.approx(0.4)
     assert "before wind.resource_scale, from 1 to 2" in shown["wind.speed"]["read_as"]
+
+
+def test_a_metric_that_overflows_into_nan_is_refused():
+    pv = {"kw": 1e12, "count": 1e6, "profile": [0] * 24, "capex_per_kw": 1e12, "life_years": 7}
+    project = {"years": 100, "discount_rate": -0.2}
+    study = jg.load({"load": {"power": [1] * 24}, "pv": pv, "project": project})
+    with pytest.raises(jg.InputError, match=r"npc.* is not a number"):
+        study.simulate()
+    found = np.array([[1, np.nan]], "f4")  # whether a sum overflows depends on the compiled code
+    study._evaluator.run = lambda *_: found
+    with pytest.raises(jg.InputError, match=r"npc can't be computed at pv\.kw = 7"):
+        study.evaluate({"pv.kw": [5, 7]}, ["npc"])
