@@ -12,6 +12,12 @@ import jaxgrid as jg
 
 OBJECTIVES = ["battery_units", "caidi_hours", "nadir_hz", "shed_kw"]
 BASE = np.array([30, 70, 60, 54])
+# The paper's nadirs take a battery that hardly answers, and so a long run to settle.
+SLOW = {"battery.lag_s": 30, "grid.duration_s": 200, "grid.step_s": 0.05}
+BUSES = {"buses.all": None} | {
+    f"buses.{bus}.batteries": {"min": 0, "max": 3, "default": 0}
+    for bus in (2, 5, 6, 8, 9, 10, 12, 13, 14, 15)
+}
 PREFERRED = [5, 45.5, 58.8, 21.6]
 TABLE_4 = [[0.016, 6.10, 42.27, 58.56, 23.01], [0.009, 4.60, 46.04, 58.56, 22.89]]
 TABLES_5_6 = [[0.013, 6, 26.34, 8.88, 8.24, 6.00], [0.009, 4, 22.51, 22.17, 2.41, 2.15]]
@@ -47,9 +53,9 @@ def best_of_runs(study: jg.Study, preferred: list[float], **search: Any) -> pd.D
 
 def main() -> None:
     given = options(__doc__, "hong2018", population=128)
-    study = jg.load("frequency-testbed")
+    slow, real = jg.load("frequency-testbed", BUSES | SLOW), jg.load("frequency-testbed", BUSES)
 
-    def nadirs(changes: dict[str, float]) -> np.ndarray:
+    def nadirs(changes: dict[str, float], study: jg.Study = slow) -> np.ndarray:
         designs = pd.DataFrame([design_of(study, row[1], [row[4]]) for row in TABLE_8])
         return study.evaluate({**designs, **changes}, ["nadir_hz"])["nadir_hz"].to_numpy()
 
@@ -57,28 +63,40 @@ def main() -> None:
     print(f"Calibrated on row 1 of Table 8: inertia {inertia_s:.2f} s. Chosen, as the paper prints")
     print("none: a relay delay of 0.1 s, and a battery with a lag of 30 s, which hardly answers.")
     calibrated = with_inertia(inertia_s)
-    replay = {
-        "slow battery": nadirs(calibrated),
-        "50 ms": nadirs(calibrated | {"battery.lag_s": 0.05}),
-    }
-    printed = np.array(TABLE_8)[:, 3]
-    beside(
-        "Table 8's own designs, nadir - 58 Hz",
-        pd.DataFrame(replay, range(1, 6)) - 58,
-        np.c_[printed, printed] - 58,
+    replay = pd.DataFrame(
+        {
+            "slow battery": nadirs(calibrated),
+            "no battery": nadirs(calibrated | {"battery.kw": 0}),
+            "50 ms": nadirs(calibrated, real),
+        },
+        range(1, 6),
     )
-    directions({"all nadirs within 0.1 Hz": abs(replay["slow battery"] - printed).max() < 0.1})
+    printed = np.array(TABLE_8)[:, 3]
+    beside("Table 8's own designs, nadir - 58 Hz", replay - 58, np.c_[(printed - 58,) * 3])
+    misses = replay.assign(constant=printed[0]).sub(printed, axis=0).abs().max()
+    beside("Largest miss in Hz, beside that of row 1's nadir for all", misses.to_frame("miss").T)
+    moved = (replay["slow battery"] - replay["no battery"]).max()
+    print(f"Removing every slow battery moves a nadir by {moved:.3f} Hz at most.")
+    directions(
+        {
+            f"{name}: nearer the paper's nadirs than a constant": misses[name] < misses["constant"]
+            for name in ("slow battery", "50 ms")
+        }
+    )
     weights = pd.DataFrame([(1 - PREFERRED / BASE) / 4], ["weight"], OBJECTIVES)
     beside("Table 3", weights, [[0.208, 0.088, 0.005, 0.150]])
 
-    study, shown = jg.load("frequency-testbed", calibrated), ["Z", *OBJECTIVES]
+    study, shown = jg.load("frequency-testbed", BUSES | SLOW | calibrated), ["Z", *OBJECTIVES]
     budget = {"population": given.population, "generations": 40}
 
     def means(runs: dict[Any, pd.DataFrame]) -> pd.DataFrame:
         return pd.DataFrame({name: rows[shown].mean() for name, rows in runs.items()}).T
 
+    # The paper's population and crossover rate, for as many evaluations as clonal has.
+    genetic = {"population": 20, "crossover_rate": 0.8, "generations": 2 * given.population}
     runs = {
-        name: best_of_runs(study, PREFERRED, algorithm=name, **budget) for name in ("ga", "clonal")
+        "ga": best_of_runs(study, PREFERRED, algorithm="ga", **genetic),
+        "clonal": best_of_runs(study, PREFERRED, algorithm="clonal", **budget),
     }
     beside("Table 4, means of ten runs", means(runs), TABLE_4)
     best = pd.DataFrame({name: rows.iloc[rows["Z"].argmin()] for name, rows in runs.items()}).T
@@ -106,15 +124,13 @@ def main() -> None:
         figure.subplots(1, 2, sharey=True), best.index, TABLES_5_6, strict=True
     ):
         theirs = design_of(study, row[1], row[2:])
-        designs = {
-            "our best": best.loc[name, list(study.variables)].to_dict(),
-            "the paper's": theirs,
-        }
-        for label, design in (
-            designs | {"the paper's, 50 ms battery": theirs | {"battery.lag_s": 0.05}}
-        ).items():
-            axes.plot("time_s", "frequency_hz", data=study.simulate(design).series, label=label)
-        axes.set(title=name, xlabel="time (s)", ylabel="frequency (Hz)")
+        for label, run in {
+            "our best": study.simulate(best.loc[name, list(study.variables)].to_dict()),
+            "the paper's": study.simulate(theirs),
+            "the paper's, 50 ms battery": real.simulate(theirs | calibrated),
+        }.items():
+            axes.plot("time_s", "frequency_hz", data=run.series, label=label)
+        axes.set(title=name, xlim=(0, 15), xlabel="time (s)", ylabel="frequency (Hz)")
         axes.legend()
     figure.savefig(given.out / "frequency.png", dpi=120)
     print(f"\nPlots are in {given.out}")

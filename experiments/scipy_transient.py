@@ -6,16 +6,35 @@ all but their output, and takes usual values for what its arguments don't give.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 
+class Outcome(NamedTuple):
+    nadir_hz: float
+    stages_tripped: int
+    shed_kw: float
+    final_hz: float
+    collapsed: bool
+
+
 def transient(
-    batteries: float, shed_kw: Sequence[float], inertia_s: float, lag_s: float, tolerance: float
-) -> tuple[float, int]:
-    """The nadir in Hz and the stages tripped, when the test bed loses its 65 kW turbine."""
-    references, cells = (40 / 65, 45 / 65), 3000 / (3.366 * 2.3)
+    batteries: float,
+    shed_kw: Sequence[float],
+    duration_s: float,
+    tolerance: float = 1e-8,
+    method: str = "LSODA",
+    *,
+    lag_s: float = 0.05,
+    kwh: float = 3,
+    valve_max: float = 1,
+    exhaust_s: float = 3,
+    delay_s: float = 0.1,
+) -> Outcome:
+    """The test bed, with its eight stages, after it loses its 65 kW turbine."""
+    references, cells = (40 / 65, 45 / 65), 1000 * kwh / (3.366 * 2.3)
 
     def rates(time: float, y: np.ndarray, shed: float) -> list[float]:
         speed, current, filtered, drawn, *machines = y.tolist()
@@ -23,19 +42,23 @@ def transient(
         for n, reference in enumerate(references):
             valve, engine, exhaust = machines[3 * n : 3 * n + 3]
             opening = (min(reference - speed / 0.05, 1 + 2 * (1 - exhaust)) - valve) / 0.4
-            stuck = (valve >= 1 and opening > 0) or (valve <= 0 and opening < 0)
-            found += [0 if stuck else opening, (valve - engine) / 0.1, (engine - exhaust) / 3]
+            # The valve meets its stops within a millisecond, as a jump would stall a stiff solver.
+            opening = min(max(opening, -1e3 * valve), 1e3 * (valve_max - valve))
+            found += [opening, (valve - engine) / 0.1, (engine - exhaust) / exhaust_s]
             power += 65 * engine
+        empty, drawn = drawn >= 0.99 * 2.3, min(drawn, 0.99 * 2.3)
         volts = 3.366 - 0.01 * current + 0.26422 * math.exp(-26.5487 * drawn)
         volts -= (
             0.0076
             * 2.3
             * (drawn / (2.3 - drawn) + filtered / (2.3 - drawn if filtered >= 0 else drawn + 0.23))
         )
+        volts = max(volts, 0.3366)
         watts, most = -speed / 0.02 * 3000 / cells, 3000 / cells / 3.366
-        wanted = min(max((watts / 0.97 if watts > 0 else watts * 0.97) / volts, -most), most)
+        wanted = (watts / 0.97 if watts > 0 else watts * 0.97) / volts
+        wanted = min(max(wanted, -most), 0 if empty else most)
         power += batteries * cells * volts * current / 1000 * (0.97 if current > 0 else 1 / 0.97)
-        swing = (power + 30 - (180 - shed) * (1 + speed)) / (2 * inertia_s * 130)
+        swing = (power + 30 - (180 - shed) * (1 + speed)) / (2 * 5 * 130)
         return [
             swing,
             (wanted - current) / lag_s,
@@ -47,27 +70,30 @@ def transient(
     def crossing(time: float, y: np.ndarray, shed: float) -> float:
         return y[0] + 0.02 + 0.01 * len(trips)  # after the last stage, this is the collapse
 
-    def turning(time: float, y: np.ndarray, shed: float) -> float:
-        return rates(time, y, shed)[0]
-
-    crossing.terminal, crossing.direction, turning.direction = True, -1, 1
+    crossing.terminal, crossing.direction = True, -1
     time, y = 0.0, np.array([0, 0, 0, 0.46, *np.repeat(references, 3)])
     trips: list[float] = []
     lowest = 0.0
-    while time < 15 and len(trips) <= len(shed_kw):
-        shed = sum(kw for kw, trip in zip(shed_kw, trips, strict=False) if trip <= time)
-        end = min([trip for trip in trips if trip > time] + [15])
+
+    def shed_by(time: float) -> list[float]:
+        return [kw for kw, trip in zip(shed_kw, trips, strict=False) if trip <= time]
+
+    while time < duration_s and len(trips) <= len(shed_kw):
         part = solve_ivp(
             rates,
-            (time, end),
+            (time, min([trip for trip in trips if trip > time] + [duration_s])),
             y,
-            args=(shed,),
-            events=(crossing, turning),
+            method,
+            args=(sum(shed_by(time)),),
+            events=crossing,
             rtol=tolerance,
             atol=tolerance / 100,
         )
-        time, y = part.t[-1], part.y[:, -1]
-        lowest = min(lowest, y[0], *(state[0] for state in part.y_events[1]))
+        assert part.success, part.message
+        time, y, lowest = part.t[-1], part.y[:, -1], min(lowest, part.y[0].min())
         if part.status == 1:
-            trips.append(time + 0.1)
-    return 60 * (1 + lowest), sum(trip <= time for trip in trips)
+            trips.append(time + delay_s)
+    shed = shed_by(time)
+    return Outcome(
+        60 * (1 + lowest), len(shed), sum(shed), 60 * (1 + y[0]), len(trips) > len(shed_kw)
+    )

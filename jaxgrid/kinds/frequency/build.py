@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...readers.files import Files
-from ..interface import Case
+from ..interface import Case, View
 from .charts import show
 from .model import FrequencyModel
 from .schema import Frequency
@@ -32,7 +32,24 @@ def build(scenario: Frequency, files: Files) -> Case:
     units = [*scenario.machines, *scenario.sources]
     lost = np.array([[unit == name for unit in units] for name in scenario.losses], float)
     # Random stages would shed far more in all than is allowed, so a search also starts from none.
-    return Case(model, lost, None, partial(_tables, model), show, starts=({},))
+    return Case(model, lost, None, partial(_tables, model), show, starts=({},), advise=_advise)
+
+
+def _advise(view: View) -> list[str]:
+    if view.metrics["collapsed"] or not view.metrics["unsettled"]:
+        return []
+    if view.changed({"grid.hold_s": 0}).metrics["unsettled"]:
+        cause = (
+            f"the frequency hasn't settled clear of the next relay stage after "
+            f"{view.tables['series']['time_s'].iloc[-1]:.4g} s"
+        )
+        cure = "raise grid.duration_s"
+    else:
+        cause = f"the batteries can't keep up their power for {view.numbers['grid.hold_s']:g} s"
+        cure = "raise battery.kwh, or lower grid.hold_s if other plant takes over sooner"
+    return [
+        f"{cause}, so the design is infeasible, and may fall lower or shed more than shown; {cure}"
+    ]
 
 
 def _tables(model: FrequencyModel, details: Any) -> dict[str, pd.DataFrame]:

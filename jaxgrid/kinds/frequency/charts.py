@@ -21,7 +21,8 @@ def show(view: View) -> list[Item]:
         )
     powers = shown.filter(regex="_kw$").rename(columns=lambda name: name.removesuffix("_kw"))
     times = plain(shown["time_s"])
-    title = "Frequency" + ", which collapses" * bool(view.metrics["collapsed"])
+    fate = "collapses" if view.metrics["collapsed"] else "hasn't settled"
+    title = "Frequency" + f", which {fate}" * bool(view.metrics["unsettled"])
     return [
         Chart(
             "frequency", title, "time after the event (s)", "frequency (Hz)", times, traces=lines

@@ -8,13 +8,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels import reliability, transient
+from ...kernels import reliability, settling, transient
 from ...kernels.governor import Governor
 from ...kernels.lithium import Responder
 from ...kernels.timeloop import Layout
 from ..interface import Numbers, table_of
 
-_DYNAMIC = ("nadir_hz", "final_hz", "rocof_hz_per_s", "shed_kw", "stages_tripped", "collapsed")
+_DYNAMIC = (
+    "nadir_hz",
+    "final_hz",
+    "rocof_hz_per_s",
+    "shed_kw",
+    "stages_tripped",
+    "collapsed",
+    "unsettled",
+)
 
 
 @dataclass(frozen=True)
@@ -87,14 +95,16 @@ class FrequencyModel:
     ) -> tuple[dict[str, Array], Any]:
         grid = self._grid(numbers, lost)
         last, trace = transient.run(grid, designs, self.step_s, self.duration_s, layout, keep)
-        tripped, floor = last.trips_s <= last.time_s, -grid.collapse_speed
+        tripped = last.trips_s <= last.time_s
+        ahead = settling.outlook(grid, last, numbers["grid.hold_s"])
         found = {
-            "nadir_hz": self.nominal_hz * (1 + jnp.maximum(last.lowest, floor)),
-            "final_hz": self.nominal_hz * (1 + jnp.clip(last.motion.speed, floor, -floor)),
+            "nadir_hz": self.nominal_hz * (1 + ahead.lowest),
+            "final_hz": self.nominal_hz * (1 + ahead.final),
             "rocof_hz_per_s": self.nominal_hz * last.steepest_per_s,
             "shed_kw": jnp.where(tripped, grid.relays.shed_kw, 0).sum(axis=0),
             "stages_tripped": tripped.sum(axis=0).astype(lost.dtype),
-            "collapsed": 1 - (jnp.abs(last.motion.speed) < -floor).astype(lost.dtype),
+            "collapsed": ahead.collapses.astype(lost.dtype),
+            "unsettled": 1 - ahead.settled.astype(lost.dtype),
         }
         return found, (trace, last.trips_s, tripped, grid.relays)
 

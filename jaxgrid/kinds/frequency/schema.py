@@ -23,6 +23,7 @@ class Grid(Table):
     collapse_share: Annotated[Number, Allowed(low=0.01, high=0.5, fraction=True)] = 0.1
     step_s: float = Field(0.01, gt=0)
     duration_s: float = Field(20, gt=0)
+    hold_s: Amount = 900.0
 
 
 class Machine(Table):
@@ -137,6 +138,7 @@ class Frequency(Scenario):
             raise InputError(f"grid.duration_s must be from 1 to {_MOST_STEPS:,} times grid.step_s")
         self.search.limits = {
             "collapsed": Limit(max=0.0),
+            "unsettled": Limit(max=0.0),
             "shed_margin": Limit(min=0.0),
         } | self.search.limits
         return self
