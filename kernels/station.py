@@ -46,8 +46,10 @@ class Station(NamedTuple):
         stored_kwh = self.total(self.catalogue.energy_kwh, fuel, f"{fuel}_tank")
         return jnp.where(self.kw(fuel) > 0, stored_kwh, 0)
 
-    def energy_kwh(self, efficiency: dict[str, Array]) -> Array:
-        direct_kwh = self.total(self.catalogue.energy_kwh, "pv", "wind", "battery")
+    def energy_kwh(self, efficiency: dict[str, Array], hours: Array) -> Array:
+        """Eq. 2, in which PV and wind give their rated power for all the `hours`."""
+        battery_kwh = self.total(self.catalogue.energy_kwh, "battery")
+        direct_kwh = hours * self.kw("pv", "wind") + battery_kwh
         return direct_kwh + sum(efficiency[fuel] * self.fuel_kwh(fuel) for fuel in FUELS)
 
 

@@ -29,6 +29,17 @@ def _read_outage(outage: Outage, offset_hours: float | None, files: Files) -> tu
     return timeline, np.array(rows)[..., None]
 
 
+def _warn_of_listed_energy(units: pd.DataFrame, hours: Any, files: Files) -> None:
+    listed = units[units["technology"].isin(["pv", "wind"]) & (units["energy_kwh"] > 0)]
+    if not isinstance(hours, Range):
+        listed = listed[~np.isclose(listed["energy_kwh"], listed["kw"] * hours, rtol=1e-3)]
+    if len(listed):
+        files.warn(
+            f"catalogue: the energy_kwh of {', '.join(listed['name'][:5])} is not used, as PV and "
+            "wind give kw x demand.hours; write 0 there"
+        )
+
+
 def build(scenario: Portfolio, files: Files) -> Case:
     with within("catalogue"):
         with within(scenario.catalogue.file):
@@ -41,6 +52,7 @@ def build(scenario: Portfolio, files: Files) -> Case:
     for name in scenario.units:
         if name not in listed:
             raise InputError(f"units: {unknown('unit', name, listed)}")
+    _warn_of_listed_energy(units, scenario.demand.hours, files)
 
     def column(values: pd.Series) -> np.ndarray:
         return values.to_numpy(float)[:, None]

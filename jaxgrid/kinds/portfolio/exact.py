@@ -55,7 +55,8 @@ def solve(data: Data, paths: tuple[str, ...], question: Question) -> Exact:
         stored = n[f"{fuel}.efficiency"] * energy * (member[fuel] + member[f"{fuel}_tank"])
         milp.require("fuel", (), [(stored, x), (-1, kwh)], low=0)
         milp.require("fuel", (), [(need_kwh * member[fuel], x), (-1, kwh)], low=0)
-    direct = energy * (member["pv"] + member["wind"] + member["battery"])
+    renewable_kw = catalogue.kw[:, 0] * (member["pv"] + member["wind"])
+    direct = n["demand.hours"] * renewable_kw + energy * member["battery"]
     milp.require("demand.hours", (), [(direct, x), (1, burnt)], low=need_kwh)
     milp.require("truck.max_kg", (), [(mass, x)], high=n["truck.max_kg"])
     milp.require("truck.max_m3", (), [(volume, x)], high=n["truck.max_m3"])

@@ -97,7 +97,7 @@ class PortfolioModel:
         found["mobility_kg"] = mobility_kg(
             mass_kg, volume_m3, truck["dense_kg_m3"], truck["charge_kg_m3"]
         )
-        found["energy_kwh"] = station.energy_kwh(efficiency)
+        found["energy_kwh"] = station.energy_kwh(efficiency, demand["hours"])
         for name, amount in (("kwh", found["energy_kwh"]), ("kw", found["rated_kw"])):
             found |= {
                 f"{name}_per_kg": ratio(amount, mass_kg),
