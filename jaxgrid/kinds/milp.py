@@ -11,6 +11,10 @@ from ..errors import InfeasibleError, InputError
 Term = tuple[ArrayLike, np.ndarray]  # coefficients, and the variables that they multiply
 
 
+class OutOfTimeError(InputError):
+    pass
+
+
 class Solution(NamedTuple):
     x: np.ndarray
     bound: float  # no solution costs less
@@ -59,6 +63,14 @@ class Milp:
     def drop(self, name: str) -> None:
         self._blocks = [block for block in self._blocks if block[0] != name]
 
+    def keep_cost(self, found: Solution) -> None:
+        """Allow only what costs no more than `found`. Later variables' costs decide among that."""
+        cost = np.hstack(self._columns)[2]
+        most = cost @ found.x + 1e-9 * (np.abs(cost) @ np.abs(found.x))
+        self.require("cost", (), [(cost, np.arange(self._size))], high=most)
+        for columns in self._columns:
+            columns[2] = 0
+
     def solve(self, gap: float, without: Collection[str] = ()) -> Solution | None:
         """None if there is no solution. With constraints left out, any solution will do."""
         from scipy import optimize, sparse
@@ -80,12 +92,16 @@ class Milp:
             constraints=constraints,
             options={"mip_rel_gap": gap, "time_limit": self._seconds},
         )
-        if found.status == 2:
+        # SciPy gives status 2 to a model error too, and only its message tells them apart.
+        if found.status == 2 and "infeasible" in found.message.lower():
             return None
-        if found.x is None:
+        if found.status not in (0, 1):
             raise InputError(
-                f"HiGHS found no solution ({found.message}); raise search.exact_seconds"
+                f"HiGHS can't solve this program: {found.message.strip()}. Look for a number that "
+                "is far too large or too small, or use another algorithm"
             )
+        if found.x is None:
+            raise OutOfTimeError("HiGHS found no solution in time; raise search.exact_seconds")
         bound = found.mip_dual_bound if whole.any() else found.fun
         return Solution(np.where(whole, found.x.round(), found.x), bound, found.status == 0)
 

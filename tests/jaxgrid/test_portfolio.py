@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid import examples
+from jaxgrid.errors import InputError, InputWarning
 from jaxgrid.kernels.intervals import Interval, possibility, pv_interval
+from jaxgrid.kinds.milp import Milp
 from tests.helpers import cli
 
 OBJECTIVES = ["annual_cost", "mobility_kg"]
@@ -42,6 +45,58 @@ def test_the_three_schemes_of_table_vi(study):
     assert from_tables.simulate(designs.iloc[1]).metrics["environmental_cost"] == pytest.approx(
         1560.312, 1e-4
     )
+
+
+def test_pv_and_wind_give_energy_for_the_demands_hours_only():
+    study = jg.load("emergency-station", {"demand.hours": 4.2})
+    counts = {"MSX-83": 463, "LA-2.5": 30, "DE-K-200": 1}
+    found = study.evaluate(pd.DataFrame([station(study, **counts), station(study, **{"WT-10": 2})]))
+    assert found["energy_kwh"].tolist() == pytest.approx([1380.9, 84], abs=0.01)
+    assert found["energy_margin"][0] == pytest.approx(1380.9 / 1428 - 1, abs=1e-5)
+
+
+def test_the_exact_front_for_a_short_demand_is_that_of_every_station_tried():
+    hours, tops = 4.2, {"MSX-83": 400, "LA-2.5": 40, "diesel-tank": 2}
+    units = dict.fromkeys(["WT-1", "WT-10", "DE-K-15", "DE-K-30", "DE-K-60", "DE-K-105"], 0)
+    units |= {name: {"min": 0, "max": top} for name, top in tops.items()} | {"DE-K-200": 1}
+    changes = {"catalogue.technologies": ["pv", "battery", "diesel"], "demand.hours": hours}
+    study = jg.load("emergency-station", changes | {"units": units})
+    panels, batteries, tanks = np.indices([top + 1 for top in tops.values()]).reshape(3, -1)
+    enough = (
+        0.083 * panels * hours + 2.25 * batteries + 0.4 * (2880 + 375.67 * tanks) >= 340 * hours
+    )
+    counts = zip(tops, (panels, batteries, tanks), strict=True)
+    tried = study.evaluate({f"units.{name}": count[enough] for name, count in counts})
+    margins = tried.filter(like="_margin").drop(columns="energy_margin")
+    best = moocore.filter_dominated(tried.loc[(margins >= 0).all(axis=1), OBJECTIVES].to_numpy())
+    exact = study.optimize(algorithm="exact").front[OBJECTIVES].to_numpy()
+    np.testing.assert_allclose(exact, best[best[:, 0].argsort()])
+
+
+def test_an_energy_listed_for_pv_is_warned_of_unless_it_is_that_of_eq_2(tmp_path):
+    table = pd.read_csv(examples.locate("emergency-station")[1]["catalogue.csv"])
+    table.loc[0, "energy_kwh"] = 0.664
+    table.to_csv(tmp_path / "c.csv", index=False)
+    changes = {"catalogue.file": tmp_path / "c.csv"}
+    assert not jg.load("emergency-station", changes)._evaluator.warnings
+    with pytest.warns(InputWarning, match="energy_kwh of MSX-83 is not used"):
+        jg.load("emergency-station", changes | {"demand.hours": 4.2})
+
+
+def test_the_examples_ranges_leave_scheme_2s_front_whole():
+    study = jg.load("emergency-station", {"catalogue.technologies": ["diesel", "gas"]})
+    assert len(study.optimize(algorithm="exact").front) == 56
+
+
+def test_a_program_that_highs_refuses_is_not_called_infeasible():
+    milp = Milp(seconds=10)
+    x = milp.variables((1,), 0, 1, whole=True)
+    milp.require("limit", (), [(1, x)], low=2)
+    assert milp.solve(0) is None
+    milp.drop("limit")
+    milp.require("limit", (), [(1e16, x)], low=2)  # x = 1 would do
+    with pytest.raises(InputError, match=r"can't solve.*far too large"):
+        milp.solve(0)
 
 
 @pytest.mark.parametrize(
