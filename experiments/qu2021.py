@@ -17,6 +17,7 @@ CASES = {
     "chance-constrained": {"forecast.risk": "chance"},
     "CVaR": {"forecast.risk": "cvar"},
 }
+GAP = 1e-4  # the solver's: a smaller difference is none
 TABLE_8 = [[1479.93, 1483.68, 1487.56, 2.6398], [1472.24, 1475.17, 1480.19, 2.1142],
            [1471.40, 1474.29, 1477.89, 1.9316]]  # fmt: skip
 
@@ -40,22 +41,39 @@ def main() -> None:
     )
     beside("Tables 6 and 7: linked less separate", linked - separate)
     cost, share = table["total_cost"], table["renewable_share"]
+    diesel, fixed = table["diesel_cost"], "fixed, one in MG1"
+
+    def above(one: float, other: float) -> bool:
+        return one > other + GAP * abs(other)
+
+    def all_above(new: pd.Series, old: pd.Series) -> bool:
+        return all(map(above, new, old))
+
     directions(
         {
-            "the truck burns less diesel than a fixed store": table["diesel_cost"].iloc[0]
-            < table["diesel_cost"].iloc[1],
-            "the truck costs less than a fixed store": cost["truck"] < cost["fixed, one in MG1"],
-            "the truck raises each load factor": (
-                curves["load_factor"] > curves["load_factor_without_storage"]
-            ).all(),
-            "links cut cost": cost["linked, wide grid"] < cost["separate, wide grid"],
-            "links raise the renewable share": share["linked, wide grid"]
-            > share["separate, wide grid"],
-            "EPNS and EPC schedule more renewables than the rivals": share["truck"]
-            > share.iloc[-2:].max(),
+            "the truck burns less diesel than a fixed store": above(diesel[fixed], diesel["truck"]),
+            "the truck costs less than a fixed store": above(cost[fixed], cost["truck"]),
+            "the truck raises the renewable share": above(share["truck"], share[fixed]),
+            "the truck raises each load factor": all_above(
+                curves["load_factor"], curves["load_factor_without_storage"]
+            ),
+            "links raise each renewable share": all_above(
+                linked["renewable_share"], separate["renewable_share"]
+            ),
+            "links raise each load factor": all_above(
+                linked["load_factor"], separate["load_factor"]
+            ),
         }
     )
     print("Here links already move power between microgrids, so the truck only adds its labour.")
+    print("\nSizes only, as these directions hold by construction:")
+    saving = 1 - cost["linked, wide grid"] / cost["separate, wide grid"]
+    print(f"  links, which only widen the choice, cut the cost by {saving:.2%}")
+    for name in ("chance-constrained", "CVaR"):
+        print(
+            f"  {name}, which caps renewables below the forecast, schedules {share[name]:.1%} "
+            f"of the load from them, against {share['truck']:.1%}"
+        )
     for name, flows in truck.schedule.groupby("microgrid"):
         panels = {"supply (kW)": ["load_kw", "wind_kw", "pv_kw", "diesel_kw"],
                   "exchange (kW)": ["grid_kw", "traded_kw", "storage_kw"]}  # fmt: skip

@@ -1,4 +1,6 @@
-"""Zhou et al. 2018 on the example emergency-station: Tables V to VII, the fronts, and an outage."""
+"""Zhou et al. 2018 on the example emergency-station: Tables V to VII, and Figs. 3 to 6."""
+
+from pathlib import Path
 
 import moocore
 import numpy as np
@@ -23,11 +25,28 @@ TABLE_V = [
     [0.0433, 1.7298, 19.91, 68625.92, 7155.77, 8],
     [0.0147, 1.6064, 19.99, 68793.92, 7114.83, 13],
 ]
+DENSITIES = COLUMNS[2:6]
 TABLE_VII = [
     [68793.92, 7114.83, 0.526, 178.689, 0.0582, 19.781, 1137.920],
     [76378.47, 7264.38, 0.517, 193.644, 0.0592, 22.194, 1560.312],
     [77039.55, 7379.95, 0.511, 187.866, 0.0576, 21.176, 1820.672],
 ]
+
+
+def figure_5(fronts: dict[str, pd.DataFrame], path: Path) -> None:
+    figure = Figure((10, 7), layout="constrained")
+    for axes, density in zip(figure.subplots(2, 2).flat, DENSITIES, strict=True):
+        for name, front in fronts.items():
+            axes.plot(front["annual_cost"], front[density], "o", ms=4, label=name)
+        axes.set(xlabel="annual cost ($)", ylabel=density)
+    figure.axes[0].legend()
+    figure.savefig(path, dpi=120)
+    means = pd.DataFrame({name: front[DENSITIES].mean() for name, front in fronts.items()}).T
+    beside("Fig. 5: mean densities over each exact front", means)
+    directions(
+        {f"the full mix has the most {d}": means[d].idxmax() == "1: all" for d in DENSITIES[::2]}
+        | {f"it has the least {d}": means[d].idxmin() == "1: all" for d in DENSITIES[1::2]}
+    )
 
 
 def main() -> None:
@@ -60,8 +79,17 @@ def main() -> None:
     beside("Table VII for our picks", ours[COLUMNS])
     outage = theirs[["hours_sustained", "outage_fuel_cost", "outage_co2_kg"]]
     beside("The paper's designs in a stand-in outage", outage)
-    directions({"the full mix is cheapest": ours["annual_cost"].idxmin() == "1: all",
-                "it lasts longest": outage["hours_sustained"].idxmax() == "1: all"})  # fmt: skip
+    hours = outage["hours_sustained"]
+    # Among our picks it could hardly fail: the full mix may choose whatever the others may.
+    directions(
+        {
+            "of the paper's designs, the full mix is cheapest": theirs["annual_cost"].idxmin()
+            == "1: all",
+            "it is the most mobile": theirs["mobility_kg"].idxmin() == "1: all",
+            "it lasts longest": hours.iloc[0] > hours.iloc[1:].max(),
+        }
+    )
+    figure_5({name: result.front for name, result in results.items()}, given.out / "densities.png")
 
     exact = results["1: all"].front[OBJECTIVES].to_numpy()
     left.plot(*exact.T, "k-", lw=1, label="exact")

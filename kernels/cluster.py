@@ -1,7 +1,8 @@
 """A day of linked microgrids: Qu et al. 2021.
 
 Arrays are [steps, microgrids, designs], or broadcast to that. Any wish is decoded to a schedule
-within all limits, and a wish that is within them already is left as it is.
+within all limits, and a wish that is within them already is left as it is. `tidy.py` then takes
+out needless trips and trades.
 """
 
 from typing import NamedTuple
@@ -83,7 +84,7 @@ class Schedule(NamedTuple):
     imbalance_kw: Array  # load that can't be met, or below 0, power that can't be shed
 
 
-def _route(destinations: Array, travel_steps: Array, layout: Layout) -> Array:
+def route(destinations: Array, travel_steps: Array, layout: Layout) -> Array:
     """Eq. 1-6: a truck that leaves is off every grid for its travel time."""
 
     def move(state: tuple[Array, Array], wanted: Array) -> tuple[tuple[Array, Array], Array]:
@@ -164,7 +165,7 @@ def decode(cluster: Cluster, wishes: Wishes, layout: Layout) -> Schedule:
     storage_kw, stored_kwh = zero, wishes.storage
     places = jnp.full(wishes.destinations.shape, -1, jnp.int32)
     if cluster.storage and cluster.travel_steps is not None:
-        places = _route(wishes.destinations, cluster.travel_steps, layout)
+        places = route(wishes.destinations, cluster.travel_steps, layout)
         docked = (places >= 0).astype(zero.dtype)[:, None]
         kw, stored_kwh = _store(cluster.storage, wishes.storage, docked, cluster.step_hours, layout)
         storage_kw = jnp.where(places[:, None] == jnp.arange(zero.shape[1])[:, None], kw, 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels.cluster import REST, risk_per_hour
 from ..interface import Exact, Numbers, Question
-from ..milp import Milp, Term
+from ..milp import Milp, OutOfTimeError, Solution, Term
 from .model import ClusterModel, Data
 
 _TANGENTS = 16
@@ -60,6 +60,31 @@ def _add_storage(
     return taken, given, there
 
 
+def _break_ties(
+    milp: Milp, found: Solution, trades: np.ndarray, there: np.ndarray | None, most_kw: float
+) -> Solution:
+    """Of schedules that cost no more, that with the fewest trips, and then the least trade.
+
+    The decoder does so for given powers. Here diesels and storage may shift theirs too.
+    """
+    milp.keep_cost(found)
+    sizes = milp.variables(trades.shape, 0, np.inf, 1)
+    for sign in (1, -1):
+        milp.require("ties", trades.shape, [(1, sizes), (sign, trades)], low=0)
+    if there is not None:
+        bases = milp.variables(there.shape, 0, 1, whole=True)
+        arrivals = milp.variables(bases[1:].shape, 0, 1, 1 + most_kw * trades.size)
+        milp.require("ties", (len(there),), [(1, bases)], 1, 1)
+        milp.require("ties", there.shape, [(1, bases), (-1, there)], low=0)
+        moves: list[Term] = [(1, arrivals), (-1, bases[1:]), (1, bases[:-1])]
+        milp.require("ties", arrivals.shape, moves, low=0)
+    try:
+        least = milp.solve(_GAP / 100) or found
+    except OutOfTimeError:
+        return found._replace(proven=False)
+    return Solution(least.x, found.bound, least.proven)
+
+
 def solve(model: ClusterModel, data: Data, question: Question) -> Exact:
     question.require(("total_cost",), ("unmet_kwh", "excess_kwh"))
 
@@ -109,6 +134,7 @@ def solve(model: ClusterModel, data: Data, question: Question) -> Exact:
         (1, grid),
         (incidence, trades[:, None]),
     ]
+    there = None
     if cluster.storage:
         taken, given, there = _add_storage(milp, cluster, hours * prices.storage_per_kwh, shape)
         supply += [(-1, taken), (1, given)]
@@ -117,6 +143,11 @@ def solve(model: ClusterModel, data: Data, question: Question) -> Exact:
     found = milp.solve(_GAP)
     if found is None:
         raise milp.infeasible("schedule", names)
+    if found.proven:
+        # Along a tangent the program's cost stays the same, but the true risk doesn't.
+        milp.require("ties", low.shape, [(1, renewables)], found.x[renewables], found.x[renewables])
+        most_kw = min(cluster.link_kw, np.abs(found.x[trades]).sum())
+        found = _break_ties(milp, found, trades, there, most_kw)
     x = found.x
     wishes = {
         "renewables": _share(x[renewables] - low, high - low).clip(0),

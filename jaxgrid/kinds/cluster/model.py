@@ -19,6 +19,7 @@ from ...kernels.cluster import (
     decode,
 )
 from ...kernels.forecast import Forecast
+from ...kernels.tidy import tidy
 from ...kernels.timeloop import Layout
 from ..interface import Numbers, table_of
 
@@ -113,7 +114,7 @@ class ClusterModel:
         )
 
     def _run(
-        self, numbers: Numbers, data: Data, shape: tuple[int, ...], layout: Layout
+        self, numbers: Numbers, data: Data, shape: tuple[int, ...], layout: Layout, tidied: bool
     ) -> tuple[dict[str, Array], Cluster, Prices, Schedule]:
         cluster, prices = self.plant(numbers, data)
         blocks = {name: numbers.block(paths, shape) for name, paths in self.paths.items()}
@@ -139,11 +140,13 @@ class ClusterModel:
         imbalance_kw *= jnp.abs(imbalance_kw) > 1e-5 * data.load_kw.max()  # beyond rounding
         found |= {
             "diesel_kwh": kwh(schedule.powers.diesel),
-            "traded_kwh": kwh(jnp.abs(schedule.trades_kw)),
             "renewable_share": ratio(kwh(schedule.powers.renewables), kwh(data.load_kw)),
             "unmet_kwh": kwh(jnp.maximum(imbalance_kw, 0)),
             "excess_kwh": kwh(jnp.maximum(-imbalance_kw, 0)),
         }
+        if tidied:  # no other metric depends on it, so a search for the least cost goes without
+            schedule, traded_kw = tidy(cluster, schedule, layout)
+            found["traded_kwh"] = kwh(traded_kw)
         return (
             {name: value.reshape(shape) for name, value in found.items()},
             cluster,
@@ -159,10 +162,10 @@ class ClusterModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        return self._run(numbers, data, shape, layout)[0]
+        return self._run(numbers, data, shape, layout, "traded_kwh" in names)[0]
 
     def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
-        found, cluster, prices, schedule = self._run(numbers, data, (), layout)
+        found, cluster, prices, schedule = self._run(numbers, data, (), layout, tidied=True)
         shares = {
             **costs(cluster, prices, schedule.powers),
             "share": aumann_shapley(cluster, prices, schedule.powers),
