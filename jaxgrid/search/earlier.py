@@ -16,6 +16,8 @@ from .optimize import Job
 
 # Records from before `defaults` was stored: those of their defaults that have changed since.
 _FIRST_DEFAULTS = {"shiftable.fill_initial": 1.0, "wind.rotor.air_kg_m3": 1.225}
+# Limits that a kind of study has since come to set by itself. They look like the user's own.
+_ADDED_LIMITS = {"search.limits.unsettled.max": 0.0}
 _ROUNDING = 1e-3
 
 
@@ -25,8 +27,9 @@ def left_to_defaults(evaluator: Evaluator, earlier: Mapping[str, Any], **changes
     stored = dict(flattened(earlier["scenario"], lists=True))
     first = [path for path, value in _FIRST_DEFAULTS.items() if stored.get(path) == value]
     chosen = stored.keys() - set(earlier.get("defaults", first))
-    own = dict(flattened(ours["scenario"], lists=True)).keys()
-    return (stored.keys() | own) - chosen - (own - set(ours["defaults"]))
+    own = dict(flattened(ours["scenario"], lists=True))
+    added = [path for path, value in _ADDED_LIMITS.items() if own.get(path) == value]
+    return (stored.keys() - own.keys() | {*ours["defaults"], *added}) - chosen
 
 
 def _differ(stored: Any, today: Any, least_scale: float = 0) -> bool:

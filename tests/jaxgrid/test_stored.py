@@ -73,6 +73,14 @@ def test_only_keys_that_a_run_chose_must_be_the_same():
         assert ("shiftable.fill_initial" in left_to_defaults(evaluator, unlisted)) == excused
 
 
+def test_a_limit_that_a_kind_has_since_added_is_no_change():
+    evaluator = jg.load("frequency-testbed")._evaluator
+    earlier = evaluator.identity()
+    del earlier["scenario"]["search"]["limits"]["unsettled"]
+    assert evaluator.differences(earlier)
+    assert not evaluator.differences(earlier, left_to_defaults(evaluator, earlier))
+
+
 @pytest.mark.parametrize("search", [{}, {"algorithm": "de", "minimize": "lcoe"}])
 def test_a_checkpoint_of_another_model_is_scored_again(tmp_path, monkeypatch, search):
     """Its scores are far too good, and if they were kept, no new design would ever be taken."""
