@@ -1,7 +1,6 @@
 """4,096 transients beside scipy's `solve_ivp`, and the example's front in a long run of it."""
 
 import time
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from scipy_transient import transient
 import jaxgrid as jg
 
 
-def by_scipy(designs: pd.DataFrame, *settings: float | str) -> pd.DataFrame:
+def by_scipy(designs: pd.DataFrame, *settings: float) -> pd.DataFrame:
     stages_kw = designs.filter(like=".shed_kw").to_numpy()
     cases = zip(designs["buses.all.batteries"], stages_kw, strict=True)
     return pd.DataFrame([transient(*case, *settings) for case in cases], designs.index, dtype=float)
@@ -30,17 +29,15 @@ def main() -> None:
     print(f"{seconds / 4096e-6:.0f} us a design, {peak_gb():.2f} GB")
     print(f"  largest error of the nadir {error.iloc[0]:.5f} Hz, of the stages {error.iloc[1]:g}")
     # solve_ivp runs only for duration_s, at the loosest tolerance that keeps it within 0.005 Hz.
-    exact, done = by_scipy(some, grid.duration_s, 1e-9)[compared], set()
-    for method, tolerance in product(("RK45", "LSODA"), 10.0 ** -np.arange(2, 9)):
-        if method in done:
-            continue
+    exact = by_scipy(some, grid.duration_s, 1e-9)[compared]
+    for tolerance in 10.0 ** -np.arange(2, 9):
         start = time.perf_counter()
-        theirs = by_scipy(some, grid.duration_s, tolerance, method)[compared]
+        theirs = by_scipy(some, grid.duration_s, tolerance)[compared]
         each = (time.perf_counter() - start) / len(some)
         if (miss := (theirs - exact).abs().max(axis=None)) <= 0.005:
-            done.add(method)
-            ratio = each * 4096 / seconds
-            print(f"  {method} at {tolerance:g}: {miss:.5f} Hz, {each * 1e3:.0f} ms, {ratio:.0f}x")
+            break
+    ratio = each * 4096 / seconds
+    print(f"  solve_ivp at {tolerance:g}: {miss:.5f} Hz, {each * 1e3:.0f} ms, {ratio:.0f}x")
 
     front = study.optimize().front[list(study.variables)]
     right = by_scipy(front, grid.hold_s)

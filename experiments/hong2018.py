@@ -1,5 +1,6 @@
 """Hong et al. 2018 on the example frequency-testbed: Tables 3 to 8 and the frequency plots."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,7 @@ def best_of_runs(study: jg.Study, preferred: list[float], **search: Any) -> pd.D
 
 def main() -> None:
     given = options(__doc__, "hong2018", population=128)
+    warnings.filterwarnings("ignore", r"buses\..* is at its max")  # a real limit, eq. 18
     slow, real = jg.load("frequency-testbed", BUSES | SLOW), jg.load("frequency-testbed", BUSES)
 
     def nadirs(changes: dict[str, float], study: jg.Study = slow) -> np.ndarray:
