@@ -146,9 +146,10 @@ def song(c: Any, designs: Any, load: Any, water: Any, sky: Any, speed: Any, pack
 def main() -> None:
     text = (files("jaxgrid.examples") / "island-outpost" / "island-outpost.toml").read_text()
     scenario = tomllib.loads(text)
-    study = jg.load(
-        "island-outpost", {"uncertainty.realisations": REALISATIONS, "pv.sky_model": "isotropic"}
-    )
+    # As the numba loop has it: stores that start full, and air as at sea level.
+    full = dict.fromkeys(("battery.soc_initial", "mobile.soc_initial", "shiftable.fill_initial"), 1)
+    plain = {"pv.sky_model": "isotropic", "wind.correct_density": False}
+    study = jg.load("island-outpost", {"uncertainty.realisations": REALISATIONS} | full | plain)
     designs = random_designs(study.variables, DESIGNS)
     ours = study.evaluate(designs, METRICS)
     print(f"Peak memory before numba: {peak_gb():.2f} GB")

@@ -96,7 +96,7 @@ def main() -> None:
     report("Ouessant: lcoe, fuel, unmet share", study, designs, METRICS, peers, options.rounds)
 
     scenario = every_feature(scenario)
-    study = jg.load(scenario)
+    study = jg.load(scenario, {"wind.correct_density": False})  # as the numba loop has it
     designs = random_designs(study.variables, options.designs)
     order += ["diesel.count", "converter.kw", "pv.tilt_deg", "wind.hub_height_m"]
     wind = scenario["wind"]

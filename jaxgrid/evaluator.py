@@ -174,12 +174,12 @@ class Evaluator:
         if found.size and np.isnan(found.min()):
             row = int(np.isnan(found).any(axis=0).argmax())
             design = dict(zip(program.varied, varied[:, row], strict=True))
-            self._refuse_nan(dict(zip(program.metrics, found[:, row], strict=True)), design)
+            self.refuse_nan(dict(zip(program.metrics, found[:, row], strict=True)), design)
         index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
         headings = _headings(program.metrics).view()
         return pd.DataFrame(found.astype(float).T, index, headings, copy=False)
 
-    def _refuse_nan(self, metrics: Mapping[str, Any], design: Mapping[str, Any]) -> None:
+    def refuse_nan(self, metrics: Mapping[str, Any], design: Mapping[str, Any]) -> None:
         if names := [name for name in metrics if np.isnan(metrics[name])]:
             values = [f"{path} = {value:g}" for path, value in design.items()]
             where = f" at {', '.join(values[:8])}{', ...' * (len(values) > 8)}" * bool(values)
@@ -197,7 +197,7 @@ class Evaluator:
             metrics, details = jax.device_get(
                 batch.details(program, values, self.inputs, realisation)
             )
-        self._refuse_nan({name: metrics[name] for name in self.metrics}, given)
+        self.refuse_nan({name: metrics[name] for name in self.metrics}, given)
         return View(
             {path: float(value) for path, value in self.space.completed(given).items()},
             {name: float(metrics[name]) for name in self.metrics},

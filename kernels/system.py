@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .battery import Battery
 from .bus import Bus, Flows, Given, Orders, State
@@ -281,13 +281,19 @@ def yearly_totals(
     if not spans or not names:
         return run(series, {})[1], first
     _, levels, totals = without_slopes(settle)
-    if not layout.values_only:  # the levels move with the design, as the end of a pass does
-        levels = sloped_as(levels, run(cycle, levels)[0])
+    # The levels move with the design as the end of a lap does, so slopes take one lap more.
     if cycle_steps < steps:
+        if not layout.values_only:
+            levels = sloped_as(levels, run(cycle, levels)[0])
         totals = run(series, levels)[1]
     elif not layout.values_only:
-        model = run(series, levels)[1]
-        totals = sloped_as(totals, {name: jnp.broadcast_to(model[name], shape) for name in model})
+
+        def lap(start: Levels, _: None) -> tuple[Levels, dict[str, Array]]:
+            end, own = run(series, start)
+            return sloped_as(levels, end), {k: jnp.broadcast_to(v, shape) for k, v in own.items()}
+
+        both = lax.scan(lap, levels, length=2, unroll=bool(layout.kernel))[1]
+        totals = sloped_as(totals, {name: own[1] for name, own in both.items()})
     return totals, first._replace(**levels)
 
 

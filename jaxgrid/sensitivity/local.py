@@ -36,6 +36,9 @@ def by_path(evaluator: Evaluator, designs: Any, metric: str, raw: bool) -> pd.Da
     if (moved[0] != shared).any() or (moved[1] != varied).any():
         found[1:] = batch.evaluate(slopes, *moved, evaluator.inputs, plan)[1:]
 
+    evaluator.refuse_nan(
+        {metric: found[0].min(initial=0), f"{metric}'s slope": found[1:].min(initial=0)}, {}
+    )
     level, gradient = found[0], found[1:] + 0.0
     values = np.vstack([np.broadcast_to(shared[:, None], (len(shared), len(level))), varied])
     defined = np.isfinite(level) & (level != 0)
@@ -70,4 +73,7 @@ def by_step(evaluator: Evaluator, design: Any, metric: str, raw: bool) -> pd.Dat
     program, shared, _ = evaluator.batch(evaluator.space.one(design), [metric], smooth=not raw)
     with evaluator.precision():
         slopes = _by_data(program, _off_zero(program.shared, shared), evaluator.inputs)
-        return evaluator.case.step_slopes(jax.device_get(slopes))
+        table = evaluator.case.step_slopes(jax.device_get(slopes))
+    least = table.select_dtypes("number").to_numpy().min(initial=0)
+    evaluator.refuse_nan({f"{metric}'s slope": least}, {})
+    return table

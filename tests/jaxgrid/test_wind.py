@@ -204,6 +204,8 @@ def test_a_metric_that_overflows_into_nan_is_refused():
     study = jg.load({"load": {"power": [1] * 24}, "pv": pv, "project": project})
     with pytest.raises(jg.InputError, match=r"npc.* is not a number"):
         study.simulate()
+    with pytest.raises(jg.InputError, match=r"npc.* is not a number"):
+        study.sensitivity({}, "npc")
     found = np.array([[1, np.nan]], "f4")  # whether a sum overflows depends on the compiled code
     study._evaluator.run = lambda *_: found
     with pytest.raises(jg.InputError, match=r"npc can't be computed at pv\.kw = 7"):
