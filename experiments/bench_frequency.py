@@ -12,7 +12,7 @@ import jaxgrid as jg
 
 def by_scipy(designs: pd.DataFrame, *settings: float) -> pd.DataFrame:
     stages_kw = designs.filter(like=".shed_kw").to_numpy()
-    cases = zip(designs["buses.all.batteries"], stages_kw, strict=True)
+    cases = zip(designs["buses.2.batteries"], stages_kw, strict=True)
     return pd.DataFrame([transient(*case, *settings) for case in cases], designs.index, dtype=float)
 
 

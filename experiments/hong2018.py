@@ -15,7 +15,7 @@ OBJECTIVES = ["battery_units", "caidi_hours", "nadir_hz", "shed_kw"]
 BASE = np.array([30, 70, 60, 54])
 # The paper's nadirs take a battery that hardly answers, and so a long run to settle.
 SLOW = {"battery.lag_s": 30, "grid.duration_s": 200, "grid.step_s": 0.05}
-BUSES = {"buses.all": None} | {
+BUSES = {
     f"buses.{bus}.batteries": {"min": 0, "max": 3, "default": 0}
     for bus in (2, 5, 6, 8, 9, 10, 12, 13, 14, 15)
 }

@@ -19,6 +19,7 @@ _UNITS = {
     "hours_sustained": "h",
     "stages_tripped": "stages",
     "collapsed": "0 or 1",
+    "unsettled": "0 or 1",
 }
 # By a name's last word. In a sizing study, those of the second table are per year.
 _LEVELS = {

@@ -18,7 +18,7 @@ DIESELS = {
     "grid": {"nominal_hz": 50, "load_kw": 400, "load_damping": 1.5},
     "machines": {"a": DIESEL, "b": DIESEL | {"droop": 0.04}},
 }
-UNITS, STAGES = "buses.all.batteries", [f"relay.stages.{n}.shed_kw" for n in range(1, 9)]
+UNITS, STAGES = "buses.2.batteries", [f"relay.stages.{n}.shed_kw" for n in range(1, 9)]
 SLOW_EXHAUST = {"valve_max": 1.3, "exhaust_s": 200}
 
 
