@@ -1,18 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint cards
+.PHONY: demo test slow lint cards
 
 demo: $(VENV)/.has-jaxgrid
 	$(BIN)/jaxgrid optimize sand-point --out demo-run --force
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow and not cards" $(ARGS)
+
+slow: $(VENV)/.has-test
+	$(PYTEST) -m slow $(ARGS)
 
 # Compiles for an H100 and an A100, which need not be there, and holds the launch counts.
 cards: $(VENV)/.has-test $(VENV)/.has-cuda
-	JAX_PLATFORMS=cpu $(BIN)/python -m pytest -q -n 2 -m cards tests/test_cards.py
+	JAX_PLATFORMS=cpu $(PYTEST) -m cards tests/test_cards.py
 
 # mypy can't follow the package mapping in pyproject.toml, so it reads an installed tree.
 lint: $(VENV)/.has-lint

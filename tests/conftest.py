@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 
 import jax
 import pytest
@@ -10,6 +11,26 @@ gc.set_threshold(200_000, 20, 100)  # as the command does
 # The commands would fill the user's cache, and hide what compiles.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 jax.config.update("jax_enable_compilation_cache", False)
+
+# These take long to compile, or start processes or a browser. `make slow` runs them, and so does CI.
+SLOW = re.compile(
+    r"test_gpu.py::test_(each_(example|kind|rule)|the_self_check|bench|drawn)"
+    r"|test_hosts.py::test_(two_processes|a_lost_process)"
+    r"|test_report.py::test_(the_guides|the_front_can|each_kind)"
+    r"|test_resume.py::test_(kill_9|ctrl_c)"
+    r"|test_frequency.py::test_(gradients|the_front_holds)"
+    r"|test_sensitivity.py::test_(every_kind|the_fused|refinement|zero_sizes|raw_gradients)"
+    r"|test_cluster.py::test_(exact_and_random|epps)"
+    r"|test_realisations_on_the_lanes|test_yearly_figures_hold|test_the_wheel"
+    r"|test_the_exact_front_and_mode|test_nor_the_designs|test_a_second_search"
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW.search(item.nodeid):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxgrid import batch, cache
+from jaxgrid import cache
 from jaxgrid.cache import code, keys, store
+from jaxgrid.plans import CPU, GPU
 from jaxgrid.program import Inputs
 from tests.helpers import SITE, compilations
 
@@ -63,7 +64,7 @@ def test_whatever_code_depends_on_is_in_its_key(folder, monkeypatch):
     assert traces() and not traces(X + 1) and not traces(jnp.asarray(X))
     for other in (X[:2], X.astype("i4"), np.float32(1), 1.0, {"a": X}, {"b": X}, [X], (X,)):
         assert traces(other) and not traces(other), other
-    plans = batch.CPU, replace(batch.CPU, layout=batch.GPU.layout)
+    plans = CPU, replace(CPU, layout=GPU.layout)
     for identity in (1, 1.0, True, "1", (1,), ((1,),), (1, 1), ("1,1",), *plans, jax.devices()[0]):
         assert traces(identity=identity) and not traces(identity=identity), identity
     assert traces(options={"xla_cpu_enable_fast_min_max": True})
@@ -109,7 +110,7 @@ def test_what_cant_be_described_is_not_kept(folder, identity):
 
 
 def test_it_works_like_a_jit(folder):
-    double = cache.kept(lambda x: 2 * x, "double", dict(batch.CPU.options))
+    double = cache.kept(lambda x: 2 * x, "double", dict(CPU.options))
     with compilations() as seen, ThreadPoolExecutor(4) as pool:
         found = list(pool.map(double, [X] * 4))
     assert len(seen) == 1

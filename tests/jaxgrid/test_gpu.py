@@ -75,13 +75,27 @@ def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     ],
 )
 def test_each_kind_of_loop_gives_the_scans_slopes_in_the_kernel(name, metric, gpu):
-    study = jg.load(name, SMALL.get(name))
+    # From given levels: a short record of the outpost may never settle, and then rounding decides.
+    levels = ("battery.soc_initial", "mobile.soc_initial", "shiftable.fill_initial")
+    study = jg.load(name, SMALL.get(name, {}) | dict.fromkeys(levels * ("outpost" in name), 0.5))
     designs = pd.DataFrame(study._space.random(3, seed=0))
     right = study.sensitivity(designs, metric)
     launched = gpu()
     found = study.sensitivity(designs, metric).reindex(right.index)
     assert_alike(found[["elasticity"]], right[["elasticity"]])
     assert "backward_pass" in launched
+
+
+def test_the_kernel_finds_a_repeating_level_and_its_slopes(gpu):
+    gpu()
+    battery = {"kwh": 55, "charge_efficiency": 1, "discharge_efficiency": 1}
+    pv = {"kw": 1, "profile": [0] * 12 + [1] * 12}
+    study = jg.load({"load": {"power": [10] * 24}, "pv": pv, "battery": battery})
+    function = study.function(["unmet_kwh"], batched=True)
+    designs = {"pv.kw": np.array([12.0, 20]), "battery.kwh": np.array([55.0, 55])}
+    unmet, slopes = jax.value_and_grad(lambda x: function(x)["unmet_kwh"].sum() / 365)(designs)
+    assert unmet == pytest.approx(120 - 24 + 120 - 55)
+    np.testing.assert_allclose([slopes["pv.kw"], slopes["battery.kwh"]], [[-12, 0], [0, -1]])
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -36,7 +36,7 @@ def test_a_year_of_homer_pro():
     scenario = {
         "load": {"power": year["AC Primary Load"].to_numpy()},
         "pv": {"kw": pv_kw.max(), "profile": pv_kw / pv_kw.max()},
-        "battery": {"kwh": 11.26, "soc_min": 0.225, **efficiencies},
+        "battery": {"kwh": 11.26, "soc_min": 0.225, "soc_initial": 1, **efficiencies},
         "converter": {"kw": 100, "efficiency": 0.977},
     }
     metrics = jg.load(scenario).simulate().metrics
