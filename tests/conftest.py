@@ -1,6 +1,7 @@
 import gc
 import os
 import re
+import signal
 
 import jax
 import pytest
@@ -11,8 +12,10 @@ gc.set_threshold(200_000, 20, 100)  # as the command does
 # The commands would fill the user's cache, and hide what compiles.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 jax.config.update("jax_enable_compilation_cache", False)
+# A suite that runs in the background would pass on to the commands that Ctrl-C is ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# These take long to compile, or start processes or a browser. `make slow` runs them, and so does CI.
+# These take long to compile, or start processes or a browser. `make slow` runs them.
 SLOW = re.compile(
     r"test_gpu.py::test_(each_(example|kind|rule)|the_self_check|bench|drawn)"
     r"|test_hosts.py::test_(two_processes|a_lost_process)"
