@@ -92,7 +92,11 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
 
 def described(found: Compiled, faults: list[str]) -> dict[str, Any]:
     kernels = [kernel._asdict() for kernel in found.kernels]
-    return found.launches._asdict() | {"kernels": kernels, "faults": faults}
+    return found.launches._asdict() | {
+        "calls": found.kernel_calls,
+        "kernels": kernels,
+        "faults": faults,
+    }
 
 
 def main() -> None:

@@ -105,7 +105,8 @@ def innermost_loops(ptx: str) -> list[int]:
 
 class Compiled(NamedTuple):
     launches: Launches
-    kernels: list[Kernel]  # Mosaic's
+    kernel_calls: int  # of Mosaic's kernels
+    kernels: list[Kernel]  # those that are new to this process, as Mosaic compiles each once
 
 
 @contextmanager
@@ -160,4 +161,4 @@ class Card:
         )
         with _reports() as kernels:
             hlo = jax.jit(function).lower(*shapes).compile().as_text()
-        return Compiled(launches(hlo), kernels)
+        return Compiled(launches(hlo), hlo.count('custom_call_target="mosaic_gpu'), kernels)

@@ -63,13 +63,13 @@ def test_launches_stay_within_their_limits(card):
     found = {row["name"]: row for row in map(json.loads, ran.stdout.splitlines())}
     for name in STUDIES + GRADIENTS + SEARCHES:
         row, kinds = found[name], {kernel["name"] for kernel in found[name]["kernels"]}
-        assert not row["faults"] and "time_loop" in kinds, row
+        assert not row["faults"] and row["calls"], row
         if name in GRADIENTS:
             assert row["fixed"] <= 150 and not row["rounds"] and "backward_pass" in kinds, row
             continue
         assert not any(kernel["spilled_bytes"] for kernel in row["kernels"]), row
         if name in STUDIES:
-            assert row["fixed"] <= 50 and not row["rounds"], row
+            assert row["fixed"] <= 50 and not row["rounds"] and "time_loop" in kinds, row
         else:  # the loop over the generations, and inside it the one over the fronts
             generation, front = row["rounds"]
             assert generation <= 300 and front <= 20, row
