@@ -52,8 +52,7 @@ class Flows(NamedTuple):
     pv_kw: Array
     wind_kw: Array
     diesel_kw: Array
-    diesel_served_kw: Array  # of that, what goes to load, where it is counted before all else
-    diesel_stored_kw: Array  # and what the battery takes of the rest, at its terminals
+    diesel_carried_kw: Array  # load that this output serves, now or later through the battery
     battery_kw: Array
     mobile_kw: Array
     unmet_kw: Array
@@ -171,18 +170,13 @@ class Bus:
             unmet_kw, shortage_kw = unmet_kw + lacking_kw, shortage_kw + lacking_kw
         shiftable_kw = needed_kw + optional_kw + lacking_kw
         served_kw = given.load_kw + shiftable_kw - mobile_kw - unmet_kw
-        diesel_served_kw = lesser(diesel_kw, served_kw)
-        left_kw = diesel_kw - diesel_served_kw
-        if self.link:
-            left_kw = lesser(left_kw, self.link.rating_kw) * self.link.efficiency
         return State(stored_kw, units, tank_m3, pooled_kw), Flows(
             load_kw=given.load_kw,
             shiftable_kw=shiftable_kw,
             pv_kw=given.pv_kw,
             wind_kw=given.wind_kw,
             diesel_kw=diesel_kw,
-            diesel_served_kw=diesel_served_kw,
-            diesel_stored_kw=lesser(left_kw, greater(-battery_kw, 0)),
+            diesel_carried_kw=self._carried(diesel_kw, served_kw, battery_kw),
             battery_kw=battery_kw,
             mobile_kw=mobile_kw,
             unmet_kw=unmet_kw,
@@ -204,6 +198,17 @@ class Bus:
         if given.orders:
             discharge_kw *= given.orders.battery_share
         return Supply(given.pv_kw, discharge_kw, self.store.charge_limit_kw(stored_kw))
+
+    def _carried(self, diesel_kw: Array, served_kw: Array, battery_kw: Array) -> Array:
+        """Diesel output goes to the load, and then to the battery, before renewables do."""
+        at_once_kw = lesser(diesel_kw, served_kw)
+        if not self.store:
+            return at_once_kw
+        left_kw, returned = diesel_kw - at_once_kw, self.store.round_trip
+        if self.link:
+            left_kw = lesser(left_kw, self.link.rating_kw) * self.link.efficiency
+            returned *= self.link.efficiency
+        return at_once_kw + returned * lesser(left_kw, greater(-battery_kw, 0))
 
     def _beyond_residue(self, power_kw: Array) -> Array:
         return jnp.where(power_kw > self.residue_kw, power_kw, 0)

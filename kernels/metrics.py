@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import greater, lesser, ratio
+from .arithmetic import greater, ratio
 from .bus import State
 from .economics import Asset, Costs, Project, annuity_factor, present_costs
 from .system import HOURS_PER_YEAR, Record, System, yearly_totals
@@ -103,19 +103,8 @@ def _diesel_share(year: Year) -> Array:
 
 
 def _renewable_share(year: Year) -> Array:
-    """Of the served load, what diesel carried neither at once nor through the battery."""
-    totals, battery, converter = year.totals, year.system.battery, year.system.converter
-    carried_kwh = totals["diesel_served_kwh"]
-    if battery and year.system.diesel:
-        output_kwh, input_kwh = (
-            (totals["throughput_kwh"] + sign * totals["battery_net_kwh"]) / 2 for sign in (1, -1)
-        )
-        # What goes in comes out again, less losses, unless it is still there at the end.
-        round_trip = battery.charge_efficiency * battery.discharge_efficiency
-        returned = lesser(ratio(output_kwh, input_kwh), round_trip)
-        returned *= converter.efficiency if converter else 1
-        carried_kwh += totals["diesel_stored_kwh"] * returned
-    return greater(1 - ratio(carried_kwh, year.served_kwh, 1.0), 0)  # but for rounding, it is
+    """From a given level, what diesel stored may not be served before the record ends."""
+    return greater(1 - ratio(year.totals["diesel_carried_kwh"], year.served_kwh, 1.0), 0)
 
 
 def _demand_lack_share(year: Year) -> Array:

@@ -238,10 +238,10 @@ def simulate(s, luck=None):
     served, used = yearly(load) - unmet, diesel + yearly(pv + wind) - spilled
     eta, rating = (s.get("converter", {}).get(k, v) for k, v in (("efficiency", 1), ("kw", 1e18)))
     at_once = np.minimum(f["diesel_kw"], load - f["unmet_kw"])
-    charged, given = np.maximum(-f["battery_kw"], 0), np.maximum(f["battery_kw"], 0)
+    charged = np.maximum(-f["battery_kw"], 0)
     stored = np.minimum(np.minimum(f["diesel_kw"] - at_once, rating) * eta, charged)
     round_trip = b["charge_efficiency"] * b["discharge_efficiency"]
-    carried = yearly(at_once + stored * eta * min(round_trip, given.sum() / (charged.sum() or 1)))
+    carried = yearly(at_once + stored * eta * round_trip)
     outages = "".join("x" if step else " " for step in dark).split()
     return f, {
         "npc": npc,
@@ -254,7 +254,7 @@ def simulate(s, luck=None):
         "diesel_hours": hours,
         "diesel_starts": yearly(np.maximum(np.diff(f["diesel_units"], prepend=0), 0)) / dt,
         "diesel_share": diesel / used if used > TINY else 0,
-        "renewable_share": 1 - carried / served if served > TINY else 0,
+        "renewable_share": max(1 - carried / served, 0) if served > TINY else 0,
         "served_kwh": served,
         "unmet_kwh": unmet,
         "unmet_share": unmet / yearly(load),
