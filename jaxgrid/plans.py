@@ -37,7 +37,7 @@ class Plan:
 CPU = Plan(
     tile=256,
     tiles_per_chunk=16,
-    layout=Layout(unroll=2, whole=True, operations_per_pass=36),
+    layout=Layout(unroll=2, whole=True, operations_per_pass=44),
     options=(("xla_cpu_prefer_vector_width", 512), ("xla_cpu_enable_fast_min_max", True)),
 )
 GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(kernel="compiled", side_by_side=True))
