@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError, InputWarning
-    from .results import Result, Run, load_result
+    from .kinds.plant.synthetic import synthetic_load
+    from .results.runs import Result, Run, load_result
     from .search.function import minimize
     from .search.indicators import indicators
     from .sensitivity.charts import plot
     from .study import Study, load
-    from .synthetic import synthetic_load
 
 __version__ = "0.1.0"
 _IMPORTED = time.time()  # the cache can't vouch for source that changes after this
@@ -36,15 +36,15 @@ _HOMES = {
     "InfeasibleError": "errors",
     "InputError": "errors",
     "InputWarning": "errors",
-    "Result": "results",
-    "Run": "results",
+    "Result": "results.runs",
+    "Run": "results.runs",
     "Study": "study",
     "indicators": "search.indicators",
     "load": "study",
-    "load_result": "results",
+    "load_result": "results.runs",
     "minimize": "search.function",
     "plot": "sensitivity.charts",
-    "synthetic_load": "synthetic",
+    "synthetic_load": "kinds.plant.synthetic",
 }
 
 # In a checkout, `kernels` and `algorithms` lie beside this package instead of inside it.

@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from . import advice
+from .engine.evaluator import Evaluator
 from .errors import InputError, within
-from .evaluator import Evaluator
 from .kinds import kind_module
 from .kinds.interface import Case
-from .output import Folder
 from .readers.files import Files
-from .report.sheets import run_sheet
-from .results import Result, Run
+from .readers.scenario import Source, read_scenario, source_name
+from .results.goals import Goals
+from .results.output import Folder
+from .results.picks import MinMax
+from .results.record import inputs_as_read, record_of
+from .results.report.sheets import run_sheet
+from .results.runs import Result, Run
 from .scenario import loading
 from .scenario.base import Scenario
-from .search.goals import Goals
-from .search.picks import MinMax
+from .search import advice
 from .search.refine import STEPS, refine
 from .sensitivity import local
 from .sensitivity.ranges import sobol, sweep
@@ -30,13 +32,13 @@ if TYPE_CHECKING:
     from .search.compare import Comparison
 
 
-def load(scenario: loading.Source, overrides: Mapping[str, Any] | None = None) -> "Study":
+def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> "Study":
     """Read a scenario: a TOML file, a bundled example's name, or a dict.
 
     `overrides` sets keys by dotted path; a number fixes a range. Bad input raises `InputError`.
     """
-    with within(loading.source_name(scenario)):
-        tree, files = loading.read_scenario(scenario)
+    with within(source_name(scenario)):
+        tree, files = read_scenario(scenario)
         loading.override(tree, overrides or {})
         loading.check_format(tree)
         kind = kind_module(tree.get("kind", "sizing"))
@@ -81,7 +83,7 @@ class Study:
     def check(self) -> dict[str, Any]:
         """What was read: a summary of each series, the variables, and any warnings."""
         return {
-            **self._evaluator.inputs_as_read(),
+            **inputs_as_read(self._evaluator),
             "variables": {p: {"min": low, "max": top} for p, (low, top) in self.variables.items()},
             "realisations": self._evaluator.realisations.count,
             "warnings": [*self._evaluator.warnings, *advice.on_ranges(self._evaluator)],
@@ -109,7 +111,7 @@ class Study:
         chosen = {p: self._space.typed(p, view.numbers[p]) for p in (*self.variables, *given)}
         notes = evaluator.case.advise(view) if evaluator.case.advise else []
         advice.tell(notes)
-        record = evaluator.record("simulate")
+        record = record_of(evaluator, "simulate")
         record |= {"realisation": realisation, "warnings": record["warnings"] + notes}
         return Run(
             chosen,
@@ -227,6 +229,6 @@ class Study:
         Values can't be checked under a transformation, so they are trusted. `raw` is as in
         `sensitivity`.
         """
-        from .function import function_of
+        from .engine.function import function_of
 
         return function_of(self._evaluator, self._evaluator.metric_names(metrics), raw, batched)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .arithmetic import lesser
+from .loop.arithmetic import lesser
 
 
 @dataclass(frozen=True)

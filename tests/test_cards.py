@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from experiments.cards import CARDS, innermost_loops, launches, plugin
-from tests.helpers import OUESSANT, ROOT
+from experiments.benchmarks.cards import CARDS, innermost_loops, launches, plugin
+from tests.helpers import OUESSANT
 
 STUDIES = [
     *["Ouessant"] * OUESSANT.exists(),
@@ -52,7 +52,7 @@ def test_the_counter_counts():
 @pytest.mark.parametrize("card", CARDS)
 def test_launches_stay_within_their_limits(card):
     assert plugin(), 'this needs pip install ".[cuda]"'
-    script = [sys.executable, ROOT / "experiments" / "bench_gpu.py", "--json"]
+    script = [sys.executable, "-m", "experiments.benchmarks.gpu", "--json"]
     ran = subprocess.run(
         [*script, card, *STUDIES, *GRADIENTS, *SEARCHES],
         env=os.environ | {"JAX_PLATFORMS": "cpu"},

@@ -2,24 +2,80 @@ import ast
 import shutil
 import subprocess
 import sys
-
-import pytest
+from graphlib import TopologicalSorter
 
 from tests.helpers import ROOT
 
+# A module imports only from its own entry, and from the lines below it.
+LAYERS = [
+    "__main__",
+    "cli",
+    "study",
+    "search sensitivity",
+    "results",
+    "engine",
+    "kinds",
+    "readers",
+    "scenario examples",
+    "charts labels",
+    "errors",
+    "kernels.cluster kernels.station",
+    "kernels.plant",
+    "kernels.frequency kernels.economics",
+    "kernels.loop algorithms",
+]
+HEIGHTS = {name: -line for line, names in enumerate(LAYERS) for name in names.split()}
 
-@pytest.mark.parametrize("folder", ["kernels", "algorithms"])
-def test_pure_folders_import_no_sibling_and_no_file_handling(folder):
-    banned = {"jaxgrid", "kernels", "algorithms", "pandas", "pathlib", "os", "rich"}
-    for path in (ROOT / folder).rglob("*.py"):
-        depth = len(path.relative_to(ROOT / folder).parts)
+
+def modules():
+    """Each module's file, by its name within the package."""
+    found = {}
+    for folder in ("jaxgrid", "kernels", "algorithms"):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = path.relative_to(ROOT).with_suffix("").parts
+            found[".".join(parts[folder == "jaxgrid" :])] = path
+    return found
+
+
+def imports():
+    """The package's modules that each imports, also inside functions and for types alone."""
+    files, found = modules(), {}
+    for name, path in files.items():
+        found[name] = set()
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level:
-                assert node.level <= depth, path
-            elif isinstance(node, ast.ImportFrom):
+                base = name.split(".")[: -node.level] + (node.module or "").split(".")
+                for alias in node.names:
+                    tails = ([alias.name], [alias.name, "__init__"], [], ["__init__"])
+                    named = (".".join(filter(None, base + tail)) for tail in tails)
+                    found[name].add(next(own for own in named if own in files))
+    return {name: own - {"__init__"} for name, own in found.items() if name != "__init__"}
+
+
+def layer(module):
+    return next(name for name in HEIGHTS if f"{module}.".startswith(f"{name}."))
+
+
+def test_imports_run_down_the_layers_and_in_no_circle():
+    graph = imports()
+    for name, others in graph.items():
+        for other in others:
+            assert name.startswith("kernels.") <= other.startswith("kernels."), name
+            own, theirs = layer(name), layer(other)
+            assert own == theirs or HEIGHTS[own] > HEIGHTS[theirs], f"{name} imports {other}"
+    TopologicalSorter(graph).prepare()
+
+
+def test_pure_folders_import_no_sibling_and_no_file_handling():
+    for name, path in modules().items():
+        banned = {"jaxgrid", "kernels", "algorithms", "experiments", "tests"}
+        if name.startswith(("kernels.", "algorithms.")):
+            banned |= {"pandas", "pathlib", "os", "rich"}
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and not node.level:
                 assert node.module.split(".")[0] not in banned, path
             elif isinstance(node, ast.Import):
-                assert not {name.name.split(".")[0] for name in node.names} & banned, path
+                assert not {own.name.split(".")[0] for own in node.names} & banned, path
 
 
 def test_the_wheel_holds_everything_and_runs_the_example(tmp_path):

@@ -63,7 +63,7 @@ def init(
             if as_json:
                 return print_json({"examples": about})
             return print_rows(["example", "about"], about.items())
-    from ..examples.starter import copy_example
+    from .starter import copy_example
 
     with exit_codes(as_json):
         scenario = copy_example(example, folder or Path(example), overrides(settings), force)
@@ -159,8 +159,8 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Compute a row of metrics for each row of designs."""
-    from .. import output
     from ..readers.designs import read_designs
+    from ..results import output
 
     with exit_codes(as_json):
         output.check_writable([out], force)
@@ -247,7 +247,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare algorithms over seeds, at an equal number of evaluations."""
-    from .. import output
+    from ..results import output
     from ..search.compare import Comparison
 
     names = [name.strip() for name in algorithms.split(",")]
@@ -287,8 +287,8 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a run's report.html again, from the other files of its folder."""
-    from ..folder import read_record
-    from ..results import rebuild_report
+    from ..results.folder import read_record
+    from ..results.runs import rebuild_report
 
     with exit_codes(as_json):
         path = rebuild_report(folder)
@@ -307,7 +307,7 @@ def bench(
     as_json: Json = False,
 ) -> None:
     """Measure how many designs a second this device simulates."""
-    from ..bench import bench
+    from .bench import bench
 
     with exit_codes(as_json):
         found = bench(open_study(scenario, settings)._evaluator, designs)

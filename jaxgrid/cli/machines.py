@@ -16,7 +16,7 @@ from ..errors import InputError
 from .options import exit_codes, overrides
 
 if TYPE_CHECKING:
-    from ..hosts import Hosts
+    from ..engine.hosts import Hosts
     from ..study import Study
 
 _hosts: "Hosts | None" = None
@@ -43,8 +43,8 @@ def _start(
         float, _option("Seconds after which a silent process is lost.", min=1, max=86_400)
     ] = 30,
 ) -> "Hosts | None":
-    from .. import cache, devices
-    from ..hosts import Hosts
+    from ..engine import cache, devices
+    from ..engine.hosts import Hosts
 
     if device not in ("auto", "cpu", "gpu"):
         raise InputError(f"--device is cpu, gpu or auto, not {device!r}")
@@ -57,6 +57,7 @@ def _start(
 
 
 def open_study(scenario: str, settings: list[str] | None) -> "Study":
+    from ..results.record import differences
     from ..study import load
 
     study = load(scenario, overrides(settings))
@@ -64,9 +65,16 @@ def open_study(scenario: str, settings: list[str] | None) -> "Study":
         gc.freeze()
         gc.enable()
     if _hosts and _hosts.rank == 0:
-        _hosts.greet(study._evaluator)
+        _hosts.greet(functools.partial(differences, study._evaluator))
         study._evaluator.hosts = _hosts
     return study
+
+
+def _to_serve(given: dict[str, Any]) -> tuple[dict[str, Any], Callable[..., Any]]:
+    from ..results.record import identity
+
+    evaluator = open_study(given["scenario"], given["settings"])._evaluator
+    return identity(evaluator), evaluator.answer
 
 
 def _with_others(hosts: "Hosts", command: Callable[..., None], given: dict[str, Any]) -> None:
@@ -77,9 +85,7 @@ def _with_others(hosts: "Hosts", command: Callable[..., None], given: dict[str, 
         else:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # process 0 answers Ctrl-C for all
             with exit_codes(as_json=False):
-                code = hosts.serve(
-                    lambda: open_study(given["scenario"], given["settings"])._evaluator
-                )
+                code = hosts.serve(functools.partial(_to_serve, given))
             if code:
                 print(
                     f"error: process 0 ended with exit code {code}; it tells why", file=sys.stderr

@@ -46,7 +46,7 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 
 
 def print_json(value: Any) -> None:
-    from ..output import to_json
+    from ..results.output import to_json
 
     print(to_json(value))
 

@@ -9,15 +9,7 @@ from ..errors import InputError, within
 from ..labels import label, number
 from .display import print_frame
 from .machines import open_study
-from .options import (
-    Decimal,
-    Encoding,
-    Force,
-    Json,
-    Scenario,
-    Settings,
-    Sheet,
-)
+from .options import Decimal, Encoding, Force, Json, Scenario, Settings, Sheet
 from .telling import exit_codes, print_json, told
 
 if TYPE_CHECKING:
@@ -68,8 +60,8 @@ def sensitivity(
     as_json: Json = False,
 ) -> None:
     """Show how a metric moves with every number. A range takes its default."""
-    from .. import folder, output
     from ..readers.designs import read_designs
+    from ..results import folder, output
     from ..sensitivity.saving import save
 
     with exit_codes(as_json):

@@ -1,9 +1,6 @@
 """The bundled examples: a folder each, with a commented scenario and its data."""
 
-from pathlib import Path
 from typing import NamedTuple
-
-from ..readers.pvlib_parts import pvlib_folder
 
 
 class Example(NamedTuple):
@@ -23,11 +20,3 @@ EXAMPLES = {
     "three-microgrids": Example("Plan trades and a storage truck's day (Qu et al. 2021)"),
     "frequency-testbed": Example("Survive a generator trip (Hong et al. 2018)"),
 }
-
-
-def locate(name: str) -> tuple[Path, dict[str, Path]]:
-    """An example's scenario file, and all its files by name, wherever they lie."""
-    folder = Path(__file__).parent / name
-    files = {path.name: path for path in sorted(folder.iterdir()) if path.is_file()}
-    files |= {file: pvlib_folder() / "data" / file for file in EXAMPLES[name].from_pvlib}
-    return folder / f"{name}.toml", files

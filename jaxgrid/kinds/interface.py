@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from ..charts import Item
 from ..errors import InputError
-from ..kernels.timeloop import Layout
+from ..kernels.loop.timeloop import Layout
 from ..readers.timeline import Timeline
-from ..report.charts import Item
 from ..scenario.numbers import Allowed, Range
 from ..scenario.search import Search
 

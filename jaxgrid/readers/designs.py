@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError, InputWarning, within
-from ..kernels.statistics import Statistic
+from ..kernels.loop.statistics import Statistic
 from ..scenario.inputs import FileInput
 from ..scenario.loading import validate
 from .cells import folded

@@ -17,15 +17,7 @@ from .services import read_download
 from .services.download import Column, Download
 from .stamps import Stamps, check_untimed, read_stamps, time_columns
 from .table import Table, matching, read_table
-from .units import (
-    IRRADIANCE,
-    POWER,
-    PROFILE,
-    SPEED,
-    Quantity,
-    settle_unit,
-    stated_unit,
-)
+from .units import IRRADIANCE, POWER, PROFILE, SPEED, Quantity, settle_unit, stated_unit
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from .. import output
 from ..errors import InputError, InputWarning
-from ..folder import CHECKPOINT, check_format
+from ..results import output
+from ..results.folder import CHECKPOINT, check_format
 from .engine import Progress
 from .history import Milestone
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import output
+from ..engine.evaluator import Evaluator
 from ..errors import InputError
-from ..evaluator import Evaluator
+from ..results import output
 from .engine import progress_bar
 from .front import front_of
 from .history import Milestone, hypervolume_beside
@@ -36,7 +36,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Median quality against evaluations, with the range over seeds."""
-        from ..report.figures import convergence_figure
+        from ..results.report.figures import convergence_figure
 
         return convergence_figure(self.history, self.measure)
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..algorithms import scalar
 from ..algorithms.interface import Population
-from ..evaluator import Evaluator
-from ..results import Result
+from ..engine.evaluator import Evaluator
+from ..results.record import identity
+from ..results.runs import Result
 from ..scenario.tables import flattened
 from .optimize import Job
 
@@ -23,7 +24,7 @@ _ROUNDING = 1e-3
 
 def left_to_defaults(evaluator: Evaluator, earlier: Mapping[str, Any], **changes: Any) -> set[str]:
     """The keys that neither run chose. They may differ, as a version may add or change one."""
-    ours = evaluator.identity(**changes)
+    ours = identity(evaluator, **changes)
     stored = dict(flattened(earlier["scenario"], lists=True))
     first = [path for path, value in _FIRST_DEFAULTS.items() if stored.get(path) == value]
     chosen = stored.keys() - set(earlier.get("defaults", first))

@@ -11,7 +11,7 @@ from jax import Array
 
 from ..algorithms import ALGORITHMS, Algorithm, Space, Task, evolve, settings_of
 from ..algorithms.interface import Population, UnsuitableError
-from ..cache import kept
+from ..engine.cache import kept
 from ..errors import InputError, unknown
 from ..scenario.search import Budget, Tuning
 from .history import Milestone, Stall

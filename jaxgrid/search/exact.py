@@ -5,12 +5,12 @@ import time
 import numpy as np
 
 from ..algorithms.interface import Population
+from ..engine.evaluator import Evaluator
 from ..errors import InputError, within
-from ..evaluator import Evaluator
 from ..kinds.interface import Exact, Question
+from ..results.goals import Goals
 from ..scenario.numbers import Range
 from ..scenario.search import Search
-from .goals import Goals
 from .history import Milestone
 
 

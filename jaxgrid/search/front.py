@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ..algorithms.interface import Population
+from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError
-from ..evaluator import Evaluator
+from ..results.goals import Goals, within_bounds
 from .decimals import as_written
-from .goals import Goals, within_bounds
 from .indicators import non_dominated
 
 

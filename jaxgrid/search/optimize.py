@@ -10,23 +10,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import advice, batch, devices, plans
 from ..algorithms import SINGLE_OBJECTIVE, Space
-from ..cache import kept
+from ..engine import batch, devices, plans
+from ..engine.cache import kept
+from ..engine.evaluator import Evaluator
+from ..engine.program import Program
 from ..errors import InputError, within
-from ..evaluator import Evaluator
-from ..folder import Sheets
-from ..program import Program
-from ..report.sheets import pick_sheet
-from ..results import Result
+from ..results.folder import Sheets
+from ..results.goals import Goals
+from ..results.picks import MinMax
+from ..results.record import record_of
+from ..results.report.sheets import pick_sheet
+from ..results.runs import Result
 from ..scenario.loading import validate
 from ..scenario.search import Search
-from . import exact
+from . import advice, exact
 from .engine import UNWATCHED, Engine, Outcome, Problem, Recipe, Watch, progress_bar
 from .front import front_of
-from .goals import Goals
 from .history import history_table
-from .picks import MinMax
 from .refine import refine
 
 
@@ -188,7 +189,7 @@ def optimize(
     if metric := evaluator.case.schedule_by:
         tables = dict(evaluator.view(front.loc[front[metric].idxmin(), list(paths)]).tables)
         tables["schedule"] = tables.pop("series")
-    record = evaluator.record("optimize", search=search)
+    record = record_of(evaluator, "optimize", search=search)
     record |= {
         "finished": finished,
         "seed": search.seed,

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import batch
 from ..algorithms.interface import Population
 from ..algorithms.survival import dominates
-from ..evaluator import Evaluator
-from ..kernels.timeloop import Layout
-from ..program import Inputs, Program
-from .goals import Goals
+from ..engine import batch
+from ..engine.evaluator import Evaluator
+from ..engine.program import Inputs, Program
+from ..kernels.loop.timeloop import Layout
+from ..results.goals import Goals
 
 STEPS = 60
 

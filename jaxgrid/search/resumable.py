@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import folder as folders
-from .. import output
-from ..cache.keys import key_of
+from ..engine.cache.keys import key_of
+from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError, InputError, InputWarning
-from ..evaluator import Evaluator
-from ..results import Result, load_result
+from ..results import folder as folders
+from ..results import output
+from ..results.record import differences, identity
+from ..results.runs import Result, load_result
 from .checkpoint import Checkpoint
 from .earlier import left_to_defaults, outdated_metrics, rescored
 from .engine import Progress, Watch
@@ -66,7 +67,7 @@ def optimize_into(
     search = settings(evaluator, changes)
     code = key_of("code", ())  # the same key means the same numbers; None, that it is unknown
     checkpoint = Checkpoint(
-        out, evaluator.identity(search=search) | {"versions": folders.versions(), "code": code}
+        out, identity(evaluator, search=search) | {"versions": folders.versions(), "code": code}
     )
     with output.writing(out):
         underway, earlier = checkpoint.path.is_file(), None
@@ -81,7 +82,7 @@ def optimize_into(
     same_code = bool(earlier and code and earlier.get("code") == code)
     if earlier:
         excused = () if same_code else left_to_defaults(evaluator, earlier, search=search)
-        if changed := evaluator.differences(earlier, excused, search=search):
+        if changed := differences(evaluator, earlier, excused, search=search):
             raise InputError(
                 f"can't resume {out}, as the inputs have changed: {changed}. "
                 "Undo that, or start afresh with --force and without --resume"

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..charts import Chart, plain, traces
 from ..errors import InputError
 from ..labels import label
-from ..report.charts import Chart, plain, traces
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +77,6 @@ def chart_of(table: pd.DataFrame) -> Chart:
 
 def plot(table: pd.DataFrame) -> "Figure":
     """The matplotlib figure of a table from `study.sensitivity`, `study.sobol` or `study.sweep`."""
-    from ..report.figures import chart_figure
+    from ..results.report.figures import chart_figure
 
     return chart_figure(chart_of(table))

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from .. import batch, devices, plans
+from ..engine import batch, devices, plans
+from ..engine.evaluator import Evaluator
+from ..engine.program import Inputs, Program, Slopes
 from ..errors import InputError
-from ..evaluator import Evaluator
-from ..kernels.timeloop import Layout
-from ..program import Inputs, Program, Slopes
+from ..kernels.loop.timeloop import Layout
 
 # For so few designs and lanes, compiling a fused backward pass would never pay.
 _FEW_DESIGNS, _FEW_LANES = 16, 256

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..designs import check_count
+from ..engine.designs import check_count
+from ..engine.evaluator import Evaluator
 from ..errors import InputError, within
-from ..evaluator import Evaluator
 from ..scenario.numbers import Range
 
 _RESAMPLES = 400

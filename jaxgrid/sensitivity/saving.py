@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import folder, output
-from ..evaluator import Evaluator
+from ..charts import Item, by_day_and_hour, listing, over_time
+from ..engine.evaluator import Evaluator
 from ..labels import label, number
-from ..report.charts import Item, by_day_and_hour, listing, over_time
-from ..report.page import page
+from ..results import folder, output
+from ..results.record import record_of
+from ..results.report.page import page
 from .charts import chart_of, plot
 
 
@@ -46,7 +47,7 @@ def save(
             value + f" The rest is in {name}.csv." * (len(shown) > 200),
         )
     )
-    record = evaluator.record("sensitivity") | {"about": about, "warnings": warnings}
+    record = record_of(evaluator, "sensitivity") | {"about": about, "warnings": warnings}
     sheets = {"sensitivity": items}
     folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), force)
     output.write_figure(out / f"{name}.png", plot(table))

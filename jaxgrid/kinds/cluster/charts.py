@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...report.charts import Chart, Item, listing, over_time, plain, traces
+from ...charts import Chart, Item, listing, over_time, plain, traces
 from ..interface import View
 
 _SOURCES = ("pv", "wind", "diesel", "grid", "traded", "storage")

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...kernels.cluster import REST, risk_per_hour
+from ...kernels.cluster.schedule import REST, risk_per_hour
 from ..interface import Exact, Numbers, Question
 from ..milp import Milp, OutOfTimeError, Solution, Term
 from .model import ClusterModel, Data

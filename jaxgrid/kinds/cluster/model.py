@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels.arithmetic import ratio
-from ...kernels.cluster import (
+from ...kernels.cluster.forecast import Forecast
+from ...kernels.cluster.schedule import (
     Cluster,
     Prices,
     Schedule,
@@ -18,9 +18,9 @@ from ...kernels.cluster import (
     costs,
     decode,
 )
-from ...kernels.forecast import Forecast
-from ...kernels.tidy import tidy
-from ...kernels.timeloop import Layout
+from ...kernels.cluster.tidy import tidy
+from ...kernels.loop.arithmetic import ratio
+from ...kernels.loop.timeloop import Layout
 from ..interface import Numbers, table_of
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...report.charts import Chart, Item, listing, plain, traces
+from ...charts import Chart, Item, listing, plain, traces
 from ..interface import View
 
 _MOST_POINTS = 1500

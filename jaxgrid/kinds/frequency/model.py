@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels import reliability, settling, transient
-from ...kernels.governor import Governor
-from ...kernels.lithium import Responder
-from ...kernels.timeloop import Layout
+from ...kernels.frequency import reliability, settling, transient
+from ...kernels.frequency.governor import Governor
+from ...kernels.frequency.lithium import Responder
+from ...kernels.loop.timeloop import Layout
 from ..interface import Numbers, table_of
 
 _DYNAMIC = (

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...report.charts import Chart, over_time
+from ...charts import Chart, over_time
 
 
 def flows_kw(series: pd.DataFrame) -> pd.DataFrame:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, within
-from ...kernels.pv import Sky
-from ...kernels.system import Record
-from ...kernels.wind import PowerCurve
+from ...kernels.plant.pv import Sky
+from ...kernels.plant.system import Record
+from ...kernels.plant.wind import PowerCurve
 from ...readers.curve import read_curve
 from ...readers.files import Files
 from ...readers.series import Series, read_series, warner

@@ -6,21 +6,12 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError, unknown
-from ...kernels.rules import RULES
+from ...kernels.plant.rules import RULES
 from ...scenario.base import Scenario
 from ...scenario.inputs import CurveInput, SeriesInput, WeatherInput
-from ...scenario.numbers import (
-    Allowed,
-    Amount,
-    Count,
-    Efficiency,
-    Number,
-    Positive,
-    Range,
-    Share,
-)
+from ...scenario.numbers import Allowed, Amount, Count, Efficiency, Number, Positive, Range, Share
 from ...scenario.tables import Table
-from ...synthetic import SyntheticLoad
+from .synthetic import SyntheticLoad
 
 Height = Annotated[Number, Allowed(low=1, high=1000)]
 Scale = Annotated[Number, Allowed(high=100)]

@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ...kernels.battery import Battery
-from ...kernels.converter import Converter
-from ...kernels.diesel import Diesel
 from ...kernels.economics import RatedUnits
-from ...kernels.mobile import Mobile
-from ...kernels.pv import Module, Sky, WeatherPV
-from ...kernels.reserve import Reserve
-from ...kernels.shiftable import Shiftable
-from ...kernels.system import Record, Scales, System
-from ...kernels.wind import Rotor, WindFarm
+from ...kernels.plant.battery import Battery
+from ...kernels.plant.converter import Converter
+from ...kernels.plant.diesel import Diesel
+from ...kernels.plant.mobile import Mobile
+from ...kernels.plant.pv import Module, Sky, WeatherPV
+from ...kernels.plant.reserve import Reserve
+from ...kernels.plant.shiftable import Shiftable
+from ...kernels.plant.system import Record, Scales, System
+from ...kernels.plant.wind import Rotor, WindFarm
 from ..interface import Numbers, table_of
 from .tables import Plant
 

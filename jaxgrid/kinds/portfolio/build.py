@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, unknown, within
-from ...kernels.station import TECHNOLOGIES, Catalogue
+from ...kernels.station.supply import TECHNOLOGIES, Catalogue
 from ...readers.files import Files
 from ...readers.timeline import Timeline, read_timeline
 from ...readers.units import IRRADIANCE, POWER, SPEED

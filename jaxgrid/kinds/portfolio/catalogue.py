@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...errors import InputError, unknown, within
-from ...kernels.station import TECHNOLOGIES
+from ...kernels.station.supply import TECHNOLOGIES
 from ...readers.cells import folded
 from ...readers.files import Files
 from ...readers.series import warner

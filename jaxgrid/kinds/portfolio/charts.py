@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...report.charts import Chart, Item, listing, over_time, traces
+from ...charts import Chart, Item, listing, over_time, traces
 from ..interface import View
 
 

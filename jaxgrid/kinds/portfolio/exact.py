@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.station import FUELS, Station
+from ...kernels.station.supply import FUELS, Station
 from ..interface import Exact, Numbers, Question
 from ..milp import Milp
 from .model import Data, linear_figures

@@ -6,11 +6,11 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels.arithmetic import ratio
 from ...kernels.economics import Project, annuity_factor
-from ...kernels.intervals import Interval, LinearTurbine, possibility, pv_interval, pv_share
-from ...kernels.station import FUELS, Catalogue, Station, mobility_kg, run_outage
-from ...kernels.timeloop import Layout
+from ...kernels.loop.arithmetic import ratio
+from ...kernels.loop.timeloop import Layout
+from ...kernels.station.intervals import Interval, LinearTurbine, possibility, pv_interval, pv_share
+from ...kernels.station.supply import FUELS, Catalogue, Station, mobility_kg, run_outage
 from ..interface import Numbers, table_of
 from .schema import MARGINS
 

@@ -5,8 +5,8 @@ import calendar
 import numpy as np
 import pandas as pd
 
+from ...charts import Chart, Item, Listing, by_day_and_hour, listing, plain, spread, traces
 from ...labels import label, number
-from ...report.charts import Chart, Item, Listing, by_day_and_hour, listing, plain, spread, traces
 from ..interface import View
 from ..plant.charts import dispatch, flows_kw
 

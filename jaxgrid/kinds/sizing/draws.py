@@ -11,9 +11,9 @@ import pandas as pd
 from jax import Array
 
 from ...errors import InputError
-from ...kernels.lazy import Lazy, expanded
-from ...kernels.mobile import Missions
-from ...kernels.system import Record
+from ...kernels.loop.lazy import Lazy, expanded
+from ...kernels.plant.mobile import Missions
+from ...kernels.plant.system import Record
 from ...readers.series import Series
 from ..interface import Streams
 from .dates import anniversaries

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...kernels.economics import Asset, Project, cash_flow
-from ...kernels.metrics import METRICS, Year, simulate_year
-from ...kernels.system import Record, trajectory
-from ...kernels.timeloop import Layout
+from ...kernels.loop.timeloop import Layout
+from ...kernels.plant.metrics import METRICS, Year, simulate_year
+from ...kernels.plant.system import Record, trajectory
 from ..interface import Numbers, table_of
 from ..plant.wiring import Wiring
 from .draws import Data

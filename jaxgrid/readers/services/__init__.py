@@ -10,12 +10,7 @@ from ..files import Files
 from ..separators import separated
 from ..table import Table
 from . import epw, nasa_power, ninja, open_meteo, pvgis, sam, tmy3
-from .download import (
-    HEADINGS,
-    Download,
-    table_columns,
-    table_stamps,
-)
+from .download import HEADINGS, Download, table_columns, table_stamps
 
 # What a file's first lines match, and its readers. The first is tried first: pvlib's take only
 # files that are as they were downloaded.

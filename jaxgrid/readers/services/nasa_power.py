@@ -6,12 +6,7 @@ from dataclasses import replace
 from ...errors import InputError
 from ..files import Text
 from ..table import parse_table
-from .download import (
-    Download,
-    stated_number,
-    table_columns,
-    table_stamps,
-)
+from .download import Download, stated_number, table_columns, table_stamps
 
 
 def read(text: str) -> Download:

@@ -8,12 +8,7 @@ import numpy as np
 
 from ..files import Text
 from ..table import parse_table
-from .download import (
-    Column,
-    Download,
-    table_columns,
-    table_stamps,
-)
+from .download import Column, Download, table_columns, table_stamps
 
 
 def read(text: str) -> Download:

@@ -6,11 +6,7 @@ import re
 
 from ..pvlib_parts import pvlib_part
 from ..stamps import Stamps
-from .download import (
-    Download,
-    as_written,
-    frame_columns,
-)
+from .download import Download, as_written, frame_columns
 
 
 def read(text: str) -> Download:

@@ -1,0 +1,40 @@
+"""Time and memory as the designs and the steps grow tenfold, up to a million designs."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import jaxgrid as jg
+from experiments.common import ouessant, parser, peak_gb, race, random_designs
+
+METRICS = ["lcoe", "fuel_litres", "unmet_share"]
+
+
+def ten_years(scenario: dict[str, Any]) -> dict[str, Any]:
+    series = (("load", "power"), ("pv", "profile"), ("wind", "speed"))
+    return scenario | {
+        name: scenario[name]
+        | {key: {"values": np.tile(scenario[name][key], 10), "step_minutes": 60}}
+        for name, key in series
+    }
+
+
+def main() -> None:
+    scenario = ouessant(parser(__doc__).parse_args().shared)
+    year, decade = jg.load(scenario), jg.load(ten_years(scenario))
+    designs = random_designs(year.variables, 1_000_000)
+    runners = {
+        "100,000 designs, one year": partial(year.evaluate, designs[:100_000], METRICS),
+        "1,000,000 designs, one year": partial(year.evaluate, designs, METRICS),
+        "100,000 designs, ten years": partial(decade.evaluate, designs[:100_000], METRICS),
+    }
+    seconds = race(runners, rounds=3)
+    for name, taken in seconds.items():
+        print(f"{name:30}{taken:7.2f} s{taken / min(seconds.values()):7.1f}x")
+    year.evaluate(designs)
+    print(f"Peak memory, with all metrics of a million designs too: {peak_gb():.2f} GB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""From a model and designs to metrics, on any number of cores, devices and hosts."""

@@ -1,0 +1,100 @@
+"""Which plan a program gets: the tuned one where it can be trusted and compiled, else the scan."""
+
+import threading
+import warnings
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ..kernels.loop.gpu import THREADS
+from ..kernels.loop.lanes import InexpressibleError
+from . import cache, devices, plans, selfcheck
+from .plans import Plan
+from .program import Batchable, Inputs
+
+_said: set[str] = set()
+_saying = threading.Lock()
+
+
+class Path(NamedTuple):
+    plan: Plan
+    fault: str = ""  # why it isn't the tuned one
+
+
+def fall_back(platform: str, fault: str) -> None:
+    """Say so, once."""
+    tuned = "fused CPU loop" if platform == "cpu" else "GPU kernel"
+    text = (
+        f"the {tuned} isn't used, as {fault}. The plain scan gives the same results, more slowly; "
+        "jaxgrid bench checks again, and shows by how much"
+    )
+    with _saying:
+        if text in _said:
+            return
+        _said.add(text)
+    warnings.warn(text, RuntimeWarning, stacklevel=2)
+
+
+def fault_of(error: Exception) -> str:
+    if isinstance(error, InexpressibleError):
+        return f"it can't express this study's step ({error})"
+    return f"it doesn't compile for this study ({selfcheck.first_line(error)})"
+
+
+@lru_cache(maxsize=128)
+def _rehearsed(
+    program: Batchable, plan: Plan, leaves: tuple[Any, ...], structure: Any, real: bool
+) -> float:
+    """The bytes that a design takes. Without a `real` card, it is only traced."""
+    shared, tiles, *_ = arguments = jax.tree.unflatten(structure, leaves)
+    name = "bytes", program, plan, structure, tuple((own.shape, own.dtype) for own in leaves)
+    if real and (known := cache.recall(name)):
+        return float(known)
+    with jax.enable_x64(shared.dtype == np.float64):
+        traced = jax.jit(partial(plans.run_tiles, program, plan)).trace(*arguments)
+        if not real:
+            return 0
+        used = traced.lower().compile().memory_analysis()
+    needed = (used.temp_size_in_bytes + used.output_size_in_bytes) / plan.tile + 8 * tiles.shape[1]
+    cache.remember(name, str(needed).encode())
+    return needed
+
+
+@lru_cache(maxsize=128)
+def _attempted(*arguments: Any) -> float | str:
+    try:
+        return _rehearsed(*arguments)
+    except Exception as error:
+        return fault_of(error)
+
+
+def choose(
+    platform: str,
+    program: Batchable,
+    shared: Any,
+    shape: tuple[int, ...],
+    inputs: Inputs,
+    fixed: bool = False,
+) -> Path:
+    """For an array of designs of this `shape`, on one device; see `plans.tuned`."""
+    plan = plans.tuned(platform, program, shape, inputs, fixed)
+    fault = selfcheck.fault(platform, shared.dtype, program.backward)
+    if platform == "gpu":
+        small = replace(plan, tile=min(plan.tile, plans.GPU.tile))
+        given = shared, np.empty((1, shape[0], small.tile), shared.dtype), np.ones(1, "i4"), inputs
+        leaves, structure = jax.tree.flatten(given)
+        about = tuple(jax.ShapeDtypeStruct(own.shape, own.dtype) for own in leaves), structure
+        real = bool(devices.local("gpu"))
+        needed = fault or _attempted(program, small, *about, real)
+        if isinstance(needed, str):
+            fault, needed = needed, _rehearsed(program, small.plain(), *about, real)
+        room = (devices.memory_bytes() or np.inf) / 2  # the rest is for the optimiser
+        least = 1 if fault or plan.layout.pairs else THREADS
+        while plan.tile > least and plan.tile * needed > room:
+            plan = replace(plan, tile=plans.power_of_two(plan.tile) // 2)
+    if fault:
+        fall_back(platform, fault)
+    return Path(plan.plain() if fault else plan, fault)

@@ -1,0 +1,67 @@
+"""From an operation scenario to its case."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ...charts import Item
+from ...errors import InputError
+from ...readers.files import Files
+from ...scenario.numbers import Allowed, Range, highest
+from ..interface import Case, View
+from ..plant.charts import dispatch, levels
+from ..plant.site import Site, series_table, warn_of_missing
+from ..plant.wiring import Wiring
+from .model import OperationModel, schedule_paths
+from .schema import Schema
+
+_MOST_STEPS = 336
+
+
+def build(scenario: Schema, files: Files) -> Case:
+    site = Site(scenario, files)
+    steps = len(site.load.values)
+    if steps > _MOST_STEPS:
+        raise InputError(
+            f"load.power has {steps:,} steps, but a schedule has at most {_MOST_STEPS}; "
+            "give the forecast of the day or days to plan"
+        )
+    warn_of_missing(("battery.capex_per_kwh", "diesel.fuel_price"), scenario, files)
+    variables: dict[str, Any] = dict.fromkeys(
+        schedule_paths("battery_share", steps),
+        (Allowed(high=1, fraction=True), Range(0.0, 1.0, 1.0)),
+    )
+    # The front's ends. Any discharge at all from full costs wear, so no slope leads to none.
+    starts: list[dict[str, float]] = [
+        {},
+        dict.fromkeys(schedule_paths("battery_share", steps), 1.0),
+    ]
+    if (shiftable := scenario.shiftable) and shiftable.flexible:
+        most = highest(shiftable.count)
+        variables |= dict.fromkeys(
+            schedule_paths("shiftable_units", steps), (Allowed(whole=True), Range(0, most, 0))
+        )
+        # One of these ends on the first level of water, still without any discharge.
+        for units in sorted({round(most * part / 8) for part in range(1, 9)}):
+            starts.append(dict.fromkeys(schedule_paths("shiftable_units", steps), units))
+    return Case(
+        OperationModel(Wiring.of(scenario), scenario.operation.keep_levels),
+        site.record,
+        site.timeline,
+        partial(_tables, site.load.times),
+        _show,
+        variables=variables,
+        starts=tuple(starts),
+        step_slopes=site.step_slopes,
+        schedule_by="total_cost",
+    )
+
+
+def _tables(times: pd.DatetimeIndex, flows: Any) -> dict[str, pd.DataFrame]:
+    return {"series": series_table(times, flows)}
+
+
+def _show(view: View) -> list[Item]:
+    series = view.tables["series"]
+    return [dispatch("schedule", "The schedule", series), *levels(series)]

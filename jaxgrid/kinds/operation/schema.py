@@ -1,0 +1,37 @@
+"""The keys that operation adds to a plant's."""
+
+from typing import ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from ...scenario.numbers import Positive
+from ...scenario.search import Limit
+from ...scenario.tables import Table
+from ..plant.tables import Battery, Plant
+
+
+class Day(Table):
+    ordered: ClassVar = (("deep_cycles", "shallow_cycles"),)
+
+    keep_levels: bool = False
+    # Cycle life is linear in depth, between these at depths of 0 and 1 (Tang, eq. 28).
+    shallow_cycles: Positive = 4955.0
+    deep_cycles: Positive = 180.0
+
+
+class Schema(Plant):
+    default_objectives: ClassVar = ("battery_wear", "fuel_cost")
+
+    battery: Battery
+    operation: Day = Field(default_factory=Day)
+
+    @model_validator(mode="after")
+    def _must_serve(self) -> Self:
+        """Otherwise the cheapest schedule would be to supply nothing."""
+        limits = {"unmet_kwh": Limit(max=0.0)}
+        if self.operation.keep_levels:
+            limits["end_soc_gain"] = Limit(min=0.0)
+            if self.shiftable:
+                limits["end_water_gain_m3"] = Limit(min=0.0)
+        self.search.limits = limits | self.search.limits
+        return self

@@ -1,0 +1,69 @@
+"""A plausible load for a site that has no measurements."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from ...errors import InputError
+from ...scenario.loading import validate
+from ...scenario.tables import Table
+
+# A village: low at night, a plateau by day, a peak in the evening.
+_VILLAGE = (62, 58, 56, 55, 56, 62, 76, 90, 95, 96, 97, 98,
+            98, 96, 95, 96, 102, 114, 122, 120, 112, 100, 85, 71)  # fmt: skip
+
+Weight = Annotated[float, Field(ge=0)]
+
+
+class SyntheticLoad(Table):
+    yearly_kwh: float = Field(gt=0, le=1e12)
+    daily_shape: list[Weight] = Field(list(map(float, _VILLAGE)), min_length=24, max_length=24)
+    monthly_shape: list[Weight] = Field([1.0] * 12, min_length=12, max_length=12)
+    day_noise: float = Field(0.05, ge=0, le=1)
+    step_noise: float = Field(0.05, ge=0, le=1)
+    step_minutes: int = Field(60, ge=1, le=60)
+    years: int = Field(1, ge=1, le=30)
+    seed: int = Field(0, ge=0)
+
+    @field_validator("daily_shape", "monthly_shape")
+    @classmethod
+    def _not_all_zero(cls, weights: list[float]) -> list[float]:
+        if not any(weights):
+            raise InputError("all weights are zero; at least one must be above it")
+        return weights
+
+    @field_validator("step_minutes")
+    @classmethod
+    def _divides_a_day(cls, minutes: int) -> int:
+        if 1440 % minutes:
+            raise InputError(f"a day is no whole number of {minutes}-minute steps")
+        return minutes
+
+    def generate(self) -> pd.Series:
+        days, steps_a_day = 365 * self.years, 1440 // self.step_minutes
+        hours = (np.arange(days * steps_a_day) + 0.5) * self.step_minutes / 60
+        daily = np.interp(hours, np.arange(24) + 0.5, self.daily_shape, period=24)
+        seasonal = np.interp(hours, (np.arange(12) + 0.5) * 730, self.monthly_shape, period=8760)
+        # Log-normal noise never makes a load negative.
+        random = np.random.default_rng(self.seed)
+        noise = np.repeat(random.normal(0, self.day_noise, days), steps_a_day)
+        noise += random.normal(0, self.step_noise, len(hours))
+        shape = daily * seasonal * np.exp(noise)
+        times = pd.date_range("2001-01-01", periods=len(hours), freq=f"{self.step_minutes}min")
+        power_kw = shape / shape.mean() * self.yearly_kwh / 8760
+        return pd.Series(power_kw, times.rename("time"), name="load_kw")
+
+
+def synthetic_load(yearly_kwh: float, **settings: Any) -> pd.Series:
+    """A load in kW that adds up to `yearly_kwh` a year, indexed by time from 1 January 2001.
+
+    Settings are those of a scenario's `[load.synthetic]`:
+
+    daily_shape: 24 relative weights, from midnight. Default: a village with an evening peak.
+    monthly_shape: 12 relative weights, from January. Default: no seasons.
+    day_noise, step_noise: relative deviation from day to day and step to step. Default 0.05.
+    step_minutes (60), years (1), seed (0).
+    """
+    return validate(SyntheticLoad, {"yearly_kwh": yearly_kwh, **settings}).generate()

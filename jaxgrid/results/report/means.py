@@ -1,0 +1,73 @@
+"""A design in every realisation, so that a report's money is the mean."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from ...engine import batch
+from ...kinds.interface import Realised, View
+
+if TYPE_CHECKING:
+    from ...engine.evaluator import Evaluator
+
+_MONEY = ("costs", "cash_flow")
+
+
+def _each(
+    evaluator: "Evaluator", design: Mapping[str, Any], fresh: bool
+) -> Iterator[tuple[dict[str, float], dict[str, pd.DataFrame]]]:
+    """Metrics and tables, one realisation after another, as all together may not fit in memory."""
+    program, values = evaluator.program(None, (), evaluator.space.checked(design), complete=True)
+    own, known = evaluator.inputs, evaluator.realisations
+    draws, count = (known.draw(fresh), known.fresh_count if fresh else known.count)
+    for first in range(0, count, known.count):
+        # In groups of the study's own size, for which the code is compiled already.
+        rows = np.arange(first, first + known.count) % count
+        with evaluator.precision():
+            group = jax.tree.map(partial(_take, rows), draws, own.draws)
+        for row in range(min(known.count, count - first)):
+            with evaluator.precision():
+                found = batch.details(program, values, own._replace(draws=group), row)
+            metrics, details = jax.device_get(found)
+            yield {name: float(metrics[name]) for name in metrics}, evaluator.case.tables(details)
+
+
+def _take(rows: np.ndarray, drawn: np.ndarray, like: jax.Array) -> jax.Array:
+    return jax.device_put(np.asarray(drawn[rows], like.dtype))
+
+
+def _mean(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    longest = max(tables, key=len)
+    total = np.zeros(longest.shape)
+    for table in tables:
+        if len(table) < len(longest):  # a project whose drawn life has ended pays no more
+            table = table.reindex(longest.index)
+            table = table.fillna(table.filter(like="_to_date").ffill()).fillna(0)
+        total += table.to_numpy(float)
+    return pd.DataFrame(total / len(tables), longest.index, longest.columns)
+
+
+def averaged(evaluator: "Evaluator", design: Mapping[str, Any], view: View, fresh: bool) -> View:
+    """A design's `view`, with mean tables of money. `fresh` draws are those of a search's front."""
+    known = evaluator.realisations
+    if not known.random or (known.fresh_count if fresh else known.count) == 1:
+        return view
+    each = partial(_each, evaluator, design, fresh)
+    rows, money = [], []
+    for metrics, tables in each():
+        rows.append(metrics)
+        money.append({name: tables[name] for name in _MONEY if name in tables})
+    return view._replace(
+        tables=view.tables | {name: _mean([own[name] for own in money]) for name in money[0]},
+        changed=lambda changes: averaged(
+            evaluator, {**design, **changes}, view.changed(changes), fresh
+        ),
+        realised=Realised(
+            pd.DataFrame(rows, columns=list(view.metrics)),
+            lambda: (tables["series"] for _, tables in each()),
+        ),
+    )

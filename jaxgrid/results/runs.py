@@ -1,0 +1,233 @@
+"""What `simulate` and `optimize` give back, and how it is stored."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..charts import Chart, Item
+from ..errors import InfeasibleError, InputError, unknown
+from ..scenario.loading import validate
+from ..scenario.search import Search, Wishes
+from . import folder as folders
+from . import output
+from .folder import Sheets, Stored
+from .goals import Goals, bounds_of, within_bounds
+from .picks import MinMax, nash
+from .report.page import Front, page
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    if name not in tables:
+        raise AttributeError(f"this kind of study has no {name}")
+    return tables[name]
+
+
+def _figures(items: Sequence[Item]) -> dict[str, "Figure"]:
+    from .report.figures import chart_figure
+
+    return {item.key: chart_figure(item) for item in items if isinstance(item, Chart)}
+
+
+class _Reported:
+    """What is shown of designs takes more simulation, so it is made when it is first needed."""
+
+    _record: dict[str, Any]
+    _show: Callable[[Any], Sheets]
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that was doubtful in the inputs and the outcome, as at the top of the report."""
+        return list(self._record["warnings"])
+
+    @cached_property
+    def _sheets(self) -> Sheets:
+        return self._show(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_sheets": self._sheets, "_show": None}
+
+    def _page(self) -> str:
+        return page(self._record, self._sheets)
+
+
+@dataclass(frozen=True, eq=False)
+class Run(_Reported):
+    """One design, simulated. `tables` has `series`, `costs` and whatever else its kind gives."""
+
+    design: dict[str, float]
+    metrics: dict[str, float]
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    _record: dict[str, Any] = field(repr=False)
+    _show: Callable[[Any], Sheets] = field(repr=False)
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """A row for each step: its start time, the flows in it, and the state at its end."""
+        return _table(self.tables, "series")
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """Present values by component. The `total` column adds up to `npc`."""
+        return _table(self.tables, "costs")
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's charts as matplotlib figures, by name."""
+        return _figures(*self._sheets.values())
+
+    def save(self, folder: output.Folder, force: bool = False) -> None:
+        """Write the tables and the report; over an earlier run only if `force`."""
+        record = self._record | {"design": self.design, "metrics": self.metrics}
+        folders.write(folder, Stored(record, self.tables, self._sheets), self._page(), force)
+
+
+@dataclass(frozen=True, eq=False)
+class Result(_Reported):
+    """A finished search.
+
+    `front` has a row for each feasible, non-dominated design, and a column for each variable and
+    metric. It is sorted by the first objective, best first. `history` has a row for each of about
+    fifty milestones. `tables` has the chosen schedule's, in a study that plans one.
+    """
+
+    front: pd.DataFrame
+    history: pd.DataFrame = field(repr=False)
+    _record: dict[str, Any] = field(repr=False)
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    _show: Callable[[Any], Sheets] = field(repr=False)
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """After an exact search for one objective, the value that no design can beat."""
+        return self._record["bounds"]
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """In a study that plans a schedule, the cheapest on the front, a row for each step."""
+        return _table(self.tables, "schedule")
+
+    @property
+    def _search(self) -> Search:
+        return Search.model_validate(self._record["scenario"]["search"])
+
+    @property
+    def _goals(self) -> Goals:
+        return Goals.of(self._search)
+
+    def pick(self, **wishes: Any) -> pd.Series:
+        """One design of the front. Arguments are written as the keys of `[search]`.
+
+        limits: only designs within them count, as in {"unmet_share": {"max": 0.001}}.
+        minimize, maximize: the metrics or variables to judge by. Default: the search's.
+        preferred, base, weights: take the design whose largest weighted miss is least.
+
+        Without `preferred`, several objectives give their Nash bargaining point.
+        """
+        wanted = validate(Wishes, wishes)
+        for name in (*wanted.minimize, *wanted.maximize, *wanted.limits):
+            if name not in self.front:
+                raise InputError(unknown("column", name, self.front))
+        bounds = bounds_of(wanted.limits)
+        table = self.front[within_bounds(self.front, bounds)]
+        if table.empty:
+            misses = sum(bound.excess(self.front[bound.metric]).clip(0) for bound in bounds)
+            nearest = self.front.iloc[int(np.argmin(misses))]
+            told = "; ".join(f"{b.metric} {nearest[b.metric]:.6g}, to be {b}" for b in bounds)
+            raise InfeasibleError(
+                f"no design on the front meets the limits. The nearest has {told}.",
+                nearest[self._record["variables"]].to_dict(),
+                nearest.drop(self._record["variables"]).to_dict(),
+            )
+        goals = Goals.of(wanted) if wanted.minimize or wanted.maximize else self._goals
+        points = goals.minimised(table)
+        if wanted.preferred or wanted.base or wanted.weights:
+            misses = MinMax.of(goals, wanted.preferred, wanted.base, wanted.weights)(points)
+            return table.iloc[int(misses.argmin())]
+        return table.iloc[nash(points) if points.shape[1] > 1 else int(points.argmin())]
+
+    @property
+    def picks(self) -> pd.DataFrame:
+        """The best design for each objective, a compromise, and the nearest to preferred values."""
+        rows = self._pick_rows
+        return self.front.iloc[list(rows.values())].set_axis(pd.Index(list(rows), name="pick"))
+
+    @cached_property
+    def _pick_rows(self) -> dict[str, int]:
+        search = self._search
+        wishes: dict[str, dict[str, Any]] = {
+            f"lowest {n}": {"minimize": n} for n in search.minimize
+        }
+        wishes |= {f"highest {name}": {"maximize": name} for name in search.maximize}
+        if len(wishes) > 1:
+            wishes["compromise"] = {}
+        if metric := self._record.get("schedule_by"):
+            wishes[f"lowest {metric}"] = {"minimize": metric}
+        if search.preferred:
+            wishes["preferred"] = search.model_dump(include={"preferred", "base", "weights"})
+        if len(self.front) == 1 and len(wishes) > 1:
+            wishes = {"best": {}}
+        labels = {name: self.pick(**wish).name for name, wish in wishes.items()}
+        return {name: self.front.index.get_loc(label) for name, label in labels.items()}
+
+    def plot(self) -> "Figure":
+        """The front and the picks, as a matplotlib figure."""
+        from .report.figures import front_figure
+
+        axes = (*self._goals.objectives, *self._record["variables"])
+        shown = axes[: max(2, len(self._goals.objectives))]
+        scenario = self._record["scenario"]
+        return front_figure(self.front, self.picks, shown, scenario["name"], scenario["kind"])
+
+    def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
+        """Matplotlib figures by name: the front, and one of `picks`, by default the last."""
+        name = list(self._sheets)[-1] if pick is None else pick
+        if name not in self._sheets:
+            raise InputError(unknown("pick", name, self._sheets))
+        front = {"front": self.plot()} if len(self.front) > 1 else {}
+        return front | _figures(self._sheets[name])
+
+    def _page(self) -> str:
+        front = Front(self.front, self._goals.objectives, self._goals.metrics, self._pick_rows)
+        return page(self._record, self._sheets, front)
+
+    def save(self, folder: output.Folder, force: bool = False) -> None:
+        """Write `front.csv`, other tables and the report; over an earlier run only if `force`."""
+        tables = {"front": self.front, "history": self.history, **self.tables}
+        folders.write(folder, Stored(self._record, tables, self._sheets), self._page(), force)
+
+
+def _opened(stored: Stored) -> "Result | Run | pd.DataFrame":
+    record, tables, sheets = stored
+    if record["command"] == "optimize":
+        front, history = tables.pop("front"), tables.pop("history")
+        return Result(front, history, record, tables, lambda _: sheets)
+    if record["command"] == "simulate":
+        metrics = {k: np.inf if value is None else value for k, value in record["metrics"].items()}
+        return Run(record["design"], metrics, tables, record, lambda _: sheets)
+    table = next(iter(tables.values()))
+    table.attrs = record["about"]
+    return table
+
+
+def load_result(folder: output.Folder) -> Any:
+    """Open a run's folder as a `Result`, a `Run`, or the table that sensitivity wrote."""
+    with folders.refusing_damage(folder):
+        return _opened(folders.read(folder))
+
+
+def rebuild_report(folder: output.Folder) -> Path:
+    with folders.refusing_damage(folder):
+        stored = folders.read(folder)
+        opened = _opened(stored)
+        text = (
+            opened._page() if isinstance(opened, _Reported) else page(stored.record, stored.sheets)
+        )
+    output.write_text(path := Path(folder, "report.html"), text)
+    return path

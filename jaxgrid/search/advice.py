@@ -1,0 +1,146 @@
+"""Warnings about a search whose answer would mislead."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..engine.evaluator import Evaluator
+from ..errors import InputWarning
+from ..labels import is_money, number
+from ..scenario.search import Search
+
+# The keys that a planner chooses: sizes, places and settings. All others are facts of the world.
+_CHOICES = re.compile(
+    r"count|batteries|kwh?|tank_(count|m3)|reserve_m3|m3_per_hour|(tilt|azimuth)_deg"
+    r"|(hub_height|diameter)_m|(cut_in|rated|cut_out)_m_s|soc_(min|max)|setpoint_soc"
+    r"|(wind|pv|diesel_max|grid|link|charge|discharge|shed|output)_kw|max_(kg|m3)"
+    r"|hz|droop|delay_s|inertia_s"
+)
+# For each share of a need that can go unserved: its name, and the metrics that rise with it.
+_SHORTFALLS = {
+    "unmet_share": ("load", ("unmet_", "capacity_shortage_", "demand_lack_", "longest_outage_")),
+    "water_shortage_share": ("water", ("water_shortage_",)),
+}
+_QUICK_GAIN = 0.01  # in the last fifth of a search
+
+
+def tell(notes: Iterable[str]) -> None:
+    """Warn the caller of a `Study`'s method."""
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=3)
+
+
+def _is_choice(evaluator: Evaluator, path: str) -> bool:
+    return path in evaluator.case.variables or bool(_CHOICES.fullmatch(path.rpartition(".")[2]))
+
+
+def on_ranges(evaluator: Evaluator) -> list[str]:
+    return [
+        f"{path} is a range, so a search chooses the value that suits it best; if it is unknown "
+        f"rather than yours to choose, give it one value, or a distribution in [uncertainty]"
+        for path, (low, high) in evaluator.variables.items()
+        if low < high and not _is_choice(evaluator, path)
+    ]
+
+
+def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[str]:
+    """`picks` has a row for each, by name."""
+    notes = [*_unserved(search, picks), *_on_bounds(evaluator, picks)]
+    if advise := evaluator.case.advise:
+        told: dict[str, str] = {}
+        for name, design in picks[list(evaluator.variables)].to_dict("index").items():
+            for note in advise(evaluator.view(design)):
+                # The same fault with other figures is told once.
+                told.setdefault(re.sub(r"\d[\d.,e+-]*", "", note), f'the pick "{name}": {note}')
+        notes += told.values()
+    return notes
+
+
+def _unserved(search: Search, picks: pd.DataFrame) -> Iterator[str]:
+    capped = [name for name, limit in search.limits.items() if limit.max is not None]
+    floored = [name for name, limit in search.limits.items() if limit.min is not None]
+    for share, (need, kin) in _SHORTFALLS.items():
+        good = ("served_",) if need == "load" else ()
+        if (
+            share not in picks
+            or any(name.startswith(kin) for name in capped)
+            or any(name.startswith(good) for name in floored)
+        ):
+            continue
+        # Where it is an objective, some shortfall is what was asked for.
+        traded = any(name.startswith((*kin, *good)) for name in search.minimize + search.maximize)
+        # An outage stops the pumps too, which a limit on the load has allowed.
+        own = picks[share] - (0 if need == "load" else picks["unmet_share"])
+        if own.max() > (0.5 if traded else 0.01):
+            yield (
+                f'nothing limits unmet {need}, and the pick "{own.idxmax()}" leaves '
+                f"{picks[share][own.idxmax()]:.1%} of it unserved; add a limit, such as "
+                f"search.limits.{share} = {{ max = 0.001 }}"
+            )
+
+
+def _on_bounds(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[str]:
+    """The best for an objective other than cost nearly always wants more, so it doesn't count."""
+    kind = evaluator.scenario.kind
+    watched = {
+        name: design
+        for name, design in picks.to_dict("index").items()
+        if " " not in name or (name.startswith("lowest ") and is_money(name.split()[1], kind))
+    }
+    # A kind's own variables, such as a schedule's, have bounds that nobody chose.
+    written = evaluator.scenario.numbers()
+    for path, (low, high) in evaluator.variables.items():
+        if path not in written or low == high or not _is_choice(evaluator, path):
+            continue
+        allowed = evaluator.space.allowed[path]
+        for end, bound, cure in (("min", low, "lower"), ("max", high, "raise")):
+            if bound in (0, allowed.low, allowed.high) or (allowed.whole and bound == 1):
+                continue
+            near = 0 if allowed.whole else min(0.005 * (high - low), 0.01 * abs(bound))
+            names = [
+                f'"{name}"'
+                for name, design in watched.items()
+                if abs(design[path] - bound) <= near and _is_built(path, {**written, **design})
+            ]
+            if names:
+                yield (
+                    f"{path} is at its {end}, {number(bound, 6)}, in the pick"
+                    f"{'s' * (len(names) > 1)} {' and '.join(names)}, so a better design may lie "
+                    f"beyond; {cure} {path}.{end}, unless that is a real limit"
+                )
+
+
+def _is_built(path: str, numbers: Mapping[str, Any]) -> bool:
+    """The height of no turbine is arbitrary."""
+    table = path.rpartition(".")[0].removesuffix(".rotor")
+    return all(numbers.get(f"{table}.{size}") != 0 for size in ("count", "kw", "kwh"))
+
+
+def on_progress(evaluator: Evaluator, history: pd.DataFrame, weighed: bool) -> list[str]:
+    """Of a search that ran to its end. `weighed` is whether it took several objectives as one."""
+    last = history.iloc[-1]
+    earlier = history[history["generation"] <= 0.8 * last["generation"]]
+    if earlier.empty or not earlier["front_size"].iloc[-1]:
+        news = "it had only just found designs within the limits"
+    else:
+        measure = history.columns[-1]
+        before, now = earlier[measure].iloc[-1], last[measure]
+        # Thinning can lose hypervolume. A weighed miss is relative already, and may be near 0.
+        gain = now - before if measure == "hypervolume" else abs(now - before)
+        gain /= max(abs(before), abs(now), 0.1 if weighed else 1e-30)
+        if not gain > _QUICK_GAIN:
+            return []
+        what = "hypervolume" if measure == "hypervolume" else "best value"
+        news = f"its {what} gained {gain:.1%} in the last fifth"
+    solvable = (
+        evaluator.case.exact
+        and not evaluator.realisations.random
+        and evaluator.variables.keys() <= evaluator.case.variables.keys()
+    )
+    return [
+        f"the search was still improving when it stopped: {news}; raise search.generations "
+        f"from {last['generation']:,.0f}" + ', or set search.algorithm = "exact"' * bool(solvable)
+    ]

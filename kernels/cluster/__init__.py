@@ -1,0 +1,1 @@
+"""Microgrids that trade, and a storage truck between them."""

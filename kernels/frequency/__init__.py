@@ -1,0 +1,1 @@
+"""The frequency after a loss: governors, batteries and relays."""

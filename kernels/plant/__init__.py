@@ -1,0 +1,1 @@
+"""An isolated plant: a component a file, the bus that joins them, and the dispatch rules."""

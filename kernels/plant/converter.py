@@ -1,0 +1,54 @@
+"""A two-way converter with PV and the battery behind it. Its rating applies on the AC side."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jax import Array
+
+from ..economics import RatedUnits
+from ..loop.arithmetic import greater, lesser
+
+
+class Supply(NamedTuple):
+    """PV output, and the most that the battery can give (positive) and take (negative)."""
+
+    pv_kw: Array
+    discharge_kw: Array
+    charge_kw: Array
+
+
+class Link(NamedTuple):
+    """The converter in operation. Power is positive from DC to AC."""
+
+    rating_kw: Array
+    efficiency: Array
+    input_per_output: Array
+
+    def _ac_kw(self, dc_kw: Array) -> Array:
+        ac_kw = lesser(dc_kw * self.efficiency, dc_kw * self.input_per_output)
+        return greater(lesser(ac_kw, self.rating_kw), -self.rating_kw)
+
+    def ac_side(self, dc: Supply) -> Supply:
+        """The DC bus as the AC bus sees it, so that dispatch rules need not know of it."""
+        pv_kw = lesser(dc.pv_kw * self.efficiency, self.rating_kw)
+        most_kw = lesser((dc.pv_kw + dc.discharge_kw) * self.efficiency, self.rating_kw)
+        least_kw = self._ac_kw(dc.pv_kw + dc.charge_kw)
+        return Supply(pv_kw, most_kw - pv_kw, least_kw - pv_kw)
+
+    def draw(self, ac: Supply, wanted_kw: Array) -> tuple[Array, Array]:
+        """The power drawn from the DC bus, and the loss, when `wanted_kw` beyond PV is asked for.
+
+        PV that nothing can use is spilled on the DC side, where it causes no loss.
+        """
+        ac_kw = ac.pv_kw + lesser(wanted_kw, ac.discharge_kw)
+        ac_kw = greater(ac_kw, lesser(ac.pv_kw + ac.charge_kw, 0))
+        dc_kw = greater(ac_kw * self.input_per_output, ac_kw * self.efficiency)
+        return dc_kw, dc_kw - ac_kw
+
+
+@dataclass(frozen=True, kw_only=True)
+class Converter(RatedUnits):
+    efficiency: Array
+
+    def link(self) -> Link:
+        return Link(self.total_kw, self.efficiency, 1 / self.efficiency)

@@ -1,0 +1,1 @@
+"""An emergency station's supply, and judgement by intervals."""

@@ -1,0 +1,254 @@
+import os
+import resource
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxgrid.engine import cache
+from jaxgrid.engine.cache import code, keys, store
+from jaxgrid.engine.plans import CPU, GPU
+from jaxgrid.engine.program import Inputs
+from tests.helpers import SITE, compilations
+
+X = np.arange(3, dtype="f4")
+CACHED = {"JAX_ENABLE_COMPILATION_CACHE": "true"}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The cache, switched on without JAX's own, which would outlive the test."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(code, "_switched_on", threading.Event())
+    monkeypatch.setattr(keys, "_IMPORTED", time.time())
+    code._switched_on.set()
+    jax.config.update("jax_enable_compilation_cache", True)
+    yield cache.folder()
+    jax.config.update("jax_enable_compilation_cache", False)
+
+
+def traces(*arguments, identity="double", options=None):
+    """Whether a process that meets the function for the first time has to trace it."""
+    seen = []
+
+    def double(*given):
+        seen.append(given)
+        return jax.tree.map(lambda x: 2 * x, given)
+
+    arguments = arguments or (X,)
+    found = cache.kept(double, identity, options)(*arguments)
+    jax.tree.map(lambda y, x: np.testing.assert_array_equal(y, 2 * x), found, arguments)
+    return bool(seen)
+
+
+def test_kept_code_is_neither_traced_nor_compiled_again(folder):
+    def draw(key, inputs):
+        return Inputs(inputs.data["x"] + jax.random.uniform(key), None), jax.random.split(key)
+
+    arguments = jax.random.key(1), Inputs({"x": X}, None)
+    first = cache.kept(draw, "draw")(*arguments)
+    with compilations() as seen:
+        second = cache.kept(lambda *_: pytest.fail("traced"), "draw")(*arguments)
+    assert not seen and isinstance(second[0], Inputs) and (first[1] == second[1]).all()
+    np.testing.assert_array_equal(first[0].data, second[0].data)
+
+
+def test_whatever_code_depends_on_is_in_its_key(folder, monkeypatch):
+    assert traces() and not traces(X + 1) and not traces(jnp.asarray(X))
+    for other in (X[:2], X.astype("i4"), np.float32(1), 1.0, {"a": X}, {"b": X}, [X], (X,)):
+        assert traces(other) and not traces(other), other
+    plans = CPU, replace(CPU, layout=GPU.layout)
+    for identity in (1, 1.0, True, "1", (1,), ((1,),), (1, 1), ("1,1",), *plans, jax.devices()[0]):
+        assert traces(identity=identity) and not traces(identity=identity), identity
+    assert traces(options={"xla_cpu_enable_fast_min_max": True})
+    for setting in (jax.enable_x64(True), jax.default_matmul_precision("highest")):
+        with setting:
+            assert traces()
+    monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false")
+    assert traces()
+
+
+def test_one_function_follows_its_arguments_and_settings(folder):
+    scaled = cache.kept(lambda x: x * jnp.ones(()), "scaled")
+    assert scaled(X).dtype == "f4" and scaled(X[:2]).shape == (2,)
+    with jax.enable_x64(True):
+        assert scaled(X).dtype == "f8"
+
+
+def test_other_source_or_libraries_find_nothing(folder, tmp_path, monkeypatch):
+    assert {"bus.py", "nsga2.py", "batch.py"} <= {path.name for path in keys._source_files()}
+    source = tmp_path / "jaxgrid" / "model.py"
+    monkeypatch.setattr(keys, "_PACKAGE", source.parent)
+    monkeypatch.setattr(keys, "_software", keys._software.__wrapped__)
+    for text in ("a = 1", "a = 2"):
+        source.write_text(text)
+        monkeypatch.setattr(keys, "_IMPORTED", time.time())
+        assert traces() and not traces()
+    monkeypatch.setattr(keys, "_version", lambda library: "99")
+    assert traces() and not traces()
+    monkeypatch.setattr(keys, "_IMPORTED", time.time() - 60)  # so the edit came after the import
+    assert traces() and traces()
+
+
+@dataclass(frozen=True)
+class Foreign:
+    size: int
+
+
+@pytest.mark.parametrize("identity", [None, ("a", len), Foreign(1), frozenset("ab")])
+def test_what_cant_be_described_is_not_kept(folder, identity):
+    cache.remember(identity, b"yes")
+    assert traces(identity=identity) and cache.recall(identity) is None
+    assert not any(folder.iterdir())
+
+
+def test_it_works_like_a_jit(folder):
+    double = cache.kept(lambda x: 2 * x, "double", dict(CPU.options))
+    with compilations() as seen, ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(double, [X] * 4))
+    assert len(seen) == 1
+    found += [jax.jit(double)(X), jax.vmap(double)(X), double.lower(X).compile()(X), double(x=X)]
+    np.testing.assert_array_equal(found, [2 * X] * 8)
+    assert jax.grad(double)(1.0) == 2
+    assert jax.export.export(double, platforms=["cuda"])(X).out_avals[0].shape == X.shape
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:-9] + bytes([b[-9] ^ 1]) + b[-8:]],
+)
+def test_a_damaged_entry_is_replaced(folder, damage, recwarn):
+    traces()
+    cache.remember("verdict", b"the tuned path agrees")
+    assert cache.recall("verdict") == b"the tuned path agrees" and cache.recall("other") is None
+    for path in folder.iterdir():
+        path.write_bytes(damage(path.read_bytes()))
+    assert traces() and not traces() and cache.recall("verdict") is None and not recwarn
+
+
+def test_an_entry_that_doesnt_load_or_belong_is_replaced(folder):
+    traces()
+    (entry,) = folder.iterdir()
+    store.write(entry.name, b"sealed, but no code")
+    assert traces() and not traces()
+    traces(identity="other")
+    next(path for path in folder.iterdir() if path != entry).replace(entry)
+    assert traces()
+
+
+def test_a_full_disk_or_no_folder_costs_only_time(folder, tmp_path, monkeypatch):
+    store.write("entry", b"old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        store.write("entry", bytes(1000))
+        assert traces() and traces()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert store.read("entry") == b"old" and len(list(folder.iterdir())) == 1
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "entry"))
+    assert cache.folder() is None and traces() and traces()
+
+
+def test_a_read_only_folder_is_still_read(folder, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError
+
+    traces()
+    for name in ("open", "utime"):  # root would write in spite of any mode
+        monkeypatch.setattr(os, name, refuse)
+    assert not traces() and traces(X[:1]) and traces(X[:1])
+
+
+def test_what_others_could_write_is_not_loaded(folder, tmp_path, monkeypatch):
+    traces()
+    assert folder.stat().st_mode & 0o777 == 0o700
+    next(folder.iterdir()).chmod(0o666)
+    assert traces() and not traces()
+    folder.chmod(0o770)
+    assert cache.folder() is None and traces()
+    folder.chmod(0o700)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "geteuid", lambda: os.getuid() + 1)
+        assert cache.folder() is None
+    folder.symlink_to(folder.rename(tmp_path / "elsewhere"))
+    assert cache.folder() is None
+
+
+def test_the_longest_unused_make_room(folder, monkeypatch):
+    monkeypatch.setattr(store, "MOST_BYTES", 4000)
+    (older := folder.with_name("jax-0.1-old")).mkdir(0o700)
+    (older / "entry").write_bytes(bytes(900))
+    os.utime(older / "entry", (0, 0))
+    for age, key in enumerate("abc", 1):
+        store.write(key, bytes(900))
+        os.utime(folder / key, (age, age))
+    store.read("a")
+    store.write("d", bytes(900))
+    store.write("huge", bytes(4000))
+    assert {path.name for path in folder.parent.glob("*/*")} == {"a", "c", "d"}
+
+
+def test_switched_off_nothing_is_made(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    cache.cache_compiled_code()
+    cache.remember("verdict", b"yes")
+    assert cache.folder() is None and traces() and traces() and not any(tmp_path.iterdir())
+
+
+SCRIPT = """
+import sys, jax, numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
+from jaxgrid import cache
+if sys.argv[1] == "command":
+    cache.cache_compiled_code()
+def roots(x):
+    print("traced")
+    return jax.numpy.linalg.eigvalsh(jax.numpy.diag(x * x)).sum() + x
+x, two = np.arange(4, dtype="f4"), jax.sharding.Mesh(np.array(jax.devices()[::-1]), ("d",))
+for place in (jax.devices()[1], NamedSharding(two, PartitionSpec("d"))):
+    print(np.asarray(cache.kept(roots, "roots")(jax.device_put(x, place))) @ x)
+print(jax.jit(lambda x: x.sum())(x))
+"""
+
+
+def script(how, folder):
+    settings = {
+        "JAX_COMPILATION_CACHE_DIR": str(folder),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        "JAX_NUM_CPU_DEVICES": "2",
+        "JAX_PLATFORMS": "cpu",
+    }
+    run = [sys.executable, "-W", "error::UserWarning", "-c", SCRIPT, how]
+    done = subprocess.run(run, env=os.environ | CACHED | settings, capture_output=True, text=True)
+    assert done.stdout.replace("traced", "").split() == ["98.0", "98.0", "6.0"], done.stderr
+    return "traced" in done.stdout
+
+
+def test_later_processes_repair_jaxs_entries_too_and_share_ours_with_python(tmp_path):
+    assert script("command", tmp_path)
+    entries = list(tmp_path.glob("jaxgrid-*/*/*"))
+    assert sorted(path.name[:3] for path in entries) == ["cod", "cod", "jit"]
+    for path in entries:
+        path.write_bytes(path.read_bytes()[:100])
+    assert script("command", tmp_path) and all(path.stat().st_size > 100 for path in entries)
+    assert not script("python", tmp_path)
+
+
+def test_a_second_search_compiles_nothing_and_finds_the_same(tmp_path, start):
+    for out in ("first", "second"):
+        process = start(
+            *("optimize", SITE, "--out", tmp_path / out, "--generations", 2),
+            **CACHED | {"XDG_CACHE_HOME": str(tmp_path), "JAX_LOG_COMPILES": "1"},
+        )
+        log = process.communicate()[1]
+        assert process.returncode == 0 and ("Compiling" in log) == (out == "first"), log
+    first, second = (tmp_path / out / "front.csv" for out in ("first", "second"))
+    assert first.read_text() == second.read_text()

@@ -1,0 +1,208 @@
+"""One site's weather, written as each service writes it, gives one PV output."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+import jaxgrid as jg
+from jaxgrid.readers.pvlib_parts import pvlib_part
+from jaxgrid.readers.scenario import locate
+from jaxgrid.readers.services import tmy3
+from tests.helpers import SHARED, needs_shared, record_of, timed
+
+PLACE = 28.6, 77.2  # UTC+05:30
+HOUR = pd.Timedelta(hours=1)
+LOAD = timed(np.ones(48 * 10), 30, "2019-03-05")
+PV = {"kw": 1, "tilt_deg": 30, "azimuth_deg": 120, "sky_model": "isotropic", "capex_per_kw": 1}
+
+
+def sky(moments):
+    """A clear sky at moments in UTC, and the light on the plane of `PV`."""
+    site = pvlib.location.Location(*PLACE, altitude=0)
+    moments = moments.tz_localize("UTC")
+    sun, light = site.get_solarposition(moments), site.get_clearsky(moments, "simplified_solis")
+    light["ghi"] = light["dni"] * np.cos(np.radians(sun["apparent_zenith"])) + light["dhi"]
+    plane = pvlib.irradiance.get_total_irradiance(
+        30, 120, sun["apparent_zenith"], sun["azimuth"], **light, albedo=0.2
+    )
+    return (
+        light.assign(poa=plane["poa_global"], temp=25.0, wind=5.0).round(2).reset_index(drop=True)
+    )
+
+
+def body(stamps, pattern, moments, columns, scale=1):
+    table = sky(moments)[columns.split()] * scale
+    return table.set_axis(stamps.strftime(pattern)).to_csv(header=False).replace('"', "")
+
+
+def written(name):
+    utc = pd.date_range("2019-03-01", periods=24 * 20, freq="h")
+    middles, local = utc + HOUR / 2, utc - 5 * HOUR
+    if name == "nasa":
+        return (
+            "-BEGIN HEADER-\nDates (month/day/year): 03/01/2019 through 03/20/2019 in LST\n"
+            "Location: Latitude  28.6   Longitude 77.2\n-END HEADER-\n"
+            "YEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN,T2M,WS50M\n"
+        ) + body(utc + 5 * HOUR, "%Y,%m,%d,%H", middles, "ghi temp wind")
+    if name == "open-meteo":
+        return (
+            "latitude,longitude,elevation,utc_offset_seconds,timezone\n28.6,77.2,200,0,GMT\n\n"
+            "time,shortwave_radiation (W/m²),diffuse_radiation (W/m²),temperature_2m (°F),"
+            "wind_speed_100m (km/h)\n"
+        ) + body(utc + HOUR, "%Y-%m-%dT%H:%M", middles, "ghi dhi temp wind", [1, 1, 77 / 25, 3.6])
+    if name == "sam":
+        return (
+            "Source,Latitude,Longitude,Time Zone,Elevation\nISHRAE,28.6,77.2,5.5,216\n"
+            "Year,Month,Day,Hour,DNI,DHI,Tdry,Wspd\n"
+        ) + body(utc, "%Y,%m,%d,%H", local, "dni dhi temp wind")
+    if name == "nsrdb":
+        return (
+            "Source,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\n"
+            "NSRDB,28.6,77.2,0,216,5.5\n"
+            "Year,Month,Day,Hour,Minute,GHI,DNI,DHI,Temperature,Wind Speed\n"
+        ) + body(middles, "%Y,%m,%d,%H,%M", middles, "ghi dni dhi temp wind")
+    if name == "epw":
+        weather = sky(local)
+        lines = (
+            f"{t:%Y,%m,%d},{t.hour + 1},60,?,25,0,0,0,0,0,0,{w.ghi},{w.dni},{w.dhi},0,0,0,0,0,5"
+            + ",0" * 13
+            for t, w in zip(utc, weather.itertuples(), strict=True)
+        )
+        return (
+            "LOCATION,D,-,I,s,1,28.6,77.2,5.5,216\nDESIGN CONDITIONS,0\n"
+            + "X,0\n" * 6
+            + "\n".join(lines)
+        )
+    if name == "pvgis":
+        return (
+            "Latitude (decimal degrees):\t28.6\nLongitude (decimal degrees):\t77.2\n"
+            "Elevation (m):\t9\nRadiation database:\tERA5\n\nSlope: 30 deg.\ntime,G(i),T2m,WS10m\n"
+        ) + body(middles, "%Y%m%d:%H%M", middles, "poa temp wind")
+    if name == "own table":
+        return "Time,GHI,DHI,Temperature,Wind speed\n" + body(
+            utc, "%d.%m.%Y %H:%M", local, "ghi dhi temp wind"
+        )
+    raw = name == "ninja, raw"
+    units = {"electricity": "kW", "irradiance_direct": "kW/m²", "local_time": "Asia/Kolkata"}
+    about = json.dumps({"units": units, "params": {"lat": "28.6", "lon": "77.2", "capacity": "2"}})
+    head = (
+        f"# Renewables.ninja Solar PV (Point API) - 28.6, 77.2 - Version: 1.1\n# Units\n# {about}\n"
+    )
+    if raw:
+        head += "time,irradiance_direct,irradiance_diffuse,temperature\n"
+        return head + body(utc, "%Y-%m-%d %H:%M", middles, "poa poa temp", [8e-4, 2e-4, 1])
+    return head + "time,electricity\n" + (2 * output(middles)).set_axis(utc).to_csv(header=False)
+
+
+def output(moments):
+    poa = sky(moments)["poa"]
+    return 0.86 * poa / 1000 * (1 - 0.004 * poa * 25 / 800)
+
+
+def study_of(folder, text, **keys):
+    (path := folder / "weather.txt").write_text(text, "utf-8")
+    return jg.load({"load": {"power": LOAD}, "pv": PV, "weather": {"file": path, **keys}})
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["nasa", "open-meteo", "sam", "nsrdb", "epw", "pvgis", "own table", "ninja", "ninja, raw"],
+)
+def test_each_format_gives_the_same_output_at_the_same_time(tmp_path, name):
+    place = {"latitude_deg": 28.6, "longitude_deg": 77.2} if name == "own table" else {}
+    study = study_of(tmp_path, written(name), **place)
+    found, pv_kw = study.check(), study.simulate().series["pv_kw"]
+    expected = output(LOAD.index - 5.25 * HOUR)
+    assert found["zone"].startswith("UTC+05:30") and "sun's position" not in str(found["warnings"])
+    assert pv_kw.sum() == pytest.approx(expected.sum(), rel=0.03 if name == "nasa" else 0.01)
+    centres = [np.average(np.arange(480) % 48 / 2, weights=kw) for kw in (pv_kw, expected)]
+    assert centres[0] == pytest.approx(centres[1], abs=0.2 if name == "nasa" else 0.1)
+    if "ninja" not in name:
+        assert found["series"]["weather.wind_speed"]["mean"] == pytest.approx(5)
+        assert found["series"]["weather.temp_air"]["mean"] == pytest.approx(25)
+
+
+def test_a_wrong_zone_is_warned_of(tmp_path):
+    study = study_of(tmp_path, written("nasa").replace("in LST", "in UTC"))
+    assert "sun's position: it is about 5.0 hours late" in str(study.check()["warnings"])
+
+
+def test_small_negative_irradiance_is_zero(tmp_path):
+    study = study_of(tmp_path, written("nasa").replace(",0.0,25", ",-3.0,25"))
+    assert study.simulate().metrics == study_of(tmp_path, written("nasa")).simulate().metrics
+
+
+def test_tilted_irradiance_takes_no_range_of_tilts(tmp_path):
+    assert "already tilted" in str(study_of(tmp_path, written("pvgis")).check()["warnings"])
+    pv = {"kw": 1, "tilt_deg": {"min": 0, "max": 60}}
+    with pytest.raises(jg.InputError, match="tilt_deg can't be a range"):
+        jg.load({"load": {"power": LOAD}, "pv": pv, "weather": {"file": tmp_path / "weather.txt"}})
+
+
+def test_wind_is_taken_at_the_files_height(tmp_path):
+    (path := tmp_path / "w.csv").write_text(written("open-meteo"), "utf-8")
+    wind = {
+        "kw": 20,
+        "hub_height_m": 100,
+        "correct_density": False,
+        "power_curve": {"speed_m_s": [0, 20], "power_kw": [0, 20]},
+    }
+    run = jg.load({"load": {"power": LOAD}, "wind": wind, "weather": {"file": path}}).simulate()
+    np.testing.assert_allclose(run.series["wind_kw"], 5, rtol=1e-5)
+
+
+def test_a_typical_year_follows_the_loads_dates():
+    path = locate("sand-point")[1]["703165TY.csv"]
+    tables = {"pv": {"kw": 1}, "weather": {"file": path}}
+    year = record_of({"load": {"power": np.ones(8760)}, **tables}).sun.global_w_m2
+    np.testing.assert_array_equal(year, pd.read_csv(path, skiprows=1)["GHI (W/m^2)"])
+    leap = record_of({"load": {"power": timed(np.ones(48 * 3), 30, "2020-02-28")}, **tables})
+    np.testing.assert_array_equal(
+        leap.sun.global_w_m2[::2].reshape(3, 24), year.reshape(365, 24)[[58, 58, 59]]
+    )
+
+
+@needs_shared
+def test_the_services_real_files():
+    def read(name, **pv):
+        weather = {"weather": {"file": SHARED / "data" / name}} | ({"pv": pv} if pv else {})
+        study = jg.load({"load": {"power": timed(np.ones(8760), 60, "2019-01-01")}, **weather})
+        assert "sun's position" not in str(study.check()["warnings"])
+        return study.check()["zone"][:9], study.simulate().series["pv_kw"].sum()
+
+    assert read("pvgis_tmy_45N_8E.epw", kw=1) == read("pvgis_tmy_45N_8E.csv", kw=1)
+    lyon = pd.read_csv(
+        SHARED / "data" / "pvgis_hourly_lyon_2018_2020.csv", skiprows=10, nrows=17_520
+    )
+    own_kwh = lyon["P"][8760:].sum() / 1000
+    assert read("pvgis_hourly_lyon_2018_2020.csv", kw=1) == (
+        "UTC+01:00",
+        pytest.approx(own_kwh, 0.06),
+    )
+    assert read("nasa_power_delhi_2015_2020_UTC.csv", kw=1)[0] == "UTC+05:30"
+    assert read("nsrdb_psm3_30min.csv", kw=1)[0] == "UTC-07:00"
+    assert read("open-meteo-44.04N95.20W438m.csv")[0] == "UTC-06:00"
+
+
+def test_pvlibs_parts_are_pvlib_without_the_rest():
+    script = (
+        "import sys, jaxgrid; jaxgrid.load('sand-point')\n"
+        "print([m for m in sys.modules if m.startswith(('pvlib', 'scipy.optimize', 'requests'))])"
+    )
+    found = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    assert found.stdout.strip() == b"[]"
+    # This model needs SciPy's splines, which were postponed.
+    light = 30, 180, 100.0, 500.0, 1400.0, 40.0, 170.0
+    assert pvlib_part("irradiance").perez_driesse(*light) == pvlib.irradiance.perez_driesse(*light)
+
+
+def test_a_tmy3_file_may_have_spaces_around_its_commas():
+    lines = locate("sand-point")[1]["703165TY.csv"].read_text().split("\n")[:26]
+    plain, spaced = (tmy3.read("\n".join(lines).replace(",", comma)) for comma in (",", " , "))
+    np.testing.assert_array_equal(spaced.columns["ghi"].values, plain.columns["ghi"].values)
+    np.testing.assert_array_equal(spaced.stamps.times, plain.stamps.times)

@@ -1,0 +1,148 @@
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxgrid as jg
+from jaxgrid.results.record import differences, identity
+from jaxgrid.search.checkpoint import Checkpoint
+from jaxgrid.search.earlier import left_to_defaults
+from tests.helpers import SITE, STORED, cli
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(STORED / "format-1", tmp_path / "stored")
+
+
+def test_runs_of_format_1_open_whole(stored):
+    result, run, slopes = (
+        jg.load_result(stored / name) for name in ("optimize", "simulate", "sensitivity")
+    )
+    assert len(result.front) == 8 and result.history["evaluations"].iloc[-1] == 48
+    assert list(result.picks.index) == ["lowest capex", "lowest fuel_litres", "compromise"]
+    assert {"front", "cash_flow", "charge"} <= result.figures().keys()
+    assert run.metrics["capex"] == run.costs["capital"].sum() == 29_000
+    assert run.series["time"].dt.hour.tolist() == list(range(12))
+    assert slopes.loc["pv.kw", "gradient"] == 1000 and jg.plot(slopes).axes
+    for name in ("optimize", "simulate", "sensitivity"):
+        assert cli("report", stored / name).exit_code == 0
+        assert "Stored site" in (stored / name / "report.html").read_text("utf-8")
+
+
+def test_a_checkpoint_of_format_1_resumes(stored):
+    with np.load(stored / "unfinished" / "checkpoint.npz", allow_pickle=False) as arrays:
+        milestones = dict(arrays)["milestones"]
+    history = jg.load(SITE).optimize(out=stored / "unfinished", resume=True).history
+    assert history["generation"].tolist() == [1, 2, 3, 4, 5, 6]
+    np.testing.assert_allclose(history["seconds"][:2], milestones[:, 1], atol=1e-4)
+
+
+def rewrite_checkpoint(folder, edit):
+    with np.load(folder / "checkpoint.npz") as stored:
+        arrays = dict(stored)
+    about = json.loads(arrays.pop("about").item())
+    edit(about, arrays)
+    np.savez(folder / "checkpoint.npz", about=json.dumps(about), **arrays)
+
+
+def test_only_keys_that_a_run_chose_must_be_the_same():
+    water = {"kw": 1, "m3_per_hour": 1, "tank_m3": 5, "demand": [0.5] * 12}
+    evaluator = jg.load(SITE, {"shiftable": water})._evaluator
+
+    def refusal(path, value, listed):
+        earlier, (table, key) = identity(evaluator), path.split(".")
+        earlier["scenario"][table][key] = value
+        if value is None:
+            del earlier["scenario"][table][key]
+        earlier["defaults"] = [own for own in earlier["defaults"] if own != path] + [path] * listed
+        return differences(evaluator, earlier, left_to_defaults(evaluator, earlier))
+
+    assert not refusal("diesel.life_hours", None, False)  # a key that came later
+    assert not refusal("diesel.life_hours", 9000, True)  # a default that has changed
+    assert not refusal("battery.life_cycles", 3000, True)  # and one that is gone
+    assert "life_hours is 15000.0 here" in refusal("diesel.life_hours", 9000, False)
+    assert "life_cycles is absent here" in refusal("battery.life_cycles", 3000, False)
+    assert "fuel_price is 1.0 here" in refusal("diesel.fuel_price", 0, True)
+    assert "fuel_price is 1.0 here" in refusal("diesel.fuel_price", None, False)
+    unlisted = {key: own for key, own in identity(evaluator).items() if key != "defaults"}
+    for fill, excused in ((1.0, True), (0.5, False)):
+        unlisted["scenario"]["shiftable"]["fill_initial"] = fill
+        assert ("shiftable.fill_initial" in left_to_defaults(evaluator, unlisted)) == excused
+
+
+def test_a_limit_that_a_kind_has_since_added_is_no_change():
+    evaluator = jg.load("frequency-testbed")._evaluator
+    earlier = identity(evaluator)
+    del earlier["scenario"]["search"]["limits"]["unsettled"]
+    assert differences(evaluator, earlier)
+    assert not differences(evaluator, earlier, left_to_defaults(evaluator, earlier))
+
+
+@pytest.mark.parametrize("search", [{}, {"algorithm": "de", "minimize": "lcoe"}])
+def test_a_checkpoint_of_another_model_is_scored_again(tmp_path, monkeypatch, search):
+    """Its scores are far too good, and if they were kept, no new design would ever be taken."""
+    study, search = jg.load(SITE), {"generations": 20, **search}
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        keep = Checkpoint.keep
+        patch.setattr(Checkpoint, "keep", lambda self, now, _: keep(self, now, True) or 1 / 0)
+        study.optimize(out=tmp_path, **search)
+    tried = []
+
+    def flatter(about, arrays):
+        del about["code"]
+        for name in arrays:
+            if name.endswith((".objectives", ".fitness")):
+                arrays[name] = -1 - arrays[name]
+            if name.endswith(".x"):
+                tried.extend(arrays[name][:, 0])
+
+    rewrite_checkpoint(tmp_path, flatter)
+    with pytest.warns(jg.InputWarning, match="the model has changed"):
+        front = study.optimize(out=tmp_path, resume=True, **search).front
+    assert "the model has changed" in (tmp_path / "report.html").read_text("utf-8")
+    assert not np.isclose(front["pv.kw"].to_numpy()[:, None], tried).any(axis=1).all()
+    np.testing.assert_allclose(front["lcoe"], study.evaluate(front)["lcoe"], rtol=1e-5)
+
+
+def test_a_finished_run_of_another_model_is_kept_with_a_warning(stored):
+    front = pd.read_csv(path := stored / "optimize" / "front.csv")
+    front.assign(capex=front["capex"] * 2).to_csv(path, index=False)
+    before = path.read_bytes()
+    with pytest.warns(jg.InputWarning, match="earlier model.* capex"):
+        jg.load(SITE).optimize(out=stored / "optimize", resume=True)
+    assert path.read_bytes() == before
+
+
+def test_a_saved_result_comes_back_the_same(tmp_path):
+    result = jg.load(SITE).optimize()
+    result.save(tmp_path)
+    page = (tmp_path / "report.html").read_bytes()
+    for again in (jg.load_result(tmp_path), pickle.loads(pickle.dumps(result))):
+        pd.testing.assert_frame_equal(again.front, result.front)
+        pd.testing.assert_frame_equal(again.picks, result.picks)
+    (tmp_path / "report.html").unlink()
+    assert cli("report", tmp_path).exit_code == 0
+    assert (tmp_path / "report.html").read_bytes() == page
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("run.json", None, "holds no finished run"),
+        ("run.json", "{", "run.json is damaged"),
+        ("run.json", json.dumps({"format": 2}), "has format 2"),
+        ("front.csv", None, "front.csv is missing"),
+        ("front.csv", "capex\nmuch\n", "front.csv is damaged"),
+        ("charts.json", "[]", "charts.json is damaged"),
+    ],
+)
+def test_a_damaged_run_is_refused_by_name(stored, name, content, message):
+    (path := stored / "optimize" / name).unlink()
+    if content:
+        path.write_text(content)
+    result = cli("report", stored / "optimize")
+    assert result.exit_code == 2 and message in result.stderr

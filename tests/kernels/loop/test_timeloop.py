@@ -1,0 +1,120 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+
+from jaxgrid.kernels.loop.arithmetic import greater, lesser
+from jaxgrid.kernels.loop.fusion import _in_one_loop
+from jaxgrid.kernels.loop.lanes import InexpressibleError
+from jaxgrid.kernels.loop.lazy import Lazy
+from jaxgrid.kernels.loop.timeloop import Layout, accumulate, scan
+
+FUSED, KERNEL = Layout(2, True, 36), Layout(kernel="interpreted")
+TOPS = np.linspace(0.1, 5, 256, dtype="f4")
+
+
+@pytest.mark.parametrize("steps", [1, 7, 2053])
+@pytest.mark.parametrize("layout", [Layout(), Layout(2, True, 3), FUSED, KERNEL])
+def test_any_layout_and_length_gives_the_loops_sums(steps, layout):
+    random = np.random.default_rng(0)
+    inflow, leaks = random.normal(size=steps).astype("f4"), random.random((steps, 256), "f4") / 9
+
+    @jax.jit
+    def run(tops, inflow, leaks):
+        def step(level, row):
+            filled = level + row[0] - row[1] + row[2]
+            level = jnp.where(filled > tops, tops, jnp.maximum(filled, 0))
+            return level, {"level": level, "inflow": row[0]}
+
+        rain = Lazy(steps, lambda t: leaks[steps - 1 - t] / 2)
+        return accumulate(step, jnp.zeros_like(tops), (inflow, leaks, rain), layout)
+
+    level, total = np.zeros(256), 0
+    for row, leak, rain in zip(inflow, leaks, leaks[::-1] / 2, strict=True):
+        level = np.clip(level + row - leak + rain, 0, TOPS)
+        total += level
+    last, sums = run(TOPS, inflow, leaks)
+    np.testing.assert_allclose(last, level, atol=1e-5)
+    np.testing.assert_allclose(sums["level"], total, rtol=1e-5, atol=1e-5)
+    assert sums["inflow"] == pytest.approx(inflow.sum(dtype=float), abs=1e-3)
+
+
+@pytest.mark.parametrize("layout", [FUSED, KERNEL])
+def test_sums_stay_accurate_over_a_million_steps(layout):
+    def run(rows):
+        return accumulate(lambda s, row: (s, {"x": row + s}), jnp.zeros(128), rows, layout)[1]["x"]
+
+    np.testing.assert_allclose(jax.jit(run)(jnp.full(2**20, 1.1)), 1.1 * 2**20, rtol=2e-5)
+
+
+def tank(tops, level, row):
+    level = lesser(greater(level * 0.9 + row, 0), tops)
+    return level, {"square": level**2, "unused": 1 / level}
+
+
+@pytest.mark.parametrize("layout", [FUSED.for_slopes(), KERNEL])
+def test_slopes_equal_jaxs_own_over_uneven_blocks(layout):
+    inflow = np.random.default_rng(0).normal(size=307).astype("f4")
+
+    def slopes(layout):
+        def total(tops, first):
+            last, sums = accumulate(lambda *own: tank(tops, *own), first, inflow, layout)
+            return (sums["square"] + 3 * last).sum()
+
+        return jax.jit(jax.grad(total, (0, 1)))(TOPS, TOPS / 2)
+
+    np.testing.assert_allclose(slopes(layout), slopes(Layout()), rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("layout", [FUSED.for_slopes(), KERNEL])
+def test_a_slope_that_a_tuned_loop_lacks_is_refused_and_not_zero(layout):
+    def total(inflow):
+        return accumulate(lambda *own: tank(TOPS, *own), TOPS, inflow, layout)[1]["square"].sum()
+
+    with pytest.raises(NotImplementedError, match="all designs share"):
+        jax.make_jaxpr(jax.grad(total))(jnp.ones(5))
+
+
+def test_the_kernel_unrolls_rows_and_keeps_them_with_their_slopes():
+    random = np.random.default_rng(0)
+    mixing, orders = random.random((3, 3), "f4") / 3, random.normal(size=(9, 3, 128)).astype("f4")
+
+    def run(layout, orders):
+        def step(levels, row):
+            levels = jnp.where(np.array([[True], [False], [True]]), mixing @ levels + row, row[:1])
+            counts = jnp.ceil(4 * levels[1]) - jnp.floor(4 * levels[2])
+            return levels, (levels, levels.min(axis=0) * counts)
+
+        return scan(step, jnp.ones((3, 128)), orders, layout)[1]
+
+    def both(layout):
+        found, pull = jax.vjp(lambda orders: run(layout, orders), orders)
+        return *found, *pull(found)
+
+    for found, right in zip(*(jax.jit(both, static_argnums=0)(x) for x in (KERNEL, Layout()))):  # noqa: B905
+        np.testing.assert_allclose(found, right, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "mixed",
+    [
+        lambda x: x - x.sum(),
+        lambda x: x - x[0],
+        lambda x: x[::-1],
+        lambda x: jnp.roll(x, 1),
+        lambda x: x + jnp.arange(128.0),
+        jnp.cumsum,
+        lambda x: (x[:, None] * x).sum(axis=0),
+        lambda x: lax.while_loop(lambda x: (x < 9).any(), lambda x: x + 1, x),
+    ],
+)
+def test_the_kernel_refuses_a_step_that_looks_beyond_its_lane(mixed):
+    with pytest.raises(InexpressibleError):
+        jax.make_jaxpr(lambda x: scan(lambda x, _: (mixed(x), ()), x, x, KERNEL))(jnp.ones(128))
+
+
+def test_fusion_passes_every_bit_on():
+    odd = np.array([0, -0.0, np.inf, -np.inf, np.nan, 1e-30, -3], "f4")
+    for found, right in zip(jax.jit(_in_one_loop)([odd, -odd]), (odd, -odd), strict=True):
+        assert np.asarray(found).tobytes() == right.tobytes()
