@@ -22,10 +22,12 @@ from .options import (
     Seed,
     Settings,
     Sheet,
+    exit_codes,
     overrides,
+    print_json,
+    tell,
 )
 from .sensitivity import sensitivity
-from .telling import exit_codes, print_json, tell
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

@@ -45,15 +45,17 @@ def _start(
 ) -> "Hosts | None":
     from ..engine import cache, devices
     from ..engine.hosts import Hosts
+    from ..engine.joining import join
 
     if device not in ("auto", "cpu", "gpu"):
         raise InputError(f"--device is cpu, gpu or auto, not {device!r}")
     devices.prefer(device)
     cache.cache_compiled_code()
     alone = not slurm and {coordinator, processes, process_id, bind} == {None}
-    hosts = None if alone else Hosts(coordinator, processes, process_id, bind, slurm, lost_after)
+    if not alone:
+        join(coordinator, processes, process_id, bind, slurm, lost_after)
     devices.require(device)
-    return hosts
+    return None if alone else Hosts(lost_after)
 
 
 def open_study(scenario: str, settings: list[str] | None) -> "Study":

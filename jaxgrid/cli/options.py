@@ -1,9 +1,9 @@
-"""What all commands share: their options, and how they end."""
+"""What all commands share: their options and warnings, and how they end."""
 
 import sys
 import tomllib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -45,10 +45,25 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return parsed
 
 
-def print_json(value: Any) -> None:
+# The running command's warnings, for its JSON.
+told: list[str] = []
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+
+
+def _show_once(message: Warning | str, *_: Any) -> None:
+    if str(message) not in told:
+        told.append(str(message))
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def print_json(found: Mapping[str, Any]) -> None:
     from ..results.output import to_json
 
-    print(to_json(value))
+    print(to_json({**found, "warnings": told}))
 
 
 @contextmanager
@@ -56,11 +71,12 @@ def exit_codes(as_json: bool) -> Iterator[None]:
     """End with a message instead of a traceback."""
     from ..readers.files import holding_inputs
 
+    told.clear()
     codes = {LostError: 1, InputError: 2, InfeasibleError: 3, KeyboardInterrupt: 130}
     try:
         with warnings.catch_warnings(), holding_inputs():
             warnings.simplefilter("always", InputWarning)
-            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = _show_once  # type: ignore[assignment]
             yield
     except (LostError, InputError, InfeasibleError, KeyboardInterrupt) as error:
         code = next(code for kind, code in codes.items() if isinstance(error, kind))

@@ -9,8 +9,18 @@ from ..errors import InputError, within
 from ..labels import label, number
 from .display import print_frame
 from .machines import open_study
-from .options import Decimal, Encoding, Force, Json, Scenario, Settings, Sheet
-from .telling import exit_codes, print_json, told
+from .options import (
+    Decimal,
+    Encoding,
+    Force,
+    Json,
+    Scenario,
+    Settings,
+    Sheet,
+    exit_codes,
+    print_json,
+    told,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -44,11 +44,10 @@ def fault_of(error: Exception) -> str:
     return f"it doesn't compile for this study ({selfcheck.first_line(error)})"
 
 
-@lru_cache(maxsize=128)
-def _rehearsed(
+def _bytes_a_design(
     program: Batchable, plan: Plan, leaves: tuple[Any, ...], structure: Any, real: bool
 ) -> float:
-    """The bytes that a design takes. Without a `real` card, it is only traced."""
+    """Without a `real` card, it is only traced."""
     shared, tiles, *_ = arguments = jax.tree.unflatten(structure, leaves)
     name = "bytes", program, plan, structure, tuple((own.shape, own.dtype) for own in leaves)
     if real and (known := cache.recall(name)):
@@ -63,12 +62,19 @@ def _rehearsed(
     return needed
 
 
+class _Rehearsal(NamedTuple):
+    bytes_a_design: float
+    fault: str = ""
+
+
 @lru_cache(maxsize=128)
-def _attempted(*arguments: Any) -> float | str:
+def _rehearsed(program: Batchable, plan: Plan, *about: Any) -> _Rehearsal:
     try:
-        return _rehearsed(*arguments)
+        return _Rehearsal(_bytes_a_design(program, plan, *about))
     except Exception as error:
-        return fault_of(error)
+        if not plan.layout.kernel:
+            raise
+        return _Rehearsal(_rehearsed(program, plan.plain(), *about).bytes_a_design, fault_of(error))
 
 
 def choose(
@@ -88,9 +94,8 @@ def choose(
         leaves, structure = jax.tree.flatten(given)
         about = tuple(jax.ShapeDtypeStruct(own.shape, own.dtype) for own in leaves), structure
         real = bool(devices.local("gpu"))
-        needed = fault or _attempted(program, small, *about, real)
-        if isinstance(needed, str):
-            fault, needed = needed, _rehearsed(program, small.plain(), *about, real)
+        needed, refusal = _rehearsed(program, small.plain() if fault else small, *about, real)
+        fault = fault or refusal
         room = (devices.memory_bytes() or np.inf) / 2  # the rest is for the optimiser
         least = 1 if fault or plan.layout.pairs else THREADS
         while plan.tile > least and plan.tile * needed > room:

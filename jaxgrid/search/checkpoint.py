@@ -56,7 +56,7 @@ class Checkpoint:
     def restored(self, first: Progress) -> Progress:
         """`first` is that of a new search, and gives the state its structure."""
         about, arrays = self.read()
-        self.notes, leaves = about.get("notes", []), []
+        self.notes, leaves = list(dict.fromkeys(about.get("notes", []) + self.notes)), []
         for name, like in _named(first.state).items():
             plain = jax.random.key_data(like) if _is_key(like) else like
             if name not in arrays or (arrays[name].shape, arrays[name].dtype) != (
@@ -102,7 +102,8 @@ class Checkpoint:
             output.write_whole(self.path, write)
         except output.WriteError as error:
             if not self._failed:
-                warnings.warn(f"{error}; the search goes on", InputWarning, stacklevel=2)
+                self.notes.append(f"{error}; the search went on without that checkpoint")
+                warnings.warn(self.notes[-1], InputWarning, stacklevel=2)
             self._failed = True
         now_s = time.monotonic()
         self._due_s = now_s + max(_EVERY_S, (now_s - started) / _MOST_SHARE)

@@ -40,7 +40,9 @@ def front_of(
     metrics = evaluator.evaluate(designs, names, fresh=random and bool(feasible))
     metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
     if not feasible:
-        raise _nearest_miss(goals, designs.to_dict("records")[0], metrics.iloc[0].to_dict())
+        raise _nearest_miss(
+            evaluator, goals, designs.to_dict("records")[0], metrics.iloc[0].to_dict()
+        )
 
     table = designs.join(metrics)
     # Fresh draws, or rounding in other compiled code than the search's, can cross a limit.
@@ -48,7 +50,7 @@ def front_of(
     if random and not met.any():
         nearest = int(np.argmin(goals.score(table[list(goals.metrics)].to_numpy().T)[1]))
         miss = _nearest_miss(
-            goals, designs.iloc[nearest].to_dict(), metrics.iloc[nearest].to_dict()
+            evaluator, goals, designs.iloc[nearest].to_dict(), metrics.iloc[nearest].to_dict()
         )
         miss.args = (f"on fresh draws, {miss} Or raise uncertainty.realisations.",)
         raise miss
@@ -61,13 +63,15 @@ def front_of(
         misses = np.asarray(goals.score(table[list(goals.metrics)].to_numpy().T)[1])
         if not misses.min() < 1e-4:  # more than rounding
             row = int(misses.argmin())
-            raise _nearest_miss(goals, designs.iloc[row].to_dict(), metrics.iloc[row].to_dict())
+            raise _nearest_miss(
+                evaluator, goals, designs.iloc[row].to_dict(), metrics.iloc[row].to_dict()
+            )
     table = table[met] if met.any() else table
     return table.iloc[non_dominated(goals.minimised(table))].reset_index(drop=True)
 
 
 def _nearest_miss(
-    goals: Goals, design: dict[str, float], metrics: dict[str, float]
+    evaluator: Evaluator, goals: Goals, design: dict[str, float], metrics: dict[str, float]
 ) -> InfeasibleError:
     misses = [
         f"{bound.metric} is {metrics[bound.metric]:.6g}, but must be {bound}"
@@ -82,9 +86,13 @@ def _nearest_miss(
         )
         or "a schedule"
     )
+    advise = evaluator.case.advise
+    causes = (
+        "".join(f" In it, {note}." for note in advise(evaluator.view(design))) if advise else ""
+    )
     return InfeasibleError(
         f"no design meets the limits. The nearest miss is {values}: {'; '.join(misses)}. "
-        "Widen the ranges, relax the limits, or search longer.",
+        f"Widen the ranges, relax the limits, or search longer.{causes}",
         design,
         metrics,
     )

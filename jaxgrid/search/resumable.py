@@ -3,7 +3,6 @@
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 
 from ..engine.cache.keys import key_of
 from ..engine.evaluator import Evaluator
-from ..errors import InfeasibleError, InputError, InputWarning
+from ..errors import InfeasibleError, InputError
 from ..results import folder as folders
 from ..results import output
 from ..results.record import differences, identity
@@ -50,10 +49,8 @@ def _deferring_ctrl_c() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _tell(result: Result, notes: list[str]) -> None:
+def _add_warnings(result: Result, notes: list[str]) -> None:
     result._record["warnings"] = [*result._record["warnings"], *notes]
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=4)
 
 
 def optimize_into(
@@ -94,15 +91,15 @@ def optimize_into(
                     f"the front in {out} is that of an earlier model, and today's gives other "
                     f"values of {', '.join(names)}; search again, with --force and without --resume"
                 )
-                _tell(result, [note])
+                _add_warnings(result, [note])
             return result
         if any(
             earlier["versions"][name] != folders.versions()[name] for name in ("jax", "jaxgrid")
         ):
-            text = (
-                "the search began under another version of JAX or jaxgrid, so its front may differ"
+            checkpoint.notes.append(
+                "the search began under another version of JAX or jaxgrid, so its front may "
+                "differ from an unbroken one's; for that, use --force without --resume"
             )
-            warnings.warn(text, InputWarning, stacklevel=3)
     ours = force or bool(earlier and earlier.get("command", "optimize") == "optimize")
     folders.check_free(out, TABLES, ours)
 
@@ -128,7 +125,7 @@ def optimize_into(
                 ) from None
             checkpoint.path.unlink(missing_ok=True)
             raise
-        _tell(result, checkpoint.notes)
+        _add_warnings(result, checkpoint.notes)
         result._record["code"] = code
         result.save(out, ours)
         if not result._record["finished"]:

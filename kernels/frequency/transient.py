@@ -82,7 +82,7 @@ def run(
 
     # JAX can differentiate only the bounded loop over the stages. The other is faster, and a GPU
     # kernel unrolls it first.
-    tuned = layout.kernel or (layout.whole and not layout.adjoint)
+    tuned = layout.kernel or layout.values_only
     relays, solver = grid.relays, diffrax.Heun(scan_kind="lax" if tuned else "bounded")
     # Each design has its own length of step, so the solver steps from 0 to 1 in scaled time.
     term = diffrax.ODETerm(

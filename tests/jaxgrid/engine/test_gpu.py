@@ -45,7 +45,7 @@ def gpu(monkeypatch):
         monkeypatch.setattr(plans, "GPU", plan)
         monkeypatch.setattr(paths, "_said", set())
         monkeypatch.setattr(kernels.Kernels, "_launch", noting)
-        paths._attempted.cache_clear()
+        paths._rehearsed.cache_clear()
         return launched
 
     with warnings.catch_warnings():

@@ -138,6 +138,12 @@ def test_a_run_with_worse_to_come_is_unsettled_and_says_so(case):
     assert transient(units, stages_kw, 900, **others).shed_kw > found["shed_kw"] + 1
 
 
+def test_a_search_in_which_nothing_settles_names_the_cure():
+    study = jg.load("frequency-testbed", {"grid.duration_s": 0.3})
+    with pytest.raises(jg.InfeasibleError, match=r"raise grid\.duration_s"):
+        study.optimize(population=8, generations=1)
+
+
 def test_a_collapse_after_the_run_is_foreseen(testbed):
     # Without batteries the turbines are 20 kW short, and damping makes up 17.8 kW at most.
     designs = pd.DataFrame({UNITS: 0, **dict.fromkeys(STAGES, 0), STAGES[0]: [2.2, 2.25]})

@@ -90,6 +90,21 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch):
     )
 
 
+def test_a_checkpoint_that_was_not_written_is_told_in_the_report(tmp_path, monkeypatch):
+    real, calls = os.fsync, []
+
+    def sync(descriptor):
+        calls.append(descriptor)
+        if len(calls) == 1:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        real(descriptor)
+
+    monkeypatch.setattr(os, "fsync", sync)
+    monkeypatch.setattr(checkpoint, "_EVERY_S", 0)
+    jg.load(SITE).optimize(out=tmp_path)
+    assert "without that checkpoint" in (tmp_path / "report.html").read_text()
+
+
 def test_kill_9_then_resume_ends_on_the_same_front(tmp_path, start):
     search = ["optimize", SITE, "--population", 64, "--generations", 4000, "--out"]
     killed = start(*search, tmp_path / "killed")
