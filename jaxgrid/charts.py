@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import cycle, islice
 from typing import Any, Literal
@@ -98,14 +98,26 @@ def spread(draws: pd.DataFrame) -> pd.DataFrame:
     return draws.mean().to_frame("mean").join(ends)
 
 
+def _shades(names: Iterable[str]) -> dict[str, str]:
+    """Named components take their kind's colour, from darker to lighter."""
+    found = {}
+    for kind, colour in _COLOURS.items():
+        members = [name for name in names if str(name).startswith(f"{kind}.")]
+        for name, shift in zip(members, np.linspace(-0.35, 0.55, len(members)), strict=True):
+            levels = np.array(list(bytes.fromhex(colour[1:])))
+            levels = levels + shift * (255 - levels if shift > 0 else levels)
+            found[name] = f"#{bytes(levels.round().astype('u1')).hex()}"
+    return found
+
+
 def traces(
     style: Any, columns: Mapping[str, Any] | pd.DataFrame, first_colour: int = 0
 ) -> list[Trace]:
-    palette = _BESIDE_SOURCES if _COLOURS.keys() & set(columns) else PALETTE
+    known = _COLOURS | _shades(columns)
+    palette = _BESIDE_SOURCES if known.keys() & set(columns) else PALETTE
     spare = islice(cycle(palette), first_colour, None)
     return [
-        Trace(name, style, plain(y), _COLOURS.get(name) or next(spare))
-        for name, y in columns.items()
+        Trace(name, style, plain(y), known.get(name) or next(spare)) for name, y in columns.items()
     ]
 
 
@@ -124,9 +136,9 @@ def over_time(
     for style, columns in styles.items():
         table = pd.DataFrame({name: np.asarray(y, float) for name, y in columns.items()})
         table = table.groupby(np.arange(len(table)) // every).mean()
-        if style == "area":
-            table = table.loc[:, table.abs().max() > 1e-5 * table.abs().max(axis=None)]
-        found += traces(style, pd.concat([table, table.tail(1)]), len(found))
+        drawn = traces(style, pd.concat([table, table.tail(1)]), len(found))
+        seen = table.abs().max() > 1e-5 * table.abs().max(axis=None)
+        found += [own for own in drawn if style != "area" or seen[own.name]]
     edges = np.append(times[::every], (times[-1] + step).to_datetime64())
     return Chart(key, title, "time", y_label, plain(edges), "time", found)
 

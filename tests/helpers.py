@@ -123,9 +123,9 @@ def read_load(folder, content, overrides=None, **keys):
     return pd.Series(load.values, load.times), "\n".join(study.check()["warnings"])
 
 
-def record_of(scenario):
-    """A plant's series on the load's steps."""
-    return jg.load(scenario)._evaluator.case.data.record
+def series_of(scenario):
+    """The series of a plant's components on the load's steps, by path."""
+    return jg.load(scenario)._evaluator.case.data.record.series
 
 
 def command(*arguments, **environment):
@@ -146,3 +146,33 @@ def wait_for(path, process):
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def named_village(steps=240, **dispatch):
+    """`village` with two of each source and store, and three kinds of genset."""
+    one = village(steps)
+    pv, wind, battery, diesel = (one[kind] for kind in ("pv", "wind", "battery", "diesel"))
+    line = {"idle_litres_per_kw_hour", "litres_per_kwh"}
+    curved = {key: value for key, value in diesel.items() if key not in line}
+    shares = [0, 0.3, 0.75, 1]
+    return one | {
+        "pv": [
+            pv | {"name": "field", "kw": 50.0},
+            pv | {"name": "roof", "kw": 40.0,
+                  "inverter": {"kw": 15.0, "efficiency": 0.95, "capex_per_kw": 150}},
+        ],
+        "wind": [wind | {"name": name, "count": 1, "kw": kw} for name, kw in (("a", 9), ("b", 20))],
+        "battery": [
+            battery | {"name": "lead", "count": 1, "kwh": 70.0},
+            battery | {"name": "ion", "count": 1, "kwh": 30.0, "discharge_kw_per_kwh": 0.9,
+                       "charge_efficiency": 0.98},
+        ],
+        "diesel": [
+            curved | {"name": "big", "count": 1, "kw": 53.0, "min_run_hours": 2, "start_litres": 1,
+                      "fuel_curve": {"load_share": shares, "litres_per_hour": [3, 7, 11.5, 17]},
+                      "start_cost": 5},
+            diesel | {"name": "twin", "kw": 19.0, "min_load": 0.25, "min_run_hours": 1.2},
+            diesel | {"name": "gas", "count": 1, "kw": 11.0, "fuel_price": 0.9, "min_load": 0.1},
+        ],
+        "dispatch": one["dispatch"] | dispatch,
+    }  # fmt: skip

@@ -16,6 +16,7 @@ STUDIES = [
     "sand-point cycle_charging",
     "sand-point 1 x 8,192",
     "island-outpost x 64",
+    "diesel-village",
     "frequency-testbed",
     "island-day",
 ]

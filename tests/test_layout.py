@@ -17,7 +17,7 @@ LAYERS = [
     "kinds",
     "readers",
     "scenario examples",
-    "charts labels",
+    "charts quantities",
     "errors",
     "kernels.cluster kernels.station",
     "kernels.plant",

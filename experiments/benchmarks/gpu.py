@@ -15,8 +15,9 @@ import jax
 import numpy as np
 
 import jaxgrid as jg
+from experiments import common
 from experiments.benchmarks.cards import CARDS, Card, Compiled
-from experiments.common import parser
+from experiments.benchmarks.fleet import with_fleet
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import devices, paths, plans
 from jaxgrid.engine.program import Slopes
@@ -74,11 +75,14 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
     searched = jg.load(ouessant if ouessant.exists() else "sand-point")
     if ouessant.exists():
         yield from study_rows(card, "Ouessant", searched, DESIGNS)
+        fleet = jg.load(with_fleet(common.ouessant(shared)))
+        yield from study_rows(card, "Ouessant, four gensets", fleet, DESIGNS)
     for name, changes, designs in [
         ("sand-point", {}, DESIGNS),
         ("sand-point cycle_charging", {"dispatch.rule": "cycle_charging"}, DESIGNS),
         ("sand-point 1 x 8,192", DRAWS, 1),
         ("island-outpost x 64", {"uncertainty.realisations": 64}, DESIGNS),
+        ("diesel-village", {}, DESIGNS),
         ("frequency-testbed", {}, DESIGNS),
         ("island-day", {}, DESIGNS),
         ("emergency-station", {}, DESIGNS),
@@ -100,7 +104,7 @@ def described(found: Compiled, faults: list[str]) -> dict[str, Any]:
 
 
 def main() -> None:
-    arguments = parser(__doc__)
+    arguments = common.parser(__doc__)
     arguments.add_argument("card", choices=CARDS)
     arguments.add_argument("names", nargs="*", help="the rows to count (default: all)")
     arguments.add_argument("--json", action="store_true", help="an object on each line")

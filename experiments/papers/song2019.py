@@ -48,7 +48,7 @@ def main() -> None:
     given = options(__doc__, "song2019", population=1024)
     print("The paper prints no weather, load or prices, so ours are stand-ins: no value can be")
     print("compared, only directions. (The paper's population is 50.)")
-    study = jg.load("island-outpost")
+    study = jg.load("island-outpost", {"uncertainty.realisations": 1})  # as in the paper
     algorithm = "picea-ng" if given.population <= 4096 else "nsga2"
     result = study.optimize(algorithm=algorithm, population=given.population)
     result.plot().savefig(given.out / "front.png", dpi=120)

@@ -8,7 +8,8 @@ import typer
 from .. import __version__
 from ..errors import within
 from ..examples import EXAMPLES
-from ..labels import label, number, shortfalls
+from ..quantities import number
+from ..results.labels import label, shortfalls, units_of
 from .display import print_frame, print_rows
 from .machines import anywhere, open_study
 from .options import (
@@ -170,7 +171,7 @@ def evaluate(
         names = study._evaluator.metric_names(metric or None)
         table, labels = read_designs(
             designs,
-            study._space.allowed,
+            units_of(study._space.allowed, study._evaluator.scenario.kind),
             study.metrics,
             decimal=decimal,
             sheet=sheet,
@@ -224,12 +225,13 @@ def optimize(
     print(f"On the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s.")
     for name, bound in result.bounds.items():
         print(f"No design has a {name} below {number(bound, 6)}.")
+    kind = study._evaluator.scenario.kind
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
-    shown = dict.fromkeys([*sizes, *judged, *shortfalls(result.front), *_HEADLINE_METRICS])
+    shown = dict.fromkeys([*sizes, *judged, *shortfalls(result.front, kind), *_HEADLINE_METRICS])
     print_frame(
         result.picks[[name for name in shown if name in result.front]].T,
-        kind=study._evaluator.scenario.kind,
+        kind=kind,
     )
     print(f"Wrote {out}; open {out / 'report.html'}")
 

@@ -8,7 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..labels import label, number
+from ..quantities import number
+from ..results.labels import label
 
 if TYPE_CHECKING:
     import pandas as pd

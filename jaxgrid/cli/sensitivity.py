@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, within
-from ..labels import label, number
+from ..quantities import number
+from ..results.labels import label, units_of
 from .display import print_frame
 from .machines import open_study
 from .options import (
@@ -85,7 +86,7 @@ def sensitivity(
         given = (
             read_designs(
                 designs,
-                study._space.allowed,
+                units_of(study._space.allowed, study._evaluator.scenario.kind),
                 study.metrics,
                 decimal=decimal,
                 sheet=sheet,
@@ -132,4 +133,4 @@ def _show(table: "pd.DataFrame", metric: str, kind: str) -> None:
     elif table.attrs["figure"] == "tornado":
         print(f"Elasticity of {metric} over the designs")
         table = table["elasticity"].groupby("path", sort=False).agg(["median", "min", "max"])
-    print_frame(table.head(_MOST_ROWS))
+    print_frame(table.head(_MOST_ROWS), kind=kind)

@@ -26,13 +26,18 @@ class DesignSpace:
 
     def __init__(self, scenario: Scenario, case: Case, realisations: Realisations) -> None:
         self._scenario, self._realisations = scenario, realisations
-        self._metrics = case.model.metric_names
+        self._metrics = case.model.declared
         self.numbers = scenario.numbers() | {p: span for p, (_, span) in case.variables.items()}
         self.allowed = scenario.allowed() | {p: kind for p, (kind, _) in case.variables.items()}
+        self._keys = type(scenario).declared
         self._unordered = case.variables.keys() - scenario.allowed().keys()
         self.variables = {
             p: (n.min, n.max) for p, n in self.numbers.items() if isinstance(n, Range)
         }
+
+    def is_a(self, path: str, kind: type) -> bool:
+        """Whether its key is declared as such, say a `Size`."""
+        return isinstance(self._keys(path), kind)
 
     def typed(self, path: str, value: Any) -> float:
         return int(value) if self.allowed[path].whole else float(value)

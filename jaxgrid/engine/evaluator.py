@@ -33,7 +33,7 @@ class Evaluator:
         self.scenario, self.case = scenario, case
         self.hashes, self.warnings = files.hashes, files.warnings
         self.files = files  # while it is held, nothing is written over them
-        self.metrics = case.model.metric_names
+        self.metrics = tuple(case.model.declared)
         self.dtype = np.dtype(scenario.precision)
         self.realisations = Realisations(scenario, case)
         self.space = DesignSpace(scenario, case, self.realisations)

@@ -14,22 +14,6 @@ from ..kernels.loop.timeloop import Layout
 from ..kinds.interface import Model, Numbers
 from .realisations import Draws, Uncertain
 
-# For these the worst case is the lowest.
-_HIGH_IS_GOOD = (
-    "renewable_share",
-    "served_kwh",
-    "battery_life_years",
-    "end_soc_gain",
-    "end_water_gain_m3",
-    "possibility",
-    "energy_kwh",
-    "hours_sustained",
-    "_hz",
-    "_margin",
-    "_per_kg",
-    "_per_m3",
-)
-
 
 class Inputs(NamedTuple):
     """A study's arrays, on the device."""
@@ -78,9 +62,11 @@ class Program:
         numbers = Numbers((self.shared, shared), (self.varied, varied))
         leaders = dict(self.leaders)
         if draw is not None:
-            for (path, relative, allowed), value in zip(self.uncertain, draw.numbers, strict=True):
+            for (path, relative, allowed, own), value in zip(
+                self.uncertain, draw.numbers, strict=True
+            ):
                 if relative:
-                    value *= numbers.get(path, numbers.get(leaders.get(path, ""), 1))
+                    value *= numbers.get(path, numbers.get(leaders.get(path, ""), own))
                 value = jnp.round(value) if allowed.whole else value
                 numbers.replaced[path] = jnp.clip(value, allowed.low, allowed.high)
                 numbers.varied += (path,) * (draw.numbers.ndim > 1)
@@ -118,7 +104,7 @@ class Program:
         with jax.default_matmul_precision("highest"):
             return jnp.stack(
                 [
-                    s.of(by_name[s.metric], not s.metric.endswith(_HIGH_IS_GOOD))
+                    s.of(by_name[s.metric], not self.model.declared[s.metric].more_is_better)
                     for s in map(Statistic.named, self.metrics)
                 ]
             )

@@ -18,6 +18,7 @@ class Uncertain(NamedTuple):
     path: str
     relative: bool
     allowed: Allowed
+    stand_in: float  # for its own value, if it has none
 
 
 class Draws(NamedTuple):
@@ -33,7 +34,7 @@ class Realisations:
         table = scenario.uncertainty
         allowed, numbers = scenario.allowed(), scenario.numbers()
         with within("uncertainty.distributions"):
-            for path, given in table.distributions.items():
+            for path, given in table.drawn.items():
                 if path not in allowed:
                     raise InputError(unknown("path", path, allowed))
                 if isinstance(numbers.get(path), Range) and not given.relative:
@@ -46,8 +47,8 @@ class Realisations:
                         for value in bounded:
                             Allowed(allowed[path].low, allowed[path].high).check(value)
         self.uncertain = tuple(
-            Uncertain(path, given.relative, allowed[path])
-            for path, given in table.distributions.items()
+            Uncertain(path, given.relative, allowed[path], scenario.stand_ins().get(path, 1))
+            for path, given in table.drawn.items()
         )
         self.random = bool(self.uncertain or case.draw)
         self.count = (table.realisations or case.realisations or 32) if self.random else 1
@@ -65,7 +66,9 @@ class Realisations:
             return np.random.default_rng([table.seed, fresh, zlib.crc32(name.encode())])
 
         streams: Streams = stream
-        columns = [given.sample(stream(path), count) for path, given in table.distributions.items()]
+        columns = [
+            table.distributions[own].sample(stream(own), count) for own in table.origins.values()
+        ]
         numbers = np.array(columns).reshape(len(columns), count).T
         return Draws(numbers, self._case.draw(streams, count) if self._case.draw else None)
 
@@ -81,9 +84,11 @@ class Realisations:
         for path, leader in self._scenario.leaders().items():
             if path not in spans and any(path == drawn.path for drawn in self.uncertain):
                 spans[path] = spans[leader]
-        for (path, relative, allowed), column in zip(self.uncertain, draws.numbers.T, strict=True):
-            own = spans.get(path, Range(1, 1))
-            drawn = np.outer(column, [own.min, own.max]) if relative else column
+        for (path, relative, allowed, own), column in zip(
+            self.uncertain, draws.numbers.T, strict=True
+        ):
+            span = spans.get(path, Range(own, own))
+            drawn = np.outer(column, [span.min, span.max]) if relative else column
             drawn = np.clip(drawn, allowed.low, allowed.high)
             spans[path] = Range(drawn.min(), drawn.max())
         with within("uncertainty.distributions: in some realisations"):

@@ -12,6 +12,9 @@ EXAMPLES = {
     "sand-point": Example(
         "Size PV, wind, battery and diesels for an Alaskan island town", ("703165TY.csv",)
     ),
+    "diesel-village": Example(
+        "Add PV and a battery to a village with three unequal gensets", ("723170TYA.CSV",)
+    ),
     "island-outpost": Example(
         "Size an outpost with desalination and mobile packs (Song et al. 2019)", ("703165TY.csv",)
     ),

@@ -1,4 +1,7 @@
-"""Kinds of study. Each is a module with a `Schema` and `build(scenario, files) -> Case`."""
+"""Kinds of study. Each is a module with a `Schema` and `build(scenario, files) -> Case`.
+
+It declares its `METRICS` by name, and by their beginnings the `VARIABLES` that are no keys.
+"""
 
 import importlib
 from types import ModuleType

@@ -14,6 +14,7 @@ from jax import Array
 from ..charts import Item
 from ..errors import InputError
 from ..kernels.loop.timeloop import Layout
+from ..quantities import Metric
 from ..readers.timeline import Timeline
 from ..scenario.numbers import Allowed, Range
 from ..scenario.search import Search
@@ -112,7 +113,8 @@ class Model(Protocol):
         """Values that switch a feature off. Where all designs have one, its path is left out."""
 
     @property
-    def metric_names(self) -> tuple[str, ...]: ...
+    def declared(self) -> Mapping[str, Metric]:
+        """Its metrics."""
 
     def metrics(
         self,

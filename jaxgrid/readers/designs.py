@@ -1,7 +1,7 @@
 """A list of designs: a row each, a column for each path."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -19,9 +19,9 @@ _LABELS = ("name", "id", "label", "design", "pick", "case", "index", "note", "no
 
 
 def read_designs(
-    path: Path, paths: Collection[str], metrics: Collection[str], **how: str | None
+    path: Path, paths: Mapping[str, str], metrics: Collection[str], **how: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The designs, and the columns that label them.
+    """The designs, and the columns that label them. `paths` gives each one's unit.
 
     Columns named after `metrics` are skipped, so that a `front.csv` can be read again.
     """
@@ -57,15 +57,16 @@ def read_designs(
                 if name != heading or table.units(place)
                 else None
             )
-            designs[name] = table.complete_numbers(place, unit or "") * _factor(name, unit)
+            designs[name] = table.complete_numbers(place, unit or "") * _factor(
+                paths.get(name, ""), unit
+            )
         if not designs or all(name.isdecimal() for name in designs):
             raise InputError("no column is named after a number of the scenario, such as pv.kw")
     return pd.DataFrame(designs), pd.DataFrame(labels, range(len(table.cells)))
 
 
-def _factor(path: str, unit: str | None) -> float:
-    """A path ends in its unit; a column may state another of the same kind."""
-    own, stated = POWER.named(path.replace(".", "_").rpartition("_")[2]), POWER.named(unit or "")
-    if own and stated and "_per_" not in path:
+def _factor(own: str, unit: str | None) -> float:
+    """A column may state another unit of the same kind as its key's own."""
+    if own in ("kW", "kWh") and (stated := POWER.named(unit or "")):
         return POWER.factor(stated)
     return 0.01 if unit == "%" else 1

@@ -5,6 +5,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from .search import Search
+from .several import Members
 from .tables import Table
 from .uncertainty import Uncertainty
 
@@ -25,6 +26,7 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.check_order(self.numbers())
+        self.uncertainty.reach({key: own for key, own in self if isinstance(own, Members)})
         if not self.search.minimize and not self.search.maximize:
             self.search.minimize = list(self.default_objectives)
         return self

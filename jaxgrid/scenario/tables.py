@@ -2,25 +2,19 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, get_args, get_origin
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 from ..errors import InputError, unknown
+from ..quantities import Key, Metric, Quantity
 from .numbers import Allowed, Range
-
-
-def _plain_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w -]*", name):
-        raise InputError(f"the name {name!r} may hold only letters, digits, _, - and spaces")
-    return name
-
+from .several import Members, is_named_list, plain_name
 
 # The key of one of several like tables. It becomes part of paths, and of column headings.
-Name = Annotated[str, AfterValidator(_plain_name)]
+Name = Annotated[str, AfterValidator(plain_name)]
 
 
 class Table(BaseModel):
@@ -30,8 +24,10 @@ class Table(BaseModel):
 
     # A number that is left out follows another, also when that one varies.
     follows: ClassVar[Mapping[str, str]] = {}
-    # Numbers that a design may set, though they are left out and follow none.
-    optional: ClassVar[tuple[str, ...]] = ()
+    # Numbers that a design may set, though they are left out and follow none; each with what a
+    # relative draw then multiplies.
+    optional: ClassVar[Mapping[str, float]] = {}
+    metrics: ClassVar[Mapping[str, Metric]] = {}  # that a study has of it, named as its keys are
     # Pairs of numbers of which the first may never exceed the second. "a x b" is a product.
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
 
@@ -57,7 +53,26 @@ class Table(BaseModel):
 
     def entries(self) -> dict[str, Any]:
         idle = self.idle()
-        return {key: value for key, value in self if key not in idle}
+        return {key: value for key, value in self if key not in idle and not _is_absent(value)}
+
+    def ceilings(self) -> Mapping[str, float]:
+        """Limits on what a design may set, below those of the keys themselves."""
+        return {}
+
+    @classmethod
+    def declared(cls, path: str) -> Quantity | None:
+        """What a path within such a table stands for."""
+        key, _, rest = path.partition(".")
+        if (field := cls.model_fields.get(key)) is None or not rest:
+            notes = (note for note in (field.metadata if field else ()) if isinstance(note, Key))
+            return None if rest else next(notes, cls.metrics.get(key))
+        for inner in (field.annotation, *get_args(field.annotation)):
+            if get_origin(inner) is None and isinstance(inner, type) and issubclass(inner, Table):
+                named = get_origin(field.annotation) is dict and inner.declared(
+                    rest.partition(".")[2]
+                )
+                return inner.declared(rest) or named or None
+        return None
 
     def walk(self, prefix: str = "") -> Iterator[tuple[str, "Table"]]:
         """This table and all within it, each with the prefix of its paths."""
@@ -68,12 +83,12 @@ class Table(BaseModel):
             elif isinstance(value, dict):
                 for name, member in value.items():
                     if isinstance(member, Table):
-                        yield from member.walk(f"{prefix}{key}.{name}.")
+                        yield from member.walk(f"{prefix}{_joined(key, name)}.")
 
     def allowed(self) -> dict[str, Allowed]:
         """Every path that takes a number."""
         return {
-            prefix + key: note
+            prefix + key: dataclasses.replace(note, high=table.ceilings().get(key, note.high))
             for prefix, table in self.walk()
             for key, value in table.entries().items()
             for note in type(table).model_fields[key].metadata
@@ -90,6 +105,9 @@ class Table(BaseModel):
             for key, value in table
             if value is not None and prefix + key in allowed
         }
+
+    def stand_ins(self) -> dict[str, float]:
+        return {p + key: v for p, table in self.walk() for key, v in table.optional.items()}
 
     def leaders(self) -> dict[str, str]:
         """For each path that follows another when left out, that other."""
@@ -133,7 +151,7 @@ class Table(BaseModel):
         for key, value in self.entries().items():
             members: Any = enumerate(value) if isinstance(value, list) else ()
             members = value.items() if isinstance(value, dict) else members
-            for name, member in ((key, value), *((f"{key}.{n}", own) for n, own in members)):
+            for name, member in ((key, value), *((_joined(key, n), own) for n, own in members)):
                 if isinstance(member, Table):
                     yield from member.defaults(f"{prefix}{name}.")
             default = type(self).model_fields[key].get_default(call_default_factory=True)
@@ -146,7 +164,18 @@ class Table(BaseModel):
         return _plain(self.entries())
 
 
+def _joined(key: str, name: object) -> str:
+    return key if name == "" else f"{key}.{name}"
+
+
+def _is_absent(value: Any) -> bool:
+    return isinstance(value, Members) and not value
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, Members):
+        named = [{"name": name, **own.resolved()} for name, own in value.items() if name]
+        return named or value[""].resolved()
     if isinstance(value, Table):
         return value.resolved()
     if isinstance(value, Range):
@@ -161,10 +190,13 @@ def flattened(
 ) -> Iterator[tuple[str, Any]]:
     """A resolved table's values by dotted path. A range is one value.
 
-    So is a list of tables, unless `lists` asks for its members by their places.
+    So is a list of tables without names, unless `lists` asks for its members by their places.
     """
     for key, value in tree.items():
-        if lists and isinstance(value, list) and value and isinstance(value[0], dict):
+        if is_named_list(value):
+            yield prefix + key, [member["name"] for member in value]
+            value = {own["name"]: {k: v for k, v in own.items() if k != "name"} for own in value}
+        elif lists and isinstance(value, list) and value and isinstance(value[0], dict):
             value = {str(place): member for place, member in enumerate(value)}
         if isinstance(value, dict) and not is_range(value):
             yield from flattened(value, f"{prefix}{key}.", lists)

@@ -1,10 +1,10 @@
 """The `[uncertainty]` table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from ..errors import InputError
 from .tables import Table
@@ -58,6 +58,26 @@ class Uncertainty(Table):
     fresh_realisations: int | None = Field(None, ge=2, le=MOST_REALISATIONS)
     seed: int = Field(0, ge=0)
     distributions: dict[str, Distribution] = Field(default_factory=dict)
+
+    _origins: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    def reach(self, members: Mapping[str, Iterable[str]]) -> None:
+        """A path without a name, such as `diesel.fuel_price`, is one draw for all `members`."""
+        for written in self.distributions:
+            kind, _, key = written.partition(".")
+            names = [name for name in members.get(kind, ()) if name]
+            if names and key.partition(".")[0] not in names and "." not in key:
+                self._origins |= {f"{kind}.{name}.{key}": written for name in names}
+
+    @property
+    def origins(self) -> dict[str, str]:
+        """Each path that is drawn, with the path of its distribution. A named one goes first."""
+        shared = set(self._origins.values())
+        return self._origins | {path: path for path in self.distributions if path not in shared}
+
+    @property
+    def drawn(self) -> dict[str, Distribution]:
+        return {path: self.distributions[origin] for path, origin in self.origins.items()}
 
     @field_validator("distributions", mode="before")
     @classmethod

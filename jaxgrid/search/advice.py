@@ -9,21 +9,11 @@ import pandas as pd
 
 from ..engine.evaluator import Evaluator
 from ..errors import InputWarning
-from ..labels import is_money, number
+from ..quantities import Choice, Size, number
+from ..results.labels import declared
 from ..scenario.search import Search
 
-# The keys that a planner chooses: sizes, places and settings. All others are facts of the world.
-_CHOICES = re.compile(
-    r"count|batteries|kwh?|tank_(count|m3)|reserve_m3|m3_per_hour|(tilt|azimuth)_deg"
-    r"|(hub_height|diameter)_m|(cut_in|rated|cut_out)_m_s|soc_(min|max)|setpoint_soc"
-    r"|(wind|pv|diesel_max|grid|link|charge|discharge|shed|output)_kw|max_(kg|m3)"
-    r"|hz|droop|delay_s|inertia_s"
-)
-# For each share of a need that can go unserved: its name, and the metrics that rise with it.
-_SHORTFALLS = {
-    "unmet_share": ("load", ("unmet_", "capacity_shortage_", "demand_lack_", "longest_outage_")),
-    "water_shortage_share": ("water", ("water_shortage_",)),
-}
+_SHORTFALLS = {"unmet_share": "load", "water_shortage_share": "water"}
 _QUICK_GAIN = 0.01  # in the last fifth of a search
 
 
@@ -34,7 +24,7 @@ def tell(notes: Iterable[str]) -> None:
 
 
 def _is_choice(evaluator: Evaluator, path: str) -> bool:
-    return path in evaluator.case.variables or bool(_CHOICES.fullmatch(path.rpartition(".")[2]))
+    return path in evaluator.case.variables or evaluator.space.is_a(path, Choice)
 
 
 def on_ranges(evaluator: Evaluator) -> list[str]:
@@ -48,7 +38,7 @@ def on_ranges(evaluator: Evaluator) -> list[str]:
 
 def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[str]:
     """`picks` has a row for each, by name."""
-    notes = [*_unserved(search, picks), *_on_bounds(evaluator, picks)]
+    notes = [*_unserved(search, evaluator.scenario.kind, picks), *_on_bounds(evaluator, picks)]
     if advise := evaluator.case.advise:
         told: dict[str, str] = {}
         for name, design in picks[list(evaluator.variables)].to_dict("index").items():
@@ -59,19 +49,21 @@ def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[
     return notes
 
 
-def _unserved(search: Search, picks: pd.DataFrame) -> Iterator[str]:
-    capped = [name for name, limit in search.limits.items() if limit.max is not None]
-    floored = [name for name, limit in search.limits.items() if limit.min is not None]
-    for share, (need, kin) in _SHORTFALLS.items():
-        good = ("served_",) if need == "load" else ()
-        if (
-            share not in picks
-            or any(name.startswith(kin) for name in capped)
-            or any(name.startswith(good) for name in floored)
-        ):
+def _unserved(search: Search, kind: str, picks: pd.DataFrame) -> Iterator[str]:
+    def need_of(name: str) -> str:
+        return getattr(declared(name, kind), "need", "")
+
+    limited = {
+        need_of(name)
+        for name, limit in search.limits.items()
+        if (limit.min if getattr(declared(name, kind), "more_is_better", 0) else limit.max)
+        is not None
+    }
+    for share, need in _SHORTFALLS.items():
+        if share not in picks or need in limited:
             continue
         # Where it is an objective, some shortfall is what was asked for.
-        traded = any(name.startswith((*kin, *good)) for name in search.minimize + search.maximize)
+        traded = need in map(need_of, search.minimize + search.maximize)
         # An outage stops the pumps too, which a limit on the load has allowed.
         own = picks[share] - (0 if need == "load" else picks["unmet_share"])
         if own.max() > (0.5 if traded else 0.01):
@@ -88,7 +80,8 @@ def _on_bounds(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[str]:
     watched = {
         name: design
         for name, design in picks.to_dict("index").items()
-        if " " not in name or (name.startswith("lowest ") and is_money(name.split()[1], kind))
+        if " " not in name
+        or (name.startswith("lowest ") and declared(name.removeprefix("lowest "), kind).is_money)
     }
     # A kind's own variables, such as a schedule's, have bounds that nobody chose.
     written = evaluator.scenario.numbers()
@@ -103,7 +96,8 @@ def _on_bounds(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[str]:
             names = [
                 f'"{name}"'
                 for name, design in watched.items()
-                if abs(design[path] - bound) <= near and _is_built(path, {**written, **design})
+                if abs(design[path] - bound) <= near
+                and _is_built(evaluator, path, {**written, **design})
             ]
             if names:
                 yield (
@@ -113,10 +107,12 @@ def _on_bounds(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[str]:
                 )
 
 
-def _is_built(path: str, numbers: Mapping[str, Any]) -> bool:
+def _is_built(evaluator: Evaluator, path: str, numbers: Mapping[str, Any]) -> bool:
     """The height of no turbine is arbitrary."""
-    table = path.rpartition(".")[0].removesuffix(".rotor")
-    return all(numbers.get(f"{table}.{size}") != 0 for size in ("count", "kw", "kwh"))
+    zeros = (
+        own for own, value in numbers.items() if value == 0 and evaluator.space.is_a(own, Size)
+    )
+    return not any(path.startswith(own.rpartition(".")[0] + ".") for own in zeros)
 
 
 def on_progress(evaluator: Evaluator, history: pd.DataFrame, weighed: bool) -> list[str]:

@@ -1,7 +1,7 @@
 """Algorithms side by side, over seeds, at an equal number of evaluations."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,7 @@ class Comparison:
     measure: str
     table: pd.DataFrame
     history: pd.DataFrame
+    _kind: str = field(default="", repr=False)
 
     _FILES = ("compare.csv", "history.csv", "convergence.png")
 
@@ -38,7 +39,7 @@ class Comparison:
         """Median quality against evaluations, with the range over seeds."""
         from ..results.report.figures import convergence_figure
 
-        return convergence_figure(self.history, self.measure)
+        return convergence_figure(self.history, self.measure, self._kind)
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
         table, history, picture = (Path(folder, name) for name in self._FILES)
@@ -83,7 +84,9 @@ def compare(
     table = pd.DataFrame(
         {"best": best, "mean": found.mean(), "worst": worst, "deviation": found.std(ddof=runs > 1)}
     ).join(by_algorithm[["seconds", *more]].mean())
-    return Comparison(measure, table.assign(feasible_runs=found.count()), history)
+    return Comparison(
+        measure, table.assign(feasible_runs=found.count()), history, evaluator.scenario.kind
+    )
 
 
 def _measures(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..charts import Chart, plain, traces
 from ..errors import InputError
-from ..labels import label
+from ..results.labels import label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,14 +48,16 @@ def _sobol(table: pd.DataFrame) -> Chart:
 
 def _sweep(table: pd.DataFrame) -> Chart:
     """Of the first metric."""
-    paths = table.attrs["paths"]
+    paths, kind = table.attrs["paths"], table.attrs["kind"]
     metric = table.columns[len(paths)]
-    title, axis = f"{metric} by {' and '.join(paths)}", label(metric, table.attrs["kind"])
+    title, axis = f"{metric} by {' and '.join(paths)}", label(metric, kind)
     if len(paths) == 1:
         line = traces("line", table[[metric]])
-        return Chart("sweep", title, label(paths[0]), axis, plain(table[paths[0]]), traces=line)
+        return Chart(
+            "sweep", title, label(paths[0], kind), axis, plain(table[paths[0]]), traces=line
+        )
     grid = table.pivot_table(metric, paths[1], paths[0])
-    x_label, y_label = map(label, paths)
+    x_label, y_label = (label(path, kind) for path in paths)
     return Chart(
         "sweep",
         title,

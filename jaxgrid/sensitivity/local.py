@@ -12,16 +12,17 @@ from ..engine.evaluator import Evaluator
 from ..engine.program import Inputs, Program, Slopes
 from ..errors import InputError
 from ..kernels.loop.timeloop import Layout
+from ..quantities import Size
 
 # For so few designs and lanes, compiling a fused backward pass would never pay.
 _FEW_DESIGNS, _FEW_LANES = 16, 256
-# At a size of zero every limit ties, so the slope is taken just above it.
-_SIZES = (".kw", ".kwh")
 _ALMOST_ZERO = 1e-3
 
 
-def _off_zero(paths: tuple[str, ...], values: np.ndarray) -> np.ndarray:
-    sized = np.array([path.endswith(_SIZES) for path in paths], bool)
+def _off_zero(evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarray) -> np.ndarray:
+    """At a size of zero every limit ties, so the slope is taken just above it."""
+    space = evaluator.space
+    sized = np.array([space.is_a(p, Size) and not space.allowed[p].whole for p in paths], bool)
     return np.where((values.T == 0) & sized, _ALMOST_ZERO, values.T).T.astype(values.dtype)
 
 
@@ -32,7 +33,10 @@ def by_path(evaluator: Evaluator, designs: Any, metric: str, raw: bool) -> pd.Da
     if devices.platform() == "cpu" and designs <= min(_FEW_DESIGNS, _FEW_LANES / draws):
         plan = plans.Plan(1, 1, Layout(pairs=draws if draws > 1 else 0))
     found = batch.evaluate(slopes, shared, varied, evaluator.inputs, plan).astype(float)
-    moved = _off_zero(program.shared, shared), _off_zero(program.varied, varied)
+    moved = (
+        _off_zero(evaluator, program.shared, shared),
+        _off_zero(evaluator, program.varied, varied),
+    )
     if (moved[0] != shared).any() or (moved[1] != varied).any():
         found[1:] = batch.evaluate(slopes, *moved, evaluator.inputs, plan)[1:]
 
@@ -72,7 +76,7 @@ def by_step(evaluator: Evaluator, design: Any, metric: str, raw: bool) -> pd.Dat
         raise InputError("this kind of study has no series to take slopes by")
     program, shared, _ = evaluator.batch(evaluator.space.one(design), [metric], smooth=not raw)
     with evaluator.precision():
-        slopes = _by_data(program, _off_zero(program.shared, shared), evaluator.inputs)
+        slopes = _by_data(program, _off_zero(evaluator, program.shared, shared), evaluator.inputs)
         table = evaluator.case.step_slopes(jax.device_get(slopes))
     least = table.select_dtypes("number").to_numpy().min(initial=0)
     evaluator.refuse_nan({f"{metric}'s slope": least}, {})

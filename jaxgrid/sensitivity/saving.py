@@ -6,8 +6,9 @@ import pandas as pd
 
 from ..charts import Item, by_day_and_hour, listing, over_time
 from ..engine.evaluator import Evaluator
-from ..labels import label, number
+from ..quantities import number
 from ..results import folder, output
+from ..results.labels import label
 from ..results.record import record_of
 from ..results.report.page import page
 from .charts import chart_of, plot

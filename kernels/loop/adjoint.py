@@ -14,6 +14,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from .fusion import as_one_function, fused
+from .lanes import is_variable, live
 from .lazy import first_row
 from .sums import in_blocks, parts
 
@@ -126,7 +127,13 @@ def with_adjoint(
 
     differentiable = jax.custom_vjp(run)
     differentiable.defvjp(remembering, pull, symbolic_zeros=True)
-    return differentiable(list(traced.consts), state, series)
+    # A constant that leads to no result would still get a sum of its own in every backward step.
+    atoms = [*traced.jaxpr.outvars, *(atom for own in live(traced.jaxpr) for atom in own.invars)]
+    used = set(filter(is_variable, atoms))
+    pairs = zip(traced.jaxpr.constvars, traced.consts, strict=True)
+    return differentiable(
+        [c if v in used else lax.stop_gradient(c) for v, c in pairs], state, series
+    )
 
 
 def _is_primal(node: Any) -> bool:

@@ -27,12 +27,17 @@ def smoothing(on: bool) -> Iterator[None]:
         _SMOOTH.reset(token)
 
 
+def smooth() -> bool:
+    return _SMOOTH.get()
+
+
 @jax.custom_jvp
-def _sloped(count: Array, amount: Array, slope: Array) -> Array:
+def sloped(count: Array, amount: Array, slope: Array) -> Array:
+    """`count`, as if it rose by `slope` with `amount`."""
     return count
 
 
-@_sloped.defjvp
+@sloped.defjvp
 def _sloped_jvp(values: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     return values[0], values[2] * tangents[1]
 
@@ -42,10 +47,10 @@ def _ramped(count: Array, amount: Array, beyond: Array, steepness: Array | float
 
     The slope falls to zero at 1 / steepness, so that the nearest cases count most.
     """
-    if not _SMOOTH.get():
+    if not smooth():
         return count
     slope = jnp.where(beyond > 0, 2 * steepness * jnp.maximum(1 - beyond * steepness, 0), 0)
-    return _sloped(count, amount, lax.stop_gradient(slope))
+    return sloped(count, amount, lax.stop_gradient(slope))
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
@@ -57,7 +62,7 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
 def exceeds(amount: Array, threshold: ArrayLike, steepness: Array | None = None) -> Array:
     """1 where `amount` is above `threshold`, else 0. Without `steepness` there is no ramp."""
     count = (amount > threshold).astype(amount.dtype)
-    if steepness is None or not _SMOOTH.get():
+    if steepness is None or not smooth():
         return count
     return _ramped(count, amount, amount - threshold, steepness)
 
@@ -68,17 +73,17 @@ def for_a_step(amount: Array, threshold: ArrayLike, per_step: Array) -> Array:
     Its slope is that of the share of the step for which it would last.
     """
     count = exceeds(amount, threshold)
-    if not _SMOOTH.get():
+    if not smooth():
         return count
     ending = (count > 0) & (amount < per_step)
-    return _sloped(count, amount, lax.stop_gradient(jnp.where(ending, ratio(1, per_step), 0)))
+    return sloped(count, amount, lax.stop_gradient(jnp.where(ending, ratio(1, per_step), 0)))
 
 
 def whole_units(units: Array, most: Array, steepness: Array | None = None) -> Array:
     """`units` rounded up, from 0 to `most`. Without `steepness` the slope is the trend's, 1."""
     count = jnp.ceil(units)
-    if _SMOOTH.get():
-        trend = _sloped(count, units, jnp.ones_like(units))
+    if smooth():
+        trend = sloped(count, units, jnp.ones_like(units))
         count = trend if steepness is None else _ramped(count, units, units + 1 - count, steepness)
     return _held(count, most)
 
@@ -86,19 +91,19 @@ def whole_units(units: Array, most: Array, steepness: Array | None = None) -> Ar
 def units_within(units: Array, most: Array) -> Array:
     """`units` rounded down, from 0 to `most`. The slope is the trend's, 1."""
     count = jnp.floor(units)
-    return _held(_sloped(count, units, jnp.ones_like(units)) if _SMOOTH.get() else count, most)
+    return _held(sloped(count, units, jnp.ones_like(units)) if smooth() else count, most)
 
 
 def _held(count: Array, most: Array) -> Array:
     """From 0 to `most`. Ties are the rule here, so each goes to one side and halves no slope."""
-    if not _SMOOTH.get():
+    if not smooth():
         return jnp.minimum(jnp.maximum(count, 0), most)
     return jnp.where(count > most, most, jnp.where(count > 0, count, 0))
 
 
 def rise(count: Array, before: Array) -> Array:
     """By how much a count went up. Its slope is that of a count that is about to fall."""
-    if not _SMOOTH.get():
+    if not smooth():
         return jnp.maximum(count - before, 0)
     level = lax.stop_gradient(count)
     return jnp.where(count > before, count, level) - jnp.where(count >= before, before, level)
@@ -118,6 +123,10 @@ def greater(value: ArrayLike, bound: ArrayLike) -> Array:
 
 lesser.defjvp(lambda given, slopes: (jnp.minimum(*given), _either(jnp.less(*given), *slopes)))
 greater.defjvp(lambda given, slopes: (jnp.maximum(*given), _either(jnp.greater(*given), *slopes)))
+
+
+def between(value: Array, lowest: Array, highest: Array) -> Array:
+    return lesser(greater(value, lowest), highest)
 
 
 def _either(first: Array, one: Array, other: Array) -> Array:

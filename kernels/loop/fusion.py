@@ -98,6 +98,12 @@ def _storable(variable: Any) -> bool:
     return _wide(variable) and jnp.issubdtype(variable.aval.dtype, jnp.floating)
 
 
+def _adds_zero(operation: JaxprEqn) -> bool:
+    """XLA drops such an operation, so it mustn't take a place in a pass."""
+    idle = {"add": operation.invars, "sub": operation.invars[1:]}.get(operation.primitive.name, ())
+    return any(getattr(atom, "val", None) == 0 for atom in idle)
+
+
 def _on_demand(jaxpr: Any) -> dict[Var, JaxprEqn]:
     """Results that are computed again wherever they are used, and so never cross between passes."""
     return {
@@ -105,7 +111,12 @@ def _on_demand(jaxpr: Any) -> dict[Var, JaxprEqn]:
         for operation in jaxpr.eqns
         if len(operation.outvars) == 1
         and _wide(operation.outvars[0])
-        and not (_storable(operation.outvars[0]) and any(map(_wide, _variables(operation.invars))))
+        and (
+            _adds_zero(operation)
+            or not (
+                _storable(operation.outvars[0]) and any(map(_wide, _variables(operation.invars)))
+            )
+        )
     }
 
 
@@ -127,6 +138,10 @@ def _leading_to(results: Sequence[Any], jaxpr: Any) -> tuple[list[_Operation], l
     return operations, needed_after
 
 
+def _is_loop(equation: JaxprEqn) -> bool:
+    return equation.primitive.name == "while"
+
+
 def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass]:
     """The operations that matter, in order, as passes that are as long as they may be.
 
@@ -143,7 +158,8 @@ def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass
         for stop, (equation, own_reads) in enumerate(operations[start:], start + 1):
             reads.update(v for v in own_reads if _wide(v) and v not in constants and v not in made)
             made += filter(_wide, equation.outvars)
-            length += _wide(equation.outvars[0])
+            # An inner loop is a pass of its own.
+            length += most_operations if _is_loop(equation) else _wide(equation.outvars[0])
             if length > most_operations:
                 break
             writes = [variable for variable in made if variable in needed_after[stop]]
@@ -156,18 +172,42 @@ def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass
     return passes
 
 
+def _called(closed: Any, operands: Sequence[Array]) -> list[Array]:
+    jaxpr = closed.jaxpr
+    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *operands], strict=True))
+
+    def value(atom: Any) -> Array:
+        return values[atom] if is_variable(atom) else atom.val
+
+    for own in jaxpr.eqns:
+        name, given = own.primitive.name, list(map(value, own.invars))
+        found = _called(own.params["jaxpr"], given) if name == "jit" else _apply(own, given)
+        if name == "dynamic_slice":  # a loop that holds a look-up doesn't vectorise
+            found = _in_one_loop(found)
+        values.update(zip(own.outvars, found, strict=True))
+    return list(map(value, jaxpr.outvars))
+
+
+def _inner_loop(params: dict[str, Any], operands: list[Array]) -> list[Array]:
+    """A `while` whose first carry counts its rounds. Each round is one pass."""
+    tested, used = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+
+    def body(carry: list[Array]) -> list[Array]:
+        count, *results = _called(params["body_jaxpr"], operands[tested:used] + carry)
+        return [count, *_in_one_loop(results)]
+
+    return lax.while_loop(
+        lambda carry: _called(params["cond_jaxpr"], operands[:tested] + carry)[0],
+        body,
+        operands[used:],
+    )
+
+
 def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
     if "call_jaxpr" in equation.params:  # a custom derivative, which has no more use here
-        called = equation.params["call_jaxpr"]
-        jaxpr, inner = called.jaxpr, [*called.consts, *operands]
-        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], inner, strict=True))
-
-        def value(atom: Any) -> Array:
-            return values[atom] if is_variable(atom) else atom.val
-
-        for own in jaxpr.eqns:
-            values.update(zip(own.outvars, _apply(own, list(map(value, own.invars))), strict=True))
-        return list(map(value, jaxpr.outvars))
+        return _called(equation.params["call_jaxpr"], operands)
+    if _is_loop(equation):
+        return _inner_loop(equation.params, operands)
     if comparison := _CHOICES.get(equation.primitive.name):
         return [jnp.where(comparison(*operands), operands[0], operands[1])]
     return bind(equation, operands)
@@ -189,7 +229,7 @@ def fused(
     ]
     passes, on_demand = _cut(jaxpr, updated, operations_per_pass), _on_demand(jaxpr)
     # The values that the step closes over share a buffer for each shape, to save buffer pairs.
-    groups = _alike(traced.consts)
+    groups = [group for group in _alike(traced.consts) if np.ndim(traced.consts[group[0]]) < 2]
     stacks = [jnp.stack([traced.consts[place] for place in group]) for group in groups]
 
     columns = jax.tree.leaves(series)
@@ -209,6 +249,7 @@ def fused(
         sources = [iter(() if own is None else own) for own in copied]
         cells = [next(sources[2 if isinstance(c, Lazy) else c.ndim > 1]) for c in columns]
         values = dict(zip(jaxpr.invars, [*leaves, *cells, *jax.tree.leaves(more)], strict=True))
+        values.update(zip(jaxpr.constvars, traced.consts, strict=True))
         for group, stack in zip(groups, stacks, strict=True):
             values.update(zip((jaxpr.constvars[place] for place in group), stack, strict=True))
 

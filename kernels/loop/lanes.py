@@ -56,7 +56,7 @@ def bind(equation: JaxprEqn, operands: Sequence[Any], **changes: Any) -> list[An
     return found if primitive.multiple_results else [found]
 
 
-def _live(jaxpr: Any) -> list[JaxprEqn]:
+def live(jaxpr: Any) -> list[JaxprEqn]:
     """The equations that lead to a result."""
     needed = {atom for atom in jaxpr.outvars if is_variable(atom)}
     equations = []
@@ -143,7 +143,7 @@ class Unroller:
         def read(atom: Any) -> np.ndarray:
             return values[atom] if is_variable(atom) else self._constant(atom.val, atom.aval)
 
-        for equation in _live(jaxpr):
+        for equation in live(jaxpr):
             found = self._equation(equation, list(map(read, equation.invars)))
             values.update(zip(equation.outvars, found, strict=True))
         return list(map(read, jaxpr.outvars))
@@ -200,8 +200,10 @@ class Unroller:
 
     def _each(self, equation: JaxprEqn, cells: Cells) -> Any:
         name = equation.primitive.name
-        if name == "add" and _is(cells[1], 0):
+        if name in ("add", "sub") and _is(cells[1], 0):
             return cells[0]
+        if name == "add" and _is(cells[0], 0):
+            return cells[1]
         operation = partial(self._apply or _apply, equation)
         return self._once((name, str(equation.params)), lambda *own: operation(list(own)), *cells)
 

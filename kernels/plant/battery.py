@@ -12,9 +12,11 @@ from jax import Array
 
 from ..economics import Asset
 from ..loop.arithmetic import greater, lesser, ratio
+from ..loop.repeating import Levels, Span
+from .roles import Flows, Offer, Own, Row, Setting, Store, scaled
 
 
-class Store(NamedTuple):
+class Cells(NamedTuple):
     """A battery's constants for one length of step."""
 
     lowest_kw: Array
@@ -36,6 +38,35 @@ class Store(NamedTuple):
         return stored_kw - greater(battery_kw, battery_kw * self.round_trip)
 
 
+class Bank(Store):
+    """Its plan, if it has one, is the share of its available discharge power that it may give."""
+
+    def __init__(self, battery: "Battery", setting: Setting) -> None:
+        self._battery, self._hours = battery, setting.record.step_hours
+        self._cells = battery.cells(self._hours)
+        self._setpoint_kw = battery.stored_kw(setting.setpoint_soc, self._hours)
+        self.round_trip = self._cells.round_trip
+        if battery.priority is not None:
+            self.priority = battery.priority
+        self.first = {"stored_kw": battery.stored_kw(battery.soc_initial, self._hours)}
+        if battery.repeating:
+            full_kw = battery.stored_kw(battery.soc_max, self._hours)
+            self.spans = {"stored_kw": Span(full_kw, setting.same_level_kw)}
+
+    def offer(self, levels: Levels, row: Row) -> Offer:
+        stored_kw = levels["stored_kw"]
+        give_kw = scaled(self._cells.discharge_limit_kw(stored_kw), row.plan)
+        return Offer(levels, give_kw, self._cells.charge_limit_kw(stored_kw), {})
+
+    def below_setpoint_kw(self, levels: Levels) -> Array:
+        return self._setpoint_kw - levels["stored_kw"]
+
+    def after(self, levels: Levels, kw: Array) -> tuple[Levels, Flows]:
+        stored_kw = self._cells.after(levels["stored_kw"], kw)
+        soc = self._battery.soc(stored_kw, self._hours)
+        return {"stored_kw": stored_kw}, {"kw": kw, "throughput_kw": jnp.abs(kw), "soc": soc}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Battery:
     count: Array
@@ -52,6 +83,8 @@ class Battery:
     om_per_kwh_year: Array
     life_years: Array
     life_cycles: Array | None = None
+    priority: int | None = None
+    repeating: bool = False  # it starts where the record ends
 
     @property
     def total_kwh(self) -> Array:
@@ -64,9 +97,9 @@ class Battery:
         usable = ratio(stored_kw * step_hours / self.discharge_efficiency, self.total_kwh)
         return jnp.where(self.total_kwh > 0, lesser(self.soc_min + usable, self.soc_max), 0)
 
-    def store(self, step_hours: Array) -> Store:
+    def cells(self, step_hours: Array) -> Cells:
         round_trip = self.charge_efficiency * self.discharge_efficiency
-        return Store(
+        return Cells(
             lowest_kw=-self.charge_kw_per_kwh * self.total_kwh,
             max_discharge_kw=self.discharge_kw_per_kwh * self.total_kwh,
             round_trip=round_trip,
@@ -74,17 +107,29 @@ class Battery:
             input_to_fill_kw=self.stored_kw(self.soc_max, step_hours) / round_trip,
         )
 
-    def cycles(self, throughput_kwh: Array) -> Array:
-        """Full cycles that amount to `throughput_kwh`, input and output together."""
-        return ratio(throughput_kwh, 2 * self.total_kwh)
+    def part(self, setting: Setting) -> Bank:
+        return Bank(self, setting)
 
-    def asset(self, cycles_per_year: Array) -> Asset:
-        wear_per_year = 1 / self.life_years
-        if self.life_cycles is not None:
-            wear_per_year = greater(wear_per_year, cycles_per_year / self.life_cycles)
-        return Asset(
+    def throughput_kwh(self, own: Own) -> Array:
+        """Input and output together."""
+        return own.of("throughput_kw")
+
+    def cycles(self, own: Own) -> Array:
+        return ratio(self.throughput_kwh(own), 2 * self.total_kwh)
+
+    def _wear_per_year(self, own: Own) -> Array:
+        if self.life_cycles is None:
+            return 1 / self.life_years
+        return greater(1 / self.life_years, self.cycles(own) / self.life_cycles)
+
+    def lasts_years(self, own: Own) -> Array:
+        return 1 / self._wear_per_year(own)
+
+    def assets(self, own: Own) -> dict[str, Asset]:
+        asset = Asset(
             capex=self.total_kwh * self.capex_per_kwh,
             replacement=self.total_kwh * self.replacement_per_kwh,
-            wear_per_year=wear_per_year,
+            wear_per_year=self._wear_per_year(own),
             om_per_year=self.total_kwh * self.om_per_kwh_year,
         )
+        return {own.path: asset}

@@ -1,231 +1,238 @@
-"""One time step of an isolated grid: who supplies what."""
+"""One time step of an isolated grid: who supplies what. It knows roles, and no component."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import exceeds, greater, lesser, rise
-from .battery import Store
+from ..loop.arithmetic import between, exceeds, greater, lesser
+from ..loop.repeating import Levels
 from .converter import Link, Supply
-from .diesel import Fleet
-from .mobile import Missions, Pool
+from .diesel import Genset
+from .fleet import Fleet
+from .record import Record
 from .reserve import Reserve
+from .roles import ZERO, Flexible, Flows, Offer, Part, Row, Source, Store, total
 from .rules.situation import Rule, Situation
-from .shiftable import Water, Works
+from .sharing import shared_out
 
-
-class Orders(NamedTuple):
-    """An operator's schedule, where there is one."""
-
-    battery_share: Array  # of its available discharge power that the battery may give
-    shiftable_units: Array | None  # to run, as far as their limits allow
+State = dict[str, Array]  # every part's levels, as "path.level"
 
 
 class Given(NamedTuple):
     """What a step is given."""
 
     load_kw: Array
-    pv_kw: Array
-    wind_kw: Array
-    water_m3_h: Array | None = None
-    missions: Missions | None = None
-    orders: Orders | None = None
+    series: dict[str, Any]
+    plans: dict[str, Any]
 
 
-class State(NamedTuple):
-    stored_kw: Array
-    diesel_units: Array
-    tank_m3: Array
-    pooled_kw: Array
+@dataclass
+class _Step:
+    """A step as its stages fill it in. Powers are means over it; a store's is positive as it gives.
 
-
-class Flows(NamedTuple):
-    """Mean powers over a step; storage is positive when it discharges.
-
-    pv + wind + diesel + battery + mobile + unmet = load + shiftable + spilled + converter loss
+    made + diesel + batteries + backups + unmet = load + flexible loads + spilled + converter loss
     """
 
-    load_kw: Array
-    shiftable_kw: Array  # with the units that were needed but lacked power, which are also unmet
-    pv_kw: Array
-    wind_kw: Array
-    diesel_kw: Array
-    diesel_carried_kw: Array  # load that this output serves, now or later through the battery
-    battery_kw: Array
-    mobile_kw: Array
-    unmet_kw: Array
-    outage: Array  # 1 in a step with unmet load
-    spilled_kw: Array
-    converter_loss_kw: Array
-    capacity_shortage_kw: Array
-    diesel_units: Array
-    diesel_starts: Array
-    shiftable_units: Array
-    lost_mission_hours: Array
-    water: Water | None
+    given: Given
+    levels: dict[str, Levels]
+    flows: dict[str, Flows] = field(default_factory=lambda: defaultdict(dict))
+    offers: dict[str, Offer] = field(default_factory=dict)
+    stores_kw: dict[str, Array] = field(default_factory=dict)
+    dc: Supply = field(init=False)  # behind the converter
+    ac: Supply = field(init=False)  # the same, as the load sees it
+    made_kw: Array = ZERO
+    reserve_kw: Array = ZERO
+    deficit_kw: Array = (
+        ZERO  # what is left for the gensets and the batteries; negative in a surplus
+    )
+    most_kw: Array = ZERO  # that those can give
+    needed_kw: Array = ZERO  # by flexible loads; see `Taken`
+    optional_kw: Array = ZERO
+    lacking_kw: Array = ZERO
+    diesel_kw: Array = ZERO
+    asked_kw: Array = ZERO  # of the stores, by the rule
+    unmet_kw: Array = ZERO
+    shortage_kw: Array = ZERO
+    loss_kw: Array = ZERO
+    battery_kw: Array = ZERO
+
+    def row(self, path: str) -> Row:
+        return Row(self.given.series.get(path), self.given.plans.get(path))
+
+    def can_give_kw(self, stores: Mapping[str, Store]) -> Array:
+        return total(self.offers[path].give_kw for path in stores)
+
+    def can_take_kw(self, stores: Mapping[str, Store]) -> Array:
+        return total(self.offers[path].take_kw for path in stores)
 
 
-@dataclass(frozen=True, kw_only=True)
 class Bus:
-    """The plant in operation. An absent part is None, and costs nothing in the compiled step."""
+    """The plant in operation. Parts are unrolled when tracing, so an absent one costs nothing."""
 
-    store: Store | None
-    fleet: Fleet | None
-    link: Link | None
-    reserve: Reserve | None
-    works: Works | None
-    pool: Pool | None
-    rule: Rule
-    setpoint_kw: Array
-    residue_kw: Array  # a shortfall up to this is rounding, not an outage
-    steepness_per_kw: Array  # of the ramp that gives a count its slope
+    def __init__(
+        self,
+        parts: Mapping[str, Part],
+        record: Record,
+        rule: Rule,
+        commitment: str,
+        reserve: Reserve | None,
+    ) -> None:
+        def playing(role: type) -> dict[str, Any]:
+            return {path: part for path, part in parts.items() if isinstance(part, role)}
+
+        self.sources: dict[str, Source] = playing(Source)
+        self.stores: dict[str, Store] = playing(Store)
+        self.loads: dict[str, Flexible] = playing(Flexible)
+        self.gensets: dict[str, Genset] = playing(Genset)
+        self.link: Link | None = next(iter(playing(Link).values()), None)
+        self.batteries, self.backups, self.charged = (
+            {path: store for path, store in self.stores.items() if store.use == use}
+            for use in ("battery", "backup", "load")
+        )
+        self.fleet = Fleet.of(self.gensets, commitment, record) if self.gensets else None
+        self.rule, self.reserve = rule, reserve
+        self.residue_kw, self.steepness_per_kw = record.residue_kw, record.steepness_per_kw
 
     def step(self, state: State, given: Given) -> tuple[State, Flows]:
-        stored_kw, _, tank_m3, pooled_kw = state
-        zero = jnp.zeros_like(self.residue_kw)
+        """The next state, and the flows: the plant's, and each part's as "path.flow"."""
+        now = _Step(given, defaultdict(dict))
+        for name, level in state.items():
+            path, _, own = name.rpartition(".")
+            now.levels[path][own] = level
+        self._gather_offers(now)
+        self._run_flexible_loads(now)
+        self._call_on_backups(now)
+        self._dispatch(now)
+        self._settle_stores(now)
+        return _by_path(now.levels), self._account(now) | _by_path(now.flows)
 
-        # What renewables and the battery offer.
-        dc = self._dc_side(stored_kw, given)
-        ac = self.link.ac_side(dc) if self.link else dc
-        deficit_kw = given.load_kw - given.wind_kw - ac.pv_kw
-        most_kw = ac.discharge_kw + (self.fleet.size * self.fleet.unit_kw if self.fleet else 0)
+    def _gather_offers(self, now: _Step) -> None:
+        """What the sources make, and what the stores can give and take."""
+        made_kw = {}
+        for path, source in self.sources.items():
+            now.flows[path] = source.made(now.row(path))
+            made_kw[path] = now.flows[path]["kw"]
+        for path, store in self.stores.items():
+            now.offers[path] = offer = store.offer(now.levels[path], now.row(path))
+            now.levels[path], now.flows[path] = offer.levels, offer.flows
+        behind = [path for path, source in self.sources.items() if source.behind_converter]
+        before = [path for path in self.sources if path not in behind]
+        limits_kw = now.can_give_kw(self.batteries), now.can_take_kw(self.batteries)
+        now.dc = Supply(total(made_kw[path] for path in behind), *limits_kw)
+        now.ac = self.link.ac_side(now.dc) if self.link else now.dc
+        direct_kw = total(made_kw[path] for path in before)
+        now.made_kw = direct_kw + now.dc.pv_kw
+        now.deficit_kw = now.given.load_kw - direct_kw - now.ac.pv_kw
+        now.most_kw = now.ac.discharge_kw + (self.fleet.most_kw if self.fleet else ZERO)
+        if reserve := self.reserve:
+            direct = (getattr(reserve, self.sources[p].reserve) * made_kw[p] for p in before)
+            now.reserve_kw = total(direct) + reserve.pv_share * now.ac.pv_kw
 
-        # Packs come and go.
-        lost_hours = packs_give_kw = packs_take_kw = mobile_kw = zero
-        if self.pool and given.missions:
-            pooled_kw, packs, lost_hours = self.pool.changed(pooled_kw, given.missions)
-            packs_take_kw = packs.charge_limit_kw(pooled_kw)
-            if self.pool.flexible:
-                packs_give_kw = packs.discharge_limit_kw(pooled_kw)
+    def _run_flexible_loads(self, now: _Step) -> None:
+        """They run if they must and can, or if a surplus powers them. Ordinary loads come first."""
+        for path, load in self.loads.items():
+            spare_kw = now.most_kw + now.can_give_kw(self.backups) - now.deficit_kw
+            surplus_kw = now.can_take_kw(self.charged) - now.deficit_kw - now.optional_kw
+            taken = load.take(now.levels[path], now.row(path), spare_kw, surplus_kw)
+            now.levels[path], now.flows[path] = taken.levels, taken.flows
+            now.needed_kw += taken.needed_kw
+            now.optional_kw += taken.optional_kw
+            now.lacking_kw += taken.lacking_kw
+            now.deficit_kw += taken.needed_kw
 
-        # Shiftable units run if they must and can, or if a surplus powers them.
-        running = needed_kw = lacking_kw = optional_kw = zero
-        water = None
-        if self.works and given.water_m3_h is not None:
-            spare_kw = most_kw + packs_give_kw - deficit_kw
-            free_kw = -deficit_kw
-            if self.pool and not self.pool.flexible:  # an ordinary load comes first
-                free_kw += packs_take_kw
-            needed, running, optional = _shift(self.works, tank_m3, given, spare_kw, free_kw)
-            lacking_kw = greater(needed - running, 0) * self.works.unit_kw
-            needed_kw, optional_kw = running * self.works.unit_kw, optional * self.works.unit_kw
-            running += optional
-            water = self.works.after(tank_m3, given.water_m3_h, running)
-            tank_m3 = water.level_m3
-            deficit_kw += needed_kw
+    def _call_on_backups(self, now: _Step) -> None:
+        """They give what the plant can't. A store that is a load takes what it still can."""
+        for path in (*self.backups, *self.charged):
+            offer = now.offers[path]
+            limits_kw = (ZERO, offer.give_kw) if path in self.backups else (offer.take_kw, ZERO)
+            now.stores_kw[path] = between(now.deficit_kw - now.most_kw, *limits_kw)
+            now.deficit_kw -= now.stores_kw[path]
 
-        # Packs discharge last. As an ordinary load they take whatever the plant can still give.
-        if self.pool:
-            mobile_kw = _between(deficit_kw - most_kw, packs_take_kw, packs_give_kw)
-            if self.pool.flexible:
-                mobile_kw = greater(mobile_kw, 0)
-            deficit_kw -= mobile_kw
-
-        firm_kw = deficit_kw - ac.discharge_kw
+    def _dispatch(self, now: _Step) -> None:
+        """The rule sets the gensets."""
+        firm_kw = beyond_kw = now.deficit_kw - now.ac.discharge_kw
         if self.reserve:
-            firm_kw += self.reserve.required_kw(given.load_kw + needed_kw, ac.pv_kw, given.wind_kw)
-        if self.works:  # these can stop at any time, so they need no reserve
-            deficit_kw += optional_kw
-
-        # The rule sets the diesels.
-        units = diesel_kw = running_kw = zero
-        asked_kw, flexible_packs = deficit_kw, self.pool and self.pool.flexible
-        if self.fleet:
-            now = Situation(
-                deficit_kw,
-                ac.discharge_kw,
-                ac.charge_kw + packs_take_kw if flexible_packs else ac.charge_kw,
-                firm_kw,
-                self.setpoint_kw - stored_kw,
-                state.diesel_units,
+            firm_kw += (
+                self.reserve.load_share * (now.given.load_kw + now.needed_kw) + now.reserve_kw
             )
-            units, diesel_kw, asked_kw = self.rule(self.fleet, now)
-            running_kw = units * self.fleet.unit_kw
-        unmet_kw = self._beyond_residue(deficit_kw - ac.discharge_kw - diesel_kw)
-        shortage_kw = self._beyond_residue(firm_kw - running_kw)
+        # What can stop at any time needs no reserve.
+        now.deficit_kw, beyond_kw = now.deficit_kw + now.optional_kw, beyond_kw + now.optional_kw
+        now.asked_kw, running_kw = now.deficit_kw, ZERO
+        if self.fleet:
+            fleet = self.fleet.at([now.levels[path] for path in self.gensets])
+            below_kw = (own.below_setpoint_kw(now.levels[p]) for p, own in self.batteries.items())
+            take_kw = now.ac.charge_kw + now.can_take_kw(self.backups)
+            situation = Situation(now.deficit_kw, beyond_kw, take_kw, firm_kw, total(below_kw))
+            units, now.diesel_kw, now.asked_kw = self.rule(fleet, situation)
+            running_kw, shares_kw = fleet.rating_kw(units), fleet.shares_kw(units, now.diesel_kw)
+            for (path, genset), own, kw in zip(self.gensets.items(), units, shares_kw, strict=True):
+                now.levels[path], now.flows[path] = genset.after(now.levels[path], own, kw)
+        now.unmet_kw = self._beyond_residue(beyond_kw - now.diesel_kw)
+        now.shortage_kw = self._beyond_residue(firm_kw - running_kw)
 
-        # A surplus goes to the packs first. The battery takes the rest, as far as it can.
-        if flexible_packs:
-            charging_kw = _between(asked_kw, packs_take_kw, zero)
-            mobile_kw, asked_kw = mobile_kw + charging_kw, asked_kw - charging_kw
-        if self.pool:
-            pooled_kw = self.pool.pack.after(pooled_kw, mobile_kw)
-        loss_kw = zero
+    def _settle_stores(self, now: _Step) -> None:
+        """A surplus goes to the backups first. The batteries do the rest, as far as they can."""
+        asked_kw = now.asked_kw
+        for path in self.backups:
+            charging_kw = between(asked_kw, now.offers[path].take_kw, ZERO)
+            now.stores_kw[path] += charging_kw
+            asked_kw -= charging_kw
         if self.link:
-            drawn_kw, loss_kw = self.link.draw(ac, asked_kw)
-            asked_kw = drawn_kw - dc.pv_kw
-        battery_kw = _between(asked_kw, dc.charge_kw, dc.discharge_kw)
-        if self.store:
-            stored_kw = self.store.after(stored_kw, battery_kw)
+            drawn_kw, now.loss_kw = self.link.draw(now.ac, asked_kw)
+            asked_kw = drawn_kw - now.dc.pv_kw
+        if self.batteries:
+            now.battery_kw = between(asked_kw, now.dc.charge_kw, now.dc.discharge_kw)
+            now.stores_kw |= shared_out(now.battery_kw, self.batteries, now.offers)
+        for path, store in self.stores.items():
+            now.levels[path], flows = store.after(now.levels[path], now.stores_kw[path])
+            now.flows[path] |= flows
 
-        surplus_kw = (given.wind_kw + given.pv_kw - given.load_kw) + diesel_kw + battery_kw
+    def _account(self, now: _Step) -> Flows:
+        """The plant's own flows. Its demand includes the backups' net charging."""
+        others_kw = total(now.stores_kw[path] for path in (*self.backups, *self.charged))
+        taken_kw = now.needed_kw + now.optional_kw
+        surplus_kw = now.made_kw - now.given.load_kw + now.diesel_kw + now.battery_kw
         if self.link:  # behind a full converter, PV can spill while load goes unmet
-            surplus_kw += unmet_kw - loss_kw
-        if self.pool:
-            surplus_kw += mobile_kw
-        if self.works:
-            surplus_kw -= needed_kw + optional_kw
-            unmet_kw, shortage_kw = unmet_kw + lacking_kw, shortage_kw + lacking_kw
-        shiftable_kw = needed_kw + optional_kw + lacking_kw
-        served_kw = given.load_kw + shiftable_kw - mobile_kw - unmet_kw
-        return State(stored_kw, units, tank_m3, pooled_kw), Flows(
-            load_kw=given.load_kw,
-            shiftable_kw=shiftable_kw,
-            pv_kw=given.pv_kw,
-            wind_kw=given.wind_kw,
-            diesel_kw=diesel_kw,
-            diesel_carried_kw=self._carried(diesel_kw, served_kw, battery_kw),
-            battery_kw=battery_kw,
-            mobile_kw=mobile_kw,
-            unmet_kw=unmet_kw,
-            outage=exceeds(unmet_kw, 0, self.steepness_per_kw),
-            spilled_kw=self._beyond_residue(surplus_kw),
-            converter_loss_kw=loss_kw,
-            capacity_shortage_kw=shortage_kw,
-            diesel_units=units,
-            diesel_starts=rise(units, state.diesel_units),
-            shiftable_units=running,
-            lost_mission_hours=lost_hours,
-            water=water,
-        )
+            surplus_kw += now.unmet_kw - now.loss_kw
+        demand_kw = now.given.load_kw + (taken_kw + now.lacking_kw) - others_kw
+        unmet_kw = now.unmet_kw + now.lacking_kw
+        return {
+            "load_kw": now.given.load_kw,
+            "demand_kw": demand_kw,
+            "renewable_kw": now.made_kw,
+            "diesel_carried_kw": self._carried(now, demand_kw - unmet_kw),
+            "unmet_kw": unmet_kw,
+            "outage": exceeds(unmet_kw, 0, self.steepness_per_kw),
+            "spilled_kw": self._beyond_residue(surplus_kw + others_kw - taken_kw),
+            "converter_loss_kw": now.loss_kw,
+            "capacity_shortage_kw": now.shortage_kw + now.lacking_kw,
+        }
 
-    def _dc_side(self, stored_kw: Array, given: Given) -> Supply:
-        if not self.store:
-            return Supply(given.pv_kw, *[jnp.zeros_like(self.residue_kw)] * 2)
-        discharge_kw = self.store.discharge_limit_kw(stored_kw)
-        if given.orders:
-            discharge_kw *= given.orders.battery_share
-        return Supply(given.pv_kw, discharge_kw, self.store.charge_limit_kw(stored_kw))
+    def _carried(self, now: _Step, served_kw: Array) -> Array:
+        """The load that diesel output serves, now or later through the batteries.
 
-    def _carried(self, diesel_kw: Array, served_kw: Array, battery_kw: Array) -> Array:
-        """Diesel output goes to the load, and then to the battery, before renewables do."""
-        at_once_kw = lesser(diesel_kw, served_kw)
-        if not self.store:
+        It goes to the load, and then to the batteries, before renewables do.
+        """
+        at_once_kw = lesser(now.diesel_kw, served_kw)
+        if not self.batteries:
             return at_once_kw
-        left_kw, returned = diesel_kw - at_once_kw, self.store.round_trip
+        left_kw, charge_kw = now.diesel_kw - at_once_kw, greater(-now.battery_kw, 0)
+        returned, *others = (own.round_trip for own in self.batteries.values())
+        if others:
+            kept_kw = total(own.round_trip * now.stores_kw[p] for p, own in self.batteries.items())
+            returned = -kept_kw / greater(charge_kw, self.residue_kw)
         if self.link:
             left_kw = lesser(left_kw, self.link.rating_kw) * self.link.efficiency
             returned *= self.link.efficiency
-        return at_once_kw + returned * lesser(left_kw, greater(-battery_kw, 0))
+        return at_once_kw + returned * lesser(left_kw, charge_kw)
 
     def _beyond_residue(self, power_kw: Array) -> Array:
         return jnp.where(power_kw > self.residue_kw, power_kw, 0)
 
 
-def _between(power_kw: Array, lowest_kw: Array, highest_kw: Array) -> Array:
-    return lesser(greater(power_kw, lowest_kw), highest_kw)
-
-
-def _shift(
-    works: Works, tank_m3: Array, given: Given, spare_kw: Array, surplus_kw: Array
-) -> tuple[Array, Array, Array]:
-    """The units that the water needs, those that the plant powers, and those on a surplus."""
-    assert given.water_m3_h is not None
-    fewest, most = works.limits(tank_m3, given.water_m3_h)
-    if given.orders and given.orders.shiftable_units is not None:
-        ordered = _between(given.orders.shiftable_units, fewest, most)
-        return fewest, works.powered_by(spare_kw, ordered), jnp.zeros_like(fewest)
-    running = works.powered_by(spare_kw, fewest)
-    return fewest, running, greater(works.powered_by(surplus_kw, most) - running, 0)
+def _by_path(nested: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
+    return {f"{path}.{name}": value for path, own in nested.items() for name, value in own.items()}

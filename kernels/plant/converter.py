@@ -1,12 +1,13 @@
-"""A two-way converter with PV and the battery behind it. Its rating applies on the AC side."""
+"""A two-way converter with the batteries and PV behind it. Its rating applies on the AC side."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from jax import Array
 
-from ..economics import RatedUnits
+from ..economics import Asset, RatedUnits
 from ..loop.arithmetic import greater, lesser
+from .roles import Own, Part, Setting
 
 
 class Supply(NamedTuple):
@@ -17,12 +18,12 @@ class Supply(NamedTuple):
     charge_kw: Array
 
 
-class Link(NamedTuple):
+class Link(Part):
     """The converter in operation. Power is positive from DC to AC."""
 
-    rating_kw: Array
-    efficiency: Array
-    input_per_output: Array
+    def __init__(self, rating_kw: Array, efficiency: Array) -> None:
+        self.rating_kw, self.efficiency = rating_kw, efficiency
+        self.input_per_output = 1 / efficiency
 
     def _ac_kw(self, dc_kw: Array) -> Array:
         ac_kw = lesser(dc_kw * self.efficiency, dc_kw * self.input_per_output)
@@ -50,5 +51,8 @@ class Link(NamedTuple):
 class Converter(RatedUnits):
     efficiency: Array
 
-    def link(self) -> Link:
-        return Link(self.total_kw, self.efficiency, 1 / self.efficiency)
+    def part(self, setting: Setting) -> Link:
+        return Link(self.total_kw, self.efficiency)
+
+    def assets(self, own: Own) -> dict[str, Asset]:
+        return {own.path: self.asset()}

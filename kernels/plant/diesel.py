@@ -1,50 +1,111 @@
-"""A fleet of identical diesels with a minimum load and a linear fuel curve."""
+"""Identical gensets with a minimum load, a fuel curve and a minimum run time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ..economics import Asset
-from ..loop.arithmetic import exceeds, greater, lesser, ratio, whole_units
+from ..loop.arithmetic import exceeds, for_a_step, greater, lesser, ratio, rise, whole_units
+from ..loop.repeating import Levels, Span
+from .roles import ZERO, Flows, Own, Part, Setting, total
 
 
-class Fleet(NamedTuple):
-    """What a dispatch rule needs to know of the diesels."""
+class FuelCurve(NamedTuple):
+    """Litres an hour for each kW of rating: `idle`, and a ramp from each share of the rating."""
 
-    size: Array
-    unit_kw: Array
-    unit_min_kw: Array | None  # None: no minimum load
-    units_per_kw: Array | None  # None: one unit
-    tolerance_kw: Array
-    start_kw: Array  # the demand above which the first unit starts
-    steepness_per_kw: Array  # of the ramp that gives a count its slope
-    steepness: Array  # the same, per unit
+    idle: Any
+    bends: tuple[tuple[float, Any], ...]
 
-    def units_for(self, demand_kw: Array) -> Array:
-        """The fewest units that carry `demand_kw`, or all of them."""
-        if self.units_per_kw is None:
-            return exceeds(demand_kw, self.start_kw, self.steepness_per_kw)
-        return whole_units(
-            (demand_kw - self.tolerance_kw) * self.units_per_kw, self.size, self.steepness
+    @staticmethod
+    def through(points: Iterable[tuple[float, float]]) -> "FuelCurve":
+        """Of (share, litres an hour per kW). The first line goes on down to no load."""
+        shares, litres = map(list, zip(*points, strict=True))
+        if shares[0] > 0:
+            slope = (litres[1] - litres[0]) / (shares[1] - shares[0])
+            shares, litres = [0.0, *shares], [max(litres[0] - slope * shares[0], 0.0), *litres]
+        bends, before = [], 0.0
+        for i, share in enumerate(shares[:-1]):
+            slope = (litres[i + 1] - litres[i]) / (shares[i + 1] - share)
+            if abs(slope - before) > 1e-12:
+                bends.append((share, slope - before))
+            before = slope
+        return FuelCurve(litres[0], tuple(bends))
+
+    def litres_per_hour(self, rating_kw: Array, output_kw: Array) -> Array:
+        ramps = (
+            bend * (greater(output_kw - share * rating_kw, 0) if share else output_kw)
+            for share, bend in self.bends
         )
+        return self.idle * rating_kw + total(ramps)
 
-    def output_kw(self, units: Array, demand_kw: Array) -> Array:
-        """The nearest to `demand_kw` that `units` running units can give."""
-        least_kw = 0 if self.unit_min_kw is None else units * self.unit_min_kw
-        return lesser(greater(demand_kw, least_kw), units * self.unit_kw)
+
+class Genset(Part):
+    """The dispatchable role: it tells its limits and cost, and is told its output."""
+
+    def __init__(self, diesel: "Diesel", setting: Setting) -> None:
+        record, kw = setting.record, diesel.kw
+        self.size = diesel.units * exceeds(kw, 0)
+        self.most_units, self.unit_kw, self.min_load = diesel.most_units, kw, diesel.min_load
+        self.unit_min_kw = None if diesel.min_load is None else diesel.min_load * kw
+        self.curve = diesel.curve
+        self.fuel_price = greater(diesel.fuel_price, 1e-9)  # free fuel still isn't wasted
+        self._tolerance_kw, self._per_kw = record.tolerance_kw, record.steepness_per_kw
+        self._steepness = greater(self._per_kw * kw, 1)
+        self._units_per_kw = None if diesel.count is None else 1 / greater(kw, self._tolerance_kw)
+        self._start_kw = jnp.where(kw > 0, self._tolerance_kw, 1e30)
+        self.first = {"units": ZERO}
+        self.spans = {"units": Span(jnp.asarray(diesel.units, kw.dtype), 0.5)}
+        # A clock for each unit holds the steps for which it must still run.
+        self._clocks: list[str] = []
+        if diesel.min_run_hours is not None:
+            self._clocks = [f"clock {unit}" for unit in range(diesel.most_units)]
+            self._held_steps = greater(diesel.min_run_hours / record.step_hours - 1, 0)
+            self.first |= dict.fromkeys(self._clocks, ZERO)
+            self.spans |= dict.fromkeys(self._clocks, Span(self._held_steps, 0.5))
+
+    def units_for(self, demand_kw: Array, held: Array | None) -> Array:
+        """The fewest units, beyond those that are held, that carry `demand_kw`; or all of them."""
+        if self._units_per_kw is None:
+            units = exceeds(demand_kw, self._start_kw, self._per_kw)
+            return units if held is None else units * (1 - held)
+        free = self.size if held is None else self.size - held
+        needed = (demand_kw - self._tolerance_kw) * self._units_per_kw
+        return whole_units(needed, free, self._steepness)
+
+    def held(self, levels: Levels) -> Array | None:
+        """The units that may not stop yet."""
+        clocks = (for_a_step(levels[clock], 1e-3, jnp.ones_like(levels[clock]) + 1e-3)
+                  for clock in self._clocks)  # fmt: skip
+        return total(clocks) if self._clocks else None
+
+    def after(self, levels: Levels, units: Array, kw: Array) -> tuple[Levels, Flows]:
+        starts = rise(units, levels["units"])
+        after, unclocked = {"units": units}, lax.stop_gradient(starts)
+        for clock in self._clocks:
+            begins = jnp.where(levels[clock] > 1e-3, 0, lesser(unclocked, 1))
+            after[clock] = jnp.where(begins > 0, self._held_steps, greater(levels[clock] - 1, 0))
+            unclocked -= begins
+        litres = self.curve.litres_per_hour(units * self.unit_kw, kw)
+        return after, {"kw": kw, "units": units, "starts": starts, "litres_per_hour": litres}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Diesel:
-    """One unit without a minimum load, the simplest and fastest case, is told by None."""
+    """What is None is absent. One unit without a minimum load is the fastest case."""
 
     count: Array | None = None
+    most_units: int = 1  # where each unit has to be told from the others
     kw: Array
     min_load: Array | None = None
-    idle_litres_per_kw_hour: Array
-    litres_per_kwh: Array
+    idle_litres_per_kw_hour: Array | None = None
+    litres_per_kwh: Array | None = None
+    fuel_curve: FuelCurve | None = None  # stands for those two
+    min_run_hours: Array | None = None
+    start_cost: Array | None = None
+    start_litres: Array | None = None
     fuel_price: Array
     co2_kg_per_litre: Array
     capex_per_kw: Array
@@ -56,30 +117,50 @@ class Diesel:
     def units(self) -> Array | int:
         return 1 if self.count is None else self.count
 
-    def fleet(self, tolerance_kw: Array, steepness_per_kw: Array) -> Fleet:
-        """A demand up to `tolerance_kw` is rounding residue, and starts no unit."""
-        return Fleet(
-            size=self.units * exceeds(self.kw, 0),
-            unit_kw=self.kw,
-            unit_min_kw=None if self.min_load is None else self.min_load * self.kw,
-            units_per_kw=None if self.count is None else 1 / greater(self.kw, tolerance_kw),
-            tolerance_kw=tolerance_kw,
-            steepness_per_kw=steepness_per_kw,
-            steepness=greater(steepness_per_kw * self.kw, 1),
-            start_kw=jnp.where(self.kw > 0, tolerance_kw, 1e30),
+    @property
+    def curve(self) -> FuelCurve:
+        """Without a data sheet's, that of Song et al. 2019, eq. 13."""
+        line = self.idle_litres_per_kw_hour, ((0.0, self.litres_per_kwh),)
+        return self.fuel_curve or FuelCurve(*line)
+
+    def part(self, setting: Setting) -> Genset:
+        return Genset(self, setting)
+
+    def kwh(self, own: Own) -> Array:
+        return own.of("kw")
+
+    def hours(self, own: Own) -> Array:
+        return own.of("units")
+
+    def starts(self, own: Own) -> Array:
+        return own.events("starts")
+
+    def fuel_litres(self, own: Own) -> Array:
+        if self.fuel_curve:
+            litres = own.of("litres_per_hour")
+        else:  # a line holds for the totals too, which saves one
+            litres = self.curve.litres_per_hour(self.kw * self.hours(own), self.kwh(own))
+        return (
+            litres if self.start_litres is None else litres + self.start_litres * self.starts(own)
         )
 
-    def fuel_litres(self, unit_hours: Array, output_kwh: Array) -> Array:
-        """Song et al. 2019, eq. 13."""
-        idle_litres = self.idle_litres_per_kw_hour * self.kw * unit_hours
-        return idle_litres + self.litres_per_kwh * output_kwh
+    def co2_kg(self, own: Own) -> Array:
+        return self.co2_kg_per_litre * self.fuel_litres(own)
 
-    def asset(self, unit_hours_per_year: Array, litres_per_year: Array) -> Asset:
-        """The units take turns, so they wear evenly and are replaced together."""
-        return Asset(
+    def fuel_cost(self, own: Own) -> Array:
+        return self.fuel_price * self.fuel_litres(own)
+
+    def cost_of_starts(self, own: Own) -> Array:
+        return ZERO if self.start_cost is None else self.start_cost * self.starts(own)
+
+    def assets(self, own: Own) -> dict[str, Asset]:
+        """The units of one table take turns, so they wear evenly and are replaced together."""
+        hours = self.hours(own)
+        asset = Asset(
             capex=self.units * self.kw * self.capex_per_kw,
             replacement=self.units * self.kw * self.replacement_per_kw,
-            wear_per_year=ratio(unit_hours_per_year, self.units * self.life_hours),
-            om_per_year=self.om_per_kw_hour * self.kw * unit_hours_per_year,
-            fuel_per_year=self.fuel_price * litres_per_year,
+            wear_per_year=ratio(hours, self.units * self.life_hours),
+            om_per_year=self.om_per_kw_hour * self.kw * hours + self.cost_of_starts(own),
+            fuel_per_year=self.fuel_cost(own),
         )
+        return {own.path: asset}

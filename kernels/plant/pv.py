@@ -1,4 +1,4 @@
-"""PV output from weather: irradiance on a tilted plane, cell temperature, rated-power model."""
+"""PV: irradiance on a tilted plane, cell temperature, a rated-power model, and an inverter."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,8 +6,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics import RatedUnits
-from ..loop.arithmetic import greater
+from ..economics import Asset, RatedUnits
+from ..loop.arithmetic import greater, lesser
+from .renewable import Making, Output, Renewable
+from .roles import Flows, Own, Row, Setting
 
 
 class Sky(NamedTuple):
@@ -58,7 +60,42 @@ class Module(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WeatherPV(RatedUnits):
+class Inverter(RatedUnits):
+    """An array's own, on the converter's AC side. Its rating applies to its output."""
+
+    efficiency: Array
+
+
+class Clipping(Making):
+    def __init__(self, output: Output, inverter: Inverter) -> None:
+        super().__init__(output, "pv_share")
+        self._efficiency, self._rating_kw = inverter.efficiency, inverter.total_kw
+
+    def made(self, row: Row) -> Flows:
+        unclipped_kw = super().made(row)["kw"] * self._efficiency
+        kw = lesser(unclipped_kw, self._rating_kw)
+        return {"kw": kw, "clipped_kw": unclipped_kw - kw}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PV(Renewable):
+    inverter: Inverter | None = None
+
+    def part(self, setting: Setting) -> Making:
+        if self.inverter:
+            return Clipping(self.output(setting), self.inverter)
+        return Making(self.output(setting), "pv_share", behind_converter=True)
+
+    def clipped_kwh(self, own: Own) -> Array:
+        return own.of("clipped_kw")
+
+    def assets(self, own: Own) -> dict[str, Asset]:
+        inverter = {f"{own.path}.inverter": self.inverter.asset()} if self.inverter else {}
+        return super().assets(own) | inverter
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeatherPV(PV):
     """An array whose output follows from the weather. Azimuth runs clockwise from north."""
 
     tilt_deg: Array
@@ -82,6 +119,16 @@ class WeatherPV(RatedUnits):
             (1 - self.losses) / 1000,
             current,
         )
+
+    def output(self, setting: Setting) -> Output:
+        return self._modelled(setting, _in_scaled_light, self.panel(), self.total_kw)
+
+
+def _in_scaled_light(given: tuple[Panel, Array | None], sky: Sky) -> Array:
+    panel, scale = given
+    if scale is not None:
+        sky = Sky._make(scale * term for term in sky)._replace(air_deg_c=sky.air_deg_c)
+    return pv_kw_per_kw(panel, sky)
 
 
 def plane(tilt_deg: Array, azimuth_deg: Array, albedo: Array) -> Plane:

@@ -1,41 +1,47 @@
 """Desalination or oxygen units that fill tanks: Song et al. 2019, eq. 23-28; Tang et al. 2014."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from jax import Array
 
 from ..economics import Asset, RatedUnits
-from ..loop.arithmetic import exceeds, greater, lesser, units_within, whole_units
+from ..loop.arithmetic import between, exceeds, greater, ratio, units_within, whole_units
+from ..loop.repeating import Levels, Span
+from .roles import ZERO, Flexible, Flows, Own, Row, Setting, Taken, scaled
 
 # Rounding in a tank's level, in units' outputs. It starts no unit, and is no shortage.
 _RESIDUE = 1e-4
 
 
-class Water(NamedTuple):
-    """A step's flows in m3 an hour, and the level in m3 at its end."""
+class Works(Flexible):
+    """Its series is the demand in m3 an hour, and its plan, if it has one, the units to run."""
 
-    demand_m3_h: Array
-    made_m3_h: Array
-    shortage_m3_h: Array
-    overflow_m3_h: Array
-    level_m3: Array
+    def __init__(self, units: "Shiftable", setting: Setting) -> None:
+        record, self._scale = setting.record, units.demand_scale
+        self.series, self.step_hours = record.series[setting.path], record.step_hours
+        self.size, self.unit_kw, self.units_per_kw = units.count, units.kw, 1 / units.kw
+        self.tolerance_kw, self.unit_m3_h = record.tolerance_kw, units.m3_per_hour
+        self.units_per_m3 = 1 / (units.m3_per_hour * self.step_hours)
+        self.capacity_m3, self.reserve_m3 = units.capacity_m3, units.reserve_m3
+        self.flexible, self.round_up = units.flexible, units.rounding == "up"
+        self.first = {"level_m3": units.initial_m3}
+        if units.repeating:  # a level moves by whole units' outputs
+            self.spans = {"level_m3": Span(self.capacity_m3, self.unit_m3_h * self.step_hours)}
 
-
-class Works(NamedTuple):
-    """The units' and tanks' constants for one length of step."""
-
-    size: Array
-    unit_kw: Array
-    units_per_kw: Array
-    tolerance_kw: Array
-    unit_m3_h: Array
-    units_per_m3: Array
-    capacity_m3: Array
-    reserve_m3: Array
-    step_hours: Array
-    flexible: bool
-    round_up: bool
+    def take(self, levels: Levels, row: Row, spare_kw: Array, surplus_kw: Array) -> Taken:
+        level_m3, demand_m3_h = levels["level_m3"], scaled(row.series, self._scale)
+        fewest, most = self.limits(level_m3, demand_m3_h)
+        if row.plan is None:
+            running = self.powered_by(spare_kw, fewest)
+            optional = greater(self.powered_by(surplus_kw, most) - running, 0)
+        else:
+            running, optional = self.powered_by(spare_kw, between(row.plan, fewest, most)), ZERO
+        needed_kw, optional_kw, lacking_kw = (
+            units * self.unit_kw for units in (running, optional, greater(fewest - running, 0))
+        )
+        flows = self.after(level_m3, demand_m3_h, running + optional)
+        flows["kw"] = needed_kw + optional_kw + lacking_kw
+        return Taken({"level_m3": flows["level_m3"]}, needed_kw, optional_kw, lacking_kw, flows)
 
     def limits(self, level_m3: Array, demand_m3_h: Array) -> tuple[Array, Array]:
         """The fewest units that keep the reserve, and the most that the tanks have room for."""
@@ -51,17 +57,18 @@ class Works(NamedTuple):
     def powered_by(self, power_kw: Array, most: Array) -> Array:
         return units_within((power_kw + self.tolerance_kw) * self.units_per_kw, most)
 
-    def after(self, level_m3: Array, demand_m3_h: Array, units: Array) -> Water:
+    def after(self, level_m3: Array, demand_m3_h: Array, units: Array) -> Flows:
         made_m3_h, per_hour = units * self.unit_m3_h, 1 / self.step_hours
         level_m3 += (made_m3_h - demand_m3_h) * self.step_hours
         short = exceeds(-level_m3 * self.units_per_m3, 2 * _RESIDUE)
-        return Water(
-            demand_m3_h,
-            made_m3_h,
-            short * level_m3 * -per_hour,
-            greater(level_m3 - self.capacity_m3, 0) * per_hour,
-            lesser(greater(level_m3, 0), self.capacity_m3),
-        )
+        return {
+            "units": units,
+            "demand_m3_h": demand_m3_h,
+            "made_m3_h": made_m3_h,
+            "shortage_m3_h": short * level_m3 * -per_hour,
+            "overflow_m3_h": greater(level_m3 - self.capacity_m3, 0) * per_hour,
+            "level_m3": between(level_m3, ZERO, self.capacity_m3),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +84,9 @@ class Shiftable(RatedUnits):
     tank_om_per_m3_year: Array
     tank_life_years: Array
     flexible: bool
-    round_up: bool
+    rounding: str
+    demand_scale: Array | None = None
+    repeating: bool = False  # the tanks start where the record ends
 
     @property
     def capacity_m3(self) -> Array:
@@ -87,22 +96,20 @@ class Shiftable(RatedUnits):
     def initial_m3(self) -> Array:
         return self.fill_initial * self.capacity_m3
 
-    def works(self, step_hours: Array, tolerance_kw: Array) -> Works:
-        return Works(
-            size=self.count,
-            unit_kw=self.kw,
-            units_per_kw=1 / self.kw,
-            tolerance_kw=tolerance_kw,
-            unit_m3_h=self.m3_per_hour,
-            units_per_m3=1 / (self.m3_per_hour * step_hours),
-            capacity_m3=self.capacity_m3,
-            reserve_m3=self.reserve_m3,
-            step_hours=step_hours,
-            flexible=self.flexible,
-            round_up=self.round_up,
-        )
+    def part(self, setting: Setting) -> Works:
+        return Works(self, setting)
 
-    def tanks(self) -> Asset:
+    def shortage_m3(self, own: Own) -> Array:
+        return own.of("shortage_m3_h")
+
+    def shortage_share(self, own: Own) -> Array:
+        return ratio(self.shortage_m3(own), own.of("demand_m3_h"))
+
+    def overflow_m3(self, own: Own) -> Array:
+        return own.of("overflow_m3_h")
+
+    def assets(self, own: Own) -> dict[str, Asset]:
         capex = self.capacity_m3 * self.tank_capex_per_m3
         om_per_year = self.capacity_m3 * self.tank_om_per_m3_year
-        return Asset(capex, capex, 1 / self.tank_life_years, om_per_year)
+        tanks = Asset(capex, capex, 1 / self.tank_life_years, om_per_year)
+        return {own.path: self.asset(), "tanks": tanks}

@@ -1,13 +1,17 @@
 """Wind output from speed: the power law for hub height, then a power curve or a cubic."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics import Asset, RatedUnits
+from ..economics import Asset
 from ..loop.arithmetic import exceeds, greater, lesser
+from .renewable import Making, Output, Renewable
+from .roles import Setting, scaled, total
 
 
 class PowerCurve(NamedTuple):
@@ -49,8 +53,14 @@ class CubicTurbine(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WindFarm(RatedUnits):
-    """Turbines whose output follows from wind speed."""
+class Wind(Renewable):
+    def part(self, setting: Setting) -> Making:
+        return Making(self.output(setting), "wind_share")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindFarm(Wind):
+    """Turbines whose output follows from the speed in m/s in each of the equal parts of a step."""
 
     measured_height_m: Array
     hub_height_m: Array
@@ -86,12 +96,26 @@ class WindFarm(RatedUnits):
             return self.count * exceeds(self.kw, 0)
         return self.total_kw / self.curve_kw
 
+    def output(self, setting: Setting) -> Output:
+        if self.rotor:
+            model, turbine = partial(_mean_kw, cubic_power_kw), self.cubic(self.rotor)
+            return self._modelled(setting, model, turbine, self.curve_multiple)
+        model, curve = partial(_mean_kw, wind_power_kw), setting.record.curves[setting.path]
+        return self._modelled(setting, model, self.turbine(curve), self.curve_multiple)
+
     def asset(self) -> Asset:
         turbines = super().asset()
         towers = self.count * exceeds(self.kw, 0) * self.hub_height_m * self.tower_capex_per_m
         return turbines._replace(
             capex=turbines.capex + towers, replacement=turbines.replacement + towers
         )
+
+
+def _mean_kw(
+    model: Callable[[Any, Array], Array], given: tuple[Any, Array | None], speeds: tuple[Array, ...]
+) -> Array:
+    kw = total(model(given[0], scaled(speed, given[1])) for speed in speeds)
+    return kw * (1 / len(speeds)) if len(speeds) > 1 else kw
 
 
 def wind_power_kw(turbine: Turbine, speed_m_s: Array) -> Array:

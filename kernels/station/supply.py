@@ -11,7 +11,7 @@ from jax import Array
 
 from ..loop.arithmetic import ratio
 from ..loop.timeloop import Layout, scan
-from ..plant.battery import Store
+from ..plant.battery import Cells
 
 TECHNOLOGIES = ("pv", "wind", "battery", "diesel", "gas", "diesel_tank", "gas_tank")
 FUELS = ("diesel", "gas")
@@ -72,7 +72,7 @@ def run_outage(
     catalogue, zero = station.catalogue, jnp.zeros_like(station.kw())
     full_kw = station.total(catalogue.energy_kwh, "battery") / step_hours
     rating_kw = station.kw("battery")
-    store = Store(-rating_kw, rating_kw, zero + 1, zero + 1, full_kw)
+    store = Cells(-rating_kw, rating_kw, zero + 1, zero + 1, full_kw)
     cost = catalogue.fuel_cost_per_kwh[:, 0]
     # before[i, j]: unit j runs before unit i
     places = jnp.argsort(jnp.argsort(cost))

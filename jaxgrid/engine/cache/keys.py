@@ -46,6 +46,8 @@ def _words(value: object) -> str:
         return f"{value.dtype}:{value.tobytes().hex()}"
     if isinstance(value, np.dtype):
         return repr(value)
+    if isinstance(value, type):
+        return _name(value)
     if isinstance(value, enum.Enum):
         return f"{_name(kind)}.{value.name}"
     if isinstance(value, jax.Device):

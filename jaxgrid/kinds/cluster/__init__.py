@@ -1,6 +1,9 @@
 """Cluster: how do linked microgrids trade and share a storage truck? (Qu et al. 2021)"""
 
+from ...quantities import Choice
 from .build import build
+from .model import METRICS
 from .schema import Linked as Schema
 
-__all__ = ["Schema", "build"]
+VARIABLES: dict[str, Choice] = {"schedule.": Choice("wish for a step")}
+__all__ = ["METRICS", "VARIABLES", "Schema", "build"]

@@ -21,7 +21,21 @@ from ...kernels.cluster.schedule import (
 from ...kernels.cluster.tidy import tidy
 from ...kernels.loop.arithmetic import ratio
 from ...kernels.loop.timeloop import Layout
+from ...quantities import Metric
 from ..interface import Numbers, table_of
+
+METRICS = {
+    "total_cost": Metric("cost of the day", "currency"),
+    "diesel_cost": Metric("cost of diesel", "currency"),
+    "grid_cost": Metric("cost of the main grid's energy", "currency"),
+    "storage_cost": Metric("cost of storage and its labour", "currency"),
+    "risk_cost": Metric("expected cost of forecast errors", "currency"),
+    "diesel_kwh": Metric("diesels' output", "kWh"),
+    "traded_kwh": Metric("energy traded", "kWh"),
+    "renewable_share": Metric("renewable share of the load", "fraction", more_is_better=True),
+    "unmet_kwh": Metric("unmet load", "kWh", always_shown=True),
+    "excess_kwh": Metric("output that has nowhere to go", "kWh"),
+}
 
 
 class Data(NamedTuple):
@@ -45,9 +59,7 @@ class ClusterModel:
     risk: str
 
     neutral: ClassVar[dict[str, float]] = {}
-    metric_names: ClassVar = ("total_cost", "diesel_cost", "grid_cost", "storage_cost", "risk_cost",
-                              "diesel_kwh", "traded_kwh", "renewable_share",
-                              "unmet_kwh", "excess_kwh")  # fmt: skip
+    declared: ClassVar = METRICS
 
     @cached_property
     def paths(self) -> dict[str, tuple[str, ...]]:

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from ...errors import InputError, unknown
+from ...quantities import Choice, Key, Size
 from ...scenario.base import Scenario
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Share
@@ -21,15 +22,15 @@ class Microgrid(Table):
     load: SeriesInput
     wind: SeriesInput | None = None
     pv: SeriesInput | None = None
-    wind_kw: Amount = 0.0
-    pv_kw: Amount = 0.0
-    diesel_min_kw: Amount = 0.0
-    diesel_max_kw: Amount = 0.0
-    ramp_up_kw_per_hour: Amount = 1e9
-    ramp_down_kw_per_hour: Amount = 1e9
-    diesel_cost_per_kwh: Amount = 0.0
-    diesel_cost_per_hour: Amount = 0.0
-    grid_kw: Amount = 0.0
+    wind_kw: Annotated[Amount, Choice("rating of the wind farm", "kW")] = 0.0
+    pv_kw: Annotated[Amount, Choice("rating of the PV", "kW")] = 0.0
+    diesel_min_kw: Annotated[Amount, Key("diesel's least output", "kW")] = 0.0
+    diesel_max_kw: Annotated[Amount, Choice("diesel's greatest output", "kW")] = 0.0
+    ramp_up_kw_per_hour: Annotated[Amount, Key("diesel's fastest rise", "kW/hour")] = 1e9
+    ramp_down_kw_per_hour: Annotated[Amount, Key("diesel's fastest fall", "kW/hour")] = 1e9
+    diesel_cost_per_kwh: Annotated[Amount, Key("diesel's cost of output", "currency/kWh")] = 0.0
+    diesel_cost_per_hour: Annotated[Amount, Key("diesel's cost of running", "currency/hour")] = 0.0
+    grid_kw: Annotated[Amount, Choice("limit of the main grid's line", "kW")] = 0.0
     east_km: float = 0.0
     north_km: float = 0.0
 
@@ -37,16 +38,18 @@ class Microgrid(Table):
 class Market(Table):
     grid_price: SeriesInput
     trade_price: SeriesInput | None = None
-    curtailment_per_kwh: Amount = 0.0
-    link_kw: Amount = 0.0
+    curtailment_per_kwh: Annotated[Amount, Key("cost of curtailment", "currency/kWh")] = 0.0
+    link_kw: Annotated[Amount, Choice("limit on each trade", "kW")] = 0.0
     links: list[tuple[str, str]] | None = None
 
 
 class ForecastError(Table):
-    wind_error: Error = 0.1
-    pv_error: Error = 0.1
+    wind_error: Annotated[Error, Key("error of the wind's forecast", "fraction")] = 0.1
+    pv_error: Annotated[Error, Key("error of the PV's forecast", "fraction")] = 0.1
     risk: Literal["expected", "chance", "cvar"] = "expected"
-    confidence: Annotated[Number, Allowed(low=0.5, high=0.9999, fraction=True)] = 0.95
+    confidence: Annotated[
+        Number, Allowed(low=0.5, high=0.9999, fraction=True), Key("confidence", "fraction")
+    ] = 0.95
 
 
 class Storage(Table):
@@ -54,16 +57,16 @@ class Storage(Table):
 
     kind: Literal["truck", "fixed", "none"] = "truck"
     at: list[str] | None = Field(None, min_length=1)
-    kwh: Amount
-    charge_kw: Amount
-    discharge_kw: Amount
-    charge_efficiency: Efficiency = 0.9
-    discharge_efficiency: Efficiency = 0.9
-    soc_min: Share = 0.2
-    soc_max: Share = 1.0
-    soc_initial: Share = 0.5
-    cost_per_kwh: Amount = 0.0
-    labour_cost: Amount = 0.0
+    kwh: Annotated[Amount, Size("capacity", "kWh")]
+    charge_kw: Annotated[Amount, Choice("greatest charging power", "kW")]
+    discharge_kw: Annotated[Amount, Choice("greatest discharging power", "kW")]
+    charge_efficiency: Annotated[Efficiency, Key("charging efficiency", "fraction")] = 0.9
+    discharge_efficiency: Annotated[Efficiency, Key("discharging efficiency", "fraction")] = 0.9
+    soc_min: Annotated[Share, Choice("lowest charge", "fraction")] = 0.2
+    soc_max: Annotated[Share, Choice("highest charge", "fraction")] = 1.0
+    soc_initial: Annotated[Share, Key("charge at the start and the end", "fraction")] = 0.5
+    cost_per_kwh: Annotated[Amount, Key("cost of energy in or out", "currency/kWh")] = 0.0
+    labour_cost: Annotated[Amount, Key("cost of the truck's crew", "currency")] = 0.0
     speed_km_h: float = Field(20, ge=0.1)
     delay_hours: float = Field(0, ge=0, le=1000)
 

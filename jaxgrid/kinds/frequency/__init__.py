@@ -1,6 +1,9 @@
 """Frequency: which batteries and relay stages survive a generator trip? (Hong et al. 2018)"""
 
+from ...quantities import Choice
 from .build import build
+from .model import METRICS
 from .schema import Frequency as Schema
 
-__all__ = ["Schema", "build"]
+VARIABLES: dict[str, Choice] = {}
+__all__ = ["METRICS", "VARIABLES", "Schema", "build"]

@@ -12,17 +12,28 @@ from ...kernels.frequency import reliability, settling, transient
 from ...kernels.frequency.governor import Governor
 from ...kernels.frequency.lithium import Responder
 from ...kernels.loop.timeloop import Layout
+from ...quantities import Metric
 from ..interface import Numbers, table_of
 
-_DYNAMIC = (
-    "nadir_hz",
-    "final_hz",
-    "rocof_hz_per_s",
-    "shed_kw",
-    "stages_tripped",
-    "collapsed",
-    "unsettled",
-)
+_RELIABILITY = {
+    "battery_units": Metric("batteries", "units"),
+    "caidi_hours": Metric("length of an interruption", "h"),
+    "saifi": Metric("interruptions for each customer", "per year"),
+    "saidi_hours": Metric("time without supply for each customer", "h/year"),
+}
+_DYNAMIC = {
+    "nadir_hz": Metric("lowest frequency", "Hz", more_is_better=True),
+    "final_hz": Metric("settled frequency", "Hz", more_is_better=True),
+    "rocof_hz_per_s": Metric("steepest change of frequency", "Hz/s"),
+    "shed_kw": Metric("load shed", "kW", always_shown=True),
+    "stages_tripped": Metric("relay stages that trip", "stages"),
+    "collapsed": Metric("whether the frequency collapses", "0 or 1"),
+    "unsettled": Metric("whether it fails to settle", "0 or 1"),
+}
+_MARGIN = {
+    "shed_margin": Metric("room for more load in the stages", "fraction", more_is_better=True),
+}
+METRICS = _RELIABILITY | _DYNAMIC | _MARGIN
 
 
 @dataclass(frozen=True)
@@ -38,14 +49,7 @@ class FrequencyModel:
     local_batteries: bool  # a battery's failure interrupts its own bus alone
 
     neutral: ClassVar[dict[str, float]] = {}
-    metric_names: ClassVar = (
-        "battery_units",
-        "caidi_hours",
-        "saifi",
-        "saidi_hours",
-        *_DYNAMIC,
-        "shed_margin",
-    )
+    declared: ClassVar = METRICS
 
     def _grid(self, numbers: Numbers, lost: Array) -> transient.Grid:
         one = jnp.ones_like(lost[0])
@@ -141,7 +145,7 @@ class FrequencyModel:
     @staticmethod
     def _worst(found: dict[str, Array], shape: tuple[int, ...]) -> dict[str, Array]:
         return {
-            k: (v.min(0) if k in _DYNAMIC[:2] else v.max(0)).reshape(shape)
+            k: (v.min(0) if METRICS[k].more_is_better else v.max(0)).reshape(shape)
             for k, v in found.items()
         }
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...errors import InputError, unknown
+from ...quantities import Choice, Key, Size
 from ...scenario.base import Scenario
 from ...scenario.numbers import Allowed, Amount, Count, Efficiency, Number, Positive, Range, Share
 from ...scenario.search import Limit
@@ -18,30 +19,36 @@ _MOST_STEPS = 100_000
 
 class Grid(Table):
     nominal_hz: Literal[50, 60] = 60
-    load_kw: Positive
-    load_damping: Amount = 1.0
-    collapse_share: Annotated[Number, Allowed(low=0.01, high=0.5, fraction=True)] = 0.1
+    load_kw: Annotated[Positive, Key("load", "kW")]
+    load_damping: Annotated[Amount, Key("change in load with frequency", "factor")] = 1.0
+    collapse_share: Annotated[
+        Number,
+        Allowed(low=0.01, high=0.5, fraction=True),
+        Key("deviation at which all is lost", "fraction"),
+    ] = 0.1
     step_s: float = Field(0.01, gt=0)
     duration_s: float = Field(20, gt=0)
-    hold_s: Amount = 900.0
+    hold_s: Annotated[Amount, Key("time that the settled state must last", "s")] = 900.0
 
 
 class Machine(Table):
     ordered: ClassVar = (("valve_min x kw", "output_kw"), ("output_kw", "valve_max x kw"))
 
     governor: Literal["gast", "diesel"] = "gast"
-    kw: Positive
-    output_kw: Amount
-    inertia_s: Amount
-    droop: Droop = 0.05
-    valve_s: Positive = 0.4
-    engine_s: Positive = 0.1
-    valve_min: Share = 0.0
-    valve_max: Annotated[Number, Allowed(high=2)] = 1.0
-    exhaust_s: Positive = 3.0
-    load_limit: Annotated[Number, Allowed(high=2)] = 1.0
-    limit_gain: Amount = 2.0
-    damping: Amount = 0.0
+    kw: Annotated[Positive, Size("rating", "kW")]
+    output_kw: Annotated[Amount, Choice("output before the event", "kW")]
+    inertia_s: Annotated[Amount, Choice("inertia constant", "s")]
+    droop: Annotated[Droop, Choice("droop", "fraction")] = 0.05
+    valve_s: Annotated[Positive, Key("lag of the valve", "s")] = 0.4
+    engine_s: Annotated[Positive, Key("lag of the engine", "s")] = 0.1
+    valve_min: Annotated[Share, Key("least opening of the valve", "fraction")] = 0.0
+    valve_max: Annotated[
+        Number, Allowed(high=2), Key("greatest opening of the valve", "fraction")
+    ] = 1.0
+    exhaust_s: Annotated[Positive, Key("lag of the exhaust", "s")] = 3.0
+    load_limit: Annotated[Number, Allowed(high=2), Key("limit by exhaust heat", "fraction")] = 1.0
+    limit_gain: Annotated[Amount, Key("gain of that limit", "factor")] = 2.0
+    damping: Annotated[Amount, Key("damping", "factor")] = 0.0
 
     def idle(self) -> Mapping[str, str]:
         keys = ("exhaust_s", "load_limit", "limit_gain") if self.governor == "diesel" else ()
@@ -49,54 +56,56 @@ class Machine(Table):
 
 
 class Source(Table):
-    output_kw: Amount
+    output_kw: Annotated[Amount, Choice("output", "kW")]
 
 
 class Event(Table):
     lose: str | None = None
-    load_step_kw: Annotated[Number, Allowed(low=-1e9, high=1e9)] = 0.0
+    load_step_kw: Annotated[Number, Allowed(low=-1e9, high=1e9), Key("step in the load", "kW")] = (
+        0.0
+    )
 
 
 class Battery(Table):
-    kw: Amount
-    kwh: Positive
-    droop: Droop = 0.02
-    lag_s: Positive = 0.05
-    current_limit: Amount = 1.0
-    efficiency: Efficiency = 0.97
-    soc_initial: Share = 0.8
-    cell_v: Positive = 3.366
-    cell_ah: Positive = 2.3
-    cell_ohm: Amount = 0.01
-    polarisation_v_per_ah: Amount = 0.0076
-    exponential_v: Amount = 0.26422
-    exponential_per_ah: Amount = 26.5487
-    filter_s: Positive = 30.0
-    failures_per_year: Amount = 0.0
-    repair_hours: Amount = 0.0
+    kw: Annotated[Amount, Size("rating of one unit", "kW")]
+    kwh: Annotated[Positive, Size("capacity of one unit", "kWh")]
+    droop: Annotated[Droop, Choice("droop", "fraction")] = 0.02
+    lag_s: Annotated[Positive, Key("lag of its answer", "s")] = 0.05
+    current_limit: Annotated[Amount, Key("limit over the rated current", "factor")] = 1.0
+    efficiency: Annotated[Efficiency, Key("efficiency", "fraction")] = 0.97
+    soc_initial: Annotated[Share, Key("charge at the start", "fraction")] = 0.8
+    cell_v: Annotated[Positive, Key("voltage of a cell", "V")] = 3.366
+    cell_ah: Annotated[Positive, Key("capacity of a cell", "Ah")] = 2.3
+    cell_ohm: Annotated[Amount, Key("resistance of a cell", "ohm")] = 0.01
+    polarisation_v_per_ah: Annotated[Amount, Key("polarisation constant", "V/Ah")] = 0.0076
+    exponential_v: Annotated[Amount, Key("height of the exponential zone", "V")] = 0.26422
+    exponential_per_ah: Annotated[Amount, Key("decay of the exponential zone", "1/Ah")] = 26.5487
+    filter_s: Annotated[Positive, Key("lag of the filtered current", "s")] = 30.0
+    failures_per_year: Annotated[Amount, Key("failures", "1/year")] = 0.0
+    repair_hours: Annotated[Amount, Key("time to repair", "h")] = 0.0
     interrupts: Literal["all", "bus"] = "all"
 
 
 class Bus(Table):
-    customers: Amount = 1.0
-    batteries: Count = 0
+    customers: Annotated[Amount, Key("customers", "units")] = 1.0
+    batteries: Annotated[Count, Choice("batteries", "units")] = 0
 
 
 class Stage(Table):
-    hz: Positive
-    shed_kw: Amount
+    hz: Annotated[Positive, Choice("frequency at which it trips", "Hz")]
+    shed_kw: Annotated[Amount, Choice("load that it sheds", "kW")]
 
 
 class Relay(Table):
-    delay_s: Amount = 0.1
-    max_shed_share: Share = 1.0
+    delay_s: Annotated[Amount, Choice("delay of a stage", "s")] = 0.1
+    max_shed_share: Annotated[Share, Key("most of the load in all stages", "fraction")] = 1.0
     stages: dict[Name, Stage] = Field(default_factory=dict, max_length=50)
 
 
 class Component(Table):
-    count: Count = 1
-    failures_per_year: Amount
-    repair_hours: Amount
+    count: Annotated[Count, Size("number of units", "units")] = 1
+    failures_per_year: Annotated[Amount, Key("failures", "1/year")]
+    repair_hours: Annotated[Amount, Key("time to repair", "h")]
     interrupts: list[str] | None = None
 
 

@@ -1,6 +1,12 @@
 """Operation: how should a plant run tomorrow? Battery wear against fuel (Tang et al. 2014)."""
 
+from ...quantities import Choice
 from .build import build
+from .model import METRICS
 from .schema import Schema
 
-__all__ = ["Schema", "build"]
+VARIABLES: dict[str, Choice] = {
+    "schedule.battery_share.": Choice("share of its power that the battery may give", "fraction"),
+    "schedule.shiftable_units.": Choice("units to run", "units"),
+}
+__all__ = ["METRICS", "VARIABLES", "Schema", "build"]

@@ -11,8 +11,7 @@ from ...readers.files import Files
 from ...scenario.numbers import Allowed, Range, highest
 from ..interface import Case, View
 from ..plant.charts import dispatch, levels
-from ..plant.site import Site, series_table, warn_of_missing
-from ..plant.wiring import Wiring
+from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
 from .model import OperationModel, schedule_paths
 from .schema import Schema
 
@@ -20,14 +19,14 @@ _MOST_STEPS = 336
 
 
 def build(scenario: Schema, files: Files) -> Case:
-    site = Site(scenario, files)
+    site = read_site(scenario, files)
     steps = len(site.load.values)
     if steps > _MOST_STEPS:
         raise InputError(
             f"load.power has {steps:,} steps, but a schedule has at most {_MOST_STEPS}; "
             "give the forecast of the day or days to plan"
         )
-    warn_of_missing(("battery.capex_per_kwh", "diesel.fuel_price"), scenario, files)
+    warn_of_missing(scenario, files, only=("capex_per_kwh", "fuel_price"))
     variables: dict[str, Any] = dict.fromkeys(
         schedule_paths("battery_share", steps),
         (Allowed(high=1, fraction=True), Range(0.0, 1.0, 1.0)),
@@ -53,7 +52,7 @@ def build(scenario: Schema, files: Files) -> Case:
         _show,
         variables=variables,
         starts=tuple(starts),
-        step_slopes=site.step_slopes,
+        step_slopes=partial(step_slopes, scenario, site),
         schedule_by="total_cost",
     )
 

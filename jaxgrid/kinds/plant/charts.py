@@ -5,12 +5,17 @@ import pandas as pd
 from ...charts import Chart, over_time
 
 
+def each(series: pd.DataFrame, kind: str, flow: str) -> dict[str, pd.Series]:
+    """A flow of each named component of a kind, or else of the single one, by path."""
+    parts = (name.rpartition(".") for name in series if name.startswith(f"{kind}."))
+    named = {path: series[f"{path}.{flow}"] for path, _, own in parts if own == flow}
+    return named or {kind: series[f"{kind}_{flow}"]}
+
+
 def flows_kw(series: pd.DataFrame) -> pd.DataFrame:
     """Signed so that they add up to the load."""
-    supply = {
-        name: series[f"{name}_kw"]
-        for name in ("pv", "wind", "diesel", "battery", "mobile", "unmet")
-    }
+    kinds = ("pv", "wind", "diesel", "battery", "mobile", "unmet")
+    supply = {path: kw for kind in kinds for path, kw in each(series, kind, "kw").items()}
     losses = {"spilled": -series["spilled_kw"], "converter loss": -series["converter_loss_kw"]}
     return pd.DataFrame(supply | losses)
 
@@ -25,12 +30,20 @@ def dispatch(key: str, title: str, series: pd.DataFrame) -> Chart:
 
 def levels(series: pd.DataFrame) -> list[Chart]:
     """A level is that of its step's end."""
+    socs = each(series, "battery", "soc")
+    shown = {} if "battery" in socs else {"charge": pd.DataFrame(socs)}
     kinds = (
         ("battery_soc", "charge", "Battery", "state of charge (fraction)"),
         ("water_level_m3", "water", "Tanks", "level (m3)"),
     )
     return [
-        over_time(key, f"{title}, at each step's end", axis, series["time"], step=series[[column]])
+        over_time(
+            key,
+            f"{title}, at each step's end",
+            axis,
+            series["time"],
+            step=shown.get(key, series[[column]]),
+        )
         for column, key, title, axis in kinds
         if column in series and series[column].any()
     ]

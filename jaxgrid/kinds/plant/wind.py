@@ -1,99 +1,162 @@
-"""The wind that a turbine meets in each of the load's steps."""
+"""`[wind]`."""
 
-import math
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from ...errors import InputError, within
+from ...errors import InputError
+from ...kernels.plant import wind
+from ...quantities import Choice, Key, Metric
 from ...readers.air import STANDARD_KG_M3, air_density
-from ...readers.files import Files
+from ...readers.curve import read_curve
 from ...readers.series import Series, warner
-from ...readers.timeline import Timeline
-from ...readers.weather import Weather
-from ...scenario.inputs import TimedInput
-from ...scenario.numbers import highest
-from .tables import Plant, Wind
+from ...readers.units import PROFILE, SPEED, Quantity
+from ...scenario.inputs import CurveInput, SeriesInput, TimedInput
+from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, highest
+from ...scenario.tables import Table
+from .component import RatedUnits, Renewable, Wires
+from .site import Site
+from .speeds import fewer, laid_speeds
 
-# Each part of a step costs a pass through the power curve.
-_MOST_PARTS, _FINEST_PARTS = 12, 60
-
-
-def _parts(speed: Series, load: Series) -> int:
-    """Into how many equal parts a step must be cut for each to hold one speed."""
-    step_s, own_s = round(load.step_minutes * 60), round(speed.step_minutes * 60)
-    offset_s = round((speed.start - load.start).total_seconds())
-    return min(step_s // math.gcd(step_s, own_s, offset_s), _FINEST_PARTS)
+Height = Annotated[Number, Allowed(low=1, high=1000)]
+Speed = Annotated[Number, Allowed(high=120)]
 
 
-def _fewer(speeds: np.ndarray) -> np.ndarray:
-    """Of [parts, steps], the means of equal shares of each step, from calmest to windiest."""
-    if np.allclose(speeds, speeds[0], rtol=1e-9, atol=0):
-        return speeds[:1]
-    if (parts := len(speeds)) <= _MOST_PARTS:
-        return speeds
-    shares = np.eye(parts).repeat(_MOST_PARTS, axis=0).reshape(_MOST_PARTS, parts, parts)
-    return shares.mean(axis=1) @ np.sort(speeds, axis=0)
+class Rotor(Table):
+    ordered: ClassVar = (("cut_in_m_s", "rated_m_s"), ("rated_m_s", "cut_out_m_s"))
+
+    diameter_m: Annotated[Number, Allowed(high=500), Choice("diameter", "m")]
+    power_coefficient: Annotated[
+        Number, Allowed(high=16 / 27, fraction=True), Key("power coefficient", "fraction")
+    ] = 0.4
+    air_kg_m3: Annotated[Number, Allowed(low=0.3, high=2), Key("air density", "kg/m3")] = 1.225
+    cut_in_m_s: Annotated[Speed, Choice("cut-in speed", "m/s")] = 3.0
+    rated_m_s: Annotated[Speed, Choice("rated speed", "m/s")] = 12.0
+    cut_out_m_s: Annotated[Speed, Choice("cut-out speed", "m/s")] = 25.0
 
 
-def _air(
-    plant: Plant, wind: Wind, speed: Series, weather: Weather | None, files: Files
-) -> Series | float | None:
-    if not wind.correct_density or (wind.rotor and "air_kg_m3" in wind.rotor.model_fields_set):
-        return None
-    source, given = (weather.source, plant.weather) if weather else (speed.source, wind.speed)
-    keys = given.model_dump(include=set(TimedInput.model_fields)) if given else {}
-    return air_density(source, TimedInput(**keys), wind.elevation_m, warner("weather", files))
+class Wind(Renewable):
+    follows: ClassVar = {**RatedUnits.follows, "hub_height_m": "measured_height_m"}
+    columns: ClassVar = {"kw": "wind_kw"}
+    metrics: ClassVar = {"kwh": Metric("output, used or spilled", "kWh/year", more_is_better=True)}
 
+    speed: SeriesInput | None = None
+    power_curve: CurveInput | None = None
+    curve_kw: Annotated[Positive, Key("rating of the curve's turbine", "kW")] = None
+    rotor: Rotor | None = None
+    measured_height_m: Annotated[Height, Key("height of the measured speed", "m")] = 10.0
+    hub_height_m: Annotated[Height, Choice("hub height", "m")] = None
+    shear_exponent: Annotated[Number, Allowed(high=1), Key("exponent of the wind's shear")] = 1 / 7
+    tower_capex_per_m: Annotated[Amount, Key("price of a tower", "currency/m")] = 0.0
+    correct_density: bool = True
+    elevation_m: float | None = Field(None, ge=-500, le=9000)
 
-def _settle_height(plant: Plant, wind: Wind, speed: Series, files: Files) -> None:
-    # A mast, or a simulated turbine, whose height the user chose.
-    chosen = "measured_height_m" in wind.model_fields_set
-    if speed.height_m and speed.height_m != wind.measured_height_m:
-        if chosen:
-            files.warn(f"wind.measured_height_m differs from the file's {speed.height_m:g} m")
-        else:
-            wind.measured_height_m = speed.height_m
-    chosen |= bool(speed.source and speed.source.rated_kw)
-    height_m = highest(wind.measured_height_m)
-    given = wind.hub_height_m is not None or "wind.hub_height_m" in plant.uncertainty.distributions
-    if not given and not (chosen and height_m > 10):
-        files.warn(
-            f"wind.hub_height_m is not given, so the turbine stands at the anemometer's "
-            f"{height_m:g} m; give the hub's height, and wind.measured_height_m if the speed "
-            "is of another height than that"
-        )
+    _air_factor: Any = 1  # on each step's speed
 
+    def idle(self) -> Mapping[str, str]:
+        own = ("power_curve", "curve_kw") if self.rotor else ()
+        idle = dict.fromkeys(own, "beside rotor")
+        if not self.correct_density:
+            idle["elevation_m"] = "beside correct_density = false"
+        elif self.rotor and "air_kg_m3" in self.rotor.model_fields_set:
+            idle["elevation_m"] = "beside rotor.air_kg_m3"
+        return {**idle, **super().idle()}
 
-def turbine_wind(
-    plant: Plant, wind: Wind, timeline: Timeline, weather: Weather | None, files: Files
-) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """Speeds for equal parts of each step, and the factor on them for the air's density.
+    @model_validator(mode="after")
+    def _has_output(self) -> Self:
+        if not (self.profile or self.power_curve or self.rotor):
+            raise InputError("wind needs a profile, a power_curve or a rotor")
+        if self.power_curve and self.curve_kw is None and isinstance(self.kw, Range):
+            raise InputError(
+                "kw is a range, but power_curve fixes each turbine's output; vary count, or "
+                "give the curve's own rating as curve_kw so that output scales with kw"
+            )
+        return self
 
-    By IEC 61400-12-1, that is the cube root of the density over the turbine's own.
-    """
-    path, name = ("wind.speed",) * 2 if wind.speed else ("weather.wind_speed", "weather")
-    if (speed := timeline.series.get(path)) is None:
-        raise InputError("weather: the file holds no wind speed; download it, or give wind.speed")
-    _settle_height(plant, wind, speed, files)
-    parts = _parts(speed, timeline.load)
-    with within(name):
-        speeds = np.array([timeline.laid(speed, name, (i, parts)) for i in range(parts)])
+    def inputs(self) -> dict[str, tuple[SeriesInput | None, Quantity]]:
+        return {"profile": (self.profile, PROFILE), "speed": (self.speed, SPEED)}
 
-    air = _air(plant, wind, speed, weather, files)
-    if air is None:
-        return tuple(_fewer(speeds)), np.ones(speeds.shape[1])
-    density = np.full(speeds.shape, air.values.mean() if isinstance(air, Series) else air)
-    if isinstance(air, Series):
-        air = timeline.local(air)
-        with suppress(InputError):  # weather that isn't of the load's dates gives its mean
-            density[:] = [timeline.laid(air, name, (i, parts)) for i in range(parts)]
-    else:
-        air = replace(speed, values=np.full(len(speed.values), air), told="from the elevation")
-    timeline.series["wind.air_density"] = replace(air, unit="kg/m3")
-    own_kg_m3 = STANDARD_KG_M3
-    if wind.rotor:  # its density is a number that a design can set, so it takes the mean
-        wind.rotor.derive("air_kg_m3", own_kg_m3 := round(float(density.mean()), 4))
-    factor = np.cbrt(density / own_kg_m3)
-    return tuple(_fewer(speeds * factor)), factor.mean(axis=0)
+    def _source(self, path: str) -> str:
+        own = "profile" if self.profile else "speed"
+        return f"{path}.{own}" if self.profile or self.speed else "weather.wind_speed"
+
+    def prepare(self, site: Site, path: str) -> None:
+        if not (self.profile or self.speed or site.weather):
+            raise InputError(f"{path}: give a speed series, or add [weather] with a file")
+
+    def read(self, site: Site, path: str) -> None:
+        source = self._source(path)
+        own = site.timeline.lay(source) if self.profile else self._speeds(site, path)
+        site.record.series[path] = own
+        site.scaled_by(f"{path}.resource_scale", [source])
+        if self.power_curve is None:
+            return
+        name = f"{path}.power_curve"
+        curve = wind.PowerCurve._make(read_curve(name, self.power_curve, site.files))
+        site.record.curves[path] = curve
+        rating_kw, peak_kw = self.curve_kw or self.kw, float(curve.power_kw.max())
+        if isinstance(rating_kw, float) and rating_kw and not 0.8 <= peak_kw / rating_kw <= 1.5:
+            site.files.warn(
+                f"{name} peaks at {peak_kw:g} kW, but the turbine is rated "
+                f"{rating_kw:g} kW; output follows the curve, and cost follows {path}.kw"
+            )
+
+    def _speeds(self, site: Site, path: str) -> tuple[np.ndarray, ...]:
+        """By IEC 61400-12-1, they grow with the cube root of the density over the turbine's own."""
+        if (speed := site.series.get(source := self._source(path))) is None:
+            raise InputError(
+                f"weather: the file holds no wind speed; download it, or give {path}.speed"
+            )
+        self._settle_height(site, path, speed)
+        name = source if self.speed else "weather"
+        speeds, density = laid_speeds(site, path, speed, name, self._air(site, speed))
+        if density is None:
+            return tuple(fewer(speeds))
+        own_kg_m3 = STANDARD_KG_M3
+        if self.rotor:  # its density is a number that a design can set, so it takes the mean
+            self.rotor.derive("air_kg_m3", own_kg_m3 := round(float(density.mean()), 4))
+        factor = np.cbrt(density / own_kg_m3)
+        self._air_factor = factor.mean(axis=0)
+        return tuple(fewer(speeds * factor))
+
+    def _air(self, site: Site, speed: Series) -> Series | float | None:
+        if not self.correct_density or (self.rotor and "air_kg_m3" in self.rotor.model_fields_set):
+            return None
+        given = site.scenario.weather or self.speed
+        keys = given.model_dump(include=set(TimedInput.model_fields)) if given else {}
+        source, warn = (site.weather or speed).source, warner("weather", site.files)
+        return air_density(source, TimedInput(**keys), self.elevation_m, warn)
+
+    def _settle_height(self, site: Site, path: str, speed: Series) -> None:
+        # A mast, or a simulated turbine, whose height the user chose.
+        chosen, hub = "measured_height_m" in self.model_fields_set, f"{path}.hub_height_m"
+        if speed.height_m and speed.height_m != self.measured_height_m:
+            if chosen:
+                site.files.warn(
+                    f"{path}.measured_height_m differs from the file's {speed.height_m:g} m"
+                )
+            else:
+                self.measured_height_m = speed.height_m
+        chosen |= bool(speed.source and speed.source.rated_kw)
+        height_m = highest(self.measured_height_m)
+        given = self.hub_height_m is not None or hub in site.scenario.uncertainty.drawn
+        if not given and not (chosen and height_m > 10):
+            site.files.warn(
+                f"{hub} is not given, so the turbine stands at the anemometer's {height_m:g} m; "
+                f"give the hub's height, and {path}.measured_height_m if the speed is of another "
+                "height than that"
+            )
+
+    @classmethod
+    def wired(cls, wires: Wires, **choices: Any) -> wind.Wind:
+        keys = wires.keys()
+        if rotor := wires.keys("rotor"):
+            return wind.WindFarm(**keys, rotor=wind.Rotor(**rotor), alike=cls.is_alike(wires, "kw"))
+        if wires.path in wires.record.curves:
+            return wind.WindFarm(**keys, alike=cls.is_alike(wires))
+        return wind.Wind(**keys)
+
+    def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:
+        return {self._source(path): slopes if self.profile else sum(slopes) * self._air_factor}

@@ -1,80 +1,125 @@
-"""Scenario numbers wired to the kernels."""
+"""A plant's tables wired to its files and its kernels, and its flows laid out as columns."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
-from ...kernels.economics import RatedUnits
-from ...kernels.plant.battery import Battery
-from ...kernels.plant.converter import Converter
-from ...kernels.plant.diesel import Diesel
-from ...kernels.plant.mobile import Mobile
-from ...kernels.plant.pv import Module, Sky, WeatherPV
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from ...kernels.plant.record import Record
 from ...kernels.plant.reserve import Reserve
-from ...kernels.plant.shiftable import Shiftable
-from ...kernels.plant.system import Record, Scales, System
-from ...kernels.plant.wind import Rotor, WindFarm
+from ...kernels.plant.system import System
+from ...quantities import Metric
+from ...readers.files import Files
 from ..interface import Numbers, table_of
-from .tables import Plant
+from .component import Component, Wires
+from .schema import Plant
+from .site import Site
 
-_SCALES = ("load.scale", "pv.resource_scale", "wind.resource_scale", "shiftable.demand_scale")
-# These keys multiply a source's output or only price it; the others shape its series.
-_NOT_SHAPING = ("count", "capex_per_kw", "replacement_per_kw", "om_per_kw_year", "life_years")
+_OWN = ("load_kw", "unmet_kw", "spilled_kw", "converter_loss_kw", "capacity_shortage_kw")
+_ALWAYS = ("load_kw", "shiftable_kw", "pv_kw", "wind_kw", "diesel_kw", "battery_kw", "mobile_kw",
+           "unmet_kw", "spilled_kw", "converter_loss_kw", "capacity_shortage_kw", "battery_soc",
+           "diesel_units", "shiftable_units", "mobile_packs_online")  # fmt: skip
+
+
+def read_site(plant: Plant, files: Files, all_years: bool = False) -> Site:
+    site, components = Site(plant, files), dict(plant.components())
+    for path, own in components.items():
+        own.prepare(site, path)
+    inputs = {
+        f"{p}.{key}": one for p, own in components.items() for key, one in own.inputs().items()
+    }
+    site.lay_out(inputs, sum(own.most_load_kw for own in components.values()), all_years)
+    for path, own in components.items():
+        own.read(site, path)
+    site.show_scaled()
+    return site
+
+
+def warn_of_missing(plant: Plant, files: Files, only: Iterable[str] | None = None) -> None:
+    """Of prices, or `only` of those with these keys."""
+    for prefix, table in plant.walk():
+        for key in getattr(table, "prices", ()):
+            if key not in table.model_fields_set and (only is None or key in only):
+                files.warn(f"{prefix}{key} is not given, so it counts as 0")
+
+
+def step_slopes(plant: Plant, site: Site, slopes: Record) -> pd.DataFrame:
+    """By each series as the simulation reads it, after any resampling."""
+    columns: dict[str, Any] = {"load.power": slopes.load_kw}
+    for path, own in plant.components():
+        for name, column in own.slopes(site, path, slopes.series.get(path)).items():
+            columns[name] = columns.get(name, 0) + column
+    return pd.DataFrame({"time": site.load.times, **columns})
+
+
+def series_table(times: pd.DatetimeIndex, columns: Mapping[str, Any]) -> pd.DataFrame:
+    names = dict.fromkeys((*_ALWAYS, *columns))
+    own = {name: columns.get(name, 0) + np.float32(0) for name in names}  # no -0.0
+    return pd.DataFrame({"time": times, **own})
+
+
+class Wired(NamedTuple):
+    path: str
+    table: type[Component]
+    choices: tuple[tuple[str, Any], ...]
+    metrics: tuple[str, ...]  # those of its own that the study has
 
 
 @dataclass(frozen=True)
 class Wiring:
     """A plant's choices that aren't numbers."""
 
+    components: tuple[Wired, ...]
     rule: str
-    shiftable: tuple[bool, bool] | None  # flexible, rounding up
-    mobile: tuple[int, bool] | None  # packs, flexible
-
-    neutral: ClassVar = {"diesel.count": 1, "diesel.min_load": 0} | dict.fromkeys(_SCALES, 1)
+    commitment: str
 
     @staticmethod
-    def of(plant: Plant, mobile: tuple[int, bool] | None = None) -> "Wiring":
-        table = plant.shiftable
-        shiftable = (table.flexible, table.rounding == "up") if table else None
-        return Wiring(plant.dispatch.rule, shiftable, mobile)
+    def of(plant: Plant) -> "Wiring":
+        wired = (
+            Wired(path, type(own), tuple(own.choices().items()), own.own_metrics("." in path))
+            for path, own in plant.components()
+        )
+        return Wiring(tuple(wired), plant.dispatch.rule, plant.dispatch.commitment)
+
+    @property
+    def neutral(self) -> dict[str, float]:
+        own = {f"{c.path}.{k}": v for c in self.components for k, v in c.table.neutral.items()}
+        return {"load.scale": 1, **own}
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        return {f"{c.path}.{k}": c.table.metrics[k] for c in self.components for k in c.metrics}
+
+    def has(self, path: str) -> bool:
+        return any(own.path == path for own in self.components)
 
     def system(self, numbers: Numbers, record: Record) -> System:
-        def part(name: str, kind: Any, **more: Any) -> Any:
-            keys = {k: v for k, v in table_of(numbers, name).items() if not k.endswith("_scale")}
-            return kind(**keys, **more) if keys else None
-
-        module, rotor = part("pv.module", Module), part("wind.rotor", Rotor)
-        panels = {"module": module, "kw": module.kw} if module else {}
-        if isinstance(record.sun, Sky) and "pv.tilt_deg" not in numbers:  # it comes tilted
-            panels |= dict.fromkeys(("tilt_deg", "azimuth_deg", "albedo"), 0 * record.step_hours)
-        parts = {
-            "pv": part("pv", WeatherPV if isinstance(record.sun, Sky) else RatedUnits, **panels),
-            "battery": part("battery", Battery),
-            "diesel": part("diesel", Diesel),
-            "converter": part("converter", Converter),
-            "reserve": part("reserve", Reserve),
-        }
-        by_speed = rotor or record.power_curve
-        parts["wind"] = (
-            part("wind", WindFarm, rotor=rotor) if by_speed else part("wind", RatedUnits)
-        )
-        if self.shiftable:
-            flexible, round_up = self.shiftable
-            parts["shiftable"] = part("shiftable", Shiftable, flexible=flexible, round_up=round_up)
-        if self.mobile:
-            pack = part("mobile", Battery, count=1)
-            parts["mobile"] = Mobile(count=self.mobile[0], pack=pack, flexible=self.mobile[1])
-        sizes = ("pv.kw",) if rotor else ("pv.kw", "wind.kw")
-        shaping = {
-            p.split(".")[0]
-            for p in numbers.varied
-            if p not in sizes and not p.endswith(_NOT_SHAPING)
-        }
+        reserve = table_of(numbers, "reserve")
         return System(
-            **parts,
+            components={
+                path: table.wired(Wires(path, numbers, record), **dict(choices))
+                for path, table, choices, _ in self.components
+            },
+            reserve=Reserve(**reserve) if reserve else None,
             rule=self.rule,
+            commitment=self.commitment,
             setpoint_soc=numbers["dispatch.setpoint_soc"],
-            scales=Scales(*map(numbers.get, _SCALES)),
-            alike=[
-                name for name, table in (("sun", "pv"), ("wind", "wind")) if table not in shaping
-            ],
+            load_scale=numbers.get("load.scale"),
         )
+
+    def columns(self, system: System, flows: Mapping[str, Array]) -> dict[str, Array]:
+        """The plant's flows, those of each kind of component together, and each named one's."""
+        found, kinds = {name: flows[name] for name in _OWN}, defaultdict(list)
+        for own in self.components:
+            kinds[own.table].append(own.path)
+        for table, paths in kinds.items():
+            kernels = [system.components[path] for path in paths]
+            for flow, column in table.columns.items():
+                each = {f"{path}.{flow}": flows[f"{path}.{flow}"] for path in paths}
+                found[column] = table.joined(flow, kernels, list(each.values()))
+                found |= each if "." in paths[0] else {}
+        return found

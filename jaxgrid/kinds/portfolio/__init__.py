@@ -1,6 +1,9 @@
 """Portfolio: what goes on an emergency power truck? (Zhou et al. 2018)"""
 
+from ...quantities import Choice
 from .build import build
+from .model import METRICS
 from .schema import Portfolio as Schema
 
-__all__ = ["Schema", "build"]
+VARIABLES: dict[str, Choice] = {"units.": Choice("number on the truck", "units")}
+__all__ = ["METRICS", "VARIABLES", "Schema", "build"]

@@ -11,15 +11,38 @@ from ...kernels.loop.arithmetic import ratio
 from ...kernels.loop.timeloop import Layout
 from ...kernels.station.intervals import Interval, LinearTurbine, possibility, pv_interval, pv_share
 from ...kernels.station.supply import FUELS, Catalogue, Station, mobility_kg, run_outage
+from ...quantities import Metric
 from ..interface import Numbers, table_of
 from .schema import MARGINS
 
 _POLLUTANTS = ("nox", "co2", "co", "so2")
-_STATION = ("annual_cost", "mobility_kg", "environmental_cost", "capex", "mass_kg", "volume_m3",
-            "rated_kw", "energy_kwh", "kwh_per_kg", "kwh_per_m3", "kw_per_kg", "kw_per_m3",
-            "possibility", *(f"{name}_margin" for name in MARGINS))  # fmt: skip
-_OUTAGE = ("hours_sustained", "outage_unmet_kwh", "outage_fuel_kwh", "outage_fuel_cost",
-           "outage_co2_kg", "outage_environmental_cost")  # fmt: skip
+_STATION = {
+    "annual_cost": Metric("yearly cost", "currency/year"),
+    "mobility_kg": Metric("mass that is charged for", "kg"),
+    "environmental_cost": Metric("yearly cost of pollution", "currency"),
+    "capex": Metric("investment", "currency"),
+    "mass_kg": Metric("mass", "kg"),
+    "volume_m3": Metric("volume", "m3"),
+    "rated_kw": Metric("rating", "kW"),
+    "energy_kwh": Metric("energy on board", "kWh", more_is_better=True),
+    "kwh_per_kg": Metric("energy for the mass", "kWh/kg", more_is_better=True),
+    "kwh_per_m3": Metric("energy for the volume", "kWh/m3", more_is_better=True),
+    "kw_per_kg": Metric("power for the mass", "kW/kg", more_is_better=True),
+    "kw_per_m3": Metric("power for the volume", "kW/m3", more_is_better=True),
+    "possibility": Metric("chance that supply meets the load", "fraction", more_is_better=True),
+} | {
+    f"{name}_margin": Metric(f"room in the {name} limit", "fraction", more_is_better=True)
+    for name in MARGINS
+}
+_OUTAGE = {
+    "hours_sustained": Metric("time until load is first unmet", "h", more_is_better=True),
+    "outage_unmet_kwh": Metric("unmet load in the outage", "kWh", always_shown=True),
+    "outage_fuel_kwh": Metric("fuel burnt in the outage", "kWh"),
+    "outage_fuel_cost": Metric("cost of that fuel", "currency"),
+    "outage_co2_kg": Metric("CO2 from that fuel", "kg"),
+    "outage_environmental_cost": Metric("cost of its pollution", "currency"),
+}
+METRICS = _STATION | _OUTAGE
 
 
 class Data(NamedTuple):
@@ -83,8 +106,8 @@ class PortfolioModel:
     neutral: ClassVar[dict[str, float]] = {}
 
     @property
-    def metric_names(self) -> tuple[str, ...]:
-        return _STATION + _OUTAGE * self.has_outage
+    def declared(self) -> dict[str, Metric]:
+        return METRICS if self.has_outage else _STATION
 
     def _run(
         self, numbers: Numbers, data: Data, shape: tuple[int, ...], layout: Layout, outage: bool

@@ -1,8 +1,14 @@
 """What is doubtful in one design's year."""
 
+from collections.abc import Iterable
+
 from ..interface import View
 
 _MATTERS = 1e-3  # of the record's demand: the usual limit on unmet load
+
+
+def first_levels(paths: Iterable[str]) -> list[str]:
+    return [path for path in paths if path.rpartition(".")[2] in ("soc_initial", "fill_initial")]
 
 
 def free_fillings(step_hours: float, view: View) -> list[str]:
@@ -19,9 +25,11 @@ def free_fillings(step_hours: float, view: View) -> list[str]:
                 f"leave {path} out to start where the record ends"
             )
 
-    if (path := "battery.soc_initial") in numbers:
-        kwh = numbers["battery.count"] * numbers["battery.kwh"]
-        note(path, (numbers[path] - last["battery_soc"]) * kwh, "kWh", "load_kw", "shiftable_kw")
+    for path in first_levels(path for path in numbers if path.startswith("battery.")):
+        table = path.rpartition(".")[0]
+        kwh = numbers[f"{table}.count"] * numbers[f"{table}.kwh"]
+        soc = last.get(f"{table}.soc", last["battery_soc"])
+        note(path, (numbers[path] - soc) * kwh, "kWh", "load_kw", "shiftable_kw")
     if (path := "shiftable.fill_initial") in numbers:
         m3 = numbers["shiftable.tank_count"] * numbers["shiftable.tank_m3"]
         note(path, numbers[path] * m3 - last["water_level_m3"], "m3", "water_demand_m3_h")

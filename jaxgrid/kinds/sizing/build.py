@@ -9,38 +9,27 @@ import pandas as pd
 from ...errors import within
 from ...kernels.economics import Costs
 from ...readers.files import Files
-from ...scenario.numbers import highest
 from ..interface import Case
-from ..plant.site import Site, series_table, warn_of_missing
-from ..plant.wiring import Wiring
-from .advice import free_fillings
+from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
+from .advice import first_levels, free_fillings
 from .charts import show
 from .dates import Weighing, weighing
 from .draws import Data, Days, Rota, drawer
-from .model import FIRST_LEVELS, SizingModel
+from .model import SizingModel
 from .schema import Sizing
-
-_PRICES = (
-    "pv.capex_per_kw",
-    "wind.capex_per_kw",
-    "battery.capex_per_kwh",
-    "diesel.capex_per_kw",
-    "diesel.fuel_price",
-    "converter.capex_per_kw",
-)
 
 
 def build(scenario: Sizing, files: Files) -> Case:
-    site = Site(scenario, files, all_years=scenario.uncertainty.weather != "fixed")
+    site = read_site(scenario, files, all_years=scenario.uncertainty.weather != "fixed")
     data, times = Data(site.record), site.load.times
     weights, whole_steps = Weighing()
     if scenario.uncertainty.weather == "fixed":
         weights, whole_steps = weighing(site.load, files)
     data = data._replace(record=data.record._replace(weights=weights))
-    warn_of_missing(_PRICES, scenario, files)
+    warn_of_missing(scenario, files)
 
     # Song et al. search on one realisation of missions, which a year averages well.
-    days, rota, realisations = None, None, None if scenario.uncertainty.distributions else 1
+    days, rota, realisations = None, None, None if scenario.uncertainty.drawn else 1
     if scenario.uncertainty.weather != "fixed":
         with within("uncertainty.weather"):
             days = Days(scenario.uncertainty, site.load)
@@ -52,19 +41,17 @@ def build(scenario: Sizing, files: Files) -> Case:
             rota = Rota(mobile, times, site.load.step_minutes)
         data = data._replace(latest=rota.latest)
 
-    diesels = max(int(highest(scenario.diesel.count)), 1) if scenario.diesel else 1
-    wiring = Wiring.of(scenario, (mobile.count, mobile.flexible) if mobile else None)
-    started = scenario.numbers().keys() & set(FIRST_LEVELS.values())
+    started = first_levels(scenario.numbers())
     return Case(
-        SizingModel(wiring, scenario.project.salvage, whole_steps),
+        SizingModel(Wiring.of(scenario), scenario.project.salvage, whole_steps),
         data,
         site.timeline,
         partial(_tables, times),
-        partial(show, site.load.step_minutes / 60, diesels),
+        partial(show, site.load.step_minutes / 60, scenario),
         advise=partial(free_fillings, site.load.step_minutes / 60) if started else None,
         draw=drawer(days, rota),
         realisations=realisations,
-        step_slopes=lambda slopes: site.step_slopes(slopes.record),
+        step_slopes=lambda slopes: step_slopes(scenario, site, slopes.record),
     )
 
 

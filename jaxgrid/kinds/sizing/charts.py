@@ -1,14 +1,18 @@
 """What a planner expects to see of a design."""
 
 import calendar
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
 from ...charts import Chart, Item, Listing, by_day_and_hour, listing, plain, spread, traces
-from ...labels import label, number
+from ...quantities import number
+from ...scenario.numbers import highest
 from ..interface import View
-from ..plant.charts import dispatch, flows_kw
+from ..plant.charts import dispatch, each, flows_kw
+from .metrics import METRICS
+from .schema import Sizing
 
 _PARTS = {
     "capital": "capital",
@@ -42,13 +46,17 @@ def _rating_kw(view: View, unmet_share: float) -> float:
     return float(np.interp(unmet_share * kw.sum(), above, kw))
 
 
-def _diesel_alone(view: View, units: int) -> View:
+def _diesel_alone(view: View, plant: Sizing) -> View:
     """As reliable as the design, so that no saving comes from serving less."""
     share = _draws(view)["unmet_share"].mean()
     rating_kw = _rating_kw(view, share if share <= _MOST_MATCHED else 0)
-    sources = (f"{name}.count" for name in ("pv", "wind", "battery", "converter"))
-    none = {path: 0.0 for path in sources if path in view.numbers}
-    return view.changed(none | {"diesel.count": units, "diesel.kw": rating_kw / units})
+    paths = dict(plant.components())
+    kinds = ("pv", "wind", "battery", "converter")
+    changes = {f"{path}.count": 0.0 for path in paths if path.split(".")[0] in kinds}
+    if "diesel" in paths:
+        units = max(highest(plant.diesel[""].count), 1)
+        changes |= {"diesel.count": units, "diesel.kw": rating_kw / units}
+    return view.changed(changes)
 
 
 def _payback(dearer_years: list[int], last_year: int) -> str:
@@ -92,15 +100,19 @@ def _money(view: View) -> list[Item]:
     )
 
 
-def _against_diesel(view: View, units: int) -> list[Item]:
+def _against_diesel(view: View, plant: Sizing) -> list[Item]:
     title = "Against diesel alone"
-    if "diesel.kw" not in view.numbers:
+    if not plant.diesel:
         return [Listing(title, note="Add a [diesel] table to compare; its size may be 0.")]
-    alone = _diesel_alone(view, units)
+    alone = _diesel_alone(view, plant)
     ours, theirs = _draws(view), _draws(alone)
     means = pd.DataFrame({"this design": ours.mean(), "diesel alone": theirs.mean()})
-    table = means.loc[_COMPARED].rename(lambda name: label(name, "sizing"))
-    fleet = f"Diesel alone is {units} x {number(alone.numbers['diesel.kw'], 3)} kW"
+    table = means.loc[_COMPARED].rename(lambda name: METRICS[name].label(name))
+    fleet = "Diesel alone is " + " + ".join(
+        f"{alone.numbers[f'{path}.count']:g} x {number(alone.numbers[f'{path}.kw'], 3)} kW"
+        for path, _ in plant.components()
+        if path.startswith("diesel")
+    )
     for name, need in _SHORTFALLS.items():
         own, other = means.loc[name] if name in ours else (0, 0)
         if own > other + _SAME_SHARE:
@@ -125,13 +137,25 @@ def _against_diesel(view: View, units: int) -> list[Item]:
     ]
 
 
+def _named(view: View, plant: Sizing) -> list[Item]:
+    """A table for each kind of component whose members have metrics of their own."""
+    means, kinds = _draws(view).mean(), defaultdict[str, dict[str, dict[str, float]]](dict)
+    for path, own in plant.components():
+        for name, metric in own.metrics.items():
+            if f"{path}.{name}" in means:
+                row = kinds[path.split(".")[0]].setdefault(path, {})
+                row[metric.label(metric.words)] = means[f"{path}.{name}"]
+    return [listing(f"By component: {kind}", pd.DataFrame(rows).T) for kind, rows in kinds.items()]
+
+
 def _monthly(series: pd.DataFrame, step_hours: float) -> Chart:
-    flows = flows_kw(series).drop(columns=["battery", "mobile", "converter loss"])
+    flows = flows_kw(series)
+    flows = flows[[name for name in flows if not name.startswith(("battery", "mobile", "conv"))]]
     flows["load"] = series["load_kw"] + series["shiftable_kw"]
     by_month = flows.astype(float).groupby(series["time"].dt.month)
     years = np.maximum((by_month.size() * step_hours / 730).round(), 1)
     energy = by_month.sum().div(years, axis=0) * step_hours
-    bars = traces("bar", energy.loc[:, energy.any()].drop(columns="load", errors="ignore"))
+    bars = [own for own in traces("bar", energy.drop(columns="load")) if any(own.y)]
     months = [calendar.month_abbr[month] for month in energy.index]
     lines = traces("marks", energy[["load"]])
     return Chart(
@@ -152,21 +176,24 @@ def _worst_week(series: pd.DataFrame, steps: int) -> tuple[int, str]:
     ), reasons[column]
 
 
-def show(step_hours: float, diesels: int, view: View) -> list[Item]:
+def show(step_hours: float, plant: Sizing, view: View) -> list[Item]:
     series = view.tables["series"]
     week, year = round(168 / step_hours), round(8784 / step_hours)
     first, reason = _worst_week(series, week)
     title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
     items = [
         *_money(view),
-        *_against_diesel(view, diesels),
+        *_against_diesel(view, plant),
+        *_named(view, plant),
         _monthly(series, step_hours),
         dispatch("worst_week", title, series[first : first + week]),
     ]
-    if series["battery_soc"].any():
-        own = series[min(first // year * year, max(len(series) - year, 0)) :][:year]
-        axis = "state of charge (fraction)"
-        items.append(
-            by_day_and_hour("charge", "The battery's year", axis, own["time"], own["battery_soc"])
-        )
+    own = series[min(first // year * year, max(len(series) - year, 0)) :][:year]
+    for name, soc in each(own, "battery", "soc").items():
+        if soc.any():
+            key, title = name.replace("battery", "charge", 1), f"The {name}'s year"
+            title = title if name == "battery" else f"The year of {name}"
+            items.append(
+                by_day_and_hour(key, title, "state of charge (fraction)", own["time"], soc)
+            )
     return items

@@ -13,11 +13,12 @@ from jax import Array
 from ...errors import InputError
 from ...kernels.loop.lazy import Lazy, expanded
 from ...kernels.plant.mobile import Missions
-from ...kernels.plant.system import Record
+from ...kernels.plant.record import Record
 from ...readers.series import Series
 from ..interface import Streams
+from ..plant.mobile import Mobile
 from .dates import anniversaries
-from .schema import Mobile, SiteUncertainty
+from .schema import SiteUncertainty
 
 _MOST_CHANGES = 50_000_000
 
@@ -54,7 +55,7 @@ class Draw(NamedTuple):
                 return Lazy(len(counted), lambda t: rows[data.latest[t]] * counted[t])
 
             columns = (online, jnp.ones_like(changing)), (gained, changing), (lost, changing)
-            record = record._replace(missions=Missions._make(starmap(spread, columns)))
+            record = record._replace(plans={"mobile": Missions._make(starmap(spread, columns))})
         # A source's model runs before the loop: on the one year, or on what all lanes draw from.
         alike = jax.tree.leaves(self)[0].ndim == 1
         return data._replace(record=expanded(record.taken()) if alike else record)

@@ -1,26 +1,22 @@
 """A sizing study's pure functions."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from ...kernels.economics import Asset, Project, cash_flow
 from ...kernels.loop.timeloop import Layout
-from ...kernels.plant.metrics import METRICS, Year, simulate_year
-from ...kernels.plant.system import Record, trajectory
+from ...kernels.plant.metrics import Year, simulate_year
+from ...kernels.plant.record import Record
+from ...kernels.plant.system import trajectory
+from ...quantities import Metric
 from ..interface import Numbers, table_of
 from ..plant.wiring import Wiring
 from .draws import Data
+from .metrics import PLANT, WATER
 from .schema import MOST_YEARS
-
-# A store that isn't given one starts where the record ends.
-FIRST_LEVELS = {
-    "stored_kw": "battery.soc_initial",
-    "tank_m3": "shiftable.fill_initial",
-    "pooled_kw": "mobile.soc_initial",
-}
 
 
 @dataclass(frozen=True)
@@ -29,12 +25,13 @@ class SizingModel:
     salvage: str
     whole_steps: int | None = None  # of the record's whole years, where part of another follows
 
-    neutral: ClassVar = Wiring.neutral
+    @property
+    def neutral(self) -> dict[str, float]:
+        return self.wiring.neutral
 
     @property
-    def metric_names(self) -> tuple[str, ...]:
-        watered = self.wiring.shiftable is not None
-        return tuple(name for name in METRICS if watered or not name.startswith("water_"))
+    def declared(self) -> dict[str, Metric]:
+        return PLANT | (WATER if self.wiring.has("shiftable") else {}) | self.wiring.metrics
 
     def _year(
         self,
@@ -45,11 +42,7 @@ class SizingModel:
         layout: Layout,
     ) -> Year:
         project = Project(**table_of(numbers, "project"), salvage=self.salvage)
-        system = replace(
-            self.wiring.system(numbers, record),
-            repeating=[name for name, path in FIRST_LEVELS.items() if not numbers.given(path)],
-            repeats_after_steps=self.whole_steps,
-        )
+        system = replace(self.wiring.system(numbers, record), repeats_after_steps=self.whole_steps)
         return simulate_year(system, project, record, names, shape, layout)
 
     def metrics(
@@ -61,11 +54,11 @@ class SizingModel:
         layout: Layout,
     ) -> dict[str, Array]:
         year = self._year(names, numbers, data.record, shape, layout)
-        return {name: METRICS[name](year) for name in names}
+        return {name: year.metric(name) for name in names}
 
     def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
-        year = self._year(self.metric_names, numbers, data.record, (), layout)
-        metrics = {name: METRICS[name](year) for name in self.metric_names}
+        year = self._year(tuple(self.declared), numbers, data.record, (), layout)
+        metrics = {name: year.metric(name) for name in self.declared}
         years = jnp.arange(MOST_YEARS + 1, dtype=data.record.load_kw.dtype)
         # All assets in one array, which compiles much faster than each in turn.
         assets = [[year.zero + part for part in asset] for asset in year.assets.values()]
@@ -75,4 +68,4 @@ class SizingModel:
         paid, to_date = cash_flow(stacked, year.project, years)
         cash = jnp.stack([*paid, to_date]).sum(axis=1), year.project.years
         flows = trajectory(year.system, data.record, (), layout, year.start)
-        return metrics, (flows, year.costs, cash)
+        return metrics, (self.wiring.columns(year.system, flows), year.costs, cash)

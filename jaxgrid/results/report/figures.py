@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ...charts import Chart
-from ...labels import label, number
+from ...quantities import number
+from ..labels import label
 
 
 def _text(words: object) -> str:
@@ -103,7 +104,7 @@ def front_figure(
     return figure
 
 
-def convergence_figure(history: pd.DataFrame, measure: str) -> Figure:
+def convergence_figure(history: pd.DataFrame, measure: str, kind: str) -> Figure:
     """For each algorithm, the median over seeds and their range."""
     figure = Figure((7.5, 4.5), layout="constrained")
     axes = figure.add_subplot()
@@ -119,7 +120,7 @@ def convergence_figure(history: pd.DataFrame, measure: str) -> Figure:
     late = pd.concat(median.iloc[len(median) // 8 :] for median in medians).dropna()
     if (margin := 0.1 * (late.max() - late.min())) > 0:
         axes.set_ylim(late.min() - margin, late.max() + margin)
-    axes.set(xlabel="designs evaluated", ylabel=label(measure))
+    axes.set(xlabel="designs evaluated", ylabel=label(measure, kind))
     axes.set_title("Median and range over seeds")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     axes.grid(alpha=0.3)

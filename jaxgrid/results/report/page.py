@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...charts import PALETTE, Chart, Item, Listing, compact_json
-from ...labels import label, number, shortfalls
+from ...quantities import number
 from ...scenario.tables import flattened, is_range
+from ..labels import label, shortfalls
 
 # Nothing may be fetched. Plotly compiles its WebGL code with eval.
 _POLICY = ("default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
@@ -73,7 +74,8 @@ def _explorer(front: Front, record: Mapping[str, Any]) -> tuple[str, dict[str, A
         "objectives": [names.index(name) for name in front.objectives],
         "sizes": [names.index(path) for path in sizes],
         "shown": [
-            names.index(name) for name in dict.fromkeys([*front.judged, *shortfalls(table), *sizes])
+            names.index(name)
+            for name in dict.fromkeys([*front.judged, *shortfalls(table, kind), *sizes])
         ],
         "picks": list(front.picks.items()),
     }
@@ -92,14 +94,16 @@ def _explorer(front: Front, record: Mapping[str, Any]) -> tuple[str, dict[str, A
 
 
 def _recommended(front: Front, record: Mapping[str, Any]) -> str:
-    picks = front.table.iloc[list(front.picks.values())]
+    picks, kind = front.table.iloc[list(front.picks.values())], record["scenario"]["kind"]
     sizes = [p for p in record["variables"] if not p.startswith("schedule.") and picks[p].any()]
     judged = [name + suffix for name in front.judged for suffix in ("", "_se")]
-    first = [name for name in dict.fromkeys([*sizes, *judged, *shortfalls(picks)]) if name in picks]
+    first = [
+        name for name in dict.fromkeys([*sizes, *judged, *shortfalls(picks, kind)]) if name in picks
+    ]
     others = [name for name in picks if name not in first and name not in record["variables"]]
 
     def table(names: list[str]) -> str:
-        rows = [[label(name, record["scenario"]["kind"]), *picks[name]] for name in names]
+        rows = [[label(name, kind), *picks[name]] for name in names]
         return _table(["", *front.picks], rows) if rows else ""
 
     return (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...charts import Item, Listing, listing, spread
-from ...labels import is_money, label
+from ..labels import declared, label
 from .means import averaged
 
 if TYPE_CHECKING:
@@ -32,7 +32,9 @@ def pick_sheet(evaluator: "Evaluator", design: Mapping[str, Any]) -> list[Item]:
     view = averaged(evaluator, design, evaluator.view(design), fresh=True)
     items = evaluator.case.show(view)
     if view.realised:
-        money = view.realised.metrics[[name for name in view.metrics if is_money(name, kind)]]
+        money = view.realised.metrics[
+            [name for name in view.metrics if declared(name, kind).is_money]
+        ]
         shown = view.realised.metrics if money.empty else money
         items.insert(0, _over_realisations("Over the realisations", shown, kind, 0))
     return items

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from ...loop.arithmetic import greater
-from ..diesel import Fleet
+from ..fleet import Fleet
 from .situation import Dispatch, Situation
 
 
@@ -13,6 +13,6 @@ def diesel_first(fleet: Fleet, now: Situation) -> Dispatch:
     if fleet.unit_min_kw is not None:
         demand_kw = jnp.where(demand_kw < fleet.unit_min_kw - fleet.tolerance_kw, 0, demand_kw)
     # A small deficit that the battery can't cover shows in `firm_kw`, and so starts a unit.
-    units = fleet.units_for(greater(demand_kw, now.firm_kw))
+    units = fleet.units_for(greater(demand_kw, now.firm_kw), now.deficit_kw)
     diesel_kw = fleet.output_kw(units, now.deficit_kw)
     return Dispatch(units, diesel_kw, now.deficit_kw - diesel_kw)

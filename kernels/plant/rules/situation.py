@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 from jax import Array
 
-from ..diesel import Fleet
+from ..commitment import Units
+from ..fleet import Fleet
 
 
 class Situation(NamedTuple):
     """One step, seen from the AC bus."""
 
     deficit_kw: Array  # load less renewables; negative in a surplus
-    discharge_kw: Array  # the most that the battery can give
+    beyond_kw: Array  # what is left of it once the batteries give all they can
     charge_kw: Array  # the most that storage can take, as a negative power
     firm_kw: Array  # diesel rating that must run to cover deficit and reserve beside the battery
     below_setpoint_kw: Array  # positive while the battery is below its set state of charge
-    units_before: Array  # diesels that ran in the last step
 
 
 class Dispatch(NamedTuple):
-    units: Array  # running diesels
+    units: Units
     diesel_kw: Array  # their joint output
     battery_kw: Array  # what is asked of the battery; it gives or takes as much of that as it can
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from tests.helpers import SHARED, needs_shared, record_of, timed
+from tests.helpers import SHARED, needs_shared, series_of, timed
 
 SPEEDS, POWERS = [3, 6, 12, 25], [0, 30, 200, 200]
 TURBINE = {
@@ -54,7 +54,7 @@ def weather(folder, elevation="", **columns):
     ],
 )
 def test_speed_goes_with_the_cube_root_of_density(tmp_path, file, keys, kg_m3):
-    (speed,) = record_of(windy(TURBINE | keys, **weather(tmp_path, **file))).wind
+    (speed,) = series_of(windy(TURBINE | keys, **weather(tmp_path, **file)))["wind"]
     np.testing.assert_allclose(speed, 8 * (kg_m3 / 1.225) ** (1 / 3), rtol=2e-5)
 
 
@@ -121,7 +121,7 @@ def test_steps_that_straddle_the_loads_or_are_very_fine(minutes, early, rtol):
     if minutes == 1:  # a turbulence of 15% around each hour's mean
         speed = gusts(243).repeat(60) * np.random.default_rng(1).normal(1, 0.15, len(speed))
     given = timed(speed, minutes, pd.Timestamp("2001-01-01") - pd.Timedelta(minutes=early))
-    parts = np.array(record_of(windy(TURBINE | {"speed": given}, 240)).wind)
+    parts = np.array(series_of(windy(TURBINE | {"speed": given}, 240))["wind"])
     right = curve_kw(speed.repeat(minutes)[early : early + 240 * 60]).mean()
     assert len(parts) <= 12 and curve_kw(parts).mean() == pytest.approx(right, rel=rtol)
 

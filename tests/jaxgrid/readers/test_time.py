@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from tests.helpers import read_load, record_of, timed, village
+from tests.helpers import read_load, series_of, timed, village
 
 
 def by_calendar(times):
@@ -19,7 +19,7 @@ def year(start, days=365, **more):
 
 
 def laid(load, profile, **top):
-    return record_of({"load": {"power": load}, "pv": {"kw": 1, "profile": profile}, **top}).sun
+    return series_of({"load": {"power": load}, "pv": {"kw": 1, "profile": profile}, **top})["pv"]
 
 
 def test_a_series_takes_the_loads_step_and_keeps_its_energy():

@@ -13,7 +13,7 @@ import jaxgrid as jg
 from jaxgrid.readers.pvlib_parts import pvlib_part
 from jaxgrid.readers.scenario import locate
 from jaxgrid.readers.services import tmy3
-from tests.helpers import SHARED, needs_shared, record_of, timed
+from tests.helpers import SHARED, needs_shared, series_of, timed
 
 PLACE = 28.6, 77.2  # UTC+05:30
 HOUR = pd.Timedelta(hours=1)
@@ -159,11 +159,11 @@ def test_wind_is_taken_at_the_files_height(tmp_path):
 def test_a_typical_year_follows_the_loads_dates():
     path = locate("sand-point")[1]["703165TY.csv"]
     tables = {"pv": {"kw": 1}, "weather": {"file": path}}
-    year = record_of({"load": {"power": np.ones(8760)}, **tables}).sun.global_w_m2
+    year = series_of({"load": {"power": np.ones(8760)}, **tables})["pv"].global_w_m2
     np.testing.assert_array_equal(year, pd.read_csv(path, skiprows=1)["GHI (W/m^2)"])
-    leap = record_of({"load": {"power": timed(np.ones(48 * 3), 30, "2020-02-28")}, **tables})
+    leap = series_of({"load": {"power": timed(np.ones(48 * 3), 30, "2020-02-28")}, **tables})
     np.testing.assert_array_equal(
-        leap.sun.global_w_m2[::2].reshape(3, 24), year.reshape(365, 24)[[58, 58, 59]]
+        leap["pv"].global_w_m2[::2].reshape(3, 24), year.reshape(365, 24)[[58, 58, 59]]
     )
 
 

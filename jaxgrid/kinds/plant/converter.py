@@ -1,0 +1,15 @@
+"""`[converter]`."""
+
+from typing import Annotated, ClassVar
+
+from ...kernels.plant import converter
+from ...quantities import Key
+from ...scenario.numbers import Efficiency
+from .component import Life, RatedUnits
+
+
+class Converter(RatedUnits):
+    kernel: ClassVar = converter.Converter
+
+    efficiency: Annotated[Efficiency, Key("efficiency, either way", "fraction")] = 0.95
+    life_years: Life = 15.0

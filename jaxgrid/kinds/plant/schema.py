@@ -1,0 +1,62 @@
+"""The tables of an isolated plant. A component is added to it by one line of `Plant`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...errors import InputError, unknown
+from ...kernels.plant.commitment import COMMITMENTS
+from ...kernels.plant.rules import RULES
+from ...quantities import Choice, Key
+from ...scenario.numbers import Share
+from ...scenario.several import Members, Several
+from ...scenario.tables import Table
+from .battery import Battery
+from .component import Component
+from .converter import Converter
+from .diesel import Diesel, settle_fleet
+from .pv import PV
+from .shiftable import Shiftable
+from .site import Sited
+from .wind import Wind
+
+
+class Reserve(Table):
+    load_share: Annotated[Share, Key("reserve for a rise in load", "fraction")] = 0.0
+    pv_share: Annotated[Share, Key("reserve for a drop in PV", "fraction")] = 0.0
+    wind_share: Annotated[Share, Key("reserve for a drop in wind", "fraction")] = 0.0
+
+
+class Dispatch(Table):
+    rule: str = "battery_first"
+    setpoint_soc: Annotated[Share, Choice("charge at which cycle charging stops", "fraction")] = 0.8
+    commitment: str = "thriftiest"
+
+    @field_validator("rule", "commitment")
+    @classmethod
+    def _known(cls, name: str, field: Any) -> str:
+        known = RULES if field.field_name == "rule" else COMMITMENTS
+        if name not in known:
+            raise InputError(unknown(field.field_name, name, known))
+        return name
+
+
+class Plant(Sited):
+    pv: Annotated[dict[str, PV], Several(8)] = Members()
+    wind: Annotated[dict[str, Wind], Several(8)] = Members()
+    battery: Annotated[dict[str, Battery], Several(8)] = Members()
+    diesel: Annotated[dict[str, Diesel], Several(12)] = Members()
+    converter: Converter | None = None
+    reserve: Reserve | None = None
+    shiftable: Shiftable | None = None
+    dispatch: Dispatch = Field(default_factory=Dispatch)
+
+    def components(self) -> Iterator[tuple[str, Component]]:
+        """Each with its path."""
+        return ((prefix[:-1], own) for prefix, own in self.walk() if isinstance(own, Component))
+
+    @model_validator(mode="after")
+    def _fleet(self) -> Self:
+        settle_fleet(list(self.diesel.values()), self.dispatch.commitment)
+        return self

@@ -1,0 +1,87 @@
+"""All gensets as a dispatch rule sees them. Those that run give equal shares of their ratings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..loop.arithmetic import greater, lesser
+from ..loop.repeating import Levels
+from .commitment import Commitment, Need, Units, commitment, rating_kw
+from .diesel import Genset
+from .record import Record
+from .roles import total
+
+
+@dataclass(frozen=True)
+class Fleet:
+    gensets: Sequence[Genset]
+    commit: Commitment
+    tolerance_kw: Array  # a demand up to this is rounding residue, and starts no unit
+    unit_min_kw: Array | None  # the least that any one unit gives. None: one has no minimum.
+    # In a step:
+    held: Sequence[Array | None] = ()
+    before: Units = ()
+
+    @staticmethod
+    def of(gensets: Mapping[str, Genset], choice: str, record: Record) -> "Fleet":
+        listed, least_kw = list(gensets.values()), None
+        if len(listed) == 1:
+            least_kw = listed[0].unit_min_kw
+        elif any(own.unit_min_kw is not None for own in listed):
+            minima = (
+                jnp.where(own.size > 0, 0 if own.unit_min_kw is None else own.unit_min_kw, 1e30)
+                for own in listed
+            )
+            least_kw = reduce(lesser, minima)
+        return Fleet(listed, commitment(choice, gensets, record), record.tolerance_kw, least_kw)
+
+    def at(self, levels: Sequence[Levels]) -> "Fleet":
+        held = [genset.held(own) for genset, own in zip(self.gensets, levels, strict=True)]
+        return replace(self, held=held, before=tuple(own["units"] for own in levels))
+
+    @property
+    def most_kw(self) -> Array:
+        return self.rating_kw(tuple(own.size for own in self.gensets))
+
+    @property
+    def holds(self) -> bool:
+        return any(own is not None for own in self.held)
+
+    def rating_kw(self, units: Units) -> Array:
+        return rating_kw(self.gensets, units)
+
+    def units_for(self, firm_kw: Array, demand_kw: Array) -> Units:
+        """Units with a rating of `firm_kw`, or all of them, chosen to give `demand_kw`."""
+        return self.commit(Need(firm_kw, demand_kw, self.held, self.before))
+
+    def switched(self, units: Units, on: Array) -> Units:
+        """`units` where `on` is 1, and only those that are held where it is 0."""
+        return tuple(
+            on * own if held is None else held + on * (own - held)
+            for own, held in zip(units, self.held, strict=True)
+        )
+
+    def output_kw(self, units: Units, demand_kw: Array) -> Array:
+        """The nearest to `demand_kw` that `units` can give. The highest minimum share binds all."""
+        running_kw = self.rating_kw(units)
+        if self.unit_min_kw is None:
+            least_kw: Array | int = 0
+        elif len(units) == 1:
+            least_kw = units[0] * self.unit_min_kw
+        else:
+            pairs = zip(units, self.gensets, strict=True)
+            shares = (jnp.where(n > 0, g.min_load, 0) for n, g in pairs if g.min_load is not None)
+            least_kw = running_kw * reduce(greater, shares)
+        return lesser(greater(demand_kw, least_kw), running_kw)
+
+    def shares_kw(self, units: Units, output_kw: Array) -> list[Array]:
+        if len(units) == 1:
+            return [output_kw]
+        ratings = [n * own.unit_kw for n, own in zip(units, self.gensets, strict=True)]
+        running_kw = total(ratings)
+        # With none running, a slope must still go to the unit that is about to start.
+        share = output_kw / jnp.where(running_kw > 0, running_kw, 1)
+        return [share * own for own in ratings]

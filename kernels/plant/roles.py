@@ -1,0 +1,135 @@
+"""What the bus knows of a component: the role that it plays in a step.
+
+A component holds a scenario table's numbers. Its `part` is that component in operation, with all
+that can be computed before the loop. What a part reports of a step are its flows, by name; the
+year's totals of those come back to the component as its `Own`, for its costs and metrics.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import add
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, Protocol, cast
+
+from jax import Array
+
+from ..economics import Asset
+from ..loop.repeating import Levels, Span
+from .record import Record
+
+Flows = dict[str, Array]
+ZERO = cast(Array, 0.0)  # adding it compiles to nothing
+_SAME_LEVEL = 1e-5  # of the peak load over the whole record
+
+
+def total(values: Iterable[Array]) -> Array:
+    return reduce(add, list(values) or [ZERO])
+
+
+def scaled(series: Any, scale: Array | None) -> Any:
+    return series if scale is None else scale * series
+
+
+class Setting(NamedTuple):
+    """Where a component works."""
+
+    path: str
+    record: Record
+    cycle_steps: int  # after which the record repeats
+    setpoint_soc: Array
+
+    @property
+    def same_level_kw(self) -> Array:
+        """The `Span.tolerance` of stored energy."""
+        return _SAME_LEVEL * self.cycle_steps * self.record.peak_load_kw
+
+
+class Own(NamedTuple):
+    """One component's totals: a flow in kW gives kWh, and running units give hours."""
+
+    path: str
+    totals: Mapping[str, Array]
+    step_hours: Array
+
+    def of(self, flow: str) -> Array:
+        return self.totals[f"{self.path}.{flow}"]
+
+    def events(self, flow: str) -> Array:
+        """Of a flow that is the same however long the step is, such as starts."""
+        return self.of(flow) / self.step_hours
+
+
+class Row(NamedTuple):
+    """A part's rows of `Record.series` and `Record.plans`."""
+
+    series: Any
+    plan: Any
+
+
+class Part:
+    series: Any = None
+    first: Mapping[str, Array] = MappingProxyType({})  # its levels, before the first step
+    # Those of its levels that start where the record ends.
+    spans: Mapping[str, Span] = MappingProxyType({})
+
+
+class Component(Protocol):
+    def part(self, setting: Setting) -> Part: ...
+
+    def assets(self, own: Own) -> dict[str, Asset]:
+        """By the names that the table of costs gives them."""
+
+
+class Source(Part):
+    """It makes what it makes."""
+
+    behind_converter: bool = False
+    reserve: str = ""  # the field of `Reserve` with the share of its output that may drop
+
+    def made(self, row: Row) -> Flows:
+        """`kw` is its output."""
+        raise NotImplementedError
+
+
+class Offer(NamedTuple):
+    levels: Levels
+    give_kw: Array
+    take_kw: Array  # negative, as charging is
+    flows: Flows
+
+
+class Store(Part):
+    """It says what it can give and take, and is told what it gave.
+
+    A `battery` is behind the converter, and works by the dispatch rule. A `backup` gives after the
+    gensets, and takes before the batteries. A `load` takes what the plant can still give.
+    """
+
+    use: Literal["battery", "backup", "load"] = "battery"
+    priority: float = float("inf")  # the lowest goes first; equals share
+    round_trip: Array
+
+    def offer(self, levels: Levels, row: Row) -> Offer:
+        raise NotImplementedError
+
+    def below_setpoint_kw(self, levels: Levels) -> Array:
+        return ZERO
+
+    def after(self, levels: Levels, kw: Array) -> tuple[Levels, Flows]:
+        raise NotImplementedError
+
+
+class Taken(NamedTuple):
+    levels: Levels
+    needed_kw: Array  # that it had to take, and got
+    optional_kw: Array  # that it took of a surplus
+    lacking_kw: Array  # that it needed, and didn't get
+    flows: Flows
+
+
+class Flexible(Part):
+    """A load with a least and a most."""
+
+    def take(self, levels: Levels, row: Row, spare_kw: Array, surplus_kw: Array) -> Taken:
+        """`spare_kw` is all that the plant can still give, and `surplus_kw` what costs nothing."""
+        raise NotImplementedError

@@ -1,0 +1,91 @@
+"""A plant's flows, summed over a year of a record that repeats."""
+
+from collections.abc import Collection
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..loop.lazy import window
+from ..loop.repeating import Laps, Levels, after_lap, sloped_as, without_slopes
+from ..loop.timeloop import Layout, accumulate, laps
+from .bus import State
+from .record import HOURS_PER_YEAR, Record
+from .roles import scaled
+from .system import System, assembled
+
+LONGEST_OUTAGE = "longest_outage_hours"  # the one total that is no sum
+# A long record is led in by its last sixteenth, which nearly always saves a second lap.
+_LEAD_IN, _LONG_STEPS = 16, 2048
+Totals = dict[str, Array]
+
+
+class _Tally:
+    """Laps of the record that carry only the named totals."""
+
+    def __init__(
+        self, system: System, record: Record, names: Collection[str], shape: tuple[int, ...]
+    ) -> None:
+        self.loop, self._names = assembled(system, record, shape), names
+        self.series, self._record = (self.loop.series, record.weights), record
+        self.cycle_steps = system.repeats_after_steps or record.length
+        self.cycle = window(self.series, 0, self.cycle_steps)
+        self._zero = jnp.zeros(shape, record.load_kw.dtype)
+
+    def _step(self, carry: tuple[State, Any], row: Any) -> tuple[tuple[State, Any], Totals]:
+        state, flows = self.loop.step(carry[0], row[0])
+        if outage := carry[1]:
+            lasting = (outage[0] + 1) * flows["outage"]
+            outage = (lasting, jnp.maximum(outage[1], lasting))
+        summed = (name for name in self._names if name != LONGEST_OUTAGE)
+        return (state, outage), {name: scaled(flows[name], row[1]) for name in summed}
+
+    def _begun(self, levels: Levels) -> tuple[State, Any]:
+        return self.loop.first | levels, (self._zero,) * 2 * (LONGEST_OUTAGE in self._names)
+
+    def _ended(self, last: tuple[State, Any], sums: Totals) -> tuple[Levels, Totals]:
+        totals = {k: own * (HOURS_PER_YEAR / self._record.length) for k, own in sums.items()}
+        if outage := last[1]:
+            totals[LONGEST_OUTAGE] = outage[1] * self._record.step_hours
+        return {name: last[0][name] for name in self.loop.spans}, totals
+
+    def run(self, series: Any, levels: Levels, layout: Layout) -> tuple[Levels, Totals]:
+        return self._ended(*accumulate(self._step, self._begun(levels), series, layout))
+
+    def settled(self, layout: Layout) -> Laps:
+        """The levels with which the cycle ends as it began, and that lap's totals."""
+        steps, spans = self.cycle_steps, self.loop.spans
+        repeats = jnp.maximum(jnp.round(HOURS_PER_YEAR / (steps * self._record.step_hours)), 1)
+
+        def after(lap: Array, known: Laps, *found: Any) -> tuple[Laps, Any, Array]:
+            known, going = after_lap(spans, repeats, lap, known, *self._ended(*found))
+            return known, self._begun(known.start), going
+
+        guess = {name: self.loop.first[name] for name in spans}
+        known = Laps(guess, guess, dict.fromkeys(self._names, self._zero))
+        lead_in = steps // _LEAD_IN * (steps > _LONG_STEPS)
+        return laps(self._step, self._begun(guess), self.cycle, layout, lead_in, known, after)
+
+
+def yearly_totals(
+    system: System, record: Record, names: Collection[str], shape: tuple[int, ...], layout: Layout
+) -> tuple[Totals, State]:
+    """The named flows' yearly totals, and the state that designs of this shape start from."""
+    tally = _Tally(system, record, names, shape)
+    if not tally.loop.spans or not names:
+        return tally.run(tally.series, {}, layout)[1], tally.loop.first
+    _, levels, totals = without_slopes(lambda: tally.settled(layout))
+    # The levels move with the design as the end of a lap does, so slopes take one lap more.
+    if tally.cycle_steps < record.length:
+        if not layout.values_only:
+            levels = sloped_as(levels, tally.run(tally.cycle, levels, layout)[0])
+        totals = tally.run(tally.series, levels, layout)[1]
+    elif not layout.values_only:
+
+        def lap(start: Levels, _: None) -> tuple[Levels, Totals]:
+            end, own = tally.run(tally.series, start, layout)
+            return sloped_as(levels, end), {k: jnp.broadcast_to(v, shape) for k, v in own.items()}
+
+        both = lax.scan(lap, levels, length=2, unroll=bool(layout.kernel))[1]
+        totals = sloped_as(totals, {name: own[1] for name, own in both.items()})
+    return totals, tally.loop.first | levels
