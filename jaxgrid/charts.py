@@ -99,11 +99,11 @@ def spread(draws: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shades(names: Iterable[str]) -> dict[str, str]:
-    """Named components take their kind's colour, from darker to lighter."""
+    """Named components take their kind's colour, darker or lighter."""
     found = {}
     for kind, colour in _COLOURS.items():
         members = [name for name in names if str(name).startswith(f"{kind}.")]
-        for name, shift in zip(members, np.linspace(-0.35, 0.55, len(members)), strict=True):
+        for name, shift in zip(members, cycle((0, -0.45, 0.35, -0.7, 0.18, -0.25, 0.5))):
             levels = np.array(list(bytes.fromhex(colour[1:])))
             levels = levels + shift * (255 - levels if shift > 0 else levels)
             found[name] = f"#{bytes(levels.round().astype('u1')).hex()}"

@@ -166,6 +166,8 @@ class Unroller:
             if self._apply:
                 return self._call(params["call_jaxpr"], operands)
             return self._custom(equation, operands)
+        if name == "unstack" and not self.wide(equation.invars[0].aval.shape[: params["axis"] + 1]):
+            return [np.asarray(row) for row in np.moveaxis(operands[0], params["axis"], 0)]
         shape, dtype = equation.outvars[0].aval.shape, equation.outvars[0].aval.dtype
         folded = self.folded(shape)
         if name == "broadcast_in_dim":
