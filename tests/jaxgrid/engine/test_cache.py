@@ -206,7 +206,7 @@ def test_switched_off_nothing_is_made(tmp_path, monkeypatch):
 SCRIPT = """
 import sys, jax, numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
-from jaxgrid import cache
+from jaxgrid.engine import cache
 if sys.argv[1] == "command":
     cache.cache_compiled_code()
 def roots(x):
