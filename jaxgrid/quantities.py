@@ -1,7 +1,7 @@
 """What a metric or a scenario key is: declared once, and read by searches, errors and reports."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,14 @@ class Metric(Quantity):
     more_is_better: bool = False
     need: str = ""  # "load" or "water", if it tells how well that is met
     always_shown: bool = False  # beside every pick
+    yearly: bool = False  # it has a worst year
+    on_request: bool = False  # it isn't among a study's usual metrics
+    also_limited: str = ""  # a metric on which any limit on this one is set too
+    only_with: str = ""  # what a scenario needs in order to have it
+    no_number: tuple[tuple[float, str], ...] = ()  # values that stand for words
+
+    def in_worst_year(self) -> "Metric":
+        return replace(self, words=f"{self.words}, in the worst year", yearly=False)
 
 
 @dataclass(frozen=True)
@@ -30,12 +38,22 @@ class Key(Quantity):
 
 
 @dataclass(frozen=True)
+class Lifelong(Key):
+    """With it a project's years differ, in their money at least."""
+
+
+@dataclass(frozen=True)
 class Choice(Key):
     """A place or a setting that a planner chooses, and so a search may."""
 
 
 @dataclass(frozen=True)
-class Size(Choice):
+class Extent(Choice):
+    """More of it costs more."""
+
+
+@dataclass(frozen=True)
+class Size(Extent):
     """At 0 its component isn't built."""
 
 

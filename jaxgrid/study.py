@@ -22,6 +22,7 @@ from .results.report.sheets import run_sheet
 from .results.runs import Result, Run
 from .scenario import loading
 from .scenario.base import Scenario
+from .scenario.search import Search
 from .search import advice
 from .search.refine import STEPS, refine
 from .sensitivity import local
@@ -90,29 +91,49 @@ class Study:
         }
 
     def evaluate(
-        self, designs: Mapping[str, Any] | pd.DataFrame, metrics: Sequence[str] | None = None
+        self,
+        designs: Mapping[str, Any] | pd.DataFrame,
+        metrics: Sequence[str] | None = None,
+        *,
+        sample_years: int | None = None,
     ) -> pd.DataFrame:
         """A row of metrics for each design; fewer metrics are faster.
 
         `designs` has a column for each path. A single number stands for a whole column.
         With realisations a metric is its mean, and `lcoe_p95`, `lcoe_cvar90`, `lcoe_worst` and
         the like are metrics too. `_se` after any of them gives its standard error.
+        `sample_years` estimates a life from about so many years, as the key of `[search]` does.
         """
-        return self._evaluator.evaluate(self._space.without_metrics(designs), metrics)
+        years = (
+            loading.validate(Search, {"sample_years": sample_years}).sample_years
+            if sample_years is not None
+            else None
+        )
+        return self._evaluator.evaluate(self._space.without_metrics(designs), metrics, False, years)
 
-    def simulate(self, design: Mapping[str, float] | None = None, realisation: int = 0) -> Run:
-        """One design in full, in one realisation: its metrics, costs, and flows at every step."""
+    def simulate(
+        self, design: Mapping[str, float] | None = None, realisation: int = 0, year: int = 1
+    ) -> Run:
+        """One design in full, in one realisation: its metrics, its costs, and a `year`'s flows."""
         if realisation not in range(count := self._evaluator.realisations.count):
             raise InputError(
                 f"there is no realisation {realisation}; they go from 0 to {count - 1}"
             )
         evaluator, given = self._evaluator, self._space.one(design)
-        view = evaluator.view(given, realisation)
+        if not isinstance(year, int | np.integer) or year < 1:
+            raise InputError(f"there is no year {year}; they are counted from 1")
+        view = evaluator.view(given, realisation, year)
+        if year > (last := view.numbers.get("project.years", 1)):
+            raise InputError(f"there is no year {year}; the last is {last:g}")
         chosen = {p: self._space.typed(p, view.numbers[p]) for p in (*self.variables, *given)}
         notes = evaluator.case.advise(view) if evaluator.case.advise else []
         advice.tell(notes)
         record = record_of(evaluator, "simulate")
-        record |= {"realisation": realisation, "warnings": record["warnings"] + notes}
+        record |= {
+            "realisation": realisation,
+            "year": int(year),
+            "warnings": record["warnings"] + notes,
+        }
         return Run(
             chosen,
             view.metrics,
@@ -202,6 +223,7 @@ class Study:
         Each row of the result, with its metrics, is its start or dominates it under `[search]`.
         """
         from .search.front import designs_of
+        from .search.optimize import with_implied_limits
 
         if not self.variables:
             raise InputError("nothing to refine: no number is a range")
@@ -214,7 +236,8 @@ class Study:
                 raise InputError(f"{path}: refine takes design variables only, within their ranges")
         paths, values = tuple(self.variables), self._space.completed(columns)
         x = np.column_stack(np.broadcast_arrays(*(values[path] for path in paths)))
-        best = refine(self._evaluator, Goals.of(self._evaluator.scenario.search), x, steps)
+        search = with_implied_limits(self._evaluator, self._evaluator.scenario.search)
+        best = refine(self._evaluator, Goals.of(search), x, steps)
         designs = designs_of(self._evaluator, paths, np.asarray(best.x))
         return designs.join(self.evaluate(designs))
 

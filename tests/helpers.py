@@ -176,3 +176,20 @@ def named_village(steps=240, **dispatch):
         ],
         "dispatch": one["dispatch"] | dispatch,
     }  # fmt: skip
+
+
+def ageing_village(steps=96):
+    """`village` with every key by which years differ."""
+    ageing = {
+        "project.years": 14, "project.capex": 30_000, "project.om_per_year": 2000,
+        "project.grant": 40_000, "project.co2_price_per_tonne": 40,
+        "project.unmet_price_per_kwh": 0.7, "project.tariff_per_kwh": 0.75,
+        "project.om_escalation_rate": 0.01, "load.growth_rate": 0.04,
+        "pv.fade_rate": 0.01, "pv.om_escalation_rate": 0.03, "pv.install_year": 3,
+        "wind.fade_rate": 0.02, "wind.age_years": 4.5,
+        "battery.fade_per_year": 0.02, "battery.fade_per_cycle": 1e-4,
+        "battery.end_of_life_share": 0.7, "battery.replacement_escalation_rate": -0.04,
+        "converter.replacement_escalation_rate": 0.02,
+        "diesel.used_hours": 15_000, "diesel.fuel_escalation_rate": 0.025,
+    }  # fmt: skip
+    return changed(village(steps), ageing)

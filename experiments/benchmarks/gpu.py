@@ -83,6 +83,7 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
         ("sand-point 1 x 8,192", DRAWS, 1),
         ("island-outpost x 64", {"uncertainty.realisations": 64}, DESIGNS),
         ("diesel-village", {}, DESIGNS),
+        ("solar-minigrid", {}, DESIGNS),
         ("frequency-testbed", {}, DESIGNS),
         ("island-day", {}, DESIGNS),
         ("emergency-station", {}, DESIGNS),

@@ -9,7 +9,7 @@ from .. import __version__
 from ..errors import within
 from ..examples import EXAMPLES
 from ..quantities import number
-from ..results.labels import label, shortfalls, units_of
+from ..results.labels import Terms
 from .display import print_frame, print_rows
 from .machines import anywhere, open_study
 from .options import (
@@ -33,7 +33,17 @@ from .sensitivity import sensitivity
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 # Shown beside the objectives and limits, where the study has them.
-_HEADLINE_METRICS = ("capex", "npc", "renewable_share", "total_cost")
+_HEADLINE_METRICS = (
+    "capex",
+    "npc",
+    "renewable_share",
+    "total_cost",
+    "saving",
+    "irr",
+    "payback_years",
+    "npv",
+    "project_irr",
+)
 
 
 def _print_version(asked: bool) -> None:
@@ -105,6 +115,7 @@ def simulate(
     realisation: Annotated[
         int, typer.Option(help="Which one, from 0, if the study is random.")
     ] = 0,
+    year: Annotated[int, typer.Option(help="Whose series to write, if the years differ.")] = 1,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
@@ -115,7 +126,7 @@ def simulate(
     with exit_codes(as_json):
         study = open_study(scenario, settings)
         with within(scenario):
-            run = study.simulate(realisation=realisation)
+            run = study.simulate(realisation=realisation, year=year)
         if out:
             run.save(out, force)
     fixed = {p: study._space.numbers[p] for p in overrides(settings) if p in study._space.numbers}
@@ -126,13 +137,8 @@ def simulate(
         )
     if shown := {path: design[path] for path in design if not path.startswith("schedule.")}:
         print_rows(["design", "value"], shown.items())
-    print_rows(
-        ["metric", "value"],
-        (
-            (label(name, study._evaluator.scenario.kind), value)
-            for name, value in run.metrics.items()
-        ),
-    )
+    metrics = pd.Series(run.metrics).to_frame("value").rename_axis("metric")
+    print_frame(metrics, terms=Terms.of(study._evaluator.scenario))
     if len(costs):
         print_frame(costs.rename_axis(f"cost by {costs.index.name}"))
     if len(trips := run.tables.get("trips", pd.DataFrame())):
@@ -171,8 +177,8 @@ def evaluate(
         names = study._evaluator.metric_names(metric or None)
         table, labels = read_designs(
             designs,
-            units_of(study._space.allowed, study._evaluator.scenario.kind),
-            study.metrics,
+            Terms.of(study._evaluator.scenario).units(study._space.allowed),
+            study._evaluator.case.model.declared,
             decimal=decimal,
             sheet=sheet,
             encoding=encoding,
@@ -225,13 +231,13 @@ def optimize(
     print(f"On the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s.")
     for name, bound in result.bounds.items():
         print(f"No design has a {name} below {number(bound, 6)}.")
-    kind = study._evaluator.scenario.kind
+    terms = Terms.of(study._evaluator.scenario)
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
-    shown = dict.fromkeys([*sizes, *judged, *shortfalls(result.front, kind), *_HEADLINE_METRICS])
+    shown = dict.fromkeys([*sizes, *judged, *terms.shortfalls(result.front), *_HEADLINE_METRICS])
     print_frame(
         result.picks[[name for name in shown if name in result.front]].T,
-        kind=kind,
+        terms=terms,
     )
     print(f"Wrote {out}; open {out / 'report.html'}")
 
@@ -270,7 +276,7 @@ def compare(
             )
         if out:
             found.save(out, force)
-    measure = label(found.measure, study._evaluator.scenario.kind)
+    measure = Terms.of(study._evaluator.scenario).label(found.measure)
     evaluations = int(found.history["evaluations"].max())
     if as_json:
         table = found.table.to_dict("index")

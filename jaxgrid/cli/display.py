@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..quantities import number
-from ..results.labels import label
+from ..results.labels import Terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +30,11 @@ def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]], digits: i
     console.print(table)
 
 
-def print_frame(frame: "pd.DataFrame", digits: int = 4, kind: str = "") -> None:
+def print_frame(frame: "pd.DataFrame", digits: int = 4, terms: Terms | None = None) -> None:
     headings = [str(frame.index.name or ""), *map(str, frame.columns)]
-    print_rows(headings, ([label(str(name), kind), *row] for name, row in frame.iterrows()), digits)
+    terms = terms or Terms()
+    rows = (
+        [terms.label(str(name)), *(terms.shown(str(name), value) for value in row)]
+        for name, row in frame.iterrows()
+    )
+    print_rows(headings, rows, digits)

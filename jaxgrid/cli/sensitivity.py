@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InputError, within
 from ..quantities import number
-from ..results.labels import label, units_of
+from ..results.labels import Terms
 from .display import print_frame
 from .machines import open_study
 from .options import (
@@ -86,8 +86,8 @@ def sensitivity(
         given = (
             read_designs(
                 designs,
-                units_of(study._space.allowed, study._evaluator.scenario.kind),
-                study.metrics,
+                Terms.of(study._evaluator.scenario).units(study._space.allowed),
+                study._evaluator.case.model.declared,
                 decimal=decimal,
                 sheet=sheet,
                 encoding=encoding,
@@ -109,7 +109,7 @@ def sensitivity(
             save(study._evaluator, stem, table, steps, told, out, force)
     if as_json:
         return print_json(_as_json(table))
-    _show(table, metric, study._evaluator.scenario.kind)
+    _show(table, metric, Terms.of(study._evaluator.scenario))
     print(f"Wrote {out}; open {out / 'report.html'}" if out else "Add --out DIR for a report.")
 
 
@@ -124,13 +124,13 @@ def _as_json(table: "pd.DataFrame") -> dict[str, Any]:
     return {name: slopes[name].unstack().to_dict("list") for name in slopes}
 
 
-def _show(table: "pd.DataFrame", metric: str, kind: str) -> None:
+def _show(table: "pd.DataFrame", metric: str, terms: Terms) -> None:
     if table.attrs["figure"] == "sweep":
         table = table.set_index(table.columns[0]).rename(index=number)
     elif "value" in table.attrs:
-        print(f"{label(metric, kind)} = {number(table.attrs['value'])}")
+        print(f"{terms.label(metric)} = {number(table.attrs['value'])}")
         table = table[["value", "gradient", "elasticity"]]
     elif table.attrs["figure"] == "tornado":
         print(f"Elasticity of {metric} over the designs")
         table = table["elasticity"].groupby("path", sort=False).agg(["median", "min", "max"])
-    print_frame(table.head(_MOST_ROWS), kind=kind)
+    print_frame(table.head(_MOST_ROWS), terms=terms)

@@ -45,6 +45,7 @@ class DesignSpace:
     def check_paths(self, paths: Iterable[str]) -> None:
         for path in paths:
             if path not in self.allowed:
+                self._scenario.refuse_unused(path)
                 raise InputError(
                     unknown("path", path, self.allowed)
                     + " (a design can set only numbers that this scenario uses)"

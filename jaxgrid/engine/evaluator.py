@@ -12,6 +12,7 @@ from jax import Array
 
 from ..errors import InputError, unknown
 from ..kernels.loop.statistics import Statistic
+from ..kinds import kind_module
 from ..kinds.interface import Case, View
 from ..readers.files import Files
 from ..scenario.base import Scenario
@@ -33,7 +34,9 @@ class Evaluator:
         self.scenario, self.case = scenario, case
         self.hashes, self.warnings = files.hashes, files.warnings
         self.files = files  # while it is held, nothing is written over them
-        self.metrics = tuple(case.model.declared)
+        self.metrics = tuple(
+            name for name, own in case.model.declared.items() if not own.on_request
+        )
         self.dtype = np.dtype(scenario.precision)
         self.realisations = Realisations(scenario, case)
         self.space = DesignSpace(scenario, case, self.realisations)
@@ -72,9 +75,12 @@ class Evaluator:
 
     def check_metrics(self, names: Iterable[str]) -> None:
         for name in names:
-            if name in self.metrics:
+            if name in self.case.model.declared:
                 continue
-            if Statistic.named(str(name)).metric not in self.metrics:
+            if (metric := Statistic.named(str(name)).metric) not in self.case.model.declared:
+                absent = kind_module(self.scenario.kind).METRICS.get(metric)
+                if absent and absent.only_with:
+                    raise InputError(f"the metric {metric} needs {absent.only_with}; add that")
                 raise InputError(unknown("metric", name, self.metrics))
             if not self.realisations.random:
                 raise InputError(f"{name} is a statistic, but nothing is random; add [uncertainty]")
@@ -95,6 +101,7 @@ class Evaluator:
         shared: Mapping[str, Any],
         smooth: bool = False,
         complete: bool = False,
+        sample_years: int | None = None,
     ) -> tuple[Program, np.ndarray]:
         """The program in which the paths `varied` differ by design, and all other values.
 
@@ -109,7 +116,7 @@ class Evaluator:
         paths = self.space.allowed
         fixed = [p for p in paths if values.get(p) is not None and values[p] != neutral.get(p)]
         program = self._program(
-            self.metric_names(metrics), fixed, (p for p in paths if p in free), smooth
+            self.metric_names(metrics), fixed, (p for p in paths if p in free), smooth, sample_years
         )
         return program, np.array([values[path] for path in fixed], self.dtype)
 
@@ -119,12 +126,17 @@ class Evaluator:
         shared: Iterable[str],
         varied: Iterable[str],
         smooth: bool = False,
+        sample_years: int | None = None,
     ) -> Program:
         names = tuple(metrics), tuple(shared), tuple(varied)
-        return Program(self.case.model, *names, self._leaders, self.realisations.uncertain, smooth)
+        sampled = self.case.sampled
+        model = sampled(sample_years) if sampled and sample_years else self.case.model
+        return Program(
+            model, *names, self._leaders, self.realisations.uncertain, smooth, sample_years
+        )
 
     def batch(
-        self, designs: Any, metrics: Sequence[str] | None, **how: bool
+        self, designs: Any, metrics: Sequence[str] | None, **how: Any
     ) -> tuple[Program, np.ndarray, np.ndarray]:
         """The program for `designs`, the values they share, and the rest as [paths, designs]."""
         columns = self.space.checked(designs)
@@ -150,7 +162,7 @@ class Evaluator:
         here = partial(batch.evaluate, program, shared, data=data, out_of=out_of)
         if self.hosts is None or varied.shape[1] <= plans.CPU.tile:
             return here(varied)
-        names = program.metrics, program.shared, program.varied
+        names = program.metrics, program.shared, program.varied, False, program.sample_years
         about = {"names": names, "fresh": fresh, "designs": out_of}
         return self.hosts.spread(about, shared, varied, here)
 
@@ -163,9 +175,13 @@ class Evaluator:
         )
 
     def evaluate(
-        self, designs: Any, metrics: Sequence[str] | None = None, fresh: bool = False
+        self,
+        designs: Any,
+        metrics: Sequence[str] | None = None,
+        fresh: bool = False,
+        sample_years: int | None = None,
     ) -> pd.DataFrame:
-        program, shared, varied = self.batch(designs, metrics)
+        program, shared, varied = self.batch(designs, metrics, sample_years=sample_years)
         found = self.run(program, shared, varied, fresh)
         if found.size and np.isnan(found.min()):
             row = int(np.isnan(found).any(axis=0).argmax())
@@ -185,18 +201,22 @@ class Evaluator:
                 f"Look for a size, price, rate or life that is extreme{cure}"
             )
 
-    def view(self, design: Mapping[str, Any], realisation: int = 0) -> View:
+    def view(self, design: Mapping[str, Any], realisation: int = 0, year: int = 1) -> View:
         """One design in full."""
         given = self.space.checked(design)
         program, values = self.program(None, (), given, complete=True)  # so that it compiles once
-        with self.precision():
-            metrics, details = jax.device_get(
-                batch.details(program, values, self.inputs, realisation)
+        inputs = self.inputs
+        if self.case.in_year:
+            inputs = inputs._replace(
+                data=self.case.in_year(inputs.data, jax.device_put(np.int32(year)))
             )
+        with self.precision():
+            metrics, details = jax.device_get(batch.details(program, values, inputs, realisation))
         self.refuse_nan({name: metrics[name] for name in self.metrics}, given)
         return View(
             {path: float(value) for path, value in self.space.completed(given).items()},
             {name: float(metrics[name]) for name in self.metrics},
             self.case.tables(details),
-            lambda changes: self.view({**design, **changes}, realisation),
+            lambda changes: self.view({**design, **changes}, realisation, year),
+            partial(self.view, design, realisation),
         )

@@ -52,6 +52,7 @@ class Program:
     leaders: tuple[tuple[str, str], ...]
     uncertain: tuple[Uncertain, ...]
     smooth: bool = False  # counts get a ramp's derivative
+    sample_years: int | None = None  # that `model` was made for
 
     backward: ClassVar = False
 
@@ -75,7 +76,7 @@ class Program:
         for path, leader in leaders.items():
             if path not in numbers:
                 numbers.replaced[path] = numbers[leader]
-                numbers.following.add(path)
+                numbers.following[path] = leader
         return numbers, data
 
     @property

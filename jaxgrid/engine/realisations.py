@@ -36,6 +36,7 @@ class Realisations:
         with within("uncertainty.distributions"):
             for path, given in table.drawn.items():
                 if path not in allowed:
+                    scenario.refuse_unused(path)
                     raise InputError(unknown("path", path, allowed))
                 if isinstance(numbers.get(path), Range) and not given.relative:
                     raise InputError(f"{path} is a design variable; add relative = true")

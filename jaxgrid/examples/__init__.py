@@ -15,6 +15,9 @@ EXAMPLES = {
     "diesel-village": Example(
         "Add PV and a battery to a village with three unequal gensets", ("723170TYA.CSV",)
     ),
+    "solar-minigrid": Example(
+        "Build a solar mini-grid in two stages, for demand that grows", ("723170TYA.CSV",)
+    ),
     "island-outpost": Example(
         "Size an outpost with desalination and mobile packs (Song et al. 2019)", ("703165TY.csv",)
     ),

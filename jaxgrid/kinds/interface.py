@@ -1,5 +1,6 @@
 """What a kind of study gives to the batch driver, the search and the commands."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -36,10 +37,18 @@ class Numbers(Mapping[str, Array]):
             for row, path in enumerate(paths)
         }
         self.replaced: dict[str, Array] = {}
-        self.following: set[str] = set()  # of those, the ones that only stand in for another
+        self.following: dict[str, str] = {}  # of those, the ones that only stand in for another
 
     def given(self, path: str) -> bool:
         return path in self and path not in self.following
+
+    def changed(self, values: Mapping[str, Array]) -> "Numbers":
+        other = copy.copy(self)
+        other.replaced = self.replaced | dict(values)
+        other.varied = tuple(path for path in self.varied if path not in values)
+        other.following = {p: leader for p, leader in self.following.items() if p not in values}
+        other.replaced |= {path: other[leader] for path, leader in other.following.items()}
+        return other
 
     @staticmethod
     def of(values: Mapping[str, Any]) -> "Numbers":
@@ -143,8 +152,14 @@ class View(NamedTuple):
     metrics: dict[str, float]
     tables: dict[str, pd.DataFrame]
     changed: Callable[[Mapping[str, float]], "View"]  # the same, with some numbers replaced
+    in_year: Callable[[int], "View"]  # the same, with the series of another year
     # In the report of a random study, where the tables `costs` and `cash_flow` are means.
     realised: Realised | None = None
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The metrics, a row for each realisation."""
+        return self.realised.metrics if self.realised else pd.DataFrame([self.metrics])
 
 
 @dataclass(frozen=True)
@@ -165,6 +180,9 @@ class Case:
     realisations: int | None = None  # the default number, if the kind knows better
     # From slopes by `data`, a table of slopes by each step of each series.
     step_slopes: Callable[[Any], pd.DataFrame] | None = None
+    # Where years differ: `data` for the series of one of them, and a model of about so many.
+    in_year: Callable[[Any, Any], Any] | None = None
+    sampled: Callable[[int], Model] | None = None
     exact: Callable[[Question], Exact] | None = None
     schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
     # Warnings about a design that is simulated or picked. A search then has to simulate its

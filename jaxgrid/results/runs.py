@@ -17,6 +17,7 @@ from . import folder as folders
 from . import output
 from .folder import Sheets, Stored
 from .goals import Goals, bounds_of, within_bounds
+from .labels import Terms
 from .picks import MinMax, nash
 from .report.page import Front, page
 
@@ -77,6 +78,11 @@ class Run(_Reported):
     def costs(self) -> pd.DataFrame:
         """Present values by component. The `total` column adds up to `npc`."""
         return _table(self.tables, "costs")
+
+    @property
+    def years(self) -> pd.DataFrame:
+        """A row for each year, where they differ."""
+        return _table(self.tables, "years")
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's charts as matplotlib figures, by name."""
@@ -183,7 +189,7 @@ class Result(_Reported):
         axes = (*self._goals.objectives, *self._record["variables"])
         shown = axes[: max(2, len(self._goals.objectives))]
         scenario = self._record["scenario"]
-        return front_figure(self.front, self.picks, shown, scenario["name"], scenario["kind"])
+        return front_figure(self.front, self.picks, shown, scenario["name"], Terms.of(scenario))
 
     def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
         """Matplotlib figures by name: the front, and one of `picks`, by default the last."""

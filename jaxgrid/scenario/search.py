@@ -77,4 +77,5 @@ class Wishes(Table):
 
 class Search(Budget, Wishes):
     refine: bool = False
+    sample_years: int | None = Field(None, ge=2, le=100)
     exact_seconds: float = Field(120, gt=0)

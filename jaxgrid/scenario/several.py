@@ -61,3 +61,10 @@ class Several:
                 raise InputError(f"the name {name!r} would be taken for a key; choose another")
             found[name] = {key: value for key, value in member.items() if key != "name"}
         return found
+
+
+def reached(path: str, members: Mapping[str, Members]) -> list[str]:
+    """A path without a name, such as `diesel.fuel_price`, stands for that of each named table."""
+    kind, _, key = path.partition(".")
+    names = [name for name in members.get(kind, ()) if name]
+    return [f"{kind}.{name}.{key}" for name in names] if names and "." not in key else [path]

@@ -48,7 +48,8 @@ class Table(BaseModel):
     def _no_idle_keys(self) -> Self:
         for key, reason in self.idle().items():
             if key in self.model_fields_set:
-                raise InputError(f"{key} has no effect {reason}; remove one of the two")
+                cure = "it" if reason.startswith("without") else "one of the two"
+                raise InputError(f"{key} has no effect {reason}; remove {cure}")
         return self
 
     def entries(self) -> dict[str, Any]:
@@ -116,7 +117,15 @@ class Table(BaseModel):
             for prefix, table in self.walk()
             for key, leader in table.follows.items()
             if key not in table.idle()
+        } | {
+            p + key: own
+            for p, table in self.walk()
+            for key, own in table.leaders_elsewhere().items()
         }
+
+    def leaders_elsewhere(self) -> Mapping[str, str]:
+        """Its keys that follow a number of another table, each with that one's path."""
+        return {}
 
     def check_order(self, values: Mapping[str, Any]) -> None:
         """Refuse values, columns or ranges in which an `ordered` pair can be out of order."""

@@ -1,12 +1,13 @@
 """The `[uncertainty]` table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from ..errors import InputError
+from .several import Members, reached
 from .tables import Table
 
 MOST_REALISATIONS = 10_000
@@ -61,13 +62,12 @@ class Uncertainty(Table):
 
     _origins: dict[str, str] = PrivateAttr(default_factory=dict)
 
-    def reach(self, members: Mapping[str, Iterable[str]]) -> None:
-        """A path without a name, such as `diesel.fuel_price`, is one draw for all `members`."""
+    def reach(self, members: Mapping[str, Members]) -> None:
+        """A path that stands for several is one draw for all of them."""
         for written in self.distributions:
-            kind, _, key = written.partition(".")
-            names = [name for name in members.get(kind, ()) if name]
-            if names and key.partition(".")[0] not in names and "." not in key:
-                self._origins |= {f"{kind}.{name}.{key}": written for name in names}
+            self._origins |= {
+                path: written for path in reached(written, members) if path != written
+            }
 
     @property
     def origins(self) -> dict[str, str]:

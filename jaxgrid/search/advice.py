@@ -10,10 +10,12 @@ import pandas as pd
 from ..engine.evaluator import Evaluator
 from ..errors import InputWarning
 from ..quantities import Choice, Size, number
+from ..results.goals import Goals
 from ..results.labels import declared
 from ..scenario.search import Search
 
 _SHORTFALLS = {"unmet_share": "load", "water_shortage_share": "water"}
+_SAMPLED_WITHIN = 0.005
 _QUICK_GAIN = 0.01  # in the last fifth of a search
 
 
@@ -113,6 +115,19 @@ def _is_built(evaluator: Evaluator, path: str, numbers: Mapping[str, Any]) -> bo
         own for own, value in numbers.items() if value == 0 and evaluator.space.is_a(own, Size)
     )
     return not any(path.startswith(own.rpartition(".")[0] + ".") for own in zeros)
+
+
+def on_samples(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> list[str]:
+    """Whether the years that a search sampled stood for all, in what the front's designs cost."""
+    designs = front[list(evaluator.variables)]
+    fresh = evaluator.realisations.random
+    sampled = evaluator.evaluate(designs, Goals.of(search).metrics, fresh, search.sample_years)
+    costs = [name for name in ("npc", "lcoe", "annual_cost") if name in sampled]
+    error = (sampled[costs] / front[costs] - 1).abs().max(axis=None) if costs else 0
+    return [
+        f"the search's sampled years missed the cost by up to {error:.1%}. The front's figures are "
+        "of every year, but better designs may have been passed over; raise search.sample_years"
+    ] * bool(error > _SAMPLED_WITHIN)
 
 
 def on_progress(evaluator: Evaluator, history: pd.DataFrame, weighed: bool) -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..engine.evaluator import Evaluator
 from ..errors import InputError
 from ..results import output
+from ..results.labels import Terms
 from .engine import progress_bar
 from .front import front_of
 from .history import Milestone, hypervolume_beside
@@ -31,7 +32,7 @@ class Comparison:
     measure: str
     table: pd.DataFrame
     history: pd.DataFrame
-    _kind: str = field(default="", repr=False)
+    _terms: Terms = field(default_factory=Terms, repr=False)
 
     _FILES = ("compare.csv", "history.csv", "convergence.png")
 
@@ -39,7 +40,7 @@ class Comparison:
         """Median quality against evaluations, with the range over seeds."""
         from ..results.report.figures import convergence_figure
 
-        return convergence_figure(self.history, self.measure, self._kind)
+        return convergence_figure(self.history, self.measure, self._terms)
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
         table, history, picture = (Path(folder, name) for name in self._FILES)
@@ -85,7 +86,7 @@ def compare(
         {"best": best, "mean": found.mean(), "worst": worst, "deviation": found.std(ddof=runs > 1)}
     ).join(by_algorithm[["seconds", *more]].mean())
     return Comparison(
-        measure, table.assign(feasible_runs=found.count()), history, evaluator.scenario.kind
+        measure, table.assign(feasible_runs=found.count()), history, Terms.of(evaluator.scenario)
     )
 
 

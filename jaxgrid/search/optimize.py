@@ -16,6 +16,7 @@ from ..engine.cache import kept
 from ..engine.evaluator import Evaluator
 from ..engine.program import Program
 from ..errors import InputError, within
+from ..kernels.loop.statistics import Statistic
 from ..results.folder import Sheets
 from ..results.goals import Goals
 from ..results.picks import MinMax
@@ -23,7 +24,7 @@ from ..results.record import record_of
 from ..results.report.sheets import pick_sheet
 from ..results.runs import Result
 from ..scenario.loading import validate
-from ..scenario.search import Search
+from ..scenario.search import Limit, Search
 from . import advice, exact
 from .engine import UNWATCHED, Engine, Outcome, Problem, Recipe, Watch, progress_bar
 from .front import front_of
@@ -92,7 +93,17 @@ def settings(evaluator: Evaluator, changes: Mapping[str, Any]) -> Search:
         if not search.minimize and not search.maximize:
             raise InputError("name at least one metric to minimize or maximize")
         evaluator.check_metrics(Goals.of(search).metrics)
-    return search
+    return with_implied_limits(evaluator, search)
+
+
+def with_implied_limits(evaluator: Evaluator, search: Search) -> Search:
+    """A limit on unmet load holds for the worst year too, unless that has one of its own."""
+    implied = {}
+    for name, limit in search.limits.items():
+        metric = Statistic.named(name).metric
+        if (twin := evaluator.case.model.declared[metric].also_limited) and limit.max is not None:
+            implied[twin + name.removeprefix(metric)] = Limit(max=limit.max)
+    return search.model_copy(update={"limits": search.limits | (implied | search.limits)})
 
 
 class Job:
@@ -102,7 +113,10 @@ class Job:
         self.evaluator, self.search = evaluator, (search := settings(evaluator, changes))
         with within("search"), evaluator.precision():
             self.goals = Goals.of(search)
-            program, shared = evaluator.program(self.goals.metrics, evaluator.variables, {})
+            program, shared = evaluator.program(
+                self.goals.metrics, evaluator.variables, {}, sample_years=search.sample_years
+            )
+            self.program, self.shared = program, shared
             self.paths, shape = program.varied, (len(program.varied), search.population)
             # This may choose the device, so nothing is placed before it.
             plan = batch.path_for(program, shared, shape, evaluator.inputs, fixed=True).plan
@@ -155,7 +169,9 @@ def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
         corner = {path: low for path, (low, _) in evaluator.variables.items()}
         column = {path: [low] for path, low in corner.items()}
         if job.fed:
-            aside.submit(evaluator.evaluate, column, job.goals.metrics)
+            aside.submit(
+                evaluator.evaluate, column, job.goals.metrics, False, job.search.sample_years
+            )
         if not evaluator.realisations.random:
             aside.submit(evaluator.evaluate, column)
         if watch is not UNWATCHED:  # then there will be a report
@@ -182,6 +198,8 @@ def optimize(
         finished = not watch.interrupted()
 
     front = front_of(evaluator, goals, paths, last, notes)
+    if search.sample_years and evaluator.case.sampled:
+        notes += advice.on_samples(evaluator, search, front)
     history = history_table(milestones, search.population, sign)
     if finished and search.algorithm != "exact":
         notes += advice.on_progress(evaluator, history, job.as_one is not None)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..charts import Chart, plain, traces
 from ..errors import InputError
-from ..results.labels import label
+from ..results.labels import Terms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,16 +48,16 @@ def _sobol(table: pd.DataFrame) -> Chart:
 
 def _sweep(table: pd.DataFrame) -> Chart:
     """Of the first metric."""
-    paths, kind = table.attrs["paths"], table.attrs["kind"]
+    paths, terms = table.attrs["paths"], Terms(table.attrs["kind"], table.attrs.get("currency", ""))
     metric = table.columns[len(paths)]
-    title, axis = f"{metric} by {' and '.join(paths)}", label(metric, kind)
+    title, axis = f"{metric} by {' and '.join(paths)}", terms.label(metric)
     if len(paths) == 1:
         line = traces("line", table[[metric]])
         return Chart(
-            "sweep", title, label(paths[0], kind), axis, plain(table[paths[0]]), traces=line
+            "sweep", title, terms.label(paths[0]), axis, plain(table[paths[0]]), traces=line
         )
     grid = table.pivot_table(metric, paths[1], paths[0])
-    x_label, y_label = (label(path, kind) for path in paths)
+    x_label, y_label = map(terms.label, paths)
     return Chart(
         "sweep",
         title,

@@ -13,6 +13,7 @@ from ..engine.program import Inputs, Program, Slopes
 from ..errors import InputError
 from ..kernels.loop.timeloop import Layout
 from ..quantities import Size
+from ..results.labels import Terms
 
 # For so few designs and lanes, compiling a fused backward pass would never pay.
 _FEW_DESIGNS, _FEW_LANES = 16, 256
@@ -57,7 +58,7 @@ def by_path(evaluator: Evaluator, designs: Any, metric: str, raw: bool) -> pd.Da
         index = pd.MultiIndex.from_product([rows, index], names=["design", "path"])
     columns = {"gradient": gradient, "elasticity": elasticity, "value": values}
     table = pd.DataFrame({k: v[ranked].T.ravel().astype(float) for k, v in columns.items()}, index)
-    table.attrs = {"figure": "tornado", "metric": metric, "kind": evaluator.scenario.kind}
+    table.attrs = {"figure": "tornado", "metric": metric, **Terms.of(evaluator.scenario)._asdict()}
     if not program.varied:
         table.attrs["value"] = float(level[0])
     return table

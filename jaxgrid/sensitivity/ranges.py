@@ -9,6 +9,7 @@ import pandas as pd
 from ..engine.designs import check_count
 from ..engine.evaluator import Evaluator
 from ..errors import InputError, within
+from ..results.labels import Terms
 from ..scenario.numbers import Range
 
 _RESAMPLES = 400
@@ -85,7 +86,7 @@ def sobol(
     rounding = _ROUNDING * float(np.finfo(evaluator.dtype).eps)
     table = sobol_indices(function, len(spans), samples, seed, rounding)
     table = table.set_axis(pd.Index(list(spans), name="path")).sort_values("total", ascending=False)
-    table.attrs = {"figure": "sobol", "metric": metric, "kind": evaluator.scenario.kind}
+    table.attrs = {"figure": "sobol", "metric": metric, **Terms.of(evaluator.scenario)._asdict()}
     return table
 
 
@@ -101,5 +102,9 @@ def sweep(
     check_count(int(np.prod([len(axis) for axis in axes])))
     grid = pd.MultiIndex.from_product(axes, names=list(values)).to_frame(index=False)
     table = grid.join(evaluator.evaluate({**design, **grid}, metrics))
-    table.attrs = {"figure": "sweep", "paths": list(values), "kind": evaluator.scenario.kind}
+    table.attrs = {
+        "figure": "sweep",
+        "paths": list(values),
+        **Terms.of(evaluator.scenario)._asdict(),
+    }
     return table

@@ -8,7 +8,7 @@ from ..charts import Item, by_day_and_hour, listing, over_time
 from ..engine.evaluator import Evaluator
 from ..quantities import number
 from ..results import folder, output
-from ..results.labels import label
+from ..results.labels import Terms
 from ..results.record import record_of
 from ..results.report.page import page
 from .charts import chart_of, plot
@@ -36,7 +36,7 @@ def save(
             else over_time("steps", title, axis, year["time"], step=year[["load.power"]])
         )
     value = (
-        f"{label(about['metric'], about['kind'])} is {number(about['value'])}."
+        f"{Terms.of(evaluator.scenario).label(about['metric'])} is {number(about['value'])}."
         if "value" in about
         else ""
     )

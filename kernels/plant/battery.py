@@ -4,16 +4,20 @@ Its state is `stored_kw`: the terminal power that would bring it to `soc_min` in
 unit a full discharge leaves exactly zero, and a step needs the fewest operations.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics import Asset
+from ..economics.costs import Asset, Dated
 from ..loop.arithmetic import greater, lesser, ratio
 from ..loop.repeating import Levels, Span
-from .roles import Flows, Offer, Own, Row, Setting, Store, scaled
+from .kinetic import Kinetic
+from .roles import ZERO, Ageing, Flows, Offer, Own, Row, Setting, Store, scaled
+
+_USUAL_CYCLES = 250  # a year: the guess before any is simulated
 
 
 class Cells(NamedTuple):
@@ -67,8 +71,45 @@ class Bank(Store):
         return {"stored_kw": stored_kw}, {"kw": kw, "throughput_kw": jnp.abs(kw), "soc": soc}
 
 
+class KineticBank(Bank):
+    """Its further level is the available charge. Both are in the unit of `stored_kw`."""
+
+    def __init__(self, battery: "Battery", kinetic: Kinetic, setting: Setting) -> None:
+        super().__init__(battery, setting)
+        self._wells = wells = kinetic.wells(self._hours)
+        self._floor_kw = -battery.stored_kw(ZERO, self._hours)
+        self._full_kw = battery.capacity_kwh * battery.discharge_efficiency / self._hours
+        self._most_available_kw = wells.capacity_ratio * self._full_kw
+        self._per_drain = 1 / wells.drain
+        charge_kw = self.first["stored_kw"] + self._floor_kw
+        self.first = {**self.first, "available_kw": wells.capacity_ratio * charge_kw}
+        if battery.repeating:
+            span = Span(self._most_available_kw, setting.same_level_kw)
+            self.spans = {**self.spans, "available_kw": span}
+
+    def offer(self, levels: Levels, row: Row) -> Offer:
+        plain, charge_kw = (
+            super().offer(levels, Row(None, None)),
+            levels["stored_kw"] + self._floor_kw,
+        )
+        rested_kw = self._wells.at_rest(levels["available_kw"], charge_kw)
+        room_kw = (self._most_available_kw - rested_kw) * self._per_drain
+        if self._wells.fill is not None:
+            room_kw = lesser(room_kw, self._wells.fill * (self._full_kw - charge_kw))
+        give_kw = lesser(plain.give_kw, greater(rested_kw * self._per_drain, 0))
+        take_kw = greater(plain.take_kw, -greater(room_kw, 0) * self._cells.input_per_stored)
+        return Offer(levels | {"available_kw": rested_kw}, scaled(give_kw, row.plan), take_kw, {})
+
+    def after(self, levels: Levels, kw: Array) -> tuple[Levels, Flows]:
+        after, flows = super().after(levels, kw)
+        drawn_kw = greater(kw, kw * self.round_trip)
+        return after | {
+            "available_kw": levels["available_kw"] - self._wells.drain * drawn_kw
+        }, flows
+
+
 @dataclass(frozen=True, kw_only=True)
-class Battery:
+class Battery(Dated):
     count: Array
     kwh: Array
     charge_kw_per_kwh: Array
@@ -83,6 +124,12 @@ class Battery:
     om_per_kwh_year: Array
     life_years: Array
     life_cycles: Array | None = None
+    used_cycles: Array | None = None
+    fade_per_year: Array | None = None
+    fade_per_cycle: Array | None = None
+    end_of_life_share: Array | float = 0.8
+    health: Array | None = None  # the share of its capacity that is left
+    kinetic: Kinetic | None = None
     priority: int | None = None
     repeating: bool = False  # it starts where the record ends
 
@@ -90,11 +137,15 @@ class Battery:
     def total_kwh(self) -> Array:
         return self.count * self.kwh
 
+    @property
+    def capacity_kwh(self) -> Array:
+        return scaled(self.total_kwh, self.health)
+
     def stored_kw(self, soc: Array, step_hours: Array) -> Array:
-        return (soc - self.soc_min) * self.total_kwh * self.discharge_efficiency / step_hours
+        return (soc - self.soc_min) * self.capacity_kwh * self.discharge_efficiency / step_hours
 
     def soc(self, stored_kw: Array, step_hours: Array) -> Array:
-        usable = ratio(stored_kw * step_hours / self.discharge_efficiency, self.total_kwh)
+        usable = ratio(stored_kw * step_hours / self.discharge_efficiency, self.capacity_kwh)
         return jnp.where(self.total_kwh > 0, lesser(self.soc_min + usable, self.soc_max), 0)
 
     def cells(self, step_hours: Array) -> Cells:
@@ -108,28 +159,61 @@ class Battery:
         )
 
     def part(self, setting: Setting) -> Bank:
-        return Bank(self, setting)
+        return KineticBank(self, self.kinetic, setting) if self.kinetic else Bank(self, setting)
 
     def throughput_kwh(self, own: Own) -> Array:
         """Input and output together."""
         return own.of("throughput_kw")
 
     def cycles(self, own: Own) -> Array:
-        return ratio(self.throughput_kwh(own), 2 * self.total_kwh)
+        """Of its capacity when new."""
+        return ratio(self.throughput_kwh(own), 2 * self.total_kwh * own.built)
 
-    def _wear_per_year(self, own: Own) -> Array:
-        if self.life_cycles is None:
-            return 1 / self.life_years
-        return greater(1 / self.life_years, self.cycles(own) / self.life_cycles)
+    @property
+    def fades(self) -> bool:
+        return self.fade_per_year is not None or self.fade_per_cycle is not None
+
+    def _ageing(self, years: Any, cycles: Callable[[], Any]) -> Ageing:
+        """It wears by the most of its age, its cycles, and its fade towards the end of its life."""
+        worn, faded = years / self.life_years, ZERO
+        if self.life_cycles is not None:
+            worn = greater(worn, cycles() / self.life_cycles)
+        if self.fade_per_year is not None:
+            faded += self.fade_per_year * years
+        if self.fade_per_cycle is not None:
+            faded += self.fade_per_cycle * cycles()
+        return Ageing(
+            greater(worn, faded / (1 - self.end_of_life_share)) if self.fades else worn, faded
+        )
+
+    def ageing(self, own: Own) -> Ageing:
+        return self._ageing(1, lambda: self.cycles(own))
+
+    @property
+    def usual_ageing(self) -> Ageing:
+        return self._ageing(1, lambda: _USUAL_CYCLES)
+
+    @property
+    def at_first(self) -> Ageing:
+        """One that is past its life is replaced at once."""
+        years, cycles = (ZERO if own is None else own for own in (self.age_years, self.used_cycles))
+        used = self._ageing(years, lambda: cycles)
+        return Ageing(lesser(used.worn, 1), used.faded)
+
+    def worn(self, asset: Asset) -> Array | None:
+        return None if self.age_years is None else self.at_first.worn
+
+    def health_at(self, faded: Array) -> Array:
+        return 1 - faded
 
     def lasts_years(self, own: Own) -> Array:
-        return 1 / self._wear_per_year(own)
+        return 1 / self.ageing(own).worn
 
     def assets(self, own: Own) -> dict[str, Asset]:
         asset = Asset(
             capex=self.total_kwh * self.capex_per_kwh,
             replacement=self.total_kwh * self.replacement_per_kwh,
-            wear_per_year=self._wear_per_year(own),
+            wear_per_year=self.ageing(own).worn,
             om_per_year=self.total_kwh * self.om_per_kwh_year,
         )
         return {own.path: asset}

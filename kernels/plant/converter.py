@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jax import Array
 
-from ..economics import Asset, RatedUnits
+from ..economics.costs import Asset, RatedUnits
 from ..loop.arithmetic import greater, lesser
 from .roles import Own, Part, Setting
 

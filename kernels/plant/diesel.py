@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..economics import Asset
+from ..economics.costs import Asset, Dated
 from ..loop.arithmetic import exceeds, for_a_step, greater, lesser, ratio, rise, whole_units
 from ..loop.repeating import Levels, Span
 from .roles import ZERO, Flows, Own, Part, Setting, total
@@ -93,7 +93,7 @@ class Genset(Part):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Diesel:
+class Diesel(Dated):
     """What is None is absent. One unit without a minimum load is the fastest case."""
 
     count: Array | None = None
@@ -112,6 +112,8 @@ class Diesel:
     replacement_per_kw: Array
     om_per_kw_hour: Array
     life_hours: Array
+    used_hours: Array | None = None
+    fuel_escalation_rate: Array | None = None
 
     @property
     def units(self) -> Array | int:
@@ -153,6 +155,9 @@ class Diesel:
     def cost_of_starts(self, own: Own) -> Array:
         return ZERO if self.start_cost is None else self.start_cost * self.starts(own)
 
+    def worn(self, asset: Asset) -> Array | None:
+        return None if self.used_hours is None else self.used_hours / self.life_hours
+
     def assets(self, own: Own) -> dict[str, Asset]:
         """The units of one table take turns, so they wear evenly and are replaced together."""
         hours = self.hours(own)
@@ -162,5 +167,6 @@ class Diesel:
             wear_per_year=ratio(hours, self.units * self.life_hours),
             om_per_year=self.om_per_kw_hour * self.kw * hours + self.cost_of_starts(own),
             fuel_per_year=self.fuel_cost(own),
+            fuel_escalation_rate=self.fuel_escalation_rate,
         )
         return {own.path: asset}

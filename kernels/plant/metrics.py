@@ -1,27 +1,22 @@
-"""The metrics of a sizing study, from a system's yearly totals and prices."""
+"""What a plant does in a day or a year, from its totals."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics import Asset, Costs, Project, annuity_factor, present_costs
 from ..loop.arithmetic import greater, ratio
-from ..loop.timeloop import Layout
 from .battery import Battery
-from .bus import State
 from .diesel import Diesel
 from .mobile import Mobile
 from .record import HOURS_PER_YEAR, Record
 from .roles import Own
 from .shiftable import Shiftable
 from .system import System
-from .totals import LONGEST_OUTAGE, yearly_totals
+from .totals import LONGEST_OUTAGE
 
 # The metrics that are one of the plant's totals, or that as a share of the demand.
 _TOTALS = {
@@ -53,6 +48,7 @@ class Period:
     system: System
     record: Record
     totals: Mapping[str, Array]
+    built: Mapping[str, Array] = field(default_factory=dict)  # see `Own`
 
     def metric(self, name: str) -> Array:
         """The plant's, or as "path.metric" a component's."""
@@ -70,7 +66,7 @@ class Period:
         return jnp.zeros_like(self.record.step_hours)
 
     def own(self, path: str) -> Own:
-        return Own(path, self.totals, self.record.step_hours)
+        return Own(path, self.totals, self.record.step_hours, self.built.get(path, 1.0))
 
     def each(self, kind: type) -> Iterator[tuple[Any, Own]]:
         found = self.system.components.items()
@@ -82,10 +78,7 @@ class Period:
 
 @dataclass(frozen=True)
 class Year(Period):
-    """A system's mean year."""
-
-    project: Project
-    start: State | None = None
+    """Totals of a year, or of each of several."""
 
     @cached_property
     def served_kwh(self) -> Array:
@@ -113,56 +106,16 @@ class Year(Period):
     @property
     def battery_cycles(self) -> Array:
         """Of all batteries as one."""
-        kwh = sum((one.total_kwh for one, _ in self.each(Battery)), self.zero)
+        kwh = sum((one.total_kwh * own.built for one, own in self.each(Battery)), self.zero)
         return ratio(self.summed(Battery, "throughput_kwh"), 2 * kwh)
 
     @property
     def battery_life_years(self) -> Array:
         """The shortest, of the batteries that are built."""
-        pairs = [(one.lasts_years(own), one.total_kwh) for one, own in self.each(Battery)]
+        pairs = [
+            (one.lasts_years(own), one.total_kwh * own.built) for one, own in self.each(Battery)
+        ]
         if len(pairs) < 2:
             return pairs[0][0] if pairs else self.zero
-        lives, kwh = (jnp.stack(jnp.broadcast_arrays(*own)) for own in zip(*pairs, strict=True))
-        kwh = kwh.reshape(kwh.shape + (1,) * (lives.ndim - kwh.ndim))
-        return jnp.where(kwh > 0, lives, lives.max(axis=0)).min(axis=0)
-
-    @cached_property
-    def assets(self) -> dict[str, Asset]:
-        each = (one.assets(self.own(path)) for path, one in self.system.components.items())
-        return {name: asset for own in each for name, asset in own.items()}
-
-    @cached_property
-    def costs(self) -> dict[str, Costs]:
-        return {name: present_costs(asset, self.project) for name, asset in self.assets.items()}
-
-    @property
-    def capex(self) -> Array:
-        return sum((asset.capex for asset in self.assets.values()), self.zero)
-
-    @cached_property
-    def npc(self) -> Array:
-        return sum((part for costs in self.costs.values() for part in costs), self.zero)
-
-    @cached_property
-    def annual_cost(self) -> Array:
-        return self.npc / annuity_factor(self.project)
-
-    @property
-    def lcoe(self) -> Array:
-        return ratio(self.annual_cost, self.served_kwh, jnp.inf)
-
-
-def simulate_year(
-    system: System,
-    project: Project,
-    record: Record,
-    metrics: Sequence[str],
-    shape: tuple[int, ...],
-    layout: Layout,
-) -> Year:
-    """Run designs of the given shape, carrying just the totals that `metrics` read."""
-    read: dict[str, Array] = defaultdict(lambda: jnp.zeros(shape, record.load_kw.dtype))
-    rehearsal = Year(system, record, read, project)
-    jax.eval_shape(lambda: [rehearsal.metric(name) for name in metrics])
-    totals, start = yearly_totals(system, record, list(read), shape, layout)
-    return Year(system, record, totals, project, start)
+        longest = reduce(jnp.maximum, (years for years, _ in pairs))
+        return reduce(jnp.minimum, (jnp.where(kwh > 0, years, longest) for years, kwh in pairs))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics import Asset
+from ..economics.costs import Asset, Project
 from ..loop.arithmetic import greater, ratio
 from ..loop.lazy import first_row, window
 from ..loop.repeating import Levels, Span
@@ -72,12 +72,18 @@ class Mobile:
     pack: Battery
     flexible: bool
 
+    install_year = None
+    fades = False
+
     def part(self, setting: Setting) -> Pool:
         return Pool(self, setting)
 
     def loss_share(self, own: Own) -> Array:
         """Eq. 35."""
         return own.events("lost_hours") / HOURS_PER_YEAR
+
+    def dated(self, asset: Asset, project: Project) -> Asset:
+        return self.pack.dated(asset, project)
 
     def assets(self, own: Own) -> dict[str, Asset]:
         return replace(self.pack, count=self.count * self.pack.count).assets(own)

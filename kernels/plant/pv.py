@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics import Asset, RatedUnits
+from ..economics.costs import Asset, RatedUnits
 from ..loop.arithmetic import greater, lesser
 from .renewable import Making, Output, Renewable
 from .roles import Flows, Own, Row, Setting

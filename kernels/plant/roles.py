@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple, Protocol, cast
 
 from jax import Array
 
-from ..economics import Asset
+from ..economics.costs import Asset, Project
 from ..loop.repeating import Levels, Span
 from .record import Record
 
@@ -50,6 +50,7 @@ class Own(NamedTuple):
     path: str
     totals: Mapping[str, Array]
     step_hours: Array
+    built: Array | float = 1.0  # the share of that time for which it stood
 
     def of(self, flow: str) -> Array:
         return self.totals[f"{self.path}.{flow}"]
@@ -57,6 +58,16 @@ class Own(NamedTuple):
     def events(self, flow: str) -> Array:
         """Of a flow that is the same however long the step is, such as starts."""
         return self.of(flow) / self.step_hours
+
+
+class Ageing(NamedTuple):
+    """So far, or in one year. A component that `fades` says what each means for it."""
+
+    worn: Any  # in lives
+    faded: Any
+
+    def times(self, years: Any) -> "Ageing":
+        return Ageing(self.worn * years, self.faded * years)
 
 
 class Row(NamedTuple):
@@ -78,6 +89,9 @@ class Component(Protocol):
 
     def assets(self, own: Own) -> dict[str, Asset]:
         """By the names that the table of costs gives them."""
+
+    def dated(self, asset: Asset, project: Project) -> Asset:
+        """See `Dated`."""
 
 
 class Source(Part):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from jax import Array
 
-from ..economics import Asset, RatedUnits
+from ..economics.costs import Asset, RatedUnits
 from ..loop.arithmetic import between, exceeds, greater, ratio, units_within, whole_units
 from ..loop.repeating import Levels, Span
 from .roles import ZERO, Flexible, Flows, Own, Row, Setting, Taken, scaled

@@ -24,6 +24,8 @@ class System:
     commitment: str
     setpoint_soc: Array
     load_scale: Array | None
+    load_growth_rate: Array | None
+    stage_years: tuple[Array, ...]  # the components' `install_year`, once for those built together
     repeats_after_steps: int | None = None  # if the record doesn't repeat at its last step
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics import Asset
+from ..economics.costs import Asset
 from ..loop.arithmetic import exceeds, greater, lesser
 from .renewable import Making, Output, Renewable
 from .roles import Setting, scaled, total

@@ -1,24 +1,28 @@
 """`[battery]`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
 from jax import Array
 from pydantic import Field
 
 from ...kernels.loop.arithmetic import ratio
-from ...kernels.plant import battery
-from ...quantities import Choice, Key, Metric, Size
-from ...scenario.numbers import Amount, Efficiency, Positive, Share
-from .component import Component, Life, Units, Wires
+from ...kernels.plant import battery, kinetic
+from ...quantities import Choice, Key, Lifelong, Metric, Size
+from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share
+from ...scenario.tables import Table
+from .component import Age, Component, Fade, Life, Staged, Units, Wires
+
+Rate = Annotated[Number, Allowed(low=1e-3, high=1000)]
 
 
 class Storage(Component):
     follows: ClassVar = {"replacement_per_kwh": "capex_per_kwh", "soc_initial": "soc_max"}
-    ordered: ClassVar = (
+    ordered: ClassVar[tuple[tuple[str, str], ...]] = (
         ("soc_min", "soc_max"),
         ("soc_min", "soc_initial"),
         ("soc_initial", "soc_max"),
+        ("age_years", "life_years"),
     )
 
     kwh: Annotated[Amount, Size("capacity of one unit", "kWh")]
@@ -34,24 +38,50 @@ class Storage(Component):
     om_per_kwh_year: Annotated[Amount, Key("upkeep", "currency/kWh/year")] = 0.0
     life_years: Life = 15.0
     life_cycles: Annotated[Positive, Key("life in full cycles", "cycles")] = None
+    age_years: Age = None
 
 
-class Battery(Storage):
+class Kinetic(Table):
+    capacity_ratio: Annotated[Efficiency, Key("share of the charge that is available", "fraction")]
+    rate_per_hour: Annotated[Rate, Key("rate at which bound charge flows over", "1/hour")]
+    charge_rate_per_hour: Annotated[Rate, Key("rate at which the room may fill", "1/hour")] = None
+
+
+class Battery(Staged, Storage):
+    ordered: ClassVar = (*Storage.ordered, ("used_cycles", "life_cycles"))
     prices: ClassVar = ("capex_per_kwh",)
     columns: ClassVar = {"kw": "battery_kw", "soc": "battery_soc"}
     metrics: ClassVar = {
-        "cycles": Metric("full cycles", "cycles/year"),
+        "cycles": Metric("full cycles", "cycles/year", yearly=True),
         "lasts_years": Metric("life, as it is used", "years", more_is_better=True),
     }
 
     count: Units = 1
     priority: int | None = Field(None, ge=0, le=1000, strict=True)
+    used_cycles: Annotated[Amount, Lifelong("full cycles before the start", "cycles")] = None
+    fade_per_year: Annotated[Fade, Lifelong("loss of capacity with time", "1/year")] = None
+    fade_per_cycle: Annotated[
+        Number, Allowed(high=0.01, fraction=True), Lifelong("loss of capacity with use", "1/cycle")
+    ] = None
+    end_of_life_share: Annotated[
+        Number,
+        Allowed(low=0.1, high=0.99, fraction=True),
+        Key("capacity at which it is replaced", "fraction"),
+    ] = 0.8
+    kinetic: Kinetic | None = None
+
+    def idle(self) -> Mapping[str, str]:
+        fades = self.fade_per_year is not None or self.fade_per_cycle is not None
+        idle = {} if fades else {"end_of_life_share": "without fade_per_year or fade_per_cycle"}
+        return idle if self.exists else idle | {"used_cycles": "without age_years"}
 
     def choices(self) -> dict[str, Any]:
         return {"priority": self.priority}
 
     @classmethod
     def wired(cls, wires: Wires, **choices: Any) -> battery.Battery:
+        if wells := wires.keys("kinetic"):
+            choices["kinetic"] = kinetic.Kinetic(**wells)
         return battery.Battery(**wires.keys(), **choices, repeating=not wires.given("soc_initial"))
 
     @classmethod

@@ -1,18 +1,29 @@
 """The table of a plant's component: its keys, its files, its kernel and what is shown of it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from jax import Array
+from pydantic import model_validator
 
+from ...errors import InputError
 from ...kernels.plant.record import Record
-from ...quantities import Key, Size
+from ...quantities import Choice, Extent, Key, Lifelong, Size
 from ...readers.units import Quantity
 from ...scenario.inputs import SeriesInput
-from ...scenario.numbers import Allowed, Amount, Count, Number, Positive
+from ...scenario.numbers import Allowed, Amount, Count, Number, Positive, Range
 from ...scenario.tables import Table
 from ..interface import Numbers, table_of
 from .site import Site
+
+MOST_YEARS = 100
+
+
+@dataclass(frozen=True)
+class InstallYear(Lifelong, Choice):
+    pass
+
 
 Scale = Annotated[Number, Allowed(high=100)]
 Units = Annotated[Count, Size("number of units", "units")]
@@ -20,6 +31,13 @@ Rating = Annotated[Amount, Size("rating of one unit", "kW")]
 Life = Annotated[Positive, Key("life", "years")]
 CapexPerKw = Annotated[Amount, Key("price", "currency/kW")]
 ReplacementPerKw = Annotated[Amount, Key("price of a replacement", "currency/kW")]
+Escalation = Annotated[Number, Allowed(low=-0.3, high=0.3, fraction=True)]
+OmEscalation = Annotated[Escalation, Lifelong("yearly rise in upkeep", "fraction")]
+PriceEscalation = Annotated[
+    Escalation, Lifelong("yearly rise in the price of equipment", "fraction")
+]
+Age = Annotated[Number, Allowed(high=100), Lifelong("age at the start", "years")]
+Fade = Annotated[Number, Allowed(high=0.2, fraction=True)]
 
 
 class Wires(NamedTuple):
@@ -51,6 +69,25 @@ class Component(Table):
     prices: ClassVar[tuple[str, ...]] = ()  # that are 0 with a warning if they are left out
     # Its flows in a design's series, each with the column that adds up all of its kind.
     columns: ClassVar[Mapping[str, str]] = {}
+
+    om_escalation_rate: OmEscalation = None
+    replacement_escalation_rate: PriceEscalation = None
+
+    @property
+    def exists(self) -> bool:
+        """Whether it is there before the project."""
+        return any(getattr(self, key, None) is not None for key in ("age_years", "used_hours"))
+
+    @model_validator(mode="after")
+    def _existing_is_fixed(self) -> Self:
+        for prefix, table in self.walk() if self.exists else ():
+            for key, value in table:
+                if isinstance(value, Range) and isinstance(table.declared(key), Extent):
+                    raise InputError(
+                        f"{prefix}{key} is a range, but what has an age is there already and "
+                        "costs nothing; give its size, and a second table for what is added"
+                    )
+        return self
 
     def inputs(self) -> dict[str, tuple[SeriesInput | None, Quantity]]:
         """The series that it names, by key."""
@@ -89,7 +126,28 @@ class Component(Table):
         return 0
 
 
+class Staged(Component):
+    """It may be built in a later year: its own, or that of the component that it is built with."""
+
+    install_year: Annotated[
+        Number, Allowed(high=MOST_YEARS, whole=True), InstallYear("first year in service", "year")
+    ] = None
+    install_with: str | None = None
+
+    @model_validator(mode="after")
+    def _one_date(self) -> Self:
+        if self.exists + (self.install_year is not None) + (self.install_with is not None) > 1:
+            raise InputError(
+                "give only one of install_year, install_with, and an age or used_hours"
+            )
+        return self
+
+    def leaders_elsewhere(self) -> Mapping[str, str]:
+        return {"install_year": f"{self.install_with}.install_year"} if self.install_with else {}
+
+
 class RatedUnits(Component):
+    ordered: ClassVar[tuple[tuple[str, str], ...]] = (("age_years", "life_years"),)
     follows: ClassVar = {"replacement_per_kw": "capex_per_kw"}
     prices: ClassVar[tuple[str, ...]] = ("capex_per_kw",)
 
@@ -99,13 +157,15 @@ class RatedUnits(Component):
     replacement_per_kw: ReplacementPerKw = None
     om_per_kw_year: Annotated[Amount, Key("upkeep", "currency/kW/year")] = 0.0
     life_years: Life = 25.0
+    age_years: Age = None
 
 
-class Renewable(RatedUnits):
+class Renewable(Staged, RatedUnits):
     neutral: ClassVar = {"resource_scale": 1}
 
     profile: SeriesInput | None = None
     resource_scale: Annotated[Scale, Key("factor on the sun or the wind", "factor")] = 1.0
+    fade_rate: Annotated[Fade, Lifelong("yearly loss of output", "fraction")] = None
 
     def idle(self) -> Mapping[str, str]:
         weather_keys = type(self).model_fields.keys() - {*Renewable.model_fields, "inverter"}
@@ -114,5 +174,5 @@ class Renewable(RatedUnits):
     @staticmethod
     def is_alike(wires: Wires, *shaping: str) -> bool:
         """Whether designs differ only in what multiplies its output or prices it."""
-        plain = RatedUnits.model_fields.keys() - set(shaping)
+        plain = Renewable.model_fields.keys() - {"resource_scale", *shaping}
         return all(key in plain or key.startswith("inverter.") for key in wires.varied)

@@ -5,10 +5,10 @@ from typing import Annotated, ClassVar
 from ...kernels.plant import converter
 from ...quantities import Key
 from ...scenario.numbers import Efficiency
-from .component import Life, RatedUnits
+from .component import Life, RatedUnits, Staged
 
 
-class Converter(RatedUnits):
+class Converter(Staged, RatedUnits):
     kernel: ClassVar = converter.Converter
 
     efficiency: Annotated[Efficiency, Key("efficiency, either way", "fraction")] = 0.95

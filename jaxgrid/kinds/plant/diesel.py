@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from ...errors import InputError
 from ...kernels.plant import diesel
 from ...kernels.plant.commitment import has_a_choice
-from ...quantities import Key, Metric
+from ...quantities import Key, Lifelong, Metric
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
-from .component import CapexPerKw, Component, RatedUnits, Rating, ReplacementPerKw, Units
+from .component import CapexPerKw, Escalation, RatedUnits, Rating, ReplacementPerKw, Staged, Units
 from .site import Site
 
 MOST_SETS = 512  # each costs about 20 operations in every step
@@ -49,18 +49,19 @@ class FuelCurve(Table):
         return self
 
 
-class Diesel(Component):
+class Diesel(Staged):
     kernel: ClassVar = diesel.Diesel
     follows: ClassVar = RatedUnits.follows
+    ordered: ClassVar = (("used_hours", "life_hours"),)
     optional: ClassVar = {"start_cost": 0, "start_litres": 0}
     neutral: ClassVar = {"count": 1, "min_load": 0, "min_run_hours": 0, **optional}
     prices: ClassVar = ("capex_per_kw", "fuel_price")
     columns: ClassVar = {"kw": "diesel_kw", "units": "diesel_units"}
     metrics: ClassVar = {
-        "kwh": Metric("output", "kWh/year"),
-        "hours": Metric("running hours", "h/year"),
-        "starts": Metric("starts", "starts/year"),
-        "fuel_litres": Metric("fuel", "litres/year"),
+        "kwh": Metric("output", "kWh/year", yearly=True),
+        "hours": Metric("running hours", "h/year", yearly=True),
+        "starts": Metric("starts", "starts/year", yearly=True),
+        "fuel_litres": Metric("fuel", "litres/year", yearly=True),
     }
 
     count: Units = 1
@@ -82,6 +83,10 @@ class Diesel(Component):
     min_run_hours: Annotated[Number, Allowed(high=168), Key("shortest run", "h")] = None
     start_cost: Annotated[Amount, Key("cost of a start", "currency")] = None
     start_litres: Annotated[Amount, Key("fuel for a start", "litres")] = None
+    used_hours: Annotated[Amount, Lifelong("hours run since new, or its overhaul", "h")] = None
+    fuel_escalation_rate: Annotated[
+        Escalation, Lifelong("yearly rise in fuel's price", "fraction")
+    ] = None
 
     _most_units: int | None = None  # where the compiled step tells the units apart
 

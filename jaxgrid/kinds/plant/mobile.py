@@ -83,6 +83,6 @@ class Mobile(Storage):
 
     @classmethod
     def wired(cls, wires: Wires, **choices: Any) -> mobile.Mobile:
-        keys = wires.keys() | {"count": 1}
+        keys: dict[str, Any] = wires.keys() | {"count": 1}
         pack = battery.Battery(**keys, repeating=not wires.given("soc_initial"))
         return mobile.Mobile(pack=pack, **choices)

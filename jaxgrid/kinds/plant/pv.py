@@ -10,7 +10,7 @@ from ...errors import InputError, within
 from ...kernels.loop.arithmetic import exceeds
 from ...kernels.plant import pv
 from ...kernels.plant.pv import Sky
-from ...quantities import Choice, Key, Metric
+from ...quantities import Choice, Extent, Key, Metric
 from ...readers.series import warner
 from ...readers.sky import check_noon, is_tilted, sky_series
 from ...readers.units import PROFILE, Quantity
@@ -40,9 +40,9 @@ class Inverter(Table):
     follows: ClassVar = RatedUnits.follows
     prices: ClassVar = RatedUnits.prices
 
-    kw: Annotated[Amount, Choice("rating for the whole array", "kW")] = None
+    kw: Annotated[Amount, Extent("rating for the whole array", "kW")] = None
     dc_ac_ratio: Annotated[
-        Number, Allowed(low=0.1, high=10), Choice("array's rating over the inverter's", "factor")
+        Number, Allowed(low=0.1, high=10), Extent("array's rating over the inverter's", "factor")
     ] = None
     efficiency: Annotated[Efficiency, Key("efficiency", "fraction")] = 0.96
     capex_per_kw: CapexPerKw = 0.0
@@ -60,8 +60,8 @@ class Inverter(Table):
 class PV(Renewable):
     columns: ClassVar = {"kw": "pv_kw"}
     metrics: ClassVar = {
-        "kwh": Metric("output, used or spilled", "kWh/year", more_is_better=True),
-        "clipped_kwh": Metric("output lost to the inverter's rating", "kWh/year"),
+        "kwh": Metric("output, used or spilled", "kWh/year", yearly=True, more_is_better=True),
+        "clipped_kwh": Metric("output lost to the inverter's rating", "kWh/year", yearly=True),
     }
 
     kw: Rating = None
@@ -174,7 +174,9 @@ class PV(Renewable):
             keys["inverter"] = pv.Inverter(**inverter, count=built)
         if not isinstance(wires.record.series[wires.path], Sky):
             return pv.PV(**keys)
-        flat = dict.fromkeys(_PLANE, 0 * wires.record.step_hours)  # for light that comes tilted
+        flat: dict[str, Any] = dict.fromkeys(
+            _PLANE, 0 * wires.record.step_hours
+        )  # for light that comes tilted
         return pv.WeatherPV(**flat | keys, alike=cls.is_alike(wires))
 
     def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:

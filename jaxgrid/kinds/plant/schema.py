@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from ...errors import InputError, unknown
 from ...kernels.plant.commitment import COMMITMENTS
 from ...kernels.plant.rules import RULES
-from ...quantities import Choice, Key
+from ...quantities import Choice, Key, Lifelong
 from ...scenario.numbers import Share
 from ...scenario.several import Members, Several
 from ...scenario.tables import Table
@@ -55,6 +55,22 @@ class Plant(Sited):
     def components(self) -> Iterator[tuple[str, Component]]:
         """Each with its path."""
         return ((prefix[:-1], own) for prefix, own in self.walk() if isinstance(own, Component))
+
+    def lifelong(self) -> list[str]:
+        """The keys by which its years differ."""
+        paths = [path for path in self.numbers() if isinstance(self.declared(path), Lifelong)]
+        return paths + ["load.year_factors"] * bool(self.load.year_factors)
+
+    @model_validator(mode="after")
+    def _stages(self) -> Self:
+        dated = [
+            p for p, own in self.components() if getattr(own, "install_year", None) is not None
+        ]
+        for path, own in self.components():
+            if (leader := getattr(own, "install_with", None)) not in (None, *dated):
+                known = unknown("component with an install_year", leader, dated)
+                raise InputError(f"{path}.install_with: {known}")
+        return self
 
     @model_validator(mode="after")
     def _fleet(self) -> Self:

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, ClassVar, Literal
 
 from ...kernels.plant import shiftable
-from ...quantities import Choice, Key, Size
+from ...quantities import Choice, Extent, Key, Size
 from ...readers.units import FLOW, Quantity
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Amount, Count, Positive, Share, highest
@@ -15,7 +15,10 @@ _WATER = ("demand_m3_h", "made_m3_h", "shortage_m3_h", "overflow_m3_h", "level_m
 
 class Shiftable(RatedUnits):
     optional: ClassVar = {"fill_initial": 1}
-    ordered: ClassVar = (("reserve_m3", "tank_count x tank_m3"),)
+    ordered: ClassVar = (
+        *RatedUnits.ordered,
+        ("reserve_m3", "tank_count x tank_m3"),
+    )
     neutral: ClassVar = {"demand_scale": 1}
     prices: ClassVar = ()
     columns: ClassVar = {"kw": "shiftable_kw", "units": "shiftable_units"} | {
@@ -26,8 +29,8 @@ class Shiftable(RatedUnits):
     m3_per_hour: Annotated[Positive, Choice("output of one unit", "m3/hour")]
     demand: SeriesInput
     demand_scale: Annotated[Scale, Key("factor on the demand", "factor")] = 1.0
-    tank_count: Annotated[Count, Choice("number of tanks", "units")] = 1
-    tank_m3: Annotated[Amount, Choice("volume of one tank", "m3")]
+    tank_count: Annotated[Count, Extent("number of tanks", "units")] = 1
+    tank_m3: Annotated[Amount, Extent("volume of one tank", "m3")]
     reserve_m3: Annotated[Amount, Choice("water that is always kept", "m3")] = 0.0
     fill_initial: Annotated[Share, Key("filling at the start", "fraction")] = None
     flexible: bool = True

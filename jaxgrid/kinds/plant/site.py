@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from ...errors import InputError, within
 from ...kernels.plant.record import Record
-from ...quantities import Key
+from ...quantities import Key, Lifelong
 from ...readers.files import Files
 from ...readers.series import Series, read_series
 from ...readers.timeline import Timeline, read_all
@@ -26,6 +26,15 @@ class Load(Table):
     power: SeriesInput | None = None
     synthetic: SyntheticLoad | None = None
     scale: Annotated[Number, Allowed(high=100), Key("factor on the load", "factor")] = 1.0
+    growth_rate: Annotated[
+        Number, Allowed(low=-0.3, high=0.3, fraction=True), Lifelong("yearly growth", "fraction")
+    ] = None
+    year_factors: list[Annotated[float, Field(ge=0, le=1000, strict=True)]] | None = Field(
+        None, min_length=1
+    )
+
+    def idle(self) -> Mapping[str, str]:
+        return {"growth_rate": "beside year_factors"} if self.year_factors else {}
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -68,6 +77,7 @@ class Site:
         series = self.series | read_all(inputs, self.files)
         self.timeline = Timeline(series, self.scenario.utc_offset_hours, self.files, all_years)
         self.load, self.series = self.timeline.load, self.timeline.series
+        factors = self.scenario.load.year_factors
         self.record = Record(
             step_hours=np.float64(self.load.step_minutes / 60),  # type: ignore[arg-type]
             peak_load_kw=self.load.values.max() + more_load_kw,
@@ -75,6 +85,7 @@ class Site:
             series={},
             plans={},
             curves={},
+            year_factors=factors and np.array(factors),  # type: ignore[arg-type]
         )
 
     def scaled_by(self, key: str, paths: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from ...errors import InputError
 from ...kernels.plant import wind
-from ...quantities import Choice, Key, Metric
+from ...quantities import Choice, Extent, Key, Metric
 from ...readers.air import STANDARD_KG_M3, air_density
 from ...readers.curve import read_curve
 from ...readers.series import Series, warner
@@ -27,7 +27,7 @@ Speed = Annotated[Number, Allowed(high=120)]
 class Rotor(Table):
     ordered: ClassVar = (("cut_in_m_s", "rated_m_s"), ("rated_m_s", "cut_out_m_s"))
 
-    diameter_m: Annotated[Number, Allowed(high=500), Choice("diameter", "m")]
+    diameter_m: Annotated[Number, Allowed(high=500), Extent("diameter", "m")]
     power_coefficient: Annotated[
         Number, Allowed(high=16 / 27, fraction=True), Key("power coefficient", "fraction")
     ] = 0.4
@@ -40,14 +40,16 @@ class Rotor(Table):
 class Wind(Renewable):
     follows: ClassVar = {**RatedUnits.follows, "hub_height_m": "measured_height_m"}
     columns: ClassVar = {"kw": "wind_kw"}
-    metrics: ClassVar = {"kwh": Metric("output, used or spilled", "kWh/year", more_is_better=True)}
+    metrics: ClassVar = {
+        "kwh": Metric("output, used or spilled", "kWh/year", yearly=True, more_is_better=True)
+    }
 
     speed: SeriesInput | None = None
     power_curve: CurveInput | None = None
     curve_kw: Annotated[Positive, Key("rating of the curve's turbine", "kW")] = None
     rotor: Rotor | None = None
     measured_height_m: Annotated[Height, Key("height of the measured speed", "m")] = 10.0
-    hub_height_m: Annotated[Height, Choice("hub height", "m")] = None
+    hub_height_m: Annotated[Height, Extent("hub height", "m")] = None
     shear_exponent: Annotated[Number, Allowed(high=1), Key("exponent of the wind's shear")] = 1 / 7
     tower_capex_per_m: Annotated[Amount, Key("price of a tower", "currency/m")] = 0.0
     correct_density: bool = True

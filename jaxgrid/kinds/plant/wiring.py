@@ -41,8 +41,13 @@ def read_site(plant: Plant, files: Files, all_years: bool = False) -> Site:
 
 def warn_of_missing(plant: Plant, files: Files, only: Iterable[str] | None = None) -> None:
     """Of prices, or `only` of those with these keys."""
+    standing = tuple(f"{path}." for path, own in plant.components() if own.exists)
     for prefix, table in plant.walk():
         for key in getattr(table, "prices", ()):
+            if prefix.startswith(standing) and key in table.follows.values():
+                renewal = next(own for own, leader in table.follows.items() if leader == key)
+                if key not in table.model_fields_set:  # only its replacements will be bought
+                    key = renewal
             if key not in table.model_fields_set and (only is None or key in only):
                 files.warn(f"{prefix}{key} is not given, so it counts as 0")
 
@@ -99,6 +104,7 @@ class Wiring:
 
     def system(self, numbers: Numbers, record: Record) -> System:
         reserve = table_of(numbers, "reserve")
+        stages = (f"{own.path}.install_year" for own in self.components)
         return System(
             components={
                 path: table.wired(Wires(path, numbers, record), **dict(choices))
@@ -109,6 +115,8 @@ class Wiring:
             commitment=self.commitment,
             setpoint_soc=numbers["dispatch.setpoint_soc"],
             load_scale=numbers.get("load.scale"),
+            load_growth_rate=numbers.get("load.growth_rate"),
+            stage_years=tuple(numbers[path] for path in stages if numbers.given(path)),
         )
 
     def columns(self, system: System, flows: Mapping[str, Array]) -> dict[str, Array]:

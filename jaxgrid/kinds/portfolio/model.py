@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels.economics import Project, annuity_factor
+from ...kernels.economics.costs import Project, annuity_factor
 from ...kernels.loop.arithmetic import ratio
 from ...kernels.loop.timeloop import Layout
 from ...kernels.station.intervals import Interval, LinearTurbine, possibility, pv_interval, pv_share

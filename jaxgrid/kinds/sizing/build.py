@@ -7,16 +7,27 @@ import numpy as np
 import pandas as pd
 
 from ...errors import within
-from ...kernels.economics import Costs
+from ...kernels.economics.costs import Costs
+from ...kernels.plant.outcome import Span
 from ...readers.files import Files
 from ..interface import Case
 from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
 from .advice import first_levels, free_fillings
+from .baseline import baseline_values
 from .charts import show
 from .dates import Weighing, weighing
 from .draws import Data, Days, Rota, drawer
 from .model import SizingModel
 from .schema import Sizing
+
+_CHANGING = (
+    "growth_rate",
+    "year_factors",
+    "fade_rate",
+    "fade_per_year",
+    "fade_per_cycle",
+    "install_year",
+)
 
 
 def build(scenario: Sizing, files: Files) -> Case:
@@ -42,31 +53,57 @@ def build(scenario: Sizing, files: Files) -> Case:
         data = data._replace(latest=rota.latest)
 
     started = first_levels(scenario.numbers())
+    baseline = baseline_values(scenario) if scenario.has_baseline else {}
+    differs = any(path.rpartition(".")[2] in _CHANGING for path in scenario.lifelong())
+    data = data._replace(
+        baseline={path: np.float64(value) for path, value in baseline.items()},
+        year=np.int32(1) if differs else None,
+    )
+    project = scenario.project
+    model = SizingModel(
+        Wiring.of(scenario),
+        project.salvage,
+        whole_steps,
+        Span(project._horizon),
+        differs,
+        compared=scenario.has_baseline,
+        sells=project.tariff_per_kwh is not None,
+    )
     return Case(
-        SizingModel(Wiring.of(scenario), scenario.project.salvage, whole_steps),
+        model,
         data,
         site.timeline,
-        partial(_tables, times),
-        partial(show, site.load.step_minutes / 60, scenario),
+        partial(_tables, times, tuple(model.declared)),
+        partial(show, site.load.step_minutes / 60, scenario, baseline),
         advise=partial(free_fillings, site.load.step_minutes / 60) if started else None,
+        in_year=(lambda own, year: own._replace(year=year)) if differs else None,
+        sampled=model.sampled if differs else None,
         draw=drawer(days, rota),
         realisations=realisations,
         step_slopes=lambda slopes: step_slopes(scenario, site, slopes.record),
     )
 
 
-def _tables(times: pd.DatetimeIndex, details: Any) -> dict[str, pd.DataFrame]:
-    flows, costs, (cash, years) = details
+def _tables(
+    times: pd.DatetimeIndex, metrics: tuple[str, ...], details: Any
+) -> dict[str, pd.DataFrame]:
+    flows, costs, cash, yearly, years = details
     split = pd.DataFrame(
         np.array(list(costs.values()), float).reshape(-1, len(Costs._fields)) + 0.0,
         pd.Index(list(costs), name="component"),
         Costs._fields,
     )
-    paid = pd.DataFrame(
-        cash.T[: int(years) + 1] + 0.0, columns=[*Costs._fields, "present_to_date"], dtype=float
-    )
-    return {
+    columns = [name for name in (*Costs._fields, "present_to_date", "revenue") if name in cash]
+    tables = {
         "series": series_table(times, flows),
         "costs": split.assign(total=split.sum(axis=1)),
-        "cash_flow": paid.rename_axis("year"),
+        "cash_flow": (pd.DataFrame(cash, columns=columns, dtype=float) + 0.0).rename_axis("year"),
     }
+    if yearly:
+        first = [name for name in ("load_kwh", *metrics) if name in yearly]
+        table = pd.DataFrame({name: yearly[name] for name in (*first, *yearly)}, dtype=float) + 0.0
+        tables["years"] = table.set_axis(pd.RangeIndex(1, len(table) + 1, name="year"))[
+            : int(years)
+        ]
+    tables["cash_flow"] = tables["cash_flow"][: int(years) + 1]
+    return tables

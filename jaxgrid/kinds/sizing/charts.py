@@ -2,16 +2,17 @@
 
 import calendar
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, Listing, by_day_and_hour, listing, plain, spread, traces
-from ...quantities import number
-from ...scenario.numbers import highest
+from ...charts import Chart, Item, by_day_and_hour, listing, plain, traces
 from ..interface import View
 from ..plant.charts import dispatch, each, flows_kw
-from .metrics import METRICS
+from .comparison import compared, rate_in_words
+from .metrics import SALES
 from .schema import Sizing
 
 _PARTS = {
@@ -21,52 +22,6 @@ _PARTS = {
     "fuel": "fuel",
     "salvage": "salvage",
 }
-_COMPARED = ["npc", "lcoe", "capex", "fuel_litres", "co2_kg", "unmet_kwh"]
-_SHORTFALLS = {
-    "unmet_share": "the load",
-    "water_shortage_share": "the water demand",
-    "mission_loss_share": "the missions",
-}
-_MOST_MATCHED = 0.01  # a design that leaves more of the load unmet is no stand-in for diesel
-_SAME_SHARE = 1e-4
-
-
-def _draws(view: View) -> pd.DataFrame:
-    """The metrics, a row for each realisation."""
-    return view.realised.metrics if view.realised else pd.DataFrame([view.metrics])
-
-
-def _rating_kw(view: View, unmet_share: float) -> float:
-    """The least power that leaves no more of the demand unmet."""
-    every = view.realised.series() if view.realised else [view.tables["series"]]
-    demands = (s["load_kw"] + s["shiftable_kw"] - s["mobile_kw"].clip(upper=0) for s in every)
-    stride = len(_draws(view)) // 256 + 1  # to bound the memory; each peak is kept
-    kw = np.sort(np.concatenate([np.sort(own.to_numpy(float))[::-stride] for own in demands]))[::-1]
-    above = np.cumsum(kw) - kw * np.arange(1, len(kw) + 1)
-    return float(np.interp(unmet_share * kw.sum(), above, kw))
-
-
-def _diesel_alone(view: View, plant: Sizing) -> View:
-    """As reliable as the design, so that no saving comes from serving less."""
-    share = _draws(view)["unmet_share"].mean()
-    rating_kw = _rating_kw(view, share if share <= _MOST_MATCHED else 0)
-    paths = dict(plant.components())
-    kinds = ("pv", "wind", "battery", "converter")
-    changes = {f"{path}.count": 0.0 for path in paths if path.split(".")[0] in kinds}
-    if "diesel" in paths:
-        units = max(highest(plant.diesel[""].count), 1)
-        changes |= {"diesel.count": units, "diesel.kw": rating_kw / units}
-    return view.changed(changes)
-
-
-def _payback(dearer_years: list[int], last_year: int) -> str:
-    if not dearer_years:
-        return "It is never dearer."
-    if dearer_years[-1] == last_year:
-        return "It doesn't pay back."
-    if dearer_years[-1] == last_year - 1:
-        return "It is ahead for good only in the last year, which counts any salvage."
-    return f"It is ahead for good from year {dearer_years[-1] + 1}."
 
 
 def _money(view: View) -> list[Item]:
@@ -100,46 +55,63 @@ def _money(view: View) -> list[Item]:
     )
 
 
-def _against_diesel(view: View, plant: Sizing) -> list[Item]:
-    title = "Against diesel alone"
-    if not plant.diesel:
-        return [Listing(title, note="Add a [diesel] table to compare; its size may be 0.")]
-    alone = _diesel_alone(view, plant)
-    ours, theirs = _draws(view), _draws(alone)
-    means = pd.DataFrame({"this design": ours.mean(), "diesel alone": theirs.mean()})
-    table = means.loc[_COMPARED].rename(lambda name: METRICS[name].label(name))
-    fleet = "Diesel alone is " + " + ".join(
-        f"{alone.numbers[f'{path}.count']:g} x {number(alone.numbers[f'{path}.kw'], 3)} kW"
-        for path, _ in plant.components()
-        if path.startswith("diesel")
-    )
-    for name, need in _SHORTFALLS.items():
-        own, other = means.loc[name] if name in ours else (0, 0)
-        if own > other + _SAME_SHARE:
-            note = (
-                f"No saving is claimed: this design leaves {own:.2%} of {need} unserved, and "
-                f"diesel alone {other:.2%}. {fleet}."
-            )
-            return [listing(title, table, note)]
-    table["saved"] = table["diesel alone"] - table["this design"]
-    to_date = {"this design": view, "diesel alone": alone}
-    paid = pd.DataFrame({k: v.tables["cash_flow"]["present_to_date"] for k, v in to_date.items()})
-    dearer = paid.index[paid["this design"] > paid["diesel alone"] * (1 + 1e-5)]
-    note = f"{_payback(dearer.tolist(), paid.index[-1])} {fleet}, sized to serve no more load."
-    if view.realised:
-        table[["saved p5", "saved p95"]] = spread((theirs - ours)[_COMPARED]).to_numpy()[:, 1:]
-        cheaper = (ours["npc"] < theirs["npc"]).sum()
-        note += f" Figures are means; the design is cheaper in {cheaper:,} of {len(ours):,} draws."
-    axis, lines = "present value (currency)", traces("line", paid)
+def _sales(view: View) -> list[Item]:
+    if "npv" not in view.metrics:
+        return []
+    draws, flow = view.draws, view.tables["cash_flow"]
+    labels = {name: own.label(own.words) for name, own in SALES.items() if not own.no_number}
+    table = draws[list(labels)].mean().rename(labels).to_frame("value")
+    note = rate_in_words(draws["project_irr"].quantile(0.5, interpolation="nearest"))
+    so_far = (flow["revenue"] - flow[list(_PARTS)].sum(axis=1)).cumsum().to_frame("cash to date")
+    title, axis = "Revenue less costs, to date, in today's prices", "cash (currency)"
     return [
-        listing(title, table, note),
-        Chart("savings", "Discounted cost to date", "year", axis, plain(paid.index), traces=lines),
+        listing("The business case", table, note),
+        Chart(
+            "cash_to_date", title, "year", axis, plain(flow.index), traces=traces("line", so_far)
+        ),
     ]
+
+
+def _life(view: View) -> list[Item]:
+    if (years := view.tables.get("years")) is None:
+        return []
+    x, clean_kwh = plain(years.index), years["served_kwh"] * years["renewable_share"]
+    energy = {
+        "renewable": clean_kwh,
+        "diesel": years["served_kwh"] - clean_kwh,
+        "unmet": years["unmet_kwh"],
+    }
+    bars = [own for own in traces("bar", energy) if max(own.y) > 1e-6 * years["load_kwh"].max()]
+    items: list[Item] = [
+        Chart("years", "The load in each year", "year", "energy (kWh/year)", x, traces=bars)
+    ]
+    if years["unmet_share"].any():
+        unmet = traces("bar", {"unmet": years["unmet_share"]})
+        items.append(
+            Chart(
+                "unmet_years",
+                "Unmet load in each year",
+                "year",
+                "share of the load (fraction)",
+                x,
+                traces=unmet,
+            )
+        )
+    health = {
+        name.removesuffix(".health"): own for name, own in years.items() if name.endswith(".health")
+    }
+    if health:
+        title, axis = (
+            "Output or capacity that is left, as each year begins",
+            "share of new (fraction)",
+        )
+        items.append(Chart("health", title, "year", axis, x, traces=traces("line", health)))
+    return items
 
 
 def _named(view: View, plant: Sizing) -> list[Item]:
     """A table for each kind of component whose members have metrics of their own."""
-    means, kinds = _draws(view).mean(), defaultdict[str, dict[str, dict[str, float]]](dict)
+    means, kinds = view.draws.mean(), defaultdict[str, dict[str, dict[str, float]]](dict)
     for path, own in plant.components():
         for name, metric in own.metrics.items():
             if f"{path}.{name}" in means:
@@ -176,15 +148,17 @@ def _worst_week(series: pd.DataFrame, steps: int) -> tuple[int, str]:
     ), reasons[column]
 
 
-def show(step_hours: float, plant: Sizing, view: View) -> list[Item]:
-    series = view.tables["series"]
+def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: View) -> list[Item]:
+    series, when = view.tables["series"], ""
+    if (years := view.tables.get("years")) is not None:
+        by = next((own for own in ("unmet_share", "fuel_litres") if years[own].any()), "load_kwh")
+        hardest = int(years[by].idxmax())
+        series, when = view.in_year(hardest).tables["series"], f"Year {hardest}, the hardest: "
     week, year = round(168 / step_hours), round(8784 / step_hours)
     first, reason = _worst_week(series, week)
     title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
+    whole = [*_money(view), *_sales(view), *compared(view, plant, baseline), *_life(view)]
     items = [
-        *_money(view),
-        *_against_diesel(view, plant),
-        *_named(view, plant),
         _monthly(series, step_hours),
         dispatch("worst_week", title, series[first : first + week]),
     ]
@@ -196,4 +170,5 @@ def show(step_hours: float, plant: Sizing, view: View) -> list[Item]:
             items.append(
                 by_day_and_hour(key, title, "state of charge (fraction)", own["time"], soc)
             )
-    return items
+    dated = [replace(own, title=when + own.title[0].lower() + own.title[1:]) for own in items]
+    return [*whole, *_named(view, plant), *(dated if when else items)]

@@ -29,6 +29,8 @@ class Data(NamedTuple):
     record: Record
     latest: Any = None
     day_steps: Any = None  # 0, 1, ... for the steps of one day
+    baseline: Any = None  # its values, by path
+    year: Any = None  # whose steps are shown, where they differ
 
 
 class Draw(NamedTuple):

@@ -1,12 +1,20 @@
-"""What a sizing study measures. `kernels.plant.metrics` has the formulas."""
+"""What a sizing study measures. `metrics` and `outcome` in `kernels.plant` have the formulas."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ...kernels.economics.returns import NO_RATE
+from ...kernels.plant.outcome import WORST_YEAR
 from ...quantities import Metric
 
-PLANT = {
+MONEY = {
     "npc": Metric("net present cost", "currency"),
     "lcoe": Metric("cost of energy", "currency/kWh"),
     "annual_cost": Metric("yearly cost", "currency/year"),
     "capex": Metric("first investment", "currency"),
+}
+_YEAR = {
     "fuel_litres": Metric("fuel", "litres/year"),
     "co2_kg": Metric("CO2 from fuel", "kg/year"),
     "diesel_kwh": Metric("gensets' output", "kWh/year"),
@@ -28,11 +36,45 @@ PLANT = {
         "share of time that load or missions lack", "fraction", need="load"
     ),
 }
-WATER = {
+_WATER = {
     "water_shortage_m3": Metric("water lacking", "m3/year", need="water"),
     "water_shortage_share": Metric(
         "share of water lacking", "fraction", need="water", always_shown=True
     ),
     "water_overflow_m3": Metric("water that overflows", "m3/year"),
 }
-METRICS = PLANT | WATER
+PLANT = MONEY | {name: replace(own, yearly=True) for name, own in _YEAR.items()}
+WATER = {name: replace(own, yearly=True, only_with="[shiftable]") for name, own in _WATER.items()}
+
+_RATE = Metric("", "fraction", True, no_number=((NO_RATE, "none"), (math.inf, "no outlay")))
+_PAYBACK = Metric("", "years", no_number=((math.inf, "never"),))
+SAVINGS = {
+    name: replace(own, only_with="[baseline], or a component with age_years or used_hours")
+    for name, own in {
+        "saving": Metric("net present cost less than the baseline's", "currency", True),
+        "irr": replace(_RATE, words="rate of return against the baseline"),
+        "payback_years": replace(_PAYBACK, words="simple payback"),
+        "discounted_payback_years": replace(_PAYBACK, words="discounted payback"),
+    }.items()
+}
+SALES = {
+    name: replace(own, only_with="project.tariff_per_kwh")
+    for name, own in {
+        "npv": Metric("net present value of the project", "currency", True),
+        "project_irr": replace(_RATE, words="rate of return of the project"),
+        "break_even_tariff": Metric("tariff at which the project breaks even", "currency/kWh"),
+    }.items()
+}
+METRICS = PLANT | WATER | SAVINGS | SALES
+
+
+def with_worst_years(metrics: Mapping[str, Metric], differ: bool) -> dict[str, Metric]:
+    """Where years `differ`, a mean could hide a dark one, so a limit on a need holds for each."""
+    found = dict(metrics)
+    for name, own in metrics.items():
+        if own.yearly:
+            worst = own.in_worst_year()
+            found[name + WORST_YEAR] = replace(worst, on_request=not (differ and own.always_shown))
+            if differ and own.need and not own.more_is_better:
+                found[name] = replace(own, also_limited=name + WORST_YEAR)
+    return found

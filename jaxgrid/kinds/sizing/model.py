@@ -1,49 +1,91 @@
 """A sizing study's pure functions."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels.economics import Asset, Project, cash_flow
+from ...kernels.economics.costs import Asset, Costs, Project
+from ...kernels.economics.ledger import ledger, year_numbers
+from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
-from ...kernels.plant.metrics import Year, simulate_year
-from ...kernels.plant.record import Record
+from ...kernels.plant.life import in_condition
+from ...kernels.plant.outcome import AGAINST_BASELINE, Outcome, Span, simulated
 from ...kernels.plant.system import trajectory
+from ...kernels.plant.totals import yearly_totals
 from ...quantities import Metric
 from ..interface import Numbers, table_of
+from ..plant.component import MOST_YEARS
 from ..plant.wiring import Wiring
 from .draws import Data
-from .metrics import PLANT, WATER
-from .schema import MOST_YEARS
+from .metrics import PLANT, SALES, SAVINGS, WATER, with_worst_years
 
 
 @dataclass(frozen=True)
 class SizingModel:
     wiring: Wiring
     salvage: str
-    whole_steps: int | None = None  # of the record's whole years, where part of another follows
+    whole_steps: int | None  # of the record's whole years, where part of another follows
+    span: Span
+    differs: bool  # whether the plant or its load changes over the years
+    compared: bool
+    sells: bool
 
     @property
     def neutral(self) -> dict[str, float]:
         return self.wiring.neutral
 
-    @property
+    @cached_property
     def declared(self) -> dict[str, Metric]:
-        return PLANT | (WATER if self.wiring.has("shiftable") else {}) | self.wiring.metrics
+        present = (
+            (WATER, self.wiring.has("shiftable")),
+            (SAVINGS, self.compared),
+            (SALES, self.sells),
+        )
+        more = {name: own for group, has in present if has for name, own in group.items()}
+        return with_worst_years(PLANT | more | self.wiring.metrics, self.differs)
 
-    def _year(
+    def sampled(self, years: int) -> "SizingModel":
+        return replace(self, span=self.span._replace(samples=years))
+
+    def _outcome(
         self,
-        names: tuple[str, ...],
+        names: Collection[str],
         numbers: Numbers,
-        record: Record,
+        data: Data,
         shape: tuple[int, ...],
         layout: Layout,
-    ) -> Year:
+    ) -> Outcome:
         project = Project(**table_of(numbers, "project"), salvage=self.salvage)
-        system = replace(self.wiring.system(numbers, record), repeats_after_steps=self.whole_steps)
-        return simulate_year(system, project, record, names, shape, layout)
+        system = self.wiring.system(numbers, data.record)
+        system = replace(system, repeats_after_steps=self.whole_steps)
+        return simulated(system, project, data.record, names, shape, layout, self.span)
+
+    def _measured(
+        self,
+        names: Collection[str],
+        numbers: Numbers,
+        data: Data,
+        shape: tuple[int, ...],
+        layout: Layout,
+    ) -> tuple[dict[str, Array], Outcome]:
+        compared = [name for name in names if name in AGAINST_BASELINE]
+        own = [name for name in names if name not in compared]
+        outcome = self._outcome(own + ["npc"] * bool(compared), numbers, data, shape, layout)
+        found = {name: outcome.metric(name, self.declared[name].more_is_better) for name in own}
+        if compared:
+            numbers = numbers.changed(data.baseline)
+            # One run serves all designs, unless their facts or their draws differ.
+            leaves = jax.tree.leaves(data.record)
+            by_lane = any(isinstance(one, Lazy) or one.ndim > 1 for one in leaves)
+            wide = by_lane or any(number.ndim for number in numbers.values())
+            baseline = self._outcome(["npc"], numbers, data, shape * wide, layout)
+            found |= {name: outcome.against(baseline, name) for name in compared}
+        return found, outcome
 
     def metrics(
         self,
@@ -53,19 +95,46 @@ class SizingModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        year = self._year(names, numbers, data.record, shape, layout)
-        return {name: year.metric(name) for name in names}
+        return self._measured(names, numbers, data, shape, layout)[0]
 
     def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
-        year = self._year(tuple(self.declared), numbers, data.record, (), layout)
-        metrics = {name: year.metric(name) for name in self.declared}
-        years = jnp.arange(MOST_YEARS + 1, dtype=data.record.load_kw.dtype)
-        # All assets in one array, which compiles much faster than each in turn.
-        assets = [[year.zero + part for part in asset] for asset in year.assets.values()]
-        stacked = Asset._make(
-            jnp.array(assets, years.dtype).reshape(-1, len(Asset._fields), 1).swapaxes(0, 1)
+        names = [name for name, own in self.declared.items() if not own.on_request]
+        metrics, outcome = self._measured(names, numbers, data, (), layout)
+        system, record, start, yearly = outcome.system, outcome.record, outcome.start, None
+        if years := outcome.years:
+            now = jax.tree.map(lambda own: own[data.year - 1], years.condition)
+            system, record = in_condition(system, record, now)
+            start = yearly_totals(system, record, ["unmet_kw"], (), layout)[1]
+            yearly = {
+                name: outcome.each_year.metric(name) for name in names if self.declared[name].yearly
+            }
+            for path, health in years.condition.health.items():
+                yearly[f"{path}.health"] = health * years.condition.built.get(path, 1)
+            yearly["load_kwh"] = years.totals["demand_kw"]
+        flows = self.wiring.columns(system, trajectory(system, record, (), layout, start))
+        return metrics, (
+            flows,
+            outcome.costs,
+            _cash_flow(outcome, self.sells),
+            yearly,
+            outcome.project.years,
         )
-        paid, to_date = cash_flow(stacked, year.project, years)
-        cash = jnp.stack([*paid, to_date]).sum(axis=1), year.project.years
-        flows = trajectory(year.system, data.record, (), layout, year.start)
-        return metrics, (self.wiring.columns(year.system, flows), year.costs, cash)
+
+
+def _cash_flow(outcome: Outcome, sells: bool) -> dict[str, Array]:
+    """In each year from 0."""
+    dtype = outcome.record.load_kw.dtype
+    if outcome.horizon:
+        ledgers, none = list(outcome.ledgers.values()), jnp.zeros(outcome.horizon + 1, dtype)
+    else:  # all assets in one array, which compiles much faster than each in turn
+        rows = jnp.array([own[:5] for own in outcome.assets.values()], dtype).reshape(-1, 5)
+        each = ledger(Asset(*rows.T), outcome.project, year_numbers(MOST_YEARS, 1, dtype))
+        ledgers = [jax.tree.map(lambda own: own.sum(axis=1), each)]
+        none = jnp.zeros(MOST_YEARS + 1, dtype)
+    found = {
+        part: sum((getattr(own.paid, part) for own in ledgers), none) for part in Costs._fields
+    }
+    found["present_to_date"] = jnp.cumsum(
+        sum((part for own in ledgers for part in own.present), none)
+    )
+    return found | ({"revenue": outcome.revenue} if sells else {})

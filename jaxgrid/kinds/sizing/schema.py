@@ -1,17 +1,19 @@
 """The keys that sizing adds to a plant's."""
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, field_validator, model_validator
 
-from ...quantities import Key
-from ...scenario.numbers import Allowed, Number, Rate
-from ...scenario.tables import Table
+from ...errors import InputError
+from ...quantities import Key, Lifelong
+from ...scenario.numbers import Allowed, Amount, Number, Range, Rate, highest
+from ...scenario.tables import Table, flattened
 from ...scenario.uncertainty import Uncertainty
+from ..plant.component import MOST_YEARS, Escalation, OmEscalation, PriceEscalation
 from ..plant.mobile import Mobile
 from ..plant.schema import Plant
-
-MOST_YEARS = 100
 
 
 class Project(Table):
@@ -21,6 +23,34 @@ class Project(Table):
     discount_rate: Annotated[Rate, Key("discount rate", "fraction")] = 0.05
     inflation_rate: Annotated[Rate, Key("inflation", "fraction")] = 0.0
     salvage: Literal["linear", "none", "annuity"] = "linear"
+    currency: str | None = None
+    capex: Annotated[Amount, Key("investment beside the plant", "currency")] = None
+    om_per_year: Annotated[Amount, Key("upkeep beside the plant's", "currency/year")] = None
+    grant: Annotated[Amount, Key("grant", "currency")] = None
+    co2_price_per_tonne: Annotated[Amount, Key("carbon price", "currency/t")] = None
+    unmet_price_per_kwh: Annotated[Amount, Key("price on unmet load", "currency/kWh")] = None
+    tariff_per_kwh: Annotated[Amount, Key("tariff", "currency/kWh")] = None
+    tariff_escalation_rate: Annotated[
+        Escalation, Lifelong("yearly rise in the tariff", "fraction")
+    ] = None
+    om_escalation_rate: OmEscalation = None
+    replacement_escalation_rate: PriceEscalation = None
+
+    _horizon: int = 0  # the years that are followed one by one
+
+    def idle(self) -> Mapping[str, str]:
+        sold = self.tariff_per_kwh is not None
+        return {} if sold else {"tariff_escalation_rate": "without tariff_per_kwh"}
+
+    def ceilings(self) -> Mapping[str, float]:
+        return {"years": self._horizon} if self._horizon else {}
+
+    @field_validator("currency")
+    @classmethod
+    def _short(cls, currency: str) -> str:
+        if not (0 < len(currency.strip()) <= 12 and currency.isprintable()):
+            raise InputError(f'{currency!r} must have 1 to 12 characters, such as "EUR"')
+        return currency.strip()
 
 
 class SiteUncertainty(Uncertainty):
@@ -35,3 +65,46 @@ class Sizing(Plant):
     project: Project = Field(default_factory=Project)
     mobile: Mobile | None = None
     uncertainty: SiteUncertainty = Field(default_factory=SiteUncertainty)
+    baseline: dict[str, Annotated[float, Field(strict=True)]] | None = None
+
+    @property
+    def currency(self) -> str:
+        return self.project.currency or ""
+
+    @property
+    def has_baseline(self) -> bool:
+        return self.baseline is not None or any(own.exists for _, own in self.components())
+
+    @field_validator("baseline", mode="before")
+    @classmethod
+    def _by_path(cls, given: Any) -> Any:
+        """TOML turns `pv.kw = 0` into nested tables; both spellings are one."""
+        return dict(flattened(given)) if isinstance(given, Mapping) else given
+
+    @model_validator(mode="after")
+    def _followed_years(self) -> Self:
+        project, factors = self.project, self.load.year_factors
+        if self.lifelong() or self.has_baseline or project.tariff_per_kwh is not None:
+            most = highest(project.years)
+            if drawn := self.uncertainty.distributions.get("project.years"):
+                farthest = np.quantile(drawn.sample(np.random.default_rng(0), 10**4), 1)
+                most = max(most, (drawn.max or farthest) * (most if drawn.relative else 1))
+            project._horizon = min(int(np.ceil(most)), MOST_YEARS)
+        if factors and len(factors) < project._horizon:
+            raise InputError(
+                f"load.year_factors has {len(factors)} values; give one for each of the "
+                f"project's {project._horizon} years"
+            )
+        return self
+
+    def check_order(self, values: Mapping[str, Any]) -> None:
+        super().check_order(values)
+        years = values["project.years"]
+        least = years.min if isinstance(years, Range) else years
+        for path in (f"{path}.install_year" for path, _ in self.components()):
+            first = values.get(path, 0)
+            if np.any((latest := first.max if isinstance(first, Range) else first) > least):
+                raise InputError(
+                    f"{path} ({np.max(latest):g}) is beyond the project's end, as project.years is "
+                    f"{np.min(least):g}; it is the first year in service, counted from 1"
+                )

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter
 
 from ...charts import Chart
 from ...quantities import number
-from ..labels import label
+from ..labels import Terms
 
 
 def _text(words: object) -> str:
@@ -82,7 +82,7 @@ def chart_figure(chart: Chart) -> Figure:
 
 
 def front_figure(
-    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, kind: str
+    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, terms: Terms
 ) -> Figure:
     """A panel for each pair of `columns`."""
     pairs = list(combinations(columns, 2))
@@ -94,7 +94,7 @@ def front_figure(
         axes.plot(front[x], front[y], ".", color="0.55", ms=4, label="front", rasterized=True)
         for (name, pick), marker in zip(picks.iterrows(), cycle("os^Dv")):
             axes.plot(pick[x], pick[y], marker, ms=9, mec="white", label=name)
-        axes.set(xlabel=_text(label(x, kind)), ylabel=_text(label(y, kind)))
+        axes.set(xlabel=_text(terms.label(x)), ylabel=_text(terms.label(y)))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
         axes.locator_params(nbins=6)
@@ -104,7 +104,7 @@ def front_figure(
     return figure
 
 
-def convergence_figure(history: pd.DataFrame, measure: str, kind: str) -> Figure:
+def convergence_figure(history: pd.DataFrame, measure: str, terms: Terms) -> Figure:
     """For each algorithm, the median over seeds and their range."""
     figure = Figure((7.5, 4.5), layout="constrained")
     axes = figure.add_subplot()
@@ -120,7 +120,7 @@ def convergence_figure(history: pd.DataFrame, measure: str, kind: str) -> Figure
     late = pd.concat(median.iloc[len(median) // 8 :] for median in medians).dropna()
     if (margin := 0.1 * (late.max() - late.min())) > 0:
         axes.set_ylim(late.min() - margin, late.max() + margin)
-    axes.set(xlabel="designs evaluated", ylabel=label(measure, kind))
+    axes.set(xlabel="designs evaluated", ylabel=_text(terms.label(measure)))
     axes.set_title("Median and range over seeds")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     axes.grid(alpha=0.3)

@@ -14,7 +14,7 @@ from ...kinds.interface import Realised, View
 if TYPE_CHECKING:
     from ...engine.evaluator import Evaluator
 
-_MONEY = ("costs", "cash_flow")
+_MONEY = ("costs", "cash_flow", "years")
 
 
 def _each(
@@ -48,7 +48,10 @@ def _mean(tables: list[pd.DataFrame]) -> pd.DataFrame:
             table = table.reindex(longest.index)
             table = table.fillna(table.filter(like="_to_date").ffill()).fillna(0)
         total += table.to_numpy(float)
-    return pd.DataFrame(total / len(tables), longest.index, longest.columns)
+    # A year's figures are those of the projects that last until then.
+    lasting = [[sum(len(own) > row for own in tables)] for row in range(len(longest))]
+    counts = lasting if "load_kwh" in longest else len(tables)
+    return pd.DataFrame(total / counts, longest.index, longest.columns)
 
 
 def averaged(evaluator: "Evaluator", design: Mapping[str, Any], view: View, fresh: bool) -> View:

@@ -13,7 +13,7 @@ import pandas as pd
 from ...charts import PALETTE, Chart, Item, Listing, compact_json
 from ...quantities import number
 from ...scenario.tables import flattened, is_range
-from ..labels import label, shortfalls
+from ..labels import Terms
 
 # Nothing may be fetched. Plotly compiles its WebGL code with eval.
 _POLICY = ("default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
@@ -64,18 +64,18 @@ def _items(items: Iterable[Item], charts: list[Chart]) -> str:
 
 
 def _explorer(front: Front, record: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    kind = record["scenario"]["kind"]
+    terms = Terms.of(record["scenario"])
     table = front.table[[name for name in front.table if not name.startswith("schedule.")]]
     names = list(table.columns)
     sizes = [path for path in record["variables"] if path in table and table[path].any()]
     data = {
-        "labels": [label(name, kind) for name in names],
+        "labels": [terms.label(name) for name in names],
         "columns": [base64.b64encode(table[n].to_numpy("<f4").tobytes()).decode() for n in names],
         "objectives": [names.index(name) for name in front.objectives],
         "sizes": [names.index(path) for path in sizes],
         "shown": [
             names.index(name)
-            for name in dict.fromkeys([*front.judged, *shortfalls(table, kind), *sizes])
+            for name in dict.fromkeys([*front.judged, *terms.shortfalls(table), *sizes])
         ],
         "picks": list(front.picks.items()),
     }
@@ -94,16 +94,18 @@ def _explorer(front: Front, record: Mapping[str, Any]) -> tuple[str, dict[str, A
 
 
 def _recommended(front: Front, record: Mapping[str, Any]) -> str:
-    picks, kind = front.table.iloc[list(front.picks.values())], record["scenario"]["kind"]
+    picks, terms = front.table.iloc[list(front.picks.values())], Terms.of(record["scenario"])
     sizes = [p for p in record["variables"] if not p.startswith("schedule.") and picks[p].any()]
     judged = [name + suffix for name in front.judged for suffix in ("", "_se")]
     first = [
-        name for name in dict.fromkeys([*sizes, *judged, *shortfalls(picks, kind)]) if name in picks
+        name for name in dict.fromkeys([*sizes, *judged, *terms.shortfalls(picks)]) if name in picks
     ]
     others = [name for name in picks if name not in first and name not in record["variables"]]
 
     def table(names: list[str]) -> str:
-        rows = [[label(name, kind), *picks[name]] for name in names]
+        rows = [
+            [terms.label(name), *(terms.shown(name, own) for own in picks[name])] for name in names
+        ]
         return _table(["", *front.picks], rows) if rows else ""
 
     return (
@@ -164,7 +166,8 @@ def page(
     data: dict[str, Any] = {"palette": PALETTE}
     title = escape(scenario["name"] or "Microgrid study")
     about = f"A {escape(scenario['kind'])} study, from jaxgrid {escape(record['command'])}."
-    about = about.replace("A o", "An o") + " Costs are in the currency of the scenario's prices."
+    currency = escape(Terms.of(scenario).currency) or "the currency of the scenario's prices"
+    about = about.replace("A o", "An o") + f" Costs are in {currency}."
     body = f'<h1>{title}</h1><p class="note">{about}</p>'
     if not record.get("finished", True):
         body += '<p class="card warnings">The search was interrupted; this is the best so far.</p>'

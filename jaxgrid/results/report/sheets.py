@@ -1,12 +1,13 @@
 """What a report shows of one design."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ...charts import Item, Listing, listing, spread
-from ..labels import declared, label
+from ..labels import Terms, declared
 from .means import averaged
 
 if TYPE_CHECKING:
@@ -15,7 +16,27 @@ if TYPE_CHECKING:
 
 
 def _labelled(title: str, table: pd.DataFrame, kind: str, note: str = "") -> Listing:
-    return listing(title, table.rename(lambda name: label(name, kind)), note)
+    found = listing(title, table.rename(Terms(kind).label), note)
+    for row, (name, values) in zip(found.rows, table.iterrows(), strict=True):
+        words = (Terms(kind).shown(name, value) for value in values)
+        row[1:] = [
+            own if isinstance(own, str) else cell for own, cell in zip(words, row[1:], strict=True)
+        ]
+    return found
+
+
+def _priced(items: list[Item], terms: Terms) -> list[Item]:
+    """With the scenario's currency in their labels."""
+
+    def cell(own: Any) -> Any:
+        return terms.priced(own) if isinstance(own, str) else own
+
+    return [
+        replace(item, rows=[list(map(cell, row)) for row in item.rows])
+        if isinstance(item, Listing)
+        else replace(item, y_label=cell(item.y_label))
+        for item in items
+    ]
 
 
 def _over_realisations(title: str, metrics: pd.DataFrame, kind: str, shown: int) -> Listing:
@@ -37,7 +58,7 @@ def pick_sheet(evaluator: "Evaluator", design: Mapping[str, Any]) -> list[Item]:
         ]
         shown = view.realised.metrics if money.empty else money
         items.insert(0, _over_realisations("Over the realisations", shown, kind, 0))
-    return items
+    return _priced(items, Terms.of(evaluator.scenario))
 
 
 def run_sheet(
@@ -51,4 +72,4 @@ def run_sheet(
         else _labelled("Metrics", pd.Series(view.metrics).to_frame("value"), kind)
     )
     chosen = [_labelled("Design", pd.Series(sizes).to_frame("value"), kind)] if sizes else []
-    return [*chosen, metrics, *evaluator.case.show(view)]
+    return _priced([*chosen, metrics, *evaluator.case.show(view)], Terms.of(evaluator.scenario))

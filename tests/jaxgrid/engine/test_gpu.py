@@ -24,6 +24,7 @@ SHORT = {"load.synthetic": None, "load.power": np.linspace(1, 3, 96)}
 SMALL = {
     "sand-point": SHORT | {"load.power": np.linspace(100, 700, 96)},
     "diesel-village": SHORT | {"load.power": np.linspace(30, 400, 96)},
+    "solar-minigrid": SHORT | {"load.power": np.linspace(3, 20, 96)},
     "island-outpost": SHORT | {"uncertainty.realisations": 3},
     "frequency-testbed": {"grid.duration_s": 2, "grid.step_s": 0.02, "event.lose": "worst"},
 }
@@ -72,6 +73,7 @@ def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     [
         ("island-outpost", "annual_cost"),
         ("diesel-village", "lcoe"),
+        ("solar-minigrid", "lcoe"),
         ("island-day", "total_cost"),
         ("frequency-testbed", "nadir_hz"),
     ],

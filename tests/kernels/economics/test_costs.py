@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxgrid.kernels.economics import Asset, Project, annuity_factor, present_costs
+from jaxgrid.kernels.economics.costs import Asset, Project, annuity_factor, present_costs
 from tests import reference
 
 

@@ -1,13 +1,13 @@
 """Life-cycle cost: capital at year 0, running costs at each year's end, replacements when due."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from .loop.arithmetic import lesser
+from ..loop.arithmetic import lesser
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,15 @@ class Project:
     discount_rate: Array
     inflation_rate: Array
     salvage: str
+    capex: Array | None = None
+    om_per_year: Array | None = None
+    grant: Array | None = None
+    co2_price_per_tonne: Array | None = None
+    unmet_price_per_kwh: Array | None = None
+    tariff_per_kwh: Array | None = None
+    tariff_escalation_rate: Array | None = None
+    om_escalation_rate: Array | None = None
+    replacement_escalation_rate: Array | None = None
 
     @property
     def log_rate(self) -> Array:
@@ -31,6 +40,12 @@ class Asset(NamedTuple):
     wear_per_year: Array
     om_per_year: Array
     fuel_per_year: Array | float = 0.0
+    # Only a ledger follows these.
+    worn: Array | float = 0.0  # of its life, at the start
+    install_year: Array | None = None
+    om_escalation_rate: Array | None = None
+    fuel_escalation_rate: Array | None = None
+    replacement_escalation_rate: Array | None = None
 
 
 class Costs(NamedTuple):
@@ -43,7 +58,7 @@ class Costs(NamedTuple):
     salvage: Array
 
 
-def _mean_decay(x: Array) -> Array:
+def mean_decay(x: Array) -> Array:
     """(1 - exp(-x)) / x. Every discounted sum is written with it, so a zero rate is ordinary."""
     small = jnp.abs(x) < 1e-2
     safe = jnp.where(small, 1, jnp.maximum(x, -40))
@@ -54,7 +69,7 @@ def _mean_decay(x: Array) -> Array:
 def annuity_factor(project: Project) -> Array:
     """Present value of 1 at each year's end: 1 / capital recovery factor."""
     rate = project.log_rate
-    return project.years * _mean_decay(rate * project.years) / _mean_decay(-rate)
+    return project.years * mean_decay(rate * project.years) / mean_decay(-rate)
 
 
 def _linear_salvage(asset: Asset, project: Project, replacements: Array, worn: Array) -> Array:
@@ -73,18 +88,23 @@ def _annuity_salvage(asset: Asset, project: Project, replacements: Array, worn: 
     That makes the yearly cost price x CRF(rate, life): Song et al. 2019, eq. 16.
     """
     growth = project.log_rate / jnp.maximum(asset.wear_per_year, 1e-9)
-    recovered = worn * _mean_decay(-growth * worn) / _mean_decay(-growth)
+    recovered = worn * mean_decay(-growth * worn) / mean_decay(-growth)
     return jnp.where(replacements > 0, asset.replacement, asset.capex) * (1 - recovered)
 
 
-SALVAGE: dict[str, Callable[[Asset, Project, Array, Array], Array]] = {
+_SALVAGE: dict[str, Callable[[Asset, Project, Array, Array], Array]] = {
     "linear": _linear_salvage,
     "none": _no_salvage,
     "annuity": _annuity_salvage,
 }
 
 
-def _replacements(lives: Array) -> Array:
+def salvage_of(asset: Asset, project: Project, replacements: Array, worn: Array) -> Array:
+    """A grant, which is an asset with a negative price, has none."""
+    return _SALVAGE[project.salvage](asset, project, replacements, worn) * (asset.capex >= 0)
+
+
+def count_replacements(lives: Array) -> Array:
     # The margin keeps rounding from buying a new unit on the project's last day.
     return jnp.maximum(jnp.ceil(lives * (1 - 1e-6)) - 1, 0)
 
@@ -92,15 +112,15 @@ def _replacements(lives: Array) -> Array:
 def _discounted(replacements: Array, lives: Array, project: Project) -> Array:
     """The present value of 1 at each of the first `replacements`."""
     decay = project.log_rate * project.years / jnp.maximum(lives, 1)
-    return replacements * jnp.exp(-decay) * _mean_decay(replacements * decay) / _mean_decay(decay)
+    return replacements * jnp.exp(-decay) * mean_decay(replacements * decay) / mean_decay(decay)
 
 
 def present_costs(asset: Asset, project: Project) -> Costs:
     rate = project.log_rate
     lives = project.years * asset.wear_per_year
-    replacements = _replacements(lives)
+    replacements = count_replacements(lives)
     worn = lives - replacements
-    salvage = SALVAGE[project.salvage](asset, project, replacements, worn)
+    salvage = salvage_of(asset, project, replacements, worn)
     annuity = annuity_factor(project)
     return Costs(
         capital=asset.capex,
@@ -111,26 +131,36 @@ def present_costs(asset: Asset, project: Project) -> Costs:
     )
 
 
-def cash_flow(asset: Asset, project: Project, years: Array) -> tuple[Costs, Array]:
-    """For `years` of 0, 1, ...: what is paid in each, and the present value of all up to then."""
-    lives, last = project.years * asset.wear_per_year, years == project.years
-    bought = jnp.minimum(jnp.floor(years * asset.wear_per_year * (1 + 1e-6)), _replacements(lives))
-    salvage = present_costs(asset, project).salvage * last
-    paid = Costs(
-        capital=asset.capex * (years == 0),
-        replacement=asset.replacement * jnp.diff(bought, prepend=0),
-        om=asset.om_per_year * (years > 0),
-        fuel=asset.fuel_per_year * (years > 0),
-        salvage=salvage * jnp.exp(project.log_rate * project.years),
-    )
-    running = (paid.om + paid.fuel) * annuity_factor(replace(project, years=years))
-    return paid, asset.capex + asset.replacement * _discounted(
-        bought, lives, project
-    ) + running + salvage
+@dataclass(frozen=True, kw_only=True)
+class Dated:
+    """A component's place in time. One with an age is there already, and has been paid for."""
+
+    install_year: Array | None = None
+    age_years: Array | None = None
+    om_escalation_rate: Array | None = None
+    replacement_escalation_rate: Array | None = None
+
+    @property
+    def fades(self) -> bool:
+        return False
+
+    def worn(self, asset: Asset) -> Array | None:
+        """The lives of `asset` that have passed when the project starts. None: it is new."""
+        return None if self.age_years is None else self.age_years * asset.wear_per_year
+
+    def dated(self, asset: Asset, project: Project) -> Asset:
+        rates: dict[str, Any] = {
+            key: getattr(project if getattr(self, key) is None else self, key)
+            for key in ("om_escalation_rate", "replacement_escalation_rate")
+        }
+        asset = asset._replace(install_year=self.install_year, **rates)
+        if (worn := self.worn(asset)) is None:
+            return asset
+        return asset._replace(capex=0 * asset.capex, worn=worn - count_replacements(worn))
 
 
 @dataclass(frozen=True, kw_only=True)
-class RatedUnits:
+class RatedUnits(Dated):
     """`count` units of `kw` each, priced by rating and ageing by the calendar."""
 
     count: Array

@@ -1,0 +1,1 @@
+"""Money: what equipment costs over a project, year by year, and what that returns."""

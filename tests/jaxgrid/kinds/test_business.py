@@ -1,0 +1,128 @@
+"""The baseline, what a search may do with it, and what is refused or told."""
+
+import numpy as np
+import numpy_financial as npf
+import pandas as pd
+import pytest
+
+import jaxgrid as jg
+from tests.helpers import SITE, ageing_village, cli
+
+ALONE = {"baseline": {"pv.kw": 0, "battery": {"kwh": 0}}}
+
+
+def note_of(run, title):
+    return next(own.note for own in run._sheets["the design"] if own.title == title)
+
+
+def test_returns_are_those_of_the_two_cash_flows():
+    study, design = jg.load(SITE, ALONE), {"pv.kw": 40, "battery.kwh": 60}
+    run, alone = study.simulate(design), study.simulate(dict.fromkeys(design, 0))
+    income = alone.tables["cash_flow"] - run.tables["cash_flow"]
+    paid = income.iloc[:, :5].sum(axis=1)
+    assert run.metrics["saving"] == pytest.approx(alone.metrics["npc"] - run.metrics["npc"])
+    assert run.metrics["irr"] == pytest.approx(npf.irr(paid), rel=1e-4)
+    for name, so_far in (("", paid.cumsum()), ("discounted_", income["present_to_date"])):
+        right = np.interp(0, so_far[:8], range(8))
+        assert run.metrics[f"{name}payback_years"] == pytest.approx(right, rel=1e-4)
+    assert f"rate of return is {run.metrics['irr']:.1%}" in note_of(run, "Against the baseline")
+    assert [alone.metrics[name] for name in ("saving", "irr", "payback_years")] == [0, -1, 0]
+
+
+def test_no_choice_moves_the_baseline_but_a_fact_does():
+    study = jg.load(SITE, ALONE)
+    designs = {"diesel.kw": [12, 60, 12], "diesel.fuel_price": [1, 1, 2]}
+    theirs = study.evaluate(designs, ["npc", "saving"]).sum(axis=1)
+    right = study.evaluate(
+        {"pv.kw": 0, "battery.kwh": 0} | {"diesel.fuel_price": [1, 1, 2]}, ["npc"]
+    )["npc"]
+    np.testing.assert_allclose(theirs, right, rtol=1e-5)
+    slopes = study.sensitivity({}, "saving")["gradient"]
+    assert slopes["diesel.kw"] == pytest.approx(
+        -study.sensitivity({}, "npc")["gradient"]["diesel.kw"]
+    )
+
+
+def test_the_baseline_sees_the_designs_draws():
+    draws = {"distributions": {"load.scale": {"distribution": "uniform", "min": 0.5, "max": 1}}}
+    study = jg.load(SITE, ALONE | {"uncertainty": draws | {"realisations": 4}})
+    for size in (2, 70):  # with the realisations on the lanes, and in turn
+        found = study.evaluate({"pv.kw": np.zeros(size), "battery.kwh": 0}, ["saving_worst", "npc"])
+        assert (found["saving_worst"].abs() < 1e-5 * found["npc"]).all()
+
+
+def test_what_never_pays_back_says_so(tmp_path):
+    dear = ["--set", "pv.capex_per_kw=1e6", "--set", 'baseline={"pv.kw" = 0}']
+    result = cli("simulate", SITE, *dear, "--set", "project.currency=<EUR>", "--out", tmp_path)
+    lines = {" ".join(line.split()) for line in result.stdout.splitlines()}
+    assert {"payback_years (years) never"} <= lines and "npc (<EUR>)" in result.stdout
+    page = (tmp_path / "report.html").read_text()
+    assert "It never pays back" in page and "&lt;EUR&gt;" in page and "<EUR>" not in page
+    assert jg.load_result(tmp_path).metrics["payback_years"] == np.inf
+
+
+def test_a_fixed_plant_is_compared_as_it_stands():
+    run = jg.load(SITE, {"diesel.count": 3, "diesel.kw": 9}).simulate()
+    assert "diesel, 3 x 9 kW" in note_of(run, "Against diesel alone")
+
+
+def test_a_grant_is_at_most_the_investment():
+    study = jg.load(SITE, {"project.grant": 0})
+    found = study.evaluate({"project.grant": [0, 1000, 1e9]}, ["npc", "capex"])
+    assert list(found["npc"][0] - found["npc"]) == pytest.approx(
+        [0, 1000, found["capex"][0]], abs=0.1
+    )
+
+
+def test_a_limit_on_unmet_load_holds_in_the_worst_year_and_the_front_has_every_year(tmp_path):
+    study = jg.load(SITE, {"load.growth_rate": 0.05, "diesel.kw": {"min": 0, "max": 60}})
+    limits = {"unmet_share": {"max": 0.02}}
+    search = {"population": 32, "generations": 20, "sample_years": 4, "limits": limits}
+    front = study.optimize(minimize="npc", **search).front
+    assert 0.005 < front["unmet_share_worst_year"].max() <= 0.02
+    pd.testing.assert_frame_equal(study.evaluate(front), front[list(study.metrics)], rtol=1e-5)
+    run = study.simulate(front.iloc[0])
+    run.save(tmp_path)
+    pd.testing.assert_frame_equal(jg.load_result(tmp_path).years, run.years, check_index_type=False)
+    assert "years" in run.figures()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"pv.install_year": 15}, r"pv.install_year \(15\) is beyond the project's end"),
+        ({"pv.install_year": {"min": 1, "max": 20}}, "beyond the project's end"),
+        ({"wind.age_years": 13}, r"wind.age_years \(13\) is above wind.life_years"),
+        ({"wind.age_years": 2009}, "wind.age_years: 2009 must lie between 0 and 100"),
+        ({"diesel.used_hours": 1e5}, "diesel.used_hours .* is above diesel.life_hours"),
+        ({"load.growth_rate": 5}, "load.growth_rate.*write 0.05 for 5%"),
+        ({"pv.fade_rate": 0.5}, "write 0.005 for 0.5%"),
+        ({"baseline": {"pv.kww": 0}}, "baseline: unknown path 'pv.kww'; did you mean 'pv.kw'"),
+        ({"baseline": {"pv.kw": -1}}, "baseline: pv.kw: -1 must be at least 0"),
+        ({"baseline": {}}, "baseline: it is empty"),
+        (ALONE | {"converter.kw": {"min": 0, "max": 9}}, "could gain by making the baseline worse"),
+        ({"wind.count": {"min": 0, "max": 9}}, "is there already and costs nothing"),
+        ({"wind.install_year": 2}, "give only one of"),
+        ({"battery.install_with": "wind"}, "battery.install_with: unknown component"),
+        ({"load.year_factors": [1, 2]}, "growth_rate has no effect beside year_factors"),
+        (
+            {"load.year_factors": [1, 2], "load.growth_rate": None},
+            "one for each of the project's 14",
+        ),
+        ({"battery.used_cycles": 5}, "no effect without age_years; remove it"),
+        ({"kind": "operation", "project": None}, "about the years of a sizing study"),
+    ],
+)
+def test_refusals_name_the_cause(changes, message):
+    with pytest.raises(jg.InputError, match=message):
+        jg.load(ageing_village(24), changes)
+
+
+def test_what_a_scenario_lacks_is_named():
+    study = jg.load(SITE)
+    with pytest.raises(jg.InputError, match=r"irr needs \[baseline\]"):
+        study.evaluate({}, ["irr"])
+    with pytest.raises(jg.InputError, match="growth_rate can vary only if the scenario has it"):
+        study.evaluate({"load.growth_rate": 0.1})
+    with pytest.raises(jg.InputError, match=r"project\.years: 30 must lie between 1 and 14"):
+        jg.load(ageing_village(24)).evaluate({"project.years": 30})

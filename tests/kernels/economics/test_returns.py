@@ -1,0 +1,36 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpy_financial as npf
+import pytest
+
+from jaxgrid.kernels.economics.returns import NO_RATE, internal_rate, payback_years
+
+
+def test_rates_are_those_of_numpy_financial():
+    assert internal_rate(jnp.array([-100.0, 39, 59, 55, 20])) == pytest.approx(0.2809484, abs=1e-6)
+    random = np.random.default_rng(0)
+    for years in (1, 8, 25, 100):
+        flows = random.random((years + 1, 50)) * 10 ** random.uniform(-1.2, 0.6, 50) + 0.02
+        flows[0] = -1
+        right = [npf.irr(own) for own in flows.T]
+        found = internal_rate(jnp.array(flows))
+        np.testing.assert_allclose(found, np.where(np.array(right) > -0.909, right, -1), atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("flows", "rate", "years"),
+    [
+        ([0, 0, 0, 0], NO_RATE, 0),
+        ([-5, -1, -1, -1], NO_RATE, np.inf),
+        ([5, -3, -3, -3], NO_RATE, np.inf),  # a loan: its rate is a cost
+        ([0, 1, 1, 1], np.inf, 0),
+        ([0, 0, -10, 20], 1, 2.5),
+        ([-10, 12, -4, 4], npf.irr([-10, 12, -4, 4]), 2.5),  # ahead for good, not first
+        ([-100, 230, -132, 0], NO_RATE, np.inf),  # roots at 10 and 20%, but a loss at 0
+    ],
+)
+def test_odd_flows_give_a_meaning_and_finite_slopes(flows, rate, years):
+    flows = jnp.array(flows, "f4")
+    assert [internal_rate(flows), payback_years(flows)] == pytest.approx([rate, years], abs=1e-5)
+    assert all(np.isfinite(jax.grad(own)(flows)).all() for own in (internal_rate, payback_years))
