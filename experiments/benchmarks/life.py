@@ -20,19 +20,19 @@ STAGE = {"pv.install_year": {"min": 1, "max": 20}, "battery.install_with": "pv"}
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--designs", type=int, default=4096)
+    arguments.add_argument("--designs", type=int, default=16_384)
     arguments.add_argument("--rounds", type=int, default=7)
     options = arguments.parse_args()
     plain = ouessant(options.shared)
-    plain["battery"].pop("soc_initial", None)
-    one = jg.load(plain)
     cases: dict[str, Any] = {
+        "growth and fade, from a given charge": AGEING | {"battery.soc_initial": 0.5},
         "growth and fade": AGEING,
         "and a stage": AGEING | STAGE,
         "5% growth and a stage": AGEING | STAGE | {"load.growth_rate": 0.05},
     }
     for name, changes in cases.items():
-        study = jg.load(plain, changes)
+        first = {"battery.soc_initial": changes.get("battery.soc_initial")}
+        one, study = jg.load(plain, first), jg.load(plain, changes | first)
         designs = random_designs(study.variables, options.designs)
         runners = {
             "one": partial(one.evaluate, designs[list(one.variables)], METRICS),
@@ -44,9 +44,9 @@ def main() -> None:
         error = (found["npc"] / right["npc"] - 1).abs()
         flattered = (right[METRICS[2]] - found[METRICS[2]]).max()
         print(
-            f"{name}: every year {every / single:.1f} single years, sampled {sampled / single:.1f}; "
+            f"{name}: {every / single:.1f} single years, and {sampled / single:.1f} if sampled; "
             f"npc is off by {error.median():.2%} (median), {error.quantile(0.99):.2%} (99%), "
-            f"{error.max():.2%} (most); the worst year's unmet share is low by {flattered:.1g} at most"
+            f"{error.max():.2%} (most); the worst unmet share is low by {flattered:.1g} at most"
         )
     for years in (25, 100):
         jg.load(plain, AGEING | {"project.years": years}).evaluate(designs[list(one.variables)])

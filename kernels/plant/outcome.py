@@ -20,6 +20,7 @@ from .life import Condition, Lifetime, Years
 from .metrics import Year
 from .record import Record
 from .roles import ZERO, scaled, total
+from .sampling import sampled
 from .system import System
 from .totals import LONGEST_OUTAGE, yearly_totals
 
@@ -93,7 +94,9 @@ class Outcome:
 
         def over_life(name: str) -> Array:
             own = self.totals[name]
-            return (own * self._running).max(axis=0) if name == LONGEST_OUTAGE else mean(own)
+            if name == LONGEST_OUTAGE:
+                return (own * self._running).max(axis=0)
+            return jnp.where(mean(own) < 0, 0, mean(own))  # as an estimate's may be
 
         built = {path: mean(own) for path, own in self.years.condition.built.items()}
         return Year(self.system, self.record, _Lazily(over_life), built)
@@ -237,8 +240,7 @@ def simulated(
         totals, start = yearly_totals(system, record, list(read), shape, layout)
         return Outcome(*about, totals, None, start)  # type: ignore[call-arg]
     if 0 < span.samples < span.horizon:
-        hardest = any(name.endswith(WORST_YEAR) for name in metrics)
-        years = life.sampled(span.samples, hardest, list(read), layout)
+        years = sampled(life, span.samples, list(read), layout)
     else:
         years = life.every_year(list(read), layout)
     return Outcome(*about, years.totals, years)  # type: ignore[call-arg]
