@@ -21,6 +21,7 @@ STUDIES = [
     "island-day",
 ]
 GRADIENTS = [f"{name}, gradient" for name in STUDIES] + ["sand-point, sensitivity"]
+LIFE, YEARS = "solar-minigrid", 20
 SEARCHES = ["nsga2 2", "nsga2 3", "mode 2", "mode 3"]
 
 HLO = """
@@ -55,13 +56,14 @@ def test_launches_stay_within_their_limits(card):
     assert plugin(), 'this needs pip install ".[cuda]"'
     script = [sys.executable, "-m", "experiments.benchmarks.gpu", "--json"]
     ran = subprocess.run(
-        [*script, card, *STUDIES, *GRADIENTS, *SEARCHES],
+        [*script, card, *STUDIES, *GRADIENTS, *SEARCHES, LIFE],
         env=os.environ | {"JAX_PLATFORMS": "cpu"},
         capture_output=True,
         text=True,
     )
     assert ran.returncode == 0, ran.stderr
     found = {row["name"]: row for row in map(json.loads, ran.stdout.splitlines())}
+    assert not found[LIFE]["faults"] and found[LIFE]["fixed"] <= 120 + 9 * YEARS, found[LIFE]
     for name in STUDIES + GRADIENTS + SEARCHES:
         row, kinds = found[name], {kernel["name"] for kernel in found[name]["kernels"]}
         assert not row["faults"] and row["calls"], row

@@ -84,9 +84,10 @@ class _Table(NamedTuple):
     wide: Any  # [*leading, cells, lanes]
     kinds: list[tuple[bool, Any]]  # each cell's: whether it is wide, and its type
     own: tuple[Any, ...]  # the block's lanes
+    skip: tuple[int, int] = (0, 0)  # narrow and wide cells that are another table's
 
     def read(self, *index: Array) -> Cells:
-        cells, counts = [], [0, 0]
+        cells, counts = [], list(self.skip)
         for wide, dtype in self.kinds:
             place = (*index, counts[wide])
             cell = self.wide[(*place, *self.own)] if wide else self.narrow[place]
@@ -135,7 +136,13 @@ class Kernels(NamedTuple):
             own = [jnp.asarray(c, self.dtype) for c in cells if (c.ndim > rank) == wide]
             return jnp.stack(own, rank) if own else None
 
-        stacks = [[stacked(*table, wide) for wide in (False, True)] for table in inputs]
+        # Each stack takes a launch, so tables with the same leading axes share one.
+        ranks = {
+            rank: [c for own, cells in inputs if own == rank for c in cells] for rank, _ in inputs
+        }
+        stacks = {
+            r: [stacked(r, cells, wide) for wide in (False, True)] for r, cells in ranks.items()
+        }
         kinds = [[(c.ndim > rank, c.dtype) for c in cells] for rank, cells in inputs]
         lanes = (self.lanes,) * (self.lanes > 1)
         outputs = [
@@ -148,11 +155,13 @@ class Kernels(NamedTuple):
         def kernel(block: Array, refs: Sequence[Any]) -> None:
             own = (pl.ds(block * THREADS, THREADS),) * len(lanes)
             given, filled = jax.tree.unflatten(structure, refs)
+            tables, skips = [], dict.fromkeys(ranks, (0, 0))
+            for (rank, _), kind in zip(inputs, kinds, strict=True):
+                tables.append(_Table(given[rank][0], given[rank][1], kind, own, skips[rank]))
+                wides = sum(wide for wide, _ in kind)
+                skips[rank] = skips[rank][0] + len(kind) - wides, skips[rank][1] + wides
             body(
-                *(
-                    _Table(pair[0], pair[1], kind, own)
-                    for pair, kind in zip(given, kinds, strict=True)
-                ),
+                *tables,
                 *(
                     _Table(None, ref, [(True, self.dtype)] * room.cells, own)
                     for ref, room in zip(filled, rooms, strict=True)

@@ -98,7 +98,9 @@ def _life(view: View) -> list[Item]:
             )
         )
     health = {
-        name.removesuffix(".health"): own for name, own in years.items() if name.endswith(".health")
+        name.removesuffix(".health"): own.where(own > 0)
+        for name, own in years.items()
+        if name.endswith(".health")
     }
     if health:
         title, axis = (

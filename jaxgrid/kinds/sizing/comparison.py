@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, Listing, listing, plain, spread, traces
+from ...charts import Chart, Item, listing, plain, spread, traces
 from ...kernels.economics.returns import NO_RATE
 from ...quantities import Size, number
 from ...scenario.numbers import Range, highest
@@ -105,9 +105,7 @@ def compared(view: View, plant: Sizing, baseline: Mapping[str, float]) -> list[I
     elif plant.diesel:
         rival = _diesel_alone(view, plant)
     else:
-        return [
-            Listing(title, note="Add a [baseline], or a [diesel] table of any size, to compare.")
-        ]
+        return []
     ours, theirs = view.draws, rival.draws
     means = pd.DataFrame({"this design": ours.mean(), other: theirs.mean()})
     table = means.loc[_COMPARED].rename(lambda name: METRICS[name].label(name))
