@@ -11,7 +11,7 @@ from jax import Array
 from .engine.evaluator import Evaluator
 from .errors import InputError, within
 from .kinds import kind_module
-from .kinds.interface import Case
+from .kinds.interface import Case, View
 from .readers.files import Files
 from .readers.scenario import Source, read_scenario, source_name
 from .results.goals import Goals
@@ -111,20 +111,24 @@ class Study:
         )
         return self._evaluator.evaluate(self._space.without_metrics(designs), metrics, False, years)
 
-    def simulate(
-        self, design: Mapping[str, float] | None = None, realisation: int = 0, year: int = 1
-    ) -> Run:
-        """One design in full, in one realisation: its metrics, its costs, and a `year`'s flows."""
+    def _view(self, given: Mapping[str, Any], realisation: int, year: int) -> View:
         if realisation not in range(count := self._evaluator.realisations.count):
             raise InputError(
                 f"there is no realisation {realisation}; they go from 0 to {count - 1}"
             )
-        evaluator, given = self._evaluator, self._space.one(design)
         if not isinstance(year, int | np.integer) or year < 1:
             raise InputError(f"there is no year {year}; they are counted from 1")
-        view = evaluator.view(given, realisation, year)
+        view = self._evaluator.view(given, realisation, year)
         if year > (last := view.numbers.get("project.years", 1)):
             raise InputError(f"there is no year {year}; the last is {last:g}")
+        return view
+
+    def simulate(
+        self, design: Mapping[str, float] | None = None, realisation: int = 0, year: int = 1
+    ) -> Run:
+        """One design in full, in one realisation: its metrics, its costs, and a `year`'s flows."""
+        evaluator, given = self._evaluator, self._space.one(design)
+        view = self._view(given, realisation, year)
         chosen = {p: self._space.typed(p, view.numbers[p]) for p in (*self.variables, *given)}
         notes = evaluator.case.advise(view) if evaluator.case.advise else []
         advice.tell(notes)
@@ -141,6 +145,14 @@ class Study:
             record,
             lambda _: {"the design": run_sheet(evaluator, chosen, view, realisation)},
         )
+
+    def frequency_scenario(
+        self, design: Any = None, step: int | None = None, *, realisation: int = 0, year: int = 1
+    ) -> dict[str, Any]:
+        """One step of a design, by default its worst, as a scenario of the kind `frequency`."""
+        if (transient := self._evaluator.case.transient) is None:
+            raise InputError("only a step of a sizing study can be made a frequency scenario")
+        return transient(self._view(self._space.one(design), realisation, year), step)
 
     def optimize(
         self,

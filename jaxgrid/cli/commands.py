@@ -152,6 +152,35 @@ def simulate(
 
 
 @app.command()
+def transient(
+    scenario: Scenario,
+    out: Annotated[Path, typer.Option(help="The scenario file to write.")],
+    step: Annotated[
+        int | None, typer.Option(help="A row of series.csv, from 0. Default: the worst.")
+    ] = None,
+    realisation: Annotated[int, typer.Option(help="Which one, from 0.")] = 0,
+    year: Annotated[int, typer.Option(help="Which one, if the years differ.")] = 1,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write one hour of a design as a frequency scenario, with that hour's worst event."""
+    import tomlkit
+
+    from ..results import output
+
+    with exit_codes(as_json):
+        study = open_study(scenario, settings)
+        output.check_writable([out], force)
+        with within(scenario):
+            made = study.frequency_scenario(step=step, realisation=realisation, year=year)
+        output.write_text(out, tomlkit.dumps(made))
+    if as_json:
+        return print_json({"scenario": str(out)})
+    print(f"Wrote {out}. To follow it, run: jaxgrid simulate {out} --out trip")
+
+
+@app.command()
 @anywhere
 def evaluate(
     scenario: Scenario,

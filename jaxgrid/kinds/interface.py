@@ -183,6 +183,10 @@ class Case:
     # Where years differ: `data` for the series of one of them, and a model of about so many.
     in_year: Callable[[Any, Any], Any] | None = None
     sampled: Callable[[int], Model] | None = None
+    # One step of a design, or its worst, as a frequency scenario.
+    transient: Callable[[View, int | None], dict[str, Any]] | None = None
+    # For metrics of rare events, their variance over their mean, for when a search has seen none.
+    rarest: dict[str, float] = field(default_factory=dict)
     exact: Callable[[Question], Exact] | None = None
     schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
     # Warnings about a design that is simulated or picked. A search then has to simulate its
@@ -190,7 +194,7 @@ class Case:
     advise: Callable[[View], list[str]] | None = None
 
 
-def table_of(numbers: Numbers, name: str) -> dict[str, Array]:
+def table_of(numbers: Numbers, name: str) -> dict[str, Any]:
     """The numbers of one scenario table, by key."""
     parts = ((path, *path.rpartition(".")) for path in numbers)
     return {key: numbers[path] for path, table, _, key in parts if table == name}

@@ -97,6 +97,10 @@ def highest(number: Number) -> float:
     return number.max if isinstance(number, Range) else number or 0
 
 
+def lowest(number: Number) -> float:
+    return number.min if isinstance(number, Range) else number or 0
+
+
 Amount = Annotated[Number, Allowed()]
 Positive = Annotated[Number, Allowed(low=1e-3)]
 Count = Annotated[Number, Allowed(high=1e6, whole=True)]

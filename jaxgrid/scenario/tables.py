@@ -60,6 +60,9 @@ class Table(BaseModel):
         """Limits on what a design may set, below those of the keys themselves."""
         return {}
 
+    def floors(self) -> Mapping[str, float]:
+        return {}
+
     @classmethod
     def declared(cls, path: str) -> Quantity | None:
         """What a path within such a table stands for."""
@@ -89,7 +92,11 @@ class Table(BaseModel):
     def allowed(self) -> dict[str, Allowed]:
         """Every path that takes a number."""
         return {
-            prefix + key: dataclasses.replace(note, high=table.ceilings().get(key, note.high))
+            prefix + key: dataclasses.replace(
+                note,
+                low=table.floors().get(key, note.low),
+                high=table.ceilings().get(key, note.high),
+            )
             for prefix, table in self.walk()
             for key, value in table.entries().items()
             for note in type(table).model_fields[key].metadata

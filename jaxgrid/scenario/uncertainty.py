@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from ..errors import InputError
+from .numbers import Number, highest, lowest
 from .several import Members, reached
 from .tables import Table
 
@@ -74,6 +75,19 @@ class Uncertainty(Table):
         """Each path that is drawn, with the path of its distribution. A named one goes first."""
         shared = set(self._origins.values())
         return self._origins | {path: path for path in self.distributions if path not in shared}
+
+    def extent(self, path: str, number: Number) -> tuple[float, float]:
+        """The least and the most that a number can be, all but surely if it is drawn."""
+        ends = lowest(number), highest(number)
+        if (own := self.drawn.get(path)) is None:
+            return ends
+        draws = own.sample(np.random.default_rng(0), 10**5)
+        least, most = (
+            (draws.min(), draws.max()) if own.max is None else (own.parameters[0], own.max)
+        )
+        if own.relative:
+            return min(ends[0], least * ends[0]), max(ends[1], most * ends[1])
+        return min(ends[0], least), max(ends[1], most)
 
     @property
     def drawn(self) -> dict[str, Distribution]:

@@ -5,17 +5,21 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..engine.evaluator import Evaluator
 from ..errors import InputWarning
+from ..kernels.loop.statistics import Statistic
 from ..quantities import Choice, Size, number
 from ..results.goals import Goals
 from ..results.labels import declared
 from ..scenario.search import Search
+from ..scenario.uncertainty import MOST_REALISATIONS
 
 _SHORTFALLS = {"unmet_share": "load", "water_shortage_share": "water"}
 _SAMPLED_WITHIN = 0.005
+_LIMIT_WITHIN = 0.2  # the standard error of a mean that is at its limit
 _QUICK_GAIN = 0.01  # in the last fifth of a search
 
 
@@ -128,6 +132,40 @@ def on_samples(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> lis
         f"the search's sampled years missed the cost by up to {error:.1%}. The front's figures are "
         "of every year, but better designs may have been passed over; raise search.sample_years"
     ] * bool(error > _SAMPLED_WITHIN)
+
+
+def on_draws(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> list[str]:
+    """Whether there are too few realisations to tell a design at a limit from one beyond it.
+
+    A rare event's variance is in proportion to its mean, which carries it over to the limit.
+    """
+    notes, known = [], evaluator.realisations
+    for name, limit in search.limits.items() if known.random else ():
+        statistic = Statistic.named(name)
+        metric, needed = statistic.metric, 0.0
+        if not limit.max or not evaluator.case.model.declared[metric].need or statistic.error:
+            continue
+        if statistic.kind in ("p", "cvar"):
+            needed = 5 / (1 - statistic.level)
+        elif statistic.kind == "mean":
+            seen = front[front[name] > 0]
+            spread = (seen[f"{name}_se"] ** 2 * known.fresh_count / seen[name]).median()
+            if (
+                not len(seen) or (seen[f"{name}_se"] > 0.5 * seen[name]).all()
+            ):  # a handful tell little
+                spread = np.fmax(
+                    spread, evaluator.case.rarest.get(metric.removesuffix("_worst_year"), 0)
+                )
+            needed = spread / (limit.max * _LIMIT_WITHIN**2)
+        if needed > known.count:
+            enough = float(f"{1.05 * needed:.2g}")
+            notes.append(
+                f"{known.count:,} realisations are too few for the limit on {name}, as what it "
+                f"counts is rare; raise uncertainty.realisations to about {enough:,.0f}"
+                + f" (the most is {MOST_REALISATIONS:,}), or relax the limit"
+                * (enough > MOST_REALISATIONS)
+            )
+    return notes
 
 
 def on_progress(evaluator: Evaluator, history: pd.DataFrame, weighed: bool) -> list[str]:

@@ -200,6 +200,7 @@ def optimize(
     front = front_of(evaluator, goals, paths, last, notes)
     if search.sample_years and evaluator.case.sampled:
         notes += advice.on_samples(evaluator, search, front)
+    notes += advice.on_draws(evaluator, search, front)
     history = history_table(milestones, search.population, sign)
     if finished and search.algorithm != "exact":
         notes += advice.on_progress(evaluator, history, job.as_one is not None)

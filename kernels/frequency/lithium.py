@@ -21,6 +21,7 @@ class Responder:
     kwh: Array
     droop: Array
     lag_s: Array
+    inertia_s: Array
     current_limit: Array
     efficiency: Array
     soc_initial: Array

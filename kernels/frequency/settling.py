@@ -36,7 +36,10 @@ class _Balance(NamedTuple):
         own, kw = grid.governor, grid.rating_kw
         room = jnp.where(deficit_kw > 0, own.ceiling - own.reference, own.reference - own.valve_min)
         knees = own.droop * room
-        limited = knees < jnp.concatenate([knees, knees[:1] + NEVER])[:, None]
+        limited = (
+            knees
+            < jnp.concatenate([knees, jnp.full((1, knees.shape[1]), NEVER, knees.dtype)])[:, None]
+        )
         return _Balance(
             grid,
             jnp.where(deficit_kw > 0, 1, -1).astype(kw.dtype),

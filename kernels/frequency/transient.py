@@ -41,7 +41,10 @@ class Grid(NamedTuple):
 
     @property
     def momentum_kw_s(self) -> Array:
-        return 2 * (self.inertia_s * self.rating_kw).sum(axis=0)
+        formed = (
+            self.battery_units * self.battery.kw * self.battery.inertia_s if self.battery else 0
+        )
+        return 2 * ((self.inertia_s * self.rating_kw).sum(axis=0) + formed)
 
 
 class Motion(NamedTuple):

@@ -15,8 +15,9 @@ from .diesel import Genset
 from .fleet import Fleet
 from .record import Record
 from .reserve import Reserve
-from .roles import ZERO, Flexible, Flows, Offer, Part, Row, Source, Store, total
+from .roles import ZERO, Flexible, Flows, Offer, Part, Row, Source, Store, scaled, total
 from .rules.situation import Rule, Situation
+from .security import Frequency, Moment, Watch
 from .sharing import shared_out
 
 State = dict[str, Array]  # every part's levels, as "path.level"
@@ -28,6 +29,7 @@ class Given(NamedTuple):
     load_kw: Array
     series: dict[str, Any]
     plans: dict[str, Any]
+    outages: dict[str, Any]  # each an `Out`, by the time that the bus sees it
 
 
 @dataclass
@@ -44,8 +46,10 @@ class _Step:
     stores_kw: dict[str, Array] = field(default_factory=dict)
     dc: Supply = field(init=False)  # behind the converter
     ac: Supply = field(init=False)  # the same, as the load sees it
+    link: Link | None = None  # without the units that are down
+    fleet: Fleet | None = None
+    seen_kw: dict[str, Array] = field(default_factory=dict)  # by a source's `kind`, at the load
     made_kw: Array = ZERO
-    reserve_kw: Array = ZERO
     deficit_kw: Array = (
         ZERO  # what is left for the gensets and the batteries; negative in a surplus
     )
@@ -61,7 +65,9 @@ class _Step:
     battery_kw: Array = ZERO
 
     def row(self, path: str) -> Row:
-        return Row(self.given.series.get(path), self.given.plans.get(path))
+        return Row(
+            self.given.series.get(path), self.given.plans.get(path), self.given.outages.get(path)
+        )
 
     def can_give_kw(self, stores: Mapping[str, Store]) -> Array:
         return total(self.offers[path].give_kw for path in stores)
@@ -80,6 +86,7 @@ class Bus:
         rule: Rule,
         commitment: str,
         reserve: Reserve | None,
+        frequency: Frequency | None,
     ) -> None:
         def playing(role: type) -> dict[str, Any]:
             return {path: part for path, part in parts.items() if isinstance(part, role)}
@@ -88,13 +95,14 @@ class Bus:
         self.stores: dict[str, Store] = playing(Store)
         self.loads: dict[str, Flexible] = playing(Flexible)
         self.gensets: dict[str, Genset] = playing(Genset)
-        self.link: Link | None = next(iter(playing(Link).values()), None)
+        self.links: dict[str, Link] = playing(Link)  # one at most
         self.batteries, self.backups, self.charged = (
             {path: store for path, store in self.stores.items() if store.use == use}
             for use in ("battery", "backup", "load")
         )
         self.fleet = Fleet.of(self.gensets, commitment, record) if self.gensets else None
-        self.rule, self.reserve = rule, reserve
+        self.rule, self.reserve, self.secure = rule, reserve, frequency and frequency.secure
+        self.watch = Watch(frequency, list(self.gensets), record) if frequency else None
         self.residue_kw, self.steepness_per_kw = record.residue_kw, record.steepness_per_kw
 
     def step(self, state: State, given: Given) -> tuple[State, Flows]:
@@ -111,26 +119,36 @@ class Bus:
         return _by_path(now.levels), self._account(now) | _by_path(now.flows)
 
     def _gather_offers(self, now: _Step) -> None:
-        """What the sources make, and what the stores can give and take."""
-        made_kw = {}
+        """What the sources make, and what the stores and gensets can give, with units out."""
+        behind_kw, direct_kw = list[Array](), defaultdict[str, list[Array]](list)
         for path, source in self.sources.items():
-            now.flows[path] = source.made(now.row(path))
-            made_kw[path] = now.flows[path]["kw"]
+            up = source.share_up(now.row(path))
+            now.flows[path] = {k: scaled(kw, up) for k, kw in source.made(now.row(path)).items()}
+            (behind_kw if source.behind_converter else direct_kw[source.kind]).append(
+                now.flows[path]["kw"]
+            )
         for path, store in self.stores.items():
-            now.offers[path] = offer = store.offer(now.levels[path], now.row(path))
+            offer, up = store.offer(now.levels[path], now.row(path)), store.share_up(now.row(path))
+            now.offers[path] = offer._replace(
+                give_kw=scaled(offer.give_kw, up), take_kw=scaled(offer.take_kw, up)
+            )
             now.levels[path], now.flows[path] = offer.levels, offer.flows
-        behind = [path for path, source in self.sources.items() if source.behind_converter]
-        before = [path for path in self.sources if path not in behind]
-        limits_kw = now.can_give_kw(self.batteries), now.can_take_kw(self.batteries)
-        now.dc = Supply(total(made_kw[path] for path in behind), *limits_kw)
-        now.ac = self.link.ac_side(now.dc) if self.link else now.dc
-        direct_kw = total(made_kw[path] for path in before)
-        now.made_kw = direct_kw + now.dc.pv_kw
-        now.deficit_kw = now.given.load_kw - direct_kw - now.ac.pv_kw
-        now.most_kw = now.ac.discharge_kw + (self.fleet.most_kw if self.fleet else ZERO)
-        if reserve := self.reserve:
-            direct = (getattr(reserve, self.sources[p].reserve) * made_kw[p] for p in before)
-            now.reserve_kw = total(direct) + reserve.pv_share * now.ac.pv_kw
+        now.ac = now.dc = Supply(
+            total(behind_kw), now.can_give_kw(self.batteries), now.can_take_kw(self.batteries)
+        )
+        for path, link in self.links.items():
+            now.link = link.at(now.row(path))
+            now.ac = now.link.ac_side(now.dc)
+        now.seen_kw = {kind: total(own) for kind, own in direct_kw.items()}
+        now.made_kw = total(now.seen_kw.values()) + now.dc.pv_kw
+        now.deficit_kw = now.given.load_kw - total(now.seen_kw.values()) - now.ac.pv_kw
+        if behind_kw:
+            now.seen_kw["pv"] = now.seen_kw.get("pv", ZERO) + now.ac.pv_kw
+        now.most_kw = now.ac.discharge_kw
+        if self.fleet:
+            outs = [now.row(path).out for path in self.gensets]
+            now.fleet = self.fleet.at([now.levels[path] for path in self.gensets], outs)
+            now.most_kw += now.fleet.rating_kw(now.fleet.available)
 
     def _run_flexible_loads(self, now: _Step) -> None:
         """They run if they must and can, or if a surplus powers them. Ordinary loads come first."""
@@ -153,26 +171,41 @@ class Bus:
             now.deficit_kw -= now.stores_kw[path]
 
     def _dispatch(self, now: _Step) -> None:
-        """The rule sets the gensets."""
+        """The rule sets the gensets, and the watch on the frequency may overrule it."""
         firm_kw = beyond_kw = now.deficit_kw - now.ac.discharge_kw
         if self.reserve:
-            firm_kw += (
-                self.reserve.load_share * (now.given.load_kw + now.needed_kw) + now.reserve_kw
-            )
+            firm_kw += self.reserve.required_kw(now.given.load_kw + now.needed_kw, now.seen_kw)
         # What can stop at any time needs no reserve.
         now.deficit_kw, beyond_kw = now.deficit_kw + now.optional_kw, beyond_kw + now.optional_kw
         now.asked_kw, running_kw = now.deficit_kw, ZERO
-        if self.fleet:
-            fleet = self.fleet.at([now.levels[path] for path in self.gensets])
+        units: tuple[Array, ...] = ()
+        if fleet := now.fleet:
             below_kw = (own.below_setpoint_kw(now.levels[p]) for p, own in self.batteries.items())
             take_kw = now.ac.charge_kw + now.can_take_kw(self.backups)
             situation = Situation(now.deficit_kw, beyond_kw, take_kw, firm_kw, total(below_kw))
-            units, now.diesel_kw, now.asked_kw = self.rule(fleet, situation)
+            chosen = self.rule(fleet, situation)
+            if self.watch and self.secure:
+                chosen = self.watch.secured(fleet, self._moment(now), situation, chosen)
+            units, now.diesel_kw, now.asked_kw = chosen
             running_kw, shares_kw = fleet.rating_kw(units), fleet.shares_kw(units, now.diesel_kw)
             for (path, genset), own, kw in zip(self.gensets.items(), units, shares_kw, strict=True):
-                now.levels[path], now.flows[path] = genset.after(now.levels[path], own, kw)
+                now.levels[path], now.flows[path] = genset.after(
+                    now.levels[path], own, kw, now.row(path).out
+                )
+        if self.watch:
+            now.flows["frequency"] = self.watch.judged(
+                fleet, self._moment(now), units, now.diesel_kw
+            )
         now.unmet_kw = self._beyond_residue(beyond_kw - now.diesel_kw)
         now.shortage_kw = self._beyond_residue(firm_kw - running_kw)
+
+    def _moment(self, now: _Step) -> Moment:
+        ratings_kw = {path: now.offers[path].give_kw for path in self.batteries}
+        if now.link and ratings_kw:
+            passed = now.link.rating_kw / greater(now.dc.discharge_kw, now.link.rating_kw + 1e-9)
+            ratings_kw = {path: kw * passed for path, kw in ratings_kw.items()}
+        load_kw = now.given.load_kw + now.needed_kw + now.optional_kw
+        return Moment(load_kw, now.deficit_kw, now.seen_kw, now.ac, ratings_kw)
 
     def _settle_stores(self, now: _Step) -> None:
         """A surplus goes to the backups first. The batteries do the rest, as far as they can."""
@@ -181,8 +214,8 @@ class Bus:
             charging_kw = between(asked_kw, now.offers[path].take_kw, ZERO)
             now.stores_kw[path] += charging_kw
             asked_kw -= charging_kw
-        if self.link:
-            drawn_kw, now.loss_kw = self.link.draw(now.ac, asked_kw)
+        if now.link:
+            drawn_kw, now.loss_kw = now.link.draw(now.ac, asked_kw)
             asked_kw = drawn_kw - now.dc.pv_kw
         if self.batteries:
             now.battery_kw = between(asked_kw, now.dc.charge_kw, now.dc.discharge_kw)
@@ -196,7 +229,7 @@ class Bus:
         others_kw = total(now.stores_kw[path] for path in (*self.backups, *self.charged))
         taken_kw = now.needed_kw + now.optional_kw
         surplus_kw = now.made_kw - now.given.load_kw + now.diesel_kw + now.battery_kw
-        if self.link:  # behind a full converter, PV can spill while load goes unmet
+        if now.link:  # behind a full converter, PV can spill while load goes unmet
             surplus_kw += now.unmet_kw - now.loss_kw
         demand_kw = now.given.load_kw + (taken_kw + now.lacking_kw) - others_kw
         unmet_kw = now.unmet_kw + now.lacking_kw
@@ -225,9 +258,9 @@ class Bus:
         if others:
             kept_kw = total(own.round_trip * now.stores_kw[p] for p, own in self.batteries.items())
             returned = -kept_kw / greater(charge_kw, self.residue_kw)
-        if self.link:
-            left_kw = lesser(left_kw, self.link.rating_kw) * self.link.efficiency
-            returned *= self.link.efficiency
+        if now.link:
+            left_kw = lesser(left_kw, now.link.rating_kw) * now.link.efficiency
+            returned *= now.link.efficiency
         return at_once_kw + returned * lesser(left_kw, charge_kw)
 
     def _beyond_residue(self, power_kw: Array) -> Array:

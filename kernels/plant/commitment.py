@@ -25,6 +25,7 @@ class Need(NamedTuple):
     demand_kw: Array  # the output that it is likely to give
     held: Sequence[Array | None]  # the units that may not stop
     before: Units
+    available: Sequence[Array | None]  # None: all
 
 
 Commitment = Callable[[Need], Units]
@@ -47,8 +48,8 @@ def commitment(name: str, gensets: Mapping[str, Genset], record: Record) -> Comm
 
     def in_order(need: Need) -> Units:
         left_kw, units = need.firm_kw - rating_kw(listed, need.held), []
-        for genset, held in zip(listed, need.held, strict=True):
-            more = genset.units_for(left_kw, held)
+        for genset, held, available in zip(listed, need.held, need.available, strict=True):
+            more = genset.units_for(left_kw, held, available)
             left_kw -= more * genset.unit_kw
             units.append(more if held is None else more + held)
         return tuple(units)
@@ -72,8 +73,9 @@ class _Best:
         self._sets = np.array(sets, record.load_kw.dtype)
         # A set is known by a number, with a digit for each genset.
         self._places = [1, *accumulate((own.most_units + 1 for own in self._gensets[:-1]), mul)]
-        sizes = (jnp.minimum(own.size, own.most_units) for own in self._gensets)
-        self._all = lax.stop_gradient(total(map(mul, self._places, sizes)))
+        self._sizes = lax.stop_gradient(
+            [jnp.minimum(own.size, own.most_units) for own in self._gensets]
+        )
         codes = np.column_stack([self._sets @ self._places, self._sets])
         self._codes = codes.reshape(self._rounds, _SETS_A_ROUND, -1)
         self._knots = sorted({share for own in self._gensets for share, _ in own.curve.bends})
@@ -121,7 +123,7 @@ class _Best:
         return cost
 
     def _best(self, need: Need) -> Units:
-        firm_kw, demand_kw, held, before = lax.stop_gradient(need)
+        firm_kw, demand_kw, held, before, available = lax.stop_gradient(need)
         dtype, timed = self._table.dtype, any(own is not None for own in held)
         rounding = 32 * float(jnp.finfo(dtype).eps)
         codes = jnp.asarray(self._codes, dtype)
@@ -135,18 +137,23 @@ class _Best:
                 score, able = self._score(row, demand_kw), most_kw >= firm_kw
                 if timed:
                     score *= 1 + total(map(mul, units, stopped))
-                for own, fewest in zip(units, held, strict=True):
+                for own, fewest, most in zip(units, held, available, strict=True):
                     able = able if fewest is None else able & (own >= fewest)
+                    able = able if most is None else able & (own <= most)
                 better = able & (score < least)
                 least = jnp.where(better, score * (1 - rounding), least)
                 chosen = jnp.where(better, code, chosen)
             return place + 1, least, chosen
 
+        sizes = (
+            size if own is None else own for size, own in zip(self._sizes, available, strict=True)
+        )
+        every = total(map(mul, self._places, sizes))
         shape = jnp.broadcast_shapes(self._table.shape[3:], firm_kw.shape, before[0].shape)
         first: Any = (
             np.int32(0),
             jnp.full(shape, math.inf, dtype),
-            jnp.broadcast_to(self._all, shape),
+            jnp.broadcast_to(every, shape),
         )
         code = lax.while_loop(lambda carry: carry[0] < len(codes), consider, first)[2]
         units = []
@@ -163,8 +170,15 @@ class _Best:
         width_kw = self._window_kw
         lower = self._best(Need(need[0] - width_kw, need[1] - width_kw, *need[2:]))
         beyond_kw = need.firm_kw - rating_kw(self._gensets, lower)
-        return tuple(
-            sloped(own, beyond_kw, (own - other) * (1 / width_kw))
-            + (0 if held is None else held - lax.stop_gradient(held))
-            for own, other, held in zip(units, lower, need.held, strict=True)
-        )
+        short = need.firm_kw > rating_kw(self._gensets, units)
+        found = []
+        for own, other, held, available in zip(
+            units, lower, need.held, need.available, strict=True
+        ):
+            own = sloped(own, beyond_kw, (own - other) * (1 / width_kw))
+            if held is not None:
+                own += held - lax.stop_gradient(held)
+            if available is not None:
+                own += jnp.where(short, available - lax.stop_gradient(available), 0)
+            found.append(own)
+        return tuple(found)

@@ -1,5 +1,6 @@
 """A two-way converter with the batteries and PV behind it. Its rating applies on the AC side."""
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from jax import Array
 
 from ..economics.costs import Asset, RatedUnits
 from ..loop.arithmetic import greater, lesser
-from .roles import Own, Part, Setting
+from .roles import Own, Part, Row, Setting, scaled
 
 
 class Supply(NamedTuple):
@@ -24,6 +25,12 @@ class Link(Part):
     def __init__(self, rating_kw: Array, efficiency: Array) -> None:
         self.rating_kw, self.efficiency = rating_kw, efficiency
         self.input_per_output = 1 / efficiency
+
+    def at(self, row: Row) -> "Link":
+        """Without the units that are down."""
+        link = copy.copy(self)
+        link.rating_kw = scaled(self.rating_kw, self.share_up(row))
+        return link
 
     def _ac_kw(self, dc_kw: Array) -> Array:
         ac_kw = lesser(dc_kw * self.efficiency, dc_kw * self.input_per_output)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from ..economics.costs import Asset, Dated
 from ..loop.arithmetic import exceeds, for_a_step, greater, lesser, ratio, rise, whole_units
 from ..loop.repeating import Levels, Span
-from .roles import ZERO, Flows, Own, Part, Setting, total
+from .roles import ZERO, Flows, Out, Own, Part, Setting, scaled, total
 
 
 class FuelCurve(NamedTuple):
@@ -47,7 +47,8 @@ class Genset(Part):
 
     def __init__(self, diesel: "Diesel", setting: Setting) -> None:
         record, kw = setting.record, diesel.kw
-        self.size = diesel.units * exceeds(kw, 0)
+        self._built = exceeds(kw, 0)
+        self.size = diesel.units * self._built
         self.most_units, self.unit_kw, self.min_load = diesel.most_units, kw, diesel.min_load
         self.unit_min_kw = None if diesel.min_load is None else diesel.min_load * kw
         self.curve = diesel.curve
@@ -65,15 +66,33 @@ class Genset(Part):
             self._held_steps = greater(diesel.min_run_hours / record.step_hours - 1, 0)
             self.first |= dict.fromkeys(self._clocks, ZERO)
             self.spans |= dict.fromkeys(self._clocks, Span(self._held_steps, 0.5))
+        self._flags = [f"on {unit}" for unit in range(diesel.most_units * diesel.tracks_units)]
+        self.first |= dict.fromkeys(self._flags, ZERO)
+        self.spans |= dict.fromkeys(self._flags, Span(jnp.ones_like(record.step_hours), 0.5))
 
-    def units_for(self, demand_kw: Array, held: Array | None) -> Array:
+    def _able(self, levels: Levels, out: Out) -> list[Array]:
+        """For each unit, whether it runs already or would start."""
+        pairs = zip(self._flags, out.each, strict=True)
+        return [up * (1 - stuck * (1 - levels[flag])) for flag, (up, stuck) in pairs]
+
+    def available(self, levels: Levels, out: Out | None) -> Array | None:
+        """The units that can run. None: all."""
+        if out is None:
+            return None
+        return (
+            self._built * total(self._able(levels, out))
+            if out.each
+            else self.size - self._built * out.units
+        )
+
+    def units_for(self, demand_kw: Array, held: Array | None, available: Array | None) -> Array:
         """The fewest units, beyond those that are held, that carry `demand_kw`; or all of them."""
         if self._units_per_kw is None:
-            units = exceeds(demand_kw, self._start_kw, self._per_kw)
+            units = scaled(exceeds(demand_kw, self._start_kw, self._per_kw), available)
             return units if held is None else units * (1 - held)
-        free = self.size if held is None else self.size - held
+        free = self.size if available is None else available
         needed = (demand_kw - self._tolerance_kw) * self._units_per_kw
-        return whole_units(needed, free, self._steepness)
+        return whole_units(needed, free if held is None else free - held, self._steepness)
 
     def held(self, levels: Levels) -> Array | None:
         """The units that may not stop yet."""
@@ -81,13 +100,22 @@ class Genset(Part):
                   for clock in self._clocks)  # fmt: skip
         return total(clocks) if self._clocks else None
 
-    def after(self, levels: Levels, units: Array, kw: Array) -> tuple[Levels, Flows]:
+    def after(
+        self, levels: Levels, units: Array, kw: Array, out: Out | None
+    ) -> tuple[Levels, Flows]:
         starts = rise(units, levels["units"])
         after, unclocked = {"units": units}, lax.stop_gradient(starts)
         for clock in self._clocks:
             begins = jnp.where(levels[clock] > 1e-3, 0, lesser(unclocked, 1))
             after[clock] = jnp.where(begins > 0, self._held_steps, greater(levels[clock] - 1, 0))
             unclocked -= begins
+        if out and out.each:  # those that run already go on, and others start in their order
+            able, left = lax.stop_gradient((self._able(levels, out), units))
+            after |= dict.fromkeys(self._flags, ZERO)
+            for running in (True, False):
+                for flag, can in zip(self._flags, able, strict=True):
+                    on = lesser(can * (levels[flag] if running else 1 - levels[flag]), left)
+                    after[flag], left = after[flag] + on, left - on
         litres = self.curve.litres_per_hour(units * self.unit_kw, kw)
         return after, {"kw": kw, "units": units, "starts": starts, "litres_per_hour": litres}
 
@@ -98,6 +126,7 @@ class Diesel(Dated):
 
     count: Array | None = None
     most_units: int = 1  # where each unit has to be told from the others
+    tracks_units: bool = False  # whether each runs, as a start may fail
     kw: Array
     min_load: Array | None = None
     idle_litres_per_kw_hour: Array | None = None

@@ -12,7 +12,7 @@ from ..loop.repeating import Levels
 from .commitment import Commitment, Need, Units, commitment, rating_kw
 from .diesel import Genset
 from .record import Record
-from .roles import total
+from .roles import Out, total
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Fleet:
     unit_min_kw: Array | None  # the least that any one unit gives. None: one has no minimum.
     # In a step:
     held: Sequence[Array | None] = ()
+    able: Sequence[Array | None] = ()  # None: all its units
     before: Units = ()
 
     @staticmethod
@@ -38,13 +39,33 @@ class Fleet:
             least_kw = reduce(lesser, minima)
         return Fleet(listed, commitment(choice, gensets, record), record.tolerance_kw, least_kw)
 
-    def at(self, levels: Sequence[Levels]) -> "Fleet":
-        held = [genset.held(own) for genset, own in zip(self.gensets, levels, strict=True)]
-        return replace(self, held=held, before=tuple(own["units"] for own in levels))
+    def at(self, levels: Sequence[Levels], outs: Sequence[Out | None]) -> "Fleet":
+        each = list(zip(self.gensets, levels, outs, strict=True))
+        able = [genset.available(own, out) for genset, own, out in each]
+        clocked = (genset.held(own) for genset, own, _ in each)
+        held = [
+            n if n is None or most is None else lesser(n, most)
+            for n, most in zip(clocked, able, strict=True)
+        ]
+        return replace(self, held=held, able=able, before=tuple(own["units"] for own in levels))
 
     @property
-    def most_kw(self) -> Array:
-        return self.rating_kw(tuple(own.size for own in self.gensets))
+    def available(self) -> Units:
+        return tuple(
+            own.size if n is None else n for own, n in zip(self.gensets, self.able, strict=True)
+        )
+
+    def largest(self, units: Units) -> Units:
+        """One of the largest of `units`, if there are any."""
+        sizes = [
+            jnp.where(n > 0, own.unit_kw, 0) for n, own in zip(units, self.gensets, strict=True)
+        ]
+        most_kw, found = reduce(jnp.maximum, sizes), list[Array]()
+        for kw in sizes:
+            found.append(
+                jnp.where((kw >= most_kw) & (kw > 0), 1 - total(found), 0).astype(kw.dtype)
+            )
+        return tuple(found)
 
     @property
     def holds(self) -> bool:
@@ -55,7 +76,7 @@ class Fleet:
 
     def units_for(self, firm_kw: Array, demand_kw: Array) -> Units:
         """Units with a rating of `firm_kw`, or all of them, chosen to give `demand_kw`."""
-        return self.commit(Need(firm_kw, demand_kw, self.held, self.before))
+        return self.commit(Need(firm_kw, demand_kw, self.held, self.before, self.able))
 
     def switched(self, units: Units, on: Array) -> Units:
         """`units` where `on` is 1, and only those that are held where it is 0."""

@@ -16,7 +16,7 @@ from .record import HOURS_PER_YEAR, Record
 from .roles import Own
 from .shiftable import Shiftable
 from .system import System
-from .totals import LONGEST_OUTAGE
+from .totals import LONGEST_OUTAGE, SURVIVAL
 
 # The metrics that are one of the plant's totals, or that as a share of the demand.
 _TOTALS = {
@@ -24,6 +24,8 @@ _TOTALS = {
     "unmet_hours": "outage",
     "longest_outage_hours": LONGEST_OUTAGE,
     "spilled_kwh": "spilled_kw",
+    "insecure_hours": "frequency.insecure",
+    "survival": SURVIVAL,
 }
 _SHARES = {"unmet_share": "unmet_kw", "capacity_shortage_share": "capacity_shortage_kw"}
 # Those that add up a metric of each component of a kind.
@@ -84,6 +86,23 @@ class Year(Period):
     def served_kwh(self) -> Array:
         served_kwh = self.totals["demand_kw"] - self.totals["unmet_kw"]
         return jnp.where(served_kwh > self.record.residue_kw * HOURS_PER_YEAR, served_kwh, 0)
+
+    @property
+    def outages(self) -> Array:
+        return self.totals["outages"] / self.record.step_hours
+
+    @property
+    def _nominal_hz(self) -> int:
+        assert self.system.frequency is not None
+        return self.system.frequency.nominal_hz
+
+    @property
+    def nadir_hz(self) -> Array:
+        return self._nominal_hz * (1 - self.totals["frequency.deviation"])
+
+    @property
+    def rocof_hz_per_s(self) -> Array:
+        return self._nominal_hz * self.totals["frequency.slope_per_s"]
 
     @property
     def diesel_share(self) -> Array:

@@ -22,7 +22,7 @@ from .record import Record
 from .roles import ZERO, scaled, total
 from .sampling import sampled
 from .system import System
-from .totals import LONGEST_OUTAGE, yearly_totals
+from .totals import PEAKS, yearly_totals
 
 WORST_YEAR = "_worst_year"
 _OWN = ("npc", "lcoe", "annual_cost", "capex", "npv", "project_irr", "break_even_tariff")
@@ -94,7 +94,7 @@ class Outcome:
 
         def over_life(name: str) -> Array:
             own = self.totals[name]
-            if name == LONGEST_OUTAGE:
+            if name in PEAKS:
                 return (own * self._running).max(axis=0)
             return jnp.where(mean(own) < 0, 0, mean(own))  # as an estimate's may be
 

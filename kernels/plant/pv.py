@@ -68,7 +68,7 @@ class Inverter(RatedUnits):
 
 class Clipping(Making):
     def __init__(self, output: Output, inverter: Inverter) -> None:
-        super().__init__(output, "pv_share")
+        super().__init__(output, "pv")
         self._efficiency, self._rating_kw = inverter.efficiency, inverter.total_kw
 
     def made(self, row: Row) -> Flows:
@@ -84,7 +84,7 @@ class PV(Renewable):
     def part(self, setting: Setting) -> Making:
         if self.inverter:
             return Clipping(self.output(setting), self.inverter)
-        return Making(self.output(setting), "pv_share", behind_converter=True)
+        return Making(self.output(setting), "pv", behind_converter=True)
 
     def clipped_kwh(self, own: Own) -> Array:
         return own.of("clipped_kw")

@@ -24,6 +24,7 @@ class Record(NamedTuple):
     # The steps of the load and `series` to run through, which may differ by lane. None: all.
     steps: Lazy | None = None
     weights: Array | None = None  # of the steps in a yearly total, 1 on average. None: all alike.
+    failures: Any = None  # a realisation's uniform draws, by a component's path
     year_factors: Array | None = None  # on the load, in each year of the project
 
     def taken(self) -> "Record":

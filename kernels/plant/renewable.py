@@ -15,9 +15,9 @@ Output = tuple[Any, Callable[[Any], Array]]  # a series, and kW as a function of
 
 
 class Making(Source):
-    def __init__(self, output: Output, reserve: str, behind_converter: bool = False) -> None:
+    def __init__(self, output: Output, kind: str, behind_converter: bool = False) -> None:
         self.series, self._kw = output
-        self.reserve, self.behind_converter = reserve, behind_converter
+        self.kind, self.behind_converter = kind, behind_converter
 
     def made(self, row: Row) -> Flows:
         return {"kw": self._kw(row.series)}

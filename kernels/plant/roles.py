@@ -5,7 +5,7 @@ that can be computed before the loop. What a part reports of a step are its flow
 year's totals of those come back to the component as its `Own`, for its costs and metrics.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from operator import add
 from types import MappingProxyType
@@ -70,18 +70,31 @@ class Ageing(NamedTuple):
         return Ageing(self.worn * years, self.faded * years)
 
 
+class Out(NamedTuple):
+    """Of a component's units, in a step."""
+
+    units: Array  # that are down
+    each: Sequence[tuple[Array, Array]] = ()  # whether it is up, and whether it would fail to start
+
+
 class Row(NamedTuple):
     """A part's rows of `Record.series` and `Record.plans`."""
 
     series: Any
     plan: Any
+    out: Out | None = None
 
 
 class Part:
     series: Any = None
+    per_unit: Array  # 1 / its count, where units can be out
     first: Mapping[str, Array] = MappingProxyType({})  # its levels, before the first step
     # Those of its levels that start where the record ends.
     spans: Mapping[str, Span] = MappingProxyType({})
+
+    def share_up(self, row: Row) -> Array | None:
+        """Of its rating. None: all."""
+        return None if row.out is None else 1 - row.out.units * self.per_unit
 
 
 class Component(Protocol):
@@ -98,7 +111,7 @@ class Source(Part):
     """It makes what it makes."""
 
     behind_converter: bool = False
-    reserve: str = ""  # the field of `Reserve` with the share of its output that may drop
+    kind: str = ""  # by which the reserve and the frequency's events know it
 
     def made(self, row: Row) -> Flows:
         """`kw` is its output."""

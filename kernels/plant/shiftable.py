@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from jax import Array
 
 from ..economics.costs import Asset, RatedUnits
-from ..loop.arithmetic import between, exceeds, greater, ratio, units_within, whole_units
+from ..loop.arithmetic import between, exceeds, greater, lesser, ratio, units_within, whole_units
 from ..loop.repeating import Levels, Span
 from .roles import ZERO, Flexible, Flows, Own, Row, Setting, Taken, scaled
 
@@ -31,6 +31,8 @@ class Works(Flexible):
     def take(self, levels: Levels, row: Row, spare_kw: Array, surplus_kw: Array) -> Taken:
         level_m3, demand_m3_h = levels["level_m3"], scaled(row.series, self._scale)
         fewest, most = self.limits(level_m3, demand_m3_h)
+        if row.out:  # units that are down make no water, and lack no power
+            fewest, most = (lesser(units, self.size - row.out.units) for units in (fewest, most))
         if row.plan is None:
             running = self.powered_by(spare_kw, fewest)
             optional = greater(self.powered_by(surplus_kw, most) - running, 0)

@@ -2,25 +2,43 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from ..loop.arithmetic import greater
 from ..loop.repeating import Span
 from ..loop.timeloop import Layout, scan
 from .bus import Bus, Given, State
+from .failures import Failing, Outages, outages
 from .record import Record
 from .reserve import Reserve
 from .roles import Component, Flows, Setting, scaled
-from .rules import RULES
+from .rules.situation import Rule
+from .security import Frequency
+
+
+class Survival(NamedTuple):
+    """What is lost, and for how long the plant has to last then."""
+
+    paths: tuple[str, ...]
+    largest_genset: bool
+    steps: int
+    every_steps: int  # from one start to the next
+    load_share: Array
+    soc_initial: Array | None = None  # None: as in normal operation
+    fuel_litres: Array | None = None  # None: no end to it
 
 
 @dataclass(frozen=True, kw_only=True)
 class System:
     components: Mapping[str, Component]  # by path
     reserve: Reserve | None
-    rule: str
+    frequency: Frequency | None
+    survival: Survival | None
+    failing: Mapping[str, Failing]  # by path
+    rule: Rule
     commitment: str
     setpoint_soc: Array
     load_scale: Array | None
@@ -36,18 +54,33 @@ class Loop(NamedTuple):
     spans: dict[str, Span]  # of the levels that start where the record ends
 
 
-def assembled(system: System, record: Record, shape: tuple[int, ...]) -> Loop:
-    """For designs of the given shape."""
+def units_of(component: Any) -> Any:
+    return 1.0 if component.count is None else component.count
+
+
+def assembled(
+    system: System, record: Record, shape: tuple[int, ...], out: Mapping[str, Outages] | None = None
+) -> Loop:
+    """For designs of the given shape. `out` stands for the outages that its failures would give."""
     cycle_steps = system.repeats_after_steps or record.length
     parts = {
         path: own.part(Setting(path, record, cycle_steps, system.setpoint_soc))
         for path, own in system.components.items()
     }
-    bus = Bus(parts, record, RULES[system.rule], system.commitment, system.reserve)
+    counts = {path: units_of(own) for path, own in system.components.items()}
+    if out is None:
+        out = {
+            path: outages(own, path, counts[path], record) for path, own in system.failing.items()
+        }
+    for path in out:
+        parts[path].per_unit = 1 / greater(counts[path], 1.0)
+    bus = Bus(parts, record, system.rule, system.commitment, system.reserve, system.frequency)
     zero = jnp.zeros(shape, record.load_kw.dtype)
 
     def step(state: State, row: Given) -> tuple[State, Flows]:
-        state, flows = bus.step(state, row._replace(load_kw=scaled(row.load_kw, system.load_scale)))
+        down = {path: meaning(row.outages[path]) for path, (_, meaning) in out.items()}
+        load_kw = scaled(row.load_kw, system.load_scale)
+        state, flows = bus.step(state, row._replace(load_kw=load_kw, outages=down))
         return _spread(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
 
     first = {f"{path}.{k}": zero + v for path, own in parts.items() for k, v in own.first.items()}
@@ -55,7 +88,9 @@ def assembled(system: System, record: Record, shape: tuple[int, ...]) -> Loop:
     stores = any(own.spans for path, own in parts.items() if path not in bus.gensets)
     spans = {f"{path}.{k}": v for path, own in parts.items() for k, v in own.spans.items()}
     own = record._replace(series={path: part.series for path, part in parts.items()}).taken()
-    series = Given(own.load_kw, own.series, own.plans)
+    series = Given(
+        own.load_kw, own.series, own.plans, {path: own for path, (own, _) in out.items()}
+    )
     # A loop finds its designs' shape in its state.
     return Loop(step, first or {"plant.none": zero}, series, spans if stores else {})
 

@@ -6,15 +6,18 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..loop.arithmetic import greater, rise
 from ..loop.lazy import window
 from ..loop.repeating import Laps, Levels, after_lap, sloped_as, without_slopes
 from ..loop.timeloop import Layout, accumulate, laps
 from .bus import State
 from .record import HOURS_PER_YEAR, Record
 from .roles import scaled
+from .survival import survival
 from .system import System, assembled
 
-LONGEST_OUTAGE = "longest_outage_hours"  # the one total that is no sum
+LONGEST_OUTAGE, SURVIVAL = "longest_outage_hours", "survival"
+PEAKS = (LONGEST_OUTAGE, "frequency.deviation", "frequency.slope_per_s")  # the greatest, not sums
 # A long record is led in by its last sixteenth, which nearly always saves a second lap.
 _LEAD_IN, _LONG_STEPS = 16, 2048
 Totals = dict[str, Array]
@@ -34,19 +37,28 @@ class _Tally:
 
     def _step(self, carry: tuple[State, Any], row: Any) -> tuple[tuple[State, Any], Totals]:
         state, flows = self.loop.step(carry[0], row[0])
-        if outage := carry[1]:
-            lasting = (outage[0] + 1) * flows["outage"]
-            outage = (lasting, jnp.maximum(outage[1], lasting))
-        summed = (name for name in self._names if name != LONGEST_OUTAGE)
-        return (state, outage), {name: scaled(flows[name], row[1]) for name in summed}
+        kept = dict(carry[1])
+        if "lasting" in kept:
+            kept["lasting"] = flows[LONGEST_OUTAGE] = (kept["lasting"] + 1) * flows["outage"]
+        if "dark" in kept:
+            kept["dark"], flows["outages"] = (
+                flows["outage"] + self._zero,
+                rise(flows["outage"], kept["dark"]),
+            )
+        kept |= {name: greater(kept[name], flows[name]) for name in PEAKS if name in kept}
+        summed = (name for name in self._names if name not in PEAKS)
+        return (state, kept), {name: scaled(flows[name], row[1]) for name in summed}
 
     def _begun(self, levels: Levels) -> tuple[State, Any]:
-        return self.loop.first | levels, (self._zero,) * 2 * (LONGEST_OUTAGE in self._names)
+        kept = [name for name in PEAKS if name in self._names]
+        kept += ["lasting"] * (LONGEST_OUTAGE in kept) + ["dark"] * ("outages" in self._names)
+        return self.loop.first | levels, dict.fromkeys(kept, self._zero)
 
     def _ended(self, last: tuple[State, Any], sums: Totals) -> tuple[Levels, Totals]:
         totals = {k: own * (HOURS_PER_YEAR / self._record.length) for k, own in sums.items()}
-        if outage := last[1]:
-            totals[LONGEST_OUTAGE] = outage[1] * self._record.step_hours
+        totals |= {name: last[1][name] for name in PEAKS if name in last[1]}
+        if LONGEST_OUTAGE in totals:
+            totals[LONGEST_OUTAGE] *= self._record.step_hours
         return {name: last[0][name] for name in self.loop.spans}, totals
 
     def run(self, series: Any, levels: Levels, layout: Layout) -> tuple[Levels, Totals]:
@@ -71,6 +83,10 @@ def yearly_totals(
     system: System, record: Record, names: Collection[str], shape: tuple[int, ...], layout: Layout
 ) -> tuple[Totals, State]:
     """The named flows' yearly totals, and the state that designs of this shape start from."""
+    if SURVIVAL in names:
+        others = [name for name in names if name != SURVIVAL] or ["unmet_kw"]
+        totals, start = yearly_totals(system, record, others, shape, layout)
+        return totals | {SURVIVAL: survival(system, record, start, shape, layout)}, start
     tally = _Tally(system, record, names, shape)
     if not tally.loop.spans or not names:
         return tally.run(tally.series, {}, layout)[1], tally.loop.first

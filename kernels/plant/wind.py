@@ -55,7 +55,7 @@ class CubicTurbine(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Wind(Renewable):
     def part(self, setting: Setting) -> Making:
-        return Making(self.output(setting), "wind_share")
+        return Making(self.output(setting), "wind")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,7 +72,7 @@ class FrequencyModel:
         lost_kw = (lost[:count, None] * each("output_kw")).sum(0) + (
             lost[count:, None] * sources_kw
         ).sum(0)
-        gas = jnp.array([gas for _, gas in self.machines])[:, None]
+        gas = jnp.array([gas for _, gas in self.machines], bool)[:, None]
         battery = table_of(numbers, "battery")
         electrical = {
             k: v for k, v in battery.items() if k not in ("failures_per_year", "repair_hours")

@@ -56,7 +56,7 @@ class Machine(Table):
 
 
 class Source(Table):
-    output_kw: Annotated[Amount, Choice("output", "kW")]
+    output_kw: Annotated[Number, Allowed(low=-1e9), Choice("output", "kW")]
 
 
 class Event(Table):
@@ -71,6 +71,7 @@ class Battery(Table):
     kwh: Annotated[Positive, Size("capacity of one unit", "kWh")]
     droop: Annotated[Droop, Choice("droop", "fraction")] = 0.02
     lag_s: Annotated[Positive, Key("lag of its answer", "s")] = 0.05
+    inertia_s: Annotated[Amount, Choice("inertia constant, if it forms the grid", "s")] = 0.0
     current_limit: Annotated[Amount, Key("limit over the rated current", "factor")] = 1.0
     efficiency: Annotated[Efficiency, Key("efficiency", "fraction")] = 0.97
     soc_initial: Annotated[Share, Key("charge at the start", "fraction")] = 0.8
@@ -113,7 +114,7 @@ class Frequency(Scenario):
     default_objectives: ClassVar = ("battery_units", "shed_kw")
 
     grid: Grid
-    machines: dict[Name, Machine] = Field(min_length=1, max_length=100)
+    machines: dict[Name, Machine] = Field(default_factory=dict, max_length=100)
     sources: dict[Name, Source] = Field(default_factory=dict)
     event: Event = Field(default_factory=Event)
     battery: Battery | None = None
@@ -188,10 +189,14 @@ class Frequency(Scenario):
         for lost in self.losses:
             left = [f"machines.{name}" for name in self.machines if name != lost]
             momentum = sum(2 * least(f"{name}.inertia_s") * least(f"{name}.kw") for name in left)
+            if self.battery:
+                units = sum(least(f"buses.{bus}.batteries") for bus in self.buses)
+                momentum = momentum + 2 * units * least("battery.kw") * least("battery.inertia_s")
             if np.any(momentum <= 0):
                 after = f" once {lost} is lost" if lost else ""
                 raise InputError(
-                    f"there is zero inertia{after}; give a remaining machine an inertia_s"
+                    f"there is zero inertia{after}; give a remaining machine an inertia_s, "
+                    "or batteries that every design has"
                 )
             loops = [most(f"{m}.kw") / least(f"{m}.droop") / least(f"{m}.valve_s") for m in left]
             if self.battery:

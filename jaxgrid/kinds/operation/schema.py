@@ -31,8 +31,9 @@ class Schema(Plant):
         """Otherwise the cheapest schedule would be to supply nothing."""
         if not self.battery:
             raise InputError("battery: this table is required; add it")
-        if keys := self.lifelong():
-            raise InputError(f"{keys[0]} is about the years of a sizing study; remove it")
+        keys = self.lifelong() + ["frequency"] * bool(self.frequency)
+        if keys := keys + [f"{path}'s failure" for path, own in self.components() if own.fails]:
+            raise InputError(f"{keys[0]} is for a sizing study; remove it")
         limits = {"unmet_kwh": Limit(max=0.0)}
         if self.operation.keep_levels:
             limits["end_soc_gain"] = Limit(min=0.0)

@@ -11,7 +11,7 @@ from ...kernels.plant import battery, kinetic
 from ...quantities import Choice, Key, Lifelong, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share
 from ...scenario.tables import Table
-from .component import Age, Component, Fade, Life, Staged, Units, Wires
+from .component import Age, Component, Droop, Fade, Inertia, Lag, Life, Staged, Units, Wires
 
 Rate = Annotated[Number, Allowed(low=1e-3, high=1000)]
 
@@ -69,10 +69,20 @@ class Battery(Staged, Storage):
         Key("capacity at which it is replaced", "fraction"),
     ] = 0.8
     kinetic: Kinetic | None = None
+    grid_forming: bool | None = None
+    inertia_s: Inertia = None
+    droop: Droop = None
+    lag_s: Annotated[Lag, Key("lag of its answer", "s")] = None
+
+    def responding(self) -> Mapping[str, float]:
+        forming = {} if self.grid_forming is False else {"inertia_s": 4.0}
+        return {"droop": 0.02, "lag_s": 0.05} | forming
 
     def idle(self) -> Mapping[str, str]:
         fades = self.fade_per_year is not None or self.fade_per_cycle is not None
         idle = {} if fades else {"end_of_life_share": "without fade_per_year or fade_per_cycle"}
+        if self.grid_forming is False:
+            idle["inertia_s"] = "beside grid_forming = false"
         return idle if self.exists else idle | {"used_cycles": "without age_years"}
 
     def choices(self) -> dict[str, Any]:

@@ -5,19 +5,24 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from jax import Array
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from ...errors import InputError
+from ...kernels.plant.failures import Failing
 from ...kernels.plant.record import Record
 from ...quantities import Choice, Extent, Key, Lifelong, Size
 from ...readers.units import Quantity
 from ...scenario.inputs import SeriesInput
-from ...scenario.numbers import Allowed, Amount, Count, Number, Positive, Range
+from ...scenario.numbers import Allowed, Amount, Count, Number, Positive, Range, highest
 from ...scenario.tables import Table
+from ...scenario.uncertainty import Uncertainty
 from ..interface import Numbers, table_of
 from .site import Site
 
 MOST_YEARS = 100
+_MOST_FAILING = 32  # units of one table
+FAILURE_KEYS = Failing._fields[3:]
+RESPONSE_KEYS = ("inertia_s", "droop", "lag_s", "valve_s", "engine_s")
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,9 @@ PriceEscalation = Annotated[
     Escalation, Lifelong("yearly rise in the price of equipment", "fraction")
 ]
 Age = Annotated[Number, Allowed(high=100), Lifelong("age at the start", "years")]
+Inertia = Annotated[Number, Allowed(high=30), Key("inertia constant", "s")]
+Droop = Annotated[Number, Allowed(low=0.005, high=0.2, fraction=True), Choice("droop", "fraction")]
+Lag = Annotated[Number, Allowed(low=0.005, high=30)]
 Fade = Annotated[Number, Allowed(high=0.2, fraction=True)]
 
 
@@ -48,8 +56,9 @@ class Wires(NamedTuple):
     record: Record
 
     def keys(self, table: str = "") -> dict[str, Any]:
-        """The numbers of its table, or of a table within that."""
-        return table_of(self.numbers, f"{self.path}.{table}" if table else self.path)
+        """The numbers of its table, or of one within that. Failures and frequency go apart."""
+        own = table_of(self.numbers, f"{self.path}.{table}" if table else self.path)
+        return {key: own[key] for key in own if key not in (*FAILURE_KEYS, *RESPONSE_KEYS)}
 
     def given(self, key: str) -> bool:
         return self.numbers.given(f"{self.path}.{key}")
@@ -72,6 +81,58 @@ class Component(Table):
 
     om_escalation_rate: OmEscalation = None
     replacement_escalation_rate: PriceEscalation = None
+    mttf_hours: Annotated[Number, Allowed(low=1), Key("mean time to failure", "h")] = None
+    mttr_hours: Annotated[Positive, Key("mean time to repair", "h")] = None
+
+    # Where the compiled step or the draws depend on a number, a design can't take it beyond these.
+    _floors: dict[str, float] = PrivateAttr(default_factory=dict)
+    _ceilings: dict[str, float] = PrivateAttr(default_factory=dict)
+
+    def floors(self) -> Mapping[str, float]:
+        return self._floors
+
+    def ceilings(self) -> Mapping[str, float]:
+        return self._ceilings
+
+    @property
+    def most_units(self) -> int:
+        return int(self._ceilings.get("count", 1))
+
+    def tell_units_apart(self) -> None:
+        count = highest(getattr(self, "count", 1))
+        self._ceilings["count"] = max(int(count), self.most_units)
+
+    @property
+    def fails(self) -> bool:
+        return any(getattr(self, key, None) is not None for key in FAILURE_KEYS)
+
+    def settle_failures(self, path: str, uncertainty: Uncertainty) -> None:
+        """The draws are made for failures up to twice as frequent as the scenario's."""
+        given = {key: own for key in FAILURE_KEYS if (own := getattr(self, key, None)) is not None}
+        if ("mttr_hours" in given) != bool(
+            given.keys() & {"mttf_hours", "start_failure_probability"}
+        ):
+            raise InputError(
+                f"{path}: a failure needs both mttr_hours and mttf_hours, "
+                "or a genset's start_failure_probability"
+            )
+        ends = {key: uncertainty.extent(f"{path}.{key}", own) for key, own in given.items()}
+        if "mttf_hours" in ends:
+            self._floors["mttf_hours"] = max(ends["mttf_hours"][0] / 2, 1)
+        if chance := ends.get("start_failure_probability"):
+            self._floors["mttr_hours"] = max(ends["mttr_hours"][0] / 2, 1e-3)
+            self._ceilings["start_failure_probability"] = min(max(2 * chance[1], 0.01), 0.5)
+        if given:
+            self.tell_units_apart()
+        if given and self.most_units > _MOST_FAILING:
+            raise InputError(
+                f"{path}.count is at most {_MOST_FAILING} where units fail; "
+                "let a unit stand for a group that fails together"
+            )
+
+    def responding(self) -> Mapping[str, float]:
+        """Its keys for the frequency, with their usual values."""
+        return {}
 
     @property
     def exists(self) -> bool:

@@ -13,7 +13,18 @@ from ...kernels.plant.commitment import has_a_choice
 from ...quantities import Key, Lifelong, Metric
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
-from .component import CapexPerKw, Escalation, RatedUnits, Rating, ReplacementPerKw, Staged, Units
+from .component import (
+    CapexPerKw,
+    Droop,
+    Escalation,
+    Inertia,
+    Lag,
+    RatedUnits,
+    Rating,
+    ReplacementPerKw,
+    Staged,
+    Units,
+)
 from .site import Site
 
 MOST_SETS = 512  # each costs about 20 operations in every step
@@ -87,15 +98,29 @@ class Diesel(Staged):
     fuel_escalation_rate: Annotated[
         Escalation, Lifelong("yearly rise in fuel's price", "fraction")
     ] = None
+    start_failure_probability: Annotated[
+        Number, Allowed(high=0.5, fraction=True), Key("chance that a start fails", "fraction")
+    ] = None
+    maintenance_hours: Annotated[
+        Number, Allowed(high=4380), Key("length of a planned stop", "h")
+    ] = None
+    maintenance_per_year: Annotated[
+        Number, Allowed(low=0.01, high=365), Key("planned stops of each unit", "1/year")
+    ] = None
+    inertia_s: Inertia = None
+    droop: Droop = None
+    valve_s: Annotated[Lag, Key("lag of the valve", "s")] = None
+    engine_s: Annotated[Lag, Key("lag of the engine", "s")] = None
 
-    _most_units: int | None = None  # where the compiled step tells the units apart
+    def responding(self) -> Mapping[str, float]:
+        return {"inertia_s": 2.0, "droop": 0.05, "valve_s": 0.4, "engine_s": 0.1}
 
     def idle(self) -> Mapping[str, str]:
         line = ("idle_litres_per_kw_hour", "litres_per_kwh") if self.fuel_curve else ()
-        return dict.fromkeys(line, "beside fuel_curve")
-
-    def ceilings(self) -> Mapping[str, float]:
-        return {"count": self._most_units} if self._most_units else {}
+        stops = ("maintenance_per_year",) if self.maintenance_hours is None else ()
+        return dict.fromkeys(line, "beside fuel_curve") | dict.fromkeys(
+            stops, "without maintenance_hours"
+        )
 
     @model_validator(mode="after")
     def _curve_has_a_rating(self) -> Self:
@@ -106,8 +131,8 @@ class Diesel(Staged):
                 "give that machine's rating as fuel_curve.kw, so that fuel scales with kw"
             )
         if self.min_run_hours is not None:
-            self._most_units = max(int(highest(self.count)), 1)
-            if self._most_units > _MOST_CLOCKS:
+            self.tell_units_apart()
+            if self.most_units > _MOST_CLOCKS:
                 raise InputError(f"with min_run_hours, count is at most {_MOST_CLOCKS}")
         return self
 
@@ -128,7 +153,11 @@ class Diesel(Staged):
                 )
 
     def choices(self) -> dict[str, Any]:
-        return {"fuel_curve": self._curve, "most_units": self._most_units or 1}
+        return {
+            "fuel_curve": self._curve,
+            "most_units": self.most_units,
+            "tracks_units": self.start_failure_probability is not None,
+        }
 
 
 def settle_fleet(gensets: Sequence[Diesel], commitment: str) -> None:
@@ -140,5 +169,5 @@ def settle_fleet(gensets: Sequence[Diesel], commitment: str) -> None:
                 f'diesel: these gensets can run in {sets:,} sets, and "{commitment}" tries at most '
                 f'{MOST_SETS}, as nine single units have; set dispatch.commitment = "in_order"'
             )
-        for own, count in zip(gensets, counts, strict=True):
-            own._most_units = count
+        for own in gensets:
+            own.tell_units_apart()

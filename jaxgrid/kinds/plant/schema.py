@@ -13,12 +13,13 @@ from ...scenario.numbers import Share
 from ...scenario.several import Members, Several
 from ...scenario.tables import Table
 from .battery import Battery
-from .component import Component
+from .component import RESPONSE_KEYS, Component
 from .converter import Converter
 from .diesel import Diesel, settle_fleet
 from .pv import PV
 from .shiftable import Shiftable
 from .site import Sited
+from .threats import Frequency
 from .wind import Wind
 
 
@@ -32,6 +33,7 @@ class Dispatch(Table):
     rule: str = "battery_first"
     setpoint_soc: Annotated[Share, Choice("charge at which cycle charging stops", "fraction")] = 0.8
     commitment: str = "thriftiest"
+    secure: bool = False
 
     @field_validator("rule", "commitment")
     @classmethod
@@ -51,6 +53,7 @@ class Plant(Sited):
     reserve: Reserve | None = None
     shiftable: Shiftable | None = None
     dispatch: Dispatch = Field(default_factory=Dispatch)
+    frequency: Frequency | None = None
 
     def components(self) -> Iterator[tuple[str, Component]]:
         """Each with its path."""
@@ -70,6 +73,20 @@ class Plant(Sited):
             if (leader := getattr(own, "install_with", None)) not in (None, *dated):
                 known = unknown("component with an install_year", leader, dated)
                 raise InputError(f"{path}.install_with: {known}")
+        return self
+
+    @model_validator(mode="after")
+    def _threats(self) -> Self:
+        if self.dispatch.secure and not self.frequency:
+            raise InputError("dispatch.secure needs a [frequency] table, which says what is secure")
+        for path, own in self.components():
+            own.settle_failures(path, self.uncertainty)
+            for key in own.model_fields_set & {*RESPONSE_KEYS, "grid_forming"}:
+                if not self.frequency:
+                    raise InputError(f"{path}.{key} has no effect without a [frequency] table")
+            for key, usual in own.responding().items() if self.frequency else ():
+                if getattr(own, key) is None:
+                    own.derive(key, usual)
         return self
 
     @model_validator(mode="after")

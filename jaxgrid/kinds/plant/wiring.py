@@ -11,11 +11,14 @@ from jax import Array
 
 from ...kernels.plant.record import Record
 from ...kernels.plant.reserve import Reserve
-from ...kernels.plant.system import System
+from ...kernels.plant.rules import RULES
+from ...kernels.plant.security import Frequency, Response
+from ...kernels.plant.system import Survival, System
 from ...quantities import Metric
 from ...readers.files import Files
 from ..interface import Numbers, table_of
 from .component import Component, Wires
+from .failures import Unreliable, unreliable
 from .schema import Plant
 from .site import Site
 
@@ -81,6 +84,9 @@ class Wiring:
     components: tuple[Wired, ...]
     rule: str
     commitment: str
+    failing: tuple[Unreliable, ...]
+    frequency: tuple[int, bool, bool] | None  # the first fields of `Frequency`
+    survival: tuple[tuple[str, ...], bool, int, int] | None = None  # and of `Survival`
 
     @staticmethod
     def of(plant: Plant) -> "Wiring":
@@ -88,7 +94,11 @@ class Wiring:
             Wired(path, type(own), tuple(own.choices().items()), own.own_metrics("." in path))
             for path, own in plant.components()
         )
-        return Wiring(tuple(wired), plant.dispatch.rule, plant.dispatch.commitment)
+        dispatch, own = plant.dispatch, plant.frequency
+        frequency = (own.nominal_hz, own.trip, dispatch.secure) if own else None
+        return Wiring(
+            tuple(wired), dispatch.rule, dispatch.commitment, unreliable(plant), frequency
+        )
 
     @property
     def neutral(self) -> dict[str, float]:
@@ -102,6 +112,18 @@ class Wiring:
     def has(self, path: str) -> bool:
         return any(own.path == path for own in self.components)
 
+    def _frequency(self, numbers: Numbers) -> Frequency | None:
+        if self.frequency is None:
+            return None
+        responses = {}
+        for path, *_ in self.components:
+            if "droop" in (own := table_of(numbers, path)):
+                lags_s = (own[key] for key in ("lag_s", "valve_s", "engine_s") if key in own)
+                responses[path] = Response(
+                    own.get("inertia_s", 0 * own["droop"]), own["droop"], *lags_s
+                )
+        return Frequency(*self.frequency, responses, **table_of(numbers, "frequency"))
+
     def system(self, numbers: Numbers, record: Record) -> System:
         reserve = table_of(numbers, "reserve")
         stages = (f"{own.path}.install_year" for own in self.components)
@@ -111,7 +133,12 @@ class Wiring:
                 for path, table, choices, _ in self.components
             },
             reserve=Reserve(**reserve) if reserve else None,
-            rule=self.rule,
+            frequency=self._frequency(numbers),
+            survival=Survival(*self.survival, **table_of(numbers, "survival"))
+            if self.survival
+            else None,
+            failing={own.path: own.wired(Wires(own.path, numbers, record)) for own in self.failing},
+            rule=RULES[self.rule],
             commitment=self.commitment,
             setpoint_soc=numbers["dispatch.setpoint_soc"],
             load_scale=numbers.get("load.scale"),
@@ -130,4 +157,10 @@ class Wiring:
                 each = {f"{path}.{flow}": flows[f"{path}.{flow}"] for path in paths}
                 found[column] = table.joined(flow, kernels, list(each.values()))
                 found |= each if "." in paths[0] else {}
+        if self.frequency:
+            told = {k.partition(".")[2]: v for k, v in flows.items() if k.startswith("frequency.")}
+            found["nadir_hz"] = self.frequency[0] * (1 - told.pop("deviation"))
+            found["rocof_hz_per_s"] = self.frequency[0] * told.pop("slope_per_s")
+            found["insecure"] = told.pop("insecure")
+            found |= {f"frequency_{name}": column for name, column in told.items()}
         return found

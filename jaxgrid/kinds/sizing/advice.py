@@ -2,13 +2,20 @@
 
 from collections.abc import Iterable
 
+from ...scenario.numbers import highest
 from ..interface import View
+from ..plant.schema import Plant
 
 _MATTERS = 1e-3  # of the record's demand: the usual limit on unmet load
 
 
 def first_levels(paths: Iterable[str]) -> list[str]:
-    return [path for path in paths if path.rpartition(".")[2] in ("soc_initial", "fill_initial")]
+    return [
+        path
+        for path in paths
+        if path.rpartition(".")[2] in ("soc_initial", "fill_initial")
+        and path != "survival.soc_initial"
+    ]
 
 
 def free_fillings(step_hours: float, view: View) -> list[str]:
@@ -38,3 +45,11 @@ def free_fillings(step_hours: float, view: View) -> list[str]:
         lost_kwh = last["mobile_packs_online"] * usable_kwh - last["mobile_kwh"]
         note(path, lost_kwh, "kWh", "load_kw", "shiftable_kw")
     return found
+
+
+def rarest(plant: Plant) -> dict[str, float]:
+    """Each metric's variance over its mean, if outages are rare and last as long as a repair."""
+    hours = max((highest(own.mttr_hours) for _, own in plant.components()), default=0)
+    if not hours:
+        return {}
+    return {"outages": 1, "unmet_hours": 2 * hours, "unmet_share": 2 * hours / 8760 / 3}

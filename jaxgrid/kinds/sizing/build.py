@@ -1,5 +1,6 @@
 """From a sizing scenario to its case, and from a design's arrays to tables."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,14 +12,16 @@ from ...kernels.economics.costs import Costs
 from ...kernels.plant.outcome import Span
 from ...readers.files import Files
 from ..interface import Case
+from ..plant.failures import failure_drawer
 from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
-from .advice import first_levels, free_fillings
+from .advice import first_levels, free_fillings, rarest
 from .baseline import baseline_values
 from .charts import show
 from .dates import Weighing, weighing
 from .draws import Data, Days, Rota, drawer
 from .model import SizingModel
 from .schema import Sizing
+from .transients import scenario_of
 
 _CHANGING = (
     "growth_rate",
@@ -59,9 +62,16 @@ def build(scenario: Sizing, files: Files) -> Case:
         baseline={path: np.float64(value) for path, value in baseline.items()},
         year=np.int32(1) if differs else None,
     )
-    project = scenario.project
+    project, wiring, step_hours = scenario.project, Wiring.of(scenario), site.load.step_minutes / 60
+    if failures := failure_drawer(scenario, len(times) * step_hours):
+        realisations = None
+    if asked := scenario.survival:
+        paths = asked.lost_paths([path for path, _ in scenario.components()])
+        wiring = replace(
+            wiring, survival=(paths, "largest_genset" in asked.lose, *asked.steps(step_hours))
+        )
     model = SizingModel(
-        Wiring.of(scenario),
+        wiring,
         project.salvage,
         whole_steps,
         Span(project._horizon),
@@ -73,21 +83,23 @@ def build(scenario: Sizing, files: Files) -> Case:
         model,
         data,
         site.timeline,
-        partial(_tables, times, tuple(model.declared)),
-        partial(show, site.load.step_minutes / 60, scenario, baseline),
-        advise=partial(free_fillings, site.load.step_minutes / 60) if started else None,
+        partial(_tables, times, step_hours, tuple(model.declared)),
+        partial(show, step_hours, scenario, baseline),
+        advise=partial(free_fillings, step_hours) if started else None,
+        transient=partial(scenario_of, scenario),
+        rarest=rarest(scenario),
         in_year=(lambda own, year: own._replace(year=year)) if differs else None,
         sampled=model.sampled if differs else None,
-        draw=drawer(days, rota),
+        draw=drawer(days, rota, failures),
         realisations=realisations,
         step_slopes=lambda slopes: step_slopes(scenario, site, slopes.record),
     )
 
 
 def _tables(
-    times: pd.DatetimeIndex, metrics: tuple[str, ...], details: Any
+    times: pd.DatetimeIndex, step_hours: float, metrics: tuple[str, ...], details: Any
 ) -> dict[str, pd.DataFrame]:
-    flows, costs, cash, yearly, years = details
+    flows, costs, cash, yearly, years, lasting = details
     split = pd.DataFrame(
         np.array(list(costs.values()), float).reshape(-1, len(Costs._fields)) + 0.0,
         pd.Index(list(costs), name="component"),
@@ -99,6 +111,9 @@ def _tables(
         "costs": split.assign(total=split.sum(axis=1)),
         "cash_flow": (pd.DataFrame(cash, columns=columns, dtype=float) + 0.0).rename_axis("year"),
     }
+    if lasting is not None:
+        hours = pd.Index(np.arange(1, len(lasting) + 1) * step_hours, name="hours")
+        tables["survival"] = pd.DataFrame({"survival": lasting}, hours, dtype=float)
     if yearly:
         first = [name for name in ("load_kwh", *metrics) if name in yearly]
         table = pd.DataFrame({name: yearly[name] for name in (*first, *yearly)}, dtype=float) + 0.0

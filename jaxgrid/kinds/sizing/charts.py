@@ -14,6 +14,7 @@ from ..plant.charts import dispatch, each, flows_kw
 from .comparison import compared, rate_in_words
 from .metrics import SALES
 from .schema import Sizing
+from .transients import transients
 
 _PARTS = {
     "capital": "capital",
@@ -111,6 +112,18 @@ def _life(view: View) -> list[Item]:
     return items
 
 
+def _survival(view: View, plant: Sizing) -> list[Item]:
+    if not plant.survival:
+        return []
+    curve, lost = view.tables["survival"], " and ".join(plant.survival.lose).replace("_", " ")
+    title = f"The chance of lasting, from any hour, without: {lost or 'any repair'}"
+    title += ", in year 1" * ("years" in view.tables)
+    x, line = plain(curve.index), traces("line", curve)
+    return [
+        Chart("survival", title, "time since the loss (h)", "chance (fraction)", x, traces=line)
+    ]
+
+
 def _named(view: View, plant: Sizing) -> list[Item]:
     """A table for each kind of component whose members have metrics of their own."""
     means, kinds = view.draws.mean(), defaultdict[str, dict[str, dict[str, float]]](dict)
@@ -151,11 +164,12 @@ def _worst_week(series: pd.DataFrame, steps: int) -> tuple[int, str]:
 
 
 def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: View) -> list[Item]:
-    series, when = view.tables["series"], ""
+    series, when, shown = view.tables["series"], "", view
     if (years := view.tables.get("years")) is not None:
         by = next((own for own in ("unmet_share", "fuel_litres") if years[own].any()), "load_kwh")
         hardest = int(years[by].idxmax())
-        series, when = view.in_year(hardest).tables["series"], f"Year {hardest}, the hardest: "
+        shown = view.in_year(hardest)
+        series, when = shown.tables["series"], f"Year {hardest}, the hardest: "
     week, year = round(168 / step_hours), round(8784 / step_hours)
     first, reason = _worst_week(series, week)
     title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
@@ -173,4 +187,10 @@ def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: 
                 by_day_and_hour(key, title, "state of charge (fraction)", own["time"], soc)
             )
     dated = [replace(own, title=when + own.title[0].lower() + own.title[1:]) for own in items]
-    return [*whole, *_named(view, plant), *(dated if when else items)]
+    return [
+        *whole,
+        *_named(view, plant),
+        *_survival(view, plant),
+        *(transients(shown, plant, when) if plant.frequency else ()),
+        *(dated if when else items),
+    ]

@@ -1,4 +1,4 @@
-"""What is random in a sizing study: the packs' missions, and which days make up the year."""
+"""What is random in a sizing study: the packs' missions, failures, and the year's days."""
 
 import copy
 from itertools import starmap
@@ -41,9 +41,10 @@ class Draw(NamedTuple):
 
     days: Any  # of the record
     missions: Missions | None  # at the start, then at each change
+    failures: Any
 
     def applied(self, data: Data) -> Data:
-        record = data.record
+        record = data.record._replace(failures=self.failures)
         if self.days is not None:
             length = len(data.day_steps)
             starts = self.days * length
@@ -141,13 +142,14 @@ class Rota:
         return Missions._make(found), periods_out
 
 
-def drawer(days: Days | None, rota: Rota | None) -> Any:
+def drawer(days: Days | None, rota: Rota | None, failures: Any) -> Any:
     """The `Case.draw` for these sources, or None if there are none."""
 
     def draw(streams: Streams, count: int) -> Draw:
         return Draw(
             days.draw(streams("weather"), count).astype("i4") if days else None,
             rota.draw(streams("missions"), count) if rota else None,
+            failures and failures(streams, count),
         )
 
-    return draw if days or rota else None
+    return draw if days or rota or failures else None

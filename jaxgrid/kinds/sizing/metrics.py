@@ -46,6 +46,22 @@ _WATER = {
 PLANT = MONEY | {name: replace(own, yearly=True) for name, own in _YEAR.items()}
 WATER = {name: replace(own, yearly=True, only_with="[shiftable]") for name, own in _WATER.items()}
 
+OUTAGES = Metric("outages", "1/year", need="load", yearly=True)
+SURVIVAL = {
+    "survival": Metric(
+        "chance of lasting through the loss", "fraction", True, yearly=True, only_with="[survival]"
+    )
+}
+FREQUENCY = {
+    name: replace(own, yearly=True, only_with="[frequency]")
+    for name, own in {
+        "nadir_hz": Metric("lowest frequency after any event", "Hz", more_is_better=True),
+        "rocof_hz_per_s": Metric("steepest change of frequency", "Hz/s"),
+        "insecure_hours": Metric(
+            "time in which an event would break a limit on frequency", "h/year"
+        ),
+    }.items()
+}
 _RATE = Metric("", "fraction", True, no_number=((NO_RATE, "none"), (math.inf, "no outlay")))
 _PAYBACK = Metric("", "years", no_number=((math.inf, "never"),))
 SAVINGS = {
@@ -65,7 +81,7 @@ SALES = {
         "break_even_tariff": Metric("tariff at which the project breaks even", "currency/kWh"),
     }.items()
 }
-METRICS = PLANT | WATER | SAVINGS | SALES
+METRICS = PLANT | WATER | SAVINGS | SALES | SURVIVAL | FREQUENCY | {"outages": OUTAGES}
 
 
 def with_worst_years(metrics: Mapping[str, Metric], differ: bool) -> dict[str, Metric]:

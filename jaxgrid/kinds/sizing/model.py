@@ -15,6 +15,7 @@ from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
 from ...kernels.plant.life import in_condition
 from ...kernels.plant.outcome import AGAINST_BASELINE, Outcome, Span, simulated
+from ...kernels.plant.survival import survival_curve
 from ...kernels.plant.system import trajectory
 from ...kernels.plant.totals import yearly_totals
 from ...quantities import Metric
@@ -22,7 +23,7 @@ from ..interface import Numbers, table_of
 from ..plant.component import MOST_YEARS
 from ..plant.wiring import Wiring
 from .draws import Data
-from .metrics import PLANT, SALES, SAVINGS, WATER, with_worst_years
+from .metrics import FREQUENCY, OUTAGES, PLANT, SALES, SAVINGS, SURVIVAL, WATER, with_worst_years
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class SizingModel:
             (WATER, self.wiring.has("shiftable")),
             (SAVINGS, self.compared),
             (SALES, self.sells),
+            ({"outages": replace(OUTAGES, on_request=not self.wiring.failing)}, True),
+            (SURVIVAL, self.wiring.survival),
+            (FREQUENCY, self.wiring.frequency),
         )
         more = {name: own for group, has in present if has for name, own in group.items()}
         return with_worst_years(PLANT | more | self.wiring.metrics, self.differs)
@@ -118,6 +122,7 @@ class SizingModel:
             _cash_flow(outcome, self.sells),
             yearly,
             outcome.project.years,
+            survival_curve(system, record, start, layout) if system.survival and start else None,
         )
 
 

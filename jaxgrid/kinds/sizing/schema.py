@@ -8,12 +8,13 @@ from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError
 from ...quantities import Key, Lifelong
-from ...scenario.numbers import Allowed, Amount, Number, Range, Rate, highest
+from ...scenario.numbers import Allowed, Amount, Number, Range, Rate
 from ...scenario.tables import Table, flattened
 from ...scenario.uncertainty import Uncertainty
 from ..plant.component import MOST_YEARS, Escalation, OmEscalation, PriceEscalation
 from ..plant.mobile import Mobile
 from ..plant.schema import Plant
+from ..plant.threats import Survival
 
 
 class Project(Table):
@@ -64,6 +65,7 @@ class Sizing(Plant):
 
     project: Project = Field(default_factory=Project)
     mobile: Mobile | None = None
+    survival: Survival | None = None
     uncertainty: SiteUncertainty = Field(default_factory=SiteUncertainty)
     baseline: dict[str, Annotated[float, Field(strict=True)]] | None = None
 
@@ -85,10 +87,7 @@ class Sizing(Plant):
     def _followed_years(self) -> Self:
         project, factors = self.project, self.load.year_factors
         if self.lifelong() or self.has_baseline or project.tariff_per_kwh is not None:
-            most = highest(project.years)
-            if drawn := self.uncertainty.distributions.get("project.years"):
-                farthest = np.quantile(drawn.sample(np.random.default_rng(0), 10**4), 1)
-                most = max(most, (drawn.max or farthest) * (most if drawn.relative else 1))
+            most = self.uncertainty.extent("project.years", project.years)[1]
             project._horizon = min(int(np.ceil(most)), MOST_YEARS)
         if factors and len(factors) < project._horizon:
             raise InputError(

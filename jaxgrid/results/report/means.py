@@ -14,7 +14,7 @@ from ...kinds.interface import Realised, View
 if TYPE_CHECKING:
     from ...engine.evaluator import Evaluator
 
-_MONEY = ("costs", "cash_flow", "years")
+_MONEY = ("costs", "cash_flow", "years", "survival")
 
 
 def _each(

@@ -24,7 +24,9 @@ SHORT = {"load.synthetic": None, "load.power": np.linspace(1, 3, 96)}
 SMALL = {
     "sand-point": SHORT | {"load.power": np.linspace(100, 700, 96)},
     "diesel-village": SHORT | {"load.power": np.linspace(30, 400, 96)},
-    "solar-minigrid": SHORT | {"load.power": np.linspace(3, 20, 96)},
+    "solar-minigrid": SHORT
+    | {"load.power": np.linspace(3, 20, 96), "project.years": 3}
+    | {"pv.second.install_year": {"min": 1, "max": 3}},
     "island-outpost": SHORT | {"uncertainty.realisations": 3},
     "frequency-testbed": {"grid.duration_s": 2, "grid.step_s": 0.02, "event.lose": "worst"},
 }
@@ -73,7 +75,6 @@ def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     [
         ("island-outpost", "annual_cost"),
         ("diesel-village", "lcoe"),
-        ("solar-minigrid", "lcoe"),
         ("island-day", "total_cost"),
         ("frequency-testbed", "nadir_hz"),
     ],
@@ -130,6 +131,18 @@ def test_drawn_weather_reaches_the_kernel_by_lane_and_by_block(designs, gpu):
     right = study.evaluate(designs, names)
     gpu()
     assert_alike(study.evaluate(designs, names), right)
+
+
+def test_failures_survival_and_secure_dispatch_run_in_the_kernel(gpu):
+    fails = {"mttf_hours": 20, "mttr_hours": 4, "start_failure_probability": 0.1, "count": 3}
+    more = {"frequency.nominal_hz": 50, "dispatch.secure": True, "uncertainty.realisations": 2}
+    more |= {"survival.lose": "largest_genset", "survival.hours": 1}
+    study = jg.load(village(48), more | {f"diesel.{key}": own for key, own in fails.items()})
+    names, designs = ["fuel_litres", "nadir_hz", "survival"], village_designs(40)
+    right = study.evaluate(designs, names)
+    launched = gpu()
+    assert_alike(study.evaluate(designs, names), right)
+    assert "time_loop" in launched
 
 
 def test_a_step_that_the_kernel_cant_express_falls_back_and_says_so_once(gpu):

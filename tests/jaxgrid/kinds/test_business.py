@@ -110,7 +110,7 @@ def test_a_limit_on_unmet_load_holds_in_the_worst_year_and_the_front_has_every_y
             "one for each of the project's 14",
         ),
         ({"battery.used_cycles": 5}, "no effect without age_years; remove it"),
-        ({"kind": "operation", "project": None}, "about the years of a sizing study"),
+        ({"kind": "operation", "project": None}, "is for a sizing study"),
     ],
 )
 def test_refusals_name_the_cause(changes, message):

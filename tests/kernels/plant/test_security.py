@@ -1,0 +1,129 @@
+"""The frequency in sizing, against closed forms and the full model."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxgrid as jg
+from experiments.benchmarks.nadir import errors_hz
+from jaxgrid.kernels.frequency.nadir import Droop, Swing
+from tests.helpers import (
+    SITE,
+    assert_alike,
+    changed,
+    cli,
+    imbalance_kw,
+    timed,
+    village,
+    village_designs,
+)
+
+WATCHED = {"frequency.nominal_hz": 50}
+
+
+@pytest.mark.parametrize(
+    ("inertia_s", "gain", "at_once", "lag_s", "loss", "nadir_hz"),
+    [(4, 0.95, 0.3, 8, 0.1, 59.35009), (2, 1, 0, 0.5, 0.2, 58.97327)],
+)
+def test_anderson_and_mirheydars_nadirs(inertia_s, gain, at_once, lag_s, loss, nadir_hz):
+    stiffness = gain / 0.05
+    governors = Droop(*map(jnp.float32, (stiffness * (1 - at_once), 10, lag_s, 0)))
+    grid = Swing(jnp.float32(2 * inertia_s), jnp.float32(1 + stiffness * at_once), None, governors)
+    deviation = grid.deviation(jnp.float32(loss))
+    assert 60 * (1 - deviation) == pytest.approx(nadir_hz, abs=0.05)
+    assert grid.bearable_kw(deviation) == pytest.approx(loss, rel=1e-5)
+
+
+def test_the_closed_form_is_near_the_full_model_or_on_the_safe_side():
+    error_hz, full_hz = errors_hz(300)
+    assert (error_hz > 0.1).mean() < 0.01 and np.median(np.abs(error_hz[full_hz > 48])) < 0.1
+
+
+def diesels(load, **more):
+    diesel = {"count": 5, "kw": 100, "min_load": 0.2, "fuel_price": 1}
+    return {
+        "load": {"power": timed(np.array(load, float))},
+        "diesel": diesel,
+        "frequency": {"nominal_hz": 50},
+    } | more
+
+
+def test_a_trip_takes_the_units_output_and_inertia_and_the_last_units_is_a_collapse():
+    run = jg.load(diesels([0, 50, 350, 390])).simulate()
+    assert list(run.series["nadir_hz"][:2]) == [50, 0] and list(run.series["insecure"]) == [
+        0,
+        1,
+        1,
+        1,
+    ]
+    np.testing.assert_allclose(
+        run.series["rocof_hz_per_s"][2:], 50 * np.array([87.5, 97.5]) / 1200, rtol=1e-5
+    )
+    assert [run.metrics[name] for name in ("nadir_hz", "insecure_hours")] == [0, 6570]
+
+
+def test_secure_dispatch_starts_units_where_that_helps_and_pays_for_it():
+    plain, secure = (
+        jg.load(diesels([30, 150, 480]), {"dispatch.secure": on}).simulate() for on in (False, True)
+    )
+    assert list(plain.series["diesel_units"]) == [1, 2, 5]
+    assert list(secure.series["diesel_units"]) == [2, 4, 5]
+    assert (
+        list(secure.series["insecure"]) == [0, 0, 1] and secure.series["nadir_hz"][:2].min() >= 48
+    )
+    assert secure.metrics["fuel_litres"] > plain.metrics["fuel_litres"]
+
+
+def test_an_empty_or_following_battery_forms_no_grid():
+    scenario = {
+        "load": {"power": [10.0] * 4},
+        "pv": {"kw": 10, "profile": [1.0] * 4},
+        "battery": {"kwh": 100, "soc_initial": 1},
+        "frequency": {"nominal_hz": 60},
+    }
+    found = jg.load(scenario).evaluate({"battery.soc_initial": [1, 0]})
+    assert list(found["insecure_hours"]) == [0, 8760] and found["nadir_hz"][0] > 59.9
+    following = jg.load(scenario, {"battery.grid_forming": False}).evaluate({})
+    assert following["nadir_hz"][0] == 0 and np.isfinite(following["rocof_hz_per_s"][0])
+
+
+def test_watching_changes_nothing_and_securing_keeps_the_balance():
+    scenario = changed(village(240), {"dispatch.rule": "cycle_charging", "diesel.count": 4})
+    designs = village_designs(24)
+    right = jg.load(scenario).evaluate(designs, ["npc"])
+    watched = jg.load(scenario, WATCHED).evaluate(designs, ["npc", "insecure_hours"])
+    assert_alike(watched[right.columns], right)
+    study = jg.load(scenario, WATCHED | {"dispatch.secure": True})
+    assert (
+        study.evaluate(designs, ["insecure_hours"])["insecure_hours"].mean()
+        < 0.7 * watched["insecure_hours"].mean()
+    )
+    series = study.simulate().series
+    beyond = (series["nadir_hz"] < 48) | (series["rocof_hz_per_s"] > 3)
+    assert imbalance_kw(series) < 1e-3 and (series["insecure"] == beyond).all()
+
+
+def test_insecure_hours_have_the_slope_of_their_trend():
+    load = np.random.default_rng(0).uniform(20, 120, 4000)
+    battery = {"kwh": 1e7, "soc_initial": 1, "discharge_kw_per_kwh": 1e-5}
+    study = jg.load({"load": {"power": load}, "battery": battery, "frequency": {"nominal_hz": 50}})
+    ends = study.evaluate({"battery.kwh": [0.9e7, 1.1e7]}, ["insecure_hours"])["insecure_hours"]
+    slope = study.sensitivity({}, "insecure_hours")["gradient"]["battery.kwh"]
+    assert slope == pytest.approx(np.diff(ends)[0] / 0.2e7, rel=0.2)
+
+
+def test_an_hour_becomes_a_frequency_scenario_and_the_report_follows_it(tmp_path):
+    relay = {"frequency.relay.stages": {"a": {"hz": 49.9, "shed_share": 0.1}}}
+    changes = WATCHED | {"diesel.count": 4, "diesel.kw": 4, "battery.kwh": 30, "pv.kw": 40}
+    study = jg.load(SITE, changes)
+    series = study.simulate().series
+    for step in (series["diesel_units"].idxmax(), series["diesel_units"].idxmin()):
+        found = jg.load(study.frequency_scenario(step=step)).simulate().metrics
+        assert found["rocof_hz_per_s"] <= series["rocof_hz_per_s"][step] * 1.001
+        assert -0.1 < found["nadir_hz"] - max(series["nadir_hz"][step], 45) < 0.3
+    run = jg.load(SITE, changes | relay).simulate()
+    table = next(own for own in run._sheets["the design"] if "full model" in own.title)
+    assert "transients" in run.figures() and all(row[3] < 0.1 and row[5] > 0 for row in table.rows)
+    hour = ["--set", "frequency.nominal_hz=60", "--step", 10, "--out", tmp_path / "hour.toml"]
+    assert cli("transient", SITE, *hour).exit_code == 0
+    assert "01 January 10:00" in repr(jg.load(tmp_path / "hour.toml"))
