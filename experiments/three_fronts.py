@@ -10,7 +10,7 @@ from experiments.benchmarks.failures import FAILURES, with_gensets
 from experiments.common import ouessant, parser
 
 MOST_HOURS = 24
-FAILING = {f"diesel.{key}": own for key, own in FAILURES.items()} | {"uncertainty.realisations": 64}
+FAILING = {f"diesel.{key}": own for key, own in FAILURES.items()} | {"uncertainty.realisations": 32}
 WATCHED = FAILING | {"frequency.nominal_hz": 50}
 CASES = {
     "plain": {},
@@ -24,7 +24,9 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--out", type=Path, default=Path("figures/three-fronts.png"))
     options = arguments.parse_args()
-    scenario = with_gensets(ouessant(options.shared), count={"min": 1, "max": 8})
+    scenario = with_gensets(
+        ouessant(options.shared), count={"min": 1, "max": 8}, kw={"min": 400, "max": 2000}
+    )
     scenario["battery"].pop("soc_initial")
     scenario["search"] = {"minimize": ["lcoe", "fuel_litres"], "population": 256, "generations": 40}
     figure = Figure((9.5, 4), layout="constrained")

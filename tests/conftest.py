@@ -40,6 +40,7 @@ def pytest_collection_modifyitems(items):
 def quick_compilation(request):
     """Compiling takes most of the suite's time, so only the tests of the tuned path optimise."""
     tuned = request.path.stem in ("test_batch", "test_dispatch", "test_peers", "test_timeloop")
+    tuned |= "ieee" in request.node.name  # thousands of years
     jax.config.update("jax_disable_most_optimizations", not tuned)
 
 

@@ -31,6 +31,13 @@ DRAWS = {
     "uncertainty.weather": "blocks",
     "uncertainty.distributions": {"load.scale": {"distribution": "normal", "mean": 1, "sd": 0.1}},
 }
+SECURE = {
+    "diesel.mttf_hours": 1100,
+    "diesel.mttr_hours": 37,
+    "uncertainty.realisations": 64,
+    "frequency.nominal_hz": 60,
+    "dispatch.secure": True,
+}
 Row = tuple[str, Callable[[], Compiled]]
 
 
@@ -83,6 +90,7 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
         ("sand-point 1 x 8,192", DRAWS, 1),
         ("island-outpost x 64", {"uncertainty.realisations": 64}, DESIGNS),
         ("diesel-village", {}, DESIGNS),
+        ("sand-point secure x 64", SECURE, DESIGNS),
         ("solar-minigrid", {}, DESIGNS),
         ("frequency-testbed", {}, DESIGNS),
         ("island-day", {}, DESIGNS),

@@ -56,8 +56,13 @@ def by_unit(draws: Array, units: int) -> Array:
     return draws.reshape(units, len(draws) // units, -1)
 
 
-def _chain(luck: Array, down_share: Array, down_hours: Array, record: Record) -> Array:
-    """1 where a unit is down as a step begins, as [units, steps, lanes]."""
+def _chain(
+    luck: Array, down_share: Array, down_hours: Array, record: Record, added: Array | None = None
+) -> Array:
+    """1 where a unit is down as a step begins, as [units, steps, lanes].
+
+    With a weight for each unit in `added`, one row has their sum, which is much quicker.
+    """
     up_hours = down_hours * (1 - down_share) / jnp.maximum(down_share, 1e-12)
     first = luck[:, :1] < down_share
     # Spells up and down take turns. One that starts down has no first spell up.
@@ -67,9 +72,11 @@ def _chain(luck: Array, down_share: Array, down_hours: Array, record: Record) ->
     ends = jnp.cumsum(jnp.where(first & (places == 0), 0, spells), axis=1)
     steps = jnp.minimum(jnp.ceil(ends / record.step_hours), record.length).astype("i4")
     units, _, lanes = steps.shape
-    cells = jnp.arange(units)[:, None, None], steps, jnp.arange(lanes)
+    rows, signs = jnp.arange(units)[:, None, None], jnp.where(down, -1, 1).astype(luck.dtype)
+    if added is not None:
+        units, rows, signs = 1, 0 * rows, signs * added[:, None, None]
     changes = jnp.zeros((units, record.length, lanes), luck.dtype)
-    changes = changes.at[cells].add(jnp.where(down, -1, 1).astype(luck.dtype), mode="drop")
+    changes = changes.at[rows, steps, jnp.arange(lanes)].add(signs, mode="drop")
     return jnp.cumsum(changes, axis=1)
 
 
@@ -107,16 +114,23 @@ def counted(present: Sequence[Array], down: Array) -> tuple[Any, Callable[[Any],
 
 def outages(failing: Failing, path: str, count: Any, record: Record) -> Outages:
     own, draws = failing.settled(), record.failures
-    down = jnp.zeros((own.most_units, record.length, 1), record.load_kw.dtype)
+    present, added = standing(count, own.most_units), None
+    if (
+        not jnp.ndim(count)
+        and own.maintenance_hours is None
+        and own.start_failure_probability is None
+    ):
+        present, added = [ZERO + 1], jnp.array(present, record.load_kw.dtype)
+    down = jnp.zeros((len(present), record.length, 1), record.load_kw.dtype)
     if own.mttf_hours is not None and own.mttr_hours is not None:
-        down = _chain(by_unit(draws[path], own.most_units), own.down_share, own.mttr_hours, record)
+        luck = by_unit(draws[path], own.most_units)
+        down = _chain(luck, own.down_share, own.mttr_hours, record, added)
     if own.maintenance_hours is not None:
         down = jnp.maximum(down, _maintained(own, draws["maintenance"], record))
     # Time out is a count too, and its slope is that of its mean.
     share, weight = failing.down_share + failing.maintained_share + 1e-12 * record.step_hours, 1.0
     if smooth():
         weight = sloped(jnp.ones_like(share), share, 1 / lax.stop_gradient(share))  # type: ignore[assignment]
-    present = standing(count, own.most_units)
     if own.start_failure_probability is None or own.mttr_hours is None:
         series, units = counted(present, down)
         return series, lambda row: Out(units(row) * weight if smooth() else units(row))
