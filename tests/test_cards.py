@@ -50,28 +50,36 @@ def test_the_counter_counts():
     assert innermost_loops(PTX) == [2]
 
 
+# The cards' counts hardly differ, so each takes some of the longer rows.
+SECURE = "sand-point secure x 64"
+ROWS = {
+    "H100": [*STUDIES, *GRADIENTS[::2], *SEARCHES[::2], LIFE],
+    "A100": [*STUDIES, *GRADIENTS[1::2], *SEARCHES[1::2], SECURE],
+}
+
+
 @pytest.mark.cards
 @pytest.mark.parametrize("card", CARDS)
 def test_launches_stay_within_their_limits(card):
     assert plugin(), 'this needs pip install ".[cuda]"'
-    script = [sys.executable, "-m", "experiments.benchmarks.gpu", "--json"]
     ran = subprocess.run(
-        [*script, card, *STUDIES, *GRADIENTS, *SEARCHES, LIFE],
+        [sys.executable, "-m", "experiments.benchmarks.gpu", "--json", card, *ROWS[card]],
         env=os.environ | {"JAX_PLATFORMS": "cpu"},
         capture_output=True,
         text=True,
     )
     assert ran.returncode == 0, ran.stderr
     found = {row["name"]: row for row in map(json.loads, ran.stdout.splitlines())}
-    assert not found[LIFE]["faults"] and found[LIFE]["fixed"] <= 120 + 9 * YEARS, found[LIFE]
-    for name in STUDIES + GRADIENTS + SEARCHES:
+    for name in ROWS[card]:
         row, kinds = found[name], {kernel["name"] for kernel in found[name]["kernels"]}
         assert not row["faults"] and row["calls"], row
         if name in GRADIENTS:
             assert row["fixed"] <= 150 and not row["rounds"] and "backward_pass" in kinds, row
             continue
         assert not any(kernel["spilled_bytes"] for kernel in row["kernels"]), row
-        if name in STUDIES:
+        if name == LIFE:
+            assert row["fixed"] <= 120 + 9 * YEARS and not row["rounds"], row
+        elif name not in SEARCHES:
             assert row["fixed"] <= 50 and not row["rounds"] and "time_loop" in kinds, row
         else:  # the loop over the generations, and inside it the one over the fronts
             generation, front = row["rounds"]

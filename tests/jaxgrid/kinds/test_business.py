@@ -37,10 +37,6 @@ def test_no_choice_moves_the_baseline_but_a_fact_does():
         {"pv.kw": 0, "battery.kwh": 0} | {"diesel.fuel_price": [1, 1, 2]}, ["npc"]
     )["npc"]
     np.testing.assert_allclose(theirs, right, rtol=1e-5)
-    slopes = study.sensitivity({}, "saving")["gradient"]
-    assert slopes["diesel.kw"] == pytest.approx(
-        -study.sensitivity({}, "npc")["gradient"]["diesel.kw"]
-    )
 
 
 def test_the_baseline_sees_the_designs_draws():

@@ -11,7 +11,7 @@ import jaxgrid as jg
 from jaxgrid.kinds import KINDS, kind_module
 from jaxgrid.scenario.numbers import Allowed
 from jaxgrid.scenario.tables import Table
-from tests.helpers import ROOT, cli, named_village
+from tests.helpers import ROOT, SITE, named_village
 
 CURVE = "diesel.big.fuel_curve"
 
@@ -64,23 +64,15 @@ def test_a_path_without_a_name_sets_or_draws_for_all_at_once():
 
 
 def test_a_stored_search_keeps_its_names_and_tells_a_change_by_them(tmp_path):
-    search = [
-        "optimize",
-        "diesel-village",
-        "--population",
-        8,
-        "--generations",
-        2,
-        "--out",
-        tmp_path,
-    ]
-    assert cli(*search).exit_code == 0
+    gensets = [{"name": "big", "kw": 9}, {"name": "small", "kw": 4}]
+    search = {"population": 8, "generations": 2, "out": tmp_path}
+    jg.load(SITE, {"diesel": gensets}).optimize(**search)
     stored = json.loads((tmp_path / "run.json").read_text())["scenario"]
-    assert [own["name"] for own in stored["diesel"]] == ["big", "middle", "small"]
+    assert [own["name"] for own in stored["diesel"]] == ["big", "small"]
     assert "diesel.small.starts" in jg.load_result(tmp_path).front
     assert "diesel.small.starts (starts/year)" in (tmp_path / "report.html").read_text()
-    refused = cli(*search, "--resume", "--set", "diesel.small.kw=70")
-    assert "diesel.small.kw is 70.0 here, but 80.0 there" in refused.stderr
+    with pytest.raises(jg.InputError, match=r"diesel\.small\.kw is 5\.0 here, but 4\.0 there"):
+        jg.load(SITE, {"diesel": gensets, "diesel.small.kw": 5}).optimize(**search, resume=True)
 
 
 def tables_within(annotation):

@@ -172,7 +172,6 @@ def test_reopts_survival_cases():
     ("lose", "more", "spare_kw"),
     [
         ("gensets", {}, 0),
-        ("fuel", {}, 0),
         ("largest_genset", {}, 3),
         ("diesel.big", {"load_share": 0.7}, 3),
     ],

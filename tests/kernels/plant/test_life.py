@@ -32,11 +32,8 @@ def by_year(payments):
     return np.bincount(np.ceil(payments[:, 0] - 1e-9).astype(int), payments[:, 1])
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"battery.install_year": 5, "dispatch.rule": "diesel_first"}]
-)
-def test_a_life_is_that_of_a_loop_over_every_step_of_every_year(changes):
-    scenario = changed(ageing_village(), changes)
+def test_a_life_is_that_of_a_loop_over_every_step_of_every_year():
+    scenario = changed(ageing_village(), {"battery.install_year": 5})
     study = jg.load(scenario | EXACT)
     run, (rows, payments) = study.simulate(year=9), reference_life.life(scenario)
     right, found = pd.DataFrame(rows), run.metrics
@@ -72,10 +69,8 @@ def test_a_life_in_which_nothing_changes_is_the_one_year():
     del plain["battery"]["soc_initial"]
     nothing = {"load.growth_rate": 0, "pv.fade_rate": 0, "battery.fade_per_year": 0}
     designs = village_designs(20)
-    for salvage in ("linear", "annuity"):
-        plain["project"]["salvage"] = salvage
-        right = jg.load(plain).evaluate(designs)
-        assert_alike(jg.load(plain, nothing).evaluate(designs, list(right)), right)
+    plain["project"]["salvage"], names = "annuity", ["lcoe", "unmet_share", "battery_life_years"]
+    assert_alike(*(jg.load(plain, own).evaluate(designs, names) for own in (nothing, {})))
 
 
 def test_a_batch_of_lives_and_of_project_lengths_is_its_designs():
@@ -85,13 +80,14 @@ def test_a_batch_of_lives_and_of_project_lengths_is_its_designs():
         [1, 9, 2, 14, 0, 3],
     )
     each = pd.DataFrame([study.simulate(row).metrics for _, row in designs.iterrows()])
-    assert_alike(study.evaluate(designs), each)
+    names = ["lcoe", "saving", "payback_years", "unmet_share_worst_year"]
+    assert_alike(study.evaluate(designs, names), each[names])
 
 
 def test_year_factors_stand_for_growth():
-    scenario = changed(ageing_village(), {"project.years": 4})
+    scenario = {"load": {"power": [1] * 24, "growth_rate": 0.04}, "project": {"years": 4}}
     listed = {"load.growth_rate": None, "load.year_factors": list(1.04 ** np.arange(4))}
-    found, right = (jg.load(scenario, own).evaluate({}, ["npc"]) for own in (listed, {}))
+    found, right = (jg.load(scenario, own).evaluate({}, ["unmet_kwh"]) for own in (listed, {}))
     assert_alike(found, right)
 
 

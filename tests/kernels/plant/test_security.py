@@ -15,7 +15,6 @@ from tests.helpers import (
     imbalance_kw,
     timed,
     village,
-    village_designs,
 )
 
 WATCHED = {"frequency.nominal_hz": 50}
@@ -89,16 +88,12 @@ def test_an_empty_or_following_battery_forms_no_grid():
 
 def test_watching_changes_nothing_and_securing_keeps_the_balance():
     scenario = changed(village(240), {"dispatch.rule": "cycle_charging", "diesel.count": 4})
-    designs = village_designs(24)
-    right = jg.load(scenario).evaluate(designs, ["npc"])
-    watched = jg.load(scenario, WATCHED).evaluate(designs, ["npc", "insecure_hours"])
-    assert_alike(watched[right.columns], right)
-    study = jg.load(scenario, WATCHED | {"dispatch.secure": True})
-    assert (
-        study.evaluate(designs, ["insecure_hours"])["insecure_hours"].mean()
-        < 0.7 * watched["insecure_hours"].mean()
+    secure = WATCHED | {"dispatch.secure": True}
+    plain, watched, series = (
+        jg.load(scenario, own).simulate().series for own in ({}, WATCHED, secure)
     )
-    series = study.simulate().series
+    assert_alike(watched[plain.columns], plain)
+    assert series["insecure"].mean() < 0.7 * watched["insecure"].mean()
     beyond = (series["nadir_hz"] < 48) | (series["rocof_hz_per_s"] > 3)
     assert imbalance_kw(series) < 1e-3 and (series["insecure"] == beyond).all()
 
