@@ -19,10 +19,12 @@ from .options import (
     Generations,
     Json,
     Population,
+    Realisation,
     Scenario,
     Seed,
     Settings,
     Sheet,
+    Year,
     exit_codes,
     overrides,
     print_json,
@@ -112,10 +114,8 @@ def simulate(
     out: Annotated[
         Path | None, typer.Option(help="A folder for the series and the report.")
     ] = None,
-    realisation: Annotated[
-        int, typer.Option(help="Which one, from 0, if the study is random.")
-    ] = 0,
-    year: Annotated[int, typer.Option(help="Whose series to write, if the years differ.")] = 1,
+    realisation: Realisation = 0,
+    year: Year = 1,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
@@ -158,8 +158,8 @@ def transient(
     step: Annotated[
         int | None, typer.Option(help="A row of series.csv, from 0. Default: the worst.")
     ] = None,
-    realisation: Annotated[int, typer.Option(help="Which one, from 0.")] = 0,
-    year: Annotated[int, typer.Option(help="Which one, if the years differ.")] = 1,
+    realisation: Realisation = 0,
+    year: Year = 1,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,

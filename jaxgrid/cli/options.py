@@ -20,6 +20,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on std
 Population = Annotated[int | None, typer.Option(help="Designs in each generation.")]
 Generations = Annotated[int | None, typer.Option(help="The first, random one counts.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same front.")]
+Realisation = Annotated[int, typer.Option(help="Which one, from 0, if the study is random.")]
+Year = Annotated[int, typer.Option(help="Whose steps to take, from 1, if the years differ.")]
 Decimal = Annotated[str | None, typer.Option(help="The designs' decimal mark, if in doubt.")]
 Encoding = Annotated[str | None, typer.Option(help="The designs' code page, such as cp1251.")]
 Sheet = Annotated[str | None, typer.Option(help="The designs' sheet, in a workbook of several.")]

@@ -36,7 +36,8 @@ def free_fillings(step_hours: float, view: View) -> list[str]:
         table = path.rpartition(".")[0]
         kwh = numbers[f"{table}.count"] * numbers[f"{table}.kwh"]
         soc = last.get(f"{table}.soc", last["battery_soc"])
-        note(path, (numbers[path] - soc) * kwh, "kWh", "load_kw", "shiftable_kw")
+        if series.get(f"{table}.kw", series["battery_kw"]).any():  # a later stage isn't there yet
+            note(path, (numbers[path] - soc) * kwh, "kWh", "load_kw", "shiftable_kw")
     if (path := "shiftable.fill_initial") in numbers:
         m3 = numbers["shiftable.tank_count"] * numbers["shiftable.tank_m3"]
         note(path, numbers[path] * m3 - last["water_level_m3"], "m3", "water_demand_m3_h")
