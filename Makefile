@@ -3,16 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test slow lint cards
+.PHONY: demo test slow long lint cards
 
 demo: $(VENV)/.has-jaxgrid
 	$(BIN)/jaxgrid optimize sand-point --out demo-run --force
 
 test: $(VENV)/.has-test
-	$(PYTEST) -m "not slow and not cards" $(ARGS)
+	$(PYTEST) -m "not slow and not long and not cards" $(ARGS)
 
-slow: $(VENV)/.has-test
-	$(PYTEST) -m slow $(ARGS)
+slow long: $(VENV)/.has-test
+	$(PYTEST) -m $@ $(ARGS)
 
 # Compiles for an H100 and an A100, which need not be there, and holds the launch counts.
 cards: $(VENV)/.has-test $(VENV)/.has-cuda

@@ -30,12 +30,20 @@ SLOW = re.compile(
     r"|test_realisations_on_the_lanes|test_yearly_figures_hold|test_the_wheel"
     r"|test_the_exact_front_and_mode|test_nor_the_designs|test_a_second_search"
 )
+# The longest of those, each with a shorter one of its kind. `make long` runs them; CI has no time.
+LONG = re.compile(
+    r"test_gpu.py::test_each_(kind.*island-outpost|rule.*diesel_first)"
+    r"|test_gradients_of_the_nadir_equal_differences\[12|test_slopes_follow_the_trend_across"
+    r"|test_a_batch_of_lives"
+)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if SLOW.search(item.nodeid):
+        if LONG.search(item.nodeid):
+            item.add_marker(pytest.mark.long)
+        elif SLOW.search(item.nodeid):
             item.add_marker(pytest.mark.slow)
 
 

@@ -8,8 +8,8 @@ from ..loop.arithmetic import ratio
 from .ledger import year_numbers
 
 NO_RATE = -1.0
-_NODES, _NEWTON_STEPS = 24, 5
-_FARTHEST = 2.4  # as ln(1 + rate), so from -91% to 1,000%
+_NODES, _NEWTON_STEPS = 32, 6
+_FARTHEST = 7  # as ln(1 + rate), so from -99.9% to over 100,000%
 
 
 def difference(one: Array, other: Array) -> Array:
@@ -55,7 +55,7 @@ def internal_rate(income: Array) -> Array:
         spans.reshape(flat),
         side.ravel(),
     )
-    nodes = (_FARTHEST * np.linspace(0, 1, _NODES + 1, dtype=income.dtype) ** 2)[:, None]
+    nodes = (_FARTHEST * np.linspace(0, 1, _NODES + 1, dtype=income.dtype) ** 3)[:, None]
     crossed = side * value(side * nodes[1:], fixed) <= 0
     far = jnp.where(crossed, nodes[1:], jnp.inf).min(axis=0)
     found = jnp.isfinite(far) & fixed.any(axis=0)

@@ -6,6 +6,8 @@ import pytest
 
 from jaxgrid.kernels.economics.returns import NO_RATE, internal_rate, payback_years
 
+COMPILED = jax.jit(internal_rate), jax.jit(payback_years)
+
 
 def test_rates_are_those_of_numpy_financial():
     assert internal_rate(jnp.array([-100.0, 39, 59, 55, 20])) == pytest.approx(0.2809484, abs=1e-6)
@@ -14,8 +16,8 @@ def test_rates_are_those_of_numpy_financial():
         flows = random.random((years + 1, 50)) * 10 ** random.uniform(-1.2, 0.6, 50) + 0.02
         flows[0] = -1
         right = [npf.irr(own) for own in flows.T]
-        found = internal_rate(jnp.array(flows))
-        np.testing.assert_allclose(found, np.where(np.array(right) > -0.909, right, -1), atol=2e-5)
+        found = jax.jit(internal_rate)(jnp.array(flows))
+        np.testing.assert_allclose(found, right, atol=2e-5)
 
 
 @pytest.mark.parametrize(
@@ -32,5 +34,5 @@ def test_rates_are_those_of_numpy_financial():
 )
 def test_odd_flows_give_a_meaning_and_finite_slopes(flows, rate, years):
     flows = jnp.array(flows, "f4")
-    assert [internal_rate(flows), payback_years(flows)] == pytest.approx([rate, years], abs=1e-5)
-    assert all(np.isfinite(jax.grad(own)(flows)).all() for own in (internal_rate, payback_years))
+    assert [own(flows) for own in COMPILED] == pytest.approx([rate, years], abs=1e-5)
+    assert all(np.isfinite(jax.grad(own)(flows)).all() for own in COMPILED)
