@@ -80,7 +80,8 @@ def test_launches_stay_within_their_limits(card):
         if name == LIFE:
             assert row["fixed"] <= 120 + 9 * YEARS and not row["rounds"], row
         elif name not in SEARCHES:
-            assert row["fixed"] <= 50 and not row["rounds"] and "time_loop" in kinds, row
+            most = 80 if name == "diesel-village" else 50  # its costs go through yearly ledgers
+            assert row["fixed"] <= most and not row["rounds"] and "time_loop" in kinds, row
         else:  # the loop over the generations, and inside it the one over the fronts
             generation, front = row["rounds"]
             assert generation <= 300 and front <= 20, row

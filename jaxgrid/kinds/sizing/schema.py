@@ -100,8 +100,8 @@ class Sizing(Plant):
         super().check_order(values)
         years = values["project.years"]
         least = years.min if isinstance(years, Range) else years
-        for path in (f"{path}.install_year" for path, _ in self.components()):
-            first = values.get(path, 0)
+        for path in (path for path in values if path.endswith(".install_year")):
+            first = values[path]
             if np.any((latest := first.max if isinstance(first, Range) else first) > least):
                 raise InputError(
                     f"{path} ({np.max(latest):g}) is beyond the project's end, as project.years is "
