@@ -17,7 +17,8 @@ def throughput(name: str) -> tuple[float, float, float]:
     search = tomllib.loads((files("jaxgrid") / "examples" / name / f"{name}.toml").read_text())[
         "search"
     ]
-    study, metrics = jg.load(name), [*search["minimize"], *search.get("maximize", ())]
+    changes = {"uncertainty.realisations": 1} if name == "island-outpost" else {}
+    study, metrics = jg.load(name, changes), [*search["minimize"], *search.get("maximize", ())]
     designs = random_designs(study.variables, DESIGNS)
     columns = {path: column.to_numpy("f4") for path, column in designs.items()}
     plain = jax.jit(jax.vmap(study.function(metrics)))
