@@ -58,7 +58,9 @@ def main() -> None:
     hours = table.loc[["unmet_hours", "insecure_hours"]].set_axis(
         ["load unmet", "frequency insecure"]
     )
-    hours.plot.bar(ax=bars, rot=0, legend=False, logy=True, ylabel="hours a year", ylim=(1, 9000))
+    hours.plot.bar(
+        ax=bars, rot=0, legend=False, logy=True, ylabel="hours a year", ylim=(0.3, 9000), width=0.85
+    )
     for drawn in bars.containers:
         bars.bar_label(drawn, [f"{bar.get_height():,.0f}" for bar in drawn])
     bars.axhline(MOST_HOURS, color="0.4", ls=":", zorder=0)
