@@ -31,10 +31,13 @@ _IDEAL = {
 _DURATION_S, _COLLAPSE_SHARE = 20.0, 0.1
 
 
-def worst_step(series: pd.DataFrame) -> int:
-    """That with the lowest nadir, of those that have a transient; of equals, with the most load."""
-    nadir_hz = series["nadir_hz"]
-    return int(np.lexsort((-series["load_kw"], nadir_hz, nadir_hz <= 0))[0])
+def _collapses(series: pd.DataFrame, nominal_hz: int) -> pd.Series:
+    return series["nadir_hz"] <= nominal_hz * (1 - _COLLAPSE_SHARE)
+
+
+def worst_step(series: pd.DataFrame, nominal_hz: int) -> int:
+    """That with the lowest nadir short of a collapse, which has no transient worth following."""
+    return int(np.lexsort((series["nadir_hz"], _collapses(series, nominal_hz)))[0])
 
 
 def _machines(plant: Sizing, numbers: Mapping[str, float], row: pd.DataFrame) -> dict[str, Any]:
@@ -65,7 +68,7 @@ def scenario_of(plant: Sizing, view: View, step: int | None = None) -> dict[str,
     asked, series, numbers = plant.frequency, view.tables["series"], view.numbers
     if asked is None:
         raise InputError("add a [frequency] table, which says what the events are")
-    step = worst_step(series) if step is None else step
+    step = worst_step(series, asked.nominal_hz) if step is None else step
     if step not in range(len(series)):
         raise InputError(f"there is no step {step}; they go from 0 to {len(series) - 1}")
     when, machines = series["time"][step], _machines(plant, numbers, series[step : step + 1])
@@ -75,7 +78,7 @@ def scenario_of(plant: Sizing, view: View, step: int | None = None) -> dict[str,
         if k.startswith("frequency_")
     }
     inertia = [own["inertia_s"] for name, own in machines.items() if name != "lost"]
-    if not (any(inertia) or row["battery_momentum_kw_s"] > 0) or not row["load_kw"] > 0:
+    if not (any(inertia) or row["battery_momentum_kw_s"] > 0.1) or not row["load_kw"] > 0:
         raise InputError(
             f"at {when:%d %B %H:%M} (step {step}) there is no transient to follow: "
             + (
@@ -155,9 +158,11 @@ def transients(view: View, plant: Sizing, when: str = "") -> list[Item]:
         f"{when}{'t' if when else 'T'}he worst hours, through the full model",
     )
     rows, curves, notes, times_s = {}, {}, [], np.linspace(0, 10, 251)
+    assert plant.frequency is not None
+    nominal_hz = plant.frequency.nominal_hz
     for tripping, own in series.groupby("frequency_trip_is_worst"):
         step, event = (
-            int(own.index[worst_step(own)]),
+            int(own.index[worst_step(own, nominal_hz)]),
             "a unit trips" if tripping else "PV, wind or load changes",
         )
         name = f"{event}, {series['time'][step]:%d %B %H:%M}"
@@ -167,7 +172,7 @@ def transients(view: View, plant: Sizing, when: str = "") -> list[Item]:
             continue
         # The closed form knows no relays, so its error is that without them.
         bare, trace = _followed({key: table for key, table in scenario.items() if key != "relay"})
-        floor_hz = scenario["grid"]["nominal_hz"] * (1 - _COLLAPSE_SHARE)
+        floor_hz = nominal_hz * (1 - _COLLAPSE_SHARE)
         closed_hz, full_hz = (
             max(series["nadir_hz"][step], floor_hz),
             max(bare["nadir_hz"], floor_hz),
@@ -181,8 +186,10 @@ def transients(view: View, plant: Sizing, when: str = "") -> list[Item]:
             shed, trace = _followed(scenario)
             rows[name] |= {"with relays (Hz)": shed["nadir_hz"], "shed (kW)": shed["shed_kw"]}
         curves[name] = np.interp(times_s, trace["time_s"], trace["frequency_hz"], right=np.nan)
-    if lost := (series["nadir_hz"] <= 0).mean():
-        notes.append(f"In {lost:.1%} of the time nothing would hold the frequency at all.")
+    if lost := _collapses(series, nominal_hz).mean():
+        notes.append(
+            f"Worse than these, an event would collapse the grid in {lost:.1%} of the time."
+        )
     notes.append(
         "Figures are nadirs, down to a collapse at 10%. A negative error is on the safe side."
     )

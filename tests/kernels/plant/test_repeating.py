@@ -140,3 +140,8 @@ def test_the_shared_cases_get_their_right_values():
     designs = {"pv.kw": [295, 332.5], "battery.kwh": [684, 682]}
     unmet = study.evaluate(designs, ["unmet_share"])["unmet_share"]
     assert unmet.tolist() == pytest.approx([0.00275, 0.001], rel=0.03)
+
+
+def test_a_store_that_would_last_for_years_is_empty_in_the_end():
+    study = jg.load({"load": {"power": np.ones(8760)}, "battery": {"kwh": 1e5}})
+    assert study.evaluate({}, ["unmet_share"])["unmet_share"][0] == pytest.approx(1)
