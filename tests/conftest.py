@@ -25,8 +25,10 @@ SLOW = re.compile(
     r"|test_sensitivity.py::test_(every_kind|the_fused|refinement|zero_sizes|raw_gradients)"
     r"|test_cluster.py::test_(exact_and_random|epps)"
     r"|test_gpu.py::test_failures|test_the_ieee|test_an_hour_becomes|test_the_closed_form_is"
-    r"|test_life.py::test_(a_batch|raw_slopes|sampled)|test_named.py::test_(slopes|the_order)"
-    r"|test_business.py::test_(a_limit|the_baseline_sees)|test_watching_changes"
+    r"|test_life.py::test_(a_life|raw_slopes|sampled)|test_named.py::test_(two_halves|the_order)"
+    r"|test_business.py::test_(a_limit|the_baseline_sees|no_choice)|test_watching_changes"
+    r"|test_too_few_draws|test_every_kind_of_component|test_the_curve_is|test_a_stored_search"
+    r"|test_a_search_in_which_nothing"
     r"|test_realisations_on_the_lanes|test_yearly_figures_hold|test_the_wheel"
     r"|test_the_exact_front_and_mode|test_nor_the_designs|test_a_second_search"
 )
