@@ -33,7 +33,7 @@ def log_rate(rate: Array | None) -> Array | float:
     return 0.0 if rate is None else jnp.log1p(rate)
 
 
-def _from_year_0(yearly: Array) -> Array:
+def from_year_0(yearly: Array) -> Array:
     return jnp.concatenate([jnp.zeros_like(yearly[:1]), yearly])
 
 
@@ -49,13 +49,13 @@ def ledger(asset: Asset, project: Project, years: Array) -> Ledger:
     lives = asset.worn + jnp.cumsum(wear, axis=0)
     replacements = count_replacements(lives[-1])
     bought = jnp.clip(jnp.floor(lives * (1 + 1e-6)), 0, replacements)
-    before = _from_year_0(bought)[:-1]
+    before = from_year_0(bought)[:-1]
     count, period = bought - before, 1 / jnp.where(bought > before, wear, 1)
     first_at = jnp.where(count > 0, years - (lives - before - 1) * period, 0)
 
     def replaced(decay: Array | float) -> Array:
         mean = jnp.exp(-decay * first_at) * mean_decay(count * decay * period)
-        return _from_year_0(asset.replacement * (count * mean / mean_decay(decay * period)))
+        return from_year_0(asset.replacement * (count * mean / mean_decay(decay * period)))
 
     start = 0.0 if asset.install_year is None else greater(asset.install_year, 1) - 1
     capex = asset.capex * jnp.exp(rise * start) * (start < project.years)
@@ -68,14 +68,14 @@ def ledger(asset: Asset, project: Project, years: Array) -> Ledger:
     last = asset._replace(capex=capex, replacement=price, wear_per_year=mean_wear)
     salvage = salvage_of(last, project, replacements, lives[-1] - replacements)
 
-    ends = _from_year_0(years)
+    ends = from_year_0(years)
     paid = Costs(
         capital=capex * (ends == start),
         replacement=replaced(-rise),
-        om=_from_year_0(
+        om=from_year_0(
             asset.om_per_year * (serving * jnp.exp(log_rate(asset.om_escalation_rate) * years))
         ),
-        fuel=_from_year_0(
+        fuel=from_year_0(
             asset.fuel_per_year * (serving * jnp.exp(log_rate(asset.fuel_escalation_rate) * years))
         ),
         salvage=-salvage * (ends == project.years),

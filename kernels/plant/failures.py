@@ -44,11 +44,14 @@ class Failing(NamedTuple):
         return self.mttr_hours / (self.mttf_hours + self.mttr_hours)
 
     @property
+    def stops_per_year(self) -> Any:
+        return 1 if self.maintenance_per_year is None else self.maintenance_per_year
+
+    @property
     def maintained_share(self) -> Any:
         if self.maintenance_hours is None:
             return 0.0
-        each_year = 1 if self.maintenance_per_year is None else self.maintenance_per_year
-        return self.maintenance_hours * each_year / HOURS_PER_YEAR
+        return self.maintenance_hours * self.stops_per_year / HOURS_PER_YEAR
 
 
 def by_unit(draws: Array, units: int) -> Array:
@@ -83,9 +86,8 @@ def _chain(
 def _maintained(own: Failing, phase: Array, record: Record) -> Array:
     """All gensets' units take turns, evenly spread, from a date that is drawn."""
     dtype, (first, places) = record.load_kw.dtype, own.turns
-    each_year = 1 if own.maintenance_per_year is None else own.maintenance_per_year
     periods = jnp.arange(record.length, dtype=dtype)[:, None] * (
-        record.step_hours * each_year / HOURS_PER_YEAR
+        record.step_hours * own.stops_per_year / HOURS_PER_YEAR
     )
     turns = (first + jnp.arange(own.most_units, dtype=dtype))[:, None, None] / places
     return ((periods + phase.ravel() + turns) % 1 < own.maintained_share).astype(dtype)
@@ -112,6 +114,11 @@ def counted(present: Sequence[Array], down: Array) -> tuple[Any, Callable[[Any],
     )
 
 
+def _trend(share: Any) -> Any:
+    """1. Time out is a count too, and this gives it the slope of its mean, `share`."""
+    return sloped(jnp.ones_like(share), share, 1 / lax.stop_gradient(share)) if smooth() else 1.0
+
+
 def outages(failing: Failing, path: str, count: Any, record: Record) -> Outages:
     own, draws = failing.settled(), record.failures
     present, added = standing(count, own.most_units), None
@@ -127,10 +134,7 @@ def outages(failing: Failing, path: str, count: Any, record: Record) -> Outages:
         down = _chain(luck, own.down_share, own.mttr_hours, record, added)
     if own.maintenance_hours is not None:
         down = jnp.maximum(down, _maintained(own, draws["maintenance"], record))
-    # Time out is a count too, and its slope is that of its mean.
-    share, weight = failing.down_share + failing.maintained_share + 1e-12 * record.step_hours, 1.0
-    if smooth():
-        weight = sloped(jnp.ones_like(share), share, 1 / lax.stop_gradient(share))  # type: ignore[assignment]
+    weight = _trend(failing.down_share + failing.maintained_share + 1e-12 * record.step_hours)
     if own.start_failure_probability is None or own.mttr_hours is None:
         series, units = counted(present, down)
         return series, lambda row: Out(units(row) * weight if smooth() else units(row))
@@ -138,10 +142,7 @@ def outages(failing: Failing, path: str, count: Any, record: Record) -> Outages:
     # A unit that is stopped fails to start in spells that last as long as a repair.
     luck = by_unit(draws[f"{path} starts"], own.most_units)
     stuck = _chain(luck, own.start_failure_probability, own.mttr_hours, record)
-    chance = failing.start_failure_probability + 1e-12  # type: ignore[operator]
-    stuck_weight = (
-        sloped(jnp.ones_like(chance), chance, 1 / lax.stop_gradient(chance)) if smooth() else 1.0
-    )
+    stuck_weight = _trend(failing.start_failure_probability + 1e-12)  # type: ignore[operator]
 
     def each(row: Any) -> Out:
         up = [there * (1 - weight * cell) for there, cell in zip(present, row[0], strict=True)]

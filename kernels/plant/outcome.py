@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ..economics.costs import Asset, Costs, Project, annuity_factor, present_costs
-from ..economics.ledger import Ledger, in_service, ledger, log_rate, year_numbers
+from ..economics.ledger import Ledger, from_year_0, in_service, ledger, log_rate, year_numbers
 from ..economics.returns import NO_RATE, difference, internal_rate, payback_years
 from ..loop.arithmetic import lesser, ratio
 from ..loop.timeloop import Layout
@@ -96,7 +96,8 @@ class Outcome:
             own = self.totals[name]
             if name in PEAKS:
                 return (own * self._running).max(axis=0)
-            return jnp.where(mean(own) < 0, 0, mean(own))  # as an estimate's may be
+            found = mean(own)
+            return jnp.where(found < 0, 0, found)  # as an estimate's may be
 
         built = {path: mean(own) for path, own in self.years.condition.built.items()}
         return Year(self.system, self.record, _Lazily(over_life), built)
@@ -183,8 +184,7 @@ class Outcome:
     @property
     def revenue(self) -> Array:
         """From year 0."""
-        yearly = scaled(self._sold_kwh, self.project.tariff_per_kwh)
-        return jnp.concatenate([jnp.zeros_like(yearly[:1]), yearly])
+        return from_year_0(scaled(self._sold_kwh, self.project.tariff_per_kwh))
 
     @property
     def npv(self) -> Array:
@@ -231,16 +231,16 @@ def simulated(
     span: Span,
 ) -> Outcome:
     """Run designs of the given shape, carrying just the totals that `metrics` read."""
-    about: Any = system, project, record, span.horizon, len(shape)
+    outcome = partial(Outcome, system, project, record, span.horizon, len(shape))
     life = Lifetime(system, project, record, span.horizon, shape)
     read: dict[str, Array] = defaultdict(lambda: jnp.zeros(shape, record.load_kw.dtype))
-    rehearsal = Outcome(*about, read)  # type: ignore[call-arg]
+    rehearsal = outcome(read)
     jax.eval_shape(lambda: ([rehearsal.metric(name) for name in metrics], life.ageing(read)))
     if not life.differs:
         totals, start = yearly_totals(system, record, list(read), shape, layout)
-        return Outcome(*about, totals, None, start)  # type: ignore[call-arg]
+        return outcome(totals, None, start)
     if 0 < span.samples < span.horizon:
         years = sampled(life, span.samples, list(read), layout)
     else:
         years = life.every_year(list(read), layout)
-    return Outcome(*about, years.totals, years)  # type: ignore[call-arg]
+    return outcome(years.totals, years)

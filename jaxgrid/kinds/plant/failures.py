@@ -57,9 +57,7 @@ def failure_drawer(
         if own.fails:
             sizes[path] = own.most_units, enough(own.floors().get("mttf_hours", math.inf))
         if getattr(own, "start_failure_probability", None) is not None:
-            spell_hours = own.floors()["mttr_hours"] / max(
-                own.ceilings()["start_failure_probability"], 1e-9
-            )
+            spell_hours = own.floors()["mttr_hours"] / own.ceilings()["start_failure_probability"]
             sizes[f"{path} starts"] = own.most_units, enough(spell_hours)
         if getattr(own, "maintenance_hours", None) is not None:
             sizes["maintenance"] = 1, 1
