@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-EXAMPLES = ("sand-point", "diesel-village", "solar-minigrid", "island-outpost", "island-day",
-            "emergency-station", "three-microgrids", "frequency-testbed")  # fmt: skip
+EXAMPLES = ("sand-point", "diesel-village", "solar-minigrid", "clinic", "island-outpost",
+            "island-day", "emergency-station", "three-microgrids", "frequency-testbed")  # fmt: skip
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

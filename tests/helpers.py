@@ -93,9 +93,13 @@ def assert_alike(found, right):
 
 
 def imbalance_kw(series):
-    supply = series[["pv_kw", "wind_kw", "diesel_kw", "battery_kw", "mobile_kw", "unmet_kw"]]
-    use = series[["load_kw", "shiftable_kw", "spilled_kw", "converter_loss_kw"]]
-    return (supply.sum(axis=1) - use.sum(axis=1)).abs().max()
+    uses = ("load", "shiftable", "spilled", "converter_loss", "electrolyser", "export")
+    supplies = ("pv", "wind", "hydro", "diesel", "battery", "mobile", "pumped_storage", "fuel_cell")
+    supply, use = (
+        sum(series.get(f"{name}_kw", 0) for name in names)
+        for names in ((*supplies, "import", "unmet"), uses)
+    )
+    return (supply - use).abs().max()
 
 
 @contextmanager
@@ -193,3 +197,32 @@ def ageing_village(steps=96):
         "diesel.used_hours": 15_000, "diesel.fuel_escalation_rate": 0.025,
     }  # fmt: skip
     return changed(village(steps), ageing)
+
+
+def connected_village(steps=96):
+    """`village` with a utility, a river, pumped water and hydrogen."""
+    random = np.random.default_rng(3)
+    stack = {"kw": 20.0, "min_load": 0.2, "capex_per_kw": 1500, "life_hours": 9000}
+    line = {
+        "import_kw": 50.0, "export_kw": 15.0, "price": timed(random.uniform(0, 1, steps), 30),
+        "export_price": 0.03, "available": timed((random.random(steps) > 0.3) * 1.0, 30),
+        "demand_charge_per_kw_month": 9, "ratchet": {"share": 0.9}, "reserve_soc": 0.4,
+        "shave_above_kw": 17.0, "shave_soc": 0.6, "charge_below_price": 0.15,
+        "discharge_above_price": 0.3, "co2_kg_per_kwh": 0.5, "fixed_charge_per_month": 30,
+    }  # fmt: skip
+    return village(steps) | {
+        "utility": line,
+        "hydro": {"flow": timed(random.uniform(0, 0.2, steps), 30), "head_m": 20,
+                  "design_flow_m3_s": 0.1, "min_flow_share": 0.3, "works_capex": 9000},
+        "pumped_storage": {"m3": 500, "head_m": 30, "pump_kw": 9, "turbine_kw": 6.0},
+        "electrolyser": stack | {"life_starts": 5000},
+        "hydrogen_tank": {"kg": 6.0, "capex_per_kg": 500},
+        "fuel_cell": stack,
+    }  # fmt: skip
+
+
+def ouessant_per_kw():
+    """Its load, and the output of a kW of PV and of wind, as the outside cases have them."""
+    year = pd.read_csv(SHARED / "data" / "ouessant_2016.csv", skiprows=1)
+    wind = pd.read_csv(SHARED / "data" / "reference" / "ouessant_wind.csv").iloc[:, -1]
+    return year["Load"].to_numpy(), year["Ppv1k"].to_numpy() / 1000, wind.to_numpy()

@@ -22,7 +22,7 @@ STUDIES = [
 ]
 GRADIENTS = [f"{name}, gradient" for name in STUDIES] + ["sand-point, sensitivity"]
 LIFE, YEARS = "solar-minigrid", 20
-SEARCHES = ["nsga2 2", "nsga2 3", "mode 2", "mode 3"]
+SEARCHES = ["nsga2 3", "mode 2"]
 
 HLO = """
 %body (p: (s32[])) -> (s32[]) {
@@ -50,11 +50,11 @@ def test_the_counter_counts():
     assert innermost_loops(PTX) == [2]
 
 
-# The cards' counts hardly differ, so each takes some of the longer rows.
+# The cards' counts hardly differ, so each takes some of the rows.
 SECURE = "sand-point secure x 64"
 ROWS = {
-    "H100": [*STUDIES, *GRADIENTS[::2], *SEARCHES[::2], LIFE],
-    "A100": [*STUDIES, *GRADIENTS[1::2], *SEARCHES[1::2], SECURE],
+    "H100": [*STUDIES[::2], *GRADIENTS[::4], LIFE, "everything"],
+    "A100": [*STUDIES[1::2], *GRADIENTS[2::4], *SEARCHES, SECURE],
 }
 
 

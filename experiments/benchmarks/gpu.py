@@ -17,6 +17,7 @@ import numpy as np
 import jaxgrid as jg
 from experiments import common
 from experiments.benchmarks.cards import CARDS, Card, Compiled
+from experiments.benchmarks.everything import FIRST_LEVELS, everything
 from experiments.benchmarks.fleet import with_fleet
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import devices, paths, plans
@@ -84,6 +85,9 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
         yield from study_rows(card, "Ouessant", searched, DESIGNS)
         fleet = jg.load(with_fleet(common.ouessant(shared)))
         yield from study_rows(card, "Ouessant, four gensets", fleet, DESIGNS)
+    yield from study_rows(
+        card, "everything", jg.load(everything()[0], dict.fromkeys(FIRST_LEVELS)), DESIGNS
+    )
     for name, changes, designs in [
         ("sand-point", {}, DESIGNS),
         ("sand-point cycle_charging", {"dispatch.rule": "cycle_charging"}, DESIGNS),
@@ -91,6 +95,7 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
         ("island-outpost x 64", {"uncertainty.realisations": 64}, DESIGNS),
         ("diesel-village", {}, DESIGNS),
         ("sand-point secure x 64", SECURE, DESIGNS),
+        ("clinic", {}, DESIGNS),
         ("solar-minigrid", {}, DESIGNS),
         ("frequency-testbed", {}, DESIGNS),
         ("island-day", {}, DESIGNS),

@@ -18,6 +18,7 @@ EXAMPLES = {
     "solar-minigrid": Example(
         "Build a solar mini-grid in two stages, for demand that grows", ("723170TYA.CSV",)
     ),
+    "clinic": Example("Keep a clinic running on a line that fails daily", ("723170TYA.CSV",)),
     "island-outpost": Example(
         "Size an outpost with desalination and mobile packs (Song et al. 2019)", ("703165TY.csv",)
     ),

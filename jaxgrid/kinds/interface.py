@@ -194,7 +194,7 @@ class Case:
     advise: Callable[[View], list[str]] | None = None
 
 
-def table_of(numbers: Numbers, name: str) -> dict[str, Any]:
+def table_of(numbers: Mapping[str, Any], name: str) -> dict[str, Any]:
     """The numbers of one scenario table, by key."""
     parts = ((path, *path.rpartition(".")) for path in numbers)
     return {key: numbers[path] for path, table, _, key in parts if table == name}

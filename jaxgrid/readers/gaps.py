@@ -6,6 +6,7 @@ import pandas as pd
 from ..errors import InputError
 from .clock import HOUR, Warn, usual_step
 from .files import MOST_ROWS
+from .stamps import Stamps
 
 _MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -9999.9, -99999)
 _HIGH_MARKS = (999, 999.9, 9999, 9999.9, 99999, 999999)
@@ -104,6 +105,37 @@ def on_even_steps(
         known > 1e-6, known, np.nan
     )
     return start, step / 60, found
+
+
+def by_the_hour(
+    values: np.ndarray, stamps: Stamps | None
+) -> tuple[np.ndarray, pd.Timestamp, str] | None:
+    """Values by the day or the month as hours, their start, and which it was. None: neither."""
+    if stamps is None:
+        if len(values) not in (12, 365, 366):
+            return None
+        unit = "M" if len(values) == 12 else "D"
+        periods = np.datetime64("2004" if len(values) == 366 else "2001", unit) + np.arange(
+            len(values)
+        )
+    elif len(values) < 2 or not stamps.dated or usual_step(stamps.times) < 23 * HOUR:
+        return None
+    else:
+        unit = "M" if usual_step(stamps.times) >= 28 * 24 * HOUR else "D"
+        periods = stamps.times.astype(f"datetime64[{unit}]")
+    if len(np.unique(periods)) < len(periods):
+        raise InputError(f"{pd.Series(periods).mode()[0]:%Y-%m-%d} is there twice; remove one")
+    edges = np.arange(periods.min(), periods.max() + 2)
+    hours = np.diff(edges.astype("datetime64[h]")).astype(int)
+    if hours.sum() > MOST_ROWS:
+        raise InputError(f"it spans {hours.sum():,} hours; the limit is {MOST_ROWS:,}")
+    found = np.full(len(hours), np.nan)
+    found[(periods - edges[0]).astype(int)] = values
+    return (
+        np.repeat(found, hours),
+        pd.Timestamp(edges[0]),
+        "by the " + {"M": "month", "D": "day"}[unit],
+    )
 
 
 def filled(

@@ -12,7 +12,7 @@ from ..scenario.inputs import SeriesInput, TimedInput
 from .cells import as_numbers
 from .clock import Warn, starts_of, usual_step
 from .files import MOST_ROWS, Files
-from .gaps import filled, means, on_even_steps, unmarked
+from .gaps import by_the_hour, filled, means, on_even_steps, unmarked
 from .services import read_download
 from .services.download import Column, Download
 from .stamps import Stamps, check_untimed, read_stamps, time_columns
@@ -31,6 +31,7 @@ class Series:
     dated: bool = False  # if not, only the start's time of day means anything
     typical: bool = False  # its year is nominal
     daily: bool = False  # every day repeats it
+    yearly: bool = False  # every year may
     offset_hours: float | None = None  # of `start` from UTC; None for the site's standard time
     source: Download | None = None
     height_m: float | None = None
@@ -168,7 +169,10 @@ def series_of(
         raise InputError(f"it has {len(values):,} values; the limit is {MOST_ROWS:,}")
     asked_unit, asked_minutes = getattr(given, "unit", None), getattr(given, "step_minutes", None)
     amounts = quantity.named(asked_unit or column.unit or "") in quantity.per_step
-    if stamps is None or len(values) < 2:
+    if quantity.slow and not asked_minutes and (slow := by_the_hour(values, stamps)):
+        series = Series(slow[0], quantity.unit, 60.0, slow[1], True, stamps is None, told=slow[2])
+        values, series = slow[0], replace(series, yearly=len(slow[0]) in (8760, 8784))
+    elif stamps is None or len(values) < 2:
         year = "2004" if len(values) * (asked_minutes or 60) == 366 * 1440 else "2001"
         series = Series(values, quantity.unit, asked_minutes or 60.0, pd.Timestamp(year))
         if asked_minutes is None and len(values) not in (24, 8760, 8784):

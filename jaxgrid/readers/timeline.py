@@ -129,6 +129,7 @@ class Timeline:
         leap = {series.hours, given.hours} == {8760, 8784} and given.start.day_of_year == 1
         if not (
             series.source
+            or series.yearly
             or leap
             or (series.dated and (given.dated or given.hours % 8760 in (0, 24)))
         ):

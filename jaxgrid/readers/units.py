@@ -15,6 +15,7 @@ class Quantity(NamedTuple):
     least: float = 0
     noise: float = 0  # a value up to this far below zero is a sensor's offset
     per_step: Mapping[str, float] = {}  # amounts in a step, in our unit times hours
+    slow: bool = False  # it may be given by the day or the month
 
     @property
     def unit(self) -> str:
@@ -42,17 +43,21 @@ IRRADIANCE = Quantity(
 )
 PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9)
 FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, 1e9, per_step={"m3": 1})
+TARIFF = PRICE._replace(slow=True)
+RIVER = Quantity({"m3/s": 1, "L/s": 1e-3, "m3/h": 1 / 3600, "ft3/s": 0.3048**3}, 3e5, slow=True)
+AVAILABILITY = Quantity({"share": 1, "%": 1e-2}, 1)
 SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, 120)
 TEMPERATURE = Quantity({"deg C": 1}, 65, -95)
-_ALL = (POWER, PROFILE, IRRADIANCE, PRICE, FLOW, SPEED, TEMPERATURE)
+_ALL = (POWER, PROFILE, IRRADIANCE, PRICE, FLOW, RIVER, SPEED, TEMPERATURE)
 
 _SPELLINGS = {"knots": "kn", "kt": "kn", "kts": "kn", "kmh": "km/h", "kph": "km/h", "mp/h": "mph",
               "ms-1": "m/s", "m/sec": "m/s", "wm-2": "w/m2", "m3/d": "m3/day", "pu": "kw/kw",
               "p.u.": "kw/kw", "c": "degc", "°c": "degc", "mj/hr": "mj/m2", "kw-hr/m2": "kwh/m2",
+              "cfs": "ft3/s", "cumecs": "m3/s",
               "kilowatts": "kw", "watts": "w", "watt": "w", "megawatts": "mw"}  # fmt: skip
 # Units that we don't take. A column that states one must not pass for kW.
 _FOREIGN = re.compile(
-    r"[kmg]?va(r|rh)?|gwh?|k?[av]|hp|°?f|k|[kmg]j|ft/s|l|l/(s|min|day)|m3/s|gal.*|.*/[km]wh"
+    r"[kmg]?va(r|rh)?|gwh?|k?[av]|hp|°?f|k|[kmg]j|ft/s|l|l/(min|day)|gal.*|.*/[km]wh"
 )
 _BRACKETS = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]\s*$")
 

@@ -101,6 +101,7 @@ class Table(BaseModel):
             for key, value in table.entries().items()
             for note in type(table).model_fields[key].metadata
             if isinstance(note, Allowed)
+            and not isinstance(value, Table | list)  # as a price may be
             and (value is not None or key in (*table.follows, *table.optional))
         }
 

@@ -5,6 +5,7 @@ last weeks, nearly always ends in that state. One that never does drifts to one 
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -14,8 +15,9 @@ from jax import Array, lax
 Levels = dict[str, Array]
 
 # The laps: a lead-in, then from its end, from that lap's end, from the bound that a level drifts
-# to, and from that lap's end on.
-_DRIFTING, _SETTLING = 2, 4
+# to, and from that lap's end on. A seasonal level may begin to drift only once another has stopped,
+# so each gets the last two laps anew.
+_SETTLING = 4
 
 
 class Span(NamedTuple):
@@ -23,6 +25,7 @@ class Span(NamedTuple):
 
     most: Array
     tolerance: Array | float
+    seasonal: bool = False
 
 
 class Laps(NamedTuple):
@@ -38,6 +41,8 @@ def after_lap(
 
     Some rules never settle. Their sums are the mean of so many `repeats`.
     """
+    settling = _SETTLING + 2 * sum(span.seasonal for span in spans.values())
+    watching = reduce(jnp.logical_or, (lap == own for own in range(2, settling, 2)))
     end = {name: jnp.minimum(end[name], span.most) for name, span in spans.items()}
     gains = {name: end[name] - last.start[name] for name in spans}
     moved = {name: jnp.abs(gains[name]) > spans[name].tolerance for name in spans}
@@ -45,17 +50,17 @@ def after_lap(
 
     def next_start(name: str) -> Array:
         again = gains[name] * (last.start[name] - last.begun[name]) > 0
-        drifting = (lap == _DRIFTING) & moved[name] & again
+        drifting = watching & moved[name] & again
         bound = jnp.where(gains[name] > 0, spans[name].most, 0)
         return jnp.where(moving, jnp.where(drifting, bound, end[name]), last.start[name])
 
     def mean(new: Array, old: Array) -> Array:
-        share = 1 / jnp.maximum(lap - _SETTLING + 1, 1)
-        return jnp.where(moving & (lap > _SETTLING), old + share * (new - old), new)
+        share = 1 / jnp.maximum(lap - settling + 1, 1)
+        return jnp.where(moving & (lap > settling), old + share * (new - old), new)
 
     starts = {name: next_start(name) for name in spans}
     known = Laps(starts, last.start, jax.tree.map(mean, sums, last.sums))
-    return known, moving & (lap + 1 < _SETTLING + repeats)
+    return known, moving & (lap + 1 < settling + repeats)
 
 
 def without_slopes(function: Callable[[], Any]) -> Any:

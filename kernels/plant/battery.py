@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..economics.costs import Asset, Dated
-from ..loop.arithmetic import greater, lesser, ratio
+from ..loop.arithmetic import between, greater, lesser, ratio
 from ..loop.repeating import Levels, Span
 from .kinetic import Kinetic
 from .roles import ZERO, Ageing, Flows, Offer, Own, Row, Setting, Store, scaled
@@ -49,6 +49,10 @@ class Bank(Store):
         self._battery, self._hours = battery, setting.record.step_hours
         self._cells = battery.cells(self._hours)
         self._setpoint_kw = battery.stored_kw(setting.setpoint_soc, self._hours)
+        self._marks_kw = {
+            name: battery.stored_kw(between(soc, battery.soc_min, battery.soc_max), self._hours)
+            for name, soc in setting.marks.items()
+        }
         self.round_trip = self._cells.round_trip
         if battery.priority is not None:
             self.priority = battery.priority
@@ -64,6 +68,10 @@ class Bank(Store):
 
     def below_setpoint_kw(self, levels: Levels) -> Array:
         return self._setpoint_kw - levels["stored_kw"]
+
+    def to_mark_kw(self, levels: Levels, mark: str) -> Array:
+        above_kw = levels["stored_kw"] - self._marks_kw[mark]
+        return lesser(above_kw, above_kw * self._cells.input_per_stored)
 
     def after(self, levels: Levels, kw: Array) -> tuple[Levels, Flows]:
         stored_kw = self._cells.after(levels["stored_kw"], kw)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,12 +14,27 @@ from ..loop.repeating import Levels
 from .converter import Link, Supply
 from .diesel import Genset
 from .fleet import Fleet
-from .record import Record
 from .reserve import Reserve
-from .roles import ZERO, Flexible, Flows, Offer, Part, Row, Source, Store, scaled, total
+from .roles import (
+    ZERO,
+    Flexible,
+    Flows,
+    Line,
+    Offer,
+    Part,
+    Row,
+    Setting,
+    Source,
+    Store,
+    Terms,
+    Vessel,
+    scaled,
+    total,
+)
 from .rules.situation import Rule, Situation
 from .security import Frequency, Moment, Watch
 from .sharing import shared_out
+from .trade import Trade
 
 State = dict[str, Array]  # every part's levels, as "path.level"
 
@@ -36,7 +52,7 @@ class Given(NamedTuple):
 class _Step:
     """A step as its stages fill it in. Powers are means over it; a store's is positive as it gives.
 
-    made + diesel + batteries + backups + unmet = load + flexible loads + spilled + converter loss
+    made + diesel + line + stores + unmet = load + flexible loads + spilled + converter loss
     """
 
     given: Given
@@ -48,16 +64,19 @@ class _Step:
     ac: Supply = field(init=False)  # the same, as the load sees it
     link: Link | None = None  # without the units that are down
     fleet: Fleet | None = None
+    terms: Terms | None = None
+    trade: Trade | None = None
+    storage_kw: tuple[Array, Array] = (ZERO, ZERO)  # what those stores can give and take
     seen_kw: dict[str, Array] = field(default_factory=dict)  # by a source's `kind`, at the load
     made_kw: Array = ZERO
-    deficit_kw: Array = (
-        ZERO  # what is left for the gensets and the batteries; negative in a surplus
-    )
-    most_kw: Array = ZERO  # that those can give
+    deficit_kw: Array = ZERO  # left for gensets, stores and the line; negative in a surplus
+    ready_kw: Array = ZERO  # that the stores and the line can give
+    most_kw: Array = ZERO  # with the gensets
     needed_kw: Array = ZERO  # by flexible loads; see `Taken`
     optional_kw: Array = ZERO
     lacking_kw: Array = ZERO
     diesel_kw: Array = ZERO
+    line_kw: Array = ZERO  # positive as the plant imports
     asked_kw: Array = ZERO  # of the stores, by the rule
     unmet_kw: Array = ZERO
     shortage_kw: Array = ZERO
@@ -68,6 +87,14 @@ class _Step:
         return Row(
             self.given.series.get(path), self.given.plans.get(path), self.given.outages.get(path)
         )
+
+    def levels_of(self, path: str, store: Store) -> Levels:
+        return self.levels[path] | (self.levels[store.vessel] if store.vessel else {})
+
+    def keep(self, path: str, store: Store, levels: Levels) -> None:
+        shared = self.levels[store.vessel] if store.vessel else {}
+        self.levels[path] = {name: own for name, own in levels.items() if name not in shared}
+        shared.update({name: levels[name] for name in shared})
 
     def can_give_kw(self, stores: Mapping[str, Store]) -> Array:
         return total(self.offers[path].give_kw for path in stores)
@@ -82,7 +109,7 @@ class Bus:
     def __init__(
         self,
         parts: Mapping[str, Part],
-        record: Record,
+        setting: Setting,
         rule: Rule,
         commitment: str,
         reserve: Reserve | None,
@@ -91,14 +118,17 @@ class Bus:
         def playing(role: type) -> dict[str, Any]:
             return {path: part for path, part in parts.items() if isinstance(part, role)}
 
+        record, self.marks = setting.record, setting.marks
         self.sources: dict[str, Source] = playing(Source)
         self.stores: dict[str, Store] = playing(Store)
         self.loads: dict[str, Flexible] = playing(Flexible)
         self.gensets: dict[str, Genset] = playing(Genset)
         self.links: dict[str, Link] = playing(Link)  # one at most
-        self.batteries, self.backups, self.charged = (
+        self.lines: dict[str, Line] = playing(Line)  # likewise
+        self.vessels: dict[str, Vessel] = playing(Vessel)
+        self.batteries, self.storage, self.backups, self.charged = (
             {path: store for path, store in self.stores.items() if store.use == use}
-            for use in ("battery", "backup", "load")
+            for use in ("battery", "storage", "backup", "load")
         )
         self.fleet = Fleet.of(self.gensets, commitment, record) if self.gensets else None
         self.rule, self.reserve, self.secure = rule, reserve, frequency and frequency.secure
@@ -128,11 +158,15 @@ class Bus:
                 now.flows[path]["kw"]
             )
         for path, store in self.stores.items():
-            offer, up = store.offer(now.levels[path], now.row(path)), store.share_up(now.row(path))
+            offer = store.offer(now.levels_of(path, store), now.row(path))
+            up = store.share_up(now.row(path))
+            if store.vessel and now.row(store.vessel).out:
+                up = scaled(self.vessels[store.vessel].share_up(now.row(store.vessel)), up)
             now.offers[path] = offer._replace(
                 give_kw=scaled(offer.give_kw, up), take_kw=scaled(offer.take_kw, up)
             )
-            now.levels[path], now.flows[path] = offer.levels, offer.flows
+            now.keep(path, store, offer.levels)
+            now.flows[path] = offer.flows
         now.ac = now.dc = Supply(
             total(behind_kw), now.can_give_kw(self.batteries), now.can_take_kw(self.batteries)
         )
@@ -142,9 +176,15 @@ class Bus:
         now.seen_kw = {kind: total(own) for kind, own in direct_kw.items()}
         now.made_kw = total(now.seen_kw.values()) + now.dc.pv_kw
         now.deficit_kw = now.given.load_kw - total(now.seen_kw.values()) - now.ac.pv_kw
+        now.seen_kw.pop("", None)
         if behind_kw:
             now.seen_kw["pv"] = now.seen_kw.get("pv", ZERO) + now.ac.pv_kw
-        now.most_kw = now.ac.discharge_kw
+        now.storage_kw = now.can_give_kw(self.storage), now.can_take_kw(self.storage)
+        now.ready_kw = now.ac.discharge_kw + now.storage_kw[0]
+        for path, line in self.lines.items():
+            now.terms = line.terms(now.row(path))
+            now.ready_kw += now.terms.import_kw
+        now.most_kw = now.ready_kw
         if self.fleet:
             outs = [now.row(path).out for path in self.gensets]
             now.fleet = self.fleet.at([now.levels[path] for path in self.gensets], outs)
@@ -171,19 +211,25 @@ class Bus:
             now.deficit_kw -= now.stores_kw[path]
 
     def _dispatch(self, now: _Step) -> None:
-        """The rule sets the gensets, and the watch on the frequency may overrule it."""
-        firm_kw = beyond_kw = now.deficit_kw - now.ac.discharge_kw
+        """The rule sets the gensets. A line's price, or the frequency, may overrule it."""
+        firm_kw = beyond_kw = now.deficit_kw - now.ready_kw
         if self.reserve:
             firm_kw += self.reserve.required_kw(now.given.load_kw + now.needed_kw, now.seen_kw)
         # What can stop at any time needs no reserve.
         now.deficit_kw, beyond_kw = now.deficit_kw + now.optional_kw, beyond_kw + now.optional_kw
         now.asked_kw, running_kw = now.deficit_kw, ZERO
         units: tuple[Array, ...] = ()
+        if now.terms:
+            until = partial(self._until, now)
+            now.trade = Trade(now.terms, now.deficit_kw, now.ac, until, now.storage_kw)
         if fleet := now.fleet:
             below_kw = (own.below_setpoint_kw(now.levels[p]) for p, own in self.batteries.items())
             take_kw = now.ac.charge_kw + now.can_take_kw(self.backups)
             situation = Situation(now.deficit_kw, beyond_kw, take_kw, firm_kw, total(below_kw))
+            situation = now.trade.situation(situation) if now.trade else situation
             chosen = self.rule(fleet, situation)
+            if now.trade:
+                chosen = now.trade.cheaper(fleet, situation, chosen)
             if self.watch and self.secure:
                 chosen = self.watch.secured(fleet, self._moment(now), situation, chosen)
             units, now.diesel_kw, now.asked_kw = chosen
@@ -192,6 +238,9 @@ class Bus:
                 now.levels[path], now.flows[path] = genset.after(
                     now.levels[path], own, kw, now.row(path).out
                 )
+        if now.trade:
+            now.line_kw = now.trade.import_kw(now.diesel_kw)
+            now.asked_kw = now.deficit_kw - now.diesel_kw - now.line_kw
         if self.watch:
             now.flows["frequency"] = self.watch.judged(
                 fleet, self._moment(now), units, now.diesel_kw
@@ -199,21 +248,44 @@ class Bus:
         now.unmet_kw = self._beyond_residue(beyond_kw - now.diesel_kw)
         now.shortage_kw = self._beyond_residue(firm_kw - running_kw)
 
+    def _until(self, now: _Step, mark: str) -> Supply | None:
+        if mark not in self.marks:
+            return None
+        kw = total(own.to_mark_kw(now.levels[path], mark) for path, own in self.batteries.items())
+        give_kw, take_kw = (
+            between(kw, ZERO, now.dc.discharge_kw),
+            between(kw, now.dc.charge_kw, ZERO),
+        )
+        dc = Supply(now.dc.pv_kw, give_kw, take_kw)
+        return now.link.ac_side(dc) if now.link else dc
+
     def _moment(self, now: _Step) -> Moment:
         ratings_kw = {path: now.offers[path].give_kw for path in self.batteries}
         if now.link and ratings_kw:
             passed = now.link.rating_kw / greater(now.dc.discharge_kw, now.link.rating_kw + 1e-9)
             ratings_kw = {path: kw * passed for path, kw in ratings_kw.items()}
         load_kw = now.given.load_kw + now.needed_kw + now.optional_kw
-        return Moment(load_kw, now.deficit_kw, now.seen_kw, now.ac, ratings_kw)
+        return Moment(load_kw, now.deficit_kw, now.seen_kw, now.ac, ratings_kw, now.storage_kw)
 
     def _settle_stores(self, now: _Step) -> None:
-        """A surplus goes to the backups first. The batteries do the rest, as far as they can."""
+        """A surplus goes to the backups, the batteries, other storage, and then the line."""
         asked_kw = now.asked_kw
         for path in self.backups:
             charging_kw = between(asked_kw, now.offers[path].take_kw, ZERO)
             now.stores_kw[path] += charging_kw
             asked_kw -= charging_kw
+        first_kw = now.trade.first_kw if now.trade else now.ac.discharge_kw
+        left_kw = asked_kw - between(asked_kw, now.ac.charge_kw, first_kw)
+        for path, store in self.storage.items():
+            now.stores_kw[path] = kw = store.accepted_kw(left_kw, now.offers[path])
+            left_kw, asked_kw = left_kw - kw, asked_kw - kw
+        if now.terms:
+            spare_kw = between(now.ac.charge_kw - asked_kw, ZERO, now.line_kw + now.terms.export_kw)
+            now.line_kw, asked_kw = now.line_kw - spare_kw, asked_kw + spare_kw
+            for path, line in self.lines.items():
+                now.levels[path], now.flows[path] = line.after(
+                    now.levels[path], now.row(path), now.terms, now.line_kw
+                )
         if now.link:
             drawn_kw, now.loss_kw = now.link.draw(now.ac, asked_kw)
             asked_kw = drawn_kw - now.dc.pv_kw
@@ -221,14 +293,17 @@ class Bus:
             now.battery_kw = between(asked_kw, now.dc.charge_kw, now.dc.discharge_kw)
             now.stores_kw |= shared_out(now.battery_kw, self.batteries, now.offers)
         for path, store in self.stores.items():
-            now.levels[path], flows = store.after(now.levels[path], now.stores_kw[path])
+            levels, flows = store.after(now.levels_of(path, store), now.stores_kw[path])
+            now.keep(path, store, levels)
             now.flows[path] |= flows
+        now.flows |= {path: now.levels[path] for path in self.vessels}
 
     def _account(self, now: _Step) -> Flows:
         """The plant's own flows. Its demand includes the backups' net charging."""
         others_kw = total(now.stores_kw[path] for path in (*self.backups, *self.charged))
         taken_kw = now.needed_kw + now.optional_kw
         surplus_kw = now.made_kw - now.given.load_kw + now.diesel_kw + now.battery_kw
+        surplus_kw += now.line_kw + total(now.stores_kw[path] for path in self.storage)
         if now.link:  # behind a full converter, PV can spill while load goes unmet
             surplus_kw += now.unmet_kw - now.loss_kw
         demand_kw = now.given.load_kw + (taken_kw + now.lacking_kw) - others_kw
@@ -237,7 +312,7 @@ class Bus:
             "load_kw": now.given.load_kw,
             "demand_kw": demand_kw,
             "renewable_kw": now.made_kw,
-            "diesel_carried_kw": self._carried(now, demand_kw - unmet_kw),
+            "bought_carried_kw": self._carried(now, demand_kw - unmet_kw),
             "unmet_kw": unmet_kw,
             "outage": exceeds(unmet_kw, 0, self.steepness_per_kw),
             "spilled_kw": self._beyond_residue(surplus_kw + others_kw - taken_kw),
@@ -246,14 +321,20 @@ class Bus:
         }
 
     def _carried(self, now: _Step, served_kw: Array) -> Array:
-        """The load that diesel output serves, now or later through the batteries.
+        """The load that diesel output and imports serve, now or later through a store.
 
-        It goes to the load, and then to the batteries, before renewables do.
+        They go to the load, and then to the stores, before renewables do.
         """
-        at_once_kw = lesser(now.diesel_kw, served_kw)
+        bought_kw = now.diesel_kw + greater(now.line_kw, 0) if self.lines else now.diesel_kw
+        carried_kw = lesser(bought_kw, served_kw)
+        left_kw = bought_kw - carried_kw
+        charge_kw = greater(-now.battery_kw, 0)
+        beyond_kw = greater(left_kw - charge_kw, 0)
+        for path, store in self.storage.items():
+            stored_kw = between(-now.stores_kw[path], ZERO, beyond_kw)
+            carried_kw, beyond_kw = carried_kw + store.round_trip * stored_kw, beyond_kw - stored_kw
         if not self.batteries:
-            return at_once_kw
-        left_kw, charge_kw = now.diesel_kw - at_once_kw, greater(-now.battery_kw, 0)
+            return carried_kw
         returned, *others = (own.round_trip for own in self.batteries.values())
         if others:
             kept_kw = total(own.round_trip * now.stores_kw[p] for p, own in self.batteries.items())
@@ -261,7 +342,7 @@ class Bus:
         if now.link:
             left_kw = lesser(left_kw, now.link.rating_kw) * now.link.efficiency
             returned *= now.link.efficiency
-        return at_once_kw + returned * lesser(left_kw, charge_kw)
+        return carried_kw + returned * lesser(left_kw, charge_kw)
 
     def _beyond_residue(self, power_kw: Array) -> Array:
         return jnp.where(power_kw > self.residue_kw, power_kw, 0)

@@ -53,6 +53,9 @@ class Genset(Part):
         self.unit_min_kw = None if diesel.min_load is None else diesel.min_load * kw
         self.curve = diesel.curve
         self.fuel_price = greater(diesel.fuel_price, 1e-9)  # free fuel still isn't wasted
+        wear_per_kw_hour = diesel.replacement_per_kw / diesel.life_hours
+        self._unit_cost_per_hour = kw * (diesel.om_per_kw_hour + wear_per_kw_hour)
+        self.full_cost_per_kwh = ratio(self.cost_per_hour(jnp.ones_like(kw), kw), kw)
         self._tolerance_kw, self._per_kw = record.tolerance_kw, record.steepness_per_kw
         self._steepness = greater(self._per_kw * kw, 1)
         self._units_per_kw = None if diesel.count is None else 1 / greater(kw, self._tolerance_kw)
@@ -69,6 +72,11 @@ class Genset(Part):
         self._flags = [f"on {unit}" for unit in range(diesel.most_units * diesel.tracks_units)]
         self.first |= dict.fromkeys(self._flags, ZERO)
         self.spans |= dict.fromkeys(self._flags, Span(jnp.ones_like(record.step_hours), 0.5))
+
+    def cost_per_hour(self, units: Array, kw: Array) -> Array:
+        """Of fuel, upkeep and wear."""
+        litres = self.curve.litres_per_hour(units * self.unit_kw, kw)
+        return self.fuel_price * litres + units * self._unit_cost_per_hour
 
     def _able(self, levels: Levels, out: Out) -> list[Array]:
         """For each unit, whether it runs already or would start."""

@@ -74,6 +74,15 @@ class Fleet:
     def rating_kw(self, units: Units) -> Array:
         return rating_kw(self.gensets, units)
 
+    def cheaper_kw(self, price: Array) -> Array:
+        """The rating of the units that can run, and at full load cost less than `price`."""
+        pairs = zip(self.gensets, self.available, strict=True)
+        return total(jnp.where(g.full_cost_per_kwh < price, n * g.unit_kw, 0) for g, n in pairs)
+
+    def cost_per_hour(self, units: Units, output_kw: Array) -> Array:
+        each = zip(self.gensets, units, self.shares_kw(units, output_kw), strict=True)
+        return total(genset.cost_per_hour(n, kw) for genset, n, kw in each)
+
     def units_for(self, firm_kw: Array, demand_kw: Array) -> Units:
         """Units with a rating of `firm_kw`, or all of them, chosen to give `demand_kw`."""
         return self.commit(Need(firm_kw, demand_kw, self.held, self.before, self.able))

@@ -17,6 +17,7 @@ from .roles import Own
 from .shiftable import Shiftable
 from .system import System
 from .totals import LONGEST_OUTAGE, SURVIVAL
+from .utility import Utility
 
 # The metrics that are one of the plant's totals, or that as a share of the demand.
 _TOTALS = {
@@ -29,10 +30,10 @@ _TOTALS = {
 }
 _SHARES = {"unmet_share": "unmet_kw", "capacity_shortage_share": "capacity_shortage_kw"}
 # Those that add up a metric of each component of a kind.
-_SUMS: dict[str, tuple[type, str]] = {
+_SUMS: dict[str, tuple[Any, str]] = {
     "fuel_litres": (Diesel, "fuel_litres"),
     "fuel_cost": (Diesel, "fuel_cost"),
-    "co2_kg": (Diesel, "co2_kg"),
+    "co2_kg": (Diesel | Utility, "co2_kg"),
     "diesel_kwh": (Diesel, "kwh"),
     "diesel_hours": (Diesel, "hours"),
     "diesel_starts": (Diesel, "starts"),
@@ -70,11 +71,11 @@ class Period:
     def own(self, path: str) -> Own:
         return Own(path, self.totals, self.record.step_hours, self.built.get(path, 1.0))
 
-    def each(self, kind: type) -> Iterator[tuple[Any, Own]]:
+    def each(self, kind: Any) -> Iterator[tuple[Any, Own]]:
         found = self.system.components.items()
         return ((one, self.own(path)) for path, one in found if isinstance(one, kind))
 
-    def summed(self, kind: type, metric: str) -> Array:
+    def summed(self, kind: Any, metric: str) -> Array:
         return sum((getattr(one, metric)(own) for one, own in self.each(kind)), self.zero)
 
 
@@ -115,7 +116,7 @@ class Year(Period):
     @property
     def renewable_share(self) -> Array:
         """From a given level, what diesel stored may not be served before the record ends."""
-        return greater(1 - ratio(self.totals["diesel_carried_kw"], self.served_kwh, 1.0), 0)
+        return greater(1 - ratio(self.totals["bought_carried_kw"], self.served_kwh, 1.0), 0)
 
     @property
     def demand_lack_share(self) -> Array:

@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple, Protocol, cast
 from jax import Array
 
 from ..economics.costs import Asset, Project
+from ..loop.arithmetic import between
 from ..loop.repeating import Levels, Span
 from .record import Record
 
@@ -37,6 +38,13 @@ class Setting(NamedTuple):
     record: Record
     cycle_steps: int  # after which the record repeats
     setpoint_soc: Array
+    components: Mapping[str, Any]  # all of the plant's
+
+    @property
+    def marks(self) -> dict[str, Array]:
+        """The states of charge that components ask the batteries to heed, by name."""
+        each = (getattr(own, "marks", {}) for own in self.components.values())
+        return {name: soc for marks in each for name, soc in marks.items()}
 
     @property
     def same_level_kw(self) -> Array:
@@ -87,6 +95,7 @@ class Row(NamedTuple):
 
 class Part:
     series: Any = None
+    plan: Any = None  # in place of the record's
     per_unit: Array  # 1 / its count, where units can be out
     first: Mapping[str, Array] = MappingProxyType({})  # its levels, before the first step
     # Those of its levels that start where the record ends.
@@ -111,7 +120,7 @@ class Source(Part):
     """It makes what it makes."""
 
     behind_converter: bool = False
-    kind: str = ""  # by which the reserve and the frequency's events know it
+    kind: str = ""  # by which the reserve and the frequency's events know it, if it can drop
 
     def made(self, row: Row) -> Flows:
         """`kw` is its output."""
@@ -129,10 +138,12 @@ class Store(Part):
     """It says what it can give and take, and is told what it gave.
 
     A `battery` is behind the converter, and works by the dispatch rule. A `backup` gives after the
-    gensets, and takes before the batteries. A `load` takes what the plant can still give.
+    gensets, and takes before the batteries. A `load` takes what the plant can still give. `storage`
+    is on the AC side, and gives and takes what the batteries can't, in the order of the tables.
     """
 
-    use: Literal["battery", "backup", "load"] = "battery"
+    use: Literal["battery", "storage", "backup", "load"] = "battery"
+    vessel: str | None = None  # the path of a `Vessel`, whose levels it sees among its own
     priority: float = float("inf")  # the lowest goes first; equals share
     round_trip: Array
 
@@ -142,7 +153,42 @@ class Store(Part):
     def below_setpoint_kw(self, levels: Levels) -> Array:
         return ZERO
 
+    def to_mark_kw(self, levels: Levels, mark: str) -> Array:
+        """The power that would bring it to one of `Setting.marks` in a step."""
+        return ZERO
+
+    def accepted_kw(self, wanted_kw: Array, offer: Offer) -> Array:
+        """What it gives when it is asked for `wanted_kw`."""
+        return between(wanted_kw, offer.take_kw, offer.give_kw)
+
     def after(self, levels: Levels, kw: Array) -> tuple[Levels, Flows]:
+        raise NotImplementedError
+
+
+class Vessel(Part):
+    """It holds levels that stores share, and those are its flows."""
+
+
+class Terms(NamedTuple):
+    """Of a line in a step. Its limits are 0 while it is down."""
+
+    up: Array
+    price: Array
+    giving: Array | None  # 0 where power is too cheap for stores to give. None: never.
+    charging: Array | None  # 1 where it is so cheap that they are filled
+    import_kw: Array
+    usual_kw: Array  # above which an import is a peak
+    export_kw: Array
+
+
+class Line(Part):
+    """It sells and buys at a price."""
+
+    def terms(self, row: Row) -> Terms:
+        raise NotImplementedError
+
+    def after(self, levels: Levels, row: Row, terms: Terms, kw: Array) -> tuple[Levels, Flows]:
+        """`kw` is positive as the plant imports."""
         raise NotImplementedError
 
 

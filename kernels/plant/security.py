@@ -51,6 +51,7 @@ class Moment(NamedTuple):
     made_kw: Mapping[str, Array]  # "pv" and "wind", as the load sees them
     ac: Supply
     batteries_kw: Mapping[str, Array]  # what each can give, which is the rating that it answers by
+    storage_kw: tuple[Array, Array]  # what other stores can give and take; they don't answer
 
 
 class Watch:
@@ -77,7 +78,7 @@ class Watch:
         battery_kw = between(wanted_kw, now.ac.charge_kw, now.ac.discharge_kw)
         # What is being spilled is lost first, and makes no dip.
         drops_kw = (getattr(asked, f"{kind}_loss_share") * kw for kind, kw in now.made_kw.items())
-        spilled_kw = greater(battery_kw - wanted_kw, 0)
+        spilled_kw = greater(battery_kw - wanted_kw + now.storage_kw[1], 0)
         step_kw = asked.load_step_share * now.load_kw + asked.load_step_kw
         loss_kw = reduce(greater, (kw - spilled_kw for kw in drops_kw), step_kw)
 
@@ -127,7 +128,7 @@ class Watch:
             - lesser(grid.bearable_kw(self._deviation), self._slope_per_s * grid.momentum_kw_s)
             for grid, loss_kw in events
         )
-        unmet_kw = greater(now.deficit_kw - diesel_kw - now.ac.discharge_kw, 0)
+        unmet_kw = greater(now.deficit_kw - diesel_kw - now.ac.discharge_kw - now.storage_kw[0], 0)
         margin_kw, record = reduce(greater, beyond_kw) + unmet_kw, self._record
         return exceeds(now.load_kw, record.residue_kw) * exceeds(
             margin_kw, 1e-6, record.steepness_per_kw

@@ -63,10 +63,8 @@ def assembled(
 ) -> Loop:
     """For designs of the given shape. `out` stands for the outages that its failures would give."""
     cycle_steps = system.repeats_after_steps or record.length
-    parts = {
-        path: own.part(Setting(path, record, cycle_steps, system.setpoint_soc))
-        for path, own in system.components.items()
-    }
+    setting = Setting("", record, cycle_steps, system.setpoint_soc, system.components)
+    parts = {path: own.part(setting._replace(path=path)) for path, own in system.components.items()}
     counts = {path: units_of(own) for path, own in system.components.items()}
     if out is None:
         out = {
@@ -74,7 +72,7 @@ def assembled(
         }
     for path in out:
         parts[path].per_unit = 1 / greater(counts[path], 1.0)
-    bus = Bus(parts, record, system.rule, system.commitment, system.reserve, system.frequency)
+    bus = Bus(parts, setting, system.rule, system.commitment, system.reserve, system.frequency)
     zero = jnp.zeros(shape, record.load_kw.dtype)
 
     def step(state: State, row: Given) -> tuple[State, Flows]:
@@ -88,9 +86,8 @@ def assembled(
     stores = any(own.spans for path, own in parts.items() if path not in bus.gensets)
     spans = {f"{path}.{k}": v for path, own in parts.items() for k, v in own.spans.items()}
     own = record._replace(series={path: part.series for path, part in parts.items()}).taken()
-    series = Given(
-        own.load_kw, own.series, own.plans, {path: own for path, (own, _) in out.items()}
-    )
+    plans = own.plans | {path: part.plan for path, part in parts.items() if part.plan is not None}
+    series = Given(own.load_kw, own.series, plans, {path: own for path, (own, _) in out.items()})
     # A loop finds its designs' shape in its state.
     return Loop(step, first or {"plant.none": zero}, series, spans if stores else {})
 

@@ -48,6 +48,7 @@ class Kinetic(Table):
 
 
 class Battery(Staged, Storage):
+    title: ClassVar = "battery"
     ordered: ClassVar = (*Storage.ordered, ("used_cycles", "life_cycles"))
     prices: ClassVar = ("capex_per_kwh",)
     columns: ClassVar = {"kw": "battery_kw", "soc": "battery_soc"}
@@ -73,6 +74,10 @@ class Battery(Staged, Storage):
     inertia_s: Inertia = None
     droop: Droop = None
     lag_s: Annotated[Lag, Key("lag of its answer", "s")] = None
+
+    def own_metrics(self, named: bool) -> tuple[str, ...]:
+        """The single table's are among the plant's."""
+        return tuple(self.metrics) * named
 
     def responding(self) -> Mapping[str, float]:
         forming = {} if self.grid_forming is False else {"inertia_s": 4.0}

@@ -4,6 +4,10 @@ import pandas as pd
 
 from ...charts import Chart, over_time
 
+_SIGNS = {"pv": 1, "wind": 1, "hydro": 1, "import": 1, "diesel": 1, "battery": 1, "mobile": 1,
+          "pumped_storage": 1, "fuel_cell": 1, "unmet": 1,
+          "electrolyser": -1, "export": -1}  # fmt: skip
+
 
 def each(series: pd.DataFrame, kind: str, flow: str) -> dict[str, pd.Series]:
     """A flow of each named component of a kind, or else of the single one, by path."""
@@ -14,8 +18,12 @@ def each(series: pd.DataFrame, kind: str, flow: str) -> dict[str, pd.Series]:
 
 def flows_kw(series: pd.DataFrame) -> pd.DataFrame:
     """Signed so that they add up to the load."""
-    kinds = ("pv", "wind", "diesel", "battery", "mobile", "unmet")
-    supply = {path: kw for kind in kinds for path, kw in each(series, kind, "kw").items()}
+    supply = {
+        path if "." in path else path.replace("_", " "): sign * kw
+        for kind, sign in _SIGNS.items()
+        if f"{kind}_kw" in series
+        for path, kw in each(series, kind, "kw").items()
+    }
     losses = {"spilled": -series["spilled_kw"], "converter loss": -series["converter_loss_kw"]}
     return pd.DataFrame(supply | losses)
 
@@ -35,6 +43,8 @@ def levels(series: pd.DataFrame) -> list[Chart]:
     kinds = (
         ("battery_soc", "charge", "Battery", "state of charge (fraction)"),
         ("water_level_m3", "water", "Tanks", "level (m3)"),
+        ("pumped_storage_m3", "reservoir", "The upper reservoir", "level (m3)"),
+        ("hydrogen_kg", "hydrogen", "The hydrogen tank", "level (kg)"),
     )
     return [
         over_time(

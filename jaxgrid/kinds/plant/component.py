@@ -10,10 +10,10 @@ from pydantic import PrivateAttr, model_validator
 from ...errors import InputError
 from ...kernels.plant.failures import Failing
 from ...kernels.plant.record import Record
-from ...quantities import Choice, Extent, Key, Lifelong, Size
+from ...quantities import Choice, Extent, Key, Lifelong, Size, number
 from ...readers.units import Quantity
 from ...scenario.inputs import SeriesInput
-from ...scenario.numbers import Allowed, Amount, Count, Number, Positive, Range, highest
+from ...scenario.numbers import Allowed, Amount, Count, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
 from ...scenario.uncertainty import Uncertainty
 from ..interface import Numbers, table_of
@@ -36,6 +36,8 @@ Rating = Annotated[Amount, Size("rating of one unit", "kW")]
 Life = Annotated[Positive, Key("life", "years")]
 CapexPerKw = Annotated[Amount, Key("price", "currency/kW")]
 ReplacementPerKw = Annotated[Amount, Key("price of a replacement", "currency/kW")]
+Upkeep = Annotated[Amount, Key("upkeep", "currency/kW/year")]
+Fill = Annotated[Share, Key("filling at the start", "fraction")]
 Escalation = Annotated[Number, Allowed(low=-0.3, high=0.3, fraction=True)]
 OmEscalation = Annotated[Escalation, Lifelong("yearly rise in upkeep", "fraction")]
 PriceEscalation = Annotated[
@@ -46,6 +48,14 @@ Inertia = Annotated[Number, Allowed(high=30), Key("inertia constant", "s")]
 Droop = Annotated[Number, Allowed(low=0.005, high=0.2, fraction=True), Choice("droop", "fraction")]
 Lag = Annotated[Number, Allowed(low=0.005, high=30)]
 Fade = Annotated[Number, Allowed(high=0.2, fraction=True)]
+
+
+def times(count: float, size: float, unit: str) -> str:
+    """Nothing, of what isn't built."""
+    if not count * size:
+        return ""
+    whole = f"{number(count * size, 3)} {unit}"
+    return whole if count == 1 else f"{whole} ({count:,.0f} x {number(size, 3)} {unit})"
 
 
 class Wires(NamedTuple):
@@ -73,7 +83,10 @@ class Wires(NamedTuple):
 class Component(Table):
     """Its numbers have the names of its kernel's fields, and its `metrics` of the methods."""
 
+    title: ClassVar[str]  # in a report's sentences
     kernel: ClassVar[type]
+    needs: ClassVar[str] = ""  # a table without which it can't work
+    serves: ClassVar[bool] = True  # False: it is part of the demand, and so of any baseline
     neutral: ClassVar[Mapping[str, float]] = {}  # values at which the kernel leaves a feature out
     prices: ClassVar[tuple[str, ...]] = ()  # that are 0 with a warning if they are left out
     # Its flows in a design's series, each with the column that adds up all of its kind.
@@ -139,6 +152,17 @@ class Component(Table):
         """Whether it is there before the project."""
         return any(getattr(self, key, None) is not None for key in ("age_years", "used_hours"))
 
+    @property
+    def stands(self) -> bool:
+        """Whether it is part of the site if nothing is built."""
+        return self.exists or not self.serves
+
+    def sized(self, own: Mapping[str, float]) -> str:
+        """Its size in words, from its numbers by key."""
+        sizes = ((key, self.declared(key)) for key in own if key != "count")
+        key, size = next((key, size) for key, size in sizes if isinstance(size, Size))
+        return times(own.get("count", getattr(self, "count", 1)), own[key], size.unit)
+
     @model_validator(mode="after")
     def _existing_is_fixed(self) -> Self:
         for prefix, table in self.walk() if self.exists else ():
@@ -161,8 +185,7 @@ class Component(Table):
         """Put what its kernel runs through into `site.record`."""
 
     def own_metrics(self, named: bool) -> tuple[str, ...]:
-        """The single table's are among the plant's."""
-        return tuple(self.metrics) if named else ()
+        return tuple(self.metrics)
 
     def choices(self) -> dict[str, Any]:
         """What its kernel takes beside numbers. These shape the compiled code."""
@@ -216,7 +239,7 @@ class RatedUnits(Component):
     kw: Rating
     capex_per_kw: CapexPerKw = 0.0
     replacement_per_kw: ReplacementPerKw = None
-    om_per_kw_year: Annotated[Amount, Key("upkeep", "currency/kW/year")] = 0.0
+    om_per_kw_year: Upkeep = 0.0
     life_years: Life = 25.0
     age_years: Age = None
 
@@ -227,6 +250,9 @@ class Renewable(Staged, RatedUnits):
     profile: SeriesInput | None = None
     resource_scale: Annotated[Scale, Key("factor on the sun or the wind", "factor")] = 1.0
     fade_rate: Annotated[Fade, Lifelong("yearly loss of output", "fraction")] = None
+
+    def own_metrics(self, named: bool) -> tuple[str, ...]:
+        return ("kwh",) * named
 
     def idle(self) -> Mapping[str, str]:
         weather_keys = type(self).model_fields.keys() - {*Renewable.model_fields, "inverter"}

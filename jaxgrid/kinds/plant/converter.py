@@ -9,6 +9,7 @@ from .component import Life, RatedUnits, Staged
 
 
 class Converter(Staged, RatedUnits):
+    title: ClassVar = "converter"
     kernel: ClassVar = converter.Converter
 
     efficiency: Annotated[Efficiency, Key("efficiency, either way", "fraction")] = 0.95

@@ -61,6 +61,7 @@ class FuelCurve(Table):
 
 
 class Diesel(Staged):
+    title: ClassVar = "genset"
     kernel: ClassVar = diesel.Diesel
     follows: ClassVar = RatedUnits.follows
     ordered: ClassVar = (("used_hours", "life_hours"),)
@@ -111,6 +112,10 @@ class Diesel(Staged):
     droop: Droop = None
     valve_s: Annotated[Lag, Key("lag of the valve", "s")] = None
     engine_s: Annotated[Lag, Key("lag of the engine", "s")] = None
+
+    def own_metrics(self, named: bool) -> tuple[str, ...]:
+        """The single table's are among the plant's."""
+        return tuple(self.metrics) * named
 
     def responding(self) -> Mapping[str, float]:
         return {"inertia_s": 2.0, "droop": 0.05, "valve_s": 0.4, "engine_s": 0.1}

@@ -54,6 +54,8 @@ def _songs_missions() -> list[Change]:
 
 
 class Mobile(Storage):
+    title: ClassVar = "mobile packs"
+    serves: ClassVar = False
     columns: ClassVar = {flow: f"mobile_{flow}" for flow in ("kw", "kwh", "packs_online")}
 
     count: int = Field(ge=0, le=1000)

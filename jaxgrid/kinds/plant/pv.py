@@ -18,7 +18,16 @@ from ...readers.weather import Weather
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
-from .component import CapexPerKw, Life, RatedUnits, Rating, Renewable, ReplacementPerKw, Wires
+from .component import (
+    CapexPerKw,
+    Life,
+    RatedUnits,
+    Rating,
+    Renewable,
+    ReplacementPerKw,
+    Wires,
+    times,
+)
 from .site import Site
 
 _PLANE = ("tilt_deg", "azimuth_deg", "albedo")
@@ -58,6 +67,7 @@ class Inverter(Table):
 
 
 class PV(Renewable):
+    title: ClassVar = "solar PV"
     columns: ClassVar = {"kw": "pv_kw"}
     metrics: ClassVar = {
         "kwh": Metric("output, used or spilled", "kWh/year", yearly=True, more_is_better=True),
@@ -97,7 +107,11 @@ class PV(Renewable):
         return self
 
     def own_metrics(self, named: bool) -> tuple[str, ...]:
-        return ("kwh",) * named + ("clipped_kwh",) * bool(self.inverter)
+        return super().own_metrics(named) + ("clipped_kwh",) * bool(self.inverter)
+
+    def sized(self, own: Mapping[str, float]) -> str:
+        module = {k.removeprefix("module."): v for k, v in own.items() if k.startswith("module.")}
+        return times(own["count"], pv.Module(**module).kw if module else own["kw"], "kW")  # type: ignore[arg-type]
 
     def inputs(self) -> dict[str, tuple[SeriesInput | None, Quantity]]:
         return {"profile": (self.profile, PROFILE)}

@@ -80,6 +80,8 @@ class Plant(Sited):
         if self.dispatch.secure and not self.frequency:
             raise InputError("dispatch.secure needs a [frequency] table, which says what is secure")
         for path, own in self.components():
+            if own.needs and not getattr(self, own.needs):
+                raise InputError(f"{path} needs a [{own.needs}] table; add that")
             own.settle_failures(path, self.uncertainty)
             for key in own.model_fields_set & {*RESPONSE_KEYS, "grid_forming"}:
                 if not self.frequency:

@@ -6,14 +6,16 @@ from ...kernels.plant import shiftable
 from ...quantities import Choice, Extent, Key, Size
 from ...readers.units import FLOW, Quantity
 from ...scenario.inputs import SeriesInput
-from ...scenario.numbers import Amount, Count, Positive, Share, highest
-from .component import RatedUnits, Scale, Wires
+from ...scenario.numbers import Amount, Count, Positive, highest
+from .component import Fill, RatedUnits, Scale, Wires
 from .site import Site
 
 _WATER = ("demand_m3_h", "made_m3_h", "shortage_m3_h", "overflow_m3_h", "level_m3")
 
 
 class Shiftable(RatedUnits):
+    title: ClassVar = "water plant"
+    serves: ClassVar = False
     optional: ClassVar = {"fill_initial": 1}
     ordered: ClassVar = (
         *RatedUnits.ordered,
@@ -32,7 +34,7 @@ class Shiftable(RatedUnits):
     tank_count: Annotated[Count, Extent("number of tanks", "units")] = 1
     tank_m3: Annotated[Amount, Extent("volume of one tank", "m3")]
     reserve_m3: Annotated[Amount, Choice("water that is always kept", "m3")] = 0.0
-    fill_initial: Annotated[Share, Key("filling at the start", "fraction")] = None
+    fill_initial: Fill = None
     flexible: bool = True
     rounding: Literal["down", "up"] = "down"
     tank_capex_per_m3: Annotated[Amount, Key("price of tanks", "currency/m3")] = 0.0

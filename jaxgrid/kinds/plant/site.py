@@ -77,6 +77,10 @@ class Site:
         series = self.series | read_all(inputs, self.files)
         self.timeline = Timeline(series, self.scenario.utc_offset_hours, self.files, all_years)
         self.load, self.series = self.timeline.load, self.timeline.series
+        # Those that are simulated: of all years, one is drawn.
+        self.times = self.load.times[
+            : round(365 * 1440 / self.load.step_minutes) if all_years else None
+        ]
         factors = self.scenario.load.year_factors
         self.record = Record(
             step_hours=np.float64(self.load.step_minutes / 60),  # type: ignore[arg-type]

@@ -38,6 +38,7 @@ class Rotor(Table):
 
 
 class Wind(Renewable):
+    title: ClassVar = "wind"
     follows: ClassVar = {**RatedUnits.follows, "hub_height_m": "measured_height_m"}
     columns: ClassVar = {"kw": "wind_kw"}
     metrics: ClassVar = {

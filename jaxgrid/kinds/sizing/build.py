@@ -35,7 +35,7 @@ _CHANGING = (
 
 def build(scenario: Sizing, files: Files) -> Case:
     site = read_site(scenario, files, all_years=scenario.uncertainty.weather != "fixed")
-    data, times = Data(site.record), site.load.times
+    data, times = Data(site.record), site.times
     weights, whole_steps = Weighing()
     if scenario.uncertainty.weather == "fixed":
         weights, whole_steps = weighing(site.load, files)
@@ -47,7 +47,6 @@ def build(scenario: Sizing, files: Files) -> Case:
     if scenario.uncertainty.weather != "fixed":
         with within("uncertainty.weather"):
             days = Days(scenario.uncertainty, site.load)
-        times = times[: 365 * days.steps_a_day]
         data = data._replace(day_steps=np.arange(days.steps_a_day, dtype="i4"))
         realisations = len(days.starts) if scenario.uncertainty.weather == "years" else None
     if mobile := scenario.mobile:

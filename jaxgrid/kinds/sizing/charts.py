@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...charts import Chart, Item, by_day_and_hour, listing, plain, traces
 from ..interface import View
-from ..plant.charts import dispatch, each, flows_kw
-from .comparison import compared, rate_in_words
+from ..plant.charts import dispatch, each, flows_kw, levels
+from .comparison import compared, line_length, rate_in_words
 from .metrics import SALES
 from .schema import Sizing
 from .transients import transients
@@ -20,7 +20,7 @@ _PARTS = {
     "capital": "capital",
     "replacement": "replacement",
     "om": "O&M",
-    "fuel": "fuel",
+    "fuel": "fuel or power",
     "salvage": "salvage",
 }
 
@@ -79,7 +79,7 @@ def _life(view: View) -> list[Item]:
     x, clean_kwh = plain(years.index), years["served_kwh"] * years["renewable_share"]
     energy = {
         "renewable": clean_kwh,
-        "diesel": years["served_kwh"] - clean_kwh,
+        "not renewable": years["served_kwh"] - clean_kwh,
         "unmet": years["unmet_kwh"],
     }
     bars = [own for own in traces("bar", energy) if max(own.y) > 1e-6 * years["load_kwh"].max()]
@@ -137,7 +137,9 @@ def _named(view: View, plant: Sizing) -> list[Item]:
 
 def _monthly(series: pd.DataFrame, step_hours: float) -> Chart:
     flows = flows_kw(series)
-    flows = flows[[name for name in flows if not name.startswith(("battery", "mobile", "conv"))]]
+    flows = flows[
+        [name for name in flows if not name.startswith(("battery", "mobile", "conv", "pumped"))]
+    ]
     flows["load"] = series["load_kw"] + series["shiftable_kw"]
     by_month = flows.astype(float).groupby(series["time"].dt.month)
     years = np.maximum((by_month.size() * step_hours / 730).round(), 1)
@@ -173,7 +175,13 @@ def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: 
     week, year = round(168 / step_hours), round(8784 / step_hours)
     first, reason = _worst_week(series, week)
     title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
-    whole = [*_money(view), *_sales(view), *compared(view, plant, baseline), *_life(view)]
+    whole = [
+        *_money(view),
+        *_sales(view),
+        *compared(view, plant, baseline),
+        *line_length(view, plant),
+        *_life(view),
+    ]
     items = [
         _monthly(series, step_hours),
         dispatch("worst_week", title, series[first : first + week]),
@@ -186,6 +194,7 @@ def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: 
             items.append(
                 by_day_and_hour(key, title, "state of charge (fraction)", own["time"], soc)
             )
+    items += [chart for chart in levels(own) if chart.key in ("reservoir", "hydrogen")]
     dated = [replace(own, title=when + own.title[0].lower() + own.title[1:]) for own in items]
     return [
         *whole,

@@ -1,16 +1,17 @@
-"""A design beside its baseline, or else beside diesel alone."""
+"""A design beside its baseline, or else beside the utility or diesel alone."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, listing, plain, spread, traces
+from ...charts import Chart, Item, Listing, listing, plain, spread, traces
 from ...kernels.economics.returns import NO_RATE
-from ...quantities import Size, number
+from ...quantities import number
 from ...scenario.numbers import Range, highest
 from ..interface import View
-from .baseline import unbuilt
+from ..plant.schema import Plant
+from .baseline import alone
 from .metrics import METRICS
 from .schema import Sizing
 
@@ -36,34 +37,74 @@ def _rating_kw(view: View, unmet_share: float) -> float:
     return float(np.interp(unmet_share * kw.sum(), above, kw))
 
 
+def _alone(view: View, plant: Sizing, kind: str) -> dict[str, float]:
+    return alone(plant, kind) | ({"project.grant": 0.0} if "project.grant" in view.numbers else {})
+
+
+def _utility_alone(view: View, plant: Sizing) -> View:
+    """On the strongest line that the scenario allows, if the design's is too weak."""
+    assert plant.utility
+    needed_kw = min(_rating_kw(view, 0), highest(plant.utility.import_kw))
+    kw = max(needed_kw, view.numbers["utility.import_kw"])
+    return view.changed(_alone(view, plant, "utility") | {"utility.import_kw": kw})
+
+
+def line_length(view: View, plant: Sizing) -> list[Item]:
+    """At which a connection costs as much as it saves."""
+    if not plant.utility or not view.numbers["utility.line_cost_per_km"] or plant.utility.exists:
+        return []
+    apart, joined, what = view, view, "this design"
+    if "utility" in equipment(view.numbers, plant):
+        apart = view.changed({"utility.count": 0.0})
+    else:
+        joined, what = _utility_alone(view, plant), "the utility alone"
+    near, far = (joined.changed({"utility.line_km": km}).draws.mean() for km in (0.0, 100.0))
+    own = apart.draws.mean()
+    km = 100 * (own["npc"] - near["npc"]) / (far["npc"] - near["npc"])
+    told = f"Connecting breaks even at {number(km, 3)} km of line: up to there, {what} with a line "
+    told += "costs less than this design without one."
+    if km <= 0:
+        told = f"Even beside the grid, {what} with a line costs more than this design without one."
+    if abs(own["unmet_share"] - near["unmet_share"]) > _SAME_SHARE:
+        told += (
+            f" They are not equally reliable: {near['unmet_share']:.2%} of the load is unmet with "
+            f"the line, and {own['unmet_share']:.2%} without."
+        )
+    return [Listing("The length of line that pays", note=told)]
+
+
 def _diesel_alone(view: View, plant: Sizing) -> View:
     """Fixed gensets as they stand. A single table that is open, or too small, is sized to be as
     reliable as the design, so that no saving comes from serving less."""
-    kinds = ("pv", "wind", "battery", "converter")
-    changes = {f"{p}.count": 0.0 for p, _ in plant.components() if p.split(".")[0] in kinds}
-    changes |= {"project.grant": 0.0} if "project.grant" in view.numbers else {}
+    changes = _alone(view, plant, "diesel")
     share, diesel = view.draws["unmet_share"].mean(), plant.diesel.get("")
     if not diesel or not any(isinstance(size, Range) for size in (diesel.count, diesel.kw)):
-        alone = view.changed(changes)
+        fixed = view.changed(changes)
         if (
             not diesel
-            or alone.draws["unmet_share"].mean() <= min(share, _MOST_MATCHED) + _SAME_SHARE
+            or fixed.draws["unmet_share"].mean() <= min(share, _MOST_MATCHED) + _SAME_SHARE
         ):
-            return alone
+            return fixed
     rating_kw = _rating_kw(view, share if share <= _MOST_MATCHED else 0)
     units = max(highest(diesel.count), 1)
     return view.changed(changes | {"diesel.count": units, "diesel.kw": rating_kw / units})
 
 
-def _equipment(view: View, plant: Sizing) -> str:
-    absent, parts = unbuilt(plant, view.numbers), []
+def equipment(numbers: Mapping[str, float], plant: Plant) -> dict[str, tuple[str, str]]:
+    """The name and the size of what is built, by path."""
+    found = {}
     for path, own in plant.components():
-        key = "kwh" if "kwh" in type(own).model_fields else "kw"
-        if not f"{path}.".startswith(absent) and isinstance(size := own.declared(key), Size):
-            count, rating = (view.numbers.get(f"{path}.{name}") for name in ("count", key))
-            each = f" x {number(rating, 3)} {size.unit}" if rating else ""
-            parts += [f"{path}, {count:g}{each}"] if count else []
-    return "; ".join(parts) or "nothing"
+        keys = {
+            k.removeprefix(f"{path}."): v for k, v in numbers.items() if k.startswith(f"{path}.")
+        }
+        if size := own.sized(keys):
+            name = path.partition(".")[2]
+            found[path] = f"{own.title} ({name})" if name else own.title, size
+    return found
+
+
+def _listed(view: View, plant: Sizing) -> str:
+    return "; ".join(map(", ".join, equipment(view.numbers, plant).values())) or "nothing"
 
 
 def _returns(view: View) -> str:
@@ -97,11 +138,13 @@ def _payback(dearer_years: list[int], last_year: int) -> str:
 
 
 def compared(view: View, plant: Sizing, baseline: Mapping[str, float]) -> list[Item]:
-    other = "the baseline" if baseline else "diesel alone"
+    other = "the baseline" if baseline else "the utility alone" if plant.utility else "diesel alone"
     title = f"Against {other}"
     if baseline:
         drawn = {path for path, own in plant.uncertainty.drawn.items() if not own.relative}
         rival = view.changed({path: own for path, own in baseline.items() if path not in drawn})
+    elif plant.utility:
+        rival = _utility_alone(view, plant)
     elif plant.diesel:
         rival = _diesel_alone(view, plant)
     else:
@@ -109,7 +152,7 @@ def compared(view: View, plant: Sizing, baseline: Mapping[str, float]) -> list[I
     ours, theirs = view.draws, rival.draws
     means = pd.DataFrame({"this design": ours.mean(), other: theirs.mean()})
     table = means.loc[_COMPARED].rename(lambda name: METRICS[name].label(name))
-    plant_is = f"{other.capitalize()} has {_equipment(rival, plant)}."
+    plant_is = f"{other.capitalize()} has {_listed(rival, plant)}."
     for name, need in _SHORTFALLS.items():
         own, their = means.loc[name] if name in ours else (0, 0)
         shares = f"this design leaves {own:.2%} of {need} unserved, and {other} {their:.2%}"

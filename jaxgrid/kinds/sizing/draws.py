@@ -58,7 +58,9 @@ class Draw(NamedTuple):
                 return Lazy(len(counted), lambda t: rows[data.latest[t]] * counted[t])
 
             columns = (online, jnp.ones_like(changing)), (gained, changing), (lost, changing)
-            record = record._replace(plans={"mobile": Missions._make(starmap(spread, columns))})
+            record = record._replace(
+                plans=record.plans | {"mobile": Missions._make(starmap(spread, columns))}
+            )
         # A source's model runs before the loop: on the one year, or on what all lanes draw from.
         alike = jax.tree.leaves(self)[0].ndim == 1
         return data._replace(record=expanded(record.taken()) if alike else record)

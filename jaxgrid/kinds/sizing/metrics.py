@@ -16,7 +16,7 @@ MONEY = {
 }
 _YEAR = {
     "fuel_litres": Metric("fuel", "litres/year"),
-    "co2_kg": Metric("CO2 from fuel", "kg/year"),
+    "co2_kg": Metric("CO2 emissions", "kg/year"),
     "diesel_kwh": Metric("gensets' output", "kWh/year"),
     "diesel_hours": Metric("gensets' running hours", "h/year"),
     "diesel_starts": Metric("gensets' starts", "starts/year"),

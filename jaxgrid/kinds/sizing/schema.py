@@ -12,9 +12,12 @@ from ...scenario.numbers import Allowed, Amount, Number, Range, Rate
 from ...scenario.tables import Table, flattened
 from ...scenario.uncertainty import Uncertainty
 from ..plant.component import MOST_YEARS, Escalation, OmEscalation, PriceEscalation
+from ..plant.hydro import Hydro, PumpedStorage
+from ..plant.hydrogen import Electrolyser, FuelCell, HydrogenTank
 from ..plant.mobile import Mobile
 from ..plant.schema import Plant
 from ..plant.threats import Survival
+from ..plant.utility import Utility
 
 
 class Project(Table):
@@ -65,9 +68,16 @@ class Sizing(Plant):
 
     project: Project = Field(default_factory=Project)
     mobile: Mobile | None = None
+    hydro: Hydro | None = None
+    utility: Utility | None = None
+    # Stores give and take in this order.
+    pumped_storage: PumpedStorage | None = None
+    electrolyser: Electrolyser | None = None
+    hydrogen_tank: HydrogenTank | None = None
+    fuel_cell: FuelCell | None = None
     survival: Survival | None = None
     uncertainty: SiteUncertainty = Field(default_factory=SiteUncertainty)
-    baseline: dict[str, Annotated[float, Field(strict=True)]] | None = None
+    baseline: dict[str, Annotated[float, Field(strict=True)] | str] | None = None
 
     @property
     def currency(self) -> str:
@@ -82,6 +92,12 @@ class Sizing(Plant):
     def _by_path(cls, given: Any) -> Any:
         """TOML turns `pv.kw = 0` into nested tables; both spellings are one."""
         return dict(flattened(given)) if isinstance(given, Mapping) else given
+
+    @model_validator(mode="after")
+    def _isolated(self) -> Self:
+        if self.frequency and self.utility:
+            raise InputError("[frequency] judges an isolated grid, so it can't go with [utility]")
+        return self
 
     @model_validator(mode="after")
     def _followed_years(self) -> Self:

@@ -27,6 +27,7 @@ SMALL = {
     "solar-minigrid": SHORT
     | {"load.power": np.linspace(3, 20, 96), "project.years": 3}
     | {"pv.second.install_year": {"min": 1, "max": 3}},
+    "clinic": SHORT | {"uncertainty.realisations": 2},
     "island-outpost": SHORT | {"uncertainty.realisations": 3},
     "frequency-testbed": {"grid.duration_s": 2, "grid.step_s": 0.02, "event.lose": "worst"},
 }
@@ -63,8 +64,10 @@ def gpu(monkeypatch):
 def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     study = jg.load(name, SMALL.get(name))
     designs = pd.DataFrame(study._space.random(130, seed=0))
-    # These two take long to compile, and their series go the way of the others'.
-    names = ["npc", "unmet_share"] if name in ("diesel-village", "solar-minigrid") else None
+    # These take long to compile, and their series go the way of the others'.
+    names = (
+        ["npc", "unmet_share"] if name in ("diesel-village", "solar-minigrid", "clinic") else None
+    )
     right, one = study.evaluate(designs, names), names or study.simulate(designs.iloc[0])
     launched = gpu()
     assert_alike(study.evaluate(designs, names), right)

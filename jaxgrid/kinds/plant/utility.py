@@ -1,0 +1,234 @@
+"""`[utility]`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...errors import InputError, within
+from ...kernels.plant import utility
+from ...quantities import Choice, Extent, Key, Lifelong, Metric, Size, number
+from ...readers.units import AVAILABILITY, TARIFF, Quantity
+from ...scenario.inputs import SeriesInput
+from ...scenario.loading import validate
+from ...scenario.numbers import Allowed, Amount, Number, Share, highest, lowest
+from ...scenario.tables import Table
+from .calendar import Month, Period, PricedPeriod, month_ends, on_steps, prices_of
+from .component import Age, CapexPerKw, Escalation, Life, Scale, Staged, Wires
+from .site import Site
+
+_MOST_PERIODS = 600
+
+
+@dataclass(frozen=True)
+class _OrOverTime(Allowed):
+    """A number, or else a series or a list of periods."""
+
+    def parse(self, value: Any) -> Any:
+        if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
+            if len(value) > _MOST_PERIODS:
+                raise InputError(f"there are {len(value):,} periods; the limit is {_MOST_PERIODS}")
+            periods = []
+            for place, own in enumerate(value, 1):
+                with within(f"period {place}"):
+                    periods.append(validate(PricedPeriod, own))
+            prices_of(periods)
+            return periods
+        named = isinstance(value, Mapping) and value.keys() & SeriesInput.model_fields.keys()
+        listed = isinstance(value, list | tuple) or np.ndim(value)
+        return validate(SeriesInput, value) if named or listed else super().parse(value)
+
+
+@dataclass(frozen=True)
+class _OrByMonth(Allowed):
+    def parse(self, value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return super().parse(value)
+        if len(value) != 12:
+            raise InputError(f"give one number, or twelve from January, not {len(value)}")
+        return [self._one(own) for own in value]
+
+
+class Ratchet(Table):
+    share: Annotated[Share, Key("share of a peak that later months pay for", "fraction")]
+    months: list[Month] | None = Field(None, min_length=1)
+    lookback_months: int = Field(11, ge=1, le=11, strict=True)
+
+    def idle(self) -> Mapping[str, str]:
+        return {"lookback_months": "beside months"} if self.months else {}
+
+    def binding(self, month: int) -> tuple[int, ...]:
+        """Months are counted from 0 here."""
+        if self.months:
+            return tuple(own - 1 for own in self.months)
+        return tuple((month - back) % 12 for back in range(1, self.lookback_months + 1))
+
+
+Price = Annotated[Any, _OrOverTime()]
+Threshold = Annotated[Number, Allowed()]
+
+
+class Utility(Staged):
+    title: ClassVar = "utility connection"
+    ordered: ClassVar = (("age_years", "life_years"),)
+    neutral: ClassVar = {"price_scale": 1}
+    columns: ClassVar = {"import_kw": "import_kw", "export_kw": "export_kw"} | {
+        flow: f"utility_{flow}" for flow in ("price", "up")
+    }
+    metrics: ClassVar = {
+        "import_kwh": Metric("power bought", "kWh/year", yearly=True),
+        "export_kwh": Metric("power sold", "kWh/year", True, yearly=True),
+        "energy_cost": Metric("cost of power bought", "currency/year", yearly=True),
+        "demand_cost": Metric("demand charges", "currency/year", yearly=True),
+        "export_revenue": Metric("revenue from power sold", "currency/year", True, yearly=True),
+        "bill": Metric("net bill", "currency/year", yearly=True),
+        "outage_hours": Metric("time that the line is down", "h/year", yearly=True),
+    }
+
+    count: Annotated[Number, Allowed(high=1, whole=True), Size("connections", "units")] = 1
+    import_kw: Annotated[Amount, Extent("greatest import", "kW")]
+    export_kw: Annotated[Amount, Extent("greatest export", "kW")] = 0.0
+    price: Annotated[Price, Key("price of power", "currency/kWh")]
+    price_scale: Annotated[Scale, Key("factor on the price of power", "factor")] = 1.0
+    export_price: Annotated[Price, Key("price of exports", "currency/kWh")] = 0.0
+    net_metering: bool = False
+    demand_charge_per_kw_month: Annotated[
+        Any, _OrByMonth(), Key("demand charge", "currency/kW/month")
+    ] = None
+    ratchet: Ratchet | None = None
+    fixed_charge_per_month: Annotated[Amount, Key("fixed charge", "currency/month")] = 0.0
+    price_escalation_rate: Annotated[
+        Escalation, Lifelong("yearly rise in the bill", "fraction")
+    ] = None
+    export_escalation_rate: Annotated[
+        Escalation, Lifelong("yearly rise in the price of exports", "fraction")
+    ] = None
+    co2_kg_per_kwh: Annotated[Number, Allowed(high=10), Key("emissions", "kg/kWh")] = 0.0
+    connection_cost: Annotated[Amount, Key("price of connecting", "currency")] = 0.0
+    capex_per_kw: CapexPerKw = 0.0
+    line_km: Annotated[Amount, Key("length of new line", "km")] = 0.0
+    line_cost_per_km: Annotated[Amount, Key("price of the line", "currency/km")] = 0.0
+    om_per_km_year: Annotated[Amount, Key("upkeep of the line", "currency/km/year")] = 0.0
+    life_years: Life = 25.0
+    age_years: Age = None
+    available: SeriesInput | None = None
+    outages: list[Period] | None = Field(None, min_length=1, max_length=_MOST_PERIODS)
+    reserve_soc: Annotated[Share, Choice("charge kept for outages", "fraction")] = None
+    shave_above_kw: Annotated[Threshold, Choice("import above which peaks are shaved", "kW")] = None
+    shave_soc: Annotated[Share, Choice("charge kept for peaks", "fraction")] = None
+    charge_below_price: Annotated[
+        Threshold, Choice("price below which stores are filled", "currency/kWh")
+    ] = None
+    discharge_above_price: Annotated[
+        Threshold, Choice("price above which stores give", "currency/kWh")
+    ] = None
+
+    _tariff: Any = None
+
+    def idle(self) -> Mapping[str, str]:
+        needs = {"ratchet": "demand_charge_per_kw_month", "shave_soc": "shave_above_kw"}
+        return {k: f"without {own}" for k, own in needs.items() if getattr(self, own) is None}
+
+    @model_validator(mode="after")
+    def _keeps_charge_for_peaks(self) -> Self:
+        if self.shave_above_kw is not None and self.shave_soc is None:
+            self.derive("shave_soc", 1.0)
+        return self
+
+    @property
+    def stands(self) -> bool:
+        costs = (self.connection_cost, self.capex_per_kw, self.line_km)
+        later = self.install_year is not None or self.install_with is not None
+        return self.exists or not (later or any(map(highest, costs)) or self.count != 1)
+
+    def inputs(self) -> dict[str, tuple[SeriesInput | None, Quantity]]:
+        prices = {key: getattr(self, key) for key in ("price", "export_price")}
+        named = {key: (own, TARIFF) for key, own in prices.items() if isinstance(own, SeriesInput)}
+        return named | {"available": (self.available, AVAILABILITY)}
+
+    def read(self, site: Site, path: str) -> None:
+        times, minutes = site.load.times, site.load.step_minutes
+        found = {
+            key: site.timeline.lay(f"{path}.{key}") for key, own in self.inputs().items() if own[0]
+        }
+        periods = list(self.outages or ())
+        for key in ("price", "export_price"):
+            if isinstance(own := getattr(self, key), list):
+                found[key], periods = on_steps(prices_of(own), times, minutes), periods + own
+        if self.outages:
+            with within(f"{path}.outages"):
+                down = np.any([own.minutes() for own in self.outages], axis=0)
+            found["available"] = found.get("available", 1) * on_steps(~down, times, minutes)
+        if "available" in found:
+            found["available"] = _whole_steps(found["available"], site, path)
+        if (site.load.typical or not site.load.dated) and any(own.weekdays for own in periods):
+            site.files.warn(
+                f"{path} has periods by weekday, but the load has no real dates, "
+                f"so its first day is taken for a {times[0]:%A}"
+            )
+        site.record.series[path] = found
+        self._warn_of_prices(site, path, found)
+        self._lay_out_bills(site, path)
+
+    def _warn_of_prices(self, site: Site, path: str, laid: Mapping[str, np.ndarray]) -> None:
+        paid = laid["price"] if "price" in laid else lowest(self.price)
+        earned = laid["export_price"] if "export_price" in laid else highest(self.export_price)
+        if not highest(self.export_kw):
+            for key in sorted(self.model_fields_set & {"export_price", "net_metering"}):
+                site.files.warn(f"{path}.{key} has no effect, as {path}.export_kw is 0")
+        elif share := np.mean(earned > paid * lowest(self.price_scale)):
+            site.files.warn(
+                f"{path}.export_price is above {path}.price {share:.0%} of the time, so a search "
+                "builds plant just to sell; check that, and any cap on what is paid for. "
+                "Only a surplus is exported"
+            )
+        if "co2_kg_per_kwh" not in self.model_fields_set and (
+            "co2_kg" in str(site.scenario.search.resolved())
+            or "project.co2_price_per_tonne" in site.scenario.numbers()
+        ):
+            site.files.warn(f"{path}.co2_kg_per_kwh is not given, so imports count as clean")
+
+    def _lay_out_bills(self, site: Site, path: str) -> None:
+        charge = self.demand_charge_per_kw_month
+        rates = np.array(charge if isinstance(charge, list) else [1.0] * 12)
+        months, shares, wraps = month_ends(site.times, site.load.step_minutes)
+        seen = np.unique(months)
+        binding = tuple(map(self.ratchet.binding, range(12))) if self.ratchet else ()
+        self._tariff = utility.Tariff(
+            self.net_metering, tuple(rates.tolist()), tuple(seen.tolist()), binding, wraps
+        )
+        if charge is not None:  # a month that the record lacks has the mean of the others' peaks
+            unseen = np.delete(rates, seen).sum() / len(seen)
+            weight = shares if self.ratchet else shares * (rates[months] + unseen)
+            month = months * 1.0 if self.ratchet else None
+            site.record.plans[path] = utility.Billing((shares == 0) * 1.0, weight, month)  # type: ignore[arg-type]
+
+    def choices(self) -> dict[str, Any]:
+        by_month = isinstance(self.demand_charge_per_kw_month, list)
+        return {"tariff": self._tariff} | ({"demand_charge_per_kw_month": 1.0} if by_month else {})
+
+    @classmethod
+    def wired(cls, wires: Wires, **choices: Any) -> utility.Utility:
+        share = wires.keys("ratchet").get("share")
+        return utility.Utility(**wires.keys(), **choices, ratchet_share=share)
+
+    def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:
+        return {f"{path}.{key}": own for key, own in slopes.items() if key != "available"}
+
+    def sized(self, own: Mapping[str, float]) -> str:
+        ways = (("import_kw", "in"), ("export_kw", "out"))
+        told = (f"{number(own[key], 3)} kW {way}" for key, way in ways if own[key] * own["count"])
+        return ", ".join(told)
+
+
+def _whole_steps(available: np.ndarray, site: Site, path: str) -> np.ndarray:
+    """As a lower rating, a short outage would hide behind a strong line."""
+    whole = (available > 1 - 1e-6) * 1.0
+    if (more := (available - whole).mean() * 8760) > 1:
+        site.files.warn(
+            f"{path}: a step in which the line is down at all counts as down, which adds "
+            f"{more:,.0f} hours a year; for less, shorten load.power.step_minutes"
+        )
+    return whole
