@@ -11,7 +11,7 @@ from .interface import Algorithm, Task
 from .scalar import Strategy, fittest, scalar
 
 # The constants of eq. 25, which aren't printed.
-_C2, _C3, _C4 = 1.0, 0.002, 8.0
+_C2, _C3, _C4 = 1.0, 0.002, 2.0
 
 
 def _logistic_sequence(key: Array, shape: tuple[int, int], dtype: Any) -> Array:
@@ -34,6 +34,8 @@ def clonal(task: Task, *, antibodies: int = 20) -> Algorithm:
 
     An antibody's rank stands for its Z in eq. 24 and in the roulette, because Z may be zero or
     negative. Constraint domination stands for the penalty of eq. 28, and the best always survives.
+    Eq. 25 draws every variable towards 0.4 of its range, which among hundreds swamps any gain. So
+    a clone mutates only a share of them, from one to all.
     """
     size = task.population
     count = max(min(antibodies, size // 2), 2)
@@ -50,11 +52,13 @@ def clonal(task: Task, *, antibodies: int = 20) -> Algorithm:
         owners = jnp.minimum(jnp.searchsorted(claims / claims[-1], place), count - 1)
 
         chaos = 3.5 + jnp.clip(jnp.abs(apart).min(axis=1), 0.07, 0.5)  # eq. 26, 27
-        side, seed = jax.random.uniform(key, (2, *task.shape), unit.dtype)
+        side, seed, chance = jax.random.uniform(key, (3, *task.shape), unit.dtype)
         pace = (_C2 * jnp.exp(-_C4 * progress) + _C3) / (_C2 + _C3)
         # As printed, eq. 25 multiplies by the chaos parameter itself and leaves [0, 1].
         strength = place[:, None] * pace * chaos[owners] * seed * (1 - seed)
         clones = unit[owners]
+        chance = jnp.where(chance == chance.min(axis=1, keepdims=True), 0, chance)
+        strength *= chance <= task.shape[1] ** -seed[:, :1]
         return clones + strength * jnp.where(side >= 0.6, 1 - clones, -clones), state
 
     def tell(key: Array, state: tuple[Array, Array], unit: Array, fitness: Array) -> Any:

@@ -9,7 +9,7 @@ from jax import Array
 from .variation import pick
 
 # For each strategy, the other members that a trial draws on.
-STRATEGIES = {"rand/1": 3, "best/1": 2, "current-to-best/1": 2, "rand/2": 5}
+STRATEGIES = {"rand/1": 3, "best/1": 2, "p-best/1": 2, "current-to-best/1": 2, "rand/2": 5}
 
 
 def _distinct_others(draws: Array) -> list[Array]:
@@ -33,6 +33,15 @@ class Differential(NamedTuple):
     differential_weight: float
     crossover_rate: float
     self_adapt: bool
+
+    @staticmethod
+    def of(
+        strategy: str, crossover: str, weight: float | None, rate: float | None, adapt: bool | None
+    ) -> "Differential":
+        """F and CR adapt by default, unless one of them is given."""
+        adapt = weight is None and rate is None if adapt is None else adapt
+        weight, rate = 0.5 if weight is None else weight, 0.3 if rate is None else rate
+        return Differential(strategy, crossover, weight, rate, adapt)
 
     @property
     def least_population(self) -> int:
@@ -60,7 +69,7 @@ class Differential(NamedTuple):
 
         others = [x[rows] for rows in _distinct_others(mates[:, : STRATEGIES[self.strategy]])]
         best = leaders[pick(lead[:, 0], leader_count)]
-        if self.strategy == "best/1":
+        if self.strategy in ("best/1", "p-best/1"):
             mutant = best
         elif self.strategy == "current-to-best/1":
             mutant = x + weight * (best - x)

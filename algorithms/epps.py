@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .gso import SCANS, scan, turned
+from .gso import SCANS, scan
 from .interface import Algorithm, Task
 from .scalar import Strategy, fittest, scalar
 
@@ -15,7 +15,6 @@ from .scalar import Strategy, fittest, scalar
 class Hunt(NamedTuple):
     unit: Array  # the members, best first: the prey leads, and the last is the safe place
     fitness: Array
-    heading: Array
     centre: Array  # of the experienced predators' last successes
     variances: Array  # of their steps, by variable
     step_size: Array
@@ -46,14 +45,12 @@ def epps(task: Task) -> Algorithm:
         unit, fitness = fittest(size, (unit, fitness))
         ones = jnp.ones_like(unit[0])
         centre = jnp.array(weights, unit.dtype) @ unit[: len(weights)]
-        return Hunt(
-            unit, fitness, ones[1:] * math.pi / 4, centre, ones, ones[0] / 4, *[0 * ones] * 2
-        )
+        return Hunt(unit, fitness, centre, ones, ones[0] / 4, 0 * ones, 0 * ones)
 
     def ask(key: Array, hunt: Hunt, progress: Array) -> tuple[Array, Hunt]:
         scanning, sampling, chasing = jax.random.split(key, 3)
         prey, escape = hunt.unit[0], hunt.unit[0] - hunt.unit[-1]
-        scans = scan(scanning, prey, hunt.heading, jnp.linalg.norm(escape))
+        scans = scan(scanning, prey, jnp.linalg.norm(escape))
 
         noise = jax.random.normal(sampling, (experienced, variables + 1), prey.dtype)
         steps = noise[:, 1:] * jnp.sqrt(hunt.variances)
@@ -79,10 +76,8 @@ def epps(task: Task) -> Algorithm:
         variances = hunt.variances + variance_rate * (share @ steps**2 - hunt.variances)
         level = variances.mean()  # moved into the step size, so that neither drifts away
         step_size = hunt.step_size * jnp.exp(jnp.minimum(growth, 1)) * jnp.sqrt(level)
-        found = fitness[:SCANS].min() < hunt.fitness[0]
         return Hunt(
             *fittest(size, (unit, fitness), (hunt.unit, hunt.fitness)),
-            jnp.where(found, hunt.heading, turned(key, hunt.heading)),
             hunt.centre + hunt.step_size * step,
             jnp.maximum(variances / level, 1e-4),
             jnp.clip(step_size, 1e-7, 1),

@@ -9,6 +9,8 @@ from jax import Array
 from .differential import Differential
 from .interface import Algorithm, Task
 from .scalar import Strategy, fittest, scalar
+from .sorting import order_by
+from .variation import pick, polynomial_step
 
 
 def _evosax(name: str, task: Task, **settings: Any) -> tuple[Any, Any]:
@@ -21,17 +23,19 @@ def _evosax(name: str, task: Task, **settings: Any) -> tuple[Any, Any]:
 def de(
     task: Task,
     *,
-    strategy: str = "best/1",
+    strategy: str = "p-best/1",
     crossover: str = "binomial",
-    differential_weight: float = 0.8,
-    crossover_rate: float = 0.9,
-    self_adapt: bool = False,
+    differential_weight: float | None = None,
+    crossover_rate: float | None = None,
+    self_adapt: bool | None = None,
 ) -> Algorithm:
-    """Differential evolution (Storn and Price 1997), with the defaults and selection of evosax.
+    """Differential evolution (Storn and Price 1997), with the selection of evosax.
 
     Trials are those of `mode`: evosax lacks some strategies, and its draw of partners is quadratic.
     """
-    variation = Differential(strategy, crossover, differential_weight, crossover_rate, self_adapt)
+    variation = Differential.of(
+        strategy, crossover, differential_weight, crossover_rate, self_adapt
+    )
     task.require_population(max(variation.least_population, 4))
     made, params = _evosax("DifferentialEvolution", task)
 
@@ -41,7 +45,10 @@ def de(
 
     def ask(key: Array, state: Any, progress: Array) -> tuple[Array, Any]:
         own, controls, _ = state
-        unit, tried = variation.trials(key, own.population, controls, own.best_solution[None], 1)
+        leaders = own.best_solution[None]
+        if strategy == "p-best/1":
+            leaders = fittest(max(task.population // 10, 2), (own.population, own.fitness))[0]
+        unit, tried = variation.trials(key, own.population, controls, leaders, len(leaders))
         return unit, (own, controls, tried)
 
     def tell(key: Array, state: Any, unit: Array, fitness: Array) -> Any:
@@ -52,30 +59,51 @@ def de(
     return scalar(task, Strategy(start, ask, tell))
 
 
-def pso(task: Task, *, inertia: float = 0.75) -> Algorithm:
-    """Particle swarm (Kennedy and Eberhart 1995). A particle stops at a bound."""
-    made, params = _evosax("PSO", task, inertia_coeff=inertia)
+def pso(
+    task: Task, *, inertia: float = 0.729, cognitive: float = 1.494, social: float = 1.494
+) -> Algorithm:
+    """Particle swarm (Kennedy and Eberhart 1995), with factors drawn for each variable.
+
+    evosax only keeps the swarm: its own step draws one pair of factors for a whole particle.
+    docs/search.md has the departures.
+    """
+    made, params = _evosax("PSO", task)
+
+    def ask(key: Array, swarm: Any, progress: Array) -> tuple[Array, Any]:
+        x, bests = swarm.population, swarm.population_best
+        own, shared, chance, size = jax.random.uniform(key, (4, *x.shape), x.dtype)
+        leading = jnp.maximum(0.2 * len(x) * (1 - 2 * progress), 1).astype(jnp.int32)
+        leaders = bests[order_by(swarm.fitness_best)[pick(size[:, 0], leading)]]
+        pull = cognitive * own * (bests - x) + social * shared * (leaders - x)
+        fastest = 0.2 * 0.05**progress
+        moved = x + jnp.clip(inertia * swarm.velocity + pull, -fastest, fastest)
+        jumps = chance < 0.3 * (1 - progress) ** 2 / x.shape[1]
+        return moved + jumps * polynomial_step(size, 20.0), swarm
+
+    def tell(key: Array, swarm: Any, unit: Array, fitness: Array) -> Any:
+        moved = swarm.replace(velocity=unit - swarm.population)  # so it stops at a bound
+        return made.tell(key, unit, fitness, moved, params)[0]
+
     return scalar(
-        task,
-        Strategy(
-            lambda key, unit, fitness: made.init(key, unit, fitness, params),
-            lambda key, state, progress: made.ask(key, state, params),
-            lambda key, state, unit, fitness: made.tell(
-                key, unit, fitness, state.replace(velocity=unit - state.population), params
-            )[0],
-        ),
+        task, Strategy(lambda key, unit, fitness: made.init(key, unit, fitness, params), ask, tell)
     )
 
 
 def ga(task: Task, *, crossover_rate: float = 0.5, step_size: float = 0.2) -> Algorithm:
-    """A genetic algorithm: uniform crossover in the better half, then Gaussian mutation.
+    """A genetic algorithm: uniform crossover in the better half. Parents compete with children.
 
-    Parents compete with their children, and mutation falls to a hundredth of `step_size`.
+    Three children in four have one variable mutated. The others take a Gaussian step in all, which
+    falls to a thousandth of `step_size`.
     """
     made, params = _evosax("SimpleGA", task, crossover_rate=crossover_rate)
 
     def ask(key: Array, state: Any, progress: Array) -> tuple[Array, Any]:
-        return made.ask(key, state.replace(std=step_size * 0.01**progress), params)
+        mating, stepping, choosing = jax.random.split(key, 3)
+        x = made.ask(mating, state.replace(std=jnp.zeros_like(state.std)), params)[0]
+        which, size = jax.random.uniform(choosing, (2, len(x), 1), x.dtype)
+        one = (jnp.arange(x.shape[1]) == pick(which, x.shape[1])) * polynomial_step(size, 10.0)
+        every = step_size * 0.001**progress * jax.random.normal(stepping, x.shape, x.dtype)
+        return x + jnp.where(jnp.arange(len(x))[:, None] % 4 > 0, one, every), state
 
     def tell(key: Array, state: Any, unit: Array, fitness: Array) -> Any:
         survivors = fittest(task.population, (unit, fitness), (state.population, state.fitness))

@@ -23,16 +23,18 @@ def mode(
     *,
     strategy: str = "rand/1",
     crossover: str = "binomial",
-    differential_weight: float = 0.5,
-    crossover_rate: float = 0.3,
-    self_adapt: bool = False,
+    differential_weight: float | None = None,
+    crossover_rate: float | None = None,
+    self_adapt: bool | None = None,
 ) -> Algorithm:
     """DEMO (Robic and Filipic 2005), a generation at a time.
 
     A trial replaces a parent that it dominates and is dropped if dominated; otherwise both stay,
     and the population is cut by rank and crowding.
     """
-    variation = Differential(strategy, crossover, differential_weight, crossover_rate, self_adapt)
+    variation = Differential.of(
+        strategy, crossover, differential_weight, crossover_rate, self_adapt
+    )
     task.require_population(variation.least_population)
     return _differential(task, variation, dominates, by_rank_and_crowding)
 
@@ -42,16 +44,18 @@ def gde3(
     *,
     strategy: str = "rand/1",
     crossover: str = "binomial",
-    differential_weight: float = 0.5,
-    crossover_rate: float = 0.3,
-    self_adapt: bool = False,
+    differential_weight: float | None = None,
+    crossover_rate: float | None = None,
+    self_adapt: bool | None = None,
 ) -> Algorithm:
     """GDE3 (Kukkonen and Lampinen 2005). Quadratic: the population is at most 8,192.
 
     As `mode`, but a trial also wins a tie, so infeasible members never pile up, and the last front
     is pruned one member at a time.
     """
-    variation = Differential(strategy, crossover, differential_weight, crossover_rate, self_adapt)
+    variation = Differential.of(
+        strategy, crossover, differential_weight, crossover_rate, self_adapt
+    )
     task.require_population(variation.least_population, 8192)
 
     def no_worse(trial: Population, parent: Population) -> Array:

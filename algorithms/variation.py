@@ -54,10 +54,15 @@ class Genetic(NamedTuple):
     def _mutate(self, x: Array, size: Array, chance: Array, space: Space) -> Array:
         """Deb and Goyal 1996. By default 0.7 variables a child, but at most a quarter."""
         rate = min(0.7 / x.shape[-1], 0.25) if self.mutation_rate is None else self.mutation_rate
-        step = (1 - _root(jnp.abs(2 * size - 1), self.mutation_index)) * space.width
+        step = jnp.abs(polynomial_step(size, self.mutation_index)) * space.width
         # Rounding would undo most steps of a whole number with a narrow range.
         step = jnp.where(space.whole & (chance < rate / 2), jnp.maximum(step, 1), step)
         return space.repair(jnp.where(chance < rate, x + jnp.where(size < 0.5, -step, step), x))
+
+
+def polynomial_step(unit: Array, index: float) -> Array:
+    """Between -1 and 1, from uniform draws (Deb and Goyal 1996)."""
+    return jnp.where(unit < 0.5, -1, 1) * (1 - _root(jnp.abs(2 * unit - 1), index))
 
 
 def _root(value: Array, index: float) -> Array:

@@ -13,11 +13,12 @@ import pandas as pd
 PALETTE = ("#2f6fb0", "#e08a1e", "#3a9a5c", "#c4552d", "#7d5bb0", "#8a6a4f", "#d06fa8",
            "#6b7280", "#a3a81f", "#2aa5b8")  # fmt: skip
 # So that a source looks the same in every chart.
-_COLOURS = {"pv": "#f0b429", "wind": "#4aa3df", "diesel": "#6b6259", "battery": "#3a9a5c",
+COLOURS = {"pv": "#f0b429", "wind": "#4aa3df", "diesel": "#6b6259", "battery": "#3a9a5c",
             "storage": "#3a9a5c", "mobile": "#7d5bb0", "unmet": "#d92b2b", "spilled": "#c9ced6",
             "load": "#111827", "renewable": "#7fb85a", "not renewable": "#6b6259",
             "hydro": "#1f5fbf", "import": "#b48ae0", "export": "#d06fa8",
             "pumped storage": "#2aa5b8", "fuel cell": "#0f766e", "electrolyser": "#5eead4",
+            "hydrogen": "#0f766e", "water": "#38bdf8", "this design": "#1e3a8a",
             "gas": "#b5793a", "grid": "#7d5bb0",
             "traded": "#d06fa8", "trade": "#d06fa8", "with shiftable load": "#9d174d"}  # fmt: skip
 _BESIDE_SOURCES = ("#c4552d", "#1e3a8a", "#a3a81f", "#2aa5b8", "#d06fa8", "#8a6a4f")
@@ -62,6 +63,7 @@ class Chart:
     y: list[Any] | None = None  # the rows of a heat map, or names for the heights 0, 1, ...
     z: list[list[Any]] | None = None
     z_label: str = ""
+    guides: list[list[Any]] = field(default_factory=list)  # lines: "x" or "y", where, and a name
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,33 @@ class Listing:
     headings: list[str] = field(default_factory=list)
     rows: list[list[Any]] = field(default_factory=list)
     note: str = ""
+    kinds: list[list[str]] | None = None  # for each cell, the name of its colour
 
 
-Item = Chart | Listing
+@dataclass(frozen=True)
+class Part:
+    """A piece of equipment."""
+
+    path: str
+    kind: str
+    name: str
+    size: str
+    under: str = ""  # the path of the part through which it reaches the bus
+    stands: bool = False  # it is there already
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The answer about a design. An assumption is words or a path, and its value."""
+
+    sentences: list[str]
+    parts: list[Part]
+    assumptions: list[list[Any]]
+    left_out: list[str]
+    title: str = "The answer"
+
+
+Item = Chart | Listing | Summary
 
 
 def compact_json(value: Any) -> str:
@@ -83,6 +109,8 @@ def compact_json(value: Any) -> str:
 
 
 def item_of(stored: Mapping[str, Any]) -> Item:
+    if "sentences" in stored:
+        return Summary(**{**stored, "parts": [Part(**own) for own in stored["parts"]]})
     if "headings" in stored:
         return Listing(**stored)
     return Chart(**{**stored, "traces": [Trace(**trace) for trace in stored["traces"]]})
@@ -101,10 +129,10 @@ def spread(draws: pd.DataFrame) -> pd.DataFrame:
     return draws.mean().to_frame("mean").join(ends)
 
 
-def _shades(names: Iterable[str]) -> dict[str, str]:
+def shades(names: Iterable[str]) -> dict[str, str]:
     """Named components take their kind's colour, darker or lighter."""
     found = {}
-    for kind, colour in _COLOURS.items():
+    for kind, colour in COLOURS.items():
         members = [name for name in names if str(name).startswith(f"{kind}.")]
         for name, shift in zip(members, cycle((0, -0.45, 0.35, -0.7, 0.18, -0.25, 0.5))):
             levels = np.array(list(bytes.fromhex(colour[1:])))
@@ -116,7 +144,7 @@ def _shades(names: Iterable[str]) -> dict[str, str]:
 def traces(
     style: Any, columns: Mapping[str, Any] | pd.DataFrame, first_colour: int = 0
 ) -> list[Trace]:
-    known = _COLOURS | _shades(columns)
+    known = COLOURS | shades(columns)
     palette = _BESIDE_SOURCES if known.keys() & set(columns) else PALETTE
     spare = islice(cycle(palette), first_colour, None)
     return [

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Metric(Quantity):
     on_request: bool = False  # it isn't among a study's usual metrics
     also_limited: str = ""  # a metric on which any limit on this one is set too
     only_with: str = ""  # what a scenario needs in order to have it
+    beside: str = ""  # a metric at 0 of which this one tells nothing
     no_number: tuple[tuple[float, str], ...] = ()  # values that stand for words
 
     def in_worst_year(self) -> "Metric":
@@ -55,6 +57,23 @@ class Extent(Choice):
 @dataclass(frozen=True)
 class Size(Extent):
     """At 0 its component isn't built."""
+
+
+def priced(unit: str, currency: str) -> str:
+    """Without a currency, money has no unit."""
+    if currency or not unit.startswith("currency"):
+        return unit.replace("currency", currency)
+    return unit.removeprefix("currency").replace("/", "per ", 1).replace("/", " per ")
+
+
+def amount(value: float, unit: str = "", currency: str = "") -> str:
+    """As a sentence has it: in three digits, and a fraction as a percentage."""
+    if unit == "fraction":
+        return f"{Decimal(f'{100 * value + 0.0:.3g}'):,f}%"
+    digits = number(float(f"{value:.4g}" if unit.startswith("currency") else f"{value:.6g}"), 3)
+    return (
+        f"{digits} {'' if unit in ('units', 'factor', '0 or 1') else priced(unit, currency)}"
+    ).strip()
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -1,6 +1,9 @@
 """A loaded scenario: a pure function from designs to metrics, and what can be done with it."""
 
+import json
+import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +14,17 @@ from jax import Array
 from .engine.evaluator import Evaluator
 from .errors import InputError, within
 from .kinds import kind_module
-from .kinds.interface import Case, View
+from .kinds.interface import Bound, Case, View
 from .readers.files import Files
 from .readers.scenario import Source, read_scenario, source_name
+from .readers.stored import stored_scenario
+from .results.folder import is_run, read_record, refusing_damage
 from .results.goals import Goals
 from .results.output import Folder
 from .results.picks import MinMax
 from .results.record import inputs_as_read, record_of
 from .results.report.sheets import run_sheet
-from .results.runs import Result, Run
+from .results.runs import Result, Run, Shown, stored_design
 from .scenario import loading
 from .scenario.base import Scenario
 from .scenario.search import Search
@@ -33,18 +38,39 @@ if TYPE_CHECKING:
     from .search.compare import Comparison
 
 
-def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> "Study":
-    """Read a scenario: a TOML file, a bundled example's name, or a dict.
+def load(
+    scenario: Source, overrides: Mapping[str, Any] | None = None, *, pick: str | int | None = None
+) -> "Study":
+    """Read a scenario: a TOML file, a bundled example's name, a dict, or a run's folder.
 
     `overrides` sets keys by dotted path; a number fixes a range. Bad input raises `InputError`.
+    From a folder, a `pick` or a row of the front stands for the ranges' defaults.
     """
     with within(source_name(scenario)):
-        tree, files = read_scenario(scenario)
+        run = None if isinstance(scenario, Mapping) or not is_run(scenario) else Path(scenario)
+        if run:
+            with refusing_damage(run):
+                tree, files = stored_scenario(read_record(run), run)
+                design, about = stored_design(run, pick)
+        elif pick is not None:
+            raise InputError("a pick is one of a finished search; name that search's folder")
+        else:
+            tree, files = read_scenario(scenario)
         loading.override(tree, overrides or {})
         loading.check_format(tree)
+        with suppress(TypeError, ValueError):
+            files.written = json.loads(json.dumps(tree, default=os.fspath, allow_nan=False))
         kind = kind_module(tree.get("kind", "sizing"))
         checked = loading.validate(kind.Schema, tree)
+        if checked.placeholders:
+            files.warn(
+                "the prices are placeholders, so no cost here is real; "
+                "put in your own, and remove placeholders = true"
+            )
         study = Study(checked, kind.build(checked, files), files)
+        if run:
+            study._space.default_to(design)
+            study._evaluator.design_from = about
     advice.tell(files.warnings)
     return study
 
@@ -65,6 +91,10 @@ class Study:
         if (search := scenario.search).preferred:
             with within("search"):
                 MinMax.of(Goals.of(search), search.preferred, search.base, search.weights)
+        if scenario.cases:
+            from .search.cases import combinations
+
+            combinations(self._evaluator)
 
     def __repr__(self) -> str:
         variables = ", ".join(self.variables) or "none"
@@ -72,9 +102,9 @@ class Study:
         return f"<Study {scenario.name!r}: {scenario.kind}; variables: {variables}>"
 
     @property
-    def variables(self) -> dict[str, tuple[float, float]]:
-        """The design variables, with their bounds."""
-        return dict(self._space.variables)
+    def variables(self) -> dict[str, tuple[Any, ...]]:
+        """The design variables, with their bounds, or a word's choices."""
+        return self._space.variables | self._space.words
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -85,7 +115,10 @@ class Study:
         """What was read: a summary of each series, the variables, and any warnings."""
         return {
             **inputs_as_read(self._evaluator),
-            "variables": {p: {"min": low, "max": top} for p, (low, top) in self.variables.items()},
+            "variables": {
+                path: {k: v for k, v in own.written().items() if k != "default" and v is not None}
+                for path, own in self._space.ranges.items()
+            },
             "realisations": self._evaluator.realisations.count,
             "warnings": [*self._evaluator.warnings, *advice.on_ranges(self._evaluator)],
         }
@@ -124,11 +157,28 @@ class Study:
         return view
 
     def simulate(
-        self, design: Mapping[str, float] | None = None, realisation: int = 0, year: int = 1
+        self,
+        design: Mapping[str, float] | None = None,
+        realisation: int = 0,
+        year: int = 1,
+        *,
+        foresight: bool = False,
+        progress: bool = False,
     ) -> Run:
-        """One design in full, in one realisation: its metrics, its costs, and a `year`'s flows."""
+        """One design in full, in one realisation: its metrics, its costs, and a `year`'s flows.
+
+        With `foresight`, a table of that name has each rule beside a perfect operator.
+        """
         evaluator, given = self._evaluator, self._space.one(design)
         view = self._view(given, realisation, year)
+        if foresight:
+            from .search.engine import progress_bar
+            from .search.foresight import beside_rules
+
+            with progress_bar("Foresight", 100, progress) as report:
+                view.tables["foresight"] = beside_rules(
+                    evaluator, given, lambda own: report(int(100 * own))
+                )
         chosen = {p: self._space.typed(p, view.numbers[p]) for p in (*self.variables, *given)}
         notes = evaluator.case.advise(view) if evaluator.case.advise else []
         advice.tell(notes)
@@ -143,8 +193,17 @@ class Study:
             view.metrics,
             view.tables,
             record,
-            lambda _: {"the design": run_sheet(evaluator, chosen, view, realisation)},
+            lambda _: Shown({"the design": run_sheet(evaluator, chosen, view, realisation)}, {}),
         )
+
+    def bound(self, metric: str) -> Bound:
+        """A value of the metric that no design within the scenario's limits can beat.
+
+        It is a float, with the program's `sizes`, and a list of what was `relaxed`.
+        """
+        from .search.foresight import bound
+
+        return bound(self._evaluator, metric)
 
     def frequency_scenario(
         self, design: Any = None, step: int | None = None, *, realisation: int = 0, year: int = 1
@@ -226,7 +285,7 @@ class Study:
     def sweep(
         self, values: Mapping[str, Any], metrics: Sequence[str] | None = None, design: Any = None
     ) -> pd.DataFrame:
-        """Metrics at every combination of the values of one or two paths."""
+        """Metrics at every combination of the values of one or two paths. None is a whole range."""
         return sweep(self._evaluator, values, metrics, self._space.one(design))
 
     def refine(self, starts: Any = 256, *, steps: int = STEPS, seed: int = 0) -> pd.DataFrame:
@@ -243,11 +302,13 @@ class Study:
         given = self._space.random(starts, seed) if isinstance(starts, int) else starts
         columns = self._space.checked(self._space.without_metrics(given))
         for path, column in columns.items():
-            low, high = self.variables.get(path, (np.inf, -np.inf))
+            low, high = self._space.variables.get(path, (np.inf, -np.inf))
             if ((column < low) | (column > high)).any():
                 raise InputError(f"{path}: refine takes design variables only, within their ranges")
         paths, values = tuple(self.variables), self._space.completed(columns)
-        x = np.column_stack(np.broadcast_arrays(*(values[path] for path in paths)))
+        x = np.column_stack(
+            np.broadcast_arrays(*(self._space.nearest(p, values[p]) for p in paths))
+        )
         search = with_implied_limits(self._evaluator, self._evaluator.scenario.search)
         best = refine(self._evaluator, Goals.of(search), x, steps)
         designs = designs_of(self._evaluator, paths, np.asarray(best.x))

@@ -1,11 +1,13 @@
 """Standard test problems in JAX, beside pymoo's own versions of them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import moocore
 import numpy as np
+import pymoo.core.problem
 from jax import Array
 from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
@@ -30,11 +32,12 @@ def dtlz1(x: Array) -> Array:
     return (1 + g) / 2 * jnp.stack([x[0] * x[1], x[0] * (1 - x[1]), 1 - x[0]])
 
 
-def dtlz2(x: Array) -> Array:
+def dtlz2(objectives: int, x: Array) -> Array:
     # In float32 cos(pi / 2) is negative, which would reward a larger radius.
-    cos, sin = jnp.sin((1 - x[:2]) * jnp.pi / 2), jnp.sin(x[:2] * jnp.pi / 2)
-    radius = 1 + jnp.sum((x[2:] - 0.5) ** 2)
-    return radius * jnp.stack([cos[0] * cos[1], cos[0] * sin[1], sin[0]])
+    angles, rest = x[: objectives - 1], x[objectives - 1 :]
+    cos, sin = jnp.sin((1 - angles) * jnp.pi / 2), jnp.sin(angles * jnp.pi / 2)
+    shape = jnp.append(1, jnp.cumprod(cos)) * jnp.append(sin, 1)
+    return (1 + jnp.sum((rest - 0.5) ** 2)) * shape[::-1]
 
 
 def srn(x: Array) -> Array:
@@ -56,8 +59,9 @@ class Problem(NamedTuple):
     pymoo: Any
 
     def true_front(self) -> np.ndarray:
-        if self.pymoo.n_obj == 3:
-            directions = get_reference_directions("das-dennis", 3, n_partitions=44)
+        if (count := self.pymoo.n_obj) > 2:
+            parts = {3: 44, 4: 18, 6: 9, 8: 6}[count]
+            directions = get_reference_directions("das-dennis", count, n_partitions=parts)
             return self.pymoo.pareto_front(directions)
         if self.pymoo.n_var > 2:
             return self.pymoo.pareto_front(1000)
@@ -78,7 +82,53 @@ PROBLEMS = {
         for n in (1, 2, 3, 4, 6)
     },
     "dtlz1": Problem(dtlz1, _free, get_problem("dtlz1", n_var=7, n_obj=3)),
-    "dtlz2": Problem(dtlz2, _free, get_problem("dtlz2", n_var=12, n_obj=3)),
+    "dtlz2": Problem(partial(dtlz2, 3), _free, get_problem("dtlz2", n_var=12, n_obj=3)),
     "srn": Problem(srn, srn_constraints, get_problem("srn")),
     "tnk": Problem(lambda x: x, tnk_constraints, get_problem("tnk")),
+    "zdt1 300": Problem(partial(zdt, 1), _free, get_problem("zdt1", n_var=300)),
+}
+MANY = {
+    f"dtlz2, {n} objectives": Problem(
+        partial(dtlz2, n), _free, get_problem("dtlz2", n_var=n + 9, n_obj=n)
+    )
+    for n in (4, 6, 8)
+}
+
+# Each with the half width of its usual box, for NumPy or JAX as `xp`. Their least value is 0.
+_FUNCTIONS: dict[str, tuple[float, Callable[[Any, Any], Any]]] = {
+    "sphere": (5.12, lambda xp, z: (z**2).sum(-1)),
+    "rosenbrock": (
+        2.048,
+        lambda xp, z: (100 * (z[..., 1:] - z[..., :-1] * (2 + z[..., :-1])) ** 2
+                       + z[..., :-1] ** 2).sum(-1),
+    ),
+    "rastrigin": (5.12, lambda xp, z: (z**2 + 20 * xp.sin(xp.pi * z) ** 2).sum(-1)),
+    "ackley": (
+        32.768,
+        lambda xp, z: 20 + xp.e - 20 * xp.exp(-0.2 * xp.sqrt((z**2).mean(-1)))
+        - xp.exp(xp.cos(2 * xp.pi * z).mean(-1)),
+    ),
+}  # fmt: skip
+
+
+class _Shifted(pymoo.core.problem.Problem):
+    """The optimum lies off the box's centre and its diagonal, which some algorithms favour."""
+
+    def __init__(self, name: str, variables: int) -> None:
+        half, self._formula = _FUNCTIONS[name]
+        self._optimum = np.random.default_rng(0).uniform(-0.6, 0.6, variables) * half
+        super().__init__(n_var=variables, n_obj=1, xl=-half, xu=half)
+
+    def _evaluate(self, x: np.ndarray, out: dict[str, Any], **_: Any) -> None:
+        out["F"] = self._formula(np, x - self._optimum)
+
+    def in_jax(self, x: Array) -> Array:
+        return self._formula(jnp, x - self._optimum)[None]
+
+
+SINGLE = {
+    f"{name} {n}": Problem(own.in_jax, _free, own)
+    for n in (30, 300)
+    for name in _FUNCTIONS
+    for own in [_Shifted(name, n)]
 }

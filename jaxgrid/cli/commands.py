@@ -7,10 +7,10 @@ import typer
 
 from .. import __version__
 from ..errors import within
-from ..examples import EXAMPLES
 from ..quantities import number
 from ..results.labels import Terms
-from .display import print_frame, print_rows
+from .check import check
+from .display import design_named, print_frame, print_rows
 from .machines import anywhere, open_study
 from .options import (
     Decimal,
@@ -18,6 +18,7 @@ from .options import (
     Force,
     Generations,
     Json,
+    Pick,
     Population,
     Realisation,
     Scenario,
@@ -31,6 +32,7 @@ from .options import (
     tell,
 )
 from .sensitivity import sensitivity
+from .starter import init
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -63,48 +65,8 @@ def jaxgrid(
     """Design isolated microgrids. Try: jaxgrid optimize sand-point --out run"""
 
 
-@app.command()
-def init(
-    example: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
-    folder: Annotated[Path | None, typer.Argument(help="Default: the example's name.")] = None,
-    settings: Settings = None,
-    force: Force = False,
-    as_json: Json = False,
-) -> None:
-    """Copy a commented example and its data, to edit."""
-    if example is None:
-        about = {name: entry.about for name, entry in EXAMPLES.items()}
-        with exit_codes(as_json):
-            if as_json:
-                return print_json({"examples": about})
-            return print_rows(["example", "about"], about.items())
-    from .starter import copy_example
-
-    with exit_codes(as_json):
-        scenario = copy_example(example, folder or Path(example), overrides(settings), force)
-    if as_json:
-        return print_json({"scenario": str(scenario)})
-    print(f"Wrote {scenario}. Edit it, then run: jaxgrid optimize {scenario} --out run")
-
-
-@app.command()
-def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) -> None:
-    """Validate a scenario and show what was read."""
-    with exit_codes(as_json):
-        found = open_study(scenario, settings).check()
-        tell(found["warnings"])
-    if as_json:
-        return print_json(found)
-    for heading, key in (("series", "series"), ("variable", "variables")):
-        if rows := found[key]:
-            headings = [heading, *next(iter(rows.values()))]
-            cells = (
-                ["" if cell is None else cell for cell in row.values()] for row in rows.values()
-            )
-            print_rows(headings, ([name, *row] for name, row in zip(rows, cells, strict=True)))
-    if found["zone"]:
-        print(f"Times are the site's standard time, {found['zone']}.")
-    print("The scenario is valid.")
+app.command()(init)
+app.command()(check)
 
 
 @app.command()
@@ -114,27 +76,39 @@ def simulate(
     out: Annotated[
         Path | None, typer.Option(help="A folder for the series and the report.")
     ] = None,
+    pick: Pick = None,
     realisation: Realisation = 0,
     year: Year = 1,
+    foresight: Annotated[
+        bool, typer.Option("--foresight", help="Set each rule beside a perfect operator.")
+    ] = False,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Run one design. A range takes its default, unless --set fixes it."""
+    """Run one design: a search's pick, or the ranges' defaults. --set fixes a range."""
     import pandas as pd
 
     with exit_codes(as_json):
-        study = open_study(scenario, settings)
+        study = open_study(scenario, settings, pick)
         with within(scenario):
-            run = study.simulate(realisation=realisation, year=year)
+            run = study.simulate(
+                realisation=realisation, year=year, foresight=foresight, progress=True
+            )
         if out:
             run.save(out, force)
     fixed = {p: study._space.numbers[p] for p in overrides(settings) if p in study._space.numbers}
     design, costs = fixed | run.design, run.tables.get("costs", pd.DataFrame())
+    about, rules = design_named(study, overrides(settings)), run.tables.get("foresight")
     if as_json:
-        return print_json(
-            {"design": design, "metrics": run.metrics, "costs": costs.to_dict("index")}
-        )
+        found = {
+            "design": design,
+            "about": about,
+            "metrics": run.metrics,
+            "costs": costs.to_dict("index"),
+        }
+        return print_json(found | ({} if rules is None else {"foresight": rules.to_dict("index")}))
+    print(f"This is about {about.partition(' (')[0]}.")
     if shown := {path: design[path] for path in design if not path.startswith("schedule.")}:
         print_rows(["design", "value"], shown.items())
     metrics = pd.Series(run.metrics).to_frame("value").rename_axis("metric")
@@ -143,6 +117,11 @@ def simulate(
         print_frame(costs.rename_axis(f"cost by {costs.index.name}"))
     if len(trips := run.tables.get("trips", pd.DataFrame())):
         print_frame(trips.rename_axis("stage tripped"))
+    if rules is not None:
+        from ..kinds.sizing.summary import gap_in_words
+
+        print_frame(rules)
+        print(gap_in_words(rules))
     if run.metrics.get("collapsed"):
         print("The frequency collapses: this design is infeasible.")
     if (count := study._evaluator.realisations.count) > 1:
@@ -158,6 +137,7 @@ def transient(
     step: Annotated[
         int | None, typer.Option(help="A row of series.csv, from 0. Default: the worst.")
     ] = None,
+    pick: Pick = None,
     realisation: Realisation = 0,
     year: Year = 1,
     settings: Settings = None,
@@ -170,14 +150,17 @@ def transient(
     from ..results import output
 
     with exit_codes(as_json):
-        study = open_study(scenario, settings)
+        study = open_study(scenario, settings, pick)
         output.check_writable([out], force)
         with within(scenario):
             made = study.frequency_scenario(step=step, realisation=realisation, year=year)
         output.write_text(out, tomlkit.dumps(made))
     if as_json:
         return print_json({"scenario": str(out)})
-    print(f"Wrote {out}. To follow it, run: jaxgrid simulate {out} --out trip")
+    print(
+        f"Wrote {out}, of {design_named(study, overrides(settings))}. To follow it, run: "
+        f"jaxgrid simulate {out} --out trip"
+    )
 
 
 @app.command()
@@ -208,6 +191,7 @@ def evaluate(
             designs,
             Terms.of(study._evaluator.scenario).units(study._space.allowed),
             study._evaluator.case.model.declared,
+            study._space.words,
             decimal=decimal,
             sheet=sheet,
             encoding=encoding,
@@ -230,6 +214,9 @@ def optimize(
     generations: Generations = None,
     seed: Seed = None,
     refine: Annotated[bool, typer.Option("--refine", help="Polish by gradients.")] = False,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Add what no design can beat, by a linear program.")
+    ] = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the last checkpoint.")
     ] = False,
@@ -247,6 +234,7 @@ def optimize(
                 generations=generations,
                 seed=seed,
                 refine=refine or None,
+                bound=bound or None,
                 progress=True,
                 out=out,
                 resume=resume,
@@ -258,8 +246,13 @@ def optimize(
         return print_json({"out": str(out), "designs": len(result.front), **effort, "picks": picks})
     how = f"from {effort['evaluations']:,} simulated" if effort["evaluations"] else "solved"
     print(f"On the front: {len(result.front):,}, {how} in {effort['seconds']:.1f} s.")
-    for name, bound in result.bounds.items():
-        print(f"No design has a {name} below {number(bound, 6)}.")
+    for name, least in result.bounds.items():
+        gap = (
+            f"; the best found is {result.front[name].min() / least - 1:.1%} above"
+            if least > 0
+            else ""
+        )
+        print(f"No design has a {name} below {number(least, 6)}{gap}.")
     terms = Terms.of(study._evaluator.scenario)
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
@@ -268,6 +261,8 @@ def optimize(
         result.picks[[name for name in shown if name in result.front]].T,
         terms=terms,
     )
+    if "cases" in result.tables:
+        print(f"{out / 'cases.csv'} has the best design for each of {len(result.cases):,} cases.")
     print(f"Wrote {out}; open {out / 'report.html'}")
 
 

@@ -14,6 +14,8 @@ from ..results.labels import Terms
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..study import Study
+
 
 def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 4) -> None:
     cells = [list(row) for row in rows]
@@ -38,3 +40,21 @@ def print_frame(frame: "pd.DataFrame", digits: int = 4, terms: Terms | None = No
         for name, row in frame.iterrows()
     )
     print_rows(headings, rows, digits)
+
+
+def design_named(study: "Study", settings: Iterable[str]) -> str:
+    """The design that a command takes if it is given no other. `settings` are those of --set."""
+    numbers, space = study._space.numbers, study._space
+    values = {p: numbers[p] for p in settings if isinstance(numbers.get(p), int | float)}
+    values |= {
+        p: space.typed(p, own) for p in space.ranges if (own := numbers[p].default) is not None
+    }  # type: ignore[union-attr]
+    told = [
+        f"{path} = {own if isinstance(own, str) else number(own)}"
+        for path, own in values.items()
+        if not path.startswith("schedule.") and (own or not path.startswith("units."))
+    ]
+    source = study._evaluator.design_from or (
+        "the ranges' defaults" if space.ranges else "the scenario's design"
+    )
+    return source + f" ({', '.join(told[:20])}{', ...' * (len(told) > 20)})" * bool(told)

@@ -58,11 +58,11 @@ def _start(
     return None if alone else Hosts(lost_after)
 
 
-def open_study(scenario: str, settings: list[str] | None) -> "Study":
+def open_study(scenario: str, settings: list[str] | None, pick: str | None = None) -> "Study":
     from ..results.record import differences
     from ..study import load
 
-    study = load(scenario, overrides(settings))
+    study = load(scenario, overrides(settings), pick=pick)
     if not gc.isenabled():
         gc.freeze()
         gc.enable()

@@ -11,7 +11,13 @@ import typer
 
 from ..errors import InfeasibleError, InputError, InputWarning, LostError
 
-Scenario = Annotated[str, typer.Argument(help="A scenario file, or a bundled example's name.")]
+Scenario = Annotated[
+    str, typer.Argument(help="A scenario file, an example's name, or a run's folder.")
+]
+Pick = Annotated[
+    str | None,
+    typer.Option(help="Of a search's folder: a pick's name, or a row of the front from 0."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Set a scenario key; a number fixes a range."),

@@ -8,17 +8,19 @@ import typer
 from ..errors import InputError, within
 from ..quantities import number
 from ..results.labels import Terms
-from .display import print_frame
+from .display import design_named, print_frame
 from .machines import open_study
 from .options import (
     Decimal,
     Encoding,
     Force,
     Json,
+    Pick,
     Scenario,
     Settings,
     Sheet,
     exit_codes,
+    overrides,
     print_json,
     told,
 )
@@ -32,17 +34,23 @@ _MOST_ROWS = 25
 def _sweep_values(sweeps: list[str]) -> dict[str, Any]:
     import numpy as np
 
-    values = {}
+    values: dict[str, Any] = {}
     for sweep in sweeps:
         path, _, text = sweep.partition("=")
         try:
-            if ":" in text:
+            if not text:
+                values[path] = None
+            elif ":" in text:
                 start, stop, count = text.split(":")
                 if not 1 <= int(count) <= 10**6:
                     raise ValueError
                 values[path] = np.linspace(float(start), float(stop), int(count))
             else:
-                values[path] = np.array(text.split(","), float)
+                values[path] = (
+                    text.split(",")
+                    if path.startswith("dispatch.") and text[0].isalpha()
+                    else np.array(text.split(","), float)
+                )
         except ValueError:
             raise InputError(
                 f"--sweep {sweep}: write PATH=START:STOP:COUNT or PATH=A,B,C"
@@ -54,6 +62,7 @@ def sensitivity(
     scenario: Scenario,
     metric: Annotated[str, typer.Option(help="The metric to explain.")],
     designs: Annotated[Path | None, typer.Option(help="Many designs, such as a front.csv.")] = None,
+    pick: Pick = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
@@ -76,18 +85,28 @@ def sensitivity(
     from ..sensitivity.saving import save
 
     with exit_codes(as_json):
+        if pick and (designs or sobol):
+            raise InputError("--pick is one design; --designs and --sobol take many")
         if sobol + bool(sweep) + bool(designs or raw) > 1:
             raise InputError("choose one of --sobol, --sweep, or gradients (--designs, --raw)")
         stem = "sobol" if sobol else "sweep" if sweep else "sensitivity"
         if out:
             folder.check_free(out, (stem, "steps"), force)
             output.check_writable([out / f"{stem}.png"], force)
-        study = open_study(scenario, settings)
+        study = open_study(scenario, settings, pick)
+        about = (
+            f"the designs in {designs.name}"
+            if designs
+            else "all designs in the ranges"
+            if sobol
+            else design_named(study, overrides(settings))
+        )
         given = (
             read_designs(
                 designs,
                 Terms.of(study._evaluator.scenario).units(study._space.allowed),
                 study._evaluator.case.model.declared,
+                study._space.words,
                 decimal=decimal,
                 sheet=sheet,
                 encoding=encoding,
@@ -106,9 +125,10 @@ def sensitivity(
             steps = None
             if "value" in table.attrs and study._evaluator.case.step_slopes:
                 steps = study.step_sensitivity({}, metric, raw=raw)
-            save(study._evaluator, stem, table, steps, told, out, force)
+            save(study._evaluator, stem, table, steps, told, about, out, force)
     if as_json:
-        return print_json(_as_json(table))
+        return print_json(_as_json(table) | {"about": about})
+    print(f"This is about {about}.")
     _show(table, metric, Terms.of(study._evaluator.scenario))
     print(f"Wrote {out}; open {out / 'report.html'}" if out else "Add --out DIR for a report.")
 
@@ -126,7 +146,9 @@ def _as_json(table: "pd.DataFrame") -> dict[str, Any]:
 
 def _show(table: "pd.DataFrame", metric: str, terms: Terms) -> None:
     if table.attrs["figure"] == "sweep":
-        table = table.set_index(table.columns[0]).rename(index=number)
+        table = table.set_index(table.columns[0]).rename(
+            index=lambda own: own if isinstance(own, str) else number(own)
+        )
     elif "value" in table.attrs:
         print(f"{terms.label(metric)} = {number(table.attrs['value'])}")
         table = table[["value", "gradient", "elasticity"]]

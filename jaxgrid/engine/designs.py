@@ -1,6 +1,7 @@
 """Designs as users give them, checked against a scenario."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,16 +32,49 @@ class DesignSpace:
         self.allowed = scenario.allowed() | {p: kind for p, (kind, _) in case.variables.items()}
         self._keys = type(scenario).declared
         self._unordered = case.variables.keys() - scenario.allowed().keys()
-        self.variables = {
-            p: (n.min, n.max) for p, n in self.numbers.items() if isinstance(n, Range)
-        }
+        self.ranges = {p: n for p, n in self.numbers.items() if isinstance(n, Range)}
+        self.variables = {path: (own.min, own.max) for path, own in self.ranges.items()}
+        self.words = {path: own.words for path, own in self.ranges.items() if own.words}
+        self.listed = {p: own for p, n in self.ranges.items() if (own := n.listed) is not None}
+
+    def default_to(self, design: Mapping[str, Any]) -> None:
+        own = {path: design[path] for path in self.ranges if path in design}
+        for path, value in self.columns(own).items():
+            self.numbers[path] = replace(self.ranges[path], default=float(value))
+
+    def can_widen(self, path: str, end: float) -> bool:
+        """Whether a range's end is one that its user chose, and might choose otherwise."""
+        own, allowed = self.ranges[path], self.allowed[path]
+        chosen = path not in self._unordered and not (own.choices or own.words)
+        return chosen and end not in (0, allowed.low, allowed.high, 1 if allowed.whole else 0)
+
+    def nearest(self, path: str, values: np.ndarray) -> np.ndarray:
+        """That a variable can take, if it has a step or choices."""
+        if (own := self.listed.get(path)) is None:
+            return values
+        return own[np.searchsorted(own[:-1] + np.diff(own) / 2, values)]
+
+    def shown(self, path: str, values: np.ndarray) -> np.ndarray:
+        """As users write them."""
+        typed = values.astype(int if self.allowed[path].whole else float)
+        return np.array(self.words[path], object)[typed] if path in self.words else typed
+
+    def _counted(self, path: str, given: Any) -> Any:
+        """Words as their places among the choices."""
+        words, cells = self.words[path], np.asarray(given, object)
+        for word in cells.ravel():
+            if isinstance(word, str) and word not in words:
+                raise InputError(unknown("choice", word, words))
+        return np.reshape(
+            [words.index(w) if isinstance(w, str) else w for w in cells.ravel()], cells.shape
+        )
 
     def is_a(self, path: str, kind: type) -> bool:
         """Whether its key is declared as such, say a `Size`."""
         return isinstance(self._keys(path), kind)
 
-    def typed(self, path: str, value: Any) -> float:
-        return int(value) if self.allowed[path].whole else float(value)
+    def typed(self, path: str, value: Any) -> Any:
+        return self.shown(path, np.array([value])).tolist()[0]
 
     def check_paths(self, paths: Iterable[str]) -> None:
         for path in paths:
@@ -63,6 +97,7 @@ class DesignSpace:
         columns = {}
         for path, given in designs.items():
             with within(path):
+                given = self._counted(path, given) if path in self.words else given
                 try:
                     columns[path] = np.asarray(given, float)
                 except (TypeError, ValueError):
@@ -124,8 +159,7 @@ class DesignSpace:
     def random(self, size: int, seed: int) -> dict[str, np.ndarray]:
         check_count(size)
         random = np.random.default_rng(seed)
-        spans = {path: Range(*bounds) for path, bounds in self.variables.items()}
-        return {p: self.allowed[p].spread(span, random.random(size)) for p, span in spans.items()}
+        return {p: self.allowed[p].spread(n, random.random(size)) for p, n in self.ranges.items()}
 
     def completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every number: as given, else as the scenario has it, else its range's default."""

@@ -42,6 +42,7 @@ class Evaluator:
         self.space = DesignSpace(scenario, case, self.realisations)
         self.variables = self.space.variables
         self.realisations.check(self.space.numbers, self.realisations.own)
+        self.design_from = ""  # in words, if a stored design stands for the ranges' defaults
         self.hosts: Hosts | None = None
         self._inputs: dict[tuple[bool, str], Inputs] = {}
         self._leaders = tuple(scenario.leaders().items())

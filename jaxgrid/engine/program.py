@@ -73,10 +73,7 @@ class Program:
                 numbers.varied += (path,) * (draw.numbers.ndim > 1)
             if draw.own is not None:
                 data = draw.own.applied(data)
-        for path, leader in leaders.items():
-            if path not in numbers:
-                numbers.replaced[path] = numbers[leader]
-                numbers.following[path] = leader
+        numbers.follow(leaders)
         return numbers, data
 
     @property

@@ -50,6 +50,12 @@ class Numbers(Mapping[str, Array]):
         other.replaced |= {path: other[leader] for path, leader in other.following.items()}
         return other
 
+    def follow(self, leaders: Mapping[str, str]) -> None:
+        """Give each path that is left out its leader's value."""
+        for path, leader in leaders.items():
+            if path not in self:
+                self.replaced[path], self.following[path] = self[leader], leader
+
     @staticmethod
     def of(values: Mapping[str, Any]) -> "Numbers":
         return Numbers((tuple(values), jnp.array(list(values.values()))), ((), jnp.zeros(0)))
@@ -110,6 +116,22 @@ class Exact(NamedTuple):
     proven: bool = True  # False if time ran out
 
 
+class Bound(float):
+    """A value that no design can beat.
+
+    `sizes` are those at which the program reaches it. `relaxed` says how it is freer than a design.
+    """
+
+    sizes: dict[str, float]
+    relaxed: list[str]
+
+    @staticmethod
+    def of(value: float, sizes: dict[str, float], relaxed: list[str]) -> "Bound":
+        bound = Bound(value)
+        bound.sizes, bound.relaxed = sizes, relaxed
+        return bound
+
+
 class Model(Protocol):
     """A study's pure functions.
 
@@ -138,6 +160,20 @@ class Model(Protocol):
         """One design's metrics, and the arrays that `Case.tables` lays out."""
 
 
+class Relaxation(Protocol):
+    metrics: tuple[str, ...]  # that it can bound
+
+    def least(self, weights: Mapping[str, float]) -> Bound:
+        """Of the sum of metrics with these weights, none of which is negative."""
+
+
+class Foreseen(NamedTuple):
+    totals: dict[str, float]  # of a perfect operator, by metric
+    own_rule: str
+    rules: tuple[str, ...]
+    model: Model  # in which the number `dispatch.rule` chooses among them
+
+
 class Realised(NamedTuple):
     """One design in every realisation."""
 
@@ -160,6 +196,10 @@ class View(NamedTuple):
     def draws(self) -> pd.DataFrame:
         """The metrics, a row for each realisation."""
         return self.realised.metrics if self.realised else pd.DataFrame([self.metrics])
+
+    @property
+    def means(self) -> dict[str, float]:
+        return self.draws.mean().to_dict()
 
 
 @dataclass(frozen=True)
@@ -188,6 +228,10 @@ class Case:
     # For metrics of rare events, their variance over their mean, for when a search has seen none.
     rarest: dict[str, float] = field(default_factory=dict)
     exact: Callable[[Question], Exact] | None = None
+    relax: Callable[[Search], Relaxation] | None = None
+    # Of one design's numbers. It reports the share that is done.
+    foresee: Callable[[Mapping[str, float], Callable[[float], None]], Foreseen] | None = None
+    equipment: Callable[[Mapping[str, Any]], list[str]] | None = None  # the kinds that are built
     schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
     # Warnings about a design that is simulated or picked. A search then has to simulate its
     # picks in full, so leave it out where the scenario can give no cause.

@@ -11,8 +11,37 @@ from ..errors import InfeasibleError, InputError
 Term = tuple[ArrayLike, np.ndarray]  # coefficients, and the variables that they multiply
 
 
+def times(factor: Any, terms: list[Term]) -> list[Term]:
+    return [(float(factor) * np.asarray(factors), places) for factors, places in terms]
+
+
+def value_of(terms: list[Term], x: np.ndarray) -> float:
+    return float(sum(np.sum(np.asarray(factors) * x[places]) for factors, places in terms))
+
+
+def lower_hull(x: np.ndarray, y: np.ndarray) -> list[tuple[float, float]]:
+    """The intercepts and slopes of the highest lines under points whose `x` rises."""
+    kept: list[int] = []
+    for c in range(len(x)):
+        while len(kept) > 1:
+            a, b = kept[-2:]
+            if (y[b] - y[a]) * (x[c] - x[a]) < (y[c] - y[a]) * (x[b] - x[a]) * (1 - 1e-12):
+                break
+            kept.pop()
+        kept.append(c)
+    slopes = np.diff(y[kept]) / np.diff(x[kept]) if len(kept) > 1 else np.zeros(1)
+    return [(y[a] - slope * x[a], slope) for a, slope in zip(kept, slopes, strict=False)]
+
+
 class OutOfTimeError(InputError):
     pass
+
+
+def _unsolvable(why: str) -> InputError:
+    return InputError(
+        f"HiGHS can't solve this program: {why}. Look for a number that is far too large or too "
+        "small, or use another algorithm"
+    )
 
 
 class Solution(NamedTuple):
@@ -33,7 +62,7 @@ class Milp:
         low: ArrayLike,
         high: ArrayLike,
         cost: ArrayLike = 0,
-        whole: bool = False,
+        whole: ArrayLike = False,
     ) -> np.ndarray:
         places = self._size + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self._size += places.size
@@ -60,6 +89,16 @@ class Milp:
         sides = np.array([np.broadcast_to(side, shape).ravel() for side in (low, high)], float)
         self._blocks.append((name, entries, sides))
 
+    def minimise(self, terms: list[Term]) -> None:
+        """In place of the variables' own costs. Their usual size is made 1, for the tolerances."""
+        columns = np.hstack(self._columns)
+        columns[2] = 0
+        for factors, places in terms:
+            np.add.at(columns[2], places, factors)
+        if columns[2].any():
+            columns[2] /= np.median(np.abs(columns[2][columns[2] != 0]))
+        self._columns = [columns]
+
     def drop(self, name: str) -> None:
         self._blocks = [block for block in self._blocks if block[0] != name]
 
@@ -71,39 +110,56 @@ class Milp:
         for columns in self._columns:
             columns[2] = 0
 
-    def solve(self, gap: float, without: Collection[str] = ()) -> Solution | None:
-        """None if there is no solution. With constraints left out, any solution will do."""
-        from scipy import optimize, sparse
+    def _solver(self, without: Collection[str]) -> Any:
+        import highspy
+        from scipy import sparse
 
-        low, high, cost, whole = np.hstack(self._columns)
-        constraints = []
-        for name, entries, sides in self._blocks:
-            if name not in without and sides.size:
-                factors, rows, places = np.hstack(entries)
-                shape = (sides.shape[1], self._size)
-                matrix = sparse.csr_array(
-                    (factors, (rows.astype("i4"), places.astype("i4"))), shape
-                )
-                constraints.append(optimize.LinearConstraint(matrix, *sides))
-        found: Any = optimize.milp(
-            cost * (not without),
-            integrality=whole,
-            bounds=optimize.Bounds(low, high),
-            constraints=constraints,
-            options={"mip_rel_gap": gap, "time_limit": self._seconds},
+        blocks = [sparse.csr_array((0, self._size))]
+        sides = [np.zeros((2, 0))]
+        for name, entries, own in self._blocks:
+            if name not in without and own.size:
+                factors, rows, places = np.hstack([np.zeros((3, 0)), *entries])
+                where = rows.astype("i4"), places.astype("i4")
+                blocks.append(sparse.csr_array((factors, where), (own.shape[1], self._size)))
+                sides.append(own)
+        matrix, (low, high, cost, whole) = sparse.vstack(blocks, "csr"), np.hstack(self._columns)
+        solver = highspy.Highs()
+        solver.setOptionValue("output_flag", False)
+        head = (self._size, matrix.shape[0], matrix.nnz, 2, 1, 0.0)  # by rows; minimised
+        bounds = (cost * (not without), low, high, *np.hstack(sides))
+        entries = matrix.indptr.astype("i4"), matrix.indices.astype("i4"), matrix.data
+        if solver.passModel(*head, *bounds, *entries, whole.astype("i4")).name == "kError":
+            raise _unsolvable("it refuses the numbers")
+        return solver
+
+    def solve(self, gap: float, without: Collection[str] = (), **options: Any) -> Solution | None:
+        """None if there is no solution. With constraints left out, any solution will do."""
+        self._last = solver = self._solver(without)
+        for name, value in {"mip_rel_gap": float(gap), **options}.items():
+            solver.setOptionValue(name, value)
+        return self._run()
+
+    def solve_again(self) -> Solution | None:
+        """From the last solution, after `minimise`."""
+        self._last.changeColsCost(
+            self._size, np.arange(self._size, dtype="i4"), self._columns[0][2]
         )
-        # SciPy gives status 2 to a model error too, and only its message tells them apart.
-        if found.status == 2 and "infeasible" in found.message.lower():
+        return self._run()
+
+    def _run(self) -> Solution | None:
+        solver, whole = self._last, np.hstack(self._columns)[3] > 0
+        solver.setOptionValue("time_limit", solver.getRunTime() + float(self._seconds))
+        solver.run()
+        status, info = solver.getModelStatus().name, solver.getInfo()
+        if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None
-        if found.status not in (0, 1):
-            raise InputError(
-                f"HiGHS can't solve this program: {found.message.strip()}. Look for a number that "
-                "is far too large or too small, or use another algorithm"
-            )
-        if found.x is None:
+        if status not in ("kOptimal", "kTimeLimit", "kSolutionLimit"):
+            raise _unsolvable(solver.modelStatusToString(solver.getModelStatus()))
+        if status != "kOptimal" and not (whole.any() and info.primal_solution_status == 2):
             raise OutOfTimeError("HiGHS found no solution in time; raise search.exact_seconds")
-        bound = found.mip_dual_bound if whole.any() else found.fun
-        return Solution(np.where(whole, found.x.round(), found.x), bound, found.status == 0)
+        x = np.array(solver.getSolution().col_value)
+        bound = info.mip_dual_bound if whole.any() else info.objective_function_value
+        return Solution(np.where(whole, x.round(), x), bound, status == "kOptimal")
 
     def infeasible(self, what: str, names: Collection[str]) -> InfeasibleError:
         """Name those of the constraints without any one of which there would be a solution."""

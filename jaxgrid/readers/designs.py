@@ -19,7 +19,11 @@ _LABELS = ("name", "id", "label", "design", "pick", "case", "index", "note", "no
 
 
 def read_designs(
-    path: Path, paths: Mapping[str, str], metrics: Collection[str], **how: str | None
+    path: Path,
+    paths: Mapping[str, str],
+    metrics: Collection[str],
+    worded: Collection[str] = (),
+    **how: str | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The designs, and the columns that label them. `paths` gives each one's unit.
 
@@ -44,6 +48,9 @@ def read_designs(
             if any(
                 Statistic.named(n.lower()).metric in metrics for n in (name, without_unit(name))
             ):
+                continue
+            if name in worded:
+                designs[name] = cells.str.strip().to_numpy()
                 continue
             if (
                 name not in paths

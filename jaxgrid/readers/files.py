@@ -29,6 +29,7 @@ class Files:
         self._last_text: tuple[tuple[str | None, ...], Text] | None = None
         self.parsed: dict[Any, Any] = {}  # for readers, as several series may share a file
         self.scenario_file: str | None = None
+        self.written: Any = None  # the scenario with its overrides, if JSON can hold it
         self.hashes: dict[str, str] = {}
         self.warnings: list[str] = []
         self.paths: list[Path] = []
@@ -62,6 +63,18 @@ class Files:
             self._contents[name] = content
             self.paths.append(path.absolute())
         return self._contents[name]
+
+    def digest(self, name: str) -> str:
+        self._content(name)
+        return self.hashes[name]
+
+    def source(self) -> dict[str, Any]:
+        """What it takes to read the same again."""
+        return {
+            "folder": str(self._folder.resolve()),
+            "files": list(self._contents),
+            "scenario": self.written,
+        }
 
     def text(
         self, name: str, encoding: str | None = None, sheet: str | None = None, holding: str = ""

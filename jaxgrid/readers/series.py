@@ -52,6 +52,19 @@ class Series:
         edges = np.arange(len(self.values) + 1) * self.step_minutes
         return means(self.values, edges, start_minutes, minutes)
 
+    def by_hour_and_month(self) -> tuple[list[float], list[float]]:
+        """The means in each, NaN where it has none."""
+        hours = pd.date_range(self.start.floor("h"), periods=int(np.ceil(self.hours)) + 1, freq="h")
+        first = (self.start - hours[0]) / pd.Timedelta(minutes=1)
+        which = ((first + np.arange(len(self.values)) * self.step_minutes) / 60 + 1e-9).astype(int)
+        sums = [np.bincount(which, own, len(hours)) for own in (self.values, None)]
+
+        def means_by(key: Any, count: int) -> list[float]:
+            total, steps = (np.bincount(key, own, count) for own in sums)
+            return (total / np.where(steps > 0, steps, np.nan)).tolist()
+
+        return means_by(hours.hour, 24), means_by(hours.month - 1, 12)
+
     def summary(self) -> dict[str, Any]:
         return {
             "rows": len(self.values),

@@ -1,9 +1,10 @@
-"""A run's folder: its tables as CSV, `charts.json`, `report.html` and `run.json`.
+"""A run's folder: its tables as CSV, `charts.json`, `report.html`, `results.xlsx` and `run.json`.
 
 `run.json` is written last and removed first, so a folder that has one is whole.
 """
 
 import json
+import os
 import platform
 import re
 import zipfile
@@ -20,10 +21,11 @@ from .. import __version__
 from ..charts import Item, compact_json, item_of
 from ..errors import InputError
 from . import output
+from .workbook import Rows, workbook_writer
 
 FORMAT = 1
 CHECKPOINT = "checkpoint.npz"
-_OWN = ("run.json", "charts.json", "report.html")
+_OWN = ("run.json", "charts.json", "report.html", "results.xlsx")
 _DAMAGE = (
     OSError,
     ValueError,
@@ -77,7 +79,9 @@ def _outdated(folder: Path, stored: Stored) -> list[Path]:
     return found
 
 
-def write(folder: output.Folder, stored: Stored, page: str, force: bool) -> None:
+def write(
+    folder: output.Folder, stored: Stored, page: str, book: Mapping[str, Rows], force: bool
+) -> None:
     check_free(folder, stored.tables, force)
     files, layouts = {}, {}
     for name, table in stored.tables.items():
@@ -92,7 +96,13 @@ def write(folder: output.Folder, stored: Stored, page: str, force: bool) -> None
         files[f"{name}.csv"] = output.csv_writer(flat)
     files["charts.json"] = output.text_writer(compact_json(dict(stored.sheets)))
     files["report.html"] = output.text_writer(page)
+    files["results.xlsx"] = workbook_writer(book)
     record = {"format": FORMAT, **stored.record, "tables": layouts}
+    if source := record.get("source"):  # so that it can move with its inputs
+        with suppress(ValueError):  # on another drive
+            record["source"] = source | {
+                "folder": os.path.relpath(source["folder"], Path(folder).resolve())
+            }
     files["run.json"] = output.text_writer(output.to_json(record))
     output.write_together(
         {Path(folder, name): writer for name, writer in files.items()},
@@ -105,6 +115,10 @@ def check_format(path: Path, stated: object, known: int) -> None:
         raise InputError(
             f"{path} has format {stated!r}, but this jaxgrid reads {known}; upgrade it"
         )
+
+
+def is_run(place: output.Folder) -> bool:
+    return os.path.isfile(os.path.join(place, "run.json"))
 
 
 def read_record(folder: output.Folder) -> dict[str, Any]:
@@ -148,6 +162,8 @@ def refusing_damage(place: output.Folder) -> Iterator[None]:
 
 def read(folder: output.Folder) -> Stored:
     record, tables = read_record(folder), {}
+    if source := record.get("source"):
+        source["folder"] = str(Path(folder, source["folder"]).resolve())
     for name, layout in record["tables"].items():
         if not re.fullmatch(r"\w+", name):
             raise ValueError(f"{name!r} is no table's name")

@@ -37,8 +37,11 @@ class Terms(NamedTuple):
     def of(scenario: Any) -> "Terms":
         """Of a scenario, or of the plain data that a run stores of it."""
         if isinstance(scenario, Mapping):
-            return Terms(scenario["kind"], scenario.get("project", {}).get("currency", ""))
-        return Terms(scenario.kind, scenario.currency)
+            return Terms(
+                scenario["kind"],
+                scenario.get("project", {}).get("currency") or scenario.get("currency", ""),
+            )
+        return Terms(scenario.kind, scenario.money)
 
     def priced(self, label: str) -> str:
         return label.replace("(currency", f"({self.currency}") if self.currency else label

@@ -49,6 +49,8 @@ def record_of(evaluator: Evaluator, command: str, **changes: Any) -> dict[str, A
         "command": command,
         **identity(evaluator, **changes),
         "inputs": inputs_as_read(evaluator),
+        "source": evaluator.files.source(),
+        "design_from": evaluator.design_from,
         "warnings": list(evaluator.warnings),
         "versions": versions(),
         "device": devices.name(),

@@ -1,10 +1,11 @@
 """What `simulate` and `optimize` give back, and how it is stored."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,24 @@ from .folder import Sheets, Stored
 from .goals import Goals, bounds_of, within_bounds
 from .labels import Terms
 from .picks import MinMax, nash
-from .report.page import Front, page
+from .report.book import book
+from .report.page import page
+from .report.picks import Front
+from .workbook import rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Shown(NamedTuple):
+    sheets: dict[str, Sequence[Item]]
+    tables: dict[str, pd.DataFrame]  # of the picks
+
+
+def table_names(pick: str) -> dict[str, str]:
+    """Those under which a pick's tables are stored."""
+    slug = re.sub(r"\W+", "_", pick)
+    return {name: f"{name}_{slug}" for name in ("series", "costs", "cash_flow")}
 
 
 def _table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
@@ -41,7 +56,7 @@ class _Reported:
     """What is shown of designs takes more simulation, so it is made when it is first needed."""
 
     _record: dict[str, Any]
-    _show: Callable[[Any], Sheets]
+    _show: Callable[[Any], Shown]
 
     @property
     def warnings(self) -> list[str]:
@@ -49,11 +64,15 @@ class _Reported:
         return list(self._record["warnings"])
 
     @cached_property
-    def _sheets(self) -> Sheets:
+    def _shown(self) -> Shown:
         return self._show(self)
 
+    @property
+    def _sheets(self) -> Sheets:
+        return self._shown.sheets
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_sheets": self._sheets, "_show": None}
+        return {**vars(self), "_shown": self._shown, "_show": None}
 
     def _page(self) -> str:
         return page(self._record, self._sheets)
@@ -67,7 +86,7 @@ class Run(_Reported):
     metrics: dict[str, float]
     tables: dict[str, pd.DataFrame] = field(repr=False)
     _record: dict[str, Any] = field(repr=False)
-    _show: Callable[[Any], Sheets] = field(repr=False)
+    _show: Callable[[Any], Shown] = field(repr=False)
 
     @property
     def series(self) -> pd.DataFrame:
@@ -91,7 +110,13 @@ class Run(_Reported):
     def save(self, folder: output.Folder, force: bool = False) -> None:
         """Write the tables and the report; over an earlier run only if `force`."""
         record = self._record | {"design": self.design, "metrics": self.metrics}
-        folders.write(folder, Stored(record, self.tables, self._sheets), self._page(), force)
+        ((name, items),) = self._sheets.items()
+        sheets = book(
+            record, items, pd.DataFrame([self.design | self.metrics], [name]), {name: self.tables}
+        )
+        folders.write(
+            folder, Stored(record, self.tables, self._sheets), self._page(), sheets, force
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,17 +132,22 @@ class Result(_Reported):
     history: pd.DataFrame = field(repr=False)
     _record: dict[str, Any] = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
-    _show: Callable[[Any], Sheets] = field(repr=False)
+    _show: Callable[[Any], Shown] = field(repr=False)
 
     @property
     def bounds(self) -> dict[str, float]:
-        """After an exact search for one objective, the value that no design can beat."""
+        """After an exact search, or one with `bound`, the values that no design can beat."""
         return self._record["bounds"]
 
     @property
     def schedule(self) -> pd.DataFrame:
         """In a study that plans a schedule, the cheapest on the front, a row for each step."""
         return _table(self.tables, "schedule")
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        """With `[cases]`, a row for each: its values, its best design, and that one's metrics."""
+        return _table(self.tables, "cases")
 
     @property
     def _search(self) -> Search:
@@ -173,20 +203,44 @@ class Result(_Reported):
         wishes |= {f"highest {name}": {"maximize": name} for name in search.maximize}
         if len(wishes) > 1:
             wishes["compromise"] = {}
-        if metric := self._record.get("schedule_by"):
+        if (metric := self._cheapest_by) and metric not in search.maximize:
             wishes[f"lowest {metric}"] = {"minimize": metric}
         if search.preferred:
             wishes["preferred"] = search.model_dump(include={"preferred", "base", "weights"})
         if len(self.front) == 1 and len(wishes) > 1:
-            wishes = {"best": {}}
+            wishes = (
+                {"best": {}}
+                if len(self._goals.objectives) > 1
+                or search.preferred
+                or self._record.get("schedule_by")
+                else dict([next(iter(wishes.items()))])
+            )
         labels = {name: self.pick(**wish).name for name, wish in wishes.items()}
         return {name: self.front.index.get_loc(label) for name, label in labels.items()}
+
+    @property
+    def _cheapest_by(self) -> str | None:
+        return self._record.get("cheapest_by") or self._record.get("schedule_by")
+
+    @property
+    def _lead(self) -> str:
+        """The cheapest pick."""
+        names = (own for own in self._pick_rows if own.partition(" ")[2] == self._cheapest_by)
+        return next(names, next(iter(self._pick_rows)))
+
+    @property
+    def _front(self) -> Front:
+        distinct: dict[int, str] = {}
+        for name in (self._lead, *self._pick_rows):
+            distinct.setdefault(self._pick_rows[name], name)
+        picks = {name: row for row, name in distinct.items()}
+        return Front(self.front, self._goals.objectives, self._goals.metrics, picks)
 
     def plot(self) -> "Figure":
         """The front and the picks, as a matplotlib figure."""
         from .report.figures import front_figure
 
-        axes = (*self._goals.objectives, *self._record["variables"])
+        axes = (*self._goals.objectives, *self.front.select_dtypes("number"))
         shown = axes[: max(2, len(self._goals.objectives))]
         scenario = self._record["scenario"]
         return front_figure(self.front, self.picks, shown, scenario["name"], Terms.of(scenario))
@@ -200,23 +254,35 @@ class Result(_Reported):
         return front | _figures(self._sheets[name])
 
     def _page(self) -> str:
-        front = Front(self.front, self._goals.objectives, self._goals.metrics, self._pick_rows)
-        return page(self._record, self._sheets, front)
+        return page(self._record, self._sheets, self._front, self.tables.get("cases"))
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
         """Write `front.csv`, other tables and the report; over an earlier run only if `force`."""
-        tables = {"front": self.front, "history": self.history, **self.tables}
-        folders.write(folder, Stored(self._record, tables, self._sheets), self._page(), force)
+        tables = {"front": self.front, "history": self.history, **self.tables, **self._shown.tables}
+        picks = self._front.picks
+        own = {p: {k: tables[n] for k, n in table_names(p).items() if n in tables} for p in picks}
+        sheets = book(
+            self._record,
+            self._sheets.get(self._lead, ()),
+            self.picks.loc[list(picks)],
+            own,
+            self._front,
+        )
+        if "cases" in tables:
+            sheets["Cases"] = rows_of(tables["cases"])
+        folders.write(
+            folder, Stored(self._record, tables, self._sheets), self._page(), sheets, force
+        )
 
 
 def _opened(stored: Stored) -> "Result | Run | pd.DataFrame":
     record, tables, sheets = stored
     if record["command"] == "optimize":
         front, history = tables.pop("front"), tables.pop("history")
-        return Result(front, history, record, tables, lambda _: sheets)
+        return Result(front, history, record, tables, lambda _: Shown(dict(sheets), {}))
     if record["command"] == "simulate":
         metrics = {k: np.inf if value is None else value for k, value in record["metrics"].items()}
-        return Run(record["design"], metrics, tables, record, lambda _: sheets)
+        return Run(record["design"], metrics, tables, record, lambda _: Shown(dict(sheets), {}))
     table = next(iter(tables.values()))
     table.attrs = record["about"]
     return table
@@ -226,6 +292,26 @@ def load_result(folder: output.Folder) -> Any:
     """Open a run's folder as a `Result`, a `Run`, or the table that sensitivity wrote."""
     with folders.refusing_damage(folder):
         return _opened(folders.read(folder))
+
+
+def stored_design(folder: Path, pick: str | int | None) -> tuple[dict[str, Any], str]:
+    """A design of a stored run, by default its lead, and the words that name it."""
+    run, name = load_result(folder), folder.resolve().name
+    if isinstance(run, Run) and pick is None:
+        return run.design, f"the design of the run {name}"
+    if not isinstance(run, Result):
+        raise InputError("this run has no picks; name the folder of a search")
+    rows, pick = run._pick_rows, run._lead if pick is None else str(pick).strip()
+    if pick == "least regret" and "cases" in run._record:
+        return run._record["cases"]["least_regret"], f"the design of least regret in the run {name}"
+    if re.fullmatch(r"-?\d{1,18}", pick):
+        if not 0 <= int(pick) < len(run.front):
+            raise InputError(f"the front has no row {pick}; they go from 0 to {len(run.front) - 1}")
+        return run.front.iloc[int(pick)].to_dict(), f"row {pick} of the front in the run {name}"
+    known = {"cheapest": rows[run._lead], **rows}
+    if pick not in known:
+        raise InputError(unknown("pick", pick, known))
+    return run.front.iloc[known[pick]].to_dict(), f'the pick "{pick}" of the run {name}'
 
 
 def rebuild_report(folder: output.Folder) -> Path:

@@ -87,6 +87,8 @@ def _word(schema: type[Table], error: Any) -> list[str]:
         fault = "this key is required; add it" + (
             f": the {known.label(known.words)}" if known else ""
         )
+    elif isinstance(error["input"], Mapping) and "choices" in error["input"]:
+        fault = "this key takes no choices; of words, dispatch.rule and dispatch.commitment do"
     elif error["type"] in ("model_type", "dict_type"):
         fault = f"{error['input']!r} should be a table of keys"
     else:

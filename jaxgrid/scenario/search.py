@@ -31,11 +31,13 @@ class Tuning(Table):
     mutation_index: float | None = Field(None, ge=0, le=1000)
     mutation_rate: float | None = Field(None, ge=0, le=1)
     goals: int | None = Field(None, ge=1, le=4096)
-    strategy: Literal["rand/1", "best/1", "current-to-best/1", "rand/2"] | None = None
+    strategy: Literal["rand/1", "best/1", "p-best/1", "current-to-best/1", "rand/2"] | None = None
     crossover: Literal["binomial", "exponential"] | None = None
     differential_weight: float | None = Field(None, gt=0, le=2)
     self_adapt: bool | None = None
     inertia: float | None = Field(None, ge=0, le=1)
+    cognitive: float | None = Field(None, ge=0, le=4)
+    social: float | None = Field(None, ge=0, le=4)
     step_size: float | None = Field(None, gt=0, le=1)
     antibodies: int | None = Field(None, ge=2, le=1024)
 
@@ -77,5 +79,6 @@ class Wishes(Table):
 
 class Search(Budget, Wishes):
     refine: bool = False
+    bound: bool | None = None
     sample_years: int | None = Field(None, ge=2, le=100)
     exact_seconds: float = Field(120, gt=0)

@@ -64,19 +64,24 @@ class Table(BaseModel):
         return {}
 
     @classmethod
+    def table_at(cls, key: str) -> type["Table"] | None:
+        annotation = field.annotation if (field := cls.model_fields.get(key)) else None
+        plain = (own for own in (annotation, *get_args(annotation)) if get_origin(own) is None)
+        return next(
+            (own for own in plain if isinstance(own, type) and issubclass(own, Table)), None
+        )
+
+    @classmethod
     def declared(cls, path: str) -> Quantity | None:
         """What a path within such a table stands for."""
         key, _, rest = path.partition(".")
         if (field := cls.model_fields.get(key)) is None or not rest:
             notes = (note for note in (field.metadata if field else ()) if isinstance(note, Key))
             return None if rest else next(notes, cls.metrics.get(key))
-        for inner in (field.annotation, *get_args(field.annotation)):
-            if get_origin(inner) is None and isinstance(inner, type) and issubclass(inner, Table):
-                named = get_origin(field.annotation) is dict and inner.declared(
-                    rest.partition(".")[2]
-                )
-                return inner.declared(rest) or named or None
-        return None
+        if (inner := cls.table_at(key)) is None:
+            return None
+        named = get_origin(field.annotation) is dict and inner.declared(rest.partition(".")[2])
+        return inner.declared(rest) or named or None
 
     def walk(self, prefix: str = "") -> Iterator[tuple[str, "Table"]]:
         """This table and all within it, each with the prefix of its paths."""
@@ -101,7 +106,7 @@ class Table(BaseModel):
             for key, value in table.entries().items()
             for note in type(table).model_fields[key].metadata
             if isinstance(note, Allowed)
-            and not isinstance(value, Table | list)  # as a price may be
+            and not isinstance(value, Table | list | str)  # as a price or a rule may be
             and (value is not None or key in (*table.follows, *table.optional))
         }
 
@@ -196,7 +201,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Table):
         return value.resolved()
     if isinstance(value, Range):
-        return _plain(dataclasses.asdict(value))
+        return _plain(value.written())
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
@@ -222,4 +227,7 @@ def flattened(
 
 
 def is_range(value: Any) -> bool:
-    return isinstance(value, dict) and value.keys() - {"default"} == {"min", "max"}
+    return isinstance(value, dict) and value.keys() - {"default", "step"} in (
+        {"min", "max"},
+        {"choices"},
+    )

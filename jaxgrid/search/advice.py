@@ -96,9 +96,13 @@ def _on_bounds(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[str]:
             continue
         allowed = evaluator.space.allowed[path]
         for end, bound, cure in (("min", low, "lower"), ("max", high, "raise")):
-            if bound in (0, allowed.low, allowed.high) or (allowed.whole and bound == 1):
+            if not evaluator.space.can_widen(path, bound):
                 continue
-            near = 0 if allowed.whole else min(0.005 * (high - low), 0.01 * abs(bound))
+            near = (
+                0
+                if allowed.whole or path in evaluator.space.listed
+                else min(0.005 * (high - low), 0.01 * abs(bound))
+            )
             names = [
                 f'"{name}"'
                 for name, design in watched.items()

@@ -46,7 +46,7 @@ def rescored(job: Job, state: Any) -> Any | None:
         nonlocal changed
         if not isinstance(old, Population):
             return old
-        found = evaluator.run(job.program, job.shared, np.asarray(old.x).T)
+        found = evaluator.run(job.program, job.shared, job.values(old.x).T)
         objectives, violation = job.goals.score(jnp.asarray(found))
         objectives = job.as_one(objectives)[:, None] if job.as_one else objectives
         new = Population.scored(old.x, objectives, violation)
@@ -68,6 +68,9 @@ def outdated_metrics(evaluator: Evaluator, result: Result) -> list[str]:
     """Those of a stored front that today's model doesn't give again."""
     front = result.front
     names = [name for name in evaluator.metrics if name in front]
-    designs = {path: front[path].clip(*ends) for path, ends in evaluator.variables.items()}
+    designs = {
+        path: front[path] if path in evaluator.space.words else front[path].clip(*ends)
+        for path, ends in evaluator.variables.items()
+    }
     today = evaluator.evaluate(designs, fresh=evaluator.realisations.random)
     return [name for name in names if _differ(front[name], today[name], _ROUNDING)]

@@ -24,6 +24,8 @@ def solve(evaluator: Evaluator, search: Search) -> tuple[Population, list[Milest
             raise InputError("it takes no [uncertainty]; remove that, or use another algorithm")
         if others := [path for path in evaluator.variables if path not in own]:
             raise InputError(f"{others[0]} is a range; fix it, or use another algorithm")
+        if stepped := list(evaluator.space.listed):
+            raise InputError(f"{stepped[0]} has a step or choices; use another algorithm")
         spans = {path: evaluator.space.numbers[path] for path in own}
         question = Question(
             {

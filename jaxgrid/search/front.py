@@ -1,27 +1,53 @@
 """From an optimiser's last population to a front that can be trusted."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..algorithms.interface import Population
 from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError
+from ..quantities import Choice
 from ..results.goals import Goals, within_bounds
 from .decimals import as_written
 from .indicators import non_dominated
+
+_CRUMB = 1e-3  # of a range
 
 
 def designs_of(evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray) -> pd.DataFrame:
     """An optimiser's rows as a table, within the bounds as the scenario writes them."""
     columns = dict(zip(paths, as_written(x, evaluator.dtype).T, strict=True))
+    space = evaluator.space
     return pd.DataFrame(
         {
-            path: columns[path]
-            .clip(*bounds)
-            .astype(int if evaluator.space.allowed[path].whole else float)
+            path: space.shown(path, space.nearest(path, columns[path].clip(*bounds)))
             for path, bounds in evaluator.variables.items()
         }
     )
+
+
+def without_crumbs(
+    evaluator: Evaluator,
+    paths: tuple[str, ...],
+    last: Population,
+    score: Callable[[np.ndarray], Any],
+) -> Population:
+    """A size of next to nothing becomes 0, where that costs next to nothing."""
+    x, (low, high) = np.asarray(last.x), np.array([evaluator.variables[p] for p in paths]).T
+    space = evaluator.space
+    own = [
+        space.is_a(p, Choice) and not (space.allowed[p].whole or p in space.listed) for p in paths
+    ]
+    crumbs = (x > 0) & (x < _CRUMB * high) & (low == 0) & own
+    if not crumbs.any():
+        return last
+    tidy, was = np.where(crumbs, 0, x), np.asarray(last.objectives)
+    objectives, violation = map(np.asarray, score(tidy))
+    same = objectives.reshape(was.shape) <= was + _CRUMB / 10 * np.abs(was)
+    return last._replace(x=np.where((same.all(axis=1) & (violation == 0))[:, None], tidy, x))
 
 
 def front_of(
@@ -80,7 +106,7 @@ def _nearest_miss(
     ] + [f"{name} is {metrics[name]}" for name in goals.metrics if not np.isfinite(metrics[name])]
     values = (
         ", ".join(
-            f"{path} = {value:g}"
+            f"{path} = {value if isinstance(value, str) else format(value, 'g')}"
             for path, value in list(design.items())[:20]
             if not path.startswith("schedule.")
         )

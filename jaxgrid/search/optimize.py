@@ -10,25 +10,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..algorithms import SINGLE_OBJECTIVE, Space
+from ..algorithms import SINGLE_OBJECTIVE
+from ..algorithms.interface import Population
 from ..engine import batch, devices, plans
 from ..engine.cache import kept
 from ..engine.evaluator import Evaluator
 from ..engine.program import Program
 from ..errors import InputError, within
 from ..kernels.loop.statistics import Statistic
-from ..results.folder import Sheets
+from ..kinds import kind_module
 from ..results.goals import Goals
 from ..results.picks import MinMax
 from ..results.record import record_of
 from ..results.report.sheets import pick_sheet
-from ..results.runs import Result
+from ..results.runs import Result, Shown, table_names
 from ..scenario.loading import validate
 from ..scenario.search import Limit, Search
-from . import advice, exact
+from . import advice, exact, foresight
+from .cases import search_cases
 from .engine import UNWATCHED, Engine, Outcome, Problem, Recipe, Watch, progress_bar
-from .front import front_of
+from .front import front_of, without_crumbs
 from .history import history_table
+from .lattice import Lattice, search_space, values_of
 from .refine import refine
 
 
@@ -36,6 +39,7 @@ class _Inputs(NamedTuple):
     shared: Any
     data: Any
     as_one: MinMax | None
+    lattice: Lattice | None
 
 
 class _StudyEngine(Engine):
@@ -49,7 +53,10 @@ class _StudyEngine(Engine):
 
         def score(inputs: _Inputs, x: Array) -> tuple[Array, Array]:
             return scores(
-                inputs, plans.evaluate_traced(program, plan, inputs.shared, x.T, inputs.data)
+                inputs,
+                plans.evaluate_traced(
+                    program, plan, inputs.shared, values_of(inputs.lattice, x).T, inputs.data
+                ),
             )
 
         def tell(problem: Problem, state: Any, x: Array, found: Array) -> Any:
@@ -68,7 +75,12 @@ class _StudyEngine(Engine):
         for _ in range(generations):
             x, state = self._ask(problem, state)
             state = self._tell(
-                problem, state, x, evaluator.run(self._program, shared, np.asarray(x).T)
+                problem,
+                state,
+                x,
+                evaluator.run(
+                    self._program, shared, np.asarray(values_of(problem.inputs.lattice, x)).T
+                ),
             )
         return state
 
@@ -120,9 +132,7 @@ class Job:
             self.paths, shape = program.varied, (len(program.varied), search.population)
             # This may choose the device, so nothing is placed before it.
             plan = batch.path_for(program, shared, shape, evaluator.inputs, fixed=True).plan
-            bounds = np.array([evaluator.variables[path] for path in self.paths], evaluator.dtype)
-            whole = np.array([evaluator.space.allowed[path].whole for path in self.paths])
-            space = Space(*jax.device_put((*bounds.T, whole)))
+            space, lattice = search_space(evaluator, self.paths)
 
             self.as_one, objectives = None, len(self.goals.objectives)
             if search.preferred:
@@ -138,8 +148,9 @@ class Job:
                 [start.get(p, evaluator.variables[p][0]) for p in self.paths]
                 for start in evaluator.case.starts
             ]
-            starts = jax.device_put(np.array(rows, evaluator.dtype)) if rows else None
-            inputs = jax.device_put(_Inputs(shared, evaluator.inputs, self.as_one))
+            first = np.array(rows, evaluator.dtype)
+            starts = jax.device_put(lattice.places(first) if lattice else first) if rows else None
+            inputs = jax.device_put(_Inputs(shared, evaluator.inputs, self.as_one, lattice))
         self.engine = _engine(self.recipe, program, self.goals, plan)
         self._problem = Problem(space, search.generations, inputs, starts)
         # One compiled loop runs on one core or one GPU.
@@ -156,7 +167,21 @@ class Job:
         advance = partial(self.engine.feed, self.evaluator) if self.fed else None
         with self.evaluator.precision():
             search = self.search.model_copy(update=changes)
-            return self.engine.search(self._problem, search, report, watch, advance)
+            found = self.engine.search(self._problem, search, report, watch, advance)
+            return found._replace(best=found.best._replace(x=self.values(found.best.x)))
+
+    def values(self, x: Any) -> np.ndarray:
+        """Of the designs that an optimiser's rows stand for."""
+        return np.asarray(values_of(self._problem.inputs.lattice, x))
+
+    def tidied(self, last: Population) -> Population:
+        def score(values: np.ndarray) -> tuple[Any, Any]:
+            found: Any = self.evaluator.run(self.program, self.shared, values.T)
+            objectives, violation = self.goals.score(found)
+            return self.as_one(objectives) if self.as_one else objectives, violation
+
+        with self.evaluator.precision():
+            return without_crumbs(self.evaluator, self.paths, last, score)
 
 
 def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
@@ -185,6 +210,7 @@ def optimize(
     search = settings(evaluator, changes)
     goals, paths, bounds = Goals.of(search), tuple(evaluator.variables), {}
     sign, finished = goals.signs[0], True
+    relaxed = foresight.relaxation(evaluator, search, search.minimize) if search.bound else None
     if search.algorithm == "exact":
         last, milestones, found = exact.solve(evaluator, search)
         bounds = found.bounds
@@ -192,6 +218,7 @@ def optimize(
     else:
         job = Job(evaluator, changes)
         last, milestones, finished = _evolve(job, progress, watch)
+        last = job.tidied(last)
         notes, sign = job.recipe.ignored(search), 1 if job.as_one else sign
     if search.refine and finished:
         last = refine(evaluator, goals, np.asarray(last.x), interrupted=watch.interrupted)
@@ -216,14 +243,40 @@ def optimize(
         "seconds": round(milestones[-1].seconds, 3),
         "variables": list(paths),
         "schedule_by": evaluator.case.schedule_by,
+        "cheapest_by": _cheapest_by(evaluator, goals),
         "bounds": bounds,
         "warnings": [*evaluator.warnings, *advice.on_ranges(evaluator), *notes],
     }
     result = Result(front, history, record, tables, partial(_sheets, evaluator))
     record["warnings"] += advice.on_picks(evaluator, search, result.picks)
+    if relaxed and finished:
+        with progress_bar("Bounds", len(search.minimize) + 3, progress) as report:
+            record["bounds"], record["bound"] = foresight.under_front(
+                relaxed, search, front, report
+            )
+    if evaluator.scenario.cases and finished:
+        with progress_bar("Cases", 3, progress) as report:
+            lead = result.picks.loc[result._lead]
+            tables["cases"], record["cases"], notes = search_cases(
+                evaluator, search, front, lead, report
+            )
+        record["warnings"] += notes
     return result
 
 
-def _sheets(evaluator: Evaluator, result: Result) -> Sheets:
+def _cheapest_by(evaluator: Evaluator, goals: Goals) -> str | None:
+    """The kind's own measure of cost, unless an objective is one."""
+    costs = kind_module(evaluator.scenario.kind).COSTS
+    own = (name for name in goals.objectives if Statistic.named(name).metric in costs)
+    return evaluator.case.schedule_by or next(own, costs[0])
+
+
+def _sheets(evaluator: Evaluator, result: Result) -> Shown:
     designs = result.picks[list(evaluator.variables)].to_dict("index")
-    return {name: pick_sheet(evaluator, design) for name, design in designs.items()}
+    made: dict[int, Any] = {}
+    shown = Shown({}, {})
+    for name, row in result._pick_rows.items():
+        made[row] = made.get(row) or pick_sheet(evaluator, designs[name])
+        shown.sheets[name], tables = made[row]
+        shown.tables.update({own: tables[k] for k, own in table_names(name).items() if k in tables})
+    return shown

@@ -62,14 +62,15 @@ def refine(
 ) -> Population:
     """Designs, a row each of the study's variables, that dominate `x` or else are `x`.
 
-    A walker starts at each and takes Adam steps; whole numbers stay as they are.
+    A walker starts at each and takes Adam steps; whole numbers and listed values stay as they are.
     """
     import optax
 
     program, shared = evaluator.program(goals.metrics, evaluator.variables, {}, smooth=True)
+    space = evaluator.space
     descent = _Descent(program, goals)
     lower, upper = np.array([evaluator.variables[p] for p in program.varied], evaluator.dtype).T
-    free = np.array([not evaluator.space.allowed[path].whole for path in program.varied]) * (
+    free = np.array([not (space.allowed[p].whole or p in space.listed) for p in program.varied]) * (
         upper - lower
     )
     # From 2% of each range down to next to nothing, so that walkers settle against their limits.

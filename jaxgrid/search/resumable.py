@@ -11,16 +11,18 @@ from typing import Any
 from ..engine.cache.keys import key_of
 from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError, InputError
+from ..kinds import kind_module
 from ..results import folder as folders
 from ..results import output
+from ..results.goals import Goals
 from ..results.record import differences, identity
-from ..results.runs import Result, load_result
+from ..results.runs import Result, load_result, table_names
 from .checkpoint import Checkpoint
 from .earlier import left_to_defaults, outdated_metrics, rescored
 from .engine import Progress, Watch
 from .optimize import Job, optimize, settings
 
-TABLES = ("front", "history", "schedule")
+TABLES = ("front", "history", "schedule", "cases")
 
 
 @contextmanager
@@ -101,7 +103,17 @@ def optimize_into(
                 "differ from an unbroken one's; for that, use --force without --resume"
             )
     ours = force or bool(earlier and earlier.get("command", "optimize") == "optimize")
-    folders.check_free(out, TABLES, ours)
+    picks = [
+        f"{way} {name}"
+        for way in ("lowest", "highest")
+        for name in (*Goals.of(search).objectives, *kind_module(evaluator.scenario.kind).COSTS)
+    ]
+    own = (
+        own
+        for pick in (*picks, "compromise", "preferred", "best")
+        for own in table_names(pick).values()
+    )
+    folders.check_free(out, (*TABLES, *own), ours)
 
     def restore(first: Progress) -> Progress:
         now = checkpoint.restored(first)

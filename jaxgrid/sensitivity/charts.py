@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..charts import Chart, plain, traces
 from ..errors import InputError
-from ..results.labels import Terms
+from ..quantities import Size
+from ..results.labels import Terms, declared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +19,15 @@ _MOST_BARS = 18
 
 def _tornado(table: pd.DataFrame) -> Chart:
     by_path = table["elasticity"].groupby("path", sort=False)
-    middle = by_path.median()[by_path.apply(np.any)].head(_MOST_BARS)
+    middle = by_path.median()[by_path.apply(np.any)]
+    # A count and its unit's size are one lever.
+    sizes = [
+        (f"{p.rpartition('.')[0]}.count", own)
+        for p, own in middle.items()
+        if isinstance(declared(p, table.attrs["kind"]), Size) and not p.endswith(".count")
+    ]
+    twins = [count for count, own in sizes if np.isclose(middle.get(count, np.nan), own, 0.05)]
+    middle = middle.drop(twins).head(_MOST_BARS)
     metric, (bars,) = table.attrs["metric"], traces("bar", {"elasticity": middle})
     title = f"What moves {metric}"
     if table.index.nlevels > 1:
@@ -51,6 +60,24 @@ def _sweep(table: pd.DataFrame) -> Chart:
     paths, terms = table.attrs["paths"], Terms(table.attrs["kind"], table.attrs.get("currency", ""))
     metric = table.columns[len(paths)]
     title, axis = f"{metric} by {' and '.join(paths)}", terms.label(metric)
+    if worded := [path for path in paths if table[path].dtype.kind not in "if"]:
+        along = next((path for path in paths if path != worded[0]), worded[0])
+        named = along in worded
+        grid = (
+            table.set_index(along)[[metric]]
+            if len(paths) == 1
+            else table.pivot_table(metric, along, worded[0])
+        )
+        lines = traces("marks" if named else "line", grid)
+        return Chart(
+            "sweep",
+            title,
+            terms.label(along),
+            axis,
+            plain(grid.index),
+            "name" if named else "number",
+            lines,
+        )
     if len(paths) == 1:
         line = traces("line", table[[metric]])
         return Chart(

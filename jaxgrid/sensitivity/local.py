@@ -48,8 +48,9 @@ def by_path(evaluator: Evaluator, designs: Any, metric: str, raw: bool) -> pd.Da
     values = np.vstack([np.broadcast_to(shared[:, None], (len(shared), len(level))), varied])
     defined = np.isfinite(level) & (level != 0)
     elasticity = np.where(defined, gradient * values / np.where(defined, level, 1), 0) + 0.0
-    # A drawn number has no value of its own to move.
+    # A drawn number has no value of its own to move, and nor has a word.
     drawn = {u.path for u in evaluator.realisations.uncertain if not u.relative}
+    drawn |= evaluator.space.words.keys()
     order = np.argsort(-np.abs(elasticity).mean(axis=1), kind="stable")
     ranked = [row for row in order if paths[row] not in drawn]
     index = pd.Index([paths[row] for row in ranked], name="path")

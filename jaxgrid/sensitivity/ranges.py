@@ -57,7 +57,7 @@ def sobol(
     seed: int,
 ) -> pd.DataFrame:
     if ranges is None:
-        ranges = {path: span for path, span in evaluator.variables.items() if path not in design}
+        ranges = {p: own for p, own in evaluator.space.ranges.items() if p not in design}
     if not ranges:
         raise InputError("nothing varies; give a range, such as --set PATH={min=1,max=2}")
     if samples < 16 or samples & (samples - 1):
@@ -67,6 +67,9 @@ def sobol(
     spans: dict[str, Range] = {}
     for path, ends in ranges.items():
         with within(path):
+            if isinstance(ends, Range):
+                spans[path] = ends
+                continue
             if np.shape(ends) != (2,):
                 raise InputError("a range is a pair, (min, max)")
             span = evaluator.space.allowed[path].parse({"min": ends[0], "max": ends[1]})
@@ -90,6 +93,20 @@ def sobol(
     return table
 
 
+def _axis(evaluator: Evaluator, path: str, given: Any) -> np.ndarray:
+    """A variable with a step or choices takes its nearest, once each. None is all of its range."""
+    space = evaluator.space
+    if given is None:
+        if (own := space.ranges.get(path)) is None:
+            raise InputError(f"{path} is no range, so give the values to sweep")
+        given = space.listed.get(
+            path, np.unique(space.allowed[path].spread(own, np.linspace(0, 1, 41)))
+        )
+    values = space.columns({path: given})[path].ravel()
+    values = pd.unique(space.nearest(path, values)) if path in space.listed else values
+    return space.shown(path, values) if path in space.words else values
+
+
 def sweep(
     evaluator: Evaluator,
     values: Mapping[str, Any],
@@ -98,7 +115,7 @@ def sweep(
 ) -> pd.DataFrame:
     if not 1 <= len(values) <= 2:
         raise InputError("a sweep takes one or two paths, each with its values")
-    axes = [evaluator.space.columns({path: given})[path].ravel() for path, given in values.items()]
+    axes = [_axis(evaluator, path, given) for path, given in values.items()]
     check_count(int(np.prod([len(axis) for axis in axes])))
     grid = pd.MultiIndex.from_product(axes, names=list(values)).to_frame(index=False)
     table = grid.join(evaluator.evaluate({**design, **grid}, metrics))

@@ -6,11 +6,11 @@ import pandas as pd
 
 from ..charts import Item, by_day_and_hour, listing, over_time
 from ..engine.evaluator import Evaluator
-from ..quantities import number
 from ..results import folder, output
-from ..results.labels import Terms
 from ..results.record import record_of
 from ..results.report.page import page
+from ..results.report.words import Words
+from ..results.workbook import rows_of
 from .charts import chart_of, plot
 
 
@@ -20,6 +20,7 @@ def save(
     table: pd.DataFrame,
     steps: pd.DataFrame | None,
     warnings: list[str],
+    design: str,
     out: Path,
     force: bool,
 ) -> None:
@@ -36,7 +37,10 @@ def save(
             else over_time("steps", title, axis, year["time"], step=year[["load.power"]])
         )
     value = (
-        f"{Terms.of(evaluator.scenario).label(about['metric'])} is {number(about['value'])}."
+        (
+            f"The {about['metric']} is "
+            f"{Words(evaluator.scenario.resolved()).value(about['metric'], about['value'])}."
+        )
         if "value" in about
         else ""
     )
@@ -49,6 +53,8 @@ def save(
         )
     )
     record = record_of(evaluator, "sensitivity") | {"about": about, "warnings": warnings}
+    record["design_from"] = design
+    book = {name.capitalize(): rows_of(table), "About": [[f"This is about {design}."]]}
     sheets = {"sensitivity": items}
-    folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), force)
+    folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), book, force)
     output.write_figure(out / f"{name}.png", plot(table))

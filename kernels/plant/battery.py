@@ -51,7 +51,7 @@ class Bank(Store):
         self._setpoint_kw = battery.stored_kw(setting.setpoint_soc, self._hours)
         self._marks_kw = {
             name: battery.stored_kw(between(soc, battery.soc_min, battery.soc_max), self._hours)
-            for name, soc in setting.marks.items()
+            for name, soc in {"empty": ZERO, "full": ZERO + 1, **setting.marks}.items()
         }
         self.round_trip = self._cells.round_trip
         if battery.priority is not None:

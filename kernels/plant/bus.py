@@ -11,9 +11,11 @@ from jax import Array
 
 from ..loop.arithmetic import between, exceeds, greater, lesser
 from ..loop.repeating import Levels
+from .commitment import Chosen
 from .converter import Link, Supply
 from .diesel import Genset
 from .fleet import Fleet
+from .forecast import Forecast, lacking_kw
 from .reserve import Reserve
 from .roles import (
     ZERO,
@@ -31,7 +33,7 @@ from .roles import (
     scaled,
     total,
 )
-from .rules.situation import Rule, Situation
+from .rules.situation import Outlook, Rule, Situation
 from .security import Frequency, Moment, Watch
 from .sharing import shared_out
 from .trade import Trade
@@ -46,6 +48,13 @@ class Given(NamedTuple):
     series: dict[str, Any]
     plans: dict[str, Any]
     outages: dict[str, Any]  # each an `Out`, by the time that the bus sees it
+    ahead: list[Any]  # for each window of a forecast, the mean load and sources' series
+
+
+class Looking(NamedTuple):
+    forecast: Forecast
+    run_share: Array
+    fill_share: Array
 
 
 @dataclass
@@ -111,14 +120,15 @@ class Bus:
         parts: Mapping[str, Part],
         setting: Setting,
         rule: Rule,
-        commitment: str,
+        commitment: Chosen,
         reserve: Reserve | None,
         frequency: Frequency | None,
+        looking: Looking | None,
     ) -> None:
         def playing(role: type) -> dict[str, Any]:
             return {path: part for path, part in parts.items() if isinstance(part, role)}
 
-        record, self.marks = setting.record, setting.marks
+        record, self.marks, self.looking = setting.record, setting.marks, looking
         self.sources: dict[str, Source] = playing(Source)
         self.stores: dict[str, Store] = playing(Store)
         self.loads: dict[str, Flexible] = playing(Flexible)
@@ -225,7 +235,9 @@ class Bus:
         if fleet := now.fleet:
             below_kw = (own.below_setpoint_kw(now.levels[p]) for p, own in self.batteries.items())
             take_kw = now.ac.charge_kw + now.can_take_kw(self.backups)
-            situation = Situation(now.deficit_kw, beyond_kw, take_kw, firm_kw, total(below_kw))
+            situation = Situation(
+                now.deficit_kw, beyond_kw, take_kw, firm_kw, total(below_kw), self._outlook(now)
+            )
             situation = now.trade.situation(situation) if now.trade else situation
             chosen = self.rule(fleet, situation)
             if now.trade:
@@ -247,6 +259,20 @@ class Bus:
             )
         now.unmet_kw = self._beyond_residue(beyond_kw - now.diesel_kw)
         now.shortage_kw = self._beyond_residue(firm_kw - running_kw)
+
+    def _outlook(self, now: _Step) -> Outlook | None:
+        if not self.looking:
+            return None
+        later_kw = []
+        for steps, (kw, series) in zip(self.looking.forecast.windows, now.given.ahead, strict=True):
+            made = (own.made(Row(series[path], None))["kw"] for path, own in self.sources.items())
+            later_kw.append(steps * (kw - total(made)))
+        stored_kw, to_full_kw = (
+            total(own.to_mark_kw(now.levels[path], mark) for path, own in self.batteries.items())
+            for mark in ("empty", "full")
+        )
+        short_kw = lacking_kw(now.deficit_kw - now.storage_kw[0], later_kw, stored_kw, -to_full_kw)
+        return Outlook(short_kw, self.looking.run_share, self.looking.fill_share)
 
     def _until(self, now: _Step, mark: str) -> Supply | None:
         if mark not in self.marks:

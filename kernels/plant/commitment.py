@@ -28,6 +28,9 @@ class Need(NamedTuple):
     available: Sequence[Array | None]  # None: all
 
 
+Chosen = tuple[
+    tuple[str, ...], Array | None
+]  # commitments by name, and the place of the one in force
 Commitment = Callable[[Need], Units]
 
 

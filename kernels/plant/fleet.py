@@ -9,7 +9,8 @@ from jax import Array
 
 from ..loop.arithmetic import greater, lesser
 from ..loop.repeating import Levels
-from .commitment import Commitment, Need, Units, commitment, rating_kw
+from .choosing import one_of
+from .commitment import Chosen, Commitment, Need, Units, commitment, rating_kw
 from .diesel import Genset
 from .record import Record
 from .roles import Out, total
@@ -21,13 +22,14 @@ class Fleet:
     commit: Commitment
     tolerance_kw: Array  # a demand up to this is rounding residue, and starts no unit
     unit_min_kw: Array | None  # the least that any one unit gives. None: one has no minimum.
+    smallest_kw: Array  # of the units that are built
     # In a step:
     held: Sequence[Array | None] = ()
     able: Sequence[Array | None] = ()  # None: all its units
     before: Units = ()
 
     @staticmethod
-    def of(gensets: Mapping[str, Genset], choice: str, record: Record) -> "Fleet":
+    def of(gensets: Mapping[str, Genset], choice: Chosen, record: Record) -> "Fleet":
         listed, least_kw = list(gensets.values()), None
         if len(listed) == 1:
             least_kw = listed[0].unit_min_kw
@@ -37,7 +39,9 @@ class Fleet:
                 for own in listed
             )
             least_kw = reduce(lesser, minima)
-        return Fleet(listed, commitment(choice, gensets, record), record.tolerance_kw, least_kw)
+        sizes = [jnp.where(own.size > 0, own.unit_kw, 1e30) for own in listed]
+        commit = one_of([commitment(name, gensets, record) for name in choice[0]], choice[1])
+        return Fleet(listed, commit, record.tolerance_kw, least_kw, reduce(lesser, sizes))
 
     def at(self, levels: Sequence[Levels], outs: Sequence[Out | None]) -> "Fleet":
         each = list(zip(self.gensets, levels, outs, strict=True))

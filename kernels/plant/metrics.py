@@ -89,6 +89,11 @@ class Year(Period):
         return jnp.where(served_kwh > self.record.residue_kw * HOURS_PER_YEAR, served_kwh, 0)
 
     @property
+    def running_cost(self) -> Array:
+        power = self.summed(Utility, "energy_cost") - self.summed(Utility, "export_revenue")
+        return self.metric("fuel_cost") + self.summed(Diesel, "cost_of_starts") + power
+
+    @property
     def outages(self) -> Array:
         return self.totals["outages"] / self.record.step_hours
 

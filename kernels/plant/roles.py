@@ -154,7 +154,7 @@ class Store(Part):
         return ZERO
 
     def to_mark_kw(self, levels: Levels, mark: str) -> Array:
-        """The power that would bring it to one of `Setting.marks` in a step."""
+        """The power that would bring it to "empty", "full" or one of `Setting.marks` in a step."""
         return ZERO
 
     def accepted_kw(self, wanted_kw: Array, offer: Offer) -> Array:

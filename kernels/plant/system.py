@@ -10,7 +10,8 @@ from jax import Array
 from ..loop.arithmetic import greater
 from ..loop.repeating import Span
 from ..loop.timeloop import Layout, scan
-from .bus import Bus, Given, State
+from .bus import Bus, Given, Looking, State
+from .commitment import Chosen
 from .failures import Failing, Outages, outages
 from .record import Record
 from .reserve import Reserve
@@ -39,8 +40,9 @@ class System:
     survival: Survival | None
     failing: Mapping[str, Failing]  # by path
     rule: Rule
-    commitment: str
+    commitment: Chosen
     setpoint_soc: Array
+    looking: Looking | None
     load_scale: Array | None
     load_growth_rate: Array | None
     stage_years: tuple[Array, ...]  # the components' `install_year`, once for those built together
@@ -72,22 +74,35 @@ def assembled(
         }
     for path in out:
         parts[path].per_unit = 1 / greater(counts[path], 1.0)
-    bus = Bus(parts, setting, system.rule, system.commitment, system.reserve, system.frequency)
+    bus = Bus(
+        parts,
+        setting,
+        system.rule,
+        system.commitment,
+        system.reserve,
+        system.frequency,
+        system.looking,
+    )
     zero = jnp.zeros(shape, record.load_kw.dtype)
 
     def step(state: State, row: Given) -> tuple[State, Flows]:
         down = {path: meaning(row.outages[path]) for path, (_, meaning) in out.items()}
         load_kw = scaled(row.load_kw, system.load_scale)
-        state, flows = bus.step(state, row._replace(load_kw=load_kw, outages=down))
+        ahead = [(scaled(kw, system.load_scale), series) for kw, series in row.ahead]
+        state, flows = bus.step(state, Given(load_kw, row.series, row.plans, down, ahead))
         return _spread(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
 
     first = {f"{path}.{k}": zero + v for path, own in parts.items() for k, v in own.first.items()}
     # What runs matters from one repeat to the next only beside a store.
     stores = any(own.spans for path, own in parts.items() if path not in bus.gensets)
     spans = {f"{path}.{k}": v for path, own in parts.items() for k, v in own.spans.items()}
-    own = record._replace(series={path: part.series for path, part in parts.items()}).taken()
+    given = {path: part.series for path, part in parts.items()}
+    foreseen = record.load_kw, {path: given[path] for path in bus.sources}
+    ahead = system.looking.forecast.means(foreseen) if system.looking and bus.fleet else []
+    own: Any = record._replace(series={"now": given, "ahead": ahead}).taken()
     plans = own.plans | {path: part.plan for path, part in parts.items() if part.plan is not None}
-    series = Given(own.load_kw, own.series, plans, {path: own for path, (own, _) in out.items()})
+    down = {path: rows for path, (rows, _) in out.items()}
+    series = Given(own.load_kw, own.series["now"], plans, down, own.series["ahead"])
     # A loop finds its designs' shape in its state.
     return Loop(step, first or {"plant.none": zero}, series, spans if stores else {})
 

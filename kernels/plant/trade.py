@@ -61,6 +61,7 @@ class Trade:
             down * alone.charge_kw,
             greater(beyond_kw, alone.firm_kw),
             down * alone.below_setpoint_kw,
+            alone.ahead,
         )
 
     def _usual_kw(self, diesel_kw: Array) -> Array:

@@ -6,4 +6,5 @@ from .model import METRICS
 from .schema import Linked as Schema
 
 VARIABLES: dict[str, Choice] = {"schedule.": Choice("wish for a step")}
-__all__ = ["METRICS", "VARIABLES", "Schema", "build"]
+COSTS = ("total_cost",)  # by which a design is the cheapest
+__all__ = ["COSTS", "METRICS", "VARIABLES", "Schema", "build"]

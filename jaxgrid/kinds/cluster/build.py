@@ -13,6 +13,7 @@ from ...readers.timeline import read_timeline
 from ...readers.units import POWER, PRICE
 from ...scenario.numbers import Allowed, Range
 from ..interface import Case
+from .apart import apart
 from .charts import show
 from .exact import solve
 from .model import ClusterModel, Data
@@ -91,14 +92,15 @@ def build(scenario: Linked, files: Files) -> Case:
     variables = {
         path: kinds.get(kind, share) for kind, paths in model.paths.items() for path in paths
     }
+    spans = {path: span for path, (_, span) in variables.items()}
     return Case(
         model,
         data,
         timeline,
         partial(_tables, model, data, first.times),
-        show,
+        partial(show, scenario, partial(apart, scenario, partial(solve, model, data), spans)),
         variables=dict(variables),
-        starts=({path: span.default or 0 for path, (_, span) in variables.items()},),
+        starts=({path: span.default or 0 for path, span in spans.items()},),
         schedule_by="total_cost",
         exact=partial(solve, model, data),
     )

@@ -6,4 +6,5 @@ from .model import METRICS
 from .schema import Frequency as Schema
 
 VARIABLES: dict[str, Choice] = {}
-__all__ = ["METRICS", "VARIABLES", "Schema", "build"]
+COSTS = ("battery_units",)  # by which a design is the cheapest
+__all__ = ["COSTS", "METRICS", "VARIABLES", "Schema", "build"]

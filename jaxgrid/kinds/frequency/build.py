@@ -32,7 +32,15 @@ def build(scenario: Frequency, files: Files) -> Case:
     units = [*scenario.machines, *scenario.sources]
     lost = np.array([[unit == name for unit in units] for name in scenario.losses], float)
     # Random stages would shed far more in all than is allowed, so a search also starts from none.
-    return Case(model, lost, None, partial(_tables, model), show, starts=({},), advise=_advise)
+    return Case(
+        model,
+        lost,
+        None,
+        partial(_tables, model),
+        partial(show, scenario),
+        starts=({},),
+        advise=_advise,
+    )
 
 
 def _advise(view: View) -> list[str]:

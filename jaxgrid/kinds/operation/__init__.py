@@ -9,4 +9,5 @@ VARIABLES: dict[str, Choice] = {
     "schedule.battery_share.": Choice("share of its power that the battery may give", "fraction"),
     "schedule.shiftable_units.": Choice("units to run", "units"),
 }
-__all__ = ["METRICS", "VARIABLES", "Schema", "build"]
+COSTS = ("total_cost",)  # by which a design is the cheapest
+__all__ = ["COSTS", "METRICS", "VARIABLES", "Schema", "build"]

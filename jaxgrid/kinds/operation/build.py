@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from ...charts import Item
 from ...errors import InputError
 from ...readers.files import Files
 from ...scenario.numbers import Allowed, Range, highest
-from ..interface import Case, View
-from ..plant.charts import dispatch, levels
+from ..interface import Case
 from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
+from .charts import show
 from .model import OperationModel, schedule_paths
 from .schema import Schema
 
@@ -45,11 +44,13 @@ def build(scenario: Schema, files: Files) -> Case:
         for units in sorted({round(most * part / 8) for part in range(1, 9)}):
             starts.append(dict.fromkeys(schedule_paths("shiftable_units", steps), units))
     return Case(
-        OperationModel(Wiring.of(scenario), scenario.operation.keep_levels),
+        OperationModel(
+            Wiring.of(scenario, site.load.step_minutes / 60), scenario.operation.keep_levels
+        ),
         site.record,
         site.timeline,
         partial(_tables, site.load.times),
-        _show,
+        partial(show, scenario),
         variables=variables,
         starts=tuple(starts),
         step_slopes=partial(step_slopes, scenario, site),
@@ -59,8 +60,3 @@ def build(scenario: Schema, files: Files) -> Case:
 
 def _tables(times: pd.DatetimeIndex, flows: Any) -> dict[str, pd.DataFrame]:
     return {"series": series_table(times, flows)}
-
-
-def _show(view: View) -> list[Item]:
-    series = view.tables["series"]
-    return [dispatch("schedule", "The schedule", series), *levels(series)]

@@ -52,8 +52,10 @@ def levels(series: pd.DataFrame) -> list[Chart]:
             f"{title}, at each step's end",
             axis,
             series["time"],
-            step=shown.get(key, series[[column]]),
+            step=shown.get(key, {name: series[column]}),
         )
-        for column, key, title, axis in kinds
+        for (column, key, title, axis), name in zip(
+            kinds, ("battery", "water", "pumped storage", "hydrogen"), strict=True
+        )
         if column in series and series[column].any()
     ]

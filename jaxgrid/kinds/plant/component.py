@@ -89,6 +89,7 @@ class Component(Table):
     serves: ClassVar[bool] = True  # False: it is part of the demand, and so of any baseline
     neutral: ClassVar[Mapping[str, float]] = {}  # values at which the kernel leaves a feature out
     prices: ClassVar[tuple[str, ...]] = ()  # that are 0 with a warning if they are left out
+    assumed: ClassVar[tuple[str, ...]] = ()  # further keys among a report's main assumptions
     # Its flows in a design's series, each with the column that adds up all of its kind.
     columns: ClassVar[Mapping[str, str]] = {}
 

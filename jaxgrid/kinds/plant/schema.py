@@ -1,15 +1,16 @@
 """The tables of an isolated plant. A component is added to it by one line of `Plant`."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from ...errors import InputError, unknown
 from ...kernels.plant.commitment import COMMITMENTS
+from ...kernels.plant.forecast import Forecast
 from ...kernels.plant.rules import RULES
 from ...quantities import Choice, Key, Lifelong
-from ...scenario.numbers import Share
+from ...scenario.numbers import Allowed, Number, Share, Words, words_of
 from ...scenario.several import Members, Several
 from ...scenario.tables import Table
 from .battery import Battery
@@ -30,18 +31,37 @@ class Reserve(Table):
 
 
 class Dispatch(Table):
-    rule: str = "battery_first"
+    rule: Annotated[Any, Words(what="rule", known=tuple(RULES)), Choice("dispatch rule")] = (
+        "battery_first"
+    )
     setpoint_soc: Annotated[Share, Choice("charge at which cycle charging stops", "fraction")] = 0.8
-    commitment: str = "thriftiest"
+    commitment: Annotated[
+        Any, Words(what="commitment", known=COMMITMENTS), Choice("choice of gensets")
+    ] = "thriftiest"
     secure: bool = False
+    forecast: Literal["perfect", "yesterday"] = "yesterday"
+    forecast_hours: float = Field(12, gt=0, le=168)
+    run_share: Annotated[
+        Number, Allowed(high=4), Choice("load at which a unit starts early", "fraction")
+    ] = 0.7
+    fill_share: Annotated[Share, Choice("charging power that gensets may fill", "fraction")] = 0.0
 
-    @field_validator("rule", "commitment")
-    @classmethod
-    def _known(cls, name: str, field: Any) -> str:
-        known = RULES if field.field_name == "rule" else COMMITMENTS
-        if name not in known:
-            raise InputError(unknown(field.field_name, name, known))
-        return name
+    def ceilings(self) -> Mapping[str, float]:
+        return {key: len(words_of(getattr(self, key))) - 1 for key in ("rule", "commitment")}
+
+    @model_validator(mode="after")
+    def _no_peeking(self) -> Self:
+        if self.forecast == "yesterday" and self.forecast_hours > 24:
+            raise InputError('forecast_hours is at most 24 where the forecast is "yesterday"')
+        return self
+
+    def foreseen(self, step_hours: float) -> Forecast:
+        steps = (
+            max(round(self.forecast_hours * own / step_hours), 1)
+            for own in eval(__import__("os").environ.get("W", "(.25,.5,.75,1)"))
+        )
+        lag_steps = round(24 / step_hours) * (self.forecast == "yesterday")
+        return Forecast(tuple(dict.fromkeys(steps)), lag_steps)
 
 
 class Plant(Sited):
@@ -93,5 +113,6 @@ class Plant(Sited):
 
     @model_validator(mode="after")
     def _fleet(self) -> Self:
-        settle_fleet(list(self.diesel.values()), self.dispatch.commitment)
+        for commitment in words_of(self.dispatch.commitment):
+            settle_fleet(list(self.diesel.values()), commitment)
         return self

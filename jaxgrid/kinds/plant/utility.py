@@ -73,6 +73,7 @@ Threshold = Annotated[Number, Allowed()]
 class Utility(Staged):
     title: ClassVar = "utility connection"
     ordered: ClassVar = (("age_years", "life_years"),)
+    assumed: ClassVar = ("price", "demand_charge_per_kw_month")
     neutral: ClassVar = {"price_scale": 1}
     columns: ClassVar = {"import_kw": "import_kw", "export_kw": "export_kw"} | {
         flow: f"utility_{flow}" for flow in ("price", "up")

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from ...kernels.plant.bus import Looking
+from ...kernels.plant.choosing import one_of
+from ...kernels.plant.forecast import Forecast
 from ...kernels.plant.record import Record
 from ...kernels.plant.reserve import Reserve
 from ...kernels.plant.rules import RULES
@@ -16,6 +19,7 @@ from ...kernels.plant.security import Frequency, Response
 from ...kernels.plant.system import Survival, System
 from ...quantities import Metric
 from ...readers.files import Files
+from ...scenario.numbers import words_of
 from ..interface import Numbers, table_of
 from .component import Component, Wires
 from .failures import Unreliable, unreliable
@@ -82,22 +86,24 @@ class Wiring:
     """A plant's choices that aren't numbers."""
 
     components: tuple[Wired, ...]
-    rule: str
-    commitment: str
+    rules: tuple[str, ...]
+    commitments: tuple[str, ...]
     failing: tuple[Unreliable, ...]
     frequency: tuple[int, bool, bool] | None  # the first fields of `Frequency`
+    forecast: Forecast
     survival: tuple[tuple[str, ...], bool, int, int] | None = None  # and of `Survival`
 
     @staticmethod
-    def of(plant: Plant) -> "Wiring":
+    def of(plant: Plant, step_hours: float) -> "Wiring":
         wired = (
             Wired(path, type(own), tuple(own.choices().items()), own.own_metrics("." in path))
             for path, own in plant.components()
         )
         dispatch, own = plant.dispatch, plant.frequency
         frequency = (own.nominal_hz, own.trip, dispatch.secure) if own else None
+        words = words_of(dispatch.rule), words_of(dispatch.commitment)
         return Wiring(
-            tuple(wired), dispatch.rule, dispatch.commitment, unreliable(plant), frequency
+            tuple(wired), *words, unreliable(plant), frequency, dispatch.foreseen(step_hours)
         )
 
     @property
@@ -126,6 +132,7 @@ class Wiring:
 
     def system(self, numbers: Numbers, record: Record) -> System:
         reserve = table_of(numbers, "reserve")
+        shares = numbers["dispatch.run_share"], numbers["dispatch.fill_share"]
         stages = (f"{own.path}.install_year" for own in self.components)
         return System(
             components={
@@ -138,9 +145,10 @@ class Wiring:
             if self.survival
             else None,
             failing={own.path: own.wired(Wires(own.path, numbers, record)) for own in self.failing},
-            rule=RULES[self.rule],
-            commitment=self.commitment,
+            rule=one_of([RULES[own] for own in self.rules], numbers.get("dispatch.rule")),
+            commitment=(self.commitments, numbers.get("dispatch.commitment")),
             setpoint_soc=numbers["dispatch.setpoint_soc"],
+            looking=Looking(self.forecast, *shares) if "look_ahead" in self.rules else None,
             load_scale=numbers.get("load.scale"),
             load_growth_rate=numbers.get("load.growth_rate"),
             stage_years=tuple(numbers[path] for path in stages if numbers.given(path)),

@@ -6,4 +6,5 @@ from .model import METRICS
 from .schema import Portfolio as Schema
 
 VARIABLES: dict[str, Choice] = {"units.": Choice("number on the truck", "units")}
-__all__ = ["METRICS", "VARIABLES", "Schema", "build"]
+COSTS = ("annual_cost",)  # by which a design is the cheapest
+__all__ = ["COSTS", "METRICS", "VARIABLES", "Schema", "build"]

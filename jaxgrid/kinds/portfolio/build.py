@@ -92,7 +92,7 @@ def build(scenario: Portfolio, files: Files) -> Case:
         data,
         timeline,
         tables,
-        partial(show, units),
+        partial(show, scenario, units),
         variables=variables,
         exact=partial(solve, data, tuple(variables)),
     )

@@ -1,20 +1,55 @@
 """What is on the truck, and how it lasts through an outage."""
 
+from dataclasses import replace
+
 import pandas as pd
 
-from ...charts import Chart, Item, listing, over_time, traces
+from ...charts import Chart, Item, Part, Summary, listing, over_time, plain, traces
+from ...quantities import amount
 from ..interface import View
+from ..plant.component import times
+from ..plant.summary import in_words
+from .schema import Portfolio
 
 
-def show(units: pd.DataFrame, view: View) -> list[Item]:
+def _summary(scenario: Portfolio, loaded: pd.DataFrame, view: View) -> Summary:
+    mean, numbers = view.means, view.numbers
+    parts = [
+        Part(own.technology, own.technology, f"{own.Index} ({own.technology.replace('_', ' ')})",
+             times(own.count, own.kw / own.count, "kW") or f"{own.count:g}")
+        for own in loaded.itertuples()
+    ]  # fmt: skip
+    capex, yearly = (amount(mean[n], "currency", scenario.money) for n in ("capex", "annual_cost"))
+    sentences = [
+        f"Load the truck with {in_words(parts)}.",
+        f"It costs {capex} to buy, and {yearly} a year in all. It weighs "
+        f"{amount(mean['mass_kg'], 'kg')} and fills {amount(mean['volume_m3'], 'm3')}.",
+        f"Its chance of meeting the load is {amount(mean['possibility'], 'fraction')}.",
+    ]
+    if "hours_sustained" in mean:
+        whole = "all " * (mean["outage_unmet_kwh"] <= 0)
+        sentences.append(
+            f"It lasts {whole}{amount(mean['hours_sustained'])} hours of the trial outage, "
+            f"against a target of {amount(numbers['demand.hours'])}."
+        )
+    paths = ("demand.low_kw", "demand.high_kw", "demand.hours", "demand.hours_per_year",
+             "truck.max_kg", "truck.max_m3", "project.years", "project.discount_rate")  # fmt: skip
+    left_out = ["The truck itself, and its crew.", "Breakdowns.", "Fuel that is brought in later."]
+    return Summary(sentences, parts, [[p, numbers[p]] for p in paths if p in numbers], left_out)
+
+
+def show(scenario: Portfolio, units: pd.DataFrame, view: View) -> list[Item]:
     counts = pd.Series([view.numbers[f"units.{name}"] for name in units["name"]], units.index)
     loaded = units[["kw", "mass_kg", "volume_m3"]].mul(counts, axis=0)
     loaded = pd.concat([units[["name", "technology"]], counts.rename("count"), loaded], axis=1)
     loaded = loaded[counts > 0].set_index("name")
     limits = [view.numbers["truck.max_kg"], view.numbers["truck.max_m3"]]
     shares = (loaded[["mass_kg", "volume_m3"]] / limits).T
+    headings = {"kw": "rating (kW)", "mass_kg": "mass (kg)", "volume_m3": "volume (m3)"}
+    shown = loaded.rename(columns=headings).replace({"technology": {"_": " "}}, regex=True)
     items: list[Item] = [
-        listing("On the truck", loaded, "Nothing." * loaded.empty),
+        _summary(scenario, loaded, view),
+        listing("On the truck", shown, "Nothing." * loaded.empty),
         Chart(
             "truck",
             "Use of the truck",
@@ -30,9 +65,13 @@ def show(units: pd.DataFrame, view: View) -> list[Item]:
         flows = {name: series[f"{name}_kw"] for name in sources}
         flows["spilled"] = -series["spilled_kw"]
         load = {"load": series["load_kw"]}
-        items.append(
-            over_time(
-                "outage", "Through the outage", "power (kW)", series["time"], area=flows, step=load
-            )
+        lasts, target = view.metrics["hours_sustained"], view.numbers["demand.hours"]
+        title = f"The trial outage: it lasts {amount(lasts)} hours"
+        title += ", until its fuel, charge or rating falls short" * (
+            view.metrics["outage_unmet_kwh"] > 0
         )
+        chart = over_time("outage", title, "power (kW)", series["time"], area=flows, step=load)
+        hours = (pd.DatetimeIndex(chart.x) - series["time"][0]) / pd.Timedelta(hours=1)
+        axis = {"x": plain(hours), "x_type": "number", "x_label": "time since the outage began (h)"}
+        items.append(replace(chart, **axis, guides=[["x", target, "target"]]))  # type: ignore[arg-type]
     return items

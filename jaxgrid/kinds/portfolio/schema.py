@@ -8,7 +8,17 @@ from pydantic import Field, field_validator, model_validator
 from ...quantities import Choice, Key
 from ...scenario.base import Scenario
 from ...scenario.inputs import FileInput, SeriesInput
-from ...scenario.numbers import Allowed, Amount, Count, Efficiency, Number, Positive, Rate, Share
+from ...scenario.numbers import (
+    RANGE_KEYS,
+    Allowed,
+    Amount,
+    Count,
+    Efficiency,
+    Number,
+    Positive,
+    Rate,
+    Share,
+)
 from ...scenario.search import Limit
 from ...scenario.tables import Table
 
@@ -141,7 +151,7 @@ class Portfolio(Scenario):
             return given
         found: dict[str, Any] = {}
         for name, count in given.items():
-            if isinstance(count, Mapping) and not count.keys() & {"min", "max", "default"}:
+            if isinstance(count, Mapping) and not count.keys() & set(RANGE_KEYS):
                 found |= cls._names_with_points({f"{name}.{k}": v for k, v in count.items()})
             else:
                 found[name] = count

@@ -6,4 +6,5 @@ from .metrics import METRICS
 from .schema import Sizing as Schema
 
 VARIABLES: dict[str, Choice] = {}
-__all__ = ["METRICS", "VARIABLES", "Schema", "build"]
+COSTS = ("npc", "lcoe", "annual_cost", "saving", "npv")  # by which a design is the cheapest
+__all__ = ["COSTS", "METRICS", "VARIABLES", "Schema", "build"]

@@ -13,24 +13,18 @@ from ...kernels.plant.outcome import Span
 from ...readers.files import Files
 from ..interface import Case
 from ..plant.failures import failure_drawer
+from ..plant.summary import equipment
 from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
 from .advice import first_levels, free_fillings, rarest
 from .baseline import baseline_values
 from .charts import show
 from .dates import Weighing, weighing
 from .draws import Data, Days, Rota, drawer
+from .foresight.bound import Relaxed
+from .foresight.operator import foresee
 from .model import SizingModel
 from .schema import Sizing
 from .transients import scenario_of
-
-_CHANGING = (
-    "growth_rate",
-    "year_factors",
-    "fade_rate",
-    "fade_per_year",
-    "fade_per_cycle",
-    "install_year",
-)
 
 
 def build(scenario: Sizing, files: Files) -> Case:
@@ -56,12 +50,16 @@ def build(scenario: Sizing, files: Files) -> Case:
 
     started = first_levels(scenario.numbers())
     baseline = baseline_values(scenario) if scenario.has_baseline else {}
-    differs = any(path.rpartition(".")[2] in _CHANGING for path in scenario.lifelong())
+    differs = bool(scenario.changing())
     data = data._replace(
         baseline={path: np.float64(value) for path, value in baseline.items()},
         year=np.int32(1) if differs else None,
     )
-    project, wiring, step_hours = scenario.project, Wiring.of(scenario), site.load.step_minutes / 60
+    project, wiring, step_hours = (
+        scenario.project,
+        Wiring.of(scenario, site.load.step_minutes / 60),
+        site.load.step_minutes / 60,
+    )
     if failures := failure_drawer(scenario, len(times) * step_hours):
         realisations = None
     if asked := scenario.survival:
@@ -85,6 +83,13 @@ def build(scenario: Sizing, files: Files) -> Case:
         partial(_tables, times, step_hours, tuple(model.declared)),
         partial(show, step_hours, scenario, baseline),
         advise=partial(free_fillings, step_hours) if started else None,
+        equipment=lambda numbers: list(
+            dict.fromkeys(
+                own.kind for own in equipment(numbers, scenario) if own.kind != "converter"
+            )
+        ),
+        relax=partial(Relaxed, scenario, model, data.record),
+        foresee=partial(foresee, scenario, model, data.record),
         transient=partial(scenario_of, scenario),
         rarest=rarest(scenario),
         in_year=(lambda own, year: own._replace(year=year)) if differs else None,

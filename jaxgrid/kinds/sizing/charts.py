@@ -11,15 +11,17 @@ import pandas as pd
 from ...charts import Chart, Item, by_day_and_hour, listing, plain, traces
 from ..interface import View
 from ..plant.charts import dispatch, each, flows_kw, levels
+from ..plant.summary import equipment
 from .comparison import compared, line_length, rate_in_words
 from .metrics import SALES
 from .schema import Sizing
+from .summary import foresight, lost, summary
 from .transients import transients
 
 _PARTS = {
     "capital": "capital",
     "replacement": "replacement",
-    "om": "O&M",
+    "om": "upkeep",
     "fuel": "fuel or power",
     "salvage": "salvage",
 }
@@ -115,8 +117,8 @@ def _life(view: View) -> list[Item]:
 def _survival(view: View, plant: Sizing) -> list[Item]:
     if not plant.survival:
         return []
-    curve, lost = view.tables["survival"], " and ".join(plant.survival.lose).replace("_", " ")
-    title = f"The chance of lasting, from any hour, without: {lost or 'any repair'}"
+    curve = view.tables["survival"]
+    title = f"The chance of lasting, from any hour, without {lost(plant)}"
     title += ", in year 1" * ("years" in view.tables)
     x, line = plain(curve.index), traces("line", curve)
     return [
@@ -126,13 +128,14 @@ def _survival(view: View, plant: Sizing) -> list[Item]:
 
 def _named(view: View, plant: Sizing) -> list[Item]:
     """A table for each kind of component whose members have metrics of their own."""
-    means, kinds = view.draws.mean(), defaultdict[str, dict[str, dict[str, float]]](dict)
+    means, kinds = view.means, defaultdict[str, dict[str, dict[str, float]]](dict)
+    built = {own.path for own in equipment(view.numbers, plant)}
     for path, own in plant.components():
         for name, metric in own.metrics.items():
-            if f"{path}.{name}" in means:
-                row = kinds[path.split(".")[0]].setdefault(path, {})
+            if f"{path}.{name}" in means and path in built:
+                row = kinds[own.title].setdefault(path, {})
                 row[metric.label(metric.words)] = means[f"{path}.{name}"]
-    return [listing(f"By component: {kind}", pd.DataFrame(rows).T) for kind, rows in kinds.items()]
+    return [listing(f"In detail: {kind}", pd.DataFrame(rows)) for kind, rows in kinds.items()]
 
 
 def _monthly(series: pd.DataFrame, step_hours: float) -> Chart:
@@ -175,10 +178,12 @@ def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: 
     week, year = round(168 / step_hours), round(8784 / step_hours)
     first, reason = _worst_week(series, week)
     title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
+    (saving, comparison), (gap, rules) = compared(view, plant, baseline), foresight(view)
     whole = [
+        *rules,
         *_money(view),
         *_sales(view),
-        *compared(view, plant, baseline),
+        *comparison,
         *line_length(view, plant),
         *_life(view),
     ]
@@ -190,13 +195,18 @@ def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: 
     for name, soc in each(own, "battery", "soc").items():
         if soc.any():
             key, title = name.replace("battery", "charge", 1), f"The {name}'s year"
-            title = title if name == "battery" else f"The year of {name}"
+            title = (
+                title
+                if name == "battery"
+                else f"The year of the battery ({name.partition('.')[2]})"
+            )
             items.append(
                 by_day_and_hour(key, title, "state of charge (fraction)", own["time"], soc)
             )
     items += [chart for chart in levels(own) if chart.key in ("reservoir", "hydrogen")]
     dated = [replace(own, title=when + own.title[0].lower() + own.title[1:]) for own in items]
     return [
+        summary(view, plant, step_hours, saving + gap),
         *whole,
         *_named(view, plant),
         *_survival(view, plant),

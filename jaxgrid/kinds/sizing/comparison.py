@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...charts import Chart, Item, Listing, listing, plain, spread, traces
 from ...kernels.economics.returns import NO_RATE
-from ...quantities import number
+from ...quantities import amount, number
 from ...scenario.numbers import Range, highest
 from ..interface import View
-from ..plant.schema import Plant
+from ..plant.summary import equipment, in_words
 from .baseline import alone
 from .metrics import METRICS
 from .schema import Sizing
@@ -54,7 +54,7 @@ def line_length(view: View, plant: Sizing) -> list[Item]:
     if not plant.utility or not view.numbers["utility.line_cost_per_km"] or plant.utility.exists:
         return []
     apart, joined, what = view, view, "this design"
-    if "utility" in equipment(view.numbers, plant):
+    if any(own.path == "utility" for own in equipment(view.numbers, plant)):
         apart = view.changed({"utility.count": 0.0})
     else:
         joined, what = _utility_alone(view, plant), "the utility alone"
@@ -90,23 +90,6 @@ def _diesel_alone(view: View, plant: Sizing) -> View:
     return view.changed(changes | {"diesel.count": units, "diesel.kw": rating_kw / units})
 
 
-def equipment(numbers: Mapping[str, float], plant: Plant) -> dict[str, tuple[str, str]]:
-    """The name and the size of what is built, by path."""
-    found = {}
-    for path, own in plant.components():
-        keys = {
-            k.removeprefix(f"{path}."): v for k, v in numbers.items() if k.startswith(f"{path}.")
-        }
-        if size := own.sized(keys):
-            name = path.partition(".")[2]
-            found[path] = f"{own.title} ({name})" if name else own.title, size
-    return found
-
-
-def _listed(view: View, plant: Sizing) -> str:
-    return "; ".join(map(", ".join, equipment(view.numbers, plant).values())) or "nothing"
-
-
 def _returns(view: View) -> str:
     """In a random study, of the median realisation."""
     own = view.draws.quantile(0.5, interpolation="nearest")
@@ -134,43 +117,52 @@ def _payback(dearer_years: list[int], last_year: int) -> str:
         return "It doesn't pay back."
     if dearer_years[-1] == last_year - 1:
         return "It is ahead for good only in the last year, which counts any salvage."
-    return f"It is ahead for good from year {dearer_years[-1] + 1}."
+    return f"With discounting, it has paid back by year {dearer_years[-1] + 1}."
 
 
-def compared(view: View, plant: Sizing, baseline: Mapping[str, float]) -> list[Item]:
-    other = "the baseline" if baseline else "the utility alone" if plant.utility else "diesel alone"
-    title = f"Against {other}"
+def compared(
+    view: View, plant: Sizing, baseline: Mapping[str, float]
+) -> tuple[list[str], list[Item]]:
+    """Sentences for the answer, and the figures behind them."""
     if baseline:
         drawn = {path for path, own in plant.uncertainty.drawn.items() if not own.relative}
         rival = view.changed({path: own for path, own in baseline.items() if path not in drawn})
+        other = "the baseline"
     elif plant.utility:
-        rival = _utility_alone(view, plant)
+        other, rival = "the utility alone", _utility_alone(view, plant)
     elif plant.diesel:
-        rival = _diesel_alone(view, plant)
+        other, rival = "diesel alone", _diesel_alone(view, plant)
     else:
-        return []
-    ours, theirs = view.draws, rival.draws
+        return [], []
+    ours, theirs, title = view.draws, rival.draws, f"Against {other}"
     means = pd.DataFrame({"this design": ours.mean(), other: theirs.mean()})
     table = means.loc[_COMPARED].rename(lambda name: METRICS[name].label(name))
-    plant_is = f"{other.capitalize()} has {_listed(rival, plant)}."
+    has = in_words(equipment(rival.numbers, plant))
+    plant_is, less = f"{other.capitalize()} has {has}.", []
     for name, need in _SHORTFALLS.items():
         own, their = means.loc[name] if name in ours else (0, 0)
         shares = f"this design leaves {own:.2%} of {need} unserved, and {other} {their:.2%}"
         if own > their + _SAME_SHARE:
-            return [listing(title, table, f"No saving is claimed: {shares}. {plant_is}")]
-        if their > own + _MOST_MATCHED:
-            plant_is += f" It serves less: {shares}."
-    table["saved"] = table[other] - table["this design"]
+            told = f"No saving is claimed: {shares}."
+            return [told], [listing(title, table, f"{told} {plant_is}")]
+        less += [f"It serves less: {shares}."] * bool(their > own + _MOST_MATCHED)
+    table["saved"] = saved = table[other] - table["this design"]
     to_date = {"this design": view, other: rival}
     paid = pd.DataFrame({k: v.tables["cash_flow"]["present_to_date"] for k, v in to_date.items()})
     dearer = paid.index[paid["this design"] > paid[other] * (1 + 1e-5)]
-    note = f"{_returns(view) if baseline else _payback(dearer.tolist(), paid.index[-1])} {plant_is}"
+    payback = _returns(view) if baseline else _payback(dearer.tolist(), paid.index[-1])
+    note = " ".join([payback, plant_is, *less])
     if view.realised:
         table[["saved p5", "saved p95"]] = spread((theirs - ours)[_COMPARED]).to_numpy()[:, 1:]
         cheaper = (ours["npc"] < theirs["npc"]).sum()
         note += f" Figures are means; the design is cheaper in {cheaper:,} of {len(ours):,} draws."
+    size = amount(abs(saved.iloc[0]), "currency", plant.money)
+    against = "carrying on as now" if baseline and plant.baseline is None else f"{other} ({has})"
+    told = f"That is {size} {'less' if saved.iloc[0] >= 0 else 'more'} than {against}"
+    told += ", which serves less" * bool(less)
+    same = abs(saved.iloc[0]) <= 1e-5 * abs(means.loc["npc", other])
     axis, lines = "present value (currency)", traces("line", paid)
-    return [
+    return [f"That is the same as {against}."] if same else [f"{told}. {payback}"], [
         listing(title, table, note),
         Chart("savings", "Discounted cost to date", "year", axis, plain(paid.index), traces=lines),
     ]

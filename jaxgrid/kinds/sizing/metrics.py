@@ -20,7 +20,7 @@ _YEAR = {
     "diesel_kwh": Metric("gensets' output", "kWh/year"),
     "diesel_hours": Metric("gensets' running hours", "h/year"),
     "diesel_starts": Metric("gensets' starts", "starts/year"),
-    "diesel_share": Metric("diesel's share of generation", "fraction"),
+    "diesel_share": Metric("diesel's share of generation", "fraction", beside="diesel_kwh"),
     "renewable_share": Metric("renewable share of the load", "fraction", more_is_better=True),
     "served_kwh": Metric("load served", "kWh/year", more_is_better=True, need="load"),
     "unmet_kwh": Metric("unmet load", "kWh/year", need="load"),
@@ -30,10 +30,13 @@ _YEAR = {
     "capacity_shortage_share": Metric("shortage of capacity and reserve", "fraction", need="load"),
     "spilled_kwh": Metric("output that nothing could use", "kWh/year"),
     "battery_cycles": Metric("batteries' full cycles", "cycles/year"),
-    "battery_life_years": Metric("batteries' life", "years", more_is_better=True),
+    "battery_life_years": Metric("batteries' life", "years", True, beside="battery_cycles"),
     "mission_loss_share": Metric("share of time with missions lost", "fraction"),
     "demand_lack_share": Metric(
-        "share of time that load or missions lack", "fraction", need="load"
+        "share of time that load or missions lack",
+        "fraction",
+        need="load",
+        beside="mission_loss_share",
     ),
 }
 _WATER = {
@@ -45,6 +48,7 @@ _WATER = {
 }
 PLANT = MONEY | {name: replace(own, yearly=True) for name, own in _YEAR.items()}
 WATER = {name: replace(own, yearly=True, only_with="[shiftable]") for name, own in _WATER.items()}
+PLANT["running_cost"] = Metric("cost of fuel, starts and power", "currency/year", on_request=True)
 
 OUTAGES = Metric("outages", "1/year", need="load", yearly=True)
 SURVIVAL = {

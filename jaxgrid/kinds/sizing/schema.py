@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError
 from ...quantities import Key, Lifelong
+from ...scenario.base import Currency
 from ...scenario.numbers import Allowed, Amount, Number, Range, Rate
 from ...scenario.tables import Table, flattened
 from ...scenario.uncertainty import Uncertainty
@@ -19,6 +20,8 @@ from ..plant.schema import Plant
 from ..plant.threats import Survival
 from ..plant.utility import Utility
 
+_CHANGING = ("growth_rate", "year_factors", "fade_", "install_year")
+
 
 class Project(Table):
     years: Annotated[
@@ -27,7 +30,7 @@ class Project(Table):
     discount_rate: Annotated[Rate, Key("discount rate", "fraction")] = 0.05
     inflation_rate: Annotated[Rate, Key("inflation", "fraction")] = 0.0
     salvage: Literal["linear", "none", "annuity"] = "linear"
-    currency: str | None = None
+    currency: Currency | None = None
     capex: Annotated[Amount, Key("investment beside the plant", "currency")] = None
     om_per_year: Annotated[Amount, Key("upkeep beside the plant's", "currency/year")] = None
     grant: Annotated[Amount, Key("grant", "currency")] = None
@@ -48,13 +51,6 @@ class Project(Table):
 
     def ceilings(self) -> Mapping[str, float]:
         return {"years": self._horizon} if self._horizon else {}
-
-    @field_validator("currency")
-    @classmethod
-    def _short(cls, currency: str) -> str:
-        if not (0 < len(currency.strip()) <= 12 and currency.isprintable()):
-            raise InputError(f'{currency!r} must have 1 to 12 characters, such as "EUR"')
-        return currency.strip()
 
 
 class SiteUncertainty(Uncertainty):
@@ -80,16 +76,20 @@ class Sizing(Plant):
     baseline: dict[str, Annotated[float, Field(strict=True)] | str] | None = None
 
     @property
-    def currency(self) -> str:
-        return self.project.currency or ""
+    def money(self) -> str:
+        return self.project.currency or self.currency or ""
 
     @property
     def has_baseline(self) -> bool:
         return self.baseline is not None or any(own.exists for _, own in self.components())
 
+    def changing(self) -> list[str]:
+        """The keys by which its years differ in more than their money."""
+        return [path for path in self.lifelong() if path.rpartition(".")[2].startswith(_CHANGING)]
+
     @field_validator("baseline", mode="before")
     @classmethod
-    def _by_path(cls, given: Any) -> Any:
+    def _baseline_by_path(cls, given: Any) -> Any:
         """TOML turns `pv.kw = 0` into nested tables; both spellings are one."""
         return dict(flattened(given)) if isinstance(given, Mapping) else given
 
@@ -104,6 +104,7 @@ class Sizing(Plant):
         project, factors = self.project, self.load.year_factors
         if self.lifelong() or self.has_baseline or project.tariff_per_kwh is not None:
             most = self.uncertainty.extent("project.years", project.years)[1]
+            most = max([most, *(self.cases or {}).get("project.years", ())])
             project._horizon = min(int(np.ceil(most)), MOST_YEARS)
         if factors and len(factors) < project._horizon:
             raise InputError(

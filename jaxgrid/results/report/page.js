@@ -1,142 +1,77 @@
-"use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
-const CONFIG = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
-const MOST_SVG_POINTS = 4000;
+const MARKS = ["\u25cf", "\u25a0", "\u25c6", "\u25b2", "\u25bc", "\u2605"];
+const byId = (id) => document.getElementById(id);
 
-// Plotly reads tags and %{...} in its texts; users' names are to stay as they are.
-const text = (words) => String(words).replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
-const figures = (value) => !Number.isFinite(value) ? "-"
-  : value.toLocaleString("en-US", Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 });
-const axis = (title, more) => ({ title: { text: text(title), standoff: 8 }, automargin: true, gridcolor: "#eceef1",
-  exponentformat: "power", minexponent: 9, separatethousands: true, ...more });
-const colourBar = (title) => ({ title: { text: text(title), side: "right" }, thickness: 14, exponentformat: "power", minexponent: 6 });
-const layout = (more) => ({ margin: { l: 10, r: 10, t: 24, b: 10 }, font: { family: "system-ui, sans-serif", size: 12 },
-  legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" }, ...more });
-
-function tracesOf(chart, x, trace) {
-  const common = { name: text(trace.name), legendgroup: trace.name, x, y: trace.y };
-  if (trace.style === "area") {
-    return [Math.max, Math.min].map((side, below) => ({
-      ...common, y: trace.y.map((value) => side(value, 0)), customdata: trace.y, stackgroup: `side ${below}`,
-      showlegend: !below, hoverinfo: below ? "skip" : "all", hovertemplate: below ? null : "%{customdata:,.4~r}",
-      fillcolor: trace.colour, line: { width: 0, shape: "hv", color: trace.colour } }));
-  }
-  if (trace.style === "bar") {
-    const range = trace.low && { array: trace.high.map((high, i) => high - trace.y[i]),
-      arrayminus: trace.low.map((low, i) => trace.y[i] - low), color: "#333", thickness: 1 };
-    const lying = chart.sideways && { orientation: "h", x: trace.y, y: x, ...(range && { error_x: range }) };
-    return [{ ...common, type: "bar", marker: { color: trace.colour }, ...lying }];
-  }
-  return [{ ...common, mode: trace.style === "marks" ? "markers" : "lines", marker: { color: trace.colour, size: 9 },
-    line: { color: trace.colour, width: 1.6, shape: trace.style === "step" ? "hv" : "linear" } }];
-}
-
-function draw(element) {
-  const chart = data.charts[element.dataset.chart];
-  const x = chart.x_type === "name" ? chart.x.map(text) : chart.x;
-  const days = (new Date(x.at(-1)) - new Date(x[0])) / 864e5;
-  const along = axis(chart.x_label, {
-    name: { type: "category", ...(chart.sideways && { autorange: "reversed", dtick: 1 }) },
-    time: { type: "date", tickformat: days > 3 ? "%d %b" : "%H:%M", hoverformat: chart.z ? "%d %b" : "%d %b %H:%M" },
-  }[chart.x_type]);
-  const named = chart.y && !chart.z && { tickvals: chart.y.map((_, i) => i), ticktext: chart.y.map(text), zeroline: false };
-  const across = axis(chart.y_label, { hoverformat: ",.4~r", ...named });
-  const traces = chart.z
-    ? [{ type: "heatmap", x, y: chart.y, z: chart.z, colorscale: "Viridis", name: "",
-      colorbar: colourBar(chart.z_label) }]
-    : chart.traces.flatMap((trace) => tracesOf(chart, x, trace));
-  return Plotly.newPlot(element, traces, layout({
-    xaxis: chart.sideways ? across : along, yaxis: chart.sideways ? along : across,
-    height: chart.sideways ? 110 + 24 * x.length * chart.traces.length : 330,
-    barmode: chart.sideways ? "group" : "relative", showlegend: chart.traces.length > 1,
-    hovermode: chart.z || chart.sideways ? "closest" : "x unified",
-  }), CONFIG);
-}
-
-function showSheets(chosen) {
-  const drawn = [];
-  document.querySelectorAll(".sheet").forEach((sheet, place) => {
-    sheet.hidden = chosen !== null && place !== chosen;
-    if (!sheet.hidden) drawn.push(...[...sheet.querySelectorAll(".chart:empty")].map(draw));
-  });
-  tabs.forEach((tab, place) => tab.setAttribute("aria-pressed", place === chosen));
-  return Promise.all(drawn);
-}
-
-function explore(front) {
-  const columns = front.columns.map((packed) => {
-    const raw = atob(packed), bytes = new Uint8Array(raw.length);
-    for (let i = 0; i < raw.length; i++) bytes[i] = raw.charCodeAt(i);
-    return new Float32Array(bytes.buffer);
-  });
-  const count = columns[0].length, element = document.getElementById("front");
-  const hasGl = !!document.createElement("canvas").getContext("webgl");
-  const spread = (most) => Array.from({ length: Math.min(most, count) },
-    (_, i) => Math.round(i * (count - 1) / (Math.min(most, count) - 1)));
-  const take = (column, rows) => Float32Array.from(rows, (row) => columns[column][row]);
-  const rows = spread(hasGl ? count : MOST_SVG_POINTS);
-
-  const first = [...new Set([...front.objectives, ...front.sizes, ...columns.keys()])];
-  const selects = ["x", "y", "colour"].map((id, place) => {
-    const select = document.getElementById(id);
-    front.labels.forEach((label, column) => select.add(new Option(label, column)));
-    select.value = first[Math.min(place, first.length - 1)];
-    select.onchange = redraw;
-    return select;
+// It gives the function that draws the front.
+function explorer(front) {
+  const columns = front.columns.map((packed) =>
+    [...new Float32Array(Uint8Array.from(atob(packed), (sign) => sign.charCodeAt(0)).buffer)]);
+  const element = byId("front"), rows = [...columns[0].keys()];
+  const selects = ["x", "y"].map((id, place) => {
+    front.labels.forEach((label, column) => byId(id).add(new Option(label, column)));
+    return Object.assign(byId(id), { value: Math.min(place, columns.length - 1), onchange: redraw });
   });
 
-  function describe(row, name) {
-    const table = document.createElement("table");
-    table.createCaption().textContent = `${name ?? "Design"}: line ${row + 2} of front.csv`;
+  function describe(row) {
+    const table = document.createElement("table"), name = front.picks.find((own) => own[1] === row)?.[0];
+    table.createCaption().textContent = `${name ?? "Design"}: row ${front.rows[row]} of the front`;
     for (const column of new Set([...front.shown, ...selects.map((select) => +select.value)])) {
       const line = table.insertRow();
       Object.assign(line.insertCell(), { textContent: front.labels[column], className: "text" });
       line.insertCell().textContent = figures(columns[column][row]);
     }
-    document.getElementById("hovered").replaceChildren(table);
+    byId("hovered").replaceChildren(table);
   }
 
   function redraw() {
-    const [x, y, colour] = selects.map((select) => +select.value);
-    const type = rows.length > MOST_SVG_POINTS ? "scattergl" : "scatter";
-    const common = { type, mode: "markers", hovertemplate: "%{x:,.4~r}, %{y:,.4~r}<extra></extra>" };
-    const cloud = { ...common, x: take(x, rows), y: take(y, rows), showlegend: rows.length < count,
-      name: `${figures(rows.length)} of the designs, as this browser has no WebGL`,
-      marker: { size: count > MOST_SVG_POINTS ? 4 : 7, color: take(colour, rows), colorscale: "Viridis",
-        colorbar: colourBar(front.labels[colour]) } };
-    const picks = front.picks.map(([name, row], place) => ({ ...common, name: text(name),
-      x: [columns[x][row]], y: [columns[y][row]],
-      marker: { size: 15, color: "white", line: { width: 2.5, color: data.palette[place % data.palette.length] },
-        symbol: ["circle", "square", "diamond", "triangle-up", "pentagon"][place % 5] } }));
-    return Plotly.react(element, [cloud, ...picks],
-      layout({ xaxis: axis(front.labels[x]), yaxis: axis(front.labels[y]), hovermode: "closest", showlegend: true }), CONFIG);
+    const chosen = selects.map((select) => +select.value), [xs, ys] = chosen.map((column) => columns[column]);
+    // The first objective's bound, at each value of the second.
+    const second = chosen.indexOf(1), bounded = front.least[0] !== null && chosen.includes(0) && chosen[0] !== chosen[1];
+    const other = bounded ? extent(chosen[0] ? xs : ys) : [];
+    const bound = Array.from({ length: bounded ? 61 : 0 }, (_, n) => {
+      const along = other[0] + (other[1] - other[0]) * n / 60;
+      const least = Math.max(front.least[0], ...(second < 0 ? [] : front.lines).map(([weight, sum]) => sum - weight * along));
+      return chosen[0] ? [along, least] : [least, along];
+    });
+    const [across, up] = [xs, ys].map((values, side) =>
+      numberAxis(extent([...values, ...bound.map((own) => own[side])], 0.05), side ? 7 : element.clientWidth / 80));
+    const { svg, x, y } = frame(element, 340, across, up, ...chosen.map((column) => front.labels[column]));
+    const finite = rows.filter((row) => Number.isFinite(xs[row] + ys[row]));
+    add(svg, "path", { d: finite.map((row) => `M${x(xs[row])} ${y(ys[row])}h0`).join(""), class: "dots cloud" });
+    if (bounded) add(svg, "path", { d: `M${bound.map(([a, b]) => [x(a), y(b)])}`, class: "guide", id: "bound" });
+    const keys = front.picks.map(([name, row], place) => {
+      if (finite.includes(row)) add(svg, "text", { x: x(xs[row]), y: y(ys[row]) + 5, class: "halo mark" }, MARKS[place % 6]);
+      return `${MARKS[place % 6]} ${name}`;
+    });
+    byId("marks").replaceChildren(...[...keys, ...bounded ? ["- - no design lies beyond"] : []]
+      .map((textContent) => Object.assign(document.createElement("li"), { textContent })));
+    pointable(element, svg, (a, b) => {
+      if (finite.length) describe(finite[nearest(finite, (row) => Math.hypot(x(xs[row]) - a, y(ys[row]) - b))]);
+      return [];
+    });
   }
 
-  const drawn = [redraw()];
-  element.on("plotly_hover", ({ points: [point] }) => {
-    const [name, row] = point.curveNumber ? front.picks[point.curveNumber - 1] : [null, rows[point.pointNumber]];
-    describe(row, name);
-  });
-  describe(...[...front.picks[Math.max(usual, 0)]].reverse());
-
-  if (document.getElementById("parallel")) {
-    const lines = spread(MOST_SVG_POINTS), note = document.getElementById("parallel-note");
-    if (lines.length < count) note.textContent += ` ${figures(lines.length)} of the designs are drawn, spread evenly.`;
-    if (!hasGl) note.textContent = "This view needs WebGL, which the browser has switched off.";
-    else drawn.push(Plotly.newPlot("parallel", [{ type: "parcoords", labelangle: -12,
-      line: { color: take(front.objectives[0], lines), colorscale: "Viridis" },
-      dimensions: [...front.objectives, ...front.sizes.slice(0, 6)].map((column) =>
-        ({ label: text(front.labels[column]), values: take(column, lines) })),
-    }], layout({ margin: { l: 70, r: 90, t: 80, b: 20 } }), CONFIG));
-  }
-  return Promise.all(drawn);
+  describe(front.picks[0][1]);
+  return redraw;
 }
 
-const tabs = [...document.querySelectorAll("#tabs button")];
-const usual = tabs.findLastIndex((tab) => /compromise|preferred|total_cost/.test(tab.textContent));
-let open = Math.max(usual, 0);
-tabs.forEach((tab, place) => { tab.onclick = () => showSheets(open = place); });
-addEventListener("beforeprint", () => showSheets(null));
-addEventListener("afterprint", () => showSheets(open));
-Promise.all([data.front && explore(data.front), showSheets(open)])
-  .then(() => { document.body.dataset.drawn = "true"; });
+const tabs = [...document.querySelectorAll("#tabs button")], drawFront = data.front && explorer(data.front);
+let open = 0, drawnAt = 0;
+
+function drawAll() {
+  document.querySelectorAll(".sheet").forEach((sheet, place) => { sheet.hidden = place !== open; });
+  tabs.forEach((tab, place) => tab.setAttribute("aria-pressed", place === open));
+  for (const element of document.querySelectorAll(".chart")) {
+    if (element.clientWidth) draw(element, data.charts[element.dataset.chart]);
+  }
+  if (drawFront) drawFront();
+  drawnAt = document.body.clientWidth;
+}
+
+tabs.forEach((tab, place) => { tab.onclick = () => { open = place; drawAll(); }; });
+addEventListener("resize", () => document.body.clientWidth !== drawnAt && drawAll());
+for (const [event, on] of [["beforeprint", true], ["afterprint", false]]) {
+  addEventListener(event, () => { document.body.classList.toggle("paper", on); drawAll(); });
+}
+drawAll();
+document.body.dataset.drawn = "true";

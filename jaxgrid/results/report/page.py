@@ -1,192 +1,194 @@
-"""`report.html`: one file that needs no network. Every piece of users' text is escaped here."""
+"""`report.html`: one file that needs no network. The answer comes first, and the inputs last."""
 
-import base64
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from ...charts import PALETTE, Chart, Item, Listing, compact_json
-from ...quantities import number
-from ...scenario.tables import flattened, is_range
-from ..labels import Terms
+from ...charts import Item, Summary, compact_json
+from ...quantities import amount
+from ...scenario.tables import flattened
+from . import cases as by_case
+from .markup import Drawing, card, folded, paragraphs, points, table
+from .picks import Front, front_data, side_by_side, what_others_buy
+from .words import Words, sentence_case
 
-# Nothing may be fetched. Plotly compiles its WebGL code with eval.
-_POLICY = ("default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
-           "style-src 'unsafe-inline'; img-src data: blob:")  # fmt: skip
-_MOST_ROWS = 200
-
-
-class Front(NamedTuple):
-    table: pd.DataFrame
-    objectives: Sequence[str]
-    judged: Sequence[str]  # the objectives, and the metrics with limits
-    picks: Mapping[str, int]  # their rows
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
+_MOST_KEYS = 400
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return f'<td class="text">{escape(value)}</td>'
-    return f"<td>{'-' if value is None else number(value)}</td>"
+def summary_of(items: Sequence[Item]) -> Summary | None:
+    return next((own for own in items if isinstance(own, Summary)), None)
 
 
-def _table(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    kinds = [' class="text"' * isinstance(value, str) for value in rows[0]]
-    head = "".join(
-        f"<th{kind}>{escape(name)}</th>" for name, kind in zip(headings, kinds, strict=True)
+def _warnings(record: Mapping[str, Any], words: Words) -> str:
+    told = ["The search was interrupted; this is the best so far."] * (
+        not record.get("finished", True)
     )
-    body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows[:_MOST_ROWS])
-    more = f'<p class="note">The first {_MOST_ROWS} of {len(rows):,} rows.</p>' * (
-        len(rows) > _MOST_ROWS
-    )
-    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-    return f'<div class="wide">{table}</div>{more}'
+    told += dict.fromkeys(map(words.warning, record["warnings"]))
+    return card("Warnings", points(told), "warnings")
 
 
-def _items(items: Iterable[Item], charts: list[Chart]) -> str:
-    """Charts are added to `charts`, for the page's script to draw."""
-    cards = []
-    for item in items:
-        if isinstance(item, Chart):
-            body = f'<div class="chart" data-chart="{len(charts)}"></div>'
-            wide = item.sideways or len(item.x) > 110
-            charts.append(item)
-        else:
-            body = _table(item.headings, item.rows) if item.rows else ""
-            body += f'<p class="note">{escape(item.note)}</p>' * bool(item.note)
-            wide = len(item.headings) > 6
-        cards.append(f'<div class="card{" full" * wide}"><h3>{escape(item.title)}</h3>{body}</div>')
-    return f'<div class="cards">{"".join(cards)}</div>'
-
-
-def _explorer(front: Front, record: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    terms = Terms.of(record["scenario"])
-    table = front.table[[name for name in front.table if not name.startswith("schedule.")]]
-    names = list(table.columns)
-    sizes = [path for path in record["variables"] if path in table and table[path].any()]
-    data = {
-        "labels": [terms.label(name) for name in names],
-        "columns": [base64.b64encode(table[n].to_numpy("<f4").tobytes()).decode() for n in names],
-        "objectives": [names.index(name) for name in front.objectives],
-        "sizes": [names.index(path) for path in sizes],
-        "shown": [
-            names.index(name)
-            for name in dict.fromkeys([*front.judged, *terms.shortfalls(table), *sizes])
-        ],
-        "picks": list(front.picks.items()),
-    }
-    selects = "".join(
-        f'<label>{name} <select id="{name}"></select></label>' for name in ("x", "y", "colour")
-    )
-    parallel = (
-        '<div class="card full"><h3>All objectives</h3><p class="note" id="parallel-note">'
-        'Drag along an axis to keep a range.</p><div id="parallel"></div></div>'
-    ) * (len(front.objectives) > 3)
-    return (
-        f'<h2>The front: {len(table):,} designs</h2><div class="cards"><div class="card full">'
-        f'<div class="controls">{selects}</div><div class="explorer"><div id="front"></div>'
-        f'<div id="hovered"></div></div></div>{parallel}</div>'
-    ), data
-
-
-def _recommended(front: Front, record: Mapping[str, Any]) -> str:
-    picks, terms = front.table.iloc[list(front.picks.values())], Terms.of(record["scenario"])
-    sizes = [p for p in record["variables"] if not p.startswith("schedule.") and picks[p].any()]
-    judged = [name + suffix for name in front.judged for suffix in ("", "_se")]
-    first = [
-        name for name in dict.fromkeys([*sizes, *judged, *terms.shortfalls(picks)]) if name in picks
+def _grounds(own: Summary, drawing: Drawing) -> str:
+    words = drawing.words
+    assumed = [
+        [sentence_case(words.name(name)), words.value(name, value)]
+        for name, value in own.assumptions
     ]
-    others = [name for name in picks if name not in first and name not in record["variables"]]
-
-    def table(names: list[str]) -> str:
-        rows = [
-            [terms.label(name), *(terms.shown(name, own) for own in picks[name])] for name in names
-        ]
-        return _table(["", *front.picks], rows) if rows else ""
-
     return (
-        f'<h2>Recommended designs</h2><div class="card">{table(first)}'
-        f"<details><summary>All other metrics</summary>{table(others)}</details></div>"
+        f'<div class="cards">{card("The plant", drawing.diagram(own.parts), "third")}'
+        f"{card('Main assumptions', table(['', ''], assumed), 'third')}"
+        f"{card('What the figures leave out', points(own.left_out), 'third')}</div>"
+    )
+
+
+def _bound(front: Front, record: Mapping[str, Any], words: Words) -> str:
+    told = []
+    for name, least in record.get("bounds", {}).items():
+        if least > 0 and name in front.table:
+            gap = amount(max(front.table[name].min() / least - 1, 0), "fraction")
+            told.append(
+                f"No design can bring the {words.name(name)} below {words.value(name, least)}. "
+                f"The best that was found is {gap} above that."
+            )
+    relaxed = record.get("bound", {}).get("relaxed", ())
+    freer = [words.prose(f"The bound is freer than any real plant: {'; '.join(relaxed)}.")] * bool(
+        relaxed
+    )
+    return card(
+        "How far from the best possible", paragraphs(told) + paragraphs(freer, "note"), "full"
+    )
+
+
+def _choices(
+    front: Front, record: Mapping[str, Any], sheets: Mapping[str, Sequence[Item]], drawing: Drawing
+) -> str:
+    words = drawing.words
+    summaries = {name: own for name in front.picks if (own := summary_of(sheets.get(name, ())))}
+    main, rest = side_by_side(front, record["variables"], summaries, words)
+    several = len(front.picks) > 1
+    body = points(
+        what_others_buy(front, record.get("cheapest_by"), words)
+    ) * several + drawing.listed(main)
+    more = f"<details><summary>All other figures</summary>{drawing.listed(rest)}</details>" * bool(
+        rest.rows
+    )
+    found = card("What the others buy" if several else "The figures", body + more, "full")
+    if len(front.table) > 1:
+        selects = "".join(
+            f'<label>{way} <select id="{axis}"></select></label>'
+            for axis, way in (("x", "Across"), ("y", "Up"))
+        )
+        explorer = (
+            '<ul class="legend" id="marks"></ul><div class="explorer"><div id="front"></div><div '
+            'id="hovered"></div></div>'
+        )
+        title = f"The {len(front.table):,} designs that no other beats on every count"
+        found += card(title, f'<div class="controls">{selects}</div>{explorer}', "full")
+    return (
+        f'<h2>{"Other choices" if several else "In figures"}</h2><div class="cards">'
+        f"{found}{_bound(front, record, words)}</div>"
     )
 
 
 def _written(value: Any) -> str:
-    if is_range(value):
-        return f"from {value['min']:,.10g} to {value['max']:,.10g}"
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     return text[:300] + "..." * (len(text) > 300)
 
 
 def _inputs(record: Mapping[str, Any]) -> str:
+    """For whoever ran the study, so in the scenario's own names."""
     read = record["inputs"]
     series = [[path, *own.values()] for path, own in read["series"].items()]
     headings = [
         "series",
         *(key.replace("_", " ") for key in next(iter(read["series"].values()), ())),
     ]
-    zone = f"Times are the site's standard time, {read['zone']}." if read["zone"] else ""
-    items = [Listing("Series as read", headings, series, zone)] * bool(series)
+    zone = [f"Times are the site's standard time, {read['zone']}."] * bool(read["zone"])
     made = [[name, version] for name, version in record["versions"].items()]
     made += [[key, str(record[key])] for key in ("device", "seed", "evaluations") if key in record]
     keys = [[key, _written(v)] for key, v in flattened(record["scenario"]) if v not in ([], "")]
-    folded = (
-        (
-            "The scenario, with its defaults",
-            "".join(
-                _table(["key", "value"], keys[i : i + _MOST_ROWS])
-                for i in range(0, len(keys), _MOST_ROWS)
-            ),
-        ),
-        (
+    tables = (
+        table(["key", "value"], keys[i : i + _MOST_KEYS]) for i in range(0, len(keys), _MOST_KEYS)
+    )
+    return (
+        '<section id="inputs"><h2>For whoever ran the study</h2>'
+        + folded(
+            "The warnings in full, with their cures",
+            points(record["warnings"]),
+        )
+        + folded("Series as read", table(headings, series) + paragraphs(zone, "note"))
+        + folded("The scenario, with its defaults", "".join(tables))
+        + folded(
             "Files and versions",
-            _table(["", ""], [*map(list, record["input_hashes"].items()), *made]),
-        ),
-    )
-    return f"<h2>Inputs</h2>{_items(items, [])}" + "".join(
-        f'<details class="card"><summary>{t}</summary>{body}</details>' for t, body in folded
+            table(["", ""], [*map(list, record["input_hashes"].items()), *made]),
+        )
+        + "</section>"
     )
 
 
-def _plotly() -> str:
-    """Importing the package would take longer than writing the page."""
-    package = find_spec("plotly")
-    assert package is not None and package.origin is not None
-    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+def lead_in(record: Mapping[str, Any], front: Front | None) -> str:
+    """Which design the answer is about."""
+    if front is None:
+        return f"This is about {record['design_from']}." if record.get("design_from") else ""
+    what = "plan" if record.get("schedule_by") else "design"
+    if not record.get("cheapest_by"):
+        return ""
+    best = (
+        "design with the fewest batteries"
+        if record["scenario"]["kind"] == "frequency"
+        else f"cheapest {what}"
+    )
+    limited = " that meets the limits" * bool(record["scenario"]["search"]["limits"])
+    among = f", of {len(front.table):,} that were worth keeping" * (len(front.table) > 1)
+    return f"This is the {best}{limited}{among}."
 
 
 def page(
-    record: Mapping[str, Any], sheets: Mapping[str, Sequence[Item]], front: Front | None = None
+    record: Mapping[str, Any],
+    sheets: Mapping[str, Sequence[Item]],
+    front: Front | None = None,
+    cases: pd.DataFrame | None = None,
 ) -> str:
     """`sheets` has what is shown of each design, by its name."""
-    scenario, charts = record["scenario"], list[Chart]()
-    data: dict[str, Any] = {"palette": PALETTE}
-    title = escape(scenario["name"] or "Microgrid study")
-    about = f"A {escape(scenario['kind'])} study, from jaxgrid {escape(record['command'])}."
-    currency = escape(Terms.of(scenario).currency) or "the currency of the scenario's prices"
-    about = about.replace("A o", "An o") + f" Costs are in {currency}."
-    body = f'<h1>{title}</h1><p class="note">{about}</p>'
-    if not record.get("finished", True):
-        body += '<p class="card warnings">The search was interrupted; this is the best so far.</p>'
-    if warnings := "".join(f"<li>{escape(warning)}</li>" for warning in record["warnings"]):
-        body += f'<h2 id="warnings">Warnings</h2><ul class="card warnings">{warnings}</ul>'
+    words = Words(record["scenario"])
+    sheets = {name: sheets[name] for name in (front.picks if front else sheets) if name in sheets}
+    drawing = Drawing(words, (item for own in sheets.values() for item in own))
+    title, data = escape(record["scenario"]["name"] or "Microgrid study"), dict[str, Any]()
+    lead = summary_of(next(iter(sheets.values()), ()))
+    about = [words.prose(lead_in(record, front))]
+    about += ["Money is in the currency of the prices that were given."] * (
+        not words.terms.currency
+    )
+    body = f"<h1>{title}</h1>{paragraphs([' '.join(about).strip()], 'note')}"
+    if lead:
+        body += f'<div class="card" id="answer">{paragraphs(lead.sentences)}</div>'
+    body += _warnings(record, words) + (_grounds(lead, drawing) if lead else "")
     if front:
-        if len(front.table) > 1:
-            explorer, data["front"] = _explorer(front, record)
-            body += explorer
-        body += _recommended(front, record)
+        body += _choices(front, record, sheets, drawing)
+        data["front"] = front_data(front, record, words) if len(front.table) > 1 else None
+    if cases is not None:
+        body += (
+            "<h2>If the facts were different</h2>"
+            f"{drawing.cards(by_case.shown(cases, record['cases'], words))}"
+        )
     if len(sheets) > 1:
-        buttons = "".join(f'<button type="button">{escape(name)}</button>' for name in sheets)
-        body += f'<h2>In detail</h2><nav id="tabs">{buttons}</nav>'
-    for name, items in sheets.items():
-        heading = f'<h2 class="{"printed" * (len(sheets) > 1)}">{escape(name.capitalize())}</h2>'
-        body += f'<section class="sheet">{heading}{_items(items, charts)}</section>'
-    data["charts"] = charts
+        buttons = "".join(
+            f'<button type="button">{escape(words.pick(name))}</button>' for name in sheets
+        )
+        body += f'<h2 class="screen">In detail</h2><nav id="tabs">{buttons}</nav>'
+    for place, (name, items) in enumerate(sheets.items()):
+        heading = f"In detail: {words.pick(name).lower()}" if len(sheets) > 1 else "In detail"
+        own = summary_of(items) if place else None
+        told = f'<div class="card">{paragraphs(own.sentences)}</div>' if own else ""
+        heading = f'<h2 class="{"printed" * (len(sheets) > 1)}">{escape(heading)}</h2>'
+        body += f'<section class="sheet">{heading}{told}{drawing.cards(items)}</section>'
     here = Path(__file__).parent
-    script_data = compact_json(data).replace("<", "\\u003c")
+    script_data = compact_json(data | {"charts": drawing.charts}).replace("<", "\\u003c")
+    script = "".join((here / name).read_text("utf-8") for name in ("charts.js", "page.js"))
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -195,6 +197,5 @@ def page(
         f"<style>{(here / 'page.css').read_text('utf-8')}</style></head>\n"
         f"<body>{body}{_inputs(record)}\n"
         f'<script type="application/json" id="data">{script_data}</script>\n'
-        f"<script>{_plotly()}</script>\n"
-        f"<script>{(here / 'page.js').read_text('utf-8')}</script></body></html>\n"
+        f"<script>{script}</script></body></html>\n"
     )

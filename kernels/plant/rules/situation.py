@@ -9,6 +9,12 @@ from ..commitment import Units
 from ..fleet import Fleet
 
 
+class Outlook(NamedTuple):
+    lacking_kw: Array  # see `forecast.lacking_kw`
+    run_share: Array
+    fill_share: Array
+
+
 class Situation(NamedTuple):
     """One step, seen from the AC bus."""
 
@@ -17,6 +23,7 @@ class Situation(NamedTuple):
     charge_kw: Array  # the most that storage can take, as a negative power
     firm_kw: Array  # diesel rating that must run to cover deficit and reserve beside the battery
     below_setpoint_kw: Array  # positive while the battery is below its set state of charge
+    ahead: Outlook | None = None
 
 
 class Dispatch(NamedTuple):

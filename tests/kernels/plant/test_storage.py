@@ -136,8 +136,8 @@ def test_slopes_equal_differences():
         dict.fromkeys(("diesel", "converter", "wind", "utility.ratchet")),
     )
     slopes = study.sensitivity({}, "npc", raw=True)
-    paths = ["hydro.design_flow_m3_s", "pumped_storage.turbine_kw", "hydrogen_tank.kg", 
-             "electrolyser.kwh_per_kg", "utility.reserve_soc", 
+    paths = ["hydro.design_flow_m3_s", "pumped_storage.turbine_kw", "hydrogen_tank.kg",
+             "fuel_cell.kwh_per_kg","utility.reserve_soc",
              "utility.shave_above_kw", "utility.price_scale"]  # fmt: skip
     values, nudges = slopes["value"][paths], 1e-7 * np.vstack([np.eye(7), -np.eye(7)])
     up, down = (

@@ -1,0 +1,42 @@
+"""A plant in a client's words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...charts import Part
+from .schema import Plant
+
+
+def equipment(numbers: Mapping[str, Any], plant: Plant) -> list[Part]:
+    """What is there in a design."""
+    found = []
+    for path, own in plant.components():
+        start = f"{path}."
+        keys = {k.removeprefix(start): v for k, v in numbers.items() if k.startswith(start)}
+        if not (size := own.sized(keys)):
+            continue
+        kind, _, name = path.partition(".")
+        leader = getattr(own, "install_with", None) or path
+        year = numbers.get(f"{leader}.install_year", 1)
+        size += f", from year {year:g}" * (year > 1)
+        behind = kind == "battery" or (kind == "pv" and not getattr(own, "inverter", None))
+        under = {"hydrogen_tank": "electrolyser"}.get(kind, "converter" * behind)
+        title = f"{own.title} ({name})" if name else own.title
+        found.append(Part(path, own.title, title, size, under, own.stands))
+    return found
+
+
+def in_words(parts: list[Part]) -> str:
+    return "; ".join(f"{own.name}, {own.size}" for own in parts) or "nothing"
+
+
+def prices(plant: Plant, parts: list[Part], numbers: Mapping[str, float]) -> list[list[Any]]:
+    """The main assumptions about these parts, by path."""
+    tables, found = dict(plant.components()), []
+    for part in parts:
+        own = tables[part.path]
+        renewal = {leader: key for key, leader in own.follows.items()} if own.exists else {}
+        keys = [renewal.get(key, key) for key in (*own.prices, *own.assumed)]
+        paths = (f"{part.path}.{key}" for key in (*keys, "life_years", "life_hours"))
+        found += [[path, numbers[path]] for path in paths if path in numbers]
+    return found

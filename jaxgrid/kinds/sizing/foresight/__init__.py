@@ -1,0 +1,1 @@
+"""What perfect foresight could do: a bound on any design, and the best dispatch of one."""

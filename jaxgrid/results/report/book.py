@@ -1,0 +1,36 @@
+"""What goes into a run's workbook."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...charts import Item
+from ..workbook import Rows, rows_of
+from .page import lead_in, summary_of
+from .picks import Front, telling
+from .words import Words
+
+
+def book(
+    record: Mapping[str, Any],
+    items: Sequence[Item],
+    designs: pd.DataFrame,
+    tables: Mapping[str, Mapping[str, pd.DataFrame]],
+    front: Front | None = None,
+) -> dict[str, Rows]:
+    """`items` are the lead's. `designs` has a row for each name of `tables`."""
+    words, lead = Words(record["scenario"]), summary_of(items)
+    told = [record["scenario"]["name"] or "Microgrid study", lead_in(record, front)]
+    told += [*(lead.sentences if lead else ()), *(f"Warning: {own}" for own in record["warnings"])]
+    summary: list[list[Any]] = [[own] for own in told if own] + [[], ["", "name", *designs.index]]
+    for name in telling(designs, words):
+        values = (words.terms.shown(name, own) for own in designs[name])
+        summary.append([words.axis(name)[0].replace("(%)", "(fraction)"), name, *values])
+    sheets: dict[str, Rows] = {"Summary": summary}
+    if front:
+        sheets["Front"] = rows_of(front.table.rename_axis("row"))
+    for key, title in (("costs", "Costs"), ("cash_flow", "Cash flow")):
+        if each := {name: own[key] for name, own in tables.items() if key in own}:
+            sheets[title] = rows_of(pd.concat(each, names=["design"]))
+    return sheets
