@@ -68,6 +68,7 @@ def load(
                 "put in your own, and remove placeholders = true"
             )
         study = Study(checked, kind.build(checked, files), files)
+        files.forget()
         if run:
             study._space.default_to(design)
             study._evaluator.design_from = about

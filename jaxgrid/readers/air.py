@@ -33,8 +33,8 @@ def _sound(values: np.ndarray, least: float, most: float) -> np.ndarray | None:
 def _pressure_pa(column: Column | None, elevation_m: float | None, warn: Warn) -> np.ndarray | None:
     if column is None:
         return None
-    # Pa, hPa and kPa are told apart by size. Mercury is not, so its heading must say so.
-    factors = (133.322, 3386.39) if "hg" in column.heading.lower() else (1, 100, 1000)
+    # Pa, hPa, kPa and atm are told apart by size. Mercury is not, so its heading must say so.
+    factors = (133.322, 3386.39) if "hg" in column.heading.lower() else (1, 100, 1000, 101_325)
     readings = (_sound(unmarked(column.values) * factor, 30e3, 115e3) for factor in factors)
     found = next((own for own in readings if own is not None), None)
     if found is None or elevation_m is None:

@@ -173,4 +173,6 @@ def starts_of(stamps: Stamps, given: TimedInput, warn: Warn) -> Starts:
     if (moved := _in_one_year(times, step) if stamps.dated else None) is not None:
         told.append("a typical year")
     times = times if moved is None else moved
-    return Starts(times[backwards], offset, stamps.dated, moved is not None, ", ".join(told))
+    return Starts(
+        times[backwards], offset, stamps.dated, stamps.typical or moved is not None, ", ".join(told)
+    )

@@ -1,17 +1,20 @@
 """Turbine power curves."""
 
+import csv
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..errors import InputError, within
+from ..errors import InputError, unknown, within
 from ..scenario.inputs import CurveInput
-from .cells import as_numbers
+from .cells import as_numbers, is_number, parse_numbers
 from .files import Files
-from .table import Table, read_table
+from .table import Table, matching, read_table
 from .units import POWER, SPEED, Quantity, settle_unit, stated_unit
 
-_MOST_POINTS = 500
+_MOST_POINTS, _MOST_KW = 500, 50_000
 _STEP_M_S = 0.005  # a ramp as short as this is a step; float32 couldn't follow its slope
 
 
@@ -22,7 +25,9 @@ def read_curve(path: str, given: CurveInput, files: Files) -> tuple[np.ndarray, 
             speed, power = as_numbers(given.speed_m_s), as_numbers(given.power_kw)
         else:
             with within(given.file):
-                speed, power = _from_table(read_table(given, files), given.unit)
+                speed, power = _from_library(given, files) or _from_table(
+                    read_table(given, files), given.unit
+                )
         if len(speed) != len(power) or not 2 <= len(speed) <= _MOST_POINTS:
             raise InputError(
                 f"{len(speed)} speeds and {len(power)} powers; "
@@ -50,6 +55,60 @@ def _ramps_and_steps(speed: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, 
     speed, power = speed[kept], (power - np.r_[0, jumps.cumsum()])[kept]
     bent = np.r_[True, np.abs(np.diff(np.diff(power) / np.diff(speed))) > 1e-12, True]
     return speed[bent], power[bent], step_m_s[jumps != 0], jumps[jumps != 0]
+
+
+def _from_library(given: CurveInput, files: Files) -> tuple[np.ndarray, np.ndarray] | None:
+    """A row for each turbine, under its speeds or with lists of both in two cells; or a column."""
+    text = files.text(str(given.file), given.encoding, given.sheet, given.turbine or "").content
+    separator = max(",;\t", key=text[:100_000].count if ";" not in text[:300] else ";".__eq__)
+    try:
+        rows = [
+            [cell.strip() for cell in row]
+            for row in csv.reader(text.split("\n"), delimiter=separator)
+        ]
+    except csv.Error:
+        return None
+
+    def numbers(cells: list[str]) -> np.ndarray:
+        return parse_numbers(pd.Series(cells, name=given.turbine), "," if separator == ";" else ".")
+
+    def is_curve(row: list[str]) -> bool:
+        listed = any(re.fullmatch(r"[-\d.eE ]+(\|[-\d.eE ]*){2,}", cell) for cell in row)
+        return bool(row) and not is_number(row[0]) and (listed or sum(map(is_number, row)) > 5)
+
+    named = list(filter(is_curve, rows))
+    if given.turbine is None and (len(named) < 2 or len(named) < sum(map(any, rows)) / 2):
+        return None
+    if not named:
+        table = read_table(given, files)
+        place, first = (
+            table.find(str(given.turbine)),
+            table.kinds.index("number") if "number" in table.kinds else 0,
+        )
+        kinds = [own * (n in (first, place)) for n, own in enumerate(table.kinds)]
+        filled = pd.Series(np.isfinite(table.numbers(place)), table.cells.index)
+        return _from_table(replace(table.rows(filled), kinds=kinds), given.unit)
+    listed = any("|" in cell for cell in named[-1])
+    names = [row[0] for row in named[not listed :]]
+    if given.turbine is None and len(names) > 1:
+        raise InputError(
+            f"it holds {len(names):,} turbines; say which: turbine = one of "
+            f"{', '.join(names[:40])}{', ...' * (len(names) > 40)}"
+        )
+    if not (found := matching(given.turbine or names[0], names)):
+        raise InputError(unknown("turbine", given.turbine, names))
+    row = named[not listed :][found[0]]
+    cells = [own.split("|") for own in row if "|" in own][:2] if listed else [named[0][1:], row[1:]]
+    if len(cells) < 2:
+        raise InputError(f"{row[0]} needs a list of speeds and one of powers")
+    speed, power = (numbers(own[: min(map(len, cells))]) for own in cells)
+    known = np.isfinite(speed + power)
+    if given.unit is None and power[known].max(initial=0) > _MOST_KW:
+        raise InputError(
+            f"{row[0]} peaks at {power[known].max():,.0f}, which is no turbine's kW; set "
+            'unit = "W"'
+        )
+    return speed[known], power[known] * POWER.factor(given.unit or "kW")
 
 
 def _from_table(table: Table, power_unit: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,10 @@
 """The one place where input files are opened."""
 
 import gc
+import glob
 import hashlib
+import os
+import re
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -9,9 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from .text import MOST_BYTES, decode, sheet_as_text
+from .text import MOST_BYTES, decode, unpacked
+from .workbook import sheet_as_text
 
 MOST_ROWS = 20_000_000
+_MOST_FILES, _MOST_KEPT = 1000, 20_000_000
 
 
 class Text(NamedTuple):
@@ -26,6 +31,7 @@ class Files:
         self._folder = folder
         self._borrowed = borrowed or {}
         self._contents: dict[str, bytes] = {}
+        self._names: dict[str, None] = {}
         self._last_text: tuple[tuple[str | None, ...], Text] | None = None
         self.parsed: dict[Any, Any] = {}  # for readers, as several series may share a file
         self.scenario_file: str | None = None
@@ -60,9 +66,28 @@ class Files:
                     "keep only the columns and years that are needed"
                 )
             self.hashes[name] = hashlib.sha256(content).hexdigest()
-            self._contents[name] = content
+            self._contents[name], self._names[name] = content, None
             self.paths.append(path.absolute())
         return self._contents[name]
+
+    def matching(self, names: str | list[str]) -> list[str]:
+        """A name with * stands for all files that it fits, with their numbers in order."""
+        found = []
+        for name in [names] if isinstance(names, str) else names:
+            if "*" not in name:
+                found.append(name)
+                continue
+            pattern = "*".join(map(glob.escape, re.split(r"\*+", os.path.expanduser(name))))
+            if not (fitting := glob.glob(pattern, root_dir=self._folder)):
+                raise InputError(f"no file fits {self._folder / name}")
+            found += sorted(fitting, key=lambda own: re.sub(r"\d+", lambda n: n[0].zfill(20), own))
+        if not 0 < len(found) <= _MOST_FILES:
+            raise InputError(f"file names {len(found):,} files; give 1 to {_MOST_FILES:,}")
+        return list(dict.fromkeys(found))
+
+    def forget(self) -> None:
+        """What was read and parsed, once the series are made."""
+        self._contents, self._last_text, self.parsed = {}, None, {}
 
     def digest(self, name: str) -> str:
         self._content(name)
@@ -72,7 +97,7 @@ class Files:
         """What it takes to read the same again."""
         return {
             "folder": str(self._folder.resolve()),
-            "files": list(self._contents),
+            "files": list(self._names),
             "scenario": self.written,
         }
 
@@ -87,7 +112,9 @@ class Files:
         return self._last_text[1]
 
     def _decoded(self, name: str, encoding: str | None, sheet: str | None, holding: str) -> Text:
-        content = self._content(name)
+        content = unpacked(self._content(name))
+        if len(content) > _MOST_KEPT:
+            del self._contents[name]
         if content.startswith(b"PK\x03\x04"):
             return Text(sheet_as_text(content, sheet, holding))
         if sheet is not None:

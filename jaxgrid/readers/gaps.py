@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..scenario.inputs import MOST_GAP_HOURS
 from .clock import HOUR, Warn, usual_step
 from .files import MOST_ROWS
 from .stamps import Stamps
@@ -31,41 +32,65 @@ def unmarked(values: np.ndarray) -> np.ndarray:
     return np.where(np.isin(values, _MARKS) | high, np.nan, values)
 
 
-def _too_long(first: object, end: object, hours: float, most_hours: float) -> InputError:
+def too_long(first: object, end: object, hours: float, most_hours: float) -> InputError:
     return InputError(
         f"a gap of {hours:,.4g} hours: values are missing (NaN) from {first} to {end}. "
-        f"Gaps of up to {most_hours:g} hours are filled; fill this one, or raise max_gap_hours"
+        f"Gaps of up to {most_hours:g} hours are filled; fill this one, or "
+        + (
+            "raise max_gap_hours"
+            if hours <= MOST_GAP_HOURS
+            else "keep only the rows on one side of it"
+        )
     )
 
 
-def _distinct(times: np.ndarray, values: np.ndarray, warn: Warn) -> np.ndarray:
+def _distinct(times: np.ndarray, written: np.ndarray, values: np.ndarray, warn: Warn) -> np.ndarray:
     again = np.flatnonzero(np.diff(times).astype(int) == 0)
     if not len(again):
         return values
     differ = ~np.isclose(values[again], values[again + 1], equal_nan=True)
     if differ.any():
         raise InputError(
-            f"{pd.Timestamp(times[again[differ][0]])} is there twice, with different values; "
+            f"{pd.Timestamp(written[again[differ][0]])} is there twice, with different values; "
             'remove one, or if the clock follows daylight saving, set timezone, like "Europe/Paris"'
         )
-    warn(f"{len(again):,} repeated rows are dropped, the first at {pd.Timestamp(times[again[0]])}")
+    warn(
+        f"{len(again):,} repeated rows are dropped, the first at {pd.Timestamp(written[again[0]])}"
+    )
     return np.delete(values, again)
 
 
+def even_step(times: np.ndarray) -> int:
+    """In seconds."""
+    step = int(usual_step(times).astype(int))
+    step = round(step / 60) * 60 if step > 55 and abs(step - round(step / 60) * 60) < 5 else step
+    if step > 3600:
+        raise InputError(f"the step is {step / 60:g} minutes; it must be at most 60")
+    return step
+
+
 def on_even_steps(
-    times: np.ndarray, values: np.ndarray, most_hours: float, amounts: bool, warn: Warn
+    times: np.ndarray,
+    written: np.ndarray,
+    values: np.ndarray,
+    most_hours: float,
+    amounts: bool,
+    warn: Warn,
 ) -> tuple[pd.Timestamp, float, np.ndarray]:
     """The first start, the step in minutes, and the values, with NaN where a row is absent.
 
     `amounts` are totals over a step, such as kWh, which uneven steps leave without meaning.
+    `written` are the times as the file has them.
     """
-    order = np.argsort(times, kind="stable")
-    times, values = times[order], values[order]
-    step = usual_step(times).astype(int)
-    step = round(step / 60) * 60 if step > 55 and abs(step - round(step / 60) * 60) < 5 else step
-    if step > 3600:
-        raise InputError(f"the step is {step / 60:g} minutes; it must be at most 60")
     spans = np.diff(times).astype(int)
+    if (spans < 0).any():
+        order = np.argsort(times, kind="stable")
+        times, written, values = times[order], written[order], values[order]
+        spans = np.diff(times).astype(int)
+    step = even_step(times)
+    start = pd.Timestamp(times[0]).round("min" if step >= 60 else "s")
+    if (spans == step).all():
+        return start, step / 60, values
     leap_days = (times[:-1] + HOUR).astype("datetime64[D]") == (
         times[:-1].astype("datetime64[Y]") + np.timedelta64(59, "D")
     )
@@ -73,16 +98,15 @@ def on_even_steps(
     if (holes := np.where(skipped, 0, spans - step) / 3600).max(initial=0) > most_hours:
         at = int(holes.argmax())
         ends = pd.Timestamp(times[at] + np.timedelta64(step, "s")), pd.Timestamp(times[at + 1])
-        raise _too_long(*ends, holes[at], most_hours)
+        raise too_long(*ends, holes[at], most_hours)
     if (count := spans.sum() // step) > MOST_ROWS:
         raise InputError(f"it spans {count:,} steps; the limit is {MOST_ROWS:,}")
 
-    start = pd.Timestamp(times[0]).round("min" if step >= 60 else "s")
     seconds = (times - start.to_datetime64()).astype("timedelta64[s]").astype(float)
     places = np.round(seconds / step).astype(int)
     if np.abs(seconds - places * step).max() <= step / 10 and len(times) > 0.8 * places[-1]:
         even = start.to_datetime64().astype("datetime64[s]") + places * np.timedelta64(step, "s")
-        values = _distinct(even, values, warn)
+        values = _distinct(even, written, values, warn)
         found = np.full(places[-1] + 1, np.nan)
         found[np.unique(places)] = values
         for at in places[:-1][skipped] + 1:
@@ -154,7 +178,7 @@ def filled(
     firsts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
     longest = int(np.argmax(ends - firsts))
     if (hours := (ends - firsts)[longest] * minutes / 60) > most_hours:
-        raise _too_long(when(firsts[longest]), when(ends[longest]), hours, most_hours)
+        raise too_long(when(firsts[longest]), when(ends[longest]), hours, most_hours)
     if missing.mean() > _MOST_MISSING:
         raise InputError(
             f"{missing.sum():,} of {len(values):,} values are missing (NaN), from "

@@ -4,6 +4,7 @@ import re
 from statistics import mode
 
 from .cells import is_number
+from .dates import is_time
 
 _QUOTED = re.compile(r'"[^"]*"')
 # Runs of spaces; single ones, but not within a time stamp; any.
@@ -41,13 +42,19 @@ def separated(text: str, decimal: str | None) -> tuple[str, str]:
     lines = [line for line in text[:200_000].split("\n")[:400] if line.strip()]
     counted = [_QUOTED.sub("0", line) for line in lines if re.search(r"\d", line)]
     data = counted[len(counted) // 3 :] or [""]
-    for separator in "\t;|,":
-        if sum(separator in line.strip(" ") for line in data) > len(data) / 2:
-            numeric = [line for line in lines if not re.search(r"[^-+\d.,eE\s]|^[,\s]*$", line)]
-            bare = separator == "," and len(numeric) > len(data) / 2
-            if bare and _decimal_commas(lines, numeric, decimal):
-                return text, "\t"
-            return text, separator
+    common = [
+        own for own in "\t;|," if sum(own in line.strip(" ") for line in data) > len(data) / 2
+    ]
+
+    def parts_values(separator: str) -> bool:
+        cells = (cell for line in data[:20] for cell in line.split(separator)[:50])
+        return any(is_number(own) or (is_time(own) and not set(own) & set(common)) for own in cells)
+
+    if common:
+        separator = next(filter(parts_values, common), common[0])
+        numeric = [line for line in lines if not re.search(r"[^-+\d.,eE\s]|^[,\s]*$", line)]
+        bare = separator == "," and len(numeric) > len(data) / 2
+        return text, "\t" if bare and _decimal_commas(lines, numeric, decimal) else separator
     if sum(map(is_number, data)) > len(data) / 2:
         return text, "\t"
 

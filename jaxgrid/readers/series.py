@@ -1,23 +1,20 @@
 """Evenly spaced series in known units."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, unknown, within
-from ..scenario.inputs import SeriesInput, TimedInput
-from .cells import as_numbers
+from ..errors import InputError
+from ..scenario.inputs import TimedInput
 from .clock import Warn, starts_of, usual_step
 from .files import MOST_ROWS, Files
 from .gaps import by_the_hour, filled, means, on_even_steps, unmarked
-from .services import read_download
+from .meters import readings
 from .services.download import Column, Download
-from .stamps import Stamps, check_untimed, read_stamps, time_columns
-from .table import Table, matching, read_table
-from .units import IRRADIANCE, POWER, PROFILE, SPEED, Quantity, settle_unit, stated_unit
+from .stamps import NEW_YEAR, Stamps
+from .units import POWER, Quantity, settle_unit
 
 
 @dataclass(frozen=True)
@@ -81,93 +78,6 @@ def warner(place: str, files: Files) -> Warn:
     return lambda warning: files.warn(f"{place}: {warning}")
 
 
-def read_series(path: str, given: SeriesInput, quantity: Quantity, files: Files) -> Series:
-    """The series that the scenario gives at `path`."""
-    warn = warner(path, files)
-    with within(path):
-        if given.unit is not None:
-            quantity.factor(given.unit)
-        if given.file is None:
-            column, stamps = Column(as_numbers(given.values), ""), _stamps_of(given.values)
-            content = column.values.tobytes() + (stamps.times.tobytes() if stamps else b"")
-            files.hashes[path] = hashlib.sha256(content).hexdigest()
-            return series_of(column, stamps, given, quantity, warn)
-        with within(given.file):
-            if download := read_download(given, files, given.column or ""):
-                column = _downloaded(download, given, quantity)
-                return series_of(column, download.stamps, given, quantity, warn, download)
-            table = read_table(given, files, given.column or "")
-            stamps = read_stamps(table, given.day_first)
-            return series_of(
-                _tabled(table, stamps, given, quantity, warn), stamps, given, quantity, warn
-            )
-
-
-def _stamps_of(values: Any) -> Stamps | None:
-    index = getattr(values, "index", None)
-    if not isinstance(index, pd.DatetimeIndex):
-        return None
-    if index.hasnans:
-        raise InputError(f"value {np.argmax(index.isna()) + 1} has no time")
-    times = index.tz_localize(None).to_numpy("datetime64[s]")
-    if index.tz is None:
-        return Stamps(times)
-    utc = index.tz_convert(None).to_numpy("datetime64[s]")
-    return Stamps(times, (times - utc).astype(int) / 3600)
-
-
-def _downloaded(download: Download, given: SeriesInput, quantity: Quantity) -> Column:
-    usual = ((PROFILE, "output"), (POWER, "output"), (SPEED, "wind_speed"), (IRRADIANCE, "ghi"))
-    name = given.column or next((name for own, name in usual if own is quantity), "")
-    headings = list(download.columns)
-    if not (found := matching(name, headings)):
-        raise InputError(unknown("column", given.column or "", headings))
-    column = download.columns[headings[found[0]]]
-    if quantity is PROFILE and download.rated_kw and column.unit and POWER.named(column.unit):
-        return column._replace(values=column.values / download.rated_kw, unit=f"{column.unit}/kW")
-    return column
-
-
-def _tabled(
-    table: Table, stamps: Stamps | None, given: SeriesInput, quantity: Quantity, warn: Warn
-) -> Column:
-    if given.column is None:
-        timing = time_columns(table).values()
-        numeric = [place for place, kind in enumerate(table.kinds) if kind == "number"]
-        others = [place for place in numeric if place not in timing] or numeric
-        if len(others) != 1:
-            hint = ', or if 1,5 is one number, set decimal = ","' * (table.names == ["1", "2"])
-            names = ", ".join(
-                repr(table.names[place]) for place in (others or range(len(table.names)))[:40]
-            )
-            raise InputError(f"say which column to read: column = one of {names}{hint}")
-    place = others[0] if given.column is None else table.find(given.column)
-    unit = stated_unit(table.names[place], table.units(place), quantity)
-    values = table.numbers(place, unit or "")
-    if stamps is None:
-        if given.step_minutes is None:
-            check_untimed(table)
-        values = _untimed(values, table, given.step_minutes or 60, warn)
-    return Column(values, table.names[place], unit)
-
-
-def _untimed(values: np.ndarray, table: Table, step_minutes: float, warn: Warn) -> np.ndarray:
-    """Without stamps, only the count tells a total or an empty line from a value."""
-
-    def whole_days(rows: int) -> bool:
-        return rows * step_minutes % 1440 == 0
-
-    if whole_days(len(values) - 1) and np.isclose(values[-1], np.nansum(values[:-1]), 1e-3):
-        warn("the last row is the total of the others, and is left out")
-        return values[:-1]
-    if not len(table.blanks) or whole_days(len(values)):
-        return values
-    if not whole_days(len(values) + len(table.blanks)):
-        warn(f"{len(table.blanks):,} empty lines are skipped, from line {table.blanks[0]} on")
-        return values
-    return np.insert(values, np.searchsorted(table.cells.index, table.blanks), np.nan)
-
-
 def series_of(
     column: Column,
     stamps: Stamps | None,
@@ -175,17 +85,31 @@ def series_of(
     quantity: Quantity,
     warn: Warn,
     source: Download | None = None,
+    counted: bool = False,
 ) -> Series:
-    """Values as they were read, on even steps and in our unit."""
+    """Values as they were read, on even steps and in our unit. `counted` ones are a counter's."""
     values = column.values if given.file is None else unmarked(column.values)
     if len(values) > MOST_ROWS:
         raise InputError(f"it has {len(values):,} values; the limit is {MOST_ROWS:,}")
     asked_unit, asked_minutes = getattr(given, "unit", None), getattr(given, "step_minutes", None)
+    if counted and quantity.per_step and not (asked_unit or column.unit):
+        asked_unit = next(iter(quantity.per_step))
+        warn(
+            "the values only rise, so they are taken for a counter's readings in "
+            f"{asked_unit}; unit and cumulative say otherwise"
+        )
     amounts = quantity.named(asked_unit or column.unit or "") in quantity.per_step
+    if counted and not amounts:
+        raise InputError(
+            f"a counter's unit is one of {', '.join(quantity.per_step) or 'an amount'}; check unit"
+        )
     if quantity.slow and not asked_minutes and (slow := by_the_hour(values, stamps)):
         series = Series(slow[0], quantity.unit, 60.0, slow[1], True, stamps is None, told=slow[2])
         values, series = slow[0], replace(series, yearly=len(slow[0]) in (8760, 8784))
     elif stamps is None or len(values) < 2:
+        if counted:
+            ticks = NEW_YEAR + np.arange(len(values)) * round(60 * (asked_minutes or 60))
+            values = readings.amounts(ticks, values, given.max_gap_hours, warn)[2]
         year = "2004" if len(values) * (asked_minutes or 60) == 366 * 1440 else "2001"
         series = Series(values, quantity.unit, asked_minutes or 60.0, pd.Timestamp(year))
         if asked_minutes is None and len(values) not in (24, 8760, 8784):
@@ -196,31 +120,40 @@ def series_of(
     else:
         if column.ending:
             stamps = replace(stamps, times=stamps.times - usual_step(stamps.times))
-        starts = starts_of(stamps, given, warn)
-        start, minutes, values = on_even_steps(
-            starts.times, values, given.max_gap_hours, amounts, warn
+        # A reading is of its moment.
+        starts = starts_of(
+            stamps, given.model_copy(update={"stamps": "start"}) if counted else given, warn
+        )
+        start, minutes, values = (
+            readings.amounts(starts.times, values, given.max_gap_hours, warn)
+            if counted
+            else on_even_steps(
+                starts.times, stamps.times, values, given.max_gap_hours, amounts, warn
+            )
         )
         series = Series(values, quantity.unit, minutes, start, starts.dated, starts.typical)
         series = replace(series, offset_hours=starts.offset_hours, told=starts.told)
     unit = settle_unit(asked_unit, column.unit, quantity, series.step_minutes / 60)
+    if (
+        quantity is POWER
+        and given.file
+        and not (asked_unit or column.unit)
+        and series.step_minutes != 60
+    ):
+        warn(
+            "the file states no unit, so its values are taken for kW; as kWh in "
+            f"{series.step_minutes:g} minutes they would "
+            f'be {60 / series.step_minutes:.3g} times as much; set unit = "kW" or "kWh"'
+        )
     start = series.start if series.dated else None
     values = filled(values, start, series.step_minutes, given.max_gap_hours, warn)
-    if (
-        amounts
-        and len(values) > 24
-        and (np.diff(values) >= 0).all()
-        and (np.diff(values) > 0).mean() > 0.5
-    ):
-        raise InputError(
-            "the values only rise, like a meter's readings; give the amount in each step"
-        )
     series = replace(series, values=values * quantity.factor(unit, series.step_minutes / 60))
     series = _resampled(_plausible(series, quantity), asked_minutes)
     origin = [source.name if source else "", f"column {column.heading!r}" * bool(column.heading)]
     height = f"at {column.height_m:g} m" if column.height_m else ""
     told = [
         *origin,
-        unit + " per step" * amounts,
+        f"a counter in {unit}" if counted else unit + " per step" * amounts,
         height,
         series.told or "local standard time" * series.dated,
     ]

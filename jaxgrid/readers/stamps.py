@@ -33,6 +33,7 @@ class Stamps:
     offset_hours: np.ndarray | float | None = None  # from UTC, if stated
     ending: bool | None = None  # they end their steps; None if the file doesn't show it
     dated: bool = True  # False for times of day, or hours from the start
+    typical: bool = False  # the year is nominal
 
 
 def _seconds(values: np.ndarray) -> np.ndarray:
@@ -50,7 +51,7 @@ def time_columns(table: Table) -> dict[str, int]:
             part = "clock" if not any(date) else "stamp" if any(clock) else "date"
         elif kind != "number":
             continue
-        elif part is None and place == 0 and name == "1" and len(table.names) > 1:
+        elif part is None and place == 0 and name in ("1", "column 1") and len(table.names) > 1:
             first = table.cells[0].head(30).tolist()  # as pandas writes its index
             part = "counter" if first[1:] == [str(i) for i in range(1, len(first))] else None
             part = "counter" if first == [str(i + 1) for i in range(len(first))] else part
@@ -200,5 +201,8 @@ def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
     offset = found.offset_hours
     if offset is None and (zone := _ZONE.search(heading) or (prose and _ZONE.search(prose[1]))):
         offset = parse_offset(*zone.groups(""))
-    ends = re.search(r"(?i)(?<![a-z])(end|ending|he)(?![a-z])", heading)
-    return Stamps(found.times, offset, True if ends else found.ending)
+    ends = re.search(
+        r"(?i)(?<![a-z])(end|ending|he)(?![a-z])", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    )
+    typical = not places.keys() & {"stamp", "date", "year"}
+    return Stamps(found.times, offset, True if ends else found.ending, typical=typical)

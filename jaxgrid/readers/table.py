@@ -6,8 +6,8 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -24,6 +24,7 @@ from .units import is_unit, without_unit
 
 _SAMPLE_ROWS = 300
 _MOST_COLUMNS = 60_000
+_PIECE_LETTERS = 4_000_000
 _SUMMARY = re.compile(
     r"(grand |sub-?|annual |yearly )?(totals?|totale|totaal|sum|summe|gesamt|somme|suma|mean|"
     r"average|avg|mittelwert|moyenne|promedio|m[ai][xn](imum)?|peak|count|合计|合計|итого)\b:?",
@@ -52,6 +53,23 @@ class Table:
     separator: str
     decimal: str | None
     guessed: bool
+    headed: bool
+
+    def rows(self, kept: pd.Series) -> "Table":
+        return replace(self, cells=self.cells[kept])
+
+    @cached_property
+    def facts(self) -> list[tuple[str, str]]:
+        """Labels above the header, each with what follows it in its cell, its row or its column."""
+        found = []
+        for row, below in zip(self.titles, [*self.titles[1:], []], strict=False):
+            for place, cell in enumerate(row[:200]):
+                label, *inside = (
+                    own.strip() for own in re.split("[:=]", cell.lstrip("# "), maxsplit=1)
+                )
+                values = (*inside, *row[place + 1 : place + 2], *below[place : place + 1])
+                found += [(label, own) for own in values if own and label]
+        return found
 
     def matches(self, name: str) -> list[int]:
         """The columns that `name` may mean, by the first row of headings that has any."""
@@ -60,7 +78,7 @@ class Table:
                 return [place for place in found if place < len(self.names)]
         return []
 
-    def find(self, name: str) -> int:
+    def find(self, name: str, warn: Callable[[str], None] = lambda _: None) -> int:
         found = self.matches(name)
         if len(found) > 1:
             listed = " and ".join(f"{place + 1} ({self.names[place]!r})" for place in found)
@@ -70,6 +88,8 @@ class Table:
         if not found:
             hint = ' If the names look garbled, set encoding, such as "cp1251".' * self.guessed
             raise InputError(unknown("column", name, self.names) + hint)
+        if name.isdecimal() and found[0] + 1 != int(name) <= len(self.names):
+            warn(f"column {name} is taken to be the one with that heading, in place {found[0] + 1}")
         return found[0]
 
     def column(self, place: int) -> pd.Series:
@@ -150,6 +170,26 @@ class _Shape:
             return self.worded(row) and bool(words) and _SUMMARY.match(words[0]) is not None
         return len(words) == 1 and _SUMMARY.fullmatch(without_unit(words[0])) is not None
 
+    def _numbered(self, row: list[str], body: list[list[str]]) -> bool:
+        """Whether it is a header of numbers: years, places or sizes, as programs write them."""
+        first, *cells = (row[place] for place in self.typed)
+        if not cells or not all(re.fullmatch(r"\d{1,9}", own) for own in cells):
+            return False
+        counts = [own[self.typed[0]] for own in body[:20]]
+        if not first.isdecimal():  # over a column that counts the rows
+            return (
+                _kind(first) != "number"
+                and (len(set(counts)) == len(counts) or bool(first))
+                and all(counts)
+            )
+        rising = (np.diff(list(map(int, (first[:9], *cells)))) == 1).all()
+        fractions = (re.search(r"[.,]\d", own[p]) for own in body[:20] for p in self.typed)
+        return (
+            bool(rising)
+            and counts[0] != str(int(first[:9]) + 1)
+            and np.mean(list(map(bool, fractions))) > 0.7
+        )
+
     def header(self, rows: list[list[str]]) -> tuple[int | None, int]:
         """The header's row, if there is one, and the first row of the body."""
         first = next((i for i, row in enumerate(rows) if self.fits(row)), len(rows))
@@ -165,6 +205,13 @@ class _Shape:
             filled = [cell for place, cell in enumerate(row) if cell and place != self.time]
             return 2 * sum(is_unit(c) or c[0] in "[(-" for c in filled) >= len(filled)
 
+        for i in (first, first - 1):
+            if (
+                self.time is None
+                and 0 <= i < len(rows) - 2
+                and self._numbered(rows[i], rows[i + 1 :])
+            ):
+                return i, i + 1
         above = [i for i in range(first) if heads(rows[i])]
         if not above:  # a logger may write its header now and then
             later = (i for i, row in enumerate(rows[:-1]) if heads(row) and self.fits(rows[i + 1]))
@@ -196,10 +243,15 @@ def _top(text: str, separator: str) -> tuple[list[list[str]], list[int]]:
     return [row + [""] * (width - len(row)) for row in rows], lines
 
 
-def _body(text: str, separator: str, width: int, skipped: int) -> pd.DataFrame:
+def _start_of(text: str, lines: int) -> int:
     start = 0
-    for _ in range(skipped):
+    for _ in range(lines):
         start = text.find("\n", start) + 1 or len(text)
+    return start
+
+
+def _body(text: str, separator: str, width: int, skipped: int) -> pd.DataFrame:
+    start = _start_of(text, skipped)
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             cells = pd.read_csv(
@@ -282,12 +334,10 @@ def parse_table(text: Text, decimal: str | None = None) -> Table:
         if len(split := beyond[[is_number(cell) for cell in beyond]]):
             raise InputError(_too_wide(split.index[0]))
     names[0] = names[0].removeprefix("#").strip() or names[0]
+    names = [" ".join(unicodedata.normalize("NFC", name).split()) for name in names[:width]]
     return Table(
         cells.iloc[:, :width],
-        [
-            " ".join(unicodedata.normalize("NFC", name).split()) or str(place + 1)
-            for place, name in enumerate(names[:width])
-        ],
+        [name or f"{'column ' * (str(n) in names)}{n}" for n, name in enumerate(names, 1)],
         # A column may be empty all through the sample.
         [
             kind or next(filter(None, map(_kind, cells[place].unique())), "")
@@ -299,12 +349,35 @@ def parse_table(text: Text, decimal: str | None = None) -> Table:
         separator,
         decimal,
         text.guessed,
+        any(names),
     )
 
 
+def pieces_of(text: Text, decimal: str | None) -> Iterator[Table]:
+    """A long table as several, each under the lines that lead it. A short one gives none."""
+    content = text.content
+    if len(content) < 2 * _PIECE_LETTERS:
+        return
+    head, start = "", 0
+    while start < len(content):
+        stop = content.find("\n", start + _PIECE_LETTERS) + 1
+        stop = stop if 0 < stop < len(content) - _PIECE_LETTERS else len(content)
+        table = parse_table(text._replace(content=head + content[start:stop]), decimal)
+        # Rows that end a piece and aren't data would pass for a footer.
+        if stop < len(content) and table.cells.index[-1] != (head + content[start:stop]).count(
+            "\n"
+        ):
+            raise InputError("it can't be cut here")
+        head, start = (
+            head if start else content[: _start_of(content, table.cells.index[0] - 1)],
+            stop,
+        )
+        decimal = decimal or table._mark
+        yield table
+
+
 def read_table(given: FileInput, files: Files, holding: str = "") -> Table:
-    assert given.file is not None
-    text = files.text(given.file, given.encoding, given.sheet, holding)
+    text = files.text(str(given.file), given.encoding, given.sheet, holding)
     if (key := (text, given.decimal)) not in files.parsed:
         files.parsed[key] = parse_table(text, given.decimal)
     return files.parsed[key]

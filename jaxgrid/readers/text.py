@@ -1,16 +1,12 @@
-"""From a file's bytes to text: encodings, line ends and workbooks."""
+"""From a file's bytes to text: packing, encodings and line ends."""
 
 import codecs
-import csv
-import datetime
+import gzip
 import io
 import re
-import warnings
-import zipfile
-from itertools import islice
-from typing import Any
+import zlib
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 
 MOST_BYTES = 1_000_000_000
 _MARKS = (
@@ -23,9 +19,24 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932",
                "mac_roman", "cp850")  # fmt: skip
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook; save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed; unpack it",
+    b"\x1f\x8b": "compressed twice; unpack it",
     b"%PDF": "a PDF; save the table as CSV or xlsx",
 }
+
+
+def unpacked(content: bytes) -> bytes:
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    parts = list[bytes]()
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            while part := file.read(MOST_BYTES // 100):
+                if len(parts) == 100:
+                    raise InputError(f"it unpacks to over {MOST_BYTES / 1e9:g} GB, the limit")
+                parts.append(part)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"it is gzipped, but damaged: {error}") from None
+    return b"".join(parts)
 
 
 def _marked(content: bytes) -> str | None:
@@ -62,61 +73,3 @@ def decode(content: bytes, encoding: str | None, holding: str) -> tuple[str, boo
     if "\0" in text:
         raise InputError("the file is not text; save it as CSV or xlsx")
     return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text, guessed
-
-
-def _cell(value: Any) -> str:
-    # Spreadsheets keep times as fractions of a day, which miss the second by a little.
-    if isinstance(value, datetime.datetime):
-        return f"{value + datetime.timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
-    if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else " ".join(str(value).splitlines())
-
-
-def _chosen(book: Any, name: str | None, holding: str) -> Any:
-    if name is not None:
-        if name not in book.sheetnames:
-            raise InputError(unknown("sheet", name, book.sheetnames))
-        return book[name]
-    tops = {
-        sheet: [cell for row in islice(sheet.values, 100) for cell in row if cell is not None]
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible"
-    }
-    sheets = list(tops)
-    for wanted in (
-        lambda cells: any(holding.lower() in str(cell).lower() for cell in cells),
-        lambda cells: sum(not isinstance(cell, str) for cell in cells) > 1,
-    ):
-        sheets = [sheet for sheet in sheets if wanted(tops[sheet])] or sheets
-    if len(sheets) != 1:
-        names = ", ".join(sheet.title for sheet in sheets)
-        raise InputError(f"several sheets could be meant; say which: sheet = one of {names}")
-    return sheets[0]
-
-
-def sheet_as_text(content: bytes, name: str | None, holding: str) -> str:
-    """A sheet of an xlsx workbook as CSV. A formula gives the value that was saved with it."""
-    import openpyxl
-
-    text = io.StringIO()
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-                raise InputError(f"the workbook unpacks to over {MOST_BYTES / 1e9:g} GB, the limit")
-        with warnings.catch_warnings(action="ignore"):  # about styles
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs state them wrongly
-            rows = (map(_cell, row) for row in _chosen(book, name, holding).values)
-            csv.writer(text, lineterminator="\n").writerows(rows)
-    except InputError:
-        raise
-    except Exception:  # openpyxl passes on whatever its parsers raise
-        raise InputError(
-            "the file is an archive, but no sound xlsx workbook; unpack it, or save it as CSV"
-        ) from None
-    return text.getvalue()

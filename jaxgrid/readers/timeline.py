@@ -10,7 +10,8 @@ from ..errors import InputError, within
 from ..scenario.inputs import SeriesInput
 from .clock import DAY, parse_zone, standard_offset_hours, zone_label
 from .files import MOST_ROWS, Files
-from .series import Series, read_series
+from .series import Series
+from .sources import read_series
 from .units import Quantity
 
 _DAY, _YEAR = 1440.0, 365 * 1440.0

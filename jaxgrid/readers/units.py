@@ -33,7 +33,12 @@ class Quantity(NamedTuple):
         return self.units.get(name) or self.per_step[name] / step_hours
 
 
-POWER = Quantity({"kW": 1, "W": 1e-3, "MW": 1e3}, 1e9, per_step={"kWh": 1, "Wh": 1e-3, "MWh": 1e3})
+_JOULES = {"J": 1 / 3.6e6, "kJ": 1 / 3600, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6}
+POWER = Quantity(
+    {"kW": 1, "W": 1e-3, "MW": 1e3, "GW": 1e6},
+    1e9,
+    per_step={"kWh": 1, "Wh": 1e-3, "MWh": 1e3, "GWh": 1e6} | _JOULES,
+)
 PROFILE = Quantity({"kW/kW": 1, "W/kW": 1e-3, "%": 1e-2}, 2, noise=0.05)
 IRRADIANCE = Quantity(
     {"W/m2": 1, "kW/m2": 1e3},
@@ -53,18 +58,20 @@ _ALL = (POWER, PROFILE, IRRADIANCE, PRICE, FLOW, RIVER, SPEED, TEMPERATURE)
 _SPELLINGS = {"knots": "kn", "kt": "kn", "kts": "kn", "kmh": "km/h", "kph": "km/h", "mp/h": "mph",
               "ms-1": "m/s", "m/sec": "m/s", "wm-2": "w/m2", "m3/d": "m3/day", "pu": "kw/kw",
               "p.u.": "kw/kw", "c": "degc", "°c": "degc", "mj/hr": "mj/m2", "kw-hr/m2": "kwh/m2",
-              "cfs": "ft3/s", "cumecs": "m3/s",
+              "joules": "j", "kwh/h": "kw", "mwh/h": "mw", "cfs": "ft3/s", "cumecs": "m3/s",
               "kilowatts": "kw", "watts": "w", "watt": "w", "megawatts": "mw"}  # fmt: skip
 # Units that we don't take. A column that states one must not pass for kW.
-_FOREIGN = re.compile(
-    r"[kmg]?va(r|rh)?|gwh?|k?[av]|hp|°?f|k|[kmg]j|ft/s|l|l/(min|day)|gal.*|.*/[km]wh"
-)
-_BRACKETS = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]\s*$")
+_FOREIGN = re.compile(r"[kmg]?va(r|rh)?|k?[av]|hp|°?f|k|ft/s|l|l/(min|day)|gal.*|.*/[km]wh")
+_BRACKETED = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]")
+_BRACKETS = re.compile(_BRACKETED.pattern + r"\s*$")
+# Within a heading, but neither a rating such as 50 kW nor part of another unit.
+_WORD = re.compile(r"(?i)(?<![^\W_])(?<!/)(?<!\d )(?<!per[ _])([kmg]wh?|wh)(?![^\W_]|\s?/)")
 
 
 def _plain(text: str) -> str:
     text = re.sub(r"[\s^\[\]()]", "", text.lower()).replace("²", "2").replace("³", "3")
-    text = re.sub(r"(?<=w)p\b|/(step|interval)$", "", text)
+    text = re.sub(r"â?[º˚°\ufffd](?=[cf]$)", "°", text)  # all stand for the degree sign
+    text = re.sub(r"(?<=w)p\b|(/|per)(step|interval|\d+min)$", "", text)
     return _SPELLINGS.get(text, text)
 
 
@@ -73,6 +80,9 @@ def is_unit(text: str) -> bool:
 
 
 def without_unit(heading: str) -> str:
+    """Or anything after a unit in brackets."""
+    if unit := next((own for own in _BRACKETED.finditer(heading) if is_unit(own[1])), None):
+        return heading[: unit.start()].strip() or heading[unit.end() :].strip()
     if _BRACKETS.search(heading):
         return _BRACKETS.sub("", heading).strip()
     found = re.fullmatch(r"(.+?)(?: in |[\s_,]+)(\S+)", heading)
@@ -81,14 +91,22 @@ def without_unit(heading: str) -> str:
 
 def stated_unit(heading: str, beneath: list[str], quantity: Quantity) -> str | None:
     """The unit in a heading or in the cells beneath it. It may be another quantity's."""
-    for text in (*beneath, *_BRACKETS.findall(heading)):
+    for text in (
+        *beneath,
+        *_BRACKETS.findall(heading),
+        *(own for own in _BRACKETED.findall(heading) if quantity.named(own)),
+    ):
         if is_unit(text):
             return text.strip("[]() ")
     words = re.split(r"[\s_,]+", heading.strip())
     for ending in ("/".join(w for w in words[-3:] if w != "per"), "/".join(words[-2:]), words[-1]):
-        if quantity.named(ending):
+        if quantity.named(ending) and ending.lower() != "j":
             return ending
-    return words[-1] if quantity is POWER and re.fullmatch(r"(?i)[km]va|gwh?", words[-1]) else None
+    if quantity is POWER and len(inner := {own.lower() for own in _WORD.findall(heading)}) == 1:
+        return inner.pop()
+    return (
+        words[-1] if quantity is POWER and re.fullmatch(r"(?i)[km]va(r|rh)?", words[-1]) else None
+    )
 
 
 def settle_unit(given: str | None, stated: str | None, quantity: Quantity, hours: float) -> str:

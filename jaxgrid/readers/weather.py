@@ -1,5 +1,6 @@
 """A scenario's weather file, as series under our own names."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +26,10 @@ class Weather:
 
 
 def in_deg_c(column: Column) -> Column:
-    values, scale = unmarked(column.values), (column.unit or "").strip("°").upper()
+    values, scale = (
+        unmarked(column.values),
+        re.sub(r"^\W*(DEG\w*|º)?\s*(?=\w$)", "", (column.unit or "").upper()),
+    )
     if scale not in ("F", "K"):
         return column._replace(values=values)
     deg_c = values - 273.15 if scale == "K" else (values - 32) / 1.8

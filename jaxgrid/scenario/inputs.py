@@ -10,6 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from ..errors import InputError
 from .tables import Table
 
+MOST_GAP_HOURS = 24 * 31
+
 
 class FileInput(Table):
     file: str | None = None
@@ -20,6 +22,8 @@ class FileInput(Table):
     @field_validator("file", mode="before")
     @classmethod
     def _path_as_text(cls, file: Any) -> Any:
+        if isinstance(file, list | tuple):
+            return [cls._path_as_text(own) for own in file]
         return file.__fspath__() if hasattr(file, "__fspath__") else file
 
 
@@ -27,13 +31,16 @@ class TimedInput(FileInput):
     timezone: str | None = None
     stamps: Literal["start", "end"] | None = None
     day_first: bool | None = None
-    max_gap_hours: float = Field(6, ge=0, le=24 * 31)
+    max_gap_hours: float = Field(6, ge=0, le=MOST_GAP_HOURS)
 
 
 class SeriesInput(TimedInput):
     """A column of a file, or values. An array or a pandas Series may stand for the whole table."""
 
-    column: str | None = None
+    file: str | list[str] | None = None  # type: ignore[assignment]
+    column: str | list[str] | None = None
+    rows: str | None = Field(None, min_length=1)
+    cumulative: bool | None = None
     values: Any = None
     unit: str | None = None
     step_minutes: float | None = Field(None, ge=1, le=60)
@@ -42,7 +49,13 @@ class SeriesInput(TimedInput):
     @field_validator("column", mode="before")
     @classmethod
     def _place_as_text(cls, column: Any) -> Any:
+        if isinstance(column, list | tuple):
+            return [cls._place_as_text(own) for own in column]
         return str(column) if type(column) is int else column
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column] if isinstance(self.column, str) else self.column or []
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +82,7 @@ class CurveInput(FileInput):
     """A file with a column of speed and one of power, or those columns as lists."""
 
     unit: str | None = None  # of the file's power
+    turbine: str | None = None  # in a file of several
     speed_m_s: Any = None
     power_kw: Any = None
 
@@ -77,8 +91,8 @@ class CurveInput(FileInput):
         listed = (self.speed_m_s is not None) + (self.power_kw is not None)
         if listed != (2 if self.file is None else 0):
             raise InputError("a power curve needs either file, or speed_m_s and power_kw")
-        if self.unit and self.file is None:
-            raise InputError("unit is for a file; power_kw is in kW")
+        if (self.unit or self.turbine) and self.file is None:
+            raise InputError("unit and turbine are for a file; power_kw is in kW")
         return self
 
 

@@ -55,6 +55,7 @@ class Looking(NamedTuple):
     forecast: Forecast
     run_share: Array
     fill_share: Array
+    forecast_scale: Array
 
 
 @dataclass
@@ -266,7 +267,7 @@ class Bus:
         later_kw = []
         for steps, (kw, series) in zip(self.looking.forecast.windows, now.given.ahead, strict=True):
             made = (own.made(Row(series[path], None))["kw"] for path, own in self.sources.items())
-            later_kw.append(steps * (kw - total(made)))
+            later_kw.append((steps * self.looking.forecast_scale) * (kw - total(made)))
         stored_kw, to_full_kw = (
             total(own.to_mark_kw(now.levels[path], mark) for path, own in self.batteries.items())
             for mark in ("empty", "full")

@@ -46,6 +46,10 @@ class Dispatch(Table):
     ] = 0.7
     fill_share: Annotated[Share, Choice("charging power that gensets may fill", "fraction")] = 0.0
 
+    forecast_scale: Annotated[
+        Number, Allowed(high=4), Choice("factor on the forecast", "factor")
+    ] = 1.0
+
     def ceilings(self) -> Mapping[str, float]:
         return {key: len(words_of(getattr(self, key))) - 1 for key in ("rule", "commitment")}
 

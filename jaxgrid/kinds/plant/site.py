@@ -11,7 +11,8 @@ from ...errors import InputError, within
 from ...kernels.plant.record import Record
 from ...quantities import Key, Lifelong
 from ...readers.files import Files
-from ...readers.series import Series, read_series
+from ...readers.series import Series
+from ...readers.sources import read_series
 from ...readers.timeline import Timeline, read_all
 from ...readers.units import POWER, Quantity
 from ...readers.weather import Weather, read_weather

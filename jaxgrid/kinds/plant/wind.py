@@ -1,20 +1,22 @@
 """`[wind]`."""
 
+import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...errors import InputError
+from ...errors import InputError, within
 from ...kernels.plant import wind
 from ...quantities import Choice, Extent, Key, Metric
 from ...readers.air import STANDARD_KG_M3, air_density
 from ...readers.curve import read_curve
-from ...readers.series import Series, warner
+from ...readers.series import Series, series_of, warner
 from ...readers.units import PROFILE, SPEED, Quantity
 from ...scenario.inputs import CurveInput, SeriesInput, TimedInput
-from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, highest
+from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, highest, lowest
 from ...scenario.tables import Table
 from .component import RatedUnits, Renewable, Wires
 from .site import Site
@@ -57,6 +59,7 @@ class Wind(Renewable):
     elevation_m: float | None = Field(None, ge=-500, le=9000)
 
     _air_factor: Any = 1  # on each step's speed
+    _own_height: bool = False  # at which it takes the weather's wind, beside other turbines
 
     def idle(self) -> Mapping[str, str]:
         own = ("power_curve", "curve_kw") if self.rotor else ()
@@ -83,13 +86,19 @@ class Wind(Renewable):
 
     def _source(self, path: str) -> str:
         own = "profile" if self.profile else "speed"
-        return f"{path}.{own}" if self.profile or self.speed else "weather.wind_speed"
+        return (
+            f"{path}.{own}"
+            if self.profile or self.speed or self._own_height
+            else "weather.wind_speed"
+        )
 
     def prepare(self, site: Site, path: str) -> None:
         if not (self.profile or self.speed or site.weather):
             raise InputError(f"{path}: give a speed series, or add [weather] with a file")
 
     def read(self, site: Site, path: str) -> None:
+        if not self.profile:
+            self._take_nearest_height(site, path)
         source = self._source(path)
         own = site.timeline.lay(source) if self.profile else self._speeds(site, path)
         site.record.series[path] = own
@@ -105,6 +114,36 @@ class Wind(Renewable):
                 f"{name} peaks at {peak_kw:g} kW, but the turbine is rated "
                 f"{rating_kw:g} kW; output follows the curve, and cost follows {path}.kw"
             )
+
+    def _take_nearest_height(self, site: Site, path: str) -> None:
+        """Of a file with several, unless the scenario names one. They give the shear too."""
+        speed, given = site.series.get(self._source(path)), self.speed or site.scenario.weather
+        named = self.speed and any(re.search(r"\d", own) for own in self.speed.columns)
+        measured = "measured_height_m" in self.model_fields_set
+        hub = self.measured_height_m if measured else self.hub_height_m
+        if named or hub is None or not (speed and speed.source and given):
+            return
+        height_m = math.sqrt(lowest(hub) * highest(hub))
+        if measured and height_m not in {own.height_m for own in speed.source.columns.values()}:
+            return
+        if found := speed.source.wind_near(round(height_m, 1)):
+            self._own_height = "." in path
+            with within(name := self._source(path)):
+                own = series_of(
+                    found[0],
+                    speed.source.stamps,
+                    given,
+                    SPEED,
+                    warner(name, site.files),
+                    speed.source,
+                )
+            site.series[name] = site.timeline.local(own)
+            if (
+                found[1] is not None
+                and not measured
+                and "shear_exponent" not in self.model_fields_set
+            ):
+                self.derive("shear_exponent", round(min(max(found[1], 0), 1), 4))
 
     def _speeds(self, site: Site, path: str) -> tuple[np.ndarray, ...]:
         """By IEC 61400-12-1, they grow with the cube root of the density over the turbine's own."""
@@ -128,7 +167,7 @@ class Wind(Renewable):
         if not self.correct_density or (self.rotor and "air_kg_m3" in self.rotor.model_fields_set):
             return None
         given = site.scenario.weather or self.speed
-        keys = given.model_dump(include=set(TimedInput.model_fields)) if given else {}
+        keys = given.model_dump(include=TimedInput.model_fields.keys() - {"file"}) if given else {}
         source, warn = (site.weather or speed).source, warner("weather", site.files)
         return air_density(source, TimedInput(**keys), self.elevation_m, warn)
 

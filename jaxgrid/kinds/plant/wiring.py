@@ -132,7 +132,7 @@ class Wiring:
 
     def system(self, numbers: Numbers, record: Record) -> System:
         reserve = table_of(numbers, "reserve")
-        shares = numbers["dispatch.run_share"], numbers["dispatch.fill_share"]
+        shares = (numbers[f"dispatch.{key}"] for key in Looking._fields[1:])
         stages = (f"{own.path}.install_year" for own in self.components)
         return System(
             components={

@@ -48,6 +48,19 @@ def read_hourly(text: str) -> Download:
     return _pvgis(frame_columns(frame, {"P": "W"}), as_written(frame), meta["inputs"])
 
 
+def read_json(text: str) -> Download:
+    pvgis, hourly = pvlib_part("iotools.pvgis"), '"tmy_hourly"' not in text
+    read = pvgis.read_pvgis_hourly if hourly else pvgis.read_pvgis_tmy
+    frame, meta = read(io.BytesIO(text.encode()), "json", map_variables=False)
+    asked = meta["inputs"]
+    site = {**asked["location"], "kwp": asked.get("pv_module", {}).get("peak_power")}
+    for mounting, plane in asked.get("mounting_system", {}).items():
+        site |= {mounting: "", "Slope": str(plane.get("slope", {}).get("value"))}
+    found = _pvgis(frame_columns(frame, {"P": "W"}), as_written(frame), site)
+    offset_hours = site.get("irradiance_time_offset")
+    return found if offset_hours is None else replace(found, sampled_minutes=60 * offset_hours)
+
+
 def read_edited(text: str) -> Download:
     table = parse_table(Text(text))
     pairs = (",".join(row).partition(":") for row in table.titles)

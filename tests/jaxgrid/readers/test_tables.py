@@ -149,7 +149,6 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(tmp_path, text, message
         (CLEAN.replace(f"{KW[0]}", "high"), {}, "line 2, column 'load': 'high'"),
         (CLEAN.replace("03-02 05:00", "03-02 25:00"), {}, "line 31: '25:00' is no time of day"),
         (CLEAN + "2016-03-01 05:00,1\n", {}, "2016-03-01 05:00:00 is there twice"),
-        (pd.Series(KW.cumsum(), TIMES, name="kWh").to_csv(), {}, "a meter's readings"),
         ("load,Load\n1,2\n", {"column": "LOAD"}, "fits the columns 1"),
         (b"\xd0\xcf\x11\xe0 and so on", {}, "save it as xlsx or CSV"),
         (b"PK\x03\x04 and so on", {}, "no sound xlsx workbook"),

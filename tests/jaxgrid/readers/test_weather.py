@@ -12,7 +12,7 @@ import pytest
 import jaxgrid as jg
 from jaxgrid.readers.pvlib_parts import pvlib_part
 from jaxgrid.readers.scenario import locate
-from jaxgrid.readers.services import tmy3
+from jaxgrid.readers.services import tmy
 from tests.helpers import SHARED, needs_shared, series_of, timed
 
 PLACE = 28.6, 77.2  # UTC+05:30
@@ -203,6 +203,6 @@ def test_pvlibs_parts_are_pvlib_without_the_rest():
 
 def test_a_tmy3_file_may_have_spaces_around_its_commas():
     lines = locate("sand-point")[1]["703165TY.csv"].read_text().split("\n")[:26]
-    plain, spaced = (tmy3.read("\n".join(lines).replace(",", comma)) for comma in (",", " , "))
+    plain, spaced = (tmy.read_tmy3("\n".join(lines).replace(",", comma)) for comma in (",", " , "))
     np.testing.assert_array_equal(spaced.columns["ghi"].values, plain.columns["ghi"].values)
     np.testing.assert_array_equal(spaced.stamps.times, plain.stamps.times)
