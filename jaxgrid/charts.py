@@ -15,6 +15,7 @@ PALETTE = ("#2f6fb0", "#e08a1e", "#3a9a5c", "#c4552d", "#7d5bb0", "#8a6a4f", "#d
 # So that a source looks the same in every chart.
 COLOURS = {"pv": "#f0b429", "wind": "#4aa3df", "diesel": "#6b6259", "battery": "#3a9a5c",
             "storage": "#3a9a5c", "mobile": "#7d5bb0", "unmet": "#d92b2b", "spilled": "#c9ced6",
+            "converter loss": "#8b95a3",
             "load": "#111827", "renewable": "#7fb85a", "not renewable": "#6b6259",
             "hydro": "#1f5fbf", "import": "#b48ae0", "export": "#d06fa8",
             "pumped storage": "#2aa5b8", "fuel cell": "#0f766e", "electrolyser": "#5eead4",

@@ -53,6 +53,9 @@ def parse_zone(name: str) -> ZoneInfo | float:
 
 
 def usual_step(times: np.ndarray) -> np.timedelta64:
+    steps = np.diff(times.view("i8"))
+    if len(steps) and 0 < steps.min() == steps.max():
+        return np.timedelta64(int(steps[0]), "s")
     steps = np.diff(np.sort(times)).astype(int)
     return np.timedelta64(int(np.median(steps[steps > 0])) if steps.any() else 3600, "s")
 
@@ -76,6 +79,8 @@ def _summer(times: np.ndarray, step: np.timedelta64, warn: Warn) -> np.ndarray |
         at = pd.Timestamp(moment)
         return at.month in (2, 3, 4, 5, 8, 9, 10, 11) and (at.hour + 2) % 24 < 7
 
+    if (np.diff(times) == step).all():
+        return None
     distinct, counts = np.unique(times, return_counts=True)
     skipped = distinct[:-1][np.diff(distinct) == step + HOUR] + step
     twice = distinct[counts == 2]
@@ -114,9 +119,9 @@ def _summer(times: np.ndarray, step: np.timedelta64, warn: Warn) -> np.ndarray |
 
 def _in_one_year(times: np.ndarray, step: np.timedelta64) -> np.ndarray | None:
     """The times in a year of 365 days, if they are a typical year or lack their 29 February."""
-    clock = pd.DatetimeIndex(times)
     if len(times) * step > 366 * DAY or not (np.abs(np.diff(times)) >= DAY).any():
         return None
+    clock = pd.DatetimeIndex(times)
     since = times - times.astype("datetime64[Y]")
     leap_day = np.asarray(clock.is_leap_year & (clock.day_of_year == 60))
     moved = NEW_YEAR + since - DAY * np.asarray(clock.is_leap_year & (clock.day_of_year >= 60))
@@ -132,7 +137,9 @@ def starts_of(stamps: Stamps, given: TimedInput, warn: Warn) -> Starts:
     newest_first = (np.diff(times).astype(int) < 0).sum() > len(times) / 2
     backwards = slice(None, None, -1 if newest_first else 1)
     times, step = times[backwards], usual_step(times)
-    if (times.astype(int) % 60 == 59).all():  # the last second of each step
+    if (
+        times[0].astype(int) % 60 == 59 and (times.astype(int) % 60 == 59).all()
+    ):  # the last second of each step
         times = times + np.timedelta64(1, "s")
     offsets = offsets[backwards] if isinstance(offsets, np.ndarray) else offsets
     zone = parse_zone(given.timezone) if given.timezone is not None else None

@@ -85,6 +85,11 @@ class Files:
             raise InputError(f"file names {len(found):,} files; give 1 to {_MOST_FILES:,}")
         return list(dict.fromkeys(found))
 
+    def forget_text(self) -> None:
+        """Of a long file, which would stay in memory beside its series."""
+        if self._last_text and len(self._last_text[1].content) > _MOST_KEPT:
+            self._last_text = None
+
     def forget(self) -> None:
         """What was read and parsed, once the series are made."""
         self._contents, self._last_text, self.parsed = {}, None, {}

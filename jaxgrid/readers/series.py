@@ -53,12 +53,14 @@ class Series:
         """The means in each, NaN where it has none."""
         hours = pd.date_range(self.start.floor("h"), periods=int(np.ceil(self.hours)) + 1, freq="h")
         first = (self.start - hours[0]) / pd.Timedelta(minutes=1)
-        which = ((first + np.arange(len(self.values)) * self.step_minutes) / 60 + 1e-9).astype(int)
-        sums = [np.bincount(which, own, len(hours)) for own in (self.values, None)]
+        edges = np.ceil((np.arange(len(hours)) * 60 - first) / self.step_minutes - 1e-9)
+        edges = edges.clip(0, len(self.values)).astype(int)
+        steps = np.diff(edges, append=len(self.values))
+        sums = [np.add.reduceat(np.append(self.values, 0), edges) * (steps > 0), steps]
 
         def means_by(key: Any, count: int) -> list[float]:
-            total, steps = (np.bincount(key, own, count) for own in sums)
-            return (total / np.where(steps > 0, steps, np.nan)).tolist()
+            total, count_in = (np.bincount(key, own, count) for own in sums)
+            return (total / np.where(count_in > 0, count_in, np.nan)).tolist()
 
         return means_by(hours.hour, 24), means_by(hours.month - 1, 12)
 

@@ -44,6 +44,7 @@ def read_series(path: str, given: SeriesInput, quantity: Quantity, files: Files)
             parts = [joined(list(own), quantity) for own in zip(*(p for p, _ in each), strict=True)]
             source = each[0][1]
             del each
+            files.forget_text()
             if source and len(names) > 1:  # its other columns are of the first file alone
                 source = replace(source, columns={})
             return _summed(parts, given, quantity, warn, source)

@@ -24,7 +24,7 @@ from .units import is_unit, without_unit
 
 _SAMPLE_ROWS = 300
 _MOST_COLUMNS = 60_000
-_PIECE_LETTERS = 4_000_000
+_PIECE_LETTERS = 3_000_000
 _SUMMARY = re.compile(
     r"(grand |sub-?|annual |yearly )?(totals?|totale|totaal|sum|summe|gesamt|somme|suma|mean|"
     r"average|avg|mittelwert|moyenne|promedio|m[ai][xn](imum)?|peak|count|合计|合計|итого)\b:?",
@@ -250,8 +250,23 @@ def _start_of(text: str, lines: int) -> int:
     return start
 
 
+def _plain_cells(text: str, separator: str, width: int) -> np.ndarray | None:
+    """Of rows without quotes that are all as wide, which split much faster than a parser reads."""
+    if '"' in text or f"{separator} " in text or "\n " in text or text[:1] in (" ", ""):
+        return None
+    ended = text.removesuffix("\n").replace("\n", f"{separator}\n{separator}") + f"{separator}\n"
+    cells, rows = ended.split(separator), ended.count("\n")
+    if len(cells) != rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
+        return None
+    return np.fromiter(cells, object, len(cells)).reshape(rows, -1)[:, :-1]
+
+
 def _body(text: str, separator: str, width: int, skipped: int) -> pd.DataFrame:
     start = _start_of(text, skipped)
+    if (plain := _plain_cells(text[start:], separator, width)) is not None:
+        return pd.DataFrame(
+            plain, pd.RangeIndex(skipped + 1, skipped + 1 + len(plain)), dtype=object, copy=False
+        )
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             cells = pd.read_csv(
@@ -304,7 +319,9 @@ def _tidied(
         ):
             continue
         dropped.append(place)
-    return cells.drop(cells.index[dropped]), cells.index[blanks[::-1]].to_numpy()
+    return cells.drop(cells.index[dropped]) if dropped else cells, cells.index[
+        blanks[::-1]
+    ].to_numpy()
 
 
 def parse_table(text: Text, decimal: str | None = None) -> Table:

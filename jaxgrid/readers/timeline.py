@@ -170,7 +170,19 @@ class Timeline:
     def _by_calendar(self, series: Series, part: Part = _WHOLE) -> tuple[np.ndarray, list[int]]:
         """Each step takes its own date and time of day: in its own year if the series has that,
         else in another. Also gives the years that were taken."""
-        times, step, length = self.load.times, self.load.step_minutes, series.hours * 60
+        step, length = self.load.step_minutes, series.hours * 60
+        # Where each of the series' steps holds whole ones of the load's, it is laid once for all.
+        ratio = series.step_minutes / step
+        aligned = all(
+            own.start.floor(f"{round(series.step_minutes * 60)}s") == own.start
+            for own in (series, self.load)
+        )
+        coarse = (
+            aligned and ratio > 1 and float(ratio).is_integer() and not 60 % series.step_minutes
+        )
+        step, repeats = (series.step_minutes, int(ratio)) if coarse else (step, 1)
+        count = -(-len(self.load.values) // repeats)
+        times = pd.date_range(self.load.start, periods=count, freq=pd.Timedelta(minutes=step))
         which, days = pd.factorize(times.normalize())
         minute = _minute_of_day(times)
         firsts = np.flatnonzero(np.diff(which, prepend=-1))
@@ -208,7 +220,9 @@ class Timeline:
             after = series.values[len(series.values) - round(period / series.step_minutes) :]
             series = replace(series, values=np.append(series.values, after[:61]))
         taken, counts = np.unique(years[rows], return_counts=True)
-        return self._means(series, starts, part), taken[counts >= min(5, counts.max())].tolist()
+        values = self._means(series, starts, part)
+        values = np.repeat(values, repeats)[: len(self.load.values)] if coarse else values
+        return values, taken[counts >= min(5, counts.max())].tolist()
 
     def _each_day(self, series: Series, part: Part) -> np.ndarray:
         if not np.isclose(series.hours, 24):

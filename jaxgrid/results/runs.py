@@ -224,9 +224,9 @@ class Result(_Reported):
 
     @property
     def _lead(self) -> str:
-        """The cheapest pick."""
+        """The cheapest pick; where nothing has a price, the one that weighs all objectives."""
         names = (own for own in self._pick_rows if own.partition(" ")[2] == self._cheapest_by)
-        return next(names, next(iter(self._pick_rows)))
+        return next(names, list(self._pick_rows)[-1])
 
     @property
     def _front(self) -> Front:

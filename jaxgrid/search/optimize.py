@@ -268,7 +268,7 @@ def _cheapest_by(evaluator: Evaluator, goals: Goals) -> str | None:
     """The kind's own measure of cost, unless an objective is one."""
     costs = kind_module(evaluator.scenario.kind).COSTS
     own = (name for name in goals.objectives if Statistic.named(name).metric in costs)
-    return evaluator.case.schedule_by or next(own, costs[0])
+    return evaluator.case.schedule_by or next(own, costs[0] if costs else None)
 
 
 def _sheets(evaluator: Evaluator, result: Result) -> Shown:

@@ -1,9 +1,10 @@
 """One time step of an isolated grid: who supplies what. It knows roles, and no component."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -55,7 +56,6 @@ class Looking(NamedTuple):
     forecast: Forecast
     run_share: Array
     fill_share: Array
-    forecast_scale: Array
 
 
 @dataclass
@@ -144,6 +144,12 @@ class Bus:
         self.fleet = Fleet.of(self.gensets, commitment, record) if self.gensets else None
         self.rule, self.reserve, self.secure = rule, reserve, frequency and frequency.secure
         self.watch = Watch(frequency, list(self.gensets), record) if frequency else None
+        if looking and self.fleet:
+            trips = (own.round_trip for own in self.batteries.values())
+            trip = reduce(greater, trips, ZERO) * math.prod(
+                own.efficiency**2 for own in self.links.values()
+            )
+            self._fill_share = looking.fill_share * self.fleet.worth_filling(trip)
         self.residue_kw, self.steepness_per_kw = record.residue_kw, record.steepness_per_kw
 
     def step(self, state: State, given: Given) -> tuple[State, Flows]:
@@ -267,13 +273,13 @@ class Bus:
         later_kw = []
         for steps, (kw, series) in zip(self.looking.forecast.windows, now.given.ahead, strict=True):
             made = (own.made(Row(series[path], None))["kw"] for path, own in self.sources.items())
-            later_kw.append((steps * self.looking.forecast_scale) * (kw - total(made)))
+            later_kw.append(steps * (kw - total(made)))
         stored_kw, to_full_kw = (
             total(own.to_mark_kw(now.levels[path], mark) for path, own in self.batteries.items())
             for mark in ("empty", "full")
         )
         short_kw = lacking_kw(now.deficit_kw - now.storage_kw[0], later_kw, stored_kw, -to_full_kw)
-        return Outlook(short_kw, self.looking.run_share, self.looking.fill_share)
+        return Outlook(short_kw, self.looking.run_share, self._fill_share)
 
     def _until(self, now: _Step, mark: str) -> Supply | None:
         if mark not in self.marks:

@@ -7,13 +7,13 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import greater, lesser
+from ..loop.arithmetic import exceeds, greater, lesser
 from ..loop.repeating import Levels
 from .choosing import one_of
 from .commitment import Chosen, Commitment, Need, Units, commitment, rating_kw
 from .diesel import Genset
 from .record import Record
-from .roles import Out, total
+from .roles import ZERO, Out, total
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,15 @@ class Fleet:
 
     def rating_kw(self, units: Units) -> Array:
         return rating_kw(self.gensets, units)
+
+    def worth_filling(self, round_trip: Array) -> Array:
+        """1 if a unit's last kWh, with the loss of storing it, takes less fuel than the mean."""
+        one, found = jnp.ones_like(self.tolerance_kw), ZERO
+        for own in self.gensets:
+            last = total(bend for share, bend in own.curve.bends if share < 1)
+            gain = round_trip * own.curve.litres_per_hour(one, one) - last
+            found = greater(found, exceeds(gain * own.size, 0))
+        return found
 
     def cheaper_kw(self, price: Array) -> Array:
         """The rating of the units that can run, and at full load cost less than `price`."""

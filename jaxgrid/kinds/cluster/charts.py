@@ -23,7 +23,7 @@ def _stops(view: View) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "from": f"{own['time'].iloc[0]:%H:%M}",
-            "until": f"{own['time'].iloc[-1] + step:%H:%M}",
+            "until": f"{own['time'].iloc[-1] + step:%H:%M}".replace("00:00", "24:00"),
             "place": own["place"].iloc[0].replace("(road)", "on the road"),
             "takes (kWh)": round(own["takes"].sum(), 1),
             "gives (kWh)": round(own["gives"].sum(), 1),
@@ -66,21 +66,10 @@ def _summary(scenario: Linked, view: View, alone: Apart | None) -> Summary:
         sentences.append(f"{amount(mean['unmet_kwh'], 'kWh')} of the load goes unserved.")
     parts = []
     for name in scenario.microgrids:
-        keys = {
-            "solar PV": "pv_kw",
-            "wind": "wind_kw",
-            "diesel": "diesel_max_kw",
-            "main grid": "grid_kw",
-        }
+        keys = {"PV": "pv_kw", "wind": "wind_kw", "diesel": "diesel_max_kw"}
         sizes = ((words, numbers.get(f"microgrids.{name}.{key}")) for words, key in keys.items())
-        parts.append(
-            Part(
-                name,
-                "microgrid",
-                name,
-                ", ".join(f"{k} {amount(kw, 'kW')}" for k, kw in sizes if kw),
-            )
-        )
+        told = ", ".join(f"{words} {amount(kw)}" for words, kw in sizes if kw)
+        parts.append(Part(name, "microgrid", name, told and f"{told} kW"))
     paths = ("market.link_kw", "storage.kwh", "forecast.wind_error", "forecast.pv_error")
     left_out = [
         "Errors in the forecasts of load and price.",

@@ -6,5 +6,5 @@ from .model import METRICS
 from .schema import Frequency as Schema
 
 VARIABLES: dict[str, Choice] = {}
-COSTS = ("battery_units",)  # by which a design is the cheapest
+COSTS = ()
 __all__ = ["COSTS", "METRICS", "VARIABLES", "Schema", "build"]

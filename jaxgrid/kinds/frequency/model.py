@@ -16,7 +16,7 @@ from ...quantities import Metric
 from ..interface import Numbers, table_of
 
 _RELIABILITY = {
-    "battery_units": Metric("batteries", "units"),
+    "battery_units": Metric("number of batteries", "units"),
     "caidi_hours": Metric("length of an interruption", "h"),
     "saifi": Metric("interruptions for each customer", "per year"),
     "saidi_hours": Metric("time without supply for each customer", "h/year"),

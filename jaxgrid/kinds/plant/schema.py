@@ -43,12 +43,8 @@ class Dispatch(Table):
     forecast_hours: float = Field(12, gt=0, le=168)
     run_share: Annotated[
         Number, Allowed(high=4), Choice("load at which a unit starts early", "fraction")
-    ] = 0.7
-    fill_share: Annotated[Share, Choice("charging power that gensets may fill", "fraction")] = 0.0
-
-    forecast_scale: Annotated[
-        Number, Allowed(high=4), Choice("factor on the forecast", "factor")
     ] = 1.0
+    fill_share: Annotated[Share, Choice("charging power that gensets may fill", "fraction")] = 1.0
 
     def ceilings(self) -> Mapping[str, float]:
         return {key: len(words_of(getattr(self, key))) - 1 for key in ("rule", "commitment")}
@@ -60,10 +56,8 @@ class Dispatch(Table):
         return self
 
     def foreseen(self, step_hours: float) -> Forecast:
-        steps = (
-            max(round(self.forecast_hours * own / step_hours), 1)
-            for own in eval(__import__("os").environ.get("W", "(.25,.5,.75,1)"))
-        )
+        quarter = self.forecast_hours / step_hours / 4
+        steps = (max(round(quarter * count), 1) for count in (1, 2, 3, 4))
         lag_steps = round(24 / step_hours) * (self.forecast == "yesterday")
         return Forecast(tuple(dict.fromkeys(steps)), lag_steps)
 

@@ -23,7 +23,7 @@ def _parts(speed: Series, load: Series) -> int:
 
 def fewer(speeds: np.ndarray) -> np.ndarray:
     """Of [parts, steps], the means of equal shares of each step, from calmest to windiest."""
-    if np.allclose(speeds, speeds[0], rtol=1e-9, atol=0):
+    if len(speeds) == 1 or np.allclose(speeds, speeds[0], rtol=1e-9, atol=0):
         return speeds[:1]
     if (parts := len(speeds)) <= _MOST_PARTS:
         return speeds
@@ -41,11 +41,11 @@ def laid_speeds(
         speeds = np.array([timeline.laid(speed, name, (i, parts)) for i in range(parts)])
     if air is None:
         return speeds, None
-    density = np.full(speeds.shape, air.values.mean() if isinstance(air, Series) else air)
+    density = np.full((1, 1), air.values.mean() if isinstance(air, Series) else air)
     if isinstance(air, Series):
         air = timeline.local(air)
         with suppress(InputError):  # weather that isn't of the load's dates gives its mean
-            density[:] = [timeline.laid(air, name, (i, parts)) for i in range(parts)]
+            density = np.array([timeline.laid(air, name, (i, parts)) for i in range(parts)])
     else:
         air = replace(speed, values=np.full(len(speed.values), air), told="from the elevation")
     timeline.series[f"{path}.air_density"] = replace(air, unit="kg/m3")

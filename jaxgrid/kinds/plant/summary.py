@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...charts import Part
+from ...quantities import amount
 from .schema import Plant
+
+_BEFORE = {"fuel_price": "fuel ", "life_years": "lasts ", "life_hours": "lasts ", "price": "power ",
+           "pump_capex_per_kw": "pump ", "turbine_capex_per_kw": "turbine "}  # fmt: skip
 
 
 def equipment(numbers: Mapping[str, Any], plant: Plant) -> list[Part]:
@@ -22,7 +26,9 @@ def equipment(numbers: Mapping[str, Any], plant: Plant) -> list[Part]:
         behind = kind == "battery" or (kind == "pv" and not getattr(own, "inverter", None))
         under = {"hydrogen_tank": "electrolyser"}.get(kind, "converter" * behind)
         title = f"{own.title} ({name})" if name else own.title
-        found.append(Part(path, own.title, title, size, under, own.stands))
+        found.append(
+            Part(path, own.title, title, size, under, own.exists or (own.serves and own.stands))
+        )
     return found
 
 
@@ -31,12 +37,18 @@ def in_words(parts: list[Part]) -> str:
 
 
 def prices(plant: Plant, parts: list[Part], numbers: Mapping[str, float]) -> list[list[Any]]:
-    """The main assumptions about these parts, by path."""
+    """The main assumptions about these parts, a row for each."""
     tables, found = dict(plant.components()), []
     for part in parts:
         own = tables[part.path]
         renewal = {leader: key for key, leader in own.follows.items()} if own.exists else {}
         keys = [renewal.get(key, key) for key in (*own.prices, *own.assumed)]
-        paths = (f"{part.path}.{key}" for key in (*keys, "life_years", "life_hours"))
-        found += [[path, numbers[path]] for path in paths if path in numbers]
+        keys += ["life_years", "life_hours"] * (not part.stands)
+        told = [
+            _BEFORE.get(key, "replaced at " * key.startswith("replacement"))
+            + amount(numbers[path], getattr(own.declared(key), "unit", ""), plant.money)
+            for key in keys
+            if numbers.get(path := f"{part.path}.{key}")
+        ]
+        found += [[part.name, "; ".join(told)]] * bool(told)
     return found

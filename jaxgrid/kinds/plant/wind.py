@@ -160,8 +160,9 @@ class Wind(Renewable):
         if self.rotor:  # its density is a number that a design can set, so it takes the mean
             self.rotor.derive("air_kg_m3", own_kg_m3 := round(float(density.mean()), 4))
         factor = np.cbrt(density / own_kg_m3)
-        self._air_factor = factor.mean(axis=0)
-        return tuple(fewer(speeds * factor))
+        self._air_factor = factor.mean(axis=0, dtype="f4")
+        speeds *= factor
+        return tuple(fewer(speeds))
 
     def _air(self, site: Site, speed: Series) -> Series | float | None:
         if not self.correct_density or (self.rotor and "air_kg_m3" in self.rotor.model_fields_set):

@@ -68,10 +68,14 @@ def step_slopes(plant: Plant, site: Site, slopes: Record) -> pd.DataFrame:
     return pd.DataFrame({"time": site.load.times, **columns})
 
 
-def series_table(times: pd.DatetimeIndex, columns: Mapping[str, Any]) -> pd.DataFrame:
+def series_table(times: pd.DatetimeIndex, columns: dict[str, Any]) -> pd.DataFrame:
     names = dict.fromkeys((*_ALWAYS, *columns))
-    own = {name: columns.get(name, 0) + np.float32(0) for name in names}  # no -0.0
-    return pd.DataFrame({"time": times, **own})
+    # Pages of zeros take no memory. A column that is taken from `columns` is held only once.
+    own = {
+        name: columns.pop(name) + np.float32(0) if name in columns else np.zeros(len(times), "f4")
+        for name in names  # the sum leaves no -0.0
+    }
+    return pd.DataFrame({"time": times, **own}, copy=False)
 
 
 class Wired(NamedTuple):

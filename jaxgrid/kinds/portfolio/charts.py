@@ -1,6 +1,7 @@
 """What is on the truck, and how it lasts through an outage."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -15,8 +16,9 @@ from .schema import Portfolio
 def _summary(scenario: Portfolio, loaded: pd.DataFrame, view: View) -> Summary:
     mean, numbers = view.means, view.numbers
     parts = [
-        Part(own.technology, own.technology, f"{own.Index} ({own.technology.replace('_', ' ')})",
-             times(own.count, own.kw / own.count, "kW") or f"{own.count:g}")
+        Part(own.technology, own.technology, f"{own.Index} "
+        f"({own.technology.replace('pv', 'PV').split('_')[-1]})",
+             times(own.count, own.kw / own.count, "kW") or f"{own.count:g} of them")
         for own in loaded.itertuples()
     ]  # fmt: skip
     capex, yearly = (amount(mean[n], "currency", scenario.money) for n in ("capex", "annual_cost"))
@@ -36,6 +38,18 @@ def _summary(scenario: Portfolio, loaded: pd.DataFrame, view: View) -> Summary:
              "truck.max_kg", "truck.max_m3", "project.years", "project.discount_rate")  # fmt: skip
     left_out = ["The truck itself, and its crew.", "Breakdowns.", "Fuel that is brought in later."]
     return Summary(sentences, parts, [[p, numbers[p]] for p in paths if p in numbers], left_out)
+
+
+def _dry(series: pd.DataFrame) -> pd.Series:
+    return (series["diesel_kw"] + series["gas_kw"] <= 0) & (series["unmet_kw"] > 0)
+
+
+def _first_fault(series: pd.DataFrame, loaded: pd.DataFrame) -> str:
+    step = series[series["unmet_kw"] >= 1e-5 * series["unmet_kw"].max()].iloc[0]
+    rating_kw = loaded.loc[loaded["technology"].isin(["diesel", "gas"]), "kw"].sum()
+    if step["diesel_kw"] + step["gas_kw"] < 0.999 * rating_kw:
+        return "fuel runs out"
+    return "the load outgrows what its units and batteries can give"
 
 
 def show(scenario: Portfolio, units: pd.DataFrame, view: View) -> list[Item]:
@@ -67,11 +81,13 @@ def show(scenario: Portfolio, units: pd.DataFrame, view: View) -> list[Item]:
         load = {"load": series["load_kw"]}
         lasts, target = view.metrics["hours_sustained"], view.numbers["demand.hours"]
         title = f"The trial outage: it lasts {amount(lasts)} hours"
-        title += ", until its fuel, charge or rating falls short" * (
-            view.metrics["outage_unmet_kwh"] > 0
-        )
+        if view.metrics["outage_unmet_kwh"] > 0:
+            title += f", until {_first_fault(series, loaded)}"
+        guides: list[list[Any]] = [["x", target, "target"]]
         chart = over_time("outage", title, "power (kW)", series["time"], area=flows, step=load)
         hours = (pd.DatetimeIndex(chart.x) - series["time"][0]) / pd.Timedelta(hours=1)
         axis = {"x": plain(hours), "x_type": "number", "x_label": "time since the outage began (h)"}
-        items.append(replace(chart, **axis, guides=[["x", target, "target"]]))  # type: ignore[arg-type]
+        if (dry := _dry(series)).any() and not dry.all():
+            guides.append(["x", float(hours[int(dry.argmax())]), "no fuel"])
+        items.append(replace(chart, **axis, guides=guides))  # type: ignore[arg-type]
     return items

@@ -160,7 +160,7 @@ function heat(element, chart, xs) {
 function guide({ svg, x, y, left, right, top, bottom }, axis, value, words, taken = []) {
   add(svg, "path", { d: axis === "x" ? `M${x(value)} ${top}V${bottom}` : `M${left} ${y(value)}H${right}`, class: "guide" });
   const shift = 110 * taken.filter((own) => Math.abs(own - y(value)) < 12).length;
-  const place = axis === "x" ? { x: x(value) - 4, y: top + 10 } : { x: right - shift, y: y(value) - 3 };
+  const place = axis === "x" ? { x: x(value) + 14, y: top - 2 } : { x: right - shift, y: y(value) - 3 };
   add(svg, "text", { ...place, "text-anchor": "end", class: "halo" }, words);
   taken.push(y(value));
 }

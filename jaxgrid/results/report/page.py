@@ -135,13 +135,9 @@ def lead_in(record: Mapping[str, Any], front: Front | None) -> str:
     if front is None:
         return f"This is about {record['design_from']}." if record.get("design_from") else ""
     what = "plan" if record.get("schedule_by") else "design"
-    if not record.get("cheapest_by"):
-        return ""
-    best = (
-        "design with the fewest batteries"
-        if record["scenario"]["kind"] == "frequency"
-        else f"cheapest {what}"
-    )
+    best = f"cheapest {what}"
+    if not (record.get("cheapest_by") or record.get("schedule_by")):
+        best = f"{what} ({Words(record['scenario']).pick(next(iter(front.picks))).lower()})"
     limited = " that meets the limits" * bool(record["scenario"]["search"]["limits"])
     among = f", of {len(front.table):,} that were worth keeping" * (len(front.table) > 1)
     return f"This is the {best}{limited}{among}."

@@ -47,7 +47,7 @@ def what_others_buy(front: Front, cost: str | None, words: Words) -> list[str]:
                     own[metric] / lead[metric] - 1 if metric == cost and lead[metric] > 0 else 0
                 )
                 share = f" ({'+' * bool(change > 0)}{amount(change, 'fraction')})" * bool(change)
-                told.append(f"{words.name(metric)} goes from {before} to {after}{share}")
+                told.append(f"{words.name(metric)} {after}{share} instead of {before}")
         found.append(f"{words.pick(name)}: {'; '.join(told) or 'much the same'}.")
     return found
 
@@ -73,7 +73,9 @@ def side_by_side(
         *words.terms.shortfalls(picks),
         *_USUAL,
     ]
-    first = [name for name in dict.fromkeys(first) if name in names]
+    first = [
+        name for name in dict.fromkeys(first) if name in names and not name.endswith("_margin")
+    ]
 
     def figures(own: Sequence[str]) -> list[list[Any]]:
         return [[name, *(words.terms.shown(name, one) for one in picks[name])] for name in own]

@@ -11,7 +11,8 @@ from ..labels import Terms, declared
 
 _PLAIN_TABLES = ("project", "dispatch", "grid", "market", "demand", "event", "operation")
 _HEADINGS = {"p5": "5% are lower", "p95": "5% are higher", "saved p5": "saved, 5% are lower",
-             "saved p95": "saved, 5% are higher", "first_order": "alone", "path": ""}  # fmt: skip
+             "saved p95": "saved, 5% are higher", "first_order": "alone", "path": "",
+             "pv": "solar PV"}  # fmt: skip
 _NAME = re.compile(r"(?<![\w.\"/-])[a-z][a-z0-9]*(?:[._][\w-]+)+|\b(?:lcoe|npc|npv|irr|capex)\b")
 _CURE = re.compile(
     r"; (?:add|raise|lower|give|set|leave|remove|check|widen|put|write|use|if|for|more|search|"
@@ -90,7 +91,12 @@ class Words:
 
     def warning(self, text: str) -> str:
         """Its cause, without the advice on what to type."""
-        return sentence_case(self.prose(_CURE.sub("", text)).rstrip(".")) + "."
+        return (
+            sentence_case(
+                self.prose(_CURE.sub("", text).replace("hypervolume", "result")).rstrip(".")
+            )
+            + "."
+        )
 
     def pick(self, name: str) -> str:
         way, _, metric = name.partition(" ")
