@@ -34,6 +34,12 @@ def serve(shared: Path) -> None:
         print(flush=True)
 
 
+def unpack(commit: str, folder: str | Path) -> None:
+    archive = subprocess.check_output(["git", "archive", commit, *PACKAGES], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+        packed.extractall(folder, filter="data")
+
+
 def asking(process: subprocess.Popen, case: str) -> Callable[[], None]:
     def ask() -> None:
         print(case, file=process.stdin, flush=True)
@@ -53,9 +59,7 @@ def main() -> None:
     ouessant_path(options.shared)
     with ExitStack() as stack:
         earlier = stack.enter_context(tempfile.TemporaryDirectory())
-        archive = subprocess.check_output(["git", "archive", options.commit, *PACKAGES], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
-            packed.extractall(earlier, filter="data")
+        unpack(options.commit, earlier)
         processes = {
             name: stack.enter_context(
                 subprocess.Popen(

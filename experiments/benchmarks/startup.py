@@ -44,7 +44,7 @@ def two_runs(name: str, rounds: int) -> None:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("examples", nargs="*", default=["sand-point"], help="to optimize")
-    arguments.add_argument("--all", action="store_true", help="optimize all six examples")
+    arguments.add_argument("--all", action="store_true", help="optimize all examples")
     arguments.add_argument("--only", choices=("check", "optimize"))
     arguments.add_argument("--rounds", type=int, default=7)
     given = arguments.parse_args()

@@ -45,10 +45,11 @@ def print_frame(frame: "pd.DataFrame", digits: int = 4, terms: Terms | None = No
 def design_named(study: "Study", settings: Iterable[str]) -> str:
     """The design that a command takes if it is given no other. `settings` are those of --set."""
     numbers, space = study._space.numbers, study._space
-    values = {p: numbers[p] for p in settings if isinstance(numbers.get(p), int | float)}
-    values |= {
-        p: space.typed(p, own) for p in space.ranges if (own := numbers[p].default) is not None
-    }  # type: ignore[union-attr]
+    values: dict[str, Any] = {
+        p: own for p in settings if isinstance(own := numbers.get(p), int | float)
+    }
+    defaults = {path: getattr(numbers[path], "default", None) for path in space.ranges}
+    values |= {path: space.typed(path, own) for path, own in defaults.items() if own is not None}
     told = [
         f"{path} = {own if isinstance(own, str) else number(own)}"
         for path, own in values.items()

@@ -1,8 +1,8 @@
 """The `init` command: a scenario to edit, from an example or from the user's own files."""
 
-import json
 import math
 import os
+import re
 import shutil
 import string
 import tomllib
@@ -73,7 +73,11 @@ def for_own_files(
     output.check_writable([target := folder / "site.toml"], force)
     here = {key: str(path) for key, path in files.items()}
     reading = {k: v for k, v in changes.items() if k.startswith(("load.", "weather.", "utc_"))}
-    timeline = load({}, here | reading)._evaluator.case.timeline
+    try:
+        timeline = load({}, here | reading)._evaluator.case.timeline
+    except InputError as error:
+        how = "With init, give a key as --set load.power.KEY=VALUE or --set weather.KEY=VALUE"
+        raise InputError(f"{str(error).removeprefix('scenario: ')}\n{how}") from None
     assert timeline is not None
     mean_kw, peak_kw = float(timeline.load.values.mean()), float(timeline.load.values.max())
     if not peak_kw:
@@ -86,7 +90,6 @@ def for_own_files(
     windy = speed and speed.values.mean() * (10 / (speed.height_m or 10)) ** (1 / 7) >= _WINDY_M_S
     sunny = any(own.unit == "W/m2" for own in timeline.series.values()) or not speed
     text = string.Template(Path(__file__).with_name("site.toml").read_text("utf-8")).substitute(
-        name=json.dumps(files["load.power.file"].stem, ensure_ascii=False).replace("\x7f", ""),
         read=f"{mean_kw * 8760:,.0f} kWh a year, with a peak of {peak_kw:,.4g} kW",
         pv_kw=sizes(25 * mean_kw),
         battery_kwh=sizes(48 * mean_kw),
@@ -95,15 +98,16 @@ def for_own_files(
         rotor_m=f"{min(2 * math.sqrt(kw), 500):.3g}",
         hub_m=f"{min(max(18, 2.5 * math.sqrt(kw)), 150):.0f}",
     )
-    paragraphs = text.split("\n\n")
-    absent = ("[pv]",) * (not sunny) + ("[wind]",) * (not windy)
-    text = "\n\n".join(own for own in paragraphs if not own.startswith(absent))
+    for table, there, why in (("pv", sunny, "no irradiance"), ("wind", windy, "too little wind")):
+        if not there:
+            note = f"# The weather has {why}, so there is no [{table}].\n\n"
+            text = re.sub(rf"(?ms)^\[{table}\].*?\n\n", note, text, count=1)
     load(tomllib.loads(text), here | dict(changes))
-    there = {
+    relative = {
         key: Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
         for key, path in files.items()
     }
-    output.write_text(target, _with(text, there | dict(changes)))
+    output.write_text(target, _with(text, relative | dict(changes)))
     return target
 
 

@@ -127,8 +127,8 @@ class Milp:
         solver.setOptionValue("output_flag", False)
         head = (self._size, matrix.shape[0], matrix.nnz, 2, 1, 0.0)  # by rows; minimised
         bounds = (cost * (not without), low, high, *np.hstack(sides))
-        entries = matrix.indptr.astype("i4"), matrix.indices.astype("i4"), matrix.data
-        if solver.passModel(*head, *bounds, *entries, whole.astype("i4")).name == "kError":
+        filled = matrix.indptr.astype("i4"), matrix.indices.astype("i4"), matrix.data
+        if solver.passModel(*head, *bounds, *filled, whole.astype("i4")).name == "kError":
             raise _unsolvable("it refuses the numbers")
         return solver
 

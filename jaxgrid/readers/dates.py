@@ -47,7 +47,7 @@ def _month(word: str) -> int | None:
 def _fields(date: str) -> tuple[list[int], str]:
     """A date's numbers, and their order if its spelling tells, such as "ymd"."""
     if date.isdecimal():
-        return [int(date[:4]), int(date[4:6]), int(date[6:])], "ymd"
+        return [int(own or 0) for own in (date[:4], date[4:6], date[6:])], "ymd"
     numbers = [int(number) for number in re.findall(r"\d+", date)]
     yearly = re.match(r"\d{4}", date) is not None
     if word := re.search(r"[^\W\d_年月日]{3,}", date):
@@ -85,7 +85,7 @@ def _day(fields: list[int], order: str, default_year: int) -> np.datetime64:
         if not 1700 < year < 2250:
             raise ValueError
         return np.datetime64(datetime.date(year, parts["m"], parts["d"]), "s")
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, OverflowError):
         return np.datetime64("NaT", "s")
 
 

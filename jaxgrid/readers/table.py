@@ -187,7 +187,7 @@ class _Shape:
         return (
             bool(rising)
             and counts[0] != str(int(first[:9]) + 1)
-            and np.mean(list(map(bool, fractions))) > 0.7
+            and float(np.mean(list(map(bool, fractions)))) > 0.7
         )
 
     def header(self, rows: list[list[str]]) -> tuple[int | None, int]:

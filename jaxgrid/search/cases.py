@@ -150,17 +150,17 @@ def search_cases(
 
         def worst_regret(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             objective, violation = own.in_every_case(rows[0])
-            both = objective - least[:, None], violation
-            return tuple(np.where(counted, one, -np.inf).max(axis=0)[None] for one in both)  # type: ignore[return-value]
+            worst = np.where(counted, [objective - least[:, None], violation], -np.inf).max(axis=1)
+            return worst[:1], worst[1:]
 
         starts = x[_ranked(*worst_regret(x[None]))[:, np.arange(12) % len(x)]]
         robust = own.evolved(starts, worst_regret, _GENERATIONS)
         best = own.values(own.best_for_each(np.vstack([x, robust]), 1)[:, 0])
         objective, violation = own.scores(best, own.cases)
         last = Population._make((best, objective[:, None], violation))
-        best = without_crumbs(evaluator, own.paths, last, lambda v: own.scores(v, own.cases)).x
+        last = without_crumbs(evaluator, own.paths, last, lambda v: own.scores(v, own.cases))
         report(3)
-    designs = designs_of(evaluator, own.paths, np.vstack([best, own.values(robust)]))
+    designs = designs_of(evaluator, own.paths, np.vstack([last.x, own.values(robust)]))
     return _told(evaluator, own.goals, written, facts, designs, lead)
 
 

@@ -47,7 +47,8 @@ def without_crumbs(
     tidy, was = np.where(crumbs, 0, x), np.asarray(last.objectives)
     objectives, violation = map(np.asarray, score(tidy))
     same = objectives.reshape(was.shape) <= was + _CRUMB / 10 * np.abs(was)
-    return last._replace(x=np.where((same.all(axis=1) & (violation == 0))[:, None], tidy, x))
+    kept: Any = np.where((same.all(axis=1) & (violation == 0))[:, None], tidy, x)
+    return last._replace(x=kept)
 
 
 def front_of(

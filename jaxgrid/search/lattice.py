@@ -43,4 +43,4 @@ def search_space(evaluator: Evaluator, paths: tuple[str, ...]) -> tuple[Space, L
         lattice = Lattice(np.array(list(listed), "i4"), np.array(table, dtype))
         bounds[list(listed)] = [(0, len(own) - 1) for own in listed.values()]
         whole[list(listed)] = True
-    return jax.device_put((Space(bounds[:, 0], bounds[:, 1], whole), lattice))
+    return jax.device_put((Space._make((*bounds.T, whole)), lattice))

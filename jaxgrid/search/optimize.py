@@ -168,7 +168,8 @@ class Job:
         with self.evaluator.precision():
             search = self.search.model_copy(update=changes)
             found = self.engine.search(self._problem, search, report, watch, advance)
-            return found._replace(best=found.best._replace(x=self.values(found.best.x)))
+            x: Any = self.values(found.best.x)
+            return found._replace(best=found.best._replace(x=x))
 
     def values(self, x: Any) -> np.ndarray:
         """Of the designs that an optimiser's rows stand for."""

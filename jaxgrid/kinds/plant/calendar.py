@@ -51,7 +51,7 @@ class PricedPeriod(Period):
 
 
 def _first(found: np.ndarray) -> str:
-    month, day, minute = np.unravel_index(found.argmax(), found.shape)
+    month, day, minute = map(int, np.unravel_index(found.argmax(), found.shape))
     when = f"{calendar.day_name[day]}s in {calendar.month_name[month + 1]}"
     return f"{minute // 60:02}:{minute % 60:02} on {when}"
 

@@ -204,7 +204,7 @@ class Utility(Staged):
             unseen = np.delete(rates, seen).sum() / len(seen)
             weight = shares if self.ratchet else shares * (rates[months] + unseen)
             month = months * 1.0 if self.ratchet else None
-            site.record.plans[path] = utility.Billing((shares == 0) * 1.0, weight, month)  # type: ignore[arg-type]
+            site.record.plans[path] = utility.Billing((shares == 0) * 1.0, weight, month)
 
     def choices(self) -> dict[str, Any]:
         by_month = isinstance(self.demand_charge_per_kw_month, list)

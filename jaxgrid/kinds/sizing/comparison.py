@@ -138,7 +138,7 @@ def compared(
     means = pd.DataFrame({"this design": ours.mean(), other: theirs.mean()})
     table = means.loc[_COMPARED].rename(lambda name: METRICS[name].label(name))
     has = in_words(equipment(rival.numbers, plant))
-    plant_is, less = f"{other.capitalize()} has {has}.", []
+    plant_is, less = f"{other.capitalize()} is this plant: {has}.", []
     for name, need in _SHORTFALLS.items():
         own, their = means.loc[name] if name in ours else (0, 0)
         shares = f"this design leaves {own:.2%} of {need} unserved, and {other} {their:.2%}"

@@ -71,7 +71,7 @@ _PAYBACK = Metric("", "years", no_number=((math.inf, "never"),))
 SAVINGS = {
     name: replace(own, only_with="[baseline], or a component with age_years or used_hours")
     for name, own in {
-        "saving": Metric("net present cost less than the baseline's", "currency", True),
+        "saving": Metric("saving against the baseline", "currency", True),
         "irr": replace(_RATE, words="rate of return against the baseline"),
         "payback_years": replace(_PAYBACK, words="simple payback"),
         "discounted_payback_years": replace(_PAYBACK, words="discounted payback"),

@@ -6,7 +6,7 @@ chosen here, and `stated` finds each one's unit. `readings` turns a counter into
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -151,7 +151,8 @@ def joined(pieces: list[Part], quantity: Quantity) -> Part:
         return np.concatenate([columns[place][ways[place]] for place in order])
 
     offsets = stamps[0].offset_hours
-    if any(np.ndim(own.offset_hours) or np.any(own.offset_hours != offsets) for own in stamps):
+    each: list[Any] = [own.offset_hours for own in stamps]
+    if any(np.ndim(own) or np.any(own != offsets) for own in each):
         offsets = together([np.full(own.times.shape, own.offset_hours) for own in stamps])
     timed = replace(stamps[0], times=together([own.times for own in stamps]), offset_hours=offsets)
     return Part(

@@ -84,7 +84,7 @@ def unrolled(table: Table, days: Stamps, warn: Warn) -> Days | None:
         shifts = shifts * 0
     held = np.arange(grid.shape[1]) < (count + shifts * (count // 24))[:, None]
     times = starts[:, None] + step * np.arange(grid.shape[1])
-    offsets = days.offset_hours if np.ndim(days.offset_hours) == 0 else None
+    offsets = None if isinstance(days.offset_hours, np.ndarray) else days.offset_hours
     return Days(
         grid[held], replace(days, times=times[held], offset_hours=offsets, ending=False), places[0]
     )

@@ -71,7 +71,8 @@ def amounts(
         raise InputError("a counter needs at least two readings")
     spans = np.diff(times).astype(int)
     if (hours := (spans.max() - step) / 3600) > most_hours:
-        raise too_long(*map(pd.Timestamp, times[spans.argmax() :][:2]), hours, most_hours)
+        first, end = map(pd.Timestamp, times[spans.argmax() :][:2])
+        raise too_long(first, end, hours, most_hours)
     if gaps := int(np.sum(spans > 1.5 * step)):
         warn(
             f"readings are missing in {gaps:,} places; what was counted over each is spread evenly"

@@ -82,7 +82,7 @@ def _break_even(table: pd.DataFrame, paths: list[str], words: Words) -> Listing:
             for i in np.flatnonzero(np.diff(saving > 0))
         ]
         always = "at every value tried" if saving[0] > 0 else "at no value tried"
-        rows.append([_at(words, rest) or words.name(paths[0]), " and ".join(told) or always])
+        rows.append([_at(words, rest) or "In these cases", " and ".join(told) or always])
     headings = ["", f"it pays, by {words.name(paths[0])}"]
     return Listing("Where the recommended design breaks even with the baseline", headings, rows)
 
@@ -96,7 +96,8 @@ def shown(table: pd.DataFrame, about: Mapping[str, Any], words: Words) -> list[I
     worst = counted.loc[counted["regret"].idxmax()]
     note = (
         f"Its {words.name(objective)} is never more than {words.value(objective, worst['regret'])} "
-        f"from that of a case's own best design. That is at {_at(words, worst[paths].to_dict())}."
+        "from that of a case's own best design. The gap is widest for "
+        f"{_at(words, worst[paths].to_dict())}."
     ) + " It breaks a limit in some cases." * (not about["always_within_limits"])
     design = [
         [sentence_case(words.name(path)), words.value(path, own)]

@@ -70,9 +70,8 @@ def chart_figure(chart: Chart) -> Figure:
             (axes.axvline if axis == "x" else axes.axhline)(place, color="0.15", ls="--", lw=1)
             along_x = {"xy": (place, 1), "xycoords": axes.get_xaxis_transform(), "va": "top"}
             along_y = {"xy": (1, place), "xycoords": axes.get_yaxis_transform(), "va": "bottom"}
-            axes.annotate(
-                _text(name), **(along_x if axis == "x" else along_y), ha="right", fontsize=8
-            )  # type: ignore[arg-type]
+            where: dict[str, Any] = along_x if axis == "x" else along_y
+            axes.annotate(_text(name), **where, ha="right", fontsize=8)
         if chart.y:
             axes.set_yticks(range(len(chart.y)), list(map(_text, chart.y)))
     if chart.x_type == "time":

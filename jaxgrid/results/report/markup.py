@@ -116,13 +116,9 @@ class Drawing:
             if chart.x_type == "name"
             else _times(along, chart.x)
         )
-        labels = {
-            "x_label": x_label,
-            "y_label": words.prose(y_label),
-            "z_label": words.prose(z_label),
-        }
-        values = {"x": x, "y": _times(up, chart.y), "z": _times(deep, chart.z)}
-        self.charts.append(replace(chart, traces=traces, **labels, **values))
+        labels: dict[str, Any] = {"y_label": words.prose(y_label), "z_label": words.prose(z_label)}
+        values: dict[str, Any] = {"x": x, "y": _times(up, chart.y), "z": _times(deep, chart.z)}
+        self.charts.append(replace(chart, traces=traces, x_label=x_label, **labels, **values))
         keys = "".join(
             (
                 f'<li><i class="{own.style}" style="background:{own.colour}"></i>'

@@ -49,7 +49,7 @@ def pick_sheet(
         main = [
             n
             for n, own in each.items()
-            if "." not in n and (own.is_money or getattr(own, "need", ""))
+            if "." not in n and (own.is_money or bool(getattr(own, "need", "")))
         ]
         items.insert(
             0, _over_realisations("The spread", view.draws[main or list(each)], evaluator, 0)

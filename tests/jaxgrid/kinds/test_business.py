@@ -59,7 +59,7 @@ def test_what_never_pays_back_says_so(tmp_path):
 
 def test_a_fixed_plant_is_compared_as_it_stands():
     run = jg.load(SITE, {"diesel.count": 3, "diesel.kw": 9}).simulate()
-    assert "diesel, 3 x 9 kW" in note_of(run, "Against diesel alone")
+    assert "27 kW (3 x 9 kW)" in note_of(run, "Against diesel alone")
 
 
 def test_a_grant_is_at_most_the_investment():

@@ -1,4 +1,5 @@
 import dataclasses
+import html
 import io
 import re
 import shlex
@@ -7,10 +8,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import tomlkit
 
 import jaxgrid as jg
 from jaxgrid.readers.scenario import locate
-from tests.helpers import ROOT, SITE, cli, village
+from tests.helpers import ROOT, SHARED, SITE, cli, needs_shared, village
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -28,12 +30,11 @@ def visit():
     faults = []
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update"]
-        browser = playwright.chromium.launch(
-            executable_path=BROWSER, args=[*quiet, "--enable-unsafe-swiftshader"]
-        )
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=quiet)
 
-        def open_page(folder):
-            page = browser.new_context(offline=True).new_page()
+        def open_page(folder, width=1200):
+            size = {"width": width, "height": 800}
+            page = browser.new_context(offline=True, viewport=size).new_page()
             page.set_default_timeout(120_000)
             page.on("pageerror", faults.append)
             page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked))
@@ -44,6 +45,17 @@ def visit():
 
         yield open_page
     assert not faults
+
+
+def reads_well(page):
+    """The answer comes first, nothing is cut off or empty, and a client meets no code."""
+    assert page.locator("#answer").bounding_box()["y"] < 250
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert all(
+        len(text.split("\n")) > 1 for text in page.locator("div.card:visible").all_inner_texts()
+    )
+    text = page.inner_text("body").partition("For whoever ran the study")[0]
+    assert not re.findall(r"\b[a-z]+[._][a-z]{2,}\w*|\(currency|lcoe|npc|\bNaN|x 0 kW|TOML", text)
 
 
 @pytest.mark.parametrize("salvage", ["linear", "annuity"])
@@ -97,9 +109,10 @@ def test_each_kind_has_its_pictures_for_papers_and_in_the_page(name, charts, tmp
         run.tables.values(), jg.load_result(tmp_path).tables.values(), strict=True
     ):
         pd.testing.assert_frame_equal(again, table, check_dtype=False, check_index_type=False)
-    assert request.getfixturevalue("visit")(tmp_path).locator(
-        ".chart .plot-container"
-    ).count() == len(figures)
+    for width in (1200, 390):
+        page = request.getfixturevalue("visit")(tmp_path, width)
+        assert len(charts) - 1 <= page.locator(".chart > svg").count() <= len(figures)
+        reads_well(page)
 
 
 def test_the_front_can_be_explored(tmp_path, visit):
@@ -107,27 +120,37 @@ def test_the_front_can_be_explored(tmp_path, visit):
         minimize=["capex", "fuel_litres", "spilled_kwh", "lcoe"], out=tmp_path
     )
     page = visit(tmp_path)
-    page.select_option("#x", label="pv.kw (kW)")
-    assert page.text_content("#front .xtitle") == "pv.kw (kW)"
-    page.locator("#front .scatterlayer .point").first.hover(force=True)
-    line = int(re.search(r"line (\d+)", page.text_content("#hovered caption"))[1])
-    assert f"{result.front['capex'][line - 2]:,.0f}" in page.text_content("#hovered")
-    assert result.front["pv.kw"][line - 2] == pytest.approx(result.front["pv.kw"][0], abs=2)
-    assert page.locator("#parallel .axis-title").count() == 6
+    page.select_option("#x", label="solar PV: rating (kW)")
+    assert "solar PV: rating (kW)" in page.text_content("#front")
+    page.locator("#front .mark").nth(1).hover(force=True)
+    row = int(re.search(r"row (\d+)", page.text_content("#hovered caption"))[1])
+    assert row == list(result._front.picks.values())[1]
+    assert f"{result.front['capex'][row]:,.0f}" in page.text_content("#hovered")
     page.click("#tabs button >> nth=1")
-    assert page.locator(".sheet:visible .plot-container").count() >= 4
+    assert page.locator(".sheet:visible .chart > svg").count() >= 3
+    reads_well(visit(tmp_path, 390))
+
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    boxes = [own.bounding_box() for own in page.locator("svg:visible, table:visible").all()]
+    assert max(box["x"] + box["width"] for box in boxes) <= (1200 + 182 / 25.4 * 96) / 2
+    assert not page.locator("button:visible, select:visible").count()
+    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 8
 
     rows = np.arange(100_000) % len(result.front)
     many = (
         result.front.iloc[rows].reset_index(drop=True).mul(1 + np.linspace(0, 1, len(rows)), axis=0)
     )
-    record = result._record | {"scenario": jg.load(SITE)._evaluator.scenario.resolved()}
-    dataclasses.replace(result, front=many, _record=record, _show=lambda _: {}).save(
-        tmp_path / "many"
-    )
-    assert visit(tmp_path / "many").evaluate(
-        "document.getElementById('front').data[0].x.length"
-    ) == len(rows)
+    assert len(dataclasses.replace(result, front=many)._page()) < 2e6
+
+
+def test_the_answer_is_the_cheapest_design_in_the_scenarios_currency():
+    study = jg.load(SITE, {"currency": "EUR", "battery.capex_per_kwh": 1e5, "battery.kwh.max": 1})
+    result = study.optimize(minimize=["npc", "fuel_litres"], population=32, generations=10)
+    answer = re.search(r'id="answer">(.*?)</div>', result._page())[1]
+    best = result.front.iloc[0]
+    assert f"solar PV, {best['pv.kw']:.3g} kW" in answer and "12 kW" in answer
+    assert f"{best['lcoe']:.3g} EUR for each kWh" in answer and "battery" not in answer
 
 
 def test_users_names_stay_text(tmp_path, request):
@@ -141,22 +164,30 @@ def test_users_names_stay_text(tmp_path, request):
         figure.savefig(io.BytesIO(), dpi=30)
     page = request.getfixturevalue("visit")(tmp_path / "run")
     assert page.title() == page.text_content("h1") == TRAP
-    assert TRAP in page.locator(".legendtext").all_text_contents()
+    assert TRAP in page.locator(".legend li").all_text_contents()
     assert page.evaluate("window.ran") is None and page.locator("img").count() == 0
 
 
-def test_the_guides_commands_lead_to_a_report(tmp_path, monkeypatch):
+@needs_shared
+def test_the_guides_commands_lead_to_its_answer(tmp_path, monkeypatch):
     guide = (ROOT / "docs" / "guide.md").read_text()
     monkeypatch.chdir(tmp_path)
-    load = jg.synthetic_load(2e6).rename("Load (kW)").rename_axis("Date")
-    for block in re.findall(r"```(sh|toml)\n(.*?)```", guide, re.DOTALL):
-        if block[0] == "toml":
-            (tmp_path / "site" / "site.toml").write_text(block[1])
-            load.to_csv("site/load.csv", sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+    year = pd.read_csv(SHARED / "data" / "ouessant_2016.csv", skiprows=1, index_col=0)
+    year.pop("Load").to_csv("load.csv")
+    year.to_csv("weather.csv")
+    for language, block in re.findall(r"```(sh|toml)\n(.*?)```", guide, re.DOTALL):
+        if language == "toml":
+            tables = tomlkit.parse((tmp_path / "site.toml").read_text()).unwrap()
+            del tables["placeholders"]
+            (tmp_path / "site.toml").write_text(
+                tomlkit.dumps(tables | tomlkit.parse(block).unwrap())
+            )
             continue
-        for line in block[1].splitlines():
-            result = cli(*shlex.split(line, comments=True)[1:])
-            assert result.exit_code == 0 and "warning" not in result.stderr, result.stderr
-    assert jg.load_result("run").front["served_kwh"].min() == pytest.approx(2e6, rel=2e-3)
-    assert "Against diesel alone" in (tmp_path / "run" / "report.html").read_text("utf-8")
-    assert "What moves lcoe" in (tmp_path / "why" / "report.html").read_text("utf-8")
+        for line in block.splitlines():
+            result = cli(*shlex.split(line)[1:])
+            assert result.exit_code == 0, result.stderr
+            assert "warning" not in result.stderr.replace("warning: the prices are place", "")
+    page = (tmp_path / "run" / "report.html").read_text("utf-8")
+    answer = " ".join(re.findall(r"<p>(.*?)</p>", re.search(r'id="answer">(.*?)</div>', page)[1]))
+    assert " ".join(re.findall(r"(?m)^> (.*)", guide)) in html.unescape(answer)
+    assert "What moves" in (tmp_path / "why" / "report.html").read_text("utf-8")

@@ -48,8 +48,8 @@ def test_every_warning_reaches_the_terminal_python_json_and_the_top_of_the_repor
     assert len(set(told)) == len(told)
     assert re.findall("warning: (.*)", ran.stderr) == told
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page[: page.index("<h2>The front")].count("<li>") == len(told)
-    assert "unmet_share" in page[page.index("Recommended") : page.index("All other metrics")]
+    assert page[: page.index("The plant")].count("<li>") == len(told)
+    assert "load unmet" in page[page.index("Other choices") : page.index("All other figures")]
     again = cli("optimize", SITE, "--out", tmp_path, "--resume", *settings)
     assert re.findall("warning: (.*)", again.stderr) == told and "unmet_share (" in again.stdout
     assert json.loads(cli("report", tmp_path, "--json").stdout)["warnings"] == told
@@ -176,7 +176,7 @@ def test_no_saving_comes_from_serving_less():
     table, note = compared(6)
     assert "saved" not in table and "No saving is claimed: this design leaves 30.00%" in note
     table, note = compared(11.5)  # 0.5% unmet, and itself a diesel alone
-    assert "1 x 11.5 kW" in note
+    assert "genset, 11.5 kW" in note
     assert (table["saved"].abs() <= 1e-5 * table["this design"]).all()
 
 
@@ -186,7 +186,9 @@ def test_money_in_a_report_is_the_mean_with_its_spread():
     npc = np.array([run.metrics["npc"] for run in runs])
     alone = study.evaluate({"pv.kw": 0, "battery.kwh": 0})["npc"][0]
     sheet = runs[3]._sheets["the design"]
-    metrics, compared = (tables(sheet)[title][0] for title in ("Metrics", "Against diesel alone"))
+    metrics, compared = (
+        tables(sheet)[title][0] for title in ("All figures", "Against diesel alone")
+    )
     right = [npc.mean(), *np.quantile(npc, [0.05, 0.95])]
     assert metrics.loc["npc (currency)"].tolist() == pytest.approx(right, rel=1e-5)
     saved = compared.loc["npc (currency)"]

@@ -133,11 +133,11 @@ def test_at_a_size_of_zero_they_change_nothing():
 def test_slopes_equal_differences():
     study = jg.load(
         connected_village() | {"precision": "float64"},
-        dict.fromkeys(("diesel", "converter", "wind", "utility.ratchet")),
+        dict.fromkeys(("diesel", "converter", "wind", "utility.ratchet")) | {"pv.kw": 700.0},
     )
     slopes = study.sensitivity({}, "npc", raw=True)
     paths = ["hydro.design_flow_m3_s", "pumped_storage.turbine_kw", "hydrogen_tank.kg",
-             "fuel_cell.kwh_per_kg","utility.reserve_soc",
+             "fuel_cell.kwh_per_kg", "utility.reserve_soc",
              "utility.shave_above_kw", "utility.price_scale"]  # fmt: skip
     values, nudges = slopes["value"][paths], 1e-7 * np.vstack([np.eye(7), -np.eye(7)])
     up, down = (

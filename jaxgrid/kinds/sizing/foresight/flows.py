@@ -132,7 +132,7 @@ class Flows:
     def _stores(self) -> dict[str, _Store]:
         parts, found = self._plant.parts, {}
         for path, own in parts.items():
-            if isinstance(own, Battery):
+            if path.split(".")[0] == "battery":
                 usable, kwh = own.soc_max - own.soc_min, own.total_kwh
                 first = (own.soc_initial - own.soc_min) / max(usable, 1e-12)
                 found[path] = _Store(
@@ -200,8 +200,11 @@ class Flows:
         self._given[0].append((1, output))
         self.totals[f"{path}.kwh"].append((self.hours, output))
         if not self._whole:
-            shares = np.linspace(max(genset.min_load, 1e-9), 1, 2)
-            shares = [*shares, *(_crossing(*pair) for pair in pairwise(lines))]
+            shares = [
+                max(genset.min_load, 1e-9),
+                1,
+                *(_crossing(*pair) for pair in pairwise(lines)),
+            ]
             best = min(max(idle / own + slope for idle, slope in lines) for own in shares)
             self.totals[f"{path}.litres"].append((best * self.hours, output))
             return

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -21,7 +21,11 @@ from .plant import Plant, plant_at, refuse_others
 _KEPT_HOURS, _SEEN_HOURS = 12, 30
 _GAP = 3e-3
 # HiGHS's heuristics and strong branching take several times as long as such small programs need.
-_QUICK = {"mip_allow_restart": False, "mip_pscost_minreliable": 0, "mip_max_nodes": 500} | {
+_QUICK: dict[str, Any] = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_max_nodes": 500,
+} | {
     f"mip_heuristic_run_{name}": False
     for name in ("rins", "rens", "feasibility_jump", "root_reduced_cost")
 }

@@ -10,7 +10,7 @@ from ....errors import InputError
 from ....kernels.economics.costs import Project
 from ....kernels.plant.hydro import Hydro
 from ....kernels.plant.record import HOURS_PER_YEAR, Record
-from ....kernels.plant.roles import Row, Setting, Source
+from ....kernels.plant.roles import Row, Setting, Source, scaled
 from ...interface import Numbers, table_of
 from ..model import SizingModel
 from ..schema import Sizing
@@ -19,9 +19,8 @@ from ..schema import Sizing
 class Made(NamedTuple):
     kw: np.ndarray
     behind_converter: bool
-    unlimited_kw: (
-        np.ndarray | None
-    )  # where a smaller one makes the lesser of `kw` and its share of this
+    # Where a smaller one makes the lesser of `kw` and its share of this.
+    unlimited_kw: np.ndarray | None
 
 
 class Plant(NamedTuple):
@@ -79,11 +78,9 @@ def plant_at(
         made[path] = Made(flows["kw"], part.behind_converter, unlimited_kw)
         if part.kind:
             link = parts.get("converter") if part.behind_converter else None
-            seen_kw = (
-                np.minimum(flows["kw"] * link.efficiency, link.total_kw) if link else flows["kw"]
-            )
-            by_kind[part.kind] += seen_kw
-    load_kw, line = np.asarray(record.load_kw * system.load_scale), list[np.ndarray]()
+            kw = flows["kw"]
+            by_kind[part.kind] += np.minimum(kw * link.efficiency, link.total_kw) if link else kw
+    load_kw, line = np.asarray(scaled(record.load_kw, system.load_scale)), list[np.ndarray]()
     if own := parts.get("utility"):
         given = {"available": 1, "price": own.price, "export_price": own.export_price}
         line = [np.ones(steps) * one for one in (given | record.series["utility"]).values()]

@@ -79,9 +79,8 @@ class Prices:
 
     def _equipment(self, path: str, part: Any) -> None:
         def unused(own: Any) -> dict[str, Asset]:
-            return own.assets(
-                Own(path, defaultdict(lambda: np.float64(0)), self._plant.record.step_hours)
-            )
+            nothing: dict[str, Any] = defaultdict(np.float64)
+            return own.assets(Own(path, nothing, self._plant.record.step_hours))
 
         assets = [(path, name, own) for name, own in unused(part).items()]
         if path == "pumped_storage":
@@ -99,7 +98,7 @@ class Prices:
         self, path: str, part: Any, asset: Asset, lives_per_kwh: float, most: float
     ) -> None:
         least = float(asset.wear_per_year)
-        rates = least + max(most - least, 1e-9) * np.linspace(0, 1, _POINTS) ** 3
+        rates: Any = least + max(most - least, 1e-9) * np.linspace(0, 1, _POINTS) ** 3
         costs = self._worth(part.dated(asset._replace(wear_per_year=rates), self._plant.project))
         # Between two points it may step up at any place.
         costs = np.minimum(
@@ -138,9 +137,8 @@ class Prices:
         totals, rise = self._totals, line.price_escalation_rate
         totals["co2_kg"] += times(line.co2_kg_per_kwh, totals["utility.kwh"])
         self._yearly(totals["utility.paid"], rise)
-        if (
-            line.tariff.net_metering
-        ):  # as if every export earned the better price, at the faster rise
+        if line.tariff.net_metering:
+            # As if every export earned the better price, at the faster rise.
             faster = max(rise or 0, line.export_escalation_rate or 0)
             self._yearly(times(-1, totals["utility.earned"] + totals["utility.netted"]), faster)
         else:
@@ -180,7 +178,6 @@ def _use(part: Any) -> tuple[float, float] | None:
         return float(per_kwh), float(per_kwh * most_kw * HOURS_PER_YEAR)
     if isinstance(part, Diesel | Stack) and part.life_hours and (kw := part.count * part.kw):  # type: ignore[operator]
         starts = getattr(part, "life_starts", None) or np.inf
-        return float(1 / (kw * part.life_hours)), float(
-            HOURS_PER_YEAR / min(part.life_hours, starts / 30)
-        )  # type: ignore[arg-type]
+        hours = float(part.life_hours)
+        return float(1 / (kw * hours)), HOURS_PER_YEAR / min(hours, starts / 30)
     return None

@@ -1,0 +1,174 @@
+"""Steps, choices, cases, and going on from a pick."""
+
+import itertools
+import json
+import shutil
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import jaxgrid as jg
+from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
+from jaxgrid.readers.scenario import locate
+from tests.helpers import SITE, changed, cli, compilations, timed, village
+
+RULES = ["diesel_first", "battery_first", "cycle_charging"]
+BOUGHT = {
+    "pv.kw": {"min": 0.5, "max": 40, "step": 3.3, "default": 3.8},
+    "battery.kwh": {"choices": [0, 4.8, 13.5, 29], "default": 4.8},
+}
+PV_KW = np.round(0.5 + 3.3 * np.arange(12), 9)
+
+
+def keeps_to_them(table):
+    return table["pv.kw"].isin(PV_KW).all() and table["battery.kwh"].isin([0, 4.8, 13.5, 29]).all()
+
+
+@pytest.fixture(scope="module")
+def bought():
+    study = jg.load(SITE, BOUGHT)
+    return study, study.sweep({"pv.kw": None, "battery.kwh": None}, ["npc"])
+
+
+@pytest.mark.parametrize("name", ["nsga2", "mode", "de", "cma-es"])
+def test_a_search_finds_the_best_size_that_can_be_bought(name, bought):
+    study, every = bought
+    assert name in ALGORITHMS and len(every) == 48 and keeps_to_them(every.reset_index())
+    goals = ["npc", "fuel_litres"][: 1 if name in SINGLE_OBJECTIVE else 2]
+    found = study.optimize(algorithm=name, minimize=goals, population=24, generations=12).front
+    assert keeps_to_them(found)
+    assert found["npc"].min() == pytest.approx(every["npc"].min(), rel=1e-6)
+
+
+def test_refinement_keeps_to_steps():
+    study = jg.load(SITE, {"pv.kw": BOUGHT["pv.kw"], "search.minimize": ["npc"]})
+    found = study.refine(8, steps=5)
+    assert found["pv.kw"].isin(PV_KW).all() and found["battery.kwh"].mod(1).any()
+
+
+def test_a_word_is_a_choice_like_any_other(tmp_path):
+    scenario = changed(village(48), {"pv.kw": {"choices": [0, 120]}})
+    study = jg.load(scenario, {"dispatch.rule": {"choices": RULES}})
+    together = study.evaluate({"dispatch.rule": RULES, "pv.kw": 120}, ["fuel_litres"])[
+        "fuel_litres"
+    ]
+    alone = [
+        jg.load(scenario, {"dispatch.rule": rule}).evaluate({"pv.kw": [120]}, ["fuel_litres"])
+        for rule in RULES
+    ]
+    assert together.tolist() == pytest.approx(pd.concat(alone)["fuel_litres"].tolist(), rel=1e-5)
+    study.optimize(minimize="fuel_litres", population=16, generations=3, out=tmp_path)
+    assert jg.load_result(tmp_path).front["dispatch.rule"].tolist() == [RULES[together.argmin()]]
+    with pytest.raises(jg.InputError, match="look_ahead"):
+        study.evaluate({"dispatch.rule": ["look_ahead"], "pv.kw": 0})
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"pv.kw.step": 50}, "pv.kw: step 50 fits no value"),
+        ({"pv.kw": {"choices": []}}, "pv.kw: choices needs a list of at least one"),
+        ({"dispatch.rule": {"choices": ["best"]}}, "rule 'best'"),
+        ({"cases": {"pv.kw": [1, 2]}}, "pv.kw is a design variable"),
+        ({"cases": {"diesel.fuel_price": [1, -2]}}, "diesel.fuel_price.*at least 0"),
+        (
+            {"cases": {path: list(range(1, 41)) for path in ("diesel.kw", "load.scale")}},
+            "1,600 cases; the limit is 1,000",
+        ),
+    ],
+)
+def test_refusals(changes, cause):
+    with pytest.raises(jg.InputError, match=cause):
+        jg.load(SITE, changes)
+
+
+PRICES = {"diesel.fuel_price": [0.05, 0.3, 2.0], "pv.capex_per_kw": [500, 4000]}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    shutil.copy(SITE, folder)
+    given = BOUGHT | {"cases": PRICES, "name": "=1+1", "baseline": {"alone": "diesel"}}
+    study = jg.load(folder / "site.toml", given)
+    result = study.optimize(minimize=["npc", "fuel_litres"], out=folder / "run", population=32)
+    return study, result, folder / "run"
+
+
+def test_each_case_has_its_best_design_and_one_regrets_least(run):
+    study, result, folder = run
+    designs = pd.DataFrame(itertools.product(PV_KW, [0, 4.8, 13.5, 29]), columns=list(BOUGHT))
+    cases = pd.read_csv(folder / "cases.csv")
+    assert cases[list(PRICES)].to_numpy().tolist() == list(
+        map(list, itertools.product(*PRICES.values()))
+    )
+    npc = np.array([
+        study.evaluate(designs.assign(**case), ["npc"])["npc"]
+        for case in cases[list(PRICES)].to_dict("records")
+    ])  # fmt: skip
+    assert cases["npc"].tolist() == pytest.approx(npc.min(axis=1), rel=1e-6)
+    assert keeps_to_them(cases) and cases["system"].nunique() > 1
+    regret = (npc - npc.min(axis=1, keepdims=True)).max(axis=0)
+    assert result.cases["regret"].max() == pytest.approx(regret.min(), rel=1e-4)
+    assert jg.load(folder, pick="least regret").simulate().design == pytest.approx(
+        designs.loc[regret.argmin()].to_dict()
+    )
+    page = (folder / "report.html").read_text("utf-8")
+    assert "Which system wins where" in page and "breaks even" in page and "regrets least" in page
+
+
+def test_other_values_of_the_cases_compile_nothing(run):
+    other = {path: [2 * own for own in values] for path, values in PRICES.items()}
+    study = jg.load(SITE, BOUGHT | {"cases": other, "baseline": {"alone": "diesel"}})
+    with compilations() as seen:
+        study.optimize(minimize=["npc", "fuel_litres"], population=32)
+    assert not seen
+
+
+def test_commands_go_on_from_a_pick_and_name_it(run, tmp_path):
+    _, result, folder = run
+    last = len(result.front) - 1
+    for pick, row in (("cheapest", 0), ("lowest fuel_litres", last), (1, 1)):
+        found = json.loads(cli("simulate", folder, "--pick", pick, "--json").stdout)
+        assert found["metrics"]["npc"] == pytest.approx(result.front["npc"][row], rel=1e-5)
+        assert str(pick) in found["about"]
+    swept = cli("sensitivity", folder, "--pick", last, "--metric", "npc",
+                "--sweep", "diesel.fuel_price=1:2:2", "--out", tmp_path)  # fmt: skip
+    assert f"row {last} of the front" in swept.stdout
+    assert f"row {last} of the front" in (tmp_path / "report.html").read_text("utf-8")
+    assert jg.load_result(tmp_path)["npc"].iloc[0] == pytest.approx(result.front["npc"][last], 1e-5)
+    for pick, cause in (("best ever", "pick 'best ever'"), (999, "no row 999")):
+        refused = cli("simulate", folder, "--pick", pick)
+        assert refused.exit_code == 2 and cause in refused.stderr
+    flow = pd.read_csv(folder / "cash_flow_lowest_npc.csv")
+    assert flow["present_to_date"].iloc[-1] == pytest.approx(result.front["npc"][0], rel=1e-5)
+    fuel = pd.read_csv(folder / "series_lowest_fuel_litres.csv")["diesel_kw"].mean() * 8760
+    assert fuel == pytest.approx(result.front["diesel_kwh"][last], rel=1e-4)
+
+
+def test_the_workbook_has_the_runs_numbers_and_runs_no_text(run):
+    _, result, folder = run
+    book = openpyxl.load_workbook(folder / "results.xlsx")
+    assert book.sheetnames == ["Summary", "Front", "Costs", "Cash flow", "Cases"]
+    assert (book["Summary"]["A1"].value, book["Summary"]["A1"].data_type) == ("=1+1", "s")
+    sheets = pd.read_excel(folder / "results.xlsx", None)
+    assert sheets["Front"]["npc"].tolist() == pytest.approx(result.front["npc"].tolist())
+    totals = sheets["Costs"].groupby("design")["total"].sum()
+    assert totals["lowest npc"] == pytest.approx(result.front["npc"][0], rel=1e-5)
+
+
+@pytest.mark.parametrize("scale", [0.01, 1000])
+def test_init_scales_its_ranges_to_the_load(scale, tmp_path):
+    load = timed(np.random.default_rng(0).uniform(20, 60, 8760) * scale)
+    load.rename("Load (kW)").to_csv(file := tmp_path / "my load.csv")
+    weather = locate("sand-point")[1]["703165TY.csv"]
+    command = ("init", tmp_path / "site", "--load", file, "--weather", weather)
+    assert cli(*command).exit_code == 0 and cli(*command).exit_code == 2
+    with pytest.warns(jg.InputWarning, match="placeholders"):
+        study = jg.load(tmp_path / "site" / "site.toml")
+    assert list(study.variables) == ["pv.kw", "wind.count", "battery.kwh", "diesel.kw"]
+    assert 1.2 <= study.variables["diesel.kw"][1] / load.max() <= 3
+    assert 48 <= study.variables["battery.kwh"][1] / load.mean() <= 120
+    assert study._evaluator.scenario.search.limits["unmet_share"].max == 0.001
