@@ -13,6 +13,7 @@ from jax import Array
 
 from .engine.evaluator import Evaluator
 from .errors import InputError, within
+from .examples import EXAMPLES
 from .kinds import kind_module
 from .kinds.interface import Bound, Case, View
 from .readers.files import Files
@@ -38,6 +39,13 @@ if TYPE_CHECKING:
     from .search.compare import Comparison
 
 
+def _run_named(source: Source, pick: object) -> Path | None:
+    """An example's name stays the example, though its run may lie in a folder of that name."""
+    if isinstance(source, Mapping) or (source in EXAMPLES and pick is None):
+        return None
+    return Path(source) if is_run(source) else None
+
+
 def load(
     scenario: Source, overrides: Mapping[str, Any] | None = None, *, pick: str | int | None = None
 ) -> "Study":
@@ -47,7 +55,7 @@ def load(
     From a folder, a `pick` or a row of the front stands for the ranges' defaults.
     """
     with within(source_name(scenario)):
-        run = None if isinstance(scenario, Mapping) or not is_run(scenario) else Path(scenario)
+        run = _run_named(scenario, pick)
         if run:
             with refusing_damage(run):
                 tree, files = stored_scenario(read_record(run), run)

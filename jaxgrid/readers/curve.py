@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, unknown, within
 from ..scenario.inputs import CurveInput
-from .cells import as_numbers, is_number, parse_numbers
+from .cells import as_numbers, decimal_mark, is_number, parse_numbers
 from .files import Files
 from .table import Table, matching, read_table
 from .units import POWER, SPEED, Quantity, settle_unit, stated_unit
@@ -70,7 +70,8 @@ def _from_library(given: CurveInput, files: Files) -> tuple[np.ndarray, np.ndarr
         return None
 
     def numbers(cells: list[str]) -> np.ndarray:
-        return parse_numbers(pd.Series(cells, name=given.turbine), "," if separator == ";" else ".")
+        mark = given.decimal or decimal_mark(cells) or ".,"[separator == ";"]
+        return parse_numbers(pd.Series(cells, name=given.turbine), mark)
 
     def is_curve(row: list[str]) -> bool:
         listed = any(re.fullmatch(r"[-\d.eE ]+(\|[-\d.eE ]*){2,}", cell) for cell in row)

@@ -139,13 +139,14 @@ def _summed(
         series_of(*part, given, quantity, warn, source, counted) for part, counted in pairs
     )
     for other in others:
-        if (other.start, other.step_minutes, len(other.values)) != (
-            first.start,
-            first.step_minutes,
-            len(first.values),
-        ):
+        step = pd.Timedelta(minutes=first.step_minutes)
+        late, rest = divmod(other.start - first.start, step)
+        one, two = first.values[max(late, 0) :], other.values[max(-late, 0) :]
+        shared, most = min(len(one), len(two)), max(len(first.values), len(other.values))
+        if rest or other.step_minutes != first.step_minutes or shared < 0.99 * most:
             raise InputError("the parts that are to be added don't cover the same steps")
-        first = replace(
-            first, values=first.values + other.values, told=f"{first.told}; plus {other.told}"
-        )
+        if shared < most:
+            warn(f"{most - shared:,} steps at the ends are left out, as a part lacks them")
+        values, start = one[:shared] + two[:shared], max(first.start, other.start)
+        first = replace(first, values=values, start=start, told=f"{first.told}; plus {other.told}")
     return first

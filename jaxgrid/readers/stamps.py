@@ -40,10 +40,21 @@ def _seconds(values: np.ndarray) -> np.ndarray:
     return np.round(values).astype("timedelta64[s]")
 
 
+def _ends(heading: str) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    return bool(
+        re.search(
+            r"(?i)(?<![a-z])(end|ending|he|until)(?![a-z])|^(to|bis|tot)\b|\b(to|bis|tot)$", words
+        )
+    )
+
+
 def time_columns(table: Table) -> dict[str, int]:
     """The places of the columns that tell the time or count rows, by what they hold."""
     found: dict[str, int] = {}
-    for place, (name, kind) in enumerate(zip(table.names, table.kinds, strict=True)):
+    # Of a step's two ends, its start counts.
+    for place in sorted(range(len(table.names)), key=lambda own: _ends(table.names[own])):
+        name, kind = table.names[place], table.kinds[place]
         plain = folded(re.sub(r"(?i)(?<=time)[_ ](h|min|s)$", "", without_unit(name)))
         part = next((part for part, names in _PARTS.items() if re.fullmatch(names, plain)), None)
         if kind == "time":
@@ -201,8 +212,5 @@ def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
     offset = found.offset_hours
     if offset is None and (zone := _ZONE.search(heading) or (prose and _ZONE.search(prose[1]))):
         offset = parse_offset(*zone.groups(""))
-    ends = re.search(
-        r"(?i)(?<![a-z])(end|ending|he)(?![a-z])", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    )
     typical = not places.keys() & {"stamp", "date", "year"}
-    return Stamps(found.times, offset, True if ends else found.ending, typical=typical)
+    return Stamps(found.times, offset, True if _ends(heading) else found.ending, typical=typical)

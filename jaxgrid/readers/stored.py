@@ -8,6 +8,7 @@ from typing import Any
 from .. import examples
 from ..errors import InputError
 from ..scenario.loading import copied, override
+from ..scenario.tables import flattened
 from .files import Files
 from .scenario import locate
 
@@ -23,10 +24,12 @@ def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any
             with suppress(InputError):
                 override(tree, {path: None})
     hashes = dict(record["input_hashes"])
-    if source and not source["scenario"]:
+    # Records without a source have only a hash of the values that stood in the scenario.
+    listed = any(key.endswith(".values") for key, _ in flattened(tree)) and not source
+    if listed or (source and not source["scenario"]):
         raise InputError(
-            "its scenario held arrays, which a run doesn't keep; load that in Python, and give "
-            "simulate a row of the front"
+            "its scenario held arrays, which this run doesn't keep; load the scenario itself, and "
+            "set the sizes of a row of the front"
         )
     names = [name for name in source.get("files", hashes) if not name.endswith(".toml")]
     places = [Files(own) for own in (run / source.get("folder", ".."), run.parent, Path.cwd())]

@@ -205,13 +205,11 @@ class _Shape:
             filled = [cell for place, cell in enumerate(row) if cell and place != self.time]
             return 2 * sum(is_unit(c) or c[0] in "[(-" for c in filled) >= len(filled)
 
-        for i in (first, first - 1):
-            if (
-                self.time is None
-                and 0 <= i < len(rows) - 2
-                and self._numbered(rows[i], rows[i + 1 :])
-            ):
-                return i, i + 1
+        filled = [i for i, row in enumerate(rows) if any(row)]
+        for i in [first, *[i for i in filled if i < first][-1:]] if self.time is None else ():
+            below = [own for own in filled if own > i][:20]
+            if len(below) > 1 and self._numbered(rows[i], [rows[own] for own in below]):
+                return i, below[0]
         above = [i for i in range(first) if heads(rows[i])]
         if not above:  # a logger may write its header now and then
             later = (i for i, row in enumerate(rows[:-1]) if heads(row) and self.fits(rows[i + 1]))

@@ -66,6 +66,7 @@ _BRACKETED = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]")
 _BRACKETS = re.compile(_BRACKETED.pattern + r"\s*$")
 # Within a heading, but neither a rating such as 50 kW nor part of another unit.
 _WORD = re.compile(r"(?i)(?<![^\W_])(?<!/)(?<!\d )(?<!per[ _])([kmg]wh?|wh)(?![^\W_]|\s?/)")
+_SPLIT_PREFIX = re.compile(r"(?i)(?<![^\W_])([kmg])[ _](?=wh?(?![^\W_]))")  # as in "k Wh"
 
 
 def _plain(text: str) -> str:
@@ -91,6 +92,7 @@ def without_unit(heading: str) -> str:
 
 def stated_unit(heading: str, beneath: list[str], quantity: Quantity) -> str | None:
     """The unit in a heading or in the cells beneath it. It may be another quantity's."""
+    heading = _SPLIT_PREFIX.sub(r"\1", heading)
     for text in (
         *beneath,
         *_BRACKETS.findall(heading),

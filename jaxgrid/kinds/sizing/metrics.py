@@ -20,7 +20,7 @@ _YEAR = {
     "diesel_kwh": Metric("gensets' output", "kWh/year"),
     "diesel_hours": Metric("gensets' running hours", "h/year"),
     "diesel_starts": Metric("gensets' starts", "starts/year"),
-    "diesel_share": Metric("diesel's share of generation", "fraction", beside="diesel_kwh"),
+    "diesel_share": Metric("share of generation from diesel", "fraction", beside="diesel_kwh"),
     "renewable_share": Metric("renewable share of the load", "fraction", more_is_better=True),
     "served_kwh": Metric("load served", "kWh/year", more_is_better=True, need="load"),
     "unmet_kwh": Metric("unmet load", "kWh/year", need="load"),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...charts import Item, Part, Summary, listing
-from ...quantities import Choice, amount
+from ...quantities import Choice, Size, amount
 from ...scenario.numbers import Range, words_of
 from ..interface import View
 from ..plant.summary import equipment, in_words, prices
@@ -26,15 +26,18 @@ def _building(view: View, plant: Sizing, parts: list[Part]) -> Iterator[str]:
         yield f"It works with what is there: {in_words(kept)}."
     titles, settings = {own.path: f"{own.name}: " for own in parts} | {"dispatch": ""}, []
     for path, own in plant.numbers().items():
-        key, table = plant.declared(path), path.rpartition(".")[0]
-        if isinstance(own, Range) and type(key) is Choice and table in titles:
+        key, (table, _, name) = plant.declared(path), path.rpartition(".")
+        told = table in titles and (isinstance(key, Size) or name in ("count", "install_year"))
+        owner = next((one for one in titles if path.startswith(f"{one}.")), None)
+        if isinstance(own, Range) and isinstance(key, Choice) and owner and not told:
             word = own.words and own.words[int(view.numbers[path])]
             value = (
                 RULES.get(word, word.replace("_", " "))
                 if word
-                else amount(view.numbers[path], key.unit, plant.money)
+                else amount(view.numbers[path], key.unit.replace("units", ""), plant.money)
             )
-            settings.append(f"{titles[table]}{key.words}, {value}")
+            within = f"{table.rpartition('.')[2]}'s " * (table != owner)
+            settings.append(f"{titles[owner]}{within}{key.words}, {value}")
     if settings:
         yield f"Set it up so: {'; '.join(settings)}."
 
@@ -77,8 +80,9 @@ def _serving(view: View, plant: Sizing) -> Iterator[str]:
         ):
             told += f", and in {amount(bad)} hours in one future of twenty"
     yield told + (", with breakdowns counted." if fails else ", if nothing breaks down.")
-    if mean.get("water_shortage_share", 0) > 0:
-        yield f"It lacks {amount(mean['water_shortage_share'], 'fraction')} of the water."
+    for name, need in (("water_shortage_share", "water"), ("mission_loss_share", "missions' time")):
+        if mean.get(name, 0) > 0:
+            yield f"It lacks {amount(mean[name], 'fraction')} of the {need}."
     if plant.survival:
         chance = amount(mean["survival"], "fraction")
         yield (
@@ -93,7 +97,7 @@ def _serving(view: View, plant: Sizing) -> Iterator[str]:
     fuel = f", and it burns {amount(mean['fuel_litres'])} litres of fuel a year" * (
         mean["fuel_litres"] > 0
     )
-    yield f"Renewables carry {amount(mean['renewable_share'], 'fraction')} of the load{fuel}."
+    yield f"Renewables carry {amount(mean['renewable_share'], 'fraction')} of what it serves{fuel}."
 
 
 def lost(plant: Sizing) -> str:

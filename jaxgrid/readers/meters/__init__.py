@@ -44,7 +44,7 @@ def _is_identifier(table: Table, place: int) -> bool:
     return (
         len(cells) > 2
         and cells.nunique() == 1
-        and bool(re.fullmatch(r'[="\']*\d{7,}"?', cells.iloc[0]))
+        and bool(re.fullmatch(r'[="\']*\d{7,}(\.0)?"?', cells.iloc[0]))
     )
 
 

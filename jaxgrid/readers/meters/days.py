@@ -26,7 +26,9 @@ class Days(NamedTuple):
 
 def _label(heading: str) -> tuple[float, bool]:
     """The number in a heading, and whether that is a time of day in hours."""
-    plain = re.sub(r"^\D+(?=\d\d?:\d\d)|^1(899|900)\S+ ", "", without_unit(heading))
+    plain = re.sub(
+        r"^\D+(?=\d\d?:\d\d)|^1(899|900)\S+ |(?<=:\d\d) \d\d?:\d\d$", "", without_unit(heading)
+    )
     if is_time(plain):
         try:
             return parse_clock(pd.Series([plain]), alone=True).seconds[0] / 3600, True

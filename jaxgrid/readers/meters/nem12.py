@@ -12,7 +12,7 @@ _CHANNELS = {"E": "import", "B": "export"}  # by a suffix's first letter
 
 
 def is_nem12(text: str) -> bool:
-    head = text[:5000].replace('"', "")
+    head = re.sub('[" ]', "", text[:5000])
     return bool(re.search(r"(?m)^200[,;\t].*\n+300[,;\t]\d{8}[,;\t]", head))
 
 

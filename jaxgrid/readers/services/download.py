@@ -86,6 +86,7 @@ HEADINGS = {
                  "air pressure", "surface air pressure"),
     "output": ("AC system output",),
 }  # fmt: skip
+_KNOWN = {folded(heading) for headings in HEADINGS.values() for heading in headings}
 _HEIGHT = re.compile(r"(?i)(?:[\s_]at|@)?[\s_]*(?<![\d.])(\d{1,3}(?:\.\d+)?)[\s_]?m(?![a-z/²2])")
 
 
@@ -105,7 +106,9 @@ def wind_height(heading: str) -> float | None:
 
 def _named(columns: Mapping[str, Column]) -> dict[str, Column]:
     found = {name: own._replace(height_m=wind_height(name)) for name, own in columns.items()}
-    by_heading = {_bare(name): column for name, column in reversed(found.items())}
+    # Of the air at several heights, that nearest the ground counts.
+    rising = sorted(found, key=lambda name: not wind_height(name) and (height_in(name) or 0))
+    by_heading = {_bare(name): found[name] for name in reversed(rising)}
     by_heading |= {folded(without_unit(name)): column for name, column in found.items()}
     by_heading |= {folded(name): column for name, column in found.items()}
     for ours, theirs in HEADINGS.items():
@@ -116,12 +119,11 @@ def _named(columns: Mapping[str, Column]) -> dict[str, Column]:
 
 
 def frame_columns(frame: pd.DataFrame, units: Mapping[str, str] = {}) -> dict[str, Column]:
-    known = {folded(heading) for headings in HEADINGS.values() for heading in headings}
     # Columns of flags are slow to try as numbers.
     numbers = {
         name: pd.to_numeric(column, errors="coerce")
         for name, column in frame.items()
-        if column.dtype.kind in "fi" or _bare(name) in known
+        if column.dtype.kind in "fi" or _bare(name) in _KNOWN
     }
     return _named({n: Column(numbers[n].to_numpy(float), n, units.get(n) or None) for n in numbers})
 
@@ -129,7 +131,9 @@ def frame_columns(frame: pd.DataFrame, units: Mapping[str, str] = {}) -> dict[st
 def table_columns(table: Table, units: Mapping[str, str] = {}) -> dict[str, Column]:
     columns = {}
     for place, name in enumerate(table.names):
-        if table.kinds[place] == "number":
+        # A known column of oddly written numbers is refused, and not passed over.
+        odd = _bare(name) in _KNOWN and table.cells[place].head(50).str.contains(r"\d").all()
+        if table.kinds[place] == "number" or odd:
             stated = (stated_unit(name, table.units(place), q) for q in (IRRADIANCE, SPEED))
             unit = units.get(name) or next(filter(None, stated), None)
             columns[name] = Column(table.numbers(place), name, unit)

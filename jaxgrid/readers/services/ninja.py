@@ -13,6 +13,8 @@ from .download import Column, Download, table_columns, table_stamps
 
 def read(text: str) -> Download:
     head, table = text[:5000], parse_table(Text(text))
+    if {"time", "local_time"} <= set(table.names):
+        table.kinds[table.names.index("local_time")] = "text"  # so that it can't pass for UTC
     stated = re.search(r"\{.*\}", head.replace('""', '"'))
     meta = json.loads(stated[0]) if stated else {}
     units, asked = meta.get("units", {}), meta.get("params", {})

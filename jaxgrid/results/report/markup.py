@@ -13,8 +13,8 @@ from .words import Words, sentence_case
 
 _MOST_ROWS = 400
 # For what has no colour of its own. None is near a source's.
-_SPARE = ("#c4552d", "#a3a81f", "#e879a6", "#8a6a4f", "#0e7490", "#f4a582", "#4c1d95",
-          "#94a3b8", "#65a30d", "#9f1239", "#67e8f9", "#ca8a04", "#14532d")  # fmt: skip
+_SPARE = ("#0e7490", "#a3a81f", "#e879a6", "#8a6a4f", "#4c1d95", "#f4a582", "#94a3b8",
+          "#65a30d", "#9f1239", "#67e8f9", "#ca8a04", "#14532d", "#c4552d")  # fmt: skip
 _SYMBOLS = {"pv": "PV", "wind": "W", "diesel": "G", "gas": "G", "battery": "+ \u2212",
             "converter": "= ~", "utility": "~", "hydro": "H", "pumped_storage": "P",
             "electrolyser": "E", "fuel_cell": "FC", "hydrogen_tank": "H2", "load": "\u25bc",

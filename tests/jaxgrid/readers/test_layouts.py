@@ -250,3 +250,13 @@ def test_the_wind_is_that_of_the_heights_beside_the_hub(tmp_path):
 
     assert kwh(80).mean() == pytest.approx(1.6 * speeds.mean(), rel=1e-5)
     assert kwh(40 * 2**0.5).mean() == pytest.approx((1.1 * 1.6) ** 0.5 * speeds.mean(), rel=0.02)
+
+
+def test_headings_as_people_change_them(tmp_path):
+    load = timed(np.random.default_rng(0).random(192) + 1, 15)
+    ends = pd.DataFrame({"Until": load.index.shift(), "From": load.index, "Load k Wh": load / 4})
+    found, _ = read_load(tmp_path, ends.to_csv(index=False))
+    assert found.index[0] == load.index[0] and found.to_numpy() == pytest.approx(load)
+    numbered = pd.DataFrame({1: load, 2: 2 * load}).reset_index(drop=True).to_csv()
+    found, _ = read_load(tmp_path, numbered.replace("\n", "\n\n", 1), column="2", unit="kW")
+    assert found.to_numpy() == pytest.approx(2 * load)

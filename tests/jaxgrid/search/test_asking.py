@@ -91,7 +91,12 @@ PRICES = {"diesel.fuel_price": [0.05, 0.3, 2.0], "pv.capex_per_kw": [500, 4000]}
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     shutil.copy(SITE, folder)
-    given = BOUGHT | {"cases": PRICES, "name": "=1+1", "baseline": {"alone": "diesel"}}
+    given = BOUGHT | {
+        "cases": PRICES,
+        "name": "=1+1",
+        "baseline": {"alone": "diesel"},
+        "battery.capex_per_kwh": 4000,
+    }
     study = jg.load(folder / "site.toml", given)
     result = study.optimize(minimize=["npc", "fuel_litres"], out=folder / "run", population=32)
     return study, result, folder / "run"
@@ -172,3 +177,11 @@ def test_init_scales_its_ranges_to_the_load(scale, tmp_path):
     assert 1.2 <= study.variables["diesel.kw"][1] / load.max() <= 3
     assert 48 <= study.variables["battery.kwh"][1] / load.mean() <= 120
     assert study._evaluator.scenario.search.limits["unmet_share"].max == 0.001
+
+
+def test_an_examples_name_is_the_example_beside_a_run_of_that_name(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(run[2], "clinic")
+    assert "Stored" not in repr(jg.load("clinic")) and "=1+1" not in repr(jg.load("clinic"))
+    shutil.copy(SITE, ".")
+    assert "=1+1" in repr(jg.load("clinic", pick=0)) and "=1+1" in repr(jg.load("./clinic"))
