@@ -89,7 +89,7 @@ def pso(
     )
 
 
-def ga(task: Task, *, crossover_rate: float = 0.5, step_size: float = 0.2) -> Algorithm:
+def ga(task: Task, *, crossover_rate: float = 0.5, step_size: float = 0.1) -> Algorithm:
     """A genetic algorithm: uniform crossover in the better half. Parents compete with children.
 
     Three children in four have one variable mutated. The others take a Gaussian step in all, which
@@ -114,13 +114,16 @@ def ga(task: Task, *, crossover_rate: float = 0.5, step_size: float = 0.2) -> Al
     )
 
 
-def cma_es(task: Task, *, step_size: float = 0.2) -> Algorithm:
+def cma_es(task: Task, *, step_size: float = 0.1) -> Algorithm:
     """CMA-ES (Hansen 2016), started again from a random point when it has collapsed."""
     task.require_population(4)
     made, params = _evosax("CMA_ES", task, std_init=jnp.asarray(step_size), std_max=1.0)
+    if task.shape[1] > max(task.population, 50):  # the usual step size would lag far behind
+        params = params.replace(c_std=jnp.minimum(3 * params.c_std, 0.5), d_std=params.d_std / 2)
 
     def start(key: Array, unit: Array, fitness: Array) -> Any:
-        return made.init(key, unit[jnp.argmin(fitness)], params), unit
+        shares = jnp.maximum(params.weights, 0).astype(unit.dtype)
+        return made.init(key, shares @ unit[order_by(fitness)], params), unit
 
     def ask(key: Array, state: Any, progress: Array) -> tuple[Array, Any]:
         free, own = made.ask(key, state[0], params)

@@ -52,8 +52,9 @@ class Genetic(NamedTuple):
         return jnp.where(crossed, children, jnp.stack([mothers, fathers]))
 
     def _mutate(self, x: Array, size: Array, chance: Array, space: Space) -> Array:
-        """Deb and Goyal 1996. By default 0.7 variables a child, but at most a quarter."""
-        rate = min(0.7 / x.shape[-1], 0.25) if self.mutation_rate is None else self.mutation_rate
+        """Deb and Goyal 1996. By default 0.7 variables a child, or up to 2 among hundreds."""
+        usual = min(max(0.7, min(0.007 * x.shape[-1], 2)) / x.shape[-1], 0.25)
+        rate = usual if self.mutation_rate is None else self.mutation_rate
         step = jnp.abs(polynomial_step(size, self.mutation_index)) * space.width
         # Rounding would undo most steps of a whole number with a narrow range.
         step = jnp.where(space.whole & (chance < rate / 2), jnp.maximum(step, 1), step)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ...charts import Item, Part, Summary, listing
 from ...quantities import Choice, Size, amount
 from ...scenario.numbers import Range, words_of
@@ -168,6 +170,9 @@ def summary(view: View, plant: Sizing, step_hours: float, compared: list[str]) -
         ),
         *prices(plant, parts, view.numbers),
     ]
+    if (price := view.tables["series"].get("utility_price")) is not None and np.ptp(price):
+        low, high = amount(price.min()), amount(price.max(), "currency/kWh", plant.money)
+        assumed.append(["Power, by the hour", f"{low} to {high}"])
     if plant.diesel:
         rule = words_of(plant.dispatch.rule)[int(view.numbers.get("dispatch.rule", 0))]
         assumed.append(["Dispatch", RULES[rule]])

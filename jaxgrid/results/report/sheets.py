@@ -45,7 +45,8 @@ def pick_sheet(
     view = averaged(evaluator, design, evaluator.view(design), fresh=True)
     items = evaluator.case.show(view)
     if view.realised:
-        each = {name: declared(name, evaluator.scenario.kind) for name in view.metrics}
+        told = telling(view.draws, Words(evaluator.scenario.resolved()))
+        each = {name: declared(name, evaluator.scenario.kind) for name in told}
         main = [
             n
             for n, own in each.items()
