@@ -17,26 +17,37 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # These take long to compile, or start processes or a browser. `make slow` runs them.
 SLOW = re.compile(
-    r"test_gpu.py::test_(each_(example|kind|rule)|the_self_check|bench|drawn)"
+    r"test_gpu.py::test_(each_(example|kind|rule)|the_self_check|drawn)"
     r"|test_hosts.py::test_(two_processes|a_lost_process)"
-    r"|test_report.py::test_(the_guides|the_front_can|each_kind)"
+    r"|test_report.py::test_(the_front_can|each_kind)"
     r"|test_resume.py::test_(kill_9|ctrl_c)"
-    r"|test_frequency.py::test_(gradients|the_front_holds)"
+    r"|test_frequency.py::test_gradients"
     r"|test_sensitivity.py::test_(every_kind|the_fused|refinement|zero_sizes|raw_gradients)"
     r"|test_cluster.py::test_(exact_and_random|epps)"
     r"|test_gpu.py::test_failures|test_the_ieee|test_an_hour_becomes|test_the_closed_form_is"
-    r"|test_life.py::test_(a_life|raw_slopes|sampled)|test_named.py::test_(two_halves|the_order)"
+    r"|test_life.py::test_(a_life|sampled)|test_named.py::test_(two_halves|the_order)"
     r"|test_business.py::test_(a_limit|the_baseline_sees|no_choice)|test_watching_changes"
-    r"|test_too_few_draws|test_every_kind_of_component|test_the_curve_is|test_a_stored_search"
+    r"|test_every_kind_of_component|test_the_curve_is|test_a_stored_search"
     r"|test_a_search_in_which_nothing"
-    r"|test_realisations_on_the_lanes|test_yearly_figures_hold|test_the_wheel"
+    r"|test_realisations_on_the_lanes|test_the_wheel"
     r"|test_the_exact_front_and_mode|test_nor_the_designs|test_a_second_search"
+    r"|test_asking.py::test_(each_case|other_values|commands|the_workbook|an_examples|a_word)"
+    r"|test_foresight.py::test_(the_bound_is|a_search|foresight_beats)|test_default_gradients"
+    r"|test_later_processes|test_three_devices|test_it_is_differentiated"
 )
 # The longest of those, each with a shorter one of its kind. `make long` runs them; CI has no time.
 LONG = re.compile(
-    r"test_gpu.py::test_each_(kind.*island-outpost|rule.*diesel_first)"
-    r"|test_gradients_of_the_nadir_equal_differences\[12|test_slopes_follow_the_trend_across"
-    r"|test_a_batch_of_lives"
+    r"test_gpu.py::test_each_(kind.*island-outpost|rule.*(diesel_first|cycle_charging))"
+    r"|test_gpu.py::test_each_kind.*frequency|test_gpu.py::test_(bench|tiles_follow)"
+    r"|test_gpu.py::test_each_example.*(outpost|emergency|solar|clinic)"
+    r"|test_gradients_of_the_nadir|test_slopes_follow_the_trend_across|test_the_front_holds"
+    r"|test_a_batch_of_lives|test_life.py::test_raw_slopes|test_too_few_draws"
+    r"|test_every_kind.*frequency|test_raw_gradients.*(diesel|battery)_first"
+    r"|follows_each_pack.*case[02]|test_peeled_ranks.*f8"
+    r"|test_a_lost_process.*\[1|test_yearly_figures_hold|test_a_short_search_of_the_demo"
+    r"|test_storage.py::test_slopes|test_the_guides|beats_the_bound\[(connected|annuities)"
+    r"|test_the_bound_is.*15-|test_a_search_finds_the_best_size.*(mode|cma-es)"
+    r"|beats_random_designs\[64"
 )
 
 

@@ -145,7 +145,7 @@ def test_the_front_can_be_explored(tmp_path, visit):
 
 
 def test_the_answer_is_the_cheapest_design_in_the_scenarios_currency():
-    study = jg.load(SITE, {"currency": "EUR", "battery.capex_per_kwh": 1e5, "battery.kwh.max": 1})
+    study = jg.load(SITE, {"currency": "EUR", "battery.capex_per_kwh": 1e5})
     result = study.optimize(minimize=["npc", "fuel_litres"], population=32, generations=10)
     answer = re.search(r'id="answer">(.*?)</div>', result._page())[1]
     best = result.front.iloc[0]

@@ -70,7 +70,7 @@ def test_a_stored_search_keeps_its_names_and_tells_a_change_by_them(tmp_path):
     stored = json.loads((tmp_path / "run.json").read_text())["scenario"]
     assert [own["name"] for own in stored["diesel"]] == ["big", "small"]
     assert "diesel.small.starts" in jg.load_result(tmp_path).front
-    assert "diesel.small.starts (starts/year)" in (tmp_path / "report.html").read_text()
+    assert "genset (small): starts" in (tmp_path / "report.html").read_text()
     with pytest.raises(jg.InputError, match=r"diesel\.small\.kw is 5\.0 here, but 4\.0 there"):
         jg.load(SITE, {"diesel": gensets, "diesel.small.kw": 5}).optimize(**search, resume=True)
 
@@ -94,4 +94,4 @@ def test_every_number_is_declared_and_every_key_and_metric_is_in_the_manual(kind
         for key, field in table.model_fields.items():
             if any(isinstance(note, Allowed) for note in field.metadata):
                 assert table.declared(key), (table, key)
-    assert not names - words
+    assert sorted(names - words) == []
