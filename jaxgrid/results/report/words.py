@@ -16,7 +16,8 @@ _HEADINGS = {"p5": "5% are lower", "p95": "5% are higher", "saved p5": "saved, 5
 _NAME = re.compile(r"(?<![\w.\"/-])[a-z][a-z0-9]*(?:[._][\w-]+)+|\b(?:lcoe|npc|npv|irr|capex)\b")
 _CURE = re.compile(
     r"; (?:add|raise|lower|give|set|leave|remove|check|widen|put|write|use|if|for|more|search|"
-    r"download|correct|to add|save)\b.*|; [^;]*(?: = |--|says? otherwise|picks others|settles it).*",
+    r"download|correct|to add|save)\b.*"
+    r"|; [^;]*(?: = |--|says? otherwise|picks others|settles it).*",
     re.DOTALL,
 )
 
