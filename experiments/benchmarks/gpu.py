@@ -91,6 +91,7 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
     for name, changes, designs in [
         ("sand-point", {}, DESIGNS),
         ("sand-point cycle_charging", {"dispatch.rule": "cycle_charging"}, DESIGNS),
+        ("sand-point look_ahead", {"dispatch.rule": "look_ahead"}, DESIGNS),
         ("sand-point 1 x 8,192", DRAWS, 1),
         ("island-outpost x 64", {"uncertainty.realisations": 64}, DESIGNS),
         ("diesel-village", {}, DESIGNS),
