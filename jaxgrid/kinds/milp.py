@@ -1,6 +1,6 @@
 """Mixed-integer programs for HiGHS, built from arrays of variables and named constraints."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -139,8 +139,10 @@ class Milp:
             solver.setOptionValue(name, value)
         return self._run()
 
-    def solve_again(self) -> Solution | None:
-        """From the last solution, after `minimise`."""
+    def solve_again(self, within: Mapping[int, tuple[float, float]]) -> Solution | None:
+        """From the last solution, after `minimise`, with these variables `within` new bounds."""
+        for place, ends in within.items():
+            self._last.changeColBounds(place, *ends)
         self._last.changeColsCost(
             self._size, np.arange(self._size, dtype="i4"), self._columns[0][2]
         )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...kernels.loop.statistics import Statistic
+from ...kernels.plant.rules import RULES
 from ...kinds import kind_module
 from ...quantities import Quantity, amount, priced
 from ..labels import Terms, declared
@@ -12,7 +13,8 @@ from ..labels import Terms, declared
 _PLAIN_TABLES = ("project", "dispatch", "grid", "market", "demand", "event", "operation")
 _HEADINGS = {"p5": "5% are lower", "p95": "5% are higher", "saved p5": "saved, 5% are lower",
              "saved p95": "saved, 5% are higher", "first_order": "alone", "path": "",
-             "pv": "solar PV"}  # fmt: skip
+             "pv": "solar PV", "load.power": "the load"}  # fmt: skip
+_HEADINGS |= {name: name.replace("_", " ") for name in RULES}
 _NAME = re.compile(r"(?<![\w.\"/-])[a-z][a-z0-9]*(?:[._][\w-]+)+|\b(?:lcoe|npc|npv|irr|capex)\b")
 _CURE = re.compile(
     r"; (?:add|raise|lower|give|set|leave|remove|check|widen|put|write|use|if|for|more|search|"

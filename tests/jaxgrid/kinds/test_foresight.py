@@ -219,3 +219,14 @@ def test_yesterdays_forecast_knows_nothing_of_the_future():
 
     pd.testing.assert_series_equal(early(scenario, "yesterday"), early(other, "yesterday"))
     assert not early(scenario, "perfect").equals(early(other, "perfect"))
+
+
+def test_the_bound_keeps_to_few_whole_units():
+    def least(count):
+        return jg.load(changed(village(48), {"wind.count": count}), limit).bound("npc")
+
+    limit = {"search.limits": {"unmet_share": {"max": 0.2}}, "wind.kw": 170.0}
+    each = [least(count) for count in range(4)]
+    found = least(up_to(3))
+    assert found == pytest.approx(min(each), rel=1e-6)
+    assert found.sizes["wind.count"] == pytest.approx(np.argmin(each)) and np.argmin(each) > 0

@@ -1,9 +1,10 @@
 """A value that no design can beat: a linear program over the sizes and every step's dispatch."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import jax
+import numpy as np
 
 from ....errors import InfeasibleError, InputError
 from ....kernels.plant.record import Record
@@ -25,6 +26,7 @@ _PARTS = {"pump": "pumped_storage.pump_kw", "turbine": "pumped_storage.turbine_k
 _STEERING = ("dispatch.", "reserve.", "frequency.", "survival.")
 _THRESHOLDS = ("reserve_soc", "shave_above_kw", "shave_soc", "charge_below_price",
                "discharge_above_price", "droop", "soc_max")  # fmt: skip
+_MOST_VALUES, _MOST_SPLITS = 32, 3
 _RELAXED = {
     "diesel.": "gensets give any output at their best fuel rate, with no minimum load, run time or "
     "start, and pay upkeep and wear only for the kW that they give",
@@ -37,6 +39,7 @@ _RELAXED = {
     "fuel_cell.": "hydrogen has no minimum loads",
     "utility.": "any power can be exported, all of it is netted, and no ratchet applies",
 }
+_Box = dict[int, tuple[float, float]]
 
 
 def _largest(scenario: Sizing) -> tuple[dict[str, float], dict[str, float]]:
@@ -69,11 +72,26 @@ def _largest(scenario: Sizing) -> tuple[dict[str, float], dict[str, float]]:
     return values, {name: share for name, share in shares.items() if share < 1}
 
 
+def _few_values(scenario: Sizing, names: Iterable[str]) -> dict[str, np.ndarray]:
+    """The shares that a size can take, where it has few."""
+    numbers, allowed, found = scenario.numbers(), scenario.allowed(), {}
+    for name in set(names) - {"utility", *_PARTS}:
+        paths = [f"{name}.{key}" for key in _SIZES]
+        ranges = {p: own for p in paths if isinstance(own := numbers.get(p), Range)}
+        for path, own in ranges.items() if len(ranges) == 1 else ():
+            values = own.listed
+            if values is None and allowed[path].whole:
+                values = np.arange(own.min, own.max + 1)
+            if values is not None and len(values) <= _MOST_VALUES:
+                found[name] = values / own.max
+    return dict(sorted(found.items()))
+
+
 def _relaxed(scenario: Sizing) -> Iterator[str]:
     numbers = scenario.numbers()
     yield "dispatch knows the whole record in advance"
     if any(isinstance(own, Range) for own in numbers.values()):
-        yield "sizes take any value in their ranges, at the price for each unit of the largest"
+        yield "sizes may lie between their values, at the price for each unit of the largest"
     used = [p for p in numbers if "life_" not in p or not p.endswith("life_years")]
     yield from (words for part, words in _RELAXED.items() if any(part in path for path in used))
 
@@ -90,6 +108,7 @@ class Relaxed:
         (self._values, shares), self._numbers = _largest(scenario), scenario.numbers()
         self._program = program = Milp(search.exact_seconds)
         self._sizes = sizes = {name: program.variables((), low, 1) for name, low in shares.items()}
+        self._few = {int(sizes[n]): own for n, own in _few_values(scenario, shares).items()}
         with jax.enable_x64(True):
             plant = plant_at(scenario, model, record, self._values)
             flows = Flows(program, plant, slice(None), sizes)
@@ -111,20 +130,44 @@ class Relaxed:
             if own is None or limit.min is not None:
                 self._relaxed.append(f"the limit on {name} is left out")
 
+    def _solution(self, objective: list[Term], splits: int) -> np.ndarray | None:
+        """Where a size of few values lies between two, the lesser of the solutions on each side.
+
+        The parts always cover all designs, so the least of them is a bound after any split.
+        """
+
+        def solved(within: _Box) -> list[tuple[float, _Box, np.ndarray]]:
+            program, first, self._solved = self._program, not self._solved, True
+            found = program.solve(0) if first else program.solve_again(within)
+            return [] if found is None else [(value_of(objective, found.x), within, found.x)]
+
+        parts = solved({place: (own[0], own[-1]) for place, own in self._few.items()})
+        while parts:
+            parts.sort(key=lambda part: part[0])
+            _, within, x = parts.pop(0)
+            off = {place: np.abs(own - x[place]).min() for place, own in self._few.items()}
+            if not splits or max(off.values(), default=0) < 1e-6:
+                return x
+            place, splits = max(off, key=off.__getitem__), splits - 1
+            below, above = self._few[place][self._few[place].searchsorted(x[place]) - 1 :][:2]
+            for ends in ((within[place][0], below), (above, within[place][1])):
+                parts += solved(within | {place: ends})
+        return None
+
     def least(self, weights: Mapping[str, float]) -> Bound:
         objective = [own for name, k in weights.items() for own in times(k, self._sums[name])]
         self._program.minimise(objective)
-        found = self._program.solve_again() if self._solved else self._program.solve(0)
-        if found is None:
+        x = self._solution(objective, _MOST_SPLITS * (len(weights) == 1))
+        if x is None:
             raise InfeasibleError(
                 "no design meets the limits, even with perfect foresight; widen the ranges", {}, {}
             )
-        if "lcoe" in weights and value_of(self._sums["lcoe"], found.x) < 0:
+        if "lcoe" in weights and value_of(self._sums["lcoe"], x) < 0:
             raise InputError("the cost can be negative, so lcoe has no bound; take annual_cost")
-        self._solved, sizes = True, {}
+        sizes = {}
         for name, place in self._sizes.items():
             keys = [_PARTS[name]] if name in _PARTS else [f"{name}.{key}" for key in _SIZES[::-1]]
             if path := next((p for p in keys if isinstance(self._numbers.get(p), Range)), None):
-                sizes[path] = float(self._values[path] * found.x[place])
+                sizes[path] = float(self._values[path] * x[place])
         spread = ["the cost is spread over all the load, served or not"] * ("lcoe" in weights)
-        return Bound.of(value_of(objective, found.x), sizes, self._relaxed + spread)
+        return Bound.of(value_of(objective, x), sizes, self._relaxed + spread)
