@@ -2,6 +2,7 @@ import gc
 import os
 import re
 import signal
+from pathlib import Path
 
 import jax
 import pytest
@@ -66,6 +67,15 @@ def quick_compilation(request):
     tuned = request.path.stem in ("test_batch", "test_dispatch", "test_peers", "test_timeloop")
     tuned |= "ieee" in request.node.name  # thousands of years
     jax.config.update("jax_disable_most_optimizations", not tuned)
+
+
+@pytest.fixture(autouse=True)
+def room_for_code():
+    """Each executable takes memory maps. Linux allows a process 65,530, and then XLA crashes."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

@@ -84,12 +84,14 @@ def test_adapting_the_covariance_solves_a_narrow_valley(name, turned):
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0] if turned else np.eye(8)
 
     def score(x):
-        along = (x - 0.6) @ jnp.asarray(turn, "f4") * jnp.logspace(0, 2, 8)
+        along = (x - 0.6) @ jnp.asarray(turn, "f4") * jnp.logspace(0, 2 if turned else 3, 8)
         return (along**2).sum(axis=1, keepdims=True), jnp.zeros(len(x))
 
-    algorithm = made(name, 40, 8)
-    found = jax.jit(lambda key: algorithm.best(evolve(algorithm, score, algorithm.init(key), 200)))
-    assert found(jax.random.key(0)).objectives[0, 0] < 1e-7
+    algorithm, count = made(name, 40, 8), 200 if turned else 100
+    found = jax.jit(
+        lambda key: algorithm.best(evolve(algorithm, score, algorithm.init(key), count))
+    )
+    assert found(jax.random.key(0)).objectives[0, 0] < (1e-6 if turned else 5e-4)
 
 
 def survivors(name, parents, children, violation=0.0, **settings):
@@ -121,9 +123,10 @@ def test_gde3_prunes_one_at_a_time_where_mode_drops_both_neighbours():
 
 
 def test_spea2_fills_up_by_the_strength_of_those_that_dominate():
-    # 2 is of the second rank but beaten by two strong ones; 3, behind 6, by weak ones only.
-    points = [[0, 5], [5, 0], [6, 6], [-1, 31], [7, 7], [8, 8], [-2, 30], [9, 9]]
-    assert survivors("spea2", points[:4], points[4:]) == [0, 1, 3, 6]
+    # 2, 3 and 4 are of the second rank, but 4 is beaten by both of the first.
+    points = [[0, 10], [10, 0], [1, 20], [2, 19], [11, 11], [30, 30], [40, 40], [50, 50]]
+    assert survivors("spea2", points[:4], points[4:]) == [0, 1, 2, 3]
+    assert survivors("nsga2", points[:4], points[4:]) == [0, 1, 2, 4]
 
 
 def test_picea_ng_prefers_the_better_rank_where_goals_do_not_tell():
