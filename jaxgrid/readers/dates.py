@@ -22,6 +22,7 @@ _DATE = (
     r"|\d\d?[/.]\d\d?\.?(?= +\d\d?:)"
 )
 _STAMP = re.compile(rf"'?(?:(?:[^\W\d_]{{2,10}}\.?,? +)?({_DATE}))?(?:^|$|[T\s_,:]+(?:at )?)(.*)")
+_PLAIN_STAMP = re.compile(r"[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?")
 _CLOCK_FIRST = re.compile(rf"([\d:]+(?: ?[APap][Mm])?),? +({_DATE})")
 _YEAR_LAST = re.compile(r"(\D+\d\d?) +(\d\d:[\d:]+(?: \w+)?) (\d{4})")
 _CLOCK = re.compile(
@@ -56,6 +57,8 @@ def _fields(date: str) -> tuple[list[int], str]:
 
 
 def is_time(cell: str) -> bool:
+    if _PLAIN_STAMP.fullmatch(cell):  # the usual kind, quickly
+        return True
     date, clock = split_stamp(cell)
     if date:
         return _fields(date)[0][0] > 0 and (not clock or clock[0].isdigit())

@@ -114,7 +114,7 @@ def _from_stamps(table: Table, place: int, day_first: bool | None) -> Stamps | N
     if re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?", column.iloc[0]) and (
         len(set(map(len, column.to_numpy()))) == 1
     ):
-        times = pd.to_datetime(column, format="ISO8601", errors="coerce")  # the fast way
+        times = pd.to_datetime(column, format="ISO8601", errors="coerce", cache=False)  # fast
         if not times.hasnans:
             return Stamps(times.to_numpy("datetime64[s]"))
     parts = pd.DataFrame(map(split_stamp, column.to_numpy()), column.index, dtype=object)

@@ -317,9 +317,8 @@ def _tidied(
         ):
             continue
         dropped.append(place)
-    return cells.drop(cells.index[dropped]) if dropped else cells, cells.index[
-        blanks[::-1]
-    ].to_numpy()
+    kept = cells.drop(cells.index[dropped]) if dropped else cells
+    return kept, cells.index[blanks[::-1]].to_numpy()
 
 
 def parse_table(text: Text, decimal: str | None = None) -> Table:
@@ -377,17 +376,13 @@ def pieces_of(text: Text, decimal: str | None) -> Iterator[Table]:
     while start < len(content):
         stop = content.find("\n", start + _PIECE_LETTERS) + 1
         stop = stop if 0 < stop < len(content) - _PIECE_LETTERS else len(content)
-        table = parse_table(text._replace(content=head + content[start:stop]), decimal)
+        piece = head + content[start:stop]
+        table = parse_table(text._replace(content=piece), decimal)
         # Rows that end a piece and aren't data would pass for a footer.
-        if stop < len(content) and table.cells.index[-1] != (head + content[start:stop]).count(
-            "\n"
-        ):
+        if stop < len(content) and table.cells.index[-1] != piece.count("\n"):
             raise InputError("it can't be cut here")
-        head, start = (
-            head if start else content[: _start_of(content, table.cells.index[0] - 1)],
-            stop,
-        )
-        decimal = decimal or table._mark
+        head = head if start else content[: _start_of(content, table.cells.index[0] - 1)]
+        start, decimal = stop, decimal or table._mark
         yield table
 
 
