@@ -1,5 +1,7 @@
 """A hundred cases of Ouessant: their time in warm searches, and each beside its own full search."""
 
+import warnings
+
 import numpy as np
 
 import jaxgrid as jg
@@ -14,6 +16,7 @@ FULL = {"population": 1024, "generations": 60}
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", jg.InputWarning)  # of ranges that some cases find narrow
     scenario = ouessant(parser(__doc__).parse_args().shared)
     plain, asked, found = jg.load(scenario), jg.load(scenario | {"cases": CASES}), []
     seconds = race(

@@ -23,6 +23,8 @@ from .site import Sited
 from .threats import Frequency
 from .wind import Wind
 
+AHEAD = {"run_share": 1.0, "fill_share": 1.0}  # no numbers of a plant that doesn't look ahead
+
 
 class Reserve(Table):
     load_share: Annotated[Share, Key("reserve for a rise in load", "fraction")] = 0.0
@@ -43,8 +45,8 @@ class Dispatch(Table):
     forecast_hours: float = Field(12, gt=0, le=168)
     run_share: Annotated[
         Number, Allowed(high=4), Choice("load at which a unit starts early", "fraction")
-    ] = 1.0
-    fill_share: Annotated[Share, Choice("charging power that gensets may fill", "fraction")] = 1.0
+    ] = None
+    fill_share: Annotated[Share, Choice("charging power that gensets may fill", "fraction")] = None
 
     def ceilings(self) -> Mapping[str, float]:
         return {key: len(words_of(getattr(self, key))) - 1 for key in ("rule", "commitment")}
@@ -53,6 +55,13 @@ class Dispatch(Table):
     def _no_peeking(self) -> Self:
         if self.forecast == "yesterday" and self.forecast_hours > 24:
             raise InputError('forecast_hours is at most 24 where the forecast is "yesterday"')
+        return self
+
+    @model_validator(mode="after")
+    def _shares(self) -> Self:
+        for key, usual in AHEAD.items() if "look_ahead" in words_of(self.rule) else ():
+            if getattr(self, key) is None:
+                self.derive(key, usual)
         return self
 
     def foreseen(self, step_hours: float) -> Forecast:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from ...scenario.numbers import words_of
 from ..interface import Numbers, table_of
 from .component import Component, Wires
 from .failures import Unreliable, unreliable
-from .schema import Plant
+from .schema import AHEAD, Plant
 from .site import Site
 
 _OWN = ("load_kw", "unmet_kw", "spilled_kw", "converter_loss_kw", "capacity_shortage_kw")
@@ -136,7 +136,9 @@ class Wiring:
 
     def system(self, numbers: Numbers, record: Record) -> System:
         reserve = table_of(numbers, "reserve")
-        shares = (numbers[f"dispatch.{key}"] for key in Looking._fields[1:])
+        shares = cast(
+            list[Array], [numbers.get(f"dispatch.{k}", usual) for k, usual in AHEAD.items()]
+        )
         stages = (f"{own.path}.install_year" for own in self.components)
         return System(
             components={
