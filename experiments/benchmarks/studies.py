@@ -17,7 +17,7 @@ def throughput(name: str) -> tuple[float, float, float]:
     search = tomllib.loads((files("jaxgrid") / "examples" / name / f"{name}.toml").read_text())[
         "search"
     ]
-    changes = {"uncertainty.realisations": 1} if name == "island-outpost" else {}
+    changes = {"uncertainty.realisations": 1} if name in ("island-outpost", "clinic") else {}
     study, metrics = jg.load(name, changes), [*search["minimize"], *search.get("maximize", ())]
     designs = random_designs(study.variables, DESIGNS)
     columns = {path: column.to_numpy("f4") for path, column in designs.items()}
