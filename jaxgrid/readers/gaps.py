@@ -138,6 +138,7 @@ def by_the_hour(
     if stamps is None:
         if len(values) not in (12, 365, 366):
             return None
+        unit = "M" if len(values) == 12 else "D"
         first = {12: "2001-01", 365: "2001-01-01", 366: "2004-01-01"}[len(values)]
         periods = np.datetime64(first) + np.arange(len(values))
     elif len(values) < 2 or not stamps.dated or usual_step(stamps.times) < 23 * HOUR:
