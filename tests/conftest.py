@@ -2,10 +2,12 @@ import gc
 import os
 import re
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import jax
 import pytest
+from jax._src import compiler
 
 from tests.helpers import command
 
@@ -59,6 +61,27 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.long)
         elif SLOW.search(item.nodeid):
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_compiler():
+    """XLA's older emitters take half the time. XLA_FLAGS would reach the tuned path too."""
+    wanted = {"xla_cpu_parallel_codegen_split_count": 1, "xla_cpu_use_fusion_emitters": False}
+    quick = {}
+    for option, value in wanted.items():
+        with suppress(jax.errors.JaxRuntimeError):  # a later XLA has dropped it
+            jax.jit(abs, compiler_options={option: value})(1.0)
+            quick[option] = value
+    usual = compiler.get_compile_options
+
+    def options(*arguments, env_options_overrides=None, **named):
+        extra = quick if jax.config.read("jax_disable_most_optimizations") else {}
+        overrides = extra | dict(env_options_overrides or {})
+        return usual(*arguments, env_options_overrides=overrides, **named)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiler, "get_compile_options", options)
+        yield
 
 
 @pytest.fixture(autouse=True)
