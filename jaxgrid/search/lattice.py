@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..algorithms import Space
@@ -15,9 +14,14 @@ class Lattice(NamedTuple):
     table: Any  # a row of values for each, filled up with its last
 
     def values(self, x: Any) -> Any:
-        """From an optimiser's rows, in JAX or NumPy."""
-        found = self.table[np.arange(len(self.columns)), x[:, self.columns].astype("i4")]
-        return jnp.asarray(x).at[:, self.columns].set(found)
+        """From an optimiser's rows. NumPy's stay on the host, where no new length compiles."""
+        columns, table = jax.device_get(self) if isinstance(x, np.ndarray) else self
+        found = table[np.arange(len(columns)), x[:, columns].astype("i4")]
+        if not isinstance(x, np.ndarray):
+            return x.at[:, columns].set(found)
+        x = x.copy()
+        x[:, columns] = found
+        return x
 
     def places(self, values: np.ndarray) -> np.ndarray:
         found, (columns, table) = values.copy(), jax.device_get(self)
