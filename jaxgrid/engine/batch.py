@@ -156,7 +156,9 @@ def details(
     platform = devices.platform()
     fault = selfcheck.fault(platform, shared.dtype)
     if not fault and platform == "cpu":
-        return _detailed(program, Layout(whole=True))(shared, inputs, realisation)
+        return _detailed(program, Layout(whole=True, operations_per_pass=1000))(
+            shared, inputs, realisation
+        )
     if not fault:
         try:
             return _detailed(program, plans.GPU.layout)(shared, inputs, realisation)

@@ -1,6 +1,6 @@
 """Life-cycle cost: capital at year 0, running costs at each year's end, replacements when due."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,6 +46,22 @@ class Asset(NamedTuple):
     om_escalation_rate: Array | None = None
     fuel_escalation_rate: Array | None = None
     replacement_escalation_rate: Array | None = None
+
+
+def stacked(assets: Sequence[Asset], dtype: jnp.dtype) -> Asset:
+    """All assets along a first axis. One formula over that axis compiles faster than one each."""
+    if not assets:
+        return Asset(*[jnp.zeros(0, dtype)] * 6)  # type: ignore[arg-type]
+
+    def column(name: str) -> Array | None:
+        values = [getattr(asset, name) for asset in assets]
+        if all(value is None for value in values):
+            return None
+        absent = 1 if name == "install_year" else 0  # built at once; no escalation
+        filled = (jnp.asarray(absent if value is None else value, dtype) for value in values)
+        return jnp.stack(jnp.broadcast_arrays(*filled))
+
+    return Asset._make(map(column, Asset._fields))
 
 
 class Costs(NamedTuple):

@@ -27,6 +27,7 @@ Carry = TypeVar("Carry")
 # On JAX 0.10 LLVM checks at run time that a loop's buffers don't overlap, and gives up on
 # vectorising at 128 pairs of them.
 _MOST_BUFFER_PAIRS = 120
+_PASS_COST = 4  # in loads; a store costs two
 # One instruction each, also in a user's `jit`, where XLA's own would spend more on passing NaN on.
 _CHOICES = {"min": lax.lt, "max": lax.gt}
 
@@ -85,6 +86,22 @@ def _alike(arrays: Iterable[Any]) -> list[list[int]]:
     return list(groups.values())
 
 
+def together(tree: Any) -> Any:
+    """The identity. Float arrays of one shape are computed in one loop, which compiles quickly."""
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = list(map(jnp.asarray, leaves))
+    for group in _alike(arrays):
+        if len(group) > 1 and jnp.issubdtype(arrays[group[0]].dtype, jnp.floating):
+            for place, array in zip(group, _in_one_loop([arrays[p] for p in group]), strict=True):
+                leaves[place] = array
+    return jax.tree.unflatten(structure, leaves)
+
+
+def scalars_together(tree: Any) -> Any:
+    """`together` for a step of one design, which has no loops over designs to cut into passes."""
+    return tree if any(map(np.ndim, jax.tree.leaves(tree))) else together(tree)
+
+
 def _variables(atoms: Iterable[Any]) -> list[Var]:
     return list(dict.fromkeys(atom for atom in atoms if is_variable(atom)))
 
@@ -98,9 +115,12 @@ def _storable(variable: Any) -> bool:
     return _wide(variable) and jnp.issubdtype(variable.aval.dtype, jnp.floating)
 
 
-def _adds_zero(operation: JaxprEqn) -> bool:
+def _changes_nothing(operation: JaxprEqn) -> bool:
     """XLA drops such an operation, so it mustn't take a place in a pass."""
-    idle = {"add": operation.invars, "sub": operation.invars[1:]}.get(operation.primitive.name, ())
+    name, operands = operation.primitive.name, operation.invars
+    if name in ("stop_gradient", "convert_element_type"):
+        return operands[0].aval.dtype == operation.outvars[0].aval.dtype
+    idle = {"add": operands, "sub": operands[1:]}.get(name, ())
     return any(getattr(atom, "val", None) == 0 for atom in idle)
 
 
@@ -112,12 +132,28 @@ def _on_demand(jaxpr: Any) -> dict[Var, JaxprEqn]:
         if len(operation.outvars) == 1
         and _wide(operation.outvars[0])
         and (
-            _adds_zero(operation)
+            _changes_nothing(operation)
             or not (
                 _storable(operation.outvars[0]) and any(map(_wide, _variables(operation.invars)))
             )
         )
     }
+
+
+def _results_early(jaxpr: Any, results: Sequence[Any]) -> list[JaxprEqn]:
+    """The operations, with each that gives a result moved up to where its operands are ready.
+
+    A term is then added to its sum in the pass that makes the term, which saves storing it.
+    """
+    wanted = set(_variables(results))
+    ready_at: dict[Var, int] = {}
+    places = []
+    for place, equation in enumerate(jaxpr.eqns):
+        if wanted.intersection(equation.outvars):
+            place = max((ready_at.get(v, 0) for v in _variables(equation.invars)), default=0)
+        ready_at |= dict.fromkeys(equation.outvars, place)
+        places.append(place)
+    return [jaxpr.eqns[n] for n in np.argsort(places, kind="stable")]
 
 
 def _leading_to(results: Sequence[Any], jaxpr: Any) -> tuple[list[_Operation], list[set[Var]]]:
@@ -131,7 +167,7 @@ def _leading_to(results: Sequence[Any], jaxpr: Any) -> tuple[list[_Operation], l
 
     operations: list[_Operation] = []
     needed_after = [set(reads(results))]
-    for equation in reversed(jaxpr.eqns):
+    for equation in reversed(_results_early(jaxpr, results)):
         if needed_after[0].intersection(equation.outvars):
             operations.insert(0, _Operation(equation, reads(equation.invars)))
             needed_after.insert(0, needed_after[0].union(operations[0].reads))
@@ -143,33 +179,35 @@ def _is_loop(equation: JaxprEqn) -> bool:
 
 
 def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass]:
-    """The operations that matter, in order, as passes that are as long as they may be.
+    """The operations that matter, in order, cut into passes so as to load and store the least.
 
     A long pass is slow because each design's operations wait on each other, and the processor
     can't look past them to the next designs.
     """
     operations, needed_after = _leading_to(results, jaxpr)
     constants = set(jaxpr.constvars)
-    passes, start = [], 0
-    while start < len(operations):
-        made: list[Var] = []
+    # For the first n operations: the cheapest passes so far, and their cost.
+    best: dict[int, tuple[int, list[_Pass]]] = {0: (0, [])}
+    for start in range(len(operations)):
+        made: dict[Var, None] = {}
         reads: set[Var] = set()
-        length, longest = 0, None
+        length = 0
         for stop, (equation, own_reads) in enumerate(operations[start:], start + 1):
             reads.update(v for v in own_reads if _wide(v) and v not in constants and v not in made)
-            made += filter(_wide, equation.outvars)
+            made |= dict.fromkeys(filter(_wide, equation.outvars))
             # An inner loop is a pass of its own.
             length += most_operations if _is_loop(equation) else _wide(equation.outvars[0])
             if length > most_operations:
                 break
             writes = [variable for variable in made if variable in needed_after[stop]]
             pairs = len(writes) * (4 + len(reads) + (len(writes) - 1) / 2)
-            if longest is None or pairs <= _MOST_BUFFER_PAIRS:
-                longest = _Pass([op.equation for op in operations[start:stop]], writes)
-        assert longest is not None
-        passes.append(longest)
-        start += len(longest.equations)
-    return passes
+            cost = best[start][0] + _PASS_COST + len(reads) + 2 * len(writes)
+            if (pairs <= _MOST_BUFFER_PAIRS or stop == start + 1) and (
+                stop not in best or cost < best[stop][0]
+            ):
+                last = _Pass([op.equation for op in operations[start:stop]], writes)
+                best[stop] = cost, [*best[start][1], last]
+    return best[len(operations)][1]
 
 
 def _called(closed: Any, operands: Sequence[Array]) -> list[Array]:
@@ -268,6 +306,6 @@ def fused(
             for group in _alike(map(value, writes)):
                 stored = [writes[place] for place in group]
                 values.update(zip(stored, _in_one_loop(list(map(value, stored))), strict=True))
-        return jax.tree.unflatten(structure, map(value, updated))
+        return scalars_together(jax.tree.unflatten(structure, map(value, updated)))
 
     return fused_step, tables

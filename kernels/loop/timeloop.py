@@ -1,5 +1,6 @@
 """The scan over time: accurate sums, laid out as the caller's device likes. No physics."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,13 +8,15 @@ from typing import Any, Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .adjoint import Step, fused_backward, with_adjoint
-from .fusion import as_one_function, fused
+from .cpu import summing_loop
+from .fusion import as_one_function, scalars_together, together
 from .gpu import Kernels
 from .lanes import Cells, flat
-from .lazy import expanded, first_row, window
+from .lazy import expanded, first_row
 from .sums import BLOCK_STEPS, compensated, in_blocks, parts
 
 Tree = TypeVar("Tree")
@@ -82,12 +85,13 @@ def scan(
 
         carry, (_, kept) = _in_kernel(keeping, carry, series, layout)
         return carry, kept
-    run = partial(lax.scan, step)
-    return (
-        as_one_function(run, carry, series)
-        if layout.whole and not layout.adjoint
-        else run(carry, series)
-    )
+    if not layout.values_only:
+        return lax.scan(step, carry, series)
+
+    def at_once(carry: Tree, row: Any) -> Any:
+        return scalars_together(step(carry, row))
+
+    return as_one_function(partial(lax.scan, at_once), carry, series)
 
 
 def hoist(
@@ -128,17 +132,22 @@ def accumulate(
     millions of steps. A backward pass keeps one block's steps in memory.
     """
     summing = _summing(step)
-    if layout.adjoint or not layout.operations_per_pass:  # a fused step fetches its own rows
-        series = expanded(series)
     if layout.kernel:
-        state, (sums, _) = _in_kernel(summing, state, series, layout)
+        state, (sums, _) = _in_kernel(summing, state, expanded(series), layout)
     elif layout.adjoint:
-        forward = partial(_blocked, layout=replace(layout, adjoint=False))
+        forward = partial(_without_derivatives, layout)
         backward = partial(fused_backward, operations_per_pass=layout.operations_per_pass)
-        state, (sums, _) = with_adjoint(forward, backward, summing, state, series)
+        state, (sums, _) = with_adjoint(forward, backward, summing, state, expanded(series))
+    elif layout.whole:
+        state, (sums, _) = _without_derivatives(layout, summing, state, series)
     else:
-        state, (sums, _) = _blocked(summing, state, series, layout)
+        state, (sums, _) = _blocked(summing, state, expanded(series), layout.unroll)
     return state, sums
+
+
+def _without_derivatives(layout: Layout, step: Step, state: Any, series: Any) -> Any:
+    run = summing_loop(step, state, series, layout.unroll, layout.operations_per_pass)
+    return as_one_function(run, state, np.int32(0))
 
 
 def laps(
@@ -168,41 +177,39 @@ def laps(
 
         return jax.tree.unflatten(structure, kernels.laps(*loop[:3], lead_in, cells, on_cells))
 
-    def run(series: Any, carry: Any) -> Any:
+    unroll = math.gcd(layout.unroll, steps - lead_in if lead_in else 0)
+    summed = summing_loop(_summing(step), state, series, unroll, layout.operations_per_pass)
+
+    def one_lap(carry: Any) -> Any:
         lap, memory, state, _ = carry
-        return lap + 1, *after(lap, memory, *accumulate(step, state, series, layout))
+        state, (sums, _) = summed(state, jnp.where(lap == 0, np.int32(steps - lead_in), 0))
+        memory, state, going = after(lap, memory, state, sums)
+        return lap + 1, *together((memory, state, going.astype(first.dtype)))
 
-    carry = jnp.array(not lead_in, first.dtype), memory, state, jnp.ones(first.shape, bool)
-    if lead_in:
-        carry = run(window(series, steps - lead_in, steps), carry)
-    return lax.while_loop(lambda carry: carry[3].any(), partial(run, series), carry)[1]
+    def run(memory: Any, state: Tree) -> Any:
+        carry = jnp.array(not lead_in, first.dtype), memory, state, jnp.ones_like(first)
+        return lax.while_loop(lambda carry: (carry[3] > 0).any(), one_lap, carry)[1]
+
+    return as_one_function(run, memory, state) if layout.whole else run(memory, state)
 
 
-def _blocked(step: Step, state: Any, series: Any, layout: Layout) -> Any:
+def _blocked(step: Step, state: Any, series: Any, unroll: int) -> Any:
+    """The sums by `lax.scan`, which JAX can differentiate in every mode."""
     steps = len(jax.tree.leaves(series)[0])
     outputs = jax.eval_shape(step, state, first_row(series))[1]
     zeros = jax.tree.map(lambda output: jnp.zeros(output.shape, output.dtype), outputs)
 
     def add_row(carry: Any, row: Any) -> Any:
         state, terms = step(carry[0], row)
-        return state, jax.tree.map(jnp.add, carry[1], terms)
-
-    advance: Callable[[Any, Any], Any] = add_row
-    if layout.operations_per_pass:
-        advance, series = fused(add_row, (state, zeros), series, layout.operations_per_pass)
+        return (state, jax.tree.map(jnp.add, carry[1], terms)), None
 
     @jax.checkpoint
     def add_block(carry: Any, rows: Any) -> tuple[Any, None]:
         state, sums, lost = carry
-        (state, block), _ = lax.scan(
-            lambda carry, row: (advance(carry, row), None),
-            (state, zeros),
-            rows,
-            unroll=layout.unroll,
-        )
+        (state, block), _ = lax.scan(add_row, (state, zeros), rows, unroll=unroll)
         return (state, *compensated(sums, lost, block)), None
 
     carry = (state, zeros, zeros)
     for part in parts(steps, BLOCK_STEPS):
-        carry, _ = scan(add_block, carry, in_blocks(series, *part), layout)
+        carry, _ = lax.scan(add_block, carry, in_blocks(series, *part))
     return carry[0], carry[1]

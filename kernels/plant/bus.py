@@ -232,8 +232,9 @@ class Bus:
         firm_kw = beyond_kw = now.deficit_kw - now.ready_kw
         if self.reserve:
             firm_kw += self.reserve.required_kw(now.given.load_kw + now.needed_kw, now.seen_kw)
-        # What can stop at any time needs no reserve.
-        now.deficit_kw, beyond_kw = now.deficit_kw + now.optional_kw, beyond_kw + now.optional_kw
+        if self.loads:  # what can stop at any time needs no reserve
+            now.deficit_kw += now.optional_kw
+            beyond_kw += now.optional_kw
         now.asked_kw, running_kw = now.deficit_kw, ZERO
         units: tuple[Array, ...] = ()
         if now.terms:

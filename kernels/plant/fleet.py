@@ -40,7 +40,8 @@ class Fleet:
             )
             least_kw = reduce(lesser, minima)
         sizes = [jnp.where(own.size > 0, own.unit_kw, 1e30) for own in listed]
-        commit = one_of([commitment(name, gensets, record) for name in choice[0]], choice[1])
+        ways = [commitment(name, gensets, record, choice.tabulate) for name in choice.names]
+        commit = one_of(ways, choice.place)
         return Fleet(listed, commit, record.tolerance_kw, least_kw, reduce(lesser, sizes))
 
     def at(self, levels: Sequence[Levels], outs: Sequence[Out | None]) -> "Fleet":

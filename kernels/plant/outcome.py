@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..economics.costs import Asset, Costs, Project, annuity_factor, present_costs
+from ..economics.costs import Asset, Costs, Project, annuity_factor, present_costs, stacked
 from ..economics.ledger import Ledger, from_year_0, in_service, ledger, log_rate, year_numbers
 from ..economics.returns import NO_RATE, difference, internal_rate, payback_years
 from ..loop.arithmetic import lesser, ratio
@@ -143,21 +143,25 @@ class Outcome:
         return self._unaided | {"grant": self._payment(-grant, ZERO)}
 
     @cached_property
-    def ledgers(self) -> dict[str, Ledger]:
-        return {name: ledger(own, self.project, self._numbers) for name, own in self.assets.items()}
+    def ledger(self) -> Ledger:
+        """Each cost as [assets, years from 0, *designs]."""
+        each = partial(ledger, project=self.project, years=self._numbers)
+        return jax.vmap(each)(self._stacked_assets)
 
     @cached_property
-    def costs(self) -> dict[str, Costs]:
+    def _stacked_assets(self) -> Asset:
+        return stacked(list(self.assets.values()), self.record.load_kw.dtype)
+
+    @cached_property
+    def costs(self) -> Costs:
+        """Present values, each as [assets, *designs], in the order of `assets`."""
         if not self.horizon:
-            return {name: present_costs(own, self.project) for name, own in self.assets.items()}
-        return {
-            name: Costs._make(part.sum(axis=0) for part in own.present)
-            for name, own in self.ledgers.items()
-        }
+            return jax.vmap(partial(present_costs, project=self.project))(self._stacked_assets)
+        return Costs._make(part.sum(axis=1) for part in self.ledger.present)
 
     @cached_property
     def npc(self) -> Array:
-        return sum((part for costs in self.costs.values() for part in costs), self.each_year.zero)
+        return total(part.sum(axis=0) for part in self.costs)
 
     @cached_property
     def annual_cost(self) -> Array:
@@ -200,9 +204,8 @@ class Outcome:
 
     def outlay(self, how: str, salvage: bool = True) -> Array:
         """In each year from 0: as it is `paid`, or its `present` value."""
-        parts = (getattr(own, how)[: None if salvage else -1] for own in self.ledgers.values())
-        none = jnp.zeros((self.horizon + 1, *[1] * self.rank), self.record.load_kw.dtype)
-        return none + total(part for own in parts for part in own)
+        parts = getattr(self.ledger, how)[: None if salvage else -1]
+        return total(part.sum(axis=0) for part in parts)
 
     def rate_of(self, income: Array) -> Array:
         """With inflation it is nominal, as the discount rate is."""

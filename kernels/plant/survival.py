@@ -21,6 +21,7 @@ from ..loop.lazy import expanded
 from ..loop.timeloop import Layout, accumulate, scan
 from .battery import Battery
 from .bus import State
+from .commitment import Chosen
 from .diesel import Diesel
 from .failures import Failing, by_unit, counted, standing
 from .record import Record
@@ -82,7 +83,7 @@ def _shadow(system: System, asked: Survival) -> System:
         system,
         components=components,
         rule=battery_first if thrifty else all_out,
-        commitment=system.commitment if thrifty else (("in_order",), None),
+        commitment=system.commitment if thrifty else Chosen(("in_order",)),
         looking=None,
         reserve=None,
         frequency=None,

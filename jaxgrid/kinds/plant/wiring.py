@@ -11,6 +11,7 @@ from jax import Array
 
 from ...kernels.plant.bus import Looking
 from ...kernels.plant.choosing import one_of
+from ...kernels.plant.commitment import Chosen
 from ...kernels.plant.forecast import Forecast
 from ...kernels.plant.record import Record
 from ...kernels.plant.reserve import Reserve
@@ -152,7 +153,7 @@ class Wiring:
             else None,
             failing={own.path: own.wired(Wires(own.path, numbers, record)) for own in self.failing},
             rule=one_of([RULES[own] for own in self.rules], numbers.get("dispatch.rule")),
-            commitment=(self.commitments, numbers.get("dispatch.commitment")),
+            commitment=Chosen(self.commitments, numbers.get("dispatch.commitment")),
             setpoint_soc=numbers["dispatch.setpoint_soc"],
             looking=Looking(self.forecast, *shares) if "look_ahead" in self.rules else None,
             load_scale=numbers.get("load.scale"),

@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels.economics.costs import Asset, Costs, Project
-from ...kernels.economics.ledger import ledger, year_numbers
+from ...kernels.economics.costs import Project
 from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
 from ...kernels.plant.life import in_condition
 from ...kernels.plant.outcome import AGAINST_BASELINE, Outcome, Span, simulated
+from ...kernels.plant.roles import total
 from ...kernels.plant.survival import survival_curve
 from ...kernels.plant.system import trajectory
 from ...kernels.plant.totals import yearly_totals
@@ -66,7 +66,8 @@ class SizingModel:
     ) -> Outcome:
         project = Project(**table_of(numbers, "project"), salvage=self.salvage)
         system = self.wiring.system(numbers, data.record)
-        system = replace(system, repeats_after_steps=self.whole_steps)
+        commitment = system.commitment._replace(tabulate=layout.whole and bool(shape))
+        system = replace(system, commitment=commitment, repeats_after_steps=self.whole_steps)
         return simulated(system, project, data.record, names, shape, layout, self.span)
 
     def _measured(
@@ -118,7 +119,7 @@ class SizingModel:
         flows = self.wiring.columns(system, trajectory(system, record, (), layout, start))
         return metrics, (
             flows,
-            outcome.costs,
+            dict(zip(outcome.assets, jnp.stack(outcome.costs, axis=1), strict=True)),
             _cash_flow(outcome, self.sells),
             yearly,
             outcome.project.years,
@@ -128,18 +129,7 @@ class SizingModel:
 
 def _cash_flow(outcome: Outcome, sells: bool) -> dict[str, Array]:
     """In each year from 0."""
-    dtype = outcome.record.load_kw.dtype
-    if outcome.horizon:
-        ledgers, none = list(outcome.ledgers.values()), jnp.zeros(outcome.horizon + 1, dtype)
-    else:  # all assets in one array, which compiles much faster than each in turn
-        rows = jnp.array([own[:5] for own in outcome.assets.values()], dtype).reshape(-1, 5)
-        each = ledger(Asset(*rows.T), outcome.project, year_numbers(MOST_YEARS, 1, dtype))
-        ledgers = [jax.tree.map(lambda own: own.sum(axis=1), each)]
-        none = jnp.zeros(MOST_YEARS + 1, dtype)
-    found = {
-        part: sum((getattr(own.paid, part) for own in ledgers), none) for part in Costs._fields
-    }
-    found["present_to_date"] = jnp.cumsum(
-        sum((part for own in ledgers for part in own.present), none)
-    )
+    ledger = (outcome if outcome.horizon else replace(outcome, horizon=MOST_YEARS)).ledger
+    found = {name: part.sum(axis=0) for name, part in ledger.paid._asdict().items()}
+    found["present_to_date"] = jnp.cumsum(total(part.sum(axis=0) for part in ledger.present))
     return found | ({"revenue": outcome.revenue} if sells else {})
