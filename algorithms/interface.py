@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+# Of the algorithms whose cost grows with the square of the population.
+LARGEST_POPULATION = {"spea2": 2048, "picea-g": 4096, "picea-ng": 4096, "gde3": 8192}
+
 
 class Space(NamedTuple):
     """Inclusive bounds for each variable, and which are whole numbers."""

@@ -8,7 +8,7 @@ from jax import Array
 
 from .differential import Differential
 from .generational import generational
-from .interface import Algorithm, Population, Task
+from .interface import LARGEST_POPULATION, Algorithm, Population, Task
 from .survival import by_pruning, by_rank_and_crowding, dominates
 
 
@@ -56,7 +56,7 @@ def gde3(
     variation = Differential.of(
         strategy, crossover, differential_weight, crossover_rate, self_adapt
     )
-    task.require_population(variation.least_population, 8192)
+    task.require_population(variation.least_population, LARGEST_POPULATION["gde3"])
 
     def no_worse(trial: Population, parent: Population) -> Array:
         matched = (trial.objectives <= parent.objectives).all(axis=1)

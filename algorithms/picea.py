@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .generational import generational
-from .interface import Algorithm, Population, Task
+from .interface import LARGEST_POPULATION, Algorithm, Population, Task
 from .survival import by_rank_and_crowding, distinct_ranks, first_by
 from .variation import Genetic
 
@@ -53,7 +53,7 @@ def picea_ng(
 
 
 def _picea(task: Task, genetic: Genetic, goal_count: int, rank_weight: float) -> Algorithm:
-    task.require_population(2, 4096)
+    task.require_population(2, LARGEST_POPULATION["picea-g"])
     size, goal_shape = task.population, (goal_count, task.objectives)
 
     def first_memory(parents: Population) -> Memory:

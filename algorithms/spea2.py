@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .generational import generational
-from .interface import Algorithm, Population, Task
+from .interface import LARGEST_POPULATION, Algorithm, Population, Task
 from .survival import distinct_ranks, dominates, first_by
 from .truncation import truncated
 from .variation import Genetic
@@ -26,7 +26,7 @@ def spea2(
 
     The archive is as large as the population. Distances are in units of the front's extent.
     """
-    task.require_population(2, 2048)
+    task.require_population(2, LARGEST_POPULATION["spea2"])
     genetic = Genetic(crossover_rate, crossover_index, mutation_index, mutation_rate, contestants=2)
 
     def breed(key: Array, archive: Population, memory: Any) -> tuple[Array, Any]:

@@ -21,6 +21,9 @@ def main() -> None:
     # time and again, would take a fifth of a short run.
     gc.set_threshold(200_000, 20, 100)
     gc.disable()  # until a study is open
+    # XLA's and JAX's own messages mean nothing to a planner. Whoever sets these gets them.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ.setdefault("JAX_LOGGING_LEVEL", "CRITICAL")
     codes: list[object] = []
     atexit.register(_leave, codes)  # before the libraries' handlers, and so it runs after them
     from .commands import app

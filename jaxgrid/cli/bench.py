@@ -30,10 +30,13 @@ def _timed(
     program, shared, varied = evaluator.batch(columns, metrics)
     path = batch.path_for(program, shared, varied.shape, evaluator.inputs)
     check = selfcheck.fault(devices.platform(), evaluator.dtype)
+    speedup = selfcheck.speedup_on_cpu() if path.plan.layout.whole else None
     return found, {
         "device": devices.name(),
         "path": path.plan.path + (f", as {path.fault}" if path.fault not in ("", check) else ""),
         "check": f"failed: {check}" if check else "passed",
+        "speedup": speedup,
+        "lost_speed": "" if speedup is None else selfcheck.lost_speed(speedup),
         "designs": len(found),
         "compile_seconds": max(seconds[0] - steady, 0),
         "seconds": steady,
@@ -49,7 +52,11 @@ def bench(evaluator: Evaluator, designs: int, rounds: int = 5) -> dict[str, Any]
     """
     if not evaluator.variables:
         raise InputError("nothing to vary: no number in the scenario is a range")
-    devices.may_choose()
+    with jax.default_device(devices.local()[0]):  # a choice, so that no work moves to the CPU
+        return _bench(evaluator, designs, rounds)
+
+
+def _bench(evaluator: Evaluator, designs: int, rounds: int) -> dict[str, Any]:
     selfcheck.fault(devices.platform(), evaluator.dtype, backward=True, anew=True)
     columns = evaluator.space.random(designs, seed=0)
     metrics = Goals.of(evaluator.scenario.search).metrics

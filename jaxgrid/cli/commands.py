@@ -27,6 +27,7 @@ from .options import (
     Sheet,
     Year,
     exit_codes,
+    number_or_word,
     overrides,
     print_json,
     tell,
@@ -230,7 +231,7 @@ def optimize(
         with within(scenario):
             result = study.optimize(
                 algorithm=algorithm,
-                population=population,
+                population=number_or_word(population),
                 generations=generations,
                 seed=seed,
                 refine=refine or None,
@@ -293,7 +294,7 @@ def compare(
             found = study.compare(
                 names,
                 runs,
-                population=population,
+                population=number_or_word(population),
                 generations=generations,
                 seed=seed,
                 progress=True,
@@ -355,6 +356,9 @@ def bench(
             f"{own['compile_seconds']:.1f} s of compilation\n"
             f"  path: {own['path']}\n  self-check against the plain scan: {own['check']}"
         )
+        if own["speedup"] is not None:
+            usual = f"the fused loop runs at {own['speedup']:.1f} times the plain scan's speed"
+            print(f"  self-check of speed: {own['lost_speed'] or usual}")
     if cpu:
         print(
             f"The GPU runs at {found['designs_per_second'] / cpu['designs_per_second']:.3g} times "

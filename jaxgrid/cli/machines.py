@@ -6,6 +6,7 @@ import inspect
 import os
 import signal
 import sys
+import threading
 import traceback
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
@@ -26,6 +27,10 @@ def _option(about: str, **more: Any) -> Any:
     return typer.Option(help=about, rich_help_panel="Where it runs", **more)
 
 
+def _say_compiling() -> None:
+    print("Compiling this study, which only its first run needs ...", file=sys.stderr, flush=True)
+
+
 def _start(
     *,
     device: Annotated[str, _option("cpu, gpu, or auto for a GPU unless it is slower.")] = "auto",
@@ -43,7 +48,9 @@ def _start(
         float, _option("Seconds after which a silent process is lost.", min=1, max=86_400)
     ] = 30,
 ) -> "Hosts | None":
-    from ..engine import cache, devices
+    import numpy as np
+
+    from ..engine import cache, devices, selfcheck
     from ..engine.hosts import Hosts
     from ..engine.joining import join
 
@@ -51,10 +58,13 @@ def _start(
         raise InputError(f"--device is cpu, gpu or auto, not {device!r}")
     devices.prefer(device)
     cache.cache_compiled_code()
+    cache.before_compiling[:] = [functools.cache(_say_compiling)]  # so it is said once
     alone = not slurm and {coordinator, processes, process_id, bind} == {None}
     if not alone:
         join(coordinator, processes, process_id, bind, slurm, lost_after)
     devices.require(device)
+    if devices.platform() == "cpu":  # a core is idle while the scenario is read
+        threading.Thread(target=selfcheck.fault, args=("cpu", np.dtype("f4"))).start()
     return None if alone else Hosts(lost_after)
 
 

@@ -23,7 +23,9 @@ Settings = Annotated[
     typer.Option("--set", metavar="PATH=VALUE", help="Set a scenario key; a number fixes a range."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
-Population = Annotated[int | None, typer.Option(help="Designs in each generation.")]
+Population = Annotated[
+    str | None, typer.Option(help="Designs in each generation, or auto to suit the device.")
+]
 Generations = Annotated[int | None, typer.Option(help="The first, random one counts.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same front.")]
 Realisation = Annotated[int, typer.Option(help="Which one, from 0, if the study is random.")]
@@ -51,6 +53,13 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
             except ValueError:
                 parsed[path] = text
     return parsed
+
+
+def number_or_word(text: str | None) -> int | str | None:
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        return text
 
 
 # The running command's warnings, for its JSON.

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -20,8 +21,11 @@ from .program import Batchable, Inputs, Pairs, Program
 
 _SHORTEST_CALL_S = 0.005
 _HANDOVER_S = 0.0005  # less work than this isn't worth waking another thread for
+_ONE = np.ones(1, np.int32)
 _TIMED_LANES = 4096  # on the CPU, whose time grows in proportion beyond that
 _tile_s: WeakKeyDictionary[Any, float] = WeakKeyDictionary()  # as last seen, by compiled function
+_cpu_wins: dict[Hashable, bool] = {}
+_refused: dict[Hashable, str] = {}  # why the kernel can't run a design in full
 
 
 def path_for(
@@ -29,29 +33,35 @@ def path_for(
 ) -> paths.Path:
     """For designs that are given as an array of this `shape`, on the devices in use.
 
-    With `--device auto`, a GPU that can't use its kernel has to beat the CPU first.
+    Unless the user has chosen the device, a GPU that can't use its kernel has to beat the CPU.
     """
     each = shape[0], shape[1] if fixed else -(-shape[1] // len(devices.local()))
     path = paths.choose(devices.platform(), program, shared, each, inputs, fixed)
-    if devices.may_choose() and path.fault and devices.platform() == "gpu":
-        given = program, shared, jax.device_get(inputs)
-        on_gpu = _designs_a_second(*given, (shape[0], min(shape[1], path.plan.tile)))
+    if not path.fault or devices.platform() == "cpu" or not devices.may_choose():
+        return path
+    timed = shape[0], min(plans.power_of_two(shape[1]), path.plan.tile)
+    contest = program, timed, shared.dtype, tuple(map(np.shape, jax.tree.leaves(inputs)))
+    if contest not in _cpu_wins:
+        with jax.default_device(devices.local()[0]):  # a choice, so that this isn't asked again
+            on_gpu = _designs_a_second(program, shared, inputs, timed)
         few = max(_TIMED_LANES // plans.draws_of(program, inputs), 1)
         with devices.on_cpu():
-            on_cpu = _designs_a_second(*given, (shape[0], min(shape[1], few)))
-        if on_cpu > on_gpu:
-            devices.use(devices.local("cpu")[0])
-            return path_for(program, shared, shape, inputs, fixed)
-    return path
+            on_cpu = _designs_a_second(program, shared, inputs, (shape[0], min(timed[1], few)))
+        _cpu_wins[contest] = on_cpu > on_gpu
+    return path._replace(on_cpu=_cpu_wins[contest])
+
+
+def _moved(inputs: Inputs, dtype: np.dtype) -> Inputs:
+    """To the default device."""
+    with jax.enable_x64(dtype == np.float64):
+        return jax.device_put(jax.device_get(inputs))
 
 
 def _designs_a_second(
     program: Batchable, shared: np.ndarray, inputs: Inputs, shape: tuple[int, int]
 ) -> float:
     """No step has a branch, so any values serve."""
-    with jax.enable_x64(shared.dtype == np.float64):
-        inputs, designs = jax.device_put(inputs), np.ones(shape, shared.dtype)
-    seconds = []
+    inputs, designs, seconds = _moved(inputs, shared.dtype), np.ones(shape, shared.dtype), []
     for _ in range(3):  # the first compiles
         started = time.perf_counter()
         evaluate(program, shared, designs, inputs)
@@ -80,10 +90,22 @@ def evaluate(
     rows, designs = varied.shape
     if isinstance(program, Program) and designs and plans.paired(out_of or designs, data):
         return _in_pairs(program, shared, varied, data)
-    plan = plan or path_for(program, shared, (rows, max(designs, 1)), data).plan
+    if plan is None:
+        plan, _, on_cpu = path_for(program, shared, (rows, max(designs, 1)), data)
+        if on_cpu:
+            with devices.on_cpu():
+                return evaluate(program, shared, varied, _moved(data, varied.dtype), None, out_of)
     over = devices.local() if len(devices.local()) > 1 else ()
     run_tiles, ways = plans.compiled(program, plan, over), len(over) or 1
-    found, device = np.empty((program.outputs, designs), varied.dtype), devices.chosen()
+    device, x64 = devices.chosen(), varied.dtype == np.float64
+    if plan.tiles_per_chunk == ways == 1 and 0 < designs <= plan.tile:
+        # As a rule a GPU takes a batch as one tile, which saves the host its copies.
+        tile = varied
+        if designs < plan.tile:
+            tile = np.pad(varied, ((0, 0), (0, plan.tile - designs)), "edge")
+        with jax.enable_x64(x64):
+            return np.asarray(run_tiles(shared, tile[None], _ONE, data))[0, :, :designs]
+    found = np.empty((program.outputs, designs), varied.dtype)
 
     def run_chunk(start: int, stop: int) -> None:
         started, count = time.perf_counter(), math.ceil((stop - start) / plan.tile)
@@ -99,7 +121,7 @@ def evaluate(
             tiles[slots[-1]] = varied[:, stop - 1 : stop]
             tiles[slots[-1], :, :rest] = varied[:, stop - rest : stop]
         # These settings belong to a thread.
-        with jax.enable_x64(varied.dtype == np.float64), jax.default_device(device):
+        with jax.enable_x64(x64), jax.default_device(device):
             metrics = np.asarray(run_tiles(shared, tiles, counts.astype(np.int32), data))[slots]
         found[:, start:stop] = metrics.swapaxes(0, 1).reshape(len(found), -1)[:, : stop - start]
         _tile_s[run_tiles] = (time.perf_counter() - started) / count
@@ -115,6 +137,9 @@ def evaluate(
             (start, min(start + min(count, ways * plan.tiles_per_chunk) * plan.tile, designs))
         )
         start = spans[-1][1]
+    if len(spans) == 1:  # in this thread, so that a compilation holds up none of the pool's
+        run_chunk(*spans[0])
+        return found
     jobs = [_threads(os.getpid()).submit(run_chunk, *span) for span in spans]
     try:
         for job in jobs:
@@ -154,20 +179,25 @@ def details(
 ) -> tuple[dict[str, Array], Any]:
     """One design in full, in one realisation."""
     platform = devices.platform()
-    fault = selfcheck.fault(platform, shared.dtype)
-    if not fault and platform == "cpu":
-        return _detailed(program, Layout(whole=True, operations_per_pass=1000))(
-            shared, inputs, realisation
-        )
+    fault = selfcheck.fault(platform, shared.dtype) or _refused.get((platform, program), "")
+    plan = plans.for_one_design(platform, inputs)
     if not fault:
         try:
-            return _detailed(program, plans.GPU.layout)(shared, inputs, realisation)
+            return _detailed(program, plan)(shared, inputs, realisation)
         except Exception as error:
+            if platform == "cpu":
+                raise
             fault = paths.fault_of(error)
+            if not selfcheck.is_passing(error):
+                _refused[platform, program] = fault
     paths.fall_back(platform, fault)
-    return _detailed(program, Layout())(shared, inputs, realisation)
+    if platform == "cpu" or not devices.may_choose():
+        return _detailed(program, Plan(1, 1, Layout()))(shared, inputs, realisation)
+    with devices.on_cpu():  # for one design, a launch takes longer than the CPU's whole step
+        return details(program, shared, _moved(inputs, shared.dtype), realisation)
 
 
 @lru_cache(maxsize=128)
-def _detailed(program: Program, layout: Layout) -> Any:
-    return kept(partial(program.details, layout=layout), ("details", program, layout))
+def _detailed(program: Program, plan: Plan) -> Any:
+    function = partial(program.details, layout=plan.layout)
+    return kept(function, ("details", program, plan), dict(plan.options))

@@ -1,16 +1,16 @@
 """The devices of this process."""
 
 import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 import jax
 
 from ..errors import InputError
 
-_choosing = threading.Event()
+_NVIDIA_DRIVER = Path("/dev/nvidiactl")
 
 
 def chosen() -> Any:
@@ -57,31 +57,19 @@ def memory_bytes() -> int | None:
     return min((own["bytes_limit"] for own in stats if "bytes_limit" in own), default=None)
 
 
-def use(device: Any) -> None:
-    """Run on this device's platform from now on, in every thread. None is JAX's own choice."""
-    jax.config.update("jax_default_device", device)
-
-
-@contextmanager
-def on_cpu() -> Iterator[None]:
-    before = chosen()
-    use(local("cpu")[0])
-    try:
-        yield
-    finally:
-        use(before)
+def on_cpu() -> AbstractContextManager[Any]:
+    """Inside, this thread's work goes to the CPU."""
+    return jax.default_device(local("cpu")[0])
 
 
 def may_choose() -> bool:
-    """True once, if the user left the choice of device to us. Later work must stay where it is."""
-    free = _choosing.is_set()
-    _choosing.clear()
-    return free and bool(local("cpu"))
+    """Whether the user has left the device open, so that work may go to the CPU where that is
+    faster. `--device`, `JAX_PLATFORMS` and `jax.default_device` each choose one."""
+    return chosen() is None and not jax.config.values["jax_platforms"] and bool(local("cpu"))
 
 
 def prefer(device: str) -> None:
     """Call it before JAX starts its devices, and `require` after."""
-    (_choosing.set if device == "auto" else _choosing.clear)()
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
 
@@ -91,8 +79,11 @@ def require(device: str) -> None:
         found = platform()
     except RuntimeError as error:
         raise InputError(f"JAX can't start its devices: {error}") from None
+    cure = 'With an NVIDIA card and its driver, install jaxgrid by pip install ".[cuda]"'
     if device == "gpu" and found != "gpu":
-        raise InputError(
-            "--device gpu: JAX finds no GPU. With an NVIDIA card and its driver, install "
-            'jaxgrid by pip install ".[cuda]"; or use --device cpu'
-        )
+        raise InputError(f"--device gpu: JAX finds no GPU. {cure}; or use --device cpu")
+    if device == "gpu":
+        jax.config.update("jax_default_device", local()[0])
+    elif found == "cpu" and may_choose() and _NVIDIA_DRIVER.exists():
+        text = f"this machine has an NVIDIA driver, but JAX finds no GPU and uses the CPU. {cure}"
+        warnings.warn(text, RuntimeWarning, stacklevel=2)

@@ -82,6 +82,8 @@ class Evaluator:
                 absent = kind_module(self.scenario.kind).METRICS.get(metric)
                 if absent and absent.only_with:
                     raise InputError(f"the metric {metric} needs {absent.only_with}; add that")
+                if name in self.variables:
+                    raise InputError(f"{name} is a design variable; to limit it, set {name}.max")
                 raise InputError(unknown("metric", name, self.metrics))
             if not self.realisations.random:
                 raise InputError(f"{name} is a statistic, but nothing is random; add [uncertainty]")
@@ -94,6 +96,13 @@ class Evaluator:
             raise InputError("name at least one metric, or leave metrics out to get all")
         self.check_metrics(names)
         return names
+
+    def with_costs(self, metrics: Iterable[str]) -> tuple[str, ...]:
+        """`metrics` and every cost, in a fixed order. Costs add little time, and a search that
+        computes them all can take a new limit on any of them without compiling the plant."""
+        declared = self.case.model.declared.items()
+        costs = (name for name, metric in declared if metric.is_money and not metric.more_is_better)
+        return tuple(sorted({*metrics, *costs}))
 
     def program(
         self,
@@ -181,9 +190,11 @@ class Evaluator:
         metrics: Sequence[str] | None = None,
         fresh: bool = False,
         sample_years: int | None = None,
+        out_of: int | None = None,
     ) -> pd.DataFrame:
+        """A row of metrics for each design. For `out_of`, see `batch.evaluate`."""
         program, shared, varied = self.batch(designs, metrics, sample_years=sample_years)
-        found = self.run(program, shared, varied, fresh)
+        found = self.run(program, shared, varied, fresh, out_of)
         if found.size and np.isnan(found.min()):
             row = int(np.isnan(found).any(axis=0).argmax())
             design = dict(zip(program.varied, varied[:, row], strict=True))

@@ -1,11 +1,12 @@
 """Start `jax.distributed`, with errors that name the flag and a wait that Ctrl-C can end."""
 
+import os
 import re
 import socket
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 
 import jax
@@ -60,6 +61,28 @@ def _waited(connect: Callable[[], None], waiting_for: str) -> None:
     joined.result()
 
 
+def slurm_cards(environment: Mapping[str, str]) -> list[int] | None:
+    """This task's GPUs, among those that it sees. JAX would take only one. None leaves it to JAX.
+
+    Where SLURM shows a node's cards to all of the node's tasks, the tasks share them out.
+    """
+    on_node = int(environment.get("SLURM_GPUS_ON_NODE") or 0)
+    listed = environment.get("CUDA_VISIBLE_DEVICES", "")
+    visible = len(listed.split(",")) if listed else on_node
+    if not visible or "JAX_LOCAL_DEVICE_IDS" in environment:
+        return None
+    bound = "SLURM_GPUS_PER_TASK" in environment or visible < on_node
+    if bound or "gpu" in environment.get("SLURM_TRES_PER_TASK", ""):
+        return list(range(visible))
+    # "2(x3),1" stands for 2, 2, 2, 1.
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", environment.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    by_node = [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]
+    node, place = (int(environment.get(name, 0)) for name in ("SLURM_NODEID", "SLURM_LOCALID"))
+    if node >= len(by_node):
+        return None
+    return list(range(place, visible, by_node[node])) or [place % visible]
+
+
 def join(
     coordinator: str | None,
     processes: int | None,
@@ -84,6 +107,7 @@ def join(
             coordinator,
             processes,
             rank,
+            local_device_ids=slurm_cards(os.environ) if slurm else None,
             cluster_detection_method="slurm" if slurm else "deactivate",
             coordinator_bind_address=bind,
             # Our own clocks must run out first.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..kernels.loop.gpu import THREADS
 from ..kernels.loop.lanes import InexpressibleError
+from ..kernels.loop.mosaic import THREADS
 from . import cache, devices, plans, selfcheck
 from .plans import Plan
 from .program import Batchable, Inputs
@@ -22,15 +22,16 @@ _saying = threading.Lock()
 class Path(NamedTuple):
     plan: Plan
     fault: str = ""  # why it isn't the tuned one
+    on_cpu: bool = False  # the work goes to the CPU, which is faster than the GPU's scan
 
 
 def fall_back(platform: str, fault: str) -> None:
     """Say so, once."""
     tuned = "fused CPU loop" if platform == "cpu" else "GPU kernel"
-    text = (
-        f"the {tuned} isn't used, as {fault}. The plain scan gives the same results, more slowly; "
-        "jaxgrid bench checks again, and shows by how much"
-    )
+    instead = "The plain scan gives the same results, more slowly"
+    if platform != "cpu" and devices.may_choose():
+        instead = "The faster of the CPU and the GPU's plain scan is used, with the same results"
+    text = f"the {tuned} isn't used, as {fault}. {instead}; jaxgrid bench shows the speeds"
     with _saying:
         if text in _said:
             return
@@ -41,6 +42,8 @@ def fall_back(platform: str, fault: str) -> None:
 def fault_of(error: Exception) -> str:
     if isinstance(error, InexpressibleError):
         return f"it can't express this study's step ({error})"
+    if selfcheck.is_passing(error):
+        return f"it couldn't run just now ({selfcheck.first_line(error)})"
     return f"it doesn't compile for this study ({selfcheck.first_line(error)})"
 
 
@@ -72,7 +75,7 @@ def _rehearsed(program: Batchable, plan: Plan, *about: Any) -> _Rehearsal:
     try:
         return _Rehearsal(_bytes_a_design(program, plan, *about))
     except Exception as error:
-        if not plan.layout.kernel:
+        if not plan.layout.kernel or selfcheck.is_passing(error):  # so that it isn't remembered
             raise
         return _Rehearsal(_rehearsed(program, plan.plain(), *about).bytes_a_design, fault_of(error))
 

@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from ..kernels.loop.gpu import THREADS
+from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.timeloop import Layout
+from . import cards
 from .cache import kept
 from .program import Batchable, Inputs, Pairs, Program
 
@@ -55,6 +56,27 @@ GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(kernel="compiled", side_
 
 _MOST_CHUNK_VALUES = 2**18  # so that a schedule's hundreds of variables stay in the cache
 _WIDEST = 2**19
+_MOST_PAIRED = 64
+_SHORT_RECORD = 20_000
+
+
+def of_platform(platform: str) -> Plan:
+    """The tuned plan, before it is fitted to a batch."""
+    if platform == "cpu":
+        return CPU
+    older = (card := cards.in_use()) is not None and card.lacks_nan_min_max
+    return replace(GPU, layout=replace(GPU.layout, min_max_by_comparison=older))
+
+
+def for_one_design(platform: str, inputs: Inputs) -> Plan:
+    """For a design in full, with its series."""
+    if platform != "cpu":
+        return of_platform(platform)
+    options = dict(QUICK_COMPILER)
+    longest = max((np.size(leaf) for leaf in jax.tree.leaves(inputs.data)), default=0)
+    if inputs.draws is None and longest <= _SHORT_RECORD:  # it takes milliseconds anyway
+        options["xla_backend_optimization_level"] = 0
+    return Plan(1, 1, replace(CPU.layout, unroll=1), tuple(options.items()))
 
 
 def power_of_two(least: int) -> int:
@@ -73,7 +95,15 @@ def paired(designs: int, inputs: Inputs) -> bool:
     """
     if inputs.draws is None or inputs.realisations == 1:
         return False
-    return designs <= (64 if inputs.draws.own is None else 32)
+    return designs <= (_MOST_PAIRED if inputs.draws.own is None else _MOST_PAIRED // 2)
+
+
+def batch_of_search(population: int, realisations: int) -> int:
+    """The size of batch that a search runs its designs as, however many it has at a time.
+
+    Up to 64 realisations every population runs the same code, so that a new one compiles nothing.
+    """
+    return population if realisations > _MOST_PAIRED else max(population, _MOST_PAIRED + 1)
 
 
 def tuned(
@@ -85,7 +115,7 @@ def tuned(
     """
     rows, designs = shape
     draws = draws_of(program, inputs)
-    plan = CPU if platform == "cpu" else GPU
+    plan = of_platform(platform)
     # The driver makes a program's pairs itself, so that they spread over the cores.
     if draws > 1 and paired(designs, inputs) and (fixed or not isinstance(program, Program)):
         series = inputs.draws is not None and inputs.draws.own is not None
@@ -98,7 +128,7 @@ def tuned(
         fitting = _MOST_CHUNK_VALUES // (plan.tile * max(rows, 1))
         return replace(plan, tiles_per_chunk=min(plan.tiles_per_chunk, max(fitting, 1)))
     tile = designs + -designs % THREADS if fixed else power_of_two(max(designs, GPU.tile // draws))
-    return replace(GPU, tile=min(max(tile, THREADS), _WIDEST))
+    return replace(plan, tile=min(max(tile, THREADS), _WIDEST))
 
 
 def run_tiles(

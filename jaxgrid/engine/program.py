@@ -1,14 +1,16 @@
 """A model's metrics as a function of two arrays: the numbers that designs share, and the rest."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..kernels.loop.arithmetic import smoothing
-from ..kernels.loop.gpu import THREADS
+from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.statistics import Statistic
 from ..kernels.loop.timeloop import Layout
 from ..kinds.interface import Model, Numbers
@@ -98,14 +100,20 @@ class Program:
 
     def statistics(self, found: Array) -> Array:
         """From [simulated, realisations, *designs] to [metrics, *designs]."""
-        by_name = dict(zip(self.simulated, found, strict=True))
+        # Metrics that take the same statistic go together, which compiles much faster.
+        groups: dict[tuple[Statistic, bool], dict[str, int]] = defaultdict(dict)
+        for name in self.metrics:
+            statistic = Statistic.named(name)
+            high_is_bad = not self.model.declared[statistic.metric].more_is_better
+            kind = statistic._replace(metric=""), high_is_bad or statistic.kind == "mean"
+            groups[kind][name] = self.simulated.index(statistic.metric)
         with jax.default_matmul_precision("highest"):
-            return jnp.stack(
-                [
-                    s.of(by_name[s.metric], not self.model.declared[s.metric].more_is_better)
-                    for s in map(Statistic.named, self.metrics)
-                ]
-            )
+            parts = [
+                statistic.of(found[np.array(list(rows.values()))].swapaxes(0, 1), high_is_bad)
+                for (statistic, high_is_bad), rows in groups.items()
+            ]
+        grouped = [name for rows in groups.values() for name in rows]
+        return jnp.concatenate(parts)[np.array(list(map(grouped.index, self.metrics)))]
 
     def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
         """From `varied` as [paths, *designs] to [metrics, *designs]."""

@@ -3,7 +3,11 @@
 The CPU's path leans on habits of XLA, and the GPU's was written without a card to run it on.
 """
 
+import re
 import threading
+import time
+import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,12 +18,15 @@ from jax import Array, lax
 
 from ..kernels.loop.arithmetic import greater, lesser
 from ..kernels.loop.timeloop import Layout, accumulate, laps, scan
-from . import cache, devices, plans
+from . import cache, cards, devices, plans
 
 _LANES = 256  # two blocks of a kernel
 _STEPS = 1100  # two blocks of a sum
 _TOLERANCE = 1e-4  # of a result's largest value
-_OLDEST_CARD = 8.0  # by compute capability. Mosaic can end the process on one that it doesn't know.
+# Where the fused loop was measured, it is 5 to 9 times as fast as the scan. Without vectors, below 1.
+LEAST_SPEEDUP = 2
+_MEASURED_JAX = ((0, 10), (0, 12))
+_PASSING = re.compile(r"(?i)RESOURCE_EXHAUSTED|out.of.memory|UNAVAILABLE|ALLOC_FAILED")
 
 _faults: dict[Any, str] = {}
 _one_at_a_time = threading.Lock()
@@ -58,7 +65,7 @@ def _probe(layout: Layout, tuned: bool, sizes: Any, inflow: Array, prices: Array
         kept = (scan(step, last, rows, layout) if tuned else lax.scan(step, last, rows))[1]
         if not layout.adjoint:
             own = layout if tuned else layout.plain()
-            totals.append(laps(step, first, (inflow, prices), own, 9, first, after))
+            totals.append(laps(step, first, (inflow, prices), own, 8, first, after))
         return [*totals, kept["cost"]]
 
     return layout.map(case, jnp.stack(sizes)) if layout.side_by_side else case(capacity)
@@ -73,44 +80,92 @@ def first_line(error: Exception) -> str:
     return f"{type(error).__name__}: {error}".strip().split("\n")[0][:200]
 
 
-def _tried(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool) -> str:
+def is_passing(error: Exception) -> bool:
+    """Whether another try may succeed, as after running out of memory."""
+    return isinstance(error, MemoryError | OSError) or bool(_PASSING.search(str(error)))
+
+
+def _compiled_probe(
+    device: Any, dtype: np.dtype, function: Any, options: dict[str, Any]
+) -> Callable[[], list[np.ndarray]]:
     # Eighths add up exactly, so that no count hangs on how a compiler rounds.
     draw = np.random.default_rng(0).integers
     eighths = list(draw(4, 40, (2, _LANES))), draw(-8, 7, _STEPS), draw(0, 16, (_STEPS, _LANES))
     with jax.enable_x64(dtype == np.float64):
         given = jax.device_put(jax.tree.map(lambda own: (own / 8).astype(dtype), eighths), device)
+        compiled = jax.jit(function, compiler_options=options).lower(*given).compile()
 
-        def run(tuned: bool, options: dict[str, Any]) -> list[np.ndarray]:
-            function = partial(_slopes if backward else _probe, plan.layout, tuned)
-            return jax.device_get(jax.jit(function, compiler_options=options)(*given))
+    def run() -> list[np.ndarray]:
+        with jax.enable_x64(dtype == np.float64):
+            return jax.device_get(compiled(*given))
 
-        right = run(False, {"xla_backend_optimization_level": 0})
-        try:
-            found = run(True, dict(plan.options))
-        except Exception as error:
-            return f"it doesn't compile or run ({first_line(error)})"
+    return run
+
+
+def _tried(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool) -> str:
+    """How the tuned path's results differ from the scan's. Empty if they agree."""
+    probe = partial(_slopes if backward else _probe, plan.layout)
+    unoptimised = plans.QUICK_COMPILER if device.platform == "cpu" else {}
+    unoptimised = unoptimised | {"xla_backend_optimization_level": 0}
+    right = _compiled_probe(device, dtype, partial(probe, False), unoptimised)()
+    found = _compiled_probe(device, dtype, partial(probe, True), dict(plan.options))()
     gap = np.max([abs(a - b).max() / abs(b).max() for a, b in zip(found, right, strict=True)])
     what = "slopes" if backward else "numbers"
     return "" if gap <= _TOLERANCE else f"its {what} differ from the plain scan's, by {gap:.2g}"
 
 
+def speedup_on_cpu() -> float:
+    """How many times as fast as the plain scan the fused loop runs the probe, here and now."""
+    plan, device, seconds = plans.CPU, devices.local("cpu")[0], np.zeros((15, 2))
+    runs = [
+        _compiled_probe(device, np.dtype("f4"), partial(_probe, plan.layout, tuned), options)
+        for tuned, options in ((False, {}), (True, dict(plan.options)))
+    ]
+    for row in seconds:  # in turns, and the best of each, so that other work disturbs neither
+        for column, run in enumerate(runs):
+            started = time.perf_counter()
+            run()
+            row[column] = time.perf_counter() - started
+    plain_s, fused_s = seconds.min(axis=0)
+    return float(plain_s / fused_s)
+
+
+def lost_speed(speedup: float) -> str:
+    """In words, if the fused loop is far slower than it should be. Else empty."""
+    return (
+        f"the fused CPU loop has lost its speed under JAX {jax.__version__}: it runs at only "
+        f"{speedup:.1f} times the plain scan's. Results are right; JAX 0.10 and 0.12 are faster"
+    ) * (speedup < LEAST_SPEEDUP)
+
+
 def _remembered(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool, anew: bool) -> str:
+    """Only a comparison that was finished goes to the disk: an error may not come again."""
     name = "self-check", plan, device.device_kind, dtype, backward
     if not anew and name not in _faults and (stored := cache.recall(name)) is not None:
         _faults[name] = stored.decode()
-    if anew or name not in _faults:
+    if name in _faults and not anew:
+        return _faults[name]
+    try:
         _faults[name] = _tried(plan, device, dtype, backward)
-        cache.remember(name, _faults[name].encode())
+    except Exception as error:
+        if is_passing(error):
+            return f"its self-check couldn't run just now ({first_line(error)})"
+        _faults[name] = f"it doesn't compile or run ({first_line(error)})"
+        return _faults[name]
+    cache.remember(name, _faults[name].encode())
+    unmeasured = plan.layout.whole and jax.__version_info__[:2] not in _MEASURED_JAX
+    first_use = not (anew or backward or _faults[name])
+    if unmeasured and first_use and (text := lost_speed(speedup_on_cpu())):
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
     return _faults[name]
 
 
 def fault(platform: str, dtype: np.dtype, backward: bool = False, anew: bool = False) -> str:
     """Why the tuned path can't be trusted; empty if it can, or if there is no device to ask."""
-    if not (own := devices.local(platform)):
+    if platform != "cpu" and (card := cards.in_use()) and card.obstacle:
+        return card.obstacle
+    if not (found := devices.local(platform)):
         return ""
-    capability = str(getattr(own[0], "compute_capability", _OLDEST_CARD))
-    if not capability.replace(".", "").isdigit() or float(capability) < _OLDEST_CARD:
-        return f"it needs an NVIDIA card of compute capability {_OLDEST_CARD}, not {capability}"
-    check = partial(_remembered, plans.CPU if platform == "cpu" else plans.GPU, own[0], dtype)
+    check = partial(_remembered, plans.of_platform(platform), found[0], dtype)
     with _one_at_a_time:
         return check(False, anew) or (check(True, anew) if backward else "")

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from ..scenario.search import Limit, Wishes
 
@@ -58,12 +57,17 @@ class Goals:
     def metrics(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*self.objectives, *(bound.metric for bound in self.bounds))))
 
-    def score(self, found: Array) -> tuple[Array, Array]:
-        """From `metrics` as [metrics, designs] to objectives to minimise, and violations."""
-        violation = jnp.zeros_like(found[0])
-        for bound in self.bounds:
-            violation += jnp.maximum(bound.excess(found[self.metrics.index(bound.metric)]), 0)
-        return found[: len(self.signs)].T * jnp.array(self.signs, found.dtype), violation
+    def score(self, found: Any) -> tuple[Any, Any]:
+        """From `metrics` as [metrics, designs] to objectives to minimise, and violations.
+
+        NumPy's arrays stay on the host, where nothing has to be compiled for them.
+        """
+        xp: Any = np if isinstance(found, np.ndarray) else jnp
+        violation = xp.zeros_like(found[0])
+        with np.errstate(all="ignore"):
+            for bound in self.bounds:
+                violation += xp.maximum(bound.excess(found[self.metrics.index(bound.metric)]), 0)
+        return found[: len(self.signs)].T * xp.array(self.signs, found.dtype), violation
 
     def minimised(self, table: pd.DataFrame) -> np.ndarray:
         return table[list(self.objectives)].to_numpy(float) * self.signs

@@ -1,13 +1,31 @@
 """The `[search]` table."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainSerializer, WrapValidator, field_validator, model_validator
 
 from ..errors import InputError
 from .tables import Table
 
 Value = Annotated[float, Field(strict=True)]
+
+
+AUTO = "auto"
+
+
+def _number_or_auto(given: Any, as_number: Callable[[Any], int]) -> int | str:
+    if isinstance(given, str) and given != AUTO:
+        raise InputError(f'{given!r} should be a whole number, or "{AUTO}" to suit the device')
+    return AUTO if isinstance(given, str) else as_number(given)
+
+
+if TYPE_CHECKING:
+    Population = int | str
+else:  # checked as a number, so that an error speaks of one type only
+    Population = Annotated[
+        int, Field(ge=4, le=1_000_000), WrapValidator(_number_or_auto), PlainSerializer(lambda n: n)
+    ]
 
 
 class Limit(Table):
@@ -46,11 +64,17 @@ class Budget(Tuning):
     """Which algorithm runs, and for how long."""
 
     algorithm: str = "nsga2"
-    population: int = Field(256, ge=4, le=1_000_000)
+    population: Population = 256
     generations: int = Field(100, ge=1, le=10_000_000)
     seed: int = Field(0, ge=0, le=2_000_000_000)
     stall_generations: int | None = Field(None, ge=1)
     stall_tolerance: float = Field(1e-4, ge=0, lt=1)
+
+    @property
+    def designs(self) -> int:
+        """The population, once a number stands in place of "auto"."""
+        assert isinstance(self.population, int)
+        return self.population
 
 
 class Wishes(Table):

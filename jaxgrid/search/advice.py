@@ -16,6 +16,7 @@ from ..results.goals import Goals
 from ..results.labels import declared
 from ..scenario.search import Search
 from ..scenario.uncertainty import MOST_REALISATIONS
+from .front import batch_size
 
 _SHORTFALLS = {"unmet_share": "load", "water_shortage_share": "water"}
 _SAMPLED_WITHIN = 0.005
@@ -129,8 +130,15 @@ def on_samples(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> lis
     """Whether the years that a search sampled stood for all, in what the front's designs cost."""
     designs = front[list(evaluator.variables)]
     fresh = evaluator.realisations.random
-    sampled = evaluator.evaluate(designs, Goals.of(search).metrics, fresh, search.sample_years)
-    costs = [name for name in ("npc", "lcoe", "annual_cost") if name in sampled]
+    goals = Goals.of(search).metrics
+    sampled = evaluator.evaluate(
+        designs,
+        evaluator.with_costs(goals),
+        fresh,
+        search.sample_years,
+        batch_size(evaluator, search),
+    )
+    costs = [name for name in ("npc", "lcoe", "annual_cost") if name in goals]
     error = (sampled[costs] / front[costs] - 1).abs().max(axis=None) if costs else 0
     return [
         f"the search's sampled years missed the cost by up to {error:.1%}. The front's figures are "

@@ -16,7 +16,7 @@ from .engine import progress_bar
 from .front import front_of
 from .history import Milestone, hypervolume_beside
 from .indicators import indicators, non_dominated, scaling
-from .optimize import Job
+from .optimize import Job, settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,6 +59,9 @@ def compare(
 ) -> Comparison:
     if isinstance(algorithms, str) or not algorithms or not isinstance(runs, int) or runs < 1:
         raise InputError("compare needs a list of algorithms, and at least one run")
+    # With "auto", all take the population of the one that can take the fewest.
+    sizes = (settings(evaluator, {**changes, "algorithm": name}).designs for name in algorithms)
+    changes = {**changes, "population": min(sizes)}
     jobs = {name: Job(evaluator, {**changes, "algorithm": name}) for name in algorithms}
     trails: dict[tuple[str, int], list[Milestone]] = {}
     with progress_bar("Runs", len(jobs) * runs, progress) as report:
@@ -69,11 +72,11 @@ def compare(
                 report(len(trails))
     fronts = [trail[-1].front for trail in trails.values() if len(trail[-1].front)]
     if not fronts:
-        front_of(evaluator, job.goals, job.paths, last, [])  # raises, naming the nearest miss
+        front_of(evaluator, job.search, job.paths, last, [])  # raises, naming the nearest miss
 
     measure, sign, quality, extras = _measures(jobs, fronts)
     history = pd.DataFrame(
-        (name, seed, point.generation * job.search.population, point.seconds, quality(point.front))
+        (name, seed, point.generation * job.search.designs, point.seconds, quality(point.front))
         for (name, seed), trail in trails.items()
         for point in trail
     ).set_axis(["algorithm", "seed", "evaluations", "seconds", measure], axis=1)

@@ -40,13 +40,13 @@ def _differ(stored: Any, today: Any, least_scale: float = 0) -> bool:
 
 def rescored(job: Job, state: Any) -> Any | None:
     """`state` with its designs scored by today's model, or None if that changes nothing."""
-    evaluator, changed = job.evaluator, False
+    changed = False
 
     def anew(old: Any) -> Any:
         nonlocal changed
         if not isinstance(old, Population):
             return old
-        found = evaluator.run(job.program, job.shared, job.values(old.x).T)
+        found = job.simulated(job.values(old.x))
         objectives, violation = job.goals.score(jnp.asarray(found))
         objectives = job.as_one(objectives)[:, None] if job.as_one else objectives
         new = Population.scored(old.x, objectives, violation)

@@ -11,12 +11,13 @@ from jax import Array
 
 from ..algorithms import ALGORITHMS, Algorithm, Space, Task, evolve, settings_of
 from ..algorithms.interface import Population, UnsuitableError
+from ..engine import devices
 from ..engine.cache import kept
+from ..engine.plans import QUICK_COMPILER
 from ..errors import InputError, unknown
 from ..scenario.search import Budget, Tuning
 from .history import Milestone, Stall
-
-_MOST_VALUES = 100_000_000
+from .population import MOST_VALUES
 
 
 class Recipe(NamedTuple):
@@ -36,14 +37,14 @@ class Recipe(NamedTuple):
                 unknown("algorithm", name, ALGORITHMS)
                 + " (exact is for optimize alone)" * (name == "exact")
             )
-        if (values := search.population * len(space.lower)) > _MOST_VALUES:
+        if (values := search.designs * len(space.lower)) > MOST_VALUES:
             raise InputError(
-                f"population x variables is {values:,}; the limit is {_MOST_VALUES:,}. "
+                f"population x variables is {values:,}; the limit is {MOST_VALUES:,}. "
                 "Lower the population"
             )
         given = search.resolved()
         settings = tuple((key, given[key]) for key in settings_of(name) if key in given)
-        recipe = Recipe(name, search.population, objectives, settings)
+        recipe = Recipe(name, search.designs, objectives, settings)
         try:
             recipe.make(space, search.generations)
         except UnsuitableError as error:
@@ -123,8 +124,11 @@ class Engine:
             return algorithm(problem).init(jax.random.key(seed))
 
         self._algorithm = algorithm
-        self._init = kept(init, ("init", recipe))
-        self._best = kept(lambda problem, state: algorithm(problem).best(state), ("best", recipe))
+        self._quickly = QUICK_COMPILER if devices.platform() == "cpu" else {}
+        self._init = kept(init, ("init", recipe), self._quickly)
+        self._best = kept(
+            lambda problem, state: algorithm(problem).best(state), ("best", recipe), self._quickly
+        )
         self._run = kept(run, identity and ("run", recipe, identity), options)
 
     def advance(self, problem: Problem, state: Any, generations: int) -> Any:

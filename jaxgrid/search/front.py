@@ -1,16 +1,18 @@
 """From an optimiser's last population to a front that can be trusted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..algorithms.interface import Population
+from ..engine import plans
 from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError
 from ..quantities import Choice
 from ..results.goals import Goals, within_bounds
+from ..scenario.search import Search
 from .decimals import as_written
 from .indicators import non_dominated
 
@@ -51,20 +53,33 @@ def without_crumbs(
     return last._replace(x=kept)
 
 
+def measured(evaluator: Evaluator, search: Search, designs: Any, fresh: bool) -> pd.DataFrame:
+    """Every metric of a search's designs. On `fresh` draws, also its goals' standard errors."""
+    goals = Goals.of(search).metrics
+
+    def and_errors(names: Sequence[str]) -> list[str]:
+        return [*names, *(f"{name}_se" for name in names if fresh and not name.endswith("_se"))]
+
+    computed = sorted({*evaluator.metrics, *and_errors(evaluator.with_costs(goals))})
+    found = evaluator.evaluate(designs, computed, fresh, out_of=batch_size(evaluator, search))
+    return found[list(dict.fromkeys([*evaluator.metrics, *and_errors(goals)]))].copy()
+
+
+def batch_size(evaluator: Evaluator, search: Search) -> int:
+    return plans.batch_of_search(search.designs, evaluator.realisations.count)
+
+
 def front_of(
-    evaluator: Evaluator, goals: Goals, paths: tuple[str, ...], last: Population, notes: list[str]
+    evaluator: Evaluator, search: Search, paths: tuple[str, ...], last: Population, notes: list[str]
 ) -> pd.DataFrame:
     """The feasible, non-dominated, distinct members of `last`, with every metric.
 
     In a random study the metrics come from fresh draws, and `notes` gains what they changed.
     """
-    feasible, random = last.violation.min() == 0, evaluator.realisations.random
+    feasible, random = bool(last.violation.min() == 0), evaluator.realisations.random
     rows = np.flatnonzero(last.violation == last.violation.min())[: None if feasible else 1]
     designs = designs_of(evaluator, paths, np.asarray(last.x)[rows])
-    names = [*evaluator.metrics, *goals.metrics]
-    if random and feasible:
-        names += [f"{name}_se" for name in goals.metrics if not name.endswith("_se")]
-    metrics = evaluator.evaluate(designs, names, fresh=random and bool(feasible))
+    goals, metrics = Goals.of(search), measured(evaluator, search, designs, random and feasible)
     metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
     if not feasible:
         raise _nearest_miss(

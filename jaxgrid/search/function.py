@@ -19,6 +19,7 @@ from ..scenario.search import Budget
 from .engine import Engine, Problem, Recipe, progress_bar
 from .history import history_table
 from .indicators import non_dominated
+from .population import with_population
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,7 @@ def minimize(
     """
     budget = validate(Budget, search)
     space = _space(lower, upper, whole)
+    budget = with_population(budget, len(space.lower), realisations=1, hosts=1)
 
     def score_one(x: Array) -> tuple[Array, Array]:
         misses = jnp.asarray(constraints(x) if constraints else 0, x.dtype)
@@ -91,4 +93,4 @@ def minimize(
         )
     rows = np.flatnonzero(violation == 0)
     rows = rows[non_dominated(objectives[rows])]
-    return Minima(x[rows], objectives[rows], history_table(milestones, budget.population))
+    return Minima(x[rows], objectives[rows], history_table(milestones, budget.designs))

@@ -1,7 +1,8 @@
 """Run an optimiser on a study, and reduce what it finds to a front."""
 
+import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -29,9 +30,10 @@ from ..scenario.search import Limit, Search
 from . import advice, exact, foresight
 from .cases import search_cases
 from .engine import UNWATCHED, Engine, Outcome, Problem, Recipe, Watch, progress_bar
-from .front import front_of, without_crumbs
+from .front import batch_size, front_of, measured, without_crumbs
 from .history import history_table
 from .lattice import Lattice, search_space, values_of
+from .population import idle_card, with_population
 from .refine import refine
 
 
@@ -51,38 +53,38 @@ class _StudyEngine(Engine):
             sound = jnp.isfinite(objectives).all(axis=1)
             return inputs.as_one(objectives)[:, None], jnp.where(sound, violation, jnp.inf)
 
+        rows = np.array(list(map(program.metrics.index, goals.metrics)))
+
         def score(inputs: _Inputs, x: Array) -> tuple[Array, Array]:
-            return scores(
-                inputs,
-                plans.evaluate_traced(
-                    program, plan, inputs.shared, values_of(inputs.lattice, x).T, inputs.data
-                ),
-            )
+            varied = values_of(inputs.lattice, x).T
+            found = plans.evaluate_traced(program, plan, inputs.shared, varied, inputs.data)
+            return scores(inputs, found[rows])
 
         def tell(problem: Problem, state: Any, x: Array, found: Array) -> Any:
             return self._algorithm(problem).tell(state, x, *scores(problem.inputs, found))
 
-        super().__init__(recipe, score, dict(plan.options), (program, goals, plan))
-        self._program = program
-        self._ask = kept(
-            lambda problem, state: self._algorithm(problem).ask(state), ("ask", recipe)
-        )
-        self._tell = kept(tell, ("tell", recipe, goals))
+        def ask(problem: Problem, state: Any) -> tuple[Array, Any]:
+            return self._algorithm(problem).ask(state)
 
-    def feed(self, evaluator: Evaluator, problem: Problem, state: Any, generations: int) -> Any:
-        """`advance`, with each generation's designs handed to the batch driver."""
-        shared = np.asarray(problem.inputs.shared)
+        super().__init__(recipe, score, dict(plan.options), (program, goals, plan))
+        self._ask = kept(ask, ("ask", recipe), self._quickly)
+        self._tell = kept(tell, ("tell", recipe, goals), self._quickly)
+
+    def feed(
+        self, simulate: Callable[[Any], np.ndarray], problem: Problem, state: Any, generations: int
+    ) -> Any:
+        """`advance`, with each generation's designs handed to `simulate` on the host."""
+        problem = problem._replace(inputs=_Inputs(None, None, problem.inputs.as_one, None))
         for _ in range(generations):
             x, state = self._ask(problem, state)
-            state = self._tell(
-                problem,
-                state,
-                x,
-                evaluator.run(
-                    self._program, shared, np.asarray(values_of(problem.inputs.lattice, x)).T
-                ),
-            )
+            state = self._tell(problem, state, x, simulate(x))
         return state
+
+    def prepare(self, problem: Problem, metrics: int) -> None:
+        """Compile what `feed` runs, by a generation of made-up metrics."""
+        self.feed(
+            lambda x: np.zeros((metrics, len(x)), x.dtype), problem, self._init(problem, 0), 1
+        )
 
 
 _engine = lru_cache(maxsize=32)(_StudyEngine)
@@ -105,6 +107,8 @@ def settings(evaluator: Evaluator, changes: Mapping[str, Any]) -> Search:
         if not search.minimize and not search.maximize:
             raise InputError("name at least one metric to minimize or maximize")
         evaluator.check_metrics(Goals.of(search).metrics)
+    hosts = evaluator.hosts.count if evaluator.hosts else 1
+    search = with_population(search, len(evaluator.variables), evaluator.realisations.count, hosts)
     return with_implied_limits(evaluator, search)
 
 
@@ -125,13 +129,12 @@ class Job:
         self.evaluator, self.search = evaluator, (search := settings(evaluator, changes))
         with within("search"), evaluator.precision():
             self.goals = Goals.of(search)
+            metrics = evaluator.with_costs(self.goals.metrics)
             program, shared = evaluator.program(
-                self.goals.metrics, evaluator.variables, {}, sample_years=search.sample_years
+                metrics, evaluator.variables, {}, sample_years=search.sample_years
             )
-            self.program, self.shared = program, shared
-            self.paths, shape = program.varied, (len(program.varied), search.population)
-            # This may choose the device, so nothing is placed before it.
-            plan = batch.path_for(program, shared, shape, evaluator.inputs, fixed=True).plan
+            self._program, self._shared, self.paths = program, shared, program.varied
+            self._rows = list(map(metrics.index, self.goals.metrics))
             space, lattice = search_space(evaluator, self.paths)
 
             self.as_one, objectives = None, len(self.goals.objectives)
@@ -151,12 +154,28 @@ class Job:
             first = np.array(rows, evaluator.dtype)
             starts = jax.device_put(lattice.places(first) if lattice else first) if rows else None
             inputs = jax.device_put(_Inputs(shared, evaluator.inputs, self.as_one, lattice))
+            # One compiled loop runs on one GPU. Elsewhere the host feeds the batch driver, whose
+            # compiled plant serves every population and algorithm.
+            self.fed = devices.platform() == "cpu" or len(devices.local()) > 1
+            self.fed |= evaluator.hosts is not None
+            plan = plans.of_platform(devices.platform())
+            if not self.fed:
+                shape = len(self.paths), search.designs
+                plan, _, self.fed = batch.path_for(program, shared, shape, inputs.data, fixed=True)
         self.engine = _engine(self.recipe, program, self.goals, plan)
         self._problem = Problem(space, search.generations, inputs, starts)
-        # One compiled loop runs on one core or one GPU.
-        several = devices.platform() == "cpu" or len(devices.local()) > 1 or evaluator.hosts
-        lanes = search.population * evaluator.realisations.count
-        self.fed = bool(several) and lanes > plans.CPU.tile
+        self._lattice = jax.device_get(lattice)
+
+    def simulated(self, values: np.ndarray) -> np.ndarray:
+        """From designs, a row each, to the goals' metrics as [metrics, designs]."""
+        size = batch_size(self.evaluator, self.search)
+        return self.evaluator.run(self._program, self._shared, values.T, out_of=size)[self._rows]
+
+    def prepare(self) -> None:
+        """Compile the optimiser's own steps, where those are apart from the plant's."""
+        if self.fed:
+            with self.evaluator.precision():
+                self.engine.prepare(self._problem, len(self._rows))
 
     def run(
         self,
@@ -164,7 +183,8 @@ class Job:
         watch: Watch = UNWATCHED,
         **changes: Any,
     ) -> Outcome:
-        advance = partial(self.engine.feed, self.evaluator) if self.fed else None
+        feed = partial(self.engine.feed, lambda x: self.simulated(self.values(x)))
+        advance = feed if self.fed else None
         with self.evaluator.precision():
             search = self.search.model_copy(update=changes)
             found = self.engine.search(self._problem, search, report, watch, advance)
@@ -173,12 +193,11 @@ class Job:
 
     def values(self, x: Any) -> np.ndarray:
         """Of the designs that an optimiser's rows stand for."""
-        return np.asarray(values_of(self._problem.inputs.lattice, x))
+        return values_of(self._lattice, np.asarray(x))
 
     def tidied(self, last: Population) -> Population:
         def score(values: np.ndarray) -> tuple[Any, Any]:
-            found: Any = self.evaluator.run(self.program, self.shared, values.T)
-            objectives, violation = self.goals.score(found)
+            objectives, violation = self.goals.score(self.simulated(values))
             return self.as_one(objectives) if self.as_one else objectives, violation
 
         with self.evaluator.precision():
@@ -186,23 +205,32 @@ class Job:
 
 
 def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
-    evaluator = job.evaluator
-    with (
-        ThreadPoolExecutor(1) as aside,
-        progress_bar("Generations", job.search.generations, progress) as report,
-    ):
-        # Most of a short search is compilation, so what comes later compiles beside the optimiser.
-        corner = {path: low for path, (low, _) in evaluator.variables.items()}
-        column = {path: [low] for path, low in corner.items()}
-        if job.fed:
-            aside.submit(
-                evaluator.evaluate, column, job.goals.metrics, False, job.search.sample_years
-            )
-        if not evaluator.realisations.random:
-            aside.submit(evaluator.evaluate, column)
-        if watch is not UNWATCHED:  # then there will be a report
-            aside.submit(evaluator.view, corner)
-        return job.run(report, watch)
+    """Most of a short search is compilation, so all that it will need compiles side by side."""
+    evaluator, device = job.evaluator, devices.chosen()
+    if note := idle_card(job.search, evaluator.realisations.count):
+        warnings.warn(note, RuntimeWarning, stacklevel=4)
+    corner = {path: low for path, (low, _) in evaluator.variables.items()}
+    column = {path: [low] for path, low in corner.items()}
+    first = [partial(job.simulated, np.array([[corner[p] for p in job.paths]], evaluator.dtype))]
+    later = [partial(measured, evaluator, job.search, column, evaluator.realisations.random)]
+    if watch is not UNWATCHED or evaluator.case.advise or evaluator.case.schedule_by:
+        later.append(partial(evaluator.view, corner))
+
+    def on_device(work: Callable[[], Any]) -> None:
+        with jax.default_device(device):  # it belongs to a thread
+            work()
+
+    with ThreadPoolExecutor(2) as aside:
+        # An error there comes again where the result is needed.
+        compiling = [aside.submit(on_device, work) for work in first * job.fed + later]
+        try:
+            job.prepare()
+            wait(compiling[: job.fed])
+            with progress_bar("Generations", job.search.generations, progress) as report:
+                return job.run(report, watch)
+        except BaseException:
+            aside.shutdown(cancel_futures=True)
+            raise
 
 
 def optimize(
@@ -225,11 +253,11 @@ def optimize(
         last = refine(evaluator, goals, np.asarray(last.x), interrupted=watch.interrupted)
         finished = not watch.interrupted()
 
-    front = front_of(evaluator, goals, paths, last, notes)
+    front = front_of(evaluator, search, paths, last, notes)
     if search.sample_years and evaluator.case.sampled:
         notes += advice.on_samples(evaluator, search, front)
     notes += advice.on_draws(evaluator, search, front)
-    history = history_table(milestones, search.population, sign)
+    history = history_table(milestones, search.designs, sign)
     if finished and search.algorithm != "exact":
         notes += advice.on_progress(evaluator, history, job.as_one is not None)
     tables = {}
@@ -240,7 +268,7 @@ def optimize(
     record |= {
         "finished": finished,
         "seed": search.seed,
-        "evaluations": search.population * milestones[-1].generation,
+        "evaluations": search.designs * milestones[-1].generation,
         "seconds": round(milestones[-1].seconds, 3),
         "variables": list(paths),
         "schedule_by": evaluator.case.schedule_by,

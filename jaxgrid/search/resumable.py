@@ -17,6 +17,7 @@ from ..results import output
 from ..results.goals import Goals
 from ..results.record import differences, identity
 from ..results.runs import Result, load_result, table_names
+from ..scenario.search import AUTO, Search
 from .checkpoint import Checkpoint
 from .earlier import left_to_defaults, outdated_metrics, rescored
 from .engine import Progress, Watch
@@ -65,9 +66,12 @@ def optimize_into(
 ) -> Result:
     search = settings(evaluator, changes)
     code = key_of("code", ())  # the same key means the same numbers; None, that it is unknown
-    checkpoint = Checkpoint(
-        out, identity(evaluator, search=search) | {"versions": folders.versions(), "code": code}
-    )
+
+    def checkpoint_of(search: Search) -> Checkpoint:
+        about = {"versions": folders.versions(), "code": code}
+        return Checkpoint(out, identity(evaluator, search=search) | about)
+
+    checkpoint = checkpoint_of(search)
     with output.writing(out):
         underway, earlier = checkpoint.path.is_file(), None
     if resume and underway:
@@ -78,6 +82,11 @@ def optimize_into(
         raise InputError(
             f"{out} holds an unfinished search; go on with --resume, or start afresh with --force"
         )
+    if earlier and (changes.get("population") or evaluator.scenario.search.population) == AUTO:
+        # The search goes on as it began, also on another device.
+        population = earlier["scenario"].get("search", {}).get("population", search.population)
+        search = settings(evaluator, changes := {**changes, "population": population})
+        checkpoint = checkpoint_of(search)
     same_code = bool(earlier and code and earlier.get("code") == code)
     if earlier:
         excused = () if same_code else left_to_defaults(evaluator, earlier, search=search)

@@ -5,6 +5,7 @@ within all limits, and a wish that is within them already is left as it is. `tid
 out needless trips and trades.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -39,7 +40,7 @@ class Cluster(NamedTuple):
     ramp_up_kw: Array  # in a step
     ramp_down_kw: Array
     grid_kw: Array
-    links: Array  # [links, 2]: from, to
+    links: np.ndarray  # [links, 2]: from, to. A GPU kernel must know them when it is compiled.
     link_kw: Array
     storage: Storage | None
     sites: Array  # [microgrids, stores]: 1 where a fixed store stands
@@ -84,19 +85,31 @@ class Schedule(NamedTuple):
     imbalance_kw: Array  # load that can't be met, or below 0, power that can't be shed
 
 
+def chosen(options: Array, place: Array) -> Array:
+    """Each design's row `place` of `options`, without a look-up, which a GPU kernel lacks."""
+    return reduce(
+        lambda found, row: jnp.where(place == row, options[row], found),
+        range(1, len(options)),
+        options[0] + jnp.zeros_like(place),
+    )
+
+
 def route(destinations: Array, travel_steps: Array, layout: Layout) -> Array:
     """Eq. 1-6: a truck that leaves is off every grid for its travel time."""
+    wanted = lax.stop_gradient(jnp.clip(jnp.round(destinations), 0, len(travel_steps) - 1))
+    # [steps, microgrids, designs]: from each microgrid to the one that is wanted
+    to_wanted = chosen(travel_steps.T[..., None].astype(wanted.dtype), wanted[:, None])
 
-    def move(state: tuple[Array, Array], wanted: Array) -> tuple[tuple[Array, Array], Array]:
-        place, wait = state
+    def move(state: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple, Array]:
+        (place, wait), (goal, steps_from) = state, row
         wait, place = (
-            jnp.where(wait < 0, travel_steps[place, wanted], wait),
-            jnp.where(wait < 0, wanted, place),
+            jnp.where(wait < 0, chosen(steps_from, place), wait),
+            jnp.where(wait < 0, goal, place),
         )
         return (place, wait - 1), jnp.where(wait > 0, -1, place)
 
-    wanted = jnp.clip(jnp.round(destinations), 0, len(travel_steps) - 1).astype(jnp.int32)
-    return scan(move, (wanted[0], jnp.full_like(wanted[0], -1)), wanted, layout)[1]
+    first = wanted[0], jnp.full_like(wanted[0], -1)
+    return scan(move, first, (wanted, to_wanted), layout)[1].astype(jnp.int32)
 
 
 def _store(
@@ -135,7 +148,7 @@ def _mend_trades(
     """
 
     def book(imports_kw: Array, link: Array, kw: Array) -> Array:
-        grids = jnp.arange(len(imports_kw))[:, None]
+        grids = np.arange(len(imports_kw))[:, None]
         return imports_kw + jnp.where(grids == link[1], kw, jnp.where(grids == link[0], -kw, 0))
 
     def mend(imports_kw: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -231,7 +244,7 @@ def costs(cluster: Cluster, prices: Prices, powers: Powers) -> dict[str, Array]:
     return found | {"storage": found["storage"] + prices.labour / len(found["storage"])}
 
 
-def aumann_shapley(cluster: Cluster, prices: Prices, powers: Powers) -> Array:
+def aumann_shapley(cluster: Cluster, prices: Prices, powers: Powers, layout: Layout) -> Array:
     """Each microgrid's share of the cost (eq. 30), plus what it would cost with all powers at 0."""
 
     def by_microgrid(powers: Powers) -> Array:
@@ -251,5 +264,5 @@ def aumann_shapley(cluster: Cluster, prices: Prices, powers: Powers) -> Array:
     nodes, weights = (
         jnp.asarray(a, powers.diesel.dtype) for a in np.polynomial.legendre.leggauss(256)
     )
-    along = jnp.tensordot(weights / 2, lax.map(marginal, (nodes + 1) / 2), 1)
+    along = jnp.tensordot(weights / 2, layout.map(marginal, (nodes + 1) / 2), 1)
     return along + by_microgrid(jax.tree.map(jnp.zeros_like, powers))

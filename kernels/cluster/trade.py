@@ -6,6 +6,7 @@ Nodes are the microgrids and, last, the main grid. Matrices are [from, to, desig
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 # Each arc costs this much more, so that no cycle is free. A path's sum is exact, and below 1/2.
@@ -88,7 +89,7 @@ def _balance(
 
 
 def least_trade(
-    need_kw: Array, grid_kw: Array, links: Array, link_kw: Array, crumb_kw: Array
+    need_kw: Array, grid_kw: Array, links: np.ndarray, link_kw: Array, crumb_kw: Array
 ) -> Trade:
     """Meet `need_kw` from the main grid and over links. A `crumb_kw` is lost in rounding."""
     grids, designs = need_kw.shape

@@ -62,13 +62,16 @@ def internal_rate(income: Array) -> Array:
     far = jnp.where(found, far, nodes[1, 0])
     near = jnp.where(nodes < far, nodes, 0).max(axis=0)
     low, high = jnp.minimum(side * near, side * far), jnp.maximum(side * near, side * far)
-    log_rate = (low + high) / 2
-    for _ in range(_NEWTON_STEPS):
-        here, fall = value(log_rate, fixed), value(log_rate, fixed * spans)
+
+    def newton_step(_: Array, known: tuple[Array, ...]) -> tuple[Array, ...]:
+        log_rate, low, high, _ = known
+        here, fall = value(log_rate, jnp.stack([fixed, fixed * spans]))
         low, high = jnp.where(here > 0, log_rate, low), jnp.where(here > 0, high, log_rate)
-        log_rate = jnp.where(
-            fall > 0, jnp.clip(log_rate + ratio(here, fall), low, high), (low + high) / 2
-        )
+        stepped = jnp.clip(log_rate + ratio(here, fall), low, high)
+        return jnp.where(fall > 0, stepped, (low + high) / 2), low, high, fall
+
+    first_guess = (low + high) / 2, low, high, jnp.zeros_like(low)
+    log_rate, _, _, fall = lax.fori_loop(0, _NEWTON_STEPS, newton_step, first_guess)
     # The root's slope, by the implicit function theorem.
     log_rate += ratio(value(log_rate, income - fixed), fall)
     rate = jnp.where(found, jnp.expm1(log_rate), jnp.where(side > 0, jnp.inf, NO_RATE))

@@ -26,6 +26,7 @@ def summing_loop(
     `unroll` must divide the first step. With `operations_per_pass` above 0, the step is fused.
     """
     steps = len(jax.tree.leaves(series)[0])
+    step = jax.jit(step, inline=True)  # so that its Python runs once
     terms = jax.eval_shape(step, state, first_row(series))[1]
     zeros = jax.tree.map(lambda term: jnp.zeros(term.shape, term.dtype), terms)
 
@@ -38,6 +39,8 @@ def summing_loop(
         advance, table = fused(add_row, (state, zeros), series, operations_per_pass)
     else:
         table = expanded(series)
+
+    advance = jax.jit(advance)  # traced once, however often it is unrolled
 
     def add_steps(first: Array | np.int32, count: int, carry: Any) -> Any:
         for later in range(count):

@@ -50,14 +50,19 @@ def as_one_function(function: Callable[..., Any], *arguments: Any) -> Any:
     def whole(constants: list[Array], leaves: list[Array]) -> tuple[list[Array], Array]:
         # JAX 0.10 aborts on such a call if an operand goes unused, and fails on one that ends in a
         # parallel operation. A further result that reads every operand rules out both.
-        firsts = [jnp.ravel(operand)[:1].astype("f4") for operand in (*constants, *leaves)]
-        return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves), jnp.concatenate(firsts)
+        firsts = [_first_element(operand) for operand in (*constants, *leaves)]
+        return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves), lax.concatenate(firsts, 0)
 
     # The barriers keep XLA from folding an operand away, and JAX from dropping that result.
     results, witness = whole(*lax.optimization_barrier((traced.consts, jax.tree.leaves(arguments))))
     witness = set_xla_metadata(witness, xla_cpu_small_call="true", inlineable="false")
     results, _ = lax.optimization_barrier((results, witness))
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def _first_element(array: Array) -> Array:
+    flat = lax.reshape(array, (array.size,))
+    return lax.convert_element_type(lax.slice(flat, (0,), (min(array.size, 1),)), np.float32)
 
 
 def _in_one_loop(arrays: Sequence[Array]) -> Sequence[Array]:
@@ -73,7 +78,7 @@ def _in_one_loop(arrays: Sequence[Array]) -> Sequence[Array]:
         either = lax.bitwise_or(*(lax.bitcast_convert_type(x, bits) for x in (one, other)))
         return lax.bitcast_convert_type(either, one.dtype)
 
-    doubled = [jnp.broadcast_to(array, (2, *array.shape)) for array in arrays]
+    doubled = [lax.broadcast(array, (2,)) for array in arrays]
     zeros = [np.zeros((), array.dtype) for array in arrays]
     return lax.reduce(doubled, zeros, lambda ones, others: list(map(union, ones, others)), (0,))
 

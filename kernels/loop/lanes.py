@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from itertools import pairwise, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array
 
 if TYPE_CHECKING:  # slow to import
-    from jax.extend.core import JaxprEqn
+    from jax.extend.core import JaxprEqn, Primitive
 
 Cells = list[Any]
 Apply = Callable[["JaxprEqn", Cells], Any]
@@ -29,6 +29,7 @@ _ELEMENTWISE = {
     *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "select_n"),
     *("convert_element_type", "stop_gradient"),
 }
+_MOST_UNROLLED = 64  # rounds of an inner scan; a longer one would take minutes to compile
 _FOLDS = {"reduce_sum": jnp.add, "reduce_min": jnp.minimum, "reduce_max": jnp.maximum}
 # Operations that only move cells about, with the operands that they move. The others are indices,
 # and must be known. The last two are Equinox's, in diffrax's loop over the stages.
@@ -44,6 +45,17 @@ _MOVES = {
 
 class InexpressibleError(Exception):
     """A step needs more than arithmetic within each lane."""
+
+
+@cache
+def inner_loop_primitive() -> Primitive:
+    """The operation that marks a time loop inside a step; see `nesting.py`."""
+    from jax.extend.core import Primitive
+
+    primitive = Primitive("inner_time_loop")
+    primitive.multiple_results = True
+    primitive.def_abstract_eval(lambda *_, loop, shapes: shapes)
+    return primitive
 
 
 def is_variable(atom: Any) -> bool:
@@ -79,11 +91,14 @@ class Unroller:
     """Evaluates a jaxpr cell by cell. An array is held as the places of its cells in one list.
 
     `lanes` is the length of the designs' axis, which is an array's last. `apply` computes an
-    elementwise operation; with it, custom derivatives are dropped.
+    elementwise operation; with it, custom derivatives are dropped. `inner_loop` runs a marked time
+    loop, from its number and its cells.
     """
 
-    def __init__(self, lanes: int, apply: Apply | None = None) -> None:
-        self._lanes, self._apply = lanes, apply
+    def __init__(
+        self, lanes: int, apply: Apply | None = None, inner_loop: Callable[..., Cells] | None = None
+    ) -> None:
+        self._lanes, self._apply, self._inner_loop = lanes, apply, inner_loop
         self._cells: Cells = []
         self._done: dict[Any, Any] = {}
 
@@ -162,10 +177,18 @@ class Unroller:
             return self._call(params["jaxpr"], operands)
         if name == "while":
             return self._loop(params, operands)
+        if name == "scan":
+            return self._scan(equation, operands)
+        if equation.primitive is inner_loop_primitive():
+            if not self._inner_loop:
+                return self._whole(equation, operands)
+            found = self._inner_loop(params["loop"], [self._at(places)[0] for places in operands])
+            pairs = zip(found, params["shapes"], strict=True)
+            return [self._held([cell], aval.shape) for cell, aval in pairs]
         if name == "custom_jvp_call":
             if self._apply:
                 return self._call(params["call_jaxpr"], operands)
-            return self._custom(equation, operands)
+            return self._whole(equation, operands)
         if name == "unstack" and not self.wide(equation.invars[0].aval.shape[: params["axis"] + 1]):
             return [np.asarray(row) for row in np.moveaxis(operands[0], params["axis"], 0)]
         shape, dtype = equation.outvars[0].aval.shape, equation.outvars[0].aval.dtype
@@ -206,6 +229,8 @@ class Unroller:
             return cells[0]
         if name == "add" and _is(cells[0], 0):
             return cells[1]
+        if name == "select_n" and isinstance(cells[0], np.generic):
+            return cells[1 + int(cells[0])]
         operation = partial(self._apply or _apply, equation)
         return self._once((name, str(equation.params)), lambda *own: operation(list(own)), *cells)
 
@@ -220,8 +245,8 @@ class Unroller:
             self._done[key] = operation(*(jnp.broadcast_to(c, shape) for c in cells)), cells
         return self._done[key][0]
 
-    def _custom(self, equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
-        """A function with a derivative of its own is kept whole, for a backward pass to use."""
+    def _whole(self, equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
+        """Kept as it is: a marked time loop, or a custom derivative, for a backward pass to use."""
         shapes = [atom.aval.shape for atom in (*equation.invars, *equation.outvars)]
         if not set(shapes) <= {(), (self._lanes,)}:
             raise InexpressibleError("a custom derivative of arrays with several rows")
@@ -239,6 +264,24 @@ class Unroller:
             if not going:
                 return carry
             carry = self._call(params["body_jaxpr"], operands[tested:used] + carry)
+
+    def _scan(self, equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
+        params = equation.params
+        if not 0 < params["length"] <= _MOST_UNROLLED or params["reverse"]:
+            raise InexpressibleError(f"an inner scan of {params['length']} rounds")
+        body = params["jaxpr"]
+        # The scanned operands come last, and have one axis more than the body takes.
+        given = zip(operands, body.jaxpr.invars, strict=True)
+        fixed = sum(places.ndim == variable.aval.ndim for places, variable in given)
+        results = zip(equation.outvars, body.jaxpr.outvars, strict=True)
+        carried = sum(outer.aval.ndim == inner.aval.ndim for outer, inner in results)
+        constants, carry, kept = operands[: fixed - carried], operands[fixed - carried : fixed], []
+        for turn in range(params["length"]):
+            rows = [np.asarray(places[turn]) for places in operands[fixed:]]
+            found = self._call(body, constants + carry + rows)
+            carry = found[:carried]
+            kept.append(found[carried:])
+        return carry + [np.stack(column) for column in zip(*kept, strict=True)]
 
     def _product(
         self, axes: Any, left: np.ndarray, right: np.ndarray, shape: tuple[int, ...]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, TypeVar
@@ -11,12 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from . import gpu
 from .adjoint import Step, fused_backward, with_adjoint
 from .cpu import summing_loop
 from .fusion import as_one_function, scalars_together, together
-from .gpu import Kernels
-from .lanes import Cells, flat
+from .lanes import Cells, InexpressibleError, flat
 from .lazy import expanded, first_row
+from .mosaic import Launcher
+from .nesting import marked, nested_scan
 from .sums import BLOCK_STEPS, compensated, in_blocks, parts
 
 Tree = TypeVar("Tree")
@@ -32,6 +35,8 @@ class Layout:
     operations_per_pass: int = 0  # above 0, steps are fused, and JAX can't differentiate them
     adjoint: bool = False  # fused steps get a backward pass, by all but the series
     kernel: Literal["compiled", "interpreted"] | None = None  # one GPU kernel, with its adjoint
+    min_max_by_comparison: bool = False  # in the kernel, for a card that is older than the A100
+    nested: bool = False  # inside the step of `scan_of_loops`, which launches the kernel
     side_by_side: bool = False  # cases such as realisations run at once, not in turn
     pairs: int = 0  # above 0, a lane holds one design in one realisation, so many at a time
 
@@ -60,16 +65,23 @@ def _summing(step: Callable[[Tree, Any], tuple[Tree, Sums]]) -> Step:
     return summing
 
 
-def _kernels(state: Any, layout: Layout) -> Kernels:
+def _launcher(state: Any, layout: Layout) -> Launcher:
     """The designs lie along the last axis of the state."""
-    first = jax.tree.leaves(state)[0]
-    return Kernels((1, *first.shape)[-1], first.dtype, layout.kernel == "interpreted")
+    first, interpreted = jax.tree.leaves(state)[0], layout.kernel == "interpreted"
+    return Launcher((1, *first.shape)[-1], first.dtype, interpreted, layout.min_max_by_comparison)
 
 
 def _in_kernel(step: Step, state: Any, series: Any, layout: Layout) -> Any:
-    kernels = _kernels(state, layout)
-    loop = flat(step, state, series, kernels.lanes)
-    return loop.rebuilt(with_adjoint(kernels.forward, kernels.backward, *loop[:3]))
+    launcher = _launcher(state, layout)
+    loop = flat(step, state, series, launcher.lanes)
+    if not layout.nested:
+        passes = partial(gpu.forward, launcher), partial(gpu.backward, launcher)
+        return loop.rebuilt(with_adjoint(*passes, *loop[:3]))
+    inner = gpu.TimeLoop(launcher, *loop[:3])
+    if inner.step.shapes[1][1]:
+        raise InexpressibleError("an inner loop that keeps its steps")
+    found = marked(inner)
+    return loop.rebuilt((found[: len(loop.state)], (found[len(loop.state) :], [])))
 
 
 def scan(
@@ -92,6 +104,20 @@ def scan(
         return scalars_together(step(carry, row))
 
     return as_one_function(partial(lax.scan, at_once), carry, series)
+
+
+def scan_of_loops(
+    step: Callable[[Layout, Tree, Any], tuple[Tree, Any]], carry: Tree, rows: Any, layout: Layout
+) -> tuple[Tree, Any]:
+    """`lax.scan` of a step that runs time loops in the layout that it is given.
+
+    On a GPU all of it is one kernel, if the time loops' series are the same for every row.
+    """
+    if layout.kernel and layout.values_only:
+        with suppress(InexpressibleError):
+            nested = partial(step, replace(layout, nested=True))
+            return nested_scan(_launcher(carry, layout), nested, carry, rows)
+    return lax.scan(partial(step, layout), carry, rows)
 
 
 def hoist(
@@ -166,8 +192,8 @@ def laps(
     """
     first, steps = jax.tree.leaves(state)[0], len(jax.tree.leaves(series)[0])
     if layout.kernel:
-        kernels = _kernels(state, layout)
-        loop = flat(_summing(step), state, expanded(series), kernels.lanes)
+        launcher = _launcher(state, layout)
+        loop = flat(_summing(step), state, expanded(series), launcher.lanes)
         cells, structure = jax.tree.flatten(memory)
         given = jax.tree.structure((memory, *jax.eval_shape(step, state, first_row(series))))
 
@@ -175,7 +201,9 @@ def laps(
             found = after(lap, *jax.tree.unflatten(given, memory + last + sums))
             return tuple(map(jax.tree.leaves, found))
 
-        return jax.tree.unflatten(structure, kernels.laps(*loop[:3], lead_in, cells, on_cells))
+        traced = gpu.Laps(launcher, *loop[:3], lead_in, cells, on_cells)
+        found = marked(traced) if layout.nested else gpu.launched(traced)[0]
+        return jax.tree.unflatten(structure, found)
 
     unroll = math.gcd(layout.unroll, steps - lead_in if lead_in else 0)
     summed = summing_loop(_summing(step), state, series, unroll, layout.operations_per_pass)

@@ -3,6 +3,7 @@
 Each year is the record, repeating, with the plant as it is when that year begins.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from jax import Array, lax
 from ..economics.costs import Project
 from ..economics.ledger import in_service, year_numbers
 from ..loop.arithmetic import greater, ratio
-from ..loop.timeloop import Layout
+from ..loop.timeloop import Layout, scan, scan_of_loops
 from .record import Record
 from .roles import ZERO, Ageing, Own, scaled
 from .system import System
@@ -122,11 +123,32 @@ class Lifetime:
             {p: _later(own.at_first, own.usual_ageing, ZERO) for p, own in self.fading.items()}
         )
 
+    def _ages_by_use(self) -> bool:
+        read = defaultdict[str, Array](lambda: self.spread(0))
+        jax.eval_shape(lambda: self.ageing(read))
+        return bool(read)
+
     def every_year(self, names: Collection[str], layout: Layout) -> Years:
-        def one(states: dict[str, Ageing], year: Array) -> Any:
-            now = self.condition(year, states)
-            totals = self.run(now, names, layout)
+        years = self.years.ravel()
+
+        def one(inner: Layout, states: dict[str, Ageing], row: tuple[Array, Array | None]) -> Any:
+            year, load = row
+            now = self.condition(year, states)._replace(load=load)
+            totals = self.run(now, names, inner)
             states = self.aged(states, self.ageing(totals), year, jnp.ones_like(year))
             return self.spread((states, (totals, now)))
 
-        return Years(*lax.scan(one, self.first(), self.years.ravel())[1])
+        if not layout.side_by_side or self._ages_by_use():
+            loads = jax.vmap(self.load)(years)
+            return Years(*scan_of_loops(one, self.first(), (years, loads), layout)[1])
+
+        # No year depends on the simulation of an earlier one, so all run at once.
+        def older(states: dict[str, Ageing], year: Array) -> Any:
+            later = self.aged(states, self.ageing({}), year, jnp.ones_like(year))
+            return self.spread(later), states
+
+        def alone(row: tuple[Array, dict[str, Ageing]]) -> Any:
+            return one(layout, row[1], (row[0], self.load(row[0])))[1]
+
+        states = scan(older, self.first(), years, layout)[1] if self.fading else {}
+        return Years(*layout.map(alone, (years, states)))

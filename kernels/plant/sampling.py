@@ -105,6 +105,6 @@ def sampled(life: Lifetime, runs: int, names: Collection[str], layout: Layout) -
         now = Condition(load, life.built(span[0]), health)
         return life.spread((life.run(now, names, layout), now))
 
-    hardest = lax.map(stage, stages)
+    hardest = layout.map(stage, stages)
     ends = {name: (in_stage * own[:, None]).sum(axis=0) for name, own in hardest[0].items()}
     return Years({k: own + along * (ends[k] - own) for k, own in totals.items()}, each, hardest)

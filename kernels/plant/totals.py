@@ -75,7 +75,7 @@ class _Tally:
 
         guess = {name: self.loop.first[name] for name in spans}
         known = Laps(guess, guess, dict.fromkeys(self._names, self._zero))
-        # The lead-in starts at a multiple of 4, so that a loop can take its steps in pairs or fours.
+        # The lead-in starts at a multiple of 4, so that a loop can take several steps a round.
         lead_in = (steps - (steps - steps // _LEAD_IN) // 4 * 4) * (steps > _LONG_STEPS)
         return laps(self._step, self._begun(guess), self.cycle, layout, lead_in, known, after)
 

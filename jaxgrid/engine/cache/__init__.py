@@ -1,10 +1,10 @@
 """What is kept between runs. Losing any of it costs only time."""
 
-from .code import cache_compiled_code, kept
+from .code import before_compiling, cache_compiled_code, kept
 from .keys import key_of
 from .store import folder, read, write
 
-__all__ = ["cache_compiled_code", "folder", "kept", "recall", "remember"]
+__all__ = ["before_compiling", "cache_compiled_code", "folder", "kept", "recall", "remember"]
 
 
 def recall(identity: object) -> bytes | None:

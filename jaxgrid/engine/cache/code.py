@@ -28,6 +28,7 @@ class _JaxEntries:
 
 
 _switched_on = threading.Event()
+before_compiling: list[Callable[[], None]] = []  # called whenever no compiled code was found
 
 
 def cache_compiled_code() -> None:
@@ -87,8 +88,13 @@ class Kept:
     """`jax.jit`, with a look at the disk the first time it meets each kind of arguments."""
 
     def __init__(self, function: Function, identity: Hashable, options: Mapping[str, Any]) -> None:
-        self._function, self._identity, self._options = function, identity, dict(options)
-        self._jitted = jax.jit(function, compiler_options=self._options)
+        def announced(*arguments: Any, **named: Any) -> Any:
+            for listener in before_compiling:
+                listener()
+            return function(*arguments, **named)
+
+        self._function, self._identity, self._options = announced, identity, dict(options)
+        self._jitted = jax.jit(announced, compiler_options=self._options)
         self._nested = jax.jit(function)  # only the outermost jit may have options
         self.trace, self.lower = self._jitted.trace, self._jitted.lower
         self.eval_shape = self._jitted.eval_shape

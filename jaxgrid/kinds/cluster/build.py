@@ -61,7 +61,7 @@ def build(scenario: Linked, files: Files) -> Case:
     model = ClusterModel(
         names,
         len(load),
-        tuple(map(">".join, links)),
+        tuple((names.index(start), names.index(end)) for start, end in links),
         ("truck",) if truck else sites,
         truck,
         scenario.forecast.risk,
@@ -79,7 +79,6 @@ def build(scenario: Linked, files: Files) -> Case:
         forecast[..., None],
         prices[0][:, None, None],
         prices[1][:, None, None],
-        links=np.array([[names.index(end) for end in link] for link in links], "i4").reshape(-1, 2),
         sites=np.array([[name == site for site in sites] for name in names], float),
         travel_steps=_travel_steps(scenario, first.step_minutes / 60) if truck else None,
     )

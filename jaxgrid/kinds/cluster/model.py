@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...kernels.cluster.forecast import Forecast
@@ -44,7 +45,6 @@ class Data(NamedTuple):
     forecast_kw: Any
     grid_price: Any
     trade_price: Any
-    links: Any
     sites: Any
     travel_steps: Any
 
@@ -53,13 +53,17 @@ class Data(NamedTuple):
 class ClusterModel:
     names: tuple[str, ...]
     steps: int
-    links: tuple[str, ...]
+    ends: tuple[tuple[int, int], ...]  # of each link, as places among `names`
     stores: tuple[str, ...]
     truck: bool
     risk: str
 
     neutral: ClassVar[dict[str, float]] = {}
     declared: ClassVar = METRICS
+
+    @property
+    def links(self) -> tuple[str, ...]:
+        return tuple(f"{self.names[start]}>{self.names[end]}" for start, end in self.ends)
 
     @cached_property
     def paths(self) -> dict[str, tuple[str, ...]]:
@@ -109,7 +113,7 @@ class ClusterModel:
             ramp_up_kw=each("ramp_up_kw_per_hour") * data.step_hours,
             ramp_down_kw=each("ramp_down_kw_per_hour") * data.step_hours,
             grid_kw=each("grid_kw"),
-            links=data.links,
+            links=np.array(self.ends, "i4").reshape(-1, 2),
             link_kw=numbers["market.link_kw"],
             storage=storage,
             sites=data.sites,
@@ -180,6 +184,6 @@ class ClusterModel:
         found, cluster, prices, schedule = self._run(numbers, data, (), layout, tidied=True)
         shares = {
             **costs(cluster, prices, schedule.powers),
-            "share": aumann_shapley(cluster, prices, schedule.powers),
+            "share": aumann_shapley(cluster, prices, schedule.powers, layout),
         }
         return found, (schedule, shares)

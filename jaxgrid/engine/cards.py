@@ -1,0 +1,58 @@
+"""Which NVIDIA cards the kernel can be compiled for. docs/gpu.md has the table.
+
+A compilation that can't succeed must never be tried: LLVM would end the process.
+"""
+
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import jax
+
+from . import devices
+
+_OLDEST = (7, 0)  # the V100
+_NAN_MIN_MAX = (8, 0)  # from here on, a card has a min and a max that pass NaN on
+_HOPPER = (9, 0)
+_FIRST_JAX_BEFORE_HOPPER = (0, 11)  # earlier versions give every card the H100's instructions
+
+
+class Card(NamedTuple):
+    name: str
+    capability: str  # such as "8.0"; a card of another maker has a name here
+    multiprocessors: int
+
+    @property
+    def version(self) -> tuple[int, ...]:
+        """The compute capability as numbers; empty for a card of another maker."""
+        parts = self.capability.split(".")
+        return tuple(map(int, parts)) if all(map(str.isdigit, parts)) else ()
+
+    @property
+    def lacks_nan_min_max(self) -> bool:
+        return self.version < _NAN_MIN_MAX
+
+    @property
+    def obstacle(self) -> str:
+        """Why the kernel can't be compiled for this card, and the cure. Empty if it can."""
+        if self.version < _OLDEST:
+            return (
+                "it needs an NVIDIA card of compute capability 7.0 (V100) or later, and the "
+                f"{self.name} has {self.capability}"
+            )
+        if self.version < _HOPPER and jax.__version_info__ < _FIRST_JAX_BEFORE_HOPPER:
+            return (
+                f"JAX {jax.__version__} can't compile it for the {self.name}. Install Python 3.12 "
+                'or later, and there run pip install ".[cuda]" in the jaxgrid folder, which brings '
+                "JAX 0.11 or later"
+            )
+        if find_spec("absl") is None:
+            return "its compiler needs the package absl-py. Run pip install absl-py"
+        return ""
+
+
+def in_use() -> Card | None:
+    """The first GPU, for which JAX compiles the kernel. None if there is no GPU."""
+    for device in devices.local("gpu")[:1]:
+        capability = str(getattr(device, "compute_capability", "no such number"))
+        return Card(device.device_kind, capability, getattr(device, "core_count", 0))
+    return None
