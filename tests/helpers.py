@@ -5,8 +5,10 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -16,6 +18,8 @@ from typer.testing import CliRunner
 
 import jaxgrid as jg
 from jaxgrid.cli.commands import app
+from jaxgrid.engine import batch, devices, paths, plans, selfcheck
+from jaxgrid.search import optimize
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -116,6 +120,31 @@ def compilations():
         yield seen
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@contextmanager
+def as_on_a_gpu():
+    """The CPU stands in for a GPU. No verdict or compiled code is kept from before, or for after."""
+    cpus = tuple(jax.local_devices(backend="cpu"))
+
+    def forget():
+        for kept in (plans.compiled, paths._rehearsed, batch._detailed, optimize._engine):
+            kept.cache_clear()
+        for known in (paths._said, selfcheck._faults, batch._cpu_wins, batch._refused):
+            known.clear()
+
+    forget()
+    with (
+        mock.patch.object(jax, "default_backend", lambda: "gpu"),
+        mock.patch.object(devices, "local", lambda kind=None: cpus),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("error", "the GPU kernel")
+        warnings.filterwarnings("ignore", "a population of")
+        try:
+            yield
+        finally:
+            forget()
 
 
 def read_load(folder, content, overrides=None, **keys):

@@ -1,10 +1,10 @@
 """Compile for an NVIDIA card without having one, and count what it would be asked to do.
 
-It needs the `cuda` extra. A process compiles for one card: Mosaic can't tell two apart.
+It needs the `cuda` extra. Mosaic compiles a kernel once in a process, for the first card that asks.
 """
 
 import ctypes
-import mmap
+import io
 import os
 import re
 import sys
@@ -18,7 +18,34 @@ from unittest import mock
 
 import jax
 
-CARDS = {"H100": "NVIDIA H100 80GB HBM3", "A100": "NVIDIA A100-SXM4-80GB"}
+from jaxgrid.engine import cards
+
+CARDS = {
+    name: cards.Card(name, capability, multiprocessors)
+    for name, capability, multiprocessors in [
+        ("V100", "7.0", 80),
+        ("T4", "7.5", 40),
+        ("A100", "8.0", 108),
+        ("L4", "8.9", 58),
+        ("H100", "9.0", 132),
+        ("RTX5090", "12.0", 170),
+    ]
+}
+# What XLA needs to know of a card. Only the first two figures differ by card here; the others steer
+# no more than its choice of fusions.
+_DESCRIPTION = """
+gpu_device_info {{
+  cuda_compute_capability {{ major: {} minor: {} }} core_count: {}
+  threads_per_block_limit: 1024 threads_per_warp: 32 threads_per_core_limit: 1024 fpus_per_core: 64
+  shared_memory_per_block: 49152 shared_memory_per_block_optin: 65536 shared_memory_per_core: 65536
+  block_dim_limit_x: 2147483647 block_dim_limit_y: 65535 block_dim_limit_z: 65535
+  registers_per_core_limit: 65536 registers_per_block_limit: 65536
+  memory_bandwidth: 900000000000 l2_cache_size: 6291456 clock_rate_ghz: 1.5
+  device_memory_size: 16000000000
+}}
+platform_name: "CUDA"
+device_description_str: "{}"
+"""
 # These name or pass on buffers, and launch nothing.
 _IDLE = (
     "parameter",
@@ -110,55 +137,72 @@ class Compiled(NamedTuple):
 
 
 @contextmanager
-def _reports() -> Iterator[list[Kernel]]:
-    """The kernels that Mosaic compiles meanwhile. It reports on the process's standard output."""
-    kernels: list[Kernel] = []
-    asked = {"MOSAIC_GPU_DUMP_PTX": "1", "MOSAIC_GPU_DUMP_PTXAS": "1"}
-    with tempfile.TemporaryFile("w+") as file, mock.patch.dict(os.environ, asked):
+def mosaic_reports(*kinds: str) -> Iterator[io.StringIO]:
+    """What Mosaic prints meanwhile of each kernel that it compiles, such as its "PTX"."""
+    report, asked = io.StringIO(), {f"MOSAIC_GPU_DUMP_{kind}": "1" for kind in kinds}
+    with tempfile.TemporaryFile("w+", errors="replace") as file, mock.patch.dict(os.environ, asked):
         sys.stdout.flush()
         usual = os.dup(1)
         os.dup2(file.fileno(), 1)
         try:
-            yield kernels
+            yield report
         finally:
             ctypes.CDLL(None).fflush(None)
             os.dup2(usual, 1)
             os.close(usual)
         file.seek(0)
-        told = file.read()
-    codes = re.findall(r"(?ms)\.entry (\w+?)_mosaic_gpu_kernel.*?^\{$(.*?)^\}$", told)
+        report.write(file.read())
+
+
+def kernels_in(report: str) -> list[Kernel]:
+    codes = re.findall(r"(?ms)\.entry (\w+?)_mosaic_gpu_kernel.*?^\{$(.*?)^\}$", report)
     uses = re.findall(
-        r"(?s)for (\w+?)_mosaic_gpu_kernel.*?(\d+) bytes spill stores.*?Used (\d+) reg", told
+        r"(?s)for (\w+?)_mosaic_gpu_kernel.*?(\d+) bytes spill stores.*?Used (\d+) reg", report
     )
-    for (name, ptx), (same, spilled, registers) in zip(codes, uses, strict=True):
-        assert name == same
-        kernels.append(Kernel(name, int(registers), int(spilled), innermost_loops(ptx)))
+    return [
+        Kernel(name, int(registers), int(spilled), innermost_loops(ptx))
+        for (name, ptx), (_, spilled, registers) in zip(codes, uses, strict=True)
+    ]
 
 
-class Card:
-    def __init__(self, name: str) -> None:
+class Target:
+    """A card to compile for, inside `assumed`."""
+
+    def __init__(self, card: cards.Card) -> None:
         from jax.experimental import topologies
-        from jax.experimental.mosaic.gpu import core, utils
 
         os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
         jax.devices()  # loads the plugin
-        # XLA's plugin holds a description of each card that it knows, as text.
-        with plugin().open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as image:
-            middle = image.find(f'device_description_str: "{CARDS[name]}"'.encode())
-            start, end = image.rfind(b"gpu_device_info {", 0, middle), image.find(b"\0", middle)
-            about = image[start:end].decode()
-        topology = topologies.get_topology_desc(name, "cuda", target_config=about, topology="1x1x1")
-        self.device = topology.devices[0]
-        # Mosaic asks the default device, and takes a CPU for an H100.
-        architecture = int(re.search(r"cuda_compute_capability \{\s*major: (\d+)", about)[1]), 0
-        (utils if hasattr(utils, "_infer_arch") else core)._infer_arch = lambda: architecture
+        self.card, about = card, _DESCRIPTION.format(*card.version, card.multiprocessors, card.name)
+        self.device = topologies.get_topology_desc(
+            card.name, "cuda", target_config=about, topology="1x1x1"
+        ).devices[0]
 
-    def compile(self, function: Callable[..., Any], *arguments: Any) -> Compiled:
-        here = jax.sharding.SingleDeviceSharding(self.device)
+    @contextmanager
+    def assumed(self) -> Iterator[None]:
+        """Inside, jaxgrid and Mosaic take the card for this machine's GPU."""
+        from jax.experimental.mosaic.gpu import core, utils
+
+        # Mosaic asks the default device, and takes a CPU for an H100. No public call tells it more.
+        home = utils if hasattr(utils, "_infer_arch") else core
+        with (
+            mock.patch.object(home, "_infer_arch", lambda: self.card.version),
+            mock.patch.object(cards, "in_use", lambda: self.card),
+        ):
+            yield
+
+    def lowered(self, function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
+        sharding = jax.sharding
+        on = getattr(sharding, "make_single_device_sharding", None) or sharding.SingleDeviceSharding
+        here = on(self.device)
         shapes = jax.tree.map(
             lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=here),
-            jax.eval_shape(lambda: arguments),
+            jax.eval_shape(lambda *given: given, *arguments),
         )
-        with _reports() as kernels:
-            hlo = jax.jit(function).lower(*shapes).compile().as_text()
-        return Compiled(launches(hlo), hlo.count('custom_call_target="mosaic_gpu'), kernels)
+        return jax.jit(function).lower(*shapes)
+
+    def compile(self, function: Callable[..., Any], *arguments: Any) -> Compiled:
+        with mosaic_reports("PTX", "PTXAS") as report:
+            hlo = self.lowered(function, *arguments).compile().as_text()
+        calls = hlo.count('custom_call_target="mosaic_gpu')
+        return Compiled(launches(hlo), calls, kernels_in(report.getvalue()))

@@ -4,6 +4,7 @@ It compiles for one card, which need not be there, and needs the `cuda` extra.
 """
 
 import json
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,11 +17,11 @@ import numpy as np
 
 import jaxgrid as jg
 from experiments import common
-from experiments.benchmarks.cards import CARDS, Card, Compiled
+from experiments.benchmarks.cards import CARDS, Compiled, Target
 from experiments.benchmarks.everything import FIRST_LEVELS, everything
 from experiments.benchmarks.fleet import with_fleet
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
-from jaxgrid.engine import devices, paths, plans
+from jaxgrid.engine import devices, paths, plans, selfcheck
 from jaxgrid.engine.program import Slopes
 from jaxgrid.results.goals import Goals
 from jaxgrid.search.optimize import Job
@@ -42,8 +43,8 @@ SECURE = {
 Row = tuple[str, Callable[[], Compiled]]
 
 
-def study_rows(card: Card, name: str, study: jg.Study, designs: int) -> Iterator[Row]:
-    """A call for the metrics of the study's search, its gradient, and `study.sensitivity`'s."""
+def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterator[Row]:
+    """A call for the metrics of the study's search, its gradient, and the study's other calls."""
     evaluator = study._evaluator
     metrics = Goals.of(evaluator.scenario.search).metrics
     function = study.function(metrics, batched=True)
@@ -59,12 +60,20 @@ def study_rows(card: Card, name: str, study: jg.Study, designs: int) -> Iterator
         plan = paths.choose("gpu", slopes, shared, varied.shape, inputs, fixed=True).plan
         return card.compile(partial(plans.evaluate_traced, slopes, plan), shared, varied, inputs)
 
+    def in_full() -> Compiled:
+        design = {path: column[0] for path, column in columns.items()}
+        program, shared = evaluator.program(None, (), design, complete=True)
+        layout = plans.for_one_design("gpu", evaluator.inputs).layout
+        return card.compile(partial(program.details, layout=layout), shared, evaluator.inputs, 0)
+
     yield name, partial(card.compile, function, columns)
     yield f"{name}, gradient", partial(card.compile, jax.value_and_grad(total), columns)
     yield f"{name}, sensitivity", by_every_number
+    yield f"{name}, all metrics", partial(card.compile, study.function(batched=True), columns)
+    yield f"{name}, simulate", in_full
 
 
-def generation(card: Card, study: jg.Study, algorithm: str, objectives: int) -> Compiled:
+def generation(card: Target, study: jg.Study, algorithm: str, objectives: int) -> Compiled:
     """The loop that `optimize` runs. Its first round is a generation, the others lie inside it."""
     search = {
         "algorithm": algorithm,
@@ -78,7 +87,16 @@ def generation(card: Card, study: jg.Study, algorithm: str, objectives: int) -> 
     return card.compile(job.engine.advance, job._problem, state, np.int32(3))
 
 
-def rows(card: Card, shared: Path) -> Iterator[Row]:
+def self_check(card: Target) -> Compiled:
+    """Both directions of the self-check, which hold every form of loop."""
+    layout, lanes = plans.of_platform("gpu").layout, np.ones(256, "f4")
+    probes = [partial(probe, layout, True) for probe in (selfcheck._probe, selfcheck._slopes)]
+    given = [lanes, lanes], np.ones(1100, "f4"), np.ones((1100, 256), "f4")
+    return card.compile(lambda *given: [probe(*given) for probe in probes], *given)
+
+
+def rows(card: Target, shared: Path) -> Iterator[Row]:
+    yield "self-check", partial(self_check, card)
     ouessant = shared / "scenarios" / "ouessant.toml"
     searched = jg.load(ouessant if ouessant.exists() else "sand-point")
     if ouessant.exists():
@@ -93,6 +111,7 @@ def rows(card: Card, shared: Path) -> Iterator[Row]:
         ("sand-point cycle_charging", {"dispatch.rule": "cycle_charging"}, DESIGNS),
         ("sand-point look_ahead", {"dispatch.rule": "look_ahead"}, DESIGNS),
         ("sand-point 1 x 8,192", DRAWS, 1),
+        ("island-outpost", {}, DESIGNS),
         ("island-outpost x 64", {"uncertainty.realisations": 64}, DESIGNS),
         ("diesel-village", {}, DESIGNS),
         ("sand-point secure x 64", SECURE, DESIGNS),
@@ -124,10 +143,13 @@ def main() -> None:
     arguments.add_argument("names", nargs="*", help="the rows to count (default: all)")
     arguments.add_argument("--json", action="store_true", help="an object on each line")
     options = arguments.parse_intermixed_args()
-    for name, compile_it in rows(Card(options.card), options.shared):
+    target = Target(CARDS[options.card])
+    if target.card.obstacle:
+        sys.exit(f"The kernel isn't tried, as {target.card.obstacle}.")
+    for name, compile_it in rows(target, options.shared):
         if options.names and name not in options.names:
             continue
-        with warnings.catch_warnings(record=True) as told:
+        with target.assumed(), warnings.catch_warnings(record=True) as told:
             warnings.simplefilter("always", RuntimeWarning)
             found = compile_it()
         faults = [str(own.message) for own in told if own.category is RuntimeWarning]

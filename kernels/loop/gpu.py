@@ -59,7 +59,9 @@ def _over_rows(
         return coming, carry
 
     rounds = lax.div(end - begin, np.int32(at_once))
-    return lax.fori_loop(np.int32(0), rounds, one_round, (fetched(begin), carry))[1]
+    # If both rows that a round can get were plain loads, LLVM would load in that round after all.
+    rows = jax.tree.map(lambda cell: cell if cell.dtype == bool else cell + 0.0, fetched(begin))
+    return lax.fori_loop(np.int32(0), rounds, one_round, (rows, carry))[1]
 
 
 class TimeLoop:

@@ -171,7 +171,7 @@ class Unroller:
 
     def _equation(self, equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
         name, params = equation.primitive.name, equation.params
-        if name == "copy":
+        if name in ("copy", "reshard"):
             return operands
         if name == "jit":
             return self._call(params["jaxpr"], operands)

@@ -1,0 +1,112 @@
+/* A GPU's blocks on the host: the threads, the memory checks, and the launch.
+
+   translate.py appends the function `kernel`, which one thread runs. Each thread is a coroutine. It
+   runs until it ends or meets a barrier, and then the next thread runs. */
+
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <ucontext.h>
+
+enum { THREADS = 128, WARP = 32, STACK_BYTES = 1 << 18 };
+
+typedef uint64_t Register; /* holds the bits of any type */
+typedef struct { Register start, bytes, writable; } Buffer;
+
+static const Buffer *buffers; /* the kernel's parameters, in their order */
+static int buffer_count, thread, block[3];
+static unsigned char *shared_memory;
+static Register shared_bytes, exchanged[THREADS];
+static ucontext_t scheduler, contexts[THREADS];
+static long barriers[THREADS]; /* that each thread has reached */
+static char ended[THREADS], fault[200];
+
+static void kernel(void);
+
+static inline float as_f32(Register r) { uint32_t u = r; float f; memcpy(&f, &u, 4); return f; }
+static inline double as_f64(Register r) { double f; memcpy(&f, &r, 8); return f; }
+static inline Register from_f32(float f) { uint32_t u; memcpy(&u, &f, 4); return u; }
+static inline Register from_f64(double f) { Register r; memcpy(&r, &f, 8); return r; }
+
+/* A product of floats is exact as a double, so only the sum can round the wrong way. */
+static inline float fma_down(float a, float b, float c) {
+    double exact = (double)a * b + c;
+    float nearest = exact;
+    return nearest > exact ? nextafterf(nearest, -INFINITY) : nearest;
+}
+
+/* Ends the launch. */
+static void *fail(const char *what, Register address) {
+    snprintf(fault, sizeof fault, "%s, at %#lx, by thread %d of block (%d, %d, %d)",
+             what, (unsigned long)address, thread, block[0], block[1], block[2]);
+    setcontext(&scheduler);
+    return NULL;
+}
+
+static void *in_global(Register address, Register bytes, int writing) {
+    if (address % bytes) return fail("a misaligned access", address);
+    for (const Buffer *b = buffers; b < buffers + buffer_count; b++)
+        if (address >= b->start && address + bytes <= b->start + b->bytes)
+            return writing && !b->writable ? fail("a store to an input", address) : (void *)address;
+    return fail(writing ? "a store out of bounds" : "a load out of bounds", address);
+}
+
+static void *in_shared(uint32_t address, Register bytes, int writing) {
+    if (address % bytes) return fail("a misaligned access", address);
+    if (address + bytes > shared_bytes) return fail("shared memory out of bounds", address);
+    return shared_memory + address;
+}
+
+static void barrier(void) {
+    barriers[thread]++;
+    swapcontext(&contexts[thread], &scheduler);
+}
+
+/* The value of another thread of the warp. */
+static Register shuffled(Register value, Register lane) {
+    exchanged[thread] = value;
+    barrier();
+    value = exchanged[thread - thread % WARP + lane % WARP];
+    barrier();
+    return value;
+}
+
+static void run_thread(void) {
+    kernel();
+    ended[thread] = 1;
+}
+
+static void run_block(char *stacks) {
+    memset(shared_memory, 0xff, shared_bytes); /* NaN, so that a read before a write shows */
+    for (thread = 0; thread < THREADS; thread++) {
+        ucontext_t *context = &contexts[thread];
+        getcontext(context);
+        context->uc_stack = (stack_t){.ss_sp = stacks + thread * STACK_BYTES, .ss_size = STACK_BYTES};
+        context->uc_link = &scheduler;
+        makecontext(context, run_thread, 0);
+        ended[thread] = barriers[thread] = 0;
+    }
+    while (!ended[0])
+        for (thread = 0; thread < THREADS; thread++) {
+            swapcontext(&scheduler, &contexts[thread]);
+            if (!*fault && barriers[thread] != barriers[0])
+                strcpy(fault, "only some threads of a block reach a barrier");
+            if (*fault) return;
+        }
+}
+
+/* Returns an empty text, or the first fault. */
+const char *launch(const Buffer *given, int count, const int grid[3], int shared) {
+    char *stacks = malloc((size_t)THREADS * STACK_BYTES);
+    buffers = given, buffer_count = count, *fault = 0;
+    shared_bytes = shared, shared_memory = malloc(shared + 1);
+    for (long n = 0; n < (long)grid[0] * grid[1] * grid[2] && !*fault; n++) {
+        block[0] = n % grid[0], block[1] = n / grid[0] % grid[1], block[2] = n / grid[0] / grid[1];
+        run_block(stacks);
+    }
+    free(stacks);
+    free(shared_memory);
+    return fault;
+}
