@@ -15,6 +15,7 @@ import pandas as pd
 
 EXAMPLES = ("sand-point", "diesel-village", "solar-minigrid", "clinic", "island-outpost",
             "island-day", "emergency-station", "three-microgrids", "frequency-testbed")  # fmt: skip
+SIZING = EXAMPLES[:5]
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

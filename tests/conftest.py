@@ -54,6 +54,11 @@ LONG = re.compile(
 )
 
 
+def pytest_addoption(parser):
+    oldest = "H100" if jax.__version_info__ < (0, 11) else "T4"  # that this JAX compiles for
+    parser.addoption("--card", default=oldest, help="the card whose PTX the tests in tests/ptx run")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -88,7 +93,8 @@ def quick_compiler():
 def quick_compilation(request):
     """Compiling takes most of the suite's time, so only the tests of the tuned path optimise."""
     tuned = request.path.stem in ("test_batch", "test_dispatch", "test_peers", "test_timeloop")
-    tuned |= "ieee" in request.node.name  # thousands of years
+    # These simulate thousands of years.
+    tuned |= "ieee" in request.node.name or request.path.stem == "test_device_code"
     jax.config.update("jax_disable_most_optimizations", not tuned)
 
 

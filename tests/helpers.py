@@ -124,7 +124,7 @@ def compilations():
 
 @contextmanager
 def as_on_a_gpu():
-    """The CPU stands in for a GPU. No verdict or compiled code is kept from before, or for after."""
+    """The CPU stands in for a GPU. No verdict or compiled code comes in or goes out."""
     cpus = tuple(jax.local_devices(backend="cpu"))
 
     def forget():

@@ -1,13 +1,18 @@
-"""What the GPU path asks of an H100 and an A100. These are counts, so they can be held."""
+"""What the GPU path asks of each card. These are counts, so they can be held.
+
+Each compilation is in a process of its own, as a compiler that fails can end the process.
+"""
 
 import json
 import os
 import subprocess
 import sys
 
+import jax
 import pytest
 
 from experiments.benchmarks.cards import CARDS, innermost_loops, launches, plugin
+from experiments.common import SIZING
 from tests.helpers import OUESSANT
 
 STUDIES = [
@@ -21,7 +26,8 @@ STUDIES = [
     "island-day",
 ]
 GRADIENTS = [f"{name}, gradient" for name in STUDIES] + ["sand-point, sensitivity"]
-LIFE, YEARS = "solar-minigrid", 20
+WHOLE_STUDIES = ["solar-minigrid", "solar-minigrid, all metrics", "three-microgrids"]
+WHOLE_STUDIES += [f"{name}, simulate" for name in SIZING]
 SEARCHES = ["nsga2 3", "mode 2"]
 
 HLO = """
@@ -53,34 +59,44 @@ def test_the_counter_counts():
 # The cards' counts hardly differ, so each takes some of the rows.
 SECURE = "sand-point secure x 64"
 ROWS = {
-    "H100": [*STUDIES[::2], *GRADIENTS[::4], LIFE, "everything"],
+    "H100": [*STUDIES[::2], *GRADIENTS[::4], "everything", *WHOLE_STUDIES[::3]],
     "A100": [*STUDIES[1::2], *GRADIENTS[2::4], *SEARCHES, SECURE],
+    "T4": [*WHOLE_STUDIES[1::3], "sand-point", "sand-point, gradient"],
+    "L4": ["sand-point", WHOLE_STUDIES[2]],
+    "RTX5090": ["sand-point", WHOLE_STUDIES[5]],
+    "V100": ["sand-point"],
 }
 
 
-@pytest.mark.cards
-@pytest.mark.parametrize("card", CARDS)
-def test_launches_stay_within_their_limits(card):
+def counted(card, names):
     assert plugin(), 'this needs pip install ".[cuda]"'
-    ran = subprocess.run(
-        [sys.executable, "-m", "experiments.benchmarks.gpu", "--json", card, *ROWS[card]],
+    return subprocess.run(
+        [sys.executable, "-m", "experiments.benchmarks.gpu", "--json", card, *names],
         env=os.environ | {"JAX_PLATFORMS": "cpu"},
         capture_output=True,
         text=True,
     )
+
+
+@pytest.mark.cards
+@pytest.mark.parametrize("card", CARDS)
+def test_each_card_compiles_within_the_limits_or_is_told_what_to_install(card):
+    names = ["self-check", *ROWS[card]]
+    ran = counted(card, names)
+    if jax.__version_info__ < (0, 11) and CARDS[card].version < (9, 0):
+        assert ran.returncode == 1 and "Install Python 3.12 or later" in ran.stderr, ran.stderr
+        return
     assert ran.returncode == 0, ran.stderr
     found = {row["name"]: row for row in map(json.loads, ran.stdout.splitlines())}
-    for name in ROWS[card]:
+    for name in names:
         row, kinds = found[name], {kernel["name"] for kernel in found[name]["kernels"]}
         assert not row["faults"] and row["calls"], row
-        if name in GRADIENTS:
+        if name in (*GRADIENTS, "self-check"):
             assert row["fixed"] <= 150 and not row["rounds"] and "backward_pass" in kinds, row
             continue
         assert not any(kernel["spilled_bytes"] for kernel in row["kernels"]), row
-        if name == LIFE:
-            assert row["fixed"] <= 120 + 9 * YEARS and not row["rounds"], row
-        elif name not in SEARCHES:
-            most = 80 if name == "diesel-village" else 50  # its costs go through yearly ledgers
+        if name not in SEARCHES:
+            most = 150 if name in WHOLE_STUDIES else 50
             assert row["fixed"] <= most and not row["rounds"] and "time_loop" in kinds, row
         else:  # the loop over the generations, and inside it the one over the fronts
             generation, front = row["rounds"]

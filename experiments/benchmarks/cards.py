@@ -1,6 +1,6 @@
 """Compile for an NVIDIA card without having one, and count what it would be asked to do.
 
-It needs the `cuda` extra. Mosaic compiles a kernel once in a process, for the first card that asks.
+It needs the `cuda` extra. A process compiles for one card only, as Mosaic keeps its first target.
 """
 
 import ctypes
@@ -111,7 +111,7 @@ class Kernel(NamedTuple):
     name: str
     registers: int
     spilled_bytes: int
-    instructions: list[int]  # of PTX, in each innermost loop: one for each step that it runs
+    instructions: list[int]  # of PTX, in each innermost loop; a short step's loop takes four steps
 
 
 def innermost_loops(ptx: str) -> list[int]:

@@ -161,7 +161,7 @@ def main() -> None:
         for kernel in found.kernels:
             print(
                 f"    {kernel.name}: {kernel.registers} registers, {kernel.spilled_bytes} bytes "
-                f"spilled, instructions a step {kernel.instructions}"
+                f"spilled, instructions in a round of each loop {kernel.instructions}"
             )
         for fault in faults:
             print(f"    {fault}")

@@ -13,11 +13,18 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from experiments.common import EXAMPLES, ouessant, ouessant_path, parser, race, random_designs
+from experiments.common import (
+    EXAMPLES,
+    SIZING,
+    ouessant,
+    ouessant_path,
+    parser,
+    race,
+    random_designs,
+)
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("jaxgrid", "kernels", "algorithms")
-SIZING = EXAMPLES[:5]
 WARM = ("Ouessant", "every feature", "gradients", "eight gensets", *EXAMPLES, "search", "host")
 FIRST = tuple(f"first {name}" for name in SIZING)
 

@@ -6,6 +6,8 @@ import os
 import sys
 from contextlib import suppress
 
+_LOG_SETTINGS = "JAX_LOG", "JAX_DEBUG_LOG", "JAX_EXPLAIN", "TF_CPP_V"
+
 
 def _leave(codes: list[object]) -> None:
     """The system frees the process at once; Python would take a tenth of a second over it."""
@@ -21,9 +23,9 @@ def main() -> None:
     # time and again, would take a fifth of a short run.
     gc.set_threshold(200_000, 20, 100)
     gc.disable()  # until a study is open
-    # XLA's and JAX's own messages mean nothing to a planner. Whoever sets these gets them.
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    os.environ.setdefault("JAX_LOGGING_LEVEL", "CRITICAL")
+    # XLA's and JAX's own messages mean nothing to a planner. Whoever asks for logs gets them.
+    if not any(name.startswith(_LOG_SETTINGS) for name in os.environ):
+        os.environ.update(TF_CPP_MIN_LOG_LEVEL="3", JAX_LOGGING_LEVEL="CRITICAL")
     codes: list[object] = []
     atexit.register(_leave, codes)  # before the libraries' handlers, and so it runs after them
     from .commands import app

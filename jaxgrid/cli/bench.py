@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ..engine import batch, devices, selfcheck
+from ..engine import batch, devices, selfcheck, speedcheck
 from ..engine.evaluator import Evaluator
 from ..errors import InputError
 from ..results.goals import Goals
@@ -18,6 +18,7 @@ _MOST_CPU_LANES = 2**16  # beside a GPU. A CPU's rate is steady long before.
 _CLOSE = 1e-3  # of a metric's largest value: a count can differ by one through rounding
 
 
+@devices.staying()
 def _timed(
     evaluator: Evaluator, columns: Mapping[str, Any], metrics: tuple[str, ...], rounds: int
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -30,13 +31,13 @@ def _timed(
     program, shared, varied = evaluator.batch(columns, metrics)
     path = batch.path_for(program, shared, varied.shape, evaluator.inputs)
     check = selfcheck.fault(devices.platform(), evaluator.dtype)
-    speedup = selfcheck.speedup_on_cpu() if path.plan.layout.whole else None
+    speedup = speedcheck.speedup() if path.plan.layout.whole else None
     return found, {
         "device": devices.name(),
         "path": path.plan.path + (f", as {path.fault}" if path.fault not in ("", check) else ""),
         "check": f"failed: {check}" if check else "passed",
         "speedup": speedup,
-        "lost_speed": "" if speedup is None else selfcheck.lost_speed(speedup),
+        "lost_speed": "" if speedup is None else speedcheck.lost_speed(speedup),
         "designs": len(found),
         "compile_seconds": max(seconds[0] - steady, 0),
         "seconds": steady,
@@ -52,11 +53,6 @@ def bench(evaluator: Evaluator, designs: int, rounds: int = 5) -> dict[str, Any]
     """
     if not evaluator.variables:
         raise InputError("nothing to vary: no number in the scenario is a range")
-    with jax.default_device(devices.local()[0]):  # a choice, so that no work moves to the CPU
-        return _bench(evaluator, designs, rounds)
-
-
-def _bench(evaluator: Evaluator, designs: int, rounds: int) -> dict[str, Any]:
     selfcheck.fault(devices.platform(), evaluator.dtype, backward=True, anew=True)
     columns = evaluator.space.random(designs, seed=0)
     metrics = Goals.of(evaluator.scenario.search).metrics

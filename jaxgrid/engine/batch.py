@@ -42,7 +42,7 @@ def path_for(
     timed = shape[0], min(plans.power_of_two(shape[1]), path.plan.tile)
     contest = program, timed, shared.dtype, tuple(map(np.shape, jax.tree.leaves(inputs)))
     if contest not in _cpu_wins:
-        with jax.default_device(devices.local()[0]):  # a choice, so that this isn't asked again
+        with devices.staying():
             on_gpu = _designs_a_second(program, shared, inputs, timed)
         few = max(_TIMED_LANES // plans.draws_of(program, inputs), 1)
         with devices.on_cpu():

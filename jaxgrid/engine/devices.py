@@ -2,7 +2,9 @@
 
 import os
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import jax
 from ..errors import InputError
 
 _NVIDIA_DRIVER = Path("/dev/nvidiactl")
+_staying = ContextVar("staying", default=False)
 
 
 def chosen() -> Any:
@@ -62,10 +65,23 @@ def on_cpu() -> AbstractContextManager[Any]:
     return jax.default_device(local("cpu")[0])
 
 
+@contextmanager
+def staying() -> Iterator[None]:
+    """Inside, no work moves to another device."""
+    token = _staying.set(True)
+    try:
+        yield
+    finally:
+        _staying.reset(token)
+
+
 def may_choose() -> bool:
-    """Whether the user has left the device open, so that work may go to the CPU where that is
-    faster. `--device`, `JAX_PLATFORMS` and `jax.default_device` each choose one."""
-    return chosen() is None and not jax.config.values["jax_platforms"] and bool(local("cpu"))
+    """Whether the user has left the device open, so that work may go to the CPU if that is faster.
+
+    `--device`, `JAX_PLATFORMS` and `jax.default_device` each choose one.
+    """
+    named = chosen() is not None or jax.config.values["jax_platforms"] or _staying.get()
+    return not named and bool(local("cpu"))
 
 
 def prefer(device: str) -> None:

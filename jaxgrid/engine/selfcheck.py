@@ -5,9 +5,7 @@ The CPU's path leans on habits of XLA, and the GPU's was written without a card 
 
 import re
 import threading
-import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -18,14 +16,11 @@ from jax import Array, lax
 
 from ..kernels.loop.arithmetic import greater, lesser
 from ..kernels.loop.timeloop import Layout, accumulate, laps, scan
-from . import cache, cards, devices, plans
+from . import cache, cards, devices, plans, speedcheck
 
 _LANES = 256  # two blocks of a kernel
 _STEPS = 1100  # two blocks of a sum
 _TOLERANCE = 1e-4  # of a result's largest value
-# Where the fused loop was measured, it is 5 to 9 times as fast as the scan. Without vectors, below 1.
-LEAST_SPEEDUP = 2
-_MEASURED_JAX = ((0, 10), (0, 12))
 _PASSING = re.compile(r"(?i)RESOURCE_EXHAUSTED|out.of.memory|UNAVAILABLE|ALLOC_FAILED")
 
 _faults: dict[Any, str] = {}
@@ -85,57 +80,23 @@ def is_passing(error: Exception) -> bool:
     return isinstance(error, MemoryError | OSError) or bool(_PASSING.search(str(error)))
 
 
-def _compiled_probe(
-    device: Any, dtype: np.dtype, function: Any, options: dict[str, Any]
-) -> Callable[[], list[np.ndarray]]:
+def _tried(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool) -> str:
+    """How the tuned path's results differ from the scan's. Empty if they agree."""
     # Eighths add up exactly, so that no count hangs on how a compiler rounds.
     draw = np.random.default_rng(0).integers
     eighths = list(draw(4, 40, (2, _LANES))), draw(-8, 7, _STEPS), draw(0, 16, (_STEPS, _LANES))
     with jax.enable_x64(dtype == np.float64):
         given = jax.device_put(jax.tree.map(lambda own: (own / 8).astype(dtype), eighths), device)
-        compiled = jax.jit(function, compiler_options=options).lower(*given).compile()
 
-    def run() -> list[np.ndarray]:
-        with jax.enable_x64(dtype == np.float64):
-            return jax.device_get(compiled(*given))
+        def run(tuned: bool, options: dict[str, Any]) -> list[np.ndarray]:
+            function = partial(_slopes if backward else _probe, plan.layout, tuned)
+            return jax.device_get(jax.jit(function, compiler_options=options)(*given))
 
-    return run
-
-
-def _tried(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool) -> str:
-    """How the tuned path's results differ from the scan's. Empty if they agree."""
-    probe = partial(_slopes if backward else _probe, plan.layout)
-    unoptimised = plans.QUICK_COMPILER if device.platform == "cpu" else {}
-    unoptimised = unoptimised | {"xla_backend_optimization_level": 0}
-    right = _compiled_probe(device, dtype, partial(probe, False), unoptimised)()
-    found = _compiled_probe(device, dtype, partial(probe, True), dict(plan.options))()
+        right = run(False, dict(plan.options) | {"xla_backend_optimization_level": 0})
+        found = run(True, dict(plan.options))
     gap = np.max([abs(a - b).max() / abs(b).max() for a, b in zip(found, right, strict=True)])
     what = "slopes" if backward else "numbers"
     return "" if gap <= _TOLERANCE else f"its {what} differ from the plain scan's, by {gap:.2g}"
-
-
-def speedup_on_cpu() -> float:
-    """How many times as fast as the plain scan the fused loop runs the probe, here and now."""
-    plan, device, seconds = plans.CPU, devices.local("cpu")[0], np.zeros((15, 2))
-    runs = [
-        _compiled_probe(device, np.dtype("f4"), partial(_probe, plan.layout, tuned), options)
-        for tuned, options in ((False, {}), (True, dict(plan.options)))
-    ]
-    for row in seconds:  # in turns, and the best of each, so that other work disturbs neither
-        for column, run in enumerate(runs):
-            started = time.perf_counter()
-            run()
-            row[column] = time.perf_counter() - started
-    plain_s, fused_s = seconds.min(axis=0)
-    return float(plain_s / fused_s)
-
-
-def lost_speed(speedup: float) -> str:
-    """In words, if the fused loop is far slower than it should be. Else empty."""
-    return (
-        f"the fused CPU loop has lost its speed under JAX {jax.__version__}: it runs at only "
-        f"{speedup:.1f} times the plain scan's. Results are right; JAX 0.10 and 0.12 are faster"
-    ) * (speedup < LEAST_SPEEDUP)
 
 
 def _remembered(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool, anew: bool) -> str:
@@ -153,9 +114,9 @@ def _remembered(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool, 
         _faults[name] = f"it doesn't compile or run ({first_line(error)})"
         return _faults[name]
     cache.remember(name, _faults[name].encode())
-    unmeasured = plan.layout.whole and jax.__version_info__[:2] not in _MEASURED_JAX
+    unmeasured = plan.layout.whole and jax.__version_info__[:2] not in speedcheck.MEASURED_JAX
     first_use = not (anew or backward or _faults[name])
-    if unmeasured and first_use and (text := lost_speed(speedup_on_cpu())):
+    if unmeasured and first_use and (text := speedcheck.lost_speed(speedcheck.speedup())):
         warnings.warn(text, RuntimeWarning, stacklevel=2)
     return _faults[name]
 

@@ -56,13 +56,17 @@ class Allowed:
     def check(self, values: ArrayLike) -> None:
         """Refuse the first bad value; in a column, name its row, counted from 1."""
         array = np.asarray(values, float)
+        if not array.size:
+            return
+        in_range = self.low <= array.min() and array.max() <= self.high  # quicker than a mask
+        if in_range and (not self.whole or (array == np.rint(array)).all()):
+            return
         bad = ~((array >= self.low) & (array <= self.high))
         if self.whole:
             bad |= array != np.round(array)
-        if bad.any():
-            row = int(np.argmax(bad))
-            where = f"row {row + 1}: " if array.ndim else ""
-            raise InputError(where + self._fault(float(array.flat[row])))
+        row = int(np.argmax(bad))
+        where = f"row {row + 1}: " if array.ndim else ""
+        raise InputError(where + self._fault(float(array.flat[row])))
 
     def _fault(self, value: float) -> str:
         if not np.isfinite(value):

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self, get_args, get_origin
 
 import numpy as np
@@ -140,28 +141,32 @@ class Table(BaseModel):
         """Its keys that follow a number of another table, each with that one's path."""
         return {}
 
+    @cached_property
+    def _ordered_pairs(self) -> list[tuple[str, str, str]]:
+        """Of this table and all within it, each after its prefix. Every batch needs them."""
+        return [(prefix, *pair) for prefix, table in self.walk() for pair in table.ordered]
+
     def check_order(self, values: Mapping[str, Any]) -> None:
         """Refuse values, columns or ranges in which an `ordered` pair can be out of order."""
-        for prefix, table in self.walk():
-            for first, second in table.ordered:
-                factors = [[prefix + key for key in side.split(" x ")] for side in (first, second)]
-                if not all(path in values for side in factors for path in side):
-                    continue
-                lows, highs = (
-                    math.prod(
-                        getattr(values[p], end) if isinstance(values[p], Range) else values[p]
-                        for p in side
-                    )
-                    for side, end in zip(factors, ("max", "min"), strict=True)
+        for prefix, first, second in self._ordered_pairs:
+            factors = [[prefix + key for key in side.split(" x ")] for side in (first, second)]
+            if not all(path in values for side in factors for path in side):
+                continue
+            lows, highs = (
+                math.prod(
+                    getattr(values[p], end) if isinstance(values[p], Range) else values[p]
+                    for p in side
                 )
-                if np.count_nonzero(lows > highs):
-                    lows, highs = np.broadcast_arrays(lows, highs)
-                    row = int(np.argmax(lows > highs))
-                    raise InputError(
-                        (f"row {row + 1}: " if lows.ndim else "")
-                        + f"{prefix}{first} ({lows.flat[row]:g}) is above "
-                        + f"{prefix}{second} ({highs.flat[row]:g}); it may be at most that"
-                    )
+                for side, end in zip(factors, ("max", "min"), strict=True)
+            )
+            if np.count_nonzero(lows > highs):
+                lows, highs = np.broadcast_arrays(lows, highs)
+                row = int(np.argmax(lows > highs))
+                raise InputError(
+                    (f"row {row + 1}: " if lows.ndim else "")
+                    + f"{prefix}{first} ({lows.flat[row]:g}) is above "
+                    + f"{prefix}{second} ({highs.flat[row]:g}); it may be at most that"
+                )
 
     def derive(self, key: str, value: Any) -> None:
         """Replace a default with one that follows from the data."""

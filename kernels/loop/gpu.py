@@ -46,7 +46,7 @@ def _over_rows(
 
     Rows are read one round before their use, so that the loads run while the round computes.
     """
-    begin, end = span
+    begin, end = (lax.convert_element_type(edge, np.int32) for edge in span)
 
     def fetched(first: Array) -> list[Cells]:
         return [list(map(launcher.laid_out, read(first + n))) for n in range(at_once)]

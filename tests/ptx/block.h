@@ -3,14 +3,16 @@
    translate.py appends the function `kernel`, which one thread runs. Each thread is a coroutine. It
    runs until it ends or meets a barrier, and then the next thread runs. */
 
+#undef _FORTIFY_SOURCE /* it forbids a jump to another stack */
 #include <math.h>
+#include <setjmp.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <ucontext.h>
 
-enum { THREADS = 128, WARP = 32, STACK_BYTES = 1 << 18 };
+enum { THREADS = 128, WARP = 32, STACK_BYTES = (1 << 18) + 320 /* so that stacks share no cache set */ };
 
 typedef uint64_t Register; /* holds the bits of any type */
 typedef struct { Register start, bytes, writable; } Buffer;
@@ -19,7 +21,7 @@ static const Buffer *buffers; /* the kernel's parameters, in their order */
 static int buffer_count, thread, block[3];
 static unsigned char *shared_memory;
 static Register shared_bytes, exchanged[THREADS];
-static ucontext_t scheduler, contexts[THREADS];
+static jmp_buf scheduler, paused[THREADS]; /* swapcontext would make a system call each time */
 static long barriers[THREADS]; /* that each thread has reached */
 static char ended[THREADS], fault[200];
 
@@ -41,27 +43,26 @@ static inline float fma_down(float a, float b, float c) {
 static void *fail(const char *what, Register address) {
     snprintf(fault, sizeof fault, "%s, at %#lx, by thread %d of block (%d, %d, %d)",
              what, (unsigned long)address, thread, block[0], block[1], block[2]);
-    setcontext(&scheduler);
-    return NULL;
+    _longjmp(scheduler, 1);
 }
 
-static void *in_global(Register address, Register bytes, int writing) {
-    if (address % bytes) return fail("a misaligned access", address);
+static void *in_global(Register address, Register alignment, Register bytes, int writing) {
+    if (address % alignment) return fail("a misaligned access", address);
     for (const Buffer *b = buffers; b < buffers + buffer_count; b++)
         if (address >= b->start && address + bytes <= b->start + b->bytes)
             return writing && !b->writable ? fail("a store to an input", address) : (void *)address;
     return fail(writing ? "a store out of bounds" : "a load out of bounds", address);
 }
 
-static void *in_shared(uint32_t address, Register bytes, int writing) {
-    if (address % bytes) return fail("a misaligned access", address);
+static void *in_shared(uint32_t address, Register alignment, Register bytes, int writing) {
+    if (address % alignment) return fail("a misaligned access", address);
     if (address + bytes > shared_bytes) return fail("shared memory out of bounds", address);
     return shared_memory + address;
 }
 
 static void barrier(void) {
     barriers[thread]++;
-    swapcontext(&contexts[thread], &scheduler);
+    if (!_setjmp(paused[thread])) _longjmp(scheduler, 1);
 }
 
 /* The value of another thread of the warp. */
@@ -76,21 +77,27 @@ static Register shuffled(Register value, Register lane) {
 static void run_thread(void) {
     kernel();
     ended[thread] = 1;
+    _longjmp(scheduler, 1);
+}
+
+/* Lets the present thread run until it ends or meets a barrier. */
+static void give_turn(char *stack) {
+    static ucontext_t first;
+    if (_setjmp(scheduler)) return;
+    if (barriers[thread]) _longjmp(paused[thread], 1);
+    getcontext(&first);
+    first.uc_stack = (stack_t){.ss_sp = stack, .ss_size = STACK_BYTES};
+    makecontext(&first, run_thread, 0);
+    setcontext(&first);
 }
 
 static void run_block(char *stacks) {
     memset(shared_memory, 0xff, shared_bytes); /* NaN, so that a read before a write shows */
-    for (thread = 0; thread < THREADS; thread++) {
-        ucontext_t *context = &contexts[thread];
-        getcontext(context);
-        context->uc_stack = (stack_t){.ss_sp = stacks + thread * STACK_BYTES, .ss_size = STACK_BYTES};
-        context->uc_link = &scheduler;
-        makecontext(context, run_thread, 0);
-        ended[thread] = barriers[thread] = 0;
-    }
+    memset(barriers, 0, sizeof barriers);
+    memset(ended, 0, sizeof ended);
     while (!ended[0])
         for (thread = 0; thread < THREADS; thread++) {
-            swapcontext(&scheduler, &contexts[thread]);
+            give_turn(stacks + thread * STACK_BYTES);
             if (!*fault && barriers[thread] != barriers[0])
                 strcpy(fault, "only some threads of a block reach a barrier");
             if (*fault) return;

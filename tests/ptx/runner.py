@@ -80,7 +80,10 @@ class DeviceCode(NamedTuple):
         for buffer, given in zip(buffers, inputs, strict=False):
             buffer[...] = given
         table = np.array(
-            [(buffers[n].ctypes.data, buffers[n].nbytes, n >= len(inputs)) for n in self.parameters],
+            [
+                (buffers[n].ctypes.data, buffers[n].nbytes, n >= len(inputs))
+                for n in self.parameters
+            ],
             np.uint64,
         )
         launch, grid = built(translated(self.ptx)), (ctypes.c_int * 3)(*self.grid)

@@ -64,12 +64,15 @@ class Instruction(NamedTuple):
     opcode: str
     modifiers: list[str]  # the last is the type
     operands: list[str]  # the first is the destination
+    used_bytes: int  # a mask. LLVM widens a load to a whole vector, and marks what it added.
 
     @staticmethod
     def parsed(statement):
-        guard, name, rest = re.fullmatch(r"(?s)(?:@(\S+)\s+)?(\S+)\s*(.*)", statement).groups("")
+        parts = r"(?s)(?:used_bytes_mask (\w+)\s+)?(?:@(\S+)\s+)?(\S+)\s*(.*)"
+        mask, guard, name, rest = re.fullmatch(parts, statement).groups("")
         opcode, *modifiers = name.split(".")
-        return Instruction(guard, opcode, modifiers, re.findall(r"\{[^}]*\}|[^,\s]+", rest))
+        operands = re.findall(r"\{[^}]*\}|[^,\s]+", rest)
+        return Instruction(guard, opcode, modifiers, operands, int(mask or "-1", 0))
 
 
 def bits(operand):
@@ -90,7 +93,9 @@ def bits(operand):
 
 
 def value(operand, kind):
-    return f"as_{kind}({bits(operand)})" if kind[0] == "f" else f"(({C_TYPES[kind]}){bits(operand)})"
+    return (
+        f"as_{kind}({bits(operand)})" if kind[0] == "f" else f"(({C_TYPES[kind]}){bits(operand)})"
+    )
 
 
 def assigned(register, kind, expression):
@@ -103,7 +108,7 @@ def registers_in(operand):
 
 
 def arithmetic(instruction):
-    _, opcode, (*modifiers, kind), (result, *sources) = instruction
+    _, opcode, (*modifiers, kind), (result, *sources), _ = instruction
     if modifiers == ["hi"] and opcode == "mul":
         a, b = (f"(__int128){value(source, kind)}" for source in sources)
         return assigned(result, kind, f"{a} * {b} >> {kind[1:]}")
@@ -120,7 +125,7 @@ def arithmetic(instruction):
 
 
 def memory_access(instruction):
-    _, opcode, modifiers, operands = instruction
+    _, opcode, modifiers, operands, _ = instruction
     writing, space, width = opcode == "st", modifiers[0], int(modifiers[-1][1:])
     address, data = operands if writing else operands[::-1]
     if space.startswith("param"):
@@ -128,14 +133,15 @@ def memory_access(instruction):
     if space not in ("global", "shared"):
         raise NotImplementedError(f"the memory {space}")
     base, _, offset = address.strip("[]").partition("+")
-    registers = registers_in(data)
-    size = len(registers) * width // 8
+    registers, size = registers_in(data), width // 8
+    used = [n for n in range(len(registers)) if instruction.used_bytes >> n * size & 1]
     moves = (
-        f"at[{n}] = {bits(register)};" if writing else f"{bits(register)} = at[{n}];"
-        for n, register in enumerate(registers)
-        if register != "_"
+        f"at[{n}] = {bits(registers[n])};" if writing else f"{bits(registers[n])} = at[{n}];"
+        for n in used
+        if registers[n] != "_"
     )
-    place = f"in_{space}({bits(base)} + ({offset or 0}), {size}, {int(writing)})"
+    sizes = f"{len(registers) * size}, {(used[-1] + 1) * size}"
+    place = f"in_{space}({bits(base)} + ({offset or 0}), {sizes}, {int(writing)})"
     return f"uint{width}_t *at = {place}; {' '.join(moves)}"
 
 
@@ -154,7 +160,7 @@ def move(instruction):
 
 
 def comparison(instruction):
-    _, _, (test, *others, kind), (result, *sources) = instruction
+    _, _, (test, *others, kind), (result, *sources), _ = instruction
     a, b = (value(source, kind) for source in sources[:2])
     unordered = f"isunordered({a}, {b})" if kind[0] == "f" else "0"
     if test in ("nan", "num"):
@@ -167,7 +173,7 @@ def comparison(instruction):
 
 
 def conversion(instruction):
-    _, _, (*modifiers, to, given), (result, source) = instruction
+    _, _, (*modifiers, to, given), (result, source), _ = instruction
     expression = value(source, given)
     for word in set(modifiers) - WITHOUT_EFFECT:
         if word == "sat":
@@ -219,6 +225,7 @@ def statements(ptx):
     """The labels, which end in ":", and the instructions of the only kernel in `ptx`."""
     (body,) = re.findall(r"(?ms)\.entry .*?^\{$(.*?)^\}$", ptx)
     body = re.sub(r"(?m)//.*|^\s*\.loc\s.*|^\s*[{}]\s*(?=$|\.reg)|(?<=;)\s*\}", "", body)
+    body = re.sub(r'\.pragma "(used_bytes_mask \w+)";', r"\1", body)  # joins the next instruction
     found = (part.strip() for part in re.sub(r"(?m):\s*$", ":;", body).split(";"))
     return [statement for statement in found if statement and not statement.startswith(".")]
 

@@ -2,8 +2,9 @@
 
 import json
 import re
-import warnings
+from contextlib import ExitStack
 from dataclasses import replace
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +13,24 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from experiments.benchmarks.cards import CARDS
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
-from jaxgrid.engine import batch, devices, paths, plans, selfcheck
+from jaxgrid.engine import batch, cards, devices, plans, selfcheck
 from jaxgrid.examples import EXAMPLES
-from jaxgrid.kernels.loop import gpu as kernels
+from jaxgrid.kernels.loop import lanes, mosaic, nesting
 from jaxgrid.kernels.plant.rules import RULES
-from jaxgrid.search.optimize import Job
-from tests.helpers import SITE, assert_alike, changed, cli, village, village_designs
+from jaxgrid.search.optimize import Job, settings
+from jaxgrid.search.population import idle_card
+from tests.helpers import (
+    SITE,
+    ageing_village,
+    as_on_a_gpu,
+    assert_alike,
+    changed,
+    cli,
+    village,
+    village_designs,
+)
 
 SHORT = {"load.synthetic": None, "load.power": np.linspace(1, 3, 96)}
 SMALL = {
@@ -31,36 +43,44 @@ SMALL = {
     "island-outpost": SHORT | {"uncertainty.realisations": 3},
     "frequency-testbed": {"grid.duration_s": 2, "grid.step_s": 0.02, "event.lose": "worst"},
 }
+H100 = CARDS["H100"]
 INTERPRETED = replace(plans.GPU, tile=128, layout=replace(plans.GPU.layout, kernel="interpreted"))
 
 
 @pytest.fixture
-def gpu(monkeypatch):
-    """Call it to go on as on a GPU. With a `card`, the CPU also stands in for its checks."""
-    cpus, launched = tuple(jax.local_devices()), []
-    launch = kernels.Kernels._launch
+def gpu():
+    """Call it to go on as on a GPU. With a `card`, the CPU also stands in for its self-check."""
+    launched, launch = [], mosaic.Launcher.launch
 
     def noting(self, body, *others, **named):
         launched.append(body.__name__)
         return launch(self, body, *others, **named)
 
-    def start(plan=INTERPRETED, card=False):
-        monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-        monkeypatch.setattr(devices, "local", lambda kind=None: cpus * (card or kind != "gpu"))
-        monkeypatch.setattr(plans, "GPU", plan)
-        monkeypatch.setattr(paths, "_said", set())
-        monkeypatch.setattr(kernels.Kernels, "_launch", noting)
-        paths._rehearsed.cache_clear()
+    def start(plan=INTERPRETED, card=None):
+        stack.enter_context(as_on_a_gpu())
+        patch, cpus = stack.enter_context(pytest.MonkeyPatch.context()), devices.local()
+        patch.setattr(devices, "local", lambda kind=None: cpus * (bool(card) or kind != "gpu"))
+        patch.setattr(cards, "in_use", lambda: card)
+        patch.setattr(cards, "find_spec", lambda name: name)  # the `cuda` extra may be absent
+        patch.setattr(plans, "GPU", plan)
+        patch.setattr(mosaic.Launcher, "launch", noting)
         return launched
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", "the GPU kernel")
+    with ExitStack() as stack:
         yield start
-    devices.use(None)
-    devices.may_choose()
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "three-microgrids"])
+@pytest.fixture
+def unchosen():
+    """As if the user had left the device open. CI sets JAX_PLATFORMS."""
+    jax.devices()
+    platforms = jax.config.values["jax_platforms"]
+    jax.config.update("jax_platforms", None)
+    yield
+    jax.config.update("jax_platforms", platforms)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     study = jg.load(name, SMALL.get(name))
     designs = pd.DataFrame(study._space.random(130, seed=0))
@@ -150,7 +170,8 @@ def test_failures_survival_and_secure_dispatch_run_in_the_kernel(gpu):
     assert "time_loop" in launched
 
 
-def test_a_step_that_the_kernel_cant_express_falls_back_and_says_so_once(gpu):
+def test_a_step_that_the_kernel_cant_express_falls_back_and_says_so_once(gpu, monkeypatch):
+    monkeypatch.setattr(lanes, "_MOST_UNROLLED", 2)  # as if the cluster had very many links
     study = jg.load("three-microgrids")
     designs = pd.DataFrame(study._space.random(20, seed=0))
     right = study.evaluate(designs, ["total_cost"])
@@ -162,37 +183,94 @@ def test_a_step_that_the_kernel_cant_express_falls_back_and_says_so_once(gpu):
 
 
 def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypatch):
-    gpu(card=True)
+    gpu(card=H100)
     assert selfcheck.fault("gpu", np.dtype("f4"), backward=True) == ""
     monkeypatch.setattr(selfcheck, "_faults", {})
-    monkeypatch.setitem(kernels._REWRITES, "ceil", kernels._nearest)
+    monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._nearest)
     with pytest.warns(RuntimeWarning, match="numbers differ from the plain scan's"):
         assert not jg.load(SITE).evaluate({"pv.kw": [0]}, ["unmet_kwh"]).any(axis=None)
 
 
-@pytest.mark.parametrize("capability", ["7.5", "gfx90a"])
-def test_another_card_is_not_even_tried(capability, monkeypatch):
-    card = type("Card", (), {"compute_capability": capability})
-    monkeypatch.setattr(devices, "local", lambda kind: (card,))
-    assert f"not {capability}" in selfcheck.fault("gpu", np.dtype("f4"))
+@pytest.mark.parametrize(
+    ("capability", "jax_version", "told"),
+    [
+        ("6.1", (0, 12, 1), "7.0 .V100. or later, and the card has 6.1"),
+        ("gfx90a", (0, 12, 1), "the card has gfx90a"),
+        ("7.5", (0, 10, 2), r"can't compile it for the card. Install Python 3.12.*\.\[cuda\]"),
+        ("8.9", (0, 10, 2), "Install Python 3.12"),
+    ],
+)
+def test_a_card_that_would_end_the_process_is_never_tried(
+    capability, jax_version, told, gpu, monkeypatch
+):
+    study = jg.load(SITE)
+    launched = gpu(plans.GPU, cards.Card("card", capability, 40))
+    monkeypatch.setattr(jax, "__version_info__", jax_version)
+    model = study.function(["capex"], batched=True)
+    with pytest.warns(RuntimeWarning, match=told):
+        assert study.evaluate({"pv.kw": [0, 10]}, ["lcoe", "capex"])["capex"][1] == 19000
+        assert study.simulate().metrics["capex"] == 29000
+        assert study.sensitivity({}, "capex").loc["pv.kw", "gradient"] == 1000
+        assert len(study.optimize().front)
+        jax.jit(model).trace({"pv.kw": np.ones(3)}).lower(lowering_platforms=("cuda",))
+    assert not launched
 
 
-@pytest.mark.parametrize(("rates", "platform"), [((9, 1), "gpu"), ((1, 9), "cpu")])
-def test_auto_takes_the_faster_device_where_the_kernel_fails(rates, platform, gpu, monkeypatch):
-    timed, told = batch._designs_a_second, dict(zip(("gpu", "cpu"), rates, strict=True))
-    monkeypatch.setattr(
-        batch, "_designs_a_second", lambda *own: timed(*own) and told.pop(devices.platform())
-    )
-    gpu(replace(plans.GPU, tile=128), card=True)  # Mosaic compiles for no CPU
-    devices.prefer("auto")
-    with pytest.warns(RuntimeWarning, match="doesn't compile"):
-        found = jg.load(SITE).evaluate({"pv.kw": [0, 10]}, ["capex", "fuel_litres"])
-    assert devices.platform() == platform and not told
-    assert found["capex"].tolist() == [9000, 19000]
+@pytest.mark.parametrize(("rates", "faster"), [((9, 1), "gpu"), ((1, 9), "cpu")])
+def test_without_the_kernel_the_faster_device_works(rates, faster, gpu, unchosen, monkeypatch):
+    timed, told, ran = batch._designs_a_second, list(rates), []
+    monkeypatch.setattr(batch, "_designs_a_second", lambda *given: timed(*given) and told.pop(0))
+    gpu(replace(plans.GPU, tile=128), card=H100)  # Mosaic compiles for no CPU
+    compiled = plans.compiled
+
+    def noting(program, plan, over):
+        ran.append("cpu" if plan.layout.whole else "gpu")
+        return compiled(program, plan, over)
+
+    with (
+        monkeypatch.context() as patch,
+        pytest.warns(RuntimeWarning, match="The faster of the CPU"),
+    ):
+        patch.setattr(plans, "compiled", noting)
+        for _ in range(2):  # the second time, nothing is timed
+            found = jg.load(SITE).evaluate({"pv.kw": [0, 10]}, ["capex", "fuel_litres"])
+            assert ran[-1] == faster and not told and found["capex"].tolist() == [9000, 19000]
+        assert devices.chosen() is None  # the user's own JAX code stays where it was
+        jax.config.update("jax_platforms", "cuda,cpu")  # the user's choice holds
+        jg.load(SITE).evaluate({"pv.kw": [0, 10]}, ["capex", "fuel_litres"])
+        assert ran[-1] == "gpu"
+
+
+def test_auto_fills_the_card_and_a_small_population_is_told(gpu):
+    evaluator = jg.load(SITE)._evaluator
+    assert settings(evaluator, {"population": "auto"}).population >= 512 * devices.cores()
+    gpu(card=CARDS["A100"])
+    full = settings(evaluator, {"population": "auto"})
+    assert full.population == 65_536 and not idle_card(full, realisations=1)
+    assert settings(evaluator, {"population": "auto", "algorithm": "spea2"}).population == 2048
+    drawn = {"load.scale": {"distribution": "normal", "mean": 1, "sd": 0.1}}
+    random = jg.load(SITE, {"uncertainty": {"realisations": 16, "distributions": drawn}})
+    assert settings(random._evaluator, {"population": "auto"}).population == 4096
+    gpu(card=H100)
+    with pytest.warns(RuntimeWarning, match='only 2 of the 132 multiproc.*population = "auto"'):
+        jg.load(SITE).optimize(population=200)
+
+
+def test_a_life_runs_inside_the_kernel_unless_its_series_change_by_year(gpu):
+    fails = {"pv.mttf_hours": 20, "pv.mttr_hours": 4, "uncertainty.realisations": 2}
+    for changes, inside in (({}, True), (fails, False)):  # the PV comes in year 3
+        study = jg.load(ageing_village(48), {"project.years": 5} | changes)
+        designs, names = village_designs(40), ["npc", "unmet_kwh_worst_year"]
+        with jax.default_device(jax.devices()[0]):
+            right = study.evaluate(designs, names)
+        with mock.patch.object(nesting, "launched", wraps=nesting.launched) as nested:
+            gpu()
+            assert_alike(study.evaluate(designs, names), right)
+        assert nested.called == inside
 
 
 def test_bench_tells_the_path_the_check_and_the_cpus_rate(gpu):
-    gpu(card=True)
+    gpu(card=H100)
     found = json.loads(cli("bench", SITE, "--designs", 128, "--json").stdout)
     assert (found["path"], found["check"]) == ("one kernel for each time loop", "passed")
     assert (found["cpu"]["path"], found["cpu"]["share_that_agrees"]) == ("fused CPU loops", 1)
@@ -201,7 +279,7 @@ def test_bench_tells_the_path_the_check_and_the_cpus_rate(gpu):
 def test_tiles_follow_the_devices_memory(gpu, monkeypatch):
     study, designs = jg.load(village(48)), village_designs(5000)
     right = study.evaluate(designs, ["lcoe"])
-    gpu(card=True)
+    gpu(card=H100)
     program, shared, varied = study._evaluator.batch(designs, ["lcoe"])
     widths = []
     for memory in (2**30, 2**19, 2**17):

@@ -3,12 +3,15 @@
 import json
 import signal
 import socket
+from unittest import mock
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.engine import joining
 from tests.helpers import SITE, cli, wait_for
 
 SEARCH = ["optimize", SITE, "--population", 601, "--generations"]
@@ -100,3 +103,25 @@ def test_a_lost_process_ends_the_run_with_a_message(tmp_path, start, lost):
 def test_bad_options_exit_2(options, message):
     result = cli("bench", SITE, *options)
     assert result.exit_code == 2 and message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("environment", "cards"),
+    [
+        ({"STEP_TASKS_PER_NODE": "1(x2)"}, [0, 1, 2, 3]),  # --gres=gpu:4, a task on each node
+        ({"STEP_TASKS_PER_NODE": "4(x2)", "LOCALID": "2"}, [2]),
+        ({"STEP_TASKS_PER_NODE": "4(x2),2", "NODEID": "2", "LOCALID": "1"}, [1, 3]),
+        ({"STEP_TASKS_PER_NODE": "6", "LOCALID": "5"}, [1]),
+        ({"STEP_TASKS_PER_NODE": "2", "LOCALID": "1", "GPUS_PER_TASK": "4"}, [0, 1, 2, 3]),
+        ({"STEP_TASKS_PER_NODE": "2", "LOCALID": "1", "GPUS_ON_NODE": "8"}, [0, 1, 2, 3]),
+        ({}, None),
+    ],
+)
+def test_a_slurm_task_takes_all_the_cards_that_it_was_given(environment, cards, monkeypatch):
+    for name, value in environment.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6,7")
+    monkeypatch.setattr(jax.config, "update", lambda *_: None)
+    with mock.patch.object(jax.distributed, "initialize") as initialize:
+        joining.join(None, None, None, None, slurm=True, patience_s=30)
+    assert initialize.call_args.kwargs["local_device_ids"] == cards

@@ -8,7 +8,7 @@ from jaxgrid.kernels.loop.arithmetic import greater, lesser
 from jaxgrid.kernels.loop.fusion import _in_one_loop
 from jaxgrid.kernels.loop.lanes import InexpressibleError
 from jaxgrid.kernels.loop.lazy import Lazy
-from jaxgrid.kernels.loop.timeloop import Layout, accumulate, scan
+from jaxgrid.kernels.loop.timeloop import Layout, accumulate, laps, scan
 
 FUSED, KERNEL = Layout(2, True, 36), Layout(kernel="interpreted")
 TOPS = np.linspace(0.1, 5, 256, dtype="f4")
@@ -46,6 +46,24 @@ def test_sums_stay_accurate_over_a_million_steps(layout):
         return accumulate(lambda s, row: (s, {"x": row + s}), jnp.zeros(128), rows, layout)[1]["x"]
 
     np.testing.assert_allclose(jax.jit(run)(jnp.full(2**20, 1.1)), 1.1 * 2**20, rtol=2e-5)
+
+
+@pytest.mark.parametrize(("steps", "lead_in"), [(2053, 129), (2053, 128), (8, 4), (7, 0)])
+@pytest.mark.parametrize("layout", [Layout(), FUSED, KERNEL])
+def test_laps_begin_with_the_lead_in_and_go_on_while_any_lane_asks(steps, lead_in, layout):
+    inflow = np.random.default_rng(0).integers(0, 8, steps).astype("f4")
+
+    def after(lap, total, level, sums):
+        return total + sums["inflow"], level, lap < jnp.where(TOPS > 0, 2.0, 0)
+
+    def run(zeros):
+        def step(level, row):
+            return level + 1, {"inflow": row + 0 * level}
+
+        return laps(step, zeros, inflow, layout, lead_in, zeros, after)
+
+    right = inflow[steps - lead_in :].sum() + 2 * inflow.sum()
+    np.testing.assert_array_equal(jax.jit(run)(0 * TOPS), np.full(256, right))
 
 
 def tank(tops, level, row):

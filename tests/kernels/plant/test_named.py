@@ -1,11 +1,14 @@
 """Several of each component, and gensets as their data sheets have them."""
 
+from unittest import mock
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.kernels.loop.thresholds import Thresholds
 from tests import reference_named
 from tests.helpers import (
     SHARED,
@@ -148,3 +151,25 @@ def test_slopes_follow_the_trend_across_the_sets():
     ]:
         ends = study.evaluate(at | {path: at[path] * np.array([0.8, 1.2])}, [name])[name]
         assert slopes[name][path] == pytest.approx(np.diff(ends)[0] / (0.4 * at[path]), rel=within)
+
+
+@pytest.mark.parametrize("commitment", ["thriftiest", "smallest"])
+@pytest.mark.parametrize("rule", ["battery_first", "cycle_charging"])
+def test_thresholds_choose_as_trying_each_of_many_sets_does(rule, commitment):
+    """A batch looks its sets up where it can; `simulate` and the reference try them all."""
+    scenario = named_village(rule=rule, commitment=commitment)
+    free = [{k: v for k, v in one.items() if k != "min_run_hours"} for one in scenario["diesel"]]
+    scenario["diesel"] = [*free, free[0] | {"name": "spare", "kw": 37.0, "fuel_price": 1.0}]
+    scenario["reserve"] = dict.fromkeys(scenario["reserve"], 0)
+    right = reference_named.series(scenario)
+    del scenario["reserve"]
+    study, paths = (
+        jg.load(scenario | EXACT),
+        [f"diesel.{one['name']}" for one in scenario["diesel"]],
+    )
+    with mock.patch.object(Thresholds, "at", autospec=True, side_effect=Thresholds.at) as looked_up:
+        found = study.evaluate({"pv.field.kw": [50.0]}, [f"{path}.hours" for path in paths])
+    assert looked_up.called == (rule == "battery_first" or commitment == "smallest")
+    hours = [right[f"{path}.units"].mean() * 8760 for path in paths]
+    assert found.iloc[0].tolist() == pytest.approx(hours) and np.count_nonzero(hours) > 2
+    assert [study.simulate().metrics[name] for name in found] == pytest.approx(hours)

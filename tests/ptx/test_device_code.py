@@ -1,0 +1,179 @@
+"""The code that a card would get, run by the PTX runner against the plain scan on the CPU."""
+
+import re
+from contextlib import contextmanager
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxgrid as jg
+from experiments.benchmarks.cards import CARDS, plugin
+from jaxgrid.engine import batch, plans, selfcheck
+from jaxgrid.engine.program import Slopes
+from jaxgrid.examples import EXAMPLES
+from jaxgrid.kernels.loop import gpu, mosaic
+from jaxgrid.kernels.loop.timeloop import Layout
+from jaxgrid.results.runs import table_names
+from tests.helpers import OUESSANT, SITE, assert_alike, cli, needs_shared, village, village_designs
+from tests.ptx.runner import DeviceFaultError, Runner
+
+pytestmark = pytest.mark.cards
+STUDIES = [*EXAMPLES, pytest.param(OUESSANT, id="Ouessant", marks=needs_shared)]
+DESIGNS = 130  # two blocks, of which the second is nearly empty
+# By kind of study: a number that a time loop reads, to be drawn, and metrics of that loop.
+DRAWN = {
+    "sizing": ("load.scale", ["npc", "fuel_litres", "unmet_share"]),
+    "operation": ("load.scale", ["total_cost", "unmet_kwh"]),
+    "portfolio": ("diesel.efficiency", ["outage_unmet_kwh", "outage_fuel_kwh"]),
+    "cluster": ("market.link_kw", ["total_cost", "unmet_kwh", "traded_kwh"]),
+    "frequency": ("grid.load_damping", ["nadir_hz", "shed_kw"]),
+}
+
+
+@pytest.fixture
+def card(request):
+    """LLVM serves one card in a process, so `--card` names it."""
+    assert plugin(), 'this needs pip install ".[cuda]"'
+    chosen = CARDS[request.config.getoption("card")]
+    assert not chosen.obstacle, chosen.obstacle
+    return chosen
+
+
+@contextmanager
+def on(card):
+    """The self-check has a test of its own, and would hide whether a study launches anything."""
+    with (
+        Runner(card) as runner,
+        mock.patch.object(plans, "GPU", replace(plans.GPU, tile=128)),
+        mock.patch.object(selfcheck, "_tried", lambda *_: ""),
+    ):
+        yield runner
+
+
+def with_realisations(name):
+    path = DRAWN[jg.load(name)._evaluator.scenario.kind][0]
+    spread = {"distribution": "uniform", "min": 0.9, "max": 1.0, "relative": True}
+    return jg.load(
+        name, {"uncertainty.realisations": 2, "uncertainty.distributions": {path: spread}}
+    )
+
+
+def by_scan(program, shared, varied, inputs):
+    return batch.evaluate(program, shared, varied, inputs, plans.Plan(DESIGNS, 1, Layout()))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_study_gives_the_scans_numbers(card, name):
+    evaluator = with_realisations(name)._evaluator
+    designs = evaluator.space.random(DESIGNS, seed=0)
+    given = *evaluator.batch(designs, DRAWN[evaluator.scenario.kind][1]), evaluator.inputs
+    right = by_scan(*given)
+    with on(card) as runner:
+        assert_alike(batch.evaluate(*given).T, right.T)
+    assert runner.launches["time_loop"]
+    for code in runner.compiled:  # the realisations are further axes of the grid
+        assert code.grid[0] == 2 and code.grid[1] * code.grid[2] % 2 == 0
+        assert f".target sm_{card.capability.replace('.', '')}" in code.ptx
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_study_gives_the_scans_gradients(card, name):
+    evaluator = with_realisations(name)._evaluator
+    designs, metric = evaluator.space.random(DESIGNS, seed=0), DRAWN[evaluator.scenario.kind][1][0]
+    program, shared, varied = evaluator.batch(designs, [metric], smooth=True)
+    given = Slopes(program), shared, varied, evaluator.inputs
+    values = np.vstack([np.ones(DESIGNS), np.outer(shared, np.ones(DESIGNS)), varied])
+    right = by_scan(*given)
+    with on(card) as runner:
+        found = batch.evaluate(*given)
+    assert runner.launches["backward_pass"]
+    # As elasticities: the relative change of the metric, for that of each number.
+    elasticities = np.array([found, right]) * values / np.abs(right[0]).mean()
+    assert np.abs(elasticities[1, 1:]).max() > 0.01
+    np.testing.assert_allclose(*elasticities, atol=1e-4, equal_nan=False)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_simulate_gives_the_cpus_metrics_and_series(card, name):
+    study = jg.load(name)
+    design = {path: column[0] for path, column in study._space.random(1, seed=3).items()}
+    right = study.simulate(design)
+    with on(card) as runner:
+        found = study.simulate(design)
+    assert runner.launches["time_loop"]
+    assert found.metrics == pytest.approx(right.metrics, rel=2e-4, abs=1e-6)
+    assert_alike(found.series, right.series)
+
+
+def test_a_life_is_one_launch_with_its_years_inside_or_side_by_side(card):
+    fading = {"project.years": 5, "load.growth_rate": 0.05, "battery.fade_per_year": 0.02}
+    by_age = fading | {"battery.life_cycles": None}
+    for changes, grid, launches in ((fading, (2, 1, 1), 1), (by_age, (2, 5, 1), 2)):
+        study, designs = jg.load(village(48), changes), village_designs(DESIGNS)
+        right = study.evaluate(designs, ["npc", "unmet_kwh_worst_year"])
+        with on(card) as runner:
+            assert_alike(study.evaluate(designs, list(right)), right)
+        assert (runner.compiled[-1].grid, runner.launches.total()) == (grid, launches)
+
+
+@pytest.mark.parametrize("changes", [{"precision": "float64"}, {"uncertainty.weather": "blocks"}])
+def test_double_precision_and_a_series_for_each_lane(card, changes):
+    study, designs = jg.load(village(8760, minutes=60), changes), village_designs(3)
+    right = study.evaluate(designs, ["lcoe", "fuel_litres"])
+    with on(card) as runner:
+        assert_alike(study.evaluate(designs, list(right)), right)
+    assert runner.launches["time_loop"]
+
+
+@pytest.mark.parametrize("scenario", [SITE, pytest.param(OUESSANT, marks=needs_shared)], ids=str)
+def test_a_search_runs_from_start_to_end_with_its_picks_and_cases(card, scenario, tmp_path):
+    small = "--population", 128, "--generations", 6, "--set", 'cases={"diesel.fuel_price"=[1, 2]}'
+    with on(card) as runner, mock.patch("jaxgrid.search.cases._GENERATIONS", 2):
+        ran = cli("optimize", scenario, "--out", tmp_path, *small)
+    assert ran.exit_code == 0 and "isn't used" not in ran.stderr, ran.stderr
+    assert runner.launches["time_loop"] > 6
+    study, result = jg.load(scenario), jg.load_result(tmp_path)
+    right = study.evaluate(result.front)
+    np.testing.assert_allclose(result.front[list(right)], right, rtol=1e-4)
+    for pick, design in result.picks.iterrows():
+        series = pd.read_csv(tmp_path / f"{table_names(pick)['series']}.csv")
+        assert_alike(series, study.simulate(design).series)
+    cases = result.cases[["diesel.fuel_price", *study.variables]]
+    np.testing.assert_allclose(result.cases["npc"], study.evaluate(cases)["npc"], rtol=1e-4)
+
+
+def test_the_self_check_passes_the_device_code_and_catches_a_broken_kernel(card, monkeypatch):
+    with Runner(card) as runner:
+        assert selfcheck.fault("gpu", np.dtype("f4"), backward=True) == ""
+        assert runner.launches.keys() == {"time_loop", "backward_pass"}
+        monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._nearest)
+        assert "numbers differ" in selfcheck.fault("gpu", np.dtype("f4"), anew=True)
+
+
+def test_a_kernel_that_fetches_beyond_its_series_is_caught(card, monkeypatch):
+    over_rows = gpu._over_rows
+    monkeypatch.setattr(
+        gpu,
+        "_over_rows",
+        lambda launcher, span, read, *more: over_rows(launcher, span, lambda t: read(t + 1), *more),
+    )
+    with on(card), pytest.raises(Exception, match=f"{DeviceFaultError.__name__}: a load out"):
+        jg.load(village(48)).evaluate(village_designs(3), ["lcoe"])
+
+
+def test_a_round_computes_on_rows_that_the_round_before_has_loaded(card):
+    with on(card) as runner:
+        jg.load(village(480)).evaluate(village_designs(3), ["lcoe"])
+    loops = re.findall(r"(?s)(\$L__BB\w+):((?:(?!\$L__BB).)*?)bra\s+\1;", runner.compiled[0].ptx)
+    lines = max((body for _, body in loops), key=len).splitlines()
+    loaded, used = set(), set()
+    for line in lines:
+        registers = set(re.findall(r"%[rf]\d+", line))
+        if "ld.global" in line:
+            loaded |= registers
+        elif "mov." not in line:
+            used |= registers & loaded
+    assert len(loaded) >= 3 and not used
