@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test slow long lint cards
+.PHONY: demo test slow long lint cards ptx
 
 demo: $(VENV)/.has-jaxgrid
 	$(BIN)/jaxgrid optimize sand-point --out demo-run --force
@@ -14,9 +14,13 @@ test: $(VENV)/.has-test
 slow long: $(VENV)/.has-test
 	$(PYTEST) -m $@ $(ARGS)
 
-# Compiles for an H100 and an A100, which need not be there, and holds the launch counts.
+# Compiles for six cards, which need not be there, and holds the launch counts.
 cards: $(VENV)/.has-test $(VENV)/.has-cuda
 	JAX_PLATFORMS=cpu $(PYTEST) -m cards tests/test_cards.py
+
+# Runs one card's device code on the host. CARD=A100 names another than the oldest that JAX takes.
+ptx: $(VENV)/.has-test $(VENV)/.has-cuda
+	JAX_PLATFORMS=cpu $(PYTEST) -m cards tests/ptx $(if $(CARD),--card $(CARD)) $(ARGS)
 
 # mypy can't follow the package mapping in pyproject.toml, so it reads an installed tree.
 lint: $(VENV)/.has-lint

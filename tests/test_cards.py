@@ -70,9 +70,12 @@ ROWS = {
 
 def counted(card, names):
     assert plugin(), 'this needs pip install ".[cuda]"'
+    path = os.environ["PATH"]
+    if card == "V100":  # a system's CUDA 13 would refuse it
+        path = f"{plugin().parents[2] / 'nvidia' / 'cuda_nvcc' / 'bin'}{os.pathsep}{path}"
     return subprocess.run(
         [sys.executable, "-m", "experiments.benchmarks.gpu", "--json", card, *names],
-        env=os.environ | {"JAX_PLATFORMS": "cpu"},
+        env=os.environ | {"JAX_PLATFORMS": "cpu", "PATH": path},
         capture_output=True,
         text=True,
     )

@@ -31,11 +31,11 @@ CARDS = {
         ("RTX5090", "12.0", 170),
     ]
 }
-# What XLA needs to know of a card. Only the first two figures differ by card here; the others steer
+# What XLA needs to know of a card. Only the first line differs by card; the other figures steer
 # no more than its choice of fusions.
 _DESCRIPTION = """
 gpu_device_info {{
-  cuda_compute_capability {{ major: {} minor: {} }} core_count: {}
+  cuda_compute_capability {{ major: {} minor: {} feature_extension: {} }} core_count: {}
   threads_per_block_limit: 1024 threads_per_warp: 32 threads_per_core_limit: 1024 fpus_per_core: 64
   shared_memory_per_block: 49152 shared_memory_per_block_optin: 65536 shared_memory_per_core: 65536
   block_dim_limit_x: 2147483647 block_dim_limit_y: 65535 block_dim_limit_z: 65535
@@ -173,7 +173,8 @@ class Target:
 
         os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
         jax.devices()  # loads the plugin
-        self.card, about = card, _DESCRIPTION.format(*card.version, card.multiprocessors, card.name)
+        self.card, extension = card, "ACCELERATED_FEATURES" if card.version >= (9, 0) else "NONE"
+        about = _DESCRIPTION.format(*card.version, extension, card.multiprocessors, card.name)
         self.device = topologies.get_topology_desc(
             card.name, "cuda", target_config=about, topology="1x1x1"
         ).devices[0]

@@ -10,9 +10,11 @@ import jax
 
 from . import devices
 
-_OLDEST = (7, 0)  # the V100
+# The compute capabilities that were compiled for, from the V100's to the RTX 5090's and the GB10's.
+_KNOWN = ("7.0", "7.5", "8.0", "8.6", "8.7", "8.9", "9.0", "10.0", "10.3", "12.0", "12.1")
 _NAN_MIN_MAX = (8, 0)  # from here on, a card has a min and a max that pass NaN on
 _HOPPER = (9, 0)
+_FIRST_JAX = (0, 10, 2)
 _FIRST_JAX_BEFORE_HOPPER = (0, 11)  # earlier versions give every card the H100's instructions
 
 
@@ -34,10 +36,15 @@ class Card(NamedTuple):
     @property
     def obstacle(self) -> str:
         """Why the kernel can't be compiled for this card, and the cure. Empty if it can."""
-        if self.version < _OLDEST:
+        if self.version < (7, 0):
             return (
                 "it needs an NVIDIA card of compute capability 7.0 (V100) or later, and the "
                 f"{self.name} has {self.capability}"
+            )
+        if self.capability not in _KNOWN:
+            return (
+                f"this jaxgrid doesn't know the {self.name}'s compute capability, "
+                f"{self.capability}. Install the latest jaxgrid and JAX"
             )
         if self.version < _HOPPER and jax.__version_info__ < _FIRST_JAX_BEFORE_HOPPER:
             return (
@@ -45,6 +52,8 @@ class Card(NamedTuple):
                 'or later, and there run pip install ".[cuda]" in the jaxgrid folder, which brings '
                 "JAX 0.11 or later"
             )
+        if jax.__version_info__ < _FIRST_JAX:
+            return 'it needs JAX 0.10.2 or later. Run pip install ".[cuda]" in the jaxgrid folder'
         if find_spec("absl") is None:
             return "its compiler needs the package absl-py. Run pip install absl-py"
         return ""

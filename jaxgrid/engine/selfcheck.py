@@ -72,7 +72,10 @@ def _slopes(layout: Layout, tuned: bool, sizes: Any, *series: Array) -> list[Arr
 
 
 def first_line(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}".strip().split("\n")[0][:200]
+    line = f"{type(error).__name__}: {error}".strip().split("\n")[0][:200]
+    if "ptxas" in line or "Pass pipeline failed" in line:  # CUDA 13's doesn't know the V100
+        line += "; if a CUDA toolkit is installed, put pip's nvidia/cuda_nvcc/bin first on the PATH"
+    return line
 
 
 def is_passing(error: Exception) -> bool:

@@ -94,7 +94,7 @@ class _Searches:
     def scores(self, values: np.ndarray, cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = np.hstack([values, self._facts[cases]], dtype=self._evaluator.dtype).T[self._order]
         found = self._evaluator.run(self._program, self._shared, rows)
-        objectives, violation = jax.device_get(self.goals.score(found))  # type: ignore[arg-type]
+        objectives, violation = self.goals.score(found)
         return objectives[:, 0], violation
 
     def values(self, x: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ out needless trips and trades.
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -164,11 +164,10 @@ def _mend_trades(
     imports_kw = jnp.zeros_like(spare_kw)
     if not len(cluster.links):
         return trades_kw, imports_kw
-    imports_kw = lax.scan(
-        lambda kw, row: (book(kw, *row), None), imports_kw, (cluster.links, trades_kw)
-    )[0]
+    links: Any = cluster.links
+    imports_kw = lax.scan(lambda kw, row: (book(kw, *row), None), imports_kw, (links, trades_kw))[0]
     for _ in range(2):
-        imports_kw, trades_kw = lax.scan(mend, imports_kw, (cluster.links, trades_kw))
+        imports_kw, trades_kw = lax.scan(mend, imports_kw, (links, trades_kw))
     return trades_kw, imports_kw
 
 

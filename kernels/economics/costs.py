@@ -51,7 +51,7 @@ class Asset(NamedTuple):
 def stacked(assets: Sequence[Asset], dtype: jnp.dtype) -> Asset:
     """All assets along a first axis. One formula over that axis compiles faster than one each."""
     if not assets:
-        return Asset(*[jnp.zeros(0, dtype)] * 6)  # type: ignore[arg-type]
+        return Asset(*[jnp.zeros(0, dtype)] * 6)
 
     def column(name: str) -> Array | None:
         values = [getattr(asset, name) for asset in assets]

@@ -120,7 +120,7 @@ def _storable(variable: Any) -> bool:
     return _wide(variable) and jnp.issubdtype(variable.aval.dtype, jnp.floating)
 
 
-def _changes_nothing(operation: JaxprEqn) -> bool:
+def _changes_nothing(operation: Any) -> bool:
     """XLA drops such an operation, so it mustn't take a place in a pass."""
     name, operands = operation.primitive.name, operation.invars
     if name in ("stop_gradient", "convert_element_type"):

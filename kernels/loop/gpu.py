@@ -6,7 +6,7 @@ body is the step itself, traced.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -64,6 +64,13 @@ def _over_rows(
     return lax.fori_loop(np.int32(0), rounds, one_round, (rows, carry))[1]
 
 
+class Inside(NamedTuple):
+    """What the kernel gives to the steps of its outermost loop."""
+
+    history: Table | None = None  # for the cells to keep
+    inner_loop: Callable[[int, Cells], Cells] | None = None  # runs a time loop, by its number
+
+
 class TimeLoop:
     """A loop over the rows of `series`, traced so that a kernel can run it.
 
@@ -80,21 +87,18 @@ class TimeLoop:
         self.results = len(state) + len(self.step.shapes[1][0])
 
     def summed(
-        self, constants: Cells, state: Cells, rows: Table, start: Array, multiple: int, **how: Any
+        self, constants: Cells, state: Cells, rows: Table, start: Any, multiple: int, inside: Inside
     ) -> tuple[Cells, Cells]:
-        """The last state and the sums, from the step `start`, which `multiple` divides.
-
-        `how` may hold a table `history` for the cells to keep, and `Traced`'s `inner_loop`.
-        """
-        launcher, history = self.launcher, how.pop("history", None)
+        """The last state and the sums, from the step `start`, which `multiple` divides."""
+        launcher = self.launcher
         zeros = [launcher.spread(np.zeros((), launcher.dtype))] * len(self.step.shapes[1][0])
-        short = self.step.operations <= _SHORT_STEP and not how
+        short = self.step.operations <= _SHORT_STEP and not inside.inner_loop
         at_once = math.gcd(_ROWS_AT_ONCE, self.steps, multiple) if short else 1
 
         def add_row(t: Array, row: Cells, carry: Any) -> Any:
-            state, (terms, kept) = self.step(constants, carry[0], row, **how)
-            if history:
-                history.write(kept, t)
+            state, (terms, kept) = self.step(constants, carry[0], row, inner_loop=inside.inner_loop)
+            if inside.history:
+                inside.history.write(kept, t)
             return state, list(map(jnp.add, carry[1], terms))
 
         def add_block(block: Array, carry: Any) -> Any:
@@ -105,14 +109,13 @@ class TimeLoop:
             return state, *compensated(sums, lost, added)
 
         blocks = lax.div(start, np.int32(BLOCK_STEPS)), np.int32(-(-self.steps // BLOCK_STEPS))
-        return lax.fori_loop(*blocks, add_block, (list(map(launcher.spread, state)), zeros, zeros))[
-            :2
-        ]
+        first = list(map(launcher.spread, state)), zeros, zeros
+        return lax.fori_loop(*blocks, add_block, first)[:2]
 
-    def run(self, given: Cells, rows: Table, **how: Any) -> Cells:
+    def run(self, given: Cells, rows: Table, inside: Inside) -> Cells:
         """Inside a kernel: the last state, then the sums."""
         count = len(self.step.constants)
-        state, sums = self.summed(given[:count], given[count:], rows, np.int32(0), 0, **how)
+        state, sums = self.summed(given[:count], given[count:], rows, np.int32(0), 0, inside)
         return state + sums
 
 
@@ -138,7 +141,7 @@ class Laps(TimeLoop):
         self.given, self.results = [cell for group in groups for cell in group], len(memory)
         self._ends = np.cumsum(list(map(len, groups)))
 
-    def run(self, given: Cells, rows: Table, **how: Any) -> Cells:
+    def run(self, given: Cells, rows: Table, inside: Inside) -> Cells:
         """Inside a kernel: the memory after the last lap."""
         ends = zip((0, *self._ends), self._ends, strict=False)
         of_step, of_after, memory, state = (given[start:stop] for start, stop in ends)
@@ -147,7 +150,7 @@ class Laps(TimeLoop):
         def one_lap(carry: Any) -> Any:
             lap, memory, state, _ = carry
             start = jnp.where(lap == 0, np.int32(first_step), np.int32(0))
-            found = self.summed(of_step, state, rows, start, first_step)
+            found = self.summed(of_step, state, rows, start, first_step, Inside())
             memory, state, (going,) = self._after(of_after, lap, memory, *found)
             return lap + 1, memory, state, self.launcher.any(going).astype(lap.dtype)
 
@@ -166,10 +169,9 @@ def launched(loop: TimeLoop, inner: Sequence[tuple[TimeLoop, Cells]] = ()) -> tu
         *inner_rows, last, history = others
 
         def inner_loop(place: int, cells: Cells) -> Cells:
-            return inner[place][0].run(cells, inner_rows[place])
+            return inner[place][0].run(cells, inner_rows[place], Inside())
 
-        how = {"inner_loop": inner_loop} if inner else {}
-        last.write(loop.run(given.read(), rows, history=history, **how))
+        last.write(loop.run(given.read(), rows, Inside(history, inner_loop if inner else None)))
 
     last, history = loop.launcher.launch(
         time_loop,

@@ -61,8 +61,8 @@ def nested_scan(launcher: Launcher, step: Callable[..., Any], carry: Any, rows: 
             found = bind(equation, read(before, equation.invars))
             before.update(zip(equation.outvars, found, strict=True))
         else:
-            arrays = (atom.aval.shape for atom in (*equation.invars, *equation.outvars))
-            if any(math.prod(cutter.folded(shape)) > _MOST_CELLS for shape in arrays):
+            atoms: list[Any] = [*equation.invars, *equation.outvars]
+            if any(math.prod(cutter.folded(atom.aval.shape)) > _MOST_CELLS for atom in atoms):
                 raise InexpressibleError("a long array that changes from round to round")
             inside.append(equation)
 

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from .fusion import as_one_function
@@ -71,7 +70,7 @@ def tabulated(function: Callable[[Array], Array], corners: Array) -> Thresholds:
             return count + 1, next_start(start, value, values), pieces
 
         pieces = jnp.full((rounds * _A_ROUND, 2), jnp.inf, corners.dtype)
-        first = np.int32(0), jnp.array(-jnp.inf, corners.dtype), pieces
+        first = jnp.int32(0), jnp.array(-jnp.inf, corners.dtype), pieces
         count, _, pieces = lax.while_loop(lambda carry: carry[1] < jnp.inf, add_piece, first)
         return pieces, count
 

@@ -75,8 +75,9 @@ def _in_kernel(step: Step, state: Any, series: Any, layout: Layout) -> Any:
     launcher = _launcher(state, layout)
     loop = flat(step, state, series, launcher.lanes)
     if not layout.nested:
-        passes = partial(gpu.forward, launcher), partial(gpu.backward, launcher)
-        return loop.rebuilt(with_adjoint(*passes, *loop[:3]))
+        forward, backward = partial(gpu.forward, launcher), partial(gpu.backward, launcher)
+        flat_step: Any = loop.step
+        return loop.rebuilt(with_adjoint(forward, backward, flat_step, loop.state, loop.series))
     inner = gpu.TimeLoop(launcher, *loop[:3])
     if inner.step.shapes[1][1]:
         raise InexpressibleError("an inner loop that keeps its steps")

@@ -13,13 +13,14 @@ import tempfile
 import threading
 from collections import Counter
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
 import jax
 import numpy as np
+from jax import lax
 
 from experiments.benchmarks.cards import Target, mosaic_reports
 from tests.helpers import as_on_a_gpu
@@ -136,12 +137,22 @@ class Runner:
             inputs = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in operands)
             outputs, x64 = jax.eval_shape(kernel, *inputs), jax.enable_x64.value
 
-            def run(*arrays):
+            # A callback's thread may round doubles, so all numbers cross it as bytes.
+            def run(*given):
+                pairs = zip(map(np.asarray, given), inputs, strict=True)
+                arrays = [data.view(like.dtype)[..., 0] for data, like in pairs]
                 with self._one_at_a_time, jax.enable_x64(x64):
                     self.launches[name] += 1
-                    return device_code(inputs).run(arrays, outputs)
+                    found = device_code(inputs).run(arrays, outputs)
+                return [array[..., None].view(np.uint8) for array in found]
 
-            return jax.pure_callback(run, list(outputs), *operands)
+            as_bytes = partial(jax.tree.map, lambda x: lax.bitcast_convert_type(x, np.uint8))
+            found = jax.pure_callback(
+                run, jax.eval_shape(as_bytes, list(outputs)), *as_bytes(operands)
+            )
+            return [
+                lax.bitcast_convert_type(x, y.dtype) for x, y in zip(found, outputs, strict=True)
+            ]
 
         @call.def_vmap
         def side_by_side(_, batched, *operands):

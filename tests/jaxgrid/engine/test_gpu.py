@@ -197,6 +197,8 @@ def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypat
         ("6.1", (0, 12, 1), "7.0 .V100. or later, and the card has 6.1"),
         ("gfx90a", (0, 12, 1), "the card has gfx90a"),
         ("7.5", (0, 10, 2), r"can't compile it for the card. Install Python 3.12.*\.\[cuda\]"),
+        ("13.0", (0, 12, 1), "doesn't know the card's compute capability, 13.0"),
+        ("9.0", (0, 10, 0), "it needs JAX 0.10.2"),
         ("8.9", (0, 10, 2), "Install Python 3.12"),
     ],
 )
