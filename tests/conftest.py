@@ -38,7 +38,7 @@ SLOW = re.compile(
     r"|test_foresight.py::test_(the_bound_is|a_search|foresight_beats)|test_default_gradients"
     r"|test_later_processes|test_three_devices|test_it_is_differentiated"
 )
-# The longest of those, each with a shorter one of its kind. `make long` runs them; CI has no time.
+# The longest of those, each with a shorter one of its kind. `make long` runs them.
 LONG = re.compile(
     r"test_gpu.py::test_each_(kind.*island-outpost|rule.*(diesel_first|cycle_charging))"
     r"|test_gpu.py::test_each_kind.*frequency|test_gpu.py::test_(bench|tiles_follow)"
