@@ -72,6 +72,24 @@ def crowding(objectives: Array, ranks: Array) -> Array:
     return _crowding_of(_chains(objectives, ranks), _rows(ranks))
 
 
+def crowding_in_order(objectives: Array, ranks: Array) -> Array:
+    """`crowding` of rows that are sorted by rank and then by the first of two objectives.
+
+    A front's second objective is then sorted too, backwards, so no further sort is needed.
+    """
+    rows = _rows(ranks)
+    first = (ranks != jnp.roll(ranks, 1)) | (rows == 0)
+    last = jnp.roll(first, -1)
+    start = lax.cummax(jnp.where(first, rows, 0))
+    end = lax.cummin(jnp.where(last, rows, len(rows)), reverse=True)
+
+    def gaps(values: Array) -> Array:
+        span = jnp.abs(values[end] - values[start])
+        return jnp.abs(jnp.roll(values, -1) - jnp.roll(values, 1)) / jnp.where(span > 0, span, 1)
+
+    return jnp.where(first | last, jnp.inf, gaps(objectives[:, 0]) + gaps(objectives[:, 1]))
+
+
 def pruned_crowding(objectives: Array, ranks: Array, size: int) -> Array:
     """`crowding`, once the front that overfills `size` has lost its most crowded, one at a time.
 

@@ -20,6 +20,15 @@ def ranks_and_repeats(
     feasible ones, by violation alone. Once the first fronts hold `needed` distinct rows, the
     feasible rows behind them may be given one rank.
     """
+    order, ranks, repeats = sorted_ranks(objectives, violation, needed)
+    places = places_in(order)
+    return ranks[places], repeats[places]
+
+
+def sorted_ranks(
+    objectives: Array, violation: Array | None, needed: int | None
+) -> tuple[Array, Array, Array]:
+    """The rows by violation and then by each objective, and `ranks_and_repeats` in that order."""
     size, count = objectives.shape
     if violation is None:
         violation = jnp.zeros(size, objectives.dtype)
@@ -46,8 +55,7 @@ def ranks_and_repeats(
         fronts = jnp.max(jnp.where(infeasible, -1, ranks)) + 1
         ranks = jnp.where(infeasible, fronts + slots - feasible, ranks)
 
-    places = places_in(order)
-    return ranks[places], ~fresh[places]
+    return order, ranks, ~fresh
 
 
 # Each method ranks the first `count` of distinct, sorted points; `rest` lacks the first objective.

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .crowding import crowding, pruned_crowding
+from .crowding import crowding, crowding_in_order, pruned_crowding
 from .interface import Population
-from .ranking import ranks_and_repeats
-from .sorting import order_by
+from .ranking import ranks_and_repeats, sorted_ranks
+from .sorting import order_by, places_in
 
 
 def dominates(one: Population, other: Population) -> Array:
@@ -31,8 +31,16 @@ def first_by(count: int, *keys: Array) -> Array:
 
 def by_rank_and_crowding(pool: Population, size: int) -> tuple[Array, Array]:
     """The rows of the best `size`, best first, and their ranks."""
-    ranks = distinct_ranks(pool, size)
-    rows = first_by(size, ranks, -crowding(pool.objectives, ranks))
+    if pool.objectives.shape[1] == 2:
+        order, ranks, repeats = sorted_ranks(pool.objectives, pool.violation, size)
+        by_rank = order_by(ranks := ranks + repeats * len(ranks))
+        order, ranks = order[by_rank], ranks[by_rank]
+        places = places_in(order)
+        ranks, distances = ranks[places], crowding_in_order(pool.objectives[order], ranks)[places]
+    else:
+        ranks = distinct_ranks(pool, size)
+        distances = crowding(pool.objectives, ranks)
+    rows = first_by(size, ranks, -distances)
     return rows, ranks[rows]
 
 

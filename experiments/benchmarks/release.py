@@ -26,7 +26,9 @@ from experiments.common import (
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("jaxgrid", "kernels", "algorithms")
 WARM = ("Ouessant", "every feature", "gradients", "eight gensets", *EXAMPLES, "search", "host")
+LARGE = "search of 16,384 x 61 against its simulations"
 FIRST = tuple(f"first {name}" for name in SIZING)
+CASES = (*WARM, LARGE, *FIRST)
 
 
 def host_alone(study: Any, designs: Any, metrics: list[str]) -> Callable[[], Any]:
@@ -69,6 +71,8 @@ def warm_call(case: str, shared: Path) -> Callable[[], Any]:
         "every feature": partial(study.evaluate, designs),
         "gradients": partial(study.sensitivity, designs, "lcoe"),
         "search": partial(study.optimize, population=1024, generations=60),
+        "large search": partial(study.optimize, population=16_384, generations=61),
+        "its simulations": lambda: [study.evaluate(designs, METRICS) for _ in range(61)],
         "host": host_alone(study, designs, METRICS),
     }.get(case, partial(study.evaluate, designs, METRICS))
 
@@ -105,7 +109,7 @@ def first_optimize(tree: str | Path, example: str) -> None:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("commit", nargs="?", default="81dc266")
-    arguments.add_argument("--cases", nargs="+", choices=WARM + FIRST, default=WARM + FIRST)
+    arguments.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     arguments.add_argument("--rounds", type=int, default=31, help="of each warm call")
     arguments.add_argument("--first-rounds", type=int, default=3, help="of each first optimize")
     arguments.add_argument("--serve", action="store_true", help="be one of the two")
@@ -126,6 +130,18 @@ def main() -> None:
             for tree in (str(ROOT), earlier)
         }
         for case in options.cases:
+            if case == LARGE:
+                runners = {
+                    f"{tree} {part}": partial(ask, server, part)
+                    for tree, server in servers.items()
+                    for part in ("large search", "its simulations")
+                }
+                now, now_alone, then, then_alone = race(runners, options.rounds // 4).values()
+                for name, whole, alone in ("now", now, now_alone), ("then", then, then_alone):
+                    print(
+                        f"{case}, {name}: {whole:.2f} s, {alone:.2f} s, {whole / alone:.2f} times"
+                    )
+                continue
             if case in FIRST:
                 runners = {tree: partial(first_optimize, tree, case.split()[1]) for tree in servers}
                 now, then = race(runners, options.first_rounds).values()

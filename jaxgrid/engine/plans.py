@@ -34,10 +34,11 @@ class Plan:
         return "fused CPU loops" if self.layout.whole else "the plain scan"
 
 
-# These settings of XLA's CPU compiler halve its time, and the code runs as fast. JAX 0.11 dropped
-# the older emitters.
+# With these settings XLA's CPU compiler takes half the time, and the code runs as fast. The newest
+# JAX no longer has the older emitters.
 QUICK_COMPILER: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_parallel_codegen_split_count": 1,
 } | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {})
 
@@ -46,11 +47,7 @@ CPU = Plan(
     tile=256,
     tiles_per_chunk=16,
     layout=Layout(unroll=2, whole=True, operations_per_pass=52),
-    options=(
-        ("xla_cpu_prefer_vector_width", 512),
-        ("xla_cpu_enable_fast_min_max", True),
-        *QUICK_COMPILER.items(),
-    ),
+    options=(("xla_cpu_enable_fast_min_max", True), *QUICK_COMPILER.items()),
 )
 GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(kernel="compiled", side_by_side=True))
 

@@ -19,6 +19,8 @@ from ..scenario.search import Budget, Tuning
 from .history import Milestone, Stall
 from .population import MOST_VALUES
 
+_LARGE_POPULATION = 8192  # from which an optimiser's steps repay XLA's full effort
+
 
 class Recipe(NamedTuple):
     """What an algorithm's compiled code depends on."""
@@ -124,7 +126,8 @@ class Engine:
             return algorithm(problem).init(jax.random.key(seed))
 
         self._algorithm = algorithm
-        self._quickly = QUICK_COMPILER if devices.platform() == "cpu" else {}
+        small = devices.platform() == "cpu" and recipe.population < _LARGE_POPULATION
+        self._quickly = QUICK_COMPILER if small else {}
         self._init = kept(init, ("init", recipe), self._quickly)
         self._best = kept(
             lambda problem, state: algorithm(problem).best(state), ("best", recipe), self._quickly

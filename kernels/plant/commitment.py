@@ -202,7 +202,8 @@ class _Best:
         )
         if self._unrolled:
             for row, code, units in zip(self._rows, self._codes, self._sets, strict=True):
-                leader = self._challenged(leader, need, row, code, units.astype(int).tolist())
+                constants = row if code else row[:2]  # the empty set has no fuel curve
+                leader = self._challenged(leader, need, constants, code, units.astype(int).tolist())
             return leader.code
 
         def one_round(carry: tuple[Array, _Leader]) -> tuple[Array, _Leader]:

@@ -10,7 +10,7 @@ from jaxgrid.algorithms.crowding import crowding
 from jaxgrid.algorithms.differential import Differential
 from jaxgrid.algorithms.interface import Population
 from jaxgrid.algorithms.spea2 import _squared_distances
-from jaxgrid.algorithms.survival import by_pruning
+from jaxgrid.algorithms.survival import by_pruning, by_rank_and_crowding, distinct_ranks
 from jaxgrid.algorithms.truncation import truncated
 
 
@@ -126,3 +126,14 @@ def test_picea_keeps_the_candidates_and_goals_that_wangs_fitness_prefers(name):
     )
     kept = [np.abs(goals - goal).sum(axis=1).argmin() for goal in np.asarray(state.memory.goals)]
     assert sorted(np.take(goal_fitness, kept)) == sorted(goal_fitness)[60:]
+
+
+@pytest.mark.parametrize("size", [2, 9, 300])
+def test_two_objectives_survive_as_by_the_general_crowding(size):
+    random = np.random.default_rng(size)
+    objectives = random.integers(0, 40, (2 * size, 2)).astype("f4")  # with ties and repeats
+    violation = (random.random(2 * size) * (random.random(2 * size) < 0.3)).astype("f4")
+    pool = Population(objectives, objectives, violation)
+    ranks = distinct_ranks(pool := jax.tree.map(jnp.asarray, pool))
+    right = np.lexsort((-crowding(pool.objectives, ranks), ranks))[:size]
+    np.testing.assert_array_equal(by_rank_and_crowding(pool, size)[0], right)
