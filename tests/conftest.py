@@ -20,7 +20,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # These take long to compile, or start processes or a browser. `make slow` runs them.
 SLOW = re.compile(
-    r"test_gpu.py::test_(each_(example|kind|rule)|the_self_check|drawn)"
+    r"test_gpu.py::test_(each_(example|kind|rule)|the_self_check|drawn|a_life|years)"
     r"|test_hosts.py::test_(two_processes|a_lost_process)"
     r"|test_report.py::test_(the_front_can|each_kind)"
     r"|test_resume.py::test_(kill_9|ctrl_c)"

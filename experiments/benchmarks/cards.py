@@ -138,7 +138,7 @@ class Compiled(NamedTuple):
 
 @contextmanager
 def mosaic_reports(*kinds: str) -> Iterator[io.StringIO]:
-    """What Mosaic prints meanwhile of each kernel that it compiles, such as its "PTX"."""
+    """Collect Mosaic's reports, such as "PTX", on each kernel that it compiles meanwhile."""
     report, asked = io.StringIO(), {f"MOSAIC_GPU_DUMP_{kind}": "1" for kind in kinds}
     with tempfile.TemporaryFile("w+", errors="replace") as file, mock.patch.dict(os.environ, asked):
         sys.stdout.flush()

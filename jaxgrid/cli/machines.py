@@ -6,9 +6,9 @@ import inspect
 import os
 import signal
 import sys
-import threading
 import traceback
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
@@ -48,9 +48,7 @@ def _start(
         float, _option("Seconds after which a silent process is lost.", min=1, max=86_400)
     ] = 30,
 ) -> "Hosts | None":
-    import numpy as np
-
-    from ..engine import cache, devices, selfcheck
+    from ..engine import cache, devices
     from ..engine.hosts import Hosts
     from ..engine.joining import join
 
@@ -63,9 +61,17 @@ def _start(
     if not alone:
         join(coordinator, processes, process_id, bind, slurm, lost_after)
     devices.require(device)
-    if devices.platform() == "cpu":  # a core is idle while the scenario is read
-        threading.Thread(target=selfcheck.fault, args=("cpu", np.dtype("f4"))).start()
     return None if alone else Hosts(lost_after)
+
+
+def _check_the_cpu(aside: ThreadPoolExecutor) -> None:
+    """Start the self-check now, because a core is idle while the scenario is read."""
+    import numpy as np
+
+    from ..engine import devices, selfcheck
+
+    if devices.platform() == "cpu":
+        aside.submit(selfcheck.fault, "cpu", np.dtype("f4"))
 
 
 def open_study(scenario: str, settings: list[str] | None, pick: str | None = None) -> "Study":
@@ -132,7 +138,9 @@ def anywhere(command: Callable[..., None]) -> Callable[..., None]:
             if ending.exit_code != 2 and (where["slurm"] or where["coordinator"]):
                 _leave(ending.exit_code)  # a thread is still waiting for the others
             raise
-        return _with_others(_hosts, command, given) if _hosts else command(**given)
+        with ThreadPoolExecutor(1) as aside:
+            _check_the_cpu(aside)
+            return _with_others(_hosts, command, given) if _hosts else command(**given)
 
     vars(run)["__signature__"] = inspect.Signature([*own.values(), *added.values()])
     run.__annotations__ = command.__annotations__ | _start.__annotations__ | {"return": None}

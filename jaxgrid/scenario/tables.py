@@ -143,7 +143,7 @@ class Table(BaseModel):
 
     @cached_property
     def _ordered_pairs(self) -> list[tuple[str, str, str]]:
-        """Of this table and all within it, each after its prefix. Every batch needs them."""
+        """The `ordered` pairs of this table and all within it, each after its prefix."""
         return [(prefix, *pair) for prefix, table in self.walk() for pair in table.ordered]
 
     def check_order(self, values: Mapping[str, Any]) -> None:

@@ -16,7 +16,7 @@ AnyBudget = TypeVar("AnyBudget", bound=Budget)
 
 
 def _multiprocessors() -> int:
-    """Of all GPUs in use. 0 on a CPU."""
+    """The number of multiprocessors of all GPUs in use. 0 on a CPU."""
     card = cards.in_use() if devices.platform() == "gpu" else None
     return card.multiprocessors * len(devices.local()) if card else 0
 

@@ -65,7 +65,7 @@ def _over_rows(
 
 
 class Inside(NamedTuple):
-    """What the kernel gives to the steps of its outermost loop."""
+    """The parts of a kernel that only its outermost loop uses."""
 
     history: Table | None = None  # for the cells to keep
     inner_loop: Callable[[int, Cells], Cells] | None = None  # runs a time loop, by its number

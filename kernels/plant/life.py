@@ -143,8 +143,10 @@ class Lifetime:
             return Years(*scan_of_loops(one, self.first(), (years, loads), layout)[1])
 
         # No year depends on the simulation of an earlier one, so all run at once.
+        yearly = self.ageing({})
+
         def older(states: dict[str, Ageing], year: Array) -> Any:
-            later = self.aged(states, self.ageing({}), year, jnp.ones_like(year))
+            later = self.aged(states, yearly, year, jnp.ones_like(year))
             return self.spread(later), states
 
         def alone(row: tuple[Array, dict[str, Ageing]]) -> Any:

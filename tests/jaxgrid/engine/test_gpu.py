@@ -17,7 +17,7 @@ from experiments.benchmarks.cards import CARDS
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import batch, cards, devices, plans, selfcheck
 from jaxgrid.examples import EXAMPLES
-from jaxgrid.kernels.loop import lanes, mosaic, nesting
+from jaxgrid.kernels.loop import lanes, mosaic, nesting, timeloop
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.search.optimize import Job, settings
 from jaxgrid.search.population import idle_card
@@ -258,17 +258,34 @@ def test_auto_fills_the_card_and_a_small_population_is_told(gpu):
         jg.load(SITE).optimize(population=200)
 
 
-def test_a_life_runs_inside_the_kernel_unless_its_series_change_by_year(gpu):
-    fails = {"pv.mttf_hours": 20, "pv.mttr_hours": 4, "uncertainty.realisations": 2}
-    for changes, inside in (({}, True), (fails, False)):  # the PV comes in year 3
-        study = jg.load(ageing_village(48), {"project.years": 5} | changes)
-        designs, names = village_designs(40), ["npc", "unmet_kwh_worst_year"]
-        with jax.default_device(jax.devices()[0]):
-            right = study.evaluate(designs, names)
+@pytest.mark.parametrize(
+    ("changes", "inside"),
+    [
+        ({}, True),
+        ({"pv.mttf_hours": 20, "pv.mttr_hours": 4, "uncertainty.realisations": 2}, False),
+        ({"survival.lose": "largest_genset", "survival.hours": 1}, False),
+    ],
+)
+def test_a_life_runs_inside_the_kernel_unless_its_series_change_by_year(changes, inside, gpu):
+    study = jg.load(ageing_village(48), {"project.years": 5} | changes)  # the PV comes in year 3
+    names = ["npc", "unmet_kwh_worst_year"] + ["survival"] * ("survival.hours" in changes)
+    designs = village_designs(40)
+    right = study.evaluate(designs, names)
+    with mock.patch.object(timeloop, "nested_scan", wraps=timeloop.nested_scan) as tried:
+        launched = gpu()
         with mock.patch.object(nesting, "launched", wraps=nesting.launched) as nested:
-            gpu()
             assert_alike(study.evaluate(designs, names), right)
-        assert nested.called == inside
+    assert tried.called and launched and nested.called == inside
+
+
+def test_years_side_by_side_give_the_scans_gradients(gpu):
+    by_age = {"project.years": 4, "battery.life_cycles": None, "battery.fade_per_cycle": None}
+    study, designs = jg.load(ageing_village(48), by_age), village_designs(3) + 1
+    right = study.sensitivity(designs, "npc")
+    launched = gpu()
+    found = study.sensitivity(designs, "npc").reindex(right.index)
+    assert_alike(found[["elasticity"]], right[["elasticity"]])
+    assert "backward_pass" in launched
 
 
 def test_bench_tells_the_path_the_check_and_the_cpus_rate(gpu):

@@ -173,3 +173,17 @@ def test_thresholds_choose_as_trying_each_of_many_sets_does(rule, commitment):
     hours = [right[f"{path}.units"].mean() * 8760 for path in paths]
     assert found.iloc[0].tolist() == pytest.approx(hours) and np.count_nonzero(hours) > 2
     assert [study.simulate().metrics[name] for name in found] == pytest.approx(hours)
+    if looked_up.called and commitment == "thriftiest":  # the backward pass looks sets up too
+        model = study.function(["fuel_litres"], batched=True)
+
+        def gradient(more):
+            def litres(kw):
+                return model({"pv.field.kw": kw, **more})["fuel_litres"].sum()
+
+            with jax.enable_x64(True):
+                return float(jax.grad(litres)(np.array([50.0]))[0])
+
+        # A price that may differ by design rules the thresholds out.
+        assert (
+            0 > gradient({}) == pytest.approx(gradient({"diesel.gas.fuel_price": np.array([0.9])}))
+        )
