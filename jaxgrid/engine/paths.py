@@ -15,7 +15,7 @@ from . import cache, devices, plans, selfcheck
 from .plans import Plan
 from .program import Batchable, Inputs
 
-_said: set[str] = set()
+_said: set[tuple[str, str]] = set()
 _saying = threading.Lock()
 
 
@@ -33,9 +33,9 @@ def fall_back(platform: str, fault: str) -> None:
         instead = "The faster of the CPU and the GPU's plain scan is used, with the same results"
     text = f"the {tuned} isn't used, as {fault}. {instead}; jaxgrid bench shows the speeds"
     with _saying:
-        if text in _said:
+        if (platform, fault) in _said:
             return
-        _said.add(text)
+        _said.add((platform, fault))
     warnings.warn(text, RuntimeWarning, stacklevel=2)
 
 

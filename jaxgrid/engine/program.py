@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from ..kernels.loop.arithmetic import smoothing
@@ -101,19 +100,18 @@ class Program:
     def statistics(self, found: Array) -> Array:
         """From [simulated, realisations, *designs] to [metrics, *designs]."""
         # Metrics that take the same statistic go together, which compiles much faster.
-        groups: dict[tuple[Statistic, bool], dict[str, int]] = defaultdict(dict)
+        groups: dict[tuple[Statistic, bool], dict[str, Array]] = defaultdict(dict)
         for name in self.metrics:
             statistic = Statistic.named(name)
             high_is_bad = not self.model.declared[statistic.metric].more_is_better
             kind = statistic._replace(metric=""), high_is_bad or statistic.kind == "mean"
-            groups[kind][name] = self.simulated.index(statistic.metric)
+            groups[kind][name] = found[self.simulated.index(statistic.metric)]
+        by_name: dict[str, Array] = {}
         with jax.default_matmul_precision("highest"):
-            parts = [
-                statistic.of(found[np.array(list(rows.values()))].swapaxes(0, 1), high_is_bad)
-                for (statistic, high_is_bad), rows in groups.items()
-            ]
-        grouped = [name for rows in groups.values() for name in rows]
-        return jnp.concatenate(parts)[np.array(list(map(grouped.index, self.metrics)))]
+            for (statistic, high_is_bad), values in groups.items():
+                rows = statistic.of(jnp.stack(list(values.values()), axis=1), high_is_bad)
+                by_name.update(zip(values, rows, strict=True))
+        return jnp.stack([by_name[name] for name in self.metrics])
 
     def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
         """From `varied` as [paths, *designs] to [metrics, *designs]."""

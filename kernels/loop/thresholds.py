@@ -31,7 +31,8 @@ class Thresholds(NamedTuple):
 
 
 def tabulated(function: Callable[[Array], Array], corners: Array) -> Thresholds:
-    """The pieces of `function`, which takes one number, each to the last bit.
+    """The pieces of `function`, which takes one number, each to the last bit. Below 0 the
+    table has the value at 0.
 
     Between two neighbouring `corners`, the function must not return to a value that it has left.
     That holds for the lowest of several lines, which is why the table's size has a bound: n line
@@ -65,9 +66,10 @@ def tabulated(function: Callable[[Array], Array], corners: Array) -> Thresholds:
 
         def add_piece(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             count, start, pieces = carry
-            value = function(jnp.maximum(start, 0))
+            x = jnp.maximum(start, 0)
+            value = function(x)
             pieces = lax.dynamic_update_index_in_dim(pieces, jnp.stack([start, value]), count, 0)
-            return count + 1, next_start(start, value, values), pieces
+            return count + 1, next_start(x, value, values), pieces
 
         pieces = jnp.full((rounds * _A_ROUND, 2), jnp.inf, corners.dtype)
         first = jnp.int32(0), jnp.array(-jnp.inf, corners.dtype), pieces

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.engine import plans
 from jaxgrid.kernels.loop.thresholds import Thresholds
 from tests import reference_named
 from tests.helpers import (
@@ -174,16 +175,16 @@ def test_thresholds_choose_as_trying_each_of_many_sets_does(rule, commitment):
     assert found.iloc[0].tolist() == pytest.approx(hours) and np.count_nonzero(hours) > 2
     assert [study.simulate().metrics[name] for name in found] == pytest.approx(hours)
     if looked_up.called and commitment == "thriftiest":  # the backward pass looks sets up too
-        model = study.function(["fuel_litres"], batched=True)
+        del scenario["battery"], scenario["converter"]  # at their limits, rounding picks a side
+        model = jg.load(scenario | EXACT).function(["fuel_litres"], batched=True)
 
-        def gradient(more):
-            def litres(kw):
-                return model({"pv.field.kw": kw, **more})["fuel_litres"].sum()
-
+        def gradient():
+            plans.compiled.cache_clear()
             with jax.enable_x64(True):
-                return float(jax.grad(litres)(np.array([50.0]))[0])
+                litres = jax.grad(lambda kw: model({"pv.field.kw": kw})["fuel_litres"].sum())
+                return float(litres(np.array([50.0]))[0])
 
-        # A price that may differ by design rules the thresholds out.
-        assert (
-            0 > gradient({}) == pytest.approx(gradient({"diesel.gas.fuel_price": np.array([0.9])}))
-        )
+        by_thresholds = gradient()
+        with mock.patch("jaxgrid.kernels.plant.commitment.tabulated", lambda *_: None):
+            assert 0 > gradient() == pytest.approx(by_thresholds)
+        plans.compiled.cache_clear()
