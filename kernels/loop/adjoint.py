@@ -149,7 +149,10 @@ def fused_backward(sweep: Sweep, operations_per_pass: int) -> tuple[Any, list[Ar
             raise NotImplementedError("a fused loop has no slope by its series")
         return carry
 
-    advance, table = fused(sweep.advance, sweep.first, sweep.series, operations_per_pass)
+    # The step back may read a state that the next state doesn't depend on.
+    advance, table = fused(
+        sweep.advance, sweep.first, sweep.series, operations_per_pass, update_all=True
+    )
     retreat, _ = fused(step_back, sweep.carry, sweep.series, operations_per_pass, sweep.first)
 
     def first_states(state: Any, rows: Any) -> tuple[Any, Any]:

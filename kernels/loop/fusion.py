@@ -257,16 +257,21 @@ def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
 
 
 def fused(
-    step: Callable[..., Carry], carry: Carry, series: Any, operations_per_pass: int, *more: Any
+    step: Callable[..., Carry],
+    carry: Carry,
+    series: Any,
+    operations_per_pass: int,
+    *more: Any,
+    update_all: bool = False,
 ) -> tuple[Callable[..., Carry], Any]:
     """An equivalent of `step(carry, row, *more)`, and `series` as the tables that give its rows.
 
     Every series holds floats, for all designs or for each. A leaf of the carry that no step reads
-    isn't updated.
+    isn't updated, unless `update_all` is set.
     """
     traced = jax.make_jaxpr(step)(carry, first_row(series), *more)
     jaxpr = traced.jaxpr
-    read = _leading_to(jaxpr.outvars, jaxpr)[1][0]
+    read = set(jaxpr.invars) if update_all else _leading_to(jaxpr.outvars, jaxpr)[1][0]
     updated = [
         new if old in read else old for old, new in zip(jaxpr.invars, jaxpr.outvars, strict=False)
     ]

@@ -136,3 +136,18 @@ def test_fusion_passes_every_bit_on():
     odd = np.array([0, -0.0, np.inf, -np.inf, np.nan, 1e-30, -3], "f4")
     for found, right in zip(jax.jit(_in_one_loop)([odd, -odd]), (odd, -odd), strict=True):
         assert np.asarray(found).tobytes() == right.tobytes()
+
+
+@pytest.mark.parametrize("layout", [FUSED.for_slopes(), KERNEL])
+def test_the_backward_pass_sees_a_state_that_only_a_sum_reads(layout):
+    """As a genset's starts read the units of the step before, which nothing else may need."""
+    inflow = np.random.default_rng(0).normal(size=40).astype("f4")
+
+    def total(tops):
+        def step(before, row):
+            return tops * row, {"product": before * row * tops}
+
+        return accumulate(step, 0 * tops, inflow, layout)[1]["product"].sum()
+
+    right = 2 * TOPS * (inflow[1:] @ inflow[:-1])
+    np.testing.assert_allclose(jax.jit(jax.grad(total))(TOPS), right, rtol=1e-4)

@@ -175,8 +175,7 @@ def test_thresholds_choose_as_trying_each_of_many_sets_does(rule, commitment):
     assert found.iloc[0].tolist() == pytest.approx(hours) and np.count_nonzero(hours) > 2
     assert [study.simulate().metrics[name] for name in found] == pytest.approx(hours)
     if looked_up.called and commitment == "thriftiest":  # the backward pass looks sets up too
-        del scenario["battery"], scenario["converter"]  # at their limits, rounding picks a side
-        model = jg.load(scenario | EXACT).function(["fuel_litres"], batched=True)
+        model = study.function(["fuel_litres"], batched=True)
 
         def gradient():
             plans.compiled.cache_clear()
