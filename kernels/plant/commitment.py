@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import accumulate, product
 from operator import mul
 from typing import Any, NamedTuple
@@ -70,6 +71,11 @@ def commitment(
     return in_order
 
 
+def _extra_litres_per_kwh(load_share: float, genset: Genset) -> Any:
+    """By how much the genset's fuel curve becomes steeper at this share of its rating."""
+    return dict(genset.curve.bends).get(load_share, 0)
+
+
 class _Leader(NamedTuple):
     """The best of the sets that were tried so far."""
 
@@ -129,8 +135,8 @@ class _Best:
                 least = least if own.min_load is None else greater(least, (n > 0) * own.min_load)
             rows.append(cost(lambda own: own.curve.idle - total(s * b for s, b in own.curve.bends)))
             for knot in self._knots:
-                bend = cost(lambda own, knot=knot: dict(own.curve.bends).get(knot, 0))  # type: ignore[misc]
-                rows += [rating * jnp.maximum(least, knot), ratio(bend, rating)]
+                cost_per_kwh = ratio(cost(partial(_extra_litres_per_kwh, knot)), rating)
+                rows += [rating * jnp.maximum(least, knot), cost_per_kwh]
         else:  # of ratings within 0.01%, the one that is cheaper at full load
             one = jnp.ones_like(tolerance_kw)
             full = ratio(cost(lambda own: own.curve.litres_per_hour(one, one)), rating)
