@@ -56,7 +56,8 @@ def summing_loop(
             state, added = lax.fori_loop(
                 begin, end, lambda n, inner: add_steps(n * unroll, unroll, inner), (state, zeros)
             )
-            return end, state, *together(compensated(sums, lost, added))
+            totals = compensated(sums, lost, added)
+            return end, state, *(together(totals) if operations_per_pass else totals)
 
         first = lax.div(start, np.int32(unroll)), state, zeros, zeros
         _, state, sums, _ = lax.while_loop(lambda carry: carry[0] < rounds, add_block, first)

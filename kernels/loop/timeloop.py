@@ -213,7 +213,8 @@ def laps(
         lap, memory, state, _ = carry
         state, (sums, _) = summed(state, jnp.where(lap == 0, np.int32(steps - lead_in), 0))
         memory, state, going = after(lap, memory, state, sums)
-        return lap + 1, *together((memory, state, going.astype(first.dtype)))
+        found = memory, state, going.astype(first.dtype)
+        return lap + 1, *(together(found) if layout.operations_per_pass else found)
 
     def run(memory: Any, state: Tree) -> Any:
         carry = jnp.array(not lead_in, first.dtype), memory, state, jnp.ones_like(first)
