@@ -99,6 +99,8 @@ class Summary:
     assumptions: list[list[Any]]
     left_out: list[str]
     title: str = "The answer"
+    # Where the first sentence says what to build: the same facts, without recommending them.
+    description: str = ""
 
 
 Item = Chart | Listing | Summary

@@ -1,6 +1,7 @@
 """What a metric or a scenario key is: declared once, and read by searches, errors and reports."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -74,6 +75,11 @@ def amount(value: float, unit: str = "", currency: str = "") -> str:
     return (
         f"{digits} {'' if unit in ('units', 'factor', '0 or 1') else priced(unit, currency)}"
     ).strip()
+
+
+def joined(words: Sequence[str]) -> str:
+    """A list as a sentence has it: "a, b and c"."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -12,7 +12,12 @@ from .output import Writer
 
 _MOST_CELLS = 500_000  # in a sheet
 _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # by XML
+_RED = "B91C1C"
 Rows = Iterable[Sequence[Any]]
+
+
+class Prominent(str):
+    """Text that is written in bold red."""
 
 
 def rows_of(table: pd.DataFrame) -> Rows:
@@ -38,9 +43,10 @@ def workbook_writer(sheets: Mapping[str, Rows]) -> Writer:
                     if math.isnan(value)
                     else "infinite"
                 )
+            prominent = isinstance(value, Prominent)
             found = WriteOnlyCell(sheet, _FORBIDDEN.sub("", value))
             found.data_type, found.quotePrefix = "s", value.lstrip().startswith(tuple("=+-@"))
-            found.font = Font(bold=heading)
+            found.font = Font(bold=True, color=_RED) if prominent else Font(bold=heading)
             return found
 
         book = Workbook(write_only=True)

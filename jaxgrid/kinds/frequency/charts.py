@@ -51,10 +51,10 @@ def _summary(scenario: Frequency, view: View) -> Summary:
     ]
     lose = {None: "the step in load", "worst": "the worst loss"}.get(scenario.event.lose)
     event = lose or f"the loss of {scenario.event.lose}"
+    storage = f"{batteries} of batteries" if batteries else "no batteries"
+    shed = ", ".join(stages) or "nothing"
     sentences = [
-        f"Install {batteries or 'no'}{' of' * bool(batteries)} batteries, and set the relays "
-        "to shed "
-        f"{', '.join(stages) or 'nothing'}.",
+        f"Install {storage}, and set the relays to shed {shed}.",
         f"After {event} the frequency collapses."
         if mean["collapsed"]
         else f"After {event} the frequency falls to {mean['nadir_hz']:.2f} Hz, and "
@@ -70,7 +70,11 @@ def _summary(scenario: Frequency, view: View) -> Summary:
     load = Part("load", "load", "load", amount(numbers["grid.load_kw"], "kW"), stands=True)
     left_out = ["Voltages, and the lines.", "Costs.", "Other moments than this one."]
     return Summary(
-        sentences, [*parts, load], [[p, numbers[p]] for p in paths if p in numbers], left_out
+        sentences,
+        [*parts, load],
+        [[path, numbers[path]] for path in paths if path in numbers],
+        left_out,
+        description=f"It has {storage}, and relays that shed {shed}.",
     )
 
 

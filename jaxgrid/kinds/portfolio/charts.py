@@ -37,7 +37,9 @@ def _summary(scenario: Portfolio, loaded: pd.DataFrame, view: View) -> Summary:
     paths = ("demand.low_kw", "demand.high_kw", "demand.hours", "demand.hours_per_year",
              "truck.max_kg", "truck.max_m3", "project.years", "project.discount_rate")  # fmt: skip
     left_out = ["The truck itself, and its crew.", "Breakdowns.", "Fuel that is brought in later."]
-    return Summary(sentences, parts, [[p, numbers[p]] for p in paths if p in numbers], left_out)
+    assumed = [[path, numbers[path]] for path in paths if path in numbers]
+    description = f"The truck would carry {in_words(parts)}."
+    return Summary(sentences, parts, assumed, left_out, description=description)
 
 
 def _dry(series: pd.DataFrame) -> pd.Series:

@@ -41,7 +41,7 @@ def _building(view: View, plant: Sizing, parts: list[Part]) -> Iterator[str]:
             within = f"{table.rpartition('.')[2]}'s " * (table != owner)
             settings.append(f"{titles[owner]}{within}{key.words}, {value}")
     if settings:
-        yield f"Set it up so: {'; '.join(settings)}."
+        yield f"The settings are: {'; '.join(settings)}."
 
 
 def _costing(view: View, plant: Sizing) -> Iterator[str]:
@@ -183,4 +183,11 @@ def summary(view: View, plant: Sizing, step_hours: float, compared: list[str]) -
         *_serving(view, plant),
     ]
     drawn = [*parts, Part("load", "load", "load", load, stands=True)]
-    return Summary(list(filter(None, sentences)), drawn, assumed, _left_out(plant))
+    new = in_words([part for part in parts if not part.stands])
+    return Summary(
+        list(filter(None, sentences)),
+        drawn,
+        assumed,
+        _left_out(plant),
+        description=f"It would add {new}.",
+    )

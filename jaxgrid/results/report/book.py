@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ...charts import Item
-from ..workbook import Rows, rows_of
+from ..workbook import Prominent, Rows, rows_of
+from .notices import alerts, audit_passed, headline, other_warnings
 from .page import lead_in, summary_of
 from .picks import Front, telling
 from .words import Words
@@ -21,8 +22,11 @@ def book(
 ) -> dict[str, Rows]:
     """`items` are the lead's. `designs` has a row for each name of `tables`."""
     words, lead = Words(record["scenario"]), summary_of(items)
-    told = [record["scenario"]["name"] or "Microgrid study", lead_in(record, front)]
-    told += [*(lead.sentences if lead else ()), *(f"Warning: {own}" for own in record["warnings"])]
+    told = [record["scenario"]["name"] or "Microgrid study"]
+    for alert in alerts(record):
+        told += [Prominent(alert.title), *alert.sentences]
+    told += [lead_in(record, front), *(headline(record, lead) if lead else ())]
+    told += [audit_passed(record), *(f"Warning: {text}" for text in other_warnings(record))]
     summary: list[list[Any]] = [[own] for own in told if own] + [[], ["", "name", *designs.index]]
     for name in telling(designs, words):
         values = (words.terms.shown(name, own) for own in designs[name])

@@ -70,7 +70,7 @@ def _maps(table: pd.DataFrame, paths: list[str], objective: str, words: Words) -
 
 
 def _break_even(table: pd.DataFrame, paths: list[str], words: Words) -> Listing:
-    """Of the recommended design, along the first path, straight between the cases."""
+    """Of the design in the answer, along the first path, straight between the cases."""
     rows = []
     for rest, own in _groups(table, paths[1:]):
         x, saving = own.sort_values(paths[0])[[paths[0], "lead"]].to_numpy(float).T
@@ -84,7 +84,7 @@ def _break_even(table: pd.DataFrame, paths: list[str], words: Words) -> Listing:
         always = "at every value tried" if saving[0] > 0 else "at no value tried"
         rows.append([_at(words, rest) or "In these cases", " and ".join(told) or always])
     headings = ["", f"it pays, by {words.name(paths[0])}"]
-    return Listing("Where the recommended design breaks even with the baseline", headings, rows)
+    return Listing("Where the design in the answer breaks even with the baseline", headings, rows)
 
 
 def shown(table: pd.DataFrame, about: Mapping[str, Any], words: Words) -> list[Item]:

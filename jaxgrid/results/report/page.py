@@ -13,6 +13,7 @@ from ...quantities import amount
 from ...scenario.tables import flattened
 from . import cases as by_case
 from .markup import Drawing, card, folded, paragraphs, points, table
+from .notices import alerts, audit_passed, headline, misses_limits, other_warnings
 from .picks import Front, front_data, side_by_side, what_others_buy
 from .words import Words, sentence_case
 
@@ -24,11 +25,18 @@ def summary_of(items: Sequence[Item]) -> Summary | None:
     return next((own for own in items if isinstance(own, Summary)), None)
 
 
+def _alerts(record: Mapping[str, Any], words: Words) -> str:
+    return "".join(
+        card(alert.title, points(map(words.sentence, alert.sentences)), "alert")
+        for alert in alerts(record)
+    )
+
+
 def _warnings(record: Mapping[str, Any], words: Words) -> str:
     told = ["The search was interrupted; this is the best so far."] * (
         not record.get("finished", True)
     )
-    told += dict.fromkeys(map(words.warning, record["warnings"]))
+    told += dict.fromkeys(map(words.warning, other_warnings(record)))
     return card("Warnings", points(told), "warnings")
 
 
@@ -48,7 +56,8 @@ def _grounds(own: Summary, drawing: Drawing) -> str:
 def _bound(front: Front, record: Mapping[str, Any], words: Words) -> str:
     told = []
     for name, least in record.get("bounds", {}).items():
-        if least > 0 and name in front.table:
+        # A bound holds only for designs within the limits.
+        if least > 0 and name in front.table and not misses_limits(record):
             gap = amount(max(front.table[name].min() / least - 1, 0), "fraction")
             told.append(
                 f"No design can bring the {words.name(name)} below {words.value(name, least)}. "
@@ -87,6 +96,8 @@ def _choices(
             'id="hovered"></div></div>'
         )
         title = f"The {len(front.table):,} designs that no other beats on every count"
+        if misses_limits(record):
+            title = f"The {len(front.table):,} designs that come nearest to the limits"
         found += card(title, f'<div class="controls">{selects}</div>{explorer}', "full")
     return (
         f'<h2>{"Other choices" if several else "In figures"}</h2><div class="cards">'
@@ -118,7 +129,7 @@ def _inputs(record: Mapping[str, Any]) -> str:
         '<section id="inputs"><h2>For whoever ran the study</h2>'
         + folded(
             "The warnings in full, with their cures",
-            points(record["warnings"]),
+            points(other_warnings(record)),
         )
         + folded("Series as read", table(headings, series) + paragraphs(zone, "note"))
         + folded("The scenario, with its defaults", "".join(tables))
@@ -135,6 +146,11 @@ def lead_in(record: Mapping[str, Any], front: Front | None) -> str:
     if front is None:
         return f"This is about {record['design_from']}." if record.get("design_from") else ""
     what = "plan" if record.get("schedule_by") else "design"
+    if misses_limits(record):
+        nearest = f"the {what} that comes"
+        if len(front.table) > 1:
+            nearest = f"one of the {len(front.table):,} {what}s that come"
+        return f"This is {nearest} nearest to the limits."
     best = f"cheapest {what}"
     if not (record.get("cheapest_by") or record.get("schedule_by")):
         best = f"{what} ({Words(record['scenario']).pick(next(iter(front.picks))).lower()})"
@@ -159,9 +175,11 @@ def page(
     about += ["Money is in the currency of the prices that were given."] * (
         not words.terms.currency
     )
-    body = f"<h1>{title}</h1>{paragraphs([' '.join(about).strip()], 'note')}"
+    body = f"<h1>{title}</h1>{_alerts(record, words)}"
+    body += paragraphs([" ".join(about).strip()], "note")
     if lead:
-        body += f'<div class="card" id="answer">{paragraphs(lead.sentences)}</div>'
+        body += f'<div class="card" id="answer">{paragraphs(headline(record, lead))}</div>'
+    body += paragraphs([audit_passed(record)], "audit")
     body += _warnings(record, words) + (_grounds(lead, drawing) if lead else "")
     if front:
         body += _choices(front, record, sheets, drawing)
@@ -179,7 +197,7 @@ def page(
     for place, (name, items) in enumerate(sheets.items()):
         heading = f"In detail: {words.pick(name).lower()}" if len(sheets) > 1 else "In detail"
         own = summary_of(items) if place else None
-        told = f'<div class="card">{paragraphs(own.sentences)}</div>' if own else ""
+        told = f'<div class="card">{paragraphs(headline(record, own))}</div>' if own else ""
         heading = f'<h2 class="{"printed" * (len(sheets) > 1)}">{escape(heading)}</h2>'
         body += f'<section class="sheet">{heading}{told}{drawing.cards(items)}</section>'
     here = Path(__file__).parent

@@ -92,14 +92,13 @@ class Words:
     def prose(self, text: str) -> str:
         return _NAME.sub(lambda found: self.name(found[0]), text)
 
+    def sentence(self, text: str) -> str:
+        """A message of the terminal, as a full sentence in a client's words."""
+        return sentence_case(self.prose(text).rstrip(".")) + "."
+
     def warning(self, text: str) -> str:
-        """Its cause, without the advice on what to type."""
-        return (
-            sentence_case(
-                self.prose(_CURE.sub("", text).replace("hypervolume", "result")).rstrip(".")
-            )
-            + "."
-        )
+        """A warning's cause, without the advice on what to type."""
+        return self.sentence(_CURE.sub("", text).replace("hypervolume", "result"))
 
     def pick(self, name: str) -> str:
         way, _, metric = name.partition(" ")
