@@ -1,6 +1,7 @@
 """The `[uncertainty]` table."""
 
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from .several import Members, reached
 from .tables import Table
 
 MOST_REALISATIONS = 10_000
+_NEGLIGIBLE_TAIL = 5e-6  # the probability beyond each end of an unbounded distribution's extent
 _PARAMETERS = {
     "uniform": ("min", "max"),
     "triangular": ("min", "mode", "max"),
@@ -47,12 +49,30 @@ class Distribution(Table):
             raise InputError("the mean of a lognormal must be above 0")
         return self
 
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """The inverse of the cumulative distribution, for probabilities between 0 and 1."""
+        if self.distribution == "uniform":
+            low, high = self.parameters
+            return low + probabilities * (high - low)
+        if self.distribution == "triangular":
+            low, mode, high = self.parameters
+            rising = low + np.sqrt(probabilities * (high - low) * (mode - low))
+            falling = high - np.sqrt((1 - probabilities) * (high - low) * (high - mode))
+            return np.where(rising < mode, rising, falling)
+        mean, sd = self.parameters
+        standard_normal = np.array([NormalDist().inv_cdf(p) for p in probabilities])
+        if self.distribution == "normal":
+            return mean + sd * standard_normal
+        log_variance = np.log1p((sd / mean) ** 2)
+        return mean * np.exp(np.sqrt(log_variance) * standard_normal - log_variance / 2)
+
     def sample(self, random: np.random.Generator, count: int) -> np.ndarray:
-        values = self.parameters
-        if self.distribution == "lognormal":
-            variance = np.log1p((values[1] / values[0]) ** 2)
-            values = [np.log(values[0]) - variance / 2, np.sqrt(variance)]
-        return getattr(random, self.distribution)(*values, size=count)
+        """One random value from each of `count` equally likely intervals, in a random order.
+
+        Several such samples, each from a separate generator, form a Latin hypercube.
+        """
+        probabilities = (random.permutation(count) + random.random(count)) / count
+        return self.quantiles(probabilities.clip(1e-12, 1 - 1e-12))
 
 
 class Uncertainty(Table):
@@ -79,13 +99,14 @@ class Uncertainty(Table):
     def extent(self, path: str, number: Number) -> tuple[float, float]:
         """The least and the most that a number can be, all but surely if it is drawn."""
         ends = lowest(number), highest(number)
-        if (own := self.drawn.get(path)) is None:
+        if (drawn := self.drawn.get(path)) is None:
             return ends
-        draws = own.sample(np.random.default_rng(0), 10**5)
         least, most = (
-            (draws.min(), draws.max()) if own.max is None else (own.parameters[0], own.max)
+            drawn.quantiles(np.array([_NEGLIGIBLE_TAIL, 1 - _NEGLIGIBLE_TAIL]))
+            if drawn.max is None
+            else (drawn.parameters[0], drawn.max)
         )
-        if own.relative:
+        if drawn.relative:
             return min(ends[0], least * ends[0]), max(ends[1], most * ends[1])
         return min(ends[0], least), max(ends[1], most)
 
