@@ -13,7 +13,9 @@ MISSING = frozenset(("", "nan", "na", "n/a", "n.a.", "null", "none", "nil", "-",
                      "\u2013", "\u2014", "missing", "no data", "#n/a", "#nv", "#value!", "#div/0!",
                      "#ref!", "#num!"))  # fmt: skip
 _DIGITS = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_DECORATION = re.compile(r"^[='$€£¥]+\s*|\"|\s*[$€£¥]$|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_DECORATION = re.compile(
+    r"^[='$€£¥]+\s*|(?<=^-)[$€£¥]\s*|\"|\s*[$€£¥]$|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))"
+)
 _NUMBER = re.compile(rf"(?:{_DIGITS}|(?i:[-+]?inf(?:inity)?))\s?(%|[kKM]?Wh?|m/s|km/h|W/m[2²])?")
 _GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{m}\d\d\d?)*\{m}\d{{3}}") for m in ".,"}
 _OTHER = {".": ",", ",": "."}

@@ -32,6 +32,18 @@ def unmarked(values: np.ndarray) -> np.ndarray:
     return np.where(np.isin(values, _MARKS) | high, np.nan, values)
 
 
+def unmarked_prices(values: np.ndarray, warn: Warn) -> np.ndarray:
+    """As `unmarked`, but -99 is a real price if other negative prices come near it."""
+    found = unmarked(values)
+    real = np.isin(values, _MARKS) & (values >= 3 * np.nanmin(found, initial=0))
+    if real.any():
+        warn(
+            f"{values[real][0]:g} is taken for a real price; "
+            "if it marks a missing value, empty those cells"
+        )
+    return np.where(real, values, found)
+
+
 def too_long(first: object, end: object, hours: float, most_hours: float) -> InputError:
     return InputError(
         f"a gap of {hours:,.4g} hours: values are missing (NaN) from {first} to {end}. "

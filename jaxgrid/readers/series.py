@@ -10,11 +10,11 @@ from ..errors import InputError
 from ..scenario.inputs import TimedInput
 from .clock import Warn, starts_of, usual_step
 from .files import MOST_ROWS, Files
-from .gaps import by_the_hour, filled, means, on_even_steps, unmarked
+from .gaps import by_the_hour, filled, means, on_even_steps, unmarked, unmarked_prices
 from .meters import readings
 from .services.download import Column, Download
 from .stamps import NEW_YEAR, Stamps
-from .units import POWER, Quantity, settle_unit
+from .units import POWER, TARIFF, Quantity, settle_unit
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,9 @@ def series_of(
     counted: bool = False,
 ) -> Series:
     """Values as they were read, on even steps and in our unit. `counted` ones are a counter's."""
-    values = column.values if given.file is None else unmarked(column.values)
+    values = column.values
+    if given.file is not None:
+        values = unmarked_prices(values, warn) if quantity is TARIFF else unmarked(values)
     if len(values) > MOST_ROWS:
         raise InputError(f"it has {len(values):,} values; the limit is {MOST_ROWS:,}")
     asked_unit, asked_minutes = getattr(given, "unit", None), getattr(given, "step_minutes", None)

@@ -48,7 +48,7 @@ IRRADIANCE = Quantity(
 )
 PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9)
 FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, 1e9, per_step={"m3": 1})
-TARIFF = PRICE._replace(slow=True)
+TARIFF = PRICE._replace(least=-PRICE.most, slow=True)
 RIVER = Quantity({"m3/s": 1, "L/s": 1e-3, "m3/h": 1 / 3600, "ft3/s": 0.3048**3}, 3e5, slow=True)
 AVAILABILITY = Quantity({"share": 1, "%": 1e-2}, 1)
 SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, 120)

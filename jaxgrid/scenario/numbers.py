@@ -12,7 +12,7 @@ from pydantic_core import core_schema
 from ..errors import InputError, unknown
 
 # Products of three such numbers still fit float32.
-_LARGEST = 1e12
+LARGEST = 1e12
 _MOST_VALUES = 100_000
 RANGE_KEYS = ("min", "max", "default", "step", "choices")
 
@@ -49,7 +49,7 @@ class Allowed:
     """The values that a number may take. As an annotation, it makes a field a scenario number."""
 
     low: float = 0.0
-    high: float = _LARGEST
+    high: float = LARGEST
     whole: bool = False
     fraction: bool = False
 
@@ -73,7 +73,7 @@ class Allowed:
             return f"{'NaN' if np.isnan(value) else value} is not a finite number"
         if self.low <= value <= self.high:
             return f"{value:.10g} must be a whole number"
-        if self.high == _LARGEST and value < self.low:
+        if self.high == LARGEST and value < self.low:
             return f"{value:g} must be at least {self.low:g}"
         fault = f"{value:g} must lie between {self.low:g} and {self.high:g}"
         if self.fraction and self.low <= value / 100 <= self.high:
@@ -97,7 +97,7 @@ class Allowed:
             return Range(choices[0], choices[-1], value.get("default"), choices=choices)
         if "min" not in value or "max" not in value:
             raise InputError("a range needs both min and max")
-        stride = Allowed(-_LARGEST, whole=self.whole)
+        stride = Allowed(-LARGEST, whole=self.whole)
         span = Range(**{k: (stride if k == "step" else self)._one(own) for k, own in value.items()})  # type: ignore[arg-type]
         if span.min > span.max:
             raise InputError(f"min {span.min:g} is above max {span.max:g}; swap them")

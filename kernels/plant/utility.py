@@ -30,6 +30,12 @@ class Tariff(NamedTuple):
     months: tuple[int, ...]  # that the record has, from 0
     ratchet: tuple[tuple[int, ...], ...]  # for each month, those whose peak binds it
     wraps: bool  # the record ends within the month in which it begins
+    exports_can_cost: bool = False  # the series that pays for exports has a negative value
+
+
+def export_credit_key(net_metering: bool) -> str:
+    """The key of the price at which an exported kWh is credited first."""
+    return "price" if net_metering else "export_price"
 
 
 class Connection(Line):
@@ -40,6 +46,11 @@ class Connection(Line):
         self.series = record.series[setting.path]
         shave_kw = utility.import_kw if utility.shave_above_kw is None else utility.shave_above_kw
         self._usual_kw = lesser(shave_kw, utility.import_kw)
+        # A constant price is judged here, so that the step needn't do it.
+        self._export_kw = utility.export_kw
+        self._credit_key = export_credit_key(utility.tariff.net_metering)
+        if self._credit_key not in self.series:
+            self._export_kw = self._export_limit_kw(getattr(utility, self._credit_key))
         if (billing := record.plans.get(setting.path)) is not None:
             # A month counts once, whatever the steps' weights in a yearly total are.
             weight = billing.weight * (record.length / HOURS_PER_YEAR)
@@ -47,6 +58,10 @@ class Connection(Line):
             self.plan, self.first = billing._replace(weight=weight), {"peak_kw": ZERO}
             if utility.tariff.wraps:
                 self.spans = {"peak_kw": Span(utility.import_kw, record.residue_kw)}
+
+    def _export_limit_kw(self, credit_per_kwh: Array) -> Array:
+        """Nothing is exported at a negative price, so the bus spills that surplus."""
+        return jnp.where(credit_per_kwh < 0, 0, self._utility.export_kw)
 
     def _prices(self, row: Row) -> tuple[Array, Array]:
         own = self._utility
@@ -62,7 +77,10 @@ class Connection(Line):
         if own.charge_below_price is not None:
             charging = exceeds(own.charge_below_price - price, 0)
             giving = scaled(1 - charging, giving)
-        limits_kw = (up * kw for kw in (own.import_kw, self._usual_kw, own.export_kw))
+        export_kw = self._export_kw
+        if own.tariff.exports_can_cost:
+            export_kw = self._export_limit_kw(row.series[self._credit_key])
+        limits_kw = (up * kw for kw in (own.import_kw, self._usual_kw, export_kw))
         return Terms(up, price, giving, charging, *limits_kw)
 
     def after(self, levels: Levels, row: Row, terms: Terms, kw: Array) -> tuple[Levels, Flows]:
@@ -140,14 +158,19 @@ class Utility(Dated):
         return self.co2_kg_per_kwh * self.import_kwh(own)
 
     def _netted_share(self, own: Own) -> Any:
-        """Of the exports. Netting takes neither the year's energy nor its cost below zero."""
+        """Of the exports. Netting takes neither the year's energy nor its cost below zero.
+
+        If negative prices have already made that cost negative, nothing is left to net.
+        """
         by_energy = ratio(self.import_kwh(own), self.export_kwh(own), 1.0)
-        return lesser(lesser(by_energy, ratio(own.of("paid"), own.of("netted"), 1.0)), 1)
+        by_cost = ratio(greater(own.of("paid"), 0), own.of("netted"), 1.0)
+        return lesser(lesser(by_energy, by_cost), 1)
 
     def energy_cost(self, own: Own) -> Array:
         if not self.tariff.net_metering:
             return own.of("paid")
-        return greater(own.of("paid") - self._netted_share(own) * own.of("netted"), 0)
+        paid = own.of("paid")
+        return greater(paid - self._netted_share(own) * own.of("netted"), lesser(paid, 0))
 
     def export_revenue(self, own: Own) -> Array:
         unnetted = 1 - self._netted_share(own) if self.tariff.net_metering else None

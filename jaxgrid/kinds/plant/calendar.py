@@ -47,7 +47,7 @@ class Period(Table):
 
 
 class PricedPeriod(Period):
-    price: float = Field(ge=0, le=1e9, strict=True)
+    price: float = Field(ge=-1e9, le=1e9, strict=True)
 
 
 def _first(found: np.ndarray) -> str:

@@ -13,7 +13,7 @@ from ...quantities import Choice, Extent, Key, Lifelong, Metric, Size, number
 from ...readers.units import AVAILABILITY, TARIFF, Quantity
 from ...scenario.inputs import SeriesInput
 from ...scenario.loading import validate
-from ...scenario.numbers import Allowed, Amount, Number, Share, highest, lowest
+from ...scenario.numbers import LARGEST, Allowed, Amount, Number, Share, highest, lowest
 from ...scenario.tables import Table
 from .calendar import Month, Period, PricedPeriod, month_ends, on_steps, prices_of
 from .component import Age, CapexPerKw, Escalation, Life, Scale, Staged, Wires
@@ -66,7 +66,8 @@ class Ratchet(Table):
         return tuple((month - back) % 12 for back in range(1, self.lookback_months + 1))
 
 
-Price = Annotated[Any, _OrOverTime()]
+Price = Annotated[Any, _OrOverTime(low=-LARGEST)]
+PriceThreshold = Annotated[Number, Allowed(low=-LARGEST)]
 Threshold = Annotated[Number, Allowed()]
 
 
@@ -120,10 +121,10 @@ class Utility(Staged):
     shave_above_kw: Annotated[Threshold, Choice("import above which peaks are shaved", "kW")] = None
     shave_soc: Annotated[Share, Choice("charge kept for peaks", "fraction")] = None
     charge_below_price: Annotated[
-        Threshold, Choice("price below which stores are filled", "currency/kWh")
+        PriceThreshold, Choice("price below which stores are filled", "currency/kWh")
     ] = None
     discharge_above_price: Annotated[
-        Threshold, Choice("price above which stores give", "currency/kWh")
+        PriceThreshold, Choice("price above which stores give", "currency/kWh")
     ] = None
 
     _tariff: Any = None
@@ -176,14 +177,25 @@ class Utility(Staged):
     def _warn_of_prices(self, site: Site, path: str, laid: Mapping[str, np.ndarray]) -> None:
         paid = laid["price"] if "price" in laid else lowest(self.price)
         earned = laid["export_price"] if "export_price" in laid else highest(self.export_price)
+        # An export that earns nothing is no reason to build, however low the price of imports.
+        lowest_paid = np.maximum(paid, 0) * lowest(self.price_scale)
         if not highest(self.export_kw):
             for key in sorted(self.model_fields_set & {"export_price", "net_metering"}):
                 site.files.warn(f"{path}.{key} has no effect, as {path}.export_kw is 0")
-        elif share := np.mean(earned > paid * lowest(self.price_scale)):
+        elif share := np.mean(earned > lowest_paid):
             site.files.warn(
                 f"{path}.export_price is above {path}.price {share:.0%} of the time, so a search "
                 "builds plant just to sell; check that, and any cap on what is paid for. "
                 "Only a surplus is exported"
+            )
+        lowest_earned = (
+            laid["export_price"].min() if "export_price" in laid else lowest(self.export_price)
+        )
+        if self.net_metering and highest(self.export_kw) and lowest_earned < 0:
+            site.files.warn(
+                f"{path}.export_price can be negative, but with net_metering a surplus is exported "
+                f"whenever {path}.price is not negative; exports beyond those that are netted "
+                "then cost money"
             )
         if "co2_kg_per_kwh" not in self.model_fields_set and (
             "co2_kg" in str(site.scenario.search.resolved())
@@ -197,8 +209,14 @@ class Utility(Staged):
         months, shares, wraps = month_ends(site.times, site.load.step_minutes)
         seen = np.unique(months)
         binding = tuple(map(self.ratchet.binding, range(12))) if self.ratchet else ()
+        credits = site.record.series[path].get(utility.export_credit_key(self.net_metering), 0)
         self._tariff = utility.Tariff(
-            self.net_metering, tuple(rates.tolist()), tuple(seen.tolist()), binding, wraps
+            self.net_metering,
+            tuple(rates.tolist()),
+            tuple(seen.tolist()),
+            binding,
+            wraps,
+            exports_can_cost=bool(np.min(credits) < 0),
         )
         if charge is not None:  # a month that the record lacks has the mean of the others' peaks
             unseen = np.delete(rates, seen).sum() / len(seen)
