@@ -40,6 +40,7 @@ class Asset(NamedTuple):
     wear_per_year: Array
     om_per_year: Array
     fuel_per_year: Array | float = 0.0
+    granted_share: Array | None = None  # of `capex`, which a grant paid
     # Only a ledger follows these.
     worn: Array | float = 0.0  # of its life, at the start
     install_year: Array | None = None
@@ -51,7 +52,7 @@ class Asset(NamedTuple):
 def stacked(assets: Sequence[Asset], dtype: jnp.dtype) -> Asset:
     """All assets along a first axis. One formula over that axis compiles faster than one each."""
     if not assets:
-        return Asset(*[jnp.zeros(0, dtype)] * 6)
+        return Asset(*[jnp.zeros(0, dtype)] * 7)
 
     def column(name: str) -> Array | None:
         values = [getattr(asset, name) for asset in assets]
@@ -115,9 +116,21 @@ _SALVAGE: dict[str, Callable[[Asset, Project, Array, Array], Array]] = {
 }
 
 
-def salvage_of(asset: Asset, project: Project, replacements: Array, worn: Array) -> Array:
-    """A grant, which is an asset with a negative price, has none."""
-    return _SALVAGE[project.salvage](asset, project, replacements, worn) * (asset.capex >= 0)
+def salvage_of(
+    asset: Asset, project: Project, replacements: Array, worn: Array, held_years: Array
+) -> Array:
+    """The value at the project's end of the last unit, which was bought `held_years` before.
+
+    Its present value is at most that of the price which the owner paid. Otherwise a unit that never
+    runs would earn money, if a grant bought the unit or the real discount rate is negative.
+    """
+    first_price = asset.capex
+    if asset.granted_share is not None:
+        first_price *= 1 - asset.granted_share
+    paid = jnp.where(replacements > 0, asset.replacement, first_price)
+    paid_with_interest = paid * jnp.exp(jnp.minimum(project.log_rate * held_years, 40))
+    value = _SALVAGE[project.salvage](asset, project, replacements, worn)
+    return lesser(value, paid_with_interest) * (asset.capex >= 0)  # a grant has a negative price
 
 
 def count_replacements(lives: Array) -> Array:
@@ -136,7 +149,8 @@ def present_costs(asset: Asset, project: Project) -> Costs:
     lives = project.years * asset.wear_per_year
     replacements = count_replacements(lives)
     worn = lives - replacements
-    salvage = salvage_of(asset, project, replacements, worn)
+    held_years = project.years * (1 - replacements / jnp.maximum(lives, 1))
+    salvage = salvage_of(asset, project, replacements, worn, held_years)
     annuity = annuity_factor(project)
     return Costs(
         capital=asset.capex,

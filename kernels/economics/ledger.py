@@ -66,7 +66,8 @@ def ledger(asset: Asset, project: Project, years: Array) -> Ledger:
     price = asset.replacement * jnp.exp(lesser(rise * last_at, rise * project.years))
     mean_wear = ratio(wear.sum(axis=0), serving.sum(axis=0))
     last = asset._replace(capex=capex, replacement=price, wear_per_year=mean_wear)
-    salvage = salvage_of(last, project, replacements, lives[-1] - replacements)
+    held_years = project.years - jnp.where(replacements > 0, last_at, start)
+    salvage = salvage_of(last, project, replacements, lives[-1] - replacements, held_years)
 
     ends = from_year_0(years)
     paid = Costs(

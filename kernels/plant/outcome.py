@@ -129,18 +129,23 @@ class Outcome:
     @cached_property
     def capex(self) -> Array:
         """At year 0, and before any grant."""
-        first = jnp.ones_like(self.record.step_hours)
-        each = (
-            own.capex * (in_service(own.install_year, first) > 0) for own in self._unaided.values()
-        )
+        each = (asset.capex * self._bought_at_once(asset) for asset in self._unaided.values())
         return sum(each, self.each_year.zero)
+
+    def _bought_at_once(self, asset: Asset) -> Array:
+        return in_service(asset.install_year, jnp.ones_like(self.record.step_hours)) > 0
 
     @cached_property
     def assets(self) -> dict[str, Asset]:
         if self.project.grant is None:
             return self._unaided
         grant = lesser(self.project.grant, self.capex)  # nobody is paid for building nothing
-        return self._unaided | {"grant": self._payment(-grant, ZERO)}
+        share = ratio(grant, self.capex)
+        aided = {
+            name: asset._replace(granted_share=share * self._bought_at_once(asset))
+            for name, asset in self._unaided.items()
+        }
+        return aided | {"grant": self._payment(-grant, ZERO)}
 
     @cached_property
     def ledger(self) -> Ledger:

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 from ...kernels.plant.hydro import rating_kw
 from ...quantities import number
-from ...scenario.numbers import highest
+from ...readers.files import Files
+from ...scenario.numbers import highest, lowest
 from ..interface import View, table_of
 from ..plant.schema import Plant
+from .schema import Project
 
 _MATTERS = 1e-3  # of the record's demand: the usual limit on unmet load
 
@@ -58,6 +60,17 @@ def free_fillings(step_hours: float, view: View) -> list[str]:
         lost_kwh = last["mobile_packs_online"] * usable_kwh - last["mobile_kwh"]
         note(path, lost_kwh, "kWh", "load_kw", "shiftable_kw")
     return found
+
+
+def warn_of_negative_rate(project: Project, files: Files) -> None:
+    nominal, inflation = lowest(project.discount_rate), highest(project.inflation_rate)
+    if nominal < inflation:
+        files.warn(
+            f"the real discount rate is negative, {(1 + nominal) / (1 + inflation) - 1:.1%}, so "
+            f"later money counts for more than today's: project.discount_rate is {nominal:g}, and "
+            f"project.inflation_rate is {inflation:g}. The discount rate is nominal, so it must "
+            "include the inflation"
+        )
 
 
 def rarest(plant: Plant) -> dict[str, float]:

@@ -15,7 +15,7 @@ from ..interface import Case
 from ..plant.failures import failure_drawer
 from ..plant.summary import equipment
 from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
-from .advice import first_levels, free_fillings, rarest
+from .advice import first_levels, free_fillings, rarest, warn_of_negative_rate
 from .baseline import baseline_values
 from .charts import show
 from .dates import Weighing, weighing
@@ -35,6 +35,7 @@ def build(scenario: Sizing, files: Files) -> Case:
         weights, whole_steps = weighing(site.load, files)
     data = data._replace(record=data.record._replace(weights=weights))
     warn_of_missing(scenario, files)
+    warn_of_negative_rate(scenario.project, files)
 
     # Song et al. search on one realisation of missions, which a year averages well.
     days, rota, realisations = None, None, None if scenario.uncertainty.drawn else 1
