@@ -111,7 +111,8 @@ def series(s):
         take = sun_ac - np.clip(left * eta if left > 0 else left / eta, -rating, rating)
         deficit, give = demand - blow - direct - sun_ac, most_ac - sun_ac
         firm = deficit - give + reserve["load_share"] * demand + reserve["wind_share"] * blow
-        firm += reserve["pv_share"] * (sun_ac + direct)
+        clouded_ac = min(((1 - reserve["pv_share"]) * sun + out.sum()) * eta, rating)
+        firm += reserve["pv_share"] * direct + most_ac - clouded_ac
         lacking = (s["dispatch"]["setpoint_soc"] * b["kwh"] - energy) @ b["discharge_efficiency"]
         chosen, aim = dispatch(s, machines, deficit, give, take, firm, lacking > TINY)
         share = share_of(chosen, aim)

@@ -198,8 +198,8 @@ def full(c: Any, designs: Any, load: Any, sky: Any, speed: Any, curve: Any) -> A
             least = pv - can_take
             least = min(least * eta, rating) if least > 0 else max(least * per_eta, -rating)
             net = load[t] - wind
-            firm = net - most + c.reserve_load_share * load[t]
-            firm += c.reserve_pv_share * pv_ac + c.reserve_wind_share * wind
+            clouded = min(((ONE - c.reserve_pv_share) * pv + can_give) * eta, rating)
+            firm = net - clouded + c.reserve_load_share * load[t] + c.reserve_wind_share * wind
             units = output = ZERO
             charging = min(c.dispatch_setpoint_soc * kwh - energy, pv_ac - least) > tiny
             if firm > tiny or (before > 0 and charging):

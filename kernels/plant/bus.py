@@ -77,7 +77,8 @@ class _Step:
     terms: Terms | None = None
     trade: Trade | None = None
     storage_kw: tuple[Array, Array] = (ZERO, ZERO)  # what those stores can give and take
-    seen_kw: dict[str, Array] = field(default_factory=dict)  # by a source's `kind`, at the load
+    # By a source's `kind`: the output that reaches the load without passing a converter.
+    direct_kw: dict[str, Array] = field(default_factory=dict)
     made_kw: Array = ZERO
     deficit_kw: Array = ZERO  # left for gensets, stores and the line; negative in a surplus
     ready_kw: Array = ZERO  # that the stores and the line can give
@@ -105,6 +106,12 @@ class _Step:
         shared = self.levels[store.vessel] if store.vessel else {}
         self.levels[path] = {name: own for name, own in levels.items() if name not in shared}
         shared.update({name: levels[name] for name in shared})
+
+    def converter_drop_kw(self, lost_share: Array) -> Array:
+        """See `Link.drop_kw`."""
+        if self.link is None or self.dc.pv_kw is ZERO:
+            return ZERO
+        return self.link.drop_kw(self.dc, lost_share)
 
     def can_give_kw(self, stores: Mapping[str, Store]) -> Array:
         return total(self.offers[path].give_kw for path in stores)
@@ -190,12 +197,13 @@ class Bus:
         for path, link in self.links.items():
             now.link = link.at(now.row(path))
             now.ac = now.link.ac_side(now.dc)
-        now.seen_kw = {kind: total(own) for kind, own in direct_kw.items()}
-        now.made_kw = total(now.seen_kw.values()) + now.dc.pv_kw
-        now.deficit_kw = now.given.load_kw - total(now.seen_kw.values()) - now.ac.pv_kw
-        now.seen_kw.pop("", None)
+        now.direct_kw = {kind: total(own) for kind, own in direct_kw.items()}
+        now.made_kw = total(now.direct_kw.values()) + now.dc.pv_kw
+        now.deficit_kw = now.given.load_kw - total(now.direct_kw.values()) - now.ac.pv_kw
+        now.direct_kw.pop("", None)
         if behind_kw:
-            now.seen_kw["pv"] = now.seen_kw.get("pv", ZERO) + now.ac.pv_kw
+            unconverted_kw = ZERO if now.link else now.dc.pv_kw
+            now.direct_kw["pv"] = now.direct_kw.get("pv", ZERO) + unconverted_kw
         now.storage_kw = now.can_give_kw(self.storage), now.can_take_kw(self.storage)
         now.ready_kw = now.ac.discharge_kw + now.storage_kw[0]
         for path, line in self.lines.items():
@@ -231,7 +239,8 @@ class Bus:
         """The rule sets the gensets. A line's price, or the frequency, may overrule it."""
         firm_kw = beyond_kw = now.deficit_kw - now.ready_kw
         if self.reserve:
-            firm_kw += self.reserve.required_kw(now.given.load_kw + now.needed_kw, now.seen_kw)
+            firm_kw += self.reserve.required_kw(now.given.load_kw + now.needed_kw, now.direct_kw)
+            firm_kw += now.converter_drop_kw(self.reserve.pv_share)
         if self.loads:  # what can stop at any time needs no reserve
             now.deficit_kw += now.optional_kw
             beyond_kw += now.optional_kw
@@ -251,7 +260,7 @@ class Bus:
             if now.trade:
                 chosen = now.trade.cheaper(fleet, situation, chosen)
             if self.watch and self.secure:
-                chosen = self.watch.secured(fleet, self._moment(now), situation, chosen)
+                chosen = self.watch.secured(fleet, self._moment(now, self.watch), situation, chosen)
             units, now.diesel_kw, now.asked_kw = chosen
             running_kw, shares_kw = fleet.rating_kw(units), fleet.shares_kw(units, now.diesel_kw)
             for (path, genset), own, kw in zip(self.gensets.items(), units, shares_kw, strict=True):
@@ -263,7 +272,7 @@ class Bus:
             now.asked_kw = now.deficit_kw - now.diesel_kw - now.line_kw
         if self.watch:
             now.flows["frequency"] = self.watch.judged(
-                fleet, self._moment(now), units, now.diesel_kw
+                fleet, self._moment(now, self.watch), units, now.diesel_kw
             )
         now.unmet_kw = self._beyond_residue(beyond_kw - now.diesel_kw)
         now.shortage_kw = self._beyond_residue(firm_kw - running_kw)
@@ -293,13 +302,16 @@ class Bus:
         dc = Supply(now.dc.pv_kw, give_kw, take_kw)
         return now.link.ac_side(dc) if now.link else dc
 
-    def _moment(self, now: _Step) -> Moment:
+    def _moment(self, now: _Step, watch: Watch) -> Moment:
         ratings_kw = {path: now.offers[path].give_kw for path in self.batteries}
         if now.link and ratings_kw:
             passed = now.link.rating_kw / greater(now.dc.discharge_kw, now.link.rating_kw + 1e-9)
             ratings_kw = {path: kw * passed for path, kw in ratings_kw.items()}
         load_kw = now.given.load_kw + now.needed_kw + now.optional_kw
-        return Moment(load_kw, now.deficit_kw, now.seen_kw, now.ac, ratings_kw, now.storage_kw)
+        drops_kw = {kind: watch.lost_shares[kind] * kw for kind, kw in now.direct_kw.items()}
+        if "pv" in drops_kw:
+            drops_kw["pv"] += now.converter_drop_kw(watch.lost_shares["pv"])
+        return Moment(load_kw, now.deficit_kw, drops_kw, now.ac, ratings_kw, now.storage_kw)
 
     def _settle_stores(self, now: _Step) -> None:
         """A surplus goes to the backups, the batteries, other storage, and then the line."""
@@ -322,6 +334,7 @@ class Bus:
                 )
         if now.link:
             drawn_kw, now.loss_kw = now.link.draw(now.ac, asked_kw)
+            now.flows |= {path: {"kw": drawn_kw - now.loss_kw} for path in self.links}
             asked_kw = drawn_kw - now.dc.pv_kw
         if self.batteries:
             now.battery_kw = between(asked_kw, now.dc.charge_kw, now.dc.discharge_kw)

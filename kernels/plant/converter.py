@@ -39,9 +39,18 @@ class Link(Part):
     def ac_side(self, dc: Supply) -> Supply:
         """The DC bus as the AC bus sees it, so that dispatch rules need not know of it."""
         pv_kw = lesser(dc.pv_kw * self.efficiency, self.rating_kw)
-        most_kw = lesser((dc.pv_kw + dc.discharge_kw) * self.efficiency, self.rating_kw)
         least_kw = self._ac_kw(dc.pv_kw + dc.charge_kw)
-        return Supply(pv_kw, most_kw - pv_kw, least_kw - pv_kw)
+        return Supply(pv_kw, self._most_kw(dc) - pv_kw, least_kw - pv_kw)
+
+    def _most_kw(self, dc: Supply) -> Array:
+        return lesser((dc.pv_kw + dc.discharge_kw) * self.efficiency, self.rating_kw)
+
+    def drop_kw(self, dc: Supply, lost_share: Array) -> Array:
+        """The fall in the power that can reach the AC bus, if a share of the PV is lost.
+
+        The batteries make up for PV on the DC side, so no more power has to pass the converter.
+        """
+        return self._most_kw(dc) - self._most_kw(dc._replace(pv_kw=(1 - lost_share) * dc.pv_kw))
 
     def draw(self, ac: Supply, wanted_kw: Array) -> tuple[Array, Array]:
         """The power drawn from the DC bus, and the loss, when `wanted_kw` beyond PV is asked for.

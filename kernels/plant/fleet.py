@@ -60,17 +60,10 @@ class Fleet:
             own.size if n is None else n for own, n in zip(self.gensets, self.able, strict=True)
         )
 
-    def largest(self, units: Units) -> Units:
-        """One of the largest of `units`, if there are any."""
-        sizes = [
-            jnp.where(n > 0, own.unit_kw, 0) for n, own in zip(units, self.gensets, strict=True)
-        ]
-        most_kw, found = reduce(jnp.maximum, sizes), list[Array]()
-        for kw in sizes:
-            found.append(
-                jnp.where((kw >= most_kw) & (kw > 0), 1 - total(found), 0).astype(kw.dtype)
-            )
-        return tuple(found)
+    def largest_kw(self, units: Units) -> Array:
+        """The rating of the largest of `units`, or 0 if there are none."""
+        pairs = zip(units, self.gensets, strict=True)
+        return reduce(greater, (jnp.where(n > 0, genset.unit_kw, 0) for n, genset in pairs))
 
     @property
     def holds(self) -> bool:

@@ -17,6 +17,8 @@ from .record import Record
 from .roles import ZERO, Flows, total
 from .rules.situation import Dispatch, Situation
 
+_SHORTEST_LAG_S = 1e-3  # where no unit answers, so that nothing is divided by 0
+
 
 class Response(NamedTuple):
     """How a genset or a battery answers the frequency."""
@@ -48,44 +50,52 @@ class Moment(NamedTuple):
 
     load_kw: Array
     deficit_kw: Array
-    made_kw: Mapping[str, Array]  # "pv" and "wind", as the load sees them
+    drops_kw: Mapping[str, Array]  # of the power that can reach the load, if "pv" or "wind" drops
     ac: Supply
     batteries_kw: Mapping[str, Array]  # what each can give, which is the rating that it answers by
     storage_kw: tuple[Array, Array]  # what other stores can give and take; they don't answer
 
 
+def _slowest_s(lags_s: Sequence[Any], ratings_kw: Sequence[Array]) -> Array:
+    """The longest lag among the units that answer the frequency, which have a rating above 0."""
+    if len(lags_s) == 1:
+        return lags_s[0]
+    answering = (jnp.where(kw > 0, lag_s, 0) for lag_s, kw in zip(lags_s, ratings_kw, strict=True))
+    return reduce(greater, answering, ZERO + _SHORTEST_LAG_S)
+
+
 class Watch:
-    """Judges the largest running unit's trip, and the greatest of the other events."""
+    """Judges the greatest change of load, PV or wind, and the trip of each running genset.
+
+    The largest unit's trip need not be the worst, as a smaller unit may have more inertia.
+    """
 
     def __init__(self, frequency: Frequency, gensets: Sequence[str], record: Record) -> None:
         self._frequency, self._record = frequency, record
         self._machines = [frequency.responses[path] for path in gensets]
         self._deviation = 1 - frequency.lowest_hz / frequency.nominal_hz
         self._slope_per_s = frequency.max_rocof_hz_per_s / frequency.nominal_hz
-        # All answer as slowly as the slowest.
-        stores = [own for path, own in frequency.responses.items() if path not in gensets]
-        self._battery_lag_s = reduce(greater, (own.lag_s for own in stores), ZERO)
-        self._lags_s = [reduce(greater, (own[i] for own in self._machines), ZERO) for i in (2, 3)]
+        self.lost_shares = {"pv": frequency.pv_loss_share, "wind": frequency.wind_loss_share}
         self._per_droop = {path: 1 / own.droop for path, own in frequency.responses.items()}
         self._gensets = gensets
 
     def _events(
         self, fleet: Fleet | None, now: Moment, units: Units, diesel_kw: Array
     ) -> tuple[list[tuple[Swing, Array]], Flows]:
-        """Each with the grid that is left, and its loss."""
+        """Each with the grid that is left, and its loss. The trips follow the first, by genset."""
         asked, responses = self._frequency, self._frequency.responses
         wanted_kw = now.deficit_kw - diesel_kw
         battery_kw = between(wanted_kw, now.ac.charge_kw, now.ac.discharge_kw)
         # What is being spilled is lost first, and makes no dip.
-        drops_kw = (getattr(asked, f"{kind}_loss_share") * kw for kind, kw in now.made_kw.items())
         spilled_kw = greater(battery_kw - wanted_kw + now.storage_kw[1], 0)
         step_kw = asked.load_step_share * now.load_kw + asked.load_step_kw
-        loss_kw = reduce(greater, (kw - spilled_kw for kw in drops_kw), step_kw)
+        loss_kw = reduce(greater, (kw - spilled_kw for kw in now.drops_kw.values()), step_kw)
 
         each = now.batteries_kw.items()
         momentum = total(kw * (2 * responses[path].inertia_s) for path, kw in each)
         stiffness_kw = total(kw * self._per_droop[path] for path, kw in each)
-        batteries = Droop(stiffness_kw, now.ac.discharge_kw - battery_kw, self._battery_lag_s)
+        lag_s = _slowest_s([responses[path].lag_s for path, _ in each], [kw for _, kw in each])
+        batteries = Droop(stiffness_kw, now.ac.discharge_kw - battery_kw, lag_s)
         grid = Swing(momentum, asked.load_damping * now.load_kw, batteries if each else None, None)
         told = {
             "load_kw": now.load_kw,
@@ -94,6 +104,7 @@ class Watch:
             "battery_headroom_kw": batteries.headroom_kw,
             "battery_stiffness_kw": stiffness_kw,
             "battery_momentum_kw_s": momentum,
+            "battery_lag_s": lag_s,
         }
         if not fleet:
             return [(grid, loss_kw)], told
@@ -106,16 +117,20 @@ class Watch:
                 momentum_kw_s=momentum
                 + total(kw * (2 * responses[p].inertia_s) for kw, p in paired),
                 governors=Droop(
-                    stiffness_kw, greater(total(ratings) - output_kw, 0), *self._lags_s
+                    stiffness_kw,
+                    greater(total(ratings) - output_kw, 0),
+                    _slowest_s([machine.lag_s for machine in self._machines], ratings),
+                    _slowest_s([machine.second_lag_s for machine in self._machines], ratings),
                 ),
             )
 
         events = [(with_running(units, diesel_kw), loss_kw)]
-        if asked.trip:
-            lost = fleet.largest(units)
-            running_kw = fleet.rating_kw(units)
-            lost_kw = diesel_kw * fleet.rating_kw(lost) / jnp.where(running_kw > 0, running_kw, 1)
-            left = [n - gone for n, gone in zip(units, lost, strict=True)]
+        running_kw = fleet.rating_kw(units)
+        load_share = diesel_kw / jnp.where(running_kw > 0, running_kw, 1)
+        for place, genset in enumerate(fleet.gensets if asked.trip else ()):
+            lost = exceeds(units[place], 0)
+            lost_kw = lost * genset.unit_kw * load_share
+            left = [*units[:place], units[place] - lost, *units[place + 1 :]]
             events.append((with_running(left, diesel_kw - lost_kw), lost_kw))
         return events, told
 
@@ -138,11 +153,15 @@ class Watch:
         events, told = self._events(fleet, now, units, diesel_kw)
         deviations = [grid.deviation(loss_kw) for grid, loss_kw in events]
         loaded = exceeds(now.load_kw, self._record.residue_kw)
+        worst, tripped = deviations[0], ZERO - 1
+        for place, deviation in enumerate(deviations[1:]):
+            worst, tripped = greater(worst, deviation), jnp.where(deviation > worst, place, tripped)
         return told | {
             "insecure": self._insecure(events, now, diesel_kw),
-            "deviation": loaded * reduce(greater, deviations),
+            "deviation": loaded * worst,
             "slope_per_s": loaded * reduce(greater, (grid.slope_per_s(kw) for grid, kw in events)),
-            "trip_is_worst": exceeds(deviations[-1] - deviations[0], 0),
+            "trip_is_worst": exceeds(worst - deviations[0], 0),
+            "tripped_genset": tripped,
         }
 
     def secured(self, fleet: Fleet, now: Moment, situation: Situation, ruled: Dispatch) -> Dispatch:
@@ -159,7 +178,7 @@ class Watch:
             units = fleet.units_for(firm_kw, greater(situation.deficit_kw, ruled.diesel_kw))
             tries.append(carrying(units))
             # Half a unit more, so that rounding can't make it two.
-            more_kw = greater(0.5 * fleet.rating_kw(fleet.largest(units)), 2 * fleet.tolerance_kw)
+            more_kw = greater(0.5 * fleet.largest_kw(units), 2 * fleet.tolerance_kw)
             firm_kw = fleet.rating_kw(units) + more_kw
         chosen: Any = ruled
         for own in (carrying(fleet.available), *reversed(tries)):

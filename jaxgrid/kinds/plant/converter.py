@@ -11,6 +11,7 @@ from .component import Life, RatedUnits, Staged
 class Converter(Staged, RatedUnits):
     title: ClassVar = "converter"
     kernel: ClassVar = converter.Converter
+    columns: ClassVar = {"kw": "converter_kw"}
 
     efficiency: Annotated[Efficiency, Key("efficiency, either way", "fraction")] = 0.95
     life_years: Life = 15.0

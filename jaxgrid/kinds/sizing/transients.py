@@ -48,7 +48,7 @@ def _machines(plant: Sizing, numbers: Mapping[str, float], row: pd.DataFrame) ->
     share = min(row["diesel_kw"].iloc[0] / running_kw, 1) if running_kw else 0
     groups = [(path.replace(".", "-"), path, units[path]) for path in ratings]
     if row["frequency_trip_is_worst"].iloc[0]:
-        lost = max(ratings, key=ratings.__getitem__)
+        lost = list(units)[int(row["frequency_tripped_genset"].iloc[0])]
         groups = [(name, path, count - (path == lost)) for name, path, count in groups]
         groups.append(("lost", lost, 1))
     return {
@@ -106,17 +106,12 @@ def scenario_of(plant: Sizing, view: View, step: int | None = None) -> dict[str,
         "sources": sources | {"others": {"output_kw": row["load_kw"] - given_kw}},
     }
     if (kw := row["battery_kw"]) > 1e-3:
-        lag_s = max(
-            own
-            for path, own in numbers.items()
-            if path.startswith("battery.") and path.endswith(".lag_s")
-        )
         scenario["buses"] = {"all": {"batteries": 1}}
         scenario["battery"] = _IDEAL | {
             "kw": kw,
             "kwh": kw + row["battery_headroom_kw"],
             "droop": min(max(kw / row["battery_stiffness_kw"], 1e-3), 1),
-            "lag_s": lag_s,
+            "lag_s": row["battery_lag_s"],
             "inertia_s": row["battery_momentum_kw_s"] / (2 * kw),
             "current_limit": max(row["battery_headroom_kw"], 0) / kw,
         }

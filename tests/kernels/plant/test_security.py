@@ -122,3 +122,32 @@ def test_an_hour_becomes_a_frequency_scenario_and_the_report_follows_it(tmp_path
     hour = ["--set", "frequency.nominal_hz=60", "--step", 10, "--out", tmp_path / "hour.toml"]
     assert cli("transient", SITE, *hour).exit_code == 0
     assert "01 January 10:00" in repr(jg.load(tmp_path / "hour.toml"))
+
+
+def frequency_of(**tables):
+    scenario = {"load": {"power": np.full(4, 60.0)}} | tables
+    return jg.load(scenario).evaluate({}, ["nadir_hz", "insecure_hours"]).iloc[0].tolist()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_equally_large_gensets_the_worst_trip_counts(order):
+    light, heavy = ({"name": n, "kw": 100, "inertia_s": s} for n, s in (("a", 0.5), ("b", 6)))
+    tables = {"frequency": {"nominal_hz": 50}, "reserve": {"load_share": 1}}
+    assert frequency_of(**tables, diesel=[light, heavy][::order]) == [0, 8760]
+
+
+@pytest.mark.parametrize("slow_kw", [0, 500])
+def test_a_genset_that_does_not_run_slows_no_governor(slow_kw):
+    slow = {"name": "slow", "kw": slow_kw, "valve_s": 2, "engine_s": 1}
+    frequency = {"nominal_hz": 50, "trip": False, "load_step_share": 0.2}
+    found = frequency_of(frequency=frequency, diesel=[{"name": "main", "kw": 100}, slow])
+    assert found == pytest.approx([49.39, 0], abs=0.005)
+
+
+def test_a_battery_of_size_zero_slows_no_other():
+    found = frequency_of(
+        frequency={"nominal_hz": 50, "load_step_share": 0.5},
+        pv={"kw": 100, "profile": np.ones(4)},
+        battery=[{"name": "main", "kwh": 100}, {"name": "unbuilt", "kwh": 0, "lag_s": 2}],
+    )
+    assert found[0] == pytest.approx(49.63, abs=0.005)
