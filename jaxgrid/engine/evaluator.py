@@ -231,4 +231,5 @@ class Evaluator:
             self.case.tables(details),
             lambda changes: self.view({**design, **changes}, realisation, year),
             partial(self.view, design, realisation),
+            lambda changes, names: self.evaluate({**design, **changes}, names),
         )

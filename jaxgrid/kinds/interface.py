@@ -189,8 +189,12 @@ class View(NamedTuple):
     tables: dict[str, pd.DataFrame]
     changed: Callable[[Mapping[str, float]], "View"]  # the same, with some numbers replaced
     in_year: Callable[[int], "View"]  # the same, with the series of another year
+    # The named metrics of many variants of the design, whose changes are given as columns.
+    variants: Callable[[Mapping[str, Any], Sequence[str]], pd.DataFrame]
     # In the report of a random study, where the tables `costs` and `cash_flow` are means.
     realised: Realised | None = None
+    # A pick's metrics as its front has them. Other compiled code rounds differently.
+    on_front: Mapping[str, float] | None = None
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -199,7 +203,7 @@ class View(NamedTuple):
 
     @property
     def means(self) -> dict[str, float]:
-        return self.draws.mean().to_dict()
+        return self.draws.mean().to_dict() | dict(self.on_front or {})
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ from .system import System
 from .totals import PEAKS, yearly_totals
 
 WORST_YEAR = "_worst_year"
-_OWN = ("npc", "lcoe", "annual_cost", "capex", "npv", "project_irr", "break_even_tariff")
+_OWN = ("npc", "lcoe", "annual_cost", "capex", "npv", "project_irr", "break_even_tariff",
+        "break_even_fixed_tariff")  # fmt: skip
 AGAINST_BASELINE = ("saving", "irr", "payback_years", "discounted_payback_years")
 
 
@@ -202,6 +203,12 @@ class Outcome:
     @property
     def break_even_tariff(self) -> Array:
         return ratio(self.npc, self._present(self._sold_kwh), jnp.inf)
+
+    @property
+    def break_even_fixed_tariff(self) -> Array:
+        """The tariff stays the same in money of the day, so inflation erodes its worth."""
+        erosion = jnp.exp(-log_rate(self.project.inflation_rate) * self._numbers)
+        return ratio(self.npc, self._present(self.each_year.served_kwh * erosion), jnp.inf)
 
     @property
     def project_irr(self) -> Array:

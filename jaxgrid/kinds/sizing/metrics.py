@@ -82,7 +82,8 @@ SALES = {
     for name, own in {
         "npv": Metric("net present value of the project", "currency", True),
         "project_irr": replace(_RATE, words="rate of return of the project"),
-        "break_even_tariff": Metric("tariff at which the project breaks even", "currency/kWh"),
+        "break_even_tariff": Metric("break-even tariff, in today's prices", "currency/kWh"),
+        "break_even_fixed_tariff": Metric("break-even tariff, if it never rises", "currency/kWh"),
     }.items()
 }
 METRICS = PLANT | WATER | SAVINGS | SALES | SURVIVAL | FREQUENCY | {"outages": OUTAGES}
