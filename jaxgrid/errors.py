@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -14,12 +15,19 @@ class InputWarning(UserWarning):
 
 
 class InfeasibleError(Exception):
-    """No design meets the limits. `design` and `metrics` are those of the nearest miss."""
+    """No design meets the limits. `design` and `metrics` are those of the nearest miss.
 
-    def __init__(self, message: str, design: dict[str, float], metrics: dict[str, float]) -> None:
+    After a search, `result` is a `Result` that has the nearest designs in place of a front.
+    Otherwise it is None.
+    """
+
+    def __init__(
+        self, message: str, design: dict[str, float], metrics: dict[str, float], result: Any = None
+    ) -> None:
         super().__init__(message)
         self.design = design
         self.metrics = metrics
+        self.result = result
 
 
 class LostError(Exception):

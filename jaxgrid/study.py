@@ -237,7 +237,8 @@ class Study:
         With a folder `out`, it keeps checkpoints there and saves the result, also the best so far
         on Ctrl-C. `resume` goes on from the last checkpoint; `force` overwrites.
 
-        Raises `InfeasibleError` if no design that was tried meets the limits.
+        Raises `InfeasibleError` if no design that was tried meets the limits. The error's `result`
+        has the nearest designs, and so has the folder `out`.
         """
         from .search.optimize import optimize
         from .search.resumable import optimize_into
@@ -252,6 +253,7 @@ class Study:
             else optimize_into(evaluator, search, progress, Path(out), resume, force)
         )
         advice.tell(note for note in result.warnings if note not in evaluator.warnings + early)
+        result._require_feasible()
         return result
 
     def compare(

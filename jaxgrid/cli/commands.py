@@ -1,12 +1,12 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .. import __version__
-from ..errors import within
+from ..errors import InfeasibleError, within
 from ..quantities import number
 from ..results.labels import Terms
 from .check import check
@@ -34,6 +34,10 @@ from .options import (
 )
 from .sensitivity import sensitivity
 from .starter import init
+
+if TYPE_CHECKING:
+    from ..results.runs import Result
+    from ..study import Study
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -226,21 +230,31 @@ def optimize(
     as_json: Json = False,
 ) -> None:
     """Search for the Pareto front of designs."""
-    with exit_codes(as_json):
+    outcome: dict[str, Any] = {}
+    with exit_codes(as_json, outcome):
         study = open_study(scenario, settings)
-        with within(scenario):
-            result = study.optimize(
-                algorithm=algorithm,
-                population=number_or_word(population),
-                generations=generations,
-                seed=seed,
-                refine=refine or None,
-                bound=bound or None,
-                progress=True,
-                out=out,
-                resume=resume,
-                force=force,
-            )
+        try:
+            with within(scenario):
+                result = study.optimize(
+                    algorithm=algorithm,
+                    population=number_or_word(population),
+                    generations=generations,
+                    seed=seed,
+                    refine=refine or None,
+                    bound=bound or None,
+                    progress=True,
+                    out=out,
+                    resume=resume,
+                    force=force,
+                )
+        except InfeasibleError as error:
+            if error.result is not None:
+                outcome |= {"out": str(out), "missed_limits": error.result.missed_limits}
+                if not as_json:
+                    print("No design meets the limits. This one is the nearest:")
+                    _print_picks(study, error.result)
+                    print(f"Wrote the nearest designs to {out}; open {out / 'report.html'}")
+            raise
     effort = {key: result._record[key] for key in ("evaluations", "seconds", "bounds")}
     if as_json:
         picks = result.picks.to_dict("index")
@@ -254,17 +268,18 @@ def optimize(
             else ""
         )
         print(f"No design has a {name} below {number(least, 6)}{gap}.")
+    _print_picks(study, result)
+    if "cases" in result.tables:
+        print(f"{out / 'cases.csv'} has the best design for each of {len(result.cases):,} cases.")
+    print(f"Wrote {out}; open {out / 'report.html'}")
+
+
+def _print_picks(study: "Study", result: "Result") -> None:
     terms = Terms.of(study._evaluator.scenario)
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
     shown = dict.fromkeys([*sizes, *judged, *terms.shortfalls(result.front), *_HEADLINE_METRICS])
-    print_frame(
-        result.picks[[name for name in shown if name in result.front]].T,
-        terms=terms,
-    )
-    if "cases" in result.tables:
-        print(f"{out / 'cases.csv'} has the best design for each of {len(result.cases):,} cases.")
-    print(f"Wrote {out}; open {out / 'report.html'}")
+    print_frame(result.picks[[name for name in shown if name in result.front]].T, terms=terms)
 
 
 @app.command()
@@ -327,7 +342,9 @@ def report(
 
     with exit_codes(as_json):
         path = rebuild_report(folder)
-        tell(read_record(folder)["warnings"])
+        record = read_record(folder)
+        tell(f"no design meets the limits: {miss}" for miss in record.get("missed_limits", ()))
+        tell(record["warnings"])
     if as_json:
         return print_json({"report": str(path)})
     print(f"Wrote {path}")

@@ -84,8 +84,11 @@ def print_json(found: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def exit_codes(as_json: bool) -> Iterator[None]:
-    """End with a message instead of a traceback."""
+def exit_codes(as_json: bool, outcome: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """End with a message instead of a traceback.
+
+    What the command has put into `outcome` by then is added to the JSON of an error.
+    """
     from ..readers.files import holding_inputs
 
     told.clear()
@@ -101,5 +104,6 @@ def exit_codes(as_json: bool) -> Iterator[None]:
         for line in text.split("\n"):
             print(f"error: {line}", file=sys.stderr)
         if as_json:
-            print_json({"error": text, **vars(error)})
+            details = {key: value for key, value in vars(error).items() if key != "result"}
+            print_json({"error": text, **details, **(outcome or {})})
         raise typer.Exit(code) from None

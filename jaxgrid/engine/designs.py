@@ -152,7 +152,8 @@ class DesignSpace:
         kept = [
             key
             for key in keys
-            if key in self.allowed or Statistic.named(str(key)).metric not in self._metrics
+            if key in self.allowed
+            or Statistic.named(str(key)).metric not in (*self._metrics, "missed_limits")
         ]
         return designs if kept == keys else designs[kept]
 

@@ -1,5 +1,6 @@
 """A scenario bound to its model and data: what searches, gradients and reports run on."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache, partial
@@ -18,6 +19,7 @@ from ..readers.files import Files
 from ..scenario.base import Scenario
 from . import batch, devices, plans
 from .designs import DesignSpace
+from .draw_sets import ChosenRealisations, DrawSets
 from .hosts import Hosts
 from .program import Inputs, Program
 from .realisations import Draws, Realisations
@@ -46,6 +48,19 @@ class Evaluator:
         self.hosts: Hosts | None = None
         self._inputs: dict[tuple[bool, str], Inputs] = {}
         self._leaders = tuple(scenario.leaders().items())
+        self.draw_sets = DrawSets()
+        self._by_draw_sets: dict[DrawSets, Evaluator] = {}
+
+    def with_draws(self, sets: DrawSets) -> "Evaluator":
+        """The same study on other sets of draws."""
+        if sets == self.draw_sets or not self.realisations.random:
+            return self
+        if sets not in self._by_draw_sets:
+            other = self._by_draw_sets[sets] = copy.copy(self)
+            other.draw_sets, other._inputs, other._by_draw_sets = sets, {}, {}
+            other.realisations = ChosenRealisations(self.scenario, self.case, sets)
+            vars(other).pop("_fresh_draws", None)
+        return self._by_draw_sets[sets]
 
     def precision(self) -> AbstractContextManager[Any]:
         return jax.enable_x64(self.dtype == np.float64)
@@ -173,14 +188,14 @@ class Evaluator:
         if self.hosts is None or varied.shape[1] <= plans.CPU.tile:
             return here(varied)
         names = program.metrics, program.shared, program.varied, False, program.sample_years
-        about = {"names": names, "fresh": fresh, "designs": out_of}
+        about = {"names": names, "fresh": fresh, "designs": out_of, "draw_sets": self.draw_sets}
         return self.hosts.spread(about, shared, varied, here)
 
     def answer(
         self, about: Mapping[str, Any], shared: np.ndarray, varied: np.ndarray
     ) -> np.ndarray:
         """A share of another host's `run`."""
-        return self.run(
+        return self.with_draws(DrawSets(*about["draw_sets"])).run(
             self._program(*about["names"]), shared, varied, about["fresh"], about["designs"]
         )
 

@@ -10,6 +10,9 @@ import pandas as pd
 
 from ..scenario.search import Limit, Wishes
 
+# A key of a run's record, and a column of its front, where no design meets the limits.
+MISSED_LIMITS = "missed_limits"
+
 
 class Bound(NamedTuple):
     """One side of a limit: `sign * metric <= sign * value`."""
@@ -47,6 +50,7 @@ class Goals:
     objectives: tuple[str, ...]
     signs: tuple[int, ...]  # -1 for a metric to maximise
     bounds: tuple[Bound, ...]
+    margin: float = 0  # the standard errors by which a metric must stay inside its limit
 
     @staticmethod
     def of(search: Wishes) -> "Goals":
@@ -55,7 +59,12 @@ class Goals:
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*self.objectives, *(bound.metric for bound in self.bounds))))
+        limited = [bound.metric for bound in self.bounds]
+        errors = [f"{name}_se" for name in limited if self._has_margin(name)]
+        return tuple(dict.fromkeys((*self.objectives, *limited, *errors)))
+
+    def _has_margin(self, metric: str) -> bool:
+        return bool(self.margin) and not metric.endswith("_se")
 
     def score(self, found: Any) -> tuple[Any, Any]:
         """From `metrics` as [metrics, designs] to objectives to minimise, and violations.
@@ -66,7 +75,11 @@ class Goals:
         violation = xp.zeros_like(found[0])
         with np.errstate(all="ignore"):
             for bound in self.bounds:
-                violation += xp.maximum(bound.excess(found[self.metrics.index(bound.metric)]), 0)
+                value = found[self.metrics.index(bound.metric)]
+                if self._has_margin(bound.metric):
+                    error = found[self.metrics.index(f"{bound.metric}_se")]
+                    value = value + bound.sign * self.margin * error
+                violation += xp.maximum(bound.excess(value), 0)
         return found[: len(self.signs)].T * xp.array(self.signs, found.dtype), violation
 
     def minimised(self, table: pd.DataFrame) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..scenario.search import Search, Wishes
 from . import folder as folders
 from . import output
 from .folder import Sheets, Stored
-from .goals import Goals, bounds_of, within_bounds
+from .goals import MISSED_LIMITS, Goals, bounds_of, within_bounds
 from .labels import Terms
 from .picks import MinMax, nash
 from .report.book import book
@@ -27,6 +27,8 @@ from .workbook import rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+NEAREST = "nearest"  # the only pick of a search in which no design meets the limits
 
 
 class Shown(NamedTuple):
@@ -44,6 +46,11 @@ def _table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
     if name not in tables:
         raise AttributeError(f"this kind of study has no {name}")
     return tables[name]
+
+
+def _figures_only(designs: pd.DataFrame) -> pd.DataFrame:
+    """A report tells the missed limits in sentences, and not as a column."""
+    return designs.drop(columns=MISSED_LIMITS, errors="ignore")
 
 
 def _figures(items: Sequence[Item]) -> dict[str, "Figure"]:
@@ -126,6 +133,9 @@ class Result(_Reported):
     `front` has a row for each feasible, non-dominated design, and a column for each variable and
     metric. It is sorted by the first objective, best first. `history` has a row for each of about
     fifty milestones. `tables` has the chosen schedule's, in a study that plans one.
+
+    If `missed_limits` isn't empty, no design is feasible. `front` then has the designs that are
+    nearest to the limits, the nearest first, and its column `missed_limits` names what each misses.
     """
 
     front: pd.DataFrame
@@ -133,6 +143,17 @@ class Result(_Reported):
     _record: dict[str, Any] = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
     _show: Callable[[Any], Shown] = field(repr=False)
+
+    @property
+    def missed_limits(self) -> list[str]:
+        """If no design meets the limits, a sentence for each that the nearest design misses."""
+        return list(self._record.get(MISSED_LIMITS, ()))
+
+    def _require_feasible(self) -> None:
+        if self.missed_limits:
+            nearest, paths = self.front.iloc[0].drop(MISSED_LIMITS), self._record["variables"]
+            design, metrics = nearest[paths].to_dict(), nearest.drop(paths).to_dict()
+            raise InfeasibleError(self._record["error"], design, metrics, self)
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -165,7 +186,9 @@ class Result(_Reported):
         preferred, base, weights: take the design whose largest weighted miss is least.
 
         Without `preferred`, several objectives give their Nash bargaining point.
+        Raises `InfeasibleError` if no design meets the search's limits and these.
         """
+        self._require_feasible()
         wanted = validate(Wishes, wishes)
         for name in (*wanted.minimize, *wanted.maximize, *wanted.limits):
             if name not in self.front:
@@ -190,12 +213,17 @@ class Result(_Reported):
 
     @property
     def picks(self) -> pd.DataFrame:
-        """The best design for each objective, a compromise, and the nearest to preferred values."""
+        """The best design for each objective, a compromise, and the nearest to preferred values.
+
+        If no design meets the limits, the only pick is "nearest".
+        """
         rows = self._pick_rows
         return self.front.iloc[list(rows.values())].set_axis(pd.Index(list(rows), name="pick"))
 
     @cached_property
     def _pick_rows(self) -> dict[str, int]:
+        if self.missed_limits:
+            return {NEAREST: 0}
         search = self._search
         wishes: dict[str, dict[str, Any]] = {
             f"lowest {n}": {"minimize": n} for n in search.minimize
@@ -234,7 +262,7 @@ class Result(_Reported):
         for name in (self._lead, *self._pick_rows):
             distinct.setdefault(self._pick_rows[name], name)
         picks = {name: row for row, name in distinct.items()}
-        return Front(self.front, self._goals.objectives, self._goals.metrics, picks)
+        return Front(_figures_only(self.front), self._goals.objectives, self._goals.metrics, picks)
 
     def plot(self) -> "Figure":
         """The front and the picks, as a matplotlib figure."""
@@ -243,7 +271,12 @@ class Result(_Reported):
         axes = (*self._goals.objectives, *self.front.select_dtypes("number"))
         shown = axes[: max(2, len(self._goals.objectives))]
         scenario = self._record["scenario"]
-        return front_figure(self.front, self.picks, shown, scenario["name"], Terms.of(scenario))
+        title = scenario["name"]
+        if self.missed_limits:
+            title = (
+                f"{title}: no design meets the limits" if title else "No design meets the limits"
+            )
+        return front_figure(self.front, self.picks, shown, title, Terms.of(scenario))
 
     def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
         """Matplotlib figures by name: the front, and one of `picks`, by default the last."""
@@ -264,7 +297,7 @@ class Result(_Reported):
         sheets = book(
             self._record,
             self._sheets.get(self._lead, ()),
-            self.picks.loc[list(picks)],
+            _figures_only(self.picks.loc[list(picks)]),
             own,
             self._front,
         )
@@ -304,14 +337,16 @@ def stored_design(folder: Path, pick: str | int | None) -> tuple[dict[str, Any],
     rows, pick = run._pick_rows, run._lead if pick is None else str(pick).strip()
     if pick == "least regret" and "cases" in run._record:
         return run._record["cases"]["least_regret"], f"the design of least regret in the run {name}"
+    caveat = ", which misses the limits" if run.missed_limits else ""
     if re.fullmatch(r"-?\d{1,18}", pick):
         if not 0 <= int(pick) < len(run.front):
             raise InputError(f"the front has no row {pick}; they go from 0 to {len(run.front) - 1}")
-        return run.front.iloc[int(pick)].to_dict(), f"row {pick} of the front in the run {name}"
-    known = {"cheapest": rows[run._lead], **rows}
+        about = f"row {pick} of the front in the run {name}{caveat}"
+        return run.front.iloc[int(pick)].to_dict(), about
+    known = rows if run.missed_limits else {"cheapest": rows[run._lead], **rows}
     if pick not in known:
         raise InputError(unknown("pick", pick, known))
-    return run.front.iloc[known[pick]].to_dict(), f'the pick "{pick}" of the run {name}'
+    return run.front.iloc[known[pick]].to_dict(), f'the pick "{pick}" of the run {name}{caveat}'
 
 
 def rebuild_report(folder: output.Folder) -> Path:

@@ -14,7 +14,7 @@ from ..errors import InputError, InputWarning
 from ..results import output
 from ..results.folder import CHECKPOINT, check_format
 from .engine import Progress
-from .history import Milestone
+from .history import Milestone, Rounds
 
 FORMAT = 1
 _EVERY_S = 2.0
@@ -30,6 +30,20 @@ def _named(state: Any) -> dict[str, Any]:
         f"state{jax.tree_util.keystr(path)}": leaf
         for path, leaf in jax.tree.leaves_with_path(state)
     }
+
+
+def _milestone_arrays(milestones: list[Milestone], prefix: str = "") -> dict[str, np.ndarray]:
+    fronts = {f"{prefix}front {place}": point.front for place, point in enumerate(milestones)}
+    rows = [(point.generation, point.seconds, point.violation) for point in milestones]
+    return fronts | {f"{prefix}milestones": np.array(rows)}
+
+
+def _milestones(arrays: dict[str, np.ndarray], prefix: str = "") -> list[Milestone]:
+    rows = arrays[f"{prefix}milestones"].tolist()
+    return [
+        Milestone(int(generation), seconds, arrays[f"{prefix}front {place}"], violation)
+        for place, (generation, seconds, violation) in enumerate(rows)
+    ]
 
 
 class Checkpoint:
@@ -53,6 +67,12 @@ class Checkpoint:
         check_format(self.path, stated, FORMAT)
         return about, arrays
 
+    def earlier_rounds(self) -> Rounds:
+        """The rounds that had ended when it was written."""
+        about, arrays = self.read()
+        count = about.get("earlier_rounds", 0)
+        return tuple(_milestones(arrays, f"round {number} ") for number in range(count))
+
     def restored(self, first: Progress) -> Progress:
         """`first` is that of a new search, and gives the state its structure."""
         about, arrays = self.read()
@@ -66,12 +86,8 @@ class Checkpoint:
                 raise self._damaged(f"its {name} doesn't fit the algorithm")
             leaf = jax.device_put(arrays[name])
             leaves.append(jax.random.wrap_key_data(leaf) if _is_key(like) else leaf)
-        milestones = [
-            Milestone(int(generation), seconds, arrays[f"front {place}"], violation)
-            for place, (generation, seconds, violation) in enumerate(arrays["milestones"].tolist())
-        ]
         state = jax.tree.unflatten(jax.tree.structure(first.state), leaves)
-        return Progress(state, about["generation"], about["seconds"], milestones)
+        return Progress(state, about["generation"], about["seconds"], _milestones(arrays))
 
     def keep(self, now: Progress, at_once: bool = False) -> None:
         """Write one if it is due. On a full disk the last one stays, and the search goes on."""
@@ -82,6 +98,7 @@ class Checkpoint:
             "format": FORMAT,
             "generation": now.generation,
             "seconds": now.seconds,
+            "earlier_rounds": len(now.earlier_rounds),
             "notes": self.notes,
             **self._identity,
         }
@@ -89,10 +106,9 @@ class Checkpoint:
             name: jax.random.key_data(leaf) if _is_key(leaf) else leaf
             for name, leaf in _named(now.state).items()
         }
-        arrays |= {f"front {place}": own.front for place, own in enumerate(now.milestones)}
-        arrays["milestones"] = np.array(
-            [(m.generation, m.seconds, m.violation) for m in now.milestones]
-        )
+        arrays |= _milestone_arrays(now.milestones)
+        for number, milestones in enumerate(now.earlier_rounds):
+            arrays |= _milestone_arrays(milestones, f"round {number} ")
 
         def write(path: Path) -> None:
             with path.open("wb") as file:

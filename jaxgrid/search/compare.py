@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..algorithms.interface import Population
 from ..engine.evaluator import Evaluator
-from ..errors import InputError
+from ..errors import InfeasibleError, InputError
 from ..results import output
 from ..results.labels import Terms
 from .engine import progress_bar
-from .front import front_of
+from .front import checked
 from .history import Milestone, hypervolume_beside
 from .indicators import indicators, non_dominated, scaling
+from .nearest import error_message
 from .optimize import Job, settings
 
 if TYPE_CHECKING:
@@ -72,7 +74,7 @@ def compare(
                 report(len(trails))
     fronts = [trail[-1].front for trail in trails.values() if len(trail[-1].front)]
     if not fronts:
-        front_of(evaluator, job.search, job.paths, last, [])  # raises, naming the nearest miss
+        raise _no_feasible_run(job, last)
 
     measure, sign, quality, extras = _measures(jobs, fronts)
     history = pd.DataFrame(
@@ -91,6 +93,16 @@ def compare(
     return Comparison(
         measure, table.assign(feasible_runs=found.count()), history, Terms.of(evaluator.scenario)
     )
+
+
+def _no_feasible_run(job: Job, last: Population) -> InfeasibleError:
+    check = checked(job.evaluator, job.search, job.paths, last)
+    message = "no run found a design within the limits; search longer"
+    if not check.feasible:
+        message = error_message(job.evaluator, job.goals, check.table, on_fresh_draws=False)
+    nearest = check.table.iloc[0]
+    design, metrics = (nearest[list(names)] for names in (job.paths, job.evaluator.metrics))
+    return InfeasibleError(message, design.to_dict(), metrics.to_dict())
 
 
 def _measures(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..algorithms import scalar
 from ..algorithms.interface import Population
+from ..engine.draw_sets import DrawSets
 from ..engine.evaluator import Evaluator
 from ..results.record import identity
 from ..results.runs import Result
@@ -72,5 +73,6 @@ def outdated_metrics(evaluator: Evaluator, result: Result) -> list[str]:
         path: front[path] if path in evaluator.space.words else front[path].clip(*ends)
         for path, ends in evaluator.variables.items()
     }
-    today = evaluator.evaluate(designs, fresh=evaluator.realisations.random)
+    judge = evaluator.with_draws(DrawSets(fresh=result._record.get("draw_set", 1)))
+    today = judge.evaluate(designs, fresh=evaluator.realisations.random)
     return [name for name in names if _differ(front[name], today[name], _ROUNDING)]

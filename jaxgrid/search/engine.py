@@ -16,7 +16,7 @@ from ..engine.cache import kept
 from ..engine.plans import QUICK_COMPILER
 from ..errors import InputError, unknown
 from ..scenario.search import Budget, Tuning
-from .history import Milestone, Stall
+from .history import Milestone, Rounds, Stall
 from .population import MOST_VALUES
 
 _LARGE_POPULATION = 8192  # from which an optimiser's steps repay XLA's full effort
@@ -82,6 +82,7 @@ class Progress(NamedTuple):
     generation: int
     seconds: float
     milestones: list[Milestone]
+    earlier_rounds: Rounds = ()
 
 
 class Watch(NamedTuple):
@@ -90,6 +91,7 @@ class Watch(NamedTuple):
     restore: Callable[[Progress], Progress] | None = None
     keep: Callable[[Progress, bool], None] = lambda now, at_once: None
     interrupted: Callable[[], bool] = lambda: False
+    earlier_rounds: Rounds = ()  # those that had ended before the round that `restore` resumes
 
 
 UNWATCHED = Watch()

@@ -1,7 +1,7 @@
 """From an optimiser's last population to a front that can be trusted."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,16 @@ import pandas as pd
 from ..algorithms.interface import Population
 from ..engine import plans
 from ..engine.evaluator import Evaluator
-from ..errors import InfeasibleError
 from ..quantities import Choice
 from ..results.goals import Goals, within_bounds
 from ..scenario.search import Search
 from .decimals import as_written
 from .indicators import non_dominated
+from .nearest import nearest_designs
 
 _CRUMB = 1e-3  # of a range
+_ROUNDING = 1e-4  # of a limit
+_MOST_INFEASIBLE = 256  # designs that are measured in full
 
 
 def designs_of(evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray) -> pd.DataFrame:
@@ -69,72 +71,56 @@ def batch_size(evaluator: Evaluator, search: Search) -> int:
     return plans.batch_of_search(search.designs, evaluator.realisations.count)
 
 
-def front_of(
-    evaluator: Evaluator, search: Search, paths: tuple[str, ...], last: Population, notes: list[str]
-) -> pd.DataFrame:
-    """The feasible, non-dominated, distinct members of `last`, with every metric.
+class Checked(NamedTuple):
+    """The outcome of the check that follows a search."""
 
-    In a random study the metrics come from fresh draws, and `notes` gains what they changed.
+    table: pd.DataFrame  # the front, or else the designs that are nearest to the limits
+    feasible: bool
+    rejected: bool  # whether designs met the limits in the search, and none does in the check
+    evaluator: Evaluator  # whose fresh draws gave the table its values
+    notes: list[str]
+
+
+def checked(
+    evaluator: Evaluator, search: Search, paths: tuple[str, ...], last: Population
+) -> Checked:
+    """The feasible, non-dominated, distinct members of `last`, with every metric of every year.
+
+    In a random study the metrics come from fresh draws.
     """
-    feasible, random = bool(last.violation.min() == 0), evaluator.realisations.random
-    rows = np.flatnonzero(last.violation == last.violation.min())[: None if feasible else 1]
-    designs = designs_of(evaluator, paths, np.asarray(last.x)[rows])
-    goals, metrics = Goals.of(search), measured(evaluator, search, designs, random and feasible)
-    metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
-    if not feasible:
-        raise _nearest_miss(
-            evaluator, goals, designs.to_dict("records")[0], metrics.iloc[0].to_dict()
-        )
+    goals, random = Goals.of(search), evaluator.realisations.random
 
-    table = designs.join(metrics)
-    # Fresh draws, or rounding in other compiled code than the search's, can cross a limit.
-    met = within_bounds(table, goals.bounds) & np.isfinite(goals.minimised(table)).all(axis=1)
-    if random and not met.any():
-        nearest = int(np.argmin(goals.score(table[list(goals.metrics)].to_numpy().T)[1]))
-        miss = _nearest_miss(
-            evaluator, goals, designs.iloc[nearest].to_dict(), metrics.iloc[nearest].to_dict()
-        )
-        miss.args = (f"on fresh draws, {miss} Or raise uncertainty.realisations.",)
-        raise miss
-    if random and not met.all():
-        notes.append(
-            f"{np.sum(~met)} of {len(met)} designs met the limits in the search but not on fresh "
-            "draws, and were dropped; more uncertainty.realisations would make that rarer"
-        )
-    elif not met.any():
-        misses = np.asarray(goals.score(table[list(goals.metrics)].to_numpy().T)[1])
-        if not misses.min() < 1e-4:  # more than rounding
-            row = int(misses.argmin())
-            raise _nearest_miss(
-                evaluator, goals, designs.iloc[row].to_dict(), metrics.iloc[row].to_dict()
-            )
-    table = table[met] if met.any() else table
-    return table.iloc[non_dominated(goals.minimised(table))].reset_index(drop=True)
+    def table_of(rows: np.ndarray, judge: Evaluator) -> tuple[pd.DataFrame, np.ndarray]:
+        """The designs with their metrics, and which of them are feasible."""
+        designs = designs_of(evaluator, paths, np.asarray(last.x)[rows])
+        metrics = measured(judge, search, designs, random)
+        metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
+        table = designs.join(metrics)
+        finite = np.isfinite(goals.minimised(table)).all(axis=1)
+        return table, within_bounds(table, goals.bounds) & finite
 
+    violation = np.asarray(last.violation)
+    rows = np.flatnonzero(violation == 0)
+    if not len(rows):
+        # A design may have missed only the search's margin, or only in its sampled years.
+        count = np.clip(np.isfinite(violation).sum(), 1, _MOST_INFEASIBLE)
+        rows, sets = np.argsort(violation, kind="stable")[:count], evaluator.draw_sets
+        on_search_draws = evaluator.with_draws(sets._replace(fresh=sets.search))
+        table, met = table_of(rows, on_search_draws)
+        if not met.any():
+            return Checked(nearest_designs(goals, table), False, False, on_search_draws, [])
+        rows = rows[met]
 
-def _nearest_miss(
-    evaluator: Evaluator, goals: Goals, design: dict[str, float], metrics: dict[str, float]
-) -> InfeasibleError:
-    misses = [
-        f"{bound.metric} is {metrics[bound.metric]:.6g}, but must be {bound}"
-        for bound in goals.bounds
-        if not bound.excess(metrics[bound.metric]) <= 0
-    ] + [f"{name} is {metrics[name]}" for name in goals.metrics if not np.isfinite(metrics[name])]
-    values = (
-        ", ".join(
-            f"{path} = {value if isinstance(value, str) else format(value, 'g')}"
-            for path, value in list(design.items())[:20]
-            if not path.startswith("schedule.")
-        )
-        or "a schedule"
-    )
-    advise = evaluator.case.advise
-    causes = (
-        "".join(f" In it, {note}." for note in advise(evaluator.view(design))) if advise else ""
-    )
-    return InfeasibleError(
-        f"no design meets the limits. The nearest miss is {values}: {'; '.join(misses)}. "
-        f"Widen the ranges, relax the limits, or search longer.{causes}",
-        design,
-        metrics,
-    )
+    table, met = table_of(rows, evaluator)
+    if not random and not met.any():
+        # Rounding in other compiled code than the search's can cross a limit.
+        met = goals.score(table[list(goals.metrics)].to_numpy().T)[1] < _ROUNDING
+    if not met.any():
+        return Checked(nearest_designs(goals, table), False, True, evaluator, [])
+    notes = [
+        f"{np.sum(~met)} of {len(met)} designs met the limits in the search but not on fresh "
+        "draws, and were dropped; more uncertainty.realisations would make that rarer"
+    ] * (random and not met.all())
+    table = table[met]
+    front = table.iloc[non_dominated(goals.minimised(table))].reset_index(drop=True)
+    return Checked(front, True, False, evaluator, notes)

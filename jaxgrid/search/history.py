@@ -24,6 +24,9 @@ class Milestone(NamedTuple):
         return Milestone(generation, seconds, front, float(best.violation.min()))
 
 
+Rounds = tuple[list[Milestone], ...]  # the milestones of each round of a search
+
+
 @dataclass
 class Stall:
     """Whether `generations` have passed without a relative gain of more than `tolerance`."""
@@ -74,4 +77,25 @@ def history_table(milestones: Sequence[Milestone], population: int, sign: int = 
         return table.assign(
             best=[sign * front.item() if len(front) else np.nan for front in fronts]
         )
-    return table.assign(hypervolume=list(map(hypervolume_beside(fronts[-1]), fronts)))
+    reference = next((front for front in reversed(fronts) if len(front)), None)
+    if reference is None:
+        return table.assign(hypervolume=0.0)
+    return table.assign(hypervolume=list(map(hypervolume_beside(reference), fronts)))
+
+
+def history_of_rounds(rounds: Rounds, population: int, sign: int = 1) -> pd.DataFrame:
+    """Generations and seconds count on through the rounds. If there are several, `round` tells
+    them apart, from 1."""
+    joined: list[Milestone] = []
+    for milestones in rounds:
+        generations, seconds = joined[-1][:2] if joined else (0, 0.0)
+        joined += [
+            point._replace(
+                generation=generations + point.generation, seconds=seconds + point.seconds
+            )
+            for point in milestones
+        ]
+    table = history_table(joined, population, sign)
+    if len(rounds) > 1:
+        table.insert(0, "round", np.repeat(np.arange(len(rounds)) + 1, list(map(len, rounds))))
+    return table

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -15,23 +16,24 @@ from ..algorithms import SINGLE_OBJECTIVE
 from ..algorithms.interface import Population
 from ..engine import batch, devices, plans
 from ..engine.cache import kept
+from ..engine.draw_sets import DrawSets
 from ..engine.evaluator import Evaluator
 from ..engine.program import Program
 from ..errors import InputError, within
 from ..kernels.loop.statistics import Statistic
 from ..kinds import kind_module
-from ..results.goals import Goals
+from ..results.goals import MISSED_LIMITS, Goals
 from ..results.picks import MinMax
 from ..results.record import record_of
 from ..results.report.sheets import pick_sheet
 from ..results.runs import Result, Shown, table_names
 from ..scenario.loading import validate
 from ..scenario.search import Limit, Search
-from . import advice, exact, foresight
+from . import advice, exact, foresight, nearest, rounds
 from .cases import search_cases
-from .engine import UNWATCHED, Engine, Outcome, Problem, Recipe, Watch, progress_bar
-from .front import batch_size, front_of, measured, without_crumbs
-from .history import history_table
+from .engine import UNWATCHED, Engine, Outcome, Problem, Progress, Recipe, Watch, progress_bar
+from .front import Checked, batch_size, checked, measured, without_crumbs
+from .history import Rounds, history_of_rounds, history_table
 from .lattice import Lattice, search_space, values_of
 from .population import idle_card, with_population
 from .refine import refine
@@ -123,15 +125,27 @@ def with_implied_limits(evaluator: Evaluator, search: Search) -> Search:
 
 
 class Job:
-    """A study's search, checked and ready to run. `changes` replace keys of `[search]`."""
+    """One round of a study's search, checked and ready to run.
 
-    def __init__(self, evaluator: Evaluator, changes: Mapping[str, Any]) -> None:
-        self.evaluator, self.search = evaluator, (search := settings(evaluator, changes))
+    `changes` replace keys of `[search]`. `earlier` is the last population of the round before.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        changes: Mapping[str, Any],
+        round_number: int = 0,
+        earlier: Population | None = None,
+    ) -> None:
+        self.search = search = settings(evaluator, changes)
+        self.evaluator = evaluator = evaluator.with_draws(rounds.draw_sets_of(round_number))
+        self.round_number = round_number
         with within("search"), evaluator.precision():
-            self.goals = Goals.of(search)
+            self.goals = replace(Goals.of(search), margin=rounds.margin_of(evaluator, round_number))
             metrics = evaluator.with_costs(self.goals.metrics)
+            sample_years = rounds.sample_years_of(evaluator, search, round_number)
             program, shared = evaluator.program(
-                metrics, evaluator.variables, {}, sample_years=search.sample_years
+                metrics, evaluator.variables, {}, sample_years=sample_years
             )
             self._program, self._shared, self.paths = program, shared, program.varied
             self._rows = list(map(metrics.index, self.goals.metrics))
@@ -151,6 +165,8 @@ class Job:
                 [start.get(p, evaluator.variables[p][0]) for p in self.paths]
                 for start in evaluator.case.starts
             ]
+            if earlier is not None:  # at least half of the first generation stays random
+                rows += np.asarray(earlier.x)[::2].tolist()
             first = np.array(rows, evaluator.dtype)
             starts = jax.device_put(lattice.places(first) if lattice else first) if rows else None
             inputs = jax.device_put(_Inputs(shared, evaluator.inputs, self.as_one, lattice))
@@ -208,7 +224,7 @@ def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
     """Most of a short search is compilation, so all that it will need compiles side by side."""
     evaluator, device = job.evaluator, devices.chosen()
     if note := idle_card(job.search, evaluator.realisations.count):
-        warnings.warn(note, RuntimeWarning, stacklevel=4)
+        warnings.warn(note, RuntimeWarning, stacklevel=5)
     corner = {path: low for path, (low, _) in evaluator.variables.items()}
     column = {path: [low] for path, low in corner.items()}
     first = [partial(job.simulated, np.array([[corner[p] for p in job.paths]], evaluator.dtype))]
@@ -226,40 +242,101 @@ def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
         try:
             job.prepare()
             wait(compiling[: job.fed])
-            with progress_bar("Generations", job.search.generations, progress) as report:
+            title = (
+                f"Generations, round {job.round_number + 1}" if job.round_number else "Generations"
+            )
+            with progress_bar(title, job.search.generations, progress) as report:
                 return job.run(report, watch)
         except BaseException:
             aside.shutdown(cancel_futures=True)
             raise
 
 
+class _Found(NamedTuple):
+    """What a solver or an optimiser has found."""
+
+    check: Checked
+    rounds: Rounds
+    finished: bool
+    notes: list[str]
+    bounds: dict[str, float]
+    weighed: bool = False  # whether several objectives were taken as one
+
+
+def _solve_exactly(evaluator: Evaluator, search: Search, watch: Watch) -> _Found:
+    last, milestones, found = exact.solve(evaluator, search)
+    notes = [] if found.proven else ["HiGHS ran out of time; the bound shows what may be left"]
+    finished = True
+    if search.refine:
+        last = refine(
+            evaluator, Goals.of(search), np.asarray(last.x), interrupted=watch.interrupted
+        )
+        finished = not watch.interrupted()
+    check = checked(evaluator, search, tuple(evaluator.variables), last)
+    return _Found(check, (milestones,), finished, notes, found.bounds)
+
+
+def _search_in_rounds(
+    evaluator: Evaluator, changes: Mapping[str, Any], progress: bool, watch: Watch
+) -> _Found:
+    """One round, unless the check rejects all of its designs; see `rounds`."""
+    ended, last = watch.earlier_rounds, None
+
+    def keep(now: Progress, at_once: bool) -> None:
+        watch.keep(now._replace(earlier_rounds=ended), at_once)
+
+    watch_of_round = watch if watch is UNWATCHED else watch._replace(keep=keep)
+    while True:
+        job = Job(evaluator, changes, len(ended), last)
+        last, milestones, finished = _evolve(job, progress, watch_of_round)
+        last, search = job.tidied(last), job.search
+        if search.refine and finished:
+            last = refine(
+                job.evaluator, job.goals, np.asarray(last.x), interrupted=watch.interrupted
+            )
+            finished = not watch.interrupted()
+        check = checked(job.evaluator, search, job.paths, last)
+        ended = (*ended, milestones)
+        if not (
+            finished and check.rejected and rounds.can_follow(evaluator, search, job.round_number)
+        ):
+            notes = job.recipe.ignored(search) + rounds.notes_on(evaluator, job.round_number)
+            return _Found(check, ended, finished, notes, {}, job.as_one is not None)
+        if watch_of_round.restore:
+            watch_of_round = watch_of_round._replace(restore=None)
+
+
+def _notes_on_front(evaluator: Evaluator, search: Search, found: _Found) -> list[str]:
+    front, notes = found.check.table, list(found.check.notes)
+    if evaluator.case.sampled and rounds.sample_years_of(evaluator, search, len(found.rounds) - 1):
+        notes += advice.on_samples(evaluator, search, front)
+    notes += advice.on_draws(evaluator, search, front)
+    if found.finished and search.algorithm != "exact":
+        last_round = history_table(found.rounds[-1], search.designs)
+        notes += advice.on_progress(evaluator, last_round, found.weighed)
+    return notes
+
+
 def optimize(
     evaluator: Evaluator, changes: Mapping[str, Any], progress: bool, watch: Watch = UNWATCHED
 ) -> Result:
+    """If no design meets the limits, the result has the nearest designs and `missed_limits`."""
     search = settings(evaluator, changes)
-    goals, paths, bounds = Goals.of(search), tuple(evaluator.variables), {}
-    sign, finished = goals.signs[0], True
+    goals, paths = Goals.of(search), tuple(evaluator.variables)
     relaxed = foresight.relaxation(evaluator, search, search.minimize) if search.bound else None
     if search.algorithm == "exact":
-        last, milestones, found = exact.solve(evaluator, search)
-        bounds = found.bounds
-        notes = [] if found.proven else ["HiGHS ran out of time; the bound shows what may be left"]
+        found = _solve_exactly(evaluator, search, watch)
     else:
-        job = Job(evaluator, changes)
-        last, milestones, finished = _evolve(job, progress, watch)
-        last = job.tidied(last)
-        notes, sign = job.recipe.ignored(search), 1 if job.as_one else sign
-    if search.refine and finished:
-        last = refine(evaluator, goals, np.asarray(last.x), interrupted=watch.interrupted)
-        finished = not watch.interrupted()
-
-    front = front_of(evaluator, search, paths, last, notes)
-    if search.sample_years and evaluator.case.sampled:
-        notes += advice.on_samples(evaluator, search, front)
-    notes += advice.on_draws(evaluator, search, front)
-    history = history_table(milestones, search.designs, sign)
-    if finished and search.algorithm != "exact":
-        notes += advice.on_progress(evaluator, history, job.as_one is not None)
+        found = _search_in_rounds(evaluator, changes, progress, watch)
+    check, finished = found.check, found.finished
+    # Series come from the study's first draws, as in `simulate`. Means are those of the front.
+    evaluator = evaluator.with_draws(DrawSets(fresh=check.evaluator.draw_sets.fresh))
+    front, notes = check.table, found.notes
+    if check.feasible:
+        notes += _notes_on_front(evaluator, search, found)
+    history = history_of_rounds(
+        found.rounds, search.designs, 1 if found.weighed else goals.signs[0]
+    )
     tables = {}
     if metric := evaluator.case.schedule_by:
         tables = dict(evaluator.view(front.loc[front[metric].idxmin(), list(paths)]).tables)
@@ -268,22 +345,27 @@ def optimize(
     record |= {
         "finished": finished,
         "seed": search.seed,
-        "evaluations": search.designs * milestones[-1].generation,
-        "seconds": round(milestones[-1].seconds, 3),
+        "evaluations": int(history["evaluations"].iloc[-1]),
+        "seconds": round(float(history["seconds"].iloc[-1]), 3),
+        "draw_set": evaluator.draw_sets.fresh,
         "variables": list(paths),
         "schedule_by": evaluator.case.schedule_by,
         "cheapest_by": _cheapest_by(evaluator, goals),
-        "bounds": bounds,
+        "bounds": found.bounds,
         "warnings": [*evaluator.warnings, *advice.on_ranges(evaluator), *notes],
     }
+    if not check.feasible:
+        on_fresh_draws = check.rejected and evaluator.realisations.random
+        record[MISSED_LIMITS] = nearest.missed_limits(goals, front)
+        record["error"] = nearest.error_message(evaluator, goals, front, on_fresh_draws)
     result = Result(front, history, record, tables, partial(_sheets, evaluator))
     record["warnings"] += advice.on_picks(evaluator, search, result.picks)
-    if relaxed and finished:
+    if relaxed and finished and check.feasible:
         with progress_bar("Bounds", len(search.minimize) + 3, progress) as report:
             record["bounds"], record["bound"] = foresight.under_front(
                 relaxed, search, front, report
             )
-    if evaluator.scenario.cases and finished:
+    if evaluator.scenario.cases and finished and check.feasible:
         with progress_bar("Cases", 3, progress) as report:
             lead = result.picks.loc[result._lead]
             tables["cases"], record["cases"], notes = search_cases(

@@ -10,13 +10,13 @@ from typing import Any
 
 from ..engine.cache.keys import key_of
 from ..engine.evaluator import Evaluator
-from ..errors import InfeasibleError, InputError
+from ..errors import InputError
 from ..kinds import kind_module
 from ..results import folder as folders
 from ..results import output
 from ..results.goals import Goals
 from ..results.record import differences, identity
-from ..results.runs import Result, load_result, table_names
+from ..results.runs import NEAREST, Result, load_result, table_names
 from ..scenario.search import AUTO, Search
 from .checkpoint import Checkpoint
 from .earlier import left_to_defaults, outdated_metrics, rescored
@@ -119,14 +119,18 @@ def optimize_into(
     ]
     own = (
         own
-        for pick in (*picks, "compromise", "preferred", "best")
+        for pick in (*picks, "compromise", "preferred", "best", NEAREST)
         for own in table_names(pick).values()
     )
     folders.check_free(out, (*TABLES, *own), ours)
 
+    earlier_rounds = checkpoint.earlier_rounds() if resume and underway else ()
+
     def restore(first: Progress) -> Progress:
         now = checkpoint.restored(first)
-        if same_code or (state := rescored(Job(evaluator, changes), now.state)) is None:
+        if same_code:
+            return now
+        if (state := rescored(Job(evaluator, changes, len(earlier_rounds)), now.state)) is None:
             return now
         checkpoint.notes.append(
             "the model has changed since the checkpoint: its designs were evaluated again, but "
@@ -136,20 +140,16 @@ def optimize_into(
         return now._replace(state=state)
 
     with _deferring_ctrl_c() as pressed:
-        watch = Watch(restore if resume and underway else None, checkpoint.keep, pressed.is_set)
-        try:
-            result = optimize(evaluator, changes, progress, watch)
-        except InfeasibleError:
-            if pressed.is_set():
-                raise KeyboardInterrupt(
-                    "no design meets the limits yet; --resume goes on"
-                ) from None
-            checkpoint.path.unlink(missing_ok=True)
-            raise
+        restoring = restore if resume and underway else None
+        watch = Watch(restoring, checkpoint.keep, pressed.is_set, earlier_rounds)
+        result = optimize(evaluator, changes, progress, watch)
         _add_warnings(result, checkpoint.notes)
         result._record["code"] = code
         result.save(out, ours)
         if not result._record["finished"]:
-            raise KeyboardInterrupt(f"the best front so far is in {out}; --resume goes on")
+            found = "the best front so far is"
+            if result.missed_limits:
+                found = "no design meets the limits yet, and the nearest so far are"
+            raise KeyboardInterrupt(f"{found} in {out}; --resume goes on")
         checkpoint.path.unlink(missing_ok=True)
     return result

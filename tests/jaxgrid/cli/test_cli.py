@@ -89,7 +89,7 @@ def test_no_feasible_design_exits_3(folder):
         "optimize", "site/s.toml", "--out", "run", "--set", "search.limits.unmet_kwh.max=0"
     )
     assert result.exit_code == 3 and "nearest miss" in result.stderr
-    assert not (folder / "run" / "front.csv").exists()
+    assert jg.load_result(folder / "run").missed_limits
 
 
 def test_bench_reports_throughput():

@@ -1,0 +1,69 @@
+"""What a search has to show when no design meets the limits: the nearest designs, and why."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..engine.evaluator import Evaluator
+from ..results.goals import MISSED_LIMITS, Goals
+from .indicators import non_dominated
+
+_MOST_DESIGNS = 10
+_MOST_VALUES_TOLD = 20
+
+
+def nearest_designs(goals: Goals, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that miss the limits least, the nearest first, with the names of what each misses.
+
+    A row is left out if a nearer one is as good in every objective.
+    """
+    objectives, violation = goals.score(table[list(goals.metrics)].to_numpy(float).T)
+    violation = np.where(np.isfinite(objectives).all(axis=1), violation, np.inf)
+    points = np.nan_to_num(np.column_stack([violation, objectives]))
+    nearest = table.iloc[non_dominated(points)[:_MOST_DESIGNS]].reset_index(drop=True)
+    names = [" and ".join(dict(_misses(goals, row))) for _, row in nearest.iterrows()]
+    return nearest.assign(**{MISSED_LIMITS: names})
+
+
+def _misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
+    """Each metric that makes the design infeasible, with a sentence about it."""
+    for bound in goals.bounds:
+        if not bound.excess(value := design[bound.metric]) <= 0:
+            error = design.get(f"{bound.metric}_se", 0)
+            doubt = f", with a standard error of {error:.3g}" if 0 < error < np.inf else ""
+            yield (
+                bound.metric,
+                f"{bound.metric} is {value:.6g}, but must be {bound}: "
+                f"the nearest design misses by {abs(value - bound.value):.3g}{doubt}",
+            )
+    for name in goals.objectives:
+        if not np.isfinite(design[name]):
+            yield name, f"{name} is {design[name]}, but an objective must be finite"
+
+
+def missed_limits(goals: Goals, nearest: pd.DataFrame) -> list[str]:
+    """A sentence for each limit that the first of the `nearest` designs misses."""
+    return [sentence for _, sentence in _misses(goals, nearest.iloc[0])]
+
+
+def error_message(
+    evaluator: Evaluator, goals: Goals, nearest: pd.DataFrame, on_fresh_draws: bool
+) -> str:
+    """The nearest design, what it misses, and the cures."""
+    design = nearest[list(evaluator.variables)].to_dict("records")[0]
+    values = ", ".join(
+        f"{path} = {value if isinstance(value, str) else format(value, 'g')}"
+        for path, value in list(design.items())[:_MOST_VALUES_TOLD]
+        if not path.startswith("schedule.")
+    )
+    advise = evaluator.case.advise
+    causes = advise(evaluator.view(design)) if advise else []
+    return (
+        "on fresh draws, " * on_fresh_draws
+        + f"no design meets the limits. The nearest miss is {values or 'a schedule'}: "
+        + f"{'; '.join(missed_limits(goals, nearest))}. "
+        + "Widen the ranges, relax the limits, or search longer."
+        + "".join(f" In it, {cause}." for cause in causes)
+        + " Or raise uncertainty.realisations." * on_fresh_draws
+    )

@@ -1,0 +1,56 @@
+"""The further rounds of a search whose designs all fail the check that follows it.
+
+A search favours designs that were lucky in its draws, or in its sampled years. If the check rejects
+every design, the next round searches on the draws that rejected them. It also keeps a margin to
+each limit, of one standard error more in each round. A new set of draws then checks that round.
+
+The margin vanishes where a metric is the same in all draws, as it is at a limit of 0. There the
+round still gains from its draws, which have proved harder than the earlier ones.
+"""
+
+from ..engine.draw_sets import DrawSets
+from ..engine.evaluator import Evaluator
+from ..scenario.search import Search
+
+MOST_FURTHER_ROUNDS = 4
+
+
+def draw_sets_of(round_number: int) -> DrawSets:
+    """The first round has the number 0."""
+    return DrawSets(search=round_number, fresh=round_number + 1)
+
+
+def margin_of(evaluator: Evaluator, round_number: int) -> int:
+    """In standard errors."""
+    return round_number if evaluator.realisations.random else 0
+
+
+def sample_years_of(evaluator: Evaluator, search: Search, round_number: int) -> int | None:
+    """Simulating every year is slow, so a random study tries a margin alone first."""
+    last_sampled_round = 1 if evaluator.realisations.random else 0
+    return search.sample_years if round_number <= last_sampled_round else None
+
+
+def can_follow(evaluator: Evaluator, search: Search, round_number: int) -> bool:
+    """Whether a further round could do better than this one, whose designs were rejected."""
+    if evaluator.realisations.random:
+        return round_number < MOST_FURTHER_ROUNDS
+    return bool(evaluator.case.sampled and sample_years_of(evaluator, search, round_number))
+
+
+def notes_on(evaluator: Evaluator, round_number: int) -> list[str]:
+    """The warning of a search that ended in this round."""
+    if not round_number:
+        return []
+    if not evaluator.realisations.random:
+        return [
+            "the designs that met the limits in the sampled years missed them over the whole life, "
+            "so the search went on with every year; raise search.sample_years to avoid that"
+        ]
+    plural = "s" * (round_number > 1)
+    return [
+        f"fresh draws rejected every design, so the search went on for {round_number} more "
+        f"round{plural}, in the end with a margin of {round_number} standard error{plural} to each "
+        "limit. A margin makes a design safer and more costly; more uncertainty.realisations "
+        "would make it smaller"
+    ]
