@@ -90,9 +90,6 @@ def sensitivity(
         if sobol + bool(sweep) + bool(designs or raw) > 1:
             raise InputError("choose one of --sobol, --sweep, or gradients (--designs, --raw)")
         stem = "sobol" if sobol else "sweep" if sweep else "sensitivity"
-        if out:
-            folder.check_free(out, (stem, "steps"), force)
-            output.check_writable([out / f"{stem}.png"], force)
         study = open_study(scenario, settings, pick)
         about = (
             f"the designs in {designs.name}"
@@ -114,6 +111,9 @@ def sensitivity(
             if designs
             else {}
         )
+        if out:
+            folder.check_free(out, (stem, "steps"), force)
+            output.check_writable([out / f"{stem}.png"], force)
         with within(scenario):
             if sobol:
                 table = study.sobol(metric, samples=samples)

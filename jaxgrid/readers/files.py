@@ -70,6 +70,15 @@ class Files:
             self.paths.append(path.absolute())
         return self._contents[name]
 
+    def refer_to(self, name: str) -> None:
+        """Count a file among the study's sources, though a stored copy is read in its place."""
+        self._names[name] = None
+        self.paths.append((self._folder / name).absolute())
+
+    def release(self, path: Path) -> None:
+        """Let a file be overwritten although it was read."""
+        self.paths = [read for read in self.paths if not same_file(read, path)]
+
     def matching(self, names: str | list[str]) -> list[str]:
         """A name with * stands for all files that it fits, with their numbers in order."""
         found = []
@@ -144,15 +153,23 @@ def holding_inputs() -> Iterator[None]:
         _HELD.pop()
 
 
+def same_file(one: Path, other: Path) -> bool:
+    """False if either doesn't exist."""
+    with suppress(OSError, ValueError):
+        return one.samefile(other)
+    return False
+
+
+def input_paths() -> list[Path]:
+    """The files that were read by studies which may still be in use."""
+    return [path for files in list(_IN_USE) for path in files.paths]
+
+
 def is_input(path: Path) -> bool:
     """Whether a study that is still in use has read this file, by whatever name."""
 
     def found() -> bool:
-        for read in [own for files in list(_IN_USE) for own in files.paths]:
-            with suppress(OSError):
-                if path.samefile(read):
-                    return True
-        return False
+        return any(same_file(path, read) for read in input_paths())
 
     if not found():
         return False

@@ -31,7 +31,8 @@ def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any
             "its scenario held arrays, which this run doesn't keep; load the scenario itself, and "
             "set the sizes of a row of the front"
         )
-    names = [name for name in source.get("files", hashes) if not name.endswith(".toml")]
+    sources = source.get("files", hashes)
+    names = [name for name in sources if not name.endswith(".toml")]
     places = [Files(own) for own in (run / source.get("folder", ".."), run.parent, Path.cwd())]
     for name in examples.EXAMPLES:
         if f"{name}.toml" in hashes:
@@ -45,6 +46,10 @@ def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any
             fault = fault or str(error)
             continue
         if not changed:
+            files.paths.append((run / "run.json").absolute())
+            for name in sources:
+                if name not in names:
+                    files.refer_to(name)
             return tree, files
         fault = fault or f"{changed[0]} has changed since the run"
     raise InputError(f"{fault}; put the run's files back, or name the scenario and --set the sizes")

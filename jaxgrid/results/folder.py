@@ -21,11 +21,10 @@ from .. import __version__
 from ..charts import Item, compact_json, item_of
 from ..errors import InputError
 from . import output
+from .output import CHECKPOINT, RUN_FILES
 from .workbook import Rows, workbook_writer
 
 FORMAT = 1
-CHECKPOINT = "checkpoint.npz"
-_OWN = ("run.json", "charts.json", "report.html", "results.xlsx")
 _DAMAGE = (
     OSError,
     ValueError,
@@ -51,7 +50,7 @@ def versions() -> dict[str, str]:
 
 
 def check_free(folder: output.Folder, tables: Iterable[str], force: bool) -> None:
-    names = (*(f"{name}.csv" for name in tables), *_OWN)
+    names = (*(f"{name}.csv" for name in tables), *RUN_FILES)
     output.check_writable((Path(folder, name) for name in names), force)
 
 
@@ -69,7 +68,7 @@ def _compares(table: Path) -> bool:
 
 def _outdated(folder: Path, stored: Stored) -> list[Path]:
     """What an earlier command wrote here. A file counts by evidence, never by its name alone."""
-    command, found = output.tables_of_run(folder)
+    command, found, *_ = output.contents_of_run(folder)
     if command == "sensitivity":
         found += [table.with_suffix(".png") for table in found[:1]]
     if stored.record.get("finished", True) and _holds_checkpoint(folder):

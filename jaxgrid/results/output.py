@@ -6,18 +6,20 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..readers.files import is_input
+from ..readers.files import input_paths, is_input, same_file
 
 Folder = str | os.PathLike[str]
 Writer = Callable[[Path], Any]
+CHECKPOINT = "checkpoint.npz"
+RUN_FILES = ("run.json", "charts.json", "report.html", "results.xlsx")  # beside its tables
 _FORMULA = re.compile(r"'*\s*[-+=@\t\r]")
 
 
@@ -33,32 +35,54 @@ def writing(path: Folder) -> Iterator[None]:
         raise WriteError(f"can't write {path}: {error.strerror or error}") from None
 
 
-def _spare_input(path: Path) -> None:
-    if is_input(path):
-        raise InputError(f"{path} is an input, which is never overwritten; choose another place")
+class RunContents(NamedTuple):
+    command: str
+    tables: list[Path]
+    parts: list[Path]  # all files that the run may have in its folder
+    sources: list[Path]  # its scenario and data files
 
 
-def tables_of_run(folder: Path) -> tuple[str, list[Path]]:
-    """The command and the tables that a folder's `run.json` names, if it has one of ours."""
-    try:
+def contents_of_run(folder: Path) -> RunContents:
+    """The files that a folder's `run.json` names; none if jaxgrid didn't write it."""
+    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
         record = json.loads((folder / "run.json").read_text("utf-8-sig"))
-        names = [name for name in record["tables"] if re.fullmatch(r"\w+", name)]
-        ours = "jaxgrid" in record["versions"]
-        return record["command"], [folder / f"{name}.csv" for name in names if ours]
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):
-        return "", []
+        if "jaxgrid" in record["versions"]:
+            names = (name for name in record["tables"] if re.fullmatch(r"\w+", name))
+            tables = [folder / f"{name}.csv" for name in names]
+            parts = [*tables, *(folder / name for name in (*RUN_FILES, CHECKPOINT))]
+            source = record.get("source", {"folder": "..", "files": record.get("input_hashes", ())})
+            sources = [
+                folder / source["folder"] / os.path.expanduser(name) for name in source["files"]
+            ]
+            return RunContents(record["command"], tables, parts, sources)
+    return RunContents("", [], [], [])
+
+
+def _spare_inputs(paths: list[Path]) -> None:
+    """A run is an input as a whole, with its sources, once any of its files has been read."""
+    for path in filter(is_input, paths):
+        raise InputError(f"{path} is an input, which is never overwritten; choose another place")
+    reads = (path for read in input_paths() for path in (read, Path(os.path.realpath(read))))
+    for folder in dict.fromkeys(path.parent for path in reads):
+        run = contents_of_run(folder)
+        for path in paths:
+            belongs = any(same_file(path, other) for other in (*run.parts, *run.sources))
+            if belongs and any(map(is_input, run.parts)):
+                raise InputError(
+                    f"{path} belongs to the run {folder.name}, which is an input and is never "
+                    "overwritten; choose another place"
+                )
 
 
 def check_writable(paths: Iterable[Path], force: bool) -> None:
     """Refuse now, before the work is done, what could not or should not be written after it."""
     paths = list(paths)
-    for path in paths:
-        _spare_input(path)
+    _spare_inputs(paths)
     for path in paths:
         with writing(path):
             _check_place(path, force)
-            whole = path.with_name("run.json") in paths
-            if not whole and path.exists() and path in tables_of_run(path.parent)[1]:
+            whole = len(paths) > 1 and path.with_name("run.json") in paths
+            if not whole and path.exists() and path in contents_of_run(path.parent).parts:
                 raise InputError(f"{path} is part of the run in its folder; choose another place")
 
 
@@ -71,6 +95,9 @@ def _check_place(path: Path, force: bool) -> None:
             "or overwrite it with --force (force=True in Python)"
         )
     folder = next(parent for parent in path.absolute().parents if parent.exists())
+    absent = path.absolute().relative_to(folder).parts
+    if ".." in absent:  # once that folder is made, the path may name a file that was not checked
+        raise InputError(f"can't write {path}: {folder / absent[0]} doesn't exist")
     if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"can't write {path}: {folder} is not a folder open to writing")
 
@@ -79,10 +106,10 @@ def write_together(files: Mapping[Path, Writer], outdated: Iterable[Path] = ()) 
     """Each writer fills a temporary file. Only when all are on disk do they take their places.
 
     The last of several is removed before any other is replaced, so it can vouch for them.
-    Then the `outdated` files go too, but for inputs.
+    Then the `outdated` files go too.
     """
-    for path in files:
-        _spare_input(path)
+    outdated = list(outdated)
+    _spare_inputs([*files, *outdated])
     partials = {path: path.with_name(f".{path.name}.{os.getpid()}.partial") for path in files}
     try:
         try:
@@ -96,7 +123,7 @@ def write_together(files: Mapping[Path, Writer], outdated: Iterable[Path] = ()) 
             if len(files) > 1:
                 path.unlink(missing_ok=True)
             for path in outdated:
-                if path not in files and path.is_file() and not is_input(path):
+                if path not in files and path.is_file():
                     path.unlink()
             for path, partial in partials.items():
                 partial.replace(path)

@@ -64,10 +64,10 @@ def test_a_run_over_another_leaves_nothing_of_it_and_all_else(tmp_path):
         assert names(folder) == names(tmp_path / "fresh") | left
 
 
-def test_an_outdated_table_that_is_an_input_stays(tmp_path):
+def test_a_run_stays_whole_if_one_of_its_tables_is_an_input(tmp_path):
     folder = shutil.copytree(STORED / "format-1" / "optimize", tmp_path / "run")
-    assert cli("simulate", site_reading(folder, "front.csv"), "--out", folder, "--force").stdout
-    assert "front.csv" in names(folder) and "history.csv" not in names(folder)
+    result = cli("simulate", site_reading(folder, "front.csv"), "--out", folder, "--force")
+    assert "is an input" in result.stderr and {"front.csv", "history.csv"} <= names(folder)
 
 
 def test_a_comparison_and_a_search_share_no_folder(tmp_path):
