@@ -111,6 +111,8 @@ def optimize_into(
                 "the search began under another version of JAX or jaxgrid, so its front may "
                 "differ from an unbroken one's; for that, use --force without --resume"
             )
+    if earlier:  # the study may have been loaded from the very search that it goes on with
+        evaluator.files.release(out / "run.json")
     ours = force or bool(earlier and earlier.get("command", "optimize") == "optimize")
     picks = [
         f"{way} {name}"
