@@ -10,9 +10,9 @@ from ..errors import InputError, InputWarning, within
 from ..kernels.loop.statistics import Statistic
 from ..scenario.inputs import FileInput
 from ..scenario.loading import validate
-from .cells import folded
+from .cells import MISSING, folded
 from .files import Files
-from .table import read_table
+from .table import Table, read_table
 from .units import POWER, stated_unit, without_unit
 
 _LABELS = ("name", "id", "label", "design", "pick", "case", "index", "note", "notes", "comment")
@@ -31,7 +31,9 @@ def read_designs(
     """
     known = {folded(path): path for path in paths}
     with within(str(path)):
-        table = read_table(validate(FileInput, {"file": path, **how}), Files(Path()))
+        # Designs have no total, so "Max" and "Total" are names like any other.
+        table = read_table(validate(FileInput, {"file": path, **how}), Files(Path()), totals=False)
+        _warn_of_names_without_numbers(table)
         designs, labels = {}, {}
         for place, heading in enumerate(table.names):
             plain = (known.get(folded(text)) for text in (heading, without_unit(heading)))
@@ -70,6 +72,19 @@ def read_designs(
         if not designs or all(name.isdecimal() for name in designs):
             raise InputError("no column is named after a number of the scenario, such as pv.kw")
     return pd.DataFrame(designs), pd.DataFrame(labels, range(len(table.cells)))
+
+
+def _warn_of_names_without_numbers(table: Table) -> None:
+    """Before the first design or after the last, such a row looks like a note."""
+    numeric = [place for place, kind in enumerate(table.kinds) if kind == "number"]
+    for row in (*table.beneath, *table.footers):
+        if all(row[place].lower() in MISSING for place in numeric) and not row[0].startswith("#"):
+            name = next(filter(None, row))[:40]
+            warnings.warn(
+                f"the row {name!r} has no numbers, so it is taken for a note and not for a design",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def _factor(own: str, unit: str | None) -> float:

@@ -54,6 +54,7 @@ class Table:
     decimal: str | None
     guessed: bool
     headed: bool
+    footers: list[list[str]]  # the rows after the body, such as notes and totals
 
     def rows(self, kept: pd.Series) -> "Table":
         return replace(self, cells=self.cells[kept])
@@ -140,7 +141,8 @@ def _kind(cell: str) -> str:
 class _Shape:
     """What each column holds in most rows of a sample, and so which rows are data."""
 
-    def __init__(self, rows: list[list[str]]) -> None:
+    def __init__(self, rows: list[list[str]], totals: bool) -> None:
+        self._totals = totals
         data = [row for row in ([*map(_kind, row)] for row in rows) if {"number", "time"} & {*row}]
         if not data:
             raise InputError("no rows of numbers were found; expected a table, or one column")
@@ -165,17 +167,24 @@ class _Shape:
         return any(row) and not self.fits(row) and "number" not in kinds
 
     def sums_up(self, row: list[str]) -> bool:
+        if not self._totals:
+            return False
         words = [cell for cell in row if _kind(cell) == "text"]
         if self.time is not None:
             return self.worded(row) and bool(words) and _SUMMARY.match(words[0]) is not None
         return len(words) == 1 and _SUMMARY.fullmatch(without_unit(words[0])) is not None
 
-    def _numbered(self, row: list[str], body: list[list[str]]) -> bool:
-        """Whether it is a header of numbers: years, places or sizes, as programs write them."""
+    def _numbered(self, row: list[str], body: list[list[str]], named: bool) -> bool:
+        """Whether it is a header of numbers: years, places or sizes, as programs write them.
+
+        If a row above has `named` every column, this row is more likely data.
+        """
         first, *cells = (row[place] for place in self.typed)
         if not cells or not all(re.fullmatch(r"\d{1,9}", own) for own in cells):
             return False
         counts = [own[self.typed[0]] for own in body[:20]]
+        if named and _kind(first) != "number":
+            return any(counts == [str(n) for n in range(start, start + 20)] for start in (0, 1))
         if not first.isdecimal():  # over a column that counts the rows
             return (
                 _kind(first) != "number"
@@ -186,6 +195,7 @@ class _Shape:
         fractions = (re.search(r"[.,]\d", own[p]) for own in body[:20] for p in self.typed)
         return (
             bool(rising)
+            and (not named or 1900 < int(first[:9]) < 2100)
             and counts[0] != str(int(first[:9]) + 1)
             and float(np.mean(list(map(bool, fractions)))) > 0.7
         )
@@ -205,10 +215,16 @@ class _Shape:
             filled = [cell for place, cell in enumerate(row) if cell and place != self.time]
             return 2 * sum(is_unit(c) or c[0] in "[(-" for c in filled) >= len(filled)
 
+        def names_every_column(row: list[str]) -> bool:
+            names = {row[place] for place in self.typed if _kind(row[place]) == "text"}
+            return len(names) == len(self.typed)
+
         filled = [i for i, row in enumerate(rows) if any(row)]
-        for i in [first, *[i for i in filled if i < first][-1:]] if self.time is None else ():
+        before = [i for i in filled if i < first]
+        named = any(names_every_column(rows[i]) for i in before[-2:])
+        for i in [first, *before[-1:]] if self.time is None else ():
             below = [own for own in filled if own > i][:20]
-            if len(below) > 1 and self._numbered(rows[i], [rows[own] for own in below]):
+            if len(below) > 1 and self._numbered(rows[i], [rows[n] for n in below], named):
                 return i, below[0]
         above = [i for i in range(first) if heads(rows[i])]
         if not above:  # a logger may write its header now and then
@@ -295,13 +311,13 @@ def _too_wide(line: int) -> str:
 
 def _tidied(
     cells: pd.DataFrame, shape: _Shape, repeats: list[list[str]]
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The rows of data, and the empty lines among them."""
+) -> tuple[pd.DataFrame, np.ndarray, list[list[str]]]:
+    """The rows of data, the empty lines among them, and the rows after them."""
     anchor = cells[shape.typed[0] if shape.time is None else shape.time].to_numpy()
     doubtful = ~np.char.isdigit(anchor.astype("U1"))
     doubtful[-_SAMPLE_ROWS:] = True
     places = np.flatnonzero(doubtful)
-    dropped, blanks, in_footer = [], [], True
+    dropped, blanks, footers, in_footer = [], [], [], True
     for place, own in zip(places[::-1], cells.iloc[places[::-1]].to_numpy(), strict=True):
         row = [cell.strip() for cell in own]
         if not any(row):
@@ -310,6 +326,7 @@ def _tidied(
             in_footer = shape.worded(row) or shape.sums_up(row)
             if not in_footer:
                 continue
+            footers.append(row)
         elif not (
             row in repeats
             or (row[0].startswith("#") and shape.worded(row))
@@ -318,21 +335,22 @@ def _tidied(
             continue
         dropped.append(place)
     kept = cells.drop(cells.index[dropped]) if dropped else cells
-    return kept, cells.index[blanks[::-1]].to_numpy()
+    return kept, cells.index[blanks[::-1]].to_numpy(), footers[::-1]
 
 
-def parse_table(text: Text, decimal: str | None = None) -> Table:
+def parse_table(text: Text, decimal: str | None = None, totals: bool = True) -> Table:
+    """With `totals`, a row that is labelled like "Total" or "Max" is passed over."""
     if re.match(r'\s*(\[\s*)?\{\s*"', text.content):
         raise InputError("the file is JSON; save or download it as CSV")
     content, separator = separated(text.content, decimal)
     rows, lines = _top(content, separator)
-    shape = _Shape(rows)
+    shape = _Shape(rows, totals)
     header, first = shape.header(rows)
     titles = rows[: first if header is None else min(header, first)]
     beneath = [] if header is None else [row for row in rows[header + 1 : first] if any(row)]
     names = [""] * len(shape.kinds) if header is None else list(rows[header])
     body = _body(content, separator, len(names), lines[first])
-    cells, blanks = _tidied(body, shape, [names, *beneath, *titles])
+    cells, blanks, footers = _tidied(body, shape, [names, *beneath, *titles])
     if header is not None:
         leading = [lines[i] + 1 for i in range(header + 1, first) if not any(rows[i])]
         blanks = np.append(leading, blanks).astype(int)
@@ -364,6 +382,7 @@ def parse_table(text: Text, decimal: str | None = None) -> Table:
         decimal,
         text.guessed,
         any(names),
+        footers,
     )
 
 
@@ -386,8 +405,8 @@ def pieces_of(text: Text, decimal: str | None) -> Iterator[Table]:
         yield table
 
 
-def read_table(given: FileInput, files: Files, holding: str = "") -> Table:
+def read_table(given: FileInput, files: Files, holding: str = "", totals: bool = True) -> Table:
     text = files.text(str(given.file), given.encoding, given.sheet, holding)
-    if (key := (text, given.decimal)) not in files.parsed:
-        files.parsed[key] = parse_table(text, given.decimal)
+    if (key := (text, given.decimal, totals)) not in files.parsed:
+        files.parsed[key] = parse_table(text, given.decimal, totals)
     return files.parsed[key]
