@@ -6,7 +6,7 @@ import numpy as np
 
 from ..scenario.inputs import TimedInput
 from .clock import Warn
-from .gaps import unmarked
+from .gaps import MOST_MISSING, unmarked
 from .series import Series, series_of
 from .services.download import Column, Download
 from .units import TEMPERATURE, Quantity
@@ -16,17 +16,26 @@ STANDARD_KG_M3 = 1.225  # that of a power curve
 _DENSITY = Quantity({"kg/m3": 1}, 3)
 _GAS_J_KG_K, _LAPSE_K_M, _SEA_LEVEL_K = 287.05, 0.0065, 288.15
 _LOWEST_M, _HIGHEST_M = -500, 9000
+_LOWEST_PA, _HIGHEST_PA = 30e3, 115e3
 
 
 def _standard_pa(elevation_m: float) -> float:
     return 101_325 * (1 - _LAPSE_K_M * elevation_m / _SEA_LEVEL_K) ** 5.25588
 
 
-def _sound(values: np.ndarray, least: float, most: float) -> np.ndarray | None:
-    """With a straight line across what can't be real; None if that is most of it."""
+def _sound(
+    values: np.ndarray, least: float, most: float, name: str, warn: Warn
+) -> np.ndarray | None:
+    """With a straight line across missing and impossible values; None if there are too many."""
     rows = np.flatnonzero((values >= least) & (values <= most))
-    if len(rows) <= len(values) / 2:
+    missing = len(values) - len(rows)
+    told = f"{missing:,} of {len(values):,} values of {name} are missing or can't be real"
+    if missing > MOST_MISSING * len(values):
+        if len(rows):  # a column without any value says no more than an absent one
+            warn(f"{told}, so the air's density ignores that column")
         return None
+    if missing:
+        warn(f"{told}, and are filled by straight lines")
     return np.interp(np.arange(len(values)), rows, values[rows])
 
 
@@ -35,8 +44,9 @@ def _pressure_pa(column: Column | None, elevation_m: float | None, warn: Warn) -
         return None
     # Pa, hPa, kPa and atm are told apart by size. Mercury is not, so its heading must say so.
     factors = (133.322, 3386.39) if "hg" in column.heading.lower() else (1, 100, 1000, 101_325)
-    readings = (_sound(unmarked(column.values) * factor, 30e3, 115e3) for factor in factors)
-    found = next((own for own in readings if own is not None), None)
+    readings = (unmarked(column.values) * factor for factor in factors)
+    pa = max(readings, key=lambda pa: np.sum((pa >= _LOWEST_PA) & (pa <= _HIGHEST_PA)))
+    found = _sound(pa, _LOWEST_PA, _HIGHEST_PA, "pressure", warn)
     if found is None or elevation_m is None:
         return found
     if abs(found.mean() / _standard_pa(elevation_m) - 1) > 0.06:  # as if reduced to sea level
@@ -62,7 +72,8 @@ def air_density(
     pa = _pressure_pa(columns.get("pressure"), stated_m, warn) if elevation_m is None else None
     deg_c = None
     if "temp_air" in columns:
-        deg_c = _sound(in_deg_c(columns["temp_air"]).values, TEMPERATURE.least, TEMPERATURE.most)
+        read = in_deg_c(columns["temp_air"]).values
+        deg_c = _sound(read, TEMPERATURE.least, TEMPERATURE.most, "temperature", warn)
     if pa is None and deg_c is None and height_m is None:
         return None
 

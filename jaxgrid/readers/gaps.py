@@ -11,8 +11,9 @@ from .stamps import Stamps
 
 _MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -9999.9, -99999)
 _HIGH_MARKS = (999, 999.9, 9999, 9999.9, 99999, 999999)
-_MOST_MISSING = 0.2
+MOST_MISSING = 0.2
 _LINEAR_MINUTES = 120
+_STEADY_ROWS = 6  # so many equal spans in a row are a change of step, and no lost rows
 
 
 def means(values: np.ndarray, edges: np.ndarray, starts: np.ndarray, length: float) -> np.ndarray:
@@ -54,6 +55,25 @@ def too_long(first: object, end: object, hours: float, most_hours: float) -> Inp
             else "keep only the rows on one side of it"
         )
     )
+
+
+def check_missing_share(missing: int, total: int, first: object) -> None:
+    if missing > MOST_MISSING * total:
+        raise InputError(
+            f"{missing:,} of {total:,} values are missing (NaN), from {first} on; "
+            f"at most {MOST_MISSING:.0%} are filled"
+        )
+
+
+def lacking_rows(spans: np.ndarray, step: int) -> np.ndarray:
+    """Which spans between rows are gaps, where the usual span is `step`. Both are in seconds.
+
+    A logger may change its step, or have no regular one. Then a value holds for up to an hour.
+    """
+    irregular = np.mean(np.abs(spans - step) <= step / 10) < 0.5
+    runs = np.cumsum(np.abs(np.diff(spans, prepend=0)) > spans / 10)
+    steady = np.bincount(runs)[runs] >= _STEADY_ROWS
+    return spans > np.where(irregular | steady, max(3600 + step / 10, 1.5 * step), 1.5 * step)
 
 
 def _distinct(times: np.ndarray, written: np.ndarray, values: np.ndarray, warn: Warn) -> np.ndarray:
@@ -116,7 +136,11 @@ def on_even_steps(
 
     seconds = (times - start.to_datetime64()).astype("timedelta64[s]").astype(float)
     places = np.round(seconds / step).astype(int)
-    if np.abs(seconds - places * step).max() <= step / 10 and len(times) > 0.8 * places[-1]:
+    gaps = lacking_rows(spans, step)
+    slower_steps = np.diff(places)[~gaps].clip(1).sum() - np.sum(~gaps)
+    if np.abs(seconds - places * step).max() <= step / 10 and (
+        not slower_steps or len(times) > (1 - MOST_MISSING) * places[-1]
+    ):
         even = start.to_datetime64().astype("datetime64[s]") + places * np.timedelta64(step, "s")
         values = _distinct(even, written, values, warn)
         found = np.full(places[-1] + 1, np.nan)
@@ -126,10 +150,13 @@ def on_even_steps(
             found[at : at + day] = (
                 found[at - day : at] if at >= day else found[at + day : at + 2 * day]
             )
-            warn("29 February is left out, so it repeats the day before")
+            warn(f"29 February is left out, so its {day:,} values repeat the day before")
         return start, step / 60, found
     if amounts:
         raise InputError("the steps are uneven, so amounts per step can't be read; give power")
+    after_gaps = np.flatnonzero(gaps) + 1
+    seconds = np.insert(seconds, after_gaps, seconds[after_gaps - 1] + step)
+    values = np.insert(values, after_gaps, np.nan)
     step = max(round(step / 60), 1) * 60
     warn(
         f"the steps are uneven; each value holds until the next, in means over {step // 60} minutes"
@@ -190,11 +217,7 @@ def filled(
     longest = int(np.argmax(ends - firsts))
     if (hours := (ends - firsts)[longest] * minutes / 60) > most_hours:
         raise too_long(when(firsts[longest]), when(ends[longest]), hours, most_hours)
-    if missing.mean() > _MOST_MISSING:
-        raise InputError(
-            f"{missing.sum():,} of {len(values):,} values are missing (NaN), from "
-            f"{when(firsts[0])} on; at most {_MOST_MISSING:.0%} are filled"
-        )
+    check_missing_share(missing.sum(), len(values), when(firsts[0]))
     places = np.flatnonzero(missing)
     found = values.copy()
     found[places] = np.interp(places, np.flatnonzero(~missing), values[~missing])

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ..clock import Warn
-from ..gaps import even_step, too_long
+from ..gaps import check_missing_share, even_step, lacking_rows, too_long
 
 _ENDS = np.sort(
     [*10.0 ** np.arange(2, 13), *(2.0**n / 10**k for n in (16, 24, 32) for k in range(4))]
@@ -66,17 +66,23 @@ def amounts(
     order = np.argsort(times, kind="stable")
     times, values = times[order], _without_dropouts(values[order])
     step, known = even_step(times), np.isfinite(values)
-    times, values = times[known], values[known]
+    lost = np.append(0, np.cumsum(lacking_rows(np.diff(times).astype(int), step) | ~known[1:]))
+    times, values, gaps = times[known], values[known], np.diff(lost[known]) > 0
     if len(times) < 2 or times[0] == times[-1]:
         raise InputError("a counter needs at least two readings")
     spans = np.diff(times).astype(int)
     if (hours := (spans.max() - step) / 3600) > most_hours:
         first, end = map(pd.Timestamp, times[spans.argmax() :][:2])
         raise too_long(first, end, hours, most_hours)
-    if gaps := int(np.sum(spans > 1.5 * step)):
+    if missing := int((np.round(spans[gaps] / step) - 1).clip(0).sum()):
+        first = pd.Timestamp(times[gaps.argmax()])
+        check_missing_share(missing, round(spans.sum() / step) + 1, first)
         warn(
-            f"readings are missing in {gaps:,} places; what was counted over each is spread evenly"
+            f"{missing:,} readings are missing in {gaps.sum():,} places, from {first} on; "
+            "what was counted over each place is spread evenly"
         )
+    if (spans[~gaps] > 1.5 * step).any():
+        warn("the steps are uneven; what was counted over each is spread evenly")
     start = pd.Timestamp(times[0]).round("min" if step >= 60 else "s")
     seconds = (times - start.to_datetime64()) / np.timedelta64(1, "s")
     edges = np.arange(max(int(seconds[-1] / step + 0.1), 1) + 1) * step
