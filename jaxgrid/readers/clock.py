@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -25,6 +25,7 @@ class Starts:
     dated: bool
     typical: bool  # the year is nominal
     told: str
+    summer_time: bool  # the clock of the stamps has it
 
 
 def zone_label(offset_hours: float) -> str:
@@ -34,9 +35,23 @@ def zone_label(offset_hours: float) -> str:
     )
 
 
-def standard_offset_hours(zone: ZoneInfo, year: int) -> float:
+def _seasons_offsets_hours(zone: tzinfo, year: int) -> set[float]:
     offsets = (zone.utcoffset(datetime(year, month, 15)) for month in (1, 7))
-    return min(offset.total_seconds() for offset in offsets if offset is not None) / 3600
+    return {offset.total_seconds() / 3600 for offset in offsets if offset is not None}
+
+
+def standard_offset_hours(zone: ZoneInfo, year: int) -> float:
+    return min(_seasons_offsets_hours(zone, year))
+
+
+def has_summer_time(zone: tzinfo, year: int) -> bool:
+    return len(_seasons_offsets_hours(zone, year)) > 1
+
+
+def offsets_hours(zone: ZoneInfo, utc: pd.DatetimeIndex) -> np.ndarray:
+    """How far the zone's wall clock is ahead of UTC at each of those times."""
+    wall = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    return np.asarray((wall - utc) / HOUR)
 
 
 def parse_zone(name: str) -> ZoneInfo | float:
@@ -167,19 +182,20 @@ def starts_of(stamps: Stamps, given: TimedInput, warn: Warn) -> Starts:
                 raise
             offsets = _offsets_in(zone, times)  # the stamp of the change is on the new clock
     offset = None if offsets is None else float(np.min(offsets))
+    summer_time = stamps.summer_time or (offsets is not None and bool(np.ptp(offsets)))
     if isinstance(zone, ZoneInfo):
-        offset = standard_offset_hours(zone, pd.Timestamp(times[-1]).year)
+        year = pd.Timestamp(times[-1]).year
+        offset, summer_time = standard_offset_hours(zone, year), has_summer_time(zone, year)
     if offset is not None:
         moves = np.round((np.asarray(offsets) - offset) * 3600).astype("timedelta64[s]")
         times = times - moves
         told.append(zone_label(offset) + " with daylight saving" * bool(moves.astype(int).any()))
     elif stamps.dated and (summer := _summer(times, step, warn)) is not None:
-        times = times - HOUR * summer
+        times, summer_time = times - HOUR * summer, True
         told.append("daylight saving")
     times = times - step if ending else times
     if (moved := _in_one_year(times, step) if stamps.dated else None) is not None:
         told.append("a typical year")
     times = times if moved is None else moved
-    return Starts(
-        times[backwards], offset, stamps.dated, stamps.typical or moved is not None, ", ".join(told)
-    )
+    typical = stamps.typical or moved is not None
+    return Starts(times[backwards], offset, stamps.dated, typical, ", ".join(told), summer_time)

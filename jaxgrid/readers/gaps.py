@@ -171,7 +171,7 @@ def on_even_steps(
 
 
 def by_the_hour(
-    values: np.ndarray, stamps: Stamps | None
+    values: np.ndarray, stamps: Stamps | None, start: str | None
 ) -> tuple[np.ndarray, pd.Timestamp, str] | None:
     """Values by the day or the month as hours, their start, and which it was. None: neither."""
     if stamps is None:
@@ -179,7 +179,13 @@ def by_the_hour(
             return None
         unit = "M" if len(values) == 12 else "D"
         first = {12: "2001-01", 365: "2001-01-01", 366: "2004-01-01"}[len(values)]
-        periods = np.datetime64(first) + np.arange(len(values))
+        if start and unit == "M" and not start.endswith("-01"):
+            raise InputError(
+                "twelve values are read as months, so start must be a month's first day"
+            )
+        periods = np.datetime64(start or first).astype(f"datetime64[{unit}]") + np.arange(
+            len(values)
+        )
     elif len(values) < 2 or not stamps.dated or usual_step(stamps.times) < 23 * HOUR:
         return None
     else:

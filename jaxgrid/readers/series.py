@@ -29,6 +29,8 @@ class Series:
     typical: bool = False  # its year is nominal
     daily: bool = False  # every day repeats it
     yearly: bool = False  # every year may
+    weekly: bool = False  # in another year, it is laid weekday on weekday
+    summer_time: bool = False  # the clock of its stamps has it
     offset_hours: float | None = None  # of `start` from UTC; None for the site's standard time
     source: Download | None = None
     height_m: float | None = None
@@ -39,6 +41,10 @@ class Series:
         """The start of each step."""
         step = pd.Timedelta(minutes=self.step_minutes)
         return pd.date_range(self.start, periods=len(self.values), freq=step)
+
+    @property
+    def has_weekdays(self) -> bool:
+        return self.dated and not self.typical
 
     @property
     def hours(self) -> float:
@@ -107,8 +113,10 @@ def series_of(
         raise InputError(
             f"a counter's unit is one of {', '.join(quantity.per_step) or 'an amount'}; check unit"
         )
-    if quantity.slow and not asked_minutes and (slow := by_the_hour(values, stamps)):
-        series = Series(slow[0], quantity.unit, 60.0, slow[1], True, stamps is None, told=slow[2])
+    first_day, slow = getattr(given, "start", None), None
+    if quantity.slow and not asked_minutes and (slow := by_the_hour(values, stamps, first_day)):
+        nominal = stamps.typical if stamps else not first_day
+        series = Series(slow[0], quantity.unit, 60.0, slow[1], True, nominal, told=slow[2])
         values, series = slow[0], replace(series, yearly=len(slow[0]) in (8760, 8784))
     elif stamps is None or len(values) < 2:
         if counted:
@@ -136,7 +144,16 @@ def series_of(
             )
         )
         series = Series(values, quantity.unit, minutes, start, starts.dated, starts.typical)
-        series = replace(series, offset_hours=starts.offset_hours, told=starts.told)
+        series = replace(
+            series,
+            offset_hours=starts.offset_hours,
+            told=starts.told,
+            summer_time=starts.summer_time,
+        )
+    if first_day and (stamps or not slow):
+        series = _from_day(series, pd.Timestamp(first_day), None if stamps else given, warn)
+    by_month = slow is not None and slow[2].endswith("month")
+    series = replace(series, weekly=quantity.weekly and not by_month)
     unit = settle_unit(asked_unit, column.unit, quantity, series.step_minutes / 60)
     if (
         quantity is POWER
@@ -163,6 +180,28 @@ def series_of(
     ]
     return replace(
         series, source=source, height_m=column.height_m, told=", ".join(filter(None, told))
+    )
+
+
+def _from_day(
+    series: Series, day: pd.Timestamp, unstamped: TimedInput | None, warn: Warn
+) -> Series:
+    """With the dates that the key `start` gives. Without stamps, it starts at midnight."""
+    if series.has_weekdays:
+        raise InputError(f"its stamps have dates, from {series.start:%Y-%m-%d}; remove start")
+    if series.dated and (day.month, day.day) != (series.start.month, series.start.day):
+        raise InputError(f"its stamps begin on {series.start:%d %B}, so start must be that day")
+    start = day + (series.start - series.start.normalize())
+    series = replace(series, start=start, dated=True, typical=False)
+    if unstamped is None or unstamped.timezone is None:
+        return series
+    midnight = starts_of(Stamps(np.array([day], "datetime64[s]"), ending=False), unstamped, warn)
+    return replace(
+        series,
+        start=pd.Timestamp(midnight.times[0]),
+        offset_hours=midnight.offset_hours,
+        summer_time=midnight.summer_time,
+        told=midnight.told,
     )
 
 

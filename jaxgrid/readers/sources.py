@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import InputError, unknown, within
 from ..scenario.inputs import SeriesInput
 from .cells import as_numbers
-from .clock import Warn
+from .clock import Warn, has_summer_time
 from .files import Files, Text
 from .meters import Part, joined, nem12, parts_of
 from .meters.readings import counts_up
@@ -99,10 +99,11 @@ def _stamps_of(values: Any) -> Stamps | None:
     if index.hasnans:
         raise InputError(f"value {np.argmax(index.isna()) + 1} has no time")
     times = index.tz_localize(None).to_numpy("datetime64[s]")
-    if index.tz is None:
+    if index.tz is None or index.empty:
         return Stamps(times)
     utc = index.tz_convert(None).to_numpy("datetime64[s]")
-    return Stamps(times, (times - utc).astype(int) / 3600)
+    summer_time = has_summer_time(index.tz, index[-1].year)
+    return Stamps(times, (times - utc).astype(int) / 3600, summer_time=summer_time)
 
 
 def _downloaded(download: Download, asked: str, quantity: Quantity) -> Column:

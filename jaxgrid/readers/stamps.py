@@ -34,6 +34,7 @@ class Stamps:
     ending: bool | None = None  # they end their steps; None if the file doesn't show it
     dated: bool = True  # False for times of day, or hours from the start
     typical: bool = False  # the year is nominal
+    summer_time: bool = False  # their clock is known to have it, whether or not `times` show it
 
 
 def _seconds(values: np.ndarray) -> np.ndarray:

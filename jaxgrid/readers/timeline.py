@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, within
 from ..scenario.inputs import SeriesInput
-from .clock import DAY, parse_zone, standard_offset_hours, zone_label
+from .clock import DAY, offsets_hours, parse_zone, standard_offset_hours, zone_label
 from .files import MOST_ROWS, Files
 from .series import Series
 from .sources import read_series
@@ -18,6 +19,8 @@ _DAY, _YEAR = 1440.0, 365 * 1440.0
 _MINUTE = pd.Timedelta(minutes=1)
 Part = tuple[int, int]  # which of how many equal parts of each step
 _WHOLE = (0, 1)
+# A nominal year has the calendar of 28 years later, and takes the summer time of that year.
+_CALENDAR_CYCLE = pd.Timedelta(days=28 * 365 + 7)
 
 
 def _zone_of(path: str, series: Series) -> tuple[float, str] | None:
@@ -64,6 +67,21 @@ def _whole_years(series: Series) -> int:
     return int(series.hours / 8760 + 1e-9)
 
 
+def _days_to_same_weekday(
+    wanted: np.ndarray, dates: np.ndarray, room_before: np.ndarray, room_after: np.ndarray
+) -> np.ndarray:
+    """The days from each of `dates` to the nearest date that has the weekday of `wanted`.
+
+    The series has so many days of room before and after each date. NaN if that is too little.
+    """
+    nearest = ((wanted - dates) / DAY + 3) % 7 - 3
+    found = np.where(nearest == 0, 0, np.nan)
+    for days in (nearest, nearest - 7 * np.sign(nearest)):
+        fits = (days >= -room_before - 1e-9) & (days <= room_after + 1e-9)
+        found = np.where(np.isnan(found) & fits, days, found)
+    return found
+
+
 class Timeline:
     """The first of `series` is the load, which sets the steps.
 
@@ -84,7 +102,9 @@ class Timeline:
         path, self.load = next(iter(self.series.items()))
         if self.load.daily:
             raise InputError(f"{path}: the load sets the record's length, so it can't be daily")
-        self._given = self.load
+        self.has_weekdays = self.load.has_weekdays
+        # Repeated through other years, the load keeps its weekdays, on which tariffs depend.
+        self._given = self.load = replace(self.load, weekly=True)
         longest = max(
             (own for own in self.series.values() if own.dated),
             key=lambda own: own.hours,
@@ -99,13 +119,33 @@ class Timeline:
             self.load = replace(
                 self.load, values=np.zeros(steps), start=start, dated=True, typical=False
             )
-            self.load = replace(self.load, values=self._by_calendar(self._given)[0])
+            self.load = replace(self.load, values=self._by_calendar(self._given, path)[0])
 
     def local(self, series: Series) -> Series:
         if series.offset_hours is None or self.offset_hours is None:
             return series
         start = series.start + pd.Timedelta(hours=self.offset_hours - series.offset_hours)
-        return replace(series, start=start, offset_hours=self.offset_hours)
+        # Stamps an hour ahead of the site's standard time are in summer time, unless that is UTC.
+        hour_ahead = series.offset_hours == self.offset_hours + 1
+        summer_time = series.summer_time or (hour_ahead and series.offset_hours != 0)
+        return replace(series, start=start, offset_hours=self.offset_hours, summer_time=summer_time)
+
+    def clock_lead_minutes(
+        self, zone: ZoneInfo | float | None, times: pd.DatetimeIndex
+    ) -> np.ndarray:
+        """How far a zone's wall clock is ahead of the site's standard time, at each of `times`.
+
+        If no input tells the site's zone, the site is taken to be in `zone`.
+        """
+        site_hours = self.offset_hours
+        if not isinstance(zone, ZoneInfo):
+            fixed_hours = 0 if zone is None or site_hours is None else zone - site_hours
+            return np.full(len(times), round(60 * fixed_hours))
+        times = times if self.load.has_weekdays else times + _CALENDAR_CYCLE
+        if site_hours is None:
+            site_hours = standard_offset_hours(zone, times[-1].year)
+        lead_hours = offsets_hours(zone, times - pd.Timedelta(hours=site_hours)) - site_hours
+        return np.round(60 * lead_hours).astype(int)
 
     def lay(self, path: str) -> np.ndarray:
         with within(path):
@@ -114,7 +154,7 @@ class Timeline:
     def laid(self, series: Series, name: str, part: Part = _WHOLE) -> np.ndarray:
         """A series in the site's standard time at the load's steps, with its energy kept."""
         if series.daily:
-            return self._each_day(series, part)
+            return self.each_day(series, self.load.times, part)
         given = self._given
         by_row = np.isclose(series.hours, given.hours, rtol=1e-9, atol=0) and not (
             series.dated
@@ -125,7 +165,7 @@ class Timeline:
             return (
                 values
                 if self.load is given
-                else self._by_calendar(replace(given, values=values))[0]
+                else self._by_calendar(replace(given, values=values), name)[0]
             )
         leap = {series.hours, given.hours} == {8760, 8784} and given.start.day_of_year == 1
         if not (
@@ -135,8 +175,8 @@ class Timeline:
             or (series.dated and (given.dated or given.hours % 8760 in (0, 24)))
         ):
             raise self._mismatch(series)
-        values, years = self._by_calendar(series, part)
-        if series.dated and not series.typical:
+        values, years = self._by_calendar(series, name, part)
+        if series.has_weekdays:
             self._tell_years(name, series, years)
         return values
 
@@ -146,7 +186,7 @@ class Timeline:
 
     def _tell_years(self, name: str, series: Series, years: list[int]) -> None:
         load, listed = self.load, ", ".join(map(str, years))
-        if load.typical or not load.dated:
+        if not load.has_weekdays:
             if _whole_years(series) > max(_whole_years(load), 1):
                 self._files.warn(
                     f"{name}: of {_whole_years(series)} years, only {listed} is used; "
@@ -155,7 +195,8 @@ class Timeline:
             return
         elsewhere = not load.start.year <= years[0] <= years[-1] <= load.times[-1].year
         if elsewhere or 0 < _whole_years(series) < _whole_years(load):
-            self._files.warn(f"{name}: values of {listed} are laid on the load's dates")
+            how = ", weekday on weekday" * series.weekly
+            self._files.warn(f"{name}: values of {listed} are laid on the load's dates{how}")
 
     def _mismatch(self, series: Series) -> InputError:
         def extent(own: Series) -> str:
@@ -167,9 +208,12 @@ class Timeline:
             f"cover the load's {'dates, in any year' if series.dated else 'time, row for row'}"
         )
 
-    def _by_calendar(self, series: Series, part: Part = _WHOLE) -> tuple[np.ndarray, list[int]]:
+    def _by_calendar(
+        self, series: Series, name: str, part: Part = _WHOLE
+    ) -> tuple[np.ndarray, list[int]]:
         """Each step takes its own date and time of day: in its own year if the series has that,
-        else in another. Also gives the years that were taken."""
+        else in another, where a weekly series gives the nearest day of the same weekday.
+        Also gives the years that were taken."""
         step, length = self.load.step_minutes, series.hours * 60
         # Where each of the series' steps holds whole ones of the load's, it is laid once for all.
         ratio = series.step_minutes / step
@@ -212,7 +256,17 @@ class Timeline:
             shifts - shift
         )
         rows = np.where(held, cost, 10_000 + cost).argmin(axis=0)
-        starts = places[rows, np.arange(len(days))][which] + minute
+        day_starts, taken_dates = (each[rows, np.arange(len(days))] for each in (places, dates))
+        if series.weekly and series.has_weekdays and self.load.has_weekdays:
+            room = (day_starts + opens) / _DAY, (length - day_starts - closes) / _DAY
+            moves = _days_to_same_weekday(days.to_numpy("datetime64[D]"), taken_dates, *room)
+            if unmatched := np.isnan(moves).sum():
+                self._files.warn(
+                    f"{name}: it is too short to have the weekdays of {unmatched} of the load's "
+                    "days, so those take the values of their dates"
+                )
+            day_starts = day_starts + _DAY * np.nan_to_num(moves)
+        starts = day_starts[which] + minute
         if slack > 1:
             period = length if length <= _YEAR + _DAY else _YEAR
             starts = np.where(starts < -1e-6, starts % period, starts)
@@ -224,10 +278,11 @@ class Timeline:
         values = np.repeat(values, repeats)[: len(self.load.values)] if coarse else values
         return values, taken[counts >= min(5, counts.max())].tolist()
 
-    def _each_day(self, series: Series, part: Part) -> np.ndarray:
+    def each_day(self, series: Series, clock: pd.DatetimeIndex, part: Part = _WHOLE) -> np.ndarray:
+        """A daily series, where `clock` is the time at which each of the load's steps starts."""
         if not np.isclose(series.hours, 24):
             raise InputError(f"a daily series must cover 24 hours, not {series.hours:g}")
-        starts = (_minute_of_day(self.load.times) - _minute_of_day(series.times)[0]) % _DAY
+        starts = (_minute_of_day(clock) - _minute_of_day(series.times)[0]) % _DAY
         twice = replace(series, values=np.tile(series.values, 2))
         return self._means(twice, starts, part)
 

@@ -16,6 +16,7 @@ class Quantity(NamedTuple):
     noise: float = 0  # a value up to this far below zero is a sensor's offset
     per_step: Mapping[str, float] = {}  # amounts in a step, in our unit times hours
     slow: bool = False  # it may be given by the day or the month
+    weekly: bool = False  # it depends more on the weekday than on the date
 
     @property
     def unit(self) -> str:
@@ -46,11 +47,11 @@ IRRADIANCE = Quantity(
     noise=50,
     per_step={"Wh/m2": 1, "kWh/m2": 1e3, "MJ/m2": 1e3 / 3.6},
 )
-PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9)
+PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9, weekly=True)
 FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, 1e9, per_step={"m3": 1})
 TARIFF = PRICE._replace(least=-PRICE.most, slow=True)
 RIVER = Quantity({"m3/s": 1, "L/s": 1e-3, "m3/h": 1 / 3600, "ft3/s": 0.3048**3}, 3e5, slow=True)
-AVAILABILITY = Quantity({"share": 1, "%": 1e-2}, 1)
+AVAILABILITY = Quantity({"share": 1, "%": 1e-2}, 1, weekly=True)
 SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, 120)
 TEMPERATURE = Quantity({"deg C": 1}, 65, -95)
 _ALL = (POWER, PROFILE, IRRADIANCE, PRICE, FLOW, RIVER, SPEED, TEMPERATURE)

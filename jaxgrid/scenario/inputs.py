@@ -1,6 +1,8 @@
 """How a scenario names its data: series, weather and power curves."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -45,6 +47,18 @@ class SeriesInput(TimedInput):
     unit: str | None = None
     step_minutes: float | None = Field(None, ge=1, le=60)
     daily: bool = False  # one day from midnight, which every day repeats
+    start: str | None = None  # the first day, of a series without dates
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _iso_date(cls, start: Any) -> str | None:
+        if start is None:
+            return None
+        with suppress(ValueError):
+            day = date.fromisoformat(str(start).removesuffix("T00:00:00"))
+            if 1900 <= day.year <= 2200:
+                return day.isoformat()
+        raise InputError(f"{start!r} is no date from 1900 to 2200; write it like 2023-01-31")
 
     @field_validator("column", mode="before")
     @classmethod
@@ -70,6 +84,8 @@ class SeriesInput(TimedInput):
     def _one_source(self) -> Self:
         if (self.file is None) == (self.values is None):
             raise InputError("a series needs either file or values")
+        if self.daily and self.start:
+            raise InputError("a daily series holds on every date; remove start")
         return self
 
     def resolved(self) -> dict[str, Any]:

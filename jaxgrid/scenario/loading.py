@@ -1,6 +1,7 @@
 """Apply overrides to a scenario, validate it, and word what validation finds."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -23,6 +24,8 @@ def copied(value: Any, depth: int = 0) -> Any:
         return {key: copied(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple) and any(isinstance(own, _NESTED) for own in value):
         return [copied(item, depth + 1) for item in value]
+    if isinstance(value, date):  # as text, which a run's record can hold
+        return value.isoformat()
     return value
 
 

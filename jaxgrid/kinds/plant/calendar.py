@@ -3,6 +3,7 @@
 import calendar
 from collections.abc import Sequence
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ from pydantic import Field, field_validator
 
 from ...errors import InputError, unknown
 from ...readers.gaps import means
+from ...readers.timeline import Timeline
 from ...scenario.tables import Table
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 Month = Annotated[int, Field(ge=1, le=12, strict=True)]
 Hour = Annotated[float, Field(ge=0, le=24, strict=True)]
 _DAY = 1440
+_QUARTER = 15  # minutes; every clock changes at a whole quarter of an hour
 
 
 class Period(Table):
@@ -70,13 +73,30 @@ def prices_of(periods: Sequence[PricedPeriod]) -> np.ndarray:
     return np.array([period.price for period in periods])[owner - 1]
 
 
-def on_steps(by_minute: np.ndarray, times: pd.DatetimeIndex, step_minutes: float) -> np.ndarray:
-    """The mean in each step, of values like those of `Period.minutes`."""
-    days = pd.date_range(times[0].normalize(), times[-1].normalize() + pd.Timedelta(days=1))
-    values = by_minute[days.month - 1, days.day_of_week].ravel().astype(float)
-    changes = np.flatnonzero(np.diff(values, prepend=np.nan))
-    starts = np.asarray((times - days[0]) / pd.Timedelta(minutes=1))
-    return means(values[changes], np.append(changes, len(values)), starts, step_minutes).round(12)
+class WallClock:
+    """The load's steps on the clock of a zone; without one, on the site's standard time."""
+
+    def __init__(self, timeline: Timeline, zone: ZoneInfo | float | None) -> None:
+        times, self._step_minutes = timeline.load.times, timeline.load.step_minutes
+        margin = pd.Timedelta(days=3)  # more than any two zones are apart
+        self._days = pd.date_range(times[0].normalize() - margin, times[-1] + margin)
+        self._starts = np.asarray((times - self._days[0]) / pd.Timedelta(minutes=1))
+        quarters = pd.date_range(
+            self._days[0], periods=len(self._days) * _DAY // _QUARTER, freq=f"{_QUARTER}min"
+        )
+        self._leads = timeline.clock_lead_minutes(zone, quarters)
+        self.lead_minutes = self._leads[(self._starts // _QUARTER).astype(int)]  # in each step
+        self.times = times + self.lead_minutes.astype("timedelta64[m]")
+
+    def on_steps(self, by_minute: np.ndarray) -> np.ndarray:
+        """The mean in each step, of values like those of `Period.minutes`."""
+        values = by_minute[self._days.month - 1, self._days.day_of_week].ravel().astype(float)
+        if self._leads.any():
+            minutes = np.arange(len(values)) + np.repeat(self._leads, _QUARTER)
+            values = values.take(minutes, mode="clip")
+        changes = np.flatnonzero(np.diff(values, prepend=np.nan))
+        edges = np.append(changes, len(values))
+        return means(values[changes], edges, self._starts, self._step_minutes).round(12)
 
 
 def month_ends(times: pd.DatetimeIndex, step_minutes: float) -> tuple[Any, Any, bool]:

@@ -1,21 +1,23 @@
 """`[utility]`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError, within
 from ...kernels.plant import utility
 from ...quantities import Choice, Extent, Key, Lifelong, Metric, Size, number
+from ...readers.clock import parse_zone, zone_label
+from ...readers.series import Series
 from ...readers.units import AVAILABILITY, TARIFF, Quantity
 from ...scenario.inputs import SeriesInput
 from ...scenario.loading import validate
 from ...scenario.numbers import LARGEST, Allowed, Amount, Number, Share, highest, lowest
 from ...scenario.tables import Table
-from .calendar import Month, Period, PricedPeriod, month_ends, on_steps, prices_of
+from .calendar import Month, Period, PricedPeriod, WallClock, month_ends, prices_of
 from .component import Age, CapexPerKw, Escalation, Life, Scale, Staged, Wires
 from .site import Site
 
@@ -96,6 +98,7 @@ class Utility(Staged):
     price_scale: Annotated[Scale, Key("factor on the price of power", "factor")] = 1.0
     export_price: Annotated[Price, Key("price of exports", "currency/kWh")] = 0.0
     net_metering: bool = False
+    timezone: str | None = None
     demand_charge_per_kw_month: Annotated[
         Any, _OrByMonth(), Key("demand charge", "currency/kW/month")
     ] = None
@@ -133,6 +136,12 @@ class Utility(Staged):
         needs = {"ratchet": "demand_charge_per_kw_month", "shave_soc": "shave_above_kw"}
         return {k: f"without {own}" for k, own in needs.items() if getattr(self, own) is None}
 
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        parse_zone(name)
+        return name
+
     @model_validator(mode="after")
     def _keeps_charge_for_peaks(self) -> Self:
         if self.shave_above_kw is not None and self.shave_soc is None:
@@ -151,28 +160,57 @@ class Utility(Staged):
         return named | {"available": (self.available, AVAILABILITY)}
 
     def read(self, site: Site, path: str) -> None:
-        times, minutes = site.load.times, site.load.step_minutes
-        found = {
-            key: site.timeline.lay(f"{path}.{key}") for key, own in self.inputs().items() if own[0]
+        timeline, found = site.timeline, {}
+        clock = WallClock(timeline, parse_zone(self.timezone) if self.timezone else None)
+        given = {
+            key: site.series[f"{path}.{key}"] for key, (named, _) in self.inputs().items() if named
         }
+        for key, series in given.items():
+            with within(name := f"{path}.{key}"):
+                found[key] = (
+                    timeline.each_day(series, clock.times)
+                    if series.daily
+                    else timeline.laid(series, name)
+                )
         periods = list(self.outages or ())
         for key in ("price", "export_price"):
             if isinstance(own := getattr(self, key), list):
-                found[key], periods = on_steps(prices_of(own), times, minutes), periods + own
+                found[key], periods = clock.on_steps(prices_of(own)), periods + own
         if self.outages:
             with within(f"{path}.outages"):
                 down = np.any([own.minutes() for own in self.outages], axis=0)
-            found["available"] = found.get("available", 1) * on_steps(~down, times, minutes)
+            found["available"] = found.get("available", 1) * clock.on_steps(~down)
         if "available" in found:
             found["available"] = _whole_steps(found["available"], site, path)
-        if (site.load.typical or not site.load.dated) and any(own.weekdays for own in periods):
-            site.files.warn(
-                f"{path} has periods by weekday, but the load has no real dates, "
-                f"so its first day is taken for a {times[0]:%A}"
-            )
         site.record.series[path] = found
+        _warn_of_weekdays(site, path, periods, given)
+        by_hour = any(period.to_hour - period.from_hour < 24 for period in periods)
+        if by_hour or any(series.daily for series in given.values()):
+            self._warn_of_clocks(site, path, clock)
         self._warn_of_prices(site, path, found)
-        self._lay_out_bills(site, path)
+        self._lay_out_bills(site, path, clock)
+
+    def _warn_of_clocks(self, site: Site, path: str, clock: WallClock) -> None:
+        load, site_hours, leads = site.load, site.timeline.offset_hours, clock.lead_minutes
+        if not self.timezone:
+            if load.summer_time:
+                site.files.warn(
+                    f"the load's clock has summer time, but the hours of {path} are read as "
+                    f'standard time all year; set {path}.timezone, like "Europe/Berlin", or to an '
+                    'offset like "+01:00" if that is right'
+                )
+        elif site_hours and np.abs(leads).min() > 60:
+            site.files.warn(
+                f"{path}.timezone is {np.abs(leads).min() / 60:g} hours from the site's standard "
+                f"time, {zone_label(site_hours)}; check both"
+            )
+        elif leads.all() and load.offset_hours is None and not load.summer_time:
+            # Only a record that spans a change of the clock shows which clock it follows.
+            site.files.warn(
+                f"the load's times are read as standard time, which is {abs(leads[0])} minutes "
+                f"from the clock of {path}.timezone; if the load follows that clock, set "
+                f"load.power.timezone{' and load.power.start' * (not load.dated)}"
+            )
 
     def _warn_of_prices(self, site: Site, path: str, laid: Mapping[str, np.ndarray]) -> None:
         paid = laid["price"] if "price" in laid else lowest(self.price)
@@ -203,10 +241,10 @@ class Utility(Staged):
         ):
             site.files.warn(f"{path}.co2_kg_per_kwh is not given, so imports count as clean")
 
-    def _lay_out_bills(self, site: Site, path: str) -> None:
+    def _lay_out_bills(self, site: Site, path: str, clock: WallClock) -> None:
         charge = self.demand_charge_per_kw_month
         rates = np.array(charge if isinstance(charge, list) else [1.0] * 12)
-        months, shares, wraps = month_ends(site.times, site.load.step_minutes)
+        months, shares, wraps = month_ends(clock.times[: len(site.times)], site.load.step_minutes)
         seen = np.unique(months)
         binding = tuple(map(self.ratchet.binding, range(12))) if self.ratchet else ()
         credits = site.record.series[path].get(utility.export_credit_key(self.net_metering), 0)
@@ -240,6 +278,25 @@ class Utility(Staged):
         ways = (("import_kw", "in"), ("export_kw", "out"))
         told = (f"{number(own[key], 3)} kW {way}" for key, way in ways if own[key] * own["count"])
         return ", ".join(told)
+
+
+def _warn_of_weekdays(
+    site: Site, path: str, periods: Sequence[Period], given: Mapping[str, Series]
+) -> None:
+    if site.timeline.has_weekdays:
+        return
+    measured = site.scenario.load.power is not None  # a synthetic load has no weekly pattern
+    cure = "; set load.power.start to its first date" * measured
+    if any(period.weekdays for period in periods):
+        site.files.warn(
+            f"{path} has periods by weekday, but the load has no real dates, "
+            f"so its first day is taken for a {site.load.start:%A}{cure}"
+        )
+    for key, series in given.items():
+        if measured and series.weekly and series.has_weekdays and series.hours >= 7 * 24:
+            site.files.warn(
+                f"{path}.{key} has dates, but the load has none, so their weekdays may differ{cure}"
+            )
 
 
 def _whole_steps(available: np.ndarray, site: Site, path: str) -> np.ndarray:

@@ -87,6 +87,5 @@ def unrolled(table: Table, days: Stamps, warn: Warn) -> Days | None:
     held = np.arange(grid.shape[1]) < (count + shifts * (count // 24))[:, None]
     times = starts[:, None] + step * np.arange(grid.shape[1])
     offsets = None if isinstance(days.offset_hours, np.ndarray) else days.offset_hours
-    return Days(
-        grid[held], replace(days, times=times[held], offset_hours=offsets, ending=False), places[0]
-    )
+    stamps = replace(days, times=times[held], offset_hours=offsets, ending=False)
+    return Days(grid[held], replace(stamps, summer_time=bool(shifts.any())), places[0])
