@@ -15,7 +15,8 @@ def cycle_charging(fleet: Fleet, now: Situation) -> Dispatch:
     diesel_kw = fleet.output_kw(units, now.deficit_kw - now.charge_kw)
 
     needed = for_a_step(now.firm_kw, fleet.tolerance_kw, now.deficit_kw)
-    charging = for_a_step(now.below_setpoint_kw, fleet.tolerance_kw, diesel_kw - now.deficit_kw)
+    below_kw = jnp.asarray(now.below_setpoint_kw, diesel_kw.dtype)  # a plain 0 without a battery
+    charging = for_a_step(below_kw, fleet.tolerance_kw, diesel_kw - now.deficit_kw)
     # A battery that can take nothing must not hold a diesel on for ever.
     keeping_on = jnp.where(
         (total(fleet.before) > 0) & (-now.charge_kw > fleet.tolerance_kw), charging, 0
