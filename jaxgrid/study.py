@@ -189,13 +189,13 @@ class Study:
                     evaluator, given, lambda own: report(int(100 * own))
                 )
         chosen = {p: self._space.typed(p, view.numbers[p]) for p in (*self.variables, *given)}
-        notes = evaluator.case.advise(view) if evaluator.case.advise else []
-        advice.tell(notes)
-        record = record_of(evaluator, "simulate")
+        audit = view.audit()
+        advice.tell(audit.warnings)
+        record = record_of(evaluator, "simulate") | audit.recorded()
         record |= {
             "realisation": realisation,
             "year": int(year),
-            "warnings": record["warnings"] + notes,
+            "warnings": record["warnings"] + audit.warnings,
         }
         return Run(
             chosen,

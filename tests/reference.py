@@ -1,5 +1,6 @@
 """The sizing model as plain float64 loops, written from the equations, not from the kernels."""
 
+import itertools
 import math
 
 import numpy as np
@@ -109,13 +110,26 @@ def water_units(w, level, demand, dt):
 
 
 def flows(s, load, pv, wind, dt, luck=None):
-    """A dict of series. `s` has every table, with numbers for all keys."""
+    """A dict of series. `s` has every table, with numbers for all keys.
+
+    The gensets that run at the record's end are running at its start.
+    """
+    units = 0
+    for draws in itertools.tee((luck() for _ in itertools.count()), 4):
+        found = lap(s, load, pv, wind, dt, draws.__next__, units)
+        if found["diesel_units"][-1] == units or s["dispatch"]["rule"] != "cycle_charging":
+            return found
+        units = found["diesel_units"][-1]
+    raise AssertionError("the gensets never settle")
+
+
+def lap(s, load, pv, wind, dt, luck, units):
     b, r = s["battery"], s["reserve"]
     rating, eta = (
         (s["converter"][k] for k in ("kw", "efficiency")) if "converter" in s else (1e18, 1)
     )
     kwh = b["count"] * b["kwh"]
-    energy, units, rows = b["soc_initial"] * kwh, 0, []
+    energy, rows = b["soc_initial"] * kwh, []
     w, packs = s.get("shiftable"), Packs(s["mobile"], luck) if "mobile" in s else None
     level = w["tank_count"] * w["tank_m3"] * w["fill_initial"] if w else 0
     for step, (demand, sun, blow) in enumerate(zip(load, pv, wind, strict=True)):
@@ -253,7 +267,7 @@ def simulate(s, luck=None):
         "co2_kg": 2.68 * litres,
         "diesel_kwh": diesel,
         "diesel_hours": hours,
-        "diesel_starts": yearly(np.maximum(np.diff(f["diesel_units"], prepend=0), 0)) / dt,
+        "diesel_starts": yearly((f["diesel_units"] - np.roll(f["diesel_units"], 1)).clip(0)) / dt,
         "diesel_share": diesel / used if used > TINY else 0,
         "renewable_share": max(1 - carried / served, 0) if served > TINY else 0,
         "served_kwh": served,

@@ -79,13 +79,19 @@ def shared(batteries, limits, kw):
 
 def series(s):
     """By column, with each genset's `starts` and `litres` in the step too."""
-    load = s["load"]["power"]
-    dt = (load.index[1] - load.index[0]).seconds / 3600
     machines = []
     for place, table in enumerate(s["diesel"]):
         for _ in range(table.get("count", 1) * (table["kw"] > 0)):
             machines.append(Machine(table))
             machines[-1].place = place
+    for _ in range(3):  # each lap begins with the machines as the last left them
+        found = lap(s, machines)
+    return found
+
+
+def lap(s, machines):
+    load = s["load"]["power"]
+    dt = (load.index[1] - load.index[0]).seconds / 3600
     batteries, reserve = s["battery"], s["reserve"]
     b = {
         key: np.array([own[key] for own in batteries]) for key in batteries[0] if key != "priority"

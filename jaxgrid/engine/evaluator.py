@@ -14,6 +14,7 @@ from jax import Array
 from ..errors import InputError, unknown
 from ..kernels.loop.statistics import Statistic
 from ..kinds import kind_module
+from ..kinds.audit import Audit
 from ..kinds.interface import Case, View
 from ..readers.files import Files
 from ..scenario.base import Scenario
@@ -240,11 +241,14 @@ class Evaluator:
         with self.precision():
             metrics, details = jax.device_get(batch.details(program, values, inputs, realisation))
         self.refuse_nan({name: metrics[name] for name in self.metrics}, given)
-        return View(
+        view = View(
             {path: float(value) for path, value in self.space.completed(given).items()},
             {name: float(metrics[name]) for name in self.metrics},
             self.case.tables(details),
             lambda changes: self.view({**design, **changes}, realisation, year),
             partial(self.view, design, realisation),
             lambda changes, names: self.evaluate({**design, **changes}, names),
+            Audit,
         )
+        audit = self.case.audit
+        return view._replace(audit=partial(audit, view, details)) if audit else view

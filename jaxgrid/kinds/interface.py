@@ -19,6 +19,7 @@ from ..quantities import Metric
 from ..readers.timeline import Timeline
 from ..scenario.numbers import Allowed, Range
 from ..scenario.search import Search
+from .audit import Audit
 
 Streams = Callable[[str], np.random.Generator]  # a generator for each named source of chance
 
@@ -191,6 +192,7 @@ class View(NamedTuple):
     in_year: Callable[[int], "View"]  # the same, with the series of another year
     # The named metrics of many variants of the design, whose changes are given as columns.
     variants: Callable[[Mapping[str, Any], Sequence[str]], pd.DataFrame]
+    audit: Callable[[], Audit]
     # In the report of a random study, where the tables `costs` and `cash_flow` are means.
     realised: Realised | None = None
     # A pick's metrics as its front has them. Other compiled code rounds differently.
@@ -237,9 +239,8 @@ class Case:
     foresee: Callable[[Mapping[str, float], Callable[[float], None]], Foreseen] | None = None
     equipment: Callable[[Mapping[str, Any]], list[str]] | None = None  # the kinds that are built
     schedule_by: str | None = None  # the metric by which a search chooses a schedule to write
-    # Warnings about a design that is simulated or picked. A search then has to simulate its
-    # picks in full, so leave it out where the scenario can give no cause.
-    advise: Callable[[View], list[str]] | None = None
+    # Checks a design that is simulated or picked, from its view and the model's `details`.
+    audit: Callable[[View, Any], Audit] | None = None
 
 
 def table_of(numbers: Mapping[str, Any], name: str) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..engine.evaluator import Evaluator
 from ..errors import InputWarning
 from ..kernels.loop.statistics import Statistic
+from ..kinds.audit import Audit, Finding
 from ..quantities import Choice, Size, number
 from ..results.goals import Goals
 from ..results.labels import declared
@@ -45,15 +46,27 @@ def on_ranges(evaluator: Evaluator) -> list[str]:
 
 def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[str]:
     """`picks` has a row for each, by name."""
-    notes = [*_unserved(search, evaluator.scenario.kind, picks), *_on_bounds(evaluator, picks)]
-    if advise := evaluator.case.advise:
-        told: dict[str, str] = {}
-        for name, design in picks[list(evaluator.variables)].to_dict("index").items():
-            for note in advise(evaluator.view(design)):
-                # The same fault with other figures is told once.
-                told.setdefault(re.sub(r"\d[\d.,e+-]*", "", note), f'the pick "{name}": {note}')
-        notes += told.values()
-    return notes
+    return [*_unserved(search, evaluator.scenario.kind, picks), *_on_bounds(evaluator, picks)]
+
+
+def audit_of_picks(evaluator: Evaluator, picks: pd.DataFrame) -> Audit:
+    """The audit of each pick's first year, and of its last where years differ."""
+    findings, notes = list[Finding](), dict[str, str]()
+    designs = (
+        picks[list(evaluator.variables)].drop_duplicates() if evaluator.case.audit else picks[:0]
+    )
+    for name, design in designs.to_dict("index").items():
+        views = {f'the pick "{name}"': (first := evaluator.view(design))}
+        if evaluator.case.in_year and (last := int(first.numbers["project.years"])) > 1:
+            views[f'year {last} of the pick "{name}"'] = first.in_year(last)
+        for place, view in views.items():
+            audit = view.audit()
+            findings += (
+                one._replace(failure=f"in {place}, {one.failure}") for one in audit.findings
+            )
+            for note in audit.notes:  # the same note with other figures is told once
+                notes.setdefault(re.sub(r"\d[\d.,e+-]*", "", note), f"{place}: {note}")
+    return Audit(findings, list(notes.values()))
 
 
 def _unserved(search: Search, kind: str, picks: pd.DataFrame) -> Iterator[str]:

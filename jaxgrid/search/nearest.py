@@ -57,8 +57,7 @@ def error_message(
         for path, value in list(design.items())[:_MOST_VALUES_TOLD]
         if not path.startswith("schedule.")
     )
-    advise = evaluator.case.advise
-    causes = advise(evaluator.view(design)) if advise else []
+    causes = evaluator.view(design).audit().notes if evaluator.case.audit else []
     return (
         "on fresh draws, " * on_fresh_draws
         + f"no design meets the limits. The nearest miss is {values or 'a schedule'}: "

@@ -229,7 +229,7 @@ def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
     column = {path: [low] for path, low in corner.items()}
     first = [partial(job.simulated, np.array([[corner[p] for p in job.paths]], evaluator.dtype))]
     later = [partial(measured, evaluator, job.search, column, evaluator.realisations.random)]
-    if watch is not UNWATCHED or evaluator.case.advise or evaluator.case.schedule_by:
+    if watch is not UNWATCHED or evaluator.case.audit or evaluator.case.schedule_by:
         later.append(partial(evaluator.view, corner))
 
     def on_device(work: Callable[[], Any]) -> None:
@@ -359,7 +359,9 @@ def optimize(
         record[MISSED_LIMITS] = nearest.missed_limits(goals, front)
         record["error"] = nearest.error_message(evaluator, goals, front, on_fresh_draws)
     result = Result(front, history, record, tables, partial(_sheets, evaluator))
-    record["warnings"] += advice.on_picks(evaluator, search, result.picks)
+    audit = advice.audit_of_picks(evaluator, result.picks)
+    record |= audit.recorded()
+    record["warnings"] += advice.on_picks(evaluator, search, result.picks) + audit.warnings
     if relaxed and finished and check.feasible:
         with progress_bar("Bounds", len(search.minimize) + 3, progress) as report:
             record["bounds"], record["bound"] = foresight.under_front(

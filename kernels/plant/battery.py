@@ -15,7 +15,7 @@ from ..economics.costs import Asset, Dated
 from ..loop.arithmetic import between, greater, lesser, ratio
 from ..loop.repeating import Levels, Span
 from .kinetic import Kinetic
-from .roles import ZERO, Ageing, Flows, Offer, Own, Row, Setting, Store, scaled
+from .roles import ZERO, Ageing, Charging, Flows, Offer, Own, Row, Setting, Store, scaled
 
 _USUAL_CYCLES = 250  # a year: the guess before any is simulated
 
@@ -59,7 +59,9 @@ class Bank(Store):
         self.first = {"stored_kw": battery.stored_kw(battery.soc_initial, self._hours)}
         if battery.repeating:
             full_kw = battery.stored_kw(battery.soc_max, self._hours)
-            self.spans = {"stored_kw": Span(full_kw, setting.same_level_kw)}
+            self.spans = {"stored_kw": Span(full_kw, setting.same_level_kw, stored=True)}
+            input_kwh = self._cells.input_to_fill_kw * self._hours
+            self.charging = Charging(input_kwh, -self._cells.lowest_kw)
 
     def offer(self, levels: Levels, row: Row) -> Offer:
         stored_kw = levels["stored_kw"]

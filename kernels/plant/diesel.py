@@ -60,7 +60,8 @@ class Genset(Part):
         self._steepness = greater(self._per_kw * kw, 1)
         self._units_per_kw = None if diesel.count is None else 1 / greater(kw, self._tolerance_kw)
         self._start_kw = jnp.where(kw > 0, self._tolerance_kw, 1e30)
-        self.first = {"units": ZERO}
+        self.firm_kw = self.size * kw
+        self.first, self.rises = {"units": ZERO}, {"starts": "units"}
         self.spans = {"units": Span(jnp.asarray(diesel.units, kw.dtype), 0.5)}
         # A clock for each unit holds the steps for which it must still run.
         self._clocks: list[str] = []

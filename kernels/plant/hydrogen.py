@@ -15,15 +15,15 @@ from ..loop.repeating import Levels, Span
 from .roles import ZERO, Flows, Offer, Own, Row, Setting, Store, Vessel
 
 TANK, FUEL_CELL = "hydrogen_tank", "fuel_cell"
-_USUAL_KWH_PER_KG = 16
+USUAL_KWH_PER_KG = 16
 
 
 class Filling(Vessel):
     def __init__(self, tank: "Tank", setting: Setting) -> None:
         self.first = {"level_kg": tank.fill_initial * tank.total_kg}
         if tank.repeating:
-            same_kg = setting.same_level_kw * setting.record.step_hours / _USUAL_KWH_PER_KG
-            self.spans = {"level_kg": Span(tank.total_kg, same_kg, seasonal=True)}
+            same_kg = setting.same_level_kw * setting.record.step_hours / USUAL_KWH_PER_KG
+            self.spans = {"level_kg": Span(tank.total_kg, same_kg, stored=True, seasonal=True)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,8 +60,8 @@ class _Running(Store):
         self._kw_per_kg = stack.kwh_per_kg / self._record.step_hours
         self._kg_per_kw = 1 / self._kw_per_kg
         self.round_trip, self.first = ZERO, {"on": ZERO}
-        if tank.repeating:
-            self.spans = {"on": Span(jnp.ones_like(self._record.step_hours), 0.5)}
+        self.spans = {"on": Span(jnp.ones_like(self._record.step_hours), 0.5)}
+        self.rises = {"starts": "on"}
 
     def _after(self, levels: Levels, kw: Array, kg: Array) -> tuple[Levels, Flows]:
         on = exceeds(kw, 0, self._record.steepness_per_kw)

@@ -34,7 +34,8 @@ class Pool(Store):
         if pack.repeating:
             missions, steps = setting.record.plans[setting.path], setting.cycle_steps
             online = first_row(window(missions, steps - 1, steps)).online
-            self.spans = {"stored_kw": Span(online * self._pack_kw, setting.same_level_kw)}
+            span = Span(online * self._pack_kw, setting.same_level_kw, stored=True)
+            self.spans = {"stored_kw": span}
             self.first = {"stored_kw": ZERO}  # packs that are out can hold none of it
 
     def offer(self, levels: Levels, row: Row) -> Offer:
@@ -51,7 +52,11 @@ class Pool(Store):
         lost_hours = jnp.where(missing > 1e-4, missing, 0) * missions.lost_hours_per_pack
         stored_kw = greater(stored_kw, 0)
         limits_kw = online.discharge_limit_kw(stored_kw), online.charge_limit_kw(stored_kw)
-        flows = {"lost_hours": lost_hours, "packs_online": missions.online}
+        flows = {
+            "lost_hours": lost_hours,
+            "packs_online": missions.online,
+            "missions_kwh": (stored_kw - levels["stored_kw"]) * self._kwh_per_kw,
+        }
         return Offer({"stored_kw": stored_kw}, *limits_kw, flows)
 
     def after(self, levels: Levels, kw: Array) -> tuple[Levels, Flows]:

@@ -15,14 +15,13 @@ from ..economics.ledger import Ledger, from_year_0, in_service, ledger, log_rate
 from ..economics.returns import NO_RATE, difference, internal_rate, payback_years
 from ..loop.arithmetic import lesser, ratio
 from ..loop.timeloop import Layout
-from .bus import State
 from .life import Condition, Lifetime, Years
 from .metrics import Year
 from .record import Record
 from .roles import ZERO, scaled, total
 from .sampling import sampled
 from .system import System
-from .totals import PEAKS, yearly_totals
+from .totals import PEAKS, Counted, yearly_totals
 
 WORST_YEAR = "_worst_year"
 _OWN = ("npc", "lcoe", "annual_cost", "capex", "npv", "project_irr", "break_even_tariff",
@@ -56,7 +55,7 @@ class Outcome:
     rank: int  # of the designs' shape
     totals: Mapping[str, Array]  # by year, if there are `years`
     years: Years | None = None
-    start: State | None = None
+    counted: Counted | None = None
 
     def metric(self, name: str, more_is_better: bool = False) -> Array:
         if name in _OWN:
@@ -252,8 +251,8 @@ def simulated(
     rehearsal = outcome(read)
     jax.eval_shape(lambda: ([rehearsal.metric(name) for name in metrics], life.ageing(read)))
     if not life.differs:
-        totals, start = yearly_totals(system, record, list(read), shape, layout)
-        return outcome(totals, None, start)
+        totals, counted = yearly_totals(system, record, list(read), shape, layout)
+        return outcome(totals, None, counted)
     if 0 < span.samples < span.horizon:
         years = sampled(life, span.samples, list(read), layout)
     else:

@@ -26,7 +26,8 @@ class Reservoir(Store):
         self._cells = Cells(*ratings_kw, trip, 1 / trip, full_kw / trip)
         self.first = {"stored_kw": plant.fill_initial * full_kw}
         if plant.repeating:
-            self.spans = {"stored_kw": Span(full_kw, setting.same_level_kw, seasonal=True)}
+            span = Span(full_kw, setting.same_level_kw, stored=True, seasonal=True)
+            self.spans = {"stored_kw": span}
 
     def offer(self, levels: Levels, row: Row) -> Offer:
         stored_kw, cells = levels["stored_kw"], self._cells

@@ -17,6 +17,7 @@ class Record(NamedTuple):
 
     step_hours: Array
     peak_load_kw: Array
+    mean_load_kw: Array
     load_kw: Array
     series: dict[str, Any]  # of the same days as the load: sun, wind, a demand for water
     plans: dict[str, Any]  # by the step that is simulated: missions, an operator's orders
@@ -41,6 +42,10 @@ class Record(NamedTuple):
     @property
     def length(self) -> int:
         return len(self.load_kw if self.steps is None else self.steps)
+
+    def repeats(self, steps: int) -> Array:
+        """How often so many steps make a year; at least once."""
+        return jnp.maximum(jnp.round(HOURS_PER_YEAR / (steps * self.step_hours)), 1)
 
     @property
     def residue_kw(self) -> Array:

@@ -93,6 +93,13 @@ class Row(NamedTuple):
     out: Out | None = None
 
 
+class Charging(NamedTuple):
+    """The input that fills an empty store."""
+
+    kwh: Array
+    most_kw: Array
+
+
 class Part:
     series: Any = None
     plan: Any = None  # in place of the record's
@@ -100,6 +107,10 @@ class Part:
     first: Mapping[str, Array] = MappingProxyType({})  # its levels, before the first step
     # Those of its levels that start where the record ends.
     spans: Mapping[str, Span] = MappingProxyType({})
+    charging: Charging | None = None  # of a store whose first guess is full
+    firm_kw: Array = ZERO  # that it can give for as long as it is asked to
+    # A flow that counts the rises of a level, with that level: starts, and the running units.
+    rises: Mapping[str, str] = MappingProxyType({})
 
     def share_up(self, row: Row) -> Array | None:
         """Of its rating. None: all."""

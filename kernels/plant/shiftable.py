@@ -7,7 +7,7 @@ from jax import Array
 from ..economics.costs import Asset, RatedUnits
 from ..loop.arithmetic import between, exceeds, greater, lesser, ratio, units_within, whole_units
 from ..loop.repeating import Levels, Span
-from .roles import ZERO, Flexible, Flows, Own, Row, Setting, Taken, scaled
+from .roles import ZERO, Charging, Flexible, Flows, Own, Row, Setting, Taken, scaled
 
 # Rounding in a tank's level, in units' outputs. It starts no unit, and is no shortage.
 _RESIDUE = 1e-4
@@ -25,8 +25,12 @@ class Works(Flexible):
         self.capacity_m3, self.reserve_m3 = units.capacity_m3, units.reserve_m3
         self.flexible, self.round_up = units.flexible, units.rounding == "up"
         self.first = {"level_m3": units.initial_m3}
-        if units.repeating:  # a level moves by whole units' outputs
-            self.spans = {"level_m3": Span(self.capacity_m3, self.unit_m3_h * self.step_hours)}
+        if units.repeating:
+            # A level moves by whole units' outputs, so a year may end one of those lower.
+            same_m3 = self.unit_m3_h * self.step_hours / record.repeats(setting.cycle_steps)
+            self.spans = {"level_m3": Span(self.capacity_m3, same_m3, stored=True)}
+            input_kwh = self.capacity_m3 * units.kw / units.m3_per_hour
+            self.charging = Charging(input_kwh, units.total_kw)
 
     def take(self, levels: Levels, row: Row, spare_kw: Array, surplus_kw: Array) -> Taken:
         level_m3, demand_m3_h = levels["level_m3"], scaled(row.series, self._scale)

@@ -75,9 +75,8 @@ def _shadow(system: System, asked: Survival) -> System:
         if isinstance(own, Diesel):
             components[path] = replace(own, min_run_hours=None, tracks_units=False)
         elif isinstance(own, Battery) and asked.soc_initial is not None:
-            components[path] = replace(
-                own, soc_initial=jnp.clip(asked.soc_initial, own.soc_min, own.soc_max)
-            )
+            soc = jnp.clip(asked.soc_initial, own.soc_min, own.soc_max)
+            components[path] = replace(own, soc_initial=soc, repeating=False)
     thrifty = asked.fuel_litres is not None
     return replace(
         system,

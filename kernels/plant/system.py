@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import greater
+from ..loop.arithmetic import greater, lesser, ratio
 from ..loop.repeating import Span
 from ..loop.timeloop import Layout, scan
 from .bus import Bus, Given, Looking, State
 from .commitment import Chosen
 from .failures import Failing, Outages, outages
-from .record import Record
+from .record import HOURS_PER_YEAR, Record
 from .reserve import Reserve
-from .roles import Component, Flows, Setting, scaled
+from .roles import Component, Flows, Part, Setting, scaled, total
 from .rules.situation import Rule
 from .security import Frequency
 
@@ -54,6 +54,7 @@ class Loop(NamedTuple):
     first: State
     series: Given
     spans: dict[str, Span]  # of the levels that start where the record ends
+    rises: dict[str, str]  # see `Part.rises`
 
 
 def units_of(component: Any) -> Any:
@@ -92,10 +93,12 @@ def assembled(
         state, flows = bus.step(state, Given(load_kw, row.series, row.plans, down, ahead))
         return _spread(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
 
-    first = {f"{path}.{k}": zero + v for path, own in parts.items() for k, v in own.first.items()}
-    # What runs matters from one repeat to the next only beside a store.
-    stores = any(own.spans for path, own in parts.items() if path not in bus.gensets)
-    spans = {f"{path}.{k}": v for path, own in parts.items() for k, v in own.spans.items()}
+    filled = _fillable_shares(parts, scaled(record.mean_load_kw, system.load_scale))
+    first, spans, rises = {}, {}, {}
+    for path, part in parts.items():
+        first |= {f"{path}.{k}": zero + scaled(v, filled.get(path)) for k, v in part.first.items()}
+        spans |= {f"{path}.{name}": span for name, span in part.spans.items()}
+        rises |= {f"{path}.{flow}": f"{path}.{level}" for flow, level in part.rises.items()}
     given = {path: part.series for path, part in parts.items()}
     foreseen = record.load_kw, {path: given[path] for path in bus.sources}
     ahead = system.looking.forecast.means(foreseen) if system.looking and bus.fleet else []
@@ -104,7 +107,18 @@ def assembled(
     down = {path: rows for path, (rows, _) in out.items()}
     series = Given(own.load_kw, own.series["now"], plans, down, own.series["ahead"])
     # A loop finds its designs' shape in its state.
-    return Loop(step, first or {"plant.none": zero}, series, spans if stores else {})
+    return Loop(step, first or {"plant.none": zero}, series, spans, rises)
+
+
+def _fillable_shares(parts: Mapping[str, Part], mean_load_kw: Array) -> dict[str, Array]:
+    """How full the gensets and the line could make each store in a year, beside the load."""
+    stores = {path: part.charging for path, part in parts.items() if part.charging}
+    spare_kw = greater(total(part.firm_kw for part in parts.values()) - mean_load_kw, 0)
+    share = ratio(spare_kw * HOURS_PER_YEAR, total(store.kwh for store in stores.values()))
+    return {
+        path: lesser(lesser(share, ratio(store.most_kw * HOURS_PER_YEAR, store.kwh)), 1)
+        for path, store in stores.items()
+    }
 
 
 def _spread(values: Mapping[str, Array], shape: tuple[int, ...]) -> dict[str, Array]:
@@ -119,7 +133,7 @@ def trajectory(
     start: State | None = None,
 ) -> Flows:
     """Every flow at every step, as [steps, *shape]."""
-    step, first, series, _ = assembled(system, record, shape)
+    step, first, series, *_ = assembled(system, record, shape)
 
     def keep(state: State, row: Given) -> tuple[State, Flows]:
         state, flows = step(state, row)

@@ -43,7 +43,7 @@ class Connection(Line):
 
     def __init__(self, utility: "Utility", setting: Setting) -> None:
         record, self._utility, self._built = setting.record, utility, utility.built
-        self.series = record.series[setting.path]
+        self.series, self.firm_kw = record.series[setting.path], self._built * utility.import_kw
         shave_kw = utility.import_kw if utility.shave_above_kw is None else utility.shave_above_kw
         self._usual_kw = lesser(shave_kw, utility.import_kw)
         # A constant price is judged here, so that the step needn't do it.

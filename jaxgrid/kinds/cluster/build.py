@@ -14,6 +14,7 @@ from ...readers.units import POWER, PRICE
 from ...scenario.numbers import Allowed, Range
 from ..interface import Case
 from .apart import apart
+from .audit import audit
 from .charts import show
 from .exact import solve
 from .model import ClusterModel, Data
@@ -102,6 +103,7 @@ def build(scenario: Linked, files: Files) -> Case:
         starts=({path: span.default or 0 for path, span in spans.items()},),
         schedule_by="total_cost",
         exact=partial(solve, model, data),
+        audit=partial(audit, model, first.times),
     )
 
 
@@ -123,7 +125,7 @@ def _load_curves(before_kw: np.ndarray, after_kw: np.ndarray) -> dict[str, np.nd
 def _tables(
     model: ClusterModel, data: Data, times: pd.DatetimeIndex, details: Any
 ) -> dict[str, pd.DataFrame]:
-    schedule, shares = details
+    schedule, shares, _ = details
     powers, grids = schedule.powers, pd.Index(model.names, name="microgrid")
     flows = {
         "load_kw": data.load_kw,

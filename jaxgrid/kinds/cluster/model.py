@@ -186,4 +186,4 @@ class ClusterModel:
             **costs(cluster, prices, schedule.powers),
             "share": aumann_shapley(cluster, prices, schedule.powers, layout),
         }
-        return found, (schedule, shares)
+        return found, (schedule, shares, cluster)

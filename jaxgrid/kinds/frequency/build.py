@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...readers.files import Files
+from ..audit import Audit
 from ..interface import Case, View
 from .charts import show
 from .model import FrequencyModel
@@ -39,7 +40,7 @@ def build(scenario: Frequency, files: Files) -> Case:
         partial(_tables, model),
         partial(show, scenario),
         starts=({},),
-        advise=_advise,
+        audit=lambda view, _: Audit(notes=_advise(view)),
     )
 
 

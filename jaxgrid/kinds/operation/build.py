@@ -8,7 +8,9 @@ import pandas as pd
 from ...errors import InputError
 from ...readers.files import Files
 from ...scenario.numbers import Allowed, Range, highest
-from ..interface import Case
+from ..audit import Audit
+from ..interface import Case, View
+from ..plant.audit import PlantAudit
 from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
 from .charts import show
 from .model import OperationModel, schedule_paths
@@ -43,10 +45,9 @@ def build(scenario: Schema, files: Files) -> Case:
         # One of these ends on the first level of water, still without any discharge.
         for units in sorted({round(most * part / 8) for part in range(1, 9)}):
             starts.append(dict.fromkeys(schedule_paths("shiftable_units", steps), units))
+    wiring = Wiring.of(scenario, site.load.step_minutes / 60)
     return Case(
-        OperationModel(
-            Wiring.of(scenario, site.load.step_minutes / 60), scenario.operation.keep_levels
-        ),
+        OperationModel(wiring, scenario.operation.keep_levels),
         site.record,
         site.timeline,
         partial(_tables, site.load.times),
@@ -55,8 +56,13 @@ def build(scenario: Schema, files: Files) -> Case:
         starts=tuple(starts),
         step_slopes=partial(step_slopes, scenario, site),
         schedule_by="total_cost",
+        audit=partial(_audit, wiring),
     )
 
 
-def _tables(times: pd.DatetimeIndex, flows: Any) -> dict[str, pd.DataFrame]:
-    return {"series": series_table(times, flows)}
+def _tables(times: pd.DatetimeIndex, details: Any) -> dict[str, pd.DataFrame]:
+    return {"series": series_table(times, details[0])}
+
+
+def _audit(wiring: Wiring, view: View, details: Any) -> Audit:
+    return Audit(list(PlantAudit(wiring, view.tables["series"], details[1]).findings()))

@@ -82,7 +82,9 @@ class OperationModel:
 
     def _run(
         self, numbers: Numbers, record: Record, shape: tuple[int, ...], layout: Layout
-    ) -> tuple[dict[str, Array], dict[str, Array]]:
+    ) -> tuple[dict[str, Array], Any]:
+        """The metrics; and the columns of the series, with the evidence for the audit."""
+
         def schedule(name: str) -> Array:
             paths = schedule_paths(name, record.length)
             return numbers.block(paths, shape).reshape(-1, *shape)
@@ -104,7 +106,8 @@ class OperationModel:
             levels = flows["shiftable.level_m3"]
             found["end_water_gain_m3"] = _gain(levels, works.initial_m3, works.capacity_m3)
         found |= {name: day.metric(name) for name in self.declared if name not in found}
-        return found, self.wiring.columns(system, flows) | {"battery_share": share}
+        columns = self.wiring.columns(system, flows) | {"battery_share": share}
+        return found, (columns, self.wiring.evidence(system, record, flows))
 
     def metrics(
         self,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from jax import Array
 from pydantic import Field
 
@@ -11,6 +12,8 @@ from ...kernels.plant import battery, kinetic
 from ...quantities import Choice, Key, Lifelong, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share
 from ...scenario.tables import Table
+from ..audit import Bounded
+from .books import Books, Inflow, Level, Reading, stored_kwh
 from .component import Age, Component, Droop, Fade, Inertia, Lag, Life, Staged, Units, Wires
 
 Rate = Annotated[Number, Allowed(low=1e-3, high=1000)]
@@ -39,6 +42,17 @@ class Storage(Component):
     life_years: Life = 15.0
     life_cycles: Annotated[Positive, Key("life in full cycles", "cycles")] = None
     age_years: Age = None
+
+
+def cell_books(reading: Reading, rated_kwh: Any, level: Level) -> Books:
+    """The books of cells with the keys of `Storage`. `rated_kwh` may differ by step."""
+    keys, kw = reading.numbers, reading.flow("kw")
+    charge_kw = keys["charge_kw_per_kwh"] * rated_kwh
+    discharge_kw = keys["discharge_kw_per_kwh"] * rated_kwh
+    efficiencies = keys["charge_efficiency"], keys["discharge_efficiency"]
+    gains_kwh = stored_kwh(kw, *efficiencies, reading.step_hours)
+    inflow = Inflow(gains_kwh, np.max(charge_kw) * keys["charge_efficiency"])
+    return Books(kw, {"power": Bounded(kw, -charge_kw, discharge_kw, "kW")}, level, inflow)
 
 
 class Kinetic(Table):
@@ -98,6 +112,20 @@ class Battery(Staged, Storage):
         if wells := wires.keys("kinetic"):
             choices["kinetic"] = kinetic.Kinetic(**wells)
         return battery.Battery(**wires.keys(), **choices, repeating=not wires.given("soc_initial"))
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        keys, rated_kwh = reading.numbers, reading.rating("kwh")
+        kwh = rated_kwh * keys.get("health", 1)
+        limits_kwh = keys["soc_min"] * kwh, keys["soc_max"] * kwh
+        level = Level(
+            reading.flow("soc") * kwh,
+            *limits_kwh,
+            "kWh",
+            "soc_initial",
+            keys["discharge_efficiency"],
+        )
+        return cell_books(reading, rated_kwh, level)._replace(behind_converter=True)
 
     @classmethod
     def joined(cls, flow: str, kernels: Sequence[Any], values: Sequence[Array]) -> Any:

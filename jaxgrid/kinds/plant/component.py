@@ -1,5 +1,6 @@
 """The table of a plant's component: its keys, its files, its kernel and what is shown of it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
@@ -16,7 +17,9 @@ from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Count, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
 from ...scenario.uncertainty import Uncertainty
+from ..audit import Bounded
 from ..interface import Numbers, table_of
+from .books import Books, Reading
 from .site import Site
 
 MOST_YEARS = 100
@@ -92,6 +95,7 @@ class Component(Table):
     assumed: ClassVar[tuple[str, ...]] = ()  # further keys among a report's main assumptions
     # Its flows in a design's series, each with the column that adds up all of its kind.
     columns: ClassVar[Mapping[str, str]] = {}
+    audited: ClassVar[tuple[str, ...]] = ()  # further flows, which only `books` reads
 
     om_escalation_rate: OmEscalation = None
     replacement_escalation_rate: PriceEscalation = None
@@ -201,6 +205,11 @@ class Component(Table):
         """A flow of all components of this kind together."""
         return sum(values[1:], values[0])
 
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        """What the audit checks. Write it from the physics, and share no code with the kernel."""
+        raise NotImplementedError
+
     def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:
         """From slopes by its part of `Record.series`, those by the series that were read."""
         return {}
@@ -258,6 +267,12 @@ class Renewable(Staged, RatedUnits):
     def idle(self) -> Mapping[str, str]:
         weather_keys = type(self).model_fields.keys() - {*Renewable.model_fields, "inverter"}
         return dict.fromkeys(sorted(weather_keys), "beside profile") if self.profile else {}
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        """Strong sun in cold air, or a power curve, may exceed the rating."""
+        kw, most_kw = reading.flow("kw"), math.inf if reading.rating() else 0
+        return Books(kw, {"output": Bounded(kw, 0, most_kw, "kW")})
 
     @staticmethod
     def is_alike(wires: Wires, *shaping: str) -> bool:

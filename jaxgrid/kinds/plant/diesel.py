@@ -13,6 +13,8 @@ from ...kernels.plant.commitment import has_a_choice
 from ...quantities import Key, Lifelong, Metric
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
+from ..audit import Bounded
+from .books import Books, Reading
 from .component import (
     CapexPerKw,
     Droop,
@@ -163,6 +165,16 @@ class Diesel(Staged):
             "most_units": self.most_units,
             "tracks_units": self.start_failure_probability is not None,
         }
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        keys, kw, units = reading.numbers, reading.flow("kw"), reading.flow("units")
+        running_kw = units * keys["kw"]
+        limits = {
+            "number of running units": Bounded(units, 0, keys.get("count", 1), ""),
+            "output": Bounded(kw, keys.get("min_load", 0) * running_kw, running_kw, "kW"),
+        }
+        return Books(kw, limits)
 
 
 def settle_fleet(gensets: Sequence[Diesel], commitment: str) -> None:

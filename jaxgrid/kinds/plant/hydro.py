@@ -8,6 +8,8 @@ from ...quantities import Extent, Key, Metric, Size, number
 from ...readers.units import RIVER, Quantity
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share, lowest
+from ..audit import Bounded
+from .books import Books, Inflow, Level, Reading, stored_kwh
 from .component import (
     Age,
     CapexPerKw,
@@ -70,6 +72,13 @@ class Hydro(Staged):
                 'if it is in litres, give unit = "L/s"'
             )
 
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        keys, kw = reading.numbers, reading.flow("kw")
+        water_kw = hydro.GRAVITY_M_S2 * reading.rating("design_flow_m3_s") * keys["head_m"]
+        most_kw = water_kw * (1 - keys["pipe_loss"]) * keys["efficiency"]
+        return Books(kw, {"output": Bounded(kw, 0, most_kw, "kW")})
+
     def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:
         return {f"{path}.flow": slopes}
 
@@ -111,6 +120,20 @@ class PumpedStorage(Staged):
     @classmethod
     def wired(cls, wires: Wires, **choices: Any) -> pumped.PumpedStorage:
         return pumped.PumpedStorage(**wires.keys(), repeating=not wires.given("fill_initial"))
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        keys, kw, pump_kw = reading.numbers, reading.flow("kw"), reading.rating("pump_kw")
+        kwh_per_m3 = hydro.GRAVITY_M_S2 * keys["head_m"] / 3600
+        pumping, generating = keys["pump_efficiency"], keys["turbine_efficiency"]
+        gains_m3 = stored_kwh(kw, pumping, generating, reading.step_hours) / kwh_per_m3
+        m3, most_m3 = reading.flow("level_m3"), reading.rating("m3")
+        return Books(
+            kw,
+            {"power": Bounded(kw, -pump_kw, reading.rating("turbine_kw"), "kW")},
+            Level(m3, 0, most_m3, "m3", "fill_initial", kwh_per_m3 * generating),
+            Inflow(gains_m3, pump_kw * pumping / kwh_per_m3),
+        )
 
     def sized(self, own: Mapping[str, float]) -> str:
         volume, pump, turbine = (

@@ -5,6 +5,8 @@ from typing import Annotated, Any, ClassVar
 from ...kernels.plant import hydrogen
 from ...quantities import Key, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Share
+from ..audit import Bounded
+from .books import Books, Inflow, Level, Reading
 from .component import Age, Fill, Life, RatedUnits, Staged, Units, Wires
 
 # Hydrogen's lower heating value parts the two, so that no round trip gains energy.
@@ -32,6 +34,11 @@ class HydrogenTank(Staged):
     def wired(cls, wires: Wires, **choices: Any) -> hydrogen.Tank:
         return hydrogen.Tank(**wires.keys(), repeating=not wires.given("fill_initial"))
 
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        kg, most_kg = reading.flow("level_kg"), reading.rating("kg")
+        return Books(level=Level(kg, 0, most_kg, "kg", "fill_initial", hydrogen.USUAL_KWH_PER_KG))
+
 
 class _Stack(Staged, RatedUnits):
     needs: ClassVar = hydrogen.TANK
@@ -47,6 +54,12 @@ class _Stack(Staged, RatedUnits):
     life_hours: Annotated[Positive, Key("life in running hours", "h")] = None
     life_starts: Annotated[Positive, Key("life in starts", "starts")] = None
 
+    @staticmethod
+    def _limits(reading: Reading) -> dict[str, Bounded]:
+        kw, rating_kw = reading.flow("kw"), reading.rating()
+        least_kw = reading.numbers["min_load"] * rating_kw * (kw > 0)
+        return {"power": Bounded(kw, least_kw, rating_kw, "kW")}
+
 
 class Electrolyser(_Stack):
     title: ClassVar = "electrolyser"
@@ -57,6 +70,13 @@ class Electrolyser(_Stack):
         Number, Allowed(low=_HELD_KWH_PER_KG, high=1000), Key("electricity for hydrogen", "kWh/kg")
     ] = 56.0
 
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        kw, kwh_per_kg = reading.flow("kw"), reading.numbers["kwh_per_kg"]
+        made_kg = kw * reading.step_hours / kwh_per_kg
+        inflow = Inflow(made_kg, reading.rating() / kwh_per_kg, hydrogen.TANK)
+        return Books(-kw, cls._limits(reading), inflow=inflow)
+
 
 class FuelCell(_Stack):
     title: ClassVar = "fuel cell"
@@ -66,3 +86,9 @@ class FuelCell(_Stack):
     kwh_per_kg: Annotated[
         Number, Allowed(low=1, high=_HELD_KWH_PER_KG), Key("electricity from hydrogen", "kWh/kg")
     ] = 16.0
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        kw, kwh_per_kg = reading.flow("kw"), reading.numbers["kwh_per_kg"]
+        inflow = Inflow(-kw * reading.step_hours / kwh_per_kg, 0, hydrogen.TANK, kwh_per_kg)
+        return Books(kw, cls._limits(reading), inflow=inflow)

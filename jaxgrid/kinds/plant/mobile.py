@@ -10,7 +10,8 @@ from pydantic import Field, field_validator
 from ...errors import InputError
 from ...kernels.plant import battery, mobile
 from ...scenario.tables import Table
-from .battery import Storage
+from .battery import Storage, cell_books
+from .books import Books, Level, Reading
 from .component import Wires
 
 Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
@@ -57,6 +58,7 @@ class Mobile(Storage):
     title: ClassVar = "mobile packs"
     serves: ClassVar = False
     columns: ClassVar = {flow: f"mobile_{flow}" for flow in ("kw", "kwh", "packs_online")}
+    audited: ClassVar = ("missions_kwh",)
 
     count: int = Field(ge=0, le=1000)
     flexible: bool = True
@@ -88,3 +90,16 @@ class Mobile(Storage):
         keys: dict[str, Any] = wires.keys() | {"count": 1}
         pack = battery.Battery(**keys, repeating=not wires.given("soc_initial"))
         return mobile.Mobile(pack=pack, **choices)
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        """The content is the usable energy of the packs that are online."""
+        keys = {name.removeprefix("pack."): value for name, value in reading.numbers.items()}
+        rated_kwh = reading.flow("packs_online") * keys["kwh"]
+        most_kwh = rated_kwh * (keys["soc_max"] - keys["soc_min"])
+        worth = keys["discharge_efficiency"]
+        level = Level(reading.flow("kwh"), 0, most_kwh, "kWh", "soc_initial", worth)
+        books = cell_books(reading._replace(numbers=keys), rated_kwh, level)
+        assert books.inflow is not None
+        gains_kwh = books.inflow.values + reading.flow("missions_kwh")
+        return books._replace(inflow=books.inflow._replace(values=gains_kwh))

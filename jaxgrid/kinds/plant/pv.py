@@ -18,6 +18,8 @@ from ...readers.weather import Weather
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
+from ..audit import Bounded
+from .books import Books, Reading
 from .component import (
     CapexPerKw,
     Life,
@@ -192,6 +194,13 @@ class PV(Renewable):
             _PLANE, 0 * wires.record.step_hours
         )  # for light that comes tilted
         return pv.WeatherPV(**flat | keys, alike=cls.is_alike(wires))
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        if "inverter.kw" not in reading.numbers:
+            return super().books(reading)._replace(behind_converter=True)
+        kw, most_kw = reading.flow("kw"), reading.numbers["inverter.kw"] * (reading.rating() > 0)
+        return Books(kw, {"output": Bounded(kw, 0, most_kw, "kW")})
 
     def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:
         if not isinstance(sky := site.record.series[path], Sky):

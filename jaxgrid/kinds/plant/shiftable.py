@@ -7,6 +7,8 @@ from ...quantities import Choice, Extent, Key, Size
 from ...readers.units import FLOW, Quantity
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Amount, Count, Positive, highest
+from ..audit import Bounded
+from .books import Books, Inflow, Level, Reading
 from .component import Fill, RatedUnits, Scale, Wires
 from .site import Site
 
@@ -55,6 +57,23 @@ class Shiftable(RatedUnits):
     def wired(cls, wires: Wires, **choices: Any) -> shiftable.Shiftable:
         repeating = not wires.given("fill_initial")
         return shiftable.Shiftable(**wires.keys(), **choices, repeating=repeating)
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        """Its power includes units that were needed and lacked power, which are unmet load."""
+        keys, hours, units = reading.numbers, reading.step_hours, reading.flow("units")
+        kw, made_m3 = reading.flow("kw"), units * keys["m3_per_hour"] * hours
+        demand_m3, shortage_m3, overflow_m3 = (
+            reading.flow(f"{name}_m3_h") * hours for name in ("demand", "shortage", "overflow")
+        )
+        limits = {
+            "number of running units": Bounded(units, 0, keys["count"], ""),
+            "power": Bounded(kw, units * keys["kw"], reading.rating(), "kW"),
+        }
+        tanks = reading.flow("level_m3"), 0, keys["tank_count"] * keys["tank_m3"], "m3"
+        level = Level(*tanks, "fill_initial", None, demand_m3.sum(), keys["m3_per_hour"] * hours)
+        gains_m3 = made_m3 - overflow_m3 - (demand_m3 - shortage_m3)
+        return Books(-kw, limits, level, Inflow(gains_m3, reading.rating("m3_per_hour")))
 
     def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:
         return {f"{path}.demand": slopes}

@@ -86,6 +86,7 @@ class Site:
         self.record = Record(
             step_hours=np.float64(self.load.step_minutes / 60),  # type: ignore[arg-type]
             peak_load_kw=self.load.values.max() + more_load_kw,
+            mean_load_kw=self.load.values.mean(),
             load_kw=self.load.values,  # type: ignore[arg-type]
             series={},
             plans={},

@@ -17,6 +17,8 @@ from ...scenario.inputs import SeriesInput
 from ...scenario.loading import validate
 from ...scenario.numbers import LARGEST, Allowed, Amount, Number, Share, highest, lowest
 from ...scenario.tables import Table
+from ..audit import Bounded
+from .books import Books, Reading
 from .calendar import Month, Period, PricedPeriod, WallClock, month_ends, prices_of
 from .component import Age, CapexPerKw, Escalation, Life, Scale, Staged, Wires
 from .site import Site
@@ -270,6 +272,16 @@ class Utility(Staged):
     def wired(cls, wires: Wires, **choices: Any) -> utility.Utility:
         share = wires.keys("ratchet").get("share")
         return utility.Utility(**wires.keys(), **choices, ratchet_share=share)
+
+    @classmethod
+    def books(cls, reading: Reading) -> Books:
+        bought_kw, sold_kw, up = map(reading.flow, ("import_kw", "export_kw", "up"))
+        keys = reading.numbers
+        limits = {
+            "import": Bounded(bought_kw, 0, up * keys["import_kw"], "kW"),
+            "export": Bounded(sold_kw, 0, up * keys["export_kw"] * (bought_kw == 0), "kW"),
+        }
+        return Books(bought_kw - sold_kw, limits)
 
     def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:
         return {f"{path}.{key}": own for key, own in slopes.items() if key != "available"}

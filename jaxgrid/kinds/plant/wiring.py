@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -77,6 +77,17 @@ def series_table(times: pd.DatetimeIndex, columns: dict[str, Any]) -> pd.DataFra
         for name in names  # the sum leaves no -0.0
     }
     return pd.DataFrame({"time": times, **own}, copy=False)
+
+
+def _numbers_of(kernel: Any, prefix: str = "") -> dict[str, Array]:
+    """The single numbers among a kernel's fields, and among those of its parts."""
+    found = {}
+    for field in fields(kernel):
+        if is_dataclass(value := getattr(kernel, field.name)):
+            found |= _numbers_of(value, f"{prefix}{field.name}.")
+        elif isinstance(value, Array) and not value.ndim:
+            found[prefix + field.name] = value
+    return found
 
 
 class Wired(NamedTuple):
@@ -160,6 +171,18 @@ class Wiring:
             load_growth_rate=numbers.get("load.growth_rate"),
             stage_years=tuple(numbers[path] for path in stages if numbers.given(path)),
         )
+
+    def evidence(
+        self, system: System, record: Record, flows: Mapping[str, Array]
+    ) -> dict[str, Any]:
+        """What the audit needs beside the columns."""
+        unlisted = (f"{one.path}.{flow}" for one in self.components for flow in one.table.audited)
+        return {
+            "numbers": {path: _numbers_of(kernel) for path, kernel in system.components.items()},
+            "flows": {name: flows[name] for name in unlisted},
+            "step_hours": record.step_hours,
+            "peak_kw": record.peak_load_kw,
+        }
 
     def columns(self, system: System, flows: Mapping[str, Array]) -> dict[str, Array]:
         """The plant's flows, those of each kind of component together, and each named one's."""

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +14,15 @@ from ..interface import Case
 from ..plant.failures import failure_drawer
 from ..plant.summary import equipment
 from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
-from .advice import first_levels, free_fillings, rarest, warn_of_negative_rate
+from .advice import rarest, warn_of_negative_rate
+from .audit import YearAudit
 from .baseline import baseline_values
 from .charts import show
 from .dates import Weighing, weighing
 from .draws import Data, Days, Rota, drawer
 from .foresight.bound import Relaxed
 from .foresight.operator import foresee
-from .model import SizingModel
+from .model import Details, SizingModel
 from .schema import Sizing
 from .transients import scenario_of
 
@@ -49,7 +49,6 @@ def build(scenario: Sizing, files: Files) -> Case:
             rota = Rota(mobile, times, site.load.step_minutes)
         data = data._replace(latest=rota.latest)
 
-    started = first_levels(scenario.numbers())
     baseline = baseline_values(scenario) if scenario.has_baseline else {}
     differs = bool(scenario.changing())
     data = data._replace(
@@ -83,7 +82,7 @@ def build(scenario: Sizing, files: Files) -> Case:
         site.timeline,
         partial(_tables, times, step_hours, tuple(model.declared)),
         partial(show, step_hours, scenario, baseline),
-        advise=partial(free_fillings, step_hours) if started else None,
+        audit=YearAudit(wiring, weights, whole_steps),
         equipment=lambda numbers: list(
             dict.fromkeys(
                 own.kind for own in equipment(numbers, scenario) if own.kind != "converter"
@@ -102,9 +101,9 @@ def build(scenario: Sizing, files: Files) -> Case:
 
 
 def _tables(
-    times: pd.DatetimeIndex, step_hours: float, metrics: tuple[str, ...], details: Any
+    times: pd.DatetimeIndex, step_hours: float, metrics: tuple[str, ...], details: Details
 ) -> dict[str, pd.DataFrame]:
-    flows, costs, cash, yearly, years, lasting = details
+    flows, costs, cash, yearly, years, lasting, _ = details
     split = pd.DataFrame(
         np.array(list(costs.values()), float).reshape(-1, len(Costs._fields)) + 0.0,
         pd.Index(list(costs), name="component"),

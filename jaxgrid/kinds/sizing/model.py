@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,18 @@ from ..plant.component import MOST_YEARS
 from ..plant.wiring import Wiring
 from .draws import Data
 from .metrics import FREQUENCY, OUTAGES, PLANT, SALES, SAVINGS, SURVIVAL, WATER, with_worst_years
+
+
+class Details(NamedTuple):
+    """One design's arrays."""
+
+    columns: dict[str, Array]  # of the table `series`
+    costs: dict[str, Array]  # by asset
+    cash_flow: dict[str, Array]
+    yearly: dict[str, Array] | None
+    years: Array
+    survival: Array | None
+    evidence: dict[str, Any]  # for the audit
 
 
 @dataclass(frozen=True)
@@ -105,25 +117,29 @@ class SizingModel:
     def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
         names = [name for name, own in self.declared.items() if not own.on_request]
         metrics, outcome = self._measured(names, numbers, data, (), layout)
-        system, record, start, yearly = outcome.system, outcome.record, outcome.start, None
+        system, record, counted, yearly = outcome.system, outcome.record, outcome.counted, None
         if years := outcome.years:
             now = jax.tree.map(lambda own: own[data.year - 1], years.condition)
             system, record = in_condition(system, record, now)
-            start = yearly_totals(system, record, ["unmet_kw"], (), layout)[1]
+            counted = yearly_totals(system, record, ["unmet_kw"], (), layout)[1]
             yearly = {
                 name: outcome.each_year.metric(name) for name in names if self.declared[name].yearly
             }
             for path, health in years.condition.health.items():
                 yearly[f"{path}.health"] = health * years.condition.built.get(path, 1)
             yearly["load_kwh"] = years.totals["demand_kw"]
-        flows = self.wiring.columns(system, trajectory(system, record, (), layout, start))
-        return metrics, (
-            flows,
+        assert counted is not None
+        start = counted.start
+        flows = trajectory(system, record, (), layout, start)
+        laps = {"laps": counted.laps, "gained_shares": counted.gained_shares, "year": data.year}
+        return metrics, Details(
+            self.wiring.columns(system, flows),
             dict(zip(outcome.assets, jnp.stack(outcome.costs, axis=1), strict=True)),
             _cash_flow(outcome, self.sells),
             yearly,
             outcome.project.years,
-            survival_curve(system, record, start, layout) if system.survival and start else None,
+            survival_curve(system, record, start, layout) if system.survival else None,
+            self.wiring.evidence(system, record, flows) | laps,
         )
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.examples import EXAMPLES
+from jaxgrid.kinds.audit import Audit
 from jaxgrid.search import advice
 from tests.helpers import SITE, cli
 
@@ -77,7 +78,8 @@ def test_each_command_puts_its_warnings_in_its_json(words):
 def test_a_kind_can_warn_about_a_design():
     study = jg.load(SITE, NO_LIMIT)
     study._evaluator.case = replace(
-        study._evaluator.case, advise=lambda view: [f"pv.kw is {view.numbers['pv.kw']:g}"]
+        study._evaluator.case,
+        audit=lambda view, _: Audit(notes=[f"pv.kw is {view.numbers['pv.kw']:g}"]),
     )
     with pytest.warns(jg.InputWarning, match="is 7"):
         assert (
