@@ -128,6 +128,19 @@ def test_the_kernel_finds_a_repeating_level_and_its_slopes(gpu):
     np.testing.assert_allclose([slopes["pv.kw"], slopes["battery.kwh"]], [[-12, 0], [0, -1]])
 
 
+def test_the_kernel_spills_at_a_negative_price_and_gives_the_gradient(gpu):
+    launched = gpu()
+    line = {"import_kw": 50, "export_kw": 50, "price": 0.25, "export_price": [0.06, -0.04] * 12}
+    pv = {"kw": 1, "profile": [1] * 24}
+    study = jg.load({"load": {"power": [5] * 24}, "pv": pv, "utility": line})
+    function = study.function(["utility.export_revenue"], batched=True)
+    revenue, gradient = jax.value_and_grad(lambda x: function(x)["utility.export_revenue"].sum())(
+        {"pv.kw": np.array([20.0])}
+    )
+    np.testing.assert_allclose([revenue / 15, *gradient["pv.kw"]], 4380 * 0.06, rtol=1e-5)
+    assert "backward_pass" in launched
+
+
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_gives_the_scans_numbers_and_slopes_in_the_kernel(rule, gpu):
     # In binary fractions, as the slope at a tie would otherwise hang on how a compiler rounds.
