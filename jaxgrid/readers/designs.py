@@ -1,9 +1,11 @@
 """A list of designs: a row each, a column for each path."""
 
+import re
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, InputWarning, within
@@ -71,7 +73,20 @@ def read_designs(
             )
         if not designs or all(name.isdecimal() for name in designs):
             raise InputError("no column is named after a number of the scenario, such as pv.kw")
-    return pd.DataFrame(designs), pd.DataFrame(labels, range(len(table.cells)))
+    found = pd.DataFrame(designs), pd.DataFrame(labels, range(len(table.cells)))
+    _warn_of_a_total(*found)
+    return found
+
+
+def _warn_of_a_total(designs: pd.DataFrame, labels: pd.DataFrame) -> None:
+    numbers = designs.select_dtypes("number").to_numpy()
+    for name in map(str, labels.iloc[-1]):
+        if re.search("(?i)total|sum", name) and np.allclose(numbers[-1], numbers[:-1].sum(axis=0)):
+            warnings.warn(
+                f"the last row, {name!r}, is the sum of the others; it is taken for a design",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def _warn_of_names_without_numbers(table: Table) -> None:

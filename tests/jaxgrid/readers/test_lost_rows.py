@@ -20,7 +20,8 @@ def evaluated(folder, text):
 )
 def test_a_design_may_be_named_like_a_total(tmp_path, names):
     rows = [f"{name},{kw}" for name, kw in zip(names.split(), (50, 100, 150), strict=True)]
-    table, _ = evaluated(tmp_path, "\n".join(["design,pv.kw", *rows]))
+    table, told = evaluated(tmp_path, "\n".join(["design,pv.kw", *rows]))
+    assert ("the sum of the others" in told) == names.endswith("Total")
     assert table["design"].tolist() == names.split() and table["pv.kw"].tolist() == [50, 100, 150]
 
 
