@@ -101,6 +101,12 @@ class Summary:
     title: str = "The answer"
     # Where the first sentence says what to build: the same facts, without recommending them.
     description: str = ""
+    conditions: list[str] = field(default_factory=list)  # that hold for any table of its metrics
+    # Of a random study: its realisations, and by metric the mean and for money its standard error.
+    # None stands for infinity, which JSON lacks.
+    futures: int = 1
+    means: dict[str, float | None] = field(default_factory=dict)
+    errors: dict[str, float | None] = field(default_factory=dict)
 
 
 Item = Chart | Listing | Summary
@@ -125,11 +131,23 @@ def listing(title: str, table: pd.DataFrame, note: str = "") -> Listing:
     return Listing(title, headings, [list(row) for row in zip(*columns, strict=True)], note)
 
 
+def standard_error(draws: pd.DataFrame) -> pd.Series:
+    """Of each column's mean. It is NaN where there is one draw, or an infinite one."""
+    with np.errstate(invalid="ignore"):
+        return (draws - draws.iloc[0]).sem(skipna=False)
+
+
+def median(draws: pd.Series) -> float:
+    """One of the draws, as some values stand for words and have nothing between them."""
+    return float(np.sort(draws)[(len(draws) - 1) // 2])
+
+
 def spread(draws: pd.DataFrame) -> pd.DataFrame:
     """A row for each column of `draws`."""
     with np.errstate(invalid="ignore"):  # between infinities
-        ends = draws.quantile([0.05, 0.95]).fillna(np.inf).set_axis(["p5", "p95"]).T
-    return draws.mean().to_frame("mean").join(ends)
+        low, high = (draws.quantile(level).fillna(np.inf) for level in (0.05, 0.95))
+    centre = {"mean": draws.mean(), "standard error": standard_error(draws)}
+    return pd.DataFrame(centre | {"p5": low, "median": draws.apply(median), "p95": high})
 
 
 def shades(names: Iterable[str]) -> dict[str, str]:

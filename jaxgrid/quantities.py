@@ -70,10 +70,13 @@ def priced(unit: str, currency: str) -> str:
 def amount(value: float, unit: str = "", currency: str = "") -> str:
     """As a sentence has it: in three digits, and a fraction as a percentage."""
     if unit == "fraction":
-        return f"{Decimal(f'{100 * value + 0.0:.3g}'):,f}%"
-    digits = number(float(f"{value:.4g}" if unit.startswith("currency") else f"{value:.6g}"), 3)
+        digits = 3
+        while value < 1 and digits < 6 and f"{100 * value:.{digits}g}" == "100":
+            digits += 1  # 99.97% is no certainty
+        return f"{Decimal(f'{100 * value + 0.0:.{digits}g}'):,f}%"
+    figure = number(float(f"{value:.4g}" if unit.startswith("currency") else f"{value:.6g}"), 3)
     return (
-        f"{digits} {'' if unit in ('units', 'factor', '0 or 1') else priced(unit, currency)}"
+        f"{figure} {'' if unit in ('units', 'factor', '0 or 1') else priced(unit, currency)}"
     ).strip()
 
 

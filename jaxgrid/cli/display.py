@@ -1,6 +1,6 @@
-"""Tables for the terminal."""
+"""Tables and answers for the terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -14,6 +14,8 @@ from ..results.labels import Terms
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..charts import Item
+    from ..results.runs import Result
     from ..study import Study
 
 
@@ -40,6 +42,41 @@ def print_frame(frame: "pd.DataFrame", digits: int = 4, terms: Terms | None = No
         for name, row in frame.iterrows()
     )
     print_rows(headings, rows, digits)
+
+
+def print_metrics(
+    metrics: Mapping[str, float], label: str, items: Sequence["Item"], terms: Terms
+) -> None:
+    """One simulation's metrics. In a random study, also their means and standard errors."""
+    from ..results.report.estimates import beside_the_mean
+
+    table = beside_the_mean({}, metrics, label, items)
+    headings = ["metric", *table.index]
+    rows = [[terms.label(n), *(terms.shown(n, value) for value in table[n])] for n in metrics]
+    if any(f"{name}_se" in table for name in metrics):
+        headings.insert(2, "standard error")
+        for row, name in zip(rows, metrics, strict=True):
+            row.insert(2, table[f"{name}_se"].iloc[0] if f"{name}_se" in table else "")
+    print_rows(headings, rows)
+
+
+def print_answer(record: Mapping[str, Any], items: Sequence["Item"], lead_in: str = "") -> None:
+    """The sentences at the top of the report, which state the figures' conditions."""
+    from ..results.report.estimates import summary_of
+    from ..results.report.notices import headline
+
+    if summary := summary_of(items):
+        print("\n".join(filter(None, [lead_in, *headline(record, summary)])), end="\n\n")
+
+
+def print_picks(result: "Result", names: Sequence[str], terms: Terms) -> None:
+    """Those of `names` that the picks have, with their errors; then the answer about the lead."""
+    from ..results.report.estimates import with_errors, with_their_errors
+
+    picks = with_errors(result.picks, result._sheets)
+    print_frame(picks[with_their_errors(names, picks)].T, terms=terms)
+    lead_in = f'About the pick "{result._lead}":' * (len(picks) > 1)
+    print_answer(result._record, result._sheets.get(result._lead, ()), lead_in)
 
 
 def design_named(study: "Study", settings: Iterable[str]) -> str:

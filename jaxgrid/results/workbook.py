@@ -53,7 +53,7 @@ def workbook_writer(sheets: Mapping[str, Rows]) -> Writer:
         for name, rows in sheets.items():
             sheet = book.create_sheet(name)
             sheet.sheet_format.defaultColWidth, sheet.freeze_panes = 18, "A2"
-            sheet.column_dimensions["A"].width = 50 if name == "Summary" else 24
+            sheet.column_dimensions["A"].width = 50 if name in ("Summary", "Assumptions") else 24
             for place, row in enumerate(rows):
                 sheet.append([cell(value, not place) for value in row])
         book.save(path)

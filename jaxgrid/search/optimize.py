@@ -389,7 +389,9 @@ def _sheets(evaluator: Evaluator, result: Result) -> Shown:
     made: dict[int, Any] = {}
     shown = Shown({}, {})
     for name, row in result._pick_rows.items():
-        made[row] = made.get(row) or pick_sheet(evaluator, designs[name])
+        made[row] = made.get(row) or pick_sheet(
+            evaluator, designs[name], result.front.iloc[row].to_dict()
+        )
         shown.sheets[name], tables = made[row]
         shown.tables.update({own: tables[k] for k, own in table_names(name).items() if k in tables})
     return shown

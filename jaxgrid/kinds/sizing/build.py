@@ -81,7 +81,7 @@ def build(scenario: Sizing, files: Files) -> Case:
         data,
         site.timeline,
         partial(_tables, times, step_hours, tuple(model.declared)),
-        partial(show, step_hours, scenario, baseline),
+        partial(show, data.record, scenario, baseline),
         audit=YearAudit(wiring, weights, whole_steps),
         equipment=lambda numbers: list(
             dict.fromkeys(

@@ -8,14 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, by_day_and_hour, listing, plain, traces
+from ...charts import Chart, Item, by_day_and_hour, listing, plain, standard_error, traces
+from ...kernels.plant.record import Record
 from ..interface import View
 from ..plant.charts import dispatch, each, flows_kw, levels
 from ..plant.summary import equipment
 from .comparison import compared, line_length, rate_in_words
 from .metrics import SALES
 from .schema import Sizing
-from .summary import foresight, lost, summary
+from .summary import before_grant, foresight, lost, summary, survival_conditions
 from .transients import transients
 
 _PARTS = {
@@ -58,13 +59,21 @@ def _money(view: View) -> list[Item]:
     )
 
 
-def _sales(view: View) -> list[Item]:
+def _sales(view: View, plant: Sizing, unaided: View | None) -> list[Item]:
     if "npv" not in view.metrics:
         return []
-    draws, flow = view.draws, view.tables["cash_flow"]
+    flow = view.tables["cash_flow"]
     labels = {name: own.label(own.words) for name, own in SALES.items() if not own.no_number}
-    table = draws[list(labels)].mean().rename(labels).to_frame("value")
-    note = rate_in_words(draws["project_irr"].quantile(0.5, interpolation="nearest"))
+    cases = {"after the grant": view, "before the grant": unaided} if unaided else {"value": view}
+    columns, rates = {}, []
+    for heading, case in cases.items():
+        columns[heading] = pd.Series(case.means)[list(labels)]
+        if case.realised:
+            error = f"{heading}, standard error".removeprefix("value, ")
+            columns[error] = standard_error(case.draws[list(labels)])
+        rate = rate_in_words(case, plant, "project_irr", "The project's")
+        rates.append(f"{heading.capitalize()}: {rate[0].lower()}{rate[1:]}" if unaided else rate)
+    table, note = pd.DataFrame(columns).rename(labels), " ".join(rates)
     so_far = (flow["revenue"] - flow[list(_PARTS)].sum(axis=1)).cumsum().to_frame("cash to date")
     title, axis = "Revenue less costs, to date, in today's prices", "cash (currency)"
     return [
@@ -119,7 +128,7 @@ def _survival(view: View, plant: Sizing) -> list[Item]:
         return []
     curve = view.tables["survival"]
     title = f"The chance of lasting, from any hour, without {lost(plant)}"
-    title += ", in year 1" * ("years" in view.tables)
+    title += ", in year 1" * ("years" in view.tables) + f": {survival_conditions(view, plant)}"
     x, line = plain(curve.index), traces("line", curve)
     return [
         Chart("survival", title, "time since the loss (h)", "chance (fraction)", x, traces=line)
@@ -168,7 +177,8 @@ def _worst_week(series: pd.DataFrame, steps: int) -> tuple[int, str]:
     ), reasons[column]
 
 
-def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: View) -> list[Item]:
+def show(record: Record, plant: Sizing, baseline: Mapping[str, float], view: View) -> list[Item]:
+    step_hours, unaided = float(record.step_hours), before_grant(view)
     series, when, shown = view.tables["series"], "", view
     if (years := view.tables.get("years")) is not None:
         by = next((own for own in ("unmet_share", "fuel_litres") if years[own].any()), "load_kwh")
@@ -178,11 +188,11 @@ def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: 
     week, year = round(168 / step_hours), round(8784 / step_hours)
     first, reason = _worst_week(series, week)
     title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
-    (saving, comparison), (gap, rules) = compared(view, plant, baseline), foresight(view)
+    (saving, comparison), (gap, rules) = compared(view, plant, baseline, unaided), foresight(view)
     whole = [
         *rules,
         *_money(view),
-        *_sales(view),
+        *_sales(view, plant, unaided),
         *comparison,
         *line_length(view, plant),
         *_life(view),
@@ -206,7 +216,7 @@ def show(step_hours: float, plant: Sizing, baseline: Mapping[str, float], view: 
     items += [chart for chart in levels(own) if chart.key in ("reservoir", "hydrogen")]
     dated = [replace(own, title=when + own.title[0].lower() + own.title[1:]) for own in items]
     return [
-        summary(view, plant, step_hours, saving + gap),
+        summary(view, plant, record, unaided, saving + gap),
         *whole,
         *_named(view, plant),
         *_survival(view, plant),

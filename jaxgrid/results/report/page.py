@@ -12,17 +12,14 @@ from ...charts import Item, Summary, compact_json
 from ...quantities import amount
 from ...scenario.tables import flattened
 from . import cases as by_case
+from .estimates import summary_of
 from .markup import Drawing, card, folded, paragraphs, points, table
 from .notices import alerts, audit_passed, headline, misses_limits, other_warnings
 from .picks import Front, front_data, side_by_side, what_others_buy
-from .words import Words, sentence_case
+from .words import Words
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 _MOST_KEYS = 400
-
-
-def summary_of(items: Sequence[Item]) -> Summary | None:
-    return next((own for own in items if isinstance(own, Summary)), None)
 
 
 def _alerts(record: Mapping[str, Any], words: Words) -> str:
@@ -42,10 +39,7 @@ def _warnings(record: Mapping[str, Any], words: Words) -> str:
 
 def _grounds(own: Summary, drawing: Drawing) -> str:
     words = drawing.words
-    assumed = [
-        [sentence_case(words.name(name)), words.value(name, value)]
-        for name, value in own.assumptions
-    ]
+    assumed = words.assumptions(own.assumptions)
     return (
         f'<div class="cards">{card("The plant", drawing.diagram(own.parts), "third")}'
         f"{card('Main assumptions', table(['', ''], assumed), 'third')}"
@@ -76,8 +70,7 @@ def _choices(
     front: Front, record: Mapping[str, Any], sheets: Mapping[str, Sequence[Item]], drawing: Drawing
 ) -> str:
     words = drawing.words
-    summaries = {name: own for name in front.picks if (own := summary_of(sheets.get(name, ())))}
-    main, rest = side_by_side(front, record["variables"], summaries, words)
+    main, rest = side_by_side(front, record["variables"], sheets, words)
     several = len(front.picks) > 1
     body = points(
         what_others_buy(front, record.get("cheapest_by"), words)

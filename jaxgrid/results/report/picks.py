@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...charts import Listing, Summary
+from ...charts import Item, Listing
 from ...quantities import amount
+from .estimates import summary_of, with_errors, with_their_errors
 from .words import Words
 
 _MOST_POINTS = 3000
@@ -53,10 +54,12 @@ def what_others_buy(front: Front, cost: str | None, words: Words) -> list[str]:
 
 
 def side_by_side(
-    front: Front, variables: Sequence[str], summaries: Mapping[str, Summary], words: Words
+    front: Front, variables: Sequence[str], sheets: Mapping[str, Sequence[Item]], words: Words
 ) -> tuple[Listing, Listing]:
     """The equipment with the main figures, and all other figures."""
-    picks = front.table.iloc[list(front.picks.values())]
+    picks = front.table.iloc[list(front.picks.values())].set_axis(list(front.picks))
+    picks = with_errors(picks, sheets)
+    summaries = {name: found for name in front.picks if (found := summary_of(sheets.get(name, ())))}
     names, headings = telling(picks, words), ["", *map(words.pick, front.picks)]
     sizes = [
         {part.name: part.size for part in own.parts if not part.stands}
@@ -73,17 +76,19 @@ def side_by_side(
         *words.terms.shortfalls(picks),
         *_USUAL,
     ]
-    first = [
-        name for name in dict.fromkeys(first) if name in names and not name.endswith("_margin")
-    ]
+    first = with_their_errors(
+        [name for name in first if not name.endswith("_margin")], picks[names]
+    )
 
     def figures(own: Sequence[str]) -> list[list[Any]]:
         return [[name, *(words.terms.shown(name, one) for one in picks[name])] for name in own]
 
     rest = figures([name for name in names if name not in first])
-    return Listing("The designs side by side", headings, rows + figures(first)), Listing(
-        "", headings, rest
-    )
+    notes = list(dict.fromkeys(text for found in summaries.values() for text in found.conditions))
+    futures = max((found.futures for found in summaries.values()), default=1)
+    notes += [f"Figures are means of {futures:,} simulated futures."] * (futures > 1)
+    main = Listing("The designs side by side", headings, rows + figures(first), " ".join(notes))
+    return main, Listing("", headings, rest)
 
 
 def front_data(front: Front, record: Mapping[str, Any], words: Words) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A client's words for the names of metrics, keys and components."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ...kernels.loop.statistics import Statistic
@@ -88,6 +88,9 @@ class Words:
         if isinstance(value, str):
             return value.replace("_", " ") if self.declared(name) else value
         return amount(value, getattr(self.declared(name), "unit", ""), self.terms.currency)
+
+    def assumptions(self, rows: Iterable[Sequence[Any]]) -> list[list[str]]:
+        return [[sentence_case(self.name(name)), self.value(name, value)] for name, value in rows]
 
     def prose(self, text: str) -> str:
         return _NAME.sub(lambda found: self.name(found[0]), text)

@@ -57,9 +57,10 @@ def test_what_never_pays_back_says_so(tmp_path):
     assert jg.load_result(tmp_path).metrics["payback_years"] == np.inf
 
 
-def test_a_fixed_plant_is_compared_as_it_stands():
-    run = jg.load(SITE, {"diesel.count": 3, "diesel.kw": 9}).simulate()
-    assert "27 kW (3 x 9 kW)" in note_of(run, "Against diesel alone")
+def test_a_baseline_of_gensets_is_compared_as_it_stands():
+    fleet = {"diesel.count": 3, "diesel.kw": 9, "baseline": {"alone": "diesel"}}
+    run = jg.load(SITE, fleet).simulate()
+    assert "27 kW (3 x 9 kW)" in note_of(run, "Against the baseline")
 
 
 def test_a_grant_is_at_most_the_investment():

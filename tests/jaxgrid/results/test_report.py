@@ -80,11 +80,9 @@ def test_the_charts_show_the_runs_numbers():
     assert week["unmet"].sum() == pytest.approx(worst, rel=1e-4)
     np.testing.assert_allclose(week.pop("load"), sum(week.values()), atol=1e-2)
     alone = {key: scenario[key] for key in ("project", "load", "diesel", "reserve")}
-    fuel = (
-        jg.load(alone, {"diesel.kw": run.series["load_kw"].max() / 2})
-        .simulate()
-        .metrics["fuel_litres"]
-    )
+    count, kw = re.search(r"\((\d) x (\d+) kW\)", items["Against diesel alone"].note).groups()
+    fleet = {"diesel.count": int(count), "diesel.kw": int(kw)}
+    fuel = jg.load(alone, fleet).simulate().metrics["fuel_litres"]
     assert items["Against diesel alone"].rows[3][2] == pytest.approx(fuel, rel=1e-5)
 
 

@@ -178,21 +178,23 @@ def test_no_saving_comes_from_serving_less():
     table, note = compared(6)
     assert "saved" not in table and "No saving is claimed: this design leaves 30.00%" in note
     table, note = compared(11.5)  # 0.5% unmet, and itself a diesel alone
-    assert "genset, 11.5 kW" in note
-    assert (table["saved"].abs() <= 1e-5 * table["this design"]).all()
+    assert table.loc["npc (currency)", "saved"] <= 0 and "leaves 0.50% of the load" in note
 
 
 def test_money_in_a_report_is_the_mean_with_its_spread():
     study = jg.load(SITE, {"uncertainty": DRAWN})
     runs = [study.simulate(realisation=number) for number in range(5)]
     npc = np.array([run.metrics["npc"] for run in runs])
-    alone = study.evaluate({"pv.kw": 0, "battery.kwh": 0})["npc"][0]
+    fleet = {"diesel.count": 4, "diesel.kw": 3}
+    alone = study.evaluate({"pv.kw": 0, "battery.kwh": 0} | fleet)["npc"][0]
     sheet = runs[3]._sheets["the design"]
     metrics, compared = (
         tables(sheet)[title][0] for title in ("All figures", "Against diesel alone")
     )
     right = [npc.mean(), *np.quantile(npc, [0.05, 0.95])]
-    assert metrics.loc["npc (currency)"].tolist() == pytest.approx(right, rel=1e-5)
+    assert metrics.loc["npc (currency)", ["mean", "p5", "p95"]].tolist() == pytest.approx(
+        right, rel=1e-5
+    )
     saved = compared.loc["npc (currency)"]
     assert saved["saved p5"] < saved["saved"] < saved["saved p95"]
     assert saved["saved"] == pytest.approx(alone - npc.mean(), rel=1e-4)
