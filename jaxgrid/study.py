@@ -24,6 +24,7 @@ from .results.goals import Goals
 from .results.output import Folder
 from .results.picks import MinMax
 from .results.record import inputs_as_read, record_of
+from .results.report.estimates import tied_to_npc
 from .results.report.sheets import run_sheet
 from .results.runs import Result, Run, Shown, stored_design
 from .scenario import loading
@@ -200,7 +201,7 @@ class Study:
         return Run(
             chosen,
             view.metrics,
-            view.tables,
+            tied_to_npc(view.tables, view.metrics.get("npc")),
             record,
             lambda _: Shown({"the design": run_sheet(evaluator, chosen, view, realisation)}, {}),
         )

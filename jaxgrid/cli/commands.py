@@ -10,7 +10,7 @@ from ..errors import InfeasibleError, within
 from ..quantities import number
 from ..results.labels import Terms
 from .check import check
-from .display import design_named, print_frame, print_rows
+from .display import design_named, print_answer, print_frame, print_metrics, print_picks, print_rows
 from .machines import anywhere, open_study
 from .options import (
     Decimal,
@@ -41,6 +41,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
+# Without --out, `simulate` waits for so many realisations at most, to give their mean.
+_MOST_UNASKED = 256
 # Shown beside the objectives and limits, where the study has them.
 _HEADLINE_METRICS = (
     "capex",
@@ -100,6 +102,9 @@ def simulate(
             run = study.simulate(
                 realisation=realisation, year=year, foresight=foresight, progress=True
             )
+            count = study._evaluator.realisations.count
+            wanted = not as_json and (out or count <= _MOST_UNASKED)
+            items = run._sheets["the design"] if wanted else ()
         if out:
             run.save(out, force)
     fixed = {p: study._space.numbers[p] for p in overrides(settings) if p in study._space.numbers}
@@ -116,21 +121,19 @@ def simulate(
     print(f"This is about {about.partition(' (')[0]}.")
     if shown := {path: design[path] for path in design if not path.startswith("schedule.")}:
         print_rows(["design", "value"], shown.items())
-    metrics = pd.Series(run.metrics).to_frame("value").rename_axis("metric")
-    print_frame(metrics, terms=Terms.of(study._evaluator.scenario))
+    alone = f"realisation {realisation}" if count > 1 else ""
+    print_metrics(run.metrics, alone or "value", items, Terms.of(study._evaluator.scenario))
     if len(costs):
-        print_frame(costs.rename_axis(f"cost by {costs.index.name}"))
+        print_frame(costs.rename_axis(f"cost by {costs.index.name}, {alone}".removesuffix(", ")))
     if len(trips := run.tables.get("trips", pd.DataFrame())):
         print_frame(trips.rename_axis("stage tripped"))
     if rules is not None:
-        from ..kinds.sizing.summary import gap_in_words
-
         print_frame(rules)
-        print(gap_in_words(rules))
     if run.metrics.get("collapsed"):
         print("The frequency collapses: this design is infeasible.")
-    if (count := study._evaluator.realisations.count) > 1:
-        print(f"This is realisation {realisation} of 0 to {count - 1}; evaluate gives their mean.")
+    print_answer(run._record, items)
+    if not wanted:
+        print(f"Add --out for the answer and its conditions, over all {count:,} realisations.")
     if out:
         print(f"Wrote {out}; open {out / 'report.html'}")
 
@@ -279,7 +282,7 @@ def _print_picks(study: "Study", result: "Result") -> None:
     judged = [name + suffix for name in result._goals.metrics for suffix in ("", "_se")]
     sizes = [path for path in study.variables if not path.startswith("schedule.")]
     shown = dict.fromkeys([*sizes, *judged, *terms.shortfalls(result.front), *_HEADLINE_METRICS])
-    print_frame(result.picks[[name for name in shown if name in result.front]].T, terms=terms)
+    print_picks(result, list(shown), terms)
 
 
 @app.command()

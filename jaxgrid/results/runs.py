@@ -21,6 +21,7 @@ from .goals import MISSED_LIMITS, Goals, bounds_of, within_bounds
 from .labels import Terms
 from .picks import MinMax, nash
 from .report.book import book
+from .report.estimates import beside_the_mean, summary_of, with_errors
 from .report.page import page
 from .report.picks import Front
 from .workbook import rows_of
@@ -118,9 +119,10 @@ class Run(_Reported):
         """Write the tables and the report; over an earlier run only if `force`."""
         record = self._record | {"design": self.design, "metrics": self.metrics}
         ((name, items),) = self._sheets.items()
-        sheets = book(
-            record, items, pd.DataFrame([self.design | self.metrics], [name]), {name: self.tables}
-        )
+        if (summary := summary_of(items)) and summary.means:
+            name = f"future {record['realisation']} alone"
+        figures = beside_the_mean(self.design, self.metrics, name, items)
+        sheets = book(record, items, figures, {name: self.tables})
         folders.write(
             folder, Stored(record, self.tables, self._sheets), self._page(), sheets, force
         )
@@ -297,7 +299,7 @@ class Result(_Reported):
         sheets = book(
             self._record,
             self._sheets.get(self._lead, ()),
-            _figures_only(self.picks.loc[list(picks)]),
+            with_errors(_figures_only(self.picks.loc[list(picks)]), self._sheets),
             own,
             self._front,
         )

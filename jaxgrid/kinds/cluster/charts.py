@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...charts import Chart, Item, Part, Summary, listing, over_time, plain, traces
 from ...quantities import amount
+from ..estimates import money_of
 from ..interface import View
 from .apart import Apart
 from .schema import Linked
@@ -39,7 +40,8 @@ def _summary(scenario: Linked, view: View, alone: Apart | None) -> Summary:
         return amount(value, "currency", scenario.money)
 
     sentences = [
-        f"The day costs {money(mean['total_cost'])}: {money(mean['diesel_cost'])} for diesel, "
+        f"The day costs {money_of(view, 'total_cost', scenario.money)}: "
+        f"{money(mean['diesel_cost'])} for diesel, "
         f"{money(mean['grid_cost'])} at the main grid, {money(mean['storage_cost'])} for storage "
         f"and {money(mean['risk_cost'])} for errors in the forecast.",
         f"The microgrids trade {amount(mean['traded_kwh'], 'kWh')}, and renewables carry "

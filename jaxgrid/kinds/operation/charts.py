@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...charts import Item, Summary, listing
 from ...quantities import amount
+from ..estimates import money_of
 from ..interface import View
 from ..plant.charts import dispatch, each, levels
 from ..plant.summary import equipment
@@ -38,9 +39,7 @@ def _timetable(series: pd.DataFrame) -> Item:
 
 def show(plant: Schema, view: View) -> list[Item]:
     series, mean = view.tables["series"], view.means
-    total, fuel = (
-        amount(mean[name], "currency", plant.money) for name in ("total_cost", "fuel_cost")
-    )
+    total, fuel = (money_of(view, name, plant.money) for name in ("total_cost", "fuel_cost"))
     unmet = f"{amount(mean['unmet_kwh'], 'kWh')} of the load goes unserved."
     gain = mean["end_soc_gain"]
     sentences = [

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...charts import Chart, Item, Part, Summary, listing, over_time, plain, traces
 from ...quantities import amount
+from ..estimates import money_of
 from ..interface import View
 from ..plant.component import times
 from ..plant.summary import in_words
@@ -21,12 +22,14 @@ def _summary(scenario: Portfolio, loaded: pd.DataFrame, view: View) -> Summary:
              times(own.count, own.kw / own.count, "kW") or f"{own.count:g} of them")
         for own in loaded.itertuples()
     ]  # fmt: skip
-    capex, yearly = (amount(mean[n], "currency", scenario.money) for n in ("capex", "annual_cost"))
+    capex, yearly = (money_of(view, n, scenario.money) for n in ("capex", "annual_cost"))
     sentences = [
         f"Load the truck with {in_words(parts)}.",
         f"It costs {capex} to buy, and {yearly} a year in all. It weighs "
         f"{amount(mean['mass_kg'], 'kg')} and fills {amount(mean['volume_m3'], 'm3')}.",
-        f"Its chance of meeting the load is {amount(mean['possibility'], 'fraction')}.",
+        f"Its chance of meeting the load is {amount(mean['possibility'], 'fraction')}, for a load "
+        f"anywhere from {amount(numbers['demand.low_kw'])} to "
+        f"{amount(numbers['demand.high_kw'], 'kW')}, if nothing breaks down.",
     ]
     if "hours_sustained" in mean:
         whole = "all " * (mean["outage_unmet_kwh"] <= 0)
