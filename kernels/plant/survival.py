@@ -39,16 +39,30 @@ class _Pass(NamedTuple):
     series: Any
 
 
-def _lost_units(system: System, asked: Survival) -> dict[str, Any]:
+def _chance_of_running(unit: Failing, steps: Any, step_hours: Array) -> Array:
+    """That a unit is up, starts, and then runs for so many steps."""
+    chance = (1 - unit.down_share) * (1 - unit.maintained_share)
+    if unit.start_failure_probability is not None:
+        chance *= 1 - unit.start_failure_probability
+    if unit.mttf_hours is not None:
+        chance *= jnp.maximum(1 - step_hours / unit.mttf_hours, 0) ** steps
+    return chance
+
+
+def _lost_units(system: System, asked: Survival, step_hours: Array) -> dict[str, Any]:
+    """Of equally large gensets, the most reliable is lost, as that loss is the worst."""
     gensets = {p: own for p, own in system.components.items() if isinstance(own, Diesel)}
     lost: dict[str, Any] = dict.fromkeys(system.components, ZERO)
     if asked.largest_genset:
         sizes = {path: own.kw * (own.units > 0) for path, own in gensets.items()}
-        largest, taken = reduce(jnp.maximum, sizes.values()), ZERO
+        largest, chances = reduce(jnp.maximum, sizes.values()), {}
+        for path, kw in sizes.items():
+            unit = system.failing.get(path)
+            chance = _chance_of_running(unit, asked.steps, step_hours) if unit else 1.0
+            chances[path] = jnp.where(kw >= largest, chance, -1)
+        best, taken = reduce(jnp.maximum, chances.values()), ZERO
         for path in sorted(gensets):
-            lost[path] = (
-                (sizes[path] >= largest) * (1 - taken) * jnp.minimum(gensets[path].units, 1)
-            )
+            lost[path] = (chances[path] >= best) * (1 - taken) * jnp.minimum(gensets[path].units, 1)
             taken += lost[path]
     return lost | {path: units_of(system.components[path]) for path in asked.paths}
 
@@ -60,13 +74,8 @@ def _failed(
 
     Over the starts those numbers fill 0 to 1 evenly, and each is uniform as its shift is.
     """
-    chance = (1 - own.down_share) * (1 - own.maintained_share)
-    if own.start_failure_probability is not None:
-        chance *= 1 - own.start_failure_probability
-    if own.mttf_hours is not None:
-        chance *= jnp.maximum(1 - hours / own.mttf_hours, 0) ** (age[:, None] + 1)
     draws = (luck[:, -1:] + jnp.asarray(spread, luck.dtype)[:, start, None]) % 1
-    return (draws >= chance).astype(luck.dtype)
+    return (draws >= _chance_of_running(own, age[:, None] + 1, hours)).astype(luck.dtype)
 
 
 def _shadow(system: System, asked: Survival) -> System:
@@ -100,7 +109,7 @@ def _passes(
     period = asked.every_steps * -(-asked.steps // asked.every_steps)
     plant, lost, times = (
         assembled(system, record, shape),
-        _lost_units(system, asked),
+        _lost_units(system, asked, record.step_hours),
         np.arange(steps + period),
     )
     weights = jnp.ones(steps, record.load_kw.dtype) if record.weights is None else record.weights

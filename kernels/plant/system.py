@@ -94,7 +94,7 @@ def assembled(
         return _spread(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
 
     filled = _fillable_shares(parts, scaled(record.mean_load_kw, system.load_scale))
-    first, spans, rises = {}, {}, {}
+    first, spans, rises = State(), dict[str, Span](), dict[str, str]()
     for path, part in parts.items():
         first |= {f"{path}.{k}": zero + scaled(v, filled.get(path)) for k, v in part.first.items()}
         spans |= {f"{path}.{name}": span for name, span in part.spans.items()}

@@ -81,7 +81,7 @@ def series_table(times: pd.DatetimeIndex, columns: dict[str, Any]) -> pd.DataFra
 
 def _numbers_of(kernel: Any, prefix: str = "") -> dict[str, Array]:
     """The single numbers among a kernel's fields, and among those of its parts."""
-    found = {}
+    found: dict[str, Array] = {}
     for field in fields(kernel):
         if is_dataclass(value := getattr(kernel, field.name)):
             found |= _numbers_of(value, f"{prefix}{field.name}.")

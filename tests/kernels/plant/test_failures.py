@@ -223,3 +223,11 @@ def test_a_stock_of_fuel_lasts_as_long_as_it_burns():
 def test_refusals_name_the_cause(changes, message):
     with pytest.raises(jg.InputError, match=message):
         jg.load(village(24), changes)
+
+
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_of_equally_large_gensets_the_most_reliable_is_lost(names):
+    sound = {"name": names[0], "kw": 100}
+    failing = {"name": names[1], "kw": 100, "mttf_hours": 20, "mttr_hours": 1e-3}
+    study = lasting([50] * 96, {"lose": "largest_genset", "hours": 10}, 16, diesel=[sound, failing])
+    assert study.evaluate({}, ["survival"])["survival"][0] == pytest.approx(0.95**10, abs=0.01)

@@ -1,0 +1,133 @@
+"""A store starts only with what the plant put there, and machines run on over the record's end."""
+
+import numpy as np
+import pytest
+
+import jaxgrid as jg
+from tests.helpers import SHARED, changed, needs_shared
+
+EXPLOITS = SHARED / "cases" / "exploits"
+# The line fills the tank. The fuel cell needs 225 kg for 72 hours.
+STANDBY = {
+    "load": {"power": np.full(24, 50.0)},
+    "utility": {"import_kw": 100, "price": 0.2, "charge_below_price": 0.3},
+    "electrolyser": {"kw": 1},
+    "hydrogen_tank": {"kg": 300},
+    "fuel_cell": {"kw": 50},
+    "survival": {"lose": "utility", "hours": 72, "every_hours": 24},
+}
+
+
+def test_a_tank_starts_with_no_more_than_a_years_filling():
+    least_kw = 225 * 56 / 8760
+    study = jg.load(STANDBY)
+    found = study.evaluate({"electrolyser.kw": [0.0018, 0.98 * least_kw, 1.02 * least_kw, 9]})
+    assert found["survival"].tolist() == [0, 0, 1, 1]
+    with pytest.warns(jg.InputWarning, match="hydrogen_tank takes more than a year to fill"):
+        run = study.simulate({"electrolyser.kw": 1.8})
+    assert run.series["hydrogen_kg"].iloc[-1] == pytest.approx(1.8 * 8760 / 56, rel=0.01)
+
+
+def test_a_given_filling_that_the_plant_could_not_make_is_warned_of():
+    study = jg.load(changed(STANDBY, {"hydrogen_tank.fill_initial": 1}))
+    with pytest.warns(jg.InputWarning, match="could not store those 300 kg in a year"):
+        study.simulate({"electrolyser.kw": 0.0018})
+    assert not any("could not" in text for text in study.simulate({"electrolyser.kw": 2}).warnings)
+
+
+def test_a_standby_battery_is_as_full_as_the_plant_could_make_it_in_a_year():
+    # The rule never charges or discharges this battery. An outage of 10 hours takes 500 kWh.
+    battery = {"kwh": 1000, "charge_efficiency": 1, "discharge_efficiency": 1}
+    study = jg.load(
+        {
+            "load": {"power": np.full(24, 50.0)},
+            "diesel": {"kw": 60},
+            "battery": battery,
+            "dispatch": {"rule": "diesel_first"},
+            "survival": {"lose": "gensets", "hours": 10},
+        }
+    )
+    enough_kw = 500 / 8760
+    designs = {
+        "diesel.kw": [60, 50, 50 + 0.9 * enough_kw, 50 + 1.1 * enough_kw, 60, 60],
+        "battery.charge_kw_per_kwh": np.array([1e4, 1e4, 1e4, 1e4, 0.9, 1.1]) * enough_kw / 1000,
+    }
+    found = study.evaluate(designs, ["survival"])["survival"]
+    assert found.tolist() == pytest.approx([1, 0, 0, 1, 0, 1])
+
+
+def seasonal(steps):
+    """A sunny half and a dark half, in which the fuel cell runs only now and then."""
+    random = np.random.default_rng(1)
+    hours = np.arange(steps)
+    sun = np.sin((hours - 6) / 12 * np.pi).clip(0) * (0.6 - 0.4 * np.cos(hours / steps * 2 * np.pi))
+    return {
+        "load": {"power": random.uniform(20, 100, steps)},
+        "pv": {"kw": 400, "profile": sun},
+        "battery": {"kwh": 2000},
+        "diesel": {"kw": 110},
+        "electrolyser": {"kw": 5},
+        "fuel_cell": {"kw": 120, "min_load": 0.3},
+        "hydrogen_tank": {"kg": 22_000},
+    }
+
+
+@pytest.mark.parametrize("steps", [240, 8760])
+def test_no_design_burns_more_hydrogen_than_it_makes_and_a_batch_is_its_designs(steps):
+    random = np.random.default_rng(0)
+    tops = {"pv.kw": 900, "battery.kwh": 6000, "electrolyser.kw": 30, "hydrogen_tank.kg": 30_000}
+    designs = {path: random.uniform(0, top, 200) for path, top in tops.items()}
+    study, names = jg.load(seasonal(steps)), ["electrolyser.kg", "fuel_cell.kg", "fuel_litres"]
+    found = study.evaluate(designs, names)
+    assert (found["fuel_cell.kg"] > 10).sum() > 40
+    assert (found["fuel_cell.kg"] <= found["electrolyser.kg"] + 1).all()
+    turned = study.evaluate({path: column[:50][::-1] for path, column in designs.items()}, names)
+    np.testing.assert_allclose(turned[::-1], found[:50], rtol=1e-5)
+
+
+def test_a_large_water_unit_gets_no_free_water_from_a_short_record():
+    # One step of the unit makes more than the whole record uses.
+    works = {"kw": 10, "m3_per_hour": 50, "demand": np.ones(24), "tank_m3": 500}
+    tables = {"load": {"power": np.zeros(24)}, "diesel": {"kw": 20}, "shiftable": works}
+    kwh = jg.load(tables).evaluate({}, ["diesel_kwh"]).squeeze()
+    assert kwh == pytest.approx(8760 / 50 * 10, rel=0.01)
+
+
+@needs_shared
+def test_the_shared_hydrogen_cases():
+    run = jg.load(EXPLOITS / "free-hydrogen.toml").simulate()
+    assert run.metrics["fuel_cell.kg"] <= run.metrics["electrolyser.kg"]
+    assert run.metrics["fuel_litres"] == pytest.approx(39_000, rel=0.01)
+    study = jg.load(EXPLOITS / "trickle-fills-tank.toml")
+    pick = study.optimize(population=32, generations=30).front.iloc[0]
+    # A smaller one would never stop filling the tank of 300 kg, and the power costs more.
+    assert pick["electrolyser.kw"] == pytest.approx(300 * 56 / 8760, rel=0.02)
+
+
+def test_a_minimum_run_goes_on_over_the_end_of_the_record():
+    diesel = {"kw": 40, "min_load": 0.25, "min_run_hours": 4, "litres_per_kwh": 0.25}
+    diesel["idle_litres_per_kw_hour"] = 0.05
+    run = jg.load({"load": {"power": [0] * 23 + [20]}, "diesel": diesel}).simulate()
+    found = [run.metrics[name] for name in ("diesel_hours", "diesel_starts", "fuel_litres")]
+    assert found == pytest.approx([1460, 365, 7482.5])
+    assert run.series["diesel_kw"].tolist() == [10] * 3 + [0] * 20 + [20]
+
+
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"battery.kwh": 0}, {"battery.kwh": 0, "battery.soc_initial": 0}],
+    ids=["alone", "repeating", "given"],
+)
+@pytest.mark.parametrize("rule", ["battery_first", "cycle_charging"])
+def test_a_unit_that_runs_at_the_end_needs_no_start_at_the_beginning(more, rule):
+    tables = {"load": {"power": [15, 15, 5, 15]}, "diesel": {"kw": 10, "count": 2}}
+    study = jg.load(changed(tables, more | {"dispatch.rule": rule}))
+    found = study.evaluate({"diesel.kw": [10, 20]}, ["diesel_starts"])["diesel_starts"]
+    assert found.tolist() == [8760 / 4, 0]
+
+
+def test_a_fuel_cell_that_never_stops_never_starts():
+    tank = {"kg": 100, "fill_initial": 1}
+    tables = {"load": {"power": np.ones(24)}, "fuel_cell": {"kw": 5}, "hydrogen_tank": tank}
+    found = jg.load(tables).evaluate({}, ["fuel_cell.starts", "fuel_cell.hours"])
+    assert found.iloc[0].tolist() == [0, 8760]
