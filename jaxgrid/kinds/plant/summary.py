@@ -8,7 +8,8 @@ from ...quantities import amount
 from .schema import Plant
 
 _BEFORE = {"fuel_price": "fuel ", "life_years": "lasts ", "life_hours": "lasts ", "price": "power ",
-           "pump_capex_per_kw": "pump ", "turbine_capex_per_kw": "turbine "}  # fmt: skip
+           "pump_capex_per_kw": "pump ", "turbine_capex_per_kw": "turbine ",
+           "demand_charge_per_kw_month": "demand charge "}  # fmt: skip
 _BREAKDOWNS = {
     "mttf_hours": "mean time to failure {}",
     "start_failure_probability": "failed starts {}",

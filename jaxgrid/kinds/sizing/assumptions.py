@@ -20,6 +20,7 @@ RULES = {
     "look_ahead": "looking ahead",
     "foresight": "a perfect operator",
 }
+_PER = {"fraction": "", "1/year": " a year", "1/cycle": " a cycle"}
 _ALWAYS = ("project.years", "project.discount_rate")
 _UNLESS_ZERO = ("project.inflation_rate", "project.capex", "project.om_per_year", "project.grant",
                 "project.tariff_per_kwh", "project.co2_price_per_tonne",
@@ -39,11 +40,12 @@ def _factor(view: View, plant: Sizing, path: str) -> float:
 
 
 def load_in_words(view: View, plant: Sizing, record: Record) -> str:
-    load_kw = np.asarray(record.load_kw) * _factor(view, plant, "load.scale")
-    if factors := plant.load.year_factors:
-        load_kw = load_kw * factors[0]
-    yearly_kwh = np.average(load_kw, weights=record.weights) * 8760
-    return f"{amount(yearly_kwh, 'kWh')} a year, peak {amount(load_kw.max(), 'kW')}"
+    factor = _factor(view, plant, "load.scale") * (plant.load.year_factors or [1])[0]
+    yearly_kwh = np.average(record.load_kw, weights=record.weights) * 8760
+    if plant.load.synthetic:  # its leap days would move the figure that was entered
+        yearly_kwh = plant.load.synthetic.yearly_kwh
+    peak_kw = factor * float(record.load_kw.max())
+    return f"{amount(factor * yearly_kwh, 'kWh')} a year, peak {amount(peak_kw, 'kW')}"
 
 
 def _series(view: View, plant: Sizing, record: Record) -> Iterator[list[Any]]:
@@ -54,7 +56,8 @@ def _series(view: View, plant: Sizing, record: Record) -> Iterator[list[Any]]:
         yield ["Factor on the load, by year", f"{min(factors):g} to {max(factors):g}"]
     hours = float(record.step_hours)
     days = len(record.load_kw) * hours / 24
-    yield ["Record", f"{days:,.0f} days, in steps of {hours * 60:g} minutes"]
+    span = "1 day" if days == 1 else f"{amount(days)} days"
+    yield ["Record", f"{span}, in steps of {hours * 60:g} minutes"]
     weather = {
         "years": "a whole year of the record",
         "blocks": f"blocks of {plant.uncertainty.block_days} days, drawn from the same season",
@@ -76,22 +79,25 @@ def _line(view: View, plant: Sizing, record: Record) -> Iterator[list[Any]]:
         yield ["Known outages of the line", amount(8760 * down, "h/year")]
 
 
+def _trends(view: View, plant: Sizing, parts: list[Part]) -> Iterator[list[Any]]:
+    """Growth, fade and escalation, of the project, the load and the parts that are built."""
+    tables = ("project.", "load.", *(f"{part.path}." for part in parts))
+    for path, value in view.numbers.items():
+        key = plant.declared(path)
+        if value and path.startswith(tables) and isinstance(key, Lifelong) and key.unit in _PER:
+            yield [path, amount(value, "fraction") + _PER[key.unit]]
+
+
 def assumptions(view: View, plant: Sizing, record: Record, parts: list[Part]) -> list[list[Any]]:
     """A row for each: words or a path, and the value."""
-    numbers, built = view.numbers, ("project.", "load.", *(f"{part.path}." for part in parts))
-    trends = [
-        path
-        for path in numbers
-        if isinstance(key := plant.declared(path), Lifelong)
-        and key.unit in ("fraction", "1/year", "1/cycle")
-        and path.startswith(built)
-    ]
-    paths = [*_ALWAYS, *(path for path in (*_UNLESS_ZERO, *trends) if numbers.get(path))]
+    numbers = view.numbers
+    paths = [*_ALWAYS, *(path for path in _UNLESS_ZERO if numbers.get(path))]
     rule = words_of(plant.dispatch.rule)[int(numbers.get("dispatch.rule", 0))]
     return [
         *_series(view, plant, record),
         *([path, numbers[path]] for path in paths),
         *prices(plant, parts, numbers),
+        *_trends(view, plant, parts),
         *_line(view, plant, record),
         *breakdowns(plant, parts, numbers),
         *([["Dispatch", RULES[rule]]] if plant.diesel else []),

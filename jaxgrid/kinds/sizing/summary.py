@@ -273,11 +273,17 @@ def summary(
     ]
     load = Part("load", "load", "load", load_in_words(view, plant, record), stands=True)
     new = in_words([part for part in parts if not part.stands])
+    conditions = [_GRANT] * bool(unaided)
+    if plant.survival:
+        conditions.append(
+            f"The chance of lasting is for {plant.survival.hours:g} hours without {lost(plant)}, "
+            f"and {survival_conditions(view, plant)}."
+        )
     return Summary(
         sentences,
         [*parts, load],
         assumptions(view, plant, record, parts),
         left_out(view, plant),
         description=f"It would add {new}.",
-        conditions=[_GRANT] * bool(unaided),
+        conditions=conditions,
     )

@@ -42,7 +42,7 @@ def _grounds(own: Summary, drawing: Drawing) -> str:
     assumed = words.assumptions(own.assumptions)
     return (
         f'<div class="cards">{card("The plant", drawing.diagram(own.parts), "third")}'
-        f"{card('Main assumptions', table(['', ''], assumed), 'third')}"
+        f"{card('Main assumptions', table(['', ''], assumed), 'assumptions')}"
         f"{card('What the figures leave out', points(own.left_out), 'third')}</div>"
     )
 

@@ -10,7 +10,7 @@ from ...kinds import kind_module
 from ...quantities import Quantity, amount, priced
 from ..labels import Terms, declared
 
-_PLAIN_TABLES = ("project", "dispatch", "grid", "market", "demand", "event", "operation")
+_PLAIN_TABLES = ("project", "dispatch", "grid", "market", "demand", "event", "operation", "reserve")
 _HEADINGS = {"p5": "5% are lower", "p95": "5% are higher", "saved p5": "saved, 5% are lower",
              "saved p95": "saved, 5% are higher", "first_order": "alone", "path": "",
              "pv": "solar PV", "load.power": "the load"}  # fmt: skip
