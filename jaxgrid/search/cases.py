@@ -9,7 +9,6 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ..algorithms.interface import Population
 from ..engine.cache import kept
 from ..engine.evaluator import Evaluator
 from ..errors import InputError, within
@@ -18,8 +17,9 @@ from ..scenario.search import Search
 from ..scenario.several import reached
 from .decimals import as_written
 from .engine import Recipe
-from .front import designs_of, without_crumbs
+from .front import designs_of
 from .lattice import search_space, values_of
+from .tidying import tidied
 
 MOST_CASES = 1000
 _GENERATIONS = 50  # in each of two rounds
@@ -91,10 +91,13 @@ class _Searches:
         self._recipe = Recipe("de", min(max(10 * len(self.paths), 48), 256), 1, _SETTINGS)
         self._generations = max(_GENERATIONS, min(10 * len(self.paths), search.generations))
 
-    def scores(self, values: np.ndarray, cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def measured(self, values: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        """The goals' metrics, as [metrics, designs]."""
         rows = np.hstack([values, self._facts[cases]], dtype=self._evaluator.dtype).T[self._order]
-        found = self._evaluator.run(self._program, self._shared, rows)
-        objectives, violation = self.goals.score(found)
+        return self._evaluator.run(self._program, self._shared, rows)
+
+    def scores(self, values: np.ndarray, cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        objectives, violation = self.goals.score(self.measured(values, cases))
         return objectives[:, 0], violation
 
     def values(self, x: np.ndarray) -> np.ndarray:
@@ -156,11 +159,9 @@ def search_cases(
         starts = x[_ranked(*worst_regret(x[None]))[:, np.arange(12) % len(x)]]
         robust = own.evolved(starts, worst_regret, _GENERATIONS)
         best = own.values(own.best_for_each(np.vstack([x, robust]), 1)[:, 0])
-        objective, violation = own.scores(best, own.cases)
-        last = Population._make((best, objective[:, None], violation))
-        last = without_crumbs(evaluator, own.paths, last, lambda v: own.scores(v, own.cases))
+        best = tidied(evaluator, own.paths, best, own.goals, lambda x: own.measured(x, own.cases))
         report(3)
-    designs = designs_of(evaluator, own.paths, np.vstack([last.x, own.values(robust)]))
+    designs = designs_of(evaluator, own.paths, np.vstack([best, own.values(robust)]))
     return _told(evaluator, own.goals, written, facts, designs, lead)
 
 

@@ -1,6 +1,6 @@
 """From an optimiser's last population to a front that can be trusted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +9,12 @@ import pandas as pd
 from ..algorithms.interface import Population
 from ..engine import plans
 from ..engine.evaluator import Evaluator
-from ..quantities import Choice
 from ..results.goals import Goals, within_bounds
 from ..scenario.search import Search
 from .decimals import as_written
 from .indicators import non_dominated
 from .nearest import nearest_designs
 
-_CRUMB = 1e-3  # of a range
 _ROUNDING = 1e-4  # of a limit
 _MOST_INFEASIBLE = 256  # designs that are measured in full
 
@@ -31,28 +29,6 @@ def designs_of(evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray) -> p
             for path, bounds in evaluator.variables.items()
         }
     )
-
-
-def without_crumbs(
-    evaluator: Evaluator,
-    paths: tuple[str, ...],
-    last: Population,
-    score: Callable[[np.ndarray], Any],
-) -> Population:
-    """A size of next to nothing becomes 0, where that costs next to nothing."""
-    x, (low, high) = np.asarray(last.x), np.array([evaluator.variables[p] for p in paths]).T
-    space = evaluator.space
-    own = [
-        space.is_a(p, Choice) and not (space.allowed[p].whole or p in space.listed) for p in paths
-    ]
-    crumbs = (x > 0) & (x < _CRUMB * high) & (low == 0) & own
-    if not crumbs.any():
-        return last
-    tidy, was = np.where(crumbs, 0, x), np.asarray(last.objectives)
-    objectives, violation = map(np.asarray, score(tidy))
-    same = objectives.reshape(was.shape) <= was + _CRUMB / 10 * np.abs(was)
-    kept: Any = np.where((same.all(axis=1) & (violation == 0))[:, None], tidy, x)
-    return last._replace(x=kept)
 
 
 def measured(evaluator: Evaluator, search: Search, designs: Any, fresh: bool) -> pd.DataFrame:

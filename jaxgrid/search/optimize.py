@@ -32,11 +32,12 @@ from ..scenario.search import Limit, Search
 from . import advice, exact, foresight, nearest, rounds
 from .cases import search_cases
 from .engine import UNWATCHED, Engine, Outcome, Problem, Progress, Recipe, Watch, progress_bar
-from .front import Checked, batch_size, checked, measured, without_crumbs
+from .front import Checked, batch_size, checked, measured
 from .history import Rounds, history_of_rounds, history_table
 from .lattice import Lattice, search_space, values_of
 from .population import idle_card, with_population
 from .refine import refine
+from .tidying import tidied
 
 
 class _Inputs(NamedTuple):
@@ -212,12 +213,11 @@ class Job:
         return values_of(self._lattice, np.asarray(x))
 
     def tidied(self, last: Population) -> Population:
-        def score(values: np.ndarray) -> tuple[Any, Any]:
-            objectives, violation = self.goals.score(self.simulated(values))
-            return self.as_one(objectives) if self.as_one else objectives, violation
-
         with self.evaluator.precision():
-            return without_crumbs(self.evaluator, self.paths, last, score)
+            x: Any = tidied(
+                self.evaluator, self.paths, np.asarray(last.x), self.goals, self.simulated
+            )
+        return last._replace(x=x)
 
 
 def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
