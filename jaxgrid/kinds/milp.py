@@ -22,10 +22,11 @@ def value_of(terms: list[Term], x: np.ndarray) -> float:
 def lower_hull(x: np.ndarray, y: np.ndarray) -> list[tuple[float, float]]:
     """The intercepts and slopes of the highest lines under points whose `x` rises."""
     kept: list[int] = []
+    xs, ys = x.tolist(), y.tolist()  # several times as quick to index as arrays
     for c in range(len(x)):
         while len(kept) > 1:
             a, b = kept[-2:]
-            if (y[b] - y[a]) * (x[c] - x[a]) < (y[c] - y[a]) * (x[b] - x[a]) * (1 - 1e-12):
+            if (ys[b] - ys[a]) * (xs[c] - xs[a]) < (ys[c] - ys[a]) * (xs[b] - xs[a]) * (1 - 1e-12):
                 break
             kept.pop()
         kept.append(c)
@@ -132,11 +133,22 @@ class Milp:
             raise _unsolvable("it refuses the numbers")
         return solver
 
-    def solve(self, gap: float, without: Collection[str] = (), **options: Any) -> Solution | None:
-        """None if there is no solution. With constraints left out, any solution will do."""
+    def solve(
+        self,
+        gap: float,
+        without: Collection[str] = (),
+        start: np.ndarray | None = None,
+        **options: Any,
+    ) -> Solution | None:
+        """None if there is no solution. With constraints left out, any solution will do.
+
+        `start` is a known solution, which an integer program then has only to improve.
+        """
         self._last = solver = self._solver(without)
         for name, value in {"mip_rel_gap": float(gap), **options}.items():
             solver.setOptionValue(name, value)
+        if start is not None:
+            solver.setSolution(self._size, np.arange(self._size, dtype="i4"), start)
         return self._run()
 
     def solve_again(self, within: Mapping[int, tuple[float, float]]) -> Solution | None:

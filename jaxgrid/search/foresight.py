@@ -1,5 +1,6 @@
 """What perfect foresight leaves to gain: under a front, and beside each dispatch rule."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,13 @@ from ..results.goals import Goals
 from ..scenario.search import Search
 
 _ALONG = (0.35, 0.65, 0.85)  # of the front's span in its second objective
+# What a perfect operator minimises, in this order, each with a difference that doesn't count.
+_PRIORITIES = {
+    "unmet_kwh": 1e-2,
+    "capacity_shortage_share": 1e-6,
+    "running_cost": 1e-6,
+    "fuel_litres": 1e-6,
+}
 
 
 def relaxation(evaluator: Evaluator, search: Search, metrics: list[str]) -> Relaxation:
@@ -65,9 +73,10 @@ def under_front(
     }
 
 
-def beside_rules(
+def operators(
     evaluator: Evaluator, design: Mapping[str, Any], report: Callable[[float], None]
 ) -> pd.DataFrame:
+    """A row for each dispatch rule, and the row "foresight" for the programs' dispatch."""
     with within("foresight"):
         if (foresee := evaluator.case.foresee) is None:
             raise InputError("only a sizing study has rules to compare with it")
@@ -79,8 +88,30 @@ def beside_rules(
     rows = evaluator.run(program, shared, np.arange(len(found.rules), dtype=shared.dtype)[None])
     table = pd.DataFrame(rows.T.astype(float), pd.Index(found.rules, name="operator"), names)
     table.loc["foresight"] = found.totals
-    for name in ("fuel_litres", "running_cost"):
-        best = found.totals[name]
-        table[f"more_{name.removesuffix('_litres')}"] = (table[name] - best) / (abs(best) or np.nan)
     table.attrs["rule"] = found.own_rule
+    return table
+
+
+def _is_ahead(one: pd.Series, other: pd.Series) -> bool:
+    """In the first of the priorities in which the two differ."""
+    for name, rounding in _PRIORITIES.items():
+        if name in one and not math.isclose(one[name], other[name], rel_tol=1e-5, abs_tol=rounding):
+            return bool(one[name] < other[name])
+    return False
+
+
+def beside_rules(
+    evaluator: Evaluator, design: Mapping[str, Any], report: Callable[[float], None]
+) -> pd.DataFrame:
+    """The `operators`, with what each uses beyond foresight.
+
+    The programs stop short of the optimum. Where a rule beats them, a perfect operator follows it.
+    """
+    table = operators(evaluator, design, report)
+    for rule in table.index.drop("foresight"):
+        if _is_ahead(table.loc[rule], table.loc["foresight"]):
+            table.loc["foresight"] = table.loc[rule]
+    for name in ("fuel_litres", "running_cost"):
+        best = table.loc["foresight", name]
+        table[f"more_{name.removesuffix('_litres')}"] = (table[name] - best) / (abs(best) or np.nan)
     return table

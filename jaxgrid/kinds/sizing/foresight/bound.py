@@ -14,8 +14,9 @@ from ...interface import Bound
 from ...milp import Milp, Term, times, value_of
 from ..model import SizingModel
 from ..schema import Sizing
+from .coverage import refuse_uncovered
 from .flows import Flows
-from .plant import plant_at, refuse_others
+from .plant import plant_at
 from .prices import Prices
 
 _SIZES = ("count", "kw", "kwh", "kg", "m3", "design_flow_m3_s")
@@ -37,7 +38,8 @@ _RELAXED = {
     ".kinetic.": "all of a battery's charge is available at once",
     "hydro.": "a river has no minimum flow",
     "fuel_cell.": "hydrogen has no minimum loads",
-    "utility.": "any power can be exported, all of it is netted, and no ratchet applies",
+    "utility.": "stores and gensets can export, all exports are netted, and no ratchet applies",
+    "project.grant": "a grant doesn't lower the salvage value",
 }
 _Box = dict[int, tuple[float, float]]
 
@@ -104,7 +106,7 @@ class Relaxed:
     def __init__(
         self, scenario: Sizing, model: SizingModel, record: Record, search: Search
     ) -> None:
-        refuse_others(scenario)
+        refuse_uncovered(scenario)
         (self._values, shares), self._numbers = _largest(scenario), scenario.numbers()
         self._program = program = Milp(search.exact_seconds)
         self._sizes = sizes = {name: program.variables((), low, 1) for name, low in shares.items()}

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ....errors import InputError
 from ....kernels.economics.costs import Project
 from ....kernels.plant.hydro import Hydro
 from ....kernels.plant.record import HOURS_PER_YEAR, Record
+from ....kernels.plant.renewable import Renewable
 from ....kernels.plant.roles import Row, Setting, Source, scaled
+from ....kernels.plant.utility import export_credit_key
 from ...interface import Numbers, table_of
 from ..model import SizingModel
 from ..schema import Sizing
@@ -23,6 +24,19 @@ class Made(NamedTuple):
     unlimited_kw: np.ndarray | None
 
 
+class LineSeries(NamedTuple):
+    """The limits and the prices of the line in each step."""
+
+    import_kw: np.ndarray
+    export_kw: np.ndarray
+    price: np.ndarray
+    export_price: np.ndarray
+
+    @property
+    def pays_for_imports(self) -> bool:
+        return bool(np.any((self.price < 0) & (self.import_kw > 0)))
+
+
 class Plant(NamedTuple):
     parts: dict[str, Any]  # the kernels, by path
     project: Project
@@ -31,8 +45,8 @@ class Plant(NamedTuple):
     hours: np.ndarray  # for which each step counts in a year
     load_kw: np.ndarray
     made: dict[str, Made]
-    reserve_kw: np.ndarray | None
-    line: tuple[np.ndarray, ...]  # whether it is up, and its two prices
+    reserve_kw: tuple[np.ndarray, np.ndarray] | None  # on the AC bus, and behind the converter
+    line: LineSeries | None
     cycle_steps: int
     same_kwh: float  # by which a store may end below its first level
 
@@ -44,16 +58,20 @@ class _Plain(Numbers):
         super().__init__((tuple(values), np.array(list(values.values()), float)), ((), np.zeros(0)))  # type: ignore[arg-type]
 
 
-def refuse_others(scenario: Sizing) -> None:
-    """What the programs don't hold."""
-    causes = [f"[{path}]" for path, own in scenario.components() if not own.serves]
-    causes += [f"the failures of {path}" for path, own in scenario.components() if own.fails]
-    causes += ["[uncertainty]"] * bool(
-        scenario.uncertainty.drawn or scenario.uncertainty.weather != "fixed"
+def _line_series(line: Any, record: Record) -> LineSeries:
+    constants = {"available": 1, "price": line.price, "export_price": line.export_price}
+    series = {
+        key: np.ones(record.length) * values
+        for key, values in (constants | record.series["utility"]).items()
+    }
+    up = series["available"] * float(line.built)
+    exporting = series[export_credit_key(line.tariff.net_metering)] >= 0
+    return LineSeries(
+        up * line.import_kw,
+        up * exporting * line.export_kw,
+        series["price"] * line.price_scale,
+        series["export_price"],
     )
-    causes += [f"{path}, by which the years differ" for path in scenario.changing()]
-    if causes:
-        raise InputError(f"its program can't hold {causes[0]}; leave that out for this question")
 
 
 def plant_at(
@@ -66,25 +84,24 @@ def plant_at(
     parts: dict[str, Any] = dict(system.components)
     steps, step_hours = record.length, float(record.step_hours)
     setting = Setting("", record, model.whole_steps or steps, system.setpoint_soc, parts)
-    made, by_kind = {}, {"pv": np.zeros(steps), "wind": np.zeros(steps)}
-    for path, own in parts.items():
-        if path.split(".")[0] not in ("pv", "wind", "hydro"):
+    # By kind, the output that may drop: on the AC bus, and behind the converter.
+    made, dropping_kw = {}, [dict[str, Any](), dict[str, Any]()]
+    for path, kernel in parts.items():
+        if not isinstance(kernel, Renewable | Hydro):
             continue
-        part: Source = own.part(setting._replace(path=path))
+        part: Source = kernel.part(setting._replace(path=path))  # type: ignore[union-attr]
         flows = jax.tree.map(np.asarray, part.made(Row(part.series, None)))
-        unlimited_kw = np.full(steps, own.rated_kw()) if isinstance(own, Hydro) else None
+        unlimited_kw = np.full(steps, kernel.rated_kw()) if isinstance(kernel, Hydro) else None
         if "clipped_kw" in flows and f"{path}.inverter.kw" in values:
             unlimited_kw = flows["kw"] + flows["clipped_kw"]
-        made[path] = Made(flows["kw"], part.behind_converter, unlimited_kw)
+        behind = part.behind_converter and "converter" in parts
+        made[path] = Made(flows["kw"], behind, unlimited_kw)
         if part.kind:
-            link = parts.get("converter") if part.behind_converter else None
-            kw = flows["kw"]
-            by_kind[part.kind] += np.minimum(kw * link.efficiency, link.total_kw) if link else kw
-    load_kw, line = np.asarray(scaled(record.load_kw, system.load_scale)), list[np.ndarray]()
-    if own := parts.get("utility"):
-        given = {"available": 1, "price": own.price, "export_price": own.export_price}
-        line = [np.ones(steps) * one for one in (given | record.series["utility"]).values()]
-        line[:2] = line[0] * float(own.built), line[1] * own.price_scale
+            dropping_kw[behind][part.kind] = dropping_kw[behind].get(part.kind, 0) + flows["kw"]
+    load_kw: Any = np.asarray(scaled(record.load_kw, system.load_scale))
+    reserve_kw: Any = system.reserve and tuple(
+        map(system.reserve.required_kw, (load_kw, 0 * load_kw), dropping_kw)
+    )
     weights = np.ones(steps) if record.weights is None else np.asarray(record.weights)
     return Plant(
         parts,
@@ -94,8 +111,8 @@ def plant_at(
         weights * HOURS_PER_YEAR / steps,
         load_kw,
         made,
-        system.reserve and system.reserve.required_kw(load_kw, by_kind),  # type: ignore[arg-type]
-        tuple(line),
+        reserve_kw,
+        _line_series(parts["utility"], record) if "utility" in parts else None,
         setting.cycle_steps,
         float(setting.same_level_kw) * step_hours,
     )

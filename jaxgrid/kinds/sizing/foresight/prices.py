@@ -26,6 +26,7 @@ from .flows import Flows
 from .plant import Plant
 
 _POINTS = 8192
+_MOST_STARTS_PER_HOUR = 30  # in steps of a minute
 
 
 @partial(jax.jit, static_argnums=(2, 3))
@@ -110,10 +111,9 @@ class Prices:
             np.abs(costs).max() + 1,
         )
         wear, cost = self._program.variables((2,), [0, -np.inf], [rates[-1], np.inf])
-        used = times(-lives_per_kwh, self._totals[f"{path}.kwh"])
-        self._program.require(
-            "wear", (), [(1 / lives_per_kwh, wear), *times(1 / lives_per_kwh, used)], 0
-        )
+        if lives_per_kwh:
+            used = times(-1, self._totals[f"{path}.kwh"])
+            self._program.require("wear", (), [(1 / lives_per_kwh, wear), *used], 0)
         self._program.require("wear", (), [(1, wear), (-least, size)], 0)
         each = np.ones(len(lines), int)
         terms = [
@@ -176,8 +176,11 @@ def _use(part: Any) -> tuple[float, float] | None:
         per_kwh = 1 / (2 * part.total_kwh * part.life_cycles)
         most_kw = part.total_kwh * max(part.charge_kw_per_kwh, part.discharge_kw_per_kwh)
         return float(per_kwh), float(per_kwh * most_kw * HOURS_PER_YEAR)
-    if isinstance(part, Diesel | Stack) and part.life_hours and (kw := part.count * part.kw):  # type: ignore[operator]
-        starts = getattr(part, "life_starts", None) or np.inf
-        hours = float(part.life_hours)
-        return float(1 / (kw * hours)), HOURS_PER_YEAR / min(hours, starts / 30)
+    if isinstance(part, Diesel | Stack) and (kw := part.count * part.kw):  # type: ignore[operator]
+        # Starts have no rows, but an earlier replacement is cheaper where prices rise fast.
+        hours, starts = (
+            getattr(part, key, None) or np.inf for key in ("life_hours", "life_starts")
+        )
+        if (shortest_hours := min(hours, starts / _MOST_STARTS_PER_HOUR)) < np.inf:
+            return float(1 / (kw * hours)), float(HOURS_PER_YEAR / shortest_hours)
     return None
