@@ -37,6 +37,7 @@ SLOW = re.compile(
     r"|test_asking.py::test_(each_case|other_values|commands|the_workbook|an_examples|a_word)"
     r"|test_foresight.py::test_(the_bound_is|a_search|foresight_beats)|test_default_gradients"
     r"|test_properties.py|test_the_shared_hydrogen|test_each_pick_is_audited"
+    r"|test_foresight_properties.py|test_further_rounds.py|test_spares.py::test_a_grant"
     r"|test_later_processes|test_three_devices|test_it_is_differentiated"
 )
 # The longest of those, each with a shorter one of its kind. `make long` runs them.
