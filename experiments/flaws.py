@@ -26,6 +26,7 @@ _SCALES = {
     "diesel_hours": 8760,
     "diesel_starts": 8760,
     "capacity_shortage_share": 1,
+    "renewable_share": 1,
     "battery_cycles": 365,
     "insecure_hours": 8760,
     "nadir_hz": 50,

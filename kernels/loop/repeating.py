@@ -7,7 +7,8 @@ last weeks, nearly always ends in that state. For the other stores, two rules ke
 - A store that keeps rising starts with at most its first guess, or the gain of one year.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ Levels = dict[str, Array]
 # to, and from that lap's end on. A seasonal store may begin to drift only once another has stopped,
 # so each gets the last two laps anew.
 _SETTLING = 4
-_SECOND_TRIES = 2  # laps after the first year of a plant that never settles; see `after_lap`
+_SECOND_TRIES = 2  # laps after a first year that lost energy, before a store is emptied
 
 
 class Span(NamedTuple):
@@ -39,84 +40,102 @@ class Laps(NamedTuple):
     start: Levels  # of the next lap
     begun: Levels  # of the last lap
     opening: Levels  # of the first lap that counts
+    lowest: Levels  # of each store, at the starts and ends of the laps that count
     ceilings: Levels  # the most that each store may start with
     counted: Array  # laps
     going: Array  # 1 while the lane needs another lap
-    sums: Any  # the mean of the laps that count
-
-
-def before_laps(spans: dict[str, Span], guess: Levels, sums: Any) -> Laps:
-    zero = jnp.zeros_like(next(iter(guess.values())))
-    ceilings = {name: zero + span.most for name, span in spans.items() if span.stored}
-    return Laps(guess, guess, guess, ceilings, zero, zero + 1, sums)
+    totals: dict[str, Array]  # of the laps that count
 
 
 def _any(conditions: Iterable[Array]) -> Array:
     return reduce(jnp.logical_or, conditions, jnp.asarray(False))
 
 
-def after_lap(
-    spans: dict[str, Span],
-    guess: Levels,
-    repeats: Array,
-    lap: Array,
-    last: Laps,
-    end: Levels,
-    sums: Any,
-) -> Laps:
-    """What is known after a lap. A lane that has its answer keeps it while the others go on.
+@dataclass(frozen=True)
+class Settling:
+    """Chooses the start of each lap, and the laps that count.
 
-    Some plants never settle. Their sums are the mean of a year, which has `repeats` laps. If a
-    store ends that year lower than it began, the year is run again from the lower level, and in
-    the end from an empty store.
+    Some plants never settle. Their totals are the mean of a year of laps. If a store ends that year
+    lower than it began, the year runs again from the store's lowest level, and at last from empty.
     """
-    seasonal = [span.most for span in spans.values() if span.seasonal]
-    settling = _SETTLING + sum(jnp.where(most > 0, 2, 0 * lap) for most in seasonal)
-    watched = range(2, _SETTLING + 2 * len(seasonal), 2)
-    watching = _any(lap == number for number in watched) & (lap < settling)
-    ceilings, drifting = dict(last.ceilings), {}
-    for name, ceiling in last.ceilings.items():
-        start = last.start[name]
-        gain = jnp.minimum(end[name], ceiling) - start
-        again = gain * (start - last.begun[name]) > 0
-        drifting[name] = watching & again & (jnp.abs(gain) > spans[name].tolerance)
-        filled = jnp.maximum(start + gain * (repeats - 1), guess[name])
-        rising = drifting[name] & (gain > 0)
-        ceilings[name] = jnp.where(rising, jnp.minimum(filled, ceiling), ceiling)
-    end = {name: jnp.minimum(end[name], ceilings.get(name, spans[name].most)) for name in spans}
-    moved = (jnp.abs(end[name] - last.start[name]) > spans[name].tolerance for name in spans)
-    moving = _any(moved) | (lap == 0)
 
-    averaging = moving & (lap >= settling)
-    counted = jnp.where(averaging, last.counted + 1, 1)
-    opening = {name: jnp.where(counted > 1, last.opening[name], last.start[name]) for name in spans}
-    lower = {name: opening[name] - end[name] > counted * spans[name].tolerance for name in ceilings}
-    year_over = averaging & (counted >= repeats)
-    again = year_over & _any(lower.values())
-    given_up = again & (lap >= settling + repeats + _SECOND_TRIES)
+    spans: Mapping[str, Span]
+    guess: Levels
+    repeats: Array  # the laps in a year
+    peaks: Collection[str]  # the totals that are the greatest of the laps, and not their mean
 
-    def next_start(name: str) -> Array:
-        if name not in ceilings:
-            return end[name]
-        drifted = jnp.where(end[name] < last.start[name], 0, ceilings[name])
-        level = jnp.where(drifting[name], drifted, end[name])
-        level = jnp.where(again, jnp.minimum(level, opening[name]), level)
-        return jnp.where(given_up & lower[name], 0, level)
+    def before(self, totals: dict[str, Array]) -> Laps:
+        guess, zero = self.guess, jnp.zeros_like(next(iter(self.guess.values())))
+        ceilings = {name: zero + span.most for name, span in self.spans.items() if span.stored}
+        lowest = dict.fromkeys(ceilings, zero)
+        return Laps(guess, guess, guess, lowest, ceilings, zero, zero + 1, totals)
 
-    def mean(new: Array, old: Array) -> Array:
-        return jnp.where(counted > 1, old + (new - old) / counted, new)
+    def _drift(self, watching: Array, last: Laps, end: Levels) -> tuple[Levels, Levels]:
+        """The stores' new ceilings, and whether each has moved the same way in two laps."""
+        ceilings, drifting = {}, {}
+        for name, ceiling in last.ceilings.items():
+            start = last.start[name]
+            gain = jnp.minimum(end[name], ceiling) - start
+            same_way = gain * (start - last.begun[name]) > 0
+            drifting[name] = watching & same_way & (jnp.abs(gain) > self.spans[name].tolerance)
+            filled = jnp.maximum(start + gain * (self.repeats - 1), self.guess[name])
+            rising = drifting[name] & (gain > 0)
+            ceilings[name] = jnp.where(rising, jnp.minimum(filled, ceiling), ceiling)
+        return ceilings, drifting
 
-    going = moving & (again | ~year_over)
-    known = Laps(
-        {name: next_start(name) for name in spans},
-        last.start,
-        opening,
-        ceilings,
-        jnp.where(going & (again | ~averaging), 0, counted),
-        going.astype(counted.dtype),
-        jax.tree.map(mean, sums, last.sums),
-    )
-    return jax.tree.map(lambda new, old: jnp.where(last.going > 0, new, old), known, last)
+    def _joined(self, counted: Array, lap: Levels, earlier: Levels) -> dict[str, Array]:
+        """The totals of the laps that count, with one lap more."""
+
+        def joined(name: str, new: Array, old: Array) -> Array:
+            both = jnp.maximum(old, new) if name in self.peaks else old + (new - old) / counted
+            return jnp.where(counted > 1, both, new)
+
+        return {name: joined(name, lap[name], earlier[name]) for name in lap}
+
+    def after(self, lap: Array, last: Laps, end: Levels, totals: dict[str, Array]) -> Laps:
+        """What is known after a lap. A lane that has its answer keeps it while others go on."""
+        spans = self.spans
+        seasonal = [span.most for span in spans.values() if span.seasonal]
+        settling = _SETTLING + sum(jnp.where(most > 0, 2, 0 * lap) for most in seasonal)
+        even = _any(lap == number for number in range(2, _SETTLING + 2 * len(seasonal), 2))
+        ceilings, drifting = self._drift(even & (lap < settling), last, end)
+        end = {name: jnp.minimum(end[name], ceilings.get(name, spans[name].most)) for name in spans}
+        moved = (jnp.abs(end[name] - last.start[name]) > spans[name].tolerance for name in spans)
+        moving = _any(moved) | (lap == 0)
+
+        averaging = moving & (lap >= settling)
+        counted = jnp.where(averaging, last.counted + 1, 1)
+        opening, lowest = (
+            {name: jnp.where(counted > 1, level, last.start[name]) for name, level in old.items()}
+            for old in (last.opening, last.lowest)
+        )
+        lowest = {name: jnp.minimum(level, end[name]) for name, level in lowest.items()}
+        lost = {
+            name: opening[name] - end[name] > counted * spans[name].tolerance for name in lowest
+        }
+        year_over = averaging & (counted >= self.repeats)
+        again = year_over & _any(lost.values())
+        last_try = lap >= settling + self.repeats + _SECOND_TRIES
+
+        def next_start(name: str) -> Array:
+            if name not in ceilings:
+                return end[name]
+            drifted = jnp.where(end[name] < last.start[name], 0, ceilings[name])
+            lowered = jnp.where(last_try & lost[name], 0, lowest[name])
+            return jnp.where(again, lowered, jnp.where(drifting[name], drifted, end[name]))
+
+        going = moving & (again | ~year_over)
+        known = Laps(
+            start={name: next_start(name) for name in spans},
+            begun=last.start,
+            opening=opening,
+            lowest=lowest,
+            ceilings=ceilings,
+            counted=jnp.where(going & (again | ~averaging), 0, counted),
+            going=going.astype(counted.dtype),
+            totals=self._joined(counted, totals, last.totals),
+        )
+        return jax.tree.map(lambda new, old: jnp.where(last.going > 0, new, old), known, last)
 
 
 def without_slopes(function: Callable[[], Any]) -> Any:

@@ -15,7 +15,7 @@ from ..economics.costs import Asset, Dated
 from ..loop.arithmetic import between, greater, lesser, ratio
 from ..loop.repeating import Levels, Span
 from .kinetic import Kinetic
-from .roles import ZERO, Ageing, Charging, Flows, Offer, Own, Row, Setting, Store, scaled
+from .roles import ZERO, Ageing, Charging, Flows, Offer, Own, Row, Setting, Store, scaled, total
 
 _USUAL_CYCLES = 250  # a year: the guess before any is simulated
 
@@ -53,13 +53,16 @@ class Bank(Store):
             name: battery.stored_kw(between(soc, battery.soc_min, battery.soc_max), self._hours)
             for name, soc in {"empty": ZERO, "full": ZERO + 1, **setting.marks}.items()
         }
-        self.round_trip = self._cells.round_trip
+        self.round_trip, self.capacity_kwh = self._cells.round_trip, battery.capacity_kwh
         if battery.priority is not None:
             self.priority = battery.priority
         self.first = {"stored_kw": battery.stored_kw(battery.soc_initial, self._hours)}
         if battery.repeating:
             full_kw = battery.stored_kw(battery.soc_max, self._hours)
-            self.spans = {"stored_kw": Span(full_kw, setting.same_level_kw, stored=True)}
+            # The batteries share one tolerance, so that splitting a battery changes nothing.
+            batteries = (one for one in setting.components.values() if isinstance(one, Battery))
+            share = ratio(battery.total_kwh, total(one.total_kwh for one in batteries))
+            self.spans = {"stored_kw": Span(full_kw, share * setting.same_level_kw, stored=True)}
             input_kwh = self._cells.input_to_fill_kw * self._hours
             self.charging = Charging(input_kwh, -self._cells.lowest_kw)
 
@@ -94,7 +97,7 @@ class KineticBank(Bank):
         charge_kw = self.first["stored_kw"] + self._floor_kw
         self.first = {**self.first, "available_kw": wells.capacity_ratio * charge_kw}
         if battery.repeating:
-            span = Span(self._most_available_kw, setting.same_level_kw)
+            span = Span(self._most_available_kw, self.spans["stored_kw"].tolerance)
             self.spans = {**self.spans, "available_kw": span}
 
     def offer(self, levels: Levels, row: Row) -> Offer:

@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import between, exceeds, greater, lesser
+from ..loop.arithmetic import between, exceeds, greater, lesser, ratio
 from ..loop.repeating import Levels
 from .commitment import Chosen
 from .converter import Link, Supply
@@ -152,10 +152,10 @@ class Bus:
         self.rule, self.reserve, self.secure = rule, reserve, frequency and frequency.secure
         self.watch = Watch(frequency, list(self.gensets), record) if frequency else None
         if looking and self.fleet:
-            trips = (own.round_trip for own in self.batteries.values())
-            trip = reduce(greater, trips, ZERO) * math.prod(
-                own.efficiency**2 for own in self.links.values()
-            )
+            batteries = self.batteries.values()
+            returned_kwh = total(battery.round_trip * battery.capacity_kwh for battery in batteries)
+            trip = ratio(returned_kwh, total(battery.capacity_kwh for battery in batteries))
+            trip *= math.prod(link.efficiency**2 for link in self.links.values())
             self._fill_share = looking.fill_share * self.fleet.worth_filling(trip)
         self.residue_kw, self.steepness_per_kw = record.residue_kw, record.steepness_per_kw
 

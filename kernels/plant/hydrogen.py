@@ -72,7 +72,8 @@ class _Splitting(_Running):
     def __init__(self, stack: "Stack", setting: Setting) -> None:
         super().__init__(stack, setting)
         cell: Any = setting.components.get(FUEL_CELL)
-        self.round_trip = cell.kwh_per_kg / stack.kwh_per_kg if cell else ZERO
+        if cell:
+            self.round_trip = exceeds(cell.total_kw, 0) * cell.kwh_per_kg / stack.kwh_per_kg
 
     def offer(self, levels: Levels, row: Row) -> Offer:
         room_kw = greater(self._full_kg - levels["level_kg"], 0) * self._kw_per_kg

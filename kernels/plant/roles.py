@@ -157,6 +157,7 @@ class Store(Part):
     vessel: str | None = None  # the path of a `Vessel`, whose levels it sees among its own
     priority: float = float("inf")  # the lowest goes first; equals share
     round_trip: Array
+    capacity_kwh: Array  # of a battery
 
     def offer(self, levels: Levels, row: Row) -> Offer:
         raise NotImplementedError

@@ -10,7 +10,7 @@ from jax import Array, lax
 from ..loop.arithmetic import greater, ratio, rise
 from ..loop.lanes import is_variable, live
 from ..loop.lazy import first_row, window
-from ..loop.repeating import Laps, Levels, after_lap, before_laps, sloped_as, without_slopes
+from ..loop.repeating import Laps, Levels, Settling, sloped_as, without_slopes
 from ..loop.timeloop import Layout, accumulate, laps
 from .bus import State
 from .record import HOURS_PER_YEAR, Record
@@ -106,16 +106,14 @@ class _Tally:
     def settled(self, layout: Layout) -> Laps:
         """The levels with which the cycle ends as it began, and that lap's totals."""
         steps, spans = self.cycle_steps, self.loop.spans
-        guess, repeats = (
-            {name: self.loop.first[name] for name in spans},
-            self._record.repeats(steps),
-        )
+        guess = {name: self.loop.first[name] for name in spans}
+        settling = Settling(spans, guess, self._record.repeats(steps), PEAKS)
 
         def after(lap: Array, known: Laps, *found: Any) -> tuple[Laps, Any, Array]:
-            known = after_lap(spans, guess, repeats, lap, known, *self._ended(*found))
+            known = settling.after(lap, known, *self._ended(*found))
             return known, self._begun(known.start), known.going > 0
 
-        known = before_laps(spans, guess, dict.fromkeys(self._names, self._zero))
+        known = settling.before(dict.fromkeys(self._names, self._zero))
         # The lead-in starts at a multiple of 4, so that a loop can take several steps a round.
         lead_in = (steps - (steps - steps // _LEAD_IN) // 4 * 4) * (steps > _LONG_STEPS)
         return laps(self._step, self._begun(guess), self.cycle, layout, lead_in, known, after)
@@ -135,7 +133,7 @@ def yearly_totals(
     if not names or not (weighed or _needs_laps(tally.loop)):
         return tally.once(layout), Counted(tally.loop.first, 1, {})
     known = without_slopes(lambda: tally.settled(layout))
-    levels, totals = known.opening, known.sums
+    levels, totals = known.opening, known.totals
     # The levels move with the design as the end of a lap does, so slopes take one lap more.
     if tally.cycle_steps < record.length:
         if not layout.values_only:

@@ -187,3 +187,15 @@ def test_thresholds_choose_as_trying_each_of_many_sets_does(rule, commitment):
         with mock.patch("jaxgrid.kernels.plant.commitment.tabulated", lambda *_: None):
             assert 0 > gradient() == pytest.approx(by_thresholds)
         plans.compiled.cache_clear()
+
+
+def test_a_battery_of_size_zero_does_not_steer_the_look_ahead_rule():
+    # Filling pays with the round trip of the battery that isn't built, but not with the real one's.
+    lossy = {"name": "lead", "kwh": 50, "charge_efficiency": 0.6, "discharge_efficiency": 0.6}
+    unbuilt = {"name": "ion", "kwh": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
+    plant = gensets([20.0, 35, 5] * 8, {"kw": 30}, dispatch={"rule": "look_ahead"})
+    found, right = (
+        jg.load(plant | {"battery": batteries}).evaluate({}, ["fuel_litres", "battery_cycles"])
+        for batteries in ([lossy, unbuilt], [lossy])
+    )
+    assert_alike(found, right)

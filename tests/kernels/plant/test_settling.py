@@ -131,3 +131,22 @@ def test_a_fuel_cell_that_never_stops_never_starts():
     tables = {"load": {"power": np.ones(24)}, "fuel_cell": {"kw": 5}, "hydrogen_tank": tank}
     found = jg.load(tables).evaluate({}, ["fuel_cell.starts", "fuel_cell.hours"])
     assert found.iloc[0].tolist() == [0, 8760]
+
+
+def test_a_plant_that_never_settles_loses_no_energy_and_reports_its_worst_pass():
+    # The genset fills the battery and the load empties it, in a cycle of several days.
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
+    tables = {
+        "load": {"power": np.full(24, 10.0)},
+        "battery": {"kwh": 530} | lossless,
+        "diesel": {"kw": 31},
+        "dispatch": {"rule": "cycle_charging", "setpoint_soc": 0.9},
+        "frequency": {"nominal_hz": 50, "trip": False, "load_step_share": 0.5},
+    }
+    study, sizes = jg.load(tables), {"battery.kwh": np.linspace(400, 4000, 64)}
+    found = study.evaluate(sizes, ["diesel_kwh", "rocof_hz_per_s"])
+    assert (found["diesel_kwh"] >= 87_600 - 1).all()
+    assert (found["diesel_kwh"] <= 87_600 + sizes["battery.kwh"]).all()
+    # Before each start the battery could give less than 20 kW, which has 4 s of inertia.
+    # Only a few passes have such a step.
+    assert (found["rocof_hz_per_s"] >= 50 * 5 / (2 * 4 * 20)).all()
