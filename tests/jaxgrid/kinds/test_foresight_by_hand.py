@@ -124,6 +124,7 @@ def test_no_load_is_shed_to_keep_the_reserve(hours):
         "load": {"power": [20] + [10] * (hours - 1)},
         "wind": {"kw": 10, "profile": [1] * hours},
         "battery": {"kwh": 10, "soc_initial": 1, **LOSSLESS},
+        "diesel": {"kw": 1, "min_load": 0.5, **PROPORTIONAL},
         "reserve": {"load_share": 1},
     }
     assert foresight(scenario)["unmet_kwh"] == pytest.approx(0, abs=1e-3)

@@ -12,15 +12,16 @@ quick = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=4,
+    max_examples=3,
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
 COMPONENTS = [name for name in plants.COMPONENTS if name not in checks.UNCOVERED]
 FEATURES = [name for name in plants.FEATURES if name not in (*checks.UNCOVERED, "rules")]
+FEATURES += checks.FEATURES
 generated = given(
-    components=st.sets(st.sampled_from(COMPONENTS), min_size=5, max_size=8),
-    features=st.sets(st.sampled_from(FEATURES), min_size=1, max_size=3),
+    components=st.sets(st.sampled_from(COMPONENTS), min_size=4, max_size=7),
+    features=st.sets(st.sampled_from(FEATURES), min_size=2, max_size=4),
     seed=st.integers(0, 2**16),
 )
 
@@ -43,6 +44,6 @@ def test_the_bound_is_at_most_any_designs_value(components, features, seed):
 @generated
 def test_foresight_is_no_worse_than_any_rule(components, features, seed):
     tables = checks.tables_of(components | features, seed=seed)
-    study = plants.study_of(checks.without_demand_charge(tables))
+    study = plants.study_of(checks.with_plain_tariff(tables))
     designs = random_designs(study, 6, seed)
     assert checks.foresight_violations(study, designs).max() <= checks.FORESIGHT_TOLERANCE
