@@ -124,21 +124,22 @@ def test_no_load_is_shed_to_keep_the_reserve(hours):
         "load": {"power": [20] + [10] * (hours - 1)},
         "wind": {"kw": 10, "profile": [1] * hours},
         "battery": {"kwh": 10, "soc_initial": 1, **LOSSLESS},
-        "diesel": {"kw": 1, "min_load": 0.5, **PROPORTIONAL},
+        "diesel": {"kw": 0.1, "min_load": 0.5, **PROPORTIONAL},
         "reserve": {"load_share": 1},
     }
     assert foresight(scenario)["unmet_kwh"] == pytest.approx(0, abs=1e-3)
 
 
 def test_a_store_gives_no_energy_that_it_never_got():
-    """The genset is too small in every hour, so nothing is left for the battery."""
+    """The battery starts full for the reserve's sake. The genset is too small in every hour, so
+    whatever the battery gives has to be made up by unmet load."""
     scenario = {
-        "load": {"power": [10] * 71 + [30]},
+        "load": {"power": [500] + [10] * 71},
         "diesel": {"kw": 5, "min_load": 0.5, **PROPORTIONAL},
         "battery": {"kwh": 500, **LOSSLESS},
         "reserve": {"load_share": 0.1},
     }
-    assert foresight(scenario)["unmet_kwh"] == pytest.approx((5 * 71 + 25) * 8760 / 72)
+    assert foresight(scenario)["unmet_kwh"] == pytest.approx((495 + 5 * 71) * 8760 / 72)
 
 
 @pytest.mark.parametrize(("battery_kw", "idle_litres"), [(30, 0), (29, 4)])
