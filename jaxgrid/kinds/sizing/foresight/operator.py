@@ -21,7 +21,7 @@ from .gensets import fuel_lines, run_steps, switches
 from .plant import Plant, plant_at
 
 _KEPT_HOURS, _SEEN_HOURS = 12, 30
-_WHOLE_RECORD_HOURS = 48  # up to which one integer program takes the whole record
+_WHOLE_RECORD_STEPS = 48  # up to which one integer program takes the whole record
 GAP = 3e-3
 # HiGHS's heuristics and strong branching take several times as long as such small programs need.
 _QUICK: dict[str, Any] = {
@@ -174,7 +174,7 @@ def operated(
     opposed flows in one step, integer programs then take half a day at a time.
     """
     steps, gensets = len(plant.load_kw), _gensets(plant).values()
-    if steps * plant.step_hours <= _WHOLE_RECORD_HOURS:
+    if steps <= max(_WHOLE_RECORD_STEPS, round(_SEEN_HOURS / plant.step_hours)):
         whole = _Window(plant, slice(None), Operation(steps, earlier_units=units), seconds)
         return whole.operated(whole.solved(_THOROUGH))
 
