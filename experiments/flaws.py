@@ -13,7 +13,7 @@ import pandas as pd
 import jaxgrid as jg
 from experiments.plants import HYDROGEN, PEAK_KW, Tables, study_of
 
-# Two plants that are the same may settle their stores apart by 1e-5 of the peak load's energy.
+# Two plants that are the same may settle their stores apart by 2e-5 of the load's energy.
 _SAME = 1e-3
 _YEAR_KWH = 8760 * PEAK_KW
 # A difference counts against the larger value, or against these where both values are small.
@@ -46,6 +46,9 @@ _SIZES = {
     "pumped_storage": ("m3", "pump_kw", "turbine_kw"),
     "hydrogen_tank": ("kg",),
     "shiftable": ("count", "tank_m3"),
+}
+_GIVEN = {kind: {"soc_initial": 0.5} for kind in ("battery", "mobile")} | {
+    kind: {"fill_initial": 0.5} for kind in ("pumped_storage", "hydrogen_tank", "shiftable")
 }
 
 
@@ -115,6 +118,12 @@ def halves(tables: Tables, path: str) -> Check:
     """Two tables with one unit each are the same as one table with two units."""
     # Each table draws its failures by its name, so this one must not fail.
     tables = tables | {path: {k: v for k, v in tables[path].items() if k not in _FAILING}}
+    if "min_run_hours" in tables[path]:
+        # Two such tables may change places from one pass of the record to the next. The stores
+        # then settle in another pass, so here they start from a given level.
+        tables = {
+            name: table | _GIVEN.get(name.split(".")[0], {}) for name, table in tables.items()
+        }
     whole = _exact(tables | {path: tables[path] | {"count": 2}})
     split = _exact(tables | dict.fromkeys((path, f"{path}_too"), tables[path] | {"count": 1}))
     # Each table of gensets wears by its hours, so one is replaced before the other.

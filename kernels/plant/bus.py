@@ -157,6 +157,9 @@ class Bus:
             trip = ratio(returned_kwh, total(battery.capacity_kwh for battery in batteries))
             trip *= math.prod(link.efficiency**2 for link in self.links.values())
             self._fill_share = looking.fill_share * self.fleet.worth_filling(trip)
+        full_kw = total(battery.capacity_kwh for battery in self.batteries.values())
+        full_kw /= record.step_hours
+        self._rounding_kw = greater(8 * jnp.finfo(full_kw.dtype).eps * full_kw, record.tolerance_kw)
         self.residue_kw, self.steepness_per_kw = record.residue_kw, record.steepness_per_kw
 
     def step(self, state: State, given: Given) -> tuple[State, Flows]:
@@ -253,7 +256,13 @@ class Bus:
             below_kw = (own.below_setpoint_kw(now.levels[p]) for p, own in self.batteries.items())
             take_kw = now.ac.charge_kw + now.can_take_kw(self.backups)
             situation = Situation(
-                now.deficit_kw, beyond_kw, take_kw, firm_kw, total(below_kw), self._outlook(now)
+                now.deficit_kw,
+                beyond_kw,
+                take_kw,
+                firm_kw,
+                total(below_kw),
+                self._rounding_kw,
+                self._outlook(now),
             )
             situation = now.trade.situation(situation) if now.trade else situation
             chosen = self.rule(fleet, situation)

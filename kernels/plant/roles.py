@@ -14,13 +14,13 @@ from typing import Any, Literal, NamedTuple, Protocol, cast
 from jax import Array
 
 from ..economics.costs import Asset, Project
-from ..loop.arithmetic import between
+from ..loop.arithmetic import between, greater
 from ..loop.repeating import Levels, Span
 from .record import Record
 
 Flows = dict[str, Array]
 ZERO = cast(Array, 0.0)  # adding it compiles to nothing
-_SAME_LEVEL = 1e-5  # of the peak load over the whole record
+_SAME_LEVEL = 2e-5  # of the load's energy over the whole record
 
 
 def total(values: Iterable[Array]) -> Array:
@@ -39,6 +39,7 @@ class Setting(NamedTuple):
     cycle_steps: int  # after which the record repeats
     setpoint_soc: Array
     components: Mapping[str, Any]  # all of the plant's
+    mean_load_kw: Array  # with the load's scale and growth
 
     @property
     def marks(self) -> dict[str, Array]:
@@ -49,7 +50,7 @@ class Setting(NamedTuple):
     @property
     def same_level_kw(self) -> Array:
         """The `Span.tolerance` of stored energy."""
-        return _SAME_LEVEL * self.cycle_steps * self.record.peak_load_kw
+        return self.cycle_steps * greater(_SAME_LEVEL * self.mean_load_kw, self.record.residue_kw)
 
 
 class Own(NamedTuple):

@@ -66,7 +66,8 @@ def assembled(
 ) -> Loop:
     """For designs of the given shape. `out` stands for the outages that its failures would give."""
     cycle_steps = system.repeats_after_steps or record.length
-    setting = Setting("", record, cycle_steps, system.setpoint_soc, system.components)
+    mean_load_kw = scaled(record.mean_load_kw, system.load_scale)
+    setting = Setting("", record, cycle_steps, system.setpoint_soc, system.components, mean_load_kw)
     parts = {path: own.part(setting._replace(path=path)) for path, own in system.components.items()}
     counts = {path: units_of(own) for path, own in system.components.items()}
     if out is None:
@@ -93,7 +94,7 @@ def assembled(
         state, flows = bus.step(state, Given(load_kw, row.series, row.plans, down, ahead))
         return _spread(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
 
-    filled = _fillable_shares(parts, scaled(record.mean_load_kw, system.load_scale))
+    filled = _fillable_shares(parts, mean_load_kw)
     first, spans, rises = State(), dict[str, Span](), dict[str, str]()
     for path, part in parts.items():
         first |= {f"{path}.{k}": zero + scaled(v, filled.get(path)) for k, v in part.first.items()}

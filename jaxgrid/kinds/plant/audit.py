@@ -31,7 +31,10 @@ class PlantAudit:
 
     def __init__(self, wiring: Wiring, series: pd.DataFrame, evidence: Mapping[str, Any]) -> None:
         self._series, self._unlisted = series, evidence["flows"]
-        self.step_hours, self.peak_kw = float(evidence["step_hours"]), float(evidence["peak_kw"])
+        # The simulation rounds at the scale of the load as it was entered.
+        self.step_hours, entered_kw = float(evidence["step_hours"]), float(evidence["peak_kw"])
+        self.demand_kw = self.column("load_kw") + self.column("shiftable_kw")
+        self.peak_kw = max(self.demand_kw.max(), entered_kw / 10)
         self.precision = float(np.finfo(evidence["peak_kw"].dtype).eps)
         self._rounding = rounding_of(evidence["peak_kw"].dtype)
         self._check = partial(checked, times=pd.Index(series["time"]))
@@ -41,7 +44,7 @@ class PlantAudit:
             reading = Reading(numbers, partial(self._flow, wired), self.step_hours)
             self.books[wired.path] = wired.table.books(reading)
         powers_kw = (np.abs(books.supply_kw) for books in self.books.values())
-        self._tolerance_kw = _OF_PEAK * self.peak_kw + self._rounding * sum(
+        self._tolerance_kw = _OF_PEAK * entered_kw + self._rounding * sum(
             powers_kw, self.column("load_kw")
         )
         self.stocks = {

@@ -86,7 +86,7 @@ def _share_of_demand(amount: float, stock: Stock, plant: PlantAudit) -> float:
     """An amount of a store's content, as a share of the record's demand for power or water."""
     demand, worth = stock.level.demand, 1.0
     if stock.level.kwh_per_unit:
-        demand = (plant.column("load_kw") + plant.column("shiftable_kw")).sum() * plant.step_hours
+        demand = plant.demand_kw.sum() * plant.step_hours
         worth = stock.level.kwh_per_unit
     return amount * worth / demand if demand > 0 else 0
 

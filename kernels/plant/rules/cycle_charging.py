@@ -16,10 +16,10 @@ def cycle_charging(fleet: Fleet, now: Situation) -> Dispatch:
 
     needed = for_a_step(now.firm_kw, fleet.tolerance_kw, now.deficit_kw)
     below_kw = jnp.asarray(now.below_setpoint_kw, diesel_kw.dtype)  # a plain 0 without a battery
-    charging = for_a_step(below_kw, fleet.tolerance_kw, diesel_kw - now.deficit_kw)
+    charging = for_a_step(below_kw, now.rounding_kw, diesel_kw - now.deficit_kw)
     # A battery that can take nothing must not hold a diesel on for ever.
     keeping_on = jnp.where(
-        (total(fleet.before) > 0) & (-now.charge_kw > fleet.tolerance_kw), charging, 0
+        (total(fleet.before) > 0) & (-now.charge_kw > now.rounding_kw), charging, 0
     )
     running = needed + keeping_on - needed * keeping_on
     units, diesel_kw = fleet.switched(units, running), running * diesel_kw

@@ -23,6 +23,7 @@ class Situation(NamedTuple):
     charge_kw: Array  # the most that storage can take, as a negative power
     firm_kw: Array  # diesel rating that must run to cover deficit and reserve beside the battery
     below_setpoint_kw: Array  # positive while the battery is below its set state of charge
+    rounding_kw: Array  # batteries this near to a level are at that level
     ahead: Outlook | None = None
 
 
