@@ -83,7 +83,9 @@ def plant_at(
     system = model.wiring.system(numbers, record)
     parts: dict[str, Any] = dict(system.components)
     steps, step_hours = record.length, float(record.step_hours)
-    setting = Setting("", record, model.whole_steps or steps, system.setpoint_soc, parts)
+    setting = Setting(
+        "", record, model.whole_steps or steps, system.setpoint_soc, parts, record.mean_load_kw
+    )
     # By kind, the output that may drop: on the AC bus, and behind the converter.
     made, dropping_kw = {}, [dict[str, Any](), dict[str, Any]()]
     for path, kernel in parts.items():
