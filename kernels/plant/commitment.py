@@ -156,7 +156,8 @@ class _Best:
     ) -> _Leader:
         """The better of `leader` and one more set. Plain numbers as `units` save operations."""
         score, able = self._score(row[1:], need.demand_kw), row[0] >= need.firm_kw
-        stopped = []
+        # Where a start binds a unit, an equal that is running already is the better.
+        stopped, binding = [], any(held is not None for held in need.held)
         each = zip(self._gensets, units, need.held, need.before, need.available, strict=True)
         for genset, count, held, before, available in each:
             known = isinstance(count, int)
@@ -166,10 +167,10 @@ class _Best:
                 continue
             if available is not None:
                 able &= count <= available
-            penalty = 2 * self._rounding * count
-            stopped.append(jnp.where(before > 0, 0, penalty).astype(score.dtype))
-        # Where a start binds a unit, an equal that is running already is the better.
-        if stopped and any(held is not None for held in need.held):
+            if binding:
+                penalty = 2 * self._rounding * count
+                stopped.append(jnp.where(before > 0, 0, penalty).astype(score.dtype))
+        if stopped:
             score += score * total(stopped)
         better = able & (score < leader.score)
         return _Leader(

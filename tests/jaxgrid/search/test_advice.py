@@ -13,7 +13,7 @@ from jaxgrid.kinds.audit import Audit
 from jaxgrid.search import advice
 from tests.helpers import SITE, cli
 
-NO_LIMIT = {"diesel.kw": {"min": 0, "max": 12}, "diesel.fuel_price": {"min": 1, "max": 2}}
+NO_LIMIT = {"diesel.kw": {"min": 1, "max": 12}, "diesel.fuel_price": {"min": 1, "max": 2}}
 DRAWN = {
     "realisations": 5,
     "fresh_realisations": 12,
@@ -41,7 +41,7 @@ def tables(sheet):
 
 
 def test_every_warning_reaches_the_terminal_python_json_and_the_top_of_the_report(tmp_path):
-    settings = ["--set=diesel.kw={min=0,max=12}", "--set=diesel.fuel_price={min=1,max=2}"]
+    settings = ["--set=diesel.kw={min=1,max=12}", "--set=diesel.fuel_price={min=1,max=2}"]
     ran = cli("optimize", SITE, "--out", tmp_path, "--json", *settings)
     told = json.loads(ran.stdout)["warnings"]
     for words in ("^load.power", r"price is a range.*\[uncertainty]", "limits.unmet_share"):
@@ -76,15 +76,13 @@ def test_each_command_puts_its_warnings_in_its_json(words):
 
 
 def test_a_kind_can_warn_about_a_design():
-    study = jg.load(SITE, NO_LIMIT)
+    study = jg.load(SITE)
     study._evaluator.case = replace(
         study._evaluator.case,
         audit=lambda view, _: Audit(notes=[f"pv.kw is {view.numbers['pv.kw']:g}"]),
     )
     with pytest.warns(jg.InputWarning, match="is 7"):
-        assert (
-            study.simulate(dict.fromkeys(NO_LIMIT, 2) | {"pv.kw": 7}).warnings[-1] == "pv.kw is 7"
-        )
+        assert study.simulate({"pv.kw": 7}).warnings[-1] == "pv.kw is 7"
     found = [note for note in study.optimize().warnings if ": pv.kw is" in note]
     assert len(found) == 1 and found[0].startswith('the pick "lowest capex"')
 
