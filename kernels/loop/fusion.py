@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from .lanes import bind, is_variable
+from .lanes import bind, is_variable, live
 from .lazy import Lazy, first_row
 
 if TYPE_CHECKING:  # slow to import
@@ -205,6 +205,7 @@ def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass
             if length > most_operations:
                 break
             writes = [variable for variable in made if variable in needed_after[stop]]
+            # Beside `reads`, there are the row and the stacks of constants.
             pairs = len(writes) * (4 + len(reads) + (len(writes) - 1) / 2)
             cost = best[start][0] + _PASS_COST + len(reads) + 2 * len(writes)
             if (pairs <= _MOST_BUFFER_PAIRS or stop == start + 1) and (
@@ -256,6 +257,27 @@ def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
     return bind(equation, operands)
 
 
+def _with_invariants_as_constants(traced: Any) -> tuple[Any, list[Array]]:
+    """The step's jaxpr and constants, with all that is the same in every step computed at once.
+
+    XLA would move those results out of the loop too, but each to a buffer of its own. A pass that
+    reads more buffers than `_cut` has counted doesn't vectorise.
+    """
+    jaxpr, on_demand, left = traced.jaxpr, _on_demand(traced.jaxpr), []
+    known = dict(zip(jaxpr.constvars, traced.consts, strict=True))
+    for equation in live(jaxpr):
+        read, results = _variables(equation.invars), equation.outvars
+        floats = all(jnp.issubdtype(result.aval.dtype, jnp.floating) for result in results)
+        if read and floats and results[0] not in on_demand and all(v in known for v in read):
+            operands = [known[atom] if is_variable(atom) else atom.val for atom in equation.invars]
+            known.update(zip(results, bind(equation, operands), strict=True))
+        else:
+            left.append(equation)
+    used = _variables([*jaxpr.outvars, *(atom for equation in left for atom in equation.invars)])
+    constants = [variable for variable in used if variable in known]
+    return jaxpr.replace(constvars=constants, eqns=left), [known[v] for v in constants]
+
+
 def fused(
     step: Callable[..., Carry],
     carry: Carry,
@@ -270,15 +292,15 @@ def fused(
     isn't updated, unless `update_all` is set.
     """
     traced = jax.make_jaxpr(step)(carry, first_row(series), *more)
-    jaxpr = traced.jaxpr
+    jaxpr, constants = _with_invariants_as_constants(traced)
     read = set(jaxpr.invars) if update_all else _leading_to(jaxpr.outvars, jaxpr)[1][0]
     updated = [
         new if old in read else old for old, new in zip(jaxpr.invars, jaxpr.outvars, strict=False)
     ]
     passes, on_demand = _cut(jaxpr, updated, operations_per_pass), _on_demand(jaxpr)
     # The values that the step closes over share a buffer for each shape, to save buffer pairs.
-    groups = [group for group in _alike(traced.consts) if np.ndim(traced.consts[group[0]]) < 2]
-    stacks = [jnp.stack([traced.consts[place] for place in group]) for group in groups]
+    groups = [group for group in _alike(constants) if np.ndim(constants[group[0]]) < 2]
+    stacks = [jnp.stack([constants[place] for place in group]) for group in groups]
 
     columns = jax.tree.leaves(series)
     arrays = [column for column in columns if not isinstance(column, Lazy)]
@@ -297,7 +319,7 @@ def fused(
         sources = [iter(() if own is None else own) for own in copied]
         cells = [next(sources[2 if isinstance(c, Lazy) else c.ndim > 1]) for c in columns]
         values = dict(zip(jaxpr.invars, [*leaves, *cells, *jax.tree.leaves(more)], strict=True))
-        values.update(zip(jaxpr.constvars, traced.consts, strict=True))
+        values.update(zip(jaxpr.constvars, constants, strict=True))
         for group, stack in zip(groups, stacks, strict=True):
             values.update(zip((jaxpr.constvars[place] for place in group), stack, strict=True))
 

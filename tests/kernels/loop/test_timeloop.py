@@ -5,7 +5,7 @@ import pytest
 from jax import lax
 
 from jaxgrid.kernels.loop.arithmetic import greater, lesser
-from jaxgrid.kernels.loop.fusion import _in_one_loop
+from jaxgrid.kernels.loop.fusion import _in_one_loop, fused
 from jaxgrid.kernels.loop.lanes import InexpressibleError
 from jaxgrid.kernels.loop.lazy import Lazy
 from jaxgrid.kernels.loop.timeloop import Layout, accumulate, laps, scan
@@ -130,6 +130,14 @@ def test_the_kernel_unrolls_rows_and_keeps_them_with_their_slopes():
 def test_the_kernel_refuses_a_step_that_looks_beyond_its_lane(mixed):
     with pytest.raises(InexpressibleError):
         jax.make_jaxpr(lambda x: scan(lambda x, _: (mixed(x), ()), x, x, KERNEL))(jnp.ones(128))
+
+
+def test_a_fused_step_leaves_out_the_work_that_is_the_same_in_every_step():
+    rate, state, series = jnp.arange(4.0), jnp.ones(4), jnp.arange(3.0)
+    step, tables = fused(lambda x, row: x * jnp.exp(-rate) + row, state, series, 10)
+    row = jax.tree.map(lambda column: column[2], tables)
+    assert " exp " not in str(jax.make_jaxpr(step)(state, row))
+    np.testing.assert_allclose(step(state, row), np.exp(-np.arange(4)) + 2, rtol=1e-6)
 
 
 def test_fusion_passes_every_bit_on():
