@@ -63,6 +63,7 @@ class Settling:
     guess: Levels
     repeats: Array  # the laps in a year
     peaks: Collection[str]  # the totals that are the greatest of the laps, and not their mean
+    one_lap: Array | bool = False  # the first lap after the lead-in counts, however it ends
 
     def before(self, totals: dict[str, Array]) -> Laps:
         guess, zero = self.guess, jnp.zeros_like(next(iter(self.guess.values())))
@@ -101,7 +102,7 @@ class Settling:
         ceilings, drifting = self._drift(even & (lap < settling), last, end)
         end = {name: jnp.minimum(end[name], ceilings.get(name, spans[name].most)) for name in spans}
         moved = (jnp.abs(end[name] - last.start[name]) > spans[name].tolerance for name in spans)
-        moving = _any(moved) | (lap == 0)
+        moving = (_any(moved) & jnp.logical_not(self.one_lap)) | (lap == 0)
 
         averaging = moving & (lap >= settling)
         counted = jnp.where(averaging, last.counted + 1, 1)

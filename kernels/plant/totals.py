@@ -47,6 +47,12 @@ def _needs_laps(loop: Loop) -> bool:
     return not set(filter(is_variable, read)).isdisjoint(jaxpr.invars)
 
 
+def _carries_only_machines(loop: Loop) -> bool:
+    """Whether only the running units and their clocks carry over the record's end."""
+    machines = {level.rpartition(".")[0] for level in loop.rises.values()}
+    return all(level.rpartition(".")[0] in machines for level in loop.spans)
+
+
 class _Tally:
     """Laps of the record that carry only the named totals."""
 
@@ -107,15 +113,19 @@ class _Tally:
         """The levels with which the cycle ends as it began, and that lap's totals."""
         steps, spans = self.cycle_steps, self.loop.spans
         guess = {name: self.loop.first[name] for name in spans}
-        settling = Settling(spans, guess, self._record.repeats(steps), PEAKS)
+        # The lead-in starts at a multiple of 4, so that a loop can take several steps a round.
+        lead_in = (steps - (steps - steps // _LEAD_IN) // 4 * 4) * (steps > _LONG_STEPS)
+        repeats = self._record.repeats(steps)
+        # Beside a store with a given level, a genset may end each lap in another state. More laps
+        # would take five times as long, and change the result by one run of a year.
+        one_lap = (repeats == 1) & bool(lead_in and _carries_only_machines(self.loop))
+        settling = Settling(spans, guess, repeats, PEAKS, one_lap)
 
         def after(lap: Array, known: Laps, *found: Any) -> tuple[Laps, Any, Array]:
             known = settling.after(lap, known, *self._ended(*found))
             return known, self._begun(known.start), known.going > 0
 
         known = settling.before(dict.fromkeys(self._names, self._zero))
-        # The lead-in starts at a multiple of 4, so that a loop can take several steps a round.
-        lead_in = (steps - (steps - steps // _LEAD_IN) // 4 * 4) * (steps > _LONG_STEPS)
         return laps(self._step, self._begun(guess), self.cycle, layout, lead_in, known, after)
 
 
@@ -139,6 +149,8 @@ def yearly_totals(
         if not layout.values_only:
             levels = sloped_as(levels, tally.run(tally.cycle, levels, layout)[0])
         totals = tally.run(tally.series, levels, layout)[1]
+    elif not layout.values_only and _carries_only_machines(tally.loop):
+        totals = sloped_as(totals, tally.run(tally.series, levels, layout)[1])
     elif not layout.values_only:
 
         def lap(start: Levels, _: None) -> tuple[Levels, Totals]:

@@ -113,6 +113,17 @@ def test_a_minimum_run_goes_on_over_the_end_of_the_record():
     assert run.series["diesel_kw"].tolist() == [10] * 3 + [0] * 20 + [20]
 
 
+def test_a_minimum_run_goes_on_over_the_end_of_a_year_that_starts_from_a_given_level():
+    diesel = {"kw": 40, "min_load": 0.25, "min_run_hours": 4, "litres_per_kwh": 0.25}
+    diesel["idle_litres_per_kw_hour"], battery = 0.05, {"kwh": 5, "soc_initial": 0}
+    study = jg.load({"load": {"power": [0] * 8759 + [20]}, "diesel": diesel, "battery": battery})
+    found = study.evaluate({}, ["diesel_hours", "diesel_starts"])
+    assert found[["diesel_hours", "diesel_starts"]].iloc[0].tolist() == [4, 1]
+    # A larger unit burns more at no load in all four hours, and at its minimum load in three.
+    gradient = study.sensitivity({}, "fuel_litres", raw=True).loc["diesel.kw", "gradient"]
+    assert gradient == pytest.approx(4 * 0.05 + 3 * 0.25 * 0.25, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "more",
     [{}, {"battery.kwh": 0}, {"battery.kwh": 0, "battery.soc_initial": 0}],
