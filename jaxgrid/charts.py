@@ -132,7 +132,7 @@ def listing(title: str, table: pd.DataFrame, note: str = "") -> Listing:
 
 
 def standard_error(draws: pd.DataFrame) -> pd.Series:
-    """Of each column's mean. It is NaN where there is one draw, or an infinite one."""
+    """The standard error of each column's mean: NaN with one draw, or an infinite one."""
     with np.errstate(invalid="ignore"):
         return (draws - draws.iloc[0]).sem(skipna=False)
 

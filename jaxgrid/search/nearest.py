@@ -1,4 +1,4 @@
-"""What a search has to show when no design meets the limits: the nearest designs, and why."""
+"""The nearest designs of a search in which none meets the limits, and the limits they miss."""
 
 from collections.abc import Iterator
 

@@ -253,7 +253,7 @@ def _evolve(job: Job, progress: bool, watch: Watch) -> Outcome:
 
 
 class _Found(NamedTuple):
-    """What a solver or an optimiser has found."""
+    """The designs that a solver or an optimiser has found."""
 
     check: Checked
     rounds: Rounds

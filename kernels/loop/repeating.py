@@ -35,7 +35,7 @@ class Span(NamedTuple):
 
 
 class Laps(NamedTuple):
-    """What is known between two laps. The laps that count follow one another."""
+    """The levels and totals between two laps. The laps that count follow one another."""
 
     start: Levels  # of the next lap
     begun: Levels  # of the last lap
@@ -94,7 +94,7 @@ class Settling:
         return {name: joined(name, lap[name], earlier[name]) for name in lap}
 
     def after(self, lap: Array, last: Laps, end: Levels, totals: dict[str, Array]) -> Laps:
-        """What is known after a lap. A lane that has its answer keeps it while others go on."""
+        """Take in one lap. A design that has settled keeps its totals while others go on."""
         spans = self.spans
         seasonal = [span.most for span in spans.values() if span.seasonal]
         settling = _SETTLING + sum(jnp.where(most > 0, 2, 0 * lap) for most in seasonal)

@@ -158,7 +158,7 @@ class Utility(Dated):
         return self.co2_kg_per_kwh * self.import_kwh(own)
 
     def _netted_share(self, own: Own) -> Any:
-        """Of the exports. Netting takes neither the year's energy nor its cost below zero.
+        """The share of the exports that is netted. Neither energy nor cost goes below zero.
 
         If negative prices have already made that cost negative, nothing is left to net.
         """

@@ -1,4 +1,4 @@
-"""What a component declares to the audit: its part in the balance, its limits, and its store."""
+"""A component's entries for the audit: its part in the balance, its limits, and its store."""
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType

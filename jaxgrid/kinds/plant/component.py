@@ -207,7 +207,7 @@ class Component(Table):
 
     @classmethod
     def books(cls, reading: Reading) -> Books:
-        """What the audit checks. Write it from the physics, and share no code with the kernel."""
+        """The audit's entries. Write them from the physics, and share no code with the kernel."""
         raise NotImplementedError
 
     def slopes(self, site: Site, path: str, slopes: Any) -> dict[str, Any]:

@@ -175,7 +175,7 @@ class Wiring:
     def evidence(
         self, system: System, record: Record, flows: Mapping[str, Array]
     ) -> dict[str, Any]:
-        """What the audit needs beside the columns."""
+        """The flows and ratings that the audit needs beside the columns."""
         unlisted = (f"{one.path}.{flow}" for one in self.components for flow in one.table.audited)
         return {
             "numbers": {path: _numbers_of(kernel) for path, kernel in system.components.items()},

@@ -1,4 +1,4 @@
-"""What is doubtful in a sizing scenario."""
+"""Warnings about doubtful inputs of a sizing scenario."""
 
 from ...readers.files import Files
 from ...scenario.numbers import highest, lowest

@@ -1,4 +1,4 @@
-"""What a sizing study takes as given, and what it leaves out. No figure here is a draw."""
+"""The assumptions and omissions of a sizing study. No figure here is a draw."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -30,7 +30,7 @@ _SAME_COST = 1e-5
 
 
 def _peak_kw(view: View) -> float:
-    """Of the demand, in any realisation, in the year that has the most."""
+    """The peak demand of all realisations, in the year with the most load."""
     if "years" in view.tables:
         view = view.in_year(int(view.tables["years"]["load_kwh"].idxmax()))
     every = view.realised.series() if view.realised else [view.tables["series"]]

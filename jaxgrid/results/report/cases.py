@@ -70,7 +70,7 @@ def _maps(table: pd.DataFrame, paths: list[str], objective: str, words: Words) -
 
 
 def _break_even(table: pd.DataFrame, paths: list[str], words: Words) -> Listing:
-    """Of the design in the answer, along the first path, straight between the cases."""
+    """The break-even points of the answer's design along the first path, by interpolation."""
     rows = []
     for rest, own in _groups(table, paths[1:]):
         x, saving = own.sort_values(paths[0])[[paths[0], "lead"]].to_numpy(float).T

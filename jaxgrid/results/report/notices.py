@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a report: the audit, missed limits and warnings.
+"""The notices above a report's answer: the audit, missed limits and warnings.
 
 The page and the workbook both take their wording from here.
 """
