@@ -33,6 +33,14 @@ class Span(NamedTuple):
     stored: bool = False  # energy or water, as against the state of a machine
     seasonal: bool = False
 
+    @property
+    def loss_tolerance(self) -> Array | float:
+        """A seasonal store may never fill or empty, so a search would take all that is allowed."""
+        return self.tolerance / 64 if self.seasonal else self.tolerance
+
+    def moved(self, gain: Array) -> Array:
+        return (gain > self.tolerance) | (gain < -self.loss_tolerance)
+
 
 class Laps(NamedTuple):
     """The levels and totals between two laps. The laps that count follow one another."""
@@ -78,7 +86,7 @@ class Settling:
             start = last.start[name]
             gain = jnp.minimum(end[name], ceiling) - start
             same_way = gain * (start - last.begun[name]) > 0
-            drifting[name] = watching & same_way & (jnp.abs(gain) > self.spans[name].tolerance)
+            drifting[name] = watching & same_way & self.spans[name].moved(gain)
             filled = jnp.maximum(start + gain * (self.repeats - 1), self.guess[name])
             rising = drifting[name] & (gain > 0)
             ceilings[name] = jnp.where(rising, jnp.minimum(filled, ceiling), ceiling)
@@ -101,7 +109,7 @@ class Settling:
         even = _any(lap == number for number in range(2, _SETTLING + 2 * len(seasonal), 2))
         ceilings, drifting = self._drift(even & (lap < settling), last, end)
         end = {name: jnp.minimum(end[name], ceilings.get(name, spans[name].most)) for name in spans}
-        moved = (jnp.abs(end[name] - last.start[name]) > spans[name].tolerance for name in spans)
+        moved = (span.moved(end[name] - last.start[name]) for name, span in spans.items())
         moving = (_any(moved) & jnp.logical_not(self.one_lap)) | (lap == 0)
 
         averaging = moving & (lap >= settling)
@@ -112,7 +120,8 @@ class Settling:
         )
         lowest = {name: jnp.minimum(level, end[name]) for name, level in lowest.items()}
         lost = {
-            name: opening[name] - end[name] > counted * spans[name].tolerance for name in lowest
+            name: opening[name] - end[name] > counted * spans[name].loss_tolerance
+            for name in lowest
         }
         year_over = averaging & (counted >= self.repeats)
         again = year_over & _any(lost.values())

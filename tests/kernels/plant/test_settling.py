@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.kernels.loop.repeating import Settling, Span
 from tests.helpers import SHARED, changed, needs_shared
 
 EXPLOITS = SHARED / "cases" / "exploits"
@@ -85,6 +86,15 @@ def test_no_design_burns_more_hydrogen_than_it_makes_and_a_batch_is_its_designs(
     np.testing.assert_allclose(turned[::-1], found[:50], rtol=1e-5)
 
 
+@pytest.mark.parametrize(("gain", "again"), [(0.5, False), (-0.5, True), (-0.01, False)])
+def test_a_seasonal_store_may_gain_within_its_tolerance_but_hardly_lose(gain, again):
+    start = {"tank": np.float32(50)}
+    spans = {"tank": Span(np.float32(100), 1.0, stored=True, seasonal=True)}
+    settling = Settling(spans, start, np.float32(1), ())
+    known = settling.after(np.float32(1), settling.before({}), {"tank": start["tank"] + gain}, {})
+    assert known.going == again
+
+
 def test_a_large_water_unit_gets_no_free_water_from_a_short_record():
     # One step of the unit makes more than the whole record uses.
     works = {"kw": 10, "m3_per_hour": 50, "demand": np.ones(24), "tank_m3": 500}
@@ -98,6 +108,8 @@ def test_the_shared_hydrogen_cases():
     run = jg.load(EXPLOITS / "free-hydrogen.toml").simulate()
     assert run.metrics["fuel_cell.kg"] <= run.metrics["electrolyser.kg"]
     assert run.metrics["fuel_litres"] == pytest.approx(39_000, rel=0.01)
+    front = jg.load(EXPLOITS / "free-hydrogen-search.toml").optimize().front
+    assert (front["fuel_cell.kg"] - front["electrolyser.kg"]).max() < 0.02
     study = jg.load(EXPLOITS / "trickle-fills-tank.toml")
     pick = study.optimize(population=32, generations=30).front.iloc[0]
     # A smaller one would never stop filling the tank of 300 kg, and the power costs more.
