@@ -3,11 +3,12 @@
 import functools
 import gc
 import inspect
+import itertools
 import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -27,8 +28,10 @@ def _option(about: str, **more: Any) -> Any:
     return typer.Option(help=about, rich_help_panel="Where it runs", **more)
 
 
-def _say_compiling() -> None:
-    print("Compiling this study, which only its first run needs ...", file=sys.stderr, flush=True)
+def _say_compiling(calls: Iterator[int]) -> None:
+    if next(calls) == 0:  # once, even if two threads begin to compile together
+        words = "Compiling this study, which only its first run needs ..."
+        print(words, file=sys.stderr, flush=True)
 
 
 def _start(
@@ -56,7 +59,7 @@ def _start(
         raise InputError(f"--device is cpu, gpu or auto, not {device!r}")
     devices.prefer(device)
     cache.cache_compiled_code()
-    cache.before_compiling[:] = [functools.cache(_say_compiling)]  # so it is said once
+    cache.before_compiling[:] = [functools.partial(_say_compiling, itertools.count())]
     alone = not slurm and {coordinator, processes, process_id, bind} == {None}
     if not alone:
         join(coordinator, processes, process_id, bind, slurm, lost_after)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.evaluator import Evaluator
+from ..quantities import number
 from ..results.goals import MISSED_LIMITS, Goals
 from .indicators import non_dominated
 
@@ -31,11 +32,11 @@ def _misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
     for bound in goals.bounds:
         if not bound.excess(value := design[bound.metric]) <= 0:
             error = design.get(f"{bound.metric}_se", 0)
-            doubt = f", with a standard error of {error:.3g}" if 0 < error < np.inf else ""
+            doubt = f", with a standard error of {number(error, 3)}" if 0 < error < np.inf else ""
             yield (
                 bound.metric,
-                f"{bound.metric} is {value:.6g}, but must be {bound}: "
-                f"the nearest design misses by {abs(value - bound.value):.3g}{doubt}",
+                f"{bound.metric} is {number(value, 6)}, but must be {bound}: "
+                f"the nearest design misses by {number(abs(value - bound.value), 3)}{doubt}",
             )
     for name in goals.objectives:
         if not np.isfinite(design[name]):

@@ -14,7 +14,7 @@ from ..interface import View
 from ..plant.summary import equipment, in_words
 from .assumptions import entered
 from .baseline import alone
-from .diesel_alone import cheapest_fleet, most_matched
+from .diesel_alone import cheapest_fleet, is_matched
 from .metrics import METRICS
 from .schema import Sizing
 
@@ -164,7 +164,7 @@ def compared(
         shares = f"this design leaves {ours:.2%} of {need} unserved, and {other} {theirs:.2%}"
         if ours > theirs + _SAME_SHARE:
             # Round ratings serve a little more than they must, and a saving still holds.
-            if not (matched and ours <= most_matched(plant)):
+            if not (matched and is_matched(plant, name, ours)):
                 told = f"No saving is claimed: {shares}."
                 return [told], [listing(title, table.iloc[:, :2], f"{told} {notes[0]}")]
             notes.append(f"It serves a little more: {shares}.")

@@ -85,17 +85,24 @@ def _rounded_up(kw: float) -> float:
     return kw and float(_RATINGS_KW[kw <= _RATINGS_KW].min(initial=_RATINGS_KW[-1]))
 
 
-def most_matched(plant: Sizing) -> float:
+def _most_matched(plant: Sizing) -> float:
     """The largest shortfall that a fleet is sized to share. Beyond it, the fleet serves all."""
     limit = plant.search.limits.get("unmet_share")
     return max(_MOST_MATCHED, (limit and limit.max) or 0)
+
+
+def is_matched(plant: Sizing, metric: str, share: float) -> bool:
+    """Whether the fleet may fall short by this share too. Otherwise a saving would be unfair."""
+    limit = plant.search.limits.get(metric)
+    within_limit = limit is None or limit.max is None or share <= limit.max + _ROUNDING
+    return within_limit and share <= _most_matched(plant)
 
 
 def _requirements(view: View, plant: Sizing) -> list[tuple[str, Limit]]:
     """The design's shortfalls, and then the scenario's limits on reliability."""
     means = view.means
     found = [
-        (name, Limit(max=means[name] * (means[need] <= most_matched(plant)) + _ROUNDING))
+        (name, Limit(max=means[name] * (means[need] <= _most_matched(plant)) + _ROUNDING))
         for need in _SHORTFALLS
         for name in (need, need + WORST_YEAR)
         if name in means

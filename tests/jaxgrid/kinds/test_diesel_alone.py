@@ -48,6 +48,12 @@ def test_no_fleet_of_round_ratings_serves_as_well_for_less(changes):
     assert rival["npc"] == pytest.approx(costs[fleet], rel=1e-5)
 
 
+def test_a_design_that_misses_a_limit_claims_no_saving_on_a_fleet_that_meets_it():
+    weak = {"battery.discharge_kw_per_kwh": 0.05}
+    assert "No saving" not in against(weak)[2]
+    assert "No saving is claimed" in against(weak | {"search.limits.unmet_share.max": 0.001})[2]
+
+
 def test_only_the_ratings_that_are_on_sale_are_tried():
     assert against({"diesel.kw": {"choices": [25, 60], "default": 60}})[3] == [(2, 25)]
 
