@@ -40,9 +40,7 @@ class Trade:
         kept, reserve = until("kept") or ac._replace(charge_kw=ZERO), until("reserve")
         free_kw, filling_kw = scaled(kept.discharge_kw, terms.giving), kept.charge_kw
         if terms.charging is not None:
-            # By rounding, a full battery may offer to give power, which would start a fuel cell.
-            room_kw = lesser(ac.charge_kw, 0) + storage[1]
-            filling_kw = _either(terms.charging, room_kw, filling_kw)
+            filling_kw = _either(terms.charging, ac.charge_kw + storage[1], filling_kw)
         self._lacking_kw = deficit_kw - free_kw - scaled(storage[0], terms.giving)
         self._wanted_kw = self._lacking_kw - filling_kw
         usable_kw = ac.discharge_kw

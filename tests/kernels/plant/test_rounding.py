@@ -32,3 +32,13 @@ def test_a_full_battery_starts_no_fuel_cell_beside_a_cheap_line():
         "fuel_cell": {"kw": 50, "min_load": 0.5},
     }
     assert not jg.load(tables).evaluate(SIZES, ["fuel_cell.hours"])["fuel_cell.hours"].any()
+
+
+def test_a_full_battery_that_cannot_discharge_lowers_no_import():
+    tables = {
+        "load": {"power": np.full(24, 1.0)},
+        "battery": {"kwh": 1, "discharge_kw_per_kwh": 0},
+        "utility": {"import_kw": 100, "price": 0.1, "shave_above_kw": 50},
+    }
+    found = jg.load(tables).evaluate(SIZES, ["utility.import_kwh"])["utility.import_kwh"]
+    assert found.min() > 8759.99
