@@ -5,6 +5,7 @@ a multiple of its tolerance, so a value above 1 is a flaw.
 """
 
 from collections.abc import Callable, Mapping
+from functools import cache, wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from experiments.plants import HYDROGEN, PEAK_KW, Tables, study_of
 
 # Two plants that are the same may settle their stores apart by 2e-5 of the load's energy.
 _SAME = 1e-3
+_NUDGE = 1e-14
 _YEAR_KWH = 8760 * PEAK_KW
 # A difference counts against the larger value, or against these where both values are small.
 _SCALES = {
@@ -67,6 +69,39 @@ def _difference(one: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
     return ((one - other).abs() / scales).to_numpy().max(axis=1) / _SAME
 
 
+def _from_given_levels(tables: Tables) -> Tables:
+    return {name: table | _GIVEN.get(name.split(".")[0], {}) for name, table in tables.items()}
+
+
+def _allowing_for_chaos(make: Callable[..., Check]) -> Callable[..., Check]:
+    """Compare a chaotic design from given levels, where the record is not run again and again.
+
+    In some plants that never settle, a difference doubles with each pass over the record. Two
+    equal plants then drift apart by rounding alone. A design counts as chaotic if it magnifies a
+    tiny change in the load a million times.
+    """
+
+    @wraps(make)
+    def made(tables: Tables, *arguments: Any) -> Check:
+        study, usual = make(tables, *arguments)
+        given = cache(lambda: make(_from_given_levels(tables), *arguments).violation)
+
+        def violation(designs: pd.DataFrame) -> np.ndarray:
+            found = usual(designs)
+            if found.max() <= 1:
+                return found
+            plain, nudged = (
+                study.evaluate(designs.assign(**{"load.scale": scale}), _compared(study))
+                for scale in (1, 1 + _NUDGE)
+            )
+            chaotic = _difference(plain, nudged) * _SAME > 1e6 * _NUDGE
+            return np.where(chaotic, given()(designs), found) if chaotic.any() else found
+
+        return Check(study, violation)
+
+    return made
+
+
 def _compared(study: jg.Study, *left_out: str) -> list[str]:
     return [name for name in _SCALES if name in study.metrics and name not in left_out]
 
@@ -94,6 +129,7 @@ def audit(tables: Tables) -> Check:
     return Check(study, lambda designs: np.array(list(map(worst, designs.to_dict("records")))))
 
 
+@_allowing_for_chaos
 def size_zero(tables: Tables, path: str) -> Check:
     """A component of size zero is the same as none."""
     gone, zeros = _unbuilt(tables, path)
@@ -107,6 +143,7 @@ def size_zero(tables: Tables, path: str) -> Check:
     return Check(study, violation)
 
 
+@_allowing_for_chaos
 def order(tables: Tables) -> Check:
     """The order of the tables does not matter."""
     study, turned = _exact(tables), _exact(dict(reversed(tables.items())))
@@ -114,6 +151,7 @@ def order(tables: Tables) -> Check:
     return Check(study, lambda d: _difference(study.evaluate(d, names), turned.evaluate(d, names)))
 
 
+@_allowing_for_chaos
 def halves(tables: Tables, path: str) -> Check:
     """Two tables with one unit each are the same as one table with two units."""
     # Each table draws its failures by its name, so this one must not fail.
@@ -121,9 +159,7 @@ def halves(tables: Tables, path: str) -> Check:
     if "min_run_hours" in tables[path]:
         # Two such tables may change places from one pass of the record to the next. The stores
         # then settle in another pass, so here they start from a given level.
-        tables = {
-            name: table | _GIVEN.get(name.split(".")[0], {}) for name, table in tables.items()
-        }
+        tables = _from_given_levels(tables)
     whole = _exact(tables | {path: tables[path] | {"count": 2}})
     split = _exact(tables | dict.fromkeys((path, f"{path}_too"), tables[path] | {"count": 1}))
     # Each table of gensets wears by its hours, so one is replaced before the other.

@@ -157,7 +157,7 @@ def test_commands_go_on_from_a_pick_and_name_it(run, tmp_path):
 def test_the_workbook_has_the_runs_numbers_and_runs_no_text(run):
     _, result, folder = run
     book = openpyxl.load_workbook(folder / "results.xlsx")
-    assert book.sheetnames == ["Summary", "Front", "Costs", "Cash flow", "Cases"]
+    assert book.sheetnames == ["Summary", "Assumptions", "Front", "Costs", "Cash flow", "Cases"]
     assert (book["Summary"]["A1"].value, book["Summary"]["A1"].data_type) == ("=1+1", "s")
     sheets = pd.read_excel(folder / "results.xlsx", None)
     assert sheets["Front"]["npc"].tolist() == pytest.approx(result.front["npc"].tolist())
