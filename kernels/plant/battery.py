@@ -35,8 +35,7 @@ class Cells(NamedTuple):
     def charge_limit_kw(self, stored_kw: Array) -> Array:
         """Negative, as charging is."""
         room_kw = stored_kw * self.input_per_stored - self.input_to_fill_kw
-        # Rounding can leave a full battery a little over its top.
-        return greater(lesser(0, room_kw), self.lowest_kw)
+        return greater(room_kw, self.lowest_kw)
 
     def after(self, stored_kw: Array, battery_kw: Array) -> Array:
         """The state after a step at `battery_kw`, which is positive when discharging."""

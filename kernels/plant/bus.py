@@ -189,8 +189,10 @@ class Bus:
             up = store.share_up(now.row(path))
             if store.vessel and now.row(store.vessel).out:
                 up = scaled(self.vessels[store.vessel].share_up(now.row(store.vessel)), up)
+            # Rounding can leave a store over its top. Only a line would count on that as supply.
+            take_kw = lesser(0, offer.take_kw) if self.lines else offer.take_kw
             now.offers[path] = offer._replace(
-                give_kw=scaled(offer.give_kw, up), take_kw=scaled(offer.take_kw, up)
+                give_kw=scaled(offer.give_kw, up), take_kw=scaled(take_kw, up)
             )
             now.keep(path, store, offer.levels)
             now.flows[path] = offer.flows
