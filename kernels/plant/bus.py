@@ -332,10 +332,13 @@ class Bus:
             now.stores_kw[path] += charging_kw
             asked_kw -= charging_kw
         first_kw = now.trade.first_kw if now.trade else now.ac.discharge_kw
-        left_kw = asked_kw - between(asked_kw, now.ac.charge_kw, first_kw)
+        # Within a store's limits, exactly nothing is left. A plain difference could leave
+        # rounding, as the compiler may compute a value twice, and that would start a fuel cell.
+        left_kw = greater(asked_kw - first_kw, 0) + lesser(asked_kw - now.ac.charge_kw, 0)
         for path, store in self.storage.items():
             now.stores_kw[path] = kw = store.accepted_kw(left_kw, now.offers[path])
-            left_kw, asked_kw = left_kw - kw, asked_kw - kw
+            left_kw = lesser(left_kw - kw, greater(left_kw - now.offers[path].give_kw, 0))
+            asked_kw -= kw
         if now.terms:
             spare_kw = between(now.ac.charge_kw - asked_kw, ZERO, now.line_kw + now.terms.export_kw)
             now.line_kw, asked_kw = now.line_kw - spare_kw, asked_kw + spare_kw

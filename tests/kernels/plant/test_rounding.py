@@ -1,6 +1,7 @@
 """The rounding of a large battery's level starts no machine, and keeps none running."""
 
 import numpy as np
+import pytest
 
 import jaxgrid as jg
 
@@ -42,3 +43,14 @@ def test_a_full_battery_that_cannot_discharge_lowers_no_import():
     }
     found = jg.load(tables).evaluate(SIZES, ["utility.import_kwh"])["utility.import_kwh"]
     assert found.min() > 8759.99
+
+
+def test_a_tiny_battery_cycles_as_often_beside_one_of_size_zero():
+    tables = {"load": {"power": [1, 0]}, "pv": {"kw": 9, "profile": [0, 1]}}
+    tables["precision"] = "float64"
+    tiny, unbuilt = {"name": "tiny", "kwh": 1e-13}, {"name": "unbuilt", "kwh": 0}
+    alone, beside = (
+        jg.load(tables | {"battery": batteries}).evaluate({}, ["battery_cycles"])
+        for batteries in ([tiny], [tiny, unbuilt])
+    )
+    assert beside.squeeze() == pytest.approx(alone.squeeze()) and alone.squeeze() > 1000
