@@ -12,6 +12,7 @@ from .books import Books, Level, Reading
 from .wiring import Wired, Wiring
 
 _OF_PEAK = 1e-5  # the least tolerance of a power, as the simulation drops smaller shortfalls
+_MOST_OF_PEAK = 1e-3  # that is allowed for the rounding of a very large store
 
 
 class Stock(NamedTuple):
@@ -40,18 +41,26 @@ class PlantAudit:
         self._check = partial(checked, times=pd.Index(series["time"]))
         self.books: dict[str, Books] = {}
         for wired in wiring.components:
-            numbers = {key: float(value) for key, value in evidence["numbers"][wired.path].items()}
+            numbers = evidence["ratings"].of_component(wired.path)
             reading = Reading(numbers, partial(self._flow, wired), self.step_hours)
             self.books[wired.path] = wired.table.books(reading)
-        powers_kw = (np.abs(books.supply_kw) for books in self.books.values())
-        self._tolerance_kw = _OF_PEAK * entered_kw + self._rounding * sum(
-            powers_kw, self.column("load_kw")
-        )
         self.stocks = {
             path: self._stock(path, books.level)
             for path, books in self.books.items()
             if books.level
         }
+        powers_kw = (np.abs(books.supply_kw) for books in self.books.values())
+        self._tolerance_kw = (
+            _OF_PEAK * entered_kw
+            + self._rounding * sum(powers_kw, self.column("load_kw"))
+            + min(self._rounding_of_stores_kw(), _MOST_OF_PEAK * self.peak_kw)
+        )
+
+    def _rounding_of_stores_kw(self) -> float:
+        """The room in a store is its capacity less its content, so it rounds at that scale."""
+        levels = (stock.level for stock in self.stocks.values())
+        stored_kwh = sum(level.values.max() * (level.kwh_per_unit or 0) for level in levels)
+        return float(4 * self.precision * stored_kwh / self.step_hours)
 
     def column(self, name: str) -> np.ndarray:
         return self._series[name].to_numpy(float)

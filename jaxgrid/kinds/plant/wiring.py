@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -24,6 +24,7 @@ from ...scenario.numbers import words_of
 from ..interface import Numbers, table_of
 from .component import Component, Wires
 from .failures import Unreliable, unreliable
+from .ratings import Ratings
 from .schema import AHEAD, Plant
 from .site import Site
 
@@ -77,17 +78,6 @@ def series_table(times: pd.DatetimeIndex, columns: dict[str, Any]) -> pd.DataFra
         for name in names  # the sum leaves no -0.0
     }
     return pd.DataFrame({"time": times, **own}, copy=False)
-
-
-def _numbers_of(kernel: Any, prefix: str = "") -> dict[str, Array]:
-    """The single numbers among a kernel's fields, and among those of its parts."""
-    found: dict[str, Array] = {}
-    for field in fields(kernel):
-        if is_dataclass(value := getattr(kernel, field.name)):
-            found |= _numbers_of(value, f"{prefix}{field.name}.")
-        elif isinstance(value, Array) and not value.ndim:
-            found[prefix + field.name] = value
-    return found
 
 
 class Wired(NamedTuple):
@@ -178,7 +168,7 @@ class Wiring:
         """The flows and ratings that the audit needs beside the columns."""
         unlisted = (f"{one.path}.{flow}" for one in self.components for flow in one.table.audited)
         return {
-            "numbers": {path: _numbers_of(kernel) for path, kernel in system.components.items()},
+            "ratings": Ratings.of(system.components),
             "flows": {name: flows[name] for name in unlisted},
             "step_hours": record.step_hours,
             "peak_kw": record.peak_load_kw,
