@@ -37,6 +37,15 @@ class _Operation(NamedTuple):
     reads: list[Var]
 
 
+class _Program(NamedTuple):
+    """The parts of a jaxpr that are read here. JAX's releases differ in how one is built."""
+
+    constvars: list[Var]
+    invars: list[Var]
+    outvars: list[Any]
+    eqns: list[JaxprEqn]
+
+
 class _Pass(NamedTuple):
     equations: list[JaxprEqn]
     writes: list[Var]
@@ -257,7 +266,7 @@ def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
     return bind(equation, operands)
 
 
-def _with_invariants_as_constants(traced: Any) -> tuple[Any, list[Array]]:
+def _with_invariants_as_constants(traced: Any) -> tuple[_Program, list[Array]]:
     """The step's jaxpr and constants, with all that is the same in every step computed at once.
 
     XLA would move those results out of the loop too, but each to a buffer of its own. A pass that
@@ -265,6 +274,7 @@ def _with_invariants_as_constants(traced: Any) -> tuple[Any, list[Array]]:
     """
     jaxpr, on_demand, left = traced.jaxpr, _on_demand(traced.jaxpr), []
     known = dict(zip(jaxpr.constvars, traced.consts, strict=True))
+    equation: Any
     for equation in live(jaxpr):
         read, results = _variables(equation.invars), equation.outvars
         floats = all(jnp.issubdtype(result.aval.dtype, jnp.floating) for result in results)
@@ -275,7 +285,7 @@ def _with_invariants_as_constants(traced: Any) -> tuple[Any, list[Array]]:
             left.append(equation)
     used = _variables([*jaxpr.outvars, *(atom for equation in left for atom in equation.invars)])
     constants = [variable for variable in used if variable in known]
-    return jaxpr.replace(constvars=constants, eqns=left), [known[v] for v in constants]
+    return _Program(constants, jaxpr.invars, jaxpr.outvars, left), [known[v] for v in constants]
 
 
 def fused(
