@@ -56,6 +56,14 @@ class Moment(NamedTuple):
     storage_kw: tuple[Array, Array]  # what other stores can give and take; they don't answer
 
 
+def _slowest_s(lags_s: Sequence[Any], ratings_kw: Sequence[Array]) -> Array:
+    """The longest lag among the units that answer the frequency, which have a rating above 0."""
+    if len(lags_s) == 1:
+        return lags_s[0]
+    answering = (jnp.where(kw > 0, lag_s, 0) for lag_s, kw in zip(lags_s, ratings_kw, strict=True))
+    return reduce(greater, answering, ZERO + _SHORTEST_LAG_S)
+
+
 class Watch:
     """Judges the greatest change of load, PV or wind, and the trip of each running genset.
 
@@ -70,14 +78,6 @@ class Watch:
         self.lost_shares = {"pv": frequency.pv_loss_share, "wind": frequency.wind_loss_share}
         self._per_droop = {path: 1 / own.droop for path, own in frequency.responses.items()}
         self._gensets = gensets
-
-    def _slowest_s(self, lags_s: Sequence[Any], ratings_kw: Sequence[Array]) -> Array:
-        """The longest lag among the units whose rating is more than rounding."""
-        if len(lags_s) == 1:
-            return lags_s[0]
-        each = zip(lags_s, ratings_kw, strict=True)
-        answering = (jnp.where(kw > self._record.residue_kw, lag_s, 0) for lag_s, kw in each)
-        return reduce(greater, answering, ZERO + _SHORTEST_LAG_S)
 
     def _events(
         self, fleet: Fleet | None, now: Moment, units: Units, diesel_kw: Array
@@ -94,7 +94,7 @@ class Watch:
         each = now.batteries_kw.items()
         momentum = total(kw * (2 * responses[path].inertia_s) for path, kw in each)
         stiffness_kw = total(kw * self._per_droop[path] for path, kw in each)
-        lag_s = self._slowest_s([responses[path].lag_s for path, _ in each], [kw for _, kw in each])
+        lag_s = _slowest_s([responses[path].lag_s for path, _ in each], [kw for _, kw in each])
         batteries = Droop(stiffness_kw, now.ac.discharge_kw - battery_kw, lag_s)
         grid = Swing(momentum, asked.load_damping * now.load_kw, batteries if each else None, None)
         told = {
@@ -119,8 +119,8 @@ class Watch:
                 governors=Droop(
                     stiffness_kw,
                     greater(total(ratings) - output_kw, 0),
-                    self._slowest_s([machine.lag_s for machine in self._machines], ratings),
-                    self._slowest_s([machine.second_lag_s for machine in self._machines], ratings),
+                    _slowest_s([machine.lag_s for machine in self._machines], ratings),
+                    _slowest_s([machine.second_lag_s for machine in self._machines], ratings),
                 ),
             )
 

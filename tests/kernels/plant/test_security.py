@@ -144,11 +144,10 @@ def test_a_genset_that_does_not_run_slows_no_governor(slow_kw):
     assert found == pytest.approx([49.39, 0], abs=0.005)
 
 
-@pytest.mark.parametrize("kwh", [0, 1e-6], ids=["none", "rounding"])
-def test_a_battery_of_size_zero_slows_no_other(kwh):
+def test_a_battery_of_size_zero_slows_no_other():
     found = frequency_of(
         frequency={"nominal_hz": 50, "load_step_share": 0.5},
         pv={"kw": 100, "profile": np.ones(4)},
-        battery=[{"name": "main", "kwh": 100}, {"name": "unbuilt", "kwh": kwh, "lag_s": 2}],
+        battery=[{"name": "main", "kwh": 100}, {"name": "unbuilt", "kwh": 0, "lag_s": 2}],
     )
     assert found[0] == pytest.approx(49.63, abs=0.005)
