@@ -38,8 +38,8 @@ SLOW = re.compile(
     r"|test_foresight.py::test_(the_bound_is|a_search|foresight_beats)|test_default_gradients"
     r"|test_properties.py|test_the_shared_hydrogen|test_each_pick_is_audited"
     r"|test_foresight_properties.py|test_further_rounds.py|test_spares.py::test_a_grant"
-    r"|test_a_card_that_would_end|test_the_migrids_fleet.*thriftiest|test_auto_fills_the_card"
-    r"|test_thresholds_choose.*battery_first|test_a_new_population.*study[12]"
+    r"|test_a_card_that_would_end|test_the_migrids_fleet|test_auto_fills_the_card"
+    r"|test_thresholds_choose|test_a_new_population.*study[12]|test_each_picks_cost"
     r"|test_later_processes|test_three_devices|test_it_is_differentiated"
 )
 # The longest of those, each with a shorter one of its kind. `make long` runs them.
