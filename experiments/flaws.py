@@ -16,7 +16,7 @@ from experiments.plants import HYDROGEN, PEAK_KW, Tables, study_of
 
 # Two plants that are the same may settle their stores apart by 2e-5 of the load's energy.
 _SAME = 1e-3
-_NUDGE = 1e-14
+_NUDGE = 1e-14  # the relative change in the load that tests a design for chaos
 _YEAR_KWH = 8760 * PEAK_KW
 # A difference counts against the larger value, or against these where both values are small.
 _SCALES = {

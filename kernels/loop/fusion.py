@@ -214,7 +214,7 @@ def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass
             if length > most_operations:
                 break
             writes = [variable for variable in made if variable in needed_after[stop]]
-            # Beside `reads`, there are the row and the stacks of constants.
+            # The 4 allows for the arrays that hold the time series and the constants.
             pairs = len(writes) * (4 + len(reads) + (len(writes) - 1) / 2)
             cost = best[start][0] + _PASS_COST + len(reads) + 2 * len(writes)
             if (pairs <= _MOST_BUFFER_PAIRS or stop == start + 1) and (
@@ -267,10 +267,11 @@ def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
 
 
 def _with_invariants_as_constants(traced: Any) -> tuple[_Program, list[Array]]:
-    """The step's jaxpr and constants, with all that is the same in every step computed at once.
+    """Compute, before the time loop, the values that are the same in every step.
 
-    XLA would move those results out of the loop too, but each to a buffer of its own. A pass that
-    reads more buffers than `_cut` has counted doesn't vectorise.
+    Returns the rest of the step, and those values as its constants. `fused` packs the constants
+    into a few arrays. Left to the compiler, each value would get a separate array, and a loop that
+    reads too many arrays runs without vector instructions, about four times more slowly.
     """
     jaxpr, on_demand, left = traced.jaxpr, _on_demand(traced.jaxpr), []
     known = dict(zip(jaxpr.constvars, traced.consts, strict=True))

@@ -35,7 +35,7 @@ class Span(NamedTuple):
 
     @property
     def loss_tolerance(self) -> Array | float:
-        """A seasonal store may never fill or empty, so a search would take all that is allowed."""
+        """The loss allowed in a lap. Less for a seasonal store, whose loss is free energy."""
         return self.tolerance / 64 if self.seasonal else self.tolerance
 
     def moved(self, gain: Array) -> Array:

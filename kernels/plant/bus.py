@@ -189,7 +189,8 @@ class Bus:
             up = store.share_up(now.row(path))
             if store.vessel and now.row(store.vessel).out:
                 up = scaled(self.vessels[store.vessel].share_up(now.row(store.vessel)), up)
-            # Rounding can leave a store over its top. Beside a line, that starts a fuel cell.
+            # Rounding can overfill a store, which then seems to supply power. With a utility
+            # connection, that would lower the import or start a fuel cell.
             take_kw = lesser(0, offer.take_kw) if self.lines else offer.take_kw
             now.offers[path] = offer._replace(
                 give_kw=scaled(offer.give_kw, up), take_kw=scaled(take_kw, up)

@@ -156,7 +156,7 @@ class _Best:
     ) -> _Leader:
         """The better of `leader` and one more set. Plain numbers as `units` save operations."""
         score, able = self._score(row[1:], need.demand_kw), row[0] >= need.firm_kw
-        # Where a start binds a unit, an equal that is running already is the better.
+        # With minimum run times, a tie between gensets goes to the one that is already running.
         stopped, binding = [], any(held is not None for held in need.held)
         each = zip(self._gensets, units, need.held, need.before, need.available, strict=True)
         for genset, count, held, before, available in each:
