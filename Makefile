@@ -3,16 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test slow long lint cards ptx
+.PHONY: demo test slow lint cards ptx
 
 demo: $(VENV)/.has-jaxgrid
 	$(BIN)/jaxgrid optimize sand-point --out demo-run --force
 
 test: $(VENV)/.has-test
-	$(PYTEST) -m "not slow and not long and not cards" $(ARGS)
+	$(PYTEST) -m "not slow and not cards" $(ARGS)
 
-slow long: $(VENV)/.has-test
-	$(PYTEST) -m $@ $(ARGS)
+slow: $(VENV)/.has-test
+	$(PYTEST) -m slow $(ARGS)
 
 # Compiles for six cards, which need not be there, and holds the launch counts.
 cards: $(VENV)/.has-test $(VENV)/.has-cuda

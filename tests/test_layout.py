@@ -4,6 +4,8 @@ import subprocess
 import sys
 from graphlib import TopologicalSorter
 
+import pytest
+
 from tests.helpers import ROOT
 
 # A module imports only from its own entry, and from the lines below it.
@@ -78,6 +80,7 @@ def test_pure_folders_import_no_sibling_and_no_file_handling():
                 assert not {own.name.split(".")[0] for own in node.names} & banned, path
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_everything_and_runs_the_example(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info"))

@@ -4,6 +4,7 @@ Hypothesis chooses the parts of a plant. Each plant compiles once, and is tried 
 """
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
@@ -38,6 +39,7 @@ def assert_holds(check, seed, count=128):
     return found
 
 
+@pytest.mark.slow
 @few_plants
 @given(plants(), seeds)
 @example({*COMPONENTS, "rules", "reserve", "grant", "inflation"}, 0)
@@ -46,6 +48,7 @@ def test_every_design_passes_the_audit(parts, seed):
     assert_holds(flaws.audit(tables_of(parts, seed=seed)), seed, 64)
 
 
+@pytest.mark.slow
 @few_plants
 @given(plants(), st.sampled_from(RESIZABLE), seeds)
 @example({"diesel.twin", "battery.ion", "frequency"}, "diesel.big", 0)
@@ -57,6 +60,7 @@ def test_size_zero_equals_absent(parts, path, seed):
     assert_holds(flaws.size_zero(tables, path), seed)
 
 
+@pytest.mark.slow
 @few_plants
 @given(plants(), seeds)
 @example({"frequency", "reserve", "pv.field", "pv.roof"}, 0)
@@ -71,12 +75,14 @@ def test_the_order_of_tables_does_not_matter(parts, seed):
     assert_holds(check._replace(violation=with_equal_gensets), seed)
 
 
+@pytest.mark.slow
 @few_plants
 @given(plants(), st.sampled_from(NAMED), seeds)
 def test_two_halves_equal_the_whole(parts, path, seed):
     assert_holds(flaws.halves(tables_of(parts | {path}, seed=seed), path), seed)
 
 
+@pytest.mark.slow
 @few_plants
 @given(plants("frequency", "secure"), st.sampled_from(COMPONENTS), seeds)
 @example({"pv.field", "grant"}, "diesel.big", 0)

@@ -47,6 +47,7 @@ def assert_same_on_both(function, objectives, dtype):
             jax.tree.map(np.testing.assert_array_equal, gpu(pool), cpu(pool))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("objectives", "dtype"), CASES)
 def test_peeled_ranks_equal_moocores_and_the_cpus(objectives, dtype):
     cpu, gpu = jax.jit(ranks_and_repeats), as_on_a_gpu(ranks_and_repeats)

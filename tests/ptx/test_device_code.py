@@ -20,7 +20,7 @@ from jaxgrid.results.runs import table_names
 from tests.helpers import OUESSANT, SITE, assert_alike, cli, needs_shared, village, village_designs
 from tests.ptx.runner import DeviceFaultError, Runner
 
-pytestmark = pytest.mark.cards
+pytestmark = [pytest.mark.cards, pytest.mark.real_compiler]
 STUDIES = [*EXAMPLES, pytest.param(OUESSANT, id="Ouessant", marks=needs_shared)]
 DESIGNS = 130  # two blocks, of which the second is nearly empty
 # By kind of study: a number that a time loop reads, to be drawn, and metrics of that loop.

@@ -6,6 +6,8 @@ import pytest
 import jaxgrid as jg
 from tests.helpers import changed, compilations, village, village_designs
 
+pytestmark = pytest.mark.real_compiler
+
 METRICS = ["lcoe", "fuel_litres", "unmet_share"]
 
 

@@ -232,6 +232,7 @@ def script(how, folder):
     return "traced" in done.stdout
 
 
+@pytest.mark.slow
 def test_later_processes_repair_jaxs_entries_too_and_share_ours_with_python(tmp_path):
     assert script("command", tmp_path)
     entries = list(tmp_path.glob("jaxgrid-*/*/*"))
@@ -242,6 +243,7 @@ def test_later_processes_repair_jaxs_entries_too_and_share_ours_with_python(tmp_
     assert not script("python", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_second_search_compiles_nothing_and_finds_the_same(tmp_path, start):
     for out in ("first", "second"):
         process = start(

@@ -30,6 +30,7 @@ def test_values_are_the_same_inside_and_outside_jit(functions):
     assert_alike(*(pd.DataFrame(own(COLUMNS))[METRICS] for own in functions))
 
 
+@pytest.mark.slow
 def test_it_is_differentiated_in_reverse_and_forward(functions):
     def loss(own):
         return lambda x: (own(x)["lcoe"] * 1e5 + own(x)["fuel_litres"] * x["pv.kw"] / 99).sum()

@@ -80,6 +80,7 @@ def unchosen():
     jax.config.update("jax_platforms", platforms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     study = jg.load(name, SMALL.get(name))
@@ -96,6 +97,7 @@ def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
         assert_alike(study.simulate(designs.iloc[0]).series, one.series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "metric"),
     [
@@ -141,6 +143,7 @@ def test_the_kernel_spills_at_a_negative_price_and_gives_the_gradient(gpu):
     assert "backward_pass" in launched
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_gives_the_scans_numbers_and_slopes_in_the_kernel(rule, gpu):
     # In binary fractions, as the slope at a tie would otherwise hang on how a compiler rounds.
@@ -161,6 +164,7 @@ def test_each_rule_gives_the_scans_numbers_and_slopes_in_the_kernel(rule, gpu):
     assert "backward_pass" in launched
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("designs", [2, 40])
 def test_drawn_weather_reaches_the_kernel_by_lane_and_by_block(designs, gpu):
     draws = {"weather": "blocks", "realisations": 3}
@@ -171,6 +175,7 @@ def test_drawn_weather_reaches_the_kernel_by_lane_and_by_block(designs, gpu):
     assert_alike(study.evaluate(designs, names), right)
 
 
+@pytest.mark.slow
 def test_failures_survival_and_secure_dispatch_run_in_the_kernel(gpu):
     fails = {"mttf_hours": 20, "mttr_hours": 4, "start_failure_probability": 0.1, "count": 3}
     more = {"frequency.nominal_hz": 50, "dispatch.secure": True, "uncertainty.realisations": 2}
@@ -195,6 +200,7 @@ def test_a_step_that_the_kernel_cant_express_falls_back_and_says_so_once(gpu, mo
     assert len(told) == 1
 
 
+@pytest.mark.slow
 def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypatch):
     gpu(card=H100)
     assert selfcheck.fault("gpu", np.dtype("f4"), backward=True) == ""
@@ -204,6 +210,7 @@ def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypat
         assert not jg.load(SITE).evaluate({"pv.kw": [0]}, ["unmet_kwh"]).any(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("capability", "jax_version", "told"),
     [
@@ -256,6 +263,7 @@ def test_without_the_kernel_the_faster_device_works(rates, faster, gpu, unchosen
         assert ran[-1] == "gpu"
 
 
+@pytest.mark.slow
 def test_auto_fills_the_card_and_a_small_population_is_told(gpu):
     evaluator = jg.load(SITE)._evaluator
     assert settings(evaluator, {"population": "auto"}).population >= 512 * devices.cores()
@@ -271,6 +279,7 @@ def test_auto_fills_the_card_and_a_small_population_is_told(gpu):
         jg.load(SITE).optimize(population=200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "inside"),
     [
@@ -291,6 +300,7 @@ def test_a_life_runs_inside_the_kernel_unless_its_series_change_by_year(changes,
     assert tried.called and launched and nested.called == inside
 
 
+@pytest.mark.slow
 def test_years_side_by_side_give_the_scans_gradients(gpu):
     by_age = {"project.years": 4, "battery.life_cycles": None, "battery.fade_per_cycle": None}
     study, designs = jg.load(ageing_village(48), by_age), village_designs(3) + 1
@@ -301,6 +311,7 @@ def test_years_side_by_side_give_the_scans_gradients(gpu):
     assert "backward_pass" in launched
 
 
+@pytest.mark.slow
 def test_bench_tells_the_path_the_check_and_the_cpus_rate(gpu):
     gpu(card=H100)
     found = json.loads(cli("bench", SITE, "--designs", 128, "--json").stdout)
@@ -308,6 +319,7 @@ def test_bench_tells_the_path_the_check_and_the_cpus_rate(gpu):
     assert (found["cpu"]["path"], found["cpu"]["share_that_agrees"]) == ("fused CPU loops", 1)
 
 
+@pytest.mark.slow
 def test_tiles_follow_the_devices_memory(gpu, monkeypatch):
     study, designs = jg.load(village(48)), village_designs(5000)
     right = study.evaluate(designs, ["lcoe"])

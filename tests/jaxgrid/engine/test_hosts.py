@@ -37,6 +37,7 @@ def ended(process):
     return process.returncode, stdout, stderr
 
 
+@pytest.mark.slow
 def test_three_devices_give_one_devices_numbers(tmp_path, start):
     designs = pd.DataFrame(
         np.random.default_rng(0).uniform(0, 30, (13_001, 2)), columns=["pv.kw", "battery.kwh"]
@@ -55,6 +56,7 @@ def test_three_devices_give_one_devices_numbers(tmp_path, start):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out.csv"), expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_two_processes_find_one_processes_front_and_one_writes(tmp_path, start):
     arguments = [*SEARCH, 5, "--json", "--out", tmp_path / "first"]
     first, second = pair(
@@ -82,6 +84,7 @@ def test_the_first_process_tells_that_it_waits_and_ctrl_c_ends_that(tmp_path, st
     assert alone.wait(60) == 130 and "error: interrupted" in alone.stderr.read()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [1, 0])
 def test_a_lost_process_ends_the_run_with_a_message(tmp_path, start, lost):
     processes = pair(start, *SEARCH, 1_000_000, "--out", tmp_path, "--lost-after", 4)

@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,8 +94,9 @@ def test_a_front_is_judged_on_fresh_draws():
     assert "unmet_share_cvar50_se" in front
 
 
+@pytest.mark.slow
+@pytest.mark.real_compiler
 def test_realisations_on_the_lanes_equal_those_in_turn():
-    jax.config.update("jax_disable_most_optimizations", False)  # these are whole years
     normal = {"distribution": "normal", "mean": 1, "sd": 0.1, "relative": True}
     drawn = dict.fromkeys(["load.scale", "wind.hub_height_m", "diesel.fuel_price"], normal)
     uncertainty = {"realisations": 21, "weather": "blocks", "distributions": drawn}

@@ -150,6 +150,7 @@ def test_a_cluster_is_audited():
         assert told in evaluator.case.audit(view, details).failures[0]
 
 
+@pytest.mark.slow
 def test_each_pick_is_audited_and_the_report_says_so(tmp_path, monkeypatch):
     ran = cli("optimize", SITE, "--out", tmp_path / "run", "--generations", 3, "--json")
     assert not any("AUDIT" in text for text in json.loads(ran.stdout)["warnings"])

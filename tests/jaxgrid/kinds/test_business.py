@@ -29,6 +29,7 @@ def test_returns_are_those_of_the_two_cash_flows():
     assert [alone.metrics[name] for name in ("saving", "irr", "payback_years")] == [0, -1, 0]
 
 
+@pytest.mark.slow
 def test_no_choice_moves_the_baseline_but_a_fact_does():
     study = jg.load(SITE, ALONE)
     designs = {"diesel.kw": [12, 60, 12], "diesel.fuel_price": [1, 1, 2]}
@@ -39,6 +40,7 @@ def test_no_choice_moves_the_baseline_but_a_fact_does():
     np.testing.assert_allclose(theirs, right, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_baseline_sees_the_designs_draws():
     draws = {"distributions": {"load.scale": {"distribution": "uniform", "min": 0.5, "max": 1}}}
     study = jg.load(SITE, ALONE | {"uncertainty": draws | {"realisations": 4}})
@@ -71,6 +73,7 @@ def test_a_grant_is_at_most_the_investment():
     )
 
 
+@pytest.mark.slow
 def test_a_limit_on_unmet_load_holds_in_the_worst_year_and_the_front_has_every_year(tmp_path):
     study = jg.load(SITE, {"load.growth_rate": 0.05, "diesel.kw": {"min": 0, "max": 60}})
     limits = {"unmet_share": {"max": 0.02}}

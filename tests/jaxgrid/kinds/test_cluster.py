@@ -201,6 +201,7 @@ def check(study, tables, total_cost):
     assert tables["costs"]["share"].sum() == pytest.approx(cost, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"storage.speed_km_h": 5}, {"storage.kind": "fixed"}])
 def test_exact_and_random_schedules_meet_every_constraint(changes):
     study = jg.load("three-microgrids", changes)
@@ -213,6 +214,7 @@ def test_exact_and_random_schedules_meet_every_constraint(changes):
         check(study, run.tables, run.metrics["total_cost"])
 
 
+@pytest.mark.slow
 def test_epps_lands_within_a_percent_of_the_bound():
     study = jg.load("three-microgrids")
     result, bound = study.optimize(), study.optimize(algorithm="exact").bounds["total_cost"]

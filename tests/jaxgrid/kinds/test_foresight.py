@@ -38,6 +38,7 @@ def reference_plant():
     }  # fmt: skip
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("years", "per_mwh", "sizes"),
@@ -123,6 +124,7 @@ OPEN = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPEN)
 def test_no_random_design_beats_the_bound(name):
     limit = {"search.limits": {"unmet_share": {"max": 0.02}}}
@@ -166,6 +168,7 @@ def test_a_limit_that_foresight_cannot_meet_is_told():
         study.bound("npc")
 
 
+@pytest.mark.slow
 def test_a_search_puts_the_bound_under_its_front(tmp_path):
     study = jg.load(open_village(village(96)))
     goals = {"minimize": ["annual_cost", "fuel_litres"], "limits": {"unmet_share": {"max": 0.01}}}
@@ -178,6 +181,7 @@ def test_a_search_puts_the_bound_under_its_front(tmp_path):
     assert "No design can bring" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_foresight_beats_each_rule_of_a_fleet():
     scenario = changed(named_village(96), {"converter.kw": 200.0}) | {"reserve": None}
     table = jg.load(scenario).simulate(foresight=True).tables["foresight"]

@@ -1,6 +1,7 @@
 """On generated plants, the bound is at most any design's value, and no rule beats foresight."""
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
@@ -31,6 +32,7 @@ def random_designs(study, count, seed):
     return plants.designs_at(study, points)
 
 
+@pytest.mark.slow
 @quick
 @generated
 def test_the_bound_is_at_most_any_designs_value(components, features, seed):
@@ -40,6 +42,7 @@ def test_the_bound_is_at_most_any_designs_value(components, features, seed):
     assert checks.bound_violations(tables, study, designs).max() <= checks.BOUND_TOLERANCE
 
 
+@pytest.mark.slow
 @quick
 @generated
 def test_foresight_is_no_worse_than_any_rule(components, features, seed):

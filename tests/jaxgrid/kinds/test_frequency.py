@@ -96,6 +96,7 @@ def test_random_designs_agree_with_solve_ivp_and_with_half_the_step(testbed):
     np.testing.assert_allclose(finer["nadir_hz"], found["nadir_hz"], atol=0.002)
 
 
+@pytest.mark.slow
 def test_the_front_holds_in_a_long_run_and_its_batteries_count(testbed):
     with warnings.catch_warnings(action="ignore", category=jg.InputWarning):  # a short search
         front = testbed.optimize(population=32, generations=30).front
@@ -138,6 +139,7 @@ def test_a_run_with_worse_to_come_is_unsettled_and_says_so(case):
     assert transient(units, stages_kw, 900, **others).shed_kw > found["shed_kw"] + 1
 
 
+@pytest.mark.slow
 def test_a_search_in_which_nothing_settles_names_the_cure():
     study = jg.load("frequency-testbed", {"grid.duration_s": 0.3})
     with pytest.raises(jg.InfeasibleError, match=r"raise grid\.duration_s"):
@@ -179,6 +181,7 @@ def test_indices_weigh_each_bus_by_its_customers():
     assert found.tolist() == pytest.approx([1.2, 2, 2 / 1.2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shed_kw", "others"),
     [

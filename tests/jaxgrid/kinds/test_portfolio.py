@@ -125,6 +125,7 @@ def test_an_outage_lasts_as_long_as_the_fuel():
     assert run.series.loc[0, ["gas_kw", "diesel_kw"]].tolist() == [65, 35]
 
 
+@pytest.mark.slow
 def test_the_exact_front_and_mode_beside_it(study):
     exact = study.optimize(algorithm="exact").front[OBJECTIVES].to_numpy()
     assert len(exact) == 27

@@ -197,6 +197,7 @@ def test_two_rates_and_two_shares_are_told_apart(random):
         assert f"all futures together, {100 * pooled:.3g}% is unserved" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"uncertainty": RANDOM["uncertainty"]}])
 def test_each_picks_cost_is_the_same_to_its_last_digit_in_all_outputs(more, tmp_path):
     """Costs are large, so that float32 rounds them by more than 1."""

@@ -40,6 +40,7 @@ def test_force_never_overwrites_an_input(tmp_path, name, command):
     assert (folder / name).read_text() == "5\n" * 12 and names(folder) == {name, "site.toml"}
 
 
+@pytest.mark.slow
 def test_nor_the_designs_or_the_scenario(tmp_path):
     site, designs = site_reading(tmp_path, "series.csv"), tmp_path / "designs.csv"
     designs.write_text("pv.kw\n1\n")

@@ -86,6 +86,7 @@ def test_the_charts_show_the_runs_numbers():
     assert items["Against diesel alone"].rows[3][2] == pytest.approx(fuel, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "charts"),
     [
@@ -113,6 +114,7 @@ def test_each_kind_has_its_pictures_for_papers_and_in_the_page(name, charts, tmp
         reads_well(page)
 
 
+@pytest.mark.slow
 def test_the_front_can_be_explored(tmp_path, visit):
     result = jg.load(SITE).optimize(
         minimize=["capex", "fuel_litres", "spilled_kwh", "lcoe"], out=tmp_path
@@ -166,6 +168,7 @@ def test_users_names_stay_text(tmp_path, request):
     assert page.evaluate("window.ran") is None and page.locator("img").count() == 0
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_guides_commands_lead_to_its_answer(tmp_path, monkeypatch):
     guide = (ROOT / "docs" / "guide.md").read_text()

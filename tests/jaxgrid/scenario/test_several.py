@@ -63,6 +63,7 @@ def test_a_path_without_a_name_sets_or_draws_for_all_at_once():
     assert prices.shape == (32, 3) and np.ptp(prices) > 1 and not np.ptp(prices, axis=1).any()
 
 
+@pytest.mark.slow
 def test_a_stored_search_keeps_its_names_and_tells_a_change_by_them(tmp_path):
     gensets = [{"name": "big", "kw": 9}, {"name": "small", "kw": 4}]
     search = {"population": 8, "generations": 2, "out": tmp_path}

@@ -213,5 +213,6 @@ def test_the_examples_load_without_a_warning(name):
     assert jg.load(name).check()["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_short_search_of_the_demo_has_no_warning():
     assert jg.load("sand-point").optimize(population=32, generations=40).warnings == []

@@ -32,6 +32,7 @@ def bought():
     return study, study.sweep({"pv.kw": None, "battery.kwh": None}, ["npc"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nsga2", "mode", "de", "cma-es"])
 def test_a_search_finds_the_best_size_that_can_be_bought(name, bought):
     study, every = bought
@@ -48,6 +49,7 @@ def test_refinement_keeps_to_steps():
     assert found["pv.kw"].isin(PV_KW).all() and found["battery.kwh"].mod(1).any()
 
 
+@pytest.mark.slow
 def test_a_word_is_a_choice_like_any_other(tmp_path):
     scenario = changed(village(48), {"pv.kw": {"choices": [0, 120]}})
     study = jg.load(scenario, {"dispatch.rule": {"choices": RULES}})
@@ -102,6 +104,7 @@ def run(tmp_path_factory):
     return study, result, folder / "run"
 
 
+@pytest.mark.slow
 def test_each_case_has_its_best_design_and_one_regrets_least(run):
     study, result, folder = run
     designs = pd.DataFrame(itertools.product(PV_KW, [0, 4.8, 13.5, 29]), columns=list(BOUGHT))
@@ -124,6 +127,7 @@ def test_each_case_has_its_best_design_and_one_regrets_least(run):
     assert "Which system wins where" in page and "breaks even" in page and "regrets least" in page
 
 
+@pytest.mark.slow
 def test_other_values_of_the_cases_compile_nothing(run):
     other = {path: [2 * own for own in values] for path, values in PRICES.items()}
     study = jg.load(SITE, BOUGHT | {"cases": other, "baseline": {"alone": "diesel"}})
@@ -133,6 +137,7 @@ def test_other_values_of_the_cases_compile_nothing(run):
     assert all(own["fun_name"] in ("jit(broadcast_in_dim)", "jit(multiply)") for own in seen)
 
 
+@pytest.mark.slow
 def test_commands_go_on_from_a_pick_and_name_it(run, tmp_path):
     _, result, folder = run
     last = len(result.front) - 1
@@ -154,6 +159,7 @@ def test_commands_go_on_from_a_pick_and_name_it(run, tmp_path):
     assert fuel == pytest.approx(result.front["diesel_kwh"][last], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_workbook_has_the_runs_numbers_and_runs_no_text(run):
     _, result, folder = run
     book = openpyxl.load_workbook(folder / "results.xlsx")
@@ -180,6 +186,7 @@ def test_init_scales_its_ranges_to_the_load(scale, tmp_path):
     assert study._evaluator.scenario.search.limits["unmet_share"].max == 0.001
 
 
+@pytest.mark.slow
 def test_an_examples_name_is_the_example_beside_a_run_of_that_name(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(run[2], "clinic")

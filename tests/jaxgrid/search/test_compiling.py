@@ -12,6 +12,7 @@ from tests.helpers import SITE, cli
 DRAWN = {"load.scale": {"distribution": "normal", "mean": 1, "sd": 0.1}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "study",
     [

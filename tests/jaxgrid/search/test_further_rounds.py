@@ -41,6 +41,7 @@ def unmet_shares(kw, scales):
     return np.maximum(1 - kw / (LOAD_KW * scales), 0)
 
 
+@pytest.mark.slow
 def test_the_design_keeps_a_margin_and_is_judged_on_draws_that_no_round_searched_on(tmp_path):
     study = unlucky_study(MEAN_LIMIT)
     with pytest.warns(jg.InputWarning, match="went on for . more round.* margin"):
@@ -67,6 +68,7 @@ def test_the_design_keeps_a_margin_and_is_judged_on_draws_that_no_round_searched
     )
 
 
+@pytest.mark.slow
 def test_a_limit_of_zero_is_met_in_every_fresh_draw():
     study = unlucky_study({"unmet_share": {"max": 0}})
     result = study.optimize()
@@ -74,6 +76,7 @@ def test_a_limit_of_zero_is_met_in_every_fresh_draw():
     assert peak_kw * (1 - 1e-5) <= result.front["diesel.kw"].item() < 15.1
 
 
+@pytest.mark.slow
 def test_a_lower_limit_gets_its_margin_above_it():
     """PV of 1 kW for each kW serves that share of the load, and the genset serves the rest."""
     study = unlucky_study(
@@ -89,6 +92,7 @@ def test_a_lower_limit_gets_its_margin_above_it():
     assert result.front["renewable_share"].item() >= 0.98
 
 
+@pytest.mark.slow
 def test_a_margin_beyond_the_range_still_leaves_the_design_that_meets_the_limit():
     study = unlucky_study(MEAN_LIMIT)
     sizes_kw = np.linspace(10, 15, 5001)
@@ -99,6 +103,7 @@ def test_a_margin_beyond_the_range_still_leaves_the_design_that_meets_the_limit(
     assert result.history["violation"].iloc[-1] > 0 and result.front["unmet_share"].item() <= 0.02
 
 
+@pytest.mark.slow
 def test_the_rounds_end_with_the_nearest_design(monkeypatch):
     monkeypatch.setattr(rounds, "MOST_FURTHER_ROUNDS", 0)
     with pytest.raises(jg.InfeasibleError, match=r"on fresh draws.*standard error") as raised:
@@ -106,6 +111,7 @@ def test_the_rounds_end_with_the_nearest_design(monkeypatch):
     assert raised.value.result.front["unmet_share"].iloc[0] > 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generation", [16, 19])
 def test_ctrl_c_between_rounds_or_within_one_then_resuming_ends_the_same(
     tmp_path, monkeypatch, generation
@@ -130,6 +136,7 @@ def test_ctrl_c_between_rounds_or_within_one_then_resuming_ends_the_same(
     assert resumed.warnings == unbroken.warnings
 
 
+@pytest.mark.slow
 def test_another_host_answers_on_the_same_draws():
     class OtherHost:
         def spread(self, about, shared, varied, here):
@@ -143,12 +150,14 @@ def test_another_host_answers_on_the_same_draws():
     np.testing.assert_allclose(found, right, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["de", "cma-es"])
 def test_an_algorithm_of_one_objective_goes_on_too(algorithm):
     result = unlucky_study(MEAN_LIMIT).optimize(algorithm=algorithm)
     assert result.history["round"].max() > 1 and (result.front["unmet_share"] <= 0.02).all()
 
 
+@pytest.mark.slow
 def test_cases_and_refinement_follow_a_further_round():
     study = unlucky_study(MEAN_LIMIT, cases={"diesel.capex_per_kw": [50, 200]})
     result = study.optimize(refine=True)
@@ -156,6 +165,7 @@ def test_cases_and_refinement_follow_a_further_round():
     assert result.cases["within_limits"].tolist() == [1, 1]
 
 
+@pytest.mark.slow
 def test_sampled_years_that_mislead_give_way_to_every_year():
     """Two sampled years overstate what a small genset gives in the year of lowest load."""
     factors = np.ones(20)

@@ -27,6 +27,7 @@ def ctrl_c_at(monkeypatch):
     return arrange
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "search",
     [
@@ -105,6 +106,7 @@ def test_a_checkpoint_that_was_not_written_is_told_in_the_report(tmp_path, monke
     assert "without that checkpoint" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_kill_9_then_resume_ends_on_the_same_front(tmp_path, start):
     search = ["optimize", SITE, "--population", 64, "--generations", 4000, "--out"]
     killed = start(*search, tmp_path / "killed")

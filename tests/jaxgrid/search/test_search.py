@@ -28,6 +28,7 @@ def load(**search):
 
 
 # The smaller population runs as one compiled loop, the larger one on all cores.
+@pytest.mark.slow
 @pytest.mark.parametrize("population", [64, 300])
 def test_the_front_is_feasible_distinct_reproducible_and_beats_random_designs(population):
     study = load(population=population)

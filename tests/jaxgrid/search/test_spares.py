@@ -19,6 +19,7 @@ def granted_fleet(main_kw=60, **spare):
     }
 
 
+@pytest.mark.slow
 def test_a_grant_buys_no_idle_spare_in_the_search_or_in_its_cases():
     result = jg.load(granted_fleet() | {"cases": {"diesel.main.fuel_price": [1, 2]}}).optimize()
     assert result.front["diesel.spare.kw"].tolist() == [0]

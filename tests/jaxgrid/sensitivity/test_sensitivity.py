@@ -11,6 +11,7 @@ from jaxgrid.sensitivity.ranges import sobol_indices
 from tests.helpers import OUESSANT, changed, cli, needs_shared, village
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["battery_first", "diesel_first", "cycle_charging"])
 def test_raw_gradients_equal_central_differences_in_float64(rule):
     sizes = {"dispatch.rule": rule, "pv.life_years": 27.3, "converter.life_years": 9.1}
@@ -28,6 +29,7 @@ def test_raw_gradients_equal_central_differences_in_float64(rule):
     np.testing.assert_allclose(table["elasticity"], differences, rtol=1e-4, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_fused_backward_pass_equals_jaxs_own():
     scenario = village(131)  # a prime, so that the blocks leave a rest
     del scenario["converter"], scenario["reserve"], scenario["pv"]
@@ -40,6 +42,7 @@ def test_the_fused_backward_pass_equals_jaxs_own():
     assert one.loc[["wind.resource_scale", "diesel.min_load"], "gradient"].all()
 
 
+@pytest.mark.slow
 @needs_shared
 def test_default_gradients_follow_the_trend_of_fuel_and_running_hours():
     study = jg.load(OUESSANT)
@@ -55,6 +58,7 @@ def test_default_gradients_follow_the_trend_of_fuel_and_running_hours():
             assert (slopes[path] / secant - 1).abs().median() < most
 
 
+@pytest.mark.slow
 def test_zero_sizes_a_zero_rate_night_and_calm_give_no_nan():
     study = jg.load(changed(village(48), {"project.discount_rate": 0, "project.inflation_rate": 0}))
     paths = ["pv.kw", "wind.kw", "battery.kwh", "diesel.kw", "converter.kw"]
@@ -118,6 +122,7 @@ def test_sobol_indices_of_rounding_noise_are_zero():
     assert slight["total"].iloc[0] == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_refinement_improves_designs_and_worsens_none():
     ranges = {path: {"min": 0, "max": 300} for path in ("pv.kw", "battery.kwh", "diesel.kw")}
     search = {"minimize": ["lcoe", "fuel_litres"], "limits": {"unmet_share": {"max": 0.02}}}
@@ -137,6 +142,7 @@ def test_refinement_improves_designs_and_worsens_none():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "metric", "path"),
     [

@@ -10,6 +10,8 @@ from jaxgrid.kernels.loop.lanes import InexpressibleError
 from jaxgrid.kernels.loop.lazy import Lazy
 from jaxgrid.kernels.loop.timeloop import Layout, accumulate, laps, scan
 
+pytestmark = pytest.mark.real_compiler
+
 FUSED, KERNEL = Layout(2, True, 36), Layout(kernel="interpreted")
 TOPS = np.linspace(0.1, 5, 256, dtype="f4")
 

@@ -6,6 +6,8 @@ import jaxgrid as jg
 from tests import reference
 from tests.helpers import changed, imbalance_kw, timed, village, village_designs
 
+pytestmark = pytest.mark.real_compiler
+
 RULES = ["battery_first", "diesel_first", "cycle_charging"]
 
 
@@ -102,6 +104,7 @@ def test_a_load_alone_is_all_unmet():
     assert np.isfinite(metrics.drop("lcoe")).all()
 
 
+@pytest.mark.slow
 def test_yearly_figures_hold_over_years_of_minutes_in_float32():
     day = village(24, 60)
     del day["battery"]

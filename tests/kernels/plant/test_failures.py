@@ -26,6 +26,8 @@ def assert_within_errors(study, designs, **right):
         assert (found[f"{name}_se"] < 0.2 * np.array(value) + 1e-3).all()
 
 
+@pytest.mark.slow
+@pytest.mark.real_compiler
 @needs_shared
 @pytest.mark.parametrize(
     ("system", "peak", "draws", "lole", "eens"),
@@ -95,6 +97,7 @@ def test_only_a_start_can_fail_to_start():
     assert always["unmet_hours"][0] == pytest.approx(always["longest_outage_hours"][0] * 8.76)
 
 
+@pytest.mark.slow
 def test_every_kind_of_component_can_fail_and_the_power_balances():
     kinds = ("pv", "wind", "battery", "converter", "diesel")
     scenario = changed(
@@ -131,6 +134,7 @@ def test_time_to_repair_can_vary_and_has_the_slope_of_its_mean():
     np.testing.assert_allclose(slopes[["diesel.mttr_hours", "diesel.mttf_hours"]], right, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_too_few_draws_for_a_limit_are_told_with_enough():
     scenario = plant(15, 8, count={"min": 2, "max": 5}, capex_per_kw=1, fuel_price=1, **FAILS)
     search = {"minimize": "npc", "population": 8, "generations": 3}
@@ -168,6 +172,7 @@ def test_reopts_survival_cases():
     assert study.evaluate({}, ["survival"])["survival"][0] == pytest.approx(0.721394, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lose", "more", "spare_kw"),
     [

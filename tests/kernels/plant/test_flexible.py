@@ -36,6 +36,7 @@ def luck():
     return lambda: random.random(6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

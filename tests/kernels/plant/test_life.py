@@ -32,6 +32,7 @@ def by_year(payments):
     return np.bincount(np.ceil(payments[:, 0] - 1e-9).astype(int), payments[:, 1])
 
 
+@pytest.mark.slow
 def test_a_life_is_that_of_a_loop_over_every_step_of_every_year():
     scenario = changed(ageing_village(), {"battery.install_year": 5})
     study = jg.load(scenario | EXACT)
@@ -64,6 +65,7 @@ def test_a_life_is_that_of_a_loop_over_every_step_of_every_year():
     )
 
 
+@pytest.mark.slow
 def test_a_life_in_which_nothing_changes_is_the_one_year():
     plain = village(96)
     del plain["battery"]["soc_initial"]
@@ -73,6 +75,7 @@ def test_a_life_in_which_nothing_changes_is_the_one_year():
     assert_alike(*(jg.load(plain, own).evaluate(designs, names) for own in (nothing, {})))
 
 
+@pytest.mark.slow
 def test_a_batch_of_lives_and_of_project_lengths_is_its_designs():
     study, designs = jg.load(ageing_village()), village_designs(6)
     designs["project.years"], designs["pv.install_year"] = (
@@ -162,6 +165,7 @@ def test_the_kinetic_model_is_its_two_wells_integrated():
     assert limited.sum() > 10 and np.abs(np.array(ends)[limited]).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_raw_slopes_through_the_years_are_central_differences():
     study = jg.load(changed(ageing_village(48), {"project.years": 8}) | EXACT)
     at = {"battery.kwh": 91.3, "pv.kw": 117.1, "load.growth_rate": 0.041, "wind.fade_rate": 0.02}
@@ -177,6 +181,7 @@ def test_raw_slopes_through_the_years_are_central_differences():
         np.testing.assert_allclose(own, right, rtol=1e-4, atol=1e-7, err_msg=name)
 
 
+@pytest.mark.slow
 def test_sampled_years_keep_the_cost_and_never_flatter_the_worst_year():
     study, designs = jg.load(ageing_village(480)), village_designs(40)
     designs["pv.install_year"] = np.random.default_rng(0).integers(1, 15, 40)

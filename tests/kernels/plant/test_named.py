@@ -60,6 +60,7 @@ def test_every_step_is_that_of_a_loop_that_tries_each_set(rule, commitment, chan
     assert run.costs.loc["pv.roof.inverter", "capital"] == 15 * 150
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(("how", "kg"), [("thriftiest", 1_426_711.04), ("smallest", 1_498_963.98)])
 def test_the_migrids_fleet_burns_the_reference_fuel(how, kg):
@@ -76,6 +77,7 @@ def test_the_migrids_fleet_burns_the_reference_fuel(how, kg):
     assert found["fuel_litres"][0] == pytest.approx(kg, abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["battery_first", "cycle_charging"])
 def test_two_halves_equal_the_whole(rule):
     whole = village(240) | EXACT
@@ -91,6 +93,7 @@ def test_two_halves_equal_the_whole(rule):
     pd.testing.assert_frame_equal(found, right, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_order_of_tables_does_not_matter_and_a_batch_is_its_designs():
     scenario = named_village()
     scenario["diesel"][1:] = [scenario["diesel"][1] | {"name": n, "count": 1} for n in "ab"]
@@ -140,6 +143,7 @@ def test_eight_gensets_take_the_smallest_set_that_carries_the_load():
     assert list(running_kw) == list(range(1, 256))
 
 
+@pytest.mark.slow
 def test_slopes_follow_the_trend_across_the_sets():
     study = jg.load("diesel-village")
     at = {"pv.field.kw": 250.0, "battery.kwh": 200.0, "diesel.middle.kw": 160.0}
@@ -154,6 +158,7 @@ def test_slopes_follow_the_trend_across_the_sets():
         assert slopes[name][path] == pytest.approx(np.diff(ends)[0] / (0.4 * at[path]), rel=within)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commitment", ["thriftiest", "smallest"])
 @pytest.mark.parametrize("rule", ["battery_first", "cycle_charging"])
 def test_thresholds_choose_as_trying_each_of_many_sets_does(rule, commitment):

@@ -8,6 +8,8 @@ import pytest
 import jaxgrid as jg
 from tests.helpers import OUESSANT, SHARED, changed, needs_shared, village, village_designs
 
+pytestmark = pytest.mark.real_compiler
+
 
 @needs_shared
 def test_the_reference_numbers_of_ouessant():

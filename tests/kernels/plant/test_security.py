@@ -33,6 +33,7 @@ def test_anderson_and_mirheydars_nadirs(inertia_s, gain, at_once, lag_s, loss, n
     assert grid.bearable_kw(deviation) == pytest.approx(loss, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_closed_form_is_near_the_full_model_or_on_the_safe_side():
     error_hz, full_hz = errors_hz(300)
     assert (error_hz > 0.1).mean() < 0.01 and np.median(np.abs(error_hz[full_hz > 48])) < 0.1
@@ -86,6 +87,7 @@ def test_an_empty_or_following_battery_forms_no_grid():
     assert following["nadir_hz"][0] == 0 and np.isfinite(following["rocof_hz_per_s"][0])
 
 
+@pytest.mark.slow
 def test_watching_changes_nothing_and_securing_keeps_the_balance():
     scenario = changed(village(240), {"dispatch.rule": "cycle_charging", "diesel.count": 4})
     secure = WATCHED | {"dispatch.secure": True}
@@ -107,6 +109,7 @@ def test_insecure_hours_have_the_slope_of_their_trend():
     assert slope == pytest.approx(np.diff(ends)[0] / 0.2e7, rel=0.2)
 
 
+@pytest.mark.slow
 def test_an_hour_becomes_a_frequency_scenario_and_the_report_follows_it(tmp_path):
     relay = {"frequency.relay.stages": {"a": {"hz": 49.9, "shed_share": 0.1}}}
     changes = WATCHED | {"diesel.count": 4, "diesel.kw": 4, "battery.kwh": 30, "pv.kw": 40}

@@ -103,6 +103,7 @@ def test_a_large_water_unit_gets_no_free_water_from_a_short_record():
     assert kwh == pytest.approx(8760 / 50 * 10, rel=0.01)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_shared_hydrogen_cases():
     run = jg.load(EXPLOITS / "free-hydrogen.toml").simulate()

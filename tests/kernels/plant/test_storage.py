@@ -130,6 +130,7 @@ def test_at_a_size_of_zero_they_change_nothing():
     np.testing.assert_allclose(found, jg.load(village(96), rule).evaluate({}, names), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_slopes_equal_differences():
     study = jg.load(
         connected_village() | {"precision": "float64"},
