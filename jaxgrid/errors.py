@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 
 class InputError(ValueError):
@@ -12,6 +12,29 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that can be used, but may not be what was meant."""
+
+
+class Notice(str):
+    """A warning: what is doubtful (`cause`), and what the user can do about it (`cure`).
+
+    A notice is also the text "cause; cure", so a program can treat a run's warnings as strings.
+    The report shows only the cause, because its reader does not edit the scenario.
+    """
+
+    cause: str
+    cure: str
+
+    def __new__(cls, cause: str, cure: str = "") -> Self:
+        notice = super().__new__(cls, f"{cause}; {cure}" if cure else cause)
+        notice.cause, notice.cure = cause, cure
+        return notice
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.cause, self.cure
+
+    def at(self, place: str) -> "Notice":
+        """The same notice, with the file or key that it is about in front."""
+        return Notice(f"{place}: {self.cause}", self.cure)
 
 
 class InfeasibleError(Exception):

@@ -30,6 +30,7 @@ class Metric(Quantity):
     only_with: str = ""  # what a scenario needs in order to have it
     beside: str = ""  # a metric at 0 of which this one tells nothing
     no_number: tuple[tuple[float, str], ...] = ()  # values that stand for words
+    definition: str = ""  # full sentences for the manual's reference, where `words` is too short
 
     def in_worst_year(self) -> "Metric":
         return replace(self, words=f"{self.words}, in the worst year", yearly=False)

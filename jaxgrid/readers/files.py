@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, Notice
 from .text import MOST_BYTES, decode, unpacked
 from .workbook import sheet_as_text
 
@@ -43,9 +43,11 @@ class Files:
         for held in _HELD:
             held.append(self)
 
-    def warn(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
+    def warn(self, cause: str, cure: str = "") -> None:
+        """Record a warning, once."""
+        notice = cause if isinstance(cause, Notice) else Notice(cause, cure)
+        if notice not in self.warnings:
+            self.warnings.append(notice)
 
     def _content(self, name: str) -> bytes:
         if name not in self._contents:
