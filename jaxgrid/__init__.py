@@ -1,9 +1,13 @@
-"""Design isolated microgrids at vector speed. Start with `jaxgrid.load`."""
+"""Design isolated microgrids with JAX. Start with `jaxgrid.load`, which returns a `Study`.
+
+The names in `jaxgrid.__all__` and `jaxgrid.algorithms.__all__` are the public interface. Other
+modules may change. Importing jaxgrid changes no setting of JAX.
+"""
 
 import importlib
 import os
 import time
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError, InputWarning
@@ -15,7 +19,7 @@ if TYPE_CHECKING:
     from .study import Study, load
 
 __version__ = "0.1.0"
-_IMPORTED = time.time()  # the cache can't vouch for source that changes after this
+_IMPORTED = time.time()  # no compiled code is cached if a source file changes after this
 __all__ = [
     "InfeasibleError",
     "InputError",
@@ -32,7 +36,7 @@ __all__ = [
 ]
 
 # Names are imported on first use, so that `jaxgrid --help` need not wait for JAX.
-_HOMES = {
+_MODULES = {
     "InfeasibleError": "errors",
     "InputError": "errors",
     "InputWarning": "errors",
@@ -52,10 +56,10 @@ if not os.path.isdir(os.path.join(__path__[0], "kernels")):
     __path__.append(os.path.dirname(__path__[0]))
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
         raise AttributeError(f"module 'jaxgrid' has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,8 @@
-"""A loaded scenario: a pure function from designs to metrics, and what can be done with it."""
+"""The public Python interface: `load` reads a scenario and returns a `Study`.
+
+A study is a pure function from designs to metrics. Its methods only check their arguments and call
+`engine/`, `search/` and `sensitivity/`, which do the work.
+"""
 
 import json
 import os
@@ -41,7 +45,11 @@ if TYPE_CHECKING:
 
 
 def _run_named(source: Source, pick: object) -> Path | None:
-    """An example's name stays the example, though its run may lie in a folder of that name."""
+    """Return the folder of the stored run that `source` names, or None if it names a scenario.
+
+    An example's name means the example, even beside a run's folder of the same name. Only a `pick`
+    makes that name mean the folder.
+    """
     if isinstance(source, Mapping) or (source in EXAMPLES and pick is None):
         return None
     return Path(source) if is_run(source) else None
@@ -50,10 +58,33 @@ def _run_named(source: Source, pick: object) -> Path | None:
 def load(
     scenario: Source, overrides: Mapping[str, Any] | None = None, *, pick: str | int | None = None
 ) -> "Study":
-    """Read a scenario: a TOML file, a bundled example's name, a dict, or a run's folder.
+    """Read a scenario and its input files, check them, and return the study.
 
-    `overrides` sets keys by dotted path; a number fixes a range. Bad input raises `InputError`.
-    From a folder, a `pick` or a row of the front stands for the ranges' defaults.
+    Input that can be used but may not be what was meant gives an `InputWarning`.
+
+    Args:
+        scenario: The path of a TOML file, the name of a bundled example, a dict with the same
+            tables as the file, or the folder of a stored run. A file names its inputs relative to
+            its folder, and a dict relative to the working folder. A run's input files must be
+            unchanged, and must lie where they were, beside the run, or in the working folder.
+        overrides: Values that replace keys of the scenario, by dotted path and in each key's unit.
+            A number in place of a range fixes that design variable.
+        pick: For the folder of a search, the design that becomes the default of each range. Give a
+            name from `Result.picks`, "cheapest" (the default), "least regret" if the scenario has
+            `[cases]`, or a row of the front, counted from 0.
+
+    Returns:
+        The `Study`.
+
+    Raises:
+        InputError: If the scenario or an input file is wrong. The message names the place, the
+            cause and the cure.
+
+    Example:
+        >>> import jaxgrid as jg
+        >>> study = jg.load("sand-point", {"diesel.fuel_price": 1.8, "wind.count": 4})
+        >>> list(study.variables)
+        ['pv.kw', 'battery.kwh', 'diesel.count']
     """
     with within(source_name(scenario)):
         run = _run_named(scenario, pick)
@@ -86,10 +117,21 @@ def load(
 
 
 class Study:
-    """Made by `jaxgrid.load`.
+    """A loaded scenario: a pure function from a design to named metrics. `load` makes one.
 
-    A design gives values by path, to design variables or to any other number of the scenario.
-    A variable that it leaves out takes its range's `default`.
+    A *path* is the dotted name of a scenario key, such as "battery.kwh". A *design variable* is a
+    key whose value in the scenario is a range. A *design* gives values by path, each in its key's
+    unit. A design may set any number that the scenario uses, and may go beyond a variable's range.
+    A design variable that the design leaves out takes the `default` of its range.
+
+    A *random study* has `[uncertainty]`, failures or mobile packs. Each design is then simulated in
+    several *realisations*, and all designs see the same random draws.
+
+    Example:
+        >>> import jaxgrid as jg
+        >>> study = jg.load("sand-point")
+        >>> "lcoe" in study.metrics
+        True
     """
 
     def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
@@ -113,16 +155,48 @@ class Study:
 
     @property
     def variables(self) -> dict[str, tuple[Any, ...]]:
-        """The design variables, with their bounds, or a word's choices."""
+        """The design variables by path, each with its (min, max) in the key's unit.
+
+        A variable that chooses between words, such as dispatch rules, has those words instead.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> jg.load("sand-point").variables["wind.count"]
+            (0, 10)
+        """
         return self._space.variables | self._space.words
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        """The names of the study's metrics."""
+        """The names of the metrics that `evaluate` returns by default.
+
+        A few more, such as `running_cost`, are computed only when they are asked for by name.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> {"npc", "lcoe", "fuel_litres"} <= set(jg.load("sand-point").metrics)
+            True
+        """
         return self._evaluator.metrics
 
     def check(self) -> dict[str, Any]:
-        """What was read: a summary of each series, the variables, and any warnings."""
+        """Describe how the inputs were understood, as `jaxgrid check` does. Nothing is simulated.
+
+        Returns:
+            A dict with five keys. `series` has a summary of each time series, by path: its `rows`,
+            `step_minutes`, `mean`, `peak`, `unit`, `start` and `read_as`. `zone` is the time zone,
+            or None. `variables` has each range's `min`, `max` and `step`, or its `choices`.
+            `realisations` is the number of realisations of each design. `warnings` is a list of
+            texts.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> summary = jg.load("sand-point").check()
+            >>> summary["variables"]["wind.count"]
+            {'min': 0, 'max': 10}
+            >>> summary["warnings"]
+            []
+        """
         return {
             **inputs_as_read(self._evaluator),
             "variables": {
@@ -140,12 +214,36 @@ class Study:
         *,
         sample_years: int | None = None,
     ) -> pd.DataFrame:
-        """A row of metrics for each design; fewer metrics are faster.
+        """Compute the metrics of many designs in one batch.
 
-        `designs` has a column for each path. A single number stands for a whole column.
-        With realisations a metric is its mean, and `lcoe_p95`, `lcoe_cvar90`, `lcoe_worst` and
-        the like are metrics too. `_se` after any of them gives its standard error.
-        `sample_years` estimates a life from about so many years, as the key of `[search]` does.
+        In a random study a metric is its mean over the realisations. A suffix asks for another
+        statistic: `lcoe_p95` is a quantile, `lcoe_cvar90` is the mean of the worst 10%, and
+        `lcoe_worst` is the worst value. `_se` after any of these names gives the standard error.
+
+        Args:
+            designs: A dict or a DataFrame with a column for each path, in the key's unit, and up to
+                20 million rows. A single number stands for a whole column. A DataFrame's columns of
+                metrics are ignored, so a front can be passed as it is.
+            metrics: The names of the metrics to compute. The default is all of `Study.metrics`.
+                Fewer metrics are faster.
+            sample_years: Where a project's years differ, estimate its life from about this many
+                years, from 2 to 100. By default every year is simulated.
+
+        Returns:
+            A DataFrame with a row for each design and a column for each metric. The index of a
+            DataFrame of designs is kept.
+
+        Raises:
+            InputError: If a path or a metric is unknown, a value is not allowed, the columns differ
+                in length, or a result is not a number.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load("sand-point")
+            >>> designs = {"battery.kwh": [0, 1000, 2000], "pv.kw": 500}
+            >>> table = study.evaluate(designs, metrics=["lcoe", "fuel_litres"])
+            >>> table.shape
+            (3, 2)
         """
         years = (
             loading.validate(Search, {"sample_years": sample_years}).sample_years
@@ -175,9 +273,38 @@ class Study:
         foresight: bool = False,
         progress: bool = False,
     ) -> Run:
-        """One design in full, in one realisation: its metrics, its costs, and a `year`'s flows.
+        """Simulate one design in full, with its time series and its costs, and audit the result.
 
-        With `foresight`, a table of that name has each rule beside a perfect operator.
+        The audit checks such things as the power balance and the stored energy. A failed check
+        gives an `InputWarning`, and is listed in `Run.warnings`.
+
+        Args:
+            design: One value for each path, in the key's unit, or a row of a front. By default
+                every design variable takes the `default` of its range.
+            realisation: The realisation of a random study, counted from 0. The metrics are those of
+                this realisation alone, so that they match the time series.
+            year: The year of the project whose time series is returned, counted from 1.
+            foresight: Whether to compare each dispatch rule with an operator who knows the future.
+                That solves linear and integer programs, each for up to `search.exact_seconds`.
+                `Run.tables["foresight"]` then has a row for each rule and one for that operator,
+                with `fuel_litres`, `running_cost` and `unmet_kwh`. Its columns `more_fuel` and
+                `more_running_cost` give each rule's excess, as a fraction.
+            progress: Whether to show a progress bar for foresight, on stderr.
+
+        Returns:
+            A `Run`, with the design's `metrics`, `series`, `costs` and other `tables`.
+
+        Raises:
+            InputError: If the design is not allowed, the realisation or the year does not exist, or
+                foresight has no linear model of some part of the scenario.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> run = jg.load("sand-point").simulate({"battery.kwh": 2000})
+            >>> len(run.series)
+            8760
+            >>> run.metrics["unmet_share"] < 0.01
+            True
         """
         evaluator, given = self._evaluator, self._space.one(design)
         view = self._view(given, realisation, year)
@@ -207,9 +334,37 @@ class Study:
         )
 
     def bound(self, metric: str) -> Bound:
-        """A value of the metric that no design within the scenario's limits can beat.
+        """Compute a lower bound: a value that no design within the ranges and limits can beat.
 
-        It is a float, with the program's `sizes`, and a list of what was `relaxed`.
+        One linear program chooses the sizes and the dispatch of every step with perfect foresight,
+        in up to `search.exact_seconds`. The program has more freedom than a real plant, so a design
+        may not reach the bound. docs/models/bounds.md lists what is relaxed.
+
+        Args:
+            metric: "annual_cost", "npc", "lcoe", "fuel_litres" or "co2_kg".
+
+        Returns:
+            A float in the metric's unit, with two more attributes. `sizes` has the sizes at which
+            the program reaches the bound, by path. `relaxed` lists, in words, the freedoms of the
+            program.
+
+        Raises:
+            InputError: If the study is not of the kind "sizing", or has a part without a linear
+                model, such as failures, `[uncertainty]`, years that differ, or a range on a price.
+                The message names that part.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load({
+            ...     "load": {"power": [40, 60, 80, 50]},
+            ...     "pv": {"kw": {"min": 0, "max": 200}, "profile": [0, 0.5, 0.8, 0.1],
+            ...            "capex_per_kw": 1000},
+            ...     "diesel": {"kw": 100, "capex_per_kw": 500, "fuel_price": 1.2},
+            ...     "search": {"limits": {"unmet_share": {"max": 0}}},
+            ... })
+            >>> bound = study.bound("npc")
+            >>> bound <= study.simulate({"pv.kw": 100}).metrics["npc"]
+            True
         """
         from .search.foresight import bound
 
@@ -218,7 +373,36 @@ class Study:
     def frequency_scenario(
         self, design: Any = None, step: int | None = None, *, realisation: int = 0, year: int = 1
     ) -> dict[str, Any]:
-        """One step of a design, by default its worst, as a scenario of the kind `frequency`."""
+        """Turn one time step of a design into a scenario of the kind "frequency".
+
+        The new scenario has the step's load, running gensets and batteries, and its worst event.
+        Simulating that scenario gives the frequency after the event, as a function of time.
+
+        Args:
+            design: One value for each path, in the key's unit, or a row of a front. By default
+                every design variable takes the `default` of its range.
+            step: The row of `Run.series`, counted from 0. The default is the step with the lowest
+                frequency nadir among those in which the frequency does not collapse.
+            realisation: The realisation of a random study, counted from 0.
+            year: The year of the project, counted from 1.
+
+        Returns:
+            The scenario as a dict, which `load` accepts.
+
+        Raises:
+            InputError: If the study is not a sizing study with a `[frequency]` table, the step does
+                not exist, or the step has no load or no inertia left after the event.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load({
+            ...     "load": {"power": [110, 130, 150, 120]},
+            ...     "diesel": {"count": 4, "kw": 50, "capex_per_kw": 500, "fuel_price": 1.2},
+            ...     "frequency": {"nominal_hz": 50},
+            ... })
+            >>> study.frequency_scenario(step=2)["kind"]
+            'frequency'
+        """
         if (transient := self._evaluator.case.transient) is None:
             raise InputError("only a step of a sizing study can be made a frequency scenario")
         return transient(self._view(self._space.one(design), realisation, year), step)
@@ -232,14 +416,96 @@ class Study:
         force: bool = False,
         **search: Any,
     ) -> Result:
-        """Search for the Pareto front. Arguments replace keys of the scenario's `[search]`, such
-        as `algorithm`, `population`, `generations`, `seed` or an algorithm's settings.
+        """Search for the Pareto front of the designs that meet the limits.
 
-        With a folder `out`, it keeps checkpoints there and saves the result, also the best so far
-        on Ctrl-C. `resume` goes on from the last checkpoint; `force` overwrites.
+        Each argument from `minimize` on replaces the key of that name in the scenario's `[search]`
+        table. The defaults below apply where neither gives a value. The same seed gives the same
+        front on the same machine and version of JAX. docs/models/optimisers.md describes the
+        algorithms.
 
-        Raises `InfeasibleError` if no design that was tried meets the limits. The error's `result`
-        has the nearest designs, and so has the folder `out`.
+        After the search, a size that is of no use becomes 0. The last population is then checked on
+        every year of the project and, in a random study, on fresh draws. If that check rejects
+        every design, the search goes on for up to four more rounds. An answer that could mislead,
+        such as a pick at the end of its range, gives an `InputWarning`.
+
+        Args:
+            progress: Whether to show progress bars, on stderr.
+            out: A folder for the result and its report. The search keeps a checkpoint there every
+                few seconds, and saves the best front so far on Ctrl-C. By default nothing is
+                written.
+            resume: Whether to go on from the checkpoint in `out`. A finished run is returned as it
+                is. Without a checkpoint the search starts afresh.
+            force: Whether to overwrite an earlier run in `out`.
+            minimize: The name of a metric to minimise, or a list of names. Giving `minimize` or
+                `maximize` drops all the scenario's objectives, with `preferred`, `base` and
+                `weights`.
+            maximize: The name of a metric to maximise, or a list of names.
+            limits: The `min` or `max` of metrics, in their units, such as
+                `{"unmet_share": {"max": 0.001}}`. The scenario's limits on other metrics stay.
+            preferred: The value that you would like for each objective, in its unit. These values
+                add the pick "preferred". A single-objective algorithm needs them for several
+                objectives: it minimises the largest weight x (value - preferred) / base.
+            base: For each objective, the value by which its miss is divided, in its unit. The
+                default is the preferred value.
+            weights: The weight of each of the M objectives. The default is |1 - preferred / base| /
+                M for an objective with a base, and 1 / M for one without.
+            algorithm: For several objectives, "nsga2" (the default), "mode", "gde3", "spea2",
+                "picea-g" or "picea-ng". For one, also "de", "pso", "ga", "cma-es", "gso", "epps" or
+                "clonal". "exact" solves a portfolio or a cluster study by integer programming.
+            population: The number of designs in a generation, at least 4 (default 256). "auto"
+                chooses a power of two that keeps the device busy.
+            generations: The number of generations, with the first, random one (default 100).
+            seed: The seed of the algorithm's random numbers (default 0).
+            stall_generations: Stop when this many generations have brought no gain in the front's
+                hypervolume, or in the one objective. By default the search never stops early.
+            stall_tolerance: The relative gain that counts as none, as a fraction (default 1e-4).
+            refine: Whether to improve the last population by gradients, as `Study.refine` does.
+            bound: Whether to add lower bounds on the objectives, as `Study.bound` computes them.
+            sample_years: Where a project's years differ, search on about this many years, from 2 to
+                100. The front is still simulated in every year.
+            exact_seconds: The time limit of each linear or integer program, in s (default 120).
+            crossover_rate: The probability of crossover. The default is 0.9 for each pair of
+                parents in "nsga2", "spea2", "picea-g" and "picea-ng". It is 0.3 for each variable
+                in "mode", "gde3" and "de", and 0.5 for each variable in "ga".
+            crossover_index: The distribution index of crossover in "nsga2", "spea2", "picea-g" and
+                "picea-ng" (default 15). A higher index keeps children nearer to their parents.
+            mutation_index: The distribution index of mutation in those four algorithms (default
+                20).
+            mutation_rate: The probability that a variable mutates, in those four. The default is
+                0.7 / variables, at most 0.25. Above 100 variables it is 0.007, at most 2 /
+                variables.
+            goals: The number of goal vectors in "picea-g" and "picea-ng" (default: the population).
+            strategy: The mutation of "mode", "gde3" and "de": "rand/1", "best/1", "p-best/1",
+                "current-to-best/1" or "rand/2". The default is "rand/1", but "p-best/1" for "de".
+            crossover: The crossover of those three algorithms: "binomial" (default) or
+                "exponential".
+            differential_weight: The scale factor F of those three (default 0.5).
+            self_adapt: Whether those three adapt F and the crossover rate. By default they do,
+                unless one of the two is given.
+            inertia: The fraction of its velocity that a particle of "pso" keeps (default 0.729).
+            cognitive: The pull of a particle of "pso" to its best position so far (default 1.494).
+            social: The pull of a particle of "pso" to the swarm's best positions (default 1.494).
+            step_size: The first standard deviation of a step of "ga" and "cma-es", as a fraction of
+                each range (default 0.1).
+            antibodies: The number of designs that "clonal" keeps and clones (default 20).
+
+        Returns:
+            A `Result`. Its `front` has a row for each feasible, non-dominated design, and a column
+            for each design variable and metric. Its `picks` names the most useful of those designs.
+
+        Raises:
+            InputError: If no number is a range, a setting is wrong, `out` already holds a run, or
+                the inputs have changed since the run that is resumed.
+            InfeasibleError: If no design that was tried meets the limits. The error's `result` has
+                the nearest designs, and so has the folder `out`.
+            KeyboardInterrupt: On Ctrl-C. With `out`, the best front so far is saved first.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load("sand-point")
+            >>> result = study.optimize(population=32, generations=40, seed=0)
+            >>> list(result.picks.index)
+            ['lowest lcoe', 'lowest fuel_litres', 'compromise']
         """
         from .search.optimize import optimize
         from .search.resumable import optimize_into
@@ -260,22 +526,100 @@ class Study:
     def compare(
         self, algorithms: Sequence[str], runs: int = 5, *, progress: bool = False, **search: Any
     ) -> "Comparison":
-        """Run each algorithm on `runs` seeds. Other arguments are those of `optimize`."""
+        """Compare algorithms over several seeds, with the same number of evaluations for each run.
+
+        Args:
+            algorithms: The names of the algorithms, as `Study.optimize` takes them, except "exact".
+            runs: The number of runs of each algorithm. The seeds count up from `seed`.
+            progress: Whether to show a progress bar, on stderr.
+            **search: Keys of `[search]`, as for `Study.optimize`: the objectives, `limits`,
+                `population`, `generations`, `seed` and the algorithms' settings. No run stops early
+                or is refined. With `population="auto"`, all algorithms take the smallest such
+                population.
+
+        Returns:
+            A `Comparison`. Its `table` has a row for each algorithm, with the `best`, `mean` and
+            `worst` quality over the seeds. Its `history` follows each run.
+
+        Raises:
+            InputError: If an algorithm is unknown or does not suit the study, or a setting is
+                wrong.
+            InfeasibleError: If no run finds a design that meets the limits.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load("sand-point")
+            >>> comparison = study.compare(["nsga2", "mode"], runs=2, population=32, generations=5)
+            >>> list(comparison.table.index)
+            ['nsga2', 'mode']
+        """
         from .search.compare import compare
 
         advice.tell(advice.on_ranges(self._evaluator))
         return compare(self._evaluator, algorithms, runs, search, progress)
 
     def sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
-        """The `gradient` and `elasticity` of a metric by every number, and that number's `value`.
+        """Compute the gradient of a metric with respect to every number of the scenario.
 
-        Rows are paths, the largest elasticity first. For many designs, such as a front, they are
-        (design, path). `raw` gives counts their true slope, zero, instead of their trend.
+        Counts, such as running hours and starts, have a true derivative of zero. By default they
+        take the gradient of their trend instead; see docs/models/gradients.md. At a size of zero,
+        the gradient is taken just above zero. Numbers such as `load.scale` stand for a whole time
+        series. The first call compiles a backward pass, which takes up to a minute for a complex
+        plant.
+
+        Args:
+            design: One design as a dict or a row of a front, or many designs as columns, such as a
+                whole front. Values are in their keys' units. `{}` means the defaults of the ranges.
+            metric: The name of a metric. In a random study, the gradient is that of the mean, or of
+                the statistic that is named.
+            raw: Whether to take the true derivative of counts. The result then equals central
+                differences, which suits a check of the code better than a plan.
+
+        Returns:
+            A DataFrame with a row for each path, the largest elasticity first. `gradient` is in the
+            metric's unit per unit of the number. `elasticity` is the metric's change in percent for
+            +1% of the number. `value` is the number itself. For one design, `attrs["value"]` is the
+            metric. For many, the index is (design, path), with the designs counted from 0.
+            `jaxgrid.plot` draws the table.
+
+        Raises:
+            InputError: If the design or the metric is wrong, or a gradient is not a number.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> table = jg.load("sand-point").sensitivity({"battery.kwh": 2000}, "lcoe")
+            >>> list(table.columns)
+            ['gradient', 'elasticity', 'value']
+            >>> float(table.loc["diesel.fuel_price", "gradient"]) > 0
+            True
         """
         return local.by_path(self._evaluator, self._space.without_metrics(design), metric, raw)
 
     def step_sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
-        """The gradient of a metric by each step's value of each series."""
+        """Compute the gradient of a metric with respect to each time step of each input series.
+
+        The result shows which hours decide the metric. The series are those that are simulated,
+        after any resampling.
+
+        Args:
+            design: One value for each path, in the key's unit, or a row of a front. `{}` means the
+                defaults of the ranges.
+            metric: The name of a metric.
+            raw: Whether to take the true derivative of counts, as in `Study.sensitivity`.
+
+        Returns:
+            A DataFrame with a row for each step. `time` is the start of the step. Each other
+            column, such as `load.power`, is in the metric's unit per unit of that series.
+
+        Raises:
+            InputError: If the design or the metric is wrong, or this kind of study has no series.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> steps = jg.load("island-day").step_sensitivity({}, "total_cost")
+            >>> list(steps.columns[:2])
+            ['time', 'load.power']
+        """
         return local.by_step(self._evaluator, self._space.without_metrics(design), metric, raw)
 
     def sobol(
@@ -287,23 +631,96 @@ class Study:
         samples: int = 4096,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """First-order and total Sobol indices with 95% intervals, by path.
+        """Compute Sobol indices: the share of a metric's variance that each range causes.
 
-        Each path is uniform over its range; by default, the design variables over theirs. `design`
-        fixes other numbers. It takes `samples` x (paths + 2) evaluations.
+        Each number is uniform over its range, and independent of the others. The estimators are
+        those of Saltelli et al. (2010). They take `samples` x (paths + 2) evaluations. All indices
+        are 0 if the metric varies by no more than rounding.
+
+        Args:
+            metric: The name of a metric.
+            ranges: The (min, max) of each path to vary, in the key's unit. The default is the range
+                of each design variable that `design` does not fix.
+            design: Values of other numbers, by path.
+            samples: The number of base samples, a power of two from 16.
+            seed: The seed of the samples and of the bootstrap.
+
+        Returns:
+            A DataFrame with a row for each path, the largest total index first. `first_order` is
+            the fraction of the variance that the number causes alone, and `total` includes its
+            interactions. `first_order_low`, `first_order_high`, `total_low` and `total_high` are
+            the ends of 95% bootstrap intervals. `jaxgrid.plot` draws the table.
+
+        Raises:
+            InputError: If nothing varies, a range or `samples` is wrong, or the metric is infinite
+                somewhere in the ranges.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> ranges = {"diesel.fuel_price": (0.5, 3.0), "pv.capex_per_kw": (2000, 3000)}
+            >>> table = jg.load("sand-point").sobol("lcoe", ranges, samples=64)
+            >>> list(table.index)
+            ['diesel.fuel_price', 'pv.capex_per_kw']
         """
         return sobol(self._evaluator, metric, ranges, self._space.one(design), samples, seed)
 
     def sweep(
         self, values: Mapping[str, Any], metrics: Sequence[str] | None = None, design: Any = None
     ) -> pd.DataFrame:
-        """Metrics at every combination of the values of one or two paths. None is a whole range."""
+        """Compute metrics at every combination of the values of one or two numbers.
+
+        Args:
+            values: The values of each of one or two paths, in the key's unit. For a design
+                variable, None means its whole range: all its steps or choices, or else up to 41
+                even points. A variable with a step or choices takes the nearest allowed value, once
+                each.
+            metrics: The names of the metrics to compute. The default is all of `Study.metrics`.
+            design: Values of other numbers, by path.
+
+        Returns:
+            A DataFrame with a row for each combination. The paths are the first columns, and the
+            metrics follow. `jaxgrid.plot` draws the first metric.
+
+        Raises:
+            InputError: If there are not one or two paths, or a path, value or metric is wrong.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> values = {"pv.kw": [0, 500, 1000], "diesel.fuel_price": [1.0, 2.0]}
+            >>> table = jg.load("sand-point").sweep(values, ["lcoe"])
+            >>> list(table.columns), len(table)
+            (['pv.kw', 'diesel.fuel_price', 'lcoe'], 6)
+        """
         return sweep(self._evaluator, values, metrics, self._space.one(design))
 
     def refine(self, starts: Any = 256, *, steps: int = STEPS, seed: int = 0) -> pd.DataFrame:
-        """Improve the continuous variables of a table of designs, or of so many random ones.
+        """Improve designs by gradient descent on their continuous variables.
 
-        Each row of the result, with its metrics, is its start or dominates it under `[search]`.
+        The objectives and limits are those of the scenario's `[search]`. A move is kept only if the
+        exact model confirms that it dominates, so no design gets worse. Whole numbers, and
+        variables with a step or choices, stay as they are. Refinement is a last polish, not a
+        faster search.
+
+        Args:
+            starts: The designs to improve, as columns by path, such as a front. They may set only
+                design variables, within the ranges. A whole number asks for that many random
+                designs.
+            steps: The number of steps of the optimiser, which is Adam.
+            seed: The seed of the random designs.
+
+        Returns:
+            A DataFrame with a row for each start, and a column for each design variable and metric.
+            Each row either equals its start or dominates it.
+
+        Raises:
+            InputError: If no number is a range, or a start sets another number or leaves its range.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load("sand-point")
+            >>> refined = study.refine({"battery.kwh": [500, 3000]}, steps=5)
+            >>> len(refined)
+            2
         """
         from .search.front import designs_of
         from .search.optimize import with_implied_limits
@@ -329,13 +746,34 @@ class Study:
     def function(
         self, metrics: Sequence[str] | None = None, *, raw: bool = False, batched: bool = False
     ) -> Callable[[Mapping[str, Any]], dict[str, Array]]:
-        """The study as a pure function {path: scalar} -> {metric: scalar}, for JAX to transform.
+        """Return the study as a pure function, for `jax.jit`, `jax.vmap` and `jax.grad`.
 
-        A `batched` one is {path: array of N} -> {metric: array of N}, and runs on the tuned path
-        of the platform that it is compiled for. It has first derivatives only.
+        The function checks paths but not values, because JAX hides values during a transformation.
+        For a study in float64, call it under `jax.enable_x64(True)`, so that your side of the
+        computation has that precision too.
 
-        Values can't be checked under a transformation, so they are trusted. `raw` is as in
-        `sensitivity`.
+        Args:
+            metrics: The names of the metrics to compute. The default is all of `Study.metrics`.
+            raw: Whether to take the true derivative of counts, as in `Study.sensitivity`.
+            batched: Whether the function takes many designs at once. It then runs the fast time
+                loop of the CPU or the GPU, and has first derivatives only. On a CPU it uses one
+                core inside `jax.jit`, and all cores outside.
+
+        Returns:
+            A function from {path: scalar} to {metric: scalar}, in the units of the keys and
+            metrics. A batched function goes from {path: array of N} to {metric: array of N}, and a
+            scalar stands for a whole column.
+
+        Raises:
+            InputError: If a metric is unknown.
+
+        Example:
+            >>> import jax
+            >>> import jaxgrid as jg
+            >>> model = jg.load("sand-point").function(["capex"])
+            >>> gradient = jax.grad(lambda design: model(design)["capex"])({"pv.kw": 500.0})
+            >>> round(float(gradient["pv.kw"]))  # the price of a kW of PV
+            2500
         """
         from .engine.function import function_of
 

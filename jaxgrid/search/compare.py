@@ -26,9 +26,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`measure` names the quality: "hypervolume", the one objective, or "z" for several as one.
+    """The result of `Study.compare`: the quality and the time of each algorithm, over seeds.
 
-    `table` has a row for each algorithm, and `history` one for each milestone of each run.
+    Attributes:
+        measure: The name of the measure of quality. With several objectives it is "hypervolume",
+            measured up to 1.1 where the joint front of all runs spans 0 to 1. With one objective it
+            is that metric. It is "z", the largest weighted miss of the preferred values, if a
+            single-objective algorithm had several objectives.
+        table: A DataFrame with a row for each algorithm. `best`, `mean`, `worst` and `deviation`
+            describe the final quality over the seeds. `seconds` is the mean time of a run, without
+            compilation. `feasible_runs` counts the runs that met the limits. With "hypervolume",
+            `igd`, `igd_plus` and `spread` are means against the joint front; see `indicators`.
+        history: A DataFrame with about fifty rows for each run. Its columns are `algorithm`,
+            `seed`, `evaluations`, `seconds`, and the measure.
     """
 
     measure: str
@@ -39,12 +49,35 @@ class Comparison:
     _FILES = ("compare.csv", "history.csv", "convergence.png")
 
     def plot(self) -> "Figure":
-        """Median quality against evaluations, with the range over seeds."""
+        """Draw each algorithm's median quality against evaluations, with the range over the seeds.
+
+        Returns:
+            A matplotlib `Figure`.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load("sand-point")
+            >>> figure = study.compare(["nsga2"], runs=2, population=32, generations=5).plot()
+        """
         from ..results.report.figures import convergence_figure
 
         return convergence_figure(self.history, self.measure, self._terms)
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
+        """Write `compare.csv`, `history.csv` and `convergence.png`.
+
+        Args:
+            folder: The folder for the files. It is made if it does not exist.
+            force: Whether to overwrite files of those names.
+
+        Raises:
+            InputError: If a file exists and `force` is false, or a file can't be written.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study = jg.load("sand-point")
+            >>> study.compare(["nsga2"], runs=2, population=32, generations=5).save("comparison")
+        """
         table, history, picture = (Path(folder, name) for name in self._FILES)
         output.check_writable((table, history, picture), force)
         output.write_csv(table, self.table.reset_index())

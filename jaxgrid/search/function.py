@@ -24,7 +24,16 @@ from .population import with_population
 
 @dataclass(frozen=True, eq=False)
 class Minima:
-    """Feasible, non-dominated, distinct points, a row each, sorted by the first objective."""
+    """The result of `minimize`: the feasible, non-dominated and distinct points.
+
+    Attributes:
+        x: The points, as [points, variables], sorted by the first objective. With one objective
+            there is one point.
+        objectives: The objectives of those points, as [points, objectives].
+        history: A DataFrame with a row for each of about fifty generations. Its columns are
+            `generation`, `evaluations`, `seconds`, the least `violation`, `front_size`, and either
+            `hypervolume` or, with one objective, `best`.
+    """
 
     x: np.ndarray
     objectives: np.ndarray
@@ -61,11 +70,47 @@ def minimize(
     progress: bool = False,
     **search: Any,
 ) -> Minima:
-    """Minimise `function`, which takes one vector to one or several objectives, within bounds.
+    """Minimise your own JAX function of one or several objectives, within bounds.
 
-    `whole` marks whole-number variables. `constraints(x)` gives values that must be at most 0.
-    Other arguments are keys of a scenario's `[search]`: `algorithm`, `population`, `generations`,
-    `seed`, `stall_generations`, and the algorithm's settings.
+    A point whose objectives or constraints are not finite counts as worse than any other.
+
+    Args:
+        function: A function from one vector of variables to one objective, or to a sequence of
+            objectives. It must work under `jax.jit` and `jax.vmap`.
+        lower: The least value of each variable. One number stands for all variables.
+        upper: The greatest value of each variable. One number stands for all variables.
+        whole: For each variable, whether it is a whole number. One bool stands for all variables.
+        constraints: A function from the same vector to values that must all be at most 0.
+        progress: Whether to show a progress bar, on stderr.
+        algorithm: The name of an algorithm, as for `Study.optimize` (default "nsga2"). A
+            single-objective algorithm takes only one objective here.
+        population: The number of points in a generation, at least 4 (default 256), or "auto".
+        generations: The number of generations, with the first, random one (default 100).
+        seed: The seed of the algorithm's random numbers (default 0).
+        stall_generations: Stop after this many generations without a gain. The default is never.
+        stall_tolerance: The relative gain that counts as none, as a fraction (default 1e-4).
+        **search: The algorithm's settings, such as `crossover_rate`. `Study.optimize` lists them.
+
+    Returns:
+        A `Minima`, with the points `x`, their `objectives`, and the search's `history`.
+
+    Raises:
+        InputError: If the bounds or a setting are wrong, or the algorithm does not suit the task.
+        InfeasibleError: If no point that was tried has finite objectives and meets the constraints.
+
+    Example:
+        >>> import jaxgrid as jg
+        >>> minima = jg.minimize(
+        ...     lambda x: (x[0] ** 2, (x[0] - 2) ** 2 + x[1]),
+        ...     lower=[-5, 0],
+        ...     upper=[5, 3],
+        ...     whole=[False, True],
+        ...     constraints=lambda x: 0.5 - x[0],
+        ...     population=32,
+        ...     generations=20,
+        ... )
+        >>> float(minima.x[:, 0].min()) >= 0.5
+        True
     """
     budget = validate(Budget, search)
     space = _space(lower, upper, whole)

@@ -68,10 +68,32 @@ def spread(points: np.ndarray, reference: np.ndarray) -> float:
 def indicators(
     front: ArrayLike, reference: ArrayLike | None = None, corner: ArrayLike | None = None
 ) -> dict[str, float]:
-    """`hypervolume`, `igd`, `igd_plus` and Deb's `spread` of points to minimise, a row each.
+    """Measure the quality of a front whose objectives are all minimised.
 
-    `reference` is the true or best known front (default: `front` itself), and `corner` bounds the
-    hypervolume (default: a tenth of the reference's extent beyond its worst). Nothing is scaled.
+    Nothing is scaled, so give objectives of similar size, and negate one that is maximised.
+
+    Args:
+        front: The points, as [points, objectives].
+        reference: The true front or the best one known, in the same units. The default is `front`.
+        corner: The point up to which the hypervolume is measured, in the same units. The default
+            lies beyond the worst values of `reference`, by a tenth of its extent.
+
+    Returns:
+        A dict of four floats. `hypervolume` is the volume that the front dominates, and more is
+        better; it is sampled where four or more objectives would make the exact value slow. For
+        the other three, less is better. `igd` is the mean distance from a reference point to the
+        nearest point of the front. `igd_plus` counts only the objectives in which the front's point
+        is worse. `spread` is 0 for evenly spaced points that reach the ends of the reference (Deb
+        et al. 2002).
+
+    Raises:
+        InputError: If the points are not a table of finite numbers, or the shapes do not match.
+
+    Example:
+        >>> import jaxgrid as jg
+        >>> quality = jg.indicators([[0, 4], [1, 3], [3, 0]], [[0, 3], [3, 0]], corner=[4, 5])
+        >>> quality["hypervolume"], quality["igd"]
+        (10.0, 0.5)
     """
     points = np.asarray(front, float)
     best = points if reference is None else np.asarray(reference, float)

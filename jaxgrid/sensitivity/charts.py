@@ -105,7 +105,25 @@ def chart_of(table: pd.DataFrame) -> Chart:
 
 
 def plot(table: pd.DataFrame) -> "Figure":
-    """The matplotlib figure of a table from `study.sensitivity`, `study.sobol` or `study.sweep`."""
+    """Draw a table that `Study.sensitivity`, `Study.sobol` or `Study.sweep` returned.
+
+    Elasticities and Sobol indices become bars, for the 18 largest. A sweep becomes a line of its
+    first metric, or a map if two numbers were swept.
+
+    Args:
+        table: The table as it was returned. Its `attrs` say what kind of table it is.
+
+    Returns:
+        A matplotlib `Figure`. Its method `savefig` writes it to a file.
+
+    Raises:
+        InputError: If the table comes from none of those three calls.
+
+    Example:
+        >>> import jaxgrid as jg
+        >>> table = jg.load("sand-point").sweep({"pv.kw": [0, 500, 1000]}, ["lcoe"])
+        >>> figure = jg.plot(table)
+    """
     from ..results.report.figures import chart_figure
 
     return chart_figure(chart_of(table))
