@@ -53,7 +53,7 @@ def _bytes_a_design(
     """Without a `real` card, it is only traced."""
     shared, tiles, *_ = arguments = jax.tree.unflatten(structure, leaves)
     name = "bytes", program, plan, structure, tuple((own.shape, own.dtype) for own in leaves)
-    if real and (known := cache.recall(name)):
+    if real and (known := cache.read_note(name)):
         return float(known)
     with jax.enable_x64(shared.dtype == np.float64):
         traced = jax.jit(partial(plans.run_tiles, program, plan)).trace(*arguments)
@@ -61,7 +61,7 @@ def _bytes_a_design(
             return 0
         used = traced.lower().compile().memory_analysis()
     needed = (used.temp_size_in_bytes + used.output_size_in_bytes) / plan.tile + 8 * tiles.shape[1]
-    cache.remember(name, str(needed).encode())
+    cache.write_note(name, str(needed).encode())
     return needed
 
 

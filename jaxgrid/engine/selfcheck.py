@@ -105,7 +105,7 @@ def _tried(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool) -> st
 def _remembered(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool, anew: bool) -> str:
     """Only a comparison that was finished goes to the disk: an error may not come again."""
     name = "self-check", plan, device.device_kind, dtype, backward
-    if not anew and name not in _faults and (stored := cache.recall(name)) is not None:
+    if not anew and name not in _faults and (stored := cache.read_note(name)) is not None:
         _faults[name] = stored.decode()
     if name in _faults and not anew:
         return _faults[name]
@@ -116,7 +116,7 @@ def _remembered(plan: plans.Plan, device: Any, dtype: np.dtype, backward: bool, 
             return f"its self-check couldn't run just now ({first_line(error)})"
         _faults[name] = f"it doesn't compile or run ({first_line(error)})"
         return _faults[name]
-    cache.remember(name, _faults[name].encode())
+    cache.write_note(name, _faults[name].encode())
     unmeasured = plan.layout.whole and jax.__version_info__[:2] not in speedcheck.MEASURED_JAX
     first_use = not (anew or backward or _faults[name])
     if unmeasured and first_use and (text := speedcheck.lost_speed(speedcheck.speedup())):
