@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..scenario.inputs import MOST_GAP_HOURS
+from ..scenario.inputs import MAX_GAP_HOURS
 from .clock import HOUR, Warn, usual_step
 from .files import MOST_ROWS
 from .stamps import Stamps
@@ -51,7 +51,7 @@ def too_long(first: object, end: object, hours: float, most_hours: float) -> Inp
         f"Gaps of up to {most_hours:g} hours are filled; fill this one, or "
         + (
             "raise max_gap_hours"
-            if hours <= MOST_GAP_HOURS
+            if hours <= MAX_GAP_HOURS
             else "keep only the rows on one side of it"
         )
     )

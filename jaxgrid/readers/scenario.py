@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import examples
 from ..errors import InputError, unknown
-from ..scenario.loading import TOO_DEEP, copied
+from ..scenario.loading import TOO_DEEP, copy_tree
 from .files import Files
 from .pvlib_parts import pvlib_folder
 
@@ -34,7 +34,7 @@ def source_name(source: Source) -> str:
 def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
     """The scenario as nested dicts of our own, and the files that it can name."""
     if isinstance(source, Mapping):
-        return copied(source), Files(Path.cwd())
+        return copy_tree(source), Files(Path.cwd())
     path = Path(source)
     try:
         is_file = path.is_file()
@@ -59,4 +59,4 @@ def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
     except ValueError as error:
         hint = "; write a file's path with / between folders" * ("\\" in text.content)
         raise InputError(f"broken TOML: {error}{hint}") from None
-    return copied(tree), files
+    return copy_tree(tree), files

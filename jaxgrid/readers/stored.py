@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import examples
 from ..errors import InputError
-from ..scenario.loading import copied, override
+from ..scenario.loading import copy_tree, override
 from ..scenario.tables import flattened
 from .files import Files
 from .scenario import locate
@@ -17,9 +17,9 @@ def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any
     """Its files are looked for where they were, beside the run, and in the working folder."""
     source = record.get("source", {})
     if source.get("scenario"):
-        tree = copied(source["scenario"])
+        tree = copy_tree(source["scenario"])
     else:  # what was left to a default is left to it again
-        tree = copied(record["scenario"])
+        tree = copy_tree(record["scenario"])
         for path in record.get("defaults", ()):
             with suppress(InputError):
                 override(tree, {path: None})

@@ -1,1 +1,1 @@
-"""From a TOML file or a dict to a validated scenario."""
+"""The tables that every scenario shares, and the validation of its keys and numbers."""

@@ -1,4 +1,4 @@
-"""The table that every kind of scenario is built from."""
+"""The base class of every table in a scenario, and access to its keys by dotted path."""
 
 import dataclasses
 import math
@@ -12,80 +12,99 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 from ..errors import InputError, unknown
 from ..quantities import Key, Metric, Quantity
 from .numbers import Allowed, Range
-from .several import Members, is_named_list, plain_name
+from .several import Members, check_name, is_named_list
 
-# The key of one of several like tables. It becomes part of paths, and of column headings.
-Name = Annotated[str, AfterValidator(plain_name)]
+# The name of one table among several. It becomes part of dotted paths and of column headings.
+Name = Annotated[str, AfterValidator(check_name)]
 
 
 class Table(BaseModel):
-    """A TOML table. It refuses unknown keys, and can list its numbers by dotted path."""
+    """A TOML table of a scenario. It refuses unknown keys, and lists its numbers by dotted path.
+
+    A subclass declares each key as a field. It describes how its keys relate with the class
+    variables below, and by overriding `idle`, `floors`, `ceilings` and `leaders_elsewhere`.
+    """
 
     model_config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, defer_build=True)
 
-    # A number that is left out follows another, also when that one varies.
     follows: ClassVar[Mapping[str, str]] = {}
-    # Numbers that a design may set, though they are left out and follow none; each with what a
-    # relative draw then multiplies.
+    """Keys whose default is the value of another key of this table, even while that key varies."""
     optional: ClassVar[Mapping[str, float]] = {}
-    metrics: ClassVar[Mapping[str, Metric]] = {}  # that a study has of it, named as its keys are
-    # Pairs of numbers of which the first may never exceed the second. "a x b" is a product.
+    """Keys without a default that a design may still set. Each has the value that a relative
+    random draw multiplies."""
+    metrics: ClassVar[Mapping[str, Metric]] = {}
+    """The metrics of this table. They are named by dotted path, as its keys are."""
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """Pairs of keys of which the first may never exceed the second. "a x b" is a product."""
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            strangers = [key for key in given if key not in cls.model_fields]
-            if strangers:
-                raise InputError("\n".join(unknown("key", k, cls.model_fields) for k in strangers))
-        return given
+    def _refuse_unknown_keys(cls, table: object) -> object:
+        if isinstance(table, Mapping):
+            known = cls.model_fields
+            if errors := [unknown("key", key, known) for key in table if key not in known]:
+                raise InputError("\n".join(errors))
+        return table
 
     def idle(self) -> Mapping[str, str]:
-        """Keys that have no effect in this table as it is filled in, each with the reason."""
+        """Return the keys that the table's other values leave without effect.
+
+        Each key has a reason that completes the sentence "The key has no effect ...", such as
+        "beside profile" or "without weather". A scenario that sets such a key is refused.
+        """
         return {}
 
     @model_validator(mode="after")
-    def _no_idle_keys(self) -> Self:
+    def _refuse_keys_without_effect(self) -> Self:
         for key, reason in self.idle().items():
             if key in self.model_fields_set:
-                cure = "it" if reason.startswith("without") else "one of the two"
-                raise InputError(f"{key} has no effect {reason}; remove {cure}")
+                to_remove = "it" if reason.startswith("without") else "one of the two"
+                raise InputError(f"{key} has no effect {reason}; remove {to_remove}")
         return self
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> dict[str, object]:
+        """Return the keys that have an effect, with their values."""
         idle = self.idle()
         return {key: value for key, value in self if key not in idle and not _is_absent(value)}
 
     def ceilings(self) -> Mapping[str, float]:
-        """Limits on what a design may set, below those of the keys themselves."""
+        """Return upper limits on what a design may set, where they are tighter than the key's."""
         return {}
 
     def floors(self) -> Mapping[str, float]:
+        """Return lower limits on what a design may set, where they are tighter than the key's."""
         return {}
 
     @classmethod
     def table_at(cls, key: str) -> type["Table"] | None:
-        annotation = field.annotation if (field := cls.model_fields.get(key)) else None
-        plain = (own for own in (annotation, *get_args(annotation)) if get_origin(own) is None)
-        return next(
-            (own for own in plain if isinstance(own, type) and issubclass(own, Table)), None
-        )
+        """Return the class of the table, or of the repeated tables, that `key` holds."""
+        field = cls.model_fields.get(key)
+        annotation = field.annotation if field else None
+        for candidate in (annotation, *get_args(annotation)):
+            is_generic = get_origin(candidate) is not None
+            if not is_generic and isinstance(candidate, type) and issubclass(candidate, Table):
+                return candidate
+        return None
 
     @classmethod
     def declared(cls, path: str) -> Quantity | None:
-        """What a path within such a table stands for."""
+        """Return the `Key` or `Metric` of a dotted path below this table, if it has one."""
         key, _, rest = path.partition(".")
-        if (field := cls.model_fields.get(key)) is None or not rest:
-            notes = (note for note in (field.metadata if field else ()) if isinstance(note, Key))
-            return None if rest else next(notes, cls.metrics.get(key))
-        if (inner := cls.table_at(key)) is None:
+        field = cls.model_fields.get(key)
+        if not rest:
+            annotations = field.metadata if field else ()
+            keys = (annotation for annotation in annotations if isinstance(annotation, Key))
+            return next(keys, cls.metrics.get(key))
+        if field is None or (inner := cls.table_at(key)) is None:
             return None
-        named = get_origin(field.annotation) is dict and inner.declared(rest.partition(".")[2])
-        return inner.declared(rest) or named or None
+        if declaration := inner.declared(rest):
+            return declaration
+        if get_origin(field.annotation) is dict:  # `rest` may start with a table's name
+            return inner.declared(rest.partition(".")[2])
+        return None
 
     def walk(self, prefix: str = "") -> Iterator[tuple[str, "Table"]]:
-        """This table and all within it, each with the prefix of its paths."""
+        """Yield this table and every table within it, each after the prefix of its paths."""
         yield prefix, self
         for key, value in self.entries().items():
             if isinstance(value, Table):
@@ -93,26 +112,28 @@ class Table(BaseModel):
             elif isinstance(value, dict):
                 for name, member in value.items():
                     if isinstance(member, Table):
-                        yield from member.walk(f"{prefix}{_joined(key, name)}.")
+                        yield from member.walk(f"{prefix}{_member_path(key, name)}.")
 
     def allowed(self) -> dict[str, Allowed]:
-        """Every path that takes a number."""
-        return {
-            prefix + key: dataclasses.replace(
-                note,
-                low=table.floors().get(key, note.low),
-                high=table.ceilings().get(key, note.high),
-            )
-            for prefix, table in self.walk()
-            for key, value in table.entries().items()
-            for note in type(table).model_fields[key].metadata
-            if isinstance(note, Allowed)
-            and not isinstance(value, Table | list | str)  # as a price or a rule may be
-            and (value is not None or key in (*table.follows, *table.optional))
-        }
+        """Return every path that a design may set, with the values that are valid there."""
+        allowed = {}
+        for prefix, table in self.walk():
+            for key, value in table.entries().items():
+                if isinstance(value, Table | list | str):  # a price as a series, or one rule
+                    continue
+                if value is None and key not in table.follows and key not in table.optional:
+                    continue
+                for annotation in type(table).model_fields[key].metadata:
+                    if isinstance(annotation, Allowed):
+                        allowed[prefix + key] = dataclasses.replace(
+                            annotation,
+                            low=table.floors().get(key, annotation.low),
+                            high=table.ceilings().get(key, annotation.high),
+                        )
+        return allowed
 
     def numbers(self) -> dict[str, float | Range]:
-        """Every number that has a value, given or by default."""
+        """Return every number that has a value, from the scenario or by default, by its path."""
         allowed = self.allowed()
         return {
             prefix + key: value
@@ -122,23 +143,30 @@ class Table(BaseModel):
         }
 
     def stand_ins(self) -> dict[str, float]:
-        return {p + key: v for p, table in self.walk() for key, v in table.optional.items()}
-
-    def leaders(self) -> dict[str, str]:
-        """For each path that follows another when left out, that other."""
+        """Return the values of `optional`, for this table and all within it, by path."""
         return {
-            prefix + key: prefix + leader
+            prefix + key: value
             for prefix, table in self.walk()
-            for key, leader in table.follows.items()
-            if key not in table.idle()
-        } | {
-            p + key: own
-            for p, table in self.walk()
-            for key, own in table.leaders_elsewhere().items()
+            for key, value in table.optional.items()
         }
 
+    def leaders(self) -> dict[str, str]:
+        """Map each path whose default is another number to the path of that number."""
+        in_same_table = {
+            prefix + key: prefix + source_key
+            for prefix, table in self.walk()
+            for key, source_key in table.follows.items()
+            if key not in table.idle()
+        }
+        in_other_tables = {
+            prefix + key: source_path
+            for prefix, table in self.walk()
+            for key, source_path in table.leaders_elsewhere().items()
+        }
+        return in_same_table | in_other_tables
+
     def leaders_elsewhere(self) -> Mapping[str, str]:
-        """Its keys that follow a number of another table, each with that one's path."""
+        """Map each key whose default is a number of another table to that number's full path."""
         return {}
 
     @cached_property
@@ -146,93 +174,101 @@ class Table(BaseModel):
         """The `ordered` pairs of this table and all within it, each after its prefix."""
         return [(prefix, *pair) for prefix, table in self.walk() for pair in table.ordered]
 
-    def check_order(self, values: Mapping[str, Any]) -> None:
-        """Refuse values, columns or ranges in which an `ordered` pair can be out of order."""
-        for prefix, first, second in self._ordered_pairs:
-            factors = [[prefix + key for key in side.split(" x ")] for side in (first, second)]
-            if not all(path in values for side in factors for path in side):
-                continue
-            lows, highs = (
-                math.prod(
-                    getattr(values[p], end) if isinstance(values[p], Range) else values[p]
-                    for p in side
-                )
-                for side, end in zip(factors, ("max", "min"), strict=True)
+    def check_order(self, values: Mapping[str, float | np.ndarray | Range]) -> None:
+        """Refuse numbers, columns or ranges with which an `ordered` pair can be out of order."""
+
+        def product(paths: list[str], end_of_range: str) -> Any:
+            factors = (values[path] for path in paths)
+            return math.prod(
+                getattr(factor, end_of_range) if isinstance(factor, Range) else factor
+                for factor in factors
             )
-            if np.count_nonzero(lows > highs):
-                lows, highs = np.broadcast_arrays(lows, highs)
-                row = int(np.argmax(lows > highs))
+
+        for prefix, first, second in self._ordered_pairs:
+            first_paths = [prefix + key for key in first.split(" x ")]
+            second_paths = [prefix + key for key in second.split(" x ")]
+            if not all(path in values for path in first_paths + second_paths):
+                continue
+            lower, upper = product(first_paths, "max"), product(second_paths, "min")
+            if np.count_nonzero(lower > upper):
+                lower, upper = np.broadcast_arrays(lower, upper)
+                row = int(np.argmax(lower > upper))
+                where = f"row {row + 1}: " if lower.ndim else ""
                 raise InputError(
-                    (f"row {row + 1}: " if lows.ndim else "")
-                    + f"{prefix}{first} ({lows.flat[row]:g}) is above "
-                    + f"{prefix}{second} ({highs.flat[row]:g}); it may be at most that"
+                    f"{where}{prefix}{first} ({lower.flat[row]:g}) is above "
+                    f"{prefix}{second} ({upper.flat[row]:g}); it may be at most that"
                 )
 
-    def derive(self, key: str, value: Any) -> None:
-        """Replace a default with one that follows from the data."""
+    def derive(self, key: str, value: object) -> None:
+        """Replace a key's default with one that follows from the data. It stays a default."""
         setattr(self, key, value)
         self.model_fields_set.discard(key)
 
     def defaults(self, prefix: str = "") -> Iterator[str]:
-        """The paths whose values are their defaults."""
+        """Yield the paths whose values are their defaults."""
         for key, value in self.entries().items():
-            members: Any = enumerate(value) if isinstance(value, list) else ()
-            members = value.items() if isinstance(value, dict) else members
-            for name, member in ((key, value), *((_joined(key, n), own) for n, own in members)):
-                if isinstance(member, Table):
-                    yield from member.defaults(f"{prefix}{name}.")
+            children = {key: value}
+            if isinstance(value, list | dict):
+                members = value.items() if isinstance(value, dict) else enumerate(value)
+                children |= {_member_path(key, name): member for name, member in members}
+            for path, child in children.items():
+                if isinstance(child, Table):
+                    yield from child.defaults(f"{prefix}{path}.")
             default = type(self).model_fields[key].get_default(call_default_factory=True)
-            plain = isinstance(value, str | int | float | list | tuple)
-            if plain and (value == default or key not in self.model_fields_set):
+            is_leaf = isinstance(value, str | int | float | list | tuple)
+            if is_leaf and (value == default or key not in self.model_fields_set):
                 yield prefix + key
 
     def resolved(self) -> dict[str, Any]:
-        """The table as plain data with its defaults filled in."""
-        return _plain(self.entries())
+        """Return the table as nested dicts and lists, with its defaults filled in."""
+        return _as_data(self.entries())
 
 
-def _joined(key: str, name: object) -> str:
+def _member_path(key: str, name: object) -> str:
     return key if name == "" else f"{key}.{name}"
 
 
-def _is_absent(value: Any) -> bool:
+def _is_absent(value: object) -> bool:
     return isinstance(value, Members) and not value
 
 
-def _plain(value: Any) -> Any:
+def _as_data(value: object) -> Any:
+    """Convert tables and ranges to the dicts and lists with which a scenario writes them."""
     if isinstance(value, Members):
-        named = [{"name": name, **own.resolved()} for name, own in value.items() if name]
+        named = [{"name": name, **table.resolved()} for name, table in value.items() if name]
         return named or value[""].resolved()
     if isinstance(value, Table):
         return value.resolved()
     if isinstance(value, Range):
-        return _plain(value.written())
+        return _as_data(value.written())
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+        return {key: _as_data(item) for key, item in value.items() if item is not None}
+    return [_as_data(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def flattened(
     tree: Mapping[str, Any], prefix: str = "", lists: bool = False
 ) -> Iterator[tuple[str, Any]]:
-    """A resolved table's values by dotted path. A range is one value.
+    """Yield the values of nested dicts by dotted path. A range counts as one value.
 
-    So is a list of tables without names, unless `lists` asks for its members by their places.
+    A list of named tables yields its names, and then each table under its name. A list of tables
+    without names is one value, unless `lists` asks for each table under its index.
     """
     for key, value in tree.items():
         if is_named_list(value):
             yield prefix + key, [member["name"] for member in value]
-            value = {own["name"]: {k: v for k, v in own.items() if k != "name"} for own in value}
+            value = {member["name"]: _without_name(member) for member in value}
         elif lists and isinstance(value, list) and value and isinstance(value[0], dict):
-            value = {str(place): member for place, member in enumerate(value)}
-        if isinstance(value, dict) and not is_range(value):
+            value = {str(index): member for index, member in enumerate(value)}
+        if isinstance(value, dict) and not _is_range(value):
             yield from flattened(value, f"{prefix}{key}.", lists)
         else:
             yield prefix + key, value
 
 
-def is_range(value: Any) -> bool:
-    return isinstance(value, dict) and value.keys() - {"default", "step"} in (
-        {"min", "max"},
-        {"choices"},
-    )
+def _without_name(table: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in table.items() if key != "name"}
+
+
+def _is_range(table: Mapping[str, object]) -> bool:
+    return table.keys() - {"default", "step"} in ({"min", "max"}, {"choices"})

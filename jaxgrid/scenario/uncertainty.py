@@ -1,8 +1,8 @@
-"""The `[uncertainty]` table."""
+"""The `[uncertainty]` table, and the distributions from which numbers are drawn."""
 
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -23,22 +23,35 @@ _PARAMETERS = {
 
 
 class Distribution(Table):
-    """`mean` and `sd` are those of the value itself, also for `lognormal`."""
+    """The probability distribution of one number.
+
+    The draws form a Latin hypercube, and are clipped to the values that the number's key allows.
+    """
 
     distribution: Literal["uniform", "triangular", "normal", "lognormal"]
+    """The kind of distribution. `uniform` takes `min` and `max`, and `triangular` also takes
+    `mode`. `normal` and `lognormal` take `mean` and `sd`."""
     min: float | None = None
+    """The lowest value of a uniform or triangular distribution."""
     mode: float | None = None
+    """The most likely value of a triangular distribution."""
     max: float | None = None
+    """The highest value of a uniform or triangular distribution."""
     mean: float | None = None
+    """The mean of the value itself, and not of its logarithm, also for `lognormal`."""
     sd: float | None = Field(None, ge=0)
+    """The standard deviation of the value itself, also for `lognormal`."""
     relative: bool = False
+    """If true, a draw is a factor on the number, which may then be a design variable. Otherwise
+    the draw replaces the number."""
 
     @property
     def parameters(self) -> list[float]:
+        """The values of the keys that this kind of distribution takes, in their usual order."""
         return [getattr(self, key) for key in _PARAMETERS[self.distribution]]
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_parameters(self) -> Self:
         needed = _PARAMETERS[self.distribution]
         if self.model_fields_set - {"distribution", "relative"} != set(needed):
             raise InputError(f"{self.distribution} takes {', '.join(needed)}, and no others")
@@ -50,7 +63,7 @@ class Distribution(Table):
         return self
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        """The inverse of the cumulative distribution, for probabilities between 0 and 1."""
+        """Invert the cumulative distribution function, at probabilities between 0 and 1."""
         if self.distribution == "uniform":
             low, high = self.parameters
             return low + probabilities * (high - low)
@@ -67,7 +80,7 @@ class Distribution(Table):
         return mean * np.exp(np.sqrt(log_variance) * standard_normal - log_variance / 2)
 
     def sample(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """One random value from each of `count` equally likely intervals, in a random order.
+        """Draw one value from each of `count` equally likely intervals, in a random order.
 
         Several such samples, each from a separate generator, form a Latin hypercube.
         """
@@ -76,55 +89,78 @@ class Distribution(Table):
 
 
 class Uncertainty(Table):
+    """The random inputs of a study.
+
+    Each design is evaluated in several realisations, and all designs see the same draws.
+    """
+
     realisations: int | None = Field(None, ge=1, le=MOST_REALISATIONS)
+    """The number of realisations in which each design is evaluated. The default is 32. It is 1 if
+    only the missions of mobile packs are random, and the number of years with
+    `weather = "years"`."""
     fresh_realisations: int | None = Field(None, ge=2, le=MOST_REALISATIONS)
+    """The number of new realisations on which the last population of a search is evaluated again.
+    The default is as many as `realisations`, but at least 32."""
     seed: int = Field(0, ge=0)
+    """The seed of the random draws."""
     distributions: dict[str, Distribution] = Field(default_factory=dict)
+    """The distribution of each uncertain number, by its dotted path. A path without a table's
+    name, such as `diesel.fuel_price`, gives one draw to all the tables of that kind."""
 
-    _origins: dict[str, str] = PrivateAttr(default_factory=dict)
+    _expanded_paths: dict[str, str] = PrivateAttr(default_factory=dict)
 
-    def reach(self, members: Mapping[str, Members]) -> None:
-        """A path that stands for several is one draw for all of them."""
-        for written in self.distributions:
-            self._origins |= {
-                path: written for path in reached(written, members) if path != written
-            }
+    def expand_paths(self, members: Mapping[str, Members]) -> None:
+        """Note the paths that each distribution covers, where one stands for several tables."""
+        for short_path in self.distributions:
+            for path in reached(short_path, members):
+                if path != short_path:
+                    self._expanded_paths[path] = short_path
 
     @property
     def origins(self) -> dict[str, str]:
-        """Each path that is drawn, with the path of its distribution. A named one goes first."""
-        shared = set(self._origins.values())
-        return self._origins | {path: path for path in self.distributions if path not in shared}
+        """For each path that is drawn, its key in `distributions`.
 
-    def extent(self, path: str, number: Number) -> tuple[float, float]:
-        """The least and the most that a number can be, all but surely if it is drawn."""
-        ends = lowest(number), highest(number)
-        if (drawn := self.drawn.get(path)) is None:
-            return ends
-        least, most = (
-            drawn.quantiles(np.array([_NEGLIGIBLE_TAIL, 1 - _NEGLIGIBLE_TAIL]))
-            if drawn.max is None
-            else (drawn.parameters[0], drawn.max)
-        )
-        if drawn.relative:
-            return min(ends[0], least * ends[0]), max(ends[1], most * ends[1])
-        return min(ends[0], least), max(ends[1], most)
+        A distribution that names one table overrides the one for all tables of that kind.
+        """
+        short_paths = set(self._expanded_paths.values())
+        full_paths = {path: path for path in self.distributions if path not in short_paths}
+        return self._expanded_paths | full_paths
 
     @property
     def drawn(self) -> dict[str, Distribution]:
+        """The distribution of each path that is drawn."""
         return {path: self.distributions[origin] for path, origin in self.origins.items()}
+
+    def extent(self, path: str, number: Number) -> tuple[float, float]:
+        """Return the lowest and the highest value of a number, over its range and its draws.
+
+        The far tails of an unbounded distribution are ignored.
+        """
+        low, high = lowest(number), highest(number)
+        if (distribution := self.drawn.get(path)) is None:
+            return low, high
+        if distribution.max is None:
+            tails = np.array([_NEGLIGIBLE_TAIL, 1 - _NEGLIGIBLE_TAIL])
+            lowest_draw, highest_draw = distribution.quantiles(tails)
+        else:
+            lowest_draw, highest_draw = distribution.parameters[0], distribution.max
+        if distribution.relative:
+            return min(low, lowest_draw * low), max(high, highest_draw * high)
+        return min(low, lowest_draw), max(high, highest_draw)
 
     @field_validator("distributions", mode="before")
     @classmethod
-    def _by_path(cls, given: Any) -> Any:
-        """TOML turns `diesel.fuel_price = {...}` into nested tables; both spellings are one."""
+    def _flatten_distributions(cls, distributions: object) -> object:
+        """Accept a dotted path without quotes too, which TOML turns into nested tables."""
 
-        def flat(prefix: str, node: Any) -> dict[str, Any]:
+        def by_path(prefix: str, node: object) -> dict[str, object]:
             if not isinstance(node, Mapping) or "distribution" in node:
                 return {prefix: node}
             if prefix and not all(isinstance(item, Mapping) for item in node.values()):
                 return {prefix: node}
-            paths = (flat(f"{prefix}.{key}".lstrip("."), item) for key, item in node.items())
-            return {path: item for part in paths for path, item in part.items()}
+            flat: dict[str, object] = {}
+            for key, item in node.items():
+                flat |= by_path(f"{prefix}.{key}".lstrip("."), item)
+            return flat
 
-        return flat("", given) if isinstance(given, Mapping) else given
+        return by_path("", distributions) if isinstance(distributions, Mapping) else distributions
