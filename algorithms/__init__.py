@@ -1,6 +1,12 @@
 """Optimisers over arrays, in pure JAX. They minimise, and know nothing of energy.
 
-Each is a factory `(task, **settings) -> Algorithm`; `evolve` runs one as a scan.
+`ALGORITHMS` has a factory for each, by name: `factory(task, **settings)` returns an `Algorithm`.
+`evolve` runs an algorithm, and its docstring has an example. interface.py defines these types.
+generational.py has the loop of the multi-objective algorithms, and scalar.py that of the others.
+
+All algorithms treat constraints alike. A feasible candidate beats an infeasible one, and of two
+infeasible ones the smaller violation wins. A candidate with a NaN or an infinite score is the
+worst.
 """
 
 import inspect
@@ -39,5 +45,5 @@ ALGORITHMS = MULTI_OBJECTIVE | SINGLE_OBJECTIVE
 
 
 def settings_of(name: str) -> list[str]:
-    """The names of the settings that an algorithm takes."""
+    """Return the names of the settings that an algorithm takes."""
     return list(inspect.signature(ALGORITHMS[name]).parameters)[1:]

@@ -1,4 +1,12 @@
-"""Crowding distance (Deb et al. 2002), and pruning by it."""
+"""Crowding distance (Deb et al. 2002), and the pruning of a front by that distance.
+
+For each objective, a point has a neighbour below and one above within its front. The point's
+crowding distance is the sum over the objectives of
+
+    (value of the neighbour above - value of the neighbour below) / the front's span.
+
+The ends of a front have an infinite distance. A small distance means a crowded point.
+"""
 
 from typing import NamedTuple
 
@@ -6,145 +14,161 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .sorting import order_by, places_in
+from .sorting import order_by, positions_in
 
 
-class _Chain(NamedTuple):
-    """Each front in order of one objective. An end is its own neighbour."""
+class _Neighbours(NamedTuple):
+    """Each front as a doubly linked list, in the order of one objective."""
 
-    values: Array
-    span: Array
-    below: Array
-    above: Array
+    values: Array  # the objective
+    span: Array  # the extent of each row's front in this objective
+    below: Array  # the row of the neighbour below; the lowest point links to itself
+    above: Array  # the row of the neighbour above; the highest point links to itself
 
     def gaps(self, rows: Array) -> Array:
+        """Compute this objective's term of the crowding distance of `rows`."""
         below, above = self.below[rows], self.above[rows]
         gap = (self.values[above] - self.values[below]) / self.span[rows]
         return jnp.where((below == rows) | (above == rows), jnp.inf, gap)
 
-    def without(self, row: Array) -> "_Chain":
+    def without(self, row: Array) -> "_Neighbours":
+        """Unlink one row."""
         below, above = self.below[row], self.above[row]
         return self._replace(
             below=self.below.at[above].set(jnp.where(below == row, above, below)),
             above=self.above.at[below].set(jnp.where(above == row, below, above)),
         )
 
-    def without_all(self, gone: Array) -> "_Chain":
-        """No two of `gone` may be neighbours."""
+    def without_all(self, removed: Array) -> "_Neighbours":
+        """Unlink all rows of the mask `removed`. No two of those rows may be neighbours."""
 
-        def relinked(link: Array) -> Array:
-            beyond = jnp.where(link[link] == link, _rows(link), link[link])
-            return jnp.where(gone[link], beyond, link)
+        def skip_removed(link: Array) -> Array:
+            next_but_one = jnp.where(link[link] == link, _row_numbers(link), link[link])
+            return jnp.where(removed[link], next_but_one, link)
 
-        return self._replace(below=relinked(self.below), above=relinked(self.above))
+        return self._replace(below=skip_removed(self.below), above=skip_removed(self.above))
 
 
-def _rows(column: Array) -> Array:
+def _row_numbers(column: Array) -> Array:
     return jnp.arange(len(column), dtype=jnp.int32)
 
 
-def _chains(objectives: Array, ranks: Array) -> _Chain:
-    """A chain for each objective, along the first axis."""
-    rows = _rows(ranks)
+def _link(objectives: Array, ranks: Array) -> _Neighbours:
+    """Link the points of each rank. The result's first axis is the objective."""
+    rows = _row_numbers(ranks)
 
-    def chain(values: Array) -> _Chain:
+    def link_by(values: Array) -> _Neighbours:
         order = order_by(ranks, values)
-        place = places_in(order)
-        below, above = order[jnp.maximum(place - 1, 0)], order[jnp.minimum(place + 1, rows[-1])]
+        position = positions_in(order)
+        below = order[jnp.maximum(position - 1, 0)]
+        above = order[jnp.minimum(position + 1, rows[-1])]
+        # Duplicates have ranks up to twice the number of rows; see `survival.distinct_ranks`.
         lowest = jax.ops.segment_min(values, ranks, 2 * len(rows))[ranks]
         highest = jax.ops.segment_max(values, ranks, 2 * len(rows))[ranks]
-        return _Chain(
+        return _Neighbours(
             values,
             jnp.where(highest > lowest, highest - lowest, 1),
             jnp.where(ranks[below] == ranks, below, rows),
             jnp.where(ranks[above] == ranks, above, rows),
         )
 
-    return jax.vmap(chain)(objectives.T)
+    return jax.vmap(link_by)(objectives.T)
 
 
-def _crowding_of(chains: _Chain, rows: Array) -> Array:
-    return jax.vmap(_Chain.gaps, (0, None))(chains, rows).sum(axis=0)
+def _distances(links: _Neighbours, rows: Array) -> Array:
+    return jax.vmap(_Neighbours.gaps, (0, None))(links, rows).sum(axis=0)
 
 
 def crowding(objectives: Array, ranks: Array) -> Array:
-    """Crowding distance within each rank; infinite at a front's ends."""
-    return _crowding_of(_chains(objectives, ranks), _rows(ranks))
+    """Compute each point's crowding distance among the points of the same rank."""
+    return _distances(_link(objectives, ranks), _row_numbers(ranks))
 
 
 def crowding_in_order(objectives: Array, ranks: Array) -> Array:
-    """`crowding` of rows that are sorted by rank and then by the first of two objectives.
+    """Compute `crowding` for two objectives, where the rows are sorted by rank and the first.
 
-    A front's second objective is then sorted too, backwards, so no further sort is needed.
+    Each front is then also sorted by the second objective, in reverse, so no sort is needed.
     """
-    rows = _rows(ranks)
-    first = (ranks != jnp.roll(ranks, 1)) | (rows == 0)
-    last = jnp.roll(first, -1)
-    start = lax.cummax(jnp.where(first, rows, 0))
-    end = lax.cummin(jnp.where(last, rows, len(rows)), reverse=True)
+    rows = _row_numbers(ranks)
+    is_first = (ranks != jnp.roll(ranks, 1)) | (rows == 0)
+    is_last = jnp.roll(is_first, -1)
+    first_row = lax.cummax(jnp.where(is_first, rows, 0))
+    last_row = lax.cummin(jnp.where(is_last, rows, len(rows)), reverse=True)
 
     def gaps(values: Array) -> Array:
-        span = jnp.abs(values[end] - values[start])
+        span = jnp.abs(values[last_row] - values[first_row])
         return jnp.abs(jnp.roll(values, -1) - jnp.roll(values, 1)) / jnp.where(span > 0, span, 1)
 
-    return jnp.where(first | last, jnp.inf, gaps(objectives[:, 0]) + gaps(objectives[:, 1]))
+    return jnp.where(is_first | is_last, jnp.inf, gaps(objectives[:, 0]) + gaps(objectives[:, 1]))
 
 
 def pruned_crowding(objectives: Array, ranks: Array, size: int) -> Array:
-    """`crowding`, once the front that overfills `size` has lost its most crowded, one at a time.
+    """Compute `crowding` after pruning the front that does not fit into `size` places.
 
-    Those get -1. Of equally crowded rows, the earliest goes.
+    That front loses its most crowded point, again and again, and the distances are updated after
+    each removal. Of equally crowded points, the earliest is removed. Removed points get -1.
     """
     last_rank = jnp.sort(ranks)[size - 1]
-    front, excess = ranks == last_rank, jnp.sum(ranks <= last_rank, dtype=jnp.int32) - size
+    in_front = ranks == last_rank
+    excess = jnp.sum(ranks <= last_rank, dtype=jnp.int32) - size
     return lax.platform_dependent(
-        objectives, ranks, front, excess, cpu=_pruned_in_turn, default=_pruned_in_rounds
+        objectives, ranks, in_front, excess, cpu=_prune_one_by_one, default=_prune_in_rounds
     )
 
 
-def _pruned_in_turn(objectives: Array, ranks: Array, front: Array, excess: Array) -> Array:
-    chains, largest = _chains(objectives, ranks), jnp.finfo(objectives.dtype).max
+# The state of a pruning loop: the links, each row's distance, and a mask of the front's rest.
+_Pruning = tuple[_Neighbours, Array, Array]
 
-    def remove_most_crowded(_: Array, carry: tuple[_Chain, Array, Array]) -> tuple:
-        chains, distance, left = carry
-        row = jnp.argmin(jnp.where(left, jnp.minimum(distance, largest), jnp.inf))
+
+def _prune_one_by_one(objectives: Array, ranks: Array, in_front: Array, excess: Array) -> Array:
+    """Prune as the definition says. A CPU uses this method."""
+    links, largest = _link(objectives, ranks), jnp.finfo(objectives.dtype).max
+
+    def remove_most_crowded(_: Array, carry: _Pruning) -> _Pruning:
+        links, distance, remaining = carry
+        row = jnp.argmin(jnp.where(remaining, jnp.minimum(distance, largest), jnp.inf))
         row = row.astype(jnp.int32)
-        neighbours = jnp.concatenate([chains.below[:, row], chains.above[:, row]])
-        chains = jax.vmap(_Chain.without, (0, None))(chains, row)
-        distance = distance.at[neighbours].set(_crowding_of(chains, neighbours))
-        return chains, distance.at[row].set(-1), left.at[row].set(False)
+        neighbours = jnp.concatenate([links.below[:, row], links.above[:, row]])
+        links = jax.vmap(_Neighbours.without, (0, None))(links, row)
+        distance = distance.at[neighbours].set(_distances(links, neighbours))
+        return links, distance.at[row].set(-1), remaining.at[row].set(False)
 
-    start = (chains, _crowding_of(chains, _rows(front)), front)
+    start = (links, _distances(links, _row_numbers(in_front)), in_front)
     return lax.fori_loop(0, excess, remove_most_crowded, start)[1]
 
 
-def _pruned_in_rounds(objectives: Array, ranks: Array, front: Array, excess: Array) -> Array:
-    """The same removals, many at once.
+def _prune_in_rounds(objectives: Array, ranks: Array, in_front: Array, excess: Array) -> Array:
+    """Make the same removals as `_prune_one_by_one`, but many at once. A GPU uses this method.
 
-    A removal only widens distances. So a row that is more crowded than all its neighbours goes
-    before them, at its present distance, and rows go in the order of the distances they go at.
+    A removal only widens distances. So a point that is more crowded than all its neighbours is
+    removed before them, at its present distance. Each round removes all such points, and keeps
+    their distances. Sorting by those distances gives the order of removal one by one.
     """
-    chains, rows = _chains(objectives, ranks), _rows(ranks)
+    links, rows = _link(objectives, ranks), _row_numbers(ranks)
 
-    def turns(chains: _Chain) -> Array:
-        return jnp.nan_to_num(_crowding_of(chains, rows), nan=-1)
+    def all_distances(links: _Neighbours) -> Array:
+        return jnp.nan_to_num(_distances(links, rows), nan=-1)
 
-    def before(turn: Array, other: Array) -> Array:
-        return (turn < turn[other]) | ((turn == turn[other]) & (rows <= other))
+    def goes_before(distance: Array, other: Array) -> Array:
+        return (distance < distance[other]) | ((distance == distance[other]) & (rows <= other))
 
-    def remove(carry: tuple[_Chain, Array, Array]) -> tuple[_Chain, Array, Array]:
-        chains, turn, left = carry
-        gone = left & before(turn, jnp.vstack([chains.below, chains.above])).all(axis=0)
-        chains, left = jax.vmap(_Chain.without_all, (0, None))(chains, gone), left & ~gone
-        return chains, jnp.where(left, turns(chains), turn), left
+    def remove_local_minima(carry: _Pruning) -> _Pruning:
+        links, distance, remaining = carry
+        neighbours = jnp.vstack([links.below, links.above])
+        removed = remaining & goes_before(distance, neighbours).all(axis=0)
+        links = jax.vmap(_Neighbours.without_all, (0, None))(links, removed)
+        remaining = remaining & ~removed
+        return links, jnp.where(remaining, all_distances(links), distance), remaining
 
-    def unfinished(carry: tuple[_Chain, Array, Array]) -> Array:
-        _, turn, left = carry
-        settled = before(turn, jnp.argmin(jnp.where(left, turn, jnp.inf)))
-        return left.any() & (jnp.sum(front & ~left & settled) < excess)
+    def unfinished(carry: _Pruning) -> Array:
+        _, distance, remaining = carry
+        # A removal is certain once it comes before that of every remaining point.
+        certain = goes_before(distance, jnp.argmin(jnp.where(remaining, distance, jnp.inf)))
+        return remaining.any() & (jnp.sum(in_front & ~remaining & certain) < excess)
 
-    _, turn, left = lax.while_loop(unfinished, remove, (chains, turns(chains), front))
-    gone = places_in(order_by(left | ~front, turn)) < excess
-    # The last rounds may have removed too many, so the survivors are linked anew.
-    relinked = _chains(objectives, jnp.where(gone, -1, ranks))._replace(span=chains.span)
-    return jnp.where(gone, -1, _crowding_of(relinked, rows))
+    start = (links, all_distances(links), in_front)
+    _, distance, remaining = lax.while_loop(unfinished, remove_local_minima, start)
+    removed = positions_in(order_by(remaining | ~in_front, distance)) < excess
+    # The last rounds may have removed too many points, so the survivors are linked again.
+    relinked = _link(objectives, jnp.where(removed, -1, ranks))._replace(span=links.span)
+    return jnp.where(removed, -1, _distances(relinked, rows))

@@ -1,17 +1,31 @@
-"""The small interface that every optimiser has."""
+"""The interface that every optimiser has: a task goes in, and four pure functions come out.
+
+A candidate is a vector of variables. Arrays of candidates have a row for each, and are called `x`.
+"Unit" coordinates go from 0 to 1 along each variable's range.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-# Of the algorithms whose cost grows with the square of the population.
+# The limits of the algorithms whose cost grows with the square of the population.
 LARGEST_POPULATION = {"spea2": 2048, "picea-g": 4096, "picea-ng": 4096, "gde3": 8192}
+
+StateT = TypeVar("StateT")
+# From candidates to their objectives, as [candidates, objectives], and their violations.
+ScoreFunction: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 
 class Space(NamedTuple):
-    """Inclusive bounds for each variable, and which are whole numbers."""
+    """The space that is searched.
+
+    Attributes:
+        lower: The least value of each variable.
+        upper: The greatest value of each variable.
+        whole: For each variable, whether it is a whole number.
+    """
 
     lower: Array
     upper: Array
@@ -19,20 +33,31 @@ class Space(NamedTuple):
 
     @property
     def width(self) -> Array:
-        """A whole number owns half a unit on each side, so that the ends are as likely as any."""
+        """The length of each range.
+
+        A whole number's range gets half a unit more on each side. After rounding, its ends are
+        then as likely as any other value.
+        """
         return self.upper - self.lower + self.whole
 
     def at(self, unit: Array) -> Array:
-        """The points that lie at `unit`, from 0 to 1, along each variable."""
+        """Convert points from unit coordinates to candidates."""
         return self.repair(self.lower - self.whole / 2 + unit * self.width)
 
     def repair(self, x: Array) -> Array:
+        """Round the whole numbers, and clip every variable to its bounds."""
         x = jnp.clip(jnp.where(self.whole, jnp.round(x), x), self.lower, self.upper)
         return jnp.where(x == 0, 0, x)  # rounding can leave -0.0
 
 
 class Population(NamedTuple):
-    """Candidates, a row each. `violation` is 0 for a feasible one, else by how much it misses."""
+    """Candidates with their scores.
+
+    Attributes:
+        x: The candidates, as [candidates, variables].
+        objectives: The values to minimise, as [candidates, objectives].
+        violation: For each candidate, the sum of its misses of the constraints; 0 if feasible.
+    """
 
     x: Array
     objectives: Array
@@ -40,69 +65,87 @@ class Population(NamedTuple):
 
     @staticmethod
     def scored(x: Array, objectives: Array, violation: Array) -> "Population":
-        """A NaN or an infinity makes a candidate worse than any other, and goes no further."""
-        sound = jnp.isfinite(objectives).all(axis=1) & jnp.isfinite(violation)
+        """Make a population in which a NaN or an infinite score becomes an infinite violation.
+
+        Such a candidate is then worse than any other, and no NaN reaches an algorithm.
+        """
+        finite = jnp.isfinite(objectives).all(axis=1) & jnp.isfinite(violation)
         return Population(
             x,
-            jnp.where(sound[:, None], objectives, 0).astype(x.dtype),
-            jnp.where(sound, jnp.maximum(violation, 0), jnp.inf).astype(x.dtype),
+            jnp.where(finite[:, None], objectives, 0).astype(x.dtype),
+            jnp.where(finite, jnp.maximum(violation, 0), jnp.inf).astype(x.dtype),
         )
 
     @staticmethod
     def unscored(x: Array, objectives: int) -> "Population":
-        """Places that any scored candidate takes."""
+        """Make a population of placeholders, which any candidate with finite scores beats."""
         size = len(x)
         return Population(
             x, jnp.zeros((size, objectives), x.dtype), jnp.full(size, jnp.inf, x.dtype)
         )
 
     def take(self, rows: Array | slice) -> "Population":
+        """Select candidates by their rows."""
         return Population(*(column[rows] for column in self))
 
     def join(self, other: "Population") -> "Population":
+        """Append the candidates of `other`."""
         return Population(*(jnp.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
-class Algorithm(NamedTuple):
-    """Pure functions over an explicit state.
+class Algorithm(NamedTuple, Generic[StateT]):
+    """An optimiser, as pure functions of an explicit state. All work under `jit` and `vmap`.
 
-    init(key) -> state
-    ask(state) -> (x, state): candidates to evaluate, a row each
-    tell(state, x, objectives, violation) -> state
-    best(state) -> Population: what the search has to show, not yet filtered to a front
+    A checkpoint stores the state's arrays by field name, so a field can't simply be renamed.
+
+    Attributes:
+        init: `init(key)` returns the first state, from a JAX random key.
+        ask: `ask(state)` returns `(x, state)`, where `x` is the next generation of candidates.
+        tell: `tell(state, x, objectives, violation)` takes their scores, and returns the state.
+        best: `best(state)` returns the best `Population` so far. It may still hold infeasible and
+            dominated candidates.
     """
 
-    init: Callable[[Array], Any]
-    ask: Callable[[Any], tuple[Array, Any]]
-    tell: Callable[[Any, Array, Array, Array], Any]
-    best: Callable[[Any], Population]
+    init: Callable[[Array], StateT]
+    ask: Callable[[StateT], tuple[Array, StateT]]
+    tell: Callable[[StateT, Array, Array, Array], StateT]
+    best: Callable[[StateT], Population]
 
 
 class Task(NamedTuple):
-    """What an algorithm is made for. `generations` only paces the schedules that some have."""
+    """The problem and the budget for which an algorithm is made.
+
+    Attributes:
+        space: The bounds of the variables.
+        population: The number of candidates in a generation.
+        objectives: The number of objectives.
+        generations: The planned number of generations. It stops nothing: some algorithms use it to
+            shorten their steps as the search goes on.
+        starts: Candidates that the first generation includes, as [candidates, variables].
+    """
 
     space: Space
     population: int
     objectives: int
     generations: int | Array
-    starts: Array | None = None  # points, a row each, that the first generation includes
+    starts: Array | None = None
 
     def with_starts(self, unit: Array) -> Array:
-        """A first generation, given as `Space.at` takes it, led by the starts."""
+        """Put the starts in the first rows of a generation, which is in unit coordinates."""
         if self.starts is None:
             return unit
         space, starts = self.space, self.starts[: len(unit)]
-        places = (starts - space.lower + space.whole / 2) / jnp.where(
-            space.width > 0, space.width, 1
-        )
-        return unit.at[: len(starts)].set(places)
+        offsets = starts - space.lower + space.whole / 2
+        unit_starts = offsets / jnp.where(space.width > 0, space.width, 1)
+        return unit.at[: len(starts)].set(unit_starts)
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of a generation of candidates."""
+        """The shape of a generation: (candidates, variables)."""
         return self.population, len(self.space.lower)
 
     def require_population(self, least: int, most: int | None = None) -> None:
+        """Raise `UnsuitableError` unless the population lies within an algorithm's limits."""
         if self.population < least:
             raise UnsuitableError(f"it needs a population of at least {least}")
         if most is not None and self.population > most:
@@ -113,21 +156,39 @@ class Task(NamedTuple):
 
 
 class UnsuitableError(ValueError):
-    """An algorithm can't take on a task."""
+    """An algorithm can't take a task's population, or its number of objectives."""
 
 
 def evolve(
-    algorithm: Algorithm,
-    score: Callable[[Array], tuple[Array, Array]],
-    state: Any,
-    generations: int | Array,
-) -> Any:
-    """The state after `generations` rounds of ask, score and tell, as one loop on the device.
+    algorithm: Algorithm[StateT], score: ScoreFunction, state: StateT, generations: int | Array
+) -> StateT:
+    """Run generations of ask, score and tell, as one loop on the device.
 
-    `score` takes candidates, a row each, to their objectives and violations.
+    Args:
+        algorithm: An algorithm that a factory in `ALGORITHMS` has made.
+        score: A JAX function from candidates, as [candidates, variables], to a pair: the objectives
+            to minimise, as [candidates, objectives], and each candidate's violation, 0 if feasible.
+        state: The state to go on from, at first that of `algorithm.init(key)`.
+        generations: The number of generations to run.
+
+    Returns:
+        The state after those generations. `algorithm.best(state)` gives its best candidates.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from jaxgrid.algorithms import ALGORITHMS, Space, Task, evolve
+        >>> space = Space(lower=-jnp.ones(2), upper=jnp.ones(2), whole=jnp.zeros(2, bool))
+        >>> task = Task(space, population=32, objectives=1, generations=30)
+        >>> algorithm = ALGORITHMS["gso"](task)
+        >>> def score(x):
+        ...     return (x**2).sum(axis=1, keepdims=True), jnp.zeros(len(x))
+        >>> state = evolve(algorithm, score, algorithm.init(jax.random.key(0)), 30)
+        >>> float(algorithm.best(state).objectives[0, 0]) < 0.01
+        True
     """
 
-    def generation(_: Array, state: Any) -> Any:
+    def generation(_: Array, state: StateT) -> StateT:
         x, state = algorithm.ask(state)
         return algorithm.tell(state, x, *score(x))
 

@@ -1,38 +1,41 @@
-"""Loops of tiny steps, which suit a CPU alone: a GPU would launch every step apart."""
+"""Tools for loops of tiny steps. Only a CPU runs such loops: a GPU would launch each step apart."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+CarryT = TypeVar("CarryT")
 
-def as_one_loop(function: Callable[..., Any], *arrays: Any) -> Any:
-    """Call `function`, compiled whole: XLA's CPU runtime would dispatch each tiny step apart.
 
-    It must end with a loop that XLA can't fold away: JAX 0.10 aborts on a call that ends with a
-    constant, or with an operation that it parallelises.
+def as_one_loop(function: Callable[..., Array], *arguments: Array | list[Array]) -> Array:
+    """Call `function` as one compiled unit. XLA's CPU runtime would dispatch each step apart.
+
+    The function must end with a loop that XLA can't fold away. JAX 0.10 aborts on a call that ends
+    with a constant, or with an operation that it parallelises.
     """
 
-    @jax.custom_batching.sequential_vmap  # batched, the loop would hold scatters
-    def call(*arrays: Any) -> Any:
-        result = jax.jit(function)(*arrays)
+    @jax.custom_batching.sequential_vmap  # a batched loop would hold slow scatters
+    def call(*arguments: Array | list[Array]) -> Array:
+        result = jax.jit(function)(*arguments)
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
-    return call(*arrays)
+    return call(*arguments)
 
 
-def repeated(count: int | Array, step: Callable[[Array, Any], Any], start: Any) -> Any:
-    """`lax.fori_loop` from 0, with a counter of 32 bits in either precision."""
+def for_range(count: int | Array, step: Callable[[Array, CarryT], CarryT], start: CarryT) -> CarryT:
+    """Run `lax.fori_loop` from 0, with a counter of 32 bits in either precision."""
     return lax.fori_loop(jnp.int32(0), jnp.int32(count), step, start)
 
 
-def read(array: Array, place: Array) -> Array:
-    """`array[place]`, without the steps that a negative place would need."""
-    return lax.dynamic_index_in_dim(array, place, keepdims=False, allow_negative_indices=False)
+def get_at(array: Array, index: Array) -> Array:
+    """Return `array[index]`, without the extra operations that allow a negative index."""
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
-def written(array: Array, place: Array, value: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(array, value, place, 0, allow_negative_indices=False)
+def set_at(array: Array, index: Array, value: Array) -> Array:
+    """Return `array.at[index].set(value)`, for an index that is not negative."""
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)

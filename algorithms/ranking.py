@@ -1,140 +1,158 @@
-"""Pareto ranks in linear memory. A CPU places one point after another; a GPU peels whole fronts."""
+"""Non-dominated sorting in linear memory.
+
+A point's rank is 0 if no point dominates it. Otherwise it is one more than the highest rank among
+the points that dominate it. The points of one rank are a front. A CPU ranks one point after
+another, and a GPU peels off whole fronts. Both give the same ranks.
+"""
 
 from functools import partial, reduce
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .loops import as_one_loop, read, repeated, written
-from .sorting import order_by, places_in
+from .loops import as_one_loop, for_range, get_at, set_at
+from .sorting import order_by, positions_in
 
-_BLOCK = 512
+_BLOCK = 512  # the points that a CPU compares with an earlier point in one vector operation
 
 
-def ranks_and_repeats(
+def ranks_and_duplicates(
     objectives: Array, violation: Array | None = None, needed: int | None = None
 ) -> tuple[Array, Array]:
-    """Each row's rank from 0, and whether it repeats an earlier row.
+    """Return each point's rank, and whether the point equals an earlier one.
 
-    With `violation`, domination is constrained (Deb et al. 2002): infeasible rows rank after all
-    feasible ones, by violation alone. Once the first fronts hold `needed` distinct rows, the
-    feasible rows behind them may be given one rank.
+    Args:
+        objectives: The values to minimise, as [points, objectives].
+        violation: Each point's violation, for constrained domination (Deb et al. 2002). Infeasible
+            points rank after all feasible ones, by their violation alone.
+        needed: The number of distinct points whose ranks must be exact. Once the first fronts hold
+            that many, all feasible points behind them may get one rank.
     """
-    order, ranks, repeats = sorted_ranks(objectives, violation, needed)
-    places = places_in(order)
-    return ranks[places], repeats[places]
+    order, ranks, is_duplicate = sorted_ranks(objectives, violation, needed)
+    positions = positions_in(order)
+    return ranks[positions], is_duplicate[positions]
 
 
 def sorted_ranks(
     objectives: Array, violation: Array | None, needed: int | None
 ) -> tuple[Array, Array, Array]:
-    """The rows by violation and then by each objective, and `ranks_and_repeats` in that order."""
-    size, count = objectives.shape
+    """Sort the points by violation and then by each objective, and rank them.
+
+    Returns:
+        The sorted rows, and the two results of `ranks_and_duplicates` in that order.
+    """
+    size, objective_count = objectives.shape
     if violation is None:
         violation = jnp.zeros(size, objectives.dtype)
     order = order_by(violation, *objectives.T)
     keys = [key[order] for key in (violation, *objectives.T)]
     changed = [(jnp.arange(size) == 0) | (key != jnp.roll(key, 1)) for key in keys]
-    fresh, infeasible = reduce(jnp.logical_or, changed), keys[0] > 0
+    is_distinct, infeasible = reduce(jnp.logical_or, changed), keys[0] > 0
 
-    # Equal rows share a slot, as do infeasible ones of equal violation, which come last.
-    slots = jnp.cumsum(jnp.where(infeasible, changed[0], fresh), dtype=jnp.int32) - 1
-    if count == 1 or size == 1:
-        ranks = slots
-    else:
-        # In this order only earlier rows can dominate, and the first objective is settled.
-        rest = [jnp.zeros_like(key).at[slots].set(key) for key in keys[2:]]
-        feasible = jnp.sum(fresh & ~infeasible, dtype=jnp.int32)
-        placed = _placed_of_two if count == 2 else _placed_of_many
-        ranks = lax.platform_dependent(
-            rest,
-            feasible,
-            cpu=lambda *own: as_one_loop(placed, *own)[:size],
-            default=partial(_peeled, needed=needed or size),
-        )[slots]
-        fronts = jnp.max(jnp.where(infeasible, -1, ranks)) + 1
-        ranks = jnp.where(infeasible, fronts + slots - feasible, ranks)
+    # Equal points form one group. So do infeasible points of equal violation, which come last.
+    group = jnp.cumsum(jnp.where(infeasible, changed[0], is_distinct), dtype=jnp.int32) - 1
+    if objective_count == 1 or size == 1:
+        return order, group, ~is_distinct
 
-    return order, ranks, ~fresh
+    # In this order only an earlier point can dominate, and it is no worse in the first objective.
+    later_objectives = [jnp.zeros_like(key).at[group].set(key) for key in keys[2:]]
+    feasible_count = jnp.sum(is_distinct & ~infeasible, dtype=jnp.int32)
+    on_cpu = _rank_by_bisection if objective_count == 2 else _rank_by_blocks
+    ranks = lax.platform_dependent(
+        later_objectives,
+        feasible_count,
+        cpu=lambda *arguments: as_one_loop(on_cpu, *arguments)[:size],
+        default=partial(_rank_by_peeling, needed=needed or size),
+    )[group]
+    front_count = jnp.max(jnp.where(infeasible, -1, ranks)) + 1
+    return order, jnp.where(infeasible, front_count + group - feasible_count, ranks), ~is_distinct
 
 
-# Each method ranks the first `count` of distinct, sorted points; `rest` lacks the first objective.
+# Each of the three methods ranks the first `count` points, which are distinct and sorted.
+# `later_objectives` has an array for each objective but the first.
 
 
-def _peeled(rest: list[Array], count: Array, needed: int) -> Array:
-    """A round for each front: whoever is still beaten falls back a rank."""
+def _rank_by_peeling(later_objectives: list[Array], count: Array, needed: int) -> Array:
+    """Remove one front in each round. Every point that is still dominated falls back one rank."""
 
     def peel(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        left, ranks = carry
-        left &= _beaten(rest, left)
-        return left, ranks + left
+        remaining, ranks = carry
+        remaining &= _dominated(later_objectives, remaining)
+        return remaining, ranks + remaining
 
     def unfinished(carry: tuple[Array, Array]) -> Array:
         return carry[0].sum() > jnp.maximum(count - needed, 0)
 
-    rows = jnp.arange(len(rest[0]), dtype=jnp.int32)
+    rows = jnp.arange(len(later_objectives[0]), dtype=jnp.int32)
     return lax.while_loop(unfinished, peel, (rows < count, jnp.zeros_like(rows)))[1]
 
 
-def _beaten(rest: list[Array], rivals: Array) -> Array:
-    """Whether an earlier one of `rivals` is no worse in all of `rest`."""
+def _dominated(later_objectives: list[Array], rivals: Array) -> Array:
+    """For each point, tell whether an earlier point of the mask `rivals` dominates it."""
     rows = jnp.arange(len(rivals), dtype=jnp.int32)
-    if len(rest) == 1:
-        lowest = lax.cummin(jnp.where(rivals, rest[0], jnp.inf))
-        return (rows > jnp.argmax(rivals)) & (jnp.roll(lowest, 1) <= rest[0])
+    if len(later_objectives) == 1:
+        (second,) = later_objectives
+        lowest = lax.cummin(jnp.where(rivals, second, jnp.inf))
+        return (rows > jnp.argmax(rivals)) & (jnp.roll(lowest, 1) <= second)
     # XLA fuses the comparisons into the reduction, so the pairs are never stored.
-    beats = rivals & (rows < rows[:, None])
-    for values in rest:
-        beats &= values <= values[:, None]
-    return beats.any(axis=1)
+    dominates = rivals & (rows < rows[:, None])
+    for values in later_objectives:
+        dominates &= values <= values[:, None]
+    return dominates.any(axis=1)
 
 
-def _placed_of_two(rest: list[Array], count: Array) -> Array:
-    """Each point joins the first front whose latest member doesn't beat it (Jensen 2003)."""
-    (second,) = rest
+def _rank_by_bisection(later_objectives: list[Array], count: Array) -> Array:
+    """Rank points of two objectives (Jensen 2003).
 
-    def place(point: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        latest, ranks, fronts = carry
-        value, halvings = read(second, point), 32 - lax.clz(fronts)
+    Each point joins the first front whose latest member does not dominate it. The second objectives
+    of those latest members rise with the rank, so a binary search finds that front.
+    """
+    (second,) = later_objectives
 
-        def halve(i: Array, rank: Array) -> Array:
-            further = rank + (1 << (halvings - 1 - i))
-            return jnp.where(read(latest, further - 1) <= value, further, rank)
+    def add_point(point: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        latest, ranks, front_count = carry
+        value, halvings = get_at(second, point), 32 - lax.clz(front_count)
 
-        rank = repeated(halvings, halve, jnp.int32(0))
-        fronts = jnp.maximum(fronts, rank + 1)
-        return written(latest, rank, value), written(ranks, point, rank), fronts
+        def halve(halving: Array, rank: Array) -> Array:
+            higher = rank + (1 << (halvings - 1 - halving))
+            return jnp.where(get_at(latest, higher - 1) <= value, higher, rank)
 
-    # NaN marks a front that has no member yet: unlike infinity, it beats nothing.
+        rank = for_range(halvings, halve, jnp.int32(0))
+        front_count = jnp.maximum(front_count, rank + 1)
+        return set_at(latest, rank, value), set_at(ranks, point, rank), front_count
+
+    # NaN marks a front that has no member yet. Unlike infinity, NaN dominates nothing.
     latest = jnp.full(1 << len(second).bit_length(), jnp.nan, second.dtype)
-    return repeated(count, place, (latest, jnp.zeros(len(second), jnp.int32), jnp.int32(0)))[1]
+    return for_range(count, add_point, (latest, jnp.zeros(len(second), jnp.int32), jnp.int32(0)))[1]
 
 
-def _placed_of_many(rest: list[Array], count: Array) -> Array:
-    """A point's rank is one more than the highest among earlier points that beat it."""
-    columns = [jnp.pad(column, (0, -len(column) % _BLOCK)) for column in rest]
-    places = jnp.arange(_BLOCK, dtype=jnp.int32)
+def _rank_by_blocks(later_objectives: list[Array], count: Array) -> Array:
+    """Rank points of three or more objectives, by comparing each block with all earlier points."""
+    columns = [jnp.pad(column, (0, -len(column) % _BLOCK)) for column in later_objectives]
+    positions = jnp.arange(_BLOCK, dtype=jnp.int32)
 
     def rank_block(block: Array, ranks: Array) -> Array:
         start = block * _BLOCK
-        own = [lax.dynamic_slice_in_dim(column, start, _BLOCK) for column in columns]
+        block_columns = [lax.dynamic_slice_in_dim(column, start, _BLOCK) for column in columns]
 
-        def beaten_by(point: Array) -> Array:
-            beaten = jnp.ones(_BLOCK, bool)
-            for column, values in zip(columns, own, strict=True):
-                beaten &= read(column, point) <= values
-            return beaten
+        def dominated_by(point: Array) -> Array:
+            dominated = jnp.ones(_BLOCK, bool)
+            for column, values in zip(columns, block_columns, strict=True):
+                dominated &= get_at(column, point) <= values
+            return dominated
 
-        def from_earlier(point: Array, found: Array) -> Array:
-            return jnp.maximum(found, jnp.where(beaten_by(point), read(ranks, point) + 1, 0))
+        def against_earlier_point(point: Array, block_ranks: Array) -> Array:
+            behind = jnp.where(dominated_by(point), get_at(ranks, point) + 1, 0)
+            return jnp.maximum(block_ranks, behind)
 
-        def from_own(place: Array, found: Array) -> Array:
-            beaten = beaten_by(start + place) & (places > place)
-            return jnp.maximum(found, jnp.where(beaten, read(found, place) + 1, 0))
+        def against_point_in_block(position: Array, block_ranks: Array) -> Array:
+            dominated = dominated_by(start + position) & (positions > position)
+            behind = jnp.where(dominated, get_at(block_ranks, position) + 1, 0)
+            return jnp.maximum(block_ranks, behind)
 
-        found = repeated(start, from_earlier, jnp.zeros(_BLOCK, jnp.int32))
-        found = repeated(_BLOCK, from_own, found)
-        return lax.dynamic_update_slice_in_dim(ranks, found, start, 0)
+        block_ranks = for_range(start, against_earlier_point, jnp.zeros(_BLOCK, jnp.int32))
+        block_ranks = for_range(_BLOCK, against_point_in_block, block_ranks)
+        return lax.dynamic_update_slice_in_dim(ranks, block_ranks, start, 0)
 
-    blocks = (count + _BLOCK - 1) // _BLOCK
-    return repeated(blocks, rank_block, jnp.zeros(len(columns[0]), jnp.int32))
+    block_count = (count + _BLOCK - 1) // _BLOCK
+    return for_range(block_count, rank_block, jnp.zeros(len(columns[0]), jnp.int32))

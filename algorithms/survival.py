@@ -1,42 +1,60 @@
-"""Who goes on to the next generation. Repeats come last, so they crowd nothing out."""
+"""Selection of the candidates that survive to the next generation.
+
+A candidate with the same scores as an earlier one is a duplicate. Duplicates rank last, so that
+they push no distinct candidate out.
+"""
 
 import jax.numpy as jnp
 from jax import Array
 
 from .crowding import crowding, crowding_in_order, pruned_crowding
 from .interface import Population
-from .ranking import ranks_and_repeats, sorted_ranks
-from .sorting import order_by, places_in
+from .ranking import ranks_and_duplicates, sorted_ranks
+from .sorting import order_by, positions_in
 
 
-def dominates(one: Population, other: Population) -> Array:
-    """Constrained domination (Deb et al. 2002), broadcast over all but the objectives' axis."""
-    no_worse, better = one.violation == 0, jnp.array(False)
-    for k in range(one.objectives.shape[-1]):
-        no_worse &= one.objectives[..., k] <= other.objectives[..., k]
-        better |= one.objectives[..., k] < other.objectives[..., k]
-    return (one.violation < other.violation) | (no_worse & better)
+def dominates(first: Population, second: Population) -> Array:
+    """Tell whether `first` dominates `second`, by constrained domination (Deb et al. 2002).
+
+    The smaller violation wins. Of two feasible candidates, one wins if it is no worse in every
+    objective and better in at least one. All axes but the objectives' are broadcast.
+    """
+    no_worse, better = first.violation == 0, jnp.array(False)
+    for k in range(first.objectives.shape[-1]):
+        no_worse &= first.objectives[..., k] <= second.objectives[..., k]
+        better |= first.objectives[..., k] < second.objectives[..., k]
+    return (first.violation < second.violation) | (no_worse & better)
 
 
 def distinct_ranks(pool: Population, needed: int | None = None) -> Array:
-    """Ranks, in which repeats come after all else. For `needed`, see `ranks_and_repeats`."""
-    ranks, repeats = ranks_and_repeats(pool.objectives, pool.violation, needed)
-    return ranks + repeats * len(ranks)
+    """Return the ranks of `ranks_and_duplicates`, with the pool's size added for a duplicate."""
+    ranks, is_duplicate = ranks_and_duplicates(pool.objectives, pool.violation, needed)
+    return _with_duplicates_last(ranks, is_duplicate)
+
+
+def _with_duplicates_last(ranks: Array, is_duplicate: Array) -> Array:
+    return ranks + jnp.where(is_duplicate, len(ranks), 0)
 
 
 def first_by(count: int, *keys: Array) -> Array:
-    """The first `count` rows in the order of `keys`."""
+    """Return the first `count` rows in the order of `keys`."""
     return order_by(*keys)[:count]
 
 
 def by_rank_and_crowding(pool: Population, size: int) -> tuple[Array, Array]:
-    """The rows of the best `size`, best first, and their ranks."""
-    if pool.objectives.shape[1] == 2:
-        order, ranks, repeats = sorted_ranks(pool.objectives, pool.violation, size)
-        by_rank = order_by(ranks := ranks + repeats * len(ranks))
+    """Select `size` candidates by rank, and within a rank by the largest crowding distance.
+
+    Returns:
+        Their rows, best first, and their ranks.
+    """
+    if pool.objectives.shape[1] == 2:  # the sort for the ranks also serves the distances
+        order, ranks, is_duplicate = sorted_ranks(pool.objectives, pool.violation, size)
+        ranks = _with_duplicates_last(ranks, is_duplicate)
+        by_rank = order_by(ranks)
         order, ranks = order[by_rank], ranks[by_rank]
-        places = places_in(order)
-        ranks, distances = ranks[places], crowding_in_order(pool.objectives[order], ranks)[places]
+        positions = positions_in(order)
+        distances = crowding_in_order(pool.objectives[order], ranks)[positions]
+        ranks = ranks[positions]
     else:
         ranks = distinct_ranks(pool, size)
         distances = crowding(pool.objectives, ranks)
@@ -45,7 +63,10 @@ def by_rank_and_crowding(pool: Population, size: int) -> tuple[Array, Array]:
 
 
 def by_pruning(pool: Population, size: int) -> tuple[Array, Array]:
-    """As `by_rank_and_crowding`, but crowding is recomputed after each removal. Quadratic."""
+    """Select as `by_rank_and_crowding` does, but update the distances after each removal.
+
+    The time grows with the square of the pool's size.
+    """
     ranks = distinct_ranks(pool, size)
     rows = first_by(size, ranks, -pruned_crowding(pool.objectives, ranks, size))
     return rows, ranks[rows]

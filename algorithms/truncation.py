@@ -1,83 +1,111 @@
-"""SPEA2's thinning of a front: of the closest pair, the one with the nearer next goes."""
+"""The truncation of a front in SPEA2 (Zitzler, Laumanns and Thiele 2001).
+
+While the front is too large, one point of its closest pair is removed: the one whose second nearest
+neighbour is nearer. All distances here are squared.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .sorting import order_by, places_in
+from .sorting import order_by, positions_in
 
 
-def truncated(squares: Array, front: Array, size: int) -> Array:
-    """Which rows of `front` stay, `size` at most. `squares` is infinite on its diagonal."""
-    return lax.platform_dependent(squares, front, size, cpu=_in_turn, default=_in_rounds)
+def truncate(distances: Array, in_front: Array, size: int) -> Array:
+    """Return a mask of the points of the front that stay, at most `size` of them.
+
+    Args:
+        distances: The squared distances between all points, with infinity on the diagonal.
+        in_front: A mask of the points that belong to the front.
+        size: The number of points that may stay.
+    """
+    return lax.platform_dependent(
+        distances, in_front, size, cpu=_truncate_one_by_one, default=_truncate_in_rounds
+    )
 
 
-def _in_turn(squares: Array, front: Array, size: Array) -> Array:
-    """A stored nearest distance may be out of date, and so too low; it is renewed in its turn."""
+def _truncate_one_by_one(distances: Array, in_front: Array, size: Array) -> Array:
+    """Truncate as the definition says. A CPU uses this method.
+
+    Each point's distance to its nearest neighbour is stored. A removal can leave a stored distance
+    too low. It is then corrected when it becomes the lowest, and that step removes nothing.
+    """
 
     def two_nearest(row: Array, kept: Array) -> tuple[Array, Array, Array]:
-        distances = jnp.where(kept, squares[row], jnp.inf)
-        neighbour = jnp.argmin(distances)
-        return neighbour, distances[neighbour], distances.at[neighbour].set(jnp.inf).min()
+        """Return the nearest neighbour, its distance, and the second nearest one's distance."""
+        to_kept = jnp.where(kept, distances[row], jnp.inf)
+        neighbour = jnp.argmin(to_kept)
+        return neighbour, to_kept[neighbour], to_kept.at[neighbour].set(jnp.inf).min()
 
-    def thin(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        kept, nearest = carry
-        row = jnp.argmin(jnp.where(kept, nearest, jnp.inf))
-        neighbour, first, second = two_nearest(row, kept)
+    def remove_one(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        kept, stored = carry
+        row = jnp.argmin(jnp.where(kept, stored, jnp.inf))
+        neighbour, nearest, second = two_nearest(row, kept)
         loser = jnp.where(second <= two_nearest(neighbour, kept)[2], row, neighbour)
-        return kept.at[loser].set(first > nearest[row]), nearest.at[row].set(first)
+        was_outdated = nearest > stored[row]
+        return kept.at[loser].set(was_outdated), stored.at[row].set(nearest)
 
-    nearest = squares.min(axis=1, where=front, initial=jnp.inf)
-    return lax.while_loop(lambda carry: carry[0].sum() > size, thin, (front, nearest))[0]
-
-
-class _Turn(NamedTuple):
-    """When a pair comes up: by its distance, then by its rows."""
-
-    square: Array
-    pair: Array
-
-    def at(self, rows: Array) -> "_Turn":
-        return _Turn(self.square[rows], self.pair[rows])
-
-    def before(self, other: "_Turn") -> Array:
-        tied = self.square == other.square
-        return jnp.where(tied, self.pair < other.pair, self.square < other.square)
+    stored = distances.min(axis=1, where=in_front, initial=jnp.inf)
+    return lax.while_loop(lambda carry: carry[0].sum() > size, remove_one, (in_front, stored))[0]
 
 
-def _in_rounds(squares: Array, front: Array, size: Array) -> Array:
-    """The same removals, many at once.
+class _Priority(NamedTuple):
+    """The order in which pairs become the closest: by their distance, and then by their rows."""
 
-    Two rows that are each other's nearest both last until their turn. Their contest is decided
-    once the loser's next is sure to last as long, because the winner's next can only recede.
-    A row that has lost keeps its turn, and still counts as a neighbour in earlier contests.
+    distance: Array
+    pair: Array  # one number for the two rows
+
+    def at(self, rows: Array) -> "_Priority":
+        return _Priority(self.distance[rows], self.pair[rows])
+
+    def before(self, other: "_Priority") -> Array:
+        tied = self.distance == other.distance
+        return jnp.where(tied, self.pair < other.pair, self.distance < other.distance)
+
+
+# A mask of the remaining points, the priority of each point's pair, and its nearest neighbour.
+_Round = tuple[Array, _Priority, Array]
+
+
+def _truncate_in_rounds(distances: Array, in_front: Array, size: Array) -> Array:
+    """Make the same removals as `_truncate_one_by_one`, but many at once. A GPU uses this method.
+
+    Two points that are each other's nearest neighbours both stay until their pair is the closest.
+    The loser of that pair is known once its second nearest neighbour is sure to stay as long,
+    because the winner's second distance can only grow. A removed point keeps its priority, and
+    still counts as a neighbour for the pairs that come before it.
     """
-    rows, excess = jnp.arange(len(front), dtype=jnp.int32), front.sum() - size
+    rows, excess = jnp.arange(len(in_front), dtype=jnp.int32), in_front.sum() - size
 
-    def nearest(among: Array) -> tuple[Array, Array]:
-        distances = jnp.where(among, squares, jnp.inf)
-        return distances.min(axis=1), distances.argmin(axis=1).astype(jnp.int32)
+    def nearest_among(mask: Array) -> tuple[Array, Array]:
+        masked = jnp.where(mask, distances, jnp.inf)
+        return masked.min(axis=1), masked.argmin(axis=1).astype(jnp.int32)
 
-    def paired(left: Array, turn: _Turn) -> tuple[Array, _Turn, Array]:
-        square, other = nearest(left)
-        pair = jnp.minimum(rows, other) * len(rows) + jnp.maximum(rows, other)
-        turn = _Turn(jnp.where(left, square, turn.square), jnp.where(left, pair, turn.pair))
-        return left, turn, other
+    def pair_up(remaining: Array, priority: _Priority) -> _Round:
+        distance, partner = nearest_among(remaining)
+        pair = jnp.minimum(rows, partner) * len(rows) + jnp.maximum(rows, partner)
+        priority = _Priority(
+            jnp.where(remaining, distance, priority.distance),
+            jnp.where(remaining, pair, priority.pair),
+        )
+        return remaining, priority, partner
 
-    def remove(carry: tuple[Array, _Turn, Array]) -> tuple[Array, _Turn, Array]:
-        left, turn, other = carry
-        present = left | (front & turn.at(rows[:, None]).before(turn))
-        second, next_one = nearest(present & (rows != other[:, None]))
-        loses = jnp.where(rows < other, second <= second[other], second < second[other])
-        sure = turn.before(turn.at(next_one))
-        return paired(left & ~((other[other] == rows) & loses & sure), turn)
+    def remove_sure_losers(carry: _Round) -> _Round:
+        remaining, priority, partner = carry
+        # Row i marks the points that are still there when the pair of point i is the closest.
+        present = remaining | (in_front & priority.at(rows[:, None]).before(priority))
+        second, second_neighbour = nearest_among(present & (rows != partner[:, None]))
+        loses = jnp.where(rows < partner, second <= second[partner], second < second[partner])
+        is_sure = priority.before(priority.at(second_neighbour))
+        is_mutual = partner[partner] == rows
+        return pair_up(remaining & ~(is_mutual & loses & is_sure), priority)
 
-    def unfinished(carry: tuple[Array, _Turn, Array]) -> Array:
-        left, turn, _ = carry
-        soonest = turn.at(jnp.argmin(jnp.where(left, turn.square, jnp.inf)))
-        return jnp.sum(front & ~left & turn.before(soonest)) < excess
+    def unfinished(carry: _Round) -> Array:
+        remaining, priority, _ = carry
+        closest = priority.at(jnp.argmin(jnp.where(remaining, priority.distance, jnp.inf)))
+        return jnp.sum(in_front & ~remaining & priority.before(closest)) < excess
 
-    start = paired(front, _Turn(jnp.zeros_like(squares[0]), rows))
-    left, turn, _ = lax.while_loop(unfinished, remove, start)
-    return front & (places_in(order_by(left | ~front, *turn)) >= excess)
+    start = pair_up(in_front, _Priority(jnp.zeros_like(distances[0]), rows))
+    remaining, priority, _ = lax.while_loop(unfinished, remove_sure_losers, start)
+    return in_front & (positions_in(order_by(remaining | ~in_front, *priority)) >= excess)

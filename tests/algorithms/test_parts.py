@@ -1,3 +1,5 @@
+"""Crowding, truncation, variation and goals, each against its definition."""
+
 import itertools
 
 import jax
@@ -9,15 +11,15 @@ from jaxgrid.algorithms import ALGORITHMS, Space, Task
 from jaxgrid.algorithms.crowding import crowding
 from jaxgrid.algorithms.differential import Differential
 from jaxgrid.algorithms.interface import Population
-from jaxgrid.algorithms.spea2 import _squared_distances
+from jaxgrid.algorithms.spea2 import squared_distances
 from jaxgrid.algorithms.survival import by_pruning, by_rank_and_crowding, distinct_ranks
-from jaxgrid.algorithms.truncation import truncated
+from jaxgrid.algorithms.truncation import truncate
 
 
 def test_crowding_is_measured_within_each_front():
     points = np.array([[0, 10], [9, 9], [1, 6], [4, 0], [3, 5]], "f4")
-    found = crowding(jnp.array(points), jnp.array([0, 1, 0, 0, 0]))
-    np.testing.assert_allclose(found, [np.inf, np.inf, 3 / 4 + 5 / 10, np.inf, 3 / 4 + 6 / 10])
+    actual = crowding(jnp.array(points), jnp.array([0, 1, 0, 0, 0]))
+    np.testing.assert_allclose(actual, [np.inf, np.inf, 3 / 4 + 5 / 10, np.inf, 3 / 4 + 6 / 10])
 
 
 def sphere_front(size):
@@ -48,8 +50,8 @@ def test_spea2_truncation_equals_its_definition():
         distances = np.sort(np.linalg.norm(scaled[kept, None] - scaled[kept], axis=2)).tolist()
         del kept[distances.index(min(distances))]
     front = np.ones(60, bool)
-    found = jax.jit(lambda p: truncated(_squared_distances(p, front), front, 25))(points)
-    assert np.flatnonzero(found).tolist() == kept
+    actual = jax.jit(lambda p: truncate(squared_distances(p, front), front, 25))(points)
+    assert np.flatnonzero(actual).tolist() == kept
 
 
 @pytest.mark.parametrize(
@@ -90,15 +92,15 @@ def test_self_adaptation_renews_a_tenth_of_the_controls():
     assert after[:, 0].min() >= 0.1
 
 
-@pytest.mark.parametrize(("rate", "right"), [(None, 0.7 / 20), (0.3, 0.3)])
-def test_mutation_changes_its_share_of_the_variables(rate, right):
+@pytest.mark.parametrize(("rate", "expected"), [(None, 0.7 / 20), (0.3, 0.3)])
+def test_mutation_changes_its_share_of_the_variables(rate, expected):
     space = Space(jnp.zeros(20), jnp.ones(20), jnp.zeros(20, bool))
     algorithm = ALGORITHMS["nsga2"](Task(space, 4000, 2, 1), crossover_rate=0, mutation_rate=rate)
     state = algorithm.init(jax.random.key(1))
     parents = state.parents._replace(x=jnp.full((4000, 20), 0.5))
     x, _ = jax.jit(algorithm.ask)(state._replace(started=jnp.array(True), parents=parents))
     # A child that crossover leaves as it was gets one more.
-    assert (x != 0.5).mean() == pytest.approx(right + 1 / 20, rel=0.03)
+    assert (x != 0.5).mean() == pytest.approx(expected + 1 / 20, rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["picea-g", "picea-ng"])
@@ -115,12 +117,12 @@ def test_picea_keeps_the_candidates_and_goals_that_wangs_fitness_prefers(name):
 
     space = Space(jnp.zeros(3), jnp.ones(3), jnp.zeros(3, bool))
     algorithm = ALGORITHMS[name](Task(space, size, 3, 1), goals=60)
-    state, met = algorithm.init(jax.random.key(0)), jnp.zeros(size)
+    state, feasible = algorithm.init(jax.random.key(0)), jnp.zeros(size)
     state = state._replace(
-        parents=Population.scored(points[size:], points[size:], met),
+        parents=Population.scored(points[size:], points[size:], feasible),
         memory=state.memory._replace(goals=old_goals, new_goal_draws=draws),
     )
-    state = jax.jit(algorithm.tell)(state, points[:size], points[:size], met)
+    state = jax.jit(algorithm.tell)(state, points[:size], points[:size], feasible)
     assert set(state.parents.x[:, 0].tolist()) == set(
         points[np.argsort(-fitness)[:size], 0].tolist()
     )
@@ -131,9 +133,9 @@ def test_picea_keeps_the_candidates_and_goals_that_wangs_fitness_prefers(name):
 @pytest.mark.parametrize("size", [2, 9, 300])
 def test_two_objectives_survive_as_by_the_general_crowding(size):
     random = np.random.default_rng(size)
-    objectives = random.integers(0, 40, (2 * size, 2)).astype("f4")  # with ties and repeats
+    objectives = random.integers(0, 40, (2 * size, 2)).astype("f4")  # with ties and duplicates
     violation = (random.random(2 * size) * (random.random(2 * size) < 0.3)).astype("f4")
     pool = Population(objectives, objectives, violation)
     ranks = distinct_ranks(pool := jax.tree.map(jnp.asarray, pool))
-    right = np.lexsort((-crowding(pool.objectives, ranks), ranks))[:size]
-    np.testing.assert_array_equal(by_rank_and_crowding(pool, size)[0], right)
+    expected = np.lexsort((-crowding(pool.objectives, ranks), ranks))[:size]
+    np.testing.assert_array_equal(by_rank_and_crowding(pool, size)[0], expected)
