@@ -1,6 +1,6 @@
-"""Kinds of study. Each is a module with a `Schema` and `build(scenario, files) -> Case`.
+"""The kinds of study. Each kind is a package here, and is imported only when a scenario uses it.
 
-It declares its `METRICS` by name, and by their beginnings the `VARIABLES` that are no keys.
+`interface/__init__.py` says what such a package must provide.
 """
 
 import importlib
@@ -12,6 +12,7 @@ KINDS = ("sizing", "operation", "portfolio", "cluster", "frequency")
 
 
 def kind_module(kind: object) -> ModuleType:
+    """Import the package of the kind that a scenario's `kind` key names."""
     if kind not in KINDS:
         raise InputError(f"kind: {unknown('kind', kind, KINDS)}")
     return importlib.import_module(f".{kind}", __name__)

@@ -1,4 +1,4 @@
-"""The result of checking one design's series and costs, and the comparison that checks share.
+"""The result of auditing one simulated design, and the comparison that all checks share.
 
 The checks run in NumPy, in double precision, and share no code with the simulation.
 """
@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..errors import Notice
 from ..quantities import number
 
+# The topics of the checks, as the report lists them.
 POWER_BALANCE = "the power balance in every step"
 STORED_ENERGY = "each store's energy over the record"
 LIMITS = "the limits of each component"
@@ -22,63 +25,83 @@ class Finding(NamedTuple):
     """The worst case of one check."""
 
     topic: str
-    excess: float  # as a multiple of the check's tolerance, so the check fails above 1
-    failure: str  # the sentence for a failed check, which names the component
+    """One of the topics above."""
+    excess: float
+    """The largest violation as a multiple of the tolerance, so the check fails above 1."""
+    failure: str
+    """If the check fails, a sentence that names the component and the time. Otherwise empty."""
 
 
 class Audit(NamedTuple):
+    """The results of all checks of one design."""
+
     findings: Sequence[Finding] = ()
-    notes: Sequence[str] = ()  # doubtful results that follow from what the scenario asks for
+    notes: Sequence[str] = ()
+    """Notices of doubtful results that are no faults, but follow from what the scenario asks."""
 
     @property
-    def failures(self) -> list[str]:
-        return [f"AUDIT FAILED: {found.failure}" for found in self.findings if found.excess > 1]
+    def failures(self) -> list[Notice]:
+        """A notice for each check that failed."""
+        failed = (finding for finding in self.findings if finding.excess > 1)
+        return [Notice(f"AUDIT FAILED: {finding.failure}") for finding in failed]
 
     @property
     def warnings(self) -> list[str]:
+        """The failures, and then the notes."""
         return [*self.failures, *self.notes]
 
     def recorded(self) -> dict[str, Any]:
-        """The part of a run's record that tells of the audit."""
-        checks = list(dict.fromkeys(found.topic for found in self.findings))
-        return {"audit": {"checks": checks, "failures": self.failures}} if checks else {}
+        """Return the entry "audit" of run.json, or nothing if no check was made."""
+        topics = list(dict.fromkeys(finding.topic for finding in self.findings))
+        return {"audit": {"checks": topics, "failures": self.failures}} if topics else {}
 
 
 class Bounded(NamedTuple):
     """Values that must lie between two bounds. Each of the three is a number or a series."""
 
-    values: Any
-    least: Any
-    most: Any
+    values: ArrayLike
+    least: ArrayLike
+    most: ArrayLike
     unit: str
 
 
 def checked(
-    topic: str, subject: str, bounded: Bounded, tolerance: Any, times: pd.Index | None = None
+    topic: str, subject: str, bounded: Bounded, tolerance: ArrayLike, times: pd.Index | None = None
 ) -> Finding:
-    """Compare values with their bounds. A value that is not a number fails.
+    """Compare values with their bounds, and return the worst case. A NaN always fails.
 
-    subject: the quantity and its component, as the failure names them.
-    times: the time of each row of a series.
+    Args:
+        topic: one of this module's topics.
+        subject: the quantity and its component, such as "the output of diesel".
+        bounded: the values and their bounds. Equal bounds test for equality.
+        tolerance: how far a value may lie outside its bounds, in the unit of the values.
+        times: the time of each row, if the values are a time series.
     """
-    values, least, most, tolerance = np.broadcast_arrays(*np.atleast_1d(*bounded[:3], tolerance))
-    nearest = np.clip(values, least, most)
-    excess = np.abs(values - nearest) / np.maximum(tolerance, 1e-30)
+    values, lower, upper, tolerances = np.broadcast_arrays(
+        *np.atleast_1d(bounded.values, bounded.least, bounded.most, tolerance)
+    )
+    nearest_allowed = np.clip(values, lower, upper)
+    excess = np.abs(values - nearest_allowed) / np.maximum(tolerances, 1e-30)
     excess[np.isnan(excess)] = np.inf
     worst = np.unravel_index(excess.argmax(), excess.shape)
     if excess[worst] <= 1:
         return Finding(topic, float(excess[worst]), "")
-    bound = "be" if least[worst] == most[worst] else "be at least"
-    bound = "be at most" if least[worst] < most[worst] < values[worst] else bound
-    value, right = (
-        f"{number(float(array[worst]), 6)} {bounded.unit}".strip() for array in (values, nearest)
-    )
+
+    def with_unit(array: np.ndarray) -> str:
+        return f"{number(float(array[worst]), 6)} {bounded.unit}".strip()
+
+    if lower[worst] == upper[worst]:
+        relation = "be"
+    elif lower[worst] < upper[worst] < values[worst]:
+        relation = "be at most"
+    else:
+        relation = "be at least"
     when = "" if times is None else f" at {times[worst[0]]:%Y-%m-%d %H:%M}"
-    return Finding(
-        topic, float(excess[worst]), f"{subject} is {value}{when}, but must {bound} {right}"
-    )
+    requirement = f"must {relation} {with_unit(nearest_allowed)}"
+    failure = f"{subject} is {with_unit(values)}{when}, but {requirement}"
+    return Finding(topic, float(excess[worst]), failure)
 
 
 def rounding_of(dtype: np.dtype) -> float:
-    """The share of a quantity's scale by which the arithmetic of one step may miss."""
+    """Return the rounding error to allow for one time step, as a share of a quantity's scale."""
     return 64 * float(np.finfo(dtype).eps)

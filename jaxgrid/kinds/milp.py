@@ -1,61 +1,102 @@
-"""Mixed-integer programs for HiGHS, built from arrays of variables and named constraints."""
+"""Mixed-integer linear programs (MILP), built from arrays of variables and solved by HiGHS.
+
+A variable is known by its index in the solution vector. An array of such indices stands for an
+array of variables, and can be sliced and broadcast like any other:
+
+    milp = Milp(seconds=10)
+    output_kw = milp.variables((24,), low=0, high=100, cost=0.3)
+    milp.require("ramp", (23,), [(1, output_kw[1:]), (-1, output_kw[:-1])], low=-20, high=20)
+    milp.require("energy", (), [(1, output_kw)], low=1000)
+    schedule_kw = milp.solve(gap=0).x[output_kw]
+"""
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, SupportsFloat, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InfeasibleError, InputError
 
-Term = tuple[ArrayLike, np.ndarray]  # coefficients, and the variables that they multiply
+if TYPE_CHECKING:
+    import highspy
+
+# Coefficients, and the indices of the variables that they multiply. A list of terms is their sum.
+Term: TypeAlias = tuple[ArrayLike, np.ndarray]
+
+_COST, _IS_INTEGER = 2, 3  # rows of `Milp._columns`, after the lower and upper bounds
+_ROWWISE, _MINIMISE, _FEASIBLE = 2, 1, 2  # HiGHS's matrix format, sense and solution status
 
 
-def times(factor: Any, terms: list[Term]) -> list[Term]:
-    return [(float(factor) * np.asarray(factors), places) for factors, places in terms]
+def times(factor: SupportsFloat, terms: list[Term]) -> list[Term]:
+    """Multiply a sum of terms by a number."""
+    return [(float(factor) * np.asarray(coefficients), indices) for coefficients, indices in terms]
 
 
 def value_of(terms: list[Term], x: np.ndarray) -> float:
-    return float(sum(np.sum(np.asarray(factors) * x[places]) for factors, places in terms))
+    """Evaluate a sum of terms at the solution vector `x`."""
+    values = (np.sum(np.asarray(coefficients) * x[indices]) for coefficients, indices in terms)
+    return float(sum(values))
 
 
 def lower_hull(x: np.ndarray, y: np.ndarray) -> list[tuple[float, float]]:
-    """The intercepts and slopes of the highest lines under points whose `x` rises."""
-    kept: list[int] = []
+    """Return (intercept, slope) for each edge of the lower convex hull of points. `x` must rise.
+
+    A variable that lies above all these lines is the best linear stand-in for the curve y(x) that
+    never overestimates it.
+    """
+    corners: list[int] = []
     xs, ys = x.tolist(), y.tolist()  # several times as quick to index as arrays
     for c in range(len(x)):
-        while len(kept) > 1:
-            a, b = kept[-2:]
+        while len(corners) > 1:
+            a, b = corners[-2:]
+            # Corner b stays if it lies below the line from a to c.
             if (ys[b] - ys[a]) * (xs[c] - xs[a]) < (ys[c] - ys[a]) * (xs[b] - xs[a]) * (1 - 1e-12):
                 break
-            kept.pop()
-        kept.append(c)
-    slopes = np.diff(y[kept]) / np.diff(x[kept]) if len(kept) > 1 else np.zeros(1)
-    return [(y[a] - slope * x[a], slope) for a, slope in zip(kept, slopes, strict=False)]
+            corners.pop()
+        corners.append(c)
+    slopes = np.diff(y[corners]) / np.diff(x[corners]) if len(corners) > 1 else np.zeros(1)
+    return [(y[a] - slope * x[a], slope) for a, slope in zip(corners, slopes, strict=False)]
 
 
 class OutOfTimeError(InputError):
-    pass
+    """HiGHS reached its time limit without any solution."""
 
 
-def _unsolvable(why: str) -> InputError:
+def _unsolvable(reason: str) -> InputError:
     return InputError(
-        f"HiGHS can't solve this program: {why}. Look for a number that is far too large or too "
+        f"HiGHS can't solve this program: {reason}. Look for a number that is far too large or too "
         "small, or use another algorithm"
     )
 
 
 class Solution(NamedTuple):
+    """The best solution that HiGHS found."""
+
     x: np.ndarray
-    bound: float  # no solution costs less
+    """The value of every variable. Index it with the result of `Milp.variables`."""
+    bound: float
+    """A lower bound on the cost of any solution."""
     proven: bool
+    """False if HiGHS stopped at a limit before it proved `x` optimal within the gap."""
+
+
+class _Constraints(NamedTuple):
+    """The rows that one call of `Milp.require` adds."""
+
+    name: str
+    entries: list[np.ndarray]  # for each term, [coefficient, row, variable] x entries
+    bounds: np.ndarray  # [lower, upper] x rows
 
 
 class Milp:
+    """A program that minimises a linear cost. Each solve may take `seconds`."""
+
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._size = seconds, 0
-        self._columns: list[np.ndarray] = []
-        self._blocks: list[tuple[str, list[np.ndarray], np.ndarray]] = []
+        self._seconds = seconds
+        self._variable_count = 0
+        self._columns: list[np.ndarray] = []  # each is [lower, upper, cost, is integer] x variables
+        self._constraints: list[_Constraints] = []
 
     def variables(
         self,
@@ -65,12 +106,20 @@ class Milp:
         cost: ArrayLike = 0,
         whole: ArrayLike = False,
     ) -> np.ndarray:
-        places = self._size + np.arange(np.prod(shape, dtype=int)).reshape(shape)
-        self._size += places.size
-        self._columns.append(
-            np.array([np.broadcast_to(v, shape).ravel() for v in (low, high, cost, whole)], float)
-        )
-        return places
+        """Add an array of variables, and return their indices.
+
+        Args:
+            shape: the shape of the array, to which the other arguments are broadcast.
+            low: the lower bounds.
+            high: the upper bounds.
+            cost: the coefficients in the objective.
+            whole: true for the variables that must be integers.
+        """
+        indices = self._variable_count + np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        self._variable_count += indices.size
+        rows = [np.broadcast_to(row, shape).ravel() for row in (low, high, cost, whole)]
+        self._columns.append(np.array(rows, float))
+        return indices
 
     def require(
         self,
@@ -80,88 +129,140 @@ class Milp:
         low: ArrayLike = -np.inf,
         high: ArrayLike = np.inf,
     ) -> None:
-        """A constraint for each place in `shape`. Further axes of a term's variables are summed."""
-        rows, entries = np.arange(np.prod(shape, dtype=int)).reshape(shape), []
-        for factors, places in terms:
-            own = rows.reshape(shape + (1,) * (places.ndim - len(shape)))
-            entries.append(
-                np.array([a.ravel() for a in np.broadcast_arrays(factors, own, places)], float)
-            )
-        sides = np.array([np.broadcast_to(side, shape).ravel() for side in (low, high)], float)
-        self._blocks.append((name, entries, sides))
+        """Add an array of constraints `low <= sum of terms <= high`.
 
-    def minimise(self, terms: list[Term]) -> None:
-        """In place of the variables' own costs. Their usual size is made 1, for the tolerances."""
-        columns = np.hstack(self._columns)
-        columns[2] = 0
-        for factors, places in terms:
-            np.add.at(columns[2], places, factors)
-        if columns[2].any():
-            columns[2] /= np.median(np.abs(columns[2][columns[2] != 0]))
-        self._columns = [columns]
+        Args:
+            name: the name by which the constraints can be dropped. Several calls may share one.
+            shape: the shape of the array of constraints.
+            terms: the terms. Any axes of their variables beyond `shape` are summed.
+            low: the lower bounds.
+            high: the upper bounds.
+        """
+        rows = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        entries = []
+        for coefficients, indices in terms:
+            term_rows = rows.reshape(shape + (1,) * (indices.ndim - len(shape)))
+            triplets = np.broadcast_arrays(coefficients, term_rows, indices)
+            entries.append(np.array([array.ravel() for array in triplets], float))
+        bounds = np.array([np.broadcast_to(bound, shape).ravel() for bound in (low, high)], float)
+        self._constraints.append(_Constraints(name, entries, bounds))
 
     def drop(self, name: str) -> None:
-        self._blocks = [block for block in self._blocks if block[0] != name]
+        """Remove all constraints of this name."""
+        self._constraints = [group for group in self._constraints if group.name != name]
 
-    def keep_cost(self, found: Solution) -> None:
-        """Allow only what costs no more than `found`. Later variables' costs decide among that."""
-        cost = np.hstack(self._columns)[2]
-        most = cost @ found.x + 1e-9 * (np.abs(cost) @ np.abs(found.x))
-        self.require("cost", (), [(cost, np.arange(self._size))], high=most)
+    def minimise(self, terms: list[Term]) -> None:
+        """Replace the objective with a sum of terms.
+
+        The objective is scaled so that its median coefficient is 1, which suits the tolerances of
+        HiGHS. `Solution.bound` is on that scale too, so take the true cost from `value_of`.
+        """
+        columns = np.hstack(self._columns)
+        cost = columns[_COST]
+        cost[:] = 0
+        for coefficients, indices in terms:
+            np.add.at(cost, indices, coefficients)
+        if cost.any():
+            cost /= np.median(np.abs(cost[cost != 0]))
+        self._columns = [columns]
+
+    def keep_cost(self, solution: Solution) -> None:
+        """Turn the objective into the constraint that nothing may cost more than `solution`.
+
+        The costs of variables that are added afterwards then break ties between optimal solutions.
+        """
+        cost = np.hstack(self._columns)[_COST]
+        highest_cost = cost @ solution.x + 1e-9 * (np.abs(cost) @ np.abs(solution.x))
+        self.require("cost", (), [(cost, np.arange(self._variable_count))], high=highest_cost)
         for columns in self._columns:
-            columns[2] = 0
-
-    def _solver(self, without: Collection[str]) -> Any:
-        import highspy
-        from scipy import sparse
-
-        blocks = [sparse.csr_array((0, self._size))]
-        sides = [np.zeros((2, 0))]
-        for name, entries, own in self._blocks:
-            if name not in without and own.size:
-                factors, rows, places = np.hstack([np.zeros((3, 0)), *entries])
-                where = rows.astype("i4"), places.astype("i4")
-                blocks.append(sparse.csr_array((factors, where), (own.shape[1], self._size)))
-                sides.append(own)
-        matrix, (low, high, cost, whole) = sparse.vstack(blocks, "csr"), np.hstack(self._columns)
-        solver = highspy.Highs()
-        solver.setOptionValue("output_flag", False)
-        head = (self._size, matrix.shape[0], matrix.nnz, 2, 1, 0.0)  # by rows; minimised
-        bounds = (cost * (not without), low, high, *np.hstack(sides))
-        filled = matrix.indptr.astype("i4"), matrix.indices.astype("i4"), matrix.data
-        if solver.passModel(*head, *bounds, *filled, whole.astype("i4")).name == "kError":
-            raise _unsolvable("it refuses the numbers")
-        return solver
+            columns[_COST] = 0
 
     def solve(
         self,
         gap: float,
         without: Collection[str] = (),
         start: np.ndarray | None = None,
-        **options: Any,
+        **options: float | str,
     ) -> Solution | None:
-        """None if there is no solution. With constraints left out, any solution will do.
+        """Solve the program, or return None if it is infeasible.
 
-        `start` is a known solution, which an integer program then has only to improve.
+        Args:
+            gap: the relative gap between the cost and its bound at which an integer program stops.
+            without: names of constraints to leave out. Only feasibility is then tested.
+            start: a known solution vector, which an integer program then has only to improve.
+            options: further options of HiGHS.
         """
-        self._last = solver = self._solver(without)
+        self._solver = self._new_solver(without)
         for name, value in {"mip_rel_gap": float(gap), **options}.items():
-            solver.setOptionValue(name, value)
+            self._solver.setOptionValue(name, value)
         if start is not None:
-            solver.setSolution(self._size, np.arange(self._size, dtype="i4"), start)
+            self._solver.setSolution(self._variable_count, self._all_indices(), start)
         return self._run()
 
-    def solve_again(self, within: Mapping[int, tuple[float, float]]) -> Solution | None:
-        """From the last solution, after `minimise`, with these variables `within` new bounds."""
-        for place, ends in within.items():
-            self._last.changeColBounds(place, *ends)
-        self._last.changeColsCost(
-            self._size, np.arange(self._size, dtype="i4"), self._columns[0][2]
-        )
+    def solve_again(self, bounds: Mapping[int, tuple[float, float]]) -> Solution | None:
+        """Solve again after `minimise`, from the last solution, with new bounds by variable."""
+        for index, (low, high) in bounds.items():
+            self._solver.changeColBounds(index, low, high)
+        cost = self._columns[0][_COST]
+        self._solver.changeColsCost(self._variable_count, self._all_indices(), cost)
         return self._run()
+
+    def infeasible(self, what: str, names: Collection[str]) -> InfeasibleError:
+        """Make the error for an infeasible program, naming the constraints that are to blame.
+
+        Args:
+            what: the word for a solution, such as "schedule".
+            names: the constraints to try leaving out, one at a time.
+        """
+        culprits = [name for name in names if self.solve(1, [name])]
+        cause = "dropping any one of these would allow one" if culprits else "several of these fail"
+        return InfeasibleError(
+            f"no {what} meets the limits; {cause}: {'; '.join(culprits or names)}", {}, {}
+        )
+
+    def _all_indices(self) -> np.ndarray:
+        return np.arange(self._variable_count, dtype="i4")
+
+    def _new_solver(self, without: Collection[str]) -> "highspy.Highs":
+        import highspy
+        from scipy import sparse
+
+        blocks = [sparse.csr_array((0, self._variable_count))]
+        row_bounds = [np.zeros((2, 0))]
+        for name, entries, bounds in self._constraints:
+            if name not in without and bounds.size:
+                coefficients, rows, indices = np.hstack([np.zeros((3, 0)), *entries])
+                coordinates = rows.astype("i4"), indices.astype("i4")
+                shape = bounds.shape[1], self._variable_count
+                blocks.append(sparse.csr_array((coefficients, coordinates), shape))
+                row_bounds.append(bounds)
+        matrix = sparse.vstack(blocks, "csr")
+        low, high, cost, is_integer = np.hstack(self._columns)
+        solver = highspy.Highs()
+        solver.setOptionValue("output_flag", False)
+        status = solver.passModel(
+            self._variable_count,
+            matrix.shape[0],
+            matrix.nnz,
+            _ROWWISE,
+            _MINIMISE,
+            0.0,  # the objective's constant
+            np.zeros_like(cost) if without else cost,
+            low,
+            high,
+            *np.hstack(row_bounds),
+            matrix.indptr.astype("i4"),
+            matrix.indices.astype("i4"),
+            matrix.data,
+            is_integer.astype("i4"),
+        )
+        if status.name == "kError":
+            raise _unsolvable("it refuses the numbers")
+        return solver
 
     def _run(self) -> Solution | None:
-        solver, whole = self._last, np.hstack(self._columns)[3] > 0
+        solver, is_integer = self._solver, np.hstack(self._columns)[_IS_INTEGER] > 0
+        # The time limit counts from the solver's first run.
         solver.setOptionValue("time_limit", solver.getRunTime() + float(self._seconds))
         solver.run()
         status, info = solver.getModelStatus().name, solver.getInfo()
@@ -169,16 +270,9 @@ class Milp:
             return None
         if status not in ("kOptimal", "kTimeLimit", "kSolutionLimit"):
             raise _unsolvable(solver.modelStatusToString(solver.getModelStatus()))
-        if status != "kOptimal" and not (whole.any() and info.primal_solution_status == 2):
+        has_incumbent = is_integer.any() and info.primal_solution_status == _FEASIBLE
+        if status != "kOptimal" and not has_incumbent:
             raise OutOfTimeError("HiGHS found no solution in time; raise search.exact_seconds")
         x = np.array(solver.getSolution().col_value)
-        bound = info.mip_dual_bound if whole.any() else info.objective_function_value
-        return Solution(np.where(whole, x.round(), x), bound, status == "kOptimal")
-
-    def infeasible(self, what: str, names: Collection[str]) -> InfeasibleError:
-        """Name those of the constraints without any one of which there would be a solution."""
-        culprits = [name for name in names if self.solve(1, [name])]
-        cause = "dropping any one of these would allow one" if culprits else "several of these fail"
-        return InfeasibleError(
-            f"no {what} meets the limits; {cause}: {'; '.join(culprits or names)}", {}, {}
-        )
+        bound = info.mip_dual_bound if is_integer.any() else info.objective_function_value
+        return Solution(np.where(is_integer, x.round(), x), bound, status == "kOptimal")

@@ -1,0 +1,38 @@
+"""The interface between a kind of study and the engine, the searches and the reports.
+
+To add a kind, write a package in `jaxgrid/kinds/`, and list it in `KINDS`. The package exports:
+
+    Schema: a subclass of `Scenario` that declares the kind's tables and keys.
+    METRICS: a `Metric` for the name of each metric that the kind can have.
+    COSTS: the metrics by which a design counts as the cheapest, the preferred one first.
+    VARIABLES: a `Choice` for each prefix, such as "schedule.", of the design variables that are
+        not scenario keys.
+    build: a function `(scenario, files) -> Case`, which reads the input files.
+
+`kinds/frequency/` is the shortest example. Read this package in the following order:
+
+    case.py: `Model`, the kind's pure functions, and `Case`, a model with its data.
+    numbers.py: `Numbers`, from which a model reads the scenario's values.
+    view.py: `View`, a simulated design, from which the kind makes its charts and its audit.
+    solvers.py: the optional exact solver, lower bound and perfect foresight.
+"""
+
+from .case import Case, Model, Streams
+from .numbers import Numbers, table_of
+from .solvers import Bound, Exact, Foreseen, Question, Relaxation
+from .view import Realised, View
+
+__all__ = [
+    "Bound",
+    "Case",
+    "Exact",
+    "Foreseen",
+    "Model",
+    "Numbers",
+    "Question",
+    "Realised",
+    "Relaxation",
+    "Streams",
+    "View",
+    "table_of",
+]

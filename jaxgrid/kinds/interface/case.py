@@ -1,0 +1,132 @@
+"""A kind's model, and the `Case` that joins the model to one scenario's data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from ...charts import Item
+from ...kernels.loop.timeloop import Layout
+from ...kernels.loop.types import PyTree
+from ...quantities import Metric
+from ...readers.timeline import Timeline
+from ...scenario.numbers import Allowed, Range
+from ...scenario.search import Search
+from ..audit import Audit
+from .numbers import Numbers
+from .solvers import Exact, Foreseen, Question, Relaxation
+from .view import View
+
+# Returns an independent random generator for each name, so that adding one random input doesn't
+# change the draws of the others.
+Streams: TypeAlias = Callable[[str], np.random.Generator]
+
+
+class Model(Protocol):
+    """The pure functions of a study, which JAX compiles, batches and differentiates.
+
+    A model holds only structure, such as names and counts, and must be hashable. Models that are
+    equal share their compiled code, so every value arrives through `numbers` or `data`.
+    """
+
+    @property
+    def neutral(self) -> Mapping[str, float]:
+        """By path, the value at which a feature has no effect, such as a minimum load of 0.
+
+        If all designs have that value, the path is left out of `numbers`, and so the model can
+        leave the feature out of the compiled code.
+        """
+
+    @property
+    def declared(self) -> Mapping[str, Metric]:
+        """The metrics that this model computes, by name."""
+
+    def metrics(
+        self,
+        names: tuple[str, ...],
+        numbers: Numbers,
+        data: PyTree,
+        shape: tuple[int, ...],
+        layout: Layout,
+    ) -> dict[str, Array]:
+        """Compute the metrics of a batch of designs.
+
+        Args:
+            names: the metrics that are wanted. The model may skip the work for all others.
+            numbers: the scenario's numbers by path, each a scalar or an array of `shape`.
+            data: `Case.data`, with the draws of a realisation applied if the study is random.
+            shape: the shape of the batch, `(designs,)`, or `()` for a single design.
+            layout: how to compile loops over time. Pass it to `scan` or `accumulate`.
+
+        Returns:
+            At least the metrics in `names`, each as an array that broadcasts to `shape`.
+        """
+
+    def details(
+        self, numbers: Numbers, data: PyTree, layout: Layout
+    ) -> tuple[dict[str, Array], PyTree]:
+        """Simulate one design in full. The arguments are those of `metrics`.
+
+        Returns:
+            The design's metrics, and the arrays that `Case.tables` and `Case.audit` receive.
+        """
+
+
+@dataclass(frozen=True)
+class Case:
+    """A model with the data of one scenario: the result of a kind's `build`.
+
+    The first five fields are required. Each of the others switches on an optional feature.
+    """
+
+    model: Model
+    data: PyTree
+    """The inputs that are not scenario numbers, such as time series, as NumPy arrays."""
+    timeline: Timeline | None
+    """The time series as they were read, for `jaxgrid check` and the report. None without any."""
+    tables: Callable[[PyTree], dict[str, pd.DataFrame]]
+    """Turns the arrays from `Model.details` into tables by name. "series" is the time series."""
+    show: Callable[[View], list[Item]]
+    """Makes the summary, charts and tables that a report shows of one design."""
+
+    variables: dict[str, tuple[Allowed, Range | float]] = field(default_factory=dict)
+    """The design variables that are not scenario keys, such as the steps of a schedule. Each path
+    has the values that it may take, and the range to search or else its fixed value."""
+    starts: tuple[dict[str, float], ...] = ()
+    """Designs that join the random first generation of a search. A variable that such a design
+    leaves out is at its lower bound."""
+    draw: Callable[[Streams, int], PyTree] | None = None
+    """Draws the kind's random inputs, such as failures, for a given number of realisations. The
+    result has a first axis over the realisations, and a method `applied(data) -> data`."""
+    realisations: int | None = None
+    """The default number of realisations, if the kind needs another than the general default."""
+    step_slopes: Callable[[PyTree], pd.DataFrame] | None = None
+    """Turns a gradient with respect to `data` into a table, with a row for each time step and a
+    column for each input series. `Study.step_sensitivity` needs it."""
+    in_year: Callable[[PyTree, Array], PyTree] | None = None
+    """If the project's years differ: changes `data` so that `Model.details` returns the time
+    series of the given year, counted from 1."""
+    sampled: Callable[[int], Model] | None = None
+    """If the project's years differ: makes a quicker model, which simulates about the given number
+    of years and estimates the rest. `search.sample_years` needs it."""
+    transient: Callable[[View, int | None], dict[str, Any]] | None = None
+    """Writes one time step of a design as a frequency scenario. None asks for the worst step."""
+    rarest: dict[str, float] = field(default_factory=dict)
+    """For each metric that counts rare events, an estimate of its variance divided by its mean.
+    A search that has seen too few events uses it to advise how many realisations a limit needs."""
+    exact: Callable[[Question], Exact] | None = None
+    """Solves the study by an integer program, for `algorithm = "exact"`."""
+    relax: Callable[[Search], Relaxation] | None = None
+    """Builds the relaxed program, under a search's limits, that `Study.bound` solves."""
+    foresee: Callable[[Mapping[str, float], Callable[[float], None]], Foreseen] | None = None
+    """Dispatches one design with perfect foresight. The arguments are the design's numbers, and a
+    function to call with the share of the work that is done."""
+    equipment: Callable[[Mapping[str, float]], list[str]] | None = None
+    """Lists the kinds of equipment, such as PV and battery, that a design's numbers build."""
+    schedule_by: str | None = None
+    """If a design is a schedule: the metric by which a search chooses the schedule to write."""
+    audit: Callable[[View, PyTree], Audit] | None = None
+    """Checks a simulated design, given its view and the arrays from `Model.details`."""
