@@ -1,1 +1,1 @@
-"""Money: what equipment costs over a project, year by year, and what that returns."""
+"""Economics: life-cycle costs, yearly cash flows, and the returns on an investment."""

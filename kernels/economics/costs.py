@@ -1,17 +1,32 @@
-"""Life-cycle cost: capital at year 0, running costs at each year's end, replacements when due."""
+"""The life-cycle cost of an asset whose use and prices are the same in every year.
+
+Capital is paid at year 0, O&M and fuel at the end of each year, and a replacement at the moment
+when a life is used up. All money is in today's prices, and is discounted at the real rate. These
+are the conventions of HOMER's manual, whose worked example the tests reproduce.
+
+In the equations, N is the project's life in years, i the real discount rate, and L the asset's
+life in years. `ledger.py` has the same costs for years that differ.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from ..loop.arithmetic import lesser
+from ..loop.types import Batch
 
 
 @dataclass(frozen=True)
 class Project:
+    """The numbers of the scenario table `[project]`. None stands for a key that is left out.
+
+    Rates are fractions a year. `discount_rate` is nominal, and escalation is on top of inflation.
+    `salvage` is "linear", "none" or "annuity".
+    """
+
     years: Array
     discount_rate: Array
     inflation_rate: Array
@@ -28,45 +43,54 @@ class Project:
 
     @property
     def log_rate(self) -> Array:
-        """ln(1 + real rate), where real rate = (nominal - inflation) / (1 + inflation)."""
+        """ln(1 + i), with the real discount rate i = (nominal - inflation) / (1 + inflation)."""
         return jnp.log1p(self.discount_rate) - jnp.log1p(self.inflation_rate)
 
 
 class Asset(NamedTuple):
-    """What a component costs. Wear is 1 / life, so that one that is never used has no infinity."""
+    """The prices and the wear of one piece of equipment, in the scenario's currency."""
 
     capex: Array
+    """The price of the first unit."""
     replacement: Array
+    """The price of each later unit."""
     wear_per_year: Array
+    """The share of a life that a year uses up, 1 / L. Unlike L, it is finite for an idle unit."""
     om_per_year: Array
-    fuel_per_year: Array | float = 0.0
-    granted_share: Array | None = None  # of `capex`, which a grant paid
-    # Only a ledger follows these.
-    worn: Array | float = 0.0  # of its life, at the start
+    """The yearly cost of operation and maintenance (O&M)."""
+    fuel_per_year: Batch = 0.0
+    """The yearly cost of fuel, or of other energy that is bought."""
+    granted_share: Array | None = None
+    """The share of `capex` that a grant paid."""
+
+    # `ledger` uses the following fields, and `present_costs` ignores them.
+    worn: Batch = 0.0
+    """The share of its life that an existing unit has used up when the project starts."""
     install_year: Array | None = None
+    """The first year in service, counted from 1."""
     om_escalation_rate: Array | None = None
     fuel_escalation_rate: Array | None = None
     replacement_escalation_rate: Array | None = None
 
 
 def stacked(assets: Sequence[Asset], dtype: jnp.dtype) -> Asset:
-    """All assets along a first axis. One formula over that axis compiles faster than one each."""
+    """Stack assets along a new first axis, as one formula for all compiles faster than one each."""
     if not assets:
         return Asset(*[jnp.zeros(0, dtype)] * 7)
 
-    def column(name: str) -> Array | None:
+    def stack_field(name: str) -> Array | None:
         values = [getattr(asset, name) for asset in assets]
         if all(value is None for value in values):
             return None
-        absent = 1 if name == "install_year" else 0  # built at once; no escalation
-        filled = (jnp.asarray(absent if value is None else value, dtype) for value in values)
+        default = 1 if name == "install_year" else 0  # built at once; no escalation or grant
+        filled = (jnp.asarray(default if value is None else value, dtype) for value in values)
         return jnp.stack(jnp.broadcast_arrays(*filled))
 
-    return Asset._make(map(column, Asset._fields))
+    return Asset._make(map(stack_field, Asset._fields))
 
 
 class Costs(NamedTuple):
-    """Present values, which add up to the net present cost. Salvage is negative."""
+    """Costs by type. As present values they add up to the net present cost. Salvage is negative."""
 
     capital: Array
     replacement: Array
@@ -76,21 +100,33 @@ class Costs(NamedTuple):
 
 
 def mean_decay(x: Array) -> Array:
-    """(1 - exp(-x)) / x. Every discounted sum is written with it, so a zero rate is ordinary."""
-    small = jnp.abs(x) < 1e-2
-    safe = jnp.where(small, 1, jnp.maximum(x, -40))
-    series = 1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6))))
-    return jnp.where(small, series, -jnp.expm1(-safe) / safe)
+    """Return (1 - exp(-x)) / x, which is the mean of exp(-t) from t = 0 to x.
+
+    Every discounted sum is written with this function. Its value and gradient are accurate near
+    x = 0, so a discount rate of zero needs no special case.
+    """
+    near_zero = jnp.abs(x) < 1e-2
+    safe_x = jnp.where(near_zero, 1, jnp.maximum(x, -40))
+    taylor_series = 1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6))))
+    return jnp.where(near_zero, taylor_series, -jnp.expm1(-safe_x) / safe_x)
 
 
 def annuity_factor(project: Project) -> Array:
-    """Present value of 1 at each year's end: 1 / capital recovery factor."""
-    rate = project.log_rate
-    return project.years * mean_decay(rate * project.years) / mean_decay(-rate)
+    """Return the present value of paying 1 at the end of each year of the project.
+
+        annuity factor = (1 - (1 + i)^-N) / i
+
+    Its inverse is the capital recovery factor, CRF(i, N).
+    """
+    log_rate = project.log_rate
+    return project.years * mean_decay(log_rate * project.years) / mean_decay(-log_rate)
 
 
 def _linear_salvage(asset: Asset, project: Project, replacements: Array, worn: Array) -> Array:
-    """The first unit is worth no more than was paid for it."""
+    """Value the last unit at replacement price x (1 - worn).
+
+    A unit that was never replaced is valued at the lower of the replacement price and its capex.
+    """
     price = jnp.where(replacements > 0, asset.replacement, lesser(asset.capex, asset.replacement))
     return price * (1 - worn)
 
@@ -100,70 +136,98 @@ def _no_salvage(asset: Asset, project: Project, replacements: Array, worn: Array
 
 
 def _annuity_salvage(asset: Asset, project: Project, replacements: Array, worn: Array) -> Array:
-    """The capital not yet recovered when each purchase is paid off over its own life.
+    """Value the last unit at the debt that remains if each unit is paid off over its life.
 
-    That makes the yearly cost price x CRF(rate, life): Song et al. 2019, eq. 16.
+        salvage = price x (1 - ((1 + i)^(worn x L) - 1) / ((1 + i)^L - 1))
+
+    The yearly cost is then price x CRF(i, L), as in Song et al. 2019, eq. 16.
     """
-    growth = project.log_rate / jnp.maximum(asset.wear_per_year, 1e-9)
-    recovered = worn * mean_decay(-growth * worn) / mean_decay(-growth)
-    return jnp.where(replacements > 0, asset.replacement, asset.capex) * (1 - recovered)
+    log_growth = project.log_rate / jnp.maximum(asset.wear_per_year, 1e-9)
+    paid_off = worn * mean_decay(-log_growth * worn) / mean_decay(-log_growth)
+    return jnp.where(replacements > 0, asset.replacement, asset.capex) * (1 - paid_off)
 
 
-_SALVAGE: dict[str, Callable[[Asset, Project, Array, Array], Array]] = {
+_SALVAGE_METHODS: dict[str, Callable[[Asset, Project, Array, Array], Array]] = {
     "linear": _linear_salvage,
     "none": _no_salvage,
     "annuity": _annuity_salvage,
 }
 
 
-def salvage_of(
+def salvage_value(
     asset: Asset, project: Project, replacements: Array, worn: Array, held_years: Array
 ) -> Array:
-    """The value at the project's end of the last unit, which was bought `held_years` before.
+    """Return the value of the last unit at the project's end, before discounting.
 
-    Its present value is at most that of the price which the owner paid. Otherwise a unit that never
-    runs would earn money, if a grant bought the unit or the real discount rate is negative.
+        salvage = min(value by project.salvage, price that the owner paid x (1 + i)^held_years)
+
+    Without that cap, a unit that never runs would earn money if a grant bought it, or if the real
+    discount rate is negative.
+
+    Args:
+        asset: the asset's prices and wear.
+        project: the discount rate and the salvage method.
+        replacements: the number of replacements during the project.
+        worn: the share of its life that the last unit has used up at the end.
+        held_years: the time from the purchase of the last unit to the end, in years.
     """
     first_price = asset.capex
     if asset.granted_share is not None:
         first_price *= 1 - asset.granted_share
     paid = jnp.where(replacements > 0, asset.replacement, first_price)
     paid_with_interest = paid * jnp.exp(jnp.minimum(project.log_rate * held_years, 40))
-    value = _SALVAGE[project.salvage](asset, project, replacements, worn)
-    return lesser(value, paid_with_interest) * (asset.capex >= 0)  # a grant has a negative price
+    value = _SALVAGE_METHODS[project.salvage](asset, project, replacements, worn)
+    # A grant is an asset with a negative price, and has no salvage.
+    return jnp.where(asset.capex >= 0, lesser(value, paid_with_interest), 0)
 
 
 def count_replacements(lives: Array) -> Array:
+    """Return ceil(lives) - 1: the replacements needed to use up so many lives, N / L."""
     # The margin keeps rounding from buying a new unit on the project's last day.
     return jnp.maximum(jnp.ceil(lives * (1 - 1e-6)) - 1, 0)
 
 
-def _discounted(replacements: Array, lives: Array, project: Project) -> Array:
-    """The present value of 1 at each of the first `replacements`."""
+def _replacement_factor(replacements: Array, lives: Array, project: Project) -> Array:
+    """Return the sum of (1 + i)^(-k L) for k = 1 to `replacements`, as a geometric series."""
     decay = project.log_rate * project.years / jnp.maximum(lives, 1)
     return replacements * jnp.exp(-decay) * mean_decay(replacements * decay) / mean_decay(decay)
 
 
 def present_costs(asset: Asset, project: Project) -> Costs:
-    rate = project.log_rate
+    """Return the present values of an asset's costs over the project.
+
+        net present cost = capex
+                         + replacement x sum of (1 + i)^(-k L), for k = 1 to ceil(N / L) - 1
+                         + (O&M + fuel) x annuity factor
+                         - salvage x (1 + i)^-N
+
+    Args:
+        asset: the asset's prices, yearly costs and wear.
+        project: the project's life, discount rate and salvage method.
+    """
+    log_rate = project.log_rate
     lives = project.years * asset.wear_per_year
     replacements = count_replacements(lives)
     worn = lives - replacements
     held_years = project.years * (1 - replacements / jnp.maximum(lives, 1))
-    salvage = salvage_of(asset, project, replacements, worn, held_years)
+    salvage = salvage_value(asset, project, replacements, worn, held_years)
     annuity = annuity_factor(project)
     return Costs(
         capital=asset.capex,
-        replacement=asset.replacement * _discounted(replacements, lives, project),
+        replacement=asset.replacement * _replacement_factor(replacements, lives, project),
         om=asset.om_per_year * annuity,
         fuel=asset.fuel_per_year * annuity,
-        salvage=-salvage * jnp.exp(-rate * project.years),
+        salvage=-salvage * jnp.exp(-log_rate * project.years),
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dated:
-    """A component's place in time. One with an age is there already, and has been paid for."""
+    """The base of a component that can be built in a later year, or can exist already.
+
+    A component with `age_years` exists when the project starts, and has no capital cost. An
+    escalation rate that is None follows the project's.
+    """
 
     install_year: Array | None = None
     age_years: Array | None = None
@@ -172,18 +236,25 @@ class Dated:
 
     @property
     def fades(self) -> bool:
+        """Whether the component's capacity falls with age."""
         return False
 
     def worn(self, asset: Asset) -> Array | None:
-        """The lives of `asset` that have passed when the project starts. None: it is new."""
+        """Return the lives of `asset` that are used up at the start, or None if it is new."""
         return None if self.age_years is None else self.age_years * asset.wear_per_year
 
     def dated(self, asset: Asset, project: Project) -> Asset:
-        rates: dict[str, Any] = {
-            key: getattr(project if getattr(self, key) is None else self, key)
-            for key in ("om_escalation_rate", "replacement_escalation_rate")
-        }
-        asset = asset._replace(install_year=self.install_year, **rates)
+        """Return `asset` with this component's year of installation, age and escalation rates."""
+        om_rate, replacement_rate = self.om_escalation_rate, self.replacement_escalation_rate
+        asset = asset._replace(
+            install_year=self.install_year,
+            om_escalation_rate=project.om_escalation_rate if om_rate is None else om_rate,
+            replacement_escalation_rate=(
+                project.replacement_escalation_rate
+                if replacement_rate is None
+                else replacement_rate
+            ),
+        )
         if (worn := self.worn(asset)) is None:
             return asset
         return asset._replace(capex=0 * asset.capex, worn=worn - count_replacements(worn))
@@ -191,7 +262,7 @@ class Dated:
 
 @dataclass(frozen=True, kw_only=True)
 class RatedUnits(Dated):
-    """`count` units of `kw` each, priced by rating and ageing by the calendar."""
+    """The base of a component with `count` units of `kw` each, priced per kW, with a fixed life."""
 
     count: Array
     kw: Array
@@ -205,6 +276,7 @@ class RatedUnits(Dated):
         return self.count * self.kw
 
     def asset(self) -> Asset:
+        """Return all the units as one asset."""
         return Asset(
             capex=self.total_kw * self.capex_per_kw,
             replacement=self.total_kw * self.replacement_per_kw,
