@@ -1,4 +1,7 @@
-"""Speed governors, per unit of a machine's rating. Arrays have a row for each machine."""
+"""The speed governors of gas turbines and diesel engines.
+
+Powers are per unit of a machine's rating, and arrays have a row for each machine.
+"""
 
 from typing import NamedTuple
 
@@ -6,16 +9,29 @@ import jax.numpy as jnp
 from jax import Array
 
 
-class Governing(NamedTuple):
+class GovernorState(NamedTuple):
+    """The outputs of a governor's three first-order lags, per unit."""
+
     valve: Array
     power: Array
     exhaust: Array
 
 
 class Governor(NamedTuple):
-    """GAST (Hong et al. 2018, Figure 1). Without its exhaust limit, a diesel's droop governor."""
+    """The GAST gas turbine governor (Hong et al. 2018, Figure 1).
+
+        demand = min(reference - speed / droop, load_limit + limit_gain x (load_limit - exhaust))
+        valve_s x d(valve)/dt = demand - valve,  with the valve from valve_min to valve_max
+        engine_s x d(power)/dt = valve - power
+        exhaust_s x d(exhaust)/dt = power - exhaust
+        output = power - damping x speed
+
+    A diesel's droop governor is the same without the second term of `demand`, the exhaust
+    temperature limit. The time constants are in seconds, and all else is per unit.
+    """
 
     reference: Array
+    """The output before the event."""
     droop: Array
     valve_s: Array
     engine_s: Array
@@ -25,42 +41,46 @@ class Governor(NamedTuple):
     valve_min: Array
     valve_max: Array
     damping: Array
-    gas: Array  # true where the exhaust limit applies
+    is_gas_turbine: Array
 
     @property
-    def ceiling(self) -> Array:
-        """The most that a machine gives for good."""
-        return jnp.where(
-            self.gas & (self.load_limit < self.valve_max), self.load_limit, self.valve_max
-        )
+    def max_steady_output(self) -> Array:
+        """The highest output that a machine can sustain."""
+        exhaust_limited = self.is_gas_turbine & (self.load_limit < self.valve_max)
+        return jnp.where(exhaust_limited, self.load_limit, self.valve_max)
 
-    def _wanted(self, state: Governing, speed: Array) -> Array:
-        wanted = self.reference - speed / self.droop
-        allowed = self.load_limit + self.limit_gain * (self.load_limit - state.exhaust)
-        return jnp.where(self.gas, jnp.minimum(wanted, allowed), wanted)
+    def _valve_demand(self, state: GovernorState, speed: Array) -> Array:
+        by_droop = self.reference - speed / self.droop
+        by_exhaust = self.load_limit + self.limit_gain * (self.load_limit - state.exhaust)
+        return jnp.where(self.is_gas_turbine, jnp.minimum(by_droop, by_exhaust), by_droop)
 
-    def rates(self, state: Governing, speed: Array) -> Governing:
-        """`speed` is the frequency's deviation, per unit."""
-        wanted, valve = self._wanted(state, speed), self.held(state).valve
-        return Governing(
-            (wanted - valve) / self.valve_s,
+    def derivatives(self, state: GovernorState, speed: Array) -> GovernorState:
+        """Return the state's rates of change, per second."""
+        demand, valve = self._valve_demand(state, speed), self.clamp_valve(state).valve
+        return GovernorState(
+            (demand - valve) / self.valve_s,
             (valve - state.power) / self.engine_s,
             (state.power - state.exhaust) / self.exhaust_s,
         )
 
-    def held(self, state: Governing) -> Governing:
-        """The valve within its limits, so that it doesn't wind up."""
+    def clamp_valve(self, state: GovernorState) -> GovernorState:
+        """Hold the valve within its limits, which prevents wind-up."""
         return state._replace(valve=jnp.clip(state.valve, self.valve_min, self.valve_max))
 
-    def owed_s(self, state: Governing, speed: Array) -> Array:
-        """The energy, either way, that the lags give until the steady state at `speed`."""
-        steady = jnp.clip(self.reference - speed / self.droop, self.valve_min, self.ceiling)
-        wanted = jnp.clip(self._wanted(state, speed), self.valve_min, self.valve_max)
+    def pending_energy_s(self, state: GovernorState, speed: Array) -> Array:
+        """Estimate the energy still held in the lags, in seconds at the rated power.
+
+        Each lag counts with its time constant times its distance from the steady state at `speed`.
+        """
+        by_droop = self.reference - speed / self.droop
+        steady = jnp.clip(by_droop, self.valve_min, self.max_steady_output)
+        demand = jnp.clip(self._valve_demand(state, speed), self.valve_min, self.valve_max)
         return (
             jnp.abs(state.valve - steady) * self.valve_s
             + jnp.abs(state.power - steady) * self.engine_s
-            + jnp.abs(wanted - steady) * self.exhaust_s
+            + jnp.abs(demand - steady) * self.exhaust_s
         )
 
-    def output(self, state: Governing, speed: Array) -> Array:
+    def output(self, state: GovernorState, speed: Array) -> Array:
+        """Return the mechanical power, per unit."""
         return state.power - self.damping * speed

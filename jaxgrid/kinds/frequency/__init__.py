@@ -1,8 +1,8 @@
-"""Frequency: which batteries and relay stages survive a generator trip? (Hong et al. 2018)"""
+"""The frequency study: which batteries and relay stages survive a trip? (Hong et al. 2018)"""
 
 from ...quantities import Choice
 from .build import build
-from .model import METRICS
+from .metrics import METRICS
 from .schema import Frequency as Schema
 
 VARIABLES: dict[str, Choice] = {}

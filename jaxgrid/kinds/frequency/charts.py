@@ -1,8 +1,9 @@
-"""Charts of a transient."""
+"""The summary and the charts that a report shows of a frequency transient."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...charts import Chart, Item, Part, Summary, listing, plain, traces
 from ...quantities import amount
@@ -10,101 +11,112 @@ from ..interface import View
 from ..plant.component import times
 from .schema import Frequency
 
-_MOST_POINTS = 1500
-_LEAST_STAGE = 1e-3  # of the load
+_MAX_POINTS = 1500
+_SMALLEST_STAGE_SHARE = 1e-3  # of the load; a smaller stage is shown as not armed
 
 
-def _armed(scenario: Frequency, view: View) -> dict[str, tuple[float, float]]:
-    """The frequency and the load of each stage that a relay could tell from none."""
+class _Stage(NamedTuple):
+    hz: float
+    shed_kw: float
+
+
+def _armed_stages(scenario: Frequency, view: View) -> dict[str, _Stage]:
+    """Return the relay stages that hold a noticeable load, by name."""
+    numbers = view.numbers
     stages = {
-        name: (
-            view.numbers[f"relay.stages.{name}.hz"],
-            view.numbers[f"relay.stages.{name}.shed_kw"],
-        )
+        name: _Stage(numbers[f"relay.stages.{name}.hz"], numbers[f"relay.stages.{name}.shed_kw"])
         for name in scenario.relay.stages
     }
-    return {
-        k: own for k, own in stages.items() if own[1] >= _LEAST_STAGE * view.numbers["grid.load_kw"]
-    }
+    smallest_kw = _SMALLEST_STAGE_SHARE * numbers["grid.load_kw"]
+    return {name: stage for name, stage in stages.items() if stage.shed_kw >= smallest_kw}
 
 
-def _summary(scenario: Frequency, view: View) -> Summary:
-    mean, numbers = view.means, view.numbers
-    parts = [
-        Part("diesel", "genset", name, amount(numbers[f"machines.{name}.kw"], "kW"), stands=True)
-        for name in scenario.machines
-    ] + [
-        Part(
-            "renewable",
-            "source",
-            name,
-            amount(numbers[f"sources.{name}.output_kw"], "kW"),
-            stands=True,
-        )
-        for name in scenario.sources
-    ]
-    batteries = times(mean["battery_units"], numbers.get("battery.kw", 0), "kW")
-    parts += [Part("battery", "battery", "batteries", batteries)] * bool(batteries)
-    stages = [
-        f"{amount(kw, 'kW')} at {hz:.2f} Hz"
-        for hz, kw in sorted(_armed(scenario, view).values())[::-1]
-    ]
-    lose = {None: "the step in load", "worst": "the worst loss"}.get(scenario.event.lose)
-    event = lose or f"the loss of {scenario.event.lose}"
-    storage = f"{batteries} of batteries" if batteries else "no batteries"
-    shed = ", ".join(stages) or "nothing"
-    sentences = [
-        f"Install {storage}, and set the relays to shed {shed}.",
-        f"After {event} the frequency collapses."
-        if mean["collapsed"]
-        else f"After {event} the frequency falls to {mean['nadir_hz']:.2f} Hz, and "
-        + ("doesn't settle" if mean["unsettled"] else f"settles at {mean['final_hz']:.2f} Hz")
-        + f". {amount(round(mean['shed_kw'], 1), 'kW')} of load is shed.",
-    ]
-    if mean["saifi"]:
-        sentences.append(
-            f"A customer has {amount(mean['saifi'])} interruptions a year, "
-            f"of {amount(mean['caidi_hours'])} hours each."
-        )
-    paths = ("grid.load_kw", "relay.delay_s", "grid.hold_s", "battery.soc_initial")
-    load = Part("load", "load", "load", amount(numbers["grid.load_kw"], "kW"), stands=True)
-    left_out = ["Voltages, and the lines.", "Costs.", "Other moments than this one."]
-    return Summary(
-        sentences,
-        [*parts, load],
-        [[path, numbers[path]] for path in paths if path in numbers],
-        left_out,
-        description=f"It has {storage}, and relays that shed {shed}.",
+def _outcome_sentence(scenario: Frequency, means: dict[str, float]) -> str:
+    lose = scenario.event.lose
+    event = {None: "the step in load", "worst": "the worst loss"}.get(lose, f"the loss of {lose}")
+    if means["collapsed"]:
+        return f"After {event} the frequency collapses."
+    ending = "doesn't settle" if means["unsettled"] else f"settles at {means['final_hz']:.2f} Hz"
+    return (
+        f"After {event} the frequency falls to {means['nadir_hz']:.2f} Hz, and {ending}. "
+        f"{amount(round(means['shed_kw'], 1), 'kW')} of load is shed."
     )
 
 
-def _limits(scenario: Frequency, view: View) -> list[list[Any]]:
-    found: list[list[Any]] = [["y", scenario.grid.nominal_hz, "nominal"]]
-    found += [["y", hz, f"sheds {amount(kw, 'kW')}"] for hz, kw in _armed(scenario, view).values()]
-    if (limit := scenario.search.limits.get("nadir_hz")) and limit.min:
-        return [*found, ["y", limit.min, "lowest allowed"]]
-    return [
-        *found,
-        ["y", scenario.grid.nominal_hz * (1 - view.numbers["grid.collapse_share"]), "collapse"],
+def _summary(scenario: Frequency, view: View) -> Summary:
+    means, numbers = view.means, view.numbers
+
+    def existing(path: str, kind: str, name: str, size_path: str) -> Part:
+        return Part(path, kind, name, amount(numbers[size_path], "kW"), stands=True)
+
+    parts = [
+        existing("diesel", "genset", name, f"machines.{name}.kw") for name in scenario.machines
     ]
+    for name in scenario.sources:
+        parts.append(existing("renewable", "source", name, f"sources.{name}.output_kw"))
+    if battery_size := times(means["battery_units"], numbers.get("battery.kw", 0), "kW"):
+        parts.append(Part("battery", "battery", "batteries", battery_size))
+    parts.append(existing("load", "load", "load", "grid.load_kw"))
+
+    storage = f"{battery_size} of batteries" if battery_size else "no batteries"
+    stages = sorted(_armed_stages(scenario, view).values(), reverse=True)
+    shedding = ", ".join(f"{amount(kw, 'kW')} at {hz:.2f} Hz" for hz, kw in stages) or "nothing"
+    sentences = [
+        f"Install {storage}, and set the relays to shed {shedding}.",
+        _outcome_sentence(scenario, means),
+    ]
+    if means["saifi"]:
+        sentences.append(
+            f"A customer has {amount(means['saifi'])} interruptions a year, "
+            f"of {amount(means['caidi_hours'])} hours each."
+        )
+    assumed = ("grid.load_kw", "relay.delay_s", "grid.hold_s", "battery.soc_initial")
+    return Summary(
+        sentences,
+        parts,
+        assumptions=[[path, numbers[path]] for path in assumed if path in numbers],
+        left_out=["Voltages, and the lines.", "Costs.", "Other moments than this one."],
+        description=f"It has {storage}, and relays that shed {shedding}.",
+    )
+
+
+def _frequency_guides(scenario: Frequency, view: View) -> list[list[str | float]]:
+    """Make the horizontal lines: the nominal frequency, each stage, and the lowest allowed."""
+    nominal_hz = scenario.grid.nominal_hz
+    guides: list[list[str | float]] = [["y", nominal_hz, "nominal"]]
+    for stage in _armed_stages(scenario, view).values():
+        guides.append(["y", stage.hz, f"sheds {amount(stage.shed_kw, 'kW')}"])
+    if (limit := scenario.search.limits.get("nadir_hz")) and limit.min:
+        guides.append(["y", limit.min, "lowest allowed"])
+    else:
+        guides.append(["y", nominal_hz * (1 - view.numbers["grid.collapse_share"]), "collapse"])
+    return guides
+
+
+def _rows_to_plot(series: pd.DataFrame, trip_rows: np.ndarray) -> np.ndarray:
+    """Thin out the series, but keep the trips, the nadir and the end."""
+    evenly_spaced = np.arange(0, len(series), len(series) // _MAX_POINTS + 1)
+    nadir_row = series["frequency_hz"].argmin()
+    return np.unique([*evenly_spaced, *trip_rows, nadir_row, len(series) - 1])
 
 
 def show(scenario: Frequency, view: View) -> list[Item]:
+    """Return the summary, charts of the frequency and the powers, and the stages that trip."""
     series, trips = view.tables["series"], view.tables["trips"]
-    trips = trips[trips.index.isin(_armed(scenario, view))]
-    tripping = series["time_s"].searchsorted(trips["time_s"] - 1e-6).clip(max=len(series) - 1)
-    even = np.arange(0, len(series), len(series) // _MOST_POINTS + 1)
-    rows = np.unique([*even, *tripping, series["frequency_hz"].argmin(), len(series) - 1])
-    shown = series.iloc[rows]
-    lines = traces("line", {"frequency": shown["frequency_hz"]})
+    trips = trips[trips.index.isin(_armed_stages(scenario, view))]
+    trip_rows = series["time_s"].searchsorted(trips["time_s"] - 1e-6).clip(max=len(series) - 1)
+    rows = _rows_to_plot(series, trip_rows)
+    plotted = series.iloc[rows]
+    times_s, frequency_hz = plain(plotted["time_s"]), plotted["frequency_hz"]
+
+    frequency_traces = traces("line", {"frequency": frequency_hz})
     if len(trips):
-        lines += traces(
-            "marks", {"a stage trips": shown["frequency_hz"].where(np.isin(rows, tripping))}, 3
-        )
-    powers = shown.filter(regex="_kw$").rename(columns=lambda name: name.removesuffix("_kw"))
-    times_s = plain(shown["time_s"])
-    fate = "collapses" if view.metrics["collapsed"] else "hasn't settled"
-    title = "Frequency" + f", which {fate}" * bool(view.metrics["unsettled"])
+        trip_marks = {"a stage trips": frequency_hz.where(np.isin(rows, trip_rows))}
+        frequency_traces += traces("marks", trip_marks, 3)
+    title = "Frequency"
+    if view.metrics["unsettled"]:
+        title += ", which collapses" if view.metrics["collapsed"] else ", which hasn't settled"
+    powers = plotted.filter(regex="_kw$").rename(columns=lambda name: name.removesuffix("_kw"))
     headings = {"time_s": "after (s)", "hz": "at (Hz)", "shed_kw": "sheds (kW)"}
     return [
         _summary(scenario, view),
@@ -114,8 +126,8 @@ def show(scenario: Frequency, view: View) -> list[Item]:
             "time after the event (s)",
             "frequency (Hz)",
             times_s,
-            traces=lines,
-            guides=_limits(scenario, view),
+            traces=frequency_traces,
+            guides=_frequency_guides(scenario, view),
         ),
         Chart(
             "powers",
