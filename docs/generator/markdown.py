@@ -1,0 +1,47 @@
+"""Pieces of Markdown, in GitHub's dialect."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+# A docstring names a page by its path from the repository's root.
+_PAGE_PATH = re.compile(r"`?\bdocs/([\w/-]+\.md(?:#[\w-]+)?)`?")
+
+
+def anchor(heading: str) -> str:
+    """Return the anchor that GitHub gives to a heading."""
+    return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+
+
+def link_to(heading: str, label: str = "") -> str:
+    """Return a link to a heading of the same page."""
+    return f"[{label or heading}](#{anchor(heading)})"
+
+
+def with_links(text: str) -> str:
+    """Turn each path of a manual's page into a link that works from docs/reference."""
+    return _PAGE_PATH.sub(r"[\1](../\1)", text)
+
+
+def sentence(phrase: str) -> str:
+    """Give a phrase a capital letter and a full stop."""
+    return phrase and phrase[0].upper() + phrase[1:].removesuffix(".") + "."
+
+
+def listed(items: Sequence[str], last_word: str = "and") -> str:
+    """Join items as a sentence does: "a, b and c"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {last_word} {items[-1]}"
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table without its empty columns, or no text if there is no row."""
+    cells = [[with_links(" ".join(cell.split())).replace("|", r"\|") for cell in r] for r in rows]
+    if not cells:
+        return ""
+    columns = [column for column in range(len(headings)) if any(row[column] for row in cells)]
+    lines = (
+        " | ".join(row[column] for column in columns)
+        for row in (headings, ["---"] * len(headings), *cells)
+    )
+    return "\n".join(f"| {line} |" for line in lines)

@@ -1,0 +1,87 @@
+"""The generated reference is current and complete."""
+
+import inspect
+
+from docs.generator import generated_pages
+from docs.generator.commands import commands_by_name, parameter_rows
+from docs.generator.docstrings import as_markdown, class_docstring
+from docs.generator.keys import key_row
+from docs.generator.metrics import metrics_by_section
+from docs.generator.python import public_members, public_objects
+from docs.generator.schemas import table_places
+from jaxgrid.quantities import Key
+from jaxgrid.scenario.numbers import Allowed
+from tests.docs.pages import page_name
+
+
+def test_the_reference_is_current():
+    stale = [
+        page_name(page)
+        for page, text in generated_pages().items()
+        if page.read_text("utf-8") != text
+    ]
+    assert not stale, f"{stale} no longer match the code; run `make reference` and commit them"
+
+
+def test_every_table_and_key_has_a_meaning():
+    places = table_places()
+    unexplained = [place.heading for table, place in places.items() if not class_docstring(table)]
+    unexplained += [
+        f"{place.heading} {key}"
+        for table, place in places.items()
+        for key in table.model_fields
+        if not key_row(table, key, places).meaning
+    ]
+    assert unexplained == [], "write a docstring in the class, or on the line below the field"
+
+
+def test_every_number_that_takes_a_range_declares_its_words_and_unit():
+    for table in table_places():
+        for key, field in table.model_fields.items():
+            if any(isinstance(note, Allowed) for note in field.metadata):
+                assert any(isinstance(note, Key) for note in field.metadata), (table, key)
+
+
+def test_every_metric_has_a_meaning():
+    for metrics in metrics_by_section().values():
+        assert [name for name, metric in metrics.items() if not metric.words] == []
+
+
+def test_every_command_and_option_has_a_meaning():
+    for name, command in commands_by_name().items():
+        assert command.help, name
+        assert [row.written for row in parameter_rows(command) if not row.meaning] == [], name
+
+
+def test_every_public_call_explains_each_of_its_arguments():
+    calls = {name: value for name, value in public_objects().items() if inspect.isfunction(value)}
+    for name, value in public_objects().items():
+        if isinstance(value, type):
+            calls |= {f"{name}.{key}": member for key, member in public_members(value).items()}
+    unexplained = []
+    for name, call in calls.items():
+        text = "\n".join(as_markdown(inspect.getdoc(call) or ""))
+        arguments = inspect.signature(call).parameters if callable(call) else ()
+        unexplained += [] if text else [name]
+        unexplained += [
+            f"{name}({argument})"
+            for argument in arguments
+            if argument != "self" and f"{argument}` |" not in text
+        ]
+    assert unexplained == []
+
+
+def test_a_docstring_becomes_markdown():
+    docstring = (
+        "Add a | b. See docs/glossary.md.\n\n"
+        "Args:\n    kw: The power,\n        in kW | MW.\n    **more: Others.\n\n"
+        "Returns:\n    The sum,\n    in kW.\n\n"
+        "Example:\n    >>> add(1)\n    1"
+    )
+    assert [block for block in as_markdown(docstring) if block] == [
+        "Add a | b. See [glossary.md](../glossary.md).",
+        "| Argument | Meaning |\n| --- | --- |\n"
+        "| `kw` | The power, in kW \\| MW. |\n| `**more` | Others. |",
+        "**Returns:** The sum, in kW.",
+        "```pycon\n>>> add(1)\n1\n```",
+    ]
