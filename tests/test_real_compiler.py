@@ -166,13 +166,15 @@ def kinetic_battery_kw(battery, capacity_kwh, deficits_kw):
     """Hourly power by Manwell and McGowan 1993. The second of two passes starts cyclically."""
     c, k = battery["kinetic"]["capacity_ratio"], battery["kinetic"]["rate_per_hour"]
     efficiency, decay = battery["charge_efficiency"], np.exp(-k)
+    fill_share = 1 - np.exp(-battery["kinetic"]["charge_rate_per_hour"])
     denominator = 1 - decay + c * (k - 1 + decay)
     charge_kwh, available_kwh, powers_kw = capacity_kwh, c * capacity_kwh, []
     for deficit_kw in [*deficits_kw, *deficits_kw]:
         at_rest = k * available_kwh * decay + charge_kwh * k * c * (1 - decay)
         usable_kwh = charge_kwh - battery["soc_min"] * capacity_kwh
         most_discharge_kw = efficiency * np.minimum(at_rest / denominator, usable_kwh)
-        most_charge_kw = (k * c * capacity_kwh - at_rest) / denominator / efficiency
+        room_kwh = (k * c * capacity_kwh - at_rest) / denominator
+        most_charge_kw = np.minimum(room_kwh, fill_share * (capacity_kwh - charge_kwh)) / efficiency
         power_kw = np.clip(deficit_kw, -most_charge_kw, most_discharge_kw)
         drawn_kwh = np.where(power_kw > 0, power_kw / efficiency, power_kw * efficiency)
         charge_kwh, available_kwh = charge_kwh - drawn_kwh, (at_rest - drawn_kwh * denominator) / k
@@ -191,7 +193,8 @@ def plant_with_weather_and_a_kinetic_battery():
                  "power_curve": {"speed_m_s": speeds_m_s, "power_kw": powers_kw}},
         "battery": {"kwh": 100, "soc_min": 0.3, "charge_efficiency": 0.9,
                     "discharge_efficiency": 0.9,
-                    "kinetic": {"capacity_ratio": 0.2, "rate_per_hour": 0.4}},
+                    "kinetic": {"capacity_ratio": 0.2, "rate_per_hour": 0.4,
+                                "charge_rate_per_hour": 0.25}},
     }  # fmt: skip
 
     def by_loop(scenario, designs):
