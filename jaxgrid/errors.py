@@ -1,17 +1,34 @@
-"""What can go wrong for a user, and help in wording it."""
+"""The errors and warnings that a user can meet, and helpers for their messages."""
 
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+_MAX_NAMES_LISTED = 40
+
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and the cure."""
+    """The input can't be used. The message names the file or key, the cause and the cure.
+
+    Example:
+        >>> try:
+        ...     jg.load("sand-point", overrides={"diesel.fuel_price": -1})
+        ... except jg.InputError as error:
+        ...     message = str(error)
+    """
 
 
 class InputWarning(UserWarning):
-    """Input that can be used, but may not be what was meant."""
+    """The input can be used, but may not be what was meant.
+
+    The warning's first argument is its text, which also has the attributes `cause` and `cure`.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=jg.InputWarning):
+        ...     study = jg.load("sand-point")  # doubtful input would now raise
+    """
 
 
 class Notice(str):
@@ -32,18 +49,35 @@ class Notice(str):
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.cause, self.cure
 
+    @staticmethod
+    def of(warning: str | Warning) -> "Notice":
+        """Return the notice that a warning carries. Any other text becomes a cause without cure."""
+        # `str(warning)` would copy the text and lose its parts.
+        text = warning.args[0] if isinstance(warning, Warning) and warning.args else warning
+        return text if isinstance(text, Notice) else Notice(str(warning))
+
     def at(self, place: str) -> "Notice":
-        """The same notice, with the file or key that it is about in front."""
+        """Return the same notice, with the file or key that it is about in front."""
         return Notice(f"{place}: {self.cause}", self.cure)
 
 
 class InfeasibleError(Exception):
-    """No design meets the limits. `design` and `metrics` are those of the nearest miss.
+    """No design meets the limits.
 
-    After a search, `result` is a `Result` that has the nearest designs in place of a front.
-    Otherwise it is None.
+    Attributes:
+        design: the design that comes nearest to the limits, as values by dotted path.
+        metrics: the metrics of that design, by name.
+        result: after a search, a `Result` whose `front` has the nearest designs. Otherwise None.
+
+    Example:
+        >>> study = jg.load("sand-point")
+        >>> try:
+        ...     result = study.optimize(limits={"npc": {"max": 1}})
+        ... except jg.InfeasibleError as error:
+        ...     nearest_designs = error.result.front
     """
 
+    # `Result` is defined in a layer above this module, so its type can't be named here.
     def __init__(
         self, message: str, design: dict[str, float], metrics: dict[str, float], result: Any = None
     ) -> None:
@@ -59,7 +93,7 @@ class LostError(Exception):
 
 @contextmanager
 def within(place: str) -> Iterator[None]:
-    """Put `place` in front of each line of any `InputError` raised inside."""
+    """Put `place` in front of each line of any `InputError` that is raised inside."""
     try:
         yield
     except InputError as error:
@@ -67,11 +101,19 @@ def within(place: str) -> Iterator[None]:
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """Say that `name` is no known `what`, with the nearest one or else all of them."""
+    """Return the message for an unknown name, with the nearest known name or a list of them.
+
+    Args:
+        what: the sort of name, such as "metric".
+        name: the name that the user gave.
+        known: the valid names.
+    """
     known = list(known)
-    lower = {choice.lower(): choice for choice in known}
-    nearest = difflib.get_close_matches(str(name).lower(), lower, n=1)
+    by_lower_case = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     if nearest:
-        return f"unknown {what} {name!r}; did you mean {lower[nearest[0]]!r}?"
-    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+        return f"unknown {what} {name!r}; did you mean {by_lower_case[nearest[0]]!r}?"
+    listed = ", ".join(known[:_MAX_NAMES_LISTED])
+    if len(known) > _MAX_NAMES_LISTED:
+        listed += ", ..."
     return f"unknown {what} {name!r}; choose from {listed or '(none)'}"

@@ -1,93 +1,129 @@
-"""What a metric or a scenario key is: declared once, and read by searches, errors and reports."""
+"""The declarations of metrics and scenario keys, and the formatting of their values.
+
+Each metric and key is declared once. Searches, messages, reports and the manual's reference all
+read that declaration.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
+# Units of pure numbers, which are not written after a value.
+UNWRITTEN_UNITS = ("units", "factor", "0 or 1")
+
 
 @dataclass(frozen=True)
 class Quantity:
+    """A named number, such as a metric or a scenario key."""
+
     words: str
+    """The quantity's name in a report, such as "net present cost"."""
     unit: str = ""
+    """The unit. "currency" stands for the scenario's currency, and a "fraction" is shown in %."""
 
     @property
     def is_money(self) -> bool:
         return self.unit.startswith("currency")
 
     def label(self, name: str) -> str:
+        """Return `name` with the unit in brackets, as in "fuel_litres (litres/year)"."""
         return f"{name} ({self.unit})" if self.unit else name
 
 
 @dataclass(frozen=True)
 class Metric(Quantity):
+    """A result of simulating a design."""
+
     more_is_better: bool = False
-    need: str = ""  # "load" or "water", if it tells how well that is met
-    always_shown: bool = False  # beside every pick
-    yearly: bool = False  # it has a worst year
-    on_request: bool = False  # it isn't among a study's usual metrics
-    also_limited: str = ""  # a metric on which any limit on this one is set too
-    only_with: str = ""  # what a scenario needs in order to have it
-    beside: str = ""  # a metric at 0 of which this one tells nothing
-    no_number: tuple[tuple[float, str], ...] = ()  # values that stand for words
-    definition: str = ""  # full sentences for the manual's reference, where `words` is too short
+    need: str = ""
+    """The demand, "load" or "water", if the metric measures how well that demand is served."""
+    always_shown: bool = False
+    """Whether every table of picks shows the metric, even where it is 0."""
+    yearly: bool = False
+    """Whether the metric also exists for the worst year, as `NAME_worst_year`."""
+    on_request: bool = False
+    """Whether the metric is computed only when it is asked for by name."""
+    also_limited: str = ""
+    """Another metric that gets the same limit whenever this metric has one."""
+    only_with: str = ""
+    """The table or key that a scenario needs in order to have the metric."""
+    beside: str = ""
+    """Another metric. Where that one is 0, this metric means nothing, and reports leave it out."""
+    no_number: tuple[tuple[float, str], ...] = ()
+    """Values that are shown as text, such as an infinite payback time as "never"."""
+    definition: str = ""
+    """Full sentences for the manual's reference, where `words` is too short."""
 
     def in_worst_year(self) -> "Metric":
+        """Return the declaration of this metric's value in the worst year."""
         return replace(self, words=f"{self.words}, in the worst year", yearly=False)
 
 
 @dataclass(frozen=True)
 class Key(Quantity):
-    """Annotates a scenario number. One that is no `Choice` is a fact of the world."""
+    """The annotation of a number in a scenario.
+
+    A key that is not a `Choice` is a fact that the planner can't choose, such as a price.
+    """
 
 
 @dataclass(frozen=True)
 class Lifelong(Key):
-    """With it a project's years differ, in their money at least."""
+    """A key that makes a project's years differ, at least in their costs: a growth rate, say."""
 
 
 @dataclass(frozen=True)
 class Choice(Key):
-    """A place or a setting that a planner chooses, and so a search may."""
+    """A key that a planner chooses, such as a set point, and that a search may therefore vary."""
 
 
 @dataclass(frozen=True)
 class Extent(Choice):
-    """More of it costs more."""
+    """A choice for which a larger value costs more, such as a tower's height."""
 
 
 @dataclass(frozen=True)
 class Size(Extent):
-    """At 0 its component isn't built."""
+    """The size of a component. At 0 the component is not built."""
 
 
 def priced(unit: str, currency: str) -> str:
-    """Without a currency, money has no unit."""
+    """Put the currency into a unit: "currency/kWh" becomes "EUR/kWh", or else "per kWh"."""
     if currency or not unit.startswith("currency"):
         return unit.replace("currency", currency)
     return unit.removeprefix("currency").replace("/", "per ", 1).replace("/", " per ")
 
 
+def _percentage(fraction: float) -> str:
+    """Format a fraction in three digits, or in more where three would round it up to 100%."""
+    digits = 3
+    while fraction < 1 and digits < 6 and f"{100 * fraction:.{digits}g}" == "100":
+        digits += 1
+    # Adding 0.0 turns -0 into 0, and `Decimal` writes the result without an exponent.
+    rounded = Decimal(f"{100 * fraction + 0.0:.{digits}g}")
+    return f"{rounded:,f}%"
+
+
 def amount(value: float, unit: str = "", currency: str = "") -> str:
-    """As a sentence has it: in three digits, and a fraction as a percentage."""
+    """Format a value and its unit for a sentence, as in "1,250 kW" or "3.5%".
+
+    Small values have three significant digits, and large sums of money have four.
+    """
     if unit == "fraction":
-        digits = 3
-        while value < 1 and digits < 6 and f"{100 * value:.{digits}g}" == "100":
-            digits += 1  # 99.97% is no certainty
-        return f"{Decimal(f'{100 * value + 0.0:.{digits}g}'):,f}%"
-    figure = number(float(f"{value:.4g}" if unit.startswith("currency") else f"{value:.6g}"), 3)
-    return (
-        f"{figure} {'' if unit in ('units', 'factor', '0 or 1') else priced(unit, currency)}"
-    ).strip()
+        return _percentage(value)
+    rounded = float(f"{value:.4g}" if unit.startswith("currency") else f"{value:.6g}")
+    unit_text = "" if unit in UNWRITTEN_UNITS else priced(unit, currency)
+    return f"{number(rounded, 3)} {unit_text}".strip()
 
 
 def joined(words: Sequence[str]) -> str:
-    """A list as a sentence has it: "a, b and c"."""
+    """Join a list for a sentence, as in "a, b and c"."""
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def number(value: float, digits: int = 4) -> str:
-    """`digits` significant digits, without an exponent for large values."""
+    """Format a number to `digits` significant digits. A large one is written out in full."""
     if math.isfinite(value) and abs(value) >= 10 ** (digits - 1) - 0.05:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.{digits}g}"
+    return f"{value + 0.0:.{digits}g}"  # adding 0.0 turns -0 into 0

@@ -1,4 +1,4 @@
-"""The `jaxgrid` command."""
+"""The `jaxgrid` command. `commands.py` lists the subcommands, each of which has its own module."""
 
 import atexit
 import gc
@@ -6,32 +6,35 @@ import os
 import sys
 from contextlib import suppress
 
-_LOG_SETTINGS = "JAX_LOG", "JAX_DEBUG_LOG", "JAX_EXPLAIN", "TF_CPP_V"
+# The beginnings of the environment variables by which a user asks JAX or XLA for logs.
+_LOG_VARIABLES = ("JAX_LOG", "JAX_DEBUG_LOG", "JAX_EXPLAIN", "TF_CPP_V")
 
 
-def _leave(codes: list[object]) -> None:
-    """The system frees the process at once; Python would take a tenth of a second over it."""
-    if codes and isinstance(codes[0], int):
+def _exit_without_teardown(exit_codes: list[object]) -> None:
+    """End the process at once. Python would take a tenth of a second to free its objects."""
+    if exit_codes and isinstance(exit_codes[0], int):
         with suppress(OSError, ValueError, AttributeError):  # Python deals with a closed stream
             sys.stdout.flush()
             sys.stderr.flush()
-            os._exit(codes[0])
+            os._exit(exit_codes[0])
 
 
 def main() -> None:
-    # Importing and tracing make millions of small objects that last. Searching them for cycles,
-    # time and again, would take a fifth of a short run.
+    """Run the command line."""
+    # Importing and tracing make millions of small, long-lived objects. Searching them for cycles
+    # again and again would take a fifth of a short run.
     gc.set_threshold(200_000, 20, 100)
-    gc.disable()  # until a study is open
-    # XLA's and JAX's own messages mean nothing to a planner. Whoever asks for logs gets them.
-    if not any(name.startswith(_LOG_SETTINGS) for name in os.environ):
+    gc.disable()  # until `open_study` has loaded a study
+    # XLA's and JAX's messages mean nothing to a planner, so they are off unless asked for.
+    if not any(name.startswith(_LOG_VARIABLES) for name in os.environ):
         os.environ.update(TF_CPP_MIN_LOG_LEVEL="3", JAX_LOGGING_LEVEL="CRITICAL")
-    codes: list[object] = []
-    atexit.register(_leave, codes)  # before the libraries' handlers, and so it runs after them
+    exit_codes: list[object] = []
+    # This handler is registered before those of the libraries, so it runs after them.
+    atexit.register(_exit_without_teardown, exit_codes)
     from .commands import app
 
     try:
         app(prog_name="jaxgrid")
-    except SystemExit as ending:
-        codes.append(ending.code)
+    except SystemExit as system_exit:
+        exit_codes.append(system_exit.code)
         raise

@@ -1,72 +1,56 @@
-"""Throughput on the user's own device, and how it came about."""
+"""The `bench` command."""
 
-import statistics
-import time
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Annotated
 
-import jax
-import numpy as np
-import pandas as pd
+import typer
 
-from ..engine import batch, devices, selfcheck, speedcheck
-from ..engine.evaluator import Evaluator
-from ..errors import InputError
-from ..results.goals import Goals
+from .machines import open_study
+from .messages import exit_codes, print_json
+from .options import Json, Scenario, Settings
 
-_MOST_CPU_LANES = 2**16  # beside a GPU. A CPU's rate is steady long before.
-_CLOSE = 1e-3  # of a metric's largest value: a count can differ by one through rounding
+if TYPE_CHECKING:
+    from .throughput import Throughput
 
 
-@devices.staying()
-def _timed(
-    evaluator: Evaluator, columns: Mapping[str, Any], metrics: tuple[str, ...], rounds: int
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    seconds = []
-    for _ in range(rounds + 1):
-        start = time.perf_counter()
-        found = evaluator.evaluate(columns, metrics)
-        seconds.append(time.perf_counter() - start)
-    steady = statistics.median(seconds[1:])
-    program, shared, varied = evaluator.batch(columns, metrics)
-    path = batch.path_for(program, shared, varied.shape, evaluator.inputs)
-    check = selfcheck.fault(devices.platform(), evaluator.dtype)
-    speedup = speedcheck.speedup() if path.plan.layout.whole else None
-    return found, {
-        "device": devices.name(),
-        "path": path.plan.path + (f", as {path.fault}" if path.fault not in ("", check) else ""),
-        "check": f"failed: {check}" if check else "passed",
-        "speedup": speedup,
-        "lost_speed": "" if speedup is None else speedcheck.lost_speed(speedup),
-        "designs": len(found),
-        "compile_seconds": max(seconds[0] - steady, 0),
-        "seconds": steady,
-        "designs_per_second": len(found) / steady,
-    }
+def _print_throughput(timing: "Throughput") -> None:
+    print(f"{timing['designs_per_second']:,.0f} designs a second on {timing['device']}")
+    print(
+        f"  {timing['designs']:,} designs in {timing['seconds']:.3f} s, after "
+        f"{timing['compile_seconds']:.1f} s of compilation"
+    )
+    print(f"  path: {timing['path']}")
+    print(f"  self-check against the plain scan: {timing['check']}")
+    if timing["speedup"] is not None:
+        passed = f"the fused loop runs at {timing['speedup']:.1f} times the plain scan's speed"
+        print(f"  self-check of speed: {timing['lost_speed'] or passed}")
 
 
-def bench(evaluator: Evaluator, designs: int, rounds: int = 5) -> dict[str, Any]:
-    """Time `evaluate` on random designs, for the metrics that the study's search needs.
+def bench(
+    scenario: Scenario = "sand-point",
+    designs: Annotated[
+        int, typer.Option(min=1, max=10**7, help="The number of random designs in the batch.")
+    ] = 16_384,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Measure how many designs a second this device simulates.
 
-    The device's self-check is run anew. A GPU is timed even if `auto` would pass it over, and
-    `cpu` then holds the CPU's figures.
+    The command also names the code path that runs the time loop, and repeats the self-check that
+    compares this path with a plain `lax.scan`. On a CPU it checks the path's speed too. On a GPU it
+    also times the CPU, and says how many designs agree between the two.
     """
-    if not evaluator.variables:
-        raise InputError("nothing to vary: no number in the scenario is a range")
-    selfcheck.fault(devices.platform(), evaluator.dtype, backward=True, anew=True)
-    columns = evaluator.space.random(designs, seed=0)
-    metrics = Goals.of(evaluator.scenario.search).metrics
-    found, own = _timed(evaluator, columns, metrics, rounds)
-    slopes = selfcheck.fault(devices.platform(), evaluator.dtype, backward=True)
-    if slopes and own["check"] == "passed":
-        own["check"] = f"passed, but not for gradients: {slopes}"
-    own |= {"jax": jax.__version__, "metrics": list(metrics)}
-    if devices.platform() == "cpu" or not devices.local("cpu"):
-        return own
+    from .throughput import measure_throughput
 
-    few = max(_MOST_CPU_LANES // evaluator.realisations.count, 1)
-    with devices.on_cpu():
-        right, cpu = _timed(evaluator, {p: c[:few] for p, c in columns.items()}, metrics, rounds)
-    scale = right.abs().replace(np.inf, 0).max().to_numpy()
-    close = np.isclose(found[:few], right, rtol=0, atol=_CLOSE * scale).all(axis=1)
-    return own | {"cpu": cpu | {"share_that_agrees": float(close.mean())}}
+    with exit_codes(as_json):
+        timing = measure_throughput(open_study(scenario, settings)._evaluator, designs)
+    if as_json:
+        return print_json(timing)
+    print(f"{scenario} ({', '.join(timing['metrics'])}) with JAX {timing['jax']}")
+    _print_throughput(timing)
+    if cpu := timing.get("cpu"):
+        _print_throughput(cpu)
+        ratio = timing["designs_per_second"] / cpu["designs_per_second"]
+        print(
+            f"The GPU runs at {ratio:.3g} times the CPU's rate; "
+            f"{cpu['share_that_agrees']:.1%} of designs agree within 0.1%."
+        )

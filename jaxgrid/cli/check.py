@@ -1,74 +1,89 @@
-"""The `check` command. It draws each series, so that a misread shows."""
+"""The `check` command. It draws each series, so that a misread file can be seen."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..quantities import number
 from .display import print_rows
 from .machines import open_study
-from .options import Json, Scenario, Settings, exit_codes, print_json, tell
+from .messages import exit_codes, print_json, warn
+from .options import Json, Scenario, Settings
 
 if TYPE_CHECKING:
     from ..readers.series import Series
 
-_BARS, _PLAIN_BARS = " \u2581\u2582\u2583\u2584\u2585\u2586\u2587\u2588", " .:-=+*#@"
-_YEARLY = {"kW": (1, "kWh"), "kW/kW": (1, "kWh/kW"), "W/m2": (1e-3, "kWh/m2"), "m3/h": (1, "m3")}
+_Entry = str | float | tuple[object, ...] | None
+
+# Eight heights of bar, after a space that stands for a missing value.
+_UNICODE_BARS, _ASCII_BARS = " \u2581\u2582\u2583\u2584\u2585\u2586\u2587\u2588", " .:-=+*#@"
+# By a series' unit: the factor on its sum over a year's hours, and the unit of that total.
+_YEARLY_TOTALS = {
+    "kW": (1, "kWh"),
+    "kW/kW": (1, "kWh/kW"),
+    "W/m2": (1e-3, "kWh/m2"),
+    "m3/h": (1, "m3"),
+}
 
 
-def _bars(values: Sequence[float], width: int) -> str:
-    """From zero, or from the lowest value below it. A space is no value."""
-    import sys
-
+def _bar_chart(values: Sequence[float], bar_width: int) -> str:
+    """Draw values as one line of bars, which rise from zero or from the lowest value below it."""
     import numpy as np
 
     low, high = min(np.nanmin(values), 0), np.nanmax(values)
-    signs = _BARS if (sys.stdout.encoding or "").lower().startswith("utf") else _PLAIN_BARS
-    places = np.nan_to_num(1 + 7 * (np.array(values) - low) / (high - low or 1)).round()
-    return "".join(signs[int(place)] * width for place in places)
+    bars = _UNICODE_BARS if (sys.stdout.encoding or "").lower().startswith("utf") else _ASCII_BARS
+    heights = np.nan_to_num(1 + 7 * (np.array(values) - low) / (high - low or 1)).round()
+    return "".join(bars[int(height)] * bar_width for height in heights)
 
 
-def _drawn(path: str, series: "Series") -> list[str]:
-    hours, months = series.by_hour_and_month()
+def _print_profile(path: str, series: "Series") -> None:
+    """Print a series' yearly total, and draw its mean day and its months."""
+    import numpy as np
+
+    by_hour, by_month = series.by_hour_and_month()
     total = ""
-    if series.unit in _YEARLY:
-        factor, unit = _YEARLY[series.unit]
+    if series.unit in _YEARLY_TOTALS:
+        factor, unit = _YEARLY_TOTALS[series.unit]
         total = f"{number(series.values.mean() * 8760 * factor)} {unit} a year, "
-    peak = max(range(24), key=lambda hour: hours[hour] if hours[hour] == hours[hour] else -1e300)
-    return [f"{path}: {total}highest at {peak:02}:00", f"  {_bars(hours, 1)}    {_bars(months, 2)}"]
+    peak_hour = np.nan_to_num(by_hour, nan=-np.inf).argmax()
+    print(f"{path}: {total}highest at {peak_hour:02}:00")
+    print(f"  {_bar_chart(by_hour, 1)}    {_bar_chart(by_month, 2)}")
+
+
+def _cell(entry: _Entry) -> str | float:
+    if isinstance(entry, tuple):
+        return ", ".join(map(str, entry))
+    return "" if entry is None else entry
+
+
+def _print_entries(heading: str, by_path: Mapping[str, Mapping[str, _Entry]]) -> None:
+    """Print a row for each path, and a column for each key that any of them has."""
+    if not by_path:
+        return
+    keys = list(dict.fromkeys(key for entries in by_path.values() for key in entries))
+    rows = ([path, *(_cell(entries.get(key)) for key in keys)] for path, entries in by_path.items())
+    print_rows([heading, *keys], rows)
 
 
 def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) -> None:
-    """Validate a scenario and show what was read."""
+    """Validate a scenario, and show how its files were understood.
+
+    Each time series is shown with its yearly total, its mean day and its months. Compare these with
+    what you know of the site. The time zone, the design variables and any warnings are shown too.
+    """
     with exit_codes(as_json):
         study = open_study(scenario, settings)
-        found = study.check()
-        tell(found["warnings"])
+        checked = study.check()
+        warn(checked["warnings"])
     if as_json:
-        return print_json(found)
-    for heading, key in (("series", "series"), ("variable", "variables")):
-        if rows := found[key]:
-            names = list(dict.fromkeys(name for row in rows.values() for name in row))
-            cells = ([row.get(name) for name in names] for row in rows.values())
-            shown = (
-                [
-                    ", ".join(map(str, own))
-                    if isinstance(own, tuple)
-                    else ""
-                    if own is None
-                    else own
-                    for own in row
-                ]
-                for row in cells
-            )
-            print_rows(
-                [heading, *names], ([name, *row] for name, row in zip(rows, shown, strict=True))
-            )
+        return print_json(checked)
+    _print_entries("series", checked["series"])
+    _print_entries("variable", checked["variables"])
     if timeline := study._evaluator.case.timeline:
-        print(
-            f"  {'The mean day':24}    The months\n  0h    6h    12h   18h       J F M A M J "
-            "J A S O N D"
-        )
-        print("\n".join(line for pair in timeline.series.items() for line in _drawn(*pair)))
-    if found["zone"]:
-        print(f"Times are the site's standard time, {found['zone']}.")
+        print("  The mean day                The months")
+        print("  0h    6h    12h   18h       J F M A M J J A S O N D")
+        for path, series in timeline.series.items():
+            _print_profile(path, series)
+    if checked["zone"]:
+        print(f"Times are the site's standard time, {checked['zone']}.")
     print("The scenario is valid.")

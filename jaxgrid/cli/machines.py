@@ -1,4 +1,8 @@
-"""The options that say where a command runs: on which device, and on how many hosts."""
+"""Where a command runs: on which device, and on how many hosts.
+
+With several hosts, every process is started with the same command. Process 0 runs the command, and
+the others only simulate their shares of each batch.
+"""
 
 import functools
 import gc
@@ -15,42 +19,93 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from ..errors import InputError
-from .options import exit_codes, overrides
+from .messages import BAD_INPUT, exit_codes
+from .options import parse_settings
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from ..engine.hosts import Hosts
     from ..study import Study
 
-_hosts: "Hosts | None" = None
+Command = Callable[..., None]
+
+_PANEL = "Where it runs"
+_hosts: "Hosts | None" = None  # of the running command, if it runs on several
+
+Device = Annotated[
+    str,
+    typer.Option(
+        help="`cpu`, `gpu` or `auto`. `auto` takes a GPU if JAX finds one, unless the GPU kernel "
+        "can't be used and the CPU is then faster.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Coordinator = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT",
+        help="To run on several hosts, the address of process 0. Start the same command on each "
+        "host. Nothing is authenticated or encrypted, so use a network that you trust.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Processes = Annotated[
+    int | None,
+    typer.Option(min=1, help="The number of processes that take part.", rich_help_panel=_PANEL),
+]
+ProcessId = Annotated[
+    int | None,
+    typer.Option(
+        help="The number of this process, counted from 0. Process 0 writes the results.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Bind = Annotated[
+    str | None,
+    typer.Option(
+        help="The address at which process 0 listens, if it is not that of `--coordinator`. "
+        "With `--slurm` alone, process 0 listens on every interface.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Slurm = Annotated[
+    bool,
+    typer.Option(
+        "--slurm",
+        help="Take the coordinator, the number of processes and this one's number from SLURM.",
+        rich_help_panel=_PANEL,
+    ),
+]
+LostAfter = Annotated[
+    float,
+    typer.Option(
+        min=1,
+        max=86_400,
+        help="The seconds after which a silent process counts as lost. The run then ends with exit "
+        "code 1.",
+        rich_help_panel=_PANEL,
+    ),
+]
 
 
-def _option(about: str, **more: Any) -> Any:
-    return typer.Option(help=about, rich_help_panel="Where it runs", **more)
+def _announce_compilation(call_counter: Iterator[int]) -> None:
+    if next(call_counter) == 0:  # only once, even if two threads begin to compile together
+        message = "Compiling this study, which only its first run needs ..."
+        print(message, file=sys.stderr, flush=True)
 
 
-def _say_compiling(calls: Iterator[int]) -> None:
-    if next(calls) == 0:  # once, even if two threads begin to compile together
-        words = "Compiling this study, which only its first run needs ..."
-        print(words, file=sys.stderr, flush=True)
-
-
-def _start(
+def _set_up_machines(
     *,
-    device: Annotated[str, _option("cpu, gpu, or auto for a GPU unless it is slower.")] = "auto",
-    coordinator: Annotated[str | None, _option("Process 0's address.", metavar="HOST:PORT")] = None,
-    processes: Annotated[int | None, _option("How many take part.", min=1)] = None,
-    process_id: Annotated[int | None, _option("This one, from 0. Process 0 writes.")] = None,
-    bind: Annotated[
-        str | None, _option("Where process 0 listens, if not at --coordinator.")
-    ] = None,
-    slurm: Annotated[
-        bool,
-        typer.Option("--slurm", help="Take the above from SLURM.", rich_help_panel="Where it runs"),
-    ] = False,
-    lost_after: Annotated[
-        float, _option("Seconds after which a silent process is lost.", min=1, max=86_400)
-    ] = 30,
+    device: Device = "auto",
+    coordinator: Coordinator = None,
+    processes: Processes = None,
+    process_id: ProcessId = None,
+    bind: Bind = None,
+    slurm: Slurm = False,
+    lost_after: LostAfter = 30,
 ) -> "Hosts | None":
+    """Choose the device, switch the compilation cache on, and join the other processes if any."""
     from ..engine import cache, devices
     from ..engine.hosts import Hosts
     from ..engine.joining import join
@@ -59,30 +114,31 @@ def _start(
         raise InputError(f"--device is cpu, gpu or auto, not {device!r}")
     devices.prefer(device)
     cache.cache_compiled_code()
-    cache.before_compiling[:] = [functools.partial(_say_compiling, itertools.count())]
-    alone = not slurm and {coordinator, processes, process_id, bind} == {None}
-    if not alone:
+    cache.before_compiling[:] = [functools.partial(_announce_compilation, itertools.count())]
+    single_process = not slurm and {coordinator, processes, process_id, bind} == {None}
+    if not single_process:
         join(coordinator, processes, process_id, bind, slurm, lost_after)
     devices.require(device)
-    return None if alone else Hosts(lost_after)
+    return None if single_process else Hosts(lost_after)
 
 
-def _check_the_cpu(aside: ThreadPoolExecutor) -> None:
+def _start_cpu_self_check(background: ThreadPoolExecutor) -> None:
     """Start the self-check now, because a core is idle while the scenario is read."""
     import numpy as np
 
     from ..engine import devices, selfcheck
 
     if devices.platform() == "cpu":
-        aside.submit(selfcheck.fault, "cpu", np.dtype("f4"))
+        background.submit(selfcheck.fault, "cpu", np.dtype("f4"))
 
 
 def open_study(scenario: str, settings: list[str] | None, pick: str | None = None) -> "Study":
+    """Load a command's study. On several hosts, check that all have read the same inputs."""
     from ..results.record import differences
     from ..study import load
 
-    study = load(scenario, overrides(settings), pick=pick)
-    if not gc.isenabled():
+    study = load(scenario, parse_settings(settings), pick=pick)
+    if not gc.isenabled():  # `main` switched it off for the imports
         gc.freeze()
         gc.enable()
     if _hosts and _hosts.rank == 0:
@@ -91,60 +147,77 @@ def open_study(scenario: str, settings: list[str] | None, pick: str | None = Non
     return study
 
 
-def _to_serve(given: dict[str, Any]) -> tuple[dict[str, Any], Callable[..., Any]]:
+def _load_for_worker(
+    scenario: str, settings: list[str] | None
+) -> tuple[dict[str, Any], Callable[..., "np.ndarray"]]:
+    """Return the study's identity, and the function that simulates a share of a batch."""
     from ..results.record import identity
 
-    evaluator = open_study(given["scenario"], given["settings"])._evaluator
+    evaluator = open_study(scenario, settings)._evaluator
     return identity(evaluator), evaluator.answer
 
 
-def _with_others(hosts: "Hosts", command: Callable[..., None], given: dict[str, Any]) -> None:
+def _run_as_worker(hosts: "Hosts", scenario: str, settings: list[str] | None) -> int:
+    """Simulate for process 0 until it ends, and return its exit code."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # process 0 handles Ctrl-C for all
+    with exit_codes(as_json=False):
+        code = hosts.serve(functools.partial(_load_for_worker, scenario, settings))
+    if code:
+        print(f"error: process 0 ended with exit code {code}; it tells why", file=sys.stderr)
+    return code
+
+
+def _run_on_hosts(hosts: "Hosts", command: Command, arguments: dict[str, Any]) -> NoReturn:
     code = 0
     try:
         if hosts.rank == 0:
-            command(**given)
+            command(**arguments)
         else:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)  # process 0 answers Ctrl-C for all
-            with exit_codes(as_json=False):
-                code = hosts.serve(functools.partial(_to_serve, given))
-            if code:
-                print(
-                    f"error: process 0 ended with exit code {code}; it tells why", file=sys.stderr
-                )
-    except typer.Exit as ending:
-        code = ending.exit_code
+            code = _run_as_worker(hosts, arguments["scenario"], arguments["settings"])
+    except typer.Exit as typer_exit:
+        code = typer_exit.exit_code
     except BaseException:
         traceback.print_exc()
         code = 1
     hosts.end(code)
-    _leave(code)
+    _exit_at_once(code)
 
 
-def _leave(code: int) -> NoReturn:
+def _exit_at_once(code: int) -> NoReturn:
     sys.stdout.flush()
     sys.stderr.flush()
-    os._exit(code)  # JAX's own shutdown would wait minutes for a process that is lost
+    os._exit(code)  # JAX's shutdown would wait minutes for a process that is lost
 
 
-def anywhere(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of `_start`."""
-    own, added = (inspect.signature(function).parameters for function in (command, _start))
+def with_machine_options(command: Command) -> Command:
+    """Add the options of `_set_up_machines` to a command, and run the command where they say.
+
+    The command must have the parameters `scenario`, `settings` and `as_json`.
+    """
+    command_parameters = inspect.signature(command).parameters
+    machine_parameters = inspect.signature(_set_up_machines).parameters
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
+    def run(**arguments: Any) -> None:
         global _hosts
-        where = {name: given.pop(name) for name in added}
+        machine_options = {name: arguments.pop(name) for name in machine_parameters}
         try:
-            with exit_codes(given["as_json"]):
-                _hosts = _start(**where)
-        except typer.Exit as ending:
-            if ending.exit_code != 2 and (where["slurm"] or where["coordinator"]):
-                _leave(ending.exit_code)  # a thread is still waiting for the others
+            with exit_codes(arguments["as_json"]):
+                _hosts = _set_up_machines(**machine_options)
+        except typer.Exit as typer_exit:
+            was_joining = machine_options["slurm"] or machine_options["coordinator"]
+            if was_joining and typer_exit.exit_code != BAD_INPUT:
+                _exit_at_once(typer_exit.exit_code)  # a thread is still waiting for the others
             raise
-        with ThreadPoolExecutor(1) as aside:
-            _check_the_cpu(aside)
-            return _with_others(_hosts, command, given) if _hosts else command(**given)
+        with ThreadPoolExecutor(1) as background:
+            _start_cpu_self_check(background)
+            if _hosts:
+                _run_on_hosts(_hosts, command, arguments)
+            else:
+                command(**arguments)
 
-    vars(run)["__signature__"] = inspect.Signature([*own.values(), *added.values()])
-    run.__annotations__ = command.__annotations__ | _start.__annotations__ | {"return": None}
+    # Typer reads a command's options from its signature and annotations.
+    parameters = [*command_parameters.values(), *machine_parameters.values()]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -1,109 +1,128 @@
-"""What all commands share: their options and warnings, and how they end."""
+"""The arguments and options that several commands share, and the parsing of their values."""
 
-import sys
 import tomllib
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..errors import InfeasibleError, InputError, InputWarning, LostError
+from ..errors import InputError
 
 Scenario = Annotated[
-    str, typer.Argument(help="A scenario file, an example's name, or a run's folder.")
+    str,
+    typer.Argument(
+        help="A scenario file, the name of a bundled example, or the folder of an earlier run. "
+        "For a run, its input files must be unchanged, and lie where they were, beside the run, or "
+        "in the working folder."
+    ),
 ]
 Pick = Annotated[
     str | None,
-    typer.Option(help="Of a search's folder: a pick's name, or a row of the front from 0."),
+    typer.Option(
+        help="The design to take if SCENARIO is a search's folder: a name from its table of picks, "
+        '`cheapest` (the default), `"least regret"` if it had cases, or a row of the front, '
+        "counted from 0. The design replaces the ranges' defaults, and `--set` still changes it."
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="PATH=VALUE", help="Set a scenario key; a number fixes a range."),
+    typer.Option(
+        "--set",
+        metavar="PATH=VALUE",
+        help="Set any key of the scenario; repeat it for several. A number in place of a range "
+        "fixes that range. The value is TOML, but text needs no quotes: "
+        "`--set dispatch.rule=diesel_first --set pv.kw.max=500`.",
+    ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
+Json = Annotated[
+    bool,
+    typer.Option(
+        "--json",
+        help="Print the result as one JSON object on stdout, with a list of `warnings`. Infinity "
+        "is `null`. Progress and warnings go to stderr as usual.",
+    ),
+]
+Force = Annotated[
+    bool,
+    typer.Option(
+        "--force",
+        help="Overwrite earlier results, and remove an earlier run's files that the new run lacks. "
+        "An input is never overwritten.",
+    ),
+]
+
 Population = Annotated[
-    str | None, typer.Option(help="Designs in each generation, or auto to suit the device.")
+    str | None,
+    typer.Option(
+        help="The number of designs in each generation, or `auto` to suit the device. "
+        "Default: the scenario's `search.population`."
+    ),
 ]
-Generations = Annotated[int | None, typer.Option(help="The first, random one counts.")]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same front.")]
-Realisation = Annotated[int, typer.Option(help="Which one, from 0, if the study is random.")]
-Year = Annotated[int, typer.Option(help="Whose steps to take, from 1, if the years differ.")]
-Decimal = Annotated[str | None, typer.Option(help="The designs' decimal mark, if in doubt.")]
-Encoding = Annotated[str | None, typer.Option(help="The designs' code page, such as cp1251.")]
-Sheet = Annotated[str | None, typer.Option(help="The designs' sheet, in a workbook of several.")]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
+Generations = Annotated[
+    int | None,
+    typer.Option(
+        help="The number of generations, including the first, random one. "
+        "Default: the scenario's `search.generations`."
+    ),
+]
+Seed = Annotated[
+    int | None,
+    typer.Option(
+        help="The seed of the search. The same seed gives the same front on the same machine and "
+        "version of JAX. Default: the scenario's `search.seed`."
+    ),
+]
+
+Realisation = Annotated[
+    int, typer.Option(help="In a random study, the realisation to simulate, counted from 0.")
+]
+Year = Annotated[
+    int,
+    typer.Option(
+        help="If the project's years differ, the year whose time steps to take, counted from 1."
+    ),
+]
+
+Decimal = Annotated[
+    str | None,
+    typer.Option(help="The decimal mark in the table of designs, `.` or `,`, if it is ambiguous."),
+]
+Encoding = Annotated[
+    str | None, typer.Option(help="The text encoding of the table of designs, such as `cp1251`.")
+]
+Sheet = Annotated[
+    str | None, typer.Option(help="The sheet that holds the designs, in a workbook with several.")
+]
 
 
-def overrides(settings: list[str] | None) -> dict[str, Any]:
-    """Values are TOML, except that text needs no quotes."""
-    parsed = {}
+def _parse_value(text: str) -> object:
+    """Parse the value of `--set`. It is TOML, except that text needs no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        pass
+    try:
+        return float(text)  # TOML doesn't allow ".5"
+    except ValueError:
+        return text
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, object]:
+    """Parse the arguments of `--set` into overrides by dotted path."""
+    overrides = {}
     for setting in settings or ():
         path, equals, text = (part.strip() for part in setting.partition("="))
         if not (path and equals and text):
             raise InputError(f"--set {setting}: write it as PATH=VALUE, such as battery.kwh=500")
         try:
-            parsed[path] = tomllib.loads(f"value = {text}")["value"]
+            overrides[path] = _parse_value(text)
         except RecursionError:
             raise InputError(f"--set {path}: the value is nested too deeply") from None
-        except ValueError:
-            try:
-                parsed[path] = float(text)  # ".5" is no TOML
-            except ValueError:
-                parsed[path] = text
-    return parsed
+    return overrides
 
 
-def number_or_word(text: str | None) -> int | str | None:
+def parse_population(text: str | None) -> int | str | None:
+    """Return `--population` as a number if it is one. The search checks any other text."""
     try:
         return None if text is None else int(text)
     except ValueError:
         return text
-
-
-# The running command's warnings, for its JSON.
-told: list[str] = []
-
-
-def tell(notes: Iterable[str]) -> None:
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=2)
-
-
-def _show_once(message: Warning | str, *_: Any) -> None:
-    if str(message) not in told:
-        told.append(str(message))
-        print(f"warning: {message}", file=sys.stderr)
-
-
-def print_json(found: Mapping[str, Any]) -> None:
-    from ..results.output import to_json
-
-    print(to_json({**found, "warnings": told}))
-
-
-@contextmanager
-def exit_codes(as_json: bool, outcome: Mapping[str, Any] | None = None) -> Iterator[None]:
-    """End with a message instead of a traceback.
-
-    What the command has put into `outcome` by then is added to the JSON of an error.
-    """
-    from ..readers.files import holding_inputs
-
-    told.clear()
-    codes = {LostError: 1, InputError: 2, InfeasibleError: 3, KeyboardInterrupt: 130}
-    try:
-        with warnings.catch_warnings(), holding_inputs():
-            warnings.simplefilter("always", InputWarning)
-            warnings.showwarning = _show_once  # type: ignore[assignment]
-            yield
-    except (LostError, InputError, InfeasibleError, KeyboardInterrupt) as error:
-        code = next(code for kind, code in codes.items() if isinstance(error, kind))
-        text = f"interrupted; {error}".removesuffix("; ") if code == 130 else str(error)
-        for line in text.split("\n"):
-            print(f"error: {line}", file=sys.stderr)
-        if as_json:
-            details = {key: value for key, value in vars(error).items() if key != "result"}
-            print_json({"error": text, **details, **(outcome or {})})
-        raise typer.Exit(code) from None

@@ -1,86 +1,139 @@
 """The `sensitivity` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError, within
 from ..quantities import number
 from ..results.labels import Terms
-from .display import design_named, print_frame
+from .display import as_text, describe_default_design, print_frame, print_report_location
+from .evaluate import read_design_table
 from .machines import open_study
-from .options import (
-    Decimal,
-    Encoding,
-    Force,
-    Json,
-    Pick,
-    Scenario,
-    Settings,
-    Sheet,
-    exit_codes,
-    overrides,
-    print_json,
-    told,
-)
+from .messages import exit_codes, print_json, printed_warnings
+from .options import Decimal, Encoding, Force, Json, Pick, Scenario, Settings, Sheet, parse_settings
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
-_MOST_ROWS = 25
+_MAX_PRINTED_ROWS = 25
+_MAX_SWEEP_POINTS = 10**6
 
 
-def _sweep_values(sweeps: list[str]) -> dict[str, Any]:
+def _parse_sweep(sweep: str) -> tuple[str, "np.ndarray | list[str] | None"]:
+    """Parse an argument of `--sweep` into its path and values. None stands for the path's range."""
     import numpy as np
 
-    values: dict[str, Any] = {}
-    for sweep in sweeps:
-        path, _, text = sweep.partition("=")
-        try:
-            if not text:
-                values[path] = None
-            elif ":" in text:
-                start, stop, count = text.split(":")
-                if not 1 <= int(count) <= 10**6:
-                    raise ValueError
-                values[path] = np.linspace(float(start), float(stop), int(count))
-            else:
-                values[path] = (
-                    text.split(",")
-                    if path.startswith("dispatch.") and text[0].isalpha()
-                    else np.array(text.split(","), float)
-                )
-        except ValueError:
-            raise InputError(
-                f"--sweep {sweep}: write PATH=START:STOP:COUNT or PATH=A,B,C"
-            ) from None
-    return values
+    path, _, text = sweep.partition("=")
+    if not text:
+        return path, None
+    try:
+        if ":" in text:
+            start, stop, count = text.split(":")
+            if not 1 <= int(count) <= _MAX_SWEEP_POINTS:
+                raise ValueError
+            return path, np.linspace(float(start), float(stop), int(count))
+        if path.startswith("dispatch.") and text[0].isalpha():  # names, such as those of rules
+            return path, text.split(",")
+        return path, np.array(text.split(","), float)
+    except ValueError:
+        raise InputError(f"--sweep {sweep}: write PATH=START:STOP:COUNT or PATH=A,B,C") from None
+
+
+def _is_of_one_design(table: "pd.DataFrame") -> bool:
+    """Return whether a table has the gradients of one design, and so that design's value."""
+    return "value" in table.attrs
+
+
+def _json_output(table: "pd.DataFrame") -> dict[str, object]:
+    if table.attrs["figure"] == "sweep":
+        return table.to_dict("list")
+    if table.attrs["figure"] == "sobol":
+        return table.to_dict()
+    derivatives = table[["gradient", "elasticity"]]
+    if _is_of_one_design(table):
+        return {"value": table.attrs["value"], **derivatives.to_dict()}
+    return {name: derivatives[name].unstack().to_dict("list") for name in derivatives}
+
+
+def _print_table(table: "pd.DataFrame", metric: str, labels: Terms) -> None:
+    if table.attrs["figure"] == "sweep":
+        table = table.set_index(table.columns[0]).rename(index=as_text)
+    elif _is_of_one_design(table):
+        print(f"{labels.label(metric)} = {number(table.attrs['value'])}")
+        table = table[["value", "gradient", "elasticity"]]
+    elif table.attrs["figure"] == "tornado":
+        print(f"Elasticity of {metric} over the designs")
+        table = table["elasticity"].groupby("path", sort=False).agg(["median", "min", "max"])
+    print_frame(table.head(_MAX_PRINTED_ROWS), labels=labels)
 
 
 def sensitivity(
     scenario: Scenario,
-    metric: Annotated[str, typer.Option(help="The metric to explain.")],
-    designs: Annotated[Path | None, typer.Option(help="Many designs, such as a front.csv.")] = None,
+    metric: Annotated[str, typer.Option(help="The metric to explain, such as `lcoe`.")],
+    designs: Annotated[
+        Path | None,
+        typer.Option(
+            help="A table of designs, such as a `front.csv`, for the gradients of each of them."
+        ),
+    ] = None,
     pick: Pick = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
-    raw: Annotated[bool, typer.Option("--raw", help="Give counts their true slope, 0.")] = False,
-    sobol: Annotated[bool, typer.Option("--sobol", help="Sobol indices over the ranges.")] = False,
-    samples: Annotated[int, typer.Option(help="For --sobol; a power of two.")] = 4096,
+    raw: Annotated[
+        bool,
+        typer.Option(
+            "--raw",
+            help="Give counts, such as running hours and starts, their true derivative of 0. "
+            "By default they get the derivative of their trend.",
+        ),
+    ] = False,
+    sobol: Annotated[
+        bool,
+        typer.Option(
+            "--sobol",
+            help="In place of gradients, compute Sobol indices with 95% intervals. They show which "
+            "of the scenario's ranges matter most.",
+        ),
+    ] = False,
+    samples: Annotated[
+        int,
+        typer.Option(
+            help="The number of samples for `--sobol`: a power of two, from 16. Each sample takes "
+            "two evaluations more than there are ranges."
+        ),
+    ] = 4096,
     sweep: Annotated[
-        list[str] | None, typer.Option(metavar="PATH=START:STOP:COUNT", help="Once or twice.")
+        list[str] | None,
+        typer.Option(
+            metavar="PATH=START:STOP:COUNT",
+            help="In place of gradients, compute the metric at COUNT evenly spaced values of PATH. "
+            "`PATH=A,B,C` lists the values, and `PATH` alone takes its range. Give it twice for a "
+            "grid over two paths.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the tables and the report.")
+        Path | None,
+        typer.Option(
+            help="A folder for the table, its plot and a report. With the gradients of one design, "
+            "`steps.csv` also has the gradient by each time step, if the study has time series."
+        ),
     ] = None,
     settings: Settings = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Show how a metric moves with every number. A range takes its default."""
-    from ..readers.designs import read_designs
+    """Show how a metric depends on the scenario's numbers.
+
+    By default the command gives the metric's gradient and elasticity by every number. The
+    elasticity is the metric's change in percent when the number changes by one percent.
+
+    Each range in the scenario takes its `default`, unless `--set` fixes it. If SCENARIO is a
+    search's folder, the design is one of that search's picks.
+    """
     from ..results import folder, output
     from ..sensitivity.saving import save
 
@@ -89,70 +142,36 @@ def sensitivity(
             raise InputError("--pick is one design; --designs and --sobol take many")
         if sobol + bool(sweep) + bool(designs or raw) > 1:
             raise InputError("choose one of --sobol, --sweep, or gradients (--designs, --raw)")
-        stem = "sobol" if sobol else "sweep" if sweep else "sensitivity"
         study = open_study(scenario, settings, pick)
-        about = (
-            f"the designs in {designs.name}"
-            if designs
-            else "all designs in the ranges"
-            if sobol
-            else design_named(study, overrides(settings))
-        )
-        given = (
-            read_designs(
-                designs,
-                Terms.of(study._evaluator.scenario).units(study._space.allowed),
-                study._evaluator.case.model.declared,
-                study._space.words,
-                decimal=decimal,
-                sheet=sheet,
-                encoding=encoding,
-            )[0]
-            if designs
-            else {}
-        )
+        design_table: pd.DataFrame | dict[str, float] = {}
+        if designs:
+            about = f"the designs in {designs.name}"
+            design_table, _ = read_design_table(study, designs, decimal, sheet, encoding)
+        elif sobol:
+            about = "all designs in the ranges"
+        else:
+            about = describe_default_design(study, parse_settings(settings))
+        table_name = "sobol" if sobol else "sweep" if sweep else "sensitivity"
         if out:
-            folder.check_free(out, (stem, "steps"), force)
-            output.check_writable([out / f"{stem}.png"], force)
+            folder.check_free(out, (table_name, "steps"), force)
+            output.check_writable([out / f"{table_name}.png"], force)
         with within(scenario):
             if sobol:
                 table = study.sobol(metric, samples=samples)
             elif sweep:
-                table = study.sweep(_sweep_values(sweep), [metric])
+                table = study.sweep(dict(map(_parse_sweep, sweep)), [metric])
             else:
-                table = study.sensitivity(given, metric, raw=raw)
+                table = study.sensitivity(design_table, metric, raw=raw)
         if out:
             steps = None
-            if "value" in table.attrs and study._evaluator.case.step_slopes:
+            if _is_of_one_design(table) and study._evaluator.case.step_slopes:
                 steps = study.step_sensitivity({}, metric, raw=raw)
-            save(study._evaluator, stem, table, steps, told, about, out, force)
+            save(study._evaluator, table_name, table, steps, printed_warnings(), about, out, force)
     if as_json:
-        return print_json(_as_json(table) | {"about": about})
+        return print_json(_json_output(table) | {"about": about})
     print(f"This is about {about}.")
-    _show(table, metric, Terms.of(study._evaluator.scenario))
-    print(f"Wrote {out}; open {out / 'report.html'}" if out else "Add --out DIR for a report.")
-
-
-def _as_json(table: "pd.DataFrame") -> dict[str, Any]:
-    if table.attrs["figure"] == "sweep":
-        return table.to_dict("list")
-    if table.attrs["figure"] == "sobol":
-        return table.to_dict()
-    slopes = table[["gradient", "elasticity"]]
-    if "value" in table.attrs:
-        return {"value": table.attrs["value"], **slopes.to_dict()}
-    return {name: slopes[name].unstack().to_dict("list") for name in slopes}
-
-
-def _show(table: "pd.DataFrame", metric: str, terms: Terms) -> None:
-    if table.attrs["figure"] == "sweep":
-        table = table.set_index(table.columns[0]).rename(
-            index=lambda own: own if isinstance(own, str) else number(own)
-        )
-    elif "value" in table.attrs:
-        print(f"{terms.label(metric)} = {number(table.attrs['value'])}")
-        table = table[["value", "gradient", "elasticity"]]
-    elif table.attrs["figure"] == "tornado":
-        print(f"Elasticity of {metric} over the designs")
-        table = table["elasticity"].groupby("path", sort=False).agg(["median", "min", "max"])
-    print_frame(table.head(_MOST_ROWS), terms=terms)
+    _print_table(table, metric, Terms.of(study._evaluator.scenario))
+    if out:
+        print_report_location(out)
+    else:
+        print("Add --out DIR for a report.")

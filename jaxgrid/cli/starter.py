@@ -1,4 +1,4 @@
-"""The `init` command: a scenario to edit, from an example or from the user's own files."""
+"""The scenarios that `jaxgrid init` writes: a copy of an example, or `site.toml` filled in."""
 
 import math
 import os
@@ -9,30 +9,31 @@ import tomllib
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, unknown
 from ..examples import EXAMPLES
-from .display import print_rows
-from .options import Force, Json, Settings, exit_codes, overrides, print_json
 
-_WINDY_M_S = 4.5  # at 10 m
+if TYPE_CHECKING:
+    from ..readers.timeline import Timeline
+
+_TEMPLATE = Path(__file__).with_name("site.toml")
+_MIN_MEAN_WIND_M_S = 4.5  # at a height of 10 m
 
 
-def _with(text: str, changes: Mapping[str, Any]) -> str:
+def _with_overrides(toml_text: str, overrides: Mapping[str, object]) -> str:
+    """Set keys in a scenario's text, and keep its comments."""
     import tomlkit
 
     from ..scenario.loading import override
 
-    document = tomlkit.parse(text)
-    override(document, changes)
+    document = tomlkit.parse(toml_text)
+    override(document, overrides)
     return tomlkit.dumps(document)
 
 
-def copy_example(name: str, folder: Path, changes: Mapping[str, Any], force: bool) -> Path:
-    """Returns the new scenario file."""
+def copy_example(name: str, folder: Path, overrides: Mapping[str, object], force: bool) -> Path:
+    """Copy a bundled example and its data to `folder`, and return the new scenario's path."""
     from ..readers.files import Files
     from ..readers.scenario import locate
     from ..results import output
@@ -41,101 +42,98 @@ def copy_example(name: str, folder: Path, changes: Mapping[str, Any], force: boo
         raise InputError(unknown("example", name, EXAMPLES))
     scenario, files = locate(name)
     text = scenario.read_text("utf-8")
-    sources = Files(scenario.parent, files)
+    originals = Files(scenario.parent, files)
     for file in files:
-        sources.text(file)  # which makes it an input
-    if changes:
+        originals.text(file)  # a file that has been read is an input, and can't be overwritten
+    if overrides:
         from ..study import load
 
-        load(name, changes)
-        text = _with(text, changes)
+        load(name, overrides)  # refuse bad overrides before anything is written
+        text = _with_overrides(text, overrides)
     output.check_writable((folder / file for file in files), force)
-    for file, source in files.items():
-        if source != scenario:
-            output.write_whole(folder / file, partial(shutil.copyfile, source))
+    for file, original in files.items():
+        if original != scenario:
+            output.write_whole(folder / file, partial(shutil.copyfile, original))
     output.write_text(folder / scenario.name, text)
     return folder / scenario.name
 
 
-def _round(value: float) -> float:
-    """The next of 1, 2, 5, 10, ..."""
+def _round_up(value: float) -> float:
+    """Round up to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(value))
-    return float(f"{next(n * power for n in (1, 2, 5, 10) if n * power >= value * (1 - 1e-9)):g}")
+    rounded = next(n * power for n in (1, 2, 5, 10) if n * power >= value * (1 - 1e-9))
+    return float(f"{rounded:g}")
 
 
-def for_own_files(
-    files: Mapping[str, Path], folder: Path, changes: Mapping[str, Any], force: bool
+def _size_range(at_least: float, steps: int = 200) -> str:
+    """Write a range in TOML, from 0 to a round size."""
+    largest = _round_up(at_least)
+    return f"{{ min = 0, max = {largest:.10g}, step = {largest / steps:.10g} }}"
+
+
+def _is_windy(timeline: "Timeline") -> bool:
+    speed = timeline.series.get("weather.wind_speed")
+    if not speed:
+        return False
+    to_10_m = (10 / (speed.height_m or 10)) ** (1 / 7)  # the power law of wind shear
+    return speed.values.mean() * to_10_m >= _MIN_MEAN_WIND_M_S
+
+
+def _without_table(toml_text: str, table: str, reason: str) -> str:
+    """Replace a table of the template, up to the next empty line, with a comment."""
+    comment = f"# The weather has {reason}, so there is no [{table}].\n\n"
+    return re.sub(rf"(?ms)^\[{table}\].*?\n\n", comment, toml_text, count=1)
+
+
+def _filled_template(timeline: "Timeline") -> str:
+    """Scale the template's sizes to the load, and leave out what the weather can't drive."""
+    mean_kw, peak_kw = float(timeline.load.values.mean()), float(timeline.load.values.max())
+    turbine_kw = _round_up(mean_kw / 4)
+    text = string.Template(_TEMPLATE.read_text("utf-8")).substitute(
+        load_summary=f"{mean_kw * 8760:,.0f} kWh a year, with a peak of {peak_kw:,.4g} kW",
+        pv_kw=_size_range(25 * mean_kw),
+        battery_kwh=_size_range(48 * mean_kw),
+        diesel_kw=_size_range(1.2 * peak_kw, steps=50),
+        turbine_kw=f"{turbine_kw:.10g}",
+        rotor_m=f"{min(2 * math.sqrt(turbine_kw), 500):.3g}",
+        hub_m=f"{min(max(18, 2.5 * math.sqrt(turbine_kw)), 150):.0f}",
+    )
+    has_irradiance = any(series.unit == "W/m2" for series in timeline.series.values())
+    if not has_irradiance and timeline.series.get("weather.wind_speed"):
+        text = _without_table(text, "pv", "no irradiance")
+    if not _is_windy(timeline):
+        text = _without_table(text, "wind", "too little wind")
+    return text
+
+
+def write_site_scenario(
+    load_file: Path, weather_file: Path, folder: Path, overrides: Mapping[str, object], force: bool
 ) -> Path:
-    """`files` has `load.power.file` and `weather.file`, which stay where they are."""
+    """Write `site.toml` to `folder` for the user's two files, and return its path."""
     from ..results import output
     from ..study import load
 
-    output.check_writable([target := folder / "site.toml"], force)
-    here = {key: str(path) for key, path in files.items()}
-    reading = {k: v for k, v in changes.items() if k.startswith(("load.", "weather.", "utc_"))}
+    output.check_writable([scenario := folder / "site.toml"], force)
+    files = {"load.power.file": load_file, "weather.file": weather_file}
+    file_keys = {key: str(path) for key, path in files.items()}
+    reader_keys = {
+        path: value
+        for path, value in overrides.items()
+        if path.startswith(("load.", "weather.", "utc_"))
+    }
     try:
-        timeline = load({}, here | reading)._evaluator.case.timeline
+        timeline = load({}, {**file_keys, **reader_keys})._evaluator.case.timeline
     except InputError as error:
-        how = "With init, give a key as --set load.power.KEY=VALUE or --set weather.KEY=VALUE"
-        raise InputError(f"{str(error).removeprefix('scenario: ')}\n{how}") from None
+        hint = "With init, give a key as --set load.power.KEY=VALUE or --set weather.KEY=VALUE"
+        raise InputError(f"{str(error).removeprefix('scenario: ')}\n{hint}") from None
     assert timeline is not None
-    mean_kw, peak_kw = float(timeline.load.values.mean()), float(timeline.load.values.max())
-    if not peak_kw:
-        raise InputError(f"{here['load.power.file']}: the load is 0 at all times")
-
-    def sizes(most: float, parts: int = 200) -> str:
-        return f"{{ min = 0, max = {_round(most):.10g}, step = {_round(most) / parts:.10g} }}"
-
-    speed, kw = timeline.series.get("weather.wind_speed"), _round(mean_kw / 4)
-    windy = speed and speed.values.mean() * (10 / (speed.height_m or 10)) ** (1 / 7) >= _WINDY_M_S
-    sunny = any(own.unit == "W/m2" for own in timeline.series.values()) or not speed
-    text = string.Template(Path(__file__).with_name("site.toml").read_text("utf-8")).substitute(
-        read=f"{mean_kw * 8760:,.0f} kWh a year, with a peak of {peak_kw:,.4g} kW",
-        pv_kw=sizes(25 * mean_kw),
-        battery_kwh=sizes(48 * mean_kw),
-        diesel_kw=sizes(1.2 * peak_kw, 50),
-        turbine_kw=f"{kw:.10g}",
-        rotor_m=f"{min(2 * math.sqrt(kw), 500):.3g}",
-        hub_m=f"{min(max(18, 2.5 * math.sqrt(kw)), 150):.0f}",
-    )
-    for table, there, why in (("pv", sunny, "no irradiance"), ("wind", windy, "too little wind")):
-        if not there:
-            note = f"# The weather has {why}, so there is no [{table}].\n\n"
-            text = re.sub(rf"(?ms)^\[{table}\].*?\n\n", note, text, count=1)
-    load(tomllib.loads(text), here | dict(changes))
-    relative = {
+    if not timeline.load.values.max():
+        raise InputError(f"{load_file}: the load is 0 at all times")
+    text = _filled_template(timeline)
+    load(tomllib.loads(text), {**file_keys, **overrides})  # refuse bad overrides before writing
+    relative_file_keys = {
         key: Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
         for key, path in files.items()
     }
-    output.write_text(target, _with(text, relative | dict(changes)))
-    return target
-
-
-def init(
-    example: Annotated[
-        str | None, typer.Argument(help="Leave it out to list them. With --load, the folder.")
-    ] = None,
-    folder: Annotated[Path | None, typer.Argument(help="Default: the example's name.")] = None,
-    load: Annotated[Path | None, typer.Option(help="Your load's file.")] = None,
-    weather: Annotated[Path | None, typer.Option(help="Your site's weather file.")] = None,
-    settings: Settings = None,
-    force: Force = False,
-    as_json: Json = False,
-) -> None:
-    """Write a commented scenario to edit: for your own files, or an example with its data."""
-    with exit_codes(as_json):
-        if load or weather:
-            if not (load and weather) or folder:
-                raise InputError("write it as: jaxgrid init [FOLDER] --load FILE --weather FILE")
-            files = {"load.power.file": load, "weather.file": weather}
-            scenario = for_own_files(files, Path(example or "."), overrides(settings), force)
-        elif example:
-            scenario = copy_example(example, folder or Path(example), overrides(settings), force)
-        else:
-            about = {name: entry.about for name, entry in EXAMPLES.items()}
-            if as_json:
-                return print_json({"examples": about})
-            return print_rows(["example", "about"], about.items())
-    if as_json:
-        return print_json({"scenario": str(scenario)})
-    print(f"Wrote {scenario}. Edit it, then run: jaxgrid optimize {scenario} --out run")
+    output.write_text(scenario, _with_overrides(text, {**relative_file_keys, **overrides}))
+    return scenario

@@ -1,1 +1,1 @@
-"""What a run gives back: its tables, its folder and its report."""
+"""The results of a run: `Run` and `Result`, the folder that stores them, and the report."""

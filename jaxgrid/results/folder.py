@@ -1,31 +1,34 @@
-"""A run's folder: its tables as CSV, `charts.json`, `report.html`, `results.xlsx` and `run.json`.
+"""Writing and reading a run's folder.
 
-`run.json` is written last and removed first, so a folder that has one is whole.
+The folder has the tables as CSV files, `charts.json`, `report.html`, `results.xlsx` and `run.json`.
+`run.json` is written last and removed first, so a folder that has one is complete.
 """
 
 import json
 import os
 import platform
-import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
 from .. import __version__
-from ..charts import Item, compact_json, item_of
+from ..charts import Item, compact_json, item_from_json
 from ..errors import InputError
 from . import output
+from .file_formats import csv_writer, text_writer, to_json, unescape_formula
 from .output import CHECKPOINT, RUN_FILES
+from .run_record import RunRecord, TableLayout, restored_warnings, warning_parts
 from .workbook import Rows, workbook_writer
 
 FORMAT = 1
-_DAMAGE = (
+# The errors that reading a damaged or edited file can raise.
+_DAMAGE_ERRORS = (
     OSError,
     ValueError,
     LookupError,
@@ -34,22 +37,28 @@ _DAMAGE = (
     StopIteration,
     RecursionError,
 )
+
+# A sheet is the list of items that a report shows of one design. Sheets are keyed by its name.
 Sheets = Mapping[str, Sequence[Item]]
 
 
 class Stored(NamedTuple):
-    record: dict[str, Any]
+    """The data in a run's folder, from which its report can be made again."""
+
+    record: RunRecord
     tables: dict[str, pd.DataFrame]
     sheets: Sheets
 
 
 @cache
 def versions() -> dict[str, str]:
+    """Return the versions of jaxgrid, of Python, and of the libraries that affect the numbers."""
     libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "pandas", "pvlib")}
     return {"jaxgrid": __version__, "python": platform.python_version(), **libraries}
 
 
 def check_free(folder: output.Folder, tables: Iterable[str], force: bool) -> None:
+    """Raise `InputError` if a run with these tables may not be written to `folder`."""
     names = (*(f"{name}.csv" for name in tables), *RUN_FILES)
     output.check_writable((Path(folder, name) for name in names), force)
 
@@ -60,56 +69,81 @@ def _holds_checkpoint(folder: Path) -> bool:
     return False
 
 
-def _compares(table: Path) -> bool:
-    with suppress(OSError), table.open("rb") as file:
+def _is_comparison_table(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
         return file.read(10) == b"algorithm,"
     return False
 
 
-def _outdated(folder: Path, stored: Stored) -> list[Path]:
-    """What an earlier command wrote here. A file counts by evidence, never by its name alone."""
-    command, found, *_ = output.contents_of_run(folder)
-    if command == "sensitivity":
-        found += [table.with_suffix(".png") for table in found[:1]]
-    if stored.record.get("finished", True) and _holds_checkpoint(folder):
-        found.append(folder / CHECKPOINT)
-    if all(_compares(folder / name) for name in ("compare.csv", "history.csv")):
-        found += [folder / name for name in ("compare.csv", "history.csv", "convergence.png")]
-    return found
+def _outdated_files(folder: Path, record: RunRecord) -> list[Path]:
+    """List the files that an earlier command wrote to `folder`.
+
+    A user's file may have the same name as one of jaxgrid's, so a name alone is never enough.
+    """
+    earlier = output.contents_of_run(folder)
+    outdated = list(earlier.tables)
+    if earlier.command == "sensitivity" and earlier.tables:
+        outdated.append(earlier.tables[0].with_suffix(".png"))
+    if record.get("finished", True) and _holds_checkpoint(folder):
+        outdated.append(folder / CHECKPOINT)
+    if all(_is_comparison_table(folder / name) for name in ("compare.csv", "history.csv")):
+        outdated += [folder / name for name in ("compare.csv", "history.csv", "convergence.png")]
+    return outdated
+
+
+def _flatten_table(table: pd.DataFrame) -> tuple[pd.DataFrame, TableLayout]:
+    """Move a named index into columns. The layout says how to restore the table from CSV."""
+    index = list(filter(None, table.index.names))
+    flat = table.reset_index() if index else table
+    dtype_kinds = {column: dtype.kind for column, dtype in flat.dtypes.items()}
+    times = [column for column, kind in dtype_kinds.items() if kind == "M"]
+    text = [column for column, kind in dtype_kinds.items() if kind == "O"]
+    return flat, {"index": index, "times": times, "text": text}
+
+
+def _record_for_file(
+    record: RunRecord, layouts: dict[str, TableLayout], folder: output.Folder
+) -> RunRecord:
+    saved: RunRecord = {"format": FORMAT, **record}
+    saved["warning_parts"] = warning_parts(record["warnings"])
+    saved["tables"] = layouts
+    if source := record.get("source"):
+        # With a relative path, the run can be moved together with its inputs.
+        with suppress(ValueError):  # the inputs are on another drive
+            relative = os.path.relpath(source["folder"], Path(folder).resolve())
+            saved["source"] = source | {"folder": relative}
+    return saved
 
 
 def write(
     folder: output.Folder, stored: Stored, page: str, book: Mapping[str, Rows], force: bool
 ) -> None:
+    """Write a run's folder, whole or not at all.
+
+    Args:
+        folder: the folder, which is made if needed.
+        stored: the run's record, tables and charts.
+        page: the content of `report.html`.
+        book: the sheets of `results.xlsx`, by name.
+        force: whether to replace an earlier run, and remove its files that this run lacks.
+    """
     check_free(folder, stored.tables, force)
-    files, layouts = {}, {}
+    writers, layouts = {}, {}
     for name, table in stored.tables.items():
-        index = list(filter(None, table.index.names))
-        flat = table.reset_index() if index else table
-        kinds = {column: dtype.kind for column, dtype in flat.dtypes.items()}
-        layouts[name] = {
-            "index": index,
-            "times": [column for column, kind in kinds.items() if kind == "M"],
-            "text": [column for column, kind in kinds.items() if kind == "O"],
-        }
-        files[f"{name}.csv"] = output.csv_writer(flat)
-    files["charts.json"] = output.text_writer(compact_json(dict(stored.sheets)))
-    files["report.html"] = output.text_writer(page)
-    files["results.xlsx"] = workbook_writer(book)
-    record = {"format": FORMAT, **stored.record, "tables": layouts}
-    if source := record.get("source"):  # so that it can move with its inputs
-        with suppress(ValueError):  # on another drive
-            record["source"] = source | {
-                "folder": os.path.relpath(source["folder"], Path(folder).resolve())
-            }
-    files["run.json"] = output.text_writer(output.to_json(record))
+        flat, layouts[name] = _flatten_table(table)
+        writers[f"{name}.csv"] = csv_writer(flat)
+    writers["charts.json"] = text_writer(compact_json(dict(stored.sheets)))
+    writers["report.html"] = text_writer(page)
+    writers["results.xlsx"] = workbook_writer(book)
+    writers["run.json"] = text_writer(to_json(_record_for_file(stored.record, layouts, folder)))
     output.write_together(
-        {Path(folder, name): writer for name, writer in files.items()},
-        _outdated(Path(folder), stored) if force else (),
+        {Path(folder, name): writer for name, writer in writers.items()},
+        _outdated_files(Path(folder), stored.record) if force else (),
     )
 
 
 def check_format(path: Path, stated: object, known: int) -> None:
+    """Raise `InputError` if the format that a file states is not the one that this code reads."""
     if stated != known:
         raise InputError(
             f"{path} has format {stated!r}, but this jaxgrid reads {known}; upgrade it"
@@ -117,36 +151,13 @@ def check_format(path: Path, stated: object, known: int) -> None:
 
 
 def is_run(place: output.Folder) -> bool:
+    """Return whether `place` is the folder of a stored run."""
     return os.path.isfile(os.path.join(place, "run.json"))
-
-
-def read_record(folder: output.Folder) -> dict[str, Any]:
-    path = Path(folder, "run.json")
-    with refusing_damage(path):
-        if not path.is_file():
-            raise InputError(f"{folder} holds no finished run: it has no run.json")
-        record = json.loads(path.read_text("utf-8-sig"))
-        stated = record["format"]
-    check_format(path, stated, FORMAT)
-    return record
-
-
-def _table(path: Path, layout: Mapping[str, list[str]]) -> pd.DataFrame:
-    names = list(map(output.unguarded, pd.read_csv(path, nrows=0).columns))
-    table = pd.read_csv(
-        path,
-        header=0,
-        names=names,
-        converters=dict.fromkeys(layout["text"], output.unguarded),
-        parse_dates=layout["times"],
-    )
-    for name in table.columns.difference(layout["text"] + layout["times"]):
-        table[name] = pd.to_numeric(table[name])
-    return table.set_index(layout["index"]) if layout["index"] else table
 
 
 @contextmanager
 def refusing_damage(place: output.Folder) -> Iterator[None]:
+    """Turn the errors of reading a missing or damaged file into an `InputError` about `place`."""
     try:
         yield
     except InputError:
@@ -155,19 +166,50 @@ def refusing_damage(place: output.Folder) -> Iterator[None]:
         raise InputError(f"{error.filename} is missing from the run") from None
     except PermissionError as error:
         raise InputError(f"can't read {error.filename}: {error.strerror}") from None
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         raise InputError(f"{place} is damaged, or was edited: {error!r}") from None
 
 
+def read_record(folder: output.Folder) -> dict[str, Any]:
+    """Return a folder's `run.json` as it is on the disk, after checking its format."""
+    path = Path(folder, "run.json")
+    with refusing_damage(path):
+        if not path.is_file():
+            raise InputError(f"{folder} holds no finished run: it has no run.json")
+        record = json.loads(path.read_text("utf-8-sig"))
+        stated_format = record["format"]
+    check_format(path, stated_format, FORMAT)
+    return record
+
+
+def _read_table(path: Path, layout: TableLayout) -> pd.DataFrame:
+    names = list(map(unescape_formula, pd.read_csv(path, nrows=0).columns))
+    table = pd.read_csv(
+        path,
+        header=0,
+        names=names,
+        converters=dict.fromkeys(layout["text"], unescape_formula),
+        parse_dates=layout["times"],
+    )
+    for name in table.columns.difference(layout["text"] + layout["times"]):
+        table[name] = pd.to_numeric(table[name])
+    return table.set_index(layout["index"]) if layout["index"] else table
+
+
 def read(folder: output.Folder) -> Stored:
-    record, tables = read_record(folder), {}
+    """Read a run's folder. Call this inside `refusing_damage`, as `run.json` may lack any key."""
+    record = cast(RunRecord, read_record(folder))
+    parts = record.pop("warning_parts", [])
+    record["warnings"] = [*restored_warnings(record.get("warnings", []), parts)]
     if source := record.get("source"):
         source["folder"] = str(Path(folder, source["folder"]).resolve())
+    tables = {}
     for name, layout in record["tables"].items():
-        if not re.fullmatch(r"\w+", name):
+        if not output.is_table_name(name):
             raise ValueError(f"{name!r} is no table's name")
         with refusing_damage(path := Path(folder, f"{name}.csv")):
-            tables[name] = _table(path, layout)
+            tables[name] = _read_table(path, layout)
     with refusing_damage(path := Path(folder, "charts.json")):
-        stored = json.loads(path.read_text("utf-8"))
-        return Stored(record, tables, {k: list(map(item_of, items)) for k, items in stored.items()})
+        entries = json.loads(path.read_text("utf-8"))
+        sheets = {name: list(map(item_from_json, items)) for name, items in entries.items()}
+    return Stored(record, tables, sheets)

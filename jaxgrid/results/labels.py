@@ -1,63 +1,77 @@
-"""A metric's or a path's declaration, by its name alone, as a stored run gives it."""
+"""Labels and units for metrics and keys, looked up by name.
+
+The look-up needs only the kind of study, so it also works for a stored run.
+"""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..kinds import kind_module
 from ..quantities import Metric, Quantity
 
+if TYPE_CHECKING:
+    from ..scenario.base import Scenario
+
 
 @lru_cache(maxsize=4096)
 def declared(name: str, kind: str) -> Quantity:
-    """Any other name, such as a table's heading, is its own words."""
-    from ..kernels.loop.statistics import Statistic  # not for --help
+    """Return the declaration of a metric, a key or a design variable in one kind of study.
+
+    A statistic such as `lcoe_p95` has its metric's declaration. Any other name, such as a table's
+    heading, gives `Quantity(name)`.
+    """
+    from ..kernels.loop.statistics import Statistic  # it imports JAX, which --help must not
 
     if not kind:
         return Quantity(name)
     module, metric = kind_module(kind), Statistic.named(name).metric
-    found = (
+    variables = (item for prefix, item in module.VARIABLES.items() if name.startswith(prefix))
+    quantity = (
         module.METRICS.get(metric)
         or module.Schema.declared(name)
         or module.Schema.declared(metric)
-        or next((own for start, own in module.VARIABLES.items() if name.startswith(start)), None)
+        or next(variables, None)
     )
-    if not found and (yearly := metric.removesuffix("_worst_year")) != metric:
-        found = own.in_worst_year() if isinstance(own := declared(yearly, kind), Metric) else None
-    return found or Quantity(name)
+    if not quantity and metric.endswith("_worst_year"):
+        yearly = declared(metric.removesuffix("_worst_year"), kind)
+        quantity = yearly.in_worst_year() if isinstance(yearly, Metric) else None
+    return quantity or Quantity(name)
 
 
 class Terms(NamedTuple):
-    """How one study's figures are shown."""
+    """The labels of one study's figures, which depend on its kind and its currency."""
 
     kind: str = ""
     currency: str = ""
 
     @staticmethod
-    def of(scenario: Any) -> "Terms":
-        """Of a scenario, or of the plain data that a run stores of it."""
+    def of(scenario: "Scenario | Mapping[str, Any]") -> "Terms":
+        """Take the kind and currency from a scenario, or from the copy that a run stores."""
         if isinstance(scenario, Mapping):
-            return Terms(
-                scenario["kind"],
-                scenario.get("project", {}).get("currency") or scenario.get("currency", ""),
-            )
+            currency = scenario.get("project", {}).get("currency") or scenario.get("currency", "")
+            return Terms(scenario["kind"], currency)
         return Terms(scenario.kind, scenario.money)
 
-    def priced(self, label: str) -> str:
+    def label(self, name: str) -> str:
+        """Return a name with its unit, as in "lcoe (EUR/kWh)"."""
+        label = declared(name, self.kind).label(name)
         return label.replace("(currency", f"({self.currency}") if self.currency else label
 
-    def label(self, name: str) -> str:
-        return self.priced(declared(name, self.kind).label(name))
+    def shown(self, name: str, value: float | str) -> float | str:
+        """Return the text that a value stands for, such as "never", or else the value itself."""
+        quantity = declared(name, self.kind)
+        if isinstance(value, str) or not isinstance(quantity, Metric):
+            return value
+        return dict(quantity.no_number).get(value, value)
 
-    def shown(self, name: str, value: Any) -> Any:
-        """In words, where a value stands for them."""
-        meanings = dict(getattr(declared(name, self.kind), "no_number", ()))
-        return meanings.get(value, value)
+    def is_shortfall(self, name: str) -> bool:
+        """Return whether a metric says what a design fails to serve. Every pick shows those."""
+        quantity = declared(name, self.kind)
+        return isinstance(quantity, Metric) and quantity.always_shown and not name.endswith("_se")
 
     def shortfalls(self, names: Iterable[str]) -> list[str]:
-        """Those that say what a design fails to serve. No pick is shown without them."""
-        plain = (name for name in names if not name.endswith("_se"))
-        return [name for name in plain if getattr(declared(name, self.kind), "always_shown", False)]
+        return list(filter(self.is_shortfall, names))
 
     def units(self, paths: Iterable[str]) -> dict[str, str]:
         return {path: declared(path, self.kind).unit for path in paths}

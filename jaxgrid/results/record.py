@@ -1,4 +1,4 @@
-"""What a run records of its inputs, and how two such records differ."""
+"""Recording a study's inputs, and comparing them with those of another run or process."""
 
 import json
 from collections.abc import Collection, Mapping
@@ -7,52 +7,91 @@ from typing import Any
 from ..engine import devices
 from ..engine.evaluator import Evaluator
 from ..scenario.tables import flattened
+from .file_formats import to_json
 from .folder import versions
-from .output import to_json
+from .run_record import Command, InputsAsRead, RunRecord
+
+_MAX_DIFFERENCES_LISTED = 5
+_MAX_DIFFERENCE_LENGTH = 200
 
 
-def inputs_as_read(evaluator: Evaluator) -> dict[str, Any]:
+def inputs_as_read(evaluator: Evaluator) -> InputsAsRead:
+    """Summarise each time series as it was understood, and name the site's time zone."""
     timeline = evaluator.case.timeline
-    series = {path: own.summary() for path, own in timeline.series.items()} if timeline else {}
-    return {"series": series, "zone": (timeline and timeline.zone) or None}
+    if not timeline:
+        return {"series": {}, "zone": None}
+    summaries = {path: series.summary() for path, series in timeline.series.items()}
+    return {"series": summaries, "zone": timeline.zone or None}
 
 
-def identity(evaluator: Evaluator, **changes: Any) -> dict[str, Any]:
-    """All that results depend on. `changes` replace tables of the scenario."""
+def identity(evaluator: Evaluator, **changes: object) -> dict[str, Any]:
+    """Return all inputs that results depend on, in the form that they have after a JSON round trip.
+
+    Args:
+        evaluator: the study.
+        **changes: tables that replace the scenario's, as in `search=...`.
+    """
     scenario = evaluator.scenario.model_copy(update=changes)
-    told = {"scenario": scenario.resolved(), "defaults": list(scenario.defaults())}
-    return json.loads(to_json(told | {"input_hashes": evaluator.hashes}))
+    inputs = {
+        "scenario": scenario.resolved(),
+        "defaults": list(scenario.defaults()),
+        "input_hashes": evaluator.hashes,
+    }
+    return json.loads(to_json(inputs))
 
 
 def differences(
-    evaluator: Evaluator, other: Mapping[str, Any], excused: Collection[str] = (), **changes: Any
+    evaluator: Evaluator, other: Mapping[str, Any], excused: Collection[str] = (), **changes: object
 ) -> str:
-    """In words, how the `identity` in `other` differs. The scenario's comments may."""
-    own = identity(evaluator, **changes)
-    ours, theirs = (dict(flattened(one["scenario"], lists=True)) for one in (own, other))
-    found = [
-        f"{key} is {ours.get(key, 'absent')} here, but {theirs.get(key, 'absent')} there"[:200]
-        for key in {**ours, **theirs}
-        if ours.get(key) != theirs.get(key) and key not in excused
-    ] + [
+    """Describe how another run's inputs differ from this study's. Return "" if they are the same.
+
+    The scenario is compared by its values and not by its file, so its comments may differ.
+
+    Args:
+        evaluator: the study.
+        other: the other run's `identity`, or its whole record.
+        excused: the paths whose values may differ.
+        **changes: tables that replace the scenario's, as in `search=...`.
+    """
+    current = identity(evaluator, **changes)
+    here = dict(flattened(current["scenario"], lists=True))
+    there = dict(flattened(other["scenario"], lists=True))
+    changed_keys = [
+        f"{path} is {here.get(path, 'absent')} here, but {there.get(path, 'absent')} there"
+        for path in {**here, **there}
+        if here.get(path) != there.get(path) and path not in excused
+    ]
+    changed_files = [
         f"the content of {name} differs"
-        for name, digest in own["input_hashes"].items()
+        for name, digest in current["input_hashes"].items()
         if name != evaluator.files.scenario_file
         and other["input_hashes"].get(name, digest) != digest
     ]
-    return "; ".join(found[:5]) + "; ..." * (len(found) > 5)
+    phrases = [phrase[:_MAX_DIFFERENCE_LENGTH] for phrase in changed_keys] + changed_files
+    if len(phrases) > _MAX_DIFFERENCES_LISTED:
+        phrases = [*phrases[:_MAX_DIFFERENCES_LISTED], "..."]
+    return "; ".join(phrases)
 
 
-def record_of(evaluator: Evaluator, command: str, **changes: Any) -> dict[str, Any]:
-    """What it takes to repeat a run."""
-    return {
-        "command": command,
-        **identity(evaluator, **changes),
-        "inputs": inputs_as_read(evaluator),
-        "source": evaluator.files.source(),
-        "design_from": evaluator.design_from,
-        "warnings": list(evaluator.warnings),
-        "versions": versions(),
-        "device": devices.name(),
-        "processes": evaluator.hosts.count if evaluator.hosts else 1,
-    }
+def record_of(evaluator: Evaluator, command: Command, **changes: object) -> Any:
+    """Start a run's `RunRecord` with all that is needed to repeat the run.
+
+    Args:
+        evaluator: the study.
+        command: the command that makes the run.
+        **changes: tables that replace the scenario's, as in `search=...`.
+    """
+    inputs = identity(evaluator, **changes)
+    return RunRecord(
+        command=command,
+        scenario=inputs["scenario"],
+        defaults=inputs["defaults"],
+        input_hashes=inputs["input_hashes"],
+        inputs=inputs_as_read(evaluator),
+        source=evaluator.files.source(),
+        design_from=evaluator.design_from,
+        warnings=list(evaluator.warnings),
+        versions=versions(),
+        device=devices.name(),
+        processes=evaluator.hosts.count if evaluator.hosts else 1,
+    )

@@ -1,4 +1,4 @@
-"""What `simulate` and `optimize` give back, and how it is stored."""
+"""`Run` and `Result`: the objects that `Study.simulate` and `Study.optimize` return."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -11,19 +11,20 @@ import numpy as np
 import pandas as pd
 
 from ..charts import Chart, Item
-from ..errors import InfeasibleError, InputError, unknown
+from ..errors import InfeasibleError, InputError, Notice, unknown
 from ..scenario.loading import validate
 from ..scenario.search import Search, Wishes
 from . import folder as folders
 from . import output
 from .folder import Sheets, Stored
-from .goals import MISSED_LIMITS, Goals, bounds_of, within_bounds
+from .goals import MISSED_LIMITS, Goals
 from .labels import Terms
-from .picks import MinMax, nash
-from .report.book import book
+from .picks import choose_design, standard_picks
+from .report.book import workbook_sheets
 from .report.estimates import beside_the_mean, summary_of, with_errors
+from .report.front import Front
 from .report.page import page
-from .report.picks import Front
+from .run_record import RunRecord
 from .workbook import rows_of
 
 if TYPE_CHECKING:
@@ -33,43 +34,49 @@ NEAREST = "nearest"  # the only pick of a search in which no design meets the li
 
 
 class Shown(NamedTuple):
-    sheets: dict[str, Sequence[Item]]
-    tables: dict[str, pd.DataFrame]  # of the picks
+    """The content of a report, which takes further simulations to make."""
+
+    sheets: dict[str, Sequence[Item]]  # the charts and tables about each design, by its name
+    tables: dict[str, pd.DataFrame]  # the picks' series, costs and cash flows, by `table_names`
 
 
 def table_names(pick: str) -> dict[str, str]:
-    """Those under which a pick's tables are stored."""
-    slug = re.sub(r"\W+", "_", pick)
-    return {name: f"{name}_{slug}" for name in ("series", "costs", "cash_flow")}
+    """Return the names under which a pick's tables are stored, such as `costs_lowest_npc`."""
+    suffix = re.sub(r"\W+", "_", pick)
+    return {name: f"{name}_{suffix}" for name in ("series", "costs", "cash_flow")}
 
 
-def _table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+def _required_table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
     if name not in tables:
         raise AttributeError(f"this kind of study has no {name}")
     return tables[name]
 
 
-def _figures_only(designs: pd.DataFrame) -> pd.DataFrame:
-    """A report tells the missed limits in sentences, and not as a column."""
+def _without_missed_limits(designs: pd.DataFrame) -> pd.DataFrame:
+    """Drop the column of missed limits, which a report states in sentences instead."""
     return designs.drop(columns=MISSED_LIMITS, errors="ignore")
 
 
-def _figures(items: Sequence[Item]) -> dict[str, "Figure"]:
+def _matplotlib_figures(items: Sequence[Item]) -> dict[str, "Figure"]:
     from .report.figures import chart_figure
 
     return {item.key: chart_figure(item) for item in items if isinstance(item, Chart)}
 
 
 class _Reported:
-    """What is shown of designs takes more simulation, so it is made when it is first needed."""
+    """The base of `Run` and `Result`: a record, and a report that is made when first needed."""
 
-    _record: dict[str, Any]
-    _show: Callable[[Any], Shown]
+    _record: RunRecord
+    _show: Callable[[Any], Shown]  # makes the report's content from this object
 
     @property
-    def warnings(self) -> list[str]:
-        """All that was doubtful in the inputs and the outcome, as at the top of the report."""
-        return list(self._record["warnings"])
+    def warnings(self) -> list[Notice]:
+        """The warnings about the inputs and the outcome.
+
+        Each is a string. Its attribute `cause` says what is doubtful, and `cure` what to do about
+        it. The cure may be empty.
+        """
+        return [Notice.of(warning) for warning in self._record["warnings"]]
 
     @cached_property
     def _shown(self) -> Shown:
@@ -80,6 +87,7 @@ class _Reported:
         return self._shown.sheets
 
     def __getstate__(self) -> dict[str, Any]:
+        # `_show` holds the whole study, which can't be pickled, so its result is kept instead.
         return {**vars(self), "_shown": self._shown, "_show": None}
 
     def _page(self) -> str:
@@ -88,89 +96,277 @@ class _Reported:
 
 @dataclass(frozen=True, eq=False)
 class Run(_Reported):
-    """One design, simulated. `tables` has `series`, `costs` and whatever else its kind gives."""
+    """The simulation of one design, as `Study.simulate` and `load_result` return it.
+
+    In a random study, the metrics and tables are those of one realisation. The report also has
+    the means over all realisations.
+
+    Example:
+        >>> run = jg.load("sand-point").simulate({"battery.kwh": 1000})
+        >>> lcoe = run.metrics["lcoe"]
+        >>> peak_diesel_kw = run.series["diesel_kw"].max()
+    """
 
     design: dict[str, float]
+    """The value of each design variable, and of any other number that was set, by dotted path."""
     metrics: dict[str, float]
+    """The value of each metric, by name. docs/reference/metrics.md gives the units."""
     tables: dict[str, pd.DataFrame] = field(repr=False)
-    _record: dict[str, Any] = field(repr=False)
-    _show: Callable[[Any], Shown] = field(repr=False)
+    """All tables by name, such as `series`, `costs` and `cash_flow`. They depend on the kind."""
+    _record: RunRecord = field(repr=False)
+    _show: Callable[["Run"], Shown] = field(repr=False)
 
     @property
     def series(self) -> pd.DataFrame:
-        """A row for each step: its start time, the flows in it, and the state at its end."""
-        return _table(self.tables, "series")
+        """The time series, with a row for each step.
+
+        A row has the step's start `time`, the mean flows during the step in kW, and the states at
+        its end, such as `battery_soc`. Storage is positive when it discharges.
+        """
+        return _required_table(self.tables, "series")
 
     @property
     def costs(self) -> pd.DataFrame:
-        """Present values by component. The `total` column adds up to `npc`."""
-        return _table(self.tables, "costs")
+        """The costs in the scenario's currency, with a row for each component.
+
+        In a sizing study they are present values, and the column `total` adds up to `npc`.
+        """
+        return _required_table(self.tables, "costs")
 
     @property
     def years(self) -> pd.DataFrame:
-        """A row for each year, where they differ."""
-        return _table(self.tables, "years")
+        """The yearly metrics, with a row for each year of the project.
+
+        Only a study whose years differ has this table. Any other raises `AttributeError`.
+        """
+        return _required_table(self.tables, "years")
 
     def figures(self) -> dict[str, "Figure"]:
-        """The report's charts as matplotlib figures, by name."""
-        return _figures(*self._sheets.values())
+        """Draw the report's charts with matplotlib.
+
+        Returns:
+            The figures by name, such as "costs" and "worst_week". They need no screen.
+
+        Example:
+            >>> run = jg.load("sand-point").simulate()
+            >>> run.figures()["worst_week"].savefig("week.png")
+        """
+        return _matplotlib_figures(*self._sheets.values())
 
     def save(self, folder: output.Folder, force: bool = False) -> None:
-        """Write the tables and the report; over an earlier run only if `force`."""
-        record = self._record | {"design": self.design, "metrics": self.metrics}
-        ((name, items),) = self._sheets.items()
+        """Write the run to a folder: its tables as CSV files, `report.html` and `results.xlsx`.
+
+        Args:
+            folder: the folder, which is made if needed. `load_result` opens it again.
+            force: whether to replace earlier results there. An input is never overwritten.
+
+        Returns:
+            None.
+
+        Raises:
+            InputError: if a file exists already, is an input, or can't be written.
+
+        Example:
+            >>> jg.load("sand-point").simulate().save("one-design")
+        """
+        record: RunRecord = {**self._record, "design": self.design, "metrics": self.metrics}
+        ((label, items),) = self._sheets.items()
         if (summary := summary_of(items)) and summary.means:
-            name = f"future {record['realisation']} alone"
-        figures = beside_the_mean(self.design, self.metrics, name, items)
-        sheets = book(record, items, figures, {name: self.tables})
-        folders.write(
-            folder, Stored(record, self.tables, self._sheets), self._page(), sheets, force
-        )
+            label = f"future {record['realisation']} alone"
+        figures = beside_the_mean(self.design, self.metrics, label, items)
+        workbook = workbook_sheets(record, items, figures, {label: self.tables})
+        stored = Stored(record, self.tables, self._sheets)
+        folders.write(folder, stored, self._page(), workbook, force)
 
 
 @dataclass(frozen=True, eq=False)
 class Result(_Reported):
-    """A finished search.
+    """The outcome of a search, as `Study.optimize` and `load_result` return it.
 
-    `front` has a row for each feasible, non-dominated design, and a column for each variable and
-    metric. It is sorted by the first objective, best first. `history` has a row for each of about
-    fifty milestones. `tables` has the chosen schedule's, in a study that plans one.
-
-    If `missed_limits` isn't empty, no design is feasible. `front` then has the designs that are
-    nearest to the limits, the nearest first, and its column `missed_limits` names what each misses.
+    Example:
+        >>> result = jg.load("sand-point").optimize(seed=1)
+        >>> cost_and_fuel = result.front[["lcoe", "fuel_litres"]]
+        >>> compromise = result.picks.loc["compromise"]
     """
 
     front: pd.DataFrame
+    """The Pareto front, with a row for each feasible, non-dominated design.
+
+    There is a column for each design variable and each metric. The rows are sorted by the first
+    objective, best first. If no design meets the limits, the table has the nearest designs instead,
+    the nearest first, and its column `missed_limits` names the limits that each one misses.
+    """
     history: pd.DataFrame = field(repr=False)
-    _record: dict[str, Any] = field(repr=False)
+    """The progress of the search, with a row for each of about fifty generations.
+
+    A row has the evaluations and seconds so far, the least violation of the limits, the size of the
+    front, and the front's hypervolume or the best value of the one objective.
+    """
+    _record: RunRecord = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
-    _show: Callable[[Any], Shown] = field(repr=False)
+    """Further tables by name, such as `schedule` and `cases`, if the study has them.
+
+    A result from `load_result` also has each pick's tables here, such as `series_lowest_lcoe`.
+    """
+    _show: Callable[["Result"], Shown] = field(repr=False)
 
     @property
     def missed_limits(self) -> list[str]:
-        """If no design meets the limits, a sentence for each that the nearest design misses."""
+        """A sentence for each limit that the nearest design misses; empty if any is feasible."""
         return list(self._record.get(MISSED_LIMITS, ()))
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """By metric, a value that no design can beat.
+
+        The dict is empty unless the search had `bound=True` or the algorithm "exact".
+        """
+        return self._record["bounds"]
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """The cheapest schedule on the front, with a row for each step.
+
+        Only a study that plans a schedule has this table. Any other raises `AttributeError`.
+        """
+        return _required_table(self.tables, "schedule")
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        """A row for each case: its values, its best design, and that design's metrics.
+
+        Only a scenario with `[cases]` has this table. Any other raises `AttributeError`.
+        """
+        return _required_table(self.tables, "cases")
+
+    @property
+    def picks(self) -> pd.DataFrame:
+        """The designs that the report compares, as rows of the front that are indexed by name.
+
+        They are the best in each objective ("lowest lcoe", "highest irr"), the "compromise" between
+        several objectives, the cheapest, and the "preferred" one if the search had preferred
+        values. A front of one design has one pick. If no design meets the limits, the only pick is
+        "nearest".
+        """
+        rows = self._pick_rows
+        return self.front.iloc[list(rows.values())].set_axis(pd.Index(list(rows), name="pick"))
+
+    def pick(self, **wishes: object) -> pd.Series:
+        """Choose one design from the front.
+
+        With one objective, the choice is the best design. With several it is their Nash bargaining
+        point, which has the largest product of gains over the front's worst values. With
+        `preferred`, it is the design whose largest weighted miss of those values is least.
+
+        Args:
+            **wishes: any of the following, written like the keys of `[search]`.
+            limits: only designs within these count, as in `{"unmet_share": {"max": 0.001}}`.
+            minimize: a metric or variable to minimise, or a list of them. Without `minimize` and
+                `maximize`, the search's objectives count.
+            maximize: a metric or variable to maximise, or a list of them.
+            preferred: the value that you would like for each objective, in its unit.
+            base: by objective, the value by which a miss is divided. Default: the preferred value.
+            weights: by objective, the weight of its miss. The default is 1 / M for M objectives,
+                or |1 - preferred / base| / M with a base.
+
+        Returns:
+            The design's row of the front, with its variables and metrics.
+
+        Raises:
+            InfeasibleError: if no design meets both the search's limits and these.
+            InputError: if a name is not a column of the front.
+
+        Example:
+            >>> result = jg.load("sand-point").optimize(seed=1)
+            >>> compromise = result.pick()
+            >>> design = result.pick(minimize="npc", limits={"renewable_share": {"min": 0.5}})
+        """
+        self._require_feasible()
+        criteria = validate(Wishes, wishes)
+        return choose_design(self.front, criteria, self._goals, self._record["variables"])
+
+    def plot(self) -> "Figure":
+        """Draw the front and mark the picks on it.
+
+        Returns:
+            A matplotlib figure with a panel for each pair of objectives. A single objective is
+            drawn against another column of the front.
+
+        Example:
+            >>> result = jg.load("sand-point").optimize(seed=1)
+            >>> result.plot().savefig("front.png")
+        """
+        from .report.figures import front_figure
+
+        objectives = self._goals.objectives
+        columns = (*objectives, *self.front.select_dtypes("number"))[: max(2, len(objectives))]
+        scenario = self._record["scenario"]
+        title = scenario["name"]
+        if self.missed_limits:
+            title = (
+                f"{title}: no design meets the limits" if title else "No design meets the limits"
+            )
+        return front_figure(self.front, self.picks, columns, title, Terms.of(scenario))
+
+    def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
+        """Draw the front, and the report's charts of one pick, with matplotlib.
+
+        Args:
+            pick: a name from `picks.index`. Default: the last of them.
+
+        Returns:
+            The figures by name. "front" is among them if the front has more than one design.
+
+        Example:
+            >>> result = jg.load("sand-point").optimize(seed=1)
+            >>> result.figures("lowest lcoe")["costs"].savefig("costs.png")
+        """
+        name = list(self._sheets)[-1] if pick is None else pick
+        if name not in self._sheets:
+            raise InputError(unknown("pick", name, self._sheets))
+        front = {"front": self.plot()} if len(self.front) > 1 else {}
+        return front | _matplotlib_figures(self._sheets[name])
+
+    def save(self, folder: output.Folder, force: bool = False) -> None:
+        """Write the result to a folder: `front.csv`, the other tables, the report and a workbook.
+
+        Args:
+            folder: the folder, which is made if needed. `load_result` opens it again.
+            force: whether to replace earlier results there. An input is never overwritten.
+
+        Returns:
+            None.
+
+        Raises:
+            InputError: if a file exists already, is an input, or can't be written.
+
+        Example:
+            >>> jg.load("sand-point").optimize(seed=1).save("search")
+        """
+        tables = {"front": self.front, "history": self.history, **self.tables, **self._shown.tables}
+        front = self._front
+        tables_by_pick = {
+            pick: {key: tables[name] for key, name in table_names(pick).items() if name in tables}
+            for pick in front.picks
+        }
+        designs = _without_missed_limits(self.picks.loc[list(front.picks)])
+        workbook = workbook_sheets(
+            self._record,
+            self._sheets.get(self._lead, ()),
+            with_errors(designs, self._sheets),
+            tables_by_pick,
+            front,
+        )
+        if "cases" in tables:
+            workbook["Cases"] = rows_of(tables["cases"])
+        stored = Stored(self._record, tables, self._sheets)
+        folders.write(folder, stored, self._page(), workbook, force)
 
     def _require_feasible(self) -> None:
         if self.missed_limits:
             nearest, paths = self.front.iloc[0].drop(MISSED_LIMITS), self._record["variables"]
             design, metrics = nearest[paths].to_dict(), nearest.drop(paths).to_dict()
             raise InfeasibleError(self._record["error"], design, metrics, self)
-
-    @property
-    def bounds(self) -> dict[str, float]:
-        """After an exact search, or one with `bound`, the values that no design can beat."""
-        return self._record["bounds"]
-
-    @property
-    def schedule(self) -> pd.DataFrame:
-        """In a study that plans a schedule, the cheapest on the front, a row for each step."""
-        return _table(self.tables, "schedule")
-
-    @property
-    def cases(self) -> pd.DataFrame:
-        """With `[cases]`, a row for each: its values, its best design, and that one's metrics."""
-        return _table(self.tables, "cases")
 
     @property
     def _search(self) -> Search:
@@ -180,183 +376,132 @@ class Result(_Reported):
     def _goals(self) -> Goals:
         return Goals.of(self._search)
 
-    def pick(self, **wishes: Any) -> pd.Series:
-        """One design of the front. Arguments are written as the keys of `[search]`.
-
-        limits: only designs within them count, as in {"unmet_share": {"max": 0.001}}.
-        minimize, maximize: the metrics or variables to judge by. Default: the search's.
-        preferred, base, weights: take the design whose largest weighted miss is least.
-
-        Without `preferred`, several objectives give their Nash bargaining point.
-        Raises `InfeasibleError` if no design meets the search's limits and these.
-        """
-        self._require_feasible()
-        wanted = validate(Wishes, wishes)
-        for name in (*wanted.minimize, *wanted.maximize, *wanted.limits):
-            if name not in self.front:
-                raise InputError(unknown("column", name, self.front))
-        bounds = bounds_of(wanted.limits)
-        table = self.front[within_bounds(self.front, bounds)]
-        if table.empty:
-            misses = sum(bound.excess(self.front[bound.metric]).clip(0) for bound in bounds)
-            nearest = self.front.iloc[int(np.argmin(misses))]
-            told = "; ".join(f"{b.metric} {nearest[b.metric]:.6g}, to be {b}" for b in bounds)
-            raise InfeasibleError(
-                f"no design on the front meets the limits. The nearest has {told}.",
-                nearest[self._record["variables"]].to_dict(),
-                nearest.drop(self._record["variables"]).to_dict(),
-            )
-        goals = Goals.of(wanted) if wanted.minimize or wanted.maximize else self._goals
-        points = goals.minimised(table)
-        if wanted.preferred or wanted.base or wanted.weights:
-            misses = MinMax.of(goals, wanted.preferred, wanted.base, wanted.weights)(points)
-            return table.iloc[int(misses.argmin())]
-        return table.iloc[nash(points) if points.shape[1] > 1 else int(points.argmin())]
-
     @property
-    def picks(self) -> pd.DataFrame:
-        """The best design for each objective, a compromise, and the nearest to preferred values.
-
-        If no design meets the limits, the only pick is "nearest".
-        """
-        rows = self._pick_rows
-        return self.front.iloc[list(rows.values())].set_axis(pd.Index(list(rows), name="pick"))
+    def _cost_metric(self) -> str | None:
+        return self._record.get("cheapest_by") or self._record.get("schedule_by")
 
     @cached_property
     def _pick_rows(self) -> dict[str, int]:
+        """The position of each pick in the front, by name."""
         if self.missed_limits:
             return {NEAREST: 0}
         search = self._search
-        wishes: dict[str, dict[str, Any]] = {
-            f"lowest {n}": {"minimize": n} for n in search.minimize
-        }
-        wishes |= {f"highest {name}": {"maximize": name} for name in search.maximize}
-        if len(wishes) > 1:
-            wishes["compromise"] = {}
-        if (metric := self._cheapest_by) and metric not in search.maximize:
-            wishes[f"lowest {metric}"] = {"minimize": metric}
-        if search.preferred:
-            wishes["preferred"] = search.model_dump(include={"preferred", "base", "weights"})
-        if len(self.front) == 1 and len(wishes) > 1:
-            wishes = (
-                {"best": {}}
-                if len(self._goals.objectives) > 1
-                or search.preferred
-                or self._record.get("schedule_by")
-                else dict([next(iter(wishes.items()))])
-            )
-        labels = {name: self.pick(**wish).name for name, wish in wishes.items()}
-        return {name: self.front.index.get_loc(label) for name, label in labels.items()}
-
-    @property
-    def _cheapest_by(self) -> str | None:
-        return self._record.get("cheapest_by") or self._record.get("schedule_by")
+        picks = standard_picks(search, self._cost_metric)
+        if len(self.front) == 1 and len(picks) > 1:  # one design needs only one name
+            several_objectives = len(self._goals.objectives) > 1
+            if several_objectives or search.preferred or self._record.get("schedule_by"):
+                return {"best": 0}
+            return {next(iter(picks)): 0}
+        index = self.front.index
+        return {name: index.get_loc(self.pick(**wishes).name) for name, wishes in picks.items()}
 
     @property
     def _lead(self) -> str:
-        """The cheapest pick; where nothing has a price, the one that weighs all objectives."""
-        names = (own for own in self._pick_rows if own.partition(" ")[2] == self._cheapest_by)
-        return next(names, list(self._pick_rows)[-1])
+        """The name of the recommended pick, with which the report begins.
+
+        That is the cheapest pick. If nothing has a price, it is the one that weighs all objectives.
+        """
+        for name in self._pick_rows:
+            if name.partition(" ")[2] == self._cost_metric:
+                return name
+        return list(self._pick_rows)[-1]
 
     @property
     def _front(self) -> Front:
-        distinct: dict[int, str] = {}
+        """The front as the report shows it. Picks that are the same design count once."""
+        name_by_row: dict[int, str] = {}
         for name in (self._lead, *self._pick_rows):
-            distinct.setdefault(self._pick_rows[name], name)
-        picks = {name: row for row, name in distinct.items()}
-        return Front(_figures_only(self.front), self._goals.objectives, self._goals.metrics, picks)
-
-    def plot(self) -> "Figure":
-        """The front and the picks, as a matplotlib figure."""
-        from .report.figures import front_figure
-
-        axes = (*self._goals.objectives, *self.front.select_dtypes("number"))
-        shown = axes[: max(2, len(self._goals.objectives))]
-        scenario = self._record["scenario"]
-        title = scenario["name"]
-        if self.missed_limits:
-            title = (
-                f"{title}: no design meets the limits" if title else "No design meets the limits"
-            )
-        return front_figure(self.front, self.picks, shown, title, Terms.of(scenario))
-
-    def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
-        """Matplotlib figures by name: the front, and one of `picks`, by default the last."""
-        name = list(self._sheets)[-1] if pick is None else pick
-        if name not in self._sheets:
-            raise InputError(unknown("pick", name, self._sheets))
-        front = {"front": self.plot()} if len(self.front) > 1 else {}
-        return front | _figures(self._sheets[name])
+            name_by_row.setdefault(self._pick_rows[name], name)
+        picks = {name: row for row, name in name_by_row.items()}
+        goals = self._goals
+        return Front(_without_missed_limits(self.front), goals.objectives, goals.metrics, picks)
 
     def _page(self) -> str:
         return page(self._record, self._sheets, self._front, self.tables.get("cases"))
 
-    def save(self, folder: output.Folder, force: bool = False) -> None:
-        """Write `front.csv`, other tables and the report; over an earlier run only if `force`."""
-        tables = {"front": self.front, "history": self.history, **self.tables, **self._shown.tables}
-        picks = self._front.picks
-        own = {p: {k: tables[n] for k, n in table_names(p).items() if n in tables} for p in picks}
-        sheets = book(
-            self._record,
-            self._sheets.get(self._lead, ()),
-            with_errors(_figures_only(self.picks.loc[list(picks)]), self._sheets),
-            own,
-            self._front,
-        )
-        if "cases" in tables:
-            sheets["Cases"] = rows_of(tables["cases"])
-        folders.write(
-            folder, Stored(self._record, tables, self._sheets), self._page(), sheets, force
-        )
 
-
-def _opened(stored: Stored) -> "Result | Run | pd.DataFrame":
+def _restore(stored: Stored) -> Result | Run | pd.DataFrame:
+    """Rebuild the object that was saved."""
     record, tables, sheets = stored
+    content = Shown(dict(sheets), {})
     if record["command"] == "optimize":
         front, history = tables.pop("front"), tables.pop("history")
-        return Result(front, history, record, tables, lambda _: Shown(dict(sheets), {}))
+        return Result(front, history, record, tables, lambda _: content)
     if record["command"] == "simulate":
-        metrics = {k: np.inf if value is None else value for k, value in record["metrics"].items()}
-        return Run(record["design"], metrics, tables, record, lambda _: Shown(dict(sheets), {}))
+        metrics = {
+            name: np.inf if value is None else value for name, value in record["metrics"].items()
+        }
+        return Run(record["design"], metrics, tables, record, lambda _: content)
     table = next(iter(tables.values()))
     table.attrs = record["about"]
     return table
 
 
 def load_result(folder: output.Folder) -> Any:
-    """Open a run's folder as a `Result`, a `Run`, or the table that sensitivity wrote."""
+    """Open a stored run. This needs none of the run's input files, and simulates nothing.
+
+    Args:
+        folder: a folder that was written by `save`, or by `jaxgrid optimize`, `simulate` or
+            `sensitivity` with `--out`.
+
+    Returns:
+        A `Result` for a search, a `Run` for a simulation, or the DataFrame of a sensitivity
+        analysis, which `plot` can draw.
+
+    Raises:
+        InputError: if the folder holds no run, if one of its files is missing or damaged, or if its
+            format is newer than this version reads.
+
+    Example:
+        >>> jg.load("sand-point").simulate().save("stored-run")
+        >>> run = jg.load_result("stored-run")
+        >>> npc = run.metrics["npc"]
+    """
     with folders.refusing_damage(folder):
-        return _opened(folders.read(folder))
+        return _restore(folders.read(folder))
 
 
 def stored_design(folder: Path, pick: str | int | None) -> tuple[dict[str, Any], str]:
-    """A design of a stored run, by default its lead, and the words that name it."""
-    run, name = load_result(folder), folder.resolve().name
+    """Take one design from a stored run.
+
+    Args:
+        folder: the run's folder.
+        pick: a pick's name, "cheapest", "least regret", or a row of the front. None takes the
+            recommended pick of a search, or the one design of a simulation.
+
+    Returns:
+        The design's values by path, which may include metrics, and a phrase that names the design.
+    """
+    run, run_name = load_result(folder), folder.resolve().name
     if isinstance(run, Run) and pick is None:
-        return run.design, f"the design of the run {name}"
+        return run.design, f"the design of the run {run_name}"
     if not isinstance(run, Result):
         raise InputError("this run has no picks; name the folder of a search")
-    rows, pick = run._pick_rows, run._lead if pick is None else str(pick).strip()
+    pick = run._lead if pick is None else str(pick).strip()
     if pick == "least regret" and "cases" in run._record:
-        return run._record["cases"]["least_regret"], f"the design of least regret in the run {name}"
-    caveat = ", which misses the limits" if run.missed_limits else ""
+        design = run._record["cases"]["least_regret"]
+        return design, f"the design of least regret in the run {run_name}"
     if re.fullmatch(r"-?\d{1,18}", pick):
-        if not 0 <= int(pick) < len(run.front):
+        row, phrase = int(pick), f"row {pick} of the front in the run {run_name}"
+        if not 0 <= row < len(run.front):
             raise InputError(f"the front has no row {pick}; they go from 0 to {len(run.front) - 1}")
-        about = f"row {pick} of the front in the run {name}{caveat}"
-        return run.front.iloc[int(pick)].to_dict(), about
-    known = rows if run.missed_limits else {"cheapest": rows[run._lead], **rows}
-    if pick not in known:
-        raise InputError(unknown("pick", pick, known))
-    return run.front.iloc[known[pick]].to_dict(), f'the pick "{pick}" of the run {name}{caveat}'
+    else:
+        rows = run._pick_rows
+        if not run.missed_limits:
+            rows = {"cheapest": rows[run._lead], **rows}
+        if pick not in rows:
+            raise InputError(unknown("pick", pick, rows))
+        row, phrase = rows[pick], f'the pick "{pick}" of the run {run_name}'
+    if run.missed_limits:
+        phrase += ", which misses the limits"
+    return run.front.iloc[row].to_dict(), phrase
 
 
-def rebuild_report(folder: output.Folder) -> Path:
+def rebuild_report(folder: output.Folder) -> RunRecord:
+    """Write a folder's `report.html` again from its other files, and return the run's record."""
     with folders.refusing_damage(folder):
         stored = folders.read(folder)
-        opened = _opened(stored)
-        text = (
-            opened._page() if isinstance(opened, _Reported) else page(stored.record, stored.sheets)
-        )
-    output.write_text(path := Path(folder, "report.html"), text)
-    return path
+        run = _restore(stored)
+        html = run._page() if isinstance(run, Run | Result) else page(stored.record, stored.sheets)
+    output.write_text(Path(folder, "report.html"), html)
+    return stored.record

@@ -1,1 +1,10 @@
-"""Charts as plain data, drawn in a page or by matplotlib."""
+"""The report of a run: `report.html`, the sheets of `results.xlsx`, and figures for papers.
+
+sheets.py, means.py      simulate a design again, and collect its charts and tables
+page.py                  fills the Jinja2 templates in templates/, which hold all the HTML
+layout.py, diagram.py    prepare tables, charts and the one-line diagram for those templates
+front.py, cases.py       prepare the sections on the Pareto front and on `[cases]`
+book.py                  fills the workbook
+figures.py               draws charts with matplotlib
+words.py, notices.py, estimates.py    the wording and figures that all outputs share
+"""

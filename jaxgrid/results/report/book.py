@@ -1,49 +1,75 @@
-"""What goes into a run's workbook."""
+"""The content of a run's workbook, `results.xlsx`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
-from ...charts import Item
-from ..workbook import Prominent, Rows, rows_of
-from .estimates import summary_of
-from .notices import alerts, audit_passed, headline, other_warnings
-from .page import lead_in
-from .picks import Front, telling
+from ...charts import Item, Summary
+from ..run_record import RunRecord
+from ..workbook import CellValue, Prominent, Rows, rows_of
+from . import notices
+from .estimates import informative_columns, summary_of
+from .front import Front
 from .words import Words
 
 
-def book(
-    record: Mapping[str, Any],
+def _sentences(record: RunRecord, summary: Summary | None, front: Front | None) -> list[str]:
+    """Return the lines at the top of the first sheet, in the order in which the page has them."""
+    lines = [notices.report_title(record)]
+    for alert in notices.alerts(record):
+        lines += [Prominent(alert.title), *alert.sentences]
+    lines.append(notices.lead_in(record, front))
+    if summary:
+        lines += notices.headline(record, summary)
+    lines.append(notices.audit_passed(record))
+    lines += [f"Warning: {warning}" for warning in notices.other_warnings(record)]
+    return [line for line in lines if line]
+
+
+def _figure_rows(designs: pd.DataFrame, wording: Words) -> list[list[CellValue]]:
+    """Return a row for each variable and metric, with a column for each design."""
+    rows: list[list[CellValue]] = [["", "name", *designs.index]]
+    for name in informative_columns(designs, wording):
+        label = wording.axis(name)[0].replace("(%)", "(fraction)")  # the values are not scaled
+        rows.append([label, name, *(wording.labels.shown(name, value) for value in designs[name])])
+    return rows
+
+
+def workbook_sheets(
+    record: RunRecord,
     items: Sequence[Item],
     designs: pd.DataFrame,
     tables: Mapping[str, Mapping[str, pd.DataFrame]],
     front: Front | None = None,
 ) -> dict[str, Rows]:
-    """`items` are the lead's. `designs` has a row for each name of `tables`, and may have more."""
-    words, lead = Words(record["scenario"]), summary_of(items)
-    told = [record["scenario"]["name"] or "Microgrid study"]
-    for alert in alerts(record):
-        told += [Prominent(alert.title), *alert.sentences]
-    told += [lead_in(record, front), *(headline(record, lead) if lead else ())]
-    told += [audit_passed(record), *(f"Warning: {text}" for text in other_warnings(record))]
-    summary: list[list[Any]] = [[text] for text in told if text]
-    summary += [[], ["", "name", *designs.index]]
-    for name in telling(designs, words):
-        values = (words.terms.shown(name, value) for value in designs[name])
-        summary.append([words.axis(name)[0].replace("(%)", "(fraction)"), name, *values])
-    sheets: dict[str, Rows] = {"Summary": summary}
-    if lead:
-        summary += [[text] for text in lead.conditions]
+    """Return the workbook's sheets by name.
+
+    Args:
+        record: the run's record.
+        items: the report's items about the recommended or simulated design.
+        designs: the variables and metrics, with a row for each design that is shown.
+        tables: by the name of a design, its tables, such as `costs` and `cash_flow`.
+        front: the front and its picks, if the run is a search.
+    """
+    wording, summary = Words(record["scenario"]), summary_of(items)
+    sheets: dict[str, Rows] = {
+        "Summary": [
+            *([sentence] for sentence in _sentences(record, summary, front)),
+            [],
+            *_figure_rows(designs, wording),
+            *([condition] for condition in (summary.conditions if summary else ())),
+        ]
+    }
+    if summary:
         sheets["Assumptions"] = [
             ["assumption", "value"],
-            *words.assumptions(lead.assumptions),
-            *(["Left out", text] for text in lead.left_out),
+            *wording.assumptions(summary.assumptions),
+            *(["Left out", text] for text in summary.left_out),
         ]
     if front:
         sheets["Front"] = rows_of(front.table.rename_axis("row"))
     for key, title in (("costs", "Costs"), ("cash_flow", "Cash flow")):
-        if each := {name: own[key] for name, own in tables.items() if key in own}:
-            sheets[title] = rows_of(pd.concat(each, names=["design"]))
+        by_design = {name: by_key[key] for name, by_key in tables.items() if key in by_key}
+        if by_design:
+            sheets[title] = rows_of(pd.concat(by_design, names=["design"]))
     return sheets

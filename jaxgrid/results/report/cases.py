@@ -1,107 +1,144 @@
-"""What a report shows of `[cases]`."""
+"""The report's section on `[cases]`: the best system in each, break-even points, and regret."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
 
-from ...charts import Item, Listing
+from ...charts import Listing
+from ..run_record import CasesRecord
 from .words import Words, sentence_case
 
-_MOST_MAPS = 6
-_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+_MAX_MAPS = 6
 
 
-def _at(words: Words, values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{words.name(path)} {words.value(path, own)}" for path, own in values.items())
+def _case_in_words(values: Mapping[str, float], wording: Words) -> str:
+    return ", ".join(
+        f"{wording.name(path)} {wording.value(path, value)}" for path, value in values.items()
+    )
 
 
-def _groups(table: pd.DataFrame, paths: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+def _groups(
+    cases: pd.DataFrame, paths: list[str]
+) -> Iterator[tuple[dict[str, float], pd.DataFrame]]:
+    """Yield each combination of the values of `paths`, with its cases. No paths give one group."""
     if not paths:
-        yield {}, table
-    for values, own in table.groupby(paths) if paths else ():
-        yield dict(zip(paths, values, strict=True)), own
-
-
-def _maps(table: pd.DataFrame, paths: list[str], objective: str, words: Words) -> Iterator[Item]:
-    """A letter and a colour for each kind of system."""
-    system = table["system"] if "system" in table else pd.Series("the best design", table.index)
-    system = system.where(table["within_limits"] > 0, "none within the limits")
-    table = table.assign(system=system)
-    if len(paths) == 1:
-        shown = [objective, *["saving"] * ("saving" in table and objective != "saving")]
-        rows = table.sort_values(paths[0])[[paths[0], "system", *shown]]
-        cells = [[words.value(paths[0], first), *rest] for first, *rest in rows.to_numpy().tolist()]
-        kinds = [["", own, *[""] * len(shown)] for own in rows["system"]]
-        yield Listing(
-            "Which system wins where", [words.name(paths[0]), "system", *shown], cells, kinds=kinds
-        )
+        yield {}, cases
         return
-    letters = {name: _LETTERS[place % 26] for place, name in enumerate(system.unique())}
-    table["cell"] = [
-        f"{letters[k]} {words.value(objective, v).split()[0]}"
-        for k, v in zip(system, table[objective], strict=True)
+    for values, group in cases.groupby(paths):
+        yield dict(zip(paths, values, strict=True)), group
+
+
+def _with_systems(cases: pd.DataFrame) -> pd.DataFrame:
+    """Fill the column `system` with each case's equipment, or say that none is feasible."""
+    system = cases["system"] if "system" in cases else pd.Series("the best design", cases.index)
+    return cases.assign(system=system.where(cases["within_limits"] > 0, "none within the limits"))
+
+
+def _system_list(cases: pd.DataFrame, path: str, objective: str, wording: Words) -> Listing:
+    """List the best system for each value of the only number that varies."""
+    metrics = [objective]
+    if "saving" in cases and objective != "saving":
+        metrics.append("saving")
+    table = cases.sort_values(path)[[path, "system", *metrics]]
+    rows = [[wording.value(path, value), *rest] for value, *rest in table.to_numpy().tolist()]
+    categories = [["", system, *[""] * len(metrics)] for system in table["system"]]
+    headings = [wording.name(path), "system", *metrics]
+    return Listing("Which system wins where", headings, rows, kinds=categories)
+
+
+def _system_maps(
+    cases: pd.DataFrame, paths: list[str], objective: str, wording: Words
+) -> Iterator[Listing]:
+    """Map the best system over the first two paths, for each combination of the others.
+
+    Each system has a letter and a colour. The last listing is their legend.
+    """
+    down, across, *other_paths = paths
+    letters = {
+        system: ascii_uppercase[position % len(ascii_uppercase)]
+        for position, system in enumerate(cases["system"].unique())
+    }
+    cell_texts = [
+        f"{letters[system]} {wording.value(objective, value).split()[0]}"  # without the unit
+        for system, value in zip(cases["system"], cases[objective], strict=True)
     ]
-    groups = list(_groups(table, paths[2:]))
-    for place, (rest, own) in enumerate(groups[:_MOST_MAPS]):
-        cells, kinds = (
-            own.pivot(index=paths[0], columns=paths[1], values=n) for n in ("cell", "system")
-        )
+    groups = list(_groups(cases.assign(cell=cell_texts), other_paths))
+    for count, (other_values, group) in enumerate(groups[:_MAX_MAPS], 1):
+        cells = group.pivot(index=down, columns=across, values="cell")
+        systems = group.pivot(index=down, columns=across, values="system")
+        title = "Which system wins where"
+        if other_values:
+            title += f", at {_case_in_words(other_values, wording)}"
         note = (
-            f"Down: {words.name(paths[0])}. Across: {words.name(paths[1])}. Each cell has the "
-            f"{words.axis(objective)[0]}."
+            f"Down: {wording.name(down)}. Across: {wording.name(across)}. "
+            f"Each cell has the {wording.axis(objective)[0]}."
         )
-        note += " cases.csv has the maps that aren't shown." * (
-            place + 1 == _MOST_MAPS < len(groups)
-        )
-        yield Listing(
-            "Which system wins where" + f", at {_at(words, rest)}" * bool(rest),
-            ["", *(words.value(paths[1], one) for one in cells.columns)],
-            [
-                [words.value(paths[0], k), *row]
-                for k, row in zip(cells.index, cells.to_numpy().tolist(), strict=True)
-            ],
-            note,
-            [["", *row] for row in kinds.to_numpy().tolist()],
-        )
-    rows = [[letter, name] for name, letter in letters.items()]
-    yield Listing("The systems", ["", ""], rows, kinds=[[name, ""] for name in letters])
-
-
-def _break_even(table: pd.DataFrame, paths: list[str], words: Words) -> Listing:
-    """The break-even points of the answer's design along the first path, by interpolation."""
-    rows = []
-    for rest, own in _groups(table, paths[1:]):
-        x, saving = own.sort_values(paths[0])[[paths[0], "lead"]].to_numpy(float).T
-        told = [
-            f"{'above' if saving[i + 1] > 0 else 'below'} "
-            + words.value(
-                paths[0], x[i] - saving[i] * (x[i + 1] - x[i]) / (saving[i + 1] - saving[i])
-            )
-            for i in np.flatnonzero(np.diff(saving > 0))
+        if count == _MAX_MAPS and len(groups) > _MAX_MAPS:
+            note += " cases.csv has the maps that aren't shown."
+        headings = ["", *(wording.value(across, value) for value in cells.columns)]
+        rows = [
+            [wording.value(down, value), *row]
+            for value, row in zip(cells.index, cells.to_numpy().tolist(), strict=True)
         ]
-        always = "at every value tried" if saving[0] > 0 else "at no value tried"
-        rows.append([_at(words, rest) or "In these cases", " and ".join(told) or always])
-    headings = ["", f"it pays, by {words.name(paths[0])}"]
+        categories = [["", *row] for row in systems.to_numpy().tolist()]
+        yield Listing(title, headings, rows, note, categories)
+    legend = [[letter, system] for system, letter in letters.items()]
+    yield Listing("The systems", ["", ""], legend, kinds=[[system, ""] for system in letters])
+
+
+def _break_even(
+    cases: pd.DataFrame, paths: list[str], savings: list[float], wording: Words
+) -> Listing:
+    """List where the recommended design's saving crosses zero along the first path.
+
+    The saving is interpolated linearly between the cases.
+    """
+    path, *other_paths = paths
+    rows = []
+    for other_values, group in _groups(cases.assign(lead_saving=savings), other_paths):
+        x, saving = group.sort_values(path)[[path, "lead_saving"]].to_numpy(float).T
+        crossings = []
+        for i in np.flatnonzero(np.diff(saving > 0)):
+            zero = x[i] - saving[i] * (x[i + 1] - x[i]) / (saving[i + 1] - saving[i])
+            side = "above" if saving[i + 1] > 0 else "below"
+            crossings.append(f"{side} {wording.value(path, zero)}")
+        without_crossing = "at every value tried" if saving[0] > 0 else "at no value tried"
+        label = _case_in_words(other_values, wording) or "In these cases"
+        rows.append([label, " and ".join(crossings) or without_crossing])
+    headings = ["", f"it pays, by {wording.name(path)}"]
     return Listing("Where the design in the answer breaks even with the baseline", headings, rows)
 
 
-def shown(table: pd.DataFrame, about: Mapping[str, Any], words: Words) -> list[Item]:
-    paths, objective = about["paths"], about["objective"]
-    items = list(_maps(table, paths, objective, words))
-    if "saving_of_the_lead" in about:
-        items.append(_break_even(table.assign(lead=about["saving_of_the_lead"]), paths, words))
-    counted = table[table["within_limits"] >= table["within_limits"].max()]
+def _least_regret(cases: pd.DataFrame, record: CasesRecord, wording: Words) -> Listing:
+    """List the one design whose worst loss against each case's best design is least."""
+    objective = record["objective"]
+    # Only the feasible cases count, unless there is none.
+    counted = cases[cases["within_limits"] >= cases["within_limits"].max()]
     worst = counted.loc[counted["regret"].idxmax()]
     note = (
-        f"Its {words.name(objective)} is never more than {words.value(objective, worst['regret'])} "
-        "from that of a case's own best design. The gap is widest for "
-        f"{_at(words, worst[paths].to_dict())}."
-    ) + " It breaks a limit in some cases." * (not about["always_within_limits"])
-    design = [
-        [sentence_case(words.name(path)), words.value(path, own)]
-        for path, own in about["least_regret"].items()
-        if own and not path.startswith("schedule.")
+        f"Its {wording.name(objective)} is never more than "
+        f"{wording.value(objective, worst['regret'])} from that of a case's own best design. "
+        f"The gap is widest for {_case_in_words(worst[record['paths']].to_dict(), wording)}."
+    )
+    if not record["always_within_limits"]:
+        note += " It breaks a limit in some cases."
+    rows = [
+        [sentence_case(wording.name(path)), wording.value(path, value)]
+        for path, value in record["least_regret"].items()
+        if value and not path.startswith("schedule.")
     ]
-    return [*items, Listing("The one design that regrets least", ["", ""], design, note)]
+    return Listing("The one design that regrets least", ["", ""], rows, note)
+
+
+def case_listings(cases: pd.DataFrame, record: CasesRecord, wording: Words) -> list[Listing]:
+    """Return the section's tables, from the content of `cases.csv` and its part of `run.json`."""
+    paths, objective = record["paths"], record["objective"]
+    if len(paths) == 1:
+        listings = [_system_list(_with_systems(cases), paths[0], objective, wording)]
+    else:
+        listings = list(_system_maps(_with_systems(cases), paths, objective, wording))
+    if "saving_of_the_lead" in record:
+        listings.append(_break_even(cases, paths, record["saving_of_the_lead"], wording))
+    return [*listings, _least_regret(cases, record, wording)]

@@ -1,4 +1,4 @@
-"""Designs' figures as the page, the workbook and the terminal all show them."""
+"""A design's figures with their standard errors, the same in the page, workbook and terminal."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,57 +6,79 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ...charts import Item, Summary
+from ...quantities import Metric
+from .words import Words
 
-_ROUNDING = 1e-4  # of a cost
+_MAX_ROUNDING_SHARE = 1e-4  # a larger difference between two sums of a cost is not from rounding
 
 
 def summary_of(items: Sequence[Item]) -> Summary | None:
     return next((item for item in items if isinstance(item, Summary)), None)
 
 
+def informative_columns(table: pd.DataFrame, wording: Words) -> list[str]:
+    """Return the columns that are worth showing, unlike the zeros of an absent component."""
+
+    def is_informative(name: str) -> bool:
+        if wording.labels.is_shortfall(name):
+            return True
+        metric = wording.declaration(name)
+        if isinstance(metric, Metric) and metric.beside in table and not table[metric.beside].any():
+            return False
+        return bool(table[name].any())
+
+    return [name for name in table if not name.startswith("schedule.") and is_informative(name)]
+
+
 def with_errors(designs: pd.DataFrame, sheets: Mapping[str, Sequence[Item]]) -> pd.DataFrame:
-    """`designs`, a row for each name of `sheets`, with a standard error after each sum of money."""
+    """Add a column with the standard error after each column of money.
+
+    Args:
+        designs: a row for each design, indexed by the design's name.
+        sheets: the report's items by the same names. Their summaries hold the errors.
+    """
     summaries = {name: summary_of(sheets.get(name, ())) for name in designs.index}
-    errors = pd.DataFrame({name: found.errors for name, found in summaries.items() if found}).T
-    new = errors.astype(float).add_suffix("_se").drop(columns=designs.columns, errors="ignore")
-    table = designs.join(new)
-    return table[with_their_errors(list(designs.columns), table)]
+    by_design = {name: summary.errors for name, summary in summaries.items() if summary}
+    errors = pd.DataFrame(by_design).T.astype(float).add_suffix("_se")
+    table = designs.join(errors.drop(columns=designs.columns, errors="ignore"))
+    return table[names_with_errors(list(designs.columns), table)]
 
 
-def with_their_errors(names: Sequence[str], table: pd.DataFrame) -> list[str]:
-    """Those of `names` that the table has, each followed by its standard error if it has one."""
-    both = (name + end for name in names for end in ("", "_se"))
-    return [name for name in dict.fromkeys(both) if name in table]
+def names_with_errors(names: Sequence[str], table: pd.DataFrame) -> list[str]:
+    """Return the `names` that are columns of `table`, each followed by its `_se` column if any."""
+    candidates = (name + suffix for name in names for suffix in ("", "_se"))
+    return [name for name in dict.fromkeys(candidates) if name in table]
 
 
 def beside_the_mean(
     design: Mapping[str, float], metrics: Mapping[str, float], label: str, items: Sequence[Item]
 ) -> pd.DataFrame:
-    """A row with one simulation's `metrics`. In a random study a row of means comes first."""
+    """Return one simulation as a row named `label`. In a random study, the means come first."""
     summary = summary_of(items)
     if not summary or not summary.means:
         return pd.DataFrame([{**design, **metrics}], [label])
     means = {name: math.inf if mean is None else mean for name, mean in summary.means.items()}
-    title = f"mean of {summary.futures:,} futures"
-    table = pd.DataFrame([{**design, **means}, {**design, **metrics}], [title, label])
-    return with_errors(table, {title: items})
+    mean_label = f"mean of {summary.futures:,} futures"
+    table = pd.DataFrame([{**design, **means}, {**design, **metrics}], [mean_label, label])
+    return with_errors(table, {mean_label: items})
 
 
 def tied_to_npc(tables: Mapping[str, pd.DataFrame], npc: float | None) -> dict[str, pd.DataFrame]:
-    """Tables of money that end at exactly `npc`.
+    """Return `tables`, with `costs` and `cash_flow` adjusted to end at exactly `npc`.
 
     Sums that are taken in another order differ in their last digits, which a reader would see. The
-    largest running cost takes that difference. One that is more than rounding is left to be seen.
+    largest running cost takes that difference. A difference that is too large for rounding stays.
     """
-    found = dict(tables)
-    if npc is None or not {"costs", "cash_flow"} <= found.keys() or found["costs"].empty:
-        return found
-    costs = found["costs"] = found["costs"].copy()
-    running, residue = costs.drop(columns=["capital", "total"]).abs(), npc - costs["total"].sum()
-    if abs(residue) <= _ROUNDING * running.max(axis=None):
-        costs.loc[running.max(axis=1).idxmax(), [running.max().idxmax(), "total"]] += residue
-    flow = found["cash_flow"] = found["cash_flow"].copy()
-    to_date = flow["present_to_date"]
-    if abs(npc - to_date.iloc[-1]) <= _ROUNDING * to_date.abs().max():
-        flow.loc[flow.index[-1], "present_to_date"] = npc
-    return found
+    if npc is None or not {"costs", "cash_flow"} <= tables.keys() or tables["costs"].empty:
+        return dict(tables)
+    costs = tables["costs"].copy()
+    running_costs = costs.drop(columns=["capital", "total"]).abs()
+    difference = npc - costs["total"].sum()
+    if abs(difference) <= _MAX_ROUNDING_SHARE * running_costs.max(axis=None):
+        component, column = running_costs.max(axis=1).idxmax(), running_costs.max().idxmax()
+        costs.loc[component, [column, "total"]] += difference
+    cash_flow = tables["cash_flow"].copy()
+    to_date = cash_flow["present_to_date"]
+    if abs(npc - to_date.iloc[-1]) <= _MAX_ROUNDING_SHARE * to_date.abs().max():
+        cash_flow.loc[cash_flow.index[-1], "present_to_date"] = npc
+    return {**tables, "costs": costs, "cash_flow": cash_flow}

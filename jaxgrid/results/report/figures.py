@@ -1,8 +1,8 @@
-"""Figures, as matplotlib objects that need no screen."""
+"""Charts as matplotlib figures, for papers. They are made without pyplot, so need no screen."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations, cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,98 +11,122 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...charts import Chart
+from ...charts import Chart, Trace
 from ...quantities import number
 from ..labels import Terms
 
-
-def _text(words: object) -> str:
-    """Users' names are not formulas, and a leading underscore must not hide one."""
-    return str(words).replace("$", r"\$").replace("_", "\u200b_", str(words).startswith("_"))
+_X_DTYPES = {"number": "f8", "time": "datetime64[m]", "name": "U"}
 
 
-def _draw_traces(axes: Axes, chart: Chart, x: np.ndarray) -> None:
-    stacks = np.zeros((2, len(x)))  # above zero, and below
-    for place, trace in enumerate(chart.traces):
-        y, name = np.array(trace.y, float), _text(trace.name)
-        if chart.sideways:
-            width = 0.8 / len(chart.traces)
-            at = x - 0.4 + width * (place + 0.5)
-            axes.barh(at, y, width, color=trace.colour, label=name)
-            if trace.low and trace.high:
-                axes.hlines(at, *np.array([trace.low, trace.high], float), color="0.2", lw=1)
-        elif trace.style in ("bar", "area"):
-            for side, part in enumerate((np.fmax(y, 0), np.fmin(y, 0))):
-                look: dict[str, Any] = {
-                    "color": trace.colour,
-                    "lw": 0,
-                    "label": None if side else name,
-                }
-                if trace.style == "bar":
-                    axes.bar(x, part, bottom=stacks[side], **look)
-                else:
-                    axes.fill_between(x, stacks[side], stacks[side] + part, step="post", **look)
-                stacks[side] += part
-        else:
-            line = "o" if trace.style == "marks" else "-"
-            steps = "steps-post" if trace.style == "step" else "default"
-            axes.plot(x, y, line, drawstyle=steps, color=trace.colour, label=name, lw=1.4)
+def _literal(text: object) -> str:
+    """Escape a user's text for matplotlib.
+
+    Matplotlib reads text between "$" as a formula, and a legend hides a label that begins with "_".
+    """
+    escaped = str(text).replace("$", r"\$")
+    return f"\u200b{escaped}" if escaped.startswith("_") else escaped
+
+
+def _number_ticks() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: number(value))
+
+
+def _draw_horizontal_bars(axes: Axes, traces: Sequence[Trace], positions: np.ndarray) -> None:
+    for index, trace in enumerate(traces):
+        thickness = 0.8 / len(traces)
+        centres = positions - 0.4 + thickness * (index + 0.5)
+        lengths = np.array(trace.y, float)
+        axes.barh(centres, lengths, thickness, color=trace.colour, label=_literal(trace.name))
+        if trace.low and trace.high:
+            axes.hlines(centres, *np.array([trace.low, trace.high], float), color="0.2", lw=1)
+
+
+def _draw_traces(axes: Axes, traces: Sequence[Trace], x: np.ndarray) -> None:
+    above_zero, below_zero = np.zeros((2, len(x)))  # the ends of the two stacks so far
+    for trace in traces:
+        y, name, colour = np.array(trace.y, float), _literal(trace.name), trace.colour
+        if trace.style not in ("bar", "area"):
+            line_format = "o" if trace.style == "marks" else "-"
+            drawstyle = "steps-post" if trace.style == "step" else "default"
+            axes.plot(x, y, line_format, drawstyle=drawstyle, color=colour, label=name, lw=1.4)
+            continue
+        sides = ((above_zero, np.fmax(y, 0), name), (below_zero, np.fmin(y, 0), None))
+        for stack, heights, label in sides:
+            if trace.style == "bar":
+                axes.bar(x, heights, bottom=stack, color=colour, lw=0, label=label)
+            else:
+                top = stack + heights
+                axes.fill_between(x, stack, top, step="post", color=colour, lw=0, label=label)
+            stack += heights
+
+
+def _draw_guide(axes: Axes, axis: str, value: float, label: str) -> None:
+    """Draw a dashed reference line with its label."""
+    if axis == "x":
+        axes.axvline(value, color="0.15", ls="--", lw=1)
+        xy, transform, alignment = (value, 1.0), axes.get_xaxis_transform(), "top"
+    else:
+        axes.axhline(value, color="0.15", ls="--", lw=1)
+        xy, transform, alignment = (1.0, value), axes.get_yaxis_transform(), "bottom"
+    axes.annotate(_literal(label), xy, xycoords=transform, va=alignment, ha="right", fontsize=8)
 
 
 def chart_figure(chart: Chart) -> Figure:
-    height = 1.6 + 0.3 * len(chart.x) * len(chart.traces) if chart.sideways else 4.2
-    figure = Figure((8.5, height), layout="constrained")
+    """Draw one of the report's charts."""
+    height_inches = 1.6 + 0.3 * len(chart.x) * len(chart.traces) if chart.sideways else 4.2
+    figure = Figure((8.5, height_inches), layout="constrained")
     axes = figure.add_subplot()
-    along, across = (axes.yaxis, axes.xaxis) if chart.sideways else (axes.xaxis, axes.yaxis)
-    x = np.array(chart.x, {"number": "f8", "time": "datetime64[m]", "name": "U"}[chart.x_type])
+    # The axes on which the chart's x and y lie.
+    x_axis, y_axis = (axes.yaxis, axes.xaxis) if chart.sideways else (axes.xaxis, axes.yaxis)
+    x = np.array(chart.x, _X_DTYPES[chart.x_type])
     if chart.x_type == "name":
-        along.set_ticks(x := np.arange(len(x)), list(map(_text, chart.x)))
-    across.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+        x = np.arange(len(x))
+        x_axis.set_ticks(x, list(map(_literal, chart.x)))
+    y_axis.set_major_formatter(_number_ticks())
     if chart.z is not None and chart.y is not None:
         mesh = axes.pcolormesh(x, chart.y, np.array(chart.z, float), rasterized=True)
-        figure.colorbar(mesh, label=_text(chart.z_label))
+        figure.colorbar(mesh, label=_literal(chart.z_label))
     else:
         axes.use_sticky_edges = False
-        _draw_traces(axes, chart, x)
-        across.grid(alpha=0.3)
+        if chart.sideways:
+            _draw_horizontal_bars(axes, chart.traces, x)
+        else:
+            _draw_traces(axes, chart.traces, x)
+        y_axis.grid(alpha=0.3)
         axes.set_axisbelow(True)
-        for axis, place, name in chart.guides:
-            (axes.axvline if axis == "x" else axes.axhline)(place, color="0.15", ls="--", lw=1)
-            along_x = {"xy": (place, 1), "xycoords": axes.get_xaxis_transform(), "va": "top"}
-            along_y = {"xy": (1, place), "xycoords": axes.get_yaxis_transform(), "va": "bottom"}
-            where: dict[str, Any] = along_x if axis == "x" else along_y
-            axes.annotate(_text(name), **where, ha="right", fontsize=8)
+        for guide in chart.guides:
+            _draw_guide(axes, *guide)
         if chart.y:
-            axes.set_yticks(range(len(chart.y)), list(map(_text, chart.y)))
+            axes.set_yticks(range(len(chart.y)), list(map(_literal, chart.y)))
     if chart.x_type == "time":
         days = (x[-1] - x[0]) / np.timedelta64(1, "D")
-        along.set_major_formatter(dates.DateFormatter("%d %b" if days > 3 else "%H:%M"))
+        x_axis.set_major_formatter(dates.DateFormatter("%d %b" if days > 3 else "%H:%M"))
     if chart.sideways:
         axes.invert_yaxis()
     if len(chart.traces) > 1:
         figure.legend(loc="outside right center", frameon=False)
-    along.set_label_text(_text(chart.x_label))
-    across.set_label_text(_text(chart.y_label))
-    axes.set_title(_text(chart.title))
+    x_axis.set_label_text(_literal(chart.x_label))
+    y_axis.set_label_text(_literal(chart.y_label))
+    axes.set_title(_literal(chart.title))
     return figure
 
 
 def front_figure(
-    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, terms: Terms
+    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, labels: Terms
 ) -> Figure:
-    """A panel for each pair of `columns`."""
+    """Draw a front and its picks, in a panel for each pair of `columns`."""
     pairs = list(combinations(columns, 2))
-    across = min(len(pairs), 3)
-    down = -(-len(pairs) // across)
-    figure = Figure((1.5 + 5 * across, 4.5 * down), layout="constrained")
-    for place, (x, y) in enumerate(pairs):
-        axes = figure.add_subplot(down, across, place + 1)
+    panels_across = min(len(pairs), 3)
+    panels_down = math.ceil(len(pairs) / panels_across)
+    figure = Figure((1.5 + 5 * panels_across, 4.5 * panels_down), layout="constrained")
+    for panel, (x, y) in enumerate(pairs, 1):
+        axes = figure.add_subplot(panels_down, panels_across, panel)
         axes.plot(front[x], front[y], ".", color="0.55", ms=4, label="front", rasterized=True)
         for (name, pick), marker in zip(picks.iterrows(), cycle("os^Dv")):
             axes.plot(pick[x], pick[y], marker, ms=9, mec="white", label=name)
-        axes.set(xlabel=_text(terms.label(x)), ylabel=_text(terms.label(y)))
+        axes.set(xlabel=_literal(labels.label(x)), ylabel=_literal(labels.label(y)))
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+            axis.set_major_formatter(_number_ticks())
         axes.locator_params(nbins=6)
         axes.grid(alpha=0.3)
     figure.axes[0].legend()
@@ -110,25 +134,26 @@ def front_figure(
     return figure
 
 
-def convergence_figure(history: pd.DataFrame, measure: str, terms: Terms) -> Figure:
-    """For each algorithm, the median over seeds and their range."""
+def convergence_figure(history: pd.DataFrame, measure: str, labels: Terms) -> Figure:
+    """Draw each algorithm's `measure` against evaluations: the median over seeds, and the range."""
     figure = Figure((7.5, 4.5), layout="constrained")
     axes = figure.add_subplot()
-    medians = []
+    medians: list[pd.Series] = []
     for name, runs in history.groupby("algorithm", sort=False):
-        found = runs.groupby("evaluations")[measure]
-        medians.append(found.median())
-        (line,) = axes.plot(medians[-1], label=name, ls="-" if len(medians) <= 10 else "--")
-        axes.fill_between(
-            medians[-1].index, found.min(), found.max(), color=line.get_color(), alpha=0.15, lw=0
-        )
+        over_seeds = runs.groupby("evaluations")[measure]
+        median = over_seeds.median()
+        line_style = "-" if len(medians) < 10 else "--"  # matplotlib's colours repeat after ten
+        (line,) = axes.plot(median, label=name, ls=line_style)
+        low, high = over_seeds.min(), over_seeds.max()
+        axes.fill_between(median.index, low, high, color=line.get_color(), alpha=0.15, lw=0)
+        medians.append(median)
     # The first generations are so poor that they would flatten the rest.
     late = pd.concat(median.iloc[len(median) // 8 :] for median in medians).dropna()
     if (margin := 0.1 * (late.max() - late.min())) > 0:
         axes.set_ylim(late.min() - margin, late.max() + margin)
-    axes.set(xlabel="designs evaluated", ylabel=_text(terms.label(measure)))
+    axes.set(xlabel="designs evaluated", ylabel=_literal(labels.label(measure)))
     axes.set_title("Median and range over seeds")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axes.xaxis.set_major_formatter(_number_ticks())
     axes.grid(alpha=0.3)
     axes.legend()
     return figure

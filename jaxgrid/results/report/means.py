@@ -1,12 +1,13 @@
-"""A design in every realisation, so that a report's money is the mean."""
+"""Simulating one design in every realisation, so that a report's money is the mean over them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...engine import batch
 from ...kinds.interface import Realised, View
@@ -14,91 +15,111 @@ from ...kinds.interface import Realised, View
 if TYPE_CHECKING:
     from ...engine.evaluator import Evaluator
 
-_MONEY = ("costs", "cash_flow", "years", "survival")
-_BATCH = 128  # variants run as a batch of at least so many, so that their number compiles nothing
+_AVERAGED_TABLES = ("costs", "cash_flow", "years", "survival")
+# Variants of a design are padded to a batch of this size, so that their number compiles nothing.
+_MIN_VARIANT_BATCH = 128
 
 
-def _each(
-    evaluator: "Evaluator", design: Mapping[str, Any], fresh: bool, pinned: Mapping[str, float]
+def _rows_on_device(rows: np.ndarray, draws: np.ndarray, like: jax.Array) -> jax.Array:
+    return jax.device_put(np.asarray(draws[rows], like.dtype))
+
+
+def _simulate_each(
+    evaluator: "Evaluator", design: Mapping[str, float], fresh: bool, fixed: Mapping[str, float]
 ) -> Iterator[tuple[dict[str, float], dict[str, pd.DataFrame]]]:
-    """Metrics and tables, one realisation after another, as all together may not fit in memory."""
+    """Yield each realisation's metrics and tables. All of them together may not fit in memory."""
     program, values = evaluator.program(None, (), evaluator.space.checked(design), complete=True)
-    own, known = evaluator.inputs, evaluator.realisations
-    draws, count = (known.draw(fresh), known.fresh_count if fresh else known.count)
+    inputs, realisations = evaluator.inputs, evaluator.realisations
+    draws = realisations.draw(fresh)
     assert draws is not None
-    for column, uncertain in enumerate(known.uncertain):
-        if uncertain.path in pinned:
-            draws.numbers[:, column] = pinned[uncertain.path]
-    for first in range(0, count, known.count):
-        # In groups of the study's own size, for which the code is compiled already.
-        rows = np.arange(first, first + known.count) % count
+    count = realisations.fresh_count if fresh else realisations.count
+    for column, uncertain in enumerate(realisations.uncertain):
+        if uncertain.path in fixed:
+            draws.numbers[:, column] = fixed[uncertain.path]
+    # The code is already compiled for groups of this size. The last group wraps around to fill up.
+    group_size = realisations.count
+    for first in range(0, count, group_size):
+        rows = np.arange(first, first + group_size) % count
         with evaluator.precision():
-            group = jax.tree.map(partial(_take, rows), draws, own.draws)
-        for row in range(min(known.count, count - first)):
+            group = jax.tree.map(partial(_rows_on_device, rows), draws, inputs.draws)
+        for row in range(min(group_size, count - first)):
             with evaluator.precision():
-                found = batch.details(program, values, own._replace(draws=group), row)
-            metrics, details = jax.device_get(found)
+                outputs = batch.details(program, values, inputs._replace(draws=group), row)
+            metrics, details = jax.device_get(outputs)
             yield {name: float(metrics[name]) for name in metrics}, evaluator.case.tables(details)
 
 
-def _take(rows: np.ndarray, drawn: np.ndarray, like: jax.Array) -> jax.Array:
-    return jax.device_put(np.asarray(drawn[rows], like.dtype))
-
-
-def _mean(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def _mean_table(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Average one table over the realisations, in which the project's life may differ."""
     longest = max(tables, key=len)
     total = np.zeros(longest.shape)
     for table in tables:
-        if len(table) < len(longest):  # a project whose drawn life has ended pays no more
+        if len(table) < len(longest):  # a project whose life has ended pays no more
             table = table.reindex(longest.index)
             table = table.fillna(table.filter(like="_to_date").ffill()).fillna(0)
         total += table.to_numpy(float)
-    # A year's figures are those of the projects that last until then.
-    lasting = [[sum(len(own) > row for own in tables)] for row in range(len(longest))]
-    counts = lasting if "load_kwh" in longest else len(tables)
-    return pd.DataFrame(total / counts, longest.index, longest.columns)
+    if "load_kwh" in longest:
+        # In the table `years`, a year's figures are those of the projects that last until then.
+        lasting = [[sum(len(table) > row for table in tables)] for row in range(len(longest))]
+        return pd.DataFrame(total / lasting, longest.index, longest.columns)
+    return pd.DataFrame(total / len(tables), longest.index, longest.columns)
 
 
 def averaged(
     evaluator: "Evaluator",
-    design: Mapping[str, Any],
+    design: Mapping[str, float],
     view: View,
     fresh: bool,
-    pinned: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> View:
-    """A design's `view`, with mean tables of money. `fresh` draws are those of a search's front.
+    """Return `view` with its tables of money averaged over the realisations.
 
-    `pinned` has values for numbers that would be drawn, as a baseline's grant of 0 is.
+    The new view also has every realisation's metrics. A study that is not random keeps its view.
+
+    Args:
+        evaluator: the study.
+        design: the design's values by path.
+        view: the design, simulated in one realisation.
+        fresh: whether to use the fresh draws, on which a search's front was checked.
+        fixed: values for numbers that would otherwise be drawn, such as a baseline's grant of 0.
     """
-    known, pins = evaluator.realisations, dict(pinned or {})
-    if not known.random:
+    realisations, fixed_values = evaluator.realisations, dict(fixed or {})
+    if not realisations.random:
         return view
-    drawn = {uncertain.path for uncertain in known.uncertain if not uncertain.relative}
+    drawn_paths = {uncertain.path for uncertain in realisations.uncertain if not uncertain.relative}
 
     def changed(changes: Mapping[str, float]) -> View:
-        free = {path: value for path, value in changes.items() if path not in drawn}
-        more = {path: value for path, value in changes.items() if path in drawn}
-        return averaged(evaluator, {**design, **free}, view.changed(free), fresh, pins | more)
+        in_design = {path: value for path, value in changes.items() if path not in drawn_paths}
+        in_draws = {path: value for path, value in changes.items() if path in drawn_paths}
+        new_view = view.changed(in_design)
+        return averaged(
+            evaluator, {**design, **in_design}, new_view, fresh, fixed_values | in_draws
+        )
 
-    def variants(changes: Mapping[str, Any], names: Sequence[str]) -> pd.DataFrame:
-        size = max(_BATCH, *map(np.size, changes.values()))
-        return evaluator.evaluate({**design, **changes}, names, fresh, out_of=size)
+    def variants(changes: Mapping[str, ArrayLike], names: Sequence[str]) -> pd.DataFrame:
+        batch_size = max(_MIN_VARIANT_BATCH, *map(np.size, changes.values()))
+        return evaluator.evaluate({**design, **changes}, names, fresh, out_of=batch_size)
 
-    found = view._replace(numbers={**view.numbers, **pins}, changed=changed, variants=variants)
-    single = (known.fresh_count if fresh else known.count) == 1
-    if single and not pins:
-        return found
-    each = partial(_each, evaluator, design, fresh, pins)
-    rows, money = [], []
-    for metrics, tables in each():
-        rows.append(metrics)
-        money.append({name: tables[name] for name in _MONEY if name in tables})
-    found = found._replace(
-        tables=view.tables | {name: _mean([one[name] for one in money]) for name in money[0]}
+    numbers = {**view.numbers, **fixed_values}
+    mean_view = view._replace(numbers=numbers, changed=changed, variants=variants)
+    only_one = (realisations.fresh_count if fresh else realisations.count) == 1
+    if only_one and not fixed_values:
+        return mean_view
+
+    simulations = partial(_simulate_each, evaluator, design, fresh, fixed_values)
+    metrics_by_draw = []
+    tables_by_name: dict[str, list[pd.DataFrame]] = {}
+    for metrics, tables in simulations():
+        metrics_by_draw.append(metrics)
+        for name in _AVERAGED_TABLES:
+            if name in tables:
+                tables_by_name.setdefault(name, []).append(tables[name])
+    means = {name: _mean_table(by_draw) for name, by_draw in tables_by_name.items()}
+    mean_view = mean_view._replace(tables=view.tables | means)
+    if only_one:
+        return mean_view._replace(metrics=metrics_by_draw[0])
+    realised = Realised(
+        pd.DataFrame(metrics_by_draw, columns=list(view.metrics)),
+        lambda: (tables["series"] for _, tables in simulations()),
     )
-    if single:
-        return found._replace(metrics=rows[0])
-    metrics_by_draw = pd.DataFrame(rows, columns=list(view.metrics))
-    return found._replace(
-        realised=Realised(metrics_by_draw, lambda: (tables["series"] for _, tables in each()))
-    )
+    return mean_view._replace(realised=realised)

@@ -1,9 +1,13 @@
-"""What a report shows of one design."""
+"""A design's sheet: the summary, charts and tables that a report shows of that design.
+
+The kind of study supplies most items. This module adds those about uncertainty, and the table of
+all metrics. In a report, a realisation is called a "simulated future".
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,105 +16,111 @@ from ...kernels.economics.returns import NO_RATE
 from ...quantities import Metric, amount
 from ...scenario.uncertainty import Distribution
 from ..labels import Terms, declared
-from .estimates import tied_to_npc
+from .estimates import informative_columns, tied_to_npc
 from .means import averaged
-from .picks import telling
 from .words import Words
 
 if TYPE_CHECKING:
     from ...engine.evaluator import Evaluator
     from ...kinds.interface import View
 
-
-def _figures(title: str, table: pd.DataFrame, evaluator: "Evaluator", note: str = "") -> Listing:
-    terms = Terms(evaluator.scenario.kind)
-    table = table.loc[
-        telling(
-            table.drop(columns="standard error", errors="ignore").T,
-            Words(evaluator.scenario.resolved()),
-        )
-    ]
-    found = listing(title, table.rename(terms.label), note)
-    for row, (name, values) in zip(found.rows, table.iterrows(), strict=True):
-        words = (terms.shown(name, value) for value in values)
-        row[1:] = [
-            own if isinstance(own, str) else cell for own, cell in zip(words, row[1:], strict=True)
-        ]
-    return found
+_DISTRIBUTION_WORDS = {
+    "min": "from",
+    "mode": "most likely",
+    "max": "up to",
+    "mean": "mean",
+    "sd": "standard deviation",
+}
 
 
-def _spread(view: "View") -> pd.DataFrame:
-    """A row for each metric. What a front states has the front's digits."""
-    table, stated = spread(view.draws), view.on_front or {}
+def _metric_listing(
+    title: str, table: pd.DataFrame, evaluator: "Evaluator", note: str = ""
+) -> Listing:
+    """List the informative rows of a table that has a row for each metric."""
+    labels = Terms(evaluator.scenario.kind)  # without the currency, which the page fills in
+    by_metric = table.drop(columns="standard error", errors="ignore").T
+    table = table.loc[informative_columns(by_metric, Words(evaluator.scenario.resolved()))]
+    result = listing(title, table.rename(labels.label), note)
+    for row, (name, values) in zip(result.rows, table.iterrows(), strict=True):
+        for column, value in enumerate(values, 1):
+            if isinstance(text := labels.shown(name, value), str):
+                row[column] = text
+    return result
+
+
+def _statistics(view: "View") -> pd.DataFrame:
+    """Return each metric's mean, standard error and quantiles over the realisations.
+
+    Where the front has a value, that value is used, so that all outputs agree to the last digit.
+    """
+    table, on_front = spread(view.draws), view.on_front or {}
     table["mean"] = pd.Series(view.means)
     for name in table.index:
-        if math.isfinite(stated.get(f"{name}_se", math.nan)):
-            table.loc[name, "standard error"] = stated[f"{name}_se"]
-    constant = (view.draws == view.draws.iloc[0]).all()
+        if math.isfinite(on_front.get(f"{name}_se", math.nan)):
+            table.loc[name, "standard error"] = on_front[f"{name}_se"]
+    is_constant = (view.draws == view.draws.iloc[0]).all()
     for column in ("p5", "median", "p95"):
-        table[column] = table[column].mask(constant, table["mean"])
+        table[column] = table[column].mask(is_constant, table["mean"])
     return table
 
 
-def _over_realisations(
-    title: str, view: "View", names: list[str], evaluator: "Evaluator", shown: int
+def _statistics_listing(
+    title: str, view: "View", names: list[str], evaluator: "Evaluator", charted_realisation: int
 ) -> Listing:
     note = (
         f"These are over {len(view.draws):,} simulated futures. The mean of a share or a price is "
         "the mean of each future's value, so it may differ from the ratio of two means. "
     )
-    if (view.draws.filter([name for name in names if name.endswith("irr")]) == NO_RATE).any(
-        axis=None
-    ):
+    rates_of_return = view.draws.filter([name for name in names if name.endswith("irr")])
+    if (rates_of_return == NO_RATE).any(axis=None):
         note += "In a mean, a future without a rate of return counts as -100%. "
-    note += f"Charts of power, energy and levels show one future, number {shown}."
-    return _figures(title, _spread(view).loc[names], evaluator, note)
+    note += f"Charts of power, energy and levels show one future, number {charted_realisation}."
+    return _metric_listing(title, _statistics(view).loc[names], evaluator, note)
 
 
-def _distribution_in_words(given: Distribution, unit: str, currency: str) -> str:
-    keys = {"min": "from", "mode": "most likely", "max": "up to", "mean": "mean",
-            "sd": "standard deviation"}  # fmt: skip
-    values = (
-        f"{words} {amount(getattr(given, key), '' if given.relative else unit, currency)}"
-        for key, words in keys.items()
-        if getattr(given, key) is not None
+def _distribution_in_words(distribution: Distribution, unit: str, currency: str) -> str:
+    parameters = ", ".join(
+        f"{words} {amount(value, '' if distribution.relative else unit, currency)}"
+        for key, words in _DISTRIBUTION_WORDS.items()
+        if (value := getattr(distribution, key)) is not None
     )
-    return f"{'times a factor: ' * given.relative}{given.distribution}, {', '.join(values)}"
+    text = f"{distribution.distribution}, {parameters}"
+    return f"times a factor: {text}" if distribution.relative else text
 
 
-def _with_uncertainty(summary: Summary, view: "View", evaluator: "Evaluator") -> Summary:
-    """A kind's answer, with the distributions as entered and what its figures are means of."""
-    scenario = evaluator.scenario
-    table = scenario.uncertainty
-    replaced = {path for path, given in table.drawn.items() if not given.relative}
-    assumed = [row for row in summary.assumptions if row[0] not in replaced]
-    for path, given in table.distributions.items():
-        unit = declared(path, scenario.kind).unit
-        assumed.append([path, _distribution_in_words(given, unit, scenario.money)])
-    if not view.realised:
-        alone = "These figures are of one simulated future; another would give other figures."
-        return replace(summary, sentences=[*summary.sentences, alone], assumptions=assumed)
-    figures, futures = _spread(view), len(view.draws)
-    money = [name for name in figures.index if declared(name, scenario.kind).is_money]
-    errors = figures.loc[money, "standard error"]
-    told = f"Figures are means of {futures:,} simulated futures, unless they say otherwise."
-    if any("±" in sentence for sentence in summary.sentences):
-        told += " After ± is the standard error of that mean."
-    return replace(
-        summary,
-        sentences=[*summary.sentences, told],
-        assumptions=[*assumed, ["Simulated futures", f"{futures:,}"]],
-        futures=futures,
-        means=_for_json(figures["mean"]),
-        errors=_for_json(errors[errors > 0]),
-    )
-
-
-def _for_json(values: pd.Series) -> dict[str, float | None]:
+def _finite_or_none(values: pd.Series) -> dict[str, float | None]:
     return {str(name): value if math.isfinite(value) else None for name, value in values.items()}
 
 
-def _shown(evaluator: "Evaluator", view: "View") -> list[Item]:
+def _with_uncertainty(summary: Summary, view: "View", evaluator: "Evaluator") -> Summary:
+    """Add the distributions to a summary's assumptions, and say what its figures are means of."""
+    scenario = evaluator.scenario
+    uncertainty = scenario.uncertainty
+    replaced_paths = {path for path, drawn in uncertainty.drawn.items() if not drawn.relative}
+    assumptions = [row for row in summary.assumptions if row[0] not in replaced_paths]
+    for path, distribution in uncertainty.distributions.items():
+        unit = declared(path, scenario.kind).unit
+        assumptions.append([path, _distribution_in_words(distribution, unit, scenario.money)])
+    if not view.realised:
+        caveat = "These figures are of one simulated future; another would give other figures."
+        return replace(summary, sentences=[*summary.sentences, caveat], assumptions=assumptions)
+    statistics, futures = _statistics(view), len(view.draws)
+    money = [name for name in statistics.index if declared(name, scenario.kind).is_money]
+    errors = statistics.loc[money, "standard error"]
+    caveat = f"Figures are means of {futures:,} simulated futures, unless they say otherwise."
+    if any("±" in sentence for sentence in summary.sentences):
+        caveat += " After ± is the standard error of that mean."
+    return replace(
+        summary,
+        sentences=[*summary.sentences, caveat],
+        assumptions=[*assumptions, ["Simulated futures", f"{futures:,}"]],
+        futures=futures,
+        means=_finite_or_none(statistics["mean"]),
+        errors=_finite_or_none(errors[errors > 0]),
+    )
+
+
+def _items_of_kind(evaluator: "Evaluator", view: "View") -> list[Item]:
     items = evaluator.case.show(view)
     if not evaluator.realisations.random:
         return items
@@ -120,8 +130,8 @@ def _shown(evaluator: "Evaluator", view: "View") -> list[Item]:
     ]
 
 
-def _is_main(name: str, kind: str) -> bool:
-    """Whether a metric is of the whole plant, and about money, returns or a shortfall."""
+def _is_main_metric(name: str, kind: str) -> bool:
+    """Return whether a metric is of the whole plant, and about money, returns or a shortfall."""
     metric = declared(name, kind)
     if "." in name or not isinstance(metric, Metric):
         return False
@@ -129,27 +139,39 @@ def _is_main(name: str, kind: str) -> bool:
 
 
 def pick_sheet(
-    evaluator: "Evaluator", design: Mapping[str, Any], on_front: Mapping[str, Any]
+    evaluator: "Evaluator", design: Mapping[str, float], on_front: Mapping[str, float]
 ) -> tuple[list[Item], dict[str, pd.DataFrame]]:
-    """On the draws that gave `on_front`, the pick's row of the front. With the tables behind it."""
+    """Simulate a search's pick on the draws of its front.
+
+    Args:
+        evaluator: the study.
+        design: the pick's values by path.
+        on_front: the pick's row of the front.
+
+    Returns:
+        The report's items about the pick, and the tables from which they were made.
+    """
     view = averaged(evaluator, design, evaluator.view(design), fresh=True)
-    stated = {k: v for k, v in on_front.items() if k.removesuffix("_se") in view.metrics}
-    view = view._replace(on_front=stated, tables=tied_to_npc(view.tables, stated.get("npc")))
-    items = _shown(evaluator, view)
+    metrics = {
+        name: value for name, value in on_front.items() if name.removesuffix("_se") in view.metrics
+    }
+    view = view._replace(on_front=metrics, tables=tied_to_npc(view.tables, metrics.get("npc")))
+    items = _items_of_kind(evaluator, view)
     if view.realised:
-        told = telling(view.draws, Words(evaluator.scenario.resolved()))
-        main = [name for name in told if _is_main(name, evaluator.scenario.kind)]
-        items.insert(0, _over_realisations("The spread", view, main or told, evaluator, 0))
+        names = informative_columns(view.draws, Words(evaluator.scenario.resolved()))
+        main = [name for name in names if _is_main_metric(name, evaluator.scenario.kind)]
+        items.insert(0, _statistics_listing("The spread", view, main or names, evaluator, 0))
     return items, view.tables
 
 
 def run_sheet(
-    evaluator: "Evaluator", design: Mapping[str, Any], view: "View", realisation: int
+    evaluator: "Evaluator", design: Mapping[str, float], view: "View", realisation: int
 ) -> list[Item]:
+    """Return the report's items about a design, whose `view` is of the given realisation."""
     view = averaged(evaluator, design, view, fresh=False)
-    metrics = (
-        _over_realisations("All figures", view, list(view.metrics), evaluator, realisation)
-        if view.realised
-        else _figures("All figures", pd.Series(view.metrics).to_frame(""), evaluator)
-    )
-    return [*_shown(evaluator, view), metrics]
+    title = "All figures"
+    if view.realised:
+        all_metrics = _statistics_listing(title, view, list(view.metrics), evaluator, realisation)
+    else:
+        all_metrics = _metric_listing(title, pd.Series(view.metrics).to_frame(""), evaluator)
+    return [*_items_of_kind(evaluator, view), all_metrics]

@@ -1,112 +1,185 @@
-"""A client's words for the names of metrics, keys and components."""
+"""The report's wording: plain words in place of the names of metrics, keys and components.
+
+The report is for a client, who has not seen the scenario. So `diesel.fuel_price` becomes
+"genset: price of fuel". The words come from the declarations of the keys and metrics.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
+from ...errors import Notice
 from ...kernels.loop.statistics import Statistic
 from ...kernels.plant.rules import RULES
 from ...kinds import kind_module
-from ...quantities import Quantity, amount, priced
+from ...quantities import UNWRITTEN_UNITS, Quantity, amount, priced
 from ..labels import Terms, declared
 
-_PLAIN_TABLES = ("project", "dispatch", "grid", "market", "demand", "event", "operation", "reserve")
-_HEADINGS = {"p5": "5% are lower", "p95": "5% are higher", "saved p5": "saved, 5% are lower",
-             "saved p95": "saved, 5% are higher", "first_order": "alone", "path": "",
-             "pv": "solar PV", "load.power": "the load"}  # fmt: skip
-_HEADINGS |= {name: name.replace("_", " ") for name in RULES}
-_NAME = re.compile(r"(?<![\w.\"/-])[a-z][a-z0-9]*(?:[._][\w-]+)+|\b(?:lcoe|npc|npv|irr|capex)\b")
-_CURE = re.compile(
-    r"; (?:add|raise|lower|give|set|leave|remove|check|widen|put|write|use|if|for|more|search|"
-    r"download|correct|to add|save)\b.*"
-    r"|; [^;]*(?: = |--|says? otherwise|picks others|settles it).*",
-    re.DOTALL,
-)
+# The words of a key in these tables are clear without the table's name in front.
+_UNNAMED_TABLES = (
+    "project", "dispatch", "grid", "market", "demand", "event", "operation", "reserve",
+)  # fmt: skip
+# Words for names that have no declaration.
+_GLOSSARY = {
+    "p5": "5% are lower",
+    "p95": "5% are higher",
+    "saved p5": "saved, 5% are lower",
+    "saved p95": "saved, 5% are higher",
+    "first_order": "alone",
+    "path": "",
+    "pv": "solar PV",
+    "load.power": "the load",
+    "hypervolume": "result",
+    **{rule: rule.replace("_", " ") for rule in RULES},
+}
+# In a sentence, a name is told from an English word by its dot or underscore. These have neither.
+_JARGON = ("lcoe", "npc", "npv", "irr", "capex", "hypervolume")
+# A word after one of these is a user's text: it is quoted, or is part of a file's path.
+_BEFORE_USERS_TEXT = ('"', "'", "/", "\\")
+_LABEL_WITH_UNIT = re.compile(r"(.*) \(([^()]*)\)")
 
 
 def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def _can_be_in_name(character: str) -> bool:
+    return character.isalnum() or character in "_.-"
+
+
+def _statistic_suffix(statistic: Statistic) -> str:
+    """Return the words that follow a metric's own, such as ", percentile 95"."""
+    suffix = {
+        "p": f", percentile {100 * statistic.level:g}",
+        "cvar": f", mean of the worst {100 - 100 * statistic.level:g}%",
+        "worst": ", at worst",
+    }.get(statistic.kind, "")
+    return f"{suffix}, standard error" if statistic.error else suffix
+
+
 class Words:
-    """Of the scenario that a run stores."""
+    """The wording for one scenario, which is given as plain data, as a run stores it."""
 
     def __init__(self, scenario: Mapping[str, Any]) -> None:
-        self._scenario, self.terms = scenario, Terms.of(scenario)
-        self._module = kind_module(self.terms.kind)
+        self.labels = Terms.of(scenario)
+        self._scenario = scenario
+        self._kind = kind_module(self.labels.kind)
 
-    def declared(self, name: str) -> Quantity | None:
-        own = declared(name, self.terms.kind)
-        return None if own == Quantity(name) else own
+    def declaration(self, name: str) -> Quantity | None:
+        """Return the declaration of a metric or key, or None for any other name."""
+        quantity = declared(name, self.labels.kind)
+        return None if quantity == Quantity(name) else quantity
 
-    def _owner(self, path: str) -> str:
-        kind, *names = path.split(".")
-        title = getattr(self._module.Schema.table_at(kind), "title", kind.replace("_", " "))
-        names = [name for name in names if name != "stages"]
-        return f"{title} ({', '.join(names)})" if names else title
+    def _unit_of(self, name: str) -> str:
+        return declared(name, self.labels.kind).unit
 
-    def _single(self, table: str) -> bool:
-        kind, *names = table.split(".")
-        own = self._scenario.get(kind)
-        if isinstance(own, list):
-            own = next((one for one in own if [one["name"]] == names[:1]), None)
-        return isinstance(own, Mapping) and own.get("count") == 1
+    def _component_title(self, table: str) -> str | None:
+        """Return the title that a top-level table declares, such as "genset" for `diesel`."""
+        return getattr(self._kind.Schema.table_at(table), "title", None)
+
+    def _table_words(self, path: str) -> str:
+        """Name a table by its path: `diesel.big` becomes "genset (big)"."""
+        table, *inner = path.split(".")
+        title = self._component_title(table) or table.replace("_", " ")
+        inner = [name for name in inner if name != "stages"]
+        return f"{title} ({', '.join(inner)})" if inner else title
+
+    def _members(self, table: str) -> dict[str, Mapping[str, Any]]:
+        """Return the members of a repeated table by name; none if the table is not repeated."""
+        entry = self._scenario.get(table)
+        return {member["name"]: member for member in entry} if isinstance(entry, list) else {}
+
+    def _has_one_unit(self, path: str) -> bool:
+        table, *inner = path.split(".")
+        component = self._scenario.get(table)
+        if isinstance(component, list):
+            component = self._members(table).get(inner[0]) if inner else None
+        return isinstance(component, Mapping) and component.get("count") == 1
 
     def name(self, name: str) -> str:
-        """What is no name of ours stays as it is."""
-        if (own := self.declared(name)) is None:
-            known = hasattr(self._module.Schema.table_at(name.partition(".")[0]), "title")
-            return self._owner(name) if known else _HEADINGS.get(name, name)
-        statistic, words = Statistic.named(name), own.words
+        """Return the words for a metric, key or component. Any other name stays as it is."""
+        quantity = self.declaration(name)
+        if quantity is None:
+            is_component = self._component_title(name.partition(".")[0]) is not None
+            return self._table_words(name) if is_component else _GLOSSARY.get(name, name)
+        words = quantity.words
+        for prefix in self._kind.VARIABLES:
+            if name.startswith(prefix):
+                return f"{name.removeprefix(prefix)}: {words}"
+        statistic = Statistic.named(name)
         table = statistic.metric.rpartition(".")[0]
-        if start := next((s for s in self._module.VARIABLES if name.startswith(s)), None):
-            return f"{name.removeprefix(start)}: {words}"
-        if table and table not in _PLAIN_TABLES:
-            words = words.removesuffix(" of one unit") if self._single(table) else words
-            words = f"{self._owner(table)}: {words}"
-        level = f"{100 * statistic.level:g}"
-        ends = {"p": f", percentile {level}", "worst": ", at worst",
-                "cvar": f", mean of the worst {100 - 100 * statistic.level:g}%"}  # fmt: skip
-        return words + ends.get(statistic.kind, "") + ", standard error" * statistic.error
+        if table and table not in _UNNAMED_TABLES:
+            if self._has_one_unit(table):
+                words = words.removesuffix(" of one unit")
+            words = f"{self._table_words(table)}: {words}"
+        return words + _statistic_suffix(statistic)
 
-    def unit(self, unit: str) -> str:
-        plain = {"fraction": "%", "units": "", "factor": "", "0 or 1": ""}
-        return plain.get(unit, priced(unit, self.terms.currency))
+    def axis(self, label: str) -> tuple[str, int]:
+        """Put an axis label or a heading, such as "npc" or "npc (currency)", into words.
 
-    def axis(self, text: str) -> tuple[str, int]:
-        """A label such as `npc (currency)` in words, and the factor on its values."""
-        found = re.fullmatch(r"(.*) \(([^()]*)\)", text)
-        if not found or self.declared(text):
-            name, unit = text, getattr(self.declared(text), "unit", "")
+        Returns:
+            The label, and the factor on its values: 100 for a fraction, which is shown in percent.
+        """
+        match = _LABEL_WITH_UNIT.fullmatch(label)
+        if match and not self.declaration(label):
+            name, unit = match.groups()
         else:
-            name, unit = found.groups()
-        shown = self.unit(unit)
-        return self.name(name) + f" ({shown})" * bool(shown), 100 if unit == "fraction" else 1
+            name, unit = label, self._unit_of(label)
+        if unit == "fraction":
+            return f"{self.name(name)} (%)", 100
+        unit = "" if unit in UNWRITTEN_UNITS else priced(unit, self.labels.currency)
+        return f"{self.name(name)} ({unit})" if unit else self.name(name), 1
 
-    def value(self, name: str, value: Any) -> str:
-        value = self.terms.shown(name, value)
+    def value(self, name: str, value: float | str) -> str:
+        """Format the value of a metric or key, with its unit."""
+        value = self.labels.shown(name, value)
         if isinstance(value, str):
-            return value.replace("_", " ") if self.declared(name) else value
-        return amount(value, getattr(self.declared(name), "unit", ""), self.terms.currency)
+            return value.replace("_", " ") if self.declaration(name) else value
+        return amount(value, self._unit_of(name), self.labels.currency)
 
     def assumptions(self, rows: Iterable[Sequence[Any]]) -> list[list[str]]:
+        """Put rows of [label or path, value] into words."""
         return [[sentence_case(self.name(name)), self.value(name, value)] for name, value in rows]
 
-    def prose(self, text: str) -> str:
-        return _NAME.sub(lambda found: self.name(found[0]), text)
+    def _is_name(self, word: str) -> bool:
+        """Return whether a word of a sentence is a name of this study, not English or a file."""
+        if "." not in word and "_" not in word:
+            return word in _JARGON
+        if word in _GLOSSARY or self.declaration(word):
+            return True
+        table, *inner = word.split(".")
+        if self._component_title(table) is None:
+            return False
+        keys = self._kind.Schema.table_at(table).model_fields
+        return not inner or inner[0] in keys or inner[0] in self._members(table)
 
-    def sentence(self, text: str) -> str:
-        """A message of the terminal, as a full sentence in a client's words."""
-        return sentence_case(self.prose(text).rstrip(".")) + "."
+    def replace_names(self, text: str) -> str:
+        """Replace each word of `text` that is a name of this study. All else stays as it is."""
+        pieces = [""]
+        for _, characters in groupby(text, _can_be_in_name):
+            piece = "".join(characters)
+            word = piece.rstrip(".")
+            if self._is_name(word) and not pieces[-1].endswith(_BEFORE_USERS_TEXT):
+                piece = self.name(word) + piece.removeprefix(word)
+            pieces.append(piece)
+        return "".join(pieces)
 
-    def warning(self, text: str) -> str:
-        """A warning's cause, without the advice on what to type."""
-        return self.sentence(_CURE.sub("", text).replace("hypervolume", "result"))
+    def sentence(self, message: str) -> str:
+        """Turn a message for the terminal into a full sentence for the client."""
+        return sentence_case(self.replace_names(message).rstrip(".")) + "."
+
+    def warning(self, warning: str) -> str:
+        """Return a warning's cause as a sentence. The cure is for the author of the scenario."""
+        return self.sentence(Notice.of(warning).cause)
 
     def pick(self, name: str) -> str:
-        way, _, metric = name.partition(" ")
-        usual = {"compromise": "Balanced", "preferred": "Nearest to your wishes"}
-        if way in ("lowest", "highest"):
+        """Return the title of a pick: "lowest npc" becomes "Lowest net present cost"."""
+        direction, _, metric = name.partition(" ")
+        if direction in ("lowest", "highest"):
             words = self.name(metric)
-            return f"Best {words}" if words.startswith("lowest") else f"{way.capitalize()} {words}"
-        return usual.get(name, sentence_case(name))
+            if words.startswith("lowest"):  # not "Highest lowest frequency"
+                return f"Best {words}"
+            return f"{direction.capitalize()} {words}"
+        titles = {"compromise": "Balanced", "preferred": "Nearest to your wishes"}
+        return titles.get(name, sentence_case(name))

@@ -1,0 +1,78 @@
+"""The geometry of the one-line diagram, which `templates/diagram.html` draws.
+
+The bus runs down the left side, with a row for each part. A part that is connected through
+another, such as a battery behind a converter, is indented below that one. Lengths are in pixels.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...charts import Part
+from .words import sentence_case
+
+_ROW_HEIGHT = 46
+_X_ON_BUS, _X_INDENTED = 40, 76  # of a symbol's centre
+_MIN_WIDTH, _WIDTH_WITHOUT_TEXT, _LETTER_WIDTH = 340, 105, 6.3
+_EXISTING = " \u00b7 existing"
+_GREY = "#59636e"
+_SYMBOLS = {"pv": "PV", "wind": "W", "diesel": "G", "gas": "G", "battery": "+ \u2212",
+            "converter": "= ~", "utility": "~", "hydro": "H", "pumped_storage": "P",
+            "electrolyser": "E", "fuel_cell": "FC", "hydrogen_tank": "H2", "load": "\u25bc",
+            "shiftable": "\u25bc", "mobile": "+ \u2212"}  # fmt: skip
+# Tables whose trace in the charts has another name.
+_TRACE_NAMES = {"utility": "import", "hydrogen_tank": "hydrogen"}
+
+
+class Node(NamedTuple):
+    """One part: a circle with a symbol, and two lines of text."""
+
+    x: int
+    y: int
+    parent: "Node | None"  # None if the part is connected straight to the bus
+    symbol: str
+    colour: str
+    title: str
+    size: str
+
+
+class Diagram(NamedTuple):
+    nodes: list[Node]
+    width: float
+    height: int
+
+
+def _node(part: Part, row: int, parent: Node | None, colours: Mapping[str, str]) -> Node:
+    table = part.path.partition(".")[0]
+    trace_name = _TRACE_NAMES.get(table, table.replace("_", " "))
+    # A name that the user chose keeps its case.
+    title = sentence_case(part.name) if part.name.startswith(part.kind) else part.name
+    if part.stands and table != "load":
+        title += _EXISTING
+    return Node(
+        x=_X_INDENTED if parent else _X_ON_BUS,
+        y=_ROW_HEIGHT * row + _ROW_HEIGHT // 2,
+        parent=parent,
+        symbol=_SYMBOLS.get(table, ""),
+        colour=colours.get(part.path) or colours.get(trace_name, _GREY),
+        title=title,
+        size=part.size,
+    )
+
+
+def one_line_diagram(parts: Sequence[Part], colours: Mapping[str, str]) -> Diagram | None:
+    """Place the parts, each in the colour that it has in the charts. Return None without parts."""
+    if not parts:
+        return None
+    paths = {part.path for part in parts}
+    nodes: list[Node] = []
+    for part in parts:
+        if part.under in paths:
+            continue
+        parent = _node(part, len(nodes), None, colours)
+        nodes.append(parent)
+        for child in parts:
+            if child.under == part.path:
+                nodes.append(_node(child, len(nodes), parent, colours))
+    letters = max(max(len(part.size), len(part.name + _EXISTING)) for part in parts)
+    width = max(_MIN_WIDTH, _WIDTH_WITHOUT_TEXT + _LETTER_WIDTH * letters)
+    return Diagram(nodes, width, _ROW_HEIGHT * len(nodes))
