@@ -1,6 +1,6 @@
-"""What the GPU path asks of each card. These are counts, so they can be held.
+"""Compile studies for each card, and hold their kernel launches and register spills within limits.
 
-Each compilation is in a process of its own, as a compiler that fails can end the process.
+Each card gets a separate process, because a compiler that fails can end the process.
 """
 
 import json
@@ -51,12 +51,12 @@ PTX = (
 )
 
 
-def test_the_counter_counts():
+def test_launches_and_instructions_are_counted_in_sample_code():
     assert launches(HLO) == (9 * 2 + 3 + 2, [3])
     assert innermost_loops(PTX) == [2]
 
 
-# The cards' counts hardly differ, so each takes some of the rows.
+# The cards' counts hardly differ, so each card compiles only some of the studies.
 SECURE = "sand-point secure x 64"
 ROWS = {
     "H100": [*STUDIES[::2], *GRADIENTS[::4], "everything", *WHOLE_STUDIES[::3]],
@@ -68,7 +68,8 @@ ROWS = {
 }
 
 
-def counted(card, names):
+def compile_for(card, names):
+    """Compile the named benchmarks for a card. The process prints a line of JSON for each."""
     assert plugin(), 'this needs pip install ".[cuda]"'
     path = os.environ["PATH"]
     if card == "V100":  # a system's CUDA 13 would refuse it
@@ -85,22 +86,26 @@ def counted(card, names):
 @pytest.mark.parametrize("card", CARDS)
 def test_each_card_compiles_within_the_limits_or_is_told_what_to_install(card):
     names = ["self-check", *ROWS[card]]
-    ran = counted(card, names)
+    ran = compile_for(card, names)
     if jax.__version_info__ < (0, 11) and CARDS[card].version < (9, 0):
         assert ran.returncode == 1 and "Install Python 3.12 or later" in ran.stderr, ran.stderr
         return
     assert ran.returncode == 0, ran.stderr
-    found = {row["name"]: row for row in map(json.loads, ran.stdout.splitlines())}
+    rows = {row["name"]: row for row in map(json.loads, ran.stdout.splitlines())}
     for name in names:
-        row, kinds = found[name], {kernel["name"] for kernel in found[name]["kernels"]}
+        row, kernel_names = rows[name], {kernel["name"] for kernel in rows[name]["kernels"]}
         assert not row["faults"] and row["calls"], row
         if name in (*GRADIENTS, "self-check"):
-            assert row["fixed"] <= 150 and not row["rounds"] and "backward_pass" in kinds, row
+            assert row["fixed"] <= 150 and not row["rounds"] and "backward_pass" in kernel_names, (
+                row
+            )
             continue
         assert not any(kernel["spilled_bytes"] for kernel in row["kernels"]), row
         if name not in SEARCHES:
-            most = 150 if name in WHOLE_STUDIES else 50
-            assert row["fixed"] <= most and not row["rounds"] and "time_loop" in kinds, row
+            max_launches = 150 if name in WHOLE_STUDIES else 50
+            assert (
+                row["fixed"] <= max_launches and not row["rounds"] and "time_loop" in kernel_names
+            ), row
         else:  # the loop over the generations, and inside it the one over the fronts
             generation, front = row["rounds"]
             assert generation <= 300 and front <= 20, row

@@ -1,4 +1,8 @@
-"""The one batch driver: it deals tiles to threads and devices. docs/speed.md says why."""
+"""Run a batch of designs on this process's threads and devices.
+
+`evaluate` cuts the batch into chunks of tiles (see `plans.py`), and calls the compiled code once
+for each chunk. `details` simulates a single design with all its series.
+"""
 
 import math
 import os
@@ -6,7 +10,7 @@ import time
 from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 import jax
@@ -14,170 +18,221 @@ import numpy as np
 from jax import Array
 
 from ..kernels.loop.timeloop import Layout
+from ..kernels.loop.types import PyTree
 from . import devices, paths, plans, selfcheck
-from .cache import kept
+from .cache import CachedJit, kept
 from .plans import Plan
-from .program import Batchable, Inputs, Pairs, Program
+from .program import Batchable, Inputs, PairedProgram, Program
 
-_SHORTEST_CALL_S = 0.005
+_Details: TypeAlias = tuple[dict[str, Array], PyTree]
+
+_SHORTEST_CALL_S = 0.005  # in a shorter call, too much of the time is overhead
 _HANDOVER_S = 0.0005  # less work than this isn't worth waking another thread for
-_ONE = np.ones(1, np.int32)
-_TIMED_LANES = 4096  # on the CPU, whose time grows in proportion beyond that
-_tile_s: WeakKeyDictionary[Any, float] = WeakKeyDictionary()  # as last seen, by compiled function
+_ONE_TILE = np.ones(1, np.int32)
+_MAX_TIMED_SIMULATIONS = 4096  # beyond this, a CPU's time grows in proportion to the batch
+_ALIGNMENT_BYTES = 64
+
+# The time that a tile last took, for each compiled function.
+_seconds_per_tile: WeakKeyDictionary[CachedJit[Array], float] = WeakKeyDictionary()
+# Whether the CPU beat the GPU's plain scan, for each program and shape that was timed.
 _cpu_wins: dict[Hashable, bool] = {}
-_refused: dict[Hashable, str] = {}  # why the kernel can't run a design in full
-
-
-def path_for(
-    program: Batchable, shared: Any, shape: tuple[int, ...], inputs: Inputs, fixed: bool = False
-) -> paths.Path:
-    """For designs that are given as an array of this `shape`, on the devices in use.
-
-    Unless the user has chosen the device, a GPU that can't use its kernel has to beat the CPU.
-    """
-    each = shape[0], shape[1] if fixed else -(-shape[1] // len(devices.local()))
-    path = paths.choose(devices.platform(), program, shared, each, inputs, fixed)
-    if not path.fault or devices.platform() == "cpu" or not devices.may_choose():
-        return path
-    timed = shape[0], min(plans.power_of_two(shape[1]), path.plan.tile)
-    contest = program, timed, shared.dtype, tuple(map(np.shape, jax.tree.leaves(inputs)))
-    if contest not in _cpu_wins:
-        with devices.staying():
-            on_gpu = _designs_a_second(program, shared, inputs, timed)
-        few = max(_TIMED_LANES // plans.draws_of(program, inputs), 1)
-        with devices.on_cpu():
-            on_cpu = _designs_a_second(program, shared, inputs, (shape[0], min(timed[1], few)))
-        _cpu_wins[contest] = on_cpu > on_gpu
-    return path._replace(on_cpu=_cpu_wins[contest])
-
-
-def _moved(inputs: Inputs, dtype: np.dtype) -> Inputs:
-    """To the default device."""
-    with jax.enable_x64(dtype == np.float64):
-        return jax.device_put(jax.device_get(inputs))
-
-
-def _designs_a_second(
-    program: Batchable, shared: np.ndarray, inputs: Inputs, shape: tuple[int, int]
-) -> float:
-    """No step has a branch, so any values serve."""
-    inputs, designs, seconds = _moved(inputs, shared.dtype), np.ones(shape, shared.dtype), []
-    for _ in range(3):  # the first compiles
-        started = time.perf_counter()
-        evaluate(program, shared, designs, inputs)
-        seconds.append(time.perf_counter() - started)
-    return shape[1] / min(seconds)
-
-
-@cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, because threads don't survive a fork."""
-    return ThreadPoolExecutor(devices.cores(), "jaxgrid")
+# Why the kernel can't run `details`, for each platform and program where it can't.
+_refused: dict[tuple[str, Program], str] = {}
 
 
 def evaluate(
     program: Batchable,
     shared: np.ndarray,
     varied: np.ndarray,
-    data: Inputs,
+    inputs: Inputs,
     plan: Plan | None = None,
     out_of: int | None = None,
 ) -> np.ndarray:
-    """From `varied` as [paths, designs] to [metrics, designs], in the precision of `varied`.
+    """Run a program on a batch, and return [outputs, designs] in the precision of `varied`.
 
-    A share of a batch of `out_of` designs is run as the whole would be, and so rounds alike.
+    Args:
+        program: the function to run.
+        shared: the values that all designs share.
+        varied: the values that differ, as [rows, designs].
+        inputs: the study's arrays.
+        plan: how to run the batch. By default, `path_for` chooses.
+        out_of: the size of a larger batch of which these designs are a part. They are then run in
+            the same way as that batch would be, so that their results round alike.
     """
     rows, designs = varied.shape
-    if isinstance(program, Program) and designs and plans.paired(out_of or designs, data):
-        return _in_pairs(program, shared, varied, data)
+    if isinstance(program, Program) and designs and plans.runs_in_pairs(out_of or designs, inputs):
+        return _evaluate_in_pairs(program, shared, varied, inputs)
     if plan is None:
-        plan, _, on_cpu = path_for(program, shared, (rows, max(designs, 1)), data)
+        plan, _, on_cpu = path_for(program, shared, (rows, max(designs, 1)), inputs)
         if on_cpu:
             with devices.on_cpu():
-                return evaluate(program, shared, varied, _moved(data, varied.dtype), None, out_of)
-    over = devices.local() if len(devices.local()) > 1 else ()
-    run_tiles, ways = plans.compiled(program, plan, over), len(over) or 1
-    device, x64 = devices.chosen(), varied.dtype == np.float64
-    if plan.tiles_per_chunk == ways == 1 and 0 < designs <= plan.tile:
-        # As a rule a GPU takes a batch as one tile, which saves the host its copies.
+                inputs = _to_default_device(inputs, varied.dtype)
+                return evaluate(program, shared, varied, inputs, None, out_of)
+    on_devices = devices.local() if len(devices.local()) > 1 else ()
+    run_tiles, device_count = plans.compiled(program, plan, on_devices), len(on_devices) or 1
+    default_device, x64 = devices.chosen(), varied.dtype == np.float64
+    if plan.tiles_per_chunk == device_count == 1 and 0 < designs <= plan.tile:
+        # A GPU usually takes the whole batch as one tile, which saves the host from copying it.
         tile = varied
         if designs < plan.tile:
             tile = np.pad(varied, ((0, 0), (0, plan.tile - designs)), "edge")
         with jax.enable_x64(x64):
-            return np.asarray(run_tiles(shared, tile[None], _ONE, data))[0, :, :designs]
-    found = np.empty((program.outputs, designs), varied.dtype)
+            return np.asarray(run_tiles(shared, tile[None], _ONE_TILE, inputs))[0, :, :designs]
+    outputs = np.empty((program.outputs, designs), varied.dtype)
 
-    def run_chunk(start: int, stop: int) -> None:
-        started, count = time.perf_counter(), math.ceil((stop - start) / plan.tile)
-        # Tiles are dealt to the devices in turn.
-        turn, owner = np.divmod(np.arange(count), ways)
-        slots, counts = owner * plan.tiles_per_chunk + turn, np.bincount(owner, minlength=ways)
-        tiles = _aligned((ways * plan.tiles_per_chunk, rows, plan.tile), varied.dtype)
-        whole, rest = divmod(stop - start, plan.tile)
-        tiles[slots[:whole]] = (
-            varied[:, start : stop - rest].reshape(rows, whole, plan.tile).swapaxes(0, 1)
-        )
-        if rest:  # the last design fills up its tile, so that no lane computes on nonsense
-            tiles[slots[-1]] = varied[:, stop - 1 : stop]
-            tiles[slots[-1], :, :rest] = varied[:, stop - rest : stop]
-        # These settings belong to a thread.
-        with jax.enable_x64(x64), jax.default_device(device):
-            metrics = np.asarray(run_tiles(shared, tiles, counts.astype(np.int32), data))[slots]
-        found[:, start:stop] = metrics.swapaxes(0, 1).reshape(len(found), -1)[:, : stop - start]
-        _tile_s[run_tiles] = (time.perf_counter() - started) / count
+    def run_chunk(chunk: slice) -> None:
+        started = time.perf_counter()
+        tiles, slots, tile_counts = _pack_tiles(varied[:, chunk], plan, device_count)
+        # JAX keeps these two settings for each thread separately.
+        with jax.enable_x64(x64), jax.default_device(default_device):
+            by_tile = np.asarray(run_tiles(shared, tiles, tile_counts, inputs))[slots]
+        by_design = by_tile.swapaxes(0, 1).reshape(len(outputs), -1)
+        outputs[:, chunk] = by_design[:, : chunk.stop - chunk.start]
+        _seconds_per_tile[run_tiles] = (time.perf_counter() - started) / len(slots)
 
-    start, spans, threads = 0, [], devices.workers()
-    # Chunks shrink towards the end, so that all threads finish together, but a call has its cost.
-    tile_s = _tile_s.get(run_tiles, 1)
-    least = min(_SHORTEST_CALL_S / tile_s, max(designs / plan.tile / threads, _HANDOVER_S / tile_s))
-    while start < designs:
-        left = math.ceil((designs - start) / plan.tile)
-        count = max(left // (2 * threads), math.ceil(least)) if threads > 1 else left
-        spans.append(
-            (start, min(start + min(count, ways * plan.tiles_per_chunk) * plan.tile, designs))
-        )
-        start = spans[-1][1]
-    if len(spans) == 1:  # in this thread, so that a compilation holds up none of the pool's
-        run_chunk(*spans[0])
-        return found
-    jobs = [_threads(os.getpid()).submit(run_chunk, *span) for span in spans]
+    chunks = _cut_into_chunks(designs, plan, device_count, _seconds_per_tile.get(run_tiles, 1))
+    if len(chunks) == 1:  # in this thread, so that a compilation blocks no thread of the pool
+        run_chunk(chunks[0])
+        return outputs
+    jobs = [_thread_pool(os.getpid()).submit(run_chunk, chunk) for chunk in chunks]
     try:
         for job in jobs:
             job.result()
     finally:
-        for job in jobs:  # after an error or Ctrl-C
+        for job in jobs:  # any that are left after an error or Ctrl-C
             job.cancel()
-    return found
+    return outputs
 
 
-def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """An empty array that a CPU device can use without a copy."""
-    size = math.prod(shape) * dtype.itemsize
-    room = np.empty(size + 64, np.uint8)
-    start = -room.ctypes.data % 64
-    return room[start : start + size].view(dtype).reshape(shape)
+def _cut_into_chunks(
+    designs: int, plan: Plan, device_count: int, seconds_per_tile: float
+) -> list[slice]:
+    """Return the designs of each call.
+
+    With several threads the chunks shrink towards the end, so that all threads finish together.
+    They don't shrink so far that the overhead of a call would matter.
+    """
+    threads, max_tiles = devices.workers(), device_count * plan.tiles_per_chunk
+    tiles_per_thread = max(designs / plan.tile / threads, _HANDOVER_S / seconds_per_tile)
+    min_tiles = math.ceil(min(_SHORTEST_CALL_S / seconds_per_tile, tiles_per_thread))
+    chunks, start = [], 0
+    while start < designs:
+        tiles_left = math.ceil((designs - start) / plan.tile)
+        tiles = max(tiles_left // (2 * threads), min_tiles) if threads > 1 else tiles_left
+        stop = min(start + min(tiles, max_tiles) * plan.tile, designs)
+        chunks.append(slice(start, stop))
+        start = stop
+    return chunks
 
 
-def _in_pairs(program: Program, shared: np.ndarray, varied: np.ndarray, data: Inputs) -> np.ndarray:
-    """Few designs in many realisations, which then fill the lanes, the cores and the devices."""
-    designs, draws = varied.shape[1], np.arange(data.realisations, dtype=varied.dtype)
-    rows = np.vstack([np.tile(varied, len(draws)), np.repeat(draws, designs)])
-    found = evaluate(Pairs(program), shared, rows, data).reshape(-1, len(draws), designs)
-    spare = plans.power_of_two(designs) - designs  # so that a new batch rarely compiles
+def _pack_tiles(
+    varied: np.ndarray, plan: Plan, device_count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Copy one chunk's designs into the buffer that `plans.run_tiles` takes.
+
+    Each device has `plan.tiles_per_chunk` slots in the buffer, and the devices get tiles in turn.
+
+    Returns:
+        The buffer as [slots, rows, designs], the slot of each tile, and each device's tile count.
+    """
+    rows, designs = varied.shape
+    turn, device = np.divmod(np.arange(math.ceil(designs / plan.tile)), device_count)
+    slots = device * plan.tiles_per_chunk + turn
+    tiles = _empty_aligned((device_count * plan.tiles_per_chunk, rows, plan.tile), varied.dtype)
+    full_tiles, rest = divmod(designs, plan.tile)
+    in_full_tiles = varied[:, : designs - rest].reshape(rows, full_tiles, plan.tile)
+    tiles[slots[:full_tiles]] = in_full_tiles.swapaxes(0, 1)
+    if rest:  # the last design fills up the last tile, so that nothing computes on arbitrary bits
+        tiles[slots[-1]] = varied[:, -1:]
+        tiles[slots[-1], :, :rest] = varied[:, -rest:]
+    return tiles, slots, np.bincount(device, minlength=device_count).astype(np.int32)
+
+
+def _empty_aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Return an uninitialised array that a CPU device can use without copying it."""
+    size_bytes = math.prod(shape) * dtype.itemsize
+    memory = np.empty(size_bytes + _ALIGNMENT_BYTES, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT_BYTES
+    return memory[start : start + size_bytes].view(dtype).reshape(shape)
+
+
+@cache
+def _thread_pool(process_id: int) -> ThreadPoolExecutor:
+    """Return this process's pool. A forked process needs a new one, as threads are not forked."""
+    return ThreadPoolExecutor(devices.cores(), "jaxgrid")
+
+
+def _evaluate_in_pairs(
+    program: Program, shared: np.ndarray, varied: np.ndarray, inputs: Inputs
+) -> np.ndarray:
+    """Run a few designs as one large batch, with a column for each design in each realisation."""
+    designs, realisations = varied.shape[1], np.arange(inputs.realisations, dtype=varied.dtype)
+    rows = np.vstack([np.tile(varied, len(realisations)), np.repeat(realisations, designs)])
+    by_pair = evaluate(PairedProgram(program), shared, rows, inputs)
+    base_metrics = by_pair.reshape(-1, len(realisations), designs)
+    padding = plans.power_of_two(designs) - designs  # so that a new batch rarely needs new code
     with jax.enable_x64(varied.dtype == np.float64):
-        found = _statistics(program)(np.pad(found, ((0, 0), (0, 0), (0, spare)), "edge"))
-    return np.array(found)[:, :designs]
+        padded = np.pad(base_metrics, ((0, 0), (0, 0), (0, padding)), "edge")
+        metrics = _compiled_statistics(program)(padded)
+    return np.array(metrics)[:, :designs]
 
 
 @lru_cache(maxsize=128)
-def _statistics(program: Program) -> Any:
+def _compiled_statistics(program: Program) -> CachedJit[Array]:
     return kept(program.statistics, ("statistics", program))
 
 
-def details(
-    program: Program, shared: np.ndarray, inputs: Inputs, realisation: int
-) -> tuple[dict[str, Array], Any]:
-    """One design in full, in one realisation."""
+def path_for(
+    program: Batchable,
+    shared: np.ndarray,
+    shape: tuple[int, ...],
+    inputs: Inputs,
+    fixed: bool = False,
+) -> paths.Path:
+    """Choose the path for a batch on the devices in use; `plans.tuned` describes the arguments.
+
+    If a GPU can't use its kernel, and the user has not chosen the device, the GPU's plain scan and
+    the CPU are both timed, and the faster gets the work.
+    """
+    rows, designs = shape
+    designs_per_device = designs if fixed else math.ceil(designs / len(devices.local()))
+    platform = devices.platform()
+    path = paths.choose(platform, program, shared, (rows, designs_per_device), inputs, fixed)
+    if not path.fault or platform == "cpu" or not devices.choice_is_open():
+        return path
+    gpu_designs = min(plans.power_of_two(designs), path.plan.tile)
+    key = program, rows, gpu_designs, shared.dtype, tuple(map(np.shape, jax.tree.leaves(inputs)))
+    if key not in _cpu_wins:
+        with devices.staying():
+            gpu_rate = _designs_per_second(program, shared, inputs, (rows, gpu_designs))
+        realisations = plans.realisations_per_column(program, inputs)
+        cpu_designs = min(gpu_designs, max(_MAX_TIMED_SIMULATIONS // realisations, 1))
+        with devices.on_cpu():
+            cpu_rate = _designs_per_second(program, shared, inputs, (rows, cpu_designs))
+        _cpu_wins[key] = cpu_rate > gpu_rate
+    return path._replace(on_cpu=_cpu_wins[key])
+
+
+def _designs_per_second(
+    program: Batchable, shared: np.ndarray, inputs: Inputs, shape: tuple[int, int]
+) -> float:
+    """Time a program on the default device. A step has no branches, so any designs will do."""
+    inputs, varied = _to_default_device(inputs, shared.dtype), np.ones(shape, shared.dtype)
+    seconds = []
+    for _ in range(3):  # the first call compiles
+        started = time.perf_counter()
+        evaluate(program, shared, varied, inputs)
+        seconds.append(time.perf_counter() - started)
+    return shape[1] / min(seconds)
+
+
+def _to_default_device(inputs: Inputs, dtype: np.dtype) -> Inputs:
+    with jax.enable_x64(dtype == np.float64):
+        return jax.device_put(jax.device_get(inputs))
+
+
+def details(program: Program, shared: np.ndarray, inputs: Inputs, realisation: int) -> _Details:
+    """Run `program.details` on the tuned path if possible, else on the CPU or the plain scan."""
     platform = devices.platform()
     fault = selfcheck.fault(platform, shared.dtype) or _refused.get((platform, program), "")
     plan = plans.for_one_design(platform, inputs)
@@ -187,17 +242,17 @@ def details(
         except Exception as error:
             if platform == "cpu":
                 raise
-            fault = paths.fault_of(error)
-            if not selfcheck.is_passing(error):
+            fault = paths.describe_fault(error)
+            if not selfcheck.is_transient(error):
                 _refused[platform, program] = fault
-    paths.fall_back(platform, fault)
-    if platform == "cpu" or not devices.may_choose():
+    paths.warn_of_fallback(platform, fault)
+    if platform == "cpu" or not devices.choice_is_open():
         return _detailed(program, Plan(1, 1, Layout()))(shared, inputs, realisation)
-    with devices.on_cpu():  # for one design, a launch takes longer than the CPU's whole step
-        return details(program, shared, _moved(inputs, shared.dtype), realisation)
+    with devices.on_cpu():  # for one design, a GPU's launch takes longer than the CPU's whole step
+        return details(program, shared, _to_default_device(inputs, shared.dtype), realisation)
 
 
 @lru_cache(maxsize=128)
-def _detailed(program: Program, plan: Plan) -> Any:
+def _detailed(program: Program, plan: Plan) -> CachedJit[_Details]:
     function = partial(program.details, layout=plan.layout)
     return kept(function, ("details", program, plan), dict(plan.options))

@@ -1,6 +1,7 @@
-"""Which NVIDIA cards the kernel can be compiled for. docs/gpu.md has the table.
+"""The NVIDIA cards for which the GPU kernel can be compiled.
 
-A compilation that can't succeed must never be tried: LLVM would end the process.
+A compilation that can't succeed must never be tried, because LLVM would end the process.
+docs/how-to/run-on-a-gpu.md has the table of cards and versions of JAX.
 """
 
 from importlib.util import find_spec
@@ -10,17 +11,19 @@ import jax
 
 from . import devices
 
-# The compute capabilities that were compiled for, from the V100's to the RTX 5090's and the GB10's.
-_KNOWN = ("7.0", "7.5", "8.0", "8.6", "8.7", "8.9", "9.0", "10.0", "10.3", "12.0", "12.1")
-_NAN_MIN_MAX = (8, 0)  # from here on, a card has a min and a max that pass NaN on
-_HOPPER = (9, 0)
+# The compute capabilities for which compiling was tried, from the V100 to the RTX 5090 and GB10.
+_SUPPORTED = ("7.0", "7.5", "8.0", "8.6", "8.7", "8.9", "9.0", "10.0", "10.3", "12.0", "12.1")
+_NAN_MIN_MAX = (8, 0)  # from this capability on, a card has a min and max that propagate NaN
+_HOPPER = (9, 0)  # the capability of the H100
 _FIRST_JAX = (0, 10, 2)
 _FIRST_JAX_BEFORE_HOPPER = (0, 11)  # earlier versions give every card the H100's instructions
 
 
 class Card(NamedTuple):
+    """A GPU, as far as it matters to the kernel."""
+
     name: str
-    capability: str  # such as "8.0"; a card of another maker has a name here
+    capability: str  # the compute capability, such as "8.0"; other makers put a name here
     multiprocessors: int
 
     @property
@@ -41,7 +44,7 @@ class Card(NamedTuple):
                 "it needs an NVIDIA card of compute capability 7.0 (V100) or later, and the "
                 f"{self.name} has {self.capability}"
             )
-        if self.capability not in _KNOWN:
+        if self.capability not in _SUPPORTED:
             return (
                 f"this jaxgrid doesn't know the {self.name}'s compute capability, "
                 f"{self.capability}. Install the latest jaxgrid and JAX"
@@ -60,8 +63,8 @@ class Card(NamedTuple):
 
 
 def in_use() -> Card | None:
-    """The first GPU, for which JAX compiles the kernel. None if there is no GPU."""
-    for device in devices.local("gpu")[:1]:
-        capability = str(getattr(device, "compute_capability", "no such number"))
-        return Card(device.device_kind, capability, getattr(device, "core_count", 0))
-    return None
+    """Return the first GPU, for which JAX compiles the kernel, or None if there is no GPU."""
+    if not (gpus := devices.local("gpu")):
+        return None
+    capability = str(getattr(gpus[0], "compute_capability", "no such number"))
+    return Card(gpus[0].device_kind, capability, getattr(gpus[0], "core_count", 0))

@@ -1,11 +1,11 @@
-"""Arrays between processes, by JAX's collectives: Gloo between CPUs, and NCCL between GPUs."""
+"""Send arrays between processes by JAX's collectives: Gloo between CPUs, and NCCL between GPUs."""
 
 import json
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,64 +15,74 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .plans import power_of_two
 
+Message: TypeAlias = dict[str, Any]  # a JSON object
+
+_MIN_MESSAGE_BYTES = 1024
+_NOT_READY = -1
+
 
 @contextmanager
-def _quiet_stdout() -> Iterator[None]:
-    """Gloo announces its peers there, which would spoil `--json`."""
+def _silence_stdout() -> Iterator[None]:
+    """Discard standard output. Gloo announces its peers there, which would spoil `--json`."""
     sys.stdout.flush()
-    own = os.dup(1)
-    with open(os.devnull, "w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
+    saved_stdout = os.dup(1)
+    with open(os.devnull, "w") as null:
+        os.dup2(null.fileno(), 1)
     try:
         yield
     finally:
-        os.dup2(own, 1)
-        os.close(own)
+        os.dup2(saved_stdout, 1)
+        os.close(saved_stdout)
 
 
-class Group:
-    """The first device of each process, so that hosts needn't have equally many.
+class ProcessGroup:
+    """Collective operations over all processes. Each process must make the same calls, in order.
 
-    Every process makes the same calls, in the same order. Arrays travel as 32-bit words, which
-    no precision setting rounds.
+    Only the first device of each process takes part, so hosts may have unequal numbers of devices.
+    Arrays travel as 32-bit integers, which no setting of the precision rounds.
     """
 
     def __init__(self, platform: str) -> None:
-        firsts = {device.process_index: device for device in reversed(jax.devices(platform))}
-        mesh = Mesh(np.array([firsts[rank] for rank in sorted(firsts)]), ("hosts",))
-        self._own, self.count = firsts[jax.process_index()], len(firsts)
-        self._split = NamedSharding(mesh, PartitionSpec("hosts"))
+        first_devices = {device.process_index: device for device in reversed(jax.devices(platform))}
+        mesh = Mesh(np.array([first_devices[rank] for rank in sorted(first_devices)]), ("hosts",))
+        self._device, self._count = first_devices[jax.process_index()], len(first_devices)
+        self._by_process = NamedSharding(mesh, PartitionSpec("hosts"))
         self._gather = jax.jit(jnp.asarray, out_shardings=NamedSharding(mesh, PartitionSpec()))
-        self._deal = jax.jit(
-            lambda words: words.sum(axis=0, dtype=words.dtype), out_shardings=self._split
+        self._sum_and_scatter = jax.jit(
+            lambda bits: bits.sum(axis=0, dtype=bits.dtype), out_shardings=self._by_process
         )
 
     def connect(self) -> None:
-        with _quiet_stdout():
-            self.gathered(np.zeros(1, "i4"))
+        """Open the connections, which the first collective operation does."""
+        with _silence_stdout():
+            self.all_gather(np.zeros(1, "i4"))
 
-    def _stacked(self, own: np.ndarray) -> Array:
-        words = np.ascontiguousarray(own).view(np.uint32)[None]
+    def _as_global_array(self, local: np.ndarray) -> Array:
+        """Return the array whose rows are the processes' arrays, each still on its process."""
+        bits = np.ascontiguousarray(local).view(np.uint32)[None]
         return jax.make_array_from_single_device_arrays(
-            (self.count, *words.shape[1:]), self._split, [jax.device_put(words, self._own)]
+            (self._count, *bits.shape[1:]), self._by_process, [jax.device_put(bits, self._device)]
         )
 
-    def gathered(self, own: np.ndarray) -> np.ndarray:
-        """Every process's array, along a new first axis."""
-        return np.array(self._gather(self._stacked(own)).addressable_data(0)).view(own.dtype)
+    def all_gather(self, local: np.ndarray) -> np.ndarray:
+        """Return every process's array, stacked along a new first axis."""
+        gathered = self._gather(self._as_global_array(local))
+        return np.array(gathered.addressable_data(0)).view(local.dtype)
 
-    def dealt(self, shares: np.ndarray) -> np.ndarray:
-        """This process's row of `shares`, which are zeros on all processes but one."""
-        return np.array(self._deal(self._stacked(shares)).addressable_data(0))[0].view(shares.dtype)
+    def scatter(self, shares: np.ndarray) -> np.ndarray:
+        """Return this process's row of the sender's `shares`. All other processes pass zeros."""
+        scattered = self._sum_and_scatter(self._as_global_array(shares))
+        return np.array(scattered.addressable_data(0))[0].view(shares.dtype)
 
-    def messages(self, own: Any, ready: bool) -> list[Any] | None:
-        """Every process's message, which is JSON; or None unless all are `ready`."""
-        text = json.dumps(own).encode() if own else b""
-        sizes = self.gathered(np.array([len(text) if ready else -1], "i4"))
-        if sizes.min() < 0:
+    def exchange(self, message: Message | None) -> list[Message] | None:
+        """Return every process's message, or None if any process has none to send yet."""
+        text = json.dumps(message).encode() if message else b""
+        sizes = self.all_gather(np.array([_NOT_READY if message is None else len(text)], "i4"))
+        if sizes.min() == _NOT_READY:
             return None
         if not sizes.any():
-            return [{}] * self.count
-        padded = text.ljust(power_of_two(max(int(sizes.max()), 1024)))  # to compile rarely
-        rows = self.gathered(np.frombuffer(padded, np.uint8))
+            return [{}] * self._count
+        # Each new length needs a compilation, so there are only a few lengths.
+        padded = text.ljust(power_of_two(max(int(sizes.max()), _MIN_MESSAGE_BYTES)))
+        rows = self.all_gather(np.frombuffer(padded, np.uint8))
         return [json.loads(row.tobytes().strip() or "{}") for row in rows]

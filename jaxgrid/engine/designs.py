@@ -1,11 +1,12 @@
-"""Designs as users give them, checked against a scenario."""
+"""Check the designs that a user gives against a scenario, and fill in their missing values."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, within
 from ..kernels.loop.statistics import Statistic
@@ -14,69 +15,88 @@ from ..scenario.base import Scenario
 from ..scenario.numbers import Range
 from .realisations import Realisations
 
-MOST_DESIGNS = 20_000_000
+# One design or many, as a user gives them: for each path a number, a choice's word, or a column.
+Designs: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame | pd.Series
+
+MAX_DESIGNS = 20_000_000
+_MAX_LISTED_PATHS = 12  # in a message
 
 
 def check_count(designs: int) -> None:
-    if designs > MOST_DESIGNS:
-        raise InputError(f"that takes {designs:,} designs; the limit is {MOST_DESIGNS:,} in a call")
+    """Refuse a call that would evaluate more than `MAX_DESIGNS` designs."""
+    if designs > MAX_DESIGNS:
+        raise InputError(f"that takes {designs:,} designs; the limit is {MAX_DESIGNS:,} in a call")
 
 
 class DesignSpace:
-    """A scenario's numbers by path: what each is, and what it may be."""
+    """A scenario's numbers, and the values that a design may give them. All dicts are by path.
+
+    Attributes:
+        numbers: each number's value, or its `Range` if it is a design variable.
+        allowed: the limits of each number that a design may set.
+        ranges: the `Range` of each design variable.
+        variables: the (min, max) of each design variable.
+        words: for a variable that is a choice of words, the words for which 0, 1, ... stand.
+        listed: for a variable with a step or with choices, its values in rising order.
+    """
 
     def __init__(self, scenario: Scenario, case: Case, realisations: Realisations) -> None:
         self._scenario, self._realisations = scenario, realisations
         self._metrics = case.model.declared
-        self.numbers = scenario.numbers() | {p: span for p, (_, span) in case.variables.items()}
-        self.allowed = scenario.allowed() | {p: kind for p, (kind, _) in case.variables.items()}
-        self._keys = type(scenario).declared
-        self._unordered = case.variables.keys() - scenario.allowed().keys()
-        self.ranges = {p: n for p, n in self.numbers.items() if isinstance(n, Range)}
-        self.variables = {path: (own.min, own.max) for path, own in self.ranges.items()}
-        self.words = {path: own.words for path, own in self.ranges.items() if own.words}
-        self.listed = {p: own for p, n in self.ranges.items() if (own := n.listed) is not None}
+        self.numbers, self.allowed = dict(scenario.numbers()), dict(scenario.allowed())
+        # The variables that the kind of study adds, such as a schedule's, which are no keys.
+        self._added_variables = case.variables.keys() - self.allowed.keys()
+        for path, (allowed, span) in case.variables.items():
+            self.numbers[path], self.allowed[path] = span, allowed
+        self.ranges = {path: n for path, n in self.numbers.items() if isinstance(n, Range)}
+        self.variables = {path: (span.min, span.max) for path, span in self.ranges.items()}
+        self.words = {path: span.words for path, span in self.ranges.items() if span.words}
+        self.listed = {
+            path: values
+            for path, span in self.ranges.items()
+            if (values := span.listed) is not None
+        }
 
-    def default_to(self, design: Mapping[str, Any]) -> None:
-        own = {path: design[path] for path in self.ranges if path in design}
-        for path, value in self.columns(own).items():
+    def default_to(self, design: Designs) -> None:
+        """Make a design's values the defaults of the design variables."""
+        values = {path: design[path] for path in self.ranges if path in design}
+        for path, value in self.columns(values).items():
             self.numbers[path] = replace(self.ranges[path], default=float(value))
 
     def can_widen(self, path: str, end: float) -> bool:
-        """Whether a range's end is one that its user chose, and might choose otherwise."""
-        own, allowed = self.ranges[path], self.allowed[path]
-        chosen = path not in self._unordered and not (own.choices or own.words)
-        return chosen and end not in (0, allowed.low, allowed.high, 1 if allowed.whole else 0)
+        """Return whether the user could move this end of a range outwards.
+
+        That rules out choices, the variables that the kind of study adds, and natural limits: zero,
+        the limits of the key, and a count of one.
+        """
+        span, allowed = self.ranges[path], self.allowed[path]
+        is_users_range = path not in self._added_variables and not (span.choices or span.words)
+        is_natural_limit = end in (0, allowed.low, allowed.high) or (allowed.whole and end == 1)
+        return is_users_range and not is_natural_limit
 
     def nearest(self, path: str, values: np.ndarray) -> np.ndarray:
-        """That a variable can take, if it has a step or choices."""
-        if (own := self.listed.get(path)) is None:
+        """Round `values` to the variable's step or choices, if it has any."""
+        if (listed := self.listed.get(path)) is None:
             return values
-        return own[np.searchsorted(own[:-1] + np.diff(own) / 2, values)]
+        midpoints = listed[:-1] + np.diff(listed) / 2
+        return listed[np.searchsorted(midpoints, values)]
 
     def shown(self, path: str, values: np.ndarray) -> np.ndarray:
-        """As users write them."""
-        typed = values.astype(int if self.allowed[path].whole else float)
-        return np.array(self.words[path], object)[typed] if path in self.words else typed
+        """Return values as a user writes them: counts as integers, and choices as their words."""
+        numbers = values.astype(int if self.allowed[path].whole else float)
+        return np.array(self.words[path], object)[numbers] if path in self.words else numbers
 
-    def _counted(self, path: str, given: Any) -> Any:
-        """Words as their places among the choices."""
-        words, cells = self.words[path], np.asarray(given, object)
-        for word in cells.ravel():
-            if isinstance(word, str) and word not in words:
-                raise InputError(unknown("choice", word, words))
-        return np.reshape(
-            [words.index(w) if isinstance(w, str) else w for w in cells.ravel()], cells.shape
-        )
-
-    def is_a(self, path: str, kind: type) -> bool:
-        """Whether its key is declared as such, say a `Size`."""
-        return isinstance(self._keys(path), kind)
-
-    def typed(self, path: str, value: Any) -> Any:
+    def typed(self, path: str, value: float) -> Any:
+        """Return one value as `shown` does, as a Python int, float or str."""
         return self.shown(path, np.array([value])).tolist()[0]
 
+    def is_a(self, path: str, declaration: type) -> bool:
+        """Return whether a path's key is declared with this class, such as `Size`."""
+        return isinstance(type(self._scenario).declared(path), declaration)
+
     def check_paths(self, paths: Iterable[str]) -> None:
+        """Refuse any path that a design can't set."""
+        replaced_by_draws = {n.path for n in self._realisations.uncertain if not n.relative}
         for path in paths:
             if path not in self.allowed:
                 self._scenario.refuse_unused(path)
@@ -84,36 +104,44 @@ class DesignSpace:
                     unknown("path", path, self.allowed)
                     + " (a design can set only numbers that this scenario uses)"
                 )
-            if any(path == u.path and not u.relative for u in self._realisations.uncertain):
+            if path in replaced_by_draws:
                 raise InputError(f"{path} is drawn from its distribution, so no design can set it")
 
-    def columns(self, designs: Any) -> dict[str, np.ndarray]:
-        """Designs as scalars and equally long columns, every value of which is allowed."""
+    def columns(self, designs: Designs) -> dict[str, np.ndarray]:
+        """Return designs as scalars and equally long columns, and refuse any value not allowed."""
         if not hasattr(designs, "keys"):
             raise InputError("designs must be a dict or a DataFrame, with paths as keys")
         self.check_paths(paths := list(designs.keys()))
-        if (matrix := self._sound_matrix(designs, paths)) is not None:
+        if (matrix := self._as_valid_matrix(designs, paths)) is not None:
             return dict(zip(paths, matrix, strict=True))
         columns = {}
-        for path, given in designs.items():
+        for path, values in designs.items():
             with within(path):
-                given = self._counted(path, given) if path in self.words else given
-                try:
-                    columns[path] = np.asarray(given, float)
-                except (TypeError, ValueError):
-                    raise InputError("the values must be numbers") from None
-                if columns[path].ndim > 1:
-                    raise InputError(f"expected one column, not shape {columns[path].shape}")
-                check_count(columns[path].size)
-                self.allowed[path].check(columns[path])
+                columns[path] = self._as_valid_column(path, values)
         lengths = {path: len(column) for path, column in columns.items() if column.ndim}
         if len(set(lengths.values())) > 1:
             listed = ", ".join(f"{path} has {length}" for path, length in lengths.items())
             raise InputError(f"columns differ in length: {listed}")
         return columns
 
-    def _sound_matrix(self, designs: Any, paths: list[str]) -> np.ndarray | None:
-        """A table without a fault as [paths, designs]. A column at a time takes much longer."""
+    def _as_valid_column(self, path: str, values: ArrayLike) -> np.ndarray:
+        if path in self.words:
+            values = _words_to_indices(values, self.words[path])
+        try:
+            column = np.asarray(values, float)
+        except (TypeError, ValueError):
+            raise InputError("the values must be numbers") from None
+        if column.ndim > 1:
+            raise InputError(f"expected one column, not shape {column.shape}")
+        check_count(column.size)
+        self.allowed[path].check(column)
+        return column
+
+    def _as_valid_matrix(self, designs: Designs, paths: list[str]) -> np.ndarray | None:
+        """Return a DataFrame as [paths, designs] if all its values are allowed, and else None.
+
+        This is much faster than checking a column at a time, which is left to name a bad value.
+        """
         if not isinstance(designs, pd.DataFrame) or not designs.size:
             return None
         check_count(len(designs))
@@ -121,55 +149,76 @@ class DesignSpace:
             matrix = designs.to_numpy(float).T
         except (TypeError, ValueError):
             return None
-        kinds = [self.allowed[path] for path in paths]
-        ends = zip(kinds, matrix.min(axis=1).tolist(), matrix.max(axis=1).tolist(), strict=True)
-        inside = all(kind.low <= least and most <= kind.high for kind, least, most in ends)
-        counts = (row for row, kind in zip(matrix, kinds, strict=True) if kind.whole)
-        return matrix if inside and all((row == np.rint(row)).all() for row in counts) else None
+        lowest, highest = matrix.min(axis=1).tolist(), matrix.max(axis=1).tolist()
+        for index, path in enumerate(paths):
+            allowed = self.allowed[path]
+            if not (allowed.low <= lowest[index] and highest[index] <= allowed.high):
+                return None
+            if allowed.whole and (matrix[index] != np.rint(matrix[index])).any():
+                return None
+        return matrix
 
-    def checked(self, designs: Any) -> dict[str, np.ndarray]:
-        """`columns`, of designs that are complete and in which no numbers are out of order."""
+    def checked(self, designs: Designs) -> dict[str, np.ndarray]:
+        """Return `columns`, and also refuse designs with missing values or values out of order."""
         columns = self.columns(designs)
         values = self.completed(columns)
-        # A kind's own variables are in no order, and the rest was checked on loading.
-        if not self._unordered.issuperset(columns):
+        # The added variables have no order, and the scenario's values were checked on loading.
+        if not self._added_variables.issuperset(columns):
             self._scenario.check_order(values)
             self._realisations.check(values, self._realisations.own)
         return columns
 
-    def one(self, design: Any) -> dict[str, Any]:
+    def one(self, design: Designs | None) -> dict[str, Any]:
+        """Return `columns` for exactly one design, which may be a row of a front."""
         columns = self.columns({} if design is None else self.without_metrics(design))
         for path, value in columns.items():
             if value.ndim:
                 raise InputError(f"{path}: this takes one design, so one value, not {len(value)}")
         return columns
 
-    def without_metrics(self, designs: Any) -> Any:
-        """A front, or one of its rows, as designs."""
+    def without_metrics(self, designs: Designs) -> Designs:
+        """Drop the metrics from a front, or from one of its rows, so that only designs are left."""
         if not isinstance(designs, pd.DataFrame | pd.Series):
             return designs
-        keys = designs.keys().tolist()
-        kept = [
+        keys, result_columns = designs.keys().tolist(), {*self._metrics, "missed_limits"}
+        paths = [
             key
             for key in keys
-            if key in self.allowed
-            or Statistic.named(str(key)).metric not in (*self._metrics, "missed_limits")
+            if key in self.allowed or Statistic.named(str(key)).metric not in result_columns
         ]
-        return designs if kept == keys else designs[kept]
+        return designs if paths == keys else designs[paths]
 
     def random(self, size: int, seed: int) -> dict[str, np.ndarray]:
+        """Draw `size` designs uniformly from the ranges."""
         check_count(size)
-        random = np.random.default_rng(seed)
-        return {p: self.allowed[p].spread(n, random.random(size)) for p, n in self.ranges.items()}
+        generator = np.random.default_rng(seed)
+        return {
+            path: self.allowed[path].spread(span, generator.random(size))
+            for path, span in self.ranges.items()
+        }
 
-    def completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Every number: as given, else as the scenario has it, else its range's default."""
-        own = {p: n.default if isinstance(n, Range) else n for p, n in self.numbers.items()}
-        missing = [path for path, value in own.items() if value is None and path not in given]
+    def completed(self, values: Mapping[str, ArrayLike | None]) -> dict[str, Any]:
+        """Return every number: from `values`, else from the scenario, else its range's default."""
+        defaults = {
+            path: number.default if isinstance(number, Range) else number
+            for path, number in self.numbers.items()
+        }
+        missing = [path for path, value in defaults.items() if value is None and path not in values]
         if missing:
+            more = ", ..." if len(missing) > _MAX_LISTED_PATHS else ""
             raise InputError(
-                f"no value for {', '.join(missing[:12])}{', ...' * (len(missing) > 12)}: "
+                f"no value for {', '.join(missing[:_MAX_LISTED_PATHS])}{more}: "
                 f"a range needs one from the design, from --set {missing[0]}=VALUE, "
                 "or as its default"
             )
-        return own | dict(given)
+        return defaults | dict(values)
+
+
+def _words_to_indices(values: ArrayLike, words: tuple[str, ...]) -> np.ndarray:
+    """Replace each word among `values` by its index in `words`. Numbers stay as they are."""
+    array = np.asarray(values, object)
+    for value in array.ravel():
+        if isinstance(value, str) and value not in words:
+            raise InputError(unknown("choice", value, words))
+    indices = [words.index(value) if isinstance(value, str) else value for value in array.ravel()]
+    return np.reshape(indices, array.shape)

@@ -1,4 +1,4 @@
-"""The devices of this process."""
+"""The devices of this process, and the choice between the CPU and a GPU."""
 
 import os
 import warnings
@@ -6,100 +6,111 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 
 from ..errors import InputError
 
+Device: TypeAlias = Any  # a `jax.Device`, which mypy does not accept as a type
+
 _NVIDIA_DRIVER = Path("/dev/nvidiactl")
-_staying = ContextVar("staying", default=False)
+_pinned = ContextVar("pinned", default=False)
 
 
-def chosen() -> Any:
-    """JAX's default device or platform, if one was set."""
+def chosen() -> Device | str | None:
+    """Return the device or platform that is set as JAX's default in this thread, if any."""
     return jax.default_device.value
 
 
 def platform() -> str:
-    return getattr(chosen(), "platform", chosen()) or jax.default_backend()
+    """Return the platform on which this thread's work runs, such as "cpu" or "gpu"."""
+    default = chosen()
+    if default is None:
+        return jax.default_backend()
+    return default if isinstance(default, str) else default.platform
 
 
-def local(kind: str | None = None) -> tuple[Any, ...]:
-    """The devices in use, or all of one platform: none, if it isn't there."""
+def local(of_platform: str | None = None) -> tuple[Device, ...]:
+    """Return this process's devices of the platform in use, or of another. There may be none."""
     try:
-        return tuple(jax.local_devices(backend=kind or _backend()))
+        backend = of_platform or ("cpu" if platform() == "cpu" else None)
+        return tuple(jax.local_devices(backend=backend))
     except RuntimeError:
         return ()
 
 
-def _backend() -> str | None:
-    return "cpu" if platform() == "cpu" else None
-
-
 def cores() -> int:
+    """Return the number of processor cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def workers() -> int:
-    """Threads that feed the devices. On a CPU one call runs on one core, so each core gets one."""
+    """Return the number of threads that call compiled code.
+
+    On a CPU one call runs on one core, so each core gets a thread.
+    """
     return cores() if platform() == "cpu" and len(local()) == 1 else 1
 
 
 def name() -> str:
+    """Describe the devices in use, for the user."""
     if (count := len(local())) > 1:
         return f"{count} x {local()[0].device_kind}"
     return f"cpu ({workers()} cores)" if platform() == "cpu" else local()[0].device_kind
 
 
-def memory_bytes() -> int | None:
-    """What the smallest GPU has, if it tells."""
-    stats = (device.memory_stats() or {} for device in local("gpu"))
-    return min((own["bytes_limit"] for own in stats if "bytes_limit" in own), default=None)
+def gpu_memory_bytes() -> int | None:
+    """Return the memory of the smallest GPU, or None if no GPU reports its memory."""
+    reports = (device.memory_stats() or {} for device in local("gpu"))
+    return min(
+        (report["bytes_limit"] for report in reports if "bytes_limit" in report), default=None
+    )
 
 
-def on_cpu() -> AbstractContextManager[Any]:
-    """Inside, this thread's work goes to the CPU."""
+def on_cpu() -> AbstractContextManager[object]:
+    """Return a context in which this thread's work runs on the CPU."""
     return jax.default_device(local("cpu")[0])
 
 
 @contextmanager
 def staying() -> Iterator[None]:
-    """Inside, no work moves to another device."""
-    token = _staying.set(True)
+    """Within this context, keep work on the device in use, even if the CPU would be faster."""
+    token = _pinned.set(True)
     try:
         yield
     finally:
-        _staying.reset(token)
+        _pinned.reset(token)
 
 
-def may_choose() -> bool:
-    """Whether the user has left the device open, so that work may go to the CPU if that is faster.
+def choice_is_open() -> bool:
+    """Return whether work may move to the CPU if that is faster.
 
-    `--device`, `JAX_PLATFORMS` and `jax.default_device` each choose one.
+    It may not once a device is chosen, by `--device`, `JAX_PLATFORMS` or `jax.default_device`.
     """
-    named = chosen() is not None or jax.config.values["jax_platforms"] or _staying.get()
-    return not named and bool(local("cpu"))
+    is_chosen = chosen() is not None or jax.config.values["jax_platforms"] or _pinned.get()
+    return not is_chosen and bool(local("cpu"))
 
 
 def prefer(device: str) -> None:
-    """Call it before JAX starts its devices, and `require` after."""
+    """Apply the part of `--device` that must come before JAX starts its devices."""
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
 
 
 def require(device: str) -> None:
+    """Start JAX's devices, and refuse `--device gpu` if there is no GPU. Call `prefer` first."""
     try:
-        found = platform()
+        in_use = platform()
     except RuntimeError as error:
         raise InputError(f"JAX can't start its devices: {error}") from None
     cure = 'With an NVIDIA card and its driver, install jaxgrid by pip install ".[cuda]"'
-    if device == "gpu" and found != "gpu":
+    if device == "gpu" and in_use != "gpu":
         raise InputError(f"--device gpu: JAX finds no GPU. {cure}; or use --device cpu")
     if device == "gpu":
         jax.config.update("jax_default_device", local()[0])
-    elif found == "cpu" and may_choose() and _NVIDIA_DRIVER.exists():
+    elif in_use == "cpu" and choice_is_open() and _NVIDIA_DRIVER.exists():
         text = f"this machine has an NVIDIA driver, but JAX finds no GPU and uses the CPU. {cure}"
         warnings.warn(text, RuntimeWarning, stacklevel=2)

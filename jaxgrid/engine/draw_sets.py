@@ -24,7 +24,8 @@ class ChosenRealisations(Realisations):
     """A study's realisations, with two chosen sets in place of sets 0 and 1."""
 
     def __init__(self, scenario: Scenario, case: Case, sets: DrawSets) -> None:
-        self._sources = [(_source(scenario, case, number), number > 0) for number in sets]
+        # For each of the two sets: the realisations that make it, and whether as their fresh draws.
+        self._sources = [(_source_of_set(scenario, case, number), number > 0) for number in sets]
         super().__init__(scenario, case)
         self.count, self.fresh_count = (
             source.fresh_count if fresh else source.count for source, fresh in self._sources
@@ -35,7 +36,8 @@ class ChosenRealisations(Realisations):
         return source.draw(fresh_in_source)
 
 
-def _source(scenario: Scenario, case: Case, number: int) -> Realisations:
+def _source_of_set(scenario: Scenario, case: Case, number: int) -> Realisations:
+    """Return the study's realisations with the seed that gives this set."""
     seed = scenario.uncertainty.seed + _SEED_STRIDE * max(number - 1, 0)
     uncertainty = scenario.uncertainty.model_copy(update={"seed": seed})
     return Realisations(scenario.model_copy(update={"uncertainty": uncertainty}), case)

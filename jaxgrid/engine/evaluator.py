@@ -1,15 +1,15 @@
-"""A scenario bound to its model and data: what searches, gradients and reports run on."""
+"""A loaded study, ready to compute. Searches, gradients and reports all run on an `Evaluator`."""
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache, partial
-from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 from jax import Array
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
 from ..kernels.loop.statistics import Statistic
@@ -19,82 +19,262 @@ from ..kinds.interface import Case, View
 from ..readers.files import Files
 from ..scenario.base import Scenario
 from . import batch, devices, plans
-from .designs import DesignSpace
+from .collectives import Message
+from .designs import Designs, DesignSpace
 from .draw_sets import ChosenRealisations, DrawSets
 from .hosts import Hosts
 from .program import Inputs, Program
 from .realisations import Draws, Realisations
 
+_MAX_LISTED_VALUES, _MAX_LISTED_METRICS = 8, 5  # in a message
+
 
 @lru_cache(maxsize=128)
-def _headings(names: tuple[str, ...]) -> pd.Index:
-    """pandas takes as long to make them as a quick study takes for a thousand designs."""
+def _column_index(names: tuple[str, ...]) -> pd.Index:
+    """Cache an index: pandas takes as long to make one as a fast study takes for 1,000 designs."""
     return pd.Index(names)
 
 
 class Evaluator:
+    """A scenario with its model and data, which computes the metrics of designs.
+
+    Attributes:
+        scenario: the validated scenario.
+        case: the model and its data, as the kind of study built them.
+        files: the files that were read. While this object lives, no output may replace them.
+        hashes: the SHA-256 of each of those files.
+        warnings: the warnings from reading them.
+        metrics: the metrics that are computed when none are named.
+        dtype: the precision of the computation.
+        realisations: the random draws.
+        space: the scenario's numbers, and the values that a design may give them.
+        variables: the (min, max) of each design variable.
+        design_from: names the stored design that has replaced the ranges' defaults, if one has.
+        hosts: the other processes, in a run on several hosts.
+        draw_sets: the numbers of the sets of draws that are in use.
+    """
+
     def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
-        self.scenario, self.case = scenario, case
+        self.scenario, self.case, self.files = scenario, case, files
         self.hashes, self.warnings = files.hashes, files.warnings
-        self.files = files  # while it is held, nothing is written over them
         self.metrics = tuple(
-            name for name, own in case.model.declared.items() if not own.on_request
+            name for name, metric in case.model.declared.items() if not metric.on_request
         )
         self.dtype = np.dtype(scenario.precision)
         self.realisations = Realisations(scenario, case)
         self.space = DesignSpace(scenario, case, self.realisations)
         self.variables = self.space.variables
         self.realisations.check(self.space.numbers, self.realisations.own)
-        self.design_from = ""  # in words, if a stored design stands for the ranges' defaults
+        self.design_from = ""
         self.hosts: Hosts | None = None
-        self._inputs: dict[tuple[bool, str], Inputs] = {}
-        self._leaders = tuple(scenario.leaders().items())
         self.draw_sets = DrawSets()
+        self._inputs: dict[tuple[bool, str], Inputs] = {}  # by (fresh, platform)
+        self._leaders = tuple(scenario.leaders().items())
         self._by_draw_sets: dict[DrawSets, Evaluator] = {}
 
+    def evaluate(
+        self,
+        designs: Designs,
+        metrics: Sequence[str] | None = None,
+        fresh: bool = False,
+        sample_years: int | None = None,
+        out_of: int | None = None,
+    ) -> pd.DataFrame:
+        """Return a table with a row of metrics for each design.
+
+        Args:
+            designs: a value or a column for each path that the designs set.
+            metrics: the metrics to compute; by default `self.metrics`.
+            fresh: whether to use the fresh draws, which a search has never seen.
+            sample_years: if given, only about this many years of the project's life are simulated.
+            out_of: the size of a larger batch of which these designs are a part; see
+                `batch.evaluate`.
+        """
+        program, shared, varied = self.batch(designs, metrics, sample_years=sample_years)
+        results = self.run(program, shared, varied, fresh, out_of)
+        if results.size and np.isnan(results.min()):
+            column = int(np.isnan(results).any(axis=0).argmax())
+            design = dict(zip(program.varied, varied[:, column], strict=True))
+            self.refuse_nan(dict(zip(program.metrics, results[:, column], strict=True)), design)
+        index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
+        columns = _column_index(program.metrics).view()
+        return pd.DataFrame(results.astype(float).T, index, columns, copy=False)
+
+    def view(self, design: Designs, realisation: int = 0, year: int = 1) -> View:
+        """Simulate one design in one realisation, with all metrics and the tables of one year."""
+        values = self.space.checked(design)
+        # A complete program serves every design, so it compiles only once.
+        program, shared = self.program(None, (), values, complete=True)
+        inputs = self.inputs
+        if self.case.in_year:
+            data = self.case.in_year(inputs.data, jax.device_put(np.int32(year)))
+            inputs = inputs._replace(data=data)
+        with self.precision():
+            metrics, details = jax.device_get(batch.details(program, shared, inputs, realisation))
+        self.refuse_nan({name: metrics[name] for name in self.metrics}, values)
+        view = View(
+            {path: float(value) for path, value in self.space.completed(values).items()},
+            {name: float(metrics[name]) for name in self.metrics},
+            self.case.tables(details),
+            lambda changes: self.view({**design, **changes}, realisation, year),
+            partial(self.view, design, realisation),
+            lambda changes, names: self.evaluate({**design, **changes}, names),
+            Audit,
+        )
+        audit = self.case.audit
+        return view._replace(audit=partial(audit, view, details)) if audit else view
+
+    def batch(
+        self,
+        designs: Designs,
+        metrics: Sequence[str] | None,
+        *,
+        smooth: bool = False,
+        complete: bool = False,
+        sample_years: int | None = None,
+    ) -> tuple[Program, np.ndarray, np.ndarray]:
+        """Check designs, and return the arguments of `run`. `program` describes the options."""
+        values = self.space.checked(designs)
+        columns = {path: value for path, value in values.items() if value.ndim}
+        scalars = {path: value for path, value in values.items() if not value.ndim}
+        program, shared = self.program(metrics, columns, scalars, smooth, complete, sample_years)
+        design_count = next(map(len, columns.values()), 1)
+        varied = np.empty((len(columns), design_count), self.dtype)
+        for row, path in zip(varied, program.varied, strict=True):
+            row[:] = columns[path]
+        return program, shared, varied
+
+    def program(
+        self,
+        metrics: Sequence[str] | None,
+        varied: Iterable[str],
+        shared: Mapping[str, ArrayLike],
+        smooth: bool = False,
+        complete: bool = False,
+        sample_years: int | None = None,
+    ) -> tuple[Program, np.ndarray]:
+        """Return a program, and the array of the values that its designs share.
+
+        Args:
+            metrics: the metrics to compute; by default `self.metrics`.
+            varied: the paths whose values differ by design.
+            shared: values that replace the scenario's in all designs.
+            smooth: whether counts get a smoothed derivative.
+            complete: whether to keep every number. Otherwise a shared number is left out if its
+                value switches a feature off, and then the feature is not compiled.
+            sample_years: if given, only about this many years of the project's life are simulated.
+        """
+        varied_paths = dict.fromkeys(varied)
+        values = self.space.completed({**shared, **varied_paths})  # None for a varied path
+        drawn = {number.path for number in self.realisations.uncertain}
+        neutral = {
+            path: value
+            for path, value in self.case.model.neutral.items()
+            if not complete and path not in drawn
+        }
+        paths = self.space.allowed
+        shared_paths = [
+            path
+            for path in paths
+            if values.get(path) is not None and values[path] != neutral.get(path)
+        ]
+        program = self._program(
+            self.metric_names(metrics),
+            shared_paths,
+            (path for path in paths if path in varied_paths),
+            smooth,
+            sample_years,
+        )
+        return program, np.array([values[path] for path in shared_paths], self.dtype)
+
+    def _program(
+        self,
+        metrics: Iterable[str],
+        shared: Iterable[str],
+        varied: Iterable[str],
+        smooth: bool = False,
+        sample_years: int | None = None,
+    ) -> Program:
+        sampled_model = self.case.sampled
+        return Program(
+            sampled_model(sample_years) if sampled_model and sample_years else self.case.model,
+            tuple(metrics),
+            tuple(shared),
+            tuple(varied),
+            self._leaders,
+            self.realisations.uncertain,
+            smooth,
+            sample_years,
+        )
+
+    def run(
+        self,
+        program: Program,
+        shared: np.ndarray,
+        varied: np.ndarray,
+        fresh: bool = False,
+        out_of: int | None = None,
+    ) -> np.ndarray:
+        """Compute [metrics, designs] from `varied` as [paths, designs], on all hosts' devices."""
+        inputs, out_of = self._inputs_on_device(fresh), out_of or varied.shape[1]
+        run_here = partial(batch.evaluate, program, shared, inputs=inputs, out_of=out_of)
+        if self.hosts is None or varied.shape[1] <= plans.CPU.tile:
+            return run_here(varied)
+        names = program.metrics, program.shared, program.varied, False, program.sample_years
+        request = {"names": names, "fresh": fresh, "designs": out_of, "draw_sets": self.draw_sets}
+        return self.hosts.spread(request, shared, varied, run_here)
+
+    def answer(self, request: Message, shared: np.ndarray, varied: np.ndarray) -> np.ndarray:
+        """On another host, compute a share of the batch that process 0's `run` has sent."""
+        program = self._program(*request["names"])
+        evaluator = self.with_draws(DrawSets(*request["draw_sets"]))
+        return evaluator.run(program, shared, varied, request["fresh"], request["designs"])
+
     def with_draws(self, sets: DrawSets) -> "Evaluator":
-        """The same study on other sets of draws."""
+        """Return an evaluator of the same study that uses other sets of draws."""
         if sets == self.draw_sets or not self.realisations.random:
             return self
         if sets not in self._by_draw_sets:
             other = self._by_draw_sets[sets] = copy.copy(self)
             other.draw_sets, other._inputs, other._by_draw_sets = sets, {}, {}
             other.realisations = ChosenRealisations(self.scenario, self.case, sets)
-            vars(other).pop("_fresh_draws", None)
+            vars(other).pop("_fresh_draws", None)  # the copy of the cached property
         return self._by_draw_sets[sets]
 
-    def precision(self) -> AbstractContextManager[Any]:
+    def precision(self) -> AbstractContextManager[object]:
+        """Return a context in which JAX computes in the scenario's precision."""
         return jax.enable_x64(self.dtype == np.float64)
 
     @property
     def inputs(self) -> Inputs:
-        return self._placed(fresh=False)
+        """The study's data and draws, on the device in use."""
+        return self._inputs_on_device(fresh=False)
 
     @cached_property
     def _fresh_draws(self) -> Draws | None:
-        """Those that a search has never seen."""
         draws = self.realisations.draw(fresh=True)
         self.realisations.check(self.space.numbers, draws)
         return draws
 
-    def _placed(self, fresh: bool) -> Inputs:
-        """On the platform in use."""
-
-        def place(array: np.ndarray) -> Array:
-            floating = np.issubdtype(array.dtype, np.floating)
-            return jax.device_put(np.asarray(array, self.dtype if floating else None))
+    def _inputs_on_device(self, fresh: bool) -> Inputs:
+        def to_device(array: np.ndarray) -> Array:
+            is_float = np.issubdtype(array.dtype, np.floating)
+            return jax.device_put(np.asarray(array, self.dtype if is_float else None))
 
         if (key := (fresh, devices.platform())) not in self._inputs:
             draws = self._fresh_draws if fresh else self.realisations.own
+            # The first use may be inside a user's `jit`, and a tracer must not be cached.
             with self.precision(), jax.ensure_compile_time_eval():
-                self._inputs[key] = jax.tree.map(place, Inputs(self.case.data, draws))
+                self._inputs[key] = jax.tree.map(to_device, Inputs(self.case.data, draws))
         return self._inputs[key]
 
     def check_metrics(self, names: Iterable[str]) -> None:
+        """Refuse any name that is neither a metric of this study nor a statistic of one."""
+        declared = self.case.model.declared
         for name in names:
-            if name in self.case.model.declared:
+            if name in declared:
                 continue
-            if (metric := Statistic.named(str(name)).metric) not in self.case.model.declared:
+            if (metric := Statistic.named(str(name)).metric) not in declared:
                 absent = kind_module(self.scenario.kind).METRICS.get(metric)
                 if absent and absent.only_with:
                     raise InputError(f"the metric {metric} needs {absent.only_with}; add that")
@@ -105,6 +285,7 @@ class Evaluator:
                 raise InputError(f"{name} is a statistic, but nothing is random; add [uncertainty]")
 
     def metric_names(self, metrics: Sequence[str] | None) -> tuple[str, ...]:
+        """Return a user's metrics, checked and without repeats. None stands for `self.metrics`."""
         if metrics is None:
             return self.metrics
         names = (metrics,) if isinstance(metrics, str) else tuple(dict.fromkeys(metrics))
@@ -114,141 +295,28 @@ class Evaluator:
         return names
 
     def with_costs(self, metrics: Iterable[str]) -> tuple[str, ...]:
-        """`metrics` and every cost, in a fixed order. Costs add little time, and a search that
-        computes them all can take a new limit on any of them without compiling the plant."""
+        """Return `metrics` and every cost, sorted.
+
+        Costs add little time. A search that computes them all can take a new limit on any of them
+        without compiling the plant again.
+        """
         declared = self.case.model.declared.items()
         costs = (name for name, metric in declared if metric.is_money and not metric.more_is_better)
         return tuple(sorted({*metrics, *costs}))
 
-    def program(
-        self,
-        metrics: Sequence[str] | None,
-        varied: Iterable[str],
-        shared: Mapping[str, Any],
-        smooth: bool = False,
-        complete: bool = False,
-        sample_years: int | None = None,
-    ) -> tuple[Program, np.ndarray]:
-        """The program in which the paths `varied` differ by design, and all other values.
-
-        In a `complete` one, no number is left out for being neutral.
-        """
-        free = dict.fromkeys(varied)
-        values = self.space.completed({**shared, **free})
-        drawn = {uncertain.path for uncertain in self.realisations.uncertain}
-        neutral = {
-            p: v for p, v in self.case.model.neutral.items() if not complete and p not in drawn
-        }
-        paths = self.space.allowed
-        fixed = [p for p in paths if values.get(p) is not None and values[p] != neutral.get(p)]
-        program = self._program(
-            self.metric_names(metrics), fixed, (p for p in paths if p in free), smooth, sample_years
+    def refuse_nan(
+        self, metrics: Mapping[str, ArrayLike], design: Mapping[str, float | np.ndarray]
+    ) -> None:
+        """Raise an `InputError` that names the design, if any of its metrics is not a number."""
+        names = [name for name, value in metrics.items() if np.isnan(value)]
+        if not names:
+            return
+        values = [f"{path} = {value:g}" for path, value in design.items()]
+        if len(values) > _MAX_LISTED_VALUES:
+            values[_MAX_LISTED_VALUES:] = ["..."]
+        where = f" at {', '.join(values)}" if values else ""
+        cure = ', or set precision = "float64"' if self.dtype == np.float32 else ""
+        raise InputError(
+            f"{', '.join(names[:_MAX_LISTED_METRICS])} can't be computed{where}: the result is not "
+            f"a number. Look for a size, price, rate or life that is extreme{cure}"
         )
-        return program, np.array([values[path] for path in fixed], self.dtype)
-
-    def _program(
-        self,
-        metrics: Iterable[str],
-        shared: Iterable[str],
-        varied: Iterable[str],
-        smooth: bool = False,
-        sample_years: int | None = None,
-    ) -> Program:
-        names = tuple(metrics), tuple(shared), tuple(varied)
-        sampled = self.case.sampled
-        model = sampled(sample_years) if sampled and sample_years else self.case.model
-        return Program(
-            model, *names, self._leaders, self.realisations.uncertain, smooth, sample_years
-        )
-
-    def batch(
-        self, designs: Any, metrics: Sequence[str] | None, **how: Any
-    ) -> tuple[Program, np.ndarray, np.ndarray]:
-        """The program for `designs`, the values they share, and the rest as [paths, designs]."""
-        columns = self.space.checked(designs)
-        size = next((len(column) for column in columns.values() if column.ndim), 1)
-        varied = {path: column for path, column in columns.items() if column.ndim}
-        shared = {path: column for path, column in columns.items() if not column.ndim}
-        program, values = self.program(metrics, varied, shared, **how)
-        matrix = np.empty((len(varied), size), self.dtype)
-        for row, path in zip(matrix, program.varied, strict=True):
-            row[:] = varied[path]
-        return program, values, matrix
-
-    def run(
-        self,
-        program: Program,
-        shared: np.ndarray,
-        varied: np.ndarray,
-        fresh: bool = False,
-        out_of: int | None = None,
-    ) -> np.ndarray:
-        """[metrics, designs], from every host's devices."""
-        data, out_of = self._placed(fresh), out_of or varied.shape[1]
-        here = partial(batch.evaluate, program, shared, data=data, out_of=out_of)
-        if self.hosts is None or varied.shape[1] <= plans.CPU.tile:
-            return here(varied)
-        names = program.metrics, program.shared, program.varied, False, program.sample_years
-        about = {"names": names, "fresh": fresh, "designs": out_of, "draw_sets": self.draw_sets}
-        return self.hosts.spread(about, shared, varied, here)
-
-    def answer(
-        self, about: Mapping[str, Any], shared: np.ndarray, varied: np.ndarray
-    ) -> np.ndarray:
-        """A share of another host's `run`."""
-        return self.with_draws(DrawSets(*about["draw_sets"])).run(
-            self._program(*about["names"]), shared, varied, about["fresh"], about["designs"]
-        )
-
-    def evaluate(
-        self,
-        designs: Any,
-        metrics: Sequence[str] | None = None,
-        fresh: bool = False,
-        sample_years: int | None = None,
-        out_of: int | None = None,
-    ) -> pd.DataFrame:
-        """A row of metrics for each design. For `out_of`, see `batch.evaluate`."""
-        program, shared, varied = self.batch(designs, metrics, sample_years=sample_years)
-        found = self.run(program, shared, varied, fresh, out_of)
-        if found.size and np.isnan(found.min()):
-            row = int(np.isnan(found).any(axis=0).argmax())
-            design = dict(zip(program.varied, varied[:, row], strict=True))
-            self.refuse_nan(dict(zip(program.metrics, found[:, row], strict=True)), design)
-        index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
-        headings = _headings(program.metrics).view()
-        return pd.DataFrame(found.astype(float).T, index, headings, copy=False)
-
-    def refuse_nan(self, metrics: Mapping[str, Any], design: Mapping[str, Any]) -> None:
-        if names := [name for name in metrics if np.isnan(metrics[name])]:
-            values = [f"{path} = {value:g}" for path, value in design.items()]
-            where = f" at {', '.join(values[:8])}{', ...' * (len(values) > 8)}" * bool(values)
-            cure = ', or set precision = "float64"' * (self.dtype == np.float32)
-            raise InputError(
-                f"{', '.join(names[:5])} can't be computed{where}: the result is not a number. "
-                f"Look for a size, price, rate or life that is extreme{cure}"
-            )
-
-    def view(self, design: Mapping[str, Any], realisation: int = 0, year: int = 1) -> View:
-        """One design in full."""
-        given = self.space.checked(design)
-        program, values = self.program(None, (), given, complete=True)  # so that it compiles once
-        inputs = self.inputs
-        if self.case.in_year:
-            inputs = inputs._replace(
-                data=self.case.in_year(inputs.data, jax.device_put(np.int32(year)))
-            )
-        with self.precision():
-            metrics, details = jax.device_get(batch.details(program, values, inputs, realisation))
-        self.refuse_nan({name: metrics[name] for name in self.metrics}, given)
-        view = View(
-            {path: float(value) for path, value in self.space.completed(given).items()},
-            {name: float(metrics[name]) for name in self.metrics},
-            self.case.tables(details),
-            lambda changes: self.view({**design, **changes}, realisation, year),
-            partial(self.view, design, realisation),
-            lambda changes, names: self.evaluate({**design, **changes}, names),
-            Audit,
-        )
-        audit = self.case.audit
-        return view._replace(audit=partial(audit, view, details)) if audit else view

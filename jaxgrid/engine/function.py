@@ -1,13 +1,15 @@
-"""A study as a function for users' own JAX code: of one design, or of a batch on the tuned path.
+"""A study as a function for users' own JAX code, which `Study.function` returns.
 
-The path depends on the platform, which is known only when the user's code is compiled. So a batch
-is a primitive, with a lowering for each platform and its own rules for derivatives and `vmap`.
+The function of one design is ordinary JAX code with the plain scan. The batched function takes the
+tuned path. That path depends on the platform, which is known only when the user's code is compiled.
+So a batch is a JAX primitive, with a lowering for each platform, and with rules for forward mode,
+reverse mode and `vmap`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,53 +17,67 @@ import numpy as np
 from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jax.tree_util import PyTreeDef
+from jax.typing import ArrayLike
 
 from ..errors import InputError
+from ..kernels.loop.lanes import ArrayType
 from ..kernels.loop.timeloop import Layout
+from ..kernels.loop.types import PyTree
 from . import batch, paths, plans
 from .evaluator import Evaluator
-from .program import Inputs, Program
+from .program import Batchable, Inputs, Program
 
-Function = Callable[[Mapping[str, Any]], dict[str, Array]]
+Function: TypeAlias = Callable[[Mapping[str, ArrayLike]], dict[str, Array]]
+Operand = TypeVar("Operand")
 
 
-def function_of(evaluator: Evaluator, names: tuple[str, ...], raw: bool, batched: bool) -> Function:
-    def function(design: Mapping[str, Any]) -> dict[str, Array]:
+def function_of(
+    evaluator: Evaluator, metrics: tuple[str, ...], raw: bool, batched: bool
+) -> Function:
+    """Return the function from `{path: value}` to `{metric: value}`; see `Study.function`."""
+
+    def function(design: Mapping[str, ArrayLike]) -> dict[str, Array]:
         evaluator.space.check_paths(design)
-        program, shared = evaluator.program(names, design, {}, smooth=not raw)
+        program, shared = evaluator.program(metrics, design, {}, smooth=not raw)
+        evaluate = _evaluate_batch if batched else _evaluate_with_plain_scan
         with evaluator.precision():
-            given = {path: jnp.asarray(design[path], shared.dtype) for path in program.varied}
-            found = (_batched if batched else _plain)(program, shared, given, evaluator.inputs)
-            return dict(zip(names, found, strict=True))
+            values = {path: jnp.asarray(design[path], shared.dtype) for path in program.varied}
+            results = evaluate(program, shared, values, evaluator.inputs)
+            return dict(zip(metrics, results, strict=True))
 
     return function
 
 
-def _rows(program: Program, given: Mapping[str, Array], dtype: Any) -> Array:
-    return jnp.array(jnp.broadcast_arrays(*(given[path] for path in program.varied)), dtype)
+def _stack_rows(program: Program, values: Mapping[str, Array], dtype: np.dtype) -> Array:
+    return jnp.array(jnp.broadcast_arrays(*(values[path] for path in program.varied)), dtype)
 
 
 @jax.jit(static_argnums=0)
-def _plain(
-    program: Program, shared: Array, given: dict[str, Array], inputs: Inputs
+def _evaluate_with_plain_scan(
+    program: Program, shared: Array, values: dict[str, Array], inputs: Inputs
 ) -> tuple[Array, ...]:
-    return tuple(program(shared, _rows(program, given, shared.dtype), inputs, Layout()))
+    return tuple(program(shared, _stack_rows(program, values, shared.dtype), inputs, Layout()))
 
 
-def _batched(
-    program: Program, shared: np.ndarray, given: dict[str, Array], inputs: Inputs
+def _evaluate_batch(
+    program: Program, shared: np.ndarray, values: dict[str, Array], inputs: Inputs
 ) -> Array:
-    shapes = {path: column.shape for path, column in given.items() if column.ndim}
+    shapes = {path: column.shape for path, column in values.items() if column.ndim}
     if len(set(shapes.values())) != 1 or max(map(len, shapes.values())) > 1:
         listed = ", ".join(f"{path} has {shape}" for path, shape in shapes.items()) or "none is one"
         raise InputError(f"a batched function takes arrays of one length, by path; {listed}")
-    leaves, tree = jax.tree.flatten((shared, inputs))
-    return _batch_p.bind(_rows(program, given, shared.dtype), *leaves, task=program, tree=tree)
+    constants, structure = jax.tree.flatten((shared, inputs))
+    varied = _stack_rows(program, values, shared.dtype)
+    return _batch_p.bind(varied, *constants, program=program, structure=structure)
 
 
 @dataclass(frozen=True)
-class _Forward:
-    """From the variables and, below them, a change in each: the change in each metric."""
+class _Jvp:
+    """A program's forward-mode derivative, which gives the tangent of each metric.
+
+    The input's rows are the variables, followed by the tangent of each variable.
+    """
 
     program: Program
 
@@ -72,14 +88,17 @@ class _Forward:
         return self.program.outputs
 
     def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
-        x, changes = jnp.split(rows, 2)
-        plain = layout.plain()  # the tuned loops are differentiated in reverse only
-        return jax.jvp(lambda x: self.program(shared, x, inputs, plain), (x,), (changes,))[1]
+        varied, tangents = jnp.split(rows, 2)
+        plain = layout.plain()  # the tuned loops have only a reverse mode
+        return jax.jvp(lambda x: self.program(shared, x, inputs, plain), (varied,), (tangents,))[1]
 
 
 @dataclass(frozen=True)
-class _Reverse:
-    """From the variables and, below them, a weight for each metric: the weighted sum's slopes."""
+class _Vjp:
+    """A program's reverse-mode derivative, which gives the gradient of a weighted sum of metrics.
+
+    The input's rows are the variables, followed by the weight (cotangent) of each metric.
+    """
 
     program: Program
 
@@ -90,88 +109,129 @@ class _Reverse:
         return len(self.program.varied)
 
     def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
-        x, weights = jnp.split(rows, [self.outputs])
-        pull = jax.vjp(lambda x: self.program(shared, x, inputs, layout.for_slopes()), x)[1]
-        return pull(weights)[0]
+        varied, weights = jnp.split(rows, [self.outputs])
+        _, pullback = jax.vjp(
+            lambda x: self.program(shared, x, inputs, layout.for_slopes()), varied
+        )
+        return pullback(weights)[0]
 
 
-# Its operands are one or two blocks of rows, with a column for each design, then the leaves of
-# `tree`: the shared numbers and the inputs.
+# The primitive computes [outputs, designs] with its parameter `program`. Its first operands are
+# blocks of rows with a column for each design: the variables and, for a derivative, the tangents or
+# weights. The other operands are constants: the leaves of (shared numbers, inputs), whose pytree
+# structure is the parameter `structure`.
 _batch_p = Primitive("jaxgrid_batch")
 
 
-def _parts(operands: tuple[Any, ...], task: Any, tree: Any) -> tuple[Any, ...]:
-    blocks = len(operands) - tree.num_leaves
-    if isinstance(task, Program):
-        task = replace(task, smooth=False)  # the same values, in fewer operations
-    return task, operands[:blocks], *jax.tree.unflatten(tree, operands[blocks:])
+def _split_operands(
+    operands: Sequence[Operand], structure: PyTreeDef
+) -> tuple[Sequence[Operand], Sequence[Operand]]:
+    """Return the primitive's blocks of rows, and its constants."""
+    block_count = len(operands) - structure.num_leaves
+    return operands[:block_count], operands[block_count:]
+
+
+def _without_smoothing(program: Batchable) -> Batchable:
+    """Smoothing changes only derivatives, so a program of values alone is faster without it."""
+    return replace(program, smooth=False) if isinstance(program, Program) else program
 
 
 @_batch_p.def_abstract_eval
-def _shape(rows: Any, *_: Any, task: Any, tree: Any) -> Any:
-    return jax.core.ShapedArray((task.outputs, rows.shape[1]), rows.dtype)
+def _result_type(
+    varied: ArrayType, *_: ArrayType, program: Batchable, structure: PyTreeDef
+) -> jax.core.ShapedArray:
+    return jax.core.ShapedArray((program.outputs, varied.shape[1]), varied.dtype)
 
 
 @_batch_p.def_impl
-def _at_once(*operands: Any, task: Any, tree: Any) -> Array:
-    task, blocks, shared, inputs = _parts(operands, task, tree)
-    found = batch.evaluate(task, np.asarray(shared), np.vstack(blocks), inputs)
-    with jax.enable_x64(found.dtype == np.float64):
-        return jnp.asarray(found)
+def _evaluate_eagerly(*operands: Array, program: Batchable, structure: PyTreeDef) -> Array:
+    """Run the primitive outside `jit`, where it can use all cores and devices."""
+    blocks, constants = _split_operands(operands, structure)
+    shared, inputs = jax.tree.unflatten(structure, constants)
+    rows = np.vstack(blocks)
+    outputs = batch.evaluate(_without_smoothing(program), np.asarray(shared), rows, inputs)
+    with jax.enable_x64(outputs.dtype == np.float64):
+        return jnp.asarray(outputs)
 
 
-def _lowered(platform: str | None, context: Any, *operands: Any, task: Any, tree: Any) -> Any:
-    own, blocks, shared, inputs = _parts(tuple(context.avals_in), task, tree)
-    shape = sum(block.shape[0] for block in blocks), blocks[0].shape[1]
+def _lower(
+    platform: str | None,
+    context: mlir.LoweringRuleContext,
+    *operands: object,
+    program: Batchable,
+    structure: PyTreeDef,
+) -> PyTree:
+    """Emit the primitive's code for a platform. None stands for any that has no tuned path."""
+    program = _without_smoothing(program)
+    operand_types: Sequence[PyTree] = context.avals_in
+    block_types, constant_types = _split_operands(operand_types, structure)
+    shared_type, input_types = jax.tree.unflatten(structure, constant_types)
+    shape = sum(block.shape[0] for block in block_types), block_types[0].shape[1]
     if platform:
-        plan = paths.choose(platform, own, shared, shape, inputs, fixed=True).plan
+        plan = paths.choose(platform, program, shared_type, shape, input_types, fixed=True).plan
     else:
-        plan = plans.tuned("gpu", own, shape, inputs, fixed=True).plain()
+        plan = plans.tuned("gpu", program, shape, input_types, fixed=True).plain()
 
-    def run(*operands: Array) -> Array:
-        _, blocks, shared, inputs = _parts(operands, task, tree)
-        return plans.evaluate_traced(own, plan, shared, jnp.vstack(blocks), inputs)
+    def run(*arrays: Array) -> Array:
+        blocks, constants = _split_operands(arrays, structure)
+        shared, inputs = jax.tree.unflatten(structure, constants)
+        return plans.evaluate_traced(program, plan, shared, jnp.vstack(blocks), inputs)
 
-    with jax.enable_x64(shared.dtype == np.float64):
+    with jax.enable_x64(shared_type.dtype == np.float64):
         return mlir.lower_fun(run, multiple_results=False)(context, *operands)
 
 
-mlir.register_lowering(_batch_p, partial(_lowered, "cpu"), "cpu")
-mlir.register_lowering(_batch_p, partial(_lowered, "gpu"), "cuda")
-mlir.register_lowering(_batch_p, partial(_lowered, None))
-
-
-def _jvp(operands: Any, changes: Any, *, task: Any, tree: Any) -> tuple[Array, Array]:
-    if not isinstance(task, Program):
+def _jvp_rule(
+    primals: Sequence[Array], tangents: Sequence[Array], *, program: Batchable, structure: PyTreeDef
+) -> tuple[Array, Array]:
+    if not isinstance(program, Program):
         raise NotImplementedError("a batched study has first derivatives only; vmap the plain one")
-    rows, *leaves = operands
+    varied, *constants = primals
     return (
-        _batch_p.bind(*operands, task=task, tree=tree),
-        _batch_p.bind(rows, changes[0], *leaves, task=_Forward(task), tree=tree),
+        _batch_p.bind(*primals, program=program, structure=structure),
+        _batch_p.bind(varied, tangents[0], *constants, program=_Jvp(program), structure=structure),
     )
 
 
-def _transposed(weights: Any, rows: Array, _: Any, *leaves: Any, task: _Forward, tree: Any) -> Any:
-    slopes = None
+def _transpose_rule(
+    weights: Array | ad.Zero,
+    varied: Array,
+    _tangents: object,
+    *constants: Array,
+    program: _Jvp,
+    structure: PyTreeDef,
+) -> tuple[Array | None, ...]:
+    """Turn forward mode into reverse mode. Of the operands, only the tangents get a cotangent."""
+    gradient = None
     if not isinstance(weights, ad.Zero):
-        slopes = _batch_p.bind(rows, weights, *leaves, task=_Reverse(task.program), tree=tree)
-    return None, slopes, *(None for _ in leaves)
+        reverse = _Vjp(program.program)
+        gradient = _batch_p.bind(varied, weights, *constants, program=reverse, structure=structure)
+    return None, gradient, *(None for _ in constants)
 
 
-def _mapped(operands: Any, axes: Any, *, task: Any, tree: Any) -> tuple[Array, int]:
-    """Several batches are one longer batch."""
-    blocks = len(operands) - tree.num_leaves
-    pairs = list(zip(operands[:blocks], axes, strict=False))
-    count = next(block.shape[axis] for block, axis in pairs if axis is not None)
-    longer = (
-        jnp.tile(block, count) if axis is None else jnp.moveaxis(block, axis, 1)
-        for block, axis in pairs
+def _vmap_rule(
+    operands: Sequence[Array],
+    axes: Sequence[int | None],
+    *,
+    program: Batchable,
+    structure: PyTreeDef,
+) -> tuple[Array, int]:
+    """Run several batches as one longer batch."""
+    blocks, constants = _split_operands(operands, structure)
+    blocks_and_axes = list(zip(blocks, axes, strict=False))
+    batches = next(block.shape[axis] for block, axis in blocks_and_axes if axis is not None)
+    stacked = (
+        jnp.tile(block, batches) if axis is None else jnp.moveaxis(block, axis, 1)
+        for block, axis in blocks_and_axes
     )
-    rows = (block.reshape(len(block), -1) for block in longer)
-    found = _batch_p.bind(*rows, *operands[blocks:], task=task, tree=tree)
-    return found.reshape(task.outputs, count, -1), 1
+    longer_blocks = (block.reshape(len(block), -1) for block in stacked)
+    outputs = _batch_p.bind(*longer_blocks, *constants, program=program, structure=structure)
+    return outputs.reshape(program.outputs, batches, -1), 1
 
 
-ad.primitive_jvps[_batch_p] = _jvp
-ad.primitive_transposes[_batch_p] = _transposed
-batching.primitive_batchers[_batch_p] = _mapped
+mlir.register_lowering(_batch_p, partial(_lower, "cpu"), "cpu")
+mlir.register_lowering(_batch_p, partial(_lower, "gpu"), "cuda")
+mlir.register_lowering(_batch_p, partial(_lower, None))
+ad.primitive_jvps[_batch_p] = _jvp_rule
+ad.primitive_transposes[_batch_p] = _transpose_rule
+batching.primitive_batchers[_batch_p] = _vmap_rule

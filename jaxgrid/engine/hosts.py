@@ -1,8 +1,8 @@
-"""Several processes on one study: the first searches and writes, and all of them simulate.
+"""Several processes on one study. Process 0 searches and writes, and all processes simulate.
 
-A collective waits for ever for a process that has frozen. So one thread makes them all, and meets
-the other processes' threads several times a second, whatever the rest of its process is doing.
-Silence then means a loss, and not a long compilation.
+A collective operation waits for ever if another process has frozen. So one background thread makes
+all of them, and exchanges a heartbeat with the other processes several times a second, whatever the
+rest of its process is doing. Silence then means a lost process, and not a long compilation.
 """
 
 import queue
@@ -11,125 +11,152 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
 
 from ..errors import InputError, LostError
 from . import devices
-from .collectives import Group
+from .collectives import Message, ProcessGroup
 
-_BEAT_S = 0.1
-Message = dict[str, Any]
+Result = TypeVar("Result")
+
+_HEARTBEAT_S = 0.1
 
 
-class _Meeting(NamedTuple):
+@dataclass
+class _Exchange(Generic[Result]):
+    """A request to the background thread: send a message, once every process has one to send."""
+
     message: Message
-    then: Callable[[list[Message]], Any]  # of all messages, on the thread of the collectives
-    outcome: Future[Any]
+    on_messages: Callable[[list[Message]], Result]  # runs in that thread, so it may use collectives
+    result: Future[Result] = field(default_factory=Future)
 
 
 class _EndedError(Exception):
-    """The first process has ended, with this exit code."""
+    """Process 0 has ended. The argument is its exit code."""
 
 
 class Hosts:
-    """Make it once the processes have joined."""
+    """This process's link to the others. Create it after `joining.join`.
 
-    def __init__(self, patience_s: float) -> None:
+    Process 0 calls `greet`, then `spread` for each batch. The others call `serve`. All call `end`.
+
+    Args:
+        lost_after_s: the silence after which another process counts as lost.
+    """
+
+    def __init__(self, lost_after_s: float) -> None:
         self.rank, self.count = jax.process_index(), jax.process_count()
-        # Messages stay on the CPU: a GPU that waits in a collective can't simulate.
-        self._control, self._data = Group("cpu"), Group(devices.platform())
-        self._patience_s, self._lock = patience_s, threading.Lock()
-        self._meetings: queue.SimpleQueue[_Meeting] = queue.SimpleQueue()
-        self._beats, self._broken = 0, False
-        threading.Thread(target=self._attend, daemon=True).start()
-        self._meet({})
+        # Messages stay on the CPU, because a GPU that waits in a collective can't simulate.
+        self._control, self._data = ProcessGroup("cpu"), ProcessGroup(devices.platform())
+        self._lost_after_s, self._one_batch_at_a_time = lost_after_s, threading.Lock()
+        self._exchanges: queue.SimpleQueue[_Exchange[Any]] = queue.SimpleQueue()
+        self._heartbeats, self._disconnected = 0, False
+        threading.Thread(target=self._communicate, daemon=True).start()
+        self._exchange({}, list)
 
-    def _attend(self) -> None:
-        meeting = None
+    def _communicate(self) -> None:
+        """Run the background thread. Each attempt at an exchange is also a heartbeat."""
+        pending = None
         try:
             self._control.connect()
             while True:
                 with suppress(queue.Empty):
-                    meeting = meeting or self._meetings.get(timeout=_BEAT_S)
-                messages = self._control.messages(meeting and meeting.message, bool(meeting))
-                self._beats += 1
-                if meeting and messages:
+                    pending = pending or self._exchanges.get(timeout=_HEARTBEAT_S)
+                messages = self._control.exchange(pending.message if pending else None)
+                self._heartbeats += 1
+                if pending and messages:
                     if "exit" in messages[0]:
-                        return meeting.outcome.set_exception(_EndedError(messages[0]["exit"]))
-                    meeting.outcome.set_result(meeting.then(messages))
-                    meeting = None
+                        pending.result.set_exception(_EndedError(messages[0]["exit"]))
+                        return
+                    pending.result.set_result(pending.on_messages(messages))
+                    pending = None
         except (jax.errors.JaxRuntimeError, ValueError):  # a connection has closed
-            self._broken = True
+            self._disconnected = True
 
-    def _meet(self, message: Message, then: Callable[[list[Message]], Any] = list) -> Any:
-        """`then` of every process's message, once each has one."""
-        self._meetings.put(meeting := _Meeting(message, then, Future()))
-        silent_s, seen = 0.0, self._beats
-        while not wait([meeting.outcome], _BEAT_S).done:
-            silent_s, seen = (silent_s + _BEAT_S) * (seen == self._beats), self._beats
-            if self._broken or silent_s > self._patience_s:
-                self._broken = True
+    def _exchange(self, message: Message, on_messages: Callable[[list[Message]], Result]) -> Result:
+        """Send `message`, wait for every process's message, and return `on_messages` of them."""
+        exchange = _Exchange(message, on_messages)
+        self._exchanges.put(exchange)
+        silent_s, last_heartbeat = 0.0, self._heartbeats
+        while not wait([exchange.result], _HEARTBEAT_S).done:
+            silent_s = silent_s + _HEARTBEAT_S if last_heartbeat == self._heartbeats else 0.0
+            last_heartbeat = self._heartbeats
+            if self._disconnected or silent_s > self._lost_after_s:
+                self._disconnected = True
                 who = f"process {1 - self.rank}" if self.count == 2 else "another process"
                 raise LostError(
                     f"{who} was lost: it has stopped answering. A search goes on with --resume"
                 )
-        return meeting.outcome.result()
+        return exchange.result.result()
 
     def greet(self, differences: Callable[[Message], str]) -> None:
-        """On the first process: make sure that all have read the same study."""
-        for rank, theirs in enumerate(self._meet({})[1:], 1):
-            if "error" in theirs:
-                raise InputError(f"process {rank}: {theirs['error']}")
-            if changed := differences(theirs):
+        """On process 0, make sure that all processes have read the same study.
+
+        `differences` says how another process's study differs from this one's, or returns "".
+        """
+        for rank, identity in enumerate(self._exchange({}, list)[1:], 1):
+            if "error" in identity:
+                raise InputError(f"process {rank}: {identity['error']}")
+            if changed := differences(identity):
                 raise InputError(f"process {rank} has other inputs: {changed}; give all the same")
 
     def spread(
         self,
-        about: Message,
+        request: Message,
         shared: np.ndarray,
         varied: np.ndarray,
-        run: Callable[[np.ndarray], np.ndarray],
+        run_here: Callable[[np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        """On the first process: `run` its own share of the designs, while the others run theirs."""
+        """On process 0, divide a batch among all processes, and return [metrics, designs].
+
+        Args:
+            request: tells the other processes which program to run.
+            shared: the values that all designs share.
+            varied: the values that differ, as [paths, designs].
+            run_here: evaluates this process's share of `varied`.
+        """
         rows, designs = varied.shape
         padded = np.pad(varied, ((0, 0), (0, -designs % self.count)), "edge")
         shares = padded.reshape(rows, self.count, -1).swapaxes(0, 1)
-        ask = about | {"shared": shared.tolist(), "shape": shares.shape, "type": varied.dtype.name}
-        with self._lock:
-            own = self._meet(ask, lambda _: self._data.dealt(shares))
-            return np.hstack(list(self._gathered(run(own))))[:, :designs]
+        arrays = {"shared": shared.tolist(), "shape": shares.shape, "type": varied.dtype.name}
+        with self._one_batch_at_a_time:
+            share = self._exchange(request | arrays, lambda _: self._data.scatter(shares))
+            return np.hstack(list(self._gather_metrics(run_here(share))))[:, :designs]
 
-    def _gathered(self, found: np.ndarray) -> np.ndarray:
-        return self._meet({}, lambda _: self._data.gathered(found))
+    def _gather_metrics(self, metrics: np.ndarray) -> np.ndarray:
+        return self._exchange({}, lambda _: self._data.all_gather(metrics))
 
-    def _asked(self, messages: list[Message]) -> tuple[Message, np.ndarray, np.ndarray]:
-        ask = messages[0]
-        share = self._data.dealt(np.zeros(ask["shape"], ask["type"]))
-        return ask, np.array(ask["shared"], ask["type"]), share
+    def _receive_share(self, messages: list[Message]) -> tuple[Message, np.ndarray, np.ndarray]:
+        """Return process 0's request, the shared values, and this process's designs."""
+        request = messages[0]
+        share = self._data.scatter(np.zeros(request["shape"], request["type"]))
+        return request, np.array(request["shared"], request["type"]), share
 
     def serve(self, load: Callable[[], tuple[Message, Callable[..., np.ndarray]]]) -> int:
-        """On any other: answer until the first ends, and give its exit code.
+        """On any other process, evaluate shares until process 0 ends, and return its exit code.
 
-        `load` gives the study's identity, and the function that answers.
+        `load` reads the study. It returns the study's identity for `greet`, and the function that
+        evaluates a share.
         """
         try:
-            identity, answer = load()
+            identity, evaluate_share = load()
         except InputError as error:
-            identity = {"error": str(error)}
+            identity = {"error": str(error)}  # process 0 reports this, and then ends
         try:
-            self._meet(identity)
+            self._exchange(identity, list)
             while True:
-                asked = self._meet({}, self._asked)
-                self._gathered(answer(*asked))
+                request, shared, share = self._exchange({}, self._receive_share)
+                self._gather_metrics(evaluate_share(request, shared, share))
         except _EndedError as ending:
             return ending.args[0]
 
-    def end(self, code: int) -> None:
-        """The first process sends its exit code, and outlasts the others as it is their server."""
+    def end(self, exit_code: int) -> None:
+        """On process 0, send the exit code to the others. On any other process, do nothing."""
         if self.rank == 0:
             with suppress(LostError, _EndedError):
-                self._meet({"exit": code})
-            time.sleep(0.5)
+                self._exchange({"exit": exit_code}, list)
+            time.sleep(0.5)  # process 0 runs JAX's coordinator, so it must outlast the others

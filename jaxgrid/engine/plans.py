@@ -1,8 +1,13 @@
-"""How each kind of device likes its work, and the loop over tiles. docs/speed.md says why."""
+"""How each kind of device runs a batch: the sizes of its pieces, and the compiler's options.
 
+A tile is a group of designs that go through the time loop side by side. A chunk is the tiles that
+one call of compiled code runs, one after another. Both have fixed sizes, so that a batch of any
+size runs the same code. docs/internals.md gives the reasons for the sizes.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,36 +18,41 @@ from jax.sharding import Mesh, PartitionSpec
 from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.timeloop import Layout
 from . import cards
-from .cache import kept
-from .program import Batchable, Inputs, Pairs, Program
+from .cache import CachedJit, kept
+from .devices import Device
+from .program import Batchable, Inputs, PairedProgram, Program, round_up
 
 
 @dataclass(frozen=True)
 class Plan:
-    tile: int  # designs that go through a time loop side by side
-    tiles_per_chunk: int  # a call's buffers hold this many, whatever the size of the batch
+    """One way to run a batch on a device."""
+
+    tile: int  # the number of designs in a tile
+    tiles_per_chunk: int  # a call's buffers hold this many tiles, whatever the size of the batch
     layout: Layout
-    options: tuple[tuple[str, Any], ...] = ()
+    options: tuple[tuple[str, int | bool], ...] = ()  # for XLA's compiler
 
     def plain(self) -> "Plan":
+        """Return the plan that runs the same tiles with the plain scan and default options."""
         return Plan(self.tile, self.tiles_per_chunk, self.layout.plain())
 
     @property
     def path(self) -> str:
+        """How the time loop runs, in words for the user."""
         if self.layout.kernel:
             return "one kernel for each time loop"
         return "fused CPU loops" if self.layout.whole else "the plain scan"
 
 
-# With these settings XLA's CPU compiler takes half the time, and the code runs as fast. The newest
-# JAX no longer has the older emitters.
-QUICK_COMPILER: dict[str, Any] = {
+# With these options XLA's CPU compiler takes half the time, and the code runs as fast. The older
+# emitters no longer exist from JAX 0.11 on.
+QUICK_COMPILER: dict[str, int | bool] = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_parallel_codegen_split_count": 1,
 } | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {})
 
-# Two steps an iteration let the carry swing between two buffers instead of being copied.
+# With two steps in an iteration, the state alternates between two buffers and is never copied.
 CPU = Plan(
     tile=256,
     tiles_per_chunk=16,
@@ -51,118 +61,145 @@ CPU = Plan(
 )
 GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(kernel="compiled", side_by_side=True))
 
-_MOST_CHUNK_VALUES = 2**18  # so that a schedule's hundreds of variables stay in the cache
-_WIDEST = 2**19
-_MOST_PAIRED = 64
-_SHORT_RECORD = 20_000
+_MAX_CHUNK_VALUES = 2**18  # so that a schedule's hundreds of variables stay in the CPU's cache
+_MAX_GPU_TILE = 2**19
+_MAX_GPU_PAIRS_WITH_SERIES = 2**15  # each such pair needs memory for a time series
+_MAX_PAIRED_DESIGNS = 64
+_SHORT_SERIES_VALUES = 20_000
 
 
 def of_platform(platform: str) -> Plan:
-    """The tuned plan, before it is fitted to a batch."""
+    """Return a platform's tuned plan, before it is fitted to a batch."""
     if platform == "cpu":
         return CPU
-    older = (card := cards.in_use()) is not None and card.lacks_nan_min_max
-    return replace(GPU, layout=replace(GPU.layout, min_max_by_comparison=older))
+    is_older_card = (card := cards.in_use()) is not None and card.lacks_nan_min_max
+    return replace(GPU, layout=replace(GPU.layout, min_max_by_comparison=is_older_card))
 
 
 def for_one_design(platform: str, inputs: Inputs) -> Plan:
-    """For a design in full, with its series."""
+    """Return the plan for simulating one design, with the series of every step."""
     if platform != "cpu":
         return of_platform(platform)
     options = dict(QUICK_COMPILER)
-    longest = max((np.size(leaf) for leaf in jax.tree.leaves(inputs.data)), default=0)
-    if inputs.draws is None and longest <= _SHORT_RECORD:  # it takes milliseconds anyway
-        options["xla_backend_optimization_level"] = 0
+    largest = max((np.size(leaf) for leaf in jax.tree.leaves(inputs.data)), default=0)
+    if inputs.draws is None and largest <= _SHORT_SERIES_VALUES:
+        options["xla_backend_optimization_level"] = 0  # the run takes milliseconds even so
     return Plan(1, 1, replace(CPU.layout, unroll=1), tuple(options.items()))
 
 
-def power_of_two(least: int) -> int:
-    return 1 << max(least - 1, 0).bit_length()
+def power_of_two(at_least: int) -> int:
+    """Round up to a power of two."""
+    return 1 << max(at_least - 1, 0).bit_length()
 
 
-def draws_of(program: Batchable, inputs: Inputs) -> int:
-    """The realisations that each column of a batch is run in."""
-    return 1 if isinstance(program, Pairs) else inputs.realisations
+def realisations_per_column(program: Batchable, inputs: Inputs) -> int:
+    """Return the number of realisations in which each column of a batch is simulated."""
+    return 1 if isinstance(program, PairedProgram) else inputs.realisations
 
 
-def paired(designs: int, inputs: Inputs) -> bool:
-    """Whether so few designs leave enough lanes idle to put realisations on them.
+def runs_in_pairs(designs: int, inputs: Inputs) -> bool:
+    """Return whether there are so few designs that their realisations should fill the batch axis.
 
-    That costs more where each lane then needs series of its own.
+    The limit is lower if each pair of a design and a realisation then needs its own time series.
     """
-    if inputs.draws is None or inputs.realisations == 1:
+    if inputs.realisations == 1:
         return False
-    return designs <= (_MOST_PAIRED if inputs.draws.own is None else _MOST_PAIRED // 2)
+    return designs <= (_MAX_PAIRED_DESIGNS // 2 if inputs.has_drawn_series else _MAX_PAIRED_DESIGNS)
 
 
 def batch_of_search(population: int, realisations: int) -> int:
-    """The size of batch that a search runs its designs as, however many it has at a time.
+    """Return the batch size that chooses the plan for all of a search's evaluations.
 
-    Up to 64 realisations every population runs the same code, so that a new one compiles nothing.
+    With up to 64 realisations no population runs in pairs, so a new one needs no new compilation.
     """
-    return population if realisations > _MOST_PAIRED else max(population, _MOST_PAIRED + 1)
+    if realisations > _MAX_PAIRED_DESIGNS:
+        return population
+    return max(population, _MAX_PAIRED_DESIGNS + 1)
 
 
 def tuned(
     platform: str, program: Batchable, shape: tuple[int, ...], inputs: Inputs, fixed: bool = False
 ) -> Plan:
-    """For an array of designs of this `shape`, on one device.
+    """Fit the platform's tuned plan to one device's batch.
 
-    Unless it is `fixed`, there are few sizes of tile, so that a new batch rarely compiles.
+    Args:
+        platform: "cpu" or "gpu".
+        program: the function to run.
+        shape: the batch's (rows, designs).
+        inputs: the study's arrays. Only their shapes matter.
+        fixed: whether the batch is part of other compiled code, and so always has this size. If
+            not, tiles come in only a few sizes, so that a new batch rarely needs new code.
     """
     rows, designs = shape
-    draws = draws_of(program, inputs)
+    realisations = realisations_per_column(program, inputs)
     plan = of_platform(platform)
-    # The driver makes a program's pairs itself, so that they spread over the cores.
-    if draws > 1 and paired(designs, inputs) and (fixed or not isinstance(program, Program)):
-        series = inputs.draws is not None and inputs.draws.own is not None
-        pairs = CPU.tile if platform == "cpu" else 2**15 if series else _WIDEST
-        tile = max(designs, 1) if fixed else power_of_two(designs)
-        return Plan(tile, 1, replace(plan.layout, pairs=pairs), plan.options)
+    # `batch.evaluate` pairs a `Program` itself, so that the pairs are spread over the cores.
+    paired_by_caller = isinstance(program, Program) and not fixed
+    if realisations > 1 and runs_in_pairs(designs, inputs) and not paired_by_caller:
+        gpu_pairs = _MAX_GPU_PAIRS_WITH_SERIES if inputs.has_drawn_series else _MAX_GPU_TILE
+        layout = replace(plan.layout, pairs=CPU.tile if platform == "cpu" else gpu_pairs)
+        return Plan(max(designs, 1) if fixed else power_of_two(designs), 1, layout, plan.options)
     if platform == "cpu":
-        # With many realisations a tile takes long, so small ones share a small batch better.
-        plan = replace(CPU, tile=128, tiles_per_chunk=2) if draws > 1 else CPU
-        fitting = _MOST_CHUNK_VALUES // (plan.tile * max(rows, 1))
-        return replace(plan, tiles_per_chunk=min(plan.tiles_per_chunk, max(fitting, 1)))
-    tile = designs + -designs % THREADS if fixed else power_of_two(max(designs, GPU.tile // draws))
-    return replace(plan, tile=min(max(tile, THREADS), _WIDEST))
+        # With realisations a tile takes long, and smaller tiles spread better over the cores.
+        plan = replace(CPU, tile=128, tiles_per_chunk=2) if realisations > 1 else CPU
+        tiles_that_fit = _MAX_CHUNK_VALUES // (plan.tile * max(rows, 1))
+        return replace(plan, tiles_per_chunk=min(plan.tiles_per_chunk, max(tiles_that_fit, 1)))
+    if fixed:
+        tile = round_up(designs, THREADS)
+    else:
+        tile = power_of_two(max(designs, GPU.tile // realisations))
+    return replace(plan, tile=min(max(tile, THREADS), _MAX_GPU_TILE))
 
 
 def run_tiles(
-    program: Batchable, plan: Plan, shared: Array, tiles: Array, count: Any, data: Inputs
+    program: Batchable,
+    plan: Plan,
+    shared: Array,
+    tiles: Array,
+    count: Array | Sequence[int],
+    inputs: Inputs,
 ) -> Array:
-    """Metrics of the first `count[0]` tiles. The count is a value, so any batch runs this code."""
-    if len(tiles) == 1:  # on a GPU, a loop would wait for its count
-        return program(shared, tiles[0], data, plan.layout)[None]
+    """Run one chunk: compute [tiles, outputs, designs] from `tiles` as [tiles, rows, designs].
 
-    def run_tile(i: Array, found: Array) -> Array:
-        return found.at[i].set(program(shared, tiles[i], data, plan.layout))
+    Only the first `count[0]` tiles are run. The count is a run-time value, so that a chunk that is
+    partly full needs no other code.
+    """
+    if len(tiles) == 1:  # a GPU would wait for the host to read the loop's count
+        return program(shared, tiles[0], inputs, plan.layout)[None]
 
-    found = jnp.zeros((len(tiles), program.outputs, plan.tile), tiles.dtype)
-    return lax.fori_loop(0, count[0], run_tile, found)
+    def run_tile(index: Array, outputs: Array) -> Array:
+        return outputs.at[index].set(program(shared, tiles[index], inputs, plan.layout))
+
+    outputs = jnp.zeros((len(tiles), program.outputs, plan.tile), tiles.dtype)
+    return lax.fori_loop(0, count[0], run_tile, outputs)
 
 
 @lru_cache(maxsize=128)
-def compiled(program: Batchable, plan: Plan, over: tuple[Any, ...] = ()) -> Any:
-    """`run_tiles`. `over` several devices, each has its own tiles and its own count."""
-    run: Any = partial(run_tiles, program, plan)
-    if len(over) > 1:
-        split, same = PartitionSpec("devices"), PartitionSpec()
-        mesh = Mesh(np.array(over), ("devices",))
+def compiled(
+    program: Batchable, plan: Plan, on_devices: tuple[Device, ...] = ()
+) -> CachedJit[Array]:
+    """Return `run_tiles`, jitted. With several devices, each gets its own tiles and count."""
+    run: Callable[..., Array] = partial(run_tiles, program, plan)
+    if len(on_devices) > 1:
+        split, replicated = PartitionSpec("devices"), PartitionSpec()
         run = jax.shard_map(
-            run, mesh=mesh, in_specs=(same, split, split, same), out_specs=split, check_vma=False
+            run,
+            mesh=Mesh(np.array(on_devices), ("devices",)),
+            in_specs=(replicated, split, split, replicated),
+            out_specs=split,
+            check_vma=False,
         )
-    return kept(run, ("tiles", program, plan, over), dict(plan.options))
+    return kept(run, ("tiles", program, plan, on_devices), dict(plan.options))
 
 
 def evaluate_traced(
-    program: Batchable, plan: Plan, shared: Array, varied: Array, data: Inputs
+    program: Batchable, plan: Plan, shared: Array, varied: Array, inputs: Inputs
 ) -> Array:
-    """From [rows, designs] to [outputs, designs] inside compiled code, on one device or core."""
+    """Compute [outputs, designs] from [rows, designs] inside traced code, on one device or core."""
     rows, designs = varied.shape
     if not designs:
         return jnp.zeros((program.outputs, 0), varied.dtype)
     padded = jnp.pad(varied, ((0, 0), (0, -designs % plan.tile)), "edge")
     tiles = padded.reshape(rows, padded.shape[1] // plan.tile, plan.tile).swapaxes(0, 1)
-    found = run_tiles(program, plan, shared, tiles, [len(tiles)], data)
-    return found.swapaxes(0, 1).reshape(program.outputs, -1)[:, :designs]
+    outputs = run_tiles(program, plan, shared, tiles, [len(tiles)], inputs)
+    return outputs.swapaxes(0, 1).reshape(program.outputs, -1)[:, :designs]

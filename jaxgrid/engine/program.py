@@ -1,8 +1,12 @@
-"""A model's metrics as a function of two arrays: the numbers that designs share, and the rest."""
+"""A model's metrics as a pure function of arrays, which is the form that gets compiled.
+
+The scenario's numbers arrive in two arrays. `shared` has one value for each number that is the same
+in all designs. `varied` has a row for each number that differs, and a column for each design.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -12,100 +16,104 @@ from ..kernels.loop.arithmetic import smoothing
 from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.statistics import Statistic
 from ..kernels.loop.timeloop import Layout
+from ..kernels.loop.types import PyTree
 from ..kinds.interface import Model, Numbers
-from .realisations import Draws, Uncertain
+from .realisations import Draws, UncertainNumber
 
 
 class Inputs(NamedTuple):
-    """A study's arrays, on the device."""
+    """A study's arrays on the device: its time series and other data, and its random draws."""
 
-    data: Any
+    data: PyTree  # `Case.data`, whose structure depends on the kind of study
     draws: Draws | None
 
     @property
     def realisations(self) -> int:
         return 1 if self.draws is None else self.draws.numbers.shape[0]
 
+    @property
+    def has_drawn_series(self) -> bool:
+        """Whether the realisations differ in their time series, and not only in some numbers."""
+        return self.draws is not None and self.draws.own is not None
+
 
 class Batchable(Protocol):
-    """What the batch driver runs: hashable, and from [rows, designs] to [outputs, designs]."""
+    """A function that `batch.evaluate` can run. Equal ones share their compiled code."""
 
-    backward: ClassVar[bool]  # whether it has a backward pass
+    backward: ClassVar[bool]  # whether the function contains a backward pass
 
     @property
-    def outputs(self) -> int: ...
+    def outputs(self) -> int:
+        """The number of rows in the result."""
 
     def __hash__(self) -> int: ...
 
-    def __call__(
-        self, shared: Array, varied: Array, inputs: Inputs, layout: Layout, /
-    ) -> Array: ...
+    def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout, /) -> Array:
+        """Compute [outputs, designs] from `varied` as [rows, designs]."""
 
 
 @dataclass(frozen=True)
 class Program:
-    """All that compiled code depends on, bar shapes. No value is here, so none recompiles it."""
+    """A model, the metrics to compute, and the meaning of each row of the two arrays.
+
+    A program holds everything that compiled code depends on, except the arrays' shapes. It holds no
+    value of any number, so new values need no new compilation.
+    """
 
     model: Model
-    metrics: tuple[str, ...]
-    shared: tuple[str, ...]
-    varied: tuple[str, ...]
-    leaders: tuple[tuple[str, str], ...]
-    uncertain: tuple[Uncertain, ...]
-    smooth: bool = False  # counts get a ramp's derivative
-    sample_years: int | None = None  # that `model` was made for
+    metrics: tuple[str, ...]  # each may name a statistic, such as "lcoe_p95"
+    shared: tuple[str, ...]  # the path of each value in the array `shared`
+    varied: tuple[str, ...]  # the path of each row in the array `varied`
+    leaders: tuple[tuple[str, str], ...]  # (path, the path whose value it takes if it is left out)
+    uncertain: tuple[UncertainNumber, ...]
+    smooth: bool = False  # whether counts get a smoothed derivative; see `arithmetic.py`
+    sample_years: int | None = None  # the number of sampled years that `model` was made for
 
     backward: ClassVar = False
-
-    def realised(
-        self, shared: Array, varied: Array, data: Any, draw: Draws | None
-    ) -> tuple[Numbers, Any]:
-        """The numbers by path, and the data, of one realisation, or of one for each lane."""
-        numbers = Numbers((self.shared, shared), (self.varied, varied))
-        leaders = dict(self.leaders)
-        if draw is not None:
-            for (path, relative, allowed, own), value in zip(
-                self.uncertain, draw.numbers, strict=True
-            ):
-                if relative:
-                    value *= numbers.get(path, numbers.get(leaders.get(path, ""), own))
-                value = jnp.round(value) if allowed.whole else value
-                numbers.replaced[path] = jnp.clip(value, allowed.low, allowed.high)
-                numbers.varied += (path,) * (draw.numbers.ndim > 1)
-            if draw.own is not None:
-                data = draw.own.applied(data)
-        numbers.follow(leaders)
-        return numbers, data
 
     @property
     def outputs(self) -> int:
         return len(self.metrics)
 
     @property
-    def simulated(self) -> tuple[str, ...]:
+    def base_metrics(self) -> tuple[str, ...]:
         """The metrics of one realisation, of which `metrics` are statistics."""
         return tuple(dict.fromkeys(Statistic.named(name).metric for name in self.metrics))
 
-    def simulate(
-        self, shared: Array, varied: Array, data: Any, draw: Draws | None, layout: Layout
-    ) -> Array:
-        """From `varied` as [paths, *designs] to [simulated, *designs]."""
-        numbers, own = self.realised(shared, varied, data, draw)
-        shape, names = varied.shape[1:], self.simulated
-        # A GPU would round the factors of a matrix product to ten bits.
-        with smoothing(self.smooth), jax.default_matmul_precision("highest"):
-            found = self.model.metrics(names, numbers, own, shape, layout)
-        return jnp.stack([jnp.broadcast_to(found[name], shape) for name in names])
+    def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
+        """Compute [metrics, *designs] from `varied` as [paths, *designs], over all realisations."""
+        if inputs.draws is None:
+            return self.simulate(shared, varied, inputs.data, None, layout)
+        if layout.pairs:
+            return self.statistics(self._simulate_pairs(shared, varied, inputs, layout))
 
-    def statistics(self, found: Array) -> Array:
-        """From [simulated, realisations, *designs] to [metrics, *designs]."""
-        # Metrics that take the same statistic go together, which compiles much faster.
+        def simulate_one(draw: Draws) -> Array:
+            return self.simulate(shared, varied, inputs.data, draw, layout)
+
+        # The checkpoint lets a backward pass hold one realisation in memory at a time.
+        run = simulate_one if layout.kernel else jax.checkpoint(simulate_one)
+        return self.statistics(layout.map(run, inputs.draws).swapaxes(0, 1))
+
+    def simulate(
+        self, shared: Array, varied: Array, data: PyTree, draw: Draws | None, layout: Layout
+    ) -> Array:
+        """Compute [base metrics, *designs] in one realisation, or in one for each design."""
+        numbers, data = self._apply_draw(shared, varied, data, draw)
+        batch_shape, names = varied.shape[1:], self.base_metrics
+        # By default a GPU rounds the factors of a matrix product to ten bits.
+        with smoothing(self.smooth), jax.default_matmul_precision("highest"):
+            metrics = self.model.metrics(names, numbers, data, batch_shape, layout)
+        return jnp.stack([jnp.broadcast_to(metrics[name], batch_shape) for name in names])
+
+    def statistics(self, base_metrics: Array) -> Array:
+        """Compute [metrics, *designs] from [base metrics, realisations, *designs]."""
+        # Metrics that take the same statistic are computed together, which compiles much faster.
         groups: dict[tuple[Statistic, bool], dict[str, Array]] = defaultdict(dict)
         for name in self.metrics:
             statistic = Statistic.named(name)
             high_is_bad = not self.model.declared[statistic.metric].more_is_better
-            kind = statistic._replace(metric=""), high_is_bad or statistic.kind == "mean"
-            groups[kind][name] = found[self.simulated.index(statistic.metric)]
+            group = statistic._replace(metric=""), high_is_bad or statistic.kind == "mean"
+            groups[group][name] = base_metrics[self.base_metrics.index(statistic.metric)]
         by_name: dict[str, Array] = {}
         with jax.default_matmul_precision("highest"):
             for (statistic, high_is_bad), values in groups.items():
@@ -113,47 +121,75 @@ class Program:
                 by_name.update(zip(values, rows, strict=True))
         return jnp.stack([by_name[name] for name in self.metrics])
 
-    def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
-        """From `varied` as [paths, *designs] to [metrics, *designs]."""
-        if inputs.draws is None:
-            return self.simulate(shared, varied, inputs.data, None, layout)
-        if layout.pairs:
-            return self.statistics(self._in_pairs(shared, varied, inputs, layout))
-
-        def run(draw: Draws) -> Array:
-            return self.simulate(shared, varied, inputs.data, draw, layout)
-
-        found = layout.map(run if layout.kernel else jax.checkpoint(run), inputs.draws)
-        return self.statistics(found.swapaxes(0, 1))
-
     def details(
         self, shared: Array, inputs: Inputs, realisation: int, layout: Layout
-    ) -> tuple[dict[str, Array], Any]:
-        """One design in full, in one realisation."""
-        draw = jax.tree.map(lambda column: column[realisation], inputs.draws)
-        numbers, data = self.realised(shared, shared[:0], inputs.data, draw)
+    ) -> tuple[dict[str, Array], PyTree]:
+        """Simulate one design in one realisation. Return all metrics, and the arrays for tables."""
+        draw = jax.tree.map(lambda rows: rows[realisation], inputs.draws)
+        numbers, data = self._apply_draw(shared, shared[:0], inputs.data, draw)
         with jax.default_matmul_precision("highest"):
             return self.model.details(numbers, data, layout)
 
-    def _in_pairs(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
+    def _apply_draw(
+        self, shared: Array, varied: Array, data: PyTree, draw: Draws | None
+    ) -> tuple[Numbers, PyTree]:
+        """Return the numbers by path, and the data, as they are in the realisation `draw`.
+
+        If the arrays of `draw` have a batch axis, each design gets a different realisation.
+        """
+        numbers = Numbers((self.shared, shared), (self.varied, varied))
+        leaders = dict(self.leaders)
+        if draw is not None:
+            for (path, relative, allowed, fallback), value in zip(
+                self.uncertain, draw.numbers, strict=True
+            ):
+                if relative:
+                    value *= numbers.get(path, numbers.get(leaders.get(path, ""), fallback))
+                value = jnp.round(value) if allowed.whole else value
+                numbers.replaced[path] = jnp.clip(value, allowed.low, allowed.high)
+                if draw.numbers.ndim > 1:
+                    numbers.varied += (path,)
+            if draw.own is not None:
+                data = draw.own.applied(data)
+        numbers.follow(leaders)
+        return numbers, data
+
+    def _simulate_pairs(
+        self, shared: Array, varied: Array, inputs: Inputs, layout: Layout
+    ) -> Array:
+        """Compute [base metrics, realisations, designs], with pairs along the batch axis."""
         designs = varied.shape[1]
-        pairs = designs * inputs.realisations
-        width = min(layout.pairs, pairs + -pairs % THREADS)
+        pair_count = designs * inputs.realisations
+        group_size = min(layout.pairs, round_up(pair_count, THREADS))
 
-        def run(pair: Array) -> Array:
-            draw, design = jnp.divmod(jnp.minimum(pair, pairs - 1), designs)
-            own = shared if shared.ndim == 1 else shared[:, design]  # copies, for their slopes
-            return Pairs(self).simulate(own, varied[:, design], draw, inputs, layout)
+        def run(pair_indices: Array) -> Array:
+            # The last pair fills up the last group.
+            realisation, design = jnp.divmod(jnp.minimum(pair_indices, pair_count - 1), designs)
+            # For a gradient, each design has a copy of the shared numbers.
+            shared_by_pair = shared if shared.ndim == 1 else shared[:, design]
+            return PairedProgram(self).simulate(
+                shared_by_pair, varied[:, design], realisation, inputs, layout
+            )
 
-        groups = jnp.arange(pairs + -pairs % width).reshape(-1, width)
-        found = run(groups[0])[None] if len(groups) == 1 else lax.map(jax.checkpoint(run), groups)
-        found = found.swapaxes(0, 1).reshape(-1, groups.size)
-        return found[:, :pairs].reshape(len(found), -1, designs)
+        groups = jnp.arange(round_up(pair_count, group_size)).reshape(-1, group_size)
+        by_group = (
+            run(groups[0])[None] if len(groups) == 1 else lax.map(jax.checkpoint(run), groups)
+        )
+        by_pair = by_group.swapaxes(0, 1).reshape(-1, groups.size)
+        return by_pair[:, :pair_count].reshape(len(by_pair), -1, designs)
+
+
+def round_up(count: int, multiple: int) -> int:
+    return count + -count % multiple
 
 
 @dataclass(frozen=True)
-class Pairs:
-    """A program on pairs of a design and a realisation, whose number is in the last row."""
+class PairedProgram:
+    """A program whose every column is a pair of a design and a realisation.
+
+    A few designs would leave most of the batch axis idle, so their realisations fill it. The last
+    row of the input has each column's realisation, and the outputs are the base metrics.
+    """
 
     program: Program
 
@@ -161,12 +197,14 @@ class Pairs:
 
     @property
     def outputs(self) -> int:
-        return len(self.program.simulated)
+        return len(self.program.base_metrics)
 
     def simulate(
-        self, shared: Array, varied: Array, draw: Array, inputs: Inputs, layout: Layout
+        self, shared: Array, varied: Array, realisation: Array, inputs: Inputs, layout: Layout
     ) -> Array:
-        draws = jax.tree.map(lambda rows: jnp.take(rows.T, draw, -1, mode="clip"), inputs.draws)
+        draws = jax.tree.map(
+            lambda rows: jnp.take(rows.T, realisation, -1, mode="clip"), inputs.draws
+        )
         return self.program.simulate(shared, varied, inputs.data, draws, layout)
 
     def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
@@ -175,7 +213,11 @@ class Pairs:
 
 @dataclass(frozen=True)
 class Slopes:
-    """A program of one metric, which gives its value and then its slope by each path."""
+    """The value and the gradient of a program that has one metric.
+
+    The output's rows are the value, then its derivative with respect to each shared number, and
+    then with respect to each varied number.
+    """
 
     program: Program
 
@@ -188,8 +230,9 @@ class Slopes:
     def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
         # Each design gets a copy of the shared numbers, so that one backward pass serves all.
         copies = jnp.broadcast_to(shared[:, None], (len(shared), varied.shape[1]))
-        layout = layout.for_slopes()
-        value, pull = jax.vjp(
-            lambda *rows: self.program(rows[0], rows[1], inputs, layout), copies, varied
-        )
-        return jnp.concatenate([value, *pull(jnp.ones_like(value))])
+
+        def metric(shared: Array, varied: Array) -> Array:
+            return self.program(shared, varied, inputs, layout.for_slopes())
+
+        value, pullback = jax.vjp(metric, copies, varied)
+        return jnp.concatenate([value, *pullback(jnp.ones_like(value))])

@@ -1,96 +1,120 @@
-"""Random draws, made before any simulation so that every design sees the same ones."""
+"""The random draws of a study. They are made first, so that every design sees the same ones."""
 
 import zlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, within
-from ..kinds.interface import Case, Streams
+from ..kernels.loop.types import PyTree
+from ..kinds.interface import Case
 from ..scenario.base import Scenario
 from ..scenario.numbers import Allowed, Range
 
+_DEFAULT_REALISATIONS = 32
 
-class Uncertain(NamedTuple):
-    """A number that is drawn. A relative draw is a factor on the number's own value."""
+
+class UncertainNumber(NamedTuple):
+    """A number of the scenario that is drawn from a distribution."""
 
     path: str
-    relative: bool
-    allowed: Allowed
-    stand_in: float  # for its own value, if it has none
+    relative: bool  # the draw is a factor on the number's value, and does not replace the value
+    allowed: Allowed  # a drawn value is clipped to this
+    fallback: float  # the value that a relative draw multiplies, if the scenario gives none
 
 
 class Draws(NamedTuple):
-    """Every array has a row for each realisation."""
+    """All random inputs of a study. The first axis of every array is the realisation."""
 
-    numbers: Any
-    own: Any  # the kind's: missions, days of weather
+    numbers: np.ndarray | Array  # [realisations, uncertain numbers]
+    own: PyTree  # what `Case.draw` returns, such as days of weather, failures and missions
 
 
 class Realisations:
+    """Makes a study's draws, and checks that its distributions are usable.
+
+    Attributes:
+        uncertain: the numbers that are drawn, in the order of the columns of `Draws.numbers`.
+        random: whether anything in the study is random.
+        count: the number of realisations in the study's draws.
+        fresh_count: the number of realisations in the fresh draws, which check a search's result.
+        own: the study's draws, or None if nothing is random.
+    """
+
     def __init__(self, scenario: Scenario, case: Case) -> None:
         self._scenario, self._case = scenario, case
-        table = scenario.uncertainty
-        allowed, numbers = scenario.allowed(), scenario.numbers()
+        uncertainty, allowed = scenario.uncertainty, scenario.allowed()
         with within("uncertainty.distributions"):
-            for path, given in table.drawn.items():
-                if path not in allowed:
-                    scenario.refuse_unused(path)
-                    raise InputError(unknown("path", path, allowed))
-                if isinstance(numbers.get(path), Range) and not given.relative:
-                    raise InputError(f"{path} is a design variable; add relative = true")
-                if not given.relative:
-                    with within(path):
-                        bounded = (
-                            given.parameters if given.max is not None else given.parameters[:1]
-                        )
-                        for value in bounded:
-                            Allowed(allowed[path].low, allowed[path].high).check(value)
+            _check_distributions(scenario)
         self.uncertain = tuple(
-            Uncertain(path, given.relative, allowed[path], scenario.stand_ins().get(path, 1))
-            for path, given in table.drawn.items()
+            UncertainNumber(
+                path, distribution.relative, allowed[path], scenario.stand_ins().get(path, 1)
+            )
+            for path, distribution in uncertainty.drawn.items()
         )
         self.random = bool(self.uncertain or case.draw)
-        self.count = (table.realisations or case.realisations or 32) if self.random else 1
-        self.fresh_count = table.fresh_realisations or max(self.count, 32)
+        count = uncertainty.realisations or case.realisations or _DEFAULT_REALISATIONS
+        self.count = count if self.random else 1
+        self.fresh_count = uncertainty.fresh_realisations or max(self.count, _DEFAULT_REALISATIONS)
         self.own = self.draw()
 
     def draw(self, fresh: bool = False) -> Draws | None:
-        """The study's own draws, or others that a search has never seen."""
+        """Return the study's draws or, if `fresh`, other draws that a search has never seen."""
         if not self.random:
             return None
-        table, count = self._scenario.uncertainty, self.fresh_count if fresh else self.count
+        uncertainty, count = self._scenario.uncertainty, self.fresh_count if fresh else self.count
 
-        def stream(name: str) -> np.random.Generator:
-            # One for each source, so that adding a source leaves the others' draws alone.
-            return np.random.default_rng([table.seed, fresh, zlib.crc32(name.encode())])
+        def generator(source: str) -> np.random.Generator:
+            # One for each source of chance, so that adding a source leaves the other draws alone.
+            return np.random.default_rng([uncertainty.seed, fresh, zlib.crc32(source.encode())])
 
-        streams: Streams = stream
         columns = [
-            table.distributions[own].sample(stream(own), count) for own in table.origins.values()
+            uncertainty.distributions[source].sample(generator(source), count)
+            for source in uncertainty.origins.values()
         ]
         numbers = np.array(columns).reshape(len(columns), count).T
-        return Draws(numbers, self._case.draw(streams, count) if self._case.draw else None)
+        return Draws(numbers, self._case.draw(generator, count) if self._case.draw else None)
 
-    def check(self, values: Mapping[str, Any], draws: Draws | None) -> None:
-        """Refuse draws that would put numbers out of order, for any of `values`' designs."""
+    def check(self, values: Mapping[str, ArrayLike | Range], draws: Draws | None) -> None:
+        """Refuse draws that could put numbers out of order, such as `soc_min` above `soc_max`.
+
+        `values` has each number of the scenario, as a value, a column of designs or a range.
+        """
         if draws is None or not self.uncertain:
             return
-        spans = {
-            path: value if isinstance(value, Range) else Range(np.min(value), np.max(value))
-            for path, value in values.items()
-            if np.size(value)
-        }
+        spans: dict[str, Range] = {}
+        for path, value in values.items():
+            if isinstance(value, Range):
+                spans[path] = value
+            elif (column := np.asarray(value)).size:
+                spans[path] = Range(column.min(), column.max())
         for path, leader in self._scenario.leaders().items():
-            if path not in spans and any(path == drawn.path for drawn in self.uncertain):
+            if path not in spans and any(path == number.path for number in self.uncertain):
                 spans[path] = spans[leader]
-        for (path, relative, allowed, own), column in zip(
-            self.uncertain, draws.numbers.T, strict=True
-        ):
-            span = spans.get(path, Range(own, own))
-            drawn = np.outer(column, [span.min, span.max]) if relative else column
-            drawn = np.clip(drawn, allowed.low, allowed.high)
-            spans[path] = Range(drawn.min(), drawn.max())
+        for number, column in zip(self.uncertain, np.asarray(draws.numbers).T, strict=True):
+            span = spans.get(number.path, Range(number.fallback, number.fallback))
+            drawn = np.outer(column, [span.min, span.max]) if number.relative else column
+            drawn = np.clip(drawn, number.allowed.low, number.allowed.high)
+            spans[number.path] = Range(drawn.min(), drawn.max())
         with within("uncertainty.distributions: in some realisations"):
             self._scenario.check_order(spans)
+
+
+def _check_distributions(scenario: Scenario) -> None:
+    allowed, numbers = scenario.allowed(), scenario.numbers()
+    for path, distribution in scenario.uncertainty.drawn.items():
+        if path not in allowed:
+            scenario.refuse_unused(path)
+            raise InputError(unknown("path", path, allowed))
+        if distribution.relative:
+            continue
+        if isinstance(numbers.get(path), Range):
+            raise InputError(f"{path} is a design variable; add relative = true")
+        # Of an unbounded distribution only the mean must be allowed, as the draws are clipped.
+        is_bounded = distribution.max is not None
+        with within(path):
+            for value in distribution.parameters if is_bounded else distribution.parameters[:1]:
+                Allowed(allowed[path].low, allowed[path].high).check(value)

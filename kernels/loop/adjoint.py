@@ -1,178 +1,278 @@
-"""The backward pass of a time loop, as a time loop. No physics.
+"""The gradient of a time loop, computed by a second time loop that runs backwards (the adjoint).
 
-JAX's own would store every intermediate of every step, and give each a loop of its own. Here a
-block's states are recomputed from its first, and one step's pullback is compiled like a step.
+JAX's own reverse mode would store every intermediate value of every step, and compute each in a
+separate loop over the designs. Here the backward pass stores only the state at the start of each
+block of steps. It takes the blocks from last to first, computes a block's states again, and then
+steps back through them. One step back is the `jax.vjp` of one step, and is compiled like a step.
+
+As in JAX, the cotangent of a value is the derivative of the final result with respect to it.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_derivatives import SymbolicZero
+from jax.custom_derivatives import CustomVJPPrimal, SymbolicZero, custom_vjp_primal_tree_values
 
-from .fusion import as_one_function, fused
-from .lanes import is_variable, live
-from .lazy import first_row
-from .sums import in_blocks, parts
+from .fusion import as_one_function, fuse_step
+from .lanes import live, variables_in
+from .lazy import count_steps, first_row
+from .sums import split_into_segments
+from .types import PyTree
 
-# (state, row) -> (state, (terms to sum, values to keep))
-Step = Callable[[Any, Any], tuple[Any, tuple[Any, Any]]]
+if TYPE_CHECKING:  # slow to import
+    from jax.extend.core import ClosedJaxpr
 
-_BLOCK_STEPS = 128  # a block's states should stay in the cache
+Item = TypeVar("Item")
+Other = TypeVar("Other")
+
+# A step returns (next state, (terms to sum, values to record)), and a whole loop returns
+# (last state, (sums, recorded values of every step)).
+LoopResult: TypeAlias = tuple[PyTree, tuple[PyTree, PyTree]]
+Step: TypeAlias = Callable[[PyTree, PyTree], LoopResult]  # of the state and a row
+
+_MIN_BLOCK_STEPS = 128  # a block's states should stay in the processor's cache
 
 
-class Sweep(NamedTuple):
-    """A backward pass to be run.
+class Cotangents(NamedTuple):
+    """What the backward pass carries from each step to the step before."""
 
-    advance(state, row) -> state
-    retreat(carry, row, state before the step, row of `kept`) -> (carry, slopes by the row)
-    """
+    constants: list[Array]  # of the step's differentiated constants, summed over the later steps
+    state: PyTree
 
-    advance: Callable[[Any, Any], Any]
-    retreat: Callable[[Any, Any, Any, list[Array]], tuple[Any, list[Array]]]
-    first: Any
-    carry: Any  # after the last step
-    series: Any
-    kept: list[Array]  # slopes by the values that were kept
+
+class BackwardPass(NamedTuple):
+    """Everything that a device needs to run the backward pass of one time loop."""
+
+    # (state, row) -> next state
+    step_forward: Callable[[PyTree, PyTree], PyTree]
+    # (cotangents after the step, row, state before the step, this step's `recorded_cotangents`)
+    # -> (cotangents before the step, cotangents of the row's differentiated columns)
+    step_back: Callable[[Cotangents, PyTree, PyTree, list[Array]], tuple[Cotangents, list[Array]]]
+    first_state: PyTree
+    last_cotangents: Cotangents
+    series: PyTree
+    recorded_cotangents: list[Array]  # of the recorded values, with time on the first axis
 
     @property
     def block_steps(self) -> int:
-        return max(_BLOCK_STEPS, 2 * math.isqrt(len(jax.tree.leaves(self.series)[0]) // 4))
+        """The length of a block. Near the square root of the steps, it needs the least memory."""
+        return max(_MIN_BLOCK_STEPS, 2 * math.isqrt(count_steps(self.series) // 4))
 
 
-def _replaced(values: list[Any], places: list[int], own: list[Any]) -> list[Any]:
-    chosen = dict(zip(places, own, strict=True))
-    return [chosen.get(place, value) for place, value in enumerate(values)]
+class _Residuals(NamedTuple):
+    """What the forward pass leaves for the backward pass."""
+
+    constants: list[Array]
+    first_state: PyTree
+    series: PyTree
+    # The indices of the differentiated constants and columns. They are the keys of dicts, because
+    # JAX traces a pytree's leaves but leaves its structure as it is.
+    constant_indices: dict[int, None]
+    column_indices: dict[int, None]
+
+
+def _replace_at(
+    items: Sequence[Item], indices: Sequence[int], replacements: Sequence[Other]
+) -> list[Item | Other]:
+    by_index = dict(zip(indices, replacements, strict=True))
+    return [by_index.get(index, item) for index, item in enumerate(items)]
+
+
+def _differentiated(primals: PyTree) -> dict[int, None]:
+    """Return the indices of the leaves with respect to which JAX is differentiating."""
+    leaves = jax.tree.leaves(primals, lambda node: isinstance(node, CustomVJPPrimal))
+    return {index: None for index, leaf in enumerate(leaves) if leaf.perturbed}
+
+
+def _nonzero(cotangents: PyTree) -> dict[int, Array]:
+    """Return the cotangents of the results that are used, by the index of their leaf."""
+    leaves = enumerate(jax.tree.leaves(cotangents))
+    return {index: leaf for index, leaf in leaves if not isinstance(leaf, SymbolicZero)}
+
+
+def _as_array(cotangent: Array | SymbolicZero) -> Array:
+    if isinstance(cotangent, SymbolicZero):
+        return jnp.zeros(cotangent.shape, cotangent.dtype)
+    return cotangent
+
+
+def _backward_pass(
+    step_with: Callable[[list[Array]], Step], residuals: _Residuals, result_cotangents: LoopResult
+) -> BackwardPass:
+    """Set up the backward pass. `step_with(constants)` is the step with those constants."""
+    constants, first_state, series = residuals.constants, residuals.first_state, residuals.series
+    constant_indices = sorted(residuals.constant_indices)
+    column_indices = sorted(residuals.column_indices)
+    columns, row_structure = jax.tree.flatten(series)
+    shapes = {constants[index].shape for index in constant_indices}
+    shapes |= {columns[index].shape[1:] for index in column_indices}
+    if shapes - {jax.tree.leaves(first_state)[0].shape}:
+        raise NotImplementedError("a tuned loop has no gradient for a value that all designs share")
+    last_state_cotangent = result_cotangents[0]
+    sum_cotangents, recorded_cotangents = map(_nonzero, result_cotangents[1])
+
+    def step_back(
+        after: Cotangents, row: PyTree, state: PyTree, recorded_cotangent_row: list[Array]
+    ) -> tuple[Cotangents, list[Array]]:
+        row_values = jax.tree.leaves(row)
+
+        def differentiated_step(
+            chosen_constants: list[Array], state: PyTree, chosen_row_values: list[Array]
+        ) -> tuple[PyTree, list[Array], list[Array]]:
+            """Run the step from its differentiated inputs to its used outputs."""
+            step = step_with(_replace_at(constants, constant_indices, chosen_constants))
+            leaves = _replace_at(row_values, column_indices, chosen_row_values)
+            state, outputs = step(state, jax.tree.unflatten(row_structure, leaves))
+            terms, recorded = map(jax.tree.leaves, outputs)
+            used_terms = [terms[index] for index in sum_cotangents]
+            return state, used_terms, [recorded[index] for index in recorded_cotangents]
+
+        _, pullback = jax.vjp(
+            differentiated_step,
+            [constants[index] for index in constant_indices],
+            state,
+            [row_values[index] for index in column_indices],
+        )
+        # Each term of a sum has the sum's cotangent.
+        constant_cotangents, state_cotangent, row_cotangents = pullback(
+            (after.state, list(sum_cotangents.values()), recorded_cotangent_row)
+        )
+        summed = jax.tree.map(jnp.add, after.constants, constant_cotangents)
+        return Cotangents(summed, state_cotangent), row_cotangents
+
+    last_state_cotangent = jax.tree.map(_as_array, last_state_cotangent)
+    zeros = [jnp.zeros_like(constants[index]) for index in constant_indices]
+    return BackwardPass(
+        step_forward=lambda state, row: step_with(constants)(state, row)[0],
+        step_back=step_back,
+        first_state=first_state,
+        last_cotangents=Cotangents(zeros, last_state_cotangent),
+        series=series,
+        recorded_cotangents=list(recorded_cotangents.values()),
+    )
+
+
+def _without_unused_gradients(traced: ClosedJaxpr) -> list[Array]:
+    """Return a step's constants, with the gradient stopped for those that lead to no result.
+
+    Each of those would otherwise add a sum to every backward step.
+    """
+    jaxpr = traced.jaxpr
+    operands = (atom for equation in live(jaxpr) for atom in equation.invars)
+    used = set(variables_in([*jaxpr.outvars, *operands]))
+    return [
+        constant if variable in used else lax.stop_gradient(constant)
+        for variable, constant in zip(jaxpr.constvars, traced.consts, strict=True)
+    ]
 
 
 def with_adjoint(
-    forward: Callable[[Step, Any, Any], Any],
-    backward: Callable[[Sweep], tuple[Any, list[Array]]],
+    forward: Callable[[Step, PyTree, PyTree], LoopResult],
+    backward: Callable[[BackwardPass], tuple[Cotangents, list[Array]]],
     step: Step,
-    state: Any,
-    series: Any,
-) -> Any:
-    """`forward(step, state, series)`, differentiable by whatever has a value for each design.
+    state: PyTree,
+    series: PyTree,
+) -> LoopResult:
+    """Return `forward(step, state, series)`, with `backward` as its reverse-mode derivative.
 
-    Slopes are found only for what is asked, and only from the results that are used.
+    The loop can be differentiated with respect to the first state, and to every batched column and
+    batched value that the step closes over (its constants). Only the gradients that are asked for
+    are computed, and only from the results that are used.
+
+    Args:
+        forward: runs the loop on some device.
+        backward: runs a backward pass on that device. It returns the cotangents before the first
+            step, and those of the differentiated columns.
+        step: the loop's step.
+        state: the state before the first step.
+        series: the columns to loop over.
     """
-    traced, shapes = jax.make_jaxpr(step, return_shape=True)(state, first_row(series))
+    traced, result_types = jax.make_jaxpr(step, return_shape=True)(state, first_row(series))
 
     def step_with(constants: list[Array]) -> Step:
-        def bound(state: Any, row: Any) -> Any:
-            found = jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves((state, row)))
-            return jax.tree.unflatten(jax.tree.structure(shapes), found)
+        def bound_step(state: PyTree, row: PyTree) -> LoopResult:
+            results = jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves((state, row)))
+            return jax.tree.unflatten(jax.tree.structure(result_types), results)
 
-        return bound
+        return bound_step
 
-    def run(constants: list[Array], state: Any, series: Any) -> Any:
+    def loop(constants: list[Array], state: PyTree, series: PyTree) -> LoopResult:
         return forward(step_with(constants), state, series)
 
-    def remembering(*given: Any) -> tuple[Any, Any]:
-        values = jax.custom_derivatives.custom_vjp_primal_tree_values(given)
-        # Which are asked for is told by the structure, which stays known.
-        asked = [
-            {place: None for place, leaf in enumerate(leaves) if leaf.perturbed}
-            for leaves in (given[0], jax.tree.leaves(given[2], _is_primal))
-        ]
-        return run(*values), (values, asked)
+    def loop_fwd(constants: PyTree, state: PyTree, series: PyTree) -> tuple[LoopResult, _Residuals]:
+        indices = _differentiated(constants), _differentiated(series)
+        constants, state, series = custom_vjp_primal_tree_values((constants, state, series))
+        return loop(constants, state, series), _Residuals(constants, state, series, *indices)
 
-    def pull(saved: Any, wanted: Any) -> Any:
-        (constants, first, series), (places, columns) = saved[0], map(sorted, saved[1])
-        cells, structure = jax.tree.flatten(series)
-        shapes = [constants[p].shape for p in places] + [cells[c].shape[1:] for c in columns]
-        if set(shapes) - {jax.tree.leaves(first)[0].shape}:
-            raise NotImplementedError("a tuned loop has no slope by what all designs share")
-        terms, kept = (
-            {p: w for p, w in enumerate(jax.tree.leaves(own)) if not isinstance(w, SymbolicZero)}
-            for own in wanted[1]
+    def loop_bwd(residuals: _Residuals, result_cotangents: LoopResult) -> tuple[PyTree, ...]:
+        first, column_cotangents = backward(_backward_pass(step_with, residuals, result_cotangents))
+        columns, structure = jax.tree.flatten(residuals.series)
+        # None is the cotangent of an input that is not differentiated.
+        of_constants = _replace_at(
+            [None] * len(residuals.constants), sorted(residuals.constant_indices), first.constants
         )
-
-        def retreat(carry: Any, row: Any, state: Any, by_kept: list[Array]) -> Any:
-            given = jax.tree.leaves(row)
-
-            def own_step(own: list[Array], state: Any, own_row: list[Array]) -> Any:
-                row = jax.tree.unflatten(structure, _replaced(given, columns, own_row))
-                state, outputs = step_with(_replaced(constants, places, own))(state, row)
-                added, stored = map(jax.tree.leaves, outputs)
-                return state, [added[p] for p in terms], [stored[p] for p in kept]
-
-            at = [constants[p] for p in places], state, [given[c] for c in columns]
-            by_constants, by_state, by_row = jax.vjp(own_step, *at)[1](
-                (carry[1], list(terms.values()), by_kept)
-            )
-            return (jax.tree.map(jnp.add, carry[0], by_constants), by_state), by_row
-
-        by_last = jax.tree.map(
-            lambda w: jnp.zeros(w.shape, w.dtype) if isinstance(w, SymbolicZero) else w, wanted[0]
+        of_columns = _replace_at(
+            [None] * len(columns), sorted(residuals.column_indices), column_cotangents
         )
-        (by_constants, by_state), by_rows = backward(
-            Sweep(
-                lambda state, row: step_with(constants)(state, row)[0],
-                retreat,
-                first,
-                ([jnp.zeros_like(constants[place]) for place in places], by_last),
-                series,
-                list(kept.values()),
-            )
-        )
-        return (
-            _replaced([None] * len(constants), places, by_constants),
-            by_state,
-            jax.tree.unflatten(structure, _replaced([None] * len(cells), columns, by_rows)),
-        )
+        return of_constants, first.state, jax.tree.unflatten(structure, of_columns)
 
-    differentiable = jax.custom_vjp(run)
-    differentiable.defvjp(remembering, pull, symbolic_zeros=True)
-    # A constant that leads to no result would still get a sum of its own in every backward step.
-    atoms = [*traced.jaxpr.outvars, *(atom for own in live(traced.jaxpr) for atom in own.invars)]
-    used = set(filter(is_variable, atoms))
-    pairs = zip(traced.jaxpr.constvars, traced.consts, strict=True)
-    return differentiable(
-        [c if v in used else lax.stop_gradient(c) for v, c in pairs], state, series
+    differentiable_loop = jax.custom_vjp(loop)
+    differentiable_loop.defvjp(loop_fwd, loop_bwd, symbolic_zeros=True)
+    return differentiable_loop(_without_unused_gradients(traced), state, series)
+
+
+def fused_backward(
+    backward: BackwardPass, operations_per_pass: int
+) -> tuple[Cotangents, list[Array]]:
+    """Run a backward pass on a CPU. The loop must record nothing, and have constant series."""
+
+    def step_back(after: Cotangents, row: PyTree, state: PyTree) -> Cotangents:
+        before, row_cotangents = backward.step_back(after, row, state, [])
+        if row_cotangents:
+            raise NotImplementedError("a fused loop has no gradient for its series")
+        return before
+
+    first_state, series = backward.first_state, backward.series
+    # All of the state is updated: the step back may read a part that the next state doesn't need.
+    fused_forward, columns = fuse_step(
+        backward.step_forward, first_state, series, operations_per_pass, update_all=True
+    )
+    fused_back, _ = fuse_step(
+        step_back, backward.last_cotangents, series, operations_per_pass, first_state
     )
 
+    def forward_through_block(block_start: PyTree, rows: PyTree) -> tuple[PyTree, PyTree]:
+        end, _ = lax.scan(lambda state, row: (fused_forward(state, row), None), block_start, rows)
+        return end, block_start
 
-def _is_primal(node: Any) -> bool:
-    return isinstance(node, jax.custom_derivatives.CustomVJPPrimal)
-
-
-def fused_backward(sweep: Sweep, operations_per_pass: int) -> tuple[Any, list[Array]]:
-    """A sweep on a CPU, of a loop that keeps nothing and whose series are constants."""
-
-    def step_back(carry: Any, row: Any, state: Any) -> Any:
-        carry, by_row = sweep.retreat(carry, row, state, [])
-        if by_row:
-            raise NotImplementedError("a fused loop has no slope by its series")
-        return carry
-
-    # The step back may read a state that the next state doesn't depend on.
-    advance, table = fused(
-        sweep.advance, sweep.first, sweep.series, operations_per_pass, update_all=True
-    )
-    retreat, _ = fused(step_back, sweep.carry, sweep.series, operations_per_pass, sweep.first)
-
-    def first_states(state: Any, rows: Any) -> tuple[Any, Any]:
-        return lax.scan(lambda s, row: (advance(s, row), None), state, rows)[0], state
-
-    def block_back(carry: Any, block: tuple[Any, Any]) -> tuple[Any, None]:
-        rows, state = block
-        states = lax.scan(lambda s, row: (advance(s, row), s), state, rows)[1]
+    def back_through_block(
+        after: Cotangents, block: tuple[PyTree, PyTree]
+    ) -> tuple[Cotangents, None]:
+        rows, block_start = block
+        _, states = lax.scan(
+            lambda state, row: (fused_forward(state, row), state), block_start, rows
+        )
         return lax.scan(
-            lambda c, given: (retreat(c, *given), None), carry, (rows, states), reverse=True
-        )[0], None
+            lambda cotangents, row_and_state: (fused_back(cotangents, *row_and_state), None),
+            after,
+            (rows, states),
+            reverse=True,
+        )
 
-    def whole(state: Any, carry: Any) -> Any:
-        runs = []
-        for part in parts(len(jax.tree.leaves(table)[0]), sweep.block_steps):
-            rows = in_blocks(table, *part)
-            state, firsts = lax.scan(first_states, state, rows)
-            runs.append((rows, firsts))
-        for blocks in reversed(runs):
-            carry = lax.scan(block_back, carry, blocks, reverse=True)[0]
-        return carry
+    def forward_then_back(state: PyTree, cotangents: Cotangents) -> Cotangents:
+        segments = []
+        for segment in split_into_segments(count_steps(columns), backward.block_steps):
+            rows = segment.of(columns)
+            state, block_starts = lax.scan(forward_through_block, state, rows)
+            segments.append((rows, block_starts))
+        for blocks in reversed(segments):
+            cotangents, _ = lax.scan(back_through_block, cotangents, blocks, reverse=True)
+        return cotangents
 
-    return as_one_function(whole, sweep.first, sweep.carry), []
+    return as_one_function(forward_then_back, first_state, backward.last_cotangents), []

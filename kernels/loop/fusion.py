@@ -1,14 +1,18 @@
-"""Rewrite a scan's step so that XLA's CPU back end runs it as a few vectorised loops. No physics.
+"""Rewrite a time step so that XLA's CPU back end runs it as a few vectorised loops.
 
-Left alone, XLA gives each result of a step a loop over the designs, which recomputes all that
-leads up to it: a step with ten totals does its physics ten times. Here the step is traced and cut
-into passes, each of which is one loop with several results.
+Left alone, XLA gives each result of a step a separate loop over the designs, and each loop computes
+everything that leads up to its result. A step with ten totals then does its physics ten times.
+
+`fuse_step` traces the step, cuts its operations into passes (`passes.py`), and evaluates them again
+so that each pass becomes one loop with several results. `as_one_function` makes XLA compile a whole
+time loop as one function. Both rely on how XLA happens to behave, so the engine checks them against
+the plain scan before their first use.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,339 +20,295 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from .lanes import bind, is_variable, live
+from .lanes import (
+    Atom,
+    evaluate_equation,
+    is_variable,
+    live,
+    read_atoms,
+    type_of,
+    variables_in,
+)
 from .lazy import Lazy, first_row
+from .passes import (
+    Pass,
+    cut_into_passes,
+    is_inner_loop,
+    is_storable,
+    needed_variables,
+    recomputed_variables,
+)
+from .types import PyTree
 
 if TYPE_CHECKING:  # slow to import
-    from jax.extend.core import JaxprEqn, Var
+    from jax.extend.core import ClosedJaxpr, JaxprEqn, Var
 
-Carry = TypeVar("Carry")
+Tree = TypeVar("Tree")
 
-# On JAX 0.10 LLVM checks at run time that a loop's buffers don't overlap, and gives up on
-# vectorising at 128 pairs of them.
-_MOST_BUFFER_PAIRS = 120
-_PASS_COST = 4  # in loads; a store costs two
-# One instruction each, also in a user's `jit`, where XLA's own would spend more on passing NaN on.
-_CHOICES = {"min": lax.lt, "max": lax.gt}
+# As a comparison and a selection, these take one instruction, also inside a user's `jit`. There,
+# XLA's `min` and `max` would take more, in order to propagate NaN.
+_MIN_MAX_COMPARISONS = {"min": lax.lt, "max": lax.gt}
 
 
-class _Operation(NamedTuple):
-    equation: JaxprEqn
-    reads: list[Var]
+def as_one_function(function: Callable[..., Tree], *arguments: PyTree) -> Tree:
+    """Call `function`, and make XLA compile all of it as one piece of machine code.
 
-
-class _Program(NamedTuple):
-    """The parts of a jaxpr that are read here. JAX's releases differ in how one is built."""
-
-    constvars: list[Var]
-    invars: list[Var]
-    outvars: list[Any]
-    eqns: list[JaxprEqn]
-
-
-class _Pass(NamedTuple):
-    equations: list[JaxprEqn]
-    writes: list[Var]
-
-
-def as_one_function(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call `function`, compiled whole: XLA's runtime would dispatch each operation of each step."""
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+    Otherwise XLA's CPU runtime would dispatch each operation of each time step separately.
+    """
+    traced, result_types = jax.make_jaxpr(function, return_shape=True)(*arguments)
 
     @jax.jit
-    def whole(constants: list[Array], leaves: list[Array]) -> tuple[list[Array], Array]:
-        # JAX 0.10 aborts on such a call if an operand goes unused, and fails on one that ends in a
-        # parallel operation. A further result that reads every operand rules out both.
-        firsts = [_first_element(operand) for operand in (*constants, *leaves)]
-        return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves), lax.concatenate(firsts, 0)
+    def one_function(constants: list[Array], leaves: list[Array]) -> tuple[list[Array], Array]:
+        # JAX 0.10 aborts on such a call if an operand is unused, and fails on one that ends in a
+        # parallel operation. A dummy result that reads every operand rules out both.
+        samples = [_first_element(operand) for operand in (*constants, *leaves)]
+        return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves), lax.concatenate(samples, 0)
 
-    # The barriers keep XLA from folding an operand away, and JAX from dropping that result.
-    results, witness = whole(*lax.optimization_barrier((traced.consts, jax.tree.leaves(arguments))))
-    witness = set_xla_metadata(witness, xla_cpu_small_call="true", inlineable="false")
-    results, _ = lax.optimization_barrier((results, witness))
-    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+    # The barriers keep XLA from folding an operand away, and JAX from dropping the dummy result.
+    operands = lax.optimization_barrier((traced.consts, jax.tree.leaves(arguments)))
+    results, dummy = one_function(*operands)
+    dummy = set_xla_metadata(dummy, xla_cpu_small_call="true", inlineable="false")
+    results, _ = lax.optimization_barrier((results, dummy))
+    return jax.tree.unflatten(jax.tree.structure(result_types), results)
 
 
 def _first_element(array: Array) -> Array:
-    flat = lax.reshape(array, (array.size,))
-    return lax.convert_element_type(lax.slice(flat, (0,), (min(array.size, 1),)), np.float32)
+    elements = lax.reshape(array, (array.size,))
+    return lax.convert_element_type(lax.slice(elements, (0,), (min(array.size, 1),)), np.float32)
 
 
 def _in_one_loop(arrays: Sequence[Array]) -> Sequence[Array]:
-    """The identity on float arrays of one shape, but computed in a single loop.
+    """Return float arrays of one shape unchanged, but make XLA compute them in a single loop.
 
-    A reduction of several operands is the one thing that XLA emits as one loop with several
-    results. So each array is doubled and reduced by the union of its bits, whose identity is zero.
-    LLVM sees through that.
+    A reduction of several operands is the only operation that XLA emits as one loop with several
+    results. So each array is stacked twice and reduced by a bitwise OR, which changes no bit. LLVM
+    then removes the OR.
     """
 
-    def union(one: Array, other: Array) -> Array:
-        bits = np.dtype(f"u{one.dtype.itemsize}")
-        either = lax.bitwise_or(*(lax.bitcast_convert_type(x, bits) for x in (one, other)))
-        return lax.bitcast_convert_type(either, one.dtype)
+    def bitwise_or(one: Array, other: Array) -> Array:
+        unsigned = np.dtype(f"u{one.dtype.itemsize}")
+        bits = lax.bitwise_or(*(lax.bitcast_convert_type(x, unsigned) for x in (one, other)))
+        return lax.bitcast_convert_type(bits, one.dtype)
 
     doubled = [lax.broadcast(array, (2,)) for array in arrays]
     zeros = [np.zeros((), array.dtype) for array in arrays]
-    return lax.reduce(doubled, zeros, lambda ones, others: list(map(union, ones, others)), (0,))
-
-
-def _alike(arrays: Iterable[Any]) -> list[list[int]]:
-    """The places of `arrays`, grouped by shape and type."""
-    groups: dict[Any, list[int]] = {}
-    for place, array in enumerate(arrays):
-        groups.setdefault((array.shape, array.dtype), []).append(place)
-    return list(groups.values())
-
-
-def together(tree: Any) -> Any:
-    """The identity. Float arrays of one shape are computed in one loop, which compiles quickly."""
-    leaves, structure = jax.tree.flatten(tree)
-    arrays = list(map(jnp.asarray, leaves))
-    for group in _alike(arrays):
-        if len(group) > 1 and jnp.issubdtype(arrays[group[0]].dtype, jnp.floating):
-            for place, array in zip(group, _in_one_loop([arrays[p] for p in group]), strict=True):
-                leaves[place] = array
-    return jax.tree.unflatten(structure, leaves)
-
-
-def scalars_together(tree: Any) -> Any:
-    """`together` for a step of one design, which has no loops over designs to cut into passes."""
-    return tree if any(map(np.ndim, jax.tree.leaves(tree))) else together(tree)
-
-
-def _variables(atoms: Iterable[Any]) -> list[Var]:
-    return list(dict.fromkeys(atom for atom in atoms if is_variable(atom)))
-
-
-def _wide(variable: Any) -> bool:
-    """Whether it differs by design. Scalars cost nothing: LLVM moves them out of the loop."""
-    return bool(variable.aval.shape)
-
-
-def _storable(variable: Any) -> bool:
-    return _wide(variable) and jnp.issubdtype(variable.aval.dtype, jnp.floating)
-
-
-def _changes_nothing(operation: Any) -> bool:
-    """XLA drops such an operation, so it mustn't take a place in a pass."""
-    name, operands = operation.primitive.name, operation.invars
-    if name in ("stop_gradient", "convert_element_type"):
-        return operands[0].aval.dtype == operation.outvars[0].aval.dtype
-    idle = {"add": operands, "sub": operands[1:]}.get(name, ())
-    return any(getattr(atom, "val", None) == 0 for atom in idle)
-
-
-def _on_demand(jaxpr: Any) -> dict[Var, JaxprEqn]:
-    """Results that are computed again wherever they are used, and so never cross between passes."""
-    return {
-        operation.outvars[0]: operation
-        for operation in jaxpr.eqns
-        if len(operation.outvars) == 1
-        and _wide(operation.outvars[0])
-        and (
-            _changes_nothing(operation)
-            or not (
-                _storable(operation.outvars[0]) and any(map(_wide, _variables(operation.invars)))
-            )
-        )
-    }
-
-
-def _results_early(jaxpr: Any, results: Sequence[Any]) -> list[JaxprEqn]:
-    """The operations, with each that gives a result moved up to where its operands are ready.
-
-    A term is then added to its sum in the pass that makes the term, which saves storing it.
-    """
-    wanted = set(_variables(results))
-    ready_at: dict[Var, int] = {}
-    places = []
-    for place, equation in enumerate(jaxpr.eqns):
-        if wanted.intersection(equation.outvars):
-            place = max((ready_at.get(v, 0) for v in _variables(equation.invars)), default=0)
-        ready_at |= dict.fromkeys(equation.outvars, place)
-        places.append(place)
-    return [jaxpr.eqns[n] for n in np.argsort(places, kind="stable")]
-
-
-def _leading_to(results: Sequence[Any], jaxpr: Any) -> tuple[list[_Operation], list[set[Var]]]:
-    """The operations that `results` need, and the variables needed after the first n of them."""
-    on_demand = _on_demand(jaxpr)
-
-    def reads(atoms: Iterable[Any]) -> list[Var]:
-        direct = _variables(atoms)
-        nested = (reads(on_demand[v].invars) if v in on_demand else [v] for v in direct)
-        return _variables(variable for group in nested for variable in group)
-
-    operations: list[_Operation] = []
-    needed_after = [set(reads(results))]
-    for equation in reversed(_results_early(jaxpr, results)):
-        if needed_after[0].intersection(equation.outvars):
-            operations.insert(0, _Operation(equation, reads(equation.invars)))
-            needed_after.insert(0, needed_after[0].union(operations[0].reads))
-    return operations, needed_after
-
-
-def _is_loop(equation: JaxprEqn) -> bool:
-    return equation.primitive.name == "while"
-
-
-def _cut(jaxpr: Any, results: Sequence[Any], most_operations: int) -> list[_Pass]:
-    """The operations that matter, in order, cut into passes so as to load and store the least.
-
-    A long pass is slow because each design's operations wait on each other, and the processor
-    can't look past them to the next designs.
-    """
-    operations, needed_after = _leading_to(results, jaxpr)
-    constants = set(jaxpr.constvars)
-    # For the first n operations: the cheapest passes so far, and their cost.
-    best: dict[int, tuple[int, list[_Pass]]] = {0: (0, [])}
-    for start in range(len(operations)):
-        made: dict[Var, None] = {}
-        reads: set[Var] = set()
-        length = 0
-        for stop, (equation, own_reads) in enumerate(operations[start:], start + 1):
-            reads.update(v for v in own_reads if _wide(v) and v not in constants and v not in made)
-            made |= dict.fromkeys(filter(_wide, equation.outvars))
-            # An inner loop is a pass of its own.
-            length += most_operations if _is_loop(equation) else _wide(equation.outvars[0])
-            if length > most_operations:
-                break
-            writes = [variable for variable in made if variable in needed_after[stop]]
-            # The 4 allows for the arrays that hold the time series and the constants.
-            pairs = len(writes) * (4 + len(reads) + (len(writes) - 1) / 2)
-            cost = best[start][0] + _PASS_COST + len(reads) + 2 * len(writes)
-            if (pairs <= _MOST_BUFFER_PAIRS or stop == start + 1) and (
-                stop not in best or cost < best[stop][0]
-            ):
-                last = _Pass([op.equation for op in operations[start:stop]], writes)
-                best[stop] = cost, [*best[start][1], last]
-    return best[len(operations)][1]
-
-
-def _called(closed: Any, operands: Sequence[Array]) -> list[Array]:
-    jaxpr = closed.jaxpr
-    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *operands], strict=True))
-
-    def value(atom: Any) -> Array:
-        return values[atom] if is_variable(atom) else atom.val
-
-    for own in jaxpr.eqns:
-        name, given = own.primitive.name, list(map(value, own.invars))
-        found = _called(own.params["jaxpr"], given) if name == "jit" else _apply(own, given)
-        if name == "dynamic_slice":  # a loop that holds a look-up doesn't vectorise
-            found = _in_one_loop(found)
-        values.update(zip(own.outvars, found, strict=True))
-    return list(map(value, jaxpr.outvars))
-
-
-def _inner_loop(params: dict[str, Any], operands: list[Array]) -> list[Array]:
-    """A `while` whose first carry counts its rounds. Each round is one pass."""
-    tested, used = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
-
-    def body(carry: list[Array]) -> list[Array]:
-        count, *results = _called(params["body_jaxpr"], operands[tested:used] + carry)
-        return [count, *_in_one_loop(results)]
-
-    return lax.while_loop(
-        lambda carry: _called(params["cond_jaxpr"], operands[:tested] + carry)[0],
-        body,
-        operands[used:],
+    return lax.reduce(
+        doubled, zeros, lambda ones, others: list(map(bitwise_or, ones, others)), (0,)
     )
 
 
+def _group_by_type(arrays: Iterable[Array]) -> list[list[int]]:
+    """Return the indices of `arrays`, grouped by shape and dtype."""
+    groups: dict[tuple[tuple[int, ...], np.dtype], list[int]] = {}
+    for index, array in enumerate(arrays):
+        groups.setdefault((array.shape, array.dtype), []).append(index)
+    return list(groups.values())
+
+
+def in_shared_loops(tree: Tree) -> Tree:
+    """Return `tree` unchanged, but with its float arrays of each shape computed in one loop.
+
+    One loop compiles faster than a loop for each array.
+    """
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = list(map(jnp.asarray, leaves))
+    for group in _group_by_type(arrays):
+        if len(group) > 1 and jnp.issubdtype(arrays[group[0]].dtype, jnp.floating):
+            results = _in_one_loop([arrays[index] for index in group])
+            for index, result in zip(group, results, strict=True):
+                leaves[index] = result
+    return jax.tree.unflatten(structure, leaves)
+
+
+def in_shared_loops_if_scalar(tree: Tree) -> Tree:
+    """Apply `in_shared_loops` to the results of a single design, whose step has no passes."""
+    return tree if any(map(np.ndim, jax.tree.leaves(tree))) else in_shared_loops(tree)
+
+
 def _apply(equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
-    if "call_jaxpr" in equation.params:  # a custom derivative, which has no more use here
-        return _called(equation.params["call_jaxpr"], operands)
-    if _is_loop(equation):
-        return _inner_loop(equation.params, operands)
-    if comparison := _CHOICES.get(equation.primitive.name):
+    """Evaluate one equation of a step, in the form that vectorises best."""
+    if "call_jaxpr" in equation.params:  # a custom derivative; a fused step is not differentiated
+        return _call(equation.params["call_jaxpr"], operands)
+    if is_inner_loop(equation):
+        return _run_inner_loop(equation, operands)
+    if comparison := _MIN_MAX_COMPARISONS.get(equation.primitive.name):
         return [jnp.where(comparison(*operands), operands[0], operands[1])]
-    return bind(equation, operands)
+    return evaluate_equation(equation, operands)
 
 
-def _with_invariants_as_constants(traced: Any) -> tuple[_Program, list[Array]]:
+def _call(closed: ClosedJaxpr, operands: Sequence[Array]) -> list[Array]:
+    """Evaluate a jaxpr that an equation of the step contains."""
+    jaxpr = closed.jaxpr
+    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*closed.consts, *operands], strict=True))
+    for equation in jaxpr.eqns:
+        name, inputs = equation.primitive.name, read_atoms(values, equation.invars)
+        results: Sequence[Array]
+        if name == "jit":
+            results = _call(equation.params["jaxpr"], inputs)
+        else:
+            results = _apply(equation, inputs)
+        if name == "dynamic_slice":  # copied out, because a loop with a look-up doesn't vectorise
+            results = _in_one_loop(results)
+        values.update(zip(equation.outvars, results, strict=True))
+    return read_atoms(values, jaxpr.outvars)
+
+
+def _run_inner_loop(equation: JaxprEqn, operands: list[Array]) -> list[Array]:
+    """Evaluate a `while` whose carry begins with a counter. Each iteration becomes one pass."""
+    params = equation.params
+    body_start = params["cond_nconsts"]
+    carry_start = body_start + params["body_nconsts"]
+
+    def condition(carry: list[Array]) -> Array:
+        return _call(params["cond_jaxpr"], operands[:body_start] + carry)[0]
+
+    def body(carry: list[Array]) -> list[Array]:
+        counter, *results = _call(params["body_jaxpr"], operands[body_start:carry_start] + carry)
+        return [counter, *_in_one_loop(results)]
+
+    return lax.while_loop(condition, body, operands[carry_start:])
+
+
+class _StepJaxpr(NamedTuple):
+    """What is left of a step's jaxpr once its loop-invariant equations are taken out."""
+
+    constvars: list[Var]
+    invars: list[Var]
+    outvars: list[Atom]
+    eqns: list[JaxprEqn]
+
+
+def _hoist_invariants(traced: ClosedJaxpr) -> tuple[_StepJaxpr, list[Array]]:
     """Compute, before the time loop, the values that are the same in every step.
 
-    Returns the rest of the step, and those values as its constants. `fused` packs the constants
+    Returns the rest of the step, and those values as its constants. `fuse_step` packs the constants
     into a few arrays. Left to the compiler, each value would get a separate array, and a loop that
     reads too many arrays runs without vector instructions, about four times more slowly.
     """
-    jaxpr, on_demand, left = traced.jaxpr, _on_demand(traced.jaxpr), []
-    known = dict(zip(jaxpr.constvars, traced.consts, strict=True))
-    equation: Any
+    jaxpr, recomputed = traced.jaxpr, recomputed_variables(traced.jaxpr)
+    invariants = dict(zip(jaxpr.constvars, traced.consts, strict=True))
+    remaining = []
     for equation in live(jaxpr):
-        read, results = _variables(equation.invars), equation.outvars
-        floats = all(jnp.issubdtype(result.aval.dtype, jnp.floating) for result in results)
-        if read and floats and results[0] not in on_demand and all(v in known for v in read):
-            operands = [known[atom] if is_variable(atom) else atom.val for atom in equation.invars]
-            known.update(zip(results, bind(equation, operands), strict=True))
+        inputs, outputs = variables_in(equation.invars), equation.outvars
+        is_invariant = bool(inputs) and all(variable in invariants for variable in inputs)
+        gives_floats = all(jnp.issubdtype(type_of(out).dtype, jnp.floating) for out in outputs)
+        if is_invariant and gives_floats and outputs[0] not in recomputed:
+            results = evaluate_equation(equation, read_atoms(invariants, equation.invars))
+            invariants.update(zip(outputs, results, strict=True))
         else:
-            left.append(equation)
-    used = _variables([*jaxpr.outvars, *(atom for equation in left for atom in equation.invars)])
-    constants = [variable for variable in used if variable in known]
-    return _Program(constants, jaxpr.invars, jaxpr.outvars, left), [known[v] for v in constants]
+            remaining.append(equation)
+    operands = (atom for equation in remaining for atom in equation.invars)
+    used = variables_in([*jaxpr.outvars, *operands])
+    constvars = [variable for variable in used if variable in invariants]
+    rest = _StepJaxpr(constvars, jaxpr.invars, jaxpr.outvars, remaining)
+    return rest, read_atoms(invariants, constvars)
 
 
-def fused(
-    step: Callable[..., Carry],
-    carry: Carry,
-    series: Any,
-    operations_per_pass: int,
-    *more: Any,
-    update_all: bool = False,
-) -> tuple[Callable[..., Carry], Any]:
-    """An equivalent of `step(carry, row, *more)`, and `series` as the tables that give its rows.
+class _PackedSeries(NamedTuple):
+    """A time series in few buffers, or one row of it. A pass can read only so many buffers."""
 
-    Every series holds floats, for all designs or for each. A leaf of the carry that no step reads
-    isn't updated, unless `update_all` is set.
-    """
-    traced = jax.make_jaxpr(step)(carry, first_row(series), *more)
-    jaxpr, constants = _with_invariants_as_constants(traced)
-    read = set(jaxpr.invars) if update_all else _leading_to(jaxpr.outvars, jaxpr)[1][0]
-    updated = [
-        new if old in read else old for old, new in zip(jaxpr.invars, jaxpr.outvars, strict=False)
-    ]
-    passes, on_demand = _cut(jaxpr, updated, operations_per_pass), _on_demand(jaxpr)
-    # The values that the step closes over share a buffer for each shape, to save buffer pairs.
-    groups = [group for group in _alike(constants) if np.ndim(constants[group[0]]) < 2]
-    stacks = [jnp.stack([constants[place] for place in group]) for group in groups]
+    shared: Array | None  # the columns that all designs share, as [steps, columns]
+    batched: list[Array]  # the columns that differ by design, each as [steps, designs]
+    step: Array | None  # 0, 1, 2, ..., if there are `Lazy` columns to compute from it
 
-    columns = jax.tree.leaves(series)
+
+def _pack(columns: list[Array | Lazy]) -> _PackedSeries:
     arrays = [column for column in columns if not isinstance(column, Lazy)]
     shared = [column for column in arrays if column.ndim == 1]
-    tables = (
+    return _PackedSeries(
         jnp.stack(shared, axis=1) if shared else None,
         [column for column in arrays if column.ndim > 1],
         jnp.arange(len(columns[0]), dtype=jnp.int32) if len(arrays) < len(columns) else None,
     )
 
-    def fused_step(carry: Carry, row: Any, *more: Any) -> Carry:
+
+def _unpack_row(
+    columns: list[Array | Lazy], row: _PackedSeries, extra: tuple[PyTree, ...]
+) -> list[Array]:
+    """Return each column's value in a packed row, followed by the leaves of `extra`."""
+    step = row.step
+    lazy = [] if step is None else [c.at(step) for c in columns if isinstance(c, Lazy)]
+    # Everything is copied out first, because a loop with a look-up doesn't vectorise.
+    shared, batched, lazy, extra = jax.tree.map(
+        lambda leaf: _in_one_loop([leaf])[0], (row.shared, row.batched, lazy, extra)
+    )
+    shared_values = iter(() if shared is None else shared)
+    batched_values, lazy_values = iter(batched), iter(lazy)
+
+    def next_value(column: Array | Lazy) -> Array:
+        if isinstance(column, Lazy):
+            return next(lazy_values)
+        return next(batched_values if column.ndim > 1 else shared_values)
+
+    return [*map(next_value, columns), *jax.tree.leaves(extra)]
+
+
+def _run_passes(
+    passes: list[Pass],
+    recomputed: dict[Var, JaxprEqn],
+    inputs: dict[Var, Array],
+    results: Sequence[Atom],
+) -> list[Array]:
+    """Evaluate a step's passes from the values of its inputs, and return those of `results`."""
+    values = dict(inputs)
+
+    def read(atom: Atom) -> Array:
+        if not is_variable(atom):
+            return atom.val
+        if atom in recomputed:
+            return _apply(recomputed[atom], list(map(read, recomputed[atom].invars)))[0]
+        return values[atom]
+
+    for equations, writes in passes:
+        for equation in equations:
+            outputs = _apply(equation, list(map(read, equation.invars)))
+            values.update(zip(equation.outvars, outputs, strict=True))
+        storable = list(filter(is_storable, writes))
+        for group in _group_by_type(map(read, storable)):
+            stored = [storable[index] for index in group]
+            values.update(zip(stored, _in_one_loop(list(map(read, stored))), strict=True))
+    return list(map(read, results))
+
+
+def fuse_step(
+    step: Callable[..., Tree],
+    carry: Tree,
+    series: PyTree,
+    operations_per_pass: int,
+    *extra: PyTree,
+    update_all: bool = False,
+) -> tuple[Callable[..., Tree], PyTree]:
+    """Return a fused equivalent of `step`, and `series` packed into the rows that it takes.
+
+    Args:
+        step: `step(carry, row, *extra)` returns the next carry.
+        carry: an example of the carry, for its shapes.
+        series: float columns, each shared by all designs or batched; see `lazy.py`.
+        operations_per_pass: the most operations in one loop over the designs.
+        extra: examples of any further arguments of `step`.
+        update_all: whether to update the leaves of the carry that no step reads, too.
+    """
+    traced = jax.make_jaxpr(step)(carry, first_row(series), *extra)
+    jaxpr, constants = _hoist_invariants(traced)
+    updated = set(jaxpr.invars) if update_all else needed_variables(jaxpr)
+    next_carry = [
+        new if old in updated else old
+        for old, new in zip(jaxpr.invars, jaxpr.outvars, strict=False)
+    ]
+    passes = cut_into_passes(jaxpr, next_carry, operations_per_pass)
+    recomputed = recomputed_variables(jaxpr)
+    # Constants of one shape share a buffer, as the columns do.
+    groups = [group for group in _group_by_type(constants) if np.ndim(constants[group[0]]) < 2]
+    stacks = [jnp.stack([constants[index] for index in group]) for group in groups]
+    columns = jax.tree.leaves(series)
+
+    def fused_step(carry: Tree, row: _PackedSeries, *extra: PyTree) -> Tree:
         leaves, structure = jax.tree.flatten(carry)
-        made = [column.at(row[2]) for column in columns if isinstance(column, Lazy)]
-        # Rows are copied out first: a loop that holds their look-up doesn't vectorise.
-        *copied, more = jax.tree.map(lambda leaf: _in_one_loop([leaf])[0], (*row[:2], made, more))
-        sources = [iter(() if own is None else own) for own in copied]
-        cells = [next(sources[2 if isinstance(c, Lazy) else c.ndim > 1]) for c in columns]
-        values = dict(zip(jaxpr.invars, [*leaves, *cells, *jax.tree.leaves(more)], strict=True))
-        values.update(zip(jaxpr.constvars, constants, strict=True))
+        inputs = dict(zip(jaxpr.invars, leaves + _unpack_row(columns, row, extra), strict=True))
+        inputs.update(zip(jaxpr.constvars, constants, strict=True))
         for group, stack in zip(groups, stacks, strict=True):
-            values.update(zip((jaxpr.constvars[place] for place in group), stack, strict=True))
+            inputs.update(zip((jaxpr.constvars[index] for index in group), stack, strict=True))
+        results = _run_passes(passes, recomputed, inputs, next_carry)
+        return in_shared_loops_if_scalar(jax.tree.unflatten(structure, results))
 
-        def value(atom: Any) -> Array:
-            if not is_variable(atom):
-                return atom.val
-            if atom in on_demand:
-                return _apply(on_demand[atom], list(map(value, on_demand[atom].invars)))[0]
-            return values[atom]
-
-        for own in passes:
-            for equation in own.equations:
-                results = _apply(equation, list(map(value, equation.invars)))
-                values.update(zip(equation.outvars, results, strict=True))
-            writes = list(filter(_storable, own.writes))
-            for group in _alike(map(value, writes)):
-                stored = [writes[place] for place in group]
-                values.update(zip(stored, _in_one_loop(list(map(value, stored))), strict=True))
-        return scalars_together(jax.tree.unflatten(structure, map(value, updated)))
-
-    return fused_step, tables
+    return fused_step, _pack(columns)

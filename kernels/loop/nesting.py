@@ -1,81 +1,99 @@
-"""A scan whose step runs time loops, as one GPU kernel: the years of a life. No physics.
+"""A scan whose step runs time loops, as one GPU kernel. Its use is the years of a project's life.
 
-While that step is traced, each time loop is only marked. Whatever is the same in every round, such
-as the series, is then computed before the kernel, and the rest inside it.
+While the outer step is traced, each time loop in it leaves only a placeholder. Whatever is the same
+in every iteration, such as the time series, is then computed before the kernel. The rest runs
+inside the kernel, with the time loops put back in place of their placeholders.
 """
 
-import math
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
-from .gpu import TimeLoop, launched
-from .lanes import (
-    Cells,
-    InexpressibleError,
-    Unroller,
-    bind,
-    flat,
-    inner_loop_primitive,
-    is_variable,
-    live,
-)
+from .adjoint import LoopResult
+from .gpu import TimeLoop, launch_loop
+from .lanes import evaluate_equation, live, read_atoms, type_of, variables_in
 from .lazy import first_row
 from .mosaic import Launcher
+from .types import PyTree
+from .unrolling import BatchAxis, Elements, InexpressibleError, inner_loop_primitive, unroll_loop
 
-_MOST_CELLS = 512  # of one array in the step. A longer array is a series that changes by round.
+if TYPE_CHECKING:  # slow to import
+    from jax.extend.core import ClosedJaxpr, JaxprEqn, Var
+
+Carry = TypeVar("Carry")
+Recorded = TypeVar("Recorded")
+
+# An array in the outer step with more elements than this is a time series, and can't be unrolled.
+_MAX_ELEMENTS = 512
 
 
-def marked(loop: TimeLoop) -> Cells:
-    """Stands for the results of `loop`, in a step that `nested_scan` traces."""
-    lanes = (loop.launcher.lanes,) * (loop.launcher.lanes > 1)
-    shapes = (jax.core.ShapedArray(lanes, loop.launcher.dtype),) * loop.results
-    return inner_loop_primitive().bind(*loop.given, *loop.series, loop=loop, shapes=shapes)
+def loop_placeholder(loop: TimeLoop) -> Elements:
+    """Return stand-ins for the results of `loop`, inside a step that `nested_scan` traces."""
+    result_type = jax.core.ShapedArray(loop.launcher.batch.shape, loop.launcher.dtype)
+    shapes = (result_type,) * loop.result_count
+    return inner_loop_primitive().bind(*loop.inputs, *loop.series, loop=loop, shapes=shapes)
 
 
-def nested_scan(launcher: Launcher, step: Callable[..., Any], carry: Any, rows: Any) -> Any:
-    """`lax.scan(step, carry, rows)`. Raises `InexpressibleError` if the kernel can't hold it."""
-    traced, shapes = jax.make_jaxpr(step, return_shape=True)(carry, first_row(rows))
-    jaxpr, cutter = traced.jaxpr, Unroller(launcher.lanes)
-    before = dict(zip(jaxpr.constvars, traced.consts, strict=True))  # computed before the kernel
-    inside, inner = [], list[tuple[TimeLoop, Cells]]()
+class _SplitStep(NamedTuple):
+    invariants: dict[Var, Array]  # computed before the kernel
+    equations: list[JaxprEqn]  # left for the kernel
+    inner_loops: list[tuple[TimeLoop, Elements]]  # each with its series
 
-    def is_known(atom: Any) -> bool:
-        return not is_variable(atom) or atom in before
 
-    def read(values: dict[Any, Any], atoms: list[Any]) -> list[Any]:
-        return [values[atom] if is_variable(atom) else atom.val for atom in atoms]
-
-    for equation in live(jaxpr):
+def _split_off_invariants(traced: ClosedJaxpr, batch: BatchAxis) -> _SplitStep:
+    """Compute the part of the outer step that is the same in every iteration."""
+    invariants = dict(zip(traced.jaxpr.constvars, traced.consts, strict=True))
+    equations: list[JaxprEqn] = []
+    inner_loops: list[tuple[TimeLoop, Elements]] = []
+    for equation in live(traced.jaxpr):
         if equation.primitive is inner_loop_primitive():
             loop = equation.params["loop"]
-            given, series = equation.invars[: len(loop.given)], equation.invars[len(loop.given) :]
-            if not all(map(is_known, series)):
-                raise InexpressibleError("a series that changes from round to round")
-            params = equation.params | {"loop": len(inner)}
-            inside.append(equation.replace(invars=given, params=params))
-            inner.append((loop, read(before, series)))
-        elif all(map(is_known, equation.invars)):
-            found = bind(equation, read(before, equation.invars))
-            before.update(zip(equation.outvars, found, strict=True))
+            series_start = len(loop.inputs)
+            inputs, series = equation.invars[:series_start], equation.invars[series_start:]
+            if not all(variable in invariants for variable in variables_in(series)):
+                raise InexpressibleError("a series that changes with the outer loop")
+            # From here on the placeholder names its loop by number, and takes no series.
+            params = equation.params | {"loop": len(inner_loops)}
+            equations.append(equation.replace(invars=inputs, params=params))
+            inner_loops.append((loop, read_atoms(invariants, series)))
+        elif all(variable in invariants for variable in variables_in(equation.invars)):
+            results = evaluate_equation(equation, read_atoms(invariants, equation.invars))
+            invariants.update(zip(equation.outvars, results, strict=True))
         else:
-            atoms: list[Any] = [*equation.invars, *equation.outvars]
-            if any(math.prod(cutter.folded(atom.aval.shape)) > _MOST_CELLS for atom in atoms):
-                raise InexpressibleError("a long array that changes from round to round")
-            inside.append(equation)
+            shapes = (type_of(atom).shape for atom in (*equation.invars, *equation.outvars))
+            if any(batch.count_elements(shape) > _MAX_ELEMENTS for shape in shapes):
+                raise InexpressibleError("a long array that changes with the outer loop")
+            equations.append(equation)
+    return _SplitStep(invariants, equations, inner_loops)
 
-    def rest_of_step(carry: Any, row: Any) -> Any:
-        values = before | dict(zip(jaxpr.invars, jax.tree.leaves((carry, row)), strict=True))
-        for equation in inside:
-            found = bind(equation, read(values, equation.invars))
-            values.update(zip(equation.outvars, found, strict=True))
-        results = map(jnp.asarray, read(values, jaxpr.outvars))
-        carry, kept = jax.tree.unflatten(jax.tree.structure(shapes), results)
-        return carry, ((), kept)
 
-    outer = flat(rest_of_step, carry, rows, launcher.lanes)
-    last, history = launched(TimeLoop(launcher, *outer[:3]), inner)
-    carry, (_, kept) = outer.rebuilt((last, ([], history)))
-    return carry, kept
+def nested_scan(
+    launcher: Launcher,
+    step: Callable[[Carry, PyTree], tuple[Carry, Recorded]],
+    carry: Carry,
+    rows: PyTree,
+) -> tuple[Carry, Recorded]:
+    """Compute `lax.scan(step, carry, rows)` in one kernel, or raise `InexpressibleError`."""
+    traced, result_types = jax.make_jaxpr(step, return_shape=True)(carry, first_row(rows))
+    jaxpr = traced.jaxpr
+    invariants, equations, inner_loops = _split_off_invariants(traced, launcher.batch)
+
+    def step_in_kernel(carry: Carry, row: PyTree) -> LoopResult:
+        values = invariants | dict(zip(jaxpr.invars, jax.tree.leaves((carry, row)), strict=True))
+        for equation in equations:
+            results = evaluate_equation(equation, read_atoms(values, equation.invars))
+            values.update(zip(equation.outvars, results, strict=True))
+        leaves = map(jnp.asarray, read_atoms(values, jaxpr.outvars))
+        carry, recorded = jax.tree.unflatten(jax.tree.structure(result_types), leaves)
+        return carry, ((), recorded)
+
+    outer = unroll_loop(step_in_kernel, carry, rows, launcher.batch)
+    outer_loop = TimeLoop(launcher, outer.step, outer.state, outer.series)
+    last_carry, history = launch_loop(outer_loop, inner_loops)
+    carry, (_, recorded) = outer.restore((last_carry, ([], history)))
+    return carry, recorded

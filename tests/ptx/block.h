@@ -22,7 +22,7 @@ static int buffer_count, thread, block[3];
 static unsigned char *shared_memory;
 static Register shared_bytes, exchanged[THREADS];
 static jmp_buf scheduler, paused[THREADS]; /* swapcontext would make a system call each time */
-static long barriers[THREADS]; /* that each thread has reached */
+static long barriers[THREADS]; /* how many barriers each thread has reached */
 static char ended[THREADS], fault[200];
 
 static void kernel(void);
@@ -81,7 +81,7 @@ static void run_thread(void) {
 }
 
 /* Lets the present thread run until it ends or meets a barrier. */
-static void give_turn(char *stack) {
+static void resume_thread(char *stack) {
     static ucontext_t first;
     if (_setjmp(scheduler)) return;
     if (barriers[thread]) _longjmp(paused[thread], 1);
@@ -97,7 +97,7 @@ static void run_block(char *stacks) {
     memset(ended, 0, sizeof ended);
     while (!ended[0])
         for (thread = 0; thread < THREADS; thread++) {
-            give_turn(stacks + thread * STACK_BYTES);
+            resume_thread(stacks + thread * STACK_BYTES);
             if (!*fault && barriers[thread] != barriers[0])
                 strcpy(fault, "only some threads of a block reach a barrier");
             if (*fault) return;
@@ -105,9 +105,9 @@ static void run_block(char *stacks) {
 }
 
 /* Returns an empty text, or the first fault. */
-const char *launch(const Buffer *given, int count, const int grid[3], int shared) {
+const char *launch(const Buffer *parameters, int count, const int grid[3], int shared) {
     char *stacks = malloc((size_t)THREADS * STACK_BYTES);
-    buffers = given, buffer_count = count, *fault = 0;
+    buffers = parameters, buffer_count = count, *fault = 0;
     shared_bytes = shared, shared_memory = malloc(shared + 1);
     for (long n = 0; n < (long)grid[0] * grid[1] * grid[2] && !*fault; n++) {
         block[0] = n % grid[0], block[1] = n / grid[0] % grid[1], block[2] = n / grid[0] / grid[1];

@@ -24,7 +24,7 @@ from jax import lax
 
 from experiments.benchmarks.cards import Target, mosaic_reports
 from tests.helpers import as_on_a_gpu
-from tests.ptx.translate import translated
+from tests.ptx.translate import translate
 
 ALIGNMENT = 256  # of a buffer, as XLA promises it
 
@@ -34,8 +34,8 @@ class DeviceFaultError(Exception):
 
 
 @cache
-def built(source):
-    """The C function `launch`, for a kernel's C source."""
+def compile_c(source):
+    """Compile a kernel's C source with `block.h`, and return the C function `launch`."""
     header = Path(__file__).with_name("block.h")
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "kernel.so")
@@ -48,28 +48,32 @@ def built(source):
 
 
 def device_buffer(shape, dtype):
-    """Full of NaN, and with a gap on either side, so that a stray access hits no other buffer."""
+    """Return a buffer of NaN. Gaps on both sides keep a stray access out of other buffers."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    room = np.full(size + 3 * ALIGNMENT, 0xFF, np.uint8)
-    start = ALIGNMENT + -room.ctypes.data % ALIGNMENT
-    return room[start : start + size].view(dtype).reshape(shape)
+    memory = np.full(size + 3 * ALIGNMENT, 0xFF, np.uint8)
+    start = ALIGNMENT + -memory.ctypes.data % ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 class DeviceCode(NamedTuple):
+    """One compiled kernel, with what is needed to launch it."""
+
     ptx: str
     grid: tuple[int, int, int]
     shared_bytes: int
-    parameters: list[int]  # for each of the kernel's, its place among the inputs and then outputs
+    parameters: list[int]  # for each parameter, its index among the inputs and then the outputs
 
     @staticmethod
     def of(report):
-        """From the PTX and the host's LLVM code for one launch, as Mosaic prints them."""
+        """Parse the PTX and the host's LLVM code for one launch, as Mosaic prints them."""
         host = re.search(r"(?ms)^define void @\w+_mosaic_gpu\(.*?^\}", report)[0]
         # The host loads each buffer's address from a list, and stores those that the kernel takes.
         listed = dict(re.findall(r"(%\d+) = getelementptr ptr, ptr %\d+, i32 (\d+)", host))
         loads = re.findall(r"(%\d+) = load ptr, ptr (%\d+)", host)
-        places = {address: int(listed.get(entry, 0)) for address, entry in loads}
-        stored = [places[name] for name in re.findall(r"store ptr (%\d+)", host) if name in places]
+        indices = {address: int(listed.get(entry, 0)) for address, entry in loads}
+        stored = [
+            indices[name] for name in re.findall(r"store ptr (%\d+)", host) if name in indices
+        ]
         call = re.search(r"call void @mosaic_gpu_(build_kernel_spec|launch_kernel).*", host)[0]
         numbers = list(map(int, re.findall(r"i32 (\d+)", call)))
         grid, threads, shared_bytes = numbers[:3], numbers[6:9], numbers[9]
@@ -78,8 +82,8 @@ class DeviceCode(NamedTuple):
 
     def run(self, inputs, output_shapes):
         buffers = [device_buffer(like.shape, like.dtype) for like in (*inputs, *output_shapes)]
-        for buffer, given in zip(buffers, inputs, strict=False):
-            buffer[...] = given
+        for buffer, array in zip(buffers, inputs, strict=False):
+            buffer[...] = array
         table = np.array(
             [
                 (buffers[n].ctypes.data, buffers[n].nbytes, n >= len(inputs))
@@ -87,7 +91,7 @@ class DeviceCode(NamedTuple):
             ],
             np.uint64,
         )
-        launch, grid = built(translated(self.ptx)), (ctypes.c_int * 3)(*self.grid)
+        launch, grid = compile_c(translate(self.ptx)), (ctypes.c_int * 3)(*self.grid)
         if fault := launch(ctypes.c_void_p(table.ctypes.data), len(table), grid, self.shared_bytes):
             raise DeviceFaultError(fault.decode())
         return buffers[len(inputs) :]
@@ -116,14 +120,14 @@ class Runner:
         self._undo.close()
 
     def _kernel(self, body, *, kernel_name, **settings):
-        def named_anew(*operands):  # Mosaic reports only a kernel that is new to it
+        def uniquely_named(*operands):  # Mosaic reports only a kernel that is new to it
             name = f"{kernel_name}_{next(self._numbers)}"
             return self._real_kernel(body, kernel_name=name, **settings)(*operands)
 
-        return self._on_host(named_anew, kernel_name)
+        return self._on_host(uniquely_named, kernel_name)
 
     def _on_host(self, kernel, name):
-        """In place of `kernel`. Under `vmap` Mosaic makes another kernel, with a wider grid."""
+        """Return a stand-in for `kernel`. Under `vmap` it runs a kernel with a wider grid."""
 
         @cache
         def device_code(inputs):
@@ -138,26 +142,26 @@ class Runner:
             outputs, x64 = jax.eval_shape(kernel, *inputs), jax.enable_x64.value
 
             # A callback's thread may round doubles, so all numbers cross it as bytes.
-            def run(*given):
-                pairs = zip(map(np.asarray, given), inputs, strict=True)
+            def run(*as_sent):
+                pairs = zip(map(np.asarray, as_sent), inputs, strict=True)
                 arrays = [data.view(like.dtype)[..., 0] for data, like in pairs]
                 with self._one_at_a_time, jax.enable_x64(x64):
                     self.launches[name] += 1
-                    found = device_code(inputs).run(arrays, outputs)
-                return [array[..., None].view(np.uint8) for array in found]
+                    results = device_code(inputs).run(arrays, outputs)
+                return [array[..., None].view(np.uint8) for array in results]
 
             as_bytes = partial(jax.tree.map, lambda x: lax.bitcast_convert_type(x, np.uint8))
-            found = jax.pure_callback(
+            results = jax.pure_callback(
                 run, jax.eval_shape(as_bytes, list(outputs)), *as_bytes(operands)
             )
             return [
-                lax.bitcast_convert_type(x, y.dtype) for x, y in zip(found, outputs, strict=True)
+                lax.bitcast_convert_type(x, y.dtype) for x, y in zip(results, outputs, strict=True)
             ]
 
         @call.def_vmap
         def side_by_side(_, batched, *operands):
             wider = jax.vmap(kernel, [0 if flag else None for flag in batched])
-            found = self._on_host(wider, name)(*operands)
-            return found, [True] * len(found)
+            results = self._on_host(wider, name)(*operands)
+            return results, [True] * len(results)
 
         return call

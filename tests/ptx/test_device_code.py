@@ -38,7 +38,7 @@ AT_A_KINK = ("utility.count", "utility.mttf_hours", "utility.mttr_hours")
 
 @pytest.fixture
 def card(request):
-    """LLVM serves one card in a process, so `--card` names it."""
+    """Return the card that `--card` names. LLVM can compile for only one card in a process."""
     assert plugin(), 'this needs pip install ".[cuda]"'
     chosen = CARDS[request.config.getoption("card")]
     assert not chosen.obstacle, chosen.obstacle
@@ -47,16 +47,17 @@ def card(request):
 
 @contextmanager
 def on(card):
-    """The self-check has a test of its own, and would hide whether a study launches anything."""
+    """Run as on `card`, without the self-check, whose launches would hide those of the study."""
     with (
         Runner(card) as runner,
         mock.patch.object(plans, "GPU", replace(plans.GPU, tile=128)),
-        mock.patch.object(selfcheck, "_tried", lambda *_: ""),
+        mock.patch.object(selfcheck, "_compare_with_scan", lambda *_: ""),
     ):
         yield runner
 
 
 def with_realisations(name, changes=None):
+    """Load a study with two realisations of a number that its time loop reads."""
     path = DRAWN[jg.load(name)._evaluator.scenario.kind][0]
     spread = {"distribution": "uniform", "min": 0.9, "max": 1.0, "relative": True}
     drawn = {"uncertainty.realisations": 2, "uncertainty.distributions": {path: spread}}
@@ -71,10 +72,10 @@ def by_scan(program, shared, varied, inputs):
 def test_each_study_gives_the_scans_numbers(card, name):
     evaluator = with_realisations(name)._evaluator
     designs = evaluator.space.random(DESIGNS, seed=0)
-    given = *evaluator.batch(designs, DRAWN[evaluator.scenario.kind][1]), evaluator.inputs
-    right = by_scan(*given)
+    arguments = *evaluator.batch(designs, DRAWN[evaluator.scenario.kind][1]), evaluator.inputs
+    expected = by_scan(*arguments)
     with on(card) as runner:
-        assert_alike(batch.evaluate(*given).T, right.T)
+        assert_alike(batch.evaluate(*arguments).T, expected.T)
     assert runner.launches["time_loop"]
     assert all(f".target sm_{card.capability.replace('.', '')}" in c.ptx for c in runner.compiled)
     # The realisations are side by side, on a further axis of the grid.
@@ -83,18 +84,20 @@ def test_each_study_gives_the_scans_numbers(card, name):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_study_gives_the_scans_gradients(card, name):
-    shorter = {"project.years": 3, "pv.second.install_year": {"min": 1, "max": 3}}  # than 20 years
+    shorter = {"project.years": 3, "pv.second.install_year": {"min": 1, "max": 3}}  # not 20 years
     evaluator = with_realisations(name, shorter if name == "solar-minigrid" else {})._evaluator
     designs, metric = evaluator.space.random(DESIGNS, seed=0), DRAWN[evaluator.scenario.kind][1][0]
     program, shared, varied = evaluator.batch(designs, [metric], smooth=True)
     with on(card) as runner:
-        found = batch.evaluate(Slopes(program), shared, varied, evaluator.inputs)
+        actual = batch.evaluate(Slopes(program), shared, varied, evaluator.inputs)
     assert runner.launches["backward_pass"]
-    found, varied = found[:, ::8], varied[:, ::8]  # of both blocks; the scan would take minutes
-    right = by_scan(Slopes(program), shared, varied, evaluator.inputs)
+    actual, varied = actual[:, ::8], varied[:, ::8]  # of both blocks; the scan would take minutes
+    expected = by_scan(Slopes(program), shared, varied, evaluator.inputs)
     # As elasticities: the relative change of the metric, for that of each number.
-    values = np.vstack([np.ones_like(right[0]), np.outer(shared, np.ones_like(right[0])), varied])
-    elasticities = np.array([found, right]) * values / np.abs(right[0]).mean()
+    values = np.vstack(
+        [np.ones_like(expected[0]), np.outer(shared, np.ones_like(expected[0])), varied]
+    )
+    elasticities = np.array([actual, expected]) * values / np.abs(expected[0]).mean()
     smooth = [path not in AT_A_KINK for path in (metric, *program.shared, *program.varied)]
     assert np.abs(elasticities[1, 1:]).max() > 0.01
     np.testing.assert_allclose(*elasticities[:, smooth], atol=1e-4, equal_nan=False)
@@ -104,14 +107,14 @@ def test_each_study_gives_the_scans_gradients(card, name):
 def test_simulate_gives_the_cpus_metrics_and_series(card, name):
     study = jg.load(name)
     design = {path: column[0] for path, column in study._space.random(1, seed=3).items()}
-    right = study.simulate(design)
+    expected = study.simulate(design)
     with on(card) as runner:
-        found = study.simulate(design)
+        actual = study.simulate(design)
     assert runner.launches["time_loop"]
-    assert found.metrics == pytest.approx(right.metrics, rel=2e-4, abs=1e-6)
+    assert actual.metrics == pytest.approx(expected.metrics, rel=2e-4, abs=1e-6)
     # A cluster's imbalance is rounding residue where its metrics say that there is none.
     assert_alike(
-        *(run.series.drop(columns="imbalance_kw", errors="ignore") for run in (found, right))
+        *(run.series.drop(columns="imbalance_kw", errors="ignore") for run in (actual, expected))
     )
 
 
@@ -120,18 +123,18 @@ def test_a_life_is_one_launch_with_its_years_inside_or_side_by_side(card):
     by_age = fading | {"battery.life_cycles": None}
     for changes, grid, launches in ((fading, (2, 1, 1), 1), (by_age, (2, 5, 1), 2)):
         study, designs = jg.load(village(48), changes), village_designs(DESIGNS)
-        right = study.evaluate(designs, ["npc", "unmet_kwh_worst_year"])
+        expected = study.evaluate(designs, ["npc", "unmet_kwh_worst_year"])
         with on(card) as runner:
-            assert_alike(study.evaluate(designs, list(right)), right)
+            assert_alike(study.evaluate(designs, list(expected)), expected)
         assert (runner.compiled[-1].grid, runner.launches.total()) == (grid, launches)
 
 
 @pytest.mark.parametrize("changes", [{"precision": "float64"}, {"uncertainty.weather": "blocks"}])
-def test_double_precision_and_a_series_for_each_lane(card, changes):
+def test_double_precision_and_a_series_for_each_thread(card, changes):
     study, designs = jg.load(village(8760, minutes=60), changes), village_designs(3)
-    right = study.evaluate(designs, ["lcoe", "fuel_litres"])
+    expected = study.evaluate(designs, ["lcoe", "fuel_litres"])
     with on(card) as runner:
-        assert_alike(study.evaluate(designs, list(right)), right)
+        assert_alike(study.evaluate(designs, list(expected)), expected)
     assert runner.launches["time_loop"]
 
 
@@ -143,8 +146,8 @@ def test_a_search_runs_from_start_to_end_with_its_picks_and_cases(card, scenario
     assert ran.exit_code == 0 and "isn't used" not in ran.stderr, ran.stderr
     assert runner.launches["time_loop"] > 6
     study, result = jg.load(scenario), jg.load_result(tmp_path)
-    right = study.evaluate(result.front)
-    np.testing.assert_allclose(result.front[list(right)], right, rtol=1e-4)
+    expected = study.evaluate(result.front)
+    np.testing.assert_allclose(result.front[list(expected)], expected, rtol=1e-4)
     for pick, design in result.picks.iterrows():
         series = pd.read_csv(tmp_path / f"{table_names(pick)['series']}.csv")
         assert_alike(series, study.simulate(design).series)
@@ -156,22 +159,22 @@ def test_the_self_check_passes_the_device_code_and_catches_a_broken_kernel(card,
     with Runner(card) as runner:
         assert selfcheck.fault("gpu", np.dtype("f4"), backward=True) == ""
         assert runner.launches.keys() == {"time_loop", "backward_pass"}
-        monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._nearest)
+        monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._round)
         assert "numbers differ" in selfcheck.fault("gpu", np.dtype("f4"), anew=True)
 
 
 def test_a_kernel_that_fetches_beyond_its_series_is_caught(card, monkeypatch):
-    over_rows = gpu._over_rows
+    over_rows = gpu._loop_over_rows
     monkeypatch.setattr(
         gpu,
-        "_over_rows",
+        "_loop_over_rows",
         lambda launcher, span, read, *more: over_rows(launcher, span, lambda t: read(t + 1), *more),
     )
     with on(card), pytest.raises(Exception, match=f"{DeviceFaultError.__name__}: a load out"):
         jg.load(village(48)).evaluate(village_designs(3), ["lcoe"])
 
 
-def test_a_round_computes_on_rows_that_the_round_before_has_loaded(card):
+def test_an_iteration_computes_on_rows_that_the_one_before_has_loaded(card):
     with on(card) as runner:
         jg.load(village(480)).evaluate(village_designs(3), ["lcoe"])
     loops = re.findall(r"(?s)(\$L__BB\w+):((?:(?!\$L__BB).)*?)bra\s+\1;", runner.compiled[0].ptx)

@@ -1,4 +1,4 @@
-"""The PTX runner itself, on kernels that are written by hand."""
+"""The PTX runner itself, on small kernels that are written directly in PTX."""
 
 import shutil
 
@@ -34,7 +34,7 @@ def run(code):
 
 
 @pytest.mark.parametrize(
-    ("code", "right"),
+    ("code", "expected"),
     [
         ("fma.rn.f32 %r4, %r3, 0f40000000, 0fBF800000;", 2 * NUMBERS - 1),
         ("max.NaN.f32 %r4, %r3, 0f7FC00000;", np.nan * NUMBERS),
@@ -50,8 +50,8 @@ def run(code):
         ),
     ],
 )
-def test_instructions_mean_what_the_ptx_manual_says(code, right):
-    np.testing.assert_array_equal(run(code), right)
+def test_instructions_mean_what_the_ptx_manual_says(code, expected):
+    np.testing.assert_array_equal(run(code), expected)
 
 
 @pytest.mark.parametrize(

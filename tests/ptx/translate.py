@@ -1,7 +1,8 @@
-"""One PTX kernel as a C function, an instruction at a time. `block.h` has what the function calls.
+"""Translate one PTX kernel into a C function, an instruction at a time.
 
-It knows the instructions that LLVM makes of our kernels, with the meanings of NVIDIA's PTX ISA, and
-refuses any other by name. Approximate instructions, such as `div.full`, give the exact result.
+The translator knows the instructions that LLVM makes of our kernels, with the meanings of NVIDIA's
+PTX ISA, and refuses any other by name. Approximate instructions, such as `div.full`, give the exact
+result. `block.h` has the helpers that the C function calls.
 """
 
 import re
@@ -60,6 +61,8 @@ ROUNDINGS = {"rni": "rint", "rzi": "trunc", "rmi": "floor", "rpi": "ceil"}
 
 
 class Instruction(NamedTuple):
+    """One PTX instruction, such as `@%p1 add.f32 %r4, %r3, %r2`."""
+
     guard: str  # a predicate, perhaps after "!"; empty if there is none
     opcode: str
     modifiers: list[str]  # the last is the type
@@ -76,7 +79,7 @@ class Instruction(NamedTuple):
 
 
 def bits(operand):
-    """A C expression for an operand's bits."""
+    """Return a C expression for an operand's bits."""
     if operand in SPECIAL_REGISTERS:
         return SPECIAL_REGISTERS[operand]
     if operand.startswith("!"):
@@ -93,12 +96,14 @@ def bits(operand):
 
 
 def value(operand, kind):
+    """Return a C expression for an operand as a number of the PTX type `kind`."""
     return (
         f"as_{kind}({bits(operand)})" if kind[0] == "f" else f"(({C_TYPES[kind]}){bits(operand)})"
     )
 
 
 def assigned(register, kind, expression):
+    """Return a C statement that stores `expression`, of the PTX type `kind`, in a register."""
     stored = f"from_{kind}" if kind[0] == "f" else f"({C_TYPES[kind]})"
     return f"{bits(register)} = {stored}({expression});"
 
@@ -112,15 +117,19 @@ def arithmetic(instruction):
     if modifiers == ["hi"] and opcode == "mul":
         a, b = (f"(__int128){value(source, kind)}" for source in sources)
         return assigned(result, kind, f"{a} * {b} >> {kind[1:]}")
-    given = [value(source, kind) for source in sources]
+    values = [value(source, kind) for source in sources]
     if modifiers == ["wide"]:  # a product of twice the width
         kind, modifiers = f"{kind[0]}{2 * int(kind[1:])}", []
-        given = [f"({C_TYPES[kind]}){given[0]}", given[1], *(value(c, kind) for c in sources[2:])]
+        values = [
+            f"({C_TYPES[kind]}){values[0]}",
+            values[1],
+            *(value(c, kind) for c in sources[2:]),
+        ]
     name = ".".join([opcode, *(word for word in modifiers if word not in WITHOUT_EFFECT)])
     table = OF_FLOATS if kind[0] == "f" else OF_INTEGERS
     if name not in table:
         raise NotImplementedError(f"the instruction {name}.{kind}")
-    named = dict(zip("abc", given, strict=False))
+    named = dict(zip("abc", values, strict=False))
     return assigned(result, kind, table[name].format(f="f" * (kind == "f32"), **named))
 
 
@@ -141,12 +150,12 @@ def memory_access(instruction):
         if registers[n] != "_"
     )
     sizes = f"{len(registers) * size}, {(used[-1] + 1) * size}"
-    place = f"in_{space}({bits(base)} + ({offset or 0}), {sizes}, {int(writing)})"
-    return f"uint{width}_t *at = {place}; {' '.join(moves)}"
+    pointer = f"in_{space}({bits(base)} + ({offset or 0}), {sizes}, {int(writing)})"
+    return f"uint{width}_t *at = {pointer}; {' '.join(moves)}"
 
 
 def move(instruction):
-    """It also packs two halves into a register, and unpacks them."""
+    """Translate `mov`, which can also pack two halves into a register, or unpack them."""
     kind, (result, source) = instruction.modifiers[-1], instruction.operands
     if result.startswith("{"):
         half, parts = int(kind[1:]) // 2, enumerate(registers_in(result))
@@ -173,14 +182,14 @@ def comparison(instruction):
 
 
 def conversion(instruction):
-    _, _, (*modifiers, to, given), (result, source), _ = instruction
-    expression = value(source, given)
+    _, _, (*modifiers, result_kind, source_kind), (result, source), _ = instruction
+    expression = value(source, source_kind)
     for word in set(modifiers) - WITHOUT_EFFECT:
         if word == "sat":
             expression = f"fmin(fmax({expression}, 0), 1)"
         else:
             expression = f"{ROUNDINGS[word]}({expression})"
-    return assigned(result, to, expression)
+    return assigned(result, result_kind, expression)
 
 
 def selection(instruction):
@@ -195,7 +204,7 @@ def shuffle(instruction):
 
 
 def election(instruction):
-    """Of one thread in each warp."""
+    """Translate `elect`, which chooses one thread in each warp."""
     return assigned(instruction.operands[0].partition("|")[2], "pred", "thread % WARP == 0")
 
 
@@ -222,16 +231,16 @@ SPECIAL_OPCODES = {
 
 
 def statements(ptx):
-    """The labels, which end in ":", and the instructions of the only kernel in `ptx`."""
+    """Return the labels, which end in ":", and the instructions of the only kernel in `ptx`."""
     (body,) = re.findall(r"(?ms)\.entry .*?^\{$(.*?)^\}$", ptx)
     body = re.sub(r"(?m)//.*|^\s*\.loc\s.*|^\s*[{}]\s*(?=$|\.reg)|(?<=;)\s*\}", "", body)
     body = re.sub(r'\.pragma "(used_bytes_mask \w+)";', r"\1", body)  # joins the next instruction
-    found = (part.strip() for part in re.sub(r"(?m):\s*$", ":;", body).split(";"))
-    return [statement for statement in found if statement and not statement.startswith(".")]
+    parts = (part.strip() for part in re.sub(r"(?m):\s*$", ":;", body).split(";"))
+    return [statement for statement in parts if statement and not statement.startswith(".")]
 
 
-def translated(ptx):
-    """The C function `kernel`."""
+def translate(ptx):
+    """Return the source of the C function `kernel`."""
     lines = []
     for statement in statements(ptx):
         if statement.endswith(":"):

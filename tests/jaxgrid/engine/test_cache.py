@@ -283,11 +283,13 @@ def test_a_python_program_stores_working_code_beside_jaxs_cache(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.real_compiler
 def test_a_second_search_neither_traces_nor_compiles_and_finds_the_same_front(tmp_path, start):
     for out in ("first", "second"):
         process = start(
             *("optimize", SITE, "--out", tmp_path / out, "--generations", 2),
             **CACHED | {"XDG_CACHE_HOME": str(tmp_path), "JAX_LOG_COMPILES": "1"},
+            JAX_DISABLE_MOST_OPTIMIZATIONS="0",
         )
         log = process.communicate()[1]
         assert process.returncode == 0, log

@@ -1,4 +1,4 @@
-"""`study.function(batched=True)`, against `vmap` of the plain one."""
+"""`study.function(batched=True)` on the tuned path, against `vmap` of the unbatched function."""
 
 import jax
 import jax.numpy as jnp
@@ -9,61 +9,68 @@ import pytest
 import jaxgrid as jg
 from tests.helpers import SITE, assert_alike, village, village_designs
 
+pytestmark = pytest.mark.real_compiler
+
 METRICS = ["lcoe", "fuel_litres"]
-COLUMNS = {path: own.to_numpy("f4") + 1 for path, own in village_designs(300).items()}
+COLUMNS = {path: column.to_numpy("f4") + 1 for path, column in village_designs(300).items()}
 
 
 @pytest.fixture(scope="module")
 def functions():
+    """Return the batched function, and its reference."""
     study = jg.load(village(48))
     return study.function(METRICS, batched=True), jax.vmap(study.function(METRICS))
 
 
-def assert_same(transformed, functions, *arguments):
-    found, right = (jax.jit(transformed(own))(*arguments) for own in functions)
-    assert jax.tree.structure(found) == jax.tree.structure(right)
-    jax.tree.map(assert_alike, found, right)
+def assert_same(transform, functions, *arguments):
+    """Check that both functions give the same results after `transform` and `jit`."""
+    actual, expected = (jax.jit(transform(function))(*arguments) for function in functions)
+    assert jax.tree.structure(actual) == jax.tree.structure(expected)
+    jax.tree.map(assert_alike, actual, expected)
 
 
 def test_values_are_the_same_inside_and_outside_jit(functions):
-    assert_same(lambda own: own, functions, COLUMNS)
-    assert_alike(*(pd.DataFrame(own(COLUMNS))[METRICS] for own in functions))
+    assert_same(lambda function: function, functions, COLUMNS)
+    assert_alike(*(pd.DataFrame(function(COLUMNS))[METRICS] for function in functions))
 
 
 @pytest.mark.slow
-def test_it_is_differentiated_in_reverse_and_forward(functions):
-    def loss(own):
-        return lambda x: (own(x)["lcoe"] * 1e5 + own(x)["fuel_litres"] * x["pv.kw"] / 99).sum()
+def test_reverse_and_forward_mode_give_the_references_derivatives(functions):
+    def loss(function):
+        return lambda x: (
+            function(x)["lcoe"] * 1e5 + function(x)["fuel_litres"] * x["pv.kw"] / 99
+        ).sum()
 
-    assert_same(lambda own: jax.grad(loss(own)), functions, COLUMNS)
-    assert_same(lambda own: lambda x: jax.jvp(own, (x,), (x,))[1], functions, COLUMNS)
+    assert_same(lambda function: jax.grad(loss(function)), functions, COLUMNS)
+    assert_same(lambda function: lambda x: jax.jvp(function, (x,), (x,))[1], functions, COLUMNS)
     with pytest.raises(NotImplementedError, match="first derivatives only"):
         jax.make_jaxpr(jax.hessian(loss(functions[0])))(COLUMNS)
 
 
-def test_it_is_mapped_and_scanned_with_its_slopes(functions):
-    def descents(own):
+@pytest.mark.slow
+def test_gradients_work_inside_vmap_and_scan(functions):
+    def descents(function):
         def descend(kw, _):
-            return kw - 1e3 * jax.grad(lambda kw: own({"pv.kw": kw})["lcoe"].sum())(kw), None
+            return kw - 1e3 * jax.grad(lambda kw: function({"pv.kw": kw})["lcoe"].sum())(kw), None
 
         return jax.vmap(lambda kw: jax.lax.scan(descend, kw, length=2)[0], 1)
 
     assert_same(descents, functions, COLUMNS["pv.kw"][:12].reshape(4, 3))
 
 
-def test_few_designs_share_the_lanes_with_their_realisations():
+def test_a_few_designs_run_in_pairs_with_their_realisations():
     scale = {"load.scale": {"distribution": "uniform", "min": 0.5, "max": 2}}
     study = jg.load(SITE, {"uncertainty": {"realisations": 100, "distributions": scale}})
     names = ["fuel_litres_cvar50"]
     functions = study.function(names, batched=True), jax.vmap(study.function(names))
     assert_same(
-        lambda own: jax.value_and_grad(lambda x: (own(x)[names[0]] * x["pv.kw"]).sum()),
+        lambda function: jax.value_and_grad(lambda x: (function(x)[names[0]] * x["pv.kw"]).sum()),
         functions,
         {"pv.kw": jnp.array([5.0, 11, 23])},
     )
 
 
-def test_each_platform_gets_its_own_path(functions):
+def test_each_platform_gets_its_tuned_path_or_the_plain_scan(functions):
     traced = jax.jit(functions[0]).trace(COLUMNS)
     cpu, cuda, tpu = (
         traced.lower(lowering_platforms=(p,)).as_text() for p in ("cpu", "cuda", "tpu")
@@ -73,12 +80,12 @@ def test_each_platform_gets_its_own_path(functions):
     assert "stablehlo.while" in tpu and "xla_cpu" not in tpu
 
 
-def test_a_number_stands_for_a_column_and_precision_is_the_scenarios():
+def test_a_number_stands_for_a_column_in_the_scenarios_precision():
     function = jg.load(SITE, {"precision": "float64"}).function(
         ["capex", "unmet_kwh"], batched=True
     )
-    found = jax.jit(lambda kw: function({"pv.kw": kw, "battery.kwh": 1 + 1e-10}))(np.arange(2))
-    np.testing.assert_allclose(found["capex"], np.array([6300, 7300]) + 3e-8, rtol=1e-14)
+    actual = jax.jit(lambda kw: function({"pv.kw": kw, "battery.kwh": 1 + 1e-10}))(np.arange(2))
+    np.testing.assert_allclose(actual["capex"], np.array([6300, 7300]) + 3e-8, rtol=1e-14)
     assert function({"pv.kw": np.zeros(0)})["capex"].shape == (0,)
     assert jax.jit(function)({"pv.kw": np.zeros(0)})["capex"].shape == (0,)
 

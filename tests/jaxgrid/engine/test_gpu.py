@@ -17,7 +17,7 @@ from experiments.benchmarks.cards import CARDS
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import batch, cards, devices, plans, selfcheck
 from jaxgrid.examples import EXAMPLES
-from jaxgrid.kernels.loop import lanes, mosaic, nesting, timeloop
+from jaxgrid.kernels.loop import mosaic, nesting, timeloop, unrolling
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.search.optimize import Job, settings
 from jaxgrid.search.population import idle_card
@@ -49,21 +49,27 @@ INTERPRETED = replace(plans.GPU, tile=128, layout=replace(plans.GPU.layout, kern
 
 @pytest.fixture
 def gpu():
-    """Call it to go on as on a GPU. With a `card`, the CPU also stands in for its self-check."""
+    """Give a function that makes the rest of the test run as on a GPU.
+
+    The function returns a list, which collects the name of each kernel that is traced. With a
+    `card`, the CPU also stands in for that card in the self-check.
+    """
     launched, launch = [], mosaic.Launcher.launch
 
-    def noting(self, body, *others, **named):
+    def record_launch(self, body, *others, **keywords):
         launched.append(body.__name__)
-        return launch(self, body, *others, **named)
+        return launch(self, body, *others, **keywords)
 
     def start(plan=INTERPRETED, card=None):
         stack.enter_context(as_on_a_gpu())
         patch, cpus = stack.enter_context(pytest.MonkeyPatch.context()), devices.local()
-        patch.setattr(devices, "local", lambda kind=None: cpus * (bool(card) or kind != "gpu"))
+        patch.setattr(
+            devices, "local", lambda platform=None: cpus if card or platform != "gpu" else ()
+        )
         patch.setattr(cards, "in_use", lambda: card)
         patch.setattr(cards, "find_spec", lambda name: name)  # the `cuda` extra may be absent
         patch.setattr(plans, "GPU", plan)
-        patch.setattr(mosaic.Launcher, "launch", noting)
+        patch.setattr(mosaic.Launcher, "launch", record_launch)
         return launched
 
     with ExitStack() as stack:
@@ -71,8 +77,8 @@ def gpu():
 
 
 @pytest.fixture
-def unchosen():
-    """As if the user had left the device open. CI sets JAX_PLATFORMS."""
+def device_left_open():
+    """Act as if the user had chosen no device, although CI sets JAX_PLATFORMS."""
     jax.devices()
     platforms = jax.config.values["jax_platforms"]
     jax.config.update("jax_platforms", None)
@@ -85,16 +91,17 @@ def unchosen():
 def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     study = jg.load(name, SMALL.get(name))
     designs = pd.DataFrame(study._space.random(130, seed=0))
-    # These take long to compile, and their series go the way of the others'.
+    # These three take long to compile, so they get two metrics and no `simulate`.
     names = (
         ["npc", "unmet_share"] if name in ("diesel-village", "solar-minigrid", "clinic") else None
     )
-    right, one = study.evaluate(designs, names), names or study.simulate(designs.iloc[0])
+    expected = study.evaluate(designs, names)
+    on_cpu = None if names else study.simulate(designs.iloc[0])
     launched = gpu()
-    assert_alike(study.evaluate(designs, names), right)
+    assert_alike(study.evaluate(designs, names), expected)
     assert "time_loop" in launched
-    if not names:
-        assert_alike(study.simulate(designs.iloc[0]).series, one.series)
+    if on_cpu is not None:
+        assert_alike(study.simulate(designs.iloc[0]).series, on_cpu.series)
 
 
 @pytest.mark.slow
@@ -106,28 +113,30 @@ def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
         ("frequency-testbed", "nadir_hz"),
     ],
 )
-def test_each_kind_of_loop_gives_the_scans_slopes_in_the_kernel(name, metric, gpu):
-    # From given levels: a short record of the outpost may never settle, and then rounding decides.
+def test_each_kind_of_loop_gives_the_scans_gradients_in_the_kernel(name, metric, gpu):
+    # The first levels are fixed. On a short time series the outpost may have no cyclic state of
+    # charge, and then rounding decides the result.
     levels = ("battery.soc_initial", "mobile.soc_initial", "shiftable.fill_initial")
-    study = jg.load(name, SMALL.get(name, {}) | dict.fromkeys(levels * ("outpost" in name), 0.5))
+    first_levels = dict.fromkeys(levels, 0.5) if name == "island-outpost" else {}
+    study = jg.load(name, SMALL.get(name, {}) | first_levels)
     designs = pd.DataFrame(study._space.random(3, seed=0))
-    right = study.sensitivity(designs, metric)
+    expected = study.sensitivity(designs, metric)
     launched = gpu()
-    found = study.sensitivity(designs, metric).reindex(right.index)
-    assert_alike(found[["elasticity"]], right[["elasticity"]])
+    actual = study.sensitivity(designs, metric).reindex(expected.index)
+    assert_alike(actual[["elasticity"]], expected[["elasticity"]])
     assert "backward_pass" in launched
 
 
-def test_the_kernel_finds_a_repeating_level_and_its_slopes(gpu):
+def test_the_kernel_finds_the_cyclic_state_of_charge_and_its_gradients(gpu):
     gpu()
     battery = {"kwh": 55, "charge_efficiency": 1, "discharge_efficiency": 1}
     pv = {"kw": 1, "profile": [0] * 12 + [1] * 12}
     study = jg.load({"load": {"power": [10] * 24}, "pv": pv, "battery": battery})
     function = study.function(["unmet_kwh"], batched=True)
     designs = {"pv.kw": np.array([12.0, 20]), "battery.kwh": np.array([55.0, 55])}
-    unmet, slopes = jax.value_and_grad(lambda x: function(x)["unmet_kwh"].sum() / 365)(designs)
+    unmet, gradients = jax.value_and_grad(lambda x: function(x)["unmet_kwh"].sum() / 365)(designs)
     assert unmet == pytest.approx(120 - 24 + 120 - 55)
-    np.testing.assert_allclose([slopes["pv.kw"], slopes["battery.kwh"]], [[-12, 0], [0, -1]])
+    np.testing.assert_allclose([gradients["pv.kw"], gradients["battery.kwh"]], [[-12, 0], [0, -1]])
 
 
 def test_the_kernel_spills_at_a_negative_price_and_gives_the_gradient(gpu):
@@ -145,8 +154,8 @@ def test_the_kernel_spills_at_a_negative_price_and_gives_the_gradient(gpu):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
-def test_each_rule_gives_the_scans_numbers_and_slopes_in_the_kernel(rule, gpu):
-    # In binary fractions, as the slope at a tie would otherwise hang on how a compiler rounds.
+def test_each_rule_gives_the_scans_numbers_and_gradients_in_the_kernel(rule, gpu):
+    # In binary fractions, as the gradient at a tie would otherwise depend on how a compiler rounds.
     scenario = changed(village(150), {"dispatch.rule": rule})
     for table in scenario.values():
         for key, value in table.items():
@@ -155,24 +164,24 @@ def test_each_rule_gives_the_scans_numbers_and_slopes_in_the_kernel(rule, gpu):
     study, designs = jg.load(scenario), village_designs(8).round()
     function = study.function(["fuel_litres"])
     columns = {path: designs[path].to_numpy() + 1 for path in designs}
-    slopes = jax.jit(jax.vmap(jax.grad(lambda own: function(own)["fuel_litres"])))(columns)
-    right = study.evaluate(designs)
+    gradients = jax.jit(jax.vmap(jax.grad(lambda x: function(x)["fuel_litres"])))(columns)
+    expected = study.evaluate(designs)
     launched, batched = gpu(), study.function(["fuel_litres"], batched=True)
-    assert_alike(study.evaluate(designs), right)
-    found = jax.grad(lambda own: batched(own)["fuel_litres"].sum())(columns)
-    assert_alike(pd.DataFrame(found), pd.DataFrame(slopes))
+    assert_alike(study.evaluate(designs), expected)
+    actual = jax.grad(lambda x: batched(x)["fuel_litres"].sum())(columns)
+    assert_alike(pd.DataFrame(actual), pd.DataFrame(gradients))
     assert "backward_pass" in launched
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("designs", [2, 40])
-def test_drawn_weather_reaches_the_kernel_by_lane_and_by_block(designs, gpu):
+def test_drawn_weather_reaches_the_kernel_in_pairs_and_side_by_side(designs, gpu):
     draws = {"weather": "blocks", "realisations": 3}
     study = jg.load(village(8760, minutes=60) | {"uncertainty": draws})
     names, designs = ["fuel_litres", "unmet_kwh_worst"], village_designs(designs)
-    right = study.evaluate(designs, names)
+    expected = study.evaluate(designs, names)
     gpu()
-    assert_alike(study.evaluate(designs, names), right)
+    assert_alike(study.evaluate(designs, names), expected)
 
 
 @pytest.mark.slow
@@ -180,24 +189,24 @@ def test_failures_survival_and_secure_dispatch_run_in_the_kernel(gpu):
     fails = {"mttf_hours": 20, "mttr_hours": 4, "start_failure_probability": 0.1, "count": 3}
     more = {"frequency.nominal_hz": 50, "dispatch.secure": True, "uncertainty.realisations": 2}
     more |= {"survival.lose": "largest_genset", "survival.hours": 1}
-    study = jg.load(village(48), more | {f"diesel.{key}": own for key, own in fails.items()})
+    study = jg.load(village(48), more | {f"diesel.{key}": value for key, value in fails.items()})
     names, designs = ["fuel_litres", "nadir_hz", "survival"], village_designs(40)
-    right = study.evaluate(designs, names)
+    expected = study.evaluate(designs, names)
     launched = gpu()
-    assert_alike(study.evaluate(designs, names), right)
+    assert_alike(study.evaluate(designs, names), expected)
     assert "time_loop" in launched
 
 
 def test_a_step_that_the_kernel_cant_express_falls_back_and_says_so_once(gpu, monkeypatch):
-    monkeypatch.setattr(lanes, "_MOST_UNROLLED", 2)  # as if the cluster had very many links
+    monkeypatch.setattr(unrolling, "_MAX_SCAN_LENGTH", 2)  # as if the cluster had very many links
     study = jg.load("three-microgrids")
     designs = pd.DataFrame(study._space.random(20, seed=0))
-    right = study.evaluate(designs, ["total_cost"])
+    expected = study.evaluate(designs, ["total_cost"])
     gpu()
-    with pytest.warns(RuntimeWarning, match="can't express this study's step") as told:
+    with pytest.warns(RuntimeWarning, match="can't express this study's step") as caught:
         for _ in range(2):
-            assert_alike(study.evaluate(designs, ["total_cost"]), right)
-    assert len(told) == 1
+            assert_alike(study.evaluate(designs, ["total_cost"]), expected)
+    assert len(caught) == 1
 
 
 @pytest.mark.slow
@@ -205,14 +214,14 @@ def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypat
     gpu(card=H100)
     assert selfcheck.fault("gpu", np.dtype("f4"), backward=True) == ""
     monkeypatch.setattr(selfcheck, "_faults", {})
-    monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._nearest)
+    monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._round)
     with pytest.warns(RuntimeWarning, match="numbers differ from the plain scan's"):
         assert not jg.load(SITE).evaluate({"pv.kw": [0]}, ["unmet_kwh"]).any(axis=None)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("capability", "jax_version", "told"),
+    ("capability", "jax_version", "message"),
     [
         ("6.1", (0, 12, 1), "7.0 .V100. or later, and the card has 6.1"),
         ("gfx90a", (0, 12, 1), "the card has gfx90a"),
@@ -223,13 +232,13 @@ def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypat
     ],
 )
 def test_a_card_that_would_end_the_process_is_never_tried(
-    capability, jax_version, told, gpu, monkeypatch
+    capability, jax_version, message, gpu, monkeypatch
 ):
     study = jg.load(SITE)
     launched = gpu(plans.GPU, cards.Card("card", capability, 40))
     monkeypatch.setattr(jax, "__version_info__", jax_version)
     model = study.function(["capex"], batched=True)
-    with pytest.warns(RuntimeWarning, match=told):
+    with pytest.warns(RuntimeWarning, match=message):
         assert study.evaluate({"pv.kw": [0, 10]}, ["lcoe", "capex"])["capex"][1] == 19000
         assert study.simulate().metrics["capex"] == 29000
         assert study.sensitivity({}, "capex").loc["pv.kw", "gradient"] == 1000
@@ -239,32 +248,38 @@ def test_a_card_that_would_end_the_process_is_never_tried(
 
 
 @pytest.mark.parametrize(("rates", "faster"), [((9, 1), "gpu"), ((1, 9), "cpu")])
-def test_without_the_kernel_the_faster_device_works(rates, faster, gpu, unchosen, monkeypatch):
-    timed, told, ran = batch._designs_a_second, list(rates), []
-    monkeypatch.setattr(batch, "_designs_a_second", lambda *given: timed(*given) and told.pop(0))
+def test_without_the_kernel_the_faster_device_gets_the_work(
+    rates, faster, gpu, device_left_open, monkeypatch
+):
+    timed, rates_left, ran = batch._designs_per_second, list(rates), []
+    monkeypatch.setattr(
+        batch, "_designs_per_second", lambda *arguments: timed(*arguments) and rates_left.pop(0)
+    )
     gpu(replace(plans.GPU, tile=128), card=H100)  # Mosaic compiles for no CPU
     compiled = plans.compiled
 
-    def noting(program, plan, over):
+    def record_device(program, plan, on_devices):
         ran.append("cpu" if plan.layout.whole else "gpu")
-        return compiled(program, plan, over)
+        return compiled(program, plan, on_devices)
 
     with (
         monkeypatch.context() as patch,
         pytest.warns(RuntimeWarning, match="The faster of the CPU"),
     ):
-        patch.setattr(plans, "compiled", noting)
+        patch.setattr(plans, "compiled", record_device)
         for _ in range(2):  # the second time, nothing is timed
-            found = jg.load(SITE).evaluate({"pv.kw": [0, 10]}, ["capex", "fuel_litres"])
-            assert ran[-1] == faster and not told and found["capex"].tolist() == [9000, 19000]
-        assert devices.chosen() is None  # the user's own JAX code stays where it was
+            actual = jg.load(SITE).evaluate({"pv.kw": [0, 10]}, ["capex", "fuel_litres"])
+            assert (
+                ran[-1] == faster and not rates_left and actual["capex"].tolist() == [9000, 19000]
+            )
+        assert devices.chosen() is None  # the user's JAX code stays where it was
         jax.config.update("jax_platforms", "cuda,cpu")  # the user's choice holds
         jg.load(SITE).evaluate({"pv.kw": [0, 10]}, ["capex", "fuel_litres"])
         assert ran[-1] == "gpu"
 
 
 @pytest.mark.slow
-def test_auto_fills_the_card_and_a_small_population_is_told(gpu):
+def test_auto_fills_the_card_and_a_small_population_gets_a_warning(gpu):
     evaluator = jg.load(SITE)._evaluator
     assert settings(evaluator, {"population": "auto"}).population >= 512 * devices.cores()
     gpu(card=CARDS["A100"])
@@ -292,11 +307,11 @@ def test_a_life_runs_inside_the_kernel_unless_its_series_change_by_year(changes,
     study = jg.load(ageing_village(48), {"project.years": 5} | changes)  # the PV comes in year 3
     names = ["npc", "unmet_kwh_worst_year"] + ["survival"] * ("survival.hours" in changes)
     designs = village_designs(40)
-    right = study.evaluate(designs, names)
+    expected = study.evaluate(designs, names)
     with mock.patch.object(timeloop, "nested_scan", wraps=timeloop.nested_scan) as tried:
         launched = gpu()
-        with mock.patch.object(nesting, "launched", wraps=nesting.launched) as nested:
-            assert_alike(study.evaluate(designs, names), right)
+        with mock.patch.object(nesting, "launch_loop", wraps=nesting.launch_loop) as nested:
+            assert_alike(study.evaluate(designs, names), expected)
     assert tried.called and launched and nested.called == inside
 
 
@@ -304,35 +319,35 @@ def test_a_life_runs_inside_the_kernel_unless_its_series_change_by_year(changes,
 def test_years_side_by_side_give_the_scans_gradients(gpu):
     by_age = {"project.years": 4, "battery.life_cycles": None, "battery.fade_per_cycle": None}
     study, designs = jg.load(ageing_village(48), by_age), village_designs(3) + 1
-    right = study.sensitivity(designs, "npc")
+    expected = study.sensitivity(designs, "npc")
     launched = gpu()
-    found = study.sensitivity(designs, "npc").reindex(right.index)
-    assert_alike(found[["elasticity"]], right[["elasticity"]])
+    actual = study.sensitivity(designs, "npc").reindex(expected.index)
+    assert_alike(actual[["elasticity"]], expected[["elasticity"]])
     assert "backward_pass" in launched
 
 
 @pytest.mark.slow
-def test_bench_tells_the_path_the_check_and_the_cpus_rate(gpu):
+def test_bench_reports_the_path_the_self_check_and_the_cpus_rate(gpu):
     gpu(card=H100)
-    found = json.loads(cli("bench", SITE, "--designs", 128, "--json").stdout)
-    assert (found["path"], found["check"]) == ("one kernel for each time loop", "passed")
-    assert (found["cpu"]["path"], found["cpu"]["share_that_agrees"]) == ("fused CPU loops", 1)
+    actual = json.loads(cli("bench", SITE, "--designs", 128, "--json").stdout)
+    assert (actual["path"], actual["check"]) == ("one kernel for each time loop", "passed")
+    assert (actual["cpu"]["path"], actual["cpu"]["share_that_agrees"]) == ("fused CPU loops", 1)
 
 
 @pytest.mark.slow
-def test_tiles_follow_the_devices_memory(gpu, monkeypatch):
+def test_tiles_shrink_to_fit_the_devices_memory(gpu, monkeypatch):
     study, designs = jg.load(village(48)), village_designs(5000)
-    right = study.evaluate(designs, ["lcoe"])
+    expected = study.evaluate(designs, ["lcoe"])
     gpu(card=H100)
     program, shared, varied = study._evaluator.batch(designs, ["lcoe"])
     widths = []
     for memory in (2**30, 2**19, 2**17):
-        monkeypatch.setattr(devices, "memory_bytes", lambda memory=memory: memory)
+        monkeypatch.setattr(devices, "gpu_memory_bytes", lambda memory=memory: memory)
         widths.append(
             batch.path_for(program, shared, varied.shape, study._evaluator.inputs)[0].tile
         )
     assert widths[0] == 8192 > widths[1] == 4 * widths[2]
-    assert_alike(study.evaluate(designs, ["lcoe"]), right)
+    assert_alike(study.evaluate(designs, ["lcoe"]), expected)
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

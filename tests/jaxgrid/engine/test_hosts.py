@@ -23,7 +23,8 @@ def free_address():
         return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
-def pair(start, *arguments, second=(), **environment):
+def start_pair(start, *arguments, second=(), **environment):
+    """Start two processes. `second` has arguments for process 1, `environment` is process 0's."""
     address = free_address()
     common = ["--coordinator", address, "--bind", address, "--processes", 2, "--device", "cpu"]
     return (
@@ -33,12 +34,13 @@ def pair(start, *arguments, second=(), **environment):
 
 
 def ended(process):
+    """Wait for a process, and return its exit code, standard output and standard error."""
     stdout, stderr = process.communicate(timeout=200)
     return process.returncode, stdout, stderr
 
 
 @pytest.mark.slow
-def test_three_devices_give_one_devices_numbers(tmp_path, start):
+def test_three_devices_give_the_same_numbers_as_one(tmp_path, start):
     designs = pd.DataFrame(
         np.random.default_rng(0).uniform(0, 30, (13_001, 2)), columns=["pv.kw", "battery.kwh"]
     )
@@ -57,9 +59,9 @@ def test_three_devices_give_one_devices_numbers(tmp_path, start):
 
 
 @pytest.mark.slow
-def test_two_processes_find_one_processes_front_and_one_writes(tmp_path, start):
+def test_two_processes_find_the_same_front_as_one_and_only_the_first_writes(tmp_path, start):
     arguments = [*SEARCH, 5, "--json", "--out", tmp_path / "first"]
-    first, second = pair(
+    first, second = start_pair(
         start, *arguments, second=["--out", tmp_path / "second"], JAX_NUM_CPU_DEVICES="2"
     )
     alone = jg.load(SITE).optimize(population=601, generations=5).front
@@ -71,12 +73,14 @@ def test_two_processes_find_one_processes_front_and_one_writes(tmp_path, start):
 
 
 def test_processes_with_different_inputs_are_refused(tmp_path, start):
-    first, second = pair(start, *SEARCH, 5, "--out", tmp_path, second=["--set", "diesel.kw=9"])
+    first, second = start_pair(
+        start, *SEARCH, 5, "--out", tmp_path, second=["--set", "diesel.kw=9"]
+    )
     code, _, stderr = ended(first)
     assert code == ended(second)[0] == 2 and "diesel.kw is 12.0 here, but 9.0 there" in stderr
 
 
-def test_the_first_process_tells_that_it_waits_and_ctrl_c_ends_that(tmp_path, start):
+def test_the_first_process_says_that_it_waits_and_ctrl_c_ends_the_wait(tmp_path, start):
     where = ["--coordinator", free_address(), "--processes", 2, "--process-id", 0]
     alone = start(*SEARCH, 5, "--out", tmp_path, "--device", "cpu", *where)
     assert any("for all 2 processes to join" in line for line in alone.stderr)
@@ -87,7 +91,7 @@ def test_the_first_process_tells_that_it_waits_and_ctrl_c_ends_that(tmp_path, st
 @pytest.mark.slow
 @pytest.mark.parametrize("lost", [1, 0])
 def test_a_lost_process_ends_the_run_with_a_message(tmp_path, start, lost):
-    processes = pair(start, *SEARCH, 1_000_000, "--out", tmp_path, "--lost-after", 4)
+    processes = start_pair(start, *SEARCH, 1_000_000, "--out", tmp_path, "--lost-after", 4)
     wait_for(tmp_path / "checkpoint.npz", processes[0])
     processes[lost].send_signal(signal.SIGKILL if lost else signal.SIGSTOP)
     code, _, stderr = ended(processes[1 - lost])
@@ -126,5 +130,5 @@ def test_a_slurm_task_takes_all_the_cards_that_it_was_given(environment, cards, 
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6,7")
     monkeypatch.setattr(jax.config, "update", lambda *_: None)
     with mock.patch.object(jax.distributed, "initialize") as initialize:
-        joining.join(None, None, None, None, slurm=True, patience_s=30)
+        joining.join(None, None, None, None, slurm=True, lost_after_s=30)
     assert initialize.call_args.kwargs["local_device_ids"] == cards

@@ -1,3 +1,5 @@
+"""Random realisations, and the statistics of metrics over them."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,7 +32,7 @@ def diesel_only(**uncertainty):
         ("x_se", True, lambda v: v.std(ddof=1) / 200**0.5),
     ],
 )
-def test_statistics_equal_numpys(name, high_is_bad, expected):
+def test_statistics_equal_those_of_numpy(name, high_is_bad, expected):
     values = np.random.default_rng(0).normal(5, 2, 200).astype("f4")
     assert Statistic.named(name).of(values, high_is_bad) == pytest.approx(expected(values), 1e-5)
 
@@ -40,22 +42,24 @@ def test_a_bootstrap_error_matches_the_scatter_and_infinities_make_no_nan():
     scatter = float(Statistic.named("x_p75").of(values, True).std())
     assert Statistic.named("x_p75_se").of(values, True).mean() == pytest.approx(scatter, 0.1)
     values = np.array([1, 2, np.inf], "f4")
-    found = [Statistic.named(n).of(values, True) for n in ("x_p50", "x_p60", "x", "x_p50_se")]
-    assert found == [2, np.inf, np.inf, np.inf]
+    results = [Statistic.named(n).of(values, True) for n in ("x_p50", "x_p60", "x", "x_p50_se")]
+    assert results == [2, np.inf, np.inf, np.inf]
 
 
 def test_a_distribution_reaches_the_metrics_and_all_designs_share_its_draws():
     study = jg.load(diesel_only(realisations=4000, distributions={"diesel": {"fuel_price": PRICE}}))
-    found = study.evaluate({"diesel.litres_per_kwh": [0.25, 0.5]}, ["lcoe", "lcoe_se", "lcoe_p50"])
-    assert found["lcoe"][0] == pytest.approx(0.25 * 1.5, abs=3 * found["lcoe_se"][0])
-    assert found["lcoe_se"][0] == pytest.approx(0.25 * 0.5 / 4000**0.5, rel=0.05)
-    assert found["lcoe_p50"][0] == pytest.approx(0.25 * 1.5 / (1 + 1 / 9) ** 0.5, rel=0.02)
-    np.testing.assert_allclose(found.iloc[1], 2 * found.iloc[0], rtol=1e-4)
+    results = study.evaluate(
+        {"diesel.litres_per_kwh": [0.25, 0.5]}, ["lcoe", "lcoe_se", "lcoe_p50"]
+    )
+    assert results["lcoe"][0] == pytest.approx(0.25 * 1.5, abs=3 * results["lcoe_se"][0])
+    assert results["lcoe_se"][0] == pytest.approx(0.25 * 0.5 / 4000**0.5, rel=0.05)
+    assert results["lcoe_p50"][0] == pytest.approx(0.25 * 1.5 / (1 + 1 / 9) ** 0.5, rel=0.02)
+    np.testing.assert_allclose(results.iloc[1], 2 * results.iloc[0], rtol=1e-4)
     with pytest.raises(jg.InputError, match="drawn from its distribution"):
         study.evaluate({"diesel.fuel_price": [1]})
 
 
-def test_each_year_of_a_long_record_is_a_realisation():
+def test_each_year_of_a_long_time_series_is_a_realisation():
     load = timed(np.zeros(24 * (366 + 365 + 365)), start="2020")
     load[:] = load.index.year - 2019
     study = jg.load({"load": {"power": load}, "uncertainty": {"weather": "years"}})
@@ -96,21 +100,21 @@ def test_a_front_is_judged_on_fresh_draws():
 
 @pytest.mark.slow
 @pytest.mark.real_compiler
-def test_realisations_on_the_lanes_equal_those_in_turn():
+def test_realisations_run_in_pairs_equal_those_run_one_after_another():
     normal = {"distribution": "normal", "mean": 1, "sd": 0.1, "relative": True}
     drawn = dict.fromkeys(["load.scale", "wind.hub_height_m", "diesel.fuel_price"], normal)
     uncertainty = {"realisations": 21, "weather": "blocks", "distributions": drawn}
     study = jg.load("island-outpost", {"uncertainty": uncertainty})
     many = pd.DataFrame(study._space.random(33, seed=0))[["battery.count", "pv.count"]]
     names = ["annual_cost", "mission_loss_share_p90", "fuel_litres_se"]
-    assert plans.paired(13, study._evaluator.inputs)
-    assert not plans.paired(len(many), study._evaluator.inputs)
+    assert plans.runs_in_pairs(13, study._evaluator.inputs)
+    assert not plans.runs_in_pairs(len(many), study._evaluator.inputs)
     assert_alike(study.evaluate(many[:13], names), study.evaluate(many, names)[:13])
 
 
-def test_slopes_are_those_of_the_mean_on_the_lanes_too():
+def test_the_gradient_is_that_of_the_mean_when_realisations_run_in_pairs():
     drawn = {"load.scale": {"distribution": "uniform", "min": 0.5, "max": 1.5}}
     study = jg.load(diesel_only(realisations=300, distributions=drawn))
     litres = study.evaluate({}, ["fuel_litres"])["fuel_litres"][0]
-    slopes = study.sensitivity({}, "fuel_litres")["gradient"]
-    assert slopes["diesel.litres_per_kwh"] == pytest.approx(litres / 0.25, rel=1e-5)
+    gradient = study.sensitivity({}, "fuel_litres")["gradient"]
+    assert gradient["diesel.litres_per_kwh"] == pytest.approx(litres / 0.25, rel=1e-5)

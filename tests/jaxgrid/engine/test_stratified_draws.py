@@ -35,8 +35,8 @@ def test_each_equally_likely_interval_has_one_draw(keys, reference, fresh):
 
 
 def test_a_factor_with_mean_one_leaves_the_mean_load_as_it_was_entered():
-    found = study_drawing({"load.scale": FACTOR}).evaluate({}, ["utility.import_kwh"])
-    assert found.iloc[0, 0] == pytest.approx(876_000, rel=0.01)
+    metrics = study_drawing({"load.scale": FACTOR}).evaluate({}, ["utility.import_kwh"])
+    assert metrics.iloc[0, 0] == pytest.approx(876_000, rel=0.01)
 
 
 def test_paths_and_fresh_draws_are_independent():
