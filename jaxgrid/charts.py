@@ -219,6 +219,11 @@ def traces(style: Style, columns: Columns, first_colour: int = 0) -> list[Trace]
     ]
 
 
+def has_palette_colour(trace: Trace) -> bool:
+    """Return whether a trace's colour is just the next of a palette, and so has no meaning."""
+    return trace.colour in PALETTE or trace.colour in _PALETTE_BESIDE_SOURCES
+
+
 def over_time(key: str, title: str, y_label: str, times: ArrayLike, **styles: Columns) -> Chart:
     """Make a chart of time series, in which each value holds for its step.
 

@@ -12,6 +12,7 @@ class InputError(ValueError):
     """The input can't be used. The message names the file or key, the cause and the cure.
 
     Example:
+        >>> import jaxgrid as jg
         >>> try:
         ...     jg.load("sand-point", overrides={"diesel.fuel_price": -1})
         ... except jg.InputError as error:
@@ -26,6 +27,7 @@ class InputWarning(UserWarning):
 
     Example:
         >>> import warnings
+        >>> import jaxgrid as jg
         >>> with warnings.catch_warnings(action="error", category=jg.InputWarning):
         ...     study = jg.load("sand-point")  # doubtful input would now raise
     """
@@ -65,11 +67,12 @@ class InfeasibleError(Exception):
     """No design meets the limits.
 
     Attributes:
-        design: the design that comes nearest to the limits, as values by dotted path.
-        metrics: the metrics of that design, by name.
-        result: after a search, a `Result` whose `front` has the nearest designs. Otherwise None.
+        design: The design that comes nearest to the limits, as values by dotted path.
+        metrics: The metrics of that design, by name.
+        result: After a search, a `Result` whose `front` has the nearest designs. Otherwise None.
 
     Example:
+        >>> import jaxgrid as jg
         >>> study = jg.load("sand-point")
         >>> try:
         ...     result = study.optimize(limits={"npc": {"max": 1}})
@@ -104,9 +107,9 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Return the message for an unknown name, with the nearest known name or a list of them.
 
     Args:
-        what: the sort of name, such as "metric".
-        name: the name that the user gave.
-        known: the valid names.
+        what: The sort of name, such as "metric".
+        name: The name that the user gave.
+        known: The valid names.
     """
     known = list(known)
     by_lower_case = {choice.lower(): choice for choice in known}

@@ -102,6 +102,7 @@ class Run(_Reported):
     the means over all realisations.
 
     Example:
+        >>> import jaxgrid as jg
         >>> run = jg.load("sand-point").simulate({"battery.kwh": 1000})
         >>> lcoe = run.metrics["lcoe"]
         >>> peak_diesel_kw = run.series["diesel_kw"].max()
@@ -148,6 +149,7 @@ class Run(_Reported):
             The figures by name, such as "costs" and "worst_week". They need no screen.
 
         Example:
+            >>> import jaxgrid as jg
             >>> run = jg.load("sand-point").simulate()
             >>> run.figures()["worst_week"].savefig("week.png")
         """
@@ -157,16 +159,17 @@ class Run(_Reported):
         """Write the run to a folder: its tables as CSV files, `report.html` and `results.xlsx`.
 
         Args:
-            folder: the folder, which is made if needed. `load_result` opens it again.
-            force: whether to replace earlier results there. An input is never overwritten.
+            folder: The folder, which is made if needed. `load_result` opens it again.
+            force: Whether to replace earlier results there. An input is never overwritten.
 
         Returns:
             None.
 
         Raises:
-            InputError: if a file exists already, is an input, or can't be written.
+            InputError: If a file exists already, is an input, or can't be written.
 
         Example:
+            >>> import jaxgrid as jg
             >>> jg.load("sand-point").simulate().save("one-design")
         """
         record: RunRecord = {**self._record, "design": self.design, "metrics": self.metrics}
@@ -184,6 +187,7 @@ class Result(_Reported):
     """The outcome of a search, as `Study.optimize` and `load_result` return it.
 
     Example:
+        >>> import jaxgrid as jg
         >>> result = jg.load("sand-point").optimize(seed=1)
         >>> cost_and_fuel = result.front[["lcoe", "fuel_litres"]]
         >>> compromise = result.picks.loc["compromise"]
@@ -259,24 +263,25 @@ class Result(_Reported):
         `preferred`, it is the design whose largest weighted miss of those values is least.
 
         Args:
-            **wishes: any of the following, written like the keys of `[search]`.
-            limits: only designs within these count, as in `{"unmet_share": {"max": 0.001}}`.
-            minimize: a metric or variable to minimise, or a list of them. Without `minimize` and
+            **wishes: Any of the following, written like the keys of `[search]`.
+            limits: Only designs within these count, as in `{"unmet_share": {"max": 0.001}}`.
+            minimize: A metric or variable to minimise, or a list of them. Without `minimize` and
                 `maximize`, the search's objectives count.
-            maximize: a metric or variable to maximise, or a list of them.
-            preferred: the value that you would like for each objective, in its unit.
-            base: by objective, the value by which a miss is divided. Default: the preferred value.
-            weights: by objective, the weight of its miss. The default is 1 / M for M objectives,
+            maximize: A metric or variable to maximise, or a list of them.
+            preferred: The value that you would like for each objective, in its unit.
+            base: By objective, the value by which a miss is divided. Default: the preferred value.
+            weights: By objective, the weight of its miss. The default is 1 / M for M objectives,
                 or |1 - preferred / base| / M with a base.
 
         Returns:
             The design's row of the front, with its variables and metrics.
 
         Raises:
-            InfeasibleError: if no design meets both the search's limits and these.
-            InputError: if a name is not a column of the front.
+            InfeasibleError: If no design meets both the search's limits and these.
+            InputError: If a name is not a column of the front.
 
         Example:
+            >>> import jaxgrid as jg
             >>> result = jg.load("sand-point").optimize(seed=1)
             >>> compromise = result.pick()
             >>> design = result.pick(minimize="npc", limits={"renewable_share": {"min": 0.5}})
@@ -293,6 +298,7 @@ class Result(_Reported):
             drawn against another column of the front.
 
         Example:
+            >>> import jaxgrid as jg
             >>> result = jg.load("sand-point").optimize(seed=1)
             >>> result.plot().savefig("front.png")
         """
@@ -312,12 +318,13 @@ class Result(_Reported):
         """Draw the front, and the report's charts of one pick, with matplotlib.
 
         Args:
-            pick: a name from `picks.index`. Default: the last of them.
+            pick: A name from `picks.index`. Default: the last of them.
 
         Returns:
             The figures by name. "front" is among them if the front has more than one design.
 
         Example:
+            >>> import jaxgrid as jg
             >>> result = jg.load("sand-point").optimize(seed=1)
             >>> result.figures("lowest lcoe")["costs"].savefig("costs.png")
         """
@@ -331,16 +338,17 @@ class Result(_Reported):
         """Write the result to a folder: `front.csv`, the other tables, the report and a workbook.
 
         Args:
-            folder: the folder, which is made if needed. `load_result` opens it again.
-            force: whether to replace earlier results there. An input is never overwritten.
+            folder: The folder, which is made if needed. `load_result` opens it again.
+            force: Whether to replace earlier results there. An input is never overwritten.
 
         Returns:
             None.
 
         Raises:
-            InputError: if a file exists already, is an input, or can't be written.
+            InputError: If a file exists already, is an input, or can't be written.
 
         Example:
+            >>> import jaxgrid as jg
             >>> jg.load("sand-point").optimize(seed=1).save("search")
         """
         tables = {"front": self.front, "history": self.history, **self.tables, **self._shown.tables}
@@ -441,7 +449,7 @@ def load_result(folder: output.Folder) -> Any:
     """Open a stored run. This needs none of the run's input files, and simulates nothing.
 
     Args:
-        folder: a folder that was written by `save`, or by `jaxgrid optimize`, `simulate` or
+        folder: A folder that was written by `save`, or by `jaxgrid optimize`, `simulate` or
             `sensitivity` with `--out`.
 
     Returns:
@@ -449,10 +457,11 @@ def load_result(folder: output.Folder) -> Any:
         analysis, which `plot` can draw.
 
     Raises:
-        InputError: if the folder holds no run, if one of its files is missing or damaged, or if its
+        InputError: If the folder holds no run, if one of its files is missing or damaged, or if its
             format is newer than this version reads.
 
     Example:
+        >>> import jaxgrid as jg
         >>> jg.load("sand-point").simulate().save("stored-run")
         >>> run = jg.load_result("stored-run")
         >>> npc = run.metrics["npc"]
@@ -465,8 +474,8 @@ def stored_design(folder: Path, pick: str | int | None) -> tuple[dict[str, Any],
     """Take one design from a stored run.
 
     Args:
-        folder: the run's folder.
-        pick: a pick's name, "cheapest", "least regret", or a row of the front. None takes the
+        folder: The run's folder.
+        pick: A pick's name, "cheapest", "least regret", or a row of the front. None takes the
             recommended pick of a search, or the one design of a simulation.
 
     Returns:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import cycle
 from typing import Any, NamedTuple
 
-from ...charts import COLOURS, Chart, Item, Listing, shades
+from ...charts import COLOURS, Chart, Item, Listing, has_palette_colour, shades
 from ...quantities import number
 from .words import Words, sentence_case
 
@@ -101,8 +101,10 @@ class Layout:
         self._wording = wording
         self._free_colours = cycle(_FREE_COLOURS)
         self.charts: list[Chart] = []
-        names = [trace.name for item in items if isinstance(item, Chart) for trace in item.traces]
-        self.colours = COLOURS | shades(dict.fromkeys(names))
+        traces = [trace for item in items if isinstance(item, Chart) for trace in item.traces]
+        # A component may declare its colour. A palette's colours would differ from chart to chart.
+        declared = {trace.name: trace.colour for trace in traces if not has_palette_colour(trace)}
+        self.colours = declared | COLOURS | shades(dict.fromkeys(trace.name for trace in traces))
 
     def _colour(self, name: str) -> str:
         if name not in self.colours:

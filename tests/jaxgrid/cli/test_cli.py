@@ -1,3 +1,5 @@
+"""The commands, their JSON, and their exit codes."""
+
 import json
 import os
 
@@ -42,10 +44,10 @@ def test_init_copies_an_example_that_loads_and_keeps_edits(folder):
     assert (
         cli("init", "sand-point", "mine", "--set", "load.synthetic.yearly_kwh=8760").exit_code == 0
     )
-    found = json.loads(cli("check", "mine/sand-point.toml", "--json").stdout)
-    assert found["series"]["load.power"]["mean"] == pytest.approx(1)
-    assert found["series"]["weather.wind_speed"]["peak"] == 23.7
-    assert found["warnings"] == []
+    checked = json.loads(cli("check", "mine/sand-point.toml", "--json").stdout)
+    assert checked["series"]["load.power"]["mean"] == pytest.approx(1)
+    assert checked["series"]["weather.wind_speed"]["peak"] == 23.7
+    assert checked["warnings"] == []
     assert cli("init", "sand-point", "mine").exit_code == 2
     text = (folder / "mine" / "sand-point.toml").read_text()
     assert "yearly_kwh = 8760" in text and "# The load is synthetic" in text
@@ -53,9 +55,9 @@ def test_init_copies_an_example_that_loads_and_keeps_edits(folder):
 
 def test_simulate_prints_json_and_writes_series():
     result = cli("simulate", "site/s.toml", "--json", "--out", "one")
-    found = json.loads(result.stdout)
-    assert found["design"] == {"pv.kw": 20}
-    assert found["metrics"]["unmet_kwh"] == pytest.approx(2 * 16 * 365)
+    printed = json.loads(result.stdout)
+    assert printed["design"] == {"pv.kw": 20}
+    assert printed["metrics"]["unmet_kwh"] == pytest.approx(2 * 16 * 365)
     assert "warning: load.power covers only" in result.stderr
     series = pd.read_csv("one/series.csv")
     assert series["time"][1] == "2020-06-01 01:00:00" and imbalance_kw(series) < 1e-5
@@ -93,8 +95,8 @@ def test_no_feasible_design_exits_3(folder):
 
 
 def test_bench_reports_throughput():
-    found = json.loads(cli("bench", "site/s.toml", "--designs", 100, "--json").stdout)
-    assert found["designs_per_second"] == pytest.approx(100 / found["seconds"])
+    timing = json.loads(cli("bench", "site/s.toml", "--designs", 100, "--json").stdout)
+    assert timing["designs_per_second"] == pytest.approx(100 / timing["seconds"])
 
 
 @pytest.mark.parametrize(
@@ -139,6 +141,6 @@ def test_compare_prints_a_table_and_draws_a_plot(folder):
     result = cli(
         "compare", "site/s.toml", "--algorithms", "nsga2", "--runs", 2, "--out", "c", "--json"
     )
-    found = json.loads(result.stdout)
-    assert found["evaluations"] == 80 and found["algorithms"]["nsga2"]["feasible_runs"] == 2
+    printed = json.loads(result.stdout)
+    assert printed["evaluations"] == 80 and printed["algorithms"]["nsga2"]["feasible_runs"] == 2
     assert (folder / "c" / "convergence.png").exists()

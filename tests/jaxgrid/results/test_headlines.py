@@ -28,38 +28,42 @@ RANDOM = {
 
 
 class Outputs(NamedTuple):
+    """The text of a command's three outputs."""
+
     terminal: str
     page: str  # a line for each paragraph and row, with " | " after each cell
     book: dict[str, list[tuple]]
 
     @property
     def texts(self):
+        """The terminal, the page, and the workbook's first sheet."""
         cells = (cell for row in self.book["Summary"] for cell in row if isinstance(cell, str))
         return self.terminal, self.page, "\n".join(cells)
 
-    def rows(self, label):
+    def page_rows(self, label):
         """The numbers of each of the page's rows with this label."""
-        found = re.findall(rf"(?m)^{re.escape(label)}(?: \(.*?\))? \| (.*)", self.page)
-        return [[float(cell.replace(",", "")) for cell in row.split("|")[:-1]] for row in found]
+        rows = re.findall(rf"(?m)^{re.escape(label)}(?: \(.*?\))? \| (.*)", self.page)
+        return [[float(cell.replace(",", "")) for cell in row.split("|")[:-1]] for row in rows]
 
-    def printed(self, name):
+    def terminal_row(self, name):
         line = re.search(rf"(?m)^ {name} \(\S+\) (.*)", self.terminal)[1]
         return [float(cell.replace(",", "")) for cell in line.split()]
 
-    def stored(self, name):
+    def workbook_row(self, name):
         return next(list(row[2:]) for row in self.book["Summary"] if row[1:2] == (name,))
 
 
-def outputs(scenario, folder, command="simulate"):
+def run_command(scenario, folder, command="simulate"):
     (folder / "s.toml").write_text(tomlkit.dumps(scenario))
-    ran = cli(command, folder / "s.toml", "--out", folder / "run")
-    assert ran.exit_code == 0, ran.stderr
+    result = cli(command, folder / "s.toml", "--out", folder / "run")
+    assert result.exit_code == 0, result.stderr
     page = (folder / "run" / "report.html").read_text("utf-8")
     page = page.partition("<body>")[2].partition('<section id="inputs">')[0]
+    page = re.sub(r"\n\s*", "", page)  # the templates' layout
     page = re.sub(r"</t[dh]>", " | ", re.sub(r"</(p|tr|li|h\d)>", "\n", page))
     book = openpyxl.load_workbook(folder / "run" / "results.xlsx")
     sheets = {sheet.title: list(sheet.values) for sheet in book}
-    return Outputs(ran.stdout, html.unescape(re.sub("<[^>]+>", "", page)), sheets)
+    return Outputs(result.stdout, html.unescape(re.sub("<[^>]+>", "", page)), sheets)
 
 
 def test_a_payback_is_given_after_the_grant_and_before_it(tmp_path):
@@ -69,15 +73,19 @@ def test_a_payback_is_given_after_the_grant_and_before_it(tmp_path):
         "pv": {"kw": 25, "profile": SUN, "capex_per_kw": 4000},
         "diesel": {"kw": 150, "used_hours": 0, "life_hours": 200_000, "fuel_price": 1},
     }
-    saved = 25 * 4 * 365 * 0.246  # in a year: 8,979
-    for text in outputs(scenario, tmp_path).texts:
+    yearly_saving = 25 * 4 * 365 * 0.246  # 8,979
+    for text in run_command(scenario, tmp_path).texts:
         assert "is 100,000. A grant pays 95,000" in text
-        assert re.search(f"After the grant [^\n]* pays back after {5000 / saved:.1f} years", text)
-        assert re.search(f"Before the grant [^\n]* pays back after {1e5 / saved:.1f} years", text)
+        assert re.search(
+            f"After the grant [^\n]* pays back after {5000 / yearly_saving:.1f} years", text
+        )
+        assert re.search(
+            f"Before the grant [^\n]* pays back after {1e5 / yearly_saving:.1f} years", text
+        )
 
 
 @pytest.mark.parametrize(
-    ("more", "told"),
+    ("survival", "expected"),
     [
         ({}, "100%. That is for 40% of the load, with unlimited fuel, if nothing else breaks"),
         (
@@ -86,15 +94,15 @@ def test_a_payback_is_given_after_the_grant_and_before_it(tmp_path):
         ),
     ],
 )
-def test_a_chance_of_lasting_names_the_load_and_the_fuel(more, told, tmp_path):
+def test_a_survival_probability_names_the_load_and_the_fuel(survival, expected, tmp_path):
     scenario = {
         "load": LOAD,
         "utility": {"import_kw": 200, "price": 0.1},
         "diesel": {"kw": 50, "capex_per_kw": 500, "fuel_price": 1},
-        "survival": {"lose": "utility", "hours": 24, "load_share": 0.4} | more,
+        "survival": {"lose": "utility", "hours": 24, "load_share": 0.4} | survival,
     }
-    for text in outputs(scenario, tmp_path).texts:
-        assert f" is {told}" in text
+    for text in run_command(scenario, tmp_path).texts:
+        assert f" is {expected}" in text
 
 
 def test_a_tariff_is_said_to_rise_with_inflation(tmp_path):
@@ -105,43 +113,43 @@ def test_a_tariff_is_said_to_rise_with_inflation(tmp_path):
         "utility": {"import_kw": 200, "price": 0},
     }
     rising, fixed = (npf.pmt(rate, 20, -1e6) / 876_000 for rate in (1.12 / 1.05 - 1, 0.12))
-    found = outputs(scenario, tmp_path)
-    for text in found.texts:
+    outputs = run_command(scenario, tmp_path)
+    for text in outputs.texts:
         assert (
             f"breaks even at {rising:.3f} a kWh if that tariff rises with inflation (5% a year), "
             f"or at {fixed:.3f} if it is fixed"
         ) in text
-    assert found.rows("break-even tariff, if it never rises") == [[0.1528]] * 2
+    assert outputs.page_rows("break-even tariff, if it never rises") == [[0.1528]] * 2
 
 
-def test_a_cost_names_what_is_no_bill_and_what_comes_later(tmp_path):
+def test_a_cost_names_penalties_salvage_and_later_stages(tmp_path):
     scenario = {
         "project": {"years": 10, "discount_rate": 0, "unmet_price_per_kwh": 0.1},
         "load": LOAD,
         "pv": {"kw": 100, "profile": SUN, "capex_per_kw": 2000, "install_year": 6},
     }
     unmet_kwh = 10 * 876_000 - 5 * 400 * 365
-    for text in outputs(scenario, tmp_path).texts:
+    for text in run_command(scenario, tmp_path).texts:
         assert "first investment is 0. Later stages need 200,000 more" in text
         assert f"counts {0.1 * unmet_kwh:,.0f} for the price on unmet load" in text
         assert "a credit of 160,000 for salvage" in text
 
 
 def test_a_chance_just_short_of_certainty_is_not_rounded_up_to_it():
-    found = [amount(share, "fraction") for share in (0.9997, 0.99996, 1, 0.5315)]
-    assert found == ["99.97%", "99.996%", "100%", "53.1%"]
+    texts = [amount(share, "fraction") for share in (0.9997, 0.99996, 1, 0.5315)]
+    assert texts == ["99.97%", "99.996%", "100%", "53.1%"]
 
 
 @pytest.fixture(scope="module")
-def random(tmp_path_factory):
+def random_study(tmp_path_factory):
     """The outputs, and each future's yearly load and served energy, in kWh."""
     factors = jg.load(RANDOM)._evaluator.realisations.own.numbers[:, 0]
-    found = outputs(RANDOM, tmp_path_factory.mktemp("random"))
-    return found, 876_000 * factors, 8760 * np.minimum(100 * factors, 120)
+    outputs = run_command(RANDOM, tmp_path_factory.mktemp("random"))
+    return outputs, 876_000 * factors, 8760 * np.minimum(100 * factors, 120)
 
 
-def test_assumptions_are_as_entered(random):
-    found, load_kwh, _ = random
+def test_assumptions_are_as_entered(random_study):
+    outputs, load_kwh, _ = random_study
     assert abs(load_kwh[0] / 876_000 - 1) > 0.01  # so the first draw would show
     rows = {
         "Load": "876,000 kWh a year, peak 100 kW",
@@ -149,20 +157,20 @@ def test_assumptions_are_as_entered(random):
         "Simulated futures": "32",
     }
     for row in rows.items():
-        assert " | ".join(row) in found.page and row in found.book["Assumptions"]
+        assert " | ".join(row) in outputs.page and row in outputs.book["Assumptions"]
 
 
 def test_assumptions_have_failures_and_no_value_that_a_draw_replaces(tmp_path):
-    between = {"distribution": "uniform", "min": 2, "max": 3}
-    drawn = {"diesel.fuel_price": between, "utility.price_scale": between}
-    drawn["project.years"] = between | {"max": 9}
+    uniform = {"distribution": "uniform", "min": 2, "max": 3}
+    drawn = {"diesel.fuel_price": uniform, "utility.price_scale": uniform}
+    drawn["project.years"] = uniform | {"max": 9}
     scenario = {
         "load": LOAD,
         "utility": {"import_kw": 60, "price": [0.1] * 12 + [0.3] * 12},
         "diesel": {"kw": 90, "fuel_price": 7.77, "mttf_hours": 900, "mttr_hours": 48},
         "uncertainty": {"realisations": 4, "distributions": drawn},
     }
-    page = outputs(scenario, tmp_path).page
+    page = run_command(scenario, tmp_path).page
     assert "Genset: breakdowns | mean time to failure 900 h; repair 48 h" in page
     assert "with breakdowns of the genset counted" in page
     assert "Genset: price of fuel | uniform, from 2 per litre, up to 3 per litre" in page
@@ -170,53 +178,58 @@ def test_assumptions_have_failures_and_no_value_that_a_draw_replaces(tmp_path):
     assert "7.77 per litre" not in page and "25 years" not in page
 
 
-def test_money_has_one_mean_and_its_error_bar(random):
-    found, _, served_kwh = random
+def test_all_outputs_have_the_same_mean_cost_and_standard_error(random_study):
+    outputs, _, served_kwh = random_study
     npc = 1e6 + npf.pv(0.1, 20, -0.05 * served_kwh)
     mean, error = npc.mean(), npc.std(ddof=1) / 32**0.5
-    for text in found.texts:
+    for text in outputs.texts:
         assert f"costs {round(mean, -3):,.0f} ± {round(error, -3):,.0f} in today's money" in text
-    assert found.printed("npc") == pytest.approx([mean, error, npc[0]], abs=1)
-    assert found.stored("npc") == pytest.approx([mean, npc[0]], abs=1)
-    assert found.stored("npc_se")[0] == pytest.approx(error, abs=1)
-    assert {row[0] for row in found.rows("net present cost")} == {found.printed("npc")[0]}
-    assert ("mean of 32 futures", "future 0 alone") in (row[2:] for row in found.book["Summary"])
-    assert {row[0] for row in found.book["Costs"][1:]} == {"future 0 alone"}
+    assert outputs.terminal_row("npc") == pytest.approx([mean, error, npc[0]], abs=1)
+    assert outputs.workbook_row("npc") == pytest.approx([mean, npc[0]], abs=1)
+    assert outputs.workbook_row("npc_se")[0] == pytest.approx(error, abs=1)
+    assert {row[0] for row in outputs.page_rows("net present cost")} == {
+        outputs.terminal_row("npc")[0]
+    }
+    assert ("mean of 32 futures", "future 0 alone") in (row[2:] for row in outputs.book["Summary"])
+    assert {row[0] for row in outputs.book["Costs"][1:]} == {"future 0 alone"}
 
 
-def test_two_rates_and_two_shares_are_told_apart(random):
-    found, load_kwh, served_kwh = random
+def test_mean_median_and_pooled_figures_are_labelled(random_study):
+    outputs, load_kwh, served_kwh = random_study
     rates = np.sort([npf.irr([-1e6, *[0.2 * kwh] * 20]) for kwh in served_kwh])
-    assert f"rate of return is {rates[15]:.1%} in the median future" in found.page
-    assert " | mean | standard error | 5% are lower | median | " in found.page
-    ((mean, _, _, median, _),) = found.rows("rate of return of the project")
+    assert f"rate of return is {rates[15]:.1%} in the median future" in outputs.page
+    assert " | mean | standard error | 5% are lower | median | " in outputs.page
+    ((mean, _, _, median, _),) = outputs.page_rows("rate of return of the project")
     assert [mean, median] == pytest.approx([100 * rates.mean(), 100 * rates[15]], abs=0.01)
-    each, pooled = 1 - np.mean(served_kwh / load_kwh), 1 - served_kwh.sum() / load_kwh.sum()
-    for text in found.texts:
-        assert f"On average it leaves {100 * each:.3g}% of the load unserved" in text
-        assert f"all futures together, {100 * pooled:.3g}% is unserved" in text
+    mean_share, pooled_share = (
+        1 - np.mean(served_kwh / load_kwh),
+        1 - served_kwh.sum() / load_kwh.sum(),
+    )
+    for text in outputs.texts:
+        assert f"On average it leaves {100 * mean_share:.3g}% of the load unserved" in text
+        assert f"all futures together, {100 * pooled_share:.3g}% is unserved" in text
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("more", [{}, {"uncertainty": RANDOM["uncertainty"]}])
-def test_each_picks_cost_is_the_same_to_its_last_digit_in_all_outputs(more, tmp_path):
+@pytest.mark.parametrize("extra_tables", [{}, {"uncertainty": RANDOM["uncertainty"]}])
+def test_each_picks_cost_is_the_same_to_its_last_digit_in_all_outputs(extra_tables, tmp_path):
     """Costs are large, so that float32 rounds them by more than 1."""
     load = np.random.default_rng(0).uniform(5e3, 9e3, 24).round().tolist()
-    scenario = more | {
+    scenario = extra_tables | {
         "load": {"power": load},
         "pv": {"kw": {"min": 100, "max": 3e4}, "profile": SUN, "capex_per_kw": 9876},
         "battery": {"kwh": {"min": 0, "max": 5e4}, "capex_per_kwh": 987, "life_years": 11},
         "diesel": {"kw": 3e4, "capex_per_kw": 456, "fuel_price": 1.37},
         "search": {"minimize": ["lcoe", "fuel_litres"], "population": 16, "generations": 4},
     }
-    found, run = outputs(scenario, tmp_path, "optimize"), tmp_path / "run"
+    outputs, run = run_command(scenario, tmp_path, "optimize"), tmp_path / "run"
     picks = jg.load_result(run).picks["npc"]
     assert picks.nunique() == 3
-    digits = picks.round().tolist()
-    side_by_side, *details = found.rows("net present cost")
-    assert found.printed("npc") == side_by_side == digits
-    assert list(dict.fromkeys(row[0] for row in details)) == digits
-    assert found.stored("npc") == picks.tolist()
+    rounded_npc = picks.round().tolist()
+    side_by_side, *details = outputs.page_rows("net present cost")
+    assert outputs.terminal_row("npc") == side_by_side == rounded_npc
+    assert list(dict.fromkeys(row[0] for row in details)) == rounded_npc
+    assert outputs.workbook_row("npc") == picks.tolist()
     for name, npc in picks.items():
         costs, flow = (
             pd.read_csv(run / f"{table}_{name.replace(' ', '_')}.csv")
@@ -224,9 +237,13 @@ def test_each_picks_cost_is_the_same_to_its_last_digit_in_all_outputs(more, tmp_
         )
         ends = costs["total"].sum(), flow["present_to_date"].iloc[-1]
         assert ends == pytest.approx((npc, npc), abs=0.01)
-    if more:
-        errors = found.rows("net present cost, standard error")
-        assert errors == [found.printed("npc_se")] == [np.round(found.stored("npc_se")).tolist()]
+    if extra_tables:
+        errors = outputs.page_rows("net present cost, standard error")
+        assert (
+            errors
+            == [outputs.terminal_row("npc_se")]
+            == [np.round(outputs.workbook_row("npc_se")).tolist()]
+        )
     json.loads((run / "charts.json").read_text(), parse_constant=pytest.fail)
 
 

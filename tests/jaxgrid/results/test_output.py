@@ -1,4 +1,4 @@
-"""Nothing is lost, and nothing stale is left."""
+"""Writing results overwrites no input, and leaves no file of an earlier run."""
 
 import errno
 import os
@@ -11,11 +11,12 @@ import jaxgrid as jg
 from tests.helpers import SITE, STORED, cli
 
 
-def names(folder):
+def file_names(folder):
     return {path.name for path in folder.iterdir()}
 
 
-def site_reading(folder, name):
+def scenario_with_load_file(folder, name):
+    """Write a scenario whose load is in a file of this name, and return its path."""
     (folder / name).write_text("5\n" * 12)
     text = SITE.read_text().replace("power = [", f"power.file = '{name}' #")
     (folder / "site.toml").write_text(text)
@@ -34,15 +35,15 @@ def site_reading(folder, name):
 def test_force_never_overwrites_an_input(tmp_path, name, command):
     (folder := tmp_path / "site").mkdir()
     (tmp_path / "alias").symlink_to(folder)
-    site = site_reading(folder, name)
+    site = scenario_with_load_file(folder, name)
     result = cli(command[0], site, *command[1:], "--out", tmp_path / "alias", "--force")
     assert result.exit_code == 2 and f"{name} is an input" in result.stderr
-    assert (folder / name).read_text() == "5\n" * 12 and names(folder) == {name, "site.toml"}
+    assert (folder / name).read_text() == "5\n" * 12 and file_names(folder) == {name, "site.toml"}
 
 
 @pytest.mark.slow
-def test_nor_the_designs_or_the_scenario(tmp_path):
-    site, designs = site_reading(tmp_path, "series.csv"), tmp_path / "designs.csv"
+def test_force_never_overwrites_the_designs_or_the_scenario(tmp_path):
+    site, designs = scenario_with_load_file(tmp_path, "series.csv"), tmp_path / "designs.csv"
     designs.write_text("pv.kw\n1\n")
     for out in (designs, site):
         before = out.read_text()
@@ -52,7 +53,7 @@ def test_nor_the_designs_or_the_scenario(tmp_path):
         jg.load(site).simulate().save(tmp_path, force=True)
 
 
-def test_a_run_over_another_leaves_nothing_of_it_and_all_else(tmp_path):
+def test_replacing_a_run_removes_its_files_and_keeps_the_users(tmp_path):
     run = jg.load(SITE).simulate()
     run.save(tmp_path / "fresh")
     for earlier in ("optimize", "sensitivity", "unfinished"):
@@ -60,22 +61,24 @@ def test_a_run_over_another_leaves_nothing_of_it_and_all_else(tmp_path):
         for name in ("notes.csv", "schedule.csv", "sensitivity.png"):
             (folder / name).write_text("mine")
         run.save(folder, force=True)
-        ours = {"sensitivity.png"} if earlier == "sensitivity" else set()
-        left = {"notes.csv", "schedule.csv", "sensitivity.png"} - ours
-        assert names(folder) == names(tmp_path / "fresh") | left
+        outdated = {"sensitivity.png"} if earlier == "sensitivity" else set()
+        kept = {"notes.csv", "schedule.csv", "sensitivity.png"} - outdated
+        assert file_names(folder) == file_names(tmp_path / "fresh") | kept
 
 
 def test_a_run_stays_whole_if_one_of_its_tables_is_an_input(tmp_path):
     folder = shutil.copytree(STORED / "format-1" / "optimize", tmp_path / "run")
-    result = cli("simulate", site_reading(folder, "front.csv"), "--out", folder, "--force")
-    assert "is an input" in result.stderr and {"front.csv", "history.csv"} <= names(folder)
+    result = cli(
+        "simulate", scenario_with_load_file(folder, "front.csv"), "--out", folder, "--force"
+    )
+    assert "is an input" in result.stderr and {"front.csv", "history.csv"} <= file_names(folder)
 
 
 def test_a_comparison_and_a_search_share_no_folder(tmp_path):
     compare = ["compare", SITE, "--algorithms", "nsga2", "--runs", 1, "--force", "--out", tmp_path]
     assert cli(*compare).exit_code == 0
     assert cli("optimize", SITE, "--force", "--out", tmp_path).exit_code == 0
-    assert not names(tmp_path) & {"compare.csv", "convergence.png"}
+    assert not file_names(tmp_path) & {"compare.csv", "convergence.png"}
     assert "history.csv is part of the run" in cli(*compare).stderr
 
 
@@ -83,12 +86,12 @@ def test_a_comparison_and_a_search_share_no_folder(tmp_path):
 def test_a_place_that_cannot_be_entered_is_refused_by_name(tmp_path, monkeypatch, closed):
     stat, place = Path.stat, tmp_path / closed / "run"
 
-    def guarded(path, **how):  # permissions don't bind root
+    def refusing_stat(path, **options):  # file permissions would not stop root
         if path.is_relative_to(tmp_path / "closed" / "run"):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
-        return stat(path, **how)
+        return stat(path, **options)
 
-    monkeypatch.setattr(Path, "stat", guarded)
+    monkeypatch.setattr(Path, "stat", refusing_stat)
     for command in (
         ["optimize", SITE, "--out", place],
         ["simulate", SITE, "--out", place],

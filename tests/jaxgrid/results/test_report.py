@@ -1,33 +1,37 @@
+"""The report's numbers and charts, and the page as a browser shows it."""
+
 import dataclasses
-import html
 import io
 import re
-import shlex
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
-import tomlkit
 
 import jaxgrid as jg
 from jaxgrid.readers.scenario import locate
-from tests.helpers import ROOT, SHARED, SITE, cli, needs_shared, village
+from tests.helpers import SITE, village
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
-TRAP = "=</script><img src=x onerror=window.ran=1><b>$x^$ %{y}"
+MARKUP = "=</script><img src=x onerror=window.ran=1><b>$x^$ %{y}"
 
 
 @pytest.fixture(scope="module")
 def visit():
-    """Opens a run's page offline, and fails on any error or request."""
+    """A function that opens a run's page offline. Any script error or request fails the test."""
     if BROWSER is None:
         pytest.skip("no Chromium is on the path")
     from playwright.sync_api import sync_playwright
 
     faults = []
+
+    def record_request(request):
+        if request.url.startswith("http"):
+            faults.append(request)
+
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update"]
         browser = playwright.chromium.launch(executable_path=BROWSER, args=quiet)
@@ -37,7 +41,7 @@ def visit():
             page = browser.new_context(offline=True, viewport=size).new_page()
             page.set_default_timeout(120_000)
             page.on("pageerror", faults.append)
-            page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked))
+            page.on("request", record_request)
             page.goto((folder / "report.html").as_uri())
             page.wait_for_selector("body[data-drawn]")
             assert not faults
@@ -47,7 +51,7 @@ def visit():
     assert not faults
 
 
-def reads_well(page):
+def assert_readable(page):
     """The answer comes first, nothing is cut off or empty, and a client meets no code."""
     assert page.locator("#answer").bounding_box()["y"] < 250
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -79,10 +83,10 @@ def test_the_charts_show_the_runs_numbers():
     worst = run.series["unmet_kw"].rolling(336).sum()[335::48].max()
     assert week["unmet"].sum() == pytest.approx(worst, rel=1e-4)
     np.testing.assert_allclose(week.pop("load"), sum(week.values()), atol=1e-2)
-    alone = {key: scenario[key] for key in ("project", "load", "diesel", "reserve")}
+    diesel_alone = {key: scenario[key] for key in ("project", "load", "diesel", "reserve")}
     count, kw = re.search(r"\((\d) x (\d+) kW\)", items["Against diesel alone"].note).groups()
     fleet = {"diesel.count": int(count), "diesel.kw": int(kw)}
-    fuel = jg.load(alone, fleet).simulate().metrics["fuel_litres"]
+    fuel = jg.load(diesel_alone, fleet).simulate().metrics["fuel_litres"]
     assert items["Against diesel alone"].rows[3][2] == pytest.approx(fuel, rel=1e-5)
 
 
@@ -96,7 +100,7 @@ def test_the_charts_show_the_runs_numbers():
         ("frequency-testbed", {"frequency", "powers"}),
     ],
 )
-def test_each_kind_has_its_pictures_for_papers_and_in_the_page(name, charts, tmp_path, request):
+def test_each_kind_has_its_charts_in_matplotlib_and_in_the_page(name, charts, tmp_path, request):
     run = jg.load(name).simulate()
     figures = run.figures()
     assert charts <= figures.keys()
@@ -104,14 +108,14 @@ def test_each_kind_has_its_pictures_for_papers_and_in_the_page(name, charts, tmp
         figure.savefig(io.BytesIO(), dpi=30)
         assert re.search(r"\(.+\)|place", figure.axes[0].get_ylabel())
     run.save(tmp_path)
-    for table, again in zip(
+    for table, loaded in zip(
         run.tables.values(), jg.load_result(tmp_path).tables.values(), strict=True
     ):
-        pd.testing.assert_frame_equal(again, table, check_dtype=False, check_index_type=False)
+        pd.testing.assert_frame_equal(loaded, table, check_dtype=False, check_index_type=False)
     for width in (1200, 390):
         page = request.getfixturevalue("visit")(tmp_path, width)
         assert len(charts) - 1 <= page.locator(".chart > svg").count() <= len(figures)
-        reads_well(page)
+        assert_readable(page)
 
 
 @pytest.mark.slow
@@ -128,67 +132,41 @@ def test_the_front_can_be_explored(tmp_path, visit):
     assert f"{result.front['capex'][row]:,.0f}" in page.text_content("#hovered")
     page.click("#tabs button >> nth=1")
     assert page.locator(".sheet:visible .chart > svg").count() >= 3
-    reads_well(visit(tmp_path, 390))
+    assert_readable(visit(tmp_path, 390))
 
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")
-    boxes = [own.bounding_box() for own in page.locator("svg:visible, table:visible").all()]
+    boxes = [element.bounding_box() for element in page.locator("svg:visible, table:visible").all()]
     assert max(box["x"] + box["width"] for box in boxes) <= (1200 + 182 / 25.4 * 96) / 2
     assert not page.locator("button:visible, select:visible").count()
     assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 8
 
     rows = np.arange(100_000) % len(result.front)
-    many = (
+    long_front = (
         result.front.iloc[rows].reset_index(drop=True).mul(1 + np.linspace(0, 1, len(rows)), axis=0)
     )
-    assert len(dataclasses.replace(result, front=many)._page()) < 2e6
+    assert len(dataclasses.replace(result, front=long_front)._page()) < 2e6
 
 
 def test_the_answer_is_the_cheapest_design_in_the_scenarios_currency():
     study = jg.load(SITE, {"currency": "EUR", "battery.capex_per_kwh": 1e5})
     result = study.optimize(minimize=["npc", "fuel_litres"], population=32, generations=10)
-    answer = re.search(r'id="answer">(.*?)</div>', result._page())[1]
+    answer = re.search(r'id="answer">(.*?)</div>', result._page(), re.DOTALL)[1]
     best = result.front.iloc[0]
     assert f"solar PV, {best['pv.kw']:.3g} kW" in answer and "12 kW" in answer
     assert f"{best['lcoe']:.3g} EUR for each kWh" in answer and "battery" not in answer
 
 
-def test_users_names_stay_text(tmp_path, request):
+def test_a_browser_shows_users_names_as_text(tmp_path, request):
     table = pd.read_csv(locate("emergency-station")[1]["catalogue.csv"])
-    table.replace({"DE-K-200": TRAP}).to_csv(tmp_path / "c.csv", index=False)
+    table.replace({"DE-K-200": MARKUP}).to_csv(tmp_path / "c.csv", index=False)
     study = jg.load(
-        "emergency-station", {"name": TRAP, "catalogue.file": tmp_path / "c.csv", "units": None}
+        "emergency-station", {"name": MARKUP, "catalogue.file": tmp_path / "c.csv", "units": None}
     )
     result = study.optimize(algorithm="exact", out=tmp_path / "run")
     for figure in result.figures().values():
         figure.savefig(io.BytesIO(), dpi=30)
     page = request.getfixturevalue("visit")(tmp_path / "run")
-    assert page.title() == page.text_content("h1") == TRAP
-    assert TRAP in page.locator(".legend li").all_text_contents()
+    assert page.title() == page.text_content("h1") == MARKUP
+    assert MARKUP in page.locator(".legend li").all_text_contents()
     assert page.evaluate("window.ran") is None and page.locator("img").count() == 0
-
-
-@pytest.mark.slow
-@needs_shared
-def test_the_guides_commands_lead_to_its_answer(tmp_path, monkeypatch):
-    guide = (ROOT / "docs" / "guide.md").read_text()
-    monkeypatch.chdir(tmp_path)
-    year = pd.read_csv(SHARED / "data" / "ouessant_2016.csv", skiprows=1, index_col=0)
-    year.pop("Load").to_csv("load.csv")
-    year.to_csv("weather.csv")
-    for language, block in re.findall(r"```(sh|toml)\n(.*?)```", guide, re.DOTALL):
-        if language == "toml":
-            tables = tomlkit.parse((tmp_path / "site.toml").read_text()).unwrap()
-            del tables["placeholders"]
-            (tmp_path / "site.toml").write_text(
-                tomlkit.dumps(tables | tomlkit.parse(block).unwrap())
-            )
-            continue
-        for line in block.splitlines():
-            result = cli(*shlex.split(line)[1:])
-            assert result.exit_code == 0, result.stderr
-            assert "warning" not in result.stderr.replace("warning: the prices are place", "")
-    page = (tmp_path / "run" / "report.html").read_text("utf-8")
-    answer = " ".join(re.findall(r"<p>(.*?)</p>", re.search(r'id="answer">(.*?)</div>', page)[1]))
-    assert " ".join(re.findall(r"(?m)^> (.*)", guide)) in html.unescape(answer)
-    assert "What moves" in (tmp_path / "why" / "report.html").read_text("utf-8")

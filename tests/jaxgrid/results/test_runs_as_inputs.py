@@ -15,6 +15,7 @@ SWEEP = "--metric npc --sweep pv.kw=1,2"
 
 @pytest.fixture(scope="module")
 def searched(tmp_path_factory):
+    """A folder with two scenarios, a search in `run`, and its simulated pick in `pick`."""
     folder = tmp_path_factory.mktemp("searched")
     for name in ("site.toml", "other.toml"):
         shutil.copy(SITE, folder / name)
@@ -77,7 +78,7 @@ def test_a_table_that_a_run_links_to_is_not_removed_as_outdated():
     assert contents() == before
 
 
-def test_python_spares_the_run_while_its_study_is_in_use():
+def test_python_does_not_overwrite_a_run_while_its_study_is_in_use():
     before, run = contents(), jg.load("run").simulate()
     with pytest.raises(jg.InputError, match="is an input"):
         run.save("run", force=True)

@@ -1,3 +1,5 @@
+"""Stored runs and checkpoints open again, also those of earlier versions."""
+
 import json
 import pickle
 import shutil
@@ -19,7 +21,7 @@ def stored(tmp_path):
 
 
 def test_runs_of_format_1_open_whole(stored):
-    result, run, slopes = (
+    result, run, gradients = (
         jg.load_result(stored / name) for name in ("optimize", "simulate", "sensitivity")
     )
     assert len(result.front) == 8 and result.history["evaluations"].iloc[-1] == 48
@@ -27,7 +29,7 @@ def test_runs_of_format_1_open_whole(stored):
     assert {"front", "cash_flow", "charge"} <= result.figures().keys()
     assert run.metrics["capex"] == run.costs["capital"].sum() == 29_000
     assert run.series["time"].dt.hour.tolist() == list(range(12))
-    assert slopes.loc["pv.kw", "gradient"] == 1000 and jg.plot(slopes).axes
+    assert gradients.loc["pv.kw", "gradient"] == 1000 and jg.plot(gradients).axes
     for name in ("optimize", "simulate", "sensitivity"):
         assert cli("report", stored / name).exit_code == 0
         assert "Stored site" in (stored / name / "report.html").read_text("utf-8")
@@ -53,12 +55,15 @@ def test_only_keys_that_a_run_chose_must_be_the_same():
     water = {"kw": 1, "m3_per_hour": 1, "tank_m3": 5, "demand": [0.5] * 12}
     evaluator = jg.load(SITE, {"shiftable": water})._evaluator
 
-    def refusal(path, value, listed):
+    def refusal(path, value, was_default):
+        """The reason not to resume a run that had this value at `path`. None: it lacked the key."""
         earlier, (table, key) = identity(evaluator), path.split(".")
         earlier["scenario"][table][key] = value
         if value is None:
             del earlier["scenario"][table][key]
-        earlier["defaults"] = [own for own in earlier["defaults"] if own != path] + [path] * listed
+        earlier["defaults"] = [other for other in earlier["defaults"] if other != path]
+        if was_default:
+            earlier["defaults"].append(path)
         return differences(evaluator, earlier, left_to_defaults(evaluator, earlier))
 
     assert not refusal("diesel.life_hours", None, False)  # a key that came later
@@ -68,10 +73,11 @@ def test_only_keys_that_a_run_chose_must_be_the_same():
     assert "life_cycles is absent here" in refusal("battery.life_cycles", 3000, False)
     assert "fuel_price is 1.0 here" in refusal("diesel.fuel_price", 0, True)
     assert "fuel_price is 1.0 here" in refusal("diesel.fuel_price", None, False)
-    unlisted = {key: own for key, own in identity(evaluator).items() if key != "defaults"}
+    oldest = identity(evaluator)
+    del oldest["defaults"]  # as in the oldest records
     for fill, excused in ((1.0, True), (0.5, False)):
-        unlisted["scenario"]["shiftable"]["fill_initial"] = fill
-        assert ("shiftable.fill_initial" in left_to_defaults(evaluator, unlisted)) == excused
+        oldest["scenario"]["shiftable"]["fill_initial"] = fill
+        assert ("shiftable.fill_initial" in left_to_defaults(evaluator, oldest)) == excused
 
 
 def test_a_limit_that_a_kind_has_since_added_is_no_change():
@@ -84,27 +90,27 @@ def test_a_limit_that_a_kind_has_since_added_is_no_change():
 
 @pytest.mark.parametrize("search", [{}, {"algorithm": "de", "minimize": "lcoe"}])
 def test_a_checkpoint_of_another_model_is_scored_again(tmp_path, monkeypatch, search):
-    """Its scores are far too good, and if they were kept, no new design would ever be taken."""
+    """The stored scores are far too good. If they were kept, no new design would be accepted."""
     study, search = jg.load(SITE), {"generations": 20, **search}
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         keep = Checkpoint.keep
         patch.setattr(Checkpoint, "keep", lambda self, now, _: keep(self, now, True) or 1 / 0)
         study.optimize(out=tmp_path, **search)
-    tried = []
+    stored_pv_kw = []
 
-    def flatter(about, arrays):
+    def improve_scores(about, arrays):
         del about["code"]
         for name in arrays:
             if name.endswith((".objectives", ".fitness")):
                 arrays[name] = -1 - arrays[name]
             if name.endswith(".x"):
-                tried.extend(arrays[name][:, 0])
+                stored_pv_kw.extend(arrays[name][:, 0])
 
-    rewrite_checkpoint(tmp_path, flatter)
+    rewrite_checkpoint(tmp_path, improve_scores)
     with pytest.warns(jg.InputWarning, match="the model has changed"):
         front = study.optimize(out=tmp_path, resume=True, **search).front
     assert "the model has changed" in (tmp_path / "report.html").read_text("utf-8")
-    assert not np.isclose(front["pv.kw"].to_numpy()[:, None], tried).any(axis=1).all()
+    assert not np.isclose(front["pv.kw"].to_numpy()[:, None], stored_pv_kw).any(axis=1).all()
     np.testing.assert_allclose(front["lcoe"], study.evaluate(front)["lcoe"], rtol=1e-5)
 
 
