@@ -1,26 +1,36 @@
-"""A day of linked microgrids: Qu et al. 2021.
+"""Decode a search's variables into a day's schedule for linked microgrids (Qu et al. 2021).
 
-Arrays are [steps, microgrids, designs], or broadcast to that. Any wish is decoded to a schedule
-within all limits, and a wish that is within them already is left as it is. `tidy.py` then takes
-out needless trips and trades.
+In every step, each microgrid must balance:
+
+    load = wind + PV + diesel + main grid + imports from neighbours + storage's discharge
+
+The variables are only requests. Any set of them is repaired to a schedule within all limits, and
+requests that are within the limits already stay as they are. So a search needs no penalty terms.
+
+Arrays are [steps, microgrids, designs], or broadcast to that, unless a field says otherwise.
 """
 
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ..loop.timeloop import Layout, scan
+from ..loop.types import PyTree
 from .forecast import Forecast
 
-# Storage wishes below this ask for rest, which is the best choice in most steps.
-REST = 0.2
+# A storage request of a smaller magnitude means rest, which is the best choice in most steps.
+STORAGE_DEADBAND = 0.2
+ON_THE_ROAD = -1  # the truck's location while it travels
+
+_Pair: TypeAlias = tuple[Array, Array]
 
 
 class Storage(NamedTuple):
+    """The truck's battery, or each of the fixed batteries. Power limits are at the terminals."""
+
     lowest_kwh: Array
     highest_kwh: Array
     initial_kwh: Array
@@ -31,44 +41,49 @@ class Storage(NamedTuple):
 
 
 class Cluster(NamedTuple):
+    """The loads, forecasts and limits of all microgrids."""
+
     step_hours: Array
     load_kw: Array
-    renewables: Forecast  # with wind and PV on a further, first axis
+    renewables: Forecast
+    """With a further, first axis for wind and PV."""
     renewable_limits_kw: tuple[Array, Array]
+    """The lowest and highest power that may be scheduled, with the axes of `renewables`."""
     diesel_min_kw: Array
     diesel_max_kw: Array
-    ramp_up_kw: Array  # in a step
+    ramp_up_kw: Array
+    """The most by which a diesel's output may rise in one step."""
     ramp_down_kw: Array
     grid_kw: Array
-    links: np.ndarray  # [links, 2]: from, to. A GPU kernel must know them when it is compiled.
+    """The limit on buying from or selling to the main grid."""
+    links: np.ndarray
+    """[links, 2]: the microgrids at each link's start and end. It is a NumPy array, because a GPU
+    kernel must know them when it is compiled."""
     link_kw: Array
     storage: Storage | None
-    sites: Array  # [microgrids, stores]: 1 where a fixed store stands
-    travel_steps: Array | None  # [microgrids, microgrids], for a truck
+    sites: Array
+    """[microgrids, stores]: 1 where a fixed battery stands."""
+    travel_steps: Array | None
+    """[from, to]: the steps that a trip of the truck takes. None without a truck."""
 
 
-class Prices(NamedTuple):
-    grid_per_kwh: Array
-    trade_per_kwh: Array
-    diesel_per_kwh: Array
-    diesel_per_hour: Array
-    curtailment_per_kwh: Array
-    storage_per_kwh: Array
-    labour: Array
-
-
-class Wishes(NamedTuple):
-    """Shares of each one's range: from 0 to 1, or from -1 to 1 for trades and storage."""
+class Requests(NamedTuple):
+    """A search's variables. Each power is a share of the range that its limits allow."""
 
     renewables: Array
+    """From 0 to 1, with a further, first axis for wind and PV."""
     diesel: Array
-    trades: Array  # [steps, links, designs]
-    storage: Array  # [steps, stores, designs]
-    destinations: Array  # [steps, designs]
+    """From 0 to 1."""
+    trades: Array
+    """[steps, links, designs], from -1 to 1, and positive from a link's start to its end."""
+    storage: Array
+    """[steps, stores, designs], from -1 to 1, and positive for discharging."""
+    destinations: Array
+    """[steps, designs]: the index of the microgrid that the truck should head for."""
 
 
 class Powers(NamedTuple):
-    """What each microgrid gets from each source, in kW. Together they are its load."""
+    """The power that each microgrid receives from each source, in kW. The sum is its load."""
 
     renewables: Array
     diesel: Array
@@ -78,190 +93,193 @@ class Powers(NamedTuple):
 
 
 class Schedule(NamedTuple):
+    """A day's schedule within all limits."""
+
     powers: Powers
     trades_kw: Array
+    """[steps, links, designs]."""
     stored_kwh: Array
-    places: Array  # the truck's microgrid, or -1 on the road
-    imbalance_kw: Array  # load that can't be met, or below 0, power that can't be shed
+    """[steps, stores, designs], at the end of each step."""
+    truck_locations: Array
+    """[steps, designs]: the index of a microgrid, or `ON_THE_ROAD`."""
+    imbalance_kw: Array
+    """Load that can't be met or, if negative, generation that can't be reduced."""
 
 
-def chosen(options: Array, place: Array) -> Array:
-    """Each design's row `place` of `options`, without a look-up, which a GPU kernel lacks."""
+def select_row(options: Array, index: Array) -> Array:
+    """Return row `index` of `options` for each design. A GPU kernel has no gather."""
     return reduce(
-        lambda found, row: jnp.where(place == row, options[row], found),
+        lambda selected, row: jnp.where(index == row, options[row], selected),
         range(1, len(options)),
-        options[0] + jnp.zeros_like(place),
+        options[0] + jnp.zeros_like(index),
     )
 
 
-def route(destinations: Array, travel_steps: Array, layout: Layout) -> Array:
-    """Eq. 1-6: a truck that leaves is off every grid for its travel time."""
-    wanted = lax.stop_gradient(jnp.clip(jnp.round(destinations), 0, len(travel_steps) - 1))
-    # [steps, microgrids, designs]: from each microgrid to the one that is wanted
-    to_wanted = chosen(travel_steps.T[..., None].astype(wanted.dtype), wanted[:, None])
+def truck_route(destinations: Array, travel_steps: Array, layout: Layout) -> Array:
+    """Return the truck's location in each step (eq. 1-6).
 
-    def move(state: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple, Array]:
-        (place, wait), (goal, steps_from) = state, row
-        wait, place = (
-            jnp.where(wait < 0, chosen(steps_from, place), wait),
-            jnp.where(wait < 0, goal, place),
+    A truck that leaves is off every grid for its travel time, and ignores new destinations until
+    it has arrived. It starts the day at the first step's destination.
+    """
+    destinations = lax.stop_gradient(jnp.clip(jnp.round(destinations), 0, len(travel_steps) - 1))
+    # [steps, microgrids, designs]: the travel time from each microgrid to the step's destination
+    by_destination = travel_steps.T[..., None].astype(destinations.dtype)
+    trip_steps = select_row(by_destination, destinations[:, None])
+
+    def move(state: _Pair, row: _Pair) -> tuple[_Pair, Array]:
+        (location, steps_to_go), (destination, trip_steps) = state, row
+        steps_to_go, location = (
+            jnp.where(steps_to_go < 0, select_row(trip_steps, location), steps_to_go),
+            jnp.where(steps_to_go < 0, destination, location),
         )
-        return (place, wait - 1), jnp.where(wait > 0, -1, place)
+        return (location, steps_to_go - 1), jnp.where(steps_to_go > 0, ON_THE_ROAD, location)
 
-    first = wanted[0], jnp.full_like(wanted[0], -1)
-    return scan(move, first, (wanted, to_wanted), layout)[1].astype(jnp.int32)
+    parked = destinations[0], jnp.full_like(destinations[0], -1)
+    return scan(move, parked, (destinations, trip_steps), layout)[1].astype(jnp.int32)
 
 
-def _store(
-    storage: Storage, wishes: Array, docked: Array, hours: Array, layout: Layout
-) -> tuple[Array, Array]:
-    """Power, positive discharging, and energy. The start's level stays within reach: eq. 7."""
-    gain_kwh = storage.charge_kw * storage.charge_efficiency * hours
-    loss_kwh = storage.discharge_kw / storage.discharge_efficiency * hours
+def _run_storage(
+    storage: Storage, requests: Array, connected: Array, step_hours: Array, layout: Layout
+) -> _Pair:
+    """Return each store's power in kW, positive when discharging, and its energy in kWh.
 
-    def step(state: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple, tuple]:
-        (before_kwh, chances), (wish, here) = state, row
-        chances -= here
-        share = here * jnp.maximum(jnp.abs(wish) - REST, 0) / (1 - REST)
-        kwh = jnp.clip(
-            before_kwh + share * jnp.where(wish > 0, -loss_kwh, gain_kwh),
-            jnp.maximum(storage.lowest_kwh, storage.initial_kwh - chances * gain_kwh),
-            jnp.minimum(storage.highest_kwh, storage.initial_kwh + chances * loss_kwh),
+    The energy rises by efficiency x charge, and falls by discharge / efficiency. It must end the
+    day where it began (eq. 7), so it stays within reach of that level in the connected steps left.
+    """
+    max_gain_kwh = storage.charge_kw * storage.charge_efficiency * step_hours
+    max_loss_kwh = storage.discharge_kw / storage.discharge_efficiency * step_hours
+
+    def step(state: _Pair, row: _Pair) -> tuple[_Pair, _Pair]:
+        (before_kwh, steps_left), (request, connected) = state, row
+        steps_left -= connected
+        beyond_deadband = jnp.maximum(jnp.abs(request) - STORAGE_DEADBAND, 0)
+        share = connected * beyond_deadband / (1 - STORAGE_DEADBAND)
+        after_kwh = jnp.clip(
+            before_kwh + share * jnp.where(request > 0, -max_loss_kwh, max_gain_kwh),
+            jnp.maximum(storage.lowest_kwh, storage.initial_kwh - steps_left * max_gain_kwh),
+            jnp.minimum(storage.highest_kwh, storage.initial_kwh + steps_left * max_loss_kwh),
         )
-        drawn_kw = (before_kwh - kwh) / hours
-        kw = jnp.minimum(
+        drawn_kw = (before_kwh - after_kwh) / step_hours
+        terminal_kw = jnp.minimum(
             drawn_kw * storage.discharge_efficiency, drawn_kw / storage.charge_efficiency
         )
-        return (kwh, chances), (kw, kwh)
+        return (after_kwh, steps_left), (terminal_kw, after_kwh)
 
-    docked = jnp.broadcast_to(docked, wishes.shape)
-    first = (storage.initial_kwh + jnp.zeros_like(wishes[0]), docked.sum(axis=0))
-    return scan(step, first, (wishes, docked), layout)[1]
+    connected = jnp.broadcast_to(connected, requests.shape)
+    first = (storage.initial_kwh + jnp.zeros_like(requests[0]), connected.sum(axis=0))
+    return scan(step, first, (requests, connected), layout)[1]
 
 
-def _mend_trades(
-    cluster: Cluster, trades_kw: Array, spare_kw: Array, room_kw: Array
-) -> tuple[Array, Array]:
-    """Shift trades where a microgrid can't give or take what they ask. Also each one's import.
+def _schedule_storage(
+    cluster: Cluster, requests: Requests, layout: Layout
+) -> tuple[Array, Array, Array]:
+    """Return the storage's power at each microgrid, the stored energy and the truck's location."""
+    storage, step_hours, zero = cluster.storage, cluster.step_hours, jnp.zeros_like(requests.diesel)
+    if storage and cluster.travel_steps is not None:
+        locations = truck_route(requests.destinations, cluster.travel_steps, layout)
+        connected = (locations >= 0).astype(zero.dtype)[:, None]
+        kw, stored_kwh = _run_storage(storage, requests.storage, connected, step_hours, layout)
+        is_here = locations[:, None] == jnp.arange(zero.shape[1])[:, None]
+        return jnp.where(is_here, kw, 0), stored_kwh, locations
+    no_truck = jnp.full(requests.destinations.shape, ON_THE_ROAD, jnp.int32)
+    if storage:
+        always = zero[:, :1] + 1
+        kw, stored_kwh = _run_storage(storage, requests.storage, always, step_hours, layout)
+        return jnp.einsum("gs,tsd->tgd", cluster.sites, kw), stored_kwh, no_truck
+    return zero, requests.storage, no_truck  # without stores, the second is empty
 
-    Without trades a microgrid could export `spare_kw` or import `room_kw`.
+
+def _repair_trades(
+    cluster: Cluster, trades_kw: Array, max_export_kw: Array, max_import_kw: Array
+) -> _Pair:
+    """Shift one step's trades where a microgrid can't export or import what they ask of it.
+
+    Returns:
+        The power on each link, and each microgrid's net import.
     """
 
-    def book(imports_kw: Array, link: Array, kw: Array) -> Array:
-        grids = np.arange(len(imports_kw))[:, None]
-        return imports_kw + jnp.where(grids == link[1], kw, jnp.where(grids == link[0], -kw, 0))
-
-    def mend(imports_kw: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        link, kw = row
-        (spare_a, room_a), (spare_b, room_b) = (
-            (spare_kw[end] + imports_kw[end], room_kw[end] - imports_kw[end]) for end in link
+    def with_trade(imports_kw: Array, link: Array, kw: Array) -> Array:
+        microgrids = np.arange(len(imports_kw))[:, None]
+        return imports_kw + jnp.where(
+            microgrids == link[1], kw, jnp.where(microgrids == link[0], -kw, 0)
         )
-        least, most = jnp.maximum(-spare_b, -room_a), jnp.minimum(spare_a, room_b)
-        shift = jnp.clip(0, jnp.minimum(least, most), jnp.maximum(least, most))
-        mended = jnp.clip(kw + shift, -cluster.link_kw, cluster.link_kw)
-        return book(imports_kw, link, mended - kw), mended
 
-    imports_kw = jnp.zeros_like(spare_kw)
+    def add_link(imports_kw: Array, row: _Pair) -> tuple[Array, None]:
+        return with_trade(imports_kw, *row), None
+
+    def repair_link(imports_kw: Array, row: _Pair) -> _Pair:
+        link, kw = row
+        # How much more each end could export and import, beyond its present trades.
+        (start_export_kw, start_import_kw), (end_export_kw, end_import_kw) = (
+            (max_export_kw[end] + imports_kw[end], max_import_kw[end] - imports_kw[end])
+            for end in link
+        )
+        low_kw = jnp.maximum(-end_export_kw, -start_import_kw)
+        high_kw = jnp.minimum(start_export_kw, end_import_kw)
+        shift_kw = jnp.clip(0, jnp.minimum(low_kw, high_kw), jnp.maximum(low_kw, high_kw))
+        repaired_kw = jnp.clip(kw + shift_kw, -cluster.link_kw, cluster.link_kw)
+        return with_trade(imports_kw, link, repaired_kw - kw), repaired_kw
+
+    imports_kw = jnp.zeros_like(max_export_kw)
     if not len(cluster.links):
         return trades_kw, imports_kw
-    links: Any = cluster.links
-    imports_kw = lax.scan(lambda kw, row: (book(kw, *row), None), imports_kw, (links, trades_kw))[0]
-    for _ in range(2):
-        imports_kw, trades_kw = lax.scan(mend, imports_kw, (links, trades_kw))
+    links: PyTree = cluster.links  # `lax.scan` turns the NumPy rows into JAX arrays
+    imports_kw, _ = lax.scan(add_link, imports_kw, (links, trades_kw))
+    for _ in range(2):  # repairing one link can make room on an earlier one
+        imports_kw, trades_kw = lax.scan(repair_link, imports_kw, (links, trades_kw))
     return trades_kw, imports_kw
 
 
-def decode(cluster: Cluster, wishes: Wishes, layout: Layout) -> Schedule:
-    """The main grid takes up each imbalance; beyond its limit the diesel does, then renewables."""
-    zero = jnp.zeros_like(wishes.diesel)
-    storage_kw, stored_kwh = zero, wishes.storage
-    places = jnp.full(wishes.destinations.shape, -1, jnp.int32)
-    if cluster.storage and cluster.travel_steps is not None:
-        places = route(wishes.destinations, cluster.travel_steps, layout)
-        docked = (places >= 0).astype(zero.dtype)[:, None]
-        kw, stored_kwh = _store(cluster.storage, wishes.storage, docked, cluster.step_hours, layout)
-        storage_kw = jnp.where(places[:, None] == jnp.arange(zero.shape[1])[:, None], kw, 0)
-    elif cluster.storage:
-        kw, stored_kwh = _store(
-            cluster.storage, wishes.storage, zero[:, :1] + 1, cluster.step_hours, layout
-        )
-        storage_kw = jnp.einsum("gs,tsd->tgd", cluster.sites, kw)
+def decode(cluster: Cluster, requests: Requests, layout: Layout) -> Schedule:
+    """Repair the requests to a schedule within all limits.
+
+    Storage is scheduled first, and trades are shifted where a microgrid can't bear them. The main
+    grid then takes up each microgrid's imbalance. Beyond the grid's limit the diesel does, and then
+    wind and PV. The rest is the schedule's `imbalance_kw`.
+    """
+    storage_kw, stored_kwh, truck_locations = _schedule_storage(cluster, requests, layout)
 
     low_kw, high_kw = cluster.renewable_limits_kw
-    wished_kw = low_kw + wishes.renewables * (high_kw - low_kw)
-    down_kw, up_kw = wished_kw - low_kw, high_kw - wished_kw
-    diesel_kw = cluster.diesel_min_kw + wishes.diesel * (
+    renewables_kw = low_kw + requests.renewables * (high_kw - low_kw)
+    # How far wind and PV can each move from their requests.
+    each_down_kw, each_up_kw = renewables_kw - low_kw, high_kw - renewables_kw
+    diesel_kw = cluster.diesel_min_kw + requests.diesel * (
         cluster.diesel_max_kw - cluster.diesel_min_kw
     )
 
-    def balance(limits: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, tuple]:
-        (least_kw, most_kw), (need_kw, diesel_kw, trades_kw, down_kw, up_kw) = limits, row
-        spare_kw = most_kw + cluster.grid_kw + up_kw - need_kw
-        room_kw = need_kw - least_kw + cluster.grid_kw + down_kw
-        trades_kw, traded_kw = _mend_trades(cluster, trades_kw, spare_kw, room_kw)
-        need_kw -= traded_kw
-        diesel_kw = jnp.clip(diesel_kw, need_kw - cluster.grid_kw, need_kw + cluster.grid_kw)
-        diesel_kw = jnp.clip(diesel_kw, least_kw, most_kw)
-        limits = (
+    def balance(diesel_limits_kw: _Pair, row: tuple[Array, ...]) -> tuple[_Pair, tuple[Array, ...]]:
+        """Fix one step's trades and diesels. The ramps carry over as the next step's limits."""
+        diesel_low_kw, diesel_high_kw = diesel_limits_kw
+        net_load_kw, diesel_kw, trades_kw, down_kw, up_kw = row
+        max_export_kw = diesel_high_kw + cluster.grid_kw + up_kw - net_load_kw
+        max_import_kw = net_load_kw - diesel_low_kw + cluster.grid_kw + down_kw
+        trades_kw, imports_kw = _repair_trades(cluster, trades_kw, max_export_kw, max_import_kw)
+        rest_kw = net_load_kw - imports_kw
+        diesel_kw = jnp.clip(diesel_kw, rest_kw - cluster.grid_kw, rest_kw + cluster.grid_kw)
+        diesel_kw = jnp.clip(diesel_kw, diesel_low_kw, diesel_high_kw)
+        next_limits_kw = (
             jnp.maximum(cluster.diesel_min_kw, diesel_kw - cluster.ramp_down_kw),
             jnp.minimum(cluster.diesel_max_kw, diesel_kw + cluster.ramp_up_kw),
         )
-        return limits, (diesel_kw, trades_kw, traded_kw)
+        return next_limits_kw, (diesel_kw, trades_kw, imports_kw)
 
-    need_kw = cluster.load_kw - storage_kw - wished_kw.sum(axis=0)
-    down, up = down_kw.sum(axis=0), up_kw.sum(axis=0)
-    first = (cluster.diesel_min_kw + zero[0], cluster.diesel_max_kw + zero[0])
-    rows = (need_kw, diesel_kw, wishes.trades * cluster.link_kw, down, up)
-    diesel_kw, trades_kw, traded_kw = scan(balance, first, rows, layout)[1]
+    net_load_kw = cluster.load_kw - storage_kw - renewables_kw.sum(axis=0)
+    down_kw, up_kw = each_down_kw.sum(axis=0), each_up_kw.sum(axis=0)
+    zero = jnp.zeros_like(requests.diesel[0])
+    first_limits_kw = (cluster.diesel_min_kw + zero, cluster.diesel_max_kw + zero)
+    rows = (net_load_kw, diesel_kw, requests.trades * cluster.link_kw, down_kw, up_kw)
+    diesel_kw, trades_kw, imports_kw = scan(balance, first_limits_kw, rows, layout)[1]
 
-    need_kw -= diesel_kw + traded_kw
-    grid_kw = jnp.clip(need_kw, -cluster.grid_kw, cluster.grid_kw)
-    more_kw = jnp.clip(need_kw - grid_kw, -down, up)
+    rest_kw = net_load_kw - (diesel_kw + imports_kw)
+    grid_kw = jnp.clip(rest_kw, -cluster.grid_kw, cluster.grid_kw)
+    # Wind and PV share the last adjustment in proportion to how far each can move.
+    adjustment_kw = jnp.clip(rest_kw - grid_kw, -down_kw, up_kw)
     shares = jnp.where(
-        more_kw > 0, up_kw / jnp.maximum(up, 1e-9), down_kw / jnp.maximum(down, 1e-9)
+        adjustment_kw > 0,
+        each_up_kw / jnp.maximum(up_kw, 1e-9),
+        each_down_kw / jnp.maximum(down_kw, 1e-9),
     )
-    powers = Powers(wished_kw + more_kw * shares, diesel_kw, grid_kw, traded_kw, storage_kw)
-    return Schedule(powers, trades_kw, stored_kwh, places, need_kw - grid_kw - more_kw)
-
-
-def risk_per_hour(forecast: Forecast, prices: Prices, power_kw: Array) -> Array:
-    """Eq. 8d and 8e."""
-    shortfall = prices.grid_per_kwh * forecast.not_served_kw(power_kw)
-    return shortfall + prices.curtailment_per_kwh * forecast.curtailed_kw(power_kw)
-
-
-def costs(cluster: Cluster, prices: Prices, powers: Powers) -> dict[str, Array]:
-    """Eq. 8 by part, as [microgrids, designs]. Labour is shared equally."""
-    hourly = {
-        "diesel": prices.diesel_per_kwh * powers.diesel + prices.diesel_per_hour,
-        "grid": prices.grid_per_kwh * powers.grid,
-        "trade": prices.trade_per_kwh * powers.traded,
-        "storage": prices.storage_per_kwh * jnp.abs(powers.storage),
-        "risk": risk_per_hour(cluster.renewables, prices, powers.renewables).sum(axis=0),
-    }
-    found = {name: rate.sum(axis=0) * cluster.step_hours for name, rate in hourly.items()}
-    return found | {"storage": found["storage"] + prices.labour / len(found["storage"])}
-
-
-def aumann_shapley(cluster: Cluster, prices: Prices, powers: Powers, layout: Layout) -> Array:
-    """Each microgrid's share of the cost (eq. 30), plus what it would cost with all powers at 0."""
-
-    def by_microgrid(powers: Powers) -> Array:
-        return sum(costs(cluster, prices, powers).values(), jnp.zeros(()))
-
-    def marginal(reach: Array) -> Array:
-        slopes = jax.grad(lambda p: by_microgrid(p).sum())(
-            jax.tree.map(lambda kw: reach * kw, powers)
-        )
-        parts = (slope * kw for slope, kw in zip(slopes, powers, strict=True))
-        return sum(
-            (part.reshape(-1, *powers.diesel.shape[1:]).sum(axis=0) for part in parts),
-            jnp.zeros(()),
-        )
-
-    # Gauss-Legendre, with enough nodes for the narrow bend of a forecast error of 1%.
-    nodes, weights = (
-        jnp.asarray(a, powers.diesel.dtype) for a in np.polynomial.legendre.leggauss(256)
-    )
-    along = jnp.tensordot(weights / 2, layout.map(marginal, (nodes + 1) / 2), 1)
-    return along + by_microgrid(jax.tree.map(jnp.zeros_like, powers))
+    renewables_kw += adjustment_kw * shares
+    powers = Powers(renewables_kw, diesel_kw, grid_kw, imports_kw, storage_kw)
+    imbalance_kw = rest_kw - grid_kw - adjustment_kw
+    return Schedule(powers, trades_kw, stored_kwh, truck_locations, imbalance_kw)

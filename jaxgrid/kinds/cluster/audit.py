@@ -1,74 +1,97 @@
-"""The audit of a cluster's schedule: the power balance, the limits, the stores and the costs."""
+"""The audit of a cluster's schedule: the power balance, the limits, the storage and the costs."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..audit import COSTS, LIMITS, POWER_BALANCE, STORED_ENERGY, Audit, Bounded, Finding, checked
 from ..interface import View
-from ..plant.books import stored_kwh
-from .model import ClusterModel
+from .model import ClusterModel, Details
 
-_WITHIN = 1e-4  # of the largest power, energy or cost
+_TOLERANCE = 1e-4  # as a share of the largest power, energy or cost
 
 
-def audit(model: ClusterModel, times: pd.Index, view: View, details: Any) -> Audit:
-    schedule, _, cluster = details
-    findings = list(_schedule(model, times, schedule, cluster))
-    costs, total = view.tables["costs"].drop(columns="share"), view.metrics["total_cost"]
-    bounded = Bounded(costs.to_numpy(float).sum(), total, total, "")
-    tolerance = _WITHIN * np.abs(costs.to_numpy(float)).sum() + 1e-6
+def audit(model: ClusterModel, times: pd.Index, view: View, details: Details) -> Audit:
+    """Check one simulated schedule. `times` has the time of each step."""
+    all_kw = (*details.schedule.powers, details.cluster.load_kw)
+    tolerance_kw = _TOLERANCE * max(np.abs(kw).max() for kw in all_kw) + 1e-9
     return Audit(
-        [*findings, checked(COSTS, "the sum of the microgrids' costs", bounded, tolerance)]
+        [
+            *_check_powers(model, times, details, tolerance_kw),
+            *_check_storage(model, times, details, tolerance_kw),
+            _check_costs(view),
+        ]
     )
 
 
-def _schedule(
-    model: ClusterModel, times: pd.Index, schedule: Any, cluster: Any
+def _check_powers(
+    model: ClusterModel, times: pd.Index, details: Details, tolerance_kw: float
 ) -> Iterator[Finding]:
-    powers, hours = schedule.powers, float(cluster.step_hours)
-    tolerance_kw = _WITHIN * max(np.abs(kw).max() for kw in (*powers, cluster.load_kw)) + 1e-9
+    schedule, cluster, powers = details.schedule, details.cluster, details.schedule.powers
 
-    def each(topic: str, quantity: str, names: tuple[str, ...], *arrays: Any) -> Iterator[Finding]:
-        """Arrays are the values and their two bounds, as [steps, names, 1]."""
-        columns = np.broadcast_arrays(*arrays)
-        for place, name in enumerate(names):
-            bounded = Bounded._make((*(kw[:, place, 0].astype(float) for kw in columns), "kW"))
+    def check(
+        quantity: str,
+        values_kw: ArrayLike,
+        low_kw: ArrayLike,
+        high_kw: ArrayLike,
+        topic: str = LIMITS,
+        names: tuple[str, ...] = model.microgrids,
+    ) -> Iterator[Finding]:
+        """Check each of `names`. The powers broadcast to [steps, names, 1]."""
+        arrays = np.broadcast_arrays(values_kw, low_kw, high_kw)
+        for index, name in enumerate(names):
+            values, low, high = (kw[:, index, 0].astype(float) for kw in arrays)
+            bounded = Bounded(values, low, high, "kW")
             yield checked(topic, f"the {quantity} of {name}", bounded, tolerance_kw, times)
 
-    limit = partial(each, LIMITS)
-    supply_kw = powers.renewables.sum(axis=0) + sum(powers[1:]) + schedule.imbalance_kw
-    yield from each(POWER_BALANCE, "supply", model.names, supply_kw, *[cluster.load_kw] * 2)
-    yield from each(
-        POWER_BALANCE, "net trade", ("the cluster",), powers.traded.sum(1)[:, None], 0, 0
-    )
-    diesel_limits_kw = cluster.diesel_min_kw, cluster.diesel_max_kw
-    yield from limit("diesel output", model.names, powers.diesel, *diesel_limits_kw)
+    dispatchable_kw = powers.diesel + powers.grid + powers.traded + powers.storage
+    supply_kw = powers.renewables.sum(axis=0) + dispatchable_kw + schedule.imbalance_kw
+    yield from check("supply", supply_kw, cluster.load_kw, cluster.load_kw, POWER_BALANCE)
+    net_trade_kw = powers.traded.sum(axis=1, keepdims=True)
+    yield from check("net trade", net_trade_kw, 0, 0, POWER_BALANCE, ("the cluster",))
+    yield from check("diesel output", powers.diesel, cluster.diesel_min_kw, cluster.diesel_max_kw)
     ramps_kw = np.diff(powers.diesel, axis=0, prepend=powers.diesel[:1])
-    yield from limit(
-        "diesel ramp", model.names, ramps_kw, -cluster.ramp_down_kw, cluster.ramp_up_kw
-    )
-    yield from limit("grid power", model.names, powers.grid, -cluster.grid_kw, cluster.grid_kw)
-    yield from limit("trade", model.links, schedule.trades_kw, -cluster.link_kw, cluster.link_kw)
-    for source, kw, *bounds in zip(
+    yield from check("diesel ramp", ramps_kw, -cluster.ramp_down_kw, cluster.ramp_up_kw)
+    yield from check("grid power", powers.grid, -cluster.grid_kw, cluster.grid_kw)
+    link_kw = cluster.link_kw
+    yield from check("trade", schedule.trades_kw, -link_kw, link_kw, names=model.link_names)
+    for source, output_kw, low_kw, high_kw in zip(
         ("wind", "PV"), powers.renewables, *cluster.renewable_limits_kw, strict=True
     ):
-        yield from limit(f"{source} output", model.names, kw, *bounds)
-    if (storage := cluster.storage) is None:
+        yield from check(f"{source} output", output_kw, low_kw, high_kw)
+
+
+def _check_storage(
+    model: ClusterModel, times: pd.Index, details: Details, tolerance_kw: float
+) -> Iterator[Finding]:
+    schedule, storage = details.schedule, details.cluster.storage
+    if storage is None:
         return
-    for place, name in enumerate(model.stores):
-        docked = slice(None) if model.truck else [model.names.index(name)]
-        kw, kwh = powers.storage[:, docked, 0].sum(axis=1), schedule.stored_kwh[:, place, 0]
-        efficiencies = storage.charge_efficiency, storage.discharge_efficiency
-        expected = np.append(storage.initial_kwh, kwh[:-1]) + stored_kwh(kw, *efficiencies, hours)
-        least_kwh = np.append(np.full(len(kwh) - 1, storage.lowest_kwh), storage.initial_kwh)
+    step_hours = float(details.cluster.step_hours)
+    tolerance = tolerance_kw * max(step_hours, 1) + _TOLERANCE * storage.highest_kwh
+    for index, name in enumerate(model.stores):
+        served = slice(None) if model.has_truck else [model.microgrids.index(name)]
+        kw = schedule.powers.storage[:, served, 0].sum(axis=1)
+        kwh = schedule.stored_kwh[:, index, 0]
+        drawn_kw = np.where(
+            kw > 0, kw / storage.discharge_efficiency, kw * storage.charge_efficiency
+        )
+        expected_kwh = np.append(storage.initial_kwh, kwh[:-1]) - drawn_kw * step_hours
+        # The last step must be back at the initial level.
+        lowest_kwh = np.append(np.full(len(kwh) - 1, storage.lowest_kwh), storage.initial_kwh)
         for topic, quantity, bounded in (
             (LIMITS, "power", Bounded(kw, -storage.charge_kw, storage.discharge_kw, "kW")),
-            (LIMITS, "content", Bounded(kwh, least_kwh, storage.highest_kwh, "kWh")),
-            (STORED_ENERGY, "content", Bounded(kwh, expected, expected, "kWh")),
+            (LIMITS, "content", Bounded(kwh, lowest_kwh, storage.highest_kwh, "kWh")),
+            (STORED_ENERGY, "content", Bounded(kwh, expected_kwh, expected_kwh, "kWh")),
         ):
-            tolerance = tolerance_kw * max(hours, 1) + _WITHIN * storage.highest_kwh
             yield checked(topic, f"the {quantity} of the store {name}", bounded, tolerance, times)
+
+
+def _check_costs(view: View) -> Finding:
+    parts = view.tables["costs"].drop(columns="share").to_numpy(float)
+    total = view.metrics["total_cost"]
+    bounded = Bounded(parts.sum(), total, total, "")
+    tolerance = _TOLERANCE * np.abs(parts).sum() + 1e-6
+    return checked(COSTS, "the sum of the microgrids' costs", bounded, tolerance)

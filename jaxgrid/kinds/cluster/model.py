@@ -1,174 +1,84 @@
-"""A cluster study's pure functions."""
+"""The model of a cluster study: from scenario numbers to the kernels, and on to metrics."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...kernels.cluster.costs import Prices, aumann_shapley, costs
 from ...kernels.cluster.forecast import Forecast
-from ...kernels.cluster.schedule import (
-    Cluster,
-    Prices,
-    Schedule,
-    Storage,
-    Wishes,
-    aumann_shapley,
-    costs,
-    decode,
-)
-from ...kernels.cluster.tidy import tidy
+from ...kernels.cluster.schedule import Cluster, Requests, Schedule, Storage, decode
+from ...kernels.cluster.ties import break_ties
 from ...kernels.loop.arithmetic import ratio
 from ...kernels.loop.timeloop import Layout
-from ...quantities import Metric
 from ..interface import Numbers, table_of
-
-METRICS = {
-    "total_cost": Metric("cost of the day", "currency"),
-    "diesel_cost": Metric("cost of diesel", "currency"),
-    "grid_cost": Metric("cost of the main grid's energy", "currency"),
-    "storage_cost": Metric("cost of storage and its labour", "currency"),
-    "risk_cost": Metric("expected cost of forecast errors", "currency"),
-    "diesel_kwh": Metric("diesels' output", "kWh"),
-    "traded_kwh": Metric("energy traded", "kWh"),
-    "renewable_share": Metric("renewable share of the load", "fraction", more_is_better=True),
-    "unmet_kwh": Metric("unmet load", "kWh", always_shown=True),
-    "excess_kwh": Metric("output that has nowhere to go", "kWh"),
-}
+from .metrics import METRICS
 
 
 class Data(NamedTuple):
-    step_hours: Any
-    load_kw: Any
-    forecast_kw: Any
-    grid_price: Any
-    trade_price: Any
-    sites: Any
-    travel_steps: Any
+    """The inputs that are not scenario numbers. A last axis of length 1 stands for the designs.
+
+    `build` fills the fields with NumPy arrays, which the model receives as JAX arrays.
+    """
+
+    step_hours: Array
+    load_kw: Array  # [steps, microgrids, 1]
+    forecast_kw: Array  # [wind and PV, steps, microgrids, 1]
+    grid_price: Array  # [steps, 1, 1], for each kWh
+    trade_price: Array
+    sites: Array  # as in `Cluster`
+    travel_steps: Array | None
+
+
+class Details(NamedTuple):
+    """The arrays behind one design's tables and audit."""
+
+    schedule: Schedule
+    costs: dict[str, Array]  # each part by microgrid, and the Aumann-Shapley "share"
+    cluster: Cluster
 
 
 @dataclass(frozen=True)
 class ClusterModel:
-    names: tuple[str, ...]
+    """The structure of a cluster scenario."""
+
+    microgrids: tuple[str, ...]
     steps: int
-    ends: tuple[tuple[int, int], ...]  # of each link, as places among `names`
-    stores: tuple[str, ...]
-    truck: bool
+    links: tuple[tuple[int, int], ...]  # each link's start and end, as indices into `microgrids`
+    stores: tuple[str, ...]  # "truck", or the microgrids that have a fixed battery
+    has_truck: bool
     risk: str
 
     neutral: ClassVar[dict[str, float]] = {}
     declared: ClassVar = METRICS
 
     @property
-    def links(self) -> tuple[str, ...]:
-        return tuple(f"{self.names[start]}>{self.names[end]}" for start, end in self.ends)
+    def link_names(self) -> tuple[str, ...]:
+        """The links' names in paths and columns, such as "MG1>MG2"."""
+        return tuple(f"{self.microgrids[a]}>{self.microgrids[b]}" for a, b in self.links)
 
     @cached_property
-    def paths(self) -> dict[str, tuple[str, ...]]:
-        """The variables behind each field of `Wishes`, in the order of its elements."""
+    def request_paths(self) -> dict[str, tuple[str, ...]]:
+        """For each field of `Requests`, the design variables in the order of its elements."""
 
-        def named(kinds: tuple[str, ...], members: tuple[str, ...]) -> tuple[str, ...]:
+        def paths(kinds: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(
-                f"schedule.{k}.{m}.{t}" for k in kinds for t in range(self.steps) for m in members
+                f"schedule.{kind}.{name}.{step}"
+                for kind in kinds
+                for step in range(self.steps)
+                for name in names
             )
 
         return {
-            "renewables": named(("wind", "pv"), self.names),
-            "diesel": named(("diesel",), self.names),
-            "trades": named(("trade",), self.links),
-            "storage": named(("storage",), self.stores),
-            "destinations": named(("destination",), ("truck",) * self.truck),
+            "renewables": paths(("wind", "pv"), self.microgrids),
+            "diesel": paths(("diesel",), self.microgrids),
+            "trades": paths(("trade",), self.link_names),
+            "storage": paths(("storage",), self.stores),
+            "destinations": paths(("destination",), ("truck",) if self.has_truck else ()),
         }
-
-    def plant(self, numbers: Numbers, data: Data) -> tuple[Cluster, Prices]:
-        def each(key: str) -> Array:
-            values = jnp.broadcast_arrays(
-                *(numbers[f"microgrids.{name}.{key}"] for name in self.names)
-            )
-            return jnp.stack(values).reshape(len(self.names), -1)
-
-        def pair(wind: Array, pv: Array) -> Array:
-            return jnp.stack(jnp.broadcast_arrays(jnp.atleast_2d(wind), jnp.atleast_2d(pv)))[
-                :, None
-            ]
-
-        errors = pair(numbers["forecast.wind_error"], numbers["forecast.pv_error"])
-        forecast = Forecast(
-            data.forecast_kw, data.forecast_kw * errors, pair(each("wind_kw"), each("pv_kw"))
-        )
-        own, zero = table_of(numbers, "storage"), jnp.zeros_like(data.step_hours)
-        storage = None
-        if self.stores:
-            levels = (own[key] * own["kwh"] for key in ("soc_min", "soc_max", "soc_initial"))
-            storage = Storage._make((*levels, *(own[key] for key in Storage._fields[3:])))
-        cluster = Cluster(
-            step_hours=data.step_hours,
-            load_kw=data.load_kw,
-            renewables=forecast,
-            renewable_limits_kw=forecast.limits_kw(self.risk, numbers["forecast.confidence"]),
-            diesel_min_kw=each("diesel_min_kw"),
-            diesel_max_kw=each("diesel_max_kw"),
-            ramp_up_kw=each("ramp_up_kw_per_hour") * data.step_hours,
-            ramp_down_kw=each("ramp_down_kw_per_hour") * data.step_hours,
-            grid_kw=each("grid_kw"),
-            links=np.array(self.ends, "i4").reshape(-1, 2),
-            link_kw=numbers["market.link_kw"],
-            storage=storage,
-            sites=data.sites,
-            travel_steps=data.travel_steps,
-        )
-        return cluster, Prices(
-            grid_per_kwh=data.grid_price,
-            trade_per_kwh=data.trade_price,
-            diesel_per_kwh=each("diesel_cost_per_kwh"),
-            diesel_per_hour=each("diesel_cost_per_hour"),
-            curtailment_per_kwh=numbers["market.curtailment_per_kwh"],
-            storage_per_kwh=own["cost_per_kwh"] if storage else zero,
-            labour=own["labour_cost"] if self.truck else zero,
-        )
-
-    def _run(
-        self, numbers: Numbers, data: Data, shape: tuple[int, ...], layout: Layout, tidied: bool
-    ) -> tuple[dict[str, Array], Cluster, Prices, Schedule]:
-        cluster, prices = self.plant(numbers, data)
-        blocks = {name: numbers.block(paths, shape) for name, paths in self.paths.items()}
-        grids, designs = len(self.names), blocks["diesel"].shape[1]
-        wishes = Wishes(
-            blocks["renewables"].reshape(2, self.steps, grids, designs),
-            blocks["diesel"].reshape(self.steps, grids, designs),
-            blocks["trades"].reshape(self.steps, len(self.links), designs),
-            blocks["storage"].reshape(self.steps, len(self.stores), designs),
-            blocks["destinations"],
-        )
-        schedule = decode(cluster, wishes, layout)
-        parts = costs(cluster, prices, schedule.powers)
-        found = {
-            f"{name}_cost": part.sum(axis=0) for name, part in parts.items() if name != "trade"
-        }
-        found["total_cost"] = sum(found.values(), jnp.zeros_like(data.step_hours))  # trades cancel
-
-        def kwh(power_kw: Array) -> Array:
-            return power_kw.reshape(-1, power_kw.shape[-1]).sum(axis=0) * data.step_hours
-
-        imbalance_kw = schedule.imbalance_kw
-        imbalance_kw *= jnp.abs(imbalance_kw) > 1e-5 * data.load_kw.max()  # beyond rounding
-        found |= {
-            "diesel_kwh": kwh(schedule.powers.diesel),
-            "renewable_share": ratio(kwh(schedule.powers.renewables), kwh(data.load_kw)),
-            "unmet_kwh": kwh(jnp.maximum(imbalance_kw, 0)),
-            "excess_kwh": kwh(jnp.maximum(-imbalance_kw, 0)),
-        }
-        if tidied:  # no other metric depends on it, so a search for the least cost goes without
-            schedule, traded_kw = tidy(cluster, schedule, layout)
-            found["traded_kwh"] = kwh(traded_kw)
-        return (
-            {name: value.reshape(shape) for name, value in found.items()},
-            cluster,
-            prices,
-            schedule,
-        )
 
     def metrics(
         self,
@@ -178,12 +88,115 @@ class ClusterModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        return self._run(numbers, data, shape, layout, "traded_kwh" in names)[0]
+        cluster, prices = self.cluster_and_prices(numbers, data)
+        schedule = decode(cluster, self._requests(numbers, shape), layout)
+        metrics = _schedule_metrics(cluster, prices, schedule)
+        # Breaking ties is slow, and no other metric depends on it.
+        if "traded_kwh" in names:
+            _, traded_kw = break_ties(cluster, schedule, layout)
+            metrics["traded_kwh"] = _total_kwh(cluster, traded_kw)
+        return {name: value.reshape(shape) for name, value in metrics.items()}
 
-    def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
-        found, cluster, prices, schedule = self._run(numbers, data, (), layout, tidied=True)
-        shares = {
-            **costs(cluster, prices, schedule.powers),
-            "share": aumann_shapley(cluster, prices, schedule.powers, layout),
-        }
-        return found, (schedule, shares, cluster)
+    def details(
+        self, numbers: Numbers, data: Data, layout: Layout
+    ) -> tuple[dict[str, Array], Details]:
+        cluster, prices = self.cluster_and_prices(numbers, data)
+        schedule = decode(cluster, self._requests(numbers, ()), layout)
+        metrics = _schedule_metrics(cluster, prices, schedule)
+        schedule, traded_kw = break_ties(cluster, schedule, layout)
+        metrics["traded_kwh"] = _total_kwh(cluster, traded_kw)
+        bills = costs(cluster, prices, schedule.powers)
+        bills["share"] = aumann_shapley(cluster, prices, schedule.powers, layout)
+        scalars = {name: value.reshape(()) for name, value in metrics.items()}
+        return scalars, Details(schedule, bills, cluster)
+
+    def cluster_and_prices(self, numbers: Numbers, data: Data) -> tuple[Cluster, Prices]:
+        """Assemble the kernels' inputs from the scenario's numbers and series."""
+
+        def by_microgrid(key: str) -> Array:
+            values = (numbers[f"microgrids.{name}.{key}"] for name in self.microgrids)
+            return jnp.stack(jnp.broadcast_arrays(*values)).reshape(len(self.microgrids), -1)
+
+        def by_source(wind: Array, pv: Array) -> Array:
+            """Stack two values as [wind and PV, 1, microgrids, designs]."""
+            both = jnp.broadcast_arrays(jnp.atleast_2d(wind), jnp.atleast_2d(pv))
+            return jnp.stack(both)[:, None]
+
+        errors = by_source(numbers["forecast.wind_error"], numbers["forecast.pv_error"])
+        forecast = Forecast(
+            mean_kw=data.forecast_kw,
+            deviation_kw=data.forecast_kw * errors,
+            rating_kw=by_source(by_microgrid("wind_kw"), by_microgrid("pv_kw")),
+        )
+        keys, zero = table_of(numbers, "storage"), jnp.zeros_like(data.step_hours)
+        storage = None
+        if self.stores:
+            storage = Storage(
+                lowest_kwh=keys["soc_min"] * keys["kwh"],
+                highest_kwh=keys["soc_max"] * keys["kwh"],
+                initial_kwh=keys["soc_initial"] * keys["kwh"],
+                charge_kw=keys["charge_kw"],
+                discharge_kw=keys["discharge_kw"],
+                charge_efficiency=keys["charge_efficiency"],
+                discharge_efficiency=keys["discharge_efficiency"],
+            )
+        cluster = Cluster(
+            step_hours=data.step_hours,
+            load_kw=data.load_kw,
+            renewables=forecast,
+            renewable_limits_kw=forecast.limits_kw(self.risk, numbers["forecast.confidence"]),
+            diesel_min_kw=by_microgrid("diesel_min_kw"),
+            diesel_max_kw=by_microgrid("diesel_max_kw"),
+            ramp_up_kw=by_microgrid("ramp_up_kw_per_hour") * data.step_hours,
+            ramp_down_kw=by_microgrid("ramp_down_kw_per_hour") * data.step_hours,
+            grid_kw=by_microgrid("grid_kw"),
+            links=np.array(self.links, "i4").reshape(-1, 2),
+            link_kw=numbers["market.link_kw"],
+            storage=storage,
+            sites=data.sites,
+            travel_steps=data.travel_steps,
+        )
+        prices = Prices(
+            grid_per_kwh=data.grid_price,
+            trade_per_kwh=data.trade_price,
+            diesel_per_kwh=by_microgrid("diesel_cost_per_kwh"),
+            diesel_per_hour=by_microgrid("diesel_cost_per_hour"),
+            curtailment_per_kwh=numbers["market.curtailment_per_kwh"],
+            storage_per_kwh=keys["cost_per_kwh"] if storage else zero,
+            labour=keys["labour_cost"] if self.has_truck else zero,
+        )
+        return cluster, prices
+
+    def _requests(self, numbers: Numbers, shape: tuple[int, ...]) -> Requests:
+        rows = {field: numbers.block(paths, shape) for field, paths in self.request_paths.items()}
+        steps, microgrids, designs = self.steps, len(self.microgrids), rows["diesel"].shape[1]
+        return Requests(
+            renewables=rows["renewables"].reshape(2, steps, microgrids, designs),
+            diesel=rows["diesel"].reshape(steps, microgrids, designs),
+            trades=rows["trades"].reshape(steps, len(self.links), designs),
+            storage=rows["storage"].reshape(steps, len(self.stores), designs),
+            destinations=rows["destinations"],
+        )
+
+
+def _total_kwh(cluster: Cluster, power_kw: Array) -> Array:
+    """Sum a power over all axes but that of the designs."""
+    return power_kw.reshape(-1, power_kw.shape[-1]).sum(axis=0) * cluster.step_hours
+
+
+def _schedule_metrics(cluster: Cluster, prices: Prices, schedule: Schedule) -> dict[str, Array]:
+    """Return all metrics but `traded_kwh`."""
+    parts = costs(cluster, prices, schedule.powers)
+    del parts["trade"]  # the microgrids' payments to each other cancel
+    metrics = {f"{name}_cost": part.sum(axis=0) for name, part in parts.items()}
+    metrics["total_cost"] = sum(metrics.values(), jnp.zeros_like(cluster.step_hours))
+    beyond_rounding = jnp.abs(schedule.imbalance_kw) > 1e-5 * cluster.load_kw.max()
+    imbalance_kw = jnp.where(beyond_rounding, schedule.imbalance_kw, 0)
+    return metrics | {
+        "diesel_kwh": _total_kwh(cluster, schedule.powers.diesel),
+        "renewable_share": ratio(
+            _total_kwh(cluster, schedule.powers.renewables), _total_kwh(cluster, cluster.load_kw)
+        ),
+        "unmet_kwh": _total_kwh(cluster, jnp.maximum(imbalance_kw, 0)),
+        "excess_kwh": _total_kwh(cluster, jnp.maximum(-imbalance_kw, 0)),
+    }

@@ -1,3 +1,5 @@
+"""The cluster study against numerical integration, linear programs and the paper's constraints."""
+
 import itertools
 
 import jax
@@ -10,16 +12,16 @@ from jaxgrid.kernels.cluster.forecast import Forecast
 from jaxgrid.kernels.cluster.trade import least_trade
 from tests.helpers import cli
 
-TINY = 2e-3
+TOLERANCE = 2e-3
 
 
 @pytest.mark.parametrize("power", [0.0, 20.0, 47.0, 60.0])
 def test_risks_equal_numerical_integration(power):
     forecast, density = Forecast(*np.float32([45, 18, 60])), stats.norm(45, 18).pdf
-    short = integrate.quad(lambda x: (power - x) * density(x), 0, power)[0]
-    spare = integrate.quad(lambda x: (x - power) * density(x), power, 60)[0]
-    found = forecast.not_served_kw(np.float32(power)), forecast.curtailed_kw(np.float32(power))
-    assert found == pytest.approx((short, spare), abs=1e-4)
+    not_served_kw = integrate.quad(lambda x: (power - x) * density(x), 0, power)[0]
+    curtailed_kw = integrate.quad(lambda x: (x - power) * density(x), power, 60)[0]
+    actual = forecast.not_served_kw(np.float32(power)), forecast.curtailed_kw(np.float32(power))
+    assert actual == pytest.approx((not_served_kw, curtailed_kw), abs=1e-4)
 
 
 @pytest.mark.parametrize("risk", ["chance", "cvar"])
@@ -28,50 +30,56 @@ def test_a_cautious_risk_model_schedules_the_quantile_or_the_mean_below_it(risk)
     forecast = {"risk": risk, "confidence": 0.9, "wind_error": 0.2}
     scenario = {"microgrids": {"a": grid}, "market": {"grid_price": [1, 1]}, "forecast": forecast}
     study = jg.load({"kind": "cluster", **scenario})
-    found = study.evaluate({f"schedule.wind.a.{t}": [1.0] for t in (0, 1)}, ["renewable_share"])
+    table = study.evaluate({f"schedule.wind.a.{t}": [1.0] for t in (0, 1)}, ["renewable_share"])
     wind = stats.norm(40, 8)
-    most = wind.ppf(0.1) if risk == "chance" else wind.expect(ub=wind.ppf(0.1), conditional=True)
-    assert found["renewable_share"][0] == pytest.approx((most + most / 2) / 180, rel=1e-5)
+    highest_kw = (
+        wind.ppf(0.1) if risk == "chance" else wind.expect(ub=wind.ppf(0.1), conditional=True)
+    )
+    assert table["renewable_share"][0] == pytest.approx(
+        (highest_kw + highest_kw / 2) / 180, rel=1e-5
+    )
 
 
-def least_kw(need_kw, grid_kw, links, link_kw):
-    """One step's least trade, by a linear program."""
-    ends = np.eye(len(need_kw))[links]
+def least_trade_by_linprog(net_load_kw, grid_kw, links, link_kw):
+    """Return one step's least trade in kW, or infinity if the step is infeasible."""
+    ends = np.eye(len(net_load_kw))[links]
     inflow = (ends[:, 1] - ends[:, 0]).T
-    found = optimize.linprog(
-        [0] * len(need_kw) + [1] * 2 * len(links),
-        A_eq=np.hstack([np.eye(len(need_kw)), inflow, -inflow]),
-        b_eq=need_kw,
+    solution = optimize.linprog(
+        [0] * len(net_load_kw) + [1] * 2 * len(links),
+        A_eq=np.hstack([np.eye(len(net_load_kw)), inflow, -inflow]),
+        b_eq=net_load_kw,
         bounds=[(-kw, kw) for kw in grid_kw] + [(0, link_kw)] * 2 * len(links),
     )
-    return found.fun if found.success else np.inf
+    return solution.fun if solution.success else np.inf
 
 
-def test_the_least_trade_and_its_slopes_are_those_of_a_linear_program():
+def test_the_least_trade_and_its_gradient_are_those_of_a_linear_program():
     random = np.random.default_rng(0)
     links = np.array([*itertools.pairwise([*range(8), 0]), (0, 4), (6, 2), (1, 5)])
-    need_kw = random.normal(0, 20, (8, 80)).astype("f4")
+    net_load_kw = random.normal(0, 20, (8, 80)).astype("f4")
     grid_kw = (random.uniform(0, 40, (8, 80)) * (random.random((8, 80)) < 0.6)).astype("f4")
 
-    def total(need_kw):
-        found = least_trade(need_kw, grid_kw, links, np.float32(15), np.float32(4e-5))
-        return found.total_kw.sum(), found
+    def total(net_load_kw):
+        trade = least_trade(net_load_kw, grid_kw, links, np.float32(15), np.float32(4e-5))
+        return trade.total_kw.sum(), trade
 
-    slopes, found = jax.jit(jax.grad(total, has_aux=True))(need_kw)
-    nudge_kw = random.normal(0, 1e-3, need_kw.shape)
-    right, nudged = (
-        np.array([least_kw(kw[:, i], grid_kw[:, i], links, 15) for i in range(80)])
-        for kw in (need_kw, need_kw + nudge_kw)
+    gradient, trade = jax.jit(jax.grad(total, has_aux=True))(net_load_kw)
+    nudge_kw = random.normal(0, 1e-3, net_load_kw.shape)
+    expected, nudged = (
+        np.array([least_trade_by_linprog(kw[:, i], grid_kw[:, i], links, 15) for i in range(80)])
+        for kw in (net_load_kw, net_load_kw + nudge_kw)
     )
-    possible = np.isfinite(right)
-    assert 20 < possible.sum() < 70 and found.possible.tolist() == possible.tolist()
-    np.testing.assert_allclose(found.total_kw[possible], right[possible], atol=1e-3)
+    feasible = np.isfinite(expected)
+    assert 20 < feasible.sum() < 70 and trade.feasible.tolist() == feasible.tolist()
+    np.testing.assert_allclose(trade.total_kw[feasible], expected[feasible], atol=1e-3)
     np.testing.assert_allclose(
-        (slopes * nudge_kw).sum(axis=0)[possible], nudged[possible] - right[possible], atol=1e-5
+        (gradient * nudge_kw).sum(axis=0)[feasible],
+        nudged[feasible] - expected[feasible],
+        atol=1e-5,
     )
 
 
-def trips(places):
+def count_trips(places):
     return len(list(itertools.groupby(place for place in places if place != "(road)"))) - 1
 
 
@@ -88,12 +96,15 @@ def test_the_truck_takes_the_best_of_all_routes_that_do_its_work():
     study = jg.load({"kind": "cluster", "microgrids": grids, "market": market, "storage": storage})
     truck_kw = np.array([10, -10, 0, -10, 10, 0])
     traded = [
-        [least_kw(loads[:, t] - kw * place, [15] * 3, links, 5) for place in np.eye(3)]
+        [
+            least_trade_by_linprog(loads[:, t] - kw * place, [15] * 3, links, 5)
+            for place in np.eye(3)
+        ]
         for t, kw in enumerate(truck_kw)
     ]
     working, stops = np.flatnonzero(truck_kw), (0, 1, 2, 2, 3, 3)  # each step's next stop
     routes = {
-        route: (trips(route), sum(traded[t][route[stop]] for t, stop in enumerate(stops)))
+        route: (count_trips(route), sum(traded[t][route[stop]] for t, stop in enumerate(stops)))
         for route in itertools.product(range(3), repeat=4)
         if (abs(np.diff(route)) <= np.diff(working)).all()
     }
@@ -104,12 +115,17 @@ def test_the_truck_takes_the_best_of_all_routes_that_do_its_work():
         | {f"schedule.destination.truck.{t}": worst[stop] for t, stop in enumerate(stops)}
     )
     assert run.metrics["unmet_kwh"] == 0
-    found = trips(run.tables["route"]["place"]), run.metrics["traded_kwh"]
-    assert found == pytest.approx(min(routes.values())) and 0 < found[0] < routes[worst][0]
-    np.testing.assert_allclose(run.series.groupby("time")["storage_kw"].sum(), truck_kw, atol=TINY)
+    trips_and_trade = count_trips(run.tables["route"]["place"]), run.metrics["traded_kwh"]
+    assert (
+        trips_and_trade == pytest.approx(min(routes.values()))
+        and 0 < trips_and_trade[0] < routes[worst][0]
+    )
+    np.testing.assert_allclose(
+        run.series.groupby("time")["storage_kw"].sum(), truck_kw, atol=TOLERANCE
+    )
 
 
-def test_exact_runs_the_nearer_of_two_like_diesels_and_like_neighbours_sell_alike():
+def test_exact_prefers_the_local_diesel_and_equal_neighbours_sell_equally():
     def bills(**grids):
         market = {"grid_price": [1, 1], "trade_price": [3, 3], "link_kw": 50}
         study = jg.load({"kind": "cluster", "microgrids": grids, "market": market})
@@ -119,84 +135,95 @@ def test_exact_runs_the_nearer_of_two_like_diesels_and_like_neighbours_sell_alik
     grids = {name: {"load": [kw, kw], **diesel} for name, kw in (("a", 10), ("b", 20), ("c", 30))}
     assert bills(**grids) == pytest.approx([40, 80, 120], abs=1e-3)
     neighbour = {"load": [0, 0], "grid_kw": 50}
-    found = bills(a={"load": [30, 30], "grid_kw": 10}, b=neighbour, c=neighbour)
-    assert found == pytest.approx([2 * (10 + 3 * 20), -40, -40], abs=1e-3)
+    shares = bills(a={"load": [30, 30], "grid_kw": 10}, b=neighbour, c=neighbour)
+    assert shares == pytest.approx([2 * (10 + 3 * 20), -40, -40], abs=1e-3)
 
 
-def check(study, tables, total_cost):
-    """Eq. 1-22, from the written tables and the scenario alone."""
-    s, series = study._evaluator.scenario.resolved(), study._evaluator.case.timeline.series
-    flows = tables.get("schedule", tables.get("series"))
-    hours = next(iter(series.values())).step_minutes / 60
-    trades, storage, cost = tables["trades"].drop(columns="time"), s["storage"], 0
-    assert (trades.abs() <= s["market"]["link_kw"] + TINY).all(axis=None)
-    need_kw = (flows["grid_kw"] + flows["traded_kw"]).to_numpy(float).reshape(-1, 3)
-    links = np.array([(0, 1), (0, 2), (1, 2)])
-    least = [least_kw(kw, [50 + TINY / 10] * 3, links, 50) for kw in need_kw]
-    np.testing.assert_allclose(trades.abs().sum(axis=1), least, atol=TINY)
-    price, moved = series["market.grid_price"].values, {}
-    for name, own in flows.groupby("microgrid"):
-        grid, own = s["microgrids"][name], own.reset_index()
-        sources = own[["wind_kw", "pv_kw", "diesel_kw", "grid_kw", "traded_kw", "storage_kw"]]
-        np.testing.assert_allclose(
-            sources.sum(axis=1) + own["imbalance_kw"],
-            series[f"microgrids.{name}.load"].values,
-            atol=TINY,
-        )
-        bought = trades.filter(like=f">{name}_").sum(axis=1) - trades.filter(like=f"{name}>").sum(
-            axis=1
-        )
-        np.testing.assert_allclose(own["traded_kw"], bought, atol=TINY)
-        assert (
-            own["diesel_kw"]
-            .between(grid["diesel_min_kw"] - TINY, grid["diesel_max_kw"] + TINY)
-            .all()
-        )
-        ramps = own["diesel_kw"].diff().dropna() / hours
-        assert ramps.between(
-            -grid["ramp_down_kw_per_hour"] - TINY, grid["ramp_up_kw_per_hour"] + TINY
-        ).all()
-        assert own["grid_kw"].abs().max() <= grid["grid_kw"] + TINY
-        assert (
-            own["storage_kw"]
-            .between(-storage["charge_kw"] - TINY, storage["discharge_kw"] + TINY)
-            .all()
-        )
-        moved[name] = own["storage_kw"]
-        cost += (
-            grid["diesel_cost_per_kwh"] * own["diesel_kw"] + price * own["grid_kw"]
-        ).sum() * hours
-        cost += storage["cost_per_kwh"] * own["storage_kw"].abs().sum() * hours
-        for key in ("wind", "pv"):
-            mean, power = series[f"microgrids.{name}.{key}"].values, own[f"{key}_kw"].to_numpy()
-            deviation = s["forecast"][f"{key}_error"] * mean
-            assert (abs(power - mean) <= 1.96 * deviation + TINY).all() and power.max() <= grid[
-                f"{key}_kw"
-            ]
-            x = np.linspace(0, grid[f"{key}_kw"], 20_001)[:, None]
-            loss = np.where(
-                x < power, price * (power - x), s["market"]["curtailment_per_kwh"] * (x - power)
+def assert_within(values, low, high):
+    assert values.between(low - TOLERANCE, high + TOLERANCE).all()
+
+
+def assert_least_trade(flows, trades, link_kw):
+    assert (trades.abs() <= link_kw + TOLERANCE).all(axis=None)
+    net_load_kw = (flows["grid_kw"] + flows["traded_kw"]).to_numpy(float).reshape(-1, 3)
+    links, grid_kw = np.array([(0, 1), (0, 2), (1, 2)]), [50 + TOLERANCE / 10] * 3
+    least_kw = [least_trade_by_linprog(kw, grid_kw, links, 50) for kw in net_load_kw]
+    np.testing.assert_allclose(trades.abs().sum(axis=1), least_kw, atol=TOLERANCE)
+
+
+def assert_balanced_within_limits(rows, load_kw, grid, storage, step_hours):
+    sources = rows[["wind_kw", "pv_kw", "diesel_kw", "grid_kw", "traded_kw", "storage_kw"]]
+    np.testing.assert_allclose(sources.sum(axis=1) + rows["imbalance_kw"], load_kw, atol=TOLERANCE)
+    assert_within(rows["diesel_kw"], grid["diesel_min_kw"], grid["diesel_max_kw"])
+    ramps = rows["diesel_kw"].diff().dropna() / step_hours
+    assert_within(ramps, -grid["ramp_down_kw_per_hour"], grid["ramp_up_kw_per_hour"])
+    assert_within(rows["grid_kw"], -grid["grid_kw"], grid["grid_kw"])
+    assert_within(rows["storage_kw"], -storage["charge_kw"], storage["discharge_kw"])
+
+
+def hourly_risk(scheduled_kw, mean_kw, error, rating_kw, price, curtailment_price):
+    """Integrate the cost of a forecast's error numerically, and check the scheduled power."""
+    deviation_kw = error * mean_kw
+    assert (abs(scheduled_kw - mean_kw) <= 1.96 * deviation_kw + TOLERANCE).all()
+    assert scheduled_kw.max() <= rating_kw
+    x = np.linspace(0, rating_kw, 20_001)[:, None]
+    loss = np.where(x < scheduled_kw, price, -curtailment_price) * (scheduled_kw - x)
+    density = stats.norm.pdf(x, mean_kw, np.where(mean_kw > 0, deviation_kw, 1)) * (mean_kw > 0)
+    return np.trapezoid(loss * density, x, axis=0)
+
+
+def assert_possible_route(scenario, places, storage_kw, step_hours):
+    truck, grids = scenario["storage"], scenario["microgrids"]
+    assert all((kw[places != name] == 0).all() for name, kw in storage_kw.items())
+    stops = [(step, grids[place]) for step, place in enumerate(places) if place != "(road)"]
+    for (step, start), (later_step, end) in itertools.combinations(stops, 2):
+        km = np.hypot(start["east_km"] - end["east_km"], start["north_km"] - end["north_km"])
+        travel_steps = round((km / truck["speed_km_h"] + truck["delay_hours"]) / step_hours)
+        assert start is end or later_step - step > travel_steps
+    assert count_trips(places) == count_trips(places[sum(storage_kw.values()) != 0])
+
+
+def assert_valid_schedule(study, tables, total_cost):
+    """Check eq. 1-22 of Qu et al. 2021, from the written tables and the scenario alone."""
+    scenario, series = study._evaluator.scenario.resolved(), study._evaluator.case.timeline.series
+    market, storage = scenario["market"], scenario["storage"]
+    flows, trades = tables.get("schedule", tables.get("series")), tables["trades"].set_index("time")
+    step_hours = next(iter(series.values())).step_minutes / 60
+    price = series["market.grid_price"].values
+    assert_least_trade(flows, trades, market["link_kw"])
+
+    cost, storage_kw = 0, {}
+    for name, rows in flows.groupby("microgrid"):
+        grid, rows = scenario["microgrids"][name], rows.reset_index()
+        load_kw = series[f"microgrids.{name}.load"].values
+        assert_balanced_within_limits(rows, load_kw, grid, storage, step_hours)
+        inflow_kw = trades.filter(like=f">{name}_").sum(axis=1)
+        outflow_kw = trades.filter(like=f"{name}>").sum(axis=1)
+        np.testing.assert_allclose(rows["traded_kw"], inflow_kw - outflow_kw, atol=TOLERANCE)
+        storage_kw[name] = rows["storage_kw"]
+        hourly = grid["diesel_cost_per_kwh"] * rows["diesel_kw"] + price * rows["grid_kw"]
+        hourly += storage["cost_per_kwh"] * rows["storage_kw"].abs()
+        for source in ("wind", "pv"):
+            hourly += hourly_risk(
+                rows[f"{source}_kw"].to_numpy(),
+                series[f"microgrids.{name}.{source}"].values,
+                scenario["forecast"][f"{source}_error"],
+                grid[f"{source}_kw"],
+                price,
+                market["curtailment_per_kwh"],
             )
-            density = stats.norm.pdf(x, mean, np.where(mean > 0, deviation, 1)) * (mean > 0)
-            cost += np.trapezoid(loss * density, x, axis=0).sum() * hours
+        cost += hourly.sum() * step_hours
 
     if storage["kind"] == "truck":
-        cost, route = cost + storage["labour_cost"], tables["route"]
-        assert all((kw[route["place"] != name] == 0).all() for name, kw in moved.items())
-        stops = [(t, s["microgrids"][p]) for t, p in enumerate(route["place"]) if p != "(road)"]
-        for (t, a), (later, b) in itertools.combinations(stops, 2):
-            km = np.hypot(a["east_km"] - b["east_km"], a["north_km"] - b["north_km"])
-            assert a is b or later - t > round(
-                (km / storage["speed_km_h"] + storage["delay_hours"]) / hours
-            )
-        moved = {"truck": sum(moved.values())}
-        assert trips(route["place"]) == trips(route["place"][moved["truck"] != 0])
-    for name, kw in moved.items():
-        level = 15 - (np.where(kw > 0, kw / 0.9, kw * 0.9) * hours).cumsum()
-        np.testing.assert_allclose(
-            tables.get("route", tables.get("storage"))[f"{name}_kwh"], level, atol=TINY
-        )
-        assert level.min() >= 6 - TINY and level.max() <= 30 + TINY and abs(level[-1] - 15) < TINY
+        assert_possible_route(scenario, tables["route"]["place"], storage_kw, step_hours)
+        cost += storage["labour_cost"]
+        storage_kw = {"truck": sum(storage_kw.values())}
+    levels = tables.get("route", tables.get("storage"))
+    for name, kw in storage_kw.items():
+        kwh = 15 - (np.where(kw > 0, kw / 0.9, kw * 0.9) * step_hours).cumsum()
+        np.testing.assert_allclose(levels[f"{name}_kwh"], kwh, atol=TOLERANCE)
+        assert kwh.min() >= 6 - TOLERANCE and kwh.max() <= 30 + TOLERANCE
+        assert abs(kwh[-1] - 15) < TOLERANCE
     assert total_cost == pytest.approx(cost, rel=1e-4)
     assert tables["costs"]["share"].sum() == pytest.approx(cost, rel=1e-4)
 
@@ -207,19 +234,21 @@ def test_exact_and_random_schedules_meet_every_constraint(changes):
     study = jg.load("three-microgrids", changes)
     result = study.optimize(algorithm="exact")
     cost, bound = result.front["total_cost"][0], result.bounds["total_cost"]
-    check(study, result.tables, cost)
-    assert bound <= cost <= 1.001 * bound and result.schedule["imbalance_kw"].abs().max() < TINY
+    assert_valid_schedule(study, result.tables, cost)
+    assert (
+        bound <= cost <= 1.001 * bound and result.schedule["imbalance_kw"].abs().max() < TOLERANCE
+    )
     for seed in range(3):
         run = study.simulate({p: v[0] for p, v in study._space.random(1, seed).items()})
-        check(study, run.tables, run.metrics["total_cost"])
+        assert_valid_schedule(study, run.tables, run.metrics["total_cost"])
 
 
 @pytest.mark.slow
 def test_epps_lands_within_a_percent_of_the_bound():
     study = jg.load("three-microgrids")
     result, bound = study.optimize(), study.optimize(algorithm="exact").bounds["total_cost"]
-    check(study, result.tables, result.front["total_cost"][0])
-    assert result.schedule["imbalance_kw"].abs().max() < 2 * TINY
+    assert_valid_schedule(study, result.tables, result.front["total_cost"][0])
+    assert result.schedule["imbalance_kw"].abs().max() < 2 * TOLERANCE
     assert bound <= result.front["total_cost"][0] <= 1.01 * bound
     run = study.simulate(result.front.iloc[0][list(study.variables)])
     assert run.series.equals(result.schedule) and run.tables["route"].equals(result.tables["route"])
