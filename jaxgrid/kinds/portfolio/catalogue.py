@@ -1,4 +1,4 @@
-"""A catalogue of units: a row each."""
+"""Read the catalogue file, which has a row for each type of unit."""
 
 import pandas as pd
 
@@ -12,48 +12,56 @@ from ...readers.units import POWER, stated_unit
 from ...scenario.inputs import FileInput
 from ...scenario.numbers import Allowed
 
-_FIGURES = ("kw", "mass_kg", "volume_m3", "capex_per_kw", "capex_per_unit", "om_per_kw_year",
-            "fuel_cost_per_kwh", "energy_kwh")  # fmt: skip
-_MOST_UNITS = 500
+_NUMERIC_COLUMNS = ("kw", "mass_kg", "volume_m3", "capex_per_kw", "capex_per_unit",
+                    "om_per_kw_year", "fuel_cost_per_kwh", "energy_kwh")  # fmt: skip
+_MAX_UNITS = 500
 
 
-def _place(table: Table, name: str) -> int:
-    """A heading may also be like "Mass (kg)", but not "Mass (lb)"."""
-    plain = [folded("".join(c for c in heading if c not in "()[]")) for heading in table.names]
-    if plain.count(folded(name)) == 1:
-        return plain.index(folded(name))
-    if not any(folded(h.partition("(")[0].partition("[")[0]) == folded(name) for h in table.names):
+def _column_index(table: Table, name: str) -> int:
+    """Find a column. Its heading may also be like "Mass (kg)", but not "Mass (lb)"."""
+    headings = [folded("".join(c for c in heading if c not in "()[]")) for heading in table.names]
+    if headings.count(folded(name)) == 1:
+        return headings.index(folded(name))
+    without_units = (heading.partition("(")[0].partition("[")[0] for heading in table.names)
+    if folded(name) not in map(folded, without_units):
         raise InputError(f"the column {name!r} is missing; it has {', '.join(table.names)}")
     return table.find(name)
 
 
-def _figures(table: Table, name: str) -> pd.Series:
-    place, unit = _place(table, name), None
+def _numeric_column(table: Table, name: str) -> pd.Series:
+    """Read a column of numbers. Power and energy are converted from the unit that it states."""
+    index, unit = _column_index(table, name), None
     if name in ("kw", "energy_kwh"):
-        unit = stated_unit(table.names[place], table.units(place), POWER)
-    values = table.complete_numbers(place, unit or "") * POWER.factor(unit or "kW")
+        unit = stated_unit(table.names[index], table.units(index), POWER)
+    values = table.complete_numbers(index, unit or "") * POWER.factor(unit or "kW")
     return pd.Series(values, table.cells.index)
 
 
-def read_catalogue(given: FileInput, files: Files) -> pd.DataFrame:
-    table = read_table(given, files)
-    if len(table.cells) > _MOST_UNITS:
-        raise InputError(f"it lists {len(table.cells):,} units; the limit is {_MOST_UNITS}")
-    units = pd.DataFrame({name: _figures(table, name) for name in _FIGURES})
+def _allowed_values(column: str, technology: str) -> Allowed:
+    """Every unit has a mass. A tank has no rating, and every other unit has one."""
+    if column == "kw" and technology.endswith("_tank"):
+        return Allowed(0.0, 0)
+    return Allowed(1e-3 if column in ("kw", "mass_kg") else 0.0, 1e9)
+
+
+def read_catalogue(source: FileInput, files: Files) -> pd.DataFrame:
+    """Return the checked catalogue, indexed by the line numbers of the file."""
+    table = read_table(source, files)
+    if len(table.cells) > _MAX_UNITS:
+        raise InputError(f"it lists {len(table.cells):,} units; the limit is {_MAX_UNITS}")
+    units = pd.DataFrame({name: _numeric_column(table, name) for name in _NUMERIC_COLUMNS})
     warn = warner("catalogue", files)
-    units["name"], kinds = (
-        table.words(_place(table, name), warn) for name in ("name", "technology")
+    units["name"], technologies = (
+        table.words(_column_index(table, name), warn) for name in ("name", "technology")
     )
-    units["technology"] = kinds.str.lower().str.replace(r"[ -]", "_", regex=True)
+    units["technology"] = technologies.str.lower().str.replace(r"[ -]", "_", regex=True)
     for line, unit in units.iterrows():
         with within(f"line {line}"):
             if unit["technology"] not in TECHNOLOGIES:
                 raise InputError(unknown("technology", unit["technology"], TECHNOLOGIES))
             if not unit["name"] or (units["name"] == unit["name"]).sum() > 1:
                 raise InputError(f"each unit needs a name of its own, but this is {unit['name']!r}")
-            for name in _FIGURES:
+            for name in _NUMERIC_COLUMNS:
                 with within(name):
-                    tank = unit["technology"].endswith("_tank")
-                    positive = name == "mass_kg" or (name == "kw" and not tank)
-                    Allowed(1e-3 * positive, 0 if tank and name == "kw" else 1e9).check(unit[name])
+                    _allowed_values(name, unit["technology"]).check(unit[name])
     return units

@@ -1,7 +1,7 @@
-"""A portfolio study's pure functions."""
+"""The model of a portfolio study: from scenario numbers to the kernels, and on to metrics."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,172 +10,40 @@ from ...kernels.economics.costs import Project, annuity_factor
 from ...kernels.loop.arithmetic import ratio
 from ...kernels.loop.timeloop import Layout
 from ...kernels.station.intervals import Interval, LinearTurbine, possibility, pv_interval, pv_share
-from ...kernels.station.supply import FUELS, Catalogue, Station, mobility_kg, run_outage
+from ...kernels.station.supply import FUELS, ByFuel, Catalogue, Station, mobility_kg, run_outage
 from ...quantities import Metric
 from ..interface import Numbers, table_of
-from .schema import MARGINS
+from .metrics import METRICS, OUTAGE, STATION
 
 _POLLUTANTS = ("nox", "co2", "co", "so2")
-_STATION = {
-    "annual_cost": Metric("yearly cost", "currency/year"),
-    "mobility_kg": Metric("mass that is charged for", "kg"),
-    "environmental_cost": Metric("yearly cost of pollution", "currency"),
-    "capex": Metric("investment", "currency"),
-    "mass_kg": Metric("mass", "kg"),
-    "volume_m3": Metric("volume", "m3"),
-    "rated_kw": Metric("rating", "kW"),
-    "energy_kwh": Metric("energy on board", "kWh", more_is_better=True),
-    "kwh_per_kg": Metric("energy for the mass", "kWh/kg", more_is_better=True),
-    "kwh_per_m3": Metric("energy for the volume", "kWh/m3", more_is_better=True),
-    "kw_per_kg": Metric("power for the mass", "kW/kg", more_is_better=True),
-    "kw_per_m3": Metric("power for the volume", "kW/m3", more_is_better=True),
-    "possibility": Metric("chance that supply meets the load", "fraction", more_is_better=True),
-} | {
-    f"{name}_margin": Metric(f"room in the {name} limit", "fraction", more_is_better=True)
-    for name in MARGINS
-}
-_OUTAGE = {
-    "hours_sustained": Metric("time until load is first unmet", "h", more_is_better=True),
-    "outage_unmet_kwh": Metric("unmet load in the outage", "kWh", always_shown=True),
-    "outage_fuel_kwh": Metric("fuel burnt in the outage", "kWh"),
-    "outage_fuel_cost": Metric("cost of that fuel", "currency"),
-    "outage_co2_kg": Metric("CO2 from that fuel", "kg"),
-    "outage_environmental_cost": Metric("cost of its pollution", "currency"),
-}
-METRICS = _STATION | _OUTAGE
+
+
+class OutageSeries(NamedTuple):
+    """The inputs of the table `[outage]`."""
+
+    step_hours: Array
+    series: Array  # [load in kW, irradiance in W/m2 and wind speed in m/s; steps; 1]
 
 
 class Data(NamedTuple):
+    """The inputs that are not scenario numbers."""
+
     catalogue: Catalogue
-    step_hours: Any = None
-    outage: Any = None  # load, irradiance and wind speed, as [3, steps, 1]
-
-
-def _pollution_per_kwh(numbers: Numbers, fuel: str) -> Array:
-    if f"{fuel}.pollution_per_kwh" in numbers:
-        return numbers[f"{fuel}.pollution_per_kwh"]
-    grams = (
-        numbers[f"{fuel}.{p}_g_per_kwh"] * numbers[f"pollution.{p}_per_kg"] for p in _POLLUTANTS
-    )
-    return sum(grams, jnp.zeros((), numbers["diesel.efficiency"].dtype)) / 1000
-
-
-def _weather(numbers: Numbers, name: str, unit: str) -> Interval:
-    return Interval(*(numbers[f"weather.{name}_{end}_{unit}"] for end in ("low", "high")))
-
-
-def linear_figures(numbers: Numbers, station: Station) -> dict[str, Array]:
-    """The figures that are sums over the units, from which the exact solver is built too."""
-    catalogue, hours = station.catalogue, numbers["demand.hours_per_year"]
-    rate = numbers["project.discount_rate"]
-    annuity = annuity_factor(Project(numbers["project.years"], rate, 0 * rate, "none"))
-    pollution = hours * sum(station.kw(fuel) * _pollution_per_kwh(numbers, fuel) for fuel in FUELS)
-    running = station.total(
-        catalogue.om_per_year + hours * catalogue.kw * catalogue.fuel_cost_per_kwh
-    )
-    coefficient = numbers["pv.temperature_coefficient_per_deg_c"]
-    sun = pv_interval(
-        _weather(numbers, "irradiance", "w_m2"), _weather(numbers, "cell", "deg_c"), coefficient
-    )
-    wind = LinearTurbine(**table_of(numbers, "wind")).interval(_weather(numbers, "wind", "m_s"))
-    firm_kw = station.kw("battery", *FUELS)
-    low_kw, high_kw = (
-        firm_kw + station.kw("pv") * s + station.kw("wind") * w
-        for s, w in zip(sun, wind, strict=True)
-    )
-    needed_kw = numbers["demand.battery_kw_per_renewable_kw"] * station.kw("pv", "wind")
-    return {
-        "annual_cost": station.total(catalogue.capex) / annuity + running + pollution,
-        "environmental_cost": pollution,
-        "capex": station.total(catalogue.capex),
-        "mass_kg": station.total(catalogue.mass_kg),
-        "volume_m3": station.total(catalogue.volume_m3),
-        "rated_kw": station.kw(),
-        "firm_kw": firm_kw,
-        "low_kw": low_kw,
-        "high_kw": high_kw,
-        "spare_battery_kw": station.kw("battery") - needed_kw,
-    }
+    outage: OutageSeries | None = None
 
 
 @dataclass(frozen=True)
 class PortfolioModel:
-    paths: tuple[str, ...]
+    """The structure of a portfolio scenario."""
+
+    count_paths: tuple[str, ...]  # "units.NAME" for each row of the catalogue
     has_outage: bool
 
     neutral: ClassVar[dict[str, float]] = {}
 
     @property
     def declared(self) -> dict[str, Metric]:
-        return METRICS if self.has_outage else _STATION
-
-    def _run(
-        self, numbers: Numbers, data: Data, shape: tuple[int, ...], layout: Layout, outage: bool
-    ) -> tuple[dict[str, Array], dict[str, Array]]:
-        station = Station(data.catalogue, numbers.block(self.paths, shape))
-        efficiency = {fuel: numbers[f"{fuel}.efficiency"] for fuel in FUELS}
-        found = linear_figures(numbers, station)
-        mass_kg, volume_m3 = found["mass_kg"], found["volume_m3"]
-        truck, demand = table_of(numbers, "truck"), table_of(numbers, "demand")
-        found["mobility_kg"] = mobility_kg(
-            mass_kg, volume_m3, truck["dense_kg_m3"], truck["charge_kg_m3"]
-        )
-        found["energy_kwh"] = station.energy_kwh(efficiency, demand["hours"])
-        for name, amount in (("kwh", found["energy_kwh"]), ("kw", found["rated_kw"])):
-            found |= {
-                f"{name}_per_kg": ratio(amount, mass_kg),
-                f"{name}_per_m3": ratio(amount, volume_m3),
-            }
-        load = Interval(demand["low_kw"], demand["high_kw"])
-        found["possibility"] = possibility(Interval(found["low_kw"], found["high_kw"]), load)
-        margins = {
-            "mass": 1 - mass_kg / truck["max_kg"],
-            "volume": 1 - volume_m3 / truck["max_m3"],
-            "possibility": found["possibility"] - demand["possibility"],
-            "energy": found["energy_kwh"] / (load.high * demand["hours"]) - 1,
-            "firm": (found["firm_kw"] - load.low) / load.high,
-            "battery": found["spare_battery_kw"] / load.high,
-        }
-        residue = 8 * jnp.finfo(mass_kg.dtype).eps  # so that a limit that is met exactly is met
-        found |= {
-            f"{k}_margin": jnp.where((v < 0) & (v > -residue), 0, v) for k, v in margins.items()
-        }
-        flows = self._outage(numbers, data, station, efficiency, found, layout) if outage else {}
-        return {name: value.reshape(shape) for name, value in found.items()}, flows
-
-    def _outage(
-        self,
-        numbers: Numbers,
-        data: Data,
-        station: Station,
-        efficiency: dict[str, Array],
-        found: dict[str, Array],
-        layout: Layout,
-    ) -> dict[str, Array]:
-        """The flows. Their metrics are added to `found`."""
-        load_kw, irradiance_w_m2, speed_m_s = data.outage
-        cell_deg_c = sum(_weather(numbers, "cell", "deg_c")) / 2
-        coefficient = numbers["pv.temperature_coefficient_per_deg_c"]
-        pv_kw = station.kw("pv") * pv_share(irradiance_w_m2, jnp.asarray(cell_deg_c), coefficient)
-        wind_kw = station.kw("wind") * LinearTurbine(**table_of(numbers, "wind")).share(speed_m_s)
-        flows = run_outage(station, efficiency, load_kw - pv_kw - wind_kw, data.step_hours, layout)
-        total = {name: flow.sum(axis=0) * data.step_hours for name, flow in flows.items()}
-        failed = jnp.cumsum(flows["unmet_kw"] > 1e-5 * load_kw.max(), axis=0) > 0
-
-        def over_fuels(factors: dict[str, Array]) -> Array:
-            return total["diesel_kw"] * factors["diesel"] + total["gas_kw"] * factors["gas"]
-
-        found["hours_sustained"] = (~failed).sum(axis=0) * data.step_hours
-        found["outage_unmet_kwh"] = total["unmet_kw"]
-        found["outage_fuel_cost"] = total["fuel_cost_per_hour"]
-        found["outage_fuel_kwh"] = over_fuels({fuel: 1 / efficiency[fuel] for fuel in FUELS})
-        found["outage_co2_kg"] = over_fuels(
-            {f: numbers[f"{f}.co2_g_per_kwh"] / 1000 for f in FUELS}
-        )
-        found["outage_environmental_cost"] = over_fuels(
-            {f: _pollution_per_kwh(numbers, f) for f in FUELS}
-        )
-        return {"load_kw": load_kw, "pv_kw": pv_kw, "wind_kw": wind_kw, **flows}
+        return METRICS if self.has_outage else STATION
 
     def metrics(
         self,
@@ -185,7 +53,152 @@ class PortfolioModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        return self._run(numbers, data, shape, layout, any(name in _OUTAGE for name in names))[0]
+        if not any(name in OUTAGE for name in names):
+            data = data._replace(outage=None)
+        return self._run(numbers, data, shape, layout)[0]
 
-    def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
-        return self._run(numbers, data, (), layout, self.has_outage)
+    def details(
+        self, numbers: Numbers, data: Data, layout: Layout
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        return self._run(numbers, data, (), layout)
+
+    def _run(
+        self, numbers: Numbers, data: Data, shape: tuple[int, ...], layout: Layout
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return the metrics, and the outage's flows if there is an outage."""
+        station = Station(data.catalogue, numbers.block(self.count_paths, shape))
+        efficiency = {fuel: numbers[f"{fuel}.efficiency"] for fuel in FUELS}
+        metrics, flows = _station_metrics(numbers, station, efficiency), {}
+        if data.outage:
+            flows = _outage_flows(numbers, station, efficiency, data.outage, layout)
+            metrics |= _outage_metrics(numbers, efficiency, flows, data.outage.step_hours)
+        return {name: value.reshape(shape) for name, value in metrics.items()}, flows
+
+
+def _pollution_cost_per_kwh(numbers: Numbers, fuel: str) -> Array:
+    """Return the sum of emission x its cost over the pollutants, unless the scenario gives it."""
+    if f"{fuel}.pollution_per_kwh" in numbers:
+        return numbers[f"{fuel}.pollution_per_kwh"]
+    costs_per_mwh = (
+        numbers[f"{fuel}.{pollutant}_g_per_kwh"] * numbers[f"pollution.{pollutant}_per_kg"]
+        for pollutant in _POLLUTANTS
+    )
+    return sum(costs_per_mwh, jnp.zeros((), numbers["diesel.efficiency"].dtype)) / 1000
+
+
+def _weather_interval(numbers: Numbers, name: str, unit: str) -> Interval:
+    return Interval(numbers[f"weather.{name}_low_{unit}"], numbers[f"weather.{name}_high_{unit}"])
+
+
+def linear_figures(numbers: Numbers, station: Station) -> dict[str, Array]:
+    """Return the figures that are linear in the counts. The exact solver uses them too.
+
+    Beside metrics, these are "firm_kw", the rating of batteries and engines; "low_kw" and
+    "high_kw", the interval of the available power (eq. 13); and "spare_battery_kw", the batteries'
+    rating beyond that which PV and wind require (eq. 17).
+    """
+    catalogue, hours = station.catalogue, numbers["demand.hours_per_year"]
+    rate = numbers["project.discount_rate"]
+    project = Project(numbers["project.years"], rate, inflation_rate=0 * rate, salvage="none")
+    annuity = annuity_factor(project)
+    pollution_cost = hours * sum(
+        station.kw(fuel) * _pollution_cost_per_kwh(numbers, fuel) for fuel in FUELS
+    )
+    running_cost = station.total(
+        catalogue.om_per_year + hours * catalogue.kw * catalogue.fuel_cost_per_kwh
+    )
+    pv_shares = pv_interval(
+        _weather_interval(numbers, "irradiance", "w_m2"),
+        _weather_interval(numbers, "cell", "deg_c"),
+        numbers["pv.temperature_coefficient_per_deg_c"],
+    )
+    turbine = LinearTurbine(**table_of(numbers, "wind"))
+    wind_shares = turbine.interval(_weather_interval(numbers, "wind", "m_s"))
+    firm_kw = station.kw("battery", *FUELS)
+    low_kw, high_kw = (
+        firm_kw + station.kw("pv") * pv + station.kw("wind") * wind
+        for pv, wind in zip(pv_shares, wind_shares, strict=True)
+    )
+    required_battery_kw = numbers["demand.battery_kw_per_renewable_kw"] * station.kw("pv", "wind")
+    return {
+        "annual_cost": station.total(catalogue.capex) / annuity + running_cost + pollution_cost,
+        "environmental_cost": pollution_cost,
+        "capex": station.total(catalogue.capex),
+        "mass_kg": station.total(catalogue.mass_kg),
+        "volume_m3": station.total(catalogue.volume_m3),
+        "rated_kw": station.kw(),
+        "firm_kw": firm_kw,
+        "low_kw": low_kw,
+        "high_kw": high_kw,
+        "spare_battery_kw": station.kw("battery") - required_battery_kw,
+    }
+
+
+def _station_metrics(numbers: Numbers, station: Station, efficiency: ByFuel) -> dict[str, Array]:
+    """Return the metrics that need no time series."""
+    figures = linear_figures(numbers, station)
+    mass_kg, volume_m3 = figures["mass_kg"], figures["volume_m3"]
+    truck, demand = table_of(numbers, "truck"), table_of(numbers, "demand")
+    figures["mobility_kg"] = mobility_kg(
+        mass_kg, volume_m3, truck["dense_kg_m3"], truck["charge_kg_m3"]
+    )
+    figures["energy_kwh"] = station.energy_kwh(efficiency, demand["hours"])
+    for unit, amount in (("kwh", figures["energy_kwh"]), ("kw", figures["rated_kw"])):
+        figures[f"{unit}_per_kg"] = ratio(amount, mass_kg)
+        figures[f"{unit}_per_m3"] = ratio(amount, volume_m3)
+    load_kw = Interval(demand["low_kw"], demand["high_kw"])
+    figures["possibility"] = possibility(Interval(figures["low_kw"], figures["high_kw"]), load_kw)
+    margins = {
+        "mass": 1 - mass_kg / truck["max_kg"],
+        "volume": 1 - volume_m3 / truck["max_m3"],
+        "possibility": figures["possibility"] - demand["possibility"],
+        "energy": figures["energy_kwh"] / (load_kw.high * demand["hours"]) - 1,
+        "firm": (figures["firm_kw"] - load_kw.low) / load_kw.high,
+        "battery": figures["spare_battery_kw"] / load_kw.high,
+    }
+    # A limit that is met exactly must not fail by rounding.
+    rounding = 8 * jnp.finfo(mass_kg.dtype).eps
+    return figures | {
+        f"{name}_margin": jnp.where((margin < 0) & (margin > -rounding), 0, margin)
+        for name, margin in margins.items()
+    }
+
+
+def _outage_flows(
+    numbers: Numbers, station: Station, efficiency: ByFuel, outage: OutageSeries, layout: Layout
+) -> dict[str, Array]:
+    """Return the columns of the outage's time series."""
+    load_kw, irradiance_w_m2, speed_m_s = outage.series
+    cell_deg_c = _weather_interval(numbers, "cell", "deg_c")
+    mean_cell_deg_c = (cell_deg_c.low + cell_deg_c.high) / 2
+    coefficient = numbers["pv.temperature_coefficient_per_deg_c"]
+    pv_kw = station.kw("pv") * pv_share(irradiance_w_m2, mean_cell_deg_c, coefficient)
+    wind_kw = station.kw("wind") * LinearTurbine(**table_of(numbers, "wind")).share(speed_m_s)
+    flows = run_outage(station, efficiency, load_kw - pv_kw - wind_kw, outage.step_hours, layout)
+    return {"load_kw": load_kw, "pv_kw": pv_kw, "wind_kw": wind_kw, **flows}
+
+
+def _outage_metrics(
+    numbers: Numbers, efficiency: ByFuel, flows: dict[str, Array], step_hours: Array
+) -> dict[str, Array]:
+    def total(name: str) -> Array:
+        return flows[name].sum(axis=0) * step_hours
+
+    diesel_kwh, gas_kwh = total("diesel_kw"), total("gas_kw")
+
+    def weighted_output(per_kwh: ByFuel) -> Array:
+        return diesel_kwh * per_kwh["diesel"] + gas_kwh * per_kwh["gas"]
+
+    has_failed = jnp.cumsum(flows["unmet_kw"] > 1e-5 * flows["load_kw"].max(), axis=0) > 0
+    return {
+        "hours_sustained": (~has_failed).sum(axis=0) * step_hours,
+        "outage_unmet_kwh": total("unmet_kw"),
+        "outage_fuel_cost": total("fuel_cost_per_hour"),
+        "outage_fuel_kwh": weighted_output({fuel: 1 / efficiency[fuel] for fuel in FUELS}),
+        "outage_co2_kg": weighted_output(
+            {fuel: numbers[f"{fuel}.co2_g_per_kwh"] / 1000 for fuel in FUELS}
+        ),
+        "outage_environmental_cost": weighted_output(
+            {fuel: _pollution_cost_per_kwh(numbers, fuel) for fuel in FUELS}
+        ),
+    }

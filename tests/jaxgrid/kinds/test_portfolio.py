@@ -1,3 +1,5 @@
+"""The portfolio study against the paper's tables, sampling and exhaustive search."""
+
 import jax.numpy as jnp
 import moocore
 import numpy as np
@@ -35,11 +37,11 @@ def test_the_three_schemes_of_table_vi(study):
         [81502.36, 6761.18, 1560.312],
         [77252.78, 6854.82, 1820.672],
     ]
-    found = study.evaluate(designs)
-    np.testing.assert_allclose(found[[*OBJECTIVES, "environmental_cost"]], expected, atol=0.006)
+    actual = study.evaluate(designs)
+    np.testing.assert_allclose(actual[[*OBJECTIVES, "environmental_cost"]], expected, atol=0.006)
     # Without a gas turbine, gas adds mass and no energy.
     assert study.evaluate(designs.assign(**{"units.LNG-tank": 1}))["energy_kwh"].sub(
-        found["energy_kwh"]
+        actual["energy_kwh"]
     ).tolist() == pytest.approx([0, 0.35 * 204.64, 0])
     from_tables = jg.load("emergency-station", {"diesel": None, "gas": None})
     assert from_tables.simulate(designs.iloc[1]).metrics["environmental_cost"] == pytest.approx(
@@ -47,28 +49,36 @@ def test_the_three_schemes_of_table_vi(study):
     )
 
 
-def test_pv_and_wind_give_energy_for_the_demands_hours_only():
+def test_pv_and_wind_supply_energy_only_for_the_hours_of_the_mission():
     study = jg.load("emergency-station", {"demand.hours": 4.2})
     counts = {"MSX-83": 463, "LA-2.5": 30, "DE-K-200": 1}
-    found = study.evaluate(pd.DataFrame([station(study, **counts), station(study, **{"WT-10": 2})]))
-    assert found["energy_kwh"].tolist() == pytest.approx([1380.9, 84], abs=0.01)
-    assert found["energy_margin"][0] == pytest.approx(1380.9 / 1428 - 1, abs=1e-5)
+    actual = study.evaluate(
+        pd.DataFrame([station(study, **counts), station(study, **{"WT-10": 2})])
+    )
+    assert actual["energy_kwh"].tolist() == pytest.approx([1380.9, 84], abs=0.01)
+    assert actual["energy_margin"][0] == pytest.approx(1380.9 / 1428 - 1, abs=1e-5)
 
 
-def test_the_exact_front_for_a_short_demand_is_that_of_every_station_tried():
-    hours, tops = 4.2, {"MSX-83": 400, "LA-2.5": 40, "diesel-tank": 2}
+def test_the_exact_front_for_a_short_mission_equals_that_of_exhaustive_search():
+    hours, max_counts = 4.2, {"MSX-83": 400, "LA-2.5": 40, "diesel-tank": 2}
     units = dict.fromkeys(["WT-1", "WT-10", "DE-K-15", "DE-K-30", "DE-K-60", "DE-K-105"], 0)
-    units |= {name: {"min": 0, "max": top} for name, top in tops.items()} | {"DE-K-200": 1}
+    units |= {name: {"min": 0, "max": max_count} for name, max_count in max_counts.items()} | {
+        "DE-K-200": 1
+    }
     changes = {"catalogue.technologies": ["pv", "battery", "diesel"], "demand.hours": hours}
     study = jg.load("emergency-station", changes | {"units": units})
-    panels, batteries, tanks = np.indices([top + 1 for top in tops.values()]).reshape(3, -1)
+    panels, batteries, tanks = np.indices(
+        [max_count + 1 for max_count in max_counts.values()]
+    ).reshape(3, -1)
     enough = (
         0.083 * panels * hours + 2.25 * batteries + 0.4 * (2880 + 375.67 * tanks) >= 340 * hours
     )
-    counts = zip(tops, (panels, batteries, tanks), strict=True)
-    tried = study.evaluate({f"units.{name}": count[enough] for name, count in counts})
-    margins = tried.filter(like="_margin").drop(columns="energy_margin")
-    best = moocore.filter_dominated(tried.loc[(margins >= 0).all(axis=1), OBJECTIVES].to_numpy())
+    counts = zip(max_counts, (panels, batteries, tanks), strict=True)
+    all_stations = study.evaluate({f"units.{name}": count[enough] for name, count in counts})
+    margins = all_stations.filter(like="_margin").drop(columns="energy_margin")
+    best = moocore.filter_dominated(
+        all_stations.loc[(margins >= 0).all(axis=1), OBJECTIVES].to_numpy()
+    )
     exact = study.optimize(algorithm="exact").front[OBJECTIVES].to_numpy()
     np.testing.assert_allclose(exact, best[best[:, 0].argsort()])
 
@@ -106,13 +116,13 @@ def test_a_program_that_highs_refuses_is_not_called_infeasible():
 def test_possibility_matches_sampling(supply, load):
     random = np.random.default_rng(0)
     sampled = np.mean(random.uniform(*supply, 400_000) >= random.uniform(*load, 400_000))
-    found = possibility(Interval(*np.float32(supply)), Interval(*np.float32(load)))
-    assert found == pytest.approx(sampled, abs=0.003)
+    actual = possibility(Interval(*np.float32(supply)), Interval(*np.float32(load)))
+    assert actual == pytest.approx(sampled, abs=0.003)
 
 
 def test_the_pv_interval_encloses_the_output():
-    found = pv_interval(Interval(600, 1200), Interval(20, 23), jnp.float32(-0.0048))
-    assert list(found) == pytest.approx([0.6058, 1.2288], abs=1e-4)
+    actual = pv_interval(Interval(600, 1200), Interval(20, 23), jnp.float32(-0.0048))
+    assert list(actual) == pytest.approx([0.6058, 1.2288], abs=1e-4)
 
 
 def test_an_outage_lasts_as_long_as_the_fuel():
@@ -126,19 +136,19 @@ def test_an_outage_lasts_as_long_as_the_fuel():
 
 
 @pytest.mark.slow
-def test_the_exact_front_and_mode_beside_it(study):
+def test_the_exact_front_has_27_points_and_mode_comes_close(study):
     exact = study.optimize(algorithm="exact").front[OBJECTIVES].to_numpy()
     assert len(exact) == 27
     np.testing.assert_allclose(
         exact[[0, -1]], [[64399.77, 8940.30], [73164.79, 5147.74]], atol=0.006
     )
-    found = study.optimize().front[OBJECTIVES].to_numpy()
-    assert (exact[:, None] <= found + 1e-6).all(axis=2).any(axis=0).all()
+    actual = study.optimize().front[OBJECTIVES].to_numpy()
+    assert (exact[:, None] <= actual + 1e-6).all(axis=2).any(axis=0).all()
     corner = exact.max(axis=0) + 0.1 * np.ptp(exact, axis=0)
-    assert moocore.hypervolume(found, corner) >= 0.99 * moocore.hypervolume(exact, corner)
+    assert moocore.hypervolume(actual, corner) >= 0.99 * moocore.hypervolume(exact, corner)
 
 
-def test_technologies_restrict_the_catalogue_and_names_may_hold_points():
+def test_technologies_restrict_the_catalogue_and_names_may_contain_dots():
     study = jg.load(
         "emergency-station", {"catalogue.technologies": ["battery", "gas"], "units.LA-2.5": 3}
     )
