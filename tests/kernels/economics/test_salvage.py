@@ -34,8 +34,8 @@ def test_a_spare_that_a_grant_bought_earns_nothing(salvage, by_year):
 @pytest.mark.parametrize("by_year", [{}, {"om_escalation_rate": 1e-9}])
 def test_a_spare_earns_nothing_by_a_negative_real_rate_which_is_warned_of(by_year):
     with pytest.warns(jg.InputWarning, match=r"the real discount rate is negative, -2\.8%"):
-        found = npc_by_spare(with_a_spare(100, inflation_rate=0.08, **by_year), [0, 20_000])
-    assert found == pytest.approx(8_418_717, rel=2e-6)
+        npc = npc_by_spare(with_a_spare(100, inflation_rate=0.08, **by_year), [0, 20_000])
+    assert npc == pytest.approx(8_418_717, rel=2e-6)
 
 
 def test_a_spare_that_the_owner_bought_keeps_its_salvage():
