@@ -15,7 +15,7 @@ _X_ON_BUS, _X_INDENTED = 40, 76  # of a symbol's centre
 _MIN_WIDTH, _WIDTH_WITHOUT_TEXT, _LETTER_WIDTH = 340, 105, 6.3
 _EXISTING = " \u00b7 existing"
 _GREY = "#59636e"
-# By the name of the table. Any other component gets the first letter of its title.
+# By the name of the table. Any other part is an empty circle in its colour.
 _SYMBOLS = {"pv": "PV", "wind": "W", "diesel": "G", "gas": "G", "battery": "+ \u2212",
             "converter": "= ~", "utility": "~", "hydro": "H", "pumped_storage": "P",
             "electrolyser": "E", "fuel_cell": "FC", "hydrogen_tank": "H2", "load": "\u25bc",
@@ -53,7 +53,7 @@ def _node(part: Part, row: int, parent: Node | None, colours: Mapping[str, str])
         x=_X_INDENTED if parent else _X_ON_BUS,
         y=_ROW_HEIGHT * row + _ROW_HEIGHT // 2,
         parent=parent,
-        symbol=_SYMBOLS.get(table, part.kind[:1].upper()),
+        symbol=_SYMBOLS.get(table, ""),
         colour=colours.get(part.path) or colours.get(trace_name, _GREY),
         title=title,
         size=part.size,

@@ -64,7 +64,7 @@ def test_users_text_stays_text_in_elements_attributes_and_json(record):
     assert document.script_data["charts"][0]["traces"][0]["name"] == MARKUP
 
 
-def test_a_new_component_has_its_declared_colour_and_a_symbol(record):
+def test_a_new_component_has_its_declared_colour_in_charts_and_diagram(record):
     declared = Trace("tidal", "area", [1.0], "#123456")
     undeclared = replace(declared, name="other", colour=PALETTE[0])
     items = [
@@ -74,7 +74,7 @@ def test_a_new_component_has_its_declared_colour_and_a_symbol(record):
     document = Document(page(record, {"the design": items}))
     colours = [trace["colour"] for trace in document.script_data["charts"][0]["traces"]]
     assert colours[0] == "#123456" and colours[1] != PALETTE[0]
-    assert "#123456" in document.attribute_values and "T" in document.texts
+    assert "#123456" in document.attribute_values
 
 
 @pytest.mark.parametrize(
