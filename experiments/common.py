@@ -1,4 +1,8 @@
-"""What the benchmarks share: the Ouessant data, timing, and the Microgrids.py peer."""
+"""Helpers for the benchmarks: the Ouessant case, timing, and the same model in Microgrids.py.
+
+Ouessant is a French island with a published year of load and weather. Its files are not in the
+repository, so a script that needs them takes their folder as `--shared`, and skips without it.
+"""
 
 import argparse
 import resource
@@ -8,7 +12,7 @@ import time
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,9 +21,20 @@ EXAMPLES = ("sand-point", "diesel-village", "solar-minigrid", "clinic", "island-
             "island-day", "emergency-station", "three-microgrids", "frequency-testbed")  # fmt: skip
 SIZING = EXAMPLES[:5]
 
+# A scenario as `tomllib` reads it and `jaxgrid.load` takes it: nested tables of any values.
+ScenarioDict: TypeAlias = dict[str, Any]
+
+
+def basic_parser(description: str | None) -> argparse.ArgumentParser:
+    """Make an argument parser whose help shows a script's docstring as it is written."""
+    return argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+
 
 def parser(description: str | None) -> argparse.ArgumentParser:
-    arguments = argparse.ArgumentParser(description=description)
+    """Make an argument parser with the option `--shared`."""
+    arguments = basic_parser(description)
     arguments.add_argument(
         "--shared",
         type=Path,
@@ -30,6 +45,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 
 
 def ouessant_path(shared: Path) -> Path:
+    """Return the path of Ouessant's scenario file, or end the script if the file is absent."""
     path = shared / "scenarios" / "ouessant.toml"
     if not path.exists():
         print(f"Skipped: {path} is absent. Name its folder with --shared.")
@@ -37,8 +53,8 @@ def ouessant_path(shared: Path) -> Path:
     return path
 
 
-def ouessant(shared: Path) -> dict[str, Any]:
-    """The Ouessant scenario as a dict, with its files read by pandas into arrays."""
+def ouessant(shared: Path) -> ScenarioDict:
+    """Return the Ouessant scenario, with its files read into arrays that the rivals can use too."""
     scenario = tomllib.loads(ouessant_path(shared).read_text())
     year = pd.read_csv(shared / "data" / "ouessant_2016.csv", skiprows=1)
     curve = pd.read_csv(shared / "data" / "turbine_ewt_dw52.csv").dropna().to_numpy().T
@@ -49,13 +65,15 @@ def ouessant(shared: Path) -> dict[str, Any]:
     return scenario
 
 
-def turbine_kw(wind: Mapping[str, Any]) -> np.ndarray:
+def turbine_kw(wind: ScenarioDict) -> np.ndarray:
+    """Return one turbine's hourly output, from the scenario's table `[wind]`."""
     speedup = (wind["hub_height_m"] / wind["measured_height_m"]) ** wind["shear_exponent"]
     curve = wind["power_curve"]
     return np.interp(wind["speed"] * speedup, curve["speed_m_s"], curve["power_kw"], 0, 0)
 
 
 def random_designs(variables: Mapping[str, tuple[float, float]], size: int) -> pd.DataFrame:
+    """Draw `size` designs uniformly within the ranges, the same ones in every run."""
     random = np.random.default_rng(0)
     return pd.DataFrame(
         {
@@ -67,12 +85,13 @@ def random_designs(variables: Mapping[str, tuple[float, float]], size: int) -> p
     )
 
 
-def race(
-    runners: Mapping[str, Callable[[], Any]], rounds: int, pause_s: float = 0
+def median_seconds(
+    runners: Mapping[str, Callable[[], object]], rounds: int, pause_s: float = 0
 ) -> dict[str, float]:
-    """Median seconds of each runner, after a warm-up. They take turns, so noise hits all alike.
+    """Time each runner, and return its median over `rounds` calls after one warm-up call.
 
-    A pause lets numba's threads stop spinning, which would slow whoever comes next.
+    The runners take turns, so that noise hits all alike. A pause of `pause_s` before each call lets
+    numba's threads stop spinning, which would slow the next runner.
     """
     seconds: dict[str, list[float]] = {name: [] for name in runners}
     for _ in range(rounds + 1):
@@ -84,12 +103,15 @@ def race(
     return {name: statistics.median(times[1:]) for name, times in seconds.items()}
 
 
-def peak_gb(who: int = resource.RUSAGE_SELF) -> float:
-    return resource.getrusage(who).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+def peak_memory_gb() -> float:
+    """Return this process's peak resident memory so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
 
 
-def microgrids_py(scenario: Mapping[str, Any], designs: pd.DataFrame) -> np.ndarray:
-    """lcoe, fuel and unmet share of Ouessant designs, by Microgrids.py."""
+def microgrids_py(scenario: ScenarioDict, designs: pd.DataFrame) -> np.ndarray:
+    """Simulate Ouessant designs with Microgrids.py. Return lcoe, fuel and unmet share."""
     import microgrids as mg
 
     pv, wind, battery, diesel = (scenario[name] for name in ("pv", "wind", "battery", "diesel"))

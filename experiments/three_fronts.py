@@ -1,4 +1,11 @@
-"""Ouessant sized three times: plainly, with gensets that fail, and with the frequency kept too."""
+"""Show what a sizing search misses if it ignores failures and frequency.
+
+Ouessant is sized three times: with perfect gensets, with gensets that fail, and with a secure
+frequency as well. The script draws the three fronts, and the hours of unmet load and of insecure
+frequency that each front's cheapest design would really have.
+
+    python -m experiments.three_fronts [--out FILE]
+"""
 
 from pathlib import Path
 
@@ -9,15 +16,16 @@ import jaxgrid as jg
 from experiments.benchmarks.failures import FAILURES, with_gensets
 from experiments.common import ouessant, parser
 
-MOST_HOURS = 24
-FAILING = {f"diesel.{key}": own for key, own in FAILURES.items()} | {"uncertainty.realisations": 32}
-WATCHED = FAILING | {"frequency.nominal_hz": 50}
+MAX_BAD_HOURS = 24
+WITH_FAILURES = {f"diesel.{key}": value for key, value in FAILURES.items()}
+WITH_FAILURES["uncertainty.realisations"] = 32
+WITH_FAILURES_AND_FREQUENCY = WITH_FAILURES | {"frequency.nominal_hz": 50}
 CASES = {
     "plain": {},
-    "with failures": FAILING,
-    "with failures and frequency": WATCHED | {"dispatch.secure": True},
+    "with failures": WITH_FAILURES,
+    "with failures and frequency": WITH_FAILURES_AND_FREQUENCY | {"dispatch.secure": True},
 }
-SHOWN = ["lcoe", "fuel_litres", "unmet_hours", "outages", "insecure_hours"]
+METRICS = ["lcoe", "fuel_litres", "unmet_hours", "outages", "insecure_hours"]
 
 
 def main() -> None:
@@ -34,16 +42,15 @@ def main() -> None:
     rows = {}
     for name, changes in CASES.items():
         study = jg.load(scenario, changes)
-        limited = (own for own in ("unmet_hours", "insecure_hours") if own in study.metrics)
-        result = study.optimize(limits={own: {"max": MOST_HOURS} for own in limited})
+        limited = (key for key in ("unmet_hours", "insecure_hours") if key in study.metrics)
+        result = study.optimize(limits={key: {"max": MAX_BAD_HOURS} for key in limited})
         front, pick = result.front, result.pick(minimize="lcoe")
         (line,) = fronts.plot(front["fuel_litres"] / 1e6, front["lcoe"], ".", ms=4, label=name)
         fronts.plot(pick["fuel_litres"] / 1e6, pick["lcoe"], "o", color=line.get_color(), mec="k")
         design = pick[list(study.variables)].to_dict()
-        # Each is run by its own dispatch, in the world in which units fail and frequency counts.
-        rows[name] = design | dict(
-            jg.load(scenario, WATCHED | changes).evaluate(design, SHOWN).iloc[0]
-        )
+        # Each design keeps its dispatch, but is now judged with failures and frequency.
+        realistic = jg.load(scenario, WITH_FAILURES_AND_FREQUENCY | changes)
+        rows[name] = design | dict(realistic.evaluate(design, METRICS).iloc[0])
         rows[name]["lcoe as sized"] = pick["lcoe"]
     table = pd.DataFrame(rows)
     print(f"The cheapest designs, with failures and frequency:\n{table.round(3).to_string()}")
@@ -51,7 +58,7 @@ def main() -> None:
     cheapest = table.loc["lcoe as sized"]
     fronts.set(xlabel="fuel (million litres a year)", ylabel="cost of energy (per kWh)")
     fronts.set(
-        title=f"At most {MOST_HOURS} bad hours a year",
+        title=f"At most {MAX_BAD_HOURS} bad hours a year",
         ylim=(0.95 * cheapest.min(), 1.7 * cheapest.min()),
     )
     fronts.legend(frameon=False)
@@ -61,9 +68,9 @@ def main() -> None:
     hours.plot.bar(
         ax=bars, rot=0, legend=False, logy=True, ylabel="hours a year", ylim=(0.3, 9000), width=0.85
     )
-    for drawn in bars.containers:
-        bars.bar_label(drawn, [f"{bar.get_height():,.0f}" for bar in drawn])
-    bars.axhline(MOST_HOURS, color="0.4", ls=":", zorder=0)
+    for group in bars.containers:
+        bars.bar_label(group, [f"{bar.get_height():,.0f}" for bar in group])
+    bars.axhline(MAX_BAD_HOURS, color="0.4", ls=":", zorder=0)
     bars.set_title("How each cheapest design really fares")
     options.out.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.out, dpi=110)

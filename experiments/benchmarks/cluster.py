@@ -1,6 +1,11 @@
-"""30 runs of 100,000 evaluations beside pymoo's PSO; and ten microgrids at a 15-minute step."""
+"""Measure the search and the exact solver of a cluster study.
 
-import argparse
+30 runs of PSO, of 100,000 evaluations each, are timed against pymoo's PSO on the same objective
+written in NumPy. The exact solver is then timed on ten microgrids at a 15-minute step.
+
+    python -m experiments.benchmarks.cluster [--pymoo-runs N]
+"""
+
 import time
 import tomllib
 from importlib.resources import files
@@ -14,7 +19,7 @@ from pymoo.optimize import minimize
 from scipy.special import ndtr
 
 import jaxgrid as jg
-from experiments.common import random_designs
+from experiments.common import basic_parser, random_designs
 
 FOLDER = files("jaxgrid.examples") / "three-microgrids"
 SCENARIO = tomllib.loads((FOLDER / "three-microgrids.toml").read_text())
@@ -22,75 +27,86 @@ DAY = pd.read_csv(str(FOLDER / "forecast.csv"))
 LINKS = list(combinations(range(3), 2))
 
 
-def each(key: str) -> np.ndarray:
+def by_microgrid(key: str) -> np.ndarray:
     return np.array([grid[key] for grid in SCENARIO["microgrids"].values()], float)
 
 
-def truck_kw(wishes: np.ndarray, destinations: np.ndarray) -> np.ndarray:
-    places = np.stack([each("east_km"), each("north_km")], axis=1)
+def truck_kw(requests: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+    """Return the truck's power as [designs, steps, microgrids], as `kernels/cluster` does."""
+    places = np.stack([by_microgrid("east_km"), by_microgrid("north_km")], axis=1)
     travel = np.floor(np.linalg.norm(places[:, None] - places, axis=2) / 20 + 0.6) * (1 - np.eye(3))
-    place, wait, route = destinations[:, 0], -1, []
-    for wanted in destinations.T:
-        wait, place = (
-            np.where(wait < 0, travel[place, wanted], wait) - 1,
-            np.where(wait < 0, wanted, place),
+    place, steps_to_go, route = destinations[:, 0], -1, []
+    for destination in destinations.T:
+        steps_to_go, place = (
+            np.where(steps_to_go < 0, travel[place, destination], steps_to_go) - 1,
+            np.where(steps_to_go < 0, destination, place),
         )
-        route.append(np.where(wait >= 0, -1, place))
-    chances, level, found = np.sum(np.array(route) >= 0, axis=0), 15.0, []
-    for wish, place in zip(wishes.T, route, strict=True):
-        chances = chances - (place >= 0)
+        route.append(np.where(steps_to_go >= 0, -1, place))
+    steps_left, level, powers_kw = np.sum(np.array(route) >= 0, axis=0), 15.0, []
+    for request, place in zip(requests.T, route, strict=True):
+        steps_left = steps_left - (place >= 0)
         change = (
             (place >= 0)
-            * np.maximum(abs(wish) - 0.2, 0)
+            * np.maximum(abs(request) - 0.2, 0)
             / 0.8
-            * np.where(wish > 0, -20 / 0.9, 22.5)
+            * np.where(request > 0, -20 / 0.9, 22.5)
         )
         after = np.clip(
             level + change,
-            np.maximum(6, 15 - chances * 22.5),
-            np.minimum(30, 15 + chances * 20 / 0.9),
+            np.maximum(6, 15 - steps_left * 22.5),
+            np.minimum(30, 15 + steps_left * 20 / 0.9),
         )
         drawn, level = level - after, after
-        found.append(np.minimum(drawn * 0.9, drawn / 0.9)[:, None] * (place[:, None] == range(3)))
-    return np.stack(found, axis=1)
+        powers_kw.append(
+            np.minimum(drawn * 0.9, drawn / 0.9)[:, None] * (place[:, None] == range(3))
+        )
+    return np.stack(powers_kw, axis=1)
 
 
 def numpy_cost(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The example's cost and imbalance for a population, vectorised over it."""
-    wishes, diesel, trades, storage, route = np.split(x, [144, 216, 288, 312], axis=1)
+    """Return the example's cost and imbalance for each row of `x`, with its numbers written in."""
+    requests, diesel, trades, storage, route = np.split(x, [144, 216, 288, 312], axis=1)
     mean = np.array([DAY.filter(like=key).to_numpy(float) for key in ("wind", "pv")])
     sd, rating = (
         mean * np.array([0.15, 0.1])[:, None, None],
-        np.array([each("wind_kw"), each("pv_kw")])[:, None],
+        np.array([by_microgrid("wind_kw"), by_microgrid("pv_kw")])[:, None],
     )
     low, high = (np.clip(mean + z * sd, 0, rating) for z in (-1.959964, 1.959964))
-    renewable = low + wishes.reshape(-1, 2, 24, 3) * (high - low)
+    renewable = low + requests.reshape(-1, 2, 24, 3) * (high - low)
     down, up = (renewable - low).sum(axis=1), (high - renewable).sum(axis=1)
     stored = truck_kw(storage, route.round().astype(int))
-    need = DAY.filter(like="load").to_numpy() - stored - renewable.sum(axis=1)
-    least, most = floor, top = each("diesel_min_kw"), each("diesel_max_kw")
+    net_load = DAY.filter(like="load").to_numpy() - stored - renewable.sum(axis=1)
+    diesel_low, diesel_high = diesel_min, diesel_max = (
+        by_microgrid("diesel_min_kw"),
+        by_microgrid("diesel_max_kw"),
+    )
     diesel, trades = (
-        floor + diesel.reshape(-1, 24, 3) * (top - floor),
+        diesel_min + diesel.reshape(-1, 24, 3) * (diesel_max - diesel_min),
         50 * trades.reshape(-1, 24, 3),
     )
     for t in range(24):
-        spare, room = most + 50 + up[:, t] - need[:, t], need[:, t] - least + 50 + down[:, t]
-        bought = trades[:, t] @ np.array([[-1, 1, 0], [-1, 0, 1], [0, -1, 1]])
+        max_export, max_import = (
+            diesel_high + 50 + up[:, t] - net_load[:, t],
+            net_load[:, t] - diesel_low + 50 + down[:, t],
+        )
+        imports = trades[:, t] @ np.array([[-1, 1, 0], [-1, 0, 1], [0, -1, 1]])
         for link, (a, b) in [*enumerate(LINKS)] * 2:
-            one = np.maximum(-spare[:, b] - bought[:, b], bought[:, a] - room[:, a])
-            other = np.minimum(spare[:, a] + bought[:, a], room[:, b] - bought[:, b])
+            one = np.maximum(-max_export[:, b] - imports[:, b], imports[:, a] - max_import[:, a])
+            other = np.minimum(max_export[:, a] + imports[:, a], max_import[:, b] - imports[:, b])
             shift = np.clip(0, np.minimum(one, other), np.maximum(one, other))
             shift = np.clip(trades[:, t, link] + shift, -50, 50) - trades[:, t, link]
             trades[:, t, link] += shift
-            bought[:, [a, b]] += shift[:, None] * [-1, 1]
-        need[:, t] -= bought
-        diesel[:, t] = np.clip(np.clip(diesel[:, t], need[:, t] - 50, need[:, t] + 50), least, most)
-        least = np.maximum(floor, diesel[:, t] - each("ramp_down_kw_per_hour"))
-        most = np.minimum(top, diesel[:, t] + each("ramp_up_kw_per_hour"))
-    grid = np.clip(need - diesel, -50, 50)
-    more = np.clip(need - diesel - grid, -down, up)
-    reach = np.where(more[:, None] > 0, high - renewable, renewable - low)
-    renewable += more[:, None] * reach / np.maximum(reach.sum(axis=1, keepdims=True), 1e-9)
+            imports[:, [a, b]] += shift[:, None] * [-1, 1]
+        net_load[:, t] -= imports
+        diesel[:, t] = np.clip(
+            np.clip(diesel[:, t], net_load[:, t] - 50, net_load[:, t] + 50), diesel_low, diesel_high
+        )
+        diesel_low = np.maximum(diesel_min, diesel[:, t] - by_microgrid("ramp_down_kw_per_hour"))
+        diesel_high = np.minimum(diesel_max, diesel[:, t] + by_microgrid("ramp_up_kw_per_hour"))
+    grid = np.clip(net_load - diesel, -50, 50)
+    adjustment = np.clip(net_load - diesel - grid, -down, up)
+    reach = np.where(adjustment[:, None] > 0, high - renewable, renewable - low)
+    renewable += adjustment[:, None] * reach / np.maximum(reach.sum(axis=1, keepdims=True), 1e-9)
 
     zs = [np.clip((end - mean) / np.maximum(sd, 1e-6), -8, 8) for end in (0, renewable, rating)]
     areas = [
@@ -98,50 +114,68 @@ def numpy_cost(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ]
     price = DAY[["grid_price"]].to_numpy()
     risk = (price * (areas[0] - areas[1]) + 0.3 * (areas[2] - areas[1])).sum(axis=1)
-    cost = each("diesel_cost_per_kwh") * diesel + price * grid + 0.231 * abs(stored) + risk
-    return cost.sum(axis=(1, 2)) + 2, abs(need - diesel - grid - more).sum(axis=(1, 2))
+    cost = by_microgrid("diesel_cost_per_kwh") * diesel + price * grid + 0.231 * abs(stored) + risk
+    return cost.sum(axis=(1, 2)) + 2, abs(net_load - diesel - grid - adjustment).sum(axis=(1, 2))
 
 
-class Day(Problem):
-    def _evaluate(self, x: np.ndarray, out: dict, *args: object, **kwargs: object) -> None:
+class PymooProblem(Problem):
+    def _evaluate(
+        self, x: np.ndarray, out: dict[str, np.ndarray], *args: object, **kwargs: object
+    ) -> None:
         out["F"], imbalance = numpy_cost(x)
         out["G"] = imbalance - 1e-3
 
 
 def ten_microgrids() -> jg.Study:
-    def fine(column: str, factor: float = 1) -> dict:
+    """Make a larger study from scaled copies of the example's three microgrids."""
+
+    def quarter_hourly(column: str, factor: float = 1) -> dict[str, np.ndarray | int]:
         hourly = DAY[column].to_numpy(float) * factor
         return {"values": np.interp(np.arange(96) / 4, range(24), hourly), "step_minutes": 15}
 
     grids = {}
     for i in range(10):
-        series = {key: fine(f"{key}_{i % 3 + 1}", 1 - i / 50) for key in ("load", "wind", "pv")}
+        series = {
+            key: quarter_hourly(f"{key}_{i % 3 + 1}", 1 - i / 50) for key in ("load", "wind", "pv")
+        }
         place = {"east_km": 3.0 * (i % 4), "north_km": 3.0 * (i // 4)}
         grids[f"MG{i + 1}"] = SCENARIO["microgrids"][f"MG{i % 3 + 1}"] | series | place
-    market = SCENARIO["market"] | {key: fine(key) for key in ("grid_price", "trade_price")}
+    market = SCENARIO["market"] | {
+        key: quarter_hourly(key) for key in ("grid_price", "trade_price")
+    }
     return jg.load(SCENARIO | {"microgrids": grids, "market": market})
 
 
 def main() -> None:
-    arguments = argparse.ArgumentParser(description=__doc__)
+    arguments = basic_parser(__doc__)
     arguments.add_argument("--pymoo-runs", type=int, default=3, help="timed, and scaled to 30")
     peer_runs = arguments.parse_args().pymoo_runs
     study = jg.load("three-microgrids")
     designs = random_designs(study.variables, 50)
-    theirs, ours = numpy_cost(designs.to_numpy(float))[0], study.evaluate(designs)["total_cost"]
-    print(f"The two objectives differ by at most {abs(theirs / ours - 1).max():.1e}")
+    by_numpy, by_jaxgrid = (
+        numpy_cost(designs.to_numpy(float))[0],
+        study.evaluate(designs)["total_cost"],
+    )
+    print(f"The two objectives differ by at most {abs(by_numpy / by_jaxgrid - 1).max():.1e}")
 
     start = time.perf_counter()
     table = study.compare(["pso"], runs=30).table
-    fast = time.perf_counter() - start
+    jaxgrid_s = time.perf_counter() - start
     lower, upper = np.array(list(study.variables.values()), float).T
-    problem, start = Day(n_var=len(lower), n_ieq_constr=1, xl=lower, xu=upper), time.perf_counter()
+    problem, start = (
+        PymooProblem(n_var=len(lower), n_ieq_constr=1, xl=lower, xu=upper),
+        time.perf_counter(),
+    )
     # By default pymoo adapts its weights from all pairwise distances, which is far slower.
     swarm = PSO(250, adaptive=False)
-    found = [minimize(problem, swarm, ("n_eval", 100_000), seed=s).F[0] for s in range(peer_runs)]
-    slow = (time.perf_counter() - start) * 30 / peer_runs
-    print(f"PSO, 30 runs with compilation: {fast:.1f} s, mean cost {table['mean'].item():.1f}")
-    print(f"pymoo: {slow:.0f} s ({slow / fast:.1f}x), mean cost {np.mean(found):.1f}")
+    pymoo_costs = [
+        minimize(problem, swarm, ("n_eval", 100_000), seed=s).F[0] for s in range(peer_runs)
+    ]
+    pymoo_s = (time.perf_counter() - start) * 30 / peer_runs
+    print(f"PSO, 30 runs with compilation: {jaxgrid_s:.1f} s, mean cost {table['mean'].item():.1f}")
+    print(
+        f"pymoo: {pymoo_s:.0f} s ({pymoo_s / jaxgrid_s:.1f}x), mean cost {np.mean(pymoo_costs):.1f}"
+    )
 
     start = time.perf_counter()
     result = ten_microgrids().optimize(algorithm="exact", exact_seconds=60)

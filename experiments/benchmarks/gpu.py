@@ -1,6 +1,9 @@
-"""What a GPU would be asked to do: launches, registers and instructions. Counts, not times.
+"""Count the launches, registers and instructions that each study needs on an NVIDIA card.
 
-It compiles for one card, which need not be there, and needs the `cuda` extra.
+These are counts, not times. The script compiles for one card, which need not be present, and
+needs the `cuda` extra.
+
+    python -m experiments.benchmarks.gpu T4 [ROW ...] [--json]
 """
 
 import json
@@ -9,7 +12,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import jax
@@ -27,8 +29,8 @@ from jaxgrid.results.goals import Goals
 from jaxgrid.search.optimize import Job
 
 DESIGNS = 16_384
-LARGEST = {"gde3": 8192, "spea2": 2048, "picea-g": 4096, "picea-ng": 4096}
-DRAWS = {
+MAX_POPULATION = {"gde3": 8192, "spea2": 2048, "picea-g": 4096, "picea-ng": 4096}
+MANY_REALISATIONS = {
     "uncertainty.realisations": 8192,
     "uncertainty.weather": "blocks",
     "uncertainty.distributions": {"load.scale": {"distribution": "normal", "mean": 1, "sd": 0.1}},
@@ -40,11 +42,11 @@ SECURE = {
     "frequency.nominal_hz": 60,
     "dispatch.secure": True,
 }
-Row = tuple[str, Callable[[], Compiled]]
+Row = tuple[str, Callable[[], Compiled]]  # a name, and a function that compiles
 
 
 def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterator[Row]:
-    """A call for the metrics of the study's search, its gradient, and the study's other calls."""
+    """Yield the study's rows: the search's metrics, gradients, all metrics and a simulation."""
     evaluator = study._evaluator
     metrics = Goals.of(evaluator.scenario.search).metrics
     function = study.function(metrics, batched=True)
@@ -53,14 +55,14 @@ def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterat
     def total(columns: dict[str, jax.Array]) -> jax.Array:
         return sum(column.sum() for column in function(columns).values())
 
-    def by_every_number() -> Compiled:
+    def sensitivity() -> Compiled:
         chosen = ["nadir_hz"] if "nadir_hz" in metrics else metrics[:1]
         program, shared, varied = evaluator.batch(columns, chosen, complete=True, smooth=True)
-        slopes, inputs = Slopes(program), evaluator.inputs
-        plan = paths.choose("gpu", slopes, shared, varied.shape, inputs, fixed=True).plan
-        return card.compile(partial(plans.evaluate_traced, slopes, plan), shared, varied, inputs)
+        gradient, inputs = Slopes(program), evaluator.inputs
+        plan = paths.choose("gpu", gradient, shared, varied.shape, inputs, fixed=True).plan
+        return card.compile(partial(plans.evaluate_traced, gradient, plan), shared, varied, inputs)
 
-    def in_full() -> Compiled:
+    def simulation() -> Compiled:
         design = {path: column[0] for path, column in columns.items()}
         program, shared = evaluator.program(None, (), design, complete=True)
         layout = plans.for_one_design("gpu", evaluator.inputs).layout
@@ -68,16 +70,16 @@ def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterat
 
     yield name, partial(card.compile, function, columns)
     yield f"{name}, gradient", partial(card.compile, jax.value_and_grad(total), columns)
-    yield f"{name}, sensitivity", by_every_number
+    yield f"{name}, sensitivity", sensitivity
     yield f"{name}, all metrics", partial(card.compile, study.function(batched=True), columns)
-    yield f"{name}, simulate", in_full
+    yield f"{name}, simulate", simulation
 
 
 def generation(card: Target, study: jg.Study, algorithm: str, objectives: int) -> Compiled:
-    """The loop that `optimize` runs. Its first round is a generation, the others lie inside it."""
+    """Compile the loop of `optimize`. Its first open loop is a generation, with the rest inside."""
     search = {
         "algorithm": algorithm,
-        "population": LARGEST.get(algorithm, DESIGNS),
+        "population": MAX_POPULATION.get(algorithm, DESIGNS),
         "minimize": ["lcoe", "fuel_litres", "capex"][:objectives],
     }
     with mock.patch.object(devices, "platform", lambda: "gpu"):
@@ -88,14 +90,15 @@ def generation(card: Target, study: jg.Study, algorithm: str, objectives: int) -
 
 
 def self_check(card: Target) -> Compiled:
-    """Both directions of the self-check, which hold every form of loop."""
-    layout, lanes = plans.of_platform("gpu").layout, np.ones(256, "f4")
+    """Compile the kernel's self-check, forward and backward. It holds every form of loop."""
+    layout, batch = plans.of_platform("gpu").layout, np.ones(256, "f4")
     probes = [partial(probe, layout, True) for probe in (selfcheck._probe, selfcheck._slopes)]
-    given = [lanes, lanes], np.ones(1100, "f4"), np.ones((1100, 256), "f4")
-    return card.compile(lambda *given: [probe(*given) for probe in probes], *given)
+    inputs = [batch, batch], np.ones(1100, "f4"), np.ones((1100, 256), "f4")
+    return card.compile(lambda *inputs: [probe(*inputs) for probe in probes], *inputs)
 
 
 def rows(card: Target, shared: Path) -> Iterator[Row]:
+    """Yield a row for every study and every algorithm."""
     yield "self-check", partial(self_check, card)
     ouessant = shared / "scenarios" / "ouessant.toml"
     searched = jg.load(ouessant if ouessant.exists() else "sand-point")
@@ -110,7 +113,7 @@ def rows(card: Target, shared: Path) -> Iterator[Row]:
         ("sand-point", {}, DESIGNS),
         ("sand-point cycle_charging", {"dispatch.rule": "cycle_charging"}, DESIGNS),
         ("sand-point look_ahead", {"dispatch.rule": "look_ahead"}, DESIGNS),
-        ("sand-point 1 x 8,192", DRAWS, 1),
+        ("sand-point 1 x 8,192", MANY_REALISATIONS, 1),
         ("island-outpost", {}, DESIGNS),
         ("island-outpost x 64", {"uncertainty.realisations": 64}, DESIGNS),
         ("diesel-village", {}, DESIGNS),
@@ -128,10 +131,10 @@ def rows(card: Target, shared: Path) -> Iterator[Row]:
             yield f"{name} {count}", partial(generation, card, searched, name, count)
 
 
-def described(found: Compiled, faults: list[str]) -> dict[str, Any]:
-    kernels = [kernel._asdict() for kernel in found.kernels]
-    return found.launches._asdict() | {
-        "calls": found.kernel_calls,
+def as_json(compiled: Compiled, faults: list[str]) -> dict[str, object]:
+    kernels = [kernel._asdict() for kernel in compiled.kernels]
+    return compiled.launches._asdict() | {
+        "calls": compiled.kernel_calls,
         "kernels": kernels,
         "faults": faults,
     }
@@ -149,16 +152,16 @@ def main() -> None:
     for name, compile_it in rows(target, options.shared):
         if options.names and name not in options.names:
             continue
-        with target.assumed(), warnings.catch_warnings(record=True) as told:
+        with target.assumed(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
-            found = compile_it()
-        faults = [str(own.message) for own in told if own.category is RuntimeWarning]
+            compiled = compile_it()
+        faults = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
         if options.json:
-            print(json.dumps({"name": name} | described(found, faults)))
+            print(json.dumps({"name": name} | as_json(compiled, faults)))
             continue
-        fixed, rounds = found.launches
+        fixed, rounds = compiled.launches
         print(f"{name}: {fixed:,} launches" + f"; rounds of open loops {rounds}" * bool(rounds))
-        for kernel in found.kernels:
+        for kernel in compiled.kernels:
             print(
                 f"    {kernel.name}: {kernel.registers} registers, {kernel.spilled_bytes} bytes "
                 f"spilled, instructions in a round of each loop {kernel.instructions}"

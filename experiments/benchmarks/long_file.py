@@ -1,4 +1,9 @@
-"""Ten years of minutes: `check` and `simulate` as whole processes, beside a commit's."""
+"""Measure the time and memory of reading a long file: ten years of load at one-minute steps.
+
+`jaxgrid check` and `jaxgrid simulate` run as whole processes, now and in an earlier commit.
+
+    python -m experiments.benchmarks.long_file [COMMIT]
+"""
 
 import os
 import subprocess
@@ -12,8 +17,8 @@ from experiments.benchmarks.release import ROOT, unpack
 from experiments.common import parser
 
 
-def measured(tree: Path, *arguments: str | Path) -> tuple[float, float]:
-    """Seconds and GB."""
+def seconds_and_gb(tree: Path, *arguments: str | Path) -> tuple[float, float]:
+    """Run the jaxgrid command from `tree`, and return its time and its peak memory."""
     settings = {"PYTHONPATH": str(tree), "JAX_ENABLE_COMPILATION_CACHE": "false"}
     command, start = [sys.executable, "-P", "-m", "jaxgrid", *arguments], time.perf_counter()
     process = subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.DEVNULL)
@@ -35,9 +40,9 @@ def main() -> None:
         unpack(options.commit, folder)
         # A child starts with its parent's peak memory, so this process stays small.
         subprocess.run([sys.executable, "-m", __spec__.name, "--write", folder / "l"], check=True)
-        given = "sand-point", "--set", f"load = {{ power = {{ file = '{folder / 'l'}' }} }}"
+        scenario = "sand-point", "--set", f"load = {{ power = {{ file = '{folder / 'l'}' }} }}"
         for command in ("check", "simulate"):
-            now, then = (measured(tree, command, *given) for tree in (ROOT, folder))
+            now, then = (seconds_and_gb(tree, command, *scenario) for tree in (ROOT, folder))
             print(
                 f"{command}: {now[0]:.1f} s and {now[1]:.2f} GB, which is {now[0] / then[0]:.0%} "
                 f"and {now[1] / then[1]:.0%} of {options.commit}'s"

@@ -1,14 +1,19 @@
-"""Standard test problems in JAX, beside pymoo's own versions of them."""
+"""Standard test problems for optimisers in JAX, each paired with pymoo's version.
+
+This is a library for `quality.py` and `generation.py`. `PROBLEMS` have two or three objectives,
+`MANY` have four to eight, and `SINGLE` have one.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import moocore
 import numpy as np
-import pymoo.core.problem
 from jax import Array
+from pymoo.core.problem import Problem as PymooProblem
 from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
@@ -54,11 +59,14 @@ def tnk_constraints(x: Array) -> Array:
 
 
 class Problem(NamedTuple):
+    """A problem in JAX and in pymoo. A constraint is met at 0 or below."""
+
     function: Callable[[Array], Array]
     constraints: Callable[[Array], Array]
-    pymoo: Any
+    pymoo: PymooProblem
 
     def true_front(self) -> np.ndarray:
+        """Return points on the true Pareto front."""
         if (count := self.pymoo.n_obj) > 2:
             parts = {3: 44, 4: 18, 6: 9, 8: 6}[count]
             directions = get_reference_directions("das-dennis", count, n_partitions=parts)
@@ -68,34 +76,35 @@ class Problem(NamedTuple):
         # Two variables: the non-dominated points of a fine grid.
         axes = np.linspace(self.pymoo.xl, self.pymoo.xu, 2500).T
         grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        objectives, misses = self.pymoo.evaluate(grid, return_values_of=["F", "G"])
-        return moocore.filter_dominated(objectives[(misses <= 0).all(axis=1)])
+        objectives, violations = self.pymoo.evaluate(grid, return_values_of=["F", "G"])
+        return moocore.filter_dominated(objectives[(violations <= 0).all(axis=1)])
 
 
-def _free(x: Array) -> Array:
+def _unconstrained(x: Array) -> Array:
     return jnp.zeros(1)
 
 
 PROBLEMS = {
     **{
-        f"zdt{n}": Problem(lambda x, n=n: zdt(n, x), _free, get_problem(f"zdt{n}"))
+        f"zdt{n}": Problem(lambda x, n=n: zdt(n, x), _unconstrained, get_problem(f"zdt{n}"))
         for n in (1, 2, 3, 4, 6)
     },
-    "dtlz1": Problem(dtlz1, _free, get_problem("dtlz1", n_var=7, n_obj=3)),
-    "dtlz2": Problem(partial(dtlz2, 3), _free, get_problem("dtlz2", n_var=12, n_obj=3)),
+    "dtlz1": Problem(dtlz1, _unconstrained, get_problem("dtlz1", n_var=7, n_obj=3)),
+    "dtlz2": Problem(partial(dtlz2, 3), _unconstrained, get_problem("dtlz2", n_var=12, n_obj=3)),
     "srn": Problem(srn, srn_constraints, get_problem("srn")),
     "tnk": Problem(lambda x: x, tnk_constraints, get_problem("tnk")),
-    "zdt1 300": Problem(partial(zdt, 1), _free, get_problem("zdt1", n_var=300)),
+    "zdt1 300": Problem(partial(zdt, 1), _unconstrained, get_problem("zdt1", n_var=300)),
 }
 MANY = {
     f"dtlz2, {n} objectives": Problem(
-        partial(dtlz2, n), _free, get_problem("dtlz2", n_var=n + 9, n_obj=n)
+        partial(dtlz2, n), _unconstrained, get_problem("dtlz2", n_var=n + 9, n_obj=n)
     )
     for n in (4, 6, 8)
 }
 
-# Each with the half width of its usual box, for NumPy or JAX as `xp`. Their least value is 0.
-_FUNCTIONS: dict[str, tuple[float, Callable[[Any, Any], Any]]] = {
+_AnyArray = np.ndarray | Array
+# The half width of the usual box, and the formula, with NumPy or JAX as `xp`. Each minimum is 0.
+_FUNCTIONS: dict[str, tuple[float, Callable[[ModuleType, _AnyArray], _AnyArray]]] = {
     "sphere": (5.12, lambda xp, z: (z**2).sum(-1)),
     "rosenbrock": (
         2.048,
@@ -111,15 +120,15 @@ _FUNCTIONS: dict[str, tuple[float, Callable[[Any, Any], Any]]] = {
 }  # fmt: skip
 
 
-class _Shifted(pymoo.core.problem.Problem):
-    """The optimum lies off the box's centre and its diagonal, which some algorithms favour."""
+class _Shifted(PymooProblem):
+    """A function moved off the box's centre and diagonal, which some algorithms favour."""
 
     def __init__(self, name: str, variables: int) -> None:
-        half, self._formula = _FUNCTIONS[name]
-        self._optimum = np.random.default_rng(0).uniform(-0.6, 0.6, variables) * half
-        super().__init__(n_var=variables, n_obj=1, xl=-half, xu=half)
+        half_width, self._formula = _FUNCTIONS[name]
+        self._optimum = np.random.default_rng(0).uniform(-0.6, 0.6, variables) * half_width
+        super().__init__(n_var=variables, n_obj=1, xl=-half_width, xu=half_width)
 
-    def _evaluate(self, x: np.ndarray, out: dict[str, Any], **_: Any) -> None:
+    def _evaluate(self, x: np.ndarray, out: dict[str, _AnyArray], **_: object) -> None:
         out["F"] = self._formula(np, x - self._optimum)
 
     def in_jax(self, x: Array) -> Array:
@@ -127,8 +136,8 @@ class _Shifted(pymoo.core.problem.Problem):
 
 
 SINGLE = {
-    f"{name} {n}": Problem(own.in_jax, _free, own)
+    f"{name} {n}": Problem(problem.in_jax, _unconstrained, problem)
     for n in (30, 300)
     for name in _FUNCTIONS
-    for own in [_Shifted(name, n)]
+    for problem in [_Shifted(name, n)]
 }

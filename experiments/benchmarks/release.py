@@ -1,4 +1,11 @@
-"""This tree beside an earlier commit. Each has its own processes, and they take turns."""
+"""Measure the speed of this tree against an earlier commit.
+
+Each tree has its own processes, and the two take turns. Those processes run this file, and the
+experiments that it imports, with that tree's jaxgrid. So any name that is taken from jaxgrid here
+must exist in both trees.
+
+    python -m experiments.benchmarks.release [COMMIT] [--cases CASE ...]
+"""
 
 import io
 import os
@@ -10,40 +17,54 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from unittest import mock
+
+import numpy as np
+import pandas as pd
 
 from experiments.common import (
     EXAMPLES,
     SIZING,
+    median_seconds,
     ouessant,
     ouessant_path,
     parser,
-    race,
     random_designs,
 )
 
+if TYPE_CHECKING:
+    from jaxgrid import Study
+
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("jaxgrid", "kernels", "algorithms")
-WARM = ("Ouessant", "every feature", "gradients", "eight gensets", *EXAMPLES, "search", "host")
-LARGE = "search of 16,384 x 61 against its simulations"
-FIRST = tuple(f"first {name}" for name in SIZING)
-CASES = (*WARM, LARGE, *FIRST)
+WARM_CASES = (
+    "Ouessant",
+    "every feature",
+    "gradients",
+    "eight gensets",
+    *EXAMPLES,
+    "search",
+    "host",
+)
+LARGE_SEARCH = "search of 16,384 x 61 against its simulations"
+COLD_CASES = tuple(f"first {name}" for name in SIZING)
+CASES = (*WARM_CASES, LARGE_SEARCH, *COLD_CASES)
 
 
-def host_alone(study: Any, designs: Any, metrics: list[str]) -> Callable[[], Any]:
-    """`evaluate` as on a GPU that takes no time, which leaves the host's work."""
-    import numpy as np
-
+def host_work_only(
+    study: "Study", designs: pd.DataFrame, metrics: list[str]
+) -> Callable[[], object]:
+    """Return a call of `evaluate` as on a GPU that takes no time, which leaves the host's work."""
     from jaxgrid.engine import batch, paths, plans
 
     plan = plans.Plan(len(designs), 1, plans.GPU.layout)
-    found = np.ones((1, len(metrics), len(designs)), "f4")
+    results = np.ones((1, len(metrics), len(designs)), "f4")
 
     def call() -> None:
         with (
             mock.patch.object(batch, "path_for", lambda *_: paths.Path(plan)),
-            mock.patch.object(plans, "compiled", lambda *_: lambda *_: found),
+            mock.patch.object(plans, "compiled", lambda *_: lambda *_: results),
         ):
             for _ in range(100):
                 study.evaluate(designs, metrics)
@@ -52,7 +73,8 @@ def host_alone(study: Any, designs: Any, metrics: list[str]) -> Callable[[], Any
 
 
 @cache
-def warm_call(case: str, shared: Path) -> Callable[[], Any]:
+def warm_call(case: str, shared: Path) -> Callable[[], object]:
+    """Return the call that a case times. This runs in the server of one tree."""
     import jaxgrid as jg
     from experiments.benchmarks.fleet import with_fleet
     from experiments.benchmarks.sizing import METRICS, every_feature
@@ -73,30 +95,32 @@ def warm_call(case: str, shared: Path) -> Callable[[], Any]:
         "search": partial(study.optimize, population=1024, generations=60),
         "large search": partial(study.optimize, population=16_384, generations=61),
         "its simulations": lambda: [study.evaluate(designs, METRICS) for _ in range(61)],
-        "host": host_alone(study, designs, METRICS),
+        "host": host_work_only(study, designs, METRICS),
     }.get(case, partial(study.evaluate, designs, METRICS))
 
 
 def unpack(commit: str, folder: str | Path) -> None:
+    """Write a commit's packages into `folder`."""
     archive = subprocess.check_output(["git", "archive", commit, *PACKAGES], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
         packed.extractall(folder, filter="data")
 
 
 def environment(tree: str | Path) -> dict[str, str]:
-    """An installed package has its bytecode, and the cache is where this script says."""
+    """Return the environment for a tree: with bytecode, as if installed, and the default cache."""
     unset = ("PYTHONDONTWRITEBYTECODE", "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE")
-    usual = {name: value for name, value in os.environ.items() if name not in unset}
-    return usual | {"PYTHONPATH": f"{tree}{os.pathsep}{ROOT}"}
+    inherited = {name: value for name, value in os.environ.items() if name not in unset}
+    return inherited | {"PYTHONPATH": f"{tree}{os.pathsep}{ROOT}"}
 
 
-def ask(process: subprocess.Popen, case: str) -> None:
+def run_in_server(process: subprocess.Popen[str], case: str) -> None:
+    """Have a server run a case once, and wait until it is done."""
     print(case, file=process.stdin, flush=True)
     assert process.stdout.readline()
 
 
 def first_optimize(tree: str | Path, example: str) -> None:
-    """The whole command, with an empty cache."""
+    """Run the whole command `jaxgrid optimize` with an empty cache."""
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(
             [sys.executable, "-P", "-m", "jaxgrid", "optimize", example, "--out", f"{folder}/run"],
@@ -112,7 +136,7 @@ def main() -> None:
     arguments.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     arguments.add_argument("--rounds", type=int, default=31, help="of each warm call")
     arguments.add_argument("--first-rounds", type=int, default=3, help="of each first optimize")
-    arguments.add_argument("--serve", action="store_true", help="be one of the two")
+    arguments.add_argument("--serve", action="store_true", help="run the cases named on stdin")
     options = arguments.parse_args()
     if options.serve:
         for line in sys.stdin:
@@ -130,24 +154,27 @@ def main() -> None:
             for tree in (str(ROOT), earlier)
         }
         for case in options.cases:
-            if case == LARGE:
+            if case == LARGE_SEARCH:
                 runners = {
-                    f"{tree} {part}": partial(ask, server, part)
+                    f"{tree} {part}": partial(run_in_server, server, part)
                     for tree, server in servers.items()
                     for part in ("large search", "its simulations")
                 }
-                now, now_alone, then, then_alone = race(runners, options.rounds // 4).values()
-                for name, whole, alone in ("now", now, now_alone), ("then", then, then_alone):
+                seconds = list(median_seconds(runners, options.rounds // 4).values())
+                for name, (search_s, simulations_s) in ("now", seconds[:2]), ("then", seconds[2:]):
                     print(
-                        f"{case}, {name}: {whole:.2f} s, {alone:.2f} s, {whole / alone:.2f} times"
+                        f"{case}, {name}: {search_s:.2f} s, {simulations_s:.2f} s, "
+                        f"{search_s / simulations_s:.2f} times"
                     )
                 continue
-            if case in FIRST:
+            if case in COLD_CASES:
                 runners = {tree: partial(first_optimize, tree, case.split()[1]) for tree in servers}
-                now, then = race(runners, options.first_rounds).values()
+                now, then = median_seconds(runners, options.first_rounds).values()
             else:
-                runners = {tree: partial(ask, server, case) for tree, server in servers.items()}
-                now, then = race(runners, options.rounds).values()
+                runners = {
+                    tree: partial(run_in_server, server, case) for tree, server in servers.items()
+                }
+                now, then = median_seconds(runners, options.rounds).values()
             print(
                 f"{case}: {now:.4g} s against {then:.4g} s, which is {now / then:.2f} of the time "
                 f"and {then / now:.2f} times the speed of {options.commit}",

@@ -1,17 +1,29 @@
-"""Time and memory as the designs and the steps grow tenfold, up to a million designs."""
+"""Measure how time and memory grow with ten times the designs, and with ten times the steps.
+
+The largest run has a million designs of Ouessant.
+
+    python -m experiments.benchmarks.scale
+"""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 import jaxgrid as jg
-from experiments.common import ouessant, parser, peak_gb, race, random_designs
+from experiments.common import (
+    ScenarioDict,
+    median_seconds,
+    ouessant,
+    parser,
+    peak_memory_gb,
+    random_designs,
+)
 
 METRICS = ["lcoe", "fuel_litres", "unmet_share"]
 
 
-def ten_years(scenario: dict[str, Any]) -> dict[str, Any]:
+def ten_years(scenario: ScenarioDict) -> ScenarioDict:
+    """Repeat the scenario's series ten times."""
     series = (("load", "power"), ("pv", "profile"), ("wind", "speed"))
     return scenario | {
         name: scenario[name]
@@ -29,11 +41,11 @@ def main() -> None:
         "1,000,000 designs, one year": partial(year.evaluate, designs, METRICS),
         "100,000 designs, ten years": partial(decade.evaluate, designs[:100_000], METRICS),
     }
-    seconds = race(runners, rounds=3)
-    for name, taken in seconds.items():
-        print(f"{name:30}{taken:7.2f} s{taken / min(seconds.values()):7.1f}x")
+    seconds = median_seconds(runners, rounds=3)
+    for name, time_s in seconds.items():
+        print(f"{name:30}{time_s:7.2f} s{time_s / min(seconds.values()):7.1f}x")
     year.evaluate(designs)
-    print(f"Peak memory, with all metrics of a million designs too: {peak_gb():.2f} GB")
+    print(f"Peak memory, with all metrics of a million designs too: {peak_memory_gb():.2f} GB")
 
 
 if __name__ == "__main__":

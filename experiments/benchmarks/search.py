@@ -1,4 +1,10 @@
-"""The Ouessant search as a whole process, against Microgrids.py, random designs and its rivals."""
+"""Measure the time and the quality of the Ouessant search.
+
+The whole command is timed against 600 designs in Microgrids.py. Its front is compared with that
+of 500,000 random designs, and then the six multi-objective algorithms with each other.
+
+    python -m experiments.benchmarks.search
+"""
 
 import os
 import subprocess
@@ -31,22 +37,24 @@ def main() -> None:
             "--out",
             folder,
         ]
-        cold = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+        without_cache = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
         start = time.perf_counter()
-        subprocess.run(command, check=True, capture_output=True, env=cold)
-        ours = time.perf_counter() - start
+        subprocess.run(command, check=True, capture_output=True, env=without_cache)
+        jaxgrid_s = time.perf_counter() - start
         front = pd.read_csv(Path(folder, "front.csv"))[OBJECTIVES]
     start = time.perf_counter()
     microgrids_py(scenario, random_designs(study.variables, 600))
-    theirs = time.perf_counter() - start
-    print(f"jaxgrid optimize, 1,024 x 100, with start-up and compilation: {ours:.1f} s")
-    print(f"Microgrids.py, 600 designs: {theirs:.1f} s ({theirs / ours:.1f}x)")
+    microgrids_s = time.perf_counter() - start
+    print(f"jaxgrid optimize, 1,024 x 100, with start-up and compilation: {jaxgrid_s:.1f} s")
+    print(f"Microgrids.py, 600 designs: {microgrids_s:.1f} s ({microgrids_s / jaxgrid_s:.1f}x)")
 
     tried = study.evaluate(random_designs(study.variables, 500_000), [*OBJECTIVES, "unmet_share"])
-    random = moocore.filter_dominated(tried.query("unmet_share <= 0.001")[OBJECTIVES].to_numpy())
+    random_front = moocore.filter_dominated(
+        tried.query("unmet_share <= 0.001")[OBJECTIVES].to_numpy()
+    )
     low, span = front.min().to_numpy(), (front.max() - front.min()).to_numpy()
     print("Hypervolume, scaled to the search's front, up to (1.1, 1.1):")
-    for name, points in (("search", front.to_numpy()), ("500,000 random designs", random)):
+    for name, points in (("search", front.to_numpy()), ("500,000 random designs", random_front)):
         print(f"  {name:24}{moocore.hypervolume((points - low) / span, 1.1):.5f}")
 
     algorithms = ["nsga2", "mode", "gde3", "spea2", "picea-g", "picea-ng"]

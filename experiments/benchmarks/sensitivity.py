@@ -1,9 +1,14 @@
-"""Gradients, global sensitivity and refinement on the example sand-point."""
+"""Demonstrate the sensitivity analyses on the example sand-point.
+
+The script prints and plots gradients, Sobol indices and a sweep, and then what refinement gains.
+
+    python -m experiments.benchmarks.sensitivity [--population N] [--out FOLDER]
+"""
 
 import numpy as np
 
 import jaxgrid as jg
-from experiments.papers.paper import options
+from experiments.papers.paper import parse_options
 
 RANGES = {
     "diesel.fuel_price": (1.0, 2.2),
@@ -16,9 +21,9 @@ RANGES = {
 
 
 def main() -> None:
-    given = options(__doc__, "sensitivity", population=128)
+    options = parse_options(__doc__, "sensitivity", population=128)
     study = jg.load("sand-point")
-    result = study.optimize(population=given.population, generations=10)
+    result = study.optimize(population=options.population, generations=10)
     design = result.pick()[list(study.variables)]
     print(f"The compromise after ten generations\n{design.round(1).to_string()}")
 
@@ -33,7 +38,7 @@ def main() -> None:
         ),
     }
     for name, table in tables.items():
-        jg.plot(table).savefig(given.out / f"{name}.png", dpi=120)
+        jg.plot(table).savefig(options.out / f"{name}.png", dpi=120)
     print(f"\nElasticities of lcoe\n{tables['tornado'].head(10).to_string()}")
     print(f"\nSobol indices of lcoe\n{tables['sobol'].round(3).to_string()}")
     steps = study.step_sensitivity(design, "fuel_litres").set_index("time")["load.power"]
@@ -46,7 +51,7 @@ def main() -> None:
         f"\nRefining improves {(gain > 1e-5).any(axis=1).sum()} of {len(gain)} designs, by at most"
     )
     print(gain.max().map("{:.1%}".format).to_string())
-    print(f"\nPlots are in {given.out}")
+    print(f"\nPlots are in {options.out}")
 
 
 if __name__ == "__main__":

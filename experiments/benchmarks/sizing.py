@@ -1,8 +1,13 @@
-"""Design-years a second on Ouessant: jaxgrid beside C, numba, Microgrids.py and vmap(scan)."""
+"""Measure design-years a second on Ouessant, and check that the rivals give the same results.
+
+The rivals are hand-vectorised C, numba, Microgrids.py and a plain `jit(vmap(scan))`. The second
+table is for a plant with every feature. Run this after any change to the time step.
+
+    python -m experiments.benchmarks.sizing [--designs N] [--rounds N]
+"""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
@@ -10,7 +15,15 @@ import pandas as pd
 import pvlib
 
 import jaxgrid as jg
-from experiments.common import microgrids_py, ouessant, parser, race, random_designs, turbine_kw
+from experiments.common import (
+    ScenarioDict,
+    median_seconds,
+    microgrids_py,
+    ouessant,
+    parser,
+    random_designs,
+    turbine_kw,
+)
 from experiments.rivals import c_ceiling, numba_loops
 
 METRICS = ["lcoe", "fuel_litres", "unmet_share"]
@@ -18,15 +31,16 @@ METRICS = ["lcoe", "fuel_litres", "unmet_share"]
 WEATHER = Path(pvlib.__file__).parent / "data" / "703165TY.csv"
 
 
-def every_feature(plain: dict[str, Any]) -> dict[str, Any]:
-    pv = {key: value for key, value in plain["pv"].items() if key != "profile"}
-    return plain | {
+def every_feature(base: ScenarioDict) -> ScenarioDict:
+    """Add a tilt, a hub height, several gensets, a converter, a reserve and cycle charging."""
+    pv = {key: value for key, value in base["pv"].items() if key != "profile"}
+    return base | {
         "weather": {"file": WEATHER},
         "pv": pv | {"tilt_deg": {"min": 0, "max": 70}, "sky_model": "isotropic", "albedo": 0.2,
                     "losses": 0.14, "noct_deg_c": 45, "temperature_coefficient_per_deg_c": -0.004},
-        "wind": plain["wind"] | {"hub_height_m": {"min": 30, "max": 75}, "tower_capex_per_m": 5000},
-        "battery": plain["battery"] | {"soc_min": 0.1, "soc_initial": 0.5},
-        "diesel": plain["diesel"] | {"count": {"min": 1, "max": 4}, "kw": {"min": 200, "max": 800},
+        "wind": base["wind"] | {"hub_height_m": {"min": 30, "max": 75}, "tower_capex_per_m": 5000},
+        "battery": base["battery"] | {"soc_min": 0.1, "soc_initial": 0.5},
+        "diesel": base["diesel"] | {"count": {"min": 1, "max": 4}, "kw": {"min": 200, "max": 800},
                                      "min_load": 0.3, "idle_litres_per_kw_hour": 0.08},
         "converter": {"kw": {"min": 0, "max": 4000}, "efficiency": 0.96, "capex_per_kw": 200,
                       "life_years": 15},
@@ -36,6 +50,7 @@ def every_feature(plain: dict[str, Any]) -> dict[str, Any]:
 
 
 def sky_columns() -> np.ndarray:
+    """Return a row for each hour: the beam's northward and upward parts, DHI, GHI and deg C."""
     weather, site = pvlib.iotools.read_tmy3(WEATHER, coerce_year=2001)
     middles = weather.index - pd.Timedelta(minutes=30)
     sun = pvlib.solarposition.get_solarposition(middles, site["latitude"], site["longitude"])
@@ -53,21 +68,26 @@ def report(
     peers: dict[str, tuple[int, Callable[[], np.ndarray]]],
     rounds: int,
 ) -> None:
-    """`peers` gives, by name, how many of the designs each runs and a call that runs them."""
-    ours = study.evaluate(designs, metrics)
+    """Print the speed of jaxgrid and of each peer, and the share of designs on which they agree.
+
+    `peers` has, by name, how many of the designs a peer runs, and the call that runs them.
+    """
+    results = study.evaluate(designs, metrics)
     columns = {path: column.to_numpy("f4") for path, column in designs.items()}
-    plain = jax.jit(jax.vmap(study.function(metrics)))
+    vmapped = jax.jit(jax.vmap(study.function(metrics)))
     runners = {
         "jaxgrid study.evaluate": (len(designs), lambda: study.evaluate(designs, metrics)),
-        "plain jit(vmap(scan))": (len(designs), lambda: pd.DataFrame(plain(columns))[metrics]),
+        "plain jit(vmap(scan))": (len(designs), lambda: pd.DataFrame(vmapped(columns))[metrics]),
         **peers,
     }
-    seconds = race({name: run for name, (_, run) in runners.items()}, rounds, pause_s=0.1)
+    seconds = median_seconds({name: run for name, (_, run) in runners.items()}, rounds, pause_s=0.1)
     speeds = {name: size / seconds[name] for name, (size, _) in runners.items()}
     print(f"\n{title}\n{'':24}{'design-years/s':>15}{'jaxgrid is':>12}{'agree to 0.1%':>15}")
     for name, (size, run) in runners.items():
-        theirs = np.asarray(run())
-        close = np.isclose(ours.iloc[:size, : theirs.shape[1]], theirs, rtol=1e-3, atol=1e-6)
+        peer_results = np.asarray(run())
+        close = np.isclose(
+            results.iloc[:size, : peer_results.shape[1]], peer_results, rtol=1e-3, atol=1e-6
+        )
         ratio = speeds["jaxgrid study.evaluate"] / speeds[name]
         print(f"{name:24}{speeds[name]:15,.0f}{ratio:11,.2f}x{close.all(axis=1).mean():15.1%}")
 
@@ -87,7 +107,7 @@ def main() -> None:
     inputs = [numba_loops.constants(scenario), designs[order].to_numpy("f4").copy(), load]
     inputs += [sun, turbine_kw(scenario["wind"]).astype("f4")]
     peers = {
-        "numba prange": (len(designs), lambda: numba_loops.plain(*inputs)),
+        "numba prange": (len(designs), lambda: numba_loops.simple_plant(*inputs)),
         "Microgrids.py": (16, lambda: microgrids_py(scenario, designs[:16])),
     }
     if ceiling := c_ceiling.build(*inputs):
@@ -102,7 +122,7 @@ def main() -> None:
     inputs = [numba_loops.constants(scenario), designs[order].to_numpy("f4").copy(), load]
     inputs += [sky_columns(), wind["speed"].astype("f4")]
     inputs += [np.array(list(wind["power_curve"].values()), "f4")]
-    peers = {"numba prange": (len(designs), lambda: numba_loops.full(*inputs))}
+    peers = {"numba prange": (len(designs), lambda: numba_loops.full_plant(*inputs))}
     metrics = list(dict.fromkeys([*numba_loops.FULL_METRICS, *study.metrics]))
     report("Every feature, every metric", study, designs, metrics, peers, options.rounds)
 

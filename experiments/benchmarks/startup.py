@@ -1,4 +1,10 @@
-"""Whole processes: `check` beside importing pandas, and a second `optimize` beside the first."""
+"""Measure the start-up of whole processes.
+
+`jaxgrid check` is timed against importing pandas. A first `jaxgrid optimize`, with an empty cache,
+is timed against a second.
+
+    python -m experiments.benchmarks.startup [EXAMPLE ...] [--only check]
+"""
 
 import os
 import shutil
@@ -8,36 +14,40 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from experiments.common import EXAMPLES, ouessant_path, parser, race
+from experiments.common import EXAMPLES, median_seconds, ouessant_path, parser
 
 
-def python(*arguments: str | Path, **settings: str) -> None:
+def run_python(*arguments: str | Path, **settings: str) -> None:
     # An installed package has its bytecode, and the cache is where this script says.
     unset = ("PYTHONDONTWRITEBYTECODE", "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE")
-    usual = {name: value for name, value in os.environ.items() if name not in unset}
+    inherited = {name: value for name, value in os.environ.items() if name not in unset}
     command = [sys.executable, *arguments]
-    subprocess.run(command, check=True, capture_output=True, env=usual | settings)
+    subprocess.run(command, check=True, capture_output=True, env=inherited | settings)
 
 
-def checks(scenarios: list[str | Path], rounds: int) -> None:
-    check = partial(python, "-m", "jaxgrid", "check", JAX_ENABLE_COMPILATION_CACHE="false")
+def time_checks(scenarios: list[str | Path], rounds: int) -> None:
+    check = partial(run_python, "-m", "jaxgrid", "check", JAX_ENABLE_COMPILATION_CACHE="false")
     runners = {f"check {Path(scenario).stem}": partial(check, scenario) for scenario in scenarios}
-    seconds = race({"import pandas": partial(python, "-c", "import pandas"), **runners}, rounds)
-    for name, own in seconds.items():
-        print(f"{name:28}{own:6.2f} s{own / seconds['import pandas']:6.2f} x")
+    seconds = median_seconds(
+        {"import pandas": partial(run_python, "-c", "import pandas"), **runners}, rounds
+    )
+    for name, time_s in seconds.items():
+        print(f"{name:28}{time_s:6.2f} s{time_s / seconds['import pandas']:6.2f} x")
 
 
-def two_runs(name: str, rounds: int) -> None:
+def time_two_searches(name: str, rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         cache = Path(folder, "cache")
         command = "-m", "jaxgrid", "optimize", name, "--out", folder, "--force"
-        again = partial(python, *command, XDG_CACHE_HOME=str(cache))
+        with_cache = partial(run_python, *command, XDG_CACHE_HOME=str(cache))
 
-        def afresh() -> None:
+        def with_empty_cache() -> None:
             shutil.rmtree(cache, ignore_errors=True)
-            again()
+            with_cache()
 
-        first, second = race({"first": afresh, "second": again}, rounds).values()
+        first, second = median_seconds(
+            {"first": with_empty_cache, "second": with_cache}, rounds
+        ).values()
     print(f"{'optimize ' + name:28}{first:6.2f} s, then {second:.2f} s ({second / first:.0%})")
 
 
@@ -47,12 +57,12 @@ def main() -> None:
     arguments.add_argument("--all", action="store_true", help="optimize all examples")
     arguments.add_argument("--only", choices=("check", "optimize"))
     arguments.add_argument("--rounds", type=int, default=7)
-    given = arguments.parse_args()
-    if given.only != "check":
-        for name in EXAMPLES if given.all else given.examples:
-            two_runs(name, given.rounds)
-    if given.only != "optimize":
-        checks(["sand-point", ouessant_path(given.shared)], given.rounds)
+    options = arguments.parse_args()
+    if options.only != "check":
+        for name in EXAMPLES if options.all else options.examples:
+            time_two_searches(name, options.rounds)
+    if options.only != "optimize":
+        time_checks(["sand-point", ouessant_path(options.shared)], options.rounds)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,13 @@
-"""Hong et al. 2018 on the example frequency-testbed: Tables 3 to 8 and the frequency plots."""
+"""Reproduce Hong et al. 2018 on the example frequency-testbed.
+
+The script prints Tables 3 to 8 beside the paper's figures, and plots the front and the frequency.
+The paper prints no inertia, so that is calibrated on the first row of Table 8.
+
+    python -m experiments.papers.hong2018 [--population N] [--out FOLDER]
+"""
 
 import warnings
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,12 +15,12 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
 import jaxgrid as jg
-from experiments.papers.paper import beside, directions, options
+from experiments.papers.paper import parse_options, print_claims, print_table
 
 OBJECTIVES = ["battery_units", "caidi_hours", "nadir_hz", "shed_kw"]
-BASE = np.array([30, 70, 60, 54])
+BASE_VALUES = np.array([30, 70, 60, 54])
 # The paper's nadirs take a battery that hardly answers, and so a long run to settle.
-SLOW = {"battery.lag_s": 30, "grid.duration_s": 200, "grid.step_s": 0.05}
+SLOW_BATTERY = {"battery.lag_s": 30, "grid.duration_s": 200, "grid.step_s": 0.05}
 BUSES = {
     f"buses.{bus}.batteries": {"min": 0, "max": 3, "default": 0}
     for bus in (2, 5, 6, 8, 9, 10, 12, 13, 14, 15)
@@ -36,6 +42,7 @@ TABLE_8 = [
 
 
 def design_of(study: jg.Study, units: float, stages_kw: list[float]) -> dict[str, float]:
+    """Make a design from a row of the paper's tables, with up to three batteries at each bus."""
     buses = [path for path in study.variables if path.startswith("buses")]
     design = {path: min(max(round(units) - 3 * i, 0), 3) for i, path in enumerate(buses)}
     return design | {f"relay.stages.{i + 1}.shed_kw": kw for i, kw in enumerate(stages_kw)}
@@ -45,19 +52,26 @@ def with_inertia(seconds: float) -> dict[str, float]:
     return {f"machines.turbine-{n}.inertia_s": seconds for n in (1, 2, 3)}
 
 
-def best_of_runs(study: jg.Study, preferred: list[float], **search: Any) -> pd.DataFrame:
-    wanted = dict(zip(OBJECTIVES, preferred, strict=True))
-    results = [study.optimize(preferred=wanted, seed=seed, **search) for seed in range(10)]
+def ten_searches(study: jg.Study, preferred: list[float], **search: str | float) -> pd.DataFrame:
+    """Return the best design of each of ten seeds, with Z, its largest weighted miss."""
+    preferred_values = dict(zip(OBJECTIVES, preferred, strict=True))
+    results = [
+        study.optimize(preferred=preferred_values, seed=seed, **search) for seed in range(10)
+    ]
     rows = pd.concat(result.front for result in results)
     return rows.assign(Z=[result.history["best"].iloc[-1] for result in results])
 
 
 def main() -> None:
-    given = options(__doc__, "hong2018", population=128)
+    options = parse_options(__doc__, "hong2018", population=128)
     warnings.filterwarnings("ignore", r"buses\..* is at its max")  # a real limit, eq. 18
-    slow, real = jg.load("frequency-testbed", BUSES | SLOW), jg.load("frequency-testbed", BUSES)
+    slow, fast = (
+        jg.load("frequency-testbed", BUSES | SLOW_BATTERY),
+        jg.load("frequency-testbed", BUSES),
+    )
 
     def nadirs(changes: dict[str, float], study: jg.Study = slow) -> np.ndarray:
+        """Return the nadirs of Table 8's five designs, with these changes."""
         designs = pd.DataFrame([design_of(study, row[1], [row[4]]) for row in TABLE_8])
         return study.evaluate({**designs, **changes}, ["nadir_hz"])["nadir_hz"].to_numpy()
 
@@ -69,73 +83,85 @@ def main() -> None:
         {
             "slow battery": nadirs(calibrated),
             "no battery": nadirs(calibrated | {"battery.kw": 0}),
-            "50 ms": nadirs(calibrated, real),
+            "50 ms": nadirs(calibrated, fast),
         },
         range(1, 6),
     )
-    printed = np.array(TABLE_8)[:, 3]
-    beside("Table 8's own designs, nadir - 58 Hz", replay - 58, np.c_[(printed - 58,) * 3])
-    misses = replay.assign(constant=printed[0]).sub(printed, axis=0).abs().max()
-    beside("Largest miss in Hz, beside that of row 1's nadir for all", misses.to_frame("miss").T)
-    moved = (replay["slow battery"] - replay["no battery"]).max()
-    print(f"Removing every slow battery moves a nadir by {moved:.3f} Hz at most.")
-    directions(
+    published_hz = np.array(TABLE_8)[:, 3]
+    print_table(
+        "Table 8's own designs, nadir - 58 Hz", replay - 58, np.c_[(published_hz - 58,) * 3]
+    )
+    errors_hz = replay.assign(constant=published_hz[0]).sub(published_hz, axis=0).abs().max()
+    print_table(
+        "Largest miss in Hz, beside that of row 1's nadir for all", errors_hz.to_frame("miss").T
+    )
+    largest_change_hz = (replay["slow battery"] - replay["no battery"]).max()
+    print(f"Removing every slow battery moves a nadir by {largest_change_hz:.3f} Hz at most.")
+    print_claims(
         {
-            f"{name}: nearer the paper's nadirs than a constant": misses[name] < misses["constant"]
+            f"{name}: nearer the paper's nadirs than a constant": errors_hz[name]
+            < errors_hz["constant"]
             for name in ("slow battery", "50 ms")
         }
     )
-    weights = pd.DataFrame([(1 - PREFERRED / BASE) / 4], ["weight"], OBJECTIVES)
-    beside("Table 3", weights, [[0.208, 0.088, 0.005, 0.150]])
+    weights = pd.DataFrame([(1 - PREFERRED / BASE_VALUES) / 4], ["weight"], OBJECTIVES)
+    print_table("Table 3", weights, [[0.208, 0.088, 0.005, 0.150]])
 
-    study, shown = jg.load("frequency-testbed", BUSES | SLOW | calibrated), ["Z", *OBJECTIVES]
-    budget = {"population": given.population, "generations": 40}
+    study, shown = (
+        jg.load("frequency-testbed", BUSES | SLOW_BATTERY | calibrated),
+        ["Z", *OBJECTIVES],
+    )
+    budget = {"population": options.population, "generations": 40}
 
-    def means(runs: dict[Any, pd.DataFrame]) -> pd.DataFrame:
+    def means(runs: Mapping[str, pd.DataFrame] | Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         return pd.DataFrame({name: rows[shown].mean() for name, rows in runs.items()}).T
 
     # The paper's population and crossover rate, for as many evaluations as clonal has.
-    genetic = {"population": 20, "crossover_rate": 0.8, "generations": 2 * given.population}
+    genetic = {"population": 20, "crossover_rate": 0.8, "generations": 2 * options.population}
     runs = {
-        "ga": best_of_runs(study, PREFERRED, algorithm="ga", **genetic),
-        "clonal": best_of_runs(study, PREFERRED, algorithm="clonal", **budget),
+        "ga": ten_searches(study, PREFERRED, algorithm="ga", **genetic),
+        "clonal": ten_searches(study, PREFERRED, algorithm="clonal", **budget),
     }
-    beside("Table 4, means of ten runs", means(runs), TABLE_4)
+    print_table("Table 4, means of ten runs", means(runs), TABLE_4)
     best = pd.DataFrame({name: rows.iloc[rows["Z"].argmin()] for name, rows in runs.items()}).T
     stages = [f"relay.stages.{n}.shed_kw" for n in (1, 2, 3, 4)]
-    beside("Tables 5 and 6, the best runs", best[["Z", "battery_units", *stages]], TABLES_5_6)
-    directions({"clonal has the lower mean Z": runs["clonal"]["Z"].mean() < runs["ga"]["Z"].mean()})
+    print_table("Tables 5 and 6, the best runs", best[["Z", "battery_units", *stages]], TABLES_5_6)
+    print_claims(
+        {"clonal has the lower mean Z": runs["clonal"]["Z"].mean() < runs["ga"]["Z"].mean()}
+    )
     sizes = {
-        n: best_of_runs(study, PREFERRED, algorithm="clonal", antibodies=n, **budget)
+        n: ten_searches(study, PREFERRED, algorithm="clonal", antibodies=n, **budget)
         for n in (10, 30)
     }
-    beside(
+    print_table(
         "Table 7, by antibodies", means({10: sizes[10], 20: runs["clonal"], 30: sizes[30]}), TABLE_7
     )
     cases = {
-        i: best_of_runs(study, case, algorithm="clonal", **budget)
+        i: ten_searches(study, case, algorithm="clonal", **budget)
         for i, case in enumerate(CASES, 1)
     }
-    beside("Table 8, by preferred values", means(cases), TABLE_8)
-    front = study.optimize(algorithm="nsga2", population=max(given.population, 256))
-    front.plot().savefig(given.out / "front.png", dpi=120)
-    beside(f"Picks from the whole front of {len(front.front)} designs", front.picks[OBJECTIVES])
+    print_table("Table 8, by preferred values", means(cases), TABLE_8)
+    front = study.optimize(algorithm="nsga2", population=max(options.population, 256))
+    front.plot().savefig(options.out / "front.png", dpi=120)
+    print_table(
+        f"Picks from the whole front of {len(front.front)} designs", front.picks[OBJECTIVES]
+    )
 
     figure = Figure((11, 4), layout="constrained")
     for axes, name, row in zip(
         figure.subplots(1, 2, sharey=True), best.index, TABLES_5_6, strict=True
     ):
-        theirs = design_of(study, row[1], row[2:])
+        published_design = design_of(study, row[1], row[2:])
         for label, run in {
             "our best": study.simulate(best.loc[name, list(study.variables)].to_dict()),
-            "the paper's": study.simulate(theirs),
-            "the paper's, 50 ms battery": real.simulate(theirs | calibrated),
+            "the paper's": study.simulate(published_design),
+            "the paper's, 50 ms battery": fast.simulate(published_design | calibrated),
         }.items():
             axes.plot("time_s", "frequency_hz", data=run.series, label=label)
         axes.set(title=name, xlim=(0, 15), xlabel="time (s)", ylabel="frequency (Hz)")
         axes.legend()
-    figure.savefig(given.out / "frequency.png", dpi=120)
-    print(f"\nPlots are in {given.out}")
+    figure.savefig(options.out / "frequency.png", dpi=120)
+    print(f"\nPlots are in {options.out}")
 
 
 if __name__ == "__main__":

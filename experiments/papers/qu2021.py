@@ -1,9 +1,16 @@
-"""Qu et al. 2021 on the example three-microgrids: storage, links, risk models and algorithms."""
+"""Reproduce Qu et al. 2021 on the example three-microgrids.
+
+The script compares kinds of storage, links and risk models by their exact schedules (Tables 4 to
+7), and three search algorithms (Table 8). The forecasts are stand-ins, so only the directions of
+the paper's results can be compared.
+
+    python -m experiments.papers.qu2021 [--population N] [--out FOLDER]
+"""
 
 import pandas as pd
 
 import jaxgrid as jg
-from experiments.papers.paper import beside, directions, options, plot_series
+from experiments.papers.paper import parse_options, plot_series, print_claims, print_table
 
 CASES = {
     "truck": {},
@@ -17,39 +24,39 @@ CASES = {
     "chance-constrained": {"forecast.risk": "chance"},
     "CVaR": {"forecast.risk": "cvar"},
 }
-GAP = 1e-4  # the solver's: a smaller difference is none
+SOLVER_GAP = 1e-4  # a smaller relative difference counts as none
 TABLE_8 = [[1479.93, 1483.68, 1487.56, 2.6398], [1472.24, 1475.17, 1480.19, 2.1142],
            [1471.40, 1474.29, 1477.89, 1.9316]]  # fmt: skip
 
 
 def main() -> None:
-    given = options(__doc__, "qu2021", population=250)
+    options = parse_options(__doc__, "qu2021", population=250)
     print("The paper's forecasts and prices are figures only, so only directions can be compared.")
     results = {
         n: jg.load("three-microgrids", c).optimize(algorithm="exact") for n, c in CASES.items()
     }
     table = pd.DataFrame({name: result.front.iloc[0] for name, result in results.items()}).T
-    beside(
+    print_table(
         "Exact schedules", table[["total_cost", "diesel_cost", "storage_cost", "renewable_share"]]
     )
     truck = results["truck"]
     curves = truck.tables["curves"]
-    beside("Table 4: load curves with the truck", curves)
-    beside("Table 5: costs and Aumann-Shapley shares", truck.tables["costs"])
+    print_table("Table 4: load curves with the truck", curves)
+    print_table("Table 5: costs and Aumann-Shapley shares", truck.tables["costs"])
     linked, separate = (
         results[f"{name}, wide grid"].tables["curves"] for name in ("linked", "separate")
     )
-    beside("Tables 6 and 7: linked less separate", linked - separate)
+    print_table("Tables 6 and 7: linked less separate", linked - separate)
     cost, share = table["total_cost"], table["renewable_share"]
     diesel, fixed = table["diesel_cost"], "fixed, one in MG1"
 
     def above(one: float, other: float) -> bool:
-        return one > other + GAP * abs(other)
+        return one > other + SOLVER_GAP * abs(other)
 
     def all_above(new: pd.Series, old: pd.Series) -> bool:
         return all(map(above, new, old))
 
-    directions(
+    print_claims(
         {
             "the truck burns less diesel than a fixed store": above(diesel[fixed], diesel["truck"]),
             "the truck costs less than a fixed store": above(cost[fixed], cost["truck"]),
@@ -77,24 +84,29 @@ def main() -> None:
     for name, flows in truck.schedule.groupby("microgrid"):
         panels = {"supply (kW)": ["load_kw", "wind_kw", "pv_kw", "diesel_kw"],
                   "exchange (kW)": ["grid_kw", "traded_kw", "storage_kw"]}  # fmt: skip
-        plot_series(flows, panels, given.out / f"{name}.png")
+        plot_series(flows, panels, options.out / f"{name}.png")
     plot_series(
         truck.tables["route"],
         {"place": ["place"], "energy (kWh)": ["truck_kwh"]},
-        given.out / "route.png",
+        options.out / "route.png",
     )
 
-    budget = {"population": given.population, "generations": max(100_000 // given.population, 100)}
-    found = jg.load("three-microgrids").compare(["pso", "gso", "epps"], runs=30, **budget)
-    found.plot().savefig(given.out / "convergence.png", dpi=120)
-    beside("Table 8, over 30 runs", found.table[["best", "mean", "worst", "deviation"]], TABLE_8)
-    bound = truck.bounds["total_cost"]
-    beside(
-        f"Percent above the exact bound, {bound:.2f}",
-        100 * (found.table[["best", "mean", "worst"]] / bound - 1),
+    budget = {
+        "population": options.population,
+        "generations": max(100_000 // options.population, 100),
+    }
+    comparison = jg.load("three-microgrids").compare(["pso", "gso", "epps"], runs=30, **budget)
+    comparison.plot().savefig(options.out / "convergence.png", dpi=120)
+    print_table(
+        "Table 8, over 30 runs", comparison.table[["best", "mean", "worst", "deviation"]], TABLE_8
     )
-    directions({"EPPS has the lowest mean": found.table["mean"].idxmin() == "epps"})
-    print(f"\nPlots are in {given.out}")
+    bound = truck.bounds["total_cost"]
+    print_table(
+        f"Percent above the exact bound, {bound:.2f}",
+        100 * (comparison.table[["best", "mean", "worst"]] / bound - 1),
+    )
+    print_claims({"EPPS has the lowest mean": comparison.table["mean"].idxmin() == "epps"})
+    print(f"\nPlots are in {options.out}")
 
 
 if __name__ == "__main__":

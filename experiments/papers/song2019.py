@@ -1,9 +1,22 @@
-"""Song et al. 2019 on the example island-outpost: the front, Tables 3 to 5, and a year's plots."""
+"""Reproduce Song et al. 2019 on the example island-outpost.
+
+The script prints Tables 3 to 5 beside the paper's figures, and plots the front and a year. The
+paper's metrics are DER (`diesel_share`), RDL (`demand_lack_share`), ACS (`annual_cost`), RMRL
+(`mission_loss_share`) and RLRL (the share of hours with unmet load).
+
+    python -m experiments.papers.song2019 [--population N] [--out FOLDER]
+"""
 
 import pandas as pd
 
 import jaxgrid as jg
-from experiments.papers.paper import beside, by_construction, directions, options, plot_series
+from experiments.papers.paper import (
+    parse_options,
+    plot_series,
+    print_claims,
+    print_table,
+    print_untestable_claims,
+)
 
 OBJECTIVES = {"diesel_share": "DER %", "demand_lack_share": "RDL %", "annual_cost": "ACS $"}
 VARIABLES = ["pv.count", "wind.count", "battery.count", "diesel.count", "shiftable.tank_count",
@@ -23,11 +36,12 @@ TABLE_5 = [
 ]
 
 
-def in_their_terms(table: pd.DataFrame) -> pd.DataFrame:
+def in_the_papers_units(table: pd.DataFrame) -> pd.DataFrame:
     return (table[list(OBJECTIVES)] * [100, 100, 1]).rename(columns=OBJECTIVES)
 
 
 def schemes(design: dict[str, float]) -> pd.DataFrame:
+    """Return Table 5: one design, with desalination and the mobile packs each flexible or not."""
     rows = {}
     for number, (water, packs) in enumerate(
         [(True, True), (True, False), (False, True), (False, False)]
@@ -38,24 +52,24 @@ def schemes(design: dict[str, float]) -> pd.DataFrame:
             "uncertainty.realisations": 10,
         }
         names = ["mission_loss_share", "unmet_hours", "diesel_share", "annual_cost"]
-        found = jg.load("island-outpost", changes).evaluate(design, names).iloc[0]
+        means = jg.load("island-outpost", changes).evaluate(design, names).iloc[0]
         flexible = " and ".join(["water"] * water + ["packs"] * packs) or "nothing"
-        rows[f"{number + 1}: {flexible} flexible"] = found.to_numpy() * [100, 100 / 8760, 100, 1]
+        rows[f"{number + 1}: {flexible} flexible"] = means.to_numpy() * [100, 100 / 8760, 100, 1]
     return pd.DataFrame(rows, ["RMRL %", "RLRL %", "DER %", "ACS $"]).T
 
 
 def main() -> None:
-    given = options(__doc__, "song2019", population=1024)
+    options = parse_options(__doc__, "song2019", population=1024)
     print("The paper prints no weather, load or prices, so ours are stand-ins: no value can be")
     print("compared, only directions. (The paper's population is 50.)")
     study = jg.load("island-outpost", {"uncertainty.realisations": 1})  # as in the paper
-    algorithm = "picea-ng" if given.population <= 4096 else "nsga2"
-    result = study.optimize(algorithm=algorithm, population=given.population)
-    result.plot().savefig(given.out / "front.png", dpi=120)
+    algorithm = "picea-ng" if options.population <= 4096 else "nsga2"
+    result = study.optimize(algorithm=algorithm, population=options.population)
+    result.plot().savefig(options.out / "front.png", dpi=120)
     print(f"\n{algorithm}: {len(result.front)} designs on the front")
 
-    least = result.pick(minimize="demand_lack_share", limits={"diesel_share": {"max": 0.2}})
-    limits = [max(most, least["demand_lack_share"]) for most in (0.001, 0.005, 0.01)]
+    least_rdl = result.pick(minimize="demand_lack_share", limits={"diesel_share": {"max": 0.2}})
+    limits = [max(max_rdl, least_rdl["demand_lack_share"]) for max_rdl in (0.001, 0.005, 0.01)]
     if limits[0] > 0.001:
         print(
             "No design reaches an RDL of 0.1%: packs charge from surplus alone, and this site has"
@@ -63,40 +77,44 @@ def main() -> None:
         print("calm, dark days. The first row has the lowest RDL instead.")
     picks = pd.DataFrame(
         {
-            f"RDL <= {most:.2%}": result.pick(
+            f"RDL <= {max_rdl:.2%}": result.pick(
                 minimize="annual_cost",
-                limits={"diesel_share": {"max": 0.2}, "demand_lack_share": {"max": most}},
+                limits={"diesel_share": {"max": 0.2}, "demand_lack_share": {"max": max_rdl}},
             )
-            for most in limits
+            for max_rdl in limits
         }
     ).T
-    beside(
+    print_table(
         "Table 3, the cheapest with DER <= 20%",
-        in_their_terms(picks).join(picks[VARIABLES]),
+        in_the_papers_units(picks).join(picks[VARIABLES]),
         TABLE_3,
     )
-    by_construction("a stricter limit on RDL or DER costs more: so it is on any front")
+    print_untestable_claims("a stricter limit on RDL or DER costs more: so it is on any front")
     cost = picks["annual_cost"]
     cleanest = result.pick(minimize="diesel_share", limits={"demand_lack_share": {"max": 0.01}})
-    dearer = pd.Series([cost.iloc[0], cleanest["annual_cost"]], ["least RDL", "least DER"])
-    dearer = 100 * (dearer / cost.iloc[1] - 1)
-    theirs = [[100 * (TABLE_3[row][2] / TABLE_3[1][2] - 1)] for row in (0, 2)]
-    beside("ACS above the second design's", dearer.to_frame("%"), theirs)
-    directions({f"the {end} costs at least a fifth more": dearer[end] > 20 for end in dearer.index})
+    extra_cost = pd.Series([cost.iloc[0], cleanest["annual_cost"]], ["least RDL", "least DER"])
+    extra_cost = 100 * (extra_cost / cost.iloc[1] - 1)
+    published = [[100 * (TABLE_3[row][2] / TABLE_3[1][2] - 1)] for row in (0, 2)]
+    print_table("ACS above the second design's", extra_cost.to_frame("%"), published)
+    print_claims(
+        {f"the {end} costs at least a fifth more": extra_cost[end] > 20 for end in extra_cost.index}
+    )
 
     design = picks.iloc[1][VARIABLES].to_dict()
-    five = jg.load("island-outpost", {"uncertainty.realisations": 5})
-    runs = [five.simulate(design, realisation) for realisation in range(5)]
-    repeats = in_their_terms(pd.DataFrame([run.metrics for run in runs], range(1, 6)))
-    beside("Table 4, five repeats of the second design", repeats, TABLE_4)
+    five_realisations = jg.load("island-outpost", {"uncertainty.realisations": 5})
+    runs = [five_realisations.simulate(design, realisation) for realisation in range(5)]
+    repeats = in_the_papers_units(pd.DataFrame([run.metrics for run in runs], range(1, 6)))
+    print_table("Table 4, five repeats of the second design", repeats, TABLE_4)
     scatter = repeats.std() / repeats.mean()
-    by_construction("RDL scatters most: only missions are drawn, and RDL counts their losses")
-    directions({"DER and ACS scatter by less than 1%": scatter.drop("RDL %").max() < 0.01})
+    print_untestable_claims(
+        "RDL scatters most: only missions are drawn, and RDL counts their losses"
+    )
+    print_claims({"DER and ACS scatter by less than 1%": scatter.drop("RDL %").max() < 0.01})
 
     table = schemes(design)
-    beside("Table 5, means of ten years", table, TABLE_5)
+    print_table("Table 5, means of ten years", table, TABLE_5)
     both, water, packs, neither = (row for _, row in table.iterrows())
-    directions(
+    print_claims(
         {
             "flexible desalination cuts DER": both["DER %"] < packs["DER %"],
             "flexible desalination cuts ACS": both["ACS $"] < packs["ACS $"],
@@ -108,15 +126,15 @@ def main() -> None:
             ),
         }
     )
-    by_construction(
+    print_untestable_claims(
         "flexible packs cut unmet hours: they take only surplus, and give only in a shortfall",
         "flexible packs cause mission loss: ordinary ones never discharge",
     )
     panels = {"PV (kW)": ["pv_kw"], "wind (kW)": ["wind_kw"], "charge (fraction)": ["battery_soc"],
               "diesel (kW)": ["diesel_kw"], "packs (kWh)": ["mobile_kwh"],
               "water (m3)": ["water_level_m3"]}  # fmt: skip
-    plot_series(runs[0].series, panels, given.out / "year.png")
-    print(f"\nPlots are in {given.out}")
+    plot_series(runs[0].series, panels, options.out / "year.png")
+    print(f"\nPlots are in {options.out}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,10 @@
-"""Zhou et al. 2018 on the example emergency-station: Tables V to VII, and Figs. 3 to 6."""
+"""Reproduce Zhou et al. 2018 on the example emergency-station.
+
+The script prints Tables V to VII beside the paper's figures, and plots Figs. 3 to 6. It compares
+three mixes of technologies by their exact fronts, and three search algorithms.
+
+    python -m experiments.papers.zhou2018 [--population N] [--out FOLDER]
+"""
 
 from pathlib import Path
 
@@ -8,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxgrid as jg
-from experiments.papers.paper import beside, directions, options, plot_series
+from experiments.papers.paper import parse_options, plot_series, print_claims, print_table
 
 OBJECTIVES = ["annual_cost", "mobility_kg"]
 SCHEMES = {
@@ -34,6 +40,7 @@ TABLE_VII = [
 
 
 def figure_5(fronts: dict[str, pd.DataFrame], path: Path) -> None:
+    """Plot the four densities along each scheme's front, and test the claims about them."""
     figure = Figure((10, 7), layout="constrained")
     for axes, density in zip(figure.subplots(2, 2).flat, DENSITIES, strict=True):
         for name, front in fronts.items():
@@ -42,15 +49,15 @@ def figure_5(fronts: dict[str, pd.DataFrame], path: Path) -> None:
     figure.axes[0].legend()
     figure.savefig(path, dpi=120)
     means = pd.DataFrame({name: front[DENSITIES].mean() for name, front in fronts.items()}).T
-    beside("Fig. 5: mean densities over each exact front", means)
-    directions(
+    print_table("Fig. 5: mean densities over each exact front", means)
+    print_claims(
         {f"the full mix has the most {d}": means[d].idxmax() == "1: all" for d in DENSITIES[::2]}
         | {f"it has the least {d}": means[d].idxmin() == "1: all" for d in DENSITIES[1::2]}
     )
 
 
 def main() -> None:
-    given = options(__doc__, "zhou2018", population=100)
+    options = parse_options(__doc__, "zhou2018", population=100)
     print("The paper's costs and mobilities don't follow from its catalogue, so only its")
     print("environmental costs can be compared in value.")
     figure = Figure((12, 4.5), layout="constrained")
@@ -72,52 +79,56 @@ def main() -> None:
         panels = {
             "supply (kW)": ["load_kw", "pv_kw", "diesel_kw", "gas_kw", "battery_kw", "unmet_kw"]
         }
-        plot_series(runs[name].series, panels, given.out / f"outage-{name[0]}.png")
-    theirs = pd.DataFrame({name: run.metrics for name, run in runs.items()}).T
-    ours = pd.DataFrame({name: result.pick() for name, result in results.items()}).T
-    beside("Table VII for the paper's own designs", theirs[COLUMNS], TABLE_VII)
-    beside("Table VII for our picks", ours[COLUMNS])
-    outage = theirs[["hours_sustained", "outage_fuel_cost", "outage_co2_kg"]]
-    beside("The paper's designs in a stand-in outage", outage)
+        plot_series(runs[name].series, panels, options.out / f"outage-{name[0]}.png")
+    published_designs = pd.DataFrame({name: run.metrics for name, run in runs.items()}).T
+    our_picks = pd.DataFrame({name: result.pick() for name, result in results.items()}).T
+    print_table("Table VII for the paper's own designs", published_designs[COLUMNS], TABLE_VII)
+    print_table("Table VII for our picks", our_picks[COLUMNS])
+    outage = published_designs[["hours_sustained", "outage_fuel_cost", "outage_co2_kg"]]
+    print_table("The paper's designs in a stand-in outage", outage)
     hours = outage["hours_sustained"]
     # Among our picks it could hardly fail: the full mix may choose whatever the others may.
-    directions(
+    print_claims(
         {
-            "of the paper's designs, the full mix is cheapest": theirs["annual_cost"].idxmin()
+            "of the paper's designs, the full mix is cheapest": published_designs[
+                "annual_cost"
+            ].idxmin()
             == "1: all",
-            "it is the most mobile": theirs["mobility_kg"].idxmin() == "1: all",
+            "it is the most mobile": published_designs["mobility_kg"].idxmin() == "1: all",
             "it lasts longest": hours.iloc[0] > hours.iloc[1:].max(),
         }
     )
-    figure_5({name: result.front for name, result in results.items()}, given.out / "densities.png")
+    figure_5(
+        {name: result.front for name, result in results.items()}, options.out / "densities.png"
+    )
 
     exact = results["1: all"].front[OBJECTIVES].to_numpy()
     left.plot(*exact.T, "k-", lw=1, label="exact")
     low, span, rows = exact.min(axis=0), np.ptp(exact, axis=0), {}
     for name, marker in (("mode", "o"), ("nsga2", "x"), ("spea2", "+")):
-        found = [
+        searches = [
             study.optimize(
                 algorithm=name,
-                population=min(given.population, 2048 if name == "spea2" else 10**6),
+                population=min(options.population, 2048 if name == "spea2" else 10**6),
                 generations=500,
                 seed=s,
             )
             for s in range(10)
         ]
-        joint = pd.concat(result.front for result in found)[OBJECTIVES].to_numpy()
+        joint = pd.concat(result.front for result in searches)[OBJECTIVES].to_numpy()
         joint = moocore.filter_dominated(joint)
         left.plot(*joint.T, marker, mfc="none", label=name)
         quality = jg.indicators((joint - low) / span, (exact - low) / span)
         nash = joint[(joint.max(axis=0) - joint).prod(axis=1).argmax()]
-        seconds = np.median([result.history["seconds"].iloc[-1] for result in found])
+        seconds = np.median([result.history["seconds"].iloc[-1] for result in searches])
         rows[name] = [quality["igd"], quality["spread"], seconds, *nash, len(joint)]
     table = pd.DataFrame(rows, ["IGD", "spread", "seconds", "cost", "mobility", "points"]).T
-    beside(f"Table V: ten runs joined, against the {len(exact)} exact points", table, TABLE_V)
-    directions({"MODE has the lowest IGD": table["IGD"].idxmin() == "mode"})
+    print_table(f"Table V: ten runs joined, against the {len(exact)} exact points", table, TABLE_V)
+    print_claims({"MODE has the lowest IGD": table["IGD"].idxmin() == "mode"})
     for axes in (left, right):
         axes.legend()
-    figure.savefig(given.out / "fronts.png", dpi=120)
-    print(f"\nPlots are in {given.out}")
+    figure.savefig(options.out / "fronts.png", dpi=120)
+    print(f"\nPlots are in {options.out}")
 
 
 if __name__ == "__main__":

@@ -39,14 +39,14 @@ void run(const float *designs, float *totals, int size, int start, int stop, con
     const floats zero = {0};
     const float per_stored = 1 / round_trip;
     for (int first = start; first < stop; first += WAYS * LANES) {
-        floats own[WAYS][FIELDS], sums[WAYS][TOTALS] = {{{0}}};
+        floats state[WAYS][FIELDS], sums[WAYS][TOTALS] = {{{0}}};
         for (int w = 0; w < WAYS; w++)
             for (int f = 0; f < FIELDS; f++)
-                memcpy(&own[w][f], designs + f * size + first + w * LANES, sizeof(floats));
+                memcpy(&state[w][f], designs + f * size + first + w * LANES, sizeof(floats));
         for (int t = 0; t < steps; t++) {
 #pragma GCC unroll 8
             for (int w = 0; w < WAYS; w++) {
-                floats *d = own[w], *sum = sums[w];
+                floats *d = state[w], *sum = sums[w];
                 floats deficit = load[t] - d[PV] * sun[t] - d[TURBINES] * turbine[t];
                 floats most_in = MAX(d[STORED] * per_stored - d[TO_FILL], d[MOST_IN]);
                 floats battery = MAX(MIN(MIN(deficit, d[MOST_OUT]), d[STORED]), most_in);

@@ -1,15 +1,18 @@
 """The sizing model as a careful programmer would write it for numba: the benchmarks' baseline.
 
-float32, `fastmath`, `prange` over designs. Each loop does the work of one benchmark scenario and
-no more, and the benchmark checks that it gives jaxgrid's numbers.
+The loops use float32, `fastmath` and `prange` over the designs. Each does the work of one
+benchmark's scenario and no more, and the benchmark checks that it gives jaxgrid's numbers. A step
+is an hour, so a kW and a kWh are interchangeable.
 """
 
 import math
 from collections import namedtuple
-from typing import Any
+from typing import Protocol
 
 import numba
 import numpy as np
+
+from experiments.common import ScenarioDict
 
 f32 = np.float32
 ZERO, ONE = f32(0), f32(1)
@@ -17,8 +20,14 @@ jit = numba.njit(fastmath=True, error_model="numpy")
 parallel = numba.njit(fastmath=True, error_model="numpy", parallel=True)
 
 
-def constants(scenario: dict[str, Any]) -> Any:
-    """The scenario's fixed numbers as float32 fields, such as `battery_soc_min`."""
+class Constants(Protocol):
+    """A named tuple of a scenario's fixed numbers in float32, such as `battery_soc_min`."""
+
+    def __getattr__(self, name: str) -> float: ...
+
+
+def constants(scenario: ScenarioDict) -> Constants:
+    """Collect the scenario's fixed numbers, each named by its table and its key."""
     fields = {
         f"{name}_{key}": f32(value)
         for name, table in scenario.items()
@@ -30,18 +39,21 @@ def constants(scenario: dict[str, Any]) -> Any:
 
 
 @jit
-def yearly_cost(c: Any, price: float, life_years: float, running: float) -> float:
-    rate, years = float(c.project_discount_rate), float(c.project_years)
+def yearly_cost(const: Constants, price: float, life_years: float, running: float) -> float:
+    """Return an asset's yearly cost, with replacements, linear salvage and its `running` cost."""
+    rate, years = float(const.project_discount_rate), float(const.project_years)
     replacements = max(math.ceil(years / life_years) - 1, 0)
     present = price - price * (replacements + 1 - years / life_years) * (1 + rate) ** -years
-    each = (1 + rate) ** -min(life_years, years)
-    present += price * each * (1 - each**replacements) / (1 - each)
+    discount_per_life = (1 + rate) ** -min(life_years, years)
+    present += (
+        price * discount_per_life * (1 - discount_per_life**replacements) / (1 - discount_per_life)
+    )
     return present * rate / (1 - (1 + rate) ** -years) + running
 
 
 @jit
 def plant_cost(
-    c: Any,
+    const: Constants,
     pv_kw: float,
     wind_kw: float,
     towers: float,
@@ -52,31 +64,40 @@ def plant_cost(
     hours: float,
     litres: float,
 ) -> float:
-    battery_life = min(c.battery_life_years, c.battery_life_cycles / max(cycles, 1e-9))
+    """Return the yearly cost of the PV, the wind turbines, the battery and the gensets."""
+    battery_life = min(const.battery_life_years, const.battery_life_cycles / max(cycles, 1e-9))
     return (
-        yearly_cost(c, pv_kw * c.pv_capex_per_kw, c.pv_life_years, pv_kw * c.pv_om_per_kw_year)
-        + yearly_cost(
-            c,
-            wind_kw * c.wind_capex_per_kw + towers,
-            c.wind_life_years,
-            wind_kw * c.wind_om_per_kw_year,
+        yearly_cost(
+            const,
+            pv_kw * const.pv_capex_per_kw,
+            const.pv_life_years,
+            pv_kw * const.pv_om_per_kw_year,
         )
         + yearly_cost(
-            c, kwh * c.battery_capex_per_kwh, battery_life, kwh * c.battery_om_per_kwh_year
+            const,
+            wind_kw * const.wind_capex_per_kw + towers,
+            const.wind_life_years,
+            wind_kw * const.wind_om_per_kw_year,
         )
         + yearly_cost(
-            c,
-            diesels * unit_kw * c.diesel_capex_per_kw,
-            max(diesels, 1) * c.diesel_life_hours / max(hours, 1e-9),
-            unit_kw * hours * c.diesel_om_per_kw_hour + litres * c.diesel_fuel_price,
+            const,
+            kwh * const.battery_capex_per_kwh,
+            battery_life,
+            kwh * const.battery_om_per_kwh_year,
+        )
+        + yearly_cost(
+            const,
+            diesels * unit_kw * const.diesel_capex_per_kw,
+            max(diesels, 1) * const.diesel_life_hours / max(hours, 1e-9),
+            unit_kw * hours * const.diesel_om_per_kw_hour + litres * const.diesel_fuel_price,
         )
     )
 
 
 @jit
-def _priced(
-    c: Any,
-    design: Any,
+def _design_metrics(
+    const: Constants,
+    design: np.ndarray,
     diesel_kwh: float,
     hours: float,
     unmet: float,
@@ -84,58 +105,71 @@ def _priced(
     load_kwh: float,
 ) -> tuple[float, float, float]:
     pv_kw, turbines, kwh, unit_kw = design[0], design[1], design[2], design[3]
-    litres = c.diesel_idle_litres_per_kw_hour * unit_kw * hours
-    litres += c.diesel_litres_per_kwh * diesel_kwh
+    litres = const.diesel_idle_litres_per_kw_hour * unit_kw * hours
+    litres += const.diesel_litres_per_kwh * diesel_kwh
     cycles = throughput / max(2 * kwh, 1e-9)
-    cost = plant_cost(c, pv_kw, turbines * c.wind_kw, 0, kwh, cycles, 1, unit_kw, hours, litres)
+    cost = plant_cost(
+        const, pv_kw, turbines * const.wind_kw, 0, kwh, cycles, 1, unit_kw, hours, litres
+    )
     return cost / (load_kwh - unmet), np.float64(litres), unmet / load_kwh
 
 
 @parallel
-def plain(c: Any, designs: Any, load: Any, sun: Any, turbine: Any) -> Any:
-    """lcoe, fuel and unmet share under `battery_first`, for hourly series of one year."""
-    found = np.empty((len(designs), 3))
+def simple_plant(
+    const: Constants, designs: np.ndarray, load: np.ndarray, sun: np.ndarray, turbine: np.ndarray
+) -> np.ndarray:
+    """Return lcoe, fuel and unmet share under `battery_first`, for hourly series of one year."""
+    results = np.empty((len(designs), 3))
     load_kwh = load.astype(np.float64).sum()
     per_charge, per_discharge = (
-        ONE / c.battery_charge_efficiency,
-        ONE / c.battery_discharge_efficiency,
+        ONE / const.battery_charge_efficiency,
+        ONE / const.battery_discharge_efficiency,
     )
     for i in numba.prange(len(designs)):
         pv_kw, turbines, kwh, unit_kw = designs[i, 0], designs[i, 1], designs[i, 2], designs[i, 3]
-        energy, floor = kwh * c.battery_soc_initial, kwh * c.battery_soc_min
-        max_in, max_out = kwh * c.battery_charge_kw_per_kwh, kwh * c.battery_discharge_kw_per_kwh
+        energy, floor = kwh * const.battery_soc_initial, kwh * const.battery_soc_min
+        charge_rating, discharge_rating = (
+            kwh * const.battery_charge_kw_per_kwh,
+            kwh * const.battery_discharge_kw_per_kwh,
+        )
         diesel_kwh = hours = unmet = throughput = ZERO
         for t in range(len(load)):
             deficit = load[t] - pv_kw * sun[t] - turbines * turbine[t]
             if deficit > 0:
-                can_give = min(max_out, (energy - floor) * c.battery_discharge_efficiency)
-                short = deficit - can_give
-                if short > f32(2e-3):
-                    output = min(short, unit_kw)
+                max_discharge = min(
+                    discharge_rating, (energy - floor) * const.battery_discharge_efficiency
+                )
+                shortfall = deficit - max_discharge
+                if shortfall > f32(2e-3):
+                    output = min(shortfall, unit_kw)
                     diesel_kwh += output
                     hours += ONE
-                    unmet += max(short - output, ZERO)
-                    deficit = can_give
+                    unmet += max(shortfall - output, ZERO)
+                    deficit = max_discharge
             if deficit > 0:
                 energy -= deficit * per_discharge
                 throughput += deficit
             else:
-                taken = min(-deficit, max_in, (kwh - energy) * per_charge)
-                energy += taken * c.battery_charge_efficiency
-                throughput += taken
-        found[i] = _priced(c, designs[i], diesel_kwh, hours, unmet, throughput, load_kwh)
-    return found
+                charge = min(-deficit, charge_rating, (kwh - energy) * per_charge)
+                energy += charge * const.battery_charge_efficiency
+                throughput += charge
+        results[i] = _design_metrics(
+            const, designs[i], diesel_kwh, hours, unmet, throughput, load_kwh
+        )
+    return results
 
 
 @parallel
-def priced(c: Any, designs: Any, totals: Any, load_kwh: float) -> Any:
-    """`plain`'s metrics from diesel kWh, diesel hours, unmet kWh and throughput, a row each."""
-    found = np.empty((len(designs), 3))
+def metrics_from_totals(
+    const: Constants, designs: np.ndarray, totals: np.ndarray, load_kwh: float
+) -> np.ndarray:
+    """Return the same metrics from rows of diesel kWh, diesel hours, unmet kWh and throughput."""
+    results = np.empty((len(designs), 3))
     for i in numba.prange(len(designs)):
-        found[i] = _priced(
-            c, designs[i], totals[0, i], totals[1, i], totals[2, i], totals[3, i], load_kwh
+        results[i] = _design_metrics(
+            const, designs[i], totals[0, i], totals[1, i], totals[2, i], totals[3, i], load_kwh
         )
-    return found
+    return results
 
 
 FULL_METRICS = (
@@ -151,91 +185,135 @@ FULL_METRICS = (
 
 
 @parallel
-def full(c: Any, designs: Any, load: Any, sky: Any, speed: Any, curve: Any) -> Any:
-    """`FULL_METRICS`, which need every total, with every feature on and `cycle_charging`.
+def full_plant(
+    const: Constants,
+    designs: np.ndarray,
+    load: np.ndarray,
+    sky: np.ndarray,
+    speed: np.ndarray,
+    curve: np.ndarray,
+) -> np.ndarray:
+    """Return `FULL_METRICS`, which need every total, with every feature and `cycle_charging`.
 
     `sky` has the beam's northward and upward parts, diffuse, global and air temperature; panels
     face south. `curve` has a point for each whole m/s, so that no search is needed.
     """
-    found = np.empty((len(designs), len(FULL_METRICS)))
+    results = np.empty((len(designs), len(FULL_METRICS)))
     load_kwh = load.astype(np.float64).sum()
     per_charge, per_discharge = (
-        ONE / c.battery_charge_efficiency,
-        ONE / c.battery_discharge_efficiency,
+        ONE / const.battery_charge_efficiency,
+        ONE / const.battery_discharge_efficiency,
     )
-    eta, per_eta, tiny = c.converter_efficiency, ONE / c.converter_efficiency, f32(2e-3)
-    heating, first_m_s, last_m_s = (c.pv_noct_deg_c - f32(20)) / f32(800), curve[0, 0], curve[0, -1]
+    eta, per_eta, tiny = const.converter_efficiency, ONE / const.converter_efficiency, f32(2e-3)
+    heating, first_m_s, last_m_s = (
+        (const.pv_noct_deg_c - f32(20)) / f32(800),
+        curve[0, 0],
+        curve[0, -1],
+    )
     for i in numba.prange(len(designs)):
         pv_kw, turbines, kwh, unit_kw = designs[i, 0], designs[i, 1], designs[i, 2], designs[i, 3]
         diesels, rating, tilt, hub_m = designs[i, 4], designs[i, 5], designs[i, 6], designs[i, 7]
         north, up = f32(-math.sin(math.radians(tilt))), f32(math.cos(math.radians(tilt)))
-        sky_share, ground_share = (ONE + up) / f32(2), c.pv_albedo * (ONE - up) / f32(2)
-        pv_m2 = pv_kw * (ONE - c.pv_losses) / f32(1000)
+        sky_share, ground_share = (ONE + up) / f32(2), const.pv_albedo * (ONE - up) / f32(2)
+        pv_m2 = pv_kw * (ONE - const.pv_losses) / f32(1000)
         speedup, per_unit = (
-            (hub_m / c.wind_measured_height_m) ** c.wind_shear_exponent,
+            (hub_m / const.wind_measured_height_m) ** const.wind_shear_exponent,
             ONE / unit_kw,
         )
-        energy, floor = kwh * c.battery_soc_initial, kwh * c.battery_soc_min
-        max_in, max_out = kwh * c.battery_charge_kw_per_kwh, kwh * c.battery_discharge_kw_per_kwh
+        energy, floor = kwh * const.battery_soc_initial, kwh * const.battery_soc_min
+        charge_rating, discharge_rating = (
+            kwh * const.battery_charge_kw_per_kwh,
+            kwh * const.battery_discharge_kw_per_kwh,
+        )
         diesel_kwh = hours = unmet = throughput = renewable = spilled = shortage = ZERO
-        starts = dark_hours = outage = longest = before = ZERO
+        starts = unmet_hours = outage = longest = units_before = ZERO
         for t in range(len(load)):
             pv = wind = ZERO
             if sky[t, 3] > 0 or sky[t, 1] != 0:
-                light = max(sky[t, 0] * north + sky[t, 1] * up, ZERO)
-                light += sky[t, 2] * sky_share + sky[t, 3] * ground_share
-                warmth = sky[t, 4] + heating * light - f32(25)
-                pv = pv_m2 * light * (ONE + c.pv_temperature_coefficient_per_deg_c * warmth)
+                irradiance = max(sky[t, 0] * north + sky[t, 1] * up, ZERO)
+                irradiance += sky[t, 2] * sky_share + sky[t, 3] * ground_share
+                above_25_deg_c = sky[t, 4] + heating * irradiance - f32(25)
+                pv = (
+                    pv_m2
+                    * irradiance
+                    * (ONE + const.pv_temperature_coefficient_per_deg_c * above_25_deg_c)
+                )
             v = speed[t] * speedup
             if first_m_s <= v < last_m_s:
                 k = int(v - first_m_s)
                 wind = turbines * (
                     curve[1, k] + (v - curve[0, k]) * (curve[1, k + 1] - curve[1, k])
                 )
-            can_give = min(max_out, (energy - floor) * c.battery_discharge_efficiency)
-            can_take = min(max_in, (kwh - energy) * per_charge)
-            pv_ac, most = min(pv * eta, rating), min((pv + can_give) * eta, rating)
-            least = pv - can_take
-            least = min(least * eta, rating) if least > 0 else max(least * per_eta, -rating)
+            max_discharge = min(
+                discharge_rating, (energy - floor) * const.battery_discharge_efficiency
+            )
+            max_charge = min(charge_rating, (kwh - energy) * per_charge)
+            pv_ac, max_ac = min(pv * eta, rating), min((pv + max_discharge) * eta, rating)
+            min_ac = pv - max_charge
+            min_ac = min(min_ac * eta, rating) if min_ac > 0 else max(min_ac * per_eta, -rating)
             net = load[t] - wind
-            clouded = min(((ONE - c.reserve_pv_share) * pv + can_give) * eta, rating)
-            firm = net - clouded + c.reserve_load_share * load[t] + c.reserve_wind_share * wind
+            ac_under_cloud = min(
+                ((ONE - const.reserve_pv_share) * pv + max_discharge) * eta, rating
+            )
+            firm = (
+                net
+                - ac_under_cloud
+                + const.reserve_load_share * load[t]
+                + const.reserve_wind_share * wind
+            )
             units = output = ZERO
-            charging = min(c.dispatch_setpoint_soc * kwh - energy, pv_ac - least) > tiny
-            if firm > tiny or (before > 0 and charging):
+            charging = min(const.dispatch_setpoint_soc * kwh - energy, pv_ac - min_ac) > tiny
+            if firm > tiny or (units_before > 0 and charging):
                 units = min(max(np.ceil((max(net - pv_ac, firm) - tiny) * per_unit), ONE), diesels)
-                output = min(max(net - least, units * c.diesel_min_load * unit_kw), units * unit_kw)
+                output = min(
+                    max(net - min_ac, units * const.diesel_min_load * unit_kw), units * unit_kw
+                )
                 diesel_kwh += output
                 hours += units
-                starts += max(units - before, ZERO)
+                starts += max(units - units_before, ZERO)
                 shortage += max(firm - units * unit_kw, ZERO)
-            before = units
-            ac = max(min(net - output, most), min(least, ZERO))
+            units_before = units
+            ac = max(min(net - output, max_ac), min(min_ac, ZERO))
             dc = ac * per_eta if ac > 0 else ac * eta
-            battery = min(max(dc - pv, -can_take), can_give)
-            energy -= battery * (per_discharge if battery > 0 else c.battery_charge_efficiency)
+            battery = min(max(dc - pv, -max_charge), max_discharge)
+            energy -= battery * (per_discharge if battery > 0 else const.battery_charge_efficiency)
             throughput += abs(battery)
             renewable += pv + wind
-            short = net - output - ac
-            spilled += max(-short, ZERO) + max(pv + battery - dc, ZERO)
-            if short > 2 * tiny:
-                unmet += short
-                dark_hours += ONE
+            shortfall = net - output - ac
+            spilled += max(-shortfall, ZERO) + max(pv + battery - dc, ZERO)
+            if shortfall > 2 * tiny:
+                unmet += shortfall
+                unmet_hours += ONE
                 outage += ONE
                 longest = max(longest, outage)
             else:
                 outage = ZERO
-        litres = c.diesel_idle_litres_per_kw_hour * unit_kw * hours
-        litres += c.diesel_litres_per_kwh * diesel_kwh
+        litres = const.diesel_idle_litres_per_kw_hour * unit_kw * hours
+        litres += const.diesel_litres_per_kwh * diesel_kwh
         towers, cycles = (
-            turbines * hub_m * c.wind_tower_capex_per_m,
+            turbines * hub_m * const.wind_tower_capex_per_m,
             throughput / max(2 * kwh, 1e-9),
         )
         cost = plant_cost(
-            c, pv_kw, turbines * c.wind_kw, towers, kwh, cycles, diesels, unit_kw, hours, litres
+            const,
+            pv_kw,
+            turbines * const.wind_kw,
+            towers,
+            kwh,
+            cycles,
+            diesels,
+            unit_kw,
+            hours,
+            litres,
         )
-        cost += yearly_cost(c, rating * c.converter_capex_per_kw, c.converter_life_years, 0)
-        found[i, 0], found[i, 1], found[i, 2] = cost / (load_kwh - unmet), litres, unmet / load_kwh
-        found[i, 3], found[i, 4] = starts, diesel_kwh / (diesel_kwh + renewable - spilled)
-        found[i, 5], found[i, 6], found[i, 7] = dark_hours, longest, shortage / load_kwh
-    return found
+        cost += yearly_cost(
+            const, rating * const.converter_capex_per_kw, const.converter_life_years, 0
+        )
+        results[i, 0], results[i, 1], results[i, 2] = (
+            cost / (load_kwh - unmet),
+            litres,
+            unmet / load_kwh,
+        )
+        results[i, 3], results[i, 4] = starts, diesel_kwh / (diesel_kwh + renewable - spilled)
+        results[i, 5], results[i, 6], results[i, 7] = unmet_hours, longest, shortage / load_kwh
+    return results

@@ -1,7 +1,7 @@
-"""A frequency transient by scipy's `solve_ivp` with events, written from the equations.
+"""A frequency transient by SciPy's `solve_ivp` with events, written from the equations.
 
-It is the baseline of bench_frequency.py and the tests' reference. It knows gas turbines alike in
-all but their output, and takes usual values for what its arguments don't give.
+It is the baseline of benchmarks/frequency.py and the tests' reference. It models only the example
+frequency-testbed, whose numbers are written in, and shares no code with jaxgrid.
 """
 
 import math
@@ -32,18 +32,30 @@ def transient(
     exhaust_s: float = 3,
     delay_s: float = 0.1,
 ) -> Outcome:
-    """The test bed, with its eight stages, after it loses its 65 kW turbine."""
+    """Simulate the test bed, with its eight relay stages, after it loses its 65 kW turbine.
+
+    Args:
+        batteries: the number of battery units, of 3 kW each.
+        shed_kw: the load of each stage.
+        duration_s: the time to simulate.
+        tolerance: the solver's relative tolerance.
+        lag_s: the batteries' lag.
+        kwh: the capacity of one battery unit.
+        valve_max: the governors' greatest valve opening, per unit.
+        exhaust_s: the lag of the exhaust temperature.
+        delay_s: the relays' delay.
+    """
     references, cells = (40 / 65, 45 / 65), 1000 * kwh / (3.366 * 2.3)
 
     def rates(time: float, y: np.ndarray, shed: float) -> list[float]:
         speed, current, filtered, drawn, *machines = y.tolist()
-        found, power = [], 0.0
+        governor_rates, power = [], 0.0
         for n, reference in enumerate(references):
             valve, engine, exhaust = machines[3 * n : 3 * n + 3]
             opening = (min(reference - speed / 0.05, 1 + 2 * (1 - exhaust)) - valve) / 0.4
             # The valve meets its stops within a millisecond, as a jump would stall a stiff solver.
             opening = min(max(opening, -1e3 * valve), 1e3 * (valve_max - valve))
-            found += [opening, (valve - engine) / 0.1, (engine - exhaust) / exhaust_s]
+            governor_rates += [opening, (valve - engine) / 0.1, (engine - exhaust) / exhaust_s]
             power += 65 * engine
         empty, drawn = drawn >= 0.99 * 2.3, min(drawn, 0.99 * 2.3)
         volts = 3.366 - 0.01 * current + 0.26422 * math.exp(-26.5487 * drawn)
@@ -53,17 +65,17 @@ def transient(
             * (drawn / (2.3 - drawn) + filtered / (2.3 - drawn if filtered >= 0 else drawn + 0.23))
         )
         volts = max(volts, 0.3366)
-        watts, most = -speed / 0.02 * 3000 / cells, 3000 / cells / 3.366
-        wanted = (watts / 0.97 if watts > 0 else watts * 0.97) / volts
-        wanted = min(max(wanted, -most), 0 if empty else most)
+        watts, max_current = -speed / 0.02 * 3000 / cells, 3000 / cells / 3.366
+        demand = (watts / 0.97 if watts > 0 else watts * 0.97) / volts
+        demand = min(max(demand, -max_current), 0 if empty else max_current)
         power += batteries * cells * volts * current / 1000 * (0.97 if current > 0 else 1 / 0.97)
-        swing = (power + 30 - (180 - shed) * (1 + speed)) / (2 * 5 * 130)
+        acceleration = (power + 30 - (180 - shed) * (1 + speed)) / (2 * 5 * 130)
         return [
-            swing,
-            (wanted - current) / lag_s,
+            acceleration,
+            (demand - current) / lag_s,
             (current - filtered) / 30,
             current / 3600,
-            *found,
+            *governor_rates,
         ]
 
     def crossing(time: float, y: np.ndarray, shed: float) -> float:
