@@ -1,11 +1,11 @@
-"""The bundled examples: a folder each, with a commented scenario and its data."""
+"""The bundled examples. Each has a folder with a commented scenario and its data."""
 
 from typing import NamedTuple
 
 
 class Example(NamedTuple):
-    about: str
-    from_pvlib: tuple[str, ...] = ()  # data that pvlib ships, and so we need not
+    about: str  # one line for the list of examples
+    from_pvlib: tuple[str, ...] = ()  # the files that it reads from pvlib's data folder
 
 
 EXAMPLES = {
