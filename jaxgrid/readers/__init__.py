@@ -1,1 +1,13 @@
-"""Users' files, checked and turned into arrays."""
+"""The readers, which check users' files and turn them into arrays.
+
+`sources.read_series` leads a file through these stages:
+
+1. `files` opens it, and `text` or `workbook` turns its bytes into text.
+2. `services` parses it if it is a weather service's file. Any other file is split into cells
+   (`separators`, `rows`), and becomes a `table.Table` without its titles and totals (`layout`).
+3. `meters` picks the columns and their units, and `stamps` reads the time stamps.
+4. `series` makes an evenly spaced `Series` in a known unit, with `starts` for daylight saving,
+   `steps` for uneven steps and `gaps` for missing values.
+
+`timeline.Timeline` then puts all the series of a scenario on the steps of its load.
+"""

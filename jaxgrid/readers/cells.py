@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parse numbers as people write them: with decimal commas, thousands separators and units."""
 
 import re
 import unicodedata
@@ -9,102 +9,127 @@ import pandas as pd
 
 from ..errors import InputError
 
+# The texts that stand for a missing value, in lower case.
 MISSING = frozenset(("", "nan", "na", "n/a", "n.a.", "null", "none", "nil", "-", "--", "---", "?",
                      "\u2013", "\u2014", "missing", "no data", "#n/a", "#nv", "#value!", "#div/0!",
                      "#ref!", "#num!"))  # fmt: skip
 _DIGITS = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
+# Currency signs, quotes, a spreadsheet's leading =, and spaces or apostrophes between thousands.
 _DECORATION = re.compile(
     r"^[='$€£¥]+\s*|(?<=^-)[$€£¥]\s*|\"|\s*[$€£¥]$|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))"
 )
+# A number, and the unit that may follow it.
 _NUMBER = re.compile(rf"(?:{_DIGITS}|(?i:[-+]?inf(?:inity)?))\s?(%|[kKM]?Wh?|m/s|km/h|W/m[2²])?")
-_GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{m}\d\d\d?)*\{m}\d{{3}}") for m in ".,"}
-_OTHER = {".": ",", ",": "."}
+# A whole number with this mark between its thousands, such as 1,234 or India's 1,23,456.
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d\d\d?)*\{mark}\d{{3}}") for mark in ".,"
+}
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def folded(name: str) -> str:
-    """A name without what people vary: case, spaces, underscores and hyphens."""
+    """Normalise a name for comparison, by removing case, spaces, underscores and hyphens."""
     return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _bare(cell: str) -> str:
+def _undecorated(cell: str) -> str:
     return _DECORATION.sub("", unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-"))
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_bare(cell)) is not None
+    return _NUMBER.fullmatch(_undecorated(cell)) is not None
 
 
 def unit_in(cell: str) -> str | None:
-    """The unit of a cell such as "12 kW"."""
-    return found[1] if (found := _NUMBER.fullmatch(_bare(cell))) else None
+    """Return the unit of a cell such as "12 kW"."""
+    return match[1] if (match := _NUMBER.fullmatch(_undecorated(cell))) else None
 
 
-def _mark_in(cell: str) -> str | None:
-    """The decimal mark, if this cell proves it."""
-    marks = [mark for mark in ".," if mark in cell]
-    if len(marks) != 1:
-        return max(marks, key=cell.rfind, default=None)
-    if not _GROUPED[marks[0]].fullmatch(cell):
-        return marks[0] if cell.count(marks[0]) == 1 else None
-    return _OTHER[marks[0]] if cell.count(marks[0]) > 1 else None
+def _proven_mark(number: str) -> str | None:
+    """Return the decimal mark that one number proves. 1,5 proves a comma, but 1,500 nothing."""
+    marks = [mark for mark in ".," if mark in number]
+    if len(marks) != 1:  # of two different marks, the decimal mark is the later
+        return max(marks, key=number.rfind, default=None)
+    mark = marks[0]
+    if _GROUPED[mark].fullmatch(number):
+        return _OTHER_MARK[mark] if number.count(mark) > 1 else None
+    return mark if number.count(mark) == 1 else None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that most of these cells prove, if any does."""
-    marks = [_mark_in(bare) for bare in map(_bare, cells) if re.fullmatch(_DIGITS, bare)]
+    """Return the decimal mark that most of these cells prove, or None if none proves one."""
+    marks = [_proven_mark(text) for text in map(_undecorated, cells) if re.fullmatch(_DIGITS, text)]
     return max(".,", key=marks.count) if any(marks) else None
 
 
-def settle_mark(column: pd.Series, elsewhere: str | None, separator: str) -> str:
-    """A column's decimal mark. `elsewhere` is the one that other columns prove."""
-    cells = [_bare(cell) for cell in column.iloc[:: len(column) // 5000 + 1]]
-    if mark := decimal_mark(cells) or elsewhere:
+def column_decimal_mark(column: pd.Series, table_mark: str | None, separator: str) -> str:
+    """Decide a column's decimal mark, or refuse the column as ambiguous.
+
+    Args:
+        column: The cells as text.
+        table_mark: The mark that the table's other columns prove, if any.
+        separator: The character between the table's cells.
+    """
+    sample = [_undecorated(cell) for cell in column.iloc[:: len(column) // 5000 + 1]]
+    if mark := decimal_mark(sample) or table_mark:
         return mark
-    # All that is left looks like 1.234 or 1,234.
-    marked = next((c for c in cells if any(g.fullmatch(c) for g in _GROUPED.values())), None)
-    if marked is None:
+    # Any number that has a mark now looks like 1.234 or 1,234.
+    grouped = (cell for cell in sample if any(form.fullmatch(cell) for form in _GROUPED.values()))
+    if (example := next(grouped, None)) is None:
         return "," if separator == ";" else "."
-    mark, hundreds = marked[-4], any(re.fullmatch(r"\d{3}", cell) for cell in cells)
-    if (mark, separator) == (".", ",") or ((mark == ",") == (separator == ";") and not hundreds):
+    mark = example[-4]
+    if mark == "." and separator == ",":
+        return mark
+    # Semicolons go with decimal commas. But 1,234 beside a number such as 980 may be thousands.
+    suits_separator = (mark == ",") == (separator == ";")
+    if suits_separator and not any(re.fullmatch(r"\d{3}", cell) for cell in sample):
         return mark
     raise InputError(
-        f"column {column.name!r}: {marked} may be {marked.replace(mark, '')} or "
-        f'{marked.replace(mark, ".")}; say which with decimal = "." or ","'
+        f"column {column.name!r}: {example} may be {example.replace(mark, '')} or "
+        f'{example.replace(mark, ".")}; say which with decimal = "." or ","'
     )
 
 
 def parse_numbers(column: pd.Series, mark: str, unit: str = "") -> np.ndarray:
-    """Cells indexed by line as numbers, NaN where one is missing. They may end in `unit`."""
+    """Parse a column of text, with NaN for each missing value.
+
+    Args:
+        column: The cells, indexed by their line in the file.
+        mark: The decimal mark.
+        unit: A unit with which the cells may end.
+    """
     cells = column.to_numpy()
-    try:
+    try:  # the fast path, for ordinary numbers
         if mark == "." and np.isfinite(values := cells.astype(float)).all():
             return values
     except ValueError:
         pass
-    point, group = re.escape(mark), re.escape(_OTHER[mark])
-    sound = re.compile(
+    point, group = re.escape(mark), re.escape(_OTHER_MARK[mark])
+    well_formed = re.compile(
         rf"[-+]?(?:[1-9]\d{{0,2}}(?:{group}\d\d\d?)*{group}\d{{3}}|\d*)(?:{point}\d*)?"
         r"(?:[eE][-+]?\d+)?"
     )
-    places, distinct = pd.factorize(cells)
-    values = np.full(len(distinct), np.nan)
-    for place, cell in enumerate(distinct):
-        bare = cell if sound.fullmatch(cell) else _bare(cell).removesuffix(unit).strip()
-        if bare.lower() in MISSING:
+    codes, distinct_cells = pd.factorize(cells)
+    values = np.full(len(distinct_cells), np.nan)
+    for code, cell in enumerate(distinct_cells):
+        text = (
+            cell if well_formed.fullmatch(cell) else _undecorated(cell).removesuffix(unit).strip()
+        )
+        if text.lower() in MISSING:
             continue
-        if sound.fullmatch(bare) and re.match(r"[-+.,]*\d", bare):
-            values[place] = float(bare.replace(_OTHER[mark], "").replace(mark, "."))
-        if not np.isfinite(values[place]):
-            hint = f' with "{mark}" as its decimal mark' * (_OTHER[mark] in bare)
+        if well_formed.fullmatch(text) and re.match(r"[-+.,]*\d", text):
+            values[code] = float(text.replace(_OTHER_MARK[mark], "").replace(mark, "."))
+        if not np.isfinite(values[code]):
+            hint = f' with "{mark}" as its decimal mark' if _OTHER_MARK[mark] in text else ""
             raise InputError(
-                f"line {column.index[np.argmax(places == place)]}, column {column.name!r}: "
+                f"line {column.index[np.argmax(codes == code)]}, column {column.name!r}: "
                 f"{cell.strip()[:40]!r} is not a finite number{hint}; correct it"
             )
-    return values[places]
+    return values[codes]
 
 
 def as_numbers(values: object) -> np.ndarray:
-    """A list or an array from a scenario as one column of finite numbers."""
+    """Convert a scenario's list or array to one column of finite numbers."""
     try:
         array = np.array(values, float)
     except (TypeError, ValueError):

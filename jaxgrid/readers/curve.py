@@ -1,8 +1,9 @@
-"""Turbine power curves."""
+"""Read a wind turbine's power curve, from lists, a table or a library of turbines."""
 
 import csv
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,126 +12,154 @@ from ..errors import InputError, unknown, within
 from ..scenario.inputs import CurveInput
 from .cells import as_numbers, decimal_mark, is_number, parse_numbers
 from .files import Files
-from .table import Table, matching, read_table
-from .units import POWER, SPEED, Quantity, settle_unit, stated_unit
+from .rows import Row
+from .table import Table, matching_headings, read_table
+from .units import POWER, SPEED, Quantity, resolve_unit, stated_unit
 
-_MOST_POINTS, _MOST_KW = 500, 50_000
-_STEP_M_S = 0.005  # a ramp as short as this is a step; float32 couldn't follow its slope
+_MAX_POINTS = 500
+_MAX_TURBINE_KW = 50_000
+_MIN_RAMP_M_S = 0.005  # a shorter ramp is a step, because float32 can't resolve its gradient
 
 
-def read_curve(path: str, given: CurveInput, files: Files) -> tuple[np.ndarray, ...]:
-    """The fields of `kernels.wind.PowerCurve`."""
+class Points(NamedTuple):
+    speed_m_s: np.ndarray
+    power_kw: np.ndarray
+
+
+def read_curve(path: str, settings: CurveInput, files: Files) -> tuple[np.ndarray, ...]:
+    """Read the curve at a dotted path, and return the fields of the wind kernel's `PowerCurve`."""
     with within(path):
-        if given.file is None:
-            speed, power = as_numbers(given.speed_m_s), as_numbers(given.power_kw)
+        if settings.file is None:
+            speed_m_s, power_kw = as_numbers(settings.speed_m_s), as_numbers(settings.power_kw)
         else:
-            with within(given.file):
-                speed, power = _from_library(given, files) or _from_table(
-                    read_table(given, files), given.unit
+            with within(settings.file):
+                points = _from_library(settings, files)
+                speed_m_s, power_kw = points or _from_table(
+                    read_table(settings, files), settings.unit
                 )
-        if len(speed) != len(power) or not 2 <= len(speed) <= _MOST_POINTS:
+        if len(speed_m_s) != len(power_kw) or not 2 <= len(speed_m_s) <= _MAX_POINTS:
             raise InputError(
-                f"{len(speed)} speeds and {len(power)} powers; "
-                f"a curve needs as many of each, from 2 to {_MOST_POINTS}"
+                f"{len(speed_m_s)} speeds and {len(power_kw)} powers; "
+                f"a curve needs as many of each, from 2 to {_MAX_POINTS}"
             )
-        gaps = np.diff(speed)
-        if speed[0] < 0 or speed[-1] > SPEED.most or gaps.min() < 0 or gaps.max() < _STEP_M_S:
-            raise InputError(f"speeds must rise from row to row, within 0 to {SPEED.most} m/s")
-    if power.min() < 0:
-        files.warn(f"{path}: standby power (down to {power.min():g} kW) is taken as 0")
-        power = np.maximum(power, 0)
-    return _ramps_and_steps(speed, power)
+        spacing = np.diff(speed_m_s)
+        out_of_range = speed_m_s[0] < 0 or speed_m_s[-1] > SPEED.maximum
+        if out_of_range or spacing.min() < 0 or spacing.max() < _MIN_RAMP_M_S:
+            raise InputError(f"speeds must rise from row to row, within 0 to {SPEED.maximum} m/s")
+    if power_kw.min() < 0:
+        files.warn(f"{path}: standby power (down to {power_kw.min():g} kW) is taken as 0")
+        power_kw = np.maximum(power_kw, 0)
+    return _ramps_and_steps(speed_m_s, power_kw)
 
 
-def _ramps_and_steps(speed: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, ...]:
-    """With no more points than it takes. At a step's own speed, the higher power holds."""
-    ramps = np.diff(speed) >= _STEP_M_S
-    # Outside its points a curve is zero anyway, so a step from or to zero there needs none.
-    live = np.flatnonzero(ramps & (power[:-1] + power[1:] > 0))
-    first, last = (live if len(live) else np.flatnonzero(ramps))[[0, -1]]
-    speed, power, ramps = speed[first : last + 2], power[first : last + 2], ramps[first : last + 1]
-    jumps = np.where(ramps, 0, np.diff(power))
-    step_m_s = np.where(jumps > 0, speed[1:] * (1 - 2e-7), speed[:-1])
-    kept = np.r_[True, ramps]
-    speed, power = speed[kept], (power - np.r_[0, jumps.cumsum()])[kept]
-    bent = np.r_[True, np.abs(np.diff(np.diff(power) / np.diff(speed))) > 1e-12, True]
-    return speed[bent], power[bent], step_m_s[jumps != 0], jumps[jumps != 0]
+def _ramps_and_steps(speed_m_s: np.ndarray, power_kw: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Split a curve into a continuous line, with as few points as possible, and steps in power.
+
+    Returns:
+        The speeds and powers of the line's points, and then the speeds and heights of the steps.
+    """
+    is_ramp = np.diff(speed_m_s) >= _MIN_RAMP_M_S
+    # A curve is zero outside its points, so segments without output at either end are dropped.
+    productive = np.flatnonzero(is_ramp & (power_kw[:-1] + power_kw[1:] > 0))
+    first, last = (productive if len(productive) else np.flatnonzero(is_ramp))[[0, -1]]
+    speed_m_s, power_kw = speed_m_s[first : last + 2], power_kw[first : last + 2]
+    is_ramp = is_ramp[first : last + 1]
+
+    step_kw = np.where(is_ramp, 0, np.diff(power_kw))
+    # A step up comes a little early, so that the higher power holds at the step's speed.
+    step_m_s = np.where(step_kw > 0, speed_m_s[1:] * (1 - 2e-7), speed_m_s[:-1])
+    on_line = np.r_[True, is_ramp]
+    line_m_s, line_kw = speed_m_s[on_line], (power_kw - np.r_[0, step_kw.cumsum()])[on_line]
+    gradients = np.diff(line_kw) / np.diff(line_m_s)
+    is_corner = np.r_[True, np.abs(np.diff(gradients)) > 1e-12, True]
+    return line_m_s[is_corner], line_kw[is_corner], step_m_s[step_kw != 0], step_kw[step_kw != 0]
 
 
-def _from_library(given: CurveInput, files: Files) -> tuple[np.ndarray, np.ndarray] | None:
-    """A row for each turbine, under its speeds or with lists of both in two cells; or a column."""
-    text = files.text(str(given.file), given.encoding, given.sheet, given.turbine or "").content
-    separator = max(",;\t", key=text[:100_000].count if ";" not in text[:300] else ";".__eq__)
+def _is_curve_row(row: Row) -> bool:
+    """Return whether a row has a name and then a curve: many numbers, or lists such as 0|1|2."""
+    has_list = any(re.fullmatch(r"[-\d.eE ]+(\|[-\d.eE ]*){2,}", cell) for cell in row)
+    return bool(row) and not is_number(row[0]) and (has_list or sum(map(is_number, row)) > 5)
+
+
+def _from_library(settings: CurveInput, files: Files) -> Points | None:
+    """Read one turbine from a file of several. None if the file holds a single curve."""
+    turbine = settings.turbine
+    text = files.text(str(settings.file), settings.encoding, settings.sheet, turbine or "").content
+    separator = ";" if ";" in text[:300] else max(",;\t", key=text[:100_000].count)
     try:
-        rows = [
-            [cell.strip() for cell in row]
-            for row in csv.reader(text.split("\n"), delimiter=separator)
-        ]
+        reader = csv.reader(text.split("\n"), delimiter=separator)
+        rows = [[cell.strip() for cell in row] for row in reader]
     except csv.Error:
         return None
-
-    def numbers(cells: list[str]) -> np.ndarray:
-        mark = given.decimal or decimal_mark(cells) or ".,"[separator == ";"]
-        return parse_numbers(pd.Series(cells, name=given.turbine), mark)
-
-    def is_curve(row: list[str]) -> bool:
-        listed = any(re.fullmatch(r"[-\d.eE ]+(\|[-\d.eE ]*){2,}", cell) for cell in row)
-        return bool(row) and not is_number(row[0]) and (listed or sum(map(is_number, row)) > 5)
-
-    named = list(filter(is_curve, rows))
-    if given.turbine is None and (len(named) < 2 or len(named) < sum(map(any, rows)) / 2):
+    curve_rows = list(filter(_is_curve_row, rows))
+    if turbine is None and len(curve_rows) < max(2, sum(map(any, rows)) / 2):
         return None
-    if not named:
-        table = read_table(given, files)
-        place, first = (
-            table.find(str(given.turbine)),
-            table.kinds.index("number") if "number" in table.kinds else 0,
-        )
-        kinds = [own * (n in (first, place)) for n, own in enumerate(table.kinds)]
-        filled = pd.Series(np.isfinite(table.numbers(place)), table.cells.index)
-        return _from_table(replace(table.rows(filled), kinds=kinds), given.unit)
-    listed = any("|" in cell for cell in named[-1])
-    names = [row[0] for row in named[not listed :]]
-    if given.turbine is None and len(names) > 1:
-        raise InputError(
-            f"it holds {len(names):,} turbines; say which: turbine = one of "
-            f"{', '.join(names[:40])}{', ...' * (len(names) > 40)}"
-        )
-    if not (found := matching(given.turbine or names[0], names)):
-        raise InputError(unknown("turbine", given.turbine, names))
-    row = named[not listed :][found[0]]
-    cells = [own.split("|") for own in row if "|" in own][:2] if listed else [named[0][1:], row[1:]]
-    if len(cells) < 2:
+    if curve_rows:
+        return _from_row_per_turbine(curve_rows, settings, separator)
+    return _from_column_per_turbine(read_table(settings, files), str(turbine), settings.unit)
+
+
+def _from_row_per_turbine(rows: list[Row], settings: CurveInput, separator: str) -> Points:
+    """Each row has a list of speeds and one of powers, or the first row has the speeds of all."""
+    has_lists = any("|" in cell for cell in rows[-1])
+    turbine_rows = rows if has_lists else rows[1:]
+    names = [row[0] for row in turbine_rows]
+    if settings.turbine is None and len(names) > 1:
+        listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+        raise InputError(f"it holds {len(names):,} turbines; say which: turbine = one of {listed}")
+    if not (matches := matching_headings(settings.turbine or names[0], names)):
+        raise InputError(unknown("turbine", settings.turbine, names))
+    row = turbine_rows[matches[0]]
+    lists = (
+        [cell.split("|") for cell in row if "|" in cell] if has_lists else [rows[0][1:], row[1:]]
+    )
+    if len(lists) < 2:
         raise InputError(f"{row[0]} needs a list of speeds and one of powers")
-    speed, power = (numbers(own[: min(map(len, cells))]) for own in cells)
-    known = np.isfinite(speed + power)
-    if given.unit is None and power[known].max(initial=0) > _MOST_KW:
+
+    def parse(cells: list[str]) -> np.ndarray:
+        mark = settings.decimal or decimal_mark(cells) or ("," if separator == ";" else ".")
+        return parse_numbers(pd.Series(cells, name=settings.turbine), mark)
+
+    count = min(len(lists[0]), len(lists[1]))
+    speed_m_s, power = parse(lists[0][:count]), parse(lists[1][:count])
+    has_both = np.isfinite(speed_m_s + power)
+    if settings.unit is None and (peak := power[has_both].max(initial=0)) > _MAX_TURBINE_KW:
         raise InputError(
-            f"{row[0]} peaks at {power[known].max():,.0f}, which is no turbine's kW; set "
-            'unit = "W"'
+            f'{row[0]} peaks at {peak:,.0f}, which is no turbine\'s kW; set unit = "W"'
         )
-    return speed[known], power[known] * POWER.factor(given.unit or "kW")
+    return Points(speed_m_s[has_both], power[has_both] * POWER.factor(settings.unit or "kW"))
 
 
-def _from_table(table: Table, power_unit: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """The columns are found by their headings or units, or else are the first two."""
-    places = [place for place, kind in enumerate(table.kinds) if kind == "number"]
-    if len(places) < 2:
+def _from_column_per_turbine(table: Table, turbine: str, power_unit: str | None) -> Points:
+    """The first column of numbers has the speeds, and each other one a turbine's powers."""
+    power_column = table.find(turbine)
+    speed_column = next(iter(table.columns_of_kind("number")), 0)
+    kinds = [
+        kind if index in (speed_column, power_column) else "empty"
+        for index, kind in enumerate(table.kinds)
+    ]
+    has_power = pd.Series(np.isfinite(table.numbers(power_column)), table.cells.index)
+    return _from_table(replace(table.rows(has_power), kinds=kinds), power_unit)
+
+
+def _from_table(table: Table, power_unit: str | None) -> Points:
+    """Find the two columns by their units or headings, or else take the first two of numbers."""
+    unused = table.columns_of_kind("number")
+    if len(unused) < 2:
         raise InputError("a power curve needs two columns of numbers: wind speed, then power")
 
-    def take(quantity: Quantity, words: str, given: str | None) -> np.ndarray:
-        units = {p: stated_unit(table.names[p], table.units(p), quantity) for p in places}
-        fitting = [p for p in places if quantity.named(units[p] or "")]
-        fitting += [p for p in places if re.search(words, table.names[p], re.IGNORECASE)]
-        place = (fitting or places)[0]
-        places.remove(place)
-        with within(f"column {table.names[place]!r}"):
-            factor = quantity.factor(settle_unit(given, units[place], quantity, 1))
-        return table.complete_numbers(place, units[place] or "") * factor
+    def read_column(quantity: Quantity, heading: str, scenario_unit: str | None) -> np.ndarray:
+        units = {i: stated_unit(table.names[i], table.units(i), quantity) for i in unused}
+        by_unit = [i for i in unused if quantity.canonical(units[i] or "")]
+        by_heading = [i for i in unused if re.search(heading, table.names[i], re.IGNORECASE)]
+        index = (by_unit or by_heading or unused)[0]
+        unused.remove(index)
+        with within(f"column {table.names[index]!r}"):
+            factor = quantity.factor(resolve_unit(scenario_unit, units[index], quantity, 1))
+        return table.complete_numbers(index, units[index] or "") * factor
 
-    speed, power = (
-        take(SPEED, "speed|veloci", None),
-        take(POWER, "power(?!.coef)|output", power_unit),
-    )
-    order = slice(None, None, -1 if speed[0] > speed[-1] else 1)
-    return speed[order], power[order]
+    speed_m_s = read_column(SPEED, "speed|veloci", None)
+    power_kw = read_column(POWER, "power(?!.coef)|output", power_unit)
+    if speed_m_s[0] > speed_m_s[-1]:
+        return Points(speed_m_s[::-1], power_kw[::-1])
+    return Points(speed_m_s, power_kw)

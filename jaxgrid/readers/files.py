@@ -1,4 +1,4 @@
-"""The one place where input files are opened."""
+"""Open input files, and keep track of them so that no command overwrites one."""
 
 import gc
 import glob
@@ -6,111 +6,135 @@ import hashlib
 import os
 import re
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 from ..errors import InputError, Notice
-from .text import MOST_BYTES, decode, unpacked
-from .workbook import sheet_as_text
+from .text import MAX_BYTES, Text, decode, decompress
 
-MOST_ROWS = 20_000_000
-_MOST_FILES, _MOST_KEPT = 1000, 20_000_000
+MAX_ROWS = 20_000_000
+_MAX_FILES = 1000
+_MAX_CACHED_BYTES = 20_000_000
+_ZIP_SIGNATURE = b"PK\x03\x04"
+
+Warn = Callable[[Notice], None]
+"""A function to which a reader passes its warnings."""
+_Parsed = TypeVar("_Parsed")
 
 
-class Text(NamedTuple):
-    content: str
-    guessed: bool = False  # the code page, which the file doesn't mark
+def ignore_warning(notice: Notice) -> None:
+    """A `Warn` for callers that have no use for the warnings."""
 
 
 class Files:
-    """A scenario's files. Each is read once, and its hash kept for the record of a run."""
+    """The files of one scenario. Each is read once, and its hash is kept for run.json.
 
-    def __init__(self, folder: Path, borrowed: Mapping[str, Path] | None = None) -> None:
+    Args:
+        folder: The folder to which file names are relative.
+        other_paths: The paths of files that lie elsewhere, by name, as an example's weather does.
+
+    Attributes:
+        scenario_file: The name of the scenario's file, or None if the scenario is a dict.
+        written: The scenario with its overrides, if JSON can hold it.
+        hashes: The SHA-256 hash of each input, by the file's name or by the key that lists values.
+        warnings: The warnings about the scenario and its files, each once.
+        paths: The files that must not be overwritten.
+    """
+
+    def __init__(self, folder: Path, other_paths: Mapping[str, Path] | None = None) -> None:
         self._folder = folder
-        self._borrowed = borrowed or {}
+        self._other_paths = other_paths or {}
         self._contents: dict[str, bytes] = {}
-        self._names: dict[str, None] = {}
-        self._last_text: tuple[tuple[str | None, ...], Text] | None = None
-        self.parsed: dict[Any, Any] = {}  # for readers, as several series may share a file
+        self._names: dict[str, None] = {}  # a set that keeps its order
+        self._last_text: tuple[Hashable, Text] | None = None
+        self._parsed: dict[Hashable, Any] = {}
         self.scenario_file: str | None = None
-        self.written: Any = None  # the scenario with its overrides, if JSON can hold it
+        self.written: dict[str, Any] | None = None
         self.hashes: dict[str, str] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self.paths: list[Path] = []
         _IN_USE.add(self)
         for held in _HELD:
             held.append(self)
 
     def warn(self, cause: str, cure: str = "") -> None:
-        """Record a warning, once."""
+        """Record a warning, unless it is already there. `cause` may be a whole `Notice`."""
         notice = cause if isinstance(cause, Notice) else Notice(cause, cure)
         if notice not in self.warnings:
             self.warnings.append(notice)
 
-    def _content(self, name: str) -> bytes:
+    def _read_bytes(self, name: str) -> bytes:
         if name not in self._contents:
-            path = self._borrowed.get(name) or self._folder / Path(name).expanduser()
+            path = self._other_paths.get(name) or self._folder / Path(name).expanduser()
             try:
                 if not path.exists():
                     path = self._folder / name.replace("\\", "/")  # as written on Windows
                 with path.open("rb") as file:
                     size = path.stat().st_size  # 0 for a pipe
-                    content = file.read(MOST_BYTES + 1) if size <= MOST_BYTES else b""
+                    content = file.read(MAX_BYTES + 1) if size <= MAX_BYTES else b""
             except FileNotFoundError:
                 raise InputError(f"no such file: {path}") from None
             except (OSError, ValueError) as error:
                 raise InputError(f"can't read {path}: {error}") from None
-            if max(size, len(content)) > MOST_BYTES:
+            if max(size, len(content)) > MAX_BYTES:
                 raise InputError(
-                    f"the file is larger than the limit of {MOST_BYTES / 1e9:g} GB; "
+                    f"the file is larger than the limit of {MAX_BYTES / 1e9:g} GB; "
                     "keep only the columns and years that are needed"
                 )
             self.hashes[name] = hashlib.sha256(content).hexdigest()
-            self._contents[name], self._names[name] = content, None
+            self._contents[name] = content
+            self._names[name] = None
             self.paths.append(path.absolute())
         return self._contents[name]
 
-    def refer_to(self, name: str) -> None:
-        """Count a file among the study's sources, though a stored copy is read in its place."""
+    def add_source(self, name: str) -> None:
+        """Count a file among the study's inputs, though a stored copy is read in its place."""
         self._names[name] = None
         self.paths.append((self._folder / name).absolute())
 
     def release(self, path: Path) -> None:
         """Let a file be overwritten although it was read."""
-        self.paths = [read for read in self.paths if not same_file(read, path)]
+        self.paths = [protected for protected in self.paths if not same_file(protected, path)]
 
-    def matching(self, names: str | list[str]) -> list[str]:
-        """A name with * stands for all files that it fits, with their numbers in order."""
-        found = []
-        for name in [names] if isinstance(names, str) else names:
-            if "*" not in name:
-                found.append(name)
+    def expand_patterns(self, patterns: str | list[str]) -> list[str]:
+        """Replace each name that has a * by the files that match, with 2.csv before 10.csv."""
+        names = []
+        for pattern in [patterns] if isinstance(patterns, str) else patterns:
+            if "*" not in pattern:
+                names.append(pattern)
                 continue
-            pattern = "*".join(map(glob.escape, re.split(r"\*+", os.path.expanduser(name))))
-            if not (fitting := glob.glob(pattern, root_dir=self._folder)):
-                raise InputError(f"no file fits {self._folder / name}")
-            found += sorted(fitting, key=lambda own: re.sub(r"\d+", lambda n: n[0].zfill(20), own))
-        if not 0 < len(found) <= _MOST_FILES:
-            raise InputError(f"file names {len(found):,} files; give 1 to {_MOST_FILES:,}")
-        return list(dict.fromkeys(found))
+            escaped = "*".join(map(glob.escape, re.split(r"\*+", os.path.expanduser(pattern))))
+            if not (matches := glob.glob(escaped, root_dir=self._folder)):
+                raise InputError(f"no file fits {self._folder / pattern}")
+            names += sorted(matches, key=_with_padded_numbers)
+        if not 0 < len(names) <= _MAX_FILES:
+            raise InputError(f"file names {len(names):,} files; give 1 to {_MAX_FILES:,}")
+        return list(dict.fromkeys(names))
 
-    def forget_text(self) -> None:
-        """Of a long file, which would stay in memory beside its series."""
-        if self._last_text and len(self._last_text[1].content) > _MOST_KEPT:
+    def parse_once(self, key: Hashable, parse: Callable[[], _Parsed]) -> _Parsed:
+        """Cache the result of `parse` under `key`, because several series may share a file."""
+        if key not in self._parsed:
+            self._parsed[key] = parse()
+        return self._parsed[key]
+
+    def forget_long_text(self) -> None:
+        """Free the text of a long file, which would otherwise stay in memory beside its series."""
+        if self._last_text and len(self._last_text[1].content) > _MAX_CACHED_BYTES:
             self._last_text = None
 
     def forget(self) -> None:
-        """What was read and parsed, once the series are made."""
-        self._contents, self._last_text, self.parsed = {}, None, {}
+        """Free all that was read and parsed. Call this once the series are made."""
+        self._contents, self._last_text, self._parsed = {}, None, {}
 
     def digest(self, name: str) -> str:
-        self._content(name)
+        """Read a file, and return its SHA-256 hash."""
+        self._read_bytes(name)
         return self.hashes[name]
 
     def source(self) -> dict[str, Any]:
-        """What it takes to read the same again."""
+        """Return the entry of run.json from which the same inputs can be read again."""
         return {
             "folder": str(self._folder.resolve()),
             "files": list(self._names),
@@ -118,36 +142,52 @@ class Files:
         }
 
     def text(
-        self, name: str, encoding: str | None = None, sheet: str | None = None, holding: str = ""
+        self,
+        name: str,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        expected_word: str = "",
     ) -> Text:
-        """A text file, or a workbook's sheet as CSV. `holding` is a word that is expected in it."""
-        # A file is asked for twice in a row: to recognise it, and to parse it.
-        asked = name, encoding, sheet, holding
-        if self._last_text is None or self._last_text[0] != asked:
-            self._last_text = asked, self._decoded(*asked)
+        """Return a text file, or a workbook's sheet as CSV.
+
+        `expected_word`, such as a column's name, picks the sheet or the code page if none is given.
+        """
+        # Each file is requested twice in a row: to recognise its format, and to parse it.
+        request = name, encoding, sheet, expected_word
+        if self._last_text is None or self._last_text[0] != request:
+            self._last_text = request, self._read_text(*request)
         return self._last_text[1]
 
-    def _decoded(self, name: str, encoding: str | None, sheet: str | None, holding: str) -> Text:
-        content = unpacked(self._content(name))
-        if len(content) > _MOST_KEPT:
+    def _read_text(
+        self, name: str, encoding: str | None, sheet: str | None, expected_word: str
+    ) -> Text:
+        content = decompress(self._read_bytes(name))
+        if len(content) > _MAX_CACHED_BYTES:
             del self._contents[name]
-        if content.startswith(b"PK\x03\x04"):
-            return Text(sheet_as_text(content, sheet, holding))
+        if content.startswith(_ZIP_SIGNATURE):
+            from .workbook import sheet_as_csv  # which imports openpyxl, and that is slow
+
+            return Text(sheet_as_csv(content, sheet, expected_word))
         if sheet is not None:
             raise InputError("sheet is given, but this is no xlsx workbook; remove it")
-        text = Text(*decode(content, encoding, holding))
-        if (rows := text.content.count("\n")) > MOST_ROWS:
-            raise InputError(f"it has {rows:,} rows; the limit is {MOST_ROWS:,}")
+        text = decode(content, encoding, expected_word)
+        if (row_count := text.content.count("\n")) > MAX_ROWS:
+            raise InputError(f"it has {row_count:,} rows; the limit is {MAX_ROWS:,}")
         return text
 
 
+def _with_padded_numbers(name: str) -> str:
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
+
+
+# A study's inputs are protected while its `Files` is alive. `_HELD` keeps some alive for longer.
 _IN_USE: weakref.WeakSet[Files] = weakref.WeakSet()
 _HELD: list[list[Files]] = []
 
 
 @contextmanager
 def holding_inputs() -> Iterator[None]:
-    """All that is read inside counts as an input until the end."""
+    """Protect every file that is read within this block until the block ends."""
     _HELD.append([])
     try:
         yield
@@ -155,25 +195,25 @@ def holding_inputs() -> Iterator[None]:
         _HELD.pop()
 
 
-def same_file(one: Path, other: Path) -> bool:
-    """False if either doesn't exist."""
+def same_file(first: Path, second: Path) -> bool:
+    """Return whether both paths lead to one file that exists."""
     with suppress(OSError, ValueError):
-        return one.samefile(other)
+        return first.samefile(second)
     return False
 
 
 def input_paths() -> list[Path]:
-    """The files that were read by studies which may still be in use."""
+    """Return the files that were read by studies which may still be in use."""
     return [path for files in list(_IN_USE) for path in files.paths]
 
 
 def is_input(path: Path) -> bool:
-    """Whether a study that is still in use has read this file, by whatever name."""
+    """Return whether a study that is still in use has read this file, under any name."""
 
-    def found() -> bool:
-        return any(same_file(path, read) for read in input_paths())
+    def is_protected() -> bool:
+        return any(same_file(path, protected) for protected in input_paths())
 
-    if not found():
+    if not is_protected():
         return False
-    gc.collect()  # the study may be gone but for a cycle
-    return found()
+    gc.collect()  # only a reference cycle may be keeping the study alive
+    return is_protected()

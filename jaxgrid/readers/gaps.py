@@ -1,239 +1,127 @@
-"""Even steps without holes, from rows that may lack both."""
+"""Find the missing values of a series, and fill short gaps."""
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Notice
 from ..scenario.inputs import MAX_GAP_HOURS
-from .clock import HOUR, Warn, usual_step
-from .files import MOST_ROWS
-from .stamps import Stamps
+from .files import Warn
 
-_MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -9999.9, -99999)
-_HIGH_MARKS = (999, 999.9, 9999, 9999.9, 99999, 999999)
-MOST_MISSING = 0.2
-_LINEAR_MINUTES = 120
-_STEADY_ROWS = 6  # so many equal spans in a row are a change of step, and no lost rows
+MAX_MISSING_SHARE = 0.2
+# The numbers that loggers and weather services write in place of a missing value.
+_NEGATIVE_MARKERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -9999.9, -99999)
+_POSITIVE_MARKERS = (999, 999.9, 9999, 9999.9, 99999, 999999)
+_MAX_INTERPOLATED_MINUTES = 120
 
 
 def means(values: np.ndarray, edges: np.ndarray, starts: np.ndarray, length: float) -> np.ndarray:
-    """Means over `length` from each of `starts`, of values that hold between their `edges`."""
+    """Average a step function over intervals, which conserves energy.
+
+    Args:
+        values: The function's values. Each holds from one edge to the next.
+        edges: The times at which the values change, with one more entry than `values`.
+        starts: The start of each interval, in the unit of `edges`.
+        length: The length of every interval, in the same unit.
+    """
     first = np.searchsorted(edges, starts + 1e-6, "right").clip(1, len(values)) - 1
-    if (starts + length <= edges[first + 1] + 1e-6).all():  # no step straddles two values
+    if (starts + length <= edges[first + 1] + 1e-6).all():  # no interval spans two values
         return values[first]
     area = np.append(0, np.cumsum(values * np.diff(edges)))
     return (np.interp(starts + length, edges, area) - np.interp(starts, edges, area)) / length
 
 
-def unmarked(values: np.ndarray) -> np.ndarray:
-    """NaN for each mark such as -999. One such as 9999 counts if nothing else comes near it."""
-    high = np.isin(values, _HIGH_MARKS)
-    others = np.nanmax(values[~high], initial=0)
-    high &= (values > 3 * others) & (others > 0)
-    return np.where(np.isin(values, _MARKS) | high, np.nan, values)
+def markers_to_nan(values: np.ndarray) -> np.ndarray:
+    """Replace each marker of a missing value, such as -999, with NaN.
+
+    A number such as 9999 is a marker only if it is over three times as large as all other values.
+    """
+    is_high_marker = np.isin(values, _POSITIVE_MARKERS)
+    largest_other = np.nanmax(values[~is_high_marker], initial=0)
+    is_high_marker &= (values > 3 * largest_other) & (largest_other > 0)
+    return np.where(np.isin(values, _NEGATIVE_MARKERS) | is_high_marker, np.nan, values)
 
 
-def unmarked_prices(values: np.ndarray, warn: Warn) -> np.ndarray:
-    """As `unmarked`, but -99 is a real price if other negative prices come near it."""
-    found = unmarked(values)
-    real = np.isin(values, _MARKS) & (values >= 3 * np.nanmin(found, initial=0))
-    if real.any():
+def price_markers_to_nan(prices: np.ndarray, warn: Warn) -> np.ndarray:
+    """Do as `markers_to_nan`, but keep a price such as -99 if other prices reach a third of it."""
+    cleaned = markers_to_nan(prices)
+    is_real = np.isin(prices, _NEGATIVE_MARKERS) & (prices >= 3 * np.nanmin(cleaned, initial=0))
+    if is_real.any():
         warn(
-            f"{values[real][0]:g} is taken for a real price; "
-            "if it marks a missing value, empty those cells"
+            Notice(
+                f"{prices[is_real][0]:g} is taken for a real price",
+                "if it marks a missing value, empty those cells",
+            )
         )
-    return np.where(real, values, found)
+    return np.where(is_real, prices, cleaned)
 
 
-def too_long(first: object, end: object, hours: float, most_hours: float) -> InputError:
+def gap_too_long(
+    start: pd.Timestamp | str, end: pd.Timestamp | str, hours: float, max_gap_hours: float
+) -> InputError:
+    can_raise = hours <= MAX_GAP_HOURS
+    cure = "raise max_gap_hours" if can_raise else "keep only the rows on one side of it"
     return InputError(
-        f"a gap of {hours:,.4g} hours: values are missing (NaN) from {first} to {end}. "
-        f"Gaps of up to {most_hours:g} hours are filled; fill this one, or "
-        + (
-            "raise max_gap_hours"
-            if hours <= MAX_GAP_HOURS
-            else "keep only the rows on one side of it"
-        )
+        f"a gap of {hours:,.4g} hours: values are missing (NaN) from {start} to {end}. "
+        f"Gaps of up to {max_gap_hours:g} hours are filled; fill this one, or {cure}"
     )
 
 
-def check_missing_share(missing: int, total: int, first: object) -> None:
-    if missing > MOST_MISSING * total:
+def check_missing_share(missing: int, total: int, first_missing: pd.Timestamp | str) -> None:
+    if missing > MAX_MISSING_SHARE * total:
         raise InputError(
-            f"{missing:,} of {total:,} values are missing (NaN), from {first} on; "
-            f"at most {MOST_MISSING:.0%} are filled"
+            f"{missing:,} of {total:,} values are missing (NaN), from {first_missing} on; "
+            f"at most {MAX_MISSING_SHARE:.0%} are filled"
         )
 
 
-def lacking_rows(spans: np.ndarray, step: int) -> np.ndarray:
-    """Which spans between rows are gaps, where the usual span is `step`. Both are in seconds.
-
-    A logger may change its step, or have no regular one. Then a value holds for up to an hour.
-    """
-    irregular = np.mean(np.abs(spans - step) <= step / 10) < 0.5
-    runs = np.cumsum(np.abs(np.diff(spans, prepend=0)) > spans / 10)
-    steady = np.bincount(runs)[runs] >= _STEADY_ROWS
-    return spans > np.where(irregular | steady, max(3600 + step / 10, 1.5 * step), 1.5 * step)
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' if number > 1 else ''}"
 
 
-def _distinct(times: np.ndarray, written: np.ndarray, values: np.ndarray, warn: Warn) -> np.ndarray:
-    again = np.flatnonzero(np.diff(times).astype(int) == 0)
-    if not len(again):
-        return values
-    differ = ~np.isclose(values[again], values[again + 1], equal_nan=True)
-    if differ.any():
-        raise InputError(
-            f"{pd.Timestamp(written[again[differ][0]])} is there twice, with different values; "
-            'remove one, or if the clock follows daylight saving, set timezone, like "Europe/Paris"'
-        )
-    warn(
-        f"{len(again):,} repeated rows are dropped, the first at {pd.Timestamp(written[again[0]])}"
-    )
-    return np.delete(values, again)
-
-
-def even_step(times: np.ndarray) -> int:
-    """In seconds."""
-    step = int(usual_step(times).astype(int))
-    step = round(step / 60) * 60 if step > 55 and abs(step - round(step / 60) * 60) < 5 else step
-    if step > 3600:
-        raise InputError(f"the step is {step / 60:g} minutes; it must be at most 60")
-    return step
-
-
-def on_even_steps(
-    times: np.ndarray,
-    written: np.ndarray,
+def fill_gaps(
     values: np.ndarray,
-    most_hours: float,
-    amounts: bool,
+    start: pd.Timestamp | None,
+    step_minutes: float,
+    max_gap_hours: float,
     warn: Warn,
-) -> tuple[pd.Timestamp, float, np.ndarray]:
-    """The first start, the step in minutes, and the values, with NaN where a row is absent.
-
-    `amounts` are totals over a step, such as kWh, which uneven steps leave without meaning.
-    `written` are the times as the file has them.
-    """
-    spans = np.diff(times).astype(int)
-    if (spans < 0).any():
-        order = np.argsort(times, kind="stable")
-        times, written, values = times[order], written[order], values[order]
-        spans = np.diff(times).astype(int)
-    step = even_step(times)
-    start = pd.Timestamp(times[0]).round("min" if step >= 60 else "s")
-    if (spans == step).all():
-        return start, step / 60, values
-    leap_days = (times[:-1] + HOUR).astype("datetime64[D]") == (
-        times[:-1].astype("datetime64[Y]") + np.timedelta64(59, "D")
-    )
-    skipped = leap_days & (spans == 86_400 + step) & pd.DatetimeIndex(times[:-1]).is_leap_year
-    if (holes := np.where(skipped, 0, spans - step) / 3600).max(initial=0) > most_hours:
-        at = int(holes.argmax())
-        ends = pd.Timestamp(times[at] + np.timedelta64(step, "s")), pd.Timestamp(times[at + 1])
-        raise too_long(*ends, holes[at], most_hours)
-    if (count := spans.sum() // step) > MOST_ROWS:
-        raise InputError(f"it spans {count:,} steps; the limit is {MOST_ROWS:,}")
-
-    seconds = (times - start.to_datetime64()).astype("timedelta64[s]").astype(float)
-    places = np.round(seconds / step).astype(int)
-    gaps = lacking_rows(spans, step)
-    slower_steps = np.diff(places)[~gaps].clip(1).sum() - np.sum(~gaps)
-    if np.abs(seconds - places * step).max() <= step / 10 and (
-        not slower_steps or len(times) > (1 - MOST_MISSING) * places[-1]
-    ):
-        even = start.to_datetime64().astype("datetime64[s]") + places * np.timedelta64(step, "s")
-        values = _distinct(even, written, values, warn)
-        found = np.full(places[-1] + 1, np.nan)
-        found[np.unique(places)] = values
-        for at in places[:-1][skipped] + 1:
-            day = 86_400 // step
-            found[at : at + day] = (
-                found[at - day : at] if at >= day else found[at + day : at + 2 * day]
-            )
-            warn(f"29 February is left out, so its {day:,} values repeat the day before")
-        return start, step / 60, found
-    if amounts:
-        raise InputError("the steps are uneven, so amounts per step can't be read; give power")
-    after_gaps = np.flatnonzero(gaps) + 1
-    seconds = np.insert(seconds, after_gaps, seconds[after_gaps - 1] + step)
-    values = np.insert(values, after_gaps, np.nan)
-    step = max(round(step / 60), 1) * 60
-    warn(
-        f"the steps are uneven; each value holds until the next, in means over {step // 60} minutes"
-    )
-    edges = np.append(seconds, seconds[-1] + step)
-    starts = np.arange(max(edges[-1] // step, 1)) * step
-    known = means(np.isfinite(values) * 1.0, edges, starts, step)
-    found = means(np.nan_to_num(values), edges, starts, step) / np.where(
-        known > 1e-6, known, np.nan
-    )
-    return start, step / 60, found
-
-
-def by_the_hour(
-    values: np.ndarray, stamps: Stamps | None, start: str | None
-) -> tuple[np.ndarray, pd.Timestamp, str] | None:
-    """Values by the day or the month as hours, their start, and which it was. None: neither."""
-    if stamps is None:
-        if len(values) not in (12, 365, 366):
-            return None
-        unit = "M" if len(values) == 12 else "D"
-        first = {12: "2001-01", 365: "2001-01-01", 366: "2004-01-01"}[len(values)]
-        if start and unit == "M" and not start.endswith("-01"):
-            raise InputError(
-                "twelve values are read as months, so start must be a month's first day"
-            )
-        periods = np.datetime64(start or first).astype(f"datetime64[{unit}]") + np.arange(
-            len(values)
-        )
-    elif len(values) < 2 or not stamps.dated or usual_step(stamps.times) < 23 * HOUR:
-        return None
-    else:
-        unit = "M" if usual_step(stamps.times) >= 28 * 24 * HOUR else "D"
-        periods = stamps.times.astype(f"datetime64[{unit}]")
-    if len(np.unique(periods)) < len(periods):
-        raise InputError(f"{pd.Series(periods).mode()[0]:%Y-%m-%d} is there twice; remove one")
-    edges = np.arange(periods.min(), periods.max() + 2)
-    hours = np.diff(edges.astype("datetime64[h]")).astype(int)
-    if hours.sum() > MOST_ROWS:
-        raise InputError(f"it spans {hours.sum():,} hours; the limit is {MOST_ROWS:,}")
-    found = np.full(len(hours), np.nan)
-    found[(periods - edges[0]).astype(int)] = values
-    return (
-        np.repeat(found, hours),
-        pd.Timestamp(edges[0]),
-        "by the " + {"M": "month", "D": "day"}[unit],
-    )
-
-
-def filled(
-    values: np.ndarray, start: pd.Timestamp | None, minutes: float, most_hours: float, warn: Warn
 ) -> np.ndarray:
-    """A short gap follows a straight line; a longer one, the days before and after it."""
-    missing = np.isnan(values)
-    if not missing.any():
+    """Replace each NaN, or refuse the series if it lacks too much.
+
+    A gap of up to two hours is interpolated linearly. A longer one takes the mean of the same times
+    on the day before and the day after. Messages give times if there is a `start`, and else rows.
+    """
+    is_missing = np.isnan(values)
+    if not is_missing.any():
         return values
 
-    def when(place: int) -> object:
-        return (
-            f"value {place + 1}" if start is None else start + pd.Timedelta(minutes=place * minutes)
-        )
+    def label(row: int) -> pd.Timestamp | str:
+        if start is None:
+            return f"value {row + 1}"
+        return start + pd.Timedelta(minutes=row * step_minutes)
 
-    firsts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
-    longest = int(np.argmax(ends - firsts))
-    if (hours := (ends - firsts)[longest] * minutes / 60) > most_hours:
-        raise too_long(when(firsts[longest]), when(ends[longest]), hours, most_hours)
-    check_missing_share(missing.sum(), len(values), when(firsts[0]))
-    places = np.flatnonzero(missing)
-    found = values.copy()
-    found[places] = np.interp(places, np.flatnonzero(~missing), values[~missing])
-    long = places[np.repeat(ends - firsts, ends - firsts) * minutes > _LINEAR_MINUTES]
-    day = round(1440 / minutes)
-    padded = np.pad(values, day, constant_values=np.nan)
-    around = pd.DataFrame({"before": padded[long], "after": padded[long + 2 * day]}).mean(axis=1)
-    found[long] = np.where(around.notna(), around, found[long])
+    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False))
+    gap_starts, gap_ends = edges.reshape(-1, 2).T
+    gap_rows = gap_ends - gap_starts
+    longest = int(np.argmax(gap_rows))
+    if (hours := gap_rows[longest] * step_minutes / 60) > max_gap_hours:
+        raise gap_too_long(
+            label(gap_starts[longest]), label(gap_ends[longest]), hours, max_gap_hours
+        )
+    check_missing_share(is_missing.sum(), len(values), label(gap_starts[0]))
+
+    missing = np.flatnonzero(is_missing)
+    filled = values.copy()
+    filled[missing] = np.interp(missing, np.flatnonzero(~is_missing), values[~is_missing])
+    in_long_gap = missing[np.repeat(gap_rows, gap_rows) * step_minutes > _MAX_INTERPOLATED_MINUTES]
+    rows_per_day = round(1440 / step_minutes)
+    padded = np.pad(values, rows_per_day, constant_values=np.nan)
+    day_before, day_after = padded[in_long_gap], padded[in_long_gap + 2 * rows_per_day]
+    nearby = pd.DataFrame({"before": day_before, "after": day_after}).mean(axis=1)  # skips NaN
+    filled[in_long_gap] = np.where(nearby.notna(), nearby, filled[in_long_gap])
     warn(
-        f"filled {len(places):,} missing value{'s' * (len(places) > 1)} in {len(firsts):,} "
-        f"gap{'s' * (len(firsts) > 1)}, the longest of {hours:.3g} h from {when(firsts[longest])}"
+        Notice(
+            f"filled {_count(len(missing), 'missing value')} in {_count(len(gap_rows), 'gap')}, "
+            f"the longest of {hours:.3g} h from {label(gap_starts[longest])}"
+        )
     )
-    return found
+    return filled

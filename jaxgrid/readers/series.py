@@ -1,4 +1,4 @@
-"""Evenly spaced series in known units."""
+"""An evenly spaced time series in a known unit, and how a column of a file becomes one."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,35 +6,47 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..scenario.inputs import TimedInput
-from .clock import Warn, starts_of, usual_step
-from .files import MOST_ROWS, Files
-from .gaps import by_the_hour, filled, means, on_even_steps, unmarked, unmarked_prices
-from .meters import readings
-from .services.download import Column, Download
-from .stamps import NEW_YEAR, Stamps
-from .units import POWER, TARIFF, Quantity, settle_unit
+from ..errors import InputError, Notice
+from ..scenario.inputs import SeriesInput, TimedInput
+from .files import MAX_ROWS, Files, Warn
+from .gaps import fill_gaps, markers_to_nan, means, price_markers_to_nan
+from .meters.counters import amounts_per_step
+from .services.weather_file import Column, WeatherFile
+from .stamps import NOMINAL_YEAR_START, Stamps
+from .starts import step_starts
+from .steps import ExpandedHours, expand_to_hours, median_step, on_even_steps
+from .units import POWER, TARIFF, Quantity, resolve_unit
 
 
 @dataclass(frozen=True)
 class Series:
-    """Means over consecutive steps."""
+    """A time series without gaps. Each value is the mean over one step, and the steps are equal."""
 
     values: np.ndarray
     unit: str
     step_minutes: float
     start: pd.Timestamp
-    dated: bool = False  # if not, only the start's time of day means anything
-    typical: bool = False  # its year is nominal
-    daily: bool = False  # every day repeats it
-    yearly: bool = False  # every year may
-    weekly: bool = False  # in another year, it is laid weekday on weekday
-    summer_time: bool = False  # the clock of its stamps has it
-    offset_hours: float | None = None  # of `start` from UTC; None for the site's standard time
-    source: Download | None = None
+    """The start of the first step."""
+    dated: bool = False
+    """The start is a real date. Otherwise only its time of day has a meaning."""
+    typical: bool = False
+    """The dates have no real year, as in a typical meteorological year."""
+    daily: bool = False
+    """The series covers 24 hours, which every day repeats."""
+    yearly: bool = False
+    """The series covers a year by the day or the month, which every year may repeat."""
+    weekly: bool = False
+    """When the series is moved to another year, each day keeps its weekday."""
+    summer_time: bool = False
+    """The zone of the file's stamps has daylight saving. The series is still in standard time."""
+    offset_hours: float | None = None
+    """The offset of `start` from UTC. None means the site's standard time."""
+    source: WeatherFile | None = None
+    """The weather file that the series comes from, if any."""
     height_m: float | None = None
-    told: str = ""  # how the input was understood
+    """The height of a wind speed above the ground, if the file states it."""
+    told: str = ""
+    """How the input was understood, for `jaxgrid check`."""
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -44,33 +56,41 @@ class Series:
 
     @property
     def has_weekdays(self) -> bool:
+        """Whether the dates are those of a real year, so that their weekdays are real too."""
         return self.dated and not self.typical
 
     @property
     def hours(self) -> float:
+        """The length of the whole series."""
         return len(self.values) * self.step_minutes / 60
 
+    @property
+    def whole_years(self) -> int:
+        return int(self.hours / 8760 + 1e-9)
+
     def means(self, start_minutes: np.ndarray, minutes: float) -> np.ndarray:
-        """Over other steps, which keeps energy."""
+        """Average over intervals of `minutes`, which begin `start_minutes` after the start."""
         edges = np.arange(len(self.values) + 1) * self.step_minutes
         return means(self.values, edges, start_minutes, minutes)
 
     def by_hour_and_month(self) -> tuple[list[float], list[float]]:
-        """The means in each, NaN where it has none."""
+        """Return the means by hour of the day and by month, with NaN where there are no values."""
         hours = pd.date_range(self.start.floor("h"), periods=int(np.ceil(self.hours)) + 1, freq="h")
-        first = (self.start - hours[0]) / pd.Timedelta(minutes=1)
-        edges = np.ceil((np.arange(len(hours)) * 60 - first) / self.step_minutes - 1e-9)
-        edges = edges.clip(0, len(self.values)).astype(int)
-        steps = np.diff(edges, append=len(self.values))
-        sums = [np.add.reduceat(np.append(self.values, 0), edges) * (steps > 0), steps]
+        start_minute = (self.start - hours[0]) / pd.Timedelta(minutes=1)
+        first_rows = np.ceil((np.arange(len(hours)) * 60 - start_minute) / self.step_minutes - 1e-9)
+        first_rows = first_rows.clip(0, len(self.values)).astype(int)
+        row_counts = np.diff(first_rows, append=len(self.values))
+        sums = np.where(row_counts > 0, np.add.reduceat(np.append(self.values, 0), first_rows), 0)
 
-        def means_by(key: Any, count: int) -> list[float]:
-            total, count_in = (np.bincount(key, own, count) for own in sums)
-            return (total / np.where(count_in > 0, count_in, np.nan)).tolist()
+        def means_by(groups: pd.Index, group_count: int) -> list[float]:
+            totals = np.bincount(groups, sums, group_count)
+            counts = np.bincount(groups, row_counts, group_count)
+            return (totals / np.where(counts > 0, counts, np.nan)).tolist()
 
         return means_by(hours.hour, 24), means_by(hours.month - 1, 12)
 
     def summary(self) -> dict[str, Any]:
+        """Describe the series for run.json and for `jaxgrid check`."""
         return {
             "rows": len(self.values),
             "step_minutes": round(self.step_minutes, 6),
@@ -83,153 +103,225 @@ class Series:
 
 
 def warner(place: str, files: Files) -> Warn:
-    return lambda warning: files.warn(f"{place}: {warning}")
+    """Return a `Warn` that records each warning in `files`, with a key's path in front."""
+    return lambda notice: files.warn(notice.at(place))
 
 
 def series_of(
     column: Column,
     stamps: Stamps | None,
-    given: TimedInput,
+    settings: TimedInput,
     quantity: Quantity,
     warn: Warn,
-    source: Download | None = None,
-    counted: bool = False,
+    source: WeatherFile | None = None,
+    cumulative: bool = False,
 ) -> Series:
-    """Values as they were read, on even steps and in our unit. `counted` ones are a counter's."""
+    """Put a column on even steps, fill its gaps, and convert it to the model's unit.
+
+    Args:
+        column: The values as they were read.
+        stamps: The time stamp of each value, if there are any.
+        settings: The scenario's keys for this series, or for the weather.
+        quantity: The physical quantity of the values.
+        warn: Receives the warnings.
+        source: The weather file that holds the column, if any.
+        cumulative: Whether the values are a counter's readings.
+    """
+    unit_key, step_key, start_key = None, None, None
+    if isinstance(settings, SeriesInput):
+        unit_key, step_key, start_key = settings.unit, settings.step_minutes, settings.start
     values = column.values
-    if given.file is not None:
-        values = unmarked_prices(values, warn) if quantity is TARIFF else unmarked(values)
-    if len(values) > MOST_ROWS:
-        raise InputError(f"it has {len(values):,} values; the limit is {MOST_ROWS:,}")
-    asked_unit, asked_minutes = getattr(given, "unit", None), getattr(given, "step_minutes", None)
-    if counted and quantity.per_step and not (asked_unit or column.unit):
-        asked_unit = next(iter(quantity.per_step))
-        warn(
-            "the values only rise, so they are taken for a counter's readings in "
-            f"{asked_unit}; unit and cumulative say otherwise"
+    if settings.file is not None:
+        values = (
+            price_markers_to_nan(values, warn) if quantity is TARIFF else markers_to_nan(values)
         )
-    amounts = quantity.named(asked_unit or column.unit or "") in quantity.per_step
-    if counted and not amounts:
+    if len(values) > MAX_ROWS:
+        raise InputError(f"it has {len(values):,} values; the limit is {MAX_ROWS:,}")
+
+    if cumulative and quantity.per_step and not (unit_key or column.unit):
+        unit_key = next(iter(quantity.per_step))
+        warn(
+            Notice(
+                f"the values only rise, so they are taken for a counter's readings in {unit_key}",
+                "unit and cumulative say otherwise",
+            )
+        )
+    per_step = quantity.canonical(unit_key or column.unit or "") in quantity.per_step
+    if cumulative and not per_step:
         raise InputError(
             f"a counter's unit is one of {', '.join(quantity.per_step) or 'an amount'}; check unit"
         )
-    first_day, slow = getattr(given, "start", None), None
-    if quantity.slow and not asked_minutes and (slow := by_the_hour(values, stamps, first_day)):
-        nominal = stamps.typical if stamps else not first_day
-        series = Series(slow[0], quantity.unit, 60.0, slow[1], True, nominal, told=slow[2])
-        values, series = slow[0], replace(series, yearly=len(slow[0]) in (8760, 8784))
+
+    expanded = None
+    if quantity.daily_or_monthly and not step_key:
+        expanded = expand_to_hours(values, stamps, start_key)
+    if expanded:
+        typical = stamps.typical if stamps else not start_key
+        series = _from_days_or_months(expanded, quantity.unit, typical)
     elif stamps is None or len(values) < 2:
-        if counted:
-            ticks = NEW_YEAR + np.arange(len(values)) * round(60 * (asked_minutes or 60))
-            values = readings.amounts(ticks, values, given.max_gap_hours, warn)[2]
-        year = "2004" if len(values) * (asked_minutes or 60) == 366 * 1440 else "2001"
-        series = Series(values, quantity.unit, asked_minutes or 60.0, pd.Timestamp(year))
-        if asked_minutes is None and len(values) not in (24, 8760, 8784):
-            warn(
-                f"without time stamps, its {len(values):,} values are read as hours; "
-                "step_minutes says otherwise"
-            )
+        if cumulative:
+            times = NOMINAL_YEAR_START + np.arange(len(values)) * round(60 * (step_key or 60))
+            values = amounts_per_step(times, values, settings.max_gap_hours, warn).values
+        series = _without_stamps(values, quantity.unit, step_key, warn)
     else:
         if column.ending:
-            stamps = replace(stamps, times=stamps.times - usual_step(stamps.times))
-        # A reading is of its moment.
-        starts = starts_of(
-            stamps, given.model_copy(update={"stamps": "start"}) if counted else given, warn
-        )
-        start, minutes, values = (
-            readings.amounts(starts.times, values, given.max_gap_hours, warn)
-            if counted
-            else on_even_steps(
-                starts.times, stamps.times, values, given.max_gap_hours, amounts, warn
-            )
-        )
-        series = Series(values, quantity.unit, minutes, start, starts.dated, starts.typical)
-        series = replace(
-            series,
-            offset_hours=starts.offset_hours,
-            told=starts.told,
-            summer_time=starts.summer_time,
-        )
-    if first_day and (stamps or not slow):
-        series = _from_day(series, pd.Timestamp(first_day), None if stamps else given, warn)
-    by_month = slow is not None and slow[2].endswith("month")
-    series = replace(series, weekly=quantity.weekly and not by_month)
-    unit = settle_unit(asked_unit, column.unit, quantity, series.step_minutes / 60)
-    if (
-        quantity is POWER
-        and given.file
-        and not (asked_unit or column.unit)
-        and series.step_minutes != 60
-    ):
-        warn(
-            "the file states no unit, so its values are taken for kW; as kWh in "
-            f"{series.step_minutes:g} minutes they would "
-            f'be {60 / series.step_minutes:.3g} times as much; set unit = "kW" or "kWh"'
-        )
+            stamps = replace(stamps, times=stamps.times - median_step(stamps.times))
+        series = _with_stamps(values, stamps, quantity.unit, settings, cumulative, per_step, warn)
+    if start_key and (stamps or not expanded):
+        series = _starting_on(series, pd.Timestamp(start_key))
+        if not stamps and settings.timezone is not None:
+            series = _in_zone(series, settings, warn)
+    monthly = expanded is not None and expanded.period == "month"
+
+    step_hours = series.step_minutes / 60
+    unit = resolve_unit(unit_key, column.unit, quantity, step_hours)
+    if quantity is POWER and settings.file and not (unit_key or column.unit) and step_hours != 1:
+        warn(_assumed_kw(series.step_minutes))
     start = series.start if series.dated else None
-    values = filled(values, start, series.step_minutes, given.max_gap_hours, warn)
-    series = replace(series, values=values * quantity.factor(unit, series.step_minutes / 60))
-    series = _resampled(_plausible(series, quantity), asked_minutes)
-    origin = [source.name if source else "", f"column {column.heading!r}" * bool(column.heading)]
-    height = f"at {column.height_m:g} m" if column.height_m else ""
-    told = [
-        *origin,
-        f"a counter in {unit}" if counted else unit + " per step" * amounts,
-        height,
-        series.told or "local standard time" * series.dated,
-    ]
+    values = fill_gaps(series.values, start, series.step_minutes, settings.max_gap_hours, warn)
+    series = replace(series, values=values * quantity.factor(unit, step_hours))
+    series = _resample(_check_plausible(series, quantity), step_key)
+
+    if cumulative:
+        unit = f"a counter in {unit}"
+    elif per_step:
+        unit = f"{unit} per step"
     return replace(
-        series, source=source, height_m=column.height_m, told=", ".join(filter(None, told))
+        series,
+        weekly=quantity.weekly and not monthly,
+        source=source,
+        height_m=column.height_m,
+        told=_describe(series, column, source, unit),
     )
 
 
-def _from_day(
-    series: Series, day: pd.Timestamp, unstamped: TimedInput | None, warn: Warn
+def _from_days_or_months(expanded: ExpandedHours, unit: str, typical: bool) -> Series:
+    return Series(
+        expanded.values,
+        unit,
+        60.0,
+        expanded.start,
+        dated=True,
+        typical=typical,
+        yearly=len(expanded.values) in (8760, 8784),
+        told=f"by the {expanded.period}",
+    )
+
+
+def _without_stamps(
+    values: np.ndarray, unit: str, step_minutes: float | None, warn: Warn
 ) -> Series:
-    """With the dates that the key `start` gives. Without stamps, it starts at midnight."""
+    if step_minutes is None and len(values) not in (24, 8760, 8784):
+        warn(
+            Notice(
+                f"without time stamps, its {len(values):,} values are read as hours",
+                "step_minutes says otherwise",
+            )
+        )
+    step_minutes = step_minutes or 60.0
+    is_leap_year = len(values) * step_minutes == 366 * 1440
+    return Series(values, unit, step_minutes, pd.Timestamp("2004" if is_leap_year else "2001"))
+
+
+def _with_stamps(
+    values: np.ndarray,
+    stamps: Stamps,
+    unit: str,
+    settings: TimedInput,
+    cumulative: bool,
+    per_step: bool,
+    warn: Warn,
+) -> Series:
+    max_gap_hours = settings.max_gap_hours
+    if cumulative:  # a reading belongs to the instant of its stamp, and not to a step
+        starts = step_starts(stamps, settings.model_copy(update={"stamps": "start"}), warn)
+        even = amounts_per_step(starts.times, values, max_gap_hours, warn)
+    else:
+        starts = step_starts(stamps, settings, warn)
+        even = on_even_steps(starts.times, stamps.times, values, max_gap_hours, per_step, warn)
+    return Series(
+        even.values,
+        unit,
+        even.step_minutes,
+        even.start,
+        dated=starts.dated,
+        typical=starts.typical,
+        summer_time=starts.summer_time,
+        offset_hours=starts.offset_hours,
+        told=starts.read_as,
+    )
+
+
+def _starting_on(series: Series, day: pd.Timestamp) -> Series:
+    """Give a series the real dates that the key `start` asks for. It keeps its time of day."""
     if series.has_weekdays:
         raise InputError(f"its stamps have dates, from {series.start:%Y-%m-%d}; remove start")
     if series.dated and (day.month, day.day) != (series.start.month, series.start.day):
         raise InputError(f"its stamps begin on {series.start:%d %B}, so start must be that day")
-    start = day + (series.start - series.start.normalize())
-    series = replace(series, start=start, dated=True, typical=False)
-    if unstamped is None or unstamped.timezone is None:
-        return series
-    midnight = starts_of(Stamps(np.array([day], "datetime64[s]"), ending=False), unstamped, warn)
+    time_of_day = series.start - series.start.normalize()
+    return replace(series, start=day + time_of_day, dated=True, typical=False)
+
+
+def _in_zone(series: Series, settings: TimedInput, warn: Warn) -> Series:
+    """Read the start of a series without stamps as a time in the key `timezone`."""
+    stamp = Stamps(np.array([series.start], "datetime64[s]"), ending=False)
+    start = step_starts(stamp, settings, warn)
     return replace(
         series,
-        start=pd.Timestamp(midnight.times[0]),
-        offset_hours=midnight.offset_hours,
-        summer_time=midnight.summer_time,
-        told=midnight.told,
+        start=pd.Timestamp(start.times[0]),
+        offset_hours=start.offset_hours,
+        summer_time=start.summer_time,
+        told=start.read_as,
     )
 
 
-def _plausible(series: Series, quantity: Quantity) -> Series:
-    values = series.values
-    if values.min() < quantity.least - quantity.noise:
-        row = int(np.argmax(values < quantity.least - quantity.noise))
+def _assumed_kw(step_minutes: float) -> Notice:
+    return Notice(
+        f"the file states no unit, so its values are taken for kW; as kWh in {step_minutes:g} "
+        f"minutes they would be {60 / step_minutes:.3g} times as much",
+        'set unit = "kW" or "kWh"',
+    )
+
+
+def _check_plausible(series: Series, quantity: Quantity) -> Series:
+    """Refuse values that the quantity can't have, and raise those within its tolerance."""
+    values, lowest_accepted = series.values, quantity.minimum - quantity.tolerance
+    if values.min() < lowest_accepted:
+        row = int(np.argmax(values < lowest_accepted))
         where = f"the value at {series.times[row]}" if series.dated else f"value {row + 1}"
-        fault = "is too low to be real" if quantity.least else "is negative"
+        problem = "is too low to be real" if quantity.minimum else "is negative"
         raise InputError(
-            f"{where} {fault} ({values[row]:g}); it must be at least {quantity.least:g}"
+            f"{where} {problem} ({values[row]:g}); it must be at least {quantity.minimum:g}"
         )
-    if values.max() > quantity.most:
+    if values.max() > quantity.maximum:
         raise InputError(
             f"a peak of {values.max():g} {quantity.unit} can't be real; "
             f"check unit, which may be {', '.join(quantity.units)}"
         )
-    return replace(series, values=np.maximum(values, quantity.least) + 0.0)
+    return replace(series, values=np.maximum(values, quantity.minimum) + 0.0)  # -0.0 becomes 0.0
 
 
-def _resampled(series: Series, minutes: float | None) -> Series:
+def _resample(series: Series, minutes: float | None) -> Series:
+    """Average over steps of `minutes`. By default, only steps below a minute are changed."""
     minutes = minutes or max(series.step_minutes, 1)
     if minutes == series.step_minutes:
         return series
-    if not 1 <= (count := int(series.hours * 60 / minutes + 1e-9)) <= MOST_ROWS:
+    count = int(series.hours * 60 / minutes + 1e-9)
+    if not 1 <= count <= MAX_ROWS:
         raise InputError(
-            f"it makes {count:,} steps of {minutes:g} minutes; 1 to {MOST_ROWS:,} are taken"
+            f"it makes {count:,} steps of {minutes:g} minutes; 1 to {MAX_ROWS:,} are taken"
         )
-    return replace(
-        series, values=series.means(np.arange(count) * minutes, minutes), step_minutes=minutes
+    values = series.means(np.arange(count) * minutes, minutes)
+    return replace(series, values=values, step_minutes=minutes)
+
+
+def _describe(series: Series, column: Column, source: WeatherFile | None, unit: str) -> str:
+    """Say how the input was understood, such as "EPW, column 'ghi', W/m2, UTC+01:00"."""
+    notes = (
+        source.name if source else "",
+        f"column {column.heading!r}" if column.heading else "",
+        unit,
+        f"at {column.height_m:g} m" if column.height_m else "",
+        series.told or ("local standard time" if series.dated else ""),
     )
+    return ", ".join(filter(None, notes))

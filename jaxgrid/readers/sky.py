@@ -1,114 +1,169 @@
-"""The sky that follows from a weather file and the sun's position."""
+"""Split a weather file's irradiance by direction, and check it against the sun's position.
+
+pvlib is imported inside the functions, because the import is slow and many scenarios don't need it.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .clock import Warn
-from .pvlib_parts import pvlib_part
+from ..errors import InputError, Notice
+from .files import Warn
 from .series import Series
 from .weather import Weather
 
-_MOST_ERROR_MINUTES = 40  # clouds and a sensor's tilt move the day's middle by less
-_CURE = "check the file's zone and stamps, which timezone and stamps set"
+_MAX_NOON_ERROR_MINUTES = 40  # clouds and a sensor's tilt move the day's middle by less
+_MAX_NIGHT_SHARE = 0.005
+_NIGHT_ZENITH_DEG = 97
+_CHECK_ZONE = "check the file's zone and stamps, which timezone and stamps set"
 
 
 class Sun:
-    """Where it stands in each step of a series that is in the site's standard time."""
+    """The sun's position in each step of a series.
 
-    def __init__(self, light: Series, weather: Weather, offset_hours: float | None) -> None:
+    The position is that at the step's middle, or at the moment at which the file samples it.
+
+    Args:
+        series: Irradiance in the site's standard time.
+        weather: The weather that has the site's coordinates.
+        offset_hours: The site's standard time, in hours ahead of UTC.
+    """
+
+    def __init__(self, series: Series, weather: Weather, offset_hours: float | None) -> None:
+        from pvlib.solarposition import get_solarposition
+
         source = weather.source
         if source.latitude_deg is None or source.longitude_deg is None or offset_hours is None:
             raise InputError("the file doesn't say where it is; set latitude_deg and longitude_deg")
         minutes = (
-            light.step_minutes / 2 if source.sampled_minutes is None else source.sampled_minutes
+            series.step_minutes / 2 if source.sampled_minutes is None else source.sampled_minutes
         )
-        moments = light.times + pd.Timedelta(minutes=minutes - 60 * offset_hours)
-        self.moments, self.longitude_deg = moments.tz_localize("UTC"), source.longitude_deg
-        # The second is good to a hundredth of a degree, and takes a tenth of the memory.
-        method = "nrel_numpy" if len(moments) < 200_000 else "ephemeris"
-        found = pvlib_part("solarposition").get_solarposition(
-            self.moments, source.latitude_deg, source.longitude_deg, method=method
+        utc_times = series.times + pd.Timedelta(minutes=minutes - 60 * offset_hours)
+        self.times, self.longitude_deg = utc_times.tz_localize("UTC"), source.longitude_deg
+        # The ephemeris is good to a hundredth of a degree, and takes a tenth of the memory.
+        method = "nrel_numpy" if len(utc_times) < 200_000 else "ephemeris"
+        position = get_solarposition(
+            self.times, source.latitude_deg, source.longitude_deg, method=method
         )
-        self.zenith, self.azimuth = np.radians(found[["apparent_zenith", "azimuth"]].to_numpy().T)
+        angles_deg = position[["apparent_zenith", "azimuth"]].to_numpy().T
+        self.zenith_rad, self.azimuth_rad = np.radians(angles_deg)
 
-    def check(self, light: np.ndarray, level: bool, warn: Warn) -> None:
-        """Warn of light at night, or on a `level` plane, of a day that isn't centred on noon."""
-        if not light.any():
+    def check(self, irradiance: np.ndarray, horizontal: bool, warn: Warn) -> None:
+        """Warn of light at night, and of `horizontal` irradiance that isn't centred on noon."""
+        from pvlib.solarposition import equation_of_time_spencer71
+
+        if not irradiance.any():
             return
-        days = np.asarray(self.moments.day_of_year)
-        equation = pvlib_part("solarposition").equation_of_time_spencer71(days)
-        minutes = np.asarray(self.moments.hour * 60 + self.moments.minute) + equation
-        from_noon = np.exp(2j * np.pi * (minutes + 4 * self.longitude_deg - 720) / 1440)
-        late_minutes = np.angle(light @ from_noon) / (2 * np.pi) * 1440
-        dark = light[self.zenith > np.radians(97)].sum() / light.sum()
-        week = self.moments[-1] - self.moments[0] > pd.Timedelta(days=7)
-        if dark > 0.005 or (level and week and abs(late_minutes) > _MOST_ERROR_MINUTES):
-            warn(
-                f"irradiance disagrees with the sun's position: it is about "
+        correction_minutes = equation_of_time_spencer71(np.asarray(self.times.day_of_year))
+        minutes = np.asarray(self.times.hour * 60 + self.times.minute) + correction_minutes
+        # The mean of the sun's hour angle on a circle, weighted by irradiance, is 0 at solar noon.
+        hour_angles = np.exp(2j * np.pi * (minutes + 4 * self.longitude_deg - 720) / 1440)
+        late_minutes = np.angle(irradiance @ hour_angles) / (2 * np.pi) * 1440
+        at_night = self.zenith_rad > np.radians(_NIGHT_ZENITH_DEG)
+        night_share = irradiance[at_night].sum() / irradiance.sum()
+        over_a_week = self.times[-1] - self.times[0] > pd.Timedelta(days=7)
+        off_noon = horizontal and over_a_week and abs(late_minutes) > _MAX_NOON_ERROR_MINUTES
+        if night_share > _MAX_NIGHT_SHARE or off_noon:
+            cause = (
+                "irradiance disagrees with the sun's position: it is about "
                 f"{abs(late_minutes) / 60:.1f} hours {'late' if late_minutes > 0 else 'early'}, "
-                f"and {dark:.1%} of it comes at night; {_CURE}"
+                f"and {night_share:.1%} of it comes at night"
             )
+            warn(Notice(cause, _CHECK_ZONE))
 
 
 def check_noon(profile: Series, warn: Warn) -> None:
-    """Without coordinates, all that is known is that the sun is highest around noon."""
-    hours = (profile.times.hour + (profile.times.minute + profile.step_minutes / 2) / 60).to_numpy()
+    """Warn if a PV profile isn't centred near noon. This check needs no coordinates."""
+    times = profile.times
+    hours = (times.hour + (times.minute + profile.step_minutes / 2) / 60).to_numpy()
     centre = profile.values @ np.exp(2j * np.pi * hours / 24)
-    hour = np.angle(centre) / (2 * np.pi) * 24 % 24
-    if profile.hours >= 24 and abs(centre) > 0.4 * profile.values.sum() and not 10 < hour < 14.5:
-        warn(f"output centres on {hour:.0f}:00, which disagrees with the sun's position; {_CURE}")
+    centre_hour = np.angle(centre) / (2 * np.pi) * 24 % 24
+    has_daily_peak = profile.hours >= 24 and abs(centre) > 0.4 * profile.values.sum()
+    if has_daily_peak and not 10 < centre_hour < 14.5:
+        cause = f"output centres on {centre_hour:.0f}:00, which disagrees with the sun's position"
+        warn(Notice(cause, _CHECK_ZONE))
 
 
 def is_tilted(weather: Weather) -> bool:
-    """Whether the file's only irradiance is on the array's own plane."""
-    has = weather.series.keys()
-    return "poa_global" in has and "ghi" not in has and not {"dni", "dhi"} <= has
+    """Return whether the file's only usable irradiance is that in the plane of the array."""
+    names = weather.series.keys()
+    return "poa_global" in names and "ghi" not in names and not {"dni", "dhi"} <= names
 
 
-def _split(light: dict[str, np.ndarray], sun: Sun) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Global, direct normal and diffuse irradiance, from those of them that there are."""
-    up = np.maximum(np.cos(sun.zenith), 0)
-    if {"dni", "dhi"} <= light.keys():
-        return light.get("ghi", light["dni"] * up + light["dhi"]), light["dni"], light["dhi"]
-    ghi = light["ghi"]
-    if "dni" in light:
-        dni = light["dni"]
-    elif "dhi" in light:
-        dni = np.where(up > 0.05, np.clip((ghi - light["dhi"]) / np.maximum(up, 0.05), 0, 1100), 0)
-    else:  # Erbs et al. 1982
-        days = np.asarray(sun.moments.day_of_year)
-        dni = pvlib_part("irradiance").erbs(ghi, np.degrees(sun.zenith), days)["dni"]
-    return ghi, dni, np.maximum(ghi - dni * up, 0)
+def _complete_irradiance(
+    known: dict[str, np.ndarray], sun: Sun
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return GHI, DNI and DHI in W/m2, from GHI or from any two of them.
+
+    They are related by GHI = DNI x cos(zenith) + DHI. GHI alone is split as by Erbs et al. 1982.
+    """
+    from pvlib.irradiance import erbs
+
+    cos_zenith = np.maximum(np.cos(sun.zenith_rad), 0)
+    if {"dni", "dhi"} <= known.keys():
+        ghi = known.get("ghi", known["dni"] * cos_zenith + known["dhi"])
+        return ghi, known["dni"], known["dhi"]
+    ghi = known["ghi"]
+    if "dni" in known:
+        dni = known["dni"]
+    elif "dhi" in known:  # near the horizon, the division would magnify any error
+        dni = np.clip((ghi - known["dhi"]) / np.maximum(cos_zenith, 0.05), 0, 1100)
+        dni = np.where(cos_zenith > 0.05, dni, 0)
+    else:
+        dni = erbs(ghi, np.degrees(sun.zenith_rad), np.asarray(sun.times.day_of_year))["dni"]
+    return ghi, dni, np.maximum(ghi - dni * cos_zenith, 0)
+
+
+def _add_circumsolar(dni: np.ndarray, dhi: np.ndarray, sun: Sun) -> tuple[np.ndarray, np.ndarray]:
+    """Move the diffuse light from near the sun into the beam (Hay and Davies 1980).
+
+    Its share of DHI is the anisotropy index, A = DNI / extraterrestrial irradiance. So the beam is
+    DNI + A x DHI / cos(zenith), and (1 - A) x DHI stays diffuse.
+    """
+    from pvlib.irradiance import get_extra_radiation
+
+    anisotropy = dni / get_extra_radiation(sun.times).to_numpy()
+    cos_zenith = np.maximum(np.cos(sun.zenith_rad), np.cos(np.radians(89)))
+    return dni + dhi * anisotropy / cos_zenith, dhi * np.maximum(1 - anisotropy, 0)
 
 
 def sky_series(
     weather: Weather, sky_model: str, offset_hours: float | None, warn: Warn
 ) -> list[Series]:
-    """The fields of `kernels.pv.Sky`, from weather in the site's standard time."""
-    lights = {name: own for name, own in weather.series.items() if own.unit == "W/m2"}
-    if not (lights.keys() & {"ghi", "poa_global"} or {"dni", "dhi"} <= lights.keys()):
+    """Return the series from which the PV model finds the irradiance on a plane of any tilt.
+
+    Args:
+        weather: The weather, in the site's standard time.
+        sky_model: "haydavies", or "isotropic" for diffuse light that is equal from all directions.
+        offset_hours: The site's standard time, in hours ahead of UTC.
+        warn: Receives the warnings.
+
+    Returns:
+        The fields of the PV kernel's `Sky`: the beam's components towards east, north and up, and
+        the diffuse and the global horizontal irradiance, all in W/m2; then the air in deg C.
+    """
+    irradiance = {name: series for name, series in weather.series.items() if series.unit == "W/m2"}
+    if not (irradiance.keys() & {"ghi", "poa_global"} or {"dni", "dhi"} <= irradiance.keys()):
         raise InputError("the file holds no irradiance; download it too, or give pv.profile")
-    first = lights["poa_global"] if is_tilted(weather) else next(iter(lights.values()))
-    if "temp_air" not in weather.series:
-        warn("the file holds no air temperature, so 20 deg C is assumed")
-    air = weather.series.get("temp_air", replace(first, values=np.full(len(first.values), 20.0)))
+    first = irradiance["poa_global"] if is_tilted(weather) else next(iter(irradiance.values()))
+    if (temperature := weather.series.get("temp_air")) is None:
+        warn(Notice("the file holds no air temperature, so 20 deg C is assumed"))
+        temperature = replace(first, values=np.full(len(first.values), 20.0))
     if is_tilted(weather):
         if weather.source.longitude_deg is not None:
-            Sun(first, weather, offset_hours).check(first.values, False, warn)
-        none = replace(first, values=0 * first.values)
-        return [none, none, none, first, first, air]  # as diffuse light on a level plane
+            Sun(first, weather, offset_hours).check(first.values, horizontal=False, warn=warn)
+        # As diffuse light on a horizontal plane, the irradiance reaches the array unchanged.
+        no_beam = replace(first, values=np.zeros_like(first.values))
+        return [no_beam, no_beam, no_beam, first, first, temperature]
 
     sun = Sun(first, weather, offset_hours)
-    ghi, beam, diffuse = _split({name: own.values for name, own in lights.items()}, sun)
-    sun.check(ghi, True, warn)
+    known = {name: series.values for name, series in irradiance.items()}
+    ghi, beam, diffuse = _complete_irradiance(known, sun)
+    sun.check(ghi, horizontal=True, warn=warn)
     if sky_model == "haydavies":
-        # Hay and Davies 1980: the clearer the sky, the more diffuse light comes from near the sun.
-        clearness = beam / pvlib_part("irradiance").get_extra_radiation(sun.moments).to_numpy()
-        beam = beam + diffuse * clearness / np.maximum(np.cos(sun.zenith), np.cos(np.radians(89)))
-        diffuse = diffuse * np.maximum(1 - clearness, 0)
-    level = beam * np.sin(sun.zenith)
-    terms = (level * np.sin(sun.azimuth), level * np.cos(sun.azimuth), beam * np.cos(sun.zenith))
-    return [*(replace(first, values=term) for term in (*terms, diffuse, ghi)), air]
+        beam, diffuse = _add_circumsolar(beam, diffuse, sun)
+    sideways, up = beam * np.sin(sun.zenith_rad), beam * np.cos(sun.zenith_rad)
+    east, north = sideways * np.sin(sun.azimuth_rad), sideways * np.cos(sun.azimuth_rad)
+    fields = [replace(first, values=values) for values in (east, north, up, diffuse, ghi)]
+    return [*fields, temperature]

@@ -1,98 +1,116 @@
-"""The series that a scenario names: from its values, a service's file, or tables."""
+"""Read a series that a scenario names: from listed values, a weather file, or tables."""
 
 import hashlib
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, unknown, within
+from ..errors import InputError, Notice, unknown, within
 from ..scenario.inputs import SeriesInput
 from .cells import as_numbers
-from .clock import Warn, has_summer_time
-from .files import Files, Text
-from .meters import Part, joined, nem12, parts_of
-from .meters.readings import counts_up
+from .clock import has_summer_time
+from .files import Files, Warn
+from .meters import Channel, join_channels, nem12, read_channels
+from .meters.counters import looks_cumulative
 from .series import Series, series_of, warner
-from .services import read_download, site_table
-from .services.download import Column, Download
+from .services import read_service_file, table_with_site
+from .services.weather_file import Column, WeatherFile
 from .stamps import Stamps
-from .table import matching, parse_table, pieces_of, read_table
+from .table import matching_headings, parse_in_chunks, parse_table, read_table
+from .text import Text
 from .units import IRRADIANCE, POWER, PROFILE, SPEED, Quantity
 
-_USUAL = ((PROFILE, "output"), (POWER, "output"), (SPEED, "wind_speed"), (IRRADIANCE, "ghi"))
+# The column of a weather file that is read if the scenario names none.
+_DEFAULT_COLUMNS = (
+    (PROFILE, "output"),
+    (POWER, "output"),
+    (SPEED, "wind_speed"),
+    (IRRADIANCE, "ghi"),
+)
 
 
-def read_series(path: str, given: SeriesInput, quantity: Quantity, files: Files) -> Series:
+def read_series(path: str, settings: SeriesInput, quantity: Quantity, files: Files) -> Series:
+    """Read one series. Several files are joined in time, and several columns are added up.
+
+    Args:
+        path: The series' dotted path, such as "load.power", with which messages start.
+        settings: The scenario's table at that path.
+        quantity: The physical quantity of the values.
+        files: Opens the files, and records the warnings.
+    """
     warn = warner(path, files)
     with within(path):
-        if given.unit is not None:
-            quantity.factor(given.unit)
-        if given.file is None:
-            column, stamps = Column(as_numbers(given.values), ""), _stamps_of(given.values)
+        if settings.unit is not None:
+            quantity.factor(settings.unit)  # refuses an unknown unit before any file is read
+        if settings.file is None:
+            column, stamps = Column(as_numbers(settings.values), ""), _index_stamps(settings.values)
             content = column.values.tobytes() + (stamps.times.tobytes() if stamps else b"")
             files.hashes[path] = hashlib.sha256(content).hexdigest()
-            return _summed([Part(column, stamps)], given, quantity, warn, None)
-        names, each = files.matching(given.file), []
+            return _add_channels([Channel(column, stamps)], settings, quantity, warn, None)
+
+        names = files.expand_patterns(settings.file)
+        channels_by_file, sources = [], []
         for name in names:
             with within(name):
-                each.append(_parts(given.model_copy(update={"file": name}), quantity, files, warn))
+                file_settings = settings.model_copy(update={"file": name})
+                channels, source = _read_file(file_settings, quantity, files, warn)
+            channels_by_file.append(channels)
+            sources.append(source)
         with within(names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"):
-            if len({len(parts) for parts, _ in each}) > 1:
+            if len(set(map(len, channels_by_file))) > 1:
                 raise InputError("the files don't have the same channels; export them alike")
-            parts = [joined(list(own), quantity) for own in zip(*(p for p, _ in each), strict=True)]
-            source = each[0][1]
-            del each
-            files.forget_text()
-            if source and len(names) > 1:  # its other columns are of the first file alone
+            channels, source = join_channels(channels_by_file, quantity), sources[0]
+            del channels_by_file  # long files take much memory
+            files.forget_long_text()
+            if source and len(names) > 1:  # its other columns would cover only the first file
                 source = replace(source, columns={})
-            return _summed(parts, given, quantity, warn, source)
+            return _add_channels(channels, settings, quantity, warn, source)
 
 
-def _parts(
-    given: SeriesInput, quantity: Quantity, files: Files, warn: Warn
-) -> tuple[list[Part], Download | None]:
-    holding = "".join(given.columns[:1])
-    if not (source := read_download(given, files, holding)):
-        text = files.text(str(given.file), given.encoding, given.sheet, holding)
-        if nem12.is_nem12(text.content):
-            return parts_of(
-                parse_table(Text(nem12.as_table(text.content)), "."), given, quantity, warn
-            ), None
-        if quantity is POWER and (pieces := _in_pieces(text, given, warn)):
-            return pieces, None
-        table = read_table(given, files, holding)
-        if quantity not in (PROFILE, SPEED, IRRADIANCE) or not (
-            source := site_table(table, given, quantity)
-        ):
-            return parts_of(table, given, quantity, warn), None
-        if given.columns:
-            names = [table.names[table.find(name, warn)] for name in given.columns]
-            given = given.model_copy(update={"column": names})
-    columns = [_downloaded(source, name, quantity) for name in given.columns or [""]]
-    return [Part(column, source.stamps) for column in columns], source
+def _read_file(
+    settings: SeriesInput, quantity: Quantity, files: Files, warn: Warn
+) -> tuple[list[Channel], WeatherFile | None]:
+    """Return the channels of one file, and the file's content if it is a weather file."""
+    names = settings.columns
+    expected_word = names[0] if names else ""
+    if source := read_service_file(settings, files, expected_word):
+        return _weather_channels(source, names, quantity), source
+
+    text = files.text(str(settings.file), settings.encoding, settings.sheet, expected_word)
+    if nem12.is_nem12(text.content):
+        table = parse_table(Text(nem12.as_csv(text.content)), decimal=".")
+        return read_channels(table, settings, quantity, warn), None
+    if quantity is POWER and (channels := _read_long_load(text, settings, warn)):
+        return channels, None
+    table = read_table(settings, files, expected_word)
+    is_weather = quantity in (PROFILE, SPEED, IRRADIANCE)
+    if is_weather and (source := table_with_site(table, settings, quantity)):
+        headings = [table.names[table.find(name, warn)] for name in names]
+        return _weather_channels(source, headings, quantity), source
+    return read_channels(table, settings, quantity, warn), None
 
 
-def _in_pieces(text: Text, given: SeriesInput, warn: Warn) -> list[Part] | None:
-    """A long file takes far less memory so. None where it has to be read whole."""
-    notes, each = list[str](), []
+def _read_long_load(text: Text, settings: SeriesInput, warn: Warn) -> list[Channel] | None:
+    """Read a long table in chunks, which takes far less memory. None if it must be read whole."""
+    notices: list[Notice] = []
+    channels_by_chunk = []
     try:
-        for table in pieces_of(text, given.decimal):
-            each.append(parts_of(table, given, POWER, notes.append))
-            if not all(
-                own.stamps and own.stamps.dated and not own.stamps.typical for own in each[-1]
-            ):
+        for table in parse_in_chunks(text, settings.decimal):
+            channels = read_channels(table, settings, POWER, notices.append)
+            if not all(stamps and stamps.dated and not stamps.typical for _, stamps in channels):
                 return None
-        found = [joined(list(own), POWER) for own in zip(*each, strict=True)]
-    except ValueError:
+            channels_by_chunk.append(channels)
+        channels = join_channels(channels_by_chunk, POWER)
+    except ValueError:  # reading the whole file reports any real mistake, with its line
         return None
-    for note in notes:
-        warn(note)
-    return found
+    for notice in notices:
+        warn(notice)
+    return channels
 
 
-def _stamps_of(values: Any) -> Stamps | None:
+def _index_stamps(values: object) -> Stamps | None:
+    """Return the time stamps of a pandas Series that has a DatetimeIndex."""
     index = getattr(values, "index", None)
     if not isinstance(index, pd.DatetimeIndex):
         return None
@@ -101,53 +119,83 @@ def _stamps_of(values: Any) -> Stamps | None:
     times = index.tz_localize(None).to_numpy("datetime64[s]")
     if index.tz is None or index.empty:
         return Stamps(times)
-    utc = index.tz_convert(None).to_numpy("datetime64[s]")
+    utc_times = index.tz_convert(None).to_numpy("datetime64[s]")
     summer_time = has_summer_time(index.tz, index[-1].year)
-    return Stamps(times, (times - utc).astype(int) / 3600, summer_time=summer_time)
+    return Stamps(times, (times - utc_times).astype(int) / 3600, summer_time=summer_time)
 
 
-def _downloaded(download: Download, asked: str, quantity: Quantity) -> Column:
-    name = asked or next((name for own, name in _USUAL if own is quantity), "")
-    headings = list(download.columns)
-    if not (found := matching(name, headings)):
-        raise InputError(unknown("column", asked, headings))
-    column = download.columns[headings[found[0]]]
-    if quantity is PROFILE and download.rated_kw and column.unit and POWER.named(column.unit):
+def _weather_channels(source: WeatherFile, names: list[str], quantity: Quantity) -> list[Channel]:
+    return [
+        Channel(_weather_column(source, name, quantity), source.stamps) for name in names or [""]
+    ]
+
+
+def _weather_column(source: WeatherFile, name: str, quantity: Quantity) -> Column:
+    """Return the named column, or the quantity's default one. Power may be read as a profile."""
+    default = next((heading for kind, heading in _DEFAULT_COLUMNS if kind is quantity), "")
+    headings = list(source.columns)
+    if not (matches := matching_headings(name or default, headings)):
+        raise InputError(unknown("column", name, headings))
+    column = source.columns[headings[matches[0]]]
+    if quantity is PROFILE and source.rated_kw and column.unit and POWER.canonical(column.unit):
         unit = column.unit.removesuffix("h")
-        return column._replace(values=column.values / download.rated_kw, unit=f"{unit}/kW")
+        return column._replace(values=column.values / source.rated_kw, unit=f"{unit}/kW")
     return column
 
 
-def _counted(parts: list[Part], given: SeriesInput, quantity: Quantity) -> list[bool]:
-    """Which are a counter's readings. Beside one that is, so is one that hardly moves."""
-    if given.cumulative is not None or not quantity.per_step or quantity is IRRADIANCE:
-        return [bool(given.cumulative)] * len(parts)
-    found, rests = [], []
-    for column, stamps in parts:
-        unit = quantity.named(given.unit or column.unit or "")
-        values = column.values[:: -1 if stamps and stamps.times[0] > stamps.times[-1] else 1]
-        amount = unit in quantity.per_step
-        found.append((amount or not (unit or given.file is None)) and counts_up(values, amount))
-        rests.append(not any(found[-1:]) and len(parts) > 1 and not (np.diff(values) < 0).any())
-    return [own or (rest and any(found)) for own, rest in zip(found, rests, strict=True)]
+def _find_counters(
+    channels: list[Channel], settings: SeriesInput, quantity: Quantity
+) -> list[bool]:
+    """Return which channels hold a counter's readings.
+
+    Beside a counter, any channel that never falls is one too, such as that of an unused tariff.
+    """
+    if settings.cumulative is not None or not quantity.per_step or quantity is IRRADIANCE:
+        return [bool(settings.cumulative)] * len(channels)
+    in_order, is_counter = [], []
+    for column, stamps in channels:
+        values = column.values[::-1] if stamps and stamps.newest_first else column.values
+        unit = quantity.canonical(settings.unit or column.unit or "")
+        is_amount = unit in quantity.per_step
+        may_be_counter = is_amount or (unit is None and settings.file is not None)
+        is_counter.append(may_be_counter and looks_cumulative(values, is_amount))
+        in_order.append(values)
+    if not any(is_counter):
+        return is_counter
+    return [
+        counter or not (np.diff(values) < 0).any()
+        for counter, values in zip(is_counter, in_order, strict=True)
+    ]
 
 
-def _summed(
-    parts: list[Part], given: SeriesInput, quantity: Quantity, warn: Warn, source: Download | None
+def _add_channels(
+    channels: list[Channel],
+    settings: SeriesInput,
+    quantity: Quantity,
+    warn: Warn,
+    source: WeatherFile | None,
 ) -> Series:
-    pairs = zip(parts, _counted(parts, given, quantity), strict=True)
-    first, *others = (
-        series_of(*part, given, quantity, warn, source, counted) for part, counted in pairs
+    """Make a series of each channel, and add them up over the steps that they share."""
+    counters = _find_counters(channels, settings, quantity)
+    total, *others = (
+        series_of(column, stamps, settings, quantity, warn, source, cumulative)
+        for (column, stamps), cumulative in zip(channels, counters, strict=True)
     )
     for other in others:
-        step = pd.Timedelta(minutes=first.step_minutes)
-        late, rest = divmod(other.start - first.start, step)
-        one, two = first.values[max(late, 0) :], other.values[max(-late, 0) :]
-        shared, most = min(len(one), len(two)), max(len(first.values), len(other.values))
-        if rest or other.step_minutes != first.step_minutes or shared < 0.99 * most:
+        step = pd.Timedelta(minutes=total.step_minutes)
+        steps_later, remainder = divmod(other.start - total.start, step)
+        left, right = total.values[max(steps_later, 0) :], other.values[max(-steps_later, 0) :]
+        shared, longest = min(len(left), len(right)), max(len(total.values), len(other.values))
+        if remainder or other.step_minutes != total.step_minutes or shared < 0.99 * longest:
             raise InputError("the parts that are to be added don't cover the same steps")
-        if shared < most:
-            warn(f"{most - shared:,} steps at the ends are left out, as a part lacks them")
-        values, start = one[:shared] + two[:shared], max(first.start, other.start)
-        first = replace(first, values=values, start=start, told=f"{first.told}; plus {other.told}")
-    return first
+        if shared < longest:
+            warn(
+                Notice(f"{longest - shared:,} steps at the ends are left out, as a part lacks them")
+            )
+        total = replace(
+            total,
+            values=left[:shared] + right[:shared],
+            start=max(total.start, other.start),
+            told=f"{total.told}; plus {other.told}",
+        )
+    return total

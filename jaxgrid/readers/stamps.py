@@ -1,4 +1,4 @@
-"""The columns of a table that tell the time."""
+"""Find the columns of a table that hold the time, and read its time stamps from them."""
 
 import re
 from dataclasses import dataclass
@@ -8,210 +8,268 @@ import pandas as pd
 
 from ..errors import InputError
 from .cells import folded
-from .dates import parse_clock, parse_days, parse_offset, split_stamp
+from .dates import parse_dates, parse_offset, parse_times_of_day, split_stamp
 from .table import Table
 from .units import without_unit
 
-_PARTS = {
+# The roles that a column of numbers can have, and the headings that show each.
+_ROLE_HEADINGS = {
     "year": "year|yr|yyyy|jahr|année|año",
     "month": "month|mo|mon|monat|mois|mes",
     "day": "day|dy|dd|tag|jour|día",
     "hour": "hours?|hr|hh|he|hourending|hourofday|hourofyear|stunde|heure|hora",
     "minute": "minutes?|min|mn",
     "stamp": "time|date|datetime|date/time|timestamp|datum|zeit|fecha|unixtime|epoch|timeutc",
-    "counter": r"index|step|row|id|no\.?|nr\.?|n|#|t|period|interval",
+    "row_number": r"index|step|row|id|no\.?|nr\.?|n|#|t|period|interval",
 }
-_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([-+]\d\d?)(?::?(\d\d))?)?", re.I)
-NEW_YEAR = np.datetime64("2001-01-01", "s")
+_END_WORDS = re.compile(
+    r"(?i)(?<![a-z])(end|ending|he|until)(?![a-z])|^(to|bis|tot)\b|\b(to|bis|tot)$"
+)
+_UTC_OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([-+]\d\d?)(?::?(\d\d))?)?")
+_ZONE_IN_SENTENCE = re.compile(r"(?i)\b(?:in|zone:?|are|times?:?)\s+\(?((?:utc|gmt)\b.{0,7})")
+# Series without a year are placed in this one, which has 365 days and starts on a Monday.
+NOMINAL_YEAR_START = np.datetime64("2001-01-01", "s")
+NOMINAL_LEAP_YEAR_START = np.datetime64("2004-01-01", "s")
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """Times as a file writes them."""
+    """Time stamps as a file writes them, before any correction for zones or daylight saving."""
 
-    times: np.ndarray  # datetime64[s]
-    offset_hours: np.ndarray | float | None = None  # from UTC, if stated
-    ending: bool | None = None  # they end their steps; None if the file doesn't show it
-    dated: bool = True  # False for times of day, or hours from the start
-    typical: bool = False  # the year is nominal
-    summer_time: bool = False  # their clock is known to have it, whether or not `times` show it
+    times: np.ndarray
+    """The stamps, as datetime64[s]."""
+    offset_hours: np.ndarray | float | None = None
+    """The offset from UTC of each stamp or of all, if the file states it."""
+    ending: bool | None = None
+    """Whether the stamps mark the ends of their steps. None if the file does not show it."""
+    dated: bool = True
+    """False for times of day alone, and for the time since the start."""
+    typical: bool = False
+    """The stamps have no real year, as in a typical meteorological year."""
+    summer_time: bool = False
+    """The stamps' zone is known to have daylight saving, whether or not `times` show a change."""
+
+    @property
+    def newest_first(self) -> bool:
+        return bool(self.times[0] > self.times[-1])
+
+    @property
+    def all_midnight(self) -> bool:
+        return bool((self.times == self.times.astype("datetime64[D]")).all())
 
 
-def _seconds(values: np.ndarray) -> np.ndarray:
-    return np.round(values).astype("timedelta64[s]")
+def _timedelta(seconds: np.ndarray) -> np.ndarray:
+    return np.round(seconds).astype("timedelta64[s]")
 
 
-def _ends(heading: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    return bool(
-        re.search(
-            r"(?i)(?<![a-z])(end|ending|he|until)(?![a-z])|^(to|bis|tot)\b|\b(to|bis|tot)$", words
-        )
-    )
+def _names_end_of_step(heading: str) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)  # as in "IntervalEnd"
+    return _END_WORDS.search(words) is not None
+
+
+def _role_of(table: Table, index: int) -> str | None:
+    name, kind = table.names[index], table.kinds[index]
+    if kind == "time":
+        dates, times = zip(*map(split_stamp, table.cells[index].head(30)), strict=True)
+        if not any(dates):
+            return "time_of_day"
+        return "stamp" if any(times) else "date"
+    if kind != "number":
+        return None
+    heading = folded(re.sub(r"(?i)(?<=time)[_ ](h|min|s)$", "", without_unit(name)))
+    for role, headings in _ROLE_HEADINGS.items():
+        if re.fullmatch(headings, heading):
+            return role
+    if index == 0 and name in ("1", "column 1") and len(table.names) > 1:
+        cells = table.cells[0].head(30).tolist()  # pandas writes its index without a heading
+        numbers = [str(number) for number in range(len(cells) + 1)]
+        if cells[1:] == numbers[1:-1] or cells == numbers[1:]:
+            return "row_number"
+    return None
 
 
 def time_columns(table: Table) -> dict[str, int]:
-    """The places of the columns that tell the time or count rows, by what they hold."""
-    found: dict[str, int] = {}
-    # Of a step's two ends, its start counts.
-    for place in sorted(range(len(table.names)), key=lambda own: _ends(table.names[own])):
-        name, kind = table.names[place], table.kinds[place]
-        plain = folded(re.sub(r"(?i)(?<=time)[_ ](h|min|s)$", "", without_unit(name)))
-        part = next((part for part, names in _PARTS.items() if re.fullmatch(names, plain)), None)
-        if kind == "time":
-            date, clock = zip(*map(split_stamp, table.cells[place].head(30)), strict=True)
-            part = "clock" if not any(date) else "stamp" if any(clock) else "date"
-        elif kind != "number":
-            continue
-        elif part is None and place == 0 and name in ("1", "column 1") and len(table.names) > 1:
-            first = table.cells[0].head(30).tolist()  # as pandas writes its index
-            part = "counter" if first[1:] == [str(i) for i in range(1, len(first))] else None
-            part = "counter" if first == [str(i + 1) for i in range(len(first))] else part
-        if part == "stamp" and part in found and kind == "number":
-            part = "clock"
-        if part:
-            found.setdefault(part if part not in found else f"{part} {place}", place)
-    return found
+    """Return the indices of the columns that hold the time or number the rows, by their role.
+
+    The roles are "date", "time_of_day", and those of `_ROLE_HEADINGS`. A second column of the same
+    role is listed under the role and its index, such as "stamp 3".
+    """
+    columns: dict[str, int] = {}
+    # If a table has both the start and the end of each step, the start gets the role.
+    for index in sorted(range(len(table.names)), key=lambda i: _names_end_of_step(table.names[i])):
+        role = _role_of(table, index)
+        if role == "stamp" and role in columns and table.kinds[index] == "number":
+            role = "time_of_day"
+        if role:
+            columns[f"{role} {index}" if role in columns else role] = index
+    return columns
 
 
-def _from_number(table: Table, place: int) -> Stamps | None:
-    """Unix time, digits such as 201601312300, or a spreadsheet's days since 1899."""
-    values = table.complete_numbers(place)
-    first = abs(values[0])
-    digits = table.column(place).str.strip()
+def _from_numbers(table: Table, index: int) -> Stamps | None:
+    """Read digits such as 201601312300, Unix time, or a spreadsheet's days since 1899."""
+    values = table.complete_numbers(index)
+    digits = table.column(index).str.strip()
+    # Ten digits may also be Unix time, which rises by far more from row to row.
     if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", digits.iloc[0]) and (
         len(digits.iloc[0]) != 10 or np.median(np.abs(np.diff(values[:50]))) < 30
     ):
         return _from_text(digits.str[:8], digits.str[8:], None)
-    if first > 1e8:
-        return Stamps(np.datetime64(0, "s") + _seconds(values / (1000 if first > 1e11 else 1)), 0.0)
-    if 10_000 < first < 100_000:
-        # Few decimals miss the minute by some seconds.
+    size = abs(values[0])
+    if size > 1e8:
+        ticks_per_second = 1000 if size > 1e11 else 1
+        return Stamps(np.datetime64(0, "s") + _timedelta(values / ticks_per_second), 0.0)
+    if 10_000 < size < 100_000:
+        # Days with few decimals miss the minute by some seconds, so round if no stamps merge.
         minutes = np.round(values * 1440)
-        whole = len(np.unique(minutes)) == len(np.unique(values))
-        return Stamps(
-            np.datetime64("1899-12-30", "s") + _seconds(minutes * 60 if whole else values * 86_400)
-        )
+        stay_distinct = len(np.unique(minutes)) == len(np.unique(values))
+        seconds = minutes * 60 if stay_distinct else values * 86_400
+        return Stamps(np.datetime64("1899-12-30", "s") + _timedelta(seconds))
     return None
 
 
-def _from_text(dates: pd.Series, clocks: pd.Series, day_first: bool | None) -> Stamps:
-    return _with_clock(Stamps(parse_days(dates, day_first)), clocks)
+def _from_text(dates: pd.Series, times: pd.Series, day_first: bool | None) -> Stamps:
+    return _add_times_of_day(parse_dates(dates, day_first), times)
 
 
-def _with_clock(days: Stamps, clocks: pd.Series, alone: bool = False) -> Stamps:
-    seconds, offsets = parse_clock(clocks, alone)
-    stated = ~np.isnan(offsets)
-    if stated.any() and not stated.all():
-        raise InputError(f"line {clocks.index[np.argmin(stated)]} has no zone, but others have")
-    ending = True if seconds.max() == 86_400 and seconds.min() > 0 else None
-    return Stamps(days.times + _seconds(seconds), offsets if stated.all() else None, ending)
+def _add_times_of_day(days: np.ndarray, times: pd.Series, separate_column: bool = False) -> Stamps:
+    seconds, offset_hours = parse_times_of_day(times, separate_column)
+    has_zone = ~np.isnan(offset_hours)
+    if has_zone.any() and not has_zone.all():
+        raise InputError(f"line {times.index[np.argmin(has_zone)]} has no zone, but others have")
+    ending = True if seconds.max() == 86_400 and seconds.min() > 0 else None  # 24:00, but no 00:00
+    return Stamps(days + _timedelta(seconds), offset_hours if has_zone.all() else None, ending)
 
 
-def _from_stamps(table: Table, place: int, day_first: bool | None) -> Stamps | None:
-    if table.kinds[place] == "number":
-        return _from_number(table, place)
-    column = table.column(place)
-    if re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?", column.iloc[0]) and (
-        len(set(map(len, column.to_numpy()))) == 1
-    ):
-        times = pd.to_datetime(column, format="ISO8601", errors="coerce", cache=False)  # fast
+def _from_one_column(table: Table, index: int, day_first: bool | None) -> Stamps | None:
+    if table.kinds[index] == "number":
+        return _from_numbers(table, index)
+    column = table.column(index)
+    is_iso = re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?", column.iloc[0])
+    if is_iso and len(set(map(len, column.to_numpy()))) == 1:  # the fast path
+        times = pd.to_datetime(column, format="ISO8601", errors="coerce", cache=False)
         if not times.hasnans:
             return Stamps(times.to_numpy("datetime64[s]"))
-    parts = pd.DataFrame(map(split_stamp, column.to_numpy()), column.index, dtype=object)
-    dates = parts[0].where(parts[0] != "", parts[1])  # so that an error shows the cell
-    return _from_text(dates, parts[1], day_first)
+    halves = pd.DataFrame(map(split_stamp, column.to_numpy()), column.index, dtype=object)
+    dates = halves[0].where(halves[0] != "", halves[1])  # so that an error shows the cell
+    return _from_text(dates, halves[1], day_first)
 
 
-def _from_parts(table: Table, places: dict[str, int]) -> Stamps:
-    parts = {p: table.complete_numbers(places[p]) for p in ("year", "month", "day") if p in places}
-    leap = ((parts["month"] == 2) & (parts["day"] == 29)).any()
-    days = pd.to_datetime(pd.DataFrame({"year": 2001 + 3 * leap} | parts), errors="coerce")
+def _from_month_and_day(table: Table, columns: dict[str, int]) -> Stamps:
+    fields = {
+        role: table.complete_numbers(columns[role])
+        for role in ("year", "month", "day")
+        if role in columns
+    }
+    has_leap_day = ((fields["month"] == 2) & (fields["day"] == 29)).any()
+    nominal_year = 2004 if has_leap_day else 2001
+    days = pd.to_datetime(pd.DataFrame({"year": nominal_year} | fields), errors="coerce")
     if days.hasnans:
         raise InputError(f"line {table.cells.index[np.argmax(days.isna())]}: there is no such date")
     return Stamps(days.to_numpy("datetime64[s]"))
 
 
-def _in_the_day(days: Stamps, table: Table, places: dict[str, int]) -> Stamps:
-    """Dates with the time of day that other columns give."""
-    if "clock" in places and table.kinds[places["clock"]] == "time":
-        return _with_clock(
-            days, table.column(places["clock"]).str.replace(r"^18\S+ ", "", regex=True), True
-        )
-    if "clock" in places or "hour" in places:
-        hours = table.complete_numbers(places.get("hour", places.get("clock", 0)))
-        if "hour" not in places:  # a share of the day, or digits such as 1330
-            hours = hours * 24 if hours.max() <= 1 else hours
-            hours = hours // 100 + hours % 100 / 60 if hours.max() > 25 else hours
-        minutes = table.complete_numbers(places["minute"]) if "minute" in places else 0 * hours
+def _hours_of_day(table: Table, columns: dict[str, int]) -> np.ndarray:
+    if "hour" in columns:
+        return table.complete_numbers(columns["hour"])
+    values = table.complete_numbers(columns["time_of_day"])
+    if values.max() <= 1:  # a fraction of the day
+        return values * 24
+    if values.max() > 25:  # digits such as 1330
+        return values // 100 + values % 100 / 60
+    return values
+
+
+def _with_time_of_day(days: Stamps, table: Table, columns: dict[str, int]) -> Stamps:
+    """Add to each date the time of day that other columns give, or that the rows' order implies."""
+    if "time_of_day" in columns and table.kinds[columns["time_of_day"]] == "time":
+        # A spreadsheet may put its day zero, in 1899, before a time of day.
+        texts = table.column(columns["time_of_day"]).str.replace(r"^18\S+ ", "", regex=True)
+        return _add_times_of_day(days.times, texts, separate_column=True)
+    if "time_of_day" in columns or "hour" in columns:
+        hours = _hours_of_day(table, columns)
+        minutes = table.complete_numbers(columns["minute"]) if "minute" in columns else 0 * hours
         ending = bool(hours.max() >= 24 and hours.min() > 0)
-        if ending and "minute" in places and (minutes[hours == 24] > 0).any():
+        if ending and "minute" in columns and (minutes[hours == 24] > 0).any():
             hours, ending = hours - 1, bool(minutes.max() == 60)  # the hours are numbered from 1
-        times = days.times + _seconds(hours * 3600 + minutes * 60)
+        times = days.times + _timedelta(hours * 3600 + minutes * 60)
         if len(np.unique(times)) > 0.6 * len(times):
-            return Stamps(times, None, ending or None)
-        days = Stamps(times - _seconds(np.array(3600 * ending)))
+            return Stamps(times, ending=ending or None)
+        days = Stamps(times - np.timedelta64(3600 if ending else 0, "s"))
     # Rows that share a date, or an hour, divide it evenly.
-    distinct, first, counts = np.unique(days.times, return_index=True, return_counts=True)
-    if counts[0] > 1 and (counts == counts[0]).all() and (np.diff(first) == counts[0]).all():
-        span = 3600 if "hour" in places and len(distinct) > 1 else 86_400
-        return Stamps(days.times + _seconds(np.arange(counts.sum()) % counts[0] * span / counts[0]))
+    distinct, first_rows, counts = np.unique(days.times, return_index=True, return_counts=True)
+    rows_each = counts[0]
+    if rows_each > 1 and (counts == rows_each).all() and (np.diff(first_rows) == rows_each).all():
+        span_seconds = 3600 if "hour" in columns and len(distinct) > 1 else 86_400
+        seconds = np.arange(counts.sum()) % rows_each * span_seconds / rows_each
+        return Stamps(days.times + _timedelta(seconds))
     return days
 
 
-def _undated(table: Table, places: dict[str, int]) -> Stamps | None:
-    zero = Stamps(np.full(len(table.cells), NEW_YEAR))
-    if "clock" in places or ("hour" in places and "minute" in places):
-        found = _in_the_day(zero, table, places)
-        days = np.cumsum(np.diff(found.times, prepend=found.times[0]) < np.timedelta64(-12, "h"))
-        return Stamps(found.times + _seconds(days * 86_400), None, found.ending, dated=False)
-    lengths = {"hour": 3600, "minute": 60}
-    if (own := places.get("stamp")) is not None:  # a time from the start, with its unit
-        unit = re.search(
-            r"[\[(_ ](h|m(?=in)|s)[a-z]*[\])]?$",
-            " ".join([table.names[own], *table.units(own)]).lower(),
-        )
-        lengths |= {"stamp": {"h": 3600, "m": 60, "s": 1}[unit[1]]} if unit else {}
-    for part, seconds in lengths.items():
-        if part in places and (np.diff(counts := table.complete_numbers(places[part])) > 0).all():
-            return Stamps(zero.times + _seconds((counts - counts[0]) * seconds), dated=False)
+def _without_dates(table: Table, columns: dict[str, int]) -> Stamps | None:
+    """Read times of day, or the time since the start. None if the table has neither."""
+    start = np.full(len(table.cells), NOMINAL_YEAR_START)
+    if "time_of_day" in columns or ("hour" in columns and "minute" in columns):
+        stamps = _with_time_of_day(Stamps(start), table, columns)
+        new_day = np.diff(stamps.times, prepend=stamps.times[0]) < np.timedelta64(-12, "h")
+        times = stamps.times + _timedelta(np.cumsum(new_day) * 86_400)
+        return Stamps(times, ending=stamps.ending, dated=False)
+    seconds_per_unit = {"hour": 3600, "minute": 60}
+    if (index := columns.get("stamp")) is not None:  # such as "time (s)"
+        heading = " ".join([table.names[index], *table.units(index)]).lower()
+        if unit := re.search(r"[\[(_ ](h|m(?=in)|s)[a-z]*[\])]?$", heading):
+            seconds_per_unit["stamp"] = {"h": 3600, "m": 60, "s": 1}[unit[1]]
+    for role, seconds in seconds_per_unit.items():
+        if role in columns:
+            elapsed = table.complete_numbers(columns[role])
+            if (np.diff(elapsed) > 0).all():
+                return Stamps(start + _timedelta((elapsed - elapsed[0]) * seconds), dated=False)
     return None
 
 
-def check_untimed(table: Table) -> None:
-    """Refuse to take rows for hours where a column seems to say otherwise."""
-    for place, name in enumerate(table.names):
-        if re.fullmatch(_PARTS["stamp"], folded(without_unit(name))) and (
-            table.kinds[place] == "text" or (np.diff(table.numbers(place)) != 1).any()
+def refuse_unreadable_times(table: Table) -> None:
+    """Refuse a time column that gave no stamps, because its rows may well not be hours."""
+    for index, name in enumerate(table.names):
+        if re.fullmatch(_ROLE_HEADINGS["stamp"], folded(without_unit(name))) and (
+            table.kinds[index] == "text" or (np.diff(table.numbers(index)) != 1).any()
         ):
             raise InputError(
-                f"column {name!r}: {table.cells[place].iloc[-1][:40]!r} is no time that is known; "
+                f"column {name!r}: {table.cells[index].iloc[-1][:40]!r} is no time that is known; "
                 "write times like 2016-01-31 23:00, or give step_minutes to pass the column over"
             )
 
 
-def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
-    """None for a table that doesn't tell the time."""
-    places = time_columns(table)
-    found = None
-    for part in ("stamp", "date"):
-        if found is None and part in places:
-            found, used = _from_stamps(table, places[part], day_first), places[part]
-    if found is None and {"month", "day"} <= places.keys():
-        found, used = _from_parts(table, places), places.get("hour", places["day"])
-    if found is None:
-        return _undated(table, places)
-    if (found.times == found.times.astype("datetime64[D]")).all():
-        if "date" in places and "stamp" in places and table.kinds[places["stamp"]] == "number":
-            places["clock"] = places["stamp"]
-        found = _in_the_day(found, table, places)
-
-    own = [used, *(places[part] for part in ("clock", "hour") if part in places)]
-    heading = " ".join(cell for place in own for cell in (table.names[place], *table.units(place)))
+def _stated_offset_hours(headings: str, table: Table) -> float | None:
+    """Find a zone such as "UTC+1" in the time columns' headings, or else above the table."""
+    match = _UTC_OFFSET.search(headings)
     titles = " ".join(cell for row in table.titles for cell in row)
-    prose = re.search(r"(?i)\b(?:in|zone:?|are|times?:?)\s+\(?((?:utc|gmt)\b.{0,7})", titles)
-    offset = found.offset_hours
-    if offset is None and (zone := _ZONE.search(heading) or (prose and _ZONE.search(prose[1]))):
-        offset = parse_offset(*zone.groups(""))
-    typical = not places.keys() & {"stamp", "date", "year"}
-    return Stamps(found.times, offset, True if _ends(heading) else found.ending, typical=typical)
+    if not match and (sentence := _ZONE_IN_SENTENCE.search(titles)):
+        match = _UTC_OFFSET.search(sentence[1])
+    return parse_offset(*match.groups("")) if match else None
+
+
+def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
+    """Return a time stamp for each row, or None if no column holds the time."""
+    columns = time_columns(table)
+    stamps = None
+    for role in ("stamp", "date"):
+        if stamps is None and role in columns:
+            stamps, main_column = _from_one_column(table, columns[role], day_first), columns[role]
+    if stamps is None and {"month", "day"} <= columns.keys():
+        stamps = _from_month_and_day(table, columns)
+        main_column = columns.get("hour", columns["day"])
+    if stamps is None:
+        return _without_dates(table, columns)
+    if stamps.all_midnight:
+        if "date" in columns and "stamp" in columns and table.kinds[columns["stamp"]] == "number":
+            columns["time_of_day"] = columns["stamp"]
+        stamps = _with_time_of_day(stamps, table, columns)
+
+    used = [main_column, *(columns[role] for role in ("time_of_day", "hour") if role in columns)]
+    headings = " ".join(text for i in used for text in (table.names[i], *table.units(i)))
+    offset_hours = stamps.offset_hours
+    return Stamps(
+        stamps.times,
+        _stated_offset_hours(headings, table) if offset_hours is None else offset_hours,
+        ending=True if _names_end_of_step(headings) else stamps.ending,
+        typical=not columns.keys() & {"stamp", "date", "year"},
+    )

@@ -1,4 +1,4 @@
-"""The scenario of a stored run, and its files."""
+"""Recover the scenario of a stored run, and find its input files."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,42 +14,58 @@ from .scenario import locate
 
 
 def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any], Files]:
-    """Its files are looked for where they were, beside the run, and in the working folder."""
+    """Return a run's scenario as nested dicts, and a `Files` in which its inputs are unchanged.
+
+    The inputs are looked for where they were, beside the run, in the working folder, and among the
+    examples.
+
+    Args:
+        record: The content of the run's run.json.
+        run: The run's folder.
+    """
+    tree = _scenario_tree(record)
+    source, hashes = record.get("source", {}), record["input_hashes"]
+    all_names = source.get("files", hashes)
+    data_names = [name for name in all_names if not name.endswith(".toml")]
+    folders = run / source.get("folder", ".."), run.parent, Path.cwd()
+    candidates = [Files(folder) for folder in folders]
+    for example in examples.EXAMPLES:
+        if f"{example}.toml" in hashes:
+            path, example_paths = locate(example)
+            candidates.append(Files(path.parent, example_paths))
+    problems = []
+    for files in candidates:
+        try:
+            changed = [name for name in data_names if files.digest(name) != hashes[name]]
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        if changed:
+            problems.append(f"{changed[0]} has changed since the run")
+            continue
+        files.paths.append((run / "run.json").absolute())
+        for name in all_names:
+            if name not in data_names:
+                files.add_source(name)
+        return tree, files
+    raise InputError(
+        f"{problems[0]}; put the run's files back, or name the scenario and --set the sizes"
+    )
+
+
+def _scenario_tree(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the scenario as the user wrote it. Older runs store it only with its defaults."""
     source = record.get("source", {})
     if source.get("scenario"):
-        tree = copy_tree(source["scenario"])
-    else:  # what was left to a default is left to it again
-        tree = copy_tree(record["scenario"])
-        for path in record.get("defaults", ()):
-            with suppress(InputError):
-                override(tree, {path: None})
-    hashes = dict(record["input_hashes"])
-    # Records without a source have only a hash of the values that stood in the scenario.
-    listed = any(key.endswith(".values") for key, _ in flattened(tree)) and not source
-    if listed or (source and not source["scenario"]):
+        return copy_tree(source["scenario"])
+    tree = copy_tree(record["scenario"])
+    for path in record.get("defaults", ()):
+        with suppress(InputError):
+            override(tree, {path: None})
+    # A source lacks its scenario if that held arrays. Older runs have only a hash of listed values.
+    if source or any(path.endswith(".values") for path, _ in flattened(tree)):
         raise InputError(
             "its scenario held arrays, which this run doesn't keep; load the scenario itself, and "
             "set the sizes of a row of the front"
         )
-    sources = source.get("files", hashes)
-    names = [name for name in sources if not name.endswith(".toml")]
-    places = [Files(own) for own in (run / source.get("folder", ".."), run.parent, Path.cwd())]
-    for name in examples.EXAMPLES:
-        if f"{name}.toml" in hashes:
-            path, borrowed = locate(name)
-            places.append(Files(path.parent, borrowed))
-    fault = ""
-    for files in places:
-        try:
-            changed = [name for name in names if files.digest(name) != hashes[name]]
-        except InputError as error:
-            fault = fault or str(error)
-            continue
-        if not changed:
-            files.paths.append((run / "run.json").absolute())
-            for name in sources:
-                if name not in names:
-                    files.refer_to(name)
-            return tree, files
-        fault = fault or f"{changed[0]} has changed since the run"
-    raise InputError(f"{fault}; put the run's files back, or name the scenario and --set the sizes")
+    return tree

@@ -1,4 +1,4 @@
-"""Units, and how headings state them."""
+"""The units in which a series may be given, and how to find a unit in a heading."""
 
 import re
 from collections.abc import Mapping
@@ -8,120 +8,140 @@ from ..errors import InputError, unknown
 
 
 class Quantity(NamedTuple):
-    """Factors from each accepted unit to ours, which comes first, and what can be real."""
+    """A physical quantity that a series can hold: its units, and its plausible values."""
 
     units: Mapping[str, float]
-    most: float
-    least: float = 0
-    noise: float = 0  # a value up to this far below zero is a sensor's offset
-    per_step: Mapping[str, float] = {}  # amounts in a step, in our unit times hours
-    slow: bool = False  # it may be given by the day or the month
-    weekly: bool = False  # it depends more on the weekday than on the date
+    """The factor from each accepted unit to the model's unit, which comes first."""
+    maximum: float
+    minimum: float = 0
+    tolerance: float = 0
+    """A value up to this far below the minimum is a sensor's offset, and counts as the minimum."""
+    per_step: Mapping[str, float] = {}
+    """Units of an amount per step, such as kWh, with their factors to the model's unit x hours."""
+    daily_or_monthly: bool = False
+    """A series may have one value for each day or month."""
+    weekly: bool = False
+    """The values depend more on the weekday than on the date."""
 
     @property
     def unit(self) -> str:
+        """The unit that the model uses."""
         return next(iter(self.units))
 
-    def named(self, text: str) -> str | None:
-        """Our spelling of a unit, if it is one of this quantity."""
-        names = {_plain(name): name for name in (*self.units, *self.per_step)}
-        priced = re.sub(r"^([$€£¥]|(?![kmc])[a-z]{3})/", "/", _plain(text))
-        return names.get(_plain(text)) or names.get(priced)
+    def canonical(self, text: str) -> str | None:
+        """Return a unit as `units` or `per_step` spell it, or None if it isn't of this quantity."""
+        names = {_normalised(name): name for name in (*self.units, *self.per_step)}
+        without_currency = re.sub(r"^([$€£¥]|(?![kmc])[a-z]{3})/", "/", _normalised(text))
+        return names.get(_normalised(text)) or names.get(without_currency)
 
     def factor(self, unit: str, step_hours: float = 1) -> float:
-        if (name := self.named(unit)) is None:
+        """Return the factor from `unit` to the model's unit. An unknown unit is refused."""
+        if (name := self.canonical(unit)) is None:
             raise InputError(unknown("unit", unit, (*self.units, *self.per_step)))
         return self.units.get(name) or self.per_step[name] / step_hours
 
 
-_JOULES = {"J": 1 / 3.6e6, "kJ": 1 / 3600, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6}
+_JOULES_TO_KWH = {"J": 1 / 3.6e6, "kJ": 1 / 3600, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6}
 POWER = Quantity(
     {"kW": 1, "W": 1e-3, "MW": 1e3, "GW": 1e6},
-    1e9,
-    per_step={"kWh": 1, "Wh": 1e-3, "MWh": 1e3, "GWh": 1e6} | _JOULES,
+    maximum=1e9,
+    per_step={"kWh": 1, "Wh": 1e-3, "MWh": 1e3, "GWh": 1e6} | _JOULES_TO_KWH,
 )
-PROFILE = Quantity({"kW/kW": 1, "W/kW": 1e-3, "%": 1e-2}, 2, noise=0.05)
+PROFILE = Quantity({"kW/kW": 1, "W/kW": 1e-3, "%": 1e-2}, maximum=2, tolerance=0.05)
 IRRADIANCE = Quantity(
     {"W/m2": 1, "kW/m2": 1e3},
-    2000,
-    noise=50,
+    maximum=2000,
+    tolerance=50,
     per_step={"Wh/m2": 1, "kWh/m2": 1e3, "MJ/m2": 1e3 / 3.6},
 )
-PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, 1e9, weekly=True)
-FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, 1e9, per_step={"m3": 1})
-TARIFF = PRICE._replace(least=-PRICE.most, slow=True)
-RIVER = Quantity({"m3/s": 1, "L/s": 1e-3, "m3/h": 1 / 3600, "ft3/s": 0.3048**3}, 3e5, slow=True)
-AVAILABILITY = Quantity({"share": 1, "%": 1e-2}, 1, weekly=True)
-SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, 120)
-TEMPERATURE = Quantity({"deg C": 1}, 65, -95)
-_ALL = (POWER, PROFILE, IRRADIANCE, PRICE, FLOW, RIVER, SPEED, TEMPERATURE)
+PRICE = Quantity({"/kWh": 1, "/MWh": 1e-3}, maximum=1e9, weekly=True)
+FLOW = Quantity({"m3/h": 1, "m3/day": 1 / 24, "L/h": 1e-3}, maximum=1e9, per_step={"m3": 1})
+TARIFF = PRICE._replace(minimum=-PRICE.maximum, daily_or_monthly=True)
+RIVER = Quantity(
+    {"m3/s": 1, "L/s": 1e-3, "m3/h": 1 / 3600, "ft3/s": 0.3048**3},
+    maximum=3e5,
+    daily_or_monthly=True,
+)
+AVAILABILITY = Quantity({"share": 1, "%": 1e-2}, maximum=1, weekly=True)
+SPEED = Quantity({"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}, maximum=120)
+TEMPERATURE = Quantity({"deg C": 1}, maximum=65, minimum=-95)
+_QUANTITIES = (POWER, PROFILE, IRRADIANCE, PRICE, FLOW, RIVER, SPEED, TEMPERATURE)
 
 _SPELLINGS = {"knots": "kn", "kt": "kn", "kts": "kn", "kmh": "km/h", "kph": "km/h", "mp/h": "mph",
               "ms-1": "m/s", "m/sec": "m/s", "wm-2": "w/m2", "m3/d": "m3/day", "pu": "kw/kw",
               "p.u.": "kw/kw", "c": "degc", "°c": "degc", "mj/hr": "mj/m2", "kw-hr/m2": "kwh/m2",
               "joules": "j", "kwh/h": "kw", "mwh/h": "mw", "cfs": "ft3/s", "cumecs": "m3/s",
               "kilowatts": "kw", "watts": "w", "watt": "w", "megawatts": "mw"}  # fmt: skip
-# Units that we don't take. A column that states one must not pass for kW.
-_FOREIGN = re.compile(r"[kmg]?va(r|rh)?|k?[av]|hp|°?f|k|ft/s|l|l/(min|day)|gal.*|.*/[km]wh")
-_BRACKETED = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]")
-_BRACKETS = re.compile(_BRACKETED.pattern + r"\s*$")
-# Within a heading, but neither a rating such as 50 kW nor part of another unit.
-_WORD = re.compile(r"(?i)(?<![^\W_])(?<!/)(?<!\d )(?<!per[ _])([kmg]wh?|wh)(?![^\W_]|\s?/)")
+# These units are recognised only so that a column in one of them is not read as kW.
+_UNSUPPORTED = re.compile(r"[kmg]?va(r|rh)?|k?[av]|hp|°?f|k|ft/s|l|l/(min|day)|gal.*|.*/[km]wh")
+_IN_BRACKETS = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]")
+_IN_FINAL_BRACKETS = re.compile(_IN_BRACKETS.pattern + r"\s*$")
+# A unit of power or energy within a heading, but not in a rating such as 50 kW or in another unit.
+_POWER_WORD = re.compile(r"(?i)(?<![^\W_])(?<!/)(?<!\d )(?<!per[ _])([kmg]wh?|wh)(?![^\W_]|\s?/)")
 _SPLIT_PREFIX = re.compile(r"(?i)(?<![^\W_])([kmg])[ _](?=wh?(?![^\W_]))")  # as in "k Wh"
 
 
-def _plain(text: str) -> str:
-    text = re.sub(r"[\s^\[\]()]", "", text.lower()).replace("²", "2").replace("³", "3")
-    text = re.sub(r"â?[º˚°\ufffd](?=[cf]$)", "°", text)  # all stand for the degree sign
-    text = re.sub(r"(?<=w)p\b|(/|per)(step|interval|\d+min)$", "", text)
-    return _SPELLINGS.get(text, text)
+def _normalised(unit: str) -> str:
+    unit = re.sub(r"[\s^\[\]()]", "", unit.lower()).replace("²", "2").replace("³", "3")
+    unit = re.sub(r"â?[º˚°\ufffd](?=[cf]$)", "°", unit)  # all of these stand for the degree sign
+    unit = re.sub(r"(?<=w)p\b|(/|per)(step|interval|\d+min)$", "", unit)  # kWp, kWh per step
+    return _SPELLINGS.get(unit, unit)
 
 
 def is_unit(text: str) -> bool:
-    return any(q.named(text) for q in _ALL) or _FOREIGN.fullmatch(_plain(text)) is not None
+    """Return whether a text is any unit that is recognised, supported or not."""
+    is_supported = any(quantity.canonical(text) for quantity in _QUANTITIES)
+    return is_supported or _UNSUPPORTED.fullmatch(_normalised(text)) is not None
 
 
 def without_unit(heading: str) -> str:
-    """Or anything after a unit in brackets."""
-    if unit := next((own for own in _BRACKETED.finditer(heading) if is_unit(own[1])), None):
+    """Remove a heading's unit. If the unit is in brackets, the text after it is removed too."""
+    if unit := next((match for match in _IN_BRACKETS.finditer(heading) if is_unit(match[1])), None):
         return heading[: unit.start()].strip() or heading[unit.end() :].strip()
-    if _BRACKETS.search(heading):
-        return _BRACKETS.sub("", heading).strip()
-    found = re.fullmatch(r"(.+?)(?: in |[\s_,]+)(\S+)", heading)
-    return found[1] if found and is_unit(found[2]) else heading
+    if _IN_FINAL_BRACKETS.search(heading):
+        return _IN_FINAL_BRACKETS.sub("", heading).strip()
+    match = re.fullmatch(r"(.+?)(?: in |[\s_,]+)(\S+)", heading)
+    return match[1] if match and is_unit(match[2]) else heading
 
 
-def stated_unit(heading: str, beneath: list[str], quantity: Quantity) -> str | None:
-    """The unit in a heading or in the cells beneath it. It may be another quantity's."""
+def stated_unit(heading: str, cells_below: list[str], quantity: Quantity) -> str | None:
+    """Find the unit in a heading or in the cells below it. It may be that of another quantity."""
     heading = _SPLIT_PREFIX.sub(r"\1", heading)
-    for text in (
-        *beneath,
-        *_BRACKETS.findall(heading),
-        *(own for own in _BRACKETED.findall(heading) if quantity.named(own)),
-    ):
+    in_brackets = (text for text in _IN_BRACKETS.findall(heading) if quantity.canonical(text))
+    for text in (*cells_below, *_IN_FINAL_BRACKETS.findall(heading), *in_brackets):
         if is_unit(text):
             return text.strip("[]() ")
+    # The unit may be the last words, as in flow_m3_per_h, speed_m_s or load_kw.
     words = re.split(r"[\s_,]+", heading.strip())
-    for ending in ("/".join(w for w in words[-3:] if w != "per"), "/".join(words[-2:]), words[-1]):
-        if quantity.named(ending) and ending.lower() != "j":
+    last_three = "/".join(word for word in words[-3:] if word != "per")
+    for ending in (last_three, "/".join(words[-2:]), words[-1]):
+        if quantity.canonical(ending) and ending.lower() != "j":
             return ending
-    if quantity is POWER and len(inner := {own.lower() for own in _WORD.findall(heading)}) == 1:
-        return inner.pop()
-    return (
-        words[-1] if quantity is POWER and re.fullmatch(r"(?i)[km]va(r|rh)?", words[-1]) else None
-    )
+    if quantity is not POWER:
+        return None
+    if len(units := {word.lower() for word in _POWER_WORD.findall(heading)}) == 1:
+        return units.pop()
+    return words[-1] if re.fullmatch(r"(?i)[km]va(r|rh)?", words[-1]) else None
 
 
-def settle_unit(given: str | None, stated: str | None, quantity: Quantity, hours: float) -> str:
-    """The unit that the scenario gives or the file states. They may not disagree."""
-    own = quantity.named(stated) if stated else None
-    if given is None:
-        if stated and not own:
+def resolve_unit(
+    scenario_unit: str | None, file_unit: str | None, quantity: Quantity, step_hours: float
+) -> str:
+    """Return the unit that the scenario or the file states, or else the model's.
+
+    The two may not disagree. A file's unit that isn't supported needs the scenario to replace it.
+    """
+    supported = quantity.canonical(file_unit) if file_unit else None
+    if scenario_unit is None:
+        if file_unit and not supported:
             known = ", ".join((*quantity.units, *quantity.per_step))
             raise InputError(
-                f"the file's unit is {stated}; convert it, or set unit to one of {known}"
+                f"the file's unit is {file_unit}; convert it, or set unit to one of {known}"
             )
-        return own or quantity.unit
-    if quantity.factor(given, hours) != quantity.factor(own or given, hours):
-        raise InputError(f"unit is {given}, but the file says {stated}; correct or remove one")
-    return quantity.named(given) or given
+        return supported or quantity.unit
+    factor = quantity.factor(scenario_unit, step_hours)
+    if supported and quantity.factor(supported, step_hours) != factor:
+        raise InputError(
+            f"unit is {scenario_unit}, but the file says {file_unit}; correct or remove one"
+        )
+    return quantity.canonical(scenario_unit) or scenario_unit

@@ -1,22 +1,23 @@
-"""A sheet of an xlsx workbook as CSV. A formula gives the value that was saved with it."""
+"""Choose a sheet of an xlsx workbook, and turn it into CSV text for the table reader."""
 
 import csv
 import datetime
 import io
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 from ..errors import InputError, unknown
-from .text import MOST_BYTES
+from .text import MAX_BYTES
+from .xlsx import CellValue, Sheet, Workbook
 
-_MOST_ROWS, _MOST_CELLS = 1_048_576, 50_000_000  # the first is the format's own
+_MAX_ROWS = 1_048_576  # the limit of the xlsx format
+_MAX_CELLS = 50_000_000
+_SAMPLE_ROWS = 100
 
 
-def _cell(value: Any) -> str:
-    # Spreadsheets keep times as fractions of a day, which miss the second by a little.
+def _cell_text(value: CellValue | None) -> str:
+    # Spreadsheets store times as fractions of a day, so they are rounded to the second.
     if isinstance(value, datetime.datetime):
         return f"{value + datetime.timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
     if isinstance(value, datetime.time):
@@ -27,71 +28,76 @@ def _cell(value: Any) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, dict[int, Any]]]:
-    """Each one's number, and its values by column. openpyxl's own rows fill in all empty places."""
-    from openpyxl.worksheet._reader import WorkSheetParser
-
-    book = sheet.parent
-    formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
-    with sheet._get_source() as source:
-        parser = WorkSheetParser(source, sheet._shared_strings, True, book.epoch, **formats)
-        for number, cells in parser.parse():
-            if number > _MOST_ROWS:
-                raise InputError(
-                    f"sheet {sheet.title!r} has a row numbered {number:,}, and a workbook ends at "
-                    f"{_MOST_ROWS:,}; save it again, or as CSV"
-                )
-            yield number, {own["column"]: own["value"] for own in cells if own["value"] is not None}
+def _checked_rows(book: Workbook, sheet: Sheet) -> Iterator[tuple[int, dict[int, CellValue]]]:
+    for row_number, values in book.rows(sheet):
+        if row_number > _MAX_ROWS:
+            raise InputError(
+                f"sheet {sheet.title!r} has a row numbered {row_number:,}, and a workbook ends at "
+                f"{_MAX_ROWS:,}; save it again, or as CSV"
+            )
+        yield row_number, values
 
 
-def _chosen(book: Any, name: str | None, holding: str) -> Any:
-    if name is not None:
-        if name not in book.sheetnames:
-            raise InputError(unknown("sheet", name, book.sheetnames))
-        return book[name]
-    tops = {
-        sheet: [cell for _, row in islice(_rows(sheet), 100) for cell in row.values()]
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible"
+def _choose_sheet(book: Workbook, title: str | None, expected_word: str) -> Sheet:
+    """Return the sheet with `title`, or else the visible one with `expected_word` and numbers."""
+    if title is not None:
+        by_title = {sheet.title: sheet for sheet in book.sheets}
+        if title not in by_title:
+            raise InputError(unknown("sheet", title, by_title))
+        return by_title[title]
+    sheets = [sheet for sheet in book.sheets if sheet.visible]
+    if not sheets:
+        raise ValueError("every workbook has a visible sheet")
+    samples = {
+        sheet: [
+            value
+            for _, values in islice(_checked_rows(book, sheet), _SAMPLE_ROWS)
+            for value in values.values()
+        ]
+        for sheet in sheets
     }
-    sheets = list(tops)
-    for wanted in (
-        lambda cells: any(holding.lower() in str(cell).lower() for cell in cells),
-        lambda cells: sum(not isinstance(cell, str) for cell in cells) > 1,
-    ):
-        sheets = [sheet for sheet in sheets if wanted(tops[sheet])] or sheets
-    if len(sheets) != 1:
-        names = ", ".join(sheet.title for sheet in sheets)
-        raise InputError(f"several sheets could be meant; say which: sheet = one of {names}")
+
+    def has_word(sheet: Sheet) -> bool:
+        return any(expected_word.lower() in str(value).lower() for value in samples[sheet])
+
+    def has_numbers(sheet: Sheet) -> bool:
+        return sum(not isinstance(value, str) for value in samples[sheet]) > 1
+
+    for is_candidate in (has_word, has_numbers):
+        sheets = list(filter(is_candidate, sheets)) or sheets
+    if len(sheets) > 1:
+        titles = ", ".join(sheet.title for sheet in sheets)
+        raise InputError(f"several sheets could be meant; say which: sheet = one of {titles}")
     return sheets[0]
 
 
-def _as_text(sheet: Any) -> str:
-    text, last, cells = io.StringIO(), 0, 0
+def _as_csv(book: Workbook, sheet: Sheet) -> str:
+    """Write row n of the sheet as line n, so that errors name the row that the user sees."""
+    text, last_row_number, cell_count = io.StringIO(), 0, 0
     writer = csv.writer(text, lineterminator="\n")
-    for number, row in _rows(sheet):
-        if (cells := cells + (width := max(row, default=0))) > _MOST_CELLS:
-            raise InputError(f"its values span over {_MOST_CELLS:,} cells; delete the far ones")
-        if row:
-            text.write("\n" * (number - last - 1))
-            writer.writerow([_cell(row.get(column)) for column in range(1, width + 1)])
-            last = max(number, last)
+    for row_number, values in _checked_rows(book, sheet):
+        width = max(values, default=0)
+        cell_count += width
+        if cell_count > _MAX_CELLS:
+            raise InputError(f"its values span over {_MAX_CELLS:,} cells; delete the far ones")
+        if values:
+            text.write("\n" * (row_number - last_row_number - 1))
+            writer.writerow([_cell_text(values.get(column)) for column in range(1, width + 1)])
+            last_row_number = max(row_number, last_row_number)
     return text.getvalue()
 
 
-def sheet_as_text(content: bytes, name: str | None, holding: str) -> str:
-    import openpyxl
-
+def sheet_as_csv(content: bytes, title: str | None, expected_word: str) -> str:
+    """Return one sheet of a workbook as CSV. Without a `title`, `expected_word` picks the sheet."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-                raise InputError(f"the workbook unpacks to over {MOST_BYTES / 1e9:g} GB, the limit")
-        with warnings.catch_warnings(action="ignore"):  # about styles
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return _as_text(_chosen(book, name, holding))
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise InputError(f"the workbook unpacks to over {MAX_BYTES / 1e9:g} GB, the limit")
+            book = Workbook(archive)
+            return _as_csv(book, _choose_sheet(book, title, expected_word))
     except InputError:
         raise
-    except Exception:  # openpyxl passes on whatever its parsers raise
+    except Exception:  # a damaged archive can fail in any decompressor, or in the XML parser
         raise InputError(
             "the file is an archive, but no sound xlsx workbook; unpack it, or save it as CSV"
         ) from None

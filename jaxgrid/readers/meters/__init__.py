@@ -1,160 +1,182 @@
-"""From a table as a meter exports it to columns of values with their stamps.
+"""Pick the values of a series out of a table, as meters and loggers export them.
 
-In turn: `channels` chooses the rows, `days` unrolls a row for each day or else the columns are
-chosen here, and `stated` finds each one's unit. `readings` turns a counter into amounts.
+`registers` picks the rows. `days` unrolls a table with a row for each day; in any other table, the
+columns are picked here. `column_units` finds their units. Later, `counters` turns a counter's
+readings into amounts.
 """
 
 import re
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, Notice
 from ...scenario.inputs import SeriesInput
-from ..clock import Warn
-from ..services.download import Column, height_in
-from ..stamps import Stamps, check_untimed, read_stamps, time_columns
+from ..files import Warn
+from ..services.weather_file import Column, height_in
+from ..stamps import Stamps, read_stamps, refuse_unreadable_times, time_columns
 from ..table import Table
 from ..units import POWER, SPEED, Quantity
-from .channels import channels, is_export, is_import
-from .days import unrolled
-from .stated import unit_of
+from .column_units import find_unit
+from .days import unroll_days
+from .registers import is_export, is_import, select_registers
 
+# The name of a tariff within a heading, such as T1, HT, night or off-peak.
 _TARIFF = re.compile(
-    r"(?i)(?<![a-z])(t(ariff?|arief)?\W?\d|[hn]t|h[pc]|day|night|dag|nacht|(off\W?)?peak|high|low)(?![a-z])"
+    r"(?i)(?<![a-z])"
+    r"(t(ariff?|arief)?\W?\d|[hn]t|h[pc]|day|night|dag|nacht|(off\W?)?peak|high|low)"
+    r"(?![a-z])"
 )
 
 
-class Part(NamedTuple):
-    """One of the columns that add up to a series."""
+class Channel(NamedTuple):
+    """One of the columns that add up to a series, such as a meter's night tariff."""
 
     column: Column
     stamps: Stamps | None
 
 
-def _other_tariffs(table: Table, place: int) -> list[int]:
-    plain = [_TARIFF.sub("", name) if _TARIFF.search(name) else None for name in table.names]
-    same = (own for own, name in enumerate(plain) if name is not None and name == plain[place])
-    return [own for own in same if own != place and table.kinds[own] == "number"]
-
-
-def _is_identifier(table: Table, place: int) -> bool:
-    cells = table.cells[place].head(100)
-    return (
-        len(cells) > 2
-        and cells.nunique() == 1
-        and bool(re.fullmatch(r'[="\']*\d{7,}(\.0)?"?', cells.iloc[0]))
-    )
-
-
-def _places(table: Table, given: SeriesInput, quantity: Quantity, warn: Warn) -> list[int]:
-    if given.columns:
-        places = [table.find(name, warn) for name in given.columns]
-        if len(set(places)) < len(places):
-            raise InputError("column names one of them twice")
-        if left := [own for own in _other_tariffs(table, places[0]) if own not in places]:
-            names = ", ".join(f'"{table.names[own]}"' for own in (*places, *left))
-            warn(
-                f"{table.names[left[0]]!r} seems to be another tariff's part; to add it, set "
-                f"column = [{names}]"
-            )
-        return places
-    timing = time_columns(table).values()
-    numeric = [place for place, kind in enumerate(table.kinds) if kind == "number"]
-    others = [p for p in numeric if p not in timing and not _is_identifier(table, p)] or numeric
-    taken = [place for place in others if is_import(table.names[place])]
-    two_ways = quantity is POWER and taken and any(is_export(table.names[p]) for p in others)
-    if two_ways and {taken[0], *_other_tariffs(table, taken[0])} == set(taken):
-        names = " plus ".join(repr(table.names[place]) for place in taken)
-        warn(f"the load is taken to be {names}; column picks others")
-        return taken
-    if len(others) != 1:
-        hint = ', or if 1,5 is one number, set decimal = ","' * (table.names == ["1", "2"])
-        names = ", ".join(repr(table.names[p]) for p in (others or range(len(table.names)))[:40])
-        raise InputError(f"say which column to read: column = one of {names}{hint}")
-    return others
-
-
-def _untimed(values: np.ndarray, table: Table, step_minutes: float, warn: Warn) -> np.ndarray:
-    """Without stamps, only the count tells a heading, a total or an empty line from a value."""
-
-    def whole_days(rows: int) -> bool:
-        return rows * step_minutes % 1440 == 0
-
-    if len(values) > 2 and whole_days(len(values) - 1):
-        if np.isclose(values[-1], np.nansum(values[:-1]), 1e-3):
-            warn("the last row is the total of the others, and is left out")
-            return values[:-1]
-        if (
-            not table.headed
-            and values[0] in (0, 1, *range(1990, 2100))
-            and np.mean(values % 1 > 0) > 0.5
-        ):
-            warn(f"the first row, {values[0]:g}, is taken for a heading")
-            return values[1:]
-    if not len(table.blanks) or whole_days(len(values)):
-        return values
-    if not whole_days(len(values) + len(table.blanks)):
-        warn(f"{len(table.blanks):,} empty lines are skipped, from line {table.blanks[0]} on")
-        return values
-    return np.insert(values, np.searchsorted(table.cells.index, table.blanks), np.nan)
-
-
-def parts_of(whole: Table, given: SeriesInput, quantity: Quantity, warn: Warn) -> list[Part]:
-    found = []
-    for table in channels(whole, given.rows, quantity is POWER, warn):
-        stamps = read_stamps(table, given.day_first)
-        if not given.columns and stamps and (days := unrolled(table, stamps, warn)):
-            unit = unit_of(table, days.first_place, quantity, given.unit)
-            found.append(Part(Column(days.values, "", unit), days.stamps))
+def read_channels(
+    table: Table, settings: SeriesInput, quantity: Quantity, warn: Warn
+) -> list[Channel]:
+    """Return the channels of a table that add up to the series."""
+    channels = []
+    for register in select_registers(table, settings.rows, quantity is POWER, warn):
+        stamps = read_stamps(register, settings.day_first)
+        if not settings.columns and stamps and (days := unroll_days(register, stamps, warn)):
+            unit = find_unit(register, days.first_column, quantity, settings.unit)
+            channels.append(Channel(Column(days.values, "", unit), days.stamps))
             continue
-        for place in _places(table, given, quantity, warn):
-            unit, heading = unit_of(table, place, quantity, given.unit), table.names[place]
-            values = table.numbers(place, unit or "")
+        for index in _select_columns(register, settings.columns, quantity, warn):
+            heading, unit = (
+                register.names[index],
+                find_unit(register, index, quantity, settings.unit),
+            )
+            values = register.numbers(index, unit or "")
             if stamps is None:
-                if given.step_minutes is None:
-                    check_untimed(table)
-                values = _untimed(values, table, given.step_minutes or 60, warn)
+                if settings.step_minutes is None:
+                    refuse_unreadable_times(register)
+                values = _fit_to_whole_days(values, register, settings.step_minutes or 60, warn)
             height_m = height_in(heading) if quantity is SPEED else None
-            found.append(Part(Column(values, heading, unit, height_m), stamps))
-    return found
+            channels.append(Channel(Column(values, heading, unit, height_m), stamps))
+    return channels
 
 
-def joined(pieces: list[Part], quantity: Quantity) -> Part:
-    """Of several files: in the order of their stamps, or else as they are listed."""
+def _select_columns(table: Table, names: list[str], quantity: Quantity, warn: Warn) -> list[int]:
+    """Return the named columns, or else a load's imports, or else the only column of values."""
+    if names:
+        named = [table.find(name, warn) for name in names]
+        if len(set(named)) < len(named):
+            raise InputError("column names one of them twice")
+        if left_out := [index for index in _other_tariffs(table, named[0]) if index not in named]:
+            listed = ", ".join(f'"{table.names[index]}"' for index in (*named, *left_out))
+            warn(
+                Notice(
+                    f"{table.names[left_out[0]]!r} seems to be another tariff's part",
+                    f"to add it, set column = [{listed}]",
+                )
+            )
+        return named
+
+    times, numeric = time_columns(table).values(), table.columns_of_kind("number")
+    candidates = [
+        i for i in numeric if i not in times and not _is_meter_number(table, i)
+    ] or numeric
+    imports = [index for index in candidates if is_import(table.names[index])]
+    has_exports = any(is_export(table.names[index]) for index in candidates)
+    if quantity is POWER and imports and has_exports:
+        differ_only_by_tariff = {imports[0], *_other_tariffs(table, imports[0])} == set(imports)
+        if differ_only_by_tariff:
+            listed = " plus ".join(repr(table.names[index]) for index in imports)
+            warn(Notice(f"the load is taken to be {listed}", "column picks others"))
+            return imports
+    if len(candidates) != 1:
+        headings = [table.names[index] for index in candidates] or table.names
+        listed = ", ".join(map(repr, headings[:40]))
+        hint = ', or if 1,5 is one number, set decimal = ","' if table.names == ["1", "2"] else ""
+        raise InputError(f"say which column to read: column = one of {listed}{hint}")
+    return candidates
+
+
+def _other_tariffs(table: Table, index: int) -> list[int]:
+    """Return the columns whose headings differ from this column's only in their tariff."""
+    stems = [_TARIFF.sub("", name) if _TARIFF.search(name) else None for name in table.names]
+    if stems[index] is None:
+        return []
+    return [i for i in table.columns_of_kind("number") if i != index and stems[i] == stems[index]]
+
+
+def _is_meter_number(table: Table, index: int) -> bool:
+    """Return whether a column repeats one long whole number."""
+    cells = table.cells[index].head(100)
+    is_constant = len(cells) > 2 and cells.nunique() == 1
+    return is_constant and bool(re.fullmatch(r'[="\']*\d{7,}(\.0)?"?', cells.iloc[0]))
+
+
+def _fit_to_whole_days(
+    values: np.ndarray, table: Table, step_minutes: float, warn: Warn
+) -> np.ndarray:
+    """Drop a total or a numeric heading, or count empty lines as gaps, if that makes whole days.
+
+    Without time stamps, only the number of rows can tell these from values.
+    """
+
+    def is_whole_days(row_count: int) -> bool:
+        return row_count * step_minutes % 1440 == 0
+
+    if len(values) > 2 and is_whole_days(len(values) - 1):
+        if np.isclose(values[-1], np.nansum(values[:-1]), rtol=1e-3):
+            warn(Notice("the last row is the total of the others, and is left out"))
+            return values[:-1]
+        is_index_or_year = values[0] in (0, 1, *range(1990, 2100))
+        if not table.has_header and is_index_or_year and np.mean(values % 1 > 0) > 0.5:
+            warn(Notice(f"the first row, {values[0]:g}, is taken for a heading"))
+            return values[1:]
+    blanks = table.blank_lines
+    if not len(blanks) or is_whole_days(len(values)):
+        return values
+    if not is_whole_days(len(values) + len(blanks)):
+        warn(Notice(f"{len(blanks):,} empty lines are skipped, from line {blanks[0]} on"))
+        return values
+    return np.insert(values, np.searchsorted(table.cells.index, blanks), np.nan)
+
+
+def join_channels(channels_by_file: list[list[Channel]], quantity: Quantity) -> list[Channel]:
+    """Join each channel across several files, by their stamps or else in the files' order."""
+    return [_join(pieces, quantity) for pieces in zip(*channels_by_file, strict=True)]
+
+
+def _join(pieces: tuple[Channel, ...], quantity: Quantity) -> Channel:
     first = pieces[0]
     if len(pieces) == 1:
         return first
-    if (
-        len(units := {quantity.named(own.column.unit or "") or own.column.unit for own in pieces})
-        > 1
-    ):
-        raise InputError(
-            f"the files state different units: {', '.join(sorted(own or 'none' for own in units))}"
-        )
-    stamps = [own.stamps for own in pieces if own.stamps and own.stamps.dated]
-    if not stamps:
-        return Part(
-            first.column._replace(values=np.concatenate([own.column.values for own in pieces])),
-            None,
-        )
-    if (
-        len(stamps) < len(pieces)
-        or len({(own.offset_hours is None, bool(own.ending)) for own in stamps}) > 1
-    ):
+    units = {quantity.canonical(column.unit or "") or column.unit for column, _ in pieces}
+    if len(units) > 1:
+        listed = ", ".join(sorted(unit or "none" for unit in units))
+        raise InputError(f"the files state different units: {listed}")
+    values = [column.values for column, _ in pieces]
+    all_stamps = [stamps for _, stamps in pieces if stamps and stamps.dated]
+    if not all_stamps:
+        return Channel(first.column._replace(values=np.concatenate(values)), None)
+    conventions = {(stamps.offset_hours is None, bool(stamps.ending)) for stamps in all_stamps}
+    if len(all_stamps) < len(pieces) or len(conventions) > 1:
         raise InputError("the files tell the time in different ways; export them alike")
-    order = sorted(range(len(pieces)), key=lambda place: stamps[place].times.min())
-    ways = [slice(None, None, -1 if own.times[0] > own.times[-1] else 1) for own in stamps]
+    order = sorted(range(len(pieces)), key=lambda index: all_stamps[index].times.min())
 
-    def together(columns: list[np.ndarray]) -> np.ndarray:
-        return np.concatenate([columns[place][ways[place]] for place in order])
+    def in_time_order(arrays: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate(
+            [arrays[i][::-1] if all_stamps[i].newest_first else arrays[i] for i in order]
+        )
 
-    offsets = stamps[0].offset_hours
-    each: list[Any] = [own.offset_hours for own in stamps]
-    if any(np.ndim(own) or np.any(own != offsets) for own in each):
-        offsets = together([np.full(own.times.shape, own.offset_hours) for own in stamps])
-    timed = replace(stamps[0], times=together([own.times for own in stamps]), offset_hours=offsets)
-    return Part(
-        first.column._replace(values=together([own.column.values for own in pieces])), timed
+    offsets = [stamps.offset_hours for stamps in all_stamps]
+    offset_hours = offsets[0]
+    if any(isinstance(offset, np.ndarray) for offset in offsets) or len(set(offsets)) > 1:
+        offset_hours = in_time_order(
+            [np.full(stamps.times.shape, stamps.offset_hours) for stamps in all_stamps]
+        )
+    times = in_time_order([stamps.times for stamps in all_stamps])
+    return Channel(
+        first.column._replace(values=in_time_order(values)),
+        replace(all_stamps[0], times=times, offset_hours=offset_hours),
     )

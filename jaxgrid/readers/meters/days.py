@@ -1,4 +1,4 @@
-"""Tables with a row for each day, and a column for each of its steps."""
+"""Unroll a table that has a row for each day, and a column for each step of the day."""
 
 import re
 from dataclasses import replace
@@ -7,85 +7,110 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ..clock import DAY, HOUR, Warn
-from ..dates import is_time, parse_clock
+from ...errors import InputError, Notice
+from ..clock import DAY, HOUR
+from ..dates import is_time, parse_times_of_day
+from ..files import Warn
 from ..stamps import Stamps, time_columns
 from ..table import Table
 from ..units import without_unit
 
-_STEPS_A_DAY = (1440, 288, 144, 96, 72, 48, 24)
+_STEPS_PER_DAY = (1440, 288, 144, 96, 72, 48, 24)
+_SUNDAY = 6
+# A heading such as "Hour 7", "7-8" or "7.5 h".
 _NUMBERED = re.compile(r"\D{0,20}?(\d{1,4}(?:[.,]\d+)?)(?:\s?-\s?\d+)?\s?h?", re.IGNORECASE)
+# Words before a time of day, a spreadsheet's day zero, or the end of a span.
+_AROUND_TIME = re.compile(r"^\D+(?=\d\d?:\d\d)|^1(899|900)\S+ |(?<=:\d\d) \d\d?:\d\d$")
 
 
-class Days(NamedTuple):
+class UnrolledDays(NamedTuple):
     values: np.ndarray
     stamps: Stamps
-    first_place: int
+    first_column: int  # the index of the first step's column
 
 
-def _label(heading: str) -> tuple[float, bool]:
-    """The number in a heading, and whether that is a time of day in hours."""
-    plain = re.sub(
-        r"^\D+(?=\d\d?:\d\d)|^1(899|900)\S+ |(?<=:\d\d) \d\d?:\d\d$", "", without_unit(heading)
-    )
-    if is_time(plain):
+class _StepColumns(NamedTuple):
+    indices: list[int]  # with those of a 25th hour, if the table has any
+    steps_per_day: int
+    start_hour: float
+
+
+def _number_in(heading: str) -> tuple[float, bool]:
+    """Return the number in a heading or else NaN, and whether it is a time of day in hours."""
+    text = _AROUND_TIME.sub("", without_unit(heading))
+    if is_time(text):
         try:
-            return parse_clock(pd.Series([plain]), alone=True).seconds[0] / 3600, True
+            seconds = parse_times_of_day(pd.Series([text]), separate_column=True).seconds
         except InputError:
             return np.nan, False
-    found = _NUMBERED.fullmatch(plain)
-    return float(found[1].replace(",", ".")) if found else np.nan, False
+        return seconds[0] / 3600, True
+    match = _NUMBERED.fullmatch(text)
+    return float(match[1].replace(",", ".")) if match else np.nan, False
 
 
-def _steps(table: Table) -> tuple[list[int], int, float] | None:
-    """The columns whose headings count through a day, the steps in one, and its first hour."""
-    timing = time_columns(table).values()
-    places = [p for p, kind in enumerate(table.kinds) if kind in ("number", "") and p not in timing]
-    if not 24 <= len(places) <= 1600:
+def _step_columns(table: Table) -> _StepColumns | None:
+    """Find the columns whose headings count through one day, if the table has such columns."""
+    times = time_columns(table).values()
+    columns = [
+        i for i, kind in enumerate(table.kinds) if kind in ("number", "empty") and i not in times
+    ]
+    if not 24 <= len(columns) <= 1600:
         return None
-    labels = {p: own for p in places if not np.isnan((own := _label(table.names[p]))[0])}
-    count = next((n for n in _STEPS_A_DAY if len(labels) in (n, n + n // 24)), None)
-    if count is None:
+    headings = {index: _number_in(table.names[index]) for index in columns}
+    headings = {index: heading for index, heading in headings.items() if not np.isnan(heading[0])}
+    steps = next((n for n in _STEPS_PER_DAY if len(headings) in (n, n + n // 24)), None)
+    if steps is None:
         return None
-    numbers, clocks = np.array(list(labels.values())[:count]).T
-    gaps = np.diff(numbers)
-    in_hours = np.allclose(gaps % 24, 24 / count, atol=0.01)
-    in_digits = np.allclose(np.diff(numbers // 100 * 60 + numbers % 100) % 1440, 1440 / count)
-    if not (in_hours or in_digits or (gaps == 1).all()):
+    numbers, is_time_of_day = np.array(list(headings.values())[:steps]).T
+    are_hours = np.allclose(np.diff(numbers) % 24, 24 / steps, atol=0.01)
+    minutes_if_digits = numbers // 100 * 60 + numbers % 100  # such as 1330
+    are_digits = np.allclose(np.diff(minutes_if_digits) % 1440, 1440 / steps)
+    are_consecutive = (np.diff(numbers) == 1).all()
+    if not (are_hours or are_digits or are_consecutive):
         return None
-    begins = numbers[0] % 24 if clocks.all() and numbers[0] % 24 > 1.01 * 24 / count else 0
-    return list(labels), count, begins
+    # A first heading of one step after midnight marks the end of the step from midnight.
+    first_hour = numbers[0] % 24
+    starts_later = is_time_of_day.all() and first_hour > 1.01 * 24 / steps
+    return _StepColumns(list(headings), steps, first_hour if starts_later else 0)
 
 
-def unrolled(table: Table, days: Stamps, warn: Warn) -> Days | None:
-    if (
-        len(table.names) < 25
-        or not days.dated
-        or (days.times != days.times.astype("datetime64[D]")).any()
-    ):
+def unroll_days(table: Table, days: Stamps, warn: Warn) -> UnrolledDays | None:
+    """Return one value and one stamp for each step, or None if the table has another layout."""
+    if len(table.names) < 25 or not days.dated or not days.all_midnight:
         return None
-    if (found := _steps(table)) is None:
+    if (step_columns := _step_columns(table)) is None:
         return None
-    places, count, begins = found
-    order, step = np.argsort(days.times, kind="stable"), DAY // count
-    grid = np.column_stack([table.numbers(place) for place in places])[order]
-    starts = days.times[order] + np.timedelta64(round(begins * 3600), "s")
-    # Where clocks change, a day has an hour's columns more, or its last hour's are empty.
-    lengths = grid.shape[1] - np.isfinite(grid)[:, ::-1].argmax(axis=1)
-    shifts = np.where(np.abs(lengths - count) == count // 24, np.sign(lengths - count), 0)
-    shifts *= np.isin(pd.DatetimeIndex(starts).day_of_week, (6,)) | (shifts > 0)
-    changes = shifts[shifts != 0]
-    if len(changes) and np.diff(changes).all():
+    columns, steps_per_day, start_hour = step_columns
+    steps_per_hour = steps_per_day // 24
+    order = np.argsort(days.times, kind="stable")
+    grid = np.column_stack([table.numbers(index) for index in columns])[order]
+    day_starts = days.times[order] + np.timedelta64(round(start_hour * 3600), "s")
+
+    # When clocks change, a day has values for a 25th hour, or a Sunday's last hour is empty.
+    extra_steps = len(columns) - np.isfinite(grid)[:, ::-1].argmax(axis=1) - steps_per_day
+    on_sunday = pd.DatetimeIndex(day_starts).day_of_week == _SUNDAY
+    is_change = (extra_steps == steps_per_hour) | ((extra_steps == -steps_per_hour) & on_sunday)
+    extra_hours = np.where(is_change, np.sign(extra_steps), 0)
+    changes = extra_hours[is_change]
+    if len(changes) and np.diff(changes).all():  # long and short days alternate
         warn(
-            "days of 23 or 25 hours are taken for daylight saving, which is moved back to "
-            "standard time"
+            Notice(
+                "days of 23 or 25 hours are taken for daylight saving, which is moved back to "
+                "standard time"
+            )
         )
-        starts = starts + HOUR * (np.cumsum(shifts) - shifts - (changes[0] > 0))
+        starts_in_summer = int(changes[0] > 0)
+        day_starts = day_starts + HOUR * (np.cumsum(extra_hours) - extra_hours - starts_in_summer)
     else:
-        shifts = shifts * 0
-    held = np.arange(grid.shape[1]) < (count + shifts * (count // 24))[:, None]
-    times = starts[:, None] + step * np.arange(grid.shape[1])
-    offsets = None if isinstance(days.offset_hours, np.ndarray) else days.offset_hours
-    stamps = replace(days, times=times[held], offset_hours=offsets, ending=False)
-    return Days(grid[held], replace(stamps, summer_time=bool(shifts.any())), places[0])
+        extra_hours = np.zeros_like(extra_hours)
+
+    in_day = np.arange(len(columns)) < (steps_per_day + extra_hours * steps_per_hour)[:, None]
+    times = day_starts[:, None] + DAY // steps_per_day * np.arange(len(columns))
+    stamps = replace(
+        days,
+        times=times[in_day],
+        offset_hours=None if isinstance(days.offset_hours, np.ndarray) else days.offset_hours,
+        ending=False,
+        summer_time=bool(extra_hours.any()),
+    )
+    return UnrolledDays(grid[in_day], stamps, columns[0])

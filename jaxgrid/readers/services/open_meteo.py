@@ -1,37 +1,39 @@
-"""Open-Meteo: radiation is the mean of the step before its stamp, and the rest is not."""
+"""Read files from Open-Meteo. Only their radiation is a mean over the step before its stamp."""
 
 import csv
 import re
 from dataclasses import replace
 
 from ...errors import InputError
-from ..files import Text
 from ..table import parse_table
-from .download import Download, stated_number, table_columns, table_stamps
+from ..text import Text
+from .weather_file import WeatherFile, optional_number, table_columns, table_stamps
+
+_MEAN_RADIATION = re.compile(r"(radiation|irradiance)(?!_instant)")
 
 
-def read(text: str) -> Download:
-    keys, values, rows = text.split("\n", 2)
-    site = dict(zip(*csv.reader([keys, values], skipinitialspace=True), strict=False))
+def read(text: str) -> WeatherFile:
+    labels, values, rest = text.split("\n", 2)
+    site = dict(zip(*csv.reader([labels, values], skipinitialspace=True), strict=False))
     if "location_id" in site:
         raise InputError("it holds several locations; download one")
-    blocks = re.split(r"\n+(?=time,)", "\n" + rows)  # current, hourly and daily values
-    table = parse_table(Text("\n\n\n" + max(blocks, key=lambda block: block.count("\n"))))
+    blocks = re.split(r"\n+(?=time,)", "\n" + rest)  # current, hourly and daily values
+    longest_block = max(blocks, key=lambda block: block.count("\n"))
+    table = parse_table(Text("\n\n\n" + longest_block))  # the empty lines stand for the header
     stamps = table_stamps(table, None)
     offset_hours = float(site["utc_offset_seconds"]) / 3600
     if stamps.offset_hours is None:
         stamps = replace(stamps, offset_hours=offset_hours)
-    means = re.compile(r"(radiation|irradiance)(?!_instant)")
     columns = {
-        name: column._replace(ending=means.search(column.heading) is not None)
+        name: column._replace(ending=_MEAN_RADIATION.search(column.heading) is not None)
         for name, column in table_columns(table).items()
     }
-    return Download(
+    return WeatherFile(
         "Open-Meteo",
         replace(stamps, ending=False),
         columns,
-        float(site["latitude"]),
-        float(site["longitude"]),
+        latitude_deg=float(site["latitude"]),
+        longitude_deg=float(site["longitude"]),
         sampled_minutes=0.0 if "ghi" in columns and not columns["ghi"].ending else None,
-        elevation_m=stated_number(site.get("elevation")),
+        elevation_m=optional_number(site.get("elevation")),
     )

@@ -1,4 +1,7 @@
-"""PVGIS, hourly or a typical year: UTC, with irradiance sampled at one moment of each hour."""
+"""Read hourly and typical-year files from PVGIS.
+
+They are in UTC, and their irradiance is sampled at one moment of each hour.
+"""
 
 import io
 import re
@@ -8,89 +11,104 @@ from typing import Any
 
 import numpy as np
 
-from ..files import Text
-from ..pvlib_parts import pvlib_part
 from ..stamps import Stamps
 from ..table import parse_table
-from .download import (
+from ..text import Text
+from .weather_file import (
     Column,
-    Download,
-    as_written,
-    by_step,
+    WeatherFile,
+    floor_to_step,
     frame_columns,
-    stated_number,
+    naive_times,
+    optional_number,
     table_columns,
     table_stamps,
 )
 
+_UNITS = {"P": "W"}
 
-def read_tmy(text: str) -> Download:
-    read_pvgis_tmy = pvlib_part("iotools.pvgis").read_pvgis_tmy
-    frame, meta = read_pvgis_tmy(io.BytesIO(text.encode()), "csv", map_variables=False)
-    site, (times, minutes) = meta["inputs"], by_step(as_written(frame))
-    offset_hours = site.get("irradiance time offset")
-    return Download(
+
+def read_tmy(text: str) -> WeatherFile:
+    """Read a typical meteorological year as CSV."""
+    from pvlib.iotools import read_pvgis_tmy
+
+    frame, metadata = read_pvgis_tmy(io.BytesIO(text.encode()), "csv", map_variables=False)
+    site = metadata["inputs"]
+    times, minutes = floor_to_step(naive_times(frame))
+    sampled_hours = site.get("irradiance time offset")
+    return WeatherFile(
         "PVGIS TMY",
         Stamps(times, 0.0, ending=False),
         frame_columns(frame),
-        site["latitude"],
-        site["longitude"],
-        sampled_minutes=minutes if offset_hours is None else minutes + 60 * offset_hours,
-        elevation_m=stated_number(site.get("elevation")),
+        latitude_deg=site["latitude"],
+        longitude_deg=site["longitude"],
+        sampled_minutes=minutes if sampled_hours is None else minutes + 60 * sampled_hours,
+        elevation_m=optional_number(site.get("elevation")),
     )
 
 
-def read_hourly(text: str) -> Download:
-    read_pvgis_hourly = pvlib_part("iotools.pvgis").read_pvgis_hourly
-    frame, meta = read_pvgis_hourly(io.StringIO(text), "csv", map_variables=False)
+def read_hourly(text: str) -> WeatherFile:
+    """Read hourly values as CSV."""
+    from pvlib.iotools import read_pvgis_hourly
+
+    frame, metadata = read_pvgis_hourly(io.StringIO(text), "csv", map_variables=False)
     if len(frame) != len(re.findall(r"(?m)^\d{8}:", text)):
         raise ValueError("pvlib stopped at an empty line")
-    return _pvgis(frame_columns(frame, {"P": "W"}), as_written(frame), meta["inputs"])
+    return _weather_file(frame_columns(frame, _UNITS), naive_times(frame), metadata["inputs"])
 
 
-def read_json(text: str) -> Download:
-    pvgis, hourly = pvlib_part("iotools.pvgis"), '"tmy_hourly"' not in text
-    read = pvgis.read_pvgis_hourly if hourly else pvgis.read_pvgis_tmy
-    frame, meta = read(io.BytesIO(text.encode()), "json", map_variables=False)
-    asked = meta["inputs"]
-    site = {**asked["location"], "kwp": asked.get("pv_module", {}).get("peak_power")}
-    for mounting, plane in asked.get("mounting_system", {}).items():
+def read_json(text: str) -> WeatherFile:
+    """Read hourly values or a typical year as JSON."""
+    from pvlib.iotools import read_pvgis_hourly, read_pvgis_tmy
+
+    read = read_pvgis_tmy if '"tmy_hourly"' in text else read_pvgis_hourly
+    frame, metadata = read(io.BytesIO(text.encode()), "json", map_variables=False)
+    request = metadata["inputs"]
+    site = {**request["location"], "kwp": request.get("pv_module", {}).get("peak_power")}
+    for mounting, plane in request.get("mounting_system", {}).items():
         site |= {mounting: "", "Slope": str(plane.get("slope", {}).get("value"))}
-    found = _pvgis(frame_columns(frame, {"P": "W"}), as_written(frame), site)
-    offset_hours = site.get("irradiance_time_offset")
-    return found if offset_hours is None else replace(found, sampled_minutes=60 * offset_hours)
+    weather = _weather_file(frame_columns(frame, _UNITS), naive_times(frame), site)
+    if (sampled_hours := site.get("irradiance_time_offset")) is None:
+        return weather
+    return replace(weather, sampled_minutes=60 * sampled_hours)
 
 
-def read_edited(text: str) -> Download:
+def read_edited(text: str) -> WeatherFile:
+    """Read a CSV file that pvlib refuses, such as one that a spreadsheet has saved."""
     table = parse_table(Text(text))
-    pairs = (",".join(row).partition(":") for row in table.titles)
-    site = {key.lower().split(" (d")[0]: value.strip("\t ,") for key, _, value in pairs}
-    site |= {key.capitalize(): value for key, value in site.items()}
-    found = _pvgis(table_columns(table, {"P": "W"}), table_stamps(table, 0.0).times, site)
-    if (offset_hours := site.get("irradiance time offset (h)")) is None:
-        return found
-    return replace(found, sampled_minutes=60 * float(offset_hours))
+    lines = (",".join(row).partition(":") for row in table.titles)
+    site = {label.lower().split(" (d")[0]: value.strip("\t ,") for label, _, value in lines}
+    site |= {label.capitalize(): value for label, value in site.items()}  # as pvlib has "Slope"
+    weather = _weather_file(table_columns(table, _UNITS), table_stamps(table, 0.0).times, site)
+    if (sampled_hours := site.get("irradiance time offset (h)")) is None:
+        return weather
+    return replace(weather, sampled_minutes=60 * float(sampled_hours))
 
 
-def _pvgis(columns: dict[str, Column], moments: np.ndarray, site: Mapping[str, Any]) -> Download:
+def _weather_file(
+    columns: dict[str, Column], sample_times: np.ndarray, site: Mapping[str, Any]
+) -> WeatherFile:
+    """Combine the columns with `site`, which has the header's values under pvlib's keys."""
     if parts := [columns[name].values for name in ("Gb(i)", "Gd(i)", "Gr(i)") if name in columns]:
         columns.setdefault("poa_global", Column(np.sum(parts, axis=0), "Gb(i) + Gd(i) + Gr(i)"))
-    slope = re.match(r"\s*([\d.]+)", site.get("Slope", ""))
-    if slope and float(slope[1]) == 0 and not re.search("(?i)axis|track", " ".join(site)):
+    tilt = re.match(r"\s*([\d.]+)", site.get("Slope", ""))
+    tilt_deg = float(tilt[1]) if tilt else None
+    if tilt_deg == 0 and not re.search("(?i)axis|track", " ".join(site)):  # a horizontal plane
         columns["ghi"] = columns.pop("poa_global")
-        columns |= {"dhi": columns["Gd(i)"]} if "Gd(i)" in columns else {}
+        if "Gd(i)" in columns:
+            columns["dhi"] = columns["Gd(i)"]
     if "P" in columns:
         columns["output"] = columns["P"]
-    rated = next((value for key, value in site.items() if "kwp" in key.lower()), None)
-    times, minutes = by_step(moments)
-    return Download(
+    rated_kw = next((value for label, value in site.items() if "kwp" in label.lower()), None)
+    times, minutes = floor_to_step(sample_times)
+    return WeatherFile(
         "PVGIS",
         Stamps(times, 0.0, ending=False),
         columns,
-        float(site["latitude"]),
-        float(site["longitude"]),
+        latitude_deg=float(site["latitude"]),
+        longitude_deg=float(site["longitude"]),
         sampled_minutes=minutes,
-        tilt_deg=float(slope[1]) if slope else None,
-        rated_kw=float(rated) if rated else None,
-        elevation_m=stated_number(site.get("elevation", site.get("elevation (m)"))),
+        tilt_deg=tilt_deg,
+        rated_kw=float(rated_kw) if rated_kw else None,
+        elevation_m=optional_number(site.get("elevation", site.get("elevation (m)"))),
     )

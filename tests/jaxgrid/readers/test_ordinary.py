@@ -1,4 +1,4 @@
-"""Files as meters and services export them. The right values were worked out with pandas."""
+"""Files as meters and services export them. The expected values were computed with pandas."""
 
 import pytest
 
@@ -14,7 +14,7 @@ TURBINE = {"kw": 1, "rotor": {"diameter_m": 2}}
 T1, T2 = "Import T1 kWh", "Import T2 kWh"
 
 
-def read(scenario):
+def check(scenario):
     return jg.load({"load": {"power": [1.0] * 8760}} | scenario).check()
 
 
@@ -38,10 +38,10 @@ def read(scenario):
         ("homewizard_cumulative_resting", {}, 0.43384, 2015),
     ],
 )
-def test_loads(name, keys, mean, rows):
-    found = read({"load": {"power": {"file": FOLDER / f"{name}.csv", **keys}}})["series"]
-    assert found["load.power"]["mean"] == pytest.approx(mean, rel=5e-5)
-    assert found["load.power"]["rows"] == rows
+def test_a_meters_export_gives_its_mean_load(name, keys, mean, rows):
+    summary = check({"load": {"power": {"file": FOLDER / f"{name}.csv", **keys}}})["series"]
+    assert summary["load.power"]["mean"] == pytest.approx(mean, rel=5e-5)
+    assert summary["load.power"]["rows"] == rows
 
 
 @pytest.mark.parametrize(
@@ -68,15 +68,19 @@ def test_loads(name, keys, mean, rows):
         ("pvwatts_hourly.csv", {"dni": 2_041_421 / 8760, "dhi": 550_373 / 8760}, "-07"),
     ],
 )
-def test_weather(name, means, zone):
-    found = read({"weather": {"file": FOLDER / name}})
-    assert {k: found["series"][f"weather.{k}"]["mean"] for k in means} == pytest.approx(means, 5e-5)
-    assert found["zone"].startswith(f"UTC{zone}:00")
-    assert not name.startswith("solar") or found["series"]["weather.ghi"]["start"].endswith("00:00")
+def test_a_weather_file_gives_its_means_and_zone(name, means, zone):
+    summary = check({"weather": {"file": FOLDER / name}})
+    assert {k: summary["series"][f"weather.{k}"]["mean"] for k in means} == pytest.approx(
+        means, 5e-5
+    )
+    assert summary["zone"].startswith(f"UTC{zone}:00")
+    assert not name.startswith("solar") or summary["series"]["weather.ghi"]["start"].endswith(
+        "00:00"
+    )
 
 
 @pytest.mark.parametrize(
-    ("name", "column", "mean", "told"),
+    ("name", "column", "mean", "read_as"),
     [
         ("wind_toolkit_utc.csv.gz", "wind speed at 100m", 6.2107, "at 100 m, UTC"),
         ("wind_toolkit_utc.csv.gz", None, 6.2107, "at 100 m, UTC"),
@@ -85,31 +89,36 @@ def test_weather(name, means, zone):
         ("pgmcpp_wind.csv", 3, 7.6544, "m/s"),
     ],
 )
-def test_wind(name, column, mean, told):
+def test_a_wind_file_gives_its_mean_speed_and_height(name, column, mean, read_as):
     wind, file = TURBINE | {"hub_height_m": 100}, {"file": FOLDER / name}
-    found = read(
+    summary = check(
         {"wind": wind | {"speed": file | {"column": column}}}
         if column
         else {"wind": wind, "weather": file}
     )
-    speed = found["series"]["wind.speed" if column else "weather.wind_speed"]
-    assert speed["mean"] == pytest.approx(mean, rel=5e-5) and told in speed["read_as"]
-    assert "toolkit" not in name or (found["zone"][:6], speed["start"][-5:]) == ("UTC-05", "19:00")
+    speed = summary["series"]["wind.speed" if column else "weather.wind_speed"]
+    assert speed["mean"] == pytest.approx(mean, rel=5e-5) and read_as in speed["read_as"]
+    assert "toolkit" not in name or (summary["zone"][:6], speed["start"][-5:]) == (
+        "UTC-05",
+        "19:00",
+    )
 
 
 def test_profiles_are_divided_by_the_rating_that_their_file_states():
     watts = {"file": FOLDER / "pvwatts_hourly.csv", "column": "AC System Output"}
-    found = read({"pv": {"kw": 1, "profile": watts}})["series"]["pv.profile"]
-    assert found["mean"] == pytest.approx(0.17191, rel=5e-5)
+    summary = check({"pv": {"kw": 1, "profile": watts}})["series"]["pv.profile"]
+    assert summary["mean"] == pytest.approx(0.17191, rel=5e-5)
     load = {"power": {"file": FOLDER / "pvgis_hourly.json"}}
-    found = read({"load": load, "pv": {"kw": 1, "profile": load["power"]}})["series"]["pv.profile"]
-    assert found["mean"] == pytest.approx(0.051373, rel=5e-5)
+    summary = check({"load": load, "pv": {"kw": 1, "profile": load["power"]}})["series"][
+        "pv.profile"
+    ]
+    assert summary["mean"] == pytest.approx(0.051373, rel=5e-5)
 
 
-def test_a_turbine_from_a_library():
-    given = CurveInput(file="windpowerlib_power_curves.csv", unit="W", turbine="E-53/800")
-    speed, power, *_ = read_curve("curve", given, Files(FOLDER))
+def test_a_turbine_is_read_from_a_library_of_curves():
+    settings = CurveInput(file="windpowerlib_power_curves.csv", unit="W", turbine="E-53/800")
+    speed, power, *_ = read_curve("curve", settings, Files(FOLDER))
     assert (dict(zip(speed, power, strict=True))[7], power[-1], speed[-1]) == (228, 810, 25)
-    for change, told in ({"turbine": None}, "holds 67 turbines"), ({"unit": None}, 'unit = "W"'):
-        with pytest.raises(jg.InputError, match=told):
-            read_curve("curve", given.model_copy(update=change), Files(FOLDER))
+    for change, message in ({"turbine": None}, "holds 67 turbines"), ({"unit": None}, 'unit = "W"'):
+        with pytest.raises(jg.InputError, match=message):
+            read_curve("curve", settings.model_copy(update=change), Files(FOLDER))

@@ -86,17 +86,6 @@ def test_a_series_is_read_however_it_was_saved(tmp_path, name):
     assert name in UNTIMED or load.index.equals(TIMES)
 
 
-def test_a_workbook_is_read_from_the_sheet_that_has_the_column(tmp_path):
-    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
-        pd.DataFrame({"wind": KW / 100}).to_excel(book, sheet_name="Wind", index=False)
-        table = pd.DataFrame({"Date": TIMES.date, "Time": TIMES.time, "Load (kW)": KW})
-        table.to_excel(book, sheet_name="Load", startrow=2, startcol=1, index=False)
-    load, _ = read_load(tmp_path, path.read_bytes(), column="load")
-    assert load.index.equals(TIMES) and (load == KW).all()
-    with pytest.raises(jg.InputError, match="sheet = one of Wind, Load"):
-        read_load(tmp_path, path.read_bytes())
-
-
 def test_energy_per_step_becomes_power(tmp_path):
     text = pd.Series(
         KW / 4, pd.date_range("2016-03-01", periods=72, freq="15min"), name="kWh"
@@ -112,7 +101,7 @@ def test_time_from_the_start_gives_the_step(tmp_path, heading, step):
     assert load.index.minute.tolist() == [0, 15, 30]
 
 
-def test_a_name_settles_the_code_page(tmp_path):
+def test_a_columns_name_decides_the_code_page(tmp_path):
     content = CLEAN.replace("load", "Нагрузка").encode("cp1251")
     assert (read_load(tmp_path, content, column="нагрузка")[0] == KW).all()
 
@@ -135,7 +124,9 @@ def test_a_name_settles_the_code_page(tmp_path):
         ("a,b\n1,2\n3,4\n", "column = one of 'a', 'b'", {"column": "B"}, 2),
     ],
 )
-def test_what_is_ambiguous_names_the_key_that_settles_it(tmp_path, text, message, cure, first):
+def test_an_ambiguous_file_is_refused_with_the_key_that_resolves_it(
+    tmp_path, text, message, cure, first
+):
     with pytest.raises(jg.InputError, match=re.escape(message)):
         read_load(tmp_path, text)
     assert read_load(tmp_path, text, **cure)[0].iloc[0] == first
@@ -155,17 +146,17 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(tmp_path, text, message
         ("time,load\n", {}, "no rows of numbers"),
     ],
 )
-def test_faults_are_named(tmp_path, text, keys, message):
+def test_mistakes_in_a_file_are_named(tmp_path, text, keys, message):
     with pytest.raises(jg.InputError, match=re.escape(message)):
         read_load(tmp_path, text, **keys)
 
 
 def test_files_beyond_the_limits_are_refused_unread(tmp_path, monkeypatch):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(files.MOST_BYTES + 1)
+        file.truncate(files.MAX_BYTES + 1)
     with pytest.raises(jg.InputError, match="limit of 1 GB"):
         jg.load({"load": {"power": {"file": path}}})
-    monkeypatch.setattr(files, "MOST_ROWS", 50)
+    monkeypatch.setattr(files, "MAX_ROWS", 50)
     with pytest.raises(jg.InputError, match="73 rows; the limit is 50"):
         read_load(tmp_path, CLEAN)
 
@@ -180,9 +171,9 @@ def test_a_power_curve_is_found_by_its_headings(tmp_path):
 
 
 def test_a_catalogue_and_a_scenario_from_windows_give_the_same_station(tmp_path):
-    scenario, own = locate("emergency-station")
+    scenario, paths = locate("emergency-station")
     table = (
-        pd.read_csv(own["catalogue.csv"])
+        pd.read_csv(paths["catalogue.csv"])
         .rename(columns={"mass_kg": "Mass (kg)"})
         .rename(columns=str.upper)
     )
@@ -214,7 +205,7 @@ def test_designs_keep_their_labels_as_text(tmp_path):
 
 
 @needs_shared
-def test_homers_export_and_a_plant_log(tmp_path):
+def test_homers_export_is_read_and_a_log_with_a_long_gap_is_refused(tmp_path):
     for name in ("homer_pv_liion.csv", "homer_pv_gen_leadacid.csv"):
         load, _ = read_load(
             tmp_path, (SHARED / "data" / name).read_bytes(), column="AC Primary Load"

@@ -1,4 +1,4 @@
-"""One site's weather, written as each service writes it, gives one PV output."""
+"""One site's weather, file_text as each service writes it, gives one PV output."""
 
 import json
 import subprocess
@@ -10,22 +10,21 @@ import pvlib
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.readers.pvlib_parts import pvlib_part
 from jaxgrid.readers.scenario import locate
 from jaxgrid.readers.services import tmy
 from tests.helpers import SHARED, needs_shared, series_of, timed
 
-PLACE = 28.6, 77.2  # UTC+05:30
+COORDINATES = 28.6, 77.2  # UTC+05:30
 HOUR = pd.Timedelta(hours=1)
 LOAD = timed(np.ones(48 * 10), 30, "2019-03-05")
 PV = {"kw": 1, "tilt_deg": 30, "azimuth_deg": 120, "sky_model": "isotropic", "capex_per_kw": 1}
 
 
-def sky(moments):
-    """A clear sky at moments in UTC, and the light on the plane of `PV`."""
-    site = pvlib.location.Location(*PLACE, altitude=0)
-    moments = moments.tz_localize("UTC")
-    sun, light = site.get_solarposition(moments), site.get_clearsky(moments, "simplified_solis")
+def sky(times):
+    """Return a clear sky at times in UTC, and the irradiance on the plane of `PV`."""
+    site = pvlib.location.Location(*COORDINATES, altitude=0)
+    times = times.tz_localize("UTC")
+    sun, light = site.get_solarposition(times), site.get_clearsky(times, "simplified_solis")
     light["ghi"] = light["dni"] * np.cos(np.radians(sun["apparent_zenith"])) + light["dhi"]
     plane = pvlib.irradiance.get_total_irradiance(
         30, 120, sun["apparent_zenith"], sun["azimuth"], **light, albedo=0.2
@@ -35,12 +34,13 @@ def sky(moments):
     )
 
 
-def body(stamps, pattern, moments, columns, scale=1):
-    table = sky(moments)[columns.split()] * scale
+def body(stamps, pattern, times, columns, scale=1):
+    table = sky(times)[columns.split()] * scale
     return table.set_axis(stamps.strftime(pattern)).to_csv(header=False).replace('"', "")
 
 
-def written(name):
+def file_text(name):
+    """Return the same clear sky in the format of one service."""
     utc = pd.date_range("2019-03-01", periods=24 * 20, freq="h")
     middles, local = utc + HOUR / 2, utc - 5 * HOUR
     if name == "nasa":
@@ -83,7 +83,7 @@ def written(name):
             "Latitude (decimal degrees):\t28.6\nLongitude (decimal degrees):\t77.2\n"
             "Elevation (m):\t9\nRadiation database:\tERA5\n\nSlope: 30 deg.\ntime,G(i),T2m,WS10m\n"
         ) + body(middles, "%Y%m%d:%H%M", middles, "poa temp wind")
-    if name == "own table":
+    if name == "user's table":
         return "Time,GHI,DHI,Temperature,Wind speed\n" + body(
             utc, "%d.%m.%Y %H:%M", local, "ghi dhi temp wind"
         )
@@ -99,8 +99,9 @@ def written(name):
     return head + "time,electricity\n" + (2 * output(middles)).set_axis(utc).to_csv(header=False)
 
 
-def output(moments):
-    poa = sky(moments)["poa"]
+def output(times):
+    """Return the expected output of `PV` in kW, with the default losses and cell temperature."""
+    poa = sky(times)["poa"]
     return 0.86 * poa / 1000 * (1 - 0.004 * poa * 25 / 800)
 
 
@@ -111,41 +112,43 @@ def study_of(folder, text, **keys):
 
 @pytest.mark.parametrize(
     "name",
-    ["nasa", "open-meteo", "sam", "nsrdb", "epw", "pvgis", "own table", "ninja", "ninja, raw"],
+    ["nasa", "open-meteo", "sam", "nsrdb", "epw", "pvgis", "user's table", "ninja", "ninja, raw"],
 )
 def test_each_format_gives_the_same_output_at_the_same_time(tmp_path, name):
-    place = {"latitude_deg": 28.6, "longitude_deg": 77.2} if name == "own table" else {}
-    study = study_of(tmp_path, written(name), **place)
-    found, pv_kw = study.check(), study.simulate().series["pv_kw"]
+    coordinates = {"latitude_deg": 28.6, "longitude_deg": 77.2} if name == "user's table" else {}
+    study = study_of(tmp_path, file_text(name), **coordinates)
+    summary, pv_kw = study.check(), study.simulate().series["pv_kw"]
     expected = output(LOAD.index - 5.25 * HOUR)
-    assert found["zone"].startswith("UTC+05:30") and "sun's position" not in str(found["warnings"])
+    assert summary["zone"].startswith("UTC+05:30") and "sun's position" not in str(
+        summary["warnings"]
+    )
     assert pv_kw.sum() == pytest.approx(expected.sum(), rel=0.03 if name == "nasa" else 0.01)
     centres = [np.average(np.arange(480) % 48 / 2, weights=kw) for kw in (pv_kw, expected)]
     assert centres[0] == pytest.approx(centres[1], abs=0.2 if name == "nasa" else 0.1)
     if "ninja" not in name:
-        assert found["series"]["weather.wind_speed"]["mean"] == pytest.approx(5)
-        assert found["series"]["weather.temp_air"]["mean"] == pytest.approx(25)
+        assert summary["series"]["weather.wind_speed"]["mean"] == pytest.approx(5)
+        assert summary["series"]["weather.temp_air"]["mean"] == pytest.approx(25)
 
 
 def test_a_wrong_zone_is_warned_of(tmp_path):
-    study = study_of(tmp_path, written("nasa").replace("in LST", "in UTC"))
+    study = study_of(tmp_path, file_text("nasa").replace("in LST", "in UTC"))
     assert "sun's position: it is about 5.0 hours late" in str(study.check()["warnings"])
 
 
 def test_small_negative_irradiance_is_zero(tmp_path):
-    study = study_of(tmp_path, written("nasa").replace(",0.0,25", ",-3.0,25"))
-    assert study.simulate().metrics == study_of(tmp_path, written("nasa")).simulate().metrics
+    study = study_of(tmp_path, file_text("nasa").replace(",0.0,25", ",-3.0,25"))
+    assert study.simulate().metrics == study_of(tmp_path, file_text("nasa")).simulate().metrics
 
 
 def test_tilted_irradiance_takes_no_range_of_tilts(tmp_path):
-    assert "already tilted" in str(study_of(tmp_path, written("pvgis")).check()["warnings"])
+    assert "already tilted" in str(study_of(tmp_path, file_text("pvgis")).check()["warnings"])
     pv = {"kw": 1, "tilt_deg": {"min": 0, "max": 60}}
     with pytest.raises(jg.InputError, match="tilt_deg can't be a range"):
         jg.load({"load": {"power": LOAD}, "pv": pv, "weather": {"file": tmp_path / "weather.txt"}})
 
 
 def test_wind_is_taken_at_the_files_height(tmp_path):
-    (path := tmp_path / "w.csv").write_text(written("open-meteo"), "utf-8")
+    (path := tmp_path / "w.csv").write_text(file_text("open-meteo"), "utf-8")
     wind = {
         "kw": 20,
         "hub_height_m": 100,
@@ -168,7 +171,7 @@ def test_a_typical_year_follows_the_loads_dates():
 
 
 @needs_shared
-def test_the_services_real_files():
+def test_real_files_of_the_services_give_the_right_zone_and_yield():
     def read(name, **pv):
         weather = {"weather": {"file": SHARED / "data" / name}} | ({"pv": pv} if pv else {})
         study = jg.load({"load": {"power": timed(np.ones(8760), 60, "2019-01-01")}, **weather})
@@ -179,30 +182,31 @@ def test_the_services_real_files():
     lyon = pd.read_csv(
         SHARED / "data" / "pvgis_hourly_lyon_2018_2020.csv", skiprows=10, nrows=17_520
     )
-    own_kwh = lyon["P"][8760:].sum() / 1000
+    pvgis_kwh = lyon["P"][8760:].sum() / 1000
     assert read("pvgis_hourly_lyon_2018_2020.csv", kw=1) == (
         "UTC+01:00",
-        pytest.approx(own_kwh, 0.06),
+        pytest.approx(pvgis_kwh, 0.06),
     )
     assert read("nasa_power_delhi_2015_2020_UTC.csv", kw=1)[0] == "UTC+05:30"
     assert read("nsrdb_psm3_30min.csv", kw=1)[0] == "UTC-07:00"
     assert read("open-meteo-44.04N95.20W438m.csv")[0] == "UTC-06:00"
 
 
-def test_pvlibs_parts_are_pvlib_without_the_rest():
+def test_slow_libraries_are_imported_only_where_a_scenario_needs_them():
     script = (
-        "import sys, jaxgrid; jaxgrid.load('sand-point')\n"
-        "print([m for m in sys.modules if m.startswith(('pvlib', 'scipy.optimize', 'requests'))])"
+        "import sys, jaxgrid\n"
+        "for example in ('island-day', 'sand-point'):\n"
+        "    jaxgrid.load(example)\n"
+        "    print(sorted({'pvlib', 'openpyxl'} & sys.modules.keys()))"
     )
-    found = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
-    assert found.stdout.strip() == b"[]"
-    # This model needs SciPy's splines, which were postponed.
-    light = 30, 180, 100.0, 500.0, 1400.0, 40.0, 170.0
-    assert pvlib_part("irradiance").perez_driesse(*light) == pvlib.irradiance.perez_driesse(*light)
+    process = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    assert process.stdout.splitlines() == [b"[]", b"['pvlib']"]
 
 
 def test_a_tmy3_file_may_have_spaces_around_its_commas():
     lines = locate("sand-point")[1]["703165TY.csv"].read_text().split("\n")[:26]
-    plain, spaced = (tmy.read_tmy3("\n".join(lines).replace(",", comma)) for comma in (",", " , "))
-    np.testing.assert_array_equal(spaced.columns["ghi"].values, plain.columns["ghi"].values)
-    np.testing.assert_array_equal(spaced.stamps.times, plain.stamps.times)
+    original, spaced = (
+        tmy.read_tmy3("\n".join(lines).replace(",", comma)) for comma in (",", " , ")
+    )
+    np.testing.assert_array_equal(spaced.columns["ghi"].values, original.columns["ghi"].values)
+    np.testing.assert_array_equal(spaced.stamps.times, original.stamps.times)

@@ -1,3 +1,5 @@
+"""Scenarios: their mistakes, ranges, defaults and warnings."""
+
 import re
 
 import numpy as np
@@ -116,7 +118,7 @@ def test_a_left_out_replacement_price_follows_a_varied_capex():
     assert npc[1] == pytest.approx(2 * npc[0])
 
 
-def test_a_missing_price_and_a_short_record_are_warned_of():
+def test_a_missing_price_and_a_short_series_are_warned_of():
     with pytest.warns(jg.InputWarning) as caught:
         jg.load({"load": {"power": np.ones(24)}, "battery": {"kwh": 1}})
     assert ["1 days" in str(w.message) for w in caught] == [True, False]

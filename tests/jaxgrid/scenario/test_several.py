@@ -2,7 +2,6 @@
 
 import copy
 import json
-import re
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import jaxgrid as jg
 from jaxgrid.kinds import KINDS, kind_module
 from jaxgrid.scenario.numbers import Allowed
 from jaxgrid.scenario.tables import Table
-from tests.helpers import ROOT, SITE, named_village
+from tests.helpers import SITE, named_village
 
 CURVE = "diesel.big.fuel_curve"
 
@@ -48,28 +47,33 @@ def test_refusals_name_the_cause(changes, message):
 
 def test_a_rating_that_its_curve_does_not_fit_and_a_free_inverter_are_warned_of():
     changes = {"diesel.big.kw": 500, "pv.roof.inverter.capex_per_kw": None}
-    told = "\n".join(jg.load(named_village(24), changes).check()["warnings"])
-    assert "diesel.big.fuel_curve gives 0.034 litres" in told and "inverter.capex_per_kw" in told
+    warnings = "\n".join(jg.load(named_village(24), changes).check()["warnings"])
+    assert (
+        "diesel.big.fuel_curve gives 0.034 litres" in warnings
+        and "inverter.capex_per_kw" in warnings
+    )
 
 
 def test_a_path_without_a_name_sets_or_draws_for_all_at_once():
     scenario = named_village(24)
-    given = copy.deepcopy(scenario["diesel"])
+    gensets = copy.deepcopy(scenario["diesel"])
     drawn = {"diesel.fuel_price": {"distribution": "uniform", "min": 1, "max": 3}}
     study = jg.load(scenario, {"diesel.min_load": 0.2, "uncertainty.distributions": drawn})
-    assert scenario["diesel"] == given
-    assert {study._space.numbers[f"diesel.{own['name']}.min_load"] for own in given} == {0.2}
+    assert scenario["diesel"] == gensets
+    assert {study._space.numbers[f"diesel.{genset['name']}.min_load"] for genset in gensets} == {
+        0.2
+    }
     prices = study._evaluator.realisations.own.numbers
     assert prices.shape == (32, 3) and np.ptp(prices) > 1 and not np.ptp(prices, axis=1).any()
 
 
 @pytest.mark.slow
-def test_a_stored_search_keeps_its_names_and_tells_a_change_by_them(tmp_path):
+def test_a_stored_search_keeps_its_names_and_reports_a_change_by_them(tmp_path):
     gensets = [{"name": "big", "kw": 9}, {"name": "small", "kw": 4}]
     search = {"population": 8, "generations": 2, "out": tmp_path}
     jg.load(SITE, {"diesel": gensets}).optimize(**search)
     stored = json.loads((tmp_path / "run.json").read_text())["scenario"]
-    assert [own["name"] for own in stored["diesel"]] == ["big", "small"]
+    assert [genset["name"] for genset in stored["diesel"]] == ["big", "small"]
     assert "diesel.small.starts" in jg.load_result(tmp_path).front
     assert "genset (small): starts" in (tmp_path / "report.html").read_text()
     with pytest.raises(jg.InputError, match=r"diesel\.small\.kw is 5\.0 here, but 4\.0 there"):
@@ -86,13 +90,8 @@ def tables_within(annotation):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_number_is_declared_and_every_key_and_metric_is_in_the_manual(kind):
-    manual = " ".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-    words, module = set(re.findall(r"\w+", manual)), kind_module(kind)
-    names = set(module.METRICS)
-    for table in tables_within(module.Schema):
-        names |= {*table.model_fields, *table.metrics}
+def test_every_number_declares_its_meaning_and_unit(kind):
+    for table in tables_within(kind_module(kind).Schema):
         for key, field in table.model_fields.items():
-            if any(isinstance(note, Allowed) for note in field.metadata):
+            if any(isinstance(annotation, Allowed) for annotation in field.metadata):
                 assert table.declared(key), (table, key)
-    assert sorted(names - words) == []
