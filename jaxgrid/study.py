@@ -9,11 +9,12 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from jax import Array
+from numpy.typing import ArrayLike
 
 from .engine.evaluator import Evaluator
 from .errors import InputError, within
@@ -35,16 +36,23 @@ from .scenario import loading
 from .scenario.base import Scenario
 from .scenario.search import Search
 from .search import advice
-from .search.refine import STEPS, refine
+from .search.case_table import combinations
+from .search.refine import STEPS, refine_table
 from .sensitivity import local
-from .sensitivity.ranges import sobol, sweep
+from .sensitivity.sobol import sobol
+from .sensitivity.sweep import sweep
 
 # The optimisers are imported where they are used, so that `check` needn't wait for them.
 if TYPE_CHECKING:
     from .search.compare import Comparison
 
+# One design: a value for each path, or a row of a front.
+Design: TypeAlias = Mapping[str, float | str] | pd.Series
+# Many designs: a column for each path, in which one value stands for the whole column.
+Designs: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 
-def _run_named(source: Source, pick: object) -> Path | None:
+
+def _run_folder(source: Source, pick: object) -> Path | None:
     """Return the folder of the stored run that `source` names, or None if it names a scenario.
 
     An example's name means the example, even beside a run's folder of the same name. Only a `pick`
@@ -56,7 +64,10 @@ def _run_named(source: Source, pick: object) -> Path | None:
 
 
 def load(
-    scenario: Source, overrides: Mapping[str, Any] | None = None, *, pick: str | int | None = None
+    scenario: Source,
+    overrides: Mapping[str, object] | None = None,
+    *,
+    pick: str | int | None = None,
 ) -> "Study":
     """Read a scenario and its input files, check them, and return the study.
 
@@ -87,32 +98,39 @@ def load(
         ['pv.kw', 'battery.kwh', 'diesel.count']
     """
     with within(source_name(scenario)):
-        run = _run_named(scenario, pick)
-        if run:
-            with refusing_damage(run):
-                tree, files = stored_scenario(read_record(run), run)
-                design, about = stored_design(run, pick)
+        run_folder = _run_folder(scenario, pick)
+        if run_folder:
+            with refusing_damage(run_folder):
+                tables, files = stored_scenario(read_record(run_folder), run_folder)
+                design, design_source = stored_design(run_folder, pick)
         elif pick is not None:
             raise InputError("a pick is one of a finished search; name that search's folder")
         else:
-            tree, files = read_scenario(scenario)
-        loading.override(tree, overrides or {})
-        loading.check_format(tree)
-        with suppress(TypeError, ValueError):
-            files.written = json.loads(json.dumps(tree, default=os.fspath, allow_nan=False))
-        kind = kind_module(tree.get("kind", "sizing"))
-        checked = loading.validate(kind.Schema, tree)
-        if checked.placeholders:
-            files.warn(
-                "the prices are placeholders, so no cost here is real; "
-                "put in your own, and remove placeholders = true"
-            )
-        study = Study(checked, kind.build(checked, files), files)
-        files.forget()
-        if run:
+            tables, files = read_scenario(scenario)
+        loading.override(tables, overrides or {})
+        study = _build_study(tables, files)
+        if run_folder:
             study._space.default_to(design)
-            study._evaluator.design_from = about
-    advice.tell(files.warnings)
+            study._evaluator.design_from = design_source
+    advice.warn(files.warnings)
+    return study
+
+
+def _build_study(tables: dict[str, Any], files: Files) -> "Study":
+    """Check a scenario's tables, and let its kind of study read the series and build the model."""
+    loading.check_format(tables)
+    # A run stores the scenario as it was written, unless that holds objects such as a Series.
+    with suppress(TypeError, ValueError):
+        files.written = json.loads(json.dumps(tables, default=os.fspath, allow_nan=False))
+    kind = kind_module(tables.get("kind", "sizing"))
+    scenario = loading.validate(kind.Schema, tables)
+    if scenario.placeholders:
+        files.warn(
+            "the prices are placeholders, so no cost here is real",
+            "put in your own, and remove placeholders = true",
+        )
+    study = Study(scenario, kind.build(scenario, files), files)
+    files.forget()
     return study
 
 
@@ -137,6 +155,7 @@ class Study:
     def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
         self._evaluator = Evaluator(scenario, case, files)
         self._space = self._evaluator.space
+        # Mistakes in `[search]` and `[cases]` are refused now, and not only when a search starts.
         for key in ("minimize", "maximize", "limits"):
             with within(f"search.{key}"):
                 self._evaluator.check_metrics(getattr(scenario.search, key))
@@ -144,8 +163,6 @@ class Study:
             with within("search"):
                 MinMax.of(Goals.of(search), search.preferred, search.base, search.weights)
         if scenario.cases:
-            from .search.cases import combinations
-
             combinations(self._evaluator)
 
     def __repr__(self) -> str:
@@ -154,7 +171,7 @@ class Study:
         return f"<Study {scenario.name!r}: {scenario.kind}; variables: {variables}>"
 
     @property
-    def variables(self) -> dict[str, tuple[Any, ...]]:
+    def variables(self) -> dict[str, tuple[float | str, ...]]:
         """The design variables by path, each with its (min, max) in the key's unit.
 
         A variable that chooses between words, such as dispatch rules, has those words instead.
@@ -164,7 +181,7 @@ class Study:
             >>> jg.load("sand-point").variables["wind.count"]
             (0, 10)
         """
-        return self._space.variables | self._space.words
+        return {**self._space.variables, **self._space.words}
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -197,19 +214,24 @@ class Study:
             >>> summary["warnings"]
             []
         """
+        variables = {
+            path: {
+                key: value
+                for key, value in variable.written().items()
+                if key != "default" and value is not None
+            }
+            for path, variable in self._space.ranges.items()
+        }
         return {
             **inputs_as_read(self._evaluator),
-            "variables": {
-                path: {k: v for k, v in own.written().items() if k != "default" and v is not None}
-                for path, own in self._space.ranges.items()
-            },
+            "variables": variables,
             "realisations": self._evaluator.realisations.count,
             "warnings": [*self._evaluator.warnings, *advice.on_ranges(self._evaluator)],
         }
 
     def evaluate(
         self,
-        designs: Mapping[str, Any] | pd.DataFrame,
+        designs: Designs,
         metrics: Sequence[str] | None = None,
         *,
         sample_years: int | None = None,
@@ -245,28 +267,27 @@ class Study:
             >>> table.shape
             (3, 2)
         """
-        years = (
-            loading.validate(Search, {"sample_years": sample_years}).sample_years
-            if sample_years is not None
-            else None
-        )
-        return self._evaluator.evaluate(self._space.without_metrics(designs), metrics, False, years)
+        if sample_years is not None:
+            sample_years = loading.validate(Search, {"sample_years": sample_years}).sample_years
+        columns = self._space.without_metrics(designs)
+        return self._evaluator.evaluate(columns, metrics, sample_years=sample_years)
 
-    def _view(self, given: Mapping[str, Any], realisation: int, year: int) -> View:
+    def _view(self, design: Mapping[str, ArrayLike], realisation: int, year: int) -> View:
+        """Simulate one design in full, once the realisation and the year are known to exist."""
         if realisation not in range(count := self._evaluator.realisations.count):
             raise InputError(
                 f"there is no realisation {realisation}; they go from 0 to {count - 1}"
             )
         if not isinstance(year, int | np.integer) or year < 1:
             raise InputError(f"there is no year {year}; they are counted from 1")
-        view = self._evaluator.view(given, realisation, year)
+        view = self._evaluator.view(design, realisation, year)
         if year > (last := view.numbers.get("project.years", 1)):
             raise InputError(f"there is no year {year}; the last is {last:g}")
         return view
 
     def simulate(
         self,
-        design: Mapping[str, float] | None = None,
+        design: Design | None = None,
         realisation: int = 0,
         year: int = 1,
         *,
@@ -306,32 +327,29 @@ class Study:
             >>> run.metrics["unmet_share"] < 0.01
             True
         """
-        evaluator, given = self._evaluator, self._space.one(design)
-        view = self._view(given, realisation, year)
+        evaluator, values = self._evaluator, self._space.one(design)
+        view = self._view(values, realisation, year)
         if foresight:
-            from .search.engine import progress_bar
-            from .search.foresight import beside_rules
+            from .search.foresight import foresight_table
+            from .search.progress import progress_bar
 
             with progress_bar("Foresight", 100, progress) as report:
-                view.tables["foresight"] = beside_rules(
-                    evaluator, given, lambda own: report(int(100 * own))
+                view.tables["foresight"] = foresight_table(
+                    evaluator, values, lambda share_done: report(int(100 * share_done))
                 )
-        chosen = {p: self._space.typed(p, view.numbers[p]) for p in (*self.variables, *given)}
+        paths = (*self.variables, *values)
+        full_design = {path: self._space.typed(path, view.numbers[path]) for path in paths}
         audit = view.audit()
-        advice.tell(audit.warnings)
+        advice.warn(audit.warnings)
         record = record_of(evaluator, "simulate") | audit.recorded()
-        record |= {
-            "realisation": realisation,
-            "year": int(year),
-            "warnings": record["warnings"] + audit.warnings,
-        }
-        return Run(
-            chosen,
-            view.metrics,
-            tied_to_npc(view.tables, view.metrics.get("npc")),
-            record,
-            lambda _: Shown({"the design": run_sheet(evaluator, chosen, view, realisation)}, {}),
-        )
+        record |= {"realisation": realisation, "year": int(year)}
+        record["warnings"] += audit.warnings
+
+        def show(run: Run) -> Shown:
+            return Shown({"the design": run_sheet(evaluator, full_design, view, realisation)}, {})
+
+        tables = tied_to_npc(view.tables, view.metrics.get("npc"))
+        return Run(full_design, view.metrics, tables, record, show)
 
     def bound(self, metric: str) -> Bound:
         """Compute a lower bound: a value that no design within the ranges and limits can beat.
@@ -366,12 +384,17 @@ class Study:
             >>> bound <= study.simulate({"pv.kw": 100}).metrics["npc"]
             True
         """
-        from .search.foresight import bound
+        from .search.foresight import lower_bound
 
-        return bound(self._evaluator, metric)
+        return lower_bound(self._evaluator, metric)
 
     def frequency_scenario(
-        self, design: Any = None, step: int | None = None, *, realisation: int = 0, year: int = 1
+        self,
+        design: Design | None = None,
+        step: int | None = None,
+        *,
+        realisation: int = 0,
+        year: int = 1,
     ) -> dict[str, Any]:
         """Turn one time step of a design into a scenario of the kind "frequency".
 
@@ -414,7 +437,7 @@ class Study:
         out: Folder | None = None,
         resume: bool = False,
         force: bool = False,
-        **search: Any,
+        **search: object,
     ) -> Result:
         """Search for the Pareto front of the designs that meet the limits.
 
@@ -507,24 +530,25 @@ class Study:
             >>> list(result.picks.index)
             ['lowest lcoe', 'lowest fuel_litres', 'compromise']
         """
-        from .search.optimize import optimize
+        from .search.pipeline import optimize
         from .search.resumable import optimize_into
 
         if resume and out is None:
             raise InputError("resume needs the search's folder as out")
         evaluator = self._evaluator
-        advice.tell(early := advice.on_ranges(evaluator))  # before the wait
-        result = (
-            optimize(evaluator, search, progress)
-            if out is None
-            else optimize_into(evaluator, search, progress, Path(out), resume, force)
-        )
-        advice.tell(note for note in result.warnings if note not in evaluator.warnings + early)
+        on_ranges = advice.on_ranges(evaluator)
+        advice.warn(on_ranges)  # before the wait
+        if out is None:
+            result = optimize(evaluator, search, progress)
+        else:
+            result = optimize_into(evaluator, search, progress, Path(out), resume, force)
+        already_issued = [*evaluator.warnings, *on_ranges]
+        advice.warn(notice for notice in result.warnings if notice not in already_issued)
         result._require_feasible()
         return result
 
     def compare(
-        self, algorithms: Sequence[str], runs: int = 5, *, progress: bool = False, **search: Any
+        self, algorithms: Sequence[str], runs: int = 5, *, progress: bool = False, **search: object
     ) -> "Comparison":
         """Compare algorithms over several seeds, with the same number of evaluations for each run.
 
@@ -555,10 +579,12 @@ class Study:
         """
         from .search.compare import compare
 
-        advice.tell(advice.on_ranges(self._evaluator))
+        advice.warn(advice.on_ranges(self._evaluator))
         return compare(self._evaluator, algorithms, runs, search, progress)
 
-    def sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
+    def sensitivity(
+        self, design: Design | Designs, metric: str, *, raw: bool = False
+    ) -> pd.DataFrame:
         """Compute the gradient of a metric with respect to every number of the scenario.
 
         Counts, such as running hours and starts, have a true derivative of zero. By default they
@@ -593,9 +619,11 @@ class Study:
             >>> float(table.loc["diesel.fuel_price", "gradient"]) > 0
             True
         """
-        return local.by_path(self._evaluator, self._space.without_metrics(design), metric, raw)
+        return local.gradients_by_path(
+            self._evaluator, self._space.without_metrics(design), metric, raw
+        )
 
-    def step_sensitivity(self, design: Any, metric: str, *, raw: bool = False) -> pd.DataFrame:
+    def step_sensitivity(self, design: Design, metric: str, *, raw: bool = False) -> pd.DataFrame:
         """Compute the gradient of a metric with respect to each time step of each input series.
 
         The result shows which hours decide the metric. The series are those that are simulated,
@@ -620,13 +648,15 @@ class Study:
             >>> list(steps.columns[:2])
             ['time', 'load.power']
         """
-        return local.by_step(self._evaluator, self._space.without_metrics(design), metric, raw)
+        return local.gradients_by_step(
+            self._evaluator, self._space.without_metrics(design), metric, raw
+        )
 
     def sobol(
         self,
         metric: str,
         ranges: Mapping[str, tuple[float, float]] | None = None,
-        design: Any = None,
+        design: Design | None = None,
         *,
         samples: int = 4096,
         seed: int = 0,
@@ -665,7 +695,10 @@ class Study:
         return sobol(self._evaluator, metric, ranges, self._space.one(design), samples, seed)
 
     def sweep(
-        self, values: Mapping[str, Any], metrics: Sequence[str] | None = None, design: Any = None
+        self,
+        values: Mapping[str, ArrayLike | None],
+        metrics: Sequence[str] | None = None,
+        design: Design | None = None,
     ) -> pd.DataFrame:
         """Compute metrics at every combination of the values of one or two numbers.
 
@@ -693,7 +726,9 @@ class Study:
         """
         return sweep(self._evaluator, values, metrics, self._space.one(design))
 
-    def refine(self, starts: Any = 256, *, steps: int = STEPS, seed: int = 0) -> pd.DataFrame:
+    def refine(
+        self, starts: Designs | int = 256, *, steps: int = STEPS, seed: int = 0
+    ) -> pd.DataFrame:
         """Improve designs by gradient descent on their continuous variables.
 
         The objectives and limits are those of the scenario's `[search]`. A move is kept only if the
@@ -722,30 +757,17 @@ class Study:
             >>> len(refined)
             2
         """
-        from .search.front import designs_of
-        from .search.optimize import with_implied_limits
-
         if not self.variables:
             raise InputError("nothing to refine: no number is a range")
-        advice.tell(advice.on_ranges(self._evaluator))
-        given = self._space.random(starts, seed) if isinstance(starts, int) else starts
-        columns = self._space.checked(self._space.without_metrics(given))
-        for path, column in columns.items():
-            low, high = self._space.variables.get(path, (np.inf, -np.inf))
-            if ((column < low) | (column > high)).any():
-                raise InputError(f"{path}: refine takes design variables only, within their ranges")
-        paths, values = tuple(self.variables), self._space.completed(columns)
-        x = np.column_stack(
-            np.broadcast_arrays(*(self._space.nearest(p, values[p]) for p in paths))
-        )
-        search = with_implied_limits(self._evaluator, self._evaluator.scenario.search)
-        best = refine(self._evaluator, Goals.of(search), x, steps)
-        designs = designs_of(self._evaluator, paths, np.asarray(best.x))
+        advice.warn(advice.on_ranges(self._evaluator))
+        if isinstance(starts, int):
+            starts = self._space.random(starts, seed)
+        designs = refine_table(self._evaluator, starts, steps)
         return designs.join(self.evaluate(designs))
 
     def function(
         self, metrics: Sequence[str] | None = None, *, raw: bool = False, batched: bool = False
-    ) -> Callable[[Mapping[str, Any]], dict[str, Array]]:
+    ) -> Callable[[Mapping[str, ArrayLike]], dict[str, Array]]:
         """Return the study as a pure function, for `jax.jit`, `jax.vmap` and `jax.grad`.
 
         The function checks paths but not values, because JAX hides values during a transformation.

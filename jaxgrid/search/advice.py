@@ -1,220 +1,286 @@
-"""Warnings about a search whose answer would mislead."""
+"""Warnings about a search whose answer could mislead.
 
-import re
+A report shows a warning's cause to a client, so a cause uses none of the optimisers' terms.
+"""
+
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..engine.evaluator import Evaluator
-from ..errors import InputWarning
+from ..errors import InputWarning, Notice
 from ..kernels.loop.statistics import Statistic
+from ..kinds import kind_module
 from ..kinds.audit import Audit, Finding
-from ..quantities import Choice, Size, number
+from ..kinds.interface import View
+from ..quantities import Choice, Metric, Size, number
 from ..results.goals import Goals
 from ..results.labels import declared
+from ..scenario.numbers import Range
 from ..scenario.search import Search
 from ..scenario.uncertainty import MOST_REALISATIONS
 from .front import batch_size
 
-_SHORTFALLS = {"unmet_share": "load", "water_shortage_share": "water"}
-_SAMPLED_WITHIN = 0.005
-_LIMIT_WITHIN = 0.2  # the standard error of a mean that is at its limit
-_QUICK_GAIN = 0.01  # in the last fifth of a search
+# Each of these thresholds is a fraction.
+_MOST_UNSERVED = 0.01  # of a demand that nothing limits
+_MOST_UNSERVED_AS_OBJECTIVE = 0.5  # where the shortfall is an objective, some is wanted
+_MOST_SAMPLING_ERROR = 0.005  # of a cost that was estimated from sampled years
+_MOST_ERROR_AT_LIMIT = 0.2  # of a limit, as the standard error of a mean that is at the limit
+_MOST_LATE_GAIN = 0.01  # of the result, in the last fifth of the generations
+
+_LEAST_TAIL_REALISATIONS = 5  # beyond a quantile, for that quantile to mean something
 
 
-def tell(notes: Iterable[str]) -> None:
-    """Warn the caller of a `Study`'s method."""
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=3)
+def warn(notices: Iterable[str]) -> None:
+    """Issue an `InputWarning` for each notice, at the line that called the public function."""
+    for notice in notices:
+        warnings.warn(notice, InputWarning, stacklevel=3)
 
 
-def _is_choice(evaluator: Evaluator, path: str) -> bool:
+def _planner_chooses(evaluator: Evaluator, path: str) -> bool:
+    """Tell whether a number is a decision, such as a size, and not a fact, such as a price."""
     return path in evaluator.case.variables or evaluator.space.is_a(path, Choice)
 
 
-def on_ranges(evaluator: Evaluator) -> list[str]:
+def on_ranges(evaluator: Evaluator) -> list[Notice]:
+    """Warn of each range on a number that no planner can choose."""
     return [
-        f"{path} is a range, so a search chooses the value that suits it best; if it is unknown "
-        f"rather than yours to choose, give it one value, or a distribution in [uncertainty]"
+        Notice(
+            f"{path} is a range, so a search chooses the value that suits it best",
+            "if it is unknown rather than yours to choose, give it one value, or a distribution "
+            "in [uncertainty]",
+        )
         for path, (low, high) in evaluator.variables.items()
-        if low < high and not _is_choice(evaluator, path)
+        if low < high and not _planner_chooses(evaluator, path)
     ]
 
 
-def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[str]:
-    """`picks` has a row for each, by name."""
-    return [*_unserved(search, evaluator.scenario.kind, picks), *_on_bounds(evaluator, picks)]
+def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[Notice]:
+    """Warn of picks that leave demand unserved, or that lie at the end of a range."""
+    return [
+        *_on_unserved_demand(search, evaluator.scenario.kind, picks),
+        *_on_ends_of_ranges(evaluator, picks),
+    ]
+
+
+def _on_unserved_demand(search: Search, kind: str, picks: pd.DataFrame) -> Iterator[Notice]:
+    """Warn where no limit protects a demand, and a pick leaves much of that demand unserved."""
+
+    def metric_of(name: str) -> Metric:
+        quantity = declared(name, kind)
+        return quantity if isinstance(quantity, Metric) else Metric(name)
+
+    limited_needs = {
+        metric_of(name).need
+        for name, limit in search.limits.items()
+        if (limit.min if metric_of(name).more_is_better else limit.max) is not None
+    }
+    objective_needs = {metric_of(name).need for name in search.minimize + search.maximize}
+    # For each demand, such as "load" or "water", the metric that gives its unserved share.
+    share_metrics = {
+        metric.need: name
+        for name, metric in kind_module(kind).METRICS.items()
+        if metric.need and metric.always_shown and metric.unit == "fraction" and name in picks
+    }
+    for need, name in share_metrics.items():
+        if need in limited_needs:
+            continue
+        unexplained = picks[name]
+        if need != "load":  # an outage stops other services too, and the load's limit allows that
+            unexplained = unexplained - picks[share_metrics["load"]]
+        allowed = _MOST_UNSERVED_AS_OBJECTIVE if need in objective_needs else _MOST_UNSERVED
+        if unexplained.max() > allowed:
+            worst_pick = unexplained.idxmax()
+            yield Notice(
+                f'nothing limits unmet {need}, and the pick "{worst_pick}" leaves '
+                f"{picks[name][worst_pick]:.1%} of it unserved",
+                f"add a limit, such as search.limits.{name} = {{ max = 0.001 }}",
+            )
+
+
+def _weighs_cost(pick: str, kind: str) -> bool:
+    """Tell whether a pick is the cheapest, or a balance of all objectives such as "compromise"."""
+    direction, _, metric = pick.partition(" ")
+    return not metric or (direction == "lowest" and declared(metric, kind).is_money)
+
+
+def _on_ends_of_ranges(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[Notice]:
+    """Warn where a pick lies at an end of a range that could be wider.
+
+    The best design for an objective other than cost nearly always wants more, so it is left out.
+    """
+    space, numbers = evaluator.space, evaluator.scenario.numbers()
+    designs = {
+        pick: design
+        for pick, design in picks.to_dict("index").items()
+        if _weighs_cost(pick, evaluator.scenario.kind)
+    }
+    for path, (low, high) in evaluator.variables.items():
+        # A variable that the kind of study adds, as for a schedule, has bounds that nobody chose.
+        if path not in numbers or low == high or not _planner_chooses(evaluator, path):
+            continue
+        is_discrete = space.allowed[path].whole or path in space.listed
+        for end, bound, verb in (("min", low, "lower"), ("max", high, "raise")):
+            if not space.can_widen(path, bound):
+                continue
+            tolerance = 0 if is_discrete else min(0.005 * (high - low), 0.01 * abs(bound))
+            names = [
+                f'"{pick}"'
+                for pick, design in designs.items()
+                if abs(design[path] - bound) <= tolerance
+                and _is_built(evaluator, path, {**numbers, **design})
+            ]
+            if names:
+                noun = "picks" if len(names) > 1 else "pick"
+                yield Notice(
+                    f"{path} is at its {end}, {number(bound, 6)}, in the {noun} "
+                    f"{' and '.join(names)}, so a better design may lie beyond",
+                    f"{verb} {path}.{end}, unless that is a real limit",
+                )
+
+
+def _is_built(evaluator: Evaluator, path: str, numbers: Mapping[str, float | Range]) -> bool:
+    """Tell whether the component of `path` exists. If it has a size of 0, its keys mean nothing."""
+    absent_tables = (
+        size_path.rpartition(".")[0]
+        for size_path, value in numbers.items()
+        if value == 0 and evaluator.space.is_a(size_path, Size)
+    )
+    return not any(path.startswith(f"{table}.") for table in absent_tables)
 
 
 def audit_of_picks(evaluator: Evaluator, picks: pd.DataFrame) -> Audit:
-    """The audit of each pick's first year, and of its last where years differ."""
-    findings, notes = list[Finding](), dict[str, str]()
-    designs = (
-        picks[list(evaluator.variables)].drop_duplicates() if evaluator.case.audit else picks[:0]
-    )
-    for name, design in designs.to_dict("index").items():
-        views = {f'the pick "{name}"': (first := evaluator.view(design))}
-        if evaluator.case.in_year and (last := int(first.numbers["project.years"])) > 1:
-            views[f'year {last} of the pick "{name}"'] = first.in_year(last)
-        for place, view in views.items():
-            audit = view.audit()
-            findings += (
-                one._replace(failure=f"in {place}, {one.failure}") for one in audit.findings
-            )
-            for note in audit.notes:  # the same note with other figures is told once
-                notes.setdefault(re.sub(r"\d[\d.,e+-]*", "", note), f"{place}: {note}")
-    return Audit(findings, list(notes.values()))
+    """Audit each pick's first year, and its last year too where the years differ.
+
+    Several picks often give the same notice with other figures. Notices with the same cure count
+    as the same, and only the first pick's is kept.
+    """
+    findings: list[Finding] = []
+    notices: list[Notice] = []
+    already_given: set[str] = set()
+    for place, view in _views_to_audit(evaluator, picks):
+        audit = view.audit()
+        for finding in audit.findings:
+            findings.append(finding._replace(failure=f"in {place}, {finding.failure}"))
+        by_subject = [(note.cure or note.cause, note) for note in map(Notice.of, audit.notes)]
+        notices += [note.at(place) for subject, note in by_subject if subject not in already_given]
+        already_given.update(subject for subject, _ in by_subject)
+    return Audit(findings, notices)
 
 
-def _unserved(search: Search, kind: str, picks: pd.DataFrame) -> Iterator[str]:
-    def need_of(name: str) -> str:
-        return getattr(declared(name, kind), "need", "")
-
-    limited = {
-        need_of(name)
-        for name, limit in search.limits.items()
-        if (limit.min if getattr(declared(name, kind), "more_is_better", 0) else limit.max)
-        is not None
-    }
-    for share, need in _SHORTFALLS.items():
-        if share not in picks or need in limited:
-            continue
-        # Where it is an objective, some shortfall is what was asked for.
-        traded = need in map(need_of, search.minimize + search.maximize)
-        # An outage stops the pumps too, which a limit on the load has allowed.
-        own = picks[share] - (0 if need == "load" else picks["unmet_share"])
-        if own.max() > (0.5 if traded else 0.01):
-            yield (
-                f'nothing limits unmet {need}, and the pick "{own.idxmax()}" leaves '
-                f"{picks[share][own.idxmax()]:.1%} of it unserved; add a limit, such as "
-                f"search.limits.{share} = {{ max = 0.001 }}"
-            )
+def _views_to_audit(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[tuple[str, View]]:
+    """Simulate each distinct pick, and yield each view with the words that name it."""
+    if not evaluator.case.audit:
+        return
+    designs = picks[list(evaluator.variables)].drop_duplicates()
+    for pick, design in designs.to_dict("index").items():
+        first_year = evaluator.view(design)
+        yield f'the pick "{pick}"', first_year
+        if evaluator.case.in_year and (last := int(first_year.numbers["project.years"])) > 1:
+            yield f'year {last} of the pick "{pick}"', first_year.in_year(last)
 
 
-def _on_bounds(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[str]:
-    """The best for an objective other than cost nearly always wants more, so it doesn't count."""
-    kind = evaluator.scenario.kind
-    watched = {
-        name: design
-        for name, design in picks.to_dict("index").items()
-        if " " not in name
-        or (name.startswith("lowest ") and declared(name.removeprefix("lowest "), kind).is_money)
-    }
-    # A kind's own variables, such as a schedule's, have bounds that nobody chose.
-    written = evaluator.scenario.numbers()
-    for path, (low, high) in evaluator.variables.items():
-        if path not in written or low == high or not _is_choice(evaluator, path):
-            continue
-        allowed = evaluator.space.allowed[path]
-        for end, bound, cure in (("min", low, "lower"), ("max", high, "raise")):
-            if not evaluator.space.can_widen(path, bound):
-                continue
-            near = (
-                0
-                if allowed.whole or path in evaluator.space.listed
-                else min(0.005 * (high - low), 0.01 * abs(bound))
-            )
-            names = [
-                f'"{name}"'
-                for name, design in watched.items()
-                if abs(design[path] - bound) <= near
-                and _is_built(evaluator, path, {**written, **design})
-            ]
-            if names:
-                yield (
-                    f"{path} is at its {end}, {number(bound, 6)}, in the pick"
-                    f"{'s' * (len(names) > 1)} {' and '.join(names)}, so a better design may lie "
-                    f"beyond; {cure} {path}.{end}, unless that is a real limit"
-                )
-
-
-def _is_built(evaluator: Evaluator, path: str, numbers: Mapping[str, Any]) -> bool:
-    """The height of no turbine is arbitrary."""
-    zeros = (
-        own for own, value in numbers.items() if value == 0 and evaluator.space.is_a(own, Size)
-    )
-    return not any(path.startswith(own.rpartition(".")[0] + ".") for own in zeros)
-
-
-def on_samples(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> list[str]:
-    """Whether the years that a search sampled stood for all, in what the front's designs cost."""
-    designs = front[list(evaluator.variables)]
-    fresh = evaluator.realisations.random
-    goals = Goals.of(search).metrics
-    sampled = evaluator.evaluate(
-        designs,
-        evaluator.with_costs(goals),
-        fresh,
+def on_sampled_years(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> list[Notice]:
+    """Warn if the years that the search sampled misjudged the costs of the front's designs."""
+    kind, searched = kind_module(evaluator.scenario.kind), Goals.of(search).metrics
+    costs = [c for c in kind.COSTS if c in searched and not kind.METRICS[c].more_is_better]
+    if not costs:
+        return []
+    estimates = evaluator.evaluate(
+        front[list(evaluator.variables)],
+        evaluator.with_costs(searched),  # the search's metrics, whose code is already compiled
+        evaluator.realisations.random,
         search.sample_years,
         batch_size(evaluator, search),
     )
-    costs = [name for name in ("npc", "lcoe", "annual_cost") if name in goals]
-    error = (sampled[costs] / front[costs] - 1).abs().max(axis=None) if costs else 0
-    return [
+    error = (estimates[costs] / front[costs] - 1).abs().max(axis=None)
+    if not error > _MOST_SAMPLING_ERROR:
+        return []
+    cause = (
         f"the search's sampled years missed the cost by up to {error:.1%}. The front's figures are "
-        "of every year, but better designs may have been passed over; raise search.sample_years"
-    ] * bool(error > _SAMPLED_WITHIN)
+        "of every year, but better designs may have been passed over"
+    )
+    return [Notice(cause, "raise search.sample_years")]
 
 
-def on_draws(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> list[str]:
-    """Whether there are too few realisations to tell a design at a limit from one beyond it.
-
-    A rare event's variance is in proportion to its mean, which carries it over to the limit.
-    """
-    notes, known = [], evaluator.realisations
-    for name, limit in search.limits.items() if known.random else ():
-        statistic = Statistic.named(name)
-        metric, needed = statistic.metric, 0.0
-        if not limit.max or not evaluator.case.model.declared[metric].need or statistic.error:
-            continue
-        if statistic.kind in ("p", "cvar"):
-            needed = 5 / (1 - statistic.level)
-        elif statistic.kind == "mean":
-            seen = front[front[name] > 0]
-            spread = (seen[f"{name}_se"] ** 2 * known.fresh_count / seen[name]).median()
-            if (
-                not len(seen) or (seen[f"{name}_se"] > 0.5 * seen[name]).all()
-            ):  # a handful tell little
-                spread = np.fmax(
-                    spread, evaluator.case.rarest.get(metric.removesuffix("_worst_year"), 0)
-                )
-            needed = spread / (limit.max * _LIMIT_WITHIN**2)
-        if needed > known.count:
+def on_realisations(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> list[Notice]:
+    """Warn if the realisations are too few to tell a design at a limit from one beyond it."""
+    if not evaluator.realisations.random:
+        return []
+    notices, count = [], evaluator.realisations.count
+    for name, limit in search.limits.items():
+        needed = _realisations_needed(evaluator, front, name, limit.max) if limit.max else 0
+        if needed > count:
             enough = float(f"{1.05 * needed:.2g}")
-            notes.append(
-                f"{known.count:,} realisations are too few for the limit on {name}, as what it "
-                f"counts is rare; raise uncertainty.realisations to about {enough:,.0f}"
-                + f" (the most is {MOST_REALISATIONS:,}), or relax the limit"
-                * (enough > MOST_REALISATIONS)
+            cause = (
+                f"{count:,} realisations are too few for the limit on {name}, as what it counts "
+                "is rare"
             )
-    return notes
+            cure = f"raise uncertainty.realisations to about {enough:,.0f}"
+            if enough > MOST_REALISATIONS:
+                cure += f" (the most is {MOST_REALISATIONS:,}), or relax the limit"
+            notices.append(Notice(cause, cure))
+    return notices
 
 
-def on_progress(evaluator: Evaluator, history: pd.DataFrame, weighed: bool) -> list[str]:
-    """Of a search that ran to its end. `weighed` is whether it took several objectives as one."""
+def _realisations_needed(
+    evaluator: Evaluator, front: pd.DataFrame, name: str, limit: float
+) -> float:
+    """Estimate the realisations that an upper limit on unserved demand needs; 0 for other limits.
+
+    The variance of a rare event is proportional to its mean. So the ratio of the two on the front
+    gives the variance of a design that is at the limit.
+    """
+    statistic = Statistic.named(name)
+    if not evaluator.case.model.declared[statistic.metric].need or statistic.error:
+        return 0
+    if statistic.kind in ("p", "cvar"):
+        return _LEAST_TAIL_REALISATIONS / (1 - statistic.level)
+    if statistic.kind != "mean":
+        return 0
+    with_events = front[front[name] > 0]
+    means, errors = with_events[name], with_events[f"{name}_se"]
+    variance_over_mean = (errors**2 * evaluator.realisations.fresh_count / means).median()
+    if (errors > 0.5 * means).all():  # there were few events or none, so use the kind's estimate
+        estimate = evaluator.case.rarest.get(statistic.metric.removesuffix("_worst_year"), 0)
+        variance_over_mean = np.fmax(variance_over_mean, estimate)
+    return variance_over_mean / (limit * _MOST_ERROR_AT_LIMIT**2)
+
+
+def on_convergence(evaluator: Evaluator, history: pd.DataFrame, scalarised: bool) -> list[Notice]:
+    """Warn if a search that ran to its end was still improving.
+
+    Args:
+        evaluator: The study.
+        history: The history of the search's last round.
+        scalarised: Whether the search combined several objectives into one.
+    """
     last = history.iloc[-1]
     earlier = history[history["generation"] <= 0.8 * last["generation"]]
     if earlier.empty or not earlier["front_size"].iloc[-1]:
-        news = "it had only just found designs within the limits"
+        evidence = "it had only just found designs within the limits"
     else:
         measure = history.columns[-1]
-        before, now = earlier[measure].iloc[-1], last[measure]
-        # Thinning can lose hypervolume. A weighed miss is relative already, and may be near 0.
-        gain = now - before if measure == "hypervolume" else abs(now - before)
-        gain /= max(abs(before), abs(now), 0.1 if weighed else 1e-30)
-        if not gain > _QUICK_GAIN:
+        before, after = earlier[measure].iloc[-1], last[measure]
+        # The hypervolume can fall when a front is thinned. A best value only ever improves.
+        gain = after - before if measure == "hypervolume" else abs(after - before)
+        # A scalarised objective is relative already, and may be near 0.
+        gain /= max(abs(before), abs(after), 0.1 if scalarised else 1e-30)
+        if not gain > _MOST_LATE_GAIN:
             return []
-        what = "hypervolume" if measure == "hypervolume" else "best value"
-        news = f"its {what} gained {gain:.1%} in the last fifth"
-    solvable = (
-        evaluator.case.exact
+        subject = "best designs" if measure == "hypervolume" else "best value"
+        evidence = f"its {subject} improved by {gain:.1%} in the last fifth"
+    cure = f"raise search.generations from {last['generation']:,.0f}"
+    if _has_exact_solver(evaluator):
+        cure += ', or set search.algorithm = "exact"'
+    return [Notice(f"the search was still improving when it stopped: {evidence}", cure)]
+
+
+def _has_exact_solver(evaluator: Evaluator) -> bool:
+    return (
+        evaluator.case.exact is not None
         and not evaluator.realisations.random
         and evaluator.variables.keys() <= evaluator.case.variables.keys()
     )
-    return [
-        f"the search was still improving when it stopped: {news}; raise search.generations "
-        f"from {last['generation']:,.0f}" + ', or set search.algorithm = "exact"' * bool(solvable)
-    ]

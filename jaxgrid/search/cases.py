@@ -1,216 +1,205 @@
-"""`[cases]`: the best design for every combination, by small searches that run side by side."""
+"""The search over `[cases]`: the best design for every combination of some numbers.
 
-import math
+Each case has a small search by differential evolution, for the first objective within the limits.
+All cases run side by side in one batch. There are three stages:
+
+1. Each case searches from its best designs on the main search's front.
+2. Each case searches again, from its best designs among all that any case has found.
+3. One search finds the design of least regret. A design's regret in a case is how much worse it is
+   than that case's best design, and the worst regret over the cases is minimised.
+"""
+
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
+from jax import Array
 
+from ..algorithms import Space, scalar
 from ..engine.cache import kept
 from ..engine.evaluator import Evaluator
-from ..errors import InputError, within
 from ..results.goals import Goals
 from ..scenario.search import Search
-from ..scenario.several import reached
-from .decimals import as_written
+from .case_table import CaseResults, combinations, tabulate_cases
 from .engine import Recipe
-from .front import designs_of
-from .lattice import search_space, values_of
-from .tidying import tidied
+from .front import design_table
+from .lattice import decode, encode, search_space
+from .tidying import zero_useless_sizes
 
-MOST_CASES = 1000
-_GENERATIONS = 50  # in each of two rounds
+STAGES = 3
+_GENERATIONS = 50  # the least, in each stage
 _SETTINGS = (("strategy", "rand/1"), ("differential_weight", 0.6), ("crossover_rate", 0.9))
-_ROUNDING = 1e-4
-Score = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+_MOST_FROM_FRONT = 32  # the designs of the main front that are tried in every case
+_FIRST_STARTS, _LATER_STARTS = 2, 12  # the known designs in a search's first generation
+
+# The objective and the violation of each design, both as [searches, designs].
+_Scores = tuple[np.ndarray, np.ndarray]
 
 
-class Cases(NamedTuple):
-    table: pd.DataFrame
-    about: dict[str, Any]
-    notes: list[str]
+class _BatchedAlgorithm(NamedTuple):
+    """An algorithm's functions, compiled for many searches at once. Each takes the space first."""
 
-
-def combinations(evaluator: Evaluator) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each case: by the paths as they are written, and by all that those stand for."""
-    scenario, space = evaluator.scenario, evaluator.space
-    assert scenario.cases is not None
-    with within("cases"):
-        if (count := math.prod(map(len, scenario.cases.values()))) > MOST_CASES:
-            raise InputError(f"these make {count:,} cases; the limit is {MOST_CASES:,}")
-        grid = pd.MultiIndex.from_product(scenario.cases.values(), names=list(scenario.cases))
-        written = grid.to_frame(index=False)
-        # What names a component goes before what stands for all of its kind.
-        ordered = sorted(written, key=lambda path: path in space.allowed)
-        each = {own: written[path] for path in ordered for own in reached(path, scenario.members())}
-        for path in each.keys() & evaluator.variables.keys():
-            raise InputError(f"{path} is a design variable; fix it, or take it out of the cases")
-        columns = space.columns(each)
-        scenario.check_order(space.numbers | columns)
-    return written, pd.DataFrame(columns)
+    init: Callable[..., scalar.State]
+    ask: Callable[..., tuple[Array, scalar.State]]
+    tell: Callable[..., scalar.State]
 
 
 @lru_cache(maxsize=8)
-def _side_by_side(recipe: Recipe) -> tuple[Any, ...]:
-    def init(space: Any, seeds: Any, starts: Any) -> Any:
-        return jax.vmap(lambda n, own: recipe.make(space, 1, own).init(jax.random.key(n)))(
-            seeds, starts
-        )
+def _batched_algorithm(recipe: Recipe) -> _BatchedAlgorithm:
+    def init(space: Space, seeds: Array, starts: Array) -> scalar.State:
+        def init_one(seed: Array, starts: Array) -> scalar.State:
+            return recipe.make(space, 1, starts).init(jax.random.key(seed))
 
-    def ask(space: Any, state: Any) -> Any:
+        return jax.vmap(init_one)(seeds, starts)
+
+    def ask(space: Space, state: scalar.State) -> tuple[Array, scalar.State]:
         return jax.vmap(recipe.make(space, 1).ask)(state)
 
-    def tell(space: Any, *given: Any) -> Any:
-        return jax.vmap(recipe.make(space, 1).tell)(*given)
+    def tell(
+        space: Space, state: scalar.State, x: Array, objectives: Array, violation: Array
+    ) -> scalar.State:
+        return jax.vmap(recipe.make(space, 1).tell)(state, x, objectives, violation)
 
-    return tuple(kept(own, ("cases", own.__name__, recipe)) for own in (init, ask, tell))
+    return _BatchedAlgorithm(
+        kept(init, ("cases", "init", recipe)),
+        kept(ask, ("cases", "ask", recipe)),
+        kept(tell, ("cases", "tell", recipe)),
+    )
 
 
-def _ranked(objective: np.ndarray, violation: np.ndarray) -> np.ndarray:
-    """Along the last axis, the best first."""
-    sound = np.isfinite(objective) & np.isfinite(violation)
-    return np.lexsort((np.where(sound, objective, np.inf), np.where(sound, violation, np.inf)))
+def _best_designs(x: np.ndarray, scores: _Scores, count: int) -> np.ndarray:
+    """For each row of scores, return the best `count` of the designs `x`, best first.
+
+    The result is [rows, count, variables]. If there are too few designs, they repeat.
+    """
+    objective, violation = scores
+    finite = np.isfinite(objective) & np.isfinite(violation)
+    order = np.lexsort((np.where(finite, objective, np.inf), np.where(finite, violation, np.inf)))
+    return x[order[:, np.arange(count) % len(x)]]
 
 
-class _Searches:
-    """Designs are rows in the optimiser's terms, and cases are known by their number."""
+class _CaseSearches:
+    """Scores and evolves designs in all cases at once.
 
-    def __init__(self, evaluator: Evaluator, search: Search, facts: pd.DataFrame) -> None:
-        whole = Goals.of(search)
-        self.goals = Goals(whole.objectives[:1], whole.signs[:1], whole.bounds)
-        self._evaluator, self._seed, self.paths = evaluator, search.seed, tuple(evaluator.variables)
+    `x` is designs as the optimiser encodes them, and `values` is decoded designs; see lattice.py.
+    """
+
+    def __init__(self, evaluator: Evaluator, search: Search, case_values: pd.DataFrame) -> None:
+        all_goals = Goals.of(search)
+        self.goals = Goals(all_goals.objectives[:1], all_goals.signs[:1], all_goals.bounds)
+        self.paths = tuple(evaluator.variables)
+        self._evaluator, self._seed = evaluator, search.seed
+        columns = [*self.paths, *case_values]
         self._program, self._shared = evaluator.program(
-            self.goals.metrics, [*self.paths, *facts], {}, sample_years=search.sample_years
+            self.goals.metrics, columns, {}, sample_years=search.sample_years
         )
-        self._order = [[*self.paths, *facts].index(path) for path in self._program.varied]
-        self._facts, self.cases = facts.to_numpy(evaluator.dtype), np.arange(len(facts))
+        self._program_order = [columns.index(path) for path in self._program.varied]
+        self._case_values = case_values.to_numpy(evaluator.dtype)
         self._space, self.lattice = search_space(evaluator, self.paths)
-        self._recipe = Recipe("de", min(max(10 * len(self.paths), 48), 256), 1, _SETTINGS)
-        self._generations = max(_GENERATIONS, min(10 * len(self.paths), search.generations))
+        population = min(max(10 * len(self.paths), 48), 256)
+        self._recipe = Recipe("de", population, 1, _SETTINGS)
+        self.generations = max(_GENERATIONS, min(10 * len(self.paths), search.generations))
 
-    def measured(self, values: np.ndarray, cases: np.ndarray) -> np.ndarray:
-        """The goals' metrics, as [metrics, designs]."""
-        rows = np.hstack([values, self._facts[cases]], dtype=self._evaluator.dtype).T[self._order]
-        return self._evaluator.run(self._program, self._shared, rows)
+    def simulate(self, values: np.ndarray) -> np.ndarray:
+        """Compute the goals' metrics, as [metrics, designs].
 
-    def scores(self, values: np.ndarray, cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        objectives, violation = self.goals.score(self.measured(values, cases))
-        return objectives[:, 0], violation
+        `values` has equally many designs for each case: first all of case 0, and so on.
+        """
+        case_values = np.repeat(self._case_values, len(values) // len(self._case_values), axis=0)
+        varied = np.hstack([values, case_values], dtype=self._evaluator.dtype).T
+        return self._evaluator.run(self._program, self._shared, varied[self._program_order])
 
-    def values(self, x: np.ndarray) -> np.ndarray:
-        return np.asarray(values_of(self.lattice, x))
+    def score_by_case(self, x: np.ndarray) -> _Scores:
+        """Score each case's designs in that case. `x` is [cases, designs, variables]."""
+        metrics = self.simulate(decode(self.lattice, x.reshape(-1, x.shape[-1])))
+        objectives, violation = self.goals.score(metrics)
+        return objectives[:, 0].reshape(x.shape[:2]), violation.reshape(x.shape[:2])
 
-    def each_its_own(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of [cases, designs, variables]."""
-        found = self.scores(self.values(np.vstack(list(x))), np.repeat(self.cases, x.shape[1]))
-        return found[0].reshape(x.shape[:2]), found[1].reshape(x.shape[:2])
+    def score_in_every_case(self, x: np.ndarray) -> _Scores:
+        """Score the same designs in all cases. `x` is [designs, variables]."""
+        return self.score_by_case(np.broadcast_to(x, (len(self._case_values), *x.shape)))
 
-    def in_every_case(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.each_its_own(np.broadcast_to(x, (len(self.cases), *x.shape)))
+    def best_for_each_case(self, x: np.ndarray, count: int) -> np.ndarray:
+        """Return each case's best designs among `x`, as [cases, count, variables]."""
+        return _best_designs(x, self.score_in_every_case(x), count)
 
-    def best_for_each(self, x: np.ndarray, count: int) -> np.ndarray:
-        return x[_ranked(*self.in_every_case(x))[:, np.arange(count) % len(x)]]
+    def evolve(
+        self, starts: np.ndarray, score: Callable[[np.ndarray], _Scores], generations: int
+    ) -> np.ndarray:
+        """Run searches side by side, each with a new seed, and return each one's best design.
 
-    def evolved(self, starts: np.ndarray, score: Score, generations: int = 0) -> np.ndarray:
-        """The best design of a search from each row of `starts`."""
-        init, ask, tell = _side_by_side(self._recipe)
+        `starts` is [searches, designs, variables], and so is the argument of `score`.
+        """
+        algorithm = _batched_algorithm(self._recipe)
         self._seed += len(starts)
-        state = init(
-            self._space, np.arange(len(starts), dtype="u4") + np.uint32(self._seed), starts
-        )
-        for _ in range(generations or self._generations):
-            x, state = ask(self._space, state)
+        seeds = np.arange(len(starts), dtype="u4") + np.uint32(self._seed)
+        state = algorithm.init(self._space, seeds, starts)
+        for _ in range(generations):
+            x, state = algorithm.ask(self._space, state)
             objective, violation = score(np.asarray(x))
-            state = tell(self._space, state, x, objective[..., None], violation)
+            state = algorithm.tell(self._space, state, x, objective[..., None], violation)
         return np.asarray(state.best.x[:, 0])
+
+
+def _search_least_regret(searches: _CaseSearches, known: np.ndarray) -> np.ndarray:
+    """Search for the design whose worst regret is least, and return it as [1, variables]."""
+    best_objective, best_violation = searches.score_by_case(searches.best_for_each_case(known, 1))
+    # A case in which no design is feasible doesn't count, unless that is so in all cases.
+    counts = best_violation == 0
+    if not counts.any():
+        counts = ~np.isnan(best_violation)
+
+    def worst_regret(x: np.ndarray) -> _Scores:
+        objective, violation = searches.score_in_every_case(x[0])
+        regret = np.where(counts, objective - best_objective, -np.inf)
+        violation = np.where(counts, violation, -np.inf)
+        return regret.max(axis=0, keepdims=True), violation.max(axis=0, keepdims=True)
+
+    starts = _best_designs(known, worst_regret(known[None]), _LATER_STARTS)
+    return searches.evolve(starts, worst_regret, _GENERATIONS)
 
 
 def search_cases(
     evaluator: Evaluator,
     search: Search,
     front: pd.DataFrame,
-    lead: pd.Series,
+    recommended: pd.Series,
     report: Callable[[int], None],
-) -> Cases:
-    """After a first round, each case starts again from its best of all that was found."""
-    written, facts = combinations(evaluator)
+) -> CaseResults:
+    """Find each case's best design, and the design of least regret.
+
+    Args:
+        evaluator: The study.
+        search: The settings of the main search.
+        front: The front of the main search.
+        recommended: The design that the main search recommends.
+        report: Called with the number of stages that are done.
+    """
+    cases = combinations(evaluator)
     with evaluator.precision():
-        own = _Searches(evaluator, search, facts)
-        known = front.iloc[np.linspace(0, len(front) - 1, min(len(front), 32)).astype(int)]
-        columns = evaluator.space.columns(known[list(own.paths)])
-        x = np.column_stack(list(columns.values())).astype(evaluator.dtype)
-        x = own.lattice.places(x) if own.lattice else x
-        for done, count in enumerate((2, 12), 1):
-            x = np.unique(
-                np.vstack([x, own.evolved(own.best_for_each(x, count), own.each_its_own)]), axis=0
-            )
-            report(done)
-        least, missing = (found[:, 0] for found in own.each_its_own(own.best_for_each(x, 1)))
-        counted = (missing == 0 if (missing == 0).any() else missing == missing)[:, None]
-
-        def worst_regret(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            objective, violation = own.in_every_case(rows[0])
-            worst = np.where(counted, [objective - least[:, None], violation], -np.inf).max(axis=1)
-            return worst[:1], worst[1:]
-
-        starts = x[_ranked(*worst_regret(x[None]))[:, np.arange(12) % len(x)]]
-        robust = own.evolved(starts, worst_regret, _GENERATIONS)
-        best = own.values(own.best_for_each(np.vstack([x, robust]), 1)[:, 0])
-        best = tidied(evaluator, own.paths, best, own.goals, lambda x: own.measured(x, own.cases))
-        report(3)
-    designs = designs_of(evaluator, own.paths, np.vstack([best, own.values(robust)]))
-    return _told(evaluator, own.goals, written, facts, designs, lead)
-
-
-def _told(
-    evaluator: Evaluator,
-    goals: Goals,
-    written: pd.DataFrame,
-    facts: pd.DataFrame,
-    designs: pd.DataFrame,
-    lead: pd.Series,
-) -> Cases:
-    """`designs` has the cases' own, and then the one of least regret."""
-
-    def measured(rows: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-        names = [*evaluator.metrics, *goals.metrics]
-        found = evaluator.evaluate(rows.reset_index(drop=True).join(facts), names)
-        found[:] = as_written(found.to_numpy(), evaluator.dtype)
-        excess = [bound.excess(found[bound.metric]) for bound in goals.bounds]
-        return found, np.max([np.zeros(len(found)), *excess], axis=0) <= _ROUNDING
-
-    metrics, met = measured(designs[:-1])
-    robust, robust_met = measured(designs.iloc[[-1] * len(facts)])
-    regret = goals.minimised(robust)[:, 0] - goals.minimised(metrics)[:, 0]
-    table = written.join(designs[:-1]).assign(within_limits=met * 1)
-    if equipment := evaluator.case.equipment:
-        rows = designs[:-1].join(facts).to_dict("records")
-        kinds = (equipment(evaluator.space.completed(own)) for own in rows)
-        table["system"] = [" + ".join(own) or "nothing" for own in kinds]
-    table = table.join(metrics).assign(regret=regret.clip(0))
-    about = {
-        "paths": list(written),
-        "objective": goals.objectives[0],
-        "least_regret": designs.to_dict("records")[-1],
-        "always_within_limits": bool(robust_met[met].all()),
-    }
-    if "saving" in metrics:
-        same = pd.DataFrame([lead[list(designs)].to_dict()] * len(facts))
-        about["saving_of_the_lead"] = measured(same)[0]["saving"].tolist()
-    notes = [
-        f"in {np.sum(~met):,} of {len(met):,} cases no design was found within the limits, and "
-        "cases.csv has the nearest miss; widen the ranges"
-    ] * (not met.all())
-    for path, (low, high) in evaluator.variables.items():
-        if count := int(
-            (table[path] == high).sum() * evaluator.space.can_widen(path, high) * (low < high)
-        ):
-            notes.append(
-                f"{path} is at its max in {count:,} of the cases, so a better design may lie "
-                "beyond; "
-                f"raise {path}.max, unless that is a real limit"
-            )
-    return Cases(table, about, notes)
+        searches = _CaseSearches(evaluator, search, cases.by_component)
+        rows = np.linspace(0, len(front) - 1, min(len(front), _MOST_FROM_FRONT)).astype(int)
+        columns = evaluator.space.columns(front.iloc[rows][list(searches.paths)])
+        front_values = np.column_stack(list(columns.values())).astype(evaluator.dtype)
+        known = encode(searches.lattice, front_values)
+        for stage, start_count in enumerate((_FIRST_STARTS, _LATER_STARTS), 1):
+            starts = searches.best_for_each_case(known, start_count)
+            winners = searches.evolve(starts, searches.score_by_case, searches.generations)
+            known = np.unique(np.vstack([known, winners]), axis=0)
+            report(stage)
+        robust = _search_least_regret(searches, known)
+        best = searches.best_for_each_case(np.vstack([known, robust]), 1)[:, 0]
+        best_values = zero_useless_sizes(
+            evaluator,
+            searches.paths,
+            decode(searches.lattice, best),
+            searches.goals,
+            searches.simulate,
+        )
+        report(STAGES)
+    values = np.vstack([best_values, decode(searches.lattice, robust)])
+    designs = design_table(evaluator, searches.paths, values)
+    return tabulate_cases(evaluator, searches.goals, cases, designs, recommended)

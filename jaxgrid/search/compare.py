@@ -1,9 +1,9 @@
-"""Algorithms side by side, over seeds, at an equal number of evaluations."""
+"""A comparison of algorithms over several seeds, at an equal number of evaluations."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,13 @@ from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError, InputError
 from ..results import output
 from ..results.labels import Terms
-from .engine import progress_bar
-from .front import checked
-from .history import Milestone, hypervolume_beside
+from .front import check_front
+from .history import Milestone, scaled_hypervolume
 from .indicators import indicators, non_dominated, scaling
 from .nearest import error_message
-from .optimize import Job, settings
+from .optimize import Job
+from .progress import progress_bar
+from .settings import settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,81 +86,110 @@ class Comparison:
         output.write_figure(picture, self.plot())
 
 
+class _Measure(NamedTuple):
+    """The way in which the runs' fronts are compared. A front without rows gives NaN."""
+
+    name: str
+    less_is_better: bool
+    quality: Callable[[np.ndarray], float]
+    other_indicators: Callable[[np.ndarray], dict[str, float]] = lambda front: {}
+
+
 def compare(
     evaluator: Evaluator,
     algorithms: Sequence[str],
     runs: int,
-    changes: Mapping[str, Any],
+    changes: Mapping[str, object],
     progress: bool,
 ) -> Comparison:
+    """Run each algorithm on `runs` seeds, and compare the fronts. See `Study.compare`."""
     if isinstance(algorithms, str) or not algorithms or not isinstance(runs, int) or runs < 1:
         raise InputError("compare needs a list of algorithms, and at least one run")
-    # With "auto", all take the population of the one that can take the fewest.
-    sizes = (settings(evaluator, {**changes, "algorithm": name}).designs for name in algorithms)
-    changes = {**changes, "population": min(sizes)}
-    jobs = {name: Job(evaluator, {**changes, "algorithm": name}) for name in algorithms}
-    trails: dict[tuple[str, int], list[Milestone]] = {}
+    # With "auto", all algorithms take the smallest population that any of them would get.
+    population = min(
+        settings(evaluator, {**changes, "algorithm": name}).designs for name in algorithms
+    )
+    jobs = {
+        name: Job(evaluator, {**changes, "population": population, "algorithm": name})
+        for name in algorithms
+    }
+    by_run: dict[tuple[str, int], list[Milestone]] = {}
     with progress_bar("Runs", len(jobs) * runs, progress) as report:
         for name, job in jobs.items():
-            job.run(generations=1)  # compiles, so that no run's time includes that
+            job.run(generations=1)  # compiles, so that no run's time includes compilation
             for seed in range(job.search.seed, job.search.seed + runs):
-                last, trails[name, seed], _ = job.run(seed=seed, stall_generations=None)
-                report(len(trails))
-    fronts = [trail[-1].front for trail in trails.values() if len(trail[-1].front)]
-    if not fronts:
-        raise _no_feasible_run(job, last)
+                best, by_run[name, seed], _ = job.run(seed=seed, stall_generations=None)
+                report(len(by_run))
+    final_fronts = [milestones[-1].front for milestones in by_run.values()]
+    if not any(len(front) for front in final_fronts):
+        raise _infeasible_error(job, best)
 
-    measure, sign, quality, extras = _measures(jobs, fronts)
+    measure = _choose_measure(list(jobs.values()), final_fronts)
     history = pd.DataFrame(
-        (name, seed, point.generation * job.search.designs, point.seconds, quality(point.front))
-        for (name, seed), trail in trails.items()
-        for point in trail
-    ).set_axis(["algorithm", "seed", "evaluations", "seconds", measure], axis=1)
+        (name, seed, point.generation * population, point.seconds, measure.quality(point.front))
+        for (name, seed), milestones in by_run.items()
+        for point in milestones
+    ).set_axis(["algorithm", "seed", "evaluations", "seconds", measure.name], axis=1)
+    table = _summary_table(history, final_fronts, measure, runs)
+    return Comparison(measure.name, table, history, Terms.of(evaluator.scenario))
+
+
+def _summary_table(
+    history: pd.DataFrame, final_fronts: list[np.ndarray], measure: _Measure, runs: int
+) -> pd.DataFrame:
+    """Summarise the end of each algorithm's runs."""
     ends = history.drop_duplicates(["algorithm", "seed"], keep="last").reset_index(drop=True)
-    more = pd.DataFrame([extras(trail[-1].front) for trail in trails.values()])
-    by_algorithm = ends.join(more).groupby("algorithm", sort=False)
-    found = by_algorithm[measure]
-    best, worst = (found.min(), found.max())[::sign]
-    table = pd.DataFrame(
-        {"best": best, "mean": found.mean(), "worst": worst, "deviation": found.std(ddof=runs > 1)}
-    ).join(by_algorithm[["seconds", *more]].mean())
-    return Comparison(
-        measure, table.assign(feasible_runs=found.count()), history, Terms.of(evaluator.scenario)
-    )
+    others = pd.DataFrame([measure.other_indicators(front) for front in final_fronts])
+    by_algorithm = ends.join(others).groupby("algorithm", sort=False)
+    quality = by_algorithm[measure.name]
+    statistics = {
+        "best": quality.min() if measure.less_is_better else quality.max(),
+        "mean": quality.mean(),
+        "worst": quality.max() if measure.less_is_better else quality.min(),
+        "deviation": quality.std(ddof=1 if runs > 1 else 0),
+    }
+    table = pd.DataFrame(statistics).join(by_algorithm[["seconds", *others]].mean())
+    return table.assign(feasible_runs=quality.count())
 
 
-def _no_feasible_run(job: Job, last: Population) -> InfeasibleError:
-    check = checked(job.evaluator, job.search, job.paths, last)
+def _infeasible_error(job: Job, best: Population) -> InfeasibleError:
+    """Make the error for a comparison without a feasible run, from the last run's designs."""
+    front = check_front(job.evaluator, job.search, job.paths, best)
     message = "no run found a design within the limits; search longer"
-    if not check.feasible:
-        message = error_message(job.evaluator, job.goals, check.table, on_fresh_draws=False)
-    nearest = check.table.iloc[0]
-    design, metrics = (nearest[list(names)] for names in (job.paths, job.evaluator.metrics))
+    if not front.feasible:
+        message = error_message(job.evaluator, job.goals, front.table, on_fresh_draws=False)
+    nearest = front.table.iloc[0]
+    design, metrics = nearest[list(job.paths)], nearest[list(job.evaluator.metrics)]
     return InfeasibleError(message, design.to_dict(), metrics.to_dict())
 
 
-def _measures(
-    jobs: Mapping[str, Job], fronts: list[np.ndarray]
-) -> tuple[str, int, Callable[[np.ndarray], float], Callable[[np.ndarray], dict[str, float]]]:
-    """The quality's name, 1 if less is better, its value for a front, and further indicators."""
-    goals = next(iter(jobs.values())).goals
-    as_one = next((job.as_one for job in jobs.values() if job.as_one), None)
-    if as_one or len(goals.objectives) == 1:
-        sign = 1 if as_one else goals.signs[0]
+def _choose_measure(jobs: list[Job], final_fronts: list[np.ndarray]) -> _Measure:
+    """Choose the measure that `Comparison` describes."""
+    goals = jobs[0].goals
+    scalariser = next((job.scalariser for job in jobs if job.scalariser), None)
+    if scalariser or len(goals.objectives) == 1:
+        sign = 1 if scalariser else goals.signs[0]
 
-        def best(front: np.ndarray) -> float:
+        def best_value(front: np.ndarray) -> float:
             if not len(front):
                 return np.nan
-            return sign * (as_one(front) if as_one and front.shape[1] > 1 else front).min()
+            if scalariser and front.shape[1] > 1:  # the front of a multi-objective algorithm
+                front = scalariser(front)
+            return sign * front.min()
 
-        return "z" if as_one else goals.objectives[0], sign, best, lambda front: {}
+        return _Measure("z" if scalariser else goals.objectives[0], sign > 0, best_value)
 
-    joint = np.vstack(fronts)
-    joint = joint[non_dominated(joint)]
-    scale, volume = scaling(joint), hypervolume_beside(joint)
+    joint_front = np.vstack([front for front in final_fronts if len(front)])
+    joint_front = joint_front[non_dominated(joint_front)]
+    scale, volume = scaling(joint_front), scaled_hypervolume(joint_front)
 
-    def extras(front: np.ndarray) -> dict[str, float]:
-        found = indicators(scale(front), scale(joint)) if len(front) else {}
-        return {name: found.get(name, np.nan) for name in ("igd", "igd_plus", "spread")}
+    def other_indicators(front: np.ndarray) -> dict[str, float]:
+        values = indicators(scale(front), scale(joint_front)) if len(front) else {}
+        return {name: values.get(name, np.nan) for name in ("igd", "igd_plus", "spread")}
 
-    return "hypervolume", -1, lambda front: volume(front) if len(front) else np.nan, extras
+    return _Measure(
+        "hypervolume",
+        less_is_better=False,
+        quality=lambda front: volume(front) if len(front) else np.nan,
+        other_indicators=other_indicators,
+    )

@@ -1,27 +1,32 @@
-"""Numbers as a CSV file holds them, so that a front equals its file."""
+"""Rounding of results to the decimals that a CSV file holds, so that a front equals its file."""
 
 import numpy as np
 
-_POWERS = np.array([float(10**n) for n in range(23)])  # all that a double holds exactly
+_POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])  # all that a double holds exactly
 
 
 def as_written(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The shortest decimals that stand for `values` in `dtype`, as doubles."""
+    """Return the shortest decimals that stand for `values` in `dtype`, as doubles.
+
+    The result equals `values.astype(dtype).astype(str).astype(float)`, which is much slower.
+    """
     stored = values.astype(dtype).ravel()
-    found = stored.astype(float)
+    result = stored.astype(float)
     if dtype == np.float64:
-        return found.reshape(values.shape)
-    size = np.abs(found)
-    usual = (size > 1e-13) & (size < 1e22)
-    rows = np.flatnonzero(usual)
-    # Six digits are coarser than a float32, so they find any shorter decimal too. Nine always do.
-    places = 5 - np.floor(np.log10(size[rows])).astype(int)
+        return result.reshape(values.shape)
+    magnitude = np.abs(result)
+    has_exact_power = (magnitude > 1e-13) & (magnitude < 1e22)
+    rows = np.flatnonzero(has_exact_power)
+    # Try six to nine significant digits. Six are coarser than a float32, so they also find any
+    # shorter decimal. Nine are always enough.
+    decimals = 5 - np.floor(np.log10(magnitude[rows])).astype(int)
     for _ in range(4):
-        up, down = _POWERS[np.maximum(places, 0)], _POWERS[np.maximum(-places, 0)]
-        rounded = np.rint(found[rows] * up / down) * down / up
-        fits = rounded.astype(dtype) == stored[rows]
-        found[rows[fits]] = rounded[fits]
-        rows, places = rows[~fits], places[~fits] + 1
-    others = ~usual & (size > 0)
-    found[others] = stored[others].astype(str).astype(float)
-    return found.reshape(values.shape)
+        multiplier = _POWERS_OF_TEN[np.maximum(decimals, 0)]
+        divisor = _POWERS_OF_TEN[np.maximum(-decimals, 0)]
+        rounded = np.rint(result[rows] * multiplier / divisor) * divisor / multiplier
+        is_enough = rounded.astype(dtype) == stored[rows]
+        result[rows[is_enough]] = rounded[is_enough]
+        rows, decimals = rows[~is_enough], decimals[~is_enough] + 1
+    extreme = ~has_exact_power & (magnitude > 0)
+    result[extreme] = stored[extreme].astype(str).astype(float)
+    return result.reshape(values.shape)

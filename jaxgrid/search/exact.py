@@ -1,4 +1,4 @@
-"""`--algorithm exact`, for the kinds of study that have an integer program."""
+"""`algorithm = "exact"`: a search by integer programming, for the kinds of study that offer one."""
 
 import time
 
@@ -15,31 +15,40 @@ from .history import Milestone
 
 
 def solve(evaluator: Evaluator, search: Search) -> tuple[Population, list[Milestone], Exact]:
-    """The solutions, a row each of the study's variables, as if a search had found them."""
-    started, own, goals = time.perf_counter(), evaluator.case.variables, Goals.of(search)
+    """Run the study's exact solver.
+
+    Returns:
+        The solutions as an optimiser's last population, a history of one milestone, and the
+        solver's answer with its bounds.
+    """
+    started_s, goals = time.perf_counter(), Goals.of(search)
     with within("exact"):
         if evaluator.case.exact is None:
             raise InputError(f"a {evaluator.scenario.kind} study has no exact solver")
-        if evaluator.realisations.random:
-            raise InputError("it takes no [uncertainty]; remove that, or use another algorithm")
-        if others := [path for path in evaluator.variables if path not in own]:
-            raise InputError(f"{others[0]} is a range; fix it, or use another algorithm")
-        if stepped := list(evaluator.space.listed):
-            raise InputError(f"{stepped[0]} has a step or choices; use another algorithm")
-        spans = {path: evaluator.space.numbers[path] for path in own}
-        question = Question(
-            {
-                p: float(n)
-                for p, n in evaluator.space.numbers.items()
-                if p not in own and not isinstance(n, Range)
-            },
-            {p: (n.min, n.max) if isinstance(n, Range) else (n, n) for p, n in spans.items()},
-            search,
-        )
-        found = evaluator.case.exact(question)
-    designs = {path: found.designs[path] for path in evaluator.variables}
+        solution = evaluator.case.exact(_question(evaluator, search))
+    designs = {path: solution.designs[path] for path in evaluator.variables}
     objectives = goals.minimised(evaluator.evaluate(designs, goals.objectives))
-    last = Population._make(
-        (np.column_stack(list(designs.values())), objectives, np.zeros(len(objectives)))
-    )
-    return last, [Milestone.of(last, 0, time.perf_counter() - started)], found
+    x = np.column_stack(list(designs.values()))
+    best = Population._make((x, objectives, np.zeros(len(x))))
+    return best, [Milestone.of(best, 0, time.perf_counter() - started_s)], solution
+
+
+def _question(evaluator: Evaluator, search: Search) -> Question:
+    """State the problem for the solver, which chooses only the variables that its kind adds."""
+    solver_variables = evaluator.case.variables
+    if evaluator.realisations.random:
+        raise InputError("it takes no [uncertainty]; remove that, or use another algorithm")
+    if others := [path for path in evaluator.variables if path not in solver_variables]:
+        raise InputError(f"{others[0]} is a range; fix it, or use another algorithm")
+    if listed := list(evaluator.space.listed):
+        raise InputError(f"{listed[0]} has a step or choices; use another algorithm")
+    fixed = {
+        path: float(value)
+        for path, value in evaluator.space.numbers.items()
+        if path not in solver_variables and not isinstance(value, Range)
+    }
+    bounds = {}
+    for path in solver_variables:
+        value = evaluator.space.numbers[path]
+        bounds[path] = (value.min, value.max) if isinstance(value, Range) else (value, value)
+    return Question(fixed, bounds, search)

@@ -1,21 +1,27 @@
-"""What perfect foresight leaves to gain: under a front, and beside each dispatch rule."""
+"""Comparisons with perfect foresight: lower bounds under a front, and the best possible dispatch.
+
+The linear and integer programs are in `kinds/sizing/foresight/`. This module decides which of them
+to solve, and lays out their results.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..engine.evaluator import Evaluator
 from ..errors import InputError, within
 from ..kinds.interface import Bound, Relaxation
 from ..results.goals import Goals
+from ..results.run_record import BoundRecord
 from ..scenario.search import Search
 
-_ALONG = (0.35, 0.65, 0.85)  # of the front's span in its second objective
-# What a perfect operator minimises, in this order, each with a difference that doesn't count.
+# Where a bounding line is parallel to the front, as fractions of the second objective's span.
+LINE_POSITIONS = (0.35, 0.65, 0.85)
+# The metrics that a perfect operator minimises, in this order, and the difference that is a tie.
 _PRIORITIES = {
     "unmet_kwh": 1e-2,
     "capacity_shortage_share": 1e-6,
@@ -25,93 +31,124 @@ _PRIORITIES = {
 
 
 def relaxation(evaluator: Evaluator, search: Search, metrics: list[str]) -> Relaxation:
-    """It refuses now what it can't bound, or if it can bound none of `metrics`."""
+    """Return the study's linear program. Refuse unless it exists and bounds one of `metrics`."""
     with within("bound"):
         if evaluator.case.relax is None:
-            cure = "; its exact search gives one" * bool(evaluator.case.exact)
+            cure = "; its exact search gives one" if evaluator.case.exact else ""
             raise InputError(f"only a sizing study has this bound{cure}")
-        found = evaluator.case.relax(search)
-        if not set(metrics) & set(found.metrics):
-            named = " or ".join(metrics) or "what is maximised"
+        program = evaluator.case.relax(search)
+        if not set(metrics) & set(program.metrics):
+            names = " or ".join(metrics) or "what is maximised"
             raise InputError(
-                f"there is none for {named}; minimise one of {', '.join(found.metrics)}"
+                f"there is none for {names}; minimise one of {', '.join(program.metrics)}"
             )
-    return found
+    return program
 
 
-def bound(evaluator: Evaluator, metric: str) -> Bound:
+def lower_bound(evaluator: Evaluator, metric: str) -> Bound:
+    """Return a value of the metric that no design within the scenario's limits can beat."""
     program = relaxation(evaluator, evaluator.scenario.search, [metric])
     with within("bound"):
         return program.least({metric: 1})
 
 
-def under_front(
+def _trade_off_rates(first: np.ndarray, second: np.ndarray) -> list[float]:
+    """Estimate how much the first objective rises as the second falls by 1, along a front.
+
+    Returns:
+        The positive rates at the `LINE_POSITIONS`, in rising order.
+    """
+    span, order = np.ptp(second), np.argsort(-second)
+    if not span > 0:
+        return []
+    rates = []
+    for position in LINE_POSITIONS:
+        second_ends = second.max() - span * (position + np.array([-0.1, 0.1]))
+        first_ends = np.interp(-second_ends, -second[order], first[order])
+        rates.append(float(np.diff(first_ends)[0] / -np.diff(second_ends)[0]))
+    return sorted(rate for rate in rates if rate > 0)
+
+
+def bounds_under_front(
     program: Relaxation, search: Search, front: pd.DataFrame, report: Callable[[int], None]
-) -> tuple[dict[str, float], dict[str, Any]]:
-    """Each objective's bound; and for the first two, lines first + weight x second = value."""
+) -> tuple[dict[str, float], BoundRecord]:
+    """Bound each minimised objective that the program knows, and sums of the first two.
+
+    A bound on first + weight x second is a line that no design lies below. The weights make those
+    lines parallel to the front. `report` is called with the number of programs that are solved.
+
+    Returns:
+        The bound of each objective, and the lines with a list of what the program relaxes.
+    """
     names = [name for name in search.minimize if name in program.metrics]
-    weights = list[float]()
+    weights = []
     if len(names) > 1 and Goals.of(search).objectives[:2] == tuple(names[:2]):
-        first, second = (front[name].to_numpy(float) for name in names[:2])
-        order = np.argsort(-second)
-        for along in _ALONG if np.ptp(second) > 0 else ():
-            ends = second.max() - np.ptp(second) * (along + np.array([-0.1, 0.1]))
-            costs = np.interp(-ends, -second[order], first[order])
-            slope = float(np.diff(costs)[0] / -np.diff(ends)[0])
-            weights += [slope] * (slope > 0)
-    asked = [{names[0]: 1.0}, *({names[0]: 1.0, names[1]: own} for own in sorted(weights))]
-    found = []
-    for done, sum_of in enumerate(asked + [{name: 1.0} for name in names[1:]], 1):
+        weights = _trade_off_rates(*(front[name].to_numpy(float) for name in names[:2]))
+    solved = 0
+
+    def least(weighted_sum: dict[str, float]) -> Bound:
+        nonlocal solved
         with within("bound"):
-            found.append(program.least(sum_of))
-        report(done)
-    singles = [found[0], *found[len(asked) :]]
-    lines = [[weight, float(own)] for weight, own in zip(sorted(weights), found[1:], strict=False)]
-    return dict(zip(names, map(float, singles), strict=True)), {
-        "lines": lines,
-        "relaxed": found[0].relaxed,
-    }
+            bound = program.least(weighted_sum)
+        report(solved := solved + 1)
+        return bound
+
+    first = least({names[0]: 1.0})
+    lines = [[weight, float(least({names[0]: 1.0, names[1]: weight}))] for weight in weights]
+    bounds = {names[0]: float(first)} | {name: float(least({name: 1.0})) for name in names[1:]}
+    return bounds, BoundRecord(lines=lines, relaxed=first.relaxed)
 
 
 def operators(
-    evaluator: Evaluator, design: Mapping[str, Any], report: Callable[[float], None]
+    evaluator: Evaluator, design: Mapping[str, ArrayLike], report: Callable[[float], None]
 ) -> pd.DataFrame:
-    """A row for each dispatch rule, and the row "foresight" for the programs' dispatch."""
+    """Operate one design by each dispatch rule, and by the programs with perfect foresight.
+
+    `report` is called with the fraction of the programs' work that is done.
+
+    Returns:
+        A row of yearly totals for each rule, and the row "foresight". `attrs["rule"]` names the
+        rule of the scenario.
+    """
     with within("foresight"):
         if (foresee := evaluator.case.foresee) is None:
             raise InputError("only a sizing study has rules to compare with it")
-        values = evaluator.space.completed(evaluator.space.checked(design))
-        found = foresee({path: float(value) for path, value in values.items()}, report)
-    names = list(found.totals)
-    program, shared = evaluator.program(None, ["dispatch.rule"], evaluator.space.checked(design))
-    program = replace(program, model=found.model, metrics=tuple(names), varied=("dispatch.rule",))
-    rows = evaluator.run(program, shared, np.arange(len(found.rules), dtype=shared.dtype)[None])
-    table = pd.DataFrame(rows.T.astype(float), pd.Index(found.rules, name="operator"), names)
-    table.loc["foresight"] = found.totals
-    table.attrs["rule"] = found.own_rule
+        columns = evaluator.space.checked(design)
+        numbers = evaluator.space.completed(columns)
+        foreseen = foresee({path: float(value) for path, value in numbers.items()}, report)
+    # All rules run as one batch, in a model in which `dispatch.rule` is the number of a rule.
+    names = tuple(foreseen.totals)
+    program, shared = evaluator.program(None, ["dispatch.rule"], columns)
+    program = replace(program, model=foreseen.model, metrics=names, varied=("dispatch.rule",))
+    rule_numbers = np.arange(len(foreseen.rules), dtype=shared.dtype)
+    totals = evaluator.run(program, shared, rule_numbers[None]).T.astype(float)
+    table = pd.DataFrame(totals, pd.Index(foreseen.rules, name="operator"), list(names))
+    table.loc["foresight"] = foreseen.totals
+    table.attrs["rule"] = foreseen.own_rule
     return table
 
 
-def _is_ahead(one: pd.Series, other: pd.Series) -> bool:
-    """In the first of the priorities in which the two differ."""
-    for name, rounding in _PRIORITIES.items():
-        if name in one and not math.isclose(one[name], other[name], rel_tol=1e-5, abs_tol=rounding):
-            return bool(one[name] < other[name])
+def _is_better(first: pd.Series, second: pd.Series) -> bool:
+    """Compare two operators' totals by the first of the `_PRIORITIES` in which they differ."""
+    for name, tie in _PRIORITIES.items():
+        if name in first and not math.isclose(first[name], second[name], rel_tol=1e-5, abs_tol=tie):
+            return bool(first[name] < second[name])
     return False
 
 
-def beside_rules(
-    evaluator: Evaluator, design: Mapping[str, Any], report: Callable[[float], None]
+def foresight_table(
+    evaluator: Evaluator, design: Mapping[str, ArrayLike], report: Callable[[float], None]
 ) -> pd.DataFrame:
-    """The `operators`, with what each uses beyond foresight.
+    """Return the table of `operators`, with each one's excess over foresight as a fraction.
 
-    The programs stop short of the optimum. Where a rule beats them, a perfect operator follows it.
+    The programs stop short of the optimum. If a rule beats them, the perfect operator follows that
+    rule, and the two rows are the same.
     """
     table = operators(evaluator, design, report)
     for rule in table.index.drop("foresight"):
-        if _is_ahead(table.loc[rule], table.loc["foresight"]):
+        if _is_better(table.loc[rule], table.loc["foresight"]):
             table.loc["foresight"] = table.loc[rule]
-    for name in ("fuel_litres", "running_cost"):
+    for name, excess_name in (("fuel_litres", "more_fuel"), ("running_cost", "more_running_cost")):
         best = table.loc["foresight", name]
-        table[f"more_{name.removesuffix('_litres')}"] = (table[name] - best) / (abs(best) or np.nan)
+        table[excess_name] = (table[name] - best) / (abs(best) or np.nan)
     return table

@@ -1,27 +1,36 @@
-"""From an optimiser's last population to a front that can be trusted."""
+"""The check that turns an optimiser's last population into a front that can be trusted.
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+A search may have simulated only some of the years, and it favours designs that were lucky in its
+random draws. So its designs are evaluated again, in every year and on fresh draws.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..algorithms.interface import Population
 from ..engine import plans
 from ..engine.evaluator import Evaluator
+from ..errors import Notice
 from ..results.goals import Goals, within_bounds
 from ..scenario.search import Search
 from .decimals import as_written
 from .indicators import non_dominated
 from .nearest import nearest_designs
 
-_ROUNDING = 1e-4  # of a limit
-_MOST_INFEASIBLE = 256  # designs that are measured in full
+LIMIT_ROUNDING = 1e-4  # the fraction of a limit by which rounding may take a metric beyond it
+_MOST_INFEASIBLE = 256  # the designs that are evaluated again if the search found none feasible
 
 
-def designs_of(evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray) -> pd.DataFrame:
-    """An optimiser's rows as a table, within the bounds as the scenario writes them."""
-    columns = dict(zip(paths, as_written(x, evaluator.dtype).T, strict=True))
+def design_table(evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarray) -> pd.DataFrame:
+    """Convert [designs, paths] to a table of values as a user writes them.
+
+    Rounding to float32 can move a value off its step or out of its range, which is undone here.
+    """
+    columns = dict(zip(paths, as_written(values, evaluator.dtype).T, strict=True))
     space = evaluator.space
     return pd.DataFrame(
         {
@@ -31,72 +40,81 @@ def designs_of(evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray) -> p
     )
 
 
-def measured(evaluator: Evaluator, search: Search, designs: Any, fresh: bool) -> pd.DataFrame:
-    """Every metric of a search's designs. On `fresh` draws, also its goals' standard errors."""
-    goals = Goals.of(search).metrics
-
-    def and_errors(names: Sequence[str]) -> list[str]:
-        return [*names, *(f"{name}_se" for name in names if fresh and not name.endswith("_se"))]
-
-    computed = sorted({*evaluator.metrics, *and_errors(evaluator.with_costs(goals))})
-    found = evaluator.evaluate(designs, computed, fresh, out_of=batch_size(evaluator, search))
-    return found[list(dict.fromkeys([*evaluator.metrics, *and_errors(goals)]))].copy()
-
-
 def batch_size(evaluator: Evaluator, search: Search) -> int:
+    """Return the batch size for all evaluations of a search, so that they share compiled code."""
     return plans.batch_of_search(search.designs, evaluator.realisations.count)
 
 
-class Checked(NamedTuple):
+def evaluate_in_full(
+    evaluator: Evaluator,
+    search: Search,
+    designs: Mapping[str, ArrayLike] | pd.DataFrame,
+    fresh: bool,
+) -> pd.DataFrame:
+    """Compute every metric. On `fresh` draws, add the standard errors of objectives and limits."""
+    searched = Goals.of(search).metrics
+
+    def with_errors(names: Sequence[str]) -> list[str]:
+        return [*names, *(f"{name}_se" for name in names if fresh and not name.endswith("_se"))]
+
+    # More is computed than is returned, so that a new limit on a cost compiles nothing.
+    computed = sorted({*evaluator.metrics, *with_errors(evaluator.with_costs(searched))})
+    table = evaluator.evaluate(designs, computed, fresh, out_of=batch_size(evaluator, search))
+    return table[list(dict.fromkeys([*evaluator.metrics, *with_errors(searched)]))].copy()
+
+
+class CheckedFront(NamedTuple):
     """The outcome of the check that follows a search."""
 
     table: pd.DataFrame  # the front, or else the designs that are nearest to the limits
+    evaluator: Evaluator  # the study on the fresh draws that gave the table its values
     feasible: bool
-    rejected: bool  # whether designs met the limits in the search, and none does in the check
-    evaluator: Evaluator  # whose fresh draws gave the table its values
-    notes: list[str]
+    rejected: bool = False  # whether designs met the limits in the search, but none in the check
+    notices: tuple[Notice, ...] = ()
 
 
-def checked(
-    evaluator: Evaluator, search: Search, paths: tuple[str, ...], last: Population
-) -> Checked:
-    """The feasible, non-dominated, distinct members of `last`, with every metric of every year.
+def check_front(
+    evaluator: Evaluator, search: Search, paths: tuple[str, ...], best: Population
+) -> CheckedFront:
+    """Evaluate decoded designs again, and keep the feasible, non-dominated and distinct ones."""
+    goals, is_random = Goals.of(search), evaluator.realisations.random
 
-    In a random study the metrics come from fresh draws.
-    """
-    goals, random = Goals.of(search), evaluator.realisations.random
-
-    def table_of(rows: np.ndarray, judge: Evaluator) -> tuple[pd.DataFrame, np.ndarray]:
-        """The designs with their metrics, and which of them are feasible."""
-        designs = designs_of(evaluator, paths, np.asarray(last.x)[rows])
-        metrics = measured(judge, search, designs, random)
+    def evaluate_rows(rows: np.ndarray, study: Evaluator) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return the designs with their metrics, and a mask of those that are feasible."""
+        designs = design_table(evaluator, paths, np.asarray(best.x)[rows])
+        metrics = evaluate_in_full(study, search, designs, is_random)
         metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
         table = designs.join(metrics)
         finite = np.isfinite(goals.minimised(table)).all(axis=1)
         return table, within_bounds(table, goals.bounds) & finite
 
-    violation = np.asarray(last.violation)
+    violation = np.asarray(best.violation)
     rows = np.flatnonzero(violation == 0)
     if not len(rows):
-        # A design may have missed only the search's margin, or only in its sampled years.
+        # A design may have missed only the search's margin, or only in the sampled years.
         count = np.clip(np.isfinite(violation).sum(), 1, _MOST_INFEASIBLE)
-        rows, sets = np.argsort(violation, kind="stable")[:count], evaluator.draw_sets
-        on_search_draws = evaluator.with_draws(sets._replace(fresh=sets.search))
-        table, met = table_of(rows, on_search_draws)
-        if not met.any():
-            return Checked(nearest_designs(goals, table), False, False, on_search_draws, [])
-        rows = rows[met]
+        rows = np.argsort(violation, kind="stable")[:count]
+        draw_sets = evaluator.draw_sets
+        on_search_draws = evaluator.with_draws(draw_sets._replace(fresh=draw_sets.search))
+        table, feasible = evaluate_rows(rows, on_search_draws)
+        if not feasible.any():
+            return CheckedFront(nearest_designs(goals, table), on_search_draws, feasible=False)
+        rows = rows[feasible]
 
-    table, met = table_of(rows, evaluator)
-    if not random and not met.any():
-        # Rounding in other compiled code than the search's can cross a limit.
-        met = goals.score(table[list(goals.metrics)].to_numpy().T)[1] < _ROUNDING
-    if not met.any():
-        return Checked(nearest_designs(goals, table), False, True, evaluator, [])
-    notes = [
-        f"{np.sum(~met)} of {len(met)} designs met the limits in the search but not on fresh "
-        "draws, and were dropped; more uncertainty.realisations would make that rarer"
-    ] * (random and not met.all())
-    table = table[met]
+    table, feasible = evaluate_rows(rows, evaluator)
+    if not is_random and not feasible.any():
+        # This compiled code rounds differently from the search's, which can cross a limit.
+        _, violation = goals.score(table[list(goals.metrics)].to_numpy().T)
+        feasible = violation < LIMIT_ROUNDING
+    if not feasible.any():
+        return CheckedFront(nearest_designs(goals, table), evaluator, feasible=False, rejected=True)
+    notices = []
+    if is_random and not feasible.all():
+        cause = (
+            f"{np.sum(~feasible)} of {len(feasible)} designs met the limits in the search but not "
+            "on fresh draws, and were dropped"
+        )
+        notices.append(Notice(cause, "more uncertainty.realisations would make that rarer"))
+    table = table[feasible]
     front = table.iloc[non_dominated(goals.minimised(table))].reset_index(drop=True)
-    return Checked(front, True, False, evaluator, notes)
+    return CheckedFront(front, evaluator, feasible=True, notices=tuple(notices))

@@ -1,9 +1,8 @@
-"""The optimisers on a user's own JAX function."""
+"""`jaxgrid.minimize`: the optimisers, for a user's JAX function."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +15,14 @@ from ..algorithms import Space
 from ..errors import InfeasibleError, InputError, InputWarning
 from ..scenario.loading import validate
 from ..scenario.search import Budget
-from .engine import Engine, Problem, Recipe, progress_bar
+from .engine import Engine, Problem, Recipe
 from .history import history_table
 from .indicators import non_dominated
-from .population import with_population
+from .population import resolve_population
+from .progress import progress_bar
+
+# A function from one vector of variables to one number, or to several.
+VectorFunction = Callable[[Array], Array | float | Sequence[Array | float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,35 +43,36 @@ class Minima:
     history: pd.DataFrame
 
 
-def _space(lower: ArrayLike, upper: ArrayLike, whole: ArrayLike) -> Space:
+def _checked_space(lower: ArrayLike, upper: ArrayLike, whole: ArrayLike) -> Space:
+    """Check a user's bounds. Those of a whole number are rounded inwards."""
     try:
-        low, high, flags = np.broadcast_arrays(
+        low, high, is_whole = np.broadcast_arrays(
             np.atleast_1d(np.asarray(lower, float)), np.asarray(upper, float), np.asarray(whole)
         )
     except (TypeError, ValueError):
         raise InputError(
             "lower, upper and whole must be equally long lists, or one value"
         ) from None
-    if low.ndim != 1 or not len(low) or flags.dtype != bool:
+    if low.ndim != 1 or not len(low) or is_whole.dtype != bool:
         raise InputError("lower and upper need a number for each variable, and whole a bool")
-    low, high = np.where(flags, np.ceil(low), low), np.where(flags, np.floor(high), high)
+    low, high = np.where(is_whole, np.ceil(low), low), np.where(is_whole, np.floor(high), high)
     bad = ~(np.isfinite(low) & np.isfinite(high) & (low <= high))
     if bad.any():
         raise InputError(
             f"variable {bad.argmax()}: bounds must be finite, with a value between them"
         )
-    return Space(jnp.asarray(low), jnp.asarray(high), jnp.asarray(flags))
+    return Space(jnp.asarray(low), jnp.asarray(high), jnp.asarray(is_whole))
 
 
 def minimize(
-    function: Callable[[Array], Any],
+    function: VectorFunction,
     lower: ArrayLike,
     upper: ArrayLike,
     *,
     whole: ArrayLike = False,
-    constraints: Callable[[Array], Any] | None = None,
+    constraints: VectorFunction | None = None,
     progress: bool = False,
-    **search: Any,
+    **search: object,
 ) -> Minima:
     """Minimise your own JAX function of one or several objectives, within bounds.
 
@@ -113,21 +117,22 @@ def minimize(
         True
     """
     budget = validate(Budget, search)
-    space = _space(lower, upper, whole)
-    budget = with_population(budget, len(space.lower), realisations=1, hosts=1)
+    space = _checked_space(lower, upper, whole)
+    budget = resolve_population(budget, len(space.lower), realisations=1, hosts=1)
 
     def score_one(x: Array) -> tuple[Array, Array]:
-        misses = jnp.asarray(constraints(x) if constraints else 0, x.dtype)
-        return jnp.asarray(function(x), x.dtype).ravel(), jnp.maximum(misses, 0).sum()
+        excesses = jnp.asarray(constraints(x) if constraints else 0, x.dtype)
+        return jnp.asarray(function(x), x.dtype).ravel(), jnp.maximum(excesses, 0).sum()
 
-    recipe = Recipe.of(budget, jax.eval_shape(score_one, space.lower)[0].size, space)
-    for warning in recipe.ignored(budget):
-        warnings.warn(warning, InputWarning, stacklevel=2)
+    objective_count = jax.eval_shape(score_one, space.lower)[0].size
+    recipe = Recipe.of(budget, objective_count, space)
+    for notice in recipe.on_unused_settings(budget):
+        warnings.warn(notice, InputWarning, stacklevel=2)
     engine = Engine(recipe, lambda inputs, x: jax.vmap(score_one)(x))
     with progress_bar("Generations", budget.generations, progress) as report:
-        last, milestones, _ = engine.search(Problem(space, budget.generations), budget, report)
+        best, milestones, _ = engine.search(Problem(space, budget.generations), budget, report)
 
-    x, objectives, violation = map(np.asarray, last)
+    x, objectives, violation = map(np.asarray, best)
     if violation.min() > 0:
         row = violation.argmin()
         raise InfeasibleError(

@@ -1,4 +1,4 @@
-"""How a search went, and whether it still improves."""
+"""The history of a search, and the test of whether the search still improves."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,10 +12,12 @@ from .indicators import hypervolume, non_dominated, scaling
 
 
 class Milestone(NamedTuple):
+    """A search's best designs after some generation."""
+
     generation: int
     seconds: float
-    front: np.ndarray  # objectives to minimise; no rows while nothing is feasible
-    violation: float
+    front: np.ndarray  # the objectives to minimise; it has no rows while nothing is feasible
+    violation: float  # the least of any design
 
     @staticmethod
     def of(best: Population, generation: int, seconds: float) -> "Milestone":
@@ -28,40 +30,44 @@ Rounds = tuple[list[Milestone], ...]  # the milestones of each round of a search
 
 
 @dataclass
-class Stall:
-    """Whether `generations` have passed without a relative gain of more than `tolerance`."""
+class StallDetector:
+    """Notices when `generations` have passed without a relative gain of more than `tolerance`."""
 
-    generations: int | None
+    generations: int | None  # None if the search never stops early
     tolerance: float
     _last_gain: Milestone | None = None
 
-    def reached(self, now: Milestone) -> bool:
+    def has_stalled(self, latest: Milestone) -> bool:
+        """Take in the next milestone, and tell whether the search has stalled there."""
         if self.generations is None:
             return False
-        if self._last_gain is None or self._gained(self._last_gain, now):
-            self._last_gain = now
-        return now.generation - self._last_gain.generation >= self.generations
+        if self._last_gain is None or self._has_gained(self._last_gain, latest):
+            self._last_gain = latest
+        return latest.generation - self._last_gain.generation >= self.generations
 
-    def _gained(self, before: Milestone, now: Milestone) -> bool:
-        if not len(before.front) or not len(now.front):
-            return now.violation < before.violation * (1 - self.tolerance)
-        scale = scaling(np.vstack([before.front, now.front]))
-        if now.front.shape[1] == 1:
-            gain = before.front.item() - now.front.item()
+    def _has_gained(self, before: Milestone, after: Milestone) -> bool:
+        """Compare the violations, or the one objective, or else the hypervolumes."""
+        if not len(before.front) or not len(after.front):
+            return after.violation < before.violation * (1 - self.tolerance)
+        if after.front.shape[1] == 1:
+            gain = before.front.item() - after.front.item()
             return gain > self.tolerance * abs(before.front.item())
-        return hypervolume(scale(now.front)) > hypervolume(scale(before.front)) * (
-            1 + self.tolerance
-        )
+        volume = scaled_hypervolume(np.vstack([before.front, after.front]))
+        return volume(after.front) > volume(before.front) * (1 + self.tolerance)
 
 
-def hypervolume_beside(reference: np.ndarray) -> Callable[[np.ndarray], float]:
-    """Hypervolume up to 1.1 in each objective, where `reference` spans 0 to 1."""
+def scaled_hypervolume(reference: np.ndarray) -> Callable[[np.ndarray], float]:
+    """Return a function for a front's hypervolume up to 1.1, where `reference` spans 0 to 1."""
     scale = scaling(reference)
     return lambda front: hypervolume(scale(front))
 
 
 def history_table(milestones: Sequence[Milestone], population: int, sign: int = 1) -> pd.DataFrame:
-    """`sign` is -1 where a single objective is maximised."""
+    """Make a table with a row for each milestone.
+
+    The last column is `best` for one objective, whose `sign` is -1 if it is maximised. For several
+    objectives it is `hypervolume`, scaled by the last front.
+    """
     table = pd.DataFrame(
         {
             "generation": point.generation,
@@ -80,15 +86,18 @@ def history_table(milestones: Sequence[Milestone], population: int, sign: int = 
     reference = next((front for front in reversed(fronts) if len(front)), None)
     if reference is None:
         return table.assign(hypervolume=0.0)
-    return table.assign(hypervolume=list(map(hypervolume_beside(reference), fronts)))
+    return table.assign(hypervolume=list(map(scaled_hypervolume(reference), fronts)))
 
 
 def history_of_rounds(rounds: Rounds, population: int, sign: int = 1) -> pd.DataFrame:
-    """Generations and seconds count on through the rounds. If there are several, `round` tells
-    them apart, from 1."""
+    """Make one `history_table` of all rounds, in which generations and seconds count on.
+
+    If there are several rounds, the column `round` tells them apart, counted from 1.
+    """
     joined: list[Milestone] = []
     for milestones in rounds:
-        generations, seconds = joined[-1][:2] if joined else (0, 0.0)
+        generations = joined[-1].generation if joined else 0
+        seconds = joined[-1].seconds if joined else 0.0
         joined += [
             point._replace(
                 generation=generations + point.generation, seconds=seconds + point.seconds

@@ -1,4 +1,4 @@
-"""How good a front is. Points are rows of objectives to minimise."""
+"""Measures of a front's quality. Points are rows of objectives to minimise."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from ..errors import InputError
 
 
 def non_dominated(points: np.ndarray) -> np.ndarray:
-    """The rows of the distinct non-dominated points, by the first objective."""
+    """Return the rows of the distinct non-dominated points, sorted by the first objective."""
     if points.shape[1] == 2 and len(points):
         return _non_dominated_of_two(*points.T)
     order = np.lexsort(points.T[::-1])
@@ -20,26 +20,34 @@ def non_dominated(points: np.ndarray) -> np.ndarray:
 
 
 def _non_dominated_of_two(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """NumPy's sort of one key is vectorised, but not stable, so ties are settled afterwards."""
+    """Do as `non_dominated` for two objectives, with only one sort.
+
+    NumPy's sort of one key is vectorised, but not stable. So the points of equal first objective
+    form a group, and the group's earliest best point is chosen afterwards.
+    """
     order = np.argsort(first)
     first, second = first[order], second[order]
-    fresh = np.r_[True, first[1:] != first[:-1]]
-    lowest = np.fmin.accumulate(second)[np.roll(fresh, -1)]  # up to the end of each tie
-    best = np.where(second > lowest[np.cumsum(fresh) - 1], len(order), order)
-    rows = np.minimum.reduceat(best, np.flatnonzero(fresh))
-    return rows[np.r_[True, lowest[1:] < lowest[:-1]]]
+    starts_group = np.r_[True, first[1:] != first[:-1]]
+    group = np.cumsum(starts_group) - 1
+    lowest = np.fmin.accumulate(second)[np.roll(starts_group, -1)]  # up to each group's end
+    candidates = np.where(second > lowest[group], len(order), order)
+    earliest = np.minimum.reduceat(candidates, np.flatnonzero(starts_group))
+    return earliest[np.r_[True, lowest[1:] < lowest[:-1]]]
 
 
 def scaling(front: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """The map that takes the best of `front` to 0 and its worst to 1 in each objective."""
+    """Return the function that maps each objective's best value on `front` to 0, and worst to 1."""
     lowest, span = front.min(axis=0), np.ptp(front, axis=0)
     unit = np.where(span > 0, span, np.where(lowest != 0, np.abs(lowest), 1))
-    # By columns: NumPy is slow along rows of two or three.
+    # The result is stored by columns, because NumPy is slow along rows of two or three values.
     return lambda points: np.subtract(points, lowest, order="F") / unit
 
 
 def hypervolume(points: np.ndarray, corner: ArrayLike = 1.1) -> float:
-    """Exact, unless that would take long: then by quasi-random sampling."""
+    """Compute the volume that the points dominate, up to `corner`.
+
+    The value is exact, unless that would take long. It is then estimated by quasi-random sampling.
+    """
     corner = np.broadcast_to(np.asarray(corner, float), points.shape[1])
     points = points.compress((points < corner).all(axis=1), axis=0)
     if not len(points):
@@ -50,7 +58,13 @@ def hypervolume(points: np.ndarray, corner: ArrayLike = 1.1) -> float:
 
 
 def spread(points: np.ndarray, reference: np.ndarray) -> float:
-    """Deb et al. 2002, eq. 1; beyond two objectives, with gaps to the nearest neighbours."""
+    """Compute the spread of Deb et al. (2002), eq. 1, which is 0 for an even and complete front.
+
+        spread = (e + sum |gap - mean gap|) / (e + sum of the gaps)
+
+    e is the summed distance from the ends of `reference` to the nearest points. With more than two
+    objectives, a point's gap is the distance to its nearest neighbour.
+    """
     from scipy.spatial import KDTree
 
     if len(points) < 2:
@@ -60,9 +74,9 @@ def spread(points: np.ndarray, reference: np.ndarray) -> float:
         gaps = np.linalg.norm(np.diff(points[np.lexsort(points.T[::-1])], axis=0), axis=1)
     else:
         gaps = tree.query(points, 2)[0][:, 1]
-    ends = tree.query(reference[reference.argmax(axis=0)])[0].sum()
-    whole = ends + gaps.sum()
-    return float((ends + np.abs(gaps - gaps.mean()).sum()) / whole) if whole else 1.0
+    to_ends = tree.query(reference[reference.argmax(axis=0)])[0].sum()
+    length = to_ends + gaps.sum()
+    return float((to_ends + np.abs(gaps - gaps.mean()).sum()) / length) if length else 1.0
 
 
 def indicators(
@@ -97,10 +111,10 @@ def indicators(
     """
     points = np.asarray(front, float)
     best = points if reference is None else np.asarray(reference, float)
-    for name, given in (("front", points), ("reference", best)):
-        if given.ndim != 2 or not given.size or given.shape[1] != points.shape[-1]:
-            raise InputError(f"{name} has shape {given.shape}; expected (points, objectives)")
-        if not np.isfinite(given).all():
+    for name, array in (("front", points), ("reference", best)):
+        if array.ndim != 2 or not array.size or array.shape[1] != points.shape[-1]:
+            raise InputError(f"{name} has shape {array.shape}; expected (points, objectives)")
+        if not np.isfinite(array).all():
             raise InputError(f"{name} holds NaN or an infinity")
     if corner is None:
         corner = best.max(axis=0) + 0.1 * np.ptp(best, axis=0)

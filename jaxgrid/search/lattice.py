@@ -1,50 +1,69 @@
-"""Variables that take only listed values. An optimiser sees each as its place in the list."""
+"""Design variables that take only listed values, because they have a step or choices.
 
-from typing import Any, NamedTuple
+An optimiser sees such a variable as a whole number: the index of its value in the list. `encode`
+converts designs to that form, and `decode` converts them back. Both take [designs, variables], and
+leave the other variables as they are.
+"""
+
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
 from ..algorithms import Space
 from ..engine.evaluator import Evaluator
 
 
 class Lattice(NamedTuple):
-    columns: Any  # of those variables, among all
-    table: Any  # a row of values for each, filled up with its last
+    """The listed values of a study's variables. A study without such variables has no lattice."""
 
-    def values(self, x: Any) -> Any:
-        """From an optimiser's rows. NumPy's stay on the host, where no new length compiles."""
-        columns, table = jax.device_get(self) if isinstance(x, np.ndarray) else self
-        found = table[np.arange(len(columns)), x[:, columns].astype("i4")]
-        if not isinstance(x, np.ndarray):
-            return x.at[:, columns].set(found)
-        x = x.copy()
-        x[:, columns] = found
+    columns: Array | np.ndarray  # the positions of those variables among all variables
+    table: Array | np.ndarray  # a row of rising values for each, padded with its last value
+
+
+def encode(lattice: Lattice | None, values: np.ndarray) -> np.ndarray:
+    """Replace each listed variable's value by the index of the nearest listed value."""
+    if lattice is None:
+        return values
+    x = values.copy()
+    for column, listed in zip(*jax.device_get(lattice), strict=True):
+        midpoints = listed[:-1] + np.diff(listed) / 2
+        x[:, column] = np.searchsorted(midpoints, values[:, column])
+    return x
+
+
+def decode(lattice: Lattice | None, x: np.ndarray) -> np.ndarray:
+    """Replace each index by its value. This runs in NumPy, where no new length must compile."""
+    if lattice is None:
         return x
-
-    def places(self, values: np.ndarray) -> np.ndarray:
-        found, (columns, table) = values.copy(), jax.device_get(self)
-        for column, row in zip(columns, table, strict=True):
-            found[:, column] = np.searchsorted(row[:-1] + np.diff(row) / 2, values[:, column])
-        return found
+    columns, table = jax.device_get(lattice)
+    values = x.copy()
+    values[:, columns] = table[np.arange(len(columns)), x[:, columns].astype("i4")]
+    return values
 
 
-def values_of(lattice: Lattice | None, x: Any) -> Any:
-    return x if lattice is None else lattice.values(x)
+def decode_traced(lattice: Lattice | None, x: Array) -> Array:
+    """Do as `decode`, inside compiled code."""
+    if lattice is None:
+        return x
+    columns, table = lattice
+    return x.at[:, columns].set(table[np.arange(len(columns)), x[:, columns].astype("i4")])
 
 
 def search_space(evaluator: Evaluator, paths: tuple[str, ...]) -> tuple[Space, Lattice | None]:
-    """Call it in the study's precision."""
+    """Return the space of encoded designs, and the lattice. Call it in the study's precision."""
     space, dtype = evaluator.space, evaluator.dtype
-    listed = {place: space.listed[path] for place, path in enumerate(paths) if path in space.listed}
     bounds = np.array([evaluator.variables[path] for path in paths], dtype)
     whole = np.array([space.allowed[path].whole for path in paths])
+    columns = [column for column, path in enumerate(paths) if path in space.listed]
     lattice = None
-    if listed:
-        most = max(map(len, listed.values()))
-        table = [np.pad(own, (0, most - len(own)), "edge") for own in listed.values()]
-        lattice = Lattice(np.array(list(listed), "i4"), np.array(table, dtype))
-        bounds[list(listed)] = [(0, len(own) - 1) for own in listed.values()]
-        whole[list(listed)] = True
-    return jax.device_put((Space._make((*bounds.T, whole)), lattice))
+    if columns:
+        lists = [space.listed[paths[column]] for column in columns]
+        longest = max(map(len, lists))
+        table = [np.pad(listed, (0, longest - len(listed)), "edge") for listed in lists]
+        lattice = Lattice(np.array(columns, "i4"), np.array(table, dtype))
+        bounds[columns] = [(0, len(listed) - 1) for listed in lists]
+        whole[columns] = True
+    lower, upper = bounds.T
+    return jax.device_put((Space._make((lower, upper, whole)), lattice))

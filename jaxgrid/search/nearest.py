@@ -11,13 +11,14 @@ from ..results.goals import MISSED_LIMITS, Goals
 from .indicators import non_dominated
 
 _MOST_DESIGNS = 10
-_MOST_VALUES_TOLD = 20
+_MOST_VALUES_IN_MESSAGE = 20
 
 
 def nearest_designs(goals: Goals, table: pd.DataFrame) -> pd.DataFrame:
-    """The rows that miss the limits least, the nearest first, with the names of what each misses.
+    """Return the designs that miss the limits least, the nearest first.
 
-    A row is left out if a nearer one is as good in every objective.
+    A design is left out if a nearer one is as good in every objective. A new column names the
+    metrics in which each design misses.
     """
     objectives, violation = goals.score(table[list(goals.metrics)].to_numpy(float).T)
     violation = np.where(np.isfinite(objectives).all(axis=1), violation, np.inf)
@@ -28,15 +29,18 @@ def nearest_designs(goals: Goals, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
-    """Each metric that makes the design infeasible, with a sentence about it."""
+    """Yield each metric that makes the design infeasible, with a sentence about it."""
     for bound in goals.bounds:
-        if not bound.excess(value := design[bound.metric]) <= 0:
+        value = design[bound.metric]
+        if not bound.excess(value) <= 0:  # a NaN misses too
             error = design.get(f"{bound.metric}_se", 0)
-            doubt = f", with a standard error of {number(error, 3)}" if 0 < error < np.inf else ""
+            error_text = ""
+            if 0 < error < np.inf:
+                error_text = f", with a standard error of {number(error, 3)}"
             yield (
                 bound.metric,
                 f"{bound.metric} is {number(value, 6)}, but must be {bound}: "
-                f"the nearest design misses by {number(abs(value - bound.value), 3)}{doubt}",
+                f"the nearest design misses by {number(abs(value - bound.value), 3)}{error_text}",
             )
     for name in goals.objectives:
         if not np.isfinite(design[name]):
@@ -44,26 +48,27 @@ def _misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
 
 
 def missed_limits(goals: Goals, nearest: pd.DataFrame) -> list[str]:
-    """A sentence for each limit that the first of the `nearest` designs misses."""
+    """Return a sentence for each limit that the first of the `nearest` designs misses."""
     return [sentence for _, sentence in _misses(goals, nearest.iloc[0])]
 
 
 def error_message(
     evaluator: Evaluator, goals: Goals, nearest: pd.DataFrame, on_fresh_draws: bool
 ) -> str:
-    """The nearest design, what it misses, and the cures."""
+    """Write the message of an `InfeasibleError`: the nearest design, its misses and the cures."""
     design = nearest[list(evaluator.variables)].to_dict("records")[0]
     values = ", ".join(
         f"{path} = {value if isinstance(value, str) else format(value, 'g')}"
-        for path, value in list(design.items())[:_MOST_VALUES_TOLD]
+        for path, value in list(design.items())[:_MOST_VALUES_IN_MESSAGE]
         if not path.startswith("schedule.")
     )
-    causes = evaluator.view(design).audit().notes if evaluator.case.audit else []
-    return (
-        "on fresh draws, " * on_fresh_draws
-        + f"no design meets the limits. The nearest miss is {values or 'a schedule'}: "
-        + f"{'; '.join(missed_limits(goals, nearest))}. "
-        + "Widen the ranges, relax the limits, or search longer."
-        + "".join(f" In it, {cause}." for cause in causes)
-        + " Or raise uncertainty.realisations." * on_fresh_draws
+    message = (
+        f"no design meets the limits. The nearest miss is {values or 'a schedule'}: "
+        f"{'; '.join(missed_limits(goals, nearest))}. "
+        "Widen the ranges, relax the limits, or search longer."
     )
+    if evaluator.case.audit:  # the audit may know why the design misses
+        message += "".join(f" In it, {note}." for note in evaluator.view(design).audit().notes)
+    if on_fresh_draws:
+        message = f"on fresh draws, {message} Or raise uncertainty.realisations."
+    return message

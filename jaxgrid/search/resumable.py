@@ -1,16 +1,19 @@
-"""A search into a folder, which survives Ctrl-C, a crash and a full disk."""
+"""A search that writes into a folder, and that survives Ctrl-C, a crash and a full disk."""
 
 import signal
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from ..engine.cache.keys import key_of
 from ..engine.evaluator import Evaluator
-from ..errors import InputError
+from ..errors import InputError, Notice
+from ..kernels.loop.types import PyTree
 from ..kinds import kind_module
 from ..results import folder as folders
 from ..results import output
@@ -19,139 +22,166 @@ from ..results.record import differences, identity
 from ..results.runs import NEAREST, Result, load_result, table_names
 from ..scenario.search import AUTO, Search
 from .checkpoint import Checkpoint
-from .earlier import left_to_defaults, outdated_metrics, rescored
-from .engine import Progress, Watch
-from .optimize import Job, optimize, settings
+from .earlier import left_to_defaults, outdated_metrics, rescore_state
+from .engine import Hooks, Snapshot
+from .optimize import Job
+from .pipeline import optimize
+from .settings import settings
 
-TABLES = ("front", "history", "schedule", "cases")
-
-
-@contextmanager
-def _deferring_ctrl_c() -> Iterator[threading.Event]:
-    """The first Ctrl-C only sets the event. A second one interrupts as usual."""
-    pressed, first_s = threading.Event(), 0.0
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or (usual := signal.getsignal(signal.SIGINT)) is None
-    ):
-        yield pressed
-        return
-
-    def note(*_: Any) -> None:
-        nonlocal first_s
-        if not pressed.is_set():
-            first_s = time.monotonic()
-            pressed.set()
-        elif time.monotonic() - first_s > 0.3:  # a launcher may pass the same press on
-            raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, note)
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, usual)
-
-
-def _add_warnings(result: Result, notes: list[str]) -> None:
-    result._record["warnings"] = [*result._record["warnings"], *notes]
+_SAME_PRESS_S = 0.3  # within this time, a second signal is a launcher's copy of the first
 
 
 def optimize_into(
     evaluator: Evaluator,
-    changes: Mapping[str, Any],
+    changes: Mapping[str, object],
     progress: bool,
     out: Path,
     resume: bool,
     force: bool,
 ) -> Result:
+    """Search with checkpoints in `out`, and save the result there. See `Study.optimize`."""
     search = settings(evaluator, changes)
-    code = key_of("code", ())  # the same key means the same numbers; None, that it is unknown
+    code = key_of("code", ())  # the same key means the same numbers; None means unknown
 
     def checkpoint_of(search: Search) -> Checkpoint:
-        about = {"versions": folders.versions(), "code": code}
-        return Checkpoint(out, identity(evaluator, search=search) | about)
+        software = {"versions": folders.versions(), "code": code}
+        return Checkpoint(out, identity(evaluator, search=search) | software)
 
     checkpoint = checkpoint_of(search)
     with output.writing(out):
-        underway, earlier = checkpoint.path.is_file(), None
-    if resume and underway:
-        earlier = checkpoint.read()[0]
-    elif resume and (out / "run.json").is_file():
-        earlier = folders.read_record(out)
-    elif underway and not force:
+        has_checkpoint = checkpoint.path.is_file()
+    if has_checkpoint and not resume and not force:
         raise InputError(
             f"{out} holds an unfinished search; go on with --resume, or start afresh with --force"
         )
-    if earlier and (changes.get("population") or evaluator.scenario.search.population) == AUTO:
-        # The search goes on as it began, also on another device.
-        population = earlier["scenario"].get("search", {}).get("population", search.population)
-        search = settings(evaluator, changes := {**changes, "population": population})
-        checkpoint = checkpoint_of(search)
-    same_code = bool(earlier and code and earlier.get("code") == code)
+    earlier = _earlier_record(out, checkpoint, has_checkpoint) if resume else {}
+    same_code = code is not None and earlier.get("code") == code
+    may_overwrite = force
     if earlier:
-        excused = () if same_code else left_to_defaults(evaluator, earlier, search=search)
-        if changed := differences(evaluator, earlier, excused, search=search):
-            raise InputError(
-                f"can't resume {out}, as the inputs have changed: {changed}. "
-                "Undo that, or start afresh with --force and without --resume"
-            )
-        if earlier.get("finished") and not underway:
-            result = load_result(out)
-            if not same_code and (names := outdated_metrics(evaluator, result)):
-                note = (
-                    f"the front in {out} is that of an earlier model, and today's gives other "
-                    f"values of {', '.join(names)}; search again, with --force and without --resume"
-                )
-                _add_warnings(result, [note])
-            return result
-        if any(
-            earlier["versions"][name] != folders.versions()[name] for name in ("jax", "jaxgrid")
-        ):
-            checkpoint.notes.append(
-                "the search began under another version of JAX or jaxgrid, so its front may "
-                "differ from an unbroken one's; for that, use --force without --resume"
-            )
-    if earlier:  # the study may have been loaded from the very search that it goes on with
+        if (changes.get("population") or evaluator.scenario.search.population) == AUTO:
+            # The search keeps the population with which it began, also on another device.
+            population = earlier["scenario"].get("search", {}).get("population", search.population)
+            changes = {**changes, "population": population}
+            search = settings(evaluator, changes)
+            checkpoint = checkpoint_of(search)
+        _refuse_changed_inputs(evaluator, search, out, earlier, same_code)
+        if earlier.get("finished") and not has_checkpoint:
+            return _open_finished_run(evaluator, out, same_code)
+        checkpoint.notices += _on_other_versions(earlier["versions"])
+        # The study may have been loaded from the very run that is now resumed and overwritten.
         evaluator.files.release(out / "run.json")
-    ours = force or bool(earlier and earlier.get("command", "optimize") == "optimize")
-    picks = [
-        f"{way} {name}"
-        for way in ("lowest", "highest")
-        for name in (*Goals.of(search).objectives, *kind_module(evaluator.scenario.kind).COSTS)
-    ]
-    own = (
-        own
-        for pick in (*picks, "compromise", "preferred", "best", NEAREST)
-        for own in table_names(pick).values()
-    )
-    folders.check_free(out, (*TABLES, *own), ours)
+        may_overwrite |= earlier.get("command", "optimize") == "optimize"
+    folders.check_free(out, _possible_tables(evaluator, search), may_overwrite)
 
-    earlier_rounds = checkpoint.earlier_rounds() if resume and underway else ()
-
-    def restore(first: Progress) -> Progress:
-        now = checkpoint.restored(first)
-        if same_code:
-            return now
-        if (state := rescored(Job(evaluator, changes, len(earlier_rounds)), now.state)) is None:
-            return now
-        checkpoint.notes.append(
-            "the model has changed since the checkpoint: its designs were evaluated again, but "
-            f"the history up to generation {now.generation} is that of the earlier model. "
-            "For a whole search by today's, use --force without --resume"
+    hooks = Hooks(save=checkpoint.keep)
+    if resume and has_checkpoint:
+        restore = partial(_restore_and_rescore, evaluator, changes, checkpoint)
+        hooks = hooks._replace(
+            restore=checkpoint.restore if same_code else restore,
+            earlier_rounds=checkpoint.earlier_rounds(),
         )
-        return now._replace(state=state)
-
     with _deferring_ctrl_c() as pressed:
-        restoring = restore if resume and underway else None
-        watch = Watch(restoring, checkpoint.keep, pressed.is_set, earlier_rounds)
-        result = optimize(evaluator, changes, progress, watch)
-        _add_warnings(result, checkpoint.notes)
+        result = optimize(evaluator, changes, progress, hooks._replace(interrupted=pressed.is_set))
+        result._record["warnings"] += checkpoint.notices
         result._record["code"] = code
-        result.save(out, ours)
+        result.save(out, may_overwrite)
         if not result._record["finished"]:
-            found = "the best front so far is"
+            saved = "the best front so far is"
             if result.missed_limits:
-                found = "no design meets the limits yet, and the nearest so far are"
-            raise KeyboardInterrupt(f"{found} in {out}; --resume goes on")
+                saved = "no design meets the limits yet, and the nearest so far are"
+            raise KeyboardInterrupt(f"{saved} in {out}; --resume goes on")
         checkpoint.path.unlink(missing_ok=True)
     return result
+
+
+def _earlier_record(out: Path, checkpoint: Checkpoint, has_checkpoint: bool) -> Mapping[str, Any]:
+    """Return the checkpoint's header, or else the record of the run in `out`, or else nothing."""
+    if has_checkpoint:
+        return checkpoint.read()[0]
+    return folders.read_record(out) if (out / "run.json").is_file() else {}
+
+
+def _refuse_changed_inputs(
+    evaluator: Evaluator, search: Search, out: Path, earlier: Mapping[str, Any], same_code: bool
+) -> None:
+    excused = () if same_code else left_to_defaults(evaluator, earlier, search=search)
+    if changed := differences(evaluator, earlier, excused, search=search):
+        raise InputError(
+            f"can't resume {out}, as the inputs have changed: {changed}. "
+            "Undo that, or start afresh with --force and without --resume"
+        )
+
+
+def _open_finished_run(evaluator: Evaluator, out: Path, same_code: bool) -> Result:
+    """Open a finished run and leave its files alone. Warn if the model now gives other numbers."""
+    result = load_result(out)
+    if not same_code and (names := outdated_metrics(evaluator, result)):
+        cause = (
+            f"the front in {out} is that of an earlier model, and today's gives other values of "
+            f"{', '.join(names)}"
+        )
+        cure = "search again, with --force and without --resume"
+        result._record["warnings"].append(Notice(cause, cure))
+    return result
+
+
+def _on_other_versions(earlier: Mapping[str, str]) -> list[Notice]:
+    current = folders.versions()
+    if all(earlier[name] == current[name] for name in ("jax", "jaxgrid")):
+        return []
+    cause = (
+        "the search began under another version of JAX or jaxgrid, so its front may differ from "
+        "an unbroken one's"
+    )
+    return [Notice(cause, "for that, use --force without --resume")]
+
+
+def _possible_tables(evaluator: Evaluator, search: Search) -> tuple[str, ...]:
+    """Name every table that the search may write, so that a clash is refused before the wait."""
+    metrics = (*Goals.of(search).objectives, *kind_module(evaluator.scenario.kind).COSTS)
+    picks = [f"{direction} {name}" for direction in ("lowest", "highest") for name in metrics]
+    picks += ["compromise", "preferred", "best", NEAREST]
+    pick_tables = [name for pick in picks for name in table_names(pick).values()]
+    return "front", "history", "schedule", "cases", *pick_tables
+
+
+def _restore_and_rescore(
+    evaluator: Evaluator, changes: Mapping[str, object], checkpoint: Checkpoint, new_state: PyTree
+) -> Snapshot:
+    """Restore a checkpoint that other code wrote, with the scores of the current model."""
+    snapshot = checkpoint.restore(new_state)
+    job = Job(evaluator, changes, round_number=len(checkpoint.earlier_rounds()))
+    if (state := rescore_state(job, snapshot.state)) is None:
+        return snapshot
+    cause = (
+        "the model has changed since the checkpoint: its designs were evaluated again, but "
+        f"the history up to generation {snapshot.generation} is that of the earlier model"
+    )
+    cure = "for a whole search with today's model, use --force without --resume"
+    checkpoint.notices.append(Notice(cause, cure))
+    return snapshot._replace(state=state)
+
+
+@contextmanager
+def _deferring_ctrl_c() -> Iterator[threading.Event]:
+    """Yield an event that the first Ctrl-C sets. A second Ctrl-C interrupts at once."""
+    pressed, first_press_s = threading.Event(), 0.0
+    previous_handler = signal.getsignal(signal.SIGINT)
+    # Only the main thread may set a handler, and one that C code has set can't be put back.
+    if threading.current_thread() is not threading.main_thread() or previous_handler is None:
+        yield pressed
+        return
+
+    def on_ctrl_c(signal_number: int, frame: FrameType | None) -> None:
+        nonlocal first_press_s
+        if not pressed.is_set():
+            first_press_s = time.monotonic()
+            pressed.set()
+        elif time.monotonic() - first_press_s > _SAME_PRESS_S:
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, on_ctrl_c)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, previous_handler)

@@ -10,47 +10,52 @@ round still gains from its draws, which have proved harder than the earlier ones
 
 from ..engine.draw_sets import DrawSets
 from ..engine.evaluator import Evaluator
+from ..errors import Notice
 from ..scenario.search import Search
 
 MOST_FURTHER_ROUNDS = 4
 
 
 def draw_sets_of(round_number: int) -> DrawSets:
-    """The first round has the number 0."""
+    """Return the draws on which a round searches and is checked. Rounds count from 0."""
     return DrawSets(search=round_number, fresh=round_number + 1)
 
 
 def margin_of(evaluator: Evaluator, round_number: int) -> int:
-    """In standard errors."""
+    """Return the margin that a round keeps to each limit, in standard errors."""
     return round_number if evaluator.realisations.random else 0
 
 
 def sample_years_of(evaluator: Evaluator, search: Search, round_number: int) -> int | None:
-    """Simulating every year is slow, so a random study tries a margin alone first."""
+    """Return the number of years that a round samples, or None for every year.
+
+    Simulating every year is slow, so a random study first tries a margin alone.
+    """
     last_sampled_round = 1 if evaluator.realisations.random else 0
     return search.sample_years if round_number <= last_sampled_round else None
 
 
-def can_follow(evaluator: Evaluator, search: Search, round_number: int) -> bool:
-    """Whether a further round could do better than this one, whose designs were rejected."""
+def another_may_help(evaluator: Evaluator, search: Search, round_number: int) -> bool:
+    """Tell whether a further round could do better than this one, whose designs were rejected."""
     if evaluator.realisations.random:
         return round_number < MOST_FURTHER_ROUNDS
     return bool(evaluator.case.sampled and sample_years_of(evaluator, search, round_number))
 
 
-def notes_on(evaluator: Evaluator, round_number: int) -> list[str]:
-    """The warning of a search that ended in this round."""
-    if not round_number:
+def on_further_rounds(evaluator: Evaluator, last_round: int) -> list[Notice]:
+    """Warn if a search needed more than its first round."""
+    if not last_round:
         return []
     if not evaluator.realisations.random:
-        return [
+        cause = (
             "the designs that met the limits in the sampled years missed them over the whole life, "
-            "so the search went on with every year; raise search.sample_years to avoid that"
-        ]
-    plural = "s" * (round_number > 1)
-    return [
-        f"fresh draws rejected every design, so the search went on for {round_number} more "
-        f"round{plural}, in the end with a margin of {round_number} standard error{plural} to each "
-        "limit. A margin makes a design safer and more costly; more uncertainty.realisations "
-        "would make it smaller"
-    ]
+            "so the search went on with every year"
+        )
+        return [Notice(cause, "raise search.sample_years to avoid that")]
+    plural = "s" if last_round > 1 else ""
+    cause = (
+        f"fresh draws rejected every design, so the search went on for {last_round} more "
+        f"round{plural}, in the end with a margin of {last_round} standard error{plural} to each "
+        "limit. A margin makes a design safer and more costly"
+    )
+    return [Notice(cause, "more uncertainty.realisations would make it smaller")]

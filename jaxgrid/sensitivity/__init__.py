@@ -1,1 +1,1 @@
-"""How metrics move with a scenario's numbers: locally, by gradients, and over ranges."""
+"""The response of metrics to a scenario's numbers: by gradients, and over whole ranges."""

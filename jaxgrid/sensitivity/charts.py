@@ -17,87 +17,71 @@ if TYPE_CHECKING:
 _MOST_BARS = 18
 
 
+def _redundant_counts(elasticities: pd.Series, kind: str) -> list[str]:
+    """Name each count that has the same elasticity as the size of its unit, within 5%."""
+    counts = []
+    for path, elasticity in elasticities.items():
+        count = f"{path.rpartition('.')[0]}.count"
+        is_unit_size = path != count and isinstance(declared(path, kind), Size)
+        if is_unit_size and np.isclose(elasticities.get(count, np.nan), elasticity, rtol=0.05):
+            counts.append(count)
+    return counts
+
+
 def _tornado(table: pd.DataFrame) -> Chart:
-    by_path = table["elasticity"].groupby("path", sort=False)
-    middle = by_path.median()[by_path.apply(np.any)]
-    # A count and its unit's size are one lever.
-    sizes = [
-        (f"{p.rpartition('.')[0]}.count", own)
-        for p, own in middle.items()
-        if isinstance(declared(p, table.attrs["kind"]), Size) and not p.endswith(".count")
-    ]
-    twins = [count for count, own in sizes if np.isclose(middle.get(count, np.nan), own, 0.05)]
-    middle = middle.drop(twins).head(_MOST_BARS)
-    metric, (bars,) = table.attrs["metric"], traces("bar", {"elasticity": middle})
+    """Chart the largest elasticities. For many designs, show the median and the range."""
+    metric, by_path = table.attrs["metric"], table["elasticity"].groupby("path", sort=False)
+    medians = by_path.median()[by_path.apply(np.any)]  # leaves out numbers without any effect
+    medians = medians.drop(_redundant_counts(medians, table.attrs["kind"])).head(_MOST_BARS)
+    (bars,) = traces("bar", {"elasticity": medians})
     title = f"What moves {metric}"
     if table.index.nlevels > 1:
-        low, high = (plain(end[middle.index]) for end in (by_path.min(), by_path.max()))
-        bars, title = (
-            replace(bars, low=low, high=high),
-            f"{title}: median and range over the designs",
-        )
+        low, high = by_path.min()[medians.index], by_path.max()[medians.index]
+        bars = replace(bars, low=plain(low), high=plain(high))
+        title += ": median and range over the designs"
     axis = f"elasticity (% change of {metric} for +1% of the number)"
-    return Chart("tornado", title, "", axis, plain(middle.index), "name", [bars], sideways=True)
+    return Chart("tornado", title, "", axis, plain(medians.index), "name", [bars], sideways=True)
 
 
 def _sobol(table: pd.DataFrame) -> Chart:
-    shown, names = table.head(_MOST_BARS), {"alone": "first_order", "with interactions": "total"}
-    bars = [
-        replace(
-            bar,
-            low=plain(shown[f"{names[bar.name]}_low"]),
-            high=plain(shown[f"{names[bar.name]}_high"]),
-        )
-        for bar in traces("bar", {meaning: shown[name] for meaning, name in names.items()})
-    ]
+    """Chart the largest Sobol indices, with their intervals."""
+    largest = table.head(_MOST_BARS)
+    columns = {"alone": "first_order", "with interactions": "total"}
+    bars = []
+    for bar in traces("bar", {label: largest[column] for label, column in columns.items()}):
+        low, high = largest[f"{columns[bar.name]}_low"], largest[f"{columns[bar.name]}_high"]
+        bars.append(replace(bar, low=plain(low), high=plain(high)))
     axis = f"share of the variance of {table.attrs['metric']} (fraction)"
     title = "Sobol indices, with 95% intervals"
-    return Chart("sobol", title, "", axis, plain(shown.index), "name", bars, sideways=True)
+    return Chart("sobol", title, "", axis, plain(largest.index), "name", bars, sideways=True)
 
 
 def _sweep(table: pd.DataFrame) -> Chart:
-    """Of the first metric."""
+    """Chart a sweep's first metric: as a heat map of two numbers, or else as lines or marks."""
     paths, terms = table.attrs["paths"], Terms(table.attrs["kind"], table.attrs.get("currency", ""))
     metric = table.columns[len(paths)]
-    title, axis = f"{metric} by {' and '.join(paths)}", terms.label(metric)
-    if worded := [path for path in paths if table[path].dtype.kind not in "if"]:
-        along = next((path for path in paths if path != worded[0]), worded[0])
-        named = along in worded
-        grid = (
-            table.set_index(along)[[metric]]
-            if len(paths) == 1
-            else table.pivot_table(metric, along, worded[0])
-        )
-        lines = traces("marks" if named else "line", grid)
-        return Chart(
-            "sweep",
-            title,
-            terms.label(along),
-            axis,
-            plain(grid.index),
-            "name" if named else "number",
-            lines,
-        )
+    title, metric_label = f"{metric} by {' and '.join(paths)}", terms.label(metric)
+    word_paths = [path for path in paths if table[path].dtype.kind not in "if"]
+    if len(paths) == 2 and not word_paths:
+        grid = table.pivot_table(metric, index=paths[1], columns=paths[0])
+        x_label, y_label = map(terms.label, paths)
+        x, y = plain(grid.columns), plain(grid.index)
+        return Chart("sweep", title, x_label, y_label, x, y=y, z=plain(grid), z_label=metric_label)
+
     if len(paths) == 1:
-        line = traces("line", table[[metric]])
-        return Chart(
-            "sweep", title, terms.label(paths[0]), axis, plain(table[paths[0]]), traces=line
-        )
-    grid = table.pivot_table(metric, paths[1], paths[0])
-    x_label, y_label = map(terms.label, paths)
-    return Chart(
-        "sweep",
-        title,
-        x_label,
-        y_label,
-        plain(grid.columns),
-        y=plain(grid.index),
-        z=plain(grid),
-        z_label=axis,
-    )
+        x_path = paths[0]
+        curves = table.set_index(x_path)[[metric]]
+    else:  # a curve for each word, such as each dispatch rule
+        x_path = next(path for path in paths if path != word_paths[0])
+        curves = table.pivot_table(metric, index=x_path, columns=word_paths[0])
+    x_label, x = terms.label(x_path), plain(curves.index)
+    if x_path in word_paths:
+        return Chart("sweep", title, x_label, metric_label, x, "name", traces("marks", curves))
+    return Chart("sweep", title, x_label, metric_label, x, "number", traces("line", curves))
 
 
 def chart_of(table: pd.DataFrame) -> Chart:
+    """Make the chart that suits a table of elasticities, of Sobol indices or of a sweep."""
     makers = {"tornado": _tornado, "sobol": _sobol, "sweep": _sweep}
     if table.attrs.get("figure") not in makers:
         raise InputError("plot takes a table from study.sensitivity, study.sobol or study.sweep")

@@ -1,85 +1,112 @@
-"""Gradients of a metric: by every number, and by every step of every series."""
+"""The gradients of a metric with respect to every number, and to every step of every series."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import jax
 import numpy as np
 import pandas as pd
 from jax import Array
+from numpy.typing import ArrayLike
 
 from ..engine import batch, devices, plans
 from ..engine.evaluator import Evaluator
 from ..engine.program import Inputs, Program, Slopes
 from ..errors import InputError
 from ..kernels.loop.timeloop import Layout
+from ..kernels.loop.types import PyTree
 from ..quantities import Size
 from ..results.labels import Terms
 
-# For so few designs and lanes, compiling a fused backward pass would never pay.
-_FEW_DESIGNS, _FEW_LANES = 16, 256
-_ALMOST_ZERO = 1e-3
+# Up to these numbers, compiling the fused backward pass would take longer than it saves.
+_FEW_DESIGNS, _FEW_SIMULATIONS = 16, 256
+_JUST_ABOVE_ZERO = 1e-3  # in the unit of a size
 
 
-def _off_zero(evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarray) -> np.ndarray:
-    """At a size of zero every limit ties, so the slope is taken just above it."""
+def _raise_zero_sizes(
+    evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarray
+) -> np.ndarray:
+    """Move each continuous size of 0 just above 0. The first axis of `values` is the path.
+
+    At a size of zero all of a component's limits are equal, so its gradient is not defined there.
+    """
     space = evaluator.space
-    sized = np.array([space.is_a(p, Size) and not space.allowed[p].whole for p in paths], bool)
-    return np.where((values.T == 0) & sized, _ALMOST_ZERO, values.T).T.astype(values.dtype)
+    is_size = np.array([space.is_a(p, Size) and not space.allowed[p].whole for p in paths], bool)
+    return np.where((values.T == 0) & is_size, _JUST_ABOVE_ZERO, values.T).T.astype(values.dtype)
 
 
-def by_path(evaluator: Evaluator, designs: Any, metric: str, raw: bool) -> pd.DataFrame:
+def _value_and_gradient(
+    evaluator: Evaluator, program: Program, shared: np.ndarray, varied: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each design's metric, and the gradient as [shared then varied paths, designs]."""
+    task, plan = Slopes(program), None
+    design_count, realisations = varied.shape[1], evaluator.realisations.count
+    are_few = design_count <= min(_FEW_DESIGNS, _FEW_SIMULATIONS / realisations)
+    if devices.platform() == "cpu" and are_few:
+        plan = plans.Plan(1, 1, Layout(pairs=realisations if realisations > 1 else 0))
+    outputs = batch.evaluate(task, shared, varied, evaluator.inputs, plan).astype(float)
+    raised_shared = _raise_zero_sizes(evaluator, program.shared, shared)
+    raised_varied = _raise_zero_sizes(evaluator, program.varied, varied)
+    if (raised_shared != shared).any() or (raised_varied != varied).any():
+        outputs[1:] = batch.evaluate(task, raised_shared, raised_varied, evaluator.inputs, plan)[1:]
+    return outputs[0], outputs[1:] + 0.0  # adding 0.0 turns -0.0 into 0.0
+
+
+def gradients_by_path(
+    evaluator: Evaluator, designs: Mapping[str, ArrayLike] | pd.DataFrame, metric: str, raw: bool
+) -> pd.DataFrame:
+    """Make the table that `Study.sensitivity` describes."""
     program, shared, varied = evaluator.batch(designs, [metric], complete=True, smooth=not raw)
-    slopes, paths = Slopes(program), program.shared + program.varied
-    plan, designs, draws = None, varied.shape[1], evaluator.realisations.count
-    if devices.platform() == "cpu" and designs <= min(_FEW_DESIGNS, _FEW_LANES / draws):
-        plan = plans.Plan(1, 1, Layout(pairs=draws if draws > 1 else 0))
-    found = batch.evaluate(slopes, shared, varied, evaluator.inputs, plan).astype(float)
-    moved = (
-        _off_zero(evaluator, program.shared, shared),
-        _off_zero(evaluator, program.varied, varied),
-    )
-    if (moved[0] != shared).any() or (moved[1] != varied).any():
-        found[1:] = batch.evaluate(slopes, *moved, evaluator.inputs, plan)[1:]
-
+    paths, design_count = program.shared + program.varied, varied.shape[1]
+    metric_values, gradient = _value_and_gradient(evaluator, program, shared, varied)
+    # The minimum of an array is NaN if any of its values is.
     evaluator.refuse_nan(
-        {metric: found[0].min(initial=0), f"{metric}'s slope": found[1:].min(initial=0)}, {}
+        {metric: metric_values.min(initial=0), f"{metric}'s gradient": gradient.min(initial=0)}, {}
     )
-    level, gradient = found[0], found[1:] + 0.0
-    values = np.vstack([np.broadcast_to(shared[:, None], (len(shared), len(level))), varied])
-    defined = np.isfinite(level) & (level != 0)
-    elasticity = np.where(defined, gradient * values / np.where(defined, level, 1), 0) + 0.0
-    # A drawn number has no value of its own to move, and nor has a word.
-    drawn = {u.path for u in evaluator.realisations.uncertain if not u.relative}
-    drawn |= evaluator.space.words.keys()
-    order = np.argsort(-np.abs(elasticity).mean(axis=1), kind="stable")
-    ranked = [row for row in order if paths[row] not in drawn]
-    index = pd.Index([paths[row] for row in ranked], name="path")
+    values = np.vstack([np.broadcast_to(shared[:, None], (len(shared), design_count)), varied])
+    is_defined = np.isfinite(metric_values) & (metric_values != 0)
+    relative_change = gradient * values / np.where(is_defined, metric_values, 1)
+    elasticity = np.where(is_defined, relative_change, 0) + 0.0
+
+    # A number that is drawn from a distribution has no value to change, and nor has a word.
+    left_out = {drawn.path for drawn in evaluator.realisations.uncertain if not drawn.relative}
+    left_out |= evaluator.space.words.keys()
+    largest_first = np.argsort(-np.abs(elasticity).mean(axis=1), kind="stable")
+    rows = [row for row in largest_first if paths[row] not in left_out]
+    index = pd.Index([paths[row] for row in rows], name="path")
     if program.varied:
-        rows = designs.index if isinstance(designs, pd.DataFrame) else range(len(level))
-        index = pd.MultiIndex.from_product([rows, index], names=["design", "path"])
+        index = pd.MultiIndex.from_product([range(design_count), index], names=["design", "path"])
     columns = {"gradient": gradient, "elasticity": elasticity, "value": values}
-    table = pd.DataFrame({k: v[ranked].T.ravel().astype(float) for k, v in columns.items()}, index)
+    table = pd.DataFrame(
+        {name: column[rows].T.ravel().astype(float) for name, column in columns.items()}, index
+    )
     table.attrs = {"figure": "tornado", "metric": metric, **Terms.of(evaluator.scenario)._asdict()}
     if not program.varied:
-        table.attrs["value"] = float(level[0])
+        table.attrs["value"] = float(metric_values[0])
     return table
 
 
 @jax.jit(static_argnums=0)
-def _by_data(program: Program, shared: Array, inputs: Inputs) -> Any:
-    def value(data: Any) -> Array:
-        return program(shared, shared[:0], inputs._replace(data=data), Layout())[0]
+def _gradient_by_data(program: Program, shared: Array, inputs: Inputs) -> PyTree:
+    """Differentiate one design's metric with respect to all arrays of the study's data."""
 
-    return jax.grad(value, allow_int=True)(inputs.data)
+    def metric(data: PyTree) -> Array:
+        nothing_varied = shared[:0]
+        return program(shared, nothing_varied, inputs._replace(data=data), Layout())[0]
+
+    return jax.grad(metric, allow_int=True)(inputs.data)
 
 
-def by_step(evaluator: Evaluator, design: Any, metric: str, raw: bool) -> pd.DataFrame:
+def gradients_by_step(
+    evaluator: Evaluator, design: Mapping[str, ArrayLike] | pd.Series, metric: str, raw: bool
+) -> pd.DataFrame:
+    """Make the table that `Study.step_sensitivity` describes."""
     if evaluator.case.step_slopes is None:
-        raise InputError("this kind of study has no series to take slopes by")
+        raise InputError("this kind of study has no time series, so it has no gradients by step")
     program, shared, _ = evaluator.batch(evaluator.space.one(design), [metric], smooth=not raw)
+    shared = _raise_zero_sizes(evaluator, program.shared, shared)
     with evaluator.precision():
-        slopes = _by_data(program, _off_zero(evaluator, program.shared, shared), evaluator.inputs)
-        table = evaluator.case.step_slopes(jax.device_get(slopes))
+        gradient = _gradient_by_data(program, shared, evaluator.inputs)
+        table = evaluator.case.step_slopes(jax.device_get(gradient))
     least = table.select_dtypes("number").to_numpy().min(initial=0)
-    evaluator.refuse_nan({f"{metric}'s slope": least}, {})
+    evaluator.refuse_nan({f"{metric}'s gradient": least}, {})
     return table

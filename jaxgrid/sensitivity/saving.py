@@ -1,10 +1,10 @@
-"""A sensitivity table as a run's folder."""
+"""The folder that `jaxgrid sensitivity --out` writes."""
 
 from pathlib import Path
 
 import pandas as pd
 
-from ..charts import Item, by_day_and_hour, listing, over_time
+from ..charts import Item, Listing, by_day_and_hour, listing, over_time
 from ..engine.evaluator import Evaluator
 from ..results import folder, output
 from ..results.record import record_of
@@ -12,6 +12,8 @@ from ..results.report.page import page
 from ..results.report.words import Words
 from ..results.workbook import rows_of
 from .charts import chart_of, plot
+
+_MOST_ROWS_SHOWN = 200
 
 
 def save(
@@ -24,37 +26,49 @@ def save(
     out: Path,
     force: bool,
 ) -> None:
-    """`steps` has the slopes by each step of each series."""
-    about, items, tables = table.attrs, list[Item]([chart_of(table)]), {name: table}
+    """Write a sensitivity table, with its picture, its report and its workbook.
+
+    Args:
+        evaluator: The study.
+        name: The stem of the files' names: "sensitivity", "sobol" or "sweep".
+        table: The table, as the method of `Study` returned it.
+        steps: The table of `Study.step_sensitivity`, if there is one.
+        warnings: The warnings to record.
+        design: The words that say which design the table is about.
+        out: The folder.
+        force: Whether to overwrite an earlier run.
+    """
+    items: list[Item] = [chart_of(table)]
+    tables = {name: table}
     if steps is not None:
         tables["steps"] = steps
-        days = steps["time"].dt.normalize().factorize()[0]
-        year, title = steps[days < 366], f"The hours on which {about['metric']} hangs"
-        axis = f"{about['metric']} per kW of load in a step"
-        items.append(
-            by_day_and_hour("steps", title, axis, year["time"], year["load.power"])
-            if days[-1] >= 14
-            else over_time("steps", title, axis, year["time"], step=year[["load.power"]])
-        )
-    value = (
-        (
-            f"The {about['metric']} is "
-            f"{Words(evaluator.scenario.resolved()).value(about['metric'], about['value'])}."
-        )
-        if "value" in about
-        else ""
-    )
-    shown = table.reset_index() if any(table.index.names) else table
-    items.append(
-        listing(
-            "All figures",
-            shown.head(200).set_index(shown.columns[0]),
-            value + f" The rest is in {name}.csv." * (len(shown) > 200),
-        )
-    )
-    record = record_of(evaluator, "sensitivity") | {"about": about, "warnings": warnings}
-    record["design_from"] = design
+        items.append(_chart_of_steps(steps, table.attrs["metric"]))
+    items.append(_listing_of(evaluator, name, table))
+    record = record_of(evaluator, "sensitivity")
+    record |= {"about": table.attrs, "warnings": warnings, "design_from": design}
     book = {name.capitalize(): rows_of(table), "About": [[f"This is about {design}."]]}
     sheets = {"sensitivity": items}
     folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), book, force)
     output.write_figure(out / f"{name}.png", plot(table))
+
+
+def _chart_of_steps(steps: pd.DataFrame, metric: str) -> Item:
+    """Chart the first year's gradient with respect to the load; by day and hour if it is long."""
+    day_numbers = steps["time"].dt.normalize().factorize()[0]
+    year = steps[day_numbers < 366]
+    title, axis = f"The hours on which {metric} hangs", f"{metric} per kW of load in a step"
+    if day_numbers[-1] >= 14:
+        return by_day_and_hour("steps", title, axis, year["time"], year["load.power"])
+    return over_time("steps", title, axis, year["time"], step=year[["load.power"]])
+
+
+def _listing_of(evaluator: Evaluator, name: str, table: pd.DataFrame) -> Listing:
+    """List the table's first rows for the report."""
+    note = ""
+    if "value" in table.attrs:
+        metric, words = table.attrs["metric"], Words(evaluator.scenario.resolved())
+        note = f"The {metric} is {words.value(metric, table.attrs['value'])}."
+    if len(table) > _MOST_ROWS_SHOWN:
+        note += f" The rest is in {name}.csv."
+    rows = table.reset_index() if any(table.index.names) else table
+    return listing("All figures", rows.head(_MOST_ROWS_SHOWN).set_index(rows.columns[0]), note)

@@ -1,3 +1,5 @@
+"""The warnings of a search, and their way to the terminal, to Python and to the report."""
+
 import json
 import re
 import warnings
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.errors import Notice
 from jaxgrid.examples import EXAMPLES
 from jaxgrid.kinds.audit import Audit
 from jaxgrid.search import advice
@@ -25,6 +28,7 @@ DRAWN = {
 
 
 def on_picks(picks, changes=None, scenario=SITE):
+    """Return the warnings about made-up picks, whose other variables are in mid-range."""
     evaluator = jg.load(scenario, changes)._evaluator
     table = pd.DataFrame(picks).T
     middles = {p: sum(span) / 2 for p, span in evaluator.variables.items() if p not in table}
@@ -32,7 +36,8 @@ def on_picks(picks, changes=None, scenario=SITE):
     return "\n".join(advice.on_picks(evaluator, evaluator.scenario.search, table))
 
 
-def tables(sheet):
+def listings(sheet):
+    """Return the tables of a report's sheet, each with its note, by title."""
     return {
         item.title: (pd.DataFrame(item.rows, columns=item.headings).set_index(""), item.note)
         for item in sheet
@@ -42,26 +47,26 @@ def tables(sheet):
 
 def test_every_warning_reaches_the_terminal_python_json_and_the_top_of_the_report(tmp_path):
     settings = ["--set=diesel.kw={min=1,max=12}", "--set=diesel.fuel_price={min=1,max=2}"]
-    ran = cli("optimize", SITE, "--out", tmp_path, "--json", *settings)
-    told = json.loads(ran.stdout)["warnings"]
-    for words in ("^load.power", r"price is a range.*\[uncertainty]", "limits.unmet_share"):
-        assert any(re.search(words, note) for note in told)
-    assert len(set(told)) == len(told)
-    assert re.findall("warning: (.*)", ran.stderr) == told
+    completed = cli("optimize", SITE, "--out", tmp_path, "--json", *settings)
+    notices = json.loads(completed.stdout)["warnings"]
+    for pattern in ("^load.power", r"price is a range.*\[uncertainty]", "limits.unmet_share"):
+        assert any(re.search(pattern, note) for note in notices)
+    assert len(set(notices)) == len(notices)
+    assert re.findall("warning: (.*)", completed.stderr) == notices
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page[: page.index("The plant")].count("<li>") == len(told)
+    assert page[: page.index("The plant")].count("<li>") == len(notices)
     assert "load unmet" in page[page.index("Other choices") : page.index("All other figures")]
     again = cli("optimize", SITE, "--out", tmp_path, "--resume", *settings)
-    assert re.findall("warning: (.*)", again.stderr) == told and "unmet_share (" in again.stdout
-    assert json.loads(cli("report", tmp_path, "--json").stdout)["warnings"] == told
-    with warnings.catch_warnings(record=True, action="always", category=jg.InputWarning) as seen:
+    assert re.findall("warning: (.*)", again.stderr) == notices and "unmet_share (" in again.stdout
+    assert json.loads(cli("report", tmp_path, "--json").stdout)["warnings"] == notices
+    with warnings.catch_warnings(record=True, action="always", category=jg.InputWarning) as issued:
         result = jg.load(SITE, NO_LIMIT).optimize()
-    assert [str(warning.message) for warning in seen] == result.warnings == told
-    assert {warning.filename for warning in seen} == {__file__}
+    assert [str(warning.message) for warning in issued] == result.warnings == notices
+    assert {warning.filename for warning in issued} == {__file__}
 
 
 @pytest.mark.parametrize(
-    "words",
+    "command",
     [
         "check",
         "simulate",
@@ -69,22 +74,40 @@ def test_every_warning_reaches_the_terminal_python_json_and_the_top_of_the_repor
         "simulate --realisation 1",  # an error
     ],
 )
-def test_each_command_puts_its_warnings_in_its_json(words):
-    ran = cli(*words.split(), SITE, "--json")
-    told = json.loads(ran.stdout)["warnings"]
-    assert "load.power" in told[0] and re.findall("warning: (.*)", ran.stderr) == told
+def test_each_command_puts_its_warnings_in_its_json(command):
+    completed = cli(*command.split(), SITE, "--json")
+    notices = json.loads(completed.stdout)["warnings"]
+    assert "load.power" in notices[0] and re.findall("warning: (.*)", completed.stderr) == notices
 
 
-def test_a_kind_can_warn_about_a_design():
+def test_a_kinds_warning_about_a_design_is_given_once_for_all_picks():
     study = jg.load(SITE)
     study._evaluator.case = replace(
         study._evaluator.case,
-        audit=lambda view, _: Audit(notes=[f"pv.kw is {view.numbers['pv.kw']:g}"]),
+        audit=lambda view, _: Audit(notes=[Notice(f"pv.kw is {view.numbers['pv.kw']:g}", "check")]),
     )
     with pytest.warns(jg.InputWarning, match="is 7"):
-        assert study.simulate({"pv.kw": 7}).warnings[-1] == "pv.kw is 7"
-    found = [note for note in study.optimize().warnings if ": pv.kw is" in note]
-    assert len(found) == 1 and found[0].startswith('the pick "lowest capex"')
+        assert study.simulate({"pv.kw": 7}).warnings[-1] == "pv.kw is 7; check"
+    notices = [note for note in study.optimize().warnings if ": pv.kw is" in note]
+    assert len(notices) == 1 and notices[0].startswith('the pick "lowest capex"')
+    assert notices[0].cure == "check"
+
+
+def test_warnings_of_picks_with_other_cures_or_without_a_cure_are_all_kept():
+    def audit(view, _):
+        kw = f"{view.numbers['pv.kw']:g} kW"
+        return Audit(notes=[Notice(kw, f"cure for {kw}"), Notice(f"also {kw}"), Notice("always")])
+
+    evaluator = jg.load(SITE)._evaluator
+    evaluator.case = replace(evaluator.case, audit=audit)
+    picks = pd.DataFrame({"pv.kw": [1, 2], "battery.kwh": 5}, index=["a", "b"])
+    assert [notice.cause for notice in advice.audit_of_picks(evaluator, picks).notes] == [
+        'the pick "a": 1 kW',
+        'the pick "a": also 1 kW',
+        'the pick "a": always',
+        'the pick "b": 2 kW',
+        'the pick "b": also 2 kW',
+    ]
 
 
 @pytest.mark.parametrize(
@@ -128,8 +151,8 @@ def test_unmet_water_that_no_outage_explains():
 def test_a_pick_on_a_bound(pick, design, cure):
     ranges = {"diesel.kw": (2, 9), "diesel.count": (1, 3), "battery.soc_min": (0.1, 0.5)}
     ranges["dispatch.setpoint_soc"] = (0.5, 1)
-    told = on_picks({pick: design}, {p: {"min": a, "max": b} for p, (a, b) in ranges.items()})
-    assert cure in told if cure else not told
+    text = on_picks({pick: design}, {p: {"min": a, "max": b} for p, (a, b) in ranges.items()})
+    assert cure in text if cure else not text
 
 
 def test_a_schedule_may_sit_on_its_bounds():
@@ -145,13 +168,13 @@ def test_a_schedule_may_sit_on_its_bounds():
         ("frequency-testbed", "battery.repair_hours"),
     ],
 )
-def test_a_range_on_what_nobody_chooses(scenario, path):
-    (told,) = jg.load(scenario, {path: {"min": 0.5, "max": 0.9}}).check()["warnings"]
-    assert told.startswith(f"{path} is a range") and "[uncertainty]" in told
+def test_a_range_on_a_number_that_no_planner_chooses(scenario, path):
+    (notice,) = jg.load(scenario, {path: {"min": 0.5, "max": 0.9}}).check()["warnings"]
+    assert notice.cause.startswith(f"{path} is a range") and "[uncertainty]" in notice.cure
 
 
 @pytest.mark.parametrize(
-    ("scenario", "best", "words"),
+    ("scenario", "best", "pattern"),
     [
         (SITE, [9, 5, 3, 2, 1.999], None),
         (SITE, [9, 5, 3, 2, 1.9], "5.0% in the last fifth; raise search.generations from 5$"),
@@ -159,17 +182,24 @@ def test_a_range_on_what_nobody_chooses(scenario, path):
         ("three-microgrids", [9, 5, 3, 2, 1.9], '"exact"'),
     ],
 )
-def test_a_search_that_was_still_improving(scenario, best, words):
+def test_a_search_that_was_still_improving(scenario, best, pattern):
     columns = {"generation": range(1, 6), "front_size": np.isfinite(best), "best": best}
-    told = advice.on_progress(jg.load(scenario)._evaluator, pd.DataFrame(columns), False)
-    assert re.search(words, told[0]) if words else not told
+    notices = advice.on_convergence(jg.load(scenario)._evaluator, pd.DataFrame(columns), False)
+    assert re.search(pattern, notices[0]) if pattern else not notices
+
+
+def test_the_cause_of_a_warning_has_no_term_of_optimisation():
+    history = pd.DataFrame({"generation": [4, 5], "front_size": 9, "hypervolume": [0.5, 1]})
+    (notice,) = advice.on_convergence(jg.load(SITE)._evaluator, history, scalarised=False)
+    assert notice.cause.endswith("its best designs improved by 50.0% in the last fifth")
+    assert notice.cure == "raise search.generations from 5"
 
 
 def test_no_saving_comes_from_serving_less():
     study = jg.load(SITE, {"pv.kw": 0, "battery.kwh": 0})
 
     def compared(kw):
-        return tables(study.simulate({"diesel.kw": kw})._sheets["the design"])[
+        return listings(study.simulate({"diesel.kw": kw})._sheets["the design"])[
             "Against diesel alone"
         ]
 
@@ -179,6 +209,7 @@ def test_no_saving_comes_from_serving_less():
     assert table.loc["npc (currency)", "saved"] <= 0 and "leaves 0.50% of the load" in note
 
 
+@pytest.mark.slow
 def test_money_in_a_report_is_the_mean_with_its_spread():
     study = jg.load(SITE, {"uncertainty": DRAWN})
     runs = [study.simulate(realisation=number) for number in range(5)]
@@ -187,11 +218,11 @@ def test_money_in_a_report_is_the_mean_with_its_spread():
     alone = study.evaluate({"pv.kw": 0, "battery.kwh": 0} | fleet)["npc"][0]
     sheet = runs[3]._sheets["the design"]
     metrics, compared = (
-        tables(sheet)[title][0] for title in ("All figures", "Against diesel alone")
+        listings(sheet)[title][0] for title in ("All figures", "Against diesel alone")
     )
-    right = [npc.mean(), *np.quantile(npc, [0.05, 0.95])]
+    expected = [npc.mean(), *np.quantile(npc, [0.05, 0.95])]
     assert metrics.loc["npc (currency)", ["mean", "p5", "p95"]].tolist() == pytest.approx(
-        right, rel=1e-5
+        expected, rel=1e-5
     )
     saved = compared.loc["npc (currency)"]
     assert saved["saved p5"] < saved["saved"] < saved["saved p95"]
@@ -203,7 +234,7 @@ def test_money_in_a_report_is_the_mean_with_its_spread():
     result = study.optimize()
     for name, lcoe in result.picks["lcoe"].items():
         shown = [
-            t.loc["lcoe (currency/kWh)"].iloc[0] for t, _ in tables(result._sheets[name]).values()
+            t.loc["lcoe (currency/kWh)"].iloc[0] for t, _ in listings(result._sheets[name]).values()
         ]
         assert shown == pytest.approx([lcoe, lcoe], rel=1e-5)
 

@@ -1,4 +1,4 @@
-"""What a search compiles, and what a command says meanwhile."""
+"""The code that a search compiles, the population "auto", and the message during compilation."""
 
 import json
 
@@ -23,7 +23,7 @@ DRAWN = {"load.scale": {"distribution": "normal", "mean": 1, "sd": 0.1}}
 )
 def test_a_new_population_algorithm_or_limit_compiles_no_plant(study, monkeypatch, tmp_path):
     traced, outcome = [], SizingModel._outcome
-    monkeypatch.setattr(SizingModel, "_outcome", lambda *given: traced.append(1) or outcome(*given))
+    monkeypatch.setattr(SizingModel, "_outcome", lambda *args: traced.append(1) or outcome(*args))
     # No objective is a cost, and no other test has this structure.
     study = study | {"search.minimize": ["fuel_litres", "spilled_kwh"], "battery.life_cycles": 3000}
     jg.load(SITE, study).optimize(out=tmp_path)
@@ -51,22 +51,26 @@ def test_auto_is_stored_as_a_number_and_resumes_on_another_machine(tmp_path, mon
     monkeypatch.setattr(devices, "cores", lambda: 4)
     assert json.loads(cli(*search, "--resume").stdout)["evaluations"] == 6 * 512
     assert json.loads(cli(*search, "--force").stdout)["evaluations"] == 6 * 2048
-    least = jg.minimize(lambda x: (x**2).sum(), -1, 1, population="auto", generations=2)
-    assert least.history["evaluations"].max() == 2 * 2048
+    minima = jg.minimize(lambda x: (x**2).sum(), -1, 1, population="auto", generations=2)
+    assert minima.history["evaluations"].max() == 2 * 2048
 
 
 @pytest.mark.parametrize(
-    ("population", "told"), [("many", 'or "auto"'), (3, "greater than or equal to 4")]
+    ("population", "message"), [("many", 'or "auto"'), (3, "greater than or equal to 4")]
 )
-def test_any_other_population_is_refused(population, told, tmp_path):
-    ran = cli("optimize", SITE, "--population", population, "--out", tmp_path)
-    assert ran.exit_code == 2 and "population" in ran.stderr and told in ran.stderr
+def test_any_other_population_is_refused(population, message, tmp_path):
+    completed = cli("optimize", SITE, "--population", population, "--out", tmp_path)
+    assert (
+        completed.exit_code == 2
+        and "population" in completed.stderr
+        and message in completed.stderr
+    )
 
 
-def test_a_command_says_once_that_it_compiles_and_passes_on_nothing_of_xlas(start, monkeypatch):
+def test_a_command_says_once_that_it_compiles_and_prints_no_log_of_xla(start, monkeypatch):
     for name in ("TF_CPP_MIN_LOG_LEVEL", "JAX_PLATFORMS", "JAX_SKIP_CUDA_CONSTRAINTS_CHECK"):
         monkeypatch.delenv(name, raising=False)  # so a CUDA plugin without a card fails to start
     process = start("simulate", SITE, "--json")
-    told = process.communicate()[1].splitlines()
+    lines = process.communicate()[1].splitlines()
     assert process.returncode == 0
-    assert [line.split()[0] for line in told if not line.startswith("warning: ")] == ["Compiling"]
+    assert [line.split()[0] for line in lines if not line.startswith("warning: ")] == ["Compiling"]

@@ -7,6 +7,7 @@ import re
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.algorithms import evolve
 from jaxgrid.scenario.search import Budget, Search, Wishes
 from jaxgrid.search.compare import Comparison
 
@@ -32,7 +33,7 @@ def public_members():
 
 MEMBERS = public_members()
 CALLS = [name for name, member in MEMBERS.items() if callable(member)]
-WITH_EXAMPLES = {"Study": jg.Study} | {
+WITH_EXAMPLES = {"Study": jg.Study, "algorithms.evolve": evolve} | {
     name: member for name, member in MEMBERS.items() if ">>>" in (member.__doc__ or "")
 }
 
@@ -51,7 +52,7 @@ def test_a_public_docstring_begins_with_a_sentence(name):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_a_public_call_lists_exactly_its_arguments(name):
-    listed = re.findall(r"^    (\*{0,2}\w+): \S", section(MEMBERS[name], "Args"), re.M)
+    listed = re.findall(r"^    \*{0,2}(\w+): \S", section(MEMBERS[name], "Args"), re.M)
     expected = set()
     for argument, parameter in inspect.signature(MEMBERS[name]).parameters.items():
         if parameter.kind is not parameter.VAR_KEYWORD:
@@ -59,8 +60,8 @@ def test_a_public_call_lists_exactly_its_arguments(name):
             continue
         keys = set(KEYWORD_TABLES[name].model_fields) if name in KEYWORD_TABLES else set()
         # An entry for `**keywords` stands for the keys that have no entry.
-        has_entry = f"**{argument}" in listed or not keys
-        expected |= {f"**{argument}", *keys.intersection(listed)} if has_entry else keys
+        has_entry = argument in listed or not keys
+        expected |= {argument, *keys.intersection(listed)} if has_entry else keys
     assert sorted(listed) == sorted(expected - {"self"})
 
 
@@ -76,5 +77,5 @@ def test_a_public_call_says_what_it_returns_and_has_an_example(name):
 def test_the_example_of_a_public_call_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     docstring = inspect.getdoc(WITH_EXAMPLES[name])
-    example = doctest.DocTestParser().get_doctest(docstring, {}, name, None, 0)
+    example = doctest.DocTestParser().get_doctest(docstring, {"jg": jg}, name, None, 0)
     assert doctest.DocTestRunner(verbose=False).run(example).failed == 0

@@ -1,4 +1,4 @@
-"""Picks, indicators, and optimisers on a user's own function."""
+"""Picks, indicators, and optimisers on a user's function."""
 
 import jax.numpy as jnp
 import moocore
@@ -47,16 +47,16 @@ def test_a_pick_under_impossible_limits_names_the_nearest():
 
 def test_weights_follow_from_preferred_values_and_bases():
     goals = Goals(("a", "b"), (1, -1), ())
-    as_one = MinMax.of(goals, {"a": 4, "b": 57}, {"a": 10, "b": 60}, {})
-    misses = as_one(np.array([[6, -57], [4, -54]]))
+    scalariser = MinMax.of(goals, {"a": 4, "b": 57}, {"a": 10, "b": 60}, {})
+    misses = scalariser(np.array([[6, -57], [4, -54]]))
     np.testing.assert_allclose(misses, [0.6 / 2 * 2 / 10, 0.05 / 2 * 3 / 60])
 
 
 def test_indicators_by_hand():
-    found = jg.indicators([[0, 4], [3, 0], [1, 3]], [[0, 3], [3, 0]], corner=[4, 5])
+    quality = jg.indicators([[0, 4], [3, 0], [1, 3]], [[0, 3], [3, 0]], corner=[4, 5])
     gaps = np.sqrt([2, 13])
     spread = (1 + np.ptp(gaps)) / (1 + gaps.sum())
-    assert found == pytest.approx(
+    assert quality == pytest.approx(
         {"hypervolume": 10, "igd": 0.5, "igd_plus": 0.5, "spread": spread}
     )
 
@@ -73,15 +73,15 @@ def test_numbers_are_rounded_as_they_print():
     random = np.random.default_rng(0)
     any_bits = random.integers(0, 0x7F800000, 50_000, "u4").view("f4")
     round_ones = np.r_[2.0 ** np.arange(-149, 128), 10.0 ** np.arange(-45, 39)].astype("f4")
-    beside = [np.nextafter(round_ones, np.float32(end)) for end in (0, np.inf)]
-    values = np.concatenate([any_bits, -round_ones, *beside, np.float32([0, np.inf, np.nan])])
+    neighbours = [np.nextafter(round_ones, np.float32(end)) for end in (0, np.inf)]
+    values = np.concatenate([any_bits, -round_ones, *neighbours, np.float32([0, np.inf, np.nan])])
     np.testing.assert_array_equal(
         as_written(values, values.dtype), values.astype(str).astype(float)
     )
 
 
 def test_minimize_takes_constraints_whole_numbers_and_settings():
-    found = jg.minimize(
+    minima = jg.minimize(
         lambda x: (x[0] + x[1], jnp.abs(x[1] - 2.6) - x[0]),
         [0, 0],
         [1, 9],
@@ -92,16 +92,16 @@ def test_minimize_takes_constraints_whole_numbers_and_settings():
         self_adapt=True,
         population=40,
     )
-    assert (found.x[:, 1] == 3).all() and len(found.x) == 40
-    assert found.history["hypervolume"].iloc[-1] == pytest.approx(0.71, abs=0.02)
+    assert (minima.x[:, 1] == 3).all() and len(minima.x) == 40
+    assert minima.history["hypervolume"].iloc[-1] == pytest.approx(0.71, abs=0.02)
 
 
 def test_a_search_stops_when_it_no_longer_improves():
     settings = {"population": 16, "generations": 10_000, "stall_generations": 20}
     with pytest.warns(jg.InputWarning, match="inertia has no effect on gso"):
-        found = jg.minimize(lambda x: 1 + x @ x, [-1], [2], algorithm="gso", inertia=1, **settings)
-    assert 20 <= found.history["generation"].iloc[-1] <= 100
-    assert found.objectives.item() == pytest.approx(1, abs=1e-3)
+        minima = jg.minimize(lambda x: 1 + x @ x, [-1], [2], algorithm="gso", inertia=1, **settings)
+    assert 20 <= minima.history["generation"].iloc[-1] <= 100
+    assert minima.objectives.item() == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -17,13 +17,13 @@ MEAN_LIMIT = {"unmet_share": {"max": 0.02}}
 
 
 def load_scales(study, draw_set):
-    """The factors on the load in a set of draws."""
+    """Return the factors on the load in a set of draws."""
     realisations = study._evaluator.with_draws(DrawSets(fresh=draw_set)).realisations
     return realisations.draw(fresh=True).numbers[:, 0]
 
 
 def unlucky_study(limits, **changes):
-    """One genset for an uncertain load, of which the search's two draws are both light."""
+    """Load a study of one genset and an uncertain load. Both of the search's draws are light."""
     scale = {"distribution": "uniform", "min": 0.5, "max": 1.5}
     scenario = {
         "load": {"power": [LOAD_KW] * 4},
@@ -119,9 +119,9 @@ def test_ctrl_c_between_rounds_or_within_one_then_resuming_ends_the_same(
     study, keep = unlucky_study(MEAN_LIMIT), checkpoint.Checkpoint.keep
     unbroken = study.optimize()
 
-    def keep_then_press(self, now, at_once=False):
-        keep(self, now, at_once)
-        if 16 * len(now.earlier_rounds) + now.generation == generation and not at_once:
+    def keep_then_press(self, snapshot, at_once=False):
+        keep(self, snapshot, at_once)
+        if 16 * len(snapshot.earlier_rounds) + snapshot.generation == generation and not at_once:
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="--resume"):
@@ -145,9 +145,9 @@ def test_another_host_answers_on_the_same_draws():
     study, kw = unlucky_study(MEAN_LIMIT), np.linspace(5, 15, 1000)
     asking = study._evaluator.with_draws(DrawSets(search=2, fresh=3))
     asking.hosts, study._evaluator._by_draw_sets = OtherHost(), {}
-    found = asking.evaluate({"diesel.kw": kw}, ["unmet_share"], fresh=True)["unmet_share"]
-    right = unmet_shares(kw[:, None], load_scales(study, 3)).mean(axis=1)
-    np.testing.assert_allclose(found, right, atol=1e-5)
+    actual = asking.evaluate({"diesel.kw": kw}, ["unmet_share"], fresh=True)["unmet_share"]
+    expected = unmet_shares(kw[:, None], load_scales(study, 3)).mean(axis=1)
+    np.testing.assert_allclose(actual, expected, atol=1e-5)
 
 
 @pytest.mark.slow

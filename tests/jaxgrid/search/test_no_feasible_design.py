@@ -59,9 +59,9 @@ def test_each_command_opens_such_a_run_and_says_that_it_misses(site):
     written = (run / "front.csv").read_text()
     assert cli("optimize", site, "--out", run).exit_code == 2
     again = cli("optimize", site, "--out", run, "--resume", "--json")
-    told = json.loads(again.stdout)
-    assert (again.exit_code, told["missed_limits"], told["out"]) == (3, [MISS], str(run))
-    assert told["design"] == {"diesel.kw": 8} and (run / "front.csv").read_text() == written
+    printed = json.loads(again.stdout)
+    assert (again.exit_code, printed["missed_limits"], printed["out"]) == (3, [MISS], str(run))
+    assert printed["design"] == {"diesel.kw": 8} and (run / "front.csv").read_text() == written
 
     assert MISS in cli("report", run).stderr
     page = (run / "report.html").read_text("utf-8")
@@ -75,9 +75,9 @@ def test_each_command_opens_such_a_run_and_says_that_it_misses(site):
 def test_ctrl_c_before_any_design_meets_the_limits_writes_the_nearest(site, monkeypatch):
     keep = checkpoint.Checkpoint.keep
 
-    def keep_then_press(self, now, at_once=False):
-        keep(self, now, at_once)
-        if now.generation == 2 and not at_once:
+    def keep_then_press(self, snapshot, at_once=False):
+        keep(self, snapshot, at_once)
+        if snapshot.generation == 2 and not at_once:
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(checkpoint.Checkpoint, "keep", keep_then_press)

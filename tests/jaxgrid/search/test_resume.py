@@ -1,3 +1,5 @@
+"""Checkpoints: a search goes on after Ctrl-C, a crash or a full disk."""
+
 import errno
 import os
 import signal
@@ -6,20 +8,22 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.errors import Notice
 from jaxgrid.search import checkpoint
+from jaxgrid.search.engine import Snapshot
 from tests.helpers import SITE, cli, wait_for
 
 
 @pytest.fixture
 def ctrl_c_at(monkeypatch):
-    """Checkpoints at every chance, and a real Ctrl-C in the given generation."""
+    """Write a checkpoint at every chance, and send a real Ctrl-C in the chosen generation."""
 
     def arrange(generation):
         keep = checkpoint.Checkpoint.keep
 
-        def keep_then_press(self, now, at_once=False):
-            keep(self, now, True)
-            if now.generation == generation and not at_once:
+        def keep_then_press(self, snapshot, at_once=False):
+            keep(self, snapshot, True)
+            if snapshot.generation == generation and not at_once:
                 signal.raise_signal(signal.SIGINT)
 
         monkeypatch.setattr(checkpoint.Checkpoint, "keep", keep_then_press)
@@ -47,7 +51,7 @@ def test_ctrl_c_leaves_the_best_so_far_and_resuming_ends_the_same(tmp_path, ctrl
     resumed = study.optimize(out=tmp_path, resume=True, **search)
     pd.testing.assert_frame_equal(resumed.front, unbroken.front, check_exact=True)
     pd.testing.assert_frame_equal(
-        *(own.history.drop(columns="seconds") for own in (resumed, unbroken))
+        *(run.history.drop(columns="seconds") for run in (resumed, unbroken))
     )
     assert not (tmp_path / "checkpoint.npz").exists()
 
@@ -72,6 +76,16 @@ def test_resuming_refuses_changes_and_starting_again_needs_force(tmp_path, ctrl_
     assert "damaged" in cli(*run, "--resume").stderr
 
 
+def test_a_checkpoint_keeps_the_cause_and_the_cure_of_a_warning(tmp_path):
+    writer, reader = (checkpoint.Checkpoint(tmp_path, {}) for _ in range(2))
+    writer.notices.append(Notice("a cause; with more", "a cure"))
+    writer.keep(Snapshot(state=(), generation=1, seconds=0.1, milestones=[]), at_once=True)
+    reader.restore(new_state=())
+    assert [(note.cause, note.cure) for note in reader.notices] == [
+        ("a cause; with more", "a cure")
+    ]
+
+
 def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch):
     study, synced = jg.load(SITE), []
 
@@ -82,8 +96,8 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch):
 
     with monkeypatch.context() as full, pytest.raises(jg.InputError, match="No space left"):
         full.setattr(os, "fsync", sync)
-        full.setattr(checkpoint, "_EVERY_S", 0)
-        full.setattr(checkpoint, "_MOST_SHARE", 1e9)
+        full.setattr(checkpoint, "_INTERVAL_S", 0)
+        full.setattr(checkpoint, "_MOST_TIME_SHARE", 1e9)
         study.optimize(out=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["checkpoint.npz"]
     pd.testing.assert_frame_equal(
@@ -91,7 +105,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch):
     )
 
 
-def test_a_checkpoint_that_was_not_written_is_told_in_the_report(tmp_path, monkeypatch):
+def test_a_checkpoint_that_was_not_written_is_mentioned_in_the_report(tmp_path, monkeypatch):
     real, calls = os.fsync, []
 
     def sync(descriptor):
@@ -101,7 +115,7 @@ def test_a_checkpoint_that_was_not_written_is_told_in_the_report(tmp_path, monke
         real(descriptor)
 
     monkeypatch.setattr(os, "fsync", sync)
-    monkeypatch.setattr(checkpoint, "_EVERY_S", 0)
+    monkeypatch.setattr(checkpoint, "_INTERVAL_S", 0)
     jg.load(SITE).optimize(out=tmp_path)
     assert "without that checkpoint" in (tmp_path / "report.html").read_text()
 

@@ -1,3 +1,5 @@
+"""Whole searches of a small village: the front, the stored result, and a comparison."""
+
 import json
 
 import moocore
@@ -27,7 +29,7 @@ def load(**search):
     return jg.load(changed(village(96), RANGES) | {"search": SEARCH | search})
 
 
-# The smaller population runs as one compiled loop, the larger one on all cores.
+# The smaller population fits into one tile of a batch, and the larger one needs several.
 @pytest.mark.slow
 @pytest.mark.parametrize("population", [64, 300])
 def test_the_front_is_feasible_distinct_reproducible_and_beats_random_designs(population):
@@ -84,18 +86,18 @@ def test_a_single_objective_algorithm_asks_for_preferred_values_and_then_meets_t
         load().optimize(algorithm="gso")
     preferred = {"lcoe": 0.2, "renewable_share": 1.0}
     result = load(preferred=preferred).optimize(algorithm="epps")
-    found = result.front.iloc[0]
-    miss = max(found["lcoe"] / 0.2 - 1, 1 - found["renewable_share"]) / 2
+    design = result.front.iloc[0]
+    miss = max(design["lcoe"] / 0.2 - 1, 1 - design["renewable_share"]) / 2
     assert result.history["best"].iloc[-1] == pytest.approx(miss, rel=1e-4)
     assert miss <= load().optimize().pick(preferred=preferred)["lcoe"] / 0.4 - 0.5 + 0.01
 
 
 def test_compare_gives_each_algorithm_the_same_budget(tmp_path):
-    found = load().compare(["nsga2", "mode"], runs=3)
-    assert found.measure == "hypervolume"
-    assert (found.history.groupby(["algorithm", "seed"])["evaluations"].max() == 64 * 30).all()
-    ends = found.history.query("algorithm == 'mode' and evaluations == 1920")["hypervolume"]
+    comparison = load().compare(["nsga2", "mode"], runs=3)
+    assert comparison.measure == "hypervolume"
+    assert (comparison.history.groupby(["algorithm", "seed"])["evaluations"].max() == 64 * 30).all()
+    ends = comparison.history.query("algorithm == 'mode' and evaluations == 1920")["hypervolume"]
     expected = [ends.max(), ends.mean(), ends.min(), ends.std()]
-    assert found.table.loc["mode"].iloc[:4].tolist() == pytest.approx(expected)
-    found.save(tmp_path)
+    assert comparison.table.loc["mode"].iloc[:4].tolist() == pytest.approx(expected)
+    comparison.save(tmp_path)
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")

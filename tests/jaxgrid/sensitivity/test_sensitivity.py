@@ -1,3 +1,5 @@
+"""Gradients, Sobol indices, sweeps and refinement."""
+
 import json
 
 import jax
@@ -7,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.sensitivity.ranges import sobol_indices
+from jaxgrid.sensitivity.sobol import sobol_indices
 from tests.helpers import OUESSANT, changed, cli, needs_shared, village
 
 
@@ -20,18 +22,18 @@ def test_raw_gradients_equal_central_differences_in_float64(rule):
     table = table[[not path.endswith((".count", ".years")) for path in table.index]]
     values = table["value"].to_numpy()
     steps = np.diag(1e-7 * values)
-    found = study.evaluate(
+    perturbed = study.evaluate(
         pd.DataFrame(values + np.vstack([steps, -steps]), columns=table.index), ["lcoe"]
     )
-    up, down = found["lcoe"].to_numpy().reshape(2, -1)
+    up, down = perturbed["lcoe"].to_numpy().reshape(2, -1)
     differences = (up - down) / 2e-7 / table.attrs["value"]
     assert (table["elasticity"] != 0).sum() > 30
     np.testing.assert_allclose(table["elasticity"], differences, rtol=1e-4, atol=1e-8)
 
 
 @pytest.mark.slow
-def test_the_fused_backward_pass_equals_jaxs_own():
-    scenario = village(131)  # a prime, so that the blocks leave a rest
+def test_the_fused_backward_pass_equals_plain_autodiff():
+    scenario = village(131)  # a prime, so that the blocks leave a remainder
     del scenario["converter"], scenario["reserve"], scenario["pv"]
     speed = 15 * scenario["wind"].pop("profile")
     scenario["wind"] |= {"speed": speed, "power_curve": {"speed_m_s": [2, 12], "power_kw": [0, 40]}}
@@ -43,19 +45,29 @@ def test_the_fused_backward_pass_equals_jaxs_own():
 
 
 @pytest.mark.slow
-@needs_shared
-def test_default_gradients_follow_the_trend_of_fuel_and_running_hours():
-    study = jg.load(OUESSANT)
+@pytest.mark.parametrize(
+    ("scenario", "overrides", "most_fuel_error"),
+    [
+        pytest.param(OUESSANT, {}, 0.03, marks=needs_shared, id="ouessant"),
+        pytest.param(
+            "sand-point", {"pv.kw.max": 2500, "battery.soc_initial": 0.5}, 0.05, id="demo"
+        ),
+    ],
+)
+def test_default_gradients_follow_the_trend_of_fuel_and_running_hours(
+    scenario, overrides, most_fuel_error
+):
+    study = jg.load(scenario, overrides)
     designs = pd.DataFrame(study._space.random(200, seed=0))
-    for metric, most in (("fuel_litres", 0.03), ("diesel_hours", 0.25)):
-        slopes = study.sensitivity(designs, metric)["gradient"].unstack()
+    for metric, most in (("fuel_litres", most_fuel_error), ("diesel_hours", 0.25)):
+        gradients = study.sensitivity(designs, metric)["gradient"].unstack()
         for path in ("pv.kw", "battery.kwh"):
             up, down = (
                 study.evaluate(designs.assign(**{path: designs[path] * f}), [metric])
                 for f in (1.05, 0.95)
             )
             secant = (up - down)[metric] / (0.1 * designs[path])
-            assert (slopes[path] / secant - 1).abs().median() < most
+            assert (gradients[path] / secant - 1).abs().median() < most
 
 
 @pytest.mark.slow
@@ -67,22 +79,22 @@ def test_zero_sizes_a_zero_rate_night_and_calm_give_no_nan():
         jax.vmap(jax.jacfwd(lambda row: function(dict(zip(paths, row, strict=True)))))
     )
     sizes = np.vstack([50 * (1 - np.eye(5)), np.zeros(5)])
-    assert all(np.isfinite(slopes).all() for slopes in jacobian(sizes).values())
+    assert all(np.isfinite(gradients).all() for gradients in jacobian(sizes).values())
     assert np.isfinite(study.sensitivity(pd.DataFrame(sizes, columns=paths), "lcoe")).all(axis=None)
 
 
-def test_slopes_by_step_add_up_to_the_slope_by_scale(tmp_path):
+def test_gradients_by_step_add_up_to_the_gradient_by_scale(tmp_path):
     result = cli(
         "sensitivity", "island-day", "--metric", "total_cost", "--raw", "--json", "--out", tmp_path
     )
-    found, steps = json.loads(result.stdout), pd.read_csv(tmp_path / "steps.csv")
+    printed, steps = json.loads(result.stdout), pd.read_csv(tmp_path / "steps.csv")
     series = jg.load("island-day").simulate().series
     assert steps["load.power"] @ series["load_kw"] == pytest.approx(
-        found["gradient"]["load.scale"], 1e-4
+        printed["gradient"]["load.scale"], 1e-4
     )
     fuel_cost = 2.1 * series["diesel_kw"].sum()
-    assert found["elasticity"]["diesel.fuel_price"] == pytest.approx(
-        fuel_cost / found["value"], 1e-4
+    assert printed["elasticity"]["diesel.fuel_price"] == pytest.approx(
+        fuel_cost / printed["value"], 1e-4
     )
     assert (tmp_path / "sensitivity.png").exists()
 
@@ -160,11 +172,13 @@ def test_every_kind_works_under_every_transformation(name, metric, path):
     study = jg.load(name, {"precision": "float64", **changes.get(name, {})})
     value, function = study._space.numbers[path], study.function([metric])
 
-    def of(number):
+    def metric_at(number):
         return function({path: number})[metric]
 
     with jax.enable_x64(True):
-        low, high = jax.jit(jax.vmap(of))(value * np.array([1 - 1e-5, 1 + 1e-5]))
-        slopes = [float(how(of)(value)) for how in (jax.grad, jax.jacfwd)]
+        low, high = jax.jit(jax.vmap(metric_at))(value * np.array([1 - 1e-5, 1 + 1e-5]))
+        gradients = [
+            float(differentiate(metric_at)(value)) for differentiate in (jax.grad, jax.jacfwd)
+        ]
         secant = float(high - low) / (2e-5 * value)
-    assert secant and slopes == pytest.approx([secant] * 2, rel=1e-3)
+    assert secant and gradients == pytest.approx([secant] * 2, rel=1e-3)

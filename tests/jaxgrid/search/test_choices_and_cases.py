@@ -1,4 +1,4 @@
-"""Steps, choices, cases, and going on from a pick."""
+"""Variables with steps or choices, `[cases]`, and commands that start from a run's pick."""
 
 import itertools
 import json
@@ -15,54 +15,62 @@ from jaxgrid.readers.scenario import locate
 from tests.helpers import SITE, changed, cli, compilations, timed, village
 
 RULES = ["diesel_first", "battery_first", "cycle_charging"]
-BOUGHT = {
+LISTED_SIZES = {
     "pv.kw": {"min": 0.5, "max": 40, "step": 3.3, "default": 3.8},
     "battery.kwh": {"choices": [0, 4.8, 13.5, 29], "default": 4.8},
 }
 PV_KW = np.round(0.5 + 3.3 * np.arange(12), 9)
 
 
-def keeps_to_them(table):
+def has_only_listed_sizes(table):
     return table["pv.kw"].isin(PV_KW).all() and table["battery.kwh"].isin([0, 4.8, 13.5, 29]).all()
 
 
 @pytest.fixture(scope="module")
-def bought():
-    study = jg.load(SITE, BOUGHT)
+def listed_study():
+    study = jg.load(SITE, LISTED_SIZES)
     return study, study.sweep({"pv.kw": None, "battery.kwh": None}, ["npc"])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["nsga2", "mode", "de", "cma-es"])
-def test_a_search_finds_the_best_size_that_can_be_bought(name, bought):
-    study, every = bought
-    assert name in ALGORITHMS and len(every) == 48 and keeps_to_them(every.reset_index())
+def test_a_search_finds_the_best_size_that_can_be_bought(name, listed_study):
+    study, all_designs = listed_study
+    assert (
+        name in ALGORITHMS
+        and len(all_designs) == 48
+        and has_only_listed_sizes(all_designs.reset_index())
+    )
     goals = ["npc", "fuel_litres"][: 1 if name in SINGLE_OBJECTIVE else 2]
-    found = study.optimize(algorithm=name, minimize=goals, population=24, generations=12).front
-    assert keeps_to_them(found)
-    assert found["npc"].min() == pytest.approx(every["npc"].min(), rel=1e-6)
+    front = study.optimize(algorithm=name, minimize=goals, population=24, generations=12).front
+    assert has_only_listed_sizes(front)
+    assert front["npc"].min() == pytest.approx(all_designs["npc"].min(), rel=1e-6)
 
 
 def test_refinement_keeps_to_steps():
-    study = jg.load(SITE, {"pv.kw": BOUGHT["pv.kw"], "search.minimize": ["npc"]})
-    found = study.refine(8, steps=5)
-    assert found["pv.kw"].isin(PV_KW).all() and found["battery.kwh"].mod(1).any()
+    study = jg.load(SITE, {"pv.kw": LISTED_SIZES["pv.kw"], "search.minimize": ["npc"]})
+    refined = study.refine(8, steps=5)
+    assert refined["pv.kw"].isin(PV_KW).all() and refined["battery.kwh"].mod(1).any()
 
 
 @pytest.mark.slow
 def test_a_word_is_a_choice_like_any_other(tmp_path):
     scenario = changed(village(48), {"pv.kw": {"choices": [0, 120]}})
     study = jg.load(scenario, {"dispatch.rule": {"choices": RULES}})
-    together = study.evaluate({"dispatch.rule": RULES, "pv.kw": 120}, ["fuel_litres"])[
+    in_one_batch = study.evaluate({"dispatch.rule": RULES, "pv.kw": 120}, ["fuel_litres"])[
         "fuel_litres"
     ]
     alone = [
         jg.load(scenario, {"dispatch.rule": rule}).evaluate({"pv.kw": [120]}, ["fuel_litres"])
         for rule in RULES
     ]
-    assert together.tolist() == pytest.approx(pd.concat(alone)["fuel_litres"].tolist(), rel=1e-5)
+    assert in_one_batch.tolist() == pytest.approx(
+        pd.concat(alone)["fuel_litres"].tolist(), rel=1e-5
+    )
     study.optimize(minimize="fuel_litres", population=16, generations=3, out=tmp_path)
-    assert jg.load_result(tmp_path).front["dispatch.rule"].tolist() == [RULES[together.argmin()]]
+    assert jg.load_result(tmp_path).front["dispatch.rule"].tolist() == [
+        RULES[in_one_batch.argmin()]
+    ]
     with pytest.raises(jg.InputError, match="look_ahead"):
         study.evaluate({"dispatch.rule": ["look_ahead"], "pv.kw": 0})
 
@@ -81,7 +89,7 @@ def test_a_word_is_a_choice_like_any_other(tmp_path):
         ),
     ],
 )
-def test_refusals(changes, cause):
+def test_wrong_steps_choices_and_cases_are_refused(changes, cause):
     with pytest.raises(jg.InputError, match=cause):
         jg.load(SITE, changes)
 
@@ -93,21 +101,21 @@ PRICES = {"diesel.fuel_price": [0.05, 0.3, 2.0], "pv.capex_per_kw": [500, 4000]}
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     shutil.copy(SITE, folder)
-    given = BOUGHT | {
+    overrides = LISTED_SIZES | {
         "cases": PRICES,
         "name": "=1+1",
         "baseline": {"alone": "diesel"},
         "battery.capex_per_kwh": 4000,
     }
-    study = jg.load(folder / "site.toml", given)
+    study = jg.load(folder / "site.toml", overrides)
     result = study.optimize(minimize=["npc", "fuel_litres"], out=folder / "run", population=32)
     return study, result, folder / "run"
 
 
 @pytest.mark.slow
-def test_each_case_has_its_best_design_and_one_regrets_least(run):
+def test_each_case_has_its_best_design_and_one_design_has_the_least_regret(run):
     study, result, folder = run
-    designs = pd.DataFrame(itertools.product(PV_KW, [0, 4.8, 13.5, 29]), columns=list(BOUGHT))
+    designs = pd.DataFrame(itertools.product(PV_KW, [0, 4.8, 13.5, 29]), columns=list(LISTED_SIZES))
     cases = pd.read_csv(folder / "cases.csv")
     assert cases[list(PRICES)].to_numpy().tolist() == list(
         map(list, itertools.product(*PRICES.values()))
@@ -117,7 +125,7 @@ def test_each_case_has_its_best_design_and_one_regrets_least(run):
         for case in cases[list(PRICES)].to_dict("records")
     ])  # fmt: skip
     assert cases["npc"].tolist() == pytest.approx(npc.min(axis=1), rel=1e-6)
-    assert keeps_to_them(cases) and cases["system"].nunique() > 1
+    assert has_only_listed_sizes(cases) and cases["system"].nunique() > 1
     regret = (npc - npc.min(axis=1, keepdims=True)).max(axis=0)
     assert result.cases["regret"].max() == pytest.approx(regret.min(), rel=1e-4)
     assert jg.load(folder, pick="least regret").simulate().design == pytest.approx(
@@ -129,12 +137,14 @@ def test_each_case_has_its_best_design_and_one_regrets_least(run):
 
 @pytest.mark.slow
 def test_other_values_of_the_cases_compile_nothing(run):
-    other = {path: [2 * own for own in values] for path, values in PRICES.items()}
-    study = jg.load(SITE, BOUGHT | {"cases": other, "baseline": {"alone": "diesel"}})
-    with compilations() as seen:
+    other = {path: [2 * value for value in values] for path, values in PRICES.items()}
+    study = jg.load(SITE, LISTED_SIZES | {"cases": other, "baseline": {"alone": "diesel"}})
+    with compilations() as compiled:
         study.optimize(minimize=["npc", "fuel_litres"], population=32)
     # A front of another length compiles an operation or two.
-    assert all(own["fun_name"] in ("jit(broadcast_in_dim)", "jit(multiply)") for own in seen)
+    assert all(
+        event["fun_name"] in ("jit(broadcast_in_dim)", "jit(multiply)") for event in compiled
+    )
 
 
 @pytest.mark.slow
@@ -142,9 +152,9 @@ def test_commands_go_on_from_a_pick_and_name_it(run, tmp_path):
     _, result, folder = run
     last = len(result.front) - 1
     for pick, row in (("cheapest", 0), ("lowest fuel_litres", last), (1, 1)):
-        found = json.loads(cli("simulate", folder, "--pick", pick, "--json").stdout)
-        assert found["metrics"]["npc"] == pytest.approx(result.front["npc"][row], rel=1e-5)
-        assert str(pick) in found["about"]
+        printed = json.loads(cli("simulate", folder, "--pick", pick, "--json").stdout)
+        assert printed["metrics"]["npc"] == pytest.approx(result.front["npc"][row], rel=1e-5)
+        assert str(pick) in printed["about"]
     swept = cli("sensitivity", folder, "--pick", last, "--metric", "npc",
                 "--sweep", "diesel.fuel_price=1:2:2", "--out", tmp_path)  # fmt: skip
     assert f"row {last} of the front" in swept.stdout
@@ -160,7 +170,7 @@ def test_commands_go_on_from_a_pick_and_name_it(run, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_workbook_has_the_runs_numbers_and_runs_no_text(run):
+def test_the_workbook_has_the_runs_numbers_and_treats_no_text_as_a_formula(run):
     _, result, folder = run
     book = openpyxl.load_workbook(folder / "results.xlsx")
     assert book.sheetnames == ["Summary", "Assumptions", "Front", "Costs", "Cash flow", "Cases"]

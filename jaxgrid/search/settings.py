@@ -1,0 +1,54 @@
+"""The settings of one search: the scenario's `[search]` table, with the caller's changes."""
+
+from collections.abc import Mapping
+
+from ..engine.evaluator import Evaluator
+from ..errors import InputError, within
+from ..kernels.loop.statistics import Statistic
+from ..results.goals import Goals
+from ..scenario.loading import validate
+from ..scenario.search import Limit, Search
+from .population import resolve_population
+
+
+def settings(evaluator: Evaluator, changes: Mapping[str, object]) -> Search:
+    """Apply `changes` to the keys of `[search]`, and check the result. A change to None is ignored.
+
+    In the result the population is a number, and the limits include those that are implied.
+    """
+    if not evaluator.variables:
+        raise InputError(
+            "nothing to optimize: no number is a range; "
+            "write one as { min = 0, max = 100 }, or use simulate"
+        )
+    keys = evaluator.scenario.search.resolved()
+    new_keys = {key: value for key, value in changes.items() if value is not None}
+    if new_keys.keys() & {"minimize", "maximize"}:  # new objectives replace all the old ones
+        keys |= {"minimize": [], "maximize": [], "preferred": {}, "base": {}, "weights": {}}
+    if isinstance(new_limits := new_keys.get("limits"), Mapping):
+        # The other limits stay, because a kind of study may have set some that it needs.
+        new_keys["limits"] = keys["limits"] | dict(new_limits)
+    with within("search"):
+        search = validate(Search, keys | new_keys)
+        if not search.minimize and not search.maximize:
+            raise InputError("name at least one metric to minimize or maximize")
+        evaluator.check_metrics(Goals.of(search).metrics)
+    hosts = evaluator.hosts.count if evaluator.hosts else 1
+    variables, realisations = len(evaluator.variables), evaluator.realisations.count
+    search = resolve_population(search, variables, realisations, hosts)
+    return with_implied_limits(evaluator, search)
+
+
+def with_implied_limits(evaluator: Evaluator, search: Search) -> Search:
+    """Add the upper limits that the metrics' declarations imply.
+
+    For example, a limit on unmet load also holds for the worst year, unless that has a limit.
+    """
+    limits = dict(search.limits)
+    for name, limit in search.limits.items():
+        metric = Statistic.named(name).metric
+        also_limited = evaluator.case.model.declared[metric].also_limited
+        if also_limited and limit.max is not None:
+            suffix = name.removeprefix(metric)  # a statistic, such as "_p95"
+            limits.setdefault(also_limited + suffix, Limit(max=limit.max))
+    return search.model_copy(update={"limits": limits})
