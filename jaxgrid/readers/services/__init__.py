@@ -68,6 +68,7 @@ _PARSE_ERRORS = (
     RecursionError,
     ArithmeticError,
     StopIteration,
+    FileNotFoundError,  # when its PVGIS parser fails, pvlib tries the text buffer as a path
     csv.Error,
 )
 

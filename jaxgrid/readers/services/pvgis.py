@@ -33,6 +33,8 @@ def read_tmy(text: str) -> WeatherFile:
     from pvlib.iotools import read_pvgis_tmy
 
     frame, metadata = read_pvgis_tmy(io.BytesIO(text.encode()), "csv", map_variables=False)
+    if frame.index.hasnans:
+        raise ValueError("pvlib expects the rows of a whole year")
     site = metadata["inputs"]
     times, minutes = floor_to_step(naive_times(frame))
     sampled_hours = site.get("irradiance time offset")

@@ -10,8 +10,11 @@ import pvlib
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.readers.files import Files
 from jaxgrid.readers.scenario import locate
 from jaxgrid.readers.services import tmy
+from jaxgrid.readers.weather import read_weather
+from jaxgrid.scenario.inputs import WeatherInput
 from tests.helpers import SHARED, needs_shared, series_of, timed
 
 COORDINATES = 28.6, 77.2  # UTC+05:30
@@ -201,6 +204,19 @@ def test_slow_libraries_are_imported_only_where_a_scenario_needs_them():
     )
     process = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
     assert process.stdout.splitlines() == [b"[]", b"['pvlib']"]
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["time first", "time last"])
+def test_a_shortened_typical_year_from_pvgis_is_read_in_any_order_of_columns(tmp_path, order):
+    times = pd.date_range("2018-01-01", periods=48, freq="h")
+    table = pd.DataFrame({"time(UTC)": times.strftime("%Y%m%d:%H%M"), "T2m": np.arange(48) / 2})
+    header = (
+        "Latitude (decimal degrees): 45.0\nLongitude (decimal degrees): 8.0\nElevation (m): 250.0\n"
+        "month,year\n" + "".join(f"{month},2018\n" for month in range(1, 13))
+    )
+    (tmp_path / "tmy.csv").write_text(header + table.iloc[:, ::order].to_csv(index=False))
+    temperature = read_weather(WeatherInput(file="tmy.csv"), Files(tmp_path)).series["temp_air"]
+    assert temperature.times.equals(times) and (temperature.values == table["T2m"]).all()
 
 
 def test_a_tmy3_file_may_have_spaces_around_its_commas():
