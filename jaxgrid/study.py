@@ -767,7 +767,7 @@ class Study:
 
     def function(
         self, metrics: Sequence[str] | None = None, *, raw: bool = False, batched: bool = False
-    ) -> Callable[[Mapping[str, ArrayLike]], dict[str, Array]]:
+    ) -> Callable[[Mapping[str, Array | np.ndarray | float]], dict[str, Array]]:
         """Return the study as a pure function, for `jax.jit`, `jax.vmap` and `jax.grad`.
 
         The function checks paths but not values, because JAX hides values during a transformation.
