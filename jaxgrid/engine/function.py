@@ -18,7 +18,7 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.tree_util import PyTreeDef
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..kernels.loop.lanes import ArrayType
