@@ -4,20 +4,22 @@ The property tests try random designs, and `benchmarks/exploits.py` maximises th
 a multiple of its tolerance, so a value above 1 is a flaw.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import jaxgrid as jg
-from experiments.plants import HYDROGEN, PEAK_KW, Tables, study_of
+from experiments.plants import Design, Tables, Violation, study_of, table_class
+from jaxgrid.kinds.plant.declarations import EXAMPLE_PEAK_KW
+from jaxgrid.kinds.sizing.conformance import zeroable_keys
 
-# Two plants that are the same may settle their stores apart by 2e-5 of the load's energy.
-_SAME = 1e-3
+# Two equal plants may still differ in their cyclic levels, by 2e-5 of the load's energy.
+_TOLERANCE = 1e-3
 _NUDGE = 1e-14  # the relative change in the load that tests a design for chaos
-_YEAR_KWH = 8760 * PEAK_KW
+_YEAR_KWH = 8760 * EXAMPLE_PEAK_KW
 # A difference counts against the larger value, or against these where both values are small.
 _SCALES = {
     "fuel_litres": 0.1 * _YEAR_KWH,
@@ -36,92 +38,91 @@ _SCALES = {
     "npc": 1e5,
 }
 _MONEY = ("capex", "npc")
-_FAILING = ("mttf_hours", "mttr_hours")
+_FAILURE_KEYS = ("mttf_hours", "mttr_hours")
 NOT_IDLE = -1e30  # the violation of a design whose component runs
-# The keys that are 0 where a kind of component is not built. A plant without a converter has one
-# bus, which is not the same as a converter of size zero.
-_SIZES = {
-    "battery": ("kwh",),
-    "mobile": ("kwh",),
-    "hydro": ("design_flow_m3_s",),
-    "utility": ("import_kw", "export_kw"),
-    "pumped_storage": ("m3", "pump_kw", "turbine_kw"),
-    "hydrogen_tank": ("kg",),
-    "shiftable": ("count", "tank_m3"),
-}
-_GIVEN = {kind: {"soc_initial": 0.5} for kind in ("battery", "mobile")} | {
-    kind: {"fill_initial": 0.5} for kind in ("pumped_storage", "hydrogen_tank", "shiftable")
-}
 
 
 class Check(NamedTuple):
+    """One property of one plant."""
+
     study: jg.Study  # whose variables make a design
-    violation: Callable[[pd.DataFrame], np.ndarray]
+    violation: Violation
 
 
-def _exact(tables: Tables) -> jg.Study:
-    """In float64, so that rounding starts no genset in one plant and not in the other."""
+def _float64_study(tables: Tables) -> jg.Study:
+    """The study in float64, so that rounding can't start a genset in only one of two plants."""
     return study_of(tables, precision="float64")
 
 
 def _difference(one: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
     scales = np.maximum(np.maximum(one.abs(), other.abs()), [_SCALES[name] for name in one])
-    return ((one - other).abs() / scales).to_numpy().max(axis=1) / _SAME
+    return ((one - other).abs() / scales).to_numpy().max(axis=1) / _TOLERANCE
 
 
-def _from_given_levels(tables: Tables) -> Tables:
-    return {name: table | _GIVEN.get(name.split(".")[0], {}) for name, table in tables.items()}
+def _starting_half_full(tables: Tables) -> Tables:
+    """The tables with an initial level for each store, so that the time series runs only once."""
+
+    def level(path: str) -> dict[str, float]:
+        table = table_class(path)
+        return {table.initial_level_key: 0.5} if table and table.initial_level_key else {}
+
+    return {path: keys | level(path) for path, keys in tables.items()}
 
 
-def _allowing_for_chaos(make: Callable[..., Check]) -> Callable[..., Check]:
-    """Compare a chaotic design from given levels, where the record is not run again and again.
+def _allowing_for_chaos(make_check: Callable[..., Check]) -> Callable[..., Check]:
+    """Compare a chaotic design from fixed initial levels, so the time series is not repeated.
 
-    In some plants that never settle, a difference doubles with each pass over the record. Two
-    equal plants then drift apart by rounding alone. A design counts as chaotic if it magnifies a
-    tiny change in the load a million times.
+    In some plants that never reach a cyclic state, a difference doubles with each pass over the
+    time series. Two equal plants then drift apart by rounding alone. A design counts as chaotic if
+    it magnifies a tiny change in the load a million times.
     """
 
-    @wraps(make)
-    def made(tables: Tables, *arguments: Any) -> Check:
-        study, usual = make(tables, *arguments)
-        given = cache(lambda: make(_from_given_levels(tables), *arguments).violation)
+    @wraps(make_check)
+    def make_tolerant_check(tables: Tables, *arguments: str) -> Check:
+        study, cyclic = make_check(tables, *arguments)
+        from_half_full = cache(lambda: make_check(_starting_half_full(tables), *arguments))
 
         def violation(designs: pd.DataFrame) -> np.ndarray:
-            found = usual(designs)
-            if found.max() <= 1:
-                return found
-            plain, nudged = (
+            violations = cyclic(designs)
+            if violations.max() <= 1:
+                return violations
+            unchanged, nudged = (
                 study.evaluate(designs.assign(**{"load.scale": scale}), _compared(study))
                 for scale in (1, 1 + _NUDGE)
             )
-            chaotic = _difference(plain, nudged) * _SAME > 1e6 * _NUDGE
-            return np.where(chaotic, given()(designs), found) if chaotic.any() else found
+            chaotic = _difference(unchanged, nudged) * _TOLERANCE > 1e6 * _NUDGE
+            if not chaotic.any():
+                return violations
+            return np.where(chaotic, from_half_full().violation(designs), violations)
 
         return Check(study, violation)
 
-    return made
+    return make_tolerant_check
 
 
 def _compared(study: jg.Study, *left_out: str) -> list[str]:
     return [name for name in _SCALES if name in study.metrics and name not in left_out]
 
 
-def _within(study: jg.Study, designs: pd.DataFrame) -> pd.DataFrame:
+def _variables_of(study: jg.Study, designs: pd.DataFrame) -> pd.DataFrame:
     return designs[list(study.variables)]
 
 
 def _unbuilt(tables: Tables, path: str) -> tuple[list[str], dict[str, float]]:
     """The tables that go if this component goes, and their sizes at 0."""
-    gone = [name for name in HYDROGEN if name in tables] if path == "hydrogen_tank" else [path]
-    sizes = (f"{name}.{key}" for name in gone for key in _SIZES.get(name.split(".")[0], ("kw",)))
-    return gone, dict.fromkeys(sizes, 0.0)
+    components = {name: table for name in tables if (table := table_class(name))}
+    removed = [name for name, table in components.items() if path in (name, table.required_table)]
+    sizes = (
+        f"{name}.{key}" for name in removed for key in zeroable_keys(components[name], tables[name])
+    )
+    return removed, dict.fromkeys(sizes, 0.0)
 
 
 def audit(tables: Tables) -> Check:
     """The audit that `simulate` makes, in its usual precision."""
     study = study_of(tables)
 
-    def worst(design: Mapping[str, Any]) -> float:
+    def worst(design: Design) -> float:
         view = study._evaluator.view(design)
         last = view.in_year(int(view.numbers["project.years"])) if "years" in view.tables else view
         return max(finding.excess for finding in last.audit().findings)
@@ -132,13 +133,14 @@ def audit(tables: Tables) -> Check:
 @_allowing_for_chaos
 def size_zero(tables: Tables, path: str) -> Check:
     """A component of size zero is the same as none."""
-    gone, zeros = _unbuilt(tables, path)
-    study, without = _exact(tables), _exact({k: v for k, v in tables.items() if k not in gone})
+    removed, zeros = _unbuilt(tables, path)
+    study = _float64_study(tables)
+    without = _float64_study({name: tables[name] for name in tables if name not in removed})
     names = _compared(study)
 
     def violation(designs: pd.DataFrame) -> np.ndarray:
-        found = study.evaluate(designs.assign(**zeros), names)
-        return _difference(found, without.evaluate(_within(without, designs), names))
+        metrics = study.evaluate(designs.assign(**zeros), names)
+        return _difference(metrics, without.evaluate(_variables_of(without, designs), names))
 
     return Check(study, violation)
 
@@ -146,30 +148,34 @@ def size_zero(tables: Tables, path: str) -> Check:
 @_allowing_for_chaos
 def order(tables: Tables) -> Check:
     """The order of the tables does not matter."""
-    study, turned = _exact(tables), _exact(dict(reversed(tables.items())))
+    study, reordered = _float64_study(tables), _float64_study(dict(reversed(tables.items())))
     names = _compared(study)
-    return Check(study, lambda d: _difference(study.evaluate(d, names), turned.evaluate(d, names)))
+    return Check(
+        study, lambda d: _difference(study.evaluate(d, names), reordered.evaluate(d, names))
+    )
 
 
 @_allowing_for_chaos
 def halves(tables: Tables, path: str) -> Check:
     """Two tables with one unit each are the same as one table with two units."""
     # Each table draws its failures by its name, so this one must not fail.
-    tables = tables | {path: {k: v for k, v in tables[path].items() if k not in _FAILING}}
+    tables = tables | {path: {k: v for k, v in tables[path].items() if k not in _FAILURE_KEYS}}
     if "min_run_hours" in tables[path]:
-        # Two such tables may change places from one pass of the record to the next. The stores
-        # then settle in another pass, so here they start from a given level.
-        tables = _from_given_levels(tables)
-    whole = _exact(tables | {path: tables[path] | {"count": 2}})
-    split = _exact(tables | dict.fromkeys((path, f"{path}_too"), tables[path] | {"count": 1}))
+        # Two such tables may change places from one pass to the next. The stores
+        # then become cyclic in another pass, so here they start from a fixed level.
+        tables = _starting_half_full(tables)
+    whole = _float64_study(tables | {path: tables[path] | {"count": 2}})
+    split = _float64_study(
+        tables | dict.fromkeys((path, f"{path}_too"), tables[path] | {"count": 1})
+    )
     # Each table of gensets wears by its hours, so one is replaced before the other.
     names = _compared(whole, "npc" if path.startswith("diesel") else "")
 
     def violation(designs: pd.DataFrame) -> np.ndarray:
         keys = [name for name in designs if name.startswith(f"{path}.")]
         twin = {name.replace(path, f"{path}_too", 1): designs[name] for name in keys}
-        found = split.evaluate(designs.assign(**twin), names)
-        return _difference(found, whole.evaluate(designs, names))
+        metrics = split.evaluate(designs.assign(**twin), names)
+        return _difference(metrics, whole.evaluate(designs, names))
 
     return Check(whole, violation)
 
@@ -177,12 +183,13 @@ def halves(tables: Tables, path: str) -> Check:
 def idle(tables: Tables, path: str) -> Check:
     """A component that never runs never lowers the cost.
 
-    With no load and no renewable output little runs. Only designs count that run as they do
-    without the component.
+    With no load and no renewable output, little runs. A design counts only if the plant runs just
+    as it does without the component.
     """
-    study, (_, zeros) = _exact(tables), _unbuilt(tables, path)
-    sources = [name for name in tables if name.startswith(("pv", "wind", "hydro"))]
-    calm = {f"{name}.resource_scale": 0.0 for name in sources if name != "hydrogen_tank"}
+    study, (_, zeros) = _float64_study(tables), _unbuilt(tables, path)
+    components = filter(table_class, tables)
+    scalable = (name for name in components if "resource_scale" in table_class(name).model_fields)
+    calm = {f"{name}.resource_scale": 0.0 for name in scalable}
     calm["load.scale"] = 0.0
     running = _compared(study, *_MONEY)
     running += [name for name in study.metrics if name.endswith(("port_kwh", "pumped_kwh", ".kwh"))]

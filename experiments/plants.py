@@ -1,7 +1,8 @@
 """Generated plants for the property tests and for the search for flaws.
 
 A plant is put together from named parts: components and features. Every number of a part is a wide
-range, so one compiled plant serves any number of designs.
+range, so one compiled plant serves any number of designs. The components are the `examples` that
+each table declares, so a new component joins without a change here.
 """
 
 import warnings
@@ -16,80 +17,40 @@ import pandas as pd
 import jaxgrid as jg
 from jaxgrid.algorithms import ALGORITHMS, Space, Task
 from jaxgrid.kernels.plant.rules import RULES
+from jaxgrid.kinds.plant.component import Component
+from jaxgrid.kinds.plant.declarations import (
+    EXAMPLE_PEAK_KW,
+    ExampleSeries,
+    FrequencyResponse,
+    between,
+)
+from jaxgrid.kinds.plant.schema import Plant
+from jaxgrid.kinds.sizing.conformance import example_tables, scenario_of
 from jaxgrid.quantities import Extent
 
 Tables = dict[str, dict[str, Any]]  # by path, such as "battery.lead"
-PEAK_KW = 100
+Design = dict[str, float | str]
+Violation = Callable[[pd.DataFrame], np.ndarray]  # gives a number for each design in a table
+
 _ZERO_SHARE = 0.1  # of the search space of a size, in which the size is exactly 0
+_KINDS = Plant.component_kinds()
 
 
-def between(least: float, most: float) -> dict[str, float]:
-    return {"min": least, "max": most}
+def table_class(path: str) -> type[Component] | None:
+    """The class of the component at `path`. None for a table that is no component."""
+    return _KINDS.get(path.partition(".")[0])
 
 
-def _components(steps: int, random: np.random.Generator) -> Tables:
-    hours = np.arange(steps)
-    sun = np.sin((hours - 6) / 12 * np.pi).clip(0) * random.uniform(0.3, 1, steps)
-    gusts = np.convolve(random.normal(0.3, 0.7, steps + 5), np.ones(6) / 6, "valid").clip(0, 1)
-    priced = {"capex_per_kw": between(0, 3000), "life_years": between(5, 60)}
-    battery = {
-        "kwh": between(0, 20_000),
-        "charge_kw_per_kwh": between(0, 2),
-        "discharge_kw_per_kwh": between(0, 2),
-        "charge_efficiency": between(0.6, 1),
-        "discharge_efficiency": between(0.6, 1),
-        "soc_min": between(0, 0.45),
-        "soc_max": between(0.55, 1),
-        "capex_per_kwh": between(0, 800),
-        "life_years": between(3, 40),
-    }
-    genset = {
-        "kw": between(0, 400),
-        "min_load": between(0, 0.9),
-        "fuel_price": between(0.1, 3),
-        "capex_per_kw": between(0, 1500),
-        "om_per_kw_hour": between(0, 0.05),
-        "life_hours": between(5000, 400_000),
-    }
-    stack = {"kw": between(0, 300), "min_load": between(0, 0.9), **priced}
+def _components(series: ExampleSeries) -> Tables:
     return {
-        "pv.field": {"kw": between(0, 2000), "profile": sun, **priced},
-        "pv.roof": {"kw": between(0, 2000), "profile": sun, **priced,
-                    "inverter": {"dc_ac_ratio": between(0.8, 3), "capex_per_kw": 150}},
-        "wind.ridge": {"kw": between(0, 1000), "profile": gusts, **priced},
-        "hydro": {"flow": random.uniform(0, 0.6, steps), "head_m": 25,
-                  "design_flow_m3_s": between(0, 1), "min_flow_share": between(0, 0.9),
-                  "works_capex": between(0, 1e5), **priced},
-        "battery.ion": battery | {"life_cycles": between(500, 8000)},
-        "battery.lead": battery | {"kinetic": {"capacity_ratio": between(0.2, 1),
-                                               "rate_per_hour": between(0.05, 3)}},
-        "converter": {"kw": between(0, 500), "efficiency": between(0.7, 1), **priced},
-        "diesel.big": genset | {"min_run_hours": between(0, 9), "start_cost": between(0, 50)},
-        "diesel.twin": genset | {"count": 2, "kw": between(0, 150), "start_litres": between(0, 3),
-                                 "idle_litres_per_kw_hour": between(0, 0.15)},
-        "utility": {"import_kw": between(0, 300), "export_kw": between(0, 300),
-                    "price": random.uniform(0, 0.8, steps), "export_price": between(0, 0.6),
-                    "available": (random.random(steps) > 0.25) * 1.0,
-                    "demand_charge_per_kw_month": between(0, 30), "capex_per_kw": between(0, 500),
-                    "charge_below_price": between(0, 0.8), "reserve_soc": between(0, 1),
-                    "discharge_above_price": between(0, 0.8)},
-        "pumped_storage": {"m3": between(0, 1e5), "head_m": 80, "pump_kw": between(0, 300),
-                           "turbine_kw": between(0, 300), "pump_efficiency": between(0.5, 1),
-                           "capex_per_m3": between(0, 50), "pump_capex_per_kw": 500,
-                           "turbine_capex_per_kw": 700},
-        "electrolyser": stack | {"kwh_per_kg": between(34, 90)},
-        "hydrogen_tank": {"kg": between(0, 30_000), "capex_per_kg": between(0, 800)},
-        "fuel_cell": stack | {"kwh_per_kg": between(8, 33), "life_starts": between(500, 20_000)},
-        "shiftable": {"count": between(0, 4), "kw": between(1, 15), "m3_per_hour": between(0.5, 60),
-                      "demand": random.uniform(0, 2, steps), "tank_m3": between(0, 2000),
-                      "tank_capex_per_m3": between(0, 300), **priced},
-        "mobile": {"count": 4, "kwh": between(0, 100), "charge_kw_per_kwh": between(0, 1),
-                   "capex_per_kwh": between(0, 800)},
-    }  # fmt: skip
+        path: example
+        for key, table in _KINDS.items()
+        for path, example in example_tables(key, table, series).items()
+    }
 
 
 def _features() -> dict[str, Tables]:
-    """A feature's keys for a component apply only where the plant has that component."""
+    """The keys that each feature adds to a plant's tables."""
     share = between(0, 1)
     governor = {"inertia_s": between(0.2, 8), "droop": between(0.02, 0.1),
                 "valve_s": between(0.05, 2), "engine_s": between(0.02, 1)}  # fmt: skip
@@ -121,48 +82,40 @@ def _features() -> dict[str, Tables]:
     }  # fmt: skip
 
 
-HYDROGEN = ("electrolyser", "hydrogen_tank", "fuel_cell")
-COMPONENTS = tuple(_components(2, np.random.default_rng(0)))
+COMPONENTS = tuple(_components(ExampleSeries.draw(2, np.random.default_rng(0))))
 FEATURES = tuple(_features())
-_SHARED_TABLES = ("project", "load", "dispatch", "reserve", "frequency", "uncertainty")
+HYDROGEN = ("electrolyser", "hydrogen_tank", "fuel_cell")
+# A plant without a converter has one bus, which is not the same as a converter of size zero.
+REMOVABLE = tuple(path for path in COMPONENTS if not table_class(path).makes_dc_bus)
 
 
 def tables_of(parts: Iterable[str], steps: int = 48, seed: int = 0) -> Tables:
-    """The tables of a plant with these components and features, on a record of hourly steps.
+    """The tables of a plant with these components and features, for so many hourly `steps`.
 
-    A part that can't go with the others is left out: `[frequency]` needs an isolated grid.
+    A table that another needs is added. A component that the frequency check refuses is left out
+    of a plant with that check.
     """
-    parts, random = set(parts), np.random.default_rng(seed)
-    if parts & set(HYDROGEN):
-        parts |= {"hydrogen_tank"}
-    if parts & {"frequency", "secure"}:
-        parts -= {"utility"}
+    parts = set(parts)
+    parts |= {table.required_table for table in map(table_class, parts) if table}
+    series = ExampleSeries.draw(steps, np.random.default_rng(seed))
     tables: Tables = {
         "project": {"years": 20, "discount_rate": between(0, 0.12)},
-        "load": {"power": random.uniform(0.2, 1, steps) * PEAK_KW},
+        "load": {"power": series.uniform(0.2, 1) * EXAMPLE_PEAK_KW},
     }
-    tables |= {path: table for path, table in _components(steps, random).items() if path in parts}
+    checks_frequency = bool(parts & {"frequency", "secure"})
+    for path, example in _components(series).items():
+        has_response = isinstance(table_class(path).frequency_response, FrequencyResponse)
+        if path in parts and (has_response or not checks_frequency):
+            tables[path] = example
     for name, feature in _features().items():
         for path, keys in feature.items() if name in parts else ():
-            if path in tables or path in _SHARED_TABLES:
+            if path in tables or not table_class(path):  # a feature adds no component
                 tables[path] = tables.get(path, {}) | keys
     return tables
 
 
-def scenario_of(tables: Tables) -> dict[str, Any]:
-    """The scenario as a user writes it. Named components keep the order of `tables`."""
-    scenario: dict[str, Any] = {}
-    for path, table in tables.items():
-        kind, _, name = path.partition(".")
-        if name:
-            scenario.setdefault(kind, []).append({"name": name, **table})
-        else:
-            scenario[kind] = table
-    return scenario
-
-
-def study_of(tables: Tables, **keys: Any) -> jg.Study:
-    """The study, without the warnings about a short record and about prices that are missing."""
+def study_of(tables: Tables, **keys: object) -> jg.Study:
+    """The study, without the warnings about a short time series and about missing prices."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jg.InputWarning)
         return jg.load(scenario_of(tables) | keys)
@@ -174,31 +127,27 @@ def designs_at(study: jg.Study, points: np.ndarray) -> pd.DataFrame:
     Flaws lie at the extremes, so sizes are often 0, and as often tiny as they are large.
     """
     space, columns = study._space, {}
-    for (path, (least, most)), share in zip(
-        space.variables.items(), np.asarray(points, float).T, strict=True
-    ):
+    shares = np.asarray(points, float).T
+    for (path, (low, high)), share in zip(space.variables.items(), shares, strict=True):
         if space.allowed[path].whole:
-            values = np.minimum(np.floor(least + share * (most - least + 1)), most)
-        elif space.is_a(path, Extent) and not least:
-            values = most * ((share - _ZERO_SHARE).clip(0) / (1 - _ZERO_SHARE)) ** 3
+            values = np.minimum(np.floor(low + share * (high - low + 1)), high)
+        elif space.is_a(path, Extent) and not low:
+            values = high * ((share - _ZERO_SHARE).clip(0) / (1 - _ZERO_SHARE)) ** 3
         else:
-            values = (least + share * (most - least)).clip(least, most)
+            values = (low + share * (high - low)).clip(low, high)
         columns[path] = space.shown(path, values)
     return pd.DataFrame(columns)
 
 
 def worst_design(
     study: jg.Study,
-    violation: Callable[[pd.DataFrame], np.ndarray],
+    violation: Violation,
     algorithm: str = "de",
     population: int = 64,
     generations: int = 50,
     seed: int = 0,
-) -> tuple[float, dict[str, Any]]:
-    """The greatest `violation` that one of our optimisers finds, and the design that has it.
-
-    `violation` takes a table of designs to a number for each.
-    """
+) -> tuple[float, Design]:
+    """The greatest `violation` that one of our optimisers finds, and the design that has it."""
     count = len(study.variables)
     space = Space(jnp.zeros(count), jnp.ones(count), jnp.zeros(count, bool))
     optimiser = ALGORITHMS[algorithm](Task(space, population, 1, generations))
@@ -207,8 +156,8 @@ def worst_design(
     for _ in range(generations):
         points, state = ask(state)
         designs = designs_at(study, points)
-        found = np.nan_to_num(np.asarray(violation(designs), float), nan=1e30, posinf=1e30)
-        if found.max() > worst:
-            worst, design = found.max(), designs.to_dict("records")[found.argmax()]
-        state = tell(state, points, -jnp.asarray(found)[:, None], jnp.zeros(population))
+        scores = np.nan_to_num(np.asarray(violation(designs), float), nan=1e30, posinf=1e30)
+        if scores.max() > worst:
+            worst, design = scores.max(), designs.to_dict("records")[scores.argmax()]
+        state = tell(state, points, -jnp.asarray(scores)[:, None], jnp.zeros(population))
     return float(worst), design

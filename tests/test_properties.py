@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
 from experiments import flaws
-from experiments.plants import COMPONENTS, FEATURES, designs_at, tables_of
+from experiments.plants import COMPONENTS, FEATURES, REMOVABLE, designs_at, tables_of
 
 # Compiling takes the time, so there are few plants, and a failing one is not shrunk.
 few_plants = settings(
@@ -21,7 +21,6 @@ few_plants = settings(
     suppress_health_check=list(HealthCheck),
 )
 NAMED = [path for path in COMPONENTS if "." in path]
-RESIZABLE = [path for path in COMPONENTS if path != "converter"]
 seeds = st.integers(0, 1000)
 
 
@@ -34,9 +33,9 @@ def plants(*left_out):
 def assert_holds(check, seed, count=128):
     points = np.random.default_rng(seed).random((count, len(check.study.variables)))
     designs = designs_at(check.study, points)
-    found = check.violation(designs)
-    assert found.max() <= 1, designs.iloc[found.argmax()].to_dict()
-    return found
+    violations = check.violation(designs)
+    assert violations.max() <= 1, designs.iloc[violations.argmax()].to_dict()
+    return violations
 
 
 @pytest.mark.slow
@@ -50,12 +49,12 @@ def test_every_design_passes_the_audit(parts, seed):
 
 @pytest.mark.slow
 @few_plants
-@given(plants(), st.sampled_from(RESIZABLE), seeds)
+@given(plants(), st.sampled_from(REMOVABLE), seeds)
 @example({"diesel.twin", "battery.ion", "frequency"}, "diesel.big", 0)
 @example({"diesel.twin", "battery.ion", "pv.field", "secure"}, "battery.lead", 0)
 def test_size_zero_equals_absent(parts, path, seed):
     tables = tables_of(parts | {path}, seed=seed)
-    if path not in tables:  # a utility beside [frequency]
+    if path not in tables:  # the frequency check refuses it
         tables = tables_of(parts - {"frequency", "secure"} | {path}, seed=seed)
     assert_holds(flaws.size_zero(tables, path), seed)
 
@@ -87,6 +86,6 @@ def test_two_halves_equal_the_whole(parts, path, seed):
 @given(plants("frequency", "secure"), st.sampled_from(COMPONENTS), seeds)
 @example({"pv.field", "grant"}, "diesel.big", 0)
 @example({"pv.field", "inflation", "life"}, "diesel.twin", 0)
-def test_plant_that_never_runs_never_lowers_the_cost(parts, path, seed):
-    found = assert_holds(flaws.idle(tables_of(parts | {path}, seed=seed), path), seed)
-    assert (found > flaws.NOT_IDLE).any()
+def test_a_component_that_never_runs_never_lowers_the_cost(parts, path, seed):
+    violations = assert_holds(flaws.idle(tables_of(parts | {path}, seed=seed), path), seed)
+    assert (violations > flaws.NOT_IDLE).any()

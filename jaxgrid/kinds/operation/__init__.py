@@ -1,4 +1,7 @@
-"""Operation: how should a plant run tomorrow? Battery wear against fuel (Tang et al. 2014)."""
+"""An operation study: how should a given plant run tomorrow?
+
+It trades battery wear against fuel, as in Tang et al. 2014.
+"""
 
 from ...quantities import Choice
 from .build import build

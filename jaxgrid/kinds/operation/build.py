@@ -1,7 +1,6 @@
-"""From an operation scenario to its case."""
+"""Build the case of an operation scenario, whose design variables are a schedule."""
 
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -11,58 +10,61 @@ from ...scenario.numbers import Allowed, Range, highest
 from ..audit import Audit
 from ..interface import Case, View
 from ..plant.audit import PlantAudit
-from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
-from .charts import show
-from .model import OperationModel, schedule_paths
+from ..plant.columns import series_table
+from ..plant.inputs import read_site, series_gradients, warn_of_missing_prices
+from ..plant.structure import PlantStructure
+from .charts import assumed_keys, report_items
+from .model import Details, OperationModel, schedule_paths
 from .schema import Schema
 
-_MOST_STEPS = 336
+_MAX_STEPS = 336
 
 
 def build(scenario: Schema, files: Files) -> Case:
+    """Read the scenario's forecast, and put together all that a study needs."""
     site = read_site(scenario, files)
     steps = len(site.load.values)
-    if steps > _MOST_STEPS:
+    if steps > _MAX_STEPS:
         raise InputError(
-            f"load.power has {steps:,} steps, but a schedule has at most {_MOST_STEPS}; "
+            f"load.power has {steps:,} steps, but a schedule has at most {_MAX_STEPS}; "
             "give the forecast of the day or days to plan"
         )
-    warn_of_missing(scenario, files, only=("capex_per_kwh", "fuel_price"))
-    variables: dict[str, Any] = dict.fromkeys(
-        schedule_paths("battery_share", steps),
-        (Allowed(high=1, fraction=True), Range(0.0, 1.0, 1.0)),
+    warn_of_missing_prices(scenario, files, only=assumed_keys(scenario))
+
+    share_paths = schedule_paths("battery_share", steps)
+    variables: dict[str, tuple[Allowed, Range | float]] = dict.fromkeys(
+        share_paths, (Allowed(high=1, fraction=True), Range(0.0, 1.0, 1.0))
     )
-    # The front's ends. Any discharge at all from full costs wear, so no slope leads to none.
-    starts: list[dict[str, float]] = [
-        {},
-        dict.fromkeys(schedule_paths("battery_share", steps), 1.0),
-    ]
+    # The search starts from the two ends of the front. Even the smallest discharge from full causes
+    # wear, so no gradual change would lead to the schedule without any.
+    starts: list[dict[str, float]] = [{}, dict.fromkeys(share_paths, 1.0)]
     if (shiftable := scenario.shiftable) and shiftable.flexible:
-        most = highest(shiftable.count)
-        variables |= dict.fromkeys(
-            schedule_paths("shiftable_units", steps), (Allowed(whole=True), Range(0, most, 0))
-        )
-        # One of these ends on the first level of water, still without any discharge.
-        for units in sorted({round(most * part / 8) for part in range(1, 9)}):
-            starts.append(dict.fromkeys(schedule_paths("shiftable_units", steps), units))
-    wiring = Wiring.of(scenario, site.load.step_minutes / 60)
+        unit_paths, max_units = schedule_paths("shiftable_units", steps), highest(shiftable.count)
+        variables |= dict.fromkeys(unit_paths, (Allowed(whole=True), Range(0, max_units, 0)))
+        # One of these schedules ends with the water that it began with, and discharges nothing.
+        for units in sorted({round(max_units * eighths / 8) for eighths in range(1, 9)}):
+            starts.append(dict.fromkeys(unit_paths, units))
+
+    structure = PlantStructure.of(scenario, site.step_hours)
     return Case(
-        OperationModel(wiring, scenario.operation.keep_levels),
-        site.record,
+        OperationModel(structure, scenario.operation.keep_levels),
+        site.time_series,
         site.timeline,
         partial(_tables, site.load.times),
-        partial(show, scenario),
+        partial(report_items, scenario),
         variables=variables,
         starts=tuple(starts),
-        step_slopes=partial(step_slopes, scenario, site),
+        step_slopes=partial(series_gradients, scenario, site),
         schedule_by="total_cost",
-        audit=partial(_audit, wiring),
+        audit=partial(_audit, structure),
     )
 
 
-def _tables(times: pd.DatetimeIndex, details: Any) -> dict[str, pd.DataFrame]:
-    return {"series": series_table(times, details[0])}
+def _tables(times: pd.DatetimeIndex, details: Details) -> dict[str, pd.DataFrame]:
+    return {"series": series_table(times, details.columns)}
 
 
-def _audit(wiring: Wiring, view: View, details: Any) -> Audit:
-    return Audit(list(PlantAudit(wiring, view.tables["series"], details[1]).findings()))
+def _audit(structure: PlantStructure, view: View, details: Details) -> Audit:
+    return Audit(
+        list(PlantAudit(structure, view.tables["series"], details.audit_inputs).findings())
+    )

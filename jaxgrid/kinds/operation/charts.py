@@ -1,4 +1,4 @@
-"""A day's plan, as its operator needs it."""
+"""The items that a report shows of a day's plan: the answer, the schedule and a timetable."""
 
 import pandas as pd
 
@@ -6,68 +6,79 @@ from ...charts import Item, Summary, listing
 from ...quantities import amount
 from ..estimates import money_of
 from ..interface import View
-from ..plant.charts import dispatch, each, levels
+from ..plant.charts import dispatch_chart, level_chart, store_levels
+from ..plant.component import Component
+from ..plant.declarations import OperationUse
 from ..plant.summary import equipment
 from .schema import Schema
 
 
-def _timetable(series: pd.DataFrame) -> Item:
-    units = {
-        f"{path.partition('.')[2] or 'gensets'} running": own
-        for path, own in each(series, "diesel", "units").items()
-    }
-    columns = {
-        "load (kW)": series["load_kw"],
-        "sun and wind (kW)": series["pv_kw"] + series["wind_kw"],
-        **units,
-        "gensets (kW)": series["diesel_kw"],
-        "battery gives (kW)": series["battery_kw"].clip(lower=0),
-        "battery takes (kW)": -series["battery_kw"].clip(upper=0),
-        "charge at the end (%)": 100 * series["battery_soc"],
-        "water units running": series["shiftable_units"],
-        "unmet (kW)": series["unmet_kw"],
-    }
-    table = (
-        pd.DataFrame(columns).astype(float).round(0 if series["load_kw"].max() > 100 else 1) + 0.0
-    )
-    days = series["time"].dt.normalize().nunique()
-    table.index = pd.Index(
-        series["time"].dt.strftime("%d %b %H:%M" if days > 1 else "%H:%M"), name="from"
-    )
+def assumed_keys(plant: Schema) -> set[str]:
+    """The keys of the plant's components on which a plan's cost depends."""
+    uses = (table.operation_use for table in plant.kinds_present().values())
+    return {key for use in uses if isinstance(use, OperationUse) for key in use.assumed_keys}
+
+
+def _stack_order(table: type[Component]) -> int:
+    return min((flow.stack_order for flow in table.flows.values() if flow.sign), default=0)
+
+
+def _timetable(plant: Schema, series: pd.DataFrame) -> Item:
+    columns = {"load (kW)": series["load_kw"]}
+    for key, kind in sorted(plant.kinds_present().items(), key=lambda pair: _stack_order(pair[1])):
+        for heading, values in kind.timetable_columns(key, series).items():
+            columns[heading] = columns.get(heading, 0) + values
+    columns["unmet (kW)"] = series["unmet_kw"]
+    decimals = 0 if series["load_kw"].max() > 100 else 1
+    table = pd.DataFrame(columns).astype(float).round(decimals) + 0.0  # leaves no -0.0
+    has_several_days = series["time"].dt.normalize().nunique() > 1
+    times = series["time"].dt.strftime("%d %b %H:%M" if has_several_days else "%H:%M")
+    table.index = pd.Index(times, name="from")
     return listing("The timetable", table.loc[:, table.any()])
 
 
-def show(plant: Schema, view: View) -> list[Item]:
-    series, mean = view.tables["series"], view.means
+def _sentences(plant: Schema, view: View) -> list[str]:
+    means = view.means
     total, fuel = (money_of(view, name, plant.money) for name in ("total_cost", "fuel_cost"))
-    unmet = f"{amount(mean['unmet_kwh'], 'kWh')} of the load goes unserved."
-    gain = mean["end_soc_gain"]
-    sentences = [
+    supply = "All of the load is served."
+    if means["unmet_kwh"] > 0:
+        supply = f"{amount(means['unmet_kwh'], 'kWh')} of the load goes unserved."
+    charge = "The battery ends as it began."
+    if gain := means["end_soc_gain"]:
+        side = "above" if gain > 0 else "below"
+        charge = (
+            f"The battery ends {amount(abs(gain), 'fraction')} of its capacity {side} its start."
+        )
+    return [
         f"The plan costs {total} in all: {fuel} for fuel, and the rest for battery wear and "
         "starts.",
-        f"The gensets run for {amount(mean['diesel_hours'])} hours and burn "
-        f"{amount(mean['fuel_litres'], 'litres')}.",
-        unmet if mean["unmet_kwh"] > 0 else "All of the load is served.",
-        (
-            f"The battery ends {amount(abs(gain), 'fraction')} of its capacity "
-            f"{'above' if gain > 0 else 'below'} its start."
-        )
-        if gain
-        else "The battery ends as it began.",
+        f"The gensets run for {amount(means['diesel_hours'])} hours and burn "
+        f"{amount(means['fuel_litres'], 'litres')}.",
+        supply,
+        charge,
     ]
-    endings = (".fuel_price", ".capex_per_kwh", ".soc_initial")
-    assumed = [[path, own] for path, own in view.numbers.items() if path.endswith(endings)]
-    left_out = [
+
+
+def report_items(plant: Schema, view: View) -> list[Item]:
+    """All that a report shows of the schedule in `view`, in order."""
+    series, keys = view.tables["series"], assumed_keys(plant)
+    assumptions = [
+        [path, value] for path, value in view.numbers.items() if path.rpartition(".")[2] in keys
+    ]
+    omissions = [
         "Errors in the forecast.",
         "Breakdowns.",
         "The cost of the plant, but for the battery's wear.",
     ]
-    left_out += ["The worth of any charge or water that is used up."] * (
-        not plant.operation.keep_levels
+    if not plant.operation.keep_levels:
+        omissions.append("The worth of any charge or water that is used up.")
+    levels = (
+        level_chart(declared, flow.by_label, plant, series["time"])
+        for declared, flow in store_levels(plant, series)
     )
     return [
-        Summary(sentences, equipment(view.numbers, plant), assumed, left_out),
-        dispatch("schedule", "The schedule", series),
-        _timetable(series),
-        *levels(series),
+        Summary(_sentences(plant, view), equipment(view.numbers, plant), assumptions, omissions),
+        dispatch_chart("schedule", "The schedule", plant, series),
+        _timetable(plant, series),
+        *levels,
     ]

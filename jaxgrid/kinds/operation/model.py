@@ -1,8 +1,8 @@
-"""An operation study's pure functions."""
+"""The pure functions of an operation study, from a batch of schedules to metrics and series."""
 
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,95 +19,115 @@ from ...kernels.plant.system import trajectory
 from ...kernels.plant.wear import wear
 from ...quantities import Metric
 from ..interface import Numbers
-from ..plant.wiring import Wiring
+from ..plant.audit import AuditInputs
+from ..plant.columns import flow_columns
+from ..plant.structure import PlantStructure
 
-_PLANT = {
-    "battery_wear": Metric("batteries' wear", "share of life"),
+# All metrics are totals over the whole schedule.
+_COMMON_METRICS = {
+    "battery_wear": Metric(
+        "batteries' wear",
+        "share of life",
+        definition="The share of the battery's life that its discharges use up (Tang et al. 2014). "
+        "For several batteries it is the mean, weighted by capacity.",
+    ),
     "fuel_cost": Metric("cost of fuel", "currency"),
-    "total_cost": Metric("cost of fuel, starts and wear", "currency"),
+    "total_cost": Metric(
+        "cost of fuel, starts and wear",
+        "currency",
+        definition="The cost of fuel and starts, plus the wear times the price of a replacement "
+        "battery.",
+    ),
     "fuel_litres": Metric("fuel", "litres"),
     "diesel_kwh": Metric("gensets' output", "kWh"),
     "diesel_hours": Metric("gensets' running hours", "h"),
-    "unmet_kwh": Metric("unmet load", "kWh", need="load", always_shown=True),
+    "unmet_kwh": Metric(
+        "unmet load",
+        "kWh",
+        need="load",
+        always_shown=True,
+        definition="The load that is not met. It is limited to 0, unless `[search]` sets a limit.",
+    ),
     "spilled_kwh": Metric("output that nothing could use", "kWh"),
-    "end_soc_gain": Metric("gain in charge", "fraction", more_is_better=True),
+    "end_soc_gain": Metric(
+        "gain in charge",
+        "fraction",
+        more_is_better=True,
+        definition="The state of charge at the end, less that at the start. For several batteries "
+        "it is the least gain.",
+    ),
 }
-_WATER = {
+_WATER_METRICS = {
     "water_shortage_m3": Metric("water lacking", "m3", need="water"),
     "water_overflow_m3": Metric("water that overflows", "m3"),
-    "end_water_gain_m3": Metric("gain in water", "m3", more_is_better=True),
+    "end_water_gain_m3": Metric(
+        "gain in water",
+        "m3",
+        more_is_better=True,
+        definition="The water in the tanks at the end, less that at the start.",
+    ),
 }
-METRICS = _PLANT | _WATER
+METRICS = _COMMON_METRICS | _WATER_METRICS
+
+
+class Details(NamedTuple):
+    """The arrays of one schedule, from which its series table is made and its audit is run."""
+
+    columns: dict[str, Array]
+    audit_inputs: AuditInputs
 
 
 def schedule_paths(name: str, steps: int) -> list[str]:
+    """The paths of one scheduled quantity in each step, such as "schedule.battery_share.0"."""
     return [f"schedule.{name}.{step}" for step in range(steps)]
 
 
-def _gain(levels: Array, start: Array, scale: Array | float) -> Array:
-    change = levels[-1] - start
-    return jnp.where(jnp.abs(change) > 1e-5 * scale, change, 0)  # beyond rounding
+def _net_gain(levels: Array, initial: Array, capacity: Array | float) -> Array:
+    """The last level less the initial one, or 0 if that is within rounding."""
+    change = levels[-1] - initial
+    return jnp.where(jnp.abs(change) > 1e-5 * capacity, change, 0)
 
 
-def _of_batteries(day: Period, flows: Flows, numbers: Numbers, layout: Layout) -> dict[str, Array]:
-    """Wear is their mean by capacity, and the gain that of the one with the least."""
-    cycles = numbers["operation.shallow_cycles"], numbers["operation.deep_cycles"]
-    batteries, wears, gains = [], [], []
-    for battery, own in day.each(Battery):
-        soc, giving = flows[f"{own.path}.soc"], flows[f"{own.path}.kw"] > day.record.residue_kw
-        first = jnp.where(battery.total_kwh > 0, battery.soc_initial, 0)
-        batteries.append(battery)
-        wears.append(battery.total_kwh * wear(first, soc, giving, *cycles, layout))
-        gains.append(_gain(soc, first, 1))
-    costs = (worn * own.replacement_per_kwh for worn, own in zip(wears, batteries, strict=True))
+def _battery_metrics(
+    day: Period, flows: Flows, numbers: Numbers, layout: Layout
+) -> dict[str, Array]:
+    cycle_lives = numbers["operation.shallow_cycles"], numbers["operation.deep_cycles"]
+    capacities_kwh, worn_kwh, wear_costs, gains = [], [], [], []
+    for battery, totals in day.each(Battery):
+        soc = flows[f"{totals.path}.soc"]
+        is_discharging = flows[f"{totals.path}.kw"] > day.record.residue_kw
+        initial_soc = jnp.where(battery.total_kwh > 0, battery.soc_initial, 0)
+        worn_share = wear(initial_soc, soc, is_discharging, *cycle_lives, layout)
+        capacities_kwh.append(battery.total_kwh)
+        worn_kwh.append(battery.total_kwh * worn_share)
+        wear_costs.append(worn_kwh[-1] * battery.replacement_per_kwh)
+        gains.append(_net_gain(soc, initial_soc, 1))
+    start_cost = day.summed(Diesel, "cost_of_starts")
     return {
-        "battery_wear": ratio(total(wears), total(own.total_kwh for own in batteries)),
+        "battery_wear": ratio(total(worn_kwh), total(capacities_kwh)),
         "end_soc_gain": reduce(jnp.minimum, gains),
-        "total_cost": total(costs) + day.metric("fuel_cost") + day.summed(Diesel, "cost_of_starts"),
+        "total_cost": total(wear_costs) + day.metric("fuel_cost") + start_cost,
     }
 
 
 @dataclass(frozen=True)
 class OperationModel:
-    wiring: Wiring
+    """The structure of an operation study. Equal models share compiled code.
+
+    A schedule limits the batteries' discharge and sets the shiftable units in each step. The
+    dispatch rule does the rest, so every schedule keeps the power balance.
+    """
+
+    structure: PlantStructure
     keep_levels: bool
 
     @property
     def neutral(self) -> dict[str, float]:
-        return self.wiring.neutral
+        return self.structure.neutral
 
     @property
     def declared(self) -> dict[str, Metric]:
-        return METRICS if self.wiring.has("shiftable") else _PLANT
-
-    def _run(
-        self, numbers: Numbers, record: Record, shape: tuple[int, ...], layout: Layout
-    ) -> tuple[dict[str, Array], Any]:
-        """The metrics; and the columns of the series, with the evidence for the audit."""
-
-        def schedule(name: str) -> Array:
-            paths = schedule_paths(name, record.length)
-            return numbers.block(paths, shape).reshape(-1, *shape)
-
-        system, share = self.wiring.system(numbers, record), schedule("battery_share")
-        plans = {path: share for path, own in system.components.items() if isinstance(own, Battery)}
-        works = system.components.get("shiftable")
-        if isinstance(works, Shiftable) and works.flexible:
-            plans["shiftable"] = schedule("shiftable_units")
-        elif isinstance(works, Shiftable) and self.keep_levels:
-            # An ordinary load can't plan ahead, so it holds the level that it must end on.
-            holding = replace(works, reserve_m3=jnp.maximum(works.reserve_m3, works.initial_m3))
-            system = replace(system, components={**system.components, "shiftable": holding})
-        flows = trajectory(system, record._replace(plans=plans), shape, layout)
-        totals = {name: own.sum(axis=0) * record.step_hours for name, own in flows.items()}
-        day = Period(system, record, totals)
-        found = _of_batteries(day, flows, numbers, layout)
-        if isinstance(works, Shiftable):
-            levels = flows["shiftable.level_m3"]
-            found["end_water_gain_m3"] = _gain(levels, works.initial_m3, works.capacity_m3)
-        found |= {name: day.metric(name) for name in self.declared if name not in found}
-        columns = self.wiring.columns(system, flows) | {"battery_share": share}
-        return found, (columns, self.wiring.evidence(system, record, flows))
+        return METRICS if self.structure.has("shiftable") else _COMMON_METRICS
 
     def metrics(
         self,
@@ -117,9 +137,40 @@ class OperationModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        return self._run(numbers, data, shape, layout)[0]
+        """All metrics of a batch of schedules of the given `shape`."""
+        return self._simulate(numbers, data, shape, layout)[0]
 
     def details(
         self, numbers: Numbers, data: Record, layout: Layout
-    ) -> tuple[dict[str, Array], Any]:
-        return self._run(numbers, data, (), layout)
+    ) -> tuple[dict[str, Array], Details]:
+        """The metrics and the series of one schedule."""
+        return self._simulate(numbers, data, (), layout)
+
+    def _simulate(
+        self, numbers: Numbers, forecast: Record, shape: tuple[int, ...], layout: Layout
+    ) -> tuple[dict[str, Array], Details]:
+        def schedule(name: str) -> Array:
+            paths = schedule_paths(name, forecast.length)
+            return numbers.block(paths, shape).reshape(-1, *shape)
+
+        system = self.structure.build_system(numbers, forecast)
+        kernels, battery_share = system.components, schedule("battery_share")
+        plans = {path: battery_share for path in kernels if isinstance(kernels[path], Battery)}
+        water = kernels.get("shiftable")
+        if isinstance(water, Shiftable) and water.flexible:
+            plans["shiftable"] = schedule("shiftable_units")
+        elif isinstance(water, Shiftable) and self.keep_levels:
+            # An ordinary load can't plan ahead, so it holds the level on which it must end.
+            holding = replace(water, reserve_m3=jnp.maximum(water.reserve_m3, water.initial_m3))
+            system = replace(system, components={**kernels, "shiftable": holding})
+
+        flows = trajectory(system, forecast._replace(plans=plans), shape, layout)
+        totals = {name: flow.sum(axis=0) * forecast.step_hours for name, flow in flows.items()}
+        day = Period(system, forecast, totals)
+        metrics = _battery_metrics(day, flows, numbers, layout)
+        if isinstance(water, Shiftable):
+            levels_m3 = flows["shiftable.level_m3"]
+            metrics["end_water_gain_m3"] = _net_gain(levels_m3, water.initial_m3, water.capacity_m3)
+        metrics |= {name: day.metric(name) for name in self.declared if name not in metrics}
+        columns = flow_columns(self.structure, system, flows) | {"battery_share": battery_share}
+        return metrics, Details(columns, AuditInputs.of(self.structure, system, forecast, flows))

@@ -1,5 +1,6 @@
-"""The keys that operation adds to a plant's."""
+"""The scenario of an operation study: a plant, and the table `[operation]`."""
 
+from collections.abc import Mapping
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -9,31 +10,67 @@ from ...quantities import Key
 from ...scenario.numbers import Positive
 from ...scenario.search import Limit
 from ...scenario.tables import Table
+from ..plant.declarations import OperationUse, because
 from ..plant.schema import Plant
 
+_SIZING_TABLES = ("project", "frequency")
 
-class Day(Table):
+
+class Operation(Table):
+    """The battery's cycle life, and whether a plan must end with the stores as full as they began.
+
+    Cycle life is linear in the depth of discharge (Tang et al. 2014, eq. 28).
+    """
+
     ordered: ClassVar = (("deep_cycles", "shallow_cycles"),)
 
     keep_levels: bool = False
-    # Cycle life is linear in depth, between these at depths of 0 and 1 (Tang, eq. 28).
+    """If true, the plan must end with at least the charge and the water of its start. A shiftable
+    load that is not `flexible` then holds its starting level all day."""
     shallow_cycles: Annotated[Positive, Key("cycle life at a depth of 0", "cycles")] = 4955.0
     deep_cycles: Annotated[Positive, Key("cycle life at a depth of 1", "cycles")] = 180.0
 
 
 class Schema(Plant):
+    """An operation study. The series are the forecast, of at most 336 steps.
+
+    `[battery]` is required. By default the study minimises `battery_wear` and `fuel_cost`.
+    """
+
     default_objectives: ClassVar = ("battery_wear", "fuel_cost")
 
-    operation: Day = Field(default_factory=Day)
+    operation: Operation = Field(default_factory=Operation)
+
+    @classmethod
+    def refused_tables(cls) -> dict[str, str]:
+        """The tables of a plant that an operation study can't use, each with its error message."""
+        messages = {key: f"{key} is for a sizing study; remove it" for key in _SIZING_TABLES}
+        for key, table in cls.component_kinds().items():
+            if not isinstance(table.operation_use, OperationUse):
+                reason = because(table.operation_use, "use in an operation study")
+                messages[key] = f"[{key}] is for a sizing study, {reason}; remove it"
+        return messages
+
+    @model_validator(mode="before")
+    @classmethod
+    def _uses_every_table(cls, tables: object) -> object:
+        for key, message in cls.refused_tables().items():
+            if isinstance(tables, Mapping) and tables.get(key) is not None:
+                raise InputError(message)
+        return tables
 
     @model_validator(mode="after")
-    def _must_serve(self) -> Self:
-        """Otherwise the cheapest schedule would be to supply nothing."""
+    def _plans_one_certain_day(self) -> Self:
         if not self.battery:
             raise InputError("battery: this table is required; add it")
-        keys = self.lifelong() + ["frequency"] * bool(self.frequency)
-        if keys := keys + [f"{path}'s failure" for path, own in self.components() if own.fails]:
-            raise InputError(f"{keys[0]} is for a sizing study; remove it")
+        failures = (f"{path}'s failure" for path, table in self.components() if table.can_fail)
+        for subject in (*self.lifelong_paths(), *failures):
+            raise InputError(f"{subject} is for a sizing study; remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _add_default_limits(self) -> Self:
+        """Without a limit on unmet load, the cheapest schedule would be to supply nothing."""
         limits = {"unmet_kwh": Limit(max=0.0)}
         if self.operation.keep_levels:
             limits["end_soc_gain"] = Limit(min=0.0)

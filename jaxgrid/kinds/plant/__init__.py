@@ -1,1 +1,6 @@
-"""What sizing and operation share: a plant's tables, its series, and its wiring to the kernels."""
+"""What sizing and operation studies share: the tables of a plant, and their way to the kernels.
+
+`schema.py` lists the components, and `component.py` says what each one declares. A scenario becomes
+a simulation in three steps: `inputs.py` reads the time series, `structure.py` builds the kernels,
+and `columns.py` lays out the simulated flows as a table.
+"""

@@ -2,126 +2,181 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jax import Array
+from numpy.typing import ArrayLike
 
+from ...kernels.plant.record import Record
+from ...kernels.plant.system import System
 from ..audit import LIMITS, POWER_BALANCE, STORED_ENERGY, Bounded, Finding, checked, rounding_of
-from .books import Books, Level, Reading
-from .wiring import Wired, Wiring
+from .books import AuditTerms, SimulatedComponent, StoreLevel
+from .kernel_parameters import KernelParameters
+from .structure import ComponentStructure, PlantStructure
 
-_OF_PEAK = 1e-5  # the least tolerance of a power, as the simulation drops smaller shortfalls
-_MOST_OF_PEAK = 1e-3  # that is allowed for the rounding of a very large store
+# Tolerances of a power, as shares of the peak load.
+_MIN_TOLERANCE = 1e-5  # because the simulation drops smaller shortfalls
+_MAX_STORE_ROUNDING = 1e-3  # the most that is allowed for the rounding of a very large store
 
 
-class Stock(NamedTuple):
-    """A store with all that flows in and out."""
+class AuditInputs(NamedTuple):
+    """The results of a simulation that the audit needs beside the series table."""
 
-    level: Level
+    parameters: KernelParameters
+    hidden_flows: dict[str, Array]  # the declared flows that have no column, as "path.flow"
+    step_hours: Array
+    peak_load_kw: Array  # as it was entered, before any scale factor or growth
+
+    @classmethod
+    def of(
+        cls,
+        structure: PlantStructure,
+        system: System,
+        time_series: Record,
+        flows: Mapping[str, Array],
+    ) -> "AuditInputs":
+        hidden = (
+            f"{component.path}.{name}"
+            for component in structure.components
+            for name, flow in component.table.flows.items()
+            if flow.column is None
+        )
+        return cls(
+            KernelParameters.of(system.components),
+            {name: flows[name] for name in hidden},
+            time_series.step_hours,
+            time_series.peak_load_kw,
+        )
+
+
+class StoreBalance(NamedTuple):
+    """A store's level, with the sum of all that flows in and out."""
+
+    level: StoreLevel
     gains: np.ndarray  # in each step
-    most_gain_per_hour: float
+    max_gain_per_hour: float
+    initial_level_key: str
 
     @property
-    def opening(self) -> float:
+    def initial_level(self) -> float:
         return float(self.level.values[0] - self.gains[0])
 
 
 class PlantAudit:
-    """Checks the table `series` against the `evidence` that `Wiring.evidence` gives."""
+    """Checks every step of the series table against the laws that each component declares."""
 
-    def __init__(self, wiring: Wiring, series: pd.DataFrame, evidence: Mapping[str, Any]) -> None:
-        self._series, self._unlisted = series, evidence["flows"]
-        # The simulation rounds at the scale of the load as it was entered.
-        self.step_hours, entered_kw = float(evidence["step_hours"]), float(evidence["peak_kw"])
-        self.demand_kw = self.column("load_kw") + self.column("shiftable_kw")
-        self.peak_kw = max(self.demand_kw.max(), entered_kw / 10)
-        self.precision = float(np.finfo(evidence["peak_kw"].dtype).eps)
-        self._rounding = rounding_of(evidence["peak_kw"].dtype)
+    def __init__(
+        self, structure: PlantStructure, series: pd.DataFrame, inputs: AuditInputs
+    ) -> None:
+        self._series, self._hidden_flows = series, inputs.hidden_flows
         self._check = partial(checked, times=pd.Index(series["time"]))
-        self.books: dict[str, Books] = {}
-        for wired in wiring.components:
-            numbers = evidence["ratings"].of_component(wired.path)
-            reading = Reading(numbers, partial(self._flow, wired), self.step_hours)
-            self.books[wired.path] = wired.table.books(reading)
-        self.stocks = {
-            path: self._stock(path, books.level)
-            for path, books in self.books.items()
-            if books.level
-        }
-        powers_kw = (np.abs(books.supply_kw) for books in self.books.values())
-        self._tolerance_kw = (
-            _OF_PEAK * entered_kw
-            + self._rounding * sum(powers_kw, self.column("load_kw"))
-            + min(self._rounding_of_stores_kw(), _MOST_OF_PEAK * self.peak_kw)
-        )
+        self.step_hours = float(inputs.step_hours)
+        self.epsilon = float(np.finfo(inputs.peak_load_kw.dtype).eps)
+        self._rounding = rounding_of(inputs.peak_load_kw.dtype)
 
-    def _rounding_of_stores_kw(self) -> float:
-        """The room in a store is its capacity less its content, so it rounds at that scale."""
-        levels = (stock.level for stock in self.stocks.values())
-        stored_kwh = sum(level.values.max() * (level.kwh_per_unit or 0) for level in levels)
-        return float(4 * self.precision * stored_kwh / self.step_hours)
+        self.demand_kw = self.column("load_kw")
+        self._terms: dict[str, AuditTerms] = {}
+        self._supply_kw: dict[str, np.ndarray] = {}  # negative where a component draws power
+        for component in structure.components:
+            self._add(component, inputs.parameters.of_component(component.path))
+        self.stores = {
+            component.path: self._store_balance(component, level)
+            for component in structure.components
+            if (level := self._terms[component.path].level)
+        }
+
+        # The simulation rounds at the scale of the load as it was entered.
+        entered_peak_kw = float(inputs.peak_load_kw)
+        self.peak_kw = max(self.demand_kw.max(), entered_peak_kw / 10)
+        throughput_kw = sum(map(np.abs, self._supply_kw.values()), self.column("load_kw"))
+        self._tolerance_kw = (
+            _MIN_TOLERANCE * entered_peak_kw
+            + self._rounding * throughput_kw
+            + min(self._store_rounding_kw(), _MAX_STORE_ROUNDING * self.peak_kw)
+        )
 
     def column(self, name: str) -> np.ndarray:
         return self._series[name].to_numpy(float)
 
-    def _flow(self, wired: Wired, flow: str) -> np.ndarray:
-        name = f"{wired.path}.{flow}"
-        if flow in wired.table.audited:
-            return np.asarray(self._unlisted[name], float)
-        return self.column(name if "." in wired.path else wired.table.columns[flow])
+    def _flow(self, component: ComponentStructure, name: str) -> np.ndarray:
+        path, column = f"{component.path}.{name}", component.table.flows[name].column
+        if column is None:
+            return np.asarray(self._hidden_flows[path], float)
+        return self.column(path if component.is_named else column)
 
-    def _stock(self, path: str, level: Level) -> Stock:
+    def _add(self, component: ComponentStructure, parameters: Mapping[str, float]) -> None:
+        flow_of = partial(self._flow, component)
+        simulated = SimulatedComponent(parameters, flow_of, self.step_hours)
+        self._terms[component.path] = component.table.audit_terms(simulated)
+        supply_kw = np.zeros(len(self._series))
+        for name, flow in component.table.flows.items():
+            if flow.sign:
+                supply_kw += flow.sign * flow_of(name)
+            if flow.is_load:
+                self.demand_kw = self.demand_kw + flow_of(name)
+        self._supply_kw[component.path] = supply_kw
+
+    def _store_balance(self, component: ComponentStructure, level: StoreLevel) -> StoreBalance:
         inflows = [
-            books.inflow
-            for source, books in self.books.items()
-            if books.inflow and (books.inflow.store or source) == path
+            terms.inflow
+            for path, terms in self._terms.items()
+            if terms.inflow and (terms.inflow.store_path or path) == component.path
         ]
-        gains = sum((inflow.values for inflow in inflows), np.zeros(len(self._series)))
-        worth = (inflow.kwh_per_unit for inflow in inflows if inflow.kwh_per_unit)
-        level = level._replace(kwh_per_unit=next(worth, level.kwh_per_unit))
-        return Stock(level, gains, sum(inflow.most_per_hour for inflow in inflows))
+        kwh_per_unit = (inflow.kwh_per_unit for inflow in inflows if inflow.kwh_per_unit)
+        return StoreBalance(
+            level._replace(kwh_per_unit=next(kwh_per_unit, level.kwh_per_unit)),
+            sum((inflow.values for inflow in inflows), np.zeros(len(self._series))),
+            sum(inflow.max_per_hour for inflow in inflows),
+            component.table.initial_level_key,
+        )
+
+    def _store_rounding_kw(self) -> float:
+        """A store's free room is its capacity less its content, so it rounds at that scale."""
+        levels = (store.level for store in self.stores.values())
+        stored_kwh = sum(level.values.max() * (level.kwh_per_unit or 0) for level in levels)
+        return float(4 * self.epsilon * stored_kwh / self.step_hours)
 
     def findings(self) -> Iterator[Finding]:
-        yield from self._balances()
-        for path, stock in self.stocks.items():
-            yield from self._levels(path, stock)
-        for path, books in self.books.items():
-            for quantity, bounded in books.limits.items():
+        """The worst step of each check."""
+        yield from self._power_balances()
+        for path, store in self.stores.items():
+            yield from self._store_levels(path, store)
+        for path, terms in self._terms.items():
+            for quantity, bounded in terms.limits.items():
                 tolerance = self._rounding * np.abs(bounded.values)
                 tolerance += self._tolerance_kw if bounded.unit == "kW" else 0
                 yield self._check(LIMITS, f"the {quantity} of {path}", bounded, tolerance)
 
-    def _balances(self) -> Iterator[Finding]:
-        def check(subject: str, values_kw: Any, least_kw: Any, most_kw: Any) -> Finding:
-            bounded = Bounded(values_kw, least_kw, most_kw, "kW")
+    def _power_balances(self) -> Iterator[Finding]:
+        def check(subject: str, kw: ArrayLike, low_kw: ArrayLike, high_kw: ArrayLike) -> Finding:
+            bounded = Bounded(kw, low_kw, high_kw, "kW")
             return self._check(POWER_BALANCE, subject, bounded, self._tolerance_kw)
 
-        load_kw, unmet_kw, spilled_kw, loss_kw = (
-            self.column(f"{name}_kw") for name in ("load", "unmet", "spilled", "converter_loss")
-        )
-        supply_kw = sum(books.supply_kw for books in self.books.values())
-        used_kw = load_kw - unmet_kw + spilled_kw + loss_kw
-        names = ", ".join(self.books) or "nothing"
-        yield check(f"the net supply of {names}", supply_kw, used_kw, used_kw)
-        taken_kw = sum(np.maximum(-books.supply_kw, 0) for books in self.books.values())
-        yield check("the unmet load", unmet_kw, 0, load_kw + taken_kw)
+        load_kw, unmet_kw = self.column("load_kw"), self.column("unmet_kw")
+        spilled_kw = self.column("spilled_kw")
+        used_kw = load_kw - unmet_kw + spilled_kw + self.column("converter_loss_kw")
+        paths = ", ".join(self._supply_kw) or "nothing"
+        yield check(f"the net supply of {paths}", sum(self._supply_kw.values()), used_kw, used_kw)
+        drawn_kw = sum(np.maximum(-kw, 0) for kw in self._supply_kw.values())
+        yield check("the unmet load", unmet_kw, 0, load_kw + drawn_kw)
         yield check("the spilled power", spilled_kw, 0, np.inf)
-        behind_kw = sum(books.supply_kw for books in self.books.values() if books.behind_converter)
-        for path, books in self.books.items():
-            if books.drawn_kw is not None:
+        dc_kw = sum(kw for path, kw in self._supply_kw.items() if self._terms[path].on_dc_bus)
+        for path, terms in self._terms.items():
+            if terms.dc_input_kw is not None:
                 subject = f"the power that {path} draws from the DC bus"
-                yield check(subject, books.drawn_kw, behind_kw - spilled_kw, behind_kw)
+                yield check(subject, terms.dc_input_kw, dc_kw - spilled_kw, dc_kw)
 
-    def _levels(self, path: str, stock: Stock) -> Iterator[Finding]:
-        """Each step's level must be the one before, plus what flowed in."""
-        level = stock.level
-        tolerance = self._rounding * (np.max(level.most) + np.abs(stock.gains))
+    def _store_levels(self, path: str, store: StoreBalance) -> Iterator[Finding]:
+        """Each step's level must be within its limits, and be the last level plus the inflow."""
+        level, subject = store.level, f"the content of {path}"
+        tolerance = self._rounding * (np.max(level.high) + np.abs(store.gains))
         if level.kwh_per_unit:
             tolerance += self._tolerance_kw * self.step_hours / level.kwh_per_unit
-        tolerance += 1e-3 * level.smallest_gain
-        subject = f"the content of {path}"
-        yield self._check(LIMITS, subject, Bounded(*level[:4]), tolerance)
-        expected = np.append(stock.opening, level.values[:-1]) + stock.gains
-        bounded = Bounded(level.values, expected, expected, level.unit)
-        yield self._check(STORED_ENERGY, subject, bounded, tolerance)
+        tolerance += 1e-3 * level.portion
+        within_limits = Bounded(level.values, level.low, level.high, level.unit)
+        yield self._check(LIMITS, subject, within_limits, tolerance)
+        expected = np.append(store.initial_level, level.values[:-1]) + store.gains
+        as_expected = Bounded(level.values, expected, expected, level.unit)
+        yield self._check(STORED_ENERGY, subject, as_expected, tolerance)

@@ -1,57 +1,60 @@
-"""A component's entries for the audit: its part in the balance, its limits, and its store."""
+"""The terms that a component gives to the audit: its limits, and the content of its store."""
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..audit import Bounded
 
 
-class Reading(NamedTuple):
-    """One component in the simulated year, with its drawn numbers and its ageing."""
+class SimulatedComponent(NamedTuple):
+    """One component in the simulated year, after any random draws and ageing."""
 
-    numbers: Mapping[str, float]  # the fields of its kernel, such as "kw" and "inverter.kw"
-    flow: Callable[[str], np.ndarray]  # the series of one of its flows, by name
+    parameters: Mapping[str, float]  # the fields of its kernel, such as "kw" and "inverter.kw"
+    flow: Callable[[str], np.ndarray]  # gives the time series of a declared flow by its name
     step_hours: float
 
-    def rating(self, key: str = "kw") -> float:
-        """The sum of a key over all units."""
-        return self.numbers.get("count", 1) * self.numbers[key]
+    def total(self, key: str) -> float:
+        """The sum of a parameter over all units, such as the total rating for "kw"."""
+        return self.parameters.get("count", 1) * self.parameters[key]
 
 
-class Level(NamedTuple):
-    """The content of a store."""
+class StoreLevel(NamedTuple):
+    """The content of a store at the end of each step, and its limits."""
 
-    values: np.ndarray  # at the end of each step
-    least: Any
-    most: Any
+    values: np.ndarray
+    low: float | np.ndarray
+    high: float | np.ndarray
     unit: str
-    first_key: str  # the key that gives the first level, if the scenario has that key
-    kwh_per_unit: float | None  # the electricity that a unit of content gives. None: it is water.
-    demand: float = 0  # for water, over the record
-    smallest_gain: float = 0  # where the content moves in whole portions
+    kwh_per_unit: float | None  # the electricity from one unit of content. None: it is water.
+    total_demand: float = 0  # for water, over the whole time series
+    portion: float = 0  # the smallest gain, where the content is made in whole portions
 
 
-class Inflow(NamedTuple):
+class StoreInflow(NamedTuple):
     """The net gain of a store in each step, in the unit of its level."""
 
     values: np.ndarray
-    most_per_hour: float = 0
-    store: str = ""  # the store's path, if another component holds the content
-    kwh_per_unit: float | None = None  # in place of the level's
+    max_per_hour: float = 0
+    store_path: str = ""  # if another component holds the content
+    kwh_per_unit: float | None = None  # replaces that of the level
 
 
-class Books(NamedTuple):
-    supply_kw: Any = 0.0  # to the bus; negative where the component takes power
-    limits: Mapping[str, Bounded] = MappingProxyType({})  # by the quantity, in words
-    level: Level | None = None
-    inflow: Inflow | None = None
-    behind_converter: bool = False
-    drawn_kw: Any = None  # by a converter, from the components behind it
+class AuditTerms(NamedTuple):
+    """What the audit checks of a component, beside the flows that it declares for the balance."""
+
+    limits: Mapping[str, Bounded] = MappingProxyType({})  # by the limited quantity, in words
+    level: StoreLevel | None = None
+    inflow: StoreInflow | None = None
+    on_dc_bus: bool = False  # if the plant has a converter
+    dc_input_kw: np.ndarray | None = None  # the power that a converter draws from the DC bus
 
 
 def stored_kwh(kw: np.ndarray, charging: float, discharging: float, hours: float) -> np.ndarray:
-    """The gain of a store with these two efficiencies, whose `kw` is positive as it gives."""
+    """The energy that a store gains in each step of so many `hours`.
+
+    `kw` is positive as the store discharges. `charging` and `discharging` are its efficiencies.
+    """
     return -np.where(kw > 0, kw / discharging, kw * charging) * hours

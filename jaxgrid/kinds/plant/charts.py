@@ -1,61 +1,113 @@
-"""Charts of a plant's flows and levels."""
+"""Charts of a plant's power flows and store levels, as its components declare them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
 from ...charts import Chart, over_time
-
-_SIGNS = {"pv": 1, "wind": 1, "hydro": 1, "import": 1, "diesel": 1, "battery": 1, "mobile": 1,
-          "pumped_storage": 1, "fuel_cell": 1, "unmet": 1,
-          "electrolyser": -1, "export": -1}  # fmt: skip
-
-
-def each(series: pd.DataFrame, kind: str, flow: str) -> dict[str, pd.Series]:
-    """A flow of each named component of a kind, or else of the single one, by path."""
-    parts = (name.rpartition(".") for name in series if name.startswith(f"{kind}."))
-    named = {path: series[f"{path}.{flow}"] for path, _, own in parts if own == flow}
-    return named or {kind: series[f"{kind}_{flow}"]}
+from .declarations import Flow, LevelChart
+from .named_columns import columns_by_path
+from .schema import Plant
 
 
-def flows_kw(series: pd.DataFrame) -> pd.DataFrame:
-    """Signed so that they add up to the load."""
-    supply = {
-        path if "." in path else path.replace("_", " "): sign * kw
-        for kind, sign in _SIGNS.items()
-        if f"{kind}_kw" in series
-        for path, kw in each(series, kind, "kw").items()
-    }
-    losses = {"spilled": -series["spilled_kw"], "converter loss": -series["converter_loss_kw"]}
-    return pd.DataFrame(supply | losses)
+class FlowSeries(NamedTuple):
+    """One declared flow of one kind of component, with the simulated values of each table."""
+
+    key: str  # of the tables in the scenario, such as "diesel"
+    flow: Flow
+    by_path: dict[str, pd.Series]
+
+    @property
+    def by_label(self) -> dict[str, pd.Series]:
+        """The values by their names in a legend: a named table's path, or the flow's label."""
+        return {
+            self.flow.label if path == self.key else path: values
+            for path, values in self.by_path.items()
+        }
 
 
-def dispatch(key: str, title: str, series: pd.DataFrame) -> Chart:
-    loads = {"load": series["load_kw"]}
-    if series["shiftable_kw"].any():
-        loads["with shiftable load"] = series["load_kw"] + series["shiftable_kw"]
-    title += "; below zero: charging and surplus"
-    return over_time(key, title, "power (kW)", series["time"], area=flows_kw(series), step=loads)
+def _flow_series(plant: Plant, series: pd.DataFrame) -> Iterator[FlowSeries]:
+    for key, table in plant.kinds_present().items():
+        for name, flow in table.flows.items():
+            if flow.column is not None:
+                yield FlowSeries(key, flow, columns_by_path(series, key, name, flow.column))
 
 
-def levels(series: pd.DataFrame) -> list[Chart]:
-    """A level is that of its step's end."""
-    socs = each(series, "battery", "soc")
-    shown = {} if "battery" in socs else {"charge": pd.DataFrame(socs)}
-    kinds = (
-        ("battery_soc", "charge", "Battery", "state of charge (fraction)"),
-        ("water_level_m3", "water", "Tanks", "level (m3)"),
-        ("pumped_storage_m3", "reservoir", "The upper reservoir", "level (m3)"),
-        ("hydrogen_kg", "hydrogen", "The hydrogen tank", "level (kg)"),
-    )
-    return [
-        over_time(
-            key,
-            f"{title}, at each step's end",
-            axis,
-            series["time"],
-            step=shown.get(key, {name: series[column]}),
-        )
-        for (column, key, title, axis), name in zip(
-            kinds, ("battery", "water", "pumped storage", "hydrogen"), strict=True
-        )
-        if column in series and series[column].any()
+def with_declared_colours(chart: Chart, plant: Plant) -> Chart:
+    """The chart, with each component's traces in the colour that the component declares."""
+    flows = (flow for table in plant.kinds_present().values() for flow in table.flows.values())
+    colours = {flow.label: flow.colour for flow in flows if flow.colour}
+    traces = [
+        replace(trace, colour=colours.get(trace.name, trace.colour)) for trace in chart.traces
     ]
+    return replace(chart, traces=traces)
+
+
+def demand_kw(plant: Plant, series: pd.DataFrame) -> pd.Series:
+    """The load, with that of the components that are loads themselves."""
+    loads = (each.flow for each in _flow_series(plant, series) if each.flow.is_load)
+    return sum((series[flow.column] for flow in loads), series["load_kw"])
+
+
+def demand_with_charging_kw(plant: Plant, series: pd.DataFrame) -> pd.Series:
+    """The demand, with the charging of the stores that belong to it, such as mobile packs."""
+    total_kw = demand_kw(plant, series)
+    for table in plant.kinds_present().values():
+        for flow in table.flows.values():
+            if flow.sign and not flow.is_load and not table.is_supply:
+                total_kw = total_kw - (flow.sign * series[flow.column]).clip(upper=0)
+    return total_kw
+
+
+def stacked_flows_kw(plant: Plant, series: pd.DataFrame, with_storage: bool = True) -> pd.DataFrame:
+    """The power flows by label, in the order of a stacked chart. They add up to the demand.
+
+    Without storage, the converter's loss is left out too.
+    """
+    stacked = [
+        each
+        for each in _flow_series(plant, series)
+        if each.flow.sign and not each.flow.is_load and (with_storage or not each.flow.is_storage)
+    ]
+    stacked.sort(key=lambda each: each.flow.stack_order)
+
+    def of_sign(sign: int) -> dict[str, pd.Series]:
+        signed = (each for each in stacked if each.flow.sign == sign)
+        return {label: sign * kw for each in signed for label, kw in each.by_label.items()}
+
+    flows = of_sign(1) | {"unmet": series["unmet_kw"]} | of_sign(-1)
+    flows["spilled"] = -series["spilled_kw"]
+    if with_storage:
+        flows["converter loss"] = -series["converter_loss_kw"]
+    return pd.DataFrame(flows)
+
+
+def dispatch_chart(key: str, title: str, plant: Plant, series: pd.DataFrame) -> Chart:
+    """The stacked power flows over time, under the line of the load."""
+    loads = {"load": series["load_kw"]}
+    for each in _flow_series(plant, series):
+        if each.flow.is_load and series[each.flow.column].any():
+            below_kw = list(loads.values())[-1]
+            loads[each.flow.label] = below_kw + series[each.flow.column]
+    title += "; below zero: charging and surplus"
+    flows = stacked_flows_kw(plant, series)
+    chart = over_time(key, title, "power (kW)", series["time"], area=flows, step=loads)
+    return with_declared_colours(chart, plant)
+
+
+def store_levels(plant: Plant, series: pd.DataFrame) -> Iterator[tuple[LevelChart, FlowSeries]]:
+    """The declared chart and the values of each store level that is not always zero."""
+    for each in _flow_series(plant, series):
+        if each.flow.level_chart and series[each.flow.column].any():
+            yield each.flow.level_chart, each
+
+
+def level_chart(
+    declared: LevelChart, levels: Mapping[str, pd.Series], plant: Plant, times: pd.Series
+) -> Chart:
+    """A line for each of the `levels`, which are given by label."""
+    title = f"{declared.title}, at each step's end"
+    chart = over_time(declared.key, title, declared.axis, times, step=levels)
+    return with_declared_colours(chart, plant)

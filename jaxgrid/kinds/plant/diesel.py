@@ -1,12 +1,14 @@
-"""`[diesel]`."""
+"""The table `[diesel]`. Its linear model is in `diesel_linear.py`."""
 
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
+from ...charts import COLOURS
 from ...errors import InputError
 from ...kernels.plant import diesel
 from ...kernels.plant.commitment import has_a_choice
@@ -14,34 +16,56 @@ from ...quantities import Key, Lifelong, Metric
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
 from ..audit import Bounded
-from .books import Books, Reading
-from .component import (
+from .books import AuditTerms, SimulatedComponent
+from .component import KernelArguments, RatedUnits, StagedComponent
+from .declarations import (
+    ExampleSeries,
+    ExampleTables,
+    Flow,
+    FrequencyResponse,
+    OperationUse,
+    between,
+)
+from .diesel_linear import LinearDiesel
+from .keys import (
     CapexPerKw,
     Droop,
     Escalation,
     Inertia,
-    Lag,
-    RatedUnits,
-    Rating,
     ReplacementPerKw,
-    Staged,
-    Units,
+    TimeConstant,
+    UnitCount,
+    UnitRating,
 )
-from .site import Site
+from .named_columns import columns_by_path
+from .site import SiteData
 
-MOST_SETS = 512  # each costs about 20 operations in every step
-_MOST_CLOCKS = 16
-_USUAL_LITRES_PER_KWH = 0.15, 1.5  # at full load; the first is an efficiency of two thirds
-Points = Annotated[list[Annotated[float, Field(ge=0, le=1e9, strict=True)]], Field(max_length=12)]
+_MAX_UNIT_SETS = 512  # each set of units costs about 20 operations in every step
+_MAX_UNITS_WITH_RUN_TIME = 16  # each has a timer
+_PLAUSIBLE_LITRES_PER_KWH = 0.15, 1.5  # at full load; the first is an efficiency of two thirds
+_NAMED_ONLY = "Only a named table has this metric."
+CurvePoints = Annotated[
+    list[Annotated[float, Field(ge=0, le=1e9, strict=True)]], Field(max_length=12)
+]
 
 
 class FuelCurve(Table):
-    load_share: Points
-    litres_per_hour: Points
-    kw: float | None = Field(None, gt=0, strict=True)  # the rating that it is of
+    """The fuel consumption of one genset, as 2 to 12 points from its data sheet.
+
+    The curve is linear between its points. Its first line continues down to no load, but never
+    below zero.
+    """
+
+    load_share: CurvePoints
+    """The output at each point, as a share of the rating. It rises, and reaches at least 1."""
+    litres_per_hour: CurvePoints
+    """The fuel at each point. It never falls as the load rises."""
+    kw: float | None = Field(None, gt=0, strict=True)
+    """The rating of the genset that the curve is for. With it, fuel scales with `diesel.kw`. It is
+    required if `diesel.kw` is a range or 0."""
 
     @model_validator(mode="after")
-    def _a_curve(self) -> Self:
+    def _is_a_curve(self) -> Self:
         shares, litres = self.load_share, self.litres_per_hour
         if len(shares) != len(litres) or len(shares) < 2:
             raise InputError(
@@ -62,25 +86,62 @@ class FuelCurve(Table):
         return self
 
 
-class Diesel(Staged):
+class Diesel(StagedComponent):
+    """A group of `count` equal gensets. The units take turns, so they wear evenly.
+
+    Litres an hour = `idle_litres_per_kw_hour` x the running rating + `litres_per_kwh` x the output
+    (Song et al. 2019, eq. 13, whose values are the defaults), unless a `fuel_curve` is given.
+    """
+
     title: ClassVar = "genset"
+    symbol: ClassVar = "G"
     kernel: ClassVar = diesel.Diesel
+    flows: ClassVar = {
+        "kw": Flow("diesel_kw", 1, "diesel", COLOURS["diesel"], stack_order=50),
+        "units": Flow("diesel_units"),
+    }
+    metrics: ClassVar = {
+        "kwh": Metric(
+            "output", "kWh/year", yearly=True, definition=f"The units' output. {_NAMED_ONLY}"
+        ),
+        "hours": Metric(
+            "running hours",
+            "h/year",
+            yearly=True,
+            definition=f"The running hours, summed over the units. {_NAMED_ONLY}",
+        ),
+        "starts": Metric(
+            "starts",
+            "starts/year",
+            yearly=True,
+            definition=f"The starts, summed over the units. {_NAMED_ONLY}",
+        ),
+        "fuel_litres": Metric(
+            "fuel",
+            "litres/year",
+            yearly=True,
+            definition=f"The fuel for running and for starts. {_NAMED_ONLY}",
+        ),
+    }
+    linear_model: ClassVar = LinearDiesel
+    frequency_response: ClassVar = FrequencyResponse(
+        "Each running unit gives inertia, and responds by its droop through two lags, up to its "
+        "rating. The trip of each running unit is an event.",
+        defaults={"inertia_s": 2.0, "droop": 0.05, "valve_s": 0.4, "engine_s": 0.1},
+        lag_keys=("valve_s", "engine_s"),
+    )
+    operation_use: ClassVar = OperationUse(("fuel_price",))
     follows: ClassVar = RatedUnits.follows
     ordered: ClassVar = (("used_hours", "life_hours"),)
     optional: ClassVar = {"start_cost": 0, "start_litres": 0}
     neutral: ClassVar = {"count": 1, "min_load": 0, "min_run_hours": 0, **optional}
-    prices: ClassVar = ("capex_per_kw", "fuel_price")
-    columns: ClassVar = {"kw": "diesel_kw", "units": "diesel_units"}
-    metrics: ClassVar = {
-        "kwh": Metric("output", "kWh/year", yearly=True),
-        "hours": Metric("running hours", "h/year", yearly=True),
-        "starts": Metric("starts", "starts/year", yearly=True),
-        "fuel_litres": Metric("fuel", "litres/year", yearly=True),
-    }
+    price_keys: ClassVar = ("capex_per_kw", "fuel_price")
+    assumption_words: ClassVar = {"fuel_price": "fuel"}
 
-    count: Units = 1
-    kw: Rating
+    count: UnitCount = 1
+    kw: UnitRating
     min_load: Annotated[Share, Key("least share of its rating that a unit gives", "fraction")] = 0.0
+    """Running units give equal shares of their ratings, so the highest `min_load` binds all."""
     idle_litres_per_kw_hour: Annotated[
         Number, Allowed(high=10), Key("fuel at no load", "litres/kW/hour")
     ] = 0.08145
@@ -91,43 +152,60 @@ class Diesel(Staged):
     co2_kg_per_litre: Annotated[Number, Allowed(high=100), Key("emissions", "kg/litre")] = 2.68
     capex_per_kw: CapexPerKw = 0.0
     replacement_per_kw: ReplacementPerKw = None
+    """The price of a replacement. The default is `capex_per_kw`."""
     om_per_kw_hour: Annotated[Amount, Key("upkeep while it runs", "currency/kW/hour")] = 0.0
+    """The O&M cost for each kW of rating and each hour that the unit runs."""
     life_hours: Annotated[Positive, Key("life in running hours", "h")] = 15000.0
+    """The running hours after which one unit is replaced."""
     fuel_curve: FuelCurve | None = None
+    """A data sheet's curve, in place of `idle_litres_per_kw_hour` and `litres_per_kwh`."""
     min_run_hours: Annotated[Number, Allowed(high=168), Key("shortest run", "h")] = None
+    """The minimum run time, rounded up to whole steps. With it, `count` is at most 16."""
     start_cost: Annotated[Amount, Key("cost of a start", "currency")] = None
+    """The cost of each start of a unit. The default is 0."""
     start_litres: Annotated[Amount, Key("fuel for a start", "litres")] = None
+    """The fuel for each start of a unit. The default is 0."""
     used_hours: Annotated[Amount, Lifelong("hours run since new, or its overhaul", "h")] = None
+    """With this key, the gensets are already installed. They have no capital cost, and no salvage
+    value until they are replaced. Their size can't be a range. It is at most `life_hours`."""
     fuel_escalation_rate: Annotated[
         Escalation, Lifelong("yearly rise in fuel's price", "fraction")
     ] = None
+    """The yearly rise on top of inflation. As in REopt, the first year's payment is already
+    escalated. The choice of running gensets goes by today's prices."""
     start_failure_probability: Annotated[
         Number, Allowed(high=0.5, fraction=True), Key("chance that a start fails", "fraction")
     ] = None
+    """A unit that fails to start is out of service for about `mttr_hours`, which is required."""
     maintenance_hours: Annotated[
         Number, Allowed(high=4380), Key("length of a planned stop", "h")
     ] = None
+    """The units of all gensets take turns to stop, evenly spread from a date that is drawn."""
     maintenance_per_year: Annotated[
         Number, Allowed(low=0.01, high=365), Key("planned stops of each unit", "1/year")
     ] = None
+    """It needs `maintenance_hours`. The default is 1."""
     inertia_s: Inertia = None
+    """The inertia constant H. It needs `[frequency]`; the default is 2."""
     droop: Droop = None
-    valve_s: Annotated[Lag, Key("lag of the valve", "s")] = None
-    engine_s: Annotated[Lag, Key("lag of the engine", "s")] = None
+    """The fall in frequency that calls for full power. It needs `[frequency]`; the default is
+    0.05."""
+    valve_s: Annotated[TimeConstant, Key("lag of the valve", "s")] = None
+    """The time constant of the governor's valve. It needs `[frequency]`; the default is 0.4."""
+    engine_s: Annotated[TimeConstant, Key("lag of the engine", "s")] = None
+    """The time constant of the engine. It needs `[frequency]`; the default is 0.1."""
 
-    def own_metrics(self, named: bool) -> tuple[str, ...]:
-        """The single table's are among the plant's."""
-        return tuple(self.metrics) * named
-
-    def responding(self) -> Mapping[str, float]:
-        return {"inertia_s": 2.0, "droop": 0.05, "valve_s": 0.4, "engine_s": 0.1}
+    def metric_names(self, is_named: bool) -> tuple[str, ...]:
+        # For a single table, the plant's metrics say the same.
+        return tuple(self.metrics) if is_named else ()
 
     def idle(self) -> Mapping[str, str]:
-        line = ("idle_litres_per_kw_hour", "litres_per_kwh") if self.fuel_curve else ()
-        stops = ("maintenance_per_year",) if self.maintenance_hours is None else ()
-        return dict.fromkeys(line, "beside fuel_curve") | dict.fromkeys(
-            stops, "without maintenance_hours"
-        )
+        idle = {}
+        if self.fuel_curve:
+            idle["idle_litres_per_kw_hour"] = idle["litres_per_kwh"] = "beside fuel_curve"
+        if self.maintenance_hours is None:
+            idle["maintenance_per_year"] = "without maintenance_hours"
+        return idle
 
     @model_validator(mode="after")
     def _curve_has_a_rating(self) -> Self:
@@ -137,54 +215,93 @@ class Diesel(Staged):
                 f"kw is {'a range' if self.kw else 0}, but fuel_curve is in litres of one machine; "
                 "give that machine's rating as fuel_curve.kw, so that fuel scales with kw"
             )
-        if self.min_run_hours is not None:
-            self.tell_units_apart()
-            if self.most_units > _MOST_CLOCKS:
-                raise InputError(f"with min_run_hours, count is at most {_MOST_CLOCKS}")
         return self
 
-    @property
-    def _curve(self) -> diesel.FuelCurve | None:
+    @model_validator(mode="after")
+    def _each_unit_has_a_timer(self) -> Self:
+        if self.min_run_hours is not None:
+            self.track_each_unit()
+            if self.max_units > _MAX_UNITS_WITH_RUN_TIME:
+                raise InputError(f"with min_run_hours, count is at most {_MAX_UNITS_WITH_RUN_TIME}")
+        return self
+
+    def _curve_per_kw(self) -> diesel.FuelCurve | None:
+        """The `fuel_curve` in the kernel's form, for one kW of rating."""
         if (curve := self.fuel_curve) is None:
             return None
-        litres = (own / (curve.kw or highest(self.kw)) for own in curve.litres_per_hour)
-        return diesel.FuelCurve.through(zip(curve.load_share, litres, strict=True))
+        rating_kw = curve.kw or highest(self.kw)
+        litres_per_kw = (litres / rating_kw for litres in curve.litres_per_hour)
+        return diesel.FuelCurve.through(zip(curve.load_share, litres_per_kw, strict=True))
 
-    def read(self, site: Site, path: str) -> None:
-        if curve := self._curve:
-            full = curve.idle + sum(bend * max(1 - share, 0) for share, bend in curve.bends)
-            if not _USUAL_LITRES_PER_KWH[0] <= full <= _USUAL_LITRES_PER_KWH[1]:
-                site.files.warn(
-                    f"{path}.fuel_curve gives {full:.3g} litres a kWh at full load, where about "
-                    f"0.3 is usual; check its unit, or give its machine's rating as fuel_curve.kw"
-                )
+    def read(self, site: SiteData, path: str) -> None:
+        if (curve := self._curve_per_kw()) is None:
+            return
+        at_full_load = curve.idle + sum(bend * max(1 - share, 0) for share, bend in curve.bends)
+        if not _PLAUSIBLE_LITRES_PER_KWH[0] <= at_full_load <= _PLAUSIBLE_LITRES_PER_KWH[1]:
+            site.files.warn(
+                f"{path}.fuel_curve gives {at_full_load:.3g} litres a kWh at full load, "
+                "where about 0.3 is usual",
+                "check its unit, or give its machine's rating as fuel_curve.kw",
+            )
 
-    def choices(self) -> dict[str, Any]:
+    def static_options(self) -> KernelArguments:
         return {
-            "fuel_curve": self._curve,
-            "most_units": self.most_units,
+            "fuel_curve": self._curve_per_kw(),
+            "most_units": self.max_units,
             "tracks_units": self.start_failure_probability is not None,
         }
 
     @classmethod
-    def books(cls, reading: Reading) -> Books:
-        keys, kw, units = reading.numbers, reading.flow("kw"), reading.flow("units")
-        running_kw = units * keys["kw"]
+    def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:
+        parameters, units = simulated.parameters, simulated.flow("units")
+        running_kw = units * parameters["kw"]
+        min_kw = parameters.get("min_load", 0) * running_kw
         limits = {
-            "number of running units": Bounded(units, 0, keys.get("count", 1), ""),
-            "output": Bounded(kw, keys.get("min_load", 0) * running_kw, running_kw, "kW"),
+            "number of running units": Bounded(units, 0, parameters.get("count", 1), ""),
+            "output": Bounded(simulated.flow("kw"), min_kw, running_kw, "kW"),
         }
-        return Books(kw, limits)
+        return AuditTerms(limits)
+
+    @classmethod
+    def timetable_columns(cls, key: str, series: pd.DataFrame) -> dict[str, pd.Series]:
+        running = {
+            f"{path.partition('.')[2] or 'gensets'} running": units
+            for path, units in columns_by_path(series, key, "units", "diesel_units").items()
+        }
+        return running | {"gensets (kW)": series["diesel_kw"]}
+
+    @classmethod
+    def examples(cls, series: ExampleSeries) -> ExampleTables:
+        genset: dict[str, object] = {
+            "kw": between(0, 400),
+            "min_load": between(0, 0.9),
+            "fuel_price": between(0.1, 3),
+            "capex_per_kw": between(0, 1500),
+            "om_per_kw_hour": between(0, 0.05),
+            "life_hours": between(5000, 400_000),
+        }
+        twin = {
+            "count": 2,
+            "kw": between(0, 150),
+            "start_litres": between(0, 3),
+            "idle_litres_per_kw_hour": between(0, 0.15),
+        }
+        big = {"min_run_hours": between(0, 9), "start_cost": between(0, 50)}
+        return {"big": genset | big, "twin": genset | twin}
 
 
-def settle_fleet(gensets: Sequence[Diesel], commitment: str) -> None:
-    """Where every set of units is tried, no design can have more units than the scenario."""
-    if has_a_choice(commitment, [own.fuel_curve is not None for own in gensets]):
-        counts = [max(int(highest(own.count)), 1) for own in gensets]
-        if (sets := math.prod(count + 1 for count in counts)) > MOST_SETS:
-            raise InputError(
-                f'diesel: these gensets can run in {sets:,} sets, and "{commitment}" tries at most '
-                f'{MOST_SETS}, as nine single units have; set dispatch.commitment = "in_order"'
-            )
-        for own in gensets:
-            own.tell_units_apart()
+def check_fleet_size(gensets: Sequence[Diesel], commitment: str) -> None:
+    """Refuse a fleet with too many sets of units, if the `commitment` tries every set.
+
+    In that case no design can have more units than the scenario.
+    """
+    if not has_a_choice(commitment, [genset.fuel_curve is not None for genset in gensets]):
+        return
+    sets = math.prod(max(int(highest(genset.count)), 1) + 1 for genset in gensets)
+    if sets > _MAX_UNIT_SETS:
+        raise InputError(
+            f'diesel: these gensets can run in {sets:,} sets, and "{commitment}" tries at most '
+            f'{_MAX_UNIT_SETS}, as nine single units have; set dispatch.commitment = "in_order"'
+        )
+    for genset in gensets:
+        genset.track_each_unit()

@@ -1,79 +1,91 @@
-"""What fails in a plant: the draws for it, and the numbers that its kernel takes."""
+"""The failures of a plant's components: their random draws, and their kernels."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...kernels.plant.failures import Failing
-from ..interface import Streams
-from .component import FAILURE_KEYS, Wires
+from ..interface import Numbers, Streams
+from .component import FAILURE_KEYS, Component
 from .schema import Plant
 
-_MOST_DRAWS = 100_000_000
+_MAX_DRAWS = 100_000_000
+
+# Draws a number of realisations: uniform values as [realisations, draws], by what they decide.
+FailureSampler = Callable[[Streams, int], dict[str, np.ndarray]]
 
 
-class Unreliable(NamedTuple):
+class FailureStructure(NamedTuple):
+    """The part of one component's failure model that is not a number."""
+
     path: str
-    most_units: int
-    turns: tuple[int, int]
+    max_units: int
+    # Units take turns for maintenance: this component's first slot, and the number of all slots.
+    maintenance_slots: tuple[int, int]
 
-    def wired(self, wires: Wires) -> Failing:
-        numbers = {key: wires.numbers.get(f"{self.path}.{key}") for key in FAILURE_KEYS}
-        return Failing(self.most_units, self.turns, not wires.varied & numbers.keys(), **numbers)
+    def build_kernel(self, numbers: Numbers) -> Failing:
+        paths = {key: f"{self.path}.{key}" for key in FAILURE_KEYS}
+        same_for_all_designs = not any(path in numbers.varied for path in paths.values())
+        values: dict[str, Any] = {key: numbers.get(path) for key, path in paths.items()}
+        return Failing(self.max_units, self.maintenance_slots, same_for_all_designs, **values)
 
 
-def unreliable(plant: Plant) -> tuple[Unreliable, ...]:
-    failing = sorted((path, own) for path, own in plant.components() if own.fails)
-    turns = [
-        own.most_units * (getattr(own, "maintenance_hours", None) is not None) for _, own in failing
-    ]
+def _has(component: Component, key: str) -> bool:
+    return getattr(component, key, None) is not None
+
+
+def failure_structures(plant: Plant) -> tuple[FailureStructure, ...]:
+    """The components that can fail. They are sorted, so the order of the tables has no effect."""
+    failing = sorted((path, table) for path, table in plant.components() if table.can_fail)
+    slots = [table.max_units if _has(table, "maintenance_hours") else 0 for _, table in failing]
     return tuple(
-        Unreliable(path, own.most_units, (sum(turns[:place]), sum(turns)))
-        for place, (path, own) in enumerate(failing)
+        FailureStructure(path, table.max_units, (sum(slots[:index]), sum(slots)))
+        for index, (path, table) in enumerate(failing)
     )
 
 
-def _stratified(random: np.random.Generator, count: int, columns: int) -> np.ndarray:
-    """A Latin hypercube. Each row is exactly uniform, and their means vary less than by chance."""
-    strata = random.permuted(np.tile(np.arange(count, dtype="f4"), (columns, 1)), axis=1).T
-    return ((strata + random.random(strata.shape, "f4")) / count).clip(1e-9, 1 - 1e-7)
+def _latin_hypercube(random: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+    """Uniform draws from 0 to 1, whose means over the rows vary less than by chance."""
+    strata = random.permuted(np.tile(np.arange(rows, dtype="f4"), (columns, 1)), axis=1).T
+    return ((strata + random.random(strata.shape, "f4")) / rows).clip(1e-9, 1 - 1e-7)
 
 
-def failure_drawer(
-    plant: Plant, hours: float
-) -> Callable[[Streams, int], dict[str, np.ndarray]] | None:
-    """For a record of so many `hours`."""
+def _draws_per_unit(hours: float, cycle_hours: float) -> int:
+    """Enough draws for one unit: two for each cycle, with five standard deviations to spare."""
+    cycles = hours / cycle_hours
+    return 2 * math.ceil(cycles + 5 * math.sqrt(cycles) + 3) + 2
 
-    def enough(cycle_hours: float) -> int:
-        """Draws for one unit: more changes than that are as good as never needed."""
-        cycles = hours / cycle_hours
-        return 2 * math.ceil(cycles + 5 * math.sqrt(cycles) + 3) + 2
 
-    sizes: dict[str, tuple[int, int]] = {}
-    for path, own in plant.components():
-        if own.fails:
-            sizes[path] = own.most_units, enough(own.floors().get("mttf_hours", math.inf))
-        if getattr(own, "start_failure_probability", None) is not None:
-            spell_hours = own.floors()["mttr_hours"] / own.ceilings()["start_failure_probability"]
-            sizes[f"{path} starts"] = own.most_units, enough(spell_hours)
-        if getattr(own, "maintenance_hours", None) is not None:
-            sizes["maintenance"] = 1, 1
+def failure_sampler(plant: Plant, hours: float) -> FailureSampler | None:
+    """The sampler of failures for a time series of so many `hours`. None if nothing can fail."""
+    shapes: dict[str, tuple[int, int]] = {}  # the units, and the draws for each
+    for path, component in plant.components():
+        floors, ceilings = component.floors(), component.ceilings()
+        if component.can_fail:
+            cycle_hours = floors.get("mttf_hours", math.inf)
+            shapes[path] = component.max_units, _draws_per_unit(hours, cycle_hours)
+        if _has(component, "start_failure_probability"):
+            cycle_hours = floors["mttr_hours"] / ceilings["start_failure_probability"]
+            shapes[f"{path} starts"] = component.max_units, _draws_per_unit(hours, cycle_hours)
+        if _has(component, "maintenance_hours"):
+            shapes["maintenance"] = 1, 1
 
-    def draw(streams: Streams, count: int) -> dict[str, np.ndarray]:
-        if (needed := count * sum(units * own for units, own in sizes.values())) > _MOST_DRAWS:
+    def sample(streams: Streams, realisations: int) -> dict[str, np.ndarray]:
+        needed = realisations * sum(units * draws for units, draws in shapes.values())
+        if needed > _MAX_DRAWS:
             raise InputError(
-                f"{count:,} realisations of these failures take {needed:,} draws, and the limit is "
-                f"{_MOST_DRAWS:,}; lower uncertainty.realisations, "
+                f"{realisations:,} realisations of these failures take {needed:,} draws, and the "
+                f"limit is {_MAX_DRAWS:,}; lower uncertainty.realisations, "
                 "or check that mttf_hours is in hours"
             )
-        return {
-            name: np.hstack(
-                [_stratified(streams(f"{name} {unit}"), count, own) for unit in range(units)]
-            )
-            for name, (units, own) in sizes.items()
-        }
+        samples = {}
+        for name, (units, draws) in shapes.items():
+            generators = (streams(f"{name} {unit}") for unit in range(units))
+            by_unit = [_latin_hypercube(random, realisations, draws) for random in generators]
+            samples[name] = np.hstack(by_unit)
+        return samples
 
-    return draw if sizes else None
+    return sample if shapes else None

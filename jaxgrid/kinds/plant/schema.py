@@ -1,77 +1,39 @@
-"""The tables of an isolated plant. A component is added to it by one line of `Plant`."""
+"""The tables of a plant. `Plant` is the one list of components, for sizing and for operation."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from ...errors import InputError, unknown
-from ...kernels.plant.commitment import COMMITMENTS
-from ...kernels.plant.forecast import Forecast
-from ...kernels.plant.rules import RULES
-from ...quantities import Choice, Key, Lifelong
-from ...scenario.numbers import Allowed, Number, Share, Words, words_of
+from ...quantities import Lifelong
+from ...scenario.numbers import words_of
 from ...scenario.several import Members, Several
-from ...scenario.tables import Table
 from .battery import Battery
-from .component import RESPONSE_KEYS, Component
+from .component import Component
 from .converter import Converter
-from .diesel import Diesel, settle_fleet
+from .declarations import FrequencyResponse, Service, because
+from .diesel import Diesel, check_fleet_size
+from .dispatch import Dispatch, Reserve
+from .hydro import Hydro
+from .hydrogen import Electrolyser, FuelCell, HydrogenTank
+from .mobile import Mobile
+from .project import Project
+from .pumped_storage import PumpedStorage
 from .pv import PV
+from .security import Frequency
 from .shiftable import Shiftable
-from .site import Sited
-from .threats import Frequency
+from .site import SiteScenario
+from .utility import Utility
 from .wind import Wind
 
-AHEAD = {"run_share": 1.0, "fill_share": 1.0}  # no numbers of a plant that doesn't look ahead
 
+class Plant(SiteScenario):
+    """A site and its plant. A table that is left out is a component that the plant doesn't have."""
 
-class Reserve(Table):
-    load_share: Annotated[Share, Key("reserve for a rise in load", "fraction")] = 0.0
-    pv_share: Annotated[Share, Key("reserve for a drop in PV", "fraction")] = 0.0
-    wind_share: Annotated[Share, Key("reserve for a drop in wind", "fraction")] = 0.0
-
-
-class Dispatch(Table):
-    rule: Annotated[Any, Words(what="rule", known=tuple(RULES)), Choice("dispatch rule")] = (
-        "battery_first"
-    )
-    setpoint_soc: Annotated[Share, Choice("charge at which cycle charging stops", "fraction")] = 0.8
-    commitment: Annotated[
-        Any, Words(what="commitment", known=COMMITMENTS), Choice("choice of gensets")
-    ] = "thriftiest"
-    secure: bool = False
-    forecast: Literal["perfect", "yesterday"] = "yesterday"
-    forecast_hours: float = Field(12, gt=0, le=168)
-    run_share: Annotated[
-        Number, Allowed(high=4), Choice("load at which a unit starts early", "fraction")
-    ] = None
-    fill_share: Annotated[Share, Choice("charging power that gensets may fill", "fraction")] = None
-
-    def ceilings(self) -> Mapping[str, float]:
-        return {key: len(words_of(getattr(self, key))) - 1 for key in ("rule", "commitment")}
-
-    @model_validator(mode="after")
-    def _no_peeking(self) -> Self:
-        if self.forecast == "yesterday" and self.forecast_hours > 24:
-            raise InputError('forecast_hours is at most 24 where the forecast is "yesterday"')
-        return self
-
-    @model_validator(mode="after")
-    def _shares(self) -> Self:
-        for key, usual in AHEAD.items() if "look_ahead" in words_of(self.rule) else ():
-            if getattr(self, key) is None:
-                self.derive(key, usual)
-        return self
-
-    def foreseen(self, step_hours: float) -> Forecast:
-        quarter = self.forecast_hours / step_hours / 4
-        steps = (max(round(quarter * count), 1) for count in (1, 2, 3, 4))
-        lag_steps = round(24 / step_hours) * (self.forecast == "yesterday")
-        return Forecast(tuple(dict.fromkeys(steps)), lag_steps)
-
-
-class Plant(Sited):
+    # To add a component, add its line at the end. `Several` lets a scenario repeat the table.
+    # Keep the order of these lines: it is that of the design variables, on which seeded searches
+    # and checkpoints depend.
     pv: Annotated[dict[str, PV], Several(8)] = Members()
     wind: Annotated[dict[str, Wind], Several(8)] = Members()
     battery: Annotated[dict[str, Battery], Several(8)] = Members()
@@ -81,45 +43,98 @@ class Plant(Sited):
     shiftable: Shiftable | None = None
     dispatch: Dispatch = Field(default_factory=Dispatch)
     frequency: Frequency | None = None
+    project: Project | None = None
+    mobile: Mobile | None = None
+    hydro: Hydro | None = None
+    utility: Utility | None = None
+    pumped_storage: PumpedStorage | None = None
+    electrolyser: Electrolyser | None = None
+    hydrogen_tank: HydrogenTank | None = None
+    fuel_cell: FuelCell | None = None
+
+    @classmethod
+    def component_kinds(cls) -> dict[str, type[Component]]:
+        """Every kind of component that a scenario may have, by the key of its table."""
+        tables = {key: cls.table_at(key) for key in cls.model_fields}
+        return {
+            key: table for key, table in tables.items() if table and issubclass(table, Component)
+        }
+
+    @classmethod
+    def is_repeatable(cls, key: str) -> bool:
+        """Whether a scenario may have several named tables under `key`."""
+        return any(isinstance(note, Several) for note in cls.model_fields[key].metadata)
 
     def components(self) -> Iterator[tuple[str, Component]]:
-        """Each with its path."""
-        return ((prefix[:-1], own) for prefix, own in self.walk() if isinstance(own, Component))
+        """The components of this plant, each with its path, such as "diesel.big"."""
+        for prefix, table in self.walk():
+            if isinstance(table, Component):
+                yield prefix.removesuffix("."), table
 
-    def lifelong(self) -> list[str]:
-        """The keys by which its years differ."""
+    def kinds_present(self) -> dict[str, type[Component]]:
+        """The kinds of component that this plant has, by the key of their tables."""
+        return {path.partition(".")[0]: type(component) for path, component in self.components()}
+
+    def services(self) -> list[Service]:
+        """The demands beside the electric load that this plant has to meet."""
+        return [table.service for table in self.kinds_present().values() if table.service]
+
+    def lifelong_paths(self) -> list[str]:
+        """The paths of the keys by which the project's years differ, in their costs at least."""
         paths = [path for path in self.numbers() if isinstance(self.declared(path), Lifelong)]
-        return paths + ["load.year_factors"] * bool(self.load.year_factors)
+        return [*paths, "load.year_factors"] if self.load.year_factors else paths
 
     @model_validator(mode="after")
-    def _stages(self) -> Self:
+    def _stages_have_a_year(self) -> Self:
         dated = [
-            p for p, own in self.components() if getattr(own, "install_year", None) is not None
+            path
+            for path, component in self.components()
+            if getattr(component, "install_year", None) is not None
         ]
-        for path, own in self.components():
-            if (leader := getattr(own, "install_with", None)) not in (None, *dated):
-                known = unknown("component with an install_year", leader, dated)
-                raise InputError(f"{path}.install_with: {known}")
+        for path, component in self.components():
+            leader = getattr(component, "install_with", None)
+            if leader is not None and leader not in dated:
+                fault = unknown("component with an install_year", leader, dated)
+                raise InputError(f"{path}.install_with: {fault}")
         return self
 
     @model_validator(mode="after")
-    def _threats(self) -> Self:
+    def _components_fit_together(self) -> Self:
         if self.dispatch.secure and not self.frequency:
             raise InputError("dispatch.secure needs a [frequency] table, which says what is secure")
-        for path, own in self.components():
-            if own.needs and not getattr(self, own.needs):
-                raise InputError(f"{path} needs a [{own.needs}] table; add that")
-            own.settle_failures(path, self.uncertainty)
-            for key in own.model_fields_set & {*RESPONSE_KEYS, "grid_forming"}:
-                if not self.frequency:
-                    raise InputError(f"{path}.{key} has no effect without a [frequency] table")
-            for key, usual in own.responding().items() if self.frequency else ():
-                if getattr(own, key) is None:
-                    own.derive(key, usual)
+        for path, component in self.components():
+            if component.required_table and not getattr(self, component.required_table):
+                raise InputError(f"{path} needs a [{component.required_table}] table; add that")
+            component.check_failure_keys(path, self.uncertainty)
+            if self.frequency:
+                _prepare_frequency_response(path, component)
+            else:
+                _refuse_frequency_keys(path, component)
         return self
 
     @model_validator(mode="after")
-    def _fleet(self) -> Self:
+    def _fleet_can_be_committed(self) -> Self:
         for commitment in words_of(self.dispatch.commitment):
-            settle_fleet(list(self.diesel.values()), commitment)
+            check_fleet_size(list(self.diesel.values()), commitment)
         return self
+
+
+def _prepare_frequency_response(path: str, component: Component) -> None:
+    """Fill in the defaults of a component's frequency response, or refuse it if it has none."""
+    response = component.frequency_response
+    if not isinstance(response, FrequencyResponse):
+        raise InputError(
+            f"[frequency] can't go with [{path}], {because(response, 'frequency response')}; "
+            "remove one of the two"
+        )
+    for key, default in component.frequency_defaults().items():
+        if getattr(component, key) is None:
+            component.derive(key, default)
+
+
+def _refuse_frequency_keys(path: str, component: Component) -> None:
+    response = component.frequency_response
+    if isinstance(response, FrequencyResponse):
+        for key in (*response.defaults, *response.other_keys):
+            if key in component.model_fields_set:
+                raise InputError(f"{path}.{key} has no effect without a [frequency] table")

@@ -1,8 +1,8 @@
-"""A site's series: read, and put on the load's steps."""
+"""The load and the weather of a site, and all its time series on the load's steps."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,21 +18,29 @@ from ...readers.units import POWER, Quantity
 from ...readers.weather import Weather, read_weather
 from ...scenario.base import Scenario
 from ...scenario.inputs import SeriesInput, WeatherInput
-from ...scenario.numbers import Allowed, Number, Range
+from ...scenario.numbers import Range
 from ...scenario.tables import Table
+from .keys import Escalation, ScaleFactor
 from .synthetic import SyntheticLoad
+
+# The series to read by key, each with its physical quantity. A series that is None is skipped.
+SeriesRequests = dict[str, tuple[SeriesInput | None, Quantity]]
 
 
 class Load(Table):
+    """The electric load. Its time steps are those of the whole simulation."""
+
     power: SeriesInput | None = None
+    """A time series of the load. Give either this or `synthetic`."""
     synthetic: SyntheticLoad | None = None
-    scale: Annotated[Number, Allowed(high=100), Key("factor on the load", "factor")] = 1.0
-    growth_rate: Annotated[
-        Number, Allowed(low=-0.3, high=0.3, fraction=True), Lifelong("yearly growth", "fraction")
-    ] = None
+    """A made-up load, for a site that has no measurements."""
+    scale: Annotated[ScaleFactor, Key("factor on the load", "factor")] = 1.0
+    growth_rate: Annotated[Escalation, Lifelong("yearly growth", "fraction")] = None
+    """Year 1 has the load as it is given. The demand for water and the missions do not grow."""
     year_factors: list[Annotated[float, Field(ge=0, le=1000, strict=True)]] | None = Field(
         None, min_length=1
     )
+    """A factor on the load for each year of the project, in place of `growth_rate`."""
 
     def idle(self) -> Mapping[str, str]:
         return {"growth_rate": "beside year_factors"} if self.year_factors else {}
@@ -44,77 +52,91 @@ class Load(Table):
         return self
 
     def read(self, files: Files) -> Series:
-        if self.synthetic:
-            made = self.synthetic.generate().to_numpy()
-            given = SeriesInput(values=made, step_minutes=self.synthetic.step_minutes)
-            return replace(read_series("load.power", given, POWER, files), told="synthetic")
-        return read_all({"load.power": (self.power, POWER)}, files)["load.power"]
+        if self.synthetic is None:
+            return read_all({"load.power": (self.power, POWER)}, files)["load.power"]
+        power_kw = self.synthetic.generate().to_numpy()
+        values = SeriesInput(values=power_kw, step_minutes=self.synthetic.step_minutes)
+        return replace(read_series("load.power", values, POWER, files), told="synthetic")
 
 
-class Sited(Scenario):
+class SiteScenario(Scenario):
+    """A scenario with a load, and perhaps with a weather file."""
+
     load: Load
     weather: WeatherInput | None = None
+    """A weather file. PV and wind use it where they name no series."""
 
 
-class Site:
-    """The load and the weather. `lay_out` adds the components' series, and they fill `record`."""
+class SiteData:
+    """The time series of a site, while they are being read.
 
-    def __init__(self, scenario: Sited, files: Files) -> None:
+    At first `series` has the load and the weather. `align` adds the components' series and makes
+    `time_series`, the input of the simulation, which each component's `read` then fills in.
+    """
+
+    def __init__(self, scenario: SiteScenario, files: Files) -> None:
         self.files, self.scenario = files, scenario
         self.series = {"load.power": scenario.load.read(files)}
         self.weather: Weather | None = None
         if scenario.weather:
             with within("weather"):
                 self.weather = read_weather(scenario.weather, files)
-            self.series |= {f"weather.{name}": own for name, own in self.weather.series.items()}
-        self._scales: dict[str, list[str]] = {"load.power": ["load.scale"]}
+            for name, series in self.weather.series.items():
+                self.series[f"weather.{name}"] = series
+        self._scale_paths: dict[str, list[str]] = {"load.power": ["load.scale"]}  # by series
 
-    def lay_out(
-        self,
-        inputs: Mapping[str, tuple[SeriesInput | None, Quantity]],
-        more_load_kw: float,
-        all_years: bool,
-    ) -> None:
-        series = self.series | read_all(inputs, self.files)
+    @property
+    def step_hours(self) -> float:
+        return self.load.step_minutes / 60
+
+    def align(self, requests: SeriesRequests, added_load_kw: float, all_years: bool) -> None:
+        """Read the requested series, and put every series on the load's clock."""
+        series = self.series | read_all(requests, self.files)
         self.timeline = Timeline(series, self.scenario.utc_offset_hours, self.files, all_years)
         self.load, self.series = self.timeline.load, self.timeline.series
-        # Those that are simulated: of all years, one is drawn.
-        self.times = self.load.times[
-            : round(365 * 1440 / self.load.step_minutes) if all_years else None
-        ]
-        factors = self.scenario.load.year_factors
-        self.record = Record(
-            step_hours=np.float64(self.load.step_minutes / 60),  # type: ignore[arg-type]
-            peak_load_kw=self.load.values.max() + more_load_kw,
-            mean_load_kw=self.load.values.mean(),
-            load_kw=self.load.values,  # type: ignore[arg-type]
-            series={},
-            plans={},
-            curves={},
-            year_factors=factors and np.array(factors),  # type: ignore[arg-type]
-        )
+        # The times that are simulated. Where all years are kept, a realisation draws one year.
+        year_steps = round(365 * 1440 / self.load.step_minutes)
+        self.times = self.load.times[:year_steps] if all_years else self.load.times
+        year_factors = self.scenario.load.year_factors
+        # These stay NumPy arrays until the engine puts them on a device.
+        arrays: dict[str, Any] = {
+            "step_hours": np.float64(self.step_hours),
+            "peak_load_kw": self.load.values.max() + added_load_kw,
+            "mean_load_kw": self.load.values.mean(),
+            "load_kw": self.load.values,
+            "year_factors": np.array(year_factors) if year_factors else None,
+        }
+        self.time_series = Record(**arrays, series={}, plans={}, curves={})
 
-    def scaled_by(self, key: str, paths: Iterable[str]) -> None:
-        for path in paths:
-            self._scales.setdefault(path, []).append(key)
+    def note_scale_factor(self, scale_path: str, series_paths: Iterable[str]) -> None:
+        """Note that the simulation multiplies these series by the number at `scale_path`."""
+        for path in series_paths:
+            self._scale_paths.setdefault(path, []).append(scale_path)
 
-    def show_scaled(self) -> None:
-        """The record takes the series as they were read. Users are shown what is simulated."""
-        for path, keys in self._scales.items():
-            scalings = [own for own in map(self._scaling, keys) if own]
+    def scale_displayed_series(self) -> None:
+        """Scale the series that users see as they are simulated. `time_series` stays unscaled."""
+        for path, scale_paths in self._scale_paths.items():
+            scalings = [scaling for scaling in map(self._scaling, scale_paths) if scaling]
             if not scalings:
                 continue
-            scale, note = scalings[0] if len(keys) == 1 else (1, f"before {' and '.join(keys)}")
-            own = self.series[path]
-            self.series[path] = replace(own, values=own.values * scale, told=f"{own.told}, {note}")
+            factor, note = scalings[0]
+            if len(scale_paths) > 1:
+                factor, note = 1, f"before {' and '.join(scale_paths)}"
+            series = self.series[path]
+            self.series[path] = replace(
+                series, values=series.values * factor, told=f"{series.told}, {note}"
+            )
 
-    def _scaling(self, key: str) -> tuple[float, str] | None:
-        number, drawn = self.scenario.numbers()[key], self.scenario.uncertainty.drawn.get(key)
-        if drawn:
-            if drawn.relative and not isinstance(number, Range):
-                return number, f"x {number:g} ({key}), before its draws"
-            return 1, f"before {key}, which is drawn"
-        if isinstance(number, Range):
-            span, scale = f"{key}, from {number.min:g} to {number.max:g}", number.default
-            return (1, f"before {span}") if scale is None else (scale, f"x {scale:g} ({span})")
-        return None if number == 1 else (number, f"x {number:g} ({key})")
+    def _scaling(self, path: str) -> tuple[float, str] | None:
+        """The factor to display for the number at `path`, and a note. None if it is just 1."""
+        factor = self.scenario.numbers()[path]
+        if distribution := self.scenario.uncertainty.drawn.get(path):
+            if distribution.relative and not isinstance(factor, Range):
+                return factor, f"x {factor:g} ({path}), before its draws"
+            return 1, f"before {path}, which is drawn"
+        if not isinstance(factor, Range):
+            return None if factor == 1 else (factor, f"x {factor:g} ({path})")
+        span = f"{path}, from {factor.min:g} to {factor.max:g}"
+        if factor.default is None:
+            return 1, f"before {span}"
+        return factor.default, f"x {factor.default:g} ({span})"

@@ -1,16 +1,14 @@
-"""A plant in a client's words."""
+"""Describe a plant's equipment, prices and breakdowns in words for a report."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ...charts import Part
 from ...quantities import amount
+from .component import AssumptionRow, Component
 from .schema import Plant
 
-_BEFORE = {"fuel_price": "fuel ", "life_years": "lasts ", "life_hours": "lasts ", "price": "power ",
-           "pump_capex_per_kw": "pump ", "turbine_capex_per_kw": "turbine ",
-           "demand_charge_per_kw_month": "demand charge "}  # fmt: skip
-_BREAKDOWNS = {
+_LIFE_KEYS = ("life_years", "life_hours")
+_BREAKDOWN_PHRASES = {
     "mttf_hours": "mean time to failure {}",
     "start_failure_probability": "failed starts {}",
     "mttr_hours": "repair {}",
@@ -19,66 +17,88 @@ _BREAKDOWNS = {
 }
 
 
-def equipment(numbers: Mapping[str, Any], plant: Plant) -> list[Part]:
-    """What is there in a design."""
-    found = []
-    for path, own in plant.components():
-        start = f"{path}."
-        keys = {k.removeprefix(start): v for k, v in numbers.items() if k.startswith(start)}
-        if not (size := own.sized(keys)):
+def equipment(numbers: Mapping[str, float], plant: Plant) -> list[Part]:
+    """The components that have a size above zero in the design with these `numbers`."""
+    parts = []
+    for path, component in plant.components():
+        prefix = f"{path}."
+        values = {
+            name.removeprefix(prefix): value
+            for name, value in numbers.items()
+            if name.startswith(prefix)
+        }
+        size = component.describe_size(values)
+        if not size:
             continue
-        kind, _, name = path.partition(".")
-        leader = getattr(own, "install_with", None) or path
-        year = numbers.get(f"{leader}.install_year", 1)
-        size += f", from year {year:g}" * (year > 1)
-        behind = kind == "battery" or (kind == "pv" and not getattr(own, "inverter", None))
-        under = {"hydrogen_tank": "electrolyser"}.get(kind, "converter" * behind)
-        title = f"{own.title} ({name})" if name else own.title
-        found.append(
-            Part(path, own.title, title, size, under, own.exists or (own.serves and own.stands))
+        dated_path = getattr(component, "install_with", None) or path
+        if (year := numbers.get(f"{dated_path}.install_year", 1)) > 1:
+            size += f", from year {year:g}"
+        name = path.partition(".")[2]
+        title = f"{component.title} ({name})" if name else component.title
+        is_there = component.is_existing or (component.is_supply and component.is_there_anyway)
+        parts.append(
+            Part(path, component.title, title, size, component.connected_through(), is_there)
         )
-    return found
+    return parts
 
 
 def in_words(parts: list[Part]) -> str:
-    return "; ".join(f"{own.name}, {own.size}" for own in parts) or "nothing"
+    """List the parts with their sizes, as in "solar PV, 60 kW; battery, 150 kWh"."""
+    return "; ".join(f"{part.name}, {part.size}" for part in parts) or "nothing"
 
 
-def _given(plant: Plant, numbers: Mapping[str, float], path: str) -> str:
-    """A number with its unit, or nothing if it is 0 or absent. A report lists distributions."""
-    if (drawn := plant.uncertainty.drawn.get(path)) and not drawn.relative:
+def _value_in_words(plant: Plant, numbers: Mapping[str, float], path: str) -> str:
+    """A number with its unit, "uncertain" if it is drawn, or "" if it is 0 or absent."""
+    distribution = plant.uncertainty.drawn.get(path)
+    if distribution and not distribution.relative:
         return "uncertain"
     unit = getattr(plant.declared(path), "unit", "").replace("1/year", "a year")
     return amount(numbers[path], unit, plant.money) if numbers.get(path) else ""
 
 
-def prices(plant: Plant, parts: list[Part], numbers: Mapping[str, float]) -> list[list[Any]]:
-    """The main assumptions about these parts, a row for each."""
-    tables, found = dict(plant.components()), []
+def _assumption_phrase(component: Component, key: str, value: str) -> str:
+    if key in component.assumption_words:
+        return f"{component.assumption_words[key]} {value}"
+    if key in _LIFE_KEYS:
+        return f"lasts {value}"
+    price = "price uncertain" if value == "uncertain" else value
+    return f"replaced at {price}" if key.startswith("replacement") else price
+
+
+def price_rows(
+    plant: Plant, parts: list[Part], numbers: Mapping[str, float]
+) -> list[AssumptionRow]:
+    """The main prices and the life of each part, as rows of a report's assumptions."""
+    components, rows = dict(plant.components()), list[AssumptionRow]()
     for part in parts:
-        table = tables[part.path]
-        renewal = {leader: key for key, leader in table.follows.items()} if table.exists else {}
-        keys = [renewal.get(key, key) for key in (*table.prices, *table.assumed)]
-        keys += ["life_years", "life_hours"] * (not part.stands)
-        told = [
-            _BEFORE.get(key, "replaced at " * key.startswith("replacement"))
-            + "price " * (value == "uncertain" and key not in _BEFORE)
-            + value
+        component = components[part.path]
+        keys = [*component.price_keys, *component.assumption_keys]
+        if component.is_existing:  # only its replacements will be bought
+            replacement_keys = {leader: key for key, leader in component.follows.items()}
+            keys = [replacement_keys.get(key, key) for key in keys]
+        if not part.stands:
+            keys += _LIFE_KEYS
+        phrases = [
+            _assumption_phrase(component, key, value)
             for key in keys
-            if (value := _given(plant, numbers, f"{part.path}.{key}"))
+            if (value := _value_in_words(plant, numbers, f"{part.path}.{key}"))
         ]
-        found += [[part.name, "; ".join(told)]] * bool(told)
-    return found
+        if phrases:
+            rows.append([part.name, "; ".join(phrases)])
+    return rows
 
 
-def breakdowns(plant: Plant, parts: list[Part], numbers: Mapping[str, float]) -> list[list[Any]]:
-    """How often these parts fail or are stopped, a row for each that does."""
-    found = []
+def breakdown_rows(
+    plant: Plant, parts: list[Part], numbers: Mapping[str, float]
+) -> list[AssumptionRow]:
+    """How often each part fails or is stopped, as rows of a report's assumptions."""
+    rows = list[AssumptionRow]()
     for part in parts:
-        told = [
+        phrases = [
             phrase.format(value)
-            for key, phrase in _BREAKDOWNS.items()
-            if (value := _given(plant, numbers, f"{part.path}.{key}"))
+            for key, phrase in _BREAKDOWN_PHRASES.items()
+            if (value := _value_in_words(plant, numbers, f"{part.path}.{key}"))
         ]
-        found += [[f"{part.name}: breakdowns", "; ".join(told)]] * bool(told)
-    return found
+        if phrases:
+            rows.append([f"{part.name}: breakdowns", "; ".join(phrases)])
+    return rows

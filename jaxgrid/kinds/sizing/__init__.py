@@ -1,4 +1,4 @@
-"""Sizing: what should this isolated grid install?"""
+"""A sizing study: which components, of which sizes, should this grid install?"""
 
 from ...quantities import Choice
 from .build import build

@@ -1,9 +1,10 @@
-"""Warnings about doubtful inputs of a sizing scenario."""
+"""Advice on a sizing scenario: doubtful inputs, and how rare its outages may be."""
 
+from ...kernels.plant.record import HOURS_PER_YEAR
 from ...readers.files import Files
 from ...scenario.numbers import highest, lowest
+from ..plant.project import Project
 from ..plant.schema import Plant
-from .schema import Project
 
 
 def warn_of_negative_rate(project: Project, files: Files) -> None:
@@ -12,14 +13,21 @@ def warn_of_negative_rate(project: Project, files: Files) -> None:
         files.warn(
             f"the real discount rate is negative, {(1 + nominal) / (1 + inflation) - 1:.1%}, so "
             f"later money counts for more than today's: project.discount_rate is {nominal:g}, and "
-            f"project.inflation_rate is {inflation:g}. The discount rate is nominal, so it must "
-            "include the inflation"
+            f"project.inflation_rate is {inflation:g}",
+            "the discount rate is nominal, so it must include the inflation",
         )
 
 
-def rarest(plant: Plant) -> dict[str, float]:
-    """Each metric's variance over its mean, if outages are rare and last as long as a repair."""
-    hours = max((highest(own.mttr_hours) for _, own in plant.components()), default=0)
-    if not hours:
+def outage_dispersions(plant: Plant) -> dict[str, float]:
+    """The variance over the mean of each metric of outages, for a search that has seen none.
+
+    The estimate takes outages to be rare, and to last as long as the longest repair.
+    """
+    repair_hours = max((highest(table.mttr_hours) for _, table in plant.components()), default=0)
+    if not repair_hours:
         return {}
-    return {"outages": 1, "unmet_hours": 2 * hours, "unmet_share": 2 * hours / 8760 / 3}
+    return {
+        "outages": 1,
+        "unmet_hours": 2 * repair_hours,
+        "unmet_share": 2 * repair_hours / HOURS_PER_YEAR / 3,
+    }

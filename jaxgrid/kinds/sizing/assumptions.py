@@ -1,126 +1,138 @@
-"""The assumptions and omissions of a sizing study. No figure here is a draw."""
+"""The assumptions and the omissions of a sizing study, for its report.
+
+Every figure here is as the scenario states it, and never the value of one random draw.
+"""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from ...charts import Part
-from ...kernels.plant.record import Record
+from ...kernels.plant.record import HOURS_PER_YEAR, Record
 from ...quantities import Lifelong, amount
 from ...scenario.numbers import words_of
 from ..interface import View
-from ..plant.summary import breakdowns, prices
+from ..plant.component import AssumptionRow
+from ..plant.summary import breakdown_rows, price_rows
 from .schema import Sizing
 
-RULES = {
+RULE_NAMES = {
     "battery_first": "load following",
     "diesel_first": "gensets first",
     "cycle_charging": "cycle charging",
     "look_ahead": "looking ahead",
     "foresight": "a perfect operator",
 }
-_PER = {"fraction": "", "1/year": " a year", "1/cycle": " a cycle"}
-_ALWAYS = ("project.years", "project.discount_rate")
-_UNLESS_ZERO = ("project.inflation_rate", "project.capex", "project.om_per_year", "project.grant",
-                "project.tariff_per_kwh", "project.co2_price_per_tonne",
-                "project.unmet_price_per_kwh", "reserve.load_share", "reserve.pv_share",
-                "reserve.wind_share")  # fmt: skip
+_TREND_UNITS = {"fraction": "", "1/year": " a year", "1/cycle": " a cycle"}
+_ALWAYS_LISTED = ("project.years", "project.discount_rate")
+_LISTED_UNLESS_ZERO = (
+    "project.inflation_rate",
+    "project.capex",
+    "project.om_per_year",
+    "project.grant",
+    "project.tariff_per_kwh",
+    "project.co2_price_per_tonne",
+    "project.unmet_price_per_kwh",
+    "reserve.load_share",
+    "reserve.pv_share",
+    "reserve.wind_share",
+)
 
 
-def entered(view: View, plant: Sizing, path: str) -> float | None:
-    """A number's value in every realisation: 0 if it is absent, and None if it is drawn."""
+def fixed_value(view: View, plant: Sizing, path: str) -> float | None:
+    """A number's value in every realisation. It is 0 if the key is absent, and None if drawn."""
     return None if path in plant.uncertainty.drawn else view.numbers.get(path, 0)
 
 
-def _factor(view: View, plant: Sizing, path: str) -> float:
-    """A factor on a series, before any draw."""
-    drawn = plant.uncertainty.drawn.get(path)
-    return 1 if drawn and not drawn.relative else view.numbers[path]
+def _undrawn_factor(view: View, plant: Sizing, path: str) -> float:
+    """A scale factor on a series, before any draw."""
+    distribution = plant.uncertainty.drawn.get(path)
+    return 1 if distribution and not distribution.relative else view.numbers[path]
 
 
-def load_in_words(view: View, plant: Sizing, record: Record) -> str:
-    factor = _factor(view, plant, "load.scale") * (plant.load.year_factors or [1])[0]
-    yearly_kwh = np.average(record.load_kw, weights=record.weights) * 8760
-    if plant.load.synthetic:  # its leap days would move the figure that was entered
+def load_in_words(view: View, plant: Sizing, time_series: Record) -> str:
+    """The first year's energy and peak."""
+    factor = _undrawn_factor(view, plant, "load.scale") * (plant.load.year_factors or [1])[0]
+    yearly_kwh = np.average(time_series.load_kw, weights=time_series.weights) * HOURS_PER_YEAR
+    if plant.load.synthetic:  # leap days would move the figure that was entered
         yearly_kwh = plant.load.synthetic.yearly_kwh
-    peak_kw = factor * float(record.load_kw.max())
+    peak_kw = factor * float(time_series.load_kw.max())
     return f"{amount(factor * yearly_kwh, 'kWh')} a year, peak {amount(peak_kw, 'kW')}"
 
 
-def _series(view: View, plant: Sizing, record: Record) -> Iterator[list[Any]]:
-    grows = plant.load.year_factors or entered(view, plant, "load.growth_rate") != 0
-    title = "Load" + ", synthetic" * bool(plant.load.synthetic) + ", in year 1" * bool(grows)
-    yield [title, load_in_words(view, plant, record)]
+def _time_series_rows(view: View, plant: Sizing, time_series: Record) -> Iterator[AssumptionRow]:
+    title = "Load, synthetic" if plant.load.synthetic else "Load"
+    if plant.load.year_factors or fixed_value(view, plant, "load.growth_rate") != 0:
+        title += ", in year 1"
+    yield [title, load_in_words(view, plant, time_series)]
     if factors := plant.load.year_factors:
         yield ["Factor on the load, by year", f"{min(factors):g} to {max(factors):g}"]
-    hours = float(record.step_hours)
-    days = len(record.load_kw) * hours / 24
-    span = "1 day" if days == 1 else f"{amount(days)} days"
-    yield ["Record", f"{span}, in steps of {hours * 60:g} minutes"]
-    weather = {
+    step_hours = float(time_series.step_hours)
+    days = len(time_series.load_kw) * step_hours / 24
+    length = "1 day" if days == 1 else f"{amount(days)} days"
+    yield ["Record", f"{length}, in steps of {step_hours * 60:g} minutes"]
+    drawn_weather = {
         "years": "a whole year of the record",
         "blocks": f"blocks of {plant.uncertainty.block_days} days, drawn from the same season",
     }
-    if plant.uncertainty.weather in weather:
-        yield ["Weather in each future", weather[plant.uncertainty.weather]]
-    if plant.mobile:
-        yield ["Missions of the packs", "drawn at random"]
+    if plant.uncertainty.weather in drawn_weather:
+        yield ["Weather in each future", drawn_weather[plant.uncertainty.weather]]
+    for table in plant.kinds_present().values():
+        for words in table.random_inputs:
+            yield [words, "drawn at random"]
 
 
-def _line(view: View, plant: Sizing, record: Record) -> Iterator[list[Any]]:
-    series = record.series.get("utility", {})
-    if "price" in series:
-        price = np.asarray(series["price"]) * _factor(view, plant, "utility.price_scale")
-        low, high = amount(price.min()), amount(price.max(), "currency/kWh", plant.money)
-        yield ["Power, by the hour", f"{low} to {high}" if np.ptp(price) else high]
-    if "available" in series:
-        down = 1 - np.average(series["available"], weights=record.weights)
-        yield ["Known outages of the line", amount(8760 * down, "h/year")]
-
-
-def _trends(view: View, plant: Sizing, parts: list[Part]) -> Iterator[list[Any]]:
+def _trend_rows(view: View, plant: Sizing, parts: list[Part]) -> Iterator[AssumptionRow]:
     """Growth, fade and escalation, of the project, the load and the parts that are built."""
-    tables = ("project.", "load.", *(f"{part.path}." for part in parts))
+    prefixes = ("project.", "load.", *(f"{part.path}." for part in parts))
     for path, value in view.numbers.items():
         key = plant.declared(path)
-        if value and path.startswith(tables) and isinstance(key, Lifelong) and key.unit in _PER:
-            yield [path, amount(value, "fraction") + _PER[key.unit]]
+        if not (value and path.startswith(prefixes)):
+            continue
+        if isinstance(key, Lifelong) and key.unit in _TREND_UNITS:
+            yield [path, amount(value, "fraction") + _TREND_UNITS[key.unit]]
 
 
-def assumptions(view: View, plant: Sizing, record: Record, parts: list[Part]) -> list[list[Any]]:
-    """A row for each: words or a path, and the value."""
+def assumptions(
+    view: View, plant: Sizing, time_series: Record, parts: list[Part]
+) -> list[AssumptionRow]:
+    """The main assumptions behind a design that has these `parts`."""
     numbers = view.numbers
-    paths = [*_ALWAYS, *(path for path in _UNLESS_ZERO if numbers.get(path))]
-    rule = words_of(plant.dispatch.rule)[int(numbers.get("dispatch.rule", 0))]
-    return [
-        *_series(view, plant, record),
-        *([path, numbers[path]] for path in paths),
-        *prices(plant, parts, numbers),
-        *_trends(view, plant, parts),
-        *_line(view, plant, record),
-        *breakdowns(plant, parts, numbers),
-        *([["Dispatch", RULES[rule]]] if plant.diesel else []),
-    ]
+    paths = [*_ALWAYS_LISTED, *(path for path in _LISTED_UNLESS_ZERO if numbers.get(path))]
+    rows = list(_time_series_rows(view, plant, time_series))
+    rows.extend([path, numbers[path]] for path in paths)
+    rows += price_rows(plant, parts, numbers)
+    rows += _trend_rows(view, plant, parts)
+    factor_at = partial(_undrawn_factor, view, plant)
+    for path, component in plant.components():
+        rows += component.series_assumptions(path, time_series, factor_at, plant.money)
+    rows += breakdown_rows(plant, parts, numbers)
+    if plant.diesel:  # a rule decides only what the gensets do
+        rule = words_of(plant.dispatch.rule)[int(numbers.get("dispatch.rule", 0))]
+        rows.append(["Dispatch", RULE_NAMES[rule]])
+    return rows
 
 
-def left_out(view: View, plant: Sizing) -> list[str]:
-    def none_of(fragment: str) -> bool:
-        return all(entered(view, plant, path) == 0 for path in view.numbers if fragment in path)
+def omissions(view: View, plant: Sizing) -> list[str]:
+    """The things that the study leaves out, as sentences."""
 
-    causes = {
+    def all_zero(fragment: str) -> bool:
+        return all(fixed_value(view, plant, path) == 0 for path in view.numbers if fragment in path)
+
+    can_fail = any(component.can_fail for _, component in plant.components())
+    looks_ahead = "look_ahead" in words_of(plant.dispatch.rule)
+    has_perfect_forecast = looks_ahead and plant.dispatch.forecast == "perfect"
+    is_left_out = {
         "Taxes and loans.": True,
-        "Land, buildings, the network and staff.": none_of("project.capex"),
+        "Land, buildings, the network and staff.": all_zero("project.capex"),
         "Losses and voltages in the lines.": True,
-        "Breakdowns and maintenance, so no spare unit is counted.": not any(
-            component.fails for _, component in plant.components()
-        ),
+        "Breakdowns and maintenance, so no spare unit is counted.": not can_fail,
         "Whether the frequency stays stable.": not plant.frequency,
-        "Growth in the load.": none_of("load.growth_rate") and not plant.load.year_factors,
-        "Loss of output and capacity with age.": none_of(".fade_"),
-        "Prices that rise faster than inflation.": none_of("escalation"),
+        "Growth in the load.": all_zero("load.growth_rate") and not plant.load.year_factors,
+        "Loss of output and capacity with age.": all_zero(".fade_"),
+        "Prices that rise faster than inflation.": all_zero("escalation"),
         "Years with other weather.": plant.uncertainty.weather == "fixed",
-        "Errors in the forecast, which is taken as perfect.": plant.dispatch.forecast == "perfect"
-        and "look_ahead" in words_of(plant.dispatch.rule),
+        "Errors in the forecast, which is taken as perfect.": has_perfect_forecast,
     }
-    return [words for words, holds in causes.items() if holds]
+    return [sentence for sentence, applies in is_left_out.items() if applies]

@@ -1,127 +1,143 @@
 """The audit of a design's year and costs. The checks of each step are in `plant/audit.py`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ...errors import Notice
 from ...kernels.plant.record import HOURS_PER_YEAR
 from ...quantities import number
 from ..audit import COSTS, STORED_ENERGY, TOTALS, Audit, Bounded, Finding, checked
 from ..interface import View
-from ..plant.audit import PlantAudit, Stock
-from ..plant.wiring import Wiring
-from .model import Details
+from ..plant.audit import PlantAudit, StoreBalance
+from ..plant.structure import PlantStructure
+from .model import Details, Passes
 
-# Shares of the energy that the peak load would take over the record.
-_LOST = 1e-4  # that a store may lose
-_MOST_ROUNDED = 1e-3  # that rounding may add to this
-_TOTALS_WITHIN = 5e-3  # as rounding may start a genset a step later in the series
-_MATTERS = 1e-3  # of the record's demand: the usual limit on unmet load
-_COSTS_WITHIN = 1e-4  # of the sum of all amounts
-_COLUMNS = {"diesel_kwh": "diesel_kw", "unmet_kwh": "unmet_kw", "spilled_kwh": "spilled_kw"}
+# Tolerances, as shares of the energy that the peak load would take over the time series.
+_STORE_LOSS_TOLERANCE = 1e-4
+_MAX_STORE_LOSS_TOLERANCE = 1e-3  # with the rounding of a very large store
+_TOTALS_TOLERANCE = 5e-3  # because rounding may start a genset a step later in the series
+
+_COSTS_TOLERANCE = 1e-4  # of the sum of all amounts
+_NOTABLE_SHARE = 1e-3  # of the demand; it is a common limit on unmet load
+_SUMMED_COLUMNS = {"diesel_kwh": "diesel_kw", "unmet_kwh": "unmet_kw", "spilled_kwh": "spilled_kw"}
 
 
 @dataclass(frozen=True)
 class YearAudit:
-    wiring: Wiring
+    """Audits one simulated design of a sizing study."""
+
+    structure: PlantStructure
     weights: np.ndarray | None  # of the steps in a yearly total
-    cycle_steps: int | None  # after which the record repeats. None: after its last step.
+    cycle_steps: int | None  # after which the time series repeats. None: after its last step.
 
     def __call__(self, view: View, details: Details) -> Audit:
-        evidence = details.evidence
-        plant = PlantAudit(self.wiring, view.tables["series"], evidence)
-        findings, notes = list(plant.findings()), list[str]()
-        for path, stock in plant.stocks.items():
-            if (key := f"{path}.{stock.level.first_key}") in view.numbers:
-                notes += _on_given_level(f"{key} = {view.numbers[key]:g}", key, stock, plant)
-            else:
-                findings.append(self._no_loss(path, stock, plant, evidence))
-                notes += self._on_filling(path, stock, plant) if evidence["laps"] == 1 else []
-        if evidence["laps"] == 1:
-            findings += self._totals(view, plant, evidence["year"])
+        plant = PlantAudit(self.structure, view.tables["series"], details.audit_inputs)
+        findings, notes = list(plant.findings()), list[Notice]()
+        # With several passes, the series shows only the first of those that the metrics count.
+        series_is_the_year = details.passes.number == 1
+        for path, store in plant.stores.items():
+            level_path = f"{path}.{store.initial_level_key}"
+            if level_path in view.numbers:
+                notes += _free_energy_notes(level_path, view.numbers[level_path], store, plant)
+                continue
+            findings.append(self._no_net_loss(path, store, plant, details.passes))
+            if series_is_the_year:
+                notes += self._slow_filling_notes(path, store, plant)
+        if series_is_the_year:
+            findings += self._totals(view, plant, details)
         return Audit([*findings, *_costs(view)], notes)
 
-    def _no_loss(
-        self, path: str, stock: Stock, plant: PlantAudit, evidence: Mapping[str, Any]
+    def _no_net_loss(
+        self, path: str, store: StoreBalance, plant: PlantAudit, passes: Passes
     ) -> Finding:
-        """A store that starts where the record ends gives no more than it gets."""
-        level, gains = stock.level, stock.gains[: self.cycle_steps]
-        gain, hours = gains.sum(), len(gains) * plant.step_hours
-        if evidence["laps"] > 1:  # the series is only the first of the laps that count
-            gain = evidence["gained_shares"][path] * np.max(level.most)
+        """A cyclic store must not end lower than it starts."""
+        level, gains = store.level, store.gains[: self.cycle_steps]
+        net_gain, hours = gains.sum(), len(gains) * plant.step_hours
+        if passes.number > 1:
+            net_gain = passes.gained_shares[path] * np.max(level.high)
         if level.kwh_per_unit:
-            scale, portion = plant.peak_kw * hours / level.kwh_per_unit, 0.0
+            scale, portions = plant.peak_kw * hours / level.kwh_per_unit, 0.0
         else:
-            scale, portion = level.demand, 3 * level.smallest_gain * min(hours / HOURS_PER_YEAR, 1)
-        rounding = plant.precision * len(gains) * np.abs(level.values).max()
-        tolerance = portion + min(_LOST * scale + rounding, _MOST_ROUNDED * scale)
+            scale, portions = level.total_demand, 3 * level.portion * min(hours / HOURS_PER_YEAR, 1)
+        rounding = plant.epsilon * len(gains) * np.abs(level.values).max()
+        tolerance = min(_STORE_LOSS_TOLERANCE * scale + rounding, _MAX_STORE_LOSS_TOLERANCE * scale)
         subject = f"the net gain of {path} over the record"
-        found = checked(STORED_ENERGY, subject, Bounded(gain, 0, np.inf, level.unit), tolerance)
-        cure = '; the store is too large for float32, so set precision = "float64"'
-        return found._replace(failure=found.failure + cure * bool(-gain < rounding))
+        bounded = Bounded(net_gain, 0, np.inf, level.unit)
+        finding = checked(STORED_ENERGY, subject, bounded, portions + tolerance)
+        if finding.failure and -net_gain < rounding:
+            cure = '; the store is too large for float32, so set precision = "float64"'
+            return finding._replace(failure=finding.failure + cure)
+        return finding
 
-    def _on_filling(self, path: str, stock: Stock, plant: PlantAudit) -> list[str]:
-        gain, level = stock.gains[: self.cycle_steps].sum(), stock.level
-        if not _share_of_demand(gain, stock, plant) > 10 * _MATTERS:
-            return []
-        return [
-            f"{path} takes more than a year to fill: the record starts with "
-            f"{number(stock.opening)} {level.unit} and ends {number(gain)} {level.unit} higher. "
-            "Every repeat stores that gain and never uses it, so a smaller store may do"
-        ]
+    def _slow_filling_notes(
+        self, path: str, store: StoreBalance, plant: PlantAudit
+    ) -> Iterator[Notice]:
+        net_gain, unit = store.gains[: self.cycle_steps].sum(), store.level.unit
+        if _share_of_demand(net_gain, store, plant) > 10 * _NOTABLE_SHARE:
+            yield Notice(
+                f"{path} takes more than a year to fill: the record starts with "
+                f"{number(store.initial_level)} {unit} and ends {number(net_gain)} {unit} higher. "
+                "Every repeat stores that gain and never uses it, so a smaller store may do"
+            )
 
-    def _totals(self, view: View, plant: PlantAudit, year: Any) -> Iterator[Finding]:
-        metrics: Any = view.tables["years"].loc[int(year)] if year else view.metrics
-        tolerance = _TOTALS_WITHIN * HOURS_PER_YEAR * plant.peak_kw
-        for metric, column in _COLUMNS.items():
+    def _totals(self, view: View, plant: PlantAudit, details: Details) -> Iterator[Finding]:
+        """The yearly metrics must be the sums of the series."""
+        year = details.shown_year
+        metrics = view.metrics if year is None else view.tables["years"].loc[year.item()]
+        tolerance = _TOTALS_TOLERANCE * HOURS_PER_YEAR * plant.peak_kw
+        for metric, column in _SUMMED_COLUMNS.items():
             kwh = np.average(plant.column(column), weights=self.weights) * HOURS_PER_YEAR
             bounded = Bounded(metrics[metric], kwh, kwh, "kWh")
             subject = f"{metric}, as the sum of the series {column},"
-            yield checked(TOTALS, subject, bounded, tolerance + _TOTALS_WITHIN * kwh)
+            yield checked(TOTALS, subject, bounded, tolerance + _TOTALS_TOLERANCE * kwh)
 
 
-def _share_of_demand(amount: float, stock: Stock, plant: PlantAudit) -> float:
-    """An amount of a store's content, as a share of the record's demand for power or water."""
-    demand, worth = stock.level.demand, 1.0
-    if stock.level.kwh_per_unit:
+def _share_of_demand(content: float, store: StoreBalance, plant: PlantAudit) -> float:
+    """An amount of a store's content, as a share of the series' demand for energy or water."""
+    demand = store.level.total_demand
+    if store.level.kwh_per_unit:
         demand = plant.demand_kw.sum() * plant.step_hours
-        worth = stock.level.kwh_per_unit
-    return amount * worth / demand if demand > 0 else 0
+        content *= store.level.kwh_per_unit
+    return content / demand if demand > 0 else 0
 
 
-def _on_given_level(given: str, key: str, stock: Stock, plant: PlantAudit) -> list[str]:
-    """A first level that the scenario gives is honoured, though the plant may not have made it."""
-    lost, unit = -stock.gains.sum(), stock.level.unit
-    cure = f"leave {key} out to start where the record ends"
-    if (share := _share_of_demand(lost, stock, plant)) > _MATTERS:
-        return [
-            f"{given}, but the record ends {number(lost)} {unit} lower ({share:.1%} of its "
-            f"demand), which every repeat of it gets for nothing; {cure}"
-        ]
-    beyond = stock.opening - np.min(stock.level.least) - stock.most_gain_per_hour * HOURS_PER_YEAR
-    if beyond > 1e-3 * np.max(stock.level.most) > 0:
-        return [
-            f"{given}, but the plant could not store those {number(stock.opening)} {unit} in a "
-            f"year, and nothing pays for them; add their price to the store's price, or {cure}"
-        ]
-    return []
+def _free_energy_notes(
+    path: str, value: float, store: StoreBalance, plant: PlantAudit
+) -> Iterator[Notice]:
+    """Warn if the initial level at `path` gives the plant energy that it did not produce."""
+    level, net_loss = store.level, -store.gains.sum()
+    cure = f"leave {path} out to start where the record ends"
+    yearly_gain = store.max_gain_per_hour * HOURS_PER_YEAR
+    beyond_a_year = store.initial_level - np.min(level.low) - yearly_gain
+    if (share := _share_of_demand(net_loss, store, plant)) > _NOTABLE_SHARE:
+        yield Notice(
+            f"{path} = {value:g}, but the record ends {number(net_loss)} {level.unit} lower "
+            f"({share:.1%} of its demand), which every repeat of it gets for nothing",
+            cure,
+        )
+    elif beyond_a_year > 1e-3 * np.max(level.high) > 0:
+        yield Notice(
+            f"{path} = {value:g}, but the plant could not store those "
+            f"{number(store.initial_level)} {level.unit} in a year, and nothing pays for them",
+            f"add their price to the store's price, or {cure}",
+        )
 
 
 def _costs(view: View) -> Iterator[Finding]:
+    """The costs must add up to `npc`, and salvage must not exceed what was paid."""
     costs, npc = view.tables["costs"], view.metrics["npc"]
-    parts = costs.drop(columns="total")
-    tolerance = _COSTS_WITHIN * np.abs(parts.to_numpy()).sum() + 1e-6
+    tolerance = _COSTS_TOLERANCE * np.abs(costs.drop(columns="total").to_numpy()).sum() + 1e-6
     sums = {
         "the sum of the components' costs": costs["total"].sum(),
         "the present value of the cash flow": view.tables["cash_flow"]["present_to_date"].iloc[-1],
     }
     for subject, amount in sums.items():
         yield checked(COSTS, f"{subject}, which is npc,", Bounded(amount, npc, npc, ""), tolerance)
-    paid = dict(zip(costs.index, costs["capital"] + costs["replacement"], strict=True))
-    salvage = dict(zip(costs.index, -costs["salvage"], strict=True))
-    for name in [*paid, "the whole plant"]:
-        value, most = (amounts.get(name, sum(amounts.values())) for amounts in (salvage, paid))
-        bounded = Bounded(value, 0, max(most, 0), "")
+    paid, salvage = dict(costs["capital"] + costs["replacement"]), dict(-costs["salvage"])
+    for amounts in (paid, salvage):
+        amounts["the whole plant"] = sum(amounts.values())
+    for name in paid:
+        bounded = Bounded(salvage[name], 0, max(paid[name], 0), "")
         yield checked(COSTS, f"the present value of the salvage of {name}", bounded, tolerance)

@@ -1,61 +1,65 @@
-"""The plant that a design is compared with. No choice of a design can change it."""
+"""The baseline: the plant that a design is compared with. No choice of a design can change it."""
 
 from collections.abc import Mapping
 
 from ...errors import InputError, unknown, within
 from ...quantities import Choice, Size
-from ...scenario.numbers import Range, highest
+from ...scenario.numbers import Range
 from ...scenario.several import reached
 from .schema import Sizing
 
 
-def alone(scenario: Sizing, kind: str) -> dict[str, float]:
-    """The values by which only components of one kind serve the demand."""
-    kinds = {path: path.split(".")[0] for path, own in scenario.components() if own.serves}
+def values_for_alone(scenario: Sizing, kind: str) -> dict[str, float]:
+    """The values, by path, with which only the components of one `kind` supply the load."""
+    supplies = {path: table for path, table in scenario.components() if table.is_supply}
+    kinds = {path: path.partition(".")[0] for path in supplies}
     if kind not in kinds.values():
         raise InputError(f"alone: {unknown('component', kind, dict.fromkeys(kinds.values()))}")
-    found = {f"{path}.count": 0.0 for path, own in kinds.items() if own != kind}
-    if kind == "utility":  # its thresholds have nothing to work on
-        found |= {
-            path: highest(own)
-            for path, own in scenario.numbers().items()
-            if path.startswith("utility.") and type(scenario.declared(path)) is Choice
-        } | {"utility.count": 1.0}
-    return found
+    values = {f"{path}.count": 0.0 for path in supplies if kinds[path] != kind}
+    for path in (path for path in supplies if kinds[path] == kind):
+        values |= {f"{path}.{key}": v for key, v in supplies[path].values_when_alone().items()}
+    return values
 
 
-def _written(scenario: Sizing) -> dict[str, float]:
-    parts = dict(scenario.components())
-    if scenario.baseline is None:  # the plant as it stands
-        return {f"{path}.count": 0.0 for path, own in parts.items() if not own.stands}
+def _stated_values(scenario: Sizing) -> dict[str, float]:
+    """The values that `[baseline]` states. Without that table, nothing new is built."""
+    if scenario.baseline is None:
+        new = (path for path, component in scenario.components() if not component.is_there_anyway)
+        return {f"{path}.count": 0.0 for path in new}
     if not scenario.baseline:
         raise InputError('it is empty; give the values that make it, such as "pv.kw" = 0')
-    allowed, given = scenario.allowed(), dict(scenario.baseline)
-    found = alone(scenario, str(given.pop("alone"))) if "alone" in given else {}
-    # What names a component goes before what stands for all of its kind.
-    for written, value in sorted(given.items(), key=lambda pair: pair[0] in allowed):
-        for path in reached(written, scenario.members()):
+    allowed, stated = scenario.allowed(), dict(scenario.baseline)
+    values = values_for_alone(scenario, str(stated.pop("alone"))) if "alone" in stated else {}
+    # A path that names one table comes last, so it overrides a path for all tables of its kind.
+    for written_path, value in sorted(stated.items(), key=lambda pair: pair[0] in allowed):
+        for path in reached(written_path, scenario.members()):
             if path not in allowed:
                 raise InputError(unknown("path", path, allowed))
-            with within(written):
+            with within(written_path):
                 if isinstance(value, str):
                     raise InputError(f"{value!r} is not a number")
                 allowed[path].check(value)
-            found[path] = value
-    return found
+            values[path] = value
+    return values
 
 
-def unbuilt(scenario: Sizing, values: Mapping[str, float]) -> tuple[str, ...]:
-    """The beginnings of the paths of the components that have a size of 0."""
-    zeros = (p for p, own in values.items() if not own and isinstance(scenario.declared(p), Size))
-    return tuple(path.rpartition(".")[0] + "." for path in zeros)
+def _unbuilt_prefixes(scenario: Sizing, values: Mapping[str, float]) -> tuple[str, ...]:
+    """The prefixes of the paths of the components that have a size of 0 in `values`."""
+    return tuple(
+        path.rpartition(".")[0] + "."
+        for path, value in values.items()
+        if not value and isinstance(scenario.declared(path), Size)
+    )
 
 
 def baseline_values(scenario: Sizing) -> dict[str, float]:
-    """A value for every choice, and whatever else `[baseline]` names. Facts are the design's."""
+    """The baseline's value for every size and setting, and for all else that `[baseline]` states.
+
+    The baseline shares every other number, such as a price, with the design.
+    """
     with within("baseline"):
-        values = _written(scenario)
-        absent, numbers = unbuilt(scenario, values), scenario.numbers()
+        values = _stated_values(scenario)
+        unbuilt, numbers = _unbuilt_prefixes(scenario, values), scenario.numbers()
         if "project.grant" in numbers:
             values.setdefault("project.grant", 0.0)
         for path, number in numbers.items():
@@ -63,7 +67,7 @@ def baseline_values(scenario: Sizing) -> dict[str, float]:
                 continue
             if not isinstance(number, Range):
                 values[path] = number
-            elif path.startswith(absent):
+            elif path.startswith(unbuilt):
                 values[path] = number.min
             elif number.default is not None:
                 values[path] = number.default

@@ -1,128 +1,108 @@
-"""From a sizing scenario to its case, and from a design's arrays to tables."""
+"""Build the case of a sizing scenario: its model, its data, and the analyses that it offers."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...errors import within
-from ...kernels.economics.costs import Costs
 from ...kernels.plant.outcome import Span
 from ...readers.files import Files
 from ..interface import Case
-from ..plant.failures import failure_drawer
+from ..plant.failures import failure_sampler
+from ..plant.inputs import read_site, series_gradients, warn_of_missing_prices
+from ..plant.site import SiteData
+from ..plant.structure import PlantStructure
 from ..plant.summary import equipment
-from ..plant.wiring import Wiring, read_site, series_table, step_slopes, warn_of_missing
-from .advice import rarest, warn_of_negative_rate
+from .advice import outage_dispersions, warn_of_negative_rate
 from .audit import YearAudit
 from .baseline import baseline_values
-from .charts import show
-from .dates import Weighing, weighing
-from .draws import Data, Days, Rota, drawer
-from .foresight.bound import Relaxed
+from .charts import report_items
+from .draws import DaySampler, Rota, SizingData, combined_sampler
+from .foresight.bound import BoundProgram
 from .foresight.operator import foresee
-from .model import Details, SizingModel
+from .model import SizingModel
 from .schema import Sizing
-from .transients import scenario_of
+from .tables import design_tables
+from .transients import frequency_scenario
+from .year_weights import YearWeights, year_weights
 
 
 def build(scenario: Sizing, files: Files) -> Case:
-    site = read_site(scenario, files, all_years=scenario.uncertainty.weather != "fixed")
-    data, times = Data(site.record), site.times
-    weights, whole_steps = Weighing()
-    if scenario.uncertainty.weather == "fixed":
-        weights, whole_steps = weighing(site.load, files)
-    data = data._replace(record=data.record._replace(weights=weights))
-    warn_of_missing(scenario, files)
+    """Read the scenario's files, and put together all that a study needs."""
+    draws_weather = scenario.uncertainty.weather != "fixed"
+    site = read_site(scenario, files, all_years=draws_weather)
+    weights, cycle_steps = YearWeights() if draws_weather else year_weights(site.load, files)
+    step_weights: Any = weights  # a NumPy array, until the engine puts it on a device
+    time_series = site.time_series._replace(weights=step_weights)
+    warn_of_missing_prices(scenario, files)
     warn_of_negative_rate(scenario.project, files)
 
-    # Song et al. search on one realisation of missions, which a year averages well.
-    days, rota, realisations = None, None, None if scenario.uncertainty.drawn else 1
-    if scenario.uncertainty.weather != "fixed":
+    days = missions = None
+    if draws_weather:
         with within("uncertainty.weather"):
-            days = Days(scenario.uncertainty, site.load)
-        data = data._replace(day_steps=np.arange(days.steps_a_day, dtype="i4"))
-        realisations = len(days.starts) if scenario.uncertainty.weather == "years" else None
-    if mobile := scenario.mobile:
+            days = DaySampler(scenario.uncertainty, site.load)
+    if scenario.mobile:
         with within("mobile.missions"):
-            rota = Rota(mobile, times, site.load.step_minutes)
-        data = data._replace(latest=rota.latest)
-
+            missions = Rota(scenario.mobile, site.times, site.load.step_minutes)
     baseline = baseline_values(scenario) if scenario.has_baseline else {}
-    differs = bool(scenario.changing())
-    data = data._replace(
+    failures = failure_sampler(scenario, len(site.times) * site.step_hours)
+
+    model = _model(scenario, site, cycle_steps)
+    data = SizingData(
+        time_series,
+        changes_so_far=missions.changes_so_far if missions else None,
+        day_steps=np.arange(days.steps_per_day, dtype="i4") if days else None,
         baseline={path: np.float64(value) for path, value in baseline.items()},
-        year=np.int32(1) if differs else None,
-    )
-    project, wiring, step_hours = (
-        scenario.project,
-        Wiring.of(scenario, site.load.step_minutes / 60),
-        site.load.step_minutes / 60,
-    )
-    if failures := failure_drawer(scenario, len(times) * step_hours):
-        realisations = None
-    if asked := scenario.survival:
-        paths = asked.lost_paths([path for path, _ in scenario.components()])
-        wiring = replace(
-            wiring, survival=(paths, "largest_genset" in asked.lose, *asked.steps(step_hours))
-        )
-    model = SizingModel(
-        wiring,
-        project.salvage,
-        whole_steps,
-        Span(project._horizon),
-        differs,
-        compared=scenario.has_baseline,
-        sells=project.tariff_per_kwh is not None,
+        year=np.int32(1) if model.years_differ else None,
     )
     return Case(
         model,
         data,
         site.timeline,
-        partial(_tables, times, step_hours, tuple(model.declared)),
-        partial(show, data.record, scenario, baseline),
-        audit=YearAudit(wiring, weights, whole_steps),
-        equipment=lambda numbers: list(
-            dict.fromkeys(
-                own.kind for own in equipment(numbers, scenario) if own.kind != "converter"
-            )
-        ),
-        relax=partial(Relaxed, scenario, model, data.record),
-        foresee=partial(foresee, scenario, model, data.record),
-        transient=partial(scenario_of, scenario),
-        rarest=rarest(scenario),
-        in_year=(lambda own, year: own._replace(year=year)) if differs else None,
-        sampled=model.sampled if differs else None,
-        draw=drawer(days, rota, failures),
-        realisations=realisations,
-        step_slopes=lambda slopes: step_slopes(scenario, site, slopes.record),
+        partial(design_tables, site.times, site.step_hours, tuple(model.declared)),
+        partial(report_items, time_series, scenario, baseline),
+        audit=YearAudit(model.structure, weights, cycle_steps),
+        equipment=partial(_built_kinds, scenario),
+        relax=partial(BoundProgram, scenario, model, time_series),
+        foresee=partial(foresee, scenario, model, time_series),
+        transient=partial(frequency_scenario, scenario),
+        rarest=outage_dispersions(scenario),
+        in_year=(lambda data, year: data._replace(year=year)) if model.years_differ else None,
+        sampled=model.sampled if model.years_differ else None,
+        draw=combined_sampler(days, missions, failures),
+        realisations=None if failures else _default_realisations(scenario, days),
+        step_slopes=lambda gradient: series_gradients(scenario, site, gradient.record),
     )
 
 
-def _tables(
-    times: pd.DatetimeIndex, step_hours: float, metrics: tuple[str, ...], details: Details
-) -> dict[str, pd.DataFrame]:
-    flows, costs, cash, yearly, years, lasting, _ = details
-    split = pd.DataFrame(
-        np.array(list(costs.values()), float).reshape(-1, len(Costs._fields)) + 0.0,
-        pd.Index(list(costs), name="component"),
-        Costs._fields,
+def _model(scenario: Sizing, site: SiteData, cycle_steps: int | None) -> SizingModel:
+    project, paths = scenario.project, [path for path, _ in scenario.components()]
+    survival = scenario.survival.options(paths, site.step_hours) if scenario.survival else None
+    return SizingModel(
+        structure=PlantStructure.of(scenario, site.step_hours, survival),
+        salvage=project.salvage,
+        cycle_steps=cycle_steps,
+        span=Span(project.horizon_years),
+        years_differ=bool(scenario.changing_paths()),
+        has_baseline=scenario.has_baseline,
+        has_tariff=project.tariff_per_kwh is not None,
     )
-    columns = [name for name in (*Costs._fields, "present_to_date", "revenue") if name in cash]
-    tables = {
-        "series": series_table(times, flows),
-        "costs": split.assign(total=split.sum(axis=1)),
-        "cash_flow": (pd.DataFrame(cash, columns=columns, dtype=float) + 0.0).rename_axis("year"),
-    }
-    if lasting is not None:
-        hours = pd.Index(np.arange(1, len(lasting) + 1) * step_hours, name="hours")
-        tables["survival"] = pd.DataFrame({"survival": lasting}, hours, dtype=float)
-    if yearly:
-        first = [name for name in ("load_kwh", *metrics) if name in yearly]
-        table = pd.DataFrame({name: yearly[name] for name in (*first, *yearly)}, dtype=float) + 0.0
-        tables["years"] = table.set_axis(pd.RangeIndex(1, len(table) + 1, name="year"))[
-            : int(years)
-        ]
-    tables["cash_flow"] = tables["cash_flow"][: int(years) + 1]
-    return tables
+
+
+def _default_realisations(scenario: Sizing, days: DaySampler | None) -> int | None:
+    """The number for a study without failures. None leaves the choice to `[uncertainty]`."""
+    if days:
+        return len(days.year_starts) if scenario.uncertainty.weather == "years" else None
+    # Song et al. 2019 search on one realisation of missions, which a year averages well.
+    return None if scenario.uncertainty.drawn else 1
+
+
+def _built_kinds(scenario: Sizing, numbers: Mapping[str, float]) -> list[str]:
+    """The kinds of component by which a design's system is named. A converter is not among them."""
+    components = dict(scenario.components())
+    parts = (
+        part for part in equipment(numbers, scenario) if not components[part.path].makes_dc_bus
+    )
+    return list(dict.fromkeys(part.kind for part in parts))

@@ -1,25 +1,30 @@
-"""What a planner expects to see of a design."""
+"""The items that a report shows of one design: the answer, and the tables and charts behind it."""
 
-import calendar
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, by_day_and_hour, listing, plain, standard_error, traces
+from ...charts import Chart, Item, listing, plain, standard_error, traces
 from ...kernels.plant.record import Record
 from ..interface import View
-from ..plant.charts import dispatch, each, flows_kw, levels
 from ..plant.summary import equipment
-from .comparison import compared, line_length, rate_in_words
+from .comparison import (
+    against_other_plant,
+    against_perfect_operator,
+    break_even_line_length,
+    rate_in_words,
+)
+from .cost_sentences import gets_grant
 from .metrics import SALES
 from .schema import Sizing
-from .summary import before_grant, foresight, lost, summary, survival_conditions
-from .transients import transients
+from .series_charts import series_charts
+from .summary import summary
+from .supply_sentences import loss_in_words, survival_conditions
+from .transients import transient_items
 
-_PARTS = {
+_COST_LABELS = {
     "capital": "capital",
     "replacement": "replacement",
     "om": "upkeep",
@@ -28,198 +33,134 @@ _PARTS = {
 }
 
 
-def _money(view: View) -> list[Item]:
-    costs, flow = view.tables["costs"], view.tables["cash_flow"]
+def _lower_first(text: str) -> str:
+    return text[0].lower() + text[1:]
+
+
+def _cost_charts(view: View) -> Iterator[Item]:
+    costs, cash_flow = view.tables["costs"], view.tables["cash_flow"]
     costs = costs[costs.any(axis=1)]
-    parts = [part for part in _PARTS if costs[part].any()]
-    split, yearly = (traces("bar", table[parts].rename(columns=_PARTS)) for table in (costs, flow))
-    years = plain(flow.index)
-    return (
-        [
-            Chart(
-                "costs",
-                "Cost by component",
-                "component",
-                "present value (currency)",
-                plain(costs.index),
-                "name",
-                split,
-            ),
-            Chart(
-                "cash_flow",
-                "Cash flow, in today's prices",
-                "year",
-                "cost (currency/year)",
-                years,
-                traces=yearly,
-            ),
-        ]
-        if parts
-        else []
-    )
+    parts = [part for part in _COST_LABELS if costs[part].any()]
+    if not parts:
+        return
+    bars = traces("bar", costs[parts].rename(columns=_COST_LABELS))
+    axis = "present value (currency)"
+    yield Chart("costs", "Cost by component", "component", axis, plain(costs.index), "name", bars)
+    bars = traces("bar", cash_flow[parts].rename(columns=_COST_LABELS))
+    title, axis = "Cash flow, in today's prices", "cost (currency/year)"
+    yield Chart("cash_flow", title, "year", axis, plain(cash_flow.index), traces=bars)
 
 
-def _sales(view: View, plant: Sizing, unaided: View | None) -> list[Item]:
+def _business_case(view: View, plant: Sizing, before_grant: View | None) -> Iterator[Item]:
     if "npv" not in view.metrics:
-        return []
-    flow = view.tables["cash_flow"]
-    labels = {name: own.label(own.words) for name, own in SALES.items() if not own.no_number}
-    cases = {"after the grant": view, "before the grant": unaided} if unaided else {"value": view}
+        return
+    labels = {
+        name: metric.label(metric.words) for name, metric in SALES.items() if not metric.no_number
+    }
+    cases = {"value": view}
+    if before_grant:
+        cases = {"after the grant": view, "before the grant": before_grant}
     columns, rates = {}, []
     for heading, case in cases.items():
         columns[heading] = pd.Series(case.means)[list(labels)]
         if case.realised:
-            error = f"{heading}, standard error".removeprefix("value, ")
-            columns[error] = standard_error(case.draws[list(labels)])
+            error_heading = f"{heading}, standard error" if before_grant else "standard error"
+            columns[error_heading] = standard_error(case.draws[list(labels)])
         rate = rate_in_words(case, plant, "project_irr", "The project's")
-        rates.append(f"{heading.capitalize()}: {rate[0].lower()}{rate[1:]}" if unaided else rate)
-    table, note = pd.DataFrame(columns).rename(labels), " ".join(rates)
-    so_far = (flow["revenue"] - flow[list(_PARTS)].sum(axis=1)).cumsum().to_frame("cash to date")
+        rates.append(f"{heading.capitalize()}: {_lower_first(rate)}" if before_grant else rate)
+    yield listing("The business case", pd.DataFrame(columns).rename(labels), " ".join(rates))
+
+    cash_flow = view.tables["cash_flow"]
+    net_cash = cash_flow["revenue"] - cash_flow[list(_COST_LABELS)].sum(axis=1)
+    line = traces("line", {"cash to date": net_cash.cumsum()})
     title, axis = "Revenue less costs, to date, in today's prices", "cash (currency)"
-    return [
-        listing("The business case", table, note),
-        Chart(
-            "cash_to_date", title, "year", axis, plain(flow.index), traces=traces("line", so_far)
-        ),
-    ]
+    yield Chart("cash_to_date", title, "year", axis, plain(cash_flow.index), traces=line)
 
 
-def _life(view: View) -> list[Item]:
+def _yearly_charts(view: View) -> Iterator[Item]:
+    """The load, the unmet load and the fade in each year, where the years differ."""
     if (years := view.tables.get("years")) is None:
-        return []
-    x, clean_kwh = plain(years.index), years["served_kwh"] * years["renewable_share"]
-    energy = {
-        "renewable": clean_kwh,
-        "not renewable": years["served_kwh"] - clean_kwh,
+        return
+    x, renewable_kwh = plain(years.index), years["served_kwh"] * years["renewable_share"]
+    energy_kwh = {
+        "renewable": renewable_kwh,
+        "not renewable": years["served_kwh"] - renewable_kwh,
         "unmet": years["unmet_kwh"],
     }
-    bars = [own for own in traces("bar", energy) if max(own.y) > 1e-6 * years["load_kwh"].max()]
-    items: list[Item] = [
-        Chart("years", "The load in each year", "year", "energy (kWh/year)", x, traces=bars)
-    ]
+    negligible_kwh = 1e-6 * years["load_kwh"].max()
+    bars = [trace for trace in traces("bar", energy_kwh) if max(trace.y) > negligible_kwh]
+    yield Chart("years", "The load in each year", "year", "energy (kWh/year)", x, traces=bars)
     if years["unmet_share"].any():
-        unmet = traces("bar", {"unmet": years["unmet_share"]})
-        items.append(
-            Chart(
-                "unmet_years",
-                "Unmet load in each year",
-                "year",
-                "share of the load (fraction)",
-                x,
-                traces=unmet,
-            )
-        )
+        bars, axis = traces("bar", {"unmet": years["unmet_share"]}), "share of the load (fraction)"
+        yield Chart("unmet_years", "Unmet load in each year", "year", axis, x, traces=bars)
     health = {
-        name.removesuffix(".health"): own.where(own > 0)
-        for name, own in years.items()
+        name.removesuffix(".health"): shares.where(shares > 0)
+        for name, shares in years.items()
         if name.endswith(".health")
     }
     if health:
-        title, axis = (
-            "Output or capacity that is left, as each year begins",
-            "share of new (fraction)",
-        )
-        items.append(Chart("health", title, "year", axis, x, traces=traces("line", health)))
-    return items
+        title = "Output or capacity that is left, as each year begins"
+        lines = traces("line", health)
+        yield Chart("health", title, "year", "share of new (fraction)", x, traces=lines)
 
 
-def _survival(view: View, plant: Sizing) -> list[Item]:
+def _survival_chart(view: View, plant: Sizing) -> Iterator[Item]:
     if not plant.survival:
-        return []
+        return
     curve = view.tables["survival"]
-    title = f"The chance of lasting, from any hour, without {lost(plant)}"
-    title += ", in year 1" * ("years" in view.tables) + f": {survival_conditions(view, plant)}"
+    title = f"The chance of lasting, from any hour, without {loss_in_words(plant)}"
+    if "years" in view.tables:
+        title += ", in year 1"
+    title += f": {survival_conditions(view, plant)}"
     x, line = plain(curve.index), traces("line", curve)
-    return [
-        Chart("survival", title, "time since the loss (h)", "chance (fraction)", x, traces=line)
-    ]
+    yield Chart("survival", title, "time since the loss (h)", "chance (fraction)", x, traces=line)
 
 
-def _named(view: View, plant: Sizing) -> list[Item]:
-    """A table for each kind of component whose members have metrics of their own."""
-    means, kinds = view.means, defaultdict[str, dict[str, dict[str, float]]](dict)
-    built = {own.path for own in equipment(view.numbers, plant)}
-    for path, own in plant.components():
-        for name, metric in own.metrics.items():
+def _component_metric_tables(view: View, plant: Sizing) -> Iterator[Item]:
+    """A table for each kind of component that has metrics, with a column for each built one."""
+    means, by_kind = view.means, defaultdict[str, dict[str, dict[str, float]]](dict)
+    built = {part.path for part in equipment(view.numbers, plant)}
+    for path, component in plant.components():
+        for name, metric in component.metrics.items():
             if f"{path}.{name}" in means and path in built:
-                row = kinds[own.title].setdefault(path, {})
-                row[metric.label(metric.words)] = means[f"{path}.{name}"]
-    return [listing(f"In detail: {kind}", pd.DataFrame(rows)) for kind, rows in kinds.items()]
+                column = by_kind[component.title].setdefault(path, {})
+                column[metric.label(metric.words)] = means[f"{path}.{name}"]
+    for title, columns in by_kind.items():
+        yield listing(f"In detail: {title}", pd.DataFrame(columns))
 
 
-def _monthly(series: pd.DataFrame, step_hours: float) -> Chart:
-    flows = flows_kw(series)
-    flows = flows[
-        [name for name in flows if not name.startswith(("battery", "mobile", "conv", "pumped"))]
-    ]
-    flows["load"] = series["load_kw"] + series["shiftable_kw"]
-    by_month = flows.astype(float).groupby(series["time"].dt.month)
-    years = np.maximum((by_month.size() * step_hours / 730).round(), 1)
-    energy = by_month.sum().div(years, axis=0) * step_hours
-    bars = [own for own in traces("bar", energy.drop(columns="load")) if any(own.y)]
-    months = [calendar.month_abbr[month] for month in energy.index]
-    lines = traces("marks", energy[["load"]])
-    return Chart(
-        "monthly_energy", "Energy by month", "month", "energy (kWh)", months, "name", bars + lines
-    )
-
-
-def _worst_week(series: pd.DataFrame, steps: int) -> tuple[int, str]:
-    """Its first row, and what makes it the worst."""
-    reasons = {"unmet_kw": "most unmet load", "diesel_kw": "most diesel", "load_kw": "most load"}
+def _hardest_year(view: View) -> tuple[View, str]:
+    """The design in its hardest year, and a prefix for titles, which is "" if none differs."""
+    if (years := view.tables.get("years")) is None:
+        return view, ""
     column = next(
-        (name for name in reasons if series[name].max() > 1e-5 * series["load_kw"].max()), "load_kw"
+        (name for name in ("unmet_share", "fuel_litres") if years[name].any()), "load_kwh"
     )
-    sums = np.append(0, np.cumsum(series[column].to_numpy(float)))
-    firsts = np.arange(0, max(len(series) - steps, 0) + 1, max(steps // 7, 1))
-    return int(
-        firsts[np.argmax(sums[np.minimum(firsts + steps, len(series))] - sums[firsts])]
-    ), reasons[column]
+    year = int(years[column].idxmax())
+    return view.in_year(year), f"Year {year}, the hardest: "
 
 
-def show(record: Record, plant: Sizing, baseline: Mapping[str, float], view: View) -> list[Item]:
-    step_hours, unaided = float(record.step_hours), before_grant(view)
-    series, when, shown = view.tables["series"], "", view
-    if (years := view.tables.get("years")) is not None:
-        by = next((own for own in ("unmet_share", "fuel_litres") if years[own].any()), "load_kwh")
-        hardest = int(years[by].idxmax())
-        shown = view.in_year(hardest)
-        series, when = shown.tables["series"], f"Year {hardest}, the hardest: "
-    week, year = round(168 / step_hours), round(8784 / step_hours)
-    first, reason = _worst_week(series, week)
-    title = f"The worst week ({reason}), from {series['time'][first]:%d %B}"
-    (saving, comparison), (gap, rules) = compared(view, plant, baseline, unaided), foresight(view)
-    whole = [
-        *rules,
-        *_money(view),
-        *_sales(view, plant, unaided),
-        *comparison,
-        *line_length(view, plant),
-        *_life(view),
-    ]
-    items = [
-        _monthly(series, step_hours),
-        dispatch("worst_week", title, series[first : first + week]),
-    ]
-    own = series[min(first // year * year, max(len(series) - year, 0)) :][:year]
-    for name, soc in each(own, "battery", "soc").items():
-        if soc.any():
-            key, title = name.replace("battery", "charge", 1), f"The {name}'s year"
-            title = (
-                title
-                if name == "battery"
-                else f"The year of the battery ({name.partition('.')[2]})"
-            )
-            items.append(
-                by_day_and_hour(key, title, "state of charge (fraction)", own["time"], soc)
-            )
-    items += [chart for chart in levels(own) if chart.key in ("reservoir", "hydrogen")]
-    dated = [replace(own, title=when + own.title[0].lower() + own.title[1:]) for own in items]
+def report_items(
+    time_series: Record, plant: Sizing, baseline: Mapping[str, float], view: View
+) -> list[Item]:
+    """All that a report shows of the design in `view`, in order."""
+    before_grant = view.changed({"project.grant": 0.0}) if gets_grant(view) else None
+    hardest, prefix = _hardest_year(view)
+    plants = against_other_plant(view, plant, baseline, before_grant)
+    operators = against_perfect_operator(view)
+    charts = series_charts(plant, hardest.tables["series"], float(time_series.step_hours))
+    if prefix:
+        charts = [replace(chart, title=prefix + _lower_first(chart.title)) for chart in charts]
     return [
-        summary(view, plant, record, unaided, saving + gap),
-        *whole,
-        *_named(view, plant),
-        *_survival(view, plant),
-        *(transients(shown, plant, when) if plant.frequency else ()),
-        *(dated if when else items),
+        summary(view, plant, time_series, before_grant, plants.sentences + operators.sentences),
+        *operators.items,
+        *_cost_charts(view),
+        *_business_case(view, plant, before_grant),
+        *plants.items,
+        *break_even_line_length(view, plant),
+        *_yearly_charts(view),
+        *_component_metric_tables(view, plant),
+        *_survival_chart(view, plant),
+        *transient_items(hardest, plant, prefix),
+        *charts,
     ]

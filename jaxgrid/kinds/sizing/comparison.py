@@ -1,208 +1,288 @@
-"""A design beside its baseline, or else beside the utility or diesel alone."""
+"""Compare a design with another plant, and its dispatch rule with a perfect operator.
 
+The other plant is the baseline, or else the utility alone, or else diesel alone.
+"""
+
+import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...charts import Chart, Item, Listing, listing, median, plain, spread, traces
 from ...kernels.economics.returns import NO_RATE
-from ...quantities import number
+from ...quantities import amount, number
 from ...scenario.numbers import highest
 from ..estimates import money_with_error
 from ..interface import View
+from ..plant.charts import demand_with_charging_kw
 from ..plant.summary import equipment, in_words
-from .assumptions import entered
-from .baseline import alone
-from .diesel_alone import cheapest_fleet, is_matched
+from .assumptions import RULE_NAMES, fixed_value
+from .baseline import values_for_alone
+from .cost_sentences import gets_grant
+from .diesel_alone import cheapest_fleet, may_match_shortfall
 from .metrics import METRICS
 from .schema import Sizing
 
-_COMPARED = ["npc", "lcoe", "capex", "fuel_litres", "co2_kg", "unmet_kwh"]
-_SHORTFALLS = {
-    "unmet_share": "the load",
-    "water_shortage_share": "the water demand",
-    "mission_loss_share": "the missions",
-}
-_MUCH_LESS = 0.01  # of a demand
-_SAME_SHARE = 1e-4
-_SAME_COST = 1e-5
+_COMPARED_METRICS = ["npc", "lcoe", "capex", "fuel_litres", "co2_kg", "unmet_kwh"]
+_NOTABLE_SHORTFALL = 0.01  # a difference in the unmet share of a demand
+_SHARE_TOLERANCE = 1e-4
+_COST_TOLERANCE = 1e-5  # relative
+_SAME_COST = "the same as"
 
 
-def _peak_kw(view: View) -> float:
+class Comparison(NamedTuple):
+    sentences: list[str]  # for the report's answer
+    items: list[Item]  # the tables and charts behind them
+
+
+class _Alternative(NamedTuple):
+    """The plant that a design is compared with."""
+
+    name: str
+    view: View
+    is_matched: bool = False  # whether it is sized to serve as much as the design
+
+
+def _peak_demand_kw(view: View, plant: Sizing) -> float:
     """The peak demand of all realisations, in the year with the most load."""
     if "years" in view.tables:
         view = view.in_year(int(view.tables["years"]["load_kwh"].idxmax()))
-    every = view.realised.series() if view.realised else [view.tables["series"]]
-    demands = (s["load_kw"] + s["shiftable_kw"] - s["mobile_kw"].clip(upper=0) for s in every)
-    return max(float(demand_kw.max()) for demand_kw in demands)
+    all_series = view.realised.series() if view.realised else [view.tables["series"]]
+    return max(float(demand_with_charging_kw(plant, series).max()) for series in all_series)
 
 
-def _alone(view: View, plant: Sizing, kind: str) -> dict[str, float]:
-    return alone(plant, kind) | ({"project.grant": 0.0} if "project.grant" in view.numbers else {})
+def _alone_without_grant(view: View, plant: Sizing, kind: str) -> dict[str, float]:
+    values = values_for_alone(plant, kind)
+    if "project.grant" in view.numbers:
+        values["project.grant"] = 0.0
+    return values
 
 
 def _utility_alone(view: View, plant: Sizing) -> View:
-    """On the strongest line that the scenario allows, if the design's is too weak."""
+    """The utility as the only supply. A line that is too weak is raised within its range."""
     assert plant.utility
-    needed_kw = min(_peak_kw(view), highest(plant.utility.import_kw))
-    kw = max(needed_kw, view.numbers["utility.import_kw"])
-    return view.changed(_alone(view, plant, "utility") | {"utility.import_kw": kw})
+    needed_kw = min(_peak_demand_kw(view, plant), highest(plant.utility.import_kw))
+    line = {"utility.import_kw": max(needed_kw, view.numbers["utility.import_kw"])}
+    return view.changed(_alone_without_grant(view, plant, "utility") | line)
 
 
-def line_length(view: View, plant: Sizing) -> list[Item]:
-    """At which a connection costs as much as it saves."""
-    if not plant.utility or not view.numbers["utility.line_cost_per_km"] or plant.utility.exists:
+def _alternative(view: View, plant: Sizing, baseline: Mapping[str, float]) -> _Alternative | None:
+    if baseline:
+        return _Alternative("the baseline", view.changed(baseline))
+    if plant.utility:
+        return _Alternative("the utility alone", _utility_alone(view, plant))
+    if plant.diesel:
+        changes = _alone_without_grant(view, plant, "diesel")
+        fleet = cheapest_fleet(view, plant, changes)
+        return _Alternative("diesel alone", view.changed(changes | fleet), is_matched=bool(fleet))
+    return None
+
+
+def break_even_line_length(view: View, plant: Sizing) -> list[Item]:
+    """The length of new line at which a connection to the utility costs as much as it saves."""
+    utility = plant.utility
+    if not utility or utility.is_existing or not view.numbers["utility.line_cost_per_km"]:
         return []
-    apart, joined, what = view, view, "this design"
-    if any(own.path == "utility" for own in equipment(view.numbers, plant)):
-        apart = view.changed({"utility.count": 0.0})
+    if any(part.path == "utility" for part in equipment(view.numbers, plant)):
+        isolated, connected, name = view.changed({"utility.count": 0.0}), view, "this design"
     else:
-        joined, what = _utility_alone(view, plant), "the utility alone"
-    near, far = (joined.changed({"utility.line_km": km}).draws.mean() for km in (0.0, 100.0))
-    own = apart.draws.mean()
-    km = 100 * (own["npc"] - near["npc"]) / (far["npc"] - near["npc"])
-    told = f"Connecting breaks even at {number(km, 3)} km of line: up to there, {what} with a line "
-    told += "costs less than this design without one."
+        isolated, connected, name = view, _utility_alone(view, plant), "the utility alone"
+    near, far = (connected.changed({"utility.line_km": km}).draws.mean() for km in (0.0, 100.0))
+    without = isolated.draws.mean()
+    km = 100 * (without["npc"] - near["npc"]) / (far["npc"] - near["npc"])
     if km <= 0:
-        told = f"Even beside the grid, {what} with a line costs more than this design without one."
-    if joined is not view and view.tables["costs"]["total"].get("grant", 0):
-        told += " Only this design gets the grant."
-    if abs(own["unmet_share"] - near["unmet_share"]) > _SAME_SHARE:
-        told += (
-            f" They are not equally reliable: {near['unmet_share']:.2%} of the load is unmet with "
-            f"the line, and {own['unmet_share']:.2%} without."
-        )
-    return [Listing("The length of line that pays", note=told)]
-
-
-def _returns(view: View, plant: Sizing) -> str:
-    """Payback and rate of return. A mean of those would be lost to one future that has none."""
-    simple, discounted = (median(view.draws[f"{x}payback_years"]) for x in ("", "discounted_"))
-    where = " in the median future" * bool(view.realised)
-    if np.isinf(simple):
-        told = f"it never pays back within the project{where}, salvage aside."
+        note = f"Even beside the grid, {name} with a line costs more than this design without one."
     else:
-        late = "never" if np.isinf(discounted) else f"after {discounted:.1f}"
-        told = f"it pays back after {simple:.1f} years{where}; with discounting, {late}."
-        if never := np.isinf(view.draws["payback_years"]).sum():
-            told += f" In {never:,} of {len(view.draws):,} futures it never pays back."
-    return f"{told} {rate_in_words(view, plant, 'irr', 'Its')}"
+        note = (
+            f"Connecting breaks even at {number(km, 3)} km of line: up to there, {name} with a "
+            "line costs less than this design without one."
+        )
+    if connected is not view and gets_grant(view):
+        note += " Only this design gets the grant."
+    if abs(without["unmet_share"] - near["unmet_share"]) > _SHARE_TOLERANCE:
+        note += (
+            f" They are not equally reliable: {near['unmet_share']:.2%} of the load is unmet with "
+            f"the line, and {without['unmet_share']:.2%} without."
+        )
+    return [Listing("The length of line that pays", note=note)]
+
+
+def _in_median_future(view: View) -> str:
+    """Paybacks and rates are medians, as a mean would be infinite if one future had none."""
+    return " in the median future" if view.realised else ""
 
 
 def rate_in_words(view: View, plant: Sizing, metric: str, whose: str) -> str:
-    rate, where = median(view.draws[metric]), " in the median future" * bool(view.realised)
+    """A sentence on the rate of return `metric`, which begins with `whose` if there is a rate."""
+    rate, where = median(view.draws[metric]), _in_median_future(view)
     if rate == NO_RATE:
         return f"There is no rate of return{where}: at no rate does it earn back its outlay."
     if np.isinf(rate):
         return f"There is no rate of return{where}, as it is ahead at every discount rate."
-    nominal = ", with inflation included" * (entered(view, plant, "project.inflation_rate") != 0)
+    has_inflation = fixed_value(view, plant, "project.inflation_rate") != 0
+    nominal = ", with inflation included" if has_inflation else ""
     return f"{whose} internal rate of return is {rate:.1%}{where}{nominal}."
 
 
-def _paid_to_date(view: View, rival: View, other: str) -> pd.DataFrame:
-    plants = {"this design": view, other: rival}
-    return pd.DataFrame({k: v.tables["cash_flow"]["present_to_date"] for k, v in plants.items()})
+def _returns_against_baseline(view: View, plant: Sizing) -> str:
+    """The payback and the rate of return, from the study's metrics."""
+    paybacks, where = view.draws["payback_years"], _in_median_future(view)
+    simple, discounted = median(paybacks), median(view.draws["discounted_payback_years"])
+    if np.isinf(simple):
+        text = f"it never pays back within the project{where}, salvage aside."
+    else:
+        later = "never" if np.isinf(discounted) else f"after {discounted:.1f}"
+        text = f"it pays back after {simple:.1f} years{where}; with discounting, {later}."
+        if never := np.isinf(paybacks).sum():
+            text += f" In {never:,} of {len(paybacks):,} futures it never pays back."
+    return f"{text} {rate_in_words(view, plant, 'irr', 'Its')}"
 
 
-def _payback(view: View, rival: View) -> str:
-    """From the two plants' discounted costs to date; in a random study, from their means."""
-    paid = _paid_to_date(view, rival, "rival")
-    dearer = paid.index[paid["this design"] > paid["rival"] + _SAME_COST * paid["rival"].abs()]
-    if dearer.empty:
+def _cost_to_date(view: View) -> pd.Series:
+    return view.tables["cash_flow"]["present_to_date"]
+
+
+def _payback_from_cash_flows(view: View, other: View) -> str:
+    """The payback from two plants' discounted costs to date, or in a random study their means."""
+    paid, other_paid = _cost_to_date(view), _cost_to_date(other)
+    dearer_years = paid.index[paid > other_paid + _COST_TOLERANCE * other_paid.abs()]
+    if dearer_years.empty:
         return "it is never dearer."
-    if dearer[-1] == paid.index[-1]:
+    if dearer_years[-1] == paid.index[-1]:
         return "it doesn't pay back."
-    if dearer[-1] == paid.index[-1] - 1:
+    if dearer_years[-1] == paid.index[-1] - 1:
         return "it is ahead for good only in the last year, which counts any salvage."
-    return f"it has paid back by year {dearer[-1] + 1}, with discounting."
+    return f"it has paid back by year {dearer_years[-1] + 1}, with discounting."
 
 
-def _saving(view: View, rival: View, plant: Sizing) -> str:
-    """As "1,200 USD less than"."""
-    saved = view.means.get("saving", rival.means["npc"] - view.means["npc"])
-    if abs(saved) <= _SAME_COST * abs(rival.means["npc"]):
-        return "the same as"
-    size = money_with_error(abs(saved), rival.draws["npc"] - view.draws["npc"], plant.money)
-    return f"{size} {'less' if saved > 0 else 'more'} than"
+def _saving_in_words(view: View, other: View, plant: Sizing) -> str:
+    """The difference in cost, as in "1,200 USD less than"."""
+    saving = view.means.get("saving", other.means["npc"] - view.means["npc"])
+    if abs(saving) <= _COST_TOLERANCE * abs(other.means["npc"]):
+        return _SAME_COST
+    size = money_with_error(abs(saving), other.draws["npc"] - view.draws["npc"], plant.money)
+    return f"{size} {'less' if saving > 0 else 'more'} than"
 
 
-def _side_by_side(view: View, rival: View, other: str) -> pd.DataFrame:
+def _side_by_side(view: View, other: _Alternative) -> pd.DataFrame:
     """A row for each metric, with the saving and in a random study its spread."""
-    ours, theirs = view.means, rival.means
-    if "saving" in ours:  # so that the saving here is the metric, to its last digit
-        theirs["npc"] = ours["npc"] + ours["saving"]
-    table = pd.DataFrame({"this design": ours, other: theirs}).loc[_COMPARED]
-    table["saved"] = table[other] - table["this design"]
+    means, other_means = view.means, other.view.means
+    if "saving" in means:  # so that the saving here is the metric, to its last digit
+        other_means["npc"] = means["npc"] + means["saving"]
+    table = pd.DataFrame({"this design": means, other.name: other_means}).loc[_COMPARED_METRICS]
+    table["saved"] = table[other.name] - table["this design"]
     if view.realised:
-        ends = spread((rival.draws - view.draws)[_COMPARED])[["standard error", "p5", "p95"]]
-        table[["saved, standard error", "saved p5", "saved p95"]] = ends.to_numpy()
+        savings = (other.view.draws - view.draws)[_COMPARED_METRICS]
+        statistics = spread(savings)[["standard error", "p5", "p95"]]
+        table[["saved, standard error", "saved p5", "saved p95"]] = statistics.to_numpy()
     return table.rename(lambda name: METRICS[name].label(name))
 
 
-def compared(
-    view: View, plant: Sizing, baseline: Mapping[str, float], unaided: View | None
-) -> tuple[list[str], list[Item]]:
-    """Sentences for the answer, and the figures behind them. `unaided` is before the grant."""
-    matched = False  # whether the rival is sized to serve as much as the design
-    if baseline:
-        other, rival = "the baseline", view.changed(baseline)
-    elif plant.utility:
-        other, rival = "the utility alone", _utility_alone(view, plant)
-    elif plant.diesel:
-        changes = _alone(view, plant, "diesel")
-        fleet = cheapest_fleet(view, plant, changes)
-        other, rival, matched = "diesel alone", view.changed(changes | fleet), bool(fleet)
-    else:
-        return [], []
-    table, title = _side_by_side(view, rival, other), f"Against {other}"
-    has = in_words(equipment(rival.numbers, plant))
-    notes = [f"{other.capitalize()} is this plant: {has}."]
-    serves_less = False
-    for name, need in _SHORTFALLS.items():
-        ours, theirs = view.means.get(name, 0), rival.means.get(name, 0)
-        shares = f"this design leaves {ours:.2%} of {need} unserved, and {other} {theirs:.2%}"
-        if ours > theirs + _SAME_SHARE:
+class _Reliability(NamedTuple):
+    """How the two plants differ in meeting their demands."""
+
+    notes: list[str]
+    other_serves_less: bool = False
+    objection: str = ""  # the sentence on why a saving would be unfair, if it would be
+
+
+def _compare_reliability(view: View, plant: Sizing, other: _Alternative) -> _Reliability:
+    demands = {"unmet_share": "the load"}
+    demands |= {service.shortfall_metric: service.demand_words for service in plant.services()}
+    notes, other_serves_less = list[str](), False
+    for metric, demand in demands.items():
+        share, other_share = view.means[metric], other.view.means[metric]
+        shares = (
+            f"this design leaves {share:.2%} of {demand} unserved, and {other.name} "
+            f"{other_share:.2%}"
+        )
+        if share > other_share + _SHARE_TOLERANCE:
             # Round ratings serve a little more than they must, and a saving still holds.
-            if not (matched and is_matched(plant, name, ours)):
-                told = f"No saving is claimed: {shares}."
-                return [told], [listing(title, table.iloc[:, :2], f"{told} {notes[0]}")]
+            if not (other.is_matched and may_match_shortfall(plant, metric, share)):
+                return _Reliability([], objection=f"No saving is claimed: {shares}.")
             notes.append(f"It serves a little more: {shares}.")
-        elif theirs > ours + (_SAME_SHARE if matched else _MUCH_LESS):
-            serves_less = True
+        elif other_share > share + (_SHARE_TOLERANCE if other.is_matched else _NOTABLE_SHORTFALL):
+            other_serves_less = True
             notes.append(f"It serves less: {shares}.")
-    if matched and not serves_less:
-        notes.insert(1, "Of the fleets tried that serve the load as well, it costs least.")
+    if other.is_matched and not other_serves_less:
+        notes.insert(0, "Of the fleets tried that serve the load as well, it costs least.")
+    return _Reliability(notes, other_serves_less)
+
+
+def against_other_plant(
+    view: View, plant: Sizing, baseline: Mapping[str, float], before_grant: View | None
+) -> Comparison:
+    """Compare the design with the `baseline`, or without one with the utility or diesel alone."""
+    other = _alternative(view, plant, baseline)
+    if other is None:
+        return Comparison([], [])
+    table, title = _side_by_side(view, other), f"Against {other.name}"
+    other_equipment = in_words(equipment(other.view.numbers, plant))
+    description = f"{other.name.capitalize()} is this plant: {other_equipment}."
+    reliability = _compare_reliability(view, plant, other)
+    if objection := reliability.objection:
+        without_savings = listing(title, table.iloc[:, :2], f"{objection} {description}")
+        return Comparison([objection], [without_savings])
 
     def returns(case: View) -> str:
-        return _returns(case, plant) if baseline else _payback(case, rival)
+        if baseline:
+            return _returns_against_baseline(case, plant)
+        return _payback_from_cash_flows(case, other.view)
 
-    as_now = bool(baseline) and plant.baseline is None
-    short = "carrying on as now" if as_now else other
-    against = short + f" ({has})" * (not as_now) + ", which serves less" * serves_less
-    saving = _saving(view, rival, plant)
-    if unaided:
-        gets_none = not rival.tables["costs"]["total"].get("grant", 0)
-        notes += ["Only this design gets the grant, and its figures are after it."] * gets_none
-        paybacks = [f"After the grant {returns(view)}", f"Before the grant {returns(unaided)}"]
+    short_name, full_name = other.name, f"{other.name} ({other_equipment})"
+    if baseline and plant.baseline is None:
+        short_name = full_name = "carrying on as now"
+    if reliability.other_serves_less:
+        full_name += ", which serves less"
+    saving, notes = _saving_in_words(view, other.view, plant), [description, *reliability.notes]
+    if before_grant:
+        if not gets_grant(other.view):
+            notes.append("Only this design gets the grant, and its figures are after it.")
+        paybacks = [f"After the grant {returns(view)}", f"Before the grant {returns(before_grant)}"]
+        saving_before = _saving_in_words(before_grant, other.view, plant)
         sentences = [
-            f"After the grant it costs {saving} {against}, and {returns(view)}",
-            f"Before the grant it costs {_saving(unaided, rival, plant)} {short}, and "
-            + returns(unaided),
+            f"After the grant it costs {saving} {full_name}, and {returns(view)}",
+            f"Before the grant it costs {saving_before} {short_name}, and {returns(before_grant)}",
         ]
     else:
-        paybacks = ["I" + returns(view)[1:]]
-        payback = f" {paybacks[0]}" * (saving != "the same as")
-        sentences = [f"That is {saving} {against}.{payback}"]
+        payback = returns(view)
+        paybacks = [payback[0].upper() + payback[1:]]
+        sentence = f"That is {saving} {full_name}."
+        sentences = [sentence if saving == _SAME_COST else f"{sentence} {paybacks[0]}"]
     if view.realised:
-        cheaper = (view.draws["npc"] < rival.draws["npc"] * (1 - _SAME_COST)).sum()
+        cheaper = (view.draws["npc"] < other.view.draws["npc"] * (1 - _COST_TOLERANCE)).sum()
         notes.append(
             f"Figures are means; the design is cheaper in {cheaper:,} of {len(view.draws):,} "
             "futures."
         )
-    paid = _paid_to_date(view, rival, other)
+    paid = pd.DataFrame({"this design": _cost_to_date(view), other.name: _cost_to_date(other.view)})
     axis, lines = "present value (currency)", traces("line", paid)
-    return sentences, [
-        listing(title, table, " ".join([*paybacks, *notes])),
-        Chart("savings", "Discounted cost to date", "year", axis, plain(paid.index), traces=lines),
-    ]
+    chart = Chart(
+        "savings", "Discounted cost to date", "year", axis, plain(paid.index), traces=lines
+    )
+    return Comparison(sentences, [listing(title, table, " ".join([*paybacks, *notes])), chart])
+
+
+def _foresight_gap_in_words(table: pd.DataFrame) -> str:
+    rule, burns_fuel = table.loc[table.attrs["rule"]], table.loc["foresight", "fuel_litres"] > 0
+    verb, gap = ("burns", rule["more_fuel"]) if burns_fuel else ("costs", rule["more_running_cost"])
+    if math.isnan(gap):
+        return "A perfect operator would need no fuel."
+    direction = "more" if gap >= 0 else "less"
+    return f"Your rule {verb} {amount(abs(gap), 'fraction')} {direction} than a perfect operator."
+
+
+def against_perfect_operator(view: View) -> Comparison:
+    """Compare the dispatch rules with foresight, if the design was simulated with it."""
+    if (table := view.tables.get("foresight")) is None:
+        return Comparison([], [])
+    shown = table[["fuel_litres", "running_cost", "unmet_kwh"]].rename(RULE_NAMES)
+    shown.insert(1, "more fuel (%)", 100 * table["more_fuel"].to_numpy())
+    note = (
+        "The perfect operator knows what is coming, serves all it can, and spends least on fuel, "
+        "starts and power."
+    )
+    rules = listing("The rules beside a perfect operator", shown, note)
+    return Comparison([_foresight_gap_in_words(table)], [rules])

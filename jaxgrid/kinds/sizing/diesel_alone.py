@@ -1,4 +1,4 @@
-"""The cheapest fleet of gensets that serves the load as well as a design does."""
+"""Find "diesel alone": the cheapest fleet of gensets that serves the load as well as a design."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,130 +9,134 @@ import pandas as pd
 
 from ...kernels.loop.statistics import Statistic
 from ...kernels.plant.outcome import WORST_YEAR
+from ...kernels.plant.record import HOURS_PER_YEAR
 from ...scenario.numbers import Range, highest
 from ...scenario.search import Limit
 from ..interface import View
+from ..plant.charts import demand_kw, demand_with_charging_kw
+from ..plant.diesel import Diesel
 from .metrics import FREQUENCY, METRICS, SURVIVAL
 from .schema import Sizing
 
-# Round ratings, in every decade. No step is over 15%.
-_STEPS = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 28, 30, 32, 35, 40, 45, 50, 55, 60, 65, 70,
-          75, 80, 90)  # fmt: skip
-_RATINGS_KW = np.array([float(f"{step}e{power}") for power in range(-3, 7) for step in _STEPS])
+# Round ratings, repeated in every decade. No step between two of them is above 15%.
+_DECADE = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 28, 30, 32, 35, 40, 45, 50, 55, 60, 65, 70,
+           75, 80, 90)  # fmt: skip
+_RATINGS_KW = np.array([float(f"{digits}e{power}") for power in range(-3, 7) for digits in _DECADE])
 # Prices are per kW, so ever more and smaller units would always be cheaper.
-_MOST_UNITS, _MOST_UNITS_AS_ENTERED = 4, 8
-_MOST_MIXES = 512
-_MOST_MATCHED = 0.05  # nobody builds gensets that leave more unmet, unless a limit allows it
-_SHORTFALLS = ("unmet_share", "water_shortage_share", "mission_loss_share")
-_ROUNDING = 1e-6  # of a share
+_MAX_RESIZED_UNITS, _MAX_UNITS_OF_GIVEN_RATING, _MAX_UNITS = 4, 8, 32
+_MAX_MIXES = 512
+_MAX_MATCHED_SHORTFALL = 0.05  # nobody builds gensets that leave more unmet, unless a limit allows
+_SHARE_ROUNDING = 1e-6
 
-Fleet = dict[str, float]  # each genset table's `count` and `kw`, by path
+Fleet = dict[str, float]  # the `count` and `kw` of each genset table, by path
 
 
-def _demand_kw(view: View) -> tuple[float, float]:
-    """The mean demand, and about its peak in the realisation and the year with the most load."""
+def _mean_and_peak_kw(view: View, plant: Sizing) -> tuple[float, float]:
+    """The mean demand, and roughly its peak in the realisation and the year with the most load."""
     series = view.tables["series"]
-    load_kw = series["load_kw"] + series["shiftable_kw"]
+    load_kw = demand_kw(plant, series)
     yearly_kwh = view.draws["served_kwh"] + view.draws["unmet_kwh"]
-    most_kwh = yearly_kwh.max()
+    highest_kwh = yearly_kwh.max()
     if (years := view.tables.get("years")) is not None and years["load_kwh"].any():
-        most_kwh *= years["load_kwh"].max() / years["load_kwh"].mean()
-    growth = most_kwh / 8760 / load_kw.mean() if load_kw.any() else 1
-    peak_kw = (load_kw - series["mobile_kw"].clip(upper=0)).max()
-    return yearly_kwh.mean() / 8760, max(growth, 1) * peak_kw
+        highest_kwh *= years["load_kwh"].max() / years["load_kwh"].mean()
+    growth = highest_kwh / HOURS_PER_YEAR / load_kw.mean() if load_kw.any() else 1
+    peak_kw = demand_with_charging_kw(plant, series).max()
+    return yearly_kwh.mean() / HOURS_PER_YEAR, max(growth, 1) * peak_kw
 
 
-def _of_one_kind(view: View, plant: Sizing, path: str) -> Iterator[tuple[int, float]]:
-    """Counts and ratings of one genset table, the fewest units first."""
-    mean_kw, peak_kw = _demand_kw(view)
-    rating, count = plant.numbers()[f"{path}.kw"], plant.numbers()[f"{path}.count"]
-    on_sale = rating.choices if isinstance(rating, Range) else None
-    most = max(highest(count), _MOST_UNITS_AS_ENTERED)
-    for units in range(1, int(min(most, plant.allowed()[f"{path}.count"].high, 32)) + 1):
-        ratings = list(on_sale or [view.numbers[f"{path}.kw"]])
-        if not on_sale and units <= max(highest(count), _MOST_UNITS):
-            # The largest hold a reserve at the peak, with one unit out of service.
-            least_kw, most_kw = 0.8 * mean_kw / units, 1.6 * peak_kw / max(units - 1, 1)
-            ratings += [kw for kw in _RATINGS_KW if least_kw <= kw <= most_kw]
-        yield from ((units, kw) for kw in ratings if kw)
+def _counts_and_ratings(view: View, plant: Sizing, path: str) -> Iterator[tuple[int, float]]:
+    """The fleets to try of one genset table, with the fewest units first."""
+    mean_kw, peak_kw = _mean_and_peak_kw(view, plant)
+    rating, count = plant.numbers()[f"{path}.kw"], highest(plant.numbers()[f"{path}.count"])
+    on_sale_kw = rating.choices if isinstance(rating, Range) else None
+    allowed_count = plant.allowed()[f"{path}.count"].high
+    max_units = int(min(max(count, _MAX_UNITS_OF_GIVEN_RATING), allowed_count, _MAX_UNITS))
+    for units in range(1, max_units + 1):
+        ratings_kw = list(on_sale_kw or [view.numbers[f"{path}.kw"]])
+        if not on_sale_kw and units <= max(count, _MAX_RESIZED_UNITS):
+            # The largest rating holds a reserve at the peak, with one unit out of service.
+            low_kw, high_kw = 0.8 * mean_kw / units, 1.6 * peak_kw / max(units - 1, 1)
+            ratings_kw += [kw for kw in _RATINGS_KW if low_kw <= kw <= high_kw]
+        yield from ((units, kw) for kw in ratings_kw if kw)
 
 
 def _candidates(view: View, plant: Sizing) -> Iterator[Fleet]:
     """The design's gensets; each table alone, resized; and the tables' units in any mix."""
-    paths = [path for path, _ in plant.components() if path.partition(".")[0] == "diesel"]
-    keys = [f"{path}.{key}" for path in paths for key in ("count", "kw")]
-    designed = {key: view.numbers[key] for key in keys}
+    paths = [path for path, component in plant.components() if isinstance(component, Diesel)]
+    size_paths = [f"{path}.{key}" for path in paths for key in ("count", "kw")]
+    count_paths = [f"{path}.count" for path in paths]
+    designed = {path: view.numbers[path] for path in size_paths}
     yield designed
-    none = {f"{path}.count": 0.0 for path in paths}
+    no_units = designed | dict.fromkeys(count_paths, 0.0)
     for path in paths:
-        for units, kw in _of_one_kind(view, plant, path):
-            yield designed | none | {f"{path}.count": units, f"{path}.kw": kw}
+        for units, kw in _counts_and_ratings(view, plant, path):
+            yield no_units | {f"{path}.count": units, f"{path}.kw": kw}
     if len(paths) == 1:
         return
-    most = {key: highest(plant.numbers()[key]) for key in keys}
-    mixes = product(*(range(int(most[key]), -1, -1) for key in none))
-    for counts in islice(mixes, _MOST_MIXES):
-        yield designed | dict(zip(none, counts, strict=True))
-    # The whole mix, larger or smaller.
-    total_kw = sum(most[f"{path}.count"] * most[f"{path}.kw"] for path in paths)
-    mean_kw, peak_kw = _demand_kw(view)
+
+    largest = {path: highest(plant.numbers()[path]) for path in size_paths}
+    mixes = product(*(range(int(largest[path]), -1, -1) for path in count_paths))
+    for counts in islice(mixes, _MAX_MIXES):
+        yield designed | dict(zip(count_paths, counts, strict=True))
+    # The whole mix, scaled up and down.
+    total_kw = sum(largest[f"{path}.count"] * largest[f"{path}.kw"] for path in paths)
+    mean_kw, peak_kw = _mean_and_peak_kw(view, plant)
     for wanted_kw in np.geomspace(mean_kw, 3 * peak_kw, 24) if total_kw * mean_kw else ():
-        scaled = {f"{path}.kw": most[f"{path}.kw"] * wanted_kw / total_kw for path in paths}
-        yield most | {key: _rounded_up(kw) for key, kw in scaled.items()}
+        scaled_kw = {f"{path}.kw": largest[f"{path}.kw"] * wanted_kw / total_kw for path in paths}
+        yield largest | {path: _next_round_rating(kw) for path, kw in scaled_kw.items()}
 
 
-def _rounded_up(kw: float) -> float:
-    return kw and float(_RATINGS_KW[kw <= _RATINGS_KW].min(initial=_RATINGS_KW[-1]))
+def _next_round_rating(kw: float) -> float:
+    return float(_RATINGS_KW[kw <= _RATINGS_KW].min(initial=_RATINGS_KW[-1])) if kw else 0.0
 
 
-def _most_matched(plant: Sizing) -> float:
-    """The largest shortfall that a fleet is sized to share. Beyond it, the fleet serves all."""
+def _max_matched_shortfall(plant: Sizing) -> float:
+    """The largest shortfall that a fleet may share with a design. Above it, a fleet serves all."""
     limit = plant.search.limits.get("unmet_share")
-    return max(_MOST_MATCHED, (limit and limit.max) or 0)
+    return max(_MAX_MATCHED_SHORTFALL, (limit and limit.max) or 0)
 
 
-def is_matched(plant: Sizing, metric: str, share: float) -> bool:
-    """Whether the fleet may fall short by this share too. Otherwise a saving would be unfair."""
+def may_match_shortfall(plant: Sizing, metric: str, share: float) -> bool:
+    """Whether a fleet may fall short by this `share` too. If not, a saving would be unfair."""
     limit = plant.search.limits.get(metric)
-    within_limit = limit is None or limit.max is None or share <= limit.max + _ROUNDING
-    return within_limit and share <= _most_matched(plant)
+    within_limit = limit is None or limit.max is None or share <= limit.max + _SHARE_ROUNDING
+    return within_limit and share <= _max_matched_shortfall(plant)
 
 
-def _requirements(view: View, plant: Sizing) -> list[tuple[str, Limit]]:
-    """The design's shortfalls, and then the scenario's limits on reliability."""
+def _requirements(view: View, plant: Sizing) -> Iterator[tuple[str, Limit]]:
+    """The design's shortfalls as limits, and then the scenario's limits on reliability."""
     means = view.means
-    found = [
-        (name, Limit(max=means[name] * (means[need] <= _most_matched(plant)) + _ROUNDING))
-        for need in _SHORTFALLS
-        for name in (need, need + WORST_YEAR)
-        if name in means
-    ]
+    for metric in ("unmet_share", *(service.shortfall_metric for service in plant.services())):
+        is_matched = means[metric] <= _max_matched_shortfall(plant)
+        for name in (metric, metric + WORST_YEAR):
+            if name in means:
+                yield name, Limit(max=(means[name] if is_matched else 0) + _SHARE_ROUNDING)
     for name, limit in plant.search.limits.items():
         metric = Statistic.named(name).metric.removesuffix(WORST_YEAR)
         if metric in SURVIVAL | FREQUENCY or (metric in METRICS and METRICS[metric].need):
-            found.append((name, limit))
-    return found
+            yield name, limit
 
 
-def cheapest_fleet(view: View, plant: Sizing, alone: Mapping[str, float]) -> Fleet:
-    """The fleet with the least net present cost, of those that meet the design's reliability.
+def cheapest_fleet(view: View, plant: Sizing, only_gensets: Mapping[str, float]) -> Fleet:
+    """The fleet with the least net present cost, among those that are as reliable as the design.
 
-    `alone` has the values that leave only gensets. A requirement that no fleet meets is
-    relaxed to within a tenth of the least miss.
+    `only_gensets` has the values that remove every other supply. If no fleet meets a requirement,
+    those within a tenth of the smallest miss count. The result is empty if a size is drawn.
     """
     fleets = pd.DataFrame(_candidates(view, plant), dtype=float).drop_duplicates()
-    drawn = {path for path, given in plant.uncertainty.drawn.items() if not given.relative}
-    if drawn & set(fleets):  # a size that is drawn can't be chosen
+    drawn = {path for path, draw in plant.uncertainty.drawn.items() if not draw.relative}
+    if drawn & set(fleets):
         return {}
-    required = _requirements(view, plant)
-    found = view.variants(
-        {path: value for path, value in alone.items() if path not in drawn}
-        | {path: fleets[path].to_numpy() for path in fleets},
-        sorted({"npc", *(name for name, _ in required)}),
+    requirements = list(_requirements(view, plant))
+    changes = {path: value for path, value in only_gensets.items() if path not in drawn}
+    results = view.variants(
+        changes | {path: fleets[path].to_numpy() for path in fleets},
+        sorted({"npc", *(name for name, _ in requirements)}),
     )
-    for name, limit in required:
-        least = -math.inf if limit.min is None else limit.min
-        miss = (found[name] - found[name].clip(least, limit.max)).abs().fillna(0)
-        found = found[miss <= 1.1 * miss.min()]
-    cheapest = found["npc"] <= found["npc"].min() + 1e-5 * abs(found["npc"].min())
-    return fleets.iloc[int(cheapest.idxmax())].to_dict()
+    for name, limit in requirements:
+        low = -math.inf if limit.min is None else limit.min
+        miss = (results[name] - results[name].clip(low, limit.max)).abs().fillna(0)
+        results = results[miss <= 1.1 * miss.min()]
+    least_npc = results["npc"].min()
+    is_cheapest = results["npc"] <= least_npc + 1e-5 * abs(least_npc)
+    return fleets.iloc[int(is_cheapest.idxmax())].to_dict()

@@ -1,7 +1,7 @@
-"""What is random in a sizing study: the packs' missions, failures, and the year's days."""
+"""The data of a sizing study, and its random draws: days of weather, missions and failures."""
 
 import copy
-from itertools import starmap
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -16,142 +16,166 @@ from ...kernels.plant.mobile import Missions
 from ...kernels.plant.record import Record
 from ...readers.series import Series
 from ..interface import Streams
+from ..plant.failures import FailureSampler
 from ..plant.mobile import Mobile
-from .dates import anniversaries
 from .schema import SiteUncertainty
+from .year_weights import year_start_days
 
-_MOST_CHANGES = 50_000_000
+_MAX_SHIFT_CHANGES = 50_000_000  # in all realisations together
+_DAY_MINUTES = 1440
+
+AnyArray = Array | np.ndarray | np.generic  # NumPy's, until the engine puts it on a device
 
 
-class Data(NamedTuple):
-    """A sizing study's data. `latest` counts, for each simulated step, the changes so far."""
+class SizingData(NamedTuple):
+    """The arrays that a sizing model runs on."""
 
     record: Record
-    latest: Any = None
-    day_steps: Any = None  # 0, 1, ... for the steps of one day
-    baseline: Any = None  # its values, by path
-    year: Any = None  # whose steps are shown, where they differ
+    changes_so_far: AnyArray | None = None  # in each step, the packs' shift changes up to it
+    day_steps: AnyArray | None = None  # 0, 1, ... for the steps of one day, if days are drawn
+    baseline: dict[str, Any] | None = None  # the baseline's values as scalar arrays, by path
+    year: AnyArray | None = None  # the year whose series is shown, where the years differ
 
 
 class Draw(NamedTuple):
-    """Compact, and spread over the steps only when a realisation's turn comes.
+    """The draws of one realisation. They are spread over the steps only when it is simulated.
 
-    Where each lane has a realisation of its own, the lanes are a further, last axis.
+    Where each design of a batch has its own realisation, the batch is a further, last axis.
     """
 
-    days: Any  # of the record
-    missions: Missions | None  # at the start, then at each change
-    failures: Any
+    days: AnyArray | None  # the days of the time series that make the year
+    missions: Missions | None  # at the start, and then at each shift change
+    failures: dict[str, np.ndarray] | None
 
-    def applied(self, data: Data) -> Data:
-        record = data.record._replace(failures=self.failures)
+    def applied(self, data: SizingData) -> SizingData:
+        """The study's data in this realisation."""
+        time_series = data.record._replace(failures=self.failures)
         if self.days is not None:
-            length = len(data.day_steps)
-            starts = self.days * length
-            steps = Lazy(len(starts) * length, lambda t: starts[t // length] + t % length)
-            record = record._replace(steps=steps)
+            time_series = time_series._replace(steps=_steps_of_days(self.days, data.day_steps))
         if self.missions is not None:
-            online, gained, lost = self.missions
-            changing = jnp.diff(data.latest, prepend=0) > 0
-
-            def spread(rows: Array, counted: Array) -> Lazy:
-                return Lazy(len(counted), lambda t: rows[data.latest[t]] * counted[t])
-
-            columns = (online, jnp.ones_like(changing)), (gained, changing), (lost, changing)
-            record = record._replace(
-                plans=record.plans | {"mobile": Missions._make(starmap(spread, columns))}
-            )
-        # A source's model runs before the loop: on the one year, or on what all lanes draw from.
-        alike = jax.tree.leaves(self)[0].ndim == 1
-        return data._replace(record=expanded(record.taken()) if alike else record)
+            missions = _missions_by_step(self.missions, data.changes_so_far)
+            time_series = time_series._replace(plans=time_series.plans | {"mobile": missions})
+        # A source's model runs before the time loop. It takes the drawn year if the batch shares
+        # one, and otherwise the whole time series that the batch draws from.
+        is_shared = jax.tree.leaves(self)[0].ndim == 1
+        return data._replace(record=expanded(time_series.taken()) if is_shared else time_series)
 
 
-class Days:
-    """Years of 365 days, taken from a record. All series take the same days."""
+def _steps_of_days(days: Any, day_steps: Any) -> Lazy:
+    length = len(day_steps)
+    starts = days * length
+    return Lazy(len(starts) * length, lambda step: starts[step // length] + step % length)
+
+
+def _missions_by_step(missions: Missions, changes_so_far: Any) -> Missions:
+    has_change = jnp.diff(changes_so_far, prepend=0) > 0
+
+    def by_step(by_change: Array, counts: Array) -> Lazy:
+        return Lazy(len(counts), lambda step: by_change[changes_so_far[step]] * counts[step])
+
+    online, gained, lost_hours = missions
+    always = jnp.ones_like(has_change)
+    return Missions._make(
+        [by_step(online, always), by_step(gained, has_change), by_step(lost_hours, has_change)]
+    )
+
+
+class DaySampler:
+    """Draws years of 365 days from a time series. All series take the same days."""
 
     def __init__(self, table: SiteUncertainty, load: Series) -> None:
-        self.table, self.steps_a_day = table, round(1440 / load.step_minutes)
-        if not np.isclose(self.steps_a_day * load.step_minutes, 1440):
+        self._table, self.steps_per_day = table, round(_DAY_MINUTES / load.step_minutes)
+        if not np.isclose(self.steps_per_day * load.step_minutes, _DAY_MINUTES):
             raise InputError(f"a day is no whole number of {load.step_minutes:g}-minute steps")
-        self.total, starts = len(load.values) // self.steps_a_day, anniversaries(load)
-        self.starts = starts[starts + 365 <= self.total]
-        needed = 2 if table.weather == "years" else 1
-        if len(self.starts) < needed:
+        self._total_days, starts = len(load.values) // self.steps_per_day, year_start_days(load)
+        self.year_starts = starts[starts + 365 <= self._total_days]
+        needed_years = 2 if table.weather == "years" else 1
+        if len(self.year_starts) < needed_years:
             raise InputError(
-                f'"{table.weather}" needs a record of at least {needed * 365} days, '
-                f"but the load covers {self.total}"
+                f'"{table.weather}" needs a record of at least {needed_years * 365} days, '
+                f"but the load covers {self._total_days}"
             )
 
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        days = np.arange(365)
-        if self.table.weather == "years":
-            return np.resize(self.starts, count)[:, None] + days
-        blocks, window = days // self.table.block_days, self.table.window_days
-        shape = (count, blocks[-1] + 1)
-        shifts = random.choice(self.starts, shape) + random.integers(-window, window + 1, shape)
-        # A block that would leave the record goes round to the same season of its other end.
-        found = shifts[:, blocks] + days
-        return np.where(found < 0, found + 365, np.where(found >= self.total, found - 365, found))
+    def draw(self, random: np.random.Generator, realisations: int) -> np.ndarray:
+        """The days of the time series, as [realisations, 365]."""
+        dates = np.arange(365)
+        if self._table.weather == "years":
+            return np.resize(self.year_starts, realisations)[:, None] + dates
+        blocks, window = dates // self._table.block_days, self._table.window_days
+        shape = (realisations, blocks[-1] + 1)
+        offsets = random.choice(self.year_starts, shape) + random.integers(
+            -window, window + 1, shape
+        )
+        days = offsets[:, blocks] + dates
+        # A day beyond an end of the time series is replaced by the same date a year further in.
+        return np.where(days < 0, days + 365, np.where(days >= self._total_days, days - 365, days))
 
 
 class Rota:
-    """When packs change, and each pack's Markov chain.
+    """Draws the missions of mobile packs. Each pack is a Markov chain over the shift changes.
 
-    With a first charge given, all start online. Otherwise they start as the record leaves them.
+    With `soc_initial`, all packs start connected. Otherwise they start as the time series ends.
     """
 
-    def __init__(self, mobile: Mobile, times: pd.DatetimeIndex, step: float) -> None:
-        self.changes = changes = mobile.missions
-        self.packs, self.repeating = mobile.count, mobile.soc_initial is None
-        first = (times[0] - times[0].normalize()) / pd.Timedelta(minutes=1)
-        clock = np.array([change.minute for change in changes])
-        self.period_hours = np.diff(clock, append=clock[0] + 1440) / 60
-        if self.period_hours.min() * 60 < step:
-            raise InputError(f"two times are less than a step of {step:g} minutes apart")
-        days = np.arange(int(len(times) * step / 1440) + 2)
+    def __init__(self, mobile: Mobile, times: pd.DatetimeIndex, step_minutes: float) -> None:
+        self._changes, self._packs = mobile.missions, mobile.count
+        self._is_cyclic = mobile.soc_initial is None
+        minutes = np.array([change.minute_of_day for change in self._changes])
+        self._shift_hours = np.diff(minutes, append=minutes[0] + _DAY_MINUTES) / 60
+        if self._shift_hours.min() * 60 < step_minutes:
+            raise InputError(f"two times are less than a step of {step_minutes:g} minutes apart")
+        days = np.arange(int(len(times) * step_minutes / _DAY_MINUTES) + 2)
+        start_minute = (times[0] - times[0].normalize()) / pd.Timedelta(minutes=1)
+        all_minutes = (days[:, None] * _DAY_MINUTES + minutes).ravel() - start_minute
         # A change takes place at the start of the step in which its time falls.
-        steps = np.floor(((days[:, None] * 1440 + clock).ravel() - first) / step + 1e-9)
+        steps = np.floor(all_minutes / step_minutes + 1e-9)
         inside = (steps >= 0) & (steps < len(times))
-        self.order = np.tile(np.arange(len(changes)), len(days))[inside]
-        self.latest = np.searchsorted(steps[inside], np.arange(len(times)), "right").astype("i4")
+        self._sequence = np.tile(np.arange(len(self._changes)), len(days))[inside]
+        counts = np.searchsorted(steps[inside], np.arange(len(times)), "right")
+        self.changes_so_far = counts.astype("i4")
 
-    def draw(self, random: np.random.Generator, count: int) -> Missions:
-        if count * len(self.order) > _MOST_CHANGES:
+    def draw(self, random: np.random.Generator, realisations: int) -> Missions:
+        """The missions as [realisations, the start and each shift change]."""
+        if realisations * len(self._sequence) > _MAX_SHIFT_CHANGES:
             raise InputError(
-                f"{count:,} realisations of {len(self.order):,} mission changes are more than the "
-                f"limit of {_MOST_CHANGES:,} in all; lower uncertainty.realisations"
+                f"{realisations:,} realisations of {len(self._sequence):,} mission changes are "
+                f"more than the limit of {_MAX_SHIFT_CHANGES:,} in all; "
+                "lower uncertainty.realisations"
             )
-        periods_out = np.zeros((count, self.packs), int)
-        if self.repeating:
-            periods_out = self._follow(copy.deepcopy(random), periods_out)[1]
-        return self._follow(random, periods_out)[0]
+        shifts_away = np.zeros((realisations, self._packs), int)
+        if self._is_cyclic:
+            shifts_away = self._simulate(copy.deepcopy(random), shifts_away)[1]
+        return self._simulate(random, shifts_away)[0]
 
-    def _follow(
-        self, random: np.random.Generator, periods_out: np.ndarray
+    def _simulate(
+        self, random: np.random.Generator, shifts_away: np.ndarray
     ) -> tuple[Missions, np.ndarray]:
-        found = np.zeros((3, len(periods_out), len(self.order) + 1))
-        found[0, :, 0] = (periods_out == 0).sum(axis=1)
-        for place, which in enumerate(self.order, 1):
-            change, luck = self.changes[which], random.random(periods_out.shape)
-            back = (periods_out > 0) & (luck < change.return_probability)
-            leaving = (periods_out == 0) & (luck < change.leave_probability)
-            charge = np.take(change.return_charge, periods_out - 1, mode="clip")
-            periods_out = np.where(back, 0, periods_out + (periods_out > 0) + leaving)
+        """The missions from a first state, and the last state: how long each pack has been away."""
+        online, gained, lost_hours = np.zeros((3, len(shifts_away), len(self._sequence) + 1))
+        online[:, 0] = (shifts_away == 0).sum(axis=1)
+        for column, index in enumerate(self._sequence, 1):
+            change, uniform = self._changes[index], random.random(shifts_away.shape)
+            returning = (shifts_away > 0) & (uniform < change.return_probability)
+            leaving = (shifts_away == 0) & (uniform < change.leave_probability)
+            charge = np.take(change.return_charge, shifts_away - 1, mode="clip")
+            shifts_away = np.where(returning, 0, shifts_away + (shifts_away > 0) + leaving)
             leavers = leaving.sum(axis=1)
-            found[0, :, place] = (periods_out == 0).sum(axis=1)
-            found[1, :, place] = (charge * back).sum(axis=1) - leavers
-            found[2, :, place] = self.period_hours[which] / np.maximum(leavers, 1)
-        return Missions._make(found), periods_out
+            online[:, column] = (shifts_away == 0).sum(axis=1)
+            gained[:, column] = np.where(returning, charge, 0).sum(axis=1) - leavers
+            lost_hours[:, column] = self._shift_hours[index] / np.maximum(leavers, 1)
+        return Missions._make([online, gained, lost_hours]), shifts_away
 
 
-def drawer(days: Days | None, rota: Rota | None, failures: Any) -> Any:
-    """The `Case.draw` for these sources, or None if there are none."""
+def combined_sampler(
+    days: DaySampler | None, missions: Rota | None, failures: FailureSampler | None
+) -> Callable[[Streams, int], Draw] | None:
+    """The study's `Case.draw` for these samplers, or None if there are none."""
 
-    def draw(streams: Streams, count: int) -> Draw:
+    def draw(streams: Streams, realisations: int) -> Draw:
         return Draw(
-            days.draw(streams("weather"), count).astype("i4") if days else None,
-            rota.draw(streams("missions"), count) if rota else None,
-            failures and failures(streams, count),
+            days.draw(streams("weather"), realisations).astype("i4") if days else None,
+            missions.draw(streams("missions"), realisations) if missions else None,
+            failures(streams, realisations) if failures else None,
         )
 
-    return draw if days or rota or failures else None
+    return draw if days or missions or failures else None

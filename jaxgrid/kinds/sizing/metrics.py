@@ -1,4 +1,8 @@
-"""What a sizing study measures. `metrics` and `outcome` in `kernels.plant` have the formulas."""
+"""The metrics of a sizing study. Their formulas are in `kernels/plant/`.
+
+Yearly figures are weighted totals x 8,760 / the simulated hours. Where the years differ, they are
+means over the project's life. The metrics that belong to one component are declared in its table.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,95 +11,267 @@ from dataclasses import replace
 from ...kernels.economics.returns import NO_RATE
 from ...kernels.plant.outcome import WORST_YEAR
 from ...quantities import Metric
+from ..plant.schema import Plant
 
-MONEY = {
-    "npc": Metric("net present cost", "currency"),
-    "lcoe": Metric("cost of energy", "currency/kWh"),
-    "annual_cost": Metric("yearly cost", "currency/year"),
-    "capex": Metric("first investment", "currency"),
+
+def _yearly(metrics: Mapping[str, Metric]) -> dict[str, Metric]:
+    return {name: replace(metric, yearly=True) for name, metric in metrics.items()}
+
+
+def _only_with(requirement: str, metrics: Mapping[str, Metric]) -> dict[str, Metric]:
+    return {name: replace(metric, only_with=requirement) for name, metric in metrics.items()}
+
+
+_COSTS = {
+    "npc": Metric(
+        "net present cost",
+        "currency",
+        definition="The present value of capital, replacements, O&M, fuel and power, less salvage "
+        "and any grant.",
+    ),
+    "lcoe": Metric(
+        "cost of energy",
+        "currency/kWh",
+        definition="`annual_cost` over `served_kwh`. Where the years differ, energy is discounted "
+        "as money is. It is infinite if no load is served.",
+    ),
+    "annual_cost": Metric(
+        "yearly cost",
+        "currency/year",
+        definition="`npc` times the capital recovery factor. It is the ACS of Song et al. 2019.",
+    ),
+    "capex": Metric(
+        "first investment", "currency", definition="The investment in year 0, before any grant."
+    ),
 }
-_YEAR = {
-    "fuel_litres": Metric("fuel", "litres/year"),
-    "co2_kg": Metric("CO2 emissions", "kg/year"),
+_OPERATION = {
+    "fuel_litres": Metric(
+        "fuel", "litres/year", definition="The fuel of all gensets, including that for starts."
+    ),
+    "co2_kg": Metric(
+        "CO2 emissions", "kg/year", definition="The emissions of the fuel and of imported power."
+    ),
     "diesel_kwh": Metric("gensets' output", "kWh/year"),
-    "diesel_hours": Metric("gensets' running hours", "h/year"),
-    "diesel_starts": Metric("gensets' starts", "starts/year"),
-    "diesel_share": Metric("share of generation from diesel", "fraction", beside="diesel_kwh"),
-    "renewable_share": Metric("renewable share of the load", "fraction", more_is_better=True),
-    "served_kwh": Metric("load served", "kWh/year", more_is_better=True, need="load"),
+    "diesel_hours": Metric(
+        "gensets' running hours",
+        "h/year",
+        definition="The running hours summed over units, so two units for an hour count as two.",
+    ),
+    "diesel_starts": Metric(
+        "gensets' starts", "starts/year", definition="The starts, summed over units."
+    ),
+    "diesel_share": Metric(
+        "share of generation from diesel",
+        "fraction",
+        beside="diesel_kwh",
+        definition="Diesel / (diesel + renewables - spilled), which is the DER of Song et al. "
+        "2019. It can exceed 1 where much diesel output is spilled.",
+    ),
+    "renewable_share": Metric(
+        "renewable share of the load",
+        "fraction",
+        more_is_better=True,
+        definition="The share of the served load that came neither from gensets nor from imports, "
+        "directly or through a store. In each step, those two count as going to the load and then "
+        "to the stores before renewables do.",
+    ),
+    "served_kwh": Metric(
+        "load served",
+        "kWh/year",
+        more_is_better=True,
+        need="load",
+        definition="The load that is met. The load includes the shiftable units and the net "
+        "charging of mobile packs.",
+    ),
     "unmet_kwh": Metric("unmet load", "kWh/year", need="load"),
-    "unmet_share": Metric("share of the load unmet", "fraction", need="load", always_shown=True),
-    "unmet_hours": Metric("time with unmet load", "h/year", need="load"),
-    "longest_outage_hours": Metric("longest outage", "h", need="load"),
-    "capacity_shortage_share": Metric("shortage of capacity and reserve", "fraction", need="load"),
+    "unmet_share": Metric(
+        "share of the load unmet",
+        "fraction",
+        need="load",
+        always_shown=True,
+        definition="`unmet_kwh` as a share of the load's energy.",
+    ),
+    "unmet_hours": Metric(
+        "time with unmet load",
+        "h/year",
+        need="load",
+        definition="The time in which any load is unmet. With failures, its mean is the "
+        "loss-of-load expectation.",
+    ),
+    "longest_outage_hours": Metric(
+        "longest outage",
+        "h",
+        need="load",
+        definition="The longest run of steps with unmet load in the whole time series.",
+    ),
+    "capacity_shortage_share": Metric(
+        "shortage of capacity and reserve",
+        "fraction",
+        need="load",
+        definition="Unmet load plus missing operating reserve, as a share of the load's energy.",
+    ),
     "spilled_kwh": Metric("output that nothing could use", "kWh/year"),
-    "battery_cycles": Metric("batteries' full cycles", "cycles/year"),
-    "battery_life_years": Metric("batteries' life", "years", True, beside="battery_cycles"),
-    "mission_loss_share": Metric("share of time with missions lost", "fraction"),
+    "battery_cycles": Metric(
+        "batteries' full cycles",
+        "cycles/year",
+        definition="The energy charged plus the energy discharged, over twice the capacity, for "
+        "all batteries as one. It is 0 without a battery.",
+    ),
+    "battery_life_years": Metric(
+        "batteries' life",
+        "years",
+        more_is_better=True,
+        beside="battery_cycles",
+        definition="The shortest life among the batteries, as they are used. It is 0 without a "
+        "battery.",
+    ),
+    "mission_loss_share": Metric(
+        "share of time with missions lost",
+        "fraction",
+        definition="The mission hours that mobile packs lose for lack of charge, over all hours.",
+    ),
     "demand_lack_share": Metric(
         "share of time that load or missions lack",
         "fraction",
         need="load",
         beside="mission_loss_share",
+        definition="(Lost mission hours + `unmet_hours`) / (2 x all hours), which is the RDL of "
+        "Song et al. 2019.",
     ),
 }
-_WATER = {
-    "water_shortage_m3": Metric("water lacking", "m3/year", need="water"),
-    "water_shortage_share": Metric(
-        "share of water lacking", "fraction", need="water", always_shown=True
-    ),
-    "water_overflow_m3": Metric("water that overflows", "m3/year"),
-}
-PLANT = MONEY | {name: replace(own, yearly=True) for name, own in _YEAR.items()}
-WATER = {name: replace(own, yearly=True, only_with="[shiftable]") for name, own in _WATER.items()}
-PLANT["running_cost"] = Metric("cost of fuel, starts and power", "currency/year", on_request=True)
+_RUNNING_COST = Metric(
+    "cost of fuel, starts and power",
+    "currency/year",
+    on_request=True,
+    definition="The cost of fuel, starts and imported energy, less the revenue from exports.",
+)
+# Every sizing study has these.
+COMMON = _COSTS | _yearly(_OPERATION) | {"running_cost": _RUNNING_COST}
 
-OUTAGES = Metric("outages", "1/year", need="load", yearly=True)
+OUTAGES = Metric(
+    "outages",
+    "1/year",
+    need="load",
+    yearly=True,
+    definition="The number of times that load goes unmet. Where nothing can fail, it is computed "
+    "only on request.",
+)
 SURVIVAL = {
     "survival": Metric(
-        "chance of lasting through the loss", "fraction", True, yearly=True, only_with="[survival]"
+        "chance of lasting through the loss",
+        "fraction",
+        more_is_better=True,
+        yearly=True,
+        only_with="[survival]",
+        definition="The chance of meeting the critical load for `survival.hours` after the loss, "
+        "as a mean over the moments at which the loss may come.",
     )
 }
-FREQUENCY = {
-    name: replace(own, yearly=True, only_with="[frequency]")
-    for name, own in {
-        "nadir_hz": Metric("lowest frequency after any event", "Hz", more_is_better=True),
-        "rocof_hz_per_s": Metric("steepest change of frequency", "Hz/s"),
-        "insecure_hours": Metric(
-            "time in which an event would break a limit on frequency", "h/year"
-        ),
-    }.items()
+_FREQUENCY = {
+    "nadir_hz": Metric(
+        "lowest frequency after any event",
+        "Hz",
+        more_is_better=True,
+        definition="The lowest nadir of all steps. It is 0 where no inertia is left, or where the "
+        "governors would be unstable.",
+    ),
+    "rocof_hz_per_s": Metric(
+        "steepest change of frequency",
+        "Hz/s",
+        definition="The highest rate of change of frequency of all steps. It is at most ten times "
+        "the nominal frequency a second.",
+    ),
+    "insecure_hours": Metric(
+        "time in which an event would break a limit on frequency",
+        "h/year",
+        definition="The time in which an event would break `lowest_hz` or `max_rocof_hz_per_s`. Of "
+        "the three metrics of frequency, it is the only smooth one and the cheapest to compute.",
+    ),
 }
-_RATE = Metric("", "fraction", True, no_number=((NO_RATE, "none"), (math.inf, "no outlay")))
-_PAYBACK = Metric("", "years", no_number=((math.inf, "never"),))
-SAVINGS = {
-    name: replace(own, only_with="[baseline], or a component with age_years or used_hours")
-    for name, own in {
-        "saving": Metric("saving against the baseline", "currency", True),
-        "irr": replace(_RATE, words="rate of return against the baseline"),
-        "payback_years": replace(_PAYBACK, words="simple payback"),
-        "discounted_payback_years": replace(_PAYBACK, words="discounted payback"),
-    }.items()
+FREQUENCY = _only_with("[frequency]", _yearly(_FREQUENCY))
+
+_NO_RATE_WORDS = ((NO_RATE, "none"), (math.inf, "no outlay"))
+_NO_PAYBACK_WORDS = ((math.inf, "never"),)
+_SAVINGS = {
+    "saving": Metric(
+        "saving against the baseline",
+        "currency",
+        more_is_better=True,
+        definition="The baseline's `npc` less the design's. Serving less load saves money too, so "
+        "set a limit on unmet load.",
+    ),
+    "irr": Metric(
+        "rate of return against the baseline",
+        "fraction",
+        more_is_better=True,
+        no_number=_NO_RATE_WORDS,
+        definition="The internal rate of return of the yearly savings, nominal if there is "
+        "inflation. It is -1 if there is none, and infinite if the design is ahead at every rate.",
+    ),
+    "payback_years": Metric(
+        "simple payback",
+        "years",
+        no_number=_NO_PAYBACK_WORDS,
+        definition="The time from which the design stays ahead of the baseline, without salvage. "
+        "It is infinite if that never happens.",
+    ),
+    "discounted_payback_years": Metric(
+        "discounted payback",
+        "years",
+        no_number=_NO_PAYBACK_WORDS,
+        definition="The same as `payback_years`, with discounted costs.",
+    ),
 }
-SALES = {
-    name: replace(own, only_with="project.tariff_per_kwh")
-    for name, own in {
-        "npv": Metric("net present value of the project", "currency", True),
-        "project_irr": replace(_RATE, words="rate of return of the project"),
-        "break_even_tariff": Metric("break-even tariff, in today's prices", "currency/kWh"),
-        "break_even_fixed_tariff": Metric("break-even tariff, if it never rises", "currency/kWh"),
-    }.items()
+SAVINGS = _only_with("[baseline], or a component with age_years or used_hours", _SAVINGS)
+_SALES = {
+    "npv": Metric(
+        "net present value of the project",
+        "currency",
+        more_is_better=True,
+        definition="The present value of the tariff's revenue, less `npc`.",
+    ),
+    "project_irr": Metric(
+        "rate of return of the project",
+        "fraction",
+        more_is_better=True,
+        no_number=_NO_RATE_WORDS,
+        definition="The internal rate of return of the revenue less the costs, nominal if there is "
+        "inflation. It is -1 if there is none, and infinite if the project gains at every rate.",
+    ),
+    "break_even_tariff": Metric(
+        "break-even tariff, in today's prices",
+        "currency/kWh",
+        definition="The tariff at which `npv` is 0. Like `tariff_per_kwh`, it rises with inflation "
+        "and by any `tariff_escalation_rate`.",
+    ),
+    "break_even_fixed_tariff": Metric(
+        "break-even tariff, if it never rises",
+        "currency/kWh",
+        definition="The tariff at which `npv` is 0 if it never rises, not even with inflation.",
+    ),
 }
-METRICS = PLANT | WATER | SAVINGS | SALES | SURVIVAL | FREQUENCY | {"outages": OUTAGES}
+SALES = _only_with("project.tariff_per_kwh", _SALES)
+
+_OF_COMPONENTS = {
+    name: metric
+    for key, table in Plant.component_kinds().items()
+    for name, metric in _only_with(f"[{key}]", table.plant_metrics).items()
+}
+METRICS = COMMON | _OF_COMPONENTS | SAVINGS | SALES | SURVIVAL | FREQUENCY | {"outages": OUTAGES}
 
 
-def with_worst_years(metrics: Mapping[str, Metric], differ: bool) -> dict[str, Metric]:
-    """Where years `differ`, a mean could hide a dark one, so a limit on a need holds for each."""
-    found = dict(metrics)
-    for name, own in metrics.items():
-        if own.yearly:
-            worst = own.in_worst_year()
-            found[name + WORST_YEAR] = replace(worst, on_request=not (differ and own.always_shown))
-            if differ and own.need and not own.more_is_better:
-                found[name] = replace(own, also_limited=name + WORST_YEAR)
-    return found
+def with_worst_years(metrics: Mapping[str, Metric], years_differ: bool) -> dict[str, Metric]:
+    """The `metrics`, and for each yearly one its value in the worst year.
+
+    Where the years differ, a mean could hide a bad year. A limit on unmet load or water is then set
+    on the worst year too.
+    """
+    extended = dict(metrics)
+    for name, metric in metrics.items():
+        if not metric.yearly:
+            continue
+        is_shown = years_differ and metric.always_shown
+        extended[name + WORST_YEAR] = replace(metric.in_worst_year(), on_request=not is_shown)
+        if years_differ and metric.need and not metric.more_is_better:
+            extended[name] = replace(metric, also_limited=name + WORST_YEAR)
+    return extended

@@ -1,9 +1,9 @@
-"""A sizing study's pure functions."""
+"""The pure functions of a sizing study, from a batch of designs to metrics and series."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,108 +20,134 @@ from ...kernels.plant.system import trajectory
 from ...kernels.plant.totals import yearly_totals
 from ...quantities import Metric
 from ..interface import Numbers, table_of
-from ..plant.component import MOST_YEARS
-from ..plant.wiring import Wiring
-from .draws import Data
-from .metrics import FREQUENCY, OUTAGES, PLANT, SALES, SAVINGS, SURVIVAL, WATER, with_worst_years
+from ..plant.audit import AuditInputs
+from ..plant.columns import flow_columns
+from ..plant.keys import MAX_PROJECT_YEARS
+from ..plant.structure import PlantStructure
+from .draws import AnyArray, SizingData
+from .metrics import COMMON, FREQUENCY, OUTAGES, SALES, SAVINGS, SURVIVAL, with_worst_years
+
+
+class Passes(NamedTuple):
+    """The passes over the time series whose mean is the year. Nearly always there is one."""
+
+    number: Array | int
+    gained_shares: dict[str, Array]  # by a store's path: its mean gain, as a share of its capacity
 
 
 class Details(NamedTuple):
-    """One design's arrays."""
+    """The arrays of one design, from which its tables are made and its audit is run."""
 
-    columns: dict[str, Array]  # of the table `series`
-    costs: dict[str, Array]  # by asset
-    cash_flow: dict[str, Array]
-    yearly: dict[str, Array] | None
-    years: Array
-    survival: Array | None
-    evidence: dict[str, Any]  # for the audit
+    columns: dict[str, Array]  # of the series table
+    costs: dict[str, Array]  # the present `Costs`, by asset
+    cash_flow: dict[str, Array]  # in each year from 0, by part
+    yearly: dict[str, Array] | None  # the metrics of each year, where the years differ
+    project_years: Array
+    shown_year: AnyArray | None  # that of the series, where the years differ
+    survival: Array | None  # the chance of lasting for 1, 2, ... steps
+    audit_inputs: AuditInputs
+    passes: Passes
 
 
 @dataclass(frozen=True)
 class SizingModel:
-    wiring: Wiring
+    """The structure of a sizing study. Equal models share compiled code."""
+
+    structure: PlantStructure
     salvage: str
-    whole_steps: int | None  # of the record's whole years, where part of another follows
+    cycle_steps: int | None  # the steps of the whole years, where part of another year follows
     span: Span
-    differs: bool  # whether the plant or its load changes over the years
-    compared: bool
-    sells: bool
+    years_differ: bool  # whether the plant or its load changes over the years
+    has_baseline: bool
+    has_tariff: bool
 
     @property
     def neutral(self) -> dict[str, float]:
-        return self.wiring.neutral
+        return self.structure.neutral
 
     @cached_property
     def declared(self) -> dict[str, Metric]:
-        present = (
-            (WATER, self.wiring.has("shiftable")),
-            (SAVINGS, self.compared),
-            (SALES, self.sells),
-            ({"outages": replace(OUTAGES, on_request=not self.wiring.failing)}, True),
-            (SURVIVAL, self.wiring.survival),
-            (FREQUENCY, self.wiring.frequency),
-        )
-        more = {name: own for group, has in present if has for name, own in group.items()}
-        return with_worst_years(PLANT | more | self.wiring.metrics, self.differs)
+        structure, metrics = self.structure, dict(COMMON)
+        for component in structure.components:
+            metrics |= component.table.plant_metrics
+        if self.has_baseline:
+            metrics |= SAVINGS
+        if self.has_tariff:
+            metrics |= SALES
+        metrics["outages"] = replace(OUTAGES, on_request=not structure.failures)
+        if structure.survival:
+            metrics |= SURVIVAL
+        if structure.frequency:
+            metrics |= FREQUENCY
+        return with_worst_years(metrics | structure.component_metrics, self.years_differ)
 
     def sampled(self, years: int) -> "SizingModel":
+        """A quicker model, which simulates about so many `years` and estimates the others."""
         return replace(self, span=self.span._replace(samples=years))
-
-    def _outcome(
-        self,
-        names: Collection[str],
-        numbers: Numbers,
-        data: Data,
-        shape: tuple[int, ...],
-        layout: Layout,
-    ) -> Outcome:
-        project = Project(**table_of(numbers, "project"), salvage=self.salvage)
-        system = self.wiring.system(numbers, data.record)
-        commitment = system.commitment._replace(tabulate=layout.whole and bool(shape))
-        system = replace(system, commitment=commitment, repeats_after_steps=self.whole_steps)
-        return simulated(system, project, data.record, names, shape, layout, self.span)
-
-    def _measured(
-        self,
-        names: Collection[str],
-        numbers: Numbers,
-        data: Data,
-        shape: tuple[int, ...],
-        layout: Layout,
-    ) -> tuple[dict[str, Array], Outcome]:
-        compared = [name for name in names if name in AGAINST_BASELINE]
-        own = [name for name in names if name not in compared]
-        outcome = self._outcome(own + ["npc"] * bool(compared), numbers, data, shape, layout)
-        found = {name: outcome.metric(name, self.declared[name].more_is_better) for name in own}
-        if compared:
-            numbers = numbers.changed(data.baseline)
-            # One run serves all designs, unless their facts or their draws differ.
-            leaves = jax.tree.leaves(data.record)
-            by_lane = any(isinstance(one, Lazy) or one.ndim > 1 for one in leaves)
-            wide = by_lane or any(number.ndim for number in numbers.values())
-            baseline = self._outcome(["npc"], numbers, data, shape * wide, layout)
-            found |= {name: outcome.against(baseline, name) for name in compared}
-        return found, outcome
 
     def metrics(
         self,
         names: tuple[str, ...],
         numbers: Numbers,
-        data: Data,
+        data: SizingData,
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
-        return self._measured(names, numbers, data, shape, layout)[0]
+        """The named metrics of a batch of designs of the given `shape`."""
+        return self._evaluate(names, numbers, data, shape, layout)[0]
 
-    def details(self, numbers: Numbers, data: Data, layout: Layout) -> tuple[dict[str, Array], Any]:
-        names = [name for name, own in self.declared.items() if not own.on_request]
-        metrics, outcome = self._measured(names, numbers, data, (), layout)
-        system, record, counted, yearly = outcome.system, outcome.record, outcome.counted, None
-        if years := outcome.years:
-            now = jax.tree.map(lambda own: own[data.year - 1], years.condition)
-            system, record = in_condition(system, record, now)
-            counted = yearly_totals(system, record, ["unmet_kw"], (), layout)[1]
+    def _simulate(
+        self,
+        names: Collection[str],
+        numbers: Numbers,
+        data: SizingData,
+        shape: tuple[int, ...],
+        layout: Layout,
+    ) -> Outcome:
+        project = Project(**table_of(numbers, "project"), salvage=self.salvage)
+        system = self.structure.build_system(numbers, data.record)
+        commitment = system.commitment._replace(tabulate=layout.whole and bool(shape))
+        system = replace(system, commitment=commitment, repeats_after_steps=self.cycle_steps)
+        return simulated(system, project, data.record, names, shape, layout, self.span)
+
+    def _evaluate(
+        self,
+        names: Collection[str],
+        numbers: Numbers,
+        data: SizingData,
+        shape: tuple[int, ...],
+        layout: Layout,
+    ) -> tuple[dict[str, Array], Outcome]:
+        relative = [name for name in names if name in AGAINST_BASELINE]
+        absolute = [name for name in names if name not in relative]
+        needed = [*absolute, "npc"] if relative else absolute
+        outcome = self._simulate(needed, numbers, data, shape, layout)
+        metrics = {
+            name: outcome.metric(name, self.declared[name].more_is_better) for name in absolute
+        }
+        if relative:
+            numbers = numbers.changed(data.baseline or {})
+            # One run of the baseline serves all designs, unless their draws or their prices differ.
+            arrays = jax.tree.leaves(data.record)
+            draws_differ = any(isinstance(array, Lazy) or array.ndim > 1 for array in arrays)
+            differs = draws_differ or any(number.ndim for number in numbers.values())
+            baseline = self._simulate(["npc"], numbers, data, shape if differs else (), layout)
+            metrics |= {name: outcome.against(baseline, name) for name in relative}
+        return metrics, outcome
+
+    def details(
+        self, numbers: Numbers, data: SizingData, layout: Layout
+    ) -> tuple[dict[str, Array], Details]:
+        """The usual metrics of one design, and its series, costs and years."""
+        names = [name for name, metric in self.declared.items() if not metric.on_request]
+        metrics, outcome = self._evaluate(names, numbers, data, (), layout)
+        system, time_series, counted = outcome.system, outcome.record, outcome.counted
+        yearly = None
+        if (years := outcome.years) and (shown_year := data.year) is not None:
+            index = jnp.asarray(shown_year) - 1
+            condition = jax.tree.map(lambda by_year: by_year[index], years.condition)
+            system, time_series = in_condition(system, time_series, condition)
+            counted = yearly_totals(system, time_series, ["unmet_kw"], (), layout)[1]
             yearly = {
                 name: outcome.each_year.metric(name) for name in names if self.declared[name].yearly
             }
@@ -130,22 +156,27 @@ class SizingModel:
             yearly["load_kwh"] = years.totals["demand_kw"]
         assert counted is not None
         start = counted.start
-        flows = trajectory(system, record, (), layout, start)
-        laps = {"laps": counted.laps, "gained_shares": counted.gained_shares, "year": data.year}
+        flows = trajectory(system, time_series, (), layout, start)
         return metrics, Details(
-            self.wiring.columns(system, flows),
-            dict(zip(outcome.assets, jnp.stack(outcome.costs, axis=1), strict=True)),
-            _cash_flow(outcome, self.sells),
-            yearly,
-            outcome.project.years,
-            survival_curve(system, record, start, layout) if system.survival else None,
-            self.wiring.evidence(system, record, flows) | laps,
+            columns=flow_columns(self.structure, system, flows),
+            costs=dict(zip(outcome.assets, jnp.stack(outcome.costs, axis=1), strict=True)),
+            cash_flow=_cash_flow(outcome, self.has_tariff),
+            yearly=yearly,
+            project_years=outcome.project.years,
+            shown_year=data.year,
+            survival=survival_curve(system, time_series, start, layout)
+            if system.survival
+            else None,
+            audit_inputs=AuditInputs.of(self.structure, system, time_series, flows),
+            passes=Passes(counted.laps, counted.gained_shares),
         )
 
 
-def _cash_flow(outcome: Outcome, sells: bool) -> dict[str, Array]:
-    """In each year from 0."""
-    ledger = (outcome if outcome.horizon else replace(outcome, horizon=MOST_YEARS)).ledger
-    found = {name: part.sum(axis=0) for name, part in ledger.paid._asdict().items()}
-    found["present_to_date"] = jnp.cumsum(total(part.sum(axis=0) for part in ledger.present))
-    return found | ({"revenue": outcome.revenue} if sells else {})
+def _cash_flow(outcome: Outcome, has_tariff: bool) -> dict[str, Array]:
+    """The payments in each year from 0, and the sum of their present values up to each year."""
+    ledger = (outcome if outcome.horizon else replace(outcome, horizon=MAX_PROJECT_YEARS)).ledger
+    columns = {name: by_asset.sum(axis=0) for name, by_asset in ledger.paid._asdict().items()}
+    columns["present_to_date"] = jnp.cumsum(total(part.sum(axis=0) for part in ledger.present))
+    if has_tariff:
+        columns["revenue"] = outcome.revenue
+    return columns

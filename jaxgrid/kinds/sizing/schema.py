@@ -1,4 +1,4 @@
-"""The keys that sizing adds to a plant's."""
+"""The scenario of a sizing study: a plant, and the tables that sizing adds to it."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -7,73 +7,44 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError
-from ...quantities import Key, Lifelong
-from ...scenario.base import Currency
-from ...scenario.numbers import Allowed, Amount, Number, Range, Rate
-from ...scenario.tables import Table, flattened
+from ...scenario.numbers import Range
+from ...scenario.tables import flattened
 from ...scenario.uncertainty import Uncertainty
-from ..plant.component import MOST_YEARS, Escalation, OmEscalation, PriceEscalation
-from ..plant.hydro import Hydro, PumpedStorage
-from ..plant.hydrogen import Electrolyser, FuelCell, HydrogenTank
-from ..plant.mobile import Mobile
+from ..plant.keys import MAX_PROJECT_YEARS
+from ..plant.mobile import Mobile as Mobile
+from ..plant.project import Project
 from ..plant.schema import Plant
-from ..plant.threats import Survival
-from ..plant.utility import Utility
+from ..plant.security import Survival
 
-_CHANGING = ("growth_rate", "year_factors", "fade_", "install_year")
-
-
-class Project(Table):
-    years: Annotated[
-        Number, Allowed(low=1, high=MOST_YEARS, whole=True), Key("life of the project", "years")
-    ] = 25
-    discount_rate: Annotated[Rate, Key("discount rate", "fraction")] = 0.05
-    inflation_rate: Annotated[Rate, Key("inflation", "fraction")] = 0.0
-    salvage: Literal["linear", "none", "annuity"] = "linear"
-    currency: Currency | None = None
-    capex: Annotated[Amount, Key("investment beside the plant", "currency")] = None
-    om_per_year: Annotated[Amount, Key("upkeep beside the plant's", "currency/year")] = None
-    grant: Annotated[Amount, Key("grant", "currency")] = None
-    co2_price_per_tonne: Annotated[Amount, Key("carbon price", "currency/t")] = None
-    unmet_price_per_kwh: Annotated[Amount, Key("price on unmet load", "currency/kWh")] = None
-    tariff_per_kwh: Annotated[Amount, Key("tariff", "currency/kWh")] = None
-    tariff_escalation_rate: Annotated[
-        Escalation, Lifelong("yearly rise in the tariff", "fraction")
-    ] = None
-    om_escalation_rate: OmEscalation = None
-    replacement_escalation_rate: PriceEscalation = None
-
-    _horizon: int = 0  # the years that are followed one by one
-
-    def idle(self) -> Mapping[str, str]:
-        sold = self.tariff_per_kwh is not None
-        return {} if sold else {"tariff_escalation_rate": "without tariff_per_kwh"}
-
-    def ceilings(self) -> Mapping[str, float]:
-        return {"years": self._horizon} if self._horizon else {}
+# The beginnings of the keys by which the plant or its load changes over the years.
+_CHANGING_KEYS = ("growth_rate", "year_factors", "fade_", "install_year")
 
 
 class SiteUncertainty(Uncertainty):
+    """What is random in a sizing study. All designs see the same draws."""
+
     weather: Literal["fixed", "years", "blocks"] = "fixed"
+    """`"years"` takes each year of a longer time series in turn. `"blocks"` puts a year together
+    from blocks of days. The load, the weather and the demand for water take the same days."""
     block_days: int = Field(7, ge=1, le=365)
+    """The length of a block, for `weather = "blocks"`."""
     window_days: int = Field(15, ge=0, le=182)
+    """A block comes from any year, and from at most this many days before or after its own date."""
 
 
 class Sizing(Plant):
+    """A sizing study. By default it minimises `lcoe` and `unmet_share`."""
+
     default_objectives: ClassVar = ("lcoe", "unmet_share")
 
     project: Project = Field(default_factory=Project)
-    mobile: Mobile | None = None
-    hydro: Hydro | None = None
-    utility: Utility | None = None
-    # Stores give and take in this order.
-    pumped_storage: PumpedStorage | None = None
-    electrolyser: Electrolyser | None = None
-    hydrogen_tank: HydrogenTank | None = None
-    fuel_cell: FuelCell | None = None
     survival: Survival | None = None
     uncertainty: SiteUncertainty = Field(default_factory=SiteUncertainty)
     baseline: dict[str, Annotated[float, Field(strict=True)] | str] | None = None
+    """The plant to compare with, as values by path, such as `"pv.kw" = 0`. `alone = "diesel"` or
+    `alone = "utility"` leaves out every other supply. Without this table, the components that have
+    an age are the baseline. It shares the design's prices, load and draws, and gets no grant. A
+    size or setting that is a range needs a value here, or a `default`."""
 
     @property
     def money(self) -> str:
@@ -81,46 +52,45 @@ class Sizing(Plant):
 
     @property
     def has_baseline(self) -> bool:
-        return self.baseline is not None or any(own.exists for _, own in self.components())
+        has_existing = any(component.is_existing for _, component in self.components())
+        return self.baseline is not None or has_existing
 
-    def changing(self) -> list[str]:
-        """The keys by which its years differ in more than their money."""
-        return [path for path in self.lifelong() if path.rpartition(".")[2].startswith(_CHANGING)]
+    def changing_paths(self) -> list[str]:
+        """The paths of the keys by which the years differ in more than their costs."""
+        paths = self.lifelong_paths()
+        return [path for path in paths if path.rpartition(".")[2].startswith(_CHANGING_KEYS)]
 
     @field_validator("baseline", mode="before")
     @classmethod
-    def _baseline_by_path(cls, given: Any) -> Any:
-        """TOML turns `pv.kw = 0` into nested tables; both spellings are one."""
-        return dict(flattened(given)) if isinstance(given, Mapping) else given
+    def _baseline_by_path(cls, table: object) -> object:
+        """TOML turns `pv.kw = 0` into nested tables, which mean the same as `"pv.kw" = 0`."""
+        return dict(flattened(table)) if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
-    def _isolated(self) -> Self:
-        if self.frequency and self.utility:
-            raise InputError("[frequency] judges an isolated grid, so it can't go with [utility]")
-        return self
-
-    @model_validator(mode="after")
-    def _followed_years(self) -> Self:
+    def _set_horizon(self) -> Self:
+        """Follow the years one by one where no closed form gives the costs or the returns."""
         project, factors = self.project, self.load.year_factors
-        if self.lifelong() or self.has_baseline or project.tariff_per_kwh is not None:
-            most = self.uncertainty.extent("project.years", project.years)[1]
-            most = max([most, *(self.cases or {}).get("project.years", ())])
-            project._horizon = min(int(np.ceil(most)), MOST_YEARS)
-        if factors and len(factors) < project._horizon:
+        if self.lifelong_paths() or self.has_baseline or project.tariff_per_kwh is not None:
+            longest = self.uncertainty.extent("project.years", project.years)[1]
+            longest = max([longest, *(self.cases or {}).get("project.years", ())])
+            project.follow_each_year(min(int(np.ceil(longest)), MAX_PROJECT_YEARS))
+        if factors and len(factors) < project.horizon_years:
             raise InputError(
                 f"load.year_factors has {len(factors)} values; give one for each of the "
-                f"project's {project._horizon} years"
+                f"project's {project.horizon_years} years"
             )
         return self
 
     def check_order(self, values: Mapping[str, Any]) -> None:
         super().check_order(values)
         years = values["project.years"]
-        least = years.min if isinstance(years, Range) else years
-        for path in (path for path in values if path.endswith(".install_year")):
-            first = values[path]
-            if np.any((latest := first.max if isinstance(first, Range) else first) > least):
+        shortest = years.min if isinstance(years, Range) else years
+        for path, year in values.items():
+            if not path.endswith(".install_year"):
+                continue
+            latest = year.max if isinstance(year, Range) else year
+            if np.any(latest > shortest):
                 raise InputError(
                     f"{path} ({np.max(latest):g}) is beyond the project's end, as project.years is "
-                    f"{np.min(least):g}; it is the first year in service, counted from 1"
+                    f"{np.min(shortest):g}; it is the first year in service, counted from 1"
                 )

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import jaxgrid as jg
-from experiments.plants import COMPONENTS, study_of, tables_of
-from jaxgrid.kinds.plant.component import Component
 from tests.helpers import SITE, ageing_village, cli, connected_village
 
 EVERYTHING = connected_village(48) | {
@@ -23,10 +21,10 @@ def falsified(study, table, change):
     case = study._evaluator.case
 
     def tables(details):
-        found = case.tables(details)
-        found[table] = found[table].copy()
-        change(found[table])
-        return found
+        by_name = case.tables(details)
+        by_name[table] = by_name[table].copy()
+        change(by_name[table])
+        return by_name
 
     return replace(case, tables=tables)
 
@@ -54,7 +52,7 @@ def test_a_true_result_passes_every_check(plant):
 
 
 @pytest.mark.parametrize(
-    ("column", "amount", "told"),
+    ("column", "amount", "message"),
     [
         ("load_kw", 0.1, "the net supply of pv, "),
         ("unmet_kw", 1000, "the unmet load is"),
@@ -76,25 +74,25 @@ def test_a_true_result_passes_every_check(plant):
         ("mobile_kwh", 0.1, "the content of mobile"),
     ],
 )
-def test_a_wrong_step_is_found_and_named(plant, column, amount, told, monkeypatch):
+def test_a_wrong_step_is_found_and_named(plant, column, amount, message, monkeypatch):
     failures = failures_of(plant, "series", adding(column, amount), monkeypatch)
-    assert any(told in text and "at 2001-01-01 02:30" in text for text in failures), failures
+    assert any(message in text and "at 2001-01-01 02:30" in text for text in failures), failures
 
 
 @pytest.mark.parametrize(
-    ("table", "column", "amount", "rows", "told"),
+    ("table", "column", "amount", "rows", "message"),
     [
         ("costs", "total", 5000, 0, "the sum of the components' costs"),
         ("costs", "salvage", -1e6, 0, "the salvage of battery"),
         ("cash_flow", "present_to_date", 5000, -1, "the present value of the cash flow"),
     ],
 )
-def test_wrong_costs_are_found(plant, table, column, amount, rows, told, monkeypatch):
+def test_wrong_costs_are_found(plant, table, column, amount, rows, message, monkeypatch):
     failures = failures_of(plant, table, adding(column, amount, rows), monkeypatch)
-    assert told in failures[0]
+    assert message in failures[0]
 
 
-def test_a_series_that_is_not_the_metrics_is_found(monkeypatch):
+def test_a_series_that_disagrees_with_the_metrics_is_found(monkeypatch):
     def burning_more(series):
         series[["diesel_kw", "spilled_kw"]] += 5
 
@@ -103,16 +101,16 @@ def test_a_series_that_is_not_the_metrics_is_found(monkeypatch):
     assert [text.split()[2] for text in failures] == ["diesel_kwh,", "spilled_kwh,"]
 
 
-def test_a_store_that_drains_in_every_repeat_is_found(monkeypatch):
+def test_a_store_that_drains_in_every_pass_is_found(monkeypatch):
     def draining(series):
         series["battery_kw"], series["unmet_kw"] = 10.0, 0.0
         series["battery_soc"] = 1 - 0.01 * np.arange(1, 25)
 
     battery = {"kwh": 1000, "discharge_efficiency": 1}
     study = jg.load({"load": {"power": np.full(24, 10.0)}, "battery": battery})
-    told = "the net gain of battery over the record is -240 kWh, but must be at least 0 kWh"
-    with pytest.warns(jg.InputWarning, match=f"AUDIT FAILED: {told}"):
-        assert told in failures_of(study, "series", draining, monkeypatch)[0]
+    message = "the net gain of battery over the record is -240 kWh, but must be at least 0 kWh"
+    with pytest.warns(jg.InputWarning, match=f"AUDIT FAILED: {message}"):
+        assert message in failures_of(study, "series", draining, monkeypatch)[0]
 
 
 def test_a_store_too_large_for_float32_is_found():
@@ -132,9 +130,9 @@ def test_each_year_of_a_life_and_each_draw_passes():
 
 
 def test_a_days_operation_is_audited(monkeypatch):
-    study, told = jg.load("island-day"), "the content of battery"
+    study, message = jg.load("island-day"), "the content of battery"
     assert not study.simulate()._record["audit"]["failures"]
-    assert told in failures_of(study, "series", adding("battery_soc", -0.01), monkeypatch)[0]
+    assert message in failures_of(study, "series", adding("battery_soc", -0.01), monkeypatch)[0]
 
 
 def test_a_cluster_is_audited():
@@ -143,17 +141,20 @@ def test_a_cluster_is_audited():
     design = {path: column[0] for path, column in study._space.random(1, 0).items()}
     assert not study.simulate(design)._record["audit"]["failures"]
     view = evaluator.view(design)
-    schedule, shares, cluster = view.audit.args[-1]
-    for field, told in (("stored_kwh", "the content of the store"), ("imbalance_kw", "the supply")):
-        wrong = getattr(schedule, field) + 9
-        details = schedule._replace(**{field: wrong}), shares, cluster
-        assert told in evaluator.case.audit(view, details).failures[0]
+    details = view.audit.args[-1]
+    for field, message in (
+        ("stored_kwh", "the content of the store"),
+        ("imbalance_kw", "the supply"),
+    ):
+        wrong = details.schedule._replace(**{field: getattr(details.schedule, field) + 9})
+        audit = evaluator.case.audit(view, details._replace(schedule=wrong))
+        assert message in audit.failures[0]
 
 
 @pytest.mark.slow
 def test_each_pick_is_audited_and_the_report_says_so(tmp_path, monkeypatch):
-    ran = cli("optimize", SITE, "--out", tmp_path / "run", "--generations", 3, "--json")
-    assert not any("AUDIT" in text for text in json.loads(ran.stdout)["warnings"])
+    result = cli("optimize", SITE, "--out", tmp_path / "run", "--generations", 3, "--json")
+    assert not any("AUDIT" in text for text in json.loads(result.stdout)["warnings"])
     assert "The audit of the results passed" in (tmp_path / "run" / "report.html").read_text()
     study = jg.load(SITE)
     wrong = falsified(study, "series", adding("load_kw", 1))
@@ -161,13 +162,3 @@ def test_each_pick_is_audited_and_the_report_says_so(tmp_path, monkeypatch):
     with pytest.warns(jg.InputWarning, match='AUDIT FAILED: in the pick "lowest'):
         study.optimize(generations=3).save(tmp_path / "wrong")
     assert "The audit failed" in (tmp_path / "wrong" / "report.html").read_text()
-
-
-def test_the_generated_plants_have_every_kind_of_component():
-    def kinds(base):
-        return {kind for child in base.__subclasses__() for kind in (child, *kinds(child))}
-
-    tables = study_of(tables_of(COMPONENTS))._evaluator.scenario.components()
-    assert {type(table) for _, table in tables} == {
-        kind for kind in kinds(Component) if "title" in vars(kind)
-    }

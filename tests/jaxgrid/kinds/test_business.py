@@ -1,4 +1,4 @@
-"""The baseline, what a search may do with it, and what is refused or told."""
+"""The baseline, what a search may do with it, and the errors and warnings about it."""
 
 import numpy as np
 import numpy_financial as npf
@@ -8,50 +8,52 @@ import pytest
 import jaxgrid as jg
 from tests.helpers import SITE, ageing_village, cli
 
-ALONE = {"baseline": {"pv.kw": 0, "battery": {"kwh": 0}}}
+WITHOUT_PV = {"baseline": {"pv.kw": 0, "battery": {"kwh": 0}}}
 
 
 def note_of(run, title):
-    return next(own.note for own in run._sheets["the design"] if own.title == title)
+    return next(item.note for item in run._sheets["the design"] if item.title == title)
 
 
 def test_returns_are_those_of_the_two_cash_flows():
-    study, design = jg.load(SITE, ALONE), {"pv.kw": 40, "battery.kwh": 60}
+    study, design = jg.load(SITE, WITHOUT_PV), {"pv.kw": 40, "battery.kwh": 60}
     run, alone = study.simulate(design), study.simulate(dict.fromkeys(design, 0))
     income = alone.tables["cash_flow"] - run.tables["cash_flow"]
     paid = income.iloc[:, :5].sum(axis=1)
     assert run.metrics["saving"] == pytest.approx(alone.metrics["npc"] - run.metrics["npc"])
     assert run.metrics["irr"] == pytest.approx(npf.irr(paid), rel=1e-4)
-    for name, so_far in (("", paid.cumsum()), ("discounted_", income["present_to_date"])):
-        right = np.interp(0, so_far[:8], range(8))
-        assert run.metrics[f"{name}payback_years"] == pytest.approx(right, rel=1e-4)
+    for name, cumulative in (("", paid.cumsum()), ("discounted_", income["present_to_date"])):
+        expected = np.interp(0, cumulative[:8], range(8))
+        assert run.metrics[f"{name}payback_years"] == pytest.approx(expected, rel=1e-4)
     assert f"rate of return is {run.metrics['irr']:.1%}" in note_of(run, "Against the baseline")
     assert [alone.metrics[name] for name in ("saving", "irr", "payback_years")] == [0, -1, 0]
 
 
 @pytest.mark.slow
-def test_no_choice_moves_the_baseline_but_a_fact_does():
-    study = jg.load(SITE, ALONE)
+def test_a_size_does_not_change_the_baseline_but_a_price_does():
+    study = jg.load(SITE, WITHOUT_PV)
     designs = {"diesel.kw": [12, 60, 12], "diesel.fuel_price": [1, 1, 2]}
-    theirs = study.evaluate(designs, ["npc", "saving"]).sum(axis=1)
-    right = study.evaluate(
+    baseline_npc = study.evaluate(designs, ["npc", "saving"]).sum(axis=1)
+    expected = study.evaluate(
         {"pv.kw": 0, "battery.kwh": 0} | {"diesel.fuel_price": [1, 1, 2]}, ["npc"]
     )["npc"]
-    np.testing.assert_allclose(theirs, right, rtol=1e-5)
+    np.testing.assert_allclose(baseline_npc, expected, rtol=1e-5)
 
 
 @pytest.mark.slow
 def test_the_baseline_sees_the_designs_draws():
     draws = {"distributions": {"load.scale": {"distribution": "uniform", "min": 0.5, "max": 1}}}
-    study = jg.load(SITE, ALONE | {"uncertainty": draws | {"realisations": 4}})
-    for size in (2, 70):  # with the realisations on the lanes, and in turn
-        found = study.evaluate({"pv.kw": np.zeros(size), "battery.kwh": 0}, ["saving_worst", "npc"])
-        assert (found["saving_worst"].abs() < 1e-5 * found["npc"]).all()
+    study = jg.load(SITE, WITHOUT_PV | {"uncertainty": draws | {"realisations": 4}})
+    for size in (2, 70):  # with the realisations along the batch axis, and one after another
+        metrics = study.evaluate(
+            {"pv.kw": np.zeros(size), "battery.kwh": 0}, ["saving_worst", "npc"]
+        )
+        assert (metrics["saving_worst"].abs() < 1e-5 * metrics["npc"]).all()
 
 
-def test_what_never_pays_back_says_so(tmp_path):
-    dear = ["--set", "pv.capex_per_kw=1e6", "--set", 'baseline={"pv.kw" = 0}']
-    result = cli("simulate", SITE, *dear, "--set", "project.currency=<EUR>", "--out", tmp_path)
+def test_a_design_that_never_pays_back_says_so(tmp_path):
+    expensive = ["--set", "pv.capex_per_kw=1e6", "--set", 'baseline={"pv.kw" = 0}']
+    result = cli("simulate", SITE, *expensive, "--set", "project.currency=<EUR>", "--out", tmp_path)
     lines = {" ".join(line.split()) for line in result.stdout.splitlines()}
     assert {"payback_years (years) never"} <= lines and "npc (<EUR>)" in result.stdout
     page = (tmp_path / "report.html").read_text()
@@ -67,9 +69,9 @@ def test_a_baseline_of_gensets_is_compared_as_it_stands():
 
 def test_a_grant_is_at_most_the_investment():
     study = jg.load(SITE, {"project.grant": 0})
-    found = study.evaluate({"project.grant": [0, 1000, 1e9]}, ["npc", "capex"])
-    assert list(found["npc"][0] - found["npc"]) == pytest.approx(
-        [0, 1000, found["capex"][0]], abs=0.1
+    metrics = study.evaluate({"project.grant": [0, 1000, 1e9]}, ["npc", "capex"])
+    assert list(metrics["npc"][0] - metrics["npc"]) == pytest.approx(
+        [0, 1000, metrics["capex"][0]], abs=0.1
     )
 
 
@@ -100,7 +102,10 @@ def test_a_limit_on_unmet_load_holds_in_the_worst_year_and_the_front_has_every_y
         ({"baseline": {"pv.kww": 0}}, "baseline: unknown path 'pv.kww'; did you mean 'pv.kw'"),
         ({"baseline": {"pv.kw": -1}}, "baseline: pv.kw: -1 must be at least 0"),
         ({"baseline": {}}, "baseline: it is empty"),
-        (ALONE | {"converter.kw": {"min": 0, "max": 9}}, "could gain by making the baseline worse"),
+        (
+            WITHOUT_PV | {"converter.kw": {"min": 0, "max": 9}},
+            "could gain by making the baseline worse",
+        ),
         ({"wind.count": {"min": 0, "max": 9}}, "is there already and costs nothing"),
         ({"wind.install_year": 2}, "give only one of"),
         ({"battery.install_with": "wind"}, "battery.install_with: unknown component"),
@@ -118,7 +123,7 @@ def test_refusals_name_the_cause(changes, message):
         jg.load(ageing_village(24), changes)
 
 
-def test_what_a_scenario_lacks_is_named():
+def test_a_missing_table_or_key_is_named():
     study = jg.load(SITE)
     with pytest.raises(jg.InputError, match=r"irr needs \[baseline\]"):
         study.evaluate({}, ["irr"])

@@ -17,8 +17,8 @@ def test_each_break_even_tariff_just_repays_the_investment(growth, escalation):
         "utility": {"import_kw": 200, "price": 0},
     }
     changes = {"load.growth_rate": growth, "project.tariff_escalation_rate": escalation}
-    found = jg.load(scenario, changes if growth else {}).simulate().metrics
+    metrics = jg.load(scenario, changes if growth else {}).simulate().metrics
     discounted_kwh = 876_000 * (1 + (growth or 0)) ** (YEARS - 1) / 1.12**YEARS
     rise = (1.05 * (1 + (escalation or 0))) ** YEARS
-    assert found["break_even_fixed_tariff"] * discounted_kwh.sum() == pytest.approx(1e6, rel=1e-5)
-    assert found["break_even_tariff"] * discounted_kwh @ rise == pytest.approx(1e6, rel=1e-5)
+    assert metrics["break_even_fixed_tariff"] * discounted_kwh.sum() == pytest.approx(1e6, rel=1e-5)
+    assert metrics["break_even_tariff"] * discounted_kwh @ rise == pytest.approx(1e6, rel=1e-5)

@@ -1,3 +1,5 @@
+"""The bound and foresight against other tools, and the rule that looks ahead."""
+
 import jax
 import numpy as np
 import pandas as pd
@@ -5,8 +7,8 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.kinds.milp import Milp
-from jaxgrid.kinds.sizing.foresight.operator import operated
-from jaxgrid.kinds.sizing.foresight.plant import plant_at
+from jaxgrid.kinds.sizing.foresight.operator import optimal_dispatch
+from jaxgrid.kinds.sizing.foresight.plant import linear_plant
 from tests.helpers import (
     changed,
     connected_village,
@@ -49,17 +51,17 @@ def reference_plant():
 )
 def test_the_bound_is_the_optimum_of_microgrids_jump(years, per_mwh, sizes):
     paths = ["pv.kw", "wind.kw", "battery.kwh", "diesel.kw"]
-    # A genset that never wears costs its price's interest, which here is theirs for each year.
+    # A genset that never wears costs the interest on its price. Make that their yearly cost.
     yearly = 400 * 0.05 / (1 - 1.05**-7.5) + 40
-    given = dict.fromkeys(paths, up_to(10_000)) | {
+    overrides = dict.fromkeys(paths, up_to(10_000)) | {
         "project.salvage": "annuity", "battery.life_years": years,
         "diesel.capex_per_kw": yearly / 0.05, "diesel.life_hours": 1e7,
         "search.limits": {"unmet_share": {"max": 0}},
     }  # fmt: skip
-    found = jg.load(reference_plant(), given).bound("lcoe")
-    # jaxgrid lets a store end the year 1e-5 of the peak's energy lower, so its bound must too.
-    assert per_mwh * (1 - 1e-4) < 1000 * found <= per_mwh * (1 + 1e-7)
-    assert [found.sizes[path] for path in paths] == pytest.approx(sizes, rel=2e-3)
+    bound = jg.load(reference_plant(), overrides).bound("lcoe")
+    # jaxgrid lets a store end the year 2e-5 of the load's energy lower, so its bound must too.
+    assert per_mwh * (1 - 1e-4) < 1000 * bound <= per_mwh * (1 + 1e-7)
+    assert [bound.sizes[path] for path in paths] == pytest.approx(sizes, rel=2e-3)
 
 
 @needs_shared
@@ -90,17 +92,18 @@ def test_pypsas_commitment_cases(load, coal, gas, on, gas_kw, costs, monkeypatch
     evaluator = jg.load({"load": {"power": load}, "diesel": fleet})._evaluator
     scenario, case = evaluator.scenario, evaluator.case
     with jax.enable_x64(True):
-        plant = plant_at(scenario, case.model, case.data.record, scenario.numbers())
-        found = [operated(plant, 60, {f"diesel.{on}": np.ones(5)})]
+        plant = linear_plant(scenario, case.model, case.data.record, scenario.numbers())
+        dispatches = [optimal_dispatch(plant, 60, {f"diesel.{on}": np.ones(5)})]
         require = Milp.require
 
         def without_spill(program, name, shape, terms, *sides, **named):
             require(program, name, shape, terms, *sides * (1 + (name == "balance")), **named)
 
         monkeypatch.setattr(Milp, "require", without_spill)
-        found.append(operated(plant, 60, {f"diesel.{on}": np.ones(5)}))
-    assert [own.totals["running_cost"] * 4 / 8760 for own in found] == pytest.approx(costs)
-    assert found[1].output_kw["diesel.gas"] == pytest.approx(gas_kw, abs=1e-3)
+        dispatches.append(optimal_dispatch(plant, 60, {f"diesel.{on}": np.ones(5)}))
+    running_costs = [dispatch.totals["running_cost"] * 4 / 8760 for dispatch in dispatches]
+    assert running_costs == pytest.approx(costs)
+    assert dispatches[1].output_kw["diesel.gas"] == pytest.approx(gas_kw, abs=1e-3)
 
 
 def open_village(scenario):
@@ -110,7 +113,7 @@ def open_village(scenario):
 
 
 OPEN = {
-    "plain": lambda: changed(open_village(village(96)), {"dispatch.rule": "cycle_charging"}),
+    "isolated": lambda: changed(open_village(village(96)), {"dispatch.rule": "cycle_charging"}),
     "annuities and a grant": lambda: changed(
         open_village(village(96)),
         {"project.salvage": "annuity", "project.grant": 90_000, "battery.life_cycles": 600,
@@ -129,11 +132,11 @@ OPEN = {
 def test_no_random_design_beats_the_bound(name):
     limit = {"search.limits": {"unmet_share": {"max": 0.02}}}
     study = jg.load(OPEN[name](), limit)
-    found = study.evaluate(study._space.random(4000, 0), [*METRICS, "unmet_share"])
-    least = found[found["unmet_share"] <= 0.02].min()
+    metrics = study.evaluate(study._space.random(4000, 0), [*METRICS, "unmet_share"])
+    least = metrics[metrics["unmet_share"] <= 0.02].min()
     for metric in METRICS:
         assert (bound := study.bound(metric)) <= least[metric] * (1 + 1e-5) + 1e-6
-    assert study.bound("npc") > 0.6 * least["npc"]  # nor is it idle
+    assert study.bound("npc") > 0.6 * least["npc"]  # and it is not trivially low
     assert any("minimum load" in words for words in bound.relaxed)
 
 
@@ -142,9 +145,9 @@ def test_a_design_with_nothing_to_relax_meets_its_bound():
               "diesel.kw": 60.0, "diesel.capex_per_kw": 0, "battery.life_cycles": None,
               "battery.soc_initial": 0.2, "reserve": None, "converter": None}  # fmt: skip
     study = jg.load(village(96), linear | {"search.limits": {"unmet_share": {"max": 0}}})
-    own = study.simulate().metrics
+    metrics = study.simulate().metrics
     assert [study.bound(name) for name in METRICS] == pytest.approx(
-        [own[name] for name in METRICS], rel=1e-5
+        [metrics[name] for name in METRICS], rel=1e-5
     )
 
 
@@ -162,7 +165,7 @@ def test_what_cannot_be_bounded_is_refused_by_name(changes, metric, cause):
         jg.load(village(48), changes).bound(metric)
 
 
-def test_a_limit_that_foresight_cannot_meet_is_told():
+def test_a_limit_that_foresight_cannot_meet_is_reported():
     study = jg.load(village(48), {"diesel.kw": 1, "search.limits": {"unmet_share": {"max": 0}}})
     with pytest.raises(jg.InfeasibleError, match="even with perfect foresight"):
         study.bound("npc")
@@ -216,8 +219,8 @@ def test_yesterdays_forecast_knows_nothing_of_the_future():
     other = changed(scenario, {"load.power": scenario["load"]["power"].copy()})
     other["load"]["power"].iloc[100:130] *= 0.1
 
-    def early(own, forecast):
-        series = jg.load(own, {"dispatch.forecast": forecast}).simulate().series
+    def early(plant, forecast):
+        series = jg.load(plant, {"dispatch.forecast": forecast}).simulate().series
         assert imbalance_kw(series) < 1e-3
         return series["diesel_kw"].iloc[:100]
 
@@ -230,7 +233,8 @@ def test_the_bound_keeps_to_few_whole_units():
         return jg.load(changed(village(48), {"wind.count": count}), limit).bound("npc")
 
     limit = {"search.limits": {"unmet_share": {"max": 0.2}}, "wind.kw": 170.0}
-    each = [least(count) for count in range(4)]
-    found = least(up_to(3))
-    assert found == pytest.approx(min(each), rel=1e-6)
-    assert found.sizes["wind.count"] == pytest.approx(np.argmin(each)) and np.argmin(each) > 0
+    by_count = [least(count) for count in range(4)]
+    bound = least(up_to(3))
+    assert bound == pytest.approx(min(by_count), rel=1e-6)
+    assert np.argmin(by_count) > 0
+    assert bound.sizes["wind.count"] == pytest.approx(np.argmin(by_count))

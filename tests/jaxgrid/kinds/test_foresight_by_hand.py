@@ -1,5 +1,7 @@
 """Small cases of the bound and of foresight, whose answers are worked out by hand."""
 
+from typing import ClassVar
+
 import numpy as np
 import pytest
 
@@ -14,7 +16,7 @@ from jaxgrid.scenario.tables import Table
 SERVED = {"search.limits": {"unmet_share": {"max": 0}}}
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 PROPORTIONAL = {"idle_litres_per_kw_hour": 0, "litres_per_kwh": 0.25, "fuel_price": 1}
-# A record of a day is one integer program, and one of three days goes by windows.
+# A day is one integer program. Three days are solved by a rolling horizon.
 short_and_long = pytest.mark.parametrize("hours", [24, 72])
 
 
@@ -45,8 +47,8 @@ def test_a_line_does_not_buy_and_sell_at_once(hours):
 def test_a_battery_buys_in_one_step_and_sells_in_the_next(hours):
     """In two hours the plant buys 50 kWh, and then sells the 30 that its load leaves."""
     scenario = on_a_line(hours, 0.1, 0.25, battery={"kwh": 40, **LOSSLESS})
-    right = (50 * 0.1 - 30 * 0.25) * 8760 / 2
-    assert foresight(scenario)["running_cost"] == pytest.approx(right, rel=0.02)
+    expected = (50 * 0.1 - 30 * 0.25) * 8760 / 2
+    assert foresight(scenario)["running_cost"] == pytest.approx(expected, rel=0.02)
 
 
 @short_and_long
@@ -68,8 +70,8 @@ def test_a_battery_at_a_negative_price_loses_only_what_its_cycles_do():
     battery = {"kwh": 100, "charge_efficiency": 0.5, "discharge_efficiency": 1}
     scenario = on_a_line(2, -0.1, battery=battery)
     scenario["utility"]["export_kw"] = 0
-    right = -0.1 * (30 * 8760 / 2 + 200)
-    assert foresight(scenario)["running_cost"] == pytest.approx(right, rel=1e-4)
+    expected = -0.1 * (30 * 8760 / 2 + 200)
+    assert foresight(scenario)["running_cost"] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("net_metering", [False, True])
@@ -103,18 +105,18 @@ def test_the_bound_allows_for_starts_that_bring_a_cheaper_replacement():
 @short_and_long
 def test_a_genset_that_never_stops_pays_for_no_start(hours):
     genset = {"kw": 20, "start_cost": 100, **PROPORTIONAL}
-    found = foresight({"load": {"power": [10] * hours}, "diesel": genset})
-    assert found["running_cost"] == pytest.approx(0.25 * 10 * 8760)
+    totals = foresight({"load": {"power": [10] * hours}, "diesel": genset})
+    assert totals["running_cost"] == pytest.approx(0.25 * 10 * 8760)
 
 
 @short_and_long
 @pytest.mark.parametrize("hour", [0, -1])
-def test_a_start_and_its_minimum_run_count_at_either_end_of_the_record(hours, hour):
+def test_a_start_and_its_minimum_run_count_at_either_end_of_the_series(hours, hour):
     load_kw = np.zeros(hours)
     load_kw[hour] = 10
     genset = {"kw": 20, "min_load": 0.5, "min_run_hours": 4, "start_cost": 7, **PROPORTIONAL}
-    found = foresight({"load": {"power": load_kw}, "diesel": genset})
-    assert found["running_cost"] == pytest.approx((7 + 4 * 10 * 0.25) * 8760 / hours)
+    totals = foresight({"load": {"power": load_kw}, "diesel": genset})
+    assert totals["running_cost"] == pytest.approx((7 + 4 * 10 * 0.25) * 8760 / hours)
 
 
 @short_and_long
@@ -130,7 +132,7 @@ def test_no_load_is_shed_to_keep_the_reserve(hours):
     assert foresight(scenario)["unmet_kwh"] == pytest.approx(0, abs=1e-3)
 
 
-def test_a_store_gives_no_energy_that_it_never_got():
+def test_a_store_discharges_no_more_than_it_charged():
     """The battery starts full for the reserve's sake. The genset is too small in every hour, so
     whatever the battery gives has to be made up by unmet load."""
     scenario = {
@@ -157,7 +159,7 @@ def test_a_battery_covers_a_drop_in_pv_behind_a_full_converter(battery_kw, idle_
 
 
 def test_a_perfect_operator_follows_a_rule_that_beats_the_programs():
-    """The rule starts the genset once in five records, which a program of one record can't."""
+    """The rule starts the genset once in five passes, which a program of one pass can't."""
     genset = {"kw": 100, "min_load": 1, "start_cost": 50, **PROPORTIONAL}
     scenario = {"load": {"power": [10, 10]}, "diesel": genset, "battery": {"kwh": 90, **LOSSLESS}}
     table = jg.load(scenario).simulate(foresight=True).tables["foresight"]
@@ -170,6 +172,7 @@ class Flywheel(Converter):
 
 
 class LeakyBattery(Battery):
+    linear_model: ClassVar = Battery.linear_model
     leak_per_hour: float | None = None
 
 
@@ -177,16 +180,16 @@ class Curfew(Table):
     hours: float = 1
 
 
-class Future(sizing.Schema):
+class ExtendedSchema(sizing.Schema):
     flywheel: Flywheel | None = None
     curfew: Curfew | None = None
     converter: Flywheel | None = None
 
 
 @pytest.mark.parametrize("table", ["flywheel", "converter", "curfew", "mobile"])
-def test_a_table_without_rows_is_refused_by_name(table, monkeypatch):
+def test_a_table_without_a_linear_model_is_refused_by_name(table, monkeypatch):
     keys = {"curfew": {}, "mobile": {"kwh": 5, "count": 1}}.get(table, {"kw": 5})
-    monkeypatch.setattr(sizing, "Schema", Future)
+    monkeypatch.setattr(sizing, "Schema", ExtendedSchema)
     scenario = on_a_line(4, 0.1, battery={"kwh": 5})
     assert jg.load(scenario, SERVED).bound("annual_cost") > 0
     with pytest.raises(jg.InputError, match=rf"can't hold \[{table}\]"):
@@ -195,19 +198,33 @@ def test_a_table_without_rows_is_refused_by_name(table, monkeypatch):
         foresight(scenario | {table: keys})
 
 
-def test_a_key_without_rows_is_refused_by_name_once_it_is_set():
+def test_a_key_that_is_not_covered_is_refused_by_name_once_it_is_set():
     scenario = jg.load(on_a_line(4, 0.1, battery=[{"name": "lead", "kwh": 5}]))._evaluator.scenario
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(coverage.COVERED, LeakyBattery, coverage.COVERED[Battery])
-        scenario.battery["lead"] = LeakyBattery(kwh=5)
+    scenario.battery["lead"] = LeakyBattery(kwh=5)
+    coverage.refuse_uncovered(scenario)
+    scenario.battery["lead"] = LeakyBattery(kwh=5, leak_per_hour=0.01)
+    with pytest.raises(jg.InputError, match=r"can't hold battery\.lead\.leak_per_hour"):
         coverage.refuse_uncovered(scenario)
-        scenario.battery["lead"] = LeakyBattery(kwh=5, leak_per_hour=0.01)
-        with pytest.raises(jg.InputError, match=r"can't hold battery\.lead\.leak_per_hour"):
-            coverage.refuse_uncovered(scenario)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("net_metering", True), ("demand_charge_per_kw_month", 9)]
+)
+def test_foresight_refuses_the_keys_that_only_the_bound_models(key, value):
+    scenario = on_a_line(4, 0.1)
+    scenario["utility"][key] = value
+    with pytest.raises(jg.InputError, match=rf"can't hold utility\.{key}"):
+        foresight(scenario)
 
 
 def test_every_key_of_a_covered_table_is_listed_or_meant_to_be_refused():
-    refused = {"mobile", "shiftable", "growth_rate", "year_factors", "install_year", "install_with",
-               "fade_rate", "fade_per_year", "fade_per_cycle", *FAILURE_KEYS}  # fmt: skip
-    for table, keys in coverage.COVERED.items():
-        assert set(" ".join(keys).split()) == table.model_fields.keys() - refused, table
+    kinds = sizing.Schema.component_kinds()
+    refused = {"growth_rate", "year_factors", "install_year", "install_with", "fade_rate",
+               "fade_per_year", "fade_per_cycle", *FAILURE_KEYS}  # fmt: skip
+    covered = dict(coverage.TABLE_COVERAGE)
+    for table in kinds.values():
+        if isinstance(model := table.declared_linear_model(), type):
+            covered |= {table: model.coverage, **model.inner_tables}
+    for table, keys in covered.items():
+        assert set(keys.all_keys) == table.model_fields.keys() - refused, table
+    assert set(coverage.SCENARIO_COVERAGE.all_keys) == sizing.Schema.model_fields.keys() - kinds

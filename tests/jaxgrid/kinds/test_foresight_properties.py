@@ -9,7 +9,7 @@ from experiments import plants
 from experiments.benchmarks import exploits_foresight as checks
 
 # Each plant is compiled, so there are few, and a failing one isn't shrunk.
-quick = settings(
+few_plants = settings(
     derandomize=True,
     database=None,
     deadline=None,
@@ -17,11 +17,10 @@ quick = settings(
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
-COMPONENTS = [name for name in plants.COMPONENTS if name not in checks.UNCOVERED]
-FEATURES = [name for name in plants.FEATURES if name not in (*checks.UNCOVERED, "rules")]
+FEATURES = [name for name in plants.FEATURES if name not in (*checks.REFUSED_FEATURES, "rules")]
 FEATURES += checks.FEATURES
 generated = given(
-    components=st.sets(st.sampled_from(COMPONENTS), min_size=4, max_size=7),
+    components=st.sets(st.sampled_from(checks.COMPONENTS), min_size=4, max_size=7),
     features=st.sets(st.sampled_from(FEATURES), min_size=2, max_size=4),
     seed=st.integers(0, 2**16),
 )
@@ -33,7 +32,7 @@ def random_designs(study, count, seed):
 
 
 @pytest.mark.slow
-@quick
+@few_plants
 @generated
 def test_the_bound_is_at_most_any_designs_value(components, features, seed):
     tables = checks.tables_of(components | features, seed=seed)
@@ -43,10 +42,10 @@ def test_the_bound_is_at_most_any_designs_value(components, features, seed):
 
 
 @pytest.mark.slow
-@quick
+@few_plants
 @generated
 def test_foresight_is_no_worse_than_any_rule(components, features, seed):
     tables = checks.tables_of(components | features, seed=seed)
-    study = plants.study_of(checks.with_plain_tariff(tables))
+    study = plants.study_of(checks.with_energy_only_tariff(tables))
     designs = random_designs(study, 6, seed)
     assert checks.foresight_violations(study, designs).max() <= checks.FORESIGHT_TOLERANCE

@@ -1,3 +1,5 @@
+"""Battery wear, and the schedules of a day's operation."""
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -10,15 +12,15 @@ from tests.helpers import cli, imbalance_kw
 
 
 def test_wear_counts_unbroken_discharges():
-    def of(start, *soc):
+    def wear_of(start, *soc):
         return wear(
             start, jnp.array(soc), jnp.diff(jnp.array([start, *soc])) < 0, 4955, 180, Layout()
         )
 
-    assert of(1.0, 0.8, 0.5, 0.34) == pytest.approx(1 / 1803.5, rel=1e-5)
+    assert wear_of(1.0, 0.8, 0.5, 0.34) == pytest.approx(1 / 1803.5, rel=1e-5)
     second = (0.165 + 0.1 - 0.11) / (0.265 * (4955 - 4775 * 0.4))
-    assert of(1.0, 0.34, 0.8, 0.8, 0.6) == pytest.approx(1 / 1803.5 + second, rel=1e-5)
-    assert of(0.5, 0.5, 0.9) == 0
+    assert wear_of(1.0, 0.34, 0.8, 0.8, 0.6) == pytest.approx(1 / 1803.5 + second, rel=1e-5)
+    assert wear_of(0.5, 0.5, 0.9) == 0
 
 
 def test_random_schedules_balance_and_keep_their_limits():
@@ -30,7 +32,7 @@ def test_random_schedules_balance_and_keep_their_limits():
             for p, (_, top) in study.variables.items()
         }
     )
-    found = study.evaluate(designs)
+    metrics = study.evaluate(designs)
     for row, design in enumerate(designs.to_dict("records")):
         run = study.simulate(design)
         series = run.series
@@ -41,9 +43,9 @@ def test_random_schedules_balance_and_keep_their_limits():
         )
         assert (series["battery_kw"] <= series["battery_share"] * available + 1e-3).all()
         assert run.metrics["fuel_cost"] == pytest.approx(2.1 * series["diesel_kw"].sum(), rel=1e-5)
-        assert run.metrics == pytest.approx(found.loc[row].to_dict(), rel=1e-4, abs=1e-6)
+        assert run.metrics == pytest.approx(metrics.loc[row].to_dict(), rel=1e-4, abs=1e-6)
     np.testing.assert_allclose(
-        found["total_cost"], found["fuel_cost"] + 3e5 * found["battery_wear"], 1e-5
+        metrics["total_cost"], metrics["fuel_cost"] + 3e5 * metrics["battery_wear"], 1e-5
     )
 
 
@@ -52,7 +54,7 @@ def test_optimize_writes_the_cheapest_schedule_that_keeps_the_levels(tmp_path):
     assert "lowest total_cost" in cli("optimize", "island-day", "--out", tmp_path, *settings).stdout
     front, schedule = (pd.read_csv(tmp_path / name) for name in ("front.csv", "schedule.csv"))
     assert (front["unmet_kwh"] == 0).all()
-    # The first generation holds the seeded schedules, so all gain on it is the search's own.
+    # The first generation holds the seeded schedules, so all gain on it comes from the search.
     first = jg.load("island-day", {"operation.keep_levels": True}).optimize(generations=1).front
     for name in ("total_cost", "fuel_cost"):
         assert front[name].min() < 0.97 * first[name].min()

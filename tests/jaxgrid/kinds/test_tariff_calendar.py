@@ -26,9 +26,9 @@ def connected(load, **keys):
 
 
 def warnings_of(scenario):
-    """All but the one that a short record always gets."""
-    told = jg.load(scenario).check()["warnings"]
-    return "\n".join(text for text in told if "covers only" not in text)
+    """The warnings, without the one that a short time series always gets."""
+    messages = jg.load(scenario).check()["warnings"]
+    return "\n".join(text for text in messages if "covers only" not in text)
 
 
 def cost_and_warnings(scenario, metric="utility.energy_cost"):
@@ -61,8 +61,8 @@ def test_a_tariff_follows_summer_time(july_file, site, form):
     price = {"values": np.where(day > 5, 0.5, 0.1), "daily": True} if form == "daily" else EVENING
     load = {"values": day, "start": "2023-07-03"} if form == "no stamps" else july_file
     zone = {"timezone": "Europe/Berlin"}
-    cost, told = cost_and_warnings(connected(load | zone, price=price, **zone) | site)
-    assert cost == pytest.approx(20_257.5) and not told
+    cost, warnings = cost_and_warnings(connected(load | zone, price=price, **zone) | site)
+    assert cost == pytest.approx(20_257.5) and not warnings
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
@@ -74,7 +74,7 @@ def test_periods_and_outages_agree_with_the_wall_clock_all_year(zone, site_hours
     load = timed(np.ones(365 * 1440 // minutes), minutes, "2023-01-01")
     outage = {"weekdays": ["sun"], "from_hour": 0, "to_hour": 3}
     scenario = connected(load, price=EVENING, outages=[outage], timezone=zone)
-    found = series_of(scenario)["utility"]
+    series = series_of(scenario)["utility"]
     first = datetime.datetime(2023, 1, 1, tzinfo=datetime.UTC) - datetime.timedelta(
         hours=site_hours
     )
@@ -82,8 +82,8 @@ def test_periods_and_outages_agree_with_the_wall_clock_all_year(zone, site_hours
     walls = [moment.astimezone(ZoneInfo(zone)) for moment in quarters]
     price = np.reshape([0.5 if 17 <= t.hour < 20 else 0.1 for t in walls], (len(load), -1))
     up = np.reshape([t.weekday() < 6 or t.hour >= 3 for t in walls], (len(load), -1))
-    np.testing.assert_allclose(found["price"], price.mean(axis=1), rtol=1e-6)
-    np.testing.assert_array_equal(found["available"], up.all(axis=1))
+    np.testing.assert_allclose(series["price"], price.mean(axis=1), rtol=1e-6)
+    np.testing.assert_array_equal(series["available"], up.all(axis=1))
 
 
 def test_a_year_without_dates_takes_todays_summer_time():
@@ -105,11 +105,13 @@ def test_summer_time_in_the_load_alone_is_warned_of(tmp_path, shown_by):
     load = evening_load(hours(start.get(shown_by, "2023-03-23"), 7, "Europe/Berlin"))
     naive = shown_by in ("key", "skipped hour")
     (load.tz_localize(None) if naive else load).to_csv(tmp_path / "load.csv")
-    given = {"values": load} if shown_by == "index" else {"file": tmp_path / "load.csv"}
-    given |= {"timezone": "Europe/Berlin"} if shown_by == "key" else {}
+    source = {"values": load} if shown_by == "index" else {"file": tmp_path / "load.csv"}
+    source |= {"timezone": "Europe/Berlin"} if shown_by == "key" else {}
 
     def warned(**keys):
-        return "utility.timezone" in warnings_of(connected(given, **keys) | {"utc_offset_hours": 1})
+        return "utility.timezone" in warnings_of(
+            connected(source, **keys) | {"utc_offset_hours": 1}
+        )
 
     assert warned(price=EVENING) and warned(outages=[{"from_hour": 1, "to_hour": 2}])
     assert not warned(price=0.2) and not warned(price=EVENING, timezone="+01:00")
@@ -125,8 +127,8 @@ def test_clocks_that_may_not_fit_are_warned_of(july_file):
 @pytest.mark.parametrize("start", ["2023-01-01", datetime.date(2023, 1, 1), pd.Timestamp("2023")])
 def test_start_gives_a_load_its_weekdays(start):
     load = {"values": by_weekday("2023-01-01", 7, 20, 2).to_numpy(), "step_minutes": 60}
-    cost, told = cost_and_warnings(connected(load | {"start": start}, price=WORKDAYS))
-    assert cost == pytest.approx(WEEKLY_COST) and not told
+    cost, warnings = cost_and_warnings(connected(load | {"start": start}, price=WORKDAYS))
+    assert cost == pytest.approx(WEEKLY_COST) and not warnings
     assert "set load.power.start" in warnings_of(connected(load, price=WORKDAYS))
     prices = by_weekday("2021-01-01", 7, 0.3, 0.1)
     assert "set load.power.start" in warnings_of(connected(load, price=prices))
@@ -169,8 +171,8 @@ def test_bad_zones_and_starts_are_refused(keys, message):
 def test_prices_of_another_year_keep_their_weekdays(days, form):
     price = by_weekday("2021-01-01", days, 0.3, 0.1)
     price = price if form == "stamps" else {"values": price.to_numpy(), "start": "2021-01-01"}
-    cost, told = cost_and_warnings(connected(by_weekday("2023-01-01", 7, 20, 2), price=price))
-    assert cost == pytest.approx(WEEKLY_COST) and "weekday on weekday" in told
+    cost, warnings = cost_and_warnings(connected(by_weekday("2023-01-01", 7, 20, 2), price=price))
+    assert cost == pytest.approx(WEEKLY_COST) and "weekday on weekday" in warnings
 
 
 @pytest.mark.parametrize("year", range(2015, 2025))
@@ -180,13 +182,13 @@ def test_each_day_takes_the_nearest_day_of_its_weekday(year):
     price = pd.Series(times.day_of_year * 1.0, times)
     available = pd.Series((times.day_of_week < 6) * 1.0, times)
     load = timed(np.ones(366 * 24), 60, "2024-01-01")
-    found = series_of(connected(load, price=price, available=available))["utility"]
+    series = series_of(connected(load, price=price, available=available))["utility"]
     days = pd.date_range(f"{year}", f"{year}-12-31")
-    for day, taken in zip(load.index[::24], found["price"][::24], strict=True):
+    for day, taken in zip(load.index[::24], series["price"][::24], strict=True):
         date = day + pd.DateOffset(years=year - 2024)
         same = days[days.day_of_week == day.day_of_week]
         assert taken == same[np.abs(same - date).argmin()].day_of_year
-    np.testing.assert_array_equal(found["available"], load.index.day_of_week < 6)
+    np.testing.assert_array_equal(series["available"], load.index.day_of_week < 6)
 
 
 def test_monthly_prices_keep_their_months():
@@ -207,5 +209,5 @@ def test_a_load_keeps_its_weekdays_through_years_of_weather():
         "pv": {"kw": 0, "profile": timed(np.zeros(730 * 24), 60, "2018-01-01")},
         "uncertainty": {"weather": "years"},
     }
-    right = 24 * (261 * 20 * 0.3 + 104 * 2 * 0.1)  # both years have 261 workdays
-    assert cost_and_warnings(scenario)[0] == pytest.approx(right, rel=1e-4)
+    expected = 24 * (261 * 20 * 0.3 + 104 * 2 * 0.1)  # both years have 261 workdays
+    assert cost_and_warnings(scenario)[0] == pytest.approx(expected, rel=1e-4)

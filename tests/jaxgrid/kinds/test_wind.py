@@ -1,4 +1,4 @@
-"""Air density, wind that is finer than the load, and curves with steps, against plain NumPy."""
+"""Air density, wind that is finer than the load, and curves with steps, against NumPy."""
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,7 @@ def test_speed_goes_with_the_cube_root_of_density(tmp_path, file, keys, kg_m3):
     np.testing.assert_allclose(speed, 8 * (kg_m3 / 1.225) ** (1 / 3), rtol=2e-5)
 
 
-def test_a_rotor_takes_the_sites_air_unless_its_own_is_given(tmp_path):
+def test_a_rotor_takes_the_sites_air_unless_a_density_is_given(tmp_path):
     deg_c, rotor = np.linspace(-20, 30, 24), {"diameter_m": 10}
     site = weather(tmp_path, temperature_2m=deg_c, surface_pressure=800)
     per_density = np.pi * 25 * 0.4 * 8**3 / 2000
@@ -91,12 +91,13 @@ def test_fine_wind_meets_the_curve_before_it_is_averaged():
     np.testing.assert_allclose(study.simulate().series["wind_kw"], hourly, atol=1e-3)
     designs = {"wind.hub_height_m": heights, "wind.resource_scale": [1, 0.8, 1.2]}
     factors = (heights / 10) ** (1 / 7) * designs["wind.resource_scale"]
-    found = study.evaluate(designs, ["spilled_kwh"])["spilled_kwh"]
-    right = 8760 * curve_kw(speed * factors[:, None]).mean(axis=1)
-    np.testing.assert_allclose(found, right, rtol=1e-5)
-    slopes = study.step_sensitivity({}, "spilled_kwh")["wind.speed"]
-    moved = (curve_kw(speed + 1e-6) - curve_kw(speed)).reshape(24, 6).mean(axis=1) / 1e-6
-    np.testing.assert_allclose(slopes, 365 * moved, rtol=1e-3, atol=1e-2)
+    spilled_kwh = study.evaluate(designs, ["spilled_kwh"])["spilled_kwh"]
+    expected = 8760 * curve_kw(speed * factors[:, None]).mean(axis=1)
+    np.testing.assert_allclose(spilled_kwh, expected, rtol=1e-5)
+    gradient = study.step_sensitivity({}, "spilled_kwh")["wind.speed"]
+    change_kw = curve_kw(speed + 1e-6) - curve_kw(speed)
+    finite_difference = change_kw.reshape(24, 6).mean(axis=1) / 1e-6
+    np.testing.assert_allclose(gradient, 365 * finite_difference, rtol=1e-3, atol=1e-2)
 
 
 def test_fine_wind_in_blocks_of_days_and_with_a_drawn_speed():
@@ -109,8 +110,8 @@ def test_fine_wind_in_blocks_of_days_and_with_a_drawn_speed():
         "distributions": {"wind.resource_scale": scale},
     }
     wind = TURBINE | {"speed": {"values": day, "step_minutes": 30, "daily": True}}
-    found = jg.load(windy(wind, 8760, uncertainty=drawn)).evaluate({}, ["spilled_kwh"])
-    assert found.iloc[0, 0] == pytest.approx(8760 * curve_kw(1.2 * day).mean(), rel=1e-5)
+    spilled_kwh = jg.load(windy(wind, 8760, uncertainty=drawn)).evaluate({}, ["spilled_kwh"])
+    assert spilled_kwh.iloc[0, 0] == pytest.approx(8760 * curve_kw(1.2 * day).mean(), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -120,10 +121,10 @@ def test_steps_that_straddle_the_loads_or_are_very_fine(minutes, early, rtol):
     speed = gusts(243 * 60 // minutes)
     if minutes == 1:  # a turbulence of 15% around each hour's mean
         speed = gusts(243).repeat(60) * np.random.default_rng(1).normal(1, 0.15, len(speed))
-    given = timed(speed, minutes, pd.Timestamp("2001-01-01") - pd.Timedelta(minutes=early))
-    parts = np.array(series_of(windy(TURBINE | {"speed": given}, 240))["wind"])
-    right = curve_kw(speed.repeat(minutes)[early : early + 240 * 60]).mean()
-    assert len(parts) <= 12 and curve_kw(parts).mean() == pytest.approx(right, rel=rtol)
+    series = timed(speed, minutes, pd.Timestamp("2001-01-01") - pd.Timedelta(minutes=early))
+    parts = np.array(series_of(windy(TURBINE | {"speed": series}, 240))["wind"])
+    expected = curve_kw(speed.repeat(minutes)[early : early + 240 * 60]).mean()
+    assert len(parts) <= 12 and curve_kw(parts).mean() == pytest.approx(expected, rel=rtol)
 
 
 @pytest.mark.parametrize("gap", [0, 1e-7, 1e-4])
@@ -135,8 +136,8 @@ def test_a_curve_may_have_steps_anywhere(gap):
     speed = [2.9, 3, 5.5, 7.9, 8, 10, 20, 20.1, 25, 25.1, 29]
     wind = {"kw": 20, "speed": speed, "power_curve": curve}
     series = jg.load(windy(wind, len(speed))).simulate().series
-    right = [0, 2, 4.5, 6.9, 12, 16, 20, 10, 10, 0, 0]
-    np.testing.assert_allclose(series["wind_kw"], right, atol=1e-3)
+    expected = [0, 2, 4.5, 6.9, 12, 16, 20, 10, 10, 0, 0]
+    np.testing.assert_allclose(series["wind_kw"], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("speeds", [[3, 3, 3], [3, 12, 11]])
@@ -155,10 +156,10 @@ def test_a_curve_that_goes_nowhere_or_back_is_refused(speeds):
         ({"hub_height_m": 10}, False),
     ],
 )
-def test_a_turbine_at_the_anemometers_height_is_told_of(keys, warned):
+def test_a_turbine_at_the_anemometers_height_is_warned_of(keys, warned):
     wind = TURBINE | {"speed": gusts(24), "hub_height_m": None} | keys
-    told = jg.load(windy(wind)).check()["warnings"]
-    assert any("wind.hub_height_m is not given" in own for own in told) == warned
+    warnings = jg.load(windy(wind)).check()["warnings"]
+    assert any("wind.hub_height_m is not given" in warning for warning in warnings) == warned
 
 
 @pytest.mark.parametrize(
@@ -173,7 +174,7 @@ def test_a_turbine_at_the_anemometers_height_is_told_of(keys, warned):
         (50, {"min": 0, "max": 360}, 35, False),
     ],
 )
-def test_panels_that_face_the_pole_are_told_of(latitude, azimuth, tilt, warned, tmp_path):
+def test_panels_that_face_the_pole_are_warned_of(latitude, azimuth, tilt, warned, tmp_path):
     times = pd.date_range("2001-03-20", periods=24, freq="h")
     light = 600 * np.maximum(np.sin((np.arange(24) - 5.5) / 12 * np.pi), 0)
     pd.DataFrame({"time": times, "ghi": light}).to_csv(tmp_path / "w.csv", index=False)
@@ -183,8 +184,8 @@ def test_panels_that_face_the_pole_are_told_of(latitude, azimuth, tilt, warned, 
         "utc_offset_hours": 0,
         "pv": {"kw": 1, "tilt_deg": tilt, "azimuth_deg": azimuth},
     }
-    told = jg.load(scenario).check()["warnings"]
-    assert any("towards the pole" in own for own in told) == warned
+    warnings = jg.load(scenario).check()["warnings"]
+    assert any("towards the pole" in warning for warning in warnings) == warned
 
 
 def test_series_are_shown_as_they_are_simulated():
@@ -206,7 +207,8 @@ def test_a_metric_that_overflows_into_nan_is_refused():
         study.simulate()
     with pytest.raises(jg.InputError, match=r"npc.* is not a number"):
         study.sensitivity({}, "npc")
-    found = np.array([[1, np.nan]], "f4")  # whether a sum overflows depends on the compiled code
-    study._evaluator.run = lambda *_: found
+    # Whether a sum overflows depends on the compiled code, so the result is set here.
+    overflowed = np.array([[1, np.nan]], "f4")
+    study._evaluator.run = lambda *_: overflowed
     with pytest.raises(jg.InputError, match=r"npc can't be computed at pv\.kw = 7"):
         study.evaluate({"pv.kw": [5, 7]}, ["npc"])

@@ -1,175 +1,151 @@
-"""A value that no design can beat: a linear program over the sizes and every step's dispatch."""
+"""A value that no design can beat: one linear program over the sizes and every step's dispatch."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from ....errors import InfeasibleError, InputError
+from ....kernels.plant.outcome import WORST_YEAR
 from ....kernels.plant.record import Record
-from ....scenario.numbers import Range, highest, lowest
+from ....scenario.numbers import Range
 from ....scenario.search import Search
 from ...interface import Bound
 from ...milp import Milp, Term, times, value_of
 from ..model import SizingModel
 from ..schema import Sizing
-from .coverage import refuse_uncovered
-from .flows import Flows
-from .plant import plant_at
-from .prices import Prices
+from .coverage import linear_model_of, refuse_uncovered
+from .plant import linear_plant
+from .sizes import largest_design, open_sizes
 
-_SIZES = ("count", "kw", "kwh", "kg", "m3", "design_flow_m3_s")
-# Sizes beside a table's own, each with its key.
-_PARTS = {"pump": "pumped_storage.pump_kw", "turbine": "pumped_storage.turbine_kw",
-          "import": "utility.import_kw", "export": "utility.export_kw"}  # fmt: skip
-# What only steers the dispatch, or is left out of the program.
-_STEERING = ("dispatch.", "reserve.", "frequency.", "survival.")
-_THRESHOLDS = ("reserve_soc", "shave_above_kw", "shave_soc", "charge_below_price",
-               "discharge_above_price", "droop", "soc_max")  # fmt: skip
-_MOST_VALUES, _MOST_SPLITS = 32, 3
-_RELAXED = {
-    "diesel.": "gensets give any output at their best fuel rate, with no minimum load, run time or "
-    "start, and pay upkeep and wear only for the kW that they give",
-    "life_": "where a life follows use, replacements and salvage cost no more than lines under "
-    "their true cost",
-    "reserve.": "no reserve is kept",
-    "frequency.": "frequency is not judged",
-    ".kinetic.": "all of a battery's charge is available at once",
-    "hydro.": "a river has no minimum flow",
-    "fuel_cell.": "hydrogen has no minimum loads",
-    "utility.": "stores and gensets can export, all exports are netted, and no ratchet applies",
-    "project.grant": "a grant doesn't lower the salvage value",
-}
-_Box = dict[int, tuple[float, float]]
+_MAX_BRANCHINGS = 3
+_TOTALS = ("npc", "capex", "fuel_litres", "co2_kg", "diesel_kwh", "unmet_kwh", "unmet_hours")
+_Box = dict[int, tuple[float, float]]  # the bounds of some variables, by their index
 
 
-def _largest(scenario: Sizing) -> tuple[dict[str, float], dict[str, float]]:
-    """The numbers of the largest design, and for each open size the least share of it."""
-    numbers, parts = scenario.numbers(), dict(scenario.components())
-    values = {path: highest(own) for path, own in numbers.items()}
+class _Branch(NamedTuple):
+    """A part of the designs, with the program's solution within it."""
 
-    def least(*paths: str) -> float:
-        return math.prod(lowest(numbers[p]) / values[p] for p in paths if values.get(p))
-
-    for path in (path for path, own in numbers.items() if lowest(own) < highest(own)):
-        table, _, key = path.rpartition(".")
-        sized = (
-            table in parts
-            and key in _SIZES
-            and not (key == "kw" and f"{table}.rotor.rated_m_s" in numbers)
-        )
-        if key == "soc_min":
-            values[path] = lowest(numbers[path])
-        elif not (
-            sized or path in _PARTS.values() or path.startswith(_STEERING) or key in _THRESHOLDS
-        ):
-            raise InputError(f"{path} is a range, and the program isn't linear in it; fix it")
-    shares = {path: least(*(f"{path}.{key}" for key in _SIZES)) for path in parts}
-    shares |= {name: least(path, f"{path.split('.')[0]}.count") for name, path in _PARTS.items()}
-    if "utility" in shares and min(shares["import"], shares["export"]) < 1:
-        shares["utility"] = 0  # it follows those two
-    if "hydro" in parts:
-        values["hydro.min_flow_share"] = 0
-    return values, {name: share for name, share in shares.items() if share < 1}
+    value: float
+    box: _Box
+    x: np.ndarray
 
 
-def _few_values(scenario: Sizing, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """The shares that a size can take, where it has few."""
-    numbers, allowed, found = scenario.numbers(), scenario.allowed(), {}
-    for name in set(names) - {"utility", *_PARTS}:
-        paths = [f"{name}.{key}" for key in _SIZES]
-        ranges = {p: own for p in paths if isinstance(own := numbers.get(p), Range)}
-        for path, own in ranges.items() if len(ranges) == 1 else ():
-            values = own.listed
-            if values is None and allowed[path].whole:
-                values = np.arange(own.min, own.max + 1)
-            if values is not None and len(values) <= _MOST_VALUES:
-                found[name] = values / own.max
-    return dict(sorted(found.items()))
-
-
-def _relaxed(scenario: Sizing) -> Iterator[str]:
+def _relaxations(scenario: Sizing) -> Iterator[str]:
+    """The ways in which the program is freer than a design, in words."""
     numbers = scenario.numbers()
     yield "dispatch knows the whole record in advance"
-    if any(isinstance(own, Range) for own in numbers.values()):
+    if any(isinstance(number, Range) for number in numbers.values()):
         yield "sizes may lie between their values, at the price for each unit of the largest"
-    used = [p for p in numbers if "life_" not in p or not p.endswith("life_years")]
-    yield from (words for part, words in _RELAXED.items() if any(part in path for path in used))
+    for path, component in scenario.components():
+        yield from linear_model_of(path, component).relaxations(component)
+    if any("life_" in path and not path.endswith("life_years") for path in numbers):
+        yield (
+            "where a life follows use, replacements and salvage cost no more than lines under "
+            "their true cost"
+        )
+    if scenario.reserve:
+        yield "no reserve is kept"
+    if scenario.frequency:
+        yield "frequency is not judged"
+    if "project.grant" in numbers:
+        yield "a grant doesn't lower the salvage value"
 
 
-class Relaxed:
-    """The program of a scenario under its limits. It is solved anew from its last solution."""
+class BoundProgram:
+    """The linear program of a scenario under its limits. Each solve starts from the last one."""
 
     metrics: tuple[str, ...] = ("annual_cost", "npc", "lcoe", "fuel_litres", "co2_kg")
 
     def __init__(
-        self, scenario: Sizing, model: SizingModel, record: Record, search: Search
+        self, scenario: Sizing, model: SizingModel, time_series: Record, search: Search
     ) -> None:
         refuse_uncovered(scenario)
-        (self._values, shares), self._numbers = _largest(scenario), scenario.numbers()
+        self._largest, self._sizes = largest_design(scenario), open_sizes(scenario)
         self._program = program = Milp(search.exact_seconds)
-        self._sizes = sizes = {name: program.variables((), low, 1) for name, low in shares.items()}
-        self._few = {int(sizes[n]): own for n, own in _few_values(scenario, shares).items()}
+        self._shares = {
+            name: program.variables((), size.least_share, 1) for name, size in self._sizes.items()
+        }
+        self._listed_shares = {
+            int(self._shares[name]): shares
+            for name in sorted(self._sizes)
+            if (shares := self._sizes[name].listed_shares) is not None
+        }
         with jax.enable_x64(True):
-            plant = plant_at(scenario, model, record, self._values)
-            flows = Flows(program, plant, slice(None), sizes)
-            annuity = Prices(program, plant, flows, sizes, model.span.horizon).annuity
-        totals, load_kwh = flows.totals, max(float(plant.load_kw @ plant.hours), 1e-9)
+            plant = linear_plant(scenario, model, time_series, self._largest)
+            dispatch = plant.add_dispatch(program, slice(None), self._shares)
+            annuity_factor = plant.add_costs(dispatch, model.span.horizon).annuity_factor
+
+        totals, load_kwh = dispatch.totals, max(plant.yearly_load_kwh, 1e-9)
         unmet_share = times(1 / load_kwh, totals["unmet_kwh"])
-        known = ("npc", "capex", "fuel_litres", "co2_kg", "diesel_kwh", "unmet_kwh", "unmet_hours")
-        self._sums: dict[str, list[Term]] = {name: totals[name] for name in known} | {
-            "annual_cost": times(1 / annuity, totals["npc"]),
-            "lcoe": times(1 / annuity / load_kwh, totals["npc"]),
+        self._terms: dict[str, list[Term]] = {name: totals[name] for name in _TOTALS} | {
+            "annual_cost": times(1 / annuity_factor, totals["npc"]),
+            "lcoe": times(1 / annuity_factor / load_kwh, totals["npc"]),
             "unmet_share": unmet_share,
             "capacity_shortage_share": unmet_share,
         }
-        self._relaxed, self._solved = list(_relaxed(scenario)), False
+        self._relaxations = list(dict.fromkeys(_relaxations(scenario)))
+        self._is_solved = False
+        self._add_limits(search)
+
+    def _add_limits(self, search: Search) -> None:
         for name, limit in search.limits.items():
-            own = self._sums.get(name.removesuffix("_worst_year"))
-            if own and limit.max is not None and (name != "lcoe" or limit.max >= 0):
-                program.require(name, (), own, high=limit.max)
-            if own is None or limit.min is not None:
-                self._relaxed.append(f"the limit on {name} is left out")
+            terms = self._terms.get(name.removesuffix(WORST_YEAR))
+            if terms and limit.max is not None and (name != "lcoe" or limit.max >= 0):
+                self._program.require(name, (), terms, high=limit.max)
+            if terms is None or limit.min is not None:
+                self._relaxations.append(f"the limit on {name} is left out")
 
-    def _solution(self, objective: list[Term], splits: int) -> np.ndarray | None:
-        """Where a size of few values lies between two, the lesser of the solutions on each side.
+    def _solve_within(self, objective: list[Term], box: _Box) -> list[_Branch]:
+        """The branch for this box, or nothing if the program has no solution there."""
+        solution = self._program.solve_again(box) if self._is_solved else self._program.solve(0)
+        self._is_solved = True
+        if solution is None:
+            return []
+        return [_Branch(value_of(objective, solution.x), box, solution.x)]
 
-        The parts always cover all designs, so the least of them is a bound after any split.
+    def _branch_and_bound(self, objective: list[Term], branchings: int) -> np.ndarray | None:
+        """Solve, and branch a few times where a size lies between two of its listed values.
+
+        The branches always cover all designs, so the least of them is a bound at any time.
         """
-
-        def solved(within: _Box) -> list[tuple[float, _Box, np.ndarray]]:
-            program, first, self._solved = self._program, not self._solved, True
-            found = program.solve(0) if first else program.solve_again(within)
-            return [] if found is None else [(value_of(objective, found.x), within, found.x)]
-
-        parts = solved({place: (own[0], own[-1]) for place, own in self._few.items()})
-        while parts:
-            parts.sort(key=lambda part: part[0])
-            _, within, x = parts.pop(0)
-            off = {place: np.abs(own - x[place]).min() for place, own in self._few.items()}
-            if not splits or max(off.values(), default=0) < 1e-6:
+        listed = self._listed_shares
+        whole_box = {index: (shares[0], shares[-1]) for index, shares in listed.items()}
+        branches = self._solve_within(objective, whole_box)
+        while branches:
+            branches.sort(key=lambda branch: branch.value)
+            _, box, x = branches.pop(0)
+            distances = {index: np.abs(shares - x[index]).min() for index, shares in listed.items()}
+            if not branchings or max(distances.values(), default=0) < 1e-6:
                 return x
-            place, splits = max(off, key=off.__getitem__), splits - 1
-            below, above = self._few[place][self._few[place].searchsorted(x[place]) - 1 :][:2]
-            for ends in ((within[place][0], below), (above, within[place][1])):
-                parts += solved(within | {place: ends})
+            branchings -= 1
+            index = max(distances, key=distances.__getitem__)
+            position = listed[index].searchsorted(x[index])
+            below, above = listed[index][position - 1], listed[index][position]
+            for bounds in ((box[index][0], below), (above, box[index][1])):
+                branches += self._solve_within(objective, box | {index: bounds})
         return None
 
     def least(self, weights: Mapping[str, float]) -> Bound:
-        objective = [own for name, k in weights.items() for own in times(k, self._sums[name])]
+        """The bound on the sum of the metrics with these `weights`, none of which is negative."""
+        objective = [
+            term for name, weight in weights.items() for term in times(weight, self._terms[name])
+        ]
         self._program.minimise(objective)
-        x = self._solution(objective, _MOST_SPLITS * (len(weights) == 1))
+        x = self._branch_and_bound(objective, _MAX_BRANCHINGS if len(weights) == 1 else 0)
         if x is None:
             raise InfeasibleError(
                 "no design meets the limits, even with perfect foresight; widen the ranges", {}, {}
             )
-        if "lcoe" in weights and value_of(self._sums["lcoe"], x) < 0:
-            raise InputError("the cost can be negative, so lcoe has no bound; take annual_cost")
-        sizes = {}
-        for name, place in self._sizes.items():
-            keys = [_PARTS[name]] if name in _PARTS else [f"{name}.{key}" for key in _SIZES[::-1]]
-            if path := next((p for p in keys if isinstance(self._numbers.get(p), Range)), None):
-                sizes[path] = float(self._values[path] * x[place])
-        spread = ["the cost is spread over all the load, served or not"] * ("lcoe" in weights)
-        return Bound.of(value_of(objective, x), sizes, self._relaxed + spread)
+        relaxations = list(self._relaxations)
+        if "lcoe" in weights:
+            if value_of(self._terms["lcoe"], x) < 0:
+                raise InputError("the cost can be negative, so lcoe has no bound; take annual_cost")
+            relaxations.append("the cost is spread over all the load, served or not")
+        sizes = {
+            path: float(self._largest[path] * x[self._shares[name]])
+            for name, size in self._sizes.items()
+            if (path := size.reported_path)
+        }
+        return Bound.of(value_of(objective, x), sizes, relaxations)

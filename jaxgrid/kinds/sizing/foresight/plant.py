@@ -1,120 +1,122 @@
-"""One design's components and series, as plain numbers."""
+"""One design of a plant as the linear models of its components."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ....kernels.economics.costs import Project
-from ....kernels.plant.hydro import Hydro
 from ....kernels.plant.record import HOURS_PER_YEAR, Record
-from ....kernels.plant.renewable import Renewable
-from ....kernels.plant.roles import Row, Setting, Source, scaled
-from ....kernels.plant.utility import export_credit_key
+from ....kernels.plant.reserve import Reserve
+from ....kernels.plant.roles import Setting, scaled
+from ....kernels.plant.system import System
 from ...interface import Numbers, table_of
+from ...milp import Milp
+from ...plant.linear_costs import CostRows
+from ...plant.linear_dispatch import (
+    DispatchRows,
+    OperatingConditions,
+    ProgramSeries,
+    Reserves,
+    Variables,
+)
+from ...plant.linear_model import FixedDesign, LinearModel, LinearSource, Stage, UnitCommitment
 from ..model import SizingModel
 from ..schema import Sizing
+from .coverage import linear_model_of
 
 
-class Made(NamedTuple):
-    kw: np.ndarray
-    behind_converter: bool
-    # Where a smaller one makes the lesser of `kw` and its share of this.
-    unlimited_kw: np.ndarray | None
+class LinearPlant(NamedTuple):
+    """A design from which linear programs are built."""
 
-
-class LineSeries(NamedTuple):
-    """The limits and the prices of the line in each step."""
-
-    import_kw: np.ndarray
-    export_kw: np.ndarray
-    price: np.ndarray
-    export_price: np.ndarray
+    models: dict[str, LinearModel[Any]]  # by path
+    project: Project
+    series: ProgramSeries
 
     @property
-    def pays_for_imports(self) -> bool:
-        return bool(np.any((self.price < 0) & (self.import_kw > 0)))
+    def commitments(self) -> dict[str, UnitCommitment]:
+        """The units that are switched on and off, by their component's path."""
+        return {path: units for path, model in self.models.items() if (units := model.commitment)}
+
+    @property
+    def yearly_load_kwh(self) -> float:
+        return float(self.series.load_kw @ self.series.yearly_hours)
+
+    def add_dispatch(
+        self,
+        program: Milp,
+        steps: slice,
+        sizes: Mapping[str, Variables],
+        conditions: OperatingConditions | None = None,
+    ) -> DispatchRows:
+        """Add the dispatch of all components in these `steps` to the program."""
+        rows = DispatchRows(program, self.series, steps, sizes, conditions)
+        for stage in Stage:
+            if stage is Stage.GRID:
+                rows.add_unmet_load()
+            for model in self.models.values():
+                if model.stage is stage:
+                    model.add_dispatch(rows)
+        rows.add_balance()
+        return rows
+
+    def add_costs(self, dispatch: DispatchRows, horizon_years: int) -> CostRows:
+        """Add the net present cost of the plant and of its `dispatch` to the program."""
+        costs = CostRows(dispatch, self.project, horizon_years)
+        for model in self.models.values():
+            model.add_costs(costs)
+        costs.add_project()
+        return costs
 
 
-class Plant(NamedTuple):
-    parts: dict[str, Any]  # the kernels, by path
-    project: Project
-    record: Record
-    step_hours: float
-    hours: np.ndarray  # for which each step counts in a year
-    load_kw: np.ndarray
-    made: dict[str, Made]
-    reserve_kw: tuple[np.ndarray, np.ndarray] | None  # on the AC bus, and behind the converter
-    line: LineSeries | None
-    cycle_steps: int
-    same_kwh: float  # by which a store may end below its first level
-
-
-class _Plain(Numbers):
-    """NumPy's scalars, as JAX would compile each operation on its own."""
-
-    def __init__(self, values: Mapping[str, float]) -> None:
-        super().__init__((tuple(values), np.array(list(values.values()), float)), ((), np.zeros(0)))  # type: ignore[arg-type]
-
-
-def _line_series(line: Any, record: Record) -> LineSeries:
-    constants = {"available": 1, "price": line.price, "export_price": line.export_price}
-    series = {
-        key: np.ones(record.length) * values
-        for key, values in (constants | record.series["utility"]).items()
-    }
-    up = series["available"] * float(line.built)
-    exporting = series[export_credit_key(line.tariff.net_metering)] >= 0
-    return LineSeries(
-        up * line.import_kw,
-        up * exporting * line.export_kw,
-        series["price"] * line.price_scale,
-        series["export_price"],
-    )
-
-
-def plant_at(
-    scenario: Sizing, model: SizingModel, record: Record, values: Mapping[str, float]
-) -> Plant:
-    """Call it with 64 bits enabled."""
-    numbers = _Plain(values)
+def numpy_system(
+    scenario: Sizing, model: SizingModel, time_series: Record, values: Mapping[str, float]
+) -> tuple[System, Project]:
+    """One design's kernels with NumPy scalars, as JAX would compile each operation separately."""
+    shared: Any = np.array(list(values.values()), float)
+    numbers = Numbers((tuple(values), shared), ((), shared[:0]))
     numbers.follow(scenario.leaders())
-    system = model.wiring.system(numbers, record)
-    parts: dict[str, Any] = dict(system.components)
-    steps, step_hours = record.length, float(record.step_hours)
-    setting = Setting(
-        "", record, model.whole_steps or steps, system.setpoint_soc, parts, record.mean_load_kw
+    project = Project(**table_of(numbers, "project"), salvage=model.salvage)
+    return model.structure.build_system(numbers, time_series), project
+
+
+def _reserves(reserve: Reserve, load_kw: np.ndarray, sources: list[LinearSource[Any]]) -> Reserves:
+    def required_kw(load_kw: Any, on_dc_bus: bool) -> np.ndarray:
+        output_kw: dict[str, Any] = {}
+        for source in sources:
+            if (kind := source.reserve_kind) and source.on_dc_bus == on_dc_bus:
+                output_kw[kind] = output_kw.get(kind, 0) + source.flows["kw"]
+        return np.asarray(reserve.required_kw(load_kw, output_kw))
+
+    return Reserves(required_kw(load_kw, False), required_kw(np.zeros_like(load_kw), True))
+
+
+def linear_plant(
+    scenario: Sizing, model: SizingModel, time_series: Record, values: Mapping[str, float]
+) -> LinearPlant:
+    """The plant with these `values` by path. JAX's 64-bit mode must be on."""
+    system, project = numpy_system(scenario, model, time_series, values)
+    steps, step_hours = time_series.length, float(time_series.step_hours)
+    cycle_steps = model.cycle_steps or steps
+    kernels, mean_load_kw = system.components, time_series.mean_load_kw
+    setting = Setting("", time_series, cycle_steps, system.setpoint_soc, kernels, mean_load_kw)
+    components = dict(scenario.components())
+    design = FixedDesign(values, setting, any(table.makes_dc_bus for table in components.values()))
+    models = {
+        path: linear_model_of(path, component)(path, kernels[path], design)
+        for path, component in components.items()
+    }
+
+    load_kw = np.asarray(scaled(time_series.load_kw, system.load_scale))
+    sources = [linear for linear in models.values() if isinstance(linear, LinearSource)]
+    weights = np.ones(steps) if time_series.weights is None else np.asarray(time_series.weights)
+    series = ProgramSeries(
+        step_hours=step_hours,
+        yearly_hours=weights * HOURS_PER_YEAR / steps,
+        load_kw=load_kw,
+        reserves=_reserves(system.reserve, load_kw, sources) if system.reserve else None,
+        cycle_steps=cycle_steps,
+        level_tolerance_kwh=float(setting.same_level_kw) * step_hours,
+        rewards_waste=any(linear.rewards_waste for linear in models.values()),
     )
-    # By kind, the output that may drop: on the AC bus, and behind the converter.
-    made, dropping_kw = {}, [dict[str, Any](), dict[str, Any]()]
-    for path, kernel in parts.items():
-        if not isinstance(kernel, Renewable | Hydro):
-            continue
-        part: Source = kernel.part(setting._replace(path=path))  # type: ignore[union-attr]
-        flows = jax.tree.map(np.asarray, part.made(Row(part.series, None)))
-        unlimited_kw = np.full(steps, kernel.rated_kw()) if isinstance(kernel, Hydro) else None
-        if "clipped_kw" in flows and f"{path}.inverter.kw" in values:
-            unlimited_kw = flows["kw"] + flows["clipped_kw"]
-        behind = part.behind_converter and "converter" in parts
-        made[path] = Made(flows["kw"], behind, unlimited_kw)
-        if part.kind:
-            dropping_kw[behind][part.kind] = dropping_kw[behind].get(part.kind, 0) + flows["kw"]
-    load_kw: Any = np.asarray(scaled(record.load_kw, system.load_scale))
-    reserve_kw: Any = system.reserve and tuple(
-        map(system.reserve.required_kw, (load_kw, 0 * load_kw), dropping_kw)
-    )
-    weights = np.ones(steps) if record.weights is None else np.asarray(record.weights)
-    return Plant(
-        parts,
-        Project(**table_of(numbers, "project"), salvage=model.salvage),
-        record,
-        step_hours,
-        weights * HOURS_PER_YEAR / steps,
-        load_kw,
-        made,
-        reserve_kw,
-        _line_series(parts["utility"], record) if "utility" in parts else None,
-        setting.cycle_steps,
-        float(setting.same_level_kw) * step_hours,
-    )
+    return LinearPlant(models, project, series)

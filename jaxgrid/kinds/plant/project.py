@@ -1,0 +1,71 @@
+"""The table `[project]`: the life, the discounting and the business case of a sizing study."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from ...quantities import Key, Lifelong
+from ...scenario.base import Currency
+from ...scenario.numbers import Allowed, Amount, Number, Rate
+from ...scenario.tables import Table
+from .keys import MAX_PROJECT_YEARS, Escalation, OmEscalation, PriceEscalation
+
+
+class Project(Table):
+    """The project's life and economics, and the costs and revenue that belong to no component."""
+
+    years: Annotated[
+        Number,
+        Allowed(low=1, high=MAX_PROJECT_YEARS, whole=True),
+        Key("life of the project", "years"),
+    ] = 25
+    """Where the years differ, or the study has a baseline or a tariff, a design can't have more
+    years than the scenario allows."""
+    discount_rate: Annotated[Rate, Key("discount rate", "fraction")] = 0.05
+    """The nominal rate, which includes any inflation. The real rate is
+    (`discount_rate` - `inflation_rate`) / (1 + `inflation_rate`)."""
+    inflation_rate: Annotated[Rate, Key("inflation", "fraction")] = 0.0
+    salvage: Literal["linear", "none", "annuity"] = "linear"
+    """The value of equipment at the project's end. `"linear"` is in proportion to the life that is
+    left. `"annuity"` is what is not yet paid off if each purchase is an annuity over its life."""
+    currency: Currency | None = None
+    """A name for labels, such as `"EUR"`. It takes precedence over the top-level `currency`."""
+    capex: Annotated[Amount, Key("investment beside the plant", "currency")] = None
+    """An investment in year 0, such as poles and meters. It is neither replaced nor salvaged."""
+    om_per_year: Annotated[Amount, Key("upkeep beside the plant's", "currency/year")] = None
+    """A yearly cost that belongs to no component, such as staff."""
+    grant: Annotated[Amount, Key("grant", "currency")] = None
+    """A grant in year 0, of at most what is invested then. `npc` and `lcoe` are after the grant,
+    and `capex` is before it."""
+    co2_price_per_tonne: Annotated[Amount, Key("carbon price", "currency/t")] = None
+    """It counts as paid, and has a row in the costs. The dispatch ignores it."""
+    unmet_price_per_kwh: Annotated[Amount, Key("price on unmet load", "currency/kWh")] = None
+    """It counts as paid, and has a row in the costs. The dispatch ignores it."""
+    tariff_per_kwh: Annotated[Amount, Key("tariff", "currency/kWh")] = None
+    """The revenue for each kWh of load that is served, in today's prices. With it, the study has
+    the metrics `npv`, `project_irr` and the break-even tariffs."""
+    tariff_escalation_rate: Annotated[
+        Escalation, Lifelong("yearly rise in the tariff", "fraction")
+    ] = None
+    """The yearly rise of the tariff, on top of inflation."""
+    om_escalation_rate: OmEscalation = None
+    """The yearly rise of O&M costs on top of inflation, for every component that sets none."""
+    replacement_escalation_rate: PriceEscalation = None
+    """The yearly rise of the price of replacements and later stages on top of inflation, for every
+    component that sets none."""
+
+    _horizon_years: int = 0
+
+    @property
+    def horizon_years(self) -> int:
+        """The number of years that are followed one by one. 0: a closed form gives the costs."""
+        return self._horizon_years
+
+    def follow_each_year(self, horizon_years: int) -> None:
+        self._horizon_years = horizon_years
+
+    def idle(self) -> Mapping[str, str]:
+        has_tariff = self.tariff_per_kwh is not None
+        return {} if has_tariff else {"tariff_escalation_rate": "without tariff_per_kwh"}
+
+    def ceilings(self) -> Mapping[str, float]:
+        return {"years": self._horizon_years} if self._horizon_years else {}

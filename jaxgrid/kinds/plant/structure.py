@@ -1,0 +1,153 @@
+"""The structure of a plant, from which its kernels are built for each batch of designs."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...kernels.plant.bus import Looking
+from ...kernels.plant.choosing import one_of
+from ...kernels.plant.commitment import Chosen
+from ...kernels.plant.forecast import Forecast
+from ...kernels.plant.record import Record
+from ...kernels.plant.reserve import Reserve
+from ...kernels.plant.rules import RULES
+from ...kernels.plant.security import Frequency, Response
+from ...kernels.plant.system import Survival, System
+from ...quantities import Metric
+from ...scenario.numbers import words_of
+from ..interface import Numbers, table_of
+from .component import FAILURE_KEYS, Component, KernelInputs
+from .declarations import FrequencyResponse
+from .dispatch import LOOK_AHEAD_DEFAULTS
+from .failures import FailureStructure, failure_structures
+from .schema import Plant
+from .security import FrequencyOptions, SurvivalOptions
+
+
+class ComponentStructure(NamedTuple):
+    """The part of one component's table that is not a number."""
+
+    path: str
+    table: type[Component]
+    options: tuple[tuple[str, object], ...]  # the table's `static_options`
+    metric_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, path: str, component: Component) -> "ComponentStructure":
+        options = tuple(component.static_options().items())
+        return cls(path, type(component), options, component.metric_names(is_named="." in path))
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the table is one of several of its kind, such as "diesel.big"."""
+        return "." in self.path
+
+    def kernel_inputs(self, numbers: Numbers, time_series: Record) -> KernelInputs:
+        response = self.table.frequency_response
+        frequency_keys = response.defaults if isinstance(response, FrequencyResponse) else ()
+        other_keys = (*FAILURE_KEYS, *frequency_keys)
+        return KernelInputs(self.path, numbers, time_series, dict(self.options), other_keys)
+
+    def droop_response(self, numbers: Numbers) -> Response | None:
+        """The component's inertia, droop and lags. None if it does not support the frequency."""
+        response = self.table.frequency_response
+        if not isinstance(response, FrequencyResponse) or not response.defaults:
+            return None
+        values = table_of(numbers, self.path)
+        inertia_s = values.get("inertia_s", 0 * values["droop"])
+        return Response(inertia_s, values["droop"], *(values[key] for key in response.lag_keys))
+
+
+@dataclass(frozen=True)
+class PlantStructure:
+    """Everything about a plant that is not a number. Equal structures share compiled code."""
+
+    components: tuple[ComponentStructure, ...]
+    rules: tuple[str, ...]  # the dispatch rules among which a design chooses
+    commitments: tuple[str, ...]
+    failures: tuple[FailureStructure, ...]
+    frequency: FrequencyOptions | None
+    forecast: Forecast
+    survival: SurvivalOptions | None
+
+    @classmethod
+    def of(
+        cls, plant: Plant, step_hours: float, survival: SurvivalOptions | None = None
+    ) -> "PlantStructure":
+        dispatch = plant.dispatch
+        return cls(
+            components=tuple(ComponentStructure.of(*pair) for pair in plant.components()),
+            rules=words_of(dispatch.rule),
+            commitments=words_of(dispatch.commitment),
+            failures=failure_structures(plant),
+            frequency=plant.frequency.options(dispatch.secure) if plant.frequency else None,
+            forecast=dispatch.forecast_windows(step_hours),
+            survival=survival,
+        )
+
+    @property
+    def neutral(self) -> dict[str, float]:
+        """The values, by path, at which the kernels leave a feature out."""
+        return {"load.scale": 1} | {
+            f"{component.path}.{key}": value
+            for component in self.components
+            for key, value in component.table.neutral.items()
+        }
+
+    @property
+    def component_metrics(self) -> dict[str, Metric]:
+        """The metrics of single components, such as "diesel.big.hours"."""
+        return {
+            f"{component.path}.{name}": component.table.metrics[name]
+            for component in self.components
+            for name in component.metric_names
+        }
+
+    def has(self, path: str) -> bool:
+        return any(component.path == path for component in self.components)
+
+    def build_system(self, numbers: Numbers, time_series: Record) -> System:
+        """Build the kernels of the plant from the `numbers` of a batch of designs."""
+        kernels = {
+            component.path: component.table.build_kernel(
+                component.kernel_inputs(numbers, time_series)
+            )
+            for component in self.components
+        }
+        reserve = table_of(numbers, "reserve")
+        year_paths = (f"{component.path}.install_year" for component in self.components)
+        return System(
+            components=kernels,
+            reserve=Reserve(**reserve) if reserve else None,
+            frequency=self._frequency(numbers),
+            survival=self._survival(numbers),
+            failing={failure.path: failure.build_kernel(numbers) for failure in self.failures},
+            rule=one_of([RULES[name] for name in self.rules], numbers.get("dispatch.rule")),
+            commitment=Chosen(self.commitments, numbers.get("dispatch.commitment")),
+            setpoint_soc=numbers["dispatch.setpoint_soc"],
+            looking=self._look_ahead(numbers),
+            load_scale=numbers.get("load.scale"),
+            load_growth_rate=numbers.get("load.growth_rate"),
+            stage_years=tuple(numbers[path] for path in year_paths if numbers.given(path)),
+        )
+
+    def _frequency(self, numbers: Numbers) -> Frequency | None:
+        if self.frequency is None:
+            return None
+        responses = {
+            component.path: response
+            for component in self.components
+            if (response := component.droop_response(numbers)) is not None
+        }
+        return Frequency(*self.frequency, responses, **table_of(numbers, "frequency"))
+
+    def _survival(self, numbers: Numbers) -> Survival | None:
+        if self.survival is None:
+            return None
+        return Survival(*self.survival, **table_of(numbers, "survival"))
+
+    def _look_ahead(self, numbers: Numbers) -> Looking | None:
+        if "look_ahead" not in self.rules:
+            return None
+        # Foresight compares every rule, also for a scenario that doesn't have these numbers.
+        shares: dict[str, Any] = LOOK_AHEAD_DEFAULTS | table_of(numbers, "dispatch")
+        return Looking(self.forecast, shares["run_share"], shares["fill_share"])

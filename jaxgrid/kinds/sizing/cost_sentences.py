@@ -1,0 +1,127 @@
+"""The sentences of a report's answer about money: the investment, the cost and the revenue.
+
+`before_grant` is always the same design without its grant, or None if it gets no grant.
+"""
+
+from collections.abc import Iterator
+
+from ...quantities import amount, joined
+from ..estimates import money_of, money_with_error
+from ..interface import View
+from .assumptions import fixed_value
+from .schema import Sizing
+
+# The rows of the costs that count in `npc` although nobody pays them.
+_SHADOW_COSTS = {"carbon": "the price on carbon", "unmet load": "the price on unmet load"}
+_NOTABLE_SALVAGE_SHARE = 0.05  # of the net present cost
+
+
+def gets_grant(view: View) -> bool:
+    return bool(view.tables["costs"]["total"].get("grant", 0))
+
+
+def _investment(view: View, plant: Sizing) -> str:
+    capital, currency = view.tables["costs"]["capital"], plant.money
+    text = f"The first investment is {money_of(view, 'capex', currency)}"
+    if works := capital.get("project", 0):
+        text += f", of which {amount(works, 'currency', currency)} is for works beside the plant"
+    if grant := -capital.get("grant", 0):
+        text += f". A grant pays {amount(grant, 'currency', currency)} of the investment"
+    if later := view.tables["cash_flow"]["capital"].iloc[1:].sum():
+        text += f". Later stages need {amount(later, 'currency', currency)} more"
+    return f"{text}."
+
+
+def _lifetime_cost(view: View, plant: Sizing, qualifier: str = "") -> str:
+    text = money_of(view, "npc", plant.money) + qualifier
+    if view.means["served_kwh"] > 0:
+        text += f", or {money_of(view, 'lcoe', plant.money)} for each kWh"
+    return text
+
+
+def _amounts_not_paid(view: View, currency: str) -> list[str]:
+    """The notable parts of the net present cost that are no payments."""
+    costs = view.tables["costs"]
+    phrases = [
+        f"{amount(costs['total'][row], 'currency', currency)} for {words}"
+        for row, words in _SHADOW_COSTS.items()
+        if costs["total"].get(row, 0)
+    ]
+    if (salvage := -costs["salvage"].sum()) > _NOTABLE_SALVAGE_SHARE * abs(view.means["npc"]):
+        phrases.append(f"a credit of {amount(salvage, 'currency', currency)} for salvage")
+    return phrases
+
+
+def cost_sentences(view: View, plant: Sizing, before_grant: View | None) -> Iterator[str]:
+    """The investment and the lifetime cost, and in a random study the cost's spread."""
+    currency, years = plant.money, fixed_value(view, plant, "project.years")
+    life = "the project's life" if years is None else f"{years:g} years"
+    qualifier = " in today's money after the grant" if before_grant else " in today's money"
+    text = (
+        f"{_investment(view, plant)} Over {life} it costs {_lifetime_cost(view, plant, qualifier)}."
+    )
+    if not_paid := _amounts_not_paid(view, currency):
+        text += f" That counts {joined(not_paid)}."
+    if before_grant:
+        text += f" Before the grant it costs {_lifetime_cost(before_grant, plant)}."
+    yield text
+    if view.realised:
+        quantiles = view.draws["npc"].quantile([0.05, 0.95])
+        low, high = (amount(quantile, "currency", currency) for quantile in quantiles)
+        cost = "the cost after the grant" if before_grant else "that cost"
+        if low != high:
+            yield f"In nine of ten simulated futures {cost} is between {low} and {high}."
+
+
+def _tariff_trend(view: View, plant: Sizing) -> str:
+    """How the tariff changes in nominal money, in words. It is "" if the tariff is constant."""
+    inflation = fixed_value(view, plant, "project.inflation_rate")
+    escalation = fixed_value(view, plant, "project.tariff_escalation_rate")
+    trends = []
+    if inflation is None:
+        trends.append("rises with inflation")
+    elif inflation:
+        verb = "falls" if inflation < 0 else "rises"
+        trends.append(f"{verb} with inflation ({amount(abs(inflation), 'fraction')} a year)")
+    beyond = " beyond that" if trends else ""
+    if escalation is None:
+        trends.append(f"changes at an uncertain rate{beyond}")
+    elif escalation:
+        verb = "rises" if escalation > 0 else "falls"
+        trends.append(f"{verb} by {amount(abs(escalation), 'fraction')} a year{beyond}")
+    return " and ".join(trends)
+
+
+def revenue_sentences(view: View, plant: Sizing, before_grant: View | None) -> Iterator[str]:
+    """The project's result at its tariff, and the tariff at which it breaks even."""
+    currency, trend = plant.money, _tariff_trend(view, plant)
+
+    def result(case: View) -> str:
+        npv = case.means["npv"]
+        size = money_with_error(abs(npv), case.draws["npv"], currency)
+        return f"{'earns' if npv >= 0 else 'loses'} {size}"
+
+    def break_even(case: View) -> str:
+        rising = money_of(case, "break_even_tariff", currency)
+        fixed = money_of(case, "break_even_fixed_tariff", currency)
+        if not trend:
+            return f"{rising} a kWh"
+        if case is before_grant:
+            return f"{rising} a kWh, or at {fixed} if the tariff is fixed"
+        return f"{rising} a kWh if that tariff {trend}, or at {fixed} if it is fixed"
+
+    tariff = "its tariff"
+    if (per_kwh := fixed_value(view, plant, "project.tariff_per_kwh")) is not None:
+        tariff = f"a tariff of {amount(per_kwh, 'currency', currency)} a kWh"
+    if trend:
+        tariff += f", which {trend}"
+    opening = f"At {tariff}, the project {result(view)}"
+    if before_grant:
+        yield f"{opening} after the grant, and {result(before_grant)} before it."
+        yield (
+            f"After the grant it breaks even at {break_even(view)}. "
+            f"Before the grant it breaks even at {break_even(before_grant)}."
+        )
+    else:
+        yield f"{opening}."
+        yield f"It breaks even at {break_even(view)}."
