@@ -13,8 +13,8 @@ from jaxgrid.cli.commands import app
 from .docstrings import as_markdown, first_paragraph
 from .markdown import link_to, listed, table
 
-_SHARED_HEADING = "Options that many commands share"
-_SHARED_FROM_COMMANDS = 5  # an option that is the same in so many commands is listed once
+_SHARED_HEADING = "Arguments and options that many commands share"
+_SHARED_FROM_COMMANDS = 5  # a row that is the same in so many commands is listed once
 _COLUMNS = ("Argument or option", "Default", "Meaning")
 _EXIT_CODES = {
     0: "The command succeeded.",
@@ -58,10 +58,7 @@ def parameter_rows(command: TyperCommand) -> list[ParameterRow]:
         default = f"`{parameter.default}`" if has_default else ""
         if parameter.required:
             default = "required"
-        meaning = parameter.help or ""
-        if parameter.multiple and "repeat" not in meaning.lower():
-            meaning += " It may be repeated."
-        rows.append(ParameterRow(written, default, meaning))
+        rows.append(ParameterRow(written, default, parameter.help or ""))
     return rows
 
 
@@ -79,9 +76,7 @@ def page() -> Iterator[str]:
     commands = commands_by_name()
     docstrings = {name: inspect.cleandoc(c.help or "") for name, c in commands.items()}
     rows_by_command = {name: parameter_rows(command) for name, command in commands.items()}
-    counts = Counter(
-        row for rows in rows_by_command.values() for row in rows if row.written.startswith("-")
-    )
+    counts = Counter(row for rows in rows_by_command.values() for row in rows)
     shared = [row for row, count in counts.items() if count >= _SHARED_FROM_COMMANDS]
 
     yield "# Commands"
@@ -96,8 +91,8 @@ def page() -> Iterator[str]:
         yield from as_markdown(docstrings[name])
         yield table(_COLUMNS, (row.cells() for row in rows if row not in shared))
         if shared_flags := [f"`{row.written.split()[0]}`" for row in rows if row in shared]:
-            shared_link = link_to(_SHARED_HEADING, "also takes")
-            yield f"The command {shared_link} {listed(shared_flags)}."
+            shared_link = link_to(_SHARED_HEADING, "Described below")
+            yield f"{shared_link}: {listed(shared_flags)}."
     yield f"## {_SHARED_HEADING}"
     yield table(_COLUMNS, (row.cells() for row in shared))
     yield "## Exit codes"

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
 
-from .markdown import table, with_links
+from .markdown import capitalised, table, with_links
 
 # The sections whose entries are `name: meaning`, each with the heading of its first column.
 _TABLE_SECTIONS = {"Args": "Argument", "Attributes": "Attribute", "Raises": "Raises"}
@@ -66,7 +66,7 @@ def as_markdown(docstring: str) -> Iterator[str]:
 def _section(title: str, body: str) -> str:
     if title in _TABLE_SECTIONS:
         entries = (entry.partition(":") for entry in re.split(r"\n(?=\S)", body))
-        rows = ((f"`{name}`", meaning) for name, _, meaning in entries)
+        rows = ((f"`{name}`", capitalised(meaning.strip())) for name, _, meaning in entries)
         return table([_TABLE_SECTIONS[title], "Meaning"], rows)
     if title == "Returns":
         return f"**Returns:** {with_links(' '.join(body.split()))}"

@@ -22,9 +22,14 @@ def with_links(text: str) -> str:
     return _PAGE_PATH.sub(r"[\1](../\1)", text)
 
 
+def capitalised(text: str) -> str:
+    """Make the first letter a capital, unless the first word is a name such as "kW" or "nsga2"."""
+    return re.sub(r"^[a-z][a-z']*(?!\w)", lambda word: word[0].capitalize(), text)
+
+
 def sentence(phrase: str) -> str:
     """Give a phrase a capital letter and a full stop."""
-    return phrase and phrase[0].upper() + phrase[1:].removesuffix(".") + "."
+    return phrase and capitalised(phrase).removesuffix(".") + "."
 
 
 def listed(items: Sequence[str], last_word: str = "and") -> str:
