@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, get_args, get_origin
 
+from jaxgrid.kinds import operation
 from jaxgrid.quantities import Key
 from jaxgrid.scenario.inputs import SeriesInput
 from jaxgrid.scenario.tables import Table
 
 from .docstrings import as_markdown, attribute_docstring, class_docstring, first_paragraph
-from .markdown import link_to, listed, sentence, table
+from .markdown import link_to, listed, meaning_from, table
 from .schemas import TablePlace, table_places, table_within
 from .values import allowed_in_words, default_in_words
 
@@ -53,7 +54,7 @@ def key_row(parent: type[Table], key: str, places: Places) -> KeyRow:
     field = parent.model_fields[key]
     declaration = next((note for note in field.metadata if isinstance(note, Key)), Key(""))
     docstring = attribute_docstring(parent, key)
-    meaning = f"{sentence(declaration.words)} {docstring}".strip()
+    meaning = meaning_from(declaration.words, docstring)
 
     default = default_in_words(field)
     # A docstring may know better: `soc_initial` follows `soc_max` only where no cycle is closed.
@@ -74,7 +75,9 @@ def key_row(parent: type[Table], key: str, places: Places) -> KeyRow:
 def _rows(place: TablePlace, places: Places) -> list[KeyRow]:
     """Return a table's rows, with the required keys first."""
     fields = place.table.model_fields
-    rows = [key_row(place.table, key, places) for key in fields]
+    # An operation study inherits every table of a plant, in order to refuse some by name.
+    refused = operation.Schema.refused_tables() if place.table is operation.Schema else {}
+    rows = [key_row(place.table, key, places) for key in fields if key not in refused]
     return sorted(rows, key=lambda row: not fields[row.key].is_required())
 
 

@@ -27,9 +27,16 @@ def capitalised(text: str) -> str:
     return re.sub(r"^[a-z][a-z']*(?!\w)", lambda word: word[0].capitalize(), text)
 
 
-def sentence(phrase: str) -> str:
-    """Give a phrase a capital letter and a full stop."""
-    return phrase and capitalised(phrase).removesuffix(".") + "."
+def meaning_from(label: str, explanation: str) -> str:
+    """Join a declaration's short label and its explanation, without saying the same twice.
+
+    The label is left out if the explanation's first sentence has all its longer words.
+    """
+    opening = explanation.partition(". ")[0].lower()
+    label_words = re.findall(r"\w{4,}", label.lower())
+    if not label or (label_words and all(word in opening for word in label_words)):
+        return explanation
+    return f"{capitalised(label)}. {explanation}".strip()
 
 
 def listed(items: Sequence[str], last_word: str = "and") -> str:

@@ -1,14 +1,17 @@
 """The reference of metrics."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from jaxgrid.kinds import KINDS, kind_module
 from jaxgrid.quantities import Metric
 
-from .markdown import link_to, sentence, table
+from .markdown import link_to, meaning_from, table
 from .schemas import table_places
 
 _COMPONENTS_HEADING = "Components"
+_KEY_OR_TABLE = re.compile(r"\[\w+\]|\w+[._][\w.]+")
+_MODEL_PAGES = {"sizing": "plant"}  # the page of any other kind has that kind's name
 _INTRODUCTION = """\
 # Metrics
 
@@ -30,21 +33,20 @@ A suffix makes a further metric from one of those below. Most are
 | `lcoe_se`, `lcoe_p95_se` | The standard error of that statistic. |"""
 
 
-def metrics_by_section() -> dict[str, Mapping[str, Metric]]:
-    """Return the metrics of each kind of study, and those that components declare."""
-    sections = {f"{kind.title()} studies": kind_module(kind).METRICS for kind in KINDS}
-    sections[_COMPONENTS_HEADING] = {
+def component_metrics() -> dict[str, Metric]:
+    """Return the metrics that components declare, by path."""
+    return {
         f"{place.path}.{name}": metric
         for place in table_places().values()
         for name, metric in place.table.metrics.items()
     }
-    return sections
 
 
 def _row(name: str, metric: Metric) -> tuple[str, ...]:
-    meaning = [sentence(metric.words), metric.definition]
+    meaning = [meaning_from(metric.words, metric.definition)]
     if metric.only_with:
-        meaning.append(f"It needs {metric.only_with}.")
+        requirement = _KEY_OR_TABLE.sub(r"`\g<0>`", metric.only_with)
+        meaning.append(f"It needs {requirement}.")
     if metric.on_request:
         meaning.append("It is computed only if you name it.")
     return (
@@ -56,17 +58,26 @@ def _row(name: str, metric: Metric) -> tuple[str, ...]:
     )
 
 
+def _table(metrics: Mapping[str, Metric]) -> str:
+    rows = (_row(name, metric) for name, metric in metrics.items())
+    return table(("Metric", "Unit", "Better", "Worst year", "Meaning"), rows)
+
+
 def page() -> Iterator[str]:
     """Yield the page's blocks."""
-    sections = metrics_by_section()
+    headings = {kind: f"{kind.title()} studies" for kind in KINDS}
+    links = ", ".join(map(link_to, [*headings.values(), _COMPONENTS_HEADING]))
     yield _INTRODUCTION
-    yield f"The metrics follow by section: {', '.join(map(link_to, sections))}."
-    for heading, metrics in sections.items():
+    yield f"The metrics follow by section: {links}."
+    for kind, heading in headings.items():
         yield f"## {heading}"
-        if heading == _COMPONENTS_HEADING:
-            yield (
-                "These metrics belong to one component of a sizing study. PV, wind, batteries and "
-                "gensets have them where their tables have names, as in `diesel.big.hours`."
-            )
-        rows = (_row(name, metric) for name, metric in metrics.items())
-        yield table(("Metric", "Unit", "Better", "Worst year", "Meaning"), rows)
+        model_page = f"../models/{_MODEL_PAGES.get(kind, kind)}.md"
+        yield f"[The model]({model_page}) has the equations and their sources."
+        yield _table(kind_module(kind).METRICS)
+    yield f"## {_COMPONENTS_HEADING}"
+    yield (
+        "These metrics belong to one component of a sizing study. The name of a "
+        "[repeated table](../how-to/write-a-scenario.md#use-several-components-of-one-kind) "
+        "joins the path, as in `diesel.big.hours`."
+    )
+    yield _table(component_metrics())

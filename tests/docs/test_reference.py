@@ -6,9 +6,11 @@ from docs.generator import generated_pages
 from docs.generator.commands import commands_by_name, parameter_rows
 from docs.generator.docstrings import as_markdown, class_docstring
 from docs.generator.keys import key_row
-from docs.generator.metrics import metrics_by_section
+from docs.generator.markdown import meaning_from
+from docs.generator.metrics import component_metrics
 from docs.generator.python import public_members, public_objects
 from docs.generator.schemas import table_places
+from jaxgrid.kinds import KINDS, kind_module
 from jaxgrid.quantities import Key
 from jaxgrid.scenario.numbers import Allowed
 from tests.docs.pages import page_name
@@ -43,7 +45,7 @@ def test_every_number_that_takes_a_range_declares_its_words_and_unit():
 
 
 def test_every_metric_has_a_meaning():
-    for metrics in metrics_by_section().values():
+    for metrics in (component_metrics(), *(kind_module(kind).METRICS for kind in KINDS)):
         assert [name for name, metric in metrics.items() if not metric.words] == []
 
 
@@ -53,22 +55,37 @@ def test_every_command_and_option_has_a_meaning():
         assert [row.written for row in parameter_rows(command) if not row.meaning] == [], name
 
 
-def test_every_public_call_explains_each_of_its_arguments():
-    calls = {name: value for name, value in public_objects().items() if inspect.isfunction(value)}
+def public_calls():
+    calls = {}
     for name, value in public_objects().items():
         if isinstance(value, type):
             calls |= {f"{name}.{key}": member for key, member in public_members(value).items()}
-    unexplained = []
-    for name, call in calls.items():
-        text = "\n".join(as_markdown(inspect.getdoc(call) or ""))
-        arguments = inspect.signature(call).parameters if callable(call) else ()
-        unexplained += [] if text else [name]
-        unexplained += [
-            f"{name}({argument})"
-            for argument in arguments
-            if argument != "self" and f"{argument}` |" not in text
-        ]
+        elif callable(value):
+            calls[name] = value
+    return calls
+
+
+def test_every_public_call_and_property_has_a_docstring():
+    assert [name for name, call in public_calls().items() if not inspect.getdoc(call)] == []
+
+
+def test_every_public_call_explains_each_of_its_arguments():
+    """The methods of `Space` and `Task` are exempt: only an optimiser's own code calls them."""
+    unexplained = [
+        f"{name}({argument.name})"
+        for name, call in public_calls().items()
+        if callable(call) and ".Space." not in name and ".Task." not in name
+        for argument in inspect.signature(call).parameters.values()
+        if argument.name != "self" and argument.kind != argument.VAR_KEYWORD
+        if f"| `{argument.name}` |" not in "\n".join(as_markdown(inspect.getdoc(call)))
+    ]
     assert unexplained == []
+
+
+def test_a_label_is_left_out_only_if_the_explanation_repeats_it():
+    assert meaning_from("price", "") == "Price."
+    assert meaning_from("hub height", "It is optional.") == "Hub height. It is optional."
+    assert meaning_from("price of a tower", "The price of one tower.") == "The price of one tower."
 
 
 def test_a_docstring_becomes_markdown():
