@@ -3,7 +3,7 @@
 import inspect
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 from typer.main import get_command
@@ -47,6 +47,13 @@ def commands_by_name() -> dict[str, TyperCommand]:
     }
 
 
+def _declared_help(command: TyperCommand, name: str | None) -> str:
+    """Read the function's annotation, because some versions of click lose an argument's help."""
+    assert command.callback and name
+    annotation = inspect.signature(command.callback).parameters[name].annotation
+    return get_args(annotation)[1].help or ""
+
+
 def parameter_rows(command: TyperCommand) -> list[ParameterRow]:
     rows = []
     for parameter in command.params:
@@ -58,7 +65,7 @@ def parameter_rows(command: TyperCommand) -> list[ParameterRow]:
         default = f"`{parameter.default}`" if has_default else ""
         if parameter.required:
             default = "required"
-        rows.append(ParameterRow(written, default, parameter.help or ""))
+        rows.append(ParameterRow(written, default, _declared_help(command, parameter.name)))
     return rows
 
 

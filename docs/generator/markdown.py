@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 # A docstring names a page by its path from the repository's root.
 _PAGE_PATH = re.compile(r"`?\bdocs/([\w/-]+\.md(?:#[\w-]+)?)`?")
+_SMALL_WORDS = {"a", "an", "the", "of", "in", "on", "for", "to", "and", "or", "its"}
 
 
 def anchor(heading: str) -> str:
@@ -30,11 +31,12 @@ def capitalised(text: str) -> str:
 def meaning_from(label: str, explanation: str) -> str:
     """Join a declaration's short label and its explanation, without saying the same twice.
 
-    The label is left out if the explanation's first sentence has all its longer words.
+    The label is left out if the explanation begins with a definition that has all its words.
     """
-    opening = explanation.partition(". ")[0].lower()
-    label_words = re.findall(r"\w{4,}", label.lower())
-    if not label or (label_words and all(word in opening for word in label_words)):
+    label_words = set(re.findall(r"\w+", label.lower())) - _SMALL_WORDS
+    opening_words = set(re.findall(r"\w+", explanation.partition(". ")[0].lower()))
+    is_definition = explanation.startswith(("The ", "A ", "An "))
+    if not label or (is_definition and label_words <= opening_words):
         return explanation
     return f"{capitalised(label)}. {explanation}".strip()
 

@@ -84,7 +84,7 @@ def test_every_public_call_explains_each_of_its_arguments():
 
 def test_a_label_is_left_out_only_if_the_explanation_repeats_it():
     assert meaning_from("price", "") == "Price."
-    assert meaning_from("hub height", "It is optional.") == "Hub height. It is optional."
+    assert meaning_from("hub height", "The default is a height.").startswith("Hub height. The")
     assert meaning_from("price of a tower", "The price of one tower.") == "The price of one tower."
 
 

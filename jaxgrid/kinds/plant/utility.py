@@ -18,10 +18,10 @@ from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import LARGEST, Allowed, Amount, Number, Share, highest, lowest
 from ..audit import Bounded
 from .books import AuditTerms, SimulatedComponent
+from .calendar import Period, WallClock, billing_months, prices_by_minute
 from .component import AssumptionRow, KernelArguments, KernelInputs, StagedComponent
 from .declarations import ExampleSeries, ExampleTables, Flow, Unsupported, between
 from .keys import AgeYears, CapexPerKw, Escalation, LifeYears, ScaleFactor
-from .calendar import Period, WallClock, billing_months, prices_by_minute
 from .site import SeriesRequests, SiteData
 from .tariff import MAX_PERIODS, MonthlyCharge, Price, Ratchet
 from .utility_linear import LinearUtility
