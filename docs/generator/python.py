@@ -22,7 +22,8 @@ _INTRODUCTION = """\
 # The Python interface
 
 The names in `jaxgrid.__all__` and `jaxgrid.algorithms.__all__` are the public interface. The other
-modules may change. [A tutorial](../tutorials/researcher.md) shows the calls in use."""
+modules may change. [A tutorial](../tutorials/researcher.md) shows the calls in use.
+The examples assume `import jaxgrid as jg`."""
 
 
 def public_objects() -> dict[str, object]:
