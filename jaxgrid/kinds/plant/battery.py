@@ -35,7 +35,7 @@ from .linear_model import AGEING_KEYS, KeyCoverage, LinearModel, Stage
 RatePerHour = Annotated[Number, Allowed(low=1e-3, high=1000)]
 
 
-class Cells(Component):
+class CellKeys(Component):
     """The keys of battery cells, which a stationary battery and a mobile pack both have."""
 
     follows: ClassVar = {"replacement_per_kwh": "capex_per_kwh", "soc_initial": "soc_max"}
@@ -72,7 +72,7 @@ class Cells(Component):
 def cell_power_terms(
     cells: SimulatedComponent, rated_kwh: float | np.ndarray
 ) -> tuple[dict[str, Bounded], StoreInflow]:
-    """The power limits and the inflow of `Cells`, for the audit. The rating may differ by step."""
+    """The power limits and the inflow of cells, for the audit. The rating may differ by step."""
     parameters, kw = cells.parameters, cells.flow("kw")
     charge_kw = parameters["charge_kw_per_kwh"] * rated_kwh
     discharge_kw = parameters["discharge_kw_per_kwh"] * rated_kwh
@@ -141,7 +141,7 @@ class LinearBattery(LinearModel[battery.Battery]):
         return WearByUse(lives_per_kwh, lives_per_kwh * max_kw * HOURS_PER_YEAR)
 
 
-class Battery(StagedComponent, Cells):
+class Battery(StagedComponent, CellKeys):
     """A stationary battery of `count` equal units. Its power limits apply at the terminals."""
 
     title: ClassVar = "battery"
@@ -179,7 +179,7 @@ class Battery(StagedComponent, Cells):
         other_keys=("grid_forming",),
     )
     operation_use: ClassVar = OperationUse(("capex_per_kwh", "soc_initial"))
-    ordered: ClassVar = (*Cells.ordered, ("used_cycles", "life_cycles"))
+    ordered: ClassVar = (*CellKeys.ordered, ("used_cycles", "life_cycles"))
     price_keys: ClassVar = ("capex_per_kwh",)
 
     count: UnitCount = 1

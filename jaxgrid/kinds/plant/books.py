@@ -43,7 +43,7 @@ class StoreInflow(NamedTuple):
 
 
 class AuditTerms(NamedTuple):
-    """What the audit checks of a component, beside the flows that it declares for the balance."""
+    """A component's limits and store, which the audit checks beside the power balance."""
 
     limits: Mapping[str, Bounded] = MappingProxyType({})  # by the limited quantity, in words
     level: StoreLevel | None = None

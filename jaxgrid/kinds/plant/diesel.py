@@ -184,7 +184,7 @@ class Diesel(StagedComponent):
     maintenance_per_year: Annotated[
         Number, Allowed(low=0.01, high=365), Key("planned stops of each unit", "1/year")
     ] = None
-    """It needs `maintenance_hours`. The default is 1."""
+    """The number of stops, which needs `maintenance_hours`. The default is 1."""
     inertia_s: Inertia = None
     """The inertia constant H. It needs `[frequency]`; the default is 2."""
     droop: Droop = None

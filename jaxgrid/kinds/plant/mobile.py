@@ -11,7 +11,7 @@ from ...charts import COLOURS
 from ...errors import InputError
 from ...kernels.plant import battery, mobile
 from ...scenario.tables import Table
-from .battery import Cells, cell_power_terms
+from .battery import CellKeys, cell_power_terms
 from .books import AuditTerms, SimulatedComponent, StoreLevel
 from .component import KernelArguments, KernelInputs
 from .declarations import (
@@ -70,7 +70,7 @@ def _default_missions() -> list[ShiftChange]:
     ]
 
 
-class Mobile(Cells):
+class Mobile(CellKeys):
     """Battery packs that leave on random missions, and are connected to the grid in between.
 
     The keys of the cells are those of one pack. Each pack is a Markov chain (Song et al. 2019).

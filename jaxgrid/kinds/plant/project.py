@@ -37,9 +37,9 @@ class Project(Table):
     """A grant in year 0, of at most what is invested then. `npc` and `lcoe` are after the grant,
     and `capex` is before it."""
     co2_price_per_tonne: Annotated[Amount, Key("carbon price", "currency/t")] = None
-    """It counts as paid, and has a row in the costs. The dispatch ignores it."""
+    """This cost counts as paid, and has a row in the costs. The dispatch ignores it."""
     unmet_price_per_kwh: Annotated[Amount, Key("price on unmet load", "currency/kWh")] = None
-    """It counts as paid, and has a row in the costs. The dispatch ignores it."""
+    """This cost counts as paid, and has a row in the costs. The dispatch ignores it."""
     tariff_per_kwh: Annotated[Amount, Key("tariff", "currency/kWh")] = None
     """The revenue for each kWh of load that is served, in today's prices. With it, the study has
     the metrics `npv`, `project_irr` and the break-even tariffs."""

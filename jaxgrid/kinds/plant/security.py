@@ -110,7 +110,7 @@ class Survival(Table):
     """
 
     lose: list[str]
-    """What is lost: `"largest_genset"`, `"gensets"`, `"fuel"`, a kind or a path such as `"utility"`
+    """The loss: `"largest_genset"`, `"gensets"`, `"fuel"`, a kind or a path such as `"utility"`
     or `"battery.old"`, or a list of these. Of equally large gensets, the most reliable is lost."""
     hours: float = Field(24, gt=0, le=24 * 31)
     """The time for which the plant has to last."""

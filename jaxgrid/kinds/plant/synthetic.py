@@ -75,8 +75,8 @@ def synthetic_load(yearly_kwh: float, **settings: object) -> pd.Series:
     The load is a daily shape, times a seasonal shape, times log-normal noise.
 
     Args:
-        yearly_kwh: the energy of a year in kWh, to which the load is scaled.
-        settings: any other keys of a scenario's `[load.synthetic]`. `daily_shape` has 24 relative
+        yearly_kwh: The energy of a year in kWh, to which the load is scaled.
+        settings: Any other keys of a scenario's `[load.synthetic]`. `daily_shape` has 24 relative
             weights from midnight (default: a village with an evening peak). `monthly_shape` has 12
             from January (default: no seasons). `day_noise` and `step_noise` are the relative
             standard deviations of each day and each step (default 0.05). The others are

@@ -74,10 +74,10 @@ def conformance_faults(
     - The frequency check accepts the component, or refuses it by name.
 
     Args:
-        key: the name of the component's table in a scenario, such as "battery".
+        key: The name of the component's table in a scenario, such as "battery".
         load: `jaxgrid.load`, or a function like it whose studies know the component.
-        schema: the sizing scenario that lists the component.
-        stop_at_first: whether to skip the remaining simulations once a check has failed.
+        schema: The sizing scenario that lists the component.
+        stop_at_first: Whether to skip the remaining simulations once a check has failed.
 
     Returns:
         A sentence for each fault. The list is empty if the component conforms.

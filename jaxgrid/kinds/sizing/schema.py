@@ -21,7 +21,7 @@ _CHANGING_KEYS = ("growth_rate", "year_factors", "fade_", "install_year")
 
 
 class SiteUncertainty(Uncertainty):
-    """What is random in a sizing study. All designs see the same draws."""
+    """The random inputs of a sizing study. All designs see the same draws."""
 
     weather: Literal["fixed", "years", "blocks"] = "fixed"
     """`"years"` takes each year of a longer time series in turn. `"blocks"` puts a year together

@@ -146,7 +146,7 @@ def test_a_store_discharges_no_more_than_it_charged():
 
 @pytest.mark.parametrize(("battery_kw", "idle_litres"), [(30, 0), (29, 4)])
 def test_a_battery_covers_a_drop_in_pv_behind_a_full_converter(battery_kw, idle_litres):
-    """Of 60 kW of PV, 15 are firm. With 30 kW from the battery, 0.8 x 45 kW carry the load."""
+    """A quarter of the PV, 15 kW, is firm. With the battery's 30 kW, 0.8 x 45 kW is the load."""
     scenario = {
         "load": {"power": [36] * 4},
         "pv": {"kw": 60, "profile": [1] * 4},

@@ -36,7 +36,7 @@ _UNMET_PENALTY, _SHORTAGE_PENALTY = 1000, 100  # as multiples of the highest pri
 _NEGLIGIBLE_SHARE = 1e-7  # of the load's energy
 _TOTALS = ("fuel_litres", "running_cost", "unmet_kwh", "shortage_kwh")
 
-Progress = Callable[[float], None]  # is told the share of the work that is done
+Progress = Callable[[float], None]  # receives the share of the work that is done
 
 
 class OptimalDispatch(NamedTuple):
