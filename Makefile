@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test slow lint cards ptx
+.PHONY: demo test slow lint cards ptx reference
 
 demo: $(VENV)/.has-jaxgrid
 	$(BIN)/jaxgrid optimize sand-point --out demo-run --force
@@ -21,6 +21,10 @@ cards: $(VENV)/.has-test $(VENV)/.has-cuda
 # Runs one card's device code on the host. CARD=A100 names another than the oldest that JAX takes.
 ptx: $(VENV)/.has-test $(VENV)/.has-cuda
 	JAX_PLATFORMS=cpu $(PYTEST) -m cards tests/ptx $(if $(CARD),--card $(CARD)) $(ARGS)
+
+# Writes docs/reference/{keys,metrics,commands,python}.md from the declarations and docstrings.
+reference: $(VENV)/.has-jaxgrid
+	$(BIN)/python -m docs.generator
 
 # mypy can't follow the package mapping in pyproject.toml, so it reads an installed tree.
 lint: $(VENV)/.has-lint

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError, InputWarning
     from .kinds.plant.synthetic import synthetic_load
-    from .results.runs import Result, Run, load_result
+    from .results.runs import Result, Run
+    from .results.stored import load_result
     from .search.function import minimize
     from .search.indicators import indicators
     from .sensitivity.charts import plot
@@ -45,7 +46,7 @@ _MODULES = {
     "Study": "study",
     "indicators": "search.indicators",
     "load": "study",
-    "load_result": "results.runs",
+    "load_result": "results.stored",
     "minimize": "search.function",
     "plot": "sensitivity.charts",
     "synthetic_load": "kinds.plant.synthetic",

@@ -31,7 +31,8 @@ from .results.picks import MinMax
 from .results.record import inputs_as_read, record_of
 from .results.report.estimates import tied_to_npc
 from .results.report.sheets import run_sheet
-from .results.runs import Result, Run, Shown, stored_design
+from .results.runs import Result, Run, Shown
+from .results.stored import stored_design
 from .scenario import loading
 from .scenario.base import Scenario
 from .scenario.search import Search

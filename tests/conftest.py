@@ -25,6 +25,8 @@ def pytest_addoption(parser):
 def compiler_settings(request):
     """Compiling takes most of the suite's time, so only tests marked `real_compiler` optimise."""
     optimised = request.node.get_closest_marker("real_compiler") is not None
+    if optimised and jax.config.values["jax_disable_most_optimizations"]:
+        jax.clear_caches()  # the setting is not in jit's key, so unoptimised code would be reused
     jax.config.update("jax_disable_most_optimizations", not optimised)
 
 

@@ -84,15 +84,17 @@ def changed(scenario, values):
     return scenario
 
 
-def assert_alike(found, right):
+def assert_alike(actual, expected):
     """Equal but for rounding, at the scale of each column."""
-    found, right = (
-        np.asarray(own.select_dtypes("number") if isinstance(own, pd.DataFrame) else own, float)
-        for own in (found, right)
+    actual, expected = (
+        np.asarray(
+            values.select_dtypes("number") if isinstance(values, pd.DataFrame) else values, float
+        )
+        for values in (actual, expected)
     )
-    scale = np.abs(np.nan_to_num(right, posinf=0)).max(axis=0) + 1e-9
+    scale = np.abs(np.nan_to_num(expected, posinf=0)).max(axis=0) + 1e-9
     np.testing.assert_allclose(
-        found / scale, right / scale, atol=2e-4, equal_nan=False, strict=True
+        actual / scale, expected / scale, atol=2e-4, equal_nan=False, strict=True
     )
 
 
@@ -158,7 +160,7 @@ def read_load(folder, content, overrides=None, **keys):
 
 def series_of(scenario):
     """The series of a plant's components on the load's steps, by path."""
-    return jg.load(scenario)._evaluator.case.data.record.series
+    return jg.load(scenario)._evaluator.case.data.time_series.series
 
 
 def command(*arguments, **environment):

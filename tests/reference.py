@@ -9,7 +9,7 @@ TINY = 1e-7
 
 
 def present_cost(capex, replacement, life, running, years, rate, salvage="linear"):
-    """By listing every cash flow."""
+    """The net present cost of one asset, by listing every cash flow."""
     annuity = sum((1 + rate) ** -year for year in range(1, years + 1))
     cost, bought, price = capex + running * annuity, 0.0, capex
     while bought + life < years - 1e-9:
@@ -25,33 +25,38 @@ def present_cost(capex, replacement, life, running, years, rate, salvage="linear
     return cost - value * (1 + rate) ** -years
 
 
-def choose_diesels(s, deficit, can_give, can_take, reserve, soc, before):
+def choose_diesels(scenario, deficit, can_discharge, can_charge, reserve, soc, before):
     """Running units and their output."""
-    count, kw = s["diesel"]["count"] * (s["diesel"]["kw"] > 0), s["diesel"]["kw"]
-    least, rule = s["diesel"]["min_load"] * kw, s["dispatch"]["rule"]
+    count, kw = (
+        scenario["diesel"]["count"] * (scenario["diesel"]["kw"] > 0),
+        scenario["diesel"]["kw"],
+    )
+    least, rule = scenario["diesel"]["min_load"] * kw, scenario["dispatch"]["rule"]
 
     def fewest(demand):
         return next((n for n in range(count) if n * kw >= demand - TINY), count)
 
-    units = fewest(deficit + reserve - can_give)
+    units = fewest(deficit + reserve - can_discharge)
     if rule == "battery_first":
-        wanted = deficit - can_give
+        wanted = deficit - can_discharge
     elif rule == "diesel_first":
         wanted = deficit
-        if deficit >= least or can_give < deficit:
+        if deficit >= least or can_discharge < deficit:
             units = max(units, fewest(deficit))
     else:
-        wanted = deficit + can_take
-        if units or (before and soc < s["dispatch"]["setpoint_soc"] - TINY and can_take > TINY):
+        wanted = deficit + can_charge
+        if units or (
+            before and soc < scenario["dispatch"]["setpoint_soc"] - TINY and can_charge > TINY
+        ):
             units = min(max(units, fewest(deficit), 1), count)
     return units, min(max(wanted, units * least), units * kw)
 
 
 class Packs:
-    """Follows each pack. `luck` yields a uniform number per pack for each change."""
+    """Follows each pack. `draws` returns a uniform number per pack for each change."""
 
-    def __init__(self, table, luck):
-        self.table, self.luck, self.kwh = table, luck, table["kwh"]
+    def __init__(self, table, draws):
+        self.table, self.draws, self.kwh = table, draws, table["kwh"]
         self.away = [0] * table["count"]  # periods out
         self.charge = [self.kwh] * table["count"]
 
@@ -68,11 +73,11 @@ class Packs:
     def change(self, rule, hours):
         """Returns the mission hours lost."""
         pool, leavers = self.pooled(), 0
-        for pack, luck in enumerate(self.luck()):
+        for pack, draw in enumerate(self.draws()):
             if not self.away[pack]:
-                self.away[pack] = int(luck < rule["leave_probability"])
+                self.away[pack] = int(draw < rule["leave_probability"])
                 leavers += self.away[pack]
-            elif luck < rule["return_probability"]:
+            elif draw < rule["return_probability"]:
                 pool += self.kwh * rule["return_charge"][: self.away[pack]][-1]
                 self.away[pack] = 0
             else:
@@ -81,127 +86,144 @@ class Packs:
         self.share_out(max(pool, 0))
         return -pool / (leavers * self.kwh) * hours if pool < -TINY else 0
 
-    def step(self, time, dt):
-        """Lost hours, and the most that the packs can give and take."""
+    def step(self, time, step_hours):
+        """Lost hours, and the most that the packs can discharge and charge."""
         rules, lost = self.table["missions"], 0
         clock = [int(rule["time"][:2]) + int(rule["time"][3:]) / 60 for rule in rules]
         for rule, hour, following in zip(rules, clock, [*clock[1:], clock[0] + 24], strict=True):
-            if 0 <= hour - (time.hour + time.minute / 60) < dt - TINY:
+            if 0 <= hour - (time.hour + time.minute / 60) < step_hours - TINY:
                 lost += self.change(rule, following - hour)
         most = len(self.online()) * self.kwh
-        give = min(self.pooled() * 0.95 / dt, most * self.table["discharge_kw_per_kwh"])
-        take = min((most - self.pooled()) / 0.95 / dt, most * self.table["charge_kw_per_kwh"])
-        return lost, give * self.table["flexible"], max(take, 0)
+        pack_discharge = min(
+            self.pooled() * 0.95 / step_hours, most * self.table["discharge_kw_per_kwh"]
+        )
+        pack_charge = min(
+            (most - self.pooled()) / 0.95 / step_hours, most * self.table["charge_kw_per_kwh"]
+        )
+        return lost, pack_discharge * self.table["flexible"], max(pack_charge, 0)
 
-    def run(self, kw, dt):
-        self.share_out(self.pooled() - kw * dt * (1 / 0.95 if kw > 0 else 0.95))
+    def run(self, kw, step_hours):
+        self.share_out(self.pooled() - kw * step_hours * (1 / 0.95 if kw > 0 else 0.95))
 
 
-def water_units(w, level, demand, dt):
-    """The fewest and the most."""
-    after = [level + (n * w["m3_per_hour"] - demand) * dt for n in range(w["count"] + 1)]
-    fewest = next((n for n, m3 in enumerate(after) if m3 >= w["reserve_m3"] - TINY), w["count"])
-    capacity = w["tank_count"] * w["tank_m3"]
-    if w["rounding"] == "up":
-        most = next((n for n, m3 in enumerate(after) if m3 >= capacity - TINY), w["count"])
+def water_units(water, level, demand, step_hours):
+    """The fewest and the most units that may run."""
+    after = [
+        level + (n * water["m3_per_hour"] - demand) * step_hours for n in range(water["count"] + 1)
+    ]
+    fewest = next(
+        (n for n, m3 in enumerate(after) if m3 >= water["reserve_m3"] - TINY), water["count"]
+    )
+    capacity = water["tank_count"] * water["tank_m3"]
+    if water["rounding"] == "up":
+        most = next((n for n, m3 in enumerate(after) if m3 >= capacity - TINY), water["count"])
     else:
         most = sum(m3 <= capacity + TINY for m3 in after) - 1
-    return fewest, max(most, fewest) if w["flexible"] else fewest
+    return fewest, max(most, fewest) if water["flexible"] else fewest
 
 
-def flows(s, load, pv, wind, dt, luck=None):
-    """A dict of series. `s` has every table, with numbers for all keys.
+def flows(scenario, load, pv, wind, step_hours, draws=None):
+    """A dict of series. The scenario has every table, with numbers for all keys.
 
-    The gensets that run at the record's end are running at its start.
+    The gensets that run in the last step are running before the first.
     """
     units = 0
-    for draws in itertools.tee((luck() for _ in itertools.count()), 4):
-        found = lap(s, load, pv, wind, dt, draws.__next__, units)
-        if found["diesel_units"][-1] == units or s["dispatch"]["rule"] != "cycle_charging":
-            return found
-        units = found["diesel_units"][-1]
-    raise AssertionError("the gensets never settle")
+    for same_draws in itertools.tee((draws() for _ in itertools.count()), 4):
+        result = one_pass(scenario, load, pv, wind, step_hours, same_draws.__next__, units)
+        if result["diesel_units"][-1] == units or scenario["dispatch"]["rule"] != "cycle_charging":
+            return result
+        units = result["diesel_units"][-1]
+    raise AssertionError("the gensets have no cyclic state")
 
 
-def lap(s, load, pv, wind, dt, luck, units):
-    b, r = s["battery"], s["reserve"]
+def one_pass(scenario, load, pv, wind, step_hours, draws, units):
+    cells, shares = scenario["battery"], scenario["reserve"]
     rating, eta = (
-        (s["converter"][k] for k in ("kw", "efficiency")) if "converter" in s else (1e18, 1)
+        (scenario["converter"][k] for k in ("kw", "efficiency"))
+        if "converter" in scenario
+        else (1e18, 1)
     )
-    kwh = b["count"] * b["kwh"]
-    energy, rows = b["soc_initial"] * kwh, []
-    w, packs = s.get("shiftable"), Packs(s["mobile"], luck) if "mobile" in s else None
-    level = w["tank_count"] * w["tank_m3"] * w["fill_initial"] if w else 0
-    for step, (demand, sun, blow) in enumerate(zip(load, pv, wind, strict=True)):
-        stock = (energy - b["soc_min"] * kwh) * b["discharge_efficiency"] / dt
-        room = (b["soc_max"] * kwh - energy) / b["charge_efficiency"] / dt
-        out = max(min(stock, b["discharge_kw_per_kwh"] * kwh), 0)
-        into = max(min(room, b["charge_kw_per_kwh"] * kwh), 0)
-        sun_ac, most_ac = min(sun * eta, rating), min((sun + out) * eta, rating)
-        if sun >= into:
-            can_take = sun_ac - min((sun - into) * eta, rating)
+    kwh = cells["count"] * cells["kwh"]
+    energy, rows = cells["soc_initial"] * kwh, []
+    water, packs = (
+        scenario.get("shiftable"),
+        Packs(scenario["mobile"], draws) if "mobile" in scenario else None,
+    )
+    level = water["tank_count"] * water["tank_m3"] * water["fill_initial"] if water else 0
+    for step, (demand, pv_kw, wind_kw) in enumerate(zip(load, pv, wind, strict=True)):
+        stock = (energy - cells["soc_min"] * kwh) * cells["discharge_efficiency"] / step_hours
+        room = (cells["soc_max"] * kwh - energy) / cells["charge_efficiency"] / step_hours
+        max_discharge = max(min(stock, cells["discharge_kw_per_kwh"] * kwh), 0)
+        max_charge = max(min(room, cells["charge_kw_per_kwh"] * kwh), 0)
+        pv_ac, most_ac = min(pv_kw * eta, rating), min((pv_kw + max_discharge) * eta, rating)
+        if pv_kw >= max_charge:
+            can_charge = pv_ac - min((pv_kw - max_charge) * eta, rating)
         else:
-            can_take = sun_ac + min((into - sun) / eta, rating)
-        deficit, more = demand - blow - sun_ac, {}
-        plant = most_ac - sun_ac + s["diesel"]["count"] * s["diesel"]["kw"]
-        lost, give, take = packs.step(s["load"]["power"].index[step], dt) if packs else (0, 0, 0)
+            can_charge = pv_ac + min((max_charge - pv_kw) / eta, rating)
+        deficit, extra_columns = demand - wind_kw - pv_ac, {}
+        plant = most_ac - pv_ac + scenario["diesel"]["count"] * scenario["diesel"]["kw"]
+        lost, pack_discharge, pack_charge = (
+            packs.step(scenario["load"]["power"].index[step], step_hours) if packs else (0, 0, 0)
+        )
         needed = optional = lacking = mobile = 0
-        if w:
-            thirst = w["demand"].iloc[step]
-            fewest, most = water_units(w, level, thirst, dt)
+        if water:
+            water_demand = water["demand"].iloc[step]
+            fewest, most = water_units(water, level, water_demand, step_hours)
             running = fewest
-            while running and deficit + running * w["kw"] > plant + give + TINY:
+            while running and deficit + running * water["kw"] > plant + pack_discharge + TINY:
                 running -= 1
-            needed, lacking = running * w["kw"], (fewest - running) * w["kw"]
-            ordinary = take if packs and not s["mobile"]["flexible"] else 0
-            while running < most and deficit + ordinary + (running + 1) * w["kw"] <= TINY:
-                running, optional = running + 1, optional + w["kw"]
-            level += (running * w["m3_per_hour"] - thirst) * dt
-            kept = min(max(level, 0), w["tank_count"] * w["tank_m3"])
-            more["water_shortage_m3_h"] = max(kept - level, 0) / dt
-            more["water_overflow_m3_h"] = max(level - kept, 0) / dt
-            more["water_level_m3"] = level = kept
-            more["shiftable_kw"] = needed + optional + lacking
+            needed, lacking = running * water["kw"], (fewest - running) * water["kw"]
+            ordinary = pack_charge if packs and not scenario["mobile"]["flexible"] else 0
+            while running < most and deficit + ordinary + (running + 1) * water["kw"] <= TINY:
+                running, optional = running + 1, optional + water["kw"]
+            level += (running * water["m3_per_hour"] - water_demand) * step_hours
+            kept = min(max(level, 0), water["tank_count"] * water["tank_m3"])
+            extra_columns["water_shortage_m3_h"] = max(kept - level, 0) / step_hours
+            extra_columns["water_overflow_m3_h"] = max(level - kept, 0) / step_hours
+            extra_columns["water_level_m3"] = level = kept
+            extra_columns["shiftable_kw"] = needed + optional + lacking
         if packs and deficit + needed > plant:
-            mobile = min(give, deficit + needed - plant)
-        elif packs and not s["mobile"]["flexible"]:
-            mobile = -min(take, plant - deficit - needed)
-        take *= bool(packs and s["mobile"]["flexible"])
-        can_take += take
-        reserve = r["load_share"] * (demand + needed) - optional
-        clouded_ac = min(((1 - r["pv_share"]) * sun + out) * eta, rating)
-        reserve += most_ac - clouded_ac + r["wind_share"] * blow
+            mobile = min(pack_discharge, deficit + needed - plant)
+        elif packs and not scenario["mobile"]["flexible"]:
+            mobile = -min(pack_charge, plant - deficit - needed)
+        pack_charge *= bool(packs and scenario["mobile"]["flexible"])
+        can_charge += pack_charge
+        reserve = shares["load_share"] * (demand + needed) - optional
+        clouded_ac = min(((1 - shares["pv_share"]) * pv_kw + max_discharge) * eta, rating)
+        reserve += most_ac - clouded_ac + shares["wind_share"] * wind_kw
         deficit += needed + optional - mobile
         before, soc = units, energy / kwh if kwh else 1
-        units, diesel = choose_diesels(s, deficit, most_ac - sun_ac, can_take, reserve, soc, before)
+        units, diesel = choose_diesels(
+            scenario, deficit, most_ac - pv_ac, can_charge, reserve, soc, before
+        )
 
-        charging = min(take, max(diesel - deficit, 0))
-        need, unmet, spilled = deficit + sun_ac - diesel + charging, 0, 0
+        charging = min(pack_charge, max(diesel - deficit, 0))
+        need, unmet, spilled = deficit + pv_ac - diesel + charging, 0, 0
         if packs:
-            packs.run(mobile - charging, dt)
-            more |= {
+            packs.run(mobile - charging, step_hours)
+            extra_columns |= {
                 "mobile_kw": mobile - charging,
                 "mobile_kwh": packs.pooled(),
                 "lost_hours": lost,
             }
-            more["mobile_packs_online"] = len(packs.online())
+            extra_columns["mobile_packs_online"] = len(packs.online())
         if need >= 0:  # the converter inverts
             passed = min(need, most_ac)
-            unmet, left, loss = need - passed, sun - passed / eta, passed / eta - passed
+            unmet, left, loss = need - passed, pv_kw - passed / eta, passed / eta - passed
         else:  # it rectifies what PV leaves the battery short of
-            passed = min(-need, rating, max(into - sun, 0) / eta)
-            spilled, left, loss = -need - passed, sun + passed * eta, passed * (1 - eta)
+            passed = min(-need, rating, max(max_charge - pv_kw, 0) / eta)
+            spilled, left, loss = -need - passed, pv_kw + passed * eta, passed * (1 - eta)
         if left >= 0:
-            battery = -min(left, into)
+            battery = -min(left, max_charge)
             spilled += left + battery
-            energy -= battery * b["charge_efficiency"] * dt
+            energy -= battery * cells["charge_efficiency"] * step_hours
         else:
             battery = -left
-            energy -= battery / b["discharge_efficiency"] * dt
-        missing = deficit + reserve - (most_ac - sun_ac) - units * s["diesel"]["kw"]
+            energy -= battery / cells["discharge_efficiency"] * step_hours
+        missing = deficit + reserve - (most_ac - pv_ac) - units * scenario["diesel"]["kw"]
         rows.append(
             {
-                **more,
+                **extra_columns,
                 "diesel_kw": diesel,
                 "battery_kw": battery,
                 "unmet_kw": unmet + lacking,
@@ -215,50 +237,67 @@ def lap(s, load, pv, wind, dt, luck, units):
     return {key: np.array([row[key] for row in rows], float) for key in rows[0]}
 
 
-def simulate(s, luck=None):
+def simulate(scenario, draws=None):
     """Metrics and series of a scenario dict whose renewables are profiles."""
-    load = np.asarray(s["load"]["power"])
-    dt = (s["load"]["power"].index[1] - s["load"]["power"].index[0]).seconds / 3600
-    pv, wind = (s[k]["count"] * s[k]["kw"] * np.asarray(s[k]["profile"]) for k in ("pv", "wind"))
-    f = flows(s, load, pv, wind, dt, luck)
-    load = load + f.get("shiftable_kw", 0) - f.get("mobile_kw", 0)
-    mission_loss = np.mean(f.pop("lost_hours", 0)) / dt
-    b, d, p = s["battery"], s["diesel"], s["project"]
+    load = np.asarray(scenario["load"]["power"])
+    step_hours = (
+        scenario["load"]["power"].index[1] - scenario["load"]["power"].index[0]
+    ).seconds / 3600
+    pv, wind = (
+        scenario[k]["count"] * scenario[k]["kw"] * np.asarray(scenario[k]["profile"])
+        for k in ("pv", "wind")
+    )
+    columns = flows(scenario, load, pv, wind, step_hours, draws)
+    load = load + columns.get("shiftable_kw", 0) - columns.get("mobile_kw", 0)
+    mission_loss = np.mean(columns.pop("lost_hours", 0)) / step_hours
+    cells, genset, project = scenario["battery"], scenario["diesel"], scenario["project"]
 
     def yearly(series):
         return np.mean(series) * 8760
 
-    kwh, hours, diesel = b["count"] * b["kwh"], yearly(f["diesel_units"]), yearly(f["diesel_kw"])
-    litres = d["idle_litres_per_kw_hour"] * d["kw"] * hours + d["litres_per_kwh"] * diesel
-    cycles = yearly(abs(f["battery_kw"])) / 2 / kwh if kwh else 0
-    battery_life = min(b["life_years"], b["life_cycles"] / cycles if cycles else math.inf)
-    rate = (p["discount_rate"] - p["inflation_rate"]) / (1 + p["inflation_rate"])
+    kwh, hours, diesel = (
+        cells["count"] * cells["kwh"],
+        yearly(columns["diesel_units"]),
+        yearly(columns["diesel_kw"]),
+    )
+    litres = (
+        genset["idle_litres_per_kw_hour"] * genset["kw"] * hours + genset["litres_per_kwh"] * diesel
+    )
+    cycles = yearly(abs(columns["battery_kw"])) / 2 / kwh if kwh else 0
+    battery_life = min(cells["life_years"], cells["life_cycles"] / cycles if cycles else math.inf)
+    rate = (project["discount_rate"] - project["inflation_rate"]) / (1 + project["inflation_rate"])
     assets = [
-        (kwh * b["capex_per_kwh"], kwh * b["replacement_per_kwh"], battery_life,
-         kwh * b["om_per_kwh_year"]),
-        (*[d["count"] * d["kw"] * d["capex_per_kw"]] * 2,
-         d["count"] * d["life_hours"] / hours if hours else math.inf,
-         d["om_per_kw_hour"] * d["kw"] * hours + d["fuel_price"] * litres),
+        (kwh * cells["capex_per_kwh"], kwh * cells["replacement_per_kwh"], battery_life,
+         kwh * cells["om_per_kwh_year"]),
+        (*[genset["count"] * genset["kw"] * genset["capex_per_kw"]] * 2,
+         genset["count"] * genset["life_hours"] / hours if hours else math.inf,
+         genset["om_per_kw_hour"] * genset["kw"] * hours + genset["fuel_price"] * litres),
     ]  # fmt: skip
-    for table in (s[name] for name in ("pv", "wind", "converter") if name in s):
+    for table in (scenario[name] for name in ("pv", "wind", "converter") if name in scenario):
         kw = table.get("count", 1) * table["kw"]
         price = kw * table["capex_per_kw"]
         assets.append((price, price, table["life_years"], kw * table["om_per_kw_year"]))
-    if w := s.get("shiftable"):
-        price = w["tank_count"] * w["tank_m3"] * w["tank_capex_per_m3"]
+    if water := scenario.get("shiftable"):
+        price = water["tank_count"] * water["tank_m3"] * water["tank_capex_per_m3"]
         assets.append((price, price, 25, 0))
-    npc = sum(present_cost(*asset, p["years"], rate, p["salvage"]) for asset in assets)
-    annual = npc / sum((1 + rate) ** -year for year in range(1, p["years"] + 1))
-    unmet, spilled, dark = yearly(f["unmet_kw"]), yearly(f["spilled_kw"]), f["unmet_kw"] > TINY
+    npc = sum(present_cost(*asset, project["years"], rate, project["salvage"]) for asset in assets)
+    annual = npc / sum((1 + rate) ** -year for year in range(1, project["years"] + 1))
+    unmet, spilled, is_unmet = (
+        yearly(columns["unmet_kw"]),
+        yearly(columns["spilled_kw"]),
+        columns["unmet_kw"] > TINY,
+    )
     served, used = yearly(load) - unmet, diesel + yearly(pv + wind) - spilled
-    eta, rating = (s.get("converter", {}).get(k, v) for k, v in (("efficiency", 1), ("kw", 1e18)))
-    at_once = np.minimum(f["diesel_kw"], load - f["unmet_kw"])
-    charged = np.maximum(-f["battery_kw"], 0)
-    stored = np.minimum(np.minimum(f["diesel_kw"] - at_once, rating) * eta, charged)
-    round_trip = b["charge_efficiency"] * b["discharge_efficiency"]
+    eta, rating = (
+        scenario.get("converter", {}).get(k, v) for k, v in (("efficiency", 1), ("kw", 1e18))
+    )
+    at_once = np.minimum(columns["diesel_kw"], load - columns["unmet_kw"])
+    charged = np.maximum(-columns["battery_kw"], 0)
+    stored = np.minimum(np.minimum(columns["diesel_kw"] - at_once, rating) * eta, charged)
+    round_trip = cells["charge_efficiency"] * cells["discharge_efficiency"]
     carried = yearly(at_once + stored * eta * round_trip)
-    outages = "".join("x" if step else " " for step in dark).split()
-    return f, {
+    outages = "".join("x" if step else " " for step in is_unmet).split()
+    return columns, {
         "npc": npc,
         "lcoe": annual / served if served > TINY else math.inf,
         "annual_cost": annual,
@@ -267,18 +306,21 @@ def simulate(s, luck=None):
         "co2_kg": 2.68 * litres,
         "diesel_kwh": diesel,
         "diesel_hours": hours,
-        "diesel_starts": yearly((f["diesel_units"] - np.roll(f["diesel_units"], 1)).clip(0)) / dt,
+        "diesel_starts": yearly(
+            (columns["diesel_units"] - np.roll(columns["diesel_units"], 1)).clip(0)
+        )
+        / step_hours,
         "diesel_share": diesel / used if used > TINY else 0,
         "renewable_share": max(1 - carried / served, 0) if served > TINY else 0,
         "served_kwh": served,
         "unmet_kwh": unmet,
         "unmet_share": unmet / yearly(load),
-        "unmet_hours": yearly(dark),
-        "longest_outage_hours": max(map(len, outages), default=0) * dt,
-        "capacity_shortage_share": yearly(f["capacity_shortage_kw"]) / yearly(load),
+        "unmet_hours": yearly(is_unmet),
+        "longest_outage_hours": max(map(len, outages), default=0) * step_hours,
+        "capacity_shortage_share": yearly(columns["capacity_shortage_kw"]) / yearly(load),
         "spilled_kwh": spilled,
         "battery_cycles": cycles,
         "battery_life_years": battery_life,
         "mission_loss_share": mission_loss,
-        "demand_lack_share": (dark.mean() + mission_loss) / 2,
+        "demand_lack_share": (is_unmet.mean() + mission_loss) / 2,
     }

@@ -8,7 +8,7 @@ import pytest
 
 from tests.helpers import ROOT
 
-# A module imports only from its own entry, and from the lines below it.
+# A module imports only from its entry, and from the lines below it.
 LAYERS = [
     "__main__",
     "cli",
@@ -50,8 +50,17 @@ def imports():
                 for alias in node.names:
                     tails = ([alias.name], [alias.name, "__init__"], [], ["__init__"])
                     named = (".".join(filter(None, base + tail)) for tail in tails)
-                    found[name].add(next(own for own in named if own in files))
-    return {name: own - {"__init__"} for name, own in found.items() if name != "__init__"}
+                    found[name].add(next(module for module in named if module in files))
+    return {name: imported - {"__init__"} for name, imported in found.items() if name != "__init__"}
+
+
+def absolute_imports(path):
+    """The dotted names that a file imports, apart from its relative imports."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
 def layer(module):
@@ -63,9 +72,30 @@ def test_imports_run_down_the_layers_and_in_no_circle():
     for name, others in graph.items():
         for other in others:
             assert name.startswith("kernels.") <= other.startswith("kernels."), name
-            own, theirs = layer(name), layer(other)
-            assert own == theirs or HEIGHTS[own] > HEIGHTS[theirs], f"{name} imports {other}"
+            importer, imported = layer(name), layer(other)
+            assert importer == imported or HEIGHTS[importer] > HEIGHTS[imported], (
+                f"{name} imports {other}"
+            )
     TopologicalSorter(graph).prepare()
+
+
+def test_only_components_import_components():
+    """So the bus, the rules, the totals and the metrics work for a component that is added."""
+    for name, others in imports().items():
+        if name.startswith("kernels.plant.") and not name.startswith("kernels.plant.components."):
+            assert not [other for other in others if ".components." in other], name
+
+
+def test_no_private_module_or_name_of_a_library_is_imported():
+    for folder in ("jaxgrid", "kernels", "algorithms", "experiments", "tests"):
+        for path in (ROOT / folder).rglob("*.py"):
+            for name in absolute_imports(path):
+                package, *parts = name.split(".")
+                is_private = any(part.startswith("_") and not part.endswith("__") for part in parts)
+                assert package in ("jaxgrid", "experiments", "tests") or not is_private, (
+                    path,
+                    name,
+                )
 
 
 def test_pure_folders_import_no_sibling_and_no_file_handling():
@@ -73,11 +103,7 @@ def test_pure_folders_import_no_sibling_and_no_file_handling():
         banned = {"jaxgrid", "kernels", "algorithms", "experiments", "tests"}
         if name.startswith(("kernels.", "algorithms.")):
             banned |= {"pandas", "pathlib", "os", "rich"}
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and not node.level:
-                assert node.module.split(".")[0] not in banned, path
-            elif isinstance(node, ast.Import):
-                assert not {own.name.split(".")[0] for own in node.names} & banned, path
+        assert not {imported.split(".")[0] for imported in absolute_imports(path)} & banned, path
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ def report(
     Nothing is simulated, and the run's input files are not needed. The run's warnings are printed
     again.
     """
-    from ..results.runs import rebuild_report
+    from ..results.stored import rebuild_report
 
     with exit_codes(as_json):
         record = rebuild_report(folder)

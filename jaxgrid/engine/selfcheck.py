@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..kernels.loop.arithmetic import greater, lesser
+from ..kernels.loop.arithmetic import maximum, minimum
 from ..kernels.loop.timeloop import Layout, Sums, accumulate, laps, scan
 from . import cache, cards, devices, plans, speedcheck
 from .devices import Device
@@ -137,9 +137,9 @@ def _probe(
 
     def step(level: Array, row: _Row) -> tuple[Array, Sums]:
         flow, price = row
-        pumps = jnp.ceil(greater(1 - level - flow, 0) * rate)
+        pumps = jnp.ceil(maximum(1 - level - flow, 0) * rate)
         filled = level + flow + pumps / 4
-        level = lesser(greater(filled, 0), capacity)
+        level = minimum(maximum(filled, 0), capacity)
         cost = pumps * price + jnp.floor(level * rate) + jnp.exp(-level * rate / capacity)
         return level, {"cost": cost, "missed": jnp.where(filled > level, filled - level, 0)}
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..kernels.loop.arithmetic import between, greater
+from ..kernels.loop.arithmetic import clip, maximum
 from ..kernels.loop.timeloop import Layout, Sums, accumulate
 from . import devices, plans
 
@@ -23,8 +23,8 @@ def _cascade(layout: Layout, capacity: Array, inflow: Array) -> Sums:
     def step(levels: list[Array], flow: Array) -> tuple[list[Array], Sums]:
         next_levels, terms = [], {}
         for tank, level in enumerate(levels):
-            stored = between(flow, -level, capacity - level)
-            next_levels.append(level + greater(stored, 0.9 * stored))
+            stored = clip(flow, -level, capacity - level)
+            next_levels.append(level + maximum(stored, 0.9 * stored))
             flow = 0.8 * (flow - stored)
             terms[f"passed {tank}"] = jnp.where(flow > 0.01, flow, 0)
         return next_levels, terms

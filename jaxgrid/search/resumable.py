@@ -19,7 +19,8 @@ from ..results import folder as folders
 from ..results import output
 from ..results.goals import Goals
 from ..results.record import differences, identity
-from ..results.runs import NEAREST, Result, load_result, table_names
+from ..results.runs import NEAREST, Result, table_names
+from ..results.stored import load_result
 from ..scenario.search import AUTO, Search
 from .checkpoint import Checkpoint
 from .earlier import left_to_defaults, outdated_metrics, rescore_state

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import lesser
+from ..loop.arithmetic import minimum
 from ..loop.types import Batch
 
 
@@ -127,7 +127,7 @@ def _linear_salvage(asset: Asset, project: Project, replacements: Array, worn: A
 
     A unit that was never replaced is valued at the lower of the replacement price and its capex.
     """
-    price = jnp.where(replacements > 0, asset.replacement, lesser(asset.capex, asset.replacement))
+    price = jnp.where(replacements > 0, asset.replacement, minimum(asset.capex, asset.replacement))
     return price * (1 - worn)
 
 
@@ -178,7 +178,7 @@ def salvage_value(
     paid_with_interest = paid * jnp.exp(jnp.minimum(project.log_rate * held_years, 40))
     value = _SALVAGE_METHODS[project.salvage](asset, project, replacements, worn)
     # A grant is an asset with a negative price, and has no salvage.
-    return jnp.where(asset.capex >= 0, lesser(value, paid_with_interest), 0)
+    return jnp.where(asset.capex >= 0, minimum(value, paid_with_interest), 0)
 
 
 def count_replacements(lives: Array) -> Array:

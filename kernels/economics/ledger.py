@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import greater, lesser, ratio
+from ..loop.arithmetic import maximum, minimum, ratio
 from ..loop.types import Batch
 from .costs import Asset, Costs, Project, count_replacements, mean_decay, salvage_value
 
@@ -32,7 +32,7 @@ def in_service(install_year: Array | None, years: Array) -> Array:
     """Return 1 for the years from `install_year` on, and 0 for those before."""
     if install_year is None:
         return jnp.ones_like(years)
-    years_since = years - greater(install_year, 1)
+    years_since = years - maximum(install_year, 1)
     # `1 + years_since` is 1 too, but has a derivative: building a year later loses a year of use.
     return jnp.where(years_since == 0, 1 + years_since, (years_since > 0).astype(years_since.dtype))
 
@@ -84,7 +84,7 @@ def ledger(asset: Asset, project: Project, years: Array) -> Ledger:
     def running_costs(per_year: Batch, escalation_rate: Array | None) -> Array:
         return from_year_0(per_year * (serving * jnp.exp(log_rate(escalation_rate) * years)))
 
-    build_time = 0.0 if asset.install_year is None else greater(asset.install_year, 1) - 1
+    build_time = 0.0 if asset.install_year is None else maximum(asset.install_year, 1) - 1
     escalated_capex = asset.capex * jnp.exp(log_escalation * build_time)
     capex = jnp.where(build_time < project.years, escalated_capex, 0)
 
@@ -93,7 +93,7 @@ def ledger(asset: Asset, project: Project, years: Array) -> Ledger:
         replacements > 0, (first_purchase + (bought - 1) * life_years).max(axis=0), project.years
     )
     last_price = asset.replacement * jnp.exp(
-        lesser(log_escalation * last_purchase, log_escalation * project.years)
+        minimum(log_escalation * last_purchase, log_escalation * project.years)
     )
     mean_wear = ratio(wear.sum(axis=0), serving.sum(axis=0))
     last_unit = asset._replace(capex=capex, replacement=last_price, wear_per_year=mean_wear)

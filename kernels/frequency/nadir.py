@@ -21,7 +21,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import greater, lesser
+from ..loop.arithmetic import maximum, minimum
 from ..loop.types import Batch
 
 COLLAPSE = 1.0  # the deviation that is reported where nothing holds the frequency
@@ -64,7 +64,7 @@ class Swing(NamedTuple):
         A stable grid has inertia, and its governors don't oscillate.
         """
         momentum, damping_kw = self.momentum_kw_s, self.damping_kw
-        stable, safe_momentum = momentum > _TINY, greater(momentum, _TINY)
+        stable, safe_momentum = momentum > _TINY, maximum(momentum, _TINY)
 
         def weakened(stiffness_kw: Array, lag_kw_s: Array) -> Array:
             """Return K' = K / sqrt(1 + lag_kw_s / M)."""
@@ -82,7 +82,7 @@ class Swing(NamedTuple):
             weakened_kw = weakened(batteries.stiffness_kw, lag_kw_s)
             groups.append(lines(batteries, weakened_kw, batteries.lag_s))
             fast_kw = damping_kw + weakened_kw
-            lasting_kw = damping_kw + lesser(weakened_kw, 50 * batteries.headroom_kw)
+            lasting_kw = damping_kw + minimum(weakened_kw, 50 * batteries.headroom_kw)
         if governors := self.governors:
             assert governors.second_lag_s is not None
             summed_lag_s = governors.lag_s + governors.second_lag_s
@@ -103,7 +103,7 @@ class Swing(NamedTuple):
 
         def response_kw(lines: list[_Line]) -> Array:
             powers_kw = (line.intercept_kw + line.stiffness_kw * deviation for line in lines)
-            return reduce(lesser, powers_kw)
+            return reduce(minimum, powers_kw)
 
         return jnp.where(stable, sum(map(response_kw, groups), self.damping_kw * deviation), -1.0)
 
@@ -120,11 +120,11 @@ class Swing(NamedTuple):
             is_larger = shortfall_kw * denominator > numerator * stiffness_kw
             numerator = jnp.where(is_larger, shortfall_kw, numerator)
             denominator = jnp.where(is_larger, stiffness_kw, denominator)
-        return jnp.where(stable, numerator / greater(denominator, numerator), COLLAPSE)
+        return jnp.where(stable, numerator / maximum(denominator, numerator), COLLAPSE)
 
     def slope_per_s(self, loss_kw: Array) -> Array:
         """Return the initial rate of change of frequency (RoCoF), loss / M, in per unit a second.
 
         Without inertia it is capped at 10, which is a collapse in 0.1 s.
         """
-        return loss_kw / greater(self.momentum_kw_s, 0.1 * loss_kw + _TINY)
+        return loss_kw / maximum(self.momentum_kw_s, 0.1 * loss_kw + _TINY)

@@ -1,8 +1,9 @@
-"""Division that stays finite, and the only places where an amount becomes a count.
+"""Arithmetic for kernels: division that stays finite, limits, and counts with useful derivatives.
 
-A count's true derivative is zero wherever it has one, which would hide running hours, starts and
-outages from a gradient. So a count keeps its exact value, but takes its derivative from a ramp
-that begins at each of its steps. docs/sensitivity.md says what that estimates.
+The true derivative of a count, such as the number of running gensets, is zero wherever it exists.
+That would hide running hours, starts and outages from a gradient. So a count keeps its exact value,
+but takes its derivative from a ramp that begins at each of its steps. docs/models/gradients.md says
+what that derivative estimates. Every count in a kernel goes through this module.
 """
 
 from collections.abc import Iterator
@@ -14,43 +15,49 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-_SMOOTH = ContextVar("smooth", default=False)
+_SMOOTHING = ContextVar("smoothing", default=False)
 
 
 @contextmanager
 def smoothing(on: bool) -> Iterator[None]:
-    """Whether counts that are traced inside get a ramp's derivative, or their raw one."""
-    token = _SMOOTH.set(on)
+    """Give the counts that are traced inside a ramp's derivative (True) or the true one (False)."""
+    token = _SMOOTHING.set(on)
     try:
         yield
     finally:
-        _SMOOTH.reset(token)
+        _SMOOTHING.reset(token)
 
 
-def smooth() -> bool:
-    return _SMOOTH.get()
+def is_smoothing() -> bool:
+    """Whether counts that are traced now get a ramp's derivative."""
+    return _SMOOTHING.get()
 
 
 @jax.custom_jvp
-def sloped(count: Array, amount: Array, slope: Array) -> Array:
-    """`count`, as if it rose by `slope` with `amount`."""
+def with_derivative(count: Array, amount: Array, derivative: Array) -> Array:
+    """Return `count` unchanged, but with d(count) / d(amount) = `derivative`."""
     return count
 
 
-@sloped.defjvp
-def _sloped_jvp(values: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    return values[0], values[2] * tangents[1]
+@with_derivative.defjvp
+def _with_derivative_jvp(
+    values: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    count, _, derivative = values
+    return count, derivative * tangents[1]
 
 
-def _ramped(count: Array, amount: Array, beyond: Array, steepness: Array | float) -> Array:
-    """`count`, rising with `amount` while `beyond`, the way past its step, is within the ramp.
+def _with_ramp(count: Array, amount: Array, past_step: Array, steepness: Array | float) -> Array:
+    """Give `count` a derivative by `amount`, which is `past_step` above the count's last step.
 
-    The slope falls to zero at 1 / steepness, so that the nearest cases count most.
+    The derivative falls to zero at a distance of 1 / steepness, so the nearest cases weigh most.
     """
-    if not smooth():
+    if not is_smoothing():
         return count
-    slope = jnp.where(beyond > 0, 2 * steepness * jnp.maximum(1 - beyond * steepness, 0), 0)
-    return sloped(count, amount, lax.stop_gradient(slope))
+    derivative = jnp.where(
+        past_step > 0, 2 * steepness * jnp.maximum(1 - past_step * steepness, 0), 0
+    )
+    return with_derivative(count, amount, lax.stop_gradient(derivative))
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
@@ -60,75 +67,84 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
 
 
 def exceeds(amount: Array, threshold: ArrayLike, steepness: Array | None = None) -> Array:
-    """1 where `amount` is above `threshold`, else 0. Without `steepness` there is no ramp."""
+    """1 where `amount` is above `threshold`, else 0. Without `steepness` the derivative is 0."""
     count = (amount > threshold).astype(amount.dtype)
-    if steepness is None or not smooth():
+    if steepness is None or not is_smoothing():
         return count
-    return _ramped(count, amount, amount - threshold, steepness)
+    return _with_ramp(count, amount, amount - threshold, steepness)
 
 
-def for_a_step(amount: Array, threshold: ArrayLike, per_step: Array) -> Array:
-    """`exceeds`, for a state that lasts while `amount` is used up at `per_step`.
+def remains(amount: Array, threshold: ArrayLike, used_per_step: Array) -> Array:
+    """1 where more than `threshold` remains of an amount that is being used up, else 0.
 
-    Its slope is that of the share of the step for which it would last.
+    The derivative is that of the share of the step for which the amount would last.
     """
     count = exceeds(amount, threshold)
-    if not smooth():
+    if not is_smoothing():
         return count
-    ending = (count > 0) & (amount < per_step)
-    return sloped(count, amount, lax.stop_gradient(jnp.where(ending, ratio(1, per_step), 0)))
+    runs_out = (count > 0) & (amount < used_per_step)
+    derivative = jnp.where(runs_out, ratio(1, used_per_step), 0)
+    return with_derivative(count, amount, lax.stop_gradient(derivative))
 
 
-def whole_units(units: Array, most: Array, steepness: Array | None = None) -> Array:
-    """`units` rounded up, from 0 to `most`. Without `steepness` the slope is the trend's, 1."""
+def units_rounded_up(units: Array, most: Array, steepness: Array | None = None) -> Array:
+    """`units` rounded up, from 0 to `most`. Without `steepness` the derivative is 1."""
     count = jnp.ceil(units)
-    if smooth():
-        trend = sloped(count, units, jnp.ones_like(units))
-        count = trend if steepness is None else _ramped(count, units, units + 1 - count, steepness)
-    return _held(count, most)
+    if is_smoothing():
+        if steepness is None:
+            count = with_derivative(count, units, jnp.ones_like(units))
+        else:
+            count = _with_ramp(count, units, units + 1 - count, steepness)
+    return _clip_count(count, most)
 
 
-def units_within(units: Array, most: Array) -> Array:
-    """`units` rounded down, from 0 to `most`. The slope is the trend's, 1."""
+def units_rounded_down(units: Array, most: Array) -> Array:
+    """`units` rounded down, from 0 to `most`. The derivative is 1."""
     count = jnp.floor(units)
-    return _held(sloped(count, units, jnp.ones_like(units)) if smooth() else count, most)
+    if is_smoothing():
+        count = with_derivative(count, units, jnp.ones_like(units))
+    return _clip_count(count, most)
 
 
-def _held(count: Array, most: Array) -> Array:
-    """From 0 to `most`. Ties are the rule here, so each goes to one side and halves no slope."""
-    if not smooth():
+def _clip_count(count: Array, most: Array) -> Array:
+    """Limit a count to 0 .. `most`. A count often equals a limit, and keeps its full derivative."""
+    if not is_smoothing():
         return jnp.minimum(jnp.maximum(count, 0), most)
     return jnp.where(count > most, most, jnp.where(count > 0, count, 0))
 
 
-def rise(count: Array, before: Array) -> Array:
-    """By how much a count went up. Its slope is that of a count that is about to fall."""
-    if not smooth():
+def increase(count: Array, before: Array) -> Array:
+    """max(count - before, 0). Where the two are equal, only `before` has a derivative."""
+    if not is_smoothing():
         return jnp.maximum(count - before, 0)
-    level = lax.stop_gradient(count)
-    return jnp.where(count > before, count, level) - jnp.where(count >= before, before, level)
+    constant = lax.stop_gradient(count)
+    return jnp.where(count > before, count, constant) - jnp.where(count >= before, before, constant)
 
 
-# `jnp.minimum` shares out a tie's slope, which costs a division in every backward step. These give
-# it to the bound.
+# `jnp.minimum` and `jnp.maximum` share the derivative between equal arguments, which costs a
+# division in every step of a backward pass.
 @jax.custom_jvp
-def lesser(value: ArrayLike, bound: ArrayLike) -> Array:
+def minimum(value: ArrayLike, bound: ArrayLike) -> Array:
+    """`jnp.minimum`, but where the two are equal the derivative is that of `bound`."""
     return jnp.minimum(value, bound)
 
 
 @jax.custom_jvp
-def greater(value: ArrayLike, bound: ArrayLike) -> Array:
+def maximum(value: ArrayLike, bound: ArrayLike) -> Array:
+    """`jnp.maximum`, but where the two are equal the derivative is that of `bound`."""
     return jnp.maximum(value, bound)
 
 
-lesser.defjvp(lambda given, slopes: (jnp.minimum(*given), _either(jnp.less(*given), *slopes)))
-greater.defjvp(lambda given, slopes: (jnp.maximum(*given), _either(jnp.greater(*given), *slopes)))
+minimum.defjvp(lambda pair, tangents: (jnp.minimum(*pair), _tangent(jnp.less(*pair), *tangents)))
+maximum.defjvp(lambda pair, tangents: (jnp.maximum(*pair), _tangent(jnp.greater(*pair), *tangents)))
 
 
-def between(value: Array, lowest: Array, highest: Array) -> Array:
-    return lesser(greater(value, lowest), highest)
+def clip(value: ArrayLike, lowest: ArrayLike, highest: ArrayLike) -> Array:
+    """Limit `value` to `lowest` .. `highest`. At a limit, the derivative is that of the limit."""
+    return minimum(maximum(value, lowest), highest)
 
 
-def _either(first: Array, one: Array, other: Array) -> Array:
-    slopes = [0.0 if slope.dtype == jax.dtypes.float0 else slope for slope in (one, other)]
-    return jnp.where(first, slopes[0], slopes[1])
+def _tangent(is_first: Array, first: Array, second: Array) -> Array:
+    """Choose one of two tangents. That of an integer has the type float0, and stands for 0."""
+    tangents = [0.0 if t.dtype == jax.dtypes.float0 else t for t in (first, second)]
+    return jnp.where(is_first, tangents[0], tangents[1])

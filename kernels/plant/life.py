@@ -1,12 +1,12 @@
-"""A plant's totals in each year of a life in which the load grows, stages come and parts fade.
+"""A plant's totals in each year of a project with load growth, stages or fading components.
 
-Each year is the record, repeating, with the plant as it is when that year begins.
+Each year is a simulation of the same time series, with the plant as it is when that year begins.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,143 +14,180 @@ from jax import Array, lax
 
 from ..economics.costs import Project
 from ..economics.ledger import in_service, year_numbers
-from ..loop.arithmetic import greater, ratio
+from ..loop.arithmetic import maximum, ratio
 from ..loop.timeloop import Layout, scan, scan_of_loops
-from .record import Record
-from .roles import ZERO, Ageing, Own, scaled
+from .component import Ageing, FadingComponent
+from .flows import ZERO, ComponentTotals, scaled
 from .system import System
+from .time_series import TimeSeries
 from .totals import Totals, yearly_totals
+
+Tree = TypeVar("Tree")
+Ages = dict[str, Ageing]  # of the components that fade, by path
 
 
 class Condition(NamedTuple):
-    """The plant in a year. What isn't named is as it was given."""
+    """How the plant in one year differs from the scenario. The dicts are keyed by path."""
 
-    load: Array | None  # a factor
-    built: dict[str, Array]  # 0 or 1, by path
-    health: dict[str, Array]  # the share of its output or capacity that is left
+    load_factor: Array | None
+    installed: dict[str, Array]  # 0 or 1, for the components that have an `install_year`
+    health: dict[str, Array]  # the share of output or capacity that is left, for those that fade
 
 
 class Years(NamedTuple):
-    """As [years, *designs]."""
+    """The results of all years, with every array as [years, *designs]."""
 
     totals: Totals
     condition: Condition
-    # Years of which none is harder than the hardest real one. None: all that `totals` has.
+    # Where the years are estimated from samples: the simulated hardest year of each stage.
     hardest: tuple[Totals, Condition] | None = None
 
 
-def in_condition(system: System, record: Record, now: Condition) -> tuple[System, Record]:
-    components: dict[str, Any] = dict(system.components)
-    for path, built in now.built.items():
-        components[path] = replace(components[path], count=scaled(built, components[path].count))
-    for path, health in now.health.items():
-        components[path] = replace(components[path], health=health)
-    if now.load is None:
-        return replace(system, components=components), record
-    peak_kw = record.peak_load_kw * greater(lax.stop_gradient(now.load), 1e-3)
-    system = replace(system, components=components, load_scale=scaled(now.load, system.load_scale))
-    return system, record._replace(peak_load_kw=peak_kw)
+def in_condition(
+    system: System, time_series: TimeSeries, condition: Condition
+) -> tuple[System, TimeSeries]:
+    """The plant and its time series as they are in one year."""
+    components = dict(system.components)
+    for path, installed in condition.installed.items():
+        count = components[path].count
+        count = installed if count is None else count * installed
+        components[path] = replace(components[path], count=count)
+    for path, health in condition.health.items():
+        component = components[path]
+        assert isinstance(component, FadingComponent)
+        components[path] = replace(component, health=health)
+    system = replace(system, components=components)
+    if (factor := condition.load_factor) is None:
+        return system, time_series
+    peak_kw = time_series.peak_load_kw * maximum(lax.stop_gradient(factor), 1e-3)
+    system = replace(system, load_scale=scaled(factor, system.load_scale))
+    return system, time_series._replace(peak_load_kw=peak_kw)
 
 
-def _later(state: Ageing, yearly: Ageing, years: Array) -> Ageing:
-    """A part that has worn through is replaced, and fades anew."""
-    worn = state.worn + yearly.worn * years
-    replaced = jnp.floor(worn * (1 + 1e-6))
-    anew = yearly.faded * ratio(greater(worn - replaced, 0), yearly.worn)
+def _aged(age: Ageing, per_year: Ageing, years: Array) -> Ageing:
+    """The age so many years later. A component that wears out is replaced, and fades anew."""
+    wear = age.wear + per_year.wear * years
+    replacements = jnp.floor(wear * (1 + 1e-6))
+    fade_since_new = per_year.fade * ratio(maximum(wear - replacements, 0), per_year.wear)
     return Ageing(
-        worn - replaced, jnp.where(replaced > 0, anew, state.faded + yearly.faded * years)
+        wear - replacements,
+        jnp.where(replacements > 0, fade_since_new, age.fade + per_year.fade * years),
     )
 
 
 class Lifetime:
+    """How a batch of designs changes over the years, and the simulation of those years."""
+
     def __init__(
-        self, system: System, project: Project, record: Record, horizon: int, shape: tuple[int, ...]
+        self,
+        system: System,
+        project: Project,
+        time_series: TimeSeries,
+        horizon: int,
+        shape: tuple[int, ...],
     ) -> None:
-        self.system, self.project, self._record, self._shape = system, project, record, shape
-        self.years = year_numbers(horizon, len(shape), record.load_kw.dtype)
-        parts: Mapping[str, Any] = system.components
-        self.staged = {
-            p: own.install_year for p, own in parts.items() if own.install_year is not None
+        self.system, self.project = system, project
+        self._time_series, self._shape = time_series, shape
+        self.years = year_numbers(horizon, len(shape), time_series.load_kw.dtype)
+        components = system.components.items()
+        self.install_years = {
+            path: c.install_year for path, c in components if c.install_year is not None
         }
-        self.fading = {path: own for path, own in parts.items() if own.fades}
+        self.fading = {
+            path: c for path, c in components if isinstance(c, FadingComponent) and c.fades
+        }
 
     @property
-    def differs(self) -> bool:
-        system = self.system
-        grows = system.load_growth_rate is not None or self._record.year_factors is not None
-        return bool(self.staged or self.fading or grows)
+    def years_differ(self) -> bool:
+        load_changes = (
+            self.system.load_growth_rate is not None or self._time_series.year_factors is not None
+        )
+        return bool(self.install_years or self.fading or load_changes)
 
-    def load(self, years: Array) -> Array | None:
+    def load_factor(self, years: Array) -> Array | None:
+        """The factor on the load in these years, which count from 1. None: always 1."""
         if (rate := self.system.load_growth_rate) is not None:
             return jnp.exp((years - 1) * jnp.log1p(rate))
-        factors = self._record.year_factors
+        factors = self._time_series.year_factors
         return None if factors is None else jnp.take(factors, years.astype("i4") - 1, mode="clip")
 
-    def built(self, years: Array) -> dict[str, Array]:
-        return {path: in_service(first, years) for path, first in self.staged.items()}
+    def installed(self, years: Array) -> dict[str, Array]:
+        return {path: in_service(first, years) for path, first in self.install_years.items()}
 
-    def condition(self, years: Array, states: Mapping[str, Ageing]) -> Condition:
+    def condition(self, years: Array, ages: Mapping[str, Ageing]) -> Condition:
         return Condition(
-            self.load(years),
-            self.built(years),
-            {path: own.health_at(states[path].faded) for path, own in self.fading.items()},
+            self.load_factor(years),
+            self.installed(years),
+            {path: c.health_at(ages[path].fade) for path, c in self.fading.items()},
         )
 
-    def ageing(self, totals: Mapping[str, Array]) -> dict[str, Ageing]:
-        """In a year with these totals."""
-        hours = self._record.step_hours
-        return {path: own.ageing(Own(path, totals, hours)) for path, own in self.fading.items()}
-
-    def aged(
-        self, states: Mapping[str, Ageing], yearly: Mapping[str, Ageing], start: Array, years: Array
-    ) -> dict[str, Ageing]:
-        """So many `years` after year `start` begins, with no stage between."""
+    def ageing(self, totals: Mapping[str, Array]) -> Ages:
+        """The ageing in a year with these totals."""
+        step_hours = self._time_series.step_hours
         return {
-            path: _later(own, yearly[path], years * in_service(self.staged.get(path), start))
-            for path, own in states.items()
+            path: component.ageing(ComponentTotals(path, totals, step_hours))
+            for path, component in self.fading.items()
         }
 
-    def run(self, now: Condition, names: Collection[str], layout: Layout) -> Totals:
-        system, record = in_condition(self.system, self._record, now)
-        return yearly_totals(system, record, names, self._shape, layout)[0]
+    def aged(self, ages: Ages, per_year: Ages, first_year: Array, years: Array) -> Ages:
+        """The ages so many `years` after `first_year` begins. No stage may begin in between."""
+        return {
+            path: _aged(
+                age, per_year[path], years * in_service(self.install_years.get(path), first_year)
+            )
+            for path, age in ages.items()
+        }
 
-    def spread(self, tree: Any) -> Any:
+    def simulate_year(self, condition: Condition, flows: Collection[str], layout: Layout) -> Totals:
+        system, time_series = in_condition(self.system, self._time_series, condition)
+        return yearly_totals(system, time_series, flows, self._shape, layout)[0]
+
+    def broadcast(self, tree: Tree) -> Tree:
+        """Give every array the shape of the batch, as the carry of a loop needs."""
         dtype = self.years.dtype
-        return jax.tree.map(lambda own: jnp.broadcast_to(own, self._shape).astype(dtype), tree)
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, self._shape).astype(dtype), tree)
 
-    def first(self) -> dict[str, Ageing]:
-        return self.spread(
-            {p: _later(own.at_first, own.usual_ageing, ZERO) for p, own in self.fading.items()}
+    def initial_ages(self) -> Ages:
+        """The ages in year 1. Existing equipment that is past its life is replaced at once."""
+        return self.broadcast(
+            {
+                path: _aged(c.initial_ageing, c.typical_ageing, ZERO)
+                for path, c in self.fading.items()
+            }
         )
 
     def _ages_by_use(self) -> bool:
-        read = defaultdict[str, Array](lambda: self.spread(0))
-        jax.eval_shape(lambda: self.ageing(read))
-        return bool(read)
+        """Whether any ageing depends on a year's totals, as a battery's does on its cycles."""
+        zeros = defaultdict[str, Array](lambda: self.broadcast(ZERO))
+        jax.eval_shape(lambda: self.ageing(zeros))
+        return bool(zeros)
 
-    def every_year(self, names: Collection[str], layout: Layout) -> Years:
+    def every_year(self, flows: Collection[str], layout: Layout) -> Years:
+        """Simulate every year up to the horizon."""
         years = self.years.ravel()
 
-        def one(inner: Layout, states: dict[str, Ageing], row: tuple[Array, Array | None]) -> Any:
-            year, load = row
-            now = self.condition(year, states)._replace(load=load)
-            totals = self.run(now, names, inner)
-            states = self.aged(states, self.ageing(totals), year, jnp.ones_like(year))
-            return self.spread((states, (totals, now)))
+        def one_year(
+            inner_layout: Layout, ages: Ages, row: tuple[Array, Array | None]
+        ) -> tuple[Ages, tuple[Totals, Condition]]:
+            year, load_factor = row
+            condition = self.condition(year, ages)._replace(load_factor=load_factor)
+            totals = self.simulate_year(condition, flows, inner_layout)
+            ages = self.aged(ages, self.ageing(totals), year, jnp.ones_like(year))
+            return self.broadcast((ages, (totals, condition)))
 
         if not layout.side_by_side or self._ages_by_use():
-            loads = jax.vmap(self.load)(years)
-            return Years(*scan_of_loops(one, self.first(), (years, loads), layout)[1])
+            rows = years, jax.vmap(self.load_factor)(years)
+            return Years(*scan_of_loops(one_year, self.initial_ages(), rows, layout)[1])
 
-        # No year depends on the simulation of an earlier one, so all run at once.
-        yearly = self.ageing({})
+        # No year depends on the simulation of an earlier year, so all run at once.
+        per_year = self.ageing({})
 
-        def older(states: dict[str, Ageing], year: Array) -> Any:
-            later = self.aged(states, yearly, year, jnp.ones_like(year))
-            return self.spread(later), states
+        def age_one_year(ages: Ages, year: Array) -> tuple[Ages, Ages]:
+            return self.broadcast(self.aged(ages, per_year, year, jnp.ones_like(year))), ages
 
-        def alone(row: tuple[Array, dict[str, Ageing]]) -> Any:
-            return one(layout, row[1], (row[0], self.load(row[0])))[1]
+        def independent_year(row: tuple[Array, Ages]) -> tuple[Totals, Condition]:
+            year, ages = row
+            return one_year(layout, ages, (year, self.load_factor(year)))[1]
 
-        states = scan(older, self.first(), years, layout)[1] if self.fading else {}
-        return Years(*layout.map(alone, (years, states)))
+        all_ages = scan(age_one_year, self.initial_ages(), years, layout)[1] if self.fading else {}
+        return Years(*layout.map(independent_year, (years, all_ages)))

@@ -1,25 +1,27 @@
-"""What a plant does in a day or a year, from its totals."""
+"""The metrics of a plant's operation in a day or a year, computed from its totals.
+
+A metric is computed only when it is asked for, and reads only the totals that it needs. So the time
+loop adds up no flow in vain.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import Any
+from typing import TypeVar
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import greater, ratio
-from .battery import Battery
-from .diesel import Diesel
-from .mobile import Mobile
-from .record import HOURS_PER_YEAR, Record
-from .roles import Own
-from .shiftable import Shiftable
+from ..loop.arithmetic import maximum, ratio
+from .component import Component
+from .flows import ComponentTotals
 from .system import System
+from .time_series import HOURS_PER_YEAR, TimeSeries
 from .totals import LONGEST_OUTAGE, SURVIVAL
-from .utility import Utility
 
-# The metrics that are one of the plant's totals, or that as a share of the demand.
+SomeComponent = TypeVar("SomeComponent", bound=Component)
+
+# Metrics that are the total of one flow.
 _TOTALS = {
     "unmet_kwh": "unmet_kw",
     "unmet_hours": "outage",
@@ -28,79 +30,91 @@ _TOTALS = {
     "insecure_hours": "frequency.insecure",
     "survival": SURVIVAL,
 }
+# Metrics that are such a total as a share of the demand.
 _SHARES = {"unmet_share": "unmet_kw", "capacity_shortage_share": "capacity_shortage_kw"}
-# Those that add up a metric of each component of a kind.
-_SUMS: dict[str, tuple[Any, str]] = {
-    "fuel_litres": (Diesel, "fuel_litres"),
-    "fuel_cost": (Diesel, "fuel_cost"),
-    "co2_kg": (Diesel | Utility, "co2_kg"),
-    "diesel_kwh": (Diesel, "kwh"),
-    "diesel_hours": (Diesel, "hours"),
-    "diesel_starts": (Diesel, "starts"),
-    "mission_loss_share": (Mobile, "loss_share"),
-    "water_shortage_m3": (Shiftable, "shortage_m3"),
-    "water_shortage_share": (Shiftable, "shortage_share"),
-    "water_overflow_m3": (Shiftable, "overflow_m3"),
-}
+# Metrics that every plant has, and that are 0 if no component lists them in its `metric_terms`.
+_SUMS = ("fuel_litres", "fuel_cost", "co2_kg", "diesel_kwh", "diesel_hours", "diesel_starts",
+         "mission_loss_share")  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Period:
-    """A system's totals over some time. Figures are lazy, so each asks only for those it needs."""
+    """A plant's totals over some time."""
 
     system: System
-    record: Record
+    time_series: TimeSeries
     totals: Mapping[str, Array]
-    built: Mapping[str, Array] = field(default_factory=dict)  # see `Own`
+    in_service: Mapping[str, Array] = field(default_factory=dict)  # see `ComponentTotals`
 
     def metric(self, name: str) -> Array:
-        """The plant's, or as "path.metric" a component's."""
-        path, _, own = name.rpartition(".")
+        """A metric of the plant, or as "path.metric" one of a component."""
+        path, _, method = name.rpartition(".")
         if path:
-            return getattr(self.system.components[path], own)(self.own(path))
+            return getattr(self.system.components[path], method)(self.totals_of(path))
         if name in _TOTALS:
             return self.totals[_TOTALS[name]]
         if name in _SHARES:
             return ratio(self.totals[_SHARES[name]], self.totals["demand_kw"])
-        return self.summed(*_SUMS[name]) if name in _SUMS else getattr(self, name)
+        if name in _SUMS or not hasattr(type(self), name):
+            return self._declared_sum(name)
+        return getattr(self, name)
+
+    def _declared_sum(self, name: str) -> Array:
+        components = self.system.components.values()
+        if name not in _SUMS and not any(name in c.metric_terms for c in components):
+            raise KeyError(f"no component of the plant computes the metric {name}")
+        return self.summed(name)
 
     @property
     def zero(self) -> Array:
-        return jnp.zeros_like(self.record.step_hours)
+        return jnp.zeros_like(self.time_series.step_hours)
 
-    def own(self, path: str) -> Own:
-        return Own(path, self.totals, self.record.step_hours, self.built.get(path, 1.0))
+    def totals_of(self, path: str) -> ComponentTotals:
+        step_hours = self.time_series.step_hours
+        return ComponentTotals(path, self.totals, step_hours, self.in_service.get(path, 1.0))
 
-    def each(self, kind: Any) -> Iterator[tuple[Any, Own]]:
-        found = self.system.components.items()
-        return ((one, self.own(path)) for path, one in found if isinstance(one, kind))
+    def components(
+        self, kind: type[SomeComponent]
+    ) -> Iterator[tuple[SomeComponent, ComponentTotals]]:
+        """The components of one class, each with its totals."""
+        for path, component in self.system.components.items():
+            if isinstance(component, kind):
+                yield component, self.totals_of(path)
 
-    def summed(self, kind: Any, metric: str) -> Array:
-        return sum((getattr(one, metric)(own) for one, own in self.each(kind)), self.zero)
+    def terms(self, name: str) -> Iterator[Array]:
+        """The term of each component that lists `name` in its `metric_terms`."""
+        for path, component in self.system.components.items():
+            if name in component.metric_terms:
+                yield component.metric_terms[name](component, self.totals_of(path))
+
+    def summed(self, name: str) -> Array:
+        return sum(self.terms(name), self.zero)
 
 
 @dataclass(frozen=True)
 class Year(Period):
-    """Totals of a year, or of each of several."""
+    """The totals of a year, or of each of several years. Each property is a metric."""
 
     @cached_property
     def served_kwh(self) -> Array:
         served_kwh = self.totals["demand_kw"] - self.totals["unmet_kw"]
-        return jnp.where(served_kwh > self.record.residue_kw * HOURS_PER_YEAR, served_kwh, 0)
+        negligible_kwh = self.time_series.negligible_kw * HOURS_PER_YEAR
+        return jnp.where(served_kwh > negligible_kwh, served_kwh, 0)
 
     @property
     def running_cost(self) -> Array:
-        power = self.summed(Utility, "energy_cost") - self.summed(Utility, "export_revenue")
-        return self.metric("fuel_cost") + self.summed(Diesel, "cost_of_starts") + power
+        """The cost of fuel, starts and imported energy, less the revenue from exports."""
+        traded = self.summed("import_cost") - self.summed("export_revenue")
+        return self.summed("fuel_cost") + self.summed("start_cost") + traded
 
     @property
     def outages(self) -> Array:
-        return self.totals["outages"] / self.record.step_hours
+        return self.totals["outages"] / self.time_series.step_hours
 
     @property
     def _nominal_hz(self) -> int:
-        assert self.system.frequency is not None
-        return self.system.frequency.nominal_hz
+        assert self.system.dispatch.frequency is not None
+        return self.system.dispatch.frequency.nominal_hz
 
     @property
     def nadir_hz(self) -> Array:
@@ -112,34 +126,35 @@ class Year(Period):
 
     @property
     def diesel_share(self) -> Array:
-        """Song et al. 2019, eq. 19."""
-        diesel_kwh = self.metric("diesel_kwh")
-        return ratio(
-            diesel_kwh, diesel_kwh + self.totals["renewable_kw"] - self.totals["spilled_kw"]
-        )
+        """diesel / (diesel + renewables - spilled): Song et al. 2019, eq. 19."""
+        diesel_kwh = self.summed("diesel_kwh")
+        used_kwh = diesel_kwh + self.totals["renewable_kw"] - self.totals["spilled_kw"]
+        return ratio(diesel_kwh, used_kwh)
 
     @property
     def renewable_share(self) -> Array:
-        """From a given level, what diesel stored may not be served before the record ends."""
-        return greater(1 - ratio(self.totals["bought_carried_kw"], self.served_kwh, 1.0), 0)
+        """The share of the served load that neither gensets nor imports supplied.
+
+        The share is kept from going below 0, which it could if a store starts at a given level and
+        ends with energy from the gensets.
+        """
+        return maximum(1 - ratio(self.totals["nonrenewable_kw"], self.served_kwh, 1.0), 0)
 
     @property
     def demand_lack_share(self) -> Array:
-        """Song et al. 2019, eq. 17."""
-        return (self.totals["outage"] / HOURS_PER_YEAR + self.metric("mission_loss_share")) / 2
+        """The mean share of unmet hours and of lost mission hours: Song et al. 2019, eq. 17."""
+        return (self.totals["outage"] / HOURS_PER_YEAR + self.summed("mission_loss_share")) / 2
 
     @property
     def battery_cycles(self) -> Array:
-        """Of all batteries as one."""
-        kwh = sum((one.total_kwh * own.built for one, own in self.each(Battery)), self.zero)
-        return ratio(self.summed(Battery, "throughput_kwh"), 2 * kwh)
+        """The equivalent full cycles of all batteries, taken as one."""
+        capacity_kwh = self.summed("battery_kwh")
+        return ratio(self.summed("battery_throughput_kwh"), 2 * capacity_kwh)
 
     @property
     def battery_life_years(self) -> Array:
-        """The shortest, of the batteries that are built."""
-        pairs = [
-            (one.lasts_years(own), one.total_kwh * own.built) for one, own in self.each(Battery)
-        ]
+        """The shortest life among the batteries that are installed; 0 without a battery."""
+        pairs = list(zip(self.terms("battery_life_years"), self.terms("battery_kwh"), strict=True))
         if len(pairs) < 2:
             return pairs[0][0] if pairs else self.zero
         longest = reduce(jnp.maximum, (years for years, _ in pairs))

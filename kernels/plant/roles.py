@@ -1,221 +1,290 @@
-"""What the bus knows of a component: the role that it plays in a step.
+"""The roles that a component can play on the bus. The bus knows these, and no component.
 
-A component holds a scenario table's numbers. Its `part` is that component in operation, with all
-that can be computed before the loop. What a part reports of a step are its flows, by name; the
-year's totals of those come back to the component as its `Own`, for its costs and metrics.
+A component's `step_model` is an instance of one role. Its constructor runs once, before the time
+loop. Its methods run in every step, and are pure: they return a new state and change nothing.
+
+A power is the mean over a step. A store's power is positive when the store discharges.
+
+The roles are listed here in merit order:
+
+    A deficit is covered by                   A surplus goes to
+    1. Source (always)                        1. ChargeOnlyStore (also from any spare capacity)
+    2. BatteryStore  (the dispatch rule,      2. FlexibleLoad
+    3. AcStore        and the price on the    3. BackupStore
+    4. GridConnection grid, decide how far    4. BatteryStore
+    5. Generator      generators go first)    5. AcStore
+    6. BackupStore                            6. GridConnection
+    The rest is unmet load.                   The rest is spilled.
+
+Within one role, batteries go by `priority`, generators by the scenario's commitment, and the other
+stores and the flexible loads by `merit_order`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
-from operator import add
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, Protocol, cast
+from typing import ClassVar, NamedTuple, Self
 
 from jax import Array
 
-from ..economics.costs import Asset, Project
-from ..loop.arithmetic import between, greater
-from ..loop.repeating import Levels, Span
-from .record import Record
-
-Flows = dict[str, Array]
-ZERO = cast(Array, 0.0)  # adding it compiles to nothing
-_SAME_LEVEL = 2e-5  # of the load's energy over the whole record
+from ..loop.arithmetic import clip
+from ..loop.cyclic import CyclicVariable, State
+from ..loop.types import PyTree
+from .flows import ZERO, Flows
+from .fuel_curve import FuelCurve
 
 
-def total(values: Iterable[Array]) -> Array:
-    return reduce(add, list(values) or [ZERO])
+class Outage(NamedTuple):
+    """The units of one component that are out of service in a step."""
+
+    units_down: Array
+    # For generators whose start can fail, two flags for each unit: up, and would fail to start.
+    per_unit: Sequence[tuple[Array, Array]] = ()
+    unit_share: Array = ZERO + 1  # one unit's share of the component: 1 / count
 
 
-def scaled(series: Any, scale: Array | None) -> Any:
-    return series if scale is None else scale * series
+class ComponentInputs(NamedTuple):
+    """What one component reads in a step."""
+
+    series: PyTree  # this step's row of `StepModel.series`
+    schedule: PyTree = None  # and of its schedule
+    outage: Outage | None = None  # None: no unit ever fails
+
+    def available_share(self) -> Array | None:
+        """The share of the component's units that are in service. None: all."""
+        if self.outage is None:
+            return None
+        return 1 - self.outage.units_down * self.outage.unit_share
 
 
-class Setting(NamedTuple):
-    """Where a component works."""
-
-    path: str
-    record: Record
-    cycle_steps: int  # after which the record repeats
-    setpoint_soc: Array
-    components: Mapping[str, Any]  # all of the plant's
-    mean_load_kw: Array  # with the load's scale and growth
-
-    @property
-    def marks(self) -> dict[str, Array]:
-        """The states of charge that components ask the batteries to heed, by name."""
-        each = (getattr(own, "marks", {}) for own in self.components.values())
-        return {name: soc for marks in each for name, soc in marks.items()}
-
-    @property
-    def same_level_kw(self) -> Array:
-        """The `Span.tolerance` of stored energy."""
-        return self.cycle_steps * greater(_SAME_LEVEL * self.mean_load_kw, self.record.residue_kw)
-
-
-class Own(NamedTuple):
-    """One component's totals: a flow in kW gives kWh, and running units give hours."""
-
-    path: str
-    totals: Mapping[str, Array]
-    step_hours: Array
-    built: Array | float = 1.0  # the share of that time for which it stood
-
-    def of(self, flow: str) -> Array:
-        return self.totals[f"{self.path}.{flow}"]
-
-    def events(self, flow: str) -> Array:
-        """Of a flow that is the same however long the step is, such as starts."""
-        return self.of(flow) / self.step_hours
-
-
-class Ageing(NamedTuple):
-    """So far, or in one year. A component that `fades` says what each means for it."""
-
-    worn: Any  # in lives
-    faded: Any
-
-    def times(self, years: Any) -> "Ageing":
-        return Ageing(self.worn * years, self.faded * years)
-
-
-class Out(NamedTuple):
-    """Of a component's units, in a step."""
-
-    units: Array  # that are down
-    each: Sequence[tuple[Array, Array]] = ()  # whether it is up, and whether it would fail to start
-
-
-class Row(NamedTuple):
-    """A part's rows of `Record.series` and `Record.plans`."""
-
-    series: Any
-    plan: Any
-    out: Out | None = None
-
-
-class Charging(NamedTuple):
-    """The input that fills an empty store."""
+class FullCharge(NamedTuple):
+    """The electrical input that fills an empty store."""
 
     kwh: Array
-    most_kw: Array
+    max_kw: Array
 
 
-class Part:
-    series: Any = None
-    plan: Any = None  # in place of the record's
-    per_unit: Array  # 1 / its count, where units can be out
-    first: Mapping[str, Array] = MappingProxyType({})  # its levels, before the first step
-    # Those of its levels that start where the record ends.
-    spans: Mapping[str, Span] = MappingProxyType({})
-    charging: Charging | None = None  # of a store whose first guess is full
-    firm_kw: Array = ZERO  # that it can give for as long as it is asked to
-    # A flow that counts the rises of a level, with that level: starts, and the running units.
-    rises: Mapping[str, str] = MappingProxyType({})
+class StepModel:
+    """What all roles have. A component sets those attributes that it needs."""
 
-    def share_up(self, row: Row) -> Array | None:
-        """Of its rating. None: all."""
-        return None if row.out is None else 1 - row.out.units * self.per_unit
-
-
-class Component(Protocol):
-    def part(self, setting: Setting) -> Part: ...
-
-    def assets(self, own: Own) -> dict[str, Asset]:
-        """By the names that the table of costs gives them."""
-
-    def dated(self, asset: Asset, project: Project) -> Asset:
-        """See `Dated`."""
+    series: PyTree = None  # arrays with a row for each step
+    schedule: PyTree = None  # replaces the component's entry in `TimeSeries.schedules`
+    initial_state: Mapping[str, Array] = MappingProxyType({})
+    # The state variables that start where the time series ends. For those, `initial_state` is only
+    # the first guess.
+    cyclic: Mapping[str, CyclicVariable] = MappingProxyType({})
+    # Set for a store whose first guess is "full". The guess is then lowered to what the plant could
+    # put in within a year.
+    full_charge: FullCharge | None = None
+    firm_capacity_kw: Array = ZERO  # that the component can supply for any length of time
+    # Each flow that counts starts, with the state variable that holds the running units.
+    start_counters: Mapping[str, str] = MappingProxyType({})
 
 
-class Source(Part):
-    """It makes what it makes."""
+class Source(StepModel, ABC):
+    """A renewable source. Its output depends on the weather, and can't be dispatched."""
 
-    behind_converter: bool = False
-    kind: str = ""  # by which the reserve and the frequency's events know it, if it can drop
+    behind_converter: bool = False  # on the DC side, if the plant has a converter
+    # The resource whose sudden drop the reserve and the frequency check allow for: "pv" or "wind".
+    # None: the output is steady.
+    resource: str | None = None
 
-    def made(self, row: Row) -> Flows:
-        """`kw` is its output."""
-        raise NotImplementedError
+    @abstractmethod
+    def output(self, inputs: ComponentInputs) -> Flows:
+        """The flows with all units in service. The flow "kw" is the output."""
+
+    def available_share(self, inputs: ComponentInputs) -> Array | None:
+        """The factor on all flows for the units that are out of service. None: 1."""
+        return inputs.available_share()
 
 
-class Offer(NamedTuple):
-    levels: Levels
-    give_kw: Array
-    take_kw: Array  # negative, as charging is
+class StoreLimits(NamedTuple):
+    """What a store can do in a step."""
+
+    state: State  # after any change at the start of the step
+    discharge_kw: Array
+    charge_kw: Array  # zero or negative
     flows: Flows
 
 
-class Store(Part):
-    """It says what it can give and take, and is told what it gave.
+class Store(StepModel, ABC):
+    """What the four kinds of store below have in common. A component extends one of the four."""
 
-    A `battery` is behind the converter, and works by the dispatch rule. A `backup` gives after the
-    gensets, and takes before the batteries. A `load` takes what the plant can still give. `storage`
-    is on the AC side, and gives and takes what the batteries can't, in the order of the tables.
-    """
+    tank: str | None = None  # the path of a `SharedTank`, whose state is part of the store's state
 
-    use: Literal["battery", "storage", "backup", "load"] = "battery"
-    vessel: str | None = None  # the path of a `Vessel`, whose levels it sees among its own
-    priority: float = float("inf")  # the lowest goes first; equals share
-    round_trip: Array
-    capacity_kwh: Array  # of a battery
+    @abstractmethod
+    def limits(self, state: State, inputs: ComponentInputs) -> StoreLimits:
+        """The most that the store can discharge and charge, with all units in service."""
 
-    def offer(self, levels: Levels, row: Row) -> Offer:
-        raise NotImplementedError
-
-    def below_setpoint_kw(self, levels: Levels) -> Array:
-        return ZERO
-
-    def to_mark_kw(self, levels: Levels, mark: str) -> Array:
-        """The power that would bring it to "empty", "full" or one of `Setting.marks` in a step."""
-        return ZERO
-
-    def accepted_kw(self, wanted_kw: Array, offer: Offer) -> Array:
-        """What it gives when it is asked for `wanted_kw`."""
-        return between(wanted_kw, offer.take_kw, offer.give_kw)
-
-    def after(self, levels: Levels, kw: Array) -> tuple[Levels, Flows]:
-        raise NotImplementedError
+    @abstractmethod
+    def advance(self, state: State, kw: Array) -> tuple[State, Flows]:
+        """The next state and the flows, after a step at `kw`, which is within the limits."""
 
 
-class Vessel(Part):
-    """It holds levels that stores share, and those are its flows."""
+class BatteryStore(Store):
+    """A store behind the converter, which works with the generators under the dispatch rule."""
+
+    priority: float = float("inf")  # the lowest goes first; equals share the power
+    round_trip_efficiency: Array
+    capacity_kwh: Array
+
+    @abstractmethod
+    def below_setpoint_kw(self, state: State) -> Array:
+        """The stored energy that is missing up to the set point, as a power for one step."""
+
+    @abstractmethod
+    def power_to_threshold_kw(self, state: State, threshold: str) -> Array:
+        """The power that would bring the store to a state of charge in one step, without limits.
+
+        `threshold` is "empty", "full", or a name in `PlantContext.soc_thresholds`.
+        """
 
 
-class Terms(NamedTuple):
-    """Of a line in a step. Its limits are 0 while it is down."""
+class AcStore(Store):
+    """A store on the AC bus, which discharges and charges what the batteries can't."""
 
-    up: Array
-    price: Array
-    giving: Array | None  # 0 where power is too cheap for stores to give. None: never.
-    charging: Array | None  # 1 where it is so cheap that they are filled
+    merit_order: ClassVar[int]  # the lowest goes first
+    round_trip_efficiency: Array
+
+    def accepted_kw(self, requested_kw: Array, limits: StoreLimits) -> Array:
+        """The store's power if the bus asks for `requested_kw`."""
+        return clip(requested_kw, limits.charge_kw, limits.discharge_kw)
+
+
+class BackupStore(Store):
+    """A store that discharges only if all else falls short, and charges before the batteries."""
+
+    merit_order: ClassVar[int]  # the lowest goes first
+
+
+class ChargeOnlyStore(Store):
+    """A store that is a load. It charges from any spare capacity, and never discharges."""
+
+    merit_order: ClassVar[int]  # the lowest goes first
+
+
+class SharedTank(StepModel):
+    """Holds state that several stores share. Its state variables are also its flows."""
+
+
+class Consumption(NamedTuple):
+    """What a flexible load did in a step."""
+
+    state: State
+    required_kw: Array  # that the load had to draw, and got
+    optional_kw: Array  # that the load drew from a surplus
+    unmet_kw: Array  # that the load had to draw, and did not get
+    flows: Flows
+
+
+class FlexibleLoad(StepModel, ABC):
+    """A load that must draw some power, and can use more."""
+
+    merit_order: ClassVar[int]  # the lowest is served first
+
+    @abstractmethod
+    def consume(
+        self, state: State, inputs: ComponentInputs, spare_kw: Array, surplus_kw: Array
+    ) -> Consumption:
+        """Run for one step.
+
+        Args:
+            spare_kw: All that the plant can still supply.
+            surplus_kw: The part of that which is renewable surplus, and so costs nothing.
+        """
+
+
+class Generator(StepModel, ABC):
+    """Identical dispatchable units that burn fuel. The state variable "units" is those that run."""
+
+    installed_units: Array  # 0 if the rating is 0
+    most_units: int  # that any design can have, where units must be told apart
+    unit_kw: Array
+    min_load: Array | None  # as a share of the rating. None: no minimum.
+    unit_min_kw: Array | None
+    fuel_curve: FuelCurve
+    fuel_price: Array
+    full_load_cost_per_kwh: Array
+
+    @abstractmethod
+    def cost_per_hour(self, units: Array, kw: Array) -> Array:
+        """The cost of fuel, O&M and wear, if so many `units` supply `kw` together."""
+
+    @abstractmethod
+    def available_units(self, state: State, outage: Outage | None) -> Array | None:
+        """The units that can run in this step. None: all."""
+
+    @abstractmethod
+    def must_run_units(self, state: State) -> Array | None:
+        """The units that are within their minimum run time. None: there is no such time."""
+
+    @abstractmethod
+    def units_for(self, kw: Array, must_run: Array | None, available: Array | None) -> Array:
+        """The fewest units, beyond those that must run, with a rating of `kw`; or else all."""
+
+    @abstractmethod
+    def advance(
+        self, state: State, units: Array, kw: Array, outage: Outage | None
+    ) -> tuple[State, Flows]:
+        """The next state and the flows, after a step in which so many `units` supplied `kw`."""
+
+
+# The names of a grid connection's `Component.soc_thresholds`. `bus/trade.py` explains them.
+RESERVE_SOC, SHAVING_SOC = "reserve", "shaving"
+
+
+class GridConditions(NamedTuple):
+    """The grid connection in a step. Its limits are 0 during an outage."""
+
+    available: Array  # 1 or 0
+    price: Array  # of an imported kWh
+    may_discharge: Array | None  # 0 where imports are too cheap for stores to discharge. None: 1.
+    should_charge: Array | None  # 1 where imports are so cheap that they fill stores. None: 0.
     import_kw: Array
-    usual_kw: Array  # above which an import is a peak
+    peak_threshold_kw: Array  # an import above this is a peak, which is shaved if possible
     export_kw: Array
 
 
-class Line(Part):
-    """It sells and buys at a price."""
+class GridConnection(StepModel, ABC):
+    """A connection that imports and exports at a price. A plant has at most one."""
 
-    def terms(self, row: Row) -> Terms:
-        raise NotImplementedError
+    @abstractmethod
+    def conditions(self, inputs: ComponentInputs) -> GridConditions:
+        """The connection's limits and price in this step."""
 
-    def after(self, levels: Levels, row: Row, terms: Terms, kw: Array) -> tuple[Levels, Flows]:
-        """`kw` is positive as the plant imports."""
-        raise NotImplementedError
-
-
-class Taken(NamedTuple):
-    levels: Levels
-    needed_kw: Array  # that it had to take, and got
-    optional_kw: Array  # that it took of a surplus
-    lacking_kw: Array  # that it needed, and didn't get
-    flows: Flows
+    @abstractmethod
+    def advance(
+        self, state: State, inputs: ComponentInputs, conditions: GridConditions, import_kw: Array
+    ) -> tuple[State, Flows]:
+        """The next state and the flows. `import_kw` is negative for an export."""
 
 
-class Flexible(Part):
-    """A load with a least and a most."""
+class Supply(NamedTuple):
+    """The output of the sources behind the converter, and the limits of all batteries."""
 
-    def take(self, levels: Levels, row: Row, spare_kw: Array, surplus_kw: Array) -> Taken:
-        """`spare_kw` is all that the plant can still give, and `surplus_kw` what costs nothing."""
-        raise NotImplementedError
+    source_kw: Array
+    discharge_kw: Array
+    charge_kw: Array  # zero or negative
+
+
+class PowerConverter(StepModel, ABC):
+    """Joins the DC side to the AC bus. A plant has at most one; without it there is one bus."""
+
+    rating_kw: Array
+    efficiency: Array
+
+    @abstractmethod
+    def derated(self, inputs: ComponentInputs) -> Self:
+        """The converter without the units that are out of service in this step."""
+
+    @abstractmethod
+    def ac_side(self, dc: Supply) -> Supply:
+        """The DC side as the AC bus sees it, so that a dispatch rule need not know of it."""
+
+    @abstractmethod
+    def drop_kw(self, dc: Supply, lost_share: Array) -> Array:
+        """The fall in the power that can reach the AC bus, if the DC sources lose a share."""
+
+    @abstractmethod
+    def draw(self, ac: Supply, requested_kw: Array) -> tuple[Array, Array]:
+        """The power drawn from the DC side, and the loss, if batteries are asked for a power."""

@@ -1,15 +1,19 @@
-"""How long a plant would last, from any hour, if something were lost.
+"""The chance that a plant meets its load through an emergency that may begin at any time.
 
-A shadow of the plant runs beside it. Every so often it takes the plant's levels and loses what is
-named; it survives for as long as it meets the load. Each pass of the record has other starts.
-Nothing is repaired meanwhile, and each unit that is left may be down, fail to start, or fail.
+A copy of the plant runs beside the plant in normal operation. At the start of each emergency the
+copy takes the plant's state, and loses the components that the scenario names. The copy survives
+for as long as it meets the load. Nothing is repaired meanwhile, and each unit that is left may be
+down, fail to start, or fail.
+
+The emergencies of one pass over the time series can't overlap, so further passes cover the other
+starting times.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
-from typing import Any, NamedTuple
+from functools import partial, reduce
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,31 +21,52 @@ import numpy as np
 from jax import Array
 
 from ..loop.arithmetic import exceeds
+from ..loop.cyclic import State
 from ..loop.lazy import expanded
 from ..loop.timeloop import Layout, accumulate, scan
-from .battery import Battery
-from .bus import State
-from .commitment import Chosen
-from .diesel import Diesel
-from .failures import Failing, by_unit, counted, standing
-from .record import Record
-from .roles import ZERO, Out, scaled, total
+from ..loop.types import Batch, PyTree
+from .bus.commitment import CommitmentSettings
+from .bus.topology import DispatchSettings
+from .failures import FailureModel, OutageSeries, count_units_down, draws_by_unit, units_present
+from .flows import ZERO, scaled, total
+from .roles import BatteryStore, Generator, Outage
 from .rules.all_out import all_out
 from .rules.battery_first import battery_first
-from .system import Survival, System, assembled, units_of
+from .system import PlantLoop, Row, SurvivalSettings, System, build_loop, path_of
+from .time_series import TimeSeries
 
-_ROOTS = np.sqrt([n for n in range(2, 1400) if all(n % d for d in range(2, math.isqrt(n) + 1))])
+# The multiples of the root of a prime fill 0 to 1 evenly (modulo 1), and independently of others.
+_PRIME_ROOTS = np.sqrt(
+    [n for n in range(2, 1400) if all(n % d for d in range(2, math.isqrt(n) + 1))]
+)
+
+
+class _Carry(NamedTuple):
+    normal: State
+    emergency: State
+    surviving: Array  # 1 or 0
+    used_litres: Array  # since the emergency began
+
+
+class _Inputs(NamedTuple):
+    normal: Row
+    emergency: Row
+    begins: Array  # 1 in the first step of an emergency
 
 
 class _Pass(NamedTuple):
-    step: Callable[[Any, Any], Any]
-    first: Any
-    series: Any
+    """One pass over the time series. The step's output is `_Carry.surviving`."""
+
+    step: Callable[[_Carry, _Inputs], tuple[_Carry, Array]]
+    initial: _Carry
+    rows: _Inputs
+    elapsed_steps: Array  # in each step, since its emergency began
+    weights: Array  # in each step, the probability of its emergency's starting time
 
 
-def _chance_of_running(unit: Failing, steps: Any, step_hours: Array) -> Array:
-    """That a unit is up, starts, and then runs for so many steps."""
-    chance = (1 - unit.down_share) * (1 - unit.maintained_share)
+def _chance_of_running(unit: FailureModel, steps: Array | int, step_hours: Array) -> Batch:
+    """The chance that a unit is up, starts, and then runs for so many steps."""
+    chance = (1 - unit.down_share) * (1 - unit.maintenance_share)
     if unit.start_failure_probability is not None:
         chance *= 1 - unit.start_failure_probability
     if unit.mttf_hours is not None:
@@ -49,147 +74,172 @@ def _chance_of_running(unit: Failing, steps: Any, step_hours: Array) -> Array:
     return chance
 
 
-def _lost_units(system: System, asked: Survival, step_hours: Array) -> dict[str, Any]:
-    """Of equally large gensets, the most reliable is lost, as that loss is the worst."""
-    gensets = {p: own for p, own in system.components.items() if isinstance(own, Diesel)}
-    lost: dict[str, Any] = dict.fromkeys(system.components, ZERO)
-    if asked.largest_genset:
-        sizes = {path: own.kw * (own.units > 0) for path, own in gensets.items()}
-        largest, chances = reduce(jnp.maximum, sizes.values()), {}
-        for path, kw in sizes.items():
-            unit = system.failing.get(path)
-            chance = _chance_of_running(unit, asked.steps, step_hours) if unit else 1.0
-            chances[path] = jnp.where(kw >= largest, chance, -1)
-        best, taken = reduce(jnp.maximum, chances.values()), ZERO
-        for path in sorted(gensets):
-            lost[path] = (chances[path] >= best) * (1 - taken) * jnp.minimum(gensets[path].units, 1)
-            taken += lost[path]
-    return lost | {path: units_of(system.components[path]) for path in asked.paths}
+def _lost_units(
+    system: System, loop: PlantLoop, settings: SurvivalSettings, step_hours: Array
+) -> dict[str, Batch]:
+    """The units that are lost, by path. Of equally large gensets, the most reliable is lost."""
+    lost: dict[str, Batch] = {}
+    if settings.largest_genset:
+        counts = {path: component.units for path, component in system.components.items()}
+        ratings_kw = {
+            path: model.unit_kw * (counts[path] > 0)
+            for path, model in loop.models.items()
+            if isinstance(model, Generator)
+        }
+        largest_kw, chances = reduce(jnp.maximum, ratings_kw.values()), {}
+        for path, kw in ratings_kw.items():
+            unit = system.failures.get(path)
+            chance = _chance_of_running(unit, settings.steps, step_hours) if unit else 1.0
+            chances[path] = jnp.where(kw >= largest_kw, chance, -1)
+        best, already_lost = reduce(jnp.maximum, chances.values()), ZERO
+        for path in sorted(ratings_kw):
+            lost[path] = (chances[path] >= best) * (1 - already_lost) * jnp.minimum(counts[path], 1)
+            already_lost += lost[path]
+    return lost | {path: system.components[path].units for path in settings.paths}
 
 
-def _failed(
-    own: Failing, luck: Array, spread: np.ndarray, start: Array, age: Array, hours: Array
-) -> Array:
-    """As [units, steps, lanes]. One number decides a unit's whole outage, as REopt's chain would.
-
-    Over the starts those numbers fill 0 to 1 evenly, and each is uniform as its shift is.
-    """
-    draws = (luck[:, -1:] + jnp.asarray(spread, luck.dtype)[:, start, None]) % 1
-    return (draws >= _chance_of_running(own, age[:, None] + 1, hours)).astype(luck.dtype)
-
-
-def _shadow(system: System, asked: Survival) -> System:
-    components: dict[str, Any] = dict(system.components)
-    for path, own in components.items():
-        if isinstance(own, Diesel):
-            components[path] = replace(own, min_run_hours=None, tracks_units=False)
-        elif isinstance(own, Battery) and asked.soc_initial is not None:
-            soc = jnp.clip(asked.soc_initial, own.soc_min, own.soc_max)
-            components[path] = replace(own, soc_initial=soc, repeating=False)
-    thrifty = asked.fuel_litres is not None
+def _emergency_system(system: System, settings: SurvivalSettings) -> System:
+    """The plant in an emergency. It keeps no reserve, and saves fuel only if fuel is limited."""
+    saves_fuel = settings.fuel_litres is not None
+    components = system.components.items()
     return replace(
         system,
-        components=components,
-        rule=battery_first if thrifty else all_out,
-        commitment=system.commitment if thrifty else Chosen(("in_order",)),
-        looking=None,
-        reserve=None,
-        frequency=None,
-        failing={},
-        load_scale=scaled(asked.load_share, system.load_scale),
+        components={path: c.in_emergency(settings.soc_initial) for path, c in components},
+        dispatch=DispatchSettings(
+            rules=[battery_first if saves_fuel else all_out],
+            rule_index=None,
+            commitment=system.dispatch.commitment
+            if saves_fuel
+            else CommitmentSettings(("in_order",)),
+            setpoint_soc=system.dispatch.setpoint_soc,
+        ),
+        failures={},
+        load_scale=scaled(settings.load_share, system.load_scale),
     )
+
+
+def _emergency_outages(
+    system: System,
+    time_series: TimeSeries,
+    lost: Mapping[str, Batch],
+    start_steps: Array,
+    elapsed_steps: Array,
+) -> dict[str, OutageSeries]:
+    """The units that are lost or fail, in each step of a pass.
+
+    One uniform number decides a unit's whole emergency, with the same chances as in the Markov
+    chain of REopt. Over all starting times, those numbers fill 0 to 1 evenly.
+    """
+
+    def outage(lost_units: Batch, failed: Callable[[PyTree], Array] | None, row: PyTree) -> Outage:
+        return Outage(lost_units + failed(row) if failed else jnp.asarray(lost_units))
+
+    outages = {path: OutageSeries((), partial(outage, n, None)) for path, n in lost.items()}
+    roots: Iterator[float] = iter(np.tile(_PRIME_ROOTS, 8))
+    for path, failures in system.failures.items():
+        model, lost_units = failures.as_constants(), lost.get(path, ZERO)
+        times = np.arange(time_series.length)
+        evenly = np.array([times * next(roots) % 1 for _ in range(model.most_units)])
+        draws = draws_by_unit(time_series, path, model.most_units)
+        draws = (draws[:, -1:] + jnp.asarray(evenly, draws.dtype)[:, start_steps, None]) % 1
+        chance = _chance_of_running(model, elapsed_steps[:, None] + 1, time_series.step_hours)
+        down = (draws >= chance).astype(draws.dtype)
+        present = units_present(system.components[path].units - lost_units, model.most_units)
+        rows, failed = count_units_down(present, down)
+        outages[path] = OutageSeries(rows, partial(outage, lost_units, failed))
+    return outages
 
 
 def _passes(
-    system: System, record: Record, start: State, shape: tuple[int, ...]
-) -> tuple[Callable[[Array], tuple[_Pass, Array, Array]], Array]:
-    """From a pass's first start to its loop and each step's age and weight; and those starts."""
-    asked, steps = system.survival, record.length
-    assert asked is not None
-    period = asked.every_steps * -(-asked.steps // asked.every_steps)
-    plant, lost, times = (
-        assembled(system, record, shape),
-        _lost_units(system, asked, record.step_hours),
-        np.arange(steps + period),
-    )
-    weights = jnp.ones(steps, record.load_kw.dtype) if record.weights is None else record.weights
-    weights /= weights[:: asked.every_steps].sum()
-    fresh = {path for path, own in system.components.items() if isinstance(own, Battery)}
-    fresh = fresh if asked.soc_initial is not None else set()
+    system: System, time_series: TimeSeries, start: State, shape: tuple[int, ...]
+) -> tuple[Callable[[Array], _Pass], Array]:
+    """The function that builds a pass from the step of its first emergency, and those steps."""
+    settings, steps = system.survival, time_series.length
+    assert settings is not None
+    period = settings.every_steps * math.ceil(settings.steps / settings.every_steps)
+    normal = build_loop(system, time_series, shape)
+    lost = _lost_units(system, normal, settings, time_series.step_hours)
+    times = np.arange(steps + period)  # the last emergencies run on into the first steps
+    dtype = time_series.load_kw.dtype
+    start_weights = jnp.ones(steps, dtype) if time_series.weights is None else time_series.weights
+    start_weights /= start_weights[:: settings.every_steps].sum()
+    # With `soc_initial`, the batteries begin each emergency at that charge.
+    reset_paths = {
+        path
+        for path, model in normal.models.items()
+        if isinstance(model, BatteryStore) and settings.soc_initial is not None
+    }
 
-    def one(offset: Array) -> tuple[_Pass, Array, Array]:
-        age = (jnp.asarray(times) - offset) % period
-        began = jnp.asarray(times) - age
-        weight = jnp.where((began >= 0) & (began < steps), weights[began], 0)
-        outages: dict[str, Any] = {
-            path: ((), lambda _, n=n: Out(n)) for path, n in lost.items() if n is not ZERO
-        }
-        roots = iter(np.tile(_ROOTS, 8))
-        for path, failing in system.failing.items():
-            own, count = failing.settled(), units_of(system.components[path])
-            spread = np.array([np.arange(steps) * next(roots) % 1 for _ in range(own.most_units)])
-            luck = by_unit(record.failures[path], own.most_units)
-            down = _failed(own, luck, spread, began, age, record.step_hours)
-            series, units = counted(standing(count - lost[path], own.most_units), down)
-            outages[path] = series, lambda row, n=lost[path], units=units: Out(n + units(row))
-        shadow = assembled(_shadow(system, asked), record, shape, outages)
+    def wrapped(rows: Row) -> Row:
+        return jax.tree.map(lambda column: jnp.take(column, times % steps, axis=0), expanded(rows))
 
-        def step(carry: Any, row: Any) -> Any:
-            (state, copy, alive, litres), (given, own, begins) = carry, row
-            taken = {
-                k: shadow.first[k] if k.rpartition(".")[0] in fresh else state[k] for k in copy
-            }
-            copy, flows = shadow.step(
-                {k: jnp.where(begins > 0, taken[k], copy[k]) for k in copy}, own
-            )
-            alive = jnp.where(begins > 0, 1, alive) * (1 - flows["outage"])
-            if asked.fuel_litres is not None:
-                burnt = total(v for k, v in flows.items() if k.endswith(".litres_per_hour"))
-                litres = jnp.where(begins > 0, 0, litres) + burnt * record.step_hours
-                alive *= 1 - exceeds(litres, asked.fuel_litres + 1e-6, record.steepness_per_kw)
-            return (plant.step(state, given)[0], copy, alive, litres), alive
+    def build_pass(first_start: Array) -> _Pass:
+        elapsed_steps = (jnp.asarray(times) - first_start) % period
+        start_steps = jnp.asarray(times) - elapsed_steps
+        is_counted = (start_steps >= 0) & (start_steps < steps)
+        weights = jnp.where(is_counted, start_weights[start_steps], 0)
+        outages = _emergency_outages(system, time_series, lost, start_steps, elapsed_steps)
+        emergency = build_loop(_emergency_system(system, settings), time_series, shape, outages)
 
-        given, own = (
-            jax.tree.map(lambda column: jnp.take(column, times % steps, axis=0), expanded(series))
-            for series in (plant.series, shadow.series._replace(outages={}))
-        )
-        zero = jnp.zeros(shape, record.load_kw.dtype)
-        series = given, own._replace(outages=shadow.series.outages), (age == 0).astype(zero.dtype)
-        return _Pass(step, (start, shadow.first, zero, zero), series), age, weight
+        def step(carry: _Carry, inputs: _Inputs) -> tuple[_Carry, Array]:
+            def restarted(name: str) -> Array:
+                source = emergency.initial_state if path_of(name) in reset_paths else carry.normal
+                return jnp.where(inputs.begins > 0, source[name], carry.emergency[name])
 
-    return one, jnp.arange(0, period, asked.every_steps)
+            state = {name: restarted(name) for name in carry.emergency}
+            state, flows = emergency.step(state, inputs.emergency)
+            surviving = jnp.where(inputs.begins > 0, 1, carry.surviving) * (1 - flows["outage"])
+            litres = carry.used_litres
+            if settings.fuel_litres is not None:
+                per_hour = total(v for k, v in flows.items() if k.endswith(".litres_per_hour"))
+                litres = jnp.where(inputs.begins > 0, 0, litres) + per_hour * time_series.step_hours
+                fuel_litres = settings.fuel_litres + 1e-6
+                surviving *= 1 - exceeds(litres, fuel_litres, time_series.steepness_per_kw)
+            normal_state = normal.step(carry.normal, inputs.normal)[0]
+            return _Carry(normal_state, state, surviving, litres), surviving
+
+        normal_rows = wrapped(normal.rows)
+        emergency_rows = wrapped(emergency.rows._replace(outages={}))
+        emergency_rows = emergency_rows._replace(outages=emergency.rows.outages)
+        zero = jnp.zeros(shape, dtype)
+        rows = _Inputs(normal_rows, emergency_rows, (elapsed_steps == 0).astype(dtype))
+        initial = _Carry(start, emergency.initial_state, zero, zero)
+        return _Pass(step, initial, rows, elapsed_steps, weights)
+
+    return build_pass, jnp.arange(0, period, settings.every_steps)
 
 
 def survival(
-    system: System, record: Record, start: State, shape: tuple[int, ...], layout: Layout
+    system: System, time_series: TimeSeries, start: State, shape: tuple[int, ...], layout: Layout
 ) -> Array:
-    """The chance of lasting all the steps that are asked. `start` is the record's first state."""
-    one, offsets = _passes(system, record, start, shape)
+    """The chance of lasting the whole emergency. Normal operation begins in the state `start`."""
+    build_pass, first_starts = _passes(system, time_series, start, shape)
     assert system.survival is not None
-    last = system.survival.steps - 1
+    last_step = system.survival.steps - 1
 
-    def survivors(offset: Array) -> Array:
-        loop, age, weight = one(offset)
+    def chance_in_pass(first_start: Array) -> Array:
+        one_pass = build_pass(first_start)
 
-        def step(carry: Any, row: Any) -> Any:
-            carry, alive = loop.step(carry, row[0])
-            return carry, {"alive": alive * row[1]}
+        def step(carry: _Carry, row: tuple[_Inputs, Array]) -> tuple[_Carry, dict[str, Array]]:
+            inputs, weight = row
+            carry, surviving = one_pass.step(carry, inputs)
+            return carry, {"chance": surviving * weight}
 
-        return accumulate(step, loop.first, (loop.series, weight * (age == last)), layout)[1][
-            "alive"
-        ]
+        rows = one_pass.rows, one_pass.weights * (one_pass.elapsed_steps == last_step)
+        return accumulate(step, one_pass.initial, rows, layout)[1]["chance"]
 
-    return jnp.minimum(jax.lax.map(survivors, offsets).sum(axis=0), 1)
+    return jnp.minimum(jax.lax.map(chance_in_pass, first_starts).sum(axis=0), 1)
 
 
-def survival_curve(system: System, record: Record, start: State, layout: Layout) -> Array:
-    """Of one design: the chance of lasting 1, 2, ... steps."""
-    one, offsets = _passes(system, record, start, ())
+def survival_curve(system: System, time_series: TimeSeries, start: State, layout: Layout) -> Array:
+    """For one design, the chance of lasting 1, 2, ... steps."""
+    build_pass, first_starts = _passes(system, time_series, start, ())
     assert system.survival is not None
     steps = system.survival.steps
 
-    def survivors(offset: Array) -> Array:
-        loop, age, weight = one(offset)
-        return jax.ops.segment_sum(scan(*loop, layout)[1] * weight, age, steps)
+    def chances_in_pass(first_start: Array) -> Array:
+        step, initial, rows, elapsed_steps, weights = build_pass(first_start)
+        surviving = scan(step, initial, rows, layout)[1]
+        return jax.ops.segment_sum(surviving * weights, elapsed_steps, steps)
 
-    return jnp.minimum(jax.lax.map(survivors, offsets).sum(axis=0), 1)
+    return jnp.minimum(jax.lax.map(chances_in_pass, first_starts).sum(axis=0), 1)

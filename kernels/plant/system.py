@@ -1,143 +1,203 @@
-"""A whole isolated grid, put together and run step by step."""
+"""A whole plant, and the time loop that is built from its components."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..loop.arithmetic import greater, lesser, ratio
-from ..loop.repeating import Span
+from ..loop.arithmetic import maximum, minimum, ratio
+from ..loop.cyclic import CyclicVariable, State
 from ..loop.timeloop import Layout, scan
-from .bus import Bus, Given, Looking, State
-from .commitment import Chosen
-from .failures import Failing, Outages, outages
-from .record import HOURS_PER_YEAR, Record
-from .reserve import Reserve
-from .roles import Component, Flows, Part, Setting, scaled, total
-from .rules.situation import Rule
-from .security import Frequency
+from ..loop.types import PyTree
+from .bus.inputs import StepInputs
+from .bus.step import step as bus_step
+from .bus.topology import Bus, DispatchSettings, connect
+from .component import Component, PlantContext
+from .failures import FailureModel, OutageSeries, outage_series
+from .flows import Flows, scaled, total
+from .roles import StepModel
+from .time_series import HOURS_PER_YEAR, TimeSeries
 
 
-class Survival(NamedTuple):
-    """What is lost, and for how long the plant has to last then."""
+class SurvivalSettings(NamedTuple):
+    """What is lost in an emergency, and for how long the plant must then meet the load."""
 
-    paths: tuple[str, ...]
-    largest_genset: bool
+    paths: tuple[str, ...]  # of the components that are lost
+    largest_genset: bool  # whether one unit of the largest genset is lost too
     steps: int
-    every_steps: int  # from one start to the next
+    every_steps: int  # from the start of one emergency to the start of the next
     load_share: Array
     soc_initial: Array | None = None  # None: as in normal operation
-    fuel_litres: Array | None = None  # None: no end to it
+    fuel_litres: Array | None = None  # None: unlimited
 
 
 @dataclass(frozen=True, kw_only=True)
 class System:
+    """A plant with the numbers of a batch of designs."""
+
     components: Mapping[str, Component]  # by path
-    reserve: Reserve | None
-    frequency: Frequency | None
-    survival: Survival | None
-    failing: Mapping[str, Failing]  # by path
-    rule: Rule
-    commitment: Chosen
-    setpoint_soc: Array
-    looking: Looking | None
+    dispatch: DispatchSettings
+    failures: Mapping[str, FailureModel]  # by path
+    survival: SurvivalSettings | None
     load_scale: Array | None
     load_growth_rate: Array | None
     stage_years: tuple[Array, ...]  # the components' `install_year`, once for those built together
-    repeats_after_steps: int | None = None  # if the record doesn't repeat at its last step
+    cycle_steps: int | None = None  # after which the time series repeats. None: after all.
+
+    def context(self, time_series: TimeSeries, path: str = "") -> PlantContext:
+        """What the component at `path` may know of the plant."""
+        return PlantContext(
+            path=path,
+            time_series=time_series,
+            cycle_steps=self.cycle_steps or time_series.length,
+            setpoint_soc=self.dispatch.setpoint_soc,
+            components=self.components,
+            mean_load_kw=scaled(time_series.mean_load_kw, self.load_scale),
+        )
 
 
-class Loop(NamedTuple):
-    step: Callable[[State, Given], tuple[State, Flows]]
-    first: State
-    series: Given
-    spans: dict[str, Span]  # of the levels that start where the record ends
-    rises: dict[str, str]  # see `Part.rises`
+class Row(NamedTuple):
+    """`StepInputs` before the load is scaled and the outages are decoded; or all such rows."""
+
+    load_kw: Array
+    series: dict[str, PyTree]
+    schedules: dict[str, PyTree]
+    outages: dict[str, PyTree]
+    forecast: list[tuple[Array, dict[str, PyTree]]]
 
 
-def units_of(component: Any) -> Any:
-    return 1.0 if component.count is None else component.count
+class PlantLoop(NamedTuple):
+    """All that a scan over time needs. State variables and flows are named "path.name"."""
 
+    step: Callable[[State, Row], tuple[State, Flows]]
+    initial_state: State
+    rows: Row
+    models: dict[str, StepModel]  # by path
 
-def assembled(
-    system: System, record: Record, shape: tuple[int, ...], out: Mapping[str, Outages] | None = None
-) -> Loop:
-    """For designs of the given shape. `out` stands for the outages that its failures would give."""
-    cycle_steps = system.repeats_after_steps or record.length
-    mean_load_kw = scaled(record.mean_load_kw, system.load_scale)
-    setting = Setting("", record, cycle_steps, system.setpoint_soc, system.components, mean_load_kw)
-    parts = {path: own.part(setting._replace(path=path)) for path, own in system.components.items()}
-    counts = {path: units_of(own) for path, own in system.components.items()}
-    if out is None:
-        out = {
-            path: outages(own, path, counts[path], record) for path, own in system.failing.items()
+    @property
+    def cyclic(self) -> dict[str, CyclicVariable]:
+        """The `StepModel.cyclic` of all components."""
+        return {
+            f"{path}.{name}": variable
+            for path, model in self.models.items()
+            for name, variable in model.cyclic.items()
         }
-    for path in out:
-        parts[path].per_unit = 1 / greater(counts[path], 1.0)
-    bus = Bus(
-        parts,
-        setting,
-        system.rule,
-        system.commitment,
-        system.reserve,
-        system.frequency,
-        system.looking,
-    )
-    zero = jnp.zeros(shape, record.load_kw.dtype)
 
-    def step(state: State, row: Given) -> tuple[State, Flows]:
-        down = {path: meaning(row.outages[path]) for path, (_, meaning) in out.items()}
+    @property
+    def start_counters(self) -> dict[str, str]:
+        """The `StepModel.start_counters` of all components."""
+        return {
+            f"{path}.{flow}": f"{path}.{variable}"
+            for path, model in self.models.items()
+            for flow, variable in model.start_counters.items()
+        }
+
+
+def path_of(full_name: str) -> str:
+    """The component of a state variable or flow: "diesel.big" for "diesel.big.units"."""
+    return full_name.rpartition(".")[0]
+
+
+def build_loop(
+    system: System,
+    time_series: TimeSeries,
+    shape: tuple[int, ...],
+    outages: Mapping[str, OutageSeries] | None = None,
+) -> PlantLoop:
+    """Build the time loop.
+
+    Args:
+        shape: The shape of the batch of designs; () for one design.
+        outages: By path. If given, these replace the outages that the plant's failures would cause.
+    """
+    context = system.context(time_series)
+    models = {
+        path: component.step_model(context._replace(path=path))
+        for path, component in system.components.items()
+    }
+    if outages is None:
+        outages = {
+            path: outage_series(failures, path, system.components[path].units, time_series)
+            for path, failures in system.failures.items()
+        }
+    unit_shares = {path: 1 / maximum(system.components[path].units, 1.0) for path in outages}
+    bus = connect(models, context, system.dispatch)
+    zero = jnp.zeros(shape, time_series.load_kw.dtype)
+
+    def step(state: State, row: Row) -> tuple[State, Flows]:
+        step_outages = {
+            path: series.decode(row.outages[path])._replace(unit_share=unit_shares[path])
+            for path, series in outages.items()
+        }
         load_kw = scaled(row.load_kw, system.load_scale)
-        ahead = [(scaled(kw, system.load_scale), series) for kw, series in row.ahead]
-        state, flows = bus.step(state, Given(load_kw, row.series, row.plans, down, ahead))
-        return _spread(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
+        forecast = [(scaled(kw, system.load_scale), series) for kw, series in row.forecast]
+        inputs = StepInputs(load_kw, row.series, row.schedules, step_outages, forecast)
+        state, flows = bus_step(bus, state, inputs)
+        return _broadcast(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
 
-    filled = _fillable_shares(parts, mean_load_kw)
-    first, spans, rises = State(), dict[str, Span](), dict[str, str]()
-    for path, part in parts.items():
-        first |= {f"{path}.{k}": zero + scaled(v, filled.get(path)) for k, v in part.first.items()}
-        spans |= {f"{path}.{name}": span for name, span in part.spans.items()}
-        rises |= {f"{path}.{flow}": f"{path}.{level}" for flow, level in part.rises.items()}
-    given = {path: part.series for path, part in parts.items()}
-    foreseen = record.load_kw, {path: given[path] for path in bus.sources}
-    ahead = system.looking.forecast.means(foreseen) if system.looking and bus.fleet else []
-    own: Any = record._replace(series={"now": given, "ahead": ahead}).taken()
-    plans = own.plans | {path: part.plan for path, part in parts.items() if part.plan is not None}
-    down = {path: rows for path, (rows, _) in out.items()}
-    series = Given(own.load_kw, own.series["now"], plans, down, own.series["ahead"])
-    # A loop finds its designs' shape in its state.
-    return Loop(step, first or {"plant.none": zero}, series, spans, rises)
+    filled_shares = _fillable_shares(models, context.mean_load_kw)
+    initial_state = {
+        f"{path}.{name}": zero + scaled(value, filled_shares.get(path))
+        for path, model in models.items()
+        for name, value in model.initial_state.items()
+    }
+    rows = _rows(bus, models, outages, time_series)
+    # A time loop reads the shape of the batch from its state, so the state can't be empty.
+    return PlantLoop(step, initial_state or {"plant.none": zero}, rows, models)
 
 
-def _fillable_shares(parts: Mapping[str, Part], mean_load_kw: Array) -> dict[str, Array]:
-    """How full the gensets and the line could make each store in a year, beside the load."""
-    stores = {path: part.charging for path, part in parts.items() if part.charging}
-    spare_kw = greater(total(part.firm_kw for part in parts.values()) - mean_load_kw, 0)
-    share = ratio(spare_kw * HOURS_PER_YEAR, total(store.kwh for store in stores.values()))
+def _rows(
+    bus: Bus,
+    models: Mapping[str, StepModel],
+    outages: Mapping[str, OutageSeries],
+    time_series: TimeSeries,
+) -> Row:
+    """The inputs of all steps, in the order in which the steps are simulated."""
+    series, forecast = {path: model.series for path, model in models.items()}, []
+    if bus.forecast:
+        sources = {path: series[path] for path in bus.sources}
+        forecast = bus.forecast.forecast.means((time_series.load_kw, sources))
+    ordered = time_series._replace(series={"now": series, "ahead": forecast}).reordered()
+    schedules = {path: m.schedule for path, m in models.items() if m.schedule is not None}
+    return Row(
+        load_kw=ordered.load_kw,
+        series=ordered.series["now"],
+        schedules=time_series.schedules | schedules,
+        outages={path: outage.rows for path, outage in outages.items()},
+        forecast=ordered.series["ahead"],
+    )
+
+
+def _fillable_shares(models: Mapping[str, StepModel], mean_load_kw: Array) -> dict[str, Array]:
+    """How full the gensets and the grid could make each store within a year, beside the load."""
+    stores = {path: model.full_charge for path, model in models.items() if model.full_charge}
+    firm_kw = total(model.firm_capacity_kw for model in models.values())
+    spare_kwh = maximum(firm_kw - mean_load_kw, 0) * HOURS_PER_YEAR
+    by_supply = ratio(spare_kwh, total(store.kwh for store in stores.values()))
     return {
-        path: lesser(lesser(share, ratio(store.most_kw * HOURS_PER_YEAR, store.kwh)), 1)
+        path: minimum(minimum(by_supply, ratio(store.max_kw * HOURS_PER_YEAR, store.kwh)), 1)
         for path, store in stores.items()
     }
 
 
-def _spread(values: Mapping[str, Array], shape: tuple[int, ...]) -> dict[str, Array]:
+def _broadcast(values: Mapping[str, Array], shape: tuple[int, ...]) -> dict[str, Array]:
     return {name: jnp.broadcast_to(value, shape) for name, value in values.items()}
 
 
 def trajectory(
     system: System,
-    record: Record,
+    time_series: TimeSeries,
     shape: tuple[int, ...],
     layout: Layout,
     start: State | None = None,
 ) -> Flows:
-    """Every flow at every step, as [steps, *shape]."""
-    step, first, series, *_ = assembled(system, record, shape)
+    """Every flow at every step, as [steps, *shape], from `start` or else the initial state."""
+    loop = build_loop(system, time_series, shape)
 
-    def keep(state: State, row: Given) -> tuple[State, Flows]:
-        state, flows = step(state, row)
-        return state, _spread(flows, shape)
+    def step(state: State, row: Row) -> tuple[State, Flows]:
+        state, flows = loop.step(state, row)
+        return state, _broadcast(flows, shape)
 
-    return scan(keep, start or first, series, layout)[1]
+    return scan(step, start or loop.initial_state, loop.rows, layout)[1]

@@ -1,167 +1,236 @@
-"""A plant's flows, summed over a year of a record that repeats."""
+"""A plant's flows, added up over a year of a time series that repeats.
+
+Unless a scenario gives a store's initial level, the store starts where the time series ends.
+`loop/cyclic.py` finds that cyclic state.
+"""
 
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..loop.arithmetic import greater, ratio, rise
+from ..loop.arithmetic import increase, maximum, ratio
+from ..loop.cyclic import (
+    CyclicSearch,
+    Progress,
+    State,
+    StateKind,
+    with_gradient_of,
+    without_gradients,
+)
 from ..loop.lanes import is_variable, live
 from ..loop.lazy import first_row, window
-from ..loop.repeating import Laps, Levels, Settling, sloped_as, without_slopes
 from ..loop.timeloop import Layout, accumulate, laps
-from .bus import State
-from .record import HOURS_PER_YEAR, Record
-from .roles import scaled
+from .flows import Flows, scaled
 from .survival import survival
-from .system import Loop, System, assembled
+from .system import PlantLoop, Row, System, build_loop, path_of
+from .time_series import HOURS_PER_YEAR, TimeSeries
 
 LONGEST_OUTAGE, SURVIVAL = "longest_outage_hours", "survival"
-PEAKS = (LONGEST_OUTAGE, "frequency.deviation", "frequency.slope_per_s")  # the greatest, not sums
-# A long record is led in by its last sixteenth, which nearly always saves a second lap.
-_LEAD_IN, _LONG_STEPS = 16, 2048
+# The totals that are the greatest value of a flow, and not its sum.
+PEAKS = (LONGEST_OUTAGE, "frequency.deviation", "frequency.slope_per_s")
+# A time series of more than so many steps gets a warm-up over its last sixteenth, which nearly
+# always saves a second pass.
+_LONG_SERIES_STEPS, _WARM_UP_DIVISOR = 2048, 16
+
 Totals = dict[str, Array]
+_WeightedRow = tuple[Row, Array | None]
 
 
-class Counted(NamedTuple):
-    """The laps of the record that the totals are the mean of. Nearly always there is one."""
+class CountedPasses(NamedTuple):
+    """The passes over the time series that the totals are the mean of. Nearly always one."""
 
-    start: State  # of the first
-    laps: Array | int
-    gained_shares: dict[str, Array]  # by a store's path: of its capacity, in the mean lap
-
-
-def _needs_laps(loop: Loop) -> bool:
-    """Whether the record's end bears on its start by more than the count of starts."""
-    if not loop.spans or loop.spans.keys() != set(loop.rises.values()):
-        return bool(loop.spans)
-
-    def others(running: Levels) -> Any:
-        state, flows = loop.step(loop.first | running, first_row(loop.series))
-        return state, {name: flow for name, flow in flows.items() if name not in loop.rises}
-
-    jaxpr = jax.make_jaxpr(others)({name: loop.first[name] for name in loop.spans}).jaxpr
-    read = [*jaxpr.outvars, *(atom for equation in live(jaxpr) for atom in equation.invars)]
-    return not set(filter(is_variable, read)).isdisjoint(jaxpr.invars)
+    start: State  # of the first of them
+    passes: Array | int
+    gained_shares: dict[str, Array]  # by a store's path: the share of its capacity, in a mean pass
 
 
-def _carries_only_machines(loop: Loop) -> bool:
-    """Whether only the running units and their clocks carry over the record's end."""
-    machines = {level.rpartition(".")[0] for level in loop.rises.values()}
-    return all(level.rpartition(".")[0] in machines for level in loop.spans)
+class _Carry(NamedTuple):
+    state: State
+    tracked: dict[str, Array]  # what the totals must remember between steps, such as peaks
 
 
-class _Tally:
-    """Laps of the record that carry only the named totals."""
+class _Accumulator:
+    """Runs passes over the time series. Only the named totals are computed."""
 
     def __init__(
-        self, system: System, record: Record, names: Collection[str], shape: tuple[int, ...]
+        self,
+        system: System,
+        time_series: TimeSeries,
+        names: Collection[str],
+        shape: tuple[int, ...],
     ) -> None:
-        self.loop, self._names = assembled(system, record, shape), names
-        self.series, self._record = (self.loop.series, record.weights), record
-        self.cycle_steps = system.repeats_after_steps or record.length
-        self.cycle = window(self.series, 0, self.cycle_steps)
-        self._zero = jnp.zeros(shape, record.load_kw.dtype)
+        self.loop, self._names = build_loop(system, time_series, shape), names
+        self._time_series = time_series
+        self.rows: _WeightedRow = self.loop.rows, time_series.weights
+        self.cycle_steps = system.cycle_steps or time_series.length
+        self.cycle_rows = window(self.rows, 0, self.cycle_steps)
+        self._zero = jnp.zeros(shape, time_series.load_kw.dtype)
 
-    def _step(self, carry: tuple[State, Any], row: Any) -> tuple[tuple[State, Any], Totals]:
-        state, flows = self.loop.step(carry[0], row[0])
-        kept = dict(carry[1])
-        if "lasting" in kept:
-            kept["lasting"] = flows[LONGEST_OUTAGE] = (kept["lasting"] + 1) * flows["outage"]
-        if "dark" in kept:
-            kept["dark"], flows["outages"] = (
-                flows["outage"] + self._zero,
-                rise(flows["outage"], kept["dark"]),
-            )
-        kept |= {name: greater(kept[name], flows[name]) for name in PEAKS if name in kept}
-        for level in self.loop.rises.values():
-            if level in kept:  # as the first step leaves it
-                kept[level] = jnp.where(kept[level] < 0, state[level], kept[level])
-        summed = (name for name in self._names if name not in PEAKS)
-        return (state, kept), {name: scaled(flows[name], row[1]) for name in summed}
+    def _step(self, carry: _Carry, weighted_row: _WeightedRow) -> tuple[_Carry, Totals]:
+        row, weight = weighted_row
+        state, flows = self.loop.step(carry.state, row)
+        tracked = dict(carry.tracked)
+        if "lasting" in tracked:  # the steps for which the present outage has lasted
+            tracked["lasting"] = flows[LONGEST_OUTAGE] = (tracked["lasting"] + 1) * flows["outage"]
+        if "dark" in tracked:
+            was_in_outage, tracked["dark"] = tracked["dark"], flows["outage"] + self._zero
+            flows["outages"] = increase(flows["outage"], was_in_outage)
+        tracked |= {name: maximum(tracked[name], flows[name]) for name in PEAKS if name in tracked}
+        for units in self.loop.start_counters.values():
+            if units in tracked:  # the units that run in the first step; negative before that
+                tracked[units] = jnp.where(tracked[units] < 0, state[units], tracked[units])
+        terms = {name: scaled(flows[name], weight) for name in self._names if name not in PEAKS}
+        return _Carry(state, tracked), terms
 
-    def _begun(self, levels: Levels) -> tuple[State, Any]:
-        kept = [name for name in PEAKS if name in self._names]
-        kept += ["lasting"] * (LONGEST_OUTAGE in kept) + ["dark"] * ("outages" in self._names)
-        return self.loop.first | levels, dict.fromkeys(kept, self._zero)
+    def _initial_carry(self, cyclic_state: State) -> _Carry:
+        tracked = [name for name in PEAKS if name in self._names]
+        if LONGEST_OUTAGE in self._names:
+            tracked.append("lasting")
+        if "outages" in self._names:
+            tracked.append("dark")
+        return _Carry(self.loop.initial_state | cyclic_state, dict.fromkeys(tracked, self._zero))
 
-    def _ended(self, last: tuple[State, Any], sums: Totals) -> tuple[Levels, Totals]:
-        totals = {k: own * (HOURS_PER_YEAR / self._record.length) for k, own in sums.items()}
-        totals |= {name: last[1][name] for name in PEAKS if name in last[1]}
+    def _result(self, end: _Carry, sums: Totals) -> tuple[State, Totals]:
+        """The cyclic variables at the end of a pass, and the pass's totals scaled to a year."""
+        hours_per_step = HOURS_PER_YEAR / self._time_series.length
+        totals = {name: value * hours_per_step for name, value in sums.items()}
+        totals |= {name: end.tracked[name] for name in PEAKS if name in end.tracked}
         if LONGEST_OUTAGE in totals:
-            totals[LONGEST_OUTAGE] *= self._record.step_hours
-        return {name: last[0][name] for name in self.loop.spans}, totals
+            totals[LONGEST_OUTAGE] *= self._time_series.step_hours
+        return {name: end.state[name] for name in self.loop.cyclic}, totals
 
-    def run(self, series: Any, levels: Levels, layout: Layout) -> tuple[Levels, Totals]:
-        return self._ended(*accumulate(self._step, self._begun(levels), series, layout))
+    def run_pass(self, rows: _WeightedRow, start: State, layout: Layout) -> tuple[State, Totals]:
+        """One pass from these values of the cyclic variables."""
+        return self._result(*accumulate(self._step, self._initial_carry(start), rows, layout))
 
-    def once(self, layout: Layout) -> Totals:
-        """One lap from rest. A unit that runs in the last step needs no start in the first."""
-        rises = {flow: level for flow, level in self.loop.rises.items() if flow in self._names}
-        state, kept = self._begun({})
-        kept |= dict.fromkeys(rises.values(), self._zero - 1)
-        (end, kept), sums = accumulate(self._step, (state, kept), self.series, layout)
-        sums |= {
-            flow: sums[flow] - rise(kept[level], state[level]) + rise(kept[level], end[level])
-            for flow, level in rises.items()
-        }
-        return self._ended((end, kept), sums)[1]
+    def single_pass(self, layout: Layout) -> Totals:
+        """One pass from the initial state, for a plant in which only the starts are cyclic.
 
-    def settled(self, layout: Layout) -> Laps:
-        """The levels with which the cycle ends as it began, and that lap's totals."""
-        steps, spans = self.cycle_steps, self.loop.spans
-        guess = {name: self.loop.first[name] for name in spans}
-        # The lead-in starts at a multiple of 4, so that a loop can take several steps a round.
-        lead_in = (steps - (steps - steps // _LEAD_IN) // 4 * 4) * (steps > _LONG_STEPS)
-        repeats = self._record.repeats(steps)
-        # Beside a store with a given level, a genset may end each lap in another state. More laps
-        # would take five times as long, and change the result by one run of a year.
-        one_lap = (repeats == 1) & bool(lead_in and _carries_only_machines(self.loop))
-        settling = Settling(spans, guess, repeats, PEAKS, one_lap)
+        The starts are corrected: a unit that runs in the last step needs no start in the first.
+        """
+        counters = self.loop.start_counters
+        counters = {flow: units for flow, units in counters.items() if flow in self._names}
+        start = self._initial_carry({})
+        start = start._replace(
+            tracked=start.tracked | dict.fromkeys(counters.values(), self._zero - 1)
+        )
+        end, sums = accumulate(self._step, start, self.rows, layout)
+        for flow, units in counters.items():
+            in_first_step = end.tracked[units]
+            after_first_step = sums[flow] - increase(in_first_step, start.state[units])
+            sums[flow] = after_first_step + increase(in_first_step, end.state[units])
+        return self._result(end, sums)[1]
 
-        def after(lap: Array, known: Laps, *found: Any) -> tuple[Laps, Any, Array]:
-            known = settling.after(lap, known, *self._ended(*found))
-            return known, self._begun(known.start), known.going > 0
+    def find_cyclic_state(self, layout: Layout) -> Progress:
+        """Run passes until every design's state ends as it began."""
+        steps, variables = self.cycle_steps, self.loop.cyclic
+        guess = {name: self.loop.initial_state[name] for name in variables}
+        warm_up_steps = 0
+        if steps > _LONG_SERIES_STEPS:
+            # It starts at a multiple of 4, so that the loop can take several steps per iteration.
+            warm_up_steps = steps - (steps - steps // _WARM_UP_DIVISOR) // 4 * 4
+        passes_per_year = self._time_series.passes_per_year(steps)
+        # Beside a store with a given level, a genset may end each pass in another state. More
+        # passes would take five times as long, and change the result by one start in a year.
+        single_pass = (passes_per_year == 1) & bool(warm_up_steps and _only_machines(self.loop))
+        search = CyclicSearch(variables, guess, passes_per_year, PEAKS, single_pass)
 
-        known = settling.before(dict.fromkeys(self._names, self._zero))
-        return laps(self._step, self._begun(guess), self.cycle, layout, lead_in, known, after)
+        def after_pass(
+            pass_number: Array, progress: Progress, end: _Carry, sums: Totals
+        ) -> tuple[Progress, _Carry, Array]:
+            progress = search.update(pass_number, progress, *self._result(end, sums))
+            return progress, self._initial_carry(progress.next_start), progress.unfinished > 0
+
+        progress = search.start(dict.fromkeys(self._names, self._zero))
+        carry = self._initial_carry(guess)
+        return laps(self._step, carry, self.cycle_rows, layout, warm_up_steps, progress, after_pass)
+
+
+def _only_machines(loop: PlantLoop) -> bool:
+    """Whether all cyclic variables are running units or their timers, and none is a store."""
+    return all(variable.kind is StateKind.MACHINE for variable in loop.cyclic.values())
+
+
+def _only_starts_are_cyclic(loop: PlantLoop) -> bool:
+    """Whether the state at the end of the time series affects nothing but the count of starts."""
+    if loop.cyclic.keys() != set(loop.start_counters.values()):
+        return False
+    if not loop.cyclic:
+        return True
+
+    # A rule may read the running units, as cycle charging does. Tracing a step shows that.
+    def all_but_starts(running_units: State) -> tuple[State, Flows]:
+        state, flows = loop.step(loop.initial_state | running_units, first_row(loop.rows))
+        return state, {k: flow for k, flow in flows.items() if k not in loop.start_counters}
+
+    jaxpr = jax.make_jaxpr(all_but_starts)({k: loop.initial_state[k] for k in loop.cyclic}).jaxpr
+    read = [*jaxpr.outvars, *(atom for equation in live(jaxpr) for atom in equation.invars)]
+    return set(filter(is_variable, read)).isdisjoint(jaxpr.invars)
 
 
 def yearly_totals(
-    system: System, record: Record, names: Collection[str], shape: tuple[int, ...], layout: Layout
-) -> tuple[Totals, Counted]:
-    """The named flows' yearly totals for designs of this shape, and the laps that they count."""
+    system: System,
+    time_series: TimeSeries,
+    names: Collection[str],
+    shape: tuple[int, ...],
+    layout: Layout,
+) -> tuple[Totals, CountedPasses]:
+    """Simulate a batch of designs, and add up the named flows over a year.
+
+    A total is a flow's integral over hours, scaled to 8,760 hours; for `PEAKS` it is the maximum.
+    """
     if SURVIVAL in names:
         others = [name for name in names if name != SURVIVAL] or ["unmet_kw"]
-        totals, counted = yearly_totals(system, record, others, shape, layout)
-        return totals | {SURVIVAL: survival(system, record, counted.start, shape, layout)}, counted
-    tally = _Tally(system, record, names, shape)
-    # With weights, the first step and the last may not be neighbours.
-    weighed = record.weights is not None and any(flow in names for flow in tally.loop.rises)
-    if not names or not (weighed or _needs_laps(tally.loop)):
-        return tally.once(layout), Counted(tally.loop.first, 1, {})
-    known = without_slopes(lambda: tally.settled(layout))
-    levels, totals = known.opening, known.totals
-    # The levels move with the design as the end of a lap does, so slopes take one lap more.
-    if tally.cycle_steps < record.length:
+        totals, counted = yearly_totals(system, time_series, others, shape, layout)
+        chance = survival(system, time_series, counted.start, shape, layout)
+        return totals | {SURVIVAL: chance}, counted
+
+    accumulator = _Accumulator(system, time_series, names, shape)
+    loop = accumulator.loop
+    # With weights, the first step may not follow the last, so `single_pass` can't correct starts.
+    weighted_starts = time_series.weights is not None and any(
+        flow in names for flow in loop.start_counters
+    )
+    if not names or (not weighted_starts and _only_starts_are_cyclic(loop)):
+        return accumulator.single_pass(layout), CountedPasses(loop.initial_state, 1, {})
+
+    progress = without_gradients(lambda: accumulator.find_cyclic_state(layout))
+    start, totals = progress.counted_start, progress.totals
+    if accumulator.cycle_steps < time_series.length:  # part of a further year follows the cycle
         if not layout.values_only:
-            levels = sloped_as(levels, tally.run(tally.cycle, levels, layout)[0])
-        totals = tally.run(tally.series, levels, layout)[1]
-    elif not layout.values_only and _carries_only_machines(tally.loop):
-        totals = sloped_as(totals, tally.run(tally.series, levels, layout)[1])
+            cycle_end = accumulator.run_pass(accumulator.cycle_rows, start, layout)[0]
+            start = with_gradient_of(start, cycle_end)
+        totals = accumulator.run_pass(accumulator.rows, start, layout)[1]
     elif not layout.values_only:
-
-        def lap(start: Levels, _: None) -> tuple[Levels, Totals]:
-            end, own = tally.run(tally.series, start, layout)
-            return sloped_as(levels, end), {k: jnp.broadcast_to(v, shape) for k, v in own.items()}
-
-        both = lax.scan(lap, levels, length=2, unroll=bool(layout.kernel))[1]
-        totals = sloped_as(totals, {name: own[1] for name, own in both.items()})
+        totals = with_gradient_of(totals, _totals_for_gradient(accumulator, start, shape, layout))
     gained_shares = {
-        name.rpartition(".")[0]: ratio(known.start[name] - levels[name], span.most * known.counted)
-        for name, span in tally.loop.spans.items()
-        if span.stored
+        path_of(name): ratio(
+            progress.next_start[name] - start[name], variable.maximum * progress.counted_passes
+        )
+        for name, variable in loop.cyclic.items()
+        if variable.is_storage
     }
-    return totals, Counted(tally.loop.first | levels, known.counted, gained_shares)
+    return totals, CountedPasses(loop.initial_state | start, progress.counted_passes, gained_shares)
+
+
+def _totals_for_gradient(
+    accumulator: _Accumulator, start: State, shape: tuple[int, ...], layout: Layout
+) -> Totals:
+    """The totals from the cyclic state `start`, computed so that JAX can differentiate them.
+
+    The cyclic state moves with the design as the end of a pass does. So a first pass gives the
+    derivative of the start, and a second pass that of the totals.
+    """
+    if _only_machines(accumulator.loop):
+        return accumulator.run_pass(accumulator.rows, start, layout)[1]
+
+    def one_pass(state: State, _: None) -> tuple[State, Totals]:
+        end, totals = accumulator.run_pass(accumulator.rows, state, layout)
+        end = with_gradient_of(start, end)
+        return end, {name: jnp.broadcast_to(value, shape) for name, value in totals.items()}
+
+    both = lax.scan(one_pass, start, length=2, unroll=bool(layout.kernel))[1]
+    return {name: values[1] for name, values in both.items()}

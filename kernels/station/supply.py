@@ -11,7 +11,7 @@ from jax import Array
 
 from ..loop.arithmetic import ratio
 from ..loop.timeloop import Layout, scan
-from ..plant.battery import Cells
+from ..plant.components.linear_store import LinearStore
 
 TECHNOLOGIES = ("pv", "wind", "battery", "diesel", "gas", "diesel_tank", "gas_tank")
 FUELS = ("diesel", "gas")
@@ -103,7 +103,7 @@ def run_outage(
     catalogue, zero = station.catalogue, jnp.zeros_like(station.kw())
     capacity_kw = station.total(catalogue.energy_kwh, "battery") / step_hours
     rating_kw = station.kw("battery")
-    battery = Cells(-rating_kw, rating_kw, zero + 1, zero + 1, capacity_kw)
+    battery = LinearStore(-rating_kw, rating_kw, zero + 1, zero + 1, capacity_kw)
     merit_order = jnp.argsort(jnp.argsort(catalogue.fuel_cost_per_kwh[:, 0]))
     # `cheaper @ x` sums x, for each type, over the types that run before it.
     cheaper = (merit_order[None] < merit_order[:, None]).astype(zero.dtype)
@@ -124,7 +124,7 @@ def run_outage(
             battery.discharge_limit_kw(left.battery_kw),
         )
         left = _Reserves(
-            battery.after(left.battery_kw, battery_kw),
+            battery.advance(left.battery_kw, battery_kw),
             {fuel: left.fuel_kw[fuel] - by_fuel_kw[fuel] for fuel in FUELS},
         )
         return left, {

@@ -11,13 +11,15 @@ To add a kind, write a package in `jaxgrid/kinds/`, and list it in `KINDS`. The 
 
 `kinds/frequency/` is the shortest example. Read this package in the following order:
 
-    case.py: `Model`, the kind's pure functions, and `Case`, a model with its data.
+    model.py: `Model`, the kind's pure functions.
+    case.py: `Case`, a model with its data.
     numbers.py: `Numbers`, from which a model reads the scenario's values.
     view.py: `View`, a simulated design, from which the kind makes its charts and its audit.
     solvers.py: the optional exact solver, lower bound and perfect foresight.
 """
 
-from .case import Case, Model, Streams
+from .case import Case, Streams
+from .model import Model
 from .numbers import Numbers, table_of
 from .solvers import Bound, Exact, Foreseen, Question, Relaxation
 from .view import Realised, View

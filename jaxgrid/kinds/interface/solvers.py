@@ -1,15 +1,13 @@
 """The inputs and results of a kind's optional solvers, which are linear or integer programs."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...errors import InputError
 from ...scenario.search import Search
-
-if TYPE_CHECKING:
-    from .case import Model
+from .model import Model
 
 
 class Question(NamedTuple):
@@ -90,5 +88,5 @@ class Foreseen(NamedTuple):
     """The dispatch rule that the design itself uses."""
     rules: tuple[str, ...]
     """All dispatch rules in the comparison."""
-    model: "Model"
+    model: Model
     """A model in which the number `dispatch.rule` is an index into `rules`."""

@@ -9,13 +9,12 @@ from jax import Array
 
 from ...kernels.loop.arithmetic import ratio
 from ...kernels.loop.timeloop import Layout
-from ...kernels.plant.battery import Battery
-from ...kernels.plant.diesel import Diesel
+from ...kernels.plant.components.battery import Battery
+from ...kernels.plant.components.shiftable import Shiftable
+from ...kernels.plant.flows import Flows, total
 from ...kernels.plant.metrics import Period
-from ...kernels.plant.record import Record
-from ...kernels.plant.roles import Flows, total
-from ...kernels.plant.shiftable import Shiftable
 from ...kernels.plant.system import trajectory
+from ...kernels.plant.time_series import TimeSeries
 from ...kernels.plant.wear import wear
 from ...quantities import Metric
 from ..interface import Numbers
@@ -93,16 +92,16 @@ def _battery_metrics(
 ) -> dict[str, Array]:
     cycle_lives = numbers["operation.shallow_cycles"], numbers["operation.deep_cycles"]
     capacities_kwh, worn_kwh, wear_costs, gains = [], [], [], []
-    for battery, totals in day.each(Battery):
+    for battery, totals in day.components(Battery):
         soc = flows[f"{totals.path}.soc"]
-        is_discharging = flows[f"{totals.path}.kw"] > day.record.residue_kw
+        is_discharging = flows[f"{totals.path}.kw"] > day.time_series.negligible_kw
         initial_soc = jnp.where(battery.total_kwh > 0, battery.soc_initial, 0)
         worn_share = wear(initial_soc, soc, is_discharging, *cycle_lives, layout)
         capacities_kwh.append(battery.total_kwh)
         worn_kwh.append(battery.total_kwh * worn_share)
         wear_costs.append(worn_kwh[-1] * battery.replacement_per_kwh)
         gains.append(_net_gain(soc, initial_soc, 1))
-    start_cost = day.summed(Diesel, "cost_of_starts")
+    start_cost = day.summed("start_cost")
     return {
         "battery_wear": ratio(total(worn_kwh), total(capacities_kwh)),
         "end_soc_gain": reduce(jnp.minimum, gains),
@@ -133,7 +132,7 @@ class OperationModel:
         self,
         names: tuple[str, ...],
         numbers: Numbers,
-        data: Record,
+        data: TimeSeries,
         shape: tuple[int, ...],
         layout: Layout,
     ) -> dict[str, Array]:
@@ -141,13 +140,13 @@ class OperationModel:
         return self._simulate(numbers, data, shape, layout)[0]
 
     def details(
-        self, numbers: Numbers, data: Record, layout: Layout
+        self, numbers: Numbers, data: TimeSeries, layout: Layout
     ) -> tuple[dict[str, Array], Details]:
         """The metrics and the series of one schedule."""
         return self._simulate(numbers, data, (), layout)
 
     def _simulate(
-        self, numbers: Numbers, forecast: Record, shape: tuple[int, ...], layout: Layout
+        self, numbers: Numbers, forecast: TimeSeries, shape: tuple[int, ...], layout: Layout
     ) -> tuple[dict[str, Array], Details]:
         def schedule(name: str) -> Array:
             paths = schedule_paths(name, forecast.length)
@@ -164,7 +163,7 @@ class OperationModel:
             holding = replace(water, reserve_m3=jnp.maximum(water.reserve_m3, water.initial_m3))
             system = replace(system, components={**kernels, "shiftable": holding})
 
-        flows = trajectory(system, forecast._replace(plans=plans), shape, layout)
+        flows = trajectory(system, forecast._replace(schedules=plans), shape, layout)
         totals = {name: flow.sum(axis=0) * forecast.step_hours for name, flow in flows.items()}
         day = Period(system, forecast, totals)
         metrics = _battery_metrics(day, flows, numbers, layout)

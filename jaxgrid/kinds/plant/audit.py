@@ -9,8 +9,8 @@ import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike
 
-from ...kernels.plant.record import Record
 from ...kernels.plant.system import System
+from ...kernels.plant.time_series import TimeSeries
 from ..audit import LIMITS, POWER_BALANCE, STORED_ENERGY, Bounded, Finding, checked, rounding_of
 from .books import AuditTerms, SimulatedComponent, StoreLevel
 from .kernel_parameters import KernelParameters
@@ -34,7 +34,7 @@ class AuditInputs(NamedTuple):
         cls,
         structure: PlantStructure,
         system: System,
-        time_series: Record,
+        time_series: TimeSeries,
         flows: Mapping[str, Array],
     ) -> "AuditInputs":
         hidden = (

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from ...charts import COLOURS
 from ...kernels.loop.arithmetic import ratio
-from ...kernels.plant import battery, kinetic
-from ...kernels.plant.record import HOURS_PER_YEAR
+from ...kernels.plant.components import battery, kinetic
+from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...quantities import Choice, Key, Lifelong, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share, lowest
 from ...scenario.tables import Table
@@ -127,7 +127,7 @@ class LinearBattery(LinearModel[battery.Battery]):
             charge_kw=Limit(float(cells.charge_kw_per_kwh) * kwh, self.path),
             discharge_kw=Limit(float(cells.discharge_kw_per_kwh) * kwh, self.path),
             round_trip=float(cells.charge_efficiency * cells.discharge_efficiency),
-            initial_share=None if cells.repeating else initial_share,
+            initial_share=None if cells.cyclic else initial_share,
             on_dc_bus=self.design.has_dc_bus,
         )
         rows.add_store(self.path, store)
@@ -242,7 +242,7 @@ class Battery(StagedComponent, CellKeys):
         arguments = inputs.arguments()
         if kinetic_numbers := inputs.inner_table("kinetic"):
             arguments["kinetic"] = kinetic.Kinetic(**kinetic_numbers)
-        return battery.Battery(**arguments, repeating=not inputs.is_given("soc_initial"))
+        return battery.Battery(**arguments, cyclic=not inputs.is_given("soc_initial"))
 
     @classmethod
     def combine(

@@ -1,8 +1,8 @@
 """The base class of a component's scenario table, which lists all that a component declares.
 
-A component has two files. Its kernel, in `kernels/plant/`, simulates it. Its table, in this folder,
-declares its keys, its flows and its part in each analysis. No analysis keeps a list of components:
-each reads these declarations, and refuses by name a component that declares nothing for it.
+A component has two files. Its kernel, in `kernels/plant/components/`, simulates it. Its table, in
+this folder, declares its keys, its flows and its part in each analysis. No analysis keeps a list of
+components: each reads these declarations, and refuses by name a component that declares nothing.
 `converter.py` is a short example, and `pumped_storage.py` a full one.
 """
 
@@ -15,9 +15,9 @@ from jax import Array
 from pydantic import PrivateAttr, model_validator
 
 from ...errors import InputError
-from ...kernels.plant import roles
-from ...kernels.plant.failures import Failing
-from ...kernels.plant.record import Record
+from ...kernels.plant.component import Component as ComponentKernel
+from ...kernels.plant.failures import FAILURE_KEYS
+from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Extent, Key, Metric, Size, number
 from ...scenario.numbers import Allowed, Number, Positive, Range, highest
 from ...scenario.tables import Table
@@ -49,7 +49,6 @@ from .keys import (
 from .linear_model import LinearModel
 from .site import SeriesRequests, SiteData
 
-FAILURE_KEYS = Failing._fields[3:]
 _MAX_FAILING_UNITS = 32  # in one table
 
 # The keyword arguments of a kernel's constructor. Their types differ from kernel to kernel.
@@ -70,7 +69,7 @@ class KernelInputs(NamedTuple):
 
     path: str
     numbers: Numbers  # of the whole scenario
-    time_series: Record
+    time_series: TimeSeries
     options: KernelArguments  # the component's `static_options`
     other_keys: tuple[str, ...]  # the keys that go to the failure model and the frequency check
 
@@ -104,7 +103,7 @@ class Component(Table):
 
     # Every component declares these. `sizing/conformance.py` checks them.
     title: ClassVar[str]  # the component's name in a report's sentences
-    kernel: ClassVar[Callable[..., roles.Component]]  # unless `build_kernel` is overridden
+    kernel: ClassVar[Callable[..., ComponentKernel]]  # unless `build_kernel` is overridden
     flows: ClassVar[Mapping[str, Flow]] = {}  # by the names that the kernel gives them
     # For the bound and foresight. A subclass doesn't inherit this, as its kernel may differ.
     linear_model: ClassVar[type[LinearModel[Any]] | Unsupported | None] = None
@@ -186,7 +185,7 @@ class Component(Table):
         return {}
 
     @classmethod
-    def build_kernel(cls, inputs: KernelInputs) -> roles.Component:
+    def build_kernel(cls, inputs: KernelInputs) -> ComponentKernel:
         """Build the kernel for a batch of designs."""
         return cls.kernel(**inputs.arguments())
 
@@ -306,7 +305,7 @@ class Component(Table):
         return ""
 
     def series_assumptions(
-        self, path: str, time_series: Record, factor_at: Callable[[str], float], currency: str
+        self, path: str, time_series: TimeSeries, factor_at: Callable[[str], float], currency: str
     ) -> list[AssumptionRow]:
         """Rows about the component's series, for a report's assumptions.
 

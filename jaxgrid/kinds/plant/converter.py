@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ...kernels.plant import converter
+from ...kernels.plant.components import converter
 from ...quantities import Key
 from ...scenario.numbers import Efficiency
 from ..audit import Bounded

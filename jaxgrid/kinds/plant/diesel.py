@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 
 from ...charts import COLOURS
 from ...errors import InputError
-from ...kernels.plant import diesel
-from ...kernels.plant.commitment import has_a_choice
+from ...kernels.plant.bus.commitment import has_a_choice
+from ...kernels.plant.components import diesel
 from ...quantities import Key, Lifelong, Metric
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
@@ -236,7 +236,9 @@ class Diesel(StagedComponent):
     def read(self, site: SiteData, path: str) -> None:
         if (curve := self._curve_per_kw()) is None:
             return
-        at_full_load = curve.idle + sum(bend * max(1 - share, 0) for share, bend in curve.bends)
+        at_full_load = curve.idle_litres_per_kw_hour + sum(
+            bend * max(1 - share, 0) for share, bend in curve.segments
+        )
         if not _PLAUSIBLE_LITRES_PER_KWH[0] <= at_full_load <= _PLAUSIBLE_LITRES_PER_KWH[1]:
             site.files.warn(
                 f"{path}.fuel_curve gives {at_full_load:.3g} litres a kWh at full load, "

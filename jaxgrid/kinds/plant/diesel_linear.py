@@ -5,8 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ...kernels.plant.diesel import Diesel
-from ...kernels.plant.record import HOURS_PER_YEAR
+from ...kernels.plant.components.diesel import Diesel
+from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ..milp import Milp, Term, lower_hull, times
 from .linear_costs import CostRows, WearByUse
 from .linear_dispatch import DispatchRows, OperatingConditions, Variables
@@ -57,7 +57,7 @@ class LinearDiesel(LinearModel[Diesel]):
     def _fuel_lines(self) -> list[FuelLine]:
         """The highest lines under the fuel curve, between the minimum load and full load."""
         curve, min_load = self.kernel.curve, self._min_load
-        bends = (share for share, _ in curve.bends if min_load < share < 1)
+        bends = (share for share, _ in curve.segments if min_load < share < 1)
         shares: Any = np.unique([min_load, 1, *bends])
         litres = np.array(curve.litres_per_hour(np.ones_like(shares), shares))
         return [FuelLine(*line) for line in lower_hull(shares, litres)]
@@ -70,8 +70,13 @@ class LinearDiesel(LinearModel[Diesel]):
 
     @property
     def commitment(self) -> UnitCommitment:
-        genset, step_hours = self.kernel, float(self.design.setting.record.step_hours)
-        penalties = (genset.min_load, genset.start_cost, genset.start_litres, genset.curve.idle)
+        genset, step_hours = self.kernel, float(self.design.context.time_series.step_hours)
+        penalties = (
+            genset.min_load,
+            genset.start_cost,
+            genset.start_litres,
+            genset.curve.idle_litres_per_kw_hour,
+        )
         has_penalty = any(value is not None and value > 0 for value in penalties)
         return UnitCommitment(
             units=float(genset.units),

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ...errors import InputError
-from ...kernels.plant.commitment import COMMITMENTS
-from ...kernels.plant.forecast import Forecast
+from ...kernels.plant.bus.commitment import COMMITMENTS
+from ...kernels.plant.bus.forecast import Forecast
 from ...kernels.plant.rules import RULES
 from ...quantities import Choice, Key
 from ...scenario.numbers import Allowed, Number, Range, Share, Words, words_of

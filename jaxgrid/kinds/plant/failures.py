@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.plant.failures import Failing
+from ...kernels.plant.failures import FAILURE_KEYS, FailureModel
 from ..interface import Numbers, Streams
-from .component import FAILURE_KEYS, Component
+from .component import Component
 from .schema import Plant
 
 _MAX_DRAWS = 100_000_000
@@ -26,11 +26,11 @@ class FailureStructure(NamedTuple):
     # Units take turns for maintenance: this component's first slot, and the number of all slots.
     maintenance_slots: tuple[int, int]
 
-    def build_kernel(self, numbers: Numbers) -> Failing:
+    def build_kernel(self, numbers: Numbers) -> FailureModel:
         paths = {key: f"{self.path}.{key}" for key in FAILURE_KEYS}
         same_for_all_designs = not any(path in numbers.varied for path in paths.values())
         values: dict[str, Any] = {key: numbers.get(path) for key, path in paths.items()}
-        return Failing(self.max_units, self.maintenance_slots, same_for_all_designs, **values)
+        return FailureModel(self.max_units, self.maintenance_slots, same_for_all_designs, **values)
 
 
 def _has(component: Component, key: str) -> bool:

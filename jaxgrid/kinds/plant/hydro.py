@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from ...charts import COLOURS
-from ...kernels.plant import hydro
+from ...kernels.plant.components import hydro
 from ...quantities import Key, Metric, Size
 from ...readers.units import RIVER
 from ...scenario.inputs import SeriesInput
@@ -131,10 +131,10 @@ class Hydro(StagedComponent):
         return AuditTerms({"output": Bounded(simulated.flow("kw"), 0, max_kw, "kW")})
 
     def describe_size(self, values: Mapping[str, float]) -> str:
-        unit_kw = hydro.rating_kw(
+        unit_kw = hydro.hydro_kw(
             values["design_flow_m3_s"], values["head_m"], values["efficiency"], values["pipe_loss"]
         )
-        return times(values["count"], unit_kw, "kW")
+        return times(values["count"], float(unit_kw), "kW")
 
     @classmethod
     def examples(cls, series: ExampleSeries) -> ExampleTables:

@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from ...charts import COLOURS
-from ...kernels.plant import hydrogen
-from ...kernels.plant.record import HOURS_PER_YEAR
+from ...kernels.plant.components import hydrogen
+from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...quantities import Key, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Share
 from ..audit import Bounded
@@ -45,18 +45,19 @@ class LinearTank(LinearModel[hydrogen.Tank]):
     )
 
     def add_dispatch(self, rows: DispatchRows) -> None:
-        tank, kernels = self.kernel, self.design.setting.components
-        fuel_cell, electrolyser = kernels.get("fuel_cell"), kernels.get("electrolyser")
+        tank, kernels = self.kernel, self.design.context.components
+        stacks = {path: k for path, k in kernels.items() if isinstance(k, hydrogen.Stack)}
+        fuel_cell, electrolyser = stacks.get("fuel_cell"), stacks.get("electrolyser")
         # An electrolyser alone still counts: it is a load, which earns money at a negative price.
         stack = fuel_cell or electrolyser
         if stack is None:
             return
         store = Store(
             capacity_kwh=Limit(float(tank.total_kg * stack.kwh_per_kg), self.path),
-            charge_kw=Limit(electrolyser.total_kw if electrolyser else 0, "electrolyser"),
-            discharge_kw=Limit(fuel_cell.total_kw if fuel_cell else 0, "fuel_cell"),
-            round_trip=stack.kwh_per_kg / electrolyser.kwh_per_kg if electrolyser else 1,
-            initial_share=None if tank.repeating else float(tank.fill_initial),
+            charge_kw=Limit(float(electrolyser.total_kw) if electrolyser else 0, "electrolyser"),
+            discharge_kw=Limit(float(fuel_cell.total_kw) if fuel_cell else 0, "fuel_cell"),
+            round_trip=float(stack.kwh_per_kg / electrolyser.kwh_per_kg) if electrolyser else 1,
+            initial_share=None if tank.cyclic else float(tank.fill_initial),
             can_spill=True,  # as a fuel cell does at its minimum load
         )
         rows.add_store(self.path, store)
@@ -128,12 +129,12 @@ class HydrogenTank(StagedComponent):
 
     @classmethod
     def build_kernel(cls, inputs: KernelInputs) -> hydrogen.Tank:
-        return hydrogen.Tank(**inputs.arguments(), repeating=not inputs.is_given("fill_initial"))
+        return hydrogen.Tank(**inputs.arguments(), cyclic=not inputs.is_given("fill_initial"))
 
     @classmethod
     def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:
         level_kg, capacity_kg = simulated.flow("level_kg"), simulated.total("kg")
-        level = StoreLevel(level_kg, 0, capacity_kg, "kg", hydrogen.USUAL_KWH_PER_KG)
+        level = StoreLevel(level_kg, 0, capacity_kg, "kg", hydrogen.TYPICAL_KWH_PER_KG)
         return AuditTerms(level=level)
 
     def connected_through(self) -> str:

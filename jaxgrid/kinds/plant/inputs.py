@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ...kernels.plant.record import Record
+from ...kernels.plant.time_series import TimeSeries
 from ...readers.files import Files
 from .schema import Plant
 from .site import SiteData
@@ -46,7 +46,7 @@ def warn_of_missing_prices(plant: Plant, files: Files, only: Collection[str] | N
                 files.warn(f"{prefix}{key} is not given, so it counts as 0")
 
 
-def series_gradients(plant: Plant, site: SiteData, gradient: Record) -> pd.DataFrame:
+def series_gradients(plant: Plant, site: SiteData, gradient: TimeSeries) -> pd.DataFrame:
     """A metric's gradient by each step of each input series, after any resampling."""
     columns = {"load.power": np.asarray(gradient.load_kw)}
     for path, component in plant.components():

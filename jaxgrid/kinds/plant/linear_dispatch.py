@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.plant.record import HOURS_PER_YEAR
+from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ..milp import Milp, Term, times
 
 Power = float | np.ndarray  # in kW: one value, or one for each step

@@ -13,14 +13,17 @@ import jax
 import numpy as np
 
 from ...kernels.economics.costs import Asset
-from ...kernels.plant import roles
-from ...kernels.plant.record import Record
+from ...kernels.plant.component import Component as ComponentKernel
+from ...kernels.plant.component import PlantContext
+from ...kernels.plant.flows import ComponentTotals
+from ...kernels.plant.roles import ComponentInputs, Source
+from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Size
 from ...scenario.tables import Table
 from .linear_costs import CostRows, WearByUse
 from .linear_dispatch import DispatchRows
 
-Kernel = TypeVar("Kernel", bound=roles.Component)
+Kernel = TypeVar("Kernel", bound=ComponentKernel)
 
 
 class KeyCoverage(NamedTuple):
@@ -58,7 +61,7 @@ class FixedDesign(NamedTuple):
     """One design of a plant. Its kernels hold NumPy scalars, and every size is at its largest."""
 
     values: Mapping[str, float]  # by path
-    setting: roles.Setting  # with the kernels and the time series
+    context: PlantContext  # with the kernels and the time series
     has_dc_bus: bool
 
 
@@ -71,10 +74,10 @@ class UnitCommitment(NamedTuple):
     matters: bool  # whether the cost depends on which units run
 
 
-def unused_assets(path: str, kernel: roles.Component, time_series: Record) -> dict[str, Asset]:
+def unused_assets(path: str, kernel: ComponentKernel, time_series: TimeSeries) -> dict[str, Asset]:
     """The assets of a kernel in a year in which it never runs, by name."""
     no_flows: dict[str, Any] = defaultdict(np.float64)
-    return kernel.assets(roles.Own(path, no_flows, time_series.step_hours))
+    return kernel.named_assets(ComponentTotals(path, no_flows, time_series.step_hours))
 
 
 class LinearModel(Generic[Kernel]):
@@ -135,7 +138,7 @@ class LinearModel(Generic[Kernel]):
                 costs.add_asset(size, dated(asset))
 
     def unused_assets(self, kernel: Kernel) -> dict[str, Asset]:
-        return unused_assets(self.path, kernel, self.design.setting.record)
+        return unused_assets(self.path, kernel, self.design.context.time_series)
 
     def sized_assets(self) -> Iterator[tuple[str, str, Asset]]:
         """Each asset as the name of the size that it grows with, its name, and itself."""
@@ -164,12 +167,12 @@ class LinearSource(LinearModel[Kernel]):
 
     def __init__(self, path: str, kernel: Kernel, design: FixedDesign) -> None:
         super().__init__(path, kernel, design)
-        source = kernel.part(design.setting._replace(path=path))
-        assert isinstance(source, roles.Source)
-        flows = source.made(roles.Row(source.series, None))
+        source = kernel.step_model(design.context._replace(path=path))
+        assert isinstance(source, Source)
+        flows = source.output(ComponentInputs(source.series))
         self.flows: dict[str, np.ndarray] = jax.tree.map(np.asarray, flows)
         self.on_dc_bus = source.behind_converter and design.has_dc_bus
-        self.reserve_kind = source.kind  # by which `[reserve]` knows it, or "" if it needs none
+        self.resource = source.resource
 
     def unclipped_kw(self) -> np.ndarray | None:
         """The output without a limit that doesn't shrink with the size. None: there is no limit."""

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from ...charts import COLOURS
 from ...errors import InputError
-from ...kernels.plant import battery, mobile
+from ...kernels.plant.components import battery, mobile
 from ...scenario.tables import Table
 from .battery import CellKeys, cell_power_terms
 from .books import AuditTerms, SimulatedComponent, StoreLevel
@@ -124,7 +124,7 @@ class Mobile(CellKeys):
     @classmethod
     def build_kernel(cls, inputs: KernelInputs) -> mobile.Mobile:
         one_pack = inputs._replace(options={"count": 1}).arguments()
-        pack = battery.Battery(**one_pack, repeating=not inputs.is_given("soc_initial"))
+        pack = battery.Battery(**one_pack, cyclic=not inputs.is_given("soc_initial"))
         return mobile.Mobile(pack=pack, **inputs.options)
 
     @classmethod

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 
 from ...charts import COLOURS
 from ...kernels.economics.costs import Asset
-from ...kernels.plant import hydro, pumped
+from ...kernels.plant.components import hydro, pumped
 from ...quantities import Extent, Key, Metric, Size, number
 from ...scenario.numbers import Amount, Efficiency, Positive
 from ..audit import Bounded
@@ -41,13 +41,13 @@ class LinearPumpedStorage(LinearModel[pumped.PumpedStorage]):
     def add_dispatch(self, rows: DispatchRows) -> None:
         plant, path = self.kernel, self.path
         one_hour_m3_s = plant.count * plant.m3 / _SECONDS_PER_HOUR  # the flow that empties it
-        capacity_kwh = hydro.rating_kw(one_hour_m3_s, plant.head_m, plant.turbine_efficiency, 0)
+        capacity_kwh = hydro.hydro_kw(one_hour_m3_s, plant.head_m, plant.turbine_efficiency, 0)
         store = Store(
             capacity_kwh=Limit(float(capacity_kwh), path),
             charge_kw=Limit(float(plant.count * plant.pump_kw), f"{path}.pump_kw"),
             discharge_kw=Limit(float(plant.count * plant.turbine_kw), f"{path}.turbine_kw"),
             round_trip=float(plant.pump_efficiency * plant.turbine_efficiency),
-            initial_share=None if plant.repeating else float(plant.fill_initial),
+            initial_share=None if plant.cyclic else float(plant.fill_initial),
         )
         rows.add_store(path, store)
 
@@ -123,7 +123,7 @@ class PumpedStorage(StagedComponent):
     @classmethod
     def build_kernel(cls, inputs: KernelInputs) -> pumped.PumpedStorage:
         is_cyclic = not inputs.is_given("fill_initial")
-        return pumped.PumpedStorage(**inputs.arguments(), repeating=is_cyclic)
+        return pumped.PumpedStorage(**inputs.arguments(), cyclic=is_cyclic)
 
     @classmethod
     def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:

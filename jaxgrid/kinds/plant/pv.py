@@ -9,8 +9,8 @@ from pydantic import model_validator
 from ...charts import COLOURS
 from ...errors import InputError, within
 from ...kernels.loop.arithmetic import exceeds
-from ...kernels.plant import pv
-from ...kernels.plant.pv import Sky
+from ...kernels.plant.components import pv
+from ...kernels.plant.components.pv import Sky
 from ...quantities import Choice, Extent, Key, Metric
 from ...readers.series import warner
 from ...readers.sky import check_noon, is_tilted, sky_series
@@ -276,7 +276,7 @@ class PV(Renewable):
             return pv.PV(**arguments)
         # Irradiance that is already tilted comes without these keys, and falls on a flat plane.
         flat: KernelArguments = dict.fromkeys(_PLANE_KEYS, 0 * inputs.time_series.step_hours)
-        return pv.WeatherPV(**flat | arguments, alike=cls.has_common_profile(inputs))
+        return pv.WeatherPV(**flat | arguments, shared_shape=cls.has_common_profile(inputs))
 
     @classmethod
     def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:

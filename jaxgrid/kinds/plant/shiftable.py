@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...charts import COLOURS
-from ...kernels.plant import shiftable
+from ...kernels.plant.components import shiftable
 from ...quantities import Choice, Extent, Key, Metric, Size
 from ...readers.units import FLOW
 from ...scenario.inputs import SeriesInput
@@ -139,7 +139,7 @@ class Shiftable(RatedUnits):
     @classmethod
     def build_kernel(cls, inputs: KernelInputs) -> shiftable.Shiftable:
         is_cyclic = not inputs.is_given("fill_initial")
-        return shiftable.Shiftable(**inputs.arguments(), repeating=is_cyclic)
+        return shiftable.Shiftable(**inputs.arguments(), cyclic=is_cyclic)
 
     @classmethod
     def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:

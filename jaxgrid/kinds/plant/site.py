@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...errors import InputError, within
-from ...kernels.plant.record import Record
+from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Key, Lifelong
 from ...readers.files import Files
 from ...readers.series import Series
@@ -106,7 +106,7 @@ class SiteData:
             "load_kw": self.load.values,
             "year_factors": np.array(year_factors) if year_factors else None,
         }
-        self.time_series = Record(**arrays, series={}, plans={}, curves={})
+        self.time_series = TimeSeries(**arrays, series={}, schedules={}, curves={})
 
     def note_scale_factor(self, scale_path: str, series_paths: Iterable[str]) -> None:
         """Note that the simulation multiplies these series by the number at `scale_path`."""

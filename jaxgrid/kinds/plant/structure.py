@@ -3,19 +3,19 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...kernels.plant.bus import Looking
-from ...kernels.plant.choosing import one_of
-from ...kernels.plant.commitment import Chosen
-from ...kernels.plant.forecast import Forecast
-from ...kernels.plant.record import Record
-from ...kernels.plant.reserve import Reserve
+from ...kernels.plant.bus.commitment import CommitmentSettings
+from ...kernels.plant.bus.forecast import Forecast, ForecastSettings
+from ...kernels.plant.bus.reserve import Reserve
+from ...kernels.plant.bus.security import DroopResponse, FrequencySettings
+from ...kernels.plant.bus.topology import DispatchSettings
+from ...kernels.plant.failures import FAILURE_KEYS
 from ...kernels.plant.rules import RULES
-from ...kernels.plant.security import Frequency, Response
-from ...kernels.plant.system import Survival, System
+from ...kernels.plant.system import SurvivalSettings, System
+from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Metric
 from ...scenario.numbers import words_of
 from ..interface import Numbers, table_of
-from .component import FAILURE_KEYS, Component, KernelInputs
+from .component import Component, KernelInputs
 from .declarations import FrequencyResponse
 from .dispatch import LOOK_AHEAD_DEFAULTS
 from .failures import FailureStructure, failure_structures
@@ -41,20 +41,22 @@ class ComponentStructure(NamedTuple):
         """Whether the table is one of several of its kind, such as "diesel.big"."""
         return "." in self.path
 
-    def kernel_inputs(self, numbers: Numbers, time_series: Record) -> KernelInputs:
+    def kernel_inputs(self, numbers: Numbers, time_series: TimeSeries) -> KernelInputs:
         response = self.table.frequency_response
         frequency_keys = response.defaults if isinstance(response, FrequencyResponse) else ()
         other_keys = (*FAILURE_KEYS, *frequency_keys)
         return KernelInputs(self.path, numbers, time_series, dict(self.options), other_keys)
 
-    def droop_response(self, numbers: Numbers) -> Response | None:
+    def droop_response(self, numbers: Numbers) -> DroopResponse | None:
         """The component's inertia, droop and lags. None if it does not support the frequency."""
         response = self.table.frequency_response
         if not isinstance(response, FrequencyResponse) or not response.defaults:
             return None
         values = table_of(numbers, self.path)
         inertia_s = values.get("inertia_s", 0 * values["droop"])
-        return Response(inertia_s, values["droop"], *(values[key] for key in response.lag_keys))
+        return DroopResponse(
+            inertia_s, values["droop"], *(values[key] for key in response.lag_keys)
+        )
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class PlantStructure:
     def has(self, path: str) -> bool:
         return any(component.path == path for component in self.components)
 
-    def build_system(self, numbers: Numbers, time_series: Record) -> System:
+    def build_system(self, numbers: Numbers, time_series: TimeSeries) -> System:
         """Build the kernels of the plant from the `numbers` of a batch of designs."""
         kernels = {
             component.path: component.table.build_kernel(
@@ -113,24 +115,30 @@ class PlantStructure:
             )
             for component in self.components
         }
-        reserve = table_of(numbers, "reserve")
         year_paths = (f"{component.path}.install_year" for component in self.components)
         return System(
             components=kernels,
-            reserve=Reserve(**reserve) if reserve else None,
-            frequency=self._frequency(numbers),
+            dispatch=self._dispatch(numbers),
             survival=self._survival(numbers),
-            failing={failure.path: failure.build_kernel(numbers) for failure in self.failures},
-            rule=one_of([RULES[name] for name in self.rules], numbers.get("dispatch.rule")),
-            commitment=Chosen(self.commitments, numbers.get("dispatch.commitment")),
-            setpoint_soc=numbers["dispatch.setpoint_soc"],
-            looking=self._look_ahead(numbers),
+            failures={failure.path: failure.build_kernel(numbers) for failure in self.failures},
             load_scale=numbers.get("load.scale"),
             load_growth_rate=numbers.get("load.growth_rate"),
             stage_years=tuple(numbers[path] for path in year_paths if numbers.given(path)),
         )
 
-    def _frequency(self, numbers: Numbers) -> Frequency | None:
+    def _dispatch(self, numbers: Numbers) -> DispatchSettings:
+        reserve = table_of(numbers, "reserve")
+        return DispatchSettings(
+            rules=[RULES[name] for name in self.rules],
+            rule_index=numbers.get("dispatch.rule"),
+            commitment=CommitmentSettings(self.commitments, numbers.get("dispatch.commitment")),
+            setpoint_soc=numbers["dispatch.setpoint_soc"],
+            forecast=self._look_ahead(numbers),
+            reserve=Reserve(**reserve) if reserve else None,
+            frequency=self._frequency(numbers),
+        )
+
+    def _frequency(self, numbers: Numbers) -> FrequencySettings | None:
         if self.frequency is None:
             return None
         responses = {
@@ -138,16 +146,16 @@ class PlantStructure:
             for component in self.components
             if (response := component.droop_response(numbers)) is not None
         }
-        return Frequency(*self.frequency, responses, **table_of(numbers, "frequency"))
+        return FrequencySettings(*self.frequency, responses, **table_of(numbers, "frequency"))
 
-    def _survival(self, numbers: Numbers) -> Survival | None:
+    def _survival(self, numbers: Numbers) -> SurvivalSettings | None:
         if self.survival is None:
             return None
-        return Survival(*self.survival, **table_of(numbers, "survival"))
+        return SurvivalSettings(*self.survival, **table_of(numbers, "survival"))
 
-    def _look_ahead(self, numbers: Numbers) -> Looking | None:
+    def _look_ahead(self, numbers: Numbers) -> ForecastSettings | None:
         if "look_ahead" not in self.rules:
             return None
         # Foresight compares every rule, also for a scenario that doesn't have these numbers.
         shares: dict[str, Any] = LOOK_AHEAD_DEFAULTS | table_of(numbers, "dispatch")
-        return Looking(self.forecast, shares["run_share"], shares["fill_share"])
+        return ForecastSettings(self.forecast, shares["run_share"], shares["fill_share"])

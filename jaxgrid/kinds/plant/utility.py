@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ...charts import COLOURS
 from ...errors import within
-from ...kernels.plant import utility
-from ...kernels.plant.record import HOURS_PER_YEAR, Record
+from ...kernels.plant.components import utility
+from ...kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
 from ...quantities import Choice, Extent, Key, Lifelong, Metric, Size, amount, number
 from ...readers.clock import parse_zone, zone_label
 from ...readers.series import Series
@@ -316,7 +316,7 @@ class Utility(StagedComponent):
             weights = end_shares * (rates[months] + missing_rate)
         month_goes_on = (end_shares == 0) * 1.0
         billing = utility.Billing._make([month_goes_on, weights, billed_months])
-        site.time_series.plans[path] = billing
+        site.time_series.schedules[path] = billing
 
     def series_gradients(
         self, site: SiteData, path: str, gradient: dict[str, np.ndarray]
@@ -351,7 +351,7 @@ class Utility(StagedComponent):
         return ", ".join(f"{number(kw, 3)} kW {direction}" for direction, kw in built.items())
 
     def series_assumptions(
-        self, path: str, time_series: Record, factor_at: Callable[[str], float], currency: str
+        self, path: str, time_series: TimeSeries, factor_at: Callable[[str], float], currency: str
     ) -> list[AssumptionRow]:
         series, rows = time_series.series[path], list[AssumptionRow]()
         if "price" in series:

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...kernels.plant.utility import Billing, Utility, export_credit_key
+from ...kernels.plant.components.utility import Billing, Utility, export_credit_key
 from ..milp import Term, times
 from .linear_costs import CostRows
 from .linear_dispatch import DispatchRows
@@ -30,7 +30,7 @@ class LinearUtility(LinearModel[Utility]):
 
     def __init__(self, path: str, kernel: Utility, design: FixedDesign) -> None:
         super().__init__(path, kernel, design)
-        time_series = design.setting.record
+        time_series = design.context.time_series
         constants = {"available": 1, "price": kernel.price, "export_price": kernel.export_price}
         series = {
             key: np.ones(time_series.length) * values
@@ -99,12 +99,12 @@ class LinearUtility(LinearModel[Utility]):
             share = kw / max(*limits_kw.values(), 1e-9)
             terms: list[Term] = [(1, costs.size(path)), (-share, costs.size(f"{path}.{key}"))]
             costs.program.require("sizes", (), terms, 0)
-        if (billing := self.design.setting.record.plans.get(path)) is not None:
+        if (billing := self.design.context.time_series.schedules.get(path)) is not None:
             self._add_demand_charge(costs, billing)
 
     def _add_demand_charge(self, costs: CostRows, billing: Billing) -> None:
         utility, imports = self.kernel, costs.dispatch.output_kw[self.path]
-        month_ends = np.flatnonzero(billing.weight + 1 - billing.lasting)
+        month_ends = np.flatnonzero(billing.weight + 1 - billing.month_continues)
         peaks = costs.program.variables(month_ends.shape, 0, np.inf)
         months = np.searchsorted(month_ends, np.arange(len(imports))) % len(month_ends)
         costs.program.require("peaks", imports.shape, [(1, peaks[months]), (-1, imports)], 0)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from ...charts import COLOURS
 from ...errors import InputError, within
-from ...kernels.plant import wind
+from ...kernels.plant.components import wind
 from ...quantities import Choice, Extent, Key, Metric
 from ...readers.air import STANDARD_KG_M3, air_density
 from ...readers.curve import read_curve
@@ -282,9 +282,11 @@ class Wind(Renewable):
         arguments = inputs.arguments()
         if rotor := inputs.inner_table("rotor"):
             has_common_profile = cls.has_common_profile(inputs, "kw")
-            return wind.WindFarm(**arguments, rotor=wind.Rotor(**rotor), alike=has_common_profile)
+            return wind.WindFarm(
+                **arguments, rotor=wind.Rotor(**rotor), shared_shape=has_common_profile
+            )
         if inputs.path in inputs.time_series.curves:
-            return wind.WindFarm(**arguments, alike=cls.has_common_profile(inputs))
+            return wind.WindFarm(**arguments, shared_shape=cls.has_common_profile(inputs))
         return wind.Wind(**arguments)
 
     @classmethod

@@ -1,6 +1,6 @@
 """Advice on a sizing scenario: doubtful inputs, and how rare its outages may be."""
 
-from ...kernels.plant.record import HOURS_PER_YEAR
+from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...readers.files import Files
 from ...scenario.numbers import highest, lowest
 from ..plant.project import Project

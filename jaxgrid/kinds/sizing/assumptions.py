@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...charts import Part
-from ...kernels.plant.record import HOURS_PER_YEAR, Record
+from ...kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
 from ...quantities import Lifelong, amount
 from ...scenario.numbers import words_of
 from ..interface import View
@@ -51,7 +51,7 @@ def _undrawn_factor(view: View, plant: Sizing, path: str) -> float:
     return 1 if distribution and not distribution.relative else view.numbers[path]
 
 
-def load_in_words(view: View, plant: Sizing, time_series: Record) -> str:
+def load_in_words(view: View, plant: Sizing, time_series: TimeSeries) -> str:
     """The first year's energy and peak."""
     factor = _undrawn_factor(view, plant, "load.scale") * (plant.load.year_factors or [1])[0]
     yearly_kwh = np.average(time_series.load_kw, weights=time_series.weights) * HOURS_PER_YEAR
@@ -61,7 +61,9 @@ def load_in_words(view: View, plant: Sizing, time_series: Record) -> str:
     return f"{amount(factor * yearly_kwh, 'kWh')} a year, peak {amount(peak_kw, 'kW')}"
 
 
-def _time_series_rows(view: View, plant: Sizing, time_series: Record) -> Iterator[AssumptionRow]:
+def _time_series_rows(
+    view: View, plant: Sizing, time_series: TimeSeries
+) -> Iterator[AssumptionRow]:
     title = "Load, synthetic" if plant.load.synthetic else "Load"
     if plant.load.year_factors or fixed_value(view, plant, "load.growth_rate") != 0:
         title += ", in year 1"
@@ -71,7 +73,7 @@ def _time_series_rows(view: View, plant: Sizing, time_series: Record) -> Iterato
     step_hours = float(time_series.step_hours)
     days = len(time_series.load_kw) * step_hours / 24
     length = "1 day" if days == 1 else f"{amount(days)} days"
-    yield ["Record", f"{length}, in steps of {step_hours * 60:g} minutes"]
+    yield ["TimeSeries", f"{length}, in steps of {step_hours * 60:g} minutes"]
     drawn_weather = {
         "years": "a whole year of the record",
         "blocks": f"blocks of {plant.uncertainty.block_days} days, drawn from the same season",
@@ -95,7 +97,7 @@ def _trend_rows(view: View, plant: Sizing, parts: list[Part]) -> Iterator[Assump
 
 
 def assumptions(
-    view: View, plant: Sizing, time_series: Record, parts: list[Part]
+    view: View, plant: Sizing, time_series: TimeSeries, parts: list[Part]
 ) -> list[AssumptionRow]:
     """The main assumptions behind a design that has these `parts`."""
     numbers = view.numbers

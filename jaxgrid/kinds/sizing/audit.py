@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import Notice
-from ...kernels.plant.record import HOURS_PER_YEAR
+from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...quantities import number
 from ..audit import COSTS, STORED_ENERGY, TOTALS, Audit, Bounded, Finding, checked
 from ..interface import View

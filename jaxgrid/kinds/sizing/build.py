@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import within
-from ...kernels.plant.outcome import Span
+from ...kernels.plant.simulation import YearSettings
 from ...readers.files import Files
 from ..interface import Case
 from ..plant.failures import failure_sampler
@@ -73,7 +73,7 @@ def build(scenario: Sizing, files: Files) -> Case:
         sampled=model.sampled if model.years_differ else None,
         draw=combined_sampler(days, missions, failures),
         realisations=None if failures else _default_realisations(scenario, days),
-        step_slopes=lambda gradient: series_gradients(scenario, site, gradient.record),
+        step_slopes=lambda gradient: series_gradients(scenario, site, gradient.time_series),
     )
 
 
@@ -84,7 +84,7 @@ def _model(scenario: Sizing, site: SiteData, cycle_steps: int | None) -> SizingM
         structure=PlantStructure.of(scenario, site.step_hours, survival),
         salvage=project.salvage,
         cycle_steps=cycle_steps,
-        span=Span(project.horizon_years),
+        year_settings=YearSettings(project.horizon_years),
         years_differ=bool(scenario.changing_paths()),
         has_baseline=scenario.has_baseline,
         has_tariff=project.tariff_per_kwh is not None,

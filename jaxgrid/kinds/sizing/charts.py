@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ...charts import Chart, Item, listing, plain, standard_error, traces
-from ...kernels.plant.record import Record
+from ...kernels.plant.time_series import TimeSeries
 from ..interface import View
 from ..plant.summary import equipment
 from .comparison import (
@@ -141,7 +141,7 @@ def _hardest_year(view: View) -> tuple[View, str]:
 
 
 def report_items(
-    time_series: Record, plant: Sizing, baseline: Mapping[str, float], view: View
+    time_series: TimeSeries, plant: Sizing, baseline: Mapping[str, float], view: View
 ) -> list[Item]:
     """All that a report shows of the design in `view`, in order."""
     before_grant = view.changed({"project.grant": 0.0}) if gets_grant(view) else None

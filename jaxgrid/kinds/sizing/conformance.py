@@ -262,9 +262,9 @@ class _TrialPlant:
         values = {path: highest(number) for path, number in scenario.numbers().items()}
         owners: dict[str, str] = {}
         with jax.enable_x64(True):
-            system, _ = numpy_system(scenario, case.model, case.data.record, values)
+            system, _ = numpy_system(scenario, case.model, case.data.time_series, values)
             for path, kernel in system.components.items():
-                for name in unused_assets(path, kernel, case.data.record):
+                for name in unused_assets(path, kernel, case.data.time_series):
                     if owners.setdefault(name, path) != path:
                         yield (
                             f"{owners[name]} and {path} both have an asset named {name!r}, so one "

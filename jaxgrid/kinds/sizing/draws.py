@@ -1,7 +1,7 @@
 """The data of a sizing study, and its random draws: days of weather, missions and failures."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from jax.typing import ArrayLike
 
 from ...errors import InputError
 from ...kernels.loop.lazy import Lazy, expanded
-from ...kernels.plant.mobile import Missions
-from ...kernels.plant.record import Record
+from ...kernels.plant.components.mobile import Missions
+from ...kernels.plant.time_series import TimeSeries
 from ...readers.series import Series
 from ..interface import Streams
 from ..plant.failures import FailureSampler
@@ -30,7 +31,7 @@ AnyArray = Array | np.ndarray | np.generic  # NumPy's, until the engine puts it 
 class SizingData(NamedTuple):
     """The arrays that a sizing model runs on."""
 
-    record: Record
+    time_series: TimeSeries
     changes_so_far: AnyArray | None = None  # in each step, the packs' shift changes up to it
     day_steps: AnyArray | None = None  # 0, 1, ... for the steps of one day, if days are drawn
     baseline: dict[str, Any] | None = None  # the baseline's values as scalar arrays, by path
@@ -45,20 +46,24 @@ class Draw(NamedTuple):
 
     days: AnyArray | None  # the days of the time series that make the year
     missions: Missions | None  # at the start, and then at each shift change
-    failures: dict[str, np.ndarray] | None
+    failures: Mapping[str, ArrayLike] | None
 
     def applied(self, data: SizingData) -> SizingData:
         """The study's data in this realisation."""
-        time_series = data.record._replace(failures=self.failures)
+        time_series = data.time_series._replace(failure_draws=self.failures)
         if self.days is not None:
             time_series = time_series._replace(steps=_steps_of_days(self.days, data.day_steps))
         if self.missions is not None:
             missions = _missions_by_step(self.missions, data.changes_so_far)
-            time_series = time_series._replace(plans=time_series.plans | {"mobile": missions})
+            time_series = time_series._replace(
+                schedules=time_series.schedules | {"mobile": missions}
+            )
         # A source's model runs before the time loop. It takes the drawn year if the batch shares
         # one, and otherwise the whole time series that the batch draws from.
         is_shared = jax.tree.leaves(self)[0].ndim == 1
-        return data._replace(record=expanded(time_series.taken()) if is_shared else time_series)
+        return data._replace(
+            time_series=expanded(time_series.reordered()) if is_shared else time_series
+        )
 
 
 def _steps_of_days(days: Any, day_steps: Any) -> Lazy:

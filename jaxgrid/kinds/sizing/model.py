@@ -12,9 +12,10 @@ from jax import Array
 from ...kernels.economics.costs import Project
 from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
+from ...kernels.plant.finance import AGAINST_BASELINE, Finance
+from ...kernels.plant.flows import total
 from ...kernels.plant.life import in_condition
-from ...kernels.plant.outcome import AGAINST_BASELINE, Outcome, Span, simulated
-from ...kernels.plant.roles import total
+from ...kernels.plant.simulation import Outcome, YearSettings, simulate
 from ...kernels.plant.survival import survival_curve
 from ...kernels.plant.system import trajectory
 from ...kernels.plant.totals import yearly_totals
@@ -56,7 +57,7 @@ class SizingModel:
     structure: PlantStructure
     salvage: str
     cycle_steps: int | None  # the steps of the whole years, where part of another year follows
-    span: Span
+    year_settings: YearSettings
     years_differ: bool  # whether the plant or its load changes over the years
     has_baseline: bool
     has_tariff: bool
@@ -83,7 +84,7 @@ class SizingModel:
 
     def sampled(self, years: int) -> "SizingModel":
         """A quicker model, which simulates about so many `years` and estimates the others."""
-        return replace(self, span=self.span._replace(samples=years))
+        return replace(self, year_settings=self.year_settings._replace(samples=years))
 
     def metrics(
         self,
@@ -105,10 +106,11 @@ class SizingModel:
         layout: Layout,
     ) -> Outcome:
         project = Project(**table_of(numbers, "project"), salvage=self.salvage)
-        system = self.structure.build_system(numbers, data.record)
-        commitment = system.commitment._replace(tabulate=layout.whole and bool(shape))
-        system = replace(system, commitment=commitment, repeats_after_steps=self.cycle_steps)
-        return simulated(system, project, data.record, names, shape, layout, self.span)
+        system = self.structure.build_system(numbers, data.time_series)
+        commitment = system.dispatch.commitment._replace(tabulate=layout.whole and bool(shape))
+        dispatch = system.dispatch._replace(commitment=commitment)
+        system = replace(system, dispatch=dispatch, cycle_steps=self.cycle_steps)
+        return simulate(system, project, data.time_series, names, shape, layout, self.year_settings)
 
     def _evaluate(
         self,
@@ -128,11 +130,11 @@ class SizingModel:
         if relative:
             numbers = numbers.changed(data.baseline or {})
             # One run of the baseline serves all designs, unless their draws or their prices differ.
-            arrays = jax.tree.leaves(data.record)
+            arrays = jax.tree.leaves(data.time_series)
             draws_differ = any(isinstance(array, Lazy) or array.ndim > 1 for array in arrays)
             differs = draws_differ or any(number.ndim for number in numbers.values())
             baseline = self._simulate(["npc"], numbers, data, shape if differs else (), layout)
-            metrics |= {name: outcome.against(baseline, name) for name in relative}
+            metrics |= {name: outcome.finance.against(baseline.finance, name) for name in relative}
         return metrics, outcome
 
     def details(
@@ -140,43 +142,48 @@ class SizingModel:
     ) -> tuple[dict[str, Array], Details]:
         """The usual metrics of one design, and its series, costs and years."""
         names = [name for name, metric in self.declared.items() if not metric.on_request]
-        metrics, outcome = self._evaluate(names, numbers, data, (), layout)
-        system, time_series, counted = outcome.system, outcome.record, outcome.counted
+        metrics, (operation, finance) = self._evaluate(names, numbers, data, (), layout)
+        system, time_series, counted = operation.system, operation.time_series, operation.counted
         yearly = None
-        if (years := outcome.years) and (shown_year := data.year) is not None:
+        if (years := operation.years) and (shown_year := data.year) is not None:
             index = jnp.asarray(shown_year) - 1
             condition = jax.tree.map(lambda by_year: by_year[index], years.condition)
             system, time_series = in_condition(system, time_series, condition)
             counted = yearly_totals(system, time_series, ["unmet_kw"], (), layout)[1]
             yearly = {
-                name: outcome.each_year.metric(name) for name in names if self.declared[name].yearly
+                name: operation.each_year.metric(name)
+                for name in names
+                if self.declared[name].yearly
             }
             for path, health in years.condition.health.items():
-                yearly[f"{path}.health"] = health * years.condition.built.get(path, 1)
+                yearly[f"{path}.health"] = health * years.condition.installed.get(path, 1)
             yearly["load_kwh"] = years.totals["demand_kw"]
         assert counted is not None
         start = counted.start
         flows = trajectory(system, time_series, (), layout, start)
         return metrics, Details(
             columns=flow_columns(self.structure, system, flows),
-            costs=dict(zip(outcome.assets, jnp.stack(outcome.costs, axis=1), strict=True)),
-            cash_flow=_cash_flow(outcome, self.has_tariff),
+            costs=dict(zip(finance.assets, jnp.stack(finance.costs, axis=1), strict=True)),
+            cash_flow=_cash_flow(finance, self.has_tariff),
             yearly=yearly,
-            project_years=outcome.project.years,
+            project_years=operation.project.years,
             shown_year=data.year,
             survival=survival_curve(system, time_series, start, layout)
             if system.survival
             else None,
             audit_inputs=AuditInputs.of(self.structure, system, time_series, flows),
-            passes=Passes(counted.laps, counted.gained_shares),
+            passes=Passes(counted.passes, counted.gained_shares),
         )
 
 
-def _cash_flow(outcome: Outcome, has_tariff: bool) -> dict[str, Array]:
+def _cash_flow(finance: Finance, has_tariff: bool) -> dict[str, Array]:
     """The payments in each year from 0, and the sum of their present values up to each year."""
-    ledger = (outcome if outcome.horizon else replace(outcome, horizon=MAX_PROJECT_YEARS)).ledger
+    if finance.operation.horizon:
+        ledger = finance.ledger
+    else:  # the costs had a closed form, so no years were listed
+        ledger = Finance(replace(finance.operation, horizon=MAX_PROJECT_YEARS)).ledger
     columns = {name: by_asset.sum(axis=0) for name, by_asset in ledger.paid._asdict().items()}
     columns["present_to_date"] = jnp.cumsum(total(part.sum(axis=0) for part in ledger.present))
     if has_tariff:
-        columns["revenue"] = outcome.revenue
+        columns["revenue"] = finance.revenue
     return columns

@@ -11,7 +11,6 @@ from ...scenario.numbers import Range
 from ...scenario.tables import flattened
 from ...scenario.uncertainty import Uncertainty
 from ..plant.keys import MAX_PROJECT_YEARS
-from ..plant.mobile import Mobile as Mobile
 from ..plant.project import Project
 from ..plant.schema import Plant
 from ..plant.security import Survival

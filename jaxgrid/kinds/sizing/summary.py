@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...charts import Part, Summary
-from ...kernels.plant.record import Record
+from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Choice, Size, amount
 from ...scenario.numbers import Range
 from ..interface import View
@@ -40,7 +40,7 @@ def _settings(view: View, plant: Sizing, parts: list[Part]) -> Iterator[str]:
 def summary(
     view: View,
     plant: Sizing,
-    time_series: Record,
+    time_series: TimeSeries,
     before_grant: View | None,
     comparisons: list[str],
 ) -> Summary:

@@ -1,10 +1,10 @@
-"""Dispatch rules. A rule shares a step's deficit between the diesels and the battery."""
+"""Dispatch rules. A rule shares the net load of a step between the gensets and the batteries."""
 
 from .battery_first import battery_first
 from .cycle_charging import cycle_charging
 from .diesel_first import diesel_first
+from .interface import Rule
 from .look_ahead import look_ahead
-from .situation import Rule
 
 RULES: dict[str, Rule] = {
     "battery_first": battery_first,

@@ -1,10 +1,8 @@
-"""For an emergency in which fuel is no object. No scenario can choose it."""
+"""The rule for an emergency in which fuel is not limited. No scenario can choose it."""
 
-from ..fleet import Fleet
-from .situation import Dispatch, Situation
+from .interface import Observation, Order
 
 
-def all_out(fleet: Fleet, now: Situation) -> Dispatch:
-    """Every unit that can runs, and keeps storage as full as it can."""
-    diesel_kw = fleet.output_kw(fleet.available, now.deficit_kw - now.charge_kw)
-    return Dispatch(fleet.available, diesel_kw, now.deficit_kw - diesel_kw)
+def all_out(now: Observation) -> Order:
+    """Run every available genset, and keep the stores as full as possible."""
+    return Order(output_kw=now.net_load_kw - now.charge_kw, all_units=True)

@@ -2,17 +2,15 @@
 
 import jax.numpy as jnp
 
-from ...loop.arithmetic import greater
-from ..fleet import Fleet
-from .situation import Dispatch, Situation
+from .interface import Observation, Order
 
 
-def diesel_first(fleet: Fleet, now: Situation) -> Dispatch:
-    """The battery covers a deficit below one unit's minimum, and what exceeds the fleet."""
-    demand_kw = now.deficit_kw
-    if fleet.unit_min_kw is not None:
-        demand_kw = jnp.where(demand_kw < fleet.unit_min_kw - fleet.tolerance_kw, 0, demand_kw)
-    # A small deficit that the battery can't cover shows in `firm_kw`, and so starts a unit.
-    units = fleet.units_for(greater(demand_kw, now.firm_kw), now.deficit_kw)
-    diesel_kw = fleet.output_kw(units, now.deficit_kw)
-    return Dispatch(units, diesel_kw, now.deficit_kw - diesel_kw)
+def diesel_first(now: Observation) -> Order:
+    """The gensets carry the net load, unless it is below the minimum load of one unit.
+
+    The batteries cover such a small net load, and what exceeds the gensets' rating.
+    """
+    rating_kw = now.net_load_kw
+    if now.unit_min_kw is not None:
+        rating_kw = jnp.where(rating_kw < now.unit_min_kw - now.tolerance_kw, 0, rating_kw)
+    return Order(output_kw=now.net_load_kw, rating_kw=rating_kw, expected_kw=now.net_load_kw)

@@ -1,16 +1,16 @@
-"""With a forecast, gensets that will have to run anyway do so while they can be well loaded."""
+"""With a forecast, gensets that will have to run anyway run early, while they are well loaded."""
 
-from ...loop.arithmetic import greater, lesser
-from ..fleet import Fleet
-from .situation import Dispatch, Situation
+from ...loop.arithmetic import maximum, minimum
+from .interface import Observation, Order
 
 
-def look_ahead(fleet: Fleet, now: Situation) -> Dispatch:
-    """If the batteries won't last, they cover only what would leave a unit lightly loaded."""
-    assert now.ahead is not None
-    lacking_kw, run_share, fill_share = now.ahead
-    early_kw = lesser(lacking_kw, now.deficit_kw) - run_share * fleet.smallest_kw
-    units = fleet.units_for(greater(now.firm_kw, early_kw), greater(now.beyond_kw, early_kw))
-    useful_kw = lesser(lacking_kw, now.deficit_kw - fill_share * now.charge_kw)
-    diesel_kw = fleet.output_kw(units, greater(now.beyond_kw, useful_kw))
-    return Dispatch(units, diesel_kw, now.deficit_kw - diesel_kw)
+def look_ahead(now: Observation) -> Order:
+    """If the batteries won't last, save them for loads that would leave a unit lightly loaded."""
+    assert now.outlook is not None
+    lacking_kw, run_share, fill_share = now.outlook
+    early_kw = minimum(lacking_kw, now.net_load_kw) - run_share * now.smallest_unit_kw
+    return Order(
+        output_kw=minimum(lacking_kw, now.net_load_kw - fill_share * now.charge_kw),
+        rating_kw=early_kw,
+        expected_kw=maximum(now.shortfall_kw, early_kw),
+    )

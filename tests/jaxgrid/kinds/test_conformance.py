@@ -10,7 +10,8 @@ from pydantic import create_model
 
 import jaxgrid as jg
 from jaxgrid.kernels.economics import costs
-from jaxgrid.kernels.plant.renewable import Making
+from jaxgrid.kernels.plant.component import Component
+from jaxgrid.kernels.plant.components.renewable import OutputModel, RenewableModel
 from jaxgrid.kinds import operation, sizing
 from jaxgrid.kinds.audit import Bounded
 from jaxgrid.kinds.plant.books import AuditTerms
@@ -35,18 +36,18 @@ def test_every_component_conforms(key):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GeothermalKernel(costs.RatedUnits):
+class GeothermalKernel(costs.RatedUnits, Component):
     """A toy source that always gives its rating."""
 
     def output_kw(self):
         return self.total_kw
 
-    def part(self, setting):
-        ones = jnp.ones_like(setting.record.load_kw)
-        return Making((ones, lambda row: self.output_kw() * row), kind="")
+    def step_model(self, context):
+        ones = jnp.ones_like(context.time_series.load_kw)
+        return RenewableModel(OutputModel(ones, lambda row: self.output_kw() * row), None)
 
     def assets(self, totals):
-        return {totals.path: self.asset()}
+        return {"": self.asset()}
 
 
 class LinearGeothermal(LinearSource):
@@ -159,7 +160,7 @@ def test_a_missing_declaration_is_a_fault(table, expected, list_component):
 
 
 class SharesAnAsset(GeothermalKernel):
-    def assets(self, totals):
+    def named_assets(self, totals):
         return {"wells": self.asset()}
 
 

@@ -92,7 +92,7 @@ def test_pypsas_commitment_cases(load, coal, gas, on, gas_kw, costs, monkeypatch
     evaluator = jg.load({"load": {"power": load}, "diesel": fleet})._evaluator
     scenario, case = evaluator.scenario, evaluator.case
     with jax.enable_x64(True):
-        plant = linear_plant(scenario, case.model, case.data.record, scenario.numbers())
+        plant = linear_plant(scenario, case.model, case.data.time_series, scenario.numbers())
         dispatches = [optimal_dispatch(plant, 60, {f"diesel.{on}": np.ones(5)})]
         require = Milp.require
 

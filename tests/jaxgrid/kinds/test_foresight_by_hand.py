@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.kernels.plant.failures import FAILURE_KEYS
 from jaxgrid.kinds import sizing
 from jaxgrid.kinds.plant.battery import Battery
-from jaxgrid.kinds.plant.component import FAILURE_KEYS
 from jaxgrid.kinds.plant.converter import Converter
 from jaxgrid.kinds.sizing.foresight import coverage, operator
 from jaxgrid.scenario.tables import Table

@@ -18,8 +18,8 @@ def test_a_table_gives_the_lowest_of_many_line_segments(seed):
         heights = xp.where(x <= ends, touches * (touches - 2 * x), np.inf)
         return xp.where(x > ends.max(), -1, heights.argmin()).astype("f4")
 
-    found = jax.jit(lambda x: tabulated(lambda x: lowest(x, jnp), ends).at(x))(x)
-    right = [lowest(one, np) for one in x.astype(float)]
+    actual = jax.jit(lambda x: tabulated(lambda x: lowest(x, jnp), ends).at(x))(x)
+    expected = [lowest(one, np) for one in x.astype(float)]
     # Where two lines cross, rounding may decide.
-    assert len(np.unique(right)) > 40 and np.mean(found != np.array(right)) < 0.002
-    np.testing.assert_array_equal(found[5000:], right[5000:])
+    assert len(np.unique(expected)) > 40 and np.mean(actual != np.array(expected)) < 0.002
+    np.testing.assert_array_equal(actual[5000:], expected[5000:])

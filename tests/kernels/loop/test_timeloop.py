@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from jaxgrid.kernels.loop.arithmetic import greater, lesser
+from jaxgrid.kernels.loop.arithmetic import maximum, minimum
 from jaxgrid.kernels.loop.fusion import _in_one_loop, fuse_step
 from jaxgrid.kernels.loop.lazy import Lazy
 from jaxgrid.kernels.loop.timeloop import Layout, accumulate, laps, scan
@@ -78,7 +78,7 @@ def test_passes_begin_with_the_warm_up_and_repeat_while_any_design_asks(
 
 
 def tank(capacities, level, row):
-    level = lesser(greater(level * 0.9 + row, 0), capacities)
+    level = minimum(maximum(level * 0.9 + row, 0), capacities)
     return level, {"square": level**2, "unused": 1 / level}
 
 

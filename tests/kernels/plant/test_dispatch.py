@@ -29,9 +29,9 @@ def test_batch_equals_a_numpy_loop(rule, simple):
         designs["converter.kw"] = np.arange(40) % 7 * 20.0
         designs["diesel.min_load"] = np.arange(40) % 5 / 4
     expected = [reference.simulate(changed(scenario, row))[1] for row in designs.to_dict("records")]
-    found = jg.load(scenario | {"precision": "float64"}).evaluate(designs)
+    actual = jg.load(scenario | {"precision": "float64"}).evaluate(designs)
     expected = pd.DataFrame(expected).astype(float)
-    pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-7, atol=1e-6)
+    pd.testing.assert_frame_equal(actual[expected.columns], expected, rtol=1e-7, atol=1e-6)
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -85,7 +85,7 @@ def test_cycle_charging_keeps_on_to_the_set_point():
     ]
 
 
-def test_rounding_residue_starts_no_diesel_and_is_no_outage():
+def test_rounding_error_starts_no_diesel_and_is_no_outage():
     # The battery holds exactly the first half of the load; three units exactly carry the rest.
     scenario = {
         "load": {"power": np.full(24, 0.3)},
@@ -113,5 +113,5 @@ def test_yearly_figures_hold_over_years_of_minutes_in_float32():
         fine[table] = day[table] | {key: timed(np.tile(np.repeat(day[table][key], 60), 1096), 1)}
     expected = jg.load(day).simulate().metrics
     del expected["diesel_starts"], expected["longest_outage_hours"]
-    found = jg.load(fine).simulate().metrics
-    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=2e-5)
+    actual = jg.load(fine).simulate().metrics
+    assert {name: actual[name] for name in expected} == pytest.approx(expected, rel=2e-5)

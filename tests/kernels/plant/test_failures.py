@@ -19,11 +19,11 @@ def plant(load_kw, realisations, hours=1000, **diesel):
     }
 
 
-def assert_within_errors(study, designs, **right):
-    found = study.evaluate(designs, [name + end for name in right for end in ("", "_se")])
-    for name, value in right.items():
-        assert (abs(found[name] - value) <= 3 * found[f"{name}_se"] + 1e-3).all(), found
-        assert (found[f"{name}_se"] < 0.2 * np.array(value) + 1e-3).all()
+def assert_within_errors(study, designs, **expected):
+    actual = study.evaluate(designs, [name + end for name in expected for end in ("", "_se")])
+    for name, value in expected.items():
+        assert (abs(actual[name] - value) <= 3 * actual[f"{name}_se"] + 1e-3).all(), actual
+        assert (actual[f"{name}_se"] < 0.2 * np.array(value) + 1e-3).all()
 
 
 @pytest.mark.slow
@@ -39,7 +39,7 @@ def test_the_ieee_systems_loss_of_load(system, peak, draws, lole, eens):
     keys = units.rename(columns={"mw": "kw"})[["count", "kw", *FAILS]].to_dict("records")
     scenario = {
         "load": {"power": peak * pd.read_csv(folder / "rts_load.csv")["share_of_peak"].to_numpy()},
-        "diesel": [own | {"name": f"kind {place}"} for place, own in enumerate(keys)],
+        "diesel": [table | {"name": f"kind {place}"} for place, table in enumerate(keys)],
         "dispatch": {"commitment": "in_order"},
         "uncertainty": {"realisations": draws},
     }
@@ -62,7 +62,7 @@ def test_shortage_is_binomial_from_the_first_hour_and_outages_begin_at_the_chain
     assert_within_errors(short, {}, unmet_hours=876)
 
 
-def test_more_units_see_the_same_failures_and_the_lanes_make_no_difference():
+def test_more_units_see_the_same_failures_and_batching_makes_no_difference():
     study = jg.load(plant(15, 6, count={"min": 0, "max": 5}, **FAILS))
     names = ["unmet_kwh", "unmet_kwh_worst", "outages"]
     few, many = (study.evaluate({"diesel.count": np.arange(n) % 6}, names) for n in (6, 72))
@@ -76,15 +76,15 @@ def test_more_units_see_the_same_failures_and_the_lanes_make_no_difference():
 def test_stratified_draws_beat_their_standard_error():
     scenario = plant(5, 32, hours=500, **FAILS)
     each = [jg.load(scenario, {"uncertainty.seed": seed}) for seed in range(60)]
-    found = pd.concat(own.evaluate({}, ["unmet_hours", "unmet_hours_se"]) for own in each)
-    assert found["unmet_hours"].std() < 0.75 * found["unmet_hours_se"].mean()
+    actual = pd.concat(study.evaluate({}, ["unmet_hours", "unmet_hours_se"]) for study in each)
+    assert actual["unmet_hours"].std() < 0.75 * actual["unmet_hours_se"].mean()
 
 
 def test_maintenance_takes_each_unit_out_in_turn():
     stops = {"count": 3, "maintenance_hours": 100, "maintenance_per_year": 4}
     study = jg.load(plant(25, 3, hours=8760, **stops))
-    found = study.evaluate({"load.scale": [1, 0.8]}, ["unmet_hours_worst", "outages"])
-    np.testing.assert_allclose(found, [[1200, 12], [0, 0]], atol=1)
+    actual = study.evaluate({"load.scale": [1, 0.8]}, ["unmet_hours_worst", "outages"])
+    np.testing.assert_allclose(actual, [[1200, 12], [0, 0]], atol=1)
 
 
 def test_only_a_start_can_fail_to_start():
@@ -113,7 +113,7 @@ def test_every_kind_of_component_can_fail_and_the_power_balances():
 
 
 @pytest.mark.parametrize("path", ["battery", "converter"])
-def test_what_is_down_passes_nothing(path):
+def test_a_component_that_is_down_carries_no_power(path):
     scenario = {
         "load": {"power": np.ones(200)},
         "battery": {"kwh": 1000, "soc_initial": 1},
@@ -124,26 +124,30 @@ def test_what_is_down_passes_nothing(path):
     assert_within_errors(study, {}, unmet_share=0.1)
 
 
-def test_time_to_repair_can_vary_and_has_the_slope_of_its_mean():
+def test_time_to_repair_can_vary_and_has_the_derivative_of_its_mean():
     study = jg.load(plant(10.5, 200, hours=500, kw=10, **FAILS))
     assert_within_errors(
         study, {"diesel.mttr_hours": [10, 30]}, unmet_kwh=8760 * (0.5 + np.array([1, 2.5]))
     )
-    slopes = study.sensitivity({}, "unmet_kwh")["gradient"]
-    right = 87_600 * np.array([90, -10]) / 100**2
-    np.testing.assert_allclose(slopes[["diesel.mttr_hours", "diesel.mttf_hours"]], right, rtol=0.1)
+    gradients = study.sensitivity({}, "unmet_kwh")["gradient"]
+    expected = 87_600 * np.array([90, -10]) / 100**2
+    np.testing.assert_allclose(
+        gradients[["diesel.mttr_hours", "diesel.mttf_hours"]], expected, rtol=0.1
+    )
 
 
 @pytest.mark.slow
-def test_too_few_draws_for_a_limit_are_told_with_enough():
+def test_too_few_draws_for_a_limit_get_a_warning_with_the_number_needed():
     scenario = plant(15, 8, count={"min": 2, "max": 5}, capex_per_kw=1, fuel_price=1, **FAILS)
     search = {"minimize": "npc", "population": 8, "generations": 3}
     rare, common = (
         jg.load(scenario).optimize(limits={"unmet_hours": {"max": most}}, **search).warnings
         for most in (40, 3000)
     )
-    assert any("8 realisations are too few for the limit on unmet_hours" in own for own in rare)
-    assert not any("too few" in own for own in common)
+    assert any(
+        "8 realisations are too few for the limit on unmet_hours" in warning for warning in rare
+    )
+    assert not any("too few" in warning for warning in common)
 
 
 def lasting(load, survival, realisations=1, **tables):
@@ -181,7 +185,7 @@ def test_reopts_survival_cases():
         ("diesel.big", {"load_share": 0.7}, 3),
     ],
 )
-def test_the_curve_is_that_of_a_loop_over_every_start(lose, more, spare_kw):
+def test_the_survival_curve_equals_a_loop_over_every_start(lose, more, spare_kw):
     random = np.random.default_rng(0)
     load, sun = random.uniform(2, 9, 60), np.maximum(np.sin(np.arange(60) / 24 * 2 * np.pi), 0)
     tables = {
@@ -190,16 +194,16 @@ def test_the_curve_is_that_of_a_loop_over_every_start(lose, more, spare_kw):
         "diesel": [{"name": "big", "kw": 9}, {"name": "small", "kw": 3}],
     }
     run = lasting(load, {"lose": lose, "hours": 9} | more, **tables).simulate()
-    firsts_kwh, right = np.roll(run.series["battery_soc"], 1) * 30, np.zeros(9)
+    firsts_kwh, expected = np.roll(run.series["battery_soc"], 1) * 30, np.zeros(9)
     for start, kwh in enumerate(firsts_kwh):
         for hour in range(9):
             t = (start + hour) % 60
             need = load[t] * more.get("load_share", 1) - 16 * sun[t] - spare_kw
             if need > min(kwh, 8):
                 break
-            kwh, right[hour] = min(kwh - max(need, -8), 30), right[hour] + 1 / 60
-    np.testing.assert_allclose(run.tables["survival"]["survival"], right, atol=1e-5)
-    assert 0 < right[-1] < 1 and run.metrics["survival"] == pytest.approx(right[-1], abs=1e-5)
+            kwh, expected[hour] = min(kwh - max(need, -8), 30), expected[hour] + 1 / 60
+    np.testing.assert_allclose(run.tables["survival"]["survival"], expected, atol=1e-5)
+    assert 0 < expected[-1] < 1 and run.metrics["survival"] == pytest.approx(expected[-1], abs=1e-5)
     assert "survival" in run.figures()
 
 
@@ -207,8 +211,8 @@ def test_a_stock_of_fuel_lasts_as_long_as_it_burns():
     diesel = {"kw": 10, "idle_litres_per_kw_hour": 0, "litres_per_kwh": 0.25}
     study = lasting([8] * 24, {"lose": "fuel", "fuel_litres": 11, "hours": 8}, diesel=diesel)
     assert list(study.simulate().tables["survival"]["survival"].round(5)) == [1] * 5 + [0] * 3
-    found = study.evaluate({"survival.fuel_litres": [15, 17]}, ["survival"])["survival"]
-    assert list(found) == pytest.approx([0, 1])
+    actual = study.evaluate({"survival.fuel_litres": [15, 17]}, ["survival"])["survival"]
+    assert list(actual) == pytest.approx([0, 1])
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from jaxgrid.kinds.plant.mobile import Mobile
 from jaxgrid.kinds.sizing.draws import Rota
-from jaxgrid.kinds.sizing.schema import Mobile
 from tests import reference
 from tests.helpers import changed, imbalance_kw, timed, village, village_designs
 
@@ -51,7 +51,7 @@ def test_equals_a_loop_that_follows_each_pack_and_balances(case):
     designs["shiftable.tank_count"] = 1 + np.arange(12) % 4
     designs["converter.kw"] = 30.0 * (1 + np.arange(12) % 5)
     study = jg.load(scenario | {"precision": "float64"})
-    found, hours = study.evaluate(designs), case[-1] / 60
+    actual, hours = study.evaluate(designs), case[-1] / 60
     for row, design in enumerate(designs.to_dict("records")):
         expected, metrics = reference.simulate(changed(scenario, design), luck())
         series = study.simulate(design).series
@@ -59,7 +59,7 @@ def test_equals_a_loop_that_follows_each_pack_and_balances(case):
             np.testing.assert_allclose(series[name], values, atol=1e-5, err_msg=f"{name} {row}")
         metrics["water_shortage_m3"] = expected["water_shortage_m3_h"].mean() * 8760
         metrics["water_overflow_m3"] = expected["water_overflow_m3_h"].mean() * 8760
-        assert found.loc[row, list(metrics)].to_dict() == pytest.approx(metrics, 1e-6, 1e-6)
+        assert actual.loc[row, list(metrics)].to_dict() == pytest.approx(metrics, 1e-6, 1e-6)
 
         assert imbalance_kw(series) < 1e-8
         choosing = series[
@@ -72,7 +72,7 @@ def test_equals_a_loop_that_follows_each_pack_and_balances(case):
         )
         rise = np.diff(series["water_level_m3"], prepend=2 * design["shiftable.tank_count"])
         np.testing.assert_allclose(rise, inflow * hours, atol=1e-8)
-    assert found["water_shortage_m3"].max() > 0 and found["mission_loss_share"].max() > 0
+    assert actual["water_shortage_m3"].max() > 0 and actual["mission_loss_share"].max() > 0
 
 
 def test_missions_reach_their_long_run_figures():

@@ -33,35 +33,37 @@ def by_year(payments):
 
 
 @pytest.mark.slow
-def test_a_life_is_that_of_a_loop_over_every_step_of_every_year():
+def test_a_project_life_equals_a_loop_over_every_step_of_every_year():
     scenario = changed(ageing_village(), {"battery.install_year": 5})
     study = jg.load(scenario | EXACT)
     run, (rows, payments) = study.simulate(year=9), reference_life.life(scenario)
-    right, found = pd.DataFrame(rows), run.metrics
+    expected, actual = pd.DataFrame(rows), run.metrics
     for name in ("fuel_litres", "unmet_kwh", "diesel_hours", "battery_cycles", "battery.health"):
-        np.testing.assert_allclose(run.years[name], right[name], rtol=1e-7, atol=1e-6, err_msg=name)
-    assert (np.diff(right["battery.health"][5:]) > 0).any() and imbalance_kw(run.series) < 1e-9
-    assert run.series["diesel_kw"].mean() * 8760 == pytest.approx(right["diesel_kwh"][8])
-    assert found["fuel_litres"] == pytest.approx(right["fuel_litres"].mean())
-    assert found["unmet_share_worst_year"] == pytest.approx(right["unmet_share"].max())
-    assert found["longest_outage_hours"] == right["longest_outage_hours"].max()
+        np.testing.assert_allclose(
+            run.years[name], expected[name], rtol=1e-7, atol=1e-6, err_msg=name
+        )
+    assert (np.diff(expected["battery.health"][5:]) > 0).any() and imbalance_kw(run.series) < 1e-9
+    assert run.series["diesel_kw"].mean() * 8760 == pytest.approx(expected["diesel_kwh"][8])
+    assert actual["fuel_litres"] == pytest.approx(expected["fuel_litres"].mean())
+    assert actual["unmet_share_worst_year"] == pytest.approx(expected["unmet_share"].max())
+    assert actual["longest_outage_hours"] == expected["longest_outage_hours"].max()
 
-    npc, energy = present(payments), npf.npv(RATE, [0, *right["served_kwh"]])
-    assert [found["npc"], found["lcoe"]] == pytest.approx([npc, npc / energy])
+    npc, energy = present(payments), npf.npv(RATE, [0, *expected["served_kwh"]])
+    assert [actual["npc"], actual["lcoe"]] == pytest.approx([npc, npc / energy])
     assert run.costs["total"].sum() == pytest.approx(npc)
-    assert found["npv"] == pytest.approx(0.75 * energy - npc)
+    assert actual["npv"] == pytest.approx(0.75 * energy - npc)
     flow = run.tables["cash_flow"]
     np.testing.assert_allclose(flow.iloc[:, :5].sum(axis=1), by_year(payments))
-    real = npf.irr(0.75 * np.array([0, *right["served_kwh"]]) - by_year(payments))
-    assert found["project_irr"] == pytest.approx((1 + real) * 1.02 - 1)
+    real = npf.irr(0.75 * np.array([0, *expected["served_kwh"]]) - by_year(payments))
+    assert actual["project_irr"] == pytest.approx((1 + real) * 1.02 - 1)
 
     # The baseline is the wind farm and the gensets, as they stand.
     standing = {"pv.count": 0, "battery.count": 0, "converter.kw": 0, "project.grant": 0}
-    theirs = reference_life.life(changed(scenario, standing))[1]
-    assert found["saving"] == pytest.approx(present(theirs) - npc)
+    baseline_payments = reference_life.life(changed(scenario, standing))[1]
+    assert actual["saving"] == pytest.approx(present(baseline_payments) - npc)
     worst = study.evaluate({}, ["renewable_share_worst_year", "fuel_litres_worst_year"]).iloc[0]
     assert list(worst) == pytest.approx(
-        [right["renewable_share"].min(), right["fuel_litres"].max()]
+        [expected["renewable_share"].min(), expected["fuel_litres"].max()]
     )
 
 
@@ -72,11 +74,11 @@ def test_a_life_in_which_nothing_changes_is_the_one_year():
     nothing = {"load.growth_rate": 0, "pv.fade_rate": 0, "battery.fade_per_year": 0}
     designs = village_designs(20)
     plain["project"]["salvage"], names = "annuity", ["lcoe", "unmet_share", "battery_life_years"]
-    assert_alike(*(jg.load(plain, own).evaluate(designs, names) for own in (nothing, {})))
+    assert_alike(*(jg.load(plain, changes).evaluate(designs, names) for changes in (nothing, {})))
 
 
 @pytest.mark.slow
-def test_a_batch_of_lives_and_of_project_lengths_is_its_designs():
+def test_a_batch_of_lives_and_of_project_lengths_equals_its_designs_one_by_one():
     study, designs = jg.load(ageing_village()), village_designs(6)
     designs["project.years"], designs["pv.install_year"] = (
         [14, 9, 5, 14, 12, 3],
@@ -90,8 +92,10 @@ def test_a_batch_of_lives_and_of_project_lengths_is_its_designs():
 def test_year_factors_stand_for_growth():
     scenario = {"load": {"power": [1] * 24, "growth_rate": 0.04}, "project": {"years": 4}}
     listed = {"load.growth_rate": None, "load.year_factors": list(1.04 ** np.arange(4))}
-    found, right = (jg.load(scenario, own).evaluate({}, ["unmet_kwh"]) for own in (listed, {}))
-    assert_alike(found, right)
+    actual, expected = (
+        jg.load(scenario, changes).evaluate({}, ["unmet_kwh"]) for changes in (listed, {})
+    )
+    assert_alike(actual, expected)
 
 
 def test_reopts_escalation_begins_in_the_first_year():
@@ -149,7 +153,7 @@ def test_homers_kinetic_year_hour_by_hour():
     assert run.metrics["spilled_kwh"] == pytest.approx(1643.084, abs=1e-2)
 
 
-def test_the_kinetic_model_is_its_two_wells_integrated():
+def test_the_kinetic_model_equals_the_integrated_differential_equations():
     """At ten minutes, a step's constant power empties the available well just as the step ends."""
     load = timed([30.0] * 12 + [0] * 12 + [30] * 6, 10)
     free = {"soc_min": 0, "discharge_kw_per_kwh": 10, "discharge_efficiency": 1}
@@ -166,26 +170,26 @@ def test_the_kinetic_model_is_its_two_wells_integrated():
 
 
 @pytest.mark.slow
-def test_raw_slopes_through_the_years_are_central_differences():
+def test_raw_gradients_through_the_years_equal_central_differences():
     study = jg.load(changed(ageing_village(48), {"project.years": 8}) | EXACT)
     at = {"battery.kwh": 91.3, "pv.kw": 117.1, "load.growth_rate": 0.041, "wind.fade_rate": 0.02}
     at |= {"battery.fade_per_cycle": 1.1e-4, "diesel.fuel_escalation_rate": 0.03}
     names = ["npc", "lcoe", "saving", "project_irr", "unmet_share_worst_year"]
     with jax.enable_x64(True):
-        slopes = jax.jit(jax.jacfwd(study.function(names, raw=True)))(at)
+        gradients = jax.jit(jax.jacfwd(study.function(names, raw=True)))(at)
     nudges = np.vstack([np.eye(len(at)), -np.eye(len(at))]) * 1e-6
-    found = study.evaluate(pd.DataFrame((1 + nudges) * list(at.values()), columns=list(at)), names)
+    actual = study.evaluate(pd.DataFrame((1 + nudges) * list(at.values()), columns=list(at)), names)
     for name in names:
-        right = (found[name][: len(at)].to_numpy() - found[name][len(at) :].to_numpy()) / 2e-6
-        own = [float(slopes[name][path]) * value for path, value in at.items()]
-        np.testing.assert_allclose(own, right, rtol=1e-4, atol=1e-7, err_msg=name)
+        expected = (actual[name][: len(at)].to_numpy() - actual[name][len(at) :].to_numpy()) / 2e-6
+        elasticities = [float(gradients[name][path]) * value for path, value in at.items()]
+        np.testing.assert_allclose(elasticities, expected, rtol=1e-4, atol=1e-7, err_msg=name)
 
 
 @pytest.mark.slow
-def test_sampled_years_keep_the_cost_and_never_flatter_the_worst_year():
+def test_sampled_years_keep_the_cost_and_never_understate_the_worst_year():
     study, designs = jg.load(ageing_village(480)), village_designs(40)
     designs["pv.install_year"] = np.random.default_rng(0).integers(1, 15, 40)
     names = ["npc", "unmet_share_worst_year"]
-    found, right = (study.evaluate(designs, names, sample_years=n) for n in (5, None))
-    assert 0 < (found["npc"] / right["npc"] - 1).abs().median() < 0.005
-    assert (found[names[1]] > right[names[1]] * 0.98 - 1e-4).all()
+    actual, expected = (study.evaluate(designs, names, sample_years=n) for n in (5, None))
+    assert 0 < (actual["npc"] / expected["npc"] - 1).abs().median() < 0.005
+    assert (actual[names[1]] > expected[names[1]] * 0.98 - 1e-4).all()

@@ -26,8 +26,8 @@ def test_the_reference_numbers_of_ouessant():
         columns=[*paths, *metrics, "battery_cycles"],
     )
     expected = table.drop(columns=paths)
-    found = jg.load(OUESSANT).evaluate(table[paths], list(expected))
-    np.testing.assert_allclose(found, expected, rtol=1e-4)
+    actual = jg.load(OUESSANT).evaluate(table[paths], list(expected))
+    np.testing.assert_allclose(actual, expected, rtol=1e-4)
 
 
 @needs_shared
@@ -91,5 +91,5 @@ def test_random_designs_agree_with_microgrids_py(minutes):
     designs = village_designs(24)
     rows = [by_microgrids(changed(scenario, d), minutes / 60) for d in designs.to_dict("records")]
     expected = pd.DataFrame(rows)
-    found = jg.load(scenario).evaluate(designs, list(expected))
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-3, atol=1e-5)
+    actual = jg.load(scenario).evaluate(designs, list(expected))
+    pd.testing.assert_frame_equal(actual, expected, rtol=1e-3, atol=1e-5)

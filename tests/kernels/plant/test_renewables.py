@@ -34,9 +34,9 @@ def test_pv_agrees_with_pvlib(sky_model):
 
     study = site(pv={"kw": 10, "sky_model": sky_model})
     tilts, azimuths = [0, 30, 60, 90, 45], [180, 180, 120, 270, 0]
-    found = study.evaluate({"pv.tilt_deg": tilts, "pv.azimuth_deg": azimuths}, ["spilled_kwh"])
+    actual = study.evaluate({"pv.tilt_deg": tilts, "pv.azimuth_deg": azimuths}, ["spilled_kwh"])
     expected = [expected_kw(*plane).sum() for plane in zip(tilts, azimuths, strict=True)]
-    np.testing.assert_allclose(found["spilled_kwh"], expected, rtol=1e-4)
+    np.testing.assert_allclose(actual["spilled_kwh"], expected, rtol=1e-4)
     # By default the panels face the equator at the latitude's angle.
     hourly = study.simulate().series["pv_kw"]
     np.testing.assert_allclose(hourly, expected_kw(place["latitude"], 180), atol=1e-3)
@@ -49,10 +49,10 @@ def test_wind_agrees_with_interpolation_at_any_hub_height():
     curve = {"speed_m_s": SPEEDS, "power_kw": POWERS}
     study = site(wind={"count": 3, "kw": 250, "power_curve": curve, "tower_capex_per_m": 100})
     heights = np.array([10, 25, 80])
-    found = study.evaluate({"wind.hub_height_m": heights}, ["spilled_kwh", "capex"])
+    actual = study.evaluate({"wind.hub_height_m": heights}, ["spilled_kwh", "capex"])
     hourly = [3 * np.interp(speed * (h / 10) ** (1 / 7), SPEEDS, POWERS, 0, 0) for h in heights]
-    np.testing.assert_allclose(found["spilled_kwh"], np.sum(hourly, axis=1), rtol=1e-5)
-    np.testing.assert_allclose(found["capex"], 300 * heights)
+    np.testing.assert_allclose(actual["spilled_kwh"], np.sum(hourly, axis=1), rtol=1e-5)
+    np.testing.assert_allclose(actual["capex"], 300 * heights)
     series = study.simulate({"wind.hub_height_m": 80}).series
     np.testing.assert_allclose(series["wind_kw"], hourly[-1], atol=5e-3)
 
@@ -62,8 +62,8 @@ def test_output_scales_with_rating_only_if_the_curves_own_is_given(curve_kw, mul
     curve = {"speed_m_s": SPEEDS, "power_kw": POWERS}
     wind = {"kw": 250, "speed": np.full(24, 6.0), "power_curve": curve, "curve_kw": curve_kw}
     study = jg.load({"load": {"power": np.zeros(24)}, "wind": wind})
-    found = study.evaluate({"wind.kw": [0, 250, 500]}, ["spilled_kwh"])["spilled_kwh"]
-    np.testing.assert_allclose(found, np.array(multiples) * 50 * 8760, rtol=1e-5)
+    actual = study.evaluate({"wind.kw": [0, 250, 500]}, ["spilled_kwh"])["spilled_kwh"]
+    np.testing.assert_allclose(actual, np.array(multiples) * 50 * 8760, rtol=1e-5)
 
 
 def test_songs_module_and_rotor_follow_their_equations():

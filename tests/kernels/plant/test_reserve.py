@@ -24,15 +24,15 @@ def test_the_battery_covers_a_cloud_without_more_power_through_the_converter():
         "converter.kw": [15, 11.1, 10.9, 15, 15],
         "battery.discharge_kw_per_kwh": np.array([1000, 1000, 1000, 5.7, 5.5]) / 1000,
     }
-    found = jg.load(SUNNY).evaluate(designs, ["diesel_hours", "capacity_shortage_share"])
-    assert found["diesel_hours"].tolist() == [0, 0, 8760, 0, 8760]
-    assert not found["capacity_shortage_share"].any()
+    actual = jg.load(SUNNY).evaluate(designs, ["diesel_hours", "capacity_shortage_share"])
+    assert actual["diesel_hours"].tolist() == [0, 0, 8760, 0, 8760]
+    assert not actual["capacity_shortage_share"].any()
 
 
 def test_a_cloud_that_the_battery_covers_is_no_event_for_the_frequency():
     watched = {"frequency.nominal_hz": 50, "frequency.load_step_share": 0}
-    found = jg.load(changed(SUNNY, watched | {"frequency.pv_loss_share": 1}))
-    assert found.evaluate({}, ["nadir_hz"]).squeeze() == 50
+    actual = jg.load(changed(SUNNY, watched | {"frequency.pv_loss_share": 1}))
+    assert actual.evaluate({}, ["nadir_hz"]).squeeze() == 50
 
 
 @needs_shared
@@ -72,5 +72,5 @@ def test_the_genset_runs_in_the_same_hours_as_homers(name, demanded_hours):
     [("cycle_charging", 538.254, 0.03), ("load_following", 399.097, 0.07)],
 )
 def test_homers_fuel(name, litres, tolerance):
-    found = jg.load(HOMER / f"homer_{name}.toml").evaluate({}, ["fuel_litres"]).squeeze()
-    assert found == pytest.approx(litres, rel=tolerance)
+    actual = jg.load(HOMER / f"homer_{name}.toml").evaluate({}, ["fuel_litres"]).squeeze()
+    assert actual == pytest.approx(litres, rel=tolerance)

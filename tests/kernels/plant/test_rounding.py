@@ -41,8 +41,8 @@ def test_a_full_battery_that_cannot_discharge_lowers_no_import():
         "battery": {"kwh": 1, "discharge_kw_per_kwh": 0},
         "utility": {"import_kw": 100, "price": 0.1, "shave_above_kw": 50},
     }
-    found = jg.load(tables).evaluate(SIZES, ["utility.import_kwh"])["utility.import_kwh"]
-    assert found.min() > 8759.99
+    actual = jg.load(tables).evaluate(SIZES, ["utility.import_kwh"])["utility.import_kwh"]
+    assert actual.min() > 8759.99
 
 
 def test_a_tiny_battery_cycles_as_often_beside_one_of_size_zero():

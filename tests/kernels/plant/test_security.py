@@ -17,7 +17,7 @@ from tests.helpers import (
     village,
 )
 
-WATCHED = {"frequency.nominal_hz": 50}
+WITH_FREQUENCY = {"frequency.nominal_hz": 50}
 
 
 @pytest.mark.parametrize(
@@ -81,18 +81,18 @@ def test_an_empty_or_following_battery_forms_no_grid():
         "battery": {"kwh": 100, "soc_initial": 1},
         "frequency": {"nominal_hz": 60},
     }
-    found = jg.load(scenario).evaluate({"battery.soc_initial": [1, 0]})
-    assert list(found["insecure_hours"]) == [0, 8760] and found["nadir_hz"][0] > 59.9
+    actual = jg.load(scenario).evaluate({"battery.soc_initial": [1, 0]})
+    assert list(actual["insecure_hours"]) == [0, 8760] and actual["nadir_hz"][0] > 59.9
     following = jg.load(scenario, {"battery.grid_forming": False}).evaluate({})
     assert following["nadir_hz"][0] == 0 and np.isfinite(following["rocof_hz_per_s"][0])
 
 
 @pytest.mark.slow
-def test_watching_changes_nothing_and_securing_keeps_the_balance():
+def test_the_frequency_check_changes_nothing_and_secure_dispatch_keeps_the_balance():
     scenario = changed(village(240), {"dispatch.rule": "cycle_charging", "diesel.count": 4})
-    secure = WATCHED | {"dispatch.secure": True}
+    secure = WITH_FREQUENCY | {"dispatch.secure": True}
     plain, watched, series = (
-        jg.load(scenario, own).simulate().series for own in ({}, WATCHED, secure)
+        jg.load(scenario, changes).simulate().series for changes in ({}, WITH_FREQUENCY, secure)
     )
     assert_alike(watched[plain.columns], plain)
     assert series["insecure"].mean() < 0.7 * watched["insecure"].mean()
@@ -100,27 +100,27 @@ def test_watching_changes_nothing_and_securing_keeps_the_balance():
     assert imbalance_kw(series) < 1e-3 and (series["insecure"] == beyond).all()
 
 
-def test_insecure_hours_have_the_slope_of_their_trend():
+def test_insecure_hours_have_the_derivative_of_their_trend():
     load = np.random.default_rng(0).uniform(20, 120, 4000)
     battery = {"kwh": 1e7, "soc_initial": 1, "discharge_kw_per_kwh": 1e-5}
     study = jg.load({"load": {"power": load}, "battery": battery, "frequency": {"nominal_hz": 50}})
     ends = study.evaluate({"battery.kwh": [0.9e7, 1.1e7]}, ["insecure_hours"])["insecure_hours"]
-    slope = study.sensitivity({}, "insecure_hours")["gradient"]["battery.kwh"]
-    assert slope == pytest.approx(np.diff(ends)[0] / 0.2e7, rel=0.2)
+    gradient = study.sensitivity({}, "insecure_hours")["gradient"]["battery.kwh"]
+    assert gradient == pytest.approx(np.diff(ends)[0] / 0.2e7, rel=0.2)
 
 
 @pytest.mark.slow
 def test_an_hour_becomes_a_frequency_scenario_and_the_report_follows_it(tmp_path):
     relay = {"frequency.relay.stages": {"a": {"hz": 49.9, "shed_share": 0.1}}}
-    changes = WATCHED | {"diesel.count": 4, "diesel.kw": 4, "battery.kwh": 30, "pv.kw": 40}
+    changes = WITH_FREQUENCY | {"diesel.count": 4, "diesel.kw": 4, "battery.kwh": 30, "pv.kw": 40}
     study = jg.load(SITE, changes)
     series = study.simulate().series
     for step in (series["diesel_units"].idxmax(), series["diesel_units"].idxmin()):
-        found = jg.load(study.frequency_scenario(step=step)).simulate().metrics
-        assert found["rocof_hz_per_s"] <= series["rocof_hz_per_s"][step] * 1.001
-        assert -0.1 < found["nadir_hz"] - max(series["nadir_hz"][step], 45) < 0.3
+        actual = jg.load(study.frequency_scenario(step=step)).simulate().metrics
+        assert actual["rocof_hz_per_s"] <= series["rocof_hz_per_s"][step] * 1.001
+        assert -0.1 < actual["nadir_hz"] - max(series["nadir_hz"][step], 45) < 0.3
     run = jg.load(SITE, changes | relay).simulate()
-    table = next(own for own in run._sheets["the design"] if "full model" in own.title)
+    table = next(sheet for sheet in run._sheets["the design"] if "full model" in sheet.title)
     assert "transients" in run.figures() and all(row[3] < 0.1 and row[5] > 0 for row in table.rows)
     hour = ["--set", "frequency.nominal_hz=60", "--step", 10, "--out", tmp_path / "hour.toml"]
     assert cli("transient", SITE, *hour).exit_code == 0
@@ -143,14 +143,14 @@ def test_of_equally_large_gensets_the_worst_trip_counts(order):
 def test_a_genset_that_does_not_run_slows_no_governor(slow_kw):
     slow = {"name": "slow", "kw": slow_kw, "valve_s": 2, "engine_s": 1}
     frequency = {"nominal_hz": 50, "trip": False, "load_step_share": 0.2}
-    found = frequency_of(frequency=frequency, diesel=[{"name": "main", "kw": 100}, slow])
-    assert found == pytest.approx([49.39, 0], abs=0.005)
+    actual = frequency_of(frequency=frequency, diesel=[{"name": "main", "kw": 100}, slow])
+    assert actual == pytest.approx([49.39, 0], abs=0.005)
 
 
 def test_a_battery_of_size_zero_slows_no_other():
-    found = frequency_of(
+    actual = frequency_of(
         frequency={"nominal_hz": 50, "load_step_share": 0.5},
         pv={"kw": 100, "profile": np.ones(4)},
         battery=[{"name": "main", "kwh": 100}, {"name": "unbuilt", "kwh": 0, "lag_s": 2}],
     )
-    assert found[0] == pytest.approx(49.63, abs=0.005)
+    assert actual[0] == pytest.approx(49.63, abs=0.005)

@@ -29,13 +29,13 @@ def test_a_flow_by_the_month_or_the_day_is_laid_on_the_loads_dates(tmp_path):
     load = pd.Series(1.0, pd.date_range("2023-01-30", periods=96, freq="h"))
     days = pd.DataFrame({"date": pd.date_range("2023", periods=365), "Q (L/s)": np.arange(365)})
     days.to_csv(tmp_path / "river.csv", index=False)
-    for flow, right in (
+    for flow, expected in (
         (list(range(12)), [0, 0, 1, 1]),
         (list(range(365)), [29, 30, 31, 32]),
         ({"file": tmp_path / "river.csv"}, [0.029, 0.03, 0.031, 0.032]),
     ):
-        found = series_of({"load": {"power": load}, "hydro": RIVER | {"flow": flow}})["hydro"]
-        np.testing.assert_allclose(found, np.repeat(right, 24))
+        actual = series_of({"load": {"power": load}, "hydro": RIVER | {"flow": flow}})["hydro"]
+        np.testing.assert_allclose(actual, np.repeat(expected, 24))
 
 
 @needs_shared
@@ -43,8 +43,8 @@ def test_the_pumped_year():
     load, sun, _ = ouessant_per_kw()
     pumped = {"m3": 50_000, "head_m": 100, "pump_kw": 1000, "turbine_kw": 1000, "fill_initial": 0}
     scenario = {"load": {"power": load}, "pv": {"kw": 6000, "profile": sun}, "diesel": {"kw": 1800}}
-    found = jg.load(scenario | {"pumped_storage": pumped}).evaluate({}, ["diesel_kwh"])
-    assert found.iloc[0, 0] == pytest.approx(3_188_935.83, abs=2)
+    actual = jg.load(scenario | {"pumped_storage": pumped}).evaluate({}, ["diesel_kwh"])
+    assert actual.iloc[0, 0] == pytest.approx(3_188_935.83, abs=2)
 
 
 @needs_shared
@@ -60,16 +60,16 @@ def test_the_hydrogen_year_and_its_first_filling():
         "hydrogen_tank": {"kg": 12_000},
     }
     run = jg.load(scenario, {"hydrogen_tank.fill_initial": 0.5}).simulate()
-    right = {"unmet_kwh": 12_746.6, "unmet_hours": 10, "fuel_cell.kwh": 651_687,
+    expected = {"unmet_kwh": 12_746.6, "unmet_hours": 10, "fuel_cell.kwh": 651_687,
              "fuel_cell.hours": 1169, "fuel_cell.starts": 133, "electrolyser.kwh": 1_944_905,
              "electrolyser.hours": 2050, "electrolyser.starts": 161}  # fmt: skip
-    assert {name: run.metrics[name] for name in right} == pytest.approx(right, rel=2e-5)
+    assert {name: run.metrics[name] for name in expected} == pytest.approx(expected, rel=2e-5)
     assert "ends 6,000 kg lower" in str(run.warnings)
     made, used = jg.load(scenario).evaluate({}, ["electrolyser.kg", "fuel_cell.kg"]).iloc[0]
     assert made == pytest.approx(used, abs=10)
 
 
-def test_no_seasonal_store_lives_off_its_first_filling():
+def test_no_seasonal_store_uses_up_its_initial_level():
     scenario, _ = everything()
     study = jg.load(scenario, dict.fromkeys((*FIRST_LEVELS, "utility", "diesel")))
     designs = pd.DataFrame(study._space.random(64, seed=0))
@@ -82,20 +82,20 @@ def test_no_seasonal_store_lives_off_its_first_filling():
     assert (used > 100).sum() > 15
 
 
-def test_all_of_them_give_a_plain_loops_numbers():
+def test_a_plant_with_every_store_equals_a_plain_loop():
     scenario, series = everything()
     study = jg.load(scenario)
     designs = pd.DataFrame(study._space.random(6, seed=2))[list(SIZES)]
     numbers, year = numba_loops.constants(scenario), numba_everything.year.py_func
-    right = [year(numbers, own, series) for own in designs.to_numpy()]
-    np.testing.assert_allclose(study.evaluate(designs, METRICS), right, rtol=2e-4, atol=1)
+    expected = [year(numbers, sizes, series) for sizes in designs.to_numpy()]
+    np.testing.assert_allclose(study.evaluate(designs, METRICS), expected, rtol=2e-4, atol=1)
 
 
 @pytest.mark.parametrize(
-    ("case", "right"), [("utility", 111_089.12), ("hydrogen", 126_678.08), ("pumped", 112_846.2)]
+    ("case", "expected"), [("utility", 111_089.12), ("hydrogen", 126_678.08), ("pumped", 112_846.2)]
 )
-def test_the_rule_costs_what_pypsas_optimum_does(case, right):
-    assert pypsa_dispatch.by_rule(pypsa_dispatch.cases()[case]) == pytest.approx(right, rel=1e-5)
+def test_the_rule_costs_what_pypsas_optimum_does(case, expected):
+    assert pypsa_dispatch.by_rule(pypsa_dispatch.cases()[case]) == pytest.approx(expected, rel=1e-5)
 
 
 def test_power_balances_within_every_limit():
@@ -123,24 +123,26 @@ def test_power_balances_within_every_limit():
         assert series["pumped_storage_m3"].between(-1e-3, 500 + 1e-3).all()
 
 
-def test_at_a_size_of_zero_they_change_nothing():
+def test_hydro_hydrogen_and_a_utility_of_size_zero_change_nothing():
     added = connected_village().keys() - village().keys()
     rule, names = {"dispatch.rule": "cycle_charging"}, ["npc", "co2_kg", "renewable_share"]
-    found = jg.load(connected_village(), rule).evaluate({f"{own}.count": 0 for own in added}, names)
-    np.testing.assert_allclose(found, jg.load(village(96), rule).evaluate({}, names), rtol=1e-5)
+    actual = jg.load(connected_village(), rule).evaluate(
+        {f"{path}.count": 0 for path in added}, names
+    )
+    np.testing.assert_allclose(actual, jg.load(village(96), rule).evaluate({}, names), rtol=1e-5)
 
 
 @pytest.mark.slow
-def test_slopes_equal_differences():
+def test_gradients_equal_differences():
     study = jg.load(
         connected_village() | {"precision": "float64"},
         dict.fromkeys(("diesel", "converter", "wind", "utility.ratchet")) | {"pv.kw": 700.0},
     )
-    slopes = study.sensitivity({}, "npc", raw=True)
+    gradients = study.sensitivity({}, "npc", raw=True)
     paths = ["hydro.design_flow_m3_s", "pumped_storage.turbine_kw", "hydrogen_tank.kg",
              "fuel_cell.kwh_per_kg", "utility.reserve_soc",
              "utility.shave_above_kw", "utility.price_scale"]  # fmt: skip
-    values, nudges = slopes["value"][paths], 1e-7 * np.vstack([np.eye(7), -np.eye(7)])
+    values, nudges = gradients["value"][paths], 1e-7 * np.vstack([np.eye(7), -np.eye(7)])
     up, down = (
         study.evaluate(pd.DataFrame(values.to_numpy() * (1 + nudges), columns=paths), ["npc"])[
             "npc"
@@ -149,17 +151,19 @@ def test_slopes_equal_differences():
         .reshape(2, -1)
     )
     assert np.abs(up - down).min() > 0
-    np.testing.assert_allclose(slopes["gradient"][paths], (up - down) / (2e-7 * values), rtol=1e-3)
+    np.testing.assert_allclose(
+        gradients["gradient"][paths], (up - down) / (2e-7 * values), rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
-    ("tables", "told"),
+    ("tables", "message"),
     [
         ({"fuel_cell": {"kw": 1}}, r"fuel_cell needs a \[hydrogen_tank\]"),
         ({"fuel_cell": {"kw": 1, "kwh_per_kg": 56}}, "fuel_cell.kwh_per_kg: 56 must lie"),
         ({"hydro": RIVER | {"flow": [1, -1] * 12}}, "hydro.flow: value 2 is negative"),
     ],
 )
-def test_refusals(tables, told):
-    with pytest.raises(jg.InputError, match=told):
+def test_bad_input_is_refused_with_its_cause(tables, message):
+    with pytest.raises(jg.InputError, match=message):
         jg.load({"load": {"power": [1.0] * 24}} | tables)

@@ -23,18 +23,18 @@ def test_reopts_demand_charge():
 
 
 @pytest.mark.parametrize(
-    ("window", "right"), [({"months": [1, 4, 12]}, 74_500), ({"lookback_months": 6}, 79_375)]
+    ("window", "expected"), [({"months": [1, 4, 12]}, 74_500), ({"lookback_months": 6}, 79_375)]
 )
-def test_reopts_ratchet(window, right):
+def test_reopts_ratchet(window, expected):
     load = pd.Series(100.0, HOURS)
     load[["2001-01-31 23:00", "2001-04-01", "2001-06-15", "2001-12-31 23:00"]] = 200, 400, 500, 300
     rates = [10, 10, 20, 50, 20, 10, 20, 20, 20, 20, 20, 5]
     keys = {"demand_charge_per_kw_month": rates, "ratchet": {"share": 0.75} | window}
-    assert metric(on_a_line(load, **keys), "utility.demand_cost") == pytest.approx(right)
+    assert metric(on_a_line(load, **keys), "utility.demand_cost") == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("start", "days"), [("03-15", 365), ("01-01", 455), ("05-01", 31)])
-def test_each_month_is_billed_once_whatever_the_record(start, days):
+def test_each_month_is_billed_once_whatever_the_length_of_the_time_series(start, days):
     load = timed(np.ones(24 * days), start=f"2001-{start}")
     load[load.index.day == 20] = 7
     scenario = on_a_line(load, demand_charge_per_kw_month=1)
@@ -51,11 +51,11 @@ def test_periods_are_priced_by_month_weekday_and_hour():
     ]
     study = jg.load(on_a_line(timed(np.ones(8760), start="2023-01-01"), price=periods))
     price = pd.Series(
-        study._evaluator.case.data.record.series["utility"]["price"],
+        study._evaluator.case.data.time_series.series["utility"]["price"],
         study._evaluator.case.timeline.load.times,
     )
     hours = ["06-05 01", "06-05 02", "06-05 17", "06-05 18", "06-07 01", "08-07 18"]
-    assert price[[f"2023-{own}:00" for own in hours]].tolist() == [3, 2, 2.5, 3, 1, 0]
+    assert price[[f"2023-{hour}:00" for hour in hours]].tolist() == [3, 2, 2.5, 3, 1, 0]
 
 
 def test_net_metering_credits_no_more_than_was_bought():
@@ -65,7 +65,7 @@ def test_net_metering_credits_no_more_than_was_bought():
     np.testing.assert_allclose(bills.iloc[:, 0], [6 * 0.3, 0, -36 * 0.05], atol=1e-5)
 
 
-def test_the_cheaper_of_line_and_genset_runs_with_its_idling_counted():
+def test_the_cheaper_of_grid_and_genset_runs_with_its_idling_counted():
     diesel = {"kw": 100, "idle_litres_per_kw_hour": 0.1, "litres_per_kwh": 0.2, "fuel_price": 1}
     line = on_a_line([90, 20, 90, 90], price=[0.4, 0.4, 0.25, 0.1], available=[1, 1, 1, 0])
     series = jg.load(line | {"diesel": diesel}).simulate().series
@@ -95,9 +95,9 @@ def test_random_outages_and_survival_of_the_lines_loss():
         "survival": {"lose": "utility", "hours": 5, "soc_initial": 1, "every_hours": 5},
     }
     names = ["utility.outage_hours", "survival"]
-    found = jg.load(scenario).evaluate({"battery.kwh": [45, 55]}, names)
-    np.testing.assert_allclose(found[names[0]], 8760 / 4, rtol=0.03)
-    np.testing.assert_allclose(found["survival"], [0, 1], atol=1e-5)
+    actual = jg.load(scenario).evaluate({"battery.kwh": [45, 55]}, names)
+    np.testing.assert_allclose(actual[names[0]], 8760 / 4, rtol=0.03)
+    np.testing.assert_allclose(actual["survival"], [0, 1], atol=1e-5)
 
 
 def test_the_utility_alone_as_baseline_and_the_line_that_breaks_even(tmp_path):
@@ -114,7 +114,7 @@ def test_the_utility_alone_as_baseline_and_the_line_that_breaks_even(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("keys", "told"),
+    ("keys", "message"),
     [
         ({"price": [{"price": 1}, {"months": [3], "price": 2}]}, "periods 1 and 2 overlap.*March"),
         ({"price": [{"to_hour": 23, "price": 1}]}, "leave 23:00 on Mondays in January without"),
@@ -124,12 +124,14 @@ def test_the_utility_alone_as_baseline_and_the_line_that_breaks_even(tmp_path):
         ({"outages": [{"from_hour": 3, "to_hour": 3}]}, "no time at all"),
     ],
 )
-def test_refusals(keys, told):
-    with pytest.raises(jg.InputError, match=f"utility.*{told}"):
+def test_bad_input_is_refused_with_its_cause(keys, message):
+    with pytest.raises(jg.InputError, match=f"utility.*{message}"):
         jg.load(on_a_line([1.0] * 24, **keys))
 
 
-def test_an_export_that_pays_more_than_an_import_costs_is_told():
-    with pytest.warns(jg.InputWarning) as told:
+def test_an_export_that_pays_more_than_an_import_costs_gets_a_warning():
+    with pytest.warns(jg.InputWarning) as caught:
         jg.load(on_a_line([1.0] * 24, price=[0.1] * 6 + [0.3] * 18, export_price=0.2, export_kw=5))
-    assert "export_price is above utility.price 25% of the time" in str([str(own) for own in told])
+    assert "export_price is above utility.price 25% of the time" in str(
+        [str(warning) for warning in caught]
+    )

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from ....errors import InfeasibleError, InputError
-from ....kernels.plant.outcome import WORST_YEAR
-from ....kernels.plant.record import Record
+from ....kernels.plant.operation import WORST_YEAR
+from ....kernels.plant.time_series import TimeSeries
 from ....scenario.numbers import Range
 from ....scenario.search import Search
 from ...interface import Bound
@@ -59,7 +59,7 @@ class BoundProgram:
     metrics: tuple[str, ...] = ("annual_cost", "npc", "lcoe", "fuel_litres", "co2_kg")
 
     def __init__(
-        self, scenario: Sizing, model: SizingModel, time_series: Record, search: Search
+        self, scenario: Sizing, model: SizingModel, time_series: TimeSeries, search: Search
     ) -> None:
         refuse_uncovered(scenario)
         self._largest, self._sizes = largest_design(scenario), open_sizes(scenario)
@@ -75,7 +75,7 @@ class BoundProgram:
         with jax.enable_x64(True):
             plant = linear_plant(scenario, model, time_series, self._largest)
             dispatch = plant.add_dispatch(program, slice(None), self._shares)
-            annuity_factor = plant.add_costs(dispatch, model.span.horizon).annuity_factor
+            annuity_factor = plant.add_costs(dispatch, model.year_settings.horizon).annuity_factor
 
         totals, load_kwh = dispatch.totals, max(plant.yearly_load_kwh, 1e-9)
         unmet_share = times(1 / load_kwh, totals["unmet_kwh"])

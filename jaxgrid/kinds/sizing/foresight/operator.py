@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ....kernels.plant.record import Record
 from ....kernels.plant.rules import RULES
+from ....kernels.plant.time_series import TimeSeries
 from ...interface import Foreseen
 from ...milp import Milp, Term, times, value_of
 from ...plant.linear_dispatch import OperatingConditions
@@ -218,7 +218,7 @@ def optimal_dispatch(
 def foresee(
     scenario: Sizing,
     model: SizingModel,
-    time_series: Record,
+    time_series: TimeSeries,
     values: Mapping[str, float],
     progress: Progress,
 ) -> Foreseen:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....kernels.economics.costs import Project
-from ....kernels.plant.record import HOURS_PER_YEAR, Record
-from ....kernels.plant.reserve import Reserve
-from ....kernels.plant.roles import Setting, scaled
+from ....kernels.plant.bus.reserve import Reserve
+from ....kernels.plant.component import PlantContext
+from ....kernels.plant.flows import scaled
 from ....kernels.plant.system import System
+from ....kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
 from ...interface import Numbers, table_of
 from ...milp import Milp
 from ...plant.linear_costs import CostRows
@@ -70,7 +71,7 @@ class LinearPlant(NamedTuple):
 
 
 def numpy_system(
-    scenario: Sizing, model: SizingModel, time_series: Record, values: Mapping[str, float]
+    scenario: Sizing, model: SizingModel, time_series: TimeSeries, values: Mapping[str, float]
 ) -> tuple[System, Project]:
     """One design's kernels with NumPy scalars, as JAX would compile each operation separately."""
     shared: Any = np.array(list(values.values()), float)
@@ -84,24 +85,26 @@ def _reserves(reserve: Reserve, load_kw: np.ndarray, sources: list[LinearSource[
     def required_kw(load_kw: Any, on_dc_bus: bool) -> np.ndarray:
         output_kw: dict[str, Any] = {}
         for source in sources:
-            if (kind := source.reserve_kind) and source.on_dc_bus == on_dc_bus:
-                output_kw[kind] = output_kw.get(kind, 0) + source.flows["kw"]
+            if (resource := source.resource) and source.on_dc_bus == on_dc_bus:
+                output_kw[resource] = output_kw.get(resource, 0) + source.flows["kw"]
         return np.asarray(reserve.required_kw(load_kw, output_kw))
 
     return Reserves(required_kw(load_kw, False), required_kw(np.zeros_like(load_kw), True))
 
 
 def linear_plant(
-    scenario: Sizing, model: SizingModel, time_series: Record, values: Mapping[str, float]
+    scenario: Sizing, model: SizingModel, time_series: TimeSeries, values: Mapping[str, float]
 ) -> LinearPlant:
     """The plant with these `values` by path. JAX's 64-bit mode must be on."""
     system, project = numpy_system(scenario, model, time_series, values)
     steps, step_hours = time_series.length, float(time_series.step_hours)
     cycle_steps = model.cycle_steps or steps
-    kernels, mean_load_kw = system.components, time_series.mean_load_kw
-    setting = Setting("", time_series, cycle_steps, system.setpoint_soc, kernels, mean_load_kw)
+    kernels, setpoint_soc = system.components, system.dispatch.setpoint_soc
+    context = PlantContext(
+        "", time_series, cycle_steps, setpoint_soc, kernels, time_series.mean_load_kw
+    )
     components = dict(scenario.components())
-    design = FixedDesign(values, setting, any(table.makes_dc_bus for table in components.values()))
+    design = FixedDesign(values, context, any(table.makes_dc_bus for table in components.values()))
     models = {
         path: linear_model_of(path, component)(path, kernels[path], design)
         for path, component in components.items()
@@ -110,13 +113,14 @@ def linear_plant(
     load_kw = np.asarray(scaled(time_series.load_kw, system.load_scale))
     sources = [linear for linear in models.values() if isinstance(linear, LinearSource)]
     weights = np.ones(steps) if time_series.weights is None else np.asarray(time_series.weights)
+    reserve = system.dispatch.reserve
     series = ProgramSeries(
         step_hours=step_hours,
         yearly_hours=weights * HOURS_PER_YEAR / steps,
         load_kw=load_kw,
-        reserves=_reserves(system.reserve, load_kw, sources) if system.reserve else None,
+        reserves=_reserves(reserve, load_kw, sources) if reserve else None,
         cycle_steps=cycle_steps,
-        level_tolerance_kwh=float(setting.same_level_kw) * step_hours,
+        level_tolerance_kwh=float(context.cyclic_tolerance_kw) * step_hours,
         rewards_waste=any(linear.rewards_waste for linear in models.values()),
     )
     return LinearPlant(models, project, series)

@@ -1,0 +1,44 @@
+"""The stage of a step that checks the frequency. `security.py` has the model."""
+
+from jax import Array
+
+from ...loop.arithmetic import maximum
+from ..flows import Flows
+from .availability import Availability
+from .commitment import Units
+from .demand import Demand
+from .security import FrequencyCheck, OperatingPoint
+from .topology import Bus
+
+
+def check_frequency(
+    bus: Bus, available: Availability, demand: Demand, units: Units, diesel_kw: Array
+) -> Flows:
+    """The nadir and RoCoF after the worst event, with these gensets running; empty if not asked."""
+    if (check := bus.frequency_check) is None:
+        return {}
+    point = operating_point(bus, check, available, demand)
+    return check.assess(available.fleet, point, units, diesel_kw)
+
+
+def operating_point(
+    bus: Bus, check: FrequencyCheck, available: Availability, demand: Demand
+) -> OperatingPoint:
+    """What the frequency check needs to know of the step, apart from the gensets."""
+    converter, dc = available.converter, available.dc
+    batteries_kw = {path: available.store_limits[path].discharge_kw for path in bus.batteries}
+    if converter and batteries_kw:
+        passing_share = converter.rating_kw / maximum(dc.discharge_kw, converter.rating_kw + 1e-9)
+        batteries_kw = {path: kw * passing_share for path, kw in batteries_kw.items()}
+    loss_share = check.settings.loss_share
+    drops_kw = {name: loss_share(name) * kw for name, kw in available.variable_kw.items()}
+    if converter and bus.dc_resource:
+        drops_kw[bus.dc_resource] += converter.drop_kw(dc, loss_share(bus.dc_resource))
+    return OperatingPoint(
+        demand.load_kw,
+        demand.net_load_kw,
+        drops_kw,
+        available.ac,
+        batteries_kw,
+        available.ac_stores,
+    )

@@ -1,0 +1,63 @@
+"""One time step of the plant: who supplies what.
+
+Each stage is a pure function that returns a named tuple. All powers are means over the step, and
+they balance:
+
+    renewables + gensets + import + stores + unmet
+        = load + flexible loads + spilled + converter loss
+"""
+
+from collections.abc import Mapping
+
+from jax import Array
+
+from ...loop.cyclic import State
+from ..flows import Flows
+from .availability import find_availability
+from .balance import plant_flows
+from .demand import find_demand
+from .enforcement import enforce_limits
+from .frequency import check_frequency
+from .inputs import StepInputs
+from .observation import observe
+from .storage import settle_storage
+from .topology import Bus
+
+
+def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
+    """Simulate one step.
+
+    Returns:
+        The next state, and the flows. A component's state variables and flows are named
+        "path.name"; the flows of the plant as a whole have no path.
+    """
+    available = find_availability(bus, _by_component(state), inputs)
+    demand = find_demand(bus, available, inputs)
+    observation = observe(bus, available, demand, inputs)
+    orders = [rule(observation) for rule in bus.rules] if observation else []
+    dispatch = enforce_limits(bus, available, demand, observation, orders, inputs)
+    frequency_flows = check_frequency(bus, available, demand, dispatch.units, dispatch.diesel_kw)
+    storage = settle_storage(bus, available, demand, dispatch, inputs)
+
+    states = available.states | demand.flexible.states | dispatch.states | storage.states
+    flows = _flat(available.flows, demand.flexible.flows, dispatch.flows, storage.flows)
+    flows |= _flat({"frequency": frequency_flows})
+    return _flat(states), plant_flows(bus, available, demand, dispatch, storage, inputs) | flows
+
+
+def _by_component(state: State) -> dict[str, State]:
+    states: dict[str, State] = {}
+    for full_name, value in state.items():
+        path, _, name = full_name.rpartition(".")
+        states.setdefault(path, {})[name] = value
+    return states
+
+
+def _flat(*groups: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
+    """Turn {path: {name: value}} into {"path.name": value}."""
+    return {
+        f"{path}.{name}": value
+        for by_path in groups
+        for path, values in by_path.items()
+        for name, value in values.items()
+    }

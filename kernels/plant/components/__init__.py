@@ -1,0 +1,1 @@
+"""The physics and the costs of each component. `pumped.py` is a short, complete example."""

@@ -1,0 +1,48 @@
+"""Flows: the named quantities that a step reports, such as a power, and their totals over time."""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import add
+from typing import NamedTuple, cast, overload
+
+from jax import Array
+
+from ..loop.types import Batch
+
+Flows = dict[str, Array]
+ZERO = cast(Array, 0.0)  # a plain number, so adding it compiles to nothing
+
+
+def total(values: Iterable[Batch]) -> Array:
+    """The sum. Unlike `sum`, this spends no operation on adding the first value to 0."""
+    return cast(Array, reduce(add, list(values) or [ZERO]))
+
+
+@overload
+def scaled(value: Array, factor: Array | None) -> Array: ...
+@overload
+def scaled(value: Batch, factor: Array | None) -> Batch: ...
+def scaled(value: Batch, factor: Array | None) -> Batch:
+    """`factor * value`. A factor of None stands for 1, and costs no operation."""
+    return value if factor is None else factor * value
+
+
+class ComponentTotals(NamedTuple):
+    """One component's view of the plant's totals over a period, such as a year.
+
+    A total is the integral of a flow over hours. So a power in kW gives kWh, and a number of
+    running units gives running hours.
+    """
+
+    path: str
+    plant_totals: Mapping[str, Array]  # by "path.flow"
+    step_hours: Array
+    in_service: Batch = 1.0  # the share of the period in which the component was installed
+
+    def of(self, flow: str) -> Array:
+        """The total of one of the component's flows."""
+        return self.plant_totals[f"{self.path}.{flow}"]
+
+    def events(self, flow: str) -> Array:
+        """The number of events, for a flow that counts the events in a step, such as starts."""
+        return self.of(flow) / self.step_hours

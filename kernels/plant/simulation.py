@@ -1,0 +1,85 @@
+"""Simulate a batch of designs over their project. A sizing study calls `simulate`."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..economics.costs import Project
+from ..loop.timeloop import Layout
+from .finance import FINANCIAL, Finance
+from .life import Lifetime, Years
+from .operation import Operation
+from .sampling import sampled_years
+from .system import System
+from .time_series import TimeSeries
+from .totals import CountedPasses, yearly_totals
+
+
+class YearSettings(NamedTuple):
+    """How the years of the project are followed."""
+
+    # The most years that any design has. 0: all years are the same, and so is their money, so the
+    # costs have a closed form.
+    horizon: int = 0
+    samples: int = 0  # about how many years are simulated. 0: all.
+
+
+class Outcome(NamedTuple):
+    """The result of a simulation, from which metrics are computed on demand."""
+
+    operation: Operation
+    finance: Finance
+
+    def metric(self, name: str, more_is_better: bool = False) -> Array:
+        """A metric of each design. `more_is_better` tells which year is the worst."""
+        if name in FINANCIAL:
+            return getattr(self.finance, name)
+        return self.operation.metric(name, more_is_better)
+
+
+def simulate(
+    system: System,
+    project: Project,
+    time_series: TimeSeries,
+    metrics: Collection[str],
+    shape: tuple[int, ...],
+    layout: Layout,
+    settings: YearSettings,
+) -> Outcome:
+    """Run the time loop, and add up only the flows that `metrics` need.
+
+    Args:
+        metrics: The names that `Outcome.metric` will be asked for.
+        shape: The shape of the batch of designs; () for one design.
+        layout: How the time loop is compiled for the device.
+    """
+
+    def outcome(
+        totals: Mapping[str, Array],
+        years: Years | None = None,
+        counted: CountedPasses | None = None,
+    ) -> Outcome:
+        operation = Operation(
+            system, project, time_series, settings.horizon, len(shape), totals, years, counted
+        )
+        return Outcome(operation, Finance(operation))
+
+    life = Lifetime(system, project, time_series, settings.horizon, shape)
+    # A dry run on zeros shows which totals the metrics and the ageing read.
+    zeros: dict[str, Array] = defaultdict(lambda: jnp.zeros(shape, time_series.load_kw.dtype))
+    dry_run = outcome(zeros)
+    jax.eval_shape(lambda: ([dry_run.metric(name) for name in metrics], life.ageing(zeros)))
+    flows = list(zeros)
+
+    if not life.years_differ:
+        totals, counted = yearly_totals(system, time_series, flows, shape, layout)
+        return outcome(totals, counted=counted)
+    if 0 < settings.samples < settings.horizon:
+        years = sampled_years(life, settings.samples, flows, layout)
+    else:
+        years = life.every_year(flows, layout)
+    return outcome(years.totals, years)

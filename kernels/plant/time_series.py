@@ -1,0 +1,75 @@
+"""The time series that a plant is simulated on. All have the same time step."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from ..loop.lazy import Lazy
+from ..loop.types import PyTree
+
+HOURS_PER_YEAR = 8760
+# The width of the ramp that gives a count its derivative, as a share of the peak load. With a wider
+# ramp the derivative is less noisy, and more blurred.
+_RAMP_WIDTH = 0.15
+
+
+class TimeSeries(NamedTuple):
+    """The load, and the components' data.
+
+    `series`, `schedules` and `curves` are keyed by a component's path. Only that component knows
+    the structure of its entry.
+    """
+
+    step_hours: Array
+    peak_load_kw: Array
+    mean_load_kw: Array
+    load_kw: Array
+    series: dict[str, PyTree]  # on the same dates as the load: sun, wind, the demand for water
+    schedules: dict[str, PyTree]  # by simulated step, whatever its date: missions, orders
+    curves: dict[str, PyTree]  # not over time: a turbine's power curve
+    # Which row of the load and of `series` each step reads, as when days are resampled. The rows
+    # may differ along the batch axis. None: all rows, in order.
+    steps: Lazy | None = None
+    weights: Array | None = None  # of the steps in a yearly total, 1 on average. None: all equal.
+    failure_draws: Mapping[str, ArrayLike] | None = None  # one realisation's uniform draws, by path
+    year_factors: Array | None = None  # on the load, in each year of the project
+
+    def reordered(self) -> "TimeSeries":
+        """The same, with the load and `series` in the order of `steps`."""
+        if (steps := self.steps) is None:
+            return self
+
+        def reorder(column: Array) -> Lazy:
+            return Lazy(len(steps), lambda t: jnp.take(column, steps.at(t), mode="clip"))
+
+        load_kw, series = jax.tree.map(reorder, (self.load_kw, self.series))
+        return self._replace(load_kw=load_kw, series=series, steps=None)
+
+    @property
+    def length(self) -> int:
+        """The number of steps that are simulated."""
+        return len(self.load_kw if self.steps is None else self.steps)
+
+    def passes_per_year(self, steps: int) -> Array:
+        """How many passes over so many steps make a year; at least one."""
+        return jnp.maximum(jnp.round(HOURS_PER_YEAR / (steps * self.step_hours)), 1)
+
+    @property
+    def negligible_kw(self) -> Array:
+        """A power that is too small to tell from rounding error, at the scale of this load."""
+        share = 2e-6 if self.load_kw.dtype == jnp.float32 else 1e-11
+        return jnp.maximum(share * self.peak_load_kw, 1e-12)
+
+    @property
+    def tolerance_kw(self) -> Array:
+        """A demand that starts no unit. It is half of `negligible_kw`, so it is never unmet."""
+        return self.negligible_kw / 2
+
+    @property
+    def steepness_per_kw(self) -> Array:
+        """The steepness of the ramp that gives a count its derivative; see `loop.arithmetic`."""
+        return 1 / (_RAMP_WIDTH * jnp.maximum(self.peak_load_kw, 1e-6))
