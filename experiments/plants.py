@@ -135,7 +135,7 @@ def designs_at(study: jg.Study, points: np.ndarray) -> pd.DataFrame:
             values = high * ((share - _ZERO_SHARE).clip(0) / (1 - _ZERO_SHARE)) ** 3
         else:
             values = (low + share * (high - low)).clip(low, high)
-        columns[path] = space.shown(path, values)
+        columns[path] = space.for_display(path, values)
     return pd.DataFrame(columns)
 
 

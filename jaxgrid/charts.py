@@ -57,7 +57,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Chart:
-    """A chart of traces, or a heat map if it has `z`. Its values are lists made by `plain`."""
+    """A chart of traces, or a heat map if it has `z`. Its lists come from `json_values`."""
 
     key: str
     """The chart's name in `Run.figures()`."""
@@ -146,7 +146,7 @@ def item_from_json(fields: Mapping[str, Any]) -> Item:
     return Chart(**{**fields, "traces": [Trace(**trace) for trace in fields["traces"]]})
 
 
-def plain(values: object, digits: int = 6) -> list[Any]:
+def json_values(values: object, digits: int = 6) -> list[Any]:
     """Convert an array to lists for JSON.
 
     Times become text, floats are rounded to `digits` significant digits, and a value that is not
@@ -154,7 +154,7 @@ def plain(values: object, digits: int = 6) -> list[Any]:
     """
     array = np.asarray(values)
     if array.ndim > 1:
-        return [plain(row) for row in array]
+        return [json_values(row) for row in array]
     if array.dtype.kind == "M":
         return np.datetime_as_string(array, "m").tolist()
     if array.dtype.kind != "f":
@@ -165,7 +165,7 @@ def plain(values: object, digits: int = 6) -> list[Any]:
 
 def listing(title: str, table: pd.DataFrame, note: str = "") -> Listing:
     """Convert a DataFrame to a `Listing` whose first column is the index."""
-    columns = [plain(table.index), *(plain(column, 12) for _, column in table.items())]
+    columns = [json_values(table.index), *(json_values(column, 12) for _, column in table.items())]
     headings = [str(table.index.name or ""), *map(str, table.columns)]
     return Listing(title, headings, [list(row) for row in zip(*columns, strict=True)], note)
 
@@ -214,7 +214,7 @@ def traces(style: Style, columns: Columns, first_colour: int = 0) -> list[Trace]
     palette = _PALETTE_BESIDE_SOURCES if fixed_colours.keys() & set(columns) else PALETTE
     free_colours = islice(cycle(palette), first_colour, None)
     return [
-        Trace(name, style, plain(y), fixed_colours.get(name) or next(free_colours))
+        Trace(name, style, json_values(y), fixed_colours.get(name) or next(free_colours))
         for name, y in columns.items()
     ]
 
@@ -248,7 +248,7 @@ def over_time(key: str, title: str, y_label: str, times: ArrayLike, **styles: Co
         visible = table.abs().max() > 1e-5 * table.abs().max(axis=None)
         all_traces += [trace for trace in new_traces if style != "area" or visible[trace.name]]
     edges = np.append(starts[::steps_per_point], (starts[-1] + step).to_datetime64())
-    return Chart(key, title, "time", y_label, plain(edges), "time", all_traces)
+    return Chart(key, title, "time", y_label, json_values(edges), "time", all_traces)
 
 
 def by_day_and_hour(key: str, title: str, label: str, times: ArrayLike, values: ArrayLike) -> Chart:
@@ -257,7 +257,15 @@ def by_day_and_hour(key: str, title: str, label: str, times: ArrayLike, values: 
     series = pd.Series(np.asarray(values, float))
     grid = series.groupby([starts.hour, starts.normalize()]).mean().unstack()
     # Each cell is placed at its centre.
-    hours, days = plain(grid.index + 0.5), plain(grid.columns + pd.Timedelta(hours=12))
+    hours, days = json_values(grid.index + 0.5), json_values(grid.columns + pd.Timedelta(hours=12))
     return Chart(
-        key, title, "day", "time of day (h)", days, "time", y=hours, z=plain(grid), z_label=label
+        key,
+        title,
+        "day",
+        "time of day (h)",
+        days,
+        "time",
+        y=hours,
+        z=json_values(grid),
+        z_label=label,
     )

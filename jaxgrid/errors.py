@@ -90,7 +90,7 @@ class InfeasibleError(Exception):
         self.result = result
 
 
-class LostError(Exception):
+class ProcessLostError(Exception):
     """Another process of the same run has stopped answering."""
 
 

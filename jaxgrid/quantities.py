@@ -48,9 +48,9 @@ class Metric(Quantity):
     """Another metric that gets the same limit whenever this metric has one."""
     only_with: str = ""
     """The table or key that a scenario needs in order to have the metric."""
-    beside: str = ""
+    needs_nonzero: str = ""
     """Another metric. Where that one is 0, this metric means nothing, and reports leave it out."""
-    no_number: tuple[tuple[float, str], ...] = ()
+    text_values: tuple[tuple[float, str], ...] = ()
     """Values that are shown as text, such as an infinite payback time as "never"."""
     definition: str = ""
     """Full sentences for the manual's reference, where `words` is too short."""
@@ -88,7 +88,7 @@ class Size(Extent):
     """The size of a component. At 0 the component is not built."""
 
 
-def priced(unit: str, currency: str) -> str:
+def with_currency(unit: str, currency: str) -> str:
     """Put the currency into a unit: "currency/kWh" becomes "EUR/kWh", or else "per kWh"."""
     if currency or not unit.startswith("currency"):
         return unit.replace("currency", currency)
@@ -113,7 +113,7 @@ def amount(value: float, unit: str = "", currency: str = "") -> str:
     if unit == "fraction":
         return _percentage(value)
     rounded = float(f"{value:.4g}" if unit.startswith("currency") else f"{value:.6g}")
-    unit_text = "" if unit in UNWRITTEN_UNITS else priced(unit, currency)
+    unit_text = "" if unit in UNWRITTEN_UNITS else with_currency(unit, currency)
     return f"{number(rounded, 3)} {unit_text}".strip()
 
 

@@ -20,7 +20,7 @@ from .engine.evaluator import Evaluator
 from .errors import InputError, within
 from .examples import EXAMPLES
 from .kinds import kind_module
-from .kinds.interface import Bound, Case, View
+from .kinds.interface import Bound, SimulatedDesign, StudyDefinition
 from .readers.files import Files
 from .readers.scenario import Source, read_scenario, source_name
 from .readers.stored import stored_scenario
@@ -28,10 +28,10 @@ from .results.folder import is_run, read_record, refusing_damage
 from .results.goals import Goals
 from .results.output import Folder
 from .results.picks import MinMax
-from .results.record import inputs_as_read, record_of
+from .results.record import add_audit, inputs_as_read, record_of
 from .results.report.estimates import tied_to_npc
 from .results.report.sheets import run_sheet
-from .results.runs import Result, Run, Shown
+from .results.runs import ReportContent, Result, Run
 from .results.stored import stored_design
 from .scenario import loading
 from .scenario.base import Scenario
@@ -122,7 +122,9 @@ def _build_study(tables: dict[str, Any], files: Files) -> "Study":
     loading.check_format(tables)
     # A run stores the scenario as it was written, unless that holds objects such as a Series.
     with suppress(TypeError, ValueError):
-        files.written = json.loads(json.dumps(tables, default=os.fspath, allow_nan=False))
+        files.scenario_as_written = json.loads(
+            json.dumps(tables, default=os.fspath, allow_nan=False)
+        )
     kind = kind_module(tables.get("kind", "sizing"))
     scenario = loading.validate(kind.Schema, tables)
     if scenario.placeholders:
@@ -153,7 +155,7 @@ class Study:
         True
     """
 
-    def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
+    def __init__(self, scenario: Scenario, case: StudyDefinition, files: Files) -> None:
         self._evaluator = Evaluator(scenario, case, files)
         self._space = self._evaluator.space
         # Mistakes in `[search]` and `[cases]` are refused now, and not only when a search starts.
@@ -218,7 +220,7 @@ class Study:
         variables = {
             path: {
                 key: value
-                for key, value in variable.written().items()
+                for key, value in variable.to_dict().items()
                 if key != "default" and value is not None
             }
             for path, variable in self._space.ranges.items()
@@ -273,7 +275,9 @@ class Study:
         columns = self._space.without_metrics(designs)
         return self._evaluator.evaluate(columns, metrics, sample_years=sample_years)
 
-    def _view(self, design: Mapping[str, ArrayLike], realisation: int, year: int) -> View:
+    def _view(
+        self, design: Mapping[str, ArrayLike], realisation: int, year: int
+    ) -> SimulatedDesign:
         """Simulate one design in full, once the realisation and the year are known to exist."""
         if realisation not in range(count := self._evaluator.realisations.count):
             raise InputError(
@@ -328,7 +332,7 @@ class Study:
             >>> run.metrics["unmet_share"] < 0.01
             True
         """
-        evaluator, values = self._evaluator, self._space.one(design)
+        evaluator, values = self._evaluator, self._space.single_design(design)
         view = self._view(values, realisation, year)
         if foresight:
             from .search.foresight import foresight_table
@@ -339,15 +343,20 @@ class Study:
                     evaluator, values, lambda share_done: report(int(100 * share_done))
                 )
         paths = (*self.variables, *values)
-        full_design = {path: self._space.typed(path, view.numbers[path]) for path in paths}
+        full_design = {
+            path: self._space.value_for_display(path, view.numbers[path]) for path in paths
+        }
         audit = view.audit()
         advice.warn(audit.warnings)
-        record = record_of(evaluator, "simulate") | audit.recorded()
+        record = record_of(evaluator, "simulate")
+        add_audit(record, audit)
         record |= {"realisation": realisation, "year": int(year)}
         record["warnings"] += audit.warnings
 
-        def show(run: Run) -> Shown:
-            return Shown({"the design": run_sheet(evaluator, full_design, view, realisation)}, {})
+        def show(run: Run) -> ReportContent:
+            return ReportContent(
+                {"the design": run_sheet(evaluator, full_design, view, realisation)}, {}
+            )
 
         tables = tied_to_npc(view.tables, view.metrics.get("npc"))
         return Run(full_design, view.metrics, tables, record, show)
@@ -427,9 +436,9 @@ class Study:
             >>> study.frequency_scenario(step=2)["kind"]
             'frequency'
         """
-        if (transient := self._evaluator.case.transient) is None:
+        if (transient := self._evaluator.definition.transient) is None:
             raise InputError("only a step of a sizing study can be made a frequency scenario")
-        return transient(self._view(self._space.one(design), realisation, year), step)
+        return transient(self._view(self._space.single_design(design), realisation, year), step)
 
     def optimize(
         self,
@@ -693,7 +702,9 @@ class Study:
             >>> list(table.index)
             ['diesel.fuel_price', 'pv.capex_per_kw']
         """
-        return sobol(self._evaluator, metric, ranges, self._space.one(design), samples, seed)
+        return sobol(
+            self._evaluator, metric, ranges, self._space.single_design(design), samples, seed
+        )
 
     def sweep(
         self,
@@ -725,7 +736,7 @@ class Study:
             >>> list(table.columns), len(table)
             (['pv.kw', 'diesel.fuel_price', 'lcoe'], 6)
         """
-        return sweep(self._evaluator, values, metrics, self._space.one(design))
+        return sweep(self._evaluator, values, metrics, self._space.single_design(design))
 
     def refine(
         self, starts: Designs | int = 256, *, steps: int = STEPS, seed: int = 0

@@ -19,7 +19,7 @@ from typer.testing import CliRunner
 import jaxgrid as jg
 from jaxgrid.cli.commands import app
 from jaxgrid.engine import batch, devices, paths, plans, selfcheck
-from jaxgrid.search import optimize
+from jaxgrid.search import job
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -130,9 +130,9 @@ def as_on_a_gpu():
     cpus = tuple(jax.local_devices(backend="cpu"))
 
     def forget():
-        for kept in (plans.compiled, paths._rehearsed, batch._detailed, optimize._engine):
+        for kept in (plans.compiled, paths._trial_compile, batch._compiled_details, job._engine):
             kept.cache_clear()
-        for known in (paths._said, selfcheck._faults, batch._cpu_wins, batch._refused):
+        for known in (paths._warned, selfcheck._faults, batch._cpu_wins, batch._details_faults):
             known.clear()
 
     forget()
@@ -154,13 +154,13 @@ def read_load(folder, content, overrides=None, **keys):
     path = folder / "load.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     study = jg.load({"load": {"power": {"file": path, **keys}}}, overrides)
-    load = study._evaluator.case.timeline.load
+    load = study._evaluator.definition.timeline.load
     return pd.Series(load.values, load.times), "\n".join(study.check()["warnings"])
 
 
 def series_of(scenario):
     """The series of a plant's components on the load's steps, by path."""
-    return jg.load(scenario)._evaluator.case.data.time_series.series
+    return jg.load(scenario)._evaluator.definition.data.time_series.series
 
 
 def command(*arguments, **environment):

@@ -58,8 +58,8 @@ def key_row(parent: type[Table], key: str, places: Places) -> KeyRow:
 
     default = default_in_words(field)
     # A docstring may know better: `soc_initial` follows `soc_max` only where no cycle is closed.
-    if key in parent.follows and not docstring:
-        default = f"as `{parent.follows[key]}`"
+    if key in parent.default_from and not docstring:
+        default = f"as `{parent.default_from[key]}`"
 
     inner = table_within(field.annotation)
     if inner is None:
@@ -108,7 +108,7 @@ def page() -> Iterator[str]:
         row
         for cls, rows in rows_by_table.items()
         for row in rows
-        if places[cls].kind == "sizing" and not row.default and row.key not in cls.follows
+        if places[cls].kind == "sizing" and not row.default and row.key not in cls.default_from
     )
     shared = [row for row, count in counts.items() if count >= _SHARED_FROM_TABLES]
 

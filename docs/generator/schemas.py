@@ -6,7 +6,7 @@ from typing import NamedTuple, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from jaxgrid.kinds import KINDS, kind_module
-from jaxgrid.kinds.plant.calendar import PricedPeriod
+from jaxgrid.kinds.plant.periods import PricedPeriod
 from jaxgrid.scenario.base import Scenario
 from jaxgrid.scenario.inputs import SeriesInput
 from jaxgrid.scenario.several import Several

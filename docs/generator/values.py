@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from jaxgrid.scenario.numbers import LARGEST, Allowed, Words
+from jaxgrid.scenario.numbers import LARGEST, Allowed, OneOf
 
 from .markdown import listed
 
@@ -75,7 +75,7 @@ def allowed_in_words(annotation: object, notes: Sequence[object] = ()) -> str:
     notes = _flattened(notes)
     origin, arguments = get_origin(annotation), get_args(annotation)
     for note in notes:
-        if isinstance(note, Words):
+        if isinstance(note, OneOf):
             return f"{listed([_as_toml(word) for word in note.known], 'or')}, or choices"
         if isinstance(note, Allowed):
             return f"{_interval(note.whole, {'ge': note.low, 'le': note.high})}, or a range"

@@ -42,7 +42,9 @@ def against_numba(base: ScenarioDict, rounds: int) -> None:
 
     order = ["pv.kw", "wind.count", "battery.kwh", "diesel.kw", "diesel.count"]
     series = scenario["load"]["power"], scenario["pv"]["profile"], turbine_kw(scenario["wind"])
-    draws = study._evaluator.realisations.own.own.failures["diesel"].reshape(64, 6, -1)
+    draws = study._evaluator.realisations.study_draws.series_draws.failures["diesel"].reshape(
+        64, 6, -1
+    )
     inputs = numba_loops.constants(scenario), designs[order].to_numpy("f4").copy()
     rival = partial(
         numba_failures.failing, *inputs, tuple(column.astype("f4") for column in series), draws

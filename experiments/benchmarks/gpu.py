@@ -24,9 +24,9 @@ from experiments.benchmarks.everything import FIRST_LEVELS, everything
 from experiments.benchmarks.fleet import with_fleet
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import devices, paths, plans, selfcheck
-from jaxgrid.engine.program import Slopes
+from jaxgrid.engine.program import ValueAndGradient
 from jaxgrid.results.goals import Goals
-from jaxgrid.search.optimize import Job
+from jaxgrid.search.job import Job
 
 DESIGNS = 16_384
 MAX_POPULATION = {"gde3": 8192, "spea2": 2048, "picea-g": 4096, "picea-ng": 4096}
@@ -58,7 +58,7 @@ def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterat
     def sensitivity() -> Compiled:
         chosen = ["nadir_hz"] if "nadir_hz" in metrics else metrics[:1]
         program, shared, varied = evaluator.batch(columns, chosen, complete=True, smooth=True)
-        gradient, inputs = Slopes(program), evaluator.inputs
+        gradient, inputs = ValueAndGradient(program), evaluator.inputs
         plan = paths.choose("gpu", gradient, shared, varied.shape, inputs, fixed=True).plan
         return card.compile(partial(plans.evaluate_traced, gradient, plan), shared, varied, inputs)
 
@@ -84,7 +84,7 @@ def generation(card: Target, study: jg.Study, algorithm: str, objectives: int) -
     }
     with mock.patch.object(devices, "platform", lambda: "gpu"):
         job = Job(study._evaluator, search)
-    assert not job.fed
+    assert not job.host_simulates
     state = jax.eval_shape(job.engine._init, job._problem, 0)
     return card.compile(job.engine.advance, job._problem, state, np.int32(3))
 
@@ -92,7 +92,7 @@ def generation(card: Target, study: jg.Study, algorithm: str, objectives: int) -
 def self_check(card: Target) -> Compiled:
     """Compile the kernel's self-check, forward and backward. It holds every form of loop."""
     layout, batch = plans.of_platform("gpu").layout, np.ones(256, "f4")
-    probes = [partial(probe, layout, True) for probe in (selfcheck._probe, selfcheck._slopes)]
+    probes = [partial(probe, layout, True) for probe in (selfcheck.probe, selfcheck.probe_gradient)]
     inputs = [batch, batch], np.ones(1100, "f4"), np.ones((1100, 256), "f4")
     return card.compile(lambda *inputs: [probe(*inputs) for probe in probes], *inputs)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxgrid as jg
-from jaxgrid.kernels.frequency.nadir import Droop, Swing
+from jaxgrid.kernels.frequency.nadir import DroopGroup, Swing
 
 IDEAL_BATTERY = {"efficiency": 1, "cell_ohm": 0, "polarisation_v_per_ah": 0, "exponential_v": 0}
 COLLAPSE_HZ = 45
@@ -72,8 +72,10 @@ def errors_hz(points: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     grid = Swing(
         jnp.asarray(2 * (100 * inertia_s + battery_kw * battery_inertia_s)),
         jnp.asarray(damping * load_kw),
-        Droop(*map(jnp.asarray, (battery_kw / battery_droop, current_limit * battery_kw, lag_s))),
-        Droop(*map(jnp.asarray, (100 / droop, 100 - output_kw, valve_s, engine_s))),
+        DroopGroup(
+            *map(jnp.asarray, (battery_kw / battery_droop, current_limit * battery_kw, lag_s))
+        ),
+        DroopGroup(*map(jnp.asarray, (100 / droop, 100 - output_kw, valve_s, engine_s))),
     )
     closed_hz = np.maximum(50 * (1 - np.asarray(grid.deviation(jnp.asarray(loss_kw)))), COLLAPSE_HZ)
     full_hz = np.maximum(np.asarray(full), COLLAPSE_HZ)

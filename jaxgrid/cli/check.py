@@ -79,7 +79,7 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
         return print_json(checked)
     _print_entries("series", checked["series"])
     _print_entries("variable", checked["variables"])
-    if timeline := study._evaluator.case.timeline:
+    if timeline := study._evaluator.definition.timeline:
         print("  The mean day                The months")
         print("  0h    6h    12h   18h       J F M A M J J A S O N D")
         for path, series in timeline.series.items():

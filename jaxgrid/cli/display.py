@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..quantities import number
-from ..results.labels import Terms
+from ..results.labels import Labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,12 +42,12 @@ def print_rows(
     Console(width=10_000).print(table)
 
 
-def print_frame(frame: "pd.DataFrame", digits: int = 4, labels: Terms | None = None) -> None:
+def print_frame(frame: "pd.DataFrame", digits: int = 4, labels: Labels | None = None) -> None:
     """Print a DataFrame. With `labels`, a row that is named after a metric or key gets its unit."""
     headings = [str(frame.index.name or ""), *map(str, frame.columns)]
-    labels = labels or Terms()
+    labels = labels or Labels()
     rows = (
-        [labels.label(str(name)), *(labels.shown(str(name), value) for value in row)]
+        [labels.label(str(name)), *(labels.display_value(str(name), value) for value in row)]
         for name, row in frame.iterrows()
     )
     print_rows(headings, rows, digits)
@@ -81,7 +81,7 @@ def describe_default_design(study: "Study", set_paths: Iterable[str]) -> str:
     }
     for path in space.ranges:
         if (default := getattr(space.numbers[path], "default", None)) is not None:
-            values[path] = space.typed(path, default)
+            values[path] = space.value_for_display(path, default)
     # A schedule has too many values to list, and so has a catalogue with all its unused units.
     assignments = [
         f"{path} = {as_text(value)}"

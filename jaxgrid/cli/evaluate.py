@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import within
-from ..results.labels import Terms
+from ..results.labels import Labels
 from .machines import open_study
 from .messages import exit_codes, print_json
 from .options import Decimal, Encoding, Force, Json, Scenario, Settings, Sheet
@@ -25,8 +25,8 @@ def read_design_table(
 
     return read_designs(
         path,
-        Terms.of(study._evaluator.scenario).units(study._space.allowed),
-        study._evaluator.case.model.declared,
+        Labels.of(study._evaluator.scenario).units(study._space.allowed),
+        study._evaluator.definition.model.declared,
         study._space.words,
         decimal=decimal,
         sheet=sheet,

@@ -142,7 +142,7 @@ def open_study(scenario: str, settings: list[str] | None, pick: str | None = Non
         gc.freeze()
         gc.enable()
     if _hosts and _hosts.rank == 0:
-        _hosts.greet(functools.partial(differences, study._evaluator))
+        _hosts.check_same_study(functools.partial(differences, study._evaluator))
         study._evaluator.hosts = _hosts
     return study
 
@@ -154,7 +154,7 @@ def _load_for_worker(
     from ..results.record import identity
 
     evaluator = open_study(scenario, settings)._evaluator
-    return identity(evaluator), evaluator.answer
+    return identity(evaluator), evaluator.evaluate_share
 
 
 def _run_as_worker(hosts: "Hosts", scenario: str, settings: list[str] | None) -> int:

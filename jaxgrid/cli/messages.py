@@ -7,10 +7,15 @@ from contextlib import contextmanager
 
 import typer
 
-from ..errors import InfeasibleError, InputError, InputWarning, LostError, Notice
+from ..errors import InfeasibleError, InputError, InputWarning, Notice, ProcessLostError
 
 BAD_INPUT = 2
-_EXIT_CODES = {LostError: 1, InputError: BAD_INPUT, InfeasibleError: 3, KeyboardInterrupt: 130}
+_EXIT_CODES = {
+    ProcessLostError: 1,
+    InputError: BAD_INPUT,
+    InfeasibleError: 3,
+    KeyboardInterrupt: 130,
+}
 
 _printed_warnings: list[Notice] = []  # of the running command
 
@@ -59,7 +64,7 @@ def exit_codes(as_json: bool, error_details: Mapping[str, object] | None = None)
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = _print_warning_once
             yield
-    except (LostError, InputError, InfeasibleError, KeyboardInterrupt) as error:
+    except (ProcessLostError, InputError, InfeasibleError, KeyboardInterrupt) as error:
         message = str(error)
         if isinstance(error, KeyboardInterrupt):
             message = f"interrupted; {message}" if message else "interrupted"

@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InfeasibleError, within
 from ..quantities import number
-from ..results.labels import Terms
+from ..results.labels import Labels
 from .display import print_answer, print_frame, print_report_location
 from .machines import open_study
 from .messages import exit_codes, print_json
@@ -44,7 +44,7 @@ def _print_picks(study: "Study", result: "Result") -> None:
     """Print the picks side by side, and then the answer about the recommended one."""
     from ..results.report.estimates import names_with_errors, with_errors
 
-    labels = Terms.of(study._evaluator.scenario)
+    labels = Labels.of(study._evaluator.scenario)
     names = [
         *(path for path in study.variables if not path.startswith("schedule.")),
         *result._goals.metrics,

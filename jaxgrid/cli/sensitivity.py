@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InputError, within
 from ..quantities import number
-from ..results.labels import Terms
+from ..results.labels import Labels
 from .display import as_text, describe_default_design, print_frame, print_report_location
 from .evaluate import read_design_table
 from .machines import open_study
@@ -58,7 +58,7 @@ def _json_output(table: "pd.DataFrame") -> dict[str, object]:
     return {name: derivatives[name].unstack().to_dict("list") for name in derivatives}
 
 
-def _print_table(table: "pd.DataFrame", metric: str, labels: Terms) -> None:
+def _print_table(table: "pd.DataFrame", metric: str, labels: Labels) -> None:
     if table.attrs["figure"] == "sweep":
         table = table.set_index(table.columns[0]).rename(index=as_text)
     elif _is_of_one_design(table):
@@ -153,7 +153,7 @@ def sensitivity(
             about = describe_default_design(study, parse_settings(settings))
         table_name = "sobol" if sobol else "sweep" if sweep else "sensitivity"
         if out:
-            folder.check_free(out, (table_name, "steps"), force)
+            folder.check_run_writable(out, (table_name, "steps"), force)
             output.check_writable([out / f"{table_name}.png"], force)
         with within(scenario):
             if sobol:
@@ -164,13 +164,13 @@ def sensitivity(
                 table = study.sensitivity(design_table, metric, raw=raw)
         if out:
             steps = None
-            if _is_of_one_design(table) and study._evaluator.case.step_slopes:
+            if _is_of_one_design(table) and study._evaluator.definition.step_gradients:
                 steps = study.step_sensitivity({}, metric, raw=raw)
             save(study._evaluator, table_name, table, steps, printed_warnings(), about, out, force)
     if as_json:
         return print_json(_json_output(table) | {"about": about})
     print(f"This is about {about}.")
-    _print_table(table, metric, Terms.of(study._evaluator.scenario))
+    _print_table(table, metric, Labels.of(study._evaluator.scenario))
     if out:
         print_report_location(out)
     else:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import within
-from ..results.labels import Terms
+from ..results.labels import Labels
 from .display import (
     describe_default_design,
     print_answer,
@@ -28,7 +28,7 @@ _MAX_REALISATIONS_WITHOUT_OUT = 256
 
 
 def _print_metrics(
-    metrics: Mapping[str, float], heading: str, items: Sequence["Item"], labels: Terms
+    metrics: Mapping[str, float], heading: str, items: Sequence["Item"], labels: Labels
 ) -> None:
     """Print one simulation's metrics. In a random study, their means and errors come first."""
     from ..results.report.estimates import beside_the_mean
@@ -36,7 +36,7 @@ def _print_metrics(
     table = beside_the_mean({}, metrics, heading, items)
     headings = ["metric", *table.index]
     rows = [
-        [labels.label(name), *(labels.shown(name, value) for value in table[name])]
+        [labels.label(name), *(labels.display_value(name, value) for value in table[name])]
         for name in metrics
     ]
     if any(f"{name}_se" in table for name in metrics):
@@ -115,7 +115,7 @@ def simulate(
     if rows := [(path, design[path]) for path in design if not path.startswith("schedule.")]:
         print_rows(["design", "value"], rows)
     realisation_label = f"realisation {realisation}" if realisations > 1 else ""
-    labels = Terms.of(study._evaluator.scenario)
+    labels = Labels.of(study._evaluator.scenario)
     _print_metrics(run.metrics, realisation_label or "value", items, labels)
     _print_tables(run, realisation_label)
     if run.metrics.get("collapsed"):

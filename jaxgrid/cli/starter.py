@@ -35,12 +35,12 @@ def _with_overrides(toml_text: str, overrides: Mapping[str, object]) -> str:
 def copy_example(name: str, folder: Path, overrides: Mapping[str, object], force: bool) -> Path:
     """Copy a bundled example and its data to `folder`, and return the new scenario's path."""
     from ..readers.files import Files
-    from ..readers.scenario import locate
+    from ..readers.scenario import locate_example
     from ..results import output
 
     if name not in EXAMPLES:
         raise InputError(unknown("example", name, EXAMPLES))
-    scenario, files = locate(name)
+    scenario, files = locate_example(name)
     text = scenario.read_text("utf-8")
     originals = Files(scenario.parent, files)
     for file in files:
@@ -122,7 +122,7 @@ def write_site_scenario(
         if path.startswith(("load.", "weather.", "utc_"))
     }
     try:
-        timeline = load({}, {**file_keys, **reader_keys})._evaluator.case.timeline
+        timeline = load({}, {**file_keys, **reader_keys})._evaluator.definition.timeline
     except InputError as error:
         hint = "With init, give a key as --set load.power.KEY=VALUE or --set weather.KEY=VALUE"
         raise InputError(f"{str(error).removeprefix('scenario: ')}\n{hint}") from None

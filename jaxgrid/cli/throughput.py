@@ -38,7 +38,7 @@ class Throughput(TypedDict):
     share_that_agrees: NotRequired[float]  # in `cpu`, the share of designs that match the GPU's
 
 
-@devices.staying()
+@devices.pinned_to_device()
 def _time_batch(
     evaluator: Evaluator, columns: Mapping[str, np.ndarray], metrics: tuple[str, ...], rounds: int
 ) -> tuple[pd.DataFrame, Throughput]:
@@ -52,7 +52,7 @@ def _time_batch(
     program, shared, varied = evaluator.batch(columns, metrics)
     path = batch.path_for(program, shared, varied.shape, evaluator.inputs)
     fault = selfcheck.fault(devices.platform(), evaluator.dtype)
-    speedup = speedcheck.speedup() if path.plan.layout.whole else None
+    speedup = speedcheck.speedup() if path.plan.layout.one_function else None
     has_other_fault = path.fault not in ("", fault)
     return table, Throughput(
         device=devices.name(),

@@ -20,7 +20,7 @@ from jax import Array
 from ..kernels.loop.timeloop import Layout
 from ..kernels.loop.types import PyTree
 from . import devices, paths, plans, selfcheck
-from .cache import CachedJit, kept
+from .cache import CachedJit, cached_jit
 from .plans import Plan
 from .program import Batchable, Inputs, PairedProgram, Program
 
@@ -37,7 +37,7 @@ _seconds_per_tile: WeakKeyDictionary[CachedJit[Array], float] = WeakKeyDictionar
 # Whether the CPU beat the GPU's plain scan, for each program and shape that was timed.
 _cpu_wins: dict[Hashable, bool] = {}
 # Why the kernel can't run `details`, for each platform and program where it can't.
-_refused: dict[tuple[str, Program], str] = {}
+_details_faults: dict[tuple[str, Program], str] = {}
 
 
 def evaluate(
@@ -179,7 +179,7 @@ def _evaluate_in_pairs(
 
 @lru_cache(maxsize=128)
 def _compiled_statistics(program: Program) -> CachedJit[Array]:
-    return kept(program.statistics, ("statistics", program))
+    return cached_jit(program.statistics, ("statistics", program))
 
 
 def path_for(
@@ -203,7 +203,7 @@ def path_for(
     gpu_designs = min(plans.power_of_two(designs), path.plan.tile)
     key = program, rows, gpu_designs, shared.dtype, tuple(map(np.shape, jax.tree.leaves(inputs)))
     if key not in _cpu_wins:
-        with devices.staying():
+        with devices.pinned_to_device():
             gpu_rate = _designs_per_second(program, shared, inputs, (rows, gpu_designs))
         realisations = plans.realisations_per_column(program, inputs)
         cpu_designs = min(gpu_designs, max(_MAX_TIMED_SIMULATIONS // realisations, 1))
@@ -234,25 +234,25 @@ def _to_default_device(inputs: Inputs, dtype: np.dtype) -> Inputs:
 def details(program: Program, shared: np.ndarray, inputs: Inputs, realisation: int) -> _Details:
     """Run `program.details` on the tuned path if possible, else on the CPU or the plain scan."""
     platform = devices.platform()
-    fault = selfcheck.fault(platform, shared.dtype) or _refused.get((platform, program), "")
+    fault = selfcheck.fault(platform, shared.dtype) or _details_faults.get((platform, program), "")
     plan = plans.for_one_design(platform, inputs)
     if not fault:
         try:
-            return _detailed(program, plan)(shared, inputs, realisation)
+            return _compiled_details(program, plan)(shared, inputs, realisation)
         except Exception as error:
             if platform == "cpu":
                 raise
             fault = paths.describe_fault(error)
             if not selfcheck.is_transient(error):
-                _refused[platform, program] = fault
+                _details_faults[platform, program] = fault
     paths.warn_of_fallback(platform, fault)
     if platform == "cpu" or not devices.choice_is_open():
-        return _detailed(program, Plan(1, 1, Layout()))(shared, inputs, realisation)
+        return _compiled_details(program, Plan(1, 1, Layout()))(shared, inputs, realisation)
     with devices.on_cpu():  # for one design, a GPU's launch takes longer than the CPU's whole step
         return details(program, shared, _to_default_device(inputs, shared.dtype), realisation)
 
 
 @lru_cache(maxsize=128)
-def _detailed(program: Program, plan: Plan) -> CachedJit[_Details]:
+def _compiled_details(program: Program, plan: Plan) -> CachedJit[_Details]:
     function = partial(program.details, layout=plan.layout)
-    return kept(function, ("details", program, plan), dict(plan.options))
+    return cached_jit(function, ("details", program, plan), dict(plan.options))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, within
 from ..kernels.loop.statistics import Statistic
-from ..kinds.interface import Case
+from ..kinds.interface import StudyDefinition
 from ..scenario.base import Scenario
 from ..scenario.numbers import Range
 from .realisations import Realisations
@@ -40,21 +40,23 @@ class DesignSpace:
         listed: for a variable with a step or with choices, its values in rising order.
     """
 
-    def __init__(self, scenario: Scenario, case: Case, realisations: Realisations) -> None:
+    def __init__(
+        self, scenario: Scenario, case: StudyDefinition, realisations: Realisations
+    ) -> None:
         self._scenario, self._realisations = scenario, realisations
         self._metrics = case.model.declared
-        self.numbers, self.allowed = dict(scenario.numbers()), dict(scenario.allowed())
+        self.numbers, self.allowed = dict(scenario.numbers()), dict(scenario.allowed_values())
         # The variables that the kind of study adds, such as a schedule's, which are no keys.
         self._added_variables = case.variables.keys() - self.allowed.keys()
         for path, (allowed, span) in case.variables.items():
             self.numbers[path], self.allowed[path] = span, allowed
         self.ranges = {path: n for path, n in self.numbers.items() if isinstance(n, Range)}
         self.variables = {path: (span.min, span.max) for path, span in self.ranges.items()}
-        self.words = {path: span.words for path, span in self.ranges.items() if span.words}
+        self.words = {path: span.names for path, span in self.ranges.items() if span.names}
         self.listed = {
             path: values
             for path, span in self.ranges.items()
-            if (values := span.listed) is not None
+            if (values := span.discrete_values) is not None
         }
 
     def default_to(self, design: Designs) -> None:
@@ -70,7 +72,7 @@ class DesignSpace:
         the limits of the key, and a count of one.
         """
         span, allowed = self.ranges[path], self.allowed[path]
-        is_users_range = path not in self._added_variables and not (span.choices or span.words)
+        is_users_range = path not in self._added_variables and not (span.choices or span.names)
         is_natural_limit = end in (0, allowed.low, allowed.high) or (allowed.whole and end == 1)
         return is_users_range and not is_natural_limit
 
@@ -81,18 +83,18 @@ class DesignSpace:
         midpoints = listed[:-1] + np.diff(listed) / 2
         return listed[np.searchsorted(midpoints, values)]
 
-    def shown(self, path: str, values: np.ndarray) -> np.ndarray:
+    def for_display(self, path: str, values: np.ndarray) -> np.ndarray:
         """Return values as a user writes them: counts as integers, and choices as their words."""
         numbers = values.astype(int if self.allowed[path].whole else float)
         return np.array(self.words[path], object)[numbers] if path in self.words else numbers
 
-    def typed(self, path: str, value: float) -> Any:
-        """Return one value as `shown` does, as a Python int, float or str."""
-        return self.shown(path, np.array([value])).tolist()[0]
+    def value_for_display(self, path: str, value: float) -> Any:
+        """Return one value as `for_display` does, as a Python int, float or str."""
+        return self.for_display(path, np.array([value])).tolist()[0]
 
     def is_a(self, path: str, declaration: type) -> bool:
         """Return whether a path's key is declared with this class, such as `Size`."""
-        return isinstance(type(self._scenario).declared(path), declaration)
+        return isinstance(type(self._scenario).declaration(path), declaration)
 
     def check_paths(self, paths: Iterable[str]) -> None:
         """Refuse any path that a design can't set."""
@@ -165,10 +167,10 @@ class DesignSpace:
         # The added variables have no order, and the scenario's values were checked on loading.
         if not self._added_variables.issuperset(columns):
             self._scenario.check_order(values)
-            self._realisations.check(values, self._realisations.own)
+            self._realisations.check(values, self._realisations.study_draws)
         return columns
 
-    def one(self, design: Designs | None) -> dict[str, Any]:
+    def single_design(self, design: Designs | None) -> dict[str, Any]:
         """Return `columns` for exactly one design, which may be a row of a front."""
         columns = self.columns({} if design is None else self.without_metrics(design))
         for path, value in columns.items():
@@ -193,7 +195,7 @@ class DesignSpace:
         check_count(size)
         generator = np.random.default_rng(seed)
         return {
-            path: self.allowed[path].spread(span, generator.random(size))
+            path: self.allowed[path].from_unit_interval(span, generator.random(size))
             for path, span in self.ranges.items()
         }
 

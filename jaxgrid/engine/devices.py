@@ -76,7 +76,7 @@ def on_cpu() -> AbstractContextManager[object]:
 
 
 @contextmanager
-def staying() -> Iterator[None]:
+def pinned_to_device() -> Iterator[None]:
     """Within this context, keep work on the device in use, even if the CPU would be faster."""
     token = _pinned.set(True)
     try:

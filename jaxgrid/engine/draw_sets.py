@@ -6,7 +6,7 @@ independent of all the others.
 
 from typing import NamedTuple
 
-from ..kinds.interface import Case
+from ..kinds.interface import StudyDefinition
 from ..scenario.base import Scenario
 from .realisations import Draws, Realisations
 
@@ -23,7 +23,7 @@ class DrawSets(NamedTuple):
 class ChosenRealisations(Realisations):
     """A study's realisations, with two chosen sets in place of sets 0 and 1."""
 
-    def __init__(self, scenario: Scenario, case: Case, sets: DrawSets) -> None:
+    def __init__(self, scenario: Scenario, case: StudyDefinition, sets: DrawSets) -> None:
         # For each of the two sets: the realisations that make it, and whether as their fresh draws.
         self._sources = [(_source_of_set(scenario, case, number), number > 0) for number in sets]
         super().__init__(scenario, case)
@@ -36,7 +36,7 @@ class ChosenRealisations(Realisations):
         return source.draw(fresh_in_source)
 
 
-def _source_of_set(scenario: Scenario, case: Case, number: int) -> Realisations:
+def _source_of_set(scenario: Scenario, case: StudyDefinition, number: int) -> Realisations:
     """Return the study's realisations with the seed that gives this set."""
     seed = scenario.uncertainty.seed + _SEED_STRIDE * max(number - 1, 0)
     uncertainty = scenario.uncertainty.model_copy(update={"seed": seed})

@@ -15,7 +15,7 @@ from ..errors import InputError, unknown
 from ..kernels.loop.statistics import Statistic
 from ..kinds import kind_module
 from ..kinds.audit import Audit
-from ..kinds.interface import Case, View
+from ..kinds.interface import SimulatedDesign, StudyDefinition
 from ..readers.files import Files
 from ..scenario.base import Scenario
 from . import batch, devices, plans
@@ -54,8 +54,8 @@ class Evaluator:
         draw_sets: the numbers of the sets of draws that are in use.
     """
 
-    def __init__(self, scenario: Scenario, case: Case, files: Files) -> None:
-        self.scenario, self.case, self.files = scenario, case, files
+    def __init__(self, scenario: Scenario, case: StudyDefinition, files: Files) -> None:
+        self.scenario, self.definition, self.files = scenario, case, files
         self.hashes, self.warnings = files.hashes, files.warnings
         self.metrics = tuple(
             name for name, metric in case.model.declared.items() if not metric.on_request
@@ -64,12 +64,12 @@ class Evaluator:
         self.realisations = Realisations(scenario, case)
         self.space = DesignSpace(scenario, case, self.realisations)
         self.variables = self.space.variables
-        self.realisations.check(self.space.numbers, self.realisations.own)
+        self.realisations.check(self.space.numbers, self.realisations.study_draws)
         self.design_from = ""
         self.hosts: Hosts | None = None
         self.draw_sets = DrawSets()
         self._inputs: dict[tuple[bool, str], Inputs] = {}  # by (fresh, platform)
-        self._leaders = tuple(scenario.leaders().items())
+        self._leaders = tuple(scenario.default_sources().items())
         self._by_draw_sets: dict[DrawSets, Evaluator] = {}
 
     def evaluate(
@@ -100,28 +100,28 @@ class Evaluator:
         columns = _column_index(program.metrics).view()
         return pd.DataFrame(results.astype(float).T, index, columns, copy=False)
 
-    def view(self, design: Designs, realisation: int = 0, year: int = 1) -> View:
+    def view(self, design: Designs, realisation: int = 0, year: int = 1) -> SimulatedDesign:
         """Simulate one design in one realisation, with all metrics and the tables of one year."""
         values = self.space.checked(design)
         # A complete program serves every design, so it compiles only once.
         program, shared = self.program(None, (), values, complete=True)
         inputs = self.inputs
-        if self.case.in_year:
-            data = self.case.in_year(inputs.data, jax.device_put(np.int32(year)))
+        if self.definition.in_year:
+            data = self.definition.in_year(inputs.data, jax.device_put(np.int32(year)))
             inputs = inputs._replace(data=data)
         with self.precision():
             metrics, details = jax.device_get(batch.details(program, shared, inputs, realisation))
         self.refuse_nan({name: metrics[name] for name in self.metrics}, values)
-        view = View(
+        view = SimulatedDesign(
             {path: float(value) for path, value in self.space.completed(values).items()},
             {name: float(metrics[name]) for name in self.metrics},
-            self.case.tables(details),
+            self.definition.tables(details),
             lambda changes: self.view({**design, **changes}, realisation, year),
             partial(self.view, design, realisation),
             lambda changes, names: self.evaluate({**design, **changes}, names),
             Audit,
         )
-        audit = self.case.audit
+        audit = self.definition.audit
         return view._replace(audit=partial(audit, view, details)) if audit else view
 
     def batch(
@@ -169,7 +169,7 @@ class Evaluator:
         drawn = {number.path for number in self.realisations.uncertain}
         neutral = {
             path: value
-            for path, value in self.case.model.neutral.items()
+            for path, value in self.definition.model.off_values.items()
             if not complete and path not in drawn
         }
         paths = self.space.allowed
@@ -195,9 +195,11 @@ class Evaluator:
         smooth: bool = False,
         sample_years: int | None = None,
     ) -> Program:
-        sampled_model = self.case.sampled
+        sampled_model = self.definition.with_sampled_years
         return Program(
-            sampled_model(sample_years) if sampled_model and sample_years else self.case.model,
+            sampled_model(sample_years)
+            if sampled_model and sample_years
+            else self.definition.model,
             tuple(metrics),
             tuple(shared),
             tuple(varied),
@@ -224,7 +226,9 @@ class Evaluator:
         request = {"names": names, "fresh": fresh, "designs": out_of, "draw_sets": self.draw_sets}
         return self.hosts.spread(request, shared, varied, run_here)
 
-    def answer(self, request: Message, shared: np.ndarray, varied: np.ndarray) -> np.ndarray:
+    def evaluate_share(
+        self, request: Message, shared: np.ndarray, varied: np.ndarray
+    ) -> np.ndarray:
         """On another host, compute a share of the batch that process 0's `run` has sent."""
         program = self._program(*request["names"])
         evaluator = self.with_draws(DrawSets(*request["draw_sets"]))
@@ -237,7 +241,7 @@ class Evaluator:
         if sets not in self._by_draw_sets:
             other = self._by_draw_sets[sets] = copy.copy(self)
             other.draw_sets, other._inputs, other._by_draw_sets = sets, {}, {}
-            other.realisations = ChosenRealisations(self.scenario, self.case, sets)
+            other.realisations = ChosenRealisations(self.scenario, self.definition, sets)
             vars(other).pop("_fresh_draws", None)  # the copy of the cached property
         return self._by_draw_sets[sets]
 
@@ -262,15 +266,15 @@ class Evaluator:
             return jax.device_put(np.asarray(array, self.dtype if is_float else None))
 
         if (key := (fresh, devices.platform())) not in self._inputs:
-            draws = self._fresh_draws if fresh else self.realisations.own
+            draws = self._fresh_draws if fresh else self.realisations.study_draws
             # The first use may be inside a user's `jit`, and a tracer must not be cached.
             with self.precision(), jax.ensure_compile_time_eval():
-                self._inputs[key] = jax.tree.map(to_device, Inputs(self.case.data, draws))
+                self._inputs[key] = jax.tree.map(to_device, Inputs(self.definition.data, draws))
         return self._inputs[key]
 
     def check_metrics(self, names: Iterable[str]) -> None:
         """Refuse any name that is neither a metric of this study nor a statistic of one."""
-        declared = self.case.model.declared
+        declared = self.definition.model.declared
         for name in names:
             if name in declared:
                 continue
@@ -300,7 +304,7 @@ class Evaluator:
         Costs add little time. A search that computes them all can take a new limit on any of them
         without compiling the plant again.
         """
-        declared = self.case.model.declared.items()
+        declared = self.definition.model.declared.items()
         costs = (name for name, metric in declared if metric.is_money and not metric.more_is_better)
         return tuple(sorted({*metrics, *costs}))
 

@@ -21,7 +21,7 @@ from jax.tree_util import PyTreeDef
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kernels.loop.lanes import ArrayType
+from ..kernels.loop.jaxprs import ArrayType
 from ..kernels.loop.timeloop import Layout
 from ..kernels.loop.types import PyTree
 from . import batch, paths, plans
@@ -111,7 +111,7 @@ class _Vjp:
     def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
         varied, weights = jnp.split(rows, [self.outputs])
         _, pullback = jax.vjp(
-            lambda x: self.program(shared, x, inputs, layout.for_slopes()), varied
+            lambda x: self.program(shared, x, inputs, layout.for_gradients()), varied
         )
         return pullback(weights)[0]
 

@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar
 import jax
 import numpy as np
 
-from ..errors import InputError, LostError
+from ..errors import InputError, ProcessLostError
 from . import devices
 from .collectives import Message, ProcessGroup
 
@@ -42,7 +42,8 @@ class _EndedError(Exception):
 class Hosts:
     """This process's link to the others. Create it after `joining.join`.
 
-    Process 0 calls `greet`, then `spread` for each batch. The others call `serve`. All call `end`.
+    Process 0 calls `check_same_study`, then `spread` for each batch. The others call `serve`. All
+    call `end`.
 
     Args:
         lost_after_s: the silence after which another process counts as lost.
@@ -88,12 +89,12 @@ class Hosts:
             if self._disconnected or silent_s > self._lost_after_s:
                 self._disconnected = True
                 who = f"process {1 - self.rank}" if self.count == 2 else "another process"
-                raise LostError(
+                raise ProcessLostError(
                     f"{who} was lost: it has stopped answering. A search goes on with --resume"
                 )
         return exchange.result.result()
 
-    def greet(self, differences: Callable[[Message], str]) -> None:
+    def check_same_study(self, differences: Callable[[Message], str]) -> None:
         """On process 0, make sure that all processes have read the same study.
 
         `differences` says how another process's study differs from this one's, or returns "".
@@ -139,8 +140,8 @@ class Hosts:
     def serve(self, load: Callable[[], tuple[Message, Callable[..., np.ndarray]]]) -> int:
         """On any other process, evaluate shares until process 0 ends, and return its exit code.
 
-        `load` reads the study. It returns the study's identity for `greet`, and the function that
-        evaluates a share.
+        `load` reads the study. It returns the study's identity for `check_same_study`, and the
+        function that evaluates a share.
         """
         try:
             identity, evaluate_share = load()
@@ -157,6 +158,6 @@ class Hosts:
     def end(self, exit_code: int) -> None:
         """On process 0, send the exit code to the others. On any other process, do nothing."""
         if self.rank == 0:
-            with suppress(LostError, _EndedError):
+            with suppress(ProcessLostError, _EndedError):
                 self._exchange({"exit": exit_code}, list)
             time.sleep(0.5)  # process 0 runs JAX's coordinator, so it must outlast the others

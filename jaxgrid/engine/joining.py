@@ -11,7 +11,7 @@ from concurrent.futures import Future, wait
 
 import jax
 
-from ..errors import InputError, LostError
+from ..errors import InputError, ProcessLostError
 
 _JOIN_TIMEOUT_S = 300
 
@@ -54,7 +54,7 @@ def _connect_interruptibly(connect: Callable[[], None], waiting_for: str) -> Non
         print(text, file=sys.stderr, flush=True)
     while not wait([joined], 0.2).done:
         if time.monotonic() > deadline_s:
-            raise LostError(
+            raise ProcessLostError(
                 f"waited {_JOIN_TIMEOUT_S} s in vain for {waiting_for}; start each with the same "
                 "--coordinator and --processes, and its own --process-id"
             )

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..kernels.loop.lanes import ArrayType
+from ..kernels.loop.jaxprs import ArrayType
 from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.unrolling import InexpressibleError
 from . import cache, devices, plans, selfcheck
 from .plans import Plan
 from .program import Batchable, Inputs
 
-_said: set[tuple[str, str]] = set()  # each (platform, fault) that has had its warning
+_warned: set[tuple[str, str]] = set()  # each (platform, fault) that has had its warning
 _warning_lock = threading.Lock()
 
 
@@ -40,9 +40,9 @@ def warn_of_fallback(platform: str, fault: str) -> None:
         instead = "The faster of the CPU and the GPU's plain scan is used, with the same results"
     text = f"the {tuned} isn't used, as {fault}. {instead}; jaxgrid bench shows the speeds"
     with _warning_lock:
-        if (platform, fault) in _said:
+        if (platform, fault) in _warned:
             return
-        _said.add((platform, fault))
+        _warned.add((platform, fault))
     warnings.warn(text, RuntimeWarning, stacklevel=2)
 
 
@@ -95,14 +95,14 @@ class _Trial(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def _rehearsed(program: Batchable, plan: Plan, types: _ArgumentTypes, has_gpu: bool) -> _Trial:
+def _trial_compile(program: Batchable, plan: Plan, types: _ArgumentTypes, has_gpu: bool) -> _Trial:
     """Try to compile a small tile. If the kernel fails, give the fault and the scan's memory."""
     try:
         return _Trial(_bytes_per_design(program, plan, types, has_gpu))
     except Exception as error:
         if not plan.layout.kernel or selfcheck.is_transient(error):
             raise  # an exception is not cached, so the next call tries again
-        with_scan = _rehearsed(program, plan.plain(), types, has_gpu)
+        with_scan = _trial_compile(program, plan.plain(), types, has_gpu)
         return _Trial(with_scan.bytes_per_design, describe_fault(error))
 
 
@@ -124,10 +124,10 @@ def choose(
         small = replace(plan, tile=min(plan.tile, plans.GPU.tile))
         types = _ArgumentTypes.of_one_tile(shared, shape[0], small.tile, inputs)
         has_gpu = bool(devices.local("gpu"))
-        trial = _rehearsed(program, small.plain() if fault else small, types, has_gpu)
+        trial = _trial_compile(program, small.plain() if fault else small, types, has_gpu)
         fault = fault or trial.fault
         free_bytes = (devices.gpu_memory_bytes() or np.inf) / 2  # the rest is for the optimiser
-        smallest_tile = 1 if fault or plan.layout.pairs else THREADS
+        smallest_tile = 1 if fault or plan.layout.max_pairs else THREADS
         while plan.tile > smallest_tile and plan.tile * trial.bytes_per_design > free_bytes:
             plan = replace(plan, tile=plans.power_of_two(plan.tile) // 2)
     if fault:

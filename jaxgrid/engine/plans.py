@@ -18,7 +18,7 @@ from jax.sharding import Mesh, PartitionSpec
 from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.timeloop import Layout
 from . import cards
-from .cache import CachedJit, kept
+from .cache import CachedJit, cached_jit
 from .devices import Device
 from .program import Batchable, Inputs, PairedProgram, Program, round_up
 
@@ -41,7 +41,7 @@ class Plan:
         """How the time loop runs, in words for the user."""
         if self.layout.kernel:
             return "one kernel for each time loop"
-        return "fused CPU loops" if self.layout.whole else "the plain scan"
+        return "fused CPU loops" if self.layout.one_function else "the plain scan"
 
 
 # With these options XLA's CPU compiler takes half the time, and the code runs as fast. The older
@@ -56,7 +56,7 @@ QUICK_COMPILER: dict[str, int | bool] = {
 CPU = Plan(
     tile=256,
     tiles_per_chunk=16,
-    layout=Layout(unroll=2, whole=True, operations_per_pass=52),
+    layout=Layout(unroll=2, one_function=True, operations_per_pass=52),
     options=(("xla_cpu_enable_fast_min_max", True), *QUICK_COMPILER.items()),
 )
 GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(kernel="compiled", side_by_side=True))
@@ -137,7 +137,7 @@ def tuned(
     paired_by_caller = isinstance(program, Program) and not fixed
     if realisations > 1 and runs_in_pairs(designs, inputs) and not paired_by_caller:
         gpu_pairs = _MAX_GPU_PAIRS_WITH_SERIES if inputs.has_drawn_series else _MAX_GPU_TILE
-        layout = replace(plan.layout, pairs=CPU.tile if platform == "cpu" else gpu_pairs)
+        layout = replace(plan.layout, max_pairs=CPU.tile if platform == "cpu" else gpu_pairs)
         return Plan(max(designs, 1) if fixed else power_of_two(designs), 1, layout, plan.options)
     if platform == "cpu":
         # With realisations a tile takes long, and smaller tiles spread better over the cores.
@@ -189,7 +189,7 @@ def compiled(
             out_specs=split,
             check_vma=False,
         )
-    return kept(run, ("tiles", program, plan, on_devices), dict(plan.options))
+    return cached_jit(run, ("tiles", program, plan, on_devices), dict(plan.options))
 
 
 def evaluate_traced(

@@ -24,7 +24,7 @@ from .realisations import Draws, UncertainNumber
 class Inputs(NamedTuple):
     """A study's arrays on the device: its time series and other data, and its random draws."""
 
-    data: PyTree  # `Case.data`, whose structure depends on the kind of study
+    data: PyTree  # `StudyDefinition.data`, whose structure depends on the kind of study
     draws: Draws | None
 
     @property
@@ -34,7 +34,7 @@ class Inputs(NamedTuple):
     @property
     def has_drawn_series(self) -> bool:
         """Whether the realisations differ in their time series, and not only in some numbers."""
-        return self.draws is not None and self.draws.own is not None
+        return self.draws is not None and self.draws.series_draws is not None
 
 
 class Batchable(Protocol):
@@ -84,7 +84,7 @@ class Program:
         """Compute [metrics, *designs] from `varied` as [paths, *designs], over all realisations."""
         if inputs.draws is None:
             return self.simulate(shared, varied, inputs.data, None, layout)
-        if layout.pairs:
+        if layout.max_pairs:
             return self.statistics(self._simulate_pairs(shared, varied, inputs, layout))
 
         def simulate_one(draw: Draws) -> Array:
@@ -149,8 +149,8 @@ class Program:
                 numbers.replaced[path] = jnp.clip(value, allowed.low, allowed.high)
                 if draw.numbers.ndim > 1:
                     numbers.varied += (path,)
-            if draw.own is not None:
-                data = draw.own.applied(data)
+            if draw.series_draws is not None:
+                data = draw.series_draws.applied(data)
         numbers.follow(leaders)
         return numbers, data
 
@@ -160,7 +160,7 @@ class Program:
         """Compute [base metrics, realisations, designs], with pairs along the batch axis."""
         designs = varied.shape[1]
         pair_count = designs * inputs.realisations
-        group_size = min(layout.pairs, round_up(pair_count, THREADS))
+        group_size = min(layout.max_pairs, round_up(pair_count, THREADS))
 
         def run(pair_indices: Array) -> Array:
             # The last pair fills up the last group.
@@ -212,7 +212,7 @@ class PairedProgram:
 
 
 @dataclass(frozen=True)
-class Slopes:
+class ValueAndGradient:
     """The value and the gradient of a program that has one metric.
 
     The output's rows are the value, then its derivative with respect to each shared number, and
@@ -232,7 +232,7 @@ class Slopes:
         copies = jnp.broadcast_to(shared[:, None], (len(shared), varied.shape[1]))
 
         def metric(shared: Array, varied: Array) -> Array:
-            return self.program(shared, varied, inputs, layout.for_slopes())
+            return self.program(shared, varied, inputs, layout.for_gradients())
 
         value, pullback = jax.vjp(metric, copies, varied)
         return jnp.concatenate([value, *pullback(jnp.ones_like(value))])

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, within
 from ..kernels.loop.types import PyTree
-from ..kinds.interface import Case
+from ..kinds.interface import StudyDefinition
 from ..scenario.base import Scenario
 from ..scenario.numbers import Allowed, Range
 
@@ -30,7 +30,7 @@ class Draws(NamedTuple):
     """All random inputs of a study. The first axis of every array is the realisation."""
 
     numbers: np.ndarray | Array  # [realisations, uncertain numbers]
-    own: PyTree  # what `Case.draw` returns, such as days of weather, failures and missions
+    series_draws: PyTree  # from `StudyDefinition.draw`: days of weather, failures and missions
 
 
 class Realisations:
@@ -41,17 +41,20 @@ class Realisations:
         random: whether anything in the study is random.
         count: the number of realisations in the study's draws.
         fresh_count: the number of realisations in the fresh draws, which check a search's result.
-        own: the study's draws, or None if nothing is random.
+        study_draws: the study's draws, or None if nothing is random.
     """
 
-    def __init__(self, scenario: Scenario, case: Case) -> None:
+    def __init__(self, scenario: Scenario, case: StudyDefinition) -> None:
         self._scenario, self._case = scenario, case
-        uncertainty, allowed = scenario.uncertainty, scenario.allowed()
+        uncertainty, allowed = scenario.uncertainty, scenario.allowed_values()
         with within("uncertainty.distributions"):
             _check_distributions(scenario)
         self.uncertain = tuple(
             UncertainNumber(
-                path, distribution.relative, allowed[path], scenario.stand_ins().get(path, 1)
+                path,
+                distribution.relative,
+                allowed[path],
+                scenario.optional_number_values().get(path, 1),
             )
             for path, distribution in uncertainty.drawn.items()
         )
@@ -59,7 +62,7 @@ class Realisations:
         count = uncertainty.realisations or case.realisations or _DEFAULT_REALISATIONS
         self.count = count if self.random else 1
         self.fresh_count = uncertainty.fresh_realisations or max(self.count, _DEFAULT_REALISATIONS)
-        self.own = self.draw()
+        self.study_draws = self.draw()
 
     def draw(self, fresh: bool = False) -> Draws | None:
         """Return the study's draws or, if `fresh`, other draws that a search has never seen."""
@@ -91,7 +94,7 @@ class Realisations:
                 spans[path] = value
             elif (column := np.asarray(value)).size:
                 spans[path] = Range(column.min(), column.max())
-        for path, leader in self._scenario.leaders().items():
+        for path, leader in self._scenario.default_sources().items():
             if path not in spans and any(path == number.path for number in self.uncertain):
                 spans[path] = spans[leader]
         for number, column in zip(self.uncertain, np.asarray(draws.numbers).T, strict=True):
@@ -104,7 +107,7 @@ class Realisations:
 
 
 def _check_distributions(scenario: Scenario) -> None:
-    allowed, numbers = scenario.allowed(), scenario.numbers()
+    allowed, numbers = scenario.allowed_values(), scenario.numbers()
     for path, distribution in scenario.uncertainty.drawn.items():
         if path not in allowed:
             scenario.refuse_unused(path)

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..kernels.loop.arithmetic import maximum, minimum
-from ..kernels.loop.timeloop import Layout, Sums, accumulate, laps, scan
+from ..kernels.loop.timeloop import Layout, Sums, accumulate, repeat_passes, scan
 from . import cache, cards, devices, plans, speedcheck
 from .devices import Device
 
@@ -86,7 +86,7 @@ def _check_once(
         return _faults[identity]
     _faults[identity] = difference
     cache.write_note(identity, difference.encode())
-    if plan.layout.whole and not (anew or backward or difference):
+    if plan.layout.one_function and not (anew or backward or difference):
         _check_speed_on_unknown_jax()
     return difference
 
@@ -107,7 +107,7 @@ def _compare_with_scan(plan: plans.Plan, device: Device, dtype: np.dtype, backwa
         arguments = jax.device_put(jax.tree.map(lambda x: (x / 8).astype(dtype), eighths), device)
 
         def run(tuned: bool, options: Mapping[str, int | bool]) -> list[np.ndarray]:
-            function = partial(_slopes if backward else _probe, plan.layout, tuned)
+            function = partial(probe_gradient if backward else probe, plan.layout, tuned)
             return jax.device_get(jax.jit(function, compiler_options=dict(options))(*arguments))
 
         expected = run(False, dict(plan.options) | {"xla_backend_optimization_level": 0})
@@ -125,7 +125,7 @@ def _reference_sums(
     return state, {name: term.sum(axis=0) for name, term in terms.items()}
 
 
-def _probe(
+def probe(
     layout: Layout, tuned: bool, sizes: Sequence[Array], inflow: Array, prices: Array
 ) -> list[Array]:
     """Run the test model, a tank with pumps, in each form of loop that `layout` treats specially.
@@ -165,14 +165,16 @@ def _probe(
         if not layout.adjoint:
             repeat_layout = layout if tuned else layout.plain()
             results.append(
-                laps(step, first_level, series, repeat_layout, 8, first_level, after_pass)
+                repeat_passes(step, first_level, series, repeat_layout, 8, first_level, after_pass)
             )
         return [*results, recorded["cost"]]
 
     return layout.map(run_loops, jnp.stack(sizes)) if layout.side_by_side else run_loops(capacity)
 
 
-def _slopes(layout: Layout, tuned: bool, sizes: Sequence[Array], *series: Array) -> list[Array]:
+def probe_gradient(
+    layout: Layout, tuned: bool, sizes: Sequence[Array], *series: Array
+) -> list[Array]:
     """Return the gradient of the sum of the test model's results, with respect to `sizes`."""
-    results, pullback = jax.vjp(lambda x: _probe(layout.for_slopes(), tuned, x, *series), sizes)
+    results, pullback = jax.vjp(lambda x: probe(layout.for_gradients(), tuned, x, *series), sizes)
     return pullback(list(map(jnp.ones_like, results)))[0]

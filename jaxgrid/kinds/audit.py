@@ -4,7 +4,7 @@ The checks run in NumPy, in double precision, and share no code with the simulat
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ..quantities import number
 
 # The topics of the checks, as the report lists them.
 POWER_BALANCE = "the power balance in every step"
-STORED_ENERGY = "each store's energy over the record"
+STORED_ENERGY = "each store's energy over the time series"
 LIMITS = "the limits of each component"
 COSTS = "costs that add up"
 TOTALS = "yearly totals that match the series"
@@ -36,8 +36,12 @@ class Audit(NamedTuple):
     """The results of all checks of one design."""
 
     findings: Sequence[Finding] = ()
-    notes: Sequence[str] = ()
-    """Notices of doubtful results that are no faults, but follow from what the scenario asks."""
+    notes: Sequence[Notice] = ()
+    """Notices of doubtful results that are no faults, but follow from what the scenario asks.
+
+    A search gives notices with the same cure only once for all its picks, so a cure should name
+    its key and hold no figures.
+    """
 
     @property
     def failures(self) -> list[Notice]:
@@ -49,11 +53,6 @@ class Audit(NamedTuple):
     def warnings(self) -> list[str]:
         """The failures, and then the notes."""
         return [*self.failures, *self.notes]
-
-    def recorded(self) -> dict[str, Any]:
-        """Return the entry "audit" of run.json, or nothing if no check was made."""
-        topics = list(dict.fromkeys(finding.topic for finding in self.findings))
-        return {"audit": {"checks": topics, "failures": self.failures}} if topics else {}
 
 
 class Bounded(NamedTuple):

@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from ..charts import standard_error
-from ..quantities import amount, number, priced
-from .interface import View
+from ..quantities import amount, number, with_currency
+from .interface import SimulatedDesign
 
 _ROUNDING_SHARE = 1e-5  # a standard error below this share of the mean is only rounding
 
@@ -17,9 +17,11 @@ def money_with_error(mean: float, draws: pd.Series, currency: str) -> str:
     if not math.isfinite(error) or error <= _ROUNDING_SHARE * abs(mean):
         return amount(mean, "currency", currency)
     error_text = number(float(f"{error:.2g}"), 3)
-    return f"{amount(mean, 'currency')} ± {error_text} {priced('currency', currency)}".strip()
+    return (
+        f"{amount(mean, 'currency')} ± {error_text} {with_currency('currency', currency)}".strip()
+    )
 
 
-def money_of(view: View, metric: str, currency: str) -> str:
+def money_of(view: SimulatedDesign, metric: str, currency: str) -> str:
     """Format the mean of a metric that is money, with its standard error."""
     return money_with_error(view.means[metric], view.draws[metric], currency)

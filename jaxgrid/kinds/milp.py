@@ -28,7 +28,7 @@ _COST, _IS_INTEGER = 2, 3  # rows of `Milp._columns`, after the lower and upper 
 _ROWWISE, _MINIMISE, _FEASIBLE = 2, 1, 2  # HiGHS's matrix format, sense and solution status
 
 
-def times(factor: SupportsFloat, terms: list[Term]) -> list[Term]:
+def scaled(factor: SupportsFloat, terms: list[Term]) -> list[Term]:
     """Multiply a sum of terms by a number."""
     return [(float(factor) * np.asarray(coefficients), indices) for coefficients, indices in terms]
 

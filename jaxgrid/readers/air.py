@@ -8,7 +8,7 @@ from ..errors import Notice
 from ..scenario.inputs import TimedInput
 from .files import Warn, ignore_warning
 from .gaps import MAX_MISSING_SHARE, markers_to_nan
-from .series import Series, series_of
+from .series import Series, column_to_series
 from .services.weather_file import Column, WeatherFile
 from .units import TEMPERATURE, Quantity
 from .weather import in_deg_c
@@ -75,7 +75,7 @@ def air_density(
     assert source is not None and settings is not None
     # The wind speed comes with the same stamps, and has already warned about them.
     column = Column(density_kg_m3, "")
-    series = series_of(column, source.stamps, settings, _DENSITY, ignore_warning, source)
+    series = column_to_series(column, source.stamps, settings, _DENSITY, ignore_warning, source)
     if measured_pa is not None:
         origin = "pressure"
     else:
@@ -84,7 +84,7 @@ def air_density(
         )
     if measured_deg_c is not None:
         origin += " and temperature"
-    return replace(series, told=f"from {origin}")
+    return replace(series, read_as=f"from {origin}")
 
 
 def _standard_pressure_pa(elevation_m: float) -> float:

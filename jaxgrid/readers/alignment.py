@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Notice
-from .clock import DAY
 from .files import Warn
 from .series import Series
+from .zones import DAY
 
 DAY_MINUTES = 1440.0
 _YEAR_MINUTES = 365 * DAY_MINUTES

@@ -62,7 +62,7 @@ def read_designs(
         designs, labels = {}, {}
         for index, heading in enumerate(table.names):
             name, is_numeric = path_of(heading), table.kinds[index] == "number"
-            cells = table.column(index) if is_numeric else table.words(index, _warn)
+            cells = table.column(index) if is_numeric else table.text_column(index, _warn)
             if name in designs or name in labels:
                 raise InputError(f"two columns are named {name!r}; remove one")
             is_index_or_margin = name == str(index + 1) and (index == 0 or not cells.any())

@@ -51,7 +51,7 @@ class Files:
         self._last_text: tuple[Hashable, Text] | None = None
         self._parsed: dict[Hashable, Any] = {}
         self.scenario_file: str | None = None
-        self.written: dict[str, Any] | None = None
+        self.scenario_as_written: dict[str, Any] | None = None
         self.hashes: dict[str, str] = {}
         self.warnings: list[Notice] = []
         self.paths: list[Path] = []
@@ -138,7 +138,7 @@ class Files:
         return {
             "folder": str(self._folder.resolve()),
             "files": list(self._names),
-            "scenario": self.written,
+            "scenario": self.scenario_as_written,
         }
 
     def text(

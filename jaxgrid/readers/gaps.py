@@ -14,7 +14,9 @@ _POSITIVE_MARKERS = (999, 999.9, 9999, 9999.9, 99999, 999999)
 _MAX_INTERPOLATED_MINUTES = 120
 
 
-def means(values: np.ndarray, edges: np.ndarray, starts: np.ndarray, length: float) -> np.ndarray:
+def interval_means(
+    values: np.ndarray, edges: np.ndarray, starts: np.ndarray, length: float
+) -> np.ndarray:
     """Average a step function over intervals, which conserves energy.
 
     Args:

@@ -23,7 +23,7 @@ def _pvlib_data_folder() -> Path:
     return Path(package.origin).parent / "data"
 
 
-def locate(name: str) -> tuple[Path, dict[str, Path]]:
+def locate_example(name: str) -> tuple[Path, dict[str, Path]]:
     """Return an example's scenario file, and the paths of all its files by name."""
     folder = Path(examples.__file__).parent / name
     paths = {path.name: path for path in sorted(folder.iterdir()) if path.is_file()}
@@ -50,7 +50,7 @@ def read_scenario(source: Source) -> tuple[dict[str, Any], Files]:
     except OSError as error:
         raise InputError(f"can't read it: {error.strerror}") from None
     if not is_file and str(source) in examples.EXAMPLES:
-        path, example_paths = locate(str(source))
+        path, example_paths = locate_example(str(source))
         files = Files(path.parent, example_paths)
     elif path.is_dir():
         raise InputError("this is a folder; name the scenario's .toml file")

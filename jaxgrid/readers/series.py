@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError, Notice
 from ..scenario.inputs import SeriesInput, TimedInput
 from .files import MAX_ROWS, Files, Warn
-from .gaps import fill_gaps, markers_to_nan, means, price_markers_to_nan
+from .gaps import fill_gaps, interval_means, markers_to_nan, price_markers_to_nan
 from .meters.counters import amounts_per_step
 from .services.weather_file import Column, WeatherFile
 from .stamps import NOMINAL_YEAR_START, Stamps
@@ -45,7 +45,7 @@ class Series:
     """The weather file that the series comes from, if any."""
     height_m: float | None = None
     """The height of a wind speed above the ground, if the file states it."""
-    told: str = ""
+    read_as: str = ""
     """How the input was understood, for `jaxgrid check`."""
 
     @property
@@ -71,7 +71,7 @@ class Series:
     def means(self, start_minutes: np.ndarray, minutes: float) -> np.ndarray:
         """Average over intervals of `minutes`, which begin `start_minutes` after the start."""
         edges = np.arange(len(self.values) + 1) * self.step_minutes
-        return means(self.values, edges, start_minutes, minutes)
+        return interval_means(self.values, edges, start_minutes, minutes)
 
     def by_hour_and_month(self) -> tuple[list[float], list[float]]:
         """Return the means by hour of the day and by month, with NaN where there are no values."""
@@ -98,16 +98,16 @@ class Series:
             "peak": float(self.values.max()),
             "unit": self.unit,
             "start": f"{self.start:%Y-%m-%d %H:%M}" if self.dated else None,
-            "read_as": self.told,
+            "read_as": self.read_as,
         }
 
 
-def warner(place: str, files: Files) -> Warn:
+def warn_at(place: str, files: Files) -> Warn:
     """Return a `Warn` that records each warning in `files`, with a key's path in front."""
     return lambda notice: files.warn(notice.at(place))
 
 
-def series_of(
+def column_to_series(
     column: Column,
     stamps: Stamps | None,
     settings: TimedInput,
@@ -191,7 +191,7 @@ def series_of(
         weekly=quantity.weekly and not monthly,
         source=source,
         height_m=column.height_m,
-        told=_describe(series, column, source, unit),
+        read_as=_describe(series, column, source, unit),
     )
 
 
@@ -204,7 +204,7 @@ def _from_days_or_months(expanded: ExpandedHours, unit: str, typical: bool) -> S
         dated=True,
         typical=typical,
         yearly=len(expanded.values) in (8760, 8784),
-        told=f"by the {expanded.period}",
+        read_as=f"by the {expanded.period}",
     )
 
 
@@ -248,7 +248,7 @@ def _with_stamps(
         typical=starts.typical,
         summer_time=starts.summer_time,
         offset_hours=starts.offset_hours,
-        told=starts.read_as,
+        read_as=starts.read_as,
     )
 
 
@@ -271,7 +271,7 @@ def _in_zone(series: Series, settings: TimedInput, warn: Warn) -> Series:
         start=pd.Timestamp(start.times[0]),
         offset_hours=start.offset_hours,
         summer_time=start.summer_time,
-        told=start.read_as,
+        read_as=start.read_as,
     )
 
 
@@ -322,6 +322,6 @@ def _describe(series: Series, column: Column, source: WeatherFile | None, unit: 
         f"column {column.heading!r}" if column.heading else "",
         unit,
         f"at {column.height_m:g} m" if column.height_m else "",
-        series.told or ("local standard time" if series.dated else ""),
+        series.read_as or ("local standard time" if series.dated else ""),
     )
     return ", ".join(filter(None, notes))

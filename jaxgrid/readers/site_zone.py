@@ -5,9 +5,9 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from ..errors import InputError
-from .clock import parse_zone, standard_offset_hours
 from .files import Files
 from .series import Series
+from .zones import parse_zone, standard_offset_hours
 
 _YEAR_OF_TYPICAL_WEATHER = 2025  # zones change, so a typical year takes recent rules
 

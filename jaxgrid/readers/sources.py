@@ -9,17 +9,17 @@ import pandas as pd
 from ..errors import InputError, Notice, unknown, within
 from ..scenario.inputs import SeriesInput
 from .cells import as_numbers
-from .clock import has_summer_time
 from .files import Files, Warn
 from .meters import Channel, join_channels, nem12, read_channels
 from .meters.counters import looks_cumulative
-from .series import Series, series_of, warner
+from .series import Series, column_to_series, warn_at
 from .services import read_service_file, table_with_site
 from .services.weather_file import Column, WeatherFile
 from .stamps import Stamps
 from .table import matching_headings, parse_in_chunks, parse_table, read_table
 from .text import Text
 from .units import IRRADIANCE, POWER, PROFILE, SPEED, Quantity
+from .zones import has_summer_time
 
 # The column of a weather file that is read if the scenario names none.
 _DEFAULT_COLUMNS = (
@@ -39,7 +39,7 @@ def read_series(path: str, settings: SeriesInput, quantity: Quantity, files: Fil
         quantity: The physical quantity of the values.
         files: Opens the files, and records the warnings.
     """
-    warn = warner(path, files)
+    warn = warn_at(path, files)
     with within(path):
         if settings.unit is not None:
             quantity.factor(settings.unit)  # refuses an unknown unit before any file is read
@@ -178,7 +178,7 @@ def _add_channels(
     """Make a series of each channel, and add them up over the steps that they share."""
     counters = _find_counters(channels, settings, quantity)
     total, *others = (
-        series_of(column, stamps, settings, quantity, warn, source, cumulative)
+        column_to_series(column, stamps, settings, quantity, warn, source, cumulative)
         for (column, stamps), cumulative in zip(channels, counters, strict=True)
     )
     for other in others:
@@ -196,6 +196,6 @@ def _add_channels(
             total,
             values=left[:shared] + right[:shared],
             start=max(total.start, other.start),
-            told=f"{total.told}; plus {other.told}",
+            read_as=f"{total.read_as}; plus {other.read_as}",
         )
     return total

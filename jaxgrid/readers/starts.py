@@ -10,7 +10,10 @@ import pandas as pd
 
 from ..errors import InputError, Notice
 from ..scenario.inputs import TimedInput
-from .clock import (
+from .files import Warn
+from .stamps import NOMINAL_LEAP_YEAR_START, NOMINAL_YEAR_START, Stamps
+from .steps import median_step
+from .zones import (
     DAY,
     HOUR,
     has_summer_time,
@@ -19,9 +22,6 @@ from .clock import (
     standard_offset_hours,
     zone_label,
 )
-from .files import Warn
-from .stamps import NOMINAL_LEAP_YEAR_START, NOMINAL_YEAR_START, Stamps
-from .steps import median_step
 
 _SUNDAY = 6
 _LEAP_DAY_OF_YEAR = 60

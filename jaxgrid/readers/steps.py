@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Notice
-from .clock import DAY, HOUR
 from .files import MAX_ROWS, Warn
-from .gaps import MAX_MISSING_SHARE, gap_too_long, means
+from .gaps import MAX_MISSING_SHARE, gap_too_long, interval_means
 from .stamps import Stamps
+from .zones import DAY, HOUR
 
 _STEADY_ROWS = 6  # so many equal spans in a row are a change of step, and not absent rows
 
@@ -164,9 +164,9 @@ def _average_by_time(
     )
     edges = np.append(seconds, seconds[-1] + step_s)
     starts = np.arange(max(edges[-1] // step_s, 1)) * step_s
-    known_share = means(np.isfinite(values).astype(float), edges, starts, step_s)
+    known_share = interval_means(np.isfinite(values).astype(float), edges, starts, step_s)
     known_share = np.where(known_share > 1e-6, known_share, np.nan)
-    averages = means(np.nan_to_num(values), edges, starts, step_s) / known_share
+    averages = interval_means(np.nan_to_num(values), edges, starts, step_s) / known_share
     return EvenSteps(start, step_s / 60, averages)
 
 

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..scenario.loading import copy_tree, override
 from ..scenario.tables import flattened
 from .files import Files
-from .scenario import locate
+from .scenario import locate_example
 
 
 def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any], Files]:
@@ -31,7 +31,7 @@ def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any
     candidates = [Files(folder) for folder in folders]
     for example in examples.EXAMPLES:
         if f"{example}.toml" in hashes:
-            path, example_paths = locate(example)
+            path, example_paths = locate_example(example)
             candidates.append(Files(path.parent, example_paths))
     problems = []
     for files in candidates:

@@ -110,7 +110,7 @@ class Table:
         """Return a column's cells as they are, under its name."""
         return self.cells[index].rename(self.names[index])
 
-    def words(self, index: int, warn: Warn) -> pd.Series:
+    def text_column(self, index: int, warn: Warn) -> pd.Series:
         """Return a column of names, with a warning if a guessed encoding may have garbled one."""
         names = self.column(index).str.strip().str.normalize("NFC")
         if self.encoding_guessed and (doubtful := [name for name in names if not name.isascii()]):

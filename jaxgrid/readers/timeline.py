@@ -18,12 +18,12 @@ from .alignment import (
     minute_of_day,
     substep_means,
 )
-from .clock import offsets_at_utc_hours, standard_offset_hours, zone_label
 from .files import MAX_ROWS, Files
-from .series import Series, warner
+from .series import Series, warn_at
 from .site_zone import find_site_zone
 from .sources import read_series
 from .units import Quantity
+from .zones import offsets_at_utc_hours, standard_offset_hours, zone_label
 
 # A nominal year has the calendar of 28 years later, and takes the summer time of that year.
 _CALENDAR_CYCLE = pd.Timedelta(days=28 * 365 + 7)
@@ -57,7 +57,7 @@ class Timeline:
         zone = find_site_zone(series, offset_hours, files)
         self.offset_hours = zone.offset_hours if zone else None
         self.zone = f"{zone_label(zone.offset_hours)} ({zone.origin})" if zone else ""
-        self.series = {path: self.local(original) for path, original in series.items()}
+        self.series = {path: self.in_site_time(original) for path, original in series.items()}
         load_path, load = next(iter(self.series.items()))
         if load.daily:
             raise InputError(
@@ -85,7 +85,7 @@ class Timeline:
         )
         self.load = replace(self.load, values=self._by_date(self._original_load, load_path).values)
 
-    def local(self, series: Series) -> Series:
+    def in_site_time(self, series: Series) -> Series:
         """Return a series with its start in the site's standard time."""
         if series.offset_hours is None or self.offset_hours is None:
             return series
@@ -112,12 +112,14 @@ class Timeline:
         lead_hours = offsets_at_utc_hours(zone, times - pd.Timedelta(hours=site_hours)) - site_hours
         return np.round(60 * lead_hours).astype(int)
 
-    def lay(self, path: str) -> np.ndarray:
+    def on_steps(self, path: str) -> np.ndarray:
         """Return the mean of the scenario's series at `path` over each of the load's steps."""
         with within(path):
-            return self.laid(self.series[path], path)
+            return self.series_on_steps(self.series[path], path)
 
-    def laid(self, series: Series, name: str, substep: Substep = WHOLE_STEP) -> np.ndarray:
+    def series_on_steps(
+        self, series: Series, name: str, substep: Substep = WHOLE_STEP
+    ) -> np.ndarray:
         """Return the mean of any series over each of the load's steps, which conserves energy.
 
         Args:
@@ -126,7 +128,7 @@ class Timeline:
             substep: The part of each step over which to average.
         """
         if series.daily:
-            return self.each_day(series, self.load.times, substep)
+            return self.repeat_daily(series, self.load.times, substep)
         load = self._original_load
         if self._matches_row_by_row(series):
             starts = np.arange(len(load.values)) * load.step_minutes
@@ -143,7 +145,7 @@ class Timeline:
             self._warn_of_other_years(name, series, years)
         return values
 
-    def each_day(
+    def repeat_daily(
         self, series: Series, times: pd.DatetimeIndex, substep: Substep = WHOLE_STEP
     ) -> np.ndarray:
         """Repeat a series of 24 hours. `times` are the starts of the load's steps, by its clock."""
@@ -173,7 +175,7 @@ class Timeline:
         )
 
     def _by_date(self, series: Series, name: str, substep: Substep = WHOLE_STEP) -> Aligned:
-        aligned = align_by_date(series, self.load, substep, warner(name, self._files))
+        aligned = align_by_date(series, self.load, substep, warn_at(name, self._files))
         if aligned is None:
             raise self._length_mismatch(series)
         return aligned

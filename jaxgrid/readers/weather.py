@@ -9,7 +9,7 @@ from ..errors import InputError, within
 from ..scenario.inputs import WeatherInput
 from .files import Files
 from .gaps import markers_to_nan
-from .series import Series, series_of, warner
+from .series import Series, column_to_series, warn_at
 from .services import read_service_file, table_as_weather
 from .services.weather_file import Column, WeatherFile
 from .table import read_table
@@ -61,8 +61,10 @@ def read_weather(settings: WeatherInput, files: Files) -> Weather:
                 continue
             column = in_deg_c(column) if quantity is TEMPERATURE else column
             with within(name):
-                warn = warner(f"weather.{name}", files)
-                series[name] = series_of(column, source.stamps, settings, quantity, warn, source)
+                warn = warn_at(f"weather.{name}", files)
+                series[name] = column_to_series(
+                    column, source.stamps, settings, quantity, warn, source
+                )
         if not series and "pv_output" not in source.columns:
             raise InputError("it holds no irradiance, temperature or wind speed")
     return Weather(source, series)

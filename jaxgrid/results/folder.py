@@ -42,7 +42,7 @@ _DAMAGE_ERRORS = (
 Sheets = Mapping[str, Sequence[Item]]
 
 
-class Stored(NamedTuple):
+class StoredRun(NamedTuple):
     """The data in a run's folder, from which its report can be made again."""
 
     record: RunRecord
@@ -57,7 +57,7 @@ def versions() -> dict[str, str]:
     return {"jaxgrid": __version__, "python": platform.python_version(), **libraries}
 
 
-def check_free(folder: output.Folder, tables: Iterable[str], force: bool) -> None:
+def check_run_writable(folder: output.Folder, tables: Iterable[str], force: bool) -> None:
     """Raise `InputError` if a run with these tables may not be written to `folder`."""
     names = (*(f"{name}.csv" for name in tables), *RUN_FILES)
     output.check_writable((Path(folder, name) for name in names), force)
@@ -116,7 +116,7 @@ def _record_for_file(
 
 
 def write(
-    folder: output.Folder, stored: Stored, page: str, book: Mapping[str, Rows], force: bool
+    folder: output.Folder, stored: StoredRun, page: str, book: Mapping[str, Rows], force: bool
 ) -> None:
     """Write a run's folder, whole or not at all.
 
@@ -127,7 +127,7 @@ def write(
         book: the sheets of `results.xlsx`, by name.
         force: whether to replace an earlier run, and remove its files that this run lacks.
     """
-    check_free(folder, stored.tables, force)
+    check_run_writable(folder, stored.tables, force)
     writers, layouts = {}, {}
     for name, table in stored.tables.items():
         flat, layouts[name] = _flatten_table(table)
@@ -196,7 +196,7 @@ def _read_table(path: Path, layout: TableLayout) -> pd.DataFrame:
     return table.set_index(layout["index"]) if layout["index"] else table
 
 
-def read(folder: output.Folder) -> Stored:
+def read(folder: output.Folder) -> StoredRun:
     """Read a run's folder. Call this inside `refusing_damage`, as `run.json` may lack any key."""
     record = cast(RunRecord, read_record(folder))
     parts = record.pop("warning_parts", [])
@@ -212,4 +212,4 @@ def read(folder: output.Folder) -> Stored:
     with refusing_damage(path := Path(folder, "charts.json")):
         entries = json.loads(path.read_text("utf-8"))
         sheets = {name: list(map(item_from_json, items)) for name, items in entries.items()}
-    return Stored(record, tables, sheets)
+    return StoredRun(record, tables, sheets)

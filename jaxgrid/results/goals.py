@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ..scenario.search import Limit, Wishes
+from ..scenario.search import Limit, Objectives
 
 # If no design meets the limits, this is a key of the run's record and a column of its front.
 MISSED_LIMITS: Final = "missed_limits"
@@ -43,7 +43,7 @@ def constraints_of(limits: Mapping[str, Limit]) -> tuple[Constraint, ...]:
     )
 
 
-def within_bounds(table: pd.DataFrame, bounds: tuple[Constraint, ...]) -> np.ndarray:
+def meets_constraints(table: pd.DataFrame, bounds: tuple[Constraint, ...]) -> np.ndarray:
     """Return for each row of `table` whether it meets all the constraints."""
     feasible = np.ones(len(table), bool)
     for constraint in bounds:
@@ -57,18 +57,18 @@ class Goals:
 
     objectives: tuple[str, ...]
     signs: tuple[int, ...]  # 1 for an objective to minimise, and -1 for one to maximise
-    bounds: tuple[Constraint, ...]
+    constraints: tuple[Constraint, ...]
     margin: float = 0  # the standard errors by which a metric must stay inside its limit
 
     @staticmethod
-    def of(search: Wishes) -> "Goals":
+    def of(search: Objectives) -> "Goals":
         signs = (1,) * len(search.minimize) + (-1,) * len(search.maximize)
         return Goals((*search.minimize, *search.maximize), signs, constraints_of(search.limits))
 
     @property
     def metrics(self) -> tuple[str, ...]:
         """The metrics that `score` needs, with the objectives first."""
-        limited = [constraint.metric for constraint in self.bounds]
+        limited = [constraint.metric for constraint in self.constraints]
         errors = [f"{name}_se" for name in limited if self._has_margin(name)]
         return tuple(dict.fromkeys((*self.objectives, *limited, *errors)))
 
@@ -89,7 +89,7 @@ class Goals:
         xp: ModuleType = np if isinstance(values, np.ndarray) else jnp
         violation = xp.zeros_like(values[0])
         with np.errstate(all="ignore"):
-            for constraint in self.bounds:
+            for constraint in self.constraints:
                 value = values[self.metrics.index(constraint.metric)]
                 if self._has_margin(constraint.metric):
                     error = values[self.metrics.index(f"{constraint.metric}_se")]

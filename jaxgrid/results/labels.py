@@ -29,8 +29,8 @@ def declared(name: str, kind: str) -> Quantity:
     variables = (item for prefix, item in module.VARIABLES.items() if name.startswith(prefix))
     quantity = (
         module.METRICS.get(metric)
-        or module.Schema.declared(name)
-        or module.Schema.declared(metric)
+        or module.Schema.declaration(name)
+        or module.Schema.declaration(metric)
         or next(variables, None)
     )
     if not quantity and metric.endswith("_worst_year"):
@@ -39,31 +39,31 @@ def declared(name: str, kind: str) -> Quantity:
     return quantity or Quantity(name)
 
 
-class Terms(NamedTuple):
+class Labels(NamedTuple):
     """The labels of one study's figures, which depend on its kind and its currency."""
 
     kind: str = ""
     currency: str = ""
 
     @staticmethod
-    def of(scenario: "Scenario | Mapping[str, Any]") -> "Terms":
+    def of(scenario: "Scenario | Mapping[str, Any]") -> "Labels":
         """Take the kind and currency from a scenario, or from the copy that a run stores."""
         if isinstance(scenario, Mapping):
             currency = scenario.get("project", {}).get("currency") or scenario.get("currency", "")
-            return Terms(scenario["kind"], currency)
-        return Terms(scenario.kind, scenario.money)
+            return Labels(scenario["kind"], currency)
+        return Labels(scenario.kind, scenario.currency_label)
 
     def label(self, name: str) -> str:
         """Return a name with its unit, as in "lcoe (EUR/kWh)"."""
         label = declared(name, self.kind).label(name)
         return label.replace("(currency", f"({self.currency}") if self.currency else label
 
-    def shown(self, name: str, value: float | str) -> float | str:
+    def display_value(self, name: str, value: float | str) -> float | str:
         """Return the text that a value stands for, such as "never", or else the value itself."""
         quantity = declared(name, self.kind)
         if isinstance(value, str) or not isinstance(quantity, Metric):
             return value
-        return dict(quantity.no_number).get(value, value)
+        return dict(quantity.text_values).get(value, value)
 
     def is_shortfall(self, name: str) -> bool:
         """Return whether a metric says what a design fails to serve. Every pick shows those."""

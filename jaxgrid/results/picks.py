@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InfeasibleError, InputError, unknown
-from ..scenario.search import Wishes
-from .goals import Constraint, Goals, HostOrDeviceArray, constraints_of, within_bounds
+from ..scenario.search import Objectives
+from .goals import Constraint, Goals, HostOrDeviceArray, constraints_of, meets_constraints
 
 
 def nash_point(objectives: np.ndarray) -> int:
@@ -33,7 +33,7 @@ class MinMax(NamedTuple):
     """
 
     preferred: np.ndarray  # signed, so that less is better
-    slopes: np.ndarray  # weight / base
+    factors: np.ndarray  # weight / base
 
     @staticmethod
     def of(
@@ -70,7 +70,7 @@ class MinMax(NamedTuple):
 
     def __call__(self, objectives: HostOrDeviceArray) -> HostOrDeviceArray:
         """Return Z for each row of [designs, objectives] to minimise."""
-        return ((objectives - self.preferred) * self.slopes).max(axis=1)
+        return ((objectives - self.preferred) * self.factors).max(axis=1)
 
 
 def _nearest_miss_error(
@@ -89,7 +89,7 @@ def _nearest_miss_error(
 
 
 def choose_design(
-    front: pd.DataFrame, criteria: Wishes, search_goals: Goals, variables: list[str]
+    front: pd.DataFrame, criteria: Objectives, search_goals: Goals, variables: list[str]
 ) -> pd.Series:
     """Return the row of `front` that is best by `criteria`, as `Result.pick` describes.
 
@@ -103,7 +103,7 @@ def choose_design(
         if name not in front:
             raise InputError(unknown("column", name, front))
     constraints = constraints_of(criteria.limits)
-    feasible = front[within_bounds(front, constraints)]
+    feasible = front[meets_constraints(front, constraints)]
     if feasible.empty:
         raise _nearest_miss_error(front, constraints, variables)
     goals = Goals.of(criteria) if criteria.minimize or criteria.maximize else search_goals
@@ -116,7 +116,7 @@ def choose_design(
     return feasible.iloc[int(objectives.argmin())]
 
 
-def standard_picks(search: Wishes, cost_metric: str | None) -> dict[str, dict[str, Any]]:
+def standard_picks(search: Objectives, cost_metric: str | None) -> dict[str, dict[str, Any]]:
     """Return the picks that a search reports, by name, each as the arguments of `Result.pick`."""
     picks: dict[str, dict[str, Any]] = {}
     picks |= {f"lowest {name}": {"minimize": name} for name in search.minimize}

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..engine import devices
 from ..engine.evaluator import Evaluator
+from ..kinds.audit import Audit
 from ..scenario.tables import flattened
 from .file_formats import to_json
 from .folder import versions
@@ -17,7 +18,7 @@ _MAX_DIFFERENCE_LENGTH = 200
 
 def inputs_as_read(evaluator: Evaluator) -> InputsAsRead:
     """Summarise each time series as it was understood, and name the site's time zone."""
-    timeline = evaluator.case.timeline
+    timeline = evaluator.definition.timeline
     if not timeline:
         return {"series": {}, "zone": None}
     summaries = {path: series.summary() for path, series in timeline.series.items()}
@@ -33,8 +34,8 @@ def identity(evaluator: Evaluator, **changes: object) -> dict[str, Any]:
     """
     scenario = evaluator.scenario.model_copy(update=changes)
     inputs = {
-        "scenario": scenario.resolved(),
-        "defaults": list(scenario.defaults()),
+        "scenario": scenario.to_dict(),
+        "defaults": list(scenario.paths_at_default()),
         "input_hashes": evaluator.hashes,
     }
     return json.loads(to_json(inputs))
@@ -73,7 +74,7 @@ def differences(
     return "; ".join(phrases)
 
 
-def record_of(evaluator: Evaluator, command: Command, **changes: object) -> Any:
+def record_of(evaluator: Evaluator, command: Command, **changes: object) -> RunRecord:
     """Start a run's `RunRecord` with all that is needed to repeat the run.
 
     Args:
@@ -95,3 +96,10 @@ def record_of(evaluator: Evaluator, command: Command, **changes: object) -> Any:
         device=devices.name(),
         processes=evaluator.hosts.count if evaluator.hosts else 1,
     )
+
+
+def add_audit(record: RunRecord, audit: Audit) -> None:
+    """Enter what the audit checked and what failed. A study without checks gets no entry."""
+    if audit.findings:
+        topics = list(dict.fromkeys(finding.topic for finding in audit.findings))
+        record["audit"] = {"checks": topics, "failures": [*audit.failures]}

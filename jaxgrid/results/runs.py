@@ -11,12 +11,12 @@ import pandas as pd
 from ..charts import Chart, Item
 from ..errors import InfeasibleError, InputError, Notice, unknown
 from ..scenario.loading import validate
-from ..scenario.search import Search, Wishes
+from ..scenario.search import Objectives, Search
 from . import folder as folders
 from . import output
-from .folder import Sheets, Stored
+from .folder import Sheets, StoredRun
 from .goals import MISSED_LIMITS, Goals
-from .labels import Terms
+from .labels import Labels
 from .picks import choose_design, standard_picks
 from .report.book import workbook_sheets
 from .report.estimates import beside_the_mean, summary_of, with_errors
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 NEAREST = "nearest"  # the only pick of a search in which no design meets the limits
 
 
-class Shown(NamedTuple):
+class ReportContent(NamedTuple):
     """The content of a report, which takes further simulations to make."""
 
     sheets: dict[str, Sequence[Item]]  # the charts and tables about each design, by its name
@@ -65,7 +65,7 @@ class _Reported:
     """The base of `Run` and `Result`: a record, and a report that is made when first needed."""
 
     _record: RunRecord
-    _show: Callable[[Any], Shown]  # makes the report's content from this object
+    _make_content: Callable[[Any], ReportContent]  # makes the report's content from this object
 
     @property
     def warnings(self) -> list[Notice]:
@@ -77,16 +77,17 @@ class _Reported:
         return [Notice.of(warning) for warning in self._record["warnings"]]
 
     @cached_property
-    def _shown(self) -> Shown:
-        return self._show(self)
+    def _content(self) -> ReportContent:
+        return self._make_content(self)
 
     @property
     def _sheets(self) -> Sheets:
-        return self._shown.sheets
+        return self._content.sheets
 
     def __getstate__(self) -> dict[str, Any]:
-        # `_show` holds the whole study, which can't be pickled, so its result is kept instead.
-        return {**vars(self), "_shown": self._shown, "_show": None}
+        # `_make_content` holds the whole study, which can't be pickled, so its result is kept
+        # instead.
+        return {**vars(self), "_content": self._content, "_make_content": None}
 
     def _page(self) -> str:
         return page(self._record, self._sheets)
@@ -113,7 +114,7 @@ class Run(_Reported):
     tables: dict[str, pd.DataFrame] = field(repr=False)
     """All tables by name, such as `series`, `costs` and `cash_flow`. They depend on the kind."""
     _record: RunRecord = field(repr=False)
-    _show: Callable[["Run"], Shown] = field(repr=False)
+    _make_content: Callable[["Run"], ReportContent] = field(repr=False)
 
     @property
     def series(self) -> pd.DataFrame:
@@ -176,7 +177,7 @@ class Run(_Reported):
             label = f"future {record['realisation']} alone"
         figures = beside_the_mean(self.design, self.metrics, label, items)
         workbook = workbook_sheets(record, items, figures, {label: self.tables})
-        stored = Stored(record, self.tables, self._sheets)
+        stored = StoredRun(record, self.tables, self._sheets)
         folders.write(folder, stored, self._page(), workbook, force)
 
 
@@ -210,7 +211,7 @@ class Result(_Reported):
 
     A result from `load_result` also has each pick's tables here, such as `series_lowest_lcoe`.
     """
-    _show: Callable[["Result"], Shown] = field(repr=False)
+    _make_content: Callable[["Result"], ReportContent] = field(repr=False)
 
     @property
     def missed_limits(self) -> list[str]:
@@ -285,7 +286,7 @@ class Result(_Reported):
             >>> design = result.pick(minimize="npc", limits={"renewable_share": {"min": 0.5}})
         """
         self._require_feasible()
-        criteria = validate(Wishes, wishes)
+        criteria = validate(Objectives, wishes)
         return choose_design(self.front, criteria, self._goals, self._record["variables"])
 
     def plot(self) -> "Figure":
@@ -310,7 +311,7 @@ class Result(_Reported):
             title = (
                 f"{title}: no design meets the limits" if title else "No design meets the limits"
             )
-        return front_figure(self.front, self.picks, columns, title, Terms.of(scenario))
+        return front_figure(self.front, self.picks, columns, title, Labels.of(scenario))
 
     def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
         """Draw the front, and the report's charts of one pick, with matplotlib.
@@ -349,7 +350,12 @@ class Result(_Reported):
             >>> import jaxgrid as jg
             >>> jg.load("sand-point").optimize(seed=1).save("search")
         """
-        tables = {"front": self.front, "history": self.history, **self.tables, **self._shown.tables}
+        tables = {
+            "front": self.front,
+            "history": self.history,
+            **self.tables,
+            **self._content.tables,
+        }
         front = self._front
         tables_by_pick = {
             pick: {key: tables[name] for key, name in table_names(pick).items() if name in tables}
@@ -365,7 +371,7 @@ class Result(_Reported):
         )
         if "cases" in tables:
             workbook["Cases"] = rows_of(tables["cases"])
-        stored = Stored(self._record, tables, self._sheets)
+        stored = StoredRun(self._record, tables, self._sheets)
         folders.write(folder, stored, self._page(), workbook, force)
 
     def _require_feasible(self) -> None:

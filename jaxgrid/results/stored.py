@@ -10,16 +10,16 @@ import pandas as pd
 from ..errors import InputError, unknown
 from . import folder as folders
 from . import output
-from .folder import Stored
+from .folder import StoredRun
 from .report.page import page
 from .run_record import RunRecord
-from .runs import Result, Run, Shown
+from .runs import ReportContent, Result, Run
 
 
-def _restore(stored: Stored) -> Result | Run | pd.DataFrame:
+def _restore(stored: StoredRun) -> Result | Run | pd.DataFrame:
     """Rebuild the object that was saved."""
     record, tables, sheets = stored
-    content = Shown(dict(sheets), {})
+    content = ReportContent(dict(sheets), {})
     if record["command"] == "optimize":
         front, history = tables.pop("front"), tables.pop("history")
         return Result(front, history, record, tables, lambda _: content)

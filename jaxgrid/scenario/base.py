@@ -60,7 +60,7 @@ class Scenario(Table):
     up to 1,000 combinations."""
 
     @property
-    def money(self) -> str:
+    def currency_label(self) -> str:
         """The currency's name, or "" if the scenario names none."""
         return self.currency or ""
 
@@ -97,7 +97,11 @@ class Scenario(Table):
         """
         prefix, _, key = str(path).rpartition(".")
         table = dict(self.walk()).get(f"{prefix}.")
-        if table and key not in table.idle() and isinstance(table.declared(key), Key):
+        if (
+            table
+            and key not in table.keys_without_effect()
+            and isinstance(table.declaration(key), Key)
+        ):
             if isinstance(getattr(table, key), str):
                 raise InputError(f"{path} can vary only if the scenario gives it choices")
             raise InputError(f"{path} can vary only if the scenario has it; give it a value there")

@@ -134,10 +134,10 @@ class SeriesInput(TimedInput):
             raise InputError("a daily series holds on every date; remove start")
         return self
 
-    def resolved(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """Return the table without its values. A run stores only their hash, as for a file."""
         summary = {} if self.values is None else {"values": f"{len(self.values)} numbers"}
-        return super().resolved() | summary
+        return super().to_dict() | summary
 
 
 class CurveInput(FileInput):

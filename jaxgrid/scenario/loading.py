@@ -96,7 +96,7 @@ def _describe_error(schema: type[Table], error: ErrorDetails) -> list[str]:
         message = str(error["ctx"]["error"])
     elif error["type"] == "missing":
         message = "this key is required; add it"
-        if declaration := schema.declared(path):
+        if declaration := schema.declaration(path):
             message += f": the {declaration.label(declaration.words)}"
     elif isinstance(error["input"], Mapping) and "choices" in error["input"]:
         message = "this key takes no choices; of words, dispatch.rule and dispatch.commitment do"

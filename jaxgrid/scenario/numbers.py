@@ -30,21 +30,21 @@ class Range:
     """If given, the only values are min, min + step, and so on."""
     choices: tuple[float, ...] | None = None
     """If given, the only values, in rising order."""
-    words: tuple[str, ...] | None = None
+    names: tuple[str, ...] | None = None
     """For a choice among names, such as dispatch rules: the names that 0, 1, ... stand for."""
 
     @property
-    def listed(self) -> np.ndarray | None:
+    def discrete_values(self) -> np.ndarray | None:
         """The values that `step` or `choices` permit, in rising order. None without either."""
         if self.step is not None:
             return _grid(self.min, self.max, self.step)
         return None if self.choices is None else np.array(self.choices, float)
 
-    def written(self) -> dict[str, object]:
+    def to_dict(self) -> dict[str, object]:
         """Return the range as a scenario writes it, with None for a key that is left out."""
-        if self.words:
-            default = None if self.default is None else self.words[int(self.default)]
-            return {"choices": self.words, "default": default}
+        if self.names:
+            default = None if self.default is None else self.names[int(self.default)]
+            return {"choices": self.names, "default": default}
         others = {"default": self.default, "step": self.step}
         if self.choices:
             return {"choices": self.choices, **others}
@@ -95,7 +95,7 @@ class Allowed:
             message += f"; it is a fraction, so write {value / 100:g} for {value:g}%"
         return message
 
-    def _one(self, value: object) -> float:
+    def parse_number(self, value: object) -> float:
         """Validate one fixed number."""
         if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f"{value!r} is not a number or a range such as {{ min = 0, max = 9 }}")
@@ -105,19 +105,19 @@ class Allowed:
     def parse(self, value: object) -> float | Range:
         """Validate what a scenario gives for a key: a number, or a table that is a range."""
         if not isinstance(value, Mapping):
-            return self._one(value)
+            return self.parse_number(value)
         for key in value:
             if key not in RANGE_KEYS:
                 raise InputError(unknown("key", key, RANGE_KEYS))
         if "choices" in value:
-            choices = tuple(sorted(set(map(self._one, _parse_choices(value)))))
+            choices = tuple(sorted(set(map(self.parse_number, _parse_choices(value)))))
             return Range(choices[0], choices[-1], value.get("default"), choices=choices)
         if "min" not in value or "max" not in value:
             raise InputError("a range needs both min and max")
         # A step is a difference, so the key's limits don't apply to it.
         allowed_step = Allowed(-LARGEST, whole=self.whole)
         numbers = {
-            key: (allowed_step if key == "step" else self)._one(number)
+            key: (allowed_step if key == "step" else self).parse_number(number)
             for key, number in value.items()
         }
         span = Range(numbers["min"], numbers["max"], numbers.get("default"), numbers.get("step"))
@@ -129,9 +129,9 @@ class Allowed:
             )
         return span if span.step is None else _fit_to_step(span, span.step)
 
-    def spread(self, span: Range, unit: np.ndarray) -> np.ndarray:
+    def from_unit_interval(self, span: Range, unit: np.ndarray) -> np.ndarray:
         """Map numbers from the unit interval onto `span`. Uniform numbers stay uniform."""
-        if (choices := span.listed) is not None:
+        if (choices := span.discrete_values) is not None:
             return choices[np.minimum(unit * len(choices), len(choices) - 1).astype(int)]
         if self.whole:
             return np.minimum(np.floor(span.min + unit * (span.max - span.min + 1)), span.max)
@@ -144,7 +144,7 @@ class Allowed:
 
 
 @dataclass(frozen=True)
-class Words(Allowed):
+class OneOf(Allowed):
     """A key whose value is one of a few names, such as a dispatch rule.
 
     With `choices`, the key is a design variable: a whole number that counts the choices from 0.
@@ -167,12 +167,12 @@ class Words(Allowed):
         if not isinstance(value, Mapping):
             return value
         default = names.index(value["default"]) if "default" in value else None
-        return Range(0, len(names) - 1, default, words=tuple(map(str, names)))
+        return Range(0, len(names) - 1, default, names=tuple(map(str, names)))
 
 
-def words_of(value: str | Range) -> tuple[str, ...]:
-    """Return every name that a `Words` key can have: its choices, or its one name."""
-    return (value.words or ()) if isinstance(value, Range) else (value,)
+def possible_names(value: str | Range) -> tuple[str, ...]:
+    """Return every name that a `OneOf` key can have: its choices, or its one name."""
+    return (value.names or ()) if isinstance(value, Range) else (value,)
 
 
 def _parse_choices(table: Mapping[str, object]) -> list[object]:

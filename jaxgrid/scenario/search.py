@@ -114,7 +114,7 @@ class Budget(Tuning):
         return self.population
 
 
-class Wishes(Table):
+class Objectives(Table):
     """The objectives and the limits, which together say what a good design is."""
 
     minimize: list[str] = Field(default_factory=list)
@@ -149,7 +149,7 @@ class Wishes(Table):
         return self
 
 
-class Search(Budget, Wishes):
+class Search(Budget, Objectives):
     """The objectives and limits of a search, and the algorithm that looks for the best designs.
 
     In Python, the same keys are arguments of `study.optimize`.

@@ -77,7 +77,7 @@ class Several:
         return tables
 
 
-def reached(path: str, members: Mapping[str, Members]) -> list[str]:
+def expand_path(path: str, members: Mapping[str, Members]) -> list[str]:
     """Expand a path without a name, such as `diesel.fuel_price`, to that of each named table."""
     kind, _, key = path.partition(".")
     names = [name for name in members.get(kind, ()) if name]

@@ -22,14 +22,15 @@ class Table(BaseModel):
     """A TOML table of a scenario. It refuses unknown keys, and lists its numbers by dotted path.
 
     A subclass declares each key as a field. It describes how its keys relate with the class
-    variables below, and by overriding `idle`, `floors`, `ceilings` and `leaders_elsewhere`.
+    variables below, and by overriding `keys_without_effect`, `lower_limits`, `upper_limits` and
+    `default_from_other_tables`.
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, defer_build=True)
 
-    follows: ClassVar[Mapping[str, str]] = {}
+    default_from: ClassVar[Mapping[str, str]] = {}
     """Keys whose default is the value of another key of this table, even while that key varies."""
-    optional: ClassVar[Mapping[str, float]] = {}
+    optional_numbers: ClassVar[Mapping[str, float]] = {}
     """Keys without a default that a design may still set. Each has the value that a relative
     random draw multiplies."""
     metrics: ClassVar[Mapping[str, Metric]] = {}
@@ -46,7 +47,7 @@ class Table(BaseModel):
                 raise InputError("\n".join(errors))
         return table
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         """Return the keys that the table's other values leave without effect.
 
         Each key has a reason that completes the sentence "The key has no effect ...", such as
@@ -56,22 +57,22 @@ class Table(BaseModel):
 
     @model_validator(mode="after")
     def _refuse_keys_without_effect(self) -> Self:
-        for key, reason in self.idle().items():
+        for key, reason in self.keys_without_effect().items():
             if key in self.model_fields_set:
                 to_remove = "it" if reason.startswith("without") else "one of the two"
                 raise InputError(f"{key} has no effect {reason}; remove {to_remove}")
         return self
 
-    def entries(self) -> dict[str, object]:
+    def active_keys(self) -> dict[str, object]:
         """Return the keys that have an effect, with their values."""
-        idle = self.idle()
+        idle = self.keys_without_effect()
         return {key: value for key, value in self if key not in idle and not _is_absent(value)}
 
-    def ceilings(self) -> Mapping[str, float]:
+    def upper_limits(self) -> Mapping[str, float]:
         """Return upper limits on what a design may set, where they are tighter than the key's."""
         return {}
 
-    def floors(self) -> Mapping[str, float]:
+    def lower_limits(self) -> Mapping[str, float]:
         """Return lower limits on what a design may set, where they are tighter than the key's."""
         return {}
 
@@ -87,7 +88,7 @@ class Table(BaseModel):
         return None
 
     @classmethod
-    def declared(cls, path: str) -> Quantity | None:
+    def declaration(cls, path: str) -> Quantity | None:
         """Return the `Key` or `Metric` of a dotted path below this table, if it has one."""
         key, _, rest = path.partition(".")
         field = cls.model_fields.get(key)
@@ -97,16 +98,16 @@ class Table(BaseModel):
             return next(keys, cls.metrics.get(key))
         if field is None or (inner := cls.table_at(key)) is None:
             return None
-        if declaration := inner.declared(rest):
+        if declaration := inner.declaration(rest):
             return declaration
         if get_origin(field.annotation) is dict:  # `rest` may start with a table's name
-            return inner.declared(rest.partition(".")[2])
+            return inner.declaration(rest.partition(".")[2])
         return None
 
     def walk(self, prefix: str = "") -> Iterator[tuple[str, "Table"]]:
         """Yield this table and every table within it, each after the prefix of its paths."""
         yield prefix, self
-        for key, value in self.entries().items():
+        for key, value in self.active_keys().items():
             if isinstance(value, Table):
                 yield from value.walk(f"{prefix}{key}.")
             elif isinstance(value, dict):
@@ -114,27 +115,31 @@ class Table(BaseModel):
                     if isinstance(member, Table):
                         yield from member.walk(f"{prefix}{_member_path(key, name)}.")
 
-    def allowed(self) -> dict[str, Allowed]:
+    def allowed_values(self) -> dict[str, Allowed]:
         """Return every path that a design may set, with the values that are valid there."""
         allowed = {}
         for prefix, table in self.walk():
-            for key, value in table.entries().items():
+            for key, value in table.active_keys().items():
                 if isinstance(value, Table | list | str):  # a price as a series, or one rule
                     continue
-                if value is None and key not in table.follows and key not in table.optional:
+                if (
+                    value is None
+                    and key not in table.default_from
+                    and key not in table.optional_numbers
+                ):
                     continue
                 for annotation in type(table).model_fields[key].metadata:
                     if isinstance(annotation, Allowed):
                         allowed[prefix + key] = dataclasses.replace(
                             annotation,
-                            low=table.floors().get(key, annotation.low),
-                            high=table.ceilings().get(key, annotation.high),
+                            low=table.lower_limits().get(key, annotation.low),
+                            high=table.upper_limits().get(key, annotation.high),
                         )
         return allowed
 
     def numbers(self) -> dict[str, float | Range]:
         """Return every number that has a value, from the scenario or by default, by its path."""
-        allowed = self.allowed()
+        allowed = self.allowed_values()
         return {
             prefix + key: value
             for prefix, table in self.walk()
@@ -142,30 +147,30 @@ class Table(BaseModel):
             if value is not None and prefix + key in allowed
         }
 
-    def stand_ins(self) -> dict[str, float]:
-        """Return the values of `optional`, for this table and all within it, by path."""
+    def optional_number_values(self) -> dict[str, float]:
+        """Return the values of `optional_numbers`, for this table and all within it, by path."""
         return {
             prefix + key: value
             for prefix, table in self.walk()
-            for key, value in table.optional.items()
+            for key, value in table.optional_numbers.items()
         }
 
-    def leaders(self) -> dict[str, str]:
+    def default_sources(self) -> dict[str, str]:
         """Map each path whose default is another number to the path of that number."""
         in_same_table = {
             prefix + key: prefix + source_key
             for prefix, table in self.walk()
-            for key, source_key in table.follows.items()
-            if key not in table.idle()
+            for key, source_key in table.default_from.items()
+            if key not in table.keys_without_effect()
         }
         in_other_tables = {
             prefix + key: source_path
             for prefix, table in self.walk()
-            for key, source_path in table.leaders_elsewhere().items()
+            for key, source_path in table.default_from_other_tables().items()
         }
         return in_same_table | in_other_tables
 
-    def leaders_elsewhere(self) -> Mapping[str, str]:
+    def default_from_other_tables(self) -> Mapping[str, str]:
         """Map each key whose default is a number of another table to that number's full path."""
         return {}
 
@@ -199,29 +204,29 @@ class Table(BaseModel):
                     f"{prefix}{second} ({upper.flat[row]:g}); it may be at most that"
                 )
 
-    def derive(self, key: str, value: object) -> None:
+    def set_default(self, key: str, value: object) -> None:
         """Replace a key's default with one that follows from the data. It stays a default."""
         setattr(self, key, value)
         self.model_fields_set.discard(key)
 
-    def defaults(self, prefix: str = "") -> Iterator[str]:
+    def paths_at_default(self, prefix: str = "") -> Iterator[str]:
         """Yield the paths whose values are their defaults."""
-        for key, value in self.entries().items():
+        for key, value in self.active_keys().items():
             children = {key: value}
             if isinstance(value, list | dict):
                 members = value.items() if isinstance(value, dict) else enumerate(value)
                 children |= {_member_path(key, name): member for name, member in members}
             for path, child in children.items():
                 if isinstance(child, Table):
-                    yield from child.defaults(f"{prefix}{path}.")
+                    yield from child.paths_at_default(f"{prefix}{path}.")
             default = type(self).model_fields[key].get_default(call_default_factory=True)
             is_leaf = isinstance(value, str | int | float | list | tuple)
             if is_leaf and (value == default or key not in self.model_fields_set):
                 yield prefix + key
 
-    def resolved(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """Return the table as nested dicts and lists, with its defaults filled in."""
-        return _as_data(self.entries())
+        return _as_data(self.active_keys())
 
 
 def _member_path(key: str, name: object) -> str:
@@ -235,12 +240,12 @@ def _is_absent(value: object) -> bool:
 def _as_data(value: object) -> Any:
     """Convert tables and ranges to the dicts and lists with which a scenario writes them."""
     if isinstance(value, Members):
-        named = [{"name": name, **table.resolved()} for name, table in value.items() if name]
-        return named or value[""].resolved()
+        named = [{"name": name, **table.to_dict()} for name, table in value.items() if name]
+        return named or value[""].to_dict()
     if isinstance(value, Table):
-        return value.resolved()
+        return value.to_dict()
     if isinstance(value, Range):
-        return _as_data(value.written())
+        return _as_data(value.to_dict())
     if isinstance(value, dict):
         return {key: _as_data(item) for key, item in value.items() if item is not None}
     return [_as_data(item) for item in value] if isinstance(value, list | tuple) else value

@@ -9,10 +9,10 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from ..errors import InputError
 from .numbers import Number, highest, lowest
-from .several import Members, reached
+from .several import Members, expand_path
 from .tables import Table
 
-MOST_REALISATIONS = 10_000
+MAX_REALISATIONS = 10_000
 _NEGLIGIBLE_TAIL = 5e-6  # the probability beyond each end of an unbounded distribution's extent
 _PARAMETERS = {
     "uniform": ("min", "max"),
@@ -94,11 +94,11 @@ class Uncertainty(Table):
     Each design is evaluated in several realisations, and all designs see the same draws.
     """
 
-    realisations: int | None = Field(None, ge=1, le=MOST_REALISATIONS)
+    realisations: int | None = Field(None, ge=1, le=MAX_REALISATIONS)
     """The number of realisations in which each design is evaluated. The default is 32. It is 1 if
     only the missions of mobile packs are random, and the number of years with
     `weather = "years"`."""
-    fresh_realisations: int | None = Field(None, ge=2, le=MOST_REALISATIONS)
+    fresh_realisations: int | None = Field(None, ge=2, le=MAX_REALISATIONS)
     """The number of new realisations on which the last population of a search is evaluated again.
     The default is as many as `realisations`, but at least 32."""
     seed: int = Field(0, ge=0)
@@ -112,7 +112,7 @@ class Uncertainty(Table):
     def expand_paths(self, members: Mapping[str, Members]) -> None:
         """Note the paths that each distribution covers, where one stands for several tables."""
         for short_path in self.distributions:
-            for path in reached(short_path, members):
+            for path in expand_path(short_path, members):
                 if path != short_path:
                     self._expanded_paths[path] = short_path
 

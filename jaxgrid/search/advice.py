@@ -14,13 +14,13 @@ from ..errors import InputWarning, Notice
 from ..kernels.loop.statistics import Statistic
 from ..kinds import kind_module
 from ..kinds.audit import Audit, Finding
-from ..kinds.interface import View
+from ..kinds.interface import SimulatedDesign
 from ..quantities import Choice, Metric, Size, number
 from ..results.goals import Goals
 from ..results.labels import declared
 from ..scenario.numbers import Range
 from ..scenario.search import Search
-from ..scenario.uncertainty import MOST_REALISATIONS
+from ..scenario.uncertainty import MAX_REALISATIONS
 from .front import batch_size
 
 # Each of these thresholds is a fraction.
@@ -41,7 +41,7 @@ def warn(notices: Iterable[str]) -> None:
 
 def _planner_chooses(evaluator: Evaluator, path: str) -> bool:
     """Tell whether a number is a decision, such as a size, and not a fact, such as a price."""
-    return path in evaluator.case.variables or evaluator.space.is_a(path, Choice)
+    return path in evaluator.definition.variables or evaluator.space.is_a(path, Choice)
 
 
 def on_ranges(evaluator: Evaluator) -> list[Notice]:
@@ -170,15 +170,17 @@ def audit_of_picks(evaluator: Evaluator, picks: pd.DataFrame) -> Audit:
     return Audit(findings, notices)
 
 
-def _views_to_audit(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[tuple[str, View]]:
+def _views_to_audit(
+    evaluator: Evaluator, picks: pd.DataFrame
+) -> Iterator[tuple[str, SimulatedDesign]]:
     """Simulate each distinct pick, and yield each view with the words that name it."""
-    if not evaluator.case.audit:
+    if not evaluator.definition.audit:
         return
     designs = picks[list(evaluator.variables)].drop_duplicates()
     for pick, design in designs.to_dict("index").items():
         first_year = evaluator.view(design)
         yield f'the pick "{pick}"', first_year
-        if evaluator.case.in_year and (last := int(first_year.numbers["project.years"])) > 1:
+        if evaluator.definition.in_year and (last := int(first_year.numbers["project.years"])) > 1:
             yield f'year {last} of the pick "{pick}"', first_year.in_year(last)
 
 
@@ -219,8 +221,8 @@ def on_realisations(evaluator: Evaluator, search: Search, front: pd.DataFrame) -
                 "is rare"
             )
             cure = f"raise uncertainty.realisations to about {enough:,.0f}"
-            if enough > MOST_REALISATIONS:
-                cure += f" (the most is {MOST_REALISATIONS:,}), or relax the limit"
+            if enough > MAX_REALISATIONS:
+                cure += f" (the most is {MAX_REALISATIONS:,}), or relax the limit"
             notices.append(Notice(cause, cure))
     return notices
 
@@ -234,7 +236,7 @@ def _realisations_needed(
     gives the variance of a design that is at the limit.
     """
     statistic = Statistic.named(name)
-    if not evaluator.case.model.declared[statistic.metric].need or statistic.error:
+    if not evaluator.definition.model.declared[statistic.metric].need or statistic.error:
         return 0
     if statistic.kind in ("p", "cvar"):
         return _LEAST_TAIL_REALISATIONS / (1 - statistic.level)
@@ -244,7 +246,9 @@ def _realisations_needed(
     means, errors = with_events[name], with_events[f"{name}_se"]
     variance_over_mean = (errors**2 * evaluator.realisations.fresh_count / means).median()
     if (errors > 0.5 * means).all():  # there were few events or none, so use the kind's estimate
-        estimate = evaluator.case.rarest.get(statistic.metric.removesuffix("_worst_year"), 0)
+        estimate = evaluator.definition.rare_event_dispersion.get(
+            statistic.metric.removesuffix("_worst_year"), 0
+        )
         variance_over_mean = np.fmax(variance_over_mean, estimate)
     return variance_over_mean / (limit * _MOST_ERROR_AT_LIMIT**2)
 
@@ -280,7 +284,7 @@ def on_convergence(evaluator: Evaluator, history: pd.DataFrame, scalarised: bool
 
 def _has_exact_solver(evaluator: Evaluator) -> bool:
     return (
-        evaluator.case.exact is not None
+        evaluator.definition.exact is not None
         and not evaluator.realisations.random
-        and evaluator.variables.keys() <= evaluator.case.variables.keys()
+        and evaluator.variables.keys() <= evaluator.definition.variables.keys()
     )

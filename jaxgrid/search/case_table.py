@@ -10,7 +10,7 @@ from ..engine.evaluator import Evaluator
 from ..errors import InputError, Notice, within
 from ..results.goals import Goals
 from ..results.run_record import CasesRecord
-from ..scenario.several import reached
+from ..scenario.several import expand_path
 from .decimals import as_written
 from .front import LIMIT_ROUNDING
 
@@ -46,7 +46,7 @@ def combinations(evaluator: Evaluator) -> Combinations:
         by_component = {
             full_path: written[path]
             for path in general_first
-            for full_path in reached(path, scenario.members())
+            for full_path in expand_path(path, scenario.members())
         }
         for path in by_component:
             if path in evaluator.variables:
@@ -81,7 +81,7 @@ def tabulate_cases(
         inputs = rows.reset_index(drop=True).join(cases.by_component)
         metrics = evaluator.evaluate(inputs, [*evaluator.metrics, *goals.metrics])
         metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
-        excesses = [bound.excess(metrics[bound.metric]) for bound in goals.bounds]
+        excesses = [bound.excess(metrics[bound.metric]) for bound in goals.constraints]
         return metrics, np.max([np.zeros(case_count), *excesses], axis=0) <= LIMIT_ROUNDING
 
     best_designs = designs[:-1]
@@ -90,7 +90,7 @@ def tabulate_cases(
     regret = goals.minimised(robust_metrics)[:, 0] - goals.minimised(metrics)[:, 0]
 
     table = cases.as_written.join(best_designs).assign(within_limits=feasible.astype(int))
-    if equipment := evaluator.case.equipment:
+    if equipment := evaluator.definition.equipment:
         rows = best_designs.join(cases.by_component).to_dict("records")
         systems = (equipment(evaluator.space.completed(row)) for row in rows)
         table["system"] = [" + ".join(kinds) or "nothing" for kinds in systems]

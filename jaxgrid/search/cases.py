@@ -19,7 +19,7 @@ import pandas as pd
 from jax import Array
 
 from ..algorithms import Space, scalar
-from ..engine.cache import kept
+from ..engine.cache import cached_jit
 from ..engine.evaluator import Evaluator
 from ..results.goals import Goals
 from ..scenario.search import Search
@@ -64,9 +64,9 @@ def _batched_algorithm(recipe: Recipe) -> _BatchedAlgorithm:
         return jax.vmap(recipe.make(space, 1).tell)(state, x, objectives, violation)
 
     return _BatchedAlgorithm(
-        kept(init, ("cases", "init", recipe)),
-        kept(ask, ("cases", "ask", recipe)),
-        kept(tell, ("cases", "tell", recipe)),
+        cached_jit(init, ("cases", "init", recipe)),
+        cached_jit(ask, ("cases", "ask", recipe)),
+        cached_jit(tell, ("cases", "tell", recipe)),
     )
 
 
@@ -89,7 +89,7 @@ class _CaseSearches:
 
     def __init__(self, evaluator: Evaluator, search: Search, case_values: pd.DataFrame) -> None:
         all_goals = Goals.of(search)
-        self.goals = Goals(all_goals.objectives[:1], all_goals.signs[:1], all_goals.bounds)
+        self.goals = Goals(all_goals.objectives[:1], all_goals.signs[:1], all_goals.constraints)
         self.paths = tuple(evaluator.variables)
         self._evaluator, self._seed = evaluator, search.seed
         columns = [*self.paths, *case_values]

@@ -107,7 +107,7 @@ class Checkpoint:
         milestones = _milestones_from_arrays(arrays)
         return Snapshot(state, header["generation"], header["seconds"], milestones)
 
-    def keep(self, snapshot: Snapshot, at_once: bool = False) -> None:
+    def save(self, snapshot: Snapshot, at_once: bool = False) -> None:
         """Write the snapshot if a checkpoint is due, or in any case if `at_once`.
 
         If the disk is full, the last checkpoint stays, and the search goes on with a warning.

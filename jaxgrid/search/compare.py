@@ -12,12 +12,12 @@ from ..algorithms.interface import Population
 from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError, InputError
 from ..results import output
-from ..results.labels import Terms
+from ..results.labels import Labels
 from .front import check_front
 from .history import Milestone, scaled_hypervolume
 from .indicators import indicators, non_dominated, scaling
+from .job import Job
 from .nearest import error_message
-from .optimize import Job
 from .progress import progress_bar
 from .settings import settings
 
@@ -45,7 +45,7 @@ class Comparison:
     measure: str
     table: pd.DataFrame
     history: pd.DataFrame
-    _terms: Terms = field(default_factory=Terms, repr=False)
+    _terms: Labels = field(default_factory=Labels, repr=False)
 
     _FILES = ("compare.csv", "history.csv", "convergence.png")
 
@@ -131,7 +131,7 @@ def compare(
         for point in milestones
     ).set_axis(["algorithm", "seed", "evaluations", "seconds", measure.name], axis=1)
     table = _summary_table(history, final_fronts, measure, runs)
-    return Comparison(measure.name, table, history, Terms.of(evaluator.scenario))
+    return Comparison(measure.name, table, history, Labels.of(evaluator.scenario))
 
 
 def _summary_table(

@@ -11,7 +11,7 @@ from jax import Array
 from ..algorithms import ALGORITHMS, Algorithm, Space, Task, evolve, settings_of
 from ..algorithms.interface import Population, UnsuitableError
 from ..engine import devices
-from ..engine.cache import kept
+from ..engine.cache import cached_jit
 from ..engine.plans import QUICK_COMPILER
 from ..errors import InputError, Notice, unknown
 from ..kernels.loop.types import PyTree
@@ -44,7 +44,7 @@ class Recipe(NamedTuple):
                 f"population x variables is {values:,}; the limit is {MOST_VALUES:,}. "
                 "Lower the population"
             )
-        keys = search.resolved()
+        keys = search.to_dict()
         settings = tuple((key, keys[key]) for key in settings_of(name) if key in keys)
         recipe = Recipe(name, search.designs, objectives, settings)
         try:
@@ -55,7 +55,7 @@ class Recipe(NamedTuple):
 
     def on_unused_settings(self, search: Budget) -> list[Notice]:
         """Warn of each setting of the search that this algorithm doesn't take."""
-        tuning_keys = search.resolved().keys() & Tuning.model_fields.keys()
+        tuning_keys = search.to_dict().keys() & Tuning.model_fields.keys()
         unused = sorted(tuning_keys - dict(self.settings).keys())
         return [Notice(f"search.{key} has no effect on {self.name}") for key in unused]
 
@@ -148,9 +148,9 @@ class Engine:
         self._algorithm = algorithm
         is_small = devices.platform() == "cpu" and recipe.population < _LARGE_POPULATION
         self._step_options = QUICK_COMPILER if is_small else {}  # for code without the model
-        self._init = kept(init, ("init", recipe), self._step_options)
-        self._best = kept(best, ("best", recipe), self._step_options)
-        self._run = kept(run, ("run", recipe, identity) if identity else None, options)
+        self._init = cached_jit(init, ("init", recipe), self._step_options)
+        self._best = cached_jit(best, ("best", recipe), self._step_options)
+        self._run = cached_jit(run, ("run", recipe, identity) if identity else None, options)
 
     def advance(self, problem: Problem, state: PyTree, generations: int) -> PyTree:
         """Run generations in one compiled loop on the device, and return the new state."""

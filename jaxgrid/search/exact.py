@@ -7,14 +7,16 @@ import numpy as np
 from ..algorithms.interface import Population
 from ..engine.evaluator import Evaluator
 from ..errors import InputError, within
-from ..kinds.interface import Exact, Question
+from ..kinds.interface import ExactProblem, ExactSolution
 from ..results.goals import Goals
 from ..scenario.numbers import Range
 from ..scenario.search import Search
 from .history import Milestone
 
 
-def solve(evaluator: Evaluator, search: Search) -> tuple[Population, list[Milestone], Exact]:
+def solve(
+    evaluator: Evaluator, search: Search
+) -> tuple[Population, list[Milestone], ExactSolution]:
     """Run the study's exact solver.
 
     Returns:
@@ -23,9 +25,9 @@ def solve(evaluator: Evaluator, search: Search) -> tuple[Population, list[Milest
     """
     started_s, goals = time.perf_counter(), Goals.of(search)
     with within("exact"):
-        if evaluator.case.exact is None:
+        if evaluator.definition.exact is None:
             raise InputError(f"a {evaluator.scenario.kind} study has no exact solver")
-        solution = evaluator.case.exact(_question(evaluator, search))
+        solution = evaluator.definition.exact(_question(evaluator, search))
     designs = {path: solution.designs[path] for path in evaluator.variables}
     objectives = goals.minimised(evaluator.evaluate(designs, goals.objectives))
     x = np.column_stack(list(designs.values()))
@@ -33,9 +35,9 @@ def solve(evaluator: Evaluator, search: Search) -> tuple[Population, list[Milest
     return best, [Milestone.of(best, 0, time.perf_counter() - started_s)], solution
 
 
-def _question(evaluator: Evaluator, search: Search) -> Question:
+def _question(evaluator: Evaluator, search: Search) -> ExactProblem:
     """State the problem for the solver, which chooses only the variables that its kind adds."""
-    solver_variables = evaluator.case.variables
+    solver_variables = evaluator.definition.variables
     if evaluator.realisations.random:
         raise InputError("it takes no [uncertainty]; remove that, or use another algorithm")
     if others := [path for path in evaluator.variables if path not in solver_variables]:
@@ -51,4 +53,4 @@ def _question(evaluator: Evaluator, search: Search) -> Question:
     for path in solver_variables:
         value = evaluator.space.numbers[path]
         bounds[path] = (value.min, value.max) if isinstance(value, Range) else (value, value)
-    return Question(fixed, bounds, search)
+    return ExactProblem(fixed, bounds, search)

@@ -33,10 +33,10 @@ _PRIORITIES = {
 def relaxation(evaluator: Evaluator, search: Search, metrics: list[str]) -> Relaxation:
     """Return the study's linear program. Refuse unless it exists and bounds one of `metrics`."""
     with within("bound"):
-        if evaluator.case.relax is None:
-            cure = "; its exact search gives one" if evaluator.case.exact else ""
+        if evaluator.definition.relax is None:
+            cure = "; its exact search gives one" if evaluator.definition.exact else ""
             raise InputError(f"only a sizing study has this bound{cure}")
-        program = evaluator.case.relax(search)
+        program = evaluator.definition.relax(search)
         if not set(metrics) & set(program.metrics):
             names = " or ".join(metrics) or "what is maximised"
             raise InputError(
@@ -99,7 +99,7 @@ def bounds_under_front(
     return bounds, BoundRecord(lines=lines, relaxed=first.relaxed)
 
 
-def operators(
+def totals_by_operator(
     evaluator: Evaluator, design: Mapping[str, ArrayLike], report: Callable[[float], None]
 ) -> pd.DataFrame:
     """Operate one design by each dispatch rule, and by the programs with perfect foresight.
@@ -111,7 +111,7 @@ def operators(
         rule of the scenario.
     """
     with within("foresight"):
-        if (foresee := evaluator.case.foresee) is None:
+        if (foresee := evaluator.definition.foresee) is None:
             raise InputError("only a sizing study has rules to compare with it")
         columns = evaluator.space.checked(design)
         numbers = evaluator.space.completed(columns)
@@ -124,7 +124,7 @@ def operators(
     totals = evaluator.run(program, shared, rule_numbers[None]).T.astype(float)
     table = pd.DataFrame(totals, pd.Index(foreseen.rules, name="operator"), list(names))
     table.loc["foresight"] = foreseen.totals
-    table.attrs["rule"] = foreseen.own_rule
+    table.attrs["rule"] = foreseen.design_rule
     return table
 
 
@@ -139,12 +139,13 @@ def _is_better(first: pd.Series, second: pd.Series) -> bool:
 def foresight_table(
     evaluator: Evaluator, design: Mapping[str, ArrayLike], report: Callable[[float], None]
 ) -> pd.DataFrame:
-    """Return the table of `operators`, with each one's excess over foresight as a fraction.
+    """Return the table of `totals_by_operator`, with each one's excess over foresight as a
+    fraction.
 
     The programs stop short of the optimum. If a rule beats them, the perfect operator follows that
     rule, and the two rows are the same.
     """
-    table = operators(evaluator, design, report)
+    table = totals_by_operator(evaluator, design, report)
     for rule in table.index.drop("foresight"):
         if _is_better(table.loc[rule], table.loc["foresight"]):
             table.loc["foresight"] = table.loc[rule]

@@ -15,7 +15,7 @@ from ..algorithms.interface import Population
 from ..engine import plans
 from ..engine.evaluator import Evaluator
 from ..errors import Notice
-from ..results.goals import Goals, within_bounds
+from ..results.goals import Goals, meets_constraints
 from ..scenario.search import Search
 from .decimals import as_written
 from .indicators import non_dominated
@@ -34,7 +34,7 @@ def design_table(evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarra
     space = evaluator.space
     return pd.DataFrame(
         {
-            path: space.shown(path, space.nearest(path, columns[path].clip(*bounds)))
+            path: space.for_display(path, space.nearest(path, columns[path].clip(*bounds)))
             for path, bounds in evaluator.variables.items()
         }
     )
@@ -86,7 +86,7 @@ def check_front(
         metrics[:] = as_written(metrics.to_numpy(), evaluator.dtype)
         table = designs.join(metrics)
         finite = np.isfinite(goals.minimised(table)).all(axis=1)
-        return table, within_bounds(table, goals.bounds) & finite
+        return table, meets_constraints(table, goals.constraints) & finite
 
     violation = np.asarray(best.violation)
     rows = np.flatnonzero(violation == 0)

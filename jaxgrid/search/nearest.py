@@ -30,7 +30,7 @@ def nearest_designs(goals: Goals, table: pd.DataFrame) -> pd.DataFrame:
 
 def _misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
     """Yield each metric that makes the design infeasible, with a sentence about it."""
-    for bound in goals.bounds:
+    for bound in goals.constraints:
         value = design[bound.metric]
         if not bound.excess(value) <= 0:  # a NaN misses too
             error = design.get(f"{bound.metric}_se", 0)
@@ -67,7 +67,7 @@ def error_message(
         f"{'; '.join(missed_limits(goals, nearest))}. "
         "Widen the ranges, relax the limits, or search longer."
     )
-    if evaluator.case.audit:  # the audit may know why the design misses
+    if evaluator.definition.audit:  # the audit may know why the design misses
         message += "".join(f" In it, {note}." for note in evaluator.view(design).audit().notes)
     if on_fresh_draws:
         message = f"on fresh draws, {message} Or raise uncertainty.realisations."

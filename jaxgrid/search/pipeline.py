@@ -1,7 +1,7 @@
 """A study's search from start to end.
 
 1. settings.py checks the settings.
-2. An optimiser runs (optimize.py), or an exact solver (exact.py).
+2. An optimiser runs (job.py), or an exact solver (exact.py).
 3. Useless sizes become 0 (tidying.py), and gradients may improve the designs (refine.py).
 4. front.py checks the designs on every year and on fresh draws. If it rejects all of them, steps 2
    to 4 repeat (rounds.py).
@@ -29,8 +29,8 @@ from ..scenario.search import Search
 from . import cases, exact, foresight, rounds
 from .engine import NO_HOOKS, Evolved, Hooks, Snapshot
 from .front import check_front, evaluate_in_full
-from .optimize import Job
-from .population import idle_card
+from .job import Job
+from .population import on_idle_gpu
 from .progress import progress_bar
 from .refine import refine
 from .result import SearchOutcome, make_result
@@ -131,7 +131,7 @@ def _compile_and_run(job: Job, progress: bool, hooks: Hooks, will_report: bool) 
     An error in a thread is ignored, because it comes again where the function is really used.
     """
     evaluator, device = job.evaluator, devices.chosen()
-    if notice := idle_card(job.search, evaluator.realisations.count):
+    if notice := on_idle_gpu(job.search, evaluator.realisations.count):
         warnings.warn(notice, RuntimeWarning, stacklevel=5)
     design = {path: low for path, (low, _) in evaluator.variables.items()}
     row = np.array([[design[path] for path in job.paths]], evaluator.dtype)
@@ -142,10 +142,12 @@ def _compile_and_run(job: Job, progress: bool, hooks: Hooks, will_report: bool) 
             function()
 
     with ThreadPoolExecutor(2) as threads:
-        needed_first = [threads.submit(on_device, partial(job.simulate, row))] if job.fed else []
+        needed_first = (
+            [threads.submit(on_device, partial(job.simulate, row))] if job.host_simulates else []
+        )
         fresh = evaluator.realisations.random
         threads.submit(on_device, partial(evaluate_in_full, evaluator, job.search, columns, fresh))
-        if will_report or evaluator.case.audit or evaluator.case.schedule_by:
+        if will_report or evaluator.definition.audit or evaluator.definition.schedule_by:
             threads.submit(on_device, partial(evaluator.view, design))
         title = f"Generations, round {job.round_number + 1}" if job.round_number else "Generations"
         try:

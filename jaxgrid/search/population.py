@@ -36,7 +36,7 @@ def resolve_population(search: BudgetT, variables: int, realisations: int, hosts
     return search.model_copy(update={"population": min(wanted, most)})
 
 
-def idle_card(search: Budget, realisations: int) -> Notice | None:
+def on_idle_gpu(search: Budget, realisations: int) -> Notice | None:
     """Return a warning if the population leaves more than half of a GPU without work."""
     blocks, multiprocessors = math.ceil(search.designs * realisations / THREADS), _multiprocessors()
     if 2 * blocks >= multiprocessors:

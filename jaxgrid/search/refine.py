@@ -56,7 +56,7 @@ class _MeritGradient:
         best_objectives, scales = jnp.split(rows[variables:], 2)
 
         def total_merit(x: Array) -> tuple[Array, Array]:
-            metrics = self.program(shared, x, inputs, layout.for_slopes())
+            metrics = self.program(shared, x, inputs, layout.for_gradients())
             objectives, violation = self.goals.score(metrics)
             losses = (objectives.T - best_objectives) / scales
             worst_loss = jax.nn.logsumexp(losses * _SHARPNESS, axis=0) / _SHARPNESS

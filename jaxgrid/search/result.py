@@ -8,9 +8,9 @@ from ..errors import Notice
 from ..kernels.loop.statistics import Statistic
 from ..kinds import kind_module
 from ..results.goals import MISSED_LIMITS, Goals
-from ..results.record import record_of
+from ..results.record import add_audit, record_of
 from ..results.report.sheets import pick_sheet
-from ..results.runs import Result, Shown, table_names
+from ..results.runs import ReportContent, Result, table_names
 from ..scenario.search import Search
 from . import advice, nearest, rounds
 from .front import CheckedFront
@@ -37,7 +37,7 @@ def make_result(evaluator: Evaluator, search: Search, outcome: SearchOutcome) ->
     sign = 1 if outcome.scalarised else goals.signs[0]
     history = history_of_rounds(outcome.rounds, search.designs, sign)
     tables = {}
-    if metric := evaluator.case.schedule_by:
+    if metric := evaluator.definition.schedule_by:
         tables = dict(evaluator.view(front.loc[front[metric].idxmin(), paths]).tables)
         tables["schedule"] = tables.pop("series")
 
@@ -49,10 +49,10 @@ def make_result(evaluator: Evaluator, search: Search, outcome: SearchOutcome) ->
         "seconds": round(float(history["seconds"].iloc[-1]), 3),
         "draw_set": evaluator.draw_sets.fresh,
         "variables": paths,
-        "schedule_by": evaluator.case.schedule_by,
+        "schedule_by": evaluator.definition.schedule_by,
         "cheapest_by": _cost_metric(evaluator, goals),
         "bounds": outcome.bounds,
-        "warnings": notices,
+        "warnings": [*notices],
     }
     if not outcome.front.feasible:
         on_fresh_draws = outcome.front.rejected and evaluator.realisations.random
@@ -62,7 +62,7 @@ def make_result(evaluator: Evaluator, search: Search, outcome: SearchOutcome) ->
     # The result chooses the picks, so their audit and warnings join its record afterwards.
     result = Result(front, history, record, tables, partial(_show_picks, evaluator))
     audit = advice.audit_of_picks(evaluator, result.picks)
-    record |= audit.recorded()
+    add_audit(record, audit)
     record["warnings"] += [*advice.on_picks(evaluator, search, result.picks), *audit.warnings]
     return result
 
@@ -71,7 +71,9 @@ def _on_front(evaluator: Evaluator, search: Search, outcome: SearchOutcome) -> l
     """Collect the warnings about how far a feasible front can be trusted."""
     front, notices = outcome.front.table, list(outcome.front.notices)
     last_round = len(outcome.rounds) - 1
-    if evaluator.case.sampled and rounds.sample_years_of(evaluator, search, last_round):
+    if evaluator.definition.with_sampled_years and rounds.sample_years_of(
+        evaluator, search, last_round
+    ):
         notices += advice.on_sampled_years(evaluator, search, front)
     notices += advice.on_realisations(evaluator, search, front)
     if outcome.finished and search.algorithm != "exact":
@@ -82,18 +84,18 @@ def _on_front(evaluator: Evaluator, search: Search, outcome: SearchOutcome) -> l
 
 def _cost_metric(evaluator: Evaluator, goals: Goals) -> str | None:
     """Return the metric by which a design is the cheapest, or None if nothing has a price."""
-    if evaluator.case.schedule_by:
-        return evaluator.case.schedule_by
+    if evaluator.definition.schedule_by:
+        return evaluator.definition.schedule_by
     costs = kind_module(evaluator.scenario.kind).COSTS
     cost_objectives = [name for name in goals.objectives if Statistic.named(name).metric in costs]
     return next(iter([*cost_objectives, *costs]), None)
 
 
-def _show_picks(evaluator: Evaluator, result: Result) -> Shown:
+def _show_picks(evaluator: Evaluator, result: Result) -> ReportContent:
     """Simulate each pick for the report. Picks that are the same design are simulated once."""
     designs = result.picks[list(evaluator.variables)].to_dict("index")
     by_row = {}
-    shown = Shown({}, {})
+    shown = ReportContent({}, {})
     for pick, row in result._pick_rows.items():
         if row not in by_row:
             by_row[row] = pick_sheet(evaluator, designs[pick], result.front.iloc[row].to_dict())

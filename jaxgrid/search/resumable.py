@@ -23,9 +23,9 @@ from ..results.runs import NEAREST, Result, table_names
 from ..results.stored import load_result
 from ..scenario.search import AUTO, Search
 from .checkpoint import Checkpoint
-from .earlier import left_to_defaults, outdated_metrics, rescore_state
 from .engine import Hooks, Snapshot
-from .optimize import Job
+from .job import Job
+from .older_versions import left_to_defaults, outdated_metrics, rescore_state
 from .pipeline import optimize
 from .settings import settings
 
@@ -72,9 +72,9 @@ def optimize_into(
         # The study may have been loaded from the very run that is now resumed and overwritten.
         evaluator.files.release(out / "run.json")
         may_overwrite |= earlier.get("command", "optimize") == "optimize"
-    folders.check_free(out, _possible_tables(evaluator, search), may_overwrite)
+    folders.check_run_writable(out, _possible_tables(evaluator, search), may_overwrite)
 
-    hooks = Hooks(save=checkpoint.keep)
+    hooks = Hooks(save=checkpoint.save)
     if resume and has_checkpoint:
         restore = partial(_restore_and_rescore, evaluator, changes, checkpoint)
         hooks = hooks._replace(

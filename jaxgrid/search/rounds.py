@@ -39,7 +39,9 @@ def another_may_help(evaluator: Evaluator, search: Search, round_number: int) ->
     """Tell whether a further round could do better than this one, whose designs were rejected."""
     if evaluator.realisations.random:
         return round_number < MOST_FURTHER_ROUNDS
-    return bool(evaluator.case.sampled and sample_years_of(evaluator, search, round_number))
+    return bool(
+        evaluator.definition.with_sampled_years and sample_years_of(evaluator, search, round_number)
+    )
 
 
 def on_further_rounds(evaluator: Evaluator, last_round: int) -> list[Notice]:

@@ -21,7 +21,7 @@ def settings(evaluator: Evaluator, changes: Mapping[str, object]) -> Search:
             "nothing to optimize: no number is a range; "
             "write one as { min = 0, max = 100 }, or use simulate"
         )
-    keys = evaluator.scenario.search.resolved()
+    keys = evaluator.scenario.search.to_dict()
     new_keys = {key: value for key, value in changes.items() if value is not None}
     if new_keys.keys() & {"minimize", "maximize"}:  # new objectives replace all the old ones
         keys |= {"minimize": [], "maximize": [], "preferred": {}, "base": {}, "weights": {}}
@@ -47,7 +47,7 @@ def with_implied_limits(evaluator: Evaluator, search: Search) -> Search:
     limits = dict(search.limits)
     for name, limit in search.limits.items():
         metric = Statistic.named(name).metric
-        also_limited = evaluator.case.model.declared[metric].also_limited
+        also_limited = evaluator.definition.model.declared[metric].also_limited
         if also_limited and limit.max is not None:
             suffix = name.removeprefix(metric)  # a statistic, such as "_p95"
             limits.setdefault(also_limited + suffix, Limit(max=limit.max))

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from ..engine import plans
-from ..engine.cache import kept
+from ..engine.cache import cached_jit
 from ..engine.program import Inputs, Program
 from ..kernels.loop.types import PyTree
 from ..results.goals import Goals
@@ -57,8 +57,8 @@ class StudyEngine(Engine):
             return self._algorithm(problem).tell(state, x, *score_metrics(problem.inputs, metrics))
 
         super().__init__(recipe, score, dict(plan.options), (program, goals, plan))
-        self._ask = kept(ask, ("ask", recipe), self._step_options)
-        self._tell = kept(tell, ("tell", recipe, goals), self._step_options)
+        self._ask = cached_jit(ask, ("ask", recipe), self._step_options)
+        self._tell = cached_jit(tell, ("tell", recipe, goals), self._step_options)
 
     def advance_via_host(
         self,

@@ -69,7 +69,7 @@ def _without_spares(
         metrics = simulate(designs)
         objectives, violation = goals.score(metrics)
         limited = [
-            bound.sign * metrics[goals.metrics.index(bound.metric)] for bound in goals.bounds
+            bound.sign * metrics[goals.metrics.index(bound.metric)] for bound in goals.constraints
         ]
         return np.column_stack([objectives, *limited]), violation
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..charts import Chart, plain, traces
+from ..charts import Chart, json_values, traces
 from ..errors import InputError
 from ..quantities import Size
-from ..results.labels import Terms, declared
+from ..results.labels import Labels, declared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,10 +37,12 @@ def _tornado(table: pd.DataFrame) -> Chart:
     title = f"What moves {metric}"
     if table.index.nlevels > 1:
         low, high = by_path.min()[medians.index], by_path.max()[medians.index]
-        bars = replace(bars, low=plain(low), high=plain(high))
+        bars = replace(bars, low=json_values(low), high=json_values(high))
         title += ": median and range over the designs"
     axis = f"elasticity (% change of {metric} for +1% of the number)"
-    return Chart("tornado", title, "", axis, plain(medians.index), "name", [bars], sideways=True)
+    return Chart(
+        "tornado", title, "", axis, json_values(medians.index), "name", [bars], sideways=True
+    )
 
 
 def _sobol(table: pd.DataFrame) -> Chart:
@@ -50,23 +52,28 @@ def _sobol(table: pd.DataFrame) -> Chart:
     bars = []
     for bar in traces("bar", {label: largest[column] for label, column in columns.items()}):
         low, high = largest[f"{columns[bar.name]}_low"], largest[f"{columns[bar.name]}_high"]
-        bars.append(replace(bar, low=plain(low), high=plain(high)))
+        bars.append(replace(bar, low=json_values(low), high=json_values(high)))
     axis = f"share of the variance of {table.attrs['metric']} (fraction)"
     title = "Sobol indices, with 95% intervals"
-    return Chart("sobol", title, "", axis, plain(largest.index), "name", bars, sideways=True)
+    return Chart("sobol", title, "", axis, json_values(largest.index), "name", bars, sideways=True)
 
 
 def _sweep(table: pd.DataFrame) -> Chart:
     """Chart a sweep's first metric: as a heat map of two numbers, or else as lines or marks."""
-    paths, terms = table.attrs["paths"], Terms(table.attrs["kind"], table.attrs.get("currency", ""))
+    paths, terms = (
+        table.attrs["paths"],
+        Labels(table.attrs["kind"], table.attrs.get("currency", "")),
+    )
     metric = table.columns[len(paths)]
     title, metric_label = f"{metric} by {' and '.join(paths)}", terms.label(metric)
     word_paths = [path for path in paths if table[path].dtype.kind not in "if"]
     if len(paths) == 2 and not word_paths:
         grid = table.pivot_table(metric, index=paths[1], columns=paths[0])
         x_label, y_label = map(terms.label, paths)
-        x, y = plain(grid.columns), plain(grid.index)
-        return Chart("sweep", title, x_label, y_label, x, y=y, z=plain(grid), z_label=metric_label)
+        x, y = json_values(grid.columns), json_values(grid.index)
+        return Chart(
+            "sweep", title, x_label, y_label, x, y=y, z=json_values(grid), z_label=metric_label
+        )
 
     if len(paths) == 1:
         x_path = paths[0]
@@ -74,7 +81,7 @@ def _sweep(table: pd.DataFrame) -> Chart:
     else:  # a curve for each word, such as each dispatch rule
         x_path = next(path for path in paths if path != word_paths[0])
         curves = table.pivot_table(metric, index=x_path, columns=word_paths[0])
-    x_label, x = terms.label(x_path), plain(curves.index)
+    x_label, x = terms.label(x_path), json_values(curves.index)
     if x_path in word_paths:
         return Chart("sweep", title, x_label, metric_label, x, "name", traces("marks", curves))
     return Chart("sweep", title, x_label, metric_label, x, "number", traces("line", curves))

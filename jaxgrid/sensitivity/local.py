@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..engine import batch, devices, plans
 from ..engine.evaluator import Evaluator
-from ..engine.program import Inputs, Program, Slopes
+from ..engine.program import Inputs, Program, ValueAndGradient
 from ..errors import InputError
 from ..kernels.loop.timeloop import Layout
 from ..kernels.loop.types import PyTree
 from ..quantities import Size
-from ..results.labels import Terms
+from ..results.labels import Labels
 
 # Up to these numbers, compiling the fused backward pass would take longer than it saves.
 _FEW_DESIGNS, _FEW_SIMULATIONS = 16, 256
@@ -38,11 +38,11 @@ def _value_and_gradient(
     evaluator: Evaluator, program: Program, shared: np.ndarray, varied: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each design's metric, and the gradient as [shared then varied paths, designs]."""
-    task, plan = Slopes(program), None
+    task, plan = ValueAndGradient(program), None
     design_count, realisations = varied.shape[1], evaluator.realisations.count
     are_few = design_count <= min(_FEW_DESIGNS, _FEW_SIMULATIONS / realisations)
     if devices.platform() == "cpu" and are_few:
-        plan = plans.Plan(1, 1, Layout(pairs=realisations if realisations > 1 else 0))
+        plan = plans.Plan(1, 1, Layout(max_pairs=realisations if realisations > 1 else 0))
     outputs = batch.evaluate(task, shared, varied, evaluator.inputs, plan).astype(float)
     raised_shared = _raise_zero_sizes(evaluator, program.shared, shared)
     raised_varied = _raise_zero_sizes(evaluator, program.varied, varied)
@@ -79,7 +79,7 @@ def gradients_by_path(
     table = pd.DataFrame(
         {name: column[rows].T.ravel().astype(float) for name, column in columns.items()}, index
     )
-    table.attrs = {"figure": "tornado", "metric": metric, **Terms.of(evaluator.scenario)._asdict()}
+    table.attrs = {"figure": "tornado", "metric": metric, **Labels.of(evaluator.scenario)._asdict()}
     if not program.varied:
         table.attrs["value"] = float(metric_values[0])
     return table
@@ -100,13 +100,15 @@ def gradients_by_step(
     evaluator: Evaluator, design: Mapping[str, ArrayLike] | pd.Series, metric: str, raw: bool
 ) -> pd.DataFrame:
     """Make the table that `Study.step_sensitivity` describes."""
-    if evaluator.case.step_slopes is None:
+    if evaluator.definition.step_gradients is None:
         raise InputError("this kind of study has no time series, so it has no gradients by step")
-    program, shared, _ = evaluator.batch(evaluator.space.one(design), [metric], smooth=not raw)
+    program, shared, _ = evaluator.batch(
+        evaluator.space.single_design(design), [metric], smooth=not raw
+    )
     shared = _raise_zero_sizes(evaluator, program.shared, shared)
     with evaluator.precision():
         gradient = _gradient_by_data(program, shared, evaluator.inputs)
-        table = evaluator.case.step_slopes(jax.device_get(gradient))
+        table = evaluator.definition.step_gradients(jax.device_get(gradient))
     least = table.select_dtypes("number").to_numpy().min(initial=0)
     evaluator.refuse_nan({f"{metric}'s gradient": least}, {})
     return table

@@ -9,7 +9,7 @@ from ..engine.evaluator import Evaluator
 from ..results import folder, output
 from ..results.record import record_of
 from ..results.report.page import page
-from ..results.report.words import Words
+from ..results.report.wording import Wording
 from ..results.workbook import rows_of
 from .charts import chart_of, plot
 
@@ -48,7 +48,7 @@ def save(
     record |= {"about": table.attrs, "warnings": warnings, "design_from": design}
     book = {name.capitalize(): rows_of(table), "About": [[f"This is about {design}."]]}
     sheets = {"sensitivity": items}
-    folder.write(out, folder.Stored(record, tables, sheets), page(record, sheets), book, force)
+    folder.write(out, folder.StoredRun(record, tables, sheets), page(record, sheets), book, force)
     output.write_figure(out / f"{name}.png", plot(table))
 
 
@@ -66,7 +66,7 @@ def _listing_of(evaluator: Evaluator, name: str, table: pd.DataFrame) -> Listing
     """List the table's first rows for the report."""
     note = ""
     if "value" in table.attrs:
-        metric, words = table.attrs["metric"], Words(evaluator.scenario.resolved())
+        metric, words = table.attrs["metric"], Wording(evaluator.scenario.to_dict())
         note = f"The {metric} is {words.value(metric, table.attrs['value'])}."
     if len(table) > _MOST_ROWS_SHOWN:
         note += f" The rest is in {name}.csv."

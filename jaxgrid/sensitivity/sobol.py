@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..engine.designs import check_count
 from ..engine.evaluator import Evaluator
 from ..errors import InputError, within
-from ..results.labels import Terms
+from ..results.labels import Labels
 from ..scenario.numbers import Range
 
 _RESAMPLES = 400  # of the bootstrap
@@ -100,7 +100,7 @@ def sobol(
 
     def metric_at(unit_points: np.ndarray) -> np.ndarray:
         columns = {
-            path: space.allowed[path].spread(varied[path], unit)
+            path: space.allowed[path].from_unit_interval(varied[path], unit)
             for path, unit in zip(varied, unit_points.T, strict=True)
         }
         values = evaluator.evaluate({**design, **columns}, [metric])[metric].to_numpy()
@@ -112,5 +112,5 @@ def sobol(
     table = sobol_indices(metric_at, len(varied), samples, seed, rounding)
     table = table.set_axis(pd.Index(list(varied), name="path"))
     table = table.sort_values("total", ascending=False)
-    table.attrs = {"figure": "sobol", "metric": metric, **Terms.of(evaluator.scenario)._asdict()}
+    table.attrs = {"figure": "sobol", "metric": metric, **Labels.of(evaluator.scenario)._asdict()}
     return table

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..engine.designs import check_count
 from ..engine.evaluator import Evaluator
 from ..errors import InputError
-from ..results.labels import Terms
+from ..results.labels import Labels
 
 _POINTS = 41  # across the whole range of a variable without a step or choices
 
@@ -21,7 +21,9 @@ def _whole_range(evaluator: Evaluator, path: str) -> np.ndarray:
         raise InputError(f"{path} is no range, so give the values to sweep")
     if path in space.listed:
         return space.listed[path]
-    return np.unique(space.allowed[path].spread(space.ranges[path], np.linspace(0, 1, _POINTS)))
+    return np.unique(
+        space.allowed[path].from_unit_interval(space.ranges[path], np.linspace(0, 1, _POINTS))
+    )
 
 
 def _axis(evaluator: Evaluator, path: str, requested: ArrayLike | None) -> np.ndarray:
@@ -32,7 +34,7 @@ def _axis(evaluator: Evaluator, path: str, requested: ArrayLike | None) -> np.nd
     values = space.columns({path: requested})[path].ravel()
     if path in space.listed:  # each value moves to the nearest step or choice, which counts once
         values = pd.unique(space.nearest(path, values))
-    return space.shown(path, values) if path in space.words else values
+    return space.for_display(path, values) if path in space.words else values
 
 
 def sweep(
@@ -48,6 +50,6 @@ def sweep(
     check_count(math.prod(map(len, axes)))
     grid = pd.MultiIndex.from_product(axes, names=list(values)).to_frame(index=False)
     table = grid.join(evaluator.evaluate({**design, **grid}, metrics))
-    terms = Terms.of(evaluator.scenario)
+    terms = Labels.of(evaluator.scenario)
     table.attrs = {"figure": "sweep", "paths": list(values), **terms._asdict()}
     return table

@@ -222,7 +222,7 @@ def present_costs(asset: Asset, project: Project) -> Costs:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dated:
+class DatedComponent:
     """The base of a component that can be built in a later year, or can exist already.
 
     A component with `age_years` exists when the project starts, and has no capital cost. An
@@ -261,7 +261,7 @@ class Dated:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RatedUnits(Dated):
+class RatedUnits(DatedComponent):
     """The base of a component with `count` units of `kw` each, priced per kW, with a fixed life."""
 
     count: Array

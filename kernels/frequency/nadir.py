@@ -35,7 +35,7 @@ class _Line(NamedTuple):
     stiffness_kw: Batch
 
 
-class Droop(NamedTuple):
+class DroopGroup(NamedTuple):
     """A group of units that respond to the frequency by droop."""
 
     stiffness_kw: Array
@@ -55,8 +55,8 @@ class Swing(NamedTuple):
     """The sum of 2 x inertia constant x rating over the running units."""
     damping_kw: Array
     """The fall in load for each per unit of frequency."""
-    batteries: Droop | None
-    governors: Droop | None
+    batteries: DroopGroup | None
+    governors: DroopGroup | None
 
     def _response_lines(self) -> tuple[list[list[_Line]], Array]:
         """Return the three lines of each group, and whether the grid is stable.
@@ -70,7 +70,7 @@ class Swing(NamedTuple):
             """Return K' = K / sqrt(1 + lag_kw_s / M)."""
             return stiffness_kw * jnp.sqrt(safe_momentum / (safe_momentum + lag_kw_s))
 
-        def lines(group: Droop, stiffness_kw: Array, lag_s: Array) -> list[_Line]:
+        def lines(group: DroopGroup, stiffness_kw: Array, lag_s: Array) -> list[_Line]:
             ramp_limited = _Line(0.3 * group.headroom_kw, momentum * (0.8 / lag_s))
             return [_Line(0.0, stiffness_kw), ramp_limited, _Line(group.headroom_kw, 0.0)]
 
@@ -122,7 +122,7 @@ class Swing(NamedTuple):
             denominator = jnp.where(is_larger, stiffness_kw, denominator)
         return jnp.where(stable, numerator / maximum(denominator, numerator), COLLAPSE)
 
-    def slope_per_s(self, loss_kw: Array) -> Array:
+    def rocof_per_s(self, loss_kw: Array) -> Array:
         """Return the initial rate of change of frequency (RoCoF), loss / M, in per unit a second.
 
         Without inertia it is capped at 10, which is a collapse in 0.1 s.

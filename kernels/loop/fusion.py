@@ -20,11 +20,11 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from .lanes import (
+from .jaxprs import (
     Atom,
     evaluate_equation,
     is_variable,
-    live,
+    live_equations,
     read_atoms,
     type_of,
     variables_in,
@@ -188,7 +188,7 @@ def _hoist_invariants(traced: ClosedJaxpr) -> tuple[_StepJaxpr, list[Array]]:
     jaxpr, recomputed = traced.jaxpr, recomputed_variables(traced.jaxpr)
     invariants = dict(zip(jaxpr.constvars, traced.consts, strict=True))
     remaining = []
-    for equation in live(jaxpr):
+    for equation in live_equations(jaxpr):
         inputs, outputs = variables_in(equation.invars), equation.outvars
         is_invariant = bool(inputs) and all(variable in invariants for variable in inputs)
         gives_floats = all(jnp.issubdtype(type_of(out).dtype, jnp.floating) for out in outputs)

@@ -155,7 +155,7 @@ class TimeLoop:
 
 
 class RepeatedTimeLoop(TimeLoop):
-    """Repeated passes over a time series; see `timeloop.laps`.
+    """Repeated passes over a time series; see `timeloop.repeat_passes`.
 
     Each block of threads makes as many passes as its designs need, whatever the other blocks do.
     """

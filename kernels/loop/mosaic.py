@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .lanes import evaluate_equation
+from .jaxprs import evaluate_equation
 from .types import PyTree
 from .unrolling import BatchAxis, Elements, InexpressibleError, InnerLoopRunner, Unroller
 

@@ -16,7 +16,7 @@ from jax import Array
 
 from .adjoint import LoopResult
 from .gpu import TimeLoop, launch_loop
-from .lanes import evaluate_equation, live, read_atoms, type_of, variables_in
+from .jaxprs import evaluate_equation, live_equations, read_atoms, type_of, variables_in
 from .lazy import first_row
 from .mosaic import Launcher
 from .types import PyTree
@@ -50,7 +50,7 @@ def _split_off_invariants(traced: ClosedJaxpr, batch: BatchAxis) -> _SplitStep:
     invariants = dict(zip(traced.jaxpr.constvars, traced.consts, strict=True))
     equations: list[JaxprEqn] = []
     inner_loops: list[tuple[TimeLoop, Elements]] = []
-    for equation in live(traced.jaxpr):
+    for equation in live_equations(traced.jaxpr):
         if equation.primitive is inner_loop_primitive():
             loop = equation.params["loop"]
             series_start = len(loop.inputs)

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from .lanes import Atom, JaxprLike, type_of, variables_in
+from .jaxprs import Atom, JaxprLike, type_of, variables_in
 
 if TYPE_CHECKING:  # slow to import
     from jax.extend.core import JaxprEqn, Var

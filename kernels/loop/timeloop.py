@@ -2,7 +2,7 @@
 
 - `scan` records the step's outputs at every step, as `lax.scan` does.
 - `accumulate` only sums the outputs, and is accurate in float32 over millions of steps.
-- `laps` repeats `accumulate` until every design has finished.
+- `repeat_passes` repeats `accumulate` until every design has finished.
 - `scan_of_loops` is a scan, such as over years, whose step itself runs time loops.
 
 To run in a GPU kernel, a loop's state and outputs must be floats with the batch axis last, and its
@@ -48,7 +48,7 @@ class Layout:
 
     unroll: int = 1
     """The time steps in one iteration of the loop."""
-    whole: bool = False
+    one_function: bool = False
     """Compile the whole loop as one CPU function. JAX can't differentiate such a loop."""
     operations_per_pass: int = 0
     """If above 0, fuse the step into loops over the designs of this length; see `fusion.py`."""
@@ -62,21 +62,23 @@ class Layout:
     """The loop is inside the step of a `scan_of_loops`, which launches the kernel for it."""
     side_by_side: bool = False
     """`map` runs its cases, such as realisations, all at once and not one after another."""
-    pairs: int = 0
+    max_pairs: int = 0
     """If above 0, the batch axis holds up to this many pairs of a design and a realisation."""
 
     def plain(self) -> "Layout":
         """Return the layout that does the same work with `lax.scan`, which every device can run."""
-        return Layout(4 if self.kernel else 1, side_by_side=self.side_by_side, pairs=self.pairs)
+        return Layout(
+            4 if self.kernel else 1, side_by_side=self.side_by_side, max_pairs=self.max_pairs
+        )
 
-    def for_slopes(self) -> "Layout":
+    def for_gradients(self) -> "Layout":
         """Return the layout to use under `jax.grad` or `jax.vjp`."""
         return replace(self, adjoint=bool(self.operations_per_pass or self.kernel))
 
     @property
     def values_only(self) -> bool:
         """Whether it is certain that no derivative will be taken."""
-        return bool(self.whole or self.kernel) and not self.adjoint
+        return bool(self.one_function or self.kernel) and not self.adjoint
 
     def map(self, function: Callable[[PyTree], Outputs], cases: PyTree) -> Outputs:
         """Apply `function` along the first axis of `cases`, and stack the results."""
@@ -126,14 +128,14 @@ def accumulate(
         forward = partial(_sum_in_one_function, layout)
         backward = partial(fused_backward, operations_per_pass=layout.operations_per_pass)
         state, (sums, _) = with_adjoint(forward, backward, summing_step, state, expanded(series))
-    elif layout.whole:
+    elif layout.one_function:
         state, (sums, _) = _sum_in_one_function(layout, summing_step, state, series)
     else:
         state, sums = _sum_by_plain_scan(step, state, expanded(series), layout.unroll)
     return state, sums
 
 
-def laps(
+def repeat_passes(
     step: Callable[[State, PyTree], tuple[State, Sums]],
     state: State,
     series: PyTree,
@@ -203,7 +205,7 @@ def laps(
         initial = first_pass, progress, state, jnp.ones_like(first_leaf)
         return lax.while_loop(lambda carry: (carry[3] > 0).any(), run_pass, initial)[1]
 
-    if layout.whole:
+    if layout.one_function:
         return as_one_function(run_passes, progress, state)
     return run_passes(progress, state)
 

@@ -24,7 +24,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .adjoint import LoopResult, Step
-from .lanes import ArrayType, Atom, evaluate_equation, is_variable, live, type_of
+from .jaxprs import ArrayType, Atom, evaluate_equation, is_variable, live_equations, type_of
 from .lazy import count_steps
 from .types import PyTree
 
@@ -193,7 +193,7 @@ class Unroller:
         def read(atom: Atom) -> _Indices:
             return values[atom] if is_variable(atom) else self._store_constant(atom.val, atom)
 
-        for equation in live(jaxpr):
+        for equation in live_equations(jaxpr):
             results = self._equation(equation, list(map(read, equation.invars)))
             values.update(zip(equation.outvars, results, strict=True))
         return list(map(read, jaxpr.outvars))

@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple, Self
 
 from jax import Array
 
-from ..economics.costs import Asset, Dated
+from ..economics.costs import Asset, DatedComponent
 from ..loop.arithmetic import maximum
 from ..loop.types import Batch, PyTree
 from .flows import ComponentTotals
@@ -63,7 +63,7 @@ class PlantContext(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Component(Dated, ABC):
+class Component(DatedComponent, ABC):
     """Equipment of one scenario table."""
 
     count: Batch | None = None  # of identical units. None: one.

@@ -122,7 +122,7 @@ class Year(Period):
 
     @property
     def rocof_hz_per_s(self) -> Array:
-        return self._nominal_hz * self.totals["frequency.slope_per_s"]
+        return self._nominal_hz * self.totals["frequency.rocof_per_s"]
 
     @property
     def diesel_share(self) -> Array:

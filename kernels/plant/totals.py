@@ -20,9 +20,9 @@ from ..loop.cyclic import (
     with_gradient_of,
     without_gradients,
 )
-from ..loop.lanes import is_variable, live
+from ..loop.jaxprs import is_variable, live_equations
 from ..loop.lazy import first_row, window
-from ..loop.timeloop import Layout, accumulate, laps
+from ..loop.timeloop import Layout, accumulate, repeat_passes
 from .flows import Flows, scaled
 from .survival import survival
 from .system import PlantLoop, Row, System, build_loop, path_of
@@ -30,7 +30,7 @@ from .time_series import HOURS_PER_YEAR, TimeSeries
 
 LONGEST_OUTAGE, SURVIVAL = "longest_outage_hours", "survival"
 # The totals that are the greatest value of a flow, and not its sum.
-PEAKS = (LONGEST_OUTAGE, "frequency.deviation", "frequency.slope_per_s")
+PEAKS = (LONGEST_OUTAGE, "frequency.deviation", "frequency.rocof_per_s")
 # A time series of more than so many steps gets a warm-up over its last sixteenth, which nearly
 # always saves a second pass.
 _LONG_SERIES_STEPS, _WARM_UP_DIVISOR = 2048, 16
@@ -146,7 +146,9 @@ class _Accumulator:
 
         progress = search.start(dict.fromkeys(self._names, self._zero))
         carry = self._initial_carry(guess)
-        return laps(self._step, carry, self.cycle_rows, layout, warm_up_steps, progress, after_pass)
+        return repeat_passes(
+            self._step, carry, self.cycle_rows, layout, warm_up_steps, progress, after_pass
+        )
 
 
 def _only_machines(loop: PlantLoop) -> bool:
@@ -167,7 +169,10 @@ def _only_starts_are_cyclic(loop: PlantLoop) -> bool:
         return state, {k: flow for k, flow in flows.items() if k not in loop.start_counters}
 
     jaxpr = jax.make_jaxpr(all_but_starts)({k: loop.initial_state[k] for k in loop.cyclic}).jaxpr
-    read = [*jaxpr.outvars, *(atom for equation in live(jaxpr) for atom in equation.invars)]
+    read = [
+        *jaxpr.outvars,
+        *(atom for equation in live_equations(jaxpr) for atom in equation.invars),
+    ]
     return set(filter(is_variable, read)).isdisjoint(jaxpr.invars)
 
 

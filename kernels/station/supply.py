@@ -138,5 +138,5 @@ def run_outage(
 
     fuel_kw = {fuel: station.fuel_kwh(fuel) * efficiency[fuel] / step_hours for fuel in FUELS}
     # XLA can't compile a matrix product as part of one whole function.
-    layout = replace(layout, whole=False)
+    layout = replace(layout, one_function=False)
     return scan(step, _Reserves(capacity_kw, fuel_kw), net_load_kw, layout)[1]

@@ -12,7 +12,7 @@ import pytest
 import jaxgrid as jg
 from experiments.benchmarks.cards import CARDS, plugin
 from jaxgrid.engine import batch, plans, selfcheck
-from jaxgrid.engine.program import Slopes
+from jaxgrid.engine.program import ValueAndGradient
 from jaxgrid.examples import EXAMPLES
 from jaxgrid.kernels.loop import gpu, mosaic
 from jaxgrid.kernels.loop.timeloop import Layout
@@ -89,10 +89,10 @@ def test_each_study_gives_the_scans_gradients(card, name):
     designs, metric = evaluator.space.random(DESIGNS, seed=0), DRAWN[evaluator.scenario.kind][1][0]
     program, shared, varied = evaluator.batch(designs, [metric], smooth=True)
     with on(card) as runner:
-        actual = batch.evaluate(Slopes(program), shared, varied, evaluator.inputs)
+        actual = batch.evaluate(ValueAndGradient(program), shared, varied, evaluator.inputs)
     assert runner.launches["backward_pass"]
     actual, varied = actual[:, ::8], varied[:, ::8]  # of both blocks; the scan would take minutes
-    expected = by_scan(Slopes(program), shared, varied, evaluator.inputs)
+    expected = by_scan(ValueAndGradient(program), shared, varied, evaluator.inputs)
     # As elasticities: the relative change of the metric, for that of each number.
     values = np.vstack(
         [np.ones_like(expected[0]), np.outer(shared, np.ones_like(expected[0])), varied]

@@ -5,7 +5,7 @@ self-check. `keys.py` names the entries, and `store.py` keeps the files. Losing 
 time.
 """
 
-from .executables import CachedJit, before_compiling, cache_compiled_code, kept
+from .executables import CachedJit, before_compiling, cache_compiled_code, cached_jit
 from .keys import key_of
 from .store import folder, read, write
 
@@ -13,8 +13,8 @@ __all__ = [
     "CachedJit",
     "before_compiling",
     "cache_compiled_code",
+    "cached_jit",
     "folder",
-    "kept",
     "read_note",
     "write_note",
 ]

@@ -105,7 +105,7 @@ def _deserialise(content: bytes) -> jax.stages.Compiled:
 
 
 class CachedJit(Generic[Result]):
-    """A jitted function that looks on disk before it compiles. `kept` makes one."""
+    """A jitted function that looks on disk before it compiles. `cached_jit` makes one."""
 
     def __init__(
         self, function: Callable[..., Result], identity: Hashable, options: Mapping[str, object]
@@ -167,7 +167,7 @@ class CachedJit(Generic[Result]):
         return jax.jit(uniquely_named, compiler_options=self._options).lower(*arguments).compile()
 
 
-def kept(
+def cached_jit(
     function: Callable[..., Result], identity: Hashable, options: Mapping[str, object] | None = None
 ) -> CachedJit[Result]:
     """Return `jax.jit(function)`, with its compiled code cached on disk.

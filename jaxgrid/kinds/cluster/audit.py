@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..audit import COSTS, LIMITS, POWER_BALANCE, STORED_ENERGY, Audit, Bounded, Finding, checked
-from ..interface import View
+from ..interface import SimulatedDesign
 from .model import ClusterModel, Details
 
 _TOLERANCE = 1e-4  # as a share of the largest power, energy or cost
 
 
-def audit(model: ClusterModel, times: pd.Index, view: View, details: Details) -> Audit:
+def audit(model: ClusterModel, times: pd.Index, view: SimulatedDesign, details: Details) -> Audit:
     """Check one simulated schedule. `times` has the time of each step."""
     all_kw = (*details.schedule.powers, details.cluster.load_kw)
     tolerance_kw = _TOLERANCE * max(np.abs(kw).max() for kw in all_kw) + 1e-9
@@ -89,7 +89,7 @@ def _check_storage(
             yield checked(topic, f"the {quantity} of the store {name}", bounded, tolerance, times)
 
 
-def _check_costs(view: View) -> Finding:
+def _check_costs(view: SimulatedDesign) -> Finding:
     parts = view.tables["costs"].drop(columns="share").to_numpy(float)
     total = view.metrics["total_cost"]
     bounded = Bounded(parts.sum(), total, total, "")

@@ -10,7 +10,7 @@ from ...readers.files import Files
 from ...readers.timeline import Timeline, read_timeline
 from ...readers.units import POWER, PRICE
 from ...scenario.numbers import Allowed, Range, lowest
-from ..interface import Case
+from ..interface import StudyDefinition
 from .audit import audit
 from .charts import show
 from .exact import solve
@@ -22,14 +22,14 @@ from .without_trade import cost_without_trade
 _MAX_VARIABLES = 50_000
 
 
-def build(scenario: LinkedMicrogrids, files: Files) -> Case:
+def build(scenario: LinkedMicrogrids, files: Files) -> StudyDefinition:
     """Read the loads, forecasts and prices, and make the model."""
     timeline = _read_series(scenario, files)
     names, market, storage = tuple(scenario.microgrids), scenario.market, scenario.storage
-    load_kw = np.array([timeline.lay(f"microgrids.{name}.load") for name in names]).T
+    load_kw = np.array([timeline.on_steps(f"microgrids.{name}.load") for name in names]).T
     forecast_kw = _forecasts_kw(scenario, timeline, steps=len(load_kw))
-    grid_price = timeline.lay("market.grid_price")
-    trade_price = timeline.lay("market.trade_price") if market.trade_price else grid_price
+    grid_price = timeline.on_steps("market.grid_price")
+    trade_price = timeline.on_steps("market.trade_price") if market.trade_price else grid_price
     times, step_hours = timeline.load.times, timeline.load.step_minutes / 60
 
     links = list(combinations(names, 2)) if market.links is None else market.links
@@ -58,14 +58,14 @@ def build(scenario: LinkedMicrogrids, files: Files) -> Case:
     )
     ranges = {path: span for path, (_, span) in variables.items()}
     solve_exactly = partial(solve, model, data)
-    return Case(
+    return StudyDefinition(
         model,
         data,
         timeline,
         tables=partial(tables, model, data, times),
         show=partial(show, scenario, partial(cost_without_trade, scenario, solve_exactly, ranges)),
         variables=dict(variables),
-        starts=({path: span.default or 0 for path, span in ranges.items()},),
+        initial_designs=({path: span.default or 0 for path, span in ranges.items()},),
         schedule_by="total_cost",
         exact=solve_exactly,
         audit=partial(audit, model, times),
@@ -92,7 +92,7 @@ def _forecasts_kw(scenario: LinkedMicrogrids, timeline: Timeline, steps: int) ->
         for row, source in enumerate(("wind", "pv")):
             if not getattr(microgrid, source):
                 continue
-            forecast_kw[row, :, column] = timeline.lay(f"microgrids.{name}.{source}")
+            forecast_kw[row, :, column] = timeline.on_steps(f"microgrids.{name}.{source}")
             peak_kw = forecast_kw[row, :, column].max()
             if peak_kw > lowest(getattr(microgrid, f"{source}_kw")):
                 raise InputError(

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...charts import Chart, Item, Part, Summary, listing, over_time, plain, traces
+from ...charts import Chart, Item, Part, Summary, json_values, listing, over_time, traces
 from ...quantities import amount
 from ..estimates import money_of
-from ..interface import View
+from ..interface import SimulatedDesign
 from .schema import LinkedMicrogrids
 from .tables import ROAD
 from .without_trade import WithoutTrade
@@ -17,7 +17,7 @@ _SOURCES = ("pv", "wind", "diesel", "grid", "traded", "storage")
 _MAX_LINKS_IN_CHART = 10
 
 
-def _timetable(view: View) -> pd.DataFrame:
+def _timetable(view: SimulatedDesign) -> pd.DataFrame:
     """List the truck's stays and trips, with the energy that it charges and discharges in each."""
     route = view.tables["route"]
     step = route["time"].diff().iloc[-1] if len(route) > 1 else pd.Timedelta(hours=1)
@@ -53,7 +53,7 @@ def _value_of_trade(without_trade: WithoutTrade, total_cost: float, currency: st
     ]
 
 
-def _microgrid_part(name: str, view: View) -> Part:
+def _microgrid_part(name: str, view: SimulatedDesign) -> Part:
     keys = {"PV": "pv_kw", "wind": "wind_kw", "diesel": "diesel_max_kw"}
     ratings_kw = {
         label: view.numbers.get(f"microgrids.{name}.{key}") for label, key in keys.items()
@@ -62,21 +62,23 @@ def _microgrid_part(name: str, view: View) -> Part:
     return Part(name, "microgrid", name, f"{sizes} kW" if sizes else "")
 
 
-def _summary(scenario: LinkedMicrogrids, view: View, without_trade: WithoutTrade | None) -> Summary:
+def _summary(
+    scenario: LinkedMicrogrids, view: SimulatedDesign, without_trade: WithoutTrade | None
+) -> Summary:
     means, numbers = view.means, view.numbers
 
     def money(metric: str) -> str:
-        return amount(means[metric], "currency", scenario.money)
+        return amount(means[metric], "currency", scenario.currency_label)
 
     sentences = [
-        f"The day costs {money_of(view, 'total_cost', scenario.money)}: "
+        f"The day costs {money_of(view, 'total_cost', scenario.currency_label)}: "
         f"{money('diesel_cost')} for diesel, {money('grid_cost')} at the main grid, "
         f"{money('storage_cost')} for storage and {money('risk_cost')} for errors in the forecast.",
         f"The microgrids trade {amount(means['traded_kwh'], 'kWh')}, and renewables carry "
         f"{amount(means['renewable_share'], 'fraction')} of the load.",
     ]
     if without_trade:
-        sentences += _value_of_trade(without_trade, means["total_cost"], scenario.money)
+        sentences += _value_of_trade(without_trade, means["total_cost"], scenario.currency_label)
     if "route" in view.tables:
         stops = [place for place in _timetable(view)["place"] if place != "on the road"]
         verb = "goes from" if len(stops) > 1 else "stays at"
@@ -123,13 +125,15 @@ def _columns_in(table: pd.DataFrame, unit: str) -> pd.DataFrame:
 def _cost_chart(costs: pd.DataFrame) -> Chart:
     bars = traces("bar", costs.drop(columns="share")) + traces("marks", costs[["share"]], 1)
     title = "Each one's costs, and its fair share (Aumann-Shapley)"
-    return Chart("costs", title, "microgrid", "cost (currency)", plain(costs.index), "name", bars)
+    return Chart(
+        "costs", title, "microgrid", "cost (currency)", json_values(costs.index), "name", bars
+    )
 
 
 def show(
     scenario: LinkedMicrogrids,
-    cost_without_trade: Callable[[View], WithoutTrade | None],
-    view: View,
+    cost_without_trade: Callable[[SimulatedDesign], WithoutTrade | None],
+    view: SimulatedDesign,
 ) -> list[Item]:
     """Return the summary, and charts of the schedules, the storage, the trades and the costs."""
     tables, route = view.tables, view.tables.get("route")

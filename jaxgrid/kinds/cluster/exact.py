@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ...kernels.cluster.costs import Prices, risk_per_hour
 from ...kernels.cluster.schedule import STORAGE_DEADBAND, Cluster, Storage
-from ..interface import Exact, Numbers, Question
+from ..interface import ExactProblem, ExactSolution, Numbers
 from ..milp import Milp, OutOfTimeError, Solution, Term
 from .model import ClusterModel, Data
 
@@ -50,7 +50,7 @@ class _Variables(NamedTuple):
     storage: _StorageVariables | None
 
 
-def solve(model: ClusterModel, data: Data, question: Question) -> Exact:
+def solve(model: ClusterModel, data: Data, question: ExactProblem) -> ExactSolution:
     """Return the cheapest schedule and a lower bound on its cost."""
     question.require(("total_cost",), ("unmet_kwh", "excess_kwh"))
     cluster, prices, tangents = _inputs(model, data, question.numbers)
@@ -67,7 +67,9 @@ def solve(model: ClusterModel, data: Data, question: Question) -> Exact:
         for path, value in zip(model.request_paths[field], values.ravel(), strict=True)
     }
     fixed_cost = prices.labour + prices.diesel_per_hour.sum() * cluster.step_hours * model.steps
-    return Exact(design, {"total_cost": float(solution.bound + fixed_cost)}, solution.proven)
+    return ExactSolution(
+        design, {"total_cost": float(solution.bound + fixed_cost)}, solution.proven
+    )
 
 
 def _inputs(

@@ -52,7 +52,7 @@ class ClusterModel:
     has_truck: bool
     risk: str
 
-    neutral: ClassVar[dict[str, float]] = {}
+    off_values: ClassVar[dict[str, float]] = {}
     declared: ClassVar = METRICS
 
     @property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...errors import InfeasibleError, InputError
 from ...scenario.numbers import Range
 from ...scenario.search import Search
-from ..interface import Exact, Question, View
+from ..interface import ExactProblem, ExactSolution, SimulatedDesign
 from .schema import LinkedMicrogrids
 
 _SOLVER_SECONDS = 10
@@ -22,9 +22,9 @@ class WithoutTrade(NamedTuple):
 
 def cost_without_trade(
     scenario: LinkedMicrogrids,
-    solve: Callable[[Question], Exact],
+    solve: Callable[[ExactProblem], ExactSolution],
     variables: dict[str, Range],
-    view: View,
+    view: SimulatedDesign,
 ) -> WithoutTrade | None:
     """Solve the viewed design's day with its links closed. Return None if no schedule is found.
 
@@ -40,7 +40,7 @@ def cost_without_trade(
         if extra_kw:
             changes |= {path: numbers[path] + extra_kw for path in grid_limits}
         try:
-            designs = solve(Question(numbers | changes, bounds, search)).designs
+            designs = solve(ExactProblem(numbers | changes, bounds, search)).designs
             solved = view.changed(changes | {path: column[0] for path, column in designs.items()})
         except InfeasibleError:
             continue

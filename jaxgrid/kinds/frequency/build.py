@@ -8,13 +8,13 @@ import pandas as pd
 from ...errors import Notice
 from ...readers.files import Files
 from ..audit import Audit
-from ..interface import Case, View
+from ..interface import SimulatedDesign, StudyDefinition
 from .charts import show
 from .model import Details, FrequencyModel
 from .schema import Frequency
 
 
-def build(scenario: Frequency, files: Files) -> Case:
+def build(scenario: Frequency, files: Files) -> StudyDefinition:
     """Make the model and its events. A frequency scenario reads no files."""
     grid, machines, buses = scenario.grid, scenario.machines, tuple(scenario.buses)
     model = FrequencyModel(
@@ -34,19 +34,19 @@ def build(scenario: Frequency, files: Files) -> Case:
     )
     units = [*machines, *scenario.sources]
     events = np.array([[unit == lost for unit in units] for lost in scenario.lost_units], float)
-    return Case(
+    return StudyDefinition(
         model,
         data=events,
         timeline=None,
         tables=partial(_tables, model),
         show=partial(show, scenario),
         # Random stages hold far more load than is allowed, so also start from the lower bounds.
-        starts=({},),
+        initial_designs=({},),
         audit=lambda view, _: Audit(notes=_unsettled_notices(view)),
     )
 
 
-def _unsettled_notices(view: View) -> list[Notice]:
+def _unsettled_notices(view: SimulatedDesign) -> list[Notice]:
     """Explain why a run that doesn't collapse hasn't settled."""
     if view.metrics["collapsed"] or not view.metrics["unsettled"]:
         return []

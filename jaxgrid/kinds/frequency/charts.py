@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, Part, Summary, listing, plain, traces
+from ...charts import Chart, Item, Part, Summary, json_values, listing, traces
 from ...quantities import amount
-from ..interface import View
-from ..plant.component import times
+from ..interface import SimulatedDesign
+from ..plant.component import units_in_words
 from .schema import Frequency
 
 _MAX_POINTS = 1500
@@ -20,7 +20,7 @@ class _Stage(NamedTuple):
     shed_kw: float
 
 
-def _armed_stages(scenario: Frequency, view: View) -> dict[str, _Stage]:
+def _armed_stages(scenario: Frequency, view: SimulatedDesign) -> dict[str, _Stage]:
     """Return the relay stages that hold a noticeable load, by name."""
     numbers = view.numbers
     stages = {
@@ -43,7 +43,7 @@ def _outcome_sentence(scenario: Frequency, means: dict[str, float]) -> str:
     )
 
 
-def _summary(scenario: Frequency, view: View) -> Summary:
+def _summary(scenario: Frequency, view: SimulatedDesign) -> Summary:
     means, numbers = view.means, view.numbers
 
     def existing(path: str, kind: str, name: str, size_path: str) -> Part:
@@ -54,7 +54,7 @@ def _summary(scenario: Frequency, view: View) -> Summary:
     ]
     for name in scenario.sources:
         parts.append(existing("renewable", "source", name, f"sources.{name}.output_kw"))
-    if battery_size := times(means["battery_units"], numbers.get("battery.kw", 0), "kW"):
+    if battery_size := units_in_words(means["battery_units"], numbers.get("battery.kw", 0), "kW"):
         parts.append(Part("battery", "battery", "batteries", battery_size))
     parts.append(existing("load", "load", "load", "grid.load_kw"))
 
@@ -80,7 +80,7 @@ def _summary(scenario: Frequency, view: View) -> Summary:
     )
 
 
-def _frequency_guides(scenario: Frequency, view: View) -> list[list[str | float]]:
+def _frequency_guides(scenario: Frequency, view: SimulatedDesign) -> list[list[str | float]]:
     """Make the horizontal lines: the nominal frequency, each stage, and the lowest allowed."""
     nominal_hz = scenario.grid.nominal_hz
     guides: list[list[str | float]] = [["y", nominal_hz, "nominal"]]
@@ -100,14 +100,14 @@ def _rows_to_plot(series: pd.DataFrame, trip_rows: np.ndarray) -> np.ndarray:
     return np.unique([*evenly_spaced, *trip_rows, nadir_row, len(series) - 1])
 
 
-def show(scenario: Frequency, view: View) -> list[Item]:
+def show(scenario: Frequency, view: SimulatedDesign) -> list[Item]:
     """Return the summary, charts of the frequency and the powers, and the stages that trip."""
     series, trips = view.tables["series"], view.tables["trips"]
     trips = trips[trips.index.isin(_armed_stages(scenario, view))]
     trip_rows = series["time_s"].searchsorted(trips["time_s"] - 1e-6).clip(max=len(series) - 1)
     rows = _rows_to_plot(series, trip_rows)
     plotted = series.iloc[rows]
-    times_s, frequency_hz = plain(plotted["time_s"]), plotted["frequency_hz"]
+    times_s, frequency_hz = json_values(plotted["time_s"]), plotted["frequency_hz"]
 
     frequency_traces = traces("line", {"frequency": frequency_hz})
     if len(trips):

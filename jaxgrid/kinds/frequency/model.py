@@ -62,7 +62,7 @@ class FrequencyModel:
     components: tuple[tuple[str, tuple[str, ...]], ...]  # a name, and the buses that it interrupts
     local_batteries: bool  # a battery's failure interrupts only the bus where it stands
 
-    neutral: ClassVar[dict[str, float]] = {}
+    off_values: ClassVar[dict[str, float]] = {}
     declared: ClassVar = METRICS
 
     def metrics(

@@ -82,7 +82,7 @@ class Machine(Table):
     """The fall in output, as a share of the rating, for a relative rise in frequency. It acts
     without a lag."""
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         keys = ("exhaust_s", "load_limit", "limit_gain") if self.governor == "diesel" else ()
         return dict.fromkeys(keys, 'with governor = "diesel"')
 
@@ -116,7 +116,7 @@ class Battery(Table):
     kw: Annotated[Amount, Size("rating of one unit", "kW")]
     kwh: Annotated[Positive, Size("capacity of one unit", "kWh")]
     droop: Annotated[Droop, Choice("droop", "fraction")] = 0.02
-    lag_s: Annotated[Positive, Key("lag of its answer", "s")] = 0.05
+    lag_s: Annotated[Positive, Key("time constant of the response", "s")] = 0.05
     inertia_s: Annotated[Amount, Choice("inertia constant, if it forms the grid", "s")] = 0.0
     """The virtual inertia of a grid-forming converter. It is 0 for a grid-following one."""
     current_limit: Annotated[Amount, Key("limit over the rated current", "factor")] = 1.0

@@ -12,29 +12,29 @@ To add a kind, write a package in `jaxgrid/kinds/`, and list it in `KINDS`. The 
 `kinds/frequency/` is the shortest example. Read this package in the following order:
 
     model.py: `Model`, the kind's pure functions.
-    case.py: `Case`, a model with its data.
+    definition.py: `StudyDefinition`, a model with its data.
     numbers.py: `Numbers`, from which a model reads the scenario's values.
-    view.py: `View`, a simulated design, from which the kind makes its charts and its audit.
+    simulated_design.py: `SimulatedDesign`, from which the kind makes its charts and its audit.
     solvers.py: the optional exact solver, lower bound and perfect foresight.
 """
 
-from .case import Case, Streams
+from .definition import RandomStreams, StudyDefinition
 from .model import Model
 from .numbers import Numbers, table_of
-from .solvers import Bound, Exact, Foreseen, Question, Relaxation
-from .view import Realised, View
+from .simulated_design import RealisationResults, SimulatedDesign
+from .solvers import Bound, ExactProblem, ExactSolution, ForesightResult, Relaxation
 
 __all__ = [
     "Bound",
-    "Case",
-    "Exact",
-    "Foreseen",
+    "ExactProblem",
+    "ExactSolution",
+    "ForesightResult",
     "Model",
     "Numbers",
-    "Question",
-    "Realised",
+    "RandomStreams",
+    "RealisationResults",
     "Relaxation",
-    "Streams",
-    "View",
+    "SimulatedDesign",
+    "StudyDefinition",
     "table_of",
 ]

@@ -19,7 +19,7 @@ class Model(Protocol):
     """
 
     @property
-    def neutral(self) -> Mapping[str, float]:
+    def off_values(self) -> Mapping[str, float]:
         """By path, the value at which a feature has no effect, such as a minimum load of 0.
 
         If all designs have that value, the path is left out of `numbers`, and so the model can
@@ -43,7 +43,8 @@ class Model(Protocol):
         Args:
             names: the metrics that are wanted. The model may skip the work for all others.
             numbers: the scenario's numbers by path, each a scalar or an array of `shape`.
-            data: `Case.data`, with the draws of a realisation applied if the study is random.
+            data: `StudyDefinition.data`, with the draws of a realisation applied if the study is
+                random.
             shape: the shape of the batch, `(designs,)`, or `()` for a single design.
             layout: how to compile loops over time. Pass it to `scan` or `accumulate`.
 
@@ -57,5 +58,6 @@ class Model(Protocol):
         """Simulate one design in full. The arguments are those of `metrics`.
 
         Returns:
-            The design's metrics, and the arrays that `Case.tables` and `Case.audit` receive.
+            The design's metrics, and the arrays that `StudyDefinition.tables` and
+            `StudyDefinition.audit` receive.
         """

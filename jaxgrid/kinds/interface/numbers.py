@@ -58,12 +58,12 @@ class Numbers(Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self._locations.keys() | self.replaced.keys())
 
-    def given(self, path: str) -> bool:
+    def is_set(self, path: str) -> bool:
         """Tell whether the path has a value that is not just taken from another path."""
         return path in self and path not in self.following
 
     def follow(self, leaders: Mapping[str, str]) -> None:
-        """Give each path that has no value the value of the path that `leaders` names for it."""
+        """Give each path that has no value the value of its entry in `default_sources`."""
         for path, leader in leaders.items():
             if path not in self:
                 self.replaced[path] = self[leader]
@@ -81,7 +81,7 @@ class Numbers(Mapping[str, Array]):
         return other
 
     def block(self, paths: Sequence[str], shape: tuple[int, ...]) -> Array:
-        """Read many of `Case.variables` at once, as an array of [paths, designs].
+        """Read many of `StudyDefinition.variables` at once, as an array of [paths, designs].
 
         Paths in consecutive rows are taken in one slice. Values in `replaced` are not seen.
         `shape` is the shape of the batch.

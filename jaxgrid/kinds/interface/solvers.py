@@ -10,13 +10,13 @@ from ...scenario.search import Search
 from .model import Model
 
 
-class Question(NamedTuple):
+class ExactProblem(NamedTuple):
     """The problem that an exact solver receives."""
 
     numbers: dict[str, float]
     """The scenario's fixed numbers, by path."""
     bounds: dict[str, tuple[float, float]]
-    """The lower and upper bound of each of `Case.variables`."""
+    """The lower and upper bound of each of `StudyDefinition.variables`."""
     search: Search
     """The objectives, the limits and the time limit."""
 
@@ -42,11 +42,11 @@ class Question(NamedTuple):
                 raise InputError(f"it can't take the limit on {name}; use another algorithm")
 
 
-class Exact(NamedTuple):
+class ExactSolution(NamedTuple):
     """The result of an exact solver."""
 
     designs: dict[str, np.ndarray]
-    """For each of `Case.variables`, a column with a value for each solution."""
+    """For each of `StudyDefinition.variables`, a column with a value for each solution."""
     bounds: dict[str, float]
     """By metric, a lower bound that no design can beat."""
     proven: bool = True
@@ -79,12 +79,12 @@ class Relaxation(Protocol):
         """Return a lower bound on the weighted sum of metrics. No weight may be negative."""
 
 
-class Foreseen(NamedTuple):
+class ForesightResult(NamedTuple):
     """The result of dispatch with perfect foresight, and the rules to compare it with."""
 
     totals: dict[str, float]
     """By metric, what an operator with perfect foresight achieves."""
-    own_rule: str
+    design_rule: str
     """The dispatch rule that the design itself uses."""
     rules: tuple[str, ...]
     """All dispatch rules in the comparison."""

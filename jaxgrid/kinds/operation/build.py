@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...readers.files import Files
 from ...scenario.numbers import Allowed, Range, highest
 from ..audit import Audit
-from ..interface import Case, View
+from ..interface import SimulatedDesign, StudyDefinition
 from ..plant.audit import PlantAudit
 from ..plant.columns import series_table
 from ..plant.inputs import read_site, series_gradients, warn_of_missing_prices
@@ -20,7 +20,7 @@ from .schema import Schema
 _MAX_STEPS = 336
 
 
-def build(scenario: Schema, files: Files) -> Case:
+def build(scenario: Schema, files: Files) -> StudyDefinition:
     """Read the scenario's forecast, and put together all that a study needs."""
     site = read_site(scenario, files)
     steps = len(site.load.values)
@@ -46,15 +46,15 @@ def build(scenario: Schema, files: Files) -> Case:
             starts.append(dict.fromkeys(unit_paths, units))
 
     structure = PlantStructure.of(scenario, site.step_hours)
-    return Case(
+    return StudyDefinition(
         OperationModel(structure, scenario.operation.keep_levels),
         site.time_series,
         site.timeline,
         partial(_tables, site.load.times),
         partial(report_items, scenario),
         variables=variables,
-        starts=tuple(starts),
-        step_slopes=partial(series_gradients, scenario, site),
+        initial_designs=tuple(starts),
+        step_gradients=partial(series_gradients, scenario, site),
         schedule_by="total_cost",
         audit=partial(_audit, structure),
     )
@@ -64,7 +64,7 @@ def _tables(times: pd.DatetimeIndex, details: Details) -> dict[str, pd.DataFrame
     return {"series": series_table(times, details.columns)}
 
 
-def _audit(structure: PlantStructure, view: View, details: Details) -> Audit:
+def _audit(structure: PlantStructure, view: SimulatedDesign, details: Details) -> Audit:
     return Audit(
         list(PlantAudit(structure, view.tables["series"], details.audit_inputs).findings())
     )

@@ -5,7 +5,7 @@ import pandas as pd
 from ...charts import Item, Summary, listing
 from ...quantities import amount
 from ..estimates import money_of
-from ..interface import View
+from ..interface import SimulatedDesign
 from ..plant.charts import dispatch_chart, level_chart, store_levels
 from ..plant.component import Component
 from ..plant.declarations import OperationUse
@@ -37,9 +37,11 @@ def _timetable(plant: Schema, series: pd.DataFrame) -> Item:
     return listing("The timetable", table.loc[:, table.any()])
 
 
-def _sentences(plant: Schema, view: View) -> list[str]:
+def _sentences(plant: Schema, view: SimulatedDesign) -> list[str]:
     means = view.means
-    total, fuel = (money_of(view, name, plant.money) for name in ("total_cost", "fuel_cost"))
+    total, fuel = (
+        money_of(view, name, plant.currency_label) for name in ("total_cost", "fuel_cost")
+    )
     supply = "All of the load is served."
     if means["unmet_kwh"] > 0:
         supply = f"{amount(means['unmet_kwh'], 'kWh')} of the load goes unserved."
@@ -59,7 +61,7 @@ def _sentences(plant: Schema, view: View) -> list[str]:
     ]
 
 
-def report_items(plant: Schema, view: View) -> list[Item]:
+def report_items(plant: Schema, view: SimulatedDesign) -> list[Item]:
     """All that a report shows of the schedule in `view`, in order."""
     series, keys = view.tables["series"], assumed_keys(plant)
     assumptions = [

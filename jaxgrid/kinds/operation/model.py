@@ -121,8 +121,8 @@ class OperationModel:
     keep_levels: bool
 
     @property
-    def neutral(self) -> dict[str, float]:
-        return self.structure.neutral
+    def off_values(self) -> dict[str, float]:
+        return self.structure.off_values
 
     @property
     def declared(self) -> dict[str, Metric]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...kernels.plant.system import System
 from ...kernels.plant.time_series import TimeSeries
 from ..audit import LIMITS, POWER_BALANCE, STORED_ENERGY, Bounded, Finding, checked, rounding_of
-from .books import AuditTerms, SimulatedComponent, StoreLevel
+from .audit_terms import AuditTerms, SimulatedComponent, StoreLevel
 from .kernel_parameters import KernelParameters
 from .structure import ComponentStructure, PlantStructure
 

@@ -16,7 +16,7 @@ from ...quantities import Choice, Key, Lifelong, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share, lowest
 from ...scenario.tables import Table
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel, stored_kwh
+from .audit_terms import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel, stored_kwh
 from .component import Component, KernelArguments, KernelInputs, StagedComponent
 from .declarations import (
     ExampleSeries,
@@ -38,7 +38,7 @@ RatePerHour = Annotated[Number, Allowed(low=1e-3, high=1000)]
 class CellKeys(Component):
     """The keys of battery cells, which a stationary battery and a mobile pack both have."""
 
-    follows: ClassVar = {"replacement_per_kwh": "capex_per_kwh", "soc_initial": "soc_max"}
+    default_from: ClassVar = {"replacement_per_kwh": "capex_per_kwh", "soc_initial": "soc_max"}
     ordered: ClassVar[tuple[tuple[str, str], ...]] = (
         ("soc_min", "soc_max"),
         ("soc_min", "soc_initial"),
@@ -60,7 +60,7 @@ class CellKeys(Component):
     capex_per_kwh: Annotated[Amount, Key("price", "currency/kWh")] = 0.0
     replacement_per_kwh: Annotated[Amount, Key("price of a replacement", "currency/kWh")] = None
     """The price of a replacement. The default is `capex_per_kwh`."""
-    om_per_kwh_year: Annotated[Amount, Key("upkeep", "currency/kWh/year")] = 0.0
+    om_per_kwh_year: Annotated[Amount, Key("O&M", "currency/kWh/year")] = 0.0
     life_years: LifeYears = 15.0
     life_cycles: Annotated[Positive, Key("life in full cycles", "cycles")] = None
     """The life is the shorter of this and `life_years`. Without this key, cycles set no limit."""
@@ -90,9 +90,7 @@ class Kinetic(Table):
 
     capacity_ratio: Annotated[Efficiency, Key("share of the charge that is available", "fraction")]
     rate_per_hour: Annotated[RatePerHour, Key("rate at which bound charge flows over", "1/hour")]
-    charge_rate_per_hour: Annotated[
-        RatePerHour, Key("rate at which the room may fill", "1/hour")
-    ] = None
+    charge_rate_per_hour: Annotated[RatePerHour, Key("greatest rate of charging", "1/hour")] = None
     """A step fills at most 1 - exp(-rate x hours) of the free capacity, as in HOMER. Without this
     key, there is no such limit."""
 
@@ -211,20 +209,20 @@ class Battery(StagedComponent, CellKeys):
     droop: Droop = None
     """The fall in frequency that calls for full power. It needs `[frequency]`; the default is
     0.02."""
-    lag_s: Annotated[TimeConstant, Key("lag of its answer", "s")] = None
-    """The time constant of the response. It needs `[frequency]`; the default is 0.05."""
+    lag_s: Annotated[TimeConstant, Key("time constant of the response", "s")] = None
+    """This key needs `[frequency]`; the default is 0.05."""
 
     def metric_names(self, is_named: bool) -> tuple[str, ...]:
         # For a single table, the plant's metrics say the same.
         return tuple(self.metrics) if is_named else ()
 
     def frequency_defaults(self) -> Mapping[str, float]:
-        idle = self.idle()
+        idle = self.keys_without_effect()
         return {
             key: value for key, value in super().frequency_defaults().items() if key not in idle
         }
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         idle = {}
         if self.fade_per_year is None and self.fade_per_cycle is None:
             idle["end_of_life_share"] = "without fade_per_year or fade_per_cycle"

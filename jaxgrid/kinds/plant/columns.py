@@ -50,7 +50,7 @@ def _frequency_columns(nominal_hz: int, flows: Mapping[str, Array]) -> dict[str,
     }
     columns = {
         "nadir_hz": nominal_hz * (1 - results.pop("deviation")),
-        "rocof_hz_per_s": nominal_hz * results.pop("slope_per_s"),
+        "rocof_hz_per_s": nominal_hz * results.pop("rocof_per_s"),
         "insecure": results.pop("insecure"),
     }
     return columns | {f"frequency_{name}": values for name, values in results.items()}

@@ -23,7 +23,7 @@ from ...scenario.numbers import Allowed, Number, Positive, Range, highest
 from ...scenario.tables import Table
 from ...scenario.uncertainty import Uncertainty
 from ..interface import Numbers, table_of
-from .books import AuditTerms, SimulatedComponent
+from .audit_terms import AuditTerms, SimulatedComponent
 from .declarations import (
     ExampleSeries,
     ExampleTables,
@@ -56,7 +56,7 @@ KernelArguments = dict[str, Any]
 AssumptionRow = list[str | float]  # words or a path, and the value
 
 
-def times(count: float, size: float, unit: str) -> str:
+def units_in_words(count: float, size: float, unit: str) -> str:
     """Describe `count` units of `size`, as in "60 kW (2 x 30 kW)". A total of 0 gives ""."""
     if not count * size:
         return ""
@@ -84,7 +84,7 @@ class KernelInputs(NamedTuple):
 
     def is_given(self, key: str) -> bool:
         """Whether the scenario or the design sets a key, so that it follows no other key."""
-        return self.numbers.given(f"{self.path}.{key}")
+        return self.numbers.is_set(f"{self.path}.{key}")
 
     @property
     def varied_keys(self) -> set[str]:
@@ -117,7 +117,9 @@ class Component(Table):
     service: ClassVar[Service | None] = None
     plant_metrics: ClassVar[Mapping[str, Metric]] = {}  # that sizing has only with this component
     initial_level_key: ClassVar[str] = ""  # the key that sets a store's level at the start
-    neutral: ClassVar[Mapping[str, float]] = {}  # values at which the kernel leaves a feature out
+    off_values: ClassVar[
+        Mapping[str, float]
+    ] = {}  # values at which the kernel leaves a feature out
 
     # What warnings and reports say about the component.
     symbol: ClassVar[str] = ""  # up to three characters, for the one-line diagram
@@ -137,8 +139,8 @@ class Component(Table):
     mttr_hours: Annotated[Positive, Key("mean time to repair", "h")] = None
 
     # The compiled step or the draws depend on some numbers. A design must keep within these limits.
-    _floors: dict[str, float] = PrivateAttr(default_factory=dict)
-    _ceilings: dict[str, float] = PrivateAttr(default_factory=dict)
+    _lower_limits: dict[str, float] = PrivateAttr(default_factory=dict)
+    _upper_limits: dict[str, float] = PrivateAttr(default_factory=dict)
 
     @classmethod
     def examples(cls, series: ExampleSeries) -> ExampleTables:
@@ -213,21 +215,21 @@ class Component(Table):
         response = self.frequency_response
         return response.defaults if isinstance(response, FrequencyResponse) else {}
 
-    def floors(self) -> Mapping[str, float]:
-        return self._floors
+    def lower_limits(self) -> Mapping[str, float]:
+        return self._lower_limits
 
-    def ceilings(self) -> Mapping[str, float]:
-        return self._ceilings
+    def upper_limits(self) -> Mapping[str, float]:
+        return self._upper_limits
 
     @property
     def max_units(self) -> int:
         """The number of units that the simulation follows one by one."""
-        return int(self._ceilings.get("count", 1))
+        return int(self._upper_limits.get("count", 1))
 
     def track_each_unit(self) -> None:
         """Follow each unit separately. No design can then have more units than the scenario."""
         count = highest(getattr(self, "count", 1))
-        self._ceilings["count"] = max(int(count), self.max_units)
+        self._upper_limits["count"] = max(int(count), self.max_units)
 
     @property
     def can_fail(self) -> bool:
@@ -249,10 +251,12 @@ class Component(Table):
             )
         extents = {key: uncertainty.extent(f"{path}.{key}", value) for key, value in values.items()}
         if "mttf_hours" in extents:
-            self._floors["mttf_hours"] = max(extents["mttf_hours"][0] / 2, 1)
+            self._lower_limits["mttf_hours"] = max(extents["mttf_hours"][0] / 2, 1)
         if probability := extents.get("start_failure_probability"):
-            self._floors["mttr_hours"] = max(extents["mttr_hours"][0] / 2, 1e-3)
-            self._ceilings["start_failure_probability"] = min(max(2 * probability[1], 0.01), 0.5)
+            self._lower_limits["mttr_hours"] = max(extents["mttr_hours"][0] / 2, 1e-3)
+            self._upper_limits["start_failure_probability"] = min(
+                max(2 * probability[1], 0.01), 0.5
+            )
         if not values:
             return
         self.track_each_unit()
@@ -284,7 +288,7 @@ class Component(Table):
             return self
         for prefix, table in self.walk():
             for key, value in table:
-                if isinstance(value, Range) and isinstance(table.declared(key), Extent):
+                if isinstance(value, Range) and isinstance(table.declaration(key), Extent):
                     raise InputError(
                         f"{prefix}{key} is a range, but what has an age is there already and "
                         "costs nothing; give its size, and a second table for what is added"
@@ -296,8 +300,10 @@ class Component(Table):
     def describe_size(self, values: Mapping[str, float]) -> str:
         """The size in words, from a design's `values` by key. It is "" if nothing is built."""
         for key, value in values.items():
-            if key != "count" and isinstance(size := self.declared(key), Size):
-                return times(values.get("count", getattr(self, "count", 1)), value, size.unit)
+            if key != "count" and isinstance(size := self.declaration(key), Size):
+                return units_in_words(
+                    values.get("count", getattr(self, "count", 1)), value, size.unit
+                )
         raise NotImplementedError(f"{type(self).__name__} declares no key as a Size")
 
     def connected_through(self) -> str:
@@ -345,7 +351,7 @@ class StagedComponent(Component):
             )
         return self
 
-    def leaders_elsewhere(self) -> Mapping[str, str]:
+    def default_from_other_tables(self) -> Mapping[str, str]:
         return {"install_year": f"{self.install_with}.install_year"} if self.install_with else {}
 
 
@@ -353,7 +359,7 @@ class RatedUnits(Component):
     """A component of `count` equal units, which are priced by the kW and age by the calendar."""
 
     ordered: ClassVar[tuple[tuple[str, str], ...]] = (("age_years", "life_years"),)
-    follows: ClassVar = {"replacement_per_kw": "capex_per_kw"}
+    default_from: ClassVar = {"replacement_per_kw": "capex_per_kw"}
     price_keys: ClassVar[tuple[str, ...]] = ("capex_per_kw",)
 
     count: UnitCount = 1

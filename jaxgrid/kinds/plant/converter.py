@@ -8,7 +8,7 @@ from ...kernels.plant.components import converter
 from ...quantities import Key
 from ...scenario.numbers import Efficiency
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent
+from .audit_terms import AuditTerms, SimulatedComponent
 from .component import RatedUnits, StagedComponent
 from .declarations import (
     EXAMPLE_PRICES,

@@ -16,7 +16,7 @@ from ...quantities import Key, Lifelong, Metric
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent
+from .audit_terms import AuditTerms, SimulatedComponent
 from .component import KernelArguments, RatedUnits, StagedComponent
 from .declarations import (
     ExampleSeries,
@@ -131,16 +131,16 @@ class Diesel(StagedComponent):
         lag_keys=("valve_s", "engine_s"),
     )
     operation_use: ClassVar = OperationUse(("fuel_price",))
-    follows: ClassVar = RatedUnits.follows
+    default_from: ClassVar = RatedUnits.default_from
     ordered: ClassVar = (("used_hours", "life_hours"),)
-    optional: ClassVar = {"start_cost": 0, "start_litres": 0}
-    neutral: ClassVar = {"count": 1, "min_load": 0, "min_run_hours": 0, **optional}
+    optional_numbers: ClassVar = {"start_cost": 0, "start_litres": 0}
+    off_values: ClassVar = {"count": 1, "min_load": 0, "min_run_hours": 0, **optional_numbers}
     price_keys: ClassVar = ("capex_per_kw", "fuel_price")
     assumption_words: ClassVar = {"fuel_price": "fuel"}
 
     count: UnitCount = 1
     kw: UnitRating
-    min_load: Annotated[Share, Key("least share of its rating that a unit gives", "fraction")] = 0.0
+    min_load: Annotated[Share, Key("minimum load of a unit", "fraction")] = 0.0
     """Running units give equal shares of their ratings, so the highest `min_load` binds all."""
     idle_litres_per_kw_hour: Annotated[
         Number, Allowed(high=10), Key("fuel at no load", "litres/kW/hour")
@@ -153,7 +153,7 @@ class Diesel(StagedComponent):
     capex_per_kw: CapexPerKw = 0.0
     replacement_per_kw: ReplacementPerKw = None
     """The price of a replacement. The default is `capex_per_kw`."""
-    om_per_kw_hour: Annotated[Amount, Key("upkeep while it runs", "currency/kW/hour")] = 0.0
+    om_per_kw_hour: Annotated[Amount, Key("O&M while running", "currency/kW/hour")] = 0.0
     """The O&M cost for each kW of rating and each hour that the unit runs."""
     life_hours: Annotated[Positive, Key("life in running hours", "h")] = 15000.0
     """The running hours after which one unit is replaced."""
@@ -199,7 +199,7 @@ class Diesel(StagedComponent):
         # For a single table, the plant's metrics say the same.
         return tuple(self.metrics) if is_named else ()
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         idle = {}
         if self.fuel_curve:
             idle["idle_litres_per_kw_hour"] = idle["litres_per_kwh"] = "beside fuel_curve"

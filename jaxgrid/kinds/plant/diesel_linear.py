@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.plant.components.diesel import Diesel
 from ...kernels.plant.time_series import HOURS_PER_YEAR
-from ..milp import Milp, Term, lower_hull, times
+from ..milp import Milp, Term, lower_hull, scaled
 from .linear_costs import CostRows, WearByUse
 from .linear_dispatch import DispatchRows, OperatingConditions, Variables
 from .linear_model import KeyCoverage, LinearModel, Stage, UnitCommitment
@@ -16,7 +16,7 @@ _MIN_FUEL_PRICE = 1e-6  # so that a program does not waste free fuel
 
 
 class FuelLine(NamedTuple):
-    """Litres an hour = `idle` x the running rating + `per_kwh` x the output."""
+    """Litres an hour = `keys_without_effect` x the running rating + `per_kwh` x the output."""
 
     idle: float
     per_kwh: float
@@ -43,7 +43,7 @@ class LinearDiesel(LinearModel[Diesel]):
     def relaxations(cls, table: object) -> list[str]:
         return [
             "gensets give any output at their best fuel rate, with no minimum load, run time or "
-            "start, and pay upkeep and wear only for the kW that they give"
+            "start, and pay O&M and wear only for the kW that they supply"
         ]
 
     @property
@@ -98,17 +98,17 @@ class LinearDiesel(LinearModel[Diesel]):
             litres = [(self._best_litres_per_kwh() * hours, output)]
             if rows.keeps_reserve:
                 rows.ac.available.append((1, rows.flow(self._total_kw)))
-        litres += times(genset.start_litres or 0, starts)
+        litres += scaled(genset.start_litres or 0, starts)
 
         totals[f"{self.path}.kwh"].append((hours, output))
         totals[f"{self.path}.litres"] += litres
         totals["diesel_kwh"].append((hours, output))
         totals["fuel_litres"] += litres
-        totals["co2_kg"] += times(genset.co2_kg_per_litre, litres)
-        totals["running_cost"] += times(genset.fuel_price, litres)
-        totals["running_cost"] += times(genset.start_cost or 0, starts)
+        totals["co2_kg"] += scaled(genset.co2_kg_per_litre, litres)
+        totals["running_cost"] += scaled(genset.fuel_price, litres)
+        totals["running_cost"] += scaled(genset.start_cost or 0, starts)
         price = max(float(genset.fuel_price), _MIN_FUEL_PRICE)
-        rows.tie_breaks += times(price - genset.fuel_price, litres)
+        rows.tie_breaks += scaled(price - genset.fuel_price, litres)
         rows.kwh_prices.append(price * max(line.idle + line.per_kwh for line in self._fuel_lines()))
 
     def _add_units(self, rows: DispatchRows) -> Variables:
@@ -158,8 +158,8 @@ class LinearDiesel(LinearModel[Diesel]):
         super().add_costs(costs)
         genset, totals = self.kernel, costs.totals
         asset = genset.dated(self.unused_assets(genset)[self.path], costs.project)
-        om = times(genset.om_per_kw_hour, totals[f"{self.path}.kwh"])
-        fuel = times(genset.fuel_price, totals[f"{self.path}.litres"])
+        om = scaled(genset.om_per_kw_hour, totals[f"{self.path}.kwh"])
+        fuel = scaled(genset.fuel_price, totals[f"{self.path}.litres"])
         costs.add_yearly(om, asset.om_escalation_rate)
         costs.add_yearly(fuel, genset.fuel_escalation_rate)
 

@@ -10,7 +10,7 @@ from ...kernels.plant.bus.commitment import COMMITMENTS
 from ...kernels.plant.bus.forecast import Forecast
 from ...kernels.plant.rules import RULES
 from ...quantities import Choice, Key
-from ...scenario.numbers import Allowed, Number, Range, Share, Words, words_of
+from ...scenario.numbers import Allowed, Number, OneOf, Range, Share, possible_names
 from ...scenario.tables import Table
 
 # A scenario has these numbers only if its rule can be "look_ahead".
@@ -33,13 +33,13 @@ class Dispatch(Table):
     """The rule that decides, in each time step, how much the gensets and the batteries supply."""
 
     rule: Annotated[
-        str | Range, Words(what="rule", known=tuple(RULES)), Choice("dispatch rule")
+        str | Range, OneOf(what="rule", known=tuple(RULES)), Choice("dispatch rule")
     ] = "battery_first"
     """`"battery_first"` (load following), `"diesel_first"`, `"cycle_charging"` or `"look_ahead"`.
     With `{ choices = [...] }`, a search chooses the rule."""
     setpoint_soc: Annotated[Share, Choice("charge at which cycle charging stops", "fraction")] = 0.8
     commitment: Annotated[
-        str | Range, Words(what="commitment", known=COMMITMENTS), Choice("choice of gensets")
+        str | Range, OneOf(what="commitment", known=COMMITMENTS), Choice("choice of gensets")
     ] = "thriftiest"
     """Which gensets run. `"thriftiest"` takes the set with the least fuel cost in the step,
     `"smallest"` the set with the least rating, and `"in_order"` as many as are needed, in the order
@@ -62,8 +62,8 @@ class Dispatch(Table):
     ahead of need. It counts only where a stored kWh takes less fuel than a unit's mean kWh. The
     default is 1."""
 
-    def ceilings(self) -> Mapping[str, float]:
-        return {key: len(words_of(getattr(self, key))) - 1 for key in ("rule", "commitment")}
+    def upper_limits(self) -> Mapping[str, float]:
+        return {key: len(possible_names(getattr(self, key))) - 1 for key in ("rule", "commitment")}
 
     @model_validator(mode="after")
     def _forecast_uses_only_the_past(self) -> Self:
@@ -73,10 +73,10 @@ class Dispatch(Table):
 
     @model_validator(mode="after")
     def _look_ahead_defaults(self) -> Self:
-        if "look_ahead" in words_of(self.rule):
+        if "look_ahead" in possible_names(self.rule):
             for key, default in LOOK_AHEAD_DEFAULTS.items():
                 if getattr(self, key) is None:
-                    self.derive(key, default)
+                    self.set_default(key, default)
         return self
 
     def forecast_windows(self, step_hours: float) -> Forecast:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.plant.failures import FAILURE_KEYS, FailureModel
-from ..interface import Numbers, Streams
+from ..interface import Numbers, RandomStreams
 from .component import Component
 from .schema import Plant
 
 _MAX_DRAWS = 100_000_000
 
 # Draws a number of realisations: uniform values as [realisations, draws], by what they decide.
-FailureSampler = Callable[[Streams, int], dict[str, np.ndarray]]
+FailureSampler = Callable[[RandomStreams, int], dict[str, np.ndarray]]
 
 
 class FailureStructure(NamedTuple):
@@ -63,7 +63,7 @@ def failure_sampler(plant: Plant, hours: float) -> FailureSampler | None:
     """The sampler of failures for a time series of so many `hours`. None if nothing can fail."""
     shapes: dict[str, tuple[int, int]] = {}  # the units, and the draws for each
     for path, component in plant.components():
-        floors, ceilings = component.floors(), component.ceilings()
+        floors, ceilings = component.lower_limits(), component.upper_limits()
         if component.can_fail:
             cycle_hours = floors.get("mttf_hours", math.inf)
             shapes[path] = component.max_units, _draws_per_unit(hours, cycle_hours)
@@ -73,7 +73,7 @@ def failure_sampler(plant: Plant, hours: float) -> FailureSampler | None:
         if _has(component, "maintenance_hours"):
             shapes["maintenance"] = 1, 1
 
-    def sample(streams: Streams, realisations: int) -> dict[str, np.ndarray]:
+    def sample(streams: RandomStreams, realisations: int) -> dict[str, np.ndarray]:
         needed = realisations * sum(units * draws for units, draws in shapes.values())
         if needed > _MAX_DRAWS:
             raise InputError(

@@ -12,8 +12,8 @@ from ...readers.units import RIVER
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share, lowest
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent
-from .component import RatedUnits, StagedComponent, times
+from .audit_terms import AuditTerms, SimulatedComponent
+from .component import RatedUnits, StagedComponent, units_in_words
 from .declarations import (
     EXAMPLE_PRICES,
     NO_FREQUENCY_SUPPORT,
@@ -79,9 +79,9 @@ class Hydro(StagedComponent):
     linear_model: ClassVar = LinearHydro
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
     operation_use: ClassVar = Unsupported("a day's plan has no model of a river")
-    follows: ClassVar = RatedUnits.follows
+    default_from: ClassVar = RatedUnits.default_from
     ordered: ClassVar = RatedUnits.ordered
-    neutral: ClassVar = {"resource_scale": 1}
+    off_values: ClassVar = {"resource_scale": 1}
     price_keys: ClassVar = ("capex_per_kw",)
 
     flow: SeriesInput
@@ -110,7 +110,7 @@ class Hydro(StagedComponent):
         return {"flow": (self.flow, RIVER)}
 
     def read(self, site: SiteData, path: str) -> None:
-        site.time_series.series[path] = flow_m3_s = site.timeline.lay(f"{path}.flow")
+        site.time_series.series[path] = flow_m3_s = site.timeline.on_steps(f"{path}.flow")
         site.note_scale_factor(f"{path}.resource_scale", [f"{path}.flow"])
         if self.flow.unit is None and flow_m3_s.mean() > 300 * lowest(self.design_flow_m3_s) > 0:
             site.files.warn(
@@ -134,7 +134,7 @@ class Hydro(StagedComponent):
         unit_kw = hydro.hydro_kw(
             values["design_flow_m3_s"], values["head_m"], values["efficiency"], values["pipe_loss"]
         )
-        return times(values["count"], float(unit_kw), "kW")
+        return units_in_words(values["count"], float(unit_kw), "kW")
 
     @classmethod
     def examples(cls, series: ExampleSeries) -> ExampleTables:

@@ -11,7 +11,7 @@ from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...quantities import Key, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Share
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel
+from .audit_terms import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel
 from .component import KernelInputs, RatedUnits, StagedComponent
 from .declarations import (
     EXAMPLE_PRICES,
@@ -109,8 +109,8 @@ class HydrogenTank(StagedComponent):
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
     operation_use: ClassVar = _NOT_IN_OPERATION
     initial_level_key: ClassVar = "fill_initial"
-    follows: ClassVar = {"replacement_per_kg": "capex_per_kg"}
-    optional: ClassVar = {"fill_initial": 1}
+    default_from: ClassVar = {"replacement_per_kg": "capex_per_kg"}
+    optional_numbers: ClassVar = {"fill_initial": 1}
     ordered: ClassVar = RatedUnits.ordered
     price_keys: ClassVar = ("capex_per_kg",)
 
@@ -122,7 +122,7 @@ class HydrogenTank(StagedComponent):
     capex_per_kg: Annotated[Amount, Key("price", "currency/kg")] = 0.0
     replacement_per_kg: Annotated[Amount, Key("price of a replacement", "currency/kg")] = None
     """The price of a replacement. The default is `capex_per_kg`."""
-    om_per_kg_year: Annotated[Amount, Key("upkeep", "currency/kg/year")] = 0.0
+    om_per_kg_year: Annotated[Amount, Key("O&M", "currency/kg/year")] = 0.0
     life_years: LifeYears = 25.0
     age_years: AgeYears = None
     """With an age, the tank is already installed and has no capital cost."""

@@ -36,7 +36,7 @@ def warn_of_missing_prices(plant: Plant, files: Files, only: Collection[str] | N
     """Warn of each of the tables' `price_keys` that is left out, or `only` of these keys."""
     existing = tuple(f"{path}." for path, component in plant.components() if component.is_existing)
     for prefix, table in plant.walk():
-        replacement_keys = {leader: key for key, leader in table.follows.items()}
+        replacement_keys = {leader: key for key, leader in table.default_from.items()}
         for key in getattr(table, "price_keys", ()):
             if key in table.model_fields_set:
                 continue

@@ -19,14 +19,14 @@ UnitCount = Annotated[Count, Size("number of units", "units")]
 UnitRating = Annotated[Amount, Size("rating of one unit", "kW")]
 LifeYears = Annotated[Positive, Key("life", "years")]
 AgeYears = Annotated[Number, Allowed(high=100), Lifelong("age at the start", "years")]
-InitialFill = Annotated[Share, Key("filling at the start", "fraction")]
+InitialFill = Annotated[Share, Key("level at the start", "fraction")]
 FadeRate = Annotated[Number, Allowed(high=0.2, fraction=True)]
 
 CapexPerKw = Annotated[Amount, Key("price", "currency/kW")]
 ReplacementPerKw = Annotated[Amount, Key("price of a replacement", "currency/kW")]
-OmPerKwYear = Annotated[Amount, Key("upkeep", "currency/kW/year")]
+OmPerKwYear = Annotated[Amount, Key("O&M", "currency/kW/year")]
 Escalation = Annotated[Number, Allowed(low=-0.3, high=0.3, fraction=True)]
-OmEscalation = Annotated[Escalation, Lifelong("yearly rise in upkeep", "fraction")]
+OmEscalation = Annotated[Escalation, Lifelong("yearly rise in O&M", "fraction")]
 PriceEscalation = Annotated[
     Escalation, Lifelong("yearly rise in the price of equipment", "fraction")
 ]

@@ -15,7 +15,7 @@ from jax import Array
 
 from ...kernels.economics.costs import Asset, Project, annuity_factor, present_costs
 from ...kernels.economics.ledger import ledger, year_numbers
-from ..milp import Term, lower_hull, times
+from ..milp import Term, lower_hull, scaled
 from .linear_dispatch import DispatchRows, Variables
 
 _WEAR_POINTS = 8192  # the rates of wear at which the true cost is computed
@@ -67,7 +67,7 @@ class CostRows:
         one_a_year = Asset._make([0, 0, 1, 1, *Asset._field_defaults.values()])
         rate: Any = escalation_rate
         factor = self._present_costs(one_a_year._replace(om_escalation_rate=rate))[0]
-        self.totals["npc"] += times(factor, amounts)
+        self.totals["npc"] += scaled(factor, amounts)
 
     def add_asset(self, size: str, asset: Asset) -> None:
         """Add an asset that ages by the calendar, as it is at the largest size."""
@@ -95,7 +95,7 @@ class CostRows:
 
         rate, cost = program.variables((2,), [0, -np.inf], [rates[-1], np.inf])
         if wear.lives_per_kwh:
-            used_kwh = times(-1, self.totals[f"{path}.kwh"])
+            used_kwh = scaled(-1, self.totals[f"{path}.kwh"])
             program.require("wear", (), [(1 / wear.lives_per_kwh, rate), *used_kwh], 0)
         program.require("wear", (), [(1, rate), (-idle_rate, size)], 0)
         shape = slopes.shape
@@ -113,8 +113,8 @@ class CostRows:
         totals["capex"].append((project.capex or 0, self._one))
         totals["npc"].append((project.capex or 0, self._one))
         self.add_yearly([(project.om_per_year or 0, self._one)], project.om_escalation_rate)
-        self.add_yearly(times((project.co2_price_per_tonne or 0) / 1000, totals["co2_kg"]))
-        self.add_yearly(times(project.unmet_price_per_kwh or 0, totals["unmet_kwh"]))
+        self.add_yearly(scaled((project.co2_price_per_tonne or 0) / 1000, totals["co2_kg"]))
+        self.add_yearly(scaled(project.unmet_price_per_kwh or 0, totals["unmet_kwh"]))
         if project.grant:
             grant = self.program.variables((), 0, project.grant)
             self.program.require("grant", (), [(-1, grant), *totals["capex"]], 0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.plant.time_series import HOURS_PER_YEAR
-from ..milp import Milp, Term, times
+from ..milp import Milp, Term, scaled
 
 Power = float | np.ndarray  # in kW: one value, or one for each step
 Variables = np.ndarray  # the indices of variables in the program
@@ -259,7 +259,7 @@ class DispatchRows:
 
     def _balance(self, bus: BusTerms, load_kw: np.ndarray) -> None:
         """The supply is at least the load, as any surplus of generation is spilled."""
-        net = bus.delivered + times(-1, bus.drawn)
+        net = bus.delivered + scaled(-1, bus.drawn)
         self.program.require("balance", self.shape, net + bus.generated, load_kw - bus.fixed_kw)
         if self.series.rewards_waste:
             self.program.require("no dumping", self.shape, net, high=load_kw)

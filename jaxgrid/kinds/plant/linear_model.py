@@ -103,7 +103,9 @@ class LinearModel(Generic[Kernel]):
     @classmethod
     def size_keys(cls, table: Any) -> tuple[str, ...]:
         """The keys of the `table` whose product is the main size. `count` comes first."""
-        sizes = (key for key in type(table).model_fields if isinstance(table.declared(key), Size))
+        sizes = (
+            key for key in type(table).model_fields if isinstance(table.declaration(key), Size)
+        )
         return tuple(sorted(sizes, key=lambda key: key != "count"))
 
     @classmethod

@@ -11,8 +11,8 @@ from ...charts import COLOURS
 from ...errors import InputError
 from ...kernels.plant.components import battery, mobile
 from ...scenario.tables import Table
+from .audit_terms import AuditTerms, SimulatedComponent, StoreLevel
 from .battery import CellKeys, cell_power_terms
-from .books import AuditTerms, SimulatedComponent, StoreLevel
 from .component import KernelArguments, KernelInputs
 from .declarations import (
     NO_FREQUENCY_SUPPORT,

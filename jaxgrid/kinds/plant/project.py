@@ -31,7 +31,7 @@ class Project(Table):
     """A name for labels, such as `"EUR"`. It takes precedence over the top-level `currency`."""
     capex: Annotated[Amount, Key("investment beside the plant", "currency")] = None
     """An investment in year 0, such as poles and meters. It is neither replaced nor salvaged."""
-    om_per_year: Annotated[Amount, Key("upkeep beside the plant's", "currency/year")] = None
+    om_per_year: Annotated[Amount, Key("O&M of the whole project", "currency/year")] = None
     """A yearly cost that belongs to no component, such as staff."""
     grant: Annotated[Amount, Key("grant", "currency")] = None
     """A grant in year 0, of at most what is invested then. `npc` and `lcoe` are after the grant,
@@ -63,9 +63,9 @@ class Project(Table):
     def follow_each_year(self, horizon_years: int) -> None:
         self._horizon_years = horizon_years
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         has_tariff = self.tariff_per_kwh is not None
         return {} if has_tariff else {"tariff_escalation_rate": "without tariff_per_kwh"}
 
-    def ceilings(self) -> Mapping[str, float]:
+    def upper_limits(self) -> Mapping[str, float]:
         return {"years": self._horizon_years} if self._horizon_years else {}

@@ -10,8 +10,8 @@ from ...kernels.plant.components import hydro, pumped
 from ...quantities import Extent, Key, Metric, Size, number
 from ...scenario.numbers import Amount, Efficiency, Positive
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel, stored_kwh
-from .component import KernelInputs, RatedUnits, StagedComponent, times
+from .audit_terms import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel, stored_kwh
+from .component import KernelInputs, RatedUnits, StagedComponent, units_in_words
 from .declarations import (
     NO_FREQUENCY_SUPPORT,
     ExampleSeries,
@@ -93,7 +93,7 @@ class PumpedStorage(StagedComponent):
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
     operation_use: ClassVar = Unsupported("a day's plan schedules no store but batteries")
     initial_level_key: ClassVar = "fill_initial"
-    optional: ClassVar = {"fill_initial": 1}
+    optional_numbers: ClassVar = {"fill_initial": 1}
     ordered: ClassVar = RatedUnits.ordered
     price_keys: ClassVar = ("capex_per_m3", "pump_capex_per_kw", "turbine_capex_per_kw")
     assumption_words: ClassVar = {"pump_capex_per_kw": "pump", "turbine_capex_per_kw": "turbine"}
@@ -109,7 +109,7 @@ class PumpedStorage(StagedComponent):
     """Without this key, the reservoir starts at the level on which the time series ends. With it,
     the plant gets this water for free in every year, and a warning says how much that is."""
     capex_per_m3: Annotated[Amount, Key("price of the reservoirs", "currency/m3")] = 0.0
-    om_per_m3_year: Annotated[Amount, Key("upkeep of the reservoirs", "currency/m3/year")] = 0.0
+    om_per_m3_year: Annotated[Amount, Key("O&M of the reservoirs", "currency/m3/year")] = 0.0
     reservoir_life_years: Annotated[Positive, Key("life of the reservoirs", "years")] = 50.0
     pump_capex_per_kw: Annotated[Amount, Key("price of the pump", "currency/kW")] = 0.0
     turbine_capex_per_kw: Annotated[Amount, Key("price of the turbine", "currency/kW")] = 0.0
@@ -140,7 +140,7 @@ class PumpedStorage(StagedComponent):
         )
 
     def describe_size(self, values: Mapping[str, float]) -> str:
-        volume = times(values["count"], values["m3"], "m3")
+        volume = units_in_words(values["count"], values["m3"], "m3")
         pump, turbine = number(values["pump_kw"], 3), number(values["turbine_kw"], 3)
         return f"{volume}, pump {pump} kW, turbine {turbine} kW" if volume else ""
 

@@ -12,7 +12,7 @@ from ...kernels.loop.arithmetic import exceeds
 from ...kernels.plant.components import pv
 from ...kernels.plant.components.pv import Sky
 from ...quantities import Choice, Extent, Key, Metric
-from ...readers.series import warner
+from ...readers.series import warn_at
 from ...readers.sky import check_noon, is_tilted, sky_series
 from ...readers.units import PROFILE
 from ...readers.weather import Weather
@@ -20,8 +20,8 @@ from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Range, Share, highest
 from ...scenario.tables import Table
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent
-from .component import KernelArguments, KernelInputs, RatedUnits, times
+from .audit_terms import AuditTerms, SimulatedComponent
+from .component import KernelArguments, KernelInputs, RatedUnits, units_in_words
 from .declarations import (
     EXAMPLE_PRICES,
     ExampleSeries,
@@ -64,7 +64,7 @@ class Inverter(Table):
     `profile` should leave the inverter's losses out.
     """
 
-    follows: ClassVar = RatedUnits.follows
+    default_from: ClassVar = RatedUnits.default_from
     price_keys: ClassVar = RatedUnits.price_keys
 
     kw: Annotated[Amount, Extent("rating for the whole array", "kW")] = None
@@ -159,13 +159,13 @@ class PV(Renewable):
 
     _irradiance_is_tilted: bool = False  # the weather's irradiance is already on the array's plane
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         idle = {}
         if self.module:
             idle["kw"] = idle["temperature_coefficient_per_deg_c"] = "beside module"
         if self._irradiance_is_tilted:
             idle |= dict.fromkeys(_TRANSPOSITION_KEYS, "on tilted irradiance")
-        return {**idle, **super().idle()}
+        return {**idle, **super().keys_without_effect()}
 
     @model_validator(mode="after")
     def _has_a_rating(self) -> Self:
@@ -193,7 +193,7 @@ class PV(Renewable):
         self.profile, reason = SeriesInput(**file_keys), "the weather file holds only PV output"
         if self.kw is None:
             raise InputError(f"{path}: {reason}, so give kw, not a module")
-        self._warn_of_unused_keys(site, path, self.idle(), reason)
+        self._warn_of_unused_keys(site, path, self.keys_without_effect(), reason)
 
     def _warn_of_unused_keys(
         self, site: SiteData, path: str, keys: Iterable[str], reason: str
@@ -207,8 +207,8 @@ class PV(Renewable):
     def read(self, site: SiteData, path: str) -> None:
         if self.profile:
             name = f"{path}.profile"
-            check_noon(site.series[name], warner(name, site.files))
-            site.time_series.series[path] = site.timeline.lay(name)
+            check_noon(site.series[name], warn_at(name, site.files))
+            site.time_series.series[path] = site.timeline.on_steps(name)
             site.note_scale_factor(f"{path}.resource_scale", [name])
         else:
             site.time_series.series[path] = self._read_sky(site, path)
@@ -219,9 +219,9 @@ class PV(Renewable):
         source, names = site.weather.source, site.weather.series
         weather = Weather(source, {name: site.series[f"weather.{name}"] for name in names})
         with within("weather"):
-            warn = warner("weather", site.files)
+            warn = warn_at("weather", site.files)
             terms = sky_series(weather, self.sky_model, site.timeline.offset_hours, warn)
-            sky = Sky._make(site.timeline.laid(term, "weather") for term in terms)
+            sky = Sky._make(site.timeline.series_on_steps(term, "weather") for term in terms)
         if is_tilted(weather):
             self._irradiance_is_tilted = True
             tilt = f", at {source.tilt_deg:g} degrees" if source.tilt_deg is not None else ""
@@ -287,9 +287,9 @@ class PV(Renewable):
 
     def describe_size(self, values: Mapping[str, float]) -> str:
         if self.module is None:
-            return times(values["count"], values["kw"], "kW")
+            return units_in_words(values["count"], values["kw"], "kW")
         module: KernelArguments = {key: values[f"module.{key}"] for key in Module.model_fields}
-        return times(values["count"], float(pv.Module(**module).kw), "kW")
+        return units_in_words(values["count"], float(pv.Module(**module).kw), "kW")
 
     def connected_through(self) -> str:
         return "" if self.inverter else "converter"

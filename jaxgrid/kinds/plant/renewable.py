@@ -9,7 +9,7 @@ import pandas as pd
 from ...quantities import Key, Lifelong
 from ...scenario.inputs import SeriesInput
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent
+from .audit_terms import AuditTerms, SimulatedComponent
 from .component import KernelInputs, RatedUnits, StagedComponent
 from .declarations import OperationUse
 from .keys import FadeRate, ScaleFactor
@@ -21,7 +21,7 @@ PROFILE_KEYS = "profile resource_scale"
 class Renewable(StagedComponent, RatedUnits):
     """A renewable source. Its output depends on the weather and can't be dispatched."""
 
-    neutral: ClassVar = {"resource_scale": 1}
+    off_values: ClassVar = {"resource_scale": 1}
     operation_use: ClassVar = OperationUse()
 
     profile: SeriesInput | None = None
@@ -35,7 +35,7 @@ class Renewable(StagedComponent, RatedUnits):
     def metric_names(self, is_named: bool) -> tuple[str, ...]:
         return ("kwh",) if is_named else ()
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         weather_keys = type(self).model_fields.keys() - {*Renewable.model_fields, "inverter"}
         return dict.fromkeys(sorted(weather_keys), "beside profile") if self.profile else {}
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ...errors import InputError, unknown
 from ...quantities import Lifelong
-from ...scenario.numbers import words_of
+from ...scenario.numbers import possible_names
 from ...scenario.several import Members, Several
 from .battery import Battery
 from .component import Component
@@ -81,7 +81,7 @@ class Plant(SiteScenario):
 
     def lifelong_paths(self) -> list[str]:
         """The paths of the keys by which the project's years differ, in their costs at least."""
-        paths = [path for path in self.numbers() if isinstance(self.declared(path), Lifelong)]
+        paths = [path for path in self.numbers() if isinstance(self.declaration(path), Lifelong)]
         return [*paths, "load.year_factors"] if self.load.year_factors else paths
 
     @model_validator(mode="after")
@@ -114,7 +114,7 @@ class Plant(SiteScenario):
 
     @model_validator(mode="after")
     def _fleet_can_be_committed(self) -> Self:
-        for commitment in words_of(self.dispatch.commitment):
+        for commitment in possible_names(self.dispatch.commitment):
             check_fleet_size(list(self.diesel.values()), commitment)
         return self
 
@@ -129,7 +129,7 @@ def _prepare_frequency_response(path: str, component: Component) -> None:
         )
     for key, default in component.frequency_defaults().items():
         if getattr(component, key) is None:
-            component.derive(key, default)
+            component.set_default(key, default)
 
 
 def _refuse_frequency_keys(path: str, component: Component) -> None:

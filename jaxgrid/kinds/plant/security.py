@@ -76,10 +76,10 @@ class Frequency(Table):
     relay: Relay | None = None
     """Load shedding, which only the report's full transients use."""
 
-    def ceilings(self) -> dict[str, float]:
+    def upper_limits(self) -> dict[str, float]:
         return {"lowest_hz": _MAX_LOWEST_SHARE * self.nominal_hz}
 
-    def floors(self) -> dict[str, float]:
+    def lower_limits(self) -> dict[str, float]:
         return {"lowest_hz": _MIN_LOWEST_SHARE * self.nominal_hz}
 
     def options(self, secure: bool) -> FrequencyOptions:
@@ -88,7 +88,7 @@ class Frequency(Table):
     @model_validator(mode="after")
     def _thresholds_are_below_nominal(self) -> Self:
         if self.lowest_hz is None:
-            self.derive("lowest_hz", round(0.96 * self.nominal_hz, 6))
+            self.set_default("lowest_hz", round(0.96 * self.nominal_hz, 6))
         too_low = lowest(self.lowest_hz) / self.nominal_hz < _MIN_LOWEST_SHARE
         too_high = highest(self.lowest_hz) / self.nominal_hz > _MAX_LOWEST_SHARE
         if too_low or too_high:
@@ -128,7 +128,7 @@ class Survival(Table):
     def _as_list(cls, names: object) -> object:
         return [names] if isinstance(names, str) else names
 
-    def idle(self) -> dict[str, str]:
+    def keys_without_effect(self) -> dict[str, str]:
         return {} if "fuel" in self.lose else {"fuel_litres": 'without lose = "fuel"'}
 
     def lost_paths(self, paths: Sequence[str]) -> tuple[str, ...]:

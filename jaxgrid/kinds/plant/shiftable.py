@@ -12,7 +12,7 @@ from ...readers.units import FLOW
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import Amount, Count, Positive, highest
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel
+from .audit_terms import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel
 from .component import KernelArguments, KernelInputs, RatedUnits
 from .declarations import (
     EXAMPLE_PRICES,
@@ -91,9 +91,9 @@ class Shiftable(RatedUnits):
     is_supply: ClassVar = False
     service: ClassVar = Service("water_shortage_share", "the water demand", "water")
     initial_level_key: ClassVar = "fill_initial"
-    optional: ClassVar = {"fill_initial": 1}
+    optional_numbers: ClassVar = {"fill_initial": 1}
     ordered: ClassVar = (*RatedUnits.ordered, ("reserve_m3", "tank_count x tank_m3"))
-    neutral: ClassVar = {"demand_scale": 1}
+    off_values: ClassVar = {"demand_scale": 1}
     price_keys: ClassVar = ()
 
     kw: Annotated[Positive, Size("power of one unit", "kW")]
@@ -114,7 +114,7 @@ class Shiftable(RatedUnits):
     """How the room in the tanks is turned into whole units. `"up"` fills the tanks to the brim, and
     lets the rest overflow."""
     tank_capex_per_m3: Annotated[Amount, Key("price of tanks", "currency/m3")] = 0.0
-    tank_om_per_m3_year: Annotated[Amount, Key("upkeep of tanks", "currency/m3/year")] = 0.0
+    tank_om_per_m3_year: Annotated[Amount, Key("O&M of tanks", "currency/m3/year")] = 0.0
     tank_life_years: Annotated[Positive, Key("life of tanks", "years")] = 25.0
 
     @property
@@ -125,7 +125,7 @@ class Shiftable(RatedUnits):
         return {"demand": (self.demand, FLOW)}
 
     def read(self, site: SiteData, path: str) -> None:
-        site.time_series.series[path] = site.timeline.lay(f"{path}.demand")
+        site.time_series.series[path] = site.timeline.on_steps(f"{path}.demand")
         site.note_scale_factor(f"{path}.demand_scale", [f"{path}.demand"])
 
     def series_gradients(

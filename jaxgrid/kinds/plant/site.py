@@ -42,7 +42,7 @@ class Load(Table):
     )
     """A factor on the load for each year of the project, in place of `growth_rate`."""
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         return {"growth_rate": "beside year_factors"} if self.year_factors else {}
 
     @model_validator(mode="after")
@@ -56,7 +56,7 @@ class Load(Table):
             return read_all({"load.power": (self.power, POWER)}, files)["load.power"]
         power_kw = self.synthetic.generate().to_numpy()
         values = SeriesInput(values=power_kw, step_minutes=self.synthetic.step_minutes)
-        return replace(read_series("load.power", values, POWER, files), told="synthetic")
+        return replace(read_series("load.power", values, POWER, files), read_as="synthetic")
 
 
 class SiteScenario(Scenario):
@@ -124,7 +124,7 @@ class SiteData:
                 factor, note = 1, f"before {' and '.join(scale_paths)}"
             series = self.series[path]
             self.series[path] = replace(
-                series, values=series.values * factor, told=f"{series.told}, {note}"
+                series, values=series.values * factor, read_as=f"{series.read_as}, {note}"
             )
 
     def _scaling(self, path: str) -> tuple[float, str] | None:

@@ -13,7 +13,7 @@ from ...kernels.plant.rules import RULES
 from ...kernels.plant.system import SurvivalSettings, System
 from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Metric
-from ...scenario.numbers import words_of
+from ...scenario.numbers import possible_names
 from ..interface import Numbers, table_of
 from .component import Component, KernelInputs
 from .declarations import FrequencyResponse
@@ -78,8 +78,8 @@ class PlantStructure:
         dispatch = plant.dispatch
         return cls(
             components=tuple(ComponentStructure.of(*pair) for pair in plant.components()),
-            rules=words_of(dispatch.rule),
-            commitments=words_of(dispatch.commitment),
+            rules=possible_names(dispatch.rule),
+            commitments=possible_names(dispatch.commitment),
             failures=failure_structures(plant),
             frequency=plant.frequency.options(dispatch.secure) if plant.frequency else None,
             forecast=dispatch.forecast_windows(step_hours),
@@ -87,12 +87,12 @@ class PlantStructure:
         )
 
     @property
-    def neutral(self) -> dict[str, float]:
+    def off_values(self) -> dict[str, float]:
         """The values, by path, at which the kernels leave a feature out."""
         return {"load.scale": 1} | {
             f"{component.path}.{key}": value
             for component in self.components
-            for key, value in component.table.neutral.items()
+            for key, value in component.table.off_values.items()
         }
 
     @property
@@ -123,7 +123,7 @@ class PlantStructure:
             failures={failure.path: failure.build_kernel(numbers) for failure in self.failures},
             load_scale=numbers.get("load.scale"),
             load_growth_rate=numbers.get("load.growth_rate"),
-            stage_years=tuple(numbers[path] for path in year_paths if numbers.given(path)),
+            stage_years=tuple(numbers[path] for path in year_paths if numbers.is_set(path)),
         )
 
     def _dispatch(self, numbers: Numbers) -> DispatchSettings:

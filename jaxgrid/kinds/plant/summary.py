@@ -42,7 +42,7 @@ def equipment(numbers: Mapping[str, float], plant: Plant) -> list[Part]:
     return parts
 
 
-def in_words(parts: list[Part]) -> str:
+def equipment_in_words(parts: list[Part]) -> str:
     """List the parts with their sizes, as in "solar PV, 60 kW; battery, 150 kWh"."""
     return "; ".join(f"{part.name}, {part.size}" for part in parts) or "nothing"
 
@@ -52,8 +52,8 @@ def _value_in_words(plant: Plant, numbers: Mapping[str, float], path: str) -> st
     distribution = plant.uncertainty.drawn.get(path)
     if distribution and not distribution.relative:
         return "uncertain"
-    unit = getattr(plant.declared(path), "unit", "").replace("1/year", "a year")
-    return amount(numbers[path], unit, plant.money) if numbers.get(path) else ""
+    unit = getattr(plant.declaration(path), "unit", "").replace("1/year", "a year")
+    return amount(numbers[path], unit, plant.currency_label) if numbers.get(path) else ""
 
 
 def _assumption_phrase(component: Component, key: str, value: str) -> str:
@@ -74,7 +74,7 @@ def price_rows(
         component = components[part.path]
         keys = [*component.price_keys, *component.assumption_keys]
         if component.is_existing:  # only its replacements will be bought
-            replacement_keys = {leader: key for key, leader in component.follows.items()}
+            replacement_keys = {leader: key for key, leader in component.default_from.items()}
             keys = [replacement_keys.get(key, key) for key in keys]
         if not part.stands:
             keys += _LIFE_KEYS

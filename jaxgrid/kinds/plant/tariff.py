@@ -13,7 +13,7 @@ from ...scenario.inputs import SeriesInput
 from ...scenario.loading import validate
 from ...scenario.numbers import LARGEST, Allowed, Share
 from ...scenario.tables import Table
-from .calendar import Month, PricedPeriod, prices_by_minute
+from .periods import Month, PricedPeriod, prices_by_minute
 
 MAX_PERIODS = 600
 
@@ -52,7 +52,7 @@ class _NumberOrMonthly(Allowed):
             return super().parse(value)
         if len(value) != 12:
             raise InputError(f"give one number, or twelve from January, not {len(value)}")
-        return [self._one(month) for month in value]
+        return [self.parse_number(month) for month in value]
 
 
 # A number, a `Range`, a `SeriesInput` or a list of `PricedPeriod`.
@@ -70,7 +70,7 @@ class Ratchet(Table):
     lookback_months: int = Field(11, ge=1, le=11, strict=True)
     """The number of earlier months whose peaks bind a month."""
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         return {"lookback_months": "beside months"} if self.months else {}
 
     def binding_months(self, month: int) -> tuple[int, ...]:

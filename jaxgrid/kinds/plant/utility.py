@@ -11,17 +11,17 @@ from ...errors import within
 from ...kernels.plant.components import utility
 from ...kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
 from ...quantities import Choice, Extent, Key, Lifelong, Metric, Size, amount, number
-from ...readers.clock import parse_zone, zone_label
 from ...readers.series import Series
 from ...readers.units import AVAILABILITY, TARIFF
+from ...readers.zones import parse_zone, zone_label
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import LARGEST, Allowed, Amount, Number, Share, highest, lowest
 from ..audit import Bounded
-from .books import AuditTerms, SimulatedComponent
-from .calendar import Period, WallClock, billing_months, prices_by_minute
+from .audit_terms import AuditTerms, SimulatedComponent
 from .component import AssumptionRow, KernelArguments, KernelInputs, StagedComponent
 from .declarations import ExampleSeries, ExampleTables, Flow, Unsupported, between
 from .keys import AgeYears, CapexPerKw, Escalation, LifeYears, ScaleFactor
+from .periods import Period, WallClock, billing_months, prices_by_minute
 from .site import SeriesRequests, SiteData
 from .tariff import MAX_PERIODS, MonthlyCharge, Price, Ratchet
 from .utility_linear import LinearUtility
@@ -73,7 +73,7 @@ class Utility(StagedComponent):
     frequency_response: ClassVar = Unsupported("the frequency check is for an isolated grid")
     operation_use: ClassVar = Unsupported("a day's plan has no model of a utility's bill")
     ordered: ClassVar = (("age_years", "life_years"),)
-    neutral: ClassVar = {"price_scale": 1}
+    off_values: ClassVar = {"price_scale": 1}
     assumption_keys: ClassVar = ("price", "demand_charge_per_kw_month")
     assumption_words: ClassVar = {"price": "power", "demand_charge_per_kw_month": "demand charge"}
 
@@ -116,7 +116,7 @@ class Utility(StagedComponent):
     line_km: Annotated[Amount, Key("length of new line", "km")] = 0.0
     line_cost_per_km: Annotated[Amount, Key("price of the line", "currency/km")] = 0.0
     """With this price, the report gives the length of line at which connecting breaks even."""
-    om_per_km_year: Annotated[Amount, Key("upkeep of the line", "currency/km/year")] = 0.0
+    om_per_km_year: Annotated[Amount, Key("O&M of the line", "currency/km/year")] = 0.0
     life_years: LifeYears = 25.0
     age_years: AgeYears = None
     """With an age, the connection is already there and has no capital cost."""
@@ -139,13 +139,13 @@ class Utility(StagedComponent):
     ] = None
     """Below this price, the line charges all stores, and none discharges."""
     discharge_above_price: Annotated[
-        PriceThreshold, Choice("price above which stores give", "currency/kWh")
+        PriceThreshold, Choice("price above which stores discharge", "currency/kWh")
     ] = None
     """While the line is up, stores serve the ordinary load only above this price."""
 
     _tariff: utility.Tariff | None = None  # known once the load is read
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         needs = {"ratchet": "demand_charge_per_kw_month", "shave_soc": "shave_above_kw"}
         return {
             key: f"without {needed}"
@@ -162,7 +162,7 @@ class Utility(StagedComponent):
     @model_validator(mode="after")
     def _keeps_charge_for_peaks(self) -> Self:
         if self.shave_above_kw is not None and self.shave_soc is None:
-            self.derive("shave_soc", 1.0)
+            self.set_default("shave_soc", 1.0)
         return self
 
     @property
@@ -177,7 +177,7 @@ class Utility(StagedComponent):
         thresholds = {
             key: highest(value)
             for key, value in self.numbers().items()
-            if type(self.declared(key)) is Choice
+            if type(self.declaration(key)) is Choice
         }
         return thresholds | {"count": 1.0}
 
@@ -215,9 +215,9 @@ class Utility(StagedComponent):
         for key, series in inputs.items():
             with within(name := f"{path}.{key}"):
                 if series.daily:
-                    by_step[key] = site.timeline.each_day(series, clock.times)
+                    by_step[key] = site.timeline.repeat_daily(series, clock.times)
                 else:
-                    by_step[key] = site.timeline.laid(series, name)
+                    by_step[key] = site.timeline.series_on_steps(series, name)
         for key in _PRICE_KEYS:
             if isinstance(periods := getattr(self, key), list):
                 by_step[key] = clock.step_means(prices_by_minute(periods))
@@ -261,7 +261,7 @@ class Utility(StagedComponent):
             for key in sorted(self.model_fields_set & {"export_price", "net_metering"}):
                 site.files.warn(f"{path}.{key} has no effect, as {path}.export_kw is 0")
         emissions_matter = (
-            "co2_kg" in str(site.scenario.search.resolved())
+            "co2_kg" in str(site.scenario.search.to_dict())
             or "project.co2_price_per_tonne" in site.scenario.numbers()
         )
         if emissions_matter and "co2_kg_per_kwh" not in self.model_fields_set:

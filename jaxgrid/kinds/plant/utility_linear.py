@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...kernels.plant.components.utility import Billing, Utility, export_credit_key
-from ..milp import Term, times
+from ..milp import Term, scaled
 from .linear_costs import CostRows
 from .linear_dispatch import DispatchRows
 from .linear_model import AGEING_KEYS, FixedDesign, KeyCoverage, LinearModel, Stage
@@ -69,7 +69,7 @@ class LinearUtility(LinearModel[Utility]):
         rows.one_way((imports, import_kw), (exports, export_kw), where=reselling_pays)
         if reselling_pays.any():
             # Imports go only to the load and the stores, also where the direction is not whole.
-            terms: list[Term] = [(1, imports), (1, rows.unmet_kw), *times(-1, rows.ac.drawn)]
+            terms: list[Term] = [(1, imports), (1, rows.unmet_kw), *scaled(-1, rows.ac.drawn)]
             rows.program.require("imports", rows.shape, terms, high=rows.load_kw)
         if rows.keeps_reserve:
             rows.ac.available.append((1, rows.flow(import_kw)))
@@ -77,8 +77,8 @@ class LinearUtility(LinearModel[Utility]):
         totals[f"{path}.paid"].append((hours * price, imports))
         totals[f"{path}.earned"].append((hours * export_price, exports))
         totals[f"{path}.netting_gain"].append((hours * (price - export_price).clip(0), exports))
-        totals["running_cost"] += totals[f"{path}.paid"] + times(-1, totals[f"{path}.earned"])
-        totals["co2_kg"] += times(self.kernel.co2_kg_per_kwh, [(hours, imports)])
+        totals["running_cost"] += totals[f"{path}.paid"] + scaled(-1, totals[f"{path}.earned"])
+        totals["co2_kg"] += scaled(self.kernel.co2_kg_per_kwh, [(hours, imports)])
         rows.kwh_prices.append(np.abs([self._price, self._export_price]).max())
 
     def add_costs(self, costs: CostRows) -> None:
@@ -89,9 +89,9 @@ class LinearUtility(LinearModel[Utility]):
         if utility.tariff.net_metering:
             # As if every export earned the better of the two prices, with the faster rise.
             faster_rate = max(float(utility.price_escalation_rate or 0), float(export_rate or 0))
-            costs.add_yearly(times(-1, earned + totals[f"{path}.netting_gain"]), faster_rate)
+            costs.add_yearly(scaled(-1, earned + totals[f"{path}.netting_gain"]), faster_rate)
         else:
-            costs.add_yearly(times(-1, earned), export_rate)
+            costs.add_yearly(scaled(-1, earned), export_rate)
 
         # The connection is priced by the greater of its two limits.
         limits_kw = {"import_kw": float(utility.import_kw), "export_kw": float(utility.export_kw)}

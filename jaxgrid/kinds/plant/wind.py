@@ -14,7 +14,7 @@ from ...kernels.plant.components import wind
 from ...quantities import Choice, Extent, Key, Metric
 from ...readers.air import STANDARD_KG_M3, air_density
 from ...readers.curve import read_curve
-from ...readers.series import Series, series_of, warner
+from ...readers.series import Series, column_to_series, warn_at
 from ...readers.units import PROFILE, SPEED
 from ...scenario.inputs import CurveInput, SeriesInput, TimedInput
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, highest, lowest
@@ -95,7 +95,7 @@ class Wind(Renewable):
     frequency_response: ClassVar = FrequencyResponse(
         "Wind gives no support. The loss of `frequency.wind_loss_share` of its output is an event."
     )
-    follows: ClassVar = {**RatedUnits.follows, "hub_height_m": "measured_height_m"}
+    default_from: ClassVar = {**RatedUnits.default_from, "hub_height_m": "measured_height_m"}
 
     speed: SeriesInput | None = None
     """A time series of the wind speed. The default is that of `[weather]`."""
@@ -131,7 +131,7 @@ class Wind(Renewable):
     def _has_fixed_density(self) -> bool:
         return self.rotor is not None and "air_kg_m3" in self.rotor.model_fields_set
 
-    def idle(self) -> Mapping[str, str]:
+    def keys_without_effect(self) -> Mapping[str, str]:
         idle = {}
         if self.rotor:
             idle["power_curve"] = idle["curve_kw"] = "beside rotor"
@@ -139,7 +139,7 @@ class Wind(Renewable):
             idle["elevation_m"] = "beside correct_density = false"
         elif self._has_fixed_density:
             idle["elevation_m"] = "beside rotor.air_kg_m3"
-        return {**idle, **super().idle()}
+        return {**idle, **super().keys_without_effect()}
 
     @model_validator(mode="after")
     def _has_output(self) -> Self:
@@ -167,7 +167,7 @@ class Wind(Renewable):
 
     def read(self, site: SiteData, path: str) -> None:
         if self.profile:
-            site.time_series.series[path] = site.timeline.lay(self._series_path(path))
+            site.time_series.series[path] = site.timeline.on_steps(self._series_path(path))
         else:
             self._take_nearest_height(site, path)
             site.time_series.series[path] = tuple(with_fewer_parts(self._read_speeds(site, path)))
@@ -209,12 +209,12 @@ class Wind(Renewable):
         self._has_separate_speed = "." in path
         name = self._series_path(path)
         with within(name):
-            warn = warner(name, site.files)
-            speed = series_of(column, source.stamps, file_keys, SPEED, warn, source)
-        site.series[name] = site.timeline.local(speed)
+            warn = warn_at(name, site.files)
+            speed = column_to_series(column, source.stamps, file_keys, SPEED, warn, source)
+        site.series[name] = site.timeline.in_site_time(speed)
         has_shear = "shear_exponent" in self.model_fields_set
         if shear is not None and not has_measured_height and not has_shear:
-            self.derive("shear_exponent", round(min(max(shear, 0), 1), 4))
+            self.set_default("shear_exponent", round(min(max(shear, 0), 1), 4))
 
     def _read_speeds(self, site: SiteData, path: str) -> np.ndarray:
         """The speeds as [parts of a step, steps], corrected for the air's density."""
@@ -232,7 +232,7 @@ class Wind(Renewable):
         reference_kg_m3 = STANDARD_KG_M3
         if self.rotor:  # its density is one number, so only the variation goes into the speed
             reference_kg_m3 = round(float(density.mean()), 4)
-            self.rotor.derive("air_kg_m3", reference_kg_m3)
+            self.rotor.set_default("air_kg_m3", reference_kg_m3)
         factor = np.cbrt(density / reference_kg_m3)
         self._density_factor = factor.mean(axis=0, dtype="f4")
         speeds *= factor
@@ -245,7 +245,7 @@ class Wind(Renewable):
         file_keys = site.scenario.weather or self.speed
         timing_keys = TimedInput.model_fields.keys() - {"file"}
         timing = TimedInput(**(file_keys.model_dump(include=timing_keys) if file_keys else {}))
-        source, warn = (site.weather or speed).source, warner("weather", site.files)
+        source, warn = (site.weather or speed).source, warn_at("weather", site.files)
         return air_density(source, timing, self.elevation_m, warn)
 
     def _check_heights(self, site: SiteData, path: str, speed: Series) -> None:

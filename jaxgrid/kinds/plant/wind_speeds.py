@@ -51,7 +51,9 @@ def speeds_and_density(
     parts = _parts_per_step(speed, timeline.load)
 
     def by_part(series: Series) -> np.ndarray:
-        return np.array([timeline.laid(series, source_name, (i, parts)) for i in range(parts)])
+        return np.array(
+            [timeline.series_on_steps(series, source_name, (i, parts)) for i in range(parts)]
+        )
 
     with within(source_name):
         speeds = by_part(speed)
@@ -59,11 +61,11 @@ def speeds_and_density(
         return speeds, None
     if isinstance(air, Series):
         density = np.full((1, 1), air.values.mean())
-        air = timeline.local(air)
+        air = timeline.in_site_time(air)
         with suppress(InputError):  # weather from other dates than the load's gives its mean
             density = by_part(air)
     else:
         density = np.full((1, 1), air)
-        air = replace(speed, values=np.full(len(speed.values), air), told="from the elevation")
+        air = replace(speed, values=np.full(len(speed.values), air), read_as="from the elevation")
     timeline.series[f"{path}.air_density"] = replace(air, unit="kg/m3")
     return speeds, density

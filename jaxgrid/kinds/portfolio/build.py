@@ -12,7 +12,7 @@ from ...readers.files import Files
 from ...readers.timeline import Timeline, read_timeline
 from ...readers.units import IRRADIANCE, POWER, SPEED
 from ...scenario.numbers import Allowed, Number, Range, highest
-from ..interface import Case
+from ..interface import StudyDefinition
 from .catalogue import read_catalogue
 from .charts import show
 from .exact import solve
@@ -22,7 +22,7 @@ from .schema import Outage, Portfolio
 _MAX_COUNT = 1e6
 
 
-def build(scenario: Portfolio, files: Files) -> Case:
+def build(scenario: Portfolio, files: Files) -> StudyDefinition:
     """Make the model, with a design variable for the count of each type of unit."""
     units = _read_units(scenario, files)
     _warn_of_unused_energy(units, scenario.demand.hours, files)
@@ -30,7 +30,7 @@ def build(scenario: Portfolio, files: Files) -> Case:
     timeline, outage = None, None
     if scenario.outage:
         timeline, outage = _read_outage(scenario.outage, scenario.utc_offset_hours, files)
-    return Case(
+    return StudyDefinition(
         PortfolioModel(tuple(variables), has_outage=outage is not None),
         Data(catalogue, outage),
         timeline,
@@ -114,7 +114,7 @@ def _read_outage(
     }
     timeline = read_timeline(inputs, utc_offset_hours, files)
     zeros = np.zeros_like(timeline.load.values)
-    rows = [timeline.lay(path) if path in timeline.series else zeros for path in inputs]
+    rows = [timeline.on_steps(path) if path in timeline.series else zeros for path in inputs]
     step_hours = np.float64(timeline.load.step_minutes / 60)
     return timeline, OutageSeries._make((step_hours, np.array(rows)[..., None]))
 

@@ -6,7 +6,7 @@ from ...errors import InputError, unknown, within
 from ...kernels.station.supply import TECHNOLOGIES
 from ...readers.cells import folded
 from ...readers.files import Files
-from ...readers.series import warner
+from ...readers.series import warn_at
 from ...readers.table import Table, read_table
 from ...readers.units import POWER, stated_unit
 from ...scenario.inputs import FileInput
@@ -50,9 +50,9 @@ def read_catalogue(source: FileInput, files: Files) -> pd.DataFrame:
     if len(table.cells) > _MAX_UNITS:
         raise InputError(f"it lists {len(table.cells):,} units; the limit is {_MAX_UNITS}")
     units = pd.DataFrame({name: _numeric_column(table, name) for name in _NUMERIC_COLUMNS})
-    warn = warner("catalogue", files)
+    warn = warn_at("catalogue", files)
     units["name"], technologies = (
-        table.words(_column_index(table, name), warn) for name in ("name", "technology")
+        table.text_column(_column_index(table, name), warn) for name in ("name", "technology")
     )
     units["technology"] = technologies.str.lower().str.replace(r"[ -]", "_", regex=True)
     for line, unit in units.iterrows():

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...charts import Chart, Item, Part, Summary, listing, over_time, plain, traces
+from ...charts import Chart, Item, Part, Summary, json_values, listing, over_time, traces
 from ...quantities import amount
 from ..estimates import money_of
-from ..interface import View
-from ..plant.component import times
-from ..plant.summary import in_words
+from ..interface import SimulatedDesign
+from ..plant.component import units_in_words
+from ..plant.summary import equipment_in_words
 from .schema import Portfolio
 
 
-def _cargo(units: pd.DataFrame, view: View) -> pd.DataFrame:
+def _cargo(units: pd.DataFrame, view: SimulatedDesign) -> pd.DataFrame:
     """Return the count and the total rating, mass and volume of each type on the truck, by name."""
     counts = pd.Series([view.numbers[f"units.{name}"] for name in units["name"]], units.index)
     totals = units[["kw", "mass_kg", "volume_m3"]].mul(counts, axis=0)
@@ -23,17 +23,17 @@ def _cargo(units: pd.DataFrame, view: View) -> pd.DataFrame:
 
 def _part(name: str, technology: str, count: float, total_kw: float) -> Part:
     label = technology.replace("pv", "PV").split("_")[-1]  # "diesel_tank" becomes "tank"
-    size = times(count, total_kw / count, "kW") or f"{count:g} of them"
+    size = units_in_words(count, total_kw / count, "kW") or f"{count:g} of them"
     return Part(technology, technology, f"{name} ({label})", size)
 
 
-def _summary(scenario: Portfolio, cargo: pd.DataFrame, view: View) -> Summary:
+def _summary(scenario: Portfolio, cargo: pd.DataFrame, view: SimulatedDesign) -> Summary:
     means, numbers = view.means, view.numbers
     parts = [_part(*row) for row in cargo[["technology", "count", "kw"]].itertuples()]
-    capex = money_of(view, "capex", scenario.money)
-    annual_cost = money_of(view, "annual_cost", scenario.money)
+    capex = money_of(view, "capex", scenario.currency_label)
+    annual_cost = money_of(view, "annual_cost", scenario.currency_label)
     sentences = [
-        f"Load the truck with {in_words(parts)}.",
+        f"Load the truck with {equipment_in_words(parts)}.",
         f"It costs {capex} to buy, and {annual_cost} a year in all. It weighs "
         f"{amount(means['mass_kg'], 'kg')} and fills {amount(means['volume_m3'], 'm3')}.",
         f"Its chance of meeting the load is {amount(means['possibility'], 'fraction')}, for a load "
@@ -65,7 +65,7 @@ def _summary(scenario: Portfolio, cargo: pd.DataFrame, view: View) -> Summary:
             "Breakdowns.",
             "Fuel that is brought in later.",
         ],
-        description=f"The truck would carry {in_words(parts)}.",
+        description=f"The truck would carry {equipment_in_words(parts)}.",
     )
 
 
@@ -77,7 +77,7 @@ def _cause_of_first_shortfall(series: pd.DataFrame, cargo: pd.DataFrame) -> str:
     return "the load outgrows what its units and batteries can give"
 
 
-def _outage_chart(series: pd.DataFrame, cargo: pd.DataFrame, view: View) -> Chart:
+def _outage_chart(series: pd.DataFrame, cargo: pd.DataFrame, view: SimulatedDesign) -> Chart:
     title = f"The trial outage: it lasts {amount(view.metrics['hours_sustained'])} hours"
     if view.metrics["outage_unmet_kwh"] > 0:
         title += f", until {_cause_of_first_shortfall(series, cargo)}"
@@ -91,10 +91,10 @@ def _outage_chart(series: pd.DataFrame, cargo: pd.DataFrame, view: View) -> Char
     if out_of_fuel.any() and not out_of_fuel.all():
         guides.append(["x", float(hours[int(out_of_fuel.argmax())]), "no fuel"])
     x_label = "time since the outage began (h)"
-    return replace(chart, x=plain(hours), x_type="number", x_label=x_label, guides=guides)
+    return replace(chart, x=json_values(hours), x_type="number", x_label=x_label, guides=guides)
 
 
-def show(scenario: Portfolio, units: pd.DataFrame, view: View) -> list[Item]:
+def show(scenario: Portfolio, units: pd.DataFrame, view: SimulatedDesign) -> list[Item]:
     """Return the summary, the list of units, the use of the truck's limits, and any outage."""
     cargo = _cargo(units, view)
     limits = [view.numbers["truck.max_kg"], view.numbers["truck.max_m3"]]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.station.supply import FUELS, Catalogue, Station
-from ..interface import Exact, Numbers, Question
+from ..interface import ExactProblem, ExactSolution, Numbers
 from ..milp import Milp
 from .metrics import MARGINS
 from .model import linear_figures
@@ -76,7 +76,9 @@ def _require_energy(
     milp.require("demand.hours", (), [(fuel_free_kwh, counts), (1, from_fuels)], low=needed_kwh)
 
 
-def solve(catalogue: Catalogue, count_paths: tuple[str, ...], question: Question) -> Exact:
+def solve(
+    catalogue: Catalogue, count_paths: tuple[str, ...], question: ExactProblem
+) -> ExactSolution:
     """Return stations among which is the whole front. The caller drops the dominated ones."""
     numbers = question.numbers
     question.require(("annual_cost", "mobility_kg"), [f"{name}_margin" for name in MARGINS])
@@ -136,4 +138,4 @@ def solve(catalogue: Catalogue, count_paths: tuple[str, ...], question: Question
     stations = stations_along_front(mass_kg + numbers["truck.charge_kg_m3"] * volume_m3)
     milp.require("dense", (), [(mass_kg - numbers["truck.dense_kg_m3"] * volume_m3, counts)], low=0)
     stations += stations_along_front(mass_kg)
-    return Exact(dict(zip(count_paths, np.array(stations).T, strict=True)), bounds={})
+    return ExactSolution(dict(zip(count_paths, np.array(stations).T, strict=True)), bounds={})

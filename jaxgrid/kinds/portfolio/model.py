@@ -39,7 +39,7 @@ class PortfolioModel:
     count_paths: tuple[str, ...]  # "units.NAME" for each row of the catalogue
     has_outage: bool
 
-    neutral: ClassVar[dict[str, float]] = {}
+    off_values: ClassVar[dict[str, float]] = {}
 
     @property
     def declared(self) -> dict[str, Metric]:

@@ -11,8 +11,8 @@ import numpy as np
 from ...charts import Part
 from ...kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
 from ...quantities import Lifelong, amount
-from ...scenario.numbers import words_of
-from ..interface import View
+from ...scenario.numbers import possible_names
+from ..interface import SimulatedDesign
 from ..plant.component import AssumptionRow
 from ..plant.summary import breakdown_rows, price_rows
 from .schema import Sizing
@@ -40,18 +40,18 @@ _LISTED_UNLESS_ZERO = (
 )
 
 
-def fixed_value(view: View, plant: Sizing, path: str) -> float | None:
+def fixed_value(view: SimulatedDesign, plant: Sizing, path: str) -> float | None:
     """A number's value in every realisation. It is 0 if the key is absent, and None if drawn."""
     return None if path in plant.uncertainty.drawn else view.numbers.get(path, 0)
 
 
-def _undrawn_factor(view: View, plant: Sizing, path: str) -> float:
+def _undrawn_factor(view: SimulatedDesign, plant: Sizing, path: str) -> float:
     """A scale factor on a series, before any draw."""
     distribution = plant.uncertainty.drawn.get(path)
     return 1 if distribution and not distribution.relative else view.numbers[path]
 
 
-def load_in_words(view: View, plant: Sizing, time_series: TimeSeries) -> str:
+def load_in_words(view: SimulatedDesign, plant: Sizing, time_series: TimeSeries) -> str:
     """The first year's energy and peak."""
     factor = _undrawn_factor(view, plant, "load.scale") * (plant.load.year_factors or [1])[0]
     yearly_kwh = np.average(time_series.load_kw, weights=time_series.weights) * HOURS_PER_YEAR
@@ -62,7 +62,7 @@ def load_in_words(view: View, plant: Sizing, time_series: TimeSeries) -> str:
 
 
 def _time_series_rows(
-    view: View, plant: Sizing, time_series: TimeSeries
+    view: SimulatedDesign, plant: Sizing, time_series: TimeSeries
 ) -> Iterator[AssumptionRow]:
     title = "Load, synthetic" if plant.load.synthetic else "Load"
     if plant.load.year_factors or fixed_value(view, plant, "load.growth_rate") != 0:
@@ -75,7 +75,7 @@ def _time_series_rows(
     length = "1 day" if days == 1 else f"{amount(days)} days"
     yield ["TimeSeries", f"{length}, in steps of {step_hours * 60:g} minutes"]
     drawn_weather = {
-        "years": "a whole year of the record",
+        "years": "a whole year of the time series",
         "blocks": f"blocks of {plant.uncertainty.block_days} days, drawn from the same season",
     }
     if plant.uncertainty.weather in drawn_weather:
@@ -85,11 +85,11 @@ def _time_series_rows(
             yield [words, "drawn at random"]
 
 
-def _trend_rows(view: View, plant: Sizing, parts: list[Part]) -> Iterator[AssumptionRow]:
+def _trend_rows(view: SimulatedDesign, plant: Sizing, parts: list[Part]) -> Iterator[AssumptionRow]:
     """Growth, fade and escalation, of the project, the load and the parts that are built."""
     prefixes = ("project.", "load.", *(f"{part.path}." for part in parts))
     for path, value in view.numbers.items():
-        key = plant.declared(path)
+        key = plant.declaration(path)
         if not (value and path.startswith(prefixes)):
             continue
         if isinstance(key, Lifelong) and key.unit in _TREND_UNITS:
@@ -97,7 +97,7 @@ def _trend_rows(view: View, plant: Sizing, parts: list[Part]) -> Iterator[Assump
 
 
 def assumptions(
-    view: View, plant: Sizing, time_series: TimeSeries, parts: list[Part]
+    view: SimulatedDesign, plant: Sizing, time_series: TimeSeries, parts: list[Part]
 ) -> list[AssumptionRow]:
     """The main assumptions behind a design that has these `parts`."""
     numbers = view.numbers
@@ -108,22 +108,22 @@ def assumptions(
     rows += _trend_rows(view, plant, parts)
     factor_at = partial(_undrawn_factor, view, plant)
     for path, component in plant.components():
-        rows += component.series_assumptions(path, time_series, factor_at, plant.money)
+        rows += component.series_assumptions(path, time_series, factor_at, plant.currency_label)
     rows += breakdown_rows(plant, parts, numbers)
     if plant.diesel:  # a rule decides only what the gensets do
-        rule = words_of(plant.dispatch.rule)[int(numbers.get("dispatch.rule", 0))]
+        rule = possible_names(plant.dispatch.rule)[int(numbers.get("dispatch.rule", 0))]
         rows.append(["Dispatch", RULE_NAMES[rule]])
     return rows
 
 
-def omissions(view: View, plant: Sizing) -> list[str]:
+def omissions(view: SimulatedDesign, plant: Sizing) -> list[str]:
     """The things that the study leaves out, as sentences."""
 
     def all_zero(fragment: str) -> bool:
         return all(fixed_value(view, plant, path) == 0 for path in view.numbers if fragment in path)
 
     can_fail = any(component.can_fail for _, component in plant.components())
-    looks_ahead = "look_ahead" in words_of(plant.dispatch.rule)
+    looks_ahead = "look_ahead" in possible_names(plant.dispatch.rule)
     has_perfect_forecast = looks_ahead and plant.dispatch.forecast == "perfect"
     is_left_out = {
         "Taxes and loans.": True,

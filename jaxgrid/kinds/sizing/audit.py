@@ -9,7 +9,7 @@ from ...errors import Notice
 from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...quantities import number
 from ..audit import COSTS, STORED_ENERGY, TOTALS, Audit, Bounded, Finding, checked
-from ..interface import View
+from ..interface import SimulatedDesign
 from ..plant.audit import PlantAudit, StoreBalance
 from ..plant.structure import PlantStructure
 from .model import Details, Passes
@@ -32,7 +32,7 @@ class YearAudit:
     weights: np.ndarray | None  # of the steps in a yearly total
     cycle_steps: int | None  # after which the time series repeats. None: after its last step.
 
-    def __call__(self, view: View, details: Details) -> Audit:
+    def __call__(self, view: SimulatedDesign, details: Details) -> Audit:
         plant = PlantAudit(self.structure, view.tables["series"], details.audit_inputs)
         findings, notes = list(plant.findings()), list[Notice]()
         # With several passes, the series shows only the first of those that the metrics count.
@@ -63,7 +63,7 @@ class YearAudit:
             scale, portions = level.total_demand, 3 * level.portion * min(hours / HOURS_PER_YEAR, 1)
         rounding = plant.epsilon * len(gains) * np.abs(level.values).max()
         tolerance = min(_STORE_LOSS_TOLERANCE * scale + rounding, _MAX_STORE_LOSS_TOLERANCE * scale)
-        subject = f"the net gain of {path} over the record"
+        subject = f"the net gain of {path} over the time series"
         bounded = Bounded(net_gain, 0, np.inf, level.unit)
         finding = checked(STORED_ENERGY, subject, bounded, portions + tolerance)
         if finding.failure and -net_gain < rounding:
@@ -77,12 +77,15 @@ class YearAudit:
         net_gain, unit = store.gains[: self.cycle_steps].sum(), store.level.unit
         if _share_of_demand(net_gain, store, plant) > 10 * _NOTABLE_SHARE:
             yield Notice(
-                f"{path} takes more than a year to fill: the record starts with "
+                f"{path} takes more than a year to fill: the time series starts with "
                 f"{number(store.initial_level)} {unit} and ends {number(net_gain)} {unit} higher. "
-                "Every repeat stores that gain and never uses it, so a smaller store may do"
+                "Every repeat stores that gain and never uses it",
+                f"try a smaller size for {path}",
             )
 
-    def _totals(self, view: View, plant: PlantAudit, details: Details) -> Iterator[Finding]:
+    def _totals(
+        self, view: SimulatedDesign, plant: PlantAudit, details: Details
+    ) -> Iterator[Finding]:
         """The yearly metrics must be the sums of the series."""
         year = details.shown_year
         metrics = view.metrics if year is None else view.tables["years"].loc[year.item()]
@@ -108,12 +111,12 @@ def _free_energy_notes(
 ) -> Iterator[Notice]:
     """Warn if the initial level at `path` gives the plant energy that it did not produce."""
     level, net_loss = store.level, -store.gains.sum()
-    cure = f"leave {path} out to start where the record ends"
+    cure = f"leave {path} out to start where the time series ends"
     yearly_gain = store.max_gain_per_hour * HOURS_PER_YEAR
     beyond_a_year = store.initial_level - np.min(level.low) - yearly_gain
     if (share := _share_of_demand(net_loss, store, plant)) > _NOTABLE_SHARE:
         yield Notice(
-            f"{path} = {value:g}, but the record ends {number(net_loss)} {level.unit} lower "
+            f"{path} = {value:g}, but the time series ends {number(net_loss)} {level.unit} lower "
             f"({share:.1%} of its demand), which every repeat of it gets for nothing",
             cure,
         )
@@ -125,7 +128,7 @@ def _free_energy_notes(
         )
 
 
-def _costs(view: View) -> Iterator[Finding]:
+def _costs(view: SimulatedDesign) -> Iterator[Finding]:
     """The costs must add up to `npc`, and salvage must not exceed what was paid."""
     costs, npc = view.tables["costs"], view.metrics["npc"]
     tolerance = _COSTS_TOLERANCE * np.abs(costs.drop(columns="total").to_numpy()).sum() + 1e-6

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ...errors import InputError, unknown, within
 from ...quantities import Choice, Size
 from ...scenario.numbers import Range
-from ...scenario.several import reached
+from ...scenario.several import expand_path
 from .schema import Sizing
 
 
@@ -28,11 +28,11 @@ def _stated_values(scenario: Sizing) -> dict[str, float]:
         return {f"{path}.count": 0.0 for path in new}
     if not scenario.baseline:
         raise InputError('it is empty; give the values that make it, such as "pv.kw" = 0')
-    allowed, stated = scenario.allowed(), dict(scenario.baseline)
+    allowed, stated = scenario.allowed_values(), dict(scenario.baseline)
     values = values_for_alone(scenario, str(stated.pop("alone"))) if "alone" in stated else {}
     # A path that names one table comes last, so it overrides a path for all tables of its kind.
     for written_path, value in sorted(stated.items(), key=lambda pair: pair[0] in allowed):
-        for path in reached(written_path, scenario.members()):
+        for path in expand_path(written_path, scenario.members()):
             if path not in allowed:
                 raise InputError(unknown("path", path, allowed))
             with within(written_path):
@@ -48,7 +48,7 @@ def _unbuilt_prefixes(scenario: Sizing, values: Mapping[str, float]) -> tuple[st
     return tuple(
         path.rpartition(".")[0] + "."
         for path, value in values.items()
-        if not value and isinstance(scenario.declared(path), Size)
+        if not value and isinstance(scenario.declaration(path), Size)
     )
 
 
@@ -63,7 +63,7 @@ def baseline_values(scenario: Sizing) -> dict[str, float]:
         if "project.grant" in numbers:
             values.setdefault("project.grant", 0.0)
         for path, number in numbers.items():
-            if path in values or not isinstance(scenario.declared(path), Choice):
+            if path in values or not isinstance(scenario.declaration(path), Choice):
                 continue
             if not isinstance(number, Range):
                 values[path] = number

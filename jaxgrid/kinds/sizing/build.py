@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import within
 from ...kernels.plant.simulation import YearSettings
 from ...readers.files import Files
-from ..interface import Case
+from ..interface import StudyDefinition
 from ..plant.failures import failure_sampler
 from ..plant.inputs import read_site, series_gradients, warn_of_missing_prices
 from ..plant.site import SiteData
@@ -19,7 +19,7 @@ from .advice import outage_dispersions, warn_of_negative_rate
 from .audit import YearAudit
 from .baseline import baseline_values
 from .charts import report_items
-from .draws import DaySampler, Rota, SizingData, combined_sampler
+from .draws import DaySampler, MissionSampler, SizingData, combined_sampler
 from .foresight.bound import BoundProgram
 from .foresight.operator import foresee
 from .model import SizingModel
@@ -29,7 +29,7 @@ from .transients import frequency_scenario
 from .year_weights import YearWeights, year_weights
 
 
-def build(scenario: Sizing, files: Files) -> Case:
+def build(scenario: Sizing, files: Files) -> StudyDefinition:
     """Read the scenario's files, and put together all that a study needs."""
     draws_weather = scenario.uncertainty.weather != "fixed"
     site = read_site(scenario, files, all_years=draws_weather)
@@ -45,7 +45,7 @@ def build(scenario: Sizing, files: Files) -> Case:
             days = DaySampler(scenario.uncertainty, site.load)
     if scenario.mobile:
         with within("mobile.missions"):
-            missions = Rota(scenario.mobile, site.times, site.load.step_minutes)
+            missions = MissionSampler(scenario.mobile, site.times, site.load.step_minutes)
     baseline = baseline_values(scenario) if scenario.has_baseline else {}
     failures = failure_sampler(scenario, len(site.times) * site.step_hours)
 
@@ -57,7 +57,7 @@ def build(scenario: Sizing, files: Files) -> Case:
         baseline={path: np.float64(value) for path, value in baseline.items()},
         year=np.int32(1) if model.years_differ else None,
     )
-    return Case(
+    return StudyDefinition(
         model,
         data,
         site.timeline,
@@ -68,12 +68,12 @@ def build(scenario: Sizing, files: Files) -> Case:
         relax=partial(BoundProgram, scenario, model, time_series),
         foresee=partial(foresee, scenario, model, time_series),
         transient=partial(frequency_scenario, scenario),
-        rarest=outage_dispersions(scenario),
+        rare_event_dispersion=outage_dispersions(scenario),
         in_year=(lambda data, year: data._replace(year=year)) if model.years_differ else None,
-        sampled=model.sampled if model.years_differ else None,
+        with_sampled_years=model.with_sampled_years if model.years_differ else None,
         draw=combined_sampler(days, missions, failures),
         realisations=None if failures else _default_realisations(scenario, days),
-        step_slopes=lambda gradient: series_gradients(scenario, site, gradient.time_series),
+        step_gradients=lambda gradient: series_gradients(scenario, site, gradient.time_series),
     )
 
 

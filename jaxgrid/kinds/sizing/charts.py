@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...charts import Chart, Item, listing, plain, standard_error, traces
+from ...charts import Chart, Item, json_values, listing, standard_error, traces
 from ...kernels.plant.time_series import TimeSeries
-from ..interface import View
+from ..interface import SimulatedDesign
 from ..plant.summary import equipment
 from .comparison import (
     against_other_plant,
@@ -27,7 +27,7 @@ from .transients import transient_items
 _COST_LABELS = {
     "capital": "capital",
     "replacement": "replacement",
-    "om": "upkeep",
+    "om": "O&M",
     "fuel": "fuel or power",
     "salvage": "salvage",
 }
@@ -37,7 +37,7 @@ def _lower_first(text: str) -> str:
     return text[0].lower() + text[1:]
 
 
-def _cost_charts(view: View) -> Iterator[Item]:
+def _cost_charts(view: SimulatedDesign) -> Iterator[Item]:
     costs, cash_flow = view.tables["costs"], view.tables["cash_flow"]
     costs = costs[costs.any(axis=1)]
     parts = [part for part in _COST_LABELS if costs[part].any()]
@@ -45,17 +45,21 @@ def _cost_charts(view: View) -> Iterator[Item]:
         return
     bars = traces("bar", costs[parts].rename(columns=_COST_LABELS))
     axis = "present value (currency)"
-    yield Chart("costs", "Cost by component", "component", axis, plain(costs.index), "name", bars)
+    yield Chart(
+        "costs", "Cost by component", "component", axis, json_values(costs.index), "name", bars
+    )
     bars = traces("bar", cash_flow[parts].rename(columns=_COST_LABELS))
     title, axis = "Cash flow, in today's prices", "cost (currency/year)"
-    yield Chart("cash_flow", title, "year", axis, plain(cash_flow.index), traces=bars)
+    yield Chart("cash_flow", title, "year", axis, json_values(cash_flow.index), traces=bars)
 
 
-def _business_case(view: View, plant: Sizing, before_grant: View | None) -> Iterator[Item]:
+def _business_case(
+    view: SimulatedDesign, plant: Sizing, before_grant: SimulatedDesign | None
+) -> Iterator[Item]:
     if "npv" not in view.metrics:
         return
     labels = {
-        name: metric.label(metric.words) for name, metric in SALES.items() if not metric.no_number
+        name: metric.label(metric.words) for name, metric in SALES.items() if not metric.text_values
     }
     cases = {"value": view}
     if before_grant:
@@ -74,14 +78,14 @@ def _business_case(view: View, plant: Sizing, before_grant: View | None) -> Iter
     net_cash = cash_flow["revenue"] - cash_flow[list(_COST_LABELS)].sum(axis=1)
     line = traces("line", {"cash to date": net_cash.cumsum()})
     title, axis = "Revenue less costs, to date, in today's prices", "cash (currency)"
-    yield Chart("cash_to_date", title, "year", axis, plain(cash_flow.index), traces=line)
+    yield Chart("cash_to_date", title, "year", axis, json_values(cash_flow.index), traces=line)
 
 
-def _yearly_charts(view: View) -> Iterator[Item]:
+def _yearly_charts(view: SimulatedDesign) -> Iterator[Item]:
     """The load, the unmet load and the fade in each year, where the years differ."""
     if (years := view.tables.get("years")) is None:
         return
-    x, renewable_kwh = plain(years.index), years["served_kwh"] * years["renewable_share"]
+    x, renewable_kwh = json_values(years.index), years["served_kwh"] * years["renewable_share"]
     energy_kwh = {
         "renewable": renewable_kwh,
         "not renewable": years["served_kwh"] - renewable_kwh,
@@ -104,7 +108,7 @@ def _yearly_charts(view: View) -> Iterator[Item]:
         yield Chart("health", title, "year", "share of new (fraction)", x, traces=lines)
 
 
-def _survival_chart(view: View, plant: Sizing) -> Iterator[Item]:
+def _survival_chart(view: SimulatedDesign, plant: Sizing) -> Iterator[Item]:
     if not plant.survival:
         return
     curve = view.tables["survival"]
@@ -112,11 +116,11 @@ def _survival_chart(view: View, plant: Sizing) -> Iterator[Item]:
     if "years" in view.tables:
         title += ", in year 1"
     title += f": {survival_conditions(view, plant)}"
-    x, line = plain(curve.index), traces("line", curve)
+    x, line = json_values(curve.index), traces("line", curve)
     yield Chart("survival", title, "time since the loss (h)", "chance (fraction)", x, traces=line)
 
 
-def _component_metric_tables(view: View, plant: Sizing) -> Iterator[Item]:
+def _component_metric_tables(view: SimulatedDesign, plant: Sizing) -> Iterator[Item]:
     """A table for each kind of component that has metrics, with a column for each built one."""
     means, by_kind = view.means, defaultdict[str, dict[str, dict[str, float]]](dict)
     built = {part.path for part in equipment(view.numbers, plant)}
@@ -129,7 +133,7 @@ def _component_metric_tables(view: View, plant: Sizing) -> Iterator[Item]:
         yield listing(f"In detail: {title}", pd.DataFrame(columns))
 
 
-def _hardest_year(view: View) -> tuple[View, str]:
+def _hardest_year(view: SimulatedDesign) -> tuple[SimulatedDesign, str]:
     """The design in its hardest year, and a prefix for titles, which is "" if none differs."""
     if (years := view.tables.get("years")) is None:
         return view, ""
@@ -141,7 +145,7 @@ def _hardest_year(view: View) -> tuple[View, str]:
 
 
 def report_items(
-    time_series: TimeSeries, plant: Sizing, baseline: Mapping[str, float], view: View
+    time_series: TimeSeries, plant: Sizing, baseline: Mapping[str, float], view: SimulatedDesign
 ) -> list[Item]:
     """All that a report shows of the design in `view`, in order."""
     before_grant = view.changed({"project.grant": 0.0}) if gets_grant(view) else None

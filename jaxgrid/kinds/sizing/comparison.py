@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, Listing, listing, median, plain, spread, traces
+from ...charts import Chart, Item, Listing, json_values, listing, median, spread, traces
 from ...kernels.economics.returns import NO_RATE
 from ...quantities import amount, number
 from ...scenario.numbers import highest
 from ..estimates import money_with_error
-from ..interface import View
+from ..interface import SimulatedDesign
 from ..plant.charts import demand_with_charging_kw
-from ..plant.summary import equipment, in_words
+from ..plant.summary import equipment, equipment_in_words
 from .assumptions import RULE_NAMES, fixed_value
 from .baseline import values_for_alone
 from .cost_sentences import gets_grant
@@ -41,11 +41,11 @@ class _Alternative(NamedTuple):
     """The plant that a design is compared with."""
 
     name: str
-    view: View
+    view: SimulatedDesign
     is_matched: bool = False  # whether it is sized to serve as much as the design
 
 
-def _peak_demand_kw(view: View, plant: Sizing) -> float:
+def _peak_demand_kw(view: SimulatedDesign, plant: Sizing) -> float:
     """The peak demand of all realisations, in the year with the most load."""
     if "years" in view.tables:
         view = view.in_year(int(view.tables["years"]["load_kwh"].idxmax()))
@@ -53,14 +53,14 @@ def _peak_demand_kw(view: View, plant: Sizing) -> float:
     return max(float(demand_with_charging_kw(plant, series).max()) for series in all_series)
 
 
-def _alone_without_grant(view: View, plant: Sizing, kind: str) -> dict[str, float]:
+def _alone_without_grant(view: SimulatedDesign, plant: Sizing, kind: str) -> dict[str, float]:
     values = values_for_alone(plant, kind)
     if "project.grant" in view.numbers:
         values["project.grant"] = 0.0
     return values
 
 
-def _utility_alone(view: View, plant: Sizing) -> View:
+def _utility_alone(view: SimulatedDesign, plant: Sizing) -> SimulatedDesign:
     """The utility as the only supply. A line that is too weak is raised within its range."""
     assert plant.utility
     needed_kw = min(_peak_demand_kw(view, plant), highest(plant.utility.import_kw))
@@ -68,7 +68,9 @@ def _utility_alone(view: View, plant: Sizing) -> View:
     return view.changed(_alone_without_grant(view, plant, "utility") | line)
 
 
-def _alternative(view: View, plant: Sizing, baseline: Mapping[str, float]) -> _Alternative | None:
+def _alternative(
+    view: SimulatedDesign, plant: Sizing, baseline: Mapping[str, float]
+) -> _Alternative | None:
     if baseline:
         return _Alternative("the baseline", view.changed(baseline))
     if plant.utility:
@@ -80,7 +82,7 @@ def _alternative(view: View, plant: Sizing, baseline: Mapping[str, float]) -> _A
     return None
 
 
-def break_even_line_length(view: View, plant: Sizing) -> list[Item]:
+def break_even_line_length(view: SimulatedDesign, plant: Sizing) -> list[Item]:
     """The length of new line at which a connection to the utility costs as much as it saves."""
     utility = plant.utility
     if not utility or utility.is_existing or not view.numbers["utility.line_cost_per_km"]:
@@ -109,12 +111,12 @@ def break_even_line_length(view: View, plant: Sizing) -> list[Item]:
     return [Listing("The length of line that pays", note=note)]
 
 
-def _in_median_future(view: View) -> str:
+def _in_median_future(view: SimulatedDesign) -> str:
     """Paybacks and rates are medians, as a mean would be infinite if one future had none."""
     return " in the median future" if view.realised else ""
 
 
-def rate_in_words(view: View, plant: Sizing, metric: str, whose: str) -> str:
+def rate_in_words(view: SimulatedDesign, plant: Sizing, metric: str, whose: str) -> str:
     """A sentence on the rate of return `metric`, which begins with `whose` if there is a rate."""
     rate, where = median(view.draws[metric]), _in_median_future(view)
     if rate == NO_RATE:
@@ -126,7 +128,7 @@ def rate_in_words(view: View, plant: Sizing, metric: str, whose: str) -> str:
     return f"{whose} internal rate of return is {rate:.1%}{where}{nominal}."
 
 
-def _returns_against_baseline(view: View, plant: Sizing) -> str:
+def _returns_against_baseline(view: SimulatedDesign, plant: Sizing) -> str:
     """The payback and the rate of return, from the study's metrics."""
     paybacks, where = view.draws["payback_years"], _in_median_future(view)
     simple, discounted = median(paybacks), median(view.draws["discounted_payback_years"])
@@ -140,11 +142,11 @@ def _returns_against_baseline(view: View, plant: Sizing) -> str:
     return f"{text} {rate_in_words(view, plant, 'irr', 'Its')}"
 
 
-def _cost_to_date(view: View) -> pd.Series:
+def _cost_to_date(view: SimulatedDesign) -> pd.Series:
     return view.tables["cash_flow"]["present_to_date"]
 
 
-def _payback_from_cash_flows(view: View, other: View) -> str:
+def _payback_from_cash_flows(view: SimulatedDesign, other: SimulatedDesign) -> str:
     """The payback from two plants' discounted costs to date, or in a random study their means."""
     paid, other_paid = _cost_to_date(view), _cost_to_date(other)
     dearer_years = paid.index[paid > other_paid + _COST_TOLERANCE * other_paid.abs()]
@@ -157,16 +159,18 @@ def _payback_from_cash_flows(view: View, other: View) -> str:
     return f"it has paid back by year {dearer_years[-1] + 1}, with discounting."
 
 
-def _saving_in_words(view: View, other: View, plant: Sizing) -> str:
+def _saving_in_words(view: SimulatedDesign, other: SimulatedDesign, plant: Sizing) -> str:
     """The difference in cost, as in "1,200 USD less than"."""
     saving = view.means.get("saving", other.means["npc"] - view.means["npc"])
     if abs(saving) <= _COST_TOLERANCE * abs(other.means["npc"]):
         return _SAME_COST
-    size = money_with_error(abs(saving), other.draws["npc"] - view.draws["npc"], plant.money)
+    size = money_with_error(
+        abs(saving), other.draws["npc"] - view.draws["npc"], plant.currency_label
+    )
     return f"{size} {'less' if saving > 0 else 'more'} than"
 
 
-def _side_by_side(view: View, other: _Alternative) -> pd.DataFrame:
+def _side_by_side(view: SimulatedDesign, other: _Alternative) -> pd.DataFrame:
     """A row for each metric, with the saving and in a random study its spread."""
     means, other_means = view.means, other.view.means
     if "saving" in means:  # so that the saving here is the metric, to its last digit
@@ -188,7 +192,7 @@ class _Reliability(NamedTuple):
     objection: str = ""  # the sentence on why a saving would be unfair, if it would be
 
 
-def _compare_reliability(view: View, plant: Sizing, other: _Alternative) -> _Reliability:
+def _compare_reliability(view: SimulatedDesign, plant: Sizing, other: _Alternative) -> _Reliability:
     demands = {"unmet_share": "the load"}
     demands |= {service.shortfall_metric: service.demand_words for service in plant.services()}
     notes, other_serves_less = list[str](), False
@@ -212,21 +216,24 @@ def _compare_reliability(view: View, plant: Sizing, other: _Alternative) -> _Rel
 
 
 def against_other_plant(
-    view: View, plant: Sizing, baseline: Mapping[str, float], before_grant: View | None
+    view: SimulatedDesign,
+    plant: Sizing,
+    baseline: Mapping[str, float],
+    before_grant: SimulatedDesign | None,
 ) -> Comparison:
     """Compare the design with the `baseline`, or without one with the utility or diesel alone."""
     other = _alternative(view, plant, baseline)
     if other is None:
         return Comparison([], [])
     table, title = _side_by_side(view, other), f"Against {other.name}"
-    other_equipment = in_words(equipment(other.view.numbers, plant))
+    other_equipment = equipment_in_words(equipment(other.view.numbers, plant))
     description = f"{other.name.capitalize()} is this plant: {other_equipment}."
     reliability = _compare_reliability(view, plant, other)
     if objection := reliability.objection:
         without_savings = listing(title, table.iloc[:, :2], f"{objection} {description}")
         return Comparison([objection], [without_savings])
 
-    def returns(case: View) -> str:
+    def returns(case: SimulatedDesign) -> str:
         if baseline:
             return _returns_against_baseline(case, plant)
         return _payback_from_cash_flows(case, other.view)
@@ -260,7 +267,7 @@ def against_other_plant(
     paid = pd.DataFrame({"this design": _cost_to_date(view), other.name: _cost_to_date(other.view)})
     axis, lines = "present value (currency)", traces("line", paid)
     chart = Chart(
-        "savings", "Discounted cost to date", "year", axis, plain(paid.index), traces=lines
+        "savings", "Discounted cost to date", "year", axis, json_values(paid.index), traces=lines
     )
     return Comparison(sentences, [listing(title, table, " ".join([*paybacks, *notes])), chart])
 
@@ -274,7 +281,7 @@ def _foresight_gap_in_words(table: pd.DataFrame) -> str:
     return f"Your rule {verb} {amount(abs(gap), 'fraction')} {direction} than a perfect operator."
 
 
-def against_perfect_operator(view: View) -> Comparison:
+def against_perfect_operator(view: SimulatedDesign) -> Comparison:
     """Compare the dispatch rules with foresight, if the design was simulated with it."""
     if (table := view.tables.get("foresight")) is None:
         return Comparison([], [])

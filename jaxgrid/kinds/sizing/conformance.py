@@ -18,7 +18,7 @@ from ...errors import InfeasibleError, InputError, InputWarning, unknown
 from ...quantities import Extent, Key, Size
 from ...readers.files import Files
 from ...scenario.loading import validate
-from ...scenario.numbers import Allowed, Range, Words, highest
+from ...scenario.numbers import Allowed, OneOf, Range, highest
 from ...scenario.tables import Table
 from ..plant.component import Component
 from ..plant.declarations import EXAMPLE_PEAK_KW, ExampleSeries, FrequencyResponse
@@ -126,7 +126,7 @@ def zeroable_keys(table: type[Component], example: Mapping[str, object]) -> list
     return [
         key
         for key, value in example.items()
-        if isinstance(table.declared(key), Extent)
+        if isinstance(table.declaration(key), Extent)
         and isinstance(value, Mapping)
         and value.get("min") == 0
     ]
@@ -148,8 +148,8 @@ def _undescribed_numbers(table: type[Table], prefix: str = "") -> Iterator[str]:
     """The paths of the numbers that lack words or a unit, also in the tables inside this one."""
     for key, field in table.model_fields.items():
         notes = field.metadata
-        if any(isinstance(note, Allowed) and not isinstance(note, Words) for note in notes):
-            declared = table.declared(key)
+        if any(isinstance(note, Allowed) and not isinstance(note, OneOf) for note in notes):
+            declared = table.declaration(key)
             if not (isinstance(declared, Key) and declared.words and declared.unit):
                 yield prefix + key
         elif inner := table.table_at(key):
@@ -181,7 +181,7 @@ def _declaration_faults(table: type[Component]) -> Iterator[str]:
     for name, declaration in analyses.items():
         if declaration is None:
             yield f"it declares no {name}; give one, or Unsupported with the reason"
-    if not any(isinstance(table.declared(key), Size) for key in table.model_fields):
+    if not any(isinstance(table.declaration(key), Size) for key in table.model_fields):
         yield "it declares no key as a Size"
     examples = table.examples(ExampleSeries.draw(_STEPS, np.random.default_rng(0)))
     if not examples or not all(zeroable_keys(table, keys) for keys in examples.values()):
@@ -229,13 +229,13 @@ class _TrialPlant:
     def _designs(self) -> list[Design]:
         """Three designs from the middle of the ranges, but with sizes from their lower part."""
         scenario, random = validate(self._schema, self._scenario), np.random.default_rng(0)
-        allowed, designs = scenario.allowed(), [Design(), Design(), Design()]
+        allowed, designs = scenario.allowed_values(), [Design(), Design(), Design()]
         for path, span in scenario.numbers().items():
             if not isinstance(span, Range):
                 continue
             for design in designs:
                 share = random.uniform(0.4, 0.6)
-                share = share**3 if isinstance(scenario.declared(path), Extent) else share
+                share = share**3 if isinstance(scenario.declaration(path), Extent) else share
                 value = span.min + share * (span.max - span.min)
                 design[path] = float(np.ceil(value) if allowed[path].whole else value)
         return designs

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ...quantities import amount, joined
 from ..estimates import money_of, money_with_error
-from ..interface import View
+from ..interface import SimulatedDesign
 from .assumptions import fixed_value
 from .schema import Sizing
 
@@ -16,12 +16,12 @@ _SHADOW_COSTS = {"carbon": "the price on carbon", "unmet load": "the price on un
 _NOTABLE_SALVAGE_SHARE = 0.05  # of the net present cost
 
 
-def gets_grant(view: View) -> bool:
+def gets_grant(view: SimulatedDesign) -> bool:
     return bool(view.tables["costs"]["total"].get("grant", 0))
 
 
-def _investment(view: View, plant: Sizing) -> str:
-    capital, currency = view.tables["costs"]["capital"], plant.money
+def _investment(view: SimulatedDesign, plant: Sizing) -> str:
+    capital, currency = view.tables["costs"]["capital"], plant.currency_label
     text = f"The first investment is {money_of(view, 'capex', currency)}"
     if works := capital.get("project", 0):
         text += f", of which {amount(works, 'currency', currency)} is for works beside the plant"
@@ -32,14 +32,14 @@ def _investment(view: View, plant: Sizing) -> str:
     return f"{text}."
 
 
-def _lifetime_cost(view: View, plant: Sizing, qualifier: str = "") -> str:
-    text = money_of(view, "npc", plant.money) + qualifier
+def _lifetime_cost(view: SimulatedDesign, plant: Sizing, qualifier: str = "") -> str:
+    text = money_of(view, "npc", plant.currency_label) + qualifier
     if view.means["served_kwh"] > 0:
-        text += f", or {money_of(view, 'lcoe', plant.money)} for each kWh"
+        text += f", or {money_of(view, 'lcoe', plant.currency_label)} for each kWh"
     return text
 
 
-def _amounts_not_paid(view: View, currency: str) -> list[str]:
+def _amounts_not_paid(view: SimulatedDesign, currency: str) -> list[str]:
     """The notable parts of the net present cost that are no payments."""
     costs = view.tables["costs"]
     phrases = [
@@ -52,9 +52,11 @@ def _amounts_not_paid(view: View, currency: str) -> list[str]:
     return phrases
 
 
-def cost_sentences(view: View, plant: Sizing, before_grant: View | None) -> Iterator[str]:
+def cost_sentences(
+    view: SimulatedDesign, plant: Sizing, before_grant: SimulatedDesign | None
+) -> Iterator[str]:
     """The investment and the lifetime cost, and in a random study the cost's spread."""
-    currency, years = plant.money, fixed_value(view, plant, "project.years")
+    currency, years = plant.currency_label, fixed_value(view, plant, "project.years")
     life = "the project's life" if years is None else f"{years:g} years"
     qualifier = " in today's money after the grant" if before_grant else " in today's money"
     text = (
@@ -73,7 +75,7 @@ def cost_sentences(view: View, plant: Sizing, before_grant: View | None) -> Iter
             yield f"In nine of ten simulated futures {cost} is between {low} and {high}."
 
 
-def _tariff_trend(view: View, plant: Sizing) -> str:
+def _tariff_trend(view: SimulatedDesign, plant: Sizing) -> str:
     """How the tariff changes in nominal money, in words. It is "" if the tariff is constant."""
     inflation = fixed_value(view, plant, "project.inflation_rate")
     escalation = fixed_value(view, plant, "project.tariff_escalation_rate")
@@ -92,16 +94,18 @@ def _tariff_trend(view: View, plant: Sizing) -> str:
     return " and ".join(trends)
 
 
-def revenue_sentences(view: View, plant: Sizing, before_grant: View | None) -> Iterator[str]:
+def revenue_sentences(
+    view: SimulatedDesign, plant: Sizing, before_grant: SimulatedDesign | None
+) -> Iterator[str]:
     """The project's result at its tariff, and the tariff at which it breaks even."""
-    currency, trend = plant.money, _tariff_trend(view, plant)
+    currency, trend = plant.currency_label, _tariff_trend(view, plant)
 
-    def result(case: View) -> str:
+    def result(case: SimulatedDesign) -> str:
         npv = case.means["npv"]
         size = money_with_error(abs(npv), case.draws["npv"], currency)
         return f"{'earns' if npv >= 0 else 'loses'} {size}"
 
-    def break_even(case: View) -> str:
+    def break_even(case: SimulatedDesign) -> str:
         rising = money_of(case, "break_even_tariff", currency)
         fixed = money_of(case, "break_even_fixed_tariff", currency)
         if not trend:

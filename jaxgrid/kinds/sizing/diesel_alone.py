@@ -12,7 +12,7 @@ from ...kernels.plant.operation import WORST_YEAR
 from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...scenario.numbers import Range, highest
 from ...scenario.search import Limit
-from ..interface import View
+from ..interface import SimulatedDesign
 from ..plant.charts import demand_kw, demand_with_charging_kw
 from ..plant.diesel import Diesel
 from .metrics import FREQUENCY, METRICS, SURVIVAL
@@ -31,7 +31,7 @@ _SHARE_ROUNDING = 1e-6
 Fleet = dict[str, float]  # the `count` and `kw` of each genset table, by path
 
 
-def _mean_and_peak_kw(view: View, plant: Sizing) -> tuple[float, float]:
+def _mean_and_peak_kw(view: SimulatedDesign, plant: Sizing) -> tuple[float, float]:
     """The mean demand, and roughly its peak in the realisation and the year with the most load."""
     series = view.tables["series"]
     load_kw = demand_kw(plant, series)
@@ -44,12 +44,14 @@ def _mean_and_peak_kw(view: View, plant: Sizing) -> tuple[float, float]:
     return yearly_kwh.mean() / HOURS_PER_YEAR, max(growth, 1) * peak_kw
 
 
-def _counts_and_ratings(view: View, plant: Sizing, path: str) -> Iterator[tuple[int, float]]:
+def _counts_and_ratings(
+    view: SimulatedDesign, plant: Sizing, path: str
+) -> Iterator[tuple[int, float]]:
     """The fleets to try of one genset table, with the fewest units first."""
     mean_kw, peak_kw = _mean_and_peak_kw(view, plant)
     rating, count = plant.numbers()[f"{path}.kw"], highest(plant.numbers()[f"{path}.count"])
     on_sale_kw = rating.choices if isinstance(rating, Range) else None
-    allowed_count = plant.allowed()[f"{path}.count"].high
+    allowed_count = plant.allowed_values()[f"{path}.count"].high
     max_units = int(min(max(count, _MAX_UNITS_OF_GIVEN_RATING), allowed_count, _MAX_UNITS))
     for units in range(1, max_units + 1):
         ratings_kw = list(on_sale_kw or [view.numbers[f"{path}.kw"]])
@@ -60,7 +62,7 @@ def _counts_and_ratings(view: View, plant: Sizing, path: str) -> Iterator[tuple[
         yield from ((units, kw) for kw in ratings_kw if kw)
 
 
-def _candidates(view: View, plant: Sizing) -> Iterator[Fleet]:
+def _candidates(view: SimulatedDesign, plant: Sizing) -> Iterator[Fleet]:
     """The design's gensets; each table alone, resized; and the tables' units in any mix."""
     paths = [path for path, component in plant.components() if isinstance(component, Diesel)]
     size_paths = [f"{path}.{key}" for path in paths for key in ("count", "kw")]
@@ -103,7 +105,7 @@ def may_match_shortfall(plant: Sizing, metric: str, share: float) -> bool:
     return within_limit and share <= _max_matched_shortfall(plant)
 
 
-def _requirements(view: View, plant: Sizing) -> Iterator[tuple[str, Limit]]:
+def _requirements(view: SimulatedDesign, plant: Sizing) -> Iterator[tuple[str, Limit]]:
     """The design's shortfalls as limits, and then the scenario's limits on reliability."""
     means = view.means
     for metric in ("unmet_share", *(service.shortfall_metric for service in plant.services())):
@@ -117,7 +119,9 @@ def _requirements(view: View, plant: Sizing) -> Iterator[tuple[str, Limit]]:
             yield name, limit
 
 
-def cheapest_fleet(view: View, plant: Sizing, only_gensets: Mapping[str, float]) -> Fleet:
+def cheapest_fleet(
+    view: SimulatedDesign, plant: Sizing, only_gensets: Mapping[str, float]
+) -> Fleet:
     """The fleet with the least net present cost, among those that are as reliable as the design.
 
     `only_gensets` has the values that remove every other supply. If no fleet meets a requirement,

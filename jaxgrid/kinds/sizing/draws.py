@@ -16,7 +16,7 @@ from ...kernels.loop.lazy import Lazy, expanded
 from ...kernels.plant.components.mobile import Missions
 from ...kernels.plant.time_series import TimeSeries
 from ...readers.series import Series
-from ..interface import Streams
+from ..interface import RandomStreams
 from ..plant.failures import FailureSampler
 from ..plant.mobile import Mobile
 from .schema import SiteUncertainty
@@ -97,7 +97,7 @@ class DaySampler:
         needed_years = 2 if table.weather == "years" else 1
         if len(self.year_starts) < needed_years:
             raise InputError(
-                f'"{table.weather}" needs a record of at least {needed_years * 365} days, '
+                f'"{table.weather}" needs a time series of at least {needed_years * 365} days, '
                 f"but the load covers {self._total_days}"
             )
 
@@ -116,7 +116,7 @@ class DaySampler:
         return np.where(days < 0, days + 365, np.where(days >= self._total_days, days - 365, days))
 
 
-class Rota:
+class MissionSampler:
     """Draws the missions of mobile packs. Each pack is a Markov chain over the shift changes.
 
     With `soc_initial`, all packs start connected. Otherwise they start as the time series ends.
@@ -172,11 +172,11 @@ class Rota:
 
 
 def combined_sampler(
-    days: DaySampler | None, missions: Rota | None, failures: FailureSampler | None
-) -> Callable[[Streams, int], Draw] | None:
-    """The study's `Case.draw` for these samplers, or None if there are none."""
+    days: DaySampler | None, missions: MissionSampler | None, failures: FailureSampler | None
+) -> Callable[[RandomStreams, int], Draw] | None:
+    """The study's `StudyDefinition.draw` for these samplers, or None if there are none."""
 
-    def draw(streams: Streams, realisations: int) -> Draw:
+    def draw(streams: RandomStreams, realisations: int) -> Draw:
         return Draw(
             days.draw(streams("weather"), realisations).astype("i4") if days else None,
             missions.draw(streams("missions"), realisations) if missions else None,

@@ -63,7 +63,7 @@ _OPERATION = {
     "diesel_share": Metric(
         "share of generation from diesel",
         "fraction",
-        beside="diesel_kwh",
+        needs_nonzero="diesel_kwh",
         definition="Diesel / (diesel + renewables - spilled), which is the DER of Song et al. "
         "2019. It can exceed 1 where much diesel output is spilled.",
     ),
@@ -121,7 +121,7 @@ _OPERATION = {
         "batteries' life",
         "years",
         more_is_better=True,
-        beside="battery_cycles",
+        needs_nonzero="battery_cycles",
         definition="The shortest life among the batteries, as they are used. It is 0 without a "
         "battery.",
     ),
@@ -134,7 +134,7 @@ _OPERATION = {
         "share of time that load or missions lack",
         "fraction",
         need="load",
-        beside="mission_loss_share",
+        needs_nonzero="mission_loss_share",
         definition="(Lost mission hours + `unmet_hours`) / (2 x all hours), which is the RDL of "
         "Song et al. 2019.",
     ),
@@ -204,21 +204,21 @@ _SAVINGS = {
         "rate of return against the baseline",
         "fraction",
         more_is_better=True,
-        no_number=_NO_RATE_WORDS,
+        text_values=_NO_RATE_WORDS,
         definition="The internal rate of return of the yearly savings, nominal if there is "
         "inflation. It is -1 if there is none, and infinite if the design is ahead at every rate.",
     ),
     "payback_years": Metric(
         "simple payback",
         "years",
-        no_number=_NO_PAYBACK_WORDS,
+        text_values=_NO_PAYBACK_WORDS,
         definition="The time from which the design stays ahead of the baseline, without salvage. "
         "It is infinite if that never happens.",
     ),
     "discounted_payback_years": Metric(
         "discounted payback",
         "years",
-        no_number=_NO_PAYBACK_WORDS,
+        text_values=_NO_PAYBACK_WORDS,
         definition="The same as `payback_years`, with discounted costs.",
     ),
 }
@@ -234,7 +234,7 @@ _SALES = {
         "rate of return of the project",
         "fraction",
         more_is_better=True,
-        no_number=_NO_RATE_WORDS,
+        text_values=_NO_RATE_WORDS,
         definition="The internal rate of return of the revenue less the costs, nominal if there is "
         "inflation. It is -1 if there is none, and infinite if the project gains at every rate.",
     ),

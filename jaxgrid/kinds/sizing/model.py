@@ -63,8 +63,8 @@ class SizingModel:
     has_tariff: bool
 
     @property
-    def neutral(self) -> dict[str, float]:
-        return self.structure.neutral
+    def off_values(self) -> dict[str, float]:
+        return self.structure.off_values
 
     @cached_property
     def declared(self) -> dict[str, Metric]:
@@ -82,7 +82,7 @@ class SizingModel:
             metrics |= FREQUENCY
         return with_worst_years(metrics | structure.component_metrics, self.years_differ)
 
-    def sampled(self, years: int) -> "SizingModel":
+    def with_sampled_years(self, years: int) -> "SizingModel":
         """A quicker model, which simulates about so many `years` and estimates the others."""
         return replace(self, year_settings=self.year_settings._replace(samples=years))
 
@@ -107,7 +107,9 @@ class SizingModel:
     ) -> Outcome:
         project = Project(**table_of(numbers, "project"), salvage=self.salvage)
         system = self.structure.build_system(numbers, data.time_series)
-        commitment = system.dispatch.commitment._replace(tabulate=layout.whole and bool(shape))
+        commitment = system.dispatch.commitment._replace(
+            tabulate=layout.one_function and bool(shape)
+        )
         dispatch = system.dispatch._replace(commitment=commitment)
         system = replace(system, dispatch=dispatch, cycle_steps=self.cycle_steps)
         return simulate(system, project, data.time_series, names, shape, layout, self.year_settings)

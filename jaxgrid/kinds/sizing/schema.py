@@ -46,7 +46,7 @@ class Sizing(Plant):
     size or setting that is a range needs a value here, or a `default`."""
 
     @property
-    def money(self) -> str:
+    def currency_label(self) -> str:
         return self.project.currency or self.currency or ""
 
     @property

@@ -6,8 +6,8 @@ from ...charts import Part, Summary
 from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Choice, Size, amount
 from ...scenario.numbers import Range
-from ..interface import View
-from ..plant.summary import equipment, in_words
+from ..interface import SimulatedDesign
+from ..plant.summary import equipment, equipment_in_words
 from .assumptions import RULE_NAMES, assumptions, load_in_words, omissions
 from .cost_sentences import cost_sentences, revenue_sentences
 from .schema import Sizing
@@ -18,30 +18,30 @@ _GRANT_CONDITION = (
 )
 
 
-def _settings(view: View, plant: Sizing, parts: list[Part]) -> Iterator[str]:
+def _settings(view: SimulatedDesign, plant: Sizing, parts: list[Part]) -> Iterator[str]:
     """The design's value of each range that is a choice, but not a size or a year of building."""
     titles = {part.path: f"{part.name}: " for part in parts} | {"dispatch": ""}
     for path, span in plant.numbers().items():
-        key, (table, _, name) = plant.declared(path), path.rpartition(".")
+        key, (table, _, name) = plant.declaration(path), path.rpartition(".")
         owner = next((owner for owner in titles if path.startswith(f"{owner}.")), None)
         if not (owner and isinstance(span, Range) and isinstance(key, Choice)):
             continue
         if table in titles and (isinstance(key, Size) or name in ("count", "install_year")):
             continue  # the list of equipment has these
-        if span.words:
-            word = span.words[int(view.numbers[path])]
+        if span.names:
+            word = span.names[int(view.numbers[path])]
             value = RULE_NAMES.get(word, word.replace("_", " "))
         else:
-            value = amount(view.numbers[path], key.unit.replace("units", ""), plant.money)
+            value = amount(view.numbers[path], key.unit.replace("units", ""), plant.currency_label)
         inner_table = "" if table == owner else f"{table.rpartition('.')[2]}'s "
         yield f"{titles[owner]}{inner_table}{key.words}, {value}"
 
 
 def summary(
-    view: View,
+    view: SimulatedDesign,
     plant: Sizing,
     time_series: TimeSeries,
-    before_grant: View | None,
+    before_grant: SimulatedDesign | None,
     comparisons: list[str],
 ) -> Summary:
     """The answer about the design in `view`.
@@ -50,10 +50,10 @@ def summary(
     that compare the design with other plants or operators.
     """
     parts = equipment(view.numbers, plant)
-    new = in_words([part for part in parts if not part.stands])
+    new = equipment_in_words([part for part in parts if not part.stands])
     sentences = [f"Build {new}."]
     if existing := [part for part in parts if part.stands]:
-        sentences.append(f"It works with what is there: {in_words(existing)}.")
+        sentences.append(f"It works with what is there: {equipment_in_words(existing)}.")
     if settings := list(_settings(view, plant, parts)):
         sentences.append(f"The settings are: {'; '.join(settings)}.")
     sentences += cost_sentences(view, plant, before_grant)

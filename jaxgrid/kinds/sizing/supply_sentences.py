@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from ...quantities import amount, joined
-from ..interface import View
+from ..interface import SimulatedDesign
 from ..plant.summary import equipment
 from .assumptions import fixed_value
 from .schema import Sizing
 
 
-def _unmet_load(view: View) -> str:
+def _unmet_load(view: SimulatedDesign) -> str:
     means = view.means
     if means["unmet_kwh"] <= 0:
         return "It serves all of the load"
@@ -24,7 +24,7 @@ def _unmet_load(view: View) -> str:
     return f"On average it {text}"
 
 
-def _pooled_share_note(view: View) -> str:
+def _pooled_share_note(view: SimulatedDesign) -> str:
     """Where futures differ in their load, the mean share is not the share of the mean energy."""
     means = view.means
     if not view.realised or means["unmet_kwh"] <= 0:
@@ -45,7 +45,7 @@ def loss_in_words(plant: Sizing) -> str:
     return " and ".join(f"the {name}" for name in names) or "any repair"
 
 
-def survival_conditions(view: View, plant: Sizing) -> str:
+def survival_conditions(view: SimulatedDesign, plant: Sizing) -> str:
     """The load, the fuel and the charge for which the chance of survival holds."""
     survival = plant.survival
     assert survival
@@ -70,7 +70,7 @@ def survival_conditions(view: View, plant: Sizing) -> str:
     return f"{text}, with {joined(stocks)}" if stocks else text
 
 
-def _breakdown_condition(view: View, plant: Sizing, nothing: str) -> str:
+def _breakdown_condition(view: SimulatedDesign, plant: Sizing, nothing: str) -> str:
     """Which breakdowns are counted. `nothing` is the subject of the phrase if none are."""
     components, parts = dict(plant.components()), equipment(view.numbers, plant)
     failing = [part.name for part in parts if components[part.path].can_fail]
@@ -81,7 +81,7 @@ def _breakdown_condition(view: View, plant: Sizing, nothing: str) -> str:
     return "with breakdowns counted"
 
 
-def supply_sentences(view: View, plant: Sizing) -> Iterator[str]:
+def supply_sentences(view: SimulatedDesign, plant: Sizing) -> Iterator[str]:
     """How well a design meets its demands, how secure it is, and how much of it is renewable."""
     means, years_differ = view.means, "years" in view.tables
     condition = _breakdown_condition(view, plant, "nothing")

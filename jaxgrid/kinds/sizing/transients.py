@@ -12,14 +12,14 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ...charts import Chart, Item, Listing, listing, plain, traces
+from ...charts import Chart, Item, Listing, json_values, listing, traces
 from ...errors import InputError
 from ...kernels.loop.timeloop import Layout
 from ...readers.files import Files
 from ...scenario.loading import validate
 from ...scenario.numbers import highest
 from .. import frequency
-from ..interface import Numbers, View
+from ..interface import Numbers, SimulatedDesign
 from ..plant.diesel import Diesel
 from ..plant.named_columns import columns_by_path
 from ..plant.security import Relay
@@ -108,7 +108,7 @@ def _set_solver_step(scenario: TomlTable) -> None:
                 raise
 
 
-def frequency_scenario(plant: Sizing, view: View, step: int | None = None) -> TomlTable:
+def frequency_scenario(plant: Sizing, view: SimulatedDesign, step: int | None = None) -> TomlTable:
     """The scenario of the worst event in one `step` of a design. The default is the worst step."""
     check, series, numbers = plant.frequency, view.tables["series"], view.numbers
     if check is None:
@@ -190,7 +190,7 @@ def _nadirs(
     return row, series
 
 
-def transient_items(view: View, plant: Sizing, title_prefix: str = "") -> list[Item]:
+def transient_items(view: SimulatedDesign, plant: Sizing, title_prefix: str = "") -> list[Item]:
     """A table and a chart of the worst step of each kind of event, by the full model."""
     if plant.frequency is None:
         return []
@@ -221,7 +221,7 @@ def transient_items(view: View, plant: Sizing, title_prefix: str = "") -> list[I
         "Figures are nadirs, down to a collapse at 10%. A negative error is on the safe side."
     )
     curves["lowest allowed"] = np.full_like(times_s, view.numbers["frequency.lowest_hz"])
-    lines, x = traces("line", curves), plain(times_s)
+    lines, x = traces("line", curves), json_values(times_s)
     return [
         listing(title, pd.DataFrame(rows, dtype=float).T, " ".join(notes)),
         Chart("transients", "Their frequency", "time (s)", "frequency (Hz)", x, traces=lines),

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, Notice
-from ..clock import DAY, HOUR
 from ..dates import is_time, parse_times_of_day
 from ..files import Warn
 from ..stamps import Stamps, time_columns
 from ..table import Table
 from ..units import without_unit
+from ..zones import DAY, HOUR
 
 _STEPS_PER_DAY = (1440, 288, 144, 96, 72, 48, 24)
 _SUNDAY = 6

@@ -6,5 +6,5 @@ layout.py, diagram.py    prepare tables, charts and the one-line diagram for tho
 front.py, cases.py       prepare the sections on the Pareto front and on `[cases]`
 book.py                  fills the workbook
 figures.py               draws charts with matplotlib
-words.py, notices.py, estimates.py    the wording and figures that all outputs share
+wording.py, notices.py, estimates.py  the wording and figures that all outputs share
 """

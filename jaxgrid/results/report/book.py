@@ -10,7 +10,7 @@ from ..workbook import CellValue, Prominent, Rows, rows_of
 from . import notices
 from .estimates import informative_columns, summary_of
 from .front import Front
-from .words import Words
+from .wording import Wording
 
 
 def _sentences(record: RunRecord, summary: Summary | None, front: Front | None) -> list[str]:
@@ -26,12 +26,14 @@ def _sentences(record: RunRecord, summary: Summary | None, front: Front | None) 
     return [line for line in lines if line]
 
 
-def _figure_rows(designs: pd.DataFrame, wording: Words) -> list[list[CellValue]]:
+def _figure_rows(designs: pd.DataFrame, wording: Wording) -> list[list[CellValue]]:
     """Return a row for each variable and metric, with a column for each design."""
     rows: list[list[CellValue]] = [["", "name", *designs.index]]
     for name in informative_columns(designs, wording):
         label = wording.axis(name)[0].replace("(%)", "(fraction)")  # the values are not scaled
-        rows.append([label, name, *(wording.labels.shown(name, value) for value in designs[name])])
+        rows.append(
+            [label, name, *(wording.labels.display_value(name, value) for value in designs[name])]
+        )
     return rows
 
 
@@ -51,7 +53,7 @@ def workbook_sheets(
         tables: by the name of a design, its tables, such as `costs` and `cash_flow`.
         front: the front and its picks, if the run is a search.
     """
-    wording, summary = Words(record["scenario"]), summary_of(items)
+    wording, summary = Wording(record["scenario"]), summary_of(items)
     sheets: dict[str, Rows] = {
         "Summary": [
             *([sentence] for sentence in _sentences(record, summary, front)),

@@ -8,12 +8,12 @@ import pandas as pd
 
 from ...charts import Listing
 from ..run_record import CasesRecord
-from .words import Words, sentence_case
+from .wording import Wording, sentence_case
 
 _MAX_MAPS = 6
 
 
-def _case_in_words(values: Mapping[str, float], wording: Words) -> str:
+def _case_in_words(values: Mapping[str, float], wording: Wording) -> str:
     return ", ".join(
         f"{wording.name(path)} {wording.value(path, value)}" for path, value in values.items()
     )
@@ -36,7 +36,7 @@ def _with_systems(cases: pd.DataFrame) -> pd.DataFrame:
     return cases.assign(system=system.where(cases["within_limits"] > 0, "none within the limits"))
 
 
-def _system_list(cases: pd.DataFrame, path: str, objective: str, wording: Words) -> Listing:
+def _system_list(cases: pd.DataFrame, path: str, objective: str, wording: Wording) -> Listing:
     """List the best system for each value of the only number that varies."""
     metrics = [objective]
     if "saving" in cases and objective != "saving":
@@ -49,7 +49,7 @@ def _system_list(cases: pd.DataFrame, path: str, objective: str, wording: Words)
 
 
 def _system_maps(
-    cases: pd.DataFrame, paths: list[str], objective: str, wording: Words
+    cases: pd.DataFrame, paths: list[str], objective: str, wording: Wording
 ) -> Iterator[Listing]:
     """Map the best system over the first two paths, for each combination of the others.
 
@@ -89,7 +89,7 @@ def _system_maps(
 
 
 def _break_even(
-    cases: pd.DataFrame, paths: list[str], savings: list[float], wording: Words
+    cases: pd.DataFrame, paths: list[str], savings: list[float], wording: Wording
 ) -> Listing:
     """List where the recommended design's saving crosses zero along the first path.
 
@@ -111,7 +111,7 @@ def _break_even(
     return Listing("Where the design in the answer breaks even with the baseline", headings, rows)
 
 
-def _least_regret(cases: pd.DataFrame, record: CasesRecord, wording: Words) -> Listing:
+def _least_regret(cases: pd.DataFrame, record: CasesRecord, wording: Wording) -> Listing:
     """List the one design whose worst loss against each case's best design is least."""
     objective = record["objective"]
     # Only the feasible cases count, unless there is none.
@@ -132,7 +132,7 @@ def _least_regret(cases: pd.DataFrame, record: CasesRecord, wording: Words) -> L
     return Listing("The one design that regrets least", ["", ""], rows, note)
 
 
-def case_listings(cases: pd.DataFrame, record: CasesRecord, wording: Words) -> list[Listing]:
+def case_listings(cases: pd.DataFrame, record: CasesRecord, wording: Wording) -> list[Listing]:
     """Return the section's tables, from the content of `cases.csv` and its part of `run.json`."""
     paths, objective = record["paths"], record["objective"]
     if len(paths) == 1:

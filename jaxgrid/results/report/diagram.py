@@ -8,20 +8,16 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...charts import Part
-from .words import sentence_case
+from ...kinds import kind_module
+from .wording import sentence_case
 
 _ROW_HEIGHT = 46
 _X_ON_BUS, _X_INDENTED = 40, 76  # of a symbol's centre
 _MIN_WIDTH, _WIDTH_WITHOUT_TEXT, _LETTER_WIDTH = 340, 105, 6.3
 _EXISTING = " \u00b7 existing"
 _GREY = "#59636e"
-# By the name of the table. Any other part is an empty circle in its colour.
-_SYMBOLS = {"pv": "PV", "wind": "W", "diesel": "G", "gas": "G", "battery": "+ \u2212",
-            "converter": "= ~", "utility": "~", "hydro": "H", "pumped_storage": "P",
-            "electrolyser": "E", "fuel_cell": "FC", "hydrogen_tank": "H2", "load": "\u25bc",
-            "shiftable": "\u25bc", "mobile": "+ \u2212"}  # fmt: skip
-# Tables whose trace in the charts has another name.
-_TRACE_NAMES = {"utility": "import", "hydrogen_tank": "hydrogen"}
+# For the parts that are no component of a plant. Any other such part is an empty circle.
+_OTHER_SYMBOLS = {"gas": "G", "load": "\u25bc"}
 
 
 class Node(NamedTuple):
@@ -42,9 +38,18 @@ class Diagram(NamedTuple):
     height: int
 
 
+def _symbol_and_trace(table: str) -> tuple[str, str]:
+    """A part's symbol, and the name of the trace that has its colour in the charts."""
+    component = kind_module("sizing").Schema.component_kinds().get(table)
+    if component is None:
+        return _OTHER_SYMBOLS.get(table, ""), table.replace("_", " ")
+    labels = (flow.label for flow in component.flows.values() if flow.label)
+    return component.symbol, next(labels, table)
+
+
 def _node(part: Part, row: int, parent: Node | None, colours: Mapping[str, str]) -> Node:
     table = part.path.partition(".")[0]
-    trace_name = _TRACE_NAMES.get(table, table.replace("_", " "))
+    symbol, trace_name = _symbol_and_trace(table)
     # A name that the user chose keeps its case.
     title = sentence_case(part.name) if part.name.startswith(part.kind) else part.name
     if part.stands and table != "load":
@@ -53,7 +58,7 @@ def _node(part: Part, row: int, parent: Node | None, colours: Mapping[str, str])
         x=_X_INDENTED if parent else _X_ON_BUS,
         y=_ROW_HEIGHT * row + _ROW_HEIGHT // 2,
         parent=parent,
-        symbol=_SYMBOLS.get(table, ""),
+        symbol=symbol,
         colour=colours.get(part.path) or colours.get(trace_name, _GREY),
         title=title,
         size=part.size,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...charts import Item, Summary
 from ...quantities import Metric
-from .words import Words
+from .wording import Wording
 
 _MAX_ROUNDING_SHARE = 1e-4  # a larger difference between two sums of a cost is not from rounding
 
@@ -16,14 +16,18 @@ def summary_of(items: Sequence[Item]) -> Summary | None:
     return next((item for item in items if isinstance(item, Summary)), None)
 
 
-def informative_columns(table: pd.DataFrame, wording: Words) -> list[str]:
+def informative_columns(table: pd.DataFrame, wording: Wording) -> list[str]:
     """Return the columns that are worth showing, unlike the zeros of an absent component."""
 
     def is_informative(name: str) -> bool:
         if wording.labels.is_shortfall(name):
             return True
         metric = wording.declaration(name)
-        if isinstance(metric, Metric) and metric.beside in table and not table[metric.beside].any():
+        if (
+            isinstance(metric, Metric)
+            and metric.needs_nonzero in table
+            and not table[metric.needs_nonzero].any()
+        ):
             return False
         return bool(table[name].any())
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter
 
 from ...charts import Chart, Trace
 from ...quantities import number
-from ..labels import Terms
+from ..labels import Labels
 
 _X_DTYPES = {"number": "f8", "time": "datetime64[m]", "name": "U"}
 
@@ -112,7 +112,7 @@ def chart_figure(chart: Chart) -> Figure:
 
 
 def front_figure(
-    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, labels: Terms
+    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, labels: Labels
 ) -> Figure:
     """Draw a front and its picks, in a panel for each pair of `columns`."""
     pairs = list(combinations(columns, 2))
@@ -134,7 +134,7 @@ def front_figure(
     return figure
 
 
-def convergence_figure(history: pd.DataFrame, measure: str, labels: Terms) -> Figure:
+def convergence_figure(history: pd.DataFrame, measure: str, labels: Labels) -> Figure:
     """Draw each algorithm's `measure` against evaluations: the median over seeds, and the range."""
     figure = Figure((7.5, 4.5), layout="constrained")
     axes = figure.add_subplot()

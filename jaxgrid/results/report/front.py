@@ -11,7 +11,7 @@ from ...charts import Item, Listing, Summary
 from ...quantities import amount
 from ..run_record import RunRecord
 from .estimates import informative_columns, names_with_errors, summary_of, with_errors
-from .words import Words
+from .wording import Wording
 
 _MAX_PLOTTED_DESIGNS = 3000
 _MAX_PLOTTED_COLUMNS = 60
@@ -42,7 +42,7 @@ class FrontPlot(TypedDict):
     lines: list[list[float]]  # as in `BoundRecord`
 
 
-def trade_offs(front: Front, cost_metric: str | None, wording: Words) -> list[str]:
+def trade_offs(front: Front, cost_metric: str | None, wording: Wording) -> list[str]:
     """Return a sentence for each other pick, which compares it with the recommended one."""
     (_, lead_row), *others = front.picks.items()
     lead = front.table.iloc[lead_row]
@@ -83,7 +83,7 @@ def _conditions(summaries: Sequence[Summary]) -> str:
 
 
 def side_by_side(
-    front: Front, variables: Sequence[str], sheets: Mapping[str, Sequence[Item]], wording: Words
+    front: Front, variables: Sequence[str], sheets: Mapping[str, Sequence[Item]], wording: Wording
 ) -> tuple[Listing, Listing]:
     """Compare the picks in two tables: the equipment and main figures, and all other figures."""
     picks = front.table.iloc[list(front.picks.values())].set_axis(list(front.picks))
@@ -100,7 +100,7 @@ def side_by_side(
     others = [name for name in columns if name not in main]
 
     def row(name: str) -> list[float | str]:
-        return [name, *(wording.labels.shown(name, value) for value in picks[name])]
+        return [name, *(wording.labels.display_value(name, value) for value in picks[name])]
 
     headings = ["", *map(wording.pick, front.picks)]
     main_rows: list[list[Any]] = [*_equipment_rows(summaries, wording.labels.kind), *map(row, main)]
@@ -110,7 +110,7 @@ def side_by_side(
     )
 
 
-def gaps_to_bounds(front: Front, bounds: Mapping[str, float], wording: Words) -> list[str]:
+def gaps_to_bounds(front: Front, bounds: Mapping[str, float], wording: Wording) -> list[str]:
     """Return a sentence for each lower bound, with the best design's distance from it."""
     sentences = []
     for name, bound in bounds.items():
@@ -123,7 +123,7 @@ def gaps_to_bounds(front: Front, bounds: Mapping[str, float], wording: Words) ->
     return sentences
 
 
-def front_plot(front: Front, record: RunRecord, wording: Words) -> FrontPlot:
+def front_plot(front: Front, record: RunRecord, wording: Wording) -> FrontPlot:
     """Pack the front for the page's script. A long front is thinned evenly, but keeps its picks."""
     count = len(front.table)
     evenly_spaced = np.linspace(0, count - 1, min(count, _MAX_PLOTTED_DESIGNS)).round().astype(int)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ...charts import COLOURS, Chart, Item, Listing, has_palette_colour, shades
 from ...quantities import number
-from .words import Words, sentence_case
+from .wording import Wording, sentence_case
 
 MAX_TABLE_ROWS = 400
 # A card takes the page's whole width if it has more than this.
@@ -97,7 +97,7 @@ class Layout:
         colours: the colour of each name so far.
     """
 
-    def __init__(self, wording: Words, items: Iterable[Item]) -> None:
+    def __init__(self, wording: Wording, items: Iterable[Item]) -> None:
         self._wording = wording
         self._free_colours = cycle(_FREE_COLOURS)
         self.charts: list[Chart] = []

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...engine import batch
-from ...kinds.interface import Realised, View
+from ...kinds.interface import RealisationResults, SimulatedDesign
 
 if TYPE_CHECKING:
     from ...engine.evaluator import Evaluator
@@ -46,7 +46,10 @@ def _simulate_each(
             with evaluator.precision():
                 outputs = batch.details(program, values, inputs._replace(draws=group), row)
             metrics, details = jax.device_get(outputs)
-            yield {name: float(metrics[name]) for name in metrics}, evaluator.case.tables(details)
+            yield (
+                {name: float(metrics[name]) for name in metrics},
+                evaluator.definition.tables(details),
+            )
 
 
 def _mean_table(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -68,10 +71,10 @@ def _mean_table(tables: list[pd.DataFrame]) -> pd.DataFrame:
 def averaged(
     evaluator: "Evaluator",
     design: Mapping[str, float],
-    view: View,
+    view: SimulatedDesign,
     fresh: bool,
     fixed: Mapping[str, float] | None = None,
-) -> View:
+) -> SimulatedDesign:
     """Return `view` with its tables of money averaged over the realisations.
 
     The new view also has every realisation's metrics. A study that is not random keeps its view.
@@ -88,7 +91,7 @@ def averaged(
         return view
     drawn_paths = {uncertain.path for uncertain in realisations.uncertain if not uncertain.relative}
 
-    def changed(changes: Mapping[str, float]) -> View:
+    def changed(changes: Mapping[str, float]) -> SimulatedDesign:
         in_design = {path: value for path, value in changes.items() if path not in drawn_paths}
         in_draws = {path: value for path, value in changes.items() if path in drawn_paths}
         new_view = view.changed(in_design)
@@ -118,7 +121,7 @@ def averaged(
     mean_view = mean_view._replace(tables=view.tables | means)
     if only_one:
         return mean_view._replace(metrics=metrics_by_draw[0])
-    realised = Realised(
+    realised = RealisationResults(
         pd.DataFrame(metrics_by_draw, columns=list(view.metrics)),
         lambda: (tables["series"] for _, tables in simulations()),
     )

@@ -9,7 +9,7 @@ from ...charts import Summary
 from ...quantities import joined
 from ..run_record import RunRecord
 from .front import Front
-from .words import Words
+from .wording import Wording
 
 
 class Alert(NamedTuple):
@@ -65,7 +65,7 @@ def lead_in(record: RunRecord, front: Front | None) -> str:
     if record.get("cheapest_by") or record.get("schedule_by"):
         sentence = f"This is the cheapest {noun}"
     else:
-        sentence = f"This is the {noun} ({Words(record['scenario']).pick(lead_pick).lower()})"
+        sentence = f"This is the {noun} ({Wording(record['scenario']).pick(lead_pick).lower()})"
     if record["scenario"]["search"]["limits"]:
         sentence += " that meets the limits"
     if front_size > 1:

@@ -20,7 +20,7 @@ from .diagram import Diagram, one_line_diagram
 from .estimates import summary_of
 from .front import Front, front_plot, gaps_to_bounds, side_by_side, trade_offs
 from .layout import MAX_TABLE_ROWS, Card, Layout, Table, table
-from .words import Words
+from .wording import Wording
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -91,14 +91,14 @@ def _template() -> "Template":
     return environment.get_template("page.html", globals={"static": static})
 
 
-def _warnings(record: RunRecord, wording: Words) -> list[str]:
+def _warnings(record: RunRecord, wording: Wording) -> list[str]:
     causes = list(dict.fromkeys(map(wording.warning, notices.other_warnings(record))))
     if not record.get("finished", True):
         causes.insert(0, "The search was interrupted; this is the best so far.")
     return causes
 
 
-def _answer(record: RunRecord, summary: Summary, wording: Words, layout: Layout) -> Answer:
+def _answer(record: RunRecord, summary: Summary, wording: Wording, layout: Layout) -> Answer:
     return Answer(
         sentences=notices.headline(record, summary),
         diagram=one_line_diagram(summary.parts, layout.colours),
@@ -111,7 +111,7 @@ def _choices(
     record: RunRecord,
     front: Front,
     sheets: Mapping[str, Sequence[Item]],
-    wording: Words,
+    wording: Wording,
     layout: Layout,
 ) -> Choices:
     main_figures, other_figures = side_by_side(front, record["variables"], sheets, wording)
@@ -132,7 +132,7 @@ def _choices(
 
 
 def _details(
-    record: RunRecord, sheets: Mapping[str, Sequence[Item]], wording: Words, layout: Layout
+    record: RunRecord, sheets: Mapping[str, Sequence[Item]], wording: Wording, layout: Layout
 ) -> list[Detail]:
     details: list[Detail] = []
     for name, items in sheets.items():
@@ -187,7 +187,7 @@ def page(
         front: the front and its picks, if the run is a search.
         cases: the table of cases, if the scenario has `[cases]`.
     """
-    wording = Words(record["scenario"])
+    wording = Wording(record["scenario"])
     if front:
         sheets = {name: sheets[name] for name in front.picks if name in sheets}
     layout = Layout(wording, (item for items in sheets.values() for item in items))

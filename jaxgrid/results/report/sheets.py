@@ -15,14 +15,14 @@ from ...charts import Item, Listing, Summary, listing, spread
 from ...kernels.economics.returns import NO_RATE
 from ...quantities import Metric, amount
 from ...scenario.uncertainty import Distribution
-from ..labels import Terms, declared
+from ..labels import Labels, declared
 from .estimates import informative_columns, tied_to_npc
 from .means import averaged
-from .words import Words
+from .wording import Wording
 
 if TYPE_CHECKING:
     from ...engine.evaluator import Evaluator
-    from ...kinds.interface import View
+    from ...kinds.interface import SimulatedDesign
 
 _DISTRIBUTION_WORDS = {
     "min": "from",
@@ -37,18 +37,18 @@ def _metric_listing(
     title: str, table: pd.DataFrame, evaluator: "Evaluator", note: str = ""
 ) -> Listing:
     """List the informative rows of a table that has a row for each metric."""
-    labels = Terms(evaluator.scenario.kind)  # without the currency, which the page fills in
+    labels = Labels(evaluator.scenario.kind)  # without the currency, which the page fills in
     by_metric = table.drop(columns="standard error", errors="ignore").T
-    table = table.loc[informative_columns(by_metric, Words(evaluator.scenario.resolved()))]
+    table = table.loc[informative_columns(by_metric, Wording(evaluator.scenario.to_dict()))]
     result = listing(title, table.rename(labels.label), note)
     for row, (name, values) in zip(result.rows, table.iterrows(), strict=True):
         for column, value in enumerate(values, 1):
-            if isinstance(text := labels.shown(name, value), str):
+            if isinstance(text := labels.display_value(name, value), str):
                 row[column] = text
     return result
 
 
-def _statistics(view: "View") -> pd.DataFrame:
+def _statistics(view: "SimulatedDesign") -> pd.DataFrame:
     """Return each metric's mean, standard error and quantiles over the realisations.
 
     Where the front has a value, that value is used, so that all outputs agree to the last digit.
@@ -65,7 +65,11 @@ def _statistics(view: "View") -> pd.DataFrame:
 
 
 def _statistics_listing(
-    title: str, view: "View", names: list[str], evaluator: "Evaluator", charted_realisation: int
+    title: str,
+    view: "SimulatedDesign",
+    names: list[str],
+    evaluator: "Evaluator",
+    charted_realisation: int,
 ) -> Listing:
     note = (
         f"These are over {len(view.draws):,} simulated futures. The mean of a share or a price is "
@@ -92,7 +96,7 @@ def _finite_or_none(values: pd.Series) -> dict[str, float | None]:
     return {str(name): value if math.isfinite(value) else None for name, value in values.items()}
 
 
-def _with_uncertainty(summary: Summary, view: "View", evaluator: "Evaluator") -> Summary:
+def _with_uncertainty(summary: Summary, view: "SimulatedDesign", evaluator: "Evaluator") -> Summary:
     """Add the distributions to a summary's assumptions, and say what its figures are means of."""
     scenario = evaluator.scenario
     uncertainty = scenario.uncertainty
@@ -100,7 +104,9 @@ def _with_uncertainty(summary: Summary, view: "View", evaluator: "Evaluator") ->
     assumptions = [row for row in summary.assumptions if row[0] not in replaced_paths]
     for path, distribution in uncertainty.distributions.items():
         unit = declared(path, scenario.kind).unit
-        assumptions.append([path, _distribution_in_words(distribution, unit, scenario.money)])
+        assumptions.append(
+            [path, _distribution_in_words(distribution, unit, scenario.currency_label)]
+        )
     if not view.realised:
         caveat = "These figures are of one simulated future; another would give other figures."
         return replace(summary, sentences=[*summary.sentences, caveat], assumptions=assumptions)
@@ -120,8 +126,8 @@ def _with_uncertainty(summary: Summary, view: "View", evaluator: "Evaluator") ->
     )
 
 
-def _items_of_kind(evaluator: "Evaluator", view: "View") -> list[Item]:
-    items = evaluator.case.show(view)
+def _items_of_kind(evaluator: "Evaluator", view: "SimulatedDesign") -> list[Item]:
+    items = evaluator.definition.show(view)
     if not evaluator.realisations.random:
         return items
     return [
@@ -135,7 +141,7 @@ def _is_main_metric(name: str, kind: str) -> bool:
     metric = declared(name, kind)
     if "." in name or not isinstance(metric, Metric):
         return False
-    return bool(metric.is_money or metric.need or metric.no_number)
+    return bool(metric.is_money or metric.need or metric.text_values)
 
 
 def pick_sheet(
@@ -158,14 +164,14 @@ def pick_sheet(
     view = view._replace(on_front=metrics, tables=tied_to_npc(view.tables, metrics.get("npc")))
     items = _items_of_kind(evaluator, view)
     if view.realised:
-        names = informative_columns(view.draws, Words(evaluator.scenario.resolved()))
+        names = informative_columns(view.draws, Wording(evaluator.scenario.to_dict()))
         main = [name for name in names if _is_main_metric(name, evaluator.scenario.kind)]
         items.insert(0, _statistics_listing("The spread", view, main or names, evaluator, 0))
     return items, view.tables
 
 
 def run_sheet(
-    evaluator: "Evaluator", design: Mapping[str, float], view: "View", realisation: int
+    evaluator: "Evaluator", design: Mapping[str, float], view: "SimulatedDesign", realisation: int
 ) -> list[Item]:
     """Return the report's items about a design, whose `view` is of the given realisation."""
     view = averaged(evaluator, design, view, fresh=False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...frequency.nadir import Droop, Swing
+from ...frequency.nadir import DroopGroup, Swing
 from ...loop.arithmetic import clip, exceeds, maximum, minimum
 from ..flows import ZERO, Flows, total
 from ..roles import Supply
@@ -111,7 +111,7 @@ class FrequencyCheck:
         stiffness_kw = self._stiffness_kw(ratings_kw)
         lags_s = [settings.responses[path].lag_s for path in ratings_kw]
         lag_s = _longest_lag_s(lags_s, list(ratings_kw.values()))
-        batteries = Droop(stiffness_kw, point.batteries.discharge_kw - battery_kw, lag_s)
+        batteries = DroopGroup(stiffness_kw, point.batteries.discharge_kw - battery_kw, lag_s)
         damping_kw = settings.load_damping * point.load_kw
         grid = Swing(momentum_kw_s, damping_kw, batteries if ratings_kw else None, None)
         return _Event(grid, loss_kw), {
@@ -134,7 +134,7 @@ class FrequencyCheck:
         stiffness_kw = self._stiffness_kw(by_path)
         return grid._replace(
             momentum_kw_s=grid.momentum_kw_s + self._momentum_kw_s(by_path),
-            governors=Droop(
+            governors=DroopGroup(
                 stiffness_kw,
                 maximum(total(ratings_kw) - output_kw, 0),
                 _longest_lag_s([response.lag_s for response in responses], ratings_kw),
@@ -192,11 +192,11 @@ class FrequencyCheck:
                 maximum(worst, deviation),
                 jnp.where(deviation > worst, index, tripped_genset),
             )
-        rocofs_per_s = (grid.slope_per_s(loss_kw) for grid, loss_kw in events)
+        rocofs_per_s = (grid.rocof_per_s(loss_kw) for grid, loss_kw in events)
         return flows | {
             "insecure": self._is_insecure(events, point, diesel_kw),
             "deviation": has_load * worst,
-            "slope_per_s": has_load * reduce(maximum, rocofs_per_s),
+            "rocof_per_s": has_load * reduce(maximum, rocofs_per_s),
             "trip_is_worst": exceeds(worst - deviations[0], 0),
             "tripped_genset": tripped_genset,
         }

@@ -45,7 +45,7 @@ def traces(*arguments, identity="double", options=None):
         return jax.tree.map(lambda x: 2 * x, values)
 
     arguments = arguments or (X,)
-    results = cache.kept(double, identity, options)(*arguments)
+    results = cache.cached_jit(double, identity, options)(*arguments)
     jax.tree.map(lambda y, x: np.testing.assert_array_equal(y, 2 * x), results, arguments)
     return bool(calls)
 
@@ -55,9 +55,9 @@ def test_cached_code_is_neither_traced_nor_compiled_again(folder):
         return Inputs(inputs.data["x"] + jax.random.uniform(key), None), jax.random.split(key)
 
     arguments = jax.random.key(1), Inputs({"x": X}, None)
-    first = cache.kept(draw, "draw")(*arguments)
+    first = cache.cached_jit(draw, "draw")(*arguments)
     with compilations() as compiled:
-        second = cache.kept(lambda *_: pytest.fail("traced"), "draw")(*arguments)
+        second = cache.cached_jit(lambda *_: pytest.fail("traced"), "draw")(*arguments)
     assert not compiled and isinstance(second[0], Inputs) and (first[1] == second[1]).all()
     np.testing.assert_array_equal(first[0].data, second[0].data)
 
@@ -78,14 +78,14 @@ def test_the_key_covers_everything_that_the_code_depends_on(folder, monkeypatch)
 
 
 def test_one_function_gets_new_code_for_new_shapes_and_settings(folder):
-    scaled = cache.kept(lambda x: x * jnp.ones(()), "scaled")
+    scaled = cache.cached_jit(lambda x: x * jnp.ones(()), "scaled")
     assert scaled(X).dtype == "f4" and scaled(X[:2]).shape == (2,)
     with jax.enable_x64(True):
         assert scaled(X).dtype == "f8"
 
 
 def test_code_from_other_source_or_library_versions_is_not_used(folder, tmp_path, monkeypatch):
-    assert {"bus.py", "nsga2.py", "batch.py"} <= {path.name for path in keys._source_files()}
+    assert {"step.py", "nsga2.py", "batch.py"} <= {path.name for path in keys._source_files()}
     source = tmp_path / "jaxgrid" / "model.py"
     monkeypatch.setattr(keys, "_PACKAGE", source.parent)
     monkeypatch.setattr(keys, "_describe_software", keys._describe_software.__wrapped__)
@@ -112,7 +112,7 @@ def test_nothing_is_stored_for_an_identity_without_a_key(folder, identity):
 
 
 def test_a_cached_function_works_like_a_jitted_one(folder):
-    double = cache.kept(lambda x: 2 * x, "double", dict(CPU.options))
+    double = cache.cached_jit(lambda x: 2 * x, "double", dict(CPU.options))
     with compilations() as compiled, ThreadPoolExecutor(4) as pool:
         results = list(pool.map(double, [X] * 4))
     assert len(compiled) == 1

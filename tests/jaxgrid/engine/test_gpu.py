@@ -19,8 +19,8 @@ from jaxgrid.engine import batch, cards, devices, plans, selfcheck
 from jaxgrid.examples import EXAMPLES
 from jaxgrid.kernels.loop import mosaic, nesting, timeloop, unrolling
 from jaxgrid.kernels.plant.rules import RULES
-from jaxgrid.search.optimize import Job, settings
-from jaxgrid.search.population import idle_card
+from jaxgrid.search.job import Job, settings
+from jaxgrid.search.population import on_idle_gpu
 from tests.helpers import (
     SITE,
     ageing_village,
@@ -259,7 +259,7 @@ def test_without_the_kernel_the_faster_device_gets_the_work(
     compiled = plans.compiled
 
     def record_device(program, plan, on_devices):
-        ran.append("cpu" if plan.layout.whole else "gpu")
+        ran.append("cpu" if plan.layout.one_function else "gpu")
         return compiled(program, plan, on_devices)
 
     with (
@@ -284,7 +284,7 @@ def test_auto_fills_the_card_and_a_small_population_gets_a_warning(gpu):
     assert settings(evaluator, {"population": "auto"}).population >= 512 * devices.cores()
     gpu(card=CARDS["A100"])
     full = settings(evaluator, {"population": "auto"})
-    assert full.population == 65_536 and not idle_card(full, realisations=1)
+    assert full.population == 65_536 and not on_idle_gpu(full, realisations=1)
     assert settings(evaluator, {"population": "auto", "algorithm": "spea2"}).population == 2048
     drawn = {"load.scale": {"distribution": "normal", "mean": 1, "sd": 0.1}}
     random = jg.load(SITE, {"uncertainty": {"realisations": 16, "distributions": drawn}})
@@ -357,7 +357,7 @@ def test_each_algorithm_lowers_for_cuda_as_one_loop(name, gpu):
     job = Job(
         jg.load(SITE)._evaluator, {"algorithm": name, "minimize": objectives, "population": 32}
     )
-    assert not job.fed
+    assert not job.host_simulates
 
     def search(generations):
         state = job.engine._init(job._problem, 0)

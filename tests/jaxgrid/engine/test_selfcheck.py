@@ -21,7 +21,7 @@ F4 = np.dtype("f4")
 def unchecked(monkeypatch):
     """Start as a new process does, with no self-check done and no warning given."""
     monkeypatch.setattr(selfcheck, "_faults", {})
-    monkeypatch.setattr(paths, "_said", set())
+    monkeypatch.setattr(paths, "_warned", set())
     yield
     plans.compiled.cache_clear()  # it may hold code that a test broke on purpose
 

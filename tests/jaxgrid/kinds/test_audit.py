@@ -18,7 +18,7 @@ del EVERYTHING["battery"]["soc_initial"]
 
 def falsified(study, table, change):
     """The study, with `change` applied to one of the tables of each design that it shows."""
-    case = study._evaluator.case
+    case = study._evaluator.definition
 
     def tables(details):
         by_name = case.tables(details)
@@ -108,7 +108,7 @@ def test_a_store_that_drains_in_every_pass_is_found(monkeypatch):
 
     battery = {"kwh": 1000, "discharge_efficiency": 1}
     study = jg.load({"load": {"power": np.full(24, 10.0)}, "battery": battery})
-    message = "the net gain of battery over the record is -240 kWh, but must be at least 0 kWh"
+    message = "the net gain of battery over the time series is -240 kWh, but must be at least 0 kWh"
     with pytest.warns(jg.InputWarning, match=f"AUDIT FAILED: {message}"):
         assert message in failures_of(study, "series", draining, monkeypatch)[0]
 
@@ -147,7 +147,7 @@ def test_a_cluster_is_audited():
         ("imbalance_kw", "the supply"),
     ):
         wrong = details.schedule._replace(**{field: getattr(details.schedule, field) + 9})
-        audit = evaluator.case.audit(view, details._replace(schedule=wrong))
+        audit = evaluator.definition.audit(view, details._replace(schedule=wrong))
         assert message in audit.failures[0]
 
 

@@ -185,7 +185,10 @@ def assert_possible_route(scenario, places, storage_kw, step_hours):
 
 def assert_valid_schedule(study, tables, total_cost):
     """Check eq. 1-22 of Qu et al. 2021, from the written tables and the scenario alone."""
-    scenario, series = study._evaluator.scenario.resolved(), study._evaluator.case.timeline.series
+    scenario, series = (
+        study._evaluator.scenario.to_dict(),
+        study._evaluator.definition.timeline.series,
+    )
     market, storage = scenario["market"], scenario["storage"]
     flows, trades = tables.get("schedule", tables.get("series")), tables["trades"].set_index("time")
     step_hours = next(iter(series.values())).step_minutes / 60

@@ -14,7 +14,7 @@ from jaxgrid.kernels.plant.component import Component
 from jaxgrid.kernels.plant.components.renewable import OutputModel, RenewableModel
 from jaxgrid.kinds import operation, sizing
 from jaxgrid.kinds.audit import Bounded
-from jaxgrid.kinds.plant.books import AuditTerms
+from jaxgrid.kinds.plant.audit_terms import AuditTerms
 from jaxgrid.kinds.plant.component import RatedUnits
 from jaxgrid.kinds.plant.declarations import (
     EXAMPLE_PRICES,

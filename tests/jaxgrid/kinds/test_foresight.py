@@ -90,7 +90,7 @@ def test_pypsas_commitment_cases(load, coal, gas, on, gas_kw, costs, monkeypatch
     fleet = [line | {"name": "coal", "kw": 10_000, "fuel_price": 80} | coal,
              line | {"name": "gas", "fuel_price": 280} | gas]  # fmt: skip
     evaluator = jg.load({"load": {"power": load}, "diesel": fleet})._evaluator
-    scenario, case = evaluator.scenario, evaluator.case
+    scenario, case = evaluator.scenario, evaluator.definition
     with jax.enable_x64(True):
         plant = linear_plant(scenario, case.model, case.data.time_series, scenario.numbers())
         dispatches = [optimal_dispatch(plant, 60, {f"diesel.{on}": np.ones(5)})]

@@ -24,7 +24,7 @@ def foresight(scenario):
     """The programs' totals, for which no rule has to be compiled."""
     evaluator = jg.load(scenario)._evaluator
     values = {path: float(value) for path, value in evaluator.space.completed({}).items()}
-    return evaluator.case.foresee(values, lambda done: None).totals
+    return evaluator.definition.foresee(values, lambda done: None).totals
 
 
 def on_a_line(hours, price, export_price=0.0, **tables):

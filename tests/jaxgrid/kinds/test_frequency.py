@@ -169,7 +169,7 @@ def test_the_papers_weights_and_caidi(testbed):
     search = testbed._evaluator.scenario.search
     scalarised = MinMax.of(Goals.of(search), search.preferred, search.base, {})
     np.testing.assert_allclose(
-        scalarised.slopes * [30, 70, 54, 60], [0.208, 0.088, 0.150, 0.005], atol=6e-4
+        scalarised.factors * [30, 70, 54, 60], [0.208, 0.088, 0.150, 0.005], atol=6e-4
     )
     actual = testbed.evaluate({UNITS: [5, 4]}, ["caidi_hours"])
     np.testing.assert_allclose(actual["caidi_hours"], [44.90, 47.74], atol=0.005)

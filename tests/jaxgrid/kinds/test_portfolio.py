@@ -10,7 +10,7 @@ import jaxgrid as jg
 from jaxgrid.errors import InputError, InputWarning
 from jaxgrid.kernels.station.intervals import Interval, possibility, pv_interval
 from jaxgrid.kinds.milp import Milp
-from jaxgrid.readers.scenario import locate
+from jaxgrid.readers.scenario import locate_example
 from tests.helpers import cli
 
 OBJECTIVES = ["annual_cost", "mobility_kg"]
@@ -84,7 +84,7 @@ def test_the_exact_front_for_a_short_mission_equals_that_of_exhaustive_search():
 
 
 def test_an_energy_listed_for_pv_is_warned_of_unless_it_is_that_of_eq_2(tmp_path):
-    table = pd.read_csv(locate("emergency-station")[1]["catalogue.csv"])
+    table = pd.read_csv(locate_example("emergency-station")[1]["catalogue.csv"])
     table.loc[0, "energy_kwh"] = 0.664
     table.to_csv(tmp_path / "c.csv", index=False)
     changes = {"catalogue.file": tmp_path / "c.csv"}

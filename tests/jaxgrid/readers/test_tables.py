@@ -8,7 +8,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.readers import files
-from jaxgrid.readers.scenario import locate
+from jaxgrid.readers.scenario import locate_example
 from tests.helpers import SHARED, cli, needs_shared, read_load
 
 TIMES = pd.date_range("2016-03-01", periods=72, freq="h")
@@ -171,7 +171,7 @@ def test_a_power_curve_is_found_by_its_headings(tmp_path):
 
 
 def test_a_catalogue_and_a_scenario_from_windows_give_the_same_station(tmp_path):
-    scenario, paths = locate("emergency-station")
+    scenario, paths = locate_example("emergency-station")
     table = (
         pd.read_csv(paths["catalogue.csv"])
         .rename(columns={"mass_kg": "Mass (kg)"})

@@ -11,7 +11,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.readers.files import Files
-from jaxgrid.readers.scenario import locate
+from jaxgrid.readers.scenario import locate_example
 from jaxgrid.readers.services import tmy
 from jaxgrid.readers.weather import read_weather
 from jaxgrid.scenario.inputs import WeatherInput
@@ -163,7 +163,7 @@ def test_wind_is_taken_at_the_files_height(tmp_path):
 
 
 def test_a_typical_year_follows_the_loads_dates():
-    path = locate("sand-point")[1]["703165TY.csv"]
+    path = locate_example("sand-point")[1]["703165TY.csv"]
     tables = {"pv": {"kw": 1}, "weather": {"file": path}}
     year = series_of({"load": {"power": np.ones(8760)}, **tables})["pv"].global_w_m2
     np.testing.assert_array_equal(year, pd.read_csv(path, skiprows=1)["GHI (W/m^2)"])
@@ -220,7 +220,7 @@ def test_a_shortened_typical_year_from_pvgis_is_read_in_any_order_of_columns(tmp
 
 
 def test_a_tmy3_file_may_have_spaces_around_its_commas():
-    lines = locate("sand-point")[1]["703165TY.csv"].read_text().split("\n")[:26]
+    lines = locate_example("sand-point")[1]["703165TY.csv"].read_text().split("\n")[:26]
     original, spaced = (
         tmy.read_tmy3("\n".join(lines).replace(",", comma)) for comma in (",", " , ")
     )

@@ -143,7 +143,7 @@ def test_a_chance_just_short_of_certainty_is_not_rounded_up_to_it():
 @pytest.fixture(scope="module")
 def random_study(tmp_path_factory):
     """The outputs, and each future's yearly load and served energy, in kWh."""
-    factors = jg.load(RANDOM)._evaluator.realisations.own.numbers[:, 0]
+    factors = jg.load(RANDOM)._evaluator.realisations.study_draws.numbers[:, 0]
     outputs = run_command(RANDOM, tmp_path_factory.mktemp("random"))
     return outputs, 876_000 * factors, 8760 * np.minimum(100 * factors, 120)
 
@@ -248,4 +248,4 @@ def test_each_picks_cost_is_the_same_to_its_last_digit_in_all_outputs(extra_tabl
 
 
 def test_the_demo_has_a_currency():
-    assert jg.load("sand-point")._evaluator.scenario.money == "USD"
+    assert jg.load("sand-point")._evaluator.scenario.currency_label == "USD"

@@ -10,7 +10,7 @@ from jaxgrid.charts import PALETTE, Chart, Listing, Part, Summary, Trace
 from jaxgrid.errors import Notice
 from jaxgrid.results import folder
 from jaxgrid.results.report.page import page
-from jaxgrid.results.report.words import Words
+from jaxgrid.results.report.wording import Wording
 from tests.helpers import STORED
 
 MARKUP = "</script><!--<img src=x> \"x\" 'y' &amp; {{ 7 * 7 }}"
@@ -91,4 +91,4 @@ def test_a_new_component_has_its_declared_colour_in_charts_and_diagram(record):
     ],
 )
 def test_only_the_studys_names_are_put_into_words(record, text, expected):
-    assert Words(record["scenario"]).replace_names(text) == (expected or text)
+    assert Wording(record["scenario"]).replace_names(text) == (expected or text)

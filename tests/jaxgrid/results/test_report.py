@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.readers.scenario import locate
+from jaxgrid.readers.scenario import locate_example
 from tests.helpers import SITE, village
 
 BROWSER = next(
@@ -158,7 +158,7 @@ def test_the_answer_is_the_cheapest_design_in_the_scenarios_currency():
 
 
 def test_a_browser_shows_users_names_as_text(tmp_path, request):
-    table = pd.read_csv(locate("emergency-station")[1]["catalogue.csv"])
+    table = pd.read_csv(locate_example("emergency-station")[1]["catalogue.csv"])
     table.replace({"DE-K-200": MARKUP}).to_csv(tmp_path / "c.csv", index=False)
     study = jg.load(
         "emergency-station", {"name": MARKUP, "catalogue.file": tmp_path / "c.csv", "units": None}

@@ -97,8 +97,8 @@ def test_a_child_a_parent_and_another_run_may_be_written(out):
 
 def test_an_interrupted_search_resumes_from_its_folder_alone(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        keep = Checkpoint.keep
-        patch.setattr(Checkpoint, "keep", lambda self, now, _: keep(self, now, True) or 1 / 0)
+        keep = Checkpoint.save
+        patch.setattr(Checkpoint, "save", lambda self, now, _: keep(self, now, True) or 1 / 0)
         jg.load("site.toml").optimize(out="run", force=True)
     assert cli("optimize", "run", "--out", "run", "--resume").exit_code == 0
     assert not Path("run/checkpoint.npz").exists()

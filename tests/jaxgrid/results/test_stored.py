@@ -11,7 +11,7 @@ import pytest
 import jaxgrid as jg
 from jaxgrid.results.record import differences, identity
 from jaxgrid.search.checkpoint import Checkpoint
-from jaxgrid.search.earlier import left_to_defaults
+from jaxgrid.search.older_versions import left_to_defaults
 from tests.helpers import SITE, STORED, cli
 
 
@@ -93,8 +93,8 @@ def test_a_checkpoint_of_another_model_is_scored_again(tmp_path, monkeypatch, se
     """The stored scores are far too good. If they were kept, no new design would be accepted."""
     study, search = jg.load(SITE), {"generations": 20, **search}
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        keep = Checkpoint.keep
-        patch.setattr(Checkpoint, "keep", lambda self, now, _: keep(self, now, True) or 1 / 0)
+        keep = Checkpoint.save
+        patch.setattr(Checkpoint, "save", lambda self, now, _: keep(self, now, True) or 1 / 0)
         study.optimize(out=tmp_path, **search)
     stored_pv_kw = []
 

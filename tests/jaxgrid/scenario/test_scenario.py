@@ -64,7 +64,7 @@ UNIFORM = {"distribution": "uniform", "min": 0, "max": 1}
             {"shiftable": WATER | {"reserve_m3": 1, "tank_count": {"min": 0, "max": 2}}},
             "reserve_m3 (1) is above",
         ),
-        ({"uncertainty.weather": "years"}, "needs a record of at least 730 days"),
+        ({"uncertainty.weather": "years"}, "needs a time series of at least 730 days"),
         ({"uncertainty.distributions.pv.kww": UNIFORM}, "did you mean 'pv.kw'?"),
         ({"uncertainty.distributions.pv.kw": UNIFORM | {"sd": 1}}, "uniform takes min, max"),
         (

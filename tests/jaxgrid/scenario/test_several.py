@@ -63,7 +63,7 @@ def test_a_path_without_a_name_sets_or_draws_for_all_at_once():
     assert {study._space.numbers[f"diesel.{genset['name']}.min_load"] for genset in gensets} == {
         0.2
     }
-    prices = study._evaluator.realisations.own.numbers
+    prices = study._evaluator.realisations.study_draws.numbers
     assert prices.shape == (32, 3) and np.ptp(prices) > 1 and not np.ptp(prices, axis=1).any()
 
 
@@ -94,4 +94,4 @@ def test_every_number_declares_its_meaning_and_unit(kind):
     for table in tables_within(kind_module(kind).Schema):
         for key, field in table.model_fields.items():
             if any(isinstance(annotation, Allowed) for annotation in field.metadata):
-                assert table.declared(key), (table, key)
+                assert table.declaration(key), (table, key)

@@ -82,8 +82,8 @@ def test_each_command_puts_its_warnings_in_its_json(command):
 
 def test_a_kinds_warning_about_a_design_is_given_once_for_all_picks():
     study = jg.load(SITE)
-    study._evaluator.case = replace(
-        study._evaluator.case,
+    study._evaluator.definition = replace(
+        study._evaluator.definition,
         audit=lambda view, _: Audit(notes=[Notice(f"pv.kw is {view.numbers['pv.kw']:g}", "check")]),
     )
     with pytest.warns(jg.InputWarning, match="is 7"):
@@ -99,7 +99,7 @@ def test_warnings_of_picks_with_other_cures_or_without_a_cure_are_all_kept():
         return Audit(notes=[Notice(kw, f"cure for {kw}"), Notice(f"also {kw}"), Notice("always")])
 
     evaluator = jg.load(SITE)._evaluator
-    evaluator.case = replace(evaluator.case, audit=audit)
+    evaluator.definition = replace(evaluator.definition, audit=audit)
     picks = pd.DataFrame({"pv.kw": [1, 2], "battery.kwh": 5}, index=["a", "b"])
     assert [notice.cause for notice in advice.audit_of_picks(evaluator, picks).notes] == [
         'the pick "a": 1 kW',

@@ -11,7 +11,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
-from jaxgrid.readers.scenario import locate
+from jaxgrid.readers.scenario import locate_example
 from tests.helpers import SITE, changed, cli, compilations, timed, village
 
 RULES = ["diesel_first", "battery_first", "cycle_charging"]
@@ -185,7 +185,7 @@ def test_the_workbook_has_the_runs_numbers_and_treats_no_text_as_a_formula(run):
 def test_init_scales_its_ranges_to_the_load(scale, tmp_path):
     load = timed(np.random.default_rng(0).uniform(20, 60, 8760) * scale)
     load.rename("Load (kW)").to_csv(file := tmp_path / "my load.csv")
-    weather = locate("sand-point")[1]["703165TY.csv"]
+    weather = locate_example("sand-point")[1]["703165TY.csv"]
     command = ("init", tmp_path / "site", "--load", file, "--weather", weather)
     assert cli(*command).exit_code == 0 and cli(*command).exit_code == 2
     with pytest.warns(jg.InputWarning, match="placeholders"):

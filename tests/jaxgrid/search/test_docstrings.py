@@ -8,7 +8,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.algorithms import evolve
-from jaxgrid.scenario.search import Budget, Search, Wishes
+from jaxgrid.scenario.search import Budget, Objectives, Search
 from jaxgrid.search.compare import Comparison
 
 # For each call that takes **keywords, the table whose keys it accepts.
@@ -16,7 +16,7 @@ KEYWORD_TABLES = {
     "Study.optimize": Search,
     "Study.compare": Search,
     "minimize": Budget,
-    "Result.pick": Wishes,
+    "Result.pick": Objectives,
 }
 
 

@@ -116,7 +116,7 @@ def test_the_rounds_end_with_the_nearest_design(monkeypatch):
 def test_ctrl_c_between_rounds_or_within_one_then_resuming_ends_the_same(
     tmp_path, monkeypatch, generation
 ):
-    study, keep = unlucky_study(MEAN_LIMIT), checkpoint.Checkpoint.keep
+    study, keep = unlucky_study(MEAN_LIMIT), checkpoint.Checkpoint.save
     unbroken = study.optimize()
 
     def keep_then_press(self, snapshot, at_once=False):
@@ -125,7 +125,7 @@ def test_ctrl_c_between_rounds_or_within_one_then_resuming_ends_the_same(
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="--resume"):
-        patch.setattr(checkpoint.Checkpoint, "keep", keep_then_press)
+        patch.setattr(checkpoint.Checkpoint, "save", keep_then_press)
         study.optimize(out=tmp_path)
     assert jg.load_result(tmp_path).history["round"].iloc[-1] == 2
     resumed = study.optimize(out=tmp_path, resume=True)
@@ -140,7 +140,7 @@ def test_ctrl_c_between_rounds_or_within_one_then_resuming_ends_the_same(
 def test_another_host_answers_on_the_same_draws():
     class OtherHost:
         def spread(self, about, shared, varied, here):
-            return study._evaluator.answer(json.loads(json.dumps(about)), shared, varied)
+            return study._evaluator.evaluate_share(json.loads(json.dumps(about)), shared, varied)
 
     study, kw = unlucky_study(MEAN_LIMIT), np.linspace(5, 15, 1000)
     asking = study._evaluator.with_draws(DrawSets(search=2, fresh=3))

@@ -73,14 +73,14 @@ def test_each_command_opens_such_a_run_and_says_that_it_misses(site):
 
 
 def test_ctrl_c_before_any_design_meets_the_limits_writes_the_nearest(site, monkeypatch):
-    keep = checkpoint.Checkpoint.keep
+    keep = checkpoint.Checkpoint.save
 
     def keep_then_press(self, snapshot, at_once=False):
         keep(self, snapshot, at_once)
         if snapshot.generation == 2 and not at_once:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(checkpoint.Checkpoint, "keep", keep_then_press)
+    monkeypatch.setattr(checkpoint.Checkpoint, "save", keep_then_press)
     command = ["optimize", site, "--out", site.parent / "run"]
     stopped = cli(*command)
     assert stopped.exit_code == 130 and "no design meets the limits yet" in stopped.stderr

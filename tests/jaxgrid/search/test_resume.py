@@ -19,14 +19,14 @@ def ctrl_c_at(monkeypatch):
     """Write a checkpoint at every chance, and send a real Ctrl-C in the chosen generation."""
 
     def arrange(generation):
-        keep = checkpoint.Checkpoint.keep
+        keep = checkpoint.Checkpoint.save
 
         def keep_then_press(self, snapshot, at_once=False):
             keep(self, snapshot, True)
             if snapshot.generation == generation and not at_once:
                 signal.raise_signal(signal.SIGINT)
 
-        monkeypatch.setattr(checkpoint.Checkpoint, "keep", keep_then_press)
+        monkeypatch.setattr(checkpoint.Checkpoint, "save", keep_then_press)
 
     return arrange
 

@@ -12,12 +12,12 @@ from jax import lax
 from jaxgrid.kernels.loop.arithmetic import maximum, minimum
 from jaxgrid.kernels.loop.fusion import _in_one_loop, fuse_step
 from jaxgrid.kernels.loop.lazy import Lazy
-from jaxgrid.kernels.loop.timeloop import Layout, accumulate, laps, scan
+from jaxgrid.kernels.loop.timeloop import Layout, accumulate, repeat_passes, scan
 from jaxgrid.kernels.loop.unrolling import InexpressibleError
 
 pytestmark = pytest.mark.real_compiler
 
-FUSED = Layout(unroll=2, whole=True, operations_per_pass=36)
+FUSED = Layout(unroll=2, one_function=True, operations_per_pass=36)
 SHORT_PASSES = replace(FUSED, operations_per_pass=3)
 KERNEL = Layout(kernel="interpreted")
 CAPACITIES = np.linspace(0.1, 5, 256, dtype="f4")
@@ -71,7 +71,7 @@ def test_passes_begin_with_the_warm_up_and_repeat_while_any_design_asks(
         def step(level, row):
             return level + 1, {"inflow": row + 0 * level}
 
-        return laps(step, zeros, inflow, layout, warm_up_steps, zeros, after_pass)
+        return repeat_passes(step, zeros, inflow, layout, warm_up_steps, zeros, after_pass)
 
     expected = inflow[steps - warm_up_steps :].sum() + 2 * inflow.sum()
     np.testing.assert_array_equal(jax.jit(run)(0 * CAPACITIES), np.full(256, expected))
@@ -82,7 +82,7 @@ def tank(capacities, level, row):
     return level, {"square": level**2, "unused": 1 / level}
 
 
-@pytest.mark.parametrize("layout", [FUSED.for_slopes(), KERNEL])
+@pytest.mark.parametrize("layout", [FUSED.for_gradients(), KERNEL])
 def test_the_adjoint_equals_jaxs_reverse_mode_over_uneven_blocks(layout):
     inflow = np.random.default_rng(0).normal(size=307).astype("f4")
 
@@ -96,7 +96,7 @@ def test_the_adjoint_equals_jaxs_reverse_mode_over_uneven_blocks(layout):
     np.testing.assert_allclose(gradients(layout), gradients(Layout()), rtol=1e-4, atol=1e-5)
 
 
-@pytest.mark.parametrize("layout", [FUSED.for_slopes(), KERNEL])
+@pytest.mark.parametrize("layout", [FUSED.for_gradients(), KERNEL])
 def test_a_gradient_that_a_tuned_loop_lacks_is_refused_and_not_zero(layout):
     def total(inflow):
         return accumulate(partial(tank, CAPACITIES), CAPACITIES, inflow, layout)[1]["square"].sum()
@@ -164,7 +164,7 @@ def test_computing_in_one_loop_changes_no_bit():
         assert np.asarray(actual).tobytes() == expected.tobytes()
 
 
-@pytest.mark.parametrize("layout", [FUSED.for_slopes(), KERNEL])
+@pytest.mark.parametrize("layout", [FUSED.for_gradients(), KERNEL])
 def test_the_backward_pass_sees_a_state_that_only_a_sum_reads(layout):
     """A genset's starts are like this: they read its state of the step before."""
     inflow = np.random.default_rng(0).normal(size=40).astype("f4")

@@ -8,11 +8,11 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.kinds.plant.mobile import Mobile
-from jaxgrid.kinds.sizing.draws import Rota
+from jaxgrid.kinds.sizing.draws import MissionSampler
 from tests import reference
 from tests.helpers import changed, imbalance_kw, timed, village, village_designs
 
-MISSIONS = [change.resolved() for change in Mobile(count=1, kwh=1).missions]
+MISSIONS = [change.to_dict() for change in Mobile(count=1, kwh=1).missions]
 
 
 def outpost(rule, flexible_water, flexible_packs, rounding, minutes):
@@ -77,7 +77,7 @@ def test_equals_a_loop_that_follows_each_pack_and_balances(case):
 
 def test_missions_reach_their_long_run_figures():
     times = pd.date_range("2001", periods=8760, freq="h")
-    rota = Rota(Mobile(count=100, kwh=1), times, 60)
+    rota = MissionSampler(Mobile(count=100, kwh=1), times, 60)
     online, gained, _ = rota.draw(np.random.default_rng(0), 20)
     shares = online[:, 1:].reshape(20, 365, 3).mean(axis=(0, 1)) / 100
     np.testing.assert_allclose(shares, [0.55, 0.5, 0.9], atol=0.003)

@@ -4,9 +4,9 @@ import pvlib
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.readers.scenario import locate
+from jaxgrid.readers.scenario import locate_example
 
-TMY3 = locate("sand-point")[1]["703165TY.csv"]
+TMY3 = locate_example("sand-point")[1]["703165TY.csv"]
 SPEEDS, POWERS = [3, 4, 5, 6, 9.5, 12, 25], [2, 10, 18, 50, 200, 260, 240]
 
 

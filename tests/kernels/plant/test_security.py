@@ -6,7 +6,7 @@ import pytest
 
 import jaxgrid as jg
 from experiments.benchmarks.nadir import errors_hz
-from jaxgrid.kernels.frequency.nadir import Droop, Swing
+from jaxgrid.kernels.frequency.nadir import DroopGroup, Swing
 from tests.helpers import (
     SITE,
     assert_alike,
@@ -26,7 +26,7 @@ WITH_FREQUENCY = {"frequency.nominal_hz": 50}
 )
 def test_anderson_and_mirheydars_nadirs(inertia_s, gain, at_once, lag_s, loss, nadir_hz):
     stiffness = gain / 0.05
-    governors = Droop(*map(jnp.float32, (stiffness * (1 - at_once), 10, lag_s, 0)))
+    governors = DroopGroup(*map(jnp.float32, (stiffness * (1 - at_once), 10, lag_s, 0)))
     grid = Swing(jnp.float32(2 * inertia_s), jnp.float32(1 + stiffness * at_once), None, governors)
     deviation = grid.deviation(jnp.float32(loss))
     assert 60 * (1 - deviation) == pytest.approx(nadir_hz, abs=0.05)

@@ -51,8 +51,8 @@ def test_periods_are_priced_by_month_weekday_and_hour():
     ]
     study = jg.load(on_a_line(timed(np.ones(8760), start="2023-01-01"), price=periods))
     price = pd.Series(
-        study._evaluator.case.data.time_series.series["utility"]["price"],
-        study._evaluator.case.timeline.load.times,
+        study._evaluator.definition.data.time_series.series["utility"]["price"],
+        study._evaluator.definition.timeline.load.times,
     )
     hours = ["06-05 01", "06-05 02", "06-05 17", "06-05 18", "06-07 01", "08-07 18"]
     assert price[[f"2023-{hour}:00" for hour in hours]].tolist() == [3, 2, 2.5, 3, 1, 0]

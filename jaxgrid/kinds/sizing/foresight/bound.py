@@ -12,7 +12,7 @@ from ....kernels.plant.time_series import TimeSeries
 from ....scenario.numbers import Range
 from ....scenario.search import Search
 from ...interface import Bound
-from ...milp import Milp, Term, times, value_of
+from ...milp import Milp, Term, scaled, value_of
 from ..model import SizingModel
 from ..schema import Sizing
 from .coverage import linear_model_of, refuse_uncovered
@@ -35,7 +35,7 @@ class _Branch(NamedTuple):
 def _relaxations(scenario: Sizing) -> Iterator[str]:
     """The ways in which the program is freer than a design, in words."""
     numbers = scenario.numbers()
-    yield "dispatch knows the whole record in advance"
+    yield "dispatch knows the whole time series in advance"
     if any(isinstance(number, Range) for number in numbers.values()):
         yield "sizes may lie between their values, at the price for each unit of the largest"
     for path, component in scenario.components():
@@ -78,10 +78,10 @@ class BoundProgram:
             annuity_factor = plant.add_costs(dispatch, model.year_settings.horizon).annuity_factor
 
         totals, load_kwh = dispatch.totals, max(plant.yearly_load_kwh, 1e-9)
-        unmet_share = times(1 / load_kwh, totals["unmet_kwh"])
+        unmet_share = scaled(1 / load_kwh, totals["unmet_kwh"])
         self._terms: dict[str, list[Term]] = {name: totals[name] for name in _TOTALS} | {
-            "annual_cost": times(1 / annuity_factor, totals["npc"]),
-            "lcoe": times(1 / annuity_factor / load_kwh, totals["npc"]),
+            "annual_cost": scaled(1 / annuity_factor, totals["npc"]),
+            "lcoe": scaled(1 / annuity_factor / load_kwh, totals["npc"]),
             "unmet_share": unmet_share,
             "capacity_shortage_share": unmet_share,
         }
@@ -130,7 +130,7 @@ class BoundProgram:
     def least(self, weights: Mapping[str, float]) -> Bound:
         """The bound on the sum of the metrics with these `weights`, none of which is negative."""
         objective = [
-            term for name, weight in weights.items() for term in times(weight, self._terms[name])
+            term for name, weight in weights.items() for term in scaled(weight, self._terms[name])
         ]
         self._program.minimise(objective)
         x = self._branch_and_bound(objective, _MAX_BRANCHINGS if len(weights) == 1 else 0)

@@ -56,7 +56,7 @@ def _uncovered(
     inner_tables: Mapping[type[Table], KeyCoverage],
     prefix: str = "",
 ) -> Iterator[str]:
-    """The paths of the keys and tables among `entries` that are set but not covered."""
+    """The paths of the keys and tables among `active_keys` that are set but not covered."""
     for key, value in entries.items():
         path = prefix + key
         if value is None or value is False:
@@ -66,7 +66,7 @@ def _uncovered(
         elif isinstance(value, Table) and key in coverage.modelled.split():
             # By the exact class, because a subclass may behave in another way.
             if inner := inner_tables.get(type(value)):
-                yield from _uncovered(value.entries(), inner, inner_tables, f"{path}.")
+                yield from _uncovered(value.active_keys(), inner, inner_tables, f"{path}.")
             else:
                 yield f"[{path}]"
 
@@ -79,9 +79,13 @@ def _causes(scenario: Sizing) -> Iterator[str]:
     yield from (f"{path}, by which the years differ" for path in scenario.changing_paths())
     for path, component in components.items():
         model = linear_model_of(path, component)
-        yield from _uncovered(component.entries(), model.coverage, model.inner_tables, f"{path}.")
+        yield from _uncovered(
+            component.active_keys(), model.coverage, model.inner_tables, f"{path}."
+        )
     component_keys = scenario.component_kinds()
-    others = {key: value for key, value in scenario.entries().items() if key not in component_keys}
+    others = {
+        key: value for key, value in scenario.active_keys().items() if key not in component_keys
+    }
     yield from _uncovered(others, SCENARIO_COVERAGE, TABLE_COVERAGE)
 
 

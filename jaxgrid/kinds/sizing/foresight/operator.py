@@ -9,8 +9,8 @@ import numpy as np
 
 from ....kernels.plant.rules import RULES
 from ....kernels.plant.time_series import TimeSeries
-from ...interface import Foreseen
-from ...milp import Milp, Term, times, value_of
+from ...interface import ForesightResult
+from ...milp import Milp, Term, scaled, value_of
 from ...plant.linear_dispatch import OperatingConditions
 from ..model import SizingModel
 from ..schema import Sizing
@@ -78,7 +78,7 @@ class _Window:
         penalties = [
             term
             for weight, shortfall in zip(weights, shortfalls, strict=True)
-            for term in times(weight * self.kwh_price, shortfall)
+            for term in scaled(weight * self.kwh_price, shortfall)
         ]
         program.minimise(cost + penalties)
         solution = program.solve(GAP, **options)
@@ -156,7 +156,7 @@ def _rolling_horizon(
         if strict or sees_the_end:
             x = window.solve(_QUICK_OPTIONS, rewards, deficit_kwh)
         else:
-            x = window.solve(_QUICK_OPTIONS, rewards + times(window.kwh_price, deficit_kwh))
+            x = window.solve(_QUICK_OPTIONS, rewards + scaled(window.kwh_price, deficit_kwh))
 
         parts.append(window.dispatch(x, kept))
         levels = {path: max(x[level[kept]], 0) for path, level in rows.levels.items()}
@@ -221,7 +221,7 @@ def foresee(
     time_series: TimeSeries,
     values: Mapping[str, float],
     progress: Progress,
-) -> Foreseen:
+) -> ForesightResult:
     """A perfect operator's totals for the design with these `values`, and the rules to compare."""
     refuse_uncovered_by_foresight(scenario)
     with jax.enable_x64(True):
@@ -234,4 +234,4 @@ def foresee(
         totals["capacity_shortage_share"] = shortage_kwh / (plant.yearly_load_kwh or 1)
     rule, all_rules = model.structure.rules[int(values.get("dispatch.rule", 0))], tuple(RULES)
     with_all_rules = replace(model, structure=replace(model.structure, rules=all_rules))
-    return Foreseen(totals, rule, all_rules, with_all_rules)
+    return ForesightResult(totals, rule, all_rules, with_all_rules)

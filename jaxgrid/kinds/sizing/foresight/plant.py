@@ -76,7 +76,7 @@ def numpy_system(
     """One design's kernels with NumPy scalars, as JAX would compile each operation separately."""
     shared: Any = np.array(list(values.values()), float)
     numbers = Numbers((tuple(values), shared), ((), shared[:0]))
-    numbers.follow(scenario.leaders())
+    numbers.follow(scenario.default_sources())
     project = Project(**table_of(numbers, "project"), salvage=model.salvage)
     return model.structure.build_system(numbers, time_series), project
 

@@ -48,7 +48,7 @@ def open_sizes(scenario: Sizing) -> dict[str, OpenSize]:
 
     A component's main size is named by the component's path, and a separate size by its key's.
     """
-    numbers, allowed = scenario.numbers(), scenario.allowed()
+    numbers, allowed = scenario.numbers(), scenario.allowed_values()
 
     def least_share(paths: list[str]) -> float:
         factors = (numbers.get(path) for path in paths)
@@ -61,7 +61,7 @@ def open_sizes(scenario: Sizing) -> dict[str, OpenSize]:
         if len(spans) != 1:
             return None
         [(path, span)] = spans.items()
-        values = span.listed
+        values = span.discrete_values
         if values is None and allowed[path].whole:
             values = np.arange(span.min, span.max + 1)
         if values is None or len(values) > _MAX_LISTED_VALUES or not span.max:

@@ -1,4 +1,4 @@
-"""A kind's model, and the `Case` that joins the model to one scenario's data."""
+"""A kind's model, and the `StudyDefinition` that joins the model to one scenario's data."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,16 +15,16 @@ from ...scenario.numbers import Allowed, Range
 from ...scenario.search import Search
 from ..audit import Audit
 from .model import Model
-from .solvers import Exact, Foreseen, Question, Relaxation
-from .view import View
+from .simulated_design import SimulatedDesign
+from .solvers import ExactProblem, ExactSolution, ForesightResult, Relaxation
 
 # Returns an independent random generator for each name, so that adding one random input doesn't
 # change the draws of the others.
-Streams: TypeAlias = Callable[[str], np.random.Generator]
+RandomStreams: TypeAlias = Callable[[str], np.random.Generator]
 
 
 @dataclass(frozen=True)
-class Case:
+class StudyDefinition:
     """A model with the data of one scenario: the result of a kind's `build`.
 
     The first five fields are required. Each of the others switches on an optional feature.
@@ -37,44 +37,44 @@ class Case:
     """The time series as they were read, for `jaxgrid check` and the report. None without any."""
     tables: Callable[[PyTree], dict[str, pd.DataFrame]]
     """Turns the arrays from `Model.details` into tables by name. "series" is the time series."""
-    show: Callable[[View], list[Item]]
+    show: Callable[[SimulatedDesign], list[Item]]
     """Makes the summary, charts and tables that a report shows of one design."""
 
     variables: dict[str, tuple[Allowed, Range | float]] = field(default_factory=dict)
     """The design variables that are not scenario keys, such as the steps of a schedule. Each path
     has the values that it may take, and the range to search or else its fixed value."""
-    starts: tuple[dict[str, float], ...] = ()
+    initial_designs: tuple[dict[str, float], ...] = ()
     """Designs that join the random first generation of a search. A variable that such a design
     leaves out is at its lower bound."""
-    draw: Callable[[Streams, int], PyTree] | None = None
+    draw: Callable[[RandomStreams, int], PyTree] | None = None
     """Draws the kind's random inputs, such as failures, for a given number of realisations. The
     result has a first axis over the realisations, and a method `applied(data) -> data`."""
     realisations: int | None = None
     """The default number of realisations, if the kind needs another than the general default."""
-    step_slopes: Callable[[PyTree], pd.DataFrame] | None = None
+    step_gradients: Callable[[PyTree], pd.DataFrame] | None = None
     """Turns a gradient with respect to `data` into a table, with a row for each time step and a
     column for each input series. `Study.step_sensitivity` needs it."""
     in_year: Callable[[PyTree, Array], PyTree] | None = None
     """If the project's years differ: changes `data` so that `Model.details` returns the time
     series of the given year, counted from 1."""
-    sampled: Callable[[int], Model] | None = None
+    with_sampled_years: Callable[[int], Model] | None = None
     """If the project's years differ: makes a quicker model, which simulates about the given number
     of years and estimates the rest. `search.sample_years` needs it."""
-    transient: Callable[[View, int | None], dict[str, Any]] | None = None
+    transient: Callable[[SimulatedDesign, int | None], dict[str, Any]] | None = None
     """Writes one time step of a design as a frequency scenario. None asks for the worst step."""
-    rarest: dict[str, float] = field(default_factory=dict)
+    rare_event_dispersion: dict[str, float] = field(default_factory=dict)
     """For each metric that counts rare events, an estimate of its variance divided by its mean.
     A search that has seen too few events uses it to advise how many realisations a limit needs."""
-    exact: Callable[[Question], Exact] | None = None
+    exact: Callable[[ExactProblem], ExactSolution] | None = None
     """Solves the study by an integer program, for `algorithm = "exact"`."""
     relax: Callable[[Search], Relaxation] | None = None
     """Builds the relaxed program, under a search's limits, that `Study.bound` solves."""
-    foresee: Callable[[Mapping[str, float], Callable[[float], None]], Foreseen] | None = None
+    foresee: Callable[[Mapping[str, float], Callable[[float], None]], ForesightResult] | None = None
     """Dispatches one design with perfect foresight. The arguments are the design's numbers, and a
     function to call with the share of the work that is done."""
     equipment: Callable[[Mapping[str, float]], list[str]] | None = None
     """Lists the kinds of equipment, such as PV and battery, that a design's numbers build."""
     schedule_by: str | None = None
     """If a design is a schedule: the metric by which a search chooses the schedule to write."""
-    audit: Callable[[View, PyTree], Audit] | None = None
+    audit: Callable[[SimulatedDesign, PyTree], Audit] | None = None
     """Checks a simulated design, given its view and the arrays from `Model.details`."""

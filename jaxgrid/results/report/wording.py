@@ -13,8 +13,8 @@ from ...errors import Notice
 from ...kernels.loop.statistics import Statistic
 from ...kernels.plant.rules import RULES
 from ...kinds import kind_module
-from ...quantities import UNWRITTEN_UNITS, Quantity, amount, priced
-from ..labels import Terms, declared
+from ...quantities import UNWRITTEN_UNITS, Quantity, amount, with_currency
+from ..labels import Labels, declared
 
 # The words of a key in these tables are clear without the table's name in front.
 _UNNAMED_TABLES = (
@@ -58,11 +58,11 @@ def _statistic_suffix(statistic: Statistic) -> str:
     return f"{suffix}, standard error" if statistic.error else suffix
 
 
-class Words:
+class Wording:
     """The wording for one scenario, which is given as plain data, as a run stores it."""
 
     def __init__(self, scenario: Mapping[str, Any]) -> None:
-        self.labels = Terms.of(scenario)
+        self.labels = Labels.of(scenario)
         self._scenario = scenario
         self._kind = kind_module(self.labels.kind)
 
@@ -128,12 +128,12 @@ class Words:
             name, unit = label, self._unit_of(label)
         if unit == "fraction":
             return f"{self.name(name)} (%)", 100
-        unit = "" if unit in UNWRITTEN_UNITS else priced(unit, self.labels.currency)
+        unit = "" if unit in UNWRITTEN_UNITS else with_currency(unit, self.labels.currency)
         return f"{self.name(name)} ({unit})" if unit else self.name(name), 1
 
     def value(self, name: str, value: float | str) -> str:
         """Format the value of a metric or key, with its unit."""
-        value = self.labels.shown(name, value)
+        value = self.labels.display_value(name, value)
         if isinstance(value, str):
             return value.replace("_", " ") if self.declaration(name) else value
         return amount(value, self._unit_of(name), self.labels.currency)

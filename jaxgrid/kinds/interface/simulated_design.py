@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..audit import Audit
 
 
-class Realised(NamedTuple):
+class RealisationResults(NamedTuple):
     """The results of one design in every realisation of a random study."""
 
     metrics: pd.DataFrame
@@ -18,7 +18,7 @@ class Realised(NamedTuple):
     """Simulates the realisations in turn, and yields the time series of each."""
 
 
-class View(NamedTuple):
+class SimulatedDesign(NamedTuple):
     """One design, simulated in one realisation, with the means to simulate variants of it."""
 
     numbers: Mapping[str, float]
@@ -26,17 +26,17 @@ class View(NamedTuple):
     metrics: dict[str, float]
     """The metrics in this realisation. `means` has those over all realisations."""
     tables: dict[str, pd.DataFrame]
-    """The tables that `Case.tables` made, by name."""
-    changed: Callable[[Mapping[str, float]], "View"]
+    """The tables that `StudyDefinition.tables` made, by name."""
+    changed: Callable[[Mapping[str, float]], "SimulatedDesign"]
     """Simulates the design again, with the numbers at the given paths replaced."""
-    in_year: Callable[[int], "View"]
+    in_year: Callable[[int], "SimulatedDesign"]
     """Simulates the design again, keeping the time series of the given year, counted from 1."""
     variants: Callable[[Mapping[str, ArrayLike], Sequence[str]], pd.DataFrame]
     """Evaluates many variants of the design at once. The arguments are a column of values for
     each path to change, and the names of the metrics. The result has a row for each variant."""
     audit: Callable[[], Audit]
     """Runs the kind's audit of this simulation."""
-    realised: Realised | None = None
+    realised: RealisationResults | None = None
     """All realisations, in the report of a random study. The tables "costs" and "cash_flow" are
     then means over the realisations."""
     on_front: Mapping[str, float] | None = None

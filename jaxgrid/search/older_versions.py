@@ -16,7 +16,7 @@ from ..kernels.loop.types import PyTree
 from ..results.record import identity
 from ..results.runs import Result
 from ..scenario.tables import flattened
-from .optimize import Job
+from .job import Job
 
 # The oldest runs don't list the keys that were at their defaults. These are the defaults of that
 # time which have changed since.

@@ -71,7 +71,7 @@ class Job:
             inputs = StudyInputs(self.scalariser, self._shared, evaluator.inputs, lattice)
             starts = self._starts(previous)
             self._problem = Problem(space, search.generations, jax.device_put(inputs), starts)
-            plan, self.fed = self._choose_plan()
+            plan, self.host_simulates = self._choose_plan()
         self.engine = _engine(self.recipe, self._program, self.goals, plan)
 
     def _starts(self, previous: Population | None) -> Array | None:
@@ -79,7 +79,7 @@ class Job:
         variables = self.evaluator.variables
         rows = [
             [start.get(path, variables[path][0]) for path in self.paths]
-            for start in self.evaluator.case.starts
+            for start in self.evaluator.definition.initial_designs
         ]
         if previous is not None:  # only every second design, so that half stay random
             rows += np.asarray(previous.x)[::2].tolist()
@@ -109,7 +109,7 @@ class Job:
 
     def compile_optimiser(self) -> None:
         """Compile the optimiser's steps, if they are compiled apart from the model."""
-        if self.fed:
+        if self.host_simulates:
             with self.evaluator.precision():
                 self.engine.compile_steps(self._problem, len(self._goal_rows))
 
@@ -124,7 +124,7 @@ class Job:
         `changes` may replace `seed`, `generations` or `stall_generations` for this run.
         """
         advance = None
-        if self.fed:
+        if self.host_simulates:
             advance = partial(self.engine.advance_via_host, lambda x: self.simulate(self.decode(x)))
         with self.evaluator.precision():
             search = self.search.model_copy(update=changes)

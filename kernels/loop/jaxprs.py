@@ -74,7 +74,7 @@ def evaluate_equation(
     return results if primitive.multiple_results else [results]
 
 
-def live(jaxpr: JaxprLike) -> list[JaxprEqn]:
+def live_equations(jaxpr: JaxprLike) -> list[JaxprEqn]:
     """Return the equations on which the jaxpr's results depend, in their order."""
     needed = set(variables_in(jaxpr.outvars))
     equations = []

@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from ...errors import InputError, unknown
-from ...readers.gaps import means
+from ...readers.gaps import interval_means
 from ...readers.timeline import Timeline
 from ...scenario.tables import Table
 
@@ -115,7 +115,9 @@ class WallClock:
             values = values.take(minutes, mode="clip")
         changes = np.flatnonzero(np.diff(values, prepend=np.nan))
         edges = np.append(changes, len(values))
-        return means(values[changes], edges, self._start_minutes, self._step_minutes).round(12)
+        return interval_means(
+            values[changes], edges, self._start_minutes, self._step_minutes
+        ).round(12)
 
 
 class BillingMonths(NamedTuple):
