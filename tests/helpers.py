@@ -253,7 +253,7 @@ def connected_village(steps=96):
 
 
 def ouessant_per_kw():
-    """Its load, and the output of a kW of PV and of wind, as the outside cases have them."""
+    """Ouessant's load, and the output of a kW of PV and of wind, as the outside cases have them."""
     year = pd.read_csv(SHARED / "data" / "ouessant_2016.csv", skiprows=1)
     wind = pd.read_csv(SHARED / "data" / "reference" / "ouessant_wind.csv").iloc[:, -1]
     return year["Load"].to_numpy(), year["Ppv1k"].to_numpy() / 1000, wind.to_numpy()

@@ -30,7 +30,7 @@ def share_of(machines, demand):
 
 
 def commit(machines, commitment, firm, demand):
-    """Of a table's machines, those that must run go first, then those that run."""
+    """Choose machines. Within a table, those that must run go first, then those that run."""
     machines = sorted(
         machines, key=lambda machine: (machine.place, not machine.must_run, not machine.on)
     )

@@ -40,7 +40,7 @@ _MIN_BLOCK_STEPS = 128  # a block's states should stay in the processor's cache
 
 
 class Cotangents(NamedTuple):
-    """What the backward pass carries from each step to the step before."""
+    """The values that the backward pass carries from each step to the step before."""
 
     constants: list[Array]  # of the step's differentiated constants, summed over the later steps
     state: PyTree
@@ -66,7 +66,7 @@ class BackwardPass(NamedTuple):
 
 
 class _Residuals(NamedTuple):
-    """What the forward pass leaves for the backward pass."""
+    """The values that the forward pass leaves for the backward pass."""
 
     constants: list[Array]
     first_state: PyTree

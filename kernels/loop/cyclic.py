@@ -34,7 +34,7 @@ _RETRY_PASSES = 2  # after a first year that lost energy, before a store is empt
 
 
 class StateKind(Enum):
-    """What a state variable stands for."""
+    """The physical meaning of a state variable."""
 
     STORAGE = auto()  # the energy or water in a store
     SEASONAL_STORAGE = auto()  # the same, in a store that may take months to fill

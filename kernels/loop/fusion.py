@@ -170,7 +170,7 @@ def _run_inner_loop(equation: JaxprEqn, operands: list[Array]) -> list[Array]:
 
 
 class _StepJaxpr(NamedTuple):
-    """What is left of a step's jaxpr once its loop-invariant equations are taken out."""
+    """The rest of a step's jaxpr, once its loop-invariant equations are taken out."""
 
     constvars: list[Var]
     invars: list[Var]

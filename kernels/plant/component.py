@@ -28,7 +28,7 @@ _CYCLIC_TOLERANCE = 2e-5
 
 
 class PlantContext(NamedTuple):
-    """What a component may know of the plant when it builds its step model."""
+    """The facts about the plant from which a component builds its step model."""
 
     path: str  # of the component, such as "battery" or "battery.lead"
     time_series: TimeSeries

@@ -44,7 +44,7 @@ class Outage(NamedTuple):
 
 
 class ComponentInputs(NamedTuple):
-    """What one component reads in a step."""
+    """One component's inputs in a step."""
 
     series: PyTree  # this step's row of `StepModel.series`
     schedule: PyTree = None  # and of its schedule
@@ -65,7 +65,7 @@ class FullCharge(NamedTuple):
 
 
 class StepModel:
-    """What all roles have. A component sets those attributes that it needs."""
+    """The base class of all roles. A component sets those attributes that it needs."""
 
     series: PyTree = None  # arrays with a row for each step
     schedule: PyTree = None  # replaces the component's entry in `TimeSeries.schedules`
@@ -99,7 +99,7 @@ class Source(StepModel, ABC):
 
 
 class StoreLimits(NamedTuple):
-    """What a store can do in a step."""
+    """A store's power limits in a step."""
 
     state: State  # after any change at the start of the step
     discharge_kw: Array
@@ -108,7 +108,7 @@ class StoreLimits(NamedTuple):
 
 
 class Store(StepModel, ABC):
-    """What the four kinds of store below have in common. A component extends one of the four."""
+    """The base class of the four kinds of store below. A component extends one of the four."""
 
     tank: str | None = None  # the path of a `SharedTank`, whose state is part of the store's state
 
@@ -168,7 +168,7 @@ class SharedTank(StepModel):
 
 
 class Consumption(NamedTuple):
-    """What a flexible load did in a step."""
+    """The result of a flexible load's step."""
 
     state: State
     required_kw: Array  # that the load had to draw, and got

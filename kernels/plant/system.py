@@ -22,7 +22,7 @@ from .time_series import HOURS_PER_YEAR, TimeSeries
 
 
 class SurvivalSettings(NamedTuple):
-    """What is lost in an emergency, and for how long the plant must then meet the load."""
+    """The equipment that is lost in an emergency, and how long the plant must then last."""
 
     paths: tuple[str, ...]  # of the components that are lost
     largest_genset: bool  # whether one unit of the largest genset is lost too
@@ -47,7 +47,7 @@ class System:
     cycle_steps: int | None = None  # after which the time series repeats. None: after all.
 
     def context(self, time_series: TimeSeries, path: str = "") -> PlantContext:
-        """What the component at `path` may know of the plant."""
+        """The context in which the component at `path` builds its step model."""
         return PlantContext(
             path=path,
             time_series=time_series,

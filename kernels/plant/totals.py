@@ -73,10 +73,11 @@ class _Accumulator:
         row, weight = weighted_row
         state, flows = self.loop.step(carry.state, row)
         tracked = dict(carry.tracked)
-        if "lasting" in tracked:  # the steps for which the present outage has lasted
-            tracked["lasting"] = flows[LONGEST_OUTAGE] = (tracked["lasting"] + 1) * flows["outage"]
-        if "dark" in tracked:
-            was_in_outage, tracked["dark"] = tracked["dark"], flows["outage"] + self._zero
+        if "outage_steps" in tracked:  # the steps for which the present outage has lasted
+            outage_steps = (tracked["outage_steps"] + 1) * flows["outage"]
+            tracked["outage_steps"] = flows[LONGEST_OUTAGE] = outage_steps
+        if "in_outage" in tracked:
+            was_in_outage, tracked["in_outage"] = tracked["in_outage"], flows["outage"] + self._zero
             flows["outages"] = increase(flows["outage"], was_in_outage)
         tracked |= {name: maximum(tracked[name], flows[name]) for name in PEAKS if name in tracked}
         for units in self.loop.start_counters.values():
@@ -88,9 +89,9 @@ class _Accumulator:
     def _initial_carry(self, cyclic_state: State) -> _Carry:
         tracked = [name for name in PEAKS if name in self._names]
         if LONGEST_OUTAGE in self._names:
-            tracked.append("lasting")
+            tracked.append("outage_steps")
         if "outages" in self._names:
-            tracked.append("dark")
+            tracked.append("in_outage")
         return _Carry(self.loop.initial_state | cyclic_state, dict.fromkeys(tracked, self._zero))
 
     def _result(self, end: _Carry, sums: Totals) -> tuple[State, Totals]:

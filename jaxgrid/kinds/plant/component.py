@@ -192,7 +192,7 @@ class Component(Table):
         return cls.kernel(**inputs.arguments())
 
     def metric_names(self, is_named: bool) -> tuple[str, ...]:
-        """Those of `metrics` that a study has. A table `is_named` if it is one of several."""
+        """The `metrics` that a study has. A table `is_named` if it is one of several."""
         return tuple(self.metrics)
 
     @classmethod

@@ -210,7 +210,7 @@ class Utility(StagedComponent):
     def _values_by_step(
         self, site: SiteData, path: str, clock: WallClock, inputs: Mapping[str, Series]
     ) -> dict[str, np.ndarray]:
-        """Those of `price`, `export_price` and `available` that vary in time."""
+        """The keys among `price`, `export_price` and `available` that vary in time."""
         by_step = {}
         for key, series in inputs.items():
             with within(name := f"{path}.{key}"):

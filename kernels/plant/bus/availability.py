@@ -16,7 +16,7 @@ from .topology import Bus
 
 
 class Availability(NamedTuple):
-    """What the plant has in this step, without the units that are out of service."""
+    """The plant's resources in this step, without the units that are out of service."""
 
     states: dict[str, State]  # of all components, after any change at the start of the step
     flows: dict[str, Flows]  # of the sources and stores

@@ -33,7 +33,7 @@ Units = tuple[Array, ...]  # a number of units for each genset table
 
 
 class Requirement(NamedTuple):
-    """What a commitment must meet. The sequences have an entry for each genset table."""
+    """The conditions for a commitment. The sequences have an entry for each genset table."""
 
     rating_kw: Array  # that must run
     expected_kw: Array  # the likely output

@@ -16,7 +16,7 @@ from .trade import TradePlan, plan_trade
 
 
 class FlexibleDemand(NamedTuple):
-    """What the flexible loads did together. `roles.Consumption` explains the powers."""
+    """The result of all flexible loads. `roles.Consumption` explains the powers."""
 
     states: dict[str, State]
     flows: dict[str, Flows]

@@ -20,7 +20,7 @@ from .topology import Bus
 
 
 class Dispatch(NamedTuple):
-    """What the gensets and the grid supply, and what is left for the stores."""
+    """The output of the gensets and the grid, and the power that is left for the stores."""
 
     states: dict[str, State]  # of the gensets
     flows: dict[str, Flows]

@@ -1,4 +1,4 @@
-"""What a rule knows of the next hours: means of the time series, computed before the time loop."""
+"""The forecast of the next hours: means of the time series, computed before the time loop."""
 
 from collections.abc import Iterable
 from functools import partial

@@ -24,7 +24,7 @@ def check_frequency(
 def operating_point(
     bus: Bus, check: FrequencyCheck, available: Availability, demand: Demand
 ) -> OperatingPoint:
-    """What the frequency check needs to know of the step, apart from the gensets."""
+    """Collect the inputs of the frequency check, apart from the gensets."""
     converter, dc = available.converter, available.dc
     batteries_kw = {path: available.store_limits[path].discharge_kw for path in bus.batteries}
     if converter and batteries_kw:

@@ -1,4 +1,4 @@
-"""What a step reads from the time series."""
+"""The inputs of one step, from the time series."""
 
 from typing import NamedTuple
 

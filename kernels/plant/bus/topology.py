@@ -1,4 +1,4 @@
-"""What is connected to the bus, sorted by role, with the constants that the stages share."""
+"""The equipment on the bus, sorted by role, with the constants that the stages share."""
 
 # mypy wrongly takes the abstract class in `_with_role(models, Source)` for one that is called.
 # mypy: disable-error-code="type-abstract"

@@ -23,7 +23,7 @@ from .fleet import Fleet, GensetDispatch
 
 
 class TradePlan(NamedTuple):
-    """What the plant wants from the grid and the gensets together."""
+    """The power that the plant wants from the grid and the gensets together."""
 
     grid: GridConditions
     uncovered_kw: Array  # the net load less what the stores should discharge at this price

@@ -49,7 +49,7 @@ class GensetModel(Generator):
         maxima = {"units": jnp.asarray(diesel.units, kw.dtype)}
         self._timers: list[str] = []
         if diesel.min_run_hours is not None:
-            self._timers = [f"clock {unit}" for unit in range(diesel.most_units)]
+            self._timers = [f"timer {unit}" for unit in range(diesel.most_units)]
             self._timer_steps = maximum(diesel.min_run_hours / context.step_hours - 1, 0)
             maxima |= dict.fromkeys(self._timers, self._timer_steps)
         self._flags = [f"on {unit}" for unit in range(diesel.most_units) if diesel.tracks_units]

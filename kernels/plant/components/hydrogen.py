@@ -62,7 +62,7 @@ class Tank(Component):
 
 
 class _StackModel(AcStore):
-    """What an electrolyser and a fuel cell have in common. The state "on" counts the starts."""
+    """The base of an electrolyser's and a fuel cell's model. The state "on" counts the starts."""
 
     tank = TANK
 

@@ -1,4 +1,4 @@
-"""What PV and wind have in common: an output that follows a profile or the weather, and fades."""
+"""The base of PV and wind: an output that follows a profile or the weather, and fades."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What a dispatch rule observes, and what it may order.
+"""The input and the output of a dispatch rule.
 
 A rule only asks. The plant chooses the units, keeps each within its limits, and runs the gensets
 wherever the stores can't carry the load and the reserve (`bus/enforcement.py`). So no rule can make
@@ -37,7 +37,7 @@ class Observation(NamedTuple):
 
 
 class Order(NamedTuple):
-    """What a rule asks of the gensets. With `Order()` they supply only the shortfall."""
+    """A rule's request to the gensets. With `Order()` they supply only the shortfall."""
 
     output_kw: Array | None = None  # of all gensets together. The stores balance the rest.
     rating_kw: Array | None = None  # that should be running

@@ -114,7 +114,7 @@ def test_reopts_escalation_begins_in_the_first_year():
 
 
 def test_sams_249_cycles_leave_95_percent():
-    """Its table takes 20% in 1,000 cycles of 80% depth, which are 800 full ones."""
+    """SAM's table takes 20% in 1,000 cycles of 80% depth, which are 800 full ones."""
     sun = np.zeros(8760)
     sun[1:499:2] = 81
     battery = {"kwh": 100, "soc_min": 0.2, "charge_efficiency": 1, "discharge_efficiency": 1}
