@@ -70,7 +70,12 @@ class Key(Quantity):
 
 @dataclass(frozen=True)
 class Lifelong(Key):
-    """A key that makes a project's years differ, at least in their costs: a growth rate, say."""
+    """A key that makes a project's years differ, at least in their costs: an age, say."""
+
+
+@dataclass(frozen=True)
+class Changing(Lifelong):
+    """A key by which the load or the plant changes over the years, so that each is simulated."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ...charts import COLOURS
 from ...kernels.loop.arithmetic import ratio
 from ...kernels.plant.components import battery, kinetic
 from ...kernels.plant.time_series import HOURS_PER_YEAR
-from ...quantities import Choice, Key, Lifelong, Metric, Size
+from ...quantities import Changing, Choice, Key, Lifelong, Metric, Size
 from ...scenario.numbers import Allowed, Amount, Efficiency, Number, Positive, Share, lowest
 from ...scenario.tables import Table
 from ..audit import Bounded
@@ -186,10 +186,10 @@ class Battery(StagedComponent, CellKeys):
     one last. Batteries of equal priority share the power in proportion to their limits."""
     used_cycles: Annotated[Amount, Lifelong("full cycles before the start", "cycles")] = None
     """The cycles of a battery that has `age_years`. They are at most `life_cycles`."""
-    fade_per_year: Annotated[FadeRate, Lifelong("loss of capacity with time", "1/year")] = None
+    fade_per_year: Annotated[FadeRate, Changing("loss of capacity with time", "1/year")] = None
     """A linear loss, as a share of the capacity when new. The power limits do not fade."""
     fade_per_cycle: Annotated[
-        Number, Allowed(high=0.01, fraction=True), Lifelong("loss of capacity with use", "1/cycle")
+        Number, Allowed(high=0.01, fraction=True), Changing("loss of capacity with use", "1/cycle")
     ] = None
     """A linear loss for each full cycle, as a share of the capacity when new. It adds to
     `fade_per_year`."""

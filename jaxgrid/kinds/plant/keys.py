@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from ...quantities import Choice, Key, Lifelong, Size
+from ...quantities import Changing, Choice, Key, Lifelong, Size
 from ...scenario.numbers import Allowed, Amount, Count, Number, Positive, Share
 
 MAX_PROJECT_YEARS = 100
 
 
 @dataclass(frozen=True)
-class InstallYear(Lifelong, Choice):
+class InstallYear(Changing, Choice):
     """Marks the year of installation, which a planner chooses and which makes the years differ."""
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 
 import pandas as pd
 
-from ...quantities import Key, Lifelong
+from ...quantities import Changing, Key
 from ...scenario.inputs import SeriesInput
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent
@@ -29,7 +29,7 @@ class Renewable(StagedComponent, RatedUnits):
     output from the weather."""
     resource_scale: Annotated[ScaleFactor, Key("factor on the sun or the wind", "factor")] = 1.0
     """A factor on the profile, the irradiance or the wind speed."""
-    fade_rate: Annotated[FadeRate, Lifelong("yearly loss of output", "fraction")] = None
+    fade_rate: Annotated[FadeRate, Changing("yearly loss of output", "fraction")] = None
     """The yearly loss of output. It compounds, and starts again at each replacement."""
 
     def metric_names(self, is_named: bool) -> tuple[str, ...]:

@@ -79,9 +79,9 @@ class Plant(SiteScenario):
         """The demands beside the electric load that this plant has to meet."""
         return [table.service for table in self.kinds_present().values() if table.service]
 
-    def lifelong_paths(self) -> list[str]:
-        """The paths of the keys by which the project's years differ, in their costs at least."""
-        paths = [path for path in self.numbers() if isinstance(self.declaration(path), Lifelong)]
+    def lifelong_paths(self, kind: type[Lifelong] = Lifelong) -> list[str]:
+        """The paths of the keys of this `kind`, by which the project's years differ."""
+        paths = [path for path in self.numbers() if isinstance(self.declaration(path), kind)]
         return [*paths, "load.year_factors"] if self.load.year_factors else paths
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ...errors import InputError, within
 from ...kernels.plant.time_series import TimeSeries
-from ...quantities import Key, Lifelong
+from ...quantities import Changing, Key
 from ...readers.files import Files
 from ...readers.series import Series
 from ...readers.sources import read_series
@@ -35,7 +35,7 @@ class Load(Table):
     synthetic: SyntheticLoad | None = None
     """A made-up load, for a site that has no measurements."""
     scale: Annotated[ScaleFactor, Key("factor on the load", "factor")] = 1.0
-    growth_rate: Annotated[Escalation, Lifelong("yearly growth", "fraction")] = None
+    growth_rate: Annotated[Escalation, Changing("yearly growth", "fraction")] = None
     """Year 1 has the load as it is given. The demand for water and the missions do not grow."""
     year_factors: list[Annotated[float, Field(ge=0, le=1000, strict=True)]] | None = Field(
         None, min_length=1

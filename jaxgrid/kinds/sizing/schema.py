@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError
+from ...quantities import Changing
 from ...scenario.numbers import Range
 from ...scenario.tables import flattened
 from ...scenario.uncertainty import Uncertainty
@@ -14,9 +15,6 @@ from ..plant.keys import MAX_PROJECT_YEARS
 from ..plant.project import Project
 from ..plant.schema import Plant
 from ..plant.security import Survival
-
-# The beginnings of the keys by which the plant or its load changes over the years.
-_CHANGING_KEYS = ("growth_rate", "year_factors", "fade_", "install_year")
 
 
 class SiteUncertainty(Uncertainty):
@@ -56,8 +54,7 @@ class Sizing(Plant):
 
     def changing_paths(self) -> list[str]:
         """The paths of the keys by which the years differ in more than their costs."""
-        paths = self.lifelong_paths()
-        return [path for path in paths if path.rpartition(".")[2].startswith(_CHANGING_KEYS)]
+        return self.lifelong_paths(Changing)
 
     @field_validator("baseline", mode="before")
     @classmethod
