@@ -192,7 +192,8 @@ def idle(tables: Tables, path: str) -> Check:
     calm = {f"{name}.resource_scale": 0.0 for name in scalable}
     calm["load.scale"] = 0.0
     running = _compared(study, *_MONEY)
-    running += [name for name in study.metrics if name.endswith(("port_kwh", "pumped_kwh", ".kwh"))]
+    declared = study._evaluator.definition.model.declared
+    running += [name for name in study.metrics if "." in name and declared[name].unit == "kWh/year"]
 
     def violation(designs: pd.DataFrame) -> np.ndarray:
         built, unbuilt = (

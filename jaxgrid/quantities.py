@@ -85,7 +85,10 @@ class Choice(Key):
 
 @dataclass(frozen=True)
 class Extent(Choice):
-    """A choice for which a larger value costs more, such as a tower's height."""
+    """A choice for which a larger value costs more, such as a tower's height.
+
+    A component's main size is a `Size`. A second rating, such as a store's power, is an `Extent`.
+    """
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from typer.testing import CliRunner
 import jaxgrid as jg
 from jaxgrid.cli.commands import app
 from jaxgrid.engine import batch, devices, paths, plans, selfcheck
+from jaxgrid.kinds.plant.schema import Plant
 from jaxgrid.search import job
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -99,13 +100,11 @@ def assert_alike(actual, expected):
 
 
 def imbalance_kw(series):
-    uses = ("load", "shiftable", "spilled", "converter_loss", "electrolyser", "export")
-    supplies = ("pv", "wind", "hydro", "diesel", "battery", "mobile", "pumped_storage", "fuel_cell")
-    supply, use = (
-        sum(series.get(f"{name}_kw", 0) for name in names)
-        for names in ((*supplies, "import", "unmet"), uses)
-    )
-    return (supply - use).abs().max()
+    """The largest error in the power balance, with the signs that the components declare."""
+    flows = [flow for table in Plant.component_kinds().values() for flow in table.flows.values()]
+    signs = {flow.column: flow.sign for flow in flows if flow.sign}
+    signs |= {"unmet_kw": 1, "load_kw": -1, "spilled_kw": -1, "converter_loss_kw": -1}
+    return sum(sign * series.get(column, 0) for column, sign in signs.items()).abs().max()
 
 
 @contextmanager

@@ -37,7 +37,7 @@ class StateKind(Enum):
     """The physical meaning of a state variable."""
 
     STORAGE = auto()  # the energy or water in a store
-    SEASONAL_STORAGE = auto()  # the same, in a store that may take months to fill
+    SEASONAL_STORAGE = auto()  # the same, if it may take months to fill; costs two more passes
     MACHINE = auto()  # the units that run, or the time for which they must still run
     OTHER = auto()
 

@@ -12,7 +12,7 @@ from ..economics.ledger import Ledger, from_year_0, in_service, ledger, log_rate
 from ..economics.returns import NO_RATE, difference, internal_rate, payback_years
 from ..loop.arithmetic import minimum, ratio
 from .flows import ZERO, scaled, total
-from .operation import Operation
+from .yearly import YearlyResults
 
 # The metrics that are properties of `Finance`, and those that `Finance.against` computes.
 FINANCIAL = ("npc", "lcoe", "annual_cost", "capex", "npv", "project_irr", "break_even_tariff",
@@ -24,16 +24,16 @@ AGAINST_BASELINE = ("saving", "irr", "payback_years", "discounted_payback_years"
 class Finance:
     """The money of a batch of designs. Each figure is computed only when it is asked for."""
 
-    operation: Operation
+    results: YearlyResults
 
     @property
     def _project(self) -> Project:
-        return self.operation.project
+        return self.results.project
 
     @cached_property
     def _assets_before_grant(self) -> dict[str, Asset]:
-        year, project, assets = self.operation.each_year, self._project, dict[str, Asset]()
-        for path, component in self.operation.system.components.items():
+        year, project, assets = self.results.each_year, self._project, dict[str, Asset]()
+        for path, component in self.results.system.components.items():
             for name, asset in component.named_assets(year.totals_of(path)).items():
                 assets[name] = component.dated(asset, project)
         if project.capex is not None or project.om_per_year is not None:
@@ -54,7 +54,7 @@ class Finance:
         return Asset(at_year_0, ZERO, 1 / self._project.years, per_year)
 
     def _is_bought_in_year_0(self, asset: Asset) -> Array:
-        first_year = jnp.ones_like(self.operation.time_series.step_hours)
+        first_year = jnp.ones_like(self.results.time_series.step_hours)
         return in_service(asset.install_year, first_year) > 0
 
     @cached_property
@@ -62,7 +62,7 @@ class Finance:
         """The investment in year 0, before any grant."""
         assets = self._assets_before_grant.values()
         prices = (asset.capex * self._is_bought_in_year_0(asset) for asset in assets)
-        return sum(prices, self.operation.each_year.zero)
+        return sum(prices, self.results.each_year.zero)
 
     @cached_property
     def assets(self) -> dict[str, Asset]:
@@ -79,18 +79,18 @@ class Finance:
 
     @cached_property
     def _stacked_assets(self) -> Asset:
-        return stacked(list(self.assets.values()), self.operation.time_series.load_kw.dtype)
+        return stacked(list(self.assets.values()), self.results.time_series.load_kw.dtype)
 
     @cached_property
     def ledger(self) -> Ledger:
         """Each kind of cost as [assets, years from 0, *designs]."""
-        of_asset = partial(ledger, project=self._project, years=self.operation.year_numbers)
+        of_asset = partial(ledger, project=self._project, years=self.results.year_numbers)
         return jax.vmap(of_asset)(self._stacked_assets)
 
     @cached_property
     def costs(self) -> Costs:
         """Each kind of cost's present value as [assets, *designs], in the order of `assets`."""
-        if not self.operation.horizon:
+        if not self.results.horizon:
             return jax.vmap(partial(present_costs, project=self._project))(self._stacked_assets)
         return Costs._make(cost.sum(axis=1) for cost in self.ledger.present)
 
@@ -106,26 +106,24 @@ class Finance:
 
     def _present_value(self, yearly: Array) -> Array:
         """The present value of an amount at the end of each year."""
-        years = self.operation.year_numbers
-        discount = self.operation.in_project * jnp.exp(-self._project.log_rate * years)
+        years = self.results.year_numbers
+        discount = self.results.in_project * jnp.exp(-self._project.log_rate * years)
         return (yearly * discount).sum(axis=0)
 
     @property
     def lcoe(self) -> Array:
         """The levelised cost of energy: npc / served energy, which is discounted as money is."""
-        served_kwh = self.operation.each_year.served_kwh
-        if not self.operation.years:
+        served_kwh = self.results.each_year.served_kwh
+        if not self.results.years:
             return ratio(self.annual_cost, served_kwh, jnp.inf)
         return ratio(self.npc, self._present_value(served_kwh), jnp.inf)
 
     @cached_property
     def _sold_kwh(self) -> Array:
         """The served energy of each year, times the escalation of the tariff up to that year."""
-        operation = self.operation
-        escalation = jnp.exp(
-            log_rate(self._project.tariff_escalation_rate) * operation.year_numbers
-        )
-        return operation.each_year.served_kwh * (escalation * operation.in_project)
+        results = self.results
+        escalation = jnp.exp(log_rate(self._project.tariff_escalation_rate) * results.year_numbers)
+        return results.each_year.served_kwh * (escalation * results.in_project)
 
     @property
     def revenue(self) -> Array:
@@ -145,8 +143,8 @@ class Finance:
     @property
     def break_even_fixed_tariff(self) -> Array:
         """The same for a tariff that is fixed in nominal money, so that inflation erodes it."""
-        erosion = jnp.exp(-log_rate(self._project.inflation_rate) * self.operation.year_numbers)
-        served_kwh = self.operation.each_year.served_kwh
+        erosion = jnp.exp(-log_rate(self._project.inflation_rate) * self.results.year_numbers)
+        served_kwh = self.results.each_year.served_kwh
         return ratio(self.npc, self._present_value(served_kwh * erosion), jnp.inf)
 
     @property

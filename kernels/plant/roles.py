@@ -114,7 +114,11 @@ class Store(StepModel, ABC):
 
     @abstractmethod
     def limits(self, state: State, inputs: ComponentInputs) -> StoreLimits:
-        """The most that the store can discharge and charge, with all units in service."""
+        """The most that the store can discharge and charge, with all units in service.
+
+        Apply here any change that does not depend on the bus, such as a standing loss, and return
+        the new state. `advance` then receives that state.
+        """
 
     @abstractmethod
     def advance(self, state: State, kw: Array) -> tuple[State, Flows]:
@@ -143,7 +147,7 @@ class BatteryStore(Store):
 class AcStore(Store):
     """A store on the AC bus, which discharges and charges what the batteries can't."""
 
-    merit_order: ClassVar[int]  # the lowest goes first
+    merit_order: ClassVar[int]  # the lowest goes first; docs/models/plant.md lists the numbers
     round_trip_efficiency: Array
 
     def accepted_kw(self, requested_kw: Array, limits: StoreLimits) -> Array:

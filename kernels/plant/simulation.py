@@ -12,11 +12,11 @@ from ..economics.costs import Project
 from ..loop.timeloop import Layout
 from .finance import FINANCIAL, Finance
 from .life import Lifetime, Years
-from .operation import Operation
 from .sampling import sampled_years
 from .system import System
 from .time_series import TimeSeries
 from .totals import CountedPasses, yearly_totals
+from .yearly import YearlyResults
 
 
 class YearSettings(NamedTuple):
@@ -31,14 +31,14 @@ class YearSettings(NamedTuple):
 class Outcome(NamedTuple):
     """The result of a simulation, from which metrics are computed on demand."""
 
-    operation: Operation
+    results: YearlyResults
     finance: Finance
 
     def metric(self, name: str, more_is_better: bool = False) -> Array:
         """A metric of each design. `more_is_better` tells which year is the worst."""
         if name in FINANCIAL:
             return getattr(self.finance, name)
-        return self.operation.metric(name, more_is_better)
+        return self.results.metric(name, more_is_better)
 
 
 def simulate(
@@ -63,10 +63,10 @@ def simulate(
         years: Years | None = None,
         counted: CountedPasses | None = None,
     ) -> Outcome:
-        operation = Operation(
+        results = YearlyResults(
             system, project, time_series, settings.horizon, len(shape), totals, years, counted
         )
-        return Outcome(operation, Finance(operation))
+        return Outcome(results, Finance(results))
 
     life = Lifetime(system, project, time_series, settings.horizon, shape)
     # A dry run on zeros shows which totals the metrics and the ageing read.

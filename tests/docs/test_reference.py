@@ -1,8 +1,9 @@
 """The generated reference is current and complete."""
 
 import inspect
+import re
 
-from docs.generator import generated_pages
+from docs.generator import REFERENCE_FOLDER, generated_pages
 from docs.generator.commands import commands_by_name, parameter_rows
 from docs.generator.docstrings import as_markdown, class_docstring
 from docs.generator.keys import key_row
@@ -23,6 +24,14 @@ def test_the_reference_is_current():
         if page.read_text("utf-8") != text
     ]
     assert not stale, f"{stale} no longer match the code; run `make reference` and commit them"
+
+
+def test_the_page_on_output_files_names_every_column_that_a_component_declares():
+    page = (REFERENCE_FOLDER / "output-files.md").read_text("utf-8")
+    components = kind_module("sizing").Schema.component_kinds().values()
+    columns = {flow.column for table in components for flow in table.flows.values() if flow.column}
+    missing = columns - set(re.findall(r"\w+", page))
+    assert not missing, f"add {sorted(missing)} to docs/reference/output-files.md"
 
 
 def test_every_table_and_key_has_a_meaning():

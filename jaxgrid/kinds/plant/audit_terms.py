@@ -34,7 +34,11 @@ class StoreLevel(NamedTuple):
 
 
 class StoreInflow(NamedTuple):
-    """The net gain of a store in each step, in the unit of its level."""
+    """The net gain of a store in each step, in the unit of its level.
+
+    The audit checks that the level changes by these values, so subtract any standing loss. The
+    kernel can report that loss as a flow without a column, whose range `AuditTerms.limits` checks.
+    """
 
     values: np.ndarray
     max_per_hour: float = 0

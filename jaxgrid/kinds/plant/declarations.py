@@ -43,7 +43,9 @@ class Flow(NamedTuple):
     sign: Literal[-1, 0, 1] = 0
     label: str = ""  # in a chart's legend
     colour: str = ""  # as "#rrggbb"
-    stack_order: int = 50  # charts stack the flows of one sign from the lowest number up
+    # Charts stack the flows of one sign from the lowest number up. The built-in renewables have 10
+    # to 30, imports and gensets 40 and 50, and stores 60 to 90.
+    stack_order: int = 50
     is_storage: bool = False  # the energy comes back later, so monthly totals leave the flow out
     is_load: bool = False  # charts add the flow to the load, and do not stack it
     level_chart: LevelChart | None = None

@@ -73,7 +73,7 @@ def _time_series_rows(
     step_hours = float(time_series.step_hours)
     days = len(time_series.load_kw) * step_hours / 24
     length = "1 day" if days == 1 else f"{amount(days)} days"
-    yield ["TimeSeries", f"{length}, in steps of {step_hours * 60:g} minutes"]
+    yield ["Time series", f"{length}, in steps of {step_hours * 60:g} minutes"]
     drawn_weather = {
         "years": "a whole year of the time series",
         "blocks": f"blocks of {plant.uncertainty.block_days} days, drawn from the same season",

@@ -163,6 +163,8 @@ def _declaration_faults(table: type[Component]) -> Iterator[str]:
     for name, metric in {**table.metrics, **table.plant_metrics}.items():
         if not (metric.words and metric.unit):
             yield f"the metric {name} needs words and a unit"
+        if name in table.model_fields:
+            yield f"the metric {name} has the name of a key, and the kernel can't have both"
     if not getattr(table, "title", ""):
         yield "it declares no title"
     if "count" not in table.model_fields:
@@ -268,7 +270,7 @@ class _TrialPlant:
                     if owners.setdefault(name, path) != path:
                         yield (
                             f"{owners[name]} and {path} both have an asset named {name!r}, so one "
-                            "overwrites the other's costs; name each asset by its table's path"
+                            "overwrites the other's costs; change the kernel's asset_names"
                         )
 
     def check_flows_and_audit(self) -> Iterator[str]:

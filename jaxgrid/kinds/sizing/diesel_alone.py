@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.loop.statistics import Statistic
-from ...kernels.plant.operation import WORST_YEAR
 from ...kernels.plant.time_series import HOURS_PER_YEAR
+from ...kernels.plant.yearly import WORST_YEAR
 from ...scenario.numbers import Range, highest
 from ...scenario.search import Limit
 from ..interface import SimulatedDesign

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ...kernels.economics.returns import NO_RATE
-from ...kernels.plant.operation import WORST_YEAR
+from ...kernels.plant.yearly import WORST_YEAR
 from ...quantities import Metric
 from ..plant.schema import Plant
 

@@ -144,18 +144,16 @@ class SizingModel:
     ) -> tuple[dict[str, Array], Details]:
         """The usual metrics of one design, and its series, costs and years."""
         names = [name for name, metric in self.declared.items() if not metric.on_request]
-        metrics, (operation, finance) = self._evaluate(names, numbers, data, (), layout)
-        system, time_series, counted = operation.system, operation.time_series, operation.counted
+        metrics, (results, finance) = self._evaluate(names, numbers, data, (), layout)
+        system, time_series, counted = results.system, results.time_series, results.counted
         yearly = None
-        if (years := operation.years) and (shown_year := data.year) is not None:
+        if (years := results.years) and (shown_year := data.year) is not None:
             index = jnp.asarray(shown_year) - 1
             condition = jax.tree.map(lambda by_year: by_year[index], years.condition)
             system, time_series = in_condition(system, time_series, condition)
             counted = yearly_totals(system, time_series, ["unmet_kw"], (), layout)[1]
             yearly = {
-                name: operation.each_year.metric(name)
-                for name in names
-                if self.declared[name].yearly
+                name: results.each_year.metric(name) for name in names if self.declared[name].yearly
             }
             for path, health in years.condition.health.items():
                 yearly[f"{path}.health"] = health * years.condition.installed.get(path, 1)
@@ -168,7 +166,7 @@ class SizingModel:
             costs=dict(zip(finance.assets, jnp.stack(finance.costs, axis=1), strict=True)),
             cash_flow=_cash_flow(finance, self.has_tariff),
             yearly=yearly,
-            project_years=operation.project.years,
+            project_years=results.project.years,
             shown_year=data.year,
             survival=survival_curve(system, time_series, start, layout)
             if system.survival
@@ -180,10 +178,10 @@ class SizingModel:
 
 def _cash_flow(finance: Finance, has_tariff: bool) -> dict[str, Array]:
     """The payments in each year from 0, and the sum of their present values up to each year."""
-    if finance.operation.horizon:
+    if finance.results.horizon:
         ledger = finance.ledger
     else:  # the costs had a closed form, so no years were listed
-        ledger = Finance(replace(finance.operation, horizon=MAX_PROJECT_YEARS)).ledger
+        ledger = Finance(replace(finance.results, horizon=MAX_PROJECT_YEARS)).ledger
     columns = {name: by_asset.sum(axis=0) for name, by_asset in ledger.paid._asdict().items()}
     columns["present_to_date"] = jnp.cumsum(total(part.sum(axis=0) for part in ledger.present))
     if has_tariff:

@@ -10,6 +10,7 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 from ...charts import COLOURS, Chart, Item, Listing, has_palette_colour, shades
+from ...kinds import kind_module
 from ...quantities import number
 from .wording import Wording, sentence_case
 
@@ -102,8 +103,11 @@ class Layout:
         self._free_colours = cycle(_FREE_COLOURS)
         self.charts: list[Chart] = []
         traces = [trace for item in items if isinstance(item, Chart) for trace in item.traces]
-        # A component may declare its colour. A palette's colours would differ from chart to chart.
+        # A trace keeps a fixed colour. A palette's colours would differ from chart to chart.
         declared = {trace.name: trace.colour for trace in traces if not has_palette_colour(trace)}
+        components = kind_module("sizing").Schema.component_kinds().values()
+        flows = [flow for component in components for flow in component.flows.values()]
+        declared |= {flow.label: flow.colour for flow in flows if flow.colour}
         self.colours = declared | COLOURS | shades(dict.fromkeys(trace.name for trace in traces))
 
     def _colour(self, name: str) -> str:

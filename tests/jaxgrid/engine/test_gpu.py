@@ -4,6 +4,7 @@ import json
 import re
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from unittest import mock
 
 import jax
@@ -13,6 +14,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from experiments import plants
 from experiments.benchmarks.cards import CARDS
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import batch, cards, devices, plans, selfcheck
@@ -84,6 +86,17 @@ def device_left_open():
     jax.config.update("jax_platforms", None)
     yield
     jax.config.update("jax_platforms", platforms)
+
+
+@pytest.mark.parametrize("path", plants.COMPONENTS)
+def test_the_kernel_can_express_each_components_example(path, gpu):
+    """Tracing is enough: an operation that the kernel lacks raises an error with its name."""
+    evaluator = plants.study_of(plants.tables_of([path, "diesel.twin"]))._evaluator
+    program, shared = evaluator.program(None, evaluator.space.variables, {})
+    designs = jax.ShapeDtypeStruct((len(program.varied), 128), shared.dtype)
+    launched = gpu()
+    jax.eval_shape(partial(program, layout=INTERPRETED.layout), shared, designs, evaluator.inputs)
+    assert launched
 
 
 @pytest.mark.slow

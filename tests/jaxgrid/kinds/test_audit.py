@@ -30,7 +30,7 @@ def falsified(study, table, change):
 
 
 def failures_of(study, table, change, monkeypatch):
-    monkeypatch.setattr(study._evaluator, "case", falsified(study, table, change))
+    monkeypatch.setattr(study._evaluator, "definition", falsified(study, table, change))
     return study.simulate()._record["audit"]["failures"]
 
 
@@ -158,7 +158,7 @@ def test_each_pick_is_audited_and_the_report_says_so(tmp_path, monkeypatch):
     assert "The audit of the results passed" in (tmp_path / "run" / "report.html").read_text()
     study = jg.load(SITE)
     wrong = falsified(study, "series", adding("load_kw", 1))
-    monkeypatch.setattr(study._evaluator, "case", wrong)
+    monkeypatch.setattr(study._evaluator, "definition", wrong)
     with pytest.warns(jg.InputWarning, match='AUDIT FAILED: in the pick "lowest'):
         study.optimize(generations=3).save(tmp_path / "wrong")
     assert "The audit failed" in (tmp_path / "wrong" / "report.html").read_text()

@@ -25,6 +25,7 @@ from jaxgrid.kinds.plant.declarations import (
 )
 from jaxgrid.kinds.plant.linear_model import RATED_UNIT_KEYS, KeyCoverage, LinearSource
 from jaxgrid.kinds.sizing.conformance import conformance_faults
+from jaxgrid.quantities import Metric
 from jaxgrid.scenario.numbers import Share
 from jaxgrid.scenario.several import Members, Several
 
@@ -59,7 +60,7 @@ class Geothermal(RatedUnits):
 
     title: ClassVar = "geothermal plant"
     kernel: ClassVar = GeothermalKernel
-    flows: ClassVar = {"kw": Flow("geothermal_kw", 1, "geothermal", "#aa5500")}
+    flows: ClassVar = {"kw": Flow("geothermal_kw", 1, "geothermal", "#c4552d")}
     linear_model: ClassVar = LinearGeothermal
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
     operation_use: ClassVar = OperationUse()
@@ -101,7 +102,7 @@ def small_plant(**tables):
 
 
 @pytest.mark.slow
-def test_one_line_in_the_list_gives_a_new_component_every_analysis(list_component):
+def test_one_line_in_the_list_gives_a_new_component_every_analysis(list_component, tmp_path):
     assert conformance_faults("geothermal", jg.load, list_component(Geothermal)) == []
 
     run = jg.load(small_plant(diesel={"kw": 10, "fuel_price": 1})).simulate()
@@ -112,7 +113,9 @@ def test_one_line_in_the_list_gives_a_new_component_every_analysis(list_componen
     for key, value in (("worst_week", 4), ("monthly_energy", 4 * 24)):
         chart = next(item for item in items if getattr(item, "key", "") == key)
         trace = next(trace for trace in chart.traces if trace.name == "geothermal")
-        assert (trace.y[0], trace.colour) == (value, "#aa5500")
+        assert (trace.y[0], trace.colour) == (value, "#c4552d")
+    run.save(tmp_path / "run")  # the page keeps the colour, though a palette has it too
+    assert 'stroke="#c4552d"' in (tmp_path / "run" / "report.html").read_text("utf-8")
 
     day = jg.load(small_plant(kind="operation", battery={"kwh": 5})).simulate()
     timetable = next(item for item in day._sheets["the design"] if item.title == "The timetable")
@@ -150,6 +153,7 @@ class InheritedModel(Geothermal):
                        "needs examples"]),
         (UnexplainedNumber, ["the number steam_share needs a Key with words and a unit"]),
         (InheritedModel, ["no linear_model"]),
+        (variant(metrics={"kw": Metric("output", "kW")}), ["the metric kw has the name of a key"]),
         (variant(flows={"kw": Flow("geothermal_kw", 1)}), ["needs a column, label and colour"]),
     ],
 )  # fmt: skip

@@ -79,7 +79,7 @@ def test_resuming_refuses_changes_and_starting_again_needs_force(tmp_path, ctrl_
 def test_a_checkpoint_keeps_the_cause_and_the_cure_of_a_warning(tmp_path):
     writer, reader = (checkpoint.Checkpoint(tmp_path, {}) for _ in range(2))
     writer.notices.append(Notice("a cause; with more", "a cure"))
-    writer.keep(Snapshot(state=(), generation=1, seconds=0.1, milestones=[]), at_once=True)
+    writer.save(Snapshot(state=(), generation=1, seconds=0.1, milestones=[]), at_once=True)
     reader.restore(new_state=())
     assert [(note.cause, note.cure) for note in reader.notices] == [
         ("a cause; with more", "a cure")

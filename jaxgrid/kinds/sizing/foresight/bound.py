@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from ....errors import InfeasibleError, InputError
-from ....kernels.plant.operation import WORST_YEAR
 from ....kernels.plant.time_series import TimeSeries
+from ....kernels.plant.yearly import WORST_YEAR
 from ....scenario.numbers import Range
 from ....scenario.search import Search
 from ...interface import Bound

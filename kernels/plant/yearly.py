@@ -1,4 +1,4 @@
-"""A plant's operation over the whole project: each year, the mean year and the worst year."""
+"""A plant's results over the whole project: each year, the mean year and the worst year."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class _ComputedOnDemand(dict[str, Array]):
 
 
 @dataclass(frozen=True)
-class Operation:
+class YearlyResults:
     """The totals of a batch of designs in all years of the project."""
 
     system: System
