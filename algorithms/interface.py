@@ -41,11 +41,25 @@ class Space(NamedTuple):
         return self.upper - self.lower + self.whole
 
     def at(self, unit: Array) -> Array:
-        """Convert points from unit coordinates to candidates."""
+        """Convert points from unit coordinates to candidates.
+
+        Args:
+            unit: Points as [points, variables], with each coordinate from 0 to 1.
+
+        Returns:
+            The candidates, in the same shape and within the bounds.
+        """
         return self.repair(self.lower - self.whole / 2 + unit * self.width)
 
     def repair(self, x: Array) -> Array:
-        """Round the whole numbers, and clip every variable to its bounds."""
+        """Round the whole numbers, and clip every variable to its bounds.
+
+        Args:
+            x: Candidates as [candidates, variables].
+
+        Returns:
+            The nearest valid candidates.
+        """
         x = jnp.clip(jnp.where(self.whole, jnp.round(x), x), self.lower, self.upper)
         return jnp.where(x == 0, 0, x)  # rounding can leave -0.0
 
@@ -131,7 +145,14 @@ class Task(NamedTuple):
     starts: Array | None = None
 
     def with_starts(self, unit: Array) -> Array:
-        """Put the starts in the first rows of a generation, which is in unit coordinates."""
+        """Put the starts in the first rows of a generation.
+
+        Args:
+            unit: The generation as [candidates, variables], with each coordinate from 0 to 1.
+
+        Returns:
+            The generation with the starts, in the same coordinates.
+        """
         if self.starts is None:
             return unit
         space, starts = self.space, self.starts[: len(unit)]
@@ -145,7 +166,12 @@ class Task(NamedTuple):
         return self.population, len(self.space.lower)
 
     def require_population(self, least: int, most: int | None = None) -> None:
-        """Raise `UnsuitableError` unless the population lies within an algorithm's limits."""
+        """Raise `UnsuitableError` unless the population lies within an algorithm's limits.
+
+        Args:
+            least: The smallest population that the algorithm can use.
+            most: The largest, or None if there is no such limit.
+        """
         if self.population < least:
             raise UnsuitableError(f"it needs a population of at least {least}")
         if most is not None and self.population > most:

@@ -17,8 +17,9 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxgrid as jg
+from jaxgrid import devices
 from jaxgrid.cli.commands import app
-from jaxgrid.engine import batch, devices, paths, plans, selfcheck
+from jaxgrid.engine import batch, paths, plans, selfcheck
 from jaxgrid.kinds.plant.schema import Plant
 from jaxgrid.search import job
 

@@ -22,8 +22,9 @@ from experiments import common
 from experiments.benchmarks.cards import CARDS, Compiled, Target
 from experiments.benchmarks.everything import FIRST_LEVELS, everything
 from experiments.benchmarks.fleet import with_fleet
+from jaxgrid import devices
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
-from jaxgrid.engine import devices, paths, plans, selfcheck
+from jaxgrid.engine import paths, plans, selfcheck
 from jaxgrid.engine.program import ValueAndGradient
 from jaxgrid.results.goals import Goals
 from jaxgrid.search.job import Job

@@ -106,7 +106,7 @@ def _set_up_machines(
     lost_after: LostAfter = 30,
 ) -> "Hosts | None":
     """Choose the device, switch the compilation cache on, and join the other processes if any."""
-    from ..engine import cache, devices
+    from .. import cache, devices
     from ..engine.hosts import Hosts
     from ..engine.joining import join
 
@@ -126,7 +126,8 @@ def _start_cpu_self_check(background: ThreadPoolExecutor) -> None:
     """Start the self-check now, because a core is idle while the scenario is read."""
     import numpy as np
 
-    from ..engine import devices, selfcheck
+    from .. import devices
+    from ..engine import selfcheck
 
     if devices.platform() == "cpu":
         background.submit(selfcheck.fault, "cpu", np.dtype("f4"))

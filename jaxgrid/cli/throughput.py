@@ -9,7 +9,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ..engine import batch, devices, selfcheck, speedcheck
+from .. import devices
+from ..engine import batch, selfcheck, speedcheck
 from ..engine.evaluator import Evaluator
 from ..errors import InputError
 from ..results.goals import Goals

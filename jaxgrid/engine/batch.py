@@ -17,10 +17,11 @@ import jax
 import numpy as np
 from jax import Array
 
+from .. import devices
+from ..cache import CachedJit, cached_jit
 from ..kernels.loop.timeloop import Layout
 from ..kernels.loop.types import PyTree
-from . import devices, paths, plans, selfcheck
-from .cache import CachedJit, cached_jit
+from . import paths, plans, selfcheck
 from .plans import Plan
 from .program import Batchable, Inputs, PairedProgram, Program
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax
 
-from . import devices
+from .. import devices
 
 # The compute capabilities for which compiling was tried, from the V100 to the RTX 5090 and GB10.
 _SUPPORTED = ("7.0", "7.5", "8.0", "8.6", "8.7", "8.9", "9.0", "10.0", "10.3", "12.0", "12.1")

@@ -11,6 +11,7 @@ import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike
 
+from .. import devices
 from ..errors import InputError, unknown
 from ..kernels.loop.statistics import Statistic
 from ..kinds import kind_module
@@ -18,7 +19,7 @@ from ..kinds.audit import Audit
 from ..kinds.interface import SimulatedDesign, StudyDefinition
 from ..readers.files import Files
 from ..scenario.base import Scenario
-from . import batch, devices, plans
+from . import batch, plans
 from .collectives import Message
 from .designs import Designs, DesignSpace
 from .draw_sets import ChosenRealisations, DrawSets

@@ -17,8 +17,8 @@ from typing import Any, Generic, TypeVar
 import jax
 import numpy as np
 
+from .. import devices
 from ..errors import InputError, ProcessLostError
-from . import devices
 from .collectives import Message, ProcessGroup
 
 Result = TypeVar("Result")

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from .. import cache, devices
 from ..kernels.loop.jaxprs import ArrayType
 from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.unrolling import InexpressibleError
-from . import cache, devices, plans, selfcheck
+from . import plans, selfcheck
 from .plans import Plan
 from .program import Batchable, Inputs
 

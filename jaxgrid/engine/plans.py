@@ -15,11 +15,11 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
+from ..cache import CachedJit, cached_jit
+from ..devices import Device
 from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.timeloop import Layout
 from . import cards
-from .cache import CachedJit, cached_jit
-from .devices import Device
 from .program import Batchable, Inputs, PairedProgram, Program, round_up
 
 

@@ -17,10 +17,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .. import cache, devices
+from ..devices import Device
 from ..kernels.loop.arithmetic import maximum, minimum
 from ..kernels.loop.timeloop import Layout, Sums, accumulate, repeat_passes, scan
-from . import cache, cards, devices, plans, speedcheck
-from .devices import Device
+from . import cards, plans, speedcheck
 
 _Row: TypeAlias = tuple[Array, Array]  # the inflow and the prices
 

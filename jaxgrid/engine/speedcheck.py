@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .. import devices
 from ..kernels.loop.arithmetic import clip, maximum
 from ..kernels.loop.timeloop import Layout, Sums, accumulate
-from . import devices, plans
+from . import plans
 
 MEASURED_JAX = ((0, 10), (0, 11), (0, 12))  # the versions on which the loop is known to be fast
 _MIN_SPEEDUP = 3  # docs/measured.md has the normal figure, and those of broken loops

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..engine import devices
+from .. import devices
 from ..engine.evaluator import Evaluator
 from ..kinds.audit import Audit
 from ..scenario.tables import flattened

@@ -19,7 +19,7 @@ import pandas as pd
 from jax import Array
 
 from ..algorithms import Space, scalar
-from ..engine.cache import cached_jit
+from ..cache import cached_jit
 from ..engine.evaluator import Evaluator
 from ..results.goals import Goals
 from ..scenario.search import Search

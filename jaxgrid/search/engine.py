@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from .. import devices
 from ..algorithms import ALGORITHMS, Algorithm, Space, Task, evolve, settings_of
 from ..algorithms.interface import Population, UnsuitableError
-from ..engine import devices
-from ..engine.cache import cached_jit
+from ..cache import cached_jit
 from ..engine.plans import QUICK_COMPILER
 from ..errors import InputError, Notice, unknown
 from ..kernels.loop.types import PyTree

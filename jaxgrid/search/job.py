@@ -8,9 +8,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from .. import devices
 from ..algorithms import SINGLE_OBJECTIVE
 from ..algorithms.interface import Population
-from ..engine import batch, devices, plans
+from ..engine import batch, plans
 from ..engine.evaluator import Evaluator
 from ..errors import within
 from ..results.goals import Goals

@@ -19,7 +19,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from ..engine import devices
+from .. import devices
 from ..engine.draw_sets import DrawSets
 from ..engine.evaluator import Evaluator
 from ..errors import Notice

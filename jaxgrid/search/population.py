@@ -3,8 +3,9 @@
 import math
 from typing import TypeVar
 
+from .. import devices
 from ..algorithms.interface import LARGEST_POPULATION
-from ..engine import cards, devices, plans
+from ..engine import cards, plans
 from ..errors import Notice
 from ..kernels.loop.mosaic import THREADS
 from ..scenario.search import AUTO, Budget

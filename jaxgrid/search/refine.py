@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from ..algorithms.interface import Population
 from ..algorithms.survival import dominates
+from ..cache import cached_jit
 from ..engine import batch
 from ..engine.evaluator import Evaluator
 from ..engine.program import Inputs, Program
@@ -96,16 +97,21 @@ def refine(
 
     def metrics_and_gradient(
         x: np.ndarray, best_objectives: np.ndarray, scales: np.ndarray
-    ) -> tuple[Array, Array]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         scales = np.broadcast_to(scales, best_objectives.shape)
         rows = np.vstack([x.T, best_objectives.T, scales.T], dtype=x.dtype)
         outputs = batch.evaluate(task, shared, rows, evaluator.inputs)
-        return jnp.asarray(outputs[: program.outputs]), jnp.asarray(outputs[program.outputs :].T)
+        return outputs[: program.outputs], outputs[program.outputs :].T
 
-    @jax.jit
-    def step(
-        best: Population, x: Array, metrics: Array, gradient: Array, adam_state: optax.OptState
+    def adam_step(
+        best: Population,
+        x: Array,
+        metrics: Array,
+        gradient: Array,
+        adam_state: optax.OptState,
+        ranges: tuple[Array, Array, Array],
     ) -> tuple[Population, Array, optax.OptState]:
+        lower, upper, widths = ranges
         current = Population.scored(x, *goals.score(metrics))
         rows = jnp.arange(len(x)) + jnp.where(dominates(current, best), len(x), 0)
         unit_gradient = jnp.nan_to_num(gradient * widths, posinf=0, neginf=0)
@@ -113,21 +119,26 @@ def refine(
         moved = jnp.clip(x + unit_step * widths, lower, upper)
         return best.join(current).take(rows), moved, adam_state
 
+    def adam_start(x: Array, metrics: Array) -> tuple[Population, optax.OptState]:
+        return Population.scored(x, *goals.score(metrics)), adam.init(x)
+
+    step, ranges = cached_jit(adam_step, ("refine", goals, steps)), (lower, upper, widths)
     with evaluator.precision():
         x = np.asarray(starts, evaluator.dtype)
         ones = np.ones((len(x), len(goals.objectives)))
         metrics, _ = metrics_and_gradient(x, ones, ones)
-        best = Population.scored(jnp.asarray(x), *goals.score(metrics))
+        best, adam_state = cached_jit(adam_start, ("refine's start", goals, steps))(x, metrics)
         # An objective's scale is its span over the designs, but at least 1% of its size.
-        span, size = np.ptp(best.objectives, axis=0), np.abs(best.objectives).max(axis=0)
+        objectives = np.asarray(best.objectives)
+        span, size = np.ptp(objectives, axis=0), np.abs(objectives).max(axis=0)
         scales = np.where(size == 0, 1, np.maximum(span, 0.01 * size))
-        adam_state = adam.init(best.x)
         for _ in range(steps):
             if interrupted():
                 break
             best_objectives = np.asarray(best.objectives)
-            metrics, gradient = metrics_and_gradient(np.asarray(x), best_objectives, scales)
-            best, x, adam_state = step(best, x, metrics, gradient, adam_state)
+            metrics, gradient = metrics_and_gradient(x, best_objectives, scales)
+            best, moved, adam_state = step(best, x, metrics, gradient, adam_state, ranges)
+            x = np.asarray(moved)
         return jax.tree.map(np.asarray, best)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from ..engine.cache.keys import key_of
+from ..cache.keys import key_of
 from ..engine.evaluator import Evaluator
 from ..errors import InputError, Notice
 from ..kernels.loop.types import PyTree

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..cache import cached_jit
 from ..engine import plans
-from ..engine.cache import cached_jit
 from ..engine.program import Inputs, Program
 from ..kernels.loop.types import PyTree
 from ..results.goals import Goals

@@ -1,6 +1,7 @@
 """The gradients of a metric with respect to every number, and to every step of every series."""
 
 from collections.abc import Mapping
+from functools import lru_cache, partial
 
 import jax
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike
 
-from ..engine import batch, devices, plans
+from .. import devices
+from ..cache import CachedJit, cached_jit
+from ..engine import batch, plans
 from ..engine.evaluator import Evaluator
 from ..engine.program import Inputs, Program, ValueAndGradient
 from ..errors import InputError
@@ -85,7 +88,6 @@ def gradients_by_path(
     return table
 
 
-@jax.jit(static_argnums=0)
 def _gradient_by_data(program: Program, shared: Array, inputs: Inputs) -> PyTree:
     """Differentiate one design's metric with respect to all arrays of the study's data."""
 
@@ -94,6 +96,11 @@ def _gradient_by_data(program: Program, shared: Array, inputs: Inputs) -> PyTree
         return program(shared, nothing_varied, inputs._replace(data=data), Layout())[0]
 
     return jax.grad(metric, allow_int=True)(inputs.data)
+
+
+@lru_cache(maxsize=16)
+def _compiled_gradient_by_data(program: Program) -> CachedJit[PyTree]:
+    return cached_jit(partial(_gradient_by_data, program), ("gradient by data", program))
 
 
 def gradients_by_step(
@@ -107,7 +114,7 @@ def gradients_by_step(
     )
     shared = _raise_zero_sizes(evaluator, program.shared, shared)
     with evaluator.precision():
-        gradient = _gradient_by_data(program, shared, evaluator.inputs)
+        gradient = _compiled_gradient_by_data(program)(shared, evaluator.inputs)
         table = evaluator.definition.step_gradients(jax.device_get(gradient))
     least = table.select_dtypes("number").to_numpy().min(initial=0)
     evaluator.refuse_nan({f"{metric}'s gradient": least}, {})

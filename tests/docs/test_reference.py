@@ -79,11 +79,10 @@ def test_every_public_call_and_property_has_a_docstring():
 
 
 def test_every_public_call_explains_each_of_its_arguments():
-    """The methods of `Space` and `Task` are exempt: only an optimiser's own code calls them."""
     unexplained = [
         f"{name}({argument.name})"
         for name, call in public_calls().items()
-        if callable(call) and ".Space." not in name and ".Task." not in name
+        if callable(call)
         for argument in inspect.signature(call).parameters.values()
         if argument.name != "self" and argument.kind != argument.VAR_KEYWORD
         if f"| `{argument.name}` |" not in "\n".join(as_markdown(inspect.getdoc(call)))

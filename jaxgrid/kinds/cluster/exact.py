@@ -5,6 +5,7 @@ The program's optimum is therefore a lower bound on the true cost of any schedul
 encoded as requests, which the model then simulates at their true cost.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from ...cache import cached_jit
 from ...kernels.cluster.costs import Prices, risk_per_hour
 from ...kernels.cluster.schedule import STORAGE_DEADBAND, Cluster, Storage
 from ..interface import ExactProblem, ExactSolution, Numbers
@@ -72,25 +74,27 @@ def solve(model: ClusterModel, data: Data, question: ExactProblem) -> ExactSolut
     )
 
 
+def _coefficients(
+    model: ClusterModel, data: Data, numbers: dict[str, float]
+) -> tuple[Cluster, Prices, _Tangents]:
+    cluster, prices = model.cluster_and_prices(Numbers.of(numbers), data)
+    low_kw, high_kw = cluster.renewable_limits_kw
+    power_kw = low_kw + (high_kw - low_kw) * jnp.linspace(0, 1, _TANGENTS)
+    risk, derivative = jax.jvp(
+        lambda kw: risk_per_hour(cluster.renewables, prices, kw),
+        [power_kw],
+        [jnp.ones_like(power_kw)],
+    )
+    return cluster, prices, _Tangents(power_kw, risk, derivative)
+
+
 def _inputs(
     model: ClusterModel, data: Data, numbers: dict[str, float]
 ) -> tuple[Cluster, Prices, _Tangents]:
     """Compute the program's coefficients with the model's kernels, as float64 NumPy arrays."""
-
-    @jax.jit
-    def compute(numbers: dict[str, float]) -> tuple[Cluster, Prices, _Tangents]:
-        cluster, prices = model.cluster_and_prices(Numbers.of(numbers), data)
-        low_kw, high_kw = cluster.renewable_limits_kw
-        power_kw = low_kw + (high_kw - low_kw) * jnp.linspace(0, 1, _TANGENTS)
-        risk, derivative = jax.jvp(
-            lambda kw: risk_per_hour(cluster.renewables, prices, kw),
-            [power_kw],
-            [jnp.ones_like(power_kw)],
-        )
-        return cluster, prices, _Tangents(power_kw, risk, derivative)
-
+    compute = cached_jit(partial(_coefficients, model), ("cluster coefficients", model))
     with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, compute(numbers))
+        return jax.tree.map(np.asarray, compute(data, numbers))
 
 
 def _add_schedule(milp: Milp, cluster: Cluster, prices: Prices, tangents: _Tangents) -> _Variables:

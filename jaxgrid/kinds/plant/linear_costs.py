@@ -5,14 +5,14 @@ in proportion. Where a life depends on use, the cost is bounded by lines under t
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...cache import CachedJit, cached_jit
 from ...kernels.economics.costs import Asset, Project, annuity_factor, present_costs
 from ...kernels.economics.ledger import ledger, year_numbers
 from ..milp import Term, lower_hull, scaled
@@ -29,15 +29,20 @@ class WearByUse(NamedTuple):
     max_lives_per_year: float
 
 
-@partial(jax.jit, static_argnames=("salvage", "horizon_years"))
 def _present_cost(
-    asset: Asset, project_numbers: dict[str, Any], salvage: str, horizon_years: int
+    salvage: str, horizon_years: int, asset: Asset, project_numbers: dict[str, Any]
 ) -> Array:
     project = Project(**project_numbers, salvage=salvage)
     if not horizon_years:
         return jnp.asarray(sum(present_costs(asset, project)))
     years = year_numbers(horizon_years, 1, jnp.dtype("f8"))
     return jnp.asarray(sum(part.sum(axis=0) for part in ledger(asset, project, years).present))
+
+
+@lru_cache(maxsize=16)
+def _compiled_present_cost(salvage: str, horizon_years: int) -> CachedJit[Array]:
+    identity = "present cost", salvage, horizon_years
+    return cached_jit(partial(_present_cost, salvage, horizon_years), identity)
 
 
 class CostRows:
@@ -60,7 +65,8 @@ class CostRows:
         keys = ("years", "discount_rate", "inflation_rate")
         numbers = {key: getattr(self.project, key) for key in keys}
         asset = Asset._make(arrays)._replace(install_year=None)
-        return np.asarray(_present_cost(asset, numbers, self.project.salvage, self._horizon_years))
+        present_cost = _compiled_present_cost(self.project.salvage, self._horizon_years)
+        return np.asarray(present_cost(asset, numbers))
 
     def add_yearly(self, amounts: list[Term], escalation_rate: Rate = None) -> None:
         """Add a cost that is paid at the end of every year."""

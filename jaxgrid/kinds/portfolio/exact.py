@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ...cache import cached_jit
 from ...errors import InputError
 from ...kernels.station.supply import FUELS, Catalogue, Station
 from ..interface import ExactProblem, ExactSolution, Numbers
@@ -48,13 +49,13 @@ def _allowance(supply_width_kw: float, load_width_kw: float, risk: float) -> _Al
 def _figures_per_unit(catalogue: Catalogue, numbers: dict[str, float]) -> dict[str, np.ndarray]:
     """Return the model's linear figures for one unit of each type, in float64."""
 
-    @jax.jit
-    def compute(numbers: dict[str, float]) -> dict[str, jax.Array]:
+    def figures(catalogue: Catalogue, numbers: dict[str, float]) -> dict[str, jax.Array]:
         one_of_each = Station(catalogue, jnp.eye(len(catalogue.kw)))
         return linear_figures(Numbers.of(numbers), one_of_each)
 
+    compute = cached_jit(figures, "portfolio figures per unit")
     with jax.enable_x64(True):
-        return {name: np.asarray(row) for name, row in compute(numbers).items()}
+        return {name: np.asarray(row) for name, row in compute(catalogue, numbers).items()}
 
 
 def _require_energy(

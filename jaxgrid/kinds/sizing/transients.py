@@ -12,6 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ...cache import cached_jit
 from ...charts import Chart, Item, Listing, json_values, listing, traces
 from ...errors import InputError
 from ...kernels.loop.timeloop import Layout
@@ -159,7 +160,9 @@ def frequency_scenario(plant: Sizing, view: SimulatedDesign, step: int | None = 
 
 @lru_cache(maxsize=16)
 def _compiled_details(model: Any) -> Callable[..., Any]:
-    return jax.jit(lambda values, data: model.details(Numbers.of(values), data, Layout()))
+    return cached_jit(
+        lambda values, data: model.details(Numbers.of(values), data, Layout()), ("transient", model)
+    )
 
 
 def _simulate(scenario: TomlTable) -> tuple[Mapping[str, float], pd.DataFrame]:

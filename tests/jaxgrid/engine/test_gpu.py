@@ -16,8 +16,9 @@ import pytest
 import jaxgrid as jg
 from experiments import plants
 from experiments.benchmarks.cards import CARDS
+from jaxgrid import devices
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
-from jaxgrid.engine import batch, cards, devices, plans, selfcheck
+from jaxgrid.engine import batch, cards, plans, selfcheck
 from jaxgrid.examples import EXAMPLES
 from jaxgrid.kernels.loop import mosaic, nesting, timeloop, unrolling
 from jaxgrid.kernels.plant.rules import RULES

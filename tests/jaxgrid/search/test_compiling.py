@@ -5,7 +5,7 @@ import json
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.engine import devices
+from jaxgrid import devices
 from jaxgrid.kinds.sizing.model import SizingModel
 from tests.helpers import SITE, cli
 

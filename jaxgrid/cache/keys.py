@@ -19,8 +19,7 @@ import jax
 import numpy as np
 from jax.tree_util import PyTreeDef
 
-from ... import _IMPORTED
-from .. import devices
+from .. import _IMPORTED, devices
 
 # The libraries whose Python code runs while a function is traced.
 _LIBRARIES = ("jax", "jaxlib", "numpy", "diffrax", "equinox", "lineax", "optimistix", "evosax",
@@ -32,7 +31,7 @@ _VERSIONED_PACKAGES = {"builtins", "collections", "jaxgrid", *_LIBRARIES}
 _JAX_SETTINGS = tuple(jax.config.values)
 # A setting whose name contains one of these does not change compiled code.
 _IRRELEVANT_SETTINGS = ("CACHE", "JAX_PLATFORM", "JAX_LOG", "JAX_TRACEBACK")
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
 
 
 class _NoKeyError(Exception):

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxgrid.engine import cache
-from jaxgrid.engine.cache import executables, keys, store
+from jaxgrid import cache
+from jaxgrid.cache import executables, keys, store
 from jaxgrid.engine.plans import CPU, GPU
 from jaxgrid.engine.program import Inputs
 from tests.helpers import SITE, compilations
@@ -296,3 +296,24 @@ def test_a_second_search_neither_traces_nor_compiles_and_finds_the_same_front(tm
         assert ("Compiling" in log) == ("Finished tracing" in log) == (out == "first"), log
     first, second = (tmp_path / out / "front.csv" for out in ("first", "second"))
     assert first.read_text() == second.read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("simulate", "three-microgrids"),
+        ("simulate", SITE, "--set", "frequency.nominal_hz=50"),
+        ("optimize", SITE, "--generations", 2, "--refine"),
+    ],
+    ids=["exact solver", "transient", "refinement"],
+)
+def test_the_steps_after_a_search_or_simulation_are_cached_too(arguments, tmp_path, start):
+    for out in ("first", "second"):
+        process = start(
+            *(*arguments, "--out", tmp_path / out),
+            **CACHED | {"XDG_CACHE_HOME": str(tmp_path), "JAX_LOG_COMPILES": "1"},
+        )
+        log = process.communicate()[1]
+        assert process.returncode == 0, log
+        assert ("Compiling" in log) == (out == "first"), log

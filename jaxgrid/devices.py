@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import jax
 
-from ..errors import InputError
+from .errors import InputError
 
 Device: TypeAlias = Any  # a `jax.Device`, which mypy does not accept as a type
 
