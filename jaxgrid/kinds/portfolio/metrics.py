@@ -36,7 +36,7 @@ STATION = {
     ),
     "environmental_cost": Metric(
         "yearly cost of pollution",
-        "currency",
+        "currency/year",
         definition="The cost of the emissions of every engine running at its rating for "
         "`demand.hours_per_year`.",
     ),

@@ -233,7 +233,7 @@ def test_a_cache_that_is_switched_off_makes_no_folder(tmp_path, monkeypatch):
 SCRIPT = """
 import sys, jax, numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
-from jaxgrid.engine import cache
+from jaxgrid import cache
 if sys.argv[1] == "command":
     cache.cache_compiled_code()
 def roots(x):
@@ -241,7 +241,7 @@ def roots(x):
     return jax.numpy.linalg.eigvalsh(jax.numpy.diag(x * x)).sum() + x
 x, two = np.arange(4, dtype="f4"), jax.sharding.Mesh(np.array(jax.devices()[::-1]), ("d",))
 for place in (jax.devices()[1], NamedSharding(two, PartitionSpec("d"))):
-    print(np.asarray(cache.kept(roots, "roots")(jax.device_put(x, place))) @ x)
+    print(np.asarray(cache.cached_jit(roots, "roots")(jax.device_put(x, place))) @ x)
 print(jax.jit(lambda x: x.sum())(x))
 """
 

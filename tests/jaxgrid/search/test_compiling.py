@@ -22,8 +22,8 @@ DRAWN = {"load.scale": {"distribution": "normal", "mean": 1, "sd": 0.1}}
     ],
 )
 def test_a_new_population_algorithm_or_limit_compiles_no_plant(study, monkeypatch, tmp_path):
-    traced, outcome = [], SizingModel._outcome
-    monkeypatch.setattr(SizingModel, "_outcome", lambda *args: traced.append(1) or outcome(*args))
+    traced, simulate = [], SizingModel._simulate
+    monkeypatch.setattr(SizingModel, "_simulate", lambda *args: traced.append(1) or simulate(*args))
     # No objective is a cost, and no other test has this structure.
     study = study | {"search.minimize": ["fuel_litres", "spilled_kwh"], "battery.life_cycles": 3000}
     jg.load(SITE, study).optimize(out=tmp_path)
