@@ -199,6 +199,8 @@ def full_plant(
     face south. `curve` has a point for each whole m/s, so that no search is needed.
     """
     results = np.empty((len(designs), len(FULL_METRICS)))
+    # As in jaxgrid, the gensets start the year as its last sixteenth leaves them.
+    warm_up_steps = len(load) - (len(load) - len(load) // 16) // 4 * 4
     load_kwh = load.astype(np.float64).sum()
     per_charge, per_discharge = (
         ONE / const.battery_charge_efficiency,
@@ -227,7 +229,12 @@ def full_plant(
         )
         diesel_kwh = hours = unmet = throughput = renewable = spilled = shortage = ZERO
         starts = unmet_hours = outage = longest = units_before = ZERO
-        for t in range(len(load)):
+        for step in range(-warm_up_steps, len(load)):
+            t = step if step >= 0 else step + len(load)
+            if step == 0:  # only the running units are kept from the warm-up
+                energy = kwh * const.battery_soc_initial
+                diesel_kwh = hours = unmet = throughput = renewable = spilled = shortage = ZERO
+                starts = unmet_hours = outage = longest = ZERO
             pv = wind = ZERO
             if sky[t, 3] > 0 or sky[t, 1] != 0:
                 irradiance = max(sky[t, 0] * north + sky[t, 1] * up, ZERO)
