@@ -5,16 +5,17 @@ loop. Its methods run in every step, and are pure: they return a new state and c
 
 A power is the mean over a step. A store's power is positive when the store discharges.
 
-The roles are listed here in merit order:
+The merit order of the roles is this. The dispatch rule and the price on the grid may move the
+generators further up.
 
-    A deficit is covered by                   A surplus goes to
-    1. Source (always)                        1. ChargeOnlyStore (also from any spare capacity)
-    2. BatteryStore  (the dispatch rule,      2. FlexibleLoad
-    3. AcStore        and the price on the    3. BackupStore
-    4. GridConnection grid, decide how far    4. BatteryStore
-    5. Generator      generators go first)    5. AcStore
-    6. BackupStore                            6. GridConnection
-    The rest is unmet load.                   The rest is spilled.
+    A deficit is covered by     A surplus goes to
+    1. BatteryStore             1. ChargeOnlyStore
+    2. AcStore                  2. FlexibleLoad
+    3. GridConnection           3. BackupStore
+    4. Generator                4. BatteryStore
+    5. BackupStore              5. AcStore
+                                6. GridConnection
+    The rest is unmet load.     The rest is spilled.
 
 Within one role, batteries go by `priority`, generators by the scenario's commitment, and the other
 stores and the flexible loads by `merit_order`.
