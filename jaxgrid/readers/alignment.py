@@ -116,7 +116,8 @@ def _load_steps_per_step(series: Series, load: Series) -> int:
 def _same_dates_in(years: np.ndarray, days: pd.DatetimeIndex) -> np.ndarray:
     """Return the date of each day in each year. 29 February is the 28th where a year lacks it."""
     months = ((years[:, None] - 1970) * 12 + np.asarray(days.month) - 1).astype("datetime64[M]")
-    month_starts, next_starts = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    month_starts = months.astype("datetime64[D]")
+    next_starts = (months + np.timedelta64(1, "M")).astype("datetime64[D]")
     return np.minimum(month_starts + np.asarray(days.day) * DAY, next_starts) - DAY
 
 
