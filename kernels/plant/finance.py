@@ -155,8 +155,8 @@ class Finance:
     def _yearly_cost(self, discounted: bool = False, with_salvage: bool = True) -> Array:
         """All costs in each year from 0."""
         costs = self.ledger.present if discounted else self.ledger.paid
-        kinds = (cost for cost in costs if with_salvage or cost is not costs.salvage)
-        return total(cost.sum(axis=0) for cost in kinds)
+        kinds = (kind for kind in costs._fields if with_salvage or kind != "salvage")
+        return total(getattr(costs, kind).sum(axis=0) for kind in kinds)
 
     def _nominal_irr(self, cash_flow: Array) -> Array:
         """The internal rate of return. With inflation it is nominal, as the discount rate is."""

@@ -3,19 +3,30 @@
 from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import add
-from typing import NamedTuple, cast, overload
+from typing import NamedTuple, TypeVar, cast, overload
 
 from jax import Array
 
 from ..loop.types import Batch
 
 Flows = dict[str, Array]
+Value = TypeVar("Value")
 ZERO = cast(Array, 0.0)  # a plain number, so adding it compiles to nothing
 
 
 def total(values: Iterable[Batch]) -> Array:
     """The sum. Unlike `sum`, this spends no operation on adding the first value to 0."""
     return cast(Array, reduce(add, list(values) or [ZERO]))
+
+
+def by_full_name(*groups: Mapping[str, Mapping[str, Value]]) -> dict[str, Value]:
+    """Turn {path: {name: value}} into {"path.name": value}."""
+    return {
+        f"{path}.{name}": value
+        for by_path in groups
+        for path, values in by_path.items()
+        for name, value in values.items()
+    }
 
 
 @overload

@@ -16,7 +16,7 @@ from .bus.step import step as bus_step
 from .bus.topology import Bus, DispatchSettings, connect
 from .component import Component, PlantContext
 from .failures import FailureModel, OutageSeries, outage_series
-from .flows import Flows, scaled, total
+from .flows import Flows, by_full_name, scaled, total
 from .roles import StepModel
 from .time_series import HOURS_PER_YEAR, TimeSeries
 
@@ -79,11 +79,7 @@ class PlantLoop(NamedTuple):
     @property
     def cyclic(self) -> dict[str, CyclicVariable]:
         """The `StepModel.cyclic` of all components."""
-        return {
-            f"{path}.{name}": variable
-            for path, model in self.models.items()
-            for name, variable in model.cyclic.items()
-        }
+        return by_full_name({path: model.cyclic for path, model in self.models.items()})
 
     @property
     def start_counters(self) -> dict[str, str]:

@@ -7,12 +7,8 @@ they balance:
         = load + flexible loads + spilled + converter loss
 """
 
-from collections.abc import Mapping
-
-from jax import Array
-
 from ...loop.cyclic import State
-from ..flows import Flows
+from ..flows import Flows, by_full_name
 from .availability import find_availability
 from .balance import plant_flows
 from .demand import find_demand
@@ -40,9 +36,10 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
     storage = settle_storage(bus, available, demand, dispatch, inputs)
 
     states = available.states | demand.flexible.states | dispatch.states | storage.states
-    flows = _flat(available.flows, demand.flexible.flows, dispatch.flows, storage.flows)
-    flows |= _flat({"frequency": frequency_flows})
-    return _flat(states), plant_flows(bus, available, demand, dispatch, storage, inputs) | flows
+    flows = by_full_name(available.flows, demand.flexible.flows, dispatch.flows, storage.flows)
+    flows |= by_full_name({"frequency": frequency_flows})
+    balance = plant_flows(bus, available, demand, dispatch, storage, inputs)
+    return by_full_name(states), balance | flows
 
 
 def _by_component(state: State) -> dict[str, State]:
@@ -51,13 +48,3 @@ def _by_component(state: State) -> dict[str, State]:
         path, _, name = full_name.rpartition(".")
         states.setdefault(path, {})[name] = value
     return states
-
-
-def _flat(*groups: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
-    """Turn {path: {name: value}} into {"path.name": value}."""
-    return {
-        f"{path}.{name}": value
-        for by_path in groups
-        for path, values in by_path.items()
-        for name, value in values.items()
-    }
