@@ -152,7 +152,7 @@ class OneOf(Allowed):
 
     whole: bool = True
     what: str = ""
-    """What an error calls such a name, such as "rule"."""
+    """The noun for these names in an error message, such as "rule"."""
     known: tuple[str, ...] = ()
     """The valid names."""
 

@@ -40,9 +40,9 @@ class Microgrid(Table):
     """The default is so large that it sets no limit."""
     diesel_cost_per_kwh: Annotated[Amount, Key("diesel's cost of output", "currency/kWh")] = 0.0
     diesel_cost_per_hour: Annotated[Amount, Key("diesel's cost of running", "currency/hour")] = 0.0
-    """It is paid for every hour, because the diesel always runs."""
+    """This cost is paid for every hour, because the diesel always runs."""
     grid_kw: Annotated[Amount, Choice("limit of the main grid's line", "kW")] = 0.0
-    """It limits both buying and selling."""
+    """This limit applies to both buying and selling."""
     east_km: float = 0.0
     """The position to the east of any fixed point, in km, for the truck's travel times."""
     north_km: float = 0.0
@@ -61,7 +61,7 @@ class Market(Table):
     curtailment_per_kwh: Annotated[Amount, Key("cost of curtailment", "currency/kWh")] = 0.0
     """The cost of wind or PV energy that is expected to come above the schedule."""
     link_kw: Annotated[Amount, Choice("limit on each trade", "kW")] = 0.0
-    """It holds for each link, in either direction. At 0 the microgrids do not trade."""
+    """This limit holds for each link, in either direction. At 0 the microgrids do not trade."""
     links: list[tuple[str, str]] | None = None
     """The pairs of microgrids that can trade, such as `[["MG1", "MG2"]]`. If it is left out, all
     pairs can."""
@@ -110,7 +110,7 @@ class Storage(Table):
     soc_initial: Annotated[Share, Key("charge at the start and the end", "fraction")] = 0.5
     cost_per_kwh: Annotated[Amount, Key("cost of energy in or out", "currency/kWh")] = 0.0
     labour_cost: Annotated[Amount, Key("cost of the truck's crew", "currency")] = 0.0
-    """It is for the whole day, and only for a truck. The microgrids share it equally."""
+    """This cost is for the whole day, and only for a truck. The microgrids share it equally."""
     speed_km_h: float = Field(20, ge=0.1)
     """The truck's speed in a straight line, in km/h. A trip takes distance / speed + `delay_hours`,
     rounded to whole steps, which may be none."""

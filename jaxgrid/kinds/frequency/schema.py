@@ -59,8 +59,8 @@ class Machine(Table):
     temperature limit."""
     kw: Annotated[Positive, Size("rating", "kW")]
     output_kw: Annotated[Amount, Choice("output before the event", "kW")]
-    """It must lie between `valve_min` x `kw` and `valve_max` x `kw`, and for a gas turbine be at
-    most `load_limit` x `kw`."""
+    """This output must lie between `valve_min` x `kw` and `valve_max` x `kw`, and for a gas turbine
+    be at most `load_limit` x `kw`."""
     inertia_s: Annotated[Amount, Choice("inertia constant", "s")]
     droop: Annotated[Droop, Choice("droop", "fraction")] = 0.05
     """The fall in frequency, as a share of the nominal frequency, that raises the output by the
@@ -91,7 +91,7 @@ class Source(Table):
     """A source with a constant output and no inertia, such as PV or wind behind an inverter."""
 
     output_kw: Annotated[Number, Allowed(low=-1e9), Choice("output", "kW")]
-    """It may be negative, as for a battery that is charging."""
+    """This output may be negative, as for a battery that is charging."""
 
 
 class Event(Table):
@@ -157,7 +157,7 @@ class Stage(Table):
     """
 
     hz: Annotated[Positive, Choice("frequency at which it trips", "Hz")]
-    """It must be below `grid.nominal_hz`."""
+    """This frequency must be below `grid.nominal_hz`."""
     shed_kw: Annotated[Amount, Choice("load that it sheds", "kW")]
 
 

@@ -96,7 +96,7 @@ def refuse_uncovered(scenario: Sizing) -> None:
 
 
 def refuse_uncovered_by_foresight(scenario: Sizing) -> None:
-    """As `refuse_uncovered`, and also for the keys that only the bound can model."""
+    """Refuse all that the bound refuses, and the keys that only the bound can model."""
     refuse_uncovered(scenario)
     for path, component in scenario.components():
         if key := linear_model_of(path, component).key_refused_by_foresight(component):
