@@ -46,6 +46,17 @@ def print_json(output: Mapping[str, object]) -> None:
 
 
 @contextmanager
+def _keeping_interrupts() -> Iterator[None]:
+    """Undo a race in Python: Ctrl-C while a thread's lock changes hands raises `RuntimeError`."""
+    try:
+        yield
+    except RuntimeError as error:
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
+
+
+@contextmanager
 def exit_codes(as_json: bool, error_details: Mapping[str, object] | None = None) -> Iterator[None]:
     """Run a command's work: print each warning once, and turn an error into an exit code.
 
@@ -60,7 +71,7 @@ def exit_codes(as_json: bool, error_details: Mapping[str, object] | None = None)
 
     _printed_warnings.clear()
     try:
-        with warnings.catch_warnings(), holding_inputs():
+        with warnings.catch_warnings(), holding_inputs(), _keeping_interrupts():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = _print_warning_once
             yield

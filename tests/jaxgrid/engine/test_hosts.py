@@ -3,14 +3,17 @@
 import json
 import signal
 import socket
+import threading
 from unittest import mock
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
 import jaxgrid as jg
+from jaxgrid.cli.messages import exit_codes
 from jaxgrid.engine import joining
 from tests.helpers import SITE, cli, wait_for
 
@@ -85,7 +88,16 @@ def test_the_first_process_says_that_it_waits_and_ctrl_c_ends_the_wait(tmp_path,
     alone = start(*SEARCH, 5, "--out", tmp_path, "--device", "cpu", *where)
     assert any("for all 2 processes to join" in line for line in alone.stderr)
     alone.send_signal(signal.SIGINT)
-    assert alone.wait(60) == 130 and "error: interrupted" in alone.stderr.read()
+    code, stderr = alone.wait(60), alone.stderr.read()
+    assert code == 130 and "error: interrupted" in stderr, stderr
+
+
+def test_ctrl_c_counts_as_such_even_if_it_leaves_a_lock_unlocked(capsys):
+    lock = threading.Lock()
+    with pytest.raises(typer.Exit) as ending, exit_codes(as_json=False), lock:
+        lock.release()  # as `Condition.wait` does, just before its `try`
+        raise KeyboardInterrupt
+    assert ending.value.exit_code == 130 and "error: interrupted" in capsys.readouterr().err
 
 
 @pytest.mark.slow
