@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from operator import add
+from operator import add, or_
 from typing import NamedTuple, TypeVar, cast, overload
 
+import jax.numpy as jnp
 from jax import Array
 
 from ..loop.types import Batch
@@ -12,11 +13,18 @@ from ..loop.types import Batch
 Flows = dict[str, Array]
 Value = TypeVar("Value")
 ZERO = cast(Array, 0.0)  # a plain number, so adding it compiles to nothing
+# The name of a flow that is 1 in a step in which a user's function gave NaN, and else 0.
+NAN_FLOW = "not_a_number"
 
 
 def total(values: Iterable[Batch]) -> Array:
     """The sum. Unlike `sum`, this spends no operation on adding the first value to 0."""
     return cast(Array, reduce(add, list(values) or [ZERO]))
+
+
+def nan_flag(*values: Array) -> Array:
+    """The value of `NAN_FLOW` for these results. A limit in the step would hide the NaN itself."""
+    return jnp.where(reduce(or_, (value != value for value in values)), 1.0, 0.0)
 
 
 def by_full_name(*groups: Mapping[str, Mapping[str, Value]]) -> dict[str, Value]:

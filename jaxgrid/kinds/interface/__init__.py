@@ -7,7 +7,7 @@ To add a kind, write a package in `jaxgrid/kinds/`, and list it in `KINDS`. The 
     COSTS: the metrics by which a design counts as the cheapest, the preferred one first.
     VARIABLES: a `Choice` for each prefix, such as "schedule.", of the design variables that are
         not scenario keys.
-    build: a function `(scenario, files) -> Case`, which reads the input files.
+    build: a function `(scenario, files) -> StudyDefinition`, which reads the input files.
 
 `kinds/frequency/` is the shortest example. Read this package in the following order:
 
@@ -16,6 +16,7 @@ To add a kind, write a package in `jaxgrid/kinds/`, and list it in `KINDS`. The 
     numbers.py: `Numbers`, from which a model reads the scenario's values.
     simulated_design.py: `SimulatedDesign`, from which the kind makes its charts and its audit.
     solvers.py: the optional exact solver, lower bound and perfect foresight.
+    user_code.py: the record of a rule, metrics and components that a user has added.
 """
 
 from .definition import RandomStreams, StudyDefinition
@@ -23,6 +24,7 @@ from .model import Model
 from .numbers import Numbers, table_of
 from .simulated_design import RealisationResults, SimulatedDesign
 from .solvers import Bound, ExactProblem, ExactSolution, ForesightResult, Relaxation
+from .user_code import UserCode, element_paths
 
 __all__ = [
     "Bound",
@@ -36,5 +38,7 @@ __all__ = [
     "Relaxation",
     "SimulatedDesign",
     "StudyDefinition",
+    "UserCode",
+    "element_paths",
     "table_of",
 ]

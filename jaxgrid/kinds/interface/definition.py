@@ -17,6 +17,7 @@ from ..audit import Audit
 from .model import Model
 from .simulated_design import SimulatedDesign
 from .solvers import ExactProblem, ExactSolution, ForesightResult, Relaxation
+from .user_code import UserCode
 
 # Returns an independent random generator for each name, so that adding one random input doesn't
 # change the draws of the others.
@@ -78,3 +79,5 @@ class StudyDefinition:
     """If a design is a schedule: the metric by which a search chooses the schedule to write."""
     audit: Callable[[SimulatedDesign, PyTree], Audit] | None = None
     """Checks a simulated design, given its view and the arrays from `Model.details`."""
+    user_code: UserCode = field(default_factory=UserCode)
+    """The rule, the metrics and the components that the user has added."""

@@ -1,0 +1,36 @@
+"""The record of a user's own code in a study, for messages, labels and stored runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...kernels.loop.user_function import UserFunction
+from ...quantities import Quantity
+
+
+@dataclass(frozen=True)
+class UserCode:
+    """All that the arguments `rule`, `metrics` and `components` of `load` have added to a study."""
+
+    functions: Mapping[str, UserFunction] = field(default_factory=dict)
+    """By place: "rule", "metrics.NAME", or "components.NAME.FUNCTION"."""
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    """The declarations of the added metrics and keys, by name or path."""
+    arrays: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """The shape of each parameter that is an array, by path. See `element_paths`."""
+
+    def __or__(self, other: "UserCode") -> "UserCode":
+        return UserCode(
+            {**self.functions, **other.functions},
+            {**self.quantities, **other.quantities},
+            {**self.arrays, **other.arrays},
+        )
+
+
+def element_paths(path: str, shape: tuple[int, ...]) -> list[str]:
+    """The paths of an array's elements in row-major order, such as "dispatch.params.w[0][2]".
+
+    Each element is a number of the study like any other.
+    """
+    return [path + "".join(f"[{i}]" for i in index) for index in np.ndindex(shape)]
