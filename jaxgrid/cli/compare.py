@@ -73,7 +73,7 @@ def compare(
     if as_json:
         table = comparison.table.to_dict("index")
         return print_json({"measure": measure, "evaluations": evaluations, "algorithms": table})
-    label = Labels.of(study._evaluator.scenario).label(measure)
+    label = Labels.of(study._evaluator).label(measure)
     print(f"{label} over {runs} runs of {evaluations:,} evaluations")
     print_frame(comparison.table, digits=5)
     print(f"Wrote {out}" if out else "Add --out DIR for the convergence plot.")

@@ -25,7 +25,7 @@ def read_design_table(
 
     return read_designs(
         path,
-        Labels.of(study._evaluator.scenario).units(study._space.allowed),
+        Labels.of(study._evaluator).units(study._space.allowed),
         study._evaluator.definition.model.declared,
         study._space.words,
         decimal=decimal,

@@ -44,11 +44,11 @@ def _print_picks(study: "Study", result: "Result") -> None:
     """Print the picks side by side, and then the answer about the recommended one."""
     from ..results.report.estimates import names_with_errors, with_errors
 
-    labels = Labels.of(study._evaluator.scenario)
+    labels = Labels.of(study._evaluator)
     names = [
         *(path for path in study.variables if not path.startswith("schedule.")),
         *result._goals.metrics,
-        *labels.shortfalls(result.front),
+        *labels.always_shown(result.front),
         *_HEADLINE_METRICS,
     ]
     picks = with_errors(result.picks, result._sheets)

@@ -170,7 +170,7 @@ def sensitivity(
     if as_json:
         return print_json(_json_output(table) | {"about": about})
     print(f"This is about {about}.")
-    _print_table(table, metric, Labels.of(study._evaluator.scenario))
+    _print_table(table, metric, Labels.of(study._evaluator))
     if out:
         print_report_location(out)
     else:

@@ -115,7 +115,7 @@ def simulate(
     if rows := [(path, design[path]) for path in design if not path.startswith("schedule.")]:
         print_rows(["design", "value"], rows)
     realisation_label = f"realisation {realisation}" if realisations > 1 else ""
-    labels = Labels.of(study._evaluator.scenario)
+    labels = Labels.of(study._evaluator)
     _print_metrics(run.metrics, realisation_label or "value", items, labels)
     _print_tables(run, realisation_label)
     if run.metrics.get("collapsed"):

@@ -57,6 +57,11 @@ def versions() -> dict[str, str]:
     return {"jaxgrid": __version__, "python": platform.python_version(), **libraries}
 
 
+def has_same_versions(earlier: Mapping[str, str]) -> bool:
+    """Return whether a run's `versions` of JAX and jaxgrid are those of this process."""
+    return all(earlier[name] == versions()[name] for name in ("jax", "jaxgrid"))
+
+
 def check_run_writable(folder: output.Folder, tables: Iterable[str], force: bool) -> None:
     """Raise `InputError` if a run with these tables may not be written to `folder`."""
     names = (*(f"{name}.csv" for name in tables), *RUN_FILES)

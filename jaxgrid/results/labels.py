@@ -1,77 +1,150 @@
-"""Labels and units for metrics and keys, looked up by name.
+"""Labels and units for metrics, keys and components, looked up by name.
 
-The look-up needs only the kind of study, so it also works for a stored run.
+The look-up needs only the kind of study and the declarations that a user has added to it. A run
+stores both, so the look-up also works without the user's code.
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from ..kinds import kind_module
 from ..quantities import Metric, Quantity
+from .declarations import Declarations
 
 if TYPE_CHECKING:
-    from ..scenario.base import Scenario
+    from ..engine.evaluator import Evaluator
+    from ..kernels.loop.statistics import Statistic
+
+_WORST_YEAR = "_worst_year"
+
+
+def _statistic(name: str) -> "Statistic":
+    from ..kernels.loop.statistics import Statistic  # it imports JAX, which --help must not
+
+    return Statistic.named(name)
+
+
+def statistic_suffix(name: str) -> str:
+    """Return the words that follow a metric's, such as ", percentile 95" for `lcoe_p95`."""
+    statistic = _statistic(name)
+    suffix = {
+        "p": f", percentile {100 * statistic.level:g}",
+        "cvar": f", mean of the worst {100 - 100 * statistic.level:g}%",
+        "worst": ", at worst",
+    }.get(statistic.kind, "")
+    return f"{suffix}, standard error" if statistic.error else suffix
 
 
 @lru_cache(maxsize=4096)
-def declared(name: str, kind: str) -> Quantity:
-    """Return the declaration of a metric, a key or a design variable in one kind of study.
-
-    A statistic such as `lcoe_p95` has its metric's declaration. Any other name, such as a table's
-    heading, gives `Quantity(name)`.
-    """
-    from ..kernels.loop.statistics import Statistic  # it imports JAX, which --help must not
-
-    if not kind:
-        return Quantity(name)
-    module, metric = kind_module(kind), Statistic.named(name).metric
+def _declared_by_kind(name: str, kind: str) -> Quantity | None:
+    module = kind_module(kind)
     variables = (item for prefix, item in module.VARIABLES.items() if name.startswith(prefix))
-    quantity = (
-        module.METRICS.get(metric)
-        or module.Schema.declaration(name)
-        or module.Schema.declaration(metric)
-        or next(variables, None)
-    )
-    if not quantity and metric.endswith("_worst_year"):
-        yearly = declared(metric.removesuffix("_worst_year"), kind)
-        quantity = yearly.in_worst_year() if isinstance(yearly, Metric) else None
-    return quantity or Quantity(name)
+    return module.METRICS.get(name) or module.Schema.declaration(name) or next(variables, None)
 
 
-class Labels(NamedTuple):
-    """The labels of one study's figures, which depend on its kind and its currency."""
+@dataclass(frozen=True)
+class Labels:
+    """The labels of one study's figures."""
 
     kind: str = ""
     currency: str = ""
+    added: Declarations = field(default_factory=Declarations)
 
     @staticmethod
-    def of(scenario: "Scenario | Mapping[str, Any]") -> "Labels":
-        """Take the kind and currency from a scenario, or from the copy that a run stores."""
-        if isinstance(scenario, Mapping):
-            currency = scenario.get("project", {}).get("currency") or scenario.get("currency", "")
-            return Labels(scenario["kind"], currency)
-        return Labels(scenario.kind, scenario.currency_label)
+    def of(evaluator: "Evaluator") -> "Labels":
+        """Return the labels of a loaded study."""
+        scenario = evaluator.scenario
+        return Labels(scenario.kind, scenario.currency_label, Declarations.of(evaluator))
+
+    @staticmethod
+    def of_run(record: Mapping[str, Any]) -> "Labels":
+        """Return the labels of a run, from its record."""
+        scenario = record["scenario"]
+        currency = scenario.get("project", {}).get("currency") or scenario.get("currency", "")
+        return Labels(scenario["kind"], currency, Declarations.read(record))
+
+    @staticmethod
+    def of_attrs(attrs: Mapping[str, Any]) -> "Labels":
+        """Return the labels that `as_attrs` has put into a table's `attrs`."""
+        return Labels(attrs["kind"], attrs.get("currency", ""), Declarations.read(attrs))
+
+    def as_attrs(self) -> dict[str, object]:
+        """Return the labels as plain data, which pandas can copy and JSON can hold."""
+        return {"kind": self.kind, "currency": self.currency, **self.added.entry()}
+
+    def declared(self, name: str) -> Quantity | None:
+        """Return the declaration of a metric, a key or a design variable; None for other names.
+
+        A statistic such as `lcoe_p95` has its metric's declaration, and an element of an array has
+        the array's.
+        """
+        if not self.kind:
+            return None
+        metric = _statistic(name).metric
+        for candidate in (name, metric):
+            if found := self.added.get(candidate) or _declared_by_kind(candidate, self.kind):
+                return found
+        if metric.endswith(_WORST_YEAR):
+            yearly = self.declared(metric.removesuffix(_WORST_YEAR))
+            return yearly.in_worst_year() if isinstance(yearly, Metric) else None
+        return None
+
+    def is_added_metric(self, name: str) -> bool:
+        """Return whether a name is that of a user's metric, or of one of its statistics."""
+        return (
+            bool(self.added.metrics)
+            and _statistic(name).metric.removesuffix(_WORST_YEAR) in self.added.metrics
+        )
+
+    def without_added_metrics(self) -> "Labels":
+        """Return labels for text in which a word such as "revenue" is not a user's metric."""
+        quantities = self.added.quantities.items()
+        others = {name: item for name, item in quantities if not self.is_added_metric(name)}
+        return replace(self, added=replace(self.added, quantities=others))
+
+    def unit(self, name: str) -> str:
+        quantity = self.declared(name)
+        return quantity.unit if quantity else ""
+
+    def units(self, paths: Iterable[str]) -> dict[str, str]:
+        return {path: self.unit(path) for path in paths}
+
+    def name(self, name: str) -> str:
+        """Return a name for a figure: a user's metric in the user's words, and any other as is."""
+        quantity = self.declared(name) if self.is_added_metric(name) else None
+        return quantity.words + statistic_suffix(name) if quantity else name
 
     def label(self, name: str) -> str:
         """Return a name with its unit, as in "lcoe (EUR/kWh)"."""
-        label = declared(name, self.kind).label(name)
-        return label.replace("(currency", f"({self.currency}") if self.currency else label
+        unit = self.unit(name)
+        if self.currency and unit.startswith("currency"):
+            unit = self.currency + unit.removeprefix("currency")
+        return f"{self.name(name)} ({unit})" if unit else self.name(name)
 
     def display_value(self, name: str, value: float | str) -> float | str:
         """Return the text that a value stands for, such as "never", or else the value itself."""
-        quantity = declared(name, self.kind)
+        quantity = self.declared(name)
         if isinstance(value, str) or not isinstance(quantity, Metric):
             return value
         return dict(quantity.text_values).get(value, value)
 
-    def is_shortfall(self, name: str) -> bool:
-        """Return whether a metric says what a design fails to serve. Every pick shows those."""
-        quantity = declared(name, self.kind)
-        return isinstance(quantity, Metric) and quantity.always_shown and not name.endswith("_se")
+    def is_money(self, name: str) -> bool:
+        quantity = self.declared(name)
+        return quantity is not None and quantity.is_money
 
-    def shortfalls(self, names: Iterable[str]) -> list[str]:
-        return list(filter(self.is_shortfall, names))
+    def is_always_shown(self, name: str) -> bool:
+        """Return whether every pick shows a metric: a shortfall, or one that the user has added."""
+        quantity = self.declared(name)
+        is_shortfall = isinstance(quantity, Metric) and quantity.always_shown
+        return (is_shortfall or self.is_added_metric(name)) and not name.endswith("_se")
 
-    def units(self, paths: Iterable[str]) -> dict[str, str]:
-        return {path: declared(path, self.kind).unit for path in paths}
+    def always_shown(self, names: Iterable[str]) -> list[str]:
+        return list(filter(self.is_always_shown, names))
+
+    def component_title(self, table: str) -> str | None:
+        """Return the title that a top-level table declares, such as "genset" for `diesel`."""
+        if table in self.added.components:
+            return self.added.components[table].title
+        return getattr(kind_module(self.kind).Schema.table_at(table), "title", None)

@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, cast
 
 from .. import devices
 from ..engine.evaluator import Evaluator
 from ..kinds.audit import Audit
 from ..scenario.tables import flattened
+from .declarations import Declarations
 from .file_formats import to_json
 from .folder import versions
 from .run_record import Command, InputsAsRead, RunRecord
+from .user_code import functions_entry
 
 _MAX_DIFFERENCES_LISTED = 5
 _MAX_DIFFERENCE_LENGTH = 200
@@ -37,6 +39,7 @@ def identity(evaluator: Evaluator, **changes: object) -> dict[str, Any]:
         "scenario": scenario.to_dict(),
         "defaults": list(scenario.paths_at_default()),
         "input_hashes": evaluator.hashes,
+        **functions_entry(evaluator),
     }
     return json.loads(to_json(inputs))
 
@@ -83,7 +86,7 @@ def record_of(evaluator: Evaluator, command: Command, **changes: object) -> RunR
         **changes: tables that replace the scenario's, as in `search=...`.
     """
     inputs = identity(evaluator, **changes)
-    return RunRecord(
+    record = RunRecord(
         command=command,
         scenario=inputs["scenario"],
         defaults=inputs["defaults"],
@@ -95,6 +98,9 @@ def record_of(evaluator: Evaluator, command: Command, **changes: object) -> RunR
         versions=versions(),
         device=devices.name(),
         processes=evaluator.hosts.count if evaluator.hosts else 1,
+    )
+    return cast(
+        RunRecord, {**record, **functions_entry(evaluator), **Declarations.of(evaluator).entry()}
     )
 
 

@@ -70,6 +70,10 @@ class RunRecord(TypedDict, total=False):
     processes: int
     audit: AuditRecord
 
+    # A study with a user's code.
+    functions: dict[str, dict[str, str]]  # see user_code.py
+    declarations: dict[str, dict[str, Any]]  # see declarations.py
+
     # Added when the run is saved.
     format: int
     tables: dict[str, TableLayout]

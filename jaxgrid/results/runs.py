@@ -305,13 +305,12 @@ class Result(_Reported):
 
         objectives = self._goals.objectives
         columns = (*objectives, *self.front.select_dtypes("number"))[: max(2, len(objectives))]
-        scenario = self._record["scenario"]
-        title = scenario["name"]
+        title = self._record["scenario"]["name"]
         if self.missed_limits:
             title = (
                 f"{title}: no design meets the limits" if title else "No design meets the limits"
             )
-        return front_figure(self.front, self.picks, columns, title, Labels.of(scenario))
+        return front_figure(self.front, self.picks, columns, title, Labels.of_run(self._record))
 
     def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
         """Draw the front, and the report's charts of one pick, with matplotlib.

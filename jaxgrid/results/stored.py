@@ -10,15 +10,20 @@ import pandas as pd
 from ..errors import InputError, unknown
 from . import folder as folders
 from . import output
+from .declarations import Declarations
 from .folder import StoredRun
 from .report.page import page
 from .run_record import RunRecord
 from .runs import ReportContent, Result, Run
+from .user_code import stored_functions
 
 
 def _restore(stored: StoredRun) -> Result | Run | pd.DataFrame:
     """Rebuild the object that was saved."""
     record, tables, sheets = stored
+    # These are read again when they are needed, which would be late to report damage.
+    Declarations.read(record)
+    stored_functions(record)
     content = ReportContent(dict(sheets), {})
     if record["command"] == "optimize":
         front, history = tables.pop("front"), tables.pop("history")

@@ -17,7 +17,7 @@ from ..kinds.audit import Audit, Finding
 from ..kinds.interface import SimulatedDesign
 from ..quantities import Choice, Metric, Size, number
 from ..results.goals import Goals
-from ..results.labels import declared
+from ..results.labels import Labels
 from ..scenario.numbers import Range
 from ..scenario.search import Search
 from ..scenario.uncertainty import MAX_REALISATIONS
@@ -59,17 +59,18 @@ def on_ranges(evaluator: Evaluator) -> list[Notice]:
 
 def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[Notice]:
     """Warn of picks that leave demand unserved, or that lie at the end of a range."""
+    labels = Labels.of(evaluator)
     return [
-        *_on_unserved_demand(search, evaluator.scenario.kind, picks),
-        *_on_ends_of_ranges(evaluator, picks),
+        *_on_unserved_demand(search, labels, picks),
+        *_on_ends_of_ranges(evaluator, labels, picks),
     ]
 
 
-def _on_unserved_demand(search: Search, kind: str, picks: pd.DataFrame) -> Iterator[Notice]:
+def _on_unserved_demand(search: Search, labels: Labels, picks: pd.DataFrame) -> Iterator[Notice]:
     """Warn where no limit protects a demand, and a pick leaves much of that demand unserved."""
 
     def metric_of(name: str) -> Metric:
-        quantity = declared(name, kind)
+        quantity = labels.declared(name)
         return quantity if isinstance(quantity, Metric) else Metric(name)
 
     limited_needs = {
@@ -81,7 +82,7 @@ def _on_unserved_demand(search: Search, kind: str, picks: pd.DataFrame) -> Itera
     # For each demand, such as "load" or "water", the metric that gives its unserved share.
     share_metrics = {
         metric.need: name
-        for name, metric in kind_module(kind).METRICS.items()
+        for name, metric in kind_module(labels.kind).METRICS.items()
         if metric.need and metric.always_shown and metric.unit == "fraction" and name in picks
     }
     for need, name in share_metrics.items():
@@ -100,13 +101,15 @@ def _on_unserved_demand(search: Search, kind: str, picks: pd.DataFrame) -> Itera
             )
 
 
-def _weighs_cost(pick: str, kind: str) -> bool:
+def _weighs_cost(pick: str, labels: Labels) -> bool:
     """Tell whether a pick is the cheapest, or a balance of all objectives such as "compromise"."""
     direction, _, metric = pick.partition(" ")
-    return not metric or (direction == "lowest" and declared(metric, kind).is_money)
+    return not metric or (direction == "lowest" and labels.is_money(metric))
 
 
-def _on_ends_of_ranges(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[Notice]:
+def _on_ends_of_ranges(
+    evaluator: Evaluator, labels: Labels, picks: pd.DataFrame
+) -> Iterator[Notice]:
     """Warn where a pick lies at an end of a range that could be wider.
 
     The best design for an objective other than cost nearly always wants more, so it is left out.
@@ -115,7 +118,7 @@ def _on_ends_of_ranges(evaluator: Evaluator, picks: pd.DataFrame) -> Iterator[No
     designs = {
         pick: design
         for pick, design in picks.to_dict("index").items()
-        if _weighs_cost(pick, evaluator.scenario.kind)
+        if _weighs_cost(pick, labels)
     }
     for path, (low, high) in evaluator.variables.items():
         # A variable that the kind of study adds, as for a schedule, has bounds that nobody chose.
@@ -185,10 +188,12 @@ def _views_to_audit(
 
 
 def on_sampled_years(evaluator: Evaluator, search: Search, front: pd.DataFrame) -> list[Notice]:
-    """Warn if the years that the search sampled misjudged the costs of the front's designs."""
-    kind, searched = kind_module(evaluator.scenario.kind), Goals.of(search).metrics
-    costs = [c for c in kind.COSTS if c in searched and not kind.METRICS[c].more_is_better]
-    if not costs:
+    """Warn if the search's sampled years misjudged the front's costs, or the user's objectives."""
+    kind, goals = kind_module(evaluator.scenario.kind), Goals.of(search)
+    labels, searched = Labels.of(evaluator), goals.metrics
+    names = [c for c in kind.COSTS if c in searched and not kind.METRICS[c].more_is_better]
+    names += filter(labels.is_added_metric, goals.objectives)
+    if not names:
         return []
     estimates = evaluator.evaluate(
         front[list(evaluator.variables)],
@@ -197,12 +202,19 @@ def on_sampled_years(evaluator: Evaluator, search: Search, front: pd.DataFrame) 
         search.sample_years,
         batch_size(evaluator, search),
     )
-    error = (estimates[costs] / front[costs] - 1).abs().max(axis=None)
-    if not error > _MOST_SAMPLING_ERROR:
+    # A user's metric may be 0 or change its sign, so its scale is that of the whole front.
+    scales = front[names].abs()
+    for name in filter(labels.is_added_metric, names):
+        scales[name] = scales[name].max()
+    errors = ((estimates[names] - front[names]).abs() / scales).max().fillna(0)
+    if not errors.max() > _MOST_SAMPLING_ERROR:
         return []
+    worst = errors.idxmax()
     cause = (
-        f"the search's sampled years missed the cost by up to {error:.1%}. The front's figures are "
-        "of every year, but better designs may have been passed over"
+        f"the search's sampled years missed the "
+        f"{labels.name(worst) if labels.is_added_metric(worst) else 'cost'} by up to "
+        f"{errors.max():.1%}. The front's figures are of every year, but better designs may have "
+        "been passed over"
     )
     return [Notice(cause, "raise search.sample_years")]
 

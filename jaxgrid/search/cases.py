@@ -27,6 +27,7 @@ from .case_table import CaseResults, combinations, tabulate_cases
 from .engine import Recipe
 from .front import design_table
 from .lattice import decode, encode, search_space
+from .not_a_number import refuse_nan_of_user_code
 from .tidying import zero_useless_sizes
 
 STAGES = 3
@@ -110,7 +111,10 @@ class _CaseSearches:
         """
         case_values = np.repeat(self._case_values, len(values) // len(self._case_values), axis=0)
         varied = np.hstack([values, case_values], dtype=self._evaluator.dtype).T
-        return self._evaluator.run(self._program, self._shared, varied[self._program_order])
+        varied = varied[self._program_order]
+        metrics = self._evaluator.run(self._program, self._shared, varied)
+        refuse_nan_of_user_code(self._evaluator, self._program, varied, metrics)
+        return metrics
 
     def score_by_case(self, x: np.ndarray) -> _Scores:
         """Score each case's designs in that case. `x` is [cases, designs, variables]."""

@@ -131,7 +131,7 @@ def compare(
         for point in milestones
     ).set_axis(["algorithm", "seed", "evaluations", "seconds", measure.name], axis=1)
     table = _summary_table(history, final_fronts, measure, runs)
-    return Comparison(measure.name, table, history, Labels.of(evaluator.scenario))
+    return Comparison(measure.name, table, history, Labels.of(evaluator))
 
 
 def _summary_table(

@@ -14,6 +14,7 @@ from ..algorithms.interface import Population
 from ..engine import batch, plans
 from ..engine.evaluator import Evaluator
 from ..errors import within
+from ..kernels.loop.types import PyTree
 from ..results.goals import Goals
 from ..results.picks import MinMax
 from ..scenario.search import Search
@@ -21,6 +22,7 @@ from . import rounds
 from .engine import NO_HOOKS, Evolved, Hooks, Problem, Recipe
 from .front import batch_size
 from .lattice import decode, encode, search_space
+from .not_a_number import refuse_nan_of_user_code
 from .settings import settings
 from .study_engine import StudyEngine, StudyInputs
 from .tidying import zero_useless_sizes
@@ -106,6 +108,7 @@ class Job:
         """Compute the goals' metrics, as [metrics, designs], from [designs, variables]."""
         size = batch_size(self.evaluator, self.search)
         metrics = self.evaluator.run(self._program, self._shared, values.T, out_of=size)
+        refuse_nan_of_user_code(self.evaluator, self._program, values.T, metrics)
         return metrics[self._goal_rows]
 
     def compile_optimiser(self) -> None:
@@ -124,13 +127,21 @@ class Job:
 
         `changes` may replace `seed`, `generations` or `stall_generations` for this run.
         """
-        advance = None
+        advance: Callable[[Problem, PyTree, int], PyTree] | None = None
         if self.host_simulates:
             advance = partial(self.engine.advance_via_host, lambda x: self.simulate(self.decode(x)))
+        elif self.evaluator.definition.user_code.functions:
+            advance = self._advance_or_refuse_nan
         with self.evaluator.precision():
             search = self.search.model_copy(update=changes)
             evolved = self.engine.search(self._problem, search, report, hooks, advance)
             return evolved._replace(best=_with_designs(evolved.best, self.decode(evolved.best.x)))
+
+    def _advance_or_refuse_nan(self, problem: Problem, state: PyTree, generations: int) -> PyTree:
+        state, suspect = self.engine.advance_watching_for_nan(problem, state, generations)
+        values, metrics = jax.device_get(suspect)
+        refuse_nan_of_user_code(self.evaluator, self._program, values[:, None], metrics[:, None])
+        return state
 
     def tidy(self, best: Population) -> Population:
         """Set the useless sizes of decoded designs to 0. The scores stay those of the search."""

@@ -29,6 +29,7 @@ from ..errors import InputError
 from ..kernels.loop.timeloop import Layout
 from ..results.goals import Goals
 from .front import design_table
+from .not_a_number import refuse_nan_of_user_code
 from .settings import with_implied_limits
 
 STEPS = 60
@@ -101,6 +102,7 @@ def refine(
         scales = np.broadcast_to(scales, best_objectives.shape)
         rows = np.vstack([x.T, best_objectives.T, scales.T], dtype=x.dtype)
         outputs = batch.evaluate(task, shared, rows, evaluator.inputs)
+        refuse_nan_of_user_code(evaluator, program, x.T, outputs[: program.outputs])
         return outputs[: program.outputs], outputs[program.outputs :].T
 
     def adam_step(

@@ -21,6 +21,7 @@ from ..results.goals import Goals
 from ..results.record import differences, identity
 from ..results.runs import NEAREST, Result, table_names
 from ..results.stored import load_result
+from ..results.user_code import code_differences
 from ..scenario.search import AUTO, Search
 from .checkpoint import Checkpoint
 from .engine import Hooks, Snapshot
@@ -106,7 +107,9 @@ def _refuse_changed_inputs(
     evaluator: Evaluator, search: Search, out: Path, earlier: Mapping[str, Any], same_code: bool
 ) -> None:
     excused = () if same_code else left_to_defaults(evaluator, earlier, search=search)
-    if changed := differences(evaluator, earlier, excused, search=search):
+    with folders.refusing_damage(out):
+        in_code = "; ".join(code_differences(evaluator, earlier))
+    if changed := in_code or differences(evaluator, earlier, excused, search=search):
         raise InputError(
             f"can't resume {out}, as the inputs have changed: {changed}. "
             "Undo that, or start afresh with --force and without --resume"
@@ -127,8 +130,7 @@ def _open_finished_run(evaluator: Evaluator, out: Path, same_code: bool) -> Resu
 
 
 def _on_other_versions(earlier: Mapping[str, str]) -> list[Notice]:
-    current = folders.versions()
-    if all(earlier[name] == current[name] for name in ("jax", "jaxgrid")):
+    if folders.has_same_versions(earlier):
         return []
     cause = (
         "the search began under another version of JAX or jaxgrid, so its front may differ from "

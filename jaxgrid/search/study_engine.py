@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..cache import cached_jit
 from ..engine import plans
@@ -31,6 +31,13 @@ class StudyInputs(NamedTuple):
     lattice: Lattice | None = None
 
 
+class Suspect(NamedTuple):
+    """The first design for which a metric was NaN, or any design if there was none."""
+
+    values: Array  # of the design variables
+    metrics: Array
+
+
 class StudyEngine(Engine):
     """An algorithm, compiled for one program of a study and for its objectives and limits."""
 
@@ -44,11 +51,14 @@ class StudyEngine(Engine):
             finite = jnp.isfinite(objectives).all(axis=1)
             return inputs.scalariser(objectives)[:, None], jnp.where(finite, violation, jnp.inf)
 
-        def score(inputs: StudyInputs, x: Array) -> tuple[Array, Array]:
+        def simulate(inputs: StudyInputs, x: Array) -> tuple[Array, Array]:
+            """Return the designs as [variables, designs], and their [metrics, designs]."""
             assert inputs.shared is not None and inputs.data is not None
             shared, varied = jnp.asarray(inputs.shared), decode_traced(inputs.lattice, x).T
-            metrics = plans.evaluate_traced(program, plan, shared, varied, inputs.data)
-            return score_metrics(inputs, metrics[goal_rows])
+            return varied, plans.evaluate_traced(program, plan, shared, varied, inputs.data)
+
+        def score(inputs: StudyInputs, x: Array) -> tuple[Array, Array]:
+            return score_metrics(inputs, simulate(inputs, x)[1][goal_rows])
 
         def ask(problem: Problem, state: PyTree) -> tuple[Array, PyTree]:
             return self._algorithm(problem).ask(state)
@@ -56,9 +66,33 @@ class StudyEngine(Engine):
         def tell(problem: Problem, state: PyTree, x: Array, metrics: Array) -> PyTree:
             return self._algorithm(problem).tell(state, x, *score_metrics(problem.inputs, metrics))
 
+        def watch(problem: Problem, state: PyTree, generations: Array) -> tuple[PyTree, Suspect]:
+            def generation(_: Array, carry: tuple[PyTree, Suspect]) -> tuple[PyTree, Suspect]:
+                state, suspect = carry
+                x, state = ask(problem, state)
+                varied, metrics = simulate(problem.inputs, x)
+                column = jnp.isnan(metrics).any(axis=0).argmax()
+                is_found = jnp.isnan(suspect.metrics).any()
+                suspect = Suspect(
+                    jnp.where(is_found, suspect.values, varied[:, column]),
+                    jnp.where(is_found, suspect.metrics, metrics[:, column]),
+                )
+                return tell(problem, state, x, metrics[goal_rows]), suspect
+
+            lower = problem.space.lower
+            nothing = Suspect(lower, jnp.zeros(program.outputs, lower.dtype))
+            return lax.fori_loop(0, generations, generation, (state, nothing))
+
         super().__init__(recipe, score, dict(plan.options), (program, goals, plan))
         self._ask = cached_jit(ask, ("ask", recipe), self._step_options)
         self._tell = cached_jit(tell, ("tell", recipe, goals), self._step_options)
+        self._watch = cached_jit(watch, None, dict(plan.options))
+
+    def advance_watching_for_nan(
+        self, problem: Problem, state: PyTree, generations: int
+    ) -> tuple[PyTree, Suspect]:
+        """Do as `advance`, and also return the first design with a NaN among its metrics."""
+        return self._watch(problem, state, generations)
 
     def advance_via_host(
         self,

@@ -82,7 +82,7 @@ def gradients_by_path(
     table = pd.DataFrame(
         {name: column[rows].T.ravel().astype(float) for name, column in columns.items()}, index
     )
-    table.attrs = {"figure": "tornado", "metric": metric, **Labels.of(evaluator.scenario)._asdict()}
+    table.attrs = {"figure": "tornado", "metric": metric, **Labels.of(evaluator).as_attrs()}
     if not program.varied:
         table.attrs["value"] = float(metric_values[0])
     return table

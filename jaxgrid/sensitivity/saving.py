@@ -66,7 +66,7 @@ def _listing_of(evaluator: Evaluator, name: str, table: pd.DataFrame) -> Listing
     """List the table's first rows for the report."""
     note = ""
     if "value" in table.attrs:
-        metric, words = table.attrs["metric"], Wording(evaluator.scenario.to_dict())
+        metric, words = table.attrs["metric"], Wording.of(evaluator)
         note = f"The {metric} is {words.value(metric, table.attrs['value'])}."
     if len(table) > _MOST_ROWS_SHOWN:
         note += f" The rest is in {name}.csv."

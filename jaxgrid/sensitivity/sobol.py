@@ -112,5 +112,5 @@ def sobol(
     table = sobol_indices(metric_at, len(varied), samples, seed, rounding)
     table = table.set_axis(pd.Index(list(varied), name="path"))
     table = table.sort_values("total", ascending=False)
-    table.attrs = {"figure": "sobol", "metric": metric, **Labels.of(evaluator.scenario)._asdict()}
+    table.attrs = {"figure": "sobol", "metric": metric, **Labels.of(evaluator).as_attrs()}
     return table

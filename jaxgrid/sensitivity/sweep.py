@@ -50,6 +50,5 @@ def sweep(
     check_count(math.prod(map(len, axes)))
     grid = pd.MultiIndex.from_product(axes, names=list(values)).to_frame(index=False)
     table = grid.join(evaluator.evaluate({**design, **grid}, metrics))
-    terms = Labels.of(evaluator.scenario)
-    table.attrs = {"figure": "sweep", "paths": list(values), **terms._asdict()}
+    table.attrs = {"figure": "sweep", "paths": list(values), **Labels.of(evaluator).as_attrs()}
     return table

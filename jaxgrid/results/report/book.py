@@ -29,8 +29,10 @@ def _sentences(record: RunRecord, summary: Summary | None, front: Front | None) 
 def _figure_rows(designs: pd.DataFrame, wording: Wording) -> list[list[CellValue]]:
     """Return a row for each variable and metric, with a column for each design."""
     rows: list[list[CellValue]] = [["", "name", *designs.index]]
-    for name in informative_columns(designs, wording):
-        label = wording.axis(name)[0].replace("(%)", "(fraction)")  # the values are not scaled
+    for name in informative_columns(designs, wording.labels):
+        label, factor = wording.axis(name)
+        if factor != 1:  # the values are not scaled
+            label = label.removesuffix("(%)") + "(fraction)"
         rows.append(
             [label, name, *(wording.labels.display_value(name, value) for value in designs[name])]
         )
@@ -53,7 +55,7 @@ def workbook_sheets(
         tables: by the name of a design, its tables, such as `costs` and `cash_flow`.
         front: the front and its picks, if the run is a search.
     """
-    wording, summary = Wording(record["scenario"]), summary_of(items)
+    wording, summary = Wording.of_run(record), summary_of(items)
     sheets: dict[str, Rows] = {
         "Summary": [
             *([sentence] for sentence in _sentences(record, summary, front)),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...charts import Listing
 from ..run_record import CasesRecord
-from .wording import Wording, sentence_case
+from .wording import Worded, Wording, sentence_case
 
 _MAX_MAPS = 6
 
@@ -44,7 +44,7 @@ def _system_list(cases: pd.DataFrame, path: str, objective: str, wording: Wordin
     table = cases.sort_values(path)[[path, "system", *metrics]]
     rows = [[wording.value(path, value), *rest] for value, *rest in table.to_numpy().tolist()]
     categories = [["", system, *[""] * len(metrics)] for system in table["system"]]
-    headings = [wording.name(path), "system", *metrics]
+    headings = [Worded(wording.name(path)), "system", *map(wording.heading, metrics)]
     return Listing("Which system wins where", headings, rows, kinds=categories)
 
 
@@ -107,7 +107,7 @@ def _break_even(
         without_crossing = "at every value tried" if saving[0] > 0 else "at no value tried"
         label = _case_in_words(other_values, wording) or "In these cases"
         rows.append([label, " and ".join(crossings) or without_crossing])
-    headings = ["", f"it pays, by {wording.name(path)}"]
+    headings = ["", Worded(f"it pays, by {wording.name(path)}")]
     return Listing("Where the design in the answer breaks even with the baseline", headings, rows)
 
 

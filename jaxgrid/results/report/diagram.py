@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...charts import Part
-from ...kinds import kind_module
+from ..declarations import Appearance
 from .wording import sentence_case
 
 _ROW_HEIGHT = 46
@@ -38,18 +38,17 @@ class Diagram(NamedTuple):
     height: int
 
 
-def _symbol_and_trace(table: str) -> tuple[str, str]:
-    """A part's symbol, and the name of the trace that has its colour in the charts."""
-    component = kind_module("sizing").Schema.component_kinds().get(table)
-    if component is None:
-        return _OTHER_SYMBOLS.get(table, ""), table.replace("_", " ")
-    labels = (flow.label for flow in component.flows.values() if flow.label)
-    return component.symbol, next(labels, table)
-
-
-def _node(part: Part, row: int, parent: Node | None, colours: Mapping[str, str]) -> Node:
+def _node(
+    part: Part,
+    row: int,
+    parent: Node | None,
+    appearances: Mapping[str, Appearance],
+    colours: Mapping[str, str],
+) -> Node:
     table = part.path.partition(".")[0]
-    symbol, trace_name = _symbol_and_trace(table)
+    symbol, trace_name = _OTHER_SYMBOLS.get(table, ""), table.replace("_", " ")
+    if appearance := appearances.get(table):
+        symbol, trace_name = appearance.symbol, appearance.trace or table
     # A name that the user chose keeps its case.
     title = sentence_case(part.name) if part.name.startswith(part.kind) else part.name
     if part.stands and table != "load":
@@ -65,7 +64,9 @@ def _node(part: Part, row: int, parent: Node | None, colours: Mapping[str, str])
     )
 
 
-def one_line_diagram(parts: Sequence[Part], colours: Mapping[str, str]) -> Diagram | None:
+def one_line_diagram(
+    parts: Sequence[Part], appearances: Mapping[str, Appearance], colours: Mapping[str, str]
+) -> Diagram | None:
     """Place the parts, each in the colour that it has in the charts. Return None without parts."""
     if not parts:
         return None
@@ -74,11 +75,11 @@ def one_line_diagram(parts: Sequence[Part], colours: Mapping[str, str]) -> Diagr
     for part in parts:
         if part.under in paths:
             continue
-        parent = _node(part, len(nodes), None, colours)
+        parent = _node(part, len(nodes), None, appearances, colours)
         nodes.append(parent)
         for child in parts:
             if child.under == part.path:
-                nodes.append(_node(child, len(nodes), parent, colours))
+                nodes.append(_node(child, len(nodes), parent, appearances, colours))
     letters = max(max(len(part.size), len(part.name + _EXISTING)) for part in parts)
     width = max(_MIN_WIDTH, _WIDTH_WITHOUT_TEXT + _LETTER_WIDTH * letters)
     return Diagram(nodes, width, _ROW_HEIGHT * len(nodes))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...charts import Item, Summary
 from ...quantities import Metric
-from .wording import Wording
+from ..labels import Labels
 
 _MAX_ROUNDING_SHARE = 1e-4  # a larger difference between two sums of a cost is not from rounding
 
@@ -16,13 +16,13 @@ def summary_of(items: Sequence[Item]) -> Summary | None:
     return next((item for item in items if isinstance(item, Summary)), None)
 
 
-def informative_columns(table: pd.DataFrame, wording: Wording) -> list[str]:
+def informative_columns(table: pd.DataFrame, labels: Labels) -> list[str]:
     """Return the columns that are worth showing, unlike the zeros of an absent component."""
 
     def is_informative(name: str) -> bool:
-        if wording.labels.is_shortfall(name):
+        if labels.is_always_shown(name):
             return True
-        metric = wording.declaration(name)
+        metric = labels.declared(name)
         if (
             isinstance(metric, Metric)
             and metric.needs_nonzero in table

@@ -123,7 +123,9 @@ def front_figure(
         axes = figure.add_subplot(panels_down, panels_across, panel)
         axes.plot(front[x], front[y], ".", color="0.55", ms=4, label="front", rasterized=True)
         for (name, pick), marker in zip(picks.iterrows(), cycle("os^Dv")):
-            axes.plot(pick[x], pick[y], marker, ms=9, mec="white", label=name)
+            direction, space, metric = name.partition(" ")
+            label = direction + space + labels.name(metric)
+            axes.plot(pick[x], pick[y], marker, ms=9, mec="white", label=_literal(label))
         axes.set(xlabel=_literal(labels.label(x)), ylabel=_literal(labels.label(y)))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(_number_ticks())

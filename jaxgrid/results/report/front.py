@@ -11,7 +11,7 @@ from ...charts import Item, Listing, Summary
 from ...quantities import amount
 from ..run_record import RunRecord
 from .estimates import informative_columns, names_with_errors, summary_of, with_errors
-from .wording import Wording
+from .wording import Worded, Wording
 
 _MAX_PLOTTED_DESIGNS = 3000
 _MAX_PLOTTED_COLUMNS = 60
@@ -89,20 +89,22 @@ def side_by_side(
     picks = front.table.iloc[list(front.picks.values())].set_axis(list(front.picks))
     picks = with_errors(picks, sheets)
     summaries = [summary for name in front.picks if (summary := summary_of(sheets.get(name, ())))]
-    columns = informative_columns(picks, wording)
+    columns = informative_columns(picks, wording.labels)
     wanted = [
         *([] if summaries else variables),  # a summary has the sizes in its rows of equipment
         *front.goal_metrics,
-        *wording.labels.shortfalls(picks),
+        *wording.labels.always_shown(picks),
         *_MAIN_METRICS,
     ]
-    main = names_with_errors([n for n in wanted if not n.endswith("_margin")], picks[columns])
+    margins = [n for n in wanted if n.endswith("_margin") and not wording.labels.is_added_metric(n)]
+    main = names_with_errors([name for name in wanted if name not in margins], picks[columns])
     others = [name for name in columns if name not in main]
 
     def row(name: str) -> list[float | str]:
-        return [name, *(wording.labels.display_value(name, value) for value in picks[name])]
+        values = (wording.labels.display_value(name, value) for value in picks[name])
+        return [wording.heading(name), *values]
 
-    headings = ["", *map(wording.pick, front.picks)]
+    headings = ["", *(Worded(wording.pick(name)) for name in front.picks)]
     main_rows: list[list[Any]] = [*_equipment_rows(summaries, wording.labels.kind), *map(row, main)]
     return (
         Listing("The designs side by side", headings, main_rows, _conditions(summaries)),
@@ -129,14 +131,16 @@ def front_plot(front: Front, record: RunRecord, wording: Wording) -> FrontPlot:
     evenly_spaced = np.linspace(0, count - 1, min(count, _MAX_PLOTTED_DESIGNS)).round().astype(int)
     rows = np.union1d(evenly_spaced, list(front.picks.values()))
     table = front.table.select_dtypes("number").iloc[rows]
-    others = [name for name in informative_columns(table, wording) if not name.endswith("_se")]
+    others = [
+        name for name in informative_columns(table, wording.labels) if not name.endswith("_se")
+    ]
     names = list(dict.fromkeys([*front.objectives, *others]))[:_MAX_PLOTTED_COLUMNS]
     labels, columns = [], []
     for name in names:
         label, factor = wording.axis(name)
         labels.append(label)
         columns.append(base64.b64encode((table[name] * factor).to_numpy("<f4").tobytes()).decode())
-    shown = [*front.goal_metrics, *wording.labels.shortfalls(table), *record["variables"]]
+    shown = [*front.goal_metrics, *wording.labels.always_shown(table), *record["variables"]]
     return FrontPlot(
         labels=labels,
         columns=columns,

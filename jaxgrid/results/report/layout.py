@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ...charts import COLOURS, Chart, Item, Listing, has_palette_colour, shades
 from ...kinds import kind_module
 from ...quantities import number
+from ..declarations import Appearance
 from .wording import Wording, sentence_case
 
 MAX_TABLE_ROWS = 400
@@ -96,18 +97,21 @@ class Layout:
     Attributes:
         charts: the charts of all cards so far, for the page's script.
         colours: the colour of each name so far.
+        appearances: those of the built-in and the added components, by the key of the table.
     """
 
     def __init__(self, wording: Wording, items: Iterable[Item]) -> None:
-        self._wording = wording
+        self._wording = wording.without_added_metrics()
         self._free_colours = cycle(_FREE_COLOURS)
         self.charts: list[Chart] = []
         traces = [trace for item in items if isinstance(item, Chart) for trace in item.traces]
         # A trace keeps a fixed colour. A palette's colours would differ from chart to chart.
         declared = {trace.name: trace.colour for trace in traces if not has_palette_colour(trace)}
-        components = kind_module("sizing").Schema.component_kinds().values()
-        flows = [flow for component in components for flow in component.flows.values()]
-        declared |= {flow.label: flow.colour for flow in flows if flow.colour}
+        built_in = kind_module("sizing").Schema.component_kinds()
+        self.appearances = {key: Appearance.of(component) for key, component in built_in.items()}
+        self.appearances |= wording.labels.added.components
+        for appearance in self.appearances.values():
+            declared |= appearance.colours
         self.colours = declared | COLOURS | shades(dict.fromkeys(trace.name for trace in traces))
 
     def _colour(self, name: str) -> str:

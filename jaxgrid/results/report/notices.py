@@ -65,7 +65,7 @@ def lead_in(record: RunRecord, front: Front | None) -> str:
     if record.get("cheapest_by") or record.get("schedule_by"):
         sentence = f"This is the cheapest {noun}"
     else:
-        sentence = f"This is the {noun} ({Wording(record['scenario']).pick(lead_pick).lower()})"
+        sentence = f"This is the {noun} ({Wording.of_run(record).pick(lead_pick).lower()})"
     if record["scenario"]["search"]["limits"]:
         sentence += " that meets the limits"
     if front_size > 1:

@@ -14,6 +14,7 @@ import pandas as pd
 from ...charts import Item, Summary
 from ...scenario.tables import flattened
 from ..run_record import RunRecord
+from ..user_code import stored_functions
 from . import notices
 from .cases import case_listings
 from .diagram import Diagram, one_line_diagram
@@ -101,7 +102,7 @@ def _warnings(record: RunRecord, wording: Wording) -> list[str]:
 def _answer(record: RunRecord, summary: Summary, wording: Wording, layout: Layout) -> Answer:
     return Answer(
         sentences=notices.headline(record, summary),
-        diagram=one_line_diagram(summary.parts, layout.colours),
+        diagram=one_line_diagram(summary.parts, layout.appearances, layout.colours),
         assumptions=table(["", ""], wording.assumptions(summary.assumptions)),
         left_out=summary.left_out,
     )
@@ -164,7 +165,9 @@ def _inputs(record: RunRecord) -> Inputs:
         table(["key", "value"], keys[start : start + MAX_TABLE_ROWS])
         for start in range(0, len(keys), MAX_TABLE_ROWS)
     ]
-    provenance = [*record["input_hashes"].items(), *record["versions"].items()]
+    provenance = [*record["input_hashes"].items()]
+    provenance += [(item.name, item.fingerprint) for item in stored_functions(record).values()]
+    provenance += record["versions"].items()
     provenance += [
         (key, str(record.get(key))) for key in ("device", "seed", "evaluations") if key in record
     ]
@@ -187,7 +190,7 @@ def page(
         front: the front and its picks, if the run is a search.
         cases: the table of cases, if the scenario has `[cases]`.
     """
-    wording = Wording(record["scenario"])
+    wording = Wording.of_run(record)
     if front:
         sheets = {name: sheets[name] for name in front.picks if name in sheets}
     layout = Layout(wording, (item for items in sheets.values() for item in items))

@@ -14,8 +14,9 @@ import pandas as pd
 from ...charts import Item, Listing, Summary, listing, spread
 from ...kernels.economics.returns import NO_RATE
 from ...quantities import Metric, amount
+from ...scenario.base import Scenario
 from ...scenario.uncertainty import Distribution
-from ..labels import Labels, declared
+from ..labels import Labels
 from .estimates import informative_columns, tied_to_npc
 from .means import averaged
 from .wording import Wording
@@ -33,14 +34,12 @@ _DISTRIBUTION_WORDS = {
 }
 
 
-def _metric_listing(
-    title: str, table: pd.DataFrame, evaluator: "Evaluator", note: str = ""
-) -> Listing:
+def _metric_listing(title: str, table: pd.DataFrame, wording: Wording, note: str = "") -> Listing:
     """List the informative rows of a table that has a row for each metric."""
-    labels = Labels(evaluator.scenario.kind)  # without the currency, which the page fills in
+    labels = wording.labels
     by_metric = table.drop(columns="standard error", errors="ignore").T
-    table = table.loc[informative_columns(by_metric, Wording(evaluator.scenario.to_dict()))]
-    result = listing(title, table.rename(labels.label), note)
+    table = table.loc[informative_columns(by_metric, labels)]
+    result = listing(title, table.rename(wording.heading), note)
     for row, (name, values) in zip(result.rows, table.iterrows(), strict=True):
         for column, value in enumerate(values, 1):
             if isinstance(text := labels.display_value(name, value), str):
@@ -68,7 +67,7 @@ def _statistics_listing(
     title: str,
     view: "SimulatedDesign",
     names: list[str],
-    evaluator: "Evaluator",
+    wording: Wording,
     charted_realisation: int,
 ) -> Listing:
     note = (
@@ -79,7 +78,7 @@ def _statistics_listing(
     if (rates_of_return == NO_RATE).any(axis=None):
         note += "In a mean, a future without a rate of return counts as -100%. "
     note += f"Charts of power, energy and levels show one future, number {charted_realisation}."
-    return _metric_listing(title, _statistics(view).loc[names], evaluator, note)
+    return _metric_listing(title, _statistics(view).loc[names], wording, note)
 
 
 def _distribution_in_words(distribution: Distribution, unit: str, currency: str) -> str:
@@ -96,22 +95,21 @@ def _finite_or_none(values: pd.Series) -> dict[str, float | None]:
     return {str(name): value if math.isfinite(value) else None for name, value in values.items()}
 
 
-def _with_uncertainty(summary: Summary, view: "SimulatedDesign", evaluator: "Evaluator") -> Summary:
+def _with_uncertainty(
+    summary: Summary, view: "SimulatedDesign", scenario: Scenario, labels: Labels
+) -> Summary:
     """Add the distributions to a summary's assumptions, and say what its figures are means of."""
-    scenario = evaluator.scenario
     uncertainty = scenario.uncertainty
     replaced_paths = {path for path, drawn in uncertainty.drawn.items() if not drawn.relative}
     assumptions = [row for row in summary.assumptions if row[0] not in replaced_paths]
     for path, distribution in uncertainty.distributions.items():
-        unit = declared(path, scenario.kind).unit
-        assumptions.append(
-            [path, _distribution_in_words(distribution, unit, scenario.currency_label)]
-        )
+        words = _distribution_in_words(distribution, labels.unit(path), labels.currency)
+        assumptions.append([path, words])
     if not view.realised:
         caveat = "These figures are of one simulated future; another would give other figures."
         return replace(summary, sentences=[*summary.sentences, caveat], assumptions=assumptions)
     statistics, futures = _statistics(view), len(view.draws)
-    money = [name for name in statistics.index if declared(name, scenario.kind).is_money]
+    money = list(filter(labels.is_money, statistics.index))
     errors = statistics.loc[money, "standard error"]
     caveat = f"Figures are means of {futures:,} simulated futures, unless they say otherwise."
     if any("±" in sentence for sentence in summary.sentences):
@@ -126,22 +124,35 @@ def _with_uncertainty(summary: Summary, view: "SimulatedDesign", evaluator: "Eva
     )
 
 
-def _items_of_kind(evaluator: "Evaluator", view: "SimulatedDesign") -> list[Item]:
+def _with_added_metrics(summary: Summary, view: "SimulatedDesign", wording: Wording) -> Summary:
+    """End a summary with the values of the user's metrics."""
+    names = [name for name in wording.labels.added.metrics if name in view.metrics]
+    if not names:
+        return summary
+    means = view.means
+    figures = "; ".join(f"{wording.name(n)}, {wording.value(n, means[n])}" for n in names)
+    return replace(summary, sentences=[*summary.sentences, f"Further figures: {figures}."])
+
+
+def _items_of_kind(evaluator: "Evaluator", view: "SimulatedDesign", wording: Wording) -> list[Item]:
+    def completed(summary: Summary) -> Summary:
+        summary = _with_added_metrics(summary, view, wording)
+        if evaluator.realisations.random:
+            return _with_uncertainty(summary, view, evaluator.scenario, wording.labels)
+        return summary
+
     items = evaluator.definition.show(view)
-    if not evaluator.realisations.random:
-        return items
-    return [
-        _with_uncertainty(item, view, evaluator) if isinstance(item, Summary) else item
-        for item in items
-    ]
+    return [completed(item) if isinstance(item, Summary) else item for item in items]
 
 
-def _is_main_metric(name: str, kind: str) -> bool:
-    """Return whether a metric is of the whole plant, and about money, returns or a shortfall."""
-    metric = declared(name, kind)
+def _is_main_metric(name: str, labels: Labels) -> bool:
+    """Return whether a metric is the user's, or the whole plant's money, returns or shortfall."""
+    metric = labels.declared(name)
     if "." in name or not isinstance(metric, Metric):
         return False
-    return bool(metric.is_money or metric.need or metric.text_values)
+    return bool(
+        metric.is_money or metric.need or metric.text_values or labels.is_added_metric(name)
+    )
 
 
 def pick_sheet(
@@ -162,11 +173,12 @@ def pick_sheet(
         name: value for name, value in on_front.items() if name.removesuffix("_se") in view.metrics
     }
     view = view._replace(on_front=metrics, tables=tied_to_npc(view.tables, metrics.get("npc")))
-    items = _items_of_kind(evaluator, view)
+    wording = Wording.of(evaluator)
+    items = _items_of_kind(evaluator, view, wording)
     if view.realised:
-        names = informative_columns(view.draws, Wording(evaluator.scenario.to_dict()))
-        main = [name for name in names if _is_main_metric(name, evaluator.scenario.kind)]
-        items.insert(0, _statistics_listing("The spread", view, main or names, evaluator, 0))
+        names = informative_columns(view.draws, wording.labels)
+        main = [name for name in names if _is_main_metric(name, wording.labels)]
+        items.insert(0, _statistics_listing("The spread", view, main or names, wording, 0))
     return items, view.tables
 
 
@@ -175,9 +187,9 @@ def run_sheet(
 ) -> list[Item]:
     """Return the report's items about a design, whose `view` is of the given realisation."""
     view = averaged(evaluator, design, view, fresh=False)
-    title = "All figures"
+    title, wording = "All figures", Wording.of(evaluator)
     if view.realised:
-        all_metrics = _statistics_listing(title, view, list(view.metrics), evaluator, realisation)
+        all_metrics = _statistics_listing(title, view, list(view.metrics), wording, realisation)
     else:
-        all_metrics = _metric_listing(title, pd.Series(view.metrics).to_frame(""), evaluator)
-    return [*_items_of_kind(evaluator, view), all_metrics]
+        all_metrics = _metric_listing(title, pd.Series(view.metrics).to_frame(""), wording)
+    return [*_items_of_kind(evaluator, view, wording), all_metrics]

@@ -6,19 +6,23 @@ The report is for a client, who has not seen the scenario. So `diesel.fuel_price
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
+from ...engine.evaluator import Evaluator
 from ...errors import Notice
 from ...kernels.loop.statistics import Statistic
 from ...kernels.plant.rules import RULES
 from ...kinds import kind_module
-from ...quantities import UNWRITTEN_UNITS, Quantity, amount, with_currency
-from ..labels import Labels, declared
+from ...quantities import UNWRITTEN_UNITS, amount, with_currency
+from ..labels import Labels, statistic_suffix
+from ..run_record import RunRecord
 
 # The words of a key in these tables are clear without the table's name in front.
 _UNNAMED_TABLES = (
     "project", "dispatch", "grid", "market", "demand", "event", "operation", "reserve",
+    "dispatch.params",
 )  # fmt: skip
 # Words for names that have no declaration.
 _GLOSSARY = {
@@ -37,7 +41,7 @@ _GLOSSARY = {
 _JARGON = ("lcoe", "npc", "npv", "irr", "capex", "hypervolume")
 # A word after one of these is a user's text: it is quoted, or is part of a file's path.
 _BEFORE_USERS_TEXT = ('"', "'", "/", "\\")
-_LABEL_WITH_UNIT = re.compile(r"(.*) \(([^()]*)\)")
+_LABEL_WITH_UNIT = re.compile(r"(.*) \(((?:[^()]|\([^()]*\))*)\)")  # a unit may have brackets
 
 
 def sentence_case(text: str) -> str:
@@ -48,40 +52,46 @@ def _can_be_in_name(character: str) -> bool:
     return character.isalnum() or character in "_.-"
 
 
-def _statistic_suffix(statistic: Statistic) -> str:
-    """Return the words that follow a metric's own, such as ", percentile 95"."""
-    suffix = {
-        "p": f", percentile {100 * statistic.level:g}",
-        "cvar": f", mean of the worst {100 - 100 * statistic.level:g}%",
-        "worst": ", at worst",
-    }.get(statistic.kind, "")
-    return f"{suffix}, standard error" if statistic.error else suffix
+class Worded(str):
+    """A heading that is in words already, and is not to be read as a name with a unit."""
 
 
 class Wording:
-    """The wording for one scenario, which is given as plain data, as a run stores it."""
+    """The wording for one study.
 
-    def __init__(self, scenario: Mapping[str, Any]) -> None:
-        self.labels = Labels.of(scenario)
-        self._scenario = scenario
-        self._kind = kind_module(self.labels.kind)
+    Args:
+        labels: the study's declarations.
+        scenario: the scenario as plain data, as a run stores it.
+    """
 
-    def declaration(self, name: str) -> Quantity | None:
-        """Return the declaration of a metric or key, or None for any other name."""
-        quantity = declared(name, self.labels.kind)
-        return None if quantity == Quantity(name) else quantity
+    def __init__(self, labels: Labels, scenario: Mapping[str, Any]) -> None:
+        self.labels, self._scenario = labels, scenario
+        self._kind = kind_module(labels.kind)
 
-    def _unit_of(self, name: str) -> str:
-        return declared(name, self.labels.kind).unit
+    @staticmethod
+    def of(evaluator: Evaluator) -> "Wording":
+        return Wording(Labels.of(evaluator), evaluator.scenario.to_dict())
 
-    def _component_title(self, table: str) -> str | None:
-        """Return the title that a top-level table declares, such as "genset" for `diesel`."""
-        return getattr(self._kind.Schema.table_at(table), "title", None)
+    @staticmethod
+    def of_run(record: RunRecord) -> "Wording":
+        return Wording(Labels.of_run(record), record["scenario"])
+
+    def without_added_metrics(self) -> "Wording":
+        """Return the wording for charts and tables, whose headings a user's names must not change.
+
+        A user's metric gets into those through `heading`.
+        """
+        return Wording(self.labels.without_added_metrics(), self._scenario)
+
+    def heading(self, name: str) -> str:
+        """Return a metric or key for a `Listing`. A user's metric is put into words at once."""
+        is_added = self.labels.is_added_metric(name)
+        return replace(self.labels, currency="").label(name) if is_added else name
 
     def _table_words(self, path: str) -> str:
         """Name a table by its path: `diesel.big` becomes "genset (big)"."""
         table, *inner = path.split(".")
-        title = self._component_title(table) or table.replace("_", " ")
+        title = self.labels.component_title(table) or table.replace("_", " ")
         inner = [name for name in inner if name != "stages"]
         return f"{title} ({', '.join(inner)})" if inner else title
 
@@ -99,21 +109,20 @@ class Wording:
 
     def name(self, name: str) -> str:
         """Return the words for a metric, key or component. Any other name stays as it is."""
-        quantity = self.declaration(name)
+        quantity = self.labels.declared(name)
         if quantity is None:
-            is_component = self._component_title(name.partition(".")[0]) is not None
+            is_component = self.labels.component_title(name.partition(".")[0]) is not None
             return self._table_words(name) if is_component else _GLOSSARY.get(name, name)
         words = quantity.words
         for prefix in self._kind.VARIABLES:
             if name.startswith(prefix):
                 return f"{name.removeprefix(prefix)}: {words}"
-        statistic = Statistic.named(name)
-        table = statistic.metric.rpartition(".")[0]
+        table = Statistic.named(name).metric.rpartition(".")[0]
         if table and table not in _UNNAMED_TABLES:
             if self._has_one_unit(table):
                 words = words.removesuffix(" of one unit")
             words = f"{self._table_words(table)}: {words}"
-        return words + _statistic_suffix(statistic)
+        return words + statistic_suffix(name)
 
     def axis(self, label: str) -> tuple[str, int]:
         """Put an axis label or a heading, such as "npc" or "npc (currency)", into words.
@@ -121,11 +130,13 @@ class Wording:
         Returns:
             The label, and the factor on its values: 100 for a fraction, which is shown in percent.
         """
+        if isinstance(label, Worded):
+            return label, 1
         match = _LABEL_WITH_UNIT.fullmatch(label)
-        if match and not self.declaration(label):
+        if match and not self.labels.declared(label):
             name, unit = match.groups()
         else:
-            name, unit = label, self._unit_of(label)
+            name, unit = label, self.labels.unit(label)
         if unit == "fraction":
             return f"{self.name(name)} (%)", 100
         unit = "" if unit in UNWRITTEN_UNITS else with_currency(unit, self.labels.currency)
@@ -135,24 +146,32 @@ class Wording:
         """Format the value of a metric or key, with its unit."""
         value = self.labels.display_value(name, value)
         if isinstance(value, str):
-            return value.replace("_", " ") if self.declaration(name) else value
-        return amount(value, self._unit_of(name), self.labels.currency)
+            return value.replace("_", " ") if self.labels.declared(name) else value
+        return amount(value, self.labels.unit(name), self.labels.currency)
 
     def assumptions(self, rows: Iterable[Sequence[Any]]) -> list[list[str]]:
         """Put rows of [label or path, value] into words."""
-        return [[sentence_case(self.name(name)), self.value(name, value)] for name, value in rows]
+        plain = self.without_added_metrics()
+        return [[sentence_case(plain.name(name)), plain.value(name, value)] for name, value in rows]
 
     def _is_name(self, word: str) -> bool:
         """Return whether a word of a sentence is a name of this study, not English or a file."""
         if "." not in word and "_" not in word:
             return word in _JARGON
-        if word in _GLOSSARY or self.declaration(word):
+        if word in _GLOSSARY or self.labels.declared(word):
             return True
         table, *inner = word.split(".")
-        if self._component_title(table) is None:
+        if self.labels.component_title(table) is None:
             return False
-        keys = self._kind.Schema.table_at(table).model_fields
+        built_in = self._kind.Schema.table_at(table)
+        keys = built_in.model_fields if built_in else self._scenario.get(table, ())
         return not inner or inner[0] in keys or inner[0] in self._members(table)
+
+    def _is_added_metric(self, word: str, text: str) -> bool:
+        """Return whether a word is a user's metric in a pick or a limit, and not just English."""
+        return self.labels.is_added_metric(word) and (
+            text.startswith(f"{word} is ") or f'est {word}"' in text
+        )
 
     def replace_names(self, text: str) -> str:
         """Replace each word of `text` that is a name of this study. All else stays as it is."""
@@ -160,7 +179,8 @@ class Wording:
         for _, characters in groupby(text, _can_be_in_name):
             piece = "".join(characters)
             word = piece.rstrip(".")
-            if self._is_name(word) and not pieces[-1].endswith(_BEFORE_USERS_TEXT):
+            is_name = self._is_name(word) or self._is_added_metric(word, text)
+            if is_name and not pieces[-1].endswith(_BEFORE_USERS_TEXT):
                 piece = self.name(word) + piece.removeprefix(word)
             pieces.append(piece)
         return "".join(pieces)

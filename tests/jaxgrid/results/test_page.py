@@ -91,4 +91,4 @@ def test_a_new_component_has_its_declared_colour_in_charts_and_diagram(record):
     ],
 )
 def test_only_the_studys_names_are_put_into_words(record, text, expected):
-    assert Wording(record["scenario"]).replace_names(text) == (expected or text)
+    assert Wording.of_run(record).replace_names(text) == (expected or text)
