@@ -13,6 +13,7 @@ from ..kernels.loop.statistics import Statistic
 from ..kinds.interface import StudyDefinition
 from ..scenario.base import Scenario
 from ..scenario.numbers import Range
+from .arrays import ArrayParameter, expanded_paths
 from .realisations import Realisations
 
 # One design or many, as a user gives them: for each path a number, a choice's word, or a column.
@@ -38,6 +39,7 @@ class DesignSpace:
         variables: the (min, max) of each design variable.
         words: for a variable that is a choice of words, the words for which 0, 1, ... stand.
         listed: for a variable with a step or with choices, its values in rising order.
+        arrays: the parameters that are arrays. Each of their elements is one of `numbers`.
     """
 
     def __init__(
@@ -58,6 +60,8 @@ class DesignSpace:
             for path, span in self.ranges.items()
             if (values := span.discrete_values) is not None
         }
+        shapes = case.user_code.arrays
+        self.arrays = {path: ArrayParameter(path, shape) for path, shape in shapes.items()}
 
     def default_to(self, design: Designs) -> None:
         """Make a design's values the defaults of the design variables."""
@@ -99,28 +103,38 @@ class DesignSpace:
     def check_paths(self, paths: Iterable[str]) -> None:
         """Refuse any path that a design can't set."""
         replaced_by_draws = {n.path for n in self._realisations.uncertain if not n.relative}
-        for path in paths:
+        for path in expanded_paths(paths, self.arrays):
             if path not in self.allowed:
                 self._scenario.refuse_unused(path)
                 raise InputError(
-                    unknown("path", path, self.allowed)
+                    unknown("path", path, [*self.arrays, *self.allowed])
                     + " (a design can set only numbers that this scenario uses)"
                 )
             if path in replaced_by_draws:
                 raise InputError(f"{path} is drawn from its distribution, so no design can set it")
 
     def columns(self, designs: Designs) -> dict[str, np.ndarray]:
-        """Return designs as scalars and equally long columns, and refuse any value not allowed."""
+        """Return designs as scalars and equally long columns, and refuse any value not allowed.
+
+        A parameter that is an array comes back as its elements.
+        """
         if not hasattr(designs, "keys"):
             raise InputError("designs must be a dict or a DataFrame, with paths as keys")
         self.check_paths(paths := list(designs.keys()))
         if (matrix := self._as_valid_matrix(designs, paths)) is not None:
             return dict(zip(paths, matrix, strict=True))
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
+        lengths = {}
         for path, values in designs.items():
-            with within(path):
-                columns[path] = self._as_valid_column(path, values)
-        lengths = {path: len(column) for path, column in columns.items() if column.ndim}
+            if path in self.arrays:
+                rows = self._as_valid_elements(path, values, isinstance(designs, pd.DataFrame))
+                columns |= dict(zip(self.arrays[path].elements, rows, strict=True))
+                column = rows[0]
+            else:
+                with within(path):
+                    column = columns[path] = self._as_valid_column(path, values)
+            if column.ndim:
+                lengths[path] = len(column)
         if len(set(lengths.values())) > 1:
             listed = ", ".join(f"{path} has {length}" for path, length in lengths.items())
             raise InputError(f"columns differ in length: {listed}")
@@ -129,22 +143,43 @@ class DesignSpace:
     def _as_valid_column(self, path: str, values: ArrayLike) -> np.ndarray:
         if path in self.words:
             values = _words_to_indices(values, self.words[path])
-        try:
-            column = np.asarray(values, float)
-        except (TypeError, ValueError):
-            raise InputError("the values must be numbers") from None
+        column = _as_floats(values)
         if column.ndim > 1:
             raise InputError(f"expected one column, not shape {column.shape}")
         check_count(column.size)
         self.allowed[path].check(column)
         return column
 
+    def _as_valid_elements(self, path: str, values: ArrayLike, in_table: bool) -> np.ndarray:
+        """Return an array parameter as [elements], or as [elements, designs].
+
+        A cell of a table belongs to one design. It holds an array, or a number for every element.
+        """
+        array = self.arrays[path]
+        with within(path):
+            given = _as_floats(values.tolist() if isinstance(values, pd.Series) else values)
+            if in_table and given.ndim == 1:
+                rows = np.broadcast_to(given, (len(array.elements), len(given)))
+            elif in_table and given.shape[1:] != array.shape:
+                raise InputError(f"a cell must have shape {array.shape}, not {given.shape[1:]}")
+            else:
+                rows = array.by_element(given)
+            check_count(rows[0].size)
+        try:
+            for allowed in {self.allowed[element] for element in array.elements}:
+                allowed.check(rows)
+        except InputError:  # only now is it worth looking at each element
+            for element, row in zip(array.elements, rows, strict=True):
+                with within(element):
+                    self.allowed[element].check(row)
+        return rows
+
     def _as_valid_matrix(self, designs: Designs, paths: list[str]) -> np.ndarray | None:
         """Return a DataFrame as [paths, designs] if all its values are allowed, and else None.
 
         This is much faster than checking a column at a time, which is left to name a bad value.
         """
-        if not isinstance(designs, pd.DataFrame) or not designs.size:
+        if not isinstance(designs, pd.DataFrame) or not designs.size or self.arrays.keys() & paths:
             return None
         check_count(len(designs))
         try:
@@ -186,7 +221,9 @@ class DesignSpace:
         paths = [
             key
             for key in keys
-            if key in self.allowed or Statistic.named(str(key)).metric not in result_columns
+            if key in self.allowed
+            or key in self.arrays
+            or Statistic.named(str(key)).metric not in result_columns
         ]
         return designs if paths == keys else designs[paths]
 
@@ -214,6 +251,13 @@ class DesignSpace:
                 "or as its default"
             )
         return defaults | dict(values)
+
+
+def _as_floats(values: ArrayLike) -> np.ndarray:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError("the values must be numbers") from None
 
 
 def _words_to_indices(values: ArrayLike, words: tuple[str, ...]) -> np.ndarray:

@@ -20,11 +20,13 @@ from jax.interpreters import ad, batching, mlir
 from jax.tree_util import PyTreeDef
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, within
 from ..kernels.loop.jaxprs import ArrayType
 from ..kernels.loop.timeloop import Layout
 from ..kernels.loop.types import PyTree
 from . import batch, paths, plans
+from .arrays import expanded_paths
+from .designs import DesignSpace
 from .evaluator import Evaluator
 from .program import Batchable, Inputs, Program
 
@@ -38,37 +40,63 @@ def function_of(
     """Return the function from `{path: value}` to `{metric: value}`; see `Study.function`."""
 
     def function(design: Mapping[str, ArrayLike]) -> dict[str, Array]:
-        evaluator.space.check_paths(design)
-        program, shared = evaluator.program(metrics, design, {}, smooth=not raw)
+        space = evaluator.space
+        space.check_paths(design)
+        varied_paths = expanded_paths(design, space.arrays)
+        program, shared = evaluator.program(metrics, varied_paths, {}, smooth=not raw)
         evaluate = _evaluate_batch if batched else _evaluate_with_plain_scan
         with evaluator.precision():
-            values = {path: jnp.asarray(design[path], shared.dtype) for path in program.varied}
-            results = evaluate(program, shared, values, evaluator.inputs)
+            varied = _stack_rows(space, design, program.varied, shared.dtype, batched)
+            results = evaluate(program, shared, varied, evaluator.inputs)
             return dict(zip(metrics, results, strict=True))
 
     return function
 
 
-def _stack_rows(program: Program, values: Mapping[str, Array], dtype: np.dtype) -> Array:
-    return jnp.array(jnp.broadcast_arrays(*(values[path] for path in program.varied)), dtype)
+def _stack_rows(
+    space: DesignSpace,
+    design: Mapping[str, ArrayLike],
+    order: Sequence[str],
+    dtype: np.dtype,
+    batched: bool,
+) -> Array:
+    """Return a design's values as [paths, *designs], with the paths in this `order`."""
+    blocks = {}  # each as [rows, *designs]
+    for path, value in design.items():
+        values = jnp.asarray(value, dtype)
+        with within(path):
+            array = space.arrays.get(path)
+            blocks[path] = array.by_element(values, batched) if array else values[None]
+    shapes = {path: block.shape[1:] for path, block in blocks.items() if block.ndim > 1}
+    if batched and (len(set(shapes.values())) != 1 or max(map(len, shapes.values())) > 1):
+        listed = ", ".join(f"{path} has {shape}" for path, shape in shapes.items()) or "none is one"
+        raise InputError(f"a batched function takes arrays of one length, by path; {listed}")
+    shape = jnp.broadcast_shapes(*shapes.values())
+    row_of = {path: row for row, path in enumerate(order)}
+
+    def first_row(path: str) -> int:
+        return row_of[space.arrays[path].elements[0] if path in space.arrays else path]
+
+    def for_every_design(block: Array) -> Array:
+        new_axes = range(1, len(shape) + 2 - block.ndim)
+        return jnp.broadcast_to(jnp.expand_dims(block, tuple(new_axes)), (len(block), *shape))
+
+    paths = sorted(blocks, key=first_row)
+    assert expanded_paths(paths, space.arrays) == list(order), "elements must follow each other"
+    return jnp.concatenate(
+        [for_every_design(blocks[path]) for path in paths] or [np.zeros(0, dtype)]
+    )
 
 
 @jax.jit(static_argnums=0)
 def _evaluate_with_plain_scan(
-    program: Program, shared: Array, values: dict[str, Array], inputs: Inputs
+    program: Program, shared: Array, varied: Array, inputs: Inputs
 ) -> tuple[Array, ...]:
-    return tuple(program(shared, _stack_rows(program, values, shared.dtype), inputs, Layout()))
+    return tuple(program(shared, varied, inputs, Layout()))
 
 
-def _evaluate_batch(
-    program: Program, shared: np.ndarray, values: dict[str, Array], inputs: Inputs
-) -> Array:
-    shapes = {path: column.shape for path, column in values.items() if column.ndim}
-    if len(set(shapes.values())) != 1 or max(map(len, shapes.values())) > 1:
-        listed = ", ".join(f"{path} has {shape}" for path, shape in shapes.items()) or "none is one"
-        raise InputError(f"a batched function takes arrays of one length, by path; {listed}")
+def _evaluate_batch(program: Program, shared: np.ndarray, varied: Array, inputs: Inputs) -> Array:
     constants, structure = jax.tree.flatten((shared, inputs))
-    varied = _stack_rows(program, values, shared.dtype)
     return _batch_p.bind(varied, *constants, program=program, structure=structure)
 
 
