@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 from ..errors import InputError, unknown
 from ..quantities import Key, Metric, Quantity
-from .numbers import Allowed, Range
+from .numbers import Allowed, Number, Range
 from .several import Members, check_name, is_named_list
 
 # The name of one table among several. It becomes part of dotted paths and of column headings.
@@ -76,6 +76,23 @@ class Table(BaseModel):
         """Return lower limits on what a design may set, where they are tighter than the key's."""
         return {}
 
+    def list_elements(self) -> Mapping[str, tuple[Allowed, Number]]:
+        """Return the elements of lists that a design may set, by keys such as "litres[0]".
+
+        A fixed element is left out of `numbers`, like an optional number, so that the compiled code
+        can hold it as a constant until a design or a draw sets it.
+        """
+        return {}
+
+    def fixed_elements(self) -> dict[str, float]:
+        """Return the `list_elements` that are no ranges, here and in all tables within, by path."""
+        return {
+            prefix + key: value
+            for prefix, table in self.walk()
+            for key, (_, value) in table.list_elements().items()
+            if isinstance(value, float)
+        }
+
     @classmethod
     def table_at(cls, key: str) -> type["Table"] | None:
         """Return the class of the table, or of the repeated tables, that `key` holds."""
@@ -135,21 +152,22 @@ class Table(BaseModel):
                             low=table.lower_limits().get(key, annotation.low),
                             high=table.upper_limits().get(key, annotation.high),
                         )
+            allowed |= {prefix + key: limits for key, (limits, _) in table.list_elements().items()}
         return allowed
 
     def numbers(self) -> dict[str, float | Range]:
         """Return every number that has a value, from the scenario or by default, by its path."""
-        allowed = self.allowed_values()
+        allowed = self.allowed_values().keys() - self.fixed_elements().keys()
         return {
             prefix + key: value
             for prefix, table in self.walk()
-            for key, value in table
+            for key, value in (*table, *((k, v) for k, (_, v) in table.list_elements().items()))
             if value is not None and prefix + key in allowed
         }
 
     def optional_number_values(self) -> dict[str, float]:
         """Return the values of `optional_numbers`, for this table and all within it, by path."""
-        return {
+        return self.fixed_elements() | {
             prefix + key: value
             for prefix, table in self.walk()
             for key, value in table.optional_numbers.items()
@@ -179,8 +197,13 @@ class Table(BaseModel):
         """The `ordered` pairs of this table and all within it, each after its prefix."""
         return [(prefix, *pair) for prefix, table in self.walk() for pair in table.ordered]
 
+    @cached_property
+    def _fixed_elements(self) -> dict[str, float]:
+        return self.fixed_elements()
+
     def check_order(self, values: Mapping[str, float | np.ndarray | Range]) -> None:
         """Refuse numbers, columns or ranges with which an `ordered` pair can be out of order."""
+        values = {**self._fixed_elements, **values}
 
         def product(paths: list[str], end_of_range: str) -> Any:
             factors = (values[path] for path in paths)

@@ -24,21 +24,24 @@ class FuelCurve(NamedTuple):
     segments: tuple[tuple[float, Batch], ...]
 
     @staticmethod
-    def through(points: Iterable[tuple[float, float]]) -> "FuelCurve":
+    def through(points: Iterable[tuple[float, Batch]]) -> "FuelCurve":
         """The curve through points of (share of the rating, litres per hour per kW of rating).
 
-        The first segment is extended down to no load, but not below zero litres.
+        The first segment is extended down to no load, but not below zero litres. Litres that are
+        plain floats are known before the simulation, so a point without a bend then costs no time.
         """
         shares, litres = map(list, zip(*points, strict=True))
         if shares[0] > 0:
             litres_per_kwh = (litres[1] - litres[0]) / (shares[1] - shares[0])
-            idle = max(litres[0] - litres_per_kwh * shares[0], 0.0)
+            idle = litres[0] - litres_per_kwh * shares[0]
+            idle = max(idle, 0.0) if isinstance(idle, float) else maximum(idle, 0)
             shares, litres = [0.0, *shares], [idle, *litres]
         segments, previous_per_kwh = [], 0.0
         for i, share in enumerate(shares[:-1]):
             litres_per_kwh = (litres[i + 1] - litres[i]) / (shares[i + 1] - share)
-            if abs(litres_per_kwh - previous_per_kwh) > 1e-12:
-                segments.append((share, litres_per_kwh - previous_per_kwh))
+            extra = litres_per_kwh - previous_per_kwh
+            if not isinstance(extra, float) or abs(extra) > 1e-12:
+                segments.append((share, extra))
             previous_per_kwh = litres_per_kwh
         return FuelCurve(litres[0], tuple(segments))
 

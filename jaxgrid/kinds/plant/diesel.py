@@ -1,12 +1,12 @@
-"""The table `[diesel]`. Its linear model is in `diesel_linear.py`."""
+"""The table `[diesel]`. See also `diesel_curve.py`, and its linear model in `diesel_linear.py`."""
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Annotated, ClassVar, Self
 
+import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from ...charts import COLOURS
 from ...errors import InputError
@@ -14,10 +14,9 @@ from ...kernels.plant.bus.commitment import has_a_choice
 from ...kernels.plant.components import diesel
 from ...quantities import Key, Lifelong, Metric
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
-from ...scenario.tables import Table
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent
-from .component import KernelArguments, RatedUnits, StagedComponent
+from .component import KernelArguments, KernelInputs, RatedUnits, StagedComponent
 from .declarations import (
     ExampleSeries,
     ExampleTables,
@@ -26,6 +25,7 @@ from .declarations import (
     OperationUse,
     between,
 )
+from .diesel_curve import FuelCurve
 from .diesel_linear import LinearDiesel
 from .keys import (
     CapexPerKw,
@@ -44,46 +44,6 @@ _MAX_UNIT_SETS = 512  # each set of units costs about 20 operations in every ste
 _MAX_UNITS_WITH_RUN_TIME = 16  # each has a timer
 _PLAUSIBLE_LITRES_PER_KWH = 0.15, 1.5  # at full load; the first is an efficiency of two thirds
 _NAMED_ONLY = "Only a named table has this metric."
-CurvePoints = Annotated[
-    list[Annotated[float, Field(ge=0, le=1e9, strict=True)]], Field(max_length=12)
-]
-
-
-class FuelCurve(Table):
-    """The fuel consumption of one genset, as 2 to 12 points from its data sheet.
-
-    The curve is linear between its points. Its first line continues down to no load, but never
-    below zero.
-    """
-
-    load_share: CurvePoints
-    """The output at each point, as a share of the rating. It rises, and reaches at least 1."""
-    litres_per_hour: CurvePoints
-    """The fuel at each point. It never falls as the load rises."""
-    kw: float | None = Field(None, gt=0, strict=True)
-    """The rating of the genset that the curve is for. With it, fuel scales with `diesel.kw`. It is
-    required if `diesel.kw` is a range or 0."""
-
-    @model_validator(mode="after")
-    def _is_a_curve(self) -> Self:
-        shares, litres = self.load_share, self.litres_per_hour
-        if len(shares) != len(litres) or len(shares) < 2:
-            raise InputError(
-                f"load_share has {len(shares)} values and litres_per_hour {len(litres)}; "
-                "give as many of each, and at least two"
-            )
-        if max(shares) > 1.25:
-            raise InputError(f"load_share is a fraction, so write 1 for 100%, not {max(shares):g}")
-        if any(later <= earlier for earlier, later in pairwise(shares)):
-            raise InputError("load_share must rise from each value to the next")
-        if shares[-1] < 1:
-            raise InputError(f"load_share ends at {shares[-1]:g}; add the point of full load, 1")
-        if any(later < earlier for earlier, later in pairwise(litres)) or not litres[-1]:
-            raise InputError(
-                "litres_per_hour must be above 0 at full load, and never fall as the load rises; "
-                "multiply litres per kWh by each point's kW"
-            )
-        return self
 
 
 class Diesel(StagedComponent):
@@ -99,6 +59,7 @@ class Diesel(StagedComponent):
     flows: ClassVar = {
         "kw": Flow("diesel_kw", 1, "diesel", COLOURS["diesel"], stack_order=50),
         "units": Flow("diesel_units"),
+        "litres_per_hour": Flow("diesel_litres_per_hour"),  # without the fuel for starts
     }
     metrics: ClassVar = {
         "kwh": Metric(
@@ -225,20 +186,11 @@ class Diesel(StagedComponent):
                 raise InputError(f"with min_run_hours, count is at most {_MAX_UNITS_WITH_RUN_TIME}")
         return self
 
-    def _curve_per_kw(self) -> diesel.FuelCurve | None:
-        """The `fuel_curve` in the kernel's form, for one kW of rating."""
-        if (curve := self.fuel_curve) is None:
-            return None
-        rating_kw = curve.kw or highest(self.kw)
-        litres_per_kw = (litres / rating_kw for litres in curve.litres_per_hour)
-        return diesel.FuelCurve.through(zip(curve.load_share, litres_per_kw, strict=True))
-
     def read(self, site: SiteData, path: str) -> None:
-        if (curve := self._curve_per_kw()) is None:
+        if (curve := self.fuel_curve) is None:
             return
-        at_full_load = curve.idle_litres_per_kw_hour + sum(
-            bend * max(1 - share, 0) for share, bend in curve.segments
-        )
+        litres = np.interp(1, curve.load_share, list(map(highest, curve.litres_per_hour)))
+        at_full_load = litres / (curve.kw or highest(self.kw))
         if not _PLAUSIBLE_LITRES_PER_KWH[0] <= at_full_load <= _PLAUSIBLE_LITRES_PER_KWH[1]:
             site.files.warn(
                 f"{path}.fuel_curve gives {at_full_load:.3g} litres a kWh at full load, "
@@ -248,10 +200,17 @@ class Diesel(StagedComponent):
 
     def static_options(self) -> KernelArguments:
         return {
-            "fuel_curve": self._curve_per_kw(),
+            "fuel_curve": self.fuel_curve.data_sheet(highest(self.kw)) if self.fuel_curve else None,
             "most_units": self.max_units,
             "tracks_units": self.start_failure_probability is not None,
         }
+
+    @classmethod
+    def build_kernel(cls, inputs: KernelInputs) -> diesel.Diesel:
+        arguments = inputs.arguments()
+        if data_sheet := arguments["fuel_curve"]:
+            arguments["fuel_curve"] = data_sheet.curve(inputs.inner_table("fuel_curve"))
+        return diesel.Diesel(**arguments)
 
     @classmethod
     def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:
