@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError, InputWarning
+    from .kernels.plant.rules.interface import Order
     from .kinds.plant.synthetic import synthetic_load
+    from .kinds.user.metrics import Derived, Peak, Total
+    from .kinds.user.rule import Rule
     from .results.runs import Result, Run
     from .results.stored import load_result
     from .search.function import minimize
@@ -22,12 +25,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 _IMPORTED = time.time()  # no compiled code is cached if a source file changes after this
 __all__ = [
+    "Derived",
     "InfeasibleError",
     "InputError",
     "InputWarning",
+    "Order",
+    "Peak",
     "Result",
+    "Rule",
     "Run",
     "Study",
+    "Total",
     "indicators",
     "load",
     "load_result",
@@ -38,12 +46,17 @@ __all__ = [
 
 # Names are imported on first use, so that `jaxgrid --help` need not wait for JAX.
 _MODULES = {
+    "Derived": "kinds.user.metrics",
     "InfeasibleError": "errors",
     "InputError": "errors",
     "InputWarning": "errors",
+    "Order": "kernels.plant.rules.interface",
+    "Peak": "kinds.user.metrics",
     "Result": "results.runs",
+    "Rule": "kinds.user.rule",
     "Run": "results.runs",
     "Study": "study",
+    "Total": "kinds.user.metrics",
     "indicators": "search.indicators",
     "load": "study",
     "load_result": "results.stored",

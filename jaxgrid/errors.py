@@ -100,7 +100,8 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
+        message = "\n".join(f"{place}: {line}" for line in str(error).split("\n"))
+        raise InputError(message) from error.__cause__  # such as an error in a user's function
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

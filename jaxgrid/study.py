@@ -19,8 +19,11 @@ from numpy.typing import ArrayLike
 from .engine.evaluator import Evaluator
 from .errors import InputError, within
 from .examples import EXAMPLES
-from .kinds import kind_module
 from .kinds.interface import Bound, SimulatedDesign, StudyDefinition
+from .kinds.user import building
+from .kinds.user.additions import Additions
+from .kinds.user.metrics import Derived, Peak, Total
+from .kinds.user.rule import Rule, choose_custom_rule
 from .readers.files import Files
 from .readers.scenario import Source, read_scenario, source_name
 from .readers.stored import stored_scenario
@@ -69,6 +72,9 @@ def load(
     overrides: Mapping[str, object] | None = None,
     *,
     pick: str | int | None = None,
+    rule: Rule | None = None,
+    metrics: Mapping[str, Total | Peak | Derived] | None = None,
+    components: Mapping[str, object] | None = None,
 ) -> "Study":
     """Read a scenario and its input files, check them, and return the study.
 
@@ -84,6 +90,10 @@ def load(
         pick: For the folder of a search, the design that becomes the default of each range. Give a
             name from `Result.picks`, "cheapest" (the default), "least regret" if the scenario has
             `[cases]`, or a row of the front, counted from 0.
+        rule: Your own dispatch rule, in place of the scenario's. Only a sizing study takes one.
+        metrics: Your own metrics by name, each a `Total`, a `Peak` or a `Derived`. They work as
+            objectives, limits and statistics, and the report shows them.
+        components: Your own components, by the name of their tables in the scenario.
 
     Returns:
         The `Study`.
@@ -98,6 +108,7 @@ def load(
         >>> list(study.variables)
         ['pv.kw', 'battery.kwh', 'diesel.count']
     """
+    additions = Additions(rule, metrics or {}, components or {})
     with within(source_name(scenario)):
         run_folder = _run_folder(scenario, pick)
         if run_folder:
@@ -109,7 +120,9 @@ def load(
         else:
             tables, files = read_scenario(scenario)
         loading.override(tables, overrides or {})
-        study = _build_study(tables, files)
+        if rule:
+            choose_custom_rule(tables, overrides or {})
+        study = _build_study(tables, files, additions)
         if run_folder:
             study._space.default_to(design)
             study._evaluator.design_from = design_source
@@ -117,7 +130,7 @@ def load(
     return study
 
 
-def _build_study(tables: dict[str, Any], files: Files) -> "Study":
+def _build_study(tables: dict[str, Any], files: Files, additions: Additions) -> "Study":
     """Check a scenario's tables, and let its kind of study read the series and build the model."""
     loading.check_format(tables)
     # A run stores the scenario as it was written, unless that holds objects such as a Series.
@@ -125,14 +138,13 @@ def _build_study(tables: dict[str, Any], files: Files) -> "Study":
         files.scenario_as_written = json.loads(
             json.dumps(tables, default=os.fspath, allow_nan=False)
         )
-    kind = kind_module(tables.get("kind", "sizing"))
-    scenario = loading.validate(kind.Schema, tables)
+    scenario = building.validate(tables, additions)
     if scenario.placeholders:
         files.warn(
             "the prices are placeholders, so no cost here is real",
             "put in your own, and remove placeholders = true",
         )
-    study = Study(scenario, kind.build(scenario, files), files)
+    study = Study(scenario, building.build(scenario, files, additions), files)
     files.forget()
     return study
 

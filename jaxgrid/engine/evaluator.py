@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property, lru_cache, partial
 
 import jax
@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from .. import devices
 from ..errors import InputError, unknown
 from ..kernels.loop.statistics import Statistic
+from ..kernels.plant.flows import NAN_FLOW
 from ..kinds import kind_module
 from ..kinds.audit import Audit
 from ..kinds.interface import SimulatedDesign, StudyDefinition
+from ..quantities import joined
 from ..readers.files import Files
 from ..scenario.base import Scenario
 from . import batch, plans
@@ -96,6 +98,8 @@ class Evaluator:
         if results.size and np.isnan(results.min()):
             column = int(np.isnan(results).any(axis=0).argmax())
             design = dict(zip(program.varied, varied[:, column], strict=True))
+            shared_values = zip(program.shared, shared, strict=True)
+            design |= {path: value for path, value in shared_values if path in designs}
             self.refuse_nan(dict(zip(program.metrics, results[:, column], strict=True)), design)
         index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
         columns = _column_index(program.metrics).view()
@@ -320,8 +324,30 @@ class Evaluator:
         if len(values) > _MAX_LISTED_VALUES:
             values[_MAX_LISTED_VALUES:] = ["..."]
         where = f" at {', '.join(values)}" if values else ""
+        subject = ", ".join(names[:_MAX_LISTED_METRICS])
+        if culprit := self._function_with_nan(design):
+            raise InputError(
+                f"{subject} can't be computed{where}: {culprit} gives a result that is not a "
+                "number. Look for 0 / 0, as with a size of 0, or the root or logarithm of a "
+                "negative value"
+            )
         cure = ', or set precision = "float64"' if self.dtype == np.float32 else ""
+        if functions := self.definition.user_code.functions.values():
+            cure += f". Also check {joined([function.label for function in functions])}"
         raise InputError(
-            f"{', '.join(names[:_MAX_LISTED_METRICS])} can't be computed{where}: the result is not "
+            f"{subject} can't be computed{where}: the result is not "
             f"a number. Look for a size, price, rate or life that is extreme{cure}"
         )
+
+    def _function_with_nan(self, design: Mapping[str, float | np.ndarray]) -> str:
+        """Name the first of a user's functions that gives NaN for this design, if one does."""
+        if not (probes := self.definition.user_code.nan_probes):
+            return ""
+        with suppress(InputError):  # an incomplete design
+            program, shared = self.program(list(probes), (), design)
+            for fresh in (False, True) if self.realisations.random else (False,):
+                values = self.run(program, shared, np.empty((0, 1), self.dtype), fresh)[:, 0]
+                for (probe, label), value in zip(probes.items(), values, strict=True):
+                    if value > 0 if probe.endswith(NAN_FLOW) else np.isnan(value):
+                        return label
+        return ""

@@ -41,7 +41,7 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: object) -> object:
-        if isinstance(table, Mapping):
+        if isinstance(table, Mapping) and cls.model_config.get("extra") != "allow":
             known = cls.model_fields
             if errors := [unknown("key", key, known) for key in table if key not in known]:
                 raise InputError("\n".join(errors))
@@ -145,15 +145,21 @@ class Table(BaseModel):
                     and key not in table.optional_numbers
                 ):
                     continue
-                for annotation in type(table).model_fields[key].metadata:
-                    if isinstance(annotation, Allowed):
-                        allowed[prefix + key] = dataclasses.replace(
-                            annotation,
-                            low=table.lower_limits().get(key, annotation.low),
-                            high=table.upper_limits().get(key, annotation.high),
-                        )
+                if (limits := table.allowed_at(key)) is not None:
+                    allowed[prefix + key] = limits
             allowed |= {prefix + key: limits for key, (limits, _) in table.list_elements().items()}
         return allowed
+
+    def allowed_at(self, key: str) -> Allowed | None:
+        """Return the values that are valid for one of this table's keys, if it is a number."""
+        for annotation in type(self).model_fields[key].metadata:
+            if isinstance(annotation, Allowed):
+                return dataclasses.replace(
+                    annotation,
+                    low=self.lower_limits().get(key, annotation.low),
+                    high=self.upper_limits().get(key, annotation.high),
+                )
+        return None
 
     def numbers(self) -> dict[str, float | Range]:
         """Return every number that has a value, from the scenario or by default, by its path."""

@@ -14,10 +14,10 @@ from jax import Array
 
 from ..loop.arithmetic import maximum, ratio
 from .component import Component
-from .flows import ComponentTotals
+from .flows import NAN_FLOW, ComponentTotals
 from .system import System
 from .time_series import HOURS_PER_YEAR, TimeSeries
-from .totals import LONGEST_OUTAGE, SURVIVAL
+from .totals import LONGEST_OUTAGE, SURVIVAL, USER_PEAK, USER_TOTAL
 
 SomeComponent = TypeVar("SomeComponent", bound=Component)
 
@@ -49,6 +49,11 @@ class Period:
     def metric(self, name: str) -> Array:
         """A metric of the plant, or as "path.metric" one of a component."""
         path, _, method = name.rpartition(".")
+        if method == NAN_FLOW or name.startswith(USER_TOTAL):
+            return self.totals[name]
+        if name.startswith(USER_PEAK):  # the total of that name counts the steps with NaN
+            has_nan = self.totals[USER_TOTAL + name.removeprefix(USER_PEAK)] > 0
+            return jnp.where(has_nan, jnp.nan, self.totals[name])
         if path:
             return getattr(self.system.components[path], method)(self.totals_of(path))
         if name in _TOTALS:

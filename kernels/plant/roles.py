@@ -122,6 +122,10 @@ class Store(StepModel, ABC):
         """
 
     @abstractmethod
+    def soc(self, state: State) -> Array:
+        """The state of charge, from 0 to 1, which a rule may read; 0 for a store of size 0."""
+
+    @abstractmethod
     def advance(self, state: State, kw: Array) -> tuple[State, Flows]:
         """The next state and the flows, after a step at `kw`, which is within the limits."""
 
@@ -248,6 +252,7 @@ class GridConditions(NamedTuple):
     import_kw: Array
     peak_threshold_kw: Array  # an import above this is a peak, which is shaved if possible
     export_kw: Array
+    export_price: Array  # the first credit for an exported kWh
 
 
 class GridConnection(StepModel, ABC):

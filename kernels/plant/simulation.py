@@ -11,6 +11,7 @@ from jax import Array
 from ..economics.costs import Project
 from ..loop.timeloop import Layout
 from .finance import FINANCIAL, Finance
+from .flows import NAN_FLOW
 from .life import Lifetime, Years
 from .sampling import sampled_years
 from .system import System
@@ -37,8 +38,16 @@ class Outcome(NamedTuple):
     def metric(self, name: str, more_is_better: bool = False) -> Array:
         """A metric of each design. `more_is_better` tells which year is the worst."""
         if name in FINANCIAL:
-            return getattr(self.finance, name)
-        return self.results.metric(name, more_is_better)
+            return self.unless_nan(getattr(self.finance, name))
+        value = self.results.metric(name, more_is_better)
+        return value if name.endswith(NAN_FLOW) else self.unless_nan(value)
+
+    def unless_nan(self, value: Array) -> Array:
+        """`value`, or NaN for a design in which a user's rule or component gave NaN."""
+        for flow in self.results.system.nan_flows:
+            if flow in self.results.totals:
+                value = jnp.where(self.results.mean_year.totals[flow] > 0, jnp.nan, value)
+        return value
 
 
 def simulate(
@@ -73,7 +82,7 @@ def simulate(
     zeros: dict[str, Array] = defaultdict(lambda: jnp.zeros(shape, time_series.load_kw.dtype))
     dry_run = outcome(zeros)
     jax.eval_shape(lambda: ([dry_run.metric(name) for name in metrics], life.ageing(zeros)))
-    flows = list(zeros)
+    flows = list(dict.fromkeys([*zeros, *system.nan_flows])) if zeros else []
 
     if not life.years_differ:
         totals, counted = yearly_totals(system, time_series, flows, shape, layout)

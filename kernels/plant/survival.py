@@ -32,6 +32,7 @@ from .flows import ZERO, scaled, total
 from .roles import BatteryStore, Generator, Outage
 from .rules.all_out import all_out
 from .rules.battery_first import battery_first
+from .rules.interface import DispatchRule
 from .system import PlantLoop, Row, SurvivalSettings, System, build_loop, path_of
 from .time_series import TimeSeries
 
@@ -106,7 +107,7 @@ def _emergency_system(system: System, settings: SurvivalSettings) -> System:
         system,
         components={path: c.in_emergency(settings.soc_initial) for path, c in components},
         dispatch=DispatchSettings(
-            rules=[battery_first if saves_fuel else all_out],
+            rules=[DispatchRule(battery_first if saves_fuel else all_out)],
             rule_index=None,
             commitment=system.dispatch.commitment
             if saves_fuel
@@ -114,6 +115,7 @@ def _emergency_system(system: System, settings: SurvivalSettings) -> System:
             setpoint_soc=system.dispatch.setpoint_soc,
         ),
         failures={},
+        step_metrics=None,
         load_scale=scaled(settings.load_share, system.load_scale),
     )
 

@@ -11,9 +11,9 @@ from ..loop.arithmetic import maximum, minimum, ratio
 from ..loop.cyclic import CyclicVariable, State
 from ..loop.timeloop import Layout, scan
 from ..loop.types import PyTree
-from .bus.inputs import StepInputs
+from .bus.inputs import Clock, StepInputs
 from .bus.step import step as bus_step
-from .bus.topology import Bus, DispatchSettings, connect
+from .bus.topology import DISPATCH, Bus, DispatchSettings, connect
 from .component import Component, PlantContext
 from .failures import FailureModel, OutageSeries, outage_series
 from .flows import Flows, by_full_name, scaled, total
@@ -45,6 +45,9 @@ class System:
     load_growth_rate: Array | None
     stage_years: tuple[Array, ...]  # the components' `install_year`, once for those built together
     cycle_steps: int | None = None  # after which the time series repeats. None: after all.
+    # Computes the terms of a user's metrics, as further flows, from the flows of a step.
+    step_metrics: Callable[["System", Flows, Clock], Flows] | None = None
+    nan_flows: tuple[str, ...] = ()  # the `NAN_FLOW` of each user's rule and component
 
     def context(self, time_series: TimeSeries, path: str = "") -> PlantContext:
         """The context in which the component at `path` builds its step model."""
@@ -131,7 +134,10 @@ def build_loop(
         forecast = [(scaled(kw, system.load_scale), series) for kw, series in row.forecast]
         inputs = StepInputs(load_kw, row.series, row.schedules, step_outages, forecast)
         state, flows = bus_step(bus, state, inputs)
-        return _broadcast(state, shape), {k: jnp.asarray(v, zero.dtype) for k, v in flows.items()}
+        flows = {name: jnp.asarray(value, zero.dtype) for name, value in flows.items()}
+        if system.step_metrics:
+            flows |= system.step_metrics(system, flows, inputs.clock)
+        return _broadcast(state, shape), flows
 
     filled_shares = _fillable_shares(models, context.mean_load_kw)
     initial_state = {
@@ -139,6 +145,8 @@ def build_loop(
         for path, model in models.items()
         for name, value in model.initial_state.items()
     }
+    for rule in bus.rules:
+        initial_state |= {f"{DISPATCH}.{name}": zero + value for name, value in rule.memory.items()}
     rows = _rows(bus, models, outages, time_series)
     # A time loop reads the shape of the batch from its state, so the state can't be empty.
     return PlantLoop(step, initial_state or {"plant.none": zero}, rows, models)
@@ -154,7 +162,7 @@ def _rows(
     series, forecast = {path: model.series for path, model in models.items()}, []
     if bus.forecast:
         sources = {path: series[path] for path in bus.sources}
-        forecast = bus.forecast.forecast.means((time_series.load_kw, sources))
+        forecast = bus.forecast.means((time_series.load_kw, sources))
     ordered = time_series._replace(series={"now": series, "ahead": forecast}).reordered()
     schedules = {path: m.schedule for path, m in models.items() if m.schedule is not None}
     return Row(

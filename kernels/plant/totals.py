@@ -29,14 +29,20 @@ from .system import PlantLoop, Row, System, build_loop, path_of
 from .time_series import HOURS_PER_YEAR, TimeSeries
 
 LONGEST_OUTAGE, SURVIVAL = "longest_outage_hours", "survival"
-# The totals that are the greatest value of a flow, and not its sum.
-PEAKS = (LONGEST_OUTAGE, "frequency.deviation", "frequency.rocof_per_s")
+_PEAKS = (LONGEST_OUTAGE, "frequency.deviation", "frequency.rocof_per_s")
+# The prefixes of the flows of `System.step_metrics`. Such a flow may be negative.
+USER_TOTAL, USER_PEAK = "user total: ", "user peak: "
 # A time series of more than so many steps gets a warm-up over its last sixteenth, which nearly
 # always saves a second pass.
 _LONG_SERIES_STEPS, _WARM_UP_DIVISOR = 2048, 16
 
 Totals = dict[str, Array]
 _WeightedRow = tuple[Row, Array | None]
+
+
+def is_peak(name: str) -> bool:
+    """Whether a total is the greatest value of its flow, and not the flow's sum."""
+    return name in _PEAKS or name.startswith(USER_PEAK)
 
 
 class CountedPasses(NamedTuple):
@@ -63,7 +69,7 @@ class _Accumulator:
         shape: tuple[int, ...],
     ) -> None:
         self.loop, self._names = build_loop(system, time_series, shape), names
-        self._time_series = time_series
+        self._time_series, self._peaks = time_series, list(filter(is_peak, names))
         self.rows: _WeightedRow = self.loop.rows, time_series.weights
         self.cycle_steps = system.cycle_steps or time_series.length
         self.cycle_rows = window(self.rows, 0, self.cycle_steps)
@@ -79,26 +85,27 @@ class _Accumulator:
         if "in_outage" in tracked:
             was_in_outage, tracked["in_outage"] = tracked["in_outage"], flows["outage"] + self._zero
             flows["outages"] = increase(flows["outage"], was_in_outage)
-        tracked |= {name: maximum(tracked[name], flows[name]) for name in PEAKS if name in tracked}
+        tracked |= {name: maximum(tracked[name], flows[name]) for name in self._peaks}
         for units in self.loop.start_counters.values():
             if units in tracked:  # the units that run in the first step; negative before that
                 tracked[units] = jnp.where(tracked[units] < 0, state[units], tracked[units])
-        terms = {name: scaled(flows[name], weight) for name in self._names if name not in PEAKS}
+        terms = {name: scaled(flows[name], weight) for name in self._names if not is_peak(name)}
         return _Carry(state, tracked), terms
 
     def _initial_carry(self, cyclic_state: State) -> _Carry:
-        tracked = [name for name in PEAKS if name in self._names]
+        zero = self._zero
+        tracked = {name: zero if name in _PEAKS else zero - jnp.inf for name in self._peaks}
         if LONGEST_OUTAGE in self._names:
-            tracked.append("outage_steps")
+            tracked["outage_steps"] = zero
         if "outages" in self._names:
-            tracked.append("in_outage")
-        return _Carry(self.loop.initial_state | cyclic_state, dict.fromkeys(tracked, self._zero))
+            tracked["in_outage"] = zero
+        return _Carry(self.loop.initial_state | cyclic_state, tracked)
 
     def _result(self, end: _Carry, sums: Totals) -> tuple[State, Totals]:
         """The cyclic variables at the end of a pass, and the pass's totals scaled to a year."""
         hours_per_step = HOURS_PER_YEAR / self._time_series.length
         totals = {name: value * hours_per_step for name, value in sums.items()}
-        totals |= {name: end.tracked[name] for name in PEAKS if name in end.tracked}
+        totals |= {name: end.tracked[name] for name in self._peaks}
         if LONGEST_OUTAGE in totals:
             totals[LONGEST_OUTAGE] *= self._time_series.step_hours
         return {name: end.state[name] for name in self.loop.cyclic}, totals
@@ -137,7 +144,7 @@ class _Accumulator:
         # Beside a store with a given level, a genset may end each pass in another state. More
         # passes would take five times as long, and change the result by one start in a year.
         single_pass = (passes_per_year == 1) & bool(warm_up_steps and _only_machines(self.loop))
-        search = CyclicSearch(variables, guess, passes_per_year, PEAKS, single_pass)
+        search = CyclicSearch(variables, guess, passes_per_year, self._peaks, single_pass)
 
         def after_pass(
             pass_number: Array, progress: Progress, end: _Carry, sums: Totals
@@ -186,7 +193,7 @@ def yearly_totals(
 ) -> tuple[Totals, CountedPasses]:
     """Simulate a batch of designs, and add up the named flows over a year.
 
-    A total is a flow's integral over hours, scaled to 8,760 hours; for `PEAKS` it is the maximum.
+    A total is a flow's integral over hours, scaled to 8,760 hours; but see `is_peak`.
     """
     if SURVIVAL in names:
         others = [name for name in names if name != SURVIVAL] or ["unmet_kw"]

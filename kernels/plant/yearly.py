@@ -13,7 +13,7 @@ from .life import Condition, Years
 from .metrics import Year
 from .system import System
 from .time_series import TimeSeries
-from .totals import PEAKS, CountedPasses
+from .totals import USER_TOTAL, CountedPasses, is_peak
 
 WORST_YEAR = "_worst_year"  # the suffix of a metric's name
 
@@ -73,15 +73,20 @@ class YearlyResults:
         """The year with the mean totals. So a share is that of the whole project's energy."""
         if not self.years:
             return self.each_year
+        hardest = self.years.hardest
 
         def mean(yearly: Array) -> Array:
             return (yearly * self.in_project).sum(axis=0) / self.in_project.sum(axis=0)
 
         def over_project(name: str) -> Array:
-            if name in PEAKS:
-                return (self.totals[name] * self.in_project).max(axis=0)
+            if is_peak(name):
+                return jnp.where(self.in_project, self.totals[name], -jnp.inf).max(axis=0)
             mean_total = mean(self.totals[name])
-            return jnp.where(mean_total < 0, 0, mean_total)  # sampled years can err below 0
+            if hardest is None or name.startswith(USER_TOTAL):
+                return mean_total
+            # An estimate can err below 0. Some totals really are negative: a store's output, say.
+            is_error = (mean_total < 0) & (hardest[0][name].min(axis=0) >= 0)
+            return jnp.where(is_error, 0, mean_total)
 
         in_service = {path: mean(flags) for path, flags in self.years.condition.installed.items()}
         return Year(self.system, self.time_series, _ComputedOnDemand(over_project), in_service)

@@ -1,11 +1,14 @@
 """The record of a user's own code in a study, for messages, labels and stored runs."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...kernels.loop.user_function import UserFunction
+from ...kernels.plant.bus.topology import DISPATCH
+from ...kernels.plant.flows import NAN_FLOW
 from ...quantities import Quantity
 
 
@@ -19,6 +22,20 @@ class UserCode:
     """The declarations of the added metrics and keys, by name or path."""
     arrays: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """The shape of each parameter that is an array, by path. See `element_paths`."""
+
+    @property
+    def nan_probes(self) -> dict[str, str]:
+        """The metrics that tell which function gave NaN, each with the label of that function.
+
+        A rule's or a component's metric is above 0 then. A user's metric is NaN itself.
+        """
+        labels = defaultdict[str, list[str]](list)
+        for place, function in self.functions.items():
+            sort, _, name = place.partition(".")
+            path = DISPATCH if sort == "rule" else name.rpartition(".")[0]
+            labels[name if sort == "metrics" else f"{path}.{NAN_FLOW}"].append(function.label)
+        in_causal_order = sorted(labels, key=lambda probe: not probe.endswith(NAN_FLOW))
+        return {probe: " or ".join(labels[probe]) for probe in in_causal_order}
 
     def __or__(self, other: "UserCode") -> "UserCode":
         return UserCode(

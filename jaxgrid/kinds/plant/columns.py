@@ -18,6 +18,17 @@ _FIRST_COLUMNS = ("load_kw", "shiftable_kw", "pv_kw", "wind_kw", "diesel_kw", "b
                   "mobile_kw", "unmet_kw", "spilled_kw", "converter_loss_kw",
                   "capacity_shortage_kw", "battery_soc", "diesel_units", "shiftable_units",
                   "mobile_packs_online")  # fmt: skip
+_FREQUENCY_COLUMNS = ("nadir_hz", "rocof_hz_per_s", "insecure")
+
+
+def column_names(structure: PlantStructure) -> list[str]:
+    """The columns of the series table, without the time and the details of the frequency check."""
+    names = [*_FIRST_COLUMNS, *(_FREQUENCY_COLUMNS if structure.frequency else ())]
+    for component in structure.components:
+        for name, flow in component.table.flows.items():
+            if flow.column is not None:
+                names += [flow.column, *([f"{component.path}.{name}"] * component.is_named)]
+    return list(dict.fromkeys(names))
 
 
 def flow_columns(

@@ -196,6 +196,11 @@ class Component(Table):
         return tuple(self.metrics)
 
     @classmethod
+    def is_store(cls) -> bool:
+        """Whether the step model is a store, which a user's rule then finds in `now.stores`."""
+        return any(flow.is_storage for flow in cls.flows.values())
+
+    @classmethod
     def combine(cls, flow: str, kernels: Sequence[Any], values: Sequence[Array]) -> Array:
         """Combine one flow of all tables of this kind into their common column."""
         return sum(values[1:], values[0])

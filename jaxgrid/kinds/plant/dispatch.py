@@ -1,20 +1,23 @@
 """The tables `[dispatch]` and `[reserve]`, which say how a plant is operated."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
-from ...errors import InputError
+from ...errors import InputError, within
 from ...kernels.plant.bus.commitment import COMMITMENTS
-from ...kernels.plant.bus.forecast import Forecast
+from ...kernels.plant.bus.forecast import FORECAST_WINDOWS, Forecast
 from ...kernels.plant.rules import RULES
 from ...quantities import Choice, Key
-from ...scenario.numbers import Allowed, Number, OneOf, Range, Share, possible_names
-from ...scenario.tables import Table
+from ...scenario.numbers import LARGEST, Allowed, Number, OneOf, Range, Share, possible_names
+from ...scenario.tables import Table, flattened
 
 # A scenario has these numbers only if its rule can be "look_ahead".
 LOOK_AHEAD_DEFAULTS = {"run_share": 1.0, "fill_share": 1.0}
+CUSTOM = "custom"  # the name of a user's rule
+PARAMS, LOAD_FOLLOWING = "dispatch.params.", "dispatch.load_following"
+_ANY_NUMBER = Allowed(-LARGEST)
 
 
 class Reserve(Table):
@@ -29,14 +32,52 @@ class Reserve(Table):
     wind_share: Annotated[Share, Key("reserve for a drop in wind", "fraction")] = 0.0
 
 
+class RuleParams(Table):
+    """The numbers of your own rule, under the names of its `params`. Each may be a range.
+
+    A value here replaces the one that `jaxgrid.Rule` has. An array's elements are named as in
+    `w[0][2]`, and a number or a range for the whole array applies to each element.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parse_numbers(cls, table: object) -> object:
+        if not isinstance(table, Mapping):
+            return table
+        numbers = {}
+        for name, value in flattened(table):
+            with within(name):
+                numbers[name] = _ANY_NUMBER.parse(value)
+        return numbers
+
+    @classmethod
+    def declaration(cls, path: str) -> Choice:
+        return Choice(f"rule's parameter {path}")
+
+    def allowed_at(self, key: str) -> Allowed:
+        return _ANY_NUMBER
+
+    def paths_at_default(self, prefix: str = "") -> Iterator[str]:
+        return iter(())
+
+
 class Dispatch(Table):
     """The rule that decides, in each time step, how much the gensets and the batteries supply."""
 
     rule: Annotated[
-        str | Range, OneOf(what="rule", known=tuple(RULES)), Choice("dispatch rule")
+        str | Range, OneOf(what="rule", known=(*RULES, CUSTOM)), Choice("dispatch rule")
     ] = "battery_first"
     """`"battery_first"` (load following), `"diesel_first"`, `"cycle_charging"` or `"look_ahead"`.
-    With `{ choices = [...] }`, a search chooses the rule."""
+    With `{ choices = [...] }`, a search chooses the rule. `"custom"` stands for the rule that
+    `jaxgrid.load(..., rule=...)` is given."""
+    params: RuleParams | None = None
+    load_following: Annotated[
+        Number, Allowed(high=1, whole=True), Key("load following in place of the rule", "0 or 1")
+    ] = None
+    """Only beside a `"custom"` rule. At 1, `"battery_first"` runs the plant instead. The baseline
+    and the report's "diesel alone" set it, so that a rule can't gain by running those badly."""
     setpoint_soc: Annotated[Share, Choice("charge at which cycle charging stops", "fraction")] = 0.8
     commitment: Annotated[
         str | Range, OneOf(what="commitment", known=COMMITMENTS), Choice("choice of gensets")
@@ -48,10 +89,10 @@ class Dispatch(Table):
     """If true, gensets are started and batteries held back until the frequency would survive a
     sudden loss. It needs `[frequency]`."""
     forecast: Literal["perfect", "yesterday"] = "yesterday"
-    """The forecast of `"look_ahead"`: the same hours of the day before, or the true future, which
-    no real plant has."""
+    """The forecast that `"look_ahead"` or your rule reads: the same hours of the day before, or the
+    true future, which no real plant has."""
     forecast_hours: float = Field(12, gt=0, le=168)
-    """How far `"look_ahead"` looks. It is at most 24 where the forecast is `"yesterday"`."""
+    """How far the forecast looks. It is at most 24 where the forecast is `"yesterday"`."""
     run_share: Annotated[
         Number, Allowed(high=4), Choice("load at which a unit starts early", "fraction")
     ] = None
@@ -79,9 +120,24 @@ class Dispatch(Table):
                     self.set_default(key, default)
         return self
 
+    @model_validator(mode="after")
+    def _custom_rule_keys(self) -> Self:
+        if self.has_custom_rule and self.load_following is None:
+            self.set_default("load_following", 0)
+        for key in ("params", "load_following"):
+            if not self.has_custom_rule and getattr(self, key) is not None:
+                raise InputError(
+                    f"{key} is for your own rule; pass that as jaxgrid.load(..., rule=...)"
+                )
+        return self
+
+    @property
+    def has_custom_rule(self) -> bool:
+        return CUSTOM in possible_names(self.rule)
+
     def forecast_windows(self, step_hours: float) -> Forecast:
         """The forecast in steps. Its windows end after each quarter of `forecast_hours`."""
-        quarter_steps = self.forecast_hours / step_hours / 4
-        window_steps = (max(round(quarter_steps * count), 1) for count in (1, 2, 3, 4))
+        quarter_steps = self.forecast_hours / step_hours / FORECAST_WINDOWS
+        window_steps = (max(round(quarter_steps * (n + 1)), 1) for n in range(FORECAST_WINDOWS))
         lag_steps = round(24 / step_hours) if self.forecast == "yesterday" else 0
-        return Forecast(tuple(dict.fromkeys(window_steps)), lag_steps)
+        return Forecast(tuple(window_steps), lag_steps)

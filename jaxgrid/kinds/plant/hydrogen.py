@@ -148,6 +148,10 @@ class HydrogenTank(StagedComponent):
 class _Stack(StagedComponent, RatedUnits):
     """The keys that an electrolyser and a fuel cell share. A table's units run as one."""
 
+    @classmethod
+    def is_store(cls) -> bool:
+        return True
+
     metrics: ClassVar = {
         "kwh": Metric(
             "electricity",

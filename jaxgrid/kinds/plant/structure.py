@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
+
 from ...kernels.plant.bus.commitment import CommitmentSettings
-from ...kernels.plant.bus.forecast import Forecast, ForecastSettings
+from ...kernels.plant.bus.forecast import Forecast
 from ...kernels.plant.bus.reserve import Reserve
 from ...kernels.plant.bus.security import DroopResponse, FrequencySettings
 from ...kernels.plant.bus.topology import DispatchSettings
 from ...kernels.plant.failures import FAILURE_KEYS
 from ...kernels.plant.rules import RULES
+from ...kernels.plant.rules.interface import DispatchRule
+from ...kernels.plant.rules.traced import TracedRule
 from ...kernels.plant.system import SurvivalSettings, System
 from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Metric
@@ -17,7 +21,7 @@ from ...scenario.numbers import possible_names
 from ..interface import Numbers, table_of
 from .component import Component, KernelInputs
 from .declarations import FrequencyResponse
-from .dispatch import LOOK_AHEAD_DEFAULTS
+from .dispatch import CUSTOM, LOAD_FOLLOWING, LOOK_AHEAD_DEFAULTS, PARAMS
 from .failures import FailureStructure, failure_structures
 from .schema import Plant
 from .security import FrequencyOptions, SurvivalOptions
@@ -70,6 +74,7 @@ class PlantStructure:
     frequency: FrequencyOptions | None
     forecast: Forecast
     survival: SurvivalOptions | None
+    custom_rule: TracedRule | None = None  # the user's, if `rules` has its name
 
     @classmethod
     def of(
@@ -89,7 +94,7 @@ class PlantStructure:
     @property
     def off_values(self) -> dict[str, float]:
         """The values, by path, at which the kernels leave a feature out."""
-        return {"load.scale": 1} | {
+        return {"load.scale": 1.0, LOAD_FOLLOWING: 0.0} | {
             f"{component.path}.{key}": value
             for component in self.components
             for key, value in component.table.off_values.items()
@@ -127,13 +132,20 @@ class PlantStructure:
         )
 
     def _dispatch(self, numbers: Numbers) -> DispatchSettings:
-        reserve = table_of(numbers, "reserve")
+        reserve, index = table_of(numbers, "reserve"), numbers.get("dispatch.rule")
+        rules = [self._rule(name, numbers) for name in self.rules]
+        if LOAD_FOLLOWING in numbers and CUSTOM in self.rules:
+            index = jnp.zeros(()) if index is None else index
+            is_replaced = (numbers[LOAD_FOLLOWING] > 0) & (index == self.rules.index(CUSTOM))
+            index = jnp.where(is_replaced, len(rules), index)
+            rules.append(self._rule("battery_first", numbers))
+        custom_reads_forecast = self.custom_rule is not None and self.custom_rule.reads_forecast
         return DispatchSettings(
-            rules=[RULES[name] for name in self.rules],
-            rule_index=numbers.get("dispatch.rule"),
+            rules=rules,
+            rule_index=index,
             commitment=CommitmentSettings(self.commitments, numbers.get("dispatch.commitment")),
             setpoint_soc=numbers["dispatch.setpoint_soc"],
-            forecast=self._look_ahead(numbers),
+            forecast=self.forecast if custom_reads_forecast or "look_ahead" in self.rules else None,
             reserve=Reserve(**reserve) if reserve else None,
             frequency=self._frequency(numbers),
         )
@@ -153,9 +165,13 @@ class PlantStructure:
             return None
         return SurvivalSettings(*self.survival, **table_of(numbers, "survival"))
 
-    def _look_ahead(self, numbers: Numbers) -> ForecastSettings | None:
-        if "look_ahead" not in self.rules:
-            return None
+    def _rule(self, name: str, numbers: Numbers) -> DispatchRule:
+        if name == CUSTOM:
+            assert self.custom_rule is not None
+            return self.custom_rule.with_params(lambda key: numbers[PARAMS + key])
         # Foresight compares every rule, also for a scenario that doesn't have these numbers.
-        shares: dict[str, Any] = LOOK_AHEAD_DEFAULTS | table_of(numbers, "dispatch")
-        return ForecastSettings(self.forecast, shares["run_share"], shares["fill_share"])
+        params: dict[str, Any] = {
+            key: numbers.get(f"dispatch.{key}", default)
+            for key, default in LOOK_AHEAD_DEFAULTS.items()
+        }
+        return DispatchRule(RULES[name], params)

@@ -22,6 +22,7 @@ RULE_NAMES = {
     "diesel_first": "gensets first",
     "cycle_charging": "cycle charging",
     "look_ahead": "looking ahead",
+    "custom": "a custom rule",
     "foresight": "a perfect operator",
 }
 _TREND_UNITS = {"fraction": "", "1/year": " a year", "1/cycle": " a cycle"}
@@ -110,7 +111,7 @@ def assumptions(
     for path, component in plant.components():
         rows += component.series_assumptions(path, time_series, factor_at, plant.currency_label)
     rows += breakdown_rows(plant, parts, numbers)
-    if plant.diesel:  # a rule decides only what the gensets do
+    if plant.diesel or plant.dispatch.has_custom_rule:  # a built-in rule orders only gensets
         rule = possible_names(plant.dispatch.rule)[int(numbers.get("dispatch.rule", 0))]
         rows.append(["Dispatch", RULE_NAMES[rule]])
     return rows
@@ -123,7 +124,7 @@ def omissions(view: SimulatedDesign, plant: Sizing) -> list[str]:
         return all(fixed_value(view, plant, path) == 0 for path in view.numbers if fragment in path)
 
     can_fail = any(component.can_fail for _, component in plant.components())
-    looks_ahead = "look_ahead" in possible_names(plant.dispatch.rule)
+    looks_ahead = not {"look_ahead", "custom"}.isdisjoint(possible_names(plant.dispatch.rule))
     has_perfect_forecast = looks_ahead and plant.dispatch.forecast == "perfect"
     is_left_out = {
         "Taxes and loans.": True,

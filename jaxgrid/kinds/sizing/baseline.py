@@ -6,6 +6,7 @@ from ...errors import InputError, unknown, within
 from ...quantities import Choice, Size
 from ...scenario.numbers import Range
 from ...scenario.several import expand_path
+from ..plant.dispatch import LOAD_FOLLOWING, PARAMS
 from .schema import Sizing
 
 
@@ -18,7 +19,12 @@ def values_for_alone(scenario: Sizing, kind: str) -> dict[str, float]:
     values = {f"{path}.count": 0.0 for path in supplies if kinds[path] != kind}
     for path in (path for path in supplies if kinds[path] == kind):
         values |= {f"{path}.{key}": v for key, v in supplies[path].values_when_alone().items()}
-    return values
+    return values | _without_custom_rule(scenario)
+
+
+def _without_custom_rule(scenario: Sizing) -> dict[str, float]:
+    """A user's rule is made for the design, and could run any other plant as badly as it likes."""
+    return {LOAD_FOLLOWING: 1.0} if scenario.dispatch.has_custom_rule else {}
 
 
 def _stated_values(scenario: Sizing) -> dict[str, float]:
@@ -58,8 +64,10 @@ def baseline_values(scenario: Sizing) -> dict[str, float]:
     The baseline shares every other number, such as a price, with the design.
     """
     with within("baseline"):
-        values = _stated_values(scenario)
+        values = _without_custom_rule(scenario) | _stated_values(scenario)
         unbuilt, numbers = _unbuilt_prefixes(scenario, values), scenario.numbers()
+        if values.get(LOAD_FOLLOWING):
+            unbuilt += (PARAMS,)
         if "project.grant" in numbers:
             values.setdefault("project.grant", 0.0)
         for path, number in numbers.items():

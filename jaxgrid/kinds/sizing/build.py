@@ -9,12 +9,13 @@ import numpy as np
 from ...errors import within
 from ...kernels.plant.simulation import YearSettings
 from ...readers.files import Files
-from ..interface import StudyDefinition
+from ..interface import StudyDefinition, UserCode
 from ..plant.failures import failure_sampler
 from ..plant.inputs import read_site, series_gradients, warn_of_missing_prices
 from ..plant.site import SiteData
 from ..plant.structure import PlantStructure
 from ..plant.summary import equipment
+from ..user.additions import Additions
 from .advice import outage_dispersions, warn_of_negative_rate
 from .audit import YearAudit
 from .baseline import baseline_values
@@ -26,11 +27,12 @@ from .model import SizingModel
 from .schema import Sizing
 from .tables import design_tables
 from .transients import frequency_scenario
+from .user_code import with_clock, with_user_code
 from .year_weights import YearWeights, year_weights
 
 
-def build(scenario: Sizing, files: Files) -> StudyDefinition:
-    """Read the scenario's files, and put together all that a study needs."""
+def build(scenario: Sizing, files: Files, additions: Additions | None = None) -> StudyDefinition:
+    """Read the scenario's files, and put together all that a study needs, with a user's code."""
     draws_weather = scenario.uncertainty.weather != "fixed"
     site = read_site(scenario, files, all_years=draws_weather)
     weights, cycle_steps = YearWeights() if draws_weather else year_weights(site.load, files)
@@ -49,7 +51,10 @@ def build(scenario: Sizing, files: Files) -> StudyDefinition:
     baseline = baseline_values(scenario) if scenario.has_baseline else {}
     failures = failure_sampler(scenario, len(site.times) * site.step_hours)
 
-    model = _model(scenario, site, cycle_steps)
+    model, user_code = _model(scenario, site, cycle_steps), UserCode()
+    if additions:
+        model, user_code = with_user_code(model, scenario, additions, files)
+        time_series = with_clock(time_series, site.times, user_code)
     data = SizingData(
         time_series,
         changes_so_far=missions.changes_so_far if missions else None,
@@ -74,6 +79,7 @@ def build(scenario: Sizing, files: Files) -> StudyDefinition:
         draw=combined_sampler(days, missions, failures),
         realisations=None if failures else _default_realisations(scenario, days),
         step_gradients=lambda gradient: series_gradients(scenario, site, gradient.time_series),
+        user_code=user_code,
     )
 
 

@@ -260,6 +260,10 @@ _OF_COMPONENTS = {
 METRICS = COMMON | _OF_COMPONENTS | SAVINGS | SALES | SURVIVAL | FREQUENCY | {"outages": OUTAGES}
 
 
+# Of a user's rule or component. An error message asks for it, to name the function at fault.
+NAN_HOURS = Metric("time in which a function's result is not a number", "h/year", on_request=True)
+
+
 def with_worst_years(metrics: Mapping[str, Metric], years_differ: bool) -> dict[str, Metric]:
     """The `metrics`, and for each yearly one its value in the worst year.
 

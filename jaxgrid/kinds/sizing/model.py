@@ -1,7 +1,7 @@
 """The pure functions of a sizing study, from a batch of designs to metrics and series."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from jax import Array
 from ...kernels.economics.costs import Project
 from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
+from ...kernels.loop.unrolling import InexpressibleError
 from ...kernels.plant.finance import AGAINST_BASELINE, Finance
 from ...kernels.plant.flows import total
 from ...kernels.plant.life import in_condition
@@ -24,9 +25,19 @@ from ..interface import Numbers, table_of
 from ..plant.audit import AuditInputs
 from ..plant.columns import flow_columns
 from ..plant.keys import MAX_PROJECT_YEARS
+from ..plant.step_metrics import StepMetrics
 from ..plant.structure import PlantStructure
 from .draws import AnyArray, SizingData
-from .metrics import COMMON, FREQUENCY, OUTAGES, SALES, SAVINGS, SURVIVAL, with_worst_years
+from .metrics import (
+    COMMON,
+    FREQUENCY,
+    NAN_HOURS,
+    OUTAGES,
+    SALES,
+    SAVINGS,
+    SURVIVAL,
+    with_worst_years,
+)
 
 
 class Passes(NamedTuple):
@@ -61,6 +72,10 @@ class SizingModel:
     years_differ: bool  # whether the plant or its load changes over the years
     has_baseline: bool
     has_tariff: bool
+    step_metrics: StepMetrics = field(default_factory=StepMetrics)  # the user's
+    nan_flows: tuple[str, ...] = ()  # see `System`
+    # Why a user's function in the step can't run in the tuned time loops. Empty if all can.
+    needs_plain_scan: str = ""
 
     @property
     def off_values(self) -> dict[str, float]:
@@ -80,7 +95,9 @@ class SizingModel:
             metrics |= SURVIVAL
         if structure.frequency:
             metrics |= FREQUENCY
-        return with_worst_years(metrics | structure.component_metrics, self.years_differ)
+        metrics |= structure.component_metrics | self.step_metrics.declared
+        metrics |= dict.fromkeys(self.nan_flows, NAN_HOURS)
+        return with_worst_years(metrics, self.years_differ)
 
     def with_sampled_years(self, years: int) -> "SizingModel":
         """A quicker model, which simulates about so many `years` and estimates the others."""
@@ -95,7 +112,13 @@ class SizingModel:
         layout: Layout,
     ) -> dict[str, Array]:
         """The named metrics of a batch of designs of the given `shape`."""
-        return self._evaluate(names, numbers, data, shape, layout)[0]
+        return self._evaluate(names, numbers, data, shape, self.possible_layout(layout))[0]
+
+    def possible_layout(self, layout: Layout) -> Layout:
+        """`layout`, or the plain scan if a user's function needs that."""
+        if self.needs_plain_scan and layout.kernel:
+            raise InexpressibleError(self.needs_plain_scan)  # the engine warns, and falls back
+        return layout.plain() if self.needs_plain_scan else layout
 
     def _simulate(
         self,
@@ -111,7 +134,14 @@ class SizingModel:
             tabulate=layout.one_function and bool(shape)
         )
         dispatch = system.dispatch._replace(commitment=commitment)
-        system = replace(system, dispatch=dispatch, cycle_steps=self.cycle_steps)
+        system = replace(
+            system,
+            dispatch=dispatch,
+            cycle_steps=self.cycle_steps,
+            step_metrics=self.step_metrics.for_step(self.structure, names),
+            nan_flows=self.nan_flows,
+        )
+        names = list(map(self.step_metrics.kernel_name, names))
         return simulate(system, project, data.time_series, names, shape, layout, self.year_settings)
 
     def _evaluate(
@@ -124,10 +154,12 @@ class SizingModel:
     ) -> tuple[dict[str, Array], Outcome]:
         relative = [name for name in names if name in AGAINST_BASELINE]
         absolute = [name for name in names if name not in relative]
+        kernel_name = self.step_metrics.kernel_name
         needed = [*absolute, "npc"] if relative else absolute
         outcome = self._simulate(needed, numbers, data, shape, layout)
         metrics = {
-            name: outcome.metric(name, self.declared[name].more_is_better) for name in absolute
+            name: outcome.metric(kernel_name(name), self.declared[name].more_is_better)
+            for name in absolute
         }
         if relative:
             numbers = numbers.changed(data.baseline or {})
@@ -136,13 +168,16 @@ class SizingModel:
             draws_differ = any(isinstance(array, Lazy) or array.ndim > 1 for array in arrays)
             differs = draws_differ or any(number.ndim for number in numbers.values())
             baseline = self._simulate(["npc"], numbers, data, shape if differs else (), layout)
-            metrics |= {name: outcome.finance.against(baseline.finance, name) for name in relative}
+            for name in relative:
+                value = outcome.finance.against(baseline.finance, name)
+                metrics[name] = outcome.unless_nan(baseline.unless_nan(value))
         return metrics, outcome
 
     def details(
         self, numbers: Numbers, data: SizingData, layout: Layout
     ) -> tuple[dict[str, Array], Details]:
         """The usual metrics of one design, and its series, costs and years."""
+        layout = self.possible_layout(layout)
         names = [name for name, metric in self.declared.items() if not metric.on_request]
         metrics, (results, finance) = self._evaluate(names, numbers, data, (), layout)
         system, time_series, counted = results.system, results.time_series, results.counted
@@ -153,7 +188,9 @@ class SizingModel:
             system, time_series = in_condition(system, time_series, condition)
             counted = yearly_totals(system, time_series, ["unmet_kw"], (), layout)[1]
             yearly = {
-                name: results.each_year.metric(name) for name in names if self.declared[name].yearly
+                name: results.each_year.metric(self.step_metrics.kernel_name(name))
+                for name in names
+                if self.declared[name].yearly
             }
             for path, health in years.condition.health.items():
                 yearly[f"{path}.health"] = health * years.condition.installed.get(path, 1)

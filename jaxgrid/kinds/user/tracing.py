@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...errors import InputError, within
+from ...errors import InputError, unknown, within
 from ...kernels.loop.user_function import Scalars, UserFunction
 
 
@@ -54,6 +54,8 @@ def _explanation(error: Exception) -> str:
             "can't be batched, as it needs a simulated value as a Python or NumPy number; "
             "use jax.numpy in place of numpy and math, and index only JAX arrays by such a value"
         )
+    if isinstance(error, AttributeError) and hasattr(error.obj, "_fields"):
+        return f"reads an {unknown('field', error.name, error.obj._fields)}"
     first_line = next(iter(str(error).splitlines()), "")
     return f"failed with {type(error).__name__}: {first_line}"
 

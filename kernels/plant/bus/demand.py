@@ -26,7 +26,7 @@ class FlexibleDemand(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """The demand on the dispatchable equipment. `Observation` explains the last three powers."""
+    """The demand on the dispatchable equipment. The last three powers are as a rule sees them."""
 
     flexible: FlexibleDemand
     backup_kw: dict[str, Array]  # of the backup stores and the charge-only stores, by path

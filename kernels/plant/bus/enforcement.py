@@ -1,13 +1,15 @@
-"""The fourth stage of a step: turn a rule's order into a dispatch that respects every limit."""
+"""The fifth stage of a step: turn a rule's order into a dispatch that respects every limit."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
 from ...loop.arithmetic import maximum, remains
 from ...loop.cyclic import State
 from ..flows import ZERO, Flows
+from ..rules.all_out import AllUnitsOrder
 from ..rules.interface import Observation, Order
 from ..selection import select
 from .availability import Availability
@@ -36,21 +38,18 @@ def enforce_limits(
     bus: Bus,
     available: Availability,
     demand: Demand,
-    observation: Observation | None,
+    observation: Observation,
     orders: Sequence[Order],
     inputs: StepInputs,
 ) -> Dispatch:
     """Dispatch the gensets and the grid. `orders` has the order of each of `bus.rules`."""
     gensets, running_kw = GensetDispatch((), ZERO, demand.net_load_kw), ZERO
     states, flows = {}, {}
-    if (fleet := available.fleet) and observation:
-        gensets = select(bus.rule_index, (carry_out(o, fleet, observation) for o in orders))
-        # The price on the grid, and then the frequency, may overrule the order.
-        if demand.trade:
-            gensets = demand.trade.cheaper_dispatch(fleet, observation, gensets)
+    if fleet := available.fleet:
+        gensets = _dispatch_gensets(bus, fleet, demand, observation, orders)
         if (check := bus.frequency_check) and check.settings.secure:
             point = operating_point(bus, check, available, demand)
-            gensets = check.secure_dispatch(fleet, point, observation.net_load_kw, gensets)
+            gensets = check.secure_dispatch(fleet, point, observation.remaining_load_kw, gensets)
         running_kw = fleet.rating_kw(gensets.units)
         outputs_kw = fleet.shares_kw(gensets.units, gensets.diesel_kw)
         for (path, genset), units, kw in zip(
@@ -60,8 +59,10 @@ def enforce_limits(
             states[path], flows[path] = genset.advance(available.states[path], units, kw, outage)
 
     import_kw, storage_kw = ZERO, gensets.storage_kw
-    if demand.trade:
-        import_kw = demand.trade.import_kw(gensets.diesel_kw)
+    if trade := demand.trade:
+        trading_orders = orders if _any_orders_import(orders) else [Order()]
+        imports_kw = (trade.import_kw(gensets.diesel_kw, order) for order in trading_orders)
+        import_kw = select(bus.rule_index, imports_kw)
         storage_kw = demand.net_load_kw - gensets.diesel_kw - import_kw
     return Dispatch(
         states=states,
@@ -75,28 +76,56 @@ def enforce_limits(
     )
 
 
+def _any_orders_import(orders: Sequence[Order]) -> bool:
+    return any(order.import_kw is not None for order in orders)
+
+
+def _dispatch_gensets(
+    bus: Bus, fleet: Fleet, demand: Demand, now: Observation, orders: Sequence[Order]
+) -> GensetDispatch:
+    """Carry out the order in force. Beside a grid, gensets may also replace dearer imports."""
+    if (trade := demand.trade) is None:
+        return select(bus.rule_index, (carry_out(order, fleet, now) for order in orders))
+    if not bus.has_users_rule:
+        # No built-in rule asks for more than the shortfall while the grid is up.
+        by_rule = select(bus.rule_index, (carry_out(order, fleet, now) for order in orders))
+        return trade.cheaper_dispatch(fleet, now, Order(), by_rule)
+
+    def beside_grid(order: Order) -> GensetDispatch:
+        if order.import_kw is None:
+            return trade.cheaper_dispatch(fleet, now, order, carry_out(order, fleet, now))
+        return carry_out(order, fleet, trade.without_peak_shaving(now, demand.required_rating_kw))
+
+    return select(bus.rule_index, map(beside_grid, orders))
+
+
 def carry_out(order: Order, fleet: Fleet, now: Observation) -> GensetDispatch:
     """The dispatch nearest to `order` that covers the shortfall and the reserve, if any can."""
     rating_kw, output_kw = now.required_rating_kw, now.shortfall_kw
+    if order.diesel_kw is not None:
+        output_kw = maximum(output_kw, order.diesel_kw)
     if order.rating_kw is not None:
         rating_kw = maximum(order.rating_kw, rating_kw)
-    expected_kw = output_kw if order.expected_kw is None else order.expected_kw
-    units = fleet.available_units if order.all_units else fleet.commit(rating_kw, expected_kw)
-    if order.output_kw is not None:
-        output_kw = maximum(output_kw, order.output_kw)
+    elif rating_kw is now.shortfall_kw:  # one power then decides, which `commit` does faster
+        rating_kw = output_kw
+    elif order.diesel_kw is not None:
+        rating_kw = maximum(order.diesel_kw, rating_kw)
+    expected_kw = output_kw if order.expected_kw is None else jnp.asarray(order.expected_kw)
+    is_all_units = isinstance(order, AllUnitsOrder)
+    units = fleet.available_units if is_all_units else fleet.commit(rating_kw, expected_kw)
     diesel_kw = fleet.output_kw(units, output_kw)
 
     if order.still_to_charge_kw is not None:
-        required = remains(now.required_rating_kw, fleet.tolerance_kw, now.net_load_kw)
-        charging_kw = diesel_kw - now.net_load_kw
-        charging = remains(order.still_to_charge_kw, now.soc_tolerance_kw, charging_kw)
+        required = remains(now.required_rating_kw, fleet.tolerance_kw, now.remaining_load_kw)
+        charging_kw = diesel_kw - now.remaining_load_kw
+        charging = remains(jnp.asarray(order.still_to_charge_kw), now.soc_tolerance_kw, charging_kw)
         running = required + charging - required * charging  # "or", with a derivative
         units, diesel_kw = fleet.switched(units, running), running * diesel_kw
         if fleet.has_minimum_run:  # a unit that may not stop yet runs at its minimum load
             diesel_kw = fleet.output_kw(units, diesel_kw)
 
-    if order.output_kw is None and fleet.unit_min_kw is None:
+    if order.diesel_kw is None and fleet.unit_min_kw is None:
         # The gensets supply only what is beyond the stores' limits, so the stores' power does not
         # depend on the gensets'. The processor can then compute both at once.
-        return GensetDispatch(units, diesel_kw, now.net_load_kw)
-    return GensetDispatch(units, diesel_kw, now.net_load_kw - diesel_kw)
+        return GensetDispatch(units, diesel_kw, now.remaining_load_kw)
+    return GensetDispatch(units, diesel_kw, now.remaining_load_kw - diesel_kw)

@@ -11,6 +11,7 @@ from jax import Array
 from ...loop.arithmetic import maximum, minimum
 
 Columns = TypeVar("Columns")
+FORECAST_WINDOWS = 4
 
 
 class Forecast(NamedTuple):
@@ -19,9 +20,15 @@ class Forecast(NamedTuple):
     windows: tuple[int, ...]  # their lengths in steps; each window begins at the next step
     lag_steps: int  # 0 for a perfect forecast
 
+    @property
+    def distinct_windows(self) -> tuple[int, ...]:
+        """The windows without repeats, which a forecast of only a few steps has."""
+        return tuple(dict.fromkeys(self.windows))
+
     def means(self, columns: Columns) -> list[Columns]:
-        """For each window, the columns' means over it. After the last step comes the first."""
-        return [jax.tree.map(partial(self._mean, steps), columns) for steps in self.windows]
+        """The columns' means over each distinct window. After the last step comes the first."""
+        windows = self.distinct_windows
+        return [jax.tree.map(partial(self._mean, steps), columns) for steps in windows]
 
     def _mean(self, steps: int, column: Array) -> Array:
         # Blocks of 1, 2, 4, ... steps need no running sum, which would lose small values.
@@ -35,15 +42,7 @@ class Forecast(NamedTuple):
         return summed * (1 / steps)
 
 
-class ForecastSettings(NamedTuple):
-    """The forecast of the rule `look_ahead`. `rules.interface.Outlook` explains the shares."""
-
-    forecast: Forecast
-    run_share: Array
-    fill_share: Array
-
-
-def lacking_kw(
+def deficit_kw(
     now_kw: Array, future_kw: Iterable[Array], stored_kw: Array, room_kw: Array
 ) -> Array:
     """The energy that the batteries will lack before a surplus would fill them.

@@ -5,7 +5,18 @@ from typing import NamedTuple
 from jax import Array
 
 from ...loop.types import PyTree
+from ..flows import ZERO
 from ..roles import ComponentInputs, Outage
+
+CLOCK = "dispatch.clock"  # the clock's key among the schedules
+
+
+class Clock(NamedTuple):
+    """The time at the start of a step. A study has a clock only if a user's function reads it."""
+
+    hour: Array = ZERO  # from 0 to below 24, with its fraction
+    weekday: Array = ZERO  # 0 for Monday
+    day_of_year: Array = ZERO  # from 1
 
 
 class StepInputs(NamedTuple):
@@ -17,6 +28,10 @@ class StepInputs(NamedTuple):
     outages: dict[str, Outage]
     # For each window of a forecast: the mean of the load, and of each source's series.
     forecast: list[tuple[Array, dict[str, PyTree]]]
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(**self.schedules.get(CLOCK, {}))
 
     def of(self, path: str) -> ComponentInputs:
         """The part that one component reads."""

@@ -16,6 +16,7 @@ from .enforcement import enforce_limits
 from .frequency import check_frequency
 from .inputs import StepInputs
 from .observation import observe
+from .orders import ask_rules
 from .storage import settle_storage
 from .topology import Bus
 
@@ -30,16 +31,16 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
     available = find_availability(bus, _by_component(state), inputs)
     demand = find_demand(bus, available, inputs)
     observation = observe(bus, available, demand, inputs)
-    orders = [rule(observation) for rule in bus.rules] if observation else []
-    dispatch = enforce_limits(bus, available, demand, observation, orders, inputs)
+    orders = ask_rules(bus, observation, available.states)
+    dispatch = enforce_limits(bus, available, demand, observation, orders.by_rule, inputs)
     frequency_flows = check_frequency(bus, available, demand, dispatch.units, dispatch.diesel_kw)
     storage = settle_storage(bus, available, demand, dispatch, inputs)
 
     states = available.states | demand.flexible.states | dispatch.states | storage.states
     flows = by_full_name(available.flows, demand.flexible.flows, dispatch.flows, storage.flows)
-    flows |= by_full_name({"frequency": frequency_flows})
+    flows |= by_full_name(orders.flows, {"frequency": frequency_flows})
     balance = plant_flows(bus, available, demand, dispatch, storage, inputs)
-    return by_full_name(states), balance | flows
+    return by_full_name(states | orders.states), balance | flows
 
 
 def _by_component(state: State) -> dict[str, State]:

@@ -1,4 +1,4 @@
-"""The fifth stage of a step: the stores balance the bus, and the grid takes what they can't."""
+"""The sixth stage of a step: the stores balance the bus, and the grid takes what they can't."""
 
 from typing import NamedTuple
 

@@ -12,7 +12,7 @@ from jax import Array
 
 from ...loop.arithmetic import maximum, ratio
 from ..component import PlantContext
-from ..flows import total
+from ..flows import ZERO, total
 from ..roles import (
     AcStore,
     BackupStore,
@@ -27,16 +27,17 @@ from ..roles import (
     StepModel,
     Store,
 )
-from ..rules.interface import Rule
+from ..rules.interface import DispatchRule
 from .commitment import CommitmentSettings
 from .fleet import Fleet
-from .forecast import ForecastSettings
+from .forecast import Forecast
 from .reserve import Reserve
 from .security import FrequencyCheck, FrequencySettings
 
 Role = TypeVar("Role", bound=StepModel)
 Ranked = TypeVar("Ranked", AcStore, BackupStore, ChargeOnlyStore, FlexibleLoad)
 
+DISPATCH = "dispatch"  # the path of the rules' memory and flows
 ROLES = (Source, BatteryStore, AcStore, BackupStore, ChargeOnlyStore, SharedTank, FlexibleLoad,
          Generator, GridConnection, PowerConverter)  # fmt: skip
 
@@ -44,11 +45,11 @@ ROLES = (Source, BatteryStore, AcStore, BackupStore, ChargeOnlyStore, SharedTank
 class DispatchSettings(NamedTuple):
     """How the plant is operated."""
 
-    rules: Sequence[Rule]  # several, if the rule is a design variable
+    rules: Sequence[DispatchRule]  # several, if the rule is a design variable
     rule_index: Array | None  # of the rule in force, where there are several
     commitment: CommitmentSettings
     setpoint_soc: Array  # at which cycle charging stops
-    forecast: ForecastSettings | None = None
+    forecast: Forecast | None = None  # only if a rule reads it
     reserve: Reserve | None = None
     frequency: FrequencySettings | None = None
 
@@ -71,21 +72,28 @@ class Bus(NamedTuple):
     connections: dict[str, GridConnection]  # at most one
     dc_resource: str | None  # the `resource` of the sources behind the converter
 
-    rules: Sequence[Rule]
+    rules: Sequence[DispatchRule]  # none, if they would have nothing to decide
     rule_index: Array | None
     fleet: Fleet | None  # None without gensets
-    forecast: ForecastSettings | None
+    forecast: Forecast | None
     reserve: Reserve | None
     frequency_check: FrequencyCheck | None
     soc_thresholds: frozenset[str]  # the names in `PlantContext.soc_thresholds`
 
-    soc_tolerance_kw: Array  # see `Observation`
+    charging_saves_fuel: Array  # see `Fleet.worth_charging`
+    soc_tolerance_kw: Array  # batteries that are this near to a level are at that level
+    step_hours: Array
     negligible_kw: Array  # see `TimeSeries`
+    tolerance_kw: Array
     steepness_per_kw: Array
 
     @property
     def stores(self) -> dict[str, Store]:
         return {**self.batteries, **self.backups, **self.charge_only_stores, **self.ac_stores}
+
+    @property
+    def has_users_rule(self) -> bool:
+        return any(rule.is_users for rule in self.rules)
 
     def without_rounding(self, power_kw: Array) -> Array:
         """`power_kw`, or 0 where it is negative or no more than rounding error."""
@@ -109,10 +117,11 @@ def connect(
     frequency_check = None
     if settings.frequency:
         frequency_check = FrequencyCheck(settings.frequency, list(gensets), time_series)
-    forecast = settings.forecast if fleet else None
-    if forecast and fleet:
-        worth_charging = fleet.worth_charging(_round_trip_efficiency(batteries, converters))
-        forecast = forecast._replace(fill_share=forecast.fill_share * worth_charging)
+    # The built-in rules order only gensets.
+    rules = settings.rules if fleet or any(rule.is_users for rule in settings.rules) else ()
+    charging_saves_fuel = ZERO
+    if fleet:
+        charging_saves_fuel = fleet.worth_charging(_round_trip_efficiency(batteries, converters))
     capacity_kw = total(battery.capacity_kwh for battery in batteries.values())
     capacity_kw /= time_series.step_hours
     rounding_kw = 8 * jnp.finfo(capacity_kw.dtype).eps * capacity_kw
@@ -128,15 +137,18 @@ def connect(
         converters=converters,
         connections=_at_most_one(_with_role(models, GridConnection)),
         dc_resource=_dc_resource(sources),
-        rules=settings.rules,
+        rules=rules,
         rule_index=settings.rule_index,
         fleet=fleet,
-        forecast=forecast,
+        forecast=settings.forecast if rules else None,
         reserve=settings.reserve,
         frequency_check=frequency_check,
         soc_thresholds=frozenset(context.soc_thresholds),
+        charging_saves_fuel=charging_saves_fuel,
         soc_tolerance_kw=maximum(rounding_kw, time_series.tolerance_kw),
+        step_hours=time_series.step_hours,
         negligible_kw=time_series.negligible_kw,
+        tolerance_kw=time_series.tolerance_kw,
         steepness_per_kw=time_series.steepness_per_kw,
     )
 

@@ -7,6 +7,8 @@ The batteries have up to three bands of charge:
 - Below `RESERVE_SOC`, they are kept for an outage, or for a load that nothing else can supply.
 
 The grid charges the batteries up to `SHAVING_SOC`. In cheap steps it fills all stores.
+
+A rule that orders the import replaces this plan. Only `RESERVE_SOC` then still applies.
 """
 
 from collections.abc import Callable
@@ -17,7 +19,7 @@ from jax import Array
 from ...loop.arithmetic import clip, exceeds, maximum, minimum
 from ..flows import ZERO, scaled
 from ..roles import RESERVE_SOC, SHAVING_SOC, GridConditions, Supply
-from ..rules.interface import Observation
+from ..rules.interface import Observation, Order
 from ..selection import blend
 from .fleet import Fleet, GensetDispatch
 
@@ -32,26 +34,37 @@ class TradePlan(NamedTuple):
     batteries_first_kw: Array  # what the batteries discharge before the AC stores do
 
     def adjusted(self, islanded: Observation) -> Observation:
-        """While the grid is up, the rule sees only what the grid and the stores leave."""
+        """While the grid is up, gensets need supply only what the grid and the stores leave."""
         shortfall_kw = self.shortfall_kw - self.grid.peak_threshold_kw
         is_down = 1 - self.grid.available
         return islanded._replace(
-            net_load_kw=blend(self.grid.available, shortfall_kw, islanded.net_load_kw),
+            remaining_load_kw=blend(self.grid.available, shortfall_kw, islanded.net_load_kw),
             shortfall_kw=shortfall_kw,
-            charge_kw=is_down * islanded.charge_kw,
+            genset_charge_kw=is_down * islanded.genset_charge_kw,
             required_rating_kw=maximum(shortfall_kw, islanded.required_rating_kw),
             below_setpoint_kw=is_down * islanded.below_setpoint_kw,
         )
+
+    def without_peak_shaving(self, now: Observation, required_rating_kw: Array) -> Observation:
+        """The need for gensets if a rule orders the import. The rating is that of `Demand`."""
+        shortfall_kw = self.shortfall_kw - self.grid.import_kw
+        required_rating_kw = maximum(shortfall_kw, required_rating_kw)
+        return now._replace(shortfall_kw=shortfall_kw, required_rating_kw=required_rating_kw)
 
     def _import_below_peak_kw(self, diesel_kw: Array) -> Array:
         return clip(self.wanted_kw - diesel_kw, ZERO, self.grid.peak_threshold_kw)
 
     def cheaper_dispatch(
-        self, fleet: Fleet, now: Observation, by_rule: GensetDispatch
+        self, fleet: Fleet, now: Observation, order: Order, by_rule: GensetDispatch
     ) -> GensetDispatch:
-        """The rule's dispatch, or one in which gensets replace imports, whichever costs less."""
+        """The rule's dispatch, or one in which gensets replace imports, whichever costs less.
+
+        Neither has less output than `order` asks for.
+        """
         price = self.grid.price
         cheaper_kw = minimum(self.uncovered_kw, fleet.rating_cheaper_than_kw(price))
+        if order.diesel_kw is not None:
+            cheaper_kw = maximum(order.diesel_kw, cheaper_kw)
         output_kw = maximum(cheaper_kw, now.shortfall_kw)
         units = fleet.commit(maximum(cheaper_kw, now.required_rating_kw), output_kw)
         by_price = GensetDispatch(units, fleet.output_kw(units, output_kw), by_rule.storage_kw)
@@ -64,10 +77,13 @@ class TradePlan(NamedTuple):
         is_cheaper = self.grid.available * exceeds(cost_by_rule - cost_by_price, 0)
         return blend(is_cheaper, by_price, by_rule)
 
-    def import_kw(self, diesel_kw: Array) -> Array:
+    def import_kw(self, diesel_kw: Array, order: Order) -> Array:
         """The import beside this output of the gensets. A peak that can't be shaved is imported."""
         unavoidable_kw = minimum(self.shortfall_kw - diesel_kw, self.grid.import_kw)
-        return maximum(self._import_below_peak_kw(diesel_kw), unavoidable_kw)
+        if order.import_kw is None:
+            return maximum(self._import_below_peak_kw(diesel_kw), unavoidable_kw)
+        ordered_kw = clip(order.import_kw, -self.grid.export_kw, self.grid.import_kw)
+        return maximum(ordered_kw, unavoidable_kw)
 
 
 def plan_trade(

@@ -55,6 +55,9 @@ class BatteryModel(BatteryStore):
         discharge_kw = scaled(self._store.discharge_limit_kw(stored_kw), inputs.schedule)
         return StoreLimits(state, discharge_kw, self._store.charge_limit_kw(stored_kw), {})
 
+    def soc(self, state: State) -> Array:
+        return self._battery.soc(state["stored_kw"], self._step_hours)
+
     def below_setpoint_kw(self, state: State) -> Array:
         return self._setpoint_kw - state["stored_kw"]
 
@@ -63,9 +66,8 @@ class BatteryModel(BatteryStore):
         return minimum(above_kw, above_kw * self._store.input_per_stored)
 
     def advance(self, state: State, kw: Array) -> tuple[State, Flows]:
-        stored_kw = self._store.advance(state["stored_kw"], kw)
-        soc = self._battery.soc(stored_kw, self._step_hours)
-        return {"stored_kw": stored_kw}, {"kw": kw, "throughput_kw": jnp.abs(kw), "soc": soc}
+        state = {"stored_kw": self._store.advance(state["stored_kw"], kw)}
+        return state, {"kw": kw, "throughput_kw": jnp.abs(kw), "soc": self.soc(state)}
 
 
 class KineticBatteryModel(BatteryModel):

@@ -79,6 +79,9 @@ class _StackModel(AcStore):
         on = CyclicVariable(StateKind.MACHINE, jnp.ones_like(context.step_hours), 0.5)
         self.cyclic = {"on": on}
 
+    def soc(self, state: State) -> Array:
+        return ratio(state["level_kg"], self._tank_kg)
+
     def _advance(self, state: State, kw: Array, level_kg: Array) -> tuple[State, Flows]:
         on = exceeds(kw, 0, self._time_series.steepness_per_kw)
         flows = {"kw": kw, "on": on, "starts": increase(on, state["on"])}

@@ -40,6 +40,7 @@ class _PackPool(Store):
         self._kwh_per_kw = step_hours / pack.discharge_efficiency
         self._full_pack_kw = pack.stored_kw(pack.soc_max, step_hours)
         self._packs_per_kw = ratio(1, self._full_pack_kw)
+        self._packs = mobile.count
         if pack.cyclic:
             missions, steps = context.time_series.schedules[context.path], context.cycle_steps
             online_at_end = first_row(window(missions, steps - 1, steps)).online
@@ -50,6 +51,10 @@ class _PackPool(Store):
         else:
             stored_kw = mobile.count * pack.stored_kw(pack.soc_initial, step_hours)
             self.initial_state = {"stored_kw": stored_kw}
+
+    def soc(self, state: State) -> Array:
+        """The usable energy of the packs that are online, as a share of that of all packs."""
+        return ratio(state["stored_kw"] * self._packs_per_kw, self._packs)
 
     def limits(self, state: State, inputs: ComponentInputs) -> StoreLimits:
         """The limits after packs have left and come back."""

@@ -10,7 +10,7 @@ from typing import ClassVar
 from jax import Array
 
 from ...economics.costs import Asset
-from ...loop.arithmetic import maximum
+from ...loop.arithmetic import maximum, ratio
 from ...loop.cyclic import CyclicVariable, State, StateKind
 from ...loop.types import Batch
 from ..component import Component, PlantContext
@@ -28,7 +28,7 @@ class PumpedStorageModel(AcStore):
     def __init__(self, plant: "PumpedStorage", context: PlantContext) -> None:
         kwh_per_m3 = GRAVITY_M_S2 * plant.head_m / 3600 * plant.turbine_efficiency
         self._m3_per_kw = context.step_hours / kwh_per_m3
-        full_kw = plant.count * plant.m3 / self._m3_per_kw
+        self._full_kw = full_kw = plant.count * plant.m3 / self._m3_per_kw
         self.round_trip_efficiency = efficiency = plant.pump_efficiency * plant.turbine_efficiency
         self._store = LinearStore(
             max_charge_kw=-plant.count * plant.pump_kw,
@@ -45,6 +45,9 @@ class PumpedStorageModel(AcStore):
     def limits(self, state: State, inputs: ComponentInputs) -> StoreLimits:
         discharge_kw = self._store.discharge_limit_kw(state["stored_kw"])
         return StoreLimits(state, discharge_kw, self._store.charge_limit_kw(state["stored_kw"]), {})
+
+    def soc(self, state: State) -> Array:
+        return ratio(state["stored_kw"], self._full_kw)
 
     def advance(self, state: State, kw: Array) -> tuple[State, Flows]:
         stored_kw = self._store.advance(state["stored_kw"], kw)

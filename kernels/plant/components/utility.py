@@ -80,6 +80,9 @@ class UtilityModel(GridConnection):
         """Nothing is exported at a negative price, so the bus spills that surplus."""
         return jnp.where(credit_per_kwh < 0, 0, self._utility.export_kw)
 
+    def _export_price(self, inputs: ComponentInputs) -> Array:
+        return inputs.series.get("export_price", self._utility.export_price)
+
     def conditions(self, inputs: ComponentInputs) -> GridConditions:
         utility = self._utility
         price = scaled(inputs.series.get("price", utility.price), utility.price_scale)
@@ -102,13 +105,13 @@ class UtilityModel(GridConnection):
             import_kw=available * utility.import_kw,
             peak_threshold_kw=available * self._peak_threshold_kw,
             export_kw=available * export_kw,
+            export_price=price if utility.tariff.net_metering else self._export_price(inputs),
         )
 
     def advance(
         self, state: State, inputs: ComponentInputs, conditions: GridConditions, import_kw: Array
     ) -> tuple[State, Flows]:
         import_kw, export_kw = maximum(import_kw, 0), maximum(-import_kw, 0)
-        export_price = inputs.series.get("export_price", self._utility.export_price)
         flows = {
             "import_kw": import_kw,
             "export_kw": export_kw,
@@ -117,7 +120,7 @@ class UtilityModel(GridConnection):
             "down": self._is_built - conditions.available,
             # Money per hour. The last is the exports' value at the price of imports.
             "paid": conditions.price * import_kw,
-            "earned": export_price * export_kw,
+            "earned": self._export_price(inputs) * export_kw,
             "netted": conditions.price * export_kw,
         }
         if (billing := inputs.schedule) is None:

@@ -3,16 +3,18 @@
 import jax.numpy as jnp
 
 from ...loop.arithmetic import maximum
-from .interface import Observation, Order
+from ...loop.cyclic import State
+from .interface import Observation, Order, Params
 
 
-def cycle_charging(now: Observation) -> Order:
+def cycle_charging(now: Observation, params: Params, memory: State) -> tuple[Order, State]:
     """Once gensets run, they carry the net load and charge the batteries up to the set point."""
     # A battery that can't charge must not keep a genset running for ever.
-    is_charging = (now.units_running > 0) & (-now.charge_kw > now.soc_tolerance_kw)
-    return Order(
-        output_kw=now.net_load_kw - now.charge_kw,
-        rating_kw=maximum(now.net_load_kw, 2 * now.tolerance_kw),  # at least one unit
-        expected_kw=now.net_load_kw,
+    is_charging = (now.diesel_units > 0) & (now.genset_charge_kw > now.soc_tolerance_kw)
+    order = Order(
+        diesel_kw=now.remaining_load_kw + now.genset_charge_kw,
+        rating_kw=maximum(now.remaining_load_kw, 2 * now.tolerance_kw),  # at least one unit
+        expected_kw=now.remaining_load_kw,
         still_to_charge_kw=jnp.where(is_charging, now.below_setpoint_kw, 0),
     )
+    return order, memory

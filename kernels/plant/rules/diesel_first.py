@@ -2,15 +2,16 @@
 
 import jax.numpy as jnp
 
-from .interface import Observation, Order
+from ...loop.cyclic import State
+from .interface import Observation, Order, Params
 
 
-def diesel_first(now: Observation) -> Order:
+def diesel_first(now: Observation, params: Params, memory: State) -> tuple[Order, State]:
     """The gensets carry the net load, unless it is below the minimum load of one unit.
 
     The batteries cover such a small net load, and what exceeds the gensets' rating.
     """
-    rating_kw = now.net_load_kw
+    load_kw = rating_kw = now.remaining_load_kw
     if now.unit_min_kw is not None:
-        rating_kw = jnp.where(rating_kw < now.unit_min_kw - now.tolerance_kw, 0, rating_kw)
-    return Order(output_kw=now.net_load_kw, rating_kw=rating_kw, expected_kw=now.net_load_kw)
+        rating_kw = jnp.where(load_kw < now.unit_min_kw - now.tolerance_kw, 0, load_kw)
+    return Order(diesel_kw=load_kw, rating_kw=rating_kw, expected_kw=load_kw), memory

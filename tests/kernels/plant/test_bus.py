@@ -17,7 +17,7 @@ from jaxgrid.kernels.plant.components.diesel import Diesel
 from jaxgrid.kernels.plant.components.hydro import Hydro
 from jaxgrid.kernels.plant.flows import ComponentTotals
 from jaxgrid.kernels.plant.roles import AcStore, StepModel, StoreLimits
-from jaxgrid.kernels.plant.rules.interface import Order
+from jaxgrid.kernels.plant.rules.interface import DispatchRule, Order
 from jaxgrid.kernels.plant.system import System, trajectory
 from jaxgrid.kernels.plant.time_series import TimeSeries
 
@@ -43,9 +43,10 @@ GENSETS = Diesel(
 def simulate(components, rule=lambda now: Order(), reserve=None):
     time_series = TimeSeries(*jnp.float32([1, 100, 50]), jnp.asarray(LOAD_KW), {}, {}, {})
     commitment = CommitmentSettings(("in_order",))
+    rules = [DispatchRule(lambda now, params, memory: (rule(now), memory))]
     system = System(
         components=components,
-        dispatch=DispatchSettings([rule], None, commitment, jnp.float32(0.8), reserve=reserve),
+        dispatch=DispatchSettings(rules, None, commitment, jnp.float32(0.8), reserve=reserve),
         failures={},
         survival=None,
         load_scale=None,
@@ -62,11 +63,11 @@ def erratic_kw(now):
 @pytest.mark.parametrize(
     "rule",
     [
-        lambda now: Order(output_kw=-1e6, rating_kw=-1e6),
-        lambda now: Order(output_kw=1e6, rating_kw=1e6),
-        lambda now: Order(output_kw=1e6, rating_kw=0.0),
-        lambda now: Order(output_kw=erratic_kw(now), rating_kw=-erratic_kw(now)),
-        lambda now: Order(output_kw=1e6, still_to_charge_kw=erratic_kw(now)),
+        lambda now: Order(diesel_kw=-1e6, rating_kw=-1e6),
+        lambda now: Order(diesel_kw=1e6, rating_kw=1e6),
+        lambda now: Order(diesel_kw=1e6, rating_kw=0.0),
+        lambda now: Order(diesel_kw=erratic_kw(now), rating_kw=-erratic_kw(now)),
+        lambda now: Order(diesel_kw=1e6, still_to_charge_kw=erratic_kw(now)),
     ],
     ids=["negative", "too much", "output without units", "erratic", "erratic stops"],
 )
@@ -101,6 +102,9 @@ class Unranked(AcStore):
 
     def limits(self, state, inputs):
         return StoreLimits(state, 30.0, 0.0, {})
+
+    def soc(self, state):
+        return 1.0
 
     def advance(self, state, kw):
         return state, {"kw": kw}

@@ -33,7 +33,8 @@ TABLE_COVERAGE: Mapping[type[Table], KeyCoverage] = {
     Reserve: KeyCoverage("load_share pv_share wind_share"),
     Dispatch: KeyCoverage(
         "",
-        ignored="rule setpoint_soc commitment secure forecast forecast_hours run_share fill_share",
+        ignored="rule setpoint_soc commitment secure forecast forecast_hours run_share fill_share "
+        "params load_following",
     ),
 }
 

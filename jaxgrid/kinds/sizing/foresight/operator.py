@@ -232,6 +232,7 @@ def foresee(
     shortage_kwh = totals.pop("shortage_kwh")
     if plant.series.reserves:
         totals["capacity_shortage_share"] = shortage_kwh / (plant.yearly_load_kwh or 1)
-    rule, all_rules = model.structure.rules[int(values.get("dispatch.rule", 0))], tuple(RULES)
+    rule = model.structure.rules[int(values.get("dispatch.rule", 0))]
+    all_rules = tuple(dict.fromkeys((*RULES, *model.structure.rules)))
     with_all_rules = replace(model, structure=replace(model.structure, rules=all_rules))
     return ForesightResult(totals, rule, all_rules, with_all_rules)
