@@ -36,6 +36,7 @@ from .results.report.estimates import tied_to_npc
 from .results.report.sheets import run_sheet
 from .results.runs import ReportContent, Result, Run
 from .results.stored import stored_design
+from .results.user_code import on_other_code, require_code
 from .scenario import loading
 from .scenario.base import Scenario
 from .scenario.search import Search
@@ -113,19 +114,24 @@ def load(
         run_folder = _run_folder(scenario, pick)
         if run_folder:
             with refusing_damage(run_folder):
-                tables, files = stored_scenario(read_record(run_folder), run_folder)
+                record = read_record(run_folder)
+                tables, files = stored_scenario(record, run_folder)
                 design, design_source = stored_design(run_folder, pick)
         elif pick is not None:
             raise InputError("a pick is one of a finished search; name that search's folder")
         else:
             tables, files = read_scenario(scenario)
         loading.override(tables, overrides or {})
+        if run_folder:
+            require_code(record, tables.get("search"), additions)
         if rule:
             choose_custom_rule(tables, overrides or {})
         study = _build_study(tables, files, additions)
         if run_folder:
             study._space.default_to(design)
             study._evaluator.design_from = design_source
+            with refusing_damage(run_folder):
+                files.warnings += on_other_code(study._evaluator, record, list(overrides or {}))
     advice.warn(files.warnings)
     return study
 

@@ -106,15 +106,6 @@ class Declarations:
         components = {key: dict(vars(appearance)) for key, appearance in self.components.items()}
         return {"declarations": {"quantities": quantities, "components": components}}
 
-    def get(self, name: str) -> Quantity | None:
-        """Return the declaration of a name, or of the array that it is an element of."""
-        if name in self.quantities:
-            return self.quantities[name]
-        array, bracket, index = name.partition("[")
-        if not bracket or (quantity := self.quantities.get(array)) is None:
-            return None
-        return type(quantity)(f"{quantity.words}[{index}", quantity.unit)
-
     @cached_property
     def metrics(self) -> tuple[str, ...]:
         """The names of the user's metrics. Those of a component have a path, and are not listed."""

@@ -77,14 +77,13 @@ class Labels:
     def declared(self, name: str) -> Quantity | None:
         """Return the declaration of a metric, a key or a design variable; None for other names.
 
-        A statistic such as `lcoe_p95` has its metric's declaration, and an element of an array has
-        the array's.
+        A statistic such as `lcoe_p95` has its metric's declaration.
         """
         if not self.kind:
             return None
-        metric = _statistic(name).metric
+        metric, added = _statistic(name).metric, self.added.quantities
         for candidate in (name, metric):
-            if found := self.added.get(candidate) or _declared_by_kind(candidate, self.kind):
+            if found := added.get(candidate) or _declared_by_kind(candidate, self.kind):
                 return found
         if metric.endswith(_WORST_YEAR):
             yearly = self.declared(metric.removesuffix(_WORST_YEAR))

@@ -5,16 +5,26 @@ the traced operations and constants. So it can be compared only within the same 
 jaxgrid, and the same precision.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+import dataclasses
+import hashlib
+import json
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..engine.evaluator import Evaluator
 from ..errors import InputError, Notice
 from ..kernels.loop.statistics import Statistic
-from ..quantities import joined
+from ..kernels.loop.user_function import UserFunction
+from ..kinds.plant.dispatch import PARAMS
+from ..kinds.user.additions import Additions
+from ..quantities import Metric, joined
+from ..scenario.tables import flattened
 from .declarations import Declarations, checked
+from .file_formats import to_json
 from .folder import has_same_versions
+
+_AS_IT_WAS = "for the figures of the run, pass the code as it was then"
 
 
 @dataclass(frozen=True)
@@ -25,12 +35,39 @@ class StoredFunction:
     fingerprint: str
 
 
+def _is_plain(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, int | float)
+
+
+def _settings(function: UserFunction, node: object) -> Iterator[object]:
+    """Yield the numbers and flags that a model holds right beside a function.
+
+    They change its results, but are not traced: a rule's first memory, whether a metric is a total
+    or a peak, and a metric's direction.
+    """
+    members: Iterable[object] = node if isinstance(node, tuple) else ()
+    if dataclasses.is_dataclass(node) and not isinstance(node, type):
+        members = [getattr(node, field.name) for field in dataclasses.fields(node)]
+    if any(member is function for member in members):
+        yield from filter(_is_plain, members)
+        yield from (member.more_is_better for member in members if isinstance(member, Metric))
+    for member in members:
+        yield from _settings(function, member)
+
+
+def _functions(evaluator: Evaluator) -> dict[str, StoredFunction]:
+    definition, functions = evaluator.definition, {}
+    for place, function in definition.user_code.functions.items():
+        text = repr([function.fingerprint, *_settings(function, definition.model)])
+        functions[place] = StoredFunction(function.label, hashlib.sha256(text.encode()).hexdigest())
+    return functions
+
+
 def functions_entry(evaluator: Evaluator) -> dict[str, Any]:
     """Return the entry for a run's record. Without any function, there is no entry."""
-    functions = {
-        place: vars(StoredFunction(function.label, function.fingerprint))
-        for place, function in evaluator.definition.user_code.functions.items()
-    }
+    functions = {place: vars(function) for place, function in _functions(evaluator).items()}
     return {"functions": functions} if functions else {}
 
 
@@ -48,8 +85,8 @@ def _changed(evaluator: Evaluator, record: Mapping[str, Any]) -> list[str]:
     """Name the functions that the study and the run both have, but with other fingerprints."""
     stored = stored_functions(record)
     labels = (
-        function.label
-        for place, function in evaluator.definition.user_code.functions.items()
+        function.name
+        for place, function in _functions(evaluator).items()
         if place in stored and stored[place].fingerprint != function.fingerprint
     )
     return list(dict.fromkeys(labels))
@@ -86,13 +123,7 @@ def _how_to_pass(places: Iterable[str], stored: Mapping[str, StoredFunction]) ->
     return f"{advice}, for {functions}" if functions else advice
 
 
-def require_code(
-    record: Mapping[str, Any],
-    search: object,
-    has_rule: bool,
-    metrics: Collection[str],
-    components: Collection[str],
-) -> None:
+def require_code(record: Mapping[str, Any], search: object, additions: Additions) -> None:
     """Raise `InputError` if a run's scenario needs code that `load` was not given.
 
     A metric may be left out, unless the scenario's `[search]` names it.
@@ -100,15 +131,15 @@ def require_code(
     Args:
         record: the run's record.
         search: the table `[search]` as written, with any overrides.
-        has_rule: whether a rule was given.
-        metrics: the names of the given metrics.
-        components: the names of the given components.
+        additions: the code that was given.
     """
     stored, added = stored_functions(record), Declarations.read(record)
     searched = {Statistic.named(name).metric.removesuffix("_worst_year") for name in _names(search)}
-    missing = ["rule"] if "rule" in stored and not has_rule else []
-    missing += [f"components.{name}" for name in added.components if name not in components]
-    missing_metrics = [name for name in added.metrics if name not in metrics]
+    missing = ["rule"] if "rule" in stored and not additions.rule else []
+    missing += [
+        f"components.{name}" for name in added.components if name not in additions.components
+    ]
+    missing_metrics = [name for name in added.metrics if name not in additions.metrics]
     if missing or searched.intersection(missing_metrics):
         missing += [f"metrics.{name}" for name in missing_metrics]
         raise InputError(
@@ -125,10 +156,44 @@ def _names(search: object) -> list[str]:
     return [str(name) for names in lists for name in names]
 
 
-def on_other_code(evaluator: Evaluator, record: Mapping[str, Any]) -> list[Notice]:
-    """Warn where a study that was loaded from a run does not have the code of that run."""
+def _on_other_numbers(
+    evaluator: Evaluator, record: Mapping[str, Any], overridden: Collection[str]
+) -> list[Notice]:
+    """Warn of numbers that come with the code, such as a rule's `params`, and that have changed."""
+    prefixes = [f"{key}." for key in Declarations.read(record).components]
+    prefixes += [PARAMS] if "rule" in stored_functions(record) else []
+    if not prefixes:
+        return []
+    here = dict(flattened(json.loads(to_json(evaluator.scenario.to_dict()))))
+    changes = [
+        f"{path} is {here[path]} here, but was {value} in the run"
+        for path, value in flattened(record["scenario"])
+        if path.startswith(tuple(prefixes))
+        and here.get(path, value) != value
+        and not any(_overlap(path, other) for other in overridden)
+    ]
+    more = f", and {len(changes) - 1:,} more numbers differ" if len(changes) > 1 else ""
+    return [Notice(changes[0] + more, _AS_IT_WAS)] if changes else []
+
+
+def _overlap(path: str, other: str) -> bool:
+    """Return whether two paths are the same, or one is that of the other's table or array."""
+    shorter, longer = sorted((path, other), key=len)
+    return f"{longer}.".startswith((f"{shorter}.", f"{shorter}["))
+
+
+def on_other_code(
+    evaluator: Evaluator, record: Mapping[str, Any], overridden: Collection[str]
+) -> list[Notice]:
+    """Warn where a study that was loaded from a run does not have the code of that run.
+
+    Args:
+        evaluator: the study.
+        record: the run's record.
+        overridden: the paths that the caller has changed on purpose.
+    """
     stored, current = stored_functions(record), evaluator.definition.user_code.functions
-    notices = []
+    notices = _on_other_numbers(evaluator, record, overridden)
     if left_out := [place for place in stored if place not in current]:
         names = joined([stored[place].name for place in left_out])
         cause = f"the run also had {names}, which this study leaves out"
@@ -141,8 +206,7 @@ def on_other_code(evaluator: Evaluator, record: Mapping[str, Any]) -> list[Notic
             "its functions would not be noticed"
         )
         return [*notices, Notice(cause)]
-    cure = "for the figures of the run, pass the code as it was then"
     return notices + [
-        Notice(f"{name}, or a value that it uses, has changed since the run", cure)
+        Notice(f"{name}, or a value that it uses, has changed since the run", _AS_IT_WAS)
         for name in _changed(evaluator, record)
     ]

@@ -15,14 +15,14 @@ from ...errors import Notice
 from ...kernels.loop.statistics import Statistic
 from ...kernels.plant.rules import RULES
 from ...kinds import kind_module
-from ...quantities import UNWRITTEN_UNITS, amount, with_currency
+from ...kinds.plant.dispatch import PARAMS
+from ...quantities import UNWRITTEN_UNITS, Metric, amount, with_currency
 from ..labels import Labels, statistic_suffix
 from ..run_record import RunRecord
 
 # The words of a key in these tables are clear without the table's name in front.
 _UNNAMED_TABLES = (
     "project", "dispatch", "grid", "market", "demand", "event", "operation", "reserve",
-    "dispatch.params",
 )  # fmt: skip
 # Words for names that have no declaration.
 _GLOSSARY = {
@@ -117,12 +117,13 @@ class Wording:
         for prefix in self._kind.VARIABLES:
             if name.startswith(prefix):
                 return f"{name.removeprefix(prefix)}: {words}"
-        table = Statistic.named(name).metric.rpartition(".")[0]
-        if table and table not in _UNNAMED_TABLES:
+        is_metric = isinstance(quantity, Metric)  # a user's key may end like a statistic
+        table = (Statistic.named(name).metric if is_metric else name).rpartition(".")[0]
+        if table and table not in _UNNAMED_TABLES and not name.startswith(PARAMS):
             if self._has_one_unit(table):
                 words = words.removesuffix(" of one unit")
             words = f"{self._table_words(table)}: {words}"
-        return words + statistic_suffix(name)
+        return words + statistic_suffix(name) if is_metric else words
 
     def axis(self, label: str) -> tuple[str, int]:
         """Put an axis label or a heading, such as "npc" or "npc (currency)", into words.
