@@ -20,7 +20,7 @@ from jax import Array, lax
 from jax.custom_derivatives import CustomVJPPrimal, SymbolicZero, custom_vjp_primal_tree_values
 
 from .fusion import as_one_function, fuse_step
-from .jaxprs import live_equations, variables_in
+from .jaxprs import used_variables
 from .lazy import count_steps, first_row
 from .sums import split_into_segments
 from .types import PyTree
@@ -163,9 +163,7 @@ def _without_unused_gradients(traced: ClosedJaxpr) -> list[Array]:
 
     Each of those would otherwise add a sum to every backward step.
     """
-    jaxpr = traced.jaxpr
-    operands = (atom for equation in live_equations(jaxpr) for atom in equation.invars)
-    used = set(variables_in([*jaxpr.outvars, *operands]))
+    jaxpr, used = traced.jaxpr, used_variables(traced.jaxpr)
     return [
         constant if variable in used else lax.stop_gradient(constant)
         for variable, constant in zip(jaxpr.constvars, traced.consts, strict=True)

@@ -22,6 +22,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from .jaxprs import (
     Atom,
+    depth_first,
     evaluate_equation,
     is_variable,
     live_equations,
@@ -41,7 +42,7 @@ from .passes import (
 from .types import PyTree
 
 if TYPE_CHECKING:  # slow to import
-    from jax.extend.core import ClosedJaxpr, JaxprEqn, Var
+    from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Var
 
 Tree = TypeVar("Tree")
 
@@ -170,12 +171,33 @@ def _run_inner_loop(equation: JaxprEqn, operands: list[Array]) -> list[Array]:
 
 
 class _StepJaxpr(NamedTuple):
-    """The rest of a step's jaxpr, once its loop-invariant equations are taken out."""
+    """The rest of a step's jaxpr, once some of its equations are taken out."""
 
     constvars: list[Var]
     invars: list[Var]
     outvars: list[Atom]
     eqns: list[JaxprEqn]
+
+
+def _without_attached_derivatives(jaxpr: Jaxpr) -> _StepJaxpr:
+    """Leave out each call that only passes operands on, to give them a custom derivative.
+
+    A fused step is not differentiated, and would compute and load the other operands for nothing.
+    """
+    sources: dict[Var, Atom] = {}
+
+    def resolve(atoms: Iterable[Atom]) -> list[Atom]:
+        return [sources.get(atom, atom) if is_variable(atom) else atom for atom in atoms]
+
+    equations = []
+    for equation in jaxpr.eqns:
+        operands, called = resolve(equation.invars), equation.params.get("call_jaxpr")
+        if called is None or called.jaxpr.eqns or called.consts:
+            equations.append(equation.replace(invars=operands))
+            continue
+        sources.update(zip(called.jaxpr.invars, operands, strict=True))
+        sources.update(zip(equation.outvars, resolve(called.jaxpr.outvars), strict=True))
+    return _StepJaxpr(jaxpr.constvars, jaxpr.invars, resolve(jaxpr.outvars), equations)
 
 
 def _hoist_invariants(traced: ClosedJaxpr) -> tuple[_StepJaxpr, list[Array]]:
@@ -185,7 +207,8 @@ def _hoist_invariants(traced: ClosedJaxpr) -> tuple[_StepJaxpr, list[Array]]:
     into a few arrays. Left to the compiler, each value would get a separate array, and a loop that
     reads too many arrays runs without vector instructions, about four times more slowly.
     """
-    jaxpr, recomputed = traced.jaxpr, recomputed_variables(traced.jaxpr)
+    jaxpr = _without_attached_derivatives(traced.jaxpr)
+    recomputed = recomputed_variables(jaxpr)
     invariants = dict(zip(jaxpr.constvars, traced.consts, strict=True))
     remaining = []
     for equation in live_equations(jaxpr):
@@ -252,22 +275,26 @@ def _run_passes(
     """Evaluate a step's passes from the values of its inputs, and return those of `results`."""
     values = dict(inputs)
 
-    def read(atom: Atom) -> Array:
-        if not is_variable(atom):
-            return atom.val
-        if atom in recomputed:
-            return _apply(recomputed[atom], list(map(read, recomputed[atom].invars)))[0]
-        return values[atom]
+    def evaluate(equation: JaxprEqn) -> None:
+        outputs = _apply(equation, read_atoms(values, equation.invars))
+        values.update(zip(equation.outvars, outputs, strict=True))
+
+    def recompute(atoms: Sequence[Atom]) -> None:
+        for equation in depth_first(atoms, recomputed, known=values):
+            evaluate(equation)
 
     for equations, writes in passes:
         for equation in equations:
-            outputs = _apply(equation, list(map(read, equation.invars)))
-            values.update(zip(equation.outvars, outputs, strict=True))
+            recompute(equation.invars)
+            evaluate(equation)
         storable = list(filter(is_storable, writes))
-        for group in _group_by_type(map(read, storable)):
+        for group in _group_by_type(read_atoms(values, storable)):
             stored = [storable[index] for index in group]
-            values.update(zip(stored, _in_one_loop(list(map(read, stored))), strict=True))
-    return list(map(read, results))
+            values.update(zip(stored, _in_one_loop(read_atoms(values, stored)), strict=True))
+        for variable in recomputed:  # the next pass computes it from what this one has stored
+            values.pop(variable, None)
+    recompute(results)
+    return read_atoms(values, results)
 
 
 def fuse_step(

@@ -15,10 +15,12 @@ import numpy as np
 from jax import Array, lax
 
 from .adjoint import BackwardPass, Cotangents, LoopResult
+from .elements import Elements, InexpressibleError
 from .mosaic import Buffer, Input, KernelFunction, Launcher, Output
 from .sums import BLOCK_STEPS, add_compensated
 from .types import PyTree
-from .unrolling import Elements, InexpressibleError, InnerLoopRunner, UnrolledStep
+from .unrolled_loop import UnrolledStep
+from .unrolling import InnerLoopRunner
 
 Carry = TypeVar("Carry")
 

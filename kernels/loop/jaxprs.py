@@ -6,7 +6,7 @@ a variable or a literal value.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol, TypeAlias, cast
 
 import numpy as np
@@ -17,6 +17,8 @@ if TYPE_CHECKING:  # slow to import
     from typing_extensions import TypeIs
 
 Atom: TypeAlias = "Var | Literal"
+
+CUSTOM_DERIVATIVES = ("custom_jvp_call", "custom_vjp_call")
 
 
 class ArrayType(Protocol):
@@ -83,3 +85,35 @@ def live_equations(jaxpr: JaxprLike) -> list[JaxprEqn]:
             equations.append(equation)
             needed.update(variables_in(equation.invars))
     return equations[::-1]
+
+
+def used_variables(jaxpr: JaxprLike) -> set[Var]:
+    """Return the variables, inputs included, on which the jaxpr's results depend."""
+    operands = (atom for equation in live_equations(jaxpr) for atom in equation.invars)
+    return set(variables_in([*jaxpr.outvars, *operands]))
+
+
+def depth_first(
+    results: Sequence[Atom], sources: Mapping[Var, JaxprEqn], known: Container[Var] = ()
+) -> list[JaxprEqn]:
+    """Return the equations that `results` need, each placed just before its first use.
+
+    Args:
+        results: the atoms to compute.
+        sources: for each variable that may be computed, its equation, which has no other result.
+        known: variables that need not be computed again.
+    """
+    ordered: dict[Var, JaxprEqn] = {}
+
+    def missing(atoms: Sequence[Atom]) -> list[Var]:
+        variables = variables_in(atoms)
+        return [v for v in variables if v in sources and v not in known and v not in ordered]
+
+    stack = missing(results)[::-1]  # a chain may be longer than Python's recursion allows
+    while stack:
+        if operands := missing(sources[stack[-1]].invars):
+            stack.append(operands[0])
+        else:
+            variable = stack.pop()
+            ordered.setdefault(variable, sources[variable])
+    return list(ordered.values())

@@ -2,7 +2,7 @@
 
 Pallas compiles the function through Mosaic GPU, or interprets it on a CPU for tests. Mosaic
 programs a block of `THREADS` threads at a time. So inside a kernel a batched element (see
-`unrolling.py`) is a vector of that length, and a shared element is a scalar.
+`elements.py`) is a vector of that length, and a shared element is a scalar.
 """
 
 from __future__ import annotations
@@ -17,9 +17,10 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from .elements import BatchAxis, Elements, InexpressibleError
 from .jaxprs import evaluate_equation
 from .types import PyTree
-from .unrolling import BatchAxis, Elements, InexpressibleError, InnerLoopRunner, Unroller
+from .unrolling import InnerLoopRunner, Unroller
 
 if TYPE_CHECKING:  # slow to import
     from jax.extend.core import JaxprEqn

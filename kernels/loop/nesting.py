@@ -15,12 +15,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from .adjoint import LoopResult
+from .elements import BatchAxis, Elements, InexpressibleError
 from .gpu import TimeLoop, launch_loop
 from .jaxprs import evaluate_equation, live_equations, read_atoms, type_of, variables_in
 from .lazy import first_row
 from .mosaic import Launcher
 from .types import PyTree
-from .unrolling import BatchAxis, Elements, InexpressibleError, inner_loop_primitive, unroll_loop
+from .unrolled_loop import unroll_loop
+from .unrolling import inner_loop_primitive
 
 if TYPE_CHECKING:  # slow to import
     from jax.extend.core import ClosedJaxpr, JaxprEqn, Var

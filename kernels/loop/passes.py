@@ -106,13 +106,13 @@ def _with_results_early(jaxpr: JaxprLike, results: Sequence[Atom]) -> list[Jaxpr
 
 
 def _schedule(jaxpr: JaxprLike, results: Sequence[Atom]) -> _Schedule:
-    recomputed = recomputed_variables(jaxpr)
+    sources: dict[Var, list[Var]] = {}  # of each recomputed variable
 
     def reads(atoms: Iterable[Atom]) -> list[Var]:
-        sources: list[Var] = []
-        for variable in variables_in(atoms):
-            sources += reads(recomputed[variable].invars) if variable in recomputed else [variable]
-        return variables_in(sources)
+        return variables_in(source for v in variables_in(atoms) for source in sources.get(v, [v]))
+
+    for variable, equation in recomputed_variables(jaxpr).items():
+        sources[variable] = reads(equation.invars)
 
     operations: list[_Operation] = []
     needed_after = [set(reads(results))]

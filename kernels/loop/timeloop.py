@@ -24,13 +24,14 @@ from jax import Array, lax
 from . import gpu
 from .adjoint import LoopResult, Step, fused_backward, with_adjoint
 from .cpu import summing_loop
+from .elements import BatchAxis, Elements, InexpressibleError
 from .fusion import as_one_function, in_shared_loops, in_shared_loops_if_scalar
 from .lazy import count_steps, expanded, first_row
 from .mosaic import Launcher
 from .nesting import loop_placeholder, nested_scan
 from .sums import BLOCK_STEPS, add_compensated, split_into_segments
 from .types import PyTree
-from .unrolling import BatchAxis, Elements, InexpressibleError, unroll_loop
+from .unrolled_loop import unroll_loop
 
 State = TypeVar("State")
 Outputs = TypeVar("Outputs")

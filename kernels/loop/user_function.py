@@ -5,18 +5,26 @@ all that the function closed over when it was traced. So a later change to a glo
 make two programs of one study disagree, and an edited function never passes for the old one.
 """
 
-import secrets
 from collections.abc import Callable, Mapping, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from .jaxprs import live_equations, variables_in
+from .custom_derivative import CustomDerivative
+from .fingerprints import all_equations, digest
+from .jaxprs import CUSTOM_DERIVATIVES, used_variables
+from .recording import Recording
 from .types import Batch
+from .unrolling import inexpressible
 
 Scalars = dict[str, Array]
+
+_MAX_OPERATIONS = 3000  # unrolled, a longer function and its gradient would compile for minutes
+# JAX keeps the traces of a jitted function, of a branch of `lax.cond` and of a loop's body, with
+# the globals that they read at that time. Under a new value of this context it traces them again.
+_TRACE_CONTEXT = jax.make_user_context(None)
 
 
 class UserFunction:
@@ -36,8 +44,11 @@ class UserFunction:
         outputs: the names of the results.
         fingerprint: a hash of the operations, the constants and the custom derivatives. It is the
             same in every process with the same version of JAX.
-        is_elementwise: whether a call traces to nothing but elementwise arithmetic along the batch
-            axis. Only then may the function run in a fused CPU loop.
+        obstacle: why the function can't be written as elementwise arithmetic, as a noun such as
+            "sort" or "a loop whose length is decided at run time". Empty if it can.
+
+    Raises:
+        TypeError: if the function has side effects, or calls back to Python.
     """
 
     def __init__(
@@ -47,20 +58,50 @@ class UserFunction:
         dtype: np.dtype,
         label: str,
     ) -> None:
-        self.label, self._dtype = label, dtype
-        scalars = [jax.ShapeDtypeStruct((), dtype)] * len(inputs)
-        with jax.enable_x64(dtype == np.float64), jax.default_matmul_precision("highest"):
-            self._traced, results = jax.make_jaxpr(
-                lambda *values: function(dict(zip(inputs, values, strict=True))), return_shape=True
-            )(*scalars)
-        jaxpr = self._traced.jaxpr
-        operands = (atom for equation in live_equations(jaxpr) for atom in equation.invars)
-        used = set(variables_in([*jaxpr.outvars, *operands]))
-        self._inputs = tuple(inputs)
-        self.reads = tuple(name for name, v in zip(inputs, jaxpr.invars, strict=True) if v in used)
-        self.outputs = tuple(sorted(results))
-        self.fingerprint = secrets.token_hex(16)
-        self.is_elementwise = True
+        self.label, self._dtype = label, np.dtype(dtype)
+        with (
+            _TRACE_CONTEXT(object()),
+            jax.enable_x64(self._dtype == np.float64),
+            jax.default_matmul_precision("highest"),
+        ):
+            self._record(function, inputs)
+        self.obstacle = self._values.obstacle
+        parts = [self._dtype.name, repr((self.reads, self.outputs)), self._values.fingerprint]
+        if self._derivative:
+            parts.append(self._derivative.fingerprint)
+            if self._derivative.obstacle and not self.obstacle:
+                self.obstacle = f"a custom derivative with {self._derivative.obstacle}"
+        self.fingerprint = digest(*parts)
+
+    def _record(self, function: Callable[[Scalars], Scalars], inputs: Sequence[str]) -> None:
+        traced, results = jax.make_jaxpr(
+            lambda *values: function(dict(zip(inputs, values, strict=True))), return_shape=True
+        )(*[jax.ShapeDtypeStruct((), self._dtype)] * len(inputs))
+        self._values = Recording(traced, inputs, _MAX_OPERATIONS)
+        self.reads, self.outputs = self._values.reads, tuple(sorted(results))
+        self._derivative: CustomDerivative | None = None
+        names = {equation.primitive.name for equation in all_equations(traced.jaxpr)}
+        if names.isdisjoint(CUSTOM_DERIVATIVES):
+            return
+        # A custom derivative may depend on an input on which the value does not.
+        used = used_variables(traced.jaxpr)
+        self.reads = tuple(n for n, v in zip(inputs, traced.jaxpr.invars, strict=True) if v in used)
+
+        def of_reads(*values: Array) -> list[Array]:
+            by_name, zero = dict(zip(self.reads, values, strict=True)), np.zeros((), self._dtype)
+            arguments = (by_name.get(name, zero) for name in inputs)
+            return jax.core.eval_jaxpr(traced.jaxpr, traced.consts, *arguments)
+
+        if self.reads:
+            reverse_only = "custom_vjp_call" in names
+            self._derivative = CustomDerivative(
+                of_reads, self.reads, self._dtype, self.label, reverse_only, 4 * _MAX_OPERATIONS
+            )
+
+    @property
+    def is_elementwise(self) -> bool:
+        """Whether a call is only elementwise arithmetic, as a fused CPU loop and a kernel need."""
+        return not self.obstacle
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, UserFunction) and self.fingerprint == other.fingerprint
@@ -73,12 +114,13 @@ class UserFunction:
 
         A result may have a smaller shape than the inputs, if it does not depend on all of them.
         """
-
-        def for_one_design(*values: Array) -> tuple[Array, ...]:
-            by_name, zero = dict(zip(self.reads, values, strict=True)), np.zeros((), self._dtype)
-            arguments = (by_name.get(name, zero) for name in self._inputs)
-            return tuple(jax.core.eval_jaxpr(self._traced.jaxpr, self._traced.consts, *arguments))
-
-        values = [jnp.asarray(inputs[name], self._dtype) for name in self.reads]
-        results = jnp.vectorize(for_one_design)(*values) if values else for_one_design()
-        return dict(zip(self.outputs, map(jnp.asarray, results), strict=True))
+        values = {name: jnp.asarray(inputs[name], self._dtype) for name in self.reads}
+        if self.obstacle:
+            obstacle = f"{self.obstacle} in {self.label}"
+            values = {name: inexpressible(value, obstacle) for name, value in values.items()}
+        # Under vmap the function still has its custom rules, which JAX must not run again.
+        hides_rules = self._derivative and self._values.obstacle
+        results = self._values(lax.stop_gradient(values) if hides_rules else values)
+        if self._derivative:
+            results = self._derivative.attach(results, list(values.values()))
+        return dict(zip(self.outputs, results, strict=True))

@@ -10,10 +10,10 @@ import pytest
 from jax import lax
 
 from jaxgrid.kernels.loop.arithmetic import maximum, minimum
+from jaxgrid.kernels.loop.elements import InexpressibleError
 from jaxgrid.kernels.loop.fusion import _in_one_loop, fuse_step
 from jaxgrid.kernels.loop.lazy import Lazy
 from jaxgrid.kernels.loop.timeloop import Layout, accumulate, repeat_passes, scan
-from jaxgrid.kernels.loop.unrolling import InexpressibleError
 
 pytestmark = pytest.mark.real_compiler
 
