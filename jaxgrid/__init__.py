@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError, InputWarning
     from .kernels.plant.rules.interface import Order
     from .kinds.plant.synthetic import synthetic_load
+    from .kinds.user.component_types import FlexibleLoad, Source, Store
     from .kinds.user.metrics import Derived, Peak, Total
     from .kinds.user.rule import Rule
     from .results.runs import Result, Run
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 _IMPORTED = time.time()  # no compiled code is cached if a source file changes after this
 __all__ = [
     "Derived",
+    "FlexibleLoad",
     "InfeasibleError",
     "InputError",
     "InputWarning",
@@ -34,6 +36,8 @@ __all__ = [
     "Result",
     "Rule",
     "Run",
+    "Source",
+    "Store",
     "Study",
     "Total",
     "indicators",
@@ -47,6 +51,7 @@ __all__ = [
 # Names are imported on first use, so that `jaxgrid --help` need not wait for JAX.
 _MODULES = {
     "Derived": "kinds.user.metrics",
+    "FlexibleLoad": "kinds.user.component_types",
     "InfeasibleError": "errors",
     "InputError": "errors",
     "InputWarning": "errors",
@@ -55,6 +60,8 @@ _MODULES = {
     "Result": "results.runs",
     "Rule": "kinds.user.rule",
     "Run": "results.runs",
+    "Source": "kinds.user.component_types",
+    "Store": "kinds.user.component_types",
     "Study": "study",
     "Total": "kinds.user.metrics",
     "indicators": "search.indicators",

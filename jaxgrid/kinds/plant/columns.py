@@ -19,6 +19,8 @@ _FIRST_COLUMNS = ("load_kw", "shiftable_kw", "pv_kw", "wind_kw", "diesel_kw", "b
                   "capacity_shortage_kw", "battery_soc", "diesel_units", "shiftable_units",
                   "mobile_packs_online")  # fmt: skip
 _FREQUENCY_COLUMNS = ("nadir_hz", "rocof_hz_per_s", "insecure")
+# The columns that are there without any component's declaration.
+FIXED_COLUMNS = ("time", *_FIRST_COLUMNS, *_FREQUENCY_COLUMNS)
 
 
 def column_names(structure: PlantStructure) -> list[str]:

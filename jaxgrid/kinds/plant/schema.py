@@ -1,6 +1,6 @@
 """The tables of a plant. `Plant` is the one list of components, for sizing and for operation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -83,6 +83,24 @@ class Plant(SiteScenario):
         """The paths of the keys of this `kind`, by which the project's years differ."""
         paths = [path for path in self.numbers() if isinstance(self.declaration(path), kind)]
         return [*paths, "load.year_factors"] if self.load.year_factors else paths
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_tables(cls, tables: object) -> object:
+        """An unknown table may be that of a user's component, whose code no scenario can name."""
+        if not isinstance(tables, Mapping):
+            return tables
+        errors = []
+        for key in (key for key in tables if key not in cls.model_fields):
+            errors.append(unknown("key", key, cls.model_fields))
+            if isinstance(tables[key], Mapping):
+                errors.append(
+                    f"if [{key}] is a component of your own, it needs its code: in Python, call "
+                    f'jaxgrid.load(..., components={{"{key}": ...}})'
+                )
+        if errors:
+            raise InputError("\n".join(errors))
+        return tables
 
     @model_validator(mode="after")
     def _stages_have_a_year(self) -> Self:

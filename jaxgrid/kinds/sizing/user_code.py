@@ -18,6 +18,7 @@ from ..plant.columns import column_names
 from ..plant.dispatch import PARAMS
 from ..plant.step_metrics import RESULT, STEP, StepMetric, StepMetrics
 from ..user.additions import Additions
+from ..user.component_tables import component_code
 from ..user.metrics import Peak, Total, declaration, refuse_taken_name
 from ..user.named import named
 from ..user.rule import Rule, flatten_params
@@ -32,8 +33,7 @@ def with_user_code(
     model: SizingModel, scenario: Sizing, additions: Additions, files: Files
 ) -> tuple[SizingModel, UserCode]:
     """The model with the user's rule, totals and peaks, and the record of all code in its step."""
-    dtype, code = np.dtype(scenario.precision), UserCode()
-    # Components: add their functions and quantities to `code` here.
+    dtype, code = np.dtype(scenario.precision), component_code(scenario)
     nan_paths = list(additions.components)
     if additions.rule:
         rule = _traced_rule(additions.rule, scenario, dtype)

@@ -9,6 +9,7 @@ from ...scenario.base import Scenario
 from .. import kind_module
 from ..interface import StudyDefinition
 from .additions import Additions
+from .components import with_components
 from .derived import with_derived_metrics
 from .rule import with_params
 
@@ -21,7 +22,8 @@ def validate(tables: dict[str, Any], additions: Additions) -> Scenario:
         raise InputError(
             f"{additions.in_step[0]}: only a sizing study takes this, and the kind here is {kind!r}"
         )
-    # Components: extend `schema` and `tables` here.
+    if additions.components:
+        schema, tables = with_components(tables, additions.components)
     return loading.validate(schema, with_params(tables, additions.rule))
 
 
