@@ -28,6 +28,8 @@ class WithDerived:
 
     model: Model
     derived: tuple[tuple[str, Metric, UserFunction], ...]
+    # The values of the paths that the functions read, but that `numbers` has only if they are set.
+    constants: tuple[tuple[str, float], ...]
 
     @property
     def off_values(self) -> Mapping[str, float]:
@@ -54,7 +56,7 @@ class WithDerived:
         simulate: Callable[[tuple[str, ...]], dict[str, Array]],
     ) -> dict[str, Array]:
         """The `known` metrics and `names`. `simulate` computes any of the inner model's."""
-        needed = self._needed(names)
+        needed, constants = self._needed(names), dict(self.constants)
         missing = tuple(n for n in needed if n in self.model.declared and n not in known)
         metrics = known | (simulate(missing) if missing else {})
 
@@ -62,7 +64,7 @@ class WithDerived:
             if name.startswith(_METRICS):
                 return metrics[name.removeprefix(_METRICS)]
             path = name.removeprefix(_DESIGN)
-            return numbers[path] if path in numbers else self.off_values[path]
+            return numbers[path] if path in numbers else {**self.off_values, **constants}[path]
 
         for name, _, function in self.derived:
             if name in needed:
@@ -106,7 +108,8 @@ def with_derived_metrics(
     """The study with these metrics as well."""
     if not metrics:
         return definition
-    paths = dict.fromkeys((*scenario.numbers(), *scenario.default_sources(), *definition.variables))
+    fixed = scenario.fixed_elements()
+    paths = {**scenario.numbers(), **scenario.default_sources(), **fixed, **definition.variables}
     earlier, derived = list(definition.model.declared), []
     for name, metric in metrics.items():
         with within("metrics"):
@@ -116,8 +119,11 @@ def with_derived_metrics(
         derived.append((name, declaration(name, metric), function))
         earlier.append(name)
 
+    reads = {read for _, _, function in derived for read in function.reads}
+    constants = tuple((path, value) for path, value in fixed.items() if _DESIGN + path in reads)
+
     def extended(model: Model) -> WithDerived:
-        return WithDerived(model, tuple(derived))
+        return WithDerived(model, tuple(derived), constants)
 
     user_code = UserCode(
         {f"metrics.{name}": function for name, _, function in derived},
