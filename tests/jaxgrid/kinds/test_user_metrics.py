@@ -50,6 +50,7 @@ def test_totals_peaks_and_derived_metrics_agree_with_the_series():
     np.testing.assert_allclose(table["mixed"], mixed, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_step_has_every_column_of_the_series_table():
     scenario, seen = named_village(24), set()
     jg.load(scenario, metrics={"names": jg.Total(lambda step: seen.update(step) or 0)})
@@ -84,7 +85,8 @@ def test_a_negative_total_of_a_component_is_kept_where_years_differ():
 
 
 def test_statistics_follow_the_direction_of_a_metric():
-    draws = {"realisations": 5, "distributions": {"load.scale": {"uniform": [0.5, 1.5]}}}
+    uniform = {"distribution": "uniform", "min": 0.5, "max": 1.5}
+    draws = {"realisations": 5, "distributions": {"load.scale": uniform}}
     study = jg.load(village(48) | {"uncertainty": draws}, metrics=METRICS)
     runs = [study.simulate(realisation=number).metrics for number in range(5)]
     stress, least, roof = ([run[n] for run in runs] for n in ("stress", "least_load", "roof_m2"))

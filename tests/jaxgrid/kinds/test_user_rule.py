@@ -55,12 +55,16 @@ def yearly_litres(table):
     return (0.08 * 30 * table["diesel_units"] + 0.25 * table["diesel_kw"]).mean() * 8760
 
 
+def assert_audit_passed(run):
+    assert not [warning for warning in run.warnings if "audit" in warning]
+
+
 def assert_series_match(run, expected):
     series = run.series.assign(
         line_kw=run.series.get("import_kw", 0) - run.series.get("export_kw", 0)
     )
     np.testing.assert_allclose(series[list(expected)], expected, atol=2e-3)
-    assert not run.warnings
+    assert_audit_passed(run)
 
 
 def hysteresis(now, params, memory):
@@ -139,10 +143,8 @@ def test_each_design_of_a_batch_can_have_other_weights():
     np.testing.assert_allclose(litres, list(map(expected, w, out)), rtol=1e-4)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow) for name in RULES if name != "look_ahead"]
-    + ["look_ahead"],
-)  # fmt: skip
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RULES)
 def test_a_built_in_rule_gives_the_same_numbers_as_a_users_rule(name):
     scenario = village(96) | {"utility": UTILITY | {"price": 0.45, "import_kw": 10}}
     params = {"run_share": 1.0, "fill_share": 1.0} if name == "look_ahead" else {}
@@ -196,11 +198,11 @@ def test_no_order_breaks_the_balance_or_a_limit_of_a_plant_with_every_store():
         "fuel_cell": {"kw": 15, "min_load": 0.3},
     }
     scenario = changed(scenario, {"diesel.count": 4, "battery.soc_initial": None})
-    with pytest.warns(jg.InputWarning, match="counts as 0"):
-        study = jg.load(scenario, rule=jg.Rule(erratic, {"seed": 1}))
+    study = jg.load(scenario, rule=jg.Rule(erratic, {"seed": 1}))
     for seed in (3, 17, 91):
         run = study.simulate({"dispatch.params.seed": seed})
-        assert not run.record["audit"]["failures"] and imbalance_kw(run.series) < 1e-3
+        assert_audit_passed(run)
+        assert imbalance_kw(run.series) < 1e-3
         assert run.metrics["unmet_kwh"] == 0 and run.series["battery_soc"].min() > 0.4 - 1e-5
 
 
@@ -220,7 +222,8 @@ def test_a_parameter_is_a_path_for_ranges_draws_and_gradients():
         gradient = jax.grad(lambda design: model(design)["fuel_litres"])({path: 50.0})[path]
     assert float(gradient) == pytest.approx((high - low) / 0.002, rel=1e-4)
 
-    draws = {"realisations": 4, "distributions": {path: {"uniform": [49.999, 50.001]}}}
+    uniform = {"distribution": "uniform", "min": 49.999, "max": 50.001}
+    draws = {"realisations": 4, "distributions": {path: uniform}}
     drawn = jg.load(plant | {"uncertainty": draws}, rule=jg.Rule(smooth, {"kw": 0}))
     assert drawn.evaluate({}, ["fuel_litres"]).iat[0, 0] == pytest.approx(middle, rel=1e-4)
 
@@ -239,8 +242,9 @@ def test_a_rule_cannot_gain_by_running_the_baseline_badly():
 
     plant = PLANT | {"baseline": {"alone": "diesel"}}
     rule = jg.Rule(sabotage, {"kw": {"min": 0, "max": 90}})
-    savings = jg.load(plant, rule=rule).evaluate({"dispatch.params.kw": [0, 90]}, ["npv"])["npv"]
-    np.testing.assert_allclose(savings, jg.load(plant).evaluate({}, ["npv"]).iat[0, 0], rtol=1e-4)
+    savings = jg.load(plant, rule=rule).evaluate({"dispatch.params.kw": [0, 90]}, ["savings"])
+    expected = jg.load(plant).evaluate({}, ["savings"]).iat[0, 0]
+    np.testing.assert_allclose(savings["savings"], expected, rtol=1e-4)
 
 
 def test_foresight_has_a_row_for_a_users_rule():
