@@ -12,7 +12,6 @@ from jax import Array
 from ...kernels.economics.costs import Project
 from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
-from ...kernels.loop.unrolling import InexpressibleError
 from ...kernels.plant.finance import AGAINST_BASELINE, Finance
 from ...kernels.plant.flows import total
 from ...kernels.plant.life import in_condition
@@ -74,8 +73,7 @@ class SizingModel:
     has_tariff: bool
     step_metrics: StepMetrics = field(default_factory=StepMetrics)  # the user's
     nan_flows: tuple[str, ...] = ()  # see `System`
-    # Why a user's function in the step can't run in the tuned time loops. Empty if all can.
-    needs_plain_scan: str = ""
+    is_elementwise: bool = True  # see `UserFunction`; true if it holds for all in the step
 
     @property
     def off_values(self) -> dict[str, float]:
@@ -115,10 +113,11 @@ class SizingModel:
         return self._evaluate(names, numbers, data, shape, self.possible_layout(layout))[0]
 
     def possible_layout(self, layout: Layout) -> Layout:
-        """`layout`, or the plain scan if a user's function needs that."""
-        if self.needs_plain_scan and layout.kernel:
-            raise InexpressibleError(self.needs_plain_scan)  # the engine warns, and falls back
-        return layout.plain() if self.needs_plain_scan else layout
+        """`layout`, or the plain scan in place of a fused CPU loop that can't run the step.
+
+        A GPU kernel refuses such a step itself, and the engine then falls back.
+        """
+        return layout if self.is_elementwise or layout.kernel else layout.plain()
 
     def _simulate(
         self,

@@ -52,16 +52,18 @@ def with_user_code(
         metrics.append(StepMetric(name, declared, function, isinstance(metric, Peak)))
         code |= UserCode({f"metrics.{name}": function}, {name: declared})
 
-    reasons = [
-        f"{f.label} is not elementwise" for f in code.functions.values() if not f.is_elementwise
-    ]
-    for reason in reasons:
-        files.warn(f"{reason}, so the study runs on the plain scan, which is several times slower")
+    slow = [function for function in code.functions.values() if not function.is_elementwise]
+    for function in slow:
+        files.warn(
+            f"{function.label} has {function.obstacle}, so the study runs on the plain scan, "
+            "which is much slower than the fused CPU loop and the GPU kernel",
+            "for speed, write the function with elementwise operations",
+        )
     model = replace(
         model,
         step_metrics=StepMetrics(tuple(metrics)),
         nan_flows=tuple(f"{path}.{NAN_FLOW}" for path in nan_paths),
-        needs_plain_scan="; ".join(reasons),
+        is_elementwise=not slow,
     )
     return model, code
 
@@ -93,7 +95,7 @@ def with_clock(time_series: TimeSeries, times: pd.DatetimeIndex, code: UserCode)
     reads = {read for function in code.functions.values() for read in function.reads}
     parts = {
         "hour": times.hour + times.minute / 60 + times.second / 3600,
-        "weekday": times.weekday,
+        "weekday": times.day_of_week,
         "day_of_year": times.day_of_year,
     }
     clock = {

@@ -56,7 +56,7 @@ def yearly_litres(table):
 
 
 def assert_audit_passed(run):
-    assert not [warning for warning in run.warnings if "audit" in warning]
+    assert not [warning for warning in run.warnings if "AUDIT" in warning]
 
 
 def assert_series_match(run, expected):
@@ -242,9 +242,9 @@ def test_a_rule_cannot_gain_by_running_the_baseline_badly():
 
     plant = PLANT | {"baseline": {"alone": "diesel"}}
     rule = jg.Rule(sabotage, {"kw": {"min": 0, "max": 90}})
-    savings = jg.load(plant, rule=rule).evaluate({"dispatch.params.kw": [0, 90]}, ["savings"])
-    expected = jg.load(plant).evaluate({}, ["savings"]).iat[0, 0]
-    np.testing.assert_allclose(savings["savings"], expected, rtol=1e-4)
+    savings = jg.load(plant, rule=rule).evaluate({"dispatch.params.kw": [0, 90]}, ["saving"])
+    expected = jg.load(plant).evaluate({}, ["saving"]).iat[0, 0]
+    np.testing.assert_allclose(savings["saving"], expected, rtol=1e-4)
 
 
 def test_foresight_has_a_row_for_a_users_rule():
@@ -264,6 +264,19 @@ def test_nan_is_refused_with_the_name_of_the_rule_even_where_a_limit_would_hide_
     message = r"battery.kwh = 0: the rule `per_kwh` \(test_user_rule.py, line \d+\) gives"
     with pytest.raises(jg.InputError, match=message):
         study.evaluate({"battery.kwh": [5, 0]}, ["lcoe"])
+
+
+def test_a_rule_that_is_not_elementwise_gives_the_same_numbers_with_a_warning():
+    def median(now, params, memory):
+        kw = jnp.sort(jnp.stack([now.net_load_kw, 100 * now.battery_soc - 50, 30.0]))[1]
+        return jg.Order(diesel_kw=kw), memory
+
+    with pytest.warns(jg.InputWarning, match="`median` .* has sort, so .* the plain scan"):
+        study = jg.load(PLANT, rule=jg.Rule(median))
+    net_kw = LOAD_KW - 150 * SUN
+    expected = by_hand(lambda step, soc: (np.median([net_kw[step], 100 * soc - 50, 30]), 0))
+    litres = study.evaluate({"battery.kwh": [120, 120]}, ["fuel_litres"])["fuel_litres"]
+    np.testing.assert_allclose(litres, yearly_litres(expected), rtol=1e-5)
 
 
 def ordering(value):
