@@ -7,7 +7,7 @@ JAX's own `relu` and `softplus` are such parts.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +15,20 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from .jaxprs import CUSTOM_DERIVATIVES, type_of
 from .recording import Recording
 
+if TYPE_CHECKING:  # slow to import
+    from jax.extend.core import JaxprEqn
+
 Arrays = list[Array]
+
+
+def has_custom_rule(equation: "JaxprEqn") -> bool:
+    """Return whether an operation's derivative may differ from that of the code that it runs."""
+    if equation.primitive.name == "call_hi_primitive":  # JAX's newer form of such an operation
+        return any(jnp.issubdtype(type_of(out).dtype, jnp.inexact) for out in equation.outvars)
+    return equation.primitive.name in CUSTOM_DERIVATIVES
 
 
 class CustomDerivative:

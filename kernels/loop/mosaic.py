@@ -8,7 +8,6 @@ programs a block of `THREADS` threads at a time. So inside a kernel a batched el
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import jax
@@ -18,6 +17,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .elements import BatchAxis, Elements, InexpressibleError
+from .gpu_arithmetic import MIN_MAX_BY_COMPARISON, REWRITES
 from .jaxprs import evaluate_equation
 from .types import PyTree
 from .unrolling import InnerLoopRunner, Unroller
@@ -26,39 +26,6 @@ if TYPE_CHECKING:  # slow to import
     from jax.extend.core import JaxprEqn
 
 THREADS = 128  # in one of Mosaic's blocks
-
-
-def _integer_power(x: Array, y: int) -> Array:
-    product = reduce(lax.mul, [x] * abs(y)) if y else jnp.ones_like(x)
-    return 1 / product if y < 0 else product
-
-
-def _round(x: Array) -> Array:
-    return lax.round(x, lax.RoundingMethod.TO_NEAREST_EVEN)
-
-
-def _minimum(x: Array, y: Array) -> Array:
-    return lax.select(x < y, x, y)
-
-
-def _maximum(x: Array, y: Array) -> Array:
-    return lax.select(x > y, x, y)
-
-
-# The operations that Mosaic lacks, written with those that it has.
-_REWRITES: dict[str, Callable[..., Array]] = {
-    "add_any": lax.add,
-    "ceil": lambda x: _round(x) + (_round(x) < x).astype(x.dtype),
-    "floor": lambda x: _round(x) - (_round(x) > x).astype(x.dtype),
-    "integer_pow": _integer_power,
-    "stop_gradient": lambda x: x,
-}
-# Mosaic would use the instructions `min.NaN` and `max.NaN`, which need compute capability 8.0.
-_MIN_MAX_BY_COMPARISON: dict[str, Callable[..., Array]] = {
-    "min": _minimum,
-    "max": _maximum,
-    "clamp": lambda lowest, x, highest: _minimum(_maximum(x, lowest), highest),
-}
 
 
 class Input(NamedTuple):
@@ -154,11 +121,13 @@ class Launcher(NamedTuple):
 
     def apply(self, equation: JaxprEqn, operands: Elements) -> Array:
         """Compute one elementwise equation, in a form that Mosaic can compile for the card."""
-        rewrites = _REWRITES | _MIN_MAX_BY_COMPARISON if self.min_max_by_comparison else _REWRITES
+        rewrites = REWRITES | MIN_MAX_BY_COMPARISON if self.min_max_by_comparison else REWRITES
         if rewrite := rewrites.get(equation.primitive.name):
             return rewrite(*operands, **equation.params)
         if equation.params.get("new_dtype") == np.bool_:  # Mosaic would keep only the lowest bit
             return operands[0] if operands[0].dtype == np.bool_ else operands[0] != 0
+        if equation.params.get("accuracy") is not None:  # Mosaic has only its default
+            return evaluate_equation(equation, operands, accuracy=None)[0]
         return evaluate_equation(equation, operands)[0]
 
     def launch(

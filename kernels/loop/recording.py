@@ -47,6 +47,15 @@ def _refuse_hidden_state(jaxpr: Jaxpr) -> None:
         )
 
 
+def _in_primitives(traced: ClosedJaxpr) -> ClosedJaxpr:
+    """Expand the operations that JAX defines by others, such as `searchsorted` from JAX 0.12 on."""
+    from jax.extend.core import jaxpr_as_fun
+
+    if not traced.jaxpr.is_high:
+        return traced
+    return jax.jit(jaxpr_as_fun(traced)).trace(*traced.in_avals).lojax.jaxpr
+
+
 def _apply_to_scalars(equation: JaxprEqn, operands: Elements) -> Array:
     if (dtype := type_of(equation.outvars[0]).dtype).name not in _DTYPES:
         raise InexpressibleError(f"numbers of the type {dtype}")
@@ -97,7 +106,7 @@ class Recording:
 
     def __init__(self, traced: ClosedJaxpr, inputs: Sequence[str], max_operations: int) -> None:
         _refuse_hidden_state(traced.jaxpr)
-        self._closed, self.obstacle = with_copied_constants(traced), ""
+        self._closed, self.obstacle = with_copied_constants(_in_primitives(traced)), ""
         try:
             self._closed = _unrolled(self._closed, max_operations)
         except InexpressibleError as error:

@@ -54,6 +54,8 @@ _ELEMENTWISE = {
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
     *("eq", "ne", "lt", "le", "gt", "ge", "lt_to", "le_to", "is_finite"),
     *("and", "or", "xor", "not", "select_n", "convert_element_type", "stop_gradient"),
+    # From JAX 0.12 on, the derivatives of some of the above use these.
+    *("polynomial", "fmuladd", "bitcast_convert_type", "shift_left", "shift_right_logical"),
 }
 _MAX_SCAN_LENGTH = 64  # unrolled, a longer inner scan would take minutes to compile
 _OBSTACLE = "inexpressible: "
@@ -180,7 +182,8 @@ class Unroller:
             return list(map(store.add_constant, results, map(type_of, equation.outvars)))
         if name == "convert_element_type" and input_types[0].dtype == dtype:
             return operands
-        if name not in _ELEMENTWISE:
+        changes_width = name == "bitcast_convert_type" and input_types[0].shape != shape
+        if name not in _ELEMENTWISE or changes_width:
             return array_operations.unroll(store, equation, operands)
         columns = (store.load(np.broadcast_to(operand, thread_shape)) for operand in operands)
         rows = zip(*columns, strict=True)

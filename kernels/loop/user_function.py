@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .custom_derivative import CustomDerivative
+from .custom_derivative import CustomDerivative, has_custom_rule
 from .fingerprints import all_equations, digest
-from .jaxprs import CUSTOM_DERIVATIVES, used_variables
+from .jaxprs import used_variables
 from .recording import Recording
 from .types import Batch
 from .unrolling import inexpressible
@@ -80,8 +80,8 @@ class UserFunction:
         self._values = Recording(traced, inputs, _MAX_OPERATIONS)
         self.reads, self.outputs = self._values.reads, tuple(sorted(results))
         self._derivative: CustomDerivative | None = None
-        names = {equation.primitive.name for equation in all_equations(traced.jaxpr)}
-        if names.isdisjoint(CUSTOM_DERIVATIVES):
+        custom = {e.primitive.name for e in all_equations(traced.jaxpr) if has_custom_rule(e)}
+        if not custom:
             return
         # A custom derivative may depend on an input on which the value does not.
         used = used_variables(traced.jaxpr)
@@ -93,7 +93,7 @@ class UserFunction:
             return jax.core.eval_jaxpr(traced.jaxpr, traced.consts, *arguments)
 
         if self.reads:
-            reverse_only = "custom_vjp_call" in names
+            reverse_only = "custom_vjp_call" in custom
             self._derivative = CustomDerivative(
                 of_reads, self.reads, self._dtype, self.label, reverse_only, 4 * _MAX_OPERATIONS
             )

@@ -18,6 +18,7 @@ typedef uint64_t Register; /* holds the bits of any type */
 typedef struct { Register start, bytes, writable; } Buffer;
 
 static const Buffer *buffers; /* the kernel's parameters, in their order */
+extern const Buffer tables[]; /* of constants, followed by one of 0 bytes */
 static int buffer_count, thread, block[3];
 static unsigned char *shared_memory;
 static Register shared_bytes, exchanged[THREADS];
@@ -39,6 +40,11 @@ static inline float fma_down(float a, float b, float c) {
     return nearest > exact ? nextafterf(nearest, -INFINITY) : nearest;
 }
 
+/* The rounding error of a sum is exact, and tells whether the sum was rounded away from zero. */
+#define add_towards_zero(a, b, next) ({ \
+    __typeof__(a) sum = a + b, part = sum - a, error = (a - (sum - part)) + (b - part); \
+    (sum > 0 ? error < 0 : error > 0) ? next(sum, 0) : sum; })
+
 /* Ends the launch. */
 static void *fail(const char *what, Register address) {
     snprintf(fault, sizeof fault, "%s, at %#lx, by thread %d of block (%d, %d, %d)",
@@ -51,6 +57,8 @@ static void *in_global(Register address, Register alignment, Register bytes, int
     for (const Buffer *b = buffers; b < buffers + buffer_count; b++)
         if (address >= b->start && address + bytes <= b->start + b->bytes)
             return writing && !b->writable ? fail("a store to an input", address) : (void *)address;
+    for (const Buffer *b = tables; b->bytes && !writing; b++)
+        if (address >= b->start && address + bytes <= b->start + b->bytes) return (void *)address;
     return fail(writing ? "a store out of bounds" : "a load out of bounds", address);
 }
 

@@ -14,7 +14,7 @@ from experiments.benchmarks.cards import CARDS, plugin
 from jaxgrid.engine import batch, plans, selfcheck
 from jaxgrid.engine.program import ValueAndGradient
 from jaxgrid.examples import EXAMPLES
-from jaxgrid.kernels.loop import gpu, mosaic
+from jaxgrid.kernels.loop import gpu, gpu_arithmetic
 from jaxgrid.kernels.loop.timeloop import Layout
 from jaxgrid.results.runs import table_names
 from tests.helpers import OUESSANT, SITE, assert_alike, cli, needs_shared, village, village_designs
@@ -159,7 +159,7 @@ def test_the_self_check_passes_the_device_code_and_catches_a_broken_kernel(card,
     with Runner(card) as runner:
         assert selfcheck.fault("gpu", np.dtype("f4"), backward=True) == ""
         assert runner.launches.keys() == {"time_loop", "backward_pass"}
-        monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._round)
+        monkeypatch.setitem(gpu_arithmetic.REWRITES, "ceil", gpu_arithmetic._round)
         assert "numbers differ" in selfcheck.fault("gpu", np.dtype("f4"), anew=True)
 
 

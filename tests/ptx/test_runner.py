@@ -37,6 +37,7 @@ def run(code):
     ("code", "expected"),
     [
         ("fma.rn.f32 %r4, %r3, 0f40000000, 0fBF800000;", 2 * NUMBERS - 1),
+        ("add.rz.f32 %r4, 0f4B800000, 0fBE800000;", 2**24 - 1),  # 2 ** 24 - 0.25
         ("max.NaN.f32 %r4, %r3, 0f7FC00000;", np.nan * NUMBERS),
         ("max.f32 %r4, %r3, 0f7FC00000;", NUMBERS),
         ("mul.f32 %r4, %r3, 0f3F000000; cvt.rni.f32.f32 %r4, %r4;", np.rint(NUMBERS / 2)),
@@ -59,6 +60,7 @@ def test_instructions_mean_what_the_ptx_manual_says(code, expected):
     [
         ("ld.global.b32 %r4, [%rd1+4];", r"a load out of bounds.* thread 127 of block \(1, 0"),
         ("st.global.b32 [%rd2+-4], %r3;", r"a store out of bounds.* thread 0 of block \(0, 0"),
+        ("st.local.b32 [0], %r3;", "an instruction that the runner lacks, st.local"),
         ("st.global.b32 [%rd1], %r3;", "a store to an input"),
         ("ld.global.v2.b32 {%r4, %r5}, [%rd1];", "misaligned"),
         ("ld.shared.b32 %r4, [512];", "shared memory out of bounds"),
@@ -72,5 +74,5 @@ def test_what_would_harm_a_card_is_caught(code, fault):
 
 
 def test_an_unknown_instruction_is_refused_by_name():
-    with pytest.raises(NotImplementedError, match=r"add\.rz\.f32"):
-        run("add.rz.f32 %r4, %r3, %r3;")
+    with pytest.raises(NotImplementedError, match=r"add\.rp\.f32"):
+        run("add.rp.f32 %r4, %r3, %r3;")

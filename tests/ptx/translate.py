@@ -41,6 +41,7 @@ OF_INTEGERS = OF_ANY_TYPE | {
 }
 OF_FLOATS = OF_ANY_TYPE | {  # {f} is the ending of the C function for this type
     "fma": "fma{f}({a}, {b}, {c})",
+    "add.rz": "add_towards_zero({a}, {b}, nextafter{f})",
     "fma.rm": "fma_down({a}, {b}, {c})",
     "neg": "-{a}",
     "abs": "fabs{f}({a})",
@@ -51,6 +52,7 @@ OF_FLOATS = OF_ANY_TYPE | {  # {f} is the ending of the C function for this type
     "copysign": "copysign{f}({b}, {a})",
     "rcp": "1 / {a}",
     "sqrt": "sqrt{f}({a})",
+    "rsqrt": "1 / sqrt{f}({a})",
     "ex2": "exp2{f}({a})",
     "lg2": "log2{f}({a})",
 }
@@ -58,6 +60,8 @@ WITHOUT_EFFECT = {"rn", "lo", "approx", "full", "ftz"}  # modifiers of those opc
 COMPARISONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 COMPARISONS |= {"lo": "<", "ls": "<=", "hi": ">", "hs": ">="}
 ROUNDINGS = {"rni": "rint", "rzi": "trunc", "rmi": "floor", "rpi": "ceil"}
+# NVIDIA's sin and cos use these only for arguments above 100,000. To reach one is a fault here.
+UNREACHED = re.compile(r"\b(call|madc|mad\.lo\.cc|shf|(ld|st)\.local|st\.param)\b|\[retval")
 
 
 class Instruction(NamedTuple):
@@ -90,8 +94,10 @@ def bits(operand):
         return f"0x{operand[2:]}ull"
     if re.fullmatch(r"-?(0x[0-9A-Fa-f]+|\d+)U?", operand):
         return f"(Register){operand.rstrip('U')}ull"
-    if re.search("sh?mem", operand):  # the name of the shared memory, which starts at 0
+    if re.search("sh?mem|__local_depot", operand):  # the shared and the local memory start at 0
         return "0"
+    if operand.startswith("__cudart_"):  # one of `tables`
+        return f"(Register){operand}"
     raise NotImplementedError(f"the operand {operand}")
 
 
@@ -233,10 +239,18 @@ SPECIAL_OPCODES = {
 def statements(ptx):
     """Return the labels, which end in ":", and the instructions of the only kernel in `ptx`."""
     (body,) = re.findall(r"(?ms)\.entry .*?^\{$(.*?)^\}$", ptx)
-    body = re.sub(r"(?m)//.*|^\s*\.loc\s.*|^\s*[{}]\s*(?=$|\.reg)|(?<=;)\s*\}", "", body)
+    body = re.sub(r"(?m)//.*|^\s*\.loc\s.*|^\s*[{}]\s*(?=$|\.reg|//)|(?<=;)\s*\}", "", body)
     body = re.sub(r'\.pragma "(used_bytes_mask \w+)";', r"\1", body)  # joins the next instruction
     parts = (part.strip() for part in re.sub(r"(?m):\s*$", ":;", body).split(";"))
     return [statement for statement in parts if statement and not statement.startswith(".")]
+
+
+def tables(ptx):
+    """Return C definitions of the constant tables that NVIDIA's mathematical functions read."""
+    found = re.findall(r"(?m)^\.global \.align (\d+) \.b8 (__cudart_\w+)(\[\d+\] = .*)", ptx)
+    arrays = "".join(f"static _Alignas({n}) uint8_t {name}{rest}\n" for n, name, rest in found)
+    entries = "".join(f"{{(Register){name}, sizeof {name}}}, " for _, name, _ in found)
+    return f"{arrays}const Buffer tables[] = {{{entries}{{0}}}};\n"
 
 
 def translate(ptx):
@@ -247,9 +261,12 @@ def translate(ptx):
             lines.append(f"{label(statement)};")
             continue
         instruction = Instruction.parsed(statement)
-        code = SPECIAL_OPCODES.get(instruction.opcode, arithmetic)(instruction)
+        if UNREACHED.search(statement):
+            code = f'fail("an instruction that the runner lacks, {statement.split()[0]}", 0);'
+        else:
+            code = SPECIAL_OPCODES.get(instruction.opcode, arithmetic)(instruction)
         guard = f"if ({bits(instruction.guard)}) " if instruction.guard else ""
         lines.append(f"{guard}{{ {code} }}")
     body = "\n".join(lines)
     registers = ", ".join(f"{name} = 0" for name in sorted(set(re.findall(r"\br_\w+", body))))
-    return f"static void kernel(void) {{\nRegister {registers};\n{body}\n}}\n"
+    return f"{tables(ptx)}static void kernel(void) {{\nRegister {registers};\n{body}\n}}\n"

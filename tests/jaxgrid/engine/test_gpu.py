@@ -20,7 +20,7 @@ from jaxgrid import devices
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import batch, cards, plans, selfcheck
 from jaxgrid.examples import EXAMPLES
-from jaxgrid.kernels.loop import mosaic, nesting, timeloop, unrolling
+from jaxgrid.kernels.loop import gpu_arithmetic, mosaic, nesting, timeloop, unrolling
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.search.job import Job, settings
 from jaxgrid.search.population import on_idle_gpu
@@ -228,7 +228,7 @@ def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypat
     gpu(card=H100)
     assert selfcheck.fault("gpu", np.dtype("f4"), backward=True) == ""
     monkeypatch.setattr(selfcheck, "_faults", {})
-    monkeypatch.setitem(mosaic._REWRITES, "ceil", mosaic._round)
+    monkeypatch.setitem(gpu_arithmetic.REWRITES, "ceil", gpu_arithmetic._round)
     with pytest.warns(RuntimeWarning, match="numbers differ from the plain scan's"):
         assert not jg.load(SITE).evaluate({"pv.kw": [0]}, ["unmet_kwh"]).any(axis=None)
 
