@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from ..kinds import kind_module
 from ..quantities import Changing, Choice, Extent, Key, Lifelong, Metric, Quantity, Size
 
 if TYPE_CHECKING:
@@ -74,17 +73,13 @@ class Declarations:
     @staticmethod
     def of(evaluator: "Evaluator") -> "Declarations":
         """Collect the declarations of a loaded study that its kind does not have."""
-        definition, schema = evaluator.definition, type(evaluator.scenario)
-        quantities = dict(definition.user_code.quantities)
-        components = {}
-        built_in_tables = kind_module(evaluator.scenario.kind).Schema.model_fields
-        if added_tables := schema.model_fields.keys() - built_in_tables.keys():
-            kinds: dict[str, type[Component]] = schema.component_kinds()  # type: ignore[attr-defined]
-            components = {key: Appearance.of(kinds[key]) for key in kinds if key in added_tables}
-            for path in (*evaluator.space.allowed, *definition.model.declared):
-                if path.partition(".")[0] in added_tables and (key := schema.declaration(path)):
-                    quantities.setdefault(path, key)
-        return Declarations(quantities, components)
+        user_code, schema = evaluator.definition.user_code, type(evaluator.scenario)
+        places = (place.split(".") for place in user_code.functions)
+        keys = [place[1] for place in places if place[0] == "components"]
+        components = {
+            key: Appearance.of(cast("type[Component]", schema.table_at(key))) for key in keys
+        }
+        return Declarations(user_code.quantities, components)
 
     @staticmethod
     def read(record: Mapping[str, Any]) -> "Declarations":

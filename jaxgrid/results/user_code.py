@@ -36,19 +36,22 @@ class StoredFunction:
 
 
 def _is_plain(value: object) -> bool:
+    """Return whether a value is a number or a flag, or a tuple of those and of their names."""
     if isinstance(value, tuple):
-        return all(map(_is_plain, value))
+        return all(isinstance(item, str) or _is_plain(item) for item in value)
     return isinstance(value, int | float)
 
 
 def _settings(function: UserFunction, node: object) -> Iterator[object]:
     """Yield the numbers and flags that a model holds right beside a function.
 
-    They change its results, but are not traced: a rule's first memory, whether a metric is a total
-    or a peak, and a metric's direction.
+    They change its results, but are not traced: the first memory of a rule or a component,
+    whether a metric is a total or a peak, and a metric's direction.
     """
     members: Iterable[object] = node if isinstance(node, tuple) else ()
-    if dataclasses.is_dataclass(node) and not isinstance(node, type):
+    if isinstance(node, type):  # the table of a component
+        members = [getattr(node, "definition", None)]
+    elif dataclasses.is_dataclass(node):
         members = [getattr(node, field.name) for field in dataclasses.fields(node)]
     if any(member is function for member in members):
         yield from filter(_is_plain, members)

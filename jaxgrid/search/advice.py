@@ -113,8 +113,10 @@ def _on_ends_of_ranges(
     """Warn where a pick lies at an end of a range that could be wider.
 
     The best design for an objective other than cost nearly always wants more, so it is left out.
+    Of an array's many elements, only the first at each end is named.
     """
     space, numbers = evaluator.space, evaluator.scenario.numbers()
+    already_named: set[tuple[str, str]] = set()
     designs = {
         pick: design
         for pick, design in picks.to_dict("index").items()
@@ -126,7 +128,8 @@ def _on_ends_of_ranges(
             continue
         is_discrete = space.allowed[path].whole or path in space.listed
         for end, bound, verb in (("min", low, "lower"), ("max", high, "raise")):
-            if not space.can_widen(path, bound):
+            subject = path.partition("[")[0], end
+            if subject in already_named or not space.can_widen(path, bound):
                 continue
             tolerance = 0 if is_discrete else min(0.005 * (high - low), 0.01 * abs(bound))
             names = [
@@ -136,6 +139,7 @@ def _on_ends_of_ranges(
                 and _is_built(evaluator, path, {**numbers, **design})
             ]
             if names:
+                already_named.add(subject)
                 noun = "picks" if len(names) > 1 else "pick"
                 yield Notice(
                     f"{path} is at its {end}, {number(bound, 6)}, in the {noun} "

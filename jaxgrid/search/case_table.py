@@ -117,9 +117,13 @@ def _notices(evaluator: Evaluator, designs: pd.DataFrame, feasible: np.ndarray) 
             "limits, and cases.csv has the nearest miss"
         )
         notices.append(Notice(cause, "widen the ranges"))
+    already_named = set()  # of an array's many elements, only the first is named
     for path, (low, high) in evaluator.variables.items():
-        count = int((designs[path] == high).sum())
+        count, subject = int((designs[path] == high).sum()), path.partition("[")[0]
+        if subject in already_named:
+            continue
         if count and low < high and evaluator.space.can_widen(path, high):
+            already_named.add(subject)
             cause = (
                 f"{path} is at its max in {count:,} of the cases, so a better design may lie beyond"
             )

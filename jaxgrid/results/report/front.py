@@ -58,7 +58,9 @@ def trade_offs(front: Front, cost_metric: str | None, wording: Wording) -> list[
             if metric == cost_metric and lead[metric] > 0:
                 change = design[metric] / lead[metric] - 1
                 after += f" ({'+' if change > 0 else ''}{amount(change, 'fraction')})"
-            changes.append(f"{wording.name(metric)} {after} instead of {before}")
+            words = wording.name(metric)
+            comma = "," if "," in words else ""  # as after "percentile 95"
+            changes.append(f"{words}{comma} {after} instead of {before}")
         sentences.append(f"{wording.pick(name)}: {'; '.join(changes) or 'much the same'}.")
     return sentences
 

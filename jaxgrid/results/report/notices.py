@@ -62,7 +62,11 @@ def lead_in(record: RunRecord, front: Front | None) -> str:
         if front_size > 1:
             return f"This is one of the {front_size:,} {noun}s that come nearest to the limits."
         return f"This is the {noun} that comes nearest to the limits."
-    if record.get("cheapest_by") or record.get("schedule_by"):
+    cost_metric = record.get("cheapest_by") or record.get("schedule_by")
+    direction, _, metric = lead_pick.partition(" ")
+    if metric and metric != cost_metric:  # the only objective, which need not be a cost
+        sentence = f"This is the {noun} with the {direction} {Wording.of_run(record).name(metric)}"
+    elif cost_metric:
         sentence = f"This is the cheapest {noun}"
     else:
         sentence = f"This is the {noun} ({Wording.of_run(record).pick(lead_pick).lower()})"
