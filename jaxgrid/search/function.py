@@ -1,10 +1,9 @@
 """`jaxgrid.minimize`: the optimisers, for a user's JAX function."""
 
 import warnings
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..algorithms import Space
 from ..errors import InfeasibleError, InputError, InputWarning
+from ..kinds.user.tracing import label_of
 from ..scenario.loading import validate
 from ..scenario.search import Budget
 from .engine import Engine, Problem, Recipe
@@ -20,9 +20,7 @@ from .history import history_table
 from .indicators import non_dominated
 from .population import resolve_population
 from .progress import progress_bar
-
-# A function from one vector of variables to one number, or to several.
-VectorFunction = Callable[[Array], Array | float | Sequence[Array | float]]
+from .traced_function import Constants, TracedFunction, VectorFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +62,15 @@ def _checked_space(lower: ArrayLike, upper: ArrayLike, whole: ArrayLike) -> Spac
     return Space(jnp.asarray(low), jnp.asarray(high), jnp.asarray(is_whole))
 
 
+@lru_cache(maxsize=16)  # so that a second search of the same function compiles nothing
+def _engine(recipe: Recipe, objectives: TracedFunction, constraints: TracedFunction) -> Engine:
+    def score(constants: tuple[Constants, Constants], x: Array) -> tuple[Array, Array]:
+        violation = jnp.maximum(constraints.for_rows(constants[1], x), 0).sum(axis=1)
+        return objectives.for_rows(constants[0], x), violation
+
+    return Engine(recipe, score)
+
+
 def minimize(
     function: VectorFunction,
     lower: ArrayLike,
@@ -77,6 +84,10 @@ def minimize(
     """Minimise your own JAX function of one or several objectives, within bounds.
 
     A point whose objectives or constraints are not finite counts as worse than any other.
+
+    Each call traces the functions, and so sees any change to their code or to what they close over.
+    It compiles nothing if only the bounds, the seed, the generations or the values in their arrays
+    have changed.
 
     Args:
         function: A function from one vector of variables to one objective, or to a sequence of
@@ -99,7 +110,8 @@ def minimize(
         A `Minima`, with the points `x`, their `objectives`, and the search's `history`.
 
     Raises:
-        InputError: If the bounds or a setting are wrong, or the algorithm does not suit the task.
+        InputError: If the bounds or a setting are wrong, the algorithm does not suit the task, or
+            a function fails or can't be batched. The message then names the function.
         InfeasibleError: If no point that was tried has finite objectives and meets the constraints.
 
     Example:
@@ -120,24 +132,31 @@ def minimize(
     space = _checked_space(lower, upper, whole)
     budget = resolve_population(budget, len(space.lower), realisations=1, hosts=1)
 
-    def score_one(x: Array) -> tuple[Array, Array]:
-        excesses = jnp.asarray(constraints(x) if constraints else 0, x.dtype)
-        return jnp.asarray(function(x), x.dtype).ravel(), jnp.maximum(excesses, 0).sum()
-
-    objective_count = jax.eval_shape(score_one, space.lower)[0].size
-    recipe = Recipe.of(budget, objective_count, space)
+    label = label_of(function, "the function")
+    objective, objective_constants = TracedFunction.of(function, space.lower, label)
+    if not objective.size:
+        raise InputError(f"{label} returns no value, but must return at least one objective")
+    constraint, constraint_constants = TracedFunction.of(
+        constraints or (lambda x: 0), space.lower, label_of(constraints, "the constraints")
+    )
+    recipe = Recipe.of(budget, objective.size, space)
     for notice in recipe.on_unused_settings(budget):
         warnings.warn(notice, InputWarning, stacklevel=2)
-    engine = Engine(recipe, lambda inputs, x: jax.vmap(score_one)(x))
+    engine = _engine(recipe, objective, constraint)
+    problem = Problem(space, budget.generations, (objective_constants, constraint_constants))
     with progress_bar("Generations", budget.generations, progress) as report:
-        best, milestones, _ = engine.search(Problem(space, budget.generations), budget, report)
+        best, milestones, _ = engine.search(problem, budget, report)
 
     x, objectives, violation = map(np.asarray, best)
     if violation.min() > 0:
         row = violation.argmin()
+        fault = f"the nearest, {x[row]}, misses by {violation[row]:g}"
+        if np.isinf(violation[row]):
+            values = objective.for_rows(objective_constants, jnp.asarray(x[row, None]))
+            culprit = constraint if np.isfinite(values).all() else objective
+            fault = f"at {x[row]}, a value of {culprit.label} is not finite"
         raise InfeasibleError(
-            "no point that was tried has finite objectives and meets the constraints; "
-            f"the nearest, {x[row]}, misses by {violation[row]:g}",
+            f"no point that was tried has finite objectives and meets the constraints; {fault}",
             {f"x{i}": float(value) for i, value in enumerate(x[row])},
             {"violation": float(violation[row])},
         )
