@@ -6,17 +6,18 @@ A study is a pure function from designs to metrics. Its methods only check their
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from jax import Array
 from numpy.typing import ArrayLike
 
 from .engine.evaluator import Evaluator
+from .engine.sites import evaluate_at_sites
+from .engine.user_series import has_series
 from .errors import InputError, within
 from .examples import EXAMPLES
 from .kinds.interface import Bound, SimulatedDesign, StudyDefinition
@@ -49,6 +50,7 @@ from .sensitivity.sweep import sweep
 
 # The optimisers are imported where they are used, so that `check` needn't wait for them.
 if TYPE_CHECKING:
+    from .engine.function import Function
     from .search.compare import Comparison
 
 # One design: a value for each path, or a row of a front.
@@ -255,6 +257,7 @@ class Study:
         designs: Designs,
         metrics: Sequence[str] | None = None,
         *,
+        inputs: Mapping[str, ArrayLike] | None = None,
         sample_years: int | None = None,
     ) -> pd.DataFrame:
         """Compute the metrics of many designs in one batch.
@@ -266,19 +269,25 @@ class Study:
         Args:
             designs: A dict or a DataFrame with a column for each path, in the key's unit, and up to
                 20 million rows. A single number stands for a whole column. A DataFrame's columns of
-                metrics are ignored, so a front can be passed as it is.
+                metrics are ignored, so a front can be passed as it is. A parameter that is an
+                array takes one array for all designs, or an array with a first axis of designs.
             metrics: The names of the metrics to compute. The default is all of `Study.metrics`.
                 Fewer metrics are faster.
+            inputs: Time series that replace the scenario's, by their paths in `check()["series"]`,
+                in the unit that is listed there, and before any factor such as `load.scale`. Each
+                has a value for every step of the load. A leading axis is one of sites, and every
+                design is then evaluated at every site. See docs/how-to/study-many-sites.md.
             sample_years: Where a project's years differ, estimate its life from about this many
                 years, from 2 to 100. By default every year is simulated.
 
         Returns:
             A DataFrame with a row for each design and a column for each metric. The index of a
-            DataFrame of designs is kept.
+            DataFrame of designs is kept. With sites there is a row for each site and design, site
+            by site, and the index is (site, design), with the sites counted from 0.
 
         Raises:
             InputError: If a path or a metric is unknown, a value is not allowed, the columns differ
-                in length, or a result is not a number.
+                in length, a series has the wrong length, or a result is not a number.
 
         Example:
             >>> import jaxgrid as jg
@@ -287,10 +296,16 @@ class Study:
             >>> table = study.evaluate(designs, metrics=["lcoe", "fuel_litres"])
             >>> table.shape
             (3, 2)
+            >>> loads_kw = [jg.synthetic_load(kwh) for kwh in (2e6, 4e6)]
+            >>> table = study.evaluate(designs, ["lcoe"], inputs={"load.power": loads_kw})
+            >>> table["lcoe"].unstack().shape  # sites by designs
+            (2, 3)
         """
         if sample_years is not None:
             sample_years = loading.validate(Search, {"sample_years": sample_years}).sample_years
         columns = self._space.without_metrics(designs)
+        if has_series(inputs):
+            return evaluate_at_sites(self._evaluator, columns, metrics, inputs, sample_years)
         return self._evaluator.evaluate(columns, metrics, sample_years=sample_years)
 
     def _view(
@@ -796,28 +811,43 @@ class Study:
         return designs.join(self.evaluate(designs))
 
     def function(
-        self, metrics: Sequence[str] | None = None, *, raw: bool = False, batched: bool = False
-    ) -> Callable[[Mapping[str, Array | np.ndarray | float]], dict[str, Array]]:
+        self,
+        metrics: Sequence[str] | None = None,
+        *,
+        raw: bool = False,
+        batched: bool = False,
+        series: Sequence[str] | None = None,
+    ) -> "Function":
         """Return the study as a pure function, for `jax.jit`, `jax.vmap` and `jax.grad`.
 
         The function checks paths but not values, because JAX hides values during a transformation.
         For a study in float64, call it under `jax.enable_x64(True)`, so that your side of the
         computation has that precision too.
 
+        The function is called as `model(design)` or `model(design, inputs={path: array})`. `inputs`
+        replaces time series as in `Study.evaluate`, and has derivatives too. Each array is that of
+        one site; `jax.vmap` adds more sites, each of which may have other designs.
+
         Args:
             metrics: The names of the metrics to compute. The default is all of `Study.metrics`.
+                With `series`, the list may be empty.
             raw: Whether to take the true derivative of counts, as in `Study.sensitivity`.
             batched: Whether the function takes many designs at once. It then runs the fast time
                 loop of the CPU or the GPU, and has first derivatives only. On a CPU it uses one
                 core inside `jax.jit`, and all cores outside.
+            series: Columns of `Run.series` to return too, such as "diesel_kw". Where a project's
+                years differ, they are those of the first year.
 
         Returns:
             A function from {path: scalar} to {metric: scalar}, in the units of the keys and
             metrics. A batched function goes from {path: array of N} to {metric: array of N}, and a
-            scalar stands for a whole column.
+            scalar stands for a whole column. A rule's parameter that is an array keeps its axes,
+            after any axis of designs. Each of `series` is an array of [steps], or of [N, steps] if
+            batched. A random study has an axis of realisations before the steps.
 
         Raises:
-            InputError: If a metric is unknown.
+            InputError: If a metric or a column is unknown. The function raises it if a path or a
+                shape is wrong, or if the series would not fit into memory.
 
         Example:
             >>> import jax
@@ -829,4 +859,4 @@ class Study:
         """
         from .engine.function import function_of
 
-        return function_of(self._evaluator, self._evaluator.metric_names(metrics), raw, batched)
+        return function_of(self._evaluator, metrics, () if series is None else series, raw, batched)

@@ -143,7 +143,7 @@ class DesignSpace:
     def _as_valid_column(self, path: str, values: ArrayLike) -> np.ndarray:
         if path in self.words:
             values = _words_to_indices(values, self.words[path])
-        column = _as_floats(values)
+        column = as_floats(values)
         if column.ndim > 1:
             raise InputError(f"expected one column, not shape {column.shape}")
         check_count(column.size)
@@ -157,7 +157,7 @@ class DesignSpace:
         """
         array = self.arrays[path]
         with within(path):
-            given = _as_floats(values.tolist() if isinstance(values, pd.Series) else values)
+            given = as_floats(values.tolist() if isinstance(values, pd.Series) else values)
             if in_table and given.ndim == 1:
                 rows = np.broadcast_to(given, (len(array.elements), len(given)))
             elif in_table and given.shape[1:] != array.shape:
@@ -253,7 +253,8 @@ class DesignSpace:
         return defaults | dict(values)
 
 
-def _as_floats(values: ArrayLike) -> np.ndarray:
+def as_floats(values: ArrayLike) -> np.ndarray:
+    """Return a user's values as an array, and refuse anything but numbers."""
     try:
         return np.asarray(values, float)
     except (TypeError, ValueError):

@@ -1,9 +1,10 @@
 """A loaded study, ready to compute. Searches, gradients and reports all run on an `Evaluator`."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property, lru_cache, partial
+from typing import TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -17,7 +18,7 @@ from ..kernels.loop.statistics import Statistic
 from ..kernels.plant.flows import NAN_FLOW
 from ..kinds import kind_module
 from ..kinds.audit import Audit
-from ..kinds.interface import SimulatedDesign, StudyDefinition
+from ..kinds.interface import Replacement, SimulatedDesign, StudyDefinition
 from ..quantities import joined
 from ..readers.files import Files
 from ..scenario.base import Scenario
@@ -28,6 +29,10 @@ from .draw_sets import ChosenRealisations, DrawSets
 from .hosts import Hosts
 from .program import Inputs, Program
 from .realisations import Draws, Realisations
+
+Tree = TypeVar("Tree")
+# Computes a program's results from the program, `shared` and `varied`, as `Evaluator.run` does.
+Runner: TypeAlias = Callable[[Program, np.ndarray, np.ndarray], np.ndarray]
 
 _MAX_LISTED_VALUES, _MAX_LISTED_METRICS = 8, 5  # in a message
 
@@ -72,6 +77,8 @@ class Evaluator:
         self.hosts: Hosts | None = None
         self.draw_sets = DrawSets()
         self._inputs: dict[tuple[bool, str], Inputs] = {}  # by (fresh, platform)
+        # By (the replaced series, the numbers that the designs set, platform).
+        self._replacements: dict[tuple[frozenset[str], frozenset[str], str], Replacement] = {}
         self._leaders = tuple(scenario.default_sources().items())
         self._by_draw_sets: dict[DrawSets, Evaluator] = {}
 
@@ -96,11 +103,7 @@ class Evaluator:
         program, shared, varied = self.batch(designs, metrics, sample_years=sample_years)
         results = self.run(program, shared, varied, fresh, out_of)
         if results.size and np.isnan(results.min()):
-            column = int(np.isnan(results).any(axis=0).argmax())
-            design = dict(zip(program.varied, varied[:, column], strict=True))
-            shared_values = zip(program.shared, shared, strict=True)
-            design |= {path: value for path, value in shared_values if path in designs}
-            self.refuse_nan(dict(zip(program.metrics, results[:, column], strict=True)), design)
+            self.refuse_nan_in_batch(designs, program, shared, varied, results)
         index = designs.index if isinstance(designs, pd.DataFrame) and program.varied else None
         columns = _column_index(program.metrics).view()
         return pd.DataFrame(results.astype(float).T, index, columns, copy=False)
@@ -265,16 +268,28 @@ class Evaluator:
         self.realisations.check(self.space.numbers, draws)
         return draws
 
-    def _inputs_on_device(self, fresh: bool) -> Inputs:
+    def inputs_replacing(self, series: Collection[str], numbers: Collection[str]) -> Inputs:
+        """Return `inputs`, prepared for other `series`. The designs set the paths in `numbers`."""
+        declared = self.definition.input_series
+        assert declared is not None
+        key = frozenset(series), frozenset(numbers), devices.platform()
+        if key not in self._replacements:
+            self._replacements[key] = self._on_device(declared.replacement(*key[:2]))
+        return self.inputs._replace(replacement=self._replacements[key])
+
+    def _on_device(self, tree: Tree) -> Tree:
         def to_device(array: np.ndarray) -> Array:
             is_float = np.issubdtype(array.dtype, np.floating)
             return jax.device_put(np.asarray(array, self.dtype if is_float else None))
 
+        # The first use may be inside a user's `jit`, and a tracer must not be cached.
+        with self.precision(), jax.ensure_compile_time_eval():
+            return jax.tree.map(to_device, tree)
+
+    def _inputs_on_device(self, fresh: bool) -> Inputs:
         if (key := (fresh, devices.platform())) not in self._inputs:
             draws = self._fresh_draws if fresh else self.realisations.study_draws
-            # The first use may be inside a user's `jit`, and a tracer must not be cached.
-            with self.precision(), jax.ensure_compile_time_eval():
-                self._inputs[key] = jax.tree.map(to_device, Inputs(self.definition.data, draws))
+            self._inputs[key] = self._on_device(Inputs(self.definition.data, draws))
         return self._inputs[key]
 
     def check_metrics(self, names: Iterable[str]) -> None:
@@ -313,10 +328,32 @@ class Evaluator:
         costs = (name for name, metric in declared if metric.is_money and not metric.more_is_better)
         return tuple(sorted({*metrics, *costs}))
 
-    def refuse_nan(
-        self, metrics: Mapping[str, ArrayLike], design: Mapping[str, float | np.ndarray]
+    def refuse_nan_in_batch(
+        self,
+        designs: Designs,
+        program: Program,
+        shared: np.ndarray,
+        varied: np.ndarray,
+        results: np.ndarray,
+        run: Runner | None = None,
     ) -> None:
-        """Raise an `InputError` that names the design, if any of its metrics is not a number."""
+        """Apply `refuse_nan` to the first design that has a NaN in [metrics, designs]."""
+        column = int(np.isnan(results).any(axis=0).argmax())
+        design = dict(zip(program.varied, varied[:, column], strict=True))
+        shared_values = zip(program.shared, shared, strict=True)
+        design |= {path: value for path, value in shared_values if path in designs}
+        self.refuse_nan(dict(zip(program.metrics, results[:, column], strict=True)), design, run)
+
+    def refuse_nan(
+        self,
+        metrics: Mapping[str, ArrayLike],
+        design: Mapping[str, float | np.ndarray],
+        run: Runner | None = None,
+    ) -> None:
+        """Raise an `InputError` that names the design, if any of its metrics is not a number.
+
+        `run` simulates the design again, if it has other series than the scenario's.
+        """
         names = [name for name, value in metrics.items() if np.isnan(value)]
         if not names:
             return
@@ -325,7 +362,7 @@ class Evaluator:
             values[_MAX_LISTED_VALUES:] = ["..."]
         where = f" at {', '.join(values)}" if values else ""
         subject = ", ".join(names[:_MAX_LISTED_METRICS])
-        if culprit := self._function_with_nan(design):
+        if culprit := self._function_with_nan(design, run):
             raise InputError(
                 f"{subject} can't be computed{where}: {culprit} gives a result that is not a "
                 "number. Look for 0 / 0, as with a size of 0, or the root or logarithm of a "
@@ -339,14 +376,17 @@ class Evaluator:
             f"a number. Look for a size, price, rate or life that is extreme{cure}"
         )
 
-    def _function_with_nan(self, design: Mapping[str, float | np.ndarray]) -> str:
+    def _function_with_nan(
+        self, design: Mapping[str, float | np.ndarray], run: Runner | None
+    ) -> str:
         """Name the first of a user's functions that gives NaN for this design, if one does."""
         if not (probes := self.definition.user_code.nan_probes):
             return ""
         with suppress(InputError):  # an incomplete design
             program, shared = self.program(list(probes), (), design)
-            for fresh in (False, True) if self.realisations.random else (False,):
-                values = self.run(program, shared, np.empty((0, 1), self.dtype), fresh)[:, 0]
+            draws = (False, True) if self.realisations.random else (False,)
+            for runner in [run] if run else [partial(self.run, fresh=fresh) for fresh in draws]:
+                values = runner(program, shared, np.empty((0, 1), self.dtype)).ravel()
                 for (probe, label), value in zip(probes.items(), values, strict=True):
                     if value > 0 if probe.endswith(NAN_FLOW) else np.isnan(value):
                         return label

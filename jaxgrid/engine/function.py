@@ -1,56 +1,85 @@
 """A study as a function for users' own JAX code, which `Study.function` returns.
 
 The function of one design is ordinary JAX code with the plain scan. The batched function takes the
-tuned path. That path depends on the platform, which is known only when the user's code is compiled.
-So a batch is a JAX primitive, with a lowering for each platform, and with rules for forward mode,
-reverse mode and `vmap`.
+tuned path, through `primitive.py`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import ClassVar, TypeAlias, TypeVar
+import math
+from collections.abc import Mapping, Sequence
+from typing import Protocol, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
-from jax.tree_util import PyTreeDef
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, within
-from ..kernels.loop.jaxprs import ArrayType
 from ..kernels.loop.timeloop import Layout
-from ..kernels.loop.types import PyTree
-from . import batch, paths, plans
+from . import plans
 from .arrays import expanded_paths
 from .designs import DesignSpace
 from .evaluator import Evaluator
-from .program import Batchable, Inputs, Program
+from .memory import SeriesSize, if_series_fit
+from .primitive import evaluate_batch
+from .program import Inputs, Program
+from .recording import RecordingProgram, checked_columns
+from .site_groups import SiteProgram, with_series
+from .user_series import check_shape, declared_series, has_series
 
-Function: TypeAlias = Callable[[Mapping[str, ArrayLike]], dict[str, Array]]
-Operand = TypeVar("Operand")
+ByPath: TypeAlias = Mapping[str, ArrayLike]
+
+
+class Function(Protocol):
+    """A study as a function of a design, and of any time series that replace the scenario's."""
+
+    def __call__(self, design: ByPath, inputs: ByPath | None = None) -> dict[str, Array]: ...
 
 
 def function_of(
-    evaluator: Evaluator, metrics: tuple[str, ...], raw: bool, batched: bool
+    evaluator: Evaluator,
+    metrics: Sequence[str] | None,
+    series: Sequence[str],
+    raw: bool,
+    batched: bool,
 ) -> Function:
-    """Return the function from `{path: value}` to `{metric: value}`; see `Study.function`."""
+    """Return the function from `{path: value}` to `{name: value}`; see `Study.function`."""
+    space, output_series = evaluator.space, evaluator.definition.output_series
+    only_series = len(series) and metrics is not None and not len(metrics)
+    names = () if only_series else evaluator.metric_names(metrics)
+    columns = checked_columns(series, output_series, names, evaluator.scenario.kind)
+    evaluate = _evaluate_batch if batched else _evaluate_with_plain_scan
 
-    def function(design: Mapping[str, ArrayLike]) -> dict[str, Array]:
-        space = evaluator.space
+    def function(design: ByPath, inputs: ByPath | None = None) -> dict[str, Array]:
         space.check_paths(design)
         varied_paths = expanded_paths(design, space.arrays)
-        program, shared = evaluator.program(metrics, varied_paths, {}, smooth=not raw)
-        evaluate = _evaluate_batch if batched else _evaluate_with_plain_scan
+        program, shared = evaluator.program(names or None, varied_paths, {}, smooth=not raw)
         with evaluator.precision():
             varied = _stack_rows(space, design, program.varied, shared.dtype, batched)
-            results = evaluate(program, shared, varied, evaluator.inputs)
-            return dict(zip(metrics, results, strict=True))
+            given = _as_series(evaluator, inputs) if has_series(inputs) else {}
+            study_inputs = evaluator.inputs_replacing(given, design) if given else evaluator.inputs
+            if output_series and columns:
+                wanted = output_series._replace(columns=columns)
+                program = RecordingProgram.of(program, names, wanted, study_inputs)
+                designs = math.prod(varied.shape[1:])
+                counts = designs, study_inputs.realisations, len(columns), wanted.steps
+                size = SeriesSize(*counts, shared.dtype.itemsize)
+                varied, *values = if_series_fit(size, varied, *given.values())
+                given = dict(zip(given, values, strict=True))
+            results = evaluate(program, shared, varied, given, study_inputs)
+        return {name: results[name] for name in (*names, *columns)}
 
     return function
+
+
+def _as_series(evaluator: Evaluator, inputs: ByPath) -> dict[str, Array]:
+    """Return a user's series by path, sorted. Their shapes are checked, but not their values."""
+    steps, series = declared_series(evaluator, inputs).steps, {}
+    for path in sorted(inputs):
+        series[path] = jnp.asarray(inputs[path], evaluator.dtype)
+        with within(f"inputs: {path}"):
+            check_shape(series[path].shape, steps, with_sites=False)
+    return series
 
 
 def _stack_rows(
@@ -90,176 +119,34 @@ def _stack_rows(
 
 @jax.jit(static_argnums=0)
 def _evaluate_with_plain_scan(
-    program: Program, shared: Array, varied: Array, inputs: Inputs
-) -> tuple[Array, ...]:
-    return tuple(program(shared, varied, inputs, Layout()))
+    program: Program, shared: Array, varied: Array, series: dict[str, Array], inputs: Inputs
+) -> dict[str, Array]:
+    inputs = with_series(inputs, series) if series else inputs
+    return program.by_name(program(shared, varied, inputs, Layout()))
 
 
-def _evaluate_batch(program: Program, shared: np.ndarray, varied: Array, inputs: Inputs) -> Array:
-    constants, structure = jax.tree.flatten((shared, inputs))
-    return _batch_p.bind(varied, *constants, program=program, structure=structure)
-
-
-@dataclass(frozen=True)
-class _Jvp:
-    """A program's forward-mode derivative, which gives the tangent of each metric.
-
-    The input's rows are the variables, followed by the tangent of each variable.
-    """
-
-    program: Program
-
-    backward: ClassVar = False
-
-    @property
-    def outputs(self) -> int:
-        return self.program.outputs
-
-    def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
-        varied, tangents = jnp.split(rows, 2)
-        plain = layout.plain()  # the tuned loops have only a reverse mode
-        return jax.jvp(lambda x: self.program(shared, x, inputs, plain), (varied,), (tangents,))[1]
-
-
-@dataclass(frozen=True)
-class _Vjp:
-    """A program's reverse-mode derivative, which gives the gradient of a weighted sum of metrics.
-
-    The input's rows are the variables, followed by the weight (cotangent) of each metric.
-    """
-
-    program: Program
-
-    backward: ClassVar = True
-
-    @property
-    def outputs(self) -> int:
-        return len(self.program.varied)
-
-    def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
-        varied, weights = jnp.split(rows, [self.outputs])
-        _, pullback = jax.vjp(
-            lambda x: self.program(shared, x, inputs, layout.for_gradients()), varied
-        )
-        return pullback(weights)[0]
-
-
-# The primitive computes [outputs, designs] with its parameter `program`. Its first operands are
-# blocks of rows with a column for each design: the variables and, for a derivative, the tangents or
-# weights. The other operands are constants: the leaves of (shared numbers, inputs), whose pytree
-# structure is the parameter `structure`.
-_batch_p = Primitive("jaxgrid_batch")
-
-
-def _split_operands(
-    operands: Sequence[Operand], structure: PyTreeDef
-) -> tuple[Sequence[Operand], Sequence[Operand]]:
-    """Return the primitive's blocks of rows, and its constants."""
-    block_count = len(operands) - structure.num_leaves
-    return operands[:block_count], operands[block_count:]
-
-
-def _without_smoothing(program: Batchable) -> Batchable:
-    """Smoothing changes only derivatives, so a program of values alone is faster without it."""
-    return replace(program, smooth=False) if isinstance(program, Program) else program
-
-
-@_batch_p.def_abstract_eval
-def _result_type(
-    varied: ArrayType, *_: ArrayType, program: Batchable, structure: PyTreeDef
-) -> jax.core.ShapedArray:
-    return jax.core.ShapedArray((program.outputs, varied.shape[1]), varied.dtype)
-
-
-@_batch_p.def_impl
-def _evaluate_eagerly(*operands: Array, program: Batchable, structure: PyTreeDef) -> Array:
-    """Run the primitive outside `jit`, where it can use all cores and devices."""
-    blocks, constants = _split_operands(operands, structure)
-    shared, inputs = jax.tree.unflatten(structure, constants)
-    rows = np.vstack(blocks)
-    outputs = batch.evaluate(_without_smoothing(program), np.asarray(shared), rows, inputs)
-    with jax.enable_x64(outputs.dtype == np.float64):
-        return jnp.asarray(outputs)
-
-
-def _lower(
-    platform: str | None,
-    context: mlir.LoweringRuleContext,
-    *operands: object,
-    program: Batchable,
-    structure: PyTreeDef,
-) -> PyTree:
-    """Emit the primitive's code for a platform. None stands for any that has no tuned path."""
-    program = _without_smoothing(program)
-    operand_types: Sequence[PyTree] = context.avals_in
-    block_types, constant_types = _split_operands(operand_types, structure)
-    shared_type, input_types = jax.tree.unflatten(structure, constant_types)
-    shape = sum(block.shape[0] for block in block_types), block_types[0].shape[1]
-    if platform:
-        plan = paths.choose(platform, program, shared_type, shape, input_types, fixed=True).plan
-    else:
-        plan = plans.tuned("gpu", program, shape, input_types, fixed=True).plain()
-
-    def run(*arrays: Array) -> Array:
-        blocks, constants = _split_operands(arrays, structure)
-        shared, inputs = jax.tree.unflatten(structure, constants)
-        return plans.evaluate_traced(program, plan, shared, jnp.vstack(blocks), inputs)
-
-    with jax.enable_x64(shared_type.dtype == np.float64):
-        return mlir.lower_fun(run, multiple_results=False)(context, *operands)
-
-
-def _jvp_rule(
-    primals: Sequence[Array], tangents: Sequence[Array], *, program: Batchable, structure: PyTreeDef
-) -> tuple[Array, Array]:
-    if not isinstance(program, Program):
-        raise NotImplementedError("a batched study has first derivatives only; vmap the plain one")
-    varied, *constants = primals
-    return (
-        _batch_p.bind(*primals, program=program, structure=structure),
-        _batch_p.bind(varied, tangents[0], *constants, program=_Jvp(program), structure=structure),
+def _evaluate_batch(
+    program: Program, shared: np.ndarray, varied: Array, series: dict[str, Array], inputs: Inputs
+) -> dict[str, Array]:
+    designs = varied.shape[1]
+    if not (series and designs):
+        return program.by_name(evaluate_batch(program, shared, inputs, varied))
+    group, steps = plans.designs_per_group(designs, inputs), len(next(iter(series.values())))
+    grouped = SiteProgram(program, tuple(series), steps, group)
+    varied = _fill_groups(varied, group)
+    series_rows = _series_rows(grouped, list(series.values()), varied.shape[1])
+    return program.by_name(
+        evaluate_batch(grouped, shared, inputs, varied, series_rows)[:, :designs]
     )
 
 
-def _transpose_rule(
-    weights: Array | ad.Zero,
-    varied: Array,
-    _tangents: object,
-    *constants: Array,
-    program: _Jvp,
-    structure: PyTreeDef,
-) -> tuple[Array | None, ...]:
-    """Turn forward mode into reverse mode. Of the operands, only the tangents get a cotangent."""
-    gradient = None
-    if not isinstance(weights, ad.Zero):
-        reverse = _Vjp(program.program)
-        gradient = _batch_p.bind(varied, weights, *constants, program=reverse, structure=structure)
-    return None, gradient, *(None for _ in constants)
+# These two are compiled, so that each is one operation outside `jit`. They stay apart, so that a
+# derivative with respect to the designs does not seem to be one with respect to the series.
+@jax.jit(static_argnums=1)
+def _fill_groups(varied: Array, group: int) -> Array:
+    return jnp.pad(varied, ((0, 0), (0, -varied.shape[1] % group)), "edge")
 
 
-def _vmap_rule(
-    operands: Sequence[Array],
-    axes: Sequence[int | None],
-    *,
-    program: Batchable,
-    structure: PyTreeDef,
-) -> tuple[Array, int]:
-    """Run several batches as one longer batch."""
-    blocks, constants = _split_operands(operands, structure)
-    blocks_and_axes = list(zip(blocks, axes, strict=False))
-    batches = next(block.shape[axis] for block, axis in blocks_and_axes if axis is not None)
-    stacked = (
-        jnp.tile(block, batches) if axis is None else jnp.moveaxis(block, axis, 1)
-        for block, axis in blocks_and_axes
-    )
-    longer_blocks = (block.reshape(len(block), -1) for block in stacked)
-    outputs = _batch_p.bind(*longer_blocks, *constants, program=program, structure=structure)
-    return outputs.reshape(program.outputs, batches, -1), 1
-
-
-mlir.register_lowering(_batch_p, partial(_lower, "cpu"), "cpu")
-mlir.register_lowering(_batch_p, partial(_lower, "gpu"), "cuda")
-mlir.register_lowering(_batch_p, partial(_lower, None))
-ad.primitive_jvps[_batch_p] = _jvp_rule
-ad.primitive_transposes[_batch_p] = _transpose_rule
-batching.primitive_batchers[_batch_p] = _vmap_rule
+@jax.jit(static_argnums=(0, 2))
+def _series_rows(grouped: SiteProgram, series: list[Array], designs: int) -> Array:
+    return grouped.series_rows(jnp.stack(series), designs)

@@ -122,13 +122,14 @@ def choose(
     plan = plans.tuned(platform, program, shape, inputs, fixed)
     fault = selfcheck.fault(platform, shared.dtype, program.backward)
     if platform == "gpu":
-        small = replace(plan, tile=min(plan.tile, plans.GPU.tile))
+        group = plans.group_of(program) or 1  # a tile holds whole groups
+        small = replace(plan, tile=min(plan.tile, max(plans.GPU.tile, group)))
         types = _ArgumentTypes.of_one_tile(shared, shape[0], small.tile, inputs)
         has_gpu = bool(devices.local("gpu"))
         trial = _trial_compile(program, small.plain() if fault else small, types, has_gpu)
         fault = fault or trial.fault
         free_bytes = (devices.gpu_memory_bytes() or np.inf) / 2  # the rest is for the optimiser
-        smallest_tile = 1 if fault or plan.layout.max_pairs else THREADS
+        smallest_tile = max(1 if fault or plan.layout.max_pairs else THREADS, group)
         while plan.tile > smallest_tile and plan.tile * trial.bytes_per_design > free_bytes:
             plan = replace(plan, tile=plans.power_of_two(plan.tile) // 2)
     if fault:

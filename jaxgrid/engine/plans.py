@@ -5,6 +5,7 @@ one call of compiled code runs, one after another. Both have fixed sizes, so tha
 size runs the same code. docs/internals.md gives the reasons for the sizes.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -21,6 +22,7 @@ from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.timeloop import Layout
 from . import cards
 from .program import Batchable, Inputs, PairedProgram, Program, round_up
+from .site_groups import SiteProgram
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,9 @@ _MAX_GPU_TILE = 2**19
 _MAX_GPU_PAIRS_WITH_SERIES = 2**15  # each such pair needs memory for a time series
 _MAX_PAIRED_DESIGNS = 64
 _SHORT_SERIES_VALUES = 20_000
+_TILE_WITH_REALISATIONS = 128  # such tiles take long, and small ones spread better over the cores
+_GROUP_SIZES = (256, 128, 64, 32, 16)  # of the designs that share a site's series
+_GROUP_OVERHEAD = 32  # beside its designs, a group takes as long as this many more
 
 
 def of_platform(platform: str) -> Plan:
@@ -117,6 +122,21 @@ def batch_of_search(population: int, realisations: int) -> int:
     return max(population, _MAX_PAIRED_DESIGNS + 1)
 
 
+def designs_per_group(designs: int, inputs: Inputs) -> int:
+    """Return the width of a `SiteProgram`'s groups that suits so many designs at each site."""
+    if runs_in_pairs(designs, inputs):
+        return power_of_two(designs)
+    if inputs.realisations > 1:
+        return _TILE_WITH_REALISATIONS
+    return min(_GROUP_SIZES, key=lambda size: math.ceil(designs / size) * (size + _GROUP_OVERHEAD))
+
+
+def group_of(program: Batchable) -> int | None:
+    """Return the width of the groups, if `program` is a `SiteProgram` or a derivative of one."""
+    inner = program if isinstance(program, SiteProgram) else getattr(program, "program", None)
+    return inner.group if isinstance(inner, SiteProgram) else None
+
+
 def tuned(
     platform: str, program: Batchable, shape: tuple[int, ...], inputs: Inputs, fixed: bool = False
 ) -> Plan:
@@ -131,24 +151,59 @@ def tuned(
             not, tiles come in only a few sizes, so that a new batch rarely needs new code.
     """
     rows, designs = shape
+    if group := group_of(program):
+        return _for_groups(platform, program, shape, inputs, fixed, group)
     realisations = realisations_per_column(program, inputs)
     plan = of_platform(platform)
     # `batch.evaluate` pairs a `Program` itself, so that the pairs are spread over the cores.
     paired_by_caller = isinstance(program, Program) and not fixed
     if realisations > 1 and runs_in_pairs(designs, inputs) and not paired_by_caller:
-        gpu_pairs = _MAX_GPU_PAIRS_WITH_SERIES if inputs.has_drawn_series else _MAX_GPU_TILE
-        layout = replace(plan.layout, max_pairs=CPU.tile if platform == "cpu" else gpu_pairs)
+        layout = _paired_layout(platform, inputs)
         return Plan(max(designs, 1) if fixed else power_of_two(designs), 1, layout, plan.options)
     if platform == "cpu":
-        # With realisations a tile takes long, and smaller tiles spread better over the cores.
-        plan = replace(CPU, tile=128, tiles_per_chunk=2) if realisations > 1 else CPU
-        tiles_that_fit = _MAX_CHUNK_VALUES // (plan.tile * max(rows, 1))
-        return replace(plan, tiles_per_chunk=min(plan.tiles_per_chunk, max(tiles_that_fit, 1)))
+        tile = _TILE_WITH_REALISATIONS if realisations > 1 else CPU.tile
+        return _on_cpu(tile, max(rows, program.outputs), realisations)
     if fixed:
         tile = round_up(designs, THREADS)
     else:
         tile = power_of_two(max(designs, GPU.tile // realisations))
     return replace(plan, tile=min(max(tile, THREADS), _MAX_GPU_TILE))
+
+
+def _paired_layout(platform: str, inputs: Inputs) -> Layout:
+    gpu_pairs = _MAX_GPU_PAIRS_WITH_SERIES if inputs.has_drawn_series else _MAX_GPU_TILE
+    max_pairs = CPU.tile if platform == "cpu" else gpu_pairs
+    return replace(of_platform(platform).layout, max_pairs=max_pairs)
+
+
+def _on_cpu(tile: int, rows: int, realisations: int) -> Plan:
+    """Return the CPU's plan for tiles whose input or output has up to so many `rows`."""
+    tiles_that_fit = max(_MAX_CHUNK_VALUES // (tile * max(rows, 1)), 1)
+    tiles = 2 if realisations > 1 else CPU.tiles_per_chunk
+    return replace(CPU, tile=tile, tiles_per_chunk=min(tiles, tiles_that_fit))
+
+
+def _for_groups(
+    platform: str,
+    program: Batchable,
+    shape: tuple[int, ...],
+    inputs: Inputs,
+    fixed: bool,
+    group: int,
+) -> Plan:
+    """Fit the tuned plan to a batch of groups. A tile is one group on a CPU, and many on a GPU."""
+    rows, designs = shape
+    if platform == "cpu":
+        plan = _on_cpu(group, max(rows, program.outputs), inputs.realisations)
+    else:
+        max_groups = _MAX_GPU_TILE // max(group, THREADS)
+        min_groups = GPU.tile // inputs.realisations // max(group, THREADS)
+        groups = math.ceil(designs / group)
+        groups = groups if fixed else power_of_two(max(groups, min_groups))
+        plan = replace(of_platform(platform), tile=group * min(max(groups, 1), max_groups))
+    if runs_in_pairs(group, inputs):
+        return replace(plan, layout=_paired_layout(platform, inputs))
+    return plan
 
 
 def run_tiles(

@@ -17,7 +17,7 @@ from ..kernels.loop.mosaic import THREADS
 from ..kernels.loop.statistics import Statistic
 from ..kernels.loop.timeloop import Layout
 from ..kernels.loop.types import PyTree
-from ..kinds.interface import Model, Numbers
+from ..kinds.interface import Model, Numbers, Replacement
 from .realisations import Draws, UncertainNumber
 
 
@@ -26,6 +26,7 @@ class Inputs(NamedTuple):
 
     data: PyTree  # `StudyDefinition.data`, whose structure depends on the kind of study
     draws: Draws | None
+    replacement: Replacement | None = None  # puts a user's series into `data`
 
     @property
     def realisations(self) -> int:
@@ -76,6 +77,15 @@ class Program:
         return len(self.metrics)
 
     @property
+    def rows_per_realisation(self) -> int:
+        """The number of rows that `simulate` returns."""
+        return len(self.base_metrics)
+
+    def by_name(self, outputs: Array) -> dict[str, Array]:
+        """Name the rows of [outputs, *designs]."""
+        return dict(zip(self.metrics, outputs, strict=True))
+
+    @property
     def base_metrics(self) -> tuple[str, ...]:
         """The metrics of one realisation, of which `metrics` are statistics."""
         return tuple(dict.fromkeys(Statistic.named(name).metric for name in self.metrics))
@@ -99,11 +109,16 @@ class Program:
     ) -> Array:
         """Compute [base metrics, *designs] in one realisation, or in one for each design."""
         numbers, data = self._apply_draw(shared, varied, data, draw)
-        batch_shape, names = varied.shape[1:], self.base_metrics
         # By default a GPU rounds the factors of a matrix product to ten bits.
         with smoothing(self.smooth), jax.default_matmul_precision("highest"):
-            metrics = self.model.metrics(names, numbers, data, batch_shape, layout)
-        return jnp.stack([jnp.broadcast_to(metrics[name], batch_shape) for name in names])
+            return self.run_model(numbers, data, varied.shape[1:], layout)
+
+    def run_model(
+        self, numbers: Numbers, data: PyTree, shape: tuple[int, ...], layout: Layout
+    ) -> Array:
+        """Call the model for a batch of this `shape`, and stack its results."""
+        metrics = self.model.metrics(self.base_metrics, numbers, data, shape, layout)
+        return jnp.stack([jnp.broadcast_to(metrics[name], shape) for name in self.base_metrics])
 
     def statistics(self, base_metrics: Array) -> Array:
         """Compute [metrics, *designs] from [base metrics, realisations, *designs]."""
@@ -197,7 +212,7 @@ class PairedProgram:
 
     @property
     def outputs(self) -> int:
-        return len(self.program.base_metrics)
+        return self.program.rows_per_realisation
 
     def simulate(
         self, shared: Array, varied: Array, realisation: Array, inputs: Inputs, layout: Layout

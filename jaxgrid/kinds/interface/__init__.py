@@ -15,6 +15,7 @@ To add a kind, write a package in `jaxgrid/kinds/`, and list it in `KINDS`. The 
     definition.py: `StudyDefinition`, a model with its data.
     numbers.py: `Numbers`, from which a model reads the scenario's values.
     simulated_design.py: `SimulatedDesign`, from which the kind makes its charts and its audit.
+    series.py: the optional input series that users may replace, and output series.
     solvers.py: the optional exact solver, lower bound and perfect foresight.
     user_code.py: the record of a rule, metrics and components that a user has added.
 """
@@ -22,6 +23,7 @@ To add a kind, write a package in `jaxgrid/kinds/`, and list it in `KINDS`. The 
 from .definition import RandomStreams, StudyDefinition
 from .model import Model
 from .numbers import Numbers, table_of
+from .series import InputSeries, OutputSeries, RecordingModel, Replacement
 from .simulated_design import RealisationResults, SimulatedDesign
 from .solvers import Bound, ExactProblem, ExactSolution, ForesightResult, Relaxation
 from .user_code import UserCode, element_paths
@@ -31,11 +33,15 @@ __all__ = [
     "ExactProblem",
     "ExactSolution",
     "ForesightResult",
+    "InputSeries",
     "Model",
     "Numbers",
+    "OutputSeries",
     "RandomStreams",
     "RealisationResults",
+    "RecordingModel",
     "Relaxation",
+    "Replacement",
     "SimulatedDesign",
     "StudyDefinition",
     "UserCode",

@@ -15,6 +15,7 @@ from ...scenario.numbers import Allowed, Range
 from ...scenario.search import Search
 from ..audit import Audit
 from .model import Model
+from .series import InputSeries, OutputSeries
 from .simulated_design import SimulatedDesign
 from .solvers import ExactProblem, ExactSolution, ForesightResult, Relaxation
 from .user_code import UserCode
@@ -55,6 +56,10 @@ class StudyDefinition:
     step_gradients: Callable[[PyTree], pd.DataFrame] | None = None
     """Turns a gradient with respect to `data` into a table, with a row for each time step and a
     column for each input series. `Study.step_sensitivity` needs it."""
+    input_series: InputSeries | None = None
+    """The series that `inputs` may replace in `Study.evaluate` and `Study.function`."""
+    output_series: OutputSeries | None = None
+    """The columns that `Study.function` can return."""
     in_year: Callable[[PyTree, Array], PyTree] | None = None
     """If the project's years differ: changes `data` so that `Model.details` returns the time
     series of the given year, counted from 1."""

@@ -8,10 +8,11 @@ from ...errors import InputError
 from ...readers.files import Files
 from ...scenario.numbers import Allowed, Range, highest
 from ..audit import Audit
-from ..interface import SimulatedDesign, StudyDefinition
+from ..interface import OutputSeries, SimulatedDesign, StudyDefinition
 from ..plant.audit import PlantAudit
-from ..plant.columns import series_table
+from ..plant.columns import column_names, series_table
 from ..plant.inputs import read_site, series_gradients, warn_of_missing_prices
+from ..plant.replacing.plant import input_series
 from ..plant.structure import PlantStructure
 from .charts import assumed_keys, report_items
 from .model import Details, OperationModel, schedule_paths
@@ -46,8 +47,9 @@ def build(scenario: Schema, files: Files) -> StudyDefinition:
             starts.append(dict.fromkeys(unit_paths, units))
 
     structure = PlantStructure.of(scenario, site.step_hours)
+    model = OperationModel(structure, scenario.operation.keep_levels)
     return StudyDefinition(
-        OperationModel(structure, scenario.operation.keep_levels),
+        model,
         site.time_series,
         site.timeline,
         partial(_tables, site.load.times),
@@ -55,6 +57,8 @@ def build(scenario: Schema, files: Files) -> StudyDefinition:
         variables=variables,
         initial_designs=tuple(starts),
         step_gradients=partial(series_gradients, scenario, site),
+        input_series=input_series(scenario, site),
+        output_series=OutputSeries(model, steps, (*column_names(structure), "battery_share")),
         schedule_by="total_cost",
         audit=partial(_audit, structure),
     )

@@ -139,6 +139,20 @@ class OperationModel:
         """All metrics of a batch of schedules of the given `shape`."""
         return self._simulate(numbers, data, shape, layout)[0]
 
+    def metrics_and_series(
+        self,
+        names: tuple[str, ...],
+        columns: tuple[str, ...],
+        numbers: Numbers,
+        data: TimeSeries,
+        shape: tuple[int, ...],
+        layout: Layout,
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """All metrics of a batch of schedules, and `columns` of their series as [steps, *shape]."""
+        metrics, details = self._simulate(numbers, data, shape, layout)
+        absent = jnp.zeros_like(details.columns["load_kw"])
+        return metrics, {name: details.columns.get(name, absent) for name in columns}
+
     def details(
         self, numbers: Numbers, data: TimeSeries, layout: Layout
     ) -> tuple[dict[str, Array], Details]:

@@ -33,6 +33,8 @@ from .declarations import (
 from .keys import CapexPerKw, LifeYears, OmPerKwYear, ReplacementPerKw, UnitRating
 from .linear_model import PRICE_KEYS, RATED_UNIT_KEYS, KeyCoverage, LinearSource
 from .renewable import PROFILE_KEYS, Renewable
+from .replacing.base import AsGiven, ComponentReplacement, Request
+from .replacing.sky import SkyReplacement
 from .site import SeriesRequests, SiteData
 
 _PLANE_KEYS = ("tilt_deg", "azimuth_deg", "albedo")
@@ -259,6 +261,11 @@ class PV(Renewable):
             "weather.ghi": by_scale / np.where(sky.global_w_m2 > 0, sky.global_w_m2, np.inf),
             "weather.temp_air": np.asarray(gradient.air_deg_c),
         }
+
+    def replacement(self, request: Request) -> ComponentReplacement | None:
+        if self.profile:
+            return AsGiven.of(request, ["profile"])
+        return SkyReplacement.of(request, circumsolar=self.sky_model == "haydavies")
 
     @classmethod
     def build_kernel(cls, inputs: KernelInputs) -> pv.PV:

@@ -115,6 +115,7 @@ class SiteData:
 
     def scale_displayed_series(self) -> None:
         """Scale the series that users see as they are simulated. `time_series` stays unscaled."""
+        self.unscaled_series = dict(self.series)
         for path, scale_paths in self._scale_paths.items():
             scalings = [scaling for scaling in map(self._scaling, scale_paths) if scaling]
             if not scalings:

@@ -22,6 +22,8 @@ from .component import AssumptionRow, KernelArguments, KernelInputs, StagedCompo
 from .declarations import ExampleSeries, ExampleTables, Flow, Unsupported, between
 from .keys import AgeYears, CapexPerKw, Escalation, LifeYears, ScaleFactor
 from .periods import Period, WallClock, billing_months, prices_by_minute
+from .replacing.base import Request
+from .replacing.utility import UtilityReplacement
 from .site import SeriesRequests, SiteData
 from .tariff import MAX_PERIODS, MonthlyCharge, Price, Ratchet
 from .utility_linear import LinearUtility
@@ -188,8 +190,11 @@ class Utility(StagedComponent):
         }
         return requests | {"available": (self.available, AVAILABILITY)}
 
+    def _clock(self, site: SiteData) -> WallClock:
+        return WallClock(site.timeline, parse_zone(self.timezone) if self.timezone else None)
+
     def read(self, site: SiteData, path: str) -> None:
-        clock = WallClock(site.timeline, parse_zone(self.timezone) if self.timezone else None)
+        clock = self._clock(site)
         inputs = {
             key: site.series[f"{path}.{key}"]
             for key, (source, _) in self.series_inputs().items()
@@ -210,7 +215,10 @@ class Utility(StagedComponent):
     def _values_by_step(
         self, site: SiteData, path: str, clock: WallClock, inputs: Mapping[str, Series]
     ) -> dict[str, np.ndarray]:
-        """The keys among `price`, `export_price` and `available` that vary in time."""
+        """The keys among `price`, `export_price` and `available` that vary in time.
+
+        If an export can earn a negative price, the steps in which it does not are marked too.
+        """
         by_step = {}
         for key, series in inputs.items():
             with within(name := f"{path}.{key}"):
@@ -223,11 +231,27 @@ class Utility(StagedComponent):
                 by_step[key] = clock.step_means(prices_by_minute(periods))
         if self.outages:
             with within(f"{path}.outages"):
-                is_down = np.any([period.mask() for period in self.outages], axis=0)
-            by_step["available"] = by_step.get("available", 1) * clock.step_means(~is_down)
+                share = self._share_without_outage(clock)
+            by_step["available"] = by_step.get("available", 1) * share
         if "available" in by_step:
             by_step["available"] = _up_for_whole_steps(by_step["available"], site, path)
+        credit = by_step.get(utility.export_credit_key(self.net_metering))
+        if credit is not None and credit.min() < 0:
+            by_step[utility.MAY_EXPORT] = (credit >= 0) * 1.0
         return by_step
+
+    def _share_without_outage(self, clock: WallClock) -> np.ndarray:
+        """The share of each step that lies outside all periods of `outages`."""
+        if not self.outages:
+            return np.ones(1)
+        return clock.step_means(~np.any([period.mask() for period in self.outages], axis=0))
+
+    def replacement(self, request: Request) -> UtilityReplacement | None:
+        keys = [key for key in self.series_inputs() if f"{request.path}.{key}" in request.series]
+        if not keys:
+            return None
+        share = self._share_without_outage(self._clock(request.site))
+        return UtilityReplacement(tuple(keys), utility.export_credit_key(self.net_metering), share)
 
     def _warn_of_clocks(self, site: SiteData, path: str, clock: WallClock) -> None:
         load, site_hours, leads = site.load, site.timeline.offset_hours, clock.lead_minutes
@@ -297,15 +321,12 @@ class Utility(StagedComponent):
         months, end_shares, wraps = billing_months(times, site.load.step_minutes)
         present = np.unique(months)
         binding = tuple(map(self.ratchet.binding_months, range(12))) if self.ratchet else ()
-        credit_key = utility.export_credit_key(self.net_metering)
-        export_credit = site.time_series.series[path].get(credit_key, 0)
         self._tariff = utility.Tariff(
             self.net_metering,
             tuple(rates.tolist()),
             tuple(present.tolist()),
             binding,
             wraps,
-            exports_can_cost=bool(np.min(export_credit) < 0),
         )
         if charge is None:
             return
@@ -407,7 +428,7 @@ def _up_for_whole_steps(available: np.ndarray, site: SiteData, path: str) -> np.
 
     If the outage only lowered the step's import limit, a strong line would hide it.
     """
-    is_up = (available > 1 - 1e-6) * 1.0
+    is_up = (available > utility.WHOLE_STEP) * 1.0
     added_hours = (available - is_up).mean() * HOURS_PER_YEAR
     if added_hours > 1:
         site.files.warn(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -11,10 +12,12 @@ from pydantic import Field, model_validator
 from ...charts import COLOURS
 from ...errors import InputError, within
 from ...kernels.plant.components import wind
+from ...kernels.plant.flows import scaled
 from ...quantities import Choice, Extent, Key, Metric
 from ...readers.air import STANDARD_KG_M3, air_density
 from ...readers.curve import read_curve
 from ...readers.series import Series, column_to_series, warn_at
+from ...readers.services.weather_file import WeatherFile
 from ...readers.units import PROFILE, SPEED
 from ...scenario.inputs import CurveInput, SeriesInput, TimedInput
 from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, highest, lowest
@@ -30,8 +33,11 @@ from .declarations import (
 )
 from .linear_model import RATED_UNIT_KEYS, KeyCoverage, LinearSource
 from .renewable import PROFILE_KEYS, Renewable
+from .replacing.base import AsGiven, ComponentReplacement, Request
+from .replacing.wind import WindReplacement, density_ratio_key
 from .site import SeriesRequests, SiteData
-from .wind_speeds import speeds_and_density, with_fewer_parts
+from .step_parts import without_equal_parts
+from .wind_speeds import in_simulated_parts, speeds_and_density
 
 Height = Annotated[Number, Allowed(low=1, high=1000)]
 Speed = Annotated[Number, Allowed(high=120)]
@@ -161,6 +167,10 @@ class Wind(Renewable):
             return f"{path}.profile"
         return f"{path}.speed" if self.speed or self._has_separate_speed else "weather.wind_speed"
 
+    def _source_name(self, path: str) -> str:
+        """The input that warnings about the speed name."""
+        return self._series_path(path) if self.speed else "weather"
+
     def prepare(self, site: SiteData, path: str) -> None:
         if not (self.profile or self.speed or site.weather):
             raise InputError(f"{path}: give a speed series, or add [weather] with a file")
@@ -170,7 +180,8 @@ class Wind(Renewable):
             site.time_series.series[path] = site.timeline.on_steps(self._series_path(path))
         else:
             self._take_nearest_height(site, path)
-            site.time_series.series[path] = tuple(with_fewer_parts(self._read_speeds(site, path)))
+            speeds = without_equal_parts(self._read_speeds(site, path))
+            site.time_series.series[path] = tuple(in_simulated_parts(speeds, np.sort))
         site.note_scale_factor(f"{path}.resource_scale", [self._series_path(path)])
         if self.power_curve is not None:
             self._read_power_curve(site, path, self.power_curve)
@@ -224,9 +235,8 @@ class Wind(Renewable):
                 f"weather: the file holds no wind speed; download it, or give {path}.speed"
             )
         self._check_heights(site, path, speed)
-        source_name = series_path if self.speed else "weather"
-        air = self._air_density(site, speed)
-        speeds, density = speeds_and_density(site, path, speed, source_name, air)
+        air = self._air_density(site, (site.weather or speed).source)
+        speeds, density = speeds_and_density(site, path, speed, self._source_name(path), air)
         if density is None:
             return speeds
         reference_kg_m3 = STANDARD_KG_M3
@@ -238,15 +248,14 @@ class Wind(Renewable):
         speeds *= factor
         return speeds
 
-    def _air_density(self, site: SiteData, speed: Series) -> Series | float | None:
+    def _air_density(self, site: SiteData, source: WeatherFile | None) -> Series | float | None:
         """The density in kg/m3. None if it is unknown, or if the speed is not to be corrected."""
         if not self.correct_density or self._has_fixed_density:
             return None
         file_keys = site.scenario.weather or self.speed
         timing_keys = TimedInput.model_fields.keys() - {"file"}
         timing = TimedInput(**(file_keys.model_dump(include=timing_keys) if file_keys else {}))
-        source, warn = (site.weather or speed).source, warn_at("weather", site.files)
-        return air_density(source, timing, self.elevation_m, warn)
+        return air_density(source, timing, self.elevation_m, warn_at("weather", site.files))
 
     def _check_heights(self, site: SiteData, path: str, speed: Series) -> None:
         """Take the measured height from the file, and warn if the hub's height is missing."""
@@ -277,10 +286,25 @@ class Wind(Renewable):
             gradient = np.asarray(sum(gradient)) * self._density_factor
         return {self._series_path(path): gradient}
 
+    def replacement(self, request: Request) -> ComponentReplacement | None:
+        if self.profile:
+            return AsGiven.of(request, ["profile"])
+        speed_path, name = self._series_path(request.path), self._source_name(request.path)
+        is_from_weather = not self.speed and "weather.wind_speed" in request.series
+        if is_from_weather and speed_path not in request.series:
+            raise InputError(
+                f"{request.path} takes the weather's wind at the height of its hub, so "
+                f"weather.wind_speed does not replace it; give {speed_path} too"
+            )
+        density_of = partial(self._air_density, request.site)
+        return WindReplacement.of(request, speed_path, name, self.rotor is not None, density_of)
+
     @classmethod
     def build_kernel(cls, inputs: KernelInputs) -> wind.Wind:
         arguments = inputs.arguments()
         if rotor := inputs.inner_table("rotor"):
+            ratio = inputs.time_series.curves.get(density_ratio_key(inputs.path))
+            rotor["air_kg_m3"] = scaled(rotor["air_kg_m3"], ratio)
             has_common_profile = cls.has_common_profile(inputs, "kw")
             return wind.WindFarm(
                 **arguments, rotor=wind.Rotor(**rotor), shared_shape=has_common_profile

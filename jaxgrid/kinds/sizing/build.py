@@ -9,9 +9,11 @@ import numpy as np
 from ...errors import within
 from ...kernels.plant.simulation import YearSettings
 from ...readers.files import Files
-from ..interface import StudyDefinition, UserCode
+from ..interface import OutputSeries, StudyDefinition, UserCode
+from ..plant.columns import column_names
 from ..plant.failures import failure_sampler
 from ..plant.inputs import read_site, series_gradients, warn_of_missing_prices
+from ..plant.replacing.plant import input_series
 from ..plant.site import SiteData
 from ..plant.structure import PlantStructure
 from ..plant.summary import equipment
@@ -79,6 +81,8 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         draw=combined_sampler(days, missions, failures),
         realisations=None if failures else _default_realisations(scenario, days),
         step_gradients=lambda gradient: series_gradients(scenario, site, gradient.time_series),
+        input_series=input_series(scenario, site),
+        output_series=OutputSeries(model, len(site.times), tuple(column_names(model.structure))),
         user_code=user_code,
     )
 

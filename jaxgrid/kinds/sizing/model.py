@@ -13,11 +13,12 @@ from ...kernels.economics.costs import Project
 from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
 from ...kernels.plant.finance import AGAINST_BASELINE, Finance
-from ...kernels.plant.flows import total
+from ...kernels.plant.flows import Flows, total
 from ...kernels.plant.life import in_condition
+from ...kernels.plant.recording import first_year
 from ...kernels.plant.simulation import Outcome, YearSettings, simulate
 from ...kernels.plant.survival import survival_curve
-from ...kernels.plant.system import trajectory
+from ...kernels.plant.system import System, trajectory
 from ...kernels.plant.totals import yearly_totals
 from ...quantities import Metric
 from ..interface import Numbers, table_of
@@ -111,6 +112,26 @@ class SizingModel:
     ) -> dict[str, Array]:
         """The named metrics of a batch of designs of the given `shape`."""
         return self._evaluate(names, numbers, data, shape, self.possible_layout(layout))[0]
+
+    def metrics_and_series(
+        self,
+        names: tuple[str, ...],
+        columns: tuple[str, ...],
+        numbers: Numbers,
+        data: SizingData,
+        shape: tuple[int, ...],
+        layout: Layout,
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The named metrics, and `columns` of the first year's series as [steps, *shape]."""
+        layout = self.possible_layout(layout)
+        # The cyclic state is sought only for a metric that needs the time loop.
+        metrics, outcome = self._evaluate([*names, "unmet_kwh"], numbers, data, shape, layout)
+
+        def columns_of(system: System, flows: Flows) -> dict[str, Array]:
+            known, absent = flow_columns(self.structure, system, flows), 0 * flows["load_kw"]
+            return {name: known.get(name, absent) for name in columns}
+
+        return metrics, first_year(outcome.results, columns_of, shape, layout)
 
     def possible_layout(self, layout: Layout) -> Layout:
         """`layout`, or the plain scan in place of a fused CPU loop that can't run the step.

@@ -21,6 +21,10 @@ from ..flows import ZERO, ComponentTotals, Flows, scaled, total
 from ..roles import RESERVE_SOC, SHAVING_SOC, ComponentInputs, GridConditions, GridConnection
 from ..time_series import HOURS_PER_YEAR
 
+# The key of a series that is 0 where an export would earn a negative price, and else 1.
+MAY_EXPORT = "may_export"
+WHOLE_STEP = 1 - 1e-6  # the share of a step above which the line counts as up
+
 
 class Billing(NamedTuple):
     """The schedule of demand charges. A month's peak is billed in the month's last step."""
@@ -40,7 +44,6 @@ class Tariff(NamedTuple):
     months: tuple[int, ...]  # that the time series covers, from 0
     ratchet: tuple[tuple[int, ...], ...]  # for each month, the months whose peaks set its minimum
     wraps: bool  # the time series ends within the month in which it begins
-    exports_can_cost: bool = False  # the series that pays for exports has a negative value
 
 
 def export_credit_key(net_metering: bool) -> str:
@@ -51,8 +54,8 @@ def export_credit_key(net_metering: bool) -> str:
 class UtilityModel(GridConnection):
     """The connection in a step.
 
-    The series are those of "price", "export_price" and "available" that are not constant. With
-    demand charges, the state is the month's peak import so far.
+    The series are those of "price", "export_price" and "available" that are not constant, and
+    perhaps `MAY_EXPORT`. With demand charges, the state is the month's peak import so far.
     """
 
     def __init__(self, utility: "Utility", context: PlantContext) -> None:
@@ -61,11 +64,11 @@ class UtilityModel(GridConnection):
         self.firm_capacity_kw = self._is_built * utility.import_kw
         shave_kw = utility.import_kw if utility.shave_above_kw is None else utility.shave_above_kw
         self._peak_threshold_kw = minimum(shave_kw, utility.import_kw)
-        # A constant price is checked here, so that the step need not do it.
+        # Nothing is exported at a negative price, so the bus spills that surplus. A constant price
+        # is checked here, so that the step need not do it.
         self._export_kw = utility.export_kw
-        self._credit_key = export_credit_key(utility.tariff.net_metering)
-        if self._credit_key not in self.series:
-            self._export_kw = self._export_limit_kw(getattr(utility, self._credit_key))
+        if (credit_key := export_credit_key(utility.tariff.net_metering)) not in self.series:
+            self._export_kw = jnp.where(getattr(utility, credit_key) < 0, 0, utility.export_kw)
         if (billing := time_series.schedules.get(context.path)) is not None:
             # A month counts once, whatever the steps' weights in a yearly total are.
             weight = billing.weight * (time_series.length / HOURS_PER_YEAR)
@@ -75,10 +78,6 @@ class UtilityModel(GridConnection):
             if utility.tariff.wraps:
                 peak = CyclicVariable(StateKind.OTHER, utility.import_kw, time_series.negligible_kw)
                 self.cyclic = {"peak_kw": peak}
-
-    def _export_limit_kw(self, credit_per_kwh: Array) -> Array:
-        """Nothing is exported at a negative price, so the bus spills that surplus."""
-        return jnp.where(credit_per_kwh < 0, 0, self._utility.export_kw)
 
     def _export_price(self, inputs: ComponentInputs) -> Array:
         return inputs.series.get("export_price", self._utility.export_price)
@@ -94,9 +93,7 @@ class UtilityModel(GridConnection):
         if utility.charge_below_price is not None:
             should_charge = exceeds(utility.charge_below_price - price, 0)
             may_discharge = scaled(1 - should_charge, may_discharge)
-        export_kw = self._export_kw
-        if utility.tariff.exports_can_cost:
-            export_kw = self._export_limit_kw(inputs.series[self._credit_key])
+        export_kw = scaled(self._export_kw, inputs.series.get(MAY_EXPORT))
         return GridConditions(
             available=available,
             price=price,

@@ -1,0 +1,95 @@
+"""Evaluate designs at many sites, each of which replaces some time series of the scenario."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..errors import within
+from . import batch, plans
+from .designs import Designs, check_count
+from .evaluator import Evaluator
+from .program import Program, round_up
+from .site_groups import SiteProgram
+from .user_series import checked_series, declared_series
+
+_MAX_BATCH_VALUES = 2**26  # every group has a copy of its series, so memory needs a limit
+
+
+def evaluate_at_sites(
+    evaluator: Evaluator,
+    designs: Designs,
+    metrics: Sequence[str] | None,
+    inputs: Mapping[str, ArrayLike],
+    sample_years: int | None,
+) -> pd.DataFrame:
+    """Return the table that `Study.evaluate` describes for `inputs`."""
+    series, sites = checked_series(declared_series(evaluator, inputs), inputs)
+    program, shared, varied = evaluator.batch(designs, metrics, sample_years=sample_years)
+    design_count, set_paths = varied.shape[1], list(designs.keys())
+    check_count(design_count * (sites or 1))
+    results = _run(evaluator, set_paths, series, program, shared, varied)
+    if results.size and np.isnan(results.min()):
+        site = int(np.isnan(results).any(axis=(0, 2)).argmax())
+        its_series = {path: values[site : site + 1] for path, values in series.items()}
+        run_at_site = partial(_run, evaluator, set_paths, its_series)
+        with within("inputs" if sites is None else f"site {site}"):
+            evaluator.refuse_nan_in_batch(
+                designs, program, shared, varied, results[:, site], run_at_site
+            )
+    index: pd.Index = pd.RangeIndex(design_count)
+    if isinstance(designs, pd.DataFrame) and program.varied:
+        index = designs.index
+    if sites is not None:
+        labels = index.to_flat_index()
+        index = pd.MultiIndex.from_product([range(sites), labels], names=["site", "design"])
+    by_metric = results.astype(float).reshape(program.outputs, -1)
+    return pd.DataFrame(by_metric.T, index, list(program.metrics), copy=False)
+
+
+def _run(
+    evaluator: Evaluator,
+    set_paths: Collection[str],
+    series: dict[str, np.ndarray],
+    program: Program,
+    shared: np.ndarray,
+    varied: np.ndarray,
+) -> np.ndarray:
+    """Compute [metrics, sites, designs] from `varied` as [paths, designs]."""
+    inputs = evaluator.inputs_replacing(series, set_paths)
+    (sites, steps), (paths, designs) = next(iter(series.values())).shape, varied.shape
+    if not sites * designs:
+        return np.empty((program.outputs, sites, designs), varied.dtype)
+    group = plans.designs_per_group(designs, inputs)
+    grouped = SiteProgram(program, tuple(series), steps, group)
+    groups_per_site = round_up(designs, group) // group
+    padded = np.concatenate([varied, varied[:, -1:].repeat(-designs % group, axis=1)], axis=1)
+    varied_by_group = padded.reshape(paths, groups_per_site, group)
+    row_count = paths + len(series) * grouped.rows_per_series
+
+    def run_groups(groups: np.ndarray) -> np.ndarray:
+        site, group_in_site = np.divmod(groups, groups_per_site)
+        rows = np.empty((row_count, len(groups), group), varied.dtype)
+        rows[:paths] = varied_by_group[:, group_in_site]
+        for block, values in zip(np.split(rows[paths:], len(series)), series.values(), strict=True):
+            sites_here = slice(site[0], site[-1] + 1) if designs <= group else site  # saves a copy
+            _cut_into_rows(values[sites_here], block)
+        return batch.evaluate(grouped, shared, rows.reshape(row_count, -1), inputs)
+
+    all_groups = np.arange(sites * groups_per_site)
+    # A power of two fills a GPU's tiles.
+    at_once = plans.power_of_two(_MAX_BATCH_VALUES // 2 // (row_count * group))
+    parts = [run_groups(all_groups[i : i + at_once]) for i in range(0, len(all_groups), at_once)]
+    return np.hstack(parts).reshape(program.outputs, sites, -1)[:, :, :designs]
+
+
+def _cut_into_rows(series: np.ndarray, rows: np.ndarray) -> None:
+    """Write [groups, steps] into [rows, groups, designs], as `SiteProgram.series_rows` would."""
+    groups, group = rows.shape[1:]
+    full_rows, rest = divmod(series.shape[1], group)
+    in_full_rows = series[:, : full_rows * group].reshape(groups, full_rows, group)
+    rows[:full_rows] = in_full_rows.swapaxes(0, 1)
+    if rest:
+        rows[-1, :, :rest], rows[-1, :, rest:] = series[:, -rest:], 0
