@@ -20,6 +20,9 @@ from .types import PyTree
 State = TypeVar("State")
 Terms = TypeVar("Terms")
 
+# `fuse_step` must see the step's operations. In JAX 0.12, `inline=True` leaves them inside a call.
+_INLINE_WHILE_TRACING = jax.Inline.JAX_EARLY if hasattr(jax, "Inline") else True
+
 
 def summing_loop(
     step: Callable[[State, PyTree], tuple[State, Terms]],
@@ -42,7 +45,7 @@ def summing_loop(
         A function from a state and the first step's index to the last state and the sums.
     """
     steps = count_steps(series)
-    step = jax.jit(step, inline=True)  # so that its Python code runs only once
+    step = jax.jit(step, inline=_INLINE_WHILE_TRACING)  # so that its Python code runs only once
     term_types = jax.eval_shape(step, state, first_row(series))[1]
     zeros = jax.tree.map(lambda term: jnp.zeros(term.shape, term.dtype), term_types)
 

@@ -28,13 +28,16 @@ from .jaxprs import (
     live_equations,
     read_atoms,
     type_of,
+    used_variables,
     variables_in,
 )
 from .lazy import Lazy, first_row
 from .passes import (
     Pass,
+    costly_shared_variables,
     cut_into_passes,
     is_inner_loop,
+    is_shared_float,
     is_storable,
     needed_variables,
     recomputed_variables,
@@ -227,6 +230,32 @@ def _hoist_invariants(traced: ClosedJaxpr) -> tuple[_StepJaxpr, list[Array]]:
     return rest, read_atoms(invariants, constvars)
 
 
+def _hoist_shared_work(jaxpr: _StepJaxpr) -> tuple[_StepJaxpr, list[JaxprEqn]]:
+    """Take the costly work that all designs share out of the passes, such as the sine of the hour.
+
+    LLVM would repeat it for each vector of designs. Returns the rest of the step, and that work.
+    """
+    costly = costly_shared_variables(jaxpr)
+    rest = jaxpr._replace(eqns=[e for e in jaxpr.eqns if e.outvars[0] not in costly])
+    used = used_variables(rest)
+    sources = {equation.outvars[0]: equation for equation in jaxpr.eqns}
+    return rest, depth_first([variable for variable in costly if variable in used], sources)
+
+
+def _with_shared_work(
+    inputs: dict[Var, Array], equations: list[JaxprEqn], stored: list[Var]
+) -> dict[Var, Array]:
+    """Evaluate `equations`, and return the inputs with the scalars `stored`, in one buffer."""
+    values = dict(inputs)
+    for equation in equations:
+        (values[equation.outvars[0]],) = _apply(equation, read_atoms(values, equation.invars))
+    for group in _group_by_type(read_atoms(values, stored)):
+        variables = [stored[index] for index in group]
+        (buffer,) = _in_one_loop([jnp.stack(read_atoms(values, variables))])
+        inputs = inputs | dict(zip(variables, buffer, strict=True))
+    return inputs
+
+
 class _PackedSeries(NamedTuple):
     """A time series in few buffers, or one row of it. A pass can read only so many buffers."""
 
@@ -318,6 +347,7 @@ def fuse_step(
     traced = jax.make_jaxpr(step)(carry, first_row(series), *extra)
     jaxpr, constants = _hoist_invariants(traced)
     updated = set(jaxpr.invars) if update_all else needed_variables(jaxpr)
+    jaxpr, shared_work = _hoist_shared_work(jaxpr)
     next_carry = [
         new if old in updated else old
         for old, new in zip(jaxpr.invars, jaxpr.outvars, strict=False)
@@ -328,6 +358,12 @@ def fuse_step(
     groups = [group for group in _group_by_type(constants) if np.ndim(constants[group[0]]) < 2]
     stacks = [jnp.stack([constants[index] for index in group]) for group in groups]
     columns = jax.tree.leaves(series)
+    # The results of the shared work join the row's shared values, so that a pass reads no further
+    # buffer.
+    left_in_step = {variable for equation in jaxpr.eqns for variable in equation.outvars}
+    candidates = [*jaxpr.invars, *(equation.outvars[0] for equation in shared_work)]
+    used = used_variables(jaxpr) - left_in_step
+    shared = [variable for variable in candidates if variable in used and is_shared_float(variable)]
 
     def fused_step(carry: Tree, row: _PackedSeries, *extra: PyTree) -> Tree:
         leaves, structure = jax.tree.flatten(carry)
@@ -335,6 +371,8 @@ def fuse_step(
         inputs.update(zip(jaxpr.constvars, constants, strict=True))
         for group, stack in zip(groups, stacks, strict=True):
             inputs.update(zip((jaxpr.constvars[index] for index in group), stack, strict=True))
+        if shared_work:
+            inputs = _with_shared_work(inputs, shared_work, shared)
         results = _run_passes(passes, recomputed, inputs, next_carry)
         return in_shared_loops_if_scalar(jax.tree.unflatten(structure, results))
 

@@ -28,6 +28,13 @@ _MAX_BUFFER_PAIRS = 120
 _SERIES_AND_CONSTANT_BUFFERS = 4
 # Costs, in units of one load.
 _PASS_COST, _STORE_COST = 4, 2
+# Work that all designs share is repeated in the passes that need it, up to so many operations.
+_MAX_REPEATED_OPERATIONS = 16
+# XLA calls the C library for these, which also makes a vector loop save its registers.
+_LIBRARY_CALLS = {
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"),
+    *("pow", "rem", "log1p", "expm1", "erfc"),
+}
 
 
 class Pass(NamedTuple):
@@ -50,13 +57,17 @@ class _Schedule(NamedTuple):
 
 
 def _is_batched(variable: Var) -> bool:
-    """Return whether a variable differs by design. LLVM moves the others out of the loop."""
+    """Return whether a variable differs by design. The others cost a pass little."""
     return bool(type_of(variable).shape)
 
 
 def is_storable(variable: Var) -> bool:
     """Return whether a pass can store a variable for a later pass."""
     return _is_batched(variable) and jnp.issubdtype(type_of(variable).dtype, jnp.floating)
+
+
+def is_shared_float(variable: Var) -> bool:
+    return not _is_batched(variable) and jnp.issubdtype(type_of(variable).dtype, jnp.floating)
 
 
 def is_inner_loop(equation: JaxprEqn) -> bool:
@@ -86,6 +97,21 @@ def recomputed_variables(jaxpr: JaxprLike) -> dict[Var, JaxprEqn]:
         if _is_identity(equation) or not (is_storable(result) and has_batched_operand):
             recomputed[result] = equation
     return recomputed
+
+
+def costly_shared_variables(jaxpr: JaxprLike) -> list[Var]:
+    """Return the shared floats that take too much work to be computed inside a pass."""
+    if not any(map(_is_batched, jaxpr.invars)):  # a single design has no loops over designs
+        return []
+    inputs = (*jaxpr.constvars, *jaxpr.invars)
+    operations = {variable: 0 for variable in inputs if not _is_batched(variable)}
+    for equation in jaxpr.eqns:
+        operands, (result, *others) = variables_in(equation.invars), equation.outvars
+        if not others and not _is_batched(result) and all(v in operations for v in operands):
+            count = _MAX_REPEATED_OPERATIONS if equation.primitive.name in _LIBRARY_CALLS else 0
+            operations[result] = count + 1 + sum(operations[operand] for operand in operands)
+    costly = (v for v, count in operations.items() if count > _MAX_REPEATED_OPERATIONS)
+    return list(filter(is_shared_float, costly))
 
 
 def _with_results_early(jaxpr: JaxprLike, results: Sequence[Atom]) -> list[JaxprEqn]:
