@@ -187,6 +187,10 @@ def run_sheet(
 ) -> list[Item]:
     """Return the report's items about a design, whose `view` is of the given realisation."""
     view = averaged(evaluator, design, view, fresh=False)
+    if view.realised and evaluator.definition.user_code.functions:  # a mean would skip a NaN
+        evaluator.refuse_nan(
+            view.draws.min(skipna=False).to_dict(), evaluator.space.checked(design)
+        )
     title, wording = "All figures", Wording.of(evaluator)
     if view.realised:
         all_metrics = _statistics_listing(title, view, list(view.metrics), wording, realisation)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
 
 import jax.numpy as jnp
 import numpy as np
@@ -261,6 +262,17 @@ def test_a_nan_ends_a_search_and_a_comparison():
     for search in (study.optimize, lambda: study.compare(["nsga2"], runs=1)):
         with pytest.raises(jg.InputError, match=NAMES_IT):
             search()
+
+
+@pytest.mark.slow
+def test_a_nan_in_another_realisation_is_not_left_out_of_a_reports_means(tmp_path):
+    price = {"diesel.fuel_price": {"distribution": "uniform", "min": 0.1, "max": 2}}
+    study = with_nan({"uncertainty": {"realisations": 4, "distributions": price}})
+    for realisation in range(4):
+        with suppress(jg.InputError):
+            run = study.simulate(realisation=realisation)
+    with pytest.raises(jg.InputError, match=NAMES_IT):
+        run.save(tmp_path)
 
 
 @pytest.mark.slow
