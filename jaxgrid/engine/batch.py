@@ -7,10 +7,10 @@ for each chunk. `details` simulates a single design with all its series.
 import math
 import os
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache, partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import jax
@@ -41,10 +41,18 @@ _cpu_wins: dict[Hashable, bool] = {}
 _details_faults: dict[tuple[str, Program], str] = {}
 
 
+class LazyRows(NamedTuple):
+    """A batch of [rows, designs] that is too large to copy whole. Each thread makes its chunks."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype
+    columns: Callable[[slice], np.ndarray]  # returns all rows of the designs of some tiles
+
+
 def evaluate(
     program: Batchable,
     shared: np.ndarray,
-    varied: np.ndarray,
+    varied: np.ndarray | LazyRows,
     inputs: Inputs,
     plan: Plan | None = None,
     out_of: int | None = None,
@@ -61,8 +69,12 @@ def evaluate(
             the same way as that batch would be, so that their results round alike.
     """
     rows, designs = varied.shape
+
+    def columns(chunk: slice) -> np.ndarray:
+        return varied.columns(chunk) if isinstance(varied, LazyRows) else varied[:, chunk]
+
     if isinstance(program, Program) and designs and plans.runs_in_pairs(out_of or designs, inputs):
-        return _evaluate_in_pairs(program, shared, varied, inputs)
+        return _evaluate_in_pairs(program, shared, columns(slice(0, designs)), inputs)
     if plan is None:
         plan, _, on_cpu = path_for(program, shared, (rows, max(designs, 1)), inputs)
         if on_cpu:
@@ -74,16 +86,16 @@ def evaluate(
     default_device, x64 = devices.chosen(), varied.dtype == np.float64
     if plan.tiles_per_chunk == device_count == 1 and 0 < designs <= plan.tile:
         # A GPU usually takes the whole batch as one tile, which saves the host from copying it.
-        tile = varied
+        tile = columns(slice(0, designs))
         if designs < plan.tile:
-            tile = np.pad(varied, ((0, 0), (0, plan.tile - designs)), "edge")
+            tile = np.pad(tile, ((0, 0), (0, plan.tile - designs)), "edge")
         with jax.enable_x64(x64):
             return np.asarray(run_tiles(shared, tile[None], _ONE_TILE, inputs))[0, :, :designs]
     outputs = np.empty((program.outputs, designs), varied.dtype)
 
     def run_chunk(chunk: slice) -> None:
         started = time.perf_counter()
-        tiles, slots, tile_counts = _pack_tiles(varied[:, chunk], plan, device_count)
+        tiles, slots, tile_counts = _pack_tiles(columns(chunk), plan, device_count)
         # JAX keeps these two settings for each thread separately.
         with jax.enable_x64(x64), jax.default_device(default_device):
             by_tile = np.asarray(run_tiles(shared, tiles, tile_counts, inputs))[slots]

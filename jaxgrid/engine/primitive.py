@@ -110,7 +110,12 @@ def _evaluate_eagerly(*operands: Array, program: Batchable, structure: PyTreeDef
     """Run the primitive outside `jit`, where it can use all cores and devices."""
     blocks, constants = _split_operands(operands, structure)
     shared, inputs = jax.tree.unflatten(structure, constants)
-    rows = np.vstack(blocks)
+    arrays = list(map(np.asarray, blocks))
+    rows = batch.LazyRows(
+        (sum(map(len, arrays)), arrays[0].shape[1]),
+        arrays[0].dtype,
+        lambda chunk: np.vstack([array[:, chunk] for array in arrays]),
+    )
     outputs = batch.evaluate(_without_smoothing(program), np.asarray(shared), rows, inputs)
     with jax.enable_x64(outputs.dtype == np.float64):
         return jnp.asarray(outputs)
@@ -174,6 +179,15 @@ def _transpose_rule(
     return None, gradient, *(None for _ in constants)
 
 
+@jax.jit(static_argnums=(1, 2), inline=True)  # so that outside `jit` a block is copied only once
+def _joined(block: Array, axis: int | None, batches: int) -> Array:
+    """Put a block's batches side by side. Without an `axis` of batches, all have the same block."""
+    if axis is None:
+        return jnp.tile(block, batches)
+    by_row = jnp.moveaxis(block, axis, 1)
+    return by_row.reshape(len(by_row), batches * by_row.shape[2])
+
+
 def _vmap_rule(
     operands: Sequence[Array],
     axes: Sequence[int | None],
@@ -185,11 +199,7 @@ def _vmap_rule(
     blocks, constants = _split_operands(operands, structure)
     blocks_and_axes = list(zip(blocks, axes, strict=False))
     batches = next(block.shape[axis] for block, axis in blocks_and_axes if axis is not None)
-    stacked = (
-        jnp.tile(block, batches) if axis is None else jnp.moveaxis(block, axis, 1)
-        for block, axis in blocks_and_axes
-    )
-    longer_blocks = (block.reshape(len(block), -1) for block in stacked)
+    longer_blocks = (_joined(block, axis, batches) for block, axis in blocks_and_axes)
     outputs = _batch_p.bind(*longer_blocks, *constants, program=program, structure=structure)
     return outputs.reshape(program.outputs, batches, -1), 1
 

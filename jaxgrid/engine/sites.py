@@ -15,7 +15,6 @@ from .program import Program, round_up
 from .site_groups import SiteProgram
 from .user_series import checked_series, declared_series
 
-_MAX_BATCH_VALUES = 2**26  # every group has a copy of its series, so memory needs a limit
 
 
 def evaluate_at_sites(
@@ -69,20 +68,19 @@ def _run(
     varied_by_group = padded.reshape(paths, groups_per_site, group)
     row_count = paths + len(series) * grouped.rows_per_series
 
-    def run_groups(groups: np.ndarray) -> np.ndarray:
+    def columns(chunk: slice) -> np.ndarray:
+        groups = np.arange(chunk.start // group, chunk.stop // group)
         site, group_in_site = np.divmod(groups, groups_per_site)
+        sites_here = slice(site[0], site[-1] + 1) if designs <= group else site  # saves a copy
         rows = np.empty((row_count, len(groups), group), varied.dtype)
         rows[:paths] = varied_by_group[:, group_in_site]
         for block, values in zip(np.split(rows[paths:], len(series)), series.values(), strict=True):
-            sites_here = slice(site[0], site[-1] + 1) if designs <= group else site  # saves a copy
             _cut_into_rows(values[sites_here], block)
-        return batch.evaluate(grouped, shared, rows.reshape(row_count, -1), inputs)
+        return rows.reshape(row_count, -1)
 
-    all_groups = np.arange(sites * groups_per_site)
-    # A power of two fills a GPU's tiles.
-    at_once = plans.power_of_two(_MAX_BATCH_VALUES // 2 // (row_count * group))
-    parts = [run_groups(all_groups[i : i + at_once]) for i in range(0, len(all_groups), at_once)]
-    return np.hstack(parts).reshape(program.outputs, sites, -1)[:, :, :designs]
+    rows = batch.LazyRows((row_count, sites * groups_per_site * group), varied.dtype, columns)
+    outputs = batch.evaluate(grouped, shared, rows, inputs)
+    return outputs.reshape(program.outputs, sites, -1)[:, :, :designs]
 
 
 def _cut_into_rows(series: np.ndarray, rows: np.ndarray) -> None:

@@ -1,5 +1,7 @@
 """`inputs`, for one site and for many, against a NumPy loop and against loading each site."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,10 +9,12 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.engine import sites
+from jaxgrid import devices
+from jaxgrid.engine import plans
 from tests import reference
 from tests.helpers import (
     ageing_village,
+    as_on_a_gpu,
     assert_alike,
     changed,
     compilations,
@@ -68,12 +72,11 @@ def test_other_sites_and_values_compile_nothing(study):
     pd.testing.assert_frame_equal(mixed.loc[69], table.loc[69])
 
 
-def test_a_site_may_span_groups_and_batches(study, monkeypatch):
+def test_a_site_may_span_groups_and_chunks(study, monkeypatch):
     designs, series = village_designs(3) + 1, site_series(3)
     expected = study.evaluate(designs, METRICS, inputs=series)
-    monkeypatch.setattr(sites.plans, "_GROUP_SIZES", (16,))
-    monkeypatch.setattr(sites, "_MAX_BATCH_VALUES", 4 * 16 * 12)
-    table = study.evaluate(pd.concat([designs] * 13), METRICS, inputs=series)
+    monkeypatch.setattr(plans, "_GROUP_SIZES", (16,))
+    table = study.evaluate(pd.concat([designs] * 113), METRICS, inputs=series)
     pd.testing.assert_frame_equal(table.groupby(["site", "design"]).mean(), expected)
 
 
@@ -206,3 +209,25 @@ def test_weather_is_drawn_from_the_new_series():
     actual = jg.load(scenario).evaluate(designs, METRICS, inputs={"pv.profile": profile})
     loaded = jg.load(changed(scenario, {"pv.profile": timed(profile)}))
     assert_alike(actual, loaded.evaluate(designs, METRICS))
+
+
+@pytest.mark.slow
+def test_sites_and_their_series_run_side_by_side_in_the_gpus_kernel(monkeypatch):
+    scenario = {table: village(STEPS)[table] for table in ("load", "pv", "battery")}
+    del scenario["battery"]["soc_initial"]
+    study, series = jg.load(scenario), site_series(3)
+    designs = {"battery.kwh": np.linspace(30, 300, 15).reshape(3, 5)}
+    model = jax.vmap(study.function([], batched=True, series=["battery_soc"]))
+
+    def results():
+        first_designs = {"battery.kwh": designs["battery.kwh"][0]}
+        soc, pullback = jax.vjp(lambda x: model(x, series)["battery_soc"], designs)
+        table = study.evaluate(first_designs, ["unmet_kwh"], inputs=series)
+        return table.to_numpy(), soc.ravel(), pullback(soc)[0]["battery.kwh"].ravel()
+
+    expected, cpus = results(), devices.local()
+    layout = replace(plans.GPU.layout, kernel="interpreted")
+    with as_on_a_gpu(), monkeypatch.context() as patch:
+        patch.setattr(devices, "local", lambda platform=None: () if platform == "gpu" else cpus)
+        patch.setattr(plans, "GPU", replace(plans.GPU, tile=128, layout=layout))
+        jax.tree.map(assert_alike, results(), expected)

@@ -14,7 +14,7 @@ from ....readers.series import Series
 from ....readers.sky import Sun, is_tilted
 from ....readers.units import IRRADIANCE
 from ..site import SiteData
-from ..step_parts import by_part, parts_per_step, without_equal_parts
+from ..step_parts import by_part, parts_per_step
 from .base import STATIC, Request, with_entry
 
 _WEATHER = "weather."
@@ -51,8 +51,9 @@ class SkyReplacement:
             return None
         if not replaced or is_tilted(weather):
             return SkyReplacement(replaced, circumsolar, {}, None)
-        kept = {name: _on_parts(site, irradiance[name]) for name in used - {*replaced}}
-        return SkyReplacement(replaced, circumsolar, kept, _sun_position(site, first))
+        rows = _rows_by_part(site, first)
+        kept = {name: irradiance[name].values[rows] for name in used - {*replaced}}
+        return SkyReplacement(replaced, circumsolar, kept, _sun_position(site, first, rows))
 
     def applied(
         self, time_series: TimeSeries, path: str, series: Mapping[str, Array]
@@ -70,12 +71,14 @@ class SkyReplacement:
         return with_entry(time_series, path, time_series.series[path]._replace(**changes))
 
 
-def _on_parts(site: SiteData, series: Series) -> np.ndarray:
+def _rows_by_part(site: SiteData, series: Series) -> np.ndarray:
+    """The row of the weather file in each part of each step, as [parts, steps]."""
+    rows = replace(series, values=np.arange(len(series.values), dtype=float))
     parts = parts_per_step(series, site.load)
-    return without_equal_parts(by_part(site.timeline, series, "weather", parts))
+    return np.rint(by_part(site.timeline, rows, "weather", parts)).astype(int)
 
 
-def _sun_position(site: SiteData, irradiance: Series) -> SunPosition:
+def _sun_position(site: SiteData, irradiance: Series, rows: np.ndarray) -> SunPosition:
     from pvlib.irradiance import get_extra_radiation
 
     assert site.weather is not None
@@ -87,4 +90,4 @@ def _sun_position(site: SiteData, irradiance: Series) -> SunPosition:
         np.cos(sun.zenith_rad),
         get_extra_radiation(sun.times).to_numpy(),
     )
-    return SunPosition._make(_on_parts(site, replace(irradiance, values=term)) for term in terms)
+    return SunPosition._make(term[rows] for term in terms)

@@ -88,7 +88,7 @@ class WindReplacement:
             density = 1 / (self.volume[0] + self.volume[1] * series[_TEMPERATURE])
         if density is not None:
             reference_kg_m3 = _rounded_mean(density) if self.has_rotor else STANDARD_KG_M3
-            speeds = speeds * jnp.cbrt(density / reference_kg_m3)
+            speeds = speeds * jnp.exp(jnp.log(density / reference_kg_m3) / 3)  # faster than `cbrt`
             if self.rotor_kg_m3 is not None:
                 ratio = {density_ratio_key(path): reference_kg_m3 / self.rotor_kg_m3}
                 time_series = time_series._replace(curves=time_series.curves | ratio)
