@@ -108,8 +108,14 @@ class Evaluator:
         columns = _column_index(program.metrics).view()
         return pd.DataFrame(results.astype(float).T, index, columns, copy=False)
 
-    def view(self, design: Designs, realisation: int = 0, year: int = 1) -> SimulatedDesign:
-        """Simulate one design in one realisation, with all metrics and the tables of one year."""
+    def view(
+        self, design: Designs, realisation: int = 0, year: int = 1, is_variant: bool = False
+    ) -> SimulatedDesign:
+        """Simulate one design in one realisation, with all metrics and the tables of one year.
+
+        A variant, such as a report's "diesel alone", may have NaN in a user's metric. The user
+        never asked for that plant, and nothing shows its value.
+        """
         values = self.space.checked(design)
         # A complete program serves every design, so it compiles only once.
         program, shared = self.program(None, (), values, complete=True)
@@ -119,13 +125,16 @@ class Evaluator:
             inputs = inputs._replace(data=data)
         with self.precision():
             metrics, details = jax.device_get(batch.details(program, shared, inputs, realisation))
-        self.refuse_nan({name: metrics[name] for name in self.metrics}, values)
+        exempt = self.definition.user_code.metric_names if is_variant else ()
+        self.refuse_nan(
+            {name: metrics[name] for name in self.metrics if name not in exempt}, values
+        )
         view = SimulatedDesign(
             {path: float(value) for path, value in self.space.completed(values).items()},
             {name: float(metrics[name]) for name in self.metrics},
             self.definition.tables(details),
-            lambda changes: self.view({**design, **changes}, realisation, year),
-            partial(self.view, design, realisation),
+            lambda changes: self.view({**design, **changes}, realisation, year, is_variant=True),
+            partial(self.view, design, realisation, is_variant=is_variant),
             lambda changes, names: self.evaluate({**design, **changes}, names),
             Audit,
         )

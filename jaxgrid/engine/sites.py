@@ -16,7 +16,6 @@ from .site_groups import SiteProgram
 from .user_series import checked_series, declared_series
 
 
-
 def evaluate_at_sites(
     evaluator: Evaluator,
     designs: Designs,

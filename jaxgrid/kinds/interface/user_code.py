@@ -24,6 +24,12 @@ class UserCode:
     """The shape of each parameter that is an array, by path. See `element_paths`."""
 
     @property
+    def metric_names(self) -> list[str]:
+        """The names of the user's totals, peaks and derived metrics."""
+        places = (place.partition(".") for place in self.functions)
+        return [name for sort, _, name in places if sort == "metrics"]
+
+    @property
     def nan_probes(self) -> dict[str, str]:
         """The metrics that tell which function gave NaN, each with the label of that function.
 

@@ -7,6 +7,7 @@ from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Choice, Size, amount
 from ...scenario.numbers import Range
 from ..interface import SimulatedDesign
+from ..plant.dispatch import PARAMS
 from ..plant.summary import equipment, equipment_in_words
 from .assumptions import RULE_NAMES, assumptions, load_in_words, omissions
 from .cost_sentences import cost_sentences, revenue_sentences
@@ -28,12 +29,15 @@ def _settings(view: SimulatedDesign, plant: Sizing, parts: list[Part]) -> Iterat
             continue
         if table in titles and (isinstance(key, Size) or name in ("count", "install_year")):
             continue  # the list of equipment has these
+        if path.startswith(PARAMS) and "[" in path:
+            continue  # a network's weights would fill the page
         if span.names:
             word = span.names[int(view.numbers[path])]
             value = RULE_NAMES.get(word, word.replace("_", " "))
         else:
             value = amount(view.numbers[path], key.unit.replace("units", ""), plant.currency_label)
-        inner_table = "" if table == owner else f"{table.rpartition('.')[2]}'s "
+        is_direct = table == owner or path.startswith(PARAMS)
+        inner_table = "" if is_direct else f"{table.rpartition('.')[2]}'s "
         yield f"{titles[owner]}{inner_table}{key.words}, {value}"
 
 

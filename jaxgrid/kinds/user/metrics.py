@@ -13,7 +13,9 @@ from ...kernels.plant.yearly import WORST_YEAR
 from ...quantities import Metric
 
 # Columns that the tables of results have beside their metrics.
-_RESERVED_NAMES = ("missed_limits", "design", "site", "pick", "year", "load_kwh", "violation")
+_RESERVED_NAMES = ("missed_limits", "design", "site", "pick", "year", "load_kwh", "violation",
+                   "system", "regret", "within_limits", "row", "algorithm", "seed", "evaluations",
+                   "seconds", "hypervolume", "z")  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxgrid as jg
-from tests.helpers import changed, named_village, village, village_designs
+from tests.helpers import SITE, changed, named_village, village, village_designs
 
 METRICS = {
     "stress": jg.Total(lambda step: step.diesel_kw**2, words="stress", unit="kW2 h"),
@@ -129,6 +129,15 @@ def test_nan_is_refused_with_the_name_of_the_function_that_made_it(metric):
     message = r"twice can't be computed at pv.kw = 200: the metric odd \(test_user_metrics.py"
     with pytest.raises(jg.InputError, match=message):
         study.evaluate({"pv.kw": 200}, ["twice"])
+
+
+@pytest.mark.slow
+def test_a_report_does_not_need_a_users_metric_of_diesel_alone(tmp_path):
+    per_kw = jg.Derived(lambda design, metrics: jnp.sqrt(design["pv.count"] - 1))
+    jg.load(SITE, metrics={"per_kw": per_kw}).simulate({"pv.kw": 9, "battery.kwh": 9}).save(
+        tmp_path
+    )
+    assert "diesel alone" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
