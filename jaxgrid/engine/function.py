@@ -24,7 +24,7 @@ from .memory import SeriesSize, if_series_fit
 from .primitive import evaluate_batch
 from .program import Inputs, Program
 from .recording import RecordingProgram, checked_columns
-from .site_groups import SiteProgram, with_series
+from .site_groups import SiteProgram, run_at_site
 from .user_series import check_shape, declared_series, has_series
 
 ByPath: TypeAlias = Mapping[str, ArrayLike]
@@ -121,7 +121,8 @@ def _stack_rows(
 def _evaluate_with_plain_scan(
     program: Program, shared: Array, varied: Array, series: dict[str, Array], inputs: Inputs
 ) -> dict[str, Array]:
-    inputs = with_series(inputs, series) if series else inputs
+    if series:
+        return program.by_name(run_at_site(program, shared, varied, series, inputs, Layout()))
     return program.by_name(program(shared, varied, inputs, Layout()))
 
 

@@ -20,11 +20,21 @@ from ..kernels.loop.timeloop import Layout
 from .program import Inputs, Program, round_up
 
 
-def with_series(inputs: Inputs, series: dict[str, Array]) -> Inputs:
-    """Return the inputs of the site that has these series, each as [steps], by path."""
+def run_at_site(
+    program: Program,
+    shared: Array,
+    varied: Array,
+    series: dict[str, Array],
+    inputs: Inputs,
+    layout: Layout,
+) -> Array:
+    """Run a program at the site that has these series, each as [steps], by path."""
     assert inputs.replacement is not None
     with jax.default_matmul_precision("highest"):
-        return Inputs(inputs.replacement.applied(inputs.data, series), inputs.draws)
+        site = Inputs(inputs.replacement.applied(inputs.data, series), inputs.draws)
+    # A limit in the step would turn a gap in a series into a plausible number.
+    has_gap = jnp.isnan(jnp.stack(list(series.values()))).any()
+    return jnp.where(has_gap, jnp.nan, program(shared, varied, site, layout))
 
 
 @dataclass(frozen=True)
@@ -62,9 +72,11 @@ class SiteProgram:
             varied, packed = jnp.split(rows, [len(self.program.varied)])
             packed = packed if self.series_gradient else lax.stop_gradient(packed)
             series = packed.reshape(len(self.series), -1)[:, : self.steps]
-            site = with_series(inputs, dict(zip(self.series, series, strict=True)))
+            by_path = dict(zip(self.series, series, strict=True))
             varied = jnp.concatenate([varied, varied[:, -1:].repeat(idle_threads, axis=1)], axis=1)
-            return self.program(shared, varied, site, layout)[:, : self.group]
+            return run_at_site(self.program, shared, varied, by_path, inputs, layout)[
+                :, : self.group
+            ]
 
         if rows.shape[1] == self.group:
             return run_group(rows)

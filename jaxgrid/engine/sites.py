@@ -32,10 +32,10 @@ def evaluate_at_sites(
     if results.size and np.isnan(results.min()):
         site = int(np.isnan(results).any(axis=(0, 2)).argmax())
         its_series = {path: values[site : site + 1] for path, values in series.items()}
-        run_at_site = partial(_run, evaluator, set_paths, its_series)
+        run_again = partial(_run, evaluator, set_paths, its_series)
         with within("inputs" if sites is None else f"site {site}"):
             evaluator.refuse_nan_in_batch(
-                designs, program, shared, varied, results[:, site], run_at_site
+                designs, program, shared, varied, results[:, site], run_again
             )
     index: pd.Index = pd.RangeIndex(design_count)
     if isinstance(designs, pd.DataFrame) and program.varied:

@@ -89,6 +89,8 @@ def test_each_site_may_have_other_designs_under_vmap(study):
         for site, table in enumerate(designs):
             expected = study.evaluate(table, METRICS, inputs=series).loc[site]
             assert_alike(np.array([results[name][site] for name in METRICS]).T, expected)
+    series["pv.profile"][1, 7] = np.nan
+    assert np.isnan(at_each_site(stacked, series)["lcoe"]).sum(axis=1).tolist() == [0, 5, 0]
 
 
 @pytest.mark.parametrize(
