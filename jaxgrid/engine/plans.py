@@ -69,6 +69,7 @@ _MAX_GPU_PAIRS_WITH_SERIES = 2**15  # each such pair needs memory for a time ser
 _MAX_PAIRED_DESIGNS = 64
 _SHORT_SERIES_VALUES = 20_000
 _TILE_WITH_REALISATIONS = 128  # such tiles take long, and small ones spread better over the cores
+_MANY_ROWS = 4096  # as with series, whose memory a few designs should not need for a whole tile
 _GROUP_SIZES = (256, 128, 64, 32, 16)  # of the designs that share a site's series
 _GROUP_OVERHEAD = 32  # beside its designs, a group takes as long as this many more
 
@@ -162,7 +163,9 @@ def tuned(
         return Plan(max(designs, 1) if fixed else power_of_two(designs), 1, layout, plan.options)
     if platform == "cpu":
         tile = _TILE_WITH_REALISATIONS if realisations > 1 else CPU.tile
-        return _on_cpu(tile, max(rows, program.outputs), realisations)
+        if (rows := max(rows, program.outputs)) > _MANY_ROWS:
+            tile = min(tile, power_of_two(max(designs, _GROUP_SIZES[-1])))
+        return _on_cpu(tile, rows, realisations)
     if fixed:
         tile = round_up(designs, THREADS)
     else:
