@@ -57,7 +57,9 @@ def _yearly_levels(plant: Sizing, year: pd.DataFrame) -> Iterator[Chart]:
             for path, values in levels.by_path.items():
                 name, label = path.partition(".")[2], levels.flow.label
                 key = f"{declared.key}.{name}" if name else declared.key
-                title = f"The year of the {label} ({name})" if name else f"The {label}'s year"
+                title = f"The {label}'s year"
+                if name or label.endswith("s"):
+                    title = f"The year of the {label}" + (f" ({name})" if name else "")
                 if values.any():
                     yield by_day_and_hour(key, title, declared.axis, year["time"], values)
 

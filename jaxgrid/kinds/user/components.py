@@ -32,7 +32,7 @@ _BASES: dict[type, type[UserTable]] = {
     FlexibleLoad: FlexibleLoadTable,
 }
 # No built-in component has a colour near one of these.
-_COLOURS = ("#c4552d", "#a3a81f", "#e879f9", "#312e81", "#fb923c", "#8a6a4f", "#fda4af", "#14532d")
+_COLOURS = ("#c4552d", "#a3a81f", "#312e81", "#86198f", "#fb923c", "#8a6a4f", "#fda4af", "#14532d")
 _CLASS_VARIABLES = ("title", "definition")  # that a base class declares without a value
 # Names that the states, the table of costs and the charts use for something else.
 _RESERVED_NAMES = ("plant", "carbon", "grant", "unmet_load", "reservoir", "tanks", "hydro_works")

@@ -46,7 +46,7 @@ class UserComponent(Component):
 
 
 def _with_nan_flag(results: Scalars) -> Flows:
-    return results | {NAN_FLOW: nan_flag(*results.values())}
+    return results | {NAN_FLOW: nan_flag(*results.values()) if results else ZERO}
 
 
 def _memory_in(values: Mapping[str, Array]) -> State:
@@ -189,12 +189,13 @@ class UserStoreModel(_StorageModel, AcStore):
         return StoreLimits(
             {"stored_kw": stored_kw, **efficiencies, **_memory_in(asked)},
             minimum(discharge_kw, stored_kw * discharging),
-            -minimum(charge_kw, (self._full_kw - stored_kw) / charging),
+            -minimum(charge_kw, (self._full_kw - stored_kw) * (1 / charging)),
             _with_nan_flag(asked) | {"loss_kw": loss_kw},
         )
 
     def advance(self, state: State, kw: Array) -> tuple[State, Flows]:
-        drawn_kw = maximum(kw / state["discharging"], kw * state["charging"])
+        # An efficiency that all designs share is then inverted once, and not for each design.
+        drawn_kw = maximum(kw * (1 / state["discharging"]), kw * state["charging"])
         state = self._next_state(state["stored_kw"] - drawn_kw, _memory_in(state), kw)
         flows = {"kw": kw, "discharged_kw": maximum(kw, 0), "charged_kw": maximum(-kw, 0)}
         return state, flows | {"soc": self.soc(state)}
