@@ -10,6 +10,7 @@ import time
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .conformance import check_component
     from .errors import InfeasibleError, InputError, InputWarning
     from .kernels.plant.rules.interface import Order
     from .kinds.plant.synthetic import synthetic_load
@@ -40,6 +41,7 @@ __all__ = [
     "Store",
     "Study",
     "Total",
+    "check_component",
     "indicators",
     "load",
     "load_result",
@@ -64,6 +66,7 @@ _MODULES = {
     "Store": "kinds.user.component_types",
     "Study": "study",
     "Total": "kinds.user.metrics",
+    "check_component": "conformance",
     "indicators": "search.indicators",
     "load": "study",
     "load_result": "results.stored",

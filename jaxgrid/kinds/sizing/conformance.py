@@ -31,7 +31,7 @@ from .schema import Sizing
 Tables = dict[str, dict[str, object]]  # a scenario's tables by path, such as "battery.lead"
 Design = dict[str, float]
 
-_STEPS = 24
+TRIAL_STEPS = 24
 _COMPARED_METRICS = ["npc", "capex", "fuel_litres", "unmet_kwh", "spilled_kwh"]
 _TOLERANCE = 1e-3  # relative, for metrics that must be equal
 _YEARLY_KWH = 8760 * EXAMPLE_PEAK_KW  # the scale of energies, and roughly of costs
@@ -93,7 +93,18 @@ def conformance_faults(
     faults = [f"{key}: {fault}" for fault in _declaration_faults(kinds[key])]
     if faults:  # the simulations would fail for the same reasons, and less clearly
         return faults
-    plant = _TrialPlant(key, load, schema)
+    return trial_faults(key, load, schema, stop_at_first=stop_at_first)
+
+
+def trial_faults(
+    key: str,
+    load: Callable[..., _Study],
+    schema: type[Sizing],
+    example: Mapping[str, object] | None = None,
+    stop_at_first: bool = False,
+) -> list[str]:
+    """The faults that show in simulations. An `example` table replaces the declared `examples`."""
+    plant, faults = _TrialPlant(key, load, schema, example), list[str]()
     checks = {
         "separate costs": plant.check_separate_costs,
         "flows and audit": plant.check_flows_and_audit,
@@ -185,7 +196,7 @@ def _declaration_faults(table: type[Component]) -> Iterator[str]:
             yield f"it declares no {name}; give one, or Unsupported with the reason"
     if not any(isinstance(table.declaration(key), Size) for key in table.model_fields):
         yield "it declares no key as a Size"
-    examples = table.examples(ExampleSeries.draw(_STEPS, np.random.default_rng(0)))
+    examples = table.examples(ExampleSeries.draw(TRIAL_STEPS, np.random.default_rng(0)))
     if not examples or not all(zeroable_keys(table, keys) for keys in examples.values()):
         yield "it needs examples, each with a size that is a range from 0"
 
@@ -202,10 +213,16 @@ def _differences(one: Mapping[str, float], other: Mapping[str, float]) -> str:
 class _TrialPlant:
     """A component's examples beside PV that leaves a surplus, and a genset that falls short."""
 
-    def __init__(self, key: str, load: Callable[..., _Study], schema: type[Sizing]) -> None:
+    def __init__(
+        self,
+        key: str,
+        load: Callable[..., _Study],
+        schema: type[Sizing],
+        example: Mapping[str, object] | None,
+    ) -> None:
         self._key, self._load, self._schema = key, load, schema
         self._table = schema.component_kinds()[key]
-        series = ExampleSeries.draw(_STEPS, np.random.default_rng(0))
+        series = ExampleSeries.draw(TRIAL_STEPS, np.random.default_rng(0))
         self._others: Tables = {
             "load": {"power": series.uniform(0.2, 1) * EXAMPLE_PEAK_KW},
             "pv.base": {"kw": 3 * EXAMPLE_PEAK_KW, "profile": series.sun, "capex_per_kw": 1000},
@@ -213,14 +230,16 @@ class _TrialPlant:
         }
         if required := self._table.required_table:
             self._others |= self._half_full(required, series)
-        self._examples = self._half_full(key, series)
+        self._examples = self._half_full(key, series, example)
         self._scenario = scenario_of(self._others | self._examples)
 
-    def _half_full(self, key: str, series: ExampleSeries) -> Tables:
+    def _half_full(
+        self, key: str, series: ExampleSeries, example: Mapping[str, object] | None = None
+    ) -> Tables:
         """The examples under `key`. A store starts half full, so it can charge and discharge."""
         table = self._schema.component_kinds()[key]
         level = {table.initial_level_key: 0.5} if table.initial_level_key else {}
-        examples = example_tables(key, table, series)
+        examples = {key: dict(example)} if example else example_tables(key, table, series)
         return {path: {**level, **keys} for path, keys in examples.items()}
 
     @cached_property
