@@ -2,7 +2,8 @@
 
 A plant is put together from named parts: components and features. Every number of a part is a wide
 range, so one compiled plant serves any number of designs. The components are the `examples` that
-each table declares, so a new component joins without a change here.
+each table declares, so a new component joins without a change here. `user_components.py` adds a
+user's store and source.
 """
 
 import warnings
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import jaxgrid as jg
+from experiments.user_components import USER_COMPONENTS, user_examples
 from jaxgrid.algorithms import ALGORITHMS, Space, Task
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.kinds.plant.component import Component
@@ -26,6 +28,7 @@ from jaxgrid.kinds.plant.declarations import (
 )
 from jaxgrid.kinds.plant.schema import Plant
 from jaxgrid.kinds.sizing.conformance import example_tables, scenario_of
+from jaxgrid.kinds.user.components import with_components
 from jaxgrid.quantities import Extent
 
 Tables = dict[str, dict[str, Any]]  # by path, such as "battery.lead"
@@ -33,7 +36,7 @@ Design = dict[str, float | str]
 Violation = Callable[[pd.DataFrame], np.ndarray]  # gives a number for each design in a table
 
 _ZERO_SHARE = 0.1  # of the search space of a size, in which the size is exactly 0
-_KINDS = Plant.component_kinds()
+_KINDS = with_components({}, USER_COMPONENTS)[0].component_kinds()
 
 
 def table_class(path: str) -> type[Component] | None:
@@ -42,11 +45,12 @@ def table_class(path: str) -> type[Component] | None:
 
 
 def _components(series: ExampleSeries) -> Tables:
-    return {
+    built_in = {
         path: example
-        for key, table in _KINDS.items()
+        for key, table in Plant.component_kinds().items()
         for path, example in example_tables(key, table, series).items()
     }
+    return built_in | user_examples(series)
 
 
 def _features() -> dict[str, Tables]:
@@ -55,7 +59,7 @@ def _features() -> dict[str, Tables]:
     governor = {"inertia_s": between(0.2, 8), "droop": between(0.02, 0.1),
                 "valve_s": between(0.05, 2), "engine_s": between(0.02, 1)}  # fmt: skip
     inverter = {"inertia_s": between(0, 8), "lag_s": between(0.01, 2)}
-    unreliable = ("pv.field", "battery.ion", "diesel.twin", "converter", "fuel_cell")
+    unreliable = ("pv.field", "battery.ion", "diesel.twin", "converter", "fuel_cell", "flywheel")
     failing = {path: {"mttf_hours": 30, "mttr_hours": 6} for path in unreliable}
     frequency = {
         "frequency": {"nominal_hz": 50, "load_step_share": share, "pv_loss_share": share},
@@ -78,6 +82,7 @@ def _features() -> dict[str, Tables]:
             "wind.ridge": {"install_year": between(1, 4)},
             "battery.ion": {"fade_per_year": between(0, 0.05)},
             "diesel.twin": {"install_year": between(1, 4)},
+            "flywheel": {"install_year": between(1, 4)},
         },
     }  # fmt: skip
 
@@ -118,7 +123,8 @@ def study_of(tables: Tables, **keys: object) -> jg.Study:
     """The study, without the warnings about a short time series and about missing prices."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jg.InputWarning)
-        return jg.load(scenario_of(tables) | keys)
+        components = {name: code for name, code in USER_COMPONENTS.items() if name in tables}
+        return jg.load(scenario_of(tables) | keys, components=components)
 
 
 def designs_at(study: jg.Study, points: np.ndarray) -> pd.DataFrame:

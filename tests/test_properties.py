@@ -52,6 +52,7 @@ def test_every_design_passes_the_audit(parts, seed):
 @given(plants(), st.sampled_from(REMOVABLE), seeds)
 @example({"diesel.twin", "battery.ion", "frequency"}, "diesel.big", 0)
 @example({"diesel.twin", "battery.ion", "pv.field", "secure"}, "battery.lead", 0)
+@example({"diesel.big", "tidal"}, "flywheel", 0)
 def test_size_zero_equals_absent(parts, path, seed):
     tables = tables_of(parts | {path}, seed=seed)
     if path not in tables:  # the frequency check refuses it
