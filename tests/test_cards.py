@@ -57,12 +57,12 @@ def test_launches_and_instructions_are_counted_in_sample_code():
 
 
 # The cards' counts hardly differ, so each card compiles only some of the studies.
-SECURE = "sand-point secure x 64"
+SECURE, NETWORKS = "sand-point secure x 64", "user's networks and metrics"
 ROWS = {
-    "H100": [*STUDIES[::2], *GRADIENTS[::4], "everything", *WHOLE_STUDIES[::3]],
+    "H100": [*STUDIES[::2], *GRADIENTS[::4], "everything", *WHOLE_STUDIES[::3], "user's copy"],
     "A100": [*STUDIES[1::2], *GRADIENTS[2::4], *SEARCHES, SECURE],
     "T4": [*WHOLE_STUDIES[1::3], "sand-point", "sand-point, gradient"],
-    "L4": ["sand-point", WHOLE_STUDIES[2]],
+    "L4": ["sand-point", WHOLE_STUDIES[2], NETWORKS],
     "RTX5090": ["sand-point", WHOLE_STUDIES[5]],
     "V100": ["sand-point"],
 }
@@ -85,7 +85,7 @@ def compile_for(card, names):
 @pytest.mark.cards
 @pytest.mark.parametrize("card", CARDS)
 def test_each_card_compiles_within_the_limits_or_is_told_what_to_install(card):
-    names = ["self-check", *ROWS[card]]
+    names = ["self-check", "user's mathematics", *ROWS[card]]
     ran = compile_for(card, names)
     if jax.__version_info__ < (0, 11) and CARDS[card].version < (9, 0):
         assert ran.returncode == 1 and "Install Python 3.12 or later" in ran.stderr, ran.stderr
@@ -100,7 +100,11 @@ def test_each_card_compiles_within_the_limits_or_is_told_what_to_install(card):
                 row
             )
             continue
-        assert not any(kernel["spilled_bytes"] for kernel in row["kernels"]), row
+        if name.startswith("user's"):
+            assert row["calls"] == 1 and row["fixed"] <= 10, row
+        # The network's 146 weights nearly fill a thread's 255 registers.
+        max_spilled_bytes = 200 if name == NETWORKS else 0
+        assert all(kernel["spilled_bytes"] <= max_spilled_bytes for kernel in row["kernels"]), row
         if name not in SEARCHES:
             max_launches = 150 if name in WHOLE_STUDIES else 50
             assert (

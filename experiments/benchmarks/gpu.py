@@ -19,6 +19,7 @@ import numpy as np
 
 import jaxgrid as jg
 from experiments import common
+from experiments.benchmarks import user_code
 from experiments.benchmarks.cards import CARDS, Compiled, Target
 from experiments.benchmarks.everything import FIRST_LEVELS, everything
 from experiments.benchmarks.fleet import with_fleet
@@ -76,6 +77,23 @@ def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterat
     yield f"{name}, simulate", simulation
 
 
+def user_code_rows(card: Target, name: str, case: user_code.Case) -> Iterator[Row]:
+    """Yield the rows of `sand-point` with a user's code: its metrics, and their gradient."""
+
+    def compile_it(gradient: bool) -> Compiled:
+        study = case.load("sand-point")
+        function = study.function(case.metric_names, batched=True)
+
+        def total(columns: dict[str, jax.Array]) -> jax.Array:
+            return sum(column.sum() for column in function(columns).values())
+
+        chosen = jax.value_and_grad(total) if gradient else function
+        return card.compile(chosen, case.designs(study, DESIGNS))
+
+    yield name, partial(compile_it, False)
+    yield f"{name}, gradient", partial(compile_it, True)
+
+
 def generation(card: Target, study: jg.Study, algorithm: str, objectives: int) -> Compiled:
     """Compile the loop of `optimize`. Its first open loop is a generation, with the rest inside."""
     search = {
@@ -127,6 +145,9 @@ def rows(card: Target, shared: Path) -> Iterator[Row]:
         ("three-microgrids", {}, DESIGNS),
     ]:
         yield from study_rows(card, name, jg.load(name.split()[0], changes), designs)
+    for name in ("copy", "one network", "networks and metrics"):
+        yield from user_code_rows(card, f"user's {name}", user_code.CASES[name])
+    yield from user_code_rows(card, "user's mathematics", user_code.MATHEMATICS)
     for name in ALGORITHMS:
         for count in (1,) if name in SINGLE_OBJECTIVE else (2, 3):
             yield f"{name} {count}", partial(generation, card, searched, name, count)

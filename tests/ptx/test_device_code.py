@@ -5,11 +5,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from unittest import mock
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from experiments.benchmarks import user_code
 from experiments.benchmarks.cards import CARDS, plugin
 from jaxgrid.engine import batch, plans, selfcheck
 from jaxgrid.engine.program import ValueAndGradient
@@ -18,6 +20,7 @@ from jaxgrid.kernels.loop import gpu, gpu_arithmetic
 from jaxgrid.kernels.loop.timeloop import Layout
 from jaxgrid.results.runs import table_names
 from tests.helpers import OUESSANT, SITE, assert_alike, cli, needs_shared, village, village_designs
+from tests.kernels.loop import operations
 from tests.ptx.runner import DeviceFaultError, Runner
 
 pytestmark = [pytest.mark.cards, pytest.mark.real_compiler]
@@ -116,6 +119,49 @@ def test_simulate_gives_the_cpus_metrics_and_series(card, name):
     assert_alike(
         *(run.series.drop(columns="imbalance_kw", errors="ignore") for run in (actual, expected))
     )
+
+
+@pytest.mark.parametrize("group", operations.GROUPS)
+def test_a_users_operations_give_the_values_and_gradients_of_vmap(card, group):
+    with on(card) as runner:
+        operations.assert_as_by_vmap(operations.GROUPS[group], plans.of_platform("gpu").layout)
+    assert runner.launches == {"time_loop": 1, "backward_pass": 1}
+
+
+@pytest.mark.parametrize("name", ["sand-point"])
+def test_a_users_copy_of_battery_first_is_one_kernel_with_the_built_ins_numbers(card, name):
+    case = user_code.CASES["copy with an order"]
+    built_in, study = jg.load(name), case.load(name)
+    designs = case.designs(study, DESIGNS)
+    expected = built_in.evaluate(designs, case.metric_names)
+    with on(card) as runner:
+        assert_alike(study.evaluate(designs, case.metric_names), expected)
+    assert runner.launches == {"time_loop": 1}
+
+
+def test_a_users_network_with_a_total_and_a_peak_is_one_kernel_and_has_its_gradient(card):
+    case = user_code.CASES["networks and metrics"]
+    # Without a minimum load, rounding can't start a genset on one device and not on the other.
+    study = case.load(village(48), {"diesel.min_load": 0})
+    designs = case.designs(study, DESIGNS) | dict(village_designs(DESIGNS) + 10)
+
+    def gradients():
+        model = study.function(["stress", "peak_kw"], batched=True)
+
+        def total(designs):
+            metrics = model(designs)
+            return (1e-5 * metrics["stress"] + metrics["peak_kw"]).sum()
+
+        by_path = jax.grad(total)(jax.tree.map(np.float32, designs))
+        return np.hstack([np.reshape(array, (DESIGNS, -1)) for array in by_path.values()])
+
+    expected, expected_gradients = study.evaluate(designs, case.metric_names), gradients()
+    assert np.abs(expected_gradients).max(axis=0).all()
+    with on(card) as runner:
+        assert_alike(study.evaluate(designs, case.metric_names), expected)
+        assert runner.launches == {"time_loop": 1}
+        assert_alike(gradients(), expected_gradients)
+    assert runner.launches["backward_pass"] == 1
 
 
 def test_a_life_is_one_launch_with_its_years_inside_or_side_by_side(card):

@@ -223,6 +223,24 @@ def test_a_step_that_the_kernel_cant_express_falls_back_and_says_so_once(gpu, mo
     assert len(caught) == 1
 
 
+def test_a_users_operation_that_the_kernel_lacks_is_named_with_their_function(gpu):
+    def middle(now, params, memory):
+        return jg.Order(diesel_kw=jnp.sort(jnp.array([now.net_load_kw, 10, 30]))[1]), memory
+
+    def clipped(now, params, memory):
+        return jg.Order(diesel_kw=jnp.clip(now.net_load_kw, 10, 30)), memory
+
+    designs, names = village_designs(5), ["fuel_litres"]
+    expected = jg.load(village(48), rule=jg.Rule(clipped)).evaluate(designs, names)
+    study = jg.load(village(48), rule=jg.Rule(middle))
+    gpu()
+    with pytest.warns(RuntimeWarning, match="can't express this study's step") as caught:
+        for _ in range(2):
+            assert_alike(study.evaluate(designs, names), expected)
+    (message,) = (str(warning.message) for warning in caught)
+    assert "sort" in message and "the rule `middle` (test_gpu.py, line" in message
+
+
 @pytest.mark.slow
 def test_the_self_check_passes_the_kernel_and_catches_a_wrong_one(gpu, monkeypatch):
     gpu(card=H100)

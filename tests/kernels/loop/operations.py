@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax, nn
 
-from jaxgrid.kernels.loop.timeloop import accumulate
+from jaxgrid.kernels.loop.timeloop import Layout, accumulate
 from jaxgrid.kernels.loop.user_function import UserFunction
 
 RANDOM = np.random.default_rng(0)
@@ -34,7 +34,7 @@ SMOOTH = {
     "tanh": lambda x, y, hour: weighted(jnp.tanh(MATRIX @ vector(x, y))),
     "sigmoid": lambda x, y, hour: nn.sigmoid(9 * x) + nn.silu(y),
     "gelu": lambda x, y, hour: nn.gelu(x) + nn.gelu(2 * y, approximate=False),
-    "softmax": lambda x, y, hour: weighted(nn.softmax(vector(x, y))) + nn.logsumexp(vector(y, x)),
+    "softmax": lambda x, y, hour: weighted(nn.softmax(vector(x, y))),
     "pow": lambda x, y, hour: jnp.abs(x) ** y + x**3.0 + y**2 + 2**x + x ** whole(y / 2),
     "log1p": lambda x, y, hour: 1e6 * jnp.log1p(1e-6 * x) + jnp.log1p(y * y) + jnp.log2(3 + x),
     "expm1": lambda x, y, hour: 1e6 * jnp.expm1(1e-6 * x) + nn.elu(y) + jnp.exp2(x),
@@ -83,10 +83,12 @@ STEPPED = {
 # JAX gives these a custom derivative.
 CUSTOM = {
     "relu": lambda x, y, hour: weighted(nn.relu(MATRIX @ vector(x, y))) + jnp.sqrt(hour),
+    "logsumexp": lambda x, y, hour: nn.logsumexp(vector(x, y)),
     "softplus": lambda x, y, hour: weighted(nn.softplus(9 * vector(x, y))),
 }
 OPERATIONS = SMOOTH | STEPPED | CUSTOM
-GROUPS = {"smooth": SMOOTH, "stepped": STEPPED, "custom": CUSTOM}
+# One custom derivative changes the way in which a whole function is differentiated.
+GROUPS = {"plain": SMOOTH | STEPPED, "custom": CUSTOM}
 
 X, Y = RANDOM.uniform(-2, 2, (2, 128)).astype("f4")
 HOURS = np.array([0, 5, 24, 47], "f4")
@@ -123,3 +125,10 @@ def sums_and_gradients(function, layout, dtype="f4"):
 
     gradients, sums = jax.jit(jax.grad(total, (0, 1), has_aux=True))(*np.array([X, Y], dtype))
     return sums | dict(zip(("by x", "by y"), gradients, strict=True))
+
+
+def assert_as_by_vmap(functions, layout, dtype="f4", tolerance=1e-4):
+    """Compare the recorded functions in a tuned loop with JAX's `vmap` in the plain scan."""
+    expected = sums_and_gradients(by_vmap(functions), Layout(), dtype)
+    for name, values in sums_and_gradients(recorded(functions, dtype), layout, dtype).items():
+        np.testing.assert_allclose(values, expected[name], tolerance, tolerance, False, name)

@@ -18,9 +18,9 @@ from tests.kernels.loop.operations import (
     OPERATIONS,
     X,
     Y,
+    assert_as_by_vmap,
     by_vmap,
     recorded,
-    sums_and_gradients,
     vector,
     weighted,
 )
@@ -41,31 +41,19 @@ def derivative(function, x=X):
     return jax.grad(lambda x: at(function, x).sum())(x)
 
 
-@pytest.mark.parametrize("group", GROUPS)
-def test_each_operation_gives_the_values_and_gradients_of_vmap(group):
-    function = recorded(GROUPS[group])
+def test_each_operation_is_unrolled_and_gives_the_values_of_vmap():
+    function, inputs = recorded(OPERATIONS), {"x": X, "y": Y, "hour": HOURS[3]}
     assert function.is_elementwise
-
-    def values_and_gradients(function):
-        values = function({"x": X, "y": Y, "hour": HOURS[1]})
-        jacobian = jax.jacrev(lambda x, y: function({"x": x, "y": y, "hour": HOURS[0]}), (0, 1))
-        return values, jax.vmap(jacobian)(jnp.array(X), jnp.array(Y))
-
-    actual, expected = jax.jit(
-        lambda: [values_and_gradients(one) for one in (function, by_vmap(GROUPS[group]))]
-    )()
-    for name in GROUPS[group]:
-        for ours, jaxs in zip(actual, expected, strict=True):
-            np.testing.assert_allclose(ours[name], jaxs[name], 1e-4, 1e-4, False, name)
+    expected = jax.jit(by_vmap(OPERATIONS))(inputs)
+    for name, values in jax.jit(function.__call__)(inputs).items():
+        np.testing.assert_allclose(values, expected[name], 1e-4, 1e-4, False, name)
 
 
 @pytest.mark.slow
 @pytest.mark.real_compiler
-@pytest.mark.parametrize("layout", [FUSED, KERNEL], ids=["fused", "kernel"])
-def test_the_tuned_loops_and_their_adjoints_take_every_operation(layout):
-    expected = sums_and_gradients(by_vmap(OPERATIONS), Layout())
-    for name, values in sums_and_gradients(recorded(OPERATIONS), layout).items():
-        np.testing.assert_allclose(values, expected[name], 3e-4, 3e-4, False, name)
+@pytest.mark.parametrize("group", GROUPS)
+def test_the_fused_loop_and_its_adjoint_take_every_operation(group):
+    assert_as_by_vmap(GROUPS[group], FUSED)
 
 
 def test_shared_inputs_stay_scalars_and_unread_ones_are_not_needed():
