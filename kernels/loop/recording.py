@@ -8,6 +8,7 @@ batch as it is. A function that can't be unrolled goes through `jax.vmap`.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
@@ -70,21 +71,41 @@ def _unrolled(closed: ClosedJaxpr, max_operations: int) -> ClosedJaxpr:
     return jax.make_jaxpr(on_scalars)(*closed.in_avals)
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _limited(name: str, limit: np.floating, x: Array) -> Array:
+    """The "min" or "max" of `x` and a constant, in one instruction that passes on a NaN in `x`."""
+    is_beyond = lax.gt if name == "min" else lax.lt
+    return lax.select(is_beyond(x, limit), lax.full_like(x, limit), x)
+
+
+@_limited.defjvp
+def _limited_jvp(
+    name: str, limit: np.floating, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    (x,), result = primals, _limited(name, limit, *primals)
+    share = jnp.where(x == limit, 0.5, (result == x).astype(x.dtype))  # as for `jnp.minimum`
+    return result, share * tangents[0]
+
+
+def _min_or_max(equation: JaxprEqn, operands: list[Array]) -> Array:
+    """Keep a NaN, which the tuned loops' fast min and max may drop, so that it is reported."""
+    for x, limit in (operands, operands[::-1]):
+        if isinstance(limit, np.floating) and not np.isnan(limit):
+            return _limited(equation.primitive.name, limit, x)
+    (result,) = evaluate_equation(equation, operands)
+    is_nan = lax.bitwise_or(*(lax.ne(x, x) for x in operands))
+    return lax.select(is_nan, lax.full_like(result, np.nan), result)
+
+
 def _apply_to_batches(equation: JaxprEqn, operands: list[Array]) -> Array:
     name, shape = equation.primitive.name, np.broadcast_shapes(*map(np.shape, operands))
     operands = [
         jnp.broadcast_to(x, shape) if np.ndim(x) or name in ("select_n", "clamp") else x
         for x in operands
     ]
-    if name not in ("min", "max") or not jnp.issubdtype(operands[0].dtype, jnp.floating):
-        return evaluate_equation(equation, operands)[0]
-    # The tuned loops' min and max pass on a NaN only from their second operand. A user's NaN must
-    # reach the result on every path, so that it is reported.
-    first, second = operands[::-1] if isinstance(operands[1], np.generic) else operands
-    (result,) = evaluate_equation(equation, [first, second])
-    if isinstance(first, np.generic) and not np.isnan(first):
-        return result
-    return lax.select(lax.ne(first, first), jnp.broadcast_to(first, shape), result)
+    if name in ("min", "max") and jnp.issubdtype(operands[0].dtype, jnp.floating):
+        return _min_or_max(equation, operands)
+    return evaluate_equation(equation, operands)[0]
 
 
 class Recording:

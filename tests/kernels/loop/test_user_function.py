@@ -87,7 +87,7 @@ def test_double_precision_keeps_its_digits():
 
 
 @pytest.mark.real_compiler
-def test_a_limit_does_not_hide_a_nan_in_the_fused_loop():
+def test_a_limit_does_not_hide_a_nan_from_the_fast_min_and_max():
     function = recorded(
         {
             "constant": lambda x, y, hour: nn.relu(jnp.log(x)),
@@ -97,10 +97,16 @@ def test_a_limit_does_not_hide_a_nan_in_the_fused_loop():
     )
 
     def run(x):
-        return accumulate(lambda x, y: (x, function({"x": x, "y": y})), x, Y[:2], FUSED)[1]
+        in_loop = accumulate(lambda x, y: (x, function({"x": x, "y": y})), x, Y[:2], FUSED)[1]
+        return *in_loop.values(), *function({"x": x, "y": Y}).values()
 
-    for sums in jax.jit(run, compiler_options={"xla_cpu_enable_fast_min_max": True})(X).values():
-        np.testing.assert_array_equal(np.isnan(sums), X < 0)
+    for values in jax.jit(run, compiler_options={"xla_cpu_enable_fast_min_max": True})(X):
+        np.testing.assert_array_equal(np.isnan(values), X < 0)
+
+
+def test_a_limit_has_jaxs_derivative_also_where_it_is_just_reached():
+    function, x = of_x(lambda x: jnp.clip(x, 0, 2)), np.arange(-1, 4, dtype="f4")
+    np.testing.assert_array_equal(derivative(function, x), [0, 0.5, 1, 0.5, 0])
 
 
 def step_with_gradient(factors):
