@@ -1,7 +1,7 @@
 """Add a user's components to a scenario: a table for each, with its defaults and its function."""
 
 import difflib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -94,11 +94,6 @@ def _refuse_clashes(tables: Mapping[str, type[UserTable]]) -> None:
             taken[sort].add(value)
 
 
-def _refuse_second_flexible_load(tables: Collection[str], loads: list[str]) -> None:
-    if len(loads := [*(["shiftable"] if "shiftable" in tables else []), *loads]) > 1:
-        raise InputError(f"a plant can have only one flexible load, not {' and '.join(loads)}")
-
-
 @lru_cache(maxsize=64)
 def _schema(tables: tuple[tuple[str, type[UserTable]], ...]) -> type[Sizing]:
     fields: dict[str, Any] = {name: (table | None, None) for name, table in tables}
@@ -141,6 +136,4 @@ def with_components(
         tables[name] = copy_tree(component.params) | dict(written)
         classes[name] = _table_class(name, component, tables[name], colour, dtype)
     _refuse_clashes(classes)
-    loads = [name for name, table in classes.items() if issubclass(table, FlexibleLoadTable)]
-    _refuse_second_flexible_load(tables, loads)
     return _schema(tuple(classes.items())), tables

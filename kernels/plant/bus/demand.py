@@ -8,7 +8,7 @@ from jax import Array
 from ...loop.arithmetic import clip
 from ...loop.cyclic import State
 from ..flows import ZERO, Flows, total
-from ..roles import Supply
+from ..roles import Consumption, Supply
 from .availability import Availability
 from .inputs import StepInputs
 from .topology import Bus
@@ -72,12 +72,24 @@ def _run_flexible_loads(
 
     The fixed load is served first. Also returns the net load with their required power.
     """
+
+    def consume(path: str, net_load_kw: Array, surplus_kw: Array) -> Consumption:
+        spare_kw = available.dispatchable_kw + available.discharge_kw(bus.backups) - net_load_kw
+        state = available.states.get(path, {})
+        return bus.flexible_loads[path].consume(state, inputs.of(path), spare_kw, surplus_kw)
+
+    # No load may take as a surplus what a later load must draw.
+    later_kw: dict[str, Array] = {}
+    for path in bus.flexible_loads if len(bus.flexible_loads) > 1 else ():
+        net_load_kw = total([available.net_load_kw, *later_kw.values()])
+        later_kw[path] = consume(path, net_load_kw, ZERO).required_kw
+
     states, flows, net_load_kw = {}, {}, available.net_load_kw
     required_kw = optional_kw = unmet_kw = ZERO
-    for path, load in bus.flexible_loads.items():
-        spare_kw = available.dispatchable_kw + available.discharge_kw(bus.backups) - net_load_kw
-        surplus_kw = available.charge_kw(bus.charge_only_stores) - net_load_kw - optional_kw
-        used = load.consume(available.states.get(path, {}), inputs.of(path), spare_kw, surplus_kw)
+    for path in bus.flexible_loads:
+        later_kw.pop(path, None)
+        surplus_kw = available.charge_kw(bus.charge_only_stores) - net_load_kw
+        used = consume(path, net_load_kw, surplus_kw - total([optional_kw, *later_kw.values()]))
         states[path], flows[path] = used.state, used.flows
         required_kw += used.required_kw
         optional_kw += used.optional_kw

@@ -191,6 +191,20 @@ def test_a_store_whose_function_asks_for_nothing_has_no_loss():
     assert charged == pytest.approx(discharged) and charged > 0
 
 
+def test_no_load_takes_as_a_surplus_what_another_must_draw():
+    def using(kw):
+        return lambda now, params, memory: ({"demand_kw": kw}, memory)
+
+    components = {
+        "a": jg.FlexibleLoad(using(0.0), {"kw": 100, "kwh": 1e4, "soc_initial": 0}),
+        "b": jg.FlexibleLoad(using(30.0), {"kw": 100, "kwh": 0}),
+    }
+    plant = {"load": {"power": [10.0] * 24}, "pv": {"kw": 50, "profile": [1.0] * 24}}
+    study = jg.load(plant, components=components)
+    kwh = study.evaluate({}, ["a.drawn_kwh", "b.drawn_kwh", "unmet_kwh"]).iloc[0]
+    np.testing.assert_allclose(kwh / 8760, [10, 30, 0], atol=1e-4)
+
+
 def test_a_nan_is_an_error_that_names_the_function():
     def root(now, params, memory):
         return {"discharge_kw": jnp.sqrt(now.hour - 3)}, memory
@@ -242,7 +256,6 @@ REFUSALS = [
     (store(lambda now, params, memory: now.socc), {}, "unknown field 'socc'"),
     (store(lambda now, params, memory: max(now.soc, 0.1)), {}, "component box .* can't be batched"),
     ({"box": jg.FlexibleLoad(IDLE.function)}, {}, "it must return demand_kw"),
-    (dict.fromkeys("ab", COMPONENTS["heaters"]), {}, "only one flexible load, not a and b"),
 ]
 
 
