@@ -58,6 +58,11 @@ def gradients_by_path(
     evaluator: Evaluator, designs: Mapping[str, ArrayLike] | pd.DataFrame, metric: str, raw: bool
 ) -> pd.DataFrame:
     """Make the table that `Study.sensitivity` describes."""
+    drawn = {number.path for number in evaluator.realisations.uncertain if not number.relative}
+    elements = evaluator.scenario.fixed_elements()  # constants, unless a design sets them
+    designs = {path: elements[path] for path in elements if path not in drawn} | (
+        evaluator.space.columns(designs)
+    )
     program, shared, varied = evaluator.batch(designs, [metric], complete=True, smooth=not raw)
     paths, design_count = program.shared + program.varied, varied.shape[1]
     metric_values, gradient = _value_and_gradient(evaluator, program, shared, varied)
