@@ -4,6 +4,7 @@ pvlib is imported inside the functions, because the import is slow and many scen
 """
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from .weather import Weather
 _MAX_NOON_ERROR_MINUTES = 40  # clouds and a sensor's tilt move the day's middle by less
 _MAX_NIGHT_SHARE = 0.005
 _NIGHT_ZENITH_DEG = 97
+_LONG_SERIES_STEPS = 200_000
 _CHECK_ZONE = "check the file's zone and stamps, which timezone and stamps set"
 
 
@@ -42,7 +44,7 @@ class Sun:
         utc_times = series.times + pd.Timedelta(minutes=minutes - 60 * offset_hours)
         self.times, self.longitude_deg = utc_times.tz_localize("UTC"), source.longitude_deg
         # The ephemeris is good to a hundredth of a degree, and takes a tenth of the memory.
-        method = "nrel_numpy" if len(utc_times) < 200_000 else "ephemeris"
+        method = "nrel_numpy" if len(utc_times) < _LONG_SERIES_STEPS else "ephemeris"
         position = get_solarposition(
             self.times, source.latitude_deg, source.longitude_deg, method=method
         )
@@ -71,6 +73,19 @@ class Sun:
                 f"and {night_share:.1%} of it comes at night"
             )
             warn(Notice(cause, _CHECK_ZONE))
+
+
+_suns: WeakKeyDictionary[Weather, dict[tuple[object, ...], Sun]] = WeakKeyDictionary()
+
+
+def sun_of(series: Series, weather: Weather, offset_hours: float | None) -> Sun:
+    """Return the `Sun` of these arguments. That is slow to make, so a short one is kept."""
+    if len(series.values) >= _LONG_SERIES_STEPS:
+        return Sun(series, weather, offset_hours)
+    key = series.times[0], len(series.values), series.step_minutes, offset_hours
+    if key not in (known := _suns.setdefault(weather, {})):
+        known[key] = Sun(series, weather, offset_hours)
+    return known[key]
 
 
 def check_noon(profile: Series, warn: Warn) -> None:
@@ -157,7 +172,7 @@ def sky_series(
         no_beam = replace(first, values=np.zeros_like(first.values))
         return [no_beam, no_beam, no_beam, first, first, temperature]
 
-    sun = Sun(first, weather, offset_hours)
+    sun = sun_of(first, weather, offset_hours)
     known = {name: series.values for name, series in irradiance.items()}
     ghi, beam, diffuse = _complete_irradiance(known, sun)
     sun.check(ghi, horizontal=True, warn=warn)

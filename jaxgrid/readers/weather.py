@@ -25,7 +25,7 @@ _QUANTITIES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weather:
     """A weather file, and the series that it holds under pvlib's names, such as "ghi"."""
 

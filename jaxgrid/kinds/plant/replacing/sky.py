@@ -11,7 +11,7 @@ from jax.tree_util import register_dataclass
 from ....kernels.plant.components.irradiance import SunPosition, by_direction
 from ....kernels.plant.time_series import TimeSeries
 from ....readers.series import Series
-from ....readers.sky import Sun, is_tilted
+from ....readers.sky import is_tilted, sun_of
 from ....readers.units import IRRADIANCE
 from ..site import SiteData
 from ..step_parts import by_part, parts_per_step
@@ -82,7 +82,7 @@ def _sun_position(site: SiteData, irradiance: Series, rows: np.ndarray) -> SunPo
     from pvlib.irradiance import get_extra_radiation
 
     assert site.weather is not None
-    sun = Sun(irradiance, site.weather, site.timeline.offset_hours)
+    sun = sun_of(irradiance, site.weather, site.timeline.offset_hours)
     sideways = np.sin(sun.zenith_rad)
     terms = (
         sideways * np.sin(sun.azimuth_rad),
