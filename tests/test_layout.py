@@ -11,7 +11,7 @@ from tests.helpers import ROOT
 # A module imports only from its entry, and from the lines below it.
 LAYERS = [
     "__main__",
-    "cli",
+    "cli conformance",
     "study",
     "search sensitivity",
     "results",
