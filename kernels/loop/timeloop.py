@@ -6,7 +6,7 @@
 - `scan_of_loops` is a scan, such as over years, whose step itself runs time loops.
 
 To run in a GPU kernel, a loop's state and outputs must be floats with the batch axis last, and its
-step may use only the operations that `unrolling.py` lists.
+step may use only the operations that `unrolling.py` knows.
 """
 
 import math
