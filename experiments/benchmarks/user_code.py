@@ -1,7 +1,8 @@
 """Measure the speed of users' rules and metrics, as a share of the built-in `battery_first`'s.
 
 The time to load and compile each study is also given. With `--gradients`, each row is the value
-and the gradient of the cost.
+and the gradient of the cost. A rule that leaves the battery at another level after each pass over
+the year, as the threshold does, needs more passes to find the cyclic state.
 
     python -m experiments.benchmarks.user_code [EXAMPLE ...] [--gradients]
 """
