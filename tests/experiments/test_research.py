@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from experiments.research import calibration, site_map
+import jaxgrid as jg
+from experiments.research import calibration, learned_dispatch, site_map
 
 pytestmark = pytest.mark.slow
 
@@ -15,6 +16,20 @@ def test_a_calibration_recovers_the_values_that_made_the_log():
     assert misfits["fitted, but for a battery 3% larger"] == pytest.approx(
         misfits["fitted values"], rel=1e-3
     )
+
+
+def test_training_lowers_the_running_cost_in_other_weeks():
+    budget = learned_dispatch.Budget(weeks=3, population=64, generations=60)
+    odd, even = learned_dispatch.split_weeks("sand-point", budget.weeks)
+    assert len(np.intersect1d(odd["load"]["power"], even["load"]["power"])) < 3
+    rule = learned_dispatch.network_rule(scale_kw=400)
+    start = {"pv.kw": 800.0, "wind.count": 2, "battery.kwh": 950.0, "diesel.count": 3}
+    start |= {f"dispatch.params.{name}": weights for name, weights in rule.params.items()}
+    study = jg.load("sand-point", odd, rule=rule)
+    trained = learned_dispatch.train(study, odd, start, "running_cost", budget)
+    judge = jg.load("sand-point", even, rule=rule)
+    before, after = (judge.evaluate(d, ["running_cost"]).iat[0, 0] for d in (start, trained))
+    assert after < 0.997 * before
 
 
 @pytest.mark.real_compiler
