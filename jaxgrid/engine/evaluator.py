@@ -19,7 +19,6 @@ from ..kernels.plant.flows import NAN_FLOW
 from ..kinds import kind_module
 from ..kinds.audit import Audit
 from ..kinds.interface import Replacement, SimulatedDesign, StudyDefinition
-from ..quantities import joined
 from ..readers.files import Files
 from ..scenario.base import Scenario
 from . import batch, plans
@@ -27,14 +26,13 @@ from .collectives import Message
 from .designs import Designs, DesignSpace
 from .draw_sets import ChosenRealisations, DrawSets
 from .hosts import Hosts
+from .nan_message import explain_nan
 from .program import Inputs, Program
 from .realisations import Draws, Realisations
 
 Tree = TypeVar("Tree")
 # Computes a program's results from the program, `shared` and `varied`, as `Evaluator.run` does.
 Runner: TypeAlias = Callable[[Program, np.ndarray, np.ndarray], np.ndarray]
-
-_MAX_LISTED_VALUES, _MAX_LISTED_METRICS = 8, 5  # in a message
 
 
 @lru_cache(maxsize=128)
@@ -364,26 +362,9 @@ class Evaluator:
         `run` simulates the design again, if it has other series than the scenario's.
         """
         names = [name for name, value in metrics.items() if np.isnan(value)]
-        if not names:
-            return
-        values = [f"{path} = {value:g}" for path, value in design.items()]
-        if len(values) > _MAX_LISTED_VALUES:
-            values[_MAX_LISTED_VALUES:] = ["..."]
-        where = f" at {', '.join(values)}" if values else ""
-        subject = ", ".join(names[:_MAX_LISTED_METRICS])
-        if culprit := self._function_with_nan(design, run):
-            raise InputError(
-                f"{subject} can't be computed{where}: {culprit} gives a result that is not a "
-                "number. Look for 0 / 0, as with a size of 0, or the root or logarithm of a "
-                "negative value"
-            )
-        cure = ', or set precision = "float64"' if self.dtype == np.float32 else ""
-        if functions := self.definition.user_code.functions.values():
-            cure += f". Also check {joined([function.label for function in functions])}"
-        raise InputError(
-            f"{subject} can't be computed{where}: the result is not "
-            f"a number. Look for a size, price, rate or life that is extreme{cure}"
-        )
+        if names:
+            user_code, culprit = self.definition.user_code, self._function_with_nan(design, run)
+            raise InputError(explain_nan(names, design, self.dtype, user_code, culprit))
 
     def _function_with_nan(
         self, design: Mapping[str, float | np.ndarray], run: Runner | None
