@@ -12,7 +12,7 @@ from ..rules.interface import Observation, Order
 from ..selection import select
 from .topology import DISPATCH, Bus
 
-_LARGEST_ORDER_KW = 1e12  # an infinite order would turn into NaN when it is multiplied by 0
+_LARGEST_ORDER_KW = 1e12
 
 
 class Orders(NamedTuple):
@@ -32,7 +32,8 @@ def ask_rules(bus: Bus, now: Observation, states: Mapping[str, State]) -> Orders
         order, after = rule.function(now, rule.params, before)
         results = jax.tree.leaves((order, after)) if rule.is_users else ()
         nan_flags.append(nan_flag(*results) if results else ZERO)
-        if rule.is_users:
+        # An infinite output alone just starts all units. Beside a rating it would be costed as NaN.
+        if rule.is_users and (order.rating_kw is not None or order.expected_kw is not None):
             order = jax.tree.map(lambda kw: minimum(kw, _LARGEST_ORDER_KW), order)
         orders.append(order)
         memory |= after

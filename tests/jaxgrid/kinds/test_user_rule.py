@@ -10,7 +10,14 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.kernels.plant.rules import RULES
-from tests.helpers import assert_alike, changed, imbalance_kw, timed, village, village_designs
+from tests.helpers import (
+    assert_alike,
+    changed,
+    imbalance_kw,
+    timed,
+    village,
+    village_designs,
+)
 
 STEPS, STEP_HOURS, START = 144, 0.5, "2001-12-30 05:00"
 _random = np.random.default_rng(3)
@@ -91,6 +98,7 @@ def hysteresis_by_hand(low=0.3, high=0.7, kw=70):
 HYSTERESIS = jg.Rule(hysteresis, {"low": 0.3, "high": 0.7, "kw": 70}, {"on": False, "steps": 0})
 
 
+@pytest.mark.real_compiler
 def test_a_rule_with_memory_and_a_clock_matches_a_numpy_loop():
     study = jg.load(PLANT, rule=HYSTERESIS)
     assert_series_match(study.simulate(), hysteresis_by_hand())
@@ -121,12 +129,29 @@ def test_a_cheap_grid_does_not_lower_the_output_that_a_rule_asks_for():
     assert series["diesel_kw"].min() == 40
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("rating_kw", [None, 50.0])
+def test_an_infinite_order_equals_a_large_one_also_in_its_gradient(rating_kw):
+    def rule(now, params, memory):
+        kw = jnp.where(params["is_infinite"] > 0, jnp.inf, 1e6)
+        return jg.Order(jnp.where(now.hour < 9, kw, -kw), rating_kw=rating_kw), memory
+
+    gensets = [PLANT["diesel"] | {"name": f"g{kw}", "count": 1, "kw": kw} for kw in (40, 60)]
+    study = jg.load(PLANT | {"diesel": gensets}, rule=jg.Rule(rule, {"is_infinite": 0}))
+    results = jax.vmap(jax.value_and_grad(lambda design: study.function(["lcoe"])(design)["lcoe"]))
+    designs = {"pv.kw": jnp.full(2, 50.0), "dispatch.params.is_infinite": jnp.arange(2.0)}
+    lcoe, gradient = jax.device_get(results(designs))
+    for large, infinite in (lcoe, gradient["pv.kw"]):
+        assert infinite == pytest.approx(large, rel=1e-5)
+
+
 def network(now, params, memory):
     inputs = jnp.stack([now.battery_soc, now.net_load_kw / 100])
     hidden = jnp.tanh(params["hidden"]["w"] @ inputs + params["hidden"]["b"])
     return jg.Order(diesel_kw=60 * hidden @ params["out"]), memory
 
 
+@pytest.mark.real_compiler
 def test_each_design_of_a_batch_can_have_other_weights():
     random = np.random.default_rng(0)
     w, b, out = random.normal(size=(5, 3, 2)), random.normal(size=3), random.normal(size=(5, 3))
@@ -255,6 +280,7 @@ def test_foresight_has_a_row_for_a_users_rule():
     assert table.at["custom", "fuel_litres"] == pytest.approx(run.metrics["fuel_litres"], rel=1e-5)
 
 
+@pytest.mark.real_compiler
 def test_nan_is_refused_with_the_name_of_the_rule_even_where_a_limit_would_hide_it():
     def per_kwh(now, params, memory):
         return jg.Order(diesel_kw=now.max_charge_kw / now.battery_kwh), memory
