@@ -2,8 +2,8 @@
 
 A plant is put together from named parts: components and features. Every number of a part is a wide
 range, so one compiled plant serves any number of designs. The components are the `examples` that
-each table declares, so a new component joins without a change here. `user_components.py` adds a
-user's store and source.
+each table declares, so a new component joins without a change here. `user_code.py` adds a
+user's store, source and rule.
 """
 
 import warnings
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import jaxgrid as jg
-from experiments.user_components import USER_COMPONENTS, user_examples
+from experiments.user_code import RULE_RANGES, USER_COMPONENTS, USER_RULE, user_examples
 from jaxgrid.algorithms import ALGORITHMS, Space, Task
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.kinds.plant.component import Component
@@ -68,6 +68,7 @@ def _features() -> dict[str, Tables]:
     }  # fmt: skip
     return {
         "rules": {"dispatch": {"rule": {"choices": list(RULES)}, "setpoint_soc": share}},
+        "user's rule": {"dispatch": {"params": RULE_RANGES}},
         "reserve": {"reserve": {"load_share": share, "pv_share": share, "wind_share": share}},
         "frequency": frequency,
         "secure": frequency | {"dispatch": {"secure": True}},
@@ -102,6 +103,8 @@ def tables_of(parts: Iterable[str], steps: int = 48, seed: int = 0) -> Tables:
     """
     parts = set(parts)
     parts |= {table.required_table for table in map(table_class, parts) if table}
+    if "user's rule" in parts:  # a rule needs gensets, also where a check removes one table
+        parts |= {"diesel.big", "diesel.twin"}
     series = ExampleSeries.draw(steps, np.random.default_rng(seed))
     tables: Tables = {
         "project": {"years": 20, "discount_rate": between(0, 0.12)},
@@ -116,6 +119,8 @@ def tables_of(parts: Iterable[str], steps: int = 48, seed: int = 0) -> Tables:
         for path, keys in feature.items() if name in parts else ():
             if path in tables or not table_class(path):  # a feature adds no component
                 tables[path] = tables.get(path, {}) | keys
+    if {"rules", "user's rule"} <= parts:
+        tables["dispatch"]["rule"] = {"choices": [*RULES, "custom"]}
     return tables
 
 
@@ -124,7 +129,8 @@ def study_of(tables: Tables, **keys: object) -> jg.Study:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jg.InputWarning)
         components = {name: code for name, code in USER_COMPONENTS.items() if name in tables}
-        return jg.load(scenario_of(tables) | keys, components=components)
+        rule = USER_RULE if "params" in tables.get("dispatch", {}) else None
+        return jg.load(scenario_of(tables) | keys, rule=rule, components=components)
 
 
 def designs_at(study: jg.Study, points: np.ndarray) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from experiments.user_components import USER_COMPONENTS
+from experiments.user_code import USER_COMPONENTS
 from jaxgrid.cache.keys import key_of
 from tests.helpers import compilations, timed
 

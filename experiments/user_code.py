@@ -1,10 +1,11 @@
-"""Components that are written as a user writes them, for the generated plants of `plants.py`."""
+"""Components and a rule as a user writes them, for the generated plants of `plants.py`."""
 
 import jax.numpy as jnp
 from jax import Array
 
 import jaxgrid as jg
 from jaxgrid.kernels.loop.user_function import Scalars
+from jaxgrid.kernels.plant.rules.interface import Observation
 from jaxgrid.kinds.plant.declarations import EXAMPLE_PRICES, ExampleSeries, between
 from jaxgrid.kinds.user.named import Named
 
@@ -34,6 +35,21 @@ USER_COMPONENTS = {
     ),
     "tidal": jg.Source(turbine, {"rated_m_s": 2.5}, series={"speed": "m/s"}),
 }
+
+
+def trade(now: Observation, params: Scalars, memory: Array) -> tuple[jg.Order, Array]:
+    """Order the gensets and the line freely, by the net load, its recent mean and the price."""
+    diesel_kw = params["share"] * memory + params["base_kw"]
+    import_kw = params["share"] * now.net_load_kw + params["kw_per_price"] * (0.3 - now.price)
+    return jg.Order(diesel_kw, import_kw), (memory + now.net_load_kw) / 2
+
+
+RULE_RANGES = {
+    "share": between(-1, 2),
+    "base_kw": between(-150, 100),
+    "kw_per_price": between(-500, 2000),
+}
+USER_RULE = jg.Rule(trade, dict.fromkeys(RULE_RANGES, 0), memory=0.0)
 
 
 def user_examples(series: ExampleSeries) -> dict[str, dict[str, object]]:
