@@ -9,6 +9,7 @@ from jax import Array
 
 from ..loop.arithmetic import maximum, minimum, ratio
 from ..loop.cyclic import CyclicVariable, State
+from ..loop.lazy import expanded
 from ..loop.timeloop import Layout, scan
 from ..loop.types import PyTree
 from .bus.inputs import Clock, StepInputs
@@ -160,17 +161,17 @@ def _rows(
 ) -> Row:
     """The inputs of all steps, in the order in which the steps are simulated."""
     series, forecast = {path: model.series for path, model in models.items()}, []
-    if bus.forecast:
-        sources = {path: series[path] for path in bus.sources}
-        forecast = bus.forecast.means((time_series.load_kw, sources))
-    ordered = time_series._replace(series={"now": series, "ahead": forecast}).reordered()
+    ordered = time_series._replace(series=series).reordered()
+    if bus.forecast:  # of the days as they are drawn, and not as the files have them
+        sources = {path: ordered.series[path] for path in bus.sources}
+        forecast = bus.forecast.means(expanded((ordered.load_kw, sources)))
     schedules = {path: m.schedule for path, m in models.items() if m.schedule is not None}
     return Row(
         load_kw=ordered.load_kw,
-        series=ordered.series["now"],
+        series=ordered.series,
         schedules=time_series.schedules | schedules,
         outages={path: outage.rows for path, outage in outages.items()},
-        forecast=ordered.series["ahead"],
+        forecast=forecast,
     )
 
 

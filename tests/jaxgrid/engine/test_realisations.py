@@ -7,7 +7,7 @@ import pytest
 import jaxgrid as jg
 from jaxgrid.engine import plans
 from jaxgrid.kernels.loop.statistics import Statistic
-from tests.helpers import assert_alike, timed
+from tests.helpers import assert_alike, changed, timed, village
 
 PRICE = {"distribution": "lognormal", "mean": 1.5, "sd": 0.5}
 
@@ -118,3 +118,12 @@ def test_the_gradient_is_that_of_the_mean_when_realisations_run_in_pairs():
     litres = study.evaluate({}, ["fuel_litres"])["fuel_litres"][0]
     gradient = study.sensitivity({}, "fuel_litres")["gradient"]
     assert gradient["diesel.litres_per_kwh"] == pytest.approx(litres / 0.25, rel=1e-5)
+
+
+def test_a_forecast_of_drawn_days_is_the_same_for_few_designs_as_for_many():
+    """Few designs run side by side with their realisations, each of which has other days."""
+    draws = {"weather": "blocks", "block_days": 1, "realisations": 2}
+    scenario = changed(village(2190, minutes=240), {"dispatch.rule": "look_ahead"})
+    study = jg.load(scenario | {"uncertainty": draws}, {"dispatch.forecast_hours": 24})
+    few, many = (study.evaluate({"pv.kw": [300] * n}, ["fuel_litres"]).iat[0, 0] for n in (1, 99))
+    assert few == pytest.approx(many, rel=1e-5)
