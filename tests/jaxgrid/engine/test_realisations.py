@@ -123,7 +123,7 @@ def test_the_gradient_is_that_of_the_mean_when_realisations_run_in_pairs():
 def test_a_forecast_of_drawn_days_is_the_same_for_few_designs_as_for_many():
     """Few designs run side by side with their realisations, each of which has other days."""
     draws = {"weather": "blocks", "block_days": 1, "realisations": 2}
-    scenario = changed(village(2190, minutes=240), {"dispatch.rule": "look_ahead"})
-    study = jg.load(scenario | {"uncertainty": draws}, {"dispatch.forecast_hours": 24})
+    scenario = changed(village(8760, minutes=60), {"dispatch.rule": "look_ahead"})
+    study = jg.load(scenario | {"uncertainty": draws})
     few, many = (study.evaluate({"pv.kw": [300] * n}, ["fuel_litres"]).iat[0, 0] for n in (1, 99))
     assert few == pytest.approx(many, rel=1e-5)
