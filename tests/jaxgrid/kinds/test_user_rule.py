@@ -292,6 +292,19 @@ def test_nan_is_refused_with_the_name_of_the_rule_even_where_a_limit_would_hide_
         study.evaluate({"battery.kwh": [5, 0]}, ["lcoe"])
 
 
+@pytest.mark.parametrize(
+    "value",
+    [
+        lambda now: np.nan,
+        lambda now: jnp.where(now.hour > 7, jnp.nan, 0),
+        lambda now: now.load_kw + jnp.inf - jnp.inf,
+    ],
+)
+def test_nan_from_a_constant_is_refused_too(value):
+    with pytest.raises(jg.InputError, match=r"the rule .* gives a result that is not a number"):
+        jg.load(PLANT, rule=jg.Rule(ordering(value))).evaluate({}, ["fuel_litres"])
+
+
 def test_a_rule_that_is_not_elementwise_gives_the_same_numbers_with_a_warning():
     def median(now, params, memory):
         kw = jnp.sort(jnp.stack([now.net_load_kw, 100 * now.battery_soc - 50, 30.0]))[1]
