@@ -16,7 +16,6 @@ from . import folder as folders
 from . import output
 from .folder import Sheets, StoredRun
 from .goals import MISSED_LIMITS, Goals
-from .labels import Labels
 from .picks import choose_design, standard_picks
 from .report.book import workbook_sheets
 from .report.estimates import beside_the_mean, summary_of, with_errors
@@ -302,6 +301,7 @@ class Result(_Reported):
             >>> result.plot().savefig("front.png")
         """
         from .report.figures import front_figure
+        from .report.wording import Wording
 
         objectives = self._goals.objectives
         columns = (*objectives, *self.front.select_dtypes("number"))[: max(2, len(objectives))]
@@ -310,7 +310,7 @@ class Result(_Reported):
             title = (
                 f"{title}: no design meets the limits" if title else "No design meets the limits"
             )
-        return front_figure(self.front, self.picks, columns, title, Labels.of_run(self._record))
+        return front_figure(self.front, self.picks, columns, title, Wording.of_run(self._record))
 
     def figures(self, pick: str | None = None) -> dict[str, "Figure"]:
         """Draw the front, and the report's charts of one pick, with matplotlib.

@@ -14,8 +14,10 @@ from matplotlib.ticker import FuncFormatter
 from ...charts import Chart, Trace
 from ...quantities import number
 from ..labels import Labels
+from .wording import Wording
 
 _X_DTYPES = {"number": "f8", "time": "datetime64[m]", "name": "U"}
+_MAX_VECTOR_POINTS = 5000  # more would make a PDF large and slow, so they become an image
 
 
 def _literal(text: object) -> str:
@@ -27,8 +29,8 @@ def _literal(text: object) -> str:
     return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 
-def _number_ticks() -> FuncFormatter:
-    return FuncFormatter(lambda value, _: number(value))
+def _number_ticks(factor: int = 1) -> FuncFormatter:
+    return FuncFormatter(lambda value, _: number(value * factor))
 
 
 def _draw_horizontal_bars(axes: Axes, traces: Sequence[Trace], positions: np.ndarray) -> None:
@@ -112,26 +114,30 @@ def chart_figure(chart: Chart) -> Figure:
 
 
 def front_figure(
-    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, labels: Labels
+    front: pd.DataFrame, picks: pd.DataFrame, columns: Sequence[str], title: str, wording: Wording
 ) -> Figure:
     """Draw a front and its picks, in a panel for each pair of `columns`."""
     pairs = list(combinations(columns, 2))
     panels_across = min(len(pairs), 3)
     panels_down = math.ceil(len(pairs) / panels_across)
-    figure = Figure((1.5 + 5 * panels_across, 4.5 * panels_down), layout="constrained")
+    figure = Figure((2.5 + 4 * panels_across, 0.8 + 4 * panels_down), layout="constrained")
+    is_large = len(front) > _MAX_VECTOR_POINTS
     for panel, (x, y) in enumerate(pairs, 1):
         axes = figure.add_subplot(panels_down, panels_across, panel)
-        axes.plot(front[x], front[y], ".", color="0.55", ms=4, label="front", rasterized=True)
+        axes.plot(front[x], front[y], ".", color="0.45", ms=4, label="Front", rasterized=is_large)
+        # The markers are hollow, because one design can be several picks.
         for (name, pick), marker in zip(picks.iterrows(), cycle("os^Dv")):
-            direction, space, metric = name.partition(" ")
-            label = direction + space + labels.name(metric)
-            axes.plot(pick[x], pick[y], marker, ms=9, mec="white", label=_literal(label))
-        axes.set(xlabel=_literal(labels.label(x)), ylabel=_literal(labels.label(y)))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(_number_ticks())
-        axes.locator_params(nbins=6)
+            label = _literal(wording.pick(name))
+            axes.plot(pick[x], pick[y], marker, ms=11, mfc="none", mew=1.6, label=label)
+        for axis, column in ((axes.xaxis, x), (axes.yaxis, y)):
+            label, factor = wording.axis(column)
+            axis.set_label_text(_literal(label))
+            axis.set_major_formatter(_number_ticks(factor))
+        axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
         axes.grid(alpha=0.3)
-    figure.axes[0].legend()
+    figure.legend(
+        handles=figure.axes[0].lines, loc="outside lower center", ncols=panels_across, frameon=False
+    )
     figure.suptitle(title, parse_math=False)
     return figure
 
