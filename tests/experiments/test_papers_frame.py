@@ -104,7 +104,7 @@ def test_latex_is_escaped_and_has_the_papers_row_below_ours():
 def test_printed_values_that_fit_no_cell_and_bad_names_are_refused():
     with pytest.raises(ValueError, match="no row or column"):
         Table("a", "", OURS, pd.DataFrame({"Cost": [1]}, ["[2]"]))
-    with pytest.raises(ValueError, match="(?i)shape|length"):
+    with pytest.raises(ValueError, match=r"(?i)shape|length"):
         Table("a", "", OURS, [[1, 2, 3]] * 3)
     for wrong in ([TABLE, TABLE], [Table("../a", "", OURS)]):
         with pytest.raises(ValueError, match="must be unique"):
