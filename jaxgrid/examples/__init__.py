@@ -25,5 +25,6 @@ EXAMPLES = {
     "island-day": Example("Plan an island's day: battery wear against fuel (Tang et al. 2014)"),
     "emergency-station": Example("Load an emergency power truck (Zhou et al. 2018)"),
     "three-microgrids": Example("Plan trades and a storage truck's day (Qu et al. 2021)"),
+    "touring-truck": Example("Route a storage truck to three microgrids' peaks (after Qu et al.)"),
     "frequency-testbed": Example("Survive a generator trip (Hong et al. 2018)"),
 }
