@@ -51,18 +51,26 @@ def tables(
     return by_name
 
 
-def _load_curve_indices(data: Data, powers: Powers) -> dict[str, np.ndarray]:
-    """Describe each microgrid's load less renewables, without and with the storage.
+def _peak_kw(curve_kw: np.ndarray, of_surplus: np.ndarray) -> np.ndarray:
+    """Return each microgrid's greatest net load or, where `of_surplus`, its greatest surplus."""
+    return np.where(of_surplus, -curve_kw.min(axis=0), curve_kw.max(axis=0))
 
-    These are F1 to F3 of Qu et al. 2021 (eq. 31-33). Each is 0 if the curve has no positive peak.
+
+def _load_curve_indices(data: Data, powers: Powers) -> dict[str, np.ndarray]:
+    """Describe each microgrid's net load (load less renewables), without and with the storage.
+
+    These are F1 to F3 of Qu et al. 2021 (eq. 31-33):
 
         load_factor = mean / peak
         peak_to_valley = (peak - valley) / peak
         peak_reduction = (peak without storage - peak with storage) / peak without storage
+
+    With a negative mean, the first equation gives a negative number that falls as the curve gets
+    flatter. Without a positive peak, none of them has a meaning. In those cases an equation is
+    applied to the surplus, which is the curve with its sign reversed. A curve of zeros gives 0.
     """
 
-    def share_of_peak(kw: np.ndarray, curve_kw: np.ndarray) -> np.ndarray:
-        peak_kw = curve_kw.max(axis=0)
+    def share_of(peak_kw: np.ndarray, kw: np.ndarray) -> np.ndarray:
         return kw / np.where(peak_kw > 0, peak_kw, np.inf)
 
     load_kw, renewable_kw = np.asarray(data.load_kw[..., 0]), powers.renewables.sum(axis=0)[..., 0]
@@ -70,10 +78,13 @@ def _load_curve_indices(data: Data, powers: Powers) -> dict[str, np.ndarray]:
     after_kw = np.subtract(before_kw, powers.storage[..., 0])
     indices = {}
     for suffix, curve_kw in (("_without_storage", before_kw), ("", after_kw)):
-        indices[f"load_factor{suffix}"] = share_of_peak(curve_kw.mean(axis=0), curve_kw)
-        indices[f"peak_to_valley{suffix}"] = share_of_peak(np.ptp(curve_kw, axis=0), curve_kw)
-    peak_reduction_kw = before_kw.max(axis=0) - after_kw.max(axis=0)
-    indices["peak_reduction"] = share_of_peak(peak_reduction_kw, before_kw)
+        mean_kw = curve_kw.mean(axis=0)
+        indices[f"load_factor{suffix}"] = share_of(_peak_kw(curve_kw, mean_kw < 0), abs(mean_kw))
+        peak_kw = _peak_kw(curve_kw, curve_kw.max(axis=0) <= 0)
+        indices[f"peak_to_valley{suffix}"] = share_of(peak_kw, np.ptp(curve_kw, axis=0))
+    only_surplus = before_kw.max(axis=0) <= 0
+    peak_kw, new_peak_kw = _peak_kw(before_kw, only_surplus), _peak_kw(after_kw, only_surplus)
+    indices["peak_reduction"] = share_of(peak_kw, peak_kw - new_peak_kw)
     total_load_kw = np.where(load_kw.any(axis=0), load_kw.sum(axis=0), np.inf)
     indices["renewable_share"] = np.divide(renewable_kw.sum(axis=0), total_load_kw)
     return indices

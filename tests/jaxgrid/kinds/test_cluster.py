@@ -290,6 +290,51 @@ def test_identical_microgrids_get_identical_shares_and_curves_follow_eq_31_to_33
     )
 
 
+@pytest.mark.parametrize(
+    ("net_load_kw", "without_storage", "with_storage"),
+    [
+        # Load factor and peak to valley; then, with the storage, the same and the peak reduction.
+        ([-10, 20, 10, 0], [5 / 20, 30 / 20], [5 / 15, 20 / 15, 5 / 20]),
+        ([-30, 20, -10, 0], [5 / 30, 50 / 20], [5 / 25, 40 / 15, 5 / 20]),
+        ([-30, -10, -20, -20], [20 / 30, 20 / 30], [20 / 25, 10 / 25, 5 / 30]),
+    ],
+    ids=["a surplus in one hour", "a surplus over the day", "a surplus in every hour"],
+)
+def test_storage_that_flattens_a_curve_raises_its_load_factor_also_with_a_surplus(
+    net_load_kw, without_storage, with_storage
+):
+    grid = {"load": np.add(net_load_kw, 40), "wind": [40] * 4, "wind_kw": 80, "grid_kw": 50}
+    storage = {"kind": "fixed", "kwh": 20, "charge_kw": 5, "discharge_kw": 5}
+    storage |= {"charge_efficiency": 1, "discharge_efficiency": 1}
+    tables = {"microgrids": {"a": grid}, "market": {"grid_price": [1] * 4}, "storage": storage}
+    study = jg.load({"kind": "cluster", **tables})
+    run = study.simulate({"schedule.storage.a.0": -1, "schedule.storage.a.1": 1})
+    curves, names = run.tables["curves"].loc["a"], ["load_factor", "peak_to_valley"]
+    before = curves[[f"{name}_without_storage" for name in names]]
+    assert before.tolist() == pytest.approx(without_storage, abs=1e-5)
+    assert curves[[*names, "peak_reduction"]].tolist() == pytest.approx(with_storage, abs=1e-5)
+
+
+@pytest.mark.slow
+def test_the_examples_microgrid_with_a_surplus_has_the_load_factor_of_that_surplus():
+    result = jg.load("three-microgrids").optimize(algorithm="exact")
+    flows = result.schedule.query("microgrid == 'MG3'")
+    surplus_kw = flows["wind_kw"] + flows["pv_kw"] + flows["storage_kw"] - flows["load_kw"]
+    load_factors = result.tables["curves"]["load_factor"]
+    assert load_factors["MG3"] == pytest.approx(surplus_kw.mean() / surplus_kw.max(), rel=1e-4)
+    assert load_factors.between(0, 1).all()
+
+
+@pytest.mark.slow
+def test_the_touring_truck_serves_every_microgrid_and_beats_fixed_storage_of_its_size():
+    result = jg.load("touring-truck").optimize()
+    assert (result.schedule.groupby("microgrid")["storage_kw"].max() > 10).all()
+    assert result.front["traded_kwh"][0] > 0
+    for kwh in (0, 20):  # in each of three microgrids, against 60 kWh on the truck
+        fixed = jg.load("touring-truck", {"storage.kind": "fixed", "storage.kwh": kwh}).optimize()
+        assert result.front["total_cost"][0] < fixed.bounds["total_cost"]
+
+
 def test_a_load_that_no_schedule_meets_exits_3_and_names_the_limits(tmp_path):
     settings = ["--set", "microgrids.MG1.diesel_max_kw=40", "--algorithm", "exact"]
     result = cli("optimize", "three-microgrids", "--out", tmp_path, *settings)
