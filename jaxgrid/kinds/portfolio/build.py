@@ -12,14 +12,15 @@ from ...readers.files import Files
 from ...readers.timeline import Timeline, read_timeline
 from ...readers.units import IRRADIANCE, POWER, SPEED
 from ...scenario.numbers import Allowed, Number, Range, highest
-from ..interface import StudyDefinition
+from ..interface import InputSeries, StudyDefinition
 from .catalogue import read_catalogue
 from .charts import show
 from .exact import solve
-from .model import Data, OutageSeries, PortfolioModel
+from .model import Data, OutageReplacement, OutageSeries, PortfolioModel
 from .schema import Outage, Portfolio
 
 _MAX_COUNT = 1e6
+_OUTAGE_SERIES = {"outage.load": POWER, "outage.irradiance": IRRADIANCE, "outage.wind_speed": SPEED}
 
 
 def build(scenario: Portfolio, files: Files) -> StudyDefinition:
@@ -37,6 +38,7 @@ def build(scenario: Portfolio, files: Files) -> StudyDefinition:
         tables=partial(_tables, timeline),
         show=partial(show, scenario, units),
         variables=variables,
+        input_series=_input_series(timeline),
         exact=partial(solve, catalogue, tuple(variables)),
     )
 
@@ -108,15 +110,25 @@ def _read_outage(
     outage: Outage, utc_offset_hours: float | None, files: Files
 ) -> tuple[Timeline, OutageSeries]:
     inputs = {
-        "outage.load": (outage.load, POWER),
-        "outage.irradiance": (outage.irradiance, IRRADIANCE),
-        "outage.wind_speed": (outage.wind_speed, SPEED),
+        path: (getattr(outage, path.removeprefix("outage.")), quantity)
+        for path, quantity in _OUTAGE_SERIES.items()
     }
     timeline = read_timeline(inputs, utc_offset_hours, files)
     zeros = np.zeros_like(timeline.load.values)
-    rows = [timeline.on_steps(path) if path in timeline.series else zeros for path in inputs]
+    series = {
+        path: timeline.on_steps(path) if path in timeline.series else zeros for path in inputs
+    }
     step_hours = np.float64(timeline.load.step_minutes / 60)
-    return timeline, OutageSeries._make((step_hours, np.array(rows)[..., None]))
+    return timeline, OutageSeries._make((step_hours, series))
+
+
+def _input_series(timeline: Timeline | None) -> InputSeries:
+    """Declare that `inputs` may replace each series that the table `[outage]` gives."""
+    return InputSeries(
+        steps=len(timeline.load.values) if timeline else 0,
+        quantities={path: _OUTAGE_SERIES[path] for path in timeline.series} if timeline else {},
+        replacement=lambda series, numbers: OutageReplacement(),
+    )
 
 
 def _tables(timeline: Timeline | None, flows: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """The model of a portfolio study: from scenario numbers to the kernels, and on to metrics."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -22,7 +23,7 @@ class OutageSeries(NamedTuple):
     """The inputs of the table `[outage]`."""
 
     step_hours: Array
-    series: Array  # [load in kW, irradiance in W/m2 and wind speed in m/s; steps; 1]
+    series: dict[str, Array]  # the load, the irradiance and the wind speed by path, as [steps]
 
 
 class Data(NamedTuple):
@@ -30,6 +31,14 @@ class Data(NamedTuple):
 
     catalogue: Catalogue
     outage: OutageSeries | None = None
+
+
+class OutageReplacement(NamedTuple):
+    """Puts a user's `inputs` in place of the outage's series. Nothing is derived from those."""
+
+    def applied(self, data: Data, series: Mapping[str, Array]) -> Data:
+        assert data.outage
+        return data._replace(outage=data.outage._replace(series={**data.outage.series, **series}))
 
 
 @dataclass(frozen=True)
@@ -168,7 +177,9 @@ def _outage_flows(
     numbers: Numbers, station: Station, efficiency: ByFuel, outage: OutageSeries, layout: Layout
 ) -> dict[str, Array]:
     """Return the columns of the outage's time series."""
-    load_kw, irradiance_w_m2, speed_m_s = outage.series
+    load_kw, irradiance_w_m2, speed_m_s = (
+        outage.series[f"outage.{key}"][:, None] for key in ("load", "irradiance", "wind_speed")
+    )
     cell_deg_c = _weather_interval(numbers, "cell", "deg_c")
     mean_cell_deg_c = (cell_deg_c.low + cell_deg_c.high) / 2
     coefficient = numbers["pv.temperature_coefficient_per_deg_c"]

@@ -135,6 +135,34 @@ def test_an_outage_lasts_as_long_as_the_fuel():
     assert run.series.loc[0, ["gas_kw", "diesel_kw"]].tolist() == [65, 35]
 
 
+def test_many_outages_in_one_batch_equal_a_plain_loop(study):
+    random = np.random.default_rng(0)
+    loads_kw, suns_w_m2 = random.uniform(120, 260, (5, 16)), random.uniform(0, 1100, (5, 16))
+    inputs = {"outage.load": loads_kw, "outage.irradiance": suns_w_m2}
+    metrics = ["hours_sustained", "outage_unmet_kwh", "outage_fuel_cost"]
+    # The default design, with a turbine that the scenario's wind drives.
+    actual = study.evaluate({"units.WT-10": [1]}, metrics, inputs=inputs)
+    wind_kw = 10 * (np.array([5, 5, 6, 6, 7, 8, 9, 9, 10, 9, 8, 7, 7, 6, 6, 5]) - 2.5) / 9.5
+    pv_kw = 463 * 0.083 * suns_w_m2 / 1000 * (1 - 0.0048 * (21.5 - 25))
+    for site, net_loads_kw in enumerate(loads_kw - pv_kw - wind_kw):
+        fuel_kwh, battery_kwh, engine_kwh, unmet_kwh = 0.4 * (2880 + 9 * 375.67), 67.5, 0, []
+        for net_kw in net_loads_kw:
+            engine_kw = min(net_kw, 200, fuel_kwh - engine_kwh)
+            battery_kw = min(net_kw - engine_kw, battery_kwh)
+            engine_kwh, battery_kwh = engine_kwh + engine_kw, battery_kwh - battery_kw
+            unmet_kwh.append(net_kw - engine_kw - battery_kw)
+        hours = next((hour for hour, kwh in enumerate(unmet_kwh) if kwh > 0.01), 16)
+        expected = [hours, sum(unmet_kwh), 0.145 * engine_kwh]
+        assert actual.loc[site, 0].tolist() == pytest.approx(expected)
+    assert actual["hours_sustained"].nunique() > 1
+
+
+def test_inputs_are_refused_without_an_outage():
+    study = jg.load("emergency-station", {"outage": None})
+    with pytest.raises(InputError, match=r"unknown series.*outage\.load"):
+        study.evaluate({}, inputs={"outage.load": [100.0]})
+
+
 @pytest.mark.slow
 def test_the_exact_front_has_27_points_and_mode_comes_close(study):
     exact = study.optimize(algorithm="exact").front[OBJECTIVES].to_numpy()
