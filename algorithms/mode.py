@@ -37,7 +37,8 @@ def mode(
     3. The population is cut back to its size by rank and crowding distance.
 
     Departures from the paper: all trials of a generation are made and scored at once, and F and CR
-    adapt by default.
+    adapt by default. A whole-number variable is rounded, and a half is rounded away from the
+    parent's value.
 
     Args:
         task: The problem and the budget.
@@ -108,6 +109,10 @@ def _differential_evolution(
         x, controls = variation.trials(
             key, parents.x, memory.controls, parents.x, memory.front_size
         )
+        # With F = 0.5, every odd difference of whole numbers ends in a half. Rounding those to the
+        # even number would drive odd counts, such as one genset, out of the population.
+        is_halfway = task.space.whole & (x - jnp.floor(x) == 0.5)
+        x = jnp.where(is_halfway, x + 0.5 * jnp.sign(x - parents.x), x)
         return task.space.repair(x), memory._replace(trial_controls=controls)
 
     def survive(

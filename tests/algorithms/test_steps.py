@@ -139,3 +139,16 @@ def test_picea_ng_prefers_the_better_rank_where_the_same_goals_are_met():
     chain = [[0, 0], [3, 3], [2, 2], [1, 1]]
     assert survivors("picea-ng", chain[:2], chain[2:], goals=1) == [0, 3]
     assert survivors("picea-g", chain[:2], chain[2:], goals=1) == [0, 2]
+
+
+@pytest.mark.parametrize("name", ["mode", "gde3"])
+def test_rounding_a_trial_favours_neither_even_nor_odd_counts(name):
+    # Half of the parents have 0 units and half have 1, so by symmetry half of the trials have 1.
+    # Rounding halves to the even number would leave 3/8.
+    size = 4000
+    space = Space(jnp.zeros(1), jnp.ones(1), jnp.ones(1, bool))
+    algorithm = ALGORITHMS[name](Task(space, size, 2, 10), differential_weight=0.5)
+    state = algorithm.init(jax.random.key(0))
+    parents = state.parents._replace(x=jnp.arange(size, dtype="f4")[:, None] % 2)
+    trials, _ = jax.jit(algorithm.ask)(state._replace(parents=parents, started=jnp.array(True)))
+    assert trials.mean() == pytest.approx(0.5, abs=0.03)
