@@ -606,7 +606,9 @@ class Study:
 
         Returns:
             A `Comparison`. Its `table` has a row for each algorithm, with the `best`, `mean` and
-            `worst` quality over the seeds. Its `history` follows each run.
+            `worst` quality over the seeds. Its `history` follows each run, and `runs` and `fronts`
+            hold each run's result. `tests` says which algorithm of each pair is better, and
+            `attainment` what a given share of the runs reaches.
 
         Raises:
             InputError: If an algorithm is unknown or does not suit the study, or a setting is

@@ -1,13 +1,13 @@
 """The `compare` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import within
 from ..results.labels import Labels
-from .display import print_frame
+from .display import print_frame, print_rows
 from .machines import open_study
 from .messages import exit_codes, print_json
 from .options import (
@@ -20,6 +20,24 @@ from .options import (
     Settings,
     parse_population,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _print_tests(tests: "pd.DataFrame") -> None:
+    from ..search.rank_tests import LEVEL, least_runs
+
+    shown = tests[["algorithm", "other", "a12", "p", "p_holm", "better"]]
+    print("Rank tests. a12 is the chance that a run of the algorithm beats a run of the other.")
+    print_rows(list(shown), shown.to_numpy().tolist(), digits=3)
+    if len(tests) > 1:
+        print(f"The test of whether any algorithms differ gives p = {tests['p_omnibus'][0]:.3g}.")
+    if not tests["enough_runs"].all():
+        print(
+            f"So few runs can never show a difference at the level of {LEVEL:.0%}; "
+            f"use --runs {least_runs(len(tests))} or more."
+        )
 
 
 def compare(
@@ -35,7 +53,7 @@ def compare(
     ] = 5,
     out: Annotated[
         Path | None,
-        typer.Option(help="A folder for `compare.csv`, `history.csv` and `convergence.png`."),
+        typer.Option(help="A folder for the tables, each run's front, and the plots."),
     ] = None,
     population: Population = None,
     generations: Generations = None,
@@ -50,13 +68,16 @@ def compare(
     seconds of a run without compilation. Quality is the hypervolume of the front, or the objective
     if there is only one. A single-objective algorithm among several objectives makes it the largest
     weighted miss of the preferred values.
+
+    A rank test of each pair says which algorithm is better, with Holm's correction for the number
+    of pairs.
     """
     from ..results import output
-    from ..search.compare import Comparison
 
     with exit_codes(as_json):
         if out:
-            output.check_writable((out / name for name in Comparison._FILES), force)
+            names = (*output.COMPARISON_TABLES, *output.COMPARISON_PICTURES.values())
+            output.check_writable((out / name for name in names), force)
         study = open_study(scenario, settings)
         with within(scenario):
             comparison = study.compare(
@@ -72,8 +93,12 @@ def compare(
     measure, evaluations = comparison.measure, int(comparison.history["evaluations"].max())
     if as_json:
         table = comparison.table.to_dict("index")
-        return print_json({"measure": measure, "evaluations": evaluations, "algorithms": table})
+        summary = {"measure": measure, "evaluations": evaluations, "algorithms": table}
+        by_run, tests = (rows.to_dict("records") for rows in (comparison.runs, comparison.tests))
+        return print_json(summary | {"runs": by_run, "tests": tests})
     label = Labels.of(study._evaluator).label(measure)
     print(f"{label} over {runs} runs of {evaluations:,} evaluations")
     print_frame(comparison.table, digits=5)
-    print(f"Wrote {out}" if out else "Add --out DIR for the convergence plot.")
+    if len(comparison.tests):
+        _print_tests(comparison.tests)
+    print(f"Wrote {out}" if out else "Add --out DIR for each run's front, and for the plots.")

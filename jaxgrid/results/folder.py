@@ -75,9 +75,20 @@ def _holds_checkpoint(folder: Path) -> bool:
 
 
 def _is_comparison_table(path: Path) -> bool:
+    start = output.COMPARISON_TABLES[path.name].encode()
     with suppress(OSError), path.open("rb") as file:
-        return file.read(10) == b"algorithm,"
+        return file.read(len(start)) == start
     return False
+
+
+def _files_of_comparison(folder: Path) -> list[Path]:
+    tables = [name for name in output.COMPARISON_TABLES if _is_comparison_table(folder / name)]
+    if not {"compare.csv", "history.csv"} <= set(tables):
+        return []
+    if "attainment.csv" not in tables:  # an older comparison, which wrote only these two
+        tables = ["compare.csv", "history.csv"]
+    pictures = [name for table, name in output.COMPARISON_PICTURES.items() if table in tables]
+    return [folder / name for name in (*tables, *pictures)]
 
 
 def _outdated_files(folder: Path, record: RunRecord) -> list[Path]:
@@ -91,9 +102,7 @@ def _outdated_files(folder: Path, record: RunRecord) -> list[Path]:
         outdated.append(earlier.tables[0].with_suffix(".png"))
     if record.get("finished", True) and _holds_checkpoint(folder):
         outdated.append(folder / CHECKPOINT)
-    if all(_is_comparison_table(folder / name) for name in ("compare.csv", "history.csv")):
-        outdated += [folder / name for name in ("compare.csv", "history.csv", "convergence.png")]
-    return outdated
+    return outdated + _files_of_comparison(folder)
 
 
 def _flatten_table(table: pd.DataFrame) -> tuple[pd.DataFrame, TableLayout]:

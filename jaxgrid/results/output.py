@@ -21,6 +21,16 @@ if TYPE_CHECKING:
 Folder = str | os.PathLike[str]
 CHECKPOINT = "checkpoint.npz"
 RUN_FILES = ("run.json", "charts.json", "report.html", "results.xlsx")  # beside a run's tables
+# The tables of a comparison, each with the start of its first line, and the picture of a table.
+COMPARISON_TABLES = {
+    "compare.csv": "algorithm,",
+    "history.csv": "algorithm,",
+    "runs.csv": "algorithm,seed,evaluations,seconds,",
+    "fronts.csv": "algorithm,seed,",
+    "tests.csv": "algorithm,other,a12,",
+    "attainment.csv": "algorithm,attained_by,",
+}
+COMPARISON_PICTURES = {"history.csv": "convergence.png", "attainment.csv": "attainment.png"}
 
 
 class WriteError(InputError):
@@ -182,5 +192,9 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_whole(path, csv_writer(table))
 
 
+def figure_writer(figure: "Figure") -> Writer:
+    return lambda path: figure.savefig(path, format="png", dpi=130)
+
+
 def write_figure(path: Path, figure: "Figure") -> None:
-    write_whole(path, lambda temporary: figure.savefig(temporary, format="png", dpi=130))
+    write_whole(path, figure_writer(figure))

@@ -1,9 +1,7 @@
 """A comparison of algorithms over several seeds, at an equal number of evaluations."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,79 +9,20 @@ import pandas as pd
 from ..algorithms.interface import Population
 from ..engine.evaluator import Evaluator
 from ..errors import InfeasibleError, InputError
-from ..results import output
 from ..results.labels import Labels
-from .front import check_front
+from ..results.report.wording import Wording, sentence_case
+from .attainment import Scale, attainment_table
+from .comparison import Comparison
+from .front import check_front, design_table
 from .history import Milestone, scaled_hypervolume
 from .indicators import indicators, non_dominated, scaling
 from .job import Job
 from .nearest import error_message
 from .progress import progress_bar
+from .rank_tests import rank_tests
 from .settings import settings
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """The result of `Study.compare`: the quality and the time of each algorithm, over seeds.
-
-    Attributes:
-        measure: The name of the measure of quality. With several objectives it is "hypervolume",
-            measured up to 1.1 where the joint front of all runs spans 0 to 1. With one objective it
-            is that metric. It is "z", the largest weighted miss of the preferred values, if a
-            single-objective algorithm had several objectives.
-        table: A DataFrame with a row for each algorithm. `best`, `mean`, `worst` and `deviation`
-            describe the final quality over the seeds. `seconds` is the mean time of a run, without
-            compilation. `feasible_runs` counts the runs that met the limits. With "hypervolume",
-            `igd`, `igd_plus` and `spread` are means against the joint front; see `indicators`.
-        history: A DataFrame with about fifty rows for each run. Its columns are `algorithm`,
-            `seed`, `evaluations`, `seconds`, and the measure.
-    """
-
-    measure: str
-    table: pd.DataFrame
-    history: pd.DataFrame
-    _terms: Labels = field(default_factory=Labels, repr=False)
-
-    _FILES = ("compare.csv", "history.csv", "convergence.png")
-
-    def plot(self) -> "Figure":
-        """Draw each algorithm's median quality against evaluations, with the range over the seeds.
-
-        Returns:
-            A matplotlib `Figure`.
-
-        Example:
-            >>> import jaxgrid as jg
-            >>> study = jg.load("sand-point")
-            >>> figure = study.compare(["nsga2"], runs=2, population=32, generations=5).plot()
-        """
-        from ..results.report.figures import convergence_figure
-
-        return convergence_figure(self.history, self.measure, self._terms)
-
-    def save(self, folder: output.Folder, force: bool = False) -> None:
-        """Write `compare.csv`, `history.csv` and `convergence.png`.
-
-        Args:
-            folder: The folder for the files. It is made if it does not exist.
-            force: Whether to overwrite files of those names.
-
-        Raises:
-            InputError: If a file exists and `force` is false, or a file can't be written.
-
-        Example:
-            >>> import jaxgrid as jg
-            >>> study = jg.load("sand-point")
-            >>> study.compare(["nsga2"], runs=2, population=32, generations=5).save("comparison")
-        """
-        table, history, picture = (Path(folder, name) for name in self._FILES)
-        output.check_writable((table, history, picture), force)
-        output.write_csv(table, self.table.reset_index())
-        output.write_csv(history, self.history)
-        output.write_figure(picture, self.plot())
+_MEASURE_LABELS = {"hypervolume": "Hypervolume", "z": "Z, the largest weighted miss"}
 
 
 class _Measure(NamedTuple):
@@ -114,14 +53,17 @@ def compare(
         for name in algorithms
     }
     by_run: dict[tuple[str, int], list[Milestone]] = {}
+    fronts: list[pd.DataFrame] = []
     with progress_bar("Runs", len(jobs) * runs, progress) as report:
         for name, job in jobs.items():
             job.run(generations=1)  # compiles, so that no run's time includes compilation
             for seed in range(job.search.seed, job.search.seed + runs):
                 best, by_run[name, seed], _ = job.run(seed=seed, stall_generations=None)
+                if (best.violation == 0).any():
+                    fronts.append(_front_table(job, best, seed))
                 report(len(by_run))
     final_fronts = [milestones[-1].front for milestones in by_run.values()]
-    if not any(len(front) for front in final_fronts):
+    if not fronts:
         raise _infeasible_error(job, best)
 
     measure = _choose_measure(list(jobs.values()), final_fronts)
@@ -130,17 +72,62 @@ def compare(
         for (name, seed), milestones in by_run.items()
         for point in milestones
     ).set_axis(["algorithm", "seed", "evaluations", "seconds", measure.name], axis=1)
-    table = _summary_table(history, final_fronts, measure, runs)
-    return Comparison(measure.name, table, history, Labels.of(evaluator))
+    ends = history.drop_duplicates(["algorithm", "seed"], keep="last").reset_index(drop=True)
+    others = pd.DataFrame([measure.other_indicators(front) for front in final_fronts])
+    ends = ends.join(others).assign(front_size=list(map(len, final_fronts)))
+    all_fronts = pd.concat(fronts, ignore_index=True)
+
+    wording, goals = Wording.of(evaluator), job.goals
+    quality = _scale(wording, measure.name, 1 if measure.less_is_better else -1)
+    attained, results = [quality], ends[ends["front_size"] > 0]
+    if measure.name == "hypervolume" and len(goals.objectives) == 2:
+        pairs = zip(goals.objectives, goals.signs, strict=True)
+        attained, results = [_scale(wording, *pair) for pair in pairs], all_fronts
+    by_algorithm = ends.groupby("algorithm", sort=False)[measure.name]
+    return Comparison(
+        measure.name,
+        _summary_table(ends, list(others), measure, runs),
+        history,
+        Labels.of(evaluator),
+        runs=ends,
+        fronts=all_fronts,
+        tests=rank_tests({name: quality.sign * values.to_numpy() for name, values in by_algorithm}),
+        attainment=attainment_table(results, attained, runs),
+        _quality=quality,
+        _attained=tuple(attained),
+    )
+
+
+def _front_table(job: Job, best: Population, seed: int) -> pd.DataFrame:
+    """Make a run's rows of `Comparison.fronts` from its last population, of decoded designs."""
+    feasible = np.flatnonzero(best.violation == 0)
+    rows = feasible[non_dominated(np.asarray(best.objectives, float)[feasible])]
+    values, names = np.asarray(best.x)[rows], list(job.goals.objectives)
+    if job.scalariser:  # the optimiser has kept only Z
+        with job.evaluator.precision():
+            objectives = job.simulate(values)[: len(names)].T
+    else:
+        objectives = np.asarray(best.objectives)[rows] * job.goals.signs
+    parts = [
+        pd.DataFrame({"algorithm": job.search.algorithm, "seed": [seed] * len(rows)}),
+        pd.DataFrame(objectives, columns=names, dtype=float),
+        design_table(job.evaluator, job.paths, values),
+    ]
+    return pd.concat(parts, axis=1)
+
+
+def _scale(wording: Wording, column: str, sign: int) -> Scale:
+    if column in _MEASURE_LABELS and not wording.labels.declared(column):
+        return Scale(column, sign, _MEASURE_LABELS[column])
+    label, factor = wording.axis(column)
+    return Scale(column, sign, sentence_case(label), factor)
 
 
 def _summary_table(
-    history: pd.DataFrame, final_fronts: list[np.ndarray], measure: _Measure, runs: int
+    ends: pd.DataFrame, others: list[str], measure: _Measure, runs: int
 ) -> pd.DataFrame:
-    """Summarise the end of each algorithm's runs."""
-    ends = history.drop_duplicates(["algorithm", "seed"], keep="last").reset_index(drop=True)
-    others = pd.DataFrame([measure.other_indicators(front) for front in final_fronts])
-    by_algorithm = ends.join(others).groupby("algorithm", sort=False)
+    """Summarise each algorithm's runs, with the means of the `others` among their indicators."""
+    by_algorithm = ends.groupby("algorithm", sort=False)
     quality = by_algorithm[measure.name]
     statistics = {
         "best": quality.min() if measure.less_is_better else quality.max(),

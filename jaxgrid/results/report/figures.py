@@ -13,7 +13,6 @@ from matplotlib.ticker import FuncFormatter
 
 from ...charts import Chart, Trace
 from ...quantities import number
-from ..labels import Labels
 from .wording import Wording
 
 _X_DTYPES = {"number": "f8", "time": "datetime64[m]", "name": "U"}
@@ -139,29 +138,4 @@ def front_figure(
         handles=figure.axes[0].lines, loc="outside lower center", ncols=panels_across, frameon=False
     )
     figure.suptitle(title, parse_math=False)
-    return figure
-
-
-def convergence_figure(history: pd.DataFrame, measure: str, labels: Labels) -> Figure:
-    """Draw each algorithm's `measure` against evaluations: the median over seeds, and the range."""
-    figure = Figure((7.5, 4.5), layout="constrained")
-    axes = figure.add_subplot()
-    medians: list[pd.Series] = []
-    for name, runs in history.groupby("algorithm", sort=False):
-        over_seeds = runs.groupby("evaluations")[measure]
-        median = over_seeds.median()
-        line_style = "-" if len(medians) < 10 else "--"  # matplotlib's colours repeat after ten
-        (line,) = axes.plot(median, label=name, ls=line_style)
-        low, high = over_seeds.min(), over_seeds.max()
-        axes.fill_between(median.index, low, high, color=line.get_color(), alpha=0.15, lw=0)
-        medians.append(median)
-    # The first generations are so poor that they would flatten the rest.
-    late = pd.concat(median.iloc[len(median) // 8 :] for median in medians).dropna()
-    if (margin := 0.1 * (late.max() - late.min())) > 0:
-        axes.set_ylim(late.min() - margin, late.max() + margin)
-    axes.set(xlabel="designs evaluated", ylabel=_literal(labels.label(measure)))
-    axes.set_title("Median and range over seeds")
-    axes.xaxis.set_major_formatter(_number_ticks())
-    axes.grid(alpha=0.3)
-    axes.legend()
     return figure

@@ -77,8 +77,10 @@ def test_a_run_stays_whole_if_one_of_its_tables_is_an_input(tmp_path):
 def test_a_comparison_and_a_search_share_no_folder(tmp_path):
     compare = ["compare", SITE, "--algorithms", "nsga2", "--runs", 1, "--force", "--out", tmp_path]
     assert cli(*compare).exit_code == 0
+    of_comparison = file_names(tmp_path)
+    (tmp_path / "tests.csv").write_text("algorithm,my notes")
     assert cli("optimize", SITE, "--force", "--out", tmp_path).exit_code == 0
-    assert not file_names(tmp_path) & {"compare.csv", "convergence.png"}
+    assert file_names(tmp_path) & of_comparison == {"history.csv", "tests.csv"}
     assert "history.csv is part of the run" in cli(*compare).stderr
 
 
