@@ -62,9 +62,10 @@ def _imported_when_called(name: str) -> Reproduce:
     return lambda settings: importlib.import_module(f"{__package__}.{name}").reproduce(settings)
 
 
-def _parse(
+def parse(
     description: str | None, name: str | None, argv: Sequence[str] | None
 ) -> argparse.Namespace:
+    """Parse the options of the named paper's script, or with None those of all papers."""
     parser = basic_parser(description)
     if name is None:
         parser.add_argument("names", nargs="*", help=f"any of {', '.join(PAPERS)} (default: all)")
@@ -91,7 +92,7 @@ def main(
 
     A paper's module ends with `main(__doc__, "song2019")`, below `if __name__ == "__main__":`.
     """
-    options = _parse(description, name, argv)
+    options = parse(description, name, argv)
     settings = Settings(options.quick, options.seed, options.population)
     papers = {name: _imported_when_called(name) for name in options.names}
     try:

@@ -1,8 +1,8 @@
 """Rank tests and effect sizes between the runs of algorithms.
 
-Runs are treated as independent, although the algorithms share their seeds. One seed gives two
-algorithms at most the same first generation, so their final results are hardly paired. A paired
-test would also need differences, which an infeasible run doesn't have.
+Runs are treated as independent, although the algorithms share their seeds. Runs with one seed begin
+alike and then drift apart, and any likeness that remains makes the test cautious. A paired test
+would need differences, which an infeasible run doesn't have.
 """
 
 import math

@@ -26,6 +26,7 @@ from typer.testing import CliRunner
 
 import jaxgrid as jg
 from docs.generator.commands import commands_by_name
+from experiments.papers import command as papers_command
 from jaxgrid.cli.commands import app
 from tests.docs.pages import ROOT
 
@@ -117,12 +118,14 @@ class Reader:
 
 
 def parse_without_running(block):
-    """Check the options of jaxgrid's commands, the targets of make, and the extras of pip."""
+    """Check the options of commands and scripts, the targets of make, and the extras of pip."""
     assert block.language == "sh", "only commands may be left out of the tests"
     for words, _ in shell_commands(block.text):
         match words:
             case ["jaxgrid", name, *arguments] | ["srun", "jaxgrid", name, *arguments]:
                 commands_by_name()[name].make_context(name, arguments)
+            case ["python", "-m", "experiments.papers", *arguments]:
+                papers_command.parse("", None, arguments)
             case ["make", target]:
                 makefile = (ROOT / "Makefile").read_text("utf-8")
                 assert re.search(rf"^{target}:", makefile, re.M), f"no target {target}"
