@@ -108,7 +108,7 @@ def _claims(
             Verdict.of(_full_mix_is_lowest(example[[metric]].T).item()),
             f"It is {listed(example[metric])} USD in the example's outage, but the designs leave "
             f"{listed(example['outage_unmet_kwh'])} kWh unmet. Of the {serves_all.sum()} cases in "
-            f"which the full mix serves all the load, the claim holds in {lowest[serves_all].sum()}.",
+            f"which the full mix serves all load, the claim holds in {lowest[serves_all].sum()}.",
             lowest,
             describe_region(cases, RANGES, lowest),
         )

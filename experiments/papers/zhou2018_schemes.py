@@ -112,9 +112,8 @@ def compromises(fronts: Fronts, cost_weight: float) -> pd.DataFrame:
 
 
 def listed(values: Iterable[float]) -> str:
-    """Write the values of schemes 1 to 3, or of three optimisers, as "1, 2 and 3"."""
-    *first, last = map(as_text, values)
-    return f"{', '.join(first)} and {last}"
+    """Write the values of schemes 1 to 3, or of three optimisers, as "1,000 / 2 / 3"."""
+    return " / ".join(map(as_text, values))
 
 
 def _cargo(counts: Mapping[str, float]) -> str:
@@ -252,7 +251,7 @@ def _claims_on_best_designs(
         "The best design of the full mix has no wind turbine.",
         "Section IV-B, finding 2",
         not picks.loc[FULL_MIX, turbines.columns].any(),
-        f"Of the {len(turbines)} designs on the exact front, {turbines.any(axis=1).sum()} have one.",
+        f"Of the exact front's {len(turbines)} designs, {turbines.any(axis=1).sum()} have one.",
         [not case.loc[FULL_MIX, turbines.columns].any() for case in by_case],
     )
     return claims
@@ -308,15 +307,15 @@ def _claim_on_pv(study: jg.Study) -> Claim:
     )
 
 
-def _note_on_ballast(fronts: Fronts) -> str:
-    # With a fifth more energy than the demand needs, a design could lose a tank or more.
-    counts = [(front["energy_margin"] > 0.2).sum() for front in fronts.values()]
+def _note_on_ballast(printed: pd.DataFrame, fronts: Fronts) -> str:
+    ours = listed(round(100 * front["energy_margin"].median()) for front in fronts.values())
+    papers = listed((100 * printed["energy_margin"]).round())
     return (
         "Eq. 8 stops charging for the volume at 400 kg/m³, so a heavier load can score as more "
-        "mobile. The exact fronts use cheap fuel tanks as ballast for that: "
-        f"{listed(counts)} of the designs of schemes 1 to 3 carry over 20% more energy than the "
-        "demand needs. The paper's designs carry no such ballast. Ballast raises the energy "
-        "densities of schemes 2 and 3, and lowers their power densities."
+        "mobile. The exact fronts use cheap fuel tanks as ballast for that. The median design of "
+        f"schemes 1 / 2 / 3 carries {ours}% more energy than the demand needs, and the paper's "
+        f"designs carry {papers}% more. Ballast raises the energy densities, and lowers the power "
+        "densities."
     )
 
 
@@ -327,6 +326,8 @@ def reproduce(settings: Settings, fronts: Fronts) -> Reproduction:
     cases = sample([_WEIGHT], settings.size(200, 20), settings.seed)
     on_best_designs = _claims_on_best_designs(printed, fronts, cases)
     outcomes = {label: np.asarray(claim.cases) for label, claim in on_best_designs.items()}
+    shares = plot_shares(cases, [_WEIGHT], outcomes, bins=10)
+    shares.axes[0].set(xticks=np.linspace(0, 1, 11), xlabel=_WEIGHT.label)
     return Reproduction(
         title="",
         citation="",
@@ -348,7 +349,7 @@ def reproduce(settings: Settings, fronts: Fronts) -> Reproduction:
             Plot(
                 "compromise-weights",
                 "The claims on the best designs, if those are compromises on the exact fronts.",
-                plot_shares(cases, [_WEIGHT], outcomes, bins=10),
+                shares,
             ),
         ],
         claims=[
@@ -359,5 +360,5 @@ def reproduce(settings: Settings, fronts: Fronts) -> Reproduction:
         ranges=[_WEIGHT],
         seeds={"weights of the compromise": settings.seed},
         budgets={"weights of the compromise": len(cases)},
-        notes=[_note_on_ballast(fronts)],
+        notes=[_note_on_ballast(printed, fronts)],
     )
