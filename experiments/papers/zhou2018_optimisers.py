@@ -13,6 +13,7 @@ from experiments.papers.plots import COLOURS, legend_above, new_figure
 from experiments.papers.reproduction import Claim, Plot, Reproduction, Settings, Table, Verdict
 from experiments.papers.zhou2018_schemes import EXAMPLE, LABELS, OBJECTIVES, listed
 from jaxgrid.results.picks import nash_point
+from jaxgrid.search.comparison import Comparison
 
 _NAMES = {"mode": "MODE", "nsga2": "NSGA-II", "spea2": "SPEA2"}
 _JOINED_RUNS = 10
@@ -37,7 +38,7 @@ class _Results(NamedTuple):
     tests: pd.DataFrame
 
 
-def _summarise(comparison: jg.Comparison, exact: np.ndarray, first_seed: int) -> _Results:
+def _summarise(comparison: Comparison, exact: np.ndarray, first_seed: int) -> _Results:
     fronts = comparison.fronts[comparison.fronts["seed"] < first_seed + _JOINED_RUNS]
     low, span, joined, rows = exact.min(axis=0), np.ptp(exact, axis=0), {}, {}
     for algorithm, name in _NAMES.items():
