@@ -1,15 +1,17 @@
 """Zhou et al. 2018, Table V and Fig. 3: MODE against NSGA-II and SPEA2."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import moocore
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import jaxgrid as jg
-from experiments.papers.plots import COLOURS, legend_above, new_figure
+from experiments.papers.plots import COLOURS, PAGE_IN, legend_above, new_figure
 from experiments.papers.reproduction import Claim, Plot, Reproduction, Settings, Table, Verdict
 from experiments.papers.zhou2018_schemes import EXAMPLE, LABELS, OBJECTIVES, listed
 from jaxgrid.results.picks import nash_point
@@ -30,16 +32,20 @@ _TABLE_V = [
 ]
 
 
-class _Results(NamedTuple):
-    """The results under one reading of the mutation factor."""
+_Finding: TypeAlias = tuple[bool, str]  # whether a claim holds, and the numbers in words
 
-    joined: dict[str, np.ndarray]  # by optimiser, the front of its first ten runs together
+
+class _Results(NamedTuple):
+    """The results of ten runs, under one reading of the mutation factor."""
+
+    joined: dict[str, np.ndarray]  # by optimiser, the front of the ten runs together
     table: pd.DataFrame  # Table V
-    tests: pd.DataFrame
+    tests: pd.DataFrame  # of all runs
 
 
 def _summarise(comparison: Comparison, exact: np.ndarray, first_seed: int) -> _Results:
-    fronts = comparison.fronts[comparison.fronts["seed"] < first_seed + _JOINED_RUNS]
+    seeds = range(first_seed, first_seed + _JOINED_RUNS)
+    fronts = comparison.fronts[comparison.fronts["seed"].isin(seeds)]
     low, span, joined, rows = exact.min(axis=0), np.ptp(exact, axis=0), {}, {}
     for algorithm, name in _NAMES.items():
         # The rounding makes one point of a design that two runs have found.
@@ -56,53 +62,46 @@ def _summarise(comparison: Comparison, exact: np.ndarray, first_seed: int) -> _R
     return _Results(joined, table, comparison.tests.replace(_NAMES))
 
 
-def _claims(by_reading: Mapping[str, _Results], runs: int) -> list[Claim]:
-    """Judge each claim on the first reading of the mutation factor, with all readings as cases."""
+def _leads(column: str, sign: int, results: _Results) -> _Finding:
+    values = results.table[column]
+    leads = sign * values["MODE"] > (sign * values.drop("MODE")).max()
+    return leads, f"{listed(values)} for MODE / NSGA-II / SPEA2"
 
-    def claim(text: str, source: str, findings: list[tuple[bool, str]]) -> Claim:
-        outcomes = [holds for holds, _ in findings]
+
+def _covers(results: _Results) -> _Finding:
+    others = np.vstack([results.joined["NSGA-II"], results.joined["SPEA2"]])
+    covered = (results.joined["MODE"][:, None] <= others).all(axis=2).any(axis=0)
+    return covered.all(), f"MODE equals or beats {covered.sum()} of their {len(others)} designs"
+
+
+def _wins(results: _Results) -> _Finding:
+    pairs = results.tests[results.tests["algorithm"] == "MODE"]
+    words = [
+        f"one of {pair.other} with a chance of {pair.a12:.0%} (corrected p = {pair.p_holm:.2g})"
+        for pair in pairs.itertuples()
+    ]
+    return (pairs["better"] == "MODE").all(), "a run of MODE beats " + ", and ".join(words)
+
+
+def _claims(by_reading: Mapping[str, _Results], repeats: Sequence[_Results]) -> list[Claim]:
+    """Judge each claim on the first reading. All readings and their `repeats` are its cases."""
+
+    def claim(text: str, source: str, judge: Callable[[_Results], _Finding]) -> Claim:
+        # The rank tests already take in every run.
+        cases = [*by_reading.values(), *([] if judge is _wins else repeats)]
+        outcomes = [judge(results)[0] for results in cases]
         evidence = " ".join(
-            f"With a mutation of {reading}: {words}."
-            for reading, (_, words) in zip(by_reading, findings, strict=True)
+            f"With a mutation of {reading}: {judge(results)[1]}."
+            for reading, results in by_reading.items()
         )
         return Claim(text, f"Section IV-B, {source}", Verdict.of(outcomes[0]), evidence, outcomes)
 
-    def leads(column: str, sign: int) -> list[tuple[bool, str]]:
-        columns = [results.table[column] for results in by_reading.values()]
-        return [
-            (
-                sign * values["MODE"] > (sign * values.drop("MODE")).max(),
-                f"{listed(values)} for MODE, NSGA-II and SPEA2",
-            )
-            for values in columns
-        ]
-
-    def covers(results: _Results) -> tuple[bool, str]:
-        others = np.vstack([results.joined["NSGA-II"], results.joined["SPEA2"]])
-        covered = (results.joined["MODE"][:, None] <= others).all(axis=2).any(axis=0)
-        return covered.all(), f"MODE equals or beats {covered.sum()} of their {len(others)} designs"
-
-    def wins(results: _Results) -> tuple[bool, str]:
-        pairs = results.tests[results.tests["algorithm"] == "MODE"]
-        words = [
-            f"a run of MODE beats one of {pair.other} with a chance of {pair.a12:.0%} "
-            f"(corrected p = {pair.p_holm:.2g})"
-            for pair in pairs.itertuples()
-        ]
-        return (pairs["better"] == "MODE").all(), ", and ".join(words)
-
-    results = by_reading.values()
     return [
-        claim("MODE's joined front has the lowest IGD.", "Table V", leads(_IGD, -1)),
-        claim("MODE's joined front is the most evenly spread.", "Table V", leads(_SPREAD, -1)),
-        claim("MODE's joined front has the most designs.", "Table V", leads(_DESIGNS, 1)),
-        claim("MODE's joined front covers the other two.", "Fig. 3", list(map(covers, results))),
-        claim(
-            f"MODE outperforms the other two (here: by rank tests on the hypervolume of {runs} "
-            "single runs).",
-            "Table V",
-            list(map(wins, results)),
-        ),
+        claim("MODE's joined front has the lowest IGD.", "Table V", partial(_leads, _IGD, -1)),
+        claim("MODE's joined front is the most even.", "Table V", partial(_leads, _SPREAD, -1)),
+        claim("MODE's joined front has the most designs.", "Table V", partial(_leads, _DESIGNS, 1)),
+        claim("MODE's joined front covers the other two.", "Fig. 3", _covers),
+        claim("MODE outperforms the other two, by rank tests on single runs.", "Table V", _wins),
         Claim(
             "MODE takes the least time, and its time varies least.",
             "Section IV-B, Table V",
@@ -122,8 +121,20 @@ def _figure_3(by_reading: Mapping[str, _Results], exact: np.ndarray) -> Figure:
             style = {"fillstyle": "none", "markersize": 5, "markeredgewidth": 0.7}
             axes.plot(*(points / [1000, 1]).T, marker, label=name, **style)
         axes.set(title=f"Mutation of {reading}", xlabel="Cost (1000 USD/year)")
-    grid[0, 0].set_ylabel(LABELS["mobility_kg"])
+    found = np.vstack([points for one in by_reading.values() for points in one.joined.values()])
+    limits_kg = (exact[:, 1].min() - 50, found[:, 1].max() + 150)
+    grid[0, 0].set(ylabel=LABELS["mobility_kg"], ylim=limits_kg)
     legend_above(figure)
+    return figure
+
+
+def _attainment(comparison: Comparison) -> Figure:
+    """Draw the attainment surfaces, with the paper's names."""
+    figure = comparison.plot_attainment()
+    figure.set_size_inches(PAGE_IN, 3.2)
+    figure.axes[0].set(title="", xlabel=LABELS["annual_cost"], ylabel=LABELS["mobility_kg"])
+    for text in figure.findobj(Text):
+        text.set_text(_NAMES.get(text.get_text(), text.get_text()))
     return figure
 
 
@@ -162,6 +173,11 @@ def reproduce(settings: Settings, exact_front: pd.DataFrame) -> Reproduction:
         reading: _summarise(comparison, exact, settings.seed)
         for reading, comparison in comparisons.items()
     }
+    repeats = [
+        _summarise(comparison, exact, settings.seed + skipped)
+        for comparison in comparisons.values()
+        for skipped in range(_JOINED_RUNS, runs, _JOINED_RUNS)
+    ]
     first_reading, first = next(iter(comparisons.items()))
     joined = min(runs, _JOINED_RUNS)
     return Reproduction(
@@ -191,22 +207,24 @@ def reproduce(settings: Settings, exact_front: pd.DataFrame) -> Reproduction:
             Plot(
                 "optimisers",
                 f"Fig. 3: each optimiser's front of {joined} runs together. The panels' titles "
-                "give the mutation of NSGA-II and SPEA2.",
+                "give the mutation of NSGA-II and SPEA2. The exact front's cheapest design, at "
+                f"{exact[:, 1].max():,.0f} kg, is off the scale unless a run comes near it.",
                 _figure_3(by_reading, exact),
             ),
             Plot(
                 "attainment",
                 f"What single runs attain, with a mutation of {first_reading}.",
-                first.plot_attainment(),
+                _attainment(first),
             ),
         ],
-        claims=_claims(by_reading, runs),
+        claims=_claims(by_reading, repeats),
         seeds={"optimisers": range(settings.seed, settings.seed + runs)},
         budgets={"population": population, "generations": generations, "runs": runs},
         notes=[
             "The paper sets a mutation factor of 0.5 for all three optimisers. For NSGA-II and "
             "SPEA2 it does not say whether that is per variable or per design. The verdicts take "
-            "it per variable. The paper also adds a penalty to an infeasible design's objectives, "
+            "it per variable. The cases of a claim on joined fronts are the two readings, in "
+            "sets of ten runs. The paper adds a penalty to an infeasible design's objectives, "
             "where jaxgrid ranks such a design behind every feasible one."
         ],
     )
