@@ -224,8 +224,9 @@ def _claims_on_best_designs(
     picks, claims = compromises(fronts, 0.5), {}
 
     def claim(text: str, source: str, holds: bool, evidence: str, outcomes: list[bool]) -> Claim:
-        region = describe_region(cases, [_WEIGHT], outcomes)
-        return Claim(text, source, Verdict.of(holds), evidence, outcomes, region)
+        region = "The cases are our compromises on the exact fronts. "
+        region += describe_region(cases, [_WEIGHT], outcomes)
+        return Claim(text, source, Verdict.of(holds), evidence, outcomes, region.strip())
 
     for ranking in _OF_BEST_DESIGNS:
         claims[f"Full mix: {ranking.words}"] = claim(
