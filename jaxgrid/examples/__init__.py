@@ -22,6 +22,7 @@ EXAMPLES = {
     "island-outpost": Example(
         "Size an outpost with desalination and mobile packs (Song et al. 2019)", ("703165TY.csv",)
     ),
+    "lean-outpost": Example("The outpost with one small genset: packs help out", ("703165TY.csv",)),
     "island-day": Example("Plan an island's day: battery wear against fuel (Tang et al. 2014)"),
     "emergency-station": Example("Load an emergency power truck (Zhou et al. 2018)"),
     "three-microgrids": Example("Plan trades and a storage truck's day (Qu et al. 2021)"),

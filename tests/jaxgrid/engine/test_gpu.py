@@ -100,8 +100,9 @@ def test_the_kernel_can_express_each_components_example(path, gpu):
     assert launched
 
 
+# lean-outpost has the kernels of island-outpost: only two of its numbers differ.
 @pytest.mark.slow
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "lean-outpost"])
 def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     study = jg.load(name, SMALL.get(name))
     designs = pd.DataFrame(study._space.random(130, seed=0))
