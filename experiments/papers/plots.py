@@ -130,9 +130,9 @@ def plot_shares(
         bins: the number of equal parts of each range.
     """
     outcomes = pd.DataFrame({label: np.asarray(holds, float) for label, holds in claims.items()})
-    rows = -(-len(ranges) // 4)
+    rows = -(-len(ranges) // 5)
     columns = -(-len(ranges) // rows)
-    height_in = 0.6 + rows * (0.6 + 0.32 * len(claims))
+    height_in = 0.6 + rows * (0.6 + 0.28 * len(claims))
     figure, grid = new_figure(rows, columns, height_in=height_in, sharey=True)
     for axes, stated in zip(grid.flat, ranges, strict=False):
         parts = min(bins, int(stated.high - stated.low) + 1) if stated.whole else bins
@@ -149,14 +149,14 @@ def plot_shares(
             colour = "white" if abs(share - 50) > 30 else "black"
             axes.text(centres[column], row, text, ha="center", va="center", color=colour, size=6.5)
         _set_scale(axes, "x", stated, ticks=3)
-        axes.set(xlabel=textwrap.fill(stated.label, 22), ylim=(heights[-1], heights[0]))
+        axes.set(xlabel=textwrap.fill(stated.label, 90 // columns), ylim=(heights[-1], heights[0]))
         axes.set_yticks(range(len(claims)), [textwrap.fill(label, 30) for label in claims], size=7)
         axes.tick_params(axis="y", length=0)
     for axes in grid.flat[len(ranges) :]:
         axes.set_visible(False)
     label = "Cases in which the claim holds (%)"
     bar = figure.colorbar(mesh, ax=grid, label=label, location="top", shrink=0.5, aspect=30)
-    bar.solids.set_rasterized(False)
+    bar.solids.set(rasterized=False, edgecolor="face")
     return figure
 
 

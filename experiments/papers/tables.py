@@ -150,7 +150,7 @@ def to_latex(table: Table, label: str, warning: str = "") -> str:
             r"\begin{table}",
             r"\centering\small",
             rf"\caption{{{escape_latex(f'{table.caption} {warning}'.strip())}}}",
-            rf"\label{{{label}}}",
+            rf"\label{{{label}}}\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{aligns}}}",
             r"\toprule",
