@@ -3,7 +3,8 @@
 The true derivative of a count, such as the number of running gensets, is zero wherever it exists.
 That would hide running hours, starts and outages from a gradient. So a count keeps its exact value,
 but takes its derivative from a ramp that begins at each of its steps. docs/models/gradients.md says
-what that derivative estimates. Every count in a kernel goes through this module.
+what that derivative estimates. Every count in a kernel goes through this module. The ramp of the
+running gensets is in `plant/bus/switching.py`.
 """
 
 from collections.abc import Iterator
@@ -47,17 +48,15 @@ def _with_derivative_jvp(
     return count, derivative * tangents[1]
 
 
-def _with_ramp(count: Array, amount: Array, past_step: Array, steepness: Array | float) -> Array:
-    """Give `count` a derivative by `amount`, which is `past_step` above the count's last step.
+@jax.custom_jvp
+def with_added_derivative(value: Array, amount: Array, derivative: Array) -> Array:
+    """Return `value` unchanged, but with `derivative` x d(amount) added to d(value)."""
+    return value
 
-    The derivative falls to zero at a distance of 1 / steepness, so the nearest cases weigh most.
-    """
-    if not is_smoothing():
-        return count
-    derivative = jnp.where(
-        past_step > 0, 2 * steepness * jnp.maximum(1 - past_step * steepness, 0), 0
-    )
-    return with_derivative(count, amount, lax.stop_gradient(derivative))
+
+with_added_derivative.defjvp(
+    lambda values, tangents: (values[0], tangents[0] + values[2] * tangents[1])
+)
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
@@ -67,11 +66,16 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
 
 
 def exceeds(amount: Array, threshold: ArrayLike, steepness: Array | None = None) -> Array:
-    """1 where `amount` is above `threshold`, else 0. Without `steepness` the derivative is 0."""
+    """1 where `amount` is above `threshold`, else 0. Without `steepness` the derivative is 0.
+
+    The derivative falls to zero at a distance of 1 / steepness, so the nearest cases weigh most.
+    """
     count = (amount > threshold).astype(amount.dtype)
     if steepness is None or not is_smoothing():
         return count
-    return _with_ramp(count, amount, amount - threshold, steepness)
+    excess, steepness = lax.stop_gradient((amount - threshold, steepness))
+    derivative = jnp.where(excess > 0, 2 * steepness * jnp.maximum(1 - excess * steepness, 0), 0)
+    return with_derivative(count, amount, derivative)
 
 
 def remains(amount: Array, threshold: ArrayLike, used_per_step: Array) -> Array:
@@ -87,14 +91,11 @@ def remains(amount: Array, threshold: ArrayLike, used_per_step: Array) -> Array:
     return with_derivative(count, amount, lax.stop_gradient(derivative))
 
 
-def units_rounded_up(units: Array, most: Array, steepness: Array | None = None) -> Array:
-    """`units` rounded up, from 0 to `most`. Without `steepness` the derivative is 1."""
+def units_rounded_up(units: Array, most: Array) -> Array:
+    """`units` rounded up, from 0 to `most`. The derivative is 1."""
     count = jnp.ceil(units)
     if is_smoothing():
-        if steepness is None:
-            count = with_derivative(count, units, jnp.ones_like(units))
-        else:
-            count = _with_ramp(count, units, units + 1 - count, steepness)
+        count = with_derivative(count, units, jnp.ones_like(units))
     return _clip_count(count, most)
 
 
@@ -114,11 +115,16 @@ def _clip_count(count: Array, most: Array) -> Array:
 
 
 def increase(count: Array, before: Array) -> Array:
-    """max(count - before, 0). Where the two are equal, only `before` has a derivative."""
+    """max(count - before, 0).
+
+    The derivative is that of a fall by one, except that a count of 0 can only rise. For counts of 0
+    or 1, it is the derivative of count x (1 - before).
+    """
     if not is_smoothing():
         return jnp.maximum(count - before, 0)
     constant = lax.stop_gradient(count)
-    return jnp.where(count > before, count, constant) - jnp.where(count >= before, before, constant)
+    added = jnp.where((count > before) | (before == 0), count, constant)
+    return added - jnp.where((count >= before) & (count > 0), before, constant)
 
 
 # `jnp.minimum` and `jnp.maximum` share the derivative between equal arguments, which costs a

@@ -70,6 +70,11 @@ class TimeSeries(NamedTuple):
         return self.negligible_kw / 2
 
     @property
+    def ramp_width_kw(self) -> Array:
+        """The width of the ramp that gives a count its derivative; see `loop.arithmetic`."""
+        return _RAMP_WIDTH * jnp.maximum(self.peak_load_kw, 1e-6)
+
+    @property
     def steepness_per_kw(self) -> Array:
-        """The steepness of the ramp that gives a count its derivative; see `loop.arithmetic`."""
-        return 1 / (_RAMP_WIDTH * jnp.maximum(self.peak_load_kw, 1e-6))
+        """The steepness of that ramp."""
+        return 1 / self.ramp_width_kw

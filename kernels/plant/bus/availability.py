@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jax import Array
 
-from ...loop.arithmetic import minimum
+from ...loop.arithmetic import is_smoothing, minimum
 from ...loop.cyclic import State
 from ..flows import ZERO, Flows, scaled, total
 from ..roles import GridConditions, PowerConverter, StoreLimits, Supply
@@ -75,7 +75,10 @@ def find_availability(bus: Bus, states: dict[str, State], inputs: StepInputs) ->
     dispatchable_kw, fleet = stores_and_grid_kw, None
     if bus.fleet:
         outages = [inputs.of(path).outage for path in bus.gensets]
-        fleet = bus.fleet.in_step([states[path] for path in bus.gensets], outages)
+        at_limit = None
+        if converter and is_smoothing():
+            at_limit = ac.source_kw + ac.discharge_kw >= converter.rating_kw - bus.tolerance_kw
+        fleet = bus.fleet.in_step([states[path] for path in bus.gensets], outages, at_limit)
         dispatchable_kw += fleet.rating_kw(fleet.available_units)
 
     return Availability(

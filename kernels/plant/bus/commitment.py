@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import accumulate, product
 from operator import mul
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -18,12 +18,13 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ...loop.arithmetic import is_smoothing, maximum, ratio, with_derivative
+from ...loop.arithmetic import is_smoothing, maximum, ratio
 from ...loop.thresholds import Thresholds, tabulated
 from ...loop.types import Batch
-from ..flows import total
+from ..flows import ZERO, total
 from ..roles import Generator
 from ..time_series import TimeSeries
+from .switching import Switch
 
 COMMITMENTS = ("thriftiest", "smallest", "in_order")
 _MOST_UNROLLED_SETS = 16  # more would take too long to compile, so a loop tries them
@@ -50,7 +51,14 @@ class CommitmentSettings(NamedTuple):
     tabulate: bool = False  # whether a step may run a loop whose length is known only at run time
 
 
-Commitment = Callable[[Requirement], Units]
+class Commitment(Protocol):
+    """A way to choose the units that run."""
+
+    def units(self, need: Requirement) -> Units:
+        """The units for this requirement."""
+
+    def switch(self, need: Requirement, units: Units, window_kw: Array) -> Switch:
+        """The first change from `units`, if the need falls by up to about `window_kw`."""
 
 
 def rating_kw(gensets: Sequence[Generator], units: Sequence[Array | None]) -> Array:
@@ -77,16 +85,38 @@ def commitment(
     has_curve = [any(share for share, _ in genset.fuel_curve.segments) for genset in gensets]
     if has_a_choice(name, has_curve) and sum(genset.most_units for genset in gensets) > 1:
         return _BestSet(by_path, time_series, name == "thriftiest", tabulate)
-    return partial(_in_order, gensets)
+    return _InOrder(gensets, time_series.tolerance_kw)
 
 
-def _in_order(gensets: Sequence[Generator], need: Requirement) -> Units:
-    missing_kw, units = need.rating_kw - rating_kw(gensets, need.must_run), []
-    for genset, must_run, available in zip(gensets, need.must_run, need.available, strict=True):
-        more = genset.units_for(missing_kw, must_run, available)
-        missing_kw -= more * genset.unit_kw
-        units.append(more if must_run is None else more + must_run)
-    return tuple(units)
+class _InOrder(NamedTuple):
+    """A commitment that takes as many units as are needed from each genset table in turn."""
+
+    gensets: Sequence[Generator]
+    tolerance_kw: Array
+
+    def units(self, need: Requirement) -> Units:
+        missing_kw, units = need.rating_kw - rating_kw(self.gensets, need.must_run), []
+        for genset, must_run, most in zip(self.gensets, need.must_run, need.available, strict=True):
+            more = genset.units_for(missing_kw, must_run, most)
+            missing_kw -= more * genset.unit_kw
+            units.append(more if must_run is None else more + must_run)
+        return tuple(units)
+
+    def switch(self, need: Requirement, units: Units, window_kw: Array) -> Switch:
+        """The unit that was taken last stops."""
+        lower_units: Units = ()
+        unit_kw = ZERO  # of that unit
+        rows = zip(self.gensets, lax.stop_gradient(units), need.must_run, strict=True)
+        for genset, count, must_run in reversed(list(rows)):
+            stops = count > (0 if must_run is None else must_run)
+            if lower_units:
+                stops &= unit_kw == 0
+            unit_kw = jnp.where(stops, genset.unit_kw, unit_kw)
+            lower_units = jnp.where(stops, count - 1, count), *lower_units
+        if len(units) == 1:  # the same in every step, which saves a division there
+            unit_kw = self.gensets[0].unit_kw
+        margin_kw = need.rating_kw - rating_kw(self.gensets, lower_units)
+        return Switch(lower_units, margin_kw, maximum(unit_kw, self.tolerance_kw))
 
 
 def _extra_litres_per_kwh(load_share: float, genset: Generator) -> Batch:
@@ -138,7 +168,6 @@ class _BestSet:
         self._breakpoints = sorted({share for g in gensets for share, _ in g.fuel_curve.segments})
         self._rounding = 32 * float(jnp.finfo(self._sets.dtype).eps)
         self._table = lax.stop_gradient(self._constants(time_series.tolerance_kw))
-        self._window_kw = 2 / 3 / time_series.steepness_per_kw  # centred as a count's ramp is
         # All that a step reads is made here, before the time loop.
         is_unrolled = len(sets) <= _MOST_UNROLLED_SETS
         self._rows = [list(row) for row in self._table] if is_unrolled else None
@@ -277,31 +306,35 @@ class _BestSet:
             code -= digits[-1] * digit_value
         return code, *digits[::-1]
 
-    def __call__(self, need: Requirement) -> Units:
+    def _by_thresholds(self, need: Requirement) -> bool:
         one_power_decides = need.expected_kw is need.rating_kw or not self._thriftiest
-        by_thresholds = one_power_decides and all(
+        return one_power_decides and all(
             limit is None for limit in (*need.must_run, *need.available)
         )
-        units = self._best_units(need, by_thresholds)
-        return self._with_derivatives(units, need, by_thresholds) if is_smoothing() else units
 
-    def _with_derivatives(self, units: Units, need: Requirement, by_thresholds: bool) -> Units:
-        """Give `units` the derivative of their trend: the change from a somewhat lower need."""
-        width_kw = self._window_kw
-        lower_need = need._replace(
-            rating_kw=need.rating_kw - width_kw, expected_kw=need.expected_kw - width_kw
-        )
-        lower_units = self._best_units(lower_need, by_thresholds)
-        above_lower_kw = need.rating_kw - rating_kw(self._gensets, lower_units)
+    def units(self, need: Requirement) -> Units:
+        units = self._best_units(need, self._by_thresholds(need))
+        return self._with_derivatives_of_limits(units, need) if is_smoothing() else units
+
+    def _with_derivatives_of_limits(self, units: Units, need: Requirement) -> Units:
+        """Give `units` the derivatives of the units that must run, and of those available."""
         falls_short = need.rating_kw > rating_kw(self._gensets, units)
         result = []
-        for count, lower_count, must_run, available in zip(
-            units, lower_units, need.must_run, need.available, strict=True
-        ):
-            count = with_derivative(count, above_lower_kw, (count - lower_count) * (1 / width_kw))
+        for count, must_run, available in zip(units, need.must_run, need.available, strict=True):
             if must_run is not None:
                 count += must_run - lax.stop_gradient(must_run)
             if available is not None:
                 count += jnp.where(falls_short, available - lax.stop_gradient(available), 0)
             result.append(count)
         return tuple(result)
+
+    def switch(self, need: Requirement, units: Units, window_kw: Array) -> Switch:
+        """The change to the best set for a somewhat lower need."""
+        lower_need = need._replace(
+            rating_kw=need.rating_kw - window_kw, expected_kw=need.expected_kw - window_kw
+        )
+        lower_units = self._best_units(lower_need, self._by_thresholds(need))
+        lower_kw = rating_kw(self._gensets, lower_units)
+        # If the lower set is large enough, its cost at the expected output has ruled it out.
+        deciding_kw = jnp.where(need.rating_kw > lower_kw, need.rating_kw, need.expected_kw)
+        return Switch(lower_units, deciding_kw - lower_kw, None)

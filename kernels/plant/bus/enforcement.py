@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...loop.arithmetic import maximum, remains
+from ...loop.arithmetic import is_smoothing, maximum, remains
 from ...loop.cyclic import State
 from ..flows import ZERO, Flows
 from ..rules.all_out import AllUnitsOrder
@@ -111,13 +111,17 @@ def carry_out(order: Order, fleet: Fleet, now: Observation) -> GensetDispatch:
     elif order.diesel_kw is not None:
         rating_kw = maximum(order.diesel_kw, rating_kw)
     expected_kw = output_kw if order.expected_kw is None else jnp.asarray(order.expected_kw)
-    is_all_units = isinstance(order, AllUnitsOrder)
-    units = fleet.available_units if is_all_units else fleet.commit(rating_kw, expected_kw)
-    diesel_kw = fleet.output_kw(units, output_kw)
+    if isinstance(order, AllUnitsOrder):
+        units, diesel_kw = fleet.available_units, fleet.output_kw(fleet.available_units, output_kw)
+    else:
+        units, diesel_kw = fleet.commit(rating_kw, expected_kw, output_kw)
 
     if order.still_to_charge_kw is not None:
-        required = remains(now.required_rating_kw, fleet.tolerance_kw, now.remaining_load_kw)
-        charging_kw = diesel_kw - now.remaining_load_kw
+        # A ramp of at least half the output keeps the gain of a step above -1; see `switching.py`.
+        load_kw, charging_kw = now.remaining_load_kw, diesel_kw - now.remaining_load_kw
+        if is_smoothing():
+            load_kw, charging_kw = (maximum(kw, 0.5 * diesel_kw) for kw in (load_kw, charging_kw))
+        required = remains(now.required_rating_kw, fleet.tolerance_kw, load_kw)
         charging = remains(jnp.asarray(order.still_to_charge_kw), now.soc_tolerance_kw, charging_kw)
         running = required + charging - required * charging  # "or", with a derivative
         units, diesel_kw = fleet.switched(units, running), running * diesel_kw

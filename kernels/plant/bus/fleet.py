@@ -6,15 +6,16 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from ...loop.arithmetic import exceeds, maximum, minimum
+from ...loop.arithmetic import exceeds, is_smoothing, maximum, minimum, with_added_derivative
 from ...loop.cyclic import State
 from ..flows import ZERO, total
 from ..roles import Generator, Outage
 from ..selection import select
 from ..time_series import TimeSeries
 from .commitment import Commitment, CommitmentSettings, Requirement, Units, commitment, rating_kw
+from .switching import Widths
 
 _NOT_INSTALLED_KW = 1e30  # keeps a genset that a design does not have out of a minimum
 
@@ -37,10 +38,12 @@ class Fleet:
     tolerance_kw: Array  # a demand up to this is rounding error, and starts no unit
     unit_min_kw: Array | None  # the least that any one unit can supply. None: there is no minimum.
     smallest_unit_kw: Array
+    ramp_width_kw: Array  # see `TimeSeries`
     # For each genset in a step; see `Requirement`.
     must_run: Sequence[Array | None] = ()
     available: Sequence[Array | None] = ()
     previous_units: Units = ()
+    at_converter_limit: Array | None = None  # whether the converter limits the discharge
 
     @staticmethod
     def of(
@@ -63,9 +66,15 @@ class Fleet:
             time_series.tolerance_kw,
             unit_min_kw,
             reduce(minimum, ratings_kw),
+            time_series.ramp_width_kw,
         )
 
-    def in_step(self, states: Sequence[State], outages: Sequence[Outage | None]) -> "Fleet":
+    def in_step(
+        self,
+        states: Sequence[State],
+        outages: Sequence[Outage | None],
+        at_converter_limit: Array | None,
+    ) -> "Fleet":
         """The fleet with each genset's state and outage at the start of a step."""
         rows = list(zip(self.gensets, states, outages, strict=True))
         available = [genset.available_units(state, outage) for genset, state, outage in rows]
@@ -74,7 +83,13 @@ class Fleet:
             units = genset.must_run_units(state)
             must_run.append(units if units is None or most is None else minimum(units, most))
         previous_units = tuple(state["units"] for state in states)
-        return replace(self, must_run=must_run, available=available, previous_units=previous_units)
+        return replace(
+            self,
+            must_run=must_run,
+            available=available,
+            previous_units=previous_units,
+            at_converter_limit=at_converter_limit,
+        )
 
     @property
     def available_units(self) -> Units:
@@ -122,12 +137,47 @@ class Fleet:
         rows = zip(self.gensets, units, self.shares_kw(units, output_kw), strict=True)
         return total(genset.cost_per_hour(n, kw) for genset, n, kw in rows)
 
-    def commit(self, rating_kw: Array, expected_kw: Array) -> Units:
-        """Choose units with at least `rating_kw`, or else all, for an output of `expected_kw`."""
+    def commit(
+        self, rating_kw: Array, expected_kw: Array, requested_kw: Array
+    ) -> tuple[Units, Array]:
+        """Choose units with at least `rating_kw`, or else all, for an output of `expected_kw`.
+
+        Returns the units, and their output that is nearest to `requested_kw`.
+        """
         need = Requirement(
             rating_kw, expected_kw, self.must_run, self.previous_units, self.available
         )
-        return select(self.commitment_index, (choose(need) for choose in self.commitments))
+        if is_smoothing():
+            dispatches = (self._with_jumps(one, need, requested_kw) for one in self.commitments)
+            return select(self.commitment_index, dispatches)
+        units = select(self.commitment_index, (one.units(need) for one in self.commitments))
+        return units, self.output_kw(units, requested_kw)
+
+    def _with_jumps(
+        self, commitment: Commitment, need: Requirement, requested_kw: Array
+    ) -> tuple[Units, Array]:
+        """The units and their output, with the derivatives of a switch; see `switching.py`."""
+        units, ordered_jump_kw = commitment.units(need), None
+        if requested_kw is not need.rating_kw:
+            ordered_jump_kw = minimum(requested_kw - need.rating_kw, self.largest_unit_kw(units))
+        widths = Widths.of(
+            self.ramp_width_kw, self.unit_min_kw, self.at_converter_limit, ordered_jump_kw
+        )
+        lower_units, margin_kw, unit_kw = commitment.switch(need, units, widths.window_kw)
+        lower_kw = self.rating_kw(lower_units)
+        at_switch_kw = requested_kw - maximum(need.rating_kw - lower_kw, 0)
+        jump_kw = self.output_kw(units, at_switch_kw) - self.output_kw(lower_units, at_switch_kw)
+        if unit_kw is None:
+            density_per_kw = 1 / widths.window_kw
+        else:
+            density_per_kw = widths.density_per_kw(margin_kw, unit_kw, lower_kw > 0, jump_kw)
+
+        def with_jump(value: Array, jump: Array) -> Array:
+            value, derivative = jnp.broadcast_arrays(value, jump * density_per_kw)
+            return with_added_derivative(value, margin_kw, lax.stop_gradient(derivative))
+
+        jumping = (with_jump(n, n - lower) for n, lower in zip(units, lower_units, strict=True))
+        return tuple(jumping), with_jump(self.output_kw(units, requested_kw), jump_kw)
 
     def switched(self, units: Units, on: Array) -> Units:
         """`units` where `on` is 1. Where `on` is 0, only the units that must run."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 
-from ...loop.arithmetic import minimum
+from ...loop.arithmetic import is_smoothing, minimum
 from ...loop.cyclic import State
 from ..flows import NAN_FLOW, ZERO, Flows, nan_flag
 from ..rules.interface import Observation, Order
@@ -32,8 +32,10 @@ def ask_rules(bus: Bus, now: Observation, states: Mapping[str, State]) -> Orders
         order, after = rule.function(now, rule.params, before)
         results = jax.tree.leaves((order, after)) if rule.is_users else ()
         nan_flags.append(nan_flag(*results) if results else ZERO)
-        # An infinite output alone just starts all units. Beside a rating it would be costed as NaN.
-        if rule.is_users and (order.rating_kw is not None or order.expected_kw is not None):
+        # An infinite output alone just starts all units. Beside a rating it would be costed as NaN,
+        # and the margin to a switch would be NaN too.
+        has_rating = order.rating_kw is not None or order.expected_kw is not None
+        if rule.is_users and (has_rating or is_smoothing()):
             order = jax.tree.map(lambda kw: minimum(kw, _LARGEST_ORDER_KW), order)
         orders.append(order)
         memory |= after

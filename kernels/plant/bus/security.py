@@ -10,7 +10,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ...frequency.nadir import DroopGroup, Swing
 from ...loop.arithmetic import clip, exceeds, maximum, minimum
@@ -161,7 +161,11 @@ class FrequencyCheck:
         return events, flows
 
     def _is_insecure(
-        self, events: Sequence[_Event], point: OperatingPoint, diesel_kw: Array
+        self,
+        events: Sequence[_Event],
+        point: OperatingPoint,
+        diesel_kw: Array,
+        steepness_per_kw: Array,
     ) -> Array:
         """1 if an event breaks a limit, or load is unmet; else 0.
 
@@ -177,7 +181,7 @@ class FrequencyCheck:
         unmet_kw = maximum(unmet_kw - point.ac_stores.discharge_kw, 0)
         worst_kw = reduce(maximum, map(excess_kw, events)) + unmet_kw
         has_load = exceeds(point.load_kw, self._time_series.negligible_kw)
-        return has_load * exceeds(worst_kw, 1e-6, self._time_series.steepness_per_kw)
+        return has_load * exceeds(worst_kw, 1e-6, steepness_per_kw)
 
     def assess(
         self, fleet: Fleet | None, point: OperatingPoint, units: Units, diesel_kw: Array
@@ -194,7 +198,9 @@ class FrequencyCheck:
             )
         rocofs_per_s = (grid.rocof_per_s(loss_kw) for grid, loss_kw in events)
         return flows | {
-            "insecure": self._is_insecure(events, point, diesel_kw),
+            "insecure": self._is_insecure(
+                events, point, diesel_kw, self._time_series.steepness_per_kw
+            ),
             "deviation": has_load * worst,
             "rocof_per_s": has_load * reduce(maximum, rocofs_per_s),
             "trip_is_worst": exceeds(worst - deviations[0], 0),
@@ -210,22 +216,24 @@ class FrequencyCheck:
         2. The gensets carry the net load, so that the batteries keep their headroom.
         3. The same with one unit more, then with two more, and then with all units.
         """
-
-        def carrying_the_load(units: Units) -> GensetDispatch:
-            kw = fleet.output_kw(units, maximum(net_load_kw, by_rule.diesel_kw))
-            return GensetDispatch(units, kw, net_load_kw - kw)
-
-        rating_kw = maximum(net_load_kw, fleet.rating_kw(by_rule.units) - fleet.tolerance_kw)
+        carried_kw = maximum(net_load_kw, by_rule.diesel_kw)
+        rating_kw = maximum(
+            net_load_kw, fleet.rating_kw(lax.stop_gradient(by_rule.units)) - fleet.tolerance_kw
+        )
         candidates = [by_rule]
         for _ in range(3):
-            units = fleet.commit(rating_kw, maximum(net_load_kw, by_rule.diesel_kw))
-            candidates.append(carrying_the_load(units))
+            units, kw = fleet.commit(rating_kw, carried_kw, carried_kw)
+            candidates.append(GensetDispatch(units, kw, net_load_kw - kw))
             # Ask for half a unit more, so that rounding can't start two.
             more_kw = maximum(0.5 * fleet.largest_unit_kw(units), 2 * fleet.tolerance_kw)
-            rating_kw = fleet.rating_kw(units) + more_kw
-        candidates.append(carrying_the_load(fleet.available_units))
+            rating_kw = fleet.rating_kw(lax.stop_gradient(units)) + more_kw
+        kw = fleet.output_kw(fleet.available_units, carried_kw)
+        candidates.append(GensetDispatch(fleet.available_units, kw, net_load_kw - kw))
         chosen = by_rule
         for candidate in reversed(candidates):
-            events = self._events(fleet, point, candidate.units, candidate.diesel_kw)[0]
-            chosen = blend(self._is_insecure(events, point, candidate.diesel_kw), chosen, candidate)
+            units, kw = lax.stop_gradient(candidate.units), candidate.diesel_kw
+            events = self._events(fleet, point, units, kw)[0]
+            # The derivatives stay bounded with a ramp of twice the jump; see `switching.py`.
+            width_kw = maximum(fleet.ramp_width_kw, 2 * jnp.abs(chosen.diesel_kw - kw))
+            chosen = blend(self._is_insecure(events, point, kw, 1 / width_kw), chosen, candidate)
         return chosen

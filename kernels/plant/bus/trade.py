@@ -66,8 +66,10 @@ class TradePlan(NamedTuple):
         if order.diesel_kw is not None:
             cheaper_kw = maximum(order.diesel_kw, cheaper_kw)
         output_kw = maximum(cheaper_kw, now.shortfall_kw)
-        units = fleet.commit(maximum(cheaper_kw, now.required_rating_kw), output_kw)
-        by_price = GensetDispatch(units, fleet.output_kw(units, output_kw), by_rule.storage_kw)
+        rating_kw = maximum(cheaper_kw, now.required_rating_kw)
+        by_price = GensetDispatch(
+            *fleet.commit(rating_kw, output_kw, output_kw), by_rule.storage_kw
+        )
 
         def cost_per_hour(dispatch: GensetDispatch) -> Array:
             genset_cost = fleet.cost_per_hour(dispatch.units, dispatch.diesel_kw)

@@ -40,8 +40,6 @@ class GensetModel(Generator):
         self._unit_cost_per_hour = kw * (diesel.om_per_kw_hour + wear_per_kw_hour)
         self.full_load_cost_per_kwh = ratio(self.cost_per_hour(jnp.ones_like(kw), kw), kw)
         self._tolerance_kw = time_series.tolerance_kw
-        self._steepness_per_kw = time_series.steepness_per_kw
-        self._steepness_per_unit = maximum(self._steepness_per_kw * kw, 1)
         self._units_per_kw = None if diesel.count is None else 1 / maximum(kw, self._tolerance_kw)
         self._start_above_kw = jnp.where(kw > 0, self._tolerance_kw, 1e30)
         self.firm_capacity_kw = self.installed_units * kw
@@ -80,13 +78,13 @@ class GensetModel(Generator):
 
     def units_for(self, kw: Array, must_run: Array | None, available: Array | None) -> Array:
         if self._units_per_kw is None:  # a single unit
-            units = scaled(exceeds(kw, self._start_above_kw, self._steepness_per_kw), available)
+            units = scaled(exceeds(kw, self._start_above_kw), available)
             return units if must_run is None else units * (1 - must_run)
         most = self.installed_units if available is None else available
         needed = (kw - self._tolerance_kw) * self._units_per_kw
         if must_run is not None:
             most -= must_run
-        return units_rounded_up(needed, most, self._steepness_per_unit)
+        return units_rounded_up(lax.stop_gradient(needed), most)
 
     def must_run_units(self, state: State) -> Array | None:
         if not self._timers:
