@@ -144,12 +144,14 @@ def to_latex(table: Table, label: str, warning: str = "") -> str:
             body += [line([*[""] * len(labels), sources[1], *paper], 32), r"\addlinespace"]
     if body[-1:] == [r"\addlinespace"]:
         body.pop()
+    # LaTeX puts the table's number in front, which "Table 3: ..." would contradict.
+    caption = re.sub(r"^(?=Tables? [\dIVX]+\b)", "After the paper's ", table.caption)
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,graphicx}. A table that is too wide is scaled to fit.",
             r"\begin{table}",
             r"\centering\small",
-            rf"\caption{{{escape_latex(f'{table.caption} {warning}'.strip())}}}",
+            rf"\caption{{{escape_latex(f'{caption} {warning}'.strip())}}}",
             rf"\label{{{label}}}\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{aligns}}}",

@@ -21,7 +21,7 @@ OURS = pd.DataFrame(
     {"Cost ($)": [1234.5678, -0.25], "Share (%)": [1 / 3, np.nan], "Note": ["<b>a_b</b>", "=1+1"]},
     pd.Index(["R&D ≤ 5", "[2]"], name="Case"),
 )
-TABLE = Table("costs", "100% of α.", OURS, pd.DataFrame({"Cost ($)": [1479.93]}, ["[2]"]))  # noqa: RUF001
+TABLE = Table("costs", "Table IV: 100% of α.", OURS, pd.DataFrame({"Cost ($)": [1479.93]}, ["[2]"]))  # noqa: RUF001
 
 
 def paper(settings, tables=(TABLE,), with_figure=False):
@@ -93,7 +93,7 @@ def test_a_cell_has_four_significant_digits(value, text):
 
 def test_latex_is_escaped_and_has_the_papers_row_below_ours():
     lines = tables.to_latex(TABLE, "tab:a").splitlines()
-    assert r"\caption{100\% of $\alpha$.}" in lines
+    assert r"\caption{After the paper's Table IV: 100\% of $\alpha$.}" in lines
     assert lines[lines.index(r"\midrule") + 1 : lines.index(r"\bottomrule")] == [
         r"R\&D $\leq$ 5 & Ours & 1,235 & 0.3333 & $<$b$>$a\_b$<$/b$>$ \\",
         r"{[}2{]} & Ours & $-$0.2500 &  & =1+1 \\",
