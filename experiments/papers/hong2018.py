@@ -1,9 +1,7 @@
-"""Reproduce Hong et al. 2018 on the example frequency-testbed.
+"""Reproduce Hong et al. 2018 on the example frequency-testbed: Tables 3 to 8, and the claims.
 
-The script prints Tables 3 to 8 beside the paper's figures, and plots the front and the frequency.
-The paper prints no inertia, so that is calibrated on the first row of Table 8.
-
-    python -m experiments.papers.hong2018 [--population N] [--out FOLDER]
+The paper prints none of the constants of its dynamic model. So each claim is judged on the example,
+and also over a wide range of those constants. Run it as `python -m experiments.papers hong2018`.
 """
 
 import warnings
@@ -11,158 +9,273 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from scipy.optimize import brentq
 
 import jaxgrid as jg
-from experiments.papers.paper import parse_options, print_claims, print_table
+from experiments.papers import hong2018_design_claims as design_claims
+from experiments.papers import hong2018_figures as figures
+from experiments.papers import hong2018_printed as printed
+from experiments.papers import hong2018_searches as searches
+from experiments.papers import hong2018_standins as standins
+from experiments.papers.command import main
+from experiments.papers.hong2018_printed import ALGORITHMS, HEADINGS, OBJECTIVES, PREFERRED
+from experiments.papers.hong2018_standins import EXAMPLE, RANGES
+from experiments.papers.plots import plot_regions
+from experiments.papers.ranges import describe_region
+from experiments.papers.reproduction import Claim, Plot, Reproduction, Settings, Table
 
-OBJECTIVES = ["battery_units", "caidi_hours", "nadir_hz", "shed_kw"]
-BASE_VALUES = np.array([30, 70, 60, 54])
-# The paper's nadirs take a battery that hardly answers, and so a long run to settle.
-SLOW_BATTERY = {"battery.lag_s": 30, "grid.duration_s": 200, "grid.step_s": 0.05}
-BUSES = {
-    f"buses.{bus}.batteries": {"min": 0, "max": 3, "default": 0}
-    for bus in (2, 5, 6, 8, 9, 10, 12, 13, 14, 15)
-}
-PREFERRED = [5, 45.5, 58.8, 21.6]
-TABLE_4 = [[0.016, 6.10, 42.27, 58.56, 23.01], [0.009, 4.60, 46.04, 58.56, 22.89]]
-TABLES_5_6 = [[0.013, 6, 26.34, 8.88, 8.24, 6.00], [0.009, 4, 22.51, 22.17, 2.41, 2.15]]
-TABLE_7 = [[0.009, 4.8, 45.467, 58.56, 23.04], [0.009, 4.6, 46.040, 58.56, 22.89],
-           [0.009, 4.3, 46.889, 58.53, 21.33]]  # fmt: skip
-CASES = [[5, 35, 58.2, 21.6], [5, 45.5, 58.2, 21.6], [10, 35, 58.2, 21.6], [5, 35, 58.8, 21.6],
-         [5, 35, 58.2, 32.4]]  # fmt: skip
-TABLE_8 = [
-    [0.017, 5.7, 43.189, 58.536, 21.927],
-    [0.009, 4.6, 46.035, 58.557, 23.055],
-    [0.009, 9.6, 35.315, 58.518, 20.749],
-    [0.017, 5.4, 43.917, 58.555, 23.168],
-    [0.017, 5.1, 44.645, 58.648, 28.477],
-]
+_NEAR_HZ = 0.05  # no constant is this near to all of the printed nadirs, which span 0.13 Hz
+_STAND_INS = (
+    "The ratings, outputs, failure data, relay stages and preferred values are the paper's. It "
+    "prints no inertia, governor constants, load damping, relay delay or battery response. These "
+    "are typical values, and none is fitted. Two things are fitted to the printed CAIDI: that five "
+    "transformers count, and that Table 1 gives the hours of each failure. So the agreement in "
+    "CAIDI is no evidence. The genetic algorithm is jaxgrid's, as the paper prints no operators."
+)
 
 
-def design_of(study: jg.Study, units: float, stages_kw: list[float]) -> dict[str, float]:
-    """Make a design from a row of the paper's tables, with up to three batteries at each bus."""
-    buses = [path for path in study.variables if path.startswith("buses")]
-    design = {path: min(max(round(units) - 3 * i, 0), 3) for i, path in enumerate(buses)}
-    return design | {f"relay.stages.{i + 1}.shed_kw": kw for i, kw in enumerate(stages_kw)}
+def _table(
+    name: str, caption: str, rows: str, ours: pd.DataFrame, paper: pd.DataFrame | None = None
+) -> Table:
+    """Make a table whose rows are `rows`, with a reader's words in place of the code's names."""
+
+    def in_words(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.rename(index=ALGORITHMS, columns=HEADINGS).rename_axis(rows)
+
+    return Table(name, caption, in_words(ours), None if paper is None else in_words(paper))
 
 
-def with_inertia(seconds: float) -> dict[str, float]:
-    return {f"machines.turbine-{n}.inertia_s": seconds for n in (1, 2, 3)}
+def _means(runs: Mapping[str, pd.DataFrame] | Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+    return pd.DataFrame({name: rows[["z", *OBJECTIVES]].mean() for name, rows in runs.items()}).T
 
 
-def ten_searches(study: jg.Study, preferred: list[float], **search: str | float) -> pd.DataFrame:
-    """Return the best design of each of ten seeds, with Z, its largest weighted miss."""
-    preferred_values = dict(zip(OBJECTIVES, preferred, strict=True))
-    results = [
-        study.optimize(preferred=preferred_values, seed=seed, **search) for seed in range(10)
+def _means_of_runs(runs: Mapping[str, pd.DataFrame] | Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+    """Return the means, and the number of runs that found a design within the limits."""
+    return _means(runs).assign(**{"Feasible runs": [rows["z"].count() for rows in runs.values()]})
+
+
+def _search_tables(
+    runs: Mapping[str, pd.DataFrame], by_case: Mapping[int, pd.DataFrame], grid: pd.DataFrame
+) -> list[Table]:
+    """Make Tables 3 to 8. `grid` has the feasible designs of the example."""
+    weights = (row.to_frame("Weight").T for row in (standins.weights(PREFERRED), printed.WEIGHTS))
+    weights_by_word = [
+        row.rename(columns=lambda name: HEADINGS[name].partition(" (")[0]) for row in weights
     ]
-    rows = pd.concat(result.front for result in results)
-    return rows.assign(Z=[result.history["best"].iloc[-1] for result in results])
+    table_4 = {name: runs[name] for name in ALGORITHMS} | {
+        "Genetic algorithm, as many generations": runs["ga, short"],
+    }
+    best = pd.DataFrame({name: runs[name].sort_values("z").iloc[0] for name in ALGORITHMS}).T
+    by_antibodies = {10: runs["10 antibodies"], 20: runs["clonal"], 30: runs["30 antibodies"]}
+    optima = {case: standins.optima(grid, values) for case, values in printed.CASES.iterrows()}
+    means = f"Means of {len(runs['clonal'])} runs"
+    return [
+        _table("table-3", "The weights of the objectives (Table 3).", "", *weights_by_word),
+        _table(
+            "table-4",
+            f"{means} of each algorithm (Table 4). The first two rows have the same number of "
+            "evaluations. The third has the clonal algorithm's number of generations, and so fewer "
+            "evaluations. The optimum is the mean of the designs that tie for the lowest Z.",
+            "Method",
+            pd.concat(
+                [_means_of_runs(table_4), _means({"Optimum": standins.optima(grid, PREFERRED)})]
+            ),
+            printed.BY_ALGORITHM,
+        ),
+        _table(
+            "tables-5-6",
+            "The best run of each algorithm (Tables 5 and 6). A stage that never trips has no "
+            "effect, so its load is arbitrary.",
+            "Method",
+            best[printed.BEST_RUNS.columns],
+            printed.BEST_RUNS,
+        ),
+        _table(
+            "table-7",
+            f"{means} of the clonal algorithm, by its number of antibodies (Table 7).",
+            "Antibodies",
+            _means_of_runs(by_antibodies),
+            printed.BY_ANTIBODIES,
+        ),
+        _table(
+            "table-8",
+            f"{means} of the clonal algorithm, for five sets of preferred values (Table 8).",
+            "Case",
+            _means_of_runs(by_case),
+            printed.BY_CASE,
+        ),
+        _table(
+            "table-8-optima",
+            "The same cases without an optimiser: the means of all designs that tie for the lowest "
+            "Z, on a grid of batteries and shed loads.",
+            "Case",
+            _means(optima),
+            printed.BY_CASE,
+        ),
+    ]
 
 
-def main() -> None:
-    options = parse_options(__doc__, "hong2018", population=128)
+def _printed_nadirs(study: jg.Study, inputs: pd.DataFrame) -> tuple[list[Table], Plot, str]:
+    """Simulate the paper's own designs, and show which stand-ins would give its nadirs."""
+    means, draws = printed.ALL_MEANS, inputs.drop(EXAMPLE)
+    replayed = standins.replay_means(study, inputs, means)
+    nadirs_hz = replayed["nadir_hz"].unstack()[means.index]
+    misses_hz = (nadirs_hz - means["nadir_hz"]).abs().max(axis=1)
+    is_near = misses_hz.drop(EXAMPLE) <= _NEAR_HZ
+
+    slopes = nadirs_hz.apply(
+        lambda row: standins.nadir_slopes(means, row), axis=1, result_type="expand"
+    ).set_axis(["For a kW of batteries (mHz)", "For a kW of shed load (mHz)"], axis=1)
+    drawn = slopes.drop(EXAMPLE)
+    ours = {
+        "The example": slopes.loc[EXAMPLE],
+        "Median of all cases": drawn.median(),
+        "Median of the cases near the printed nadirs": drawn[is_near].median(),
+    }
+    paper = standins.nadir_slopes(means, means["nadir_hz"])
+    compared = ["caidi_hours", "nadir_hz"]
+    tables = [
+        _table(
+            "printed-designs",
+            "The paper's mean designs, simulated on the example. CAIDI is no evidence, as the "
+            "number of transformers is fitted to it.",
+            "Design",
+            means[["battery_units", "shed_kw"]].join(replayed.loc[EXAMPLE, compared]),
+            means[compared],
+        ),
+        Table(
+            "nadir-slopes",
+            "The rise of the nadir, from a plane fitted to those nine designs. The paper's values "
+            "come from the same fit to its printed nadirs.",
+            1000 * pd.DataFrame(ours).T.rename_axis("Stand-ins"),
+            [(1000 * paper).round(1), [np.nan] * 2, [np.nan] * 2],
+            digits=3,
+        ),
+    ]
+    label = f"All nine nadirs are within {_NEAR_HZ} Hz of the paper's"
+    plot = Plot(
+        "printed-nadirs",
+        "The stand-ins with which the paper's designs give its nadirs.",
+        plot_regions(draws, RANGES, {label: is_near}),
+    )
+    note = (
+        f"On the example, the paper's designs miss its nadirs by up to {misses_hz[EXAMPLE]:.2f} "
+        f"Hz. All nine are within {_NEAR_HZ} Hz in {is_near.sum()} of {len(draws):,} cases. "
+        f"{describe_region(draws, RANGES, is_near)} These cases are selected by the printed "
+        "nadirs, so they are no evidence for the model. The printed nadirs rise with the shed "
+        "load, but not with the batteries."
+    )
+    return tables, plot, note
+
+
+def _note_on_z(study: jg.Study) -> str:
+    """Compare the Z that Table 5 prints with the Z of the designs beside it."""
+    designs = design_claims.best_designs()
+    ours = standins.largest_miss(study.evaluate(designs, OBJECTIVES), PREFERRED)
+    paper = printed.BEST_RUNS["z"]
+    return (
+        f"The designs of Tables 5 and 6 have a Z of {ours['ga']:.4f} for the genetic algorithm, "
+        f"where the paper prints {paper['ga']}, and {ours['clonal']:.4f} for the clonal algorithm, "
+        f"where it prints {paper['clonal']}. In the paper Z is a variable of the search, which "
+        "only bounds the misses from above. Five batteries and 21.6 kW give a Z near 0, so "
+        "neither printed design is the optimum."
+    )
+
+
+def _regions(inputs: pd.DataFrame, claims: Mapping[str, Claim]) -> list[Plot]:
+    """Plot the claims that hold for some stand-ins and not for others."""
+    mixed = {label: claim.cases for label, claim in claims.items() if claim.region}
+    caption = (
+        "Where the claims about the grid hold, against the two stand-ins that decide each most. "
+        "The claims that are left out have the same outcome in all cases."
+    )
+    draws = inputs.drop(EXAMPLE)
+    return [Plot("regions", caption, plot_regions(draws, RANGES, mixed))] if mixed else []
+
+
+def reproduce(settings: Settings) -> Reproduction:
+    """Return the paper's tables, figures and claims."""
     warnings.filterwarnings("ignore", r"buses\..* is at its max")  # a real limit, eq. 18
-    slow, fast = (
-        jg.load("frequency-testbed", BUSES | SLOW_BATTERY),
-        jg.load("frequency-testbed", BUSES),
+    warnings.filterwarnings("ignore", "the search was still improving")  # the budget is fixed
+    seed, size = settings.seed, settings.size
+    seeds = range(seed, seed + size(10, 2))
+    budget = searches.Budget(settings.population or 128, size(40, 20))
+    duration_s = size(standins.LONG_RUN_S, 40)
+    inputs, nadir_inputs, search_inputs = (
+        standins.draw_inputs(count, seed) for count in size((256, 2048, 24), (16, 128, 1))
     )
 
-    def nadirs(changes: dict[str, float], study: jg.Study = slow) -> np.ndarray:
-        """Return the nadirs of Table 8's five designs, with these changes."""
-        designs = pd.DataFrame([design_of(study, row[1], [row[4]]) for row in TABLE_8])
-        return study.evaluate({**designs, **changes}, ["nadir_hz"])["nadir_hz"].to_numpy()
+    example = jg.load("frequency-testbed")
+    long_run = jg.load("frequency-testbed", {"grid.duration_s": duration_s})
+    grid = standins.feasible_grid(long_run, inputs)
+    example_grid = grid.loc[[EXAMPLE]]
 
-    inertia_s = brentq(lambda h: nadirs(with_inertia(h))[0] - TABLE_8[0][3], 2, 20, xtol=1e-3)
-    print(f"Calibrated on row 1 of Table 8: inertia {inertia_s:.2f} s. Chosen, as the paper prints")
-    print("none: a relay delay of 0.1 s, and a battery with a lag of 30 s, which hardly answers.")
-    calibrated = with_inertia(inertia_s)
-    replay = pd.DataFrame(
-        {
-            "slow battery": nadirs(calibrated),
-            "no battery": nadirs(calibrated | {"battery.kw": 0}),
-            "50 ms": nadirs(calibrated, fast),
-        },
-        range(1, 6),
-    )
-    published_hz = np.array(TABLE_8)[:, 3]
-    print_table(
-        "Table 8's own designs, nadir - 58 Hz", replay - 58, np.c_[(published_hz - 58,) * 3]
-    )
-    errors_hz = replay.assign(constant=published_hz[0]).sub(published_hz, axis=0).abs().max()
-    print_table(
-        "Largest miss in Hz, beside that of row 1's nadir for all", errors_hz.to_frame("miss").T
-    )
-    largest_change_hz = (replay["slow battery"] - replay["no battery"]).max()
-    print(f"Removing every slow battery moves a nadir by {largest_change_hz:.3f} Hz at most.")
-    print_claims(
-        {
-            f"{name}: nearer the paper's nadirs than a constant": errors_hz[name]
-            < errors_hz["constant"]
-            for name in ("slow battery", "50 ms")
-        }
-    )
-    weights = pd.DataFrame([(1 - PREFERRED / BASE_VALUES) / 4], ["weight"], OBJECTIVES)
-    print_table("Table 3", weights, [[0.208, 0.088, 0.005, 0.150]])
-
-    study, shown = (
-        jg.load("frequency-testbed", BUSES | SLOW_BATTERY | calibrated),
-        ["Z", *OBJECTIVES],
-    )
-    budget = {"population": options.population, "generations": 40}
-
-    def means(runs: Mapping[str, pd.DataFrame] | Mapping[int, pd.DataFrame]) -> pd.DataFrame:
-        return pd.DataFrame({name: rows[shown].mean() for name, rows in runs.items()}).T
-
-    # The paper's population and crossover rate, for as many evaluations as clonal has.
-    genetic = {"population": 20, "crossover_rate": 0.8, "generations": 2 * options.population}
+    ten_buses, settings_of = jg.load("frequency-testbed", searches.BUSES), budget.searches()
+    short_ga = {"ga, short": {**settings_of["ga"], "generations": budget.generations}}
     runs = {
-        "ga": ten_searches(study, PREFERRED, algorithm="ga", **genetic),
-        "clonal": ten_searches(study, PREFERRED, algorithm="clonal", **budget),
+        name: searches.best_of_runs(ten_buses, search, seeds)
+        for name, search in (settings_of | short_ga).items()
     }
-    print_table("Table 4, means of ten runs", means(runs), TABLE_4)
-    best = pd.DataFrame({name: rows.iloc[rows["Z"].argmin()] for name, rows in runs.items()}).T
-    stages = [f"relay.stages.{n}.shed_kw" for n in (1, 2, 3, 4)]
-    print_table("Tables 5 and 6, the best runs", best[["Z", "battery_units", *stages]], TABLES_5_6)
-    print_claims(
-        {"clonal has the lower mean Z": runs["clonal"]["Z"].mean() < runs["ga"]["Z"].mean()}
-    )
-    sizes = {
-        n: ten_searches(study, PREFERRED, algorithm="clonal", antibodies=n, **budget)
-        for n in (10, 30)
+    by_case = {
+        case: searches.best_of_runs(ten_buses, settings_of["clonal"], seeds, preferred)
+        for case, preferred in printed.CASES.iterrows()
     }
-    print_table(
-        "Table 7, by antibodies", means({10: sizes[10], 20: runs["clonal"], 30: sizes[30]}), TABLE_7
-    )
-    cases = {
-        i: ten_searches(study, case, algorithm="clonal", **budget)
-        for i, case in enumerate(CASES, 1)
-    }
-    print_table("Table 8, by preferred values", means(cases), TABLE_8)
-    front = study.optimize(algorithm="nsga2", population=max(options.population, 256))
-    front.plot().savefig(options.out / "front.png", dpi=120)
-    print_table(
-        f"Picks from the whole front of {len(front.front)} designs", front.picks[OBJECTIVES]
-    )
+    drawn_runs = searches.runs_over(search_inputs, settings_of, duration_s, seed)
 
-    figure = Figure((11, 4), layout="constrained")
-    for axes, name, row in zip(
-        figure.subplots(1, 2, sharey=True), best.index, TABLES_5_6, strict=True
-    ):
-        published_design = design_of(study, row[1], row[2:])
-        for label, run in {
-            "our best": study.simulate(best.loc[name, list(study.variables)].to_dict()),
-            "the paper's": study.simulate(published_design),
-            "the paper's, 50 ms battery": fast.simulate(published_design | calibrated),
-        }.items():
-            axes.plot("time_s", "frequency_hz", data=run.series, label=label)
-        axes.set(title=name, xlim=(0, 15), xlabel="time (s)", ylabel="frequency (Hz)")
-        axes.legend()
-    figure.savefig(options.out / "frequency.png", dpi=120)
-    print(f"\nPlots are in {options.out}")
+    about_grid = (
+        design_claims.on_batteries(long_run, inputs, grid)
+        | design_claims.on_stages(long_run, inputs)
+        | design_claims.on_preferred_values(inputs, grid, _means(by_case))
+    )
+    about_optimisers = searches.on_optimisers(search_inputs, runs, drawn_runs)
+    nadir_tables, nadir_plot, nadir_note = _printed_nadirs(long_run, nadir_inputs)
+    return Reproduction(
+        title="Hong et al. 2018: batteries and load shedding after a trip",
+        citation="Y.-Y. Hong, Y.-Z. Lai, Y.-R. Chang, Y.-D. Lee and C.-H. Lin (2018). Optimizing "
+        "Energy Storage Capacity in Islanded Microgrids Using Immunity-Based Multiobjective "
+        "Planning. Energies 11.",
+        stand_ins=_STAND_INS,
+        tables=[*_search_tables(runs, by_case, example_grid), *nadir_tables],
+        plots=[
+            Plot(
+                "frequency",
+                "The frequency after the 65 kW turbine trips, for the designs of Tables 5 and 6 on "
+                "the example (the paper's Figures 4 and 5).",
+                figures.transients(example),
+            ),
+            Plot(
+                "trade-off",
+                "The example's nadir against the load that the first stage sheds. A dot marks "
+                "batteries that keep the relay from tripping. Designs on a level part of a line "
+                "shed more load than is of use.",
+                figures.trade_off(example_grid),
+            ),
+            Plot(
+                "ties",
+                "The five cases of Table 8 on the example. Z sets the number of batteries, but "
+                "leaves the shed load and the nadir open.",
+                figures.ties(example_grid, by_case),
+            ),
+            *_regions(inputs, about_grid),
+            nadir_plot,
+        ],
+        claims=[*about_grid.values(), *about_optimisers.values()],
+        ranges=RANGES,
+        seeds={
+            "samples of the stand-ins": seed,
+            "runs on the example": list(seeds),
+            "runs on the sampled cases": [seed + draw for draw in search_inputs.index[1:]],
+        },
+        budgets={
+            "runs": len(seeds),
+            "clones": budget.clones,
+            "generations of the clonal algorithm": budget.generations,
+            "cases for the claims about the grid": len(inputs) - 1,
+            "cases for the claims about the optimisers": len(search_inputs) - 1,
+            "cases for the printed nadirs": len(nadir_inputs) - 1,
+        },
+        notes=[nadir_note, _note_on_z(example)],
+    )
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, "hong2018")
