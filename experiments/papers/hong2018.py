@@ -4,7 +4,6 @@ The paper prints none of the constants of its dynamic model. So each claim is ju
 and also over a wide range of those constants. Run it as `python -m experiments.papers hong2018`.
 """
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -62,7 +61,7 @@ def _search_tables(
         row.rename(columns=lambda name: HEADINGS[name].partition(" (")[0]) for row in weights
     ]
     table_4 = {name: runs[name] for name in ALGORITHMS} | {
-        "Genetic algorithm, as many generations": runs["ga, short"],
+        "Genetic algorithm, as many generations": runs["short ga"],
     }
     best = pd.DataFrame({name: runs[name].sort_values("z").iloc[0] for name in ALGORITHMS}).T
     by_antibodies = {10: runs["10 antibodies"], 20: runs["clonal"], 30: runs["30 antibodies"]}
@@ -194,8 +193,6 @@ def _regions(inputs: pd.DataFrame, claims: Mapping[str, Claim]) -> list[Plot]:
 
 def reproduce(settings: Settings) -> Reproduction:
     """Return the paper's tables, figures and claims."""
-    warnings.filterwarnings("ignore", r"buses\..* is at its max")  # a real limit, eq. 18
-    warnings.filterwarnings("ignore", "the search was still improving")  # the budget is fixed
     seed, size = settings.seed, settings.size
     seeds = range(seed, seed + size(10, 2))
     budget = searches.Budget(settings.population or 128, size(40, 20))
@@ -210,10 +207,9 @@ def reproduce(settings: Settings) -> Reproduction:
     example_grid = grid.loc[[EXAMPLE]]
 
     ten_buses, settings_of = jg.load("frequency-testbed", searches.BUSES), budget.searches()
-    short_ga = {"ga, short": {**settings_of["ga"], "generations": budget.generations}}
     runs = {
         name: searches.best_of_runs(ten_buses, search, seeds)
-        for name, search in (settings_of | short_ga).items()
+        for name, search in settings_of.items()
     }
     by_case = {
         case: searches.best_of_runs(ten_buses, settings_of["clonal"], seeds, preferred)

@@ -175,11 +175,12 @@ def on_batteries(study: jg.Study, inputs: pd.DataFrame, grid: pd.DataFrame) -> d
         ),
         "Batteries reduce the shed load": claim_over(
             inputs,
-            least_kw[units] < least_kw[0],
+            (least_kw[units] < least_kw[0])[least_kw[0] > 0],
             "Batteries reduce the load that must be shed.",
             "Section 1",
             "The least shed load with which the frequency settles above the collapse is {:.1f} kW "
-            "without batteries, and {:.1f} kW with five.".format(*least_kw.loc[EXAMPLE]),
+            "without batteries, and {:.1f} kW with five. A case in which nothing need be shed "
+            "without batteries is no test.".format(*least_kw.loc[EXAMPLE]),
         ),
     }
 

@@ -1,12 +1,11 @@
 """The searches of Hong et al. 2018, and the paper's claims about its two optimisers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from math import inf
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy.stats import mannwhitneyu
 
 import jaxgrid as jg
 from experiments.papers import hong2018_printed as printed
@@ -14,6 +13,7 @@ from experiments.papers.hong2018_design_claims import claim_over
 from experiments.papers.hong2018_printed import OBJECTIVES, PREFERRED
 from experiments.papers.hong2018_standins import EXAMPLE, by_path, largest_miss
 from experiments.papers.reproduction import Claim
+from jaxgrid.search.rank_tests import rank_tests
 
 # The paper's variables: up to three batteries at each of ten buses (eq. 18).
 BUSES = {
@@ -22,6 +22,8 @@ BUSES = {
 _GA_MEMBERS = 20
 _SHORT_STEP_S = 0.0175  # short enough for 30 fast batteries beside the lightest turbines
 _PRINTED_Z = 0.001  # the precision to which the paper prints Z
+# The paper gives the two algorithms 20 members each, but doesn't say for how long they run.
+_READINGS = {"ga": "as many evaluations", "short ga": "only as many generations"}
 
 Search = Mapping[str, str | float]
 
@@ -33,11 +35,12 @@ class Budget(NamedTuple):
     generations: int
 
     def searches(self) -> dict[str, Search]:
-        """Return the settings of Sections 4.2 and 4.3, all for the same number of evaluations."""
+        """Return the settings of Sections 4.2 and 4.3. All but "short ga" evaluate as many designs."""
         clonal = {"algorithm": "clonal", "population": self.clones, "generations": self.generations}
         ga = {"algorithm": "ga", "population": _GA_MEMBERS, "crossover_rate": 0.8}
         return {
             "ga": ga | {"generations": max(self.clones * self.generations // _GA_MEMBERS, 1)},
+            "short ga": ga | {"generations": self.generations},
             "clonal": clonal,
             "10 antibodies": clonal | {"antibodies": 10},
             "30 antibodies": clonal | {"antibodies": 30},
@@ -45,15 +48,15 @@ class Budget(NamedTuple):
 
 
 def best_of_runs(
-    study: jg.Study, search: Search, seeds: Iterable[int], preferred: pd.Series = PREFERRED
+    study: jg.Study, search: Search, seeds: range, preferred: pd.Series = PREFERRED
 ) -> pd.DataFrame:
     """Return the design that each seed's run finds, with its Z. A run that finds none has NaN."""
-    found, seeds = {}, list(seeds)
-    for seed in seeds:
-        with suppress(jg.InfeasibleError):
-            result = study.optimize(preferred=preferred.to_dict(), seed=seed, **search)
-            found[seed] = result.front.iloc[0]
-    designs = pd.DataFrame(found, [*study.variables, *OBJECTIVES], seeds, dtype=float).T
+    settings = {**search, "preferred": preferred.to_dict(), "seed": seeds[0]}
+    columns = [*study.variables, *OBJECTIVES]
+    designs = pd.DataFrame(index=seeds, columns=columns, dtype=float)
+    with suppress(jg.InfeasibleError):
+        fronts = study.compare([str(settings.pop("algorithm"))], len(seeds), **settings).fronts
+        designs = fronts.set_index("seed")[columns].reindex(seeds)
     return designs.assign(z=largest_miss(designs, preferred))
 
 
@@ -66,14 +69,16 @@ def runs_over(
     for draw, values in inputs.drop(EXAMPLE).iterrows():
         study = jg.load("frequency-testbed", BUSES | grid | by_path(values))
         for name, search in searches.items():
-            rows[name][draw] = best_of_runs(study, search, [seed + draw]).iloc[0]
+            rows[name][draw] = best_of_runs(
+                study, search, range(seed + draw, seed + draw + 1)
+            ).iloc[0]
     return {name: pd.DataFrame(designs).T for name, designs in rows.items()}
 
 
-def _lower_p_value(ours: pd.Series, rival: pd.Series) -> float:
-    """Return the p-value of a one-sided rank test that `ours` is lower."""
-    ours, rival = (runs.fillna(np.inf) for runs in (ours, rival))  # no design is the worst result
-    return float(mannwhitneyu(ours, rival, alternative="less").pvalue)
+def rank_test(runs: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    """Test a column of the clonal algorithm's runs against each of the two genetic searches."""
+    losses = {search: runs[search][name].to_numpy() for search in ("clonal", *_READINGS)}
+    return rank_tests(losses).query("algorithm == 'clonal'").set_index("other")
 
 
 def on_optimisers(
@@ -88,24 +93,25 @@ def on_optimisers(
     """
 
     def clonal_is_lower(name: str, text: str, spec: str) -> Claim:
-        clonal, ga = on_example["clonal"][name], on_example["ga"][name]
-        p_value = _lower_p_value(clonal, ga)
-        gaps = drawn["ga"][name] - drawn["clonal"][name]
-        # A smaller lead in Z could not be seen in the paper's tables.
-        least = _PRINTED_Z / 2 if name == "z" else 0
-        holds = gaps.dropna() > least
-        holds[EXAMPLE] = p_value <= 0.05 and ga.mean() - clonal.mean() > least
-        evidence = (
-            f"For the same number of evaluations, the means are {clonal.mean():{spec}} for the "
-            f"clonal and {ga.mean():{spec}} for the genetic algorithm (one-sided rank test, "
-            f"p = {p_value:.2g}). Each case of the ranges compares one run of each."
-        )
-        if name == "z":
+        tests, mean = rank_test(on_example, name), on_example["clonal"][name].mean()
+        least = _PRINTED_Z / 2 if name == "z" else 0  # a smaller lead would not be printed
+        evidence, leads = f"The clonal algorithm's mean is {mean:{spec}}.", {}
+        for rival, budget in _READINGS.items():
+            rival_mean, test = on_example[rival][name].mean(), tests.loc[rival]
+            # A run without a design loses, and two such runs make no test.
+            gaps = drawn[rival][name].fillna(inf) - drawn["clonal"][name].fillna(inf)
+            leads[rival] = gaps.dropna() > least
             evidence += (
-                f" A lead counts from {least:g}, half of the paper's last digit. By any margin, "
-                f"the clonal algorithm leads in {(gaps > 0).sum()} cases and trails in "
-                f"{(gaps < 0).sum()}."
+                f" With {budget}, the genetic algorithm's is {rival_mean:{spec}} (A12 = "
+                f"{test['a12']:.2f}, Holm's p = {test['p_holm']:.2g}). In single runs on "
+                f"{gaps.count()} cases, the clonal algorithm then leads in {leads[rival].sum()} "
+                f"and trails in {(gaps < -least).sum()}."
             )
+            leads[rival][EXAMPLE] = test["better"] == "clonal" and rival_mean - mean > least
+        holds = leads["ga"]
+        evidence += " The verdict is for as many evaluations."
+        if least:
+            evidence += f" A lead counts from {least:g}, half of the paper's last digit."
         return claim_over(inputs, holds, text, "Sections 4.2 and 5, Table 4", evidence)
 
     by_antibodies = ("10 antibodies", "clonal", "30 antibodies")
