@@ -35,7 +35,7 @@ class Budget(NamedTuple):
     generations: int
 
     def searches(self) -> dict[str, Search]:
-        """Return the settings of Sections 4.2 and 4.3. All but "short ga" evaluate as many designs."""
+        """Return the settings of Sections 4.2 and 4.3. Only "short ga" has a lower budget."""
         clonal = {"algorithm": "clonal", "population": self.clones, "generations": self.generations}
         ga = {"algorithm": "ga", "population": _GA_MEMBERS, "crossover_rate": 0.8}
         return {
