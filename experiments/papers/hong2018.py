@@ -19,7 +19,7 @@ from experiments.papers.command import main
 from experiments.papers.hong2018_printed import ALGORITHMS, HEADINGS, OBJECTIVES, PREFERRED
 from experiments.papers.hong2018_standins import EXAMPLE, RANGES
 from experiments.papers.plots import plot_regions
-from experiments.papers.ranges import describe_region
+from experiments.papers.ranges import best_splits
 from experiments.papers.reproduction import Claim, Plot, Reproduction, Settings, Table
 
 _NEAR_HZ = 0.05  # no constant is this near to all of the printed nadirs, which span 0.13 Hz
@@ -28,7 +28,8 @@ _STAND_INS = (
     "prints no inertia, governor constants, load damping, relay delay or battery response. These "
     "are typical values, and none is fitted. Two things are fitted to the printed CAIDI: that five "
     "transformers count, and that Table 1 gives the hours of each failure. So the agreement in "
-    "CAIDI is no evidence. The genetic algorithm is jaxgrid's, as the paper prints no operators."
+    "CAIDI is no evidence. The genetic algorithm is jaxgrid's, as the paper prints no operators. "
+    "Z is the largest weighted miss of the preferred values (eq. 19-21), which a search minimises."
 )
 
 
@@ -120,6 +121,8 @@ def _printed_nadirs(study: jg.Study, inputs: pd.DataFrame) -> tuple[list[Table],
     nadirs_hz = replayed["nadir_hz"].unstack()[means.index]
     misses_hz = (nadirs_hz - means["nadir_hz"]).abs().max(axis=1)
     is_near = misses_hz.drop(EXAMPLE) <= _NEAR_HZ
+    bare = standins.replay_means(study, inputs.loc[[EXAMPLE]], means.assign(battery_units=0))
+    bare_hz = bare.loc[EXAMPLE, "nadir_hz"]
 
     slopes = nadirs_hz.apply(
         lambda row: standins.nadir_slopes(means, row), axis=1, result_type="expand"
@@ -138,7 +141,9 @@ def _printed_nadirs(study: jg.Study, inputs: pd.DataFrame) -> tuple[list[Table],
             "The paper's mean designs, simulated on the example. CAIDI is no evidence, as the "
             "number of transformers is fitted to it.",
             "Design",
-            means[["battery_units", "shed_kw"]].join(replayed.loc[EXAMPLE, compared]),
+            means[["battery_units", "shed_kw"]]
+            .join(replayed.loc[EXAMPLE, compared])
+            .join(bare_hz.rename("Nadir without batteries (Hz)")),
             means[compared],
         ),
         Table(
@@ -150,18 +155,17 @@ def _printed_nadirs(study: jg.Study, inputs: pd.DataFrame) -> tuple[list[Table],
             digits=3,
         ),
     ]
-    label = f"All nine nadirs are within {_NEAR_HZ} Hz of the paper's"
     plot = Plot(
         "printed-nadirs",
-        "The stand-ins with which the paper's designs give its nadirs.",
-        plot_regions(draws, RANGES, {label: is_near}),
+        "The stand-ins with which the paper's nine mean designs give its nadirs.",
+        figures.near_cases(draws, is_near, f"All nine nadirs within {_NEAR_HZ} Hz"),
     )
     note = (
         f"On the example, the paper's designs miss its nadirs by up to {misses_hz[EXAMPLE]:.2f} "
-        f"Hz. All nine are within {_NEAR_HZ} Hz in {is_near.sum()} of {len(draws):,} cases. "
-        f"{describe_region(draws, RANGES, is_near)} These cases are selected by the printed "
-        "nadirs, so they are no evidence for the model. The printed nadirs rise with the shed "
-        "load, but not with the batteries."
+        f"Hz, and without their batteries by up to {(bare_hz - means['nadir_hz']).abs().max():.2f} "
+        f"Hz. All nine are within {_NEAR_HZ} Hz in {is_near.sum()} of {len(draws):,} cases. These "
+        "cases are selected by the printed nadirs, so they are no evidence for the model. The "
+        "printed nadirs rise with the shed load, but not with the batteries."
     )
     return tables, plot, note
 
@@ -181,13 +185,17 @@ def _note_on_z(study: jg.Study) -> str:
 
 
 def _regions(inputs: pd.DataFrame, claims: Mapping[str, Claim]) -> list[Plot]:
-    """Plot the claims that hold for some stand-ins and not for others."""
-    mixed = {label: claim.cases for label, claim in claims.items() if claim.region}
+    """Plot the claims whose outcome a stand-in decides, beyond chance."""
+    draws = inputs.drop(EXAMPLE)
+    mixed = {
+        label: claim.cases
+        for label, claim in claims.items()
+        if claim.region and best_splits(draws, RANGES, claim.cases)[0].p_value <= 0.05
+    }
     caption = (
         "Where the claims about the grid hold, against the two stand-ins that decide each most. "
-        "The claims that are left out have the same outcome in all cases."
+        "No single stand-in decides the claims that are left out."
     )
-    draws = inputs.drop(EXAMPLE)
     return [Plot("regions", caption, plot_regions(draws, RANGES, mixed))] if mixed else []
 
 
@@ -242,7 +250,7 @@ def reproduce(settings: Settings) -> Reproduction:
                 "trade-off",
                 "The example's nadir against the load that the first stage sheds. A dot marks "
                 "batteries that keep the relay from tripping. Designs on a level part of a line "
-                "shed more load than is of use.",
+                "shed more load than is of use. The steep parts go on below the axis.",
                 figures.trade_off(example_grid),
             ),
             Plot(

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 import jaxgrid as jg
 from experiments.papers import hong2018_printed as printed
 from experiments.papers.hong2018_design_claims import best_designs
 from experiments.papers.hong2018_printed import ALGORITHMS, HEADINGS
-from experiments.papers.hong2018_standins import MAX_UNITS, UNITS, optima
+from experiments.papers.hong2018_standins import MAX_UNITS, RANGES, UNITS, optima
 from experiments.papers.plots import COLOURS, legend_above, new_figure
 
 _PAPER = {"color": COLOURS[1], "marker": "x", "linestyle": "none"}
@@ -74,5 +75,28 @@ def ties(example_grid: pd.DataFrame, runs: Mapping[int, pd.DataFrame]) -> Figure
         means = printed.BY_CASE[name]
         axes.plot(means.index + 0.22, means, label="The paper's mean", **_PAPER)
         axes.set(xlabel="Case of Table 8", xticks=means.index, ylabel=HEADINGS[name])
+    legend_above(figure)
+    return figure
+
+
+def near_cases(draws: pd.DataFrame, is_near: pd.Series, label: str) -> Figure:
+    """Plot the few cases that `is_near` marks over all the others, for six of the stand-ins."""
+    stated = {entry.name: entry for entry in RANGES}
+    panels = [
+        ("relay.delay_s", "turbines.inertia_s"),
+        ("battery.lag_s", "battery.droop"),
+        ("turbines.valve_s", "grid.load_damping"),
+    ]
+    figure, grid = new_figure(1, 3, height_in=2.5)
+    for axes, names in zip(grid[0], panels, strict=True):
+        x, y = (stated[name] for name in names)
+        axes.loglog(*names, ".", data=draws[~is_near], color="0.8", ms=2, label="Other cases")
+        axes.plot(*names, "o", data=draws[is_near], color=COLOURS[0], label=label)
+        axes.plot(x.example, y.example, "k*", ms=9, mfc="white", label="Bundled example")
+        axes.set(xlabel=x.label, ylabel=y.label)
+        for axis, entry in ((axes.xaxis, x), (axes.yaxis, y)):
+            multiples = (1,) if entry.high / entry.low > 50 else (1, 2, 5)
+            axis.set(major_locator=LogLocator(subs=multiples), minor_formatter=NullFormatter())
+            axis.set_major_formatter("{x:g}")
     legend_above(figure)
     return figure

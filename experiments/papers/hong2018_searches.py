@@ -112,6 +112,8 @@ def on_optimisers(
         evidence += " The verdict is for as many evaluations."
         if least:
             evidence += f" A lead counts from {least:g}, half of the paper's last digit."
+        if name == "shed_kw":
+            evidence += " Z gives no reward below the preferred load, so less is not better here."
         return claim_over(inputs, holds, text, "Sections 4.2 and 5, Table 4", evidence)
 
     by_antibodies = ("10 antibodies", "clonal", "30 antibodies")
