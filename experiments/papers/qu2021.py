@@ -58,7 +58,7 @@ STATEMENTS = (
               "The truck gives each microgrid a lower diesel cost than fixed storage.", "Table 3"),
     Statement("cost", False, "Truck: cheaper than fixed",
               "The truck gives a lower cost of operation than fixed storage.", "Section 7"),
-    Statement("penetration", False, "Truck: more penetration than fixed",
+    Statement("penetration", False, "Truck: penetration above fixed",
               "The truck gives more penetration of wind and PV than fixed storage.", "Abstract"),
     Statement("penetration", True, "Truck: more penetration, in each",
               "The truck gives each microgrid more penetration than fixed storage.",
@@ -124,7 +124,9 @@ def _notes(found: Sweep, days: int) -> list[str]:
         "2 charges 0.231 USD for each kWh in and each kWh out, so storage pays only if the value "
         "of energy varies by over 0.52 USD/kWh. While the links have room, the truck's place does "
         "not change the cost, and we report the route with the fewest trips. Another route of the "
-        "same cost could serve more microgrids, so the claims of Table 4 depend on that choice.",
+        "same cost could serve more microgrids, so the claims of Table 4 depend on that choice. "
+        "The example also has hours of equal price, and its load factors depend on which of those "
+        "the solver takes.",
         "The paper doesn't define penetration. We take wind and PV as a share of the local "
         "generation. On that reading, Table 3 and the six printed rates all give between 1,760 and "
         "1,835 kWh of wind and PV for a microgrid. So the printed gains in penetration come almost "
@@ -140,14 +142,16 @@ def _region_plots(cases: pd.DataFrame, claims: list[Claim]) -> list[Plot]:
     pairs = list(zip(STATEMENTS, claims, strict=True))
     outcomes = {statement.label: found.cases for statement, found in pairs}
     of_cluster = {stated.label: found.cases for stated, found in pairs if not stated.for_each}
+    # A claim with the same outcome on all days has no region to show.
+    mixed = {label: holds for label, holds in of_cluster.items() if pd.Series(holds).nunique() > 1}
     shown = ("peak_price", "market.curtailment_per_kwh", "wind", "pv")
     return [
         Plot(
             "regions",
-            "The sampled days on which each claim about the whole cluster holds, against the two "
+            "The sampled days on which claims about the whole cluster hold, against the two "
             "inputs that separate those days best. The table of claims says whether they do so "
             "beyond chance.",
-            plots.plot_regions(cases, RANGES, of_cluster),
+            plots.plot_regions(cases, RANGES, mixed or of_cluster),
         ),
         Plot(
             "shares",

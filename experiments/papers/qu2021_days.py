@@ -45,7 +45,7 @@ RANGES = (
     Range("storage.delay_hours", "Delay of each trip (h)", 0, 1, 0.1,
           "With the example's distances, a trip takes from 0 to 2 steps."),
     Range("fixed_kwh", "Each fixed battery (kWh)", 15, 60, 30,
-          "Section 6.2.1 says only that fixed storage is much larger than the truck's 30 kWh."),
+          "Section 6.2.1 says only that all fixed storage is much more than 30 kWh."),
 )  # fmt: skip
 
 
