@@ -8,8 +8,8 @@ first. The other files implement the three ways in which such a loop can run:
 - As one GPU kernel: `gpu.py` has the loop, `unrolled_loop.py` rewrites the step, `mosaic.py`
   launches the kernel, and `nesting.py` puts the years of a project's life inside it.
 
-`adjoint.py` gives the last two their gradients. `user_function.py` turns a user's function into
-code that all three can run.
+`adjoint.py` gives the last two their gradients, and `simplify.py` shortens its step for a CPU.
+`user_function.py` turns a user's function into code that all three can run.
 
 Everywhere, the batch axis of an array is its last axis, with one entry for each design. An array is
 "batched" if it has that axis, and "shared" if one value serves all designs.

@@ -10,7 +10,6 @@ As in JAX, the cotangent of a value is the derivative of the final result with r
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
@@ -19,10 +18,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import CustomVJPPrimal, SymbolicZero, custom_vjp_primal_tree_values
 
-from .fusion import as_one_function, fuse_step
 from .jaxprs import used_variables
-from .lazy import count_steps, first_row
-from .sums import split_into_segments
+from .lazy import first_row
 from .types import PyTree
 
 if TYPE_CHECKING:  # slow to import
@@ -35,8 +32,6 @@ Other = TypeVar("Other")
 # (last state, (sums, recorded values of every step)).
 LoopResult: TypeAlias = tuple[PyTree, tuple[PyTree, PyTree]]
 Step: TypeAlias = Callable[[PyTree, PyTree], LoopResult]  # of the state and a row
-
-_MIN_BLOCK_STEPS = 128  # a block's states should stay in the processor's cache
 
 
 class Cotangents(NamedTuple):
@@ -58,11 +53,8 @@ class BackwardPass(NamedTuple):
     last_cotangents: Cotangents
     series: PyTree
     recorded_cotangents: list[Array]  # of the recorded values, with time on the first axis
-
-    @property
-    def block_steps(self) -> int:
-        """The length of a block. Near the square root of the steps, it needs the least memory."""
-        return max(_MIN_BLOCK_STEPS, 2 * math.isqrt(count_steps(self.series) // 4))
+    sum_cotangents: list[Array]
+    checkpoints: PyTree  # the state at the start of each block, if the forward pass has kept it
 
 
 class _Residuals(NamedTuple):
@@ -71,6 +63,7 @@ class _Residuals(NamedTuple):
     constants: list[Array]
     first_state: PyTree
     series: PyTree
+    checkpoints: PyTree
     # The indices of the differentiated constants and columns. They are the keys of dicts, because
     # JAX traces a pytree's leaves but leaves its structure as it is.
     constant_indices: dict[int, None]
@@ -155,6 +148,8 @@ def _backward_pass(
         last_cotangents=Cotangents(zeros, last_state_cotangent),
         series=series,
         recorded_cotangents=list(recorded_cotangents.values()),
+        sum_cotangents=list(sum_cotangents.values()),
+        checkpoints=residuals.checkpoints,
     )
 
 
@@ -176,6 +171,7 @@ def with_adjoint(
     step: Step,
     state: PyTree,
     series: PyTree,
+    with_checkpoints: Callable[[Step, PyTree, PyTree], tuple[LoopResult, PyTree]] | None = None,
 ) -> LoopResult:
     """Return `forward(step, state, series)`, with `backward` as its reverse-mode derivative.
 
@@ -190,6 +186,7 @@ def with_adjoint(
         step: the loop's step.
         state: the state before the first step.
         series: the columns to loop over.
+        with_checkpoints: `forward` for when a backward pass follows. It also returns checkpoints.
     """
     traced, result_types = jax.make_jaxpr(step, return_shape=True)(state, first_row(series))
 
@@ -206,7 +203,11 @@ def with_adjoint(
     def loop_fwd(constants: PyTree, state: PyTree, series: PyTree) -> tuple[LoopResult, _Residuals]:
         indices = _differentiated(constants), _differentiated(series)
         constants, state, series = custom_vjp_primal_tree_values((constants, state, series))
-        return loop(constants, state, series), _Residuals(constants, state, series, *indices)
+        if with_checkpoints:
+            result, checkpoints = with_checkpoints(step_with(constants), state, series)
+        else:
+            result, checkpoints = loop(constants, state, series), None
+        return result, _Residuals(constants, state, series, checkpoints, *indices)
 
     def loop_bwd(residuals: _Residuals, result_cotangents: LoopResult) -> tuple[PyTree, ...]:
         first, column_cotangents = backward(_backward_pass(step_with, residuals, result_cotangents))
@@ -223,54 +224,3 @@ def with_adjoint(
     differentiable_loop = jax.custom_vjp(loop)
     differentiable_loop.defvjp(loop_fwd, loop_bwd, symbolic_zeros=True)
     return differentiable_loop(_without_unused_gradients(traced), state, series)
-
-
-def fused_backward(
-    backward: BackwardPass, operations_per_pass: int
-) -> tuple[Cotangents, list[Array]]:
-    """Run a backward pass on a CPU. The loop must record nothing, and have constant series."""
-
-    def step_back(after: Cotangents, row: PyTree, state: PyTree) -> Cotangents:
-        before, row_cotangents = backward.step_back(after, row, state, [])
-        if row_cotangents:
-            raise NotImplementedError("a fused loop has no gradient for its series")
-        return before
-
-    first_state, series = backward.first_state, backward.series
-    # All of the state is updated: the step back may read a part that the next state doesn't need.
-    fused_forward, columns = fuse_step(
-        backward.step_forward, first_state, series, operations_per_pass, update_all=True
-    )
-    fused_back, _ = fuse_step(
-        step_back, backward.last_cotangents, series, operations_per_pass, first_state
-    )
-
-    def forward_through_block(block_start: PyTree, rows: PyTree) -> tuple[PyTree, PyTree]:
-        end, _ = lax.scan(lambda state, row: (fused_forward(state, row), None), block_start, rows)
-        return end, block_start
-
-    def back_through_block(
-        after: Cotangents, block: tuple[PyTree, PyTree]
-    ) -> tuple[Cotangents, None]:
-        rows, block_start = block
-        _, states = lax.scan(
-            lambda state, row: (fused_forward(state, row), state), block_start, rows
-        )
-        return lax.scan(
-            lambda cotangents, row_and_state: (fused_back(cotangents, *row_and_state), None),
-            after,
-            (rows, states),
-            reverse=True,
-        )
-
-    def forward_then_back(state: PyTree, cotangents: Cotangents) -> Cotangents:
-        segments = []
-        for segment in split_into_segments(count_steps(columns), backward.block_steps):
-            rows = segment.of(columns)
-            state, block_starts = lax.scan(forward_through_block, state, rows)
-            segments.append((rows, block_starts))
-        for blocks in reversed(segments):
-            cotangents, _ = lax.scan(back_through_block, cotangents, blocks, reverse=True)
-        return cotangents
-
-    return as_one_function(forward_then_back, first_state, backward.last_cotangents), []

@@ -12,7 +12,8 @@ the plain scan before their first use.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -326,6 +327,17 @@ def _run_passes(
     return read_atoms(values, results)
 
 
+@dataclass(frozen=True, eq=False)
+class FusedStep(Generic[Tree]):
+    """A step that takes the rows of a packed series."""
+
+    function: Callable[..., Tree]
+    passes: int  # the number of its loops over the designs
+
+    def __call__(self, carry: Tree, row: PyTree, *extra: PyTree) -> Tree:
+        return self.function(carry, row, *extra)
+
+
 def fuse_step(
     step: Callable[..., Tree],
     carry: Tree,
@@ -333,7 +345,7 @@ def fuse_step(
     operations_per_pass: int,
     *extra: PyTree,
     update_all: bool = False,
-) -> tuple[Callable[..., Tree], PyTree]:
+) -> tuple[FusedStep[Tree], PyTree]:
     """Return a fused equivalent of `step`, and `series` packed into the rows that it takes.
 
     Args:
@@ -376,4 +388,4 @@ def fuse_step(
         results = _run_passes(passes, recomputed, inputs, next_carry)
         return in_shared_loops_if_scalar(jax.tree.unflatten(structure, results))
 
-    return fused_step, _pack(columns)
+    return FusedStep(fused_step, len(passes)), _pack(columns)

@@ -27,6 +27,7 @@ Carry = TypeVar("Carry")
 # A short step ends before its next row arrives from memory, so several rows are loaded at once.
 _SHORT_STEP_OPERATIONS = 64
 _ROWS_AT_ONCE = 4
+_MIN_BLOCK_STEPS = 128  # of the backward pass
 
 
 def _row_types(series: Elements) -> list[jax.ShapeDtypeStruct]:
@@ -260,7 +261,7 @@ def launch_backward(launcher: Launcher, backward: BackwardPass) -> tuple[Cotange
     """
     if launcher.batch.size == 1:
         raise InexpressibleError("the derivatives of a single design")
-    first_state, series, block_steps = backward.first_state, backward.series, backward.block_steps
+    first_state, series = backward.first_state, backward.series
     columns = series + backward.recorded_cotangents
     last_cotangents, cotangent_structure = jax.tree.flatten(backward.last_cotangents)
     step_forward = KernelFunction(backward.step_forward, launcher, first_state, _row_types(series))
@@ -273,6 +274,8 @@ def launch_backward(launcher: Launcher, backward: BackwardPass) -> tuple[Cotange
         _row_types(backward.recorded_cotangents),
     )
     steps = len(series[0])
+    # Near the square root of the steps, blocks need the least memory.
+    block_steps = max(_MIN_BLOCK_STEPS, 2 * math.isqrt(steps // 4))
     blocks = -(-steps // block_steps)
 
     def backward_pass(

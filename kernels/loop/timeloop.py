@@ -22,8 +22,8 @@ import numpy as np
 from jax import Array, lax
 
 from . import gpu
-from .adjoint import LoopResult, Step, fused_backward, with_adjoint
-from .cpu import summing_loop
+from .adjoint import LoopResult, Step, with_adjoint
+from .cpu import fused_backward, summing_loop
 from .elements import BatchAxis, Elements, InexpressibleError
 from .fusion import as_one_function, in_shared_loops, in_shared_loops_if_scalar
 from .lazy import count_steps, expanded, first_row
@@ -128,7 +128,14 @@ def accumulate(
     elif layout.adjoint:
         forward = partial(_sum_in_one_function, layout)
         backward = partial(fused_backward, operations_per_pass=layout.operations_per_pass)
-        state, (sums, _) = with_adjoint(forward, backward, summing_step, state, expanded(series))
+        state, (sums, _) = with_adjoint(
+            forward,
+            backward,
+            summing_step,
+            state,
+            expanded(series),
+            partial(_sum_with_checkpoints, layout),
+        )
     elif layout.one_function:
         state, (sums, _) = _sum_in_one_function(layout, summing_step, state, series)
     else:
@@ -190,13 +197,13 @@ def repeat_passes(
 
     warm_up_start = steps - warm_up_steps
     unroll = math.gcd(layout.unroll, warm_up_start if warm_up_steps else 0)
-    sum_from = summing_loop(step, state, series, unroll, layout.operations_per_pass)
+    sum_from = summing_loop(step, state, series, unroll, layout.operations_per_pass, layout.adjoint)
 
     def run_pass(
         carry: tuple[Array, Progress, State, Array],
     ) -> tuple[Array, Progress, State, Array]:
         number, progress, state, _ = carry
-        state, sums = sum_from(state, jnp.where(number == 0, np.int32(warm_up_start), 0))
+        state, sums, _ = sum_from(state, jnp.where(number == 0, np.int32(warm_up_start), 0))
         progress, state, unfinished = after_pass(number, progress, state, sums)
         results = progress, state, unfinished.astype(first_leaf.dtype)
         return number + 1, *(in_shared_loops(results) if layout.operations_per_pass else results)
@@ -306,8 +313,26 @@ def _run_in_kernel(step: Step, state: PyTree, series: PyTree, layout: Layout) ->
 
 
 def _sum_in_one_function(layout: Layout, step: Step, state: PyTree, series: PyTree) -> LoopResult:
-    sum_from = summing_loop(step, state, series, layout.unroll, layout.operations_per_pass)
-    return as_one_function(sum_from, state, np.int32(0))
+    sum_from = summing_loop(
+        step, state, series, layout.unroll, layout.operations_per_pass, layout.adjoint
+    )
+    return as_one_function(sum_from, state, np.int32(0))[:2]
+
+
+def _sum_with_checkpoints(
+    layout: Layout, step: Step, state: PyTree, series: PyTree
+) -> tuple[LoopResult, PyTree]:
+    sum_from = summing_loop(
+        step,
+        state,
+        series,
+        layout.unroll,
+        layout.operations_per_pass,
+        for_gradient=True,
+        keep_checkpoints=True,
+    )
+    state, outputs, checkpoints = as_one_function(sum_from, state, np.int32(0))
+    return (state, outputs), checkpoints
 
 
 def _sum_by_plain_scan(

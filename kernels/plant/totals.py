@@ -241,8 +241,8 @@ def _totals_for_gradient(
         return accumulator.run_pass(accumulator.rows, start, layout)[1]
 
     def one_pass(state: State, _: None) -> tuple[State, Totals]:
-        end, totals = accumulator.run_pass(accumulator.rows, state, layout)
-        end = with_gradient_of(start, end)
+        # Both passes have the same values, so JAX computes those only once.
+        end, totals = accumulator.run_pass(accumulator.rows, with_gradient_of(start, state), layout)
         return end, {name: jnp.broadcast_to(value, shape) for name, value in totals.items()}
 
     both = lax.scan(one_pass, start, length=2, unroll=bool(layout.kernel))[1]

@@ -165,8 +165,13 @@ class Fleet:
         )
         lower_units, margin_kw, unit_kw = commitment.switch(need, units, widths.window_kw)
         lower_kw = self.rating_kw(lower_units)
-        at_switch_kw = requested_kw - maximum(need.rating_kw - lower_kw, 0)
-        jump_kw = self.output_kw(units, at_switch_kw) - self.output_kw(lower_units, at_switch_kw)
+        if requested_kw is need.rating_kw and unit_kw is not None:  # the same, in fewer operations
+            jump_kw = maximum(self._least_kw(units, self.rating_kw(units)) - lower_kw, 0)
+        else:
+            at_switch_kw = requested_kw - maximum(need.rating_kw - lower_kw, 0)
+            jump_kw = self.output_kw(units, at_switch_kw) - self.output_kw(
+                lower_units, at_switch_kw
+            )
         if unit_kw is None:
             density_per_kw = 1 / widths.window_kw
         else:
@@ -186,24 +191,23 @@ class Fleet:
             for n, must_run in zip(units, self.must_run, strict=True)
         )
 
-    def output_kw(self, units: Units, requested_kw: Array) -> Array:
-        """The output of `units` that is nearest to `requested_kw`.
-
-        All units run at the same share of their ratings, so the highest minimum load binds all.
-        """
-        running_kw = self.rating_kw(units)
+    def _least_kw(self, units: Units, running_kw: Array) -> Array | int:
+        """All units run at the same share of their ratings, so the highest minimum load binds."""
         if self.unit_min_kw is None:
-            least_kw: Array | int = 0
-        elif len(units) == 1:
-            least_kw = units[0] * self.unit_min_kw
-        else:
-            min_loads = (
-                jnp.where(n > 0, genset.min_load, 0)
-                for n, genset in zip(units, self.gensets, strict=True)
-                if genset.min_load is not None
-            )
-            least_kw = running_kw * reduce(maximum, min_loads)
-        return minimum(maximum(requested_kw, least_kw), running_kw)
+            return 0
+        if len(units) == 1:
+            return units[0] * self.unit_min_kw
+        min_loads = (
+            jnp.where(n > 0, genset.min_load, 0)
+            for n, genset in zip(units, self.gensets, strict=True)
+            if genset.min_load is not None
+        )
+        return running_kw * reduce(maximum, min_loads)
+
+    def output_kw(self, units: Units, requested_kw: Array) -> Array:
+        """The output of `units` that is nearest to `requested_kw`."""
+        running_kw = self.rating_kw(units)
+        return minimum(maximum(requested_kw, self._least_kw(units, running_kw)), running_kw)
 
     def shares_kw(self, units: Units, output_kw: Array) -> list[Array]:
         """Each genset's part of `output_kw`."""

@@ -12,7 +12,9 @@ from jax import lax
 from jaxgrid.kernels.loop.arithmetic import maximum, minimum
 from jaxgrid.kernels.loop.elements import InexpressibleError
 from jaxgrid.kernels.loop.fusion import _in_one_loop, fuse_step
+from jaxgrid.kernels.loop.jaxprs import live_equations
 from jaxgrid.kernels.loop.lazy import Lazy
+from jaxgrid.kernels.loop.simplify import simplified
 from jaxgrid.kernels.loop.timeloop import Layout, accumulate, repeat_passes, scan
 
 pytestmark = pytest.mark.real_compiler
@@ -82,9 +84,16 @@ def tank(capacities, level, row):
     return level, {"square": level**2, "unused": 1 / level}
 
 
-@pytest.mark.parametrize("layout", [FUSED.for_gradients(), KERNEL])
-def test_the_adjoint_equals_jaxs_reverse_mode_over_uneven_blocks(layout):
-    inflow = np.random.default_rng(0).normal(size=307).astype("f4")
+@pytest.mark.parametrize(
+    ("layout", "steps"),
+    [
+        (KERNEL, 307),
+        *[(FUSED.for_gradients(), steps) for steps in (1, 257, 307, 1300)],
+        (replace(SHORT_PASSES, operations_per_pass=2).for_gradients(), 1153),
+    ],
+)
+def test_the_adjoint_equals_jaxs_reverse_mode_over_uneven_blocks(layout, steps):
+    inflow = np.random.default_rng(0).normal(size=steps).astype("f4")
 
     def gradients(layout):
         def total(capacities, first):
@@ -177,3 +186,31 @@ def test_the_backward_pass_sees_a_state_that_only_a_sum_reads(layout):
 
     expected = 2 * CAPACITIES * (inflow[1:] @ inflow[:-1])
     np.testing.assert_allclose(jax.jit(jax.grad(total))(CAPACITIES), expected, rtol=1e-4)
+
+
+def test_a_backward_pass_from_the_last_state_goes_on_until_every_design_has_forgotten():
+    """Only the largest tank never fills, so only its last level depends on the first steps."""
+    capacities = np.append(CAPACITIES[1:], np.float32(1e4))
+    inflow = np.tile(np.array([9, -8], "f4"), 300)
+
+    def total(capacities, first):
+        def step(level, row):
+            level = minimum(maximum(level + row, 0), capacities)
+            return level, {"level": level}
+
+        return accumulate(step, first, inflow, FUSED.for_gradients())[0].sum()
+
+    by_first = jax.jit(jax.grad(total, 1))(capacities, 0 * capacities + 0.01)
+    np.testing.assert_array_equal(by_first, capacities > 100)
+
+
+def test_a_simplified_step_does_each_operation_once_and_adds_no_zeros():
+    def step(x, y):
+        twice = jax.jit(jnp.multiply)(x, y) - lax.stop_gradient(x) * y
+        return twice + jnp.zeros_like(x) + x * 2 + x * 3, 0 - x, 0 + y
+
+    arguments = jnp.arange(4.0), jnp.float32(5)
+    jaxpr = jax.make_jaxpr(simplified(step))(*arguments).jaxpr
+    names = [equation.primitive.name for equation in live_equations(jaxpr)]
+    assert sorted(names) == ["add"] * 2 + ["mul"] * 3 + ["sub"] * 2
+    jax.tree.map(np.testing.assert_array_equal, simplified(step)(*arguments), step(*arguments))
