@@ -174,7 +174,7 @@ def fused_backward(
     unroll = 2 if steps % 2 == 0 and fused_back.passes <= _MOST_UNROLLED_PASSES_BACK else 1
     go_back_once = jax.jit(fused_back)  # so that it is traced once
 
-    def back_through_block(carry: tuple[Array, Cotangents, PyTree]) -> PyTree:
+    def back_through_block(carry: PyTree) -> PyTree:
         block, cotangents, states = carry
         begin = block * block_steps
         length = jnp.minimum(steps - begin, block_steps)
@@ -199,8 +199,9 @@ def fused_backward(
 
     sums_are_used = _any_nonzero(backward.sum_cotangents)
 
-    def goes_on(carry: tuple[Array, Cotangents, PyTree]) -> Array:
-        return (carry[0] >= 0) & (sums_are_used | _any_nonzero(carry[1].state))
+    def goes_on(carry: PyTree) -> Array:
+        block, cotangents, _ = carry
+        return (block >= 0) & (sums_are_used | _any_nonzero(cotangents.state))
 
     def back_through_blocks(cotangents: Cotangents) -> Cotangents:
         last_block, states = (
@@ -215,7 +216,7 @@ def fused_backward(
 def _any_nonzero(tree: PyTree) -> Array:
     """Return whether any value in `tree` is not 0. A NaN counts too."""
     flags = [leaf != 0 for leaf in jax.tree.leaves(tree)]
-    return jnp.any(reduce(jnp.logical_or, flags, False))
+    return jnp.any(reduce(jnp.logical_or, flags, jnp.asarray(False)))
 
 
 def _rows_like(row: PyTree, count: int) -> PyTree:
