@@ -181,9 +181,8 @@ def fused_backward(
 
         def go_forward(offset: Array, both: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
             state, states = both
-            return fused_forward(state, _row_at(columns, begin + offset)), _with_row(
-                states, offset, state
-            )
+            states = _with_row(states, offset, state)
+            return fused_forward(state, _row_at(columns, begin + offset)), states
 
         def go_back(iteration: Array, cotangents: Cotangents) -> Cotangents:
             for done in range(unroll):
@@ -204,10 +203,8 @@ def fused_backward(
         return (block >= 0) & (sums_are_used | _any_nonzero(cotangents.state))
 
     def back_through_blocks(cotangents: Cotangents) -> Cotangents:
-        last_block, states = (
-            np.int32((steps - 1) // block_steps),
-            _rows_like(first_state, block_steps),
-        )
+        last_block = np.int32((steps - 1) // block_steps)
+        states = _rows_like(first_state, block_steps)
         return lax.while_loop(goes_on, back_through_block, (last_block, cotangents, states))[1]
 
     return as_one_function(back_through_blocks, backward.last_cotangents), []

@@ -49,7 +49,7 @@ def enforce_limits(
         gensets = _dispatch_gensets(bus, fleet, demand, observation, orders)
         if (check := bus.frequency_check) and check.settings.secure:
             point = operating_point(bus, check, available, demand)
-            gensets = check.secure_dispatch(fleet, point, observation.remaining_load_kw, gensets)
+            gensets = check.secure_dispatch(fleet, point, observation, gensets)
         running_kw = fleet.rating_kw(gensets.units)
         outputs_kw = fleet.shares_kw(gensets.units, gensets.diesel_kw)
         for (path, genset), units, kw in zip(
@@ -114,7 +114,7 @@ def carry_out(order: Order, fleet: Fleet, now: Observation) -> GensetDispatch:
     if isinstance(order, AllUnitsOrder):
         units, diesel_kw = fleet.available_units, fleet.output_kw(fleet.available_units, output_kw)
     else:
-        units, diesel_kw = fleet.commit(rating_kw, expected_kw, output_kw)
+        units, diesel_kw = fleet.commit(rating_kw, expected_kw, output_kw, now.shortfall_kw)
 
     if order.still_to_charge_kw is not None:
         # A ramp of at least half the output keeps the gain of a step above -1; see `switching.py`.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -138,23 +138,24 @@ class Fleet:
         return total(genset.cost_per_hour(n, kw) for genset, n, kw in rows)
 
     def commit(
-        self, rating_kw: Array, expected_kw: Array, requested_kw: Array
+        self, rating_kw: Array, expected_kw: Array, requested_kw: Array, shortfall_kw: Array
     ) -> tuple[Units, Array]:
         """Choose units with at least `rating_kw`, or else all, for an output of `expected_kw`.
 
-        Returns the units, and their output that is nearest to `requested_kw`.
+        Returns the units, and their output that is nearest to `requested_kw`. Only the derivatives
+        depend on `shortfall_kw`, the output at which the stores discharge all that they can.
         """
         need = Requirement(
             rating_kw, expected_kw, self.must_run, self.previous_units, self.available
         )
         if is_smoothing():
-            dispatches = (self._with_jumps(one, need, requested_kw) for one in self.commitments)
-            return select(self.commitment_index, dispatches)
+            dispatch = partial(self._with_jumps, need, requested_kw, shortfall_kw)
+            return select(self.commitment_index, map(dispatch, self.commitments))
         units = select(self.commitment_index, (one.units(need) for one in self.commitments))
         return units, self.output_kw(units, requested_kw)
 
     def _with_jumps(
-        self, commitment: Commitment, need: Requirement, requested_kw: Array
+        self, need: Requirement, requested_kw: Array, shortfall_kw: Array, commitment: Commitment
     ) -> tuple[Units, Array]:
         """The units and their output, with the derivatives of a switch; see `switching.py`."""
         units, ordered_jump_kw = commitment.units(need), None
@@ -181,8 +182,11 @@ class Fleet:
             value, derivative = jnp.broadcast_arrays(value, jump * density_per_kw)
             return with_added_derivative(value, margin_kw, lax.stop_gradient(derivative))
 
+        # With the stores at their limit, rounding would decide whether the jump reaches them.
+        output_kw = self.output_kw(units, requested_kw)
+        jump_kw = jnp.where(output_kw > shortfall_kw, jump_kw, 0)
         jumping = (with_jump(n, n - lower) for n, lower in zip(units, lower_units, strict=True))
-        return tuple(jumping), with_jump(self.output_kw(units, requested_kw), jump_kw)
+        return tuple(jumping), with_jump(output_kw, jump_kw)
 
     def switched(self, units: Units, on: Array) -> Units:
         """`units` where `on` is 1. Where `on` is 0, only the units that must run."""

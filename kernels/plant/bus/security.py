@@ -16,6 +16,7 @@ from ...frequency.nadir import DroopGroup, Swing
 from ...loop.arithmetic import clip, exceeds, maximum, minimum
 from ..flows import ZERO, Flows, total
 from ..roles import Supply
+from ..rules.interface import Observation
 from ..selection import blend
 from ..time_series import TimeSeries
 from .commitment import Units
@@ -208,7 +209,7 @@ class FrequencyCheck:
         }
 
     def secure_dispatch(
-        self, fleet: Fleet, point: OperatingPoint, net_load_kw: Array, by_rule: GensetDispatch
+        self, fleet: Fleet, point: OperatingPoint, now: Observation, by_rule: GensetDispatch
     ) -> GensetDispatch:
         """The first secure dispatch of those below, or the rule's dispatch if none is secure.
 
@@ -216,13 +217,14 @@ class FrequencyCheck:
         2. The gensets carry the net load, so that the batteries keep their headroom.
         3. The same with one unit more, then with two more, and then with all units.
         """
+        net_load_kw = now.remaining_load_kw
         carried_kw = maximum(net_load_kw, by_rule.diesel_kw)
         rating_kw = maximum(
             net_load_kw, fleet.rating_kw(lax.stop_gradient(by_rule.units)) - fleet.tolerance_kw
         )
         candidates = [by_rule]
         for _ in range(3):
-            units, kw = fleet.commit(rating_kw, carried_kw, carried_kw)
+            units, kw = fleet.commit(rating_kw, carried_kw, carried_kw, now.shortfall_kw)
             candidates.append(GensetDispatch(units, kw, net_load_kw - kw))
             # Ask for half a unit more, so that rounding can't start two.
             more_kw = maximum(0.5 * fleet.largest_unit_kw(units), 2 * fleet.tolerance_kw)

@@ -67,9 +67,8 @@ class TradePlan(NamedTuple):
             cheaper_kw = maximum(order.diesel_kw, cheaper_kw)
         output_kw = maximum(cheaper_kw, now.shortfall_kw)
         rating_kw = maximum(cheaper_kw, now.required_rating_kw)
-        by_price = GensetDispatch(
-            *fleet.commit(rating_kw, output_kw, output_kw), by_rule.storage_kw
-        )
+        units, kw = fleet.commit(rating_kw, output_kw, output_kw, now.shortfall_kw)
+        by_price = GensetDispatch(units, kw, by_rule.storage_kw)
 
         def cost_per_hour(dispatch: GensetDispatch) -> Array:
             genset_cost = fleet.cost_per_hour(dispatch.units, dispatch.diesel_kw)

@@ -96,8 +96,9 @@ def test_the_starts_of_one_unit_change_by_their_derivative_if_either_step_flips(
     assert derivatives[1] == max(count - 1, 0) - max(count - 0, 0)
 
 
-def test_diesel_first_runs_the_same_units_with_and_without_smoothing():
-    scenario = changed(village(96), {"dispatch.rule": "diesel_first"})
+@pytest.mark.parametrize("rule", ["diesel_first", "cycle_charging"])
+def test_a_rule_runs_the_same_units_with_and_without_smoothing(rule):
+    scenario = changed(village(96), {"dispatch.rule": rule})
     evaluator = jg.load(scenario)._evaluator
     designs = {
         "diesel.kw": np.linspace(0, 120, 64),
