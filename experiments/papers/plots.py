@@ -191,7 +191,7 @@ def plot_regions(
             axes.plot(x.example, y.example, "k*", label="Bundled example", **star)
         _set_scale(axes, "x", x, ticks=4)
         _set_scale(axes, "y", y, ticks=4)
-        axes.set_title(textwrap.fill(label, 34 if columns == 3 else 50))
+        axes.set_title(textwrap.fill(label, 26 if columns == 3 else 50))
         axes.set(xlabel=textwrap.fill(x.label, 34), ylabel=textwrap.fill(y.label, 30))
     for axes in grid.flat[len(claims) :]:
         axes.set_visible(False)

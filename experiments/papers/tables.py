@@ -148,11 +148,12 @@ def to_latex(table: Table, label: str, warning: str = "") -> str:
     caption = re.sub(r"^(?=Tables? [\dIVX]+\b)", "After the paper's ", table.caption)
     return "\n".join(
         [
-            r"% Needs \usepackage{booktabs,graphicx}. A table that is too wide is scaled to fit.",
+            r"% Needs \usepackage{booktabs,graphicx}. A table that is too large is scaled to fit.",
             r"\begin{table}",
             r"\centering\small",
             rf"\caption{{{escape_latex(f'{caption} {warning}'.strip())}}}",
             rf"\label{{{label}}}\smallskip",
+            r"\resizebox*{!}{\ifdim\totalheight>.85\textheight.85\textheight\else\totalheight\fi}{%",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{aligns}}}",
             r"\toprule",
@@ -160,7 +161,7 @@ def to_latex(table: Table, label: str, warning: str = "") -> str:
             r"\midrule",
             *body,
             r"\bottomrule",
-            r"\end{tabular}}",
+            r"\end{tabular}}}",
             "\\end{table}\n",
         ]
     )
