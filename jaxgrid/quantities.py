@@ -125,8 +125,10 @@ def amount(value: float, unit: str = "", currency: str = "") -> str:
     return f"{number(rounded, 3)} {unit_text}".strip()
 
 
-def joined(words: Sequence[str]) -> str:
-    """Join a list for a sentence, as in "a, b and c"."""
+def joined(words: Sequence[str], most: int | None = None) -> str:
+    """Join a list for a sentence, as in "a, b and c". Beyond `most`, words are only counted."""
+    if most is not None and len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 

@@ -45,6 +45,8 @@ from .search import advice
 from .search.case_table import combinations
 from .search.refine import STEPS, refine_table
 from .sensitivity import local
+from .sensitivity.by_step import gradients_by_step
+from .sensitivity.curvature import curvature
 from .sensitivity.sobol import sobol
 from .sensitivity.sweep import sweep
 
@@ -628,57 +630,127 @@ class Study:
         return compare(self._evaluator, algorithms, runs, search, progress)
 
     def sensitivity(
-        self, design: Design | Designs, metric: str, *, raw: bool = False
+        self,
+        design: Design | Designs,
+        metric: str,
+        *,
+        paths: Sequence[str] | None = None,
+        raw: bool = False,
+        secants: bool = True,
     ) -> pd.DataFrame:
-        """Compute the gradient of a metric with respect to every number of the scenario.
+        """Compute the gradient of a metric by the scenario's numbers, and check it with secants.
 
-        Counts, such as running hours and starts, have a true derivative of zero. By default they
-        take the gradient of their trend instead; see docs/models/gradients.md. At a size of zero,
-        the gradient is taken just above zero. Numbers such as `load.scale` stand for a whole time
-        series. The first call compiles a backward pass, which takes up to a minute for a complex
-        plant.
+        In a sizing study, gensets start and stop, so each metric is a fine staircase. The gradient
+        by a number that acts on the dispatch is then the staircase's trend, from simulations 4%
+        below and above the number. A whole number moves by at least 1. The gradient by any other
+        number, such as a price, is exact. Other kinds of study take one backward pass through the
+        time steps. docs/models/gradients.md gives the methods.
+
+        At a size of zero, the gradient is taken just above zero. Numbers such as `load.scale` stand
+        for a whole time series. An `InputWarning` names the gradients that fail the check.
 
         Args:
             design: One design as a dict or a row of a front, or many designs as columns, such as a
                 whole front. Values are in their keys' units. `{}` means the defaults of the ranges.
             metric: The name of a metric. In a random study, the gradient is that of the mean, or of
                 the statistic that is named.
-            raw: Whether to take the true derivative of counts. The result then equals central
-                differences, which suits a check of the code better than a plan.
+            paths: The numbers by which to differentiate. The default is all that have a value. Each
+                takes up to four simulations of a design, so name a few for a large population.
+            raw: Whether to take the true derivative, on the flat part of the staircase. It equals
+                very small central differences, which suits a check of the code better than a plan.
+            secants: Whether to run perturbed simulations. If false, all gradients come from one
+                backward pass, and nothing checks them. That is much faster for many designs and
+                many numbers, but can be far off where the plant switches.
 
         Returns:
             A DataFrame with a row for each path, the largest elasticity first. `gradient` is in the
             metric's unit per unit of the number. `elasticity` is the metric's change in percent for
-            +1% of the number. `value` is the number itself. For one design, `attrs["value"]` is the
-            metric. For many, the index is (design, path), with the designs counted from 0.
-            `jaxgrid.plot` draws the table.
+            +1% of the number. `value` is the number itself. With `secants`, `secant` is the slope
+            between simulations 5% below and above, `secant_elasticity` is its elasticity, and
+            `agrees` says whether gradient and secant differ by at most 10%, plus 0.005 in
+            elasticity. For one design, `attrs["value"]` is the metric. For many, the index is
+            (design, path), with the designs counted from 0. `jaxgrid.plot` draws the table.
 
         Raises:
-            InputError: If the design or the metric is wrong, or a gradient is not a number.
+            InputError: If the design, the metric or a path is wrong, or a gradient is not a number.
 
         Example:
             >>> import jaxgrid as jg
-            >>> table = jg.load("sand-point").sensitivity({"battery.kwh": 2000}, "lcoe")
+            >>> study = jg.load("sand-point")
+            >>> table = study.sensitivity({"pv.kw": 500}, "lcoe", paths=["diesel.fuel_price"])
             >>> list(table.columns)
-            ['gradient', 'elasticity', 'value']
+            ['gradient', 'elasticity', 'value', 'secant', 'secant_elasticity', 'agrees']
             >>> float(table.loc["diesel.fuel_price", "gradient"]) > 0
             True
         """
-        return local.gradients_by_path(
-            self._evaluator, self._space.without_metrics(design), metric, raw
-        )
+        designs = self._space.without_metrics(design)
+        table = local.gradients_by_path(self._evaluator, designs, metric, paths, raw, secants)
+        advice.warn(local.on_disagreement(table))
+        return table
 
-    def step_sensitivity(self, design: Design, metric: str, *, raw: bool = False) -> pd.DataFrame:
-        """Compute the gradient of a metric with respect to each time step of each input series.
+    def curvature(
+        self,
+        design: Design,
+        metric: str,
+        *,
+        paths: Sequence[str] | None = None,
+        step: float = 0.1,
+    ) -> pd.DataFrame:
+        """Compute a metric's second derivatives, and the interactions of numbers, by differences.
 
-        The result shows which hours decide the metric. The series are those that are simulated,
-        after any resampling.
+        Automatic second derivatives through the time steps are of no use here. A dispatch consists
+        of sums, limits and switches, so fuel is piecewise linear in every size. Its curvature lies
+        wholly in the kinks between the pieces, and the true Hessian is 0 between them. Second
+        differences span many kinks, and so see the curve.
+
+        The calculation is repeated with steps that are a quarter longer. An `InputWarning` names
+        the results that change by more than 25%. For n paths, one batch of about 4 n^2 simulations
+        gives both.
 
         Args:
             design: One value for each path, in the key's unit, or a row of a front. `{}` means the
                 defaults of the ranges.
             metric: The name of a metric.
-            raw: Whether to take the true derivative of counts, as in `Study.sensitivity`.
+            paths: The numbers by which to differentiate. The default is the design variables.
+            step: The distance from the design to its neighbours, as a share of each number, up to
+                0.5. A whole number moves by at least 1. Near a limit of a number, such as a size of
+                0, the three points move away from that limit.
+
+        Returns:
+            A symmetric DataFrame, the Hessian, with a row and a column for each path. An element is
+            in the metric's unit per unit of both numbers. The diagonal has the curvatures, and the
+            other elements are the interactions. For a cost, a negative interaction means that each
+            of the two numbers makes more of the other worth more. `attrs["value"]` is the metric.
+            `jaxgrid.plot` draws the table.
+
+        Raises:
+            InputError: If the design, the metric, a path or `step` is wrong, a number can't take
+                three values, or the metric is infinite nearby.
+
+        Example:
+            >>> import jaxgrid as jg
+            >>> study, design = jg.load("sand-point"), {"pv.kw": 1000, "battery.kwh": 2000}
+            >>> hessian = study.curvature(design, "fuel_litres", paths=list(design), step=0.3)
+            >>> float(hessian.loc["pv.kw", "pv.kw"]) > 0  # each further kW saves less fuel
+            True
+        """
+        values = self._space.single_design(design)
+        table, notices = curvature(self._evaluator, values, metric, paths, step)
+        advice.warn(notices)
+        return table
+
+    def step_sensitivity(self, design: Design, metric: str, *, raw: bool = False) -> pd.DataFrame:
+        """Compute the gradient of a metric with respect to each time step of each input series.
+
+        The result shows which hours decide the metric. The series are those that are simulated,
+        after any resampling. The gradients come from one backward pass, and no secant checks them.
+        They show a pattern well, but their sum can be far from the trend where the plant switches.
+
+        Args:
+            design: One value for each path, in the key's unit, or a row of a front. `{}` means the
+                defaults of the ranges.
+            metric: The name of a metric.
+            raw: Whether to take the true derivative, as in `Study.sensitivity`.
 
         Returns:
             A DataFrame with a row for each step. `time` is the start of the step. Each other
@@ -693,9 +765,7 @@ class Study:
             >>> list(steps.columns[:2])
             ['time', 'load.power']
         """
-        return local.gradients_by_step(
-            self._evaluator, self._space.without_metrics(design), metric, raw
-        )
+        return gradients_by_step(self._evaluator, self._space.without_metrics(design), metric, raw)
 
     def sobol(
         self,
@@ -819,12 +889,21 @@ class Study:
         raw: bool = False,
         batched: bool = False,
         series: Sequence[str] | None = None,
+        secants: bool = True,
     ) -> "Function":
         """Return the study as a pure function, for `jax.jit`, `jax.vmap` and `jax.grad`.
 
         The function checks paths but not values, because JAX hides values during a transformation.
         For a study in float64, call it under `jax.enable_x64(True)`, so that your side of the
         computation has that precision too.
+
+        The derivatives are those of `Study.sensitivity`, without its check. In a sizing study, each
+        number that acts on the dispatch adds two simulations to the batch. Derivatives by `inputs`
+        and by a rule's arrays are taken through the time steps, and so are all with `series`.
+
+        For second derivatives, use `Study.curvature`. Automatic ones are of no use here: fuel is
+        piecewise linear in every size, so its Hessian through the steps is exactly 0. Where the
+        derivatives are secants, `jax.hessian` gives secants of secants, which nothing checks.
 
         The function is called as `model(design)` or `model(design, inputs={path: array})`. `inputs`
         replaces time series as in `Study.evaluate`, and has derivatives too. Each array is that of
@@ -833,12 +912,14 @@ class Study:
         Args:
             metrics: The names of the metrics to compute. The default is all of `Study.metrics`.
                 With `series`, the list may be empty.
-            raw: Whether to take the true derivative of counts, as in `Study.sensitivity`.
+            raw: Whether to take the true derivative, as in `Study.sensitivity`.
             batched: Whether the function takes many designs at once. It then runs the fast time
                 loop of the CPU or the GPU, and has first derivatives only. On a CPU it uses one
                 core inside `jax.jit`, and all cores outside.
             series: Columns of `Run.series` to return too, such as "diesel_kw". Where a project's
                 years differ, they are those of the first year.
+            secants: Whether a derivative may take perturbed simulations. If false, all derivatives
+                are taken through the time steps, as in `Study.sensitivity`.
 
         Returns:
             A function from {path: scalar} to {metric: scalar}, in the units of the keys and
@@ -861,4 +942,5 @@ class Study:
         """
         from .engine.function import function_of
 
-        return function_of(self._evaluator, metrics, () if series is None else series, raw, batched)
+        columns = () if series is None else series
+        return function_of(self._evaluator, metrics, columns, raw, batched, secants)

@@ -44,7 +44,7 @@ def _parse_sweep(sweep: str) -> tuple[str, "np.ndarray | list[str] | None"]:
 
 def _is_of_one_design(table: "pd.DataFrame") -> bool:
     """Return whether a table has the gradients of one design, and so that design's value."""
-    return "value" in table.attrs
+    return table.attrs["figure"] == "tornado" and "value" in table.attrs
 
 
 def _json_output(table: "pd.DataFrame") -> dict[str, object]:
@@ -52,20 +52,29 @@ def _json_output(table: "pd.DataFrame") -> dict[str, object]:
         return table.to_dict("list")
     if table.attrs["figure"] == "sobol":
         return table.to_dict()
-    derivatives = table[["gradient", "elasticity"]]
+    if table.attrs["figure"] == "curvature":
+        return {"value": table.attrs["value"], "curvature": table.to_dict()}
+    derivatives = table.drop(columns="value")
     if _is_of_one_design(table):
         return {"value": table.attrs["value"], **derivatives.to_dict()}
     return {name: derivatives[name].unstack().to_dict("list") for name in derivatives}
 
 
 def _print_table(table: "pd.DataFrame", metric: str, labels: Labels) -> None:
+    from ..sensitivity.local import trusted_elasticity
+
     if table.attrs["figure"] == "sweep":
         table = table.set_index(table.columns[0]).rename(index=as_text)
     elif _is_of_one_design(table):
         print(f"{labels.label(metric)} = {number(table.attrs['value'])}")
-        table = table[["value", "gradient", "elasticity"]]
+        if "agrees" in table:
+            table = table.assign(agrees=table["agrees"].map({True: "yes", False: "NO"}))
+        table = table.filter(["value", "gradient", "elasticity", "secant", "agrees"])
+    elif table.attrs["figure"] == "curvature":
+        print(f"Second derivatives of {labels.label(metric)}")
     elif table.attrs["figure"] == "tornado":
         print(f"Elasticity of {metric} over the designs")
+        table = table.assign(elasticity=trusted_elasticity(table))
         table = table["elasticity"].groupby("path", sort=False).agg(["median", "min", "max"])
     print_frame(table.head(_MAX_PRINTED_ROWS), labels=labels)
 
@@ -83,12 +92,37 @@ def sensitivity(
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
+    path: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--path",
+            metavar="PATH",
+            help="A number by which to differentiate. Give it once for each number. By default, "
+            "gradients are by all numbers, and `--curvature` is by the ranges.",
+        ),
+    ] = None,
     raw: Annotated[
         bool,
         typer.Option(
             "--raw",
-            help="Give counts, such as running hours and starts, their true derivative of 0. "
-            "By default they get the derivative of their trend.",
+            help="Take the true derivative, which is 0 for counts such as running hours and "
+            "starts. By default, a gradient follows the trend.",
+        ),
+    ] = False,
+    no_secants: Annotated[
+        bool,
+        typer.Option(
+            "--no-secants",
+            help="Take all gradients from one backward pass, without a check. That is faster for "
+            "many designs, but can be far off where the plant switches.",
+        ),
+    ] = False,
+    curvature: Annotated[
+        bool,
+        typer.Option(
+            "--curvature",
+            help="In place of gradients, compute second derivatives and interactions, from "
+            "simulations 10% below and above each number.",
         ),
     ] = False,
     sobol: Annotated[
@@ -129,7 +163,8 @@ def sensitivity(
     """Show how a metric depends on the scenario's numbers.
 
     By default the command gives the metric's gradient and elasticity by every number. The
-    elasticity is the metric's change in percent when the number changes by one percent.
+    elasticity is the metric's change in percent when the number changes by one percent. Each
+    gradient is checked against a secant, from simulations 5% below and above the number.
 
     Each range in the scenario takes its `default`, unless `--set` fixes it. If SCENARIO is a
     search's folder, the design is one of that search's picks.
@@ -140,8 +175,13 @@ def sensitivity(
     with exit_codes(as_json):
         if pick and (designs or sobol):
             raise InputError("--pick is one design; --designs and --sobol take many")
-        if sobol + bool(sweep) + bool(designs or raw) > 1:
-            raise InputError("choose one of --sobol, --sweep, or gradients (--designs, --raw)")
+        if sobol + bool(sweep) + curvature + bool(designs or raw or no_secants) > 1:
+            raise InputError(
+                "choose one of --sobol, --sweep, --curvature, or gradients (--designs, --raw, "
+                "--no-secants)"
+            )
+        if path and (sobol or sweep):
+            raise InputError("--path is for gradients and --curvature; leave it out")
         study = open_study(scenario, settings, pick)
         design_table: pd.DataFrame | dict[str, float] = {}
         if designs:
@@ -151,7 +191,8 @@ def sensitivity(
             about = "all designs in the ranges"
         else:
             about = describe_default_design(study, parse_settings(settings))
-        table_name = "sobol" if sobol else "sweep" if sweep else "sensitivity"
+        chosen = {"sobol": sobol, "sweep": sweep, "curvature": curvature, "sensitivity": True}
+        table_name = next(name for name, is_chosen in chosen.items() if is_chosen)
         if out:
             folder.check_run_writable(out, (table_name, "steps"), force)
             output.check_writable([out / f"{table_name}.png"], force)
@@ -160,8 +201,12 @@ def sensitivity(
                 table = study.sobol(metric, samples=samples)
             elif sweep:
                 table = study.sweep(dict(map(_parse_sweep, sweep)), [metric])
+            elif curvature:
+                table = study.curvature({}, metric, paths=path or None)
             else:
-                table = study.sensitivity(design_table, metric, raw=raw)
+                table = study.sensitivity(
+                    design_table, metric, paths=path or None, raw=raw, secants=not no_secants
+                )
         if out:
             steps = None
             if _is_of_one_design(table) and study._evaluator.definition.step_gradients:

@@ -5,7 +5,8 @@ tuned path, through `primitive.py`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Protocol, TypeAlias
 
 import jax
@@ -24,6 +25,7 @@ from .memory import SeriesSize, if_series_fit
 from .primitive import evaluate_batch
 from .program import Inputs, Program
 from .recording import RecordingProgram, checked_columns
+from .secant_rule import Arrays, with_secants
 from .site_groups import SiteProgram, run_at_site
 from .user_series import check_shape, declared_series, has_series
 
@@ -42,6 +44,7 @@ def function_of(
     series: Sequence[str],
     raw: bool,
     batched: bool,
+    secants: bool,
 ) -> Function:
     """Return the function from `{path: value}` to `{name: value}`; see `Study.function`."""
     space, output_series = evaluator.space, evaluator.definition.output_series
@@ -50,23 +53,38 @@ def function_of(
     columns = checked_columns(series, output_series, names, evaluator.scenario.kind)
     evaluate = _evaluate_batch if batched else _evaluate_with_plain_scan
 
+    def program_of(design: Iterable[str]) -> tuple[Program, np.ndarray]:
+        varied_paths = expanded_paths(design, space.arrays)
+        return evaluator.program(names or None, varied_paths, {}, smooth=not raw)
+
+    def through_steps(design: Arrays, given: Arrays, constants: Collection[str] = ()) -> Arrays:
+        program, shared = program_of(design)
+        program = replace(program, constants=tuple(p for p in program.varied if p in constants))
+        varied = _stack_rows(space, design, program.varied, batched, shared.dtype)
+        study_inputs = evaluator.inputs_replacing(given, design) if given else evaluator.inputs
+        if output_series and columns:
+            wanted = output_series._replace(columns=columns)
+            program = RecordingProgram.of(program, names, wanted, study_inputs)
+            designs = math.prod(varied.shape[1:])
+            counts = designs, study_inputs.realisations, len(columns), wanted.steps
+            size = SeriesSize(*counts, shared.dtype.itemsize)
+            varied, *values = if_series_fit(size, varied, *given.values())
+            given = dict(zip(given, values, strict=True))
+        return evaluate(program, shared, varied, given, study_inputs)
+
+    # One step of a series has no trend: a genset runs in it or does not.
+    takes_secants = secants and evaluator.definition.switches and not (raw or columns)
+    model = (
+        with_secants(evaluator, through_steps, lambda design: program_of(design)[0], batched)
+        if takes_secants
+        else through_steps
+    )
+
     def function(design: ByPath, inputs: ByPath | None = None) -> dict[str, Array]:
         space.check_paths(design)
-        varied_paths = expanded_paths(design, space.arrays)
-        program, shared = evaluator.program(names or None, varied_paths, {}, smooth=not raw)
         with evaluator.precision():
-            varied = _stack_rows(space, design, program.varied, shared.dtype, batched)
-            given = _as_series(evaluator, inputs) if has_series(inputs) else {}
-            study_inputs = evaluator.inputs_replacing(given, design) if given else evaluator.inputs
-            if output_series and columns:
-                wanted = output_series._replace(columns=columns)
-                program = RecordingProgram.of(program, names, wanted, study_inputs)
-                designs = math.prod(varied.shape[1:])
-                counts = designs, study_inputs.realisations, len(columns), wanted.steps
-                size = SeriesSize(*counts, shared.dtype.itemsize)
-                varied, *values = if_series_fit(size, varied, *given.values())
-                given = dict(zip(given, values, strict=True))
-            results = evaluate(program, shared, varied, given, study_inputs)
+            arrays = {path: jnp.asarray(value, evaluator.dtype) for path, value in design.items()}
+            results = model(arrays, _as_series(evaluator, inputs) if has_series(inputs) else {})
         return {name: results[name] for name in (*names, *columns)}
 
     return function
@@ -84,15 +102,14 @@ def _as_series(evaluator: Evaluator, inputs: ByPath) -> dict[str, Array]:
 
 def _stack_rows(
     space: DesignSpace,
-    design: Mapping[str, ArrayLike],
+    design: Arrays,
     order: Sequence[str],
-    dtype: np.dtype,
     batched: bool,
+    dtype: np.dtype,
 ) -> Array:
     """Return a design's values as [paths, *designs], with the paths in this `order`."""
     blocks = {}  # each as [rows, *designs]
-    for path, value in design.items():
-        values = jnp.asarray(value, dtype)
+    for path, values in design.items():
         with within(path):
             array = space.arrays.get(path)
             blocks[path] = array.by_element(values, batched) if array else values[None]

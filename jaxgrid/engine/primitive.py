@@ -26,6 +26,8 @@ from .site_groups import SiteProgram
 
 Operand = TypeVar("Operand")
 
+NO_SECOND_DERIVATIVES = "a batched study has first derivatives only; use study.curvature"
+
 
 def evaluate_batch(
     program: Program | SiteProgram, shared: np.ndarray, inputs: Inputs, *blocks: Array
@@ -152,7 +154,7 @@ def _jvp_rule(
     primals: Sequence[Array], tangents: Sequence[Array], *, program: Batchable, structure: PyTreeDef
 ) -> tuple[Array, Array]:
     if not isinstance(program, Program | SiteProgram):
-        raise NotImplementedError("a batched study has first derivatives only; vmap the plain one")
+        raise NotImplementedError(NO_SECOND_DERIVATIVES)
     outputs = _batch_p.bind(*primals, program=program, structure=structure)
     if isinstance(program, SiteProgram) and not isinstance(tangents[1], ad.Zero):
         program = replace(program, series_gradient=True)

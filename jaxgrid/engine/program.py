@@ -69,6 +69,7 @@ class Program:
     uncertain: tuple[UncertainNumber, ...]
     smooth: bool = False  # whether counts get a smoothed derivative; see `arithmetic.py`
     sample_years: int | None = None  # the number of sampled years that `model` was made for
+    constants: tuple[str, ...] = ()  # the paths by which no derivative is taken
 
     backward: ClassVar = False
 
@@ -108,10 +109,23 @@ class Program:
         self, shared: Array, varied: Array, data: PyTree, draw: Draws | None, layout: Layout
     ) -> Array:
         """Compute [base metrics, *designs] in one realisation, or in one for each design."""
-        numbers, data = self._apply_draw(shared, varied, data, draw)
+        numbers = Numbers((self.shared, shared), (self.varied, varied))
+        numbers.replaced |= {path: lax.stop_gradient(numbers[path]) for path in self.constants}
+        return self.simulate_numbers(numbers, data, draw, varied.shape[1:], layout)
+
+    def simulate_numbers(
+        self,
+        numbers: Numbers,
+        data: PyTree,
+        draw: Draws | None,
+        shape: tuple[int, ...],
+        layout: Layout,
+    ) -> Array:
+        """Do what `simulate` does, for a batch of this `shape` whose numbers are given by path."""
+        data = self._apply_draw(numbers, data, draw)
         # By default a GPU rounds the factors of a matrix product to ten bits.
         with smoothing(self.smooth), jax.default_matmul_precision("highest"):
-            return self.run_model(numbers, data, varied.shape[1:], layout)
+            return self.run_model(numbers, data, shape, layout)
 
     def run_model(
         self, numbers: Numbers, data: PyTree, shape: tuple[int, ...], layout: Layout
@@ -141,18 +155,16 @@ class Program:
     ) -> tuple[dict[str, Array], PyTree]:
         """Simulate one design in one realisation. Return all metrics, and the arrays for tables."""
         draw = jax.tree.map(lambda rows: rows[realisation], inputs.draws)
-        numbers, data = self._apply_draw(shared, shared[:0], inputs.data, draw)
+        numbers = Numbers((self.shared, shared), (self.varied, shared[:0]))
+        data = self._apply_draw(numbers, inputs.data, draw)
         with jax.default_matmul_precision("highest"):
             return self.model.details(numbers, data, layout)
 
-    def _apply_draw(
-        self, shared: Array, varied: Array, data: PyTree, draw: Draws | None
-    ) -> tuple[Numbers, PyTree]:
-        """Return the numbers by path, and the data, as they are in the realisation `draw`.
+    def _apply_draw(self, numbers: Numbers, data: PyTree, draw: Draws | None) -> PyTree:
+        """Change `numbers` to those of the realisation `draw`, and return its data.
 
         If the arrays of `draw` have a batch axis, each design gets a different realisation.
         """
-        numbers = Numbers((self.shared, shared), (self.varied, varied))
         leaders = dict(self.leaders)
         if draw is not None:
             for (path, relative, allowed, fallback), value in zip(
@@ -167,7 +179,7 @@ class Program:
             if draw.series_draws is not None:
                 data = draw.series_draws.applied(data)
         numbers.follow(leaders)
-        return numbers, data
+        return data
 
     def _simulate_pairs(
         self, shared: Array, varied: Array, inputs: Inputs, layout: Layout
@@ -224,6 +236,30 @@ class PairedProgram:
 
     def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
         return self.simulate(shared, rows[:-1], rows[-1].astype(jnp.int32), inputs, layout)
+
+
+@dataclass(frozen=True)
+class ValueAndOuterGradient:
+    """The value of a program that has one metric, and its gradient outside the time loops.
+
+    Every number that reaches a time loop must be one of `program.constants`. The loops then only
+    run forward, and compile as quickly as for values. The output's rows are the value, and then its
+    derivative with respect to each of `paths`, which are varied.
+    """
+
+    program: Program
+    paths: tuple[str, ...]
+
+    backward: ClassVar = False
+
+    @property
+    def outputs(self) -> int:
+        return 1 + len(self.paths)
+
+    def __call__(self, shared: Array, varied: Array, inputs: Inputs, layout: Layout) -> Array:
+        value, pullback = jax.vjp(lambda x: self.program(shared, x, inputs, layout), varied)
+        rows = jnp.array([self.program.varied.index(path) for path in self.paths], int)
+        return jnp.concatenate([value, pullback(jnp.ones_like(value))[0][rows]])
 
 
 @dataclass(frozen=True)

@@ -199,9 +199,17 @@ class Table(BaseModel):
         return {}
 
     @cached_property
-    def _ordered_pairs(self) -> list[tuple[str, str, str]]:
-        """The `ordered` pairs of this table and all within it, each after its prefix."""
-        return [(prefix, *pair) for prefix, table in self.walk() for pair in table.ordered]
+    def ordered_paths(self) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
+        """The `ordered` pairs of this table and all within it, as the paths of their factors."""
+
+        def factors(prefix: str, product: str) -> tuple[str, ...]:
+            return tuple(prefix + key for key in product.split(" x "))
+
+        return [
+            (factors(prefix, first), factors(prefix, second))
+            for prefix, table in self.walk()
+            for first, second in table.ordered
+        ]
 
     @cached_property
     def _fixed_elements(self) -> dict[str, float]:
@@ -211,16 +219,17 @@ class Table(BaseModel):
         """Refuse numbers, columns or ranges with which an `ordered` pair can be out of order."""
         values = {**self._fixed_elements, **values}
 
-        def product(paths: list[str], end_of_range: str) -> Any:
+        def product(paths: tuple[str, ...], end_of_range: str) -> Any:
             factors = (values[path] for path in paths)
             return math.prod(
                 getattr(factor, end_of_range) if isinstance(factor, Range) else factor
                 for factor in factors
             )
 
-        for prefix, first, second in self._ordered_pairs:
-            first_paths = [prefix + key for key in first.split(" x ")]
-            second_paths = [prefix + key for key in second.split(" x ")]
+        def written(paths: tuple[str, ...]) -> str:
+            return " x ".join([paths[0], *(path.rpartition(".")[2] for path in paths[1:])])
+
+        for first_paths, second_paths in self.ordered_paths:
             if not all(path in values for path in first_paths + second_paths):
                 continue
             lower, upper = product(first_paths, "max"), product(second_paths, "min")
@@ -229,8 +238,8 @@ class Table(BaseModel):
                 row = int(np.argmax(lower > upper))
                 where = f"row {row + 1}: " if lower.ndim else ""
                 raise InputError(
-                    f"{where}{prefix}{first} ({lower.flat[row]:g}) is above "
-                    f"{prefix}{second} ({upper.flat[row]:g}); it may be at most that"
+                    f"{where}{written(first_paths)} ({lower.flat[row]:g}) is above "
+                    f"{written(second_paths)} ({upper.flat[row]:g}); it may be at most that"
                 )
 
     def set_default(self, key: str, value: object) -> None:

@@ -1,6 +1,7 @@
 """Charts of the sensitivity tables."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,8 @@ from ..charts import Chart, json_values, traces
 from ..errors import InputError
 from ..quantities import Size
 from ..results.labels import Labels
+from .curvature import pair_name
+from .local import trusted_elasticity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,23 +20,37 @@ if TYPE_CHECKING:
 _MOST_BARS = 18
 
 
-def _redundant_counts(elasticities: pd.Series, labels: Labels) -> list[str]:
-    """Name each count that has the same elasticity as the size of its unit, within 5%."""
+def _redundant_counts(
+    elasticities: pd.Series, largest_values: pd.Series, labels: Labels
+) -> list[str]:
+    """Name each count that tells no more than the size of its unit does.
+
+    Such a count has the same elasticity within 5%, or is 1, so that its step is a change of 100%.
+    """
     counts = []
     for path, elasticity in elasticities.items():
         count = f"{path.rpartition('.')[0]}.count"
-        is_unit_size = path != count and isinstance(labels.declared(path), Size)
-        if is_unit_size and np.isclose(elasticities.get(count, np.nan), elasticity, rtol=0.05):
+        if (
+            path == count
+            or count not in elasticities
+            or not isinstance(labels.declared(path), Size)
+        ):
+            continue
+        if largest_values[count] == 1 or np.isclose(elasticities[count], elasticity, rtol=0.05):
             counts.append(count)
     return counts
 
 
 def _tornado(table: pd.DataFrame, labels: Labels) -> Chart:
-    """Chart the largest elasticities. For many designs, show the median and the range."""
+    """Chart the largest elasticities. For many designs, show the median and the range.
+
+    Where a gradient and its secant disagree, the chart shows the secant, and says so.
+    """
     metric = labels.name(table.attrs["metric"])
-    by_path = table["elasticity"].groupby("path", sort=False)
+    by_path = pd.Series(trusted_elasticity(table), table.index).groupby("path", sort=False)
     medians = by_path.median()[by_path.apply(np.any)]  # leaves out numbers without any effect
-    medians = medians.drop(_redundant_counts(medians, labels)).head(_MOST_BARS)
+    largest_values = table["value"].groupby("path").max()
+    medians = medians.drop(_redundant_counts(medians, largest_values, labels)).head(_MOST_BARS)
     (bars,) = traces("bar", {"elasticity": medians})
     title = f"What moves {metric}"
     if table.index.nlevels > 1:
@@ -41,8 +58,31 @@ def _tornado(table: pd.DataFrame, labels: Labels) -> Chart:
         bars = replace(bars, low=json_values(low), high=json_values(high))
         title += ": median and range over the designs"
     axis = f"elasticity (% change of {metric} for +1% of the number)"
+    doubtful = table.index[~table["agrees"]].unique("path") if "agrees" in table else ()
+    mark = " (secant)" if table.index.nlevels == 1 else " (some secants)"
+    names = [path + mark if path in doubtful else path for path in medians.index]
+    return Chart("tornado", title, "", axis, names, "name", [bars], sideways=True)
+
+
+def _curvature(table: pd.DataFrame, labels: Labels) -> Chart:
+    """Chart the largest second-order terms of the metric's change, if the numbers rise by 10%."""
+    metric, value = labels.name(table.attrs["metric"]), table.attrs["value"]
+    rises = {path: 0.1 * magnitude for path, magnitude in table.attrs["magnitudes"].items()}
+    terms = pd.Series(
+        {
+            pair_name(first, second): table.loc[first, second]
+            * rises[first]
+            * rises[second]
+            * (0.5 if first == second else 1)
+            for first, second in combinations_with_replacement(table.index, 2)
+        }
+    )
+    terms = terms.sort_values(key=np.abs, ascending=False).head(_MOST_BARS)
+    bars = traces("bar", {"curvature": 100 * terms / (abs(value) or np.inf)})
+    title = f"Curvature and interactions of {metric}"
+    axis = f"% change of {metric} beyond the gradients, for +10% of each number"
     return Chart(
-        "tornado", title, "", axis, json_values(medians.index), "name", [bars], sideways=True
+        "curvature", title, "", axis, json_values(terms.index), "name", bars, sideways=True
     )
 
 
@@ -86,18 +126,21 @@ def _sweep(table: pd.DataFrame, labels: Labels) -> Chart:
 
 
 def chart_of(table: pd.DataFrame) -> Chart:
-    """Make the chart that suits a table of elasticities, of Sobol indices or of a sweep."""
-    makers = {"tornado": _tornado, "sobol": _sobol, "sweep": _sweep}
+    """Make the chart that suits a table of elasticities, curvatures, Sobol indices or a sweep."""
+    makers = {"tornado": _tornado, "curvature": _curvature, "sobol": _sobol, "sweep": _sweep}
     if table.attrs.get("figure") not in makers:
-        raise InputError("plot takes a table from study.sensitivity, study.sobol or study.sweep")
+        raise InputError(
+            "plot takes a table from study.sensitivity, study.sobol, study.sweep or study.curvature"
+        )
     return makers[table.attrs["figure"]](table, Labels.of_attrs(table.attrs))
 
 
 def plot(table: pd.DataFrame) -> "Figure":
-    """Draw a table that `Study.sensitivity`, `Study.sobol` or `Study.sweep` returned.
+    """Draw a table from `Study.sensitivity`, `Study.curvature`, `Study.sobol` or `Study.sweep`.
 
-    Elasticities and Sobol indices become bars, for the 18 largest. A sweep becomes a line of its
-    first metric, or a map if two numbers were swept.
+    Elasticities, curvatures and Sobol indices become bars, for the 18 largest. Where a gradient
+    disagrees with its secant, the bar shows the secant. A sweep becomes a line of its first metric,
+    or a map if two numbers were swept.
 
     Args:
         table: The table as it was returned. Its `attrs` say what kind of table it is.
@@ -106,7 +149,7 @@ def plot(table: pd.DataFrame) -> "Figure":
         A matplotlib `Figure`. Its method `savefig` writes it to a file.
 
     Raises:
-        InputError: If the table comes from none of those three calls.
+        InputError: If the table comes from none of those calls.
 
     Example:
         >>> import jaxgrid as jg

@@ -1,126 +1,158 @@
-"""The gradients of a metric with respect to every number, and to every step of every series."""
+"""The table of a metric's gradients by the scenario's numbers, each checked against a secant."""
 
-from collections.abc import Mapping
-from functools import lru_cache, partial
+from collections.abc import Mapping, Sequence
 
-import jax
 import numpy as np
 import pandas as pd
-from jax import Array
 from numpy.typing import ArrayLike
 
-from .. import devices
-from ..cache import CachedJit, cached_jit
-from ..engine import batch, plans
+from ..engine.arrays import expanded_paths
 from ..engine.evaluator import Evaluator
-from ..engine.program import Inputs, Program, ValueAndGradient
-from ..errors import InputError
-from ..kernels.loop.timeloop import Layout
-from ..kernels.loop.types import PyTree
-from ..quantities import Size
+from ..engine.secants import CHECK_SHARE, steppers_of, values_read
+from ..errors import InputError, Notice
+from ..quantities import joined
 from ..results.labels import Labels
+from .backward import value_and_gradient
+from .perturbed import slopes
 
-# Up to these numbers, compiling the fused backward pass would take longer than it saves.
-_FEW_DESIGNS, _FEW_SIMULATIONS = 16, 256
-_JUST_ABOVE_ZERO = 1e-3  # in the unit of a size
-
-
-def _raise_zero_sizes(
-    evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarray
-) -> np.ndarray:
-    """Move each continuous size of 0 just above 0. The first axis of `values` is the path.
-
-    At a size of zero all of a component's limits are equal, so its gradient is not defined there.
-    """
-    space = evaluator.space
-    is_size = np.array([space.is_a(p, Size) and not space.allowed[p].whole for p in paths], bool)
-    return np.where((values.T == 0) & is_size, _JUST_ABOVE_ZERO, values.T).T.astype(values.dtype)
+# A gradient and a secant agree within this share of the larger, plus this much elasticity.
+_RELATIVE_TOLERANCE, _ELASTICITY_TOLERANCE = 0.1, 0.005
+_MOST_PATHS_NAMED = 5
 
 
-def _value_and_gradient(
-    evaluator: Evaluator, program: Program, shared: np.ndarray, varied: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each design's metric, and the gradient as [shared then varied paths, designs]."""
-    task, plan = ValueAndGradient(program), None
-    design_count, realisations = varied.shape[1], evaluator.realisations.count
-    are_few = design_count <= min(_FEW_DESIGNS, _FEW_SIMULATIONS / realisations)
-    if devices.platform() == "cpu" and are_few:
-        plan = plans.Plan(1, 1, Layout(max_pairs=realisations if realisations > 1 else 0))
-    outputs = batch.evaluate(task, shared, varied, evaluator.inputs, plan).astype(float)
-    raised_shared = _raise_zero_sizes(evaluator, program.shared, shared)
-    raised_varied = _raise_zero_sizes(evaluator, program.varied, varied)
-    if (raised_shared != shared).any() or (raised_varied != varied).any():
-        outputs[1:] = batch.evaluate(task, raised_shared, raised_varied, evaluator.inputs, plan)[1:]
-    return outputs[0], outputs[1:] + 0.0  # adding 0.0 turns -0.0 into 0.0
+def checked_paths(evaluator: Evaluator, paths: Sequence[str]) -> list[str]:
+    """Return a user's list of paths, checked and without repeats. An array becomes its elements."""
+    space, listed = evaluator.space, [paths] if isinstance(paths, str) else list(paths)
+    if not listed:
+        raise InputError("name at least one path, or leave paths out")
+    space.check_paths(listed)
+    for path in listed:
+        if path in space.words:
+            raise InputError(f"{path} is a choice of words, so it has no derivative; use a sweep")
+    return expanded_paths(listed, space.arrays)
+
+
+def numbers_of(
+    evaluator: Evaluator, design: Mapping[str, np.ndarray], paths: Sequence[str]
+) -> dict[str, np.ndarray]:
+    """Return the value of each path: the design's, the scenario's, or that of its default."""
+    known = evaluator.scenario.optional_number_values() | evaluator.space.completed(design)
+    leaders = evaluator.scenario.default_sources()
+    for path, leader in leaders.items():
+        if path not in known and leader in known:
+            known[path] = known[leader]
+    for path in paths:
+        if path not in known:
+            raise InputError(f"{path} has no value in this scenario; give it one in the design")
+    return {path: np.asarray(known[path], float) for path in paths}
 
 
 def gradients_by_path(
-    evaluator: Evaluator, designs: Mapping[str, ArrayLike] | pd.DataFrame, metric: str, raw: bool
+    evaluator: Evaluator,
+    designs: Mapping[str, ArrayLike] | pd.DataFrame,
+    metric: str,
+    paths: Sequence[str] | None,
+    raw: bool,
+    secants: bool,
 ) -> pd.DataFrame:
     """Make the table that `Study.sensitivity` describes."""
-    drawn = {number.path for number in evaluator.realisations.uncertain if not number.relative}
-    elements = evaluator.scenario.fixed_elements()  # constants, unless a design sets them
-    designs = {path: elements[path] for path in elements if path not in drawn} | (
-        evaluator.space.columns(designs)
-    )
-    program, shared, varied = evaluator.batch(designs, [metric], complete=True, smooth=not raw)
-    paths, design_count = program.shared + program.varied, varied.shape[1]
-    metric_values, gradient = _value_and_gradient(evaluator, program, shared, varied)
+    given = evaluator.space.checked(designs)
+    is_many = any(value.ndim for value in given.values())
+    paths = _every_path(evaluator, given) if paths is None else checked_paths(evaluator, paths)
+    given |= numbers_of(evaluator, given, paths)
+    count = max((len(value) for value in given.values() if value.ndim), default=1)
+
+    def as_column(value: ArrayLike) -> np.ndarray:
+        return np.broadcast_to(np.asarray(value, evaluator.dtype), count)
+
+    values = np.array([as_column(given[path]) for path in paths], float)
+    with_trend = secants and evaluator.definition.switches and not raw
+    if not with_trend:
+        program, shared, varied = evaluator.batch(given, [metric], complete=True, smooth=not raw)
+        metric_values, by_number = value_and_gradient(evaluator, program, shared, varied)
+        row_of = {path: row for row, path in enumerate(program.shared + program.varied)}
+        gradient = by_number[[row_of[path] for path in paths]]
+    if secants:
+        steppers = list(steppers_of(evaluator, paths).values())
+        columns = {p: value for p, value in given.items() if value.ndim or p in paths}
+        scalars = {p: value for p, value in given.items() if p not in columns}
+        program, shared = evaluator.program([metric], columns, scalars)
+        read = values_read(evaluator, steppers, given) | columns
+        read = {path: as_column(value) for path, value in read.items()}
+        found = slopes(evaluator, program, shared, read, steppers, with_trend)
+        if with_trend:
+            metric_values, gradient = found.metric, found.trend + 0.0
     # The minimum of an array is NaN if any of its values is.
     evaluator.refuse_nan(
         {metric: metric_values.min(initial=0), f"{metric}'s gradient": gradient.min(initial=0)}, {}
     )
-    values = np.vstack([np.broadcast_to(shared[:, None], (len(shared), design_count)), varied])
-    is_defined = np.isfinite(metric_values) & (metric_values != 0)
-    relative_change = gradient * values / np.where(is_defined, metric_values, 1)
-    elasticity = np.where(is_defined, relative_change, 0) + 0.0
 
-    # A number that is drawn from a distribution has no value to change, and nor has a word.
-    left_out = {drawn.path for drawn in evaluator.realisations.uncertain if not drawn.relative}
-    left_out |= evaluator.space.words.keys()
-    largest_first = np.argsort(-np.abs(elasticity).mean(axis=1), kind="stable")
-    rows = [row for row in largest_first if paths[row] not in left_out]
-    index = pd.Index([paths[row] for row in rows], name="path")
-    if program.varied:
-        index = pd.MultiIndex.from_product([range(design_count), index], names=["design", "path"])
-    columns = {"gradient": gradient, "elasticity": elasticity, "value": values}
-    table = pd.DataFrame(
-        {name: column[rows].T.ravel().astype(float) for name, column in columns.items()}, index
-    )
+    def elasticity(derivative: np.ndarray) -> np.ndarray:
+        is_defined = np.isfinite(metric_values) & (metric_values != 0)
+        relative_change = derivative * values / np.where(is_defined, metric_values, 1)
+        return np.where(is_defined, relative_change, 0) + 0.0  # adding 0.0 turns -0.0 into 0.0
+
+    by_column = {"gradient": gradient, "elasticity": elasticity(gradient), "value": values}
+    if secants:
+        magnitudes = np.array([s.magnitude(row) for s, row in zip(steppers, values, strict=True)])
+        by_column |= {
+            "secant": found.secant + 0.0,
+            "secant_elasticity": elasticity(found.secant),
+            "agrees": _agree(gradient, found.secant, np.abs(metric_values) / magnitudes),
+        }
+    table = _as_table(paths, by_column, is_many)
     table.attrs = {"figure": "tornado", "metric": metric, **Labels.of(evaluator).as_attrs()}
-    if not program.varied:
+    if not is_many:
         table.attrs["value"] = float(metric_values[0])
     return table
 
 
-def _gradient_by_data(program: Program, shared: Array, inputs: Inputs) -> PyTree:
-    """Differentiate one design's metric with respect to all arrays of the study's data."""
-
-    def metric(data: PyTree) -> Array:
-        nothing_varied = shared[:0]
-        return program(shared, nothing_varied, inputs._replace(data=data), Layout())[0]
-
-    return jax.grad(metric, allow_int=True)(inputs.data)
-
-
-@lru_cache(maxsize=16)
-def _compiled_gradient_by_data(program: Program) -> CachedJit[PyTree]:
-    return cached_jit(partial(_gradient_by_data, program), ("gradient by data", program))
+def _every_path(evaluator: Evaluator, design: Mapping[str, np.ndarray]) -> list[str]:
+    """List the paths that have a value to change. A drawn number has none, and nor has a word."""
+    space = evaluator.space
+    has_value = evaluator.scenario.fixed_elements().keys() | space.numbers.keys() | design.keys()
+    drawn = {number.path for number in evaluator.realisations.uncertain if not number.relative}
+    wanted = has_value - drawn - space.words.keys()
+    return [path for path in space.allowed if path in wanted]
 
 
-def gradients_by_step(
-    evaluator: Evaluator, design: Mapping[str, ArrayLike] | pd.Series, metric: str, raw: bool
-) -> pd.DataFrame:
-    """Make the table that `Study.step_sensitivity` describes."""
-    if evaluator.definition.step_gradients is None:
-        raise InputError("this kind of study has no time series, so it has no gradients by step")
-    program, shared, _ = evaluator.batch(
-        evaluator.space.single_design(design), [metric], smooth=not raw
+def _agree(gradient: np.ndarray, secant: np.ndarray, unit_slope: np.ndarray) -> np.ndarray:
+    """Compare gradients with secants. `unit_slope` is the slope of an elasticity of 1."""
+    larger = np.maximum(np.abs(gradient), np.abs(secant))
+    tolerance = _RELATIVE_TOLERANCE * larger + _ELASTICITY_TOLERANCE * unit_slope
+    return np.abs(gradient - secant) <= tolerance
+
+
+def trusted_elasticity(columns: Mapping[str, np.ndarray] | pd.DataFrame) -> np.ndarray:
+    """Return each elasticity, or that of the secant where the two disagree."""
+    if "agrees" not in columns:
+        return np.asarray(columns["elasticity"])
+    return np.where(columns["agrees"], columns["elasticity"], columns["secant_elasticity"])
+
+
+def _as_table(paths: list[str], columns: dict[str, np.ndarray], is_many: bool) -> pd.DataFrame:
+    """Make a table from columns as [paths, designs], with the largest elasticity first."""
+    elasticities = np.abs(trusted_elasticity(columns))
+    rows = np.argsort(-elasticities.sum(axis=1), kind="stable")
+    index = pd.Index([paths[row] for row in rows], name="path")
+    if is_many:
+        designs = range(elasticities.shape[1])
+        index = pd.MultiIndex.from_product([designs, index], names=["design", "path"])
+    return pd.DataFrame({name: column[rows].T.ravel() for name, column in columns.items()}, index)
+
+
+def on_disagreement(table: pd.DataFrame) -> list[Notice]:
+    """Warn of the gradients in a table that their secants contradict."""
+    if "agrees" not in table or table["agrees"].all():
+        return []
+    doubtful = table.index[~table["agrees"]]
+    paths = list(doubtful.get_level_values("path").value_counts().index)
+    where = ""
+    if table.index.nlevels > 1:
+        designs = doubtful.get_level_values("design").nunique()
+        where = f", in {designs:,} of {len(table.index.unique('design')):,} designs"
+    cause = (
+        f"the gradient of {table.attrs['metric']} disagrees with the secant over "
+        f"+-{CHECK_SHARE:.0%} for {joined(paths, _MOST_PATHS_NAMED)}{where}"
     )
-    shared = _raise_zero_sizes(evaluator, program.shared, shared)
-    with evaluator.precision():
-        gradient = _compiled_gradient_by_data(program)(shared, evaluator.inputs)
-        table = evaluator.definition.step_gradients(jax.device_get(gradient))
-    least = table.select_dtypes("number").to_numpy().min(initial=0)
-    evaluator.refuse_nan({f"{metric}'s gradient": least}, {})
-    return table
+    return [Notice(cause, "the chart shows the secant there, and a sweep shows the whole curve")]

@@ -30,7 +30,7 @@ def save(
 
     Args:
         evaluator: The study.
-        name: The stem of the files' names: "sensitivity", "sobol" or "sweep".
+        name: The stem of the files' names: "sensitivity", "curvature", "sobol" or "sweep".
         table: The table, as the method of `Study` returned it.
         steps: The table of `Study.step_sensitivity`, if there is one.
         warnings: The warnings to record.

@@ -177,8 +177,9 @@ def salvage_value(
     paid = jnp.where(replacements > 0, asset.replacement, first_price)
     paid_with_interest = paid * jnp.exp(jnp.minimum(project.log_rate * held_years, 40))
     value = _SALVAGE_METHODS[project.salvage](asset, project, replacements, worn)
-    # A grant is an asset with a negative price, and has no salvage.
-    return jnp.where(asset.capex >= 0, minimum(value, paid_with_interest), 0)
+    # A grant is an asset with a negative price, and has no salvage. At a price of 0 both amounts
+    # are 0, and the derivative must be that of `value`, which is the smaller just above.
+    return jnp.where(asset.capex >= 0, minimum(paid_with_interest, value), 0)
 
 
 def count_replacements(lives: Array) -> Array:

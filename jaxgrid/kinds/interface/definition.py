@@ -53,6 +53,9 @@ class StudyDefinition:
     result has a first axis over the realisations, and a method `applied(data) -> data`."""
     realisations: int | None = None
     """The default number of realisations, if the kind needs another than the general default."""
+    switches: bool = False
+    """Whether the plant switches so often that a metric is a fine staircase. Its trend then needs
+    secants; see `jaxgrid/engine/secants.py`."""
     step_gradients: Callable[[PyTree], pd.DataFrame] | None = None
     """Turns a gradient with respect to `data` into a table, with a row for each time step and a
     column for each input series. `Study.step_sensitivity` needs it."""

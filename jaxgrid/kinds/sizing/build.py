@@ -80,6 +80,7 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         with_sampled_years=model.with_sampled_years if model.years_differ else None,
         draw=combined_sampler(days, missions, failures),
         realisations=None if failures else _default_realisations(scenario, days),
+        switches=True,
         step_gradients=lambda gradient: series_gradients(scenario, site, gradient.time_series),
         input_series=input_series(scenario, site),
         output_series=OutputSeries(model, len(site.times), tuple(column_names(model.structure))),

@@ -1,0 +1,43 @@
+"""The gradient of a metric by every number, from one backward pass through the time steps."""
+
+import numpy as np
+
+from .. import devices
+from ..engine import batch, plans
+from ..engine.evaluator import Evaluator
+from ..engine.program import Program, ValueAndGradient
+from ..kernels.loop.timeloop import Layout
+from ..quantities import Size
+
+# Up to these numbers, compiling the fused backward pass would take longer than it saves.
+_FEW_DESIGNS, _FEW_SIMULATIONS = 16, 256
+_JUST_ABOVE_ZERO = 1e-3  # in the unit of a size
+
+
+def raise_zero_sizes(
+    evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarray
+) -> np.ndarray:
+    """Move each continuous size of 0 just above 0. The first axis of `values` is the path.
+
+    At a size of zero all of a component's limits are equal, so its gradient is not defined there.
+    """
+    space = evaluator.space
+    is_size = np.array([space.is_a(p, Size) and not space.allowed[p].whole for p in paths], bool)
+    return np.where((values.T == 0) & is_size, _JUST_ABOVE_ZERO, values.T).T.astype(values.dtype)
+
+
+def value_and_gradient(
+    evaluator: Evaluator, program: Program, shared: np.ndarray, varied: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each design's metric, and the gradient as [shared then varied paths, designs]."""
+    task, plan = ValueAndGradient(program), None
+    design_count, realisations = varied.shape[1], evaluator.realisations.count
+    are_few = design_count <= min(_FEW_DESIGNS, _FEW_SIMULATIONS / realisations)
+    if devices.platform() == "cpu" and are_few:
+        plan = plans.Plan(1, 1, Layout(max_pairs=realisations if realisations > 1 else 0))
+    outputs = batch.evaluate(task, shared, varied, evaluator.inputs, plan).astype(float)
+    raised_shared = raise_zero_sizes(evaluator, program.shared, shared)
+    raised_varied = raise_zero_sizes(evaluator, program.varied, varied)
+    if (raised_shared != shared).any() or (raised_varied != varied).any():
+        outputs[1:] = batch.evaluate(task, raised_shared, raised_varied, evaluator.inputs, plan)[1:]
+    return outputs[0], outputs[1:] + 0.0  # adding 0.0 turns -0.0 into 0.0
