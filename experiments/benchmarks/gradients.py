@@ -1,35 +1,75 @@
-"""Measure the time, memory and accuracy of gradients, and what refining a front by them gains.
+"""Measure the time and memory of gradients, and what refining a front by them gains.
 
-The accuracy is judged against secants. Refinement is compared with spending the same time on more
-generations.
+Refinement is compared with spending the same time on more generations. `gradient_accuracy.py`
+judges the gradients' values.
 
-    python -m experiments.benchmarks.gradients
+    python -m experiments.benchmarks.gradients [--only compiling]
 """
 
+import os
+import subprocess
+import sys
 import time
+import warnings
+from collections.abc import Callable
 from functools import partial
 
+import jax
 import moocore
 import numpy as np
 import pandas as pd
 
 import jaxgrid as jg
-from experiments.common import median_seconds, ouessant, parser, peak_memory_gb, random_designs
+from experiments.common import (
+    SIZING,
+    median_seconds,
+    ouessant,
+    parser,
+    peak_memory_gb,
+    random_designs,
+)
 
 OBJECTIVES = ["lcoe", "fuel_litres"]
 
 
-def errors_against_secants(name: str, study: jg.Study) -> None:
-    designs = random_designs(study.variables, 256)
-    for metric in ("fuel_litres", "diesel_hours"):
-        gradients, errors = study.sensitivity(designs, metric)["gradient"].unstack(), {}
-        for path in ("pv.kw", "battery.kwh"):
-            up, down = (
-                study.evaluate(designs.assign(**{path: designs[path] * f})) for f in (1.05, 0.95)
-            )
-            secant = (up - down)[metric] / (0.1 * designs[path])
-            errors[path] = f"{(gradients[path] / secant - 1).abs().median():.1%}"
-        print(f"  {name}, {metric}: {errors}")
+_FIRST_CALL = """
+import sys, time, jaxgrid as jg
+study = jg.load(sys.argv[1])
+start = time.perf_counter()
+study.sensitivity({}, "lcoe", secants=sys.argv[2] == "True")
+print(time.perf_counter() - start)
+"""
+
+
+def first_call_seconds(example: str, secants: bool) -> float:
+    """Time the first `sensitivity` of a new process, which has no compiled code."""
+    settings = {name: v for name, v in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    command = [sys.executable, "-c", _FIRST_CALL, example, str(secants)]
+    return float(subprocess.run(command, check=True, capture_output=True, env=settings).stdout)
+
+
+def running_times(name: str, study: jg.Study) -> None:
+    """Print the time of each way to a gradient, as a multiple of the time of the values."""
+    designs = random_designs(study.variables, 1024)
+    by_every_number = partial(study.sensitivity, designs, "lcoe")
+    columns = {path: designs[path].to_numpy(np.float32) for path in designs}
+
+    def by_sizes(secants: bool) -> Callable[[], object]:
+        model = study.function(["lcoe"], batched=True, secants=secants)
+        gradient = jax.grad(lambda sizes: model(sizes)["lcoe"].sum())
+        return lambda: jax.block_until_ready(gradient(columns))
+
+    runners = {
+        "values": partial(study.evaluate, designs, ["lcoe"]),
+        "every number, backward pass": partial(by_every_number, secants=False),
+        f"{len(columns)} sizes, backward pass": by_sizes(secants=False),
+        f"{len(columns)} sizes, secants": by_sizes(secants=True),
+    }
+    seconds = median_seconds(runners, 25)
+    seconds |= median_seconds({"every number, secants and check": by_every_number}, 3)
+    print(f"  {name}, {peak_memory_gb():.2f} GB")
+    for way, time_s in seconds.items():
+        print(f"    {way:34}{time_s * 1e3:8.1f} ms{time_s / seconds['values']:7.1f} x")
 
 
 def refinement(study: jg.Study, population: int, generations: int) -> None:
@@ -55,35 +95,26 @@ def refinement(study: jg.Study, population: int, generations: int) -> None:
 
 
 def main() -> None:
-    hourly = ouessant(parser(__doc__).parse_args().shared)
-    ten_minute_load = {"values": np.repeat(hourly["load"]["power"], 6), "step_minutes": 10}
-    print("lcoe's gradient by every number, for 1,024 designs")
-    for name, scenario in (
-        ("hourly", hourly),
-        ("10-minute", hourly | {"load": {"power": ten_minute_load}}),
-    ):
-        study = jg.load(scenario)
-        designs = random_designs(study.variables, 1024)
-        runners = {
-            "value": partial(study.evaluate, designs, ["lcoe"]),
-            "gradient": partial(study.sensitivity, designs, "lcoe"),
-        }
-        value_s, gradient_s = median_seconds(runners, 9).values()
-        print(
-            f"  {name}: {gradient_s * 1e3:.0f} ms, {gradient_s / value_s:.1f} evaluations, "
-            f"{peak_memory_gb():.2f} GB"
-        )
-
-    print("Median error against secants over +-5%")
-    errors_against_secants("Ouessant", jg.load(hourly))
-    for rule in ("battery_first", "cycle_charging"):
-        errors_against_secants(
-            f"sand-point, {rule}", jg.load("sand-point", {"dispatch.rule": rule})
-        )
-    print("Hypervolume")
-    for generations in (5, 100):
-        refinement(jg.load(hourly), 256, generations)
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", choices=("compiling", "running", "refinement"))
+    options = arguments.parse_args()
+    if options.only in (None, "compiling"):
+        print("The first sensitivity of a process, in seconds: by default, and by a backward pass")
+        for example in SIZING:
+            default_s, backward_s = (first_call_seconds(example, way) for way in (True, False))
+            print(f"  {example:16}{default_s:6.1f}{backward_s:6.1f}")
+    if options.only in (None, "running"):
+        hourly = ouessant(options.shared)
+        ten_minute_load = {"values": np.repeat(hourly["load"]["power"], 6), "step_minutes": 10}
+        print("The gradient of lcoe, for 1,024 Ouessant designs")
+        running_times("hourly", jg.load(hourly))
+        running_times("10-minute", jg.load(hourly | {"load": {"power": ten_minute_load}}))
+    if options.only in (None, "refinement"):
+        print("Hypervolume")
+        for generations in (5, 100):
+            refinement(jg.load(ouessant(options.shared)), 256, generations)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", jg.InputWarning)  # some of 1,024 designs always lie at a kink
     main()

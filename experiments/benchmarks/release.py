@@ -89,9 +89,11 @@ def warm_call(case: str, shared: Path) -> Callable[[], object]:
     study = jg.load(changed.get(case, dict)(ouessant(shared)))
     count = {"gradients": 1024, "eight gensets": 2048, "host": 65_536}.get(case, 16_384)
     designs = random_designs(study.variables, count)
+    # An older release has only the backward pass, and so no argument that chooses it.
+    backward_pass = {"secants": False} if hasattr(study, "curvature") else {}
     return {
         "every feature": partial(study.evaluate, designs),
-        "gradients": partial(study.sensitivity, designs, "lcoe"),
+        "gradients": partial(study.sensitivity, designs, "lcoe", **backward_pass),
         "search": partial(study.optimize, population=1024, generations=60),
         "large search": partial(study.optimize, population=16_384, generations=61),
         "its simulations": lambda: [study.evaluate(designs, METRICS) for _ in range(61)],

@@ -1,14 +1,17 @@
 """Demonstrate the sensitivity analyses on the example sand-point.
 
-The script prints and plots gradients, Sobol indices and a sweep, and then what refinement gains.
+The script prints and plots gradients, curvatures, Sobol indices and a sweep, and then what
+refinement gains.
 
     python -m experiments.benchmarks.sensitivity [--population N] [--out FOLDER]
 """
 
+from pathlib import Path
+
 import numpy as np
 
 import jaxgrid as jg
-from experiments.papers.paper import parse_options
+from experiments.common import basic_parser
 
 RANGES = {
     "diesel.fuel_price": (1.0, 2.2),
@@ -21,7 +24,11 @@ RANGES = {
 
 
 def main() -> None:
-    options = parse_options(__doc__, "sensitivity", population=128)
+    arguments = basic_parser(__doc__)
+    arguments.add_argument("--population", type=int, default=128)
+    arguments.add_argument("--out", type=Path, default=Path("figures", "sensitivity"))
+    options = arguments.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
     study = jg.load("sand-point")
     result = study.optimize(population=options.population, generations=10)
     design = result.pick()[list(study.variables)]
@@ -30,6 +37,7 @@ def main() -> None:
     tables = {
         "tornado": study.sensitivity(design, "lcoe"),
         "front": study.sensitivity(result.front, "lcoe"),
+        "curvature": study.curvature(design, "lcoe"),
         "sobol": study.sobol("lcoe", RANGES, design),
         "sweep": study.sweep(
             {"pv.kw": np.linspace(0, 2500, 51), "battery.kwh": np.linspace(0, 6000, 41)},

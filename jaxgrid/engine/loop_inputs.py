@@ -11,7 +11,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import jax
 import jax.numpy as jnp
@@ -92,7 +92,7 @@ def _results(equation: JaxprEqn, operands: list[_Paths], found: set[str]) -> lis
     """Return the paths on which each result of one equation depends."""
     everything = _Paths().union(*operands)
     parameters = jax.tree.leaves(list(equation.params.values()))
-    inner = [getattr(p, "jaxpr", p) for p in parameters if hasattr(p, "eqns")]
+    inner = [cast(JaxprLike, getattr(p, "jaxpr", p)) for p in parameters if hasattr(p, "eqns")]
     if equation.primitive.name in _LOOPS:
         found |= everything
     elif len(inner) == 1 and len(inner[0].invars) == len(operands):  # a call, such as `jit`

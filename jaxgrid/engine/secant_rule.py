@@ -58,7 +58,9 @@ def with_secants(
         raise NotImplementedError(NO_SECOND_DERIVATIVES)
 
     @partial(model.defjvp, symbolic_zeros=True)
-    def rule(primals: tuple[Arrays, Arrays], tangents: tuple[Arrays, Arrays]) -> tuple[Arrays, ...]:
+    def rule(
+        primals: tuple[Arrays, Arrays], tangents: tuple[Arrays, Arrays]
+    ) -> tuple[Arrays, Arrays]:
         design, series = primals
         by_path, by_series = (
             {name: tangent for name, tangent in group.items() if type(tangent) is not SymbolicZero}

@@ -123,7 +123,7 @@ def steppers_of(evaluator: Evaluator, paths: Iterable[str]) -> dict[str, Stepper
             space.allowed[path],
             least_magnitude(path),
             space.is_a(path, Size),
-            tuple(pair for pair in scenario.ordered_paths if path in (*pair[0], *pair[1])),
+            tuple(pair for pair in scenario.ordered_paths() if path in (*pair[0], *pair[1])),
         )
         for path in paths
     }

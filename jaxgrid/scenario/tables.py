@@ -198,10 +198,12 @@ class Table(BaseModel):
         """Map each key whose default is a number of another table to that number's full path."""
         return {}
 
-    @cached_property
     def ordered_paths(self) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
-        """The `ordered` pairs of this table and all within it, as the paths of their factors."""
+        """Return the `ordered` pairs of this table and all within it, as their factors' paths."""
+        return self._ordered_paths
 
+    @cached_property
+    def _ordered_paths(self) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
         def factors(prefix: str, product: str) -> tuple[str, ...]:
             return tuple(prefix + key for key in product.split(" x "))
 
@@ -229,7 +231,7 @@ class Table(BaseModel):
         def written(paths: tuple[str, ...]) -> str:
             return " x ".join([paths[0], *(path.rpartition(".")[2] for path in paths[1:])])
 
-        for first_paths, second_paths in self.ordered_paths:
+        for first_paths, second_paths in self._ordered_paths:
             if not all(path in values for path in first_paths + second_paths):
                 continue
             lower, upper = product(first_paths, "max"), product(second_paths, "min")

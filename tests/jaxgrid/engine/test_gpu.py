@@ -135,11 +135,21 @@ def test_each_kind_of_loop_gives_the_scans_gradients_in_the_kernel(name, metric,
     first_levels = dict.fromkeys(levels, 0.5) if name == "island-outpost" else {}
     study = jg.load(name, SMALL.get(name, {}) | first_levels)
     designs = pd.DataFrame(study._space.random(3, seed=0))
-    expected = study.sensitivity(designs, metric)
+    expected = study.sensitivity(designs, metric, secants=False)
     launched = gpu()
-    actual = study.sensitivity(designs, metric).reindex(expected.index)
+    actual = study.sensitivity(designs, metric, secants=False).reindex(expected.index)
     assert_alike(actual[["elasticity"]], expected[["elasticity"]])
     assert "backward_pass" in launched
+
+
+def test_secants_and_the_prices_gradients_need_only_the_forward_kernel(gpu):
+    study = jg.load(village(48), {"diesel.min_load": 0})
+    paths = ["pv.kw", "battery.kwh", "diesel.fuel_price", "project.discount_rate"]
+    expected = study.sensitivity({}, "lcoe", paths=paths)
+    launched = gpu()
+    actual = study.sensitivity({}, "lcoe", paths=paths).reindex(expected.index)
+    assert_alike(actual[["elasticity"]], expected[["elasticity"]])
+    assert set(launched) == {"time_loop"}
 
 
 def test_the_kernel_finds_the_cyclic_state_of_charge_and_its_gradients(gpu):
@@ -147,7 +157,7 @@ def test_the_kernel_finds_the_cyclic_state_of_charge_and_its_gradients(gpu):
     battery = {"kwh": 55, "charge_efficiency": 1, "discharge_efficiency": 1}
     pv = {"kw": 1, "profile": [0] * 12 + [1] * 12}
     study = jg.load({"load": {"power": [10] * 24}, "pv": pv, "battery": battery})
-    function = study.function(["unmet_kwh"], batched=True)
+    function = study.function(["unmet_kwh"], batched=True, secants=False)
     designs = {"pv.kw": np.array([12.0, 20]), "battery.kwh": np.array([55.0, 55])}
     unmet, gradients = jax.value_and_grad(lambda x: function(x)["unmet_kwh"].sum() / 365)(designs)
     assert unmet == pytest.approx(120 - 24 + 120 - 55)
@@ -159,7 +169,7 @@ def test_the_kernel_spills_at_a_negative_price_and_gives_the_gradient(gpu):
     line = {"import_kw": 50, "export_kw": 50, "price": 0.25, "export_price": [0.06, -0.04] * 12}
     pv = {"kw": 1, "profile": [1] * 24}
     study = jg.load({"load": {"power": [5] * 24}, "pv": pv, "utility": line})
-    function = study.function(["utility.export_revenue"], batched=True)
+    function = study.function(["utility.export_revenue"], batched=True, secants=False)
     revenue, gradient = jax.value_and_grad(lambda x: function(x)["utility.export_revenue"].sum())(
         {"pv.kw": np.array([20.0])}
     )
@@ -177,11 +187,11 @@ def test_each_rule_gives_the_scans_numbers_and_gradients_in_the_kernel(rule, gpu
             if key in ("power", "profile") or isinstance(value, float):
                 table[key] = 1.0 if key.endswith("efficiency") else np.round(value * 16) / 16
     study, designs = jg.load(scenario), village_designs(8).round()
-    function = study.function(["fuel_litres"])
+    function = study.function(["fuel_litres"], secants=False)
     columns = {path: designs[path].to_numpy() + 1 for path in designs}
     gradients = jax.jit(jax.vmap(jax.grad(lambda x: function(x)["fuel_litres"])))(columns)
     expected = study.evaluate(designs)
-    launched, batched = gpu(), study.function(["fuel_litres"], batched=True)
+    launched, batched = gpu(), study.function(["fuel_litres"], batched=True, secants=False)
     assert_alike(study.evaluate(designs), expected)
     actual = jax.grad(lambda x: batched(x)["fuel_litres"].sum())(columns)
     assert_alike(pd.DataFrame(actual), pd.DataFrame(gradients))
@@ -352,9 +362,9 @@ def test_a_life_runs_inside_the_kernel_unless_its_series_change_by_year(changes,
 def test_years_side_by_side_give_the_scans_gradients(gpu):
     by_age = {"project.years": 4, "battery.life_cycles": None, "battery.fade_per_cycle": None}
     study, designs = jg.load(ageing_village(48), by_age), village_designs(3) + 1
-    expected = study.sensitivity(designs, "npc")
+    expected = study.sensitivity(designs, "npc", secants=False)
     launched = gpu()
-    actual = study.sensitivity(designs, "npc").reindex(expected.index)
+    actual = study.sensitivity(designs, "npc", secants=False).reindex(expected.index)
     assert_alike(actual[["elasticity"]], expected[["elasticity"]])
     assert "backward_pass" in launched
 
