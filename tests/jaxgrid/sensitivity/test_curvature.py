@@ -22,8 +22,9 @@ PATHS = ["pv.kw", "load.scale"]
 
 
 def test_the_hessian_of_a_piecewise_linear_metric_is_that_of_its_curve():
+    study = jg.load(RAMP)
     with warnings.catch_warnings(action="error", category=jg.InputWarning):
-        table = jg.load(RAMP).curvature({}, "diesel_kwh", paths=PATHS)
+        table = study.curvature({}, "diesel_kwh", paths=PATHS)
     expected = 87.6 * np.array([[1, -50], [-50, 2500]])
     np.testing.assert_allclose(table.loc[PATHS, PATHS], expected, rtol=0.015)
     assert table.attrs["value"] == pytest.approx(8760 * 12.5, 1e-4)

@@ -33,8 +33,9 @@ def litres_per_kw(pv_kw):
 
 
 def test_the_gradient_is_the_trend_of_the_staircase_and_agrees_with_its_secant():
+    study = jg.load(RAMP)
     with warnings.catch_warnings(action="error", category=jg.InputWarning):
-        table = jg.load(RAMP).sensitivity({}, "fuel_litres", paths=["pv.kw", "diesel.kw"])
+        table = study.sensitivity({}, "fuel_litres", paths=["pv.kw", "diesel.kw"])
     expected = [litres_per_kw(50), 0.1 * 4380]
     for column in ("gradient", "secant"):
         np.testing.assert_allclose(table.loc[["pv.kw", "diesel.kw"], column], expected, rtol=1e-3)
@@ -76,15 +77,15 @@ def test_rates_stay_exact_beside_a_secant_and_the_hessian_is_a_second_difference
         assert found["project.discount_rate"] == pytest.approx(by_rate, 2e-5)
         assert found["pv.kw"] == pytest.approx(1.5 * litres_per_kw(50) * discounts.sum(), 1e-3)
     assert table.loc["project.discount_rate", "secant"] != pytest.approx(by_rate, 1e-4)
-    fuel = study.function(["fuel_litres"])
-    second = jax.hessian(lambda kw: fuel({"pv.kw": kw})["fuel_litres"])(50.0)
-    assert second == pytest.approx(-0.25 * HOURS_PER_KW, 0.01)
+    energy = study.function(["diesel_kwh"])
+    second = jax.hessian(lambda kw: energy({"pv.kw": kw})["diesel_kwh"])(50.0)
+    assert second == pytest.approx(-HOURS_PER_KW, 0.01)
 
 
 def test_a_price_acts_on_the_dispatch_only_if_the_plant_chooses_by_it():
     def stepped(scenario):
         evaluator = jg.load(scenario)._evaluator
-        return paths_for_secants(evaluator, evaluator.program(["npc"], (), {})[0])
+        return paths_for_secants(evaluator, evaluator.program(["npc"], ["load.scale"], {})[0])
 
     line = {"import_kw": 50, "price": 0.3}
     alone, with_line = stepped(RAMP), stepped(RAMP | {"utility": line})
