@@ -73,7 +73,7 @@ def function_of(
         return evaluate(program, shared, varied, given, study_inputs)
 
     # One step of a series has no trend: a genset runs in it or does not.
-    takes_secants = secants and evaluator.definition.switches and not (raw or columns)
+    takes_secants = secants and evaluator.definition.switches is not None and not (raw or columns)
     model = (
         with_secants(evaluator, through_steps, lambda design: program_of(design)[0], batched)
         if takes_secants

@@ -33,15 +33,14 @@ _LOOPS = ("scan", "while")
 _Paths = frozenset[str]
 
 
-def paths_for_secants(evaluator: Evaluator, program: Program) -> frozenset[str]:
-    """Return the program's paths on which a loop depends, and those of whole numbers."""
+def paths_into_loops(evaluator: Evaluator, program: Program) -> frozenset[str]:
+    """Return those of the program's paths on which a loop depends."""
     paths = tuple(sorted(program.shared + program.varied))
     leaves, structure = jax.tree.flatten(evaluator.inputs)
     types = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     one_design = replace(program, shared=paths, varied=(), smooth=False, constants=())
     with evaluator.precision():
-        into_loops = _paths_into_loops(one_design, evaluator.dtype, structure, types)
-    return into_loops | {path for path in paths if evaluator.space.allowed[path].whole}
+        return _paths_into_loops(one_design, evaluator.dtype, structure, types)
 
 
 @lru_cache(maxsize=128)

@@ -5,6 +5,7 @@ same batch. JAX differentiates everything else: prices, a rule's arrays, and tim
 do not change.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Protocol, TypeAlias
@@ -16,10 +17,9 @@ from jax.custom_derivatives import SymbolicZero
 
 from .arrays import expanded_paths
 from .evaluator import Evaluator
-from .loop_inputs import paths_for_secants
 from .primitive import NO_SECOND_DERIVATIVES
 from .program import Program
-from .secants import GRADIENT_SHARE, Stepper, slope, steppers_of, values_read
+from .secants import GRADIENT_SHARE, Stepper, method_for, slope, steppers_of, values_read
 
 Arrays: TypeAlias = dict[str, Array]
 Model: TypeAlias = Callable[[Arrays, Arrays], Arrays]  # from a design and series to metrics
@@ -66,7 +66,8 @@ def with_secants(
             {name: tangent for name, tangent in group.items() if type(tangent) is not SymbolicZero}
             for group in tangents
         )
-        stepped = paths_for_secants(evaluator, program_of(design)) if by_path else frozenset()
+        largest = dict.fromkeys(design, math.inf)  # JAX hides the values
+        stepped = method_for(evaluator, program_of(design), largest).by_secant if by_path else ()
         by_secant = {path: by_path.pop(path) for path in list(by_path) if path in stepped}
         constants = set(expanded_paths(design.keys() - by_path.keys(), evaluator.space.arrays))
 

@@ -7,18 +7,20 @@ The functions here take NumPy arrays or JAX arrays.
 """
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..quantities import Size
+from ..quantities import Extent, Size
 from ..scenario.numbers import Allowed, Range
 from .evaluator import Evaluator
+from .loop_inputs import paths_into_loops
+from .program import Program
 
 Values: TypeAlias = Any  # a NumPy array or a JAX array
 
@@ -100,8 +102,32 @@ class Stepper:
         return below, above
 
 
-def steppers_of(evaluator: Evaluator, paths: Iterable[str]) -> dict[str, Stepper]:
-    """Return the stepper of each path."""
+class Method(NamedTuple):
+    """The way in which a program's derivatives are taken."""
+
+    switches: bool  # whether no derivative by a number can be taken through the steps
+    by_secant: frozenset[str]  # the paths whose derivatives are secants
+
+
+NO_SECANTS = Method(False, frozenset())
+
+
+def method_for(evaluator: Evaluator, program: Program, largest: Mapping[str, float]) -> Method:
+    """Choose the method, given the largest value of each number that the designs set."""
+    space, switches = evaluator.space, evaluator.definition.switches
+    if switches is None:
+        return NO_SECANTS
+    whole = frozenset(p for p in program.shared + program.varied if space.allowed[p].whole)
+    if switches(_known_values(evaluator, largest), program.base_metrics):
+        return Method(True, paths_into_loops(evaluator, program) | whole)
+    # A count scales a component, but nothing lies between two years.
+    return Method(False, frozenset(path for path in whole if not space.is_a(path, Extent)))
+
+
+def steppers_of(
+    evaluator: Evaluator, paths: Iterable[str], whole: Collection[str] | None = None
+) -> dict[str, Stepper]:
+    """Return the stepper of each path. If `whole` is given, other whole numbers take fractions."""
     space, scenario = evaluator.space, evaluator.scenario
     scales = {path: abs(n) for path, n in space.numbers.items() if not isinstance(n, Range)}
     scales |= {path: abs(value) for path, value in scenario.fixed_elements().items()}
@@ -120,7 +146,9 @@ def steppers_of(evaluator: Evaluator, paths: Iterable[str]) -> dict[str, Stepper
     return {
         path: Stepper(
             path,
-            space.allowed[path],
+            space.allowed[path]
+            if whole is None or path in whole
+            else replace(space.allowed[path], whole=False),
             least_magnitude(path),
             space.is_a(path, Size),
             tuple(pair for pair in scenario.ordered_paths() if path in (*pair[0], *pair[1])),
@@ -133,11 +161,16 @@ def values_read(
     evaluator: Evaluator, steppers: Iterable[Stepper], design: Mapping[str, Values]
 ) -> dict[str, Values]:
     """Return the values that these steppers read: the design's, or else the scenario's."""
+    known = _known_values(evaluator, design)
+    paths = set().union(*(stepper.paths_read for stepper in steppers))
+    return {path: known[path] for path in sorted(paths) if path in known}
+
+
+def _known_values(evaluator: Evaluator, design: Mapping[str, Values]) -> dict[str, Values]:
     numbers = evaluator.space.numbers.items()
     defaults = {path: n.default if isinstance(n, Range) else n for path, n in numbers}
     known = evaluator.scenario.fixed_elements() | defaults | dict(design)
-    paths = set().union(*(stepper.paths_read for stepper in steppers))
-    return {path: known[path] for path in sorted(paths) if known.get(path) is not None}
+    return {path: value for path, value in known.items() if value is not None}
 
 
 def slope(numbers: tuple[Values, Values, Values], metrics: tuple[Values, Values, Values]) -> Values:

@@ -1,11 +1,13 @@
 """The gradient of a metric by every number, from one backward pass through the time steps."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .. import devices
 from ..engine import batch, plans
 from ..engine.evaluator import Evaluator
-from ..engine.program import Program, ValueAndGradient
+from ..engine.program import ValueAndGradient
 from ..kernels.loop.timeloop import Layout
 from ..quantities import Size
 
@@ -26,10 +28,11 @@ def raise_zero_sizes(
     return np.where((values.T == 0) & is_size, _JUST_ABOVE_ZERO, values.T).T.astype(values.dtype)
 
 
-def value_and_gradient(
-    evaluator: Evaluator, program: Program, shared: np.ndarray, varied: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each design's metric, and the gradient as [shared then varied paths, designs]."""
+def backward_pass(
+    evaluator: Evaluator, designs: Mapping[str, np.ndarray], metric: str, raw: bool
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the metric, and its derivative by each path, all as [designs]."""
+    program, shared, varied = evaluator.batch(designs, [metric], complete=True, smooth=not raw)
     task, plan = ValueAndGradient(program), None
     design_count, realisations = varied.shape[1], evaluator.realisations.count
     are_few = design_count <= min(_FEW_DESIGNS, _FEW_SIMULATIONS / realisations)
@@ -40,4 +43,4 @@ def value_and_gradient(
     raised_varied = raise_zero_sizes(evaluator, program.varied, varied)
     if (raised_shared != shared).any() or (raised_varied != varied).any():
         outputs[1:] = batch.evaluate(task, raised_shared, raised_varied, evaluator.inputs, plan)[1:]
-    return outputs[0], outputs[1:] + 0.0  # adding 0.0 turns -0.0 into 0.0
+    return outputs[0], dict(zip(program.shared + program.varied, outputs[1:], strict=True))

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..engine.arrays import expanded_paths
 from ..engine.evaluator import Evaluator
-from ..engine.secants import CHECK_SHARE, steppers_of, values_read
+from ..engine.secants import CHECK_SHARE, NO_SECANTS, method_for, steppers_of, values_read
 from ..errors import InputError, Notice
 from ..quantities import joined
 from ..results.labels import Labels
-from .backward import value_and_gradient
+from .backward import backward_pass
 from .perturbed import slopes
 
 # A gradient and a secant agree within this share of the larger, plus this much elasticity.
@@ -66,22 +66,24 @@ def gradients_by_path(
         return np.broadcast_to(np.asarray(value, evaluator.dtype), count)
 
     values = np.array([as_column(given[path]) for path in paths], float)
-    with_trend = secants and evaluator.definition.switches and not raw
-    if not with_trend:
-        program, shared, varied = evaluator.batch(given, [metric], complete=True, smooth=not raw)
-        metric_values, by_number = value_and_gradient(evaluator, program, shared, varied)
-        row_of = {path: row for row, path in enumerate(program.shared + program.varied)}
-        gradient = by_number[[row_of[path] for path in paths]]
+    method, gradients = NO_SECANTS, {}
     if secants:
-        steppers = list(steppers_of(evaluator, paths).values())
-        columns = {p: value for p, value in given.items() if value.ndim or p in paths}
-        scalars = {p: value for p, value in given.items() if p not in columns}
+        columns = {path: given[path] for path in given if given[path].ndim or path in paths}
+        scalars = {path: given[path] for path in given if path not in columns}
         program, shared = evaluator.program([metric], columns, scalars)
+        if not raw:
+            largest = {path: value.max(initial=0) for path, value in given.items()}
+            method = method_for(evaluator, program, largest)
+        # A secant that checks a derivative by a fractional count must take fractions too.
+        steppers = list(steppers_of(evaluator, paths, method.by_secant).values())
         read = values_read(evaluator, steppers, given) | columns
         read = {path: as_column(value) for path, value in read.items()}
-        found = slopes(evaluator, program, shared, read, steppers, with_trend)
-        if with_trend:
-            metric_values, gradient = found.metric, found.trend + 0.0
+        found = slopes(evaluator, program, shared, read, steppers, method)
+        metric_values, gradients = found.metric, found.gradients
+    if len(gradients) < len(paths):
+        metric_values, through_steps = backward_pass(evaluator, given, metric, raw)
+        gradients = through_steps | gradients
+    gradient = np.array([gradients[path] for path in paths]) + 0.0  # turns -0.0 into 0.0
     # The minimum of an array is NaN if any of its values is.
     evaluator.refuse_nan(
         {metric: metric_values.min(initial=0), f"{metric}'s gradient": gradient.min(initial=0)}, {}

@@ -9,20 +9,19 @@ import numpy as np
 
 from ..engine import batch
 from ..engine.evaluator import Evaluator
-from ..engine.loop_inputs import paths_for_secants
 from ..engine.program import Batchable, Program, ValueAndOuterGradient
-from ..engine.secants import CHECK_SHARE, GRADIENT_SHARE, Stepper, slope
+from ..engine.secants import CHECK_SHARE, GRADIENT_SHARE, Method, Stepper, slope
 from .backward import raise_zero_sizes
 
 _MOST_VALUES_AT_ONCE = 2**23  # in the batch's array, which bounds the memory
 
 
 class Slopes(NamedTuple):
-    """A metric as [designs], and its slopes as [paths, designs]."""
+    """A metric as [designs], and its slopes."""
 
     metric: np.ndarray
-    secant: np.ndarray  # over +-5%
-    trend: np.ndarray  # the gradient of a plant that switches; NaN if it was not asked for
+    secant: np.ndarray  # over +-5%, as [paths, designs]
+    gradients: dict[str, np.ndarray]  # as [designs], by each path that needs no backward pass
 
 
 def slopes(
@@ -31,7 +30,7 @@ def slopes(
     shared: np.ndarray,
     values: Mapping[str, np.ndarray],
     steppers: Sequence[Stepper],
-    with_trend: bool,
+    method: Method,
 ) -> Slopes:
     """Simulate designs with each number moved down and up.
 
@@ -41,10 +40,10 @@ def slopes(
         shared: The values that the program's designs share.
         values: The value of each other number, and of each that a stepper reads, as [designs].
         steppers: One for each row of the result.
-        with_trend: Whether to compute `Slopes.trend` too.
+        method: The way in which the gradients are taken.
     """
-    stepped = paths_for_secants(evaluator, program) if with_trend else frozenset()
-    outside = tuple(s.path for s in steppers if with_trend and s.path not in stepped)
+    stepped = method.by_secant
+    outside = tuple(s.path for s in steppers if method.switches and s.path not in stepped)
     task: Batchable = program
     if outside:
         constants = tuple(path for path in program.varied if path not in outside)
@@ -61,14 +60,13 @@ def slopes(
         metric[columns], by_move[:, columns], exact[:, columns] = _simulate(
             evaluator, program, task, shared, part, moves
         )
-    trends = dict(zip(outside, exact, strict=True))
-    trends |= {
+    gradients = dict(zip(outside, exact, strict=True))
+    gradients |= {
         s.path: row
         for (s, share), row in zip(moves, by_move, strict=True)
         if share == GRADIENT_SHARE
     }
-    trend = [trends.get(stepper.path, np.full(designs, np.nan)) for stepper in steppers]
-    return Slopes(metric, by_move[: len(steppers)], np.array(trend))
+    return Slopes(metric, by_move[: len(steppers)], gradients)
 
 
 def _simulate(

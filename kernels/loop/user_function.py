@@ -22,6 +22,7 @@ from .unrolling import inexpressible
 Scalars = dict[str, Array]
 
 _MAX_OPERATIONS = 3000  # unrolled, a longer function and its gradient would compile for minutes
+_JUMPING = {"gt", "ge", "lt", "le", "floor", "ceil", "round", "rem", "sign", "argmax", "argmin"}
 # JAX keeps the traces of a jitted function, of a branch of `lax.cond` and of a loop's body, with
 # the globals that they read at that time. Under a new value of this context it traces them again.
 _TRACE_CONTEXT = jax.make_user_context(None)
@@ -44,6 +45,7 @@ class UserFunction:
         outputs: the names of the results.
         fingerprint: a hash of the operations, the constants and the custom derivatives. It is the
             same in every process with the same version of JAX.
+        has_jumps: whether the function compares or rounds, so that a result may jump.
         obstacle: why the function can't be written as elementwise arithmetic, as a noun such as
             "sort" or "a loop whose length is decided at run time". Empty if it can.
 
@@ -79,6 +81,7 @@ class UserFunction:
         )(*[jax.ShapeDtypeStruct((), self._dtype)] * len(inputs))
         self._values = Recording(traced, inputs, _MAX_OPERATIONS)
         self.reads, self.outputs = self._values.reads, tuple(sorted(results))
+        self.has_jumps = any(e.primitive.name in _JUMPING for e in all_equations(traced.jaxpr))
         self._derivative: CustomDerivative | None = None
         custom = {e.primitive.name for e in all_equations(traced.jaxpr) if has_custom_rule(e)}
         if not custom:

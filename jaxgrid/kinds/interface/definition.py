@@ -1,6 +1,6 @@
 """A kind's model, and the `StudyDefinition` that joins the model to one scenario's data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -53,9 +53,9 @@ class StudyDefinition:
     result has a first axis over the realisations, and a method `applied(data) -> data`."""
     realisations: int | None = None
     """The default number of realisations, if the kind needs another than the general default."""
-    switches: bool = False
-    """Whether the plant switches so often that a metric is a fine staircase. Its trend then needs
-    secants; see `jaxgrid/engine/secants.py`."""
+    switches: Callable[[Mapping[str, float], Collection[str]], bool] | None = None
+    """Tells, from the largest value of each number and from the metrics' names, whether a metric is
+    a fine staircase. Its trend then needs secants; see `jaxgrid/engine/secants.py`."""
     step_gradients: Callable[[PyTree], pd.DataFrame] | None = None
     """Turns a gradient with respect to `data` into a table, with a row for each time step and a
     column for each input series. `Study.step_sensitivity` needs it."""

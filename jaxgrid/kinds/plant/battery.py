@@ -176,6 +176,7 @@ class Battery(StagedComponent, CellKeys):
         lag_keys=("lag_s",),
         other_keys=("grid_forming",),
     )
+    continuous_up_to: ClassVar = {}
     operation_use: ClassVar = OperationUse(("capex_per_kwh", "soc_initial"))
     ordered: ClassVar = (*CellKeys.ordered, ("used_cycles", "life_cycles"))
     price_keys: ClassVar = ("capex_per_kwh",)

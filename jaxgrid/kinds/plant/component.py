@@ -120,6 +120,10 @@ class Component(Table):
     off_values: ClassVar[
         Mapping[str, float]
     ] = {}  # values at which the kernel leaves a feature out
+    # The largest value of each key with which the component's power never jumps. None: it always
+    # may. See `sizing/switching.py`.
+    continuous_up_to: ClassVar[Mapping[str, float] | None] = None
+    keys_on_counts: ClassVar[tuple[str, ...]] = ()  # they put fuel or costs on hours or on starts
 
     # What warnings and reports say about the component.
     symbol: ClassVar[str] = ""  # up to three characters, for the one-line diagram

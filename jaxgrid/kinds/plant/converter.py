@@ -48,6 +48,7 @@ class Converter(StagedComponent, RatedUnits):
     frequency_response: ClassVar = FrequencyResponse(
         "The converter's rating limits the power with which the batteries respond."
     )
+    continuous_up_to: ClassVar = {}
     operation_use: ClassVar = OperationUse()
     makes_dc_bus: ClassVar = True
 

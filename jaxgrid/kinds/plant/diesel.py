@@ -91,6 +91,14 @@ class Diesel(StagedComponent):
         defaults={"inertia_s": 2.0, "droop": 0.05, "valve_s": 0.4, "engine_s": 0.1},
         lag_keys=("valve_s", "engine_s"),
     )
+    continuous_up_to: ClassVar = {"count": 1, "min_load": 0, "min_run_hours": 0}
+    keys_on_counts: ClassVar = (
+        "idle_litres_per_kw_hour",
+        "fuel_curve.litres_per_hour[0]",
+        "om_per_kw_hour",
+        "life_hours",
+        "start_cost",
+    )
     operation_use: ClassVar = OperationUse(("fuel_price",))
     default_from: ClassVar = RatedUnits.default_from
     ordered: ClassVar = (("used_hours", "life_hours"),)

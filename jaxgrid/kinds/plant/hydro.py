@@ -78,6 +78,7 @@ class Hydro(StagedComponent):
     }
     linear_model: ClassVar = LinearHydro
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
+    continuous_up_to: ClassVar = {"min_flow_share": 0}
     operation_use: ClassVar = Unsupported("a day's plan has no model of a river")
     default_from: ClassVar = RatedUnits.default_from
     ordered: ClassVar = RatedUnits.ordered

@@ -91,6 +91,7 @@ class PumpedStorage(StagedComponent):
     }
     linear_model: ClassVar = LinearPumpedStorage
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
+    continuous_up_to: ClassVar = {}
     operation_use: ClassVar = Unsupported("a day's plan schedules no store but batteries")
     initial_level_key: ClassVar = "fill_initial"
     optional_numbers: ClassVar = {"fill_initial": 1}

@@ -21,6 +21,7 @@ PROFILE_KEYS = "profile resource_scale"
 class Renewable(StagedComponent, RatedUnits):
     """A renewable source. Its output depends on the weather and can't be dispatched."""
 
+    continuous_up_to: ClassVar = {}
     off_values: ClassVar = {"resource_scale": 1}
     operation_use: ClassVar = OperationUse()
 

@@ -27,6 +27,7 @@ from .foresight.bound import BoundProgram
 from .foresight.operator import foresee
 from .model import SizingModel
 from .schema import Sizing
+from .switching import switches
 from .tables import design_tables
 from .transients import frequency_scenario
 from .user_code import with_clock, with_user_code
@@ -80,7 +81,7 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         with_sampled_years=model.with_sampled_years if model.years_differ else None,
         draw=combined_sampler(days, missions, failures),
         realisations=None if failures else _default_realisations(scenario, days),
-        switches=True,
+        switches=partial(switches, scenario, model, user_code),
         step_gradients=lambda gradient: series_gradients(scenario, site, gradient.time_series),
         input_series=input_series(scenario, site),
         output_series=OutputSeries(model, len(site.times), tuple(column_names(model.structure))),

@@ -84,6 +84,7 @@ class UserTable(StagedComponent, RatedUnits):
     readable_keys: ClassVar[tuple[str, ...]] = ()  # in `params`, beside the keys that the user adds
 
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
+    continuous_up_to: ClassVar = {}  # the user's functions are judged by their code
     operation_use: ClassVar = Unsupported("a day's plan has no model of a user's component")
 
     @classmethod

@@ -1,5 +1,7 @@
 """`study.function(batched=True)` on the tuned path, against `vmap` of the unbatched function."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,9 +19,9 @@ COLUMNS = {path: column.to_numpy("f4") + 1 for path, column in village_designs(3
 
 @pytest.fixture(scope="module")
 def functions():
-    """Return the batched function, and its reference."""
-    study = jg.load(village(48))
-    return study.function(METRICS, batched=True), jax.vmap(study.function(METRICS))
+    """Return the batched function and its reference, both differentiated through the steps."""
+    make = partial(jg.load(village(48)).function, METRICS, secants=False)
+    return make(batched=True), jax.vmap(make())
 
 
 def assert_same(transform, functions, *arguments):

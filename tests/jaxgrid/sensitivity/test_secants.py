@@ -11,8 +11,8 @@ import pytest
 
 import jaxgrid as jg
 from experiments.benchmarks.gradient_accuracy import accuracy
-from jaxgrid.engine.loop_inputs import paths_for_secants
-from jaxgrid.engine.secants import slope, steppers_of, values_read
+from jaxgrid.engine.loop_inputs import paths_into_loops
+from jaxgrid.engine.secants import method_for, slope, steppers_of, values_read
 from jaxgrid.sensitivity import perturbed
 from jaxgrid.sensitivity.charts import chart_of
 from tests.helpers import changed, cli, village
@@ -61,6 +61,24 @@ def test_a_function_has_the_same_values_and_the_trend_in_both_modes(batched):
     np.testing.assert_allclose(changes["diesel_hours"], HOURS_PER_KW, rtol=1e-3)
     gradient = jax.jit(jax.grad(lambda x: model(x)["fuel_litres"].sum()))(design)
     np.testing.assert_allclose(gradient["pv.kw"], litres_per_kw(design["pv.kw"]), rtol=1e-3)
+    if batched:
+        with pytest.raises(NotImplementedError, match="first derivatives only"):
+            jax.make_jaxpr(jax.hessian(lambda x: model(x)["fuel_litres"].sum()))(design)
+
+
+def test_secants_work_in_float64_with_realisations_and_at_many_sites():
+    scale = {"load.scale": {"distribution": "uniform", "min": 0.9999, "max": 1.0001}}
+    changes = {"precision": "float64", "uncertainty": {"realisations": 3, "distributions": scale}}
+    model = jg.load(RAMP, changes).function(["diesel_hours"], batched=True)
+    loads = np.outer([1, 2], RAMP["load"]["power"])  # twice the load has half as many stairs
+    with jax.enable_x64(True):
+        by_site = jax.vmap(
+            jax.grad(lambda x, load: model(x, {"load.power": load})["diesel_hours"].sum()),
+            (None, 0),
+        )
+        gradients = by_site({"pv.kw": np.array([50.0])}, loads)["pv.kw"]
+    assert gradients.dtype == np.float64
+    np.testing.assert_allclose(gradients.ravel(), [HOURS_PER_KW, HOURS_PER_KW / 2])
 
 
 def test_rates_stay_exact_beside_a_secant_and_the_hessian_is_a_second_difference():
@@ -85,13 +103,38 @@ def test_rates_stay_exact_beside_a_secant_and_the_hessian_is_a_second_difference
 def test_a_price_acts_on_the_dispatch_only_if_the_plant_chooses_by_it():
     def stepped(scenario):
         evaluator = jg.load(scenario)._evaluator
-        return paths_for_secants(evaluator, evaluator.program(["npc"], ["load.scale"], {})[0])
+        return paths_into_loops(evaluator, evaluator.program(["npc"], ["load.scale"], {})[0])
 
     line = {"import_kw": 50, "price": 0.3}
     alone, with_line = stepped(RAMP), stepped(RAMP | {"utility": line})
-    assert {"pv.kw", "load.scale", "diesel.kw", "project.years"} <= alone
+    assert {"pv.kw", "load.scale", "diesel.kw"} <= alone
     assert not {"diesel.fuel_price", "pv.capex_per_kw", "project.discount_rate"} & alone
     assert "diesel.fuel_price" in with_line and "pv.capex_per_kw" not in with_line
+
+
+NO_IDLING = {"diesel.idle_litres_per_kw_hour": 0}
+
+
+@pytest.mark.parametrize(
+    ("changes", "metric", "switches"),
+    [
+        ({}, "diesel_kwh", False),
+        ({}, "fuel_litres", True),
+        ({}, "diesel_starts", True),
+        (NO_IDLING, "npc", False),
+        (NO_IDLING | {"diesel.start_cost": 5}, "npc", True),
+        (NO_IDLING | {"diesel.life_hours": 20_000}, "npc", True),
+        ({"diesel.min_load": 0.3}, "diesel_kwh", True),
+        ({"diesel.count": 2}, "diesel_kwh", True),
+        ({"battery.kwh": 50}, "diesel_kwh", False),
+        ({"battery.kwh": 50, "dispatch.rule": "cycle_charging"}, "diesel_kwh", True),
+    ],
+)
+def test_secants_are_taken_only_where_a_metric_has_jumps(changes, metric, switches):
+    evaluator = jg.load(changed(RAMP, changes))._evaluator
+    method = method_for(evaluator, evaluator.program([metric], (), {})[0], {})
+    assert method.switches == switches == ("pv.kw" in method.by_secant)
+    assert "project.years" in method.by_secant
 
 
 def test_the_threshold_in_a_users_rule_has_a_gradient():
@@ -142,7 +185,7 @@ def test_a_size_and_a_price_of_zero_have_the_gradient_just_above_zero():
     study = jg.load(changed(RAMP, lasting))
     table = study.sensitivity({"pv.capex_per_kw": 0}, "npc", paths=["pv.capex_per_kw"])
     assert table["gradient"].item() == pytest.approx(50 * (1 - 0.5 / 1.05**20), 1e-5)
-    table = study.sensitivity({"pv.kw": 0}, "diesel_kwh", paths=["pv.kw"])
+    table = study.sensitivity({"pv.kw": 0, "diesel.count": 2}, "diesel_kwh", paths=["pv.kw"])
     assert table["gradient"].item() == pytest.approx(-8760, 0.01)
 
 

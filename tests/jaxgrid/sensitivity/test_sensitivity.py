@@ -38,8 +38,10 @@ def test_the_fused_backward_pass_equals_plain_autodiff():
     speed = 15 * scenario["wind"].pop("profile")
     scenario["wind"] |= {"speed": speed, "power_curve": {"speed_m_s": [2, 12], "power_kw": [0, 40]}}
     study = jg.load(scenario)
-    many = study.sensitivity({"battery.kwh": np.arange(10.0, 210, 10)}, "lcoe").loc[6]
-    one = study.sensitivity({"battery.kwh": 70}, "lcoe")
+    many = study.sensitivity({"battery.kwh": np.arange(10.0, 210, 10)}, "lcoe", secants=False).loc[
+        6
+    ]
+    one = study.sensitivity({"battery.kwh": 70}, "lcoe", secants=False)
     np.testing.assert_allclose(many["elasticity"][one.index], one["elasticity"], 1e-3, 1e-5)
     assert one.loc[["wind.resource_scale", "diesel.min_load"], "gradient"].all()
 
@@ -54,13 +56,13 @@ def test_the_fused_backward_pass_equals_plain_autodiff():
         ),
     ],
 )
-def test_default_gradients_follow_the_trend_of_fuel_and_running_hours(
+def test_gradients_through_the_steps_follow_the_trend_of_fuel_and_running_hours(
     scenario, overrides, most_fuel_error
 ):
     study = jg.load(scenario, overrides)
     designs = pd.DataFrame(study._space.random(200, seed=0))
     for metric, most in (("fuel_litres", most_fuel_error), ("diesel_hours", 0.25)):
-        gradients = study.sensitivity(designs, metric)["gradient"].unstack()
+        gradients = study.sensitivity(designs, metric, secants=False)["gradient"].unstack()
         for path in ("pv.kw", "battery.kwh"):
             up, down = (
                 study.evaluate(designs.assign(**{path: designs[path] * f}), [metric])
@@ -71,16 +73,18 @@ def test_default_gradients_follow_the_trend_of_fuel_and_running_hours(
 
 
 @pytest.mark.slow
-def test_zero_sizes_a_zero_rate_night_and_calm_give_no_nan():
+@pytest.mark.parametrize("secants", [True, False])
+def test_zero_sizes_a_zero_rate_night_and_calm_give_no_nan(secants):
     study = jg.load(changed(village(48), {"project.discount_rate": 0, "project.inflation_rate": 0}))
     paths = ["pv.kw", "wind.kw", "battery.kwh", "diesel.kw", "converter.kw"]
-    function = study.function()
+    function = study.function(secants=secants)
     jacobian = jax.jit(
         jax.vmap(jax.jacfwd(lambda row: function(dict(zip(paths, row, strict=True)))))
     )
     sizes = np.vstack([50 * (1 - np.eye(5)), np.zeros(5)])
     assert all(np.isfinite(gradients).all() for gradients in jacobian(sizes).values())
-    assert np.isfinite(study.sensitivity(pd.DataFrame(sizes, columns=paths), "lcoe")).all(axis=None)
+    table = study.sensitivity(pd.DataFrame(sizes, columns=paths), "lcoe", secants=secants)
+    assert np.isfinite(table).all(axis=None)
 
 
 def test_gradients_by_step_add_up_to_the_gradient_by_scale(tmp_path):

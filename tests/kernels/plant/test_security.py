@@ -105,7 +105,7 @@ def test_insecure_hours_have_the_derivative_of_their_trend():
     battery = {"kwh": 1e7, "soc_initial": 1, "discharge_kw_per_kwh": 1e-5}
     study = jg.load({"load": {"power": load}, "battery": battery, "frequency": {"nominal_hz": 50}})
     ends = study.evaluate({"battery.kwh": [0.9e7, 1.1e7]}, ["insecure_hours"])["insecure_hours"]
-    gradient = study.sensitivity({}, "insecure_hours")["gradient"]["battery.kwh"]
+    gradient = study.sensitivity({}, "insecure_hours", secants=False)["gradient"]["battery.kwh"]
     assert gradient == pytest.approx(np.diff(ends)[0] / 0.2e7, rel=0.2)
 
 

@@ -147,7 +147,7 @@ def test_eight_gensets_take_the_smallest_set_that_carries_the_load():
 def test_gradients_follow_the_trend_across_the_sets():
     study = jg.load("diesel-village")
     at = {"pv.field.kw": 250.0, "battery.kwh": 200.0, "diesel.middle.kw": 160.0}
-    function = study.function(["fuel_litres", "diesel_hours"])
+    function = study.function(["fuel_litres", "diesel_hours"], secants=False)
     gradients = jax.jit(jax.jacfwd(function))(at)
     for path, name, within in [
         ("pv.field.kw", "fuel_litres", 0.1),
@@ -182,7 +182,7 @@ def test_thresholds_choose_as_trying_each_of_many_sets_does(rule, commitment):
     assert actual.iloc[0].tolist() == pytest.approx(hours) and np.count_nonzero(hours) > 2
     assert [study.simulate().metrics[name] for name in actual] == pytest.approx(hours)
     if looked_up.called and commitment == "thriftiest":  # the backward pass looks sets up too
-        model = study.function(["fuel_litres"], batched=True)
+        model = study.function(["fuel_litres"], batched=True, secants=False)
 
         def gradient():
             plans.compiled.cache_clear()
