@@ -64,7 +64,7 @@ def _print_result(study: "Study", result: "Result", out: Path) -> None:
     for name, bound in result.bounds.items():
         sentence = f"No design has a {name} below {number(bound, 6)}"
         if bound > 0:
-            sentence += f"; the best found is {result.front[name].min() / bound - 1:.1%} above"
+            sentence += f"; the best found is {result.front[name].min() / bound - 1:z.1%} above"
         print(f"{sentence}.")
     _print_picks(study, result)
     if "cases" in result.tables:

@@ -13,6 +13,8 @@ from ..quantities import Size
 
 # Up to these numbers, compiling the fused backward pass would take longer than it saves.
 _FEW_DESIGNS, _FEW_SIMULATIONS = 16, 256
+# Without LLVM's optimisations, those few compile in half the time, and run a fifth longer.
+_QUICKEST_COMPILER = plans.QUICK_COMPILER | {"xla_backend_optimization_level": 0}
 _JUST_ABOVE_ZERO = 1e-3  # in the unit of a size
 
 
@@ -37,7 +39,8 @@ def backward_pass(
     design_count, realisations = varied.shape[1], evaluator.realisations.count
     are_few = design_count <= min(_FEW_DESIGNS, _FEW_SIMULATIONS / realisations)
     if devices.platform() == "cpu" and are_few:
-        plan = plans.Plan(1, 1, Layout(max_pairs=realisations if realisations > 1 else 0))
+        layout = Layout(max_pairs=realisations if realisations > 1 else 0)
+        plan = plans.Plan(1, 1, layout, tuple(_QUICKEST_COMPILER.items()))
     outputs = batch.evaluate(task, shared, varied, evaluator.inputs, plan).astype(float)
     raised_shared = raise_zero_sizes(evaluator, program.shared, shared)
     raised_varied = raise_zero_sizes(evaluator, program.varied, varied)

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from .custom_derivative import CustomDerivative, has_custom_rule
+from .dependence import arguments_reaching
 from .fingerprints import all_equations, digest
 from .jaxprs import used_variables
 from .recording import Recording
@@ -45,7 +46,7 @@ class UserFunction:
         outputs: the names of the results.
         fingerprint: a hash of the operations, the constants and the custom derivatives. It is the
             same in every process with the same version of JAX.
-        has_jumps: whether the function compares or rounds, so that a result may jump.
+        jumps_with: the inputs that are compared or rounded, so that a result may jump.
         obstacle: why the function can't be written as elementwise arithmetic, as a noun such as
             "sort" or "a loop whose length is decided at run time". Empty if it can.
 
@@ -81,7 +82,7 @@ class UserFunction:
         )(*[jax.ShapeDtypeStruct((), self._dtype)] * len(inputs))
         self._values = Recording(traced, inputs, _MAX_OPERATIONS)
         self.reads, self.outputs = self._values.reads, tuple(sorted(results))
-        self.has_jumps = any(e.primitive.name in _JUMPING for e in all_equations(traced.jaxpr))
+        self.jumps_with = arguments_reaching(traced.jaxpr, inputs, _JUMPING)
         self._derivative: CustomDerivative | None = None
         custom = {e.primitive.name for e in all_equations(traced.jaxpr) if has_custom_rule(e)}
         if not custom:

@@ -123,7 +123,8 @@ class Component(Table):
     # The largest value of each key with which the component's power never jumps. None: it always
     # may. See `sizing/switching.py`.
     continuous_up_to: ClassVar[Mapping[str, float] | None] = None
-    keys_on_counts: ClassVar[tuple[str, ...]] = ()  # they put fuel or costs on hours or on starts
+    # The keys that tie fuel to running hours or to starts. Such a component also wears by those.
+    keys_on_counts: ClassVar[tuple[str, ...]] = ()
 
     # What warnings and reports say about the component.
     symbol: ClassVar[str] = ""  # up to three characters, for the one-line diagram

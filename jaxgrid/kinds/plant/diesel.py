@@ -95,9 +95,7 @@ class Diesel(StagedComponent):
     keys_on_counts: ClassVar = (
         "idle_litres_per_kw_hour",
         "fuel_curve.litres_per_hour[0]",
-        "om_per_kw_hour",
-        "life_hours",
-        "start_cost",
+        "start_litres",
     )
     operation_use: ClassVar = OperationUse(("fuel_price",))
     default_from: ClassVar = RatedUnits.default_from

@@ -1,14 +1,18 @@
 """Decides whether a plant's metrics are staircases, whose trend needs secants.
 
-If nothing jumps, a derivative through the steps is exact, and needs no further simulation. In doubt,
-a plant counts as one that switches, because a secant is never far off.
+If nothing jumps, a derivative through the steps is exact, and needs no further simulation. In
+doubt, a plant counts as one that switches, because a secant is never far off.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
+from ...kernels.plant.bus.inputs import Clock
+from ...kernels.plant.rules.traced import NOW
+from ...quantities import Metric
 from ..interface import UserCode
 from ..plant.dispatch import CUSTOM
+from ..plant.step_metrics import STEP
 from .model import SizingModel
 from .schema import Sizing
 
@@ -25,23 +29,30 @@ def switches(
     metrics: Collection[str],
 ) -> bool:
     """Tell whether any of `metrics` has jumps, if no number exceeds its value in `largest`."""
-    structure, units = model.structure, {model.declared[name].unit for name in metrics}
+    structure = model.structure
     return bool(
-        units & _UNITS_OF_COUNTS
-        or (units - _UNITS_OF_ENERGY and _a_count_has_a_cost(model, largest))
+        any(_depends_on_counts(model.declared[name], model, largest) for name in metrics)
         or set(structure.rules) - _CONTINUOUS_RULES
         or model.years_differ  # a replacement restores a component all at once
         or structure.survival
         or scenario.reserve
         or scenario.dispatch.secure
-        or any(function.has_jumps for function in user_code.functions.values())
+        or _users_code_jumps(user_code)
         or _a_component_switches(model, largest)
     )
 
 
-def _a_count_has_a_cost(model: SizingModel, largest: Mapping[str, float]) -> bool:
+def _users_code_jumps(user_code: UserCode) -> bool:
+    """A comparison of the time alone makes no jump, because no design moves the clock."""
+    inputs = (name for function in user_code.functions.values() for name in function.jumps_with)
+    return any(name.removeprefix(NOW).removeprefix(STEP) not in Clock._fields for name in inputs)
+
+
+def _depends_on_counts(metric: Metric, model: SizingModel, largest: Mapping[str, float]) -> bool:
+    if metric.unit in _UNITS_OF_COUNTS | _UNITS_OF_ENERGY:
+        return metric.unit in _UNITS_OF_COUNTS
     return any(
-        largest.get(f"{component.path}.{key}")
+        metric.is_money or largest.get(f"{component.path}.{key}")
         for component in model.structure.components
         for key in component.table.keys_on_counts
     )

@@ -39,7 +39,8 @@ def _metric_listing(title: str, table: pd.DataFrame, wording: Wording, note: str
     labels = wording.labels
     by_metric = table.drop(columns="standard error", errors="ignore").T
     table = table.loc[informative_columns(by_metric, labels)]
-    result = listing(title, table.rename(wording.heading), note)
+    without_currency = replace(labels, currency="")  # the page fills it in
+    result = listing(title, table.rename(without_currency.label), note)
     for row, (name, values) in zip(result.rows, table.iterrows(), strict=True):
         for column, value in enumerate(values, 1):
             if isinstance(text := labels.display_value(name, value), str):

@@ -95,7 +95,7 @@ def test_rates_stay_exact_beside_a_secant_and_the_hessian_is_a_second_difference
         assert found["project.discount_rate"] == pytest.approx(by_rate, 2e-5)
         assert found["pv.kw"] == pytest.approx(1.5 * litres_per_kw(50) * discounts.sum(), 1e-3)
     assert table.loc["project.discount_rate", "secant"] != pytest.approx(by_rate, 1e-4)
-    energy = study.function(["diesel_kwh"])
+    energy = jg.load(changed(RAMP, {"diesel.count": 2})).function(["diesel_kwh"])
     second = jax.hessian(lambda kw: energy({"pv.kw": kw})["diesel_kwh"])(50.0)
     assert second == pytest.approx(-HOURS_PER_KW, 0.01)
 
@@ -121,9 +121,9 @@ NO_IDLING = {"diesel.idle_litres_per_kw_hour": 0}
         ({}, "diesel_kwh", False),
         ({}, "fuel_litres", True),
         ({}, "diesel_starts", True),
-        (NO_IDLING, "npc", False),
-        (NO_IDLING | {"diesel.start_cost": 5}, "npc", True),
-        (NO_IDLING | {"diesel.life_hours": 20_000}, "npc", True),
+        (NO_IDLING, "fuel_litres", False),
+        (NO_IDLING | {"diesel.start_litres": 5}, "fuel_litres", True),
+        (NO_IDLING, "npc", True),  # the genset wears by its running hours
         ({"diesel.min_load": 0.3}, "diesel_kwh", True),
         ({"diesel.count": 2}, "diesel_kwh", True),
         ({"battery.kwh": 50}, "diesel_kwh", False),
