@@ -641,10 +641,10 @@ class Study:
         """Compute the gradient of a metric by the scenario's numbers, and check it with secants.
 
         In a sizing study, gensets start and stop, so each metric is a fine staircase. The gradient
-        by a number that acts on the dispatch is then the staircase's trend, from simulations 4%
+        by a number that acts on the dispatch is then the staircase's trend, from simulations 5%
         below and above the number. A whole number moves by at least 1. The gradient by any other
         number, such as a price, is exact. Other kinds of study take one backward pass through the
-        time steps. docs/models/gradients.md gives the methods.
+        time steps, and so does a plant without jumps; see docs/models/gradients.md.
 
         At a size of zero, the gradient is taken just above zero. Numbers such as `load.scale` stand
         for a whole time series. An `InputWarning` names the gradients that fail the check.
@@ -666,7 +666,7 @@ class Study:
             A DataFrame with a row for each path, the largest elasticity first. `gradient` is in the
             metric's unit per unit of the number. `elasticity` is the metric's change in percent for
             +1% of the number. `value` is the number itself. With `secants`, `secant` is the slope
-            between simulations 5% below and above, `secant_elasticity` is its elasticity, and
+            between simulations 6% below and above, `secant_elasticity` is its elasticity, and
             `agrees` says whether gradient and secant differ by at most 10%, plus 0.005 in
             elasticity. For one design, `attrs["value"]` is the metric. For many, the index is
             (design, path), with the designs counted from 0. `jaxgrid.plot` draws the table.
@@ -897,9 +897,9 @@ class Study:
         For a study in float64, call it under `jax.enable_x64(True)`, so that your side of the
         computation has that precision too.
 
-        The derivatives are those of `Study.sensitivity`, without its check. In a sizing study, each
-        number that acts on the dispatch adds two simulations to the batch. Derivatives by `inputs`
-        and by a rule's arrays are taken through the time steps, and so are all with `series`.
+        The derivatives are those of `Study.sensitivity`, without its check. In a plant that switches,
+        each number that acts on the dispatch adds two simulations to the batch. Derivatives by
+        `inputs` and by a rule's arrays are taken through the steps, and so are all with `series`.
 
         For second derivatives, use `Study.curvature`. Automatic ones are of no use here: fuel is
         piecewise linear in every size, so its Hessian through the steps is exactly 0. Where the

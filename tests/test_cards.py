@@ -28,6 +28,7 @@ STUDIES = [
 GRADIENTS = [f"{name}, gradient" for name in STUDIES] + ["sand-point, sensitivity"]
 WHOLE_STUDIES = ["solar-minigrid", "solar-minigrid, all metrics", "three-microgrids"]
 WHOLE_STUDIES += [f"{name}, simulate" for name in SIZING]
+SECANTS = ["sand-point, gradient by secants", "sand-point, sensitivity by secants"]
 SEARCHES = ["nsga2 3", "mode 2"]
 
 HLO = """
@@ -63,7 +64,7 @@ ROWS = {
     "A100": [*STUDIES[1::2], *GRADIENTS[2::4], *SEARCHES, SECURE],
     "T4": [*WHOLE_STUDIES[1::3], "sand-point", "sand-point, gradient"],
     "L4": ["sand-point", WHOLE_STUDIES[2], NETWORKS],
-    "RTX5090": ["sand-point", WHOLE_STUDIES[5]],
+    "RTX5090": ["sand-point", WHOLE_STUDIES[5], *SECANTS],
     "V100": ["sand-point"],
 }
 
@@ -100,6 +101,8 @@ def test_each_card_compiles_within_the_limits_or_is_told_what_to_install(card):
                 row
             )
             continue
+        if name in SECANTS:
+            assert row["calls"] == 1, row
         if name.startswith("user's"):
             assert row["calls"] == 1 and row["fixed"] <= 10, row
         # The network's 146 weights nearly fill a thread's 255 registers.

@@ -10,6 +10,7 @@ import json
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -26,7 +27,8 @@ from experiments.benchmarks.fleet import with_fleet
 from jaxgrid import devices
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import paths, plans, selfcheck
-from jaxgrid.engine.program import ValueAndGradient
+from jaxgrid.engine.program import Batchable, ValueAndGradient, ValueAndOuterGradient
+from jaxgrid.engine.secants import method_for
 from jaxgrid.results.goals import Goals
 from jaxgrid.search.job import Job
 
@@ -54,13 +56,26 @@ def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterat
     function = study.function(metrics, batched=True)
     columns = evaluator.space.random(designs, seed=0)
 
-    def total(columns: dict[str, jax.Array]) -> jax.Array:
-        return sum(column.sum() for column in function(columns).values())
+    def gradient(secants: bool) -> Compiled:
+        model = study.function(metrics, batched=True, secants=secants)
+        total = jax.value_and_grad(lambda x: sum(column.sum() for column in model(x).values()))
+        return card.compile(total, columns)
 
-    def sensitivity() -> Compiled:
+    def sensitivity(secants: bool) -> Compiled:
         chosen = ["nadir_hz"] if "nadir_hz" in metrics else metrics[:1]
-        program, shared, varied = evaluator.batch(columns, chosen, complete=True, smooth=True)
-        gradient, inputs = ValueAndGradient(program), evaluator.inputs
+        every = {
+            p: np.broadcast_to(v, designs) for p, v in evaluator.space.completed(columns).items()
+        }
+        varied_columns = every if secants else columns
+        program, shared, varied = evaluator.batch(
+            varied_columns, chosen, complete=True, smooth=not secants
+        )
+        gradient: Batchable = ValueAndGradient(program)
+        if secants:
+            stepped = method_for(evaluator, program, dict.fromkeys(every, np.inf)).by_secant
+            outside = tuple(path for path in program.varied if path not in stepped)
+            gradient = ValueAndOuterGradient(replace(program, constants=tuple(stepped)), outside)
+        inputs = evaluator.inputs
         plan = paths.choose("gpu", gradient, shared, varied.shape, inputs, fixed=True).plan
         return card.compile(partial(plans.evaluate_traced, gradient, plan), shared, varied, inputs)
 
@@ -71,8 +86,11 @@ def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterat
         return card.compile(partial(program.details, layout=layout), shared, evaluator.inputs, 0)
 
     yield name, partial(card.compile, function, columns)
-    yield f"{name}, gradient", partial(card.compile, jax.value_and_grad(total), columns)
-    yield f"{name}, sensitivity", sensitivity
+    yield f"{name}, gradient", partial(gradient, False)
+    yield f"{name}, sensitivity", partial(sensitivity, False)
+    if evaluator.definition.switches:
+        yield f"{name}, gradient by secants", partial(gradient, True)
+        yield f"{name}, sensitivity by secants", partial(sensitivity, True)
     yield f"{name}, all metrics", partial(card.compile, study.function(batched=True), columns)
     yield f"{name}, simulate", simulation
 
@@ -82,7 +100,7 @@ def user_code_rows(card: Target, name: str, case: user_code.Case) -> Iterator[Ro
 
     def compile_it(gradient: bool) -> Compiled:
         study = case.load("sand-point")
-        function = study.function(case.metric_names, batched=True)
+        function = study.function(case.metric_names, batched=True, secants=False)
 
         def total(columns: dict[str, jax.Array]) -> jax.Array:
             return sum(column.sum() for column in function(columns).values())

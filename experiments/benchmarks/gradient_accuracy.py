@@ -1,9 +1,15 @@
-"""Judge the gradients by every size against secants, on each sizing example and under each rule.
+"""Judge the gradients by every size, on each sizing example and under each rule.
 
-The reference is the secant over +-5%, from `study.evaluate`. A row passes if its median error is at
-most 10%, or at most twice the median disagreement between the secants over +-1% and +-5%. A wrong
-sign is "clear" if those two secants have the same sign. A whole number moves by at least 1, so the
-gradient by a small count is its reference, and proves nothing.
+There are two references, both from `study.evaluate`:
+
+- The secant over +-5%. Where a plant switches, the default gradient is that secant by definition.
+  This reference then only shows that the secants are taken correctly.
+- The slope of the least-squares line through twelve other points, from -7% to +7%. It shares no
+  simulation with the gradient, and so shows how well the gradient follows the trend. The exception
+  is a small count, because a whole number moves by at least 1.
+
+A row passes if its median error is at most 10%, or at most twice the median disagreement between
+the secants over +-1% and +-5%.
 
     python -m experiments.benchmarks.gradient_accuracy [EXAMPLE ...] [--no-secants] [--out FILE]
 """
@@ -17,11 +23,13 @@ import pandas as pd
 
 import jaxgrid as jg
 from experiments.common import SIZING, basic_parser, random_designs
+from jaxgrid.engine.secants import steppers_of, values_read
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.quantities import Extent
 
 METRICS = ("lcoe", "npc", "fuel_litres", "diesel_hours", "unmet_share")
 DESIGNS = 64
+_LINE_SHARES = (0.01, 0.02, 0.03, 0.04, 0.06, 0.07)
 _ROUNDING = 1e-6  # a metric that changes by less than this share has not changed
 
 
@@ -37,9 +45,10 @@ def sizes_of(study: jg.Study) -> list[str]:
 
 def secants(study: jg.Study, designs: pd.DataFrame, path: str, share: float) -> pd.DataFrame:
     """Return each metric's secant by one size, or 0 where the metric only changes by rounding."""
-    allowed, size = study._space.allowed[path], designs[path]
-    step = np.maximum((share * size).round(), 1) if allowed.whole else share * size
-    ends = [(size + sign * step).clip(allowed.low, allowed.high) for sign in (-1, 1)]
+    stepper, size = steppers_of(study._evaluator, [path])[path], designs[path]
+    limits = stepper.limits(values_read(study._evaluator, [stepper], dict(designs)))
+    step = np.maximum((share * size).round(), 1) if stepper.allowed.whole else share * size
+    ends = [np.clip(size.to_numpy() + sign * np.asarray(step), *limits) for sign in (-1, 1)]
     below, above = (study.evaluate(designs.assign(**{path: end}), METRICS) for end in ends)
     rise = (above - below).where((above - below).abs() > _ROUNDING * above.abs(), 0)
     return rise.div(ends[1] - ends[0], axis=0)
@@ -61,35 +70,42 @@ def accuracy(
     }
     rows = {}
     for path in sizes:
-        narrow, wide = (secants(study, designs, path, share) for share in (0.01, 0.05))
+        by_share = {h: secants(study, designs, path, h) for h in (0.05, *_LINE_SHARES)}
+        line = sum(h**2 * by_share[h] for h in _LINE_SHARES) / sum(h**2 for h in _LINE_SHARES)
         for metric in METRICS:
-            has_effect = wide[metric].to_numpy() != 0
+            has_effect = ((by_share[0.05][metric] != 0) & (line[metric] != 0)).to_numpy()
             if not has_effect.any():
                 continue
-            reference = wide[metric].to_numpy()[has_effect]
-            ratio = np.asarray(gradients[metric][path])[has_effect] / reference
-            narrow_ratio = narrow[metric].to_numpy()[has_effect] / reference
+            gradient, narrow, secant, slope = (
+                np.asarray(values)[has_effect]
+                for values in (
+                    gradients[metric][path],
+                    by_share[0.01][metric],
+                    by_share[0.05][metric],
+                    line[metric],
+                )
+            )
             rows[path, metric] = {
                 "designs": has_effect.sum(),
-                "error": np.median(np.abs(ratio - 1)),
-                "allowed": max(0.1, 2 * np.median(np.abs(narrow_ratio - 1))),
-                "wrong signs": (ratio < 0).sum(),
-                "clear": ((ratio < 0) & (narrow_ratio > 0)).sum(),
+                "allowed": max(0.1, 2 * np.median(np.abs(narrow / secant - 1))),
+                "secant error": np.median(np.abs(gradient / secant - 1)),
+                "secant wrong signs": (gradient * secant < 0).sum(),
+                "line error": np.median(np.abs(gradient / slope - 1)),
+                "line wrong signs": (gradient * slope < 0).sum(),
             }
     return pd.DataFrame.from_dict(rows, "index").rename_axis(["size", "metric"])
 
 
-def summary(table: pd.DataFrame) -> pd.Series:
-    designs = table["designs"].sum()
+def summary(table: pd.DataFrame, reference: str) -> pd.Series:
+    errors, wrong_signs = table[f"{reference} error"], table[f"{reference} wrong signs"]
     return pd.Series(
         {
             "rows": f"{len(table)}",
-            "failed": f"{(table['error'] > table['allowed']).sum()}",
-            "median error": f"{table['error'].median():.1%}",
-            "90% of rows": f"{table['error'].quantile(0.9):.1%}",
-            "wrong signs": f"{table['wrong signs'].sum() / designs:.2%}",
-            "clear": f"{table['clear'].sum() / designs:.2%}",
-            "rows above 2%": f"{(table['wrong signs'] > 0.02 * DESIGNS).sum()}",
+            "failed": f"{(errors > table['allowed']).sum()}",
+            "median error": f"{errors.median():.1%}",
+            "in 90% of rows": f"{errors.quantile(0.9):.1%}",
+            "wrong signs": f"{wrong_signs.sum() / table['designs'].sum():.2%}",
+            "rows above 2%": f"{(wrong_signs > 0.02 * DESIGNS).sum()}",
         }
     )
 
@@ -100,19 +116,19 @@ def main() -> None:
     arguments.add_argument("--no-secants", action="store_true", help="judge the backward pass")
     arguments.add_argument("--out", type=Path, help="a CSV file for the whole table")
     options = arguments.parse_args()
-    tables, percent = {}, "{:.1%}".format
+    tables, percent = {}, dict.fromkeys(("allowed", "secant error", "line error"), "{:.1%}".format)
     for example in options.examples:
         for rule in RULES:
             study = jg.load(example, {"dispatch.rule": rule})
             table = tables[example, rule] = accuracy(study, None, not options.no_secants)
-            text = table.to_string(formatters={"error": percent, "allowed": percent})
-            print(f"{example}, {rule}\n{text}\n", flush=True)
+            print(f"{example}, {rule}\n{table.to_string(formatters=percent)}\n", flush=True)
     whole = pd.concat(tables, names=["example", "rule"])
     if options.out:
         whole.to_csv(options.out)
-    parts = {name: summary(part) for name, part in whole.groupby("example", sort=False)}
-    parts |= {name: summary(part) for name, part in whole.groupby("rule", sort=False)}
-    print(pd.DataFrame(parts | {"all": summary(whole)}).T.to_string())
+    parts = [*whole.groupby("example", sort=False), *whole.groupby("rule", sort=False)]
+    for reference in ("secant", "line"):
+        rows = {name: summary(part, reference) for name, part in (*parts, ("all", whole))}
+        print(f"Against the {reference}\n{pd.DataFrame(rows).T.to_string()}\n")
 
 
 if __name__ == "__main__":

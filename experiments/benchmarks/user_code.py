@@ -116,7 +116,7 @@ def runner(example: str, case: Case, gradients: bool) -> Callable[[], object]:
     designs = case.designs(study, DESIGNS)
     if not gradients:
         return partial(study.evaluate, designs, case.metric_names)
-    model = study.function(["lcoe"], batched=True)
+    model = study.function(["lcoe"], batched=True, secants=False)
     gradient = jax.jit(jax.value_and_grad(lambda designs: model(designs)["lcoe"].sum()))
     return lambda: jax.block_until_ready(gradient(designs))
 

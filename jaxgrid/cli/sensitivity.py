@@ -164,7 +164,7 @@ def sensitivity(
 
     By default the command gives the metric's gradient and elasticity by every number. The
     elasticity is the metric's change in percent when the number changes by one percent. Each
-    gradient is checked against a secant, from simulations 5% below and above the number.
+    gradient is checked against a secant, from simulations 6% below and above the number.
 
     Each range in the scenario takes its `default`, unless `--set` fixes it. If SCENARIO is a
     search's folder, the design is one of that search's picks.

@@ -24,10 +24,10 @@ from .program import Program
 
 Values: TypeAlias = Any  # a NumPy array or a JAX array
 
-# A secant over +-4% is nearly the least-squares slope over +-5%. It shares no simulation with the
-# secant over +-5%, so the two differ where the staircase is too rough to have a trend.
-GRADIENT_SHARE = 0.04
-CHECK_SHARE = 0.05
+# A shorter secant feels single stairs, and a longer one the curve. The check shares no simulation
+# with the gradient, so the two differ where the staircase is too rough to have a trend.
+GRADIENT_SHARE = 0.05
+CHECK_SHARE = 0.06
 
 _LEAST_SHARE_OF_SCALE = 0.01  # a smaller number is stepped as if it had this share of its scale
 _SHARE_OF_LIKE_NUMBERS = 0.1  # the same for a number that is 0, and so has no scale

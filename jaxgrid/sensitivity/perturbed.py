@@ -20,7 +20,7 @@ class Slopes(NamedTuple):
     """A metric as [designs], and its slopes."""
 
     metric: np.ndarray
-    secant: np.ndarray  # over +-5%, as [paths, designs]
+    secant: np.ndarray  # for the check, as [paths, designs]
     gradients: dict[str, np.ndarray]  # as [designs], by each path that needs no backward pass
 
 

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from ...kernels.plant.bus.inputs import Clock
+from ...kernels.plant.components import user
 from ...kernels.plant.rules.traced import NOW
 from ...quantities import Metric
 from ..interface import UserCode
@@ -44,8 +45,8 @@ def switches(
 
 def _users_code_jumps(user_code: UserCode) -> bool:
     """A comparison of the time alone makes no jump, because no design moves the clock."""
-    inputs = (name for function in user_code.functions.values() for name in function.jumps_with)
-    return any(name.removeprefix(NOW).removeprefix(STEP) not in Clock._fields for name in inputs)
+    clock = {prefix + part for prefix in (NOW, STEP, user.NOW) for part in Clock._fields}
+    return any(function.jumps_with - clock for function in user_code.functions.values())
 
 
 def _depends_on_counts(metric: Metric, model: SizingModel, largest: Mapping[str, float]) -> bool:

@@ -55,7 +55,7 @@ def test_a_gradient_that_misses_the_stairs_is_named_and_the_chart_shows_the_seca
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_function_has_the_same_values_and_the_trend_in_both_modes(batched):
     model = jg.load(RAMP).function(["fuel_litres", "diesel_hours"], batched=batched)
-    design = {"pv.kw": np.array([25.0, 50], "f4") if batched else np.float32(25)}
+    design = {"pv.kw": np.array([20.0, 50], "f4") if batched else np.float32(20)}
     metrics, changes = jax.jvp(model, (design,), (jax.tree.map(np.ones_like, design),))
     np.testing.assert_allclose(metrics["fuel_litres"], model(design)["fuel_litres"], rtol=1e-6)
     np.testing.assert_allclose(changes["diesel_hours"], HOURS_PER_KW, rtol=1e-3)
@@ -76,7 +76,7 @@ def test_secants_work_in_float64_with_realisations_and_at_many_sites():
             jax.grad(lambda x, load: model(x, {"load.power": load})["diesel_hours"].sum()),
             (None, 0),
         )
-        gradients = by_site({"pv.kw": np.array([50.0])}, loads)["pv.kw"]
+        gradients = by_site({"pv.kw": np.array([40.0])}, loads)["pv.kw"]
     assert gradients.dtype == np.float64
     np.testing.assert_allclose(gradients.ravel(), [HOURS_PER_KW, HOURS_PER_KW / 2])
 
@@ -232,5 +232,6 @@ def test_the_command_prints_and_writes_the_check(tmp_path):
 )
 def test_a_sample_of_the_accuracy_table(example, rule, sizes):
     table = accuracy(jg.load(example, {"dispatch.rule": rule}), sizes)
-    assert len(table) >= 2 * len(sizes) and (table["error"] <= table["allowed"]).all()
-    assert table["wrong signs"].sum() <= 0.02 * table["designs"].sum()
+    assert len(table) >= 2 * len(sizes)
+    assert table[["secant error", "line error"]].le(table["allowed"], axis=0).all(axis=None)
+    assert (table["secant wrong signs"] <= 0.02 * table["designs"]).all()
