@@ -897,9 +897,10 @@ class Study:
         For a study in float64, call it under `jax.enable_x64(True)`, so that your side of the
         computation has that precision too.
 
-        The derivatives are those of `Study.sensitivity`, without its check. In a plant that switches,
-        each number that acts on the dispatch adds two simulations to the batch. Derivatives by
-        `inputs` and by a rule's arrays are taken through the steps, and so are all with `series`.
+        The derivatives are those of `Study.sensitivity`, without its check. In a plant that
+        switches, each number that acts on the dispatch adds two simulations to the batch.
+        Derivatives by `inputs` and by a rule's arrays are taken through the steps, and so are all
+        derivatives of a function with `series`.
 
         For second derivatives, use `Study.curvature`. Automatic ones are of no use here: fuel is
         piecewise linear in every size, so its Hessian through the steps is exactly 0. Where the
