@@ -66,6 +66,7 @@ def with_secants(
             {name: tangent for name, tangent in group.items() if type(tangent) is not SymbolicZero}
             for group in tangents
         )
+        by_path = {path: by_path[path] for path in by_path if path not in evaluator.space.words}
         largest = dict.fromkeys(design, math.inf)  # JAX hides the values
         stepped = method_for(evaluator, program_of(design), largest).by_secant if by_path else ()
         by_secant = {path: by_path.pop(path) for path in list(by_path) if path in stepped}

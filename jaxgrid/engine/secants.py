@@ -29,9 +29,10 @@ Values: TypeAlias = Any  # a NumPy array or a JAX array
 GRADIENT_SHARE = 0.05
 CHECK_SHARE = 0.06
 
-_LEAST_SHARE_OF_SCALE = 0.01  # a smaller number is stepped as if it had this share of its scale
-_SHARE_OF_LIKE_NUMBERS = 0.1  # the same for a number that is 0, and so has no scale
-_JUST_BUILT = 1e-4  # of the least magnitude; a size of exactly 0 would also drop the fixed costs
+# These three are shares of a number's scale.
+_NEARLY_ZERO = 1e-3
+_MAGNITUDE_AT_ZERO = 0.1  # a number that is nearly 0 is stepped as if it were this large
+_JUST_BUILT = 1e-6  # a size of exactly 0 would also drop the fixed costs
 _ROUNDING_UNITS = 2  # a difference of so many units in the last place is rounding
 
 
@@ -45,7 +46,7 @@ class Stepper:
 
     path: str
     allowed: Allowed
-    least_magnitude: float
+    scale: float  # a typical value, above 0
     is_size: bool
     ordered: tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]  # see `Table.ordered_paths`
 
@@ -56,7 +57,8 @@ class Stepper:
 
     def magnitude(self, value: Values) -> Values:
         """Return the amount of which a step is a share. Near 0, a step would drown in rounding."""
-        return _library(value).maximum(abs(value), self.least_magnitude)
+        is_nearly_zero = abs(value) < _NEARLY_ZERO * self.scale
+        return _library(value).where(is_nearly_zero, _MAGNITUDE_AT_ZERO * self.scale, abs(value))
 
     def step(self, value: Values, share: float) -> Values:
         """Return the step. That of a whole number is whole, as half a genset means nothing."""
@@ -68,7 +70,7 @@ class Stepper:
         xp = _library(*values.values())
         lowest, highest = self.allowed.low, self.allowed.high
         if self.is_size and not self.allowed.whole:
-            lowest = max(lowest, _JUST_BUILT * self.least_magnitude)
+            lowest = max(lowest, _JUST_BUILT * self.scale)
         low, high = lowest, highest
 
         def product(paths: tuple[str, ...]) -> Values:
@@ -136,12 +138,12 @@ def steppers_of(
     def unit_of(path: str) -> str | None:
         return getattr(type(scenario).declaration(path), "unit", None)
 
-    def least_magnitude(path: str) -> float:
+    def scale_of(path: str) -> float:
         if scales.get(path):
-            return _LEAST_SHARE_OF_SCALE * scales[path]
+            return scales[path]
         unit = unit_of(path)
         like = [scale for other, scale in scales.items() if unit and unit_of(other) == unit]
-        return _SHARE_OF_LIKE_NUMBERS * (max(like, default=0) or 1)
+        return max(like, default=0) or 1
 
     return {
         path: Stepper(
@@ -149,7 +151,7 @@ def steppers_of(
             space.allowed[path]
             if whole is None or path in whole
             else replace(space.allowed[path], whole=False),
-            least_magnitude(path),
+            scale_of(path),
             space.is_a(path, Size),
             tuple(pair for pair in scenario.ordered_paths() if path in (*pair[0], *pair[1])),
         )

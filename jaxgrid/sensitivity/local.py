@@ -35,12 +35,8 @@ def checked_paths(evaluator: Evaluator, paths: Sequence[str]) -> list[str]:
 def numbers_of(
     evaluator: Evaluator, design: Mapping[str, np.ndarray], paths: Sequence[str]
 ) -> dict[str, np.ndarray]:
-    """Return the value of each path: the design's, the scenario's, or that of its default."""
+    """Return the value of each path: the design's, or else the scenario's."""
     known = evaluator.scenario.optional_number_values() | evaluator.space.completed(design)
-    leaders = evaluator.scenario.default_sources()
-    for path, leader in leaders.items():
-        if path not in known and leader in known:
-            known[path] = known[leader]
     for path in paths:
         if path not in known:
             raise InputError(f"{path} has no value in this scenario; give it one in the design")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..charts import Item, Listing, by_day_and_hour, listing, over_time
 from ..engine.evaluator import Evaluator
+from ..quantities import UNWRITTEN_UNITS, number, with_currency
 from ..results import folder, output
 from ..results.record import record_of
 from ..results.report.page import page
@@ -64,11 +65,31 @@ def _chart_of_steps(steps: pd.DataFrame, metric: str) -> Item:
 
 def _listing_of(evaluator: Evaluator, name: str, table: pd.DataFrame) -> Listing:
     """List the table's first rows for the report."""
-    note = ""
+    note, words = "", Wording.of(evaluator)
     if "value" in table.attrs:
-        metric, words = table.attrs["metric"], Wording.of(evaluator)
+        metric = table.attrs["metric"]
         note = f"The {metric} is {words.value(metric, table.attrs['value'])}."
     if len(table) > _MOST_ROWS_SHOWN:
         note += f" The rest is in {name}.csv."
-    rows = table.reset_index() if any(table.index.names) else table
-    return listing("All figures", rows.head(_MOST_ROWS_SHOWN).set_index(rows.columns[0]), note)
+    rows = table.head(_MOST_ROWS_SHOWN)
+    if name != "sweep":
+        rows = _in_words(rows, words).reset_index()
+    return listing("All figures", rows.set_index(rows.columns[0]), note)
+
+
+def _in_words(table: pd.DataFrame, words: Wording) -> pd.DataFrame:
+    """Name the paths at once. The page would multiply the whole row of a fraction by 100."""
+
+    def label(path: str) -> str:
+        unit = words.labels.unit(path)
+        unit = "" if unit in UNWRITTEN_UNITS else with_currency(unit, words.labels.currency)
+        return f"{words.name(path)}, {unit}" if unit else words.name(path)
+
+    table = table.rename(index=label, level="path")
+    # Derivatives are often too small for the page's fixed number of decimals.
+    if table.attrs["figure"] == "curvature":
+        return table.rename(columns=label).map(number)
+    texts = {name: table[name].map(number) for name in ("gradient", "secant") if name in table}
+    if "agrees" in table:
+        texts["agrees"] = table["agrees"].map({True: "yes", False: "no"})
+    return table.assign(**texts).rename(columns=lambda name: name.replace("_", " "))

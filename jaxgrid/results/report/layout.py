@@ -19,6 +19,7 @@ MAX_TABLE_ROWS = 400
 # A card takes the page's whole width if it has more than this.
 _MAX_POINTS_IN_HALF_WIDTH = 110
 _MAX_COLUMNS_IN_HALF_WIDTH = 5
+_CHARTS_OF_PHRASES = ("tornado", "curvature")  # their names are like "pv.kw with battery.kwh"
 # For names that have no fixed colour. None of these is near a source's colour.
 _FREE_COLOURS = ("#0e7490", "#a3a81f", "#e879a6", "#8a6a4f", "#4c1d95", "#f4a582", "#94a3b8",
                  "#65a30d", "#9f1239", "#67e8f9", "#ca8a04", "#14532d", "#c4552d")  # fmt: skip
@@ -133,7 +134,9 @@ class Layout:
             )
             for trace in chart.traces
         ]
-        if chart.x_type == "name":
+        if chart.key in _CHARTS_OF_PHRASES:
+            x = list(map(wording.replace_names, chart.x))
+        elif chart.x_type == "name":
             x = [wording.name(str(name)) for name in chart.x]
         else:
             x = _scaled(chart.x, x_factor)

@@ -35,7 +35,7 @@ def test_the_hessian_of_a_piecewise_linear_metric_is_that_of_its_curve():
 
 
 def test_the_default_is_the_ranges_and_a_limit_moves_the_points_inwards():
-    table = jg.load(RAMP).curvature({"pv.kw": 0}, "diesel_kwh", step=0.5)
+    table = jg.load(RAMP).curvature({"pv.kw": 0}, "diesel_kwh")
     assert list(table.index) == ["pv.kw"] and table.iloc[0, 0] == pytest.approx(87.6, 0.02)
 
 

@@ -1,6 +1,7 @@
 """Gradients that follow the trend of a plant that switches, and their check against secants."""
 
 import json
+import re
 import warnings
 
 import jax
@@ -13,8 +14,10 @@ import jaxgrid as jg
 from experiments.benchmarks.gradient_accuracy import accuracy
 from jaxgrid.engine.loop_inputs import paths_into_loops
 from jaxgrid.engine.secants import method_for, slope, steppers_of, values_read
+from jaxgrid.quantities import number
 from jaxgrid.sensitivity import perturbed
 from jaxgrid.sensitivity.charts import chart_of
+from jaxgrid.sensitivity.saving import save
 from tests.helpers import changed, cli, village
 
 # The load is spread evenly from 0 to 100 kW, and PV gives its rating all the time. So the genset
@@ -160,7 +163,7 @@ def test_the_threshold_in_a_users_rule_has_a_gradient():
         ({"battery.soc_initial": 0.2}, "battery.soc_min", (0.192, 0.2)),
         ({"battery.soc_initial": 0.94}, "battery.soc_max", (0.94, 0.988)),
         ({"battery.soc_initial": 1, "battery.soc_max": 1}, "battery.soc_max", (0.96, 1)),
-        ({"pv.kw": 0}, "pv.kw", (0.00012, 0.048)),
+        ({"pv.kw": 0}, "pv.kw", (0.00012, 0.48)),
     ],
 )
 def test_the_ends_of_a_secant_are_values_that_the_scenario_allows(design, path, expected):
@@ -209,6 +212,25 @@ def test_wrong_paths_are_refused(paths, message):
         jg.load(village(24), rules).sensitivity({"dispatch.rule": 0}, "npc", paths=paths)
 
 
+def test_a_number_without_a_value_is_refused_as_giving_it_one_would_change_the_plant():
+    with pytest.raises(jg.InputError, match=r"battery\.soc_initial has no value"):
+        jg.load(changed(RAMP, {"battery.kwh": 5})).sensitivity(
+            {}, "npc", paths=["battery.soc_initial"]
+        )
+
+
+def test_no_designs_give_an_empty_table():
+    table = jg.load(RAMP).sensitivity({"pv.kw": []}, "fuel_litres", paths=["pv.kw", "diesel.kw"])
+    assert table.empty and "secant" in table
+
+
+def test_a_choice_of_words_has_a_gradient_of_zero():
+    rules = {"dispatch.rule": {"choices": ["battery_first", "diesel_first"]}}
+    model = jg.load(village(24), rules).function(["fuel_litres"])
+    gradient = jax.grad(lambda x: model(x)["fuel_litres"])({"dispatch.rule": 0.0, "pv.kw": 120.0})
+    assert gradient["dispatch.rule"] == 0 and gradient["pv.kw"] < 0
+
+
 def test_the_command_prints_and_writes_the_check(tmp_path):
     ask = "sensitivity", "island-day", "--metric", "total_cost", "--path", "diesel.fuel_price"
     printed = json.loads(cli(*ask, "--json", "--out", tmp_path).stdout)
@@ -216,6 +238,14 @@ def test_the_command_prints_and_writes_the_check(tmp_path):
     assert printed["secant"] == pytest.approx(printed["gradient"], 1e-4)
     assert pd.read_csv(tmp_path / "sensitivity.csv")["agrees"].tolist() == [True]
     assert "secant" in cli(*ask).stdout and "secant" not in cli(*ask, "--no-secants").stdout
+
+
+def test_the_report_shows_the_elasticity_of_a_fraction_as_it_is(tmp_path):
+    study = jg.load(RAMP)
+    table = study.sensitivity({}, "npc", paths=["project.discount_rate"])
+    save(study._evaluator, "sensitivity", table, None, [], "the design", tmp_path, force=False)
+    cells = re.findall(r"<td[^>]*>([^<]*)<", (tmp_path / "report.html").read_text())
+    assert number(table["elasticity"].item()) in cells and "yes" in cells
 
 
 @pytest.mark.slow
