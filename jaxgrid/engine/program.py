@@ -101,8 +101,10 @@ class Program:
         def simulate_one(draw: Draws) -> Array:
             return self.simulate(shared, varied, inputs.data, draw, layout)
 
-        # The checkpoint lets a backward pass hold one realisation in memory at a time.
-        run = simulate_one if layout.kernel else jax.checkpoint(simulate_one)
+        # The checkpoint lets a backward pass hold one realisation in memory at a time. For a
+        # gradient outside the loops, it would only run them twice.
+        needs_no_checkpoint = layout.kernel or (self.constants and layout.values_only)
+        run = simulate_one if needs_no_checkpoint else jax.checkpoint(simulate_one)
         return self.statistics(layout.map(run, inputs.draws).swapaxes(0, 1))
 
     def simulate(
