@@ -9,7 +9,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.engine import paths, plans, selfcheck, speedcheck
-from jaxgrid.kernels.loop import adjoint, fusion
+from jaxgrid.kernels.loop import cpu, fusion, timeloop
 from tests.helpers import SITE, assert_alike, cli, village, village_designs
 
 pytestmark = pytest.mark.real_compiler
@@ -57,8 +57,11 @@ def test_a_broken_fusion_falls_back_to_the_scan_with_one_warning(broken, reason,
 
 
 def test_a_wrong_backward_pass_costs_only_the_gradients_their_speed(monkeypatch):
-    split = adjoint.split_into_segments
-    monkeypatch.setattr(adjoint, "split_into_segments", lambda steps, size: split(steps - 9, size))
+    def without_the_first_steps(backward, **options):
+        series = jax.tree.map(lambda column: column[9:], backward.series)
+        return cpu.fused_backward(backward._replace(series=series), **options)
+
+    monkeypatch.setattr(timeloop, "fused_backward", without_the_first_steps)
     assert selfcheck.fault("cpu", F4) == ""
     assert "gradients differ" in selfcheck.fault("cpu", F4, backward=True)
 
