@@ -73,8 +73,7 @@ def study_rows(card: Target, name: str, study: jg.Study, designs: int) -> Iterat
         gradient: Batchable = ValueAndGradient(program)
         if secants:
             stepped = method_for(evaluator, program, dict.fromkeys(every, np.inf)).by_secant
-            outside = tuple(path for path in program.varied if path not in stepped)
-            gradient = ValueAndOuterGradient(replace(program, constants=tuple(stepped)), outside)
+            gradient = ValueAndOuterGradient(replace(program, constants=tuple(stepped)))
         inputs = evaluator.inputs
         plan = paths.choose("gpu", gradient, shared, varied.shape, inputs, fixed=True).plan
         return card.compile(partial(plans.evaluate_traced, gradient, plan), shared, varied, inputs)

@@ -20,11 +20,11 @@ class Range:
     name: str
     """The input's column in a sample, such as a scenario's dotted path."""
     label: str
-    """Its name for a reader, with the unit: "Fuel price (CNY/L)"."""
+    """The input's name for a reader, with the unit: "Fuel price (CNY/L)"."""
     low: float
     high: float
     example: float | None = None
-    """Its value in the bundled example."""
+    """The input's value in the bundled example."""
     reason: str = ""
     """The grounds for these limits."""
     log: bool = False

@@ -10,6 +10,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -136,3 +137,7 @@ class Reproduction:
             for name in names:
                 if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name) or names.count(name) > 1:
                     raise ValueError(f"{name!r} must be unique, and made of a-z, 0-9, - and _")
+
+
+# A part of a paper's results. The paper's module joins the parts, and gives them these three texts.
+partial_reproduction = partial(Reproduction, title="", citation="", stand_ins="")

@@ -12,7 +12,15 @@ from matplotlib.text import Text
 
 import jaxgrid as jg
 from experiments.papers.plots import COLOURS, PAGE_IN, legend_above, new_figure
-from experiments.papers.reproduction import Claim, Plot, Reproduction, Settings, Table, Verdict
+from experiments.papers.reproduction import (
+    Claim,
+    Plot,
+    Reproduction,
+    Settings,
+    Table,
+    Verdict,
+    partial_reproduction,
+)
 from experiments.papers.zhou2018_schemes import EXAMPLE, LABELS, OBJECTIVES, listed
 from jaxgrid.results.picks import nash_point
 from jaxgrid.search.comparison import Comparison
@@ -180,10 +188,7 @@ def reproduce(settings: Settings, exact_front: pd.DataFrame) -> Reproduction:
     ]
     first_reading, first = next(iter(comparisons.items()))
     joined = min(runs, _JOINED_RUNS)
-    return Reproduction(
-        title="",
-        citation="",
-        stand_ins="",
+    return partial_reproduction(
         tables=[
             Table(
                 "table-5",

@@ -10,7 +10,15 @@ from matplotlib.ticker import MultipleLocator
 import jaxgrid as jg
 from experiments.papers.plots import COLOURS, draw_steps, legend_above, new_figure, plot_regions
 from experiments.papers.ranges import Range, describe_region, sample
-from experiments.papers.reproduction import Claim, Plot, Reproduction, Settings, Table, Verdict
+from experiments.papers.reproduction import (
+    Claim,
+    Plot,
+    Reproduction,
+    Settings,
+    Table,
+    Verdict,
+    partial_reproduction,
+)
 from experiments.papers.zhou2018_schemes import EXAMPLE, FULL_MIX, SCHEMES, listed, printed_designs
 
 _STEP_H = 0.25
@@ -142,10 +150,7 @@ def reproduce(settings: Settings) -> Reproduction:
     cases = sample(RANGES, settings.size(1000, 100), settings.seed)
     claims = _claims(example, cases, run_outages(cases))
     outcomes = {label: np.asarray(claim.cases) for label, claim in claims.items()}
-    return Reproduction(
-        title="",
-        citation="",
-        stand_ins="",
+    return partial_reproduction(
         tables=[
             Table(
                 "outage",

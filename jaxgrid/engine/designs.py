@@ -236,12 +236,16 @@ class DesignSpace:
             for path, span in self.ranges.items()
         }
 
-    def completed(self, values: Mapping[str, ArrayLike | None]) -> dict[str, Any]:
-        """Return every number: from `values`, else from the scenario, else its range's default."""
-        defaults = {
+    def defaults(self) -> dict[str, float | None]:
+        """Return each number's value, or its range's default. None if a range has no default."""
+        return {
             path: number.default if isinstance(number, Range) else number
             for path, number in self.numbers.items()
         }
+
+    def completed(self, values: Mapping[str, ArrayLike | None]) -> dict[str, Any]:
+        """Return every number: from `values`, else from the scenario, else its range's default."""
+        defaults = self.defaults()
         missing = [path for path, value in defaults.items() if value is None and path not in values]
         if missing:
             more = ", ..." if len(missing) > _MAX_LISTED_PATHS else ""

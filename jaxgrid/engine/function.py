@@ -60,7 +60,7 @@ def function_of(
     def through_steps(design: Arrays, given: Arrays, constants: Collection[str] = ()) -> Arrays:
         program, shared = program_of(design)
         program = replace(program, constants=tuple(p for p in program.varied if p in constants))
-        varied = _stack_rows(space, design, program.varied, batched, shared.dtype)
+        varied = _stack_rows(space, design, program.varied, shared.dtype, batched)
         study_inputs = evaluator.inputs_replacing(given, design) if given else evaluator.inputs
         if output_series and columns:
             wanted = output_series._replace(columns=columns)
@@ -104,8 +104,8 @@ def _stack_rows(
     space: DesignSpace,
     design: Arrays,
     order: Sequence[str],
-    batched: bool,
     dtype: np.dtype,
+    batched: bool,
 ) -> Array:
     """Return a design's values as [paths, *designs], with the paths in this `order`."""
     blocks = {}  # each as [rows, *designs]

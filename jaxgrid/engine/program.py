@@ -246,13 +246,17 @@ class ValueAndOuterGradient:
 
     Every number that reaches a time loop must be one of `program.constants`. The loops then only
     run forward, and compile as quickly as for values. The output's rows are the value, and then its
-    derivative with respect to each of `paths`, which are varied.
+    derivative with respect to each of `paths`.
     """
 
     program: Program
-    paths: tuple[str, ...]
 
     backward: ClassVar = False
+
+    @property
+    def paths(self) -> list[str]:
+        """The varied paths that are no constants."""
+        return [path for path in self.program.varied if path not in self.program.constants]
 
     @property
     def outputs(self) -> int:

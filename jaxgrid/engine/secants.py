@@ -169,9 +169,7 @@ def values_read(
 
 
 def _known_values(evaluator: Evaluator, design: Mapping[str, Values]) -> dict[str, Values]:
-    numbers = evaluator.space.numbers.items()
-    defaults = {path: n.default if isinstance(n, Range) else n for path, n in numbers}
-    known = evaluator.scenario.fixed_elements() | defaults | dict(design)
+    known = evaluator.scenario.fixed_elements() | evaluator.space.defaults() | dict(design)
     return {path: value for path, value in known.items() if value is not None}
 
 

@@ -43,11 +43,12 @@ def slopes(
         method: The way in which the gradients are taken.
     """
     stepped = method.by_secant
-    outside = tuple(s.path for s in steppers if method.switches and s.path not in stepped)
+    wanted = {stepper.path for stepper in steppers} - stepped
+    outside = [path for path in program.varied if method.switches and path in wanted]
     task: Batchable = program
     if outside:
         constants = tuple(path for path in program.varied if path not in outside)
-        task = ValueAndOuterGradient(replace(program, constants=constants), outside)
+        task = ValueAndOuterGradient(replace(program, constants=constants))
     moves = [(stepper, CHECK_SHARE) for stepper in steppers]
     moves += [(stepper, GRADIENT_SHARE) for stepper in steppers if stepper.path in stepped]
 
