@@ -11,7 +11,15 @@ from matplotlib.figure import Figure
 import jaxgrid as jg
 from experiments.papers.plots import COLOURS, legend_above, new_figure, plot_shares
 from experiments.papers.ranges import Range, describe_region, sample
-from experiments.papers.reproduction import Claim, Plot, Reproduction, Settings, Table, Verdict
+from experiments.papers.reproduction import (
+    Claim,
+    Plot,
+    Reproduction,
+    Settings,
+    Table,
+    Verdict,
+    partial_reproduction,
+)
 from experiments.papers.tables import as_text
 
 Fronts: TypeAlias = Mapping[str, pd.DataFrame]  # by scheme
@@ -329,10 +337,7 @@ def reproduce(settings: Settings, fronts: Fronts) -> Reproduction:
     outcomes = {label: np.asarray(claim.cases) for label, claim in on_best_designs.items()}
     shares = plot_shares(cases, [_WEIGHT], outcomes, bins=10)
     shares.axes[0].set(xticks=np.linspace(0, 1, 11), xlabel=_WEIGHT.label)
-    return Reproduction(
-        title="",
-        citation="",
-        stand_ins="",
+    return partial_reproduction(
         tables=_tables(printed, fronts, without_jump),
         plots=[
             Plot(
