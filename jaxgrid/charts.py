@@ -127,6 +127,10 @@ class Summary:
     """In a random study, each metric's mean. None stands for infinity, which JSON lacks."""
     errors: dict[str, float | None] = field(default_factory=dict)
     """In a random study, the standard error of each metric that is money."""
+    p50: dict[str, float | None] = field(default_factory=dict)
+    """In a random study, each metric's P50, with None for infinity."""
+    p90: dict[str, float | None] = field(default_factory=dict)
+    """Likewise the P90, which is on the cautious side of each metric."""
 
 
 Item = Chart | Listing | Summary

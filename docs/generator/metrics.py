@@ -27,10 +27,14 @@ A suffix makes a further metric from one of those below. Most are
 | --- | --- |
 | `unmet_share_worst_year` | The worst year of the project, for a metric that is marked "yearly". |
 | `lcoe`, `lcoe_mean` | The mean over the realisations. |
-| `lcoe_p95` | The 95% quantile. Other percentages work too. |
+| `lcoe_p95` | The 95% quantile: 95% of the realisations are lower. Other percentages work too. |
 | `lcoe_cvar90` | The mean of the worst 10% of the realisations. |
 | `lcoe_worst` | The worst realisation. |
-| `lcoe_se`, `lcoe_p95_se` | The standard error of that statistic. |"""
+| `lcoe_se`, `lcoe_p95_se` | The standard error of that statistic. |
+
+A lender's **P90** is on the cautious side. It is `_p90` where lower is better, as in `lcoe_p90`,
+but **`_p10` where higher is better**, as in `npv_p10`. See
+[P50 and P90](../models/uncertainty.md#p50-and-p90)."""
 
 
 def component_metrics() -> dict[str, Metric]:

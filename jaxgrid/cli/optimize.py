@@ -53,6 +53,8 @@ def _print_picks(study: "Study", result: "Result") -> None:
     ]
     picks = with_errors(result.picks, result._sheets)
     print_frame(picks[names_with_errors(names, picks)].T, labels=labels)
+    if meanings := labels.quantile_meanings(result._goals.metrics):
+        print("\n".join(meanings), end="\n\n")
     lead_in = f'About the pick "{result._lead}":' if len(picks) > 1 else ""
     print_answer(result._record, result._sheets.get(result._lead, ()), lead_in)
 

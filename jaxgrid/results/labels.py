@@ -26,17 +26,6 @@ def _statistic(name: str) -> "Statistic":
     return Statistic.named(name)
 
 
-def statistic_suffix(name: str) -> str:
-    """Return the words that follow a metric's, such as ", percentile 95" for `lcoe_p95`."""
-    statistic = _statistic(name)
-    suffix = {
-        "p": f", percentile {100 * statistic.level:g}",
-        "cvar": f", mean of the worst {100 - 100 * statistic.level:g}%",
-        "worst": ", at worst",
-    }.get(statistic.kind, "")
-    return f"{suffix}, standard error" if statistic.error else suffix
-
-
 @lru_cache(maxsize=4096)
 def _declared_by_kind(name: str, kind: str) -> Quantity | None:
     module = kind_module(kind)
@@ -90,6 +79,41 @@ class Labels:
             return yearly.in_worst_year() if isinstance(yearly, Metric) else None
         return None
 
+    def more_is_better(self, name: str) -> bool:
+        quantity = self.declared(name)
+        return isinstance(quantity, Metric) and quantity.more_is_better
+
+    def _percent_as_good(self, name: str) -> float:
+        """Return the percentage of futures that are at least as good as a quantile.
+
+        A lender names the quantile by this percentage: `lcoe_p90` and `npv_p10` are both a P90.
+        """
+        percent = 100 * _statistic(name).level
+        return 100 - percent if self.more_is_better(name) else percent
+
+    def statistic_suffix(self, name: str) -> str:
+        """Return the words that follow a metric's, such as " at P90" for `npv_p10`."""
+        statistic, percent = _statistic(name), self._percent_as_good(name)
+        suffix = {
+            "p": f" at P{percent:g}" if percent >= 50 else f" at the optimistic P{percent:g}",
+            "cvar": f", mean of the worst {100 - 100 * statistic.level:g}%",
+            "worst": ", at worst",
+        }.get(statistic.kind, "")
+        return f"{suffix}, standard error" if statistic.error else suffix
+
+    def quantile_meanings(self, names: Iterable[str]) -> list[str]:
+        """Return a sentence for each name that is a quantile, so that no lender misreads it."""
+        sentences = []
+        for name in names:
+            statistic, percent = _statistic(name), self._percent_as_good(name)
+            if statistic.kind == "p" and not statistic.error:
+                side = "more" if self.more_is_better(name) else "less"
+                sentences.append(
+                    f"{name} is a lender's P{percent:g}: {percent:g}% of the futures have this "
+                    f"value or {side}."
+                )
+        return sentences
+
     def is_added_metric(self, name: str) -> bool:
         """Return whether a name is that of a user's metric, or of one of its statistics."""
         return (
@@ -113,7 +137,7 @@ class Labels:
     def name(self, name: str) -> str:
         """Return a name for a figure: a user's metric in the user's words, and any other as is."""
         quantity = self.declared(name) if self.is_added_metric(name) else None
-        return quantity.words + statistic_suffix(name) if quantity else name
+        return quantity.words + self.statistic_suffix(name) if quantity else name
 
     def label(self, name: str) -> str:
         """Return a name with its unit, as in "lcoe (EUR/kWh)"."""

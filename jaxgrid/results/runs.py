@@ -175,7 +175,7 @@ class Run(_Reported):
         if (summary := summary_of(items)) and summary.means:
             label = f"future {record['realisation']} alone"
         figures = beside_the_mean(self.design, self.metrics, label, items)
-        workbook = workbook_sheets(record, items, figures, {label: self.tables})
+        workbook = workbook_sheets(record, self._sheets, figures, {label: self.tables})
         stored = StoredRun(record, self.tables, self._sheets)
         folders.write(folder, stored, self._page(), workbook, force)
 
@@ -363,7 +363,7 @@ class Result(_Reported):
         designs = _without_missed_limits(self.picks.loc[list(front.picks)])
         workbook = workbook_sheets(
             self._record,
-            self._sheets.get(self._lead, ()),
+            {pick: self._sheets.get(pick, ()) for pick in front.picks},
             with_errors(designs, self._sheets),
             tables_by_pick,
             front,

@@ -19,7 +19,7 @@ Rows = Iterable[Sequence[CellValue]]
 
 _MAX_CELLS_PER_SHEET = 500_000
 _FORBIDDEN_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_SHEETS_OF_SENTENCES = ("Summary", "Assumptions")  # their first column is wider
+_SHEETS_OF_SENTENCES = ("Summary", "Assumptions", "P50 and P90")  # their first column is wider
 _RED = "B91C1C"
 
 

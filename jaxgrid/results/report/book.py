@@ -7,7 +7,7 @@ import pandas as pd
 from ...charts import Item, Summary
 from ..run_record import RunRecord
 from ..workbook import CellValue, Prominent, Rows, rows_of
-from . import notices
+from . import exceedance, notices
 from .estimates import informative_columns, summary_of
 from .front import Front
 from .wording import Wording
@@ -30,18 +30,14 @@ def _figure_rows(designs: pd.DataFrame, wording: Wording) -> list[list[CellValue
     """Return a row for each variable and metric, with a column for each design."""
     rows: list[list[CellValue]] = [["", "name", *designs.index]]
     for name in informative_columns(designs, wording.labels):
-        label, factor = wording.axis(name)
-        if factor != 1:  # the values are not scaled
-            label = label.removesuffix("(%)") + "(fraction)"
-        rows.append(
-            [label, name, *(wording.labels.display_value(name, value) for value in designs[name])]
-        )
+        values = (wording.labels.display_value(name, value) for value in designs[name])
+        rows.append([wording.unscaled_label(name), name, *values])
     return rows
 
 
 def workbook_sheets(
     record: RunRecord,
-    items: Sequence[Item],
+    items: Mapping[str, Sequence[Item]],
     designs: pd.DataFrame,
     tables: Mapping[str, Mapping[str, pd.DataFrame]],
     front: Front | None = None,
@@ -50,12 +46,12 @@ def workbook_sheets(
 
     Args:
         record: the run's record.
-        items: the report's items about the recommended or simulated design.
+        items: by the name of a design, the report's items. The recommended design is first.
         designs: the variables and metrics, with a row for each design that is shown.
         tables: by the name of a design, its tables, such as `costs` and `cash_flow`.
         front: the front and its picks, if the run is a search.
     """
-    wording, summary = Wording.of_run(record), summary_of(items)
+    wording, summary = Wording.of_run(record), summary_of(next(iter(items.values()), ()))
     sheets: dict[str, Rows] = {
         "Summary": [
             *([sentence] for sentence in _sentences(record, summary, front)),
@@ -70,6 +66,9 @@ def workbook_sheets(
             *wording.assumptions(summary.assumptions),
             *(["Left out", text] for text in summary.left_out),
         ]
+    if summary and summary.p90:
+        summaries = {name: found for name in items if (found := summary_of(items[name]))}
+        sheets[exceedance.TITLE] = exceedance.exceedance_rows(summaries, wording)
     if front:
         sheets["Front"] = rows_of(front.table.rename_axis("row"))
     for key, title in (("costs", "Costs"), ("cash_flow", "Cash flow")):

@@ -34,6 +34,16 @@ def informative_columns(table: pd.DataFrame, labels: Labels) -> list[str]:
     return [name for name in table if not name.startswith("schedule.") and is_informative(name)]
 
 
+def is_main_metric(name: str, labels: Labels) -> bool:
+    """Return whether a metric is the user's, or the whole plant's money, returns or shortfall."""
+    metric = labels.declared(name)
+    if "." in name or not isinstance(metric, Metric):
+        return False
+    return bool(
+        metric.is_money or metric.need or metric.text_values or labels.is_added_metric(name)
+    )
+
+
 def with_errors(designs: pd.DataFrame, sheets: Mapping[str, Sequence[Item]]) -> pd.DataFrame:
     """Add a column with the standard error after each column of money.
 

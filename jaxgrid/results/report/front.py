@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...charts import Item, Listing, Summary
+from ...kernels.loop.statistics import Statistic
 from ...quantities import amount
 from ..run_record import RunRecord
 from .estimates import informative_columns, names_with_errors, summary_of, with_errors
@@ -59,7 +60,7 @@ def trade_offs(front: Front, cost_metric: str | None, wording: Wording) -> list[
                 change = design[metric] / lead[metric] - 1
                 after += f" ({'+' if change > 0 else ''}{amount(change, 'fraction')})"
             words = wording.name(metric)
-            comma = "," if "," in words else ""  # as after "percentile 95"
+            comma = "," if "," in words else ""  # as after "at worst"
             changes.append(f"{words}{comma} {after} instead of {before}")
         sentences.append(f"{wording.pick(name)}: {'; '.join(changes) or 'much the same'}.")
     return sentences
@@ -76,11 +77,16 @@ def _equipment_rows(summaries: Sequence[Summary], kind: str) -> list[list[str]]:
     return rows if kind == "sizing" else [row for row in rows if len(set(row[1:])) > 1]
 
 
-def _conditions(summaries: Sequence[Summary]) -> str:
+def _conditions(summaries: Sequence[Summary], goals: Sequence[str]) -> str:
     notes = list(dict.fromkeys(note for summary in summaries for note in summary.conditions))
     futures = max((summary.futures for summary in summaries), default=1)
     if futures > 1:
         notes.append(f"Figures are means of {futures:,} simulated futures.")
+    if any(Statistic.named(name).kind == "p" for name in goals):
+        notes.append(
+            "A figure with a P is no mean: the number after the P is the percentage of futures "
+            "that are at least as good as that figure."
+        )
     return " ".join(notes)
 
 
@@ -108,8 +114,9 @@ def side_by_side(
 
     headings = ["", *(Worded(wording.pick(name)) for name in front.picks)]
     main_rows: list[list[Any]] = [*_equipment_rows(summaries, wording.labels.kind), *map(row, main)]
+    conditions = _conditions(summaries, front.goal_metrics)
     return (
-        Listing("The designs side by side", headings, main_rows, _conditions(summaries)),
+        Listing("The designs side by side", headings, main_rows, conditions),
         Listing("", headings, list(map(row, others))),
     )
 

@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from ...charts import Item, Summary
+from ...scenario.search import Search
 from ...scenario.tables import flattened
+from ..goals import Goals
 from ..run_record import RunRecord
 from ..user_code import stored_functions
 from . import notices
 from .cases import case_listings
 from .diagram import Diagram, one_line_diagram
 from .estimates import summary_of
+from .exceedance import exceedance_listing
 from .front import Front, front_plot, gaps_to_bounds, side_by_side, trade_offs
 from .layout import MAX_TABLE_ROWS, Card, Layout, Table, table
 from .wording import Wording
@@ -136,11 +139,15 @@ def _details(
     record: RunRecord, sheets: Mapping[str, Sequence[Item]], wording: Wording, layout: Layout
 ) -> list[Detail]:
     details: list[Detail] = []
+    goals = Goals.of(Search.model_validate(record["scenario"]["search"])).metrics
     for name, items in sheets.items():
+        summary = summary_of(items)
         # The first design's sentences are the answer at the top of the page.
-        summary = summary_of(items) if details else None
-        sentences = notices.headline(record, summary) if summary else []
-        details.append(Detail(wording.pick(name), sentences, layout.cards(items)))
+        sentences = notices.headline(record, summary) if summary and details else []
+        exceedance = (
+            [exceedance_listing(summary, goals, wording)] if summary and summary.p90 else []
+        )
+        details.append(Detail(wording.pick(name), sentences, layout.cards([*exceedance, *items])))
     return details
 
 

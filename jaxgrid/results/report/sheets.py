@@ -13,11 +13,13 @@ import pandas as pd
 
 from ...charts import Item, Listing, Summary, listing, spread
 from ...kernels.economics.returns import NO_RATE
-from ...quantities import Metric, amount
+from ...kernels.loop.statistics import Statistic
+from ...kinds.exceedance import p50_and_p90
+from ...quantities import amount
 from ...scenario.base import Scenario
 from ...scenario.uncertainty import Distribution
 from ..labels import Labels
-from .estimates import informative_columns, tied_to_npc
+from .estimates import informative_columns, is_main_metric, tied_to_npc
 from .means import averaged
 from .wording import Wording
 
@@ -112,6 +114,7 @@ def _with_uncertainty(
     statistics, futures = _statistics(view), len(view.draws)
     money = list(filter(labels.is_money, statistics.index))
     errors = statistics.loc[money, "standard error"]
+    exceedance = p50_and_p90(view, set(filter(labels.more_is_better, view.metrics)))
     caveat = f"Figures are means of {futures:,} simulated futures, unless they say otherwise."
     if any("±" in sentence for sentence in summary.sentences):
         caveat += " After ± is the standard error of that mean."
@@ -122,6 +125,8 @@ def _with_uncertainty(
         futures=futures,
         means=_finite_or_none(statistics["mean"]),
         errors=_finite_or_none(errors[errors > 0]),
+        p50=_finite_or_none(exceedance["P50"]),
+        p90=_finite_or_none(exceedance["P90"]),
     )
 
 
@@ -146,16 +151,6 @@ def _items_of_kind(evaluator: "Evaluator", view: "SimulatedDesign", wording: Wor
     return [completed(item) if isinstance(item, Summary) else item for item in items]
 
 
-def _is_main_metric(name: str, labels: Labels) -> bool:
-    """Return whether a metric is the user's, or the whole plant's money, returns or shortfall."""
-    metric = labels.declared(name)
-    if "." in name or not isinstance(metric, Metric):
-        return False
-    return bool(
-        metric.is_money or metric.need or metric.text_values or labels.is_added_metric(name)
-    )
-
-
 def pick_sheet(
     evaluator: "Evaluator", design: Mapping[str, float], on_front: Mapping[str, float]
 ) -> tuple[list[Item], dict[str, pd.DataFrame]]:
@@ -171,14 +166,16 @@ def pick_sheet(
     """
     view = averaged(evaluator, design, evaluator.view(design), fresh=True)
     metrics = {
-        name: value for name, value in on_front.items() if name.removesuffix("_se") in view.metrics
+        name: value
+        for name, value in on_front.items()
+        if Statistic.named(name).metric in view.metrics
     }
     view = view._replace(on_front=metrics, tables=tied_to_npc(view.tables, metrics.get("npc")))
     wording = Wording.of(evaluator)
     items = _items_of_kind(evaluator, view, wording)
     if view.realised:
         names = informative_columns(view.draws, wording.labels)
-        main = [name for name in names if _is_main_metric(name, wording.labels)]
+        main = [name for name in names if is_main_metric(name, wording.labels)]
         items.insert(0, _statistics_listing("The spread", view, main or names, wording, 0))
     return items, view.tables
 

@@ -17,7 +17,7 @@ from ...kernels.plant.rules import RULES
 from ...kinds import kind_module
 from ...kinds.plant.dispatch import PARAMS
 from ...quantities import UNWRITTEN_UNITS, Metric, amount, with_currency
-from ..labels import Labels, statistic_suffix
+from ..labels import Labels
 from ..run_record import RunRecord
 
 # The words of a key in these tables are clear without the table's name in front.
@@ -123,7 +123,7 @@ class Wording:
             if self._has_one_unit(table):
                 words = words.removesuffix(" of one unit")
             words = f"{self._table_words(table)}: {words}"
-        return words + statistic_suffix(name) if is_metric else words
+        return words + self.labels.statistic_suffix(name) if is_metric else words
 
     def axis(self, label: str) -> tuple[str, int]:
         """Put an axis label or a heading, such as "npc" or "npc (currency)", into words.
@@ -142,6 +142,11 @@ class Wording:
             return f"{self.name(name)} (%)", 100
         unit = "" if unit in UNWRITTEN_UNITS else with_currency(unit, self.labels.currency)
         return f"{self.name(name)} ({unit})" if unit else self.name(name), 1
+
+    def unscaled_label(self, name: str) -> str:
+        """Return the words and the unit for a workbook, in which a fraction is not in percent."""
+        label, factor = self.axis(name)
+        return label if factor == 1 else label.removesuffix("(%)") + "(fraction)"
 
     def value(self, name: str, value: float | str) -> str:
         """Format the value of a metric or key, with its unit."""

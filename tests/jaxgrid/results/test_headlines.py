@@ -41,8 +41,9 @@ class Outputs(NamedTuple):
         return self.terminal, self.page, "\n".join(cells)
 
     def page_rows(self, label):
-        """The numbers of each of the page's rows with this label."""
+        """The numbers of each of the page's rows with this label, outside the table of P90."""
         rows = re.findall(rf"(?m)^{re.escape(label)}(?: \(.*?\))? \| (.*)", self.page)
+        rows = [row for row in rows if "the P90" not in row]
         return [[float(cell.replace(",", "")) for cell in row.split("|")[:-1]] for row in rows]
 
     def terminal_row(self, name):

@@ -94,7 +94,7 @@ def test_the_workbook_and_the_figures_have_them_too(run):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("the limit on roof_m2_p95", "the limit on roof, percentile 95"),
+        ("the limit on roof_m2_p95", "the limit on roof at P95"),
         ("stress_worst_year", f"{WORDS}, in the worst year"),
         ("capital is 3, but must be at most 2", "my share is 3, but must be at most 2"),
         ('the pick "lowest capital"', 'the pick "lowest my share"'),
