@@ -39,6 +39,15 @@ class Unit:
 
 def life(scenario):
     """Each year's metrics, and every (time, payment). The scenario is as in `reference`."""
+    rows, payments, units = life_by_unit(scenario)
+    years = scenario["project"]["years"]
+    for unit in units.values():
+        payments += [*unit.payments, (years, -unit.salvage(years))]
+    return rows, np.array(payments)
+
+
+def life_by_unit(scenario):
+    """Each year's metrics, the payments that buy no unit, and the units at the project's end."""
     years, battery, diesel = scenario["project"]["years"], scenario["battery"], scenario["diesel"]
     units, kwh = {}, battery["count"] * battery["kwh"]
     for name in ("pv", "wind", "converter"):
@@ -109,6 +118,4 @@ def life(scenario):
             (year, row["co2_kg"] * project["co2_price_per_tonne"] / 1000),
             (year, row["unmet_kwh"] * project["unmet_price_per_kwh"]),
         ]
-    for unit in units.values():
-        payments += [*unit.payments, (years, -unit.salvage(years))]
-    return rows, np.array(payments)
+    return rows, payments, units

@@ -34,10 +34,16 @@ class Project:
     capex: Array | None = None
     om_per_year: Array | None = None
     grant: Array | None = None
+    grant_share: Array | None = None
+    grant_per_connection: Array | None = None
+    connections: Array | None = None
     co2_price_per_tonne: Array | None = None
     unmet_price_per_kwh: Array | None = None
     tariff_per_kwh: Array | None = None
     tariff_escalation_rate: Array | None = None
+    tariff_indexed: bool = True
+    collection_rate: Array | None = None
+    equity_return: Array | None = None
     om_escalation_rate: Array | None = None
     replacement_escalation_rate: Array | None = None
 
@@ -45,6 +51,24 @@ class Project:
     def log_rate(self) -> Array:
         """ln(1 + i), with the real discount rate i = (nominal - inflation) / (1 + inflation)."""
         return jnp.log1p(self.discount_rate) - jnp.log1p(self.inflation_rate)
+
+    @property
+    def has_grant(self) -> bool:
+        return any(x is not None for x in (self.grant, self.grant_share, self.grant_per_connection))
+
+    @property
+    def fixed_grant(self) -> Batch:
+        """The sum of the grants that do not depend on the investment."""
+        amount: Batch = 0.0 if self.grant is None else self.grant
+        if self.grant_per_connection is None or self.connections is None:
+            return amount
+        return amount + self.grant_per_connection * self.connections
+
+    def grant_for(self, capex: Array) -> Array:
+        """All grants for an investment in year 0. Nobody is paid for building nothing."""
+        if self.grant_share is None:
+            return minimum(self.fixed_grant, capex)
+        return minimum(self.fixed_grant + self.grant_share * capex, capex)
 
 
 class Asset(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..loop.arithmetic import ratio
+from ..loop.dependence import root_search
 from .ledger import year_numbers
 
 NO_RATE = -1.0  # the IRR of a cash flow that gains at no discount rate
@@ -86,7 +87,7 @@ def internal_rate(income: Array) -> Array:
     low = jnp.minimum(direction * inner, direction * outer)
     high = jnp.maximum(direction * inner, direction * outer)
 
-    def newton_step(_: Array, state: _Newton) -> _Newton:
+    def newton_step(state: _Newton) -> _Newton:
         value, descent = present_value(state.log_rate, jnp.stack([flows, flows * elapsed]))
         low = jnp.where(value > 0, state.log_rate, state.low)
         high = jnp.where(value > 0, state.high, state.log_rate)
@@ -95,7 +96,7 @@ def internal_rate(income: Array) -> Array:
         return _Newton(jnp.where(descent > 0, stepped, (low + high) / 2), low, high, descent)
 
     first_guess = _Newton((low + high) / 2, low, high, jnp.zeros_like(low))
-    root = lax.fori_loop(0, _NEWTON_STEPS, newton_step, first_guess)
+    root = root_search(newton_step, first_guess, _NEWTON_STEPS)
     # This adds 0, but gives the root its derivative, by the implicit function theorem.
     log_rate = root.log_rate + ratio(present_value(root.log_rate, income - flows), root.descent)
     rate = jnp.where(has_root, jnp.expm1(log_rate), jnp.where(direction > 0, jnp.inf, NO_RATE))

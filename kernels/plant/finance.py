@@ -7,10 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..economics.accounts import Accounts
 from ..economics.costs import Asset, Costs, Project, annuity_factor, present_costs, stacked
 from ..economics.ledger import Ledger, from_year_0, in_service, ledger, log_rate
+from ..economics.loan import Loan
 from ..economics.returns import NO_RATE, difference, internal_rate, payback_years
-from ..loop.arithmetic import minimum, ratio
+from ..economics.statements import Statements
+from ..economics.tax import Tax
+from ..loop.arithmetic import maximum, ratio
+from ..loop.types import Batch
 from .flows import ZERO, scaled, total
 from .yearly import YearlyResults
 
@@ -18,6 +23,8 @@ from .yearly import YearlyResults
 FINANCIAL = ("npc", "lcoe", "annual_cost", "capex", "npv", "project_irr", "break_even_tariff",
              "break_even_fixed_tariff")  # fmt: skip
 AGAINST_BASELINE = ("saving", "irr", "payback_years", "discounted_payback_years")
+# The metrics that are properties of `Finance.statements`.
+AFTER_FINANCE = ("equity_irr", "equity_npv", "least_dscr", "llcr", "loan_amount", "bankable_tariff")
 
 
 @dataclass(frozen=True)
@@ -67,9 +74,9 @@ class Finance:
     @cached_property
     def assets(self) -> dict[str, Asset]:
         """All assets, by their names in the table of costs. A grant has a negative price."""
-        if self._project.grant is None:
+        if not self._project.has_grant:
             return self._assets_before_grant
-        grant = minimum(self._project.grant, self.capex)  # nobody is paid for building nothing
+        grant = self._project.grant_for(self.capex)
         share = ratio(grant, self.capex)
         assets = {
             name: asset._replace(granted_share=share * self._is_bought_in_year_0(asset))
@@ -118,12 +125,22 @@ class Finance:
             return ratio(self.annual_cost, served_kwh, jnp.inf)
         return ratio(self.npc, self._present_value(served_kwh), jnp.inf)
 
+    def _paid_kwh(self, log_growth: Batch) -> Array:
+        """The energy that customers pay for in each year, times the real growth of the tariff."""
+        results = self.results
+        factor = jnp.exp(log_growth * results.year_numbers) * results.in_project
+        if self._project.collection_rate is not None:
+            factor *= self._project.collection_rate
+        return results.each_year.served_kwh * factor
+
     @cached_property
     def _sold_kwh(self) -> Array:
-        """The served energy of each year, times the escalation of the tariff up to that year."""
-        results = self.results
-        escalation = jnp.exp(log_rate(self._project.tariff_escalation_rate) * results.year_numbers)
-        return results.each_year.served_kwh * (escalation * results.in_project)
+        """The revenue of each year at a tariff of 1, in today's prices."""
+        project = self._project
+        log_growth = log_rate(project.tariff_escalation_rate)
+        if not project.tariff_indexed:
+            log_growth -= log_rate(project.inflation_rate)
+        return self._paid_kwh(log_growth)
 
     @property
     def revenue(self) -> Array:
@@ -143,9 +160,31 @@ class Finance:
     @property
     def break_even_fixed_tariff(self) -> Array:
         """The same for a tariff that is fixed in nominal money, so that inflation erodes it."""
-        erosion = jnp.exp(-log_rate(self._project.inflation_rate) * self.results.year_numbers)
-        served_kwh = self.results.each_year.served_kwh
-        return ratio(self.npc, self._present_value(served_kwh * erosion), jnp.inf)
+        paid_kwh = self._paid_kwh(-log_rate(self._project.inflation_rate))
+        return ratio(self.npc, self._present_value(paid_kwh), jnp.inf)
+
+    def statements(self, loan: Loan | None, tax: Tax | None) -> Statements:
+        """The nominal statements after a loan and tax, at the project's tariff."""
+        project, years, assets = self._project, self.results.year_numbers, self._stacked_assets
+        assert project.tariff_per_kwh is not None and project.equity_return is not None
+        prices = jnp.exp(log_rate(project.inflation_rate) * from_year_0(years))
+        count = len(self._assets_before_grant)  # the grant is the last asset
+        install_years = jnp.ones(count) if assets.install_year is None else assets.install_year
+        start_years = maximum(install_years[:count].astype(years.dtype), 1) - 1
+        accounts = Accounts(
+            years=years,
+            project_years=project.years,
+            sold=self._sold_kwh * prices[1:],
+            costs=Costs._make(cost[:count] * prices for cost in self.ledger.paid),
+            start_years=start_years.reshape(
+                start_years.shape + (1,) * (years.ndim - start_years.ndim)
+            ),
+            granted_share=ratio(project.grant_for(self.capex), self.capex),
+            equity_return=project.equity_return,
+            loan=loan,
+            tax=tax,
+        )
+        return Statements(accounts, project.tariff_per_kwh)
 
     @property
     def project_irr(self) -> Array:

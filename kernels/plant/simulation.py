@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -9,8 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..economics.costs import Project
+from ..economics.loan import Loan
+from ..economics.statements import Statements
+from ..economics.tax import Tax
 from ..loop.timeloop import Layout
-from .finance import FINANCIAL, Finance
+from .finance import AFTER_FINANCE, FINANCIAL, Finance
 from .flows import NAN_FLOW
 from .life import Lifetime, Years
 from .sampling import sampled_years
@@ -29,16 +34,25 @@ class YearSettings(NamedTuple):
     samples: int = 0  # about how many years are simulated. 0: all.
 
 
-class Outcome(NamedTuple):
+@dataclass(frozen=True)
+class Outcome:
     """The result of a simulation, from which metrics are computed on demand."""
 
     results: YearlyResults
     finance: Finance
+    loan: Loan | None
+    tax: Tax | None
+
+    @cached_property
+    def statements(self) -> Statements:
+        return self.finance.statements(self.loan, self.tax)
 
     def metric(self, name: str, more_is_better: bool = False) -> Array:
         """A metric of each design. `more_is_better` tells which year is the worst."""
         if name in FINANCIAL:
             return self.unless_nan(getattr(self.finance, name))
+        if name in AFTER_FINANCE:
+            return self.unless_nan(getattr(self.statements, name))
         value = self.results.metric(name, more_is_better)
         return value if name.endswith(NAN_FLOW) else self.unless_nan(value)
 
@@ -58,6 +72,8 @@ def simulate(
     shape: tuple[int, ...],
     layout: Layout,
     settings: YearSettings,
+    loan: Loan | None = None,
+    tax: Tax | None = None,
 ) -> Outcome:
     """Run the time loop, and add up only the flows that `metrics` need.
 
@@ -75,7 +91,7 @@ def simulate(
         results = YearlyResults(
             system, project, time_series, settings.horizon, len(shape), totals, years, counted
         )
-        return Outcome(results, Finance(results))
+        return Outcome(results, Finance(results), loan, tax)
 
     life = Lifetime(system, project, time_series, settings.horizon, shape)
     # A dry run on zeros shows which totals the metrics and the ageing read.

@@ -121,7 +121,9 @@ class CostRows:
         self.add_yearly([(project.om_per_year or 0, self._one)], project.om_escalation_rate)
         self.add_yearly(scaled((project.co2_price_per_tonne or 0) / 1000, totals["co2_kg"]))
         self.add_yearly(scaled(project.unmet_price_per_kwh or 0, totals["unmet_kwh"]))
-        if project.grant:
-            grant = self.program.variables((), 0, project.grant)
+        if project.has_grant:
+            grant = self.program.variables((), 0, np.inf)
             self.program.require("grant", (), [(-1, grant), *totals["capex"]], 0)
+            by_share = scaled(float(project.grant_share or 0), totals["capex"])
+            self.program.require("grant", (), [(-1, grant), *by_share], -float(project.fixed_grant))
             totals["npc"].append((-1, grant))

@@ -1,17 +1,26 @@
 """The table `[project]`: the life, the discounting and the business case of a sizing study."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
+from pydantic import model_validator
+
+from ...errors import InputError
 from ...quantities import Key, Lifelong
 from ...scenario.base import Currency
-from ...scenario.numbers import Allowed, Amount, Number, Rate
+from ...scenario.numbers import Allowed, Amount, Count, Number, Rate, Share
 from ...scenario.tables import Table
 from .keys import MAX_PROJECT_YEARS, Escalation, OmEscalation, PriceEscalation
+
+GRANT_KEYS = ("grant", "grant_share", "grant_per_connection")
+_TARIFF_KEYS = ("tariff_escalation_rate", "tariff_indexed", "collection_rate", "equity_return")
 
 
 class Project(Table):
     """The project's life and economics, and the costs and revenue that belong to no component."""
+
+    default_from: ClassVar = {"equity_return": "discount_rate"}
+    optional_numbers: ClassVar = {"collection_rate": 1.0}
 
     years: Annotated[
         Number,
@@ -34,19 +43,33 @@ class Project(Table):
     om_per_year: Annotated[Amount, Key("O&M of the whole project", "currency/year")] = None
     """A yearly cost that belongs to no component, such as staff."""
     grant: Annotated[Amount, Key("grant", "currency")] = None
-    """A grant in year 0, of at most what is invested then. `npc` and `lcoe` are after the grant,
-    and `capex` is before it."""
+    """A grant in year 0. All grants add up, to at most what is invested then. `npc` and `lcoe` are
+    after the grants, and `capex` is before them."""
+    grant_share: Annotated[Share, Key("grant, as a share of the investment", "fraction")] = None
+    """A grant that pays this share of the investment in year 0."""
+    grant_per_connection: Annotated[Amount, Key("grant for each connection", "currency")] = None
+    """A grant in year 0 for each of the `connections`."""
+    connections: Annotated[Count, Key("connections", "units")] = None
+    """The number of customers for whom `grant_per_connection` is paid."""
     co2_price_per_tonne: Annotated[Amount, Key("carbon price", "currency/t")] = None
     """This cost counts as paid, and has a row in the costs. The dispatch ignores it."""
     unmet_price_per_kwh: Annotated[Amount, Key("price on unmet load", "currency/kWh")] = None
     """This cost counts as paid, and has a row in the costs. The dispatch ignores it."""
     tariff_per_kwh: Annotated[Amount, Key("tariff", "currency/kWh")] = None
     """The revenue for each kWh of load that is served, in today's prices. With it, the study has
-    the metrics `npv`, `project_irr` and the break-even tariffs."""
+    the metrics `npv`, `project_irr` and the break-even tariffs. `[loan]` and `[tax]` need it."""
     tariff_escalation_rate: Annotated[
         Escalation, Lifelong("yearly rise in the tariff", "fraction")
     ] = None
-    """The yearly rise of the tariff, on top of inflation."""
+    """The yearly rise of the tariff, on top of any inflation that the tariff follows."""
+    tariff_indexed: bool = True
+    """If true, the tariff rises with inflation. If false, it is fixed in money, apart from any
+    `tariff_escalation_rate`."""
+    collection_rate: Annotated[Share, Key("share of the bills that is paid", "fraction")] = None
+    """The revenue is this share of what is billed. Without it, all bills are paid."""
+    equity_return: Annotated[Rate, Key("return that the owner requires", "fraction")] = None
+    """The nominal rate, after tax, at which `equity_npv` is discounted. `bankable_tariff` takes it
+    as the target for the return."""
     om_escalation_rate: OmEscalation = None
     """The yearly rise of O&M costs on top of inflation, for every component that sets none."""
     replacement_escalation_rate: PriceEscalation = None
@@ -64,8 +87,18 @@ class Project(Table):
         self._horizon_years = horizon_years
 
     def keys_without_effect(self) -> Mapping[str, str]:
-        has_tariff = self.tariff_per_kwh is not None
-        return {} if has_tariff else {"tariff_escalation_rate": "without tariff_per_kwh"}
+        reasons = {}
+        if self.tariff_per_kwh is None:
+            reasons = dict.fromkeys(_TARIFF_KEYS, "without tariff_per_kwh")
+        if self.grant_per_connection is None:
+            reasons["connections"] = "without grant_per_connection"
+        return reasons
+
+    @model_validator(mode="after")
+    def _connections_are_counted(self) -> Self:
+        if self.grant_per_connection is not None and self.connections is None:
+            raise InputError("grant_per_connection needs connections, the number of customers")
+        return self
 
     def upper_limits(self) -> Mapping[str, float]:
         return {"years": self._horizon_years} if self._horizon_years else {}

@@ -32,7 +32,11 @@ _LISTED_UNLESS_ZERO = (
     "project.capex",
     "project.om_per_year",
     "project.grant",
+    "project.grant_share",
+    "project.grant_per_connection",
+    "project.connections",
     "project.tariff_per_kwh",
+    "project.collection_rate",
     "project.co2_price_per_tonne",
     "project.unmet_price_per_kwh",
     "reserve.load_share",
@@ -127,7 +131,9 @@ def omissions(view: SimulatedDesign, plant: Sizing) -> list[str]:
     looks_ahead = not {"look_ahead", "custom"}.isdisjoint(possible_names(plant.dispatch.rule))
     has_perfect_forecast = looks_ahead and plant.dispatch.forecast == "perfect"
     is_left_out = {
-        "Taxes and loans.": True,
+        "Taxes and loans.": not (plant.loan or plant.tax),
+        "Taxes.": plant.loan and not plant.tax,
+        "Loans.": plant.tax and not plant.loan,
         "Land, buildings, the network and staff.": all_zero("project.capex"),
         "Losses and voltages in the lines.": True,
         "Breakdowns and maintenance, so no spare unit is counted.": not can_fail,

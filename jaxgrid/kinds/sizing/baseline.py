@@ -7,6 +7,7 @@ from ...quantities import Choice, Size
 from ...scenario.numbers import Range
 from ...scenario.several import expand_path
 from ..plant.dispatch import LOAD_FOLLOWING, PARAMS
+from ..plant.project import GRANT_KEYS
 from .schema import Sizing
 
 
@@ -68,8 +69,10 @@ def baseline_values(scenario: Sizing) -> dict[str, float]:
         unbuilt, numbers = _unbuilt_prefixes(scenario, values), scenario.numbers()
         if values.get(LOAD_FOLLOWING):
             unbuilt += (PARAMS,)
-        if "project.grant" in numbers:
-            values.setdefault("project.grant", 0.0)
+        unbuilt += ("loan.",)  # the comparison is before any finance
+        for path in (f"project.{key}" for key in GRANT_KEYS):
+            if path in numbers:
+                values.setdefault(path, 0.0)
         for path, number in numbers.items():
             if path in values or not isinstance(scenario.declaration(path), Choice):
                 continue

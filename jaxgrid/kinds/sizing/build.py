@@ -18,11 +18,13 @@ from ..plant.site import SiteData
 from ..plant.structure import PlantStructure
 from ..plant.summary import equipment
 from ..user.additions import Additions
-from .advice import outage_dispersions, warn_of_negative_rate
+from .advice import outage_dispersions, warn_of_loan_with_hindsight, warn_of_negative_rate
 from .audit import YearAudit
 from .baseline import baseline_values
 from .charts import report_items
 from .draws import DaySampler, MissionSampler, SizingData, combined_sampler
+from .finance_audit import with_finance_audit
+from .financing import Financing
 from .foresight.bound import BoundProgram
 from .foresight.operator import foresee
 from .model import SizingModel
@@ -54,6 +56,9 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
     baseline = baseline_values(scenario) if scenario.has_baseline else {}
     failures = failure_sampler(scenario, len(site.times) * site.step_hours)
 
+    if days or failures or scenario.uncertainty.drawn:
+        warn_of_loan_with_hindsight(scenario.loan, files)
+
     model, user_code = _model(scenario, site, cycle_steps), UserCode()
     if additions:
         model, user_code = with_user_code(model, scenario, additions, files)
@@ -71,7 +76,7 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         site.timeline,
         partial(design_tables, site.times, site.step_hours, tuple(model.declared)),
         partial(report_items, time_series, scenario, baseline),
-        audit=YearAudit(model.structure, weights, cycle_steps),
+        audit=with_finance_audit(YearAudit(model.structure, weights, cycle_steps)),
         equipment=partial(_built_kinds, scenario),
         relax=partial(BoundProgram, scenario, model, time_series),
         foresee=partial(foresee, scenario, model, time_series),
@@ -100,6 +105,7 @@ def _model(scenario: Sizing, site: SiteData, cycle_steps: int | None) -> SizingM
         years_differ=bool(scenario.changing_paths()),
         has_baseline=scenario.has_baseline,
         has_tariff=project.tariff_per_kwh is not None,
+        financing=Financing.of(scenario),
     )
 
 

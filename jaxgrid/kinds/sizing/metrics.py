@@ -241,8 +241,8 @@ _SALES = {
     "break_even_tariff": Metric(
         "break-even tariff, in today's prices",
         "currency/kWh",
-        definition="The tariff at which `npv` is 0. Like `tariff_per_kwh`, it rises with inflation "
-        "and by any `tariff_escalation_rate`.",
+        definition="The tariff at which `npv` is 0. It rises as `tariff_per_kwh` does: with "
+        "inflation unless `tariff_indexed` is false, and by any `tariff_escalation_rate`.",
     ),
     "break_even_fixed_tariff": Metric(
         "break-even tariff, if it never rises",
@@ -251,13 +251,71 @@ _SALES = {
     ),
 }
 SALES = _only_with("project.tariff_per_kwh", _SALES)
+_EQUITY = {
+    "equity_irr": Metric(
+        "rate of return on equity",
+        "fraction",
+        more_is_better=True,
+        text_values=_NO_RATE_WORDS,
+        definition="The nominal internal rate of return of the owner's cash, after the loan and "
+        "tax. It is -1 if there is none, and infinite if the owner gains at every rate.",
+    ),
+    "equity_npv": Metric(
+        "net present value to the owner",
+        "currency",
+        more_is_better=True,
+        definition="The present value of the owner's cash after the loan and tax, at the rate "
+        "`project.equity_return`.",
+    ),
+    "bankable_tariff": Metric(
+        "bankable tariff",
+        "currency/kWh",
+        text_values=((math.inf, "none"),),
+        definition="The lowest `tariff_per_kwh` at which `least_dscr` meets the loan's target, and "
+        "the owner earns `project.equity_return`, so that `equity_npv` is at least 0. Without "
+        "`[loan]` and `[tax]`, it and the two metrics of equity are computed only on request.",
+    ),
+}
+EQUITY = _only_with("project.tariff_per_kwh", _EQUITY)
+_NO_DEBT_WORDS = ((math.inf, "no debt"),)
+_DEBT = {
+    "least_dscr": Metric(
+        "least debt service cover",
+        "factor",
+        more_is_better=True,
+        text_values=_NO_DEBT_WORDS,
+        definition="The debt service cover ratio (DSCR) of the loan's worst year: the cash after "
+        "O&M, fuel and replacements, and before tax, over the interest and principal. A year "
+        "without a payment counts as 0 if its cash is negative, and otherwise not at all.",
+    ),
+    "llcr": Metric(
+        "loan life cover",
+        "factor",
+        more_is_better=True,
+        text_values=_NO_DEBT_WORDS,
+        definition="The loan life cover ratio (LLCR): the present value of that cash in the loan's "
+        "years, at the loan's interest rate, over the loan.",
+    ),
+    "loan_amount": Metric("loan", "currency", definition="The amount that is borrowed in year 0."),
+}
+DEBT = _only_with("[loan]", _DEBT)
 
 _OF_COMPONENTS = {
     name: metric
     for key, table in Plant.component_kinds().items()
     for name, metric in _only_with(f"[{key}]", table.plant_metrics).items()
 }
-METRICS = COMMON | _OF_COMPONENTS | SAVINGS | SALES | SURVIVAL | FREQUENCY | {"outages": OUTAGES}
+METRICS = (
+    COMMON
+    | _OF_COMPONENTS
+    | SAVINGS
+    | SALES
+    | EQUITY
+    | DEBT
+    | SURVIVAL
+    | FREQUENCY
+    | {"outages": OUTAGES}
+)
 
 
 # Of a user's rule or component. An error message asks for it, to name the function at fault.

@@ -28,6 +28,7 @@ from ..plant.keys import MAX_PROJECT_YEARS
 from ..plant.step_metrics import StepMetrics
 from ..plant.structure import PlantStructure
 from .draws import AnyArray, SizingData
+from .financing import Financing, StatementArrays
 from .metrics import (
     COMMON,
     FREQUENCY,
@@ -59,6 +60,7 @@ class Details(NamedTuple):
     survival: Array | None  # the chance of lasting for 1, 2, ... steps
     audit_inputs: AuditInputs
     passes: Passes
+    statements: StatementArrays | None  # with a loan or tax
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class SizingModel:
     years_differ: bool  # whether the plant or its load changes over the years
     has_baseline: bool
     has_tariff: bool
+    financing: Financing = field(default_factory=Financing)
     step_metrics: StepMetrics = field(default_factory=StepMetrics)  # the user's
     nan_flows: tuple[str, ...] = ()  # see `System`
     is_elementwise: bool = True  # see `UserFunction`; true if it holds for all in the step
@@ -88,7 +91,7 @@ class SizingModel:
         if self.has_baseline:
             metrics |= SAVINGS
         if self.has_tariff:
-            metrics |= SALES
+            metrics |= SALES | self.financing.declared
         metrics["outages"] = replace(OUTAGES, on_request=not structure.failures)
         if structure.survival:
             metrics |= SURVIVAL
@@ -148,7 +151,11 @@ class SizingModel:
         shape: tuple[int, ...],
         layout: Layout,
     ) -> Outcome:
-        project = Project(**table_of(numbers, "project"), salvage=self.salvage)
+        project = Project(
+            **table_of(numbers, "project"),
+            salvage=self.salvage,
+            tariff_indexed=self.financing.tariff_indexed,
+        )
         system = self.structure.build_system(numbers, data.time_series)
         commitment = system.dispatch.commitment._replace(
             tabulate=layout.one_function and bool(shape)
@@ -162,7 +169,11 @@ class SizingModel:
             nan_flows=self.nan_flows,
         )
         names = list(map(self.step_metrics.kernel_name, names))
-        return simulate(system, project, data.time_series, names, shape, layout, self.year_settings)
+        loan, tax = self.financing.terms(numbers, project.years)
+        settings = self.year_settings
+        return simulate(
+            system, project, data.time_series, names, shape, layout, settings, loan, tax
+        )
 
     def _evaluate(
         self,
@@ -199,7 +210,8 @@ class SizingModel:
         """The usual metrics of one design, and its series, costs and years."""
         layout = self.possible_layout(layout)
         names = [name for name, metric in self.declared.items() if not metric.on_request]
-        metrics, (results, finance) = self._evaluate(names, numbers, data, (), layout)
+        metrics, outcome = self._evaluate(names, numbers, data, (), layout)
+        results, finance = outcome.results, outcome.finance
         system, time_series, counted = results.system, results.time_series, results.counted
         yearly = None
         if (years := results.years) and (shown_year := data.year) is not None:
@@ -230,6 +242,7 @@ class SizingModel:
             else None,
             audit_inputs=AuditInputs.of(self.structure, system, time_series, flows),
             passes=Passes(counted.passes, counted.gained_shares),
+            statements=self.financing.arrays(outcome),
         )
 
 

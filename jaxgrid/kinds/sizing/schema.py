@@ -15,6 +15,7 @@ from ..plant.keys import MAX_PROJECT_YEARS
 from ..plant.project import Project
 from ..plant.schema import Plant
 from ..plant.security import Survival
+from .finance_tables import Loan, Tax, check_loan_years
 
 
 class SiteUncertainty(Uncertainty):
@@ -42,6 +43,8 @@ class Sizing(Plant):
     `alone = "utility"` leaves out every other supply. Without this table, the components that have
     an age are the baseline. It shares the design's prices, load and draws, and gets no grant. A
     size or setting that is a range needs a value here, or a `default`."""
+    loan: Loan | None = None
+    tax: Tax | None = None
 
     @property
     def currency_label(self) -> str:
@@ -63,6 +66,15 @@ class Sizing(Plant):
         return dict(flattened(table)) if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
+    def _finance_has_revenue(self) -> Self:
+        if (self.loan or self.tax) and self.project.tariff_per_kwh is None:
+            raise InputError(
+                f"[{'loan' if self.loan else 'tax'}] needs revenue; set project.tariff_per_kwh. "
+                "The metric bankable_tariff does not depend on the value that you give"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _set_horizon(self) -> Self:
         """Follow the years one by one where no closed form gives the costs or the returns."""
         project, factors = self.project, self.load.year_factors
@@ -79,6 +91,8 @@ class Sizing(Plant):
 
     def check_order(self, values: Mapping[str, Any]) -> None:
         super().check_order(values)
+        if self.loan:
+            check_loan_years(values)
         years = values["project.years"]
         shortest = years.min if isinstance(years, Range) else years
         for path, year in values.items():

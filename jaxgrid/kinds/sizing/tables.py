@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.economics.costs import Costs
+from ...kernels.economics.statements import COLUMNS
 from ..plant.columns import series_table
 from .model import Details
 
@@ -27,6 +28,9 @@ def design_tables(
         "costs": costs.assign(total=costs.sum(axis=1)),
         "cash_flow": cash_flow.rename_axis("year")[: years + 1],
     }
+    if details.statements:
+        table = pd.DataFrame(details.statements.columns, columns=COLUMNS, dtype=float) + 0.0
+        tables["statements"] = table.rename_axis("year")[: years + 1]
     if details.survival is not None:
         hours = pd.Index(np.arange(1, len(details.survival) + 1) * step_hours, name="hours")
         tables["survival"] = pd.DataFrame({"survival": details.survival}, hours, dtype=float)

@@ -13,6 +13,7 @@ from ....scenario.numbers import Range
 from ....scenario.search import Search
 from ...interface import Bound
 from ...milp import Milp, Term, scaled, value_of
+from ...plant.project import GRANT_KEYS
 from ..model import SizingModel
 from ..schema import Sizing
 from .coverage import linear_model_of, refuse_uncovered
@@ -49,7 +50,7 @@ def _relaxations(scenario: Sizing) -> Iterator[str]:
         yield "no reserve is kept"
     if scenario.frequency:
         yield "frequency is not judged"
-    if "project.grant" in numbers:
+    if any(f"project.{key}" in numbers for key in GRANT_KEYS):
         yield "a grant doesn't lower the salvage value"
 
 

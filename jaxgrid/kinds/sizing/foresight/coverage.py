@@ -21,13 +21,15 @@ SCENARIO_COVERAGE = KeyCoverage(
     "project load reserve dispatch",
     in_series="weather utc_offset_hours",
     ignored="format kind name currency placeholders precision search uncertainty cases baseline "
-    "frequency survival",
+    "frequency survival loan tax",
 )
 TABLE_COVERAGE: Mapping[type[Table], KeyCoverage] = {
     Project: KeyCoverage(
         "years discount_rate inflation_rate salvage capex om_per_year grant co2_price_per_tonne "
-        "unmet_price_per_kwh om_escalation_rate replacement_escalation_rate",
-        ignored="currency tariff_per_kwh tariff_escalation_rate",
+        "unmet_price_per_kwh om_escalation_rate replacement_escalation_rate grant_share "
+        "grant_per_connection connections",
+        ignored="currency tariff_per_kwh tariff_escalation_rate tariff_indexed collection_rate "
+        "equity_return",
     ),
     Load: KeyCoverage("", in_series="power synthetic scale"),
     Reserve: KeyCoverage("load_share pv_share wind_share"),
