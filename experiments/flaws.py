@@ -36,8 +36,9 @@ _SCALES = {
     "nadir_hz": 50,
     "capex": 1e5,
     "npc": 1e5,
+    "equity_npv": 1e5,
 }
-_MONEY = ("capex", "npc")
+_MONEY = ("capex", "npc", "equity_npv")
 _FAILURE_KEYS = ("mttf_hours", "mttr_hours")
 NOT_IDLE = -1e30  # the violation of a design whose component runs
 
@@ -169,7 +170,7 @@ def halves(tables: Tables, path: str) -> Check:
         tables | dict.fromkeys((path, f"{path}_too"), tables[path] | {"count": 1})
     )
     # Each table of gensets wears by its hours, so one is replaced before the other.
-    names = _compared(whole, "npc" if path.startswith("diesel") else "")
+    names = _compared(whole, *("npc", "equity_npv") * path.startswith("diesel"))
 
     def violation(designs: pd.DataFrame) -> np.ndarray:
         keys = [name for name in designs if name.startswith(f"{path}.")]

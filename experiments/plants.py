@@ -66,6 +66,17 @@ def _features() -> dict[str, Tables]:
         "diesel.big": governor, "diesel.twin": governor,
         "battery.ion": inverter, "battery.lead": inverter,
     }  # fmt: skip
+    finance = {
+        "project": {"tariff_per_kwh": between(0, 3), "grant_share": share, "collection_rate": share,
+                    "equity_return": between(0, 0.25)},
+        "loan": {"interest_rate": between(0, 0.15), "years": between(2, 4),
+                 "grace_years": between(0, 1)},
+        "tax": {"rate": between(0, 0.6), "credit_share": between(0, 0.6)},
+    }  # fmt: skip
+
+    def financed(loan: dict[str, Any], tax: dict[str, Any]) -> Tables:
+        return finance | {"loan": finance["loan"] | loan, "tax": finance["tax"] | tax}
+
     return {
         "rules": {"dispatch": {"rule": {"choices": list(RULES)}, "setpoint_soc": share}},
         "user's rule": {"dispatch": {"params": RULE_RANGES}},
@@ -73,6 +84,13 @@ def _features() -> dict[str, Tables]:
         "frequency": frequency,
         "secure": frequency | {"dispatch": {"secure": True}},
         "grant": {"project": {"grant": between(0, 5e6)}},
+        "loan": financed(
+            {"share": share, "replacement_reserve": True}, {"depreciation_years": between(1, 30)}
+        ),
+        "sized loan": financed(
+            {"dscr": between(1, 2), "repayment": "sculpted", "max_share": share},
+            {"depreciation": "macrs5", "losses": "refunded", "grant_taxed": True},
+        ),
         "inflation": {"project": {"inflation_rate": between(0, 0.12)}},
         "annuities": {"project": {"salvage": "annuity"}},
         "failures": {"uncertainty": {"realisations": 2}} | failing,
@@ -102,6 +120,7 @@ def tables_of(parts: Iterable[str], steps: int = 48, seed: int = 0) -> Tables:
     of a plant with that check.
     """
     parts = set(parts)
+    parts -= {"loan"} if "sized loan" in parts else set()
     parts |= {table.required_table for table in map(table_class, parts) if table}
     if "user's rule" in parts:  # a rule needs gensets, also where a check removes one table
         parts |= {"diesel.big", "diesel.twin"}

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
-from experiments import flaws
+from experiments import flaws, flaws_finance
 from experiments.plants import COMPONENTS, FEATURES, REMOVABLE, designs_at, tables_of
 
 # Compiling takes the time, so there are few plants, and a failing one is not shrunk.
@@ -41,7 +41,7 @@ def assert_holds(check, seed, count=128):
 @pytest.mark.slow
 @few_plants
 @given(plants(), seeds)
-@example({*COMPONENTS, "rules", "reserve", "grant", "inflation"}, 0)
+@example({*COMPONENTS, "rules", "reserve", "grant", "inflation", "loan"}, 0)
 @example({"user's rule", "utility", "battery.ion", "converter", "pumped_storage", "failures"}, 0)
 @example({"pv.field", "battery.ion", "diesel.twin", "converter", "life", "failures", "secure"}, 0)
 def test_every_design_passes_the_audit(parts, seed):
@@ -91,3 +91,11 @@ def test_two_halves_equal_the_whole(parts, path, seed):
 def test_a_component_that_never_runs_never_lowers_the_cost(parts, path, seed):
     violations = assert_holds(flaws.idle(tables_of(parts | {path}, seed=seed), path), seed)
     assert (violations > flaws.NOT_IDLE).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("loan", ["loan", "sized loan"])
+def test_finance_never_pays_for_useless_plant_and_finds_the_lowest_tariff(loan):
+    tables = tables_of({"pv.field", "diesel.twin", "grant", "inflation", loan}, steps=24)
+    assert (assert_holds(flaws_finance.useless_plant(tables), 0, 256) > flaws.NOT_IDLE).any()
+    assert_holds(flaws_finance.bankable_tariff(tables), 0, 256)

@@ -162,11 +162,12 @@ class Accounts:
             return maximum(purchases - support - tax_rate * depreciation, 0) * growth
 
         salvage = -self.costs.salvage.sum(axis=1)
-        if self.tax:
-            rate, after_tax = self.tax.rate, break_even(self.tax.rate)
-            tax_on_gain = rate / (1 - rate) * maximum(after_tax - self.book_values, 0)
-            salvage = minimum(after_tax + tax_on_gain, salvage)
-            if self.tax.refunds_losses:
-                return salvage
-        # With carried losses, the firm may never pay tax.
-        return minimum(break_even(0.0), salvage)
+        if not self.tax:
+            return minimum(break_even(0.0), salvage)
+        rate, limit = self.tax.rate, break_even(self.tax.rate)
+        if self.tax.refunds_losses:  # the tax on the gain is certain, and may come on top
+            return minimum(
+                limit + rate / (1 - rate) * maximum(limit - self.book_values, 0), salvage
+            )
+        # Carried losses may spare the owner the tax on the gain, or all tax.
+        return minimum(minimum(limit, break_even(0.0)), salvage)

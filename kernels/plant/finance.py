@@ -88,11 +88,14 @@ class Finance:
     def _stacked_assets(self) -> Asset:
         return stacked(list(self.assets.values()), self.results.time_series.load_kw.dtype)
 
+    def _ledger_of(self, assets: Asset) -> Ledger:
+        of_asset = partial(ledger, project=self._project, years=self.results.year_numbers)
+        return jax.vmap(of_asset)(assets)
+
     @cached_property
     def ledger(self) -> Ledger:
         """Each kind of cost as [assets, years from 0, *designs]."""
-        of_asset = partial(ledger, project=self._project, years=self.results.year_numbers)
-        return jax.vmap(of_asset)(self._stacked_assets)
+        return self._ledger_of(self._stacked_assets)
 
     @cached_property
     def costs(self) -> Costs:
@@ -165,20 +168,20 @@ class Finance:
 
     def statements(self, loan: Loan | None, tax: Tax | None) -> Statements:
         """The nominal statements after a loan and tax, at the project's tariff."""
-        project, years, assets = self._project, self.results.year_numbers, self._stacked_assets
+        project, years = self._project, self.results.year_numbers
         assert project.tariff_per_kwh is not None and project.equity_return is not None
+        # `Accounts` limits the salvage by all support together, so here no grant limits it.
+        assets = stacked(list(self._assets_before_grant.values()), years.dtype)
         prices = jnp.exp(log_rate(project.inflation_rate) * from_year_0(years))
-        count = len(self._assets_before_grant)  # the grant is the last asset
-        install_years = jnp.ones(count) if assets.install_year is None else assets.install_year
-        start_years = maximum(install_years[:count].astype(years.dtype), 1) - 1
+        start_years = jnp.zeros(len(assets.capex), years.dtype)
+        if assets.install_year is not None:
+            start_years = maximum(assets.install_year, 1) - 1
         accounts = Accounts(
             years=years,
             project_years=project.years,
             sold=self._sold_kwh * prices[1:],
-            costs=Costs._make(cost[:count] * prices for cost in self.ledger.paid),
-            start_years=start_years.reshape(
-                start_years.shape + (1,) * (years.ndim - start_years.ndim)
-            ),
+            costs=Costs._make(cost * prices for cost in self._ledger_of(assets).paid),
+            start_years=jnp.expand_dims(start_years, range(start_years.ndim, years.ndim)),
             granted_share=ratio(project.grant_for(self.capex), self.capex),
             equity_return=project.equity_return,
             loan=loan,

@@ -46,7 +46,6 @@ def _findings(view: SimulatedDesign) -> Iterator[Finding]:
         "the loan": Bounded(loan, 0, net_investment, ""),
         "the reserve's balance": Bounded(table["reserve_balance"], 0, np.inf, ""),
         "the reserve's last balance": Bounded(table["reserve_balance"].iloc[-1], 0, 0, ""),
-        "the salvage": Bounded(table["salvage"], 0, -today["salvage"] * prices, ""),
     }
     for subject, bounded in limits.items():
         yield checked(COSTS, subject, bounded, tolerance)

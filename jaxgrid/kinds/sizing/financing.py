@@ -79,6 +79,9 @@ class Financing:
     def arrays(self, outcome: Outcome) -> StatementArrays | None:
         if not (self.loan or self.tax):
             return None
-        statements = outcome.statements
-        net_cost_share = statements.accounts.net_cost_share(statements.debt)
-        return StatementArrays(statements.columns(), net_cost_share)
+        whole, grant_share = outcome.statements, outcome.results.project.grant_share
+        # Further plant gets no part of a fixed grant, and so gets more of the credit and the loan.
+        share = 0 * whole.accounts.granted_share if grant_share is None else grant_share
+        further = replace(whole, accounts=replace(whole.accounts, granted_share=share))
+        shares = (case.accounts.net_cost_share(case.debt) for case in (whole, further))
+        return StatementArrays(whole.columns(), minimum(*shares))

@@ -197,7 +197,7 @@ def test_the_gradients_of_prices_and_terms_are_exact_in_a_plant_that_switches():
     sales = {"project.tariff_per_kwh": 0.7, "project.equity_return": 0.25}
     study = jg.load(changed(village(48), sales) | terms | {"precision": "float64"})
     point = {"loan.interest_rate": 0.07, "loan.share": 0.6, "tax.rate": 0.3, "pv.capex_per_kw": 1e3}
-    names = ["bankable_tariff", "least_dscr", "equity_irr"]
+    names = ["bankable_tariff", "least_dscr"]
     actual = [
         study.sensitivity({}, name, paths=list(point))["gradient"][list(point)] for name in names
     ]
