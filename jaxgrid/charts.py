@@ -1,4 +1,4 @@
-"""The items of a report as plain data (charts, tables and summaries), and their constructors.
+"""The items of a report as plain data (charts, tables, sentences), and their constructors.
 
 The page draws these items as SVG, and matplotlib draws the charts for papers. The items are stored
 in `charts.json` by field name, so renaming a field would make stored runs unreadable.
@@ -88,6 +88,19 @@ class Listing:
     note: str = ""
     kinds: list[list[str]] | None = None
     """For each cell, a category. Cells of one category share a background colour; "" has none."""
+    decimals: list[int] | None = None
+    """For each column, the decimals that the page shows. Default: four significant digits."""
+    totals: list[int] = field(default_factory=list)
+    """The positions of the rows that are totals."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """Sentences, charts and tables under one heading, which also get a sheet in the workbook."""
+
+    title: str
+    sentences: list[str]
+    items: list[Chart | Listing]
 
 
 @dataclass(frozen=True)
@@ -133,7 +146,12 @@ class Summary:
     """Likewise the P90, which is on the cautious side of each metric."""
 
 
-Item = Chart | Listing | Summary
+Item = Chart | Listing | Section | Summary
+
+
+def unnested(items: Iterable[Item]) -> list[Item]:
+    """Return `items`, with each section's charts and tables in the place of that section."""
+    return [x for item in items for x in (item.items if isinstance(item, Section) else [item])]
 
 
 def compact_json(value: object) -> str:
@@ -143,6 +161,8 @@ def compact_json(value: object) -> str:
 
 def item_from_json(fields: Mapping[str, Any]) -> Item:
     """Rebuild an item from its entry in `charts.json`."""
+    if "items" in fields:
+        return Section(**{**fields, "items": list(map(item_from_json, fields["items"]))})
     if "sentences" in fields:
         return Summary(**{**fields, "parts": [Part(**part) for part in fields["parts"]]})
     if "headings" in fields:
@@ -186,7 +206,12 @@ def median(draws: pd.Series) -> float:
 
     Some values stand for text, such as "never", so the mean of two draws may have no meaning.
     """
-    return float(np.sort(draws)[(len(draws) - 1) // 2])
+    return float(draws.iloc[median_row(draws)])
+
+
+def median_row(draws: pd.Series) -> int:
+    """Return the position of the draw that is the lower median."""
+    return int(np.argsort(draws.to_numpy(), kind="stable")[(len(draws) - 1) // 2])
 
 
 def spread(draws: pd.DataFrame) -> pd.DataFrame:

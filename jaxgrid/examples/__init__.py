@@ -18,6 +18,9 @@ EXAMPLES = {
     "solar-minigrid": Example(
         "Build a solar mini-grid in two stages, for demand that grows", ("723170TYA.CSV",)
     ),
+    "bankable-minigrid": Example(
+        "Find a mini-grid's lowest tariff at which a lender's P90 cover is 1.3", ("723170TYA.CSV",)
+    ),
     "clinic": Example("Keep a clinic running on a line that fails daily", ("723170TYA.CSV",)),
     "island-outpost": Example(
         "Size an outpost with desalination and mobile packs (Song et al. 2019)", ("703165TY.csv",)

@@ -1,6 +1,7 @@
 """P50 and P90, as a lender means them: nine futures in ten are at least as good as the P90."""
 
 from collections.abc import Collection
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -8,25 +9,26 @@ import pandas as pd
 from jax import Array
 
 from .. import devices
-from ..cache import cached_jit
+from ..cache import CachedJit, cached_jit
 from ..kernels.loop.statistics import Statistic
 from .interface import SimulatedDesign
 
 _SUFFIXES = ("_p10", "_p50", "_p90")
 
 
-def _quantiles(values: Array) -> Array:
-    return jnp.stack([Statistic.named(f"x{suffix}").of(values, True) for suffix in _SUFFIXES])
+@cache
+def _compiled(suffixes: tuple[str, ...]) -> CachedJit[Array]:
+    def statistics(values: Array) -> Array:
+        return jnp.stack([Statistic.named(f"x{suffix}").of(values, True) for suffix in suffixes])
+
+    return cached_jit(statistics, ("quantiles", suffixes))
 
 
-_compiled_quantiles = cached_jit(_quantiles, ("quantiles", _SUFFIXES))
-
-
-def quantiles(draws: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each column of `draws`, and the columns `_p10`, `_p50` and `_p90`."""
+def quantiles(draws: pd.DataFrame, suffixes: tuple[str, ...] = _SUFFIXES) -> pd.DataFrame:
+    """Return a row for each column of `draws`, and a column for each suffix, such as `_p90`."""
     with devices.on_cpu(), jax.enable_x64(True):
-        values = jax.device_get(_compiled_quantiles(jnp.asarray(draws.to_numpy(float))))
-    return pd.DataFrame(values.T, draws.columns, _SUFFIXES)
+        values = jax.device_get(_compiled(suffixes)(jnp.asarray(draws.to_numpy(float))))
+    return pd.DataFrame(values.T, draws.columns, suffixes)
 
 
 def p50_and_p90(view: SimulatedDesign, more_is_better: Collection[str]) -> pd.DataFrame:

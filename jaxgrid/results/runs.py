@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from ..charts import Chart, Item
+from ..charts import Chart, Item, unnested
 from ..errors import InfeasibleError, InputError, Notice, unknown
 from ..scenario.loading import validate
 from ..scenario.search import Objectives, Search
@@ -34,13 +34,13 @@ class ReportContent(NamedTuple):
     """The content of a report, which takes further simulations to make."""
 
     sheets: dict[str, Sequence[Item]]  # the charts and tables about each design, by its name
-    tables: dict[str, pd.DataFrame]  # the picks' series, costs and cash flows, by `table_names`
+    tables: dict[str, pd.DataFrame]  # the picks' series and tables of money, by `table_names`
 
 
 def table_names(pick: str) -> dict[str, str]:
     """Return the names under which a pick's tables are stored, such as `costs_lowest_npc`."""
     suffix = re.sub(r"\W+", "_", pick)
-    return {name: f"{name}_{suffix}" for name in ("series", "costs", "cash_flow")}
+    return {name: f"{name}_{suffix}" for name in ("series", "costs", "cash_flow", "statements")}
 
 
 def _required_table(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
@@ -57,7 +57,7 @@ def _without_missed_limits(designs: pd.DataFrame) -> pd.DataFrame:
 def _matplotlib_figures(items: Sequence[Item]) -> dict[str, "Figure"]:
     from .report.figures import chart_figure
 
-    return {item.key: chart_figure(item) for item in items if isinstance(item, Chart)}
+    return {item.key: chart_figure(item) for item in unnested(items) if isinstance(item, Chart)}
 
 
 class _Reported:

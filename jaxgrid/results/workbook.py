@@ -19,8 +19,13 @@ Rows = Iterable[Sequence[CellValue]]
 
 _MAX_CELLS_PER_SHEET = 500_000
 _FORBIDDEN_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_SHEETS_OF_SENTENCES = ("Summary", "Assumptions", "P50 and P90")  # their first column is wider
+# The first column of these is wider.
+_SHEETS_OF_SENTENCES = ("Summary", "Assumptions", "P50 and P90", "For a lender")
 _RED = "B91C1C"
+
+
+class Heading(str):
+    """Text that is written in bold, although it is not in a sheet's first row."""
 
 
 class Prominent(str):
@@ -71,7 +76,7 @@ def workbook_writer(sheets: Mapping[str, Rows]) -> Writer:
             sheet.column_dimensions["A"].width = 50 if name in _SHEETS_OF_SENTENCES else 24
             for row_number, row in enumerate(rows):
                 cells = [
-                    _text_cell(sheet, value, is_heading=row_number == 0)
+                    _text_cell(sheet, value, row_number == 0 or isinstance(value, Heading))
                     if isinstance(value, str)
                     else _number_cell(value)
                     for value in row

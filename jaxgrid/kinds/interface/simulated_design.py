@@ -16,6 +16,12 @@ class RealisationResults(NamedTuple):
     """A row for each realisation, and a column for each metric."""
     series: Callable[[], Iterator[pd.DataFrame]]
     """Simulates the realisations in turn, and yields the time series of each."""
+    tables: Mapping[str, Sequence[pd.DataFrame]]
+    """By name, each realisation's table of money or of years."""
+    numbers: pd.DataFrame
+    """A row for each realisation, and a column for each number that is drawn."""
+    median_row: int
+    """The realisation whose statements a report shows."""
 
 
 class SimulatedDesign(NamedTuple):
@@ -38,7 +44,7 @@ class SimulatedDesign(NamedTuple):
     """Runs the kind's audit of this simulation."""
     realised: RealisationResults | None = None
     """All realisations, in the report of a random study. The tables "costs" and "cash_flow" are
-    then means over the realisations."""
+    then means over the realisations, and "statements" is that of one of them."""
     on_front: Mapping[str, float] | None = None
     """For a pick from a search: its metrics as the front lists them. A report quotes these,
     because the search's compiled code rounds differently from the simulation's."""

@@ -16,7 +16,10 @@ from .comparison import (
     break_even_line_length,
     rate_in_words,
 )
-from .cost_sentences import gets_grant
+from .cost_sentences import gets_grant, values_without_grant
+from .lender import lender_section
+from .lender_case import LenderCase
+from .lender_sentences import sentence_for_summary
 from .metrics import SALES
 from .schema import Sizing
 from .series_charts import series_charts
@@ -72,7 +75,8 @@ def _business_case(
             columns[error_heading] = standard_error(case.draws[list(labels)])
         rate = rate_in_words(case, plant, "project_irr", "The project's")
         rates.append(f"{heading.capitalize()}: {_lower_first(rate)}" if before_grant else rate)
-    yield listing("The business case", pd.DataFrame(columns).rename(labels), " ".join(rates))
+    title = "The business case" + (", before any loan and tax" if plant.loan or plant.tax else "")
+    yield listing(title, pd.DataFrame(columns).rename(labels), " ".join(rates))
 
     cash_flow = view.tables["cash_flow"]
     net_cash = cash_flow["revenue"] - cash_flow[list(_COST_LABELS)].sum(axis=1)
@@ -148,15 +152,19 @@ def report_items(
     time_series: TimeSeries, plant: Sizing, baseline: Mapping[str, float], view: SimulatedDesign
 ) -> list[Item]:
     """All that a report shows of the design in `view`, in order."""
-    before_grant = view.changed({"project.grant": 0.0}) if gets_grant(view) else None
+    before_grant = view.changed(values_without_grant(view)) if gets_grant(view) else None
+    finance = [LenderCase.of(view, plant)] if "statements" in view.tables else []
     hardest, prefix = _hardest_year(view)
     plants = against_other_plant(view, plant, baseline, before_grant)
     operators = against_perfect_operator(view)
     charts = series_charts(plant, hardest.tables["series"], float(time_series.step_hours))
     if prefix:
         charts = [replace(chart, title=prefix + _lower_first(chart.title)) for chart in charts]
+    comparisons = plants.sentences + operators.sentences
+    for_lender = list(map(sentence_for_summary, finance))
     return [
-        summary(view, plant, time_series, before_grant, plants.sentences + operators.sentences),
+        summary(view, plant, time_series, before_grant, comparisons, for_lender),
+        *map(lender_section, finance),
         *operators.items,
         *_cost_charts(view),
         *_business_case(view, plant, before_grant),

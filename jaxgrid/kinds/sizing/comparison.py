@@ -20,7 +20,7 @@ from ..plant.charts import demand_with_charging_kw
 from ..plant.summary import equipment, equipment_in_words
 from .assumptions import RULE_NAMES, fixed_value
 from .baseline import values_for_alone
-from .cost_sentences import gets_grant
+from .cost_sentences import gets_grant, values_without_grant
 from .diesel_alone import cheapest_fleet, may_match_shortfall
 from .metrics import METRICS
 from .schema import Sizing
@@ -54,10 +54,7 @@ def _peak_demand_kw(view: SimulatedDesign, plant: Sizing) -> float:
 
 
 def _alone_without_grant(view: SimulatedDesign, plant: Sizing, kind: str) -> dict[str, float]:
-    values = values_for_alone(plant, kind)
-    if "project.grant" in view.numbers:
-        values["project.grant"] = 0.0
-    return values
+    return values_for_alone(plant, kind) | values_without_grant(view)
 
 
 def _utility_alone(view: SimulatedDesign, plant: Sizing) -> SimulatedDesign:

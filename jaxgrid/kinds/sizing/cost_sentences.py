@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from ...quantities import amount, joined
 from ..estimates import money_of, money_with_error
 from ..interface import SimulatedDesign
+from ..plant.project import GRANT_KEYS
 from .assumptions import fixed_value
 from .schema import Sizing
 
@@ -18,6 +19,12 @@ _NOTABLE_SALVAGE_SHARE = 0.05  # of the net present cost
 
 def gets_grant(view: SimulatedDesign) -> bool:
     return bool(view.tables["costs"]["total"].get("grant", 0))
+
+
+def values_without_grant(view: SimulatedDesign) -> dict[str, float]:
+    """The values, by path, with which a design gets no grant of any kind."""
+    paths = (f"project.{key}" for key in GRANT_KEYS)
+    return {path: 0.0 for path in paths if path in view.numbers}
 
 
 def _investment(view: SimulatedDesign, plant: Sizing) -> str:
@@ -75,9 +82,10 @@ def cost_sentences(
             yield f"In nine of ten simulated futures {cost} is between {low} and {high}."
 
 
-def _tariff_trend(view: SimulatedDesign, plant: Sizing) -> str:
+def tariff_trend(view: SimulatedDesign, plant: Sizing) -> str:
     """How the tariff changes in nominal money, in words. It is "" if the tariff is constant."""
-    inflation = fixed_value(view, plant, "project.inflation_rate")
+    is_indexed = plant.project.tariff_indexed
+    inflation = fixed_value(view, plant, "project.inflation_rate") if is_indexed else 0
     escalation = fixed_value(view, plant, "project.tariff_escalation_rate")
     trends = []
     if inflation is None:
@@ -94,11 +102,27 @@ def _tariff_trend(view: SimulatedDesign, plant: Sizing) -> str:
     return " and ".join(trends)
 
 
+def tariff_in_words(view: SimulatedDesign, plant: Sizing) -> str:
+    """The scenario's tariff, as in "a tariff of 0.5 USD a kWh"."""
+    per_kwh = fixed_value(view, plant, "project.tariff_per_kwh")
+    if per_kwh is None:
+        return "its tariff"
+    return f"a tariff of {amount(per_kwh, 'currency', plant.currency_label)} a kWh"
+
+
+def _collection(view: SimulatedDesign, plant: Sizing) -> str:
+    """A clause on the share of the bills that is paid. It is "" if all are paid."""
+    if "project.collection_rate" in plant.uncertainty.drawn:
+        return ", with some bills unpaid"
+    share = view.numbers.get("project.collection_rate", 1)
+    return f", with {amount(share, 'fraction')} of the bills paid" if share < 1 else ""
+
+
 def revenue_sentences(
     view: SimulatedDesign, plant: Sizing, before_grant: SimulatedDesign | None
 ) -> Iterator[str]:
     """The project's result at its tariff, and the tariff at which it breaks even."""
-    currency, trend = plant.currency_label, _tariff_trend(view, plant)
+    currency, trend = plant.currency_label, tariff_trend(view, plant)
 
     def result(case: SimulatedDesign) -> str:
         npv = case.means["npv"]
@@ -114,12 +138,13 @@ def revenue_sentences(
             return f"{rising} a kWh, or at {fixed} if the tariff is fixed"
         return f"{rising} a kWh if that tariff {trend}, or at {fixed} if it is fixed"
 
-    tariff = "its tariff"
-    if (per_kwh := fixed_value(view, plant, "project.tariff_per_kwh")) is not None:
-        tariff = f"a tariff of {amount(per_kwh, 'currency', currency)} a kWh"
+    tariff = tariff_in_words(view, plant)
     if trend:
         tariff += f", which {trend}"
-    opening = f"At {tariff}, the project {result(view)}"
+    elif fixed_value(view, plant, "project.inflation_rate") != 0:
+        tariff += ", which does not rise with inflation"
+    at = "Before any loan and tax, at" if plant.loan or plant.tax else "At"
+    opening = f"{at} {tariff}{_collection(view, plant)}, the project {result(view)}"
     if before_grant:
         yield f"{opening} after the grant, and {result(before_grant)} before it."
         yield (

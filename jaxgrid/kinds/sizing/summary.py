@@ -17,6 +17,10 @@ from .supply_sentences import loss_in_words, supply_sentences, survival_conditio
 _GRANT_CONDITION = (
     "The first investment is before the grant; other costs, savings and returns are after it."
 )
+_FINANCE_CONDITION = (
+    "Costs, savings and the project's returns are before any loan and tax. The figures of the "
+    "owner and of equity are after them."
+)
 
 
 def _settings(view: SimulatedDesign, plant: Sizing, parts: list[Part]) -> Iterator[str]:
@@ -47,11 +51,12 @@ def summary(
     time_series: TimeSeries,
     before_grant: SimulatedDesign | None,
     comparisons: list[str],
+    for_lender: list[str],
 ) -> Summary:
     """The answer about the design in `view`.
 
     `before_grant` is the same design without its grant, if it gets one. `comparisons` are sentences
-    that compare the design with other plants or operators.
+    that compare the design with other plants or operators, and `for_lender` those on its finance.
     """
     parts = equipment(view.numbers, plant)
     new = equipment_in_words([part for part in parts if not part.stands])
@@ -64,9 +69,12 @@ def summary(
     sentences += comparisons
     if "npv" in view.metrics:
         sentences += revenue_sentences(view, plant, before_grant)
+    sentences += for_lender
     sentences += supply_sentences(view, plant)
 
     conditions = [_GRANT_CONDITION] if before_grant else []
+    if for_lender:
+        conditions.append(_FINANCE_CONDITION)
     if plant.survival:
         conditions.append(
             f"The chance of lasting is for {plant.survival.hours:g} hours without "

@@ -1,12 +1,12 @@
 """The content of a run's workbook, `results.xlsx`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from ...charts import Item, Summary
+from ...charts import Item, Listing, Section, Summary
 from ..run_record import RunRecord
-from ..workbook import CellValue, Prominent, Rows, rows_of
+from ..workbook import CellValue, Heading, Prominent, Rows, rows_of
 from . import exceedance, notices
 from .estimates import informative_columns, summary_of
 from .front import Front
@@ -33,6 +33,25 @@ def _figure_rows(designs: pd.DataFrame, wording: Wording) -> list[list[CellValue
         values = (wording.labels.display_value(name, value) for value in designs[name])
         rows.append([wording.unscaled_label(name), name, *values])
     return rows
+
+
+def _section_rows(section: Section, design: str, wording: Wording) -> Iterator[list[CellValue]]:
+    """Yield a section's sentences and its tables, one below the other. Numbers stay numbers."""
+    plain = wording.without_added_metrics()
+    yield [Heading(f"{section.title}: {design}")]
+    for sentence in section.sentences:
+        yield [sentence]
+    for item in section.items:
+        if isinstance(item, Listing):
+            yield []
+            yield [Heading(item.title)]
+            if any(item.headings):
+                yield [Heading(plain.unscaled_label(heading)) for heading in item.headings]
+            for first, *values in item.rows:
+                yield [plain.unscaled_label(first) if isinstance(first, str) else first, *values]
+            if item.note:
+                yield [item.note]
+    yield []
 
 
 def workbook_sheets(
@@ -69,6 +88,11 @@ def workbook_sheets(
     if summary and summary.p90:
         summaries = {name: found for name in items if (found := summary_of(items[name]))}
         sheets[exceedance.TITLE] = exceedance.exceedance_rows(summaries, wording)
+    for design, design_items in items.items():
+        for item in design_items:
+            if isinstance(item, Section):
+                rows = _section_rows(item, design, wording)
+                sheets[item.title] = [*sheets.get(item.title, ()), *rows]
     if front:
         sheets["Front"] = rows_of(front.table.rename_axis("row"))
     for key, title in (("costs", "Costs"), ("cash_flow", "Cash flow")):

@@ -6,10 +6,10 @@ Nothing here is HTML. The templates escape all of this text.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import cycle
+from itertools import cycle, repeat
 from typing import Any, NamedTuple
 
-from ...charts import COLOURS, Chart, Item, Listing, has_palette_colour, shades
+from ...charts import COLOURS, Chart, Item, Listing, has_palette_colour, shades, unnested
 from ...kinds import kind_module
 from ...quantities import number
 from ..declarations import Appearance
@@ -35,6 +35,7 @@ class Table(NamedTuple):
     headings: list[Cell]  # empty if the table has no row of headings
     rows: list[list[Cell]]
     notes: list[str]
+    totals: Sequence[int] = ()  # the positions of the rows that are totals
 
 
 class Card(NamedTuple):
@@ -47,11 +48,13 @@ class Card(NamedTuple):
     chart_index: int = 0  # the chart's position in the data of the page's script
 
 
-def _cell(value: str | float | None, colour: str) -> Cell:
+def _cell(value: str | float | None, colour: str, decimals: int | None) -> Cell:
     if isinstance(value, str):
         return Cell(value, False, colour)
     if value is None or math.isnan(value):
         return Cell("-", True, colour)
+    if decimals is not None:
+        return Cell(f"{value:z,.{decimals}f}", True, colour)
     if 0 < abs(value) < 1e-3:  # `number` would write an exponent
         return Cell(f"{value:.7f}".rstrip("0").rstrip("."), True, colour)
     return Cell(number(value), True, colour)
@@ -62,11 +65,12 @@ def table(
     rows: Sequence[Sequence[str | float | None]],
     note: str = "",
     colours: Sequence[Sequence[str]] | None = None,
+    decimals: Sequence[int] | None = None,
 ) -> Table:
     """Format the cells of a table. A long table is cut off, with a note that says so."""
     colours = colours or [[""] * len(headings)] * len(rows)
     cells = [
-        list(map(_cell, row, row_colours))
+        list(map(_cell, row, row_colours, decimals or repeat(None)))
         for row, row_colours in zip(rows[:MAX_TABLE_ROWS], colours, strict=False)
     ]
     heading_cells = []
@@ -105,7 +109,8 @@ class Layout:
         self._wording = wording.without_added_metrics()
         self._free_colours = cycle(_FREE_COLOURS)
         self.charts: list[Chart] = []
-        traces = [trace for item in items if isinstance(item, Chart) for trace in item.traces]
+        charts = [item for item in unnested(items) if isinstance(item, Chart)]
+        traces = [trace for chart in charts for trace in chart.traces]
         # A trace keeps a fixed colour. A palette's colours would differ from chart to chart.
         declared = {trace.name: trace.colour for trace in traces if not has_palette_colour(trace)}
         built_in = kind_module("sizing").Schema.component_kinds()
@@ -166,7 +171,8 @@ class Layout:
             for row in listing.kinds or ()
         ]
         note = wording.replace_names(listing.note)
-        return table([label for label, _ in headings], rows, note, colours)
+        labels = [label for label, _ in headings]
+        return table(labels, rows, note, colours, listing.decimals)._replace(totals=listing.totals)
 
     def cards(self, items: Iterable[Item]) -> list[Card]:
         """Return a card for each listing, and for each chart that is not all zeros."""

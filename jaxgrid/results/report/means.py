@@ -9,13 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...charts import median_row
 from ...engine import batch
 from ...kinds.interface import RealisationResults, SimulatedDesign
 
 if TYPE_CHECKING:
     from ...engine.evaluator import Evaluator
+    from ...engine.realisations import Draws
 
 _AVERAGED_TABLES = ("costs", "cash_flow", "years", "survival")
+# Statements can't be averaged, as neither a cover nor a tax is linear. A report shows those of the
+# realisation in which this metric has its median.
+_STATEMENTS, _MEDIAN_METRIC = "statements", "equity_npv"
 # Variants of a design are padded to a batch of this size, so that their number compiles nothing.
 _MIN_VARIANT_BATCH = 128
 
@@ -24,18 +29,39 @@ def _rows_on_device(rows: np.ndarray, draws: np.ndarray, like: jax.Array) -> jax
     return jax.device_put(np.asarray(draws[rows], like.dtype))
 
 
+def _draws(evaluator: "Evaluator", fresh: bool, fixed: Mapping[str, float]) -> "Draws":
+    draws = evaluator.realisations.draw(fresh)
+    assert draws is not None
+    for column, uncertain in enumerate(evaluator.realisations.uncertain):
+        if uncertain.path in fixed:
+            draws.numbers[:, column] = fixed[uncertain.path]
+    return draws
+
+
+def _drawn_numbers(
+    evaluator: "Evaluator", draws: "Draws", numbers: Mapping[str, float]
+) -> pd.DataFrame:
+    """Return the value that each uncertain number takes in each realisation."""
+    columns, leaders = {}, evaluator.scenario.default_sources()
+    for (path, relative, allowed, fallback), values in zip(
+        evaluator.realisations.uncertain, draws.numbers.T, strict=True
+    ):
+        if relative:
+            values = values * numbers.get(path, numbers.get(leaders.get(path, ""), fallback))
+        columns[path] = np.clip(
+            values.round() if allowed.whole else values, allowed.low, allowed.high
+        )
+    return pd.DataFrame(columns)
+
+
 def _simulate_each(
     evaluator: "Evaluator", design: Mapping[str, float], fresh: bool, fixed: Mapping[str, float]
 ) -> Iterator[tuple[dict[str, float], dict[str, pd.DataFrame]]]:
     """Yield each realisation's metrics and tables. All of them together may not fit in memory."""
     program, values = evaluator.program(None, (), evaluator.space.checked(design), complete=True)
     inputs, realisations = evaluator.inputs, evaluator.realisations
-    draws = realisations.draw(fresh)
-    assert draws is not None
+    draws = _draws(evaluator, fresh, fixed)
     count = realisations.fresh_count if fresh else realisations.count
-    for column, uncertain in enumerate(realisations.uncertain):
-        if uncertain.path in fixed:
-            draws.numbers[:, column] = fixed[uncertain.path]
     # The code is already compiled for groups of this size. The last group wraps around to fill up.
     group_size = realisations.count
     for first in range(0, count, group_size):
@@ -114,15 +140,23 @@ def averaged(
     tables_by_name: dict[str, list[pd.DataFrame]] = {}
     for metrics, tables in simulations():
         metrics_by_draw.append(metrics)
-        for name in _AVERAGED_TABLES:
+        for name in (*_AVERAGED_TABLES, _STATEMENTS):
             if name in tables:
                 tables_by_name.setdefault(name, []).append(tables[name])
-    means = {name: _mean_table(by_draw) for name, by_draw in tables_by_name.items()}
-    mean_view = mean_view._replace(tables=view.tables | means)
+    draws = pd.DataFrame(metrics_by_draw, columns=list(view.metrics))
+    row = median_row(draws[_MEDIAN_METRIC]) if _STATEMENTS in tables_by_name else 0
+    shown = {
+        name: by_draw[row] if name == _STATEMENTS else _mean_table(by_draw)
+        for name, by_draw in tables_by_name.items()
+    }
+    mean_view = mean_view._replace(tables=view.tables | shown)
     if only_one:
         return mean_view._replace(metrics=metrics_by_draw[0])
     realised = RealisationResults(
-        pd.DataFrame(metrics_by_draw, columns=list(view.metrics)),
+        draws,
         lambda: (tables["series"] for _, tables in simulations()),
+        tables_by_name,
+        _drawn_numbers(evaluator, _draws(evaluator, fresh, fixed_values), numbers),
+        row,
     )
     return mean_view._replace(realised=realised)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from ...charts import Item, Summary
+from ...charts import Item, Section, Summary
 from ...scenario.search import Search
 from ...scenario.tables import flattened
 from ..goals import Goals
@@ -55,12 +55,21 @@ class Choices(NamedTuple):
     relaxations: str  # the ways in which the bound is freer than a real plant
 
 
+class Chapter(NamedTuple):
+    """A `Section` of charts.py, such as that for a lender."""
+
+    title: str
+    sentences: list[str]
+    cards: list[Card]
+
+
 class Detail(NamedTuple):
     """The charts and tables of one design."""
 
     title: str
     sentences: list[str]
     cards: list[Card]
+    chapters: list[Chapter]
 
 
 class Inputs(NamedTuple):
@@ -135,6 +144,11 @@ def _choices(
     )
 
 
+def _chapters(items: Sequence[Item], layout: Layout) -> list[Chapter]:
+    sections = (item for item in items if isinstance(item, Section))
+    return [Chapter(item.title, item.sentences, layout.cards(item.items)) for item in sections]
+
+
 def _details(
     record: RunRecord, sheets: Mapping[str, Sequence[Item]], wording: Wording, layout: Layout
 ) -> list[Detail]:
@@ -142,12 +156,14 @@ def _details(
     goals = Goals.of(Search.model_validate(record["scenario"]["search"])).metrics
     for name, items in sheets.items():
         summary = summary_of(items)
-        # The first design's sentences are the answer at the top of the page.
+        # The first design's sentences and chapters are at the top of the page.
         sentences = notices.headline(record, summary) if summary and details else []
         exceedance = (
             [exceedance_listing(summary, goals, wording)] if summary and summary.p90 else []
         )
-        details.append(Detail(wording.pick(name), sentences, layout.cards([*exceedance, *items])))
+        chapters = _chapters(items, layout) if details else []
+        cards = layout.cards([*exceedance, *items])
+        details.append(Detail(wording.pick(name), sentences, cards, chapters))
     return details
 
 
@@ -201,9 +217,11 @@ def page(
     if front:
         sheets = {name: sheets[name] for name in front.picks if name in sheets}
     layout = Layout(wording, (item for items in sheets.values() for item in items))
-    summary = summary_of(next(iter(sheets.values()), ()))
+    first_items = next(iter(sheets.values()), ())
+    summary = summary_of(first_items)
     # The layout hands out colours in the order of these calls.
     answer = _answer(record, summary, wording, layout) if summary else None
+    chapters = _chapters(first_items, layout)
     choices = _choices(record, front, sheets, wording, layout) if front else None
     listings = [] if cases is None else case_listings(cases, record["cases"], wording)
     case_cards = layout.cards(listings)
@@ -220,6 +238,7 @@ def page(
         answer=answer,
         audit=notices.audit_passed(record),
         warnings=_warnings(record, wording),
+        chapters=chapters,
         choices=choices,
         case_cards=case_cards,
         details=details,

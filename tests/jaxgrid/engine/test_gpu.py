@@ -42,6 +42,8 @@ SMALL = {
     "solar-minigrid": SHORT
     | {"load.power": np.linspace(3, 20, 96), "project.years": 3}
     | {"pv.second.install_year": {"min": 1, "max": 3}},
+    "bankable-minigrid": SHORT
+    | {"load.power": np.linspace(3, 20, 96), "uncertainty.realisations": 2},
     "clinic": SHORT | {"uncertainty.realisations": 2},
     "island-outpost": SHORT | {"uncertainty.realisations": 3},
     "frequency-testbed": {"grid.duration_s": 2, "grid.step_s": 0.02, "event.lose": "worst"},
@@ -110,6 +112,8 @@ def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     names = (
         ["npc", "unmet_share"] if name in ("diesel-village", "solar-minigrid", "clinic") else None
     )
+    if name == "bankable-minigrid":
+        names = ["bankable_tariff_p90", "least_dscr_p10"]
     expected = study.evaluate(designs, names)
     on_cpu = None if names else study.simulate(designs.iloc[0])
     launched = gpu()
