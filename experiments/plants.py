@@ -93,6 +93,12 @@ def _features() -> dict[str, Tables]:
         ),
         "inflation": {"project": {"inflation_rate": between(0, 0.12)}},
         "annuities": {"project": {"salvage": "annuity"}},
+        "critical": {
+            "load": {"critical": share},
+            "battery.ion": {"critical_reserve_soc": share},
+            "pumped_storage": {"critical_reserve_fill": share},
+            "hydrogen_tank": {"critical_reserve_fill": share},
+        },
         "failures": {"uncertainty": {"realisations": 2}} | failing,
         "life": {
             "project": {"years": 4, "replacement_escalation_rate": between(-0.1, 0.1)},

@@ -94,9 +94,12 @@ def _on_unserved_demand(search: Search, labels: Labels, picks: pd.DataFrame) -> 
         allowed = _MOST_UNSERVED_AS_OBJECTIVE if need in objective_needs else _MOST_UNSERVED
         if unexplained.max() > allowed:
             worst_pick = unexplained.idxmax()
+            subject, whole = f"unmet {need}", "it"
+            if f"critical {need}" in limited_needs:  # the rest can still be dropped for free
+                subject, whole = f"unmet {need} that is not critical", f"the {need}"
             yield Notice(
-                f'nothing limits unmet {need}, and the pick "{worst_pick}" leaves '
-                f"{picks[name][worst_pick]:.1%} of it unserved",
+                f'nothing limits {subject}, and the pick "{worst_pick}" leaves '
+                f"{picks[name][worst_pick]:.1%} of {whole} unserved",
                 f"add a limit, such as search.limits.{name} = {{ max = 0.001 }}",
             )
 

@@ -25,6 +25,8 @@ SomeComponent = TypeVar("SomeComponent", bound=Component)
 _TOTALS = {
     "unmet_kwh": "unmet_kw",
     "unmet_hours": "outage",
+    "critical_unmet_kwh": "critical_unmet_kw",
+    "critical_unmet_hours": "critical_outage",
     "longest_outage_hours": LONGEST_OUTAGE,
     "spilled_kwh": "spilled_kw",
     "insecure_hours": "frequency.insecure",

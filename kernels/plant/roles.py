@@ -17,6 +17,8 @@ generators further up.
                                 6. GridConnection
     The rest is unmet load.     The rest is spilled.
 
+The stores' reserves come last of all, and only for the critical load; see `bus/critical.py`.
+
 Within one role, batteries go by `priority`, generators by the scenario's commitment, and the other
 stores and the flexible loads by `merit_order`.
 """
@@ -121,6 +123,13 @@ class Store(StepModel, ABC):
         the new state. `advance` then receives that state.
         """
 
+    def above_reserve_kw(self, state: State) -> Array | None:
+        """The power that would bring the store to its reserve for the critical load in one step.
+
+        None: the store keeps no reserve. Only a `BatteryStore` or an `AcStore` may keep one.
+        """
+        return None
+
     @abstractmethod
     def soc(self, state: State) -> Array:
         """The state of charge, from 0 to 1, which a rule may read; 0 for a store of size 0."""
@@ -145,7 +154,8 @@ class BatteryStore(Store):
     def power_to_threshold_kw(self, state: State, threshold: str) -> Array:
         """The power that would bring the store to a state of charge in one step, without limits.
 
-        `threshold` is "empty", "full", or a name in `PlantContext.soc_thresholds`.
+        `threshold` is "empty", "full", or a name in `PlantContext.soc_thresholds`. A store that
+        is at its reserve for the critical load counts as empty.
         """
 
 
@@ -154,6 +164,7 @@ class AcStore(Store):
 
     merit_order: ClassVar[int]  # the lowest goes first; docs/models/plant.md lists the numbers
     round_trip_efficiency: Array
+    min_discharge_kw: Array | None = None  # below which the store can't run
 
     def accepted_kw(self, requested_kw: Array, limits: StoreLimits) -> Array:
         """The store's power if the bus asks for `requested_kw`."""

@@ -5,6 +5,8 @@ copy takes the plant's state, and loses the components that the scenario names. 
 for as long as it meets the load. Nothing is repaired meanwhile, and each unit that is left may be
 down, fail to start, or fail.
 
+If the plant has a critical load, the copy serves only that load.
+
 The emergencies of one pass over the time series can't overlap, so further passes cover the other
 starting times.
 """
@@ -29,7 +31,7 @@ from .bus.commitment import CommitmentSettings
 from .bus.topology import DispatchSettings
 from .failures import FailureModel, OutageSeries, count_units_down, draws_by_unit, units_present
 from .flows import ZERO, scaled, total
-from .roles import BatteryStore, Generator, Outage
+from .roles import BatteryStore, ChargeOnlyStore, FlexibleLoad, Generator, Outage, StepModel
 from .rules.all_out import all_out
 from .rules.battery_first import battery_first
 from .rules.interface import DispatchRule
@@ -101,7 +103,7 @@ def _lost_units(
 
 def _emergency_system(system: System, settings: SurvivalSettings) -> System:
     """The plant in an emergency. It keeps no reserve, and saves fuel only if fuel is limited."""
-    saves_fuel = settings.fuel_litres is not None
+    saves_fuel, share = settings.fuel_litres is not None, settings.load_share
     components = system.components.items()
     return replace(
         system,
@@ -116,8 +118,26 @@ def _emergency_system(system: System, settings: SurvivalSettings) -> System:
         ),
         failures={},
         step_metrics=None,
-        load_scale=scaled(settings.load_share, system.load_scale),
+        load_scale=system.load_scale if share is None else scaled(share, system.load_scale),
     )
+
+
+def _with_only_critical_load(
+    system: System, time_series: TimeSeries, models: Mapping[str, StepModel]
+) -> tuple[System, TimeSeries]:
+    """The plant once all but its critical load is shed, if it has one. No store then holds back."""
+    if time_series.critical_kw is not None:
+        time_series = time_series._replace(load_kw=time_series.critical_kw, critical_kw=None)
+    elif (share := system.critical_share) is not None:
+        system = replace(system, load_scale=scaled(share, system.load_scale), critical_share=None)
+    else:
+        return system, time_series
+    supplies = {
+        path: component
+        for path, component in system.components.items()
+        if not isinstance(models[path], FlexibleLoad | ChargeOnlyStore)
+    }
+    return replace(system, components=supplies), time_series
 
 
 def _emergency_outages(
@@ -181,11 +201,14 @@ def _passes(
         is_counted = (start_steps >= 0) & (start_steps < steps)
         weights = jnp.where(is_counted, start_weights[start_steps], 0)
         outages = _emergency_outages(system, time_series, lost, start_steps, elapsed_steps)
-        emergency = build_loop(_emergency_system(system, settings), time_series, shape, outages)
+        plant, series = _with_only_critical_load(system, time_series, normal.models)
+        outages = {path: outages[path] for path in outages if path in plant.components}
+        emergency = build_loop(_emergency_system(plant, settings), series, shape, outages)
 
         def step(carry: _Carry, inputs: _Inputs) -> tuple[_Carry, Array]:
             def restarted(name: str) -> Array:
-                source = emergency.initial_state if path_of(name) in reset_paths else carry.normal
+                is_reset = path_of(name) in reset_paths or name not in carry.normal
+                source = emergency.initial_state if is_reset else carry.normal
                 return jnp.where(inputs.begins > 0, source[name], carry.emergency[name])
 
             state = {name: restarted(name) for name in carry.emergency}

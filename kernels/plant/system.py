@@ -29,7 +29,7 @@ class SurvivalSettings(NamedTuple):
     largest_genset: bool  # whether one unit of the largest genset is lost too
     steps: int
     every_steps: int  # from the start of one emergency to the start of the next
-    load_share: Array
+    load_share: Array | None = None  # None where the plant has a critical load
     soc_initial: Array | None = None  # None: as in normal operation
     fuel_litres: Array | None = None  # None: unlimited
 
@@ -45,6 +45,7 @@ class System:
     load_scale: Array | None
     load_growth_rate: Array | None
     stage_years: tuple[Array, ...]  # the components' `install_year`, once for those built together
+    critical_share: Array | None = None  # of the load, in place of `TimeSeries.critical_kw`
     cycle_steps: int | None = None  # after which the time series repeats. None: after all.
     # Computes the terms of a user's metrics, as further flows, from the flows of a step.
     step_metrics: Callable[["System", Flows, Clock], Flows] | None = None
@@ -70,6 +71,7 @@ class Row(NamedTuple):
     schedules: dict[str, PyTree]
     outages: dict[str, PyTree]
     forecast: list[tuple[Array, dict[str, PyTree]]]
+    critical_kw: Array | None
 
 
 class PlantLoop(NamedTuple):
@@ -133,7 +135,12 @@ def build_loop(
         }
         load_kw = scaled(row.load_kw, system.load_scale)
         forecast = [(scaled(kw, system.load_scale), series) for kw, series in row.forecast]
-        inputs = StepInputs(load_kw, row.series, row.schedules, step_outages, forecast)
+        critical_kw = None
+        if row.critical_kw is not None:
+            critical_kw = scaled(row.critical_kw, system.load_scale)
+        elif system.critical_share is not None:
+            critical_kw = system.critical_share * load_kw
+        inputs = StepInputs(load_kw, row.series, row.schedules, step_outages, forecast, critical_kw)
         state, flows = bus_step(bus, state, inputs)
         flows = {name: jnp.asarray(value, zero.dtype) for name, value in flows.items()}
         if system.step_metrics:
@@ -172,6 +179,7 @@ def _rows(
         schedules=time_series.schedules | schedules,
         outages={path: outage.rows for path, outage in outages.items()},
         forecast=forecast,
+        critical_kw=ordered.critical_kw,
     )
 
 

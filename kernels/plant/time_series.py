@@ -37,6 +37,7 @@ class TimeSeries(NamedTuple):
     weights: Array | None = None  # of the steps in a yearly total, 1 on average. None: all equal.
     failure_draws: Mapping[str, ArrayLike] | None = None  # one realisation's uniform draws, by path
     year_factors: Array | None = None  # on the load, in each year of the project
+    critical_kw: Array | None = None  # the critical part of the load, where a series gives it
 
     def reordered(self) -> "TimeSeries":
         """The same, with the load and `series` in the order of `steps`."""
@@ -46,8 +47,10 @@ class TimeSeries(NamedTuple):
         def reorder(column: Array) -> Lazy:
             return Lazy(len(steps), lambda t: jnp.take(column, steps.at(t), mode="clip"))
 
-        load_kw, series = jax.tree.map(reorder, (self.load_kw, self.series))
-        return self._replace(load_kw=load_kw, series=series, steps=None)
+        load_kw, critical_kw, series = jax.tree.map(
+            reorder, (self.load_kw, self.critical_kw, self.series)
+        )
+        return self._replace(load_kw=load_kw, critical_kw=critical_kw, series=series, steps=None)
 
     @property
     def length(self) -> int:

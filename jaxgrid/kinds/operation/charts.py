@@ -29,6 +29,8 @@ def _timetable(plant: Schema, series: pd.DataFrame) -> Item:
         for heading, values in kind.timetable_columns(key, series).items():
             columns[heading] = columns.get(heading, 0) + values
     columns["unmet (kW)"] = series["unmet_kw"]
+    if plant.load.critical is not None:
+        columns["of which critical (kW)"] = series["critical_unmet_kw"]
     decimals = 0 if series["load_kw"].max() > 100 else 1
     table = pd.DataFrame(columns).astype(float).round(decimals) + 0.0  # leaves no -0.0
     has_several_days = series["time"].dt.normalize().nunique() > 1
@@ -45,6 +47,8 @@ def _sentences(plant: Schema, view: SimulatedDesign) -> list[str]:
     supply = "All of the load is served."
     if means["unmet_kwh"] > 0:
         supply = f"{amount(means['unmet_kwh'], 'kWh')} of the load goes unserved."
+        if (critical_kwh := means.get("critical_unmet_kwh")) is not None:
+            supply += f" Of that, {amount(critical_kwh, 'kWh')} is critical load."
     charge = "The battery ends as it began."
     if gain := means["end_soc_gain"]:
         side = "above" if gain > 0 else "below"

@@ -66,7 +66,14 @@ _WATER_METRICS = {
         definition="The water in the tanks at the end, less that at the start.",
     ),
 }
-METRICS = _COMMON_METRICS | _WATER_METRICS
+_CRITICAL_METRICS = {
+    name: Metric(words, unit, need="critical load", only_with="load.critical")
+    for name, words, unit in (
+        ("critical_unmet_kwh", "unmet critical load", "kWh"),
+        ("critical_unmet_hours", "time with unmet critical load", "h"),
+    )
+}
+METRICS = _COMMON_METRICS | _WATER_METRICS | _CRITICAL_METRICS
 
 
 class Details(NamedTuple):
@@ -126,7 +133,9 @@ class OperationModel:
 
     @property
     def declared(self) -> dict[str, Metric]:
-        return METRICS if self.structure.has("shiftable") else _COMMON_METRICS
+        water = _WATER_METRICS if self.structure.has("shiftable") else {}
+        critical = _CRITICAL_METRICS if self.structure.has_critical_load else {}
+        return _COMMON_METRICS | water | critical
 
     def metrics(
         self,
@@ -167,7 +176,14 @@ class OperationModel:
             return numbers.block(paths, shape).reshape(-1, *shape)
 
         system = self.structure.build_system(numbers, forecast)
-        kernels, battery_share = system.components, schedule("battery_share")
+        # A day doesn't repeat, so its stores start full even if no genset could have filled them.
+        kernels = {
+            path: replace(kernel, cyclic=False)
+            if isinstance(kernel, Battery | Shiftable)
+            else kernel
+            for path, kernel in system.components.items()
+        }
+        system, battery_share = replace(system, components=kernels), schedule("battery_share")
         plans = {path: battery_share for path in kernels if isinstance(kernels[path], Battery)}
         water = kernels.get("shiftable")
         if isinstance(water, Shiftable) and water.flexible:

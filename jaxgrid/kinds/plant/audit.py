@@ -75,6 +75,7 @@ class PlantAudit:
         self.step_hours = float(inputs.step_hours)
         self.epsilon = float(np.finfo(inputs.peak_load_kw.dtype).eps)
         self._rounding = rounding_of(inputs.peak_load_kw.dtype)
+        self._has_critical_load = structure.has_critical_load
 
         self.demand_kw = self.column("load_kw")
         self._terms: dict[str, AuditTerms] = {}
@@ -141,6 +142,8 @@ class PlantAudit:
     def findings(self) -> Iterator[Finding]:
         """The worst step of each check."""
         yield from self._power_balances()
+        if self._has_critical_load:
+            yield from self._critical_load()
         for path, store in self.stores.items():
             yield from self._store_levels(path, store)
         for path, terms in self._terms.items():
@@ -167,6 +170,35 @@ class PlantAudit:
             if terms.dc_input_kw is not None:
                 subject = f"the power that {path} draws from the DC bus"
                 yield check(subject, terms.dc_input_kw, dc_kw - spilled_kw, dc_kw)
+
+    def _critical_load(self) -> Iterator[Finding]:
+        """The critical load is served first, and no store's reserve goes to anything else."""
+
+        def check(
+            law: str, subject: str, kw: ArrayLike, low: ArrayLike, high: ArrayLike
+        ) -> Finding:
+            return self._check(law, subject, Bounded(kw, low, high, "kW"), self._tolerance_kw)
+
+        load_kw, critical_kw = self.column("load_kw"), self.column("critical_kw")
+        unmet_kw = self.column("unmet_kw")
+        yield check(POWER_BALANCE, "the critical load", critical_kw, 0, load_kw)
+        lacking_kw = np.maximum(critical_kw - (self.demand_kw - unmet_kw), 0)
+        reported_kw = self.column("critical_unmet_kw")
+        yield check(POWER_BALANCE, "the unmet critical load", reported_kw, lacking_kw, lacking_kw)
+
+        on_ac_bus = (kw for path, kw in self._supply_kw.items() if not self._terms[path].on_dc_bus)
+        other_use_kw = (
+            load_kw - unmet_kw - critical_kw + sum(np.maximum(-kw, 0) for kw in on_ac_bus)
+        )
+        forced_kw = sum(terms.min_output_kw for terms in self._terms.values())
+        for path, store in self.stores.items():
+            level = store.level
+            if level.reserve and level.kwh_per_unit:
+                taken = np.minimum(-store.gains, level.reserve - level.values)
+                taken -= self._rounding * np.max(level.high)
+                kw = np.minimum(taken * level.kwh_per_unit / self.step_hours, other_use_kw)
+                subject = f"the power from the reserve of {path} that is not for the critical load"
+                yield check(LIMITS, subject, np.maximum(kw, 0), 0, forced_kw)
 
     def _store_levels(self, path: str, store: StoreBalance) -> Iterator[Finding]:
         """Each step's level must be within its limits, and be the last level plus the inflow."""

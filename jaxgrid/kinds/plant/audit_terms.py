@@ -31,6 +31,7 @@ class StoreLevel(NamedTuple):
     kwh_per_unit: float | None  # the electricity from one unit of content. None: it is water.
     total_demand: float = 0  # for water, over the whole time series
     portion: float = 0  # the smallest gain, where the content is made in whole portions
+    reserve: float = 0  # the content that is kept for the critical load
 
 
 class StoreInflow(NamedTuple):
@@ -54,6 +55,7 @@ class AuditTerms(NamedTuple):
     inflow: StoreInflow | None = None
     on_dc_bus: bool = False  # if the plant has a converter
     dc_input_kw: np.ndarray | None = None  # the power that a converter draws from the DC bus
+    min_output_kw: float = 0  # of a store that runs, even if the critical load needs less
 
 
 def stored_kwh(kw: np.ndarray, charging: float, discharging: float, hours: float) -> np.ndarray:

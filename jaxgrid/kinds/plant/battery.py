@@ -101,12 +101,13 @@ class LinearBattery(LinearModel[battery.Battery]):
         "count kwh charge_kw_per_kwh discharge_kw_per_kwh charge_efficiency discharge_efficiency "
         "soc_min soc_max soc_initial capex_per_kwh replacement_per_kwh om_per_kwh_year life_years "
         f"life_cycles used_cycles kinetic {AGEING_KEYS}",
-        ignored="priority end_of_life_share grid_forming inertia_s droop lag_s",
+        ignored="priority end_of_life_share grid_forming inertia_s droop lag_s "
+        "critical_reserve_soc",
     )
     inner_tables: ClassVar = {
         Kinetic: KeyCoverage("", ignored="capacity_ratio rate_per_hour charge_rate_per_hour")
     }
-    free_keys: ClassVar = ("soc_min", "soc_max", "droop")
+    free_keys: ClassVar = ("soc_min", "soc_max", "droop", "critical_reserve_soc")
 
     @classmethod
     def relaxed_values(cls, table: "Battery") -> dict[str, float]:
@@ -176,7 +177,9 @@ class Battery(StagedComponent, CellKeys):
         lag_keys=("lag_s",),
         other_keys=("grid_forming",),
     )
-    continuous_up_to: ClassVar = {}
+    # While the line refills one battery's reserve, the other batteries stop discharging.
+    continuous_up_to: ClassVar = {"critical_reserve_soc": 0}
+    reserve_key: ClassVar = "critical_reserve_soc"
     operation_use: ClassVar = OperationUse(("capex_per_kwh", "soc_initial"))
     ordered: ClassVar = (*CellKeys.ordered, ("used_cycles", "life_cycles"))
     price_keys: ClassVar = ("capex_per_kwh",)
@@ -185,6 +188,11 @@ class Battery(StagedComponent, CellKeys):
     priority: int | None = Field(None, ge=0, le=1000, strict=True)
     """Among several batteries, the lowest priority discharges and charges first, and those without
     one last. Batteries of equal priority share the power in proportion to their limits."""
+    critical_reserve_soc: Annotated[
+        Share, Choice("charge kept for the critical load", "fraction")
+    ] = None
+    """Below this state of charge, the battery discharges only for the part of `load.critical` that
+    nothing else can serve. A utility's line refills the reserve."""
     used_cycles: Annotated[Amount, Lifelong("full cycles before the start", "cycles")] = None
     """The cycles of a battery that has `age_years`. They are at most `life_cycles`."""
     fade_per_year: Annotated[FadeRate, Changing("loss of capacity with time", "1/year")] = None
@@ -263,6 +271,7 @@ class Battery(StagedComponent, CellKeys):
             high=parameters["soc_max"] * capacity_kwh,
             unit="kWh",
             kwh_per_unit=parameters["discharge_efficiency"],
+            reserve=min(parameters.get(cls.reserve_key, 0), parameters["soc_max"]) * capacity_kwh,
         )
         limits, inflow = cell_power_terms(simulated, rated_kwh)
         return AuditTerms(limits, level, inflow, on_dc_bus=True)

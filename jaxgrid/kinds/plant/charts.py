@@ -11,6 +11,9 @@ from .declarations import Flow, LevelChart
 from .named_columns import columns_by_path
 from .schema import Plant
 
+_CRITICAL_LOAD, _CRITICAL_UNMET = "critical load", "critical load unmet"
+_CRITICAL_COLOURS = {_CRITICAL_LOAD: "#c2410c", _CRITICAL_UNMET: "#7a0c0c"}
+
 
 class FlowSeries(NamedTuple):
     """One declared flow of one kind of component, with the simulated values of each table."""
@@ -39,6 +42,7 @@ def with_declared_colours(chart: Chart, plant: Plant) -> Chart:
     """The chart, with each component's traces in the colour that the component declares."""
     flows = (flow for table in plant.kinds_present().values() for flow in table.flows.values())
     colours = {flow.label: flow.colour for flow in flows if flow.colour}
+    colours = _CRITICAL_COLOURS | colours
     traces = [
         replace(trace, colour=colours.get(trace.name, trace.colour)) for trace in chart.traces
     ]
@@ -77,7 +81,11 @@ def stacked_flows_kw(plant: Plant, series: pd.DataFrame, with_storage: bool = Tr
         signed = (each for each in stacked if each.flow.sign == sign)
         return {label: sign * kw for each in signed for label, kw in each.by_label.items()}
 
-    flows = of_sign(1) | {"unmet": series["unmet_kw"]} | of_sign(-1)
+    unmet = {"unmet": series["unmet_kw"]}
+    if plant.load.critical is not None:
+        critical_kw = series["critical_unmet_kw"]
+        unmet = {_CRITICAL_UNMET: critical_kw, "unmet": series["unmet_kw"] - critical_kw}
+    flows = of_sign(1) | unmet | of_sign(-1)
     flows["spilled"] = -series["spilled_kw"]
     if with_storage:
         flows["converter loss"] = -series["converter_loss_kw"]
@@ -91,6 +99,8 @@ def dispatch_chart(key: str, title: str, plant: Plant, series: pd.DataFrame) -> 
         if each.flow.is_load and series[each.flow.column].any():
             below_kw = list(loads.values())[-1]
             loads[each.flow.label] = below_kw + series[each.flow.column]
+    if plant.load.critical is not None:
+        loads[_CRITICAL_LOAD] = series["critical_kw"]
     title += "; below zero: charging and surplus"
     flows = stacked_flows_kw(plant, series)
     chart = over_time(key, title, "power (kW)", series["time"], area=flows, step=loads)

@@ -9,6 +9,7 @@ from jax import Array
 
 from ...kernels.plant.system import System
 from .component import Component
+from .critical import CRITICAL_COLUMNS
 from .structure import ComponentStructure, PlantStructure
 
 _BUS_FLOWS = ("load_kw", "unmet_kw", "spilled_kw", "converter_loss_kw", "capacity_shortage_kw")
@@ -26,6 +27,7 @@ FIXED_COLUMNS = ("time", *_FIRST_COLUMNS, *_FREQUENCY_COLUMNS)
 def column_names(structure: PlantStructure) -> list[str]:
     """The columns of the series table, without the time and the details of the frequency check."""
     names = [*_FIRST_COLUMNS, *(_FREQUENCY_COLUMNS if structure.frequency else ())]
+    names += CRITICAL_COLUMNS if structure.has_critical_load else ()
     for component in structure.components:
         for name, flow in component.table.flows.items():
             if flow.column is not None:
@@ -38,6 +40,8 @@ def flow_columns(
 ) -> dict[str, Array]:
     """The flows of the bus, of each kind of component together, and of each named component."""
     columns = {name: flows[name] for name in _BUS_FLOWS}
+    if structure.has_critical_load:
+        columns |= {name: flows[name] for name in CRITICAL_COLUMNS}
     by_kind = defaultdict[type[Component], list[ComponentStructure]](list)
     for component in structure.components:
         by_kind[component.table].append(component)

@@ -117,6 +117,7 @@ class Component(Table):
     service: ClassVar[Service | None] = None
     plant_metrics: ClassVar[Mapping[str, Metric]] = {}  # that sizing has only with this component
     initial_level_key: ClassVar[str] = ""  # the key that sets a store's level at the start
+    reserve_key: ClassVar[str] = ""  # the key that sets the level kept for the critical load
     off_values: ClassVar[
         Mapping[str, float]
     ] = {}  # values at which the kernel leaves a feature out

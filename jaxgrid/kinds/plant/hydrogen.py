@@ -13,6 +13,7 @@ from ...scenario.numbers import Allowed, Amount, Number, Positive, Share
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel
 from .component import KernelInputs, RatedUnits, StagedComponent
+from .critical import ReserveFill
 from .declarations import (
     EXAMPLE_PRICES,
     NO_FREQUENCY_SUPPORT,
@@ -41,8 +42,10 @@ class LinearTank(LinearModel[hydrogen.Tank]):
     stage: ClassVar = Stage.STORE
     coverage: ClassVar = KeyCoverage(
         "count kg fill_initial capex_per_kg replacement_per_kg om_per_kg_year life_years "
-        + AGEING_KEYS
+        + AGEING_KEYS,
+        ignored="critical_reserve_fill",
     )
+    free_keys: ClassVar = ("critical_reserve_fill",)
 
     def add_dispatch(self, rows: DispatchRows) -> None:
         tank, kernels = self.kernel, self.design.context.components
@@ -109,6 +112,7 @@ class HydrogenTank(StagedComponent):
     frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
     operation_use: ClassVar = _NOT_IN_OPERATION
     initial_level_key: ClassVar = "fill_initial"
+    reserve_key: ClassVar = "critical_reserve_fill"
     default_from: ClassVar = {"replacement_per_kg": "capex_per_kg"}
     optional_numbers: ClassVar = {"fill_initial": 1}
     ordered: ClassVar = RatedUnits.ordered
@@ -119,6 +123,9 @@ class HydrogenTank(StagedComponent):
     fill_initial: InitialFill = None
     """Without this key, the tank starts at the level on which the time series ends. With it, the
     plant gets this hydrogen for free in every year, and a warning says how much that is."""
+    critical_reserve_fill: ReserveFill = None
+    """Below this level, the fuel cell runs only for the part of `load.critical` that nothing else
+    can serve."""
     capex_per_kg: Annotated[Amount, Key("price", "currency/kg")] = 0.0
     replacement_per_kg: Annotated[Amount, Key("price of a replacement", "currency/kg")] = None
     """The price of a replacement. The default is `capex_per_kg`."""
@@ -135,7 +142,8 @@ class HydrogenTank(StagedComponent):
     def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:
         level_kg, capacity_kg = simulated.flow("level_kg"), simulated.total("kg")
         level = StoreLevel(level_kg, 0, capacity_kg, "kg", hydrogen.TYPICAL_KWH_PER_KG)
-        return AuditTerms(level=level)
+        reserve_kg = simulated.parameters.get(cls.reserve_key, 0) * capacity_kg
+        return AuditTerms(level=level._replace(reserve=reserve_kg))
 
     def connected_through(self) -> str:
         return "electrolyser"
@@ -245,7 +253,8 @@ class FuelCell(_Stack):
         kwh_per_kg = simulated.parameters["kwh_per_kg"]
         used_kg = simulated.flow("kw") * simulated.step_hours / kwh_per_kg
         inflow = StoreInflow(-used_kg, store_path=hydrogen.TANK, kwh_per_unit=kwh_per_kg)
-        return AuditTerms(cls._power_limits(simulated), inflow=inflow)
+        min_kw = simulated.parameters["min_load"] * simulated.total("kw")
+        return AuditTerms(cls._power_limits(simulated), inflow=inflow, min_output_kw=min_kw)
 
     @classmethod
     def examples(cls, series: ExampleSeries) -> ExampleTables:

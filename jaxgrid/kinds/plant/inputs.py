@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...kernels.plant.time_series import TimeSeries
 from ...readers.files import Files
+from .critical import CRITICAL
 from .schema import Plant
 from .site import SiteData
 
@@ -49,6 +50,8 @@ def warn_of_missing_prices(plant: Plant, files: Files, only: Collection[str] | N
 def series_gradients(plant: Plant, site: SiteData, gradient: TimeSeries) -> pd.DataFrame:
     """A metric's gradient by each step of each input series, after any resampling."""
     columns = {"load.power": np.asarray(gradient.load_kw)}
+    if gradient.critical_kw is not None:
+        columns[CRITICAL] = np.asarray(gradient.critical_kw)
     for path, component in plant.components():
         by_series = component.series_gradients(site, path, gradient.series.get(path))
         for name, column in by_series.items():

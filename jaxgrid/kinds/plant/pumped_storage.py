@@ -12,6 +12,7 @@ from ...scenario.numbers import Amount, Efficiency, Positive
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel, stored_kwh
 from .component import KernelInputs, RatedUnits, StagedComponent, units_in_words
+from .critical import ReserveFill
 from .declarations import (
     NO_FREQUENCY_SUPPORT,
     ExampleSeries,
@@ -34,8 +35,10 @@ class LinearPumpedStorage(LinearModel[pumped.PumpedStorage]):
     coverage: ClassVar = KeyCoverage(
         "count m3 head_m pump_kw turbine_kw pump_efficiency turbine_efficiency fill_initial "
         "capex_per_m3 om_per_m3_year reservoir_life_years pump_capex_per_kw turbine_capex_per_kw "
-        f"om_per_kw_year life_years {AGEING_KEYS}"
+        f"om_per_kw_year life_years {AGEING_KEYS}",
+        ignored="critical_reserve_fill",
     )
+    free_keys: ClassVar = ("critical_reserve_fill",)
     separate_sizes: ClassVar = ("pump_kw", "turbine_kw")
 
     def add_dispatch(self, rows: DispatchRows) -> None:
@@ -94,6 +97,7 @@ class PumpedStorage(StagedComponent):
     continuous_up_to: ClassVar = {}
     operation_use: ClassVar = Unsupported("a day's plan schedules no store but batteries")
     initial_level_key: ClassVar = "fill_initial"
+    reserve_key: ClassVar = "critical_reserve_fill"
     optional_numbers: ClassVar = {"fill_initial": 1}
     ordered: ClassVar = RatedUnits.ordered
     price_keys: ClassVar = ("capex_per_m3", "pump_capex_per_kw", "turbine_capex_per_kw")
@@ -109,6 +113,9 @@ class PumpedStorage(StagedComponent):
     fill_initial: InitialFill = None
     """Without this key, the reservoir starts at the level on which the time series ends. With it,
     the plant gets this water for free in every year, and a warning says how much that is."""
+    critical_reserve_fill: ReserveFill = None
+    """Below this level, the turbine runs only for the part of `load.critical` that nothing else can
+    serve."""
     capex_per_m3: Annotated[Amount, Key("price of the reservoirs", "currency/m3")] = 0.0
     om_per_m3_year: Annotated[Amount, Key("O&M of the reservoirs", "currency/m3/year")] = 0.0
     reservoir_life_years: Annotated[Positive, Key("life of the reservoirs", "years")] = 50.0
@@ -134,9 +141,12 @@ class PumpedStorage(StagedComponent):
         kwh_per_m3 = hydro.GRAVITY_M_S2 * parameters["head_m"] / _SECONDS_PER_HOUR
         gains_m3 = stored_kwh(kw, pumping, generating, simulated.step_hours) / kwh_per_m3
         level_m3, capacity_m3 = simulated.flow("level_m3"), simulated.total("m3")
+        reserve_m3 = parameters.get(cls.reserve_key, 0) * capacity_m3
         return AuditTerms(
             limits={"power": Bounded(kw, -pump_kw, turbine_kw, "kW")},
-            level=StoreLevel(level_m3, 0, capacity_m3, "m3", kwh_per_m3 * generating),
+            level=StoreLevel(
+                level_m3, 0, capacity_m3, "m3", kwh_per_m3 * generating, reserve=reserve_m3
+            ),
             inflow=StoreInflow(gains_m3, max_per_hour=pump_kw * pumping / kwh_per_m3),
         )
 

@@ -12,6 +12,7 @@ from ...scenario.several import Members, Several
 from .battery import Battery
 from .component import Component
 from .converter import Converter
+from .critical import CRITICAL, CRITICAL_COLUMNS
 from .declarations import FrequencyResponse, Service, because
 from .diesel import Diesel, check_fleet_size
 from .dispatch import Dispatch, Reserve
@@ -21,7 +22,7 @@ from .mobile import Mobile
 from .project import Project
 from .pumped_storage import PumpedStorage
 from .pv import PV
-from .security import Frequency
+from .security import Frequency, Survival
 from .shiftable import Shiftable
 from .site import SiteScenario
 from .utility import Utility
@@ -128,6 +129,36 @@ class Plant(SiteScenario):
                 _prepare_frequency_response(path, component)
             else:
                 _refuse_frequency_keys(path, component)
+        return self
+
+    @model_validator(mode="after")
+    def _reserves_have_a_critical_load(self) -> Self:
+        for path, component in self.components():
+            key = component.reserve_key
+            if key and getattr(component, key) is not None and self.load.critical is None:
+                raise InputError(f"{path}.{key} has no effect without {CRITICAL}; remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _critical_load_is_given_once(self) -> Self:
+        if self.load.critical is None:
+            return self
+        for prefix, table in self.walk():
+            if isinstance(table, Survival):
+                path = f"{prefix}load_share"
+                varies = path in self.uncertainty.drawn or path in (self.cases or {})
+                if varies or "load_share" in table.model_fields_set:
+                    raise InputError(
+                        f"{path} and {CRITICAL} both say which load is critical; "
+                        "remove one of the two"
+                    )
+                table.set_default("load_share", None)
+            for flow in table.flows.values() if isinstance(table, Component) else ():
+                if flow.column in CRITICAL_COLUMNS:
+                    raise InputError(
+                        f"{CRITICAL} needs the column {flow.column}, which [{prefix[:-1]}] has "
+                        "too; give that component another name"
+                    )
         return self
 
     @model_validator(mode="after")

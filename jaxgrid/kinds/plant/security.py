@@ -118,6 +118,7 @@ class Survival(Table):
     """The time between the moments of loss that are tried. The check takes as long as about
     2 x `hours` / `every_hours` simulated years. With 5 or 7, the moments go round the clock."""
     load_share: Annotated[Share, Key("share of the load that has to be met", "fraction")] = 1.0
+    """A plant with `load.critical` has to meet that load instead, and can't have this key."""
     soc_initial: Annotated[Share, Key("charge when the loss comes", "fraction")] = None
     """Without this key, the batteries are charged as in normal operation."""
     fuel_litres: Annotated[Amount, Key("fuel on the site", "litres")] = None

@@ -20,6 +20,7 @@ from ...scenario.base import Scenario
 from ...scenario.inputs import SeriesInput, WeatherInput
 from ...scenario.numbers import Range
 from ...scenario.tables import Table
+from .critical import CRITICAL, ShareOrSeries, critical_on_steps
 from .keys import Escalation, ScaleFactor
 from .synthetic import SyntheticLoad
 
@@ -34,6 +35,10 @@ class Load(Table):
     """A time series of the load. Give either this or `synthetic`."""
     synthetic: SyntheticLoad | None = None
     """A made-up load, for a site that has no measurements."""
+    critical: Annotated[ShareOrSeries, Key("critical part of the load", "fraction")] = None
+    """The part of the load that is served first when power is short: a share of the load in every
+    step, or a time series of power that is nowhere above the load. It follows `scale` and the
+    load's growth, and `[survival]` counts only this part."""
     scale: Annotated[ScaleFactor, Key("factor on the load", "factor")] = 1.0
     growth_rate: Annotated[Escalation, Changing("yearly growth", "fraction")] = None
     """Year 1 has the load as it is given. The demand for water and the missions do not grow."""
@@ -77,13 +82,17 @@ class SiteData:
     def __init__(self, scenario: SiteScenario, files: Files) -> None:
         self.files, self.scenario = files, scenario
         self.series = {"load.power": scenario.load.read(files)}
+        self._scale_paths: dict[str, list[str]] = {"load.power": ["load.scale"]}  # by series
+        if isinstance(scenario.load.critical, SeriesInput):
+            critical = read_all({CRITICAL: (scenario.load.critical, POWER)}, files)[CRITICAL]
+            self.series[CRITICAL] = replace(critical, weekly=True)  # it moves as the load does
+            self.note_scale_factor("load.scale", [CRITICAL])
         self.weather: Weather | None = None
         if scenario.weather:
             with within("weather"):
                 self.weather = read_weather(scenario.weather, files)
             for name, series in self.weather.series.items():
                 self.series[f"weather.{name}"] = series
-        self._scale_paths: dict[str, list[str]] = {"load.power": ["load.scale"]}  # by series
 
     @property
     def step_hours(self) -> float:
@@ -105,6 +114,7 @@ class SiteData:
             "mean_load_kw": self.load.values.mean(),
             "load_kw": self.load.values,
             "year_factors": np.array(year_factors) if year_factors else None,
+            "critical_kw": critical_on_steps(self.timeline) if CRITICAL in self.series else None,
         }
         self.time_series = TimeSeries(**arrays, series={}, schedules={}, curves={})
 

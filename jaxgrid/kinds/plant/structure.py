@@ -20,6 +20,7 @@ from ...quantities import Metric
 from ...scenario.numbers import possible_names
 from ..interface import Numbers, table_of
 from .component import Component, KernelInputs
+from .critical import CRITICAL
 from .declarations import FrequencyResponse
 from .dispatch import CUSTOM, LOAD_FOLLOWING, LOOK_AHEAD_DEFAULTS, PARAMS
 from .failures import FailureStructure, failure_structures
@@ -74,6 +75,7 @@ class PlantStructure:
     frequency: FrequencyOptions | None
     forecast: Forecast
     survival: SurvivalOptions | None
+    has_critical_load: bool = False
     custom_rule: TracedRule | None = None  # the user's, if `rules` has its name
 
     @classmethod
@@ -89,6 +91,7 @@ class PlantStructure:
             frequency=plant.frequency.options(dispatch.secure) if plant.frequency else None,
             forecast=dispatch.forecast_windows(step_hours),
             survival=survival,
+            has_critical_load=plant.load.critical is not None,
         )
 
     @property
@@ -128,6 +131,7 @@ class PlantStructure:
             failures={failure.path: failure.build_kernel(numbers) for failure in self.failures},
             load_scale=numbers.get("load.scale"),
             load_growth_rate=numbers.get("load.growth_rate"),
+            critical_share=numbers.get(CRITICAL),
             stage_years=tuple(numbers[path] for path in year_paths if numbers.is_set(path)),
         )
 

@@ -90,7 +90,10 @@ class YearAudit:
         year = details.shown_year
         metrics = view.metrics if year is None else view.tables["years"].loc[year.item()]
         tolerance = _TOTALS_TOLERANCE * HOURS_PER_YEAR * plant.peak_kw
-        for metric, column in _SUMMED_COLUMNS.items():
+        columns = dict(_SUMMED_COLUMNS)
+        if self.structure.has_critical_load:
+            columns["critical_unmet_kwh"] = "critical_unmet_kw"
+        for metric, column in columns.items():
             kwh = np.average(plant.column(column), weights=self.weights) * HOURS_PER_YEAR
             bounded = Bounded(metrics[metric], kwh, kwh, "kWh")
             subject = f"{metric}, as the sum of the series {column},"

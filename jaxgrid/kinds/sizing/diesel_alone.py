@@ -113,6 +113,11 @@ def _requirements(view: SimulatedDesign, plant: Sizing) -> Iterator[tuple[str, L
         for name in (metric, metric + WORST_YEAR):
             if name in means:
                 yield name, Limit(max=(means[name] if is_matched else 0) + _SHARE_ROUNDING)
+    if plant.load.critical is not None:
+        rounding_kwh = _SHARE_ROUNDING * (means["served_kwh"] + means["unmet_kwh"])
+        for name in ("critical_unmet_kwh", "critical_unmet_kwh" + WORST_YEAR):
+            if name in means:
+                yield name, Limit(max=means[name] + rounding_kwh)
     for name, limit in plant.search.limits.items():
         metric = Statistic.named(name).metric.removesuffix(WORST_YEAR)
         if metric in SURVIVAL | FREQUENCY or (metric in METRICS and METRICS[metric].need):

@@ -156,6 +156,18 @@ OUTAGES = Metric(
     definition="The number of times that load goes unmet. Where nothing can fail, it is computed "
     "only on request.",
 )
+_CRITICAL = {
+    "critical_unmet_kwh": Metric(
+        "unmet critical load",
+        "kWh/year",
+        need="critical load",
+        always_shown=True,
+        definition="The part of `unmet_kwh` that is critical load, which is served first. A limit "
+        "on it leaves the other load free to go unmet.",
+    ),
+    "critical_unmet_hours": Metric("time with unmet critical load", "h/year", need="critical load"),
+}
+CRITICAL = _only_with("load.critical", _yearly(_CRITICAL))
 SURVIVAL = {
     "survival": Metric(
         "chance of lasting through the loss",
@@ -316,6 +328,7 @@ METRICS = (
     | FREQUENCY
     | {"outages": OUTAGES}
 )
+METRICS |= CRITICAL
 
 
 # Of a user's rule or component. An error message asks for it, to name the function at fault.

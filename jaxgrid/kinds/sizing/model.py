@@ -31,6 +31,7 @@ from .draws import AnyArray, SizingData
 from .financing import Financing, StatementArrays
 from .metrics import (
     COMMON,
+    CRITICAL,
     FREQUENCY,
     NAN_HOURS,
     OUTAGES,
@@ -93,6 +94,8 @@ class SizingModel:
         if self.has_tariff:
             metrics |= SALES | self.financing.declared
         metrics["outages"] = replace(OUTAGES, on_request=not structure.failures)
+        if structure.has_critical_load:
+            metrics |= CRITICAL
         if structure.survival:
             metrics |= SURVIVAL
         if structure.frequency:

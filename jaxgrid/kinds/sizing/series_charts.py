@@ -37,16 +37,17 @@ def _monthly_energy(plant: Sizing, series: pd.DataFrame, step_hours: float) -> C
     return with_declared_colours(chart, plant)
 
 
-def _worst_week(series: pd.DataFrame, week_steps: int) -> tuple[int, str]:
+def _worst_week(plant: Sizing, series: pd.DataFrame, week_steps: int) -> tuple[int, str]:
     """The first step of the worst week, and the reason why it is the worst."""
     negligible_kw = 1e-5 * series["load_kw"].max()
-    column = next(
-        (name for name in _WORST_WEEK_BY if series[name].max() > negligible_kw), "load_kw"
-    )
+    reasons = _WORST_WEEK_BY
+    if plant.load.critical is not None:
+        reasons = {"critical_unmet_kw": "most unmet critical load"} | reasons
+    column = next((name for name in reasons if series[name].max() > negligible_kw), "load_kw")
     sums = np.append(0, np.cumsum(series[column].to_numpy(float)))
     starts = np.arange(0, max(len(series) - week_steps, 0) + 1, max(week_steps // 7, 1))
     weekly = sums[np.minimum(starts + week_steps, len(series))] - sums[starts]
-    return int(starts[np.argmax(weekly)]), _WORST_WEEK_BY[column]
+    return int(starts[np.argmax(weekly)]), reasons[column]
 
 
 def _yearly_levels(plant: Sizing, year: pd.DataFrame) -> Iterator[Chart]:
@@ -66,7 +67,7 @@ def _yearly_levels(plant: Sizing, year: pd.DataFrame) -> Iterator[Chart]:
 
 def series_charts(plant: Sizing, series: pd.DataFrame, step_hours: float) -> list[Chart]:
     week_steps, year_steps = round(_WEEK_HOURS / step_hours), round(_LEAP_YEAR_HOURS / step_hours)
-    start, reason = _worst_week(series, week_steps)
+    start, reason = _worst_week(plant, series, week_steps)
     title = f"The worst week ({reason}), from {series['time'][start]:%d %B}"
     # Of a longer series, the stores are shown in the year that has the worst week.
     year_start = min(start // year_steps * year_steps, max(len(series) - year_steps, 0))

@@ -38,6 +38,29 @@ def _pooled_share_note(view: SimulatedDesign) -> str:
     )
 
 
+def _critical_load(view: SimulatedDesign, plant: Sizing) -> Iterator[str]:
+    """How well the critical load is served, and the reserves that the stores keep for it."""
+    means = view.means
+    if means["critical_unmet_kwh"] > 0:
+        text = f"{amount(means['critical_unmet_kwh'], 'kWh')} a year"
+        if worst_kwh := means.get("critical_unmet_kwh_worst_year"):
+            text += f" ({amount(worst_kwh, 'kWh')} in the worst year)"
+        yield (
+            f"Of the critical load, {text} goes unserved{' on average' if view.realised else ''}, "
+            f"in {amount(means['critical_unmet_hours'])} hours a year."
+        )
+    elif means["unmet_kwh"] > 0:
+        yield "It serves all of the critical load."
+    components = dict(plant.components())
+    reserves = [
+        f"the {part.name} below {amount(share, 'fraction')}"
+        for part in equipment(view.numbers, plant)
+        if (share := fixed_value(view, plant, f"{part.path}.{components[part.path].reserve_key}"))
+    ]
+    if reserves:
+        yield f"Only the critical load may draw on {joined(reserves)}."
+
+
 def loss_in_words(plant: Sizing) -> str:
     """The loss that `[survival]` assumes, to follow the word "without"."""
     assert plant.survival
@@ -52,6 +75,8 @@ def survival_conditions(view: SimulatedDesign, plant: Sizing) -> str:
     share = fixed_value(view, plant, "survival.load_share")
     load = "an uncertain share" if share is None else amount(share, "fraction")
     text = f"for {'all' if share == 1 else load} of the load"
+    if plant.load.critical is not None:
+        text = "for the critical load alone"
 
     lost = survival.lost_paths([path for path, _ in plant.components()])
     built = (part.path for part in equipment(view.numbers, plant))
@@ -86,6 +111,8 @@ def supply_sentences(view: SimulatedDesign, plant: Sizing) -> Iterator[str]:
     means, years_differ = view.means, "years" in view.tables
     condition = _breakdown_condition(view, plant, "nothing")
     yield f"{_unmet_load(view)}, {condition}.{_pooled_share_note(view)}"
+    if plant.load.critical is not None:
+        yield from _critical_load(view, plant)
     for service in plant.services():
         if (share := means[service.shortfall_metric]) > 0:
             yield f"It lacks {amount(share, 'fraction')} of the {service.lack_words}."

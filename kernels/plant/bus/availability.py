@@ -1,6 +1,7 @@
 """The first stage of a step: the renewables' output, and the limits of all other equipment."""
 
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from jax import Array
@@ -32,6 +33,8 @@ class Availability(NamedTuple):
     net_load_kw: Array  # the fixed load less the renewables on the AC bus
     stores_and_grid_kw: Array  # the most that the batteries, AC stores and grid can supply
     dispatchable_kw: Array  # the same, with the gensets
+    # By battery: the charging towards its reserve for the critical load; zero or negative.
+    refill_kw: Mapping[str, Array] = MappingProxyType({})
 
     def discharge_kw(self, paths: Iterable[str]) -> Array:
         """The most that these stores can discharge together."""
@@ -45,6 +48,17 @@ class Availability(NamedTuple):
 def find_availability(bus: Bus, states: dict[str, State], inputs: StepInputs) -> Availability:
     source_flows = _source_flows(bus, inputs)
     states, limits = _store_limits(bus, states, inputs)
+    return availability_within(bus, states, source_flows, limits, inputs)
+
+
+def availability_within(
+    bus: Bus,
+    states: dict[str, State],
+    source_flows: dict[str, Flows],
+    limits: dict[str, StoreLimits],
+    inputs: StepInputs,
+) -> Availability:
+    """The plant's resources, if the stores have these `limits`."""
 
     def supply(source_kw: Array, stores: Iterable[str]) -> Supply:
         discharge_kw = total(limits[path].discharge_kw for path in stores)

@@ -3,12 +3,13 @@
 from functools import partial
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
-from ...loop.arithmetic import clip
+from ...loop.arithmetic import clip, minimum
 from ...loop.cyclic import State
 from ..flows import ZERO, Flows, total
-from ..roles import Consumption, Supply
+from ..roles import SHAVING_SOC, Consumption, Supply
 from .availability import Availability
 from .inputs import StepInputs
 from .topology import Bus
@@ -116,12 +117,18 @@ def _call_on_backups(
 
 def _battery_limits_to(bus: Bus, available: Availability, threshold: str) -> Supply | None:
     """The batteries' limits on the AC bus, if they stop at a state of charge; None if unset."""
-    if threshold not in bus.soc_thresholds:
+    dc, refills = available.dc, threshold == SHAVING_SOC and bool(available.refill_kw)
+    if threshold in bus.soc_thresholds:
+        kw = total(
+            battery.power_to_threshold_kw(available.states[path], threshold)
+            for path, battery in bus.batteries.items()
+        )
+    elif refills:
+        kw = dc.discharge_kw
+    else:
         return None
-    kw = total(
-        battery.power_to_threshold_kw(available.states[path], threshold)
-        for path, battery in bus.batteries.items()
-    )
-    dc = available.dc
+    if refills:  # the grid charges up to this threshold, and so restores a critical load's reserve
+        refill_kw = total(available.refill_kw.values())
+        kw = jnp.where(refill_kw < -bus.soc_tolerance_kw, minimum(kw, refill_kw), kw)
     dc = Supply(dc.source_kw, clip(kw, ZERO, dc.discharge_kw), clip(kw, dc.charge_kw, ZERO))
     return available.converter.ac_side(dc) if available.converter else dc

@@ -28,6 +28,7 @@ class StepInputs(NamedTuple):
     outages: dict[str, Outage]
     # For each window of a forecast: the mean of the load, and of each source's series.
     forecast: list[tuple[Array, dict[str, PyTree]]]
+    critical_kw: Array | None = None  # the part of `load_kw` that is served first
 
     @property
     def clock(self) -> Clock:

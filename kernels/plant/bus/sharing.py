@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...loop.arithmetic import clip, maximum
-from ..flows import total
+from ..flows import ZERO, total
 from ..roles import BatteryStore, StoreLimits
 
 
@@ -35,3 +35,20 @@ def share_among_batteries(
                 powers_kw[path] = share * limit_kw
         kw -= group_kw
     return powers_kw
+
+
+def share_with_refills(
+    kw: Array,
+    batteries: Mapping[str, BatteryStore],
+    limits: Mapping[str, StoreLimits],
+    refill_kw: Mapping[str, Array],
+) -> dict[str, Array]:
+    """`share_among_batteries`, except that charging first restores the batteries' reserves."""
+    if len(batteries) == 1 or not refill_kw:
+        return share_among_batteries(kw, batteries, limits)
+    first_kw = clip(kw, total(refill_kw.values()), ZERO)
+    to_reserve = {path: limits[path]._replace(charge_kw=refill_kw[path]) for path in refill_kw}
+    first = share_among_batteries(first_kw, {p: batteries[p] for p in refill_kw}, to_reserve)
+    beyond = {p: limits[p]._replace(charge_kw=limits[p].charge_kw - first[p]) for p in first}
+    rest = share_among_batteries(kw - first_kw, batteries, {**limits, **beyond})
+    return rest | {path: rest[path] + first[path] for path in first}

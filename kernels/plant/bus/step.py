@@ -11,6 +11,7 @@ from ...loop.cyclic import State
 from ..flows import Flows, by_full_name
 from .availability import find_availability
 from .balance import plant_flows
+from .critical import critical_flows, keep_reserves
 from .demand import find_demand
 from .enforcement import enforce_limits
 from .frequency import check_frequency
@@ -29,6 +30,7 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
         "path.name"; the flows of the plant as a whole have no path.
     """
     available = find_availability(bus, _by_component(state), inputs)
+    available = keep_reserves(bus, available, inputs)
     demand = find_demand(bus, available, inputs)
     observation = observe(bus, available, demand, inputs)
     orders = ask_rules(bus, observation, available.states)
@@ -40,6 +42,7 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
     flows = by_full_name(available.flows, demand.flexible.flows, dispatch.flows, storage.flows)
     flows |= by_full_name(orders.flows, {"frequency": frequency_flows})
     balance = plant_flows(bus, available, demand, dispatch, storage, inputs)
+    balance |= critical_flows(bus, dispatch.unmet_kw, inputs)
     return by_full_name(states | orders.states), balance | flows
 
 

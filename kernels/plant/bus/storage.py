@@ -11,7 +11,7 @@ from .availability import Availability
 from .demand import Demand
 from .enforcement import Dispatch
 from .inputs import StepInputs
-from .sharing import share_among_batteries
+from .sharing import share_with_refills
 from .tanks import state_of_store, with_state_of_store
 from .topology import Bus
 
@@ -70,7 +70,7 @@ def settle_storage(
         remaining_kw = drawn_kw - available.dc.source_kw
     if bus.batteries:
         battery_kw = clip(remaining_kw, available.dc.charge_kw, available.dc.discharge_kw)
-        store_kw |= share_among_batteries(battery_kw, bus.batteries, limits)
+        store_kw |= share_with_refills(battery_kw, bus.batteries, limits, available.refill_kw)
 
     store_states, store_flows = _advance_stores(bus, available, store_kw)
     return Settlement(

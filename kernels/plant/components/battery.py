@@ -30,9 +30,14 @@ class BatteryModel(BatteryStore):
         self._battery, self._step_hours = battery, context.step_hours
         self._store = battery.linear_store(self._step_hours)
         self._setpoint_kw = battery.stored_kw(context.setpoint_soc, self._step_hours)
+        empty_soc = ZERO if battery.critical_reserve_soc is None else battery.critical_reserve_soc
         self._thresholds_kw = {
             name: battery.stored_kw(clip(soc, battery.soc_min, battery.soc_max), self._step_hours)
-            for name, soc in {"empty": ZERO, "full": ZERO + 1, **context.soc_thresholds}.items()
+            for name, soc in {
+                "empty": empty_soc,
+                "full": ZERO + 1,
+                **context.soc_thresholds,
+            }.items()
         }
         self.round_trip_efficiency = self._store.round_trip_efficiency
         self.capacity_kwh = battery.capacity_kwh
@@ -57,6 +62,11 @@ class BatteryModel(BatteryStore):
 
     def soc(self, state: State) -> Array:
         return self._battery.soc(state["stored_kw"], self._step_hours)
+
+    def above_reserve_kw(self, state: State) -> Array | None:
+        if self._battery.critical_reserve_soc is None:
+            return None
+        return self.power_to_threshold_kw(state, "empty")
 
     def below_setpoint_kw(self, state: State) -> Array:
         return self._setpoint_kw - state["stored_kw"]
@@ -125,6 +135,7 @@ class Battery(FadingComponent):
     replacement_per_kwh: Array
     om_per_kwh_year: Array
     life_years: Array
+    critical_reserve_soc: Array | None = None
     life_cycles: Array | None = None
     used_cycles: Array | None = None
     fade_per_year: Array | None = None

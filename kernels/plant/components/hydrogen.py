@@ -42,6 +42,7 @@ class Tank(Component):
     count: Array
     kg: Array
     fill_initial: Batch = 0.0  # as a first guess, "empty" can't bring in free energy
+    critical_reserve_fill: Array | None = None
     capex_per_kg: Array
     replacement_per_kg: Array
     om_per_kg_year: Array
@@ -115,6 +116,20 @@ class FuelCellModel(_StackModel):
     """A store that only discharges."""
 
     merit_order = 30
+
+    def __init__(self, stack: "Stack", context: PlantContext) -> None:
+        super().__init__(stack, context)
+        tank = context.components[TANK]
+        assert isinstance(tank, Tank)
+        reserve = tank.critical_reserve_fill
+        self._reserve_kg = None if reserve is None else reserve * self._tank_kg
+        self.min_discharge_kw = self._min_kw
+
+    def above_reserve_kw(self, state: State) -> Array | None:
+        if self._reserve_kg is None:
+            return None
+        above_kw = (state["level_kg"] - self._reserve_kg) * self._kw_per_kg
+        return jnp.where(above_kw >= self._min_kw, above_kw, 0)
 
     def limits(self, state: State, inputs: ComponentInputs) -> StoreLimits:
         stored_kw = state["level_kg"] * self._kw_per_kg

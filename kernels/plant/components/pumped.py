@@ -37,6 +37,8 @@ class PumpedStorageModel(AcStore):
             input_per_stored=1 / efficiency,
             input_to_fill_kw=full_kw / efficiency,
         )
+        reserve = plant.critical_reserve_fill
+        self._reserve_kw = None if reserve is None else reserve * full_kw
         self.initial_state = {"stored_kw": plant.fill_initial * full_kw}
         if plant.cyclic:
             level = CyclicVariable(StateKind.SEASONAL_STORAGE, full_kw, context.cyclic_tolerance_kw)
@@ -45,6 +47,9 @@ class PumpedStorageModel(AcStore):
     def limits(self, state: State, inputs: ComponentInputs) -> StoreLimits:
         discharge_kw = self._store.discharge_limit_kw(state["stored_kw"])
         return StoreLimits(state, discharge_kw, self._store.charge_limit_kw(state["stored_kw"]), {})
+
+    def above_reserve_kw(self, state: State) -> Array | None:
+        return None if self._reserve_kw is None else state["stored_kw"] - self._reserve_kw
 
     def soc(self, state: State) -> Array:
         return ratio(state["stored_kw"], self._full_kw)
@@ -67,6 +72,7 @@ class PumpedStorage(Component):
     pump_efficiency: Array
     turbine_efficiency: Array
     fill_initial: Batch = 0.0  # as a first guess, "empty" can't bring in free energy
+    critical_reserve_fill: Array | None = None
     capex_per_m3: Array
     om_per_m3_year: Array
     reservoir_life_years: Array

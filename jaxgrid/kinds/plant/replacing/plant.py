@@ -7,9 +7,12 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 from jax import Array, lax
 
+from ....errors import InputError
+from ....kernels.loop.arithmetic import minimum
 from ....kernels.plant.time_series import TimeSeries
 from ....readers.units import IRRADIANCE, POWER, SPEED, TEMPERATURE
 from ...interface import InputSeries
+from ..critical import CRITICAL
 from ..schema import Plant
 from ..site import SiteData
 from .base import AsGiven, ComponentReplacement, DerivesSeries, Request
@@ -41,6 +44,9 @@ class PlantReplacement(NamedTuple):
             # The peak sets only tolerances, so no gradient should single out its step.
             peak_kw = lax.stop_gradient(load_kw.max()) + self.added_load_kw
             data = data._replace(load_kw=load_kw, peak_load_kw=peak_kw, mean_load_kw=load_kw.mean())
+        if (critical_kw := series.get(CRITICAL)) is not None:
+            # Compiled code can't refuse a value, so what lies above the load is cut off.
+            data = data._replace(critical_kw=minimum(data.load_kw, critical_kw))
         for path, replacement in self.components.items():
             data = replacement.applied(data, path, series)
         return data
@@ -49,7 +55,7 @@ class PlantReplacement(NamedTuple):
 def input_series(plant: Plant, site: SiteData) -> InputSeries:
     """Declare that `inputs` may replace every series of a plant's site."""
     by_unit = {one.unit: one for one in (IRRADIANCE, TEMPERATURE, SPEED, AIR_DENSITY)}
-    requested = {_LOAD: POWER} | {
+    requested = {_LOAD: POWER, CRITICAL: POWER} | {
         f"{path}.{key}": quantity
         for path, component in plant.components()
         for key, (_, quantity) in component.series_inputs().items()
@@ -63,6 +69,11 @@ def input_series(plant: Plant, site: SiteData) -> InputSeries:
 def _replacement(
     plant: Plant, site: SiteData, series: Collection[str], numbers: Collection[str]
 ) -> PlantReplacement:
+    if _LOAD in series and CRITICAL in site.series and CRITICAL not in series:
+        raise InputError(
+            f"{CRITICAL} is a series that is part of {_LOAD}; give both as inputs, or make "
+            f"{CRITICAL} a share"
+        )
     replacements, added_load_kw = {}, 0.0
     for path, component in plant.components():
         request = Request(site, path, series, numbers)

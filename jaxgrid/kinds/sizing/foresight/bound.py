@@ -9,10 +9,12 @@ import numpy as np
 from ....errors import InfeasibleError, InputError
 from ....kernels.plant.time_series import TimeSeries
 from ....kernels.plant.yearly import WORST_YEAR
-from ....scenario.numbers import Range
+from ....scenario.numbers import Range, lowest
 from ....scenario.search import Search
 from ...interface import Bound
 from ...milp import Milp, Term, scaled, value_of
+from ...plant.critical import CRITICAL
+from ...plant.linear_dispatch import DispatchRows
 from ...plant.project import GRANT_KEYS
 from ..model import SizingModel
 from ..schema import Sizing
@@ -48,10 +50,24 @@ def _relaxations(scenario: Sizing) -> Iterator[str]:
         )
     if scenario.reserve:
         yield "no reserve is kept"
+    if any(f"{path}.{table.reserve_key}" in numbers for path, table in scenario.components()):
+        yield "the stores keep nothing back for the critical load"
     if scenario.frequency:
         yield "frequency is not judged"
     if any(f"project.{key}" in numbers for key in GRANT_KEYS):
         yield "a grant doesn't lower the salvage value"
+
+
+def _critical_terms(dispatch: DispatchRows, critical_kw: np.ndarray) -> dict[str, list[Term]]:
+    """The unmet critical load, which is the unmet load beyond all the load that isn't critical."""
+    program, shape, hours = dispatch.program, dispatch.shape, dispatch.yearly_hours
+    unmet = program.variables(shape, 0, critical_kw)
+    beyond: list[Term] = [(1, dispatch.unmet_kw), (-1, unmet)]
+    program.require("critical load", shape, beyond, high=dispatch.load_kw - critical_kw)
+    return {
+        "critical_unmet_kwh": [(hours, unmet)],
+        "critical_unmet_hours": [(hours / np.maximum(critical_kw, 1e-9), unmet)],
+    }
 
 
 class BoundProgram:
@@ -86,6 +102,11 @@ class BoundProgram:
             "unmet_share": unmet_share,
             "capacity_shortage_share": unmet_share,
         }
+        if time_series.critical_kw is not None:
+            critical_kw = np.asarray(time_series.critical_kw) * self._largest["load.scale"]
+            self._terms |= _critical_terms(dispatch, critical_kw)
+        elif (share := scenario.numbers().get(CRITICAL)) is not None:
+            self._terms |= _critical_terms(dispatch, lowest(share) * dispatch.load_kw)
         self._relaxations = list(dict.fromkeys(_relaxations(scenario)))
         self._is_solved = False
         self._add_limits(search)

@@ -31,7 +31,7 @@ TABLE_COVERAGE: Mapping[type[Table], KeyCoverage] = {
         ignored="currency tariff_per_kwh tariff_escalation_rate tariff_indexed collection_rate "
         "equity_return",
     ),
-    Load: KeyCoverage("", in_series="power synthetic scale"),
+    Load: KeyCoverage("", in_series="power synthetic scale", ignored="critical"),
     Reserve: KeyCoverage("load_share pv_share wind_share"),
     Dispatch: KeyCoverage(
         "",

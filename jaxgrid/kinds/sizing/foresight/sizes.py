@@ -13,8 +13,8 @@ from ....scenario.numbers import Range, highest, lowest
 from ..schema import Sizing
 from .coverage import linear_model_of
 
-# The ranges in these tables only steer the dispatch, or are left out of the program.
-_IGNORED_TABLES = ("dispatch.", "reserve.", "frequency.", "survival.")
+# The ranges at these paths only steer the dispatch, or are left out of the program or relaxed.
+_IGNORED_PATHS = ("dispatch.", "reserve.", "frequency.", "survival.", "load.critical")
 _MAX_LISTED_VALUES = 32
 
 
@@ -38,7 +38,7 @@ def largest_design(scenario: Sizing) -> dict[str, float]:
         values |= {f"{path}.{key}": v for key, v in model.relaxed_values(component).items()}
     for path, number in numbers.items():
         varies = lowest(number) < highest(number)
-        if varies and path not in may_vary and not path.startswith(_IGNORED_TABLES):
+        if varies and path not in may_vary and not path.startswith(_IGNORED_PATHS):
             raise InputError(f"{path} is a range, and the program isn't linear in it; fix it")
     return values
 
