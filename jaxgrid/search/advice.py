@@ -266,7 +266,7 @@ def _realisations_needed(
     variance_over_mean = (errors**2 * evaluator.realisations.fresh_count / means).median()
     if (errors > 0.5 * means).all():  # there were few events or none, so use the kind's estimate
         estimate = evaluator.definition.rare_event_dispersion.get(
-            statistic.metric.removesuffix("_worst_year"), 0
+            statistic.metric.removesuffix("_worst_year").removeprefix("critical_"), 0
         )
         variance_over_mean = np.fmax(variance_over_mean, estimate)
     return variance_over_mean / (limit * _MOST_ERROR_AT_LIMIT**2)

@@ -8,7 +8,8 @@ import pytest
 import jaxgrid as jg
 from experiments import flaws, plants
 from jaxgrid.kinds.plant.audit import PlantAudit
-from tests.helpers import as_on_a_gpu, assert_alike, changed, timed
+from tests.helpers import assert_alike, changed, timed
+from tests.jaxgrid.engine.test_gpu import gpu  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxgrid.InputWarning")
 
@@ -140,7 +141,7 @@ def test_properties_of_a_plant_with_every_store():
 
 
 @pytest.mark.slow
-def test_a_share_works_with_growth_gradients_and_the_gpu_kernel():
+def test_a_share_works_with_growth_and_gradients():
     scenario = changed(ISLAND, {"load.critical": 0.6, "load.growth_rate": 0.1, "project.years": 2})
     names = ["unmet_kwh", "critical_unmet_kwh", "critical_unmet_kwh_worst_year"]
     study = jg.load(scenario)
@@ -156,9 +157,20 @@ def test_a_share_works_with_growth_gradients_and_the_gpu_kernel():
         value, slope = jax.value_and_grad(lambda x: function({"load.critical": x})[names[1]])(0.6)
     assert value == pytest.approx(at, rel=1e-5)
     assert slope == pytest.approx((above - below) / 2e-6, rel=1e-3)
-    with as_on_a_gpu():
-        on_gpu = jg.load(changed(ISLAND, {"load.critical": 0.6})).evaluate(shares, names[1:2])
-    assert on_gpu[names[1]][1] == pytest.approx(at)
+
+
+@pytest.mark.slow
+def test_the_gpu_kernel_gives_the_same_numbers(gpu):  # noqa: F811
+    scenario = hospital() | {
+        "load": {"power": LOAD_KW, "critical": CRITICAL_KW},
+        "converter": {"kw": 80.0},
+        "hydrogen_tank": {"kg": 9.0, "fill_initial": 1, "critical_reserve_fill": 0.9},
+        "fuel_cell": {"kw": 20.0, "min_load": 0.3},
+    }
+    designs, names = {"battery.ward.kwh": np.linspace(0, 500, 128)}, METRICS[:3]
+    on_cpu, launched = jg.load(scenario).evaluate(designs, names), gpu()
+    assert_alike(jg.load(scenario).evaluate(designs, names), on_cpu)
+    assert launched
 
 
 def test_a_series_survives_where_a_share_of_the_same_energy_does_not():
