@@ -8,6 +8,7 @@ import pytest
 import jaxgrid as jg
 from experiments import flaws, plants
 from jaxgrid.kinds.plant.audit import PlantAudit
+from jaxgrid.search import advice
 from tests.helpers import assert_alike, changed, timed
 from tests.jaxgrid.engine.test_gpu import gpu  # noqa: F401
 
@@ -218,6 +219,32 @@ def test_the_bound_keeps_a_limit_on_the_critical_load():
     }  # fmt: skip
     litres = 0.25 * 2 * CRITICAL_KW.mean() * 8760
     assert jg.load(scenario).bound("fuel_litres") == pytest.approx(litres, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_diesel_alone_serves_the_critical_load_as_well():
+    """The design sheds ordinary load at night. A small genset would shed the critical peak."""
+    load_kw = np.array([10.0] * 12 + [40.0] + [10.0] * 11)
+    scenario = {
+        "load": {"power": load_kw, "critical": np.where(load_kw > 10, 40, 0)},
+        "pv": {"kw": 40, "profile": (load_kw > 10) * 1.0},
+        "diesel": {"kw": 9.5, "capex_per_kw": 5000, "fuel_price": 1},
+    }
+    items = jg.load(scenario).simulate()._sheets["the design"]
+    table = next(item for item in items if item.title.startswith("Against"))
+    assert "is this plant: genset, 40 kW" in table.note
+
+
+def test_a_limit_on_the_critical_load_does_not_silence_the_warning():
+    scenario = {
+        "load": {"power": LOAD_KW, "critical": 0.3},
+        "diesel": {"kw": {"min": 0, "max": 120}},
+        "search": {"minimize": ["npc"], "limits": {"critical_unmet_kwh": {"max": 0}}},
+    }
+    evaluator = jg.load(scenario)._evaluator
+    picks = pd.DataFrame({"diesel.kw": 30.0, "unmet_share": 0.55}, ["lowest npc"])
+    [notice] = advice.on_picks(evaluator, evaluator.scenario.search, picks)
+    assert "nothing limits unmet load that is not critical" in notice
 
 
 def test_a_days_plan_starts_full_without_gensets_and_keeps_the_reserve():
