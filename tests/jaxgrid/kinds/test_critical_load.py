@@ -106,6 +106,7 @@ def test_a_reserve_is_kept_for_outages_and_refilled(rule, monkeypatch):
     served_kw = series["load_kw"] - series["unmet_kw"]
     assert_alike(served_kw[from_reserve], series["critical_kw"][from_reserve])
     assert (soc[17::32] > 0.799).all()  # the last hour before each outage
+    assert (series["battery.trade.kw"][soc < 0.799] > -1e-2).all()  # the reserve is refilled first
     assert series["export_kw"].any() == bool(rule)
     without = study.simulate({"battery.ward.critical_reserve_soc": 0})
     assert without.metrics["critical_unmet_kwh"] > 1000
