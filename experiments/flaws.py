@@ -34,6 +34,8 @@ _SCALES = {
     "battery_cycles": 365,
     "insecure_hours": 8760,
     "nadir_hz": 50,
+    "total_fuel_litres": 0.1 * _YEAR_KWH,
+    "unmet_heat_kwh": _YEAR_KWH,
     "capex": 1e5,
     "npc": 1e5,
     "equity_npv": 1e5,
@@ -191,7 +193,7 @@ def idle(tables: Tables, path: str) -> Check:
     components = filter(table_class, tables)
     scalable = (name for name in components if "resource_scale" in table_class(name).model_fields)
     calm = {f"{name}.resource_scale": 0.0 for name in scalable}
-    calm["load.scale"] = 0.0
+    calm |= {f"{name}.scale": 0.0 for name in ("load", "heat") if name in tables}
     running = _compared(study, *_MONEY)
     declared = study._evaluator.definition.model.declared
     running += [name for name in study.metrics if "." in name and declared[name].unit == "kWh/year"]

@@ -59,7 +59,9 @@ def _features() -> dict[str, Tables]:
     governor = {"inertia_s": between(0.2, 8), "droop": between(0.02, 0.1),
                 "valve_s": between(0.05, 2), "engine_s": between(0.02, 1)}  # fmt: skip
     inverter = {"inertia_s": between(0, 8), "lag_s": between(0.01, 2)}
-    unreliable = ("pv.field", "battery.ion", "diesel.twin", "converter", "fuel_cell", "flywheel")
+    recovery = {"heat_recovery": share, "heat_recovery_capex_per_kw": between(0, 500)}
+    unreliable = ("pv.field", "battery.ion", "diesel.twin", "converter", "fuel_cell", "flywheel",
+                  "boiler", "heater", "heat_store")  # fmt: skip
     failing = {path: {"mttf_hours": 30, "mttr_hours": 6} for path in unreliable}
     frequency = {
         "frequency": {"nominal_hz": 50, "load_step_share": share, "pv_loss_share": share},
@@ -99,6 +101,7 @@ def _features() -> dict[str, Tables]:
             "pumped_storage": {"critical_reserve_fill": share},
             "hydrogen_tank": {"critical_reserve_fill": share},
         },
+        "heat recovery": {"diesel.big": recovery, "diesel.twin": recovery},
         "failures": {"uncertainty": {"realisations": 2}} | failing,
         "life": {
             "project": {"years": 4, "replacement_escalation_rate": between(-0.1, 0.1)},
@@ -107,6 +110,7 @@ def _features() -> dict[str, Tables]:
             "wind.ridge": {"install_year": between(1, 4)},
             "battery.ion": {"fade_per_year": between(0, 0.05)},
             "diesel.twin": {"install_year": between(1, 4)},
+            "heater": {"install_year": between(1, 4)},
             "flywheel": {"install_year": between(1, 4)},
         },
     }  # fmt: skip
@@ -115,8 +119,13 @@ def _features() -> dict[str, Tables]:
 COMPONENTS = tuple(_components(ExampleSeries.draw(2, np.random.default_rng(0))))
 FEATURES = tuple(_features())
 HYDROGEN = ("electrolyser", "hydrogen_tank", "fuel_cell")
+HEAT = ("heat", "boiler", "heater", "heat_store", "heat recovery")
 # A plant without a converter has one bus, which is not the same as a converter of size zero.
-REMOVABLE = tuple(path for path in COMPONENTS if not table_class(path).makes_dc_bus)
+REMOVABLE = tuple(
+    path
+    for path in COMPONENTS
+    if table_class(path).is_equipment and not table_class(path).makes_dc_bus
+)
 
 
 def tables_of(parts: Iterable[str], steps: int = 48, seed: int = 0) -> Tables:
@@ -128,6 +137,8 @@ def tables_of(parts: Iterable[str], steps: int = 48, seed: int = 0) -> Tables:
     parts = set(parts)
     parts -= {"loan"} if "sized loan" in parts else set()
     parts |= {table.required_table for table in map(table_class, parts) if table}
+    if "heat recovery" in parts:
+        parts.add("heat")
     if "user's rule" in parts:  # a rule needs gensets, also where a check removes one table
         parts |= {"diesel.big", "diesel.twin"}
     series = ExampleSeries.draw(steps, np.random.default_rng(seed))

@@ -37,7 +37,7 @@ class Metric(Quantity):
 
     more_is_better: bool = False
     need: str = ""
-    """The demand, "load" or "water", if the metric measures how well that demand is served."""
+    """The demand, such as "load", if the metric measures how well that demand is served."""
     always_shown: bool = False
     """Whether every table of picks shows the metric, even where it is 0."""
     yearly: bool = False

@@ -22,7 +22,7 @@ from experiments.benchmarks import everything
 from experiments.rivals import numba_everything, numba_loops
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.kinds.sizing.schema import Sizing
-from tests import reference, reference_life, reference_named
+from tests import reference, reference_heat, reference_life, reference_named
 from tests.helpers import ageing_village, changed, named_village, timed, village
 
 pytestmark = [
@@ -334,6 +334,9 @@ PLANTS = {
     "failures": plant_whose_gensets_fail(),
     "secure dispatch": plant_with_secure_dispatch(),
     "years that differ": plant_whose_years_differ(),
+    "heat": Plant(
+        reference_heat.heated_village(), reference_heat.RANGES, one_by_one(reference_heat.metrics)
+    ),
 }
 
 

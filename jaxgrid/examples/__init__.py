@@ -22,6 +22,9 @@ EXAMPLES = {
         "Find a mini-grid's lowest tariff at which a lender's P90 cover is 1.3", ("723170TYA.CSV",)
     ),
     "clinic": Example("Keep a clinic running on a line that fails daily", ("723170TYA.CSV",)),
+    "arctic-village": Example(
+        "Weigh a battery against a heater and hot water in a wind-diesel village", ("703165TY.csv",)
+    ),
     "island-outpost": Example(
         "Size an outpost with desalination and mobile packs (Song et al. 2019)", ("703165TY.csv",)
     ),

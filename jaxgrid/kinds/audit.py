@@ -15,6 +15,7 @@ from ..quantities import number
 
 # The topics of the checks, as the report lists them.
 POWER_BALANCE = "the power balance in every step"
+HEAT_BALANCE = "the heat balance in every step"
 STORED_ENERGY = "each store's energy over the time series"
 LIMITS = "the limits of each component"
 COSTS = "costs that add up"

@@ -25,6 +25,7 @@ LINE_POSITIONS = (0.35, 0.65, 0.85)
 _PRIORITIES = {
     "unmet_kwh": 1e-2,
     "capacity_shortage_share": 1e-6,
+    "unmet_heat_kwh": 1e-2,
     "running_cost": 1e-6,
     "fuel_litres": 1e-6,
 }
@@ -149,7 +150,8 @@ def foresight_table(
     for rule in table.index.drop("foresight"):
         if _is_better(table.loc[rule], table.loc["foresight"]):
             table.loc["foresight"] = table.loc[rule]
-    for name, excess_name in (("fuel_litres", "more_fuel"), ("running_cost", "more_running_cost")):
+    fuel = "total_fuel_litres" if "total_fuel_litres" in table else "fuel_litres"
+    for name, excess_name in ((fuel, "more_fuel"), ("running_cost", "more_running_cost")):
         best = table.loc["foresight", name]
         table[excess_name] = (table[name] - best) / (abs(best) or np.nan)
     return table

@@ -268,8 +268,11 @@ class DatedComponent:
         """Return the lives of `asset` that are used up at the start, or None if it is new."""
         return None if self.age_years is None else self.age_years * asset.wear_per_year
 
-    def dated(self, asset: Asset, project: Project) -> Asset:
-        """Return `asset` with this component's year of installation, age and escalation rates."""
+    def dated(self, asset: Asset, project: Project, name: str = "") -> Asset:
+        """Return `asset` with this component's year of installation, age and escalation rates.
+
+        By the asset's `name` in the table of costs, a component may give one part another age.
+        """
         om_rate, replacement_rate = self.om_escalation_rate, self.replacement_escalation_rate
         asset = asset._replace(
             install_year=self.install_year,

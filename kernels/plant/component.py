@@ -114,6 +114,10 @@ class Component(DatedComponent, ABC):
         """
         return self
 
+    def in_cost_of_power(self) -> "Component":
+        """The component as it counts in `lcoe`, which leaves out the cost of any other demand."""
+        return self
+
 
 class Ageing(NamedTuple):
     """How far a component has aged, in all or in one year."""

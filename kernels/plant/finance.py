@@ -1,6 +1,6 @@
 """The costs and the returns of a project. `kernels/economics` has the formulas for one asset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import jax
@@ -42,7 +42,7 @@ class Finance:
         year, project, assets = self.results.each_year, self._project, dict[str, Asset]()
         for path, component in self.results.system.components.items():
             for name, asset in component.named_assets(year.totals_of(path)).items():
-                assets[name] = component.dated(asset, project)
+                assets[name] = component.dated(asset, project, name)
         if project.capex is not None or project.om_per_year is not None:
             amounts = (ZERO if x is None else x for x in (project.capex, project.om_per_year))
             assets["project"] = self._payment(*amounts)._replace(
@@ -121,12 +121,22 @@ class Finance:
         return (yearly * discount).sum(axis=0)
 
     @property
+    def _of_power(self) -> "Finance":
+        """The money without the cost of any other demand, such as that for heat."""
+        system = self.results.system
+        components = {path: one.in_cost_of_power() for path, one in system.components.items()}
+        if all(components[path] is one for path, one in system.components.items()):
+            return self
+        system = replace(system, components=components)
+        return replace(self, results=replace(self.results, system=system))
+
+    @property
     def lcoe(self) -> Array:
         """The levelised cost of energy: npc / served energy, which is discounted as money is."""
         served_kwh = self.results.each_year.served_kwh
         if not self.results.years:
-            return ratio(self.annual_cost, served_kwh, jnp.inf)
-        return ratio(self.npc, self._present_value(served_kwh), jnp.inf)
+            return ratio(self._of_power.annual_cost, served_kwh, jnp.inf)
+        return ratio(self._of_power.npc, self._present_value(served_kwh), jnp.inf)
 
     def _paid_kwh(self, log_growth: Batch) -> Array:
         """The energy that customers pay for in each year, times the real growth of the tariff."""

@@ -36,7 +36,7 @@ _TOTALS = {
 _SHARES = {"unmet_share": "unmet_kw", "capacity_shortage_share": "capacity_shortage_kw"}
 # Metrics that every plant has, and that are 0 if no component lists them in its `metric_terms`.
 _SUMS = ("fuel_litres", "fuel_cost", "co2_kg", "diesel_kwh", "diesel_hours", "diesel_starts",
-         "mission_loss_share")  # fmt: skip
+         "mission_loss_share", "total_fuel_litres")  # fmt: skip
 
 
 @dataclass(frozen=True)

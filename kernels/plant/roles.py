@@ -15,6 +15,7 @@ generators further up.
     4. Generator                4. BatteryStore
     5. BackupStore              5. AcStore
                                 6. GridConnection
+                                7. ElectricHeater, of `heat_roles.py`
     The rest is unmet load.     The rest is spilled.
 
 The stores' reserves come last of all, and only for the critical load; see `bus/critical.py`.
@@ -229,6 +230,10 @@ class Generator(StepModel, ABC):
     @abstractmethod
     def cost_per_hour(self, units: Array, kw: Array) -> Array:
         """The cost of fuel, O&M and wear, if so many `units` supply `kw` together."""
+
+    def heat_kw(self, units: Array, kw: Array) -> Array:
+        """The heat that is recovered, if so many `units` supply `kw` together."""
+        return ZERO
 
     @abstractmethod
     def available_units(self, state: State, outage: Outage | None) -> Array | None:

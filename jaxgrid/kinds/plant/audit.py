@@ -11,7 +11,16 @@ from numpy.typing import ArrayLike
 
 from ...kernels.plant.system import System
 from ...kernels.plant.time_series import TimeSeries
-from ..audit import LIMITS, POWER_BALANCE, STORED_ENERGY, Bounded, Finding, checked, rounding_of
+from ..audit import (
+    HEAT_BALANCE,
+    LIMITS,
+    POWER_BALANCE,
+    STORED_ENERGY,
+    Bounded,
+    Finding,
+    checked,
+    rounding_of,
+)
 from .audit_terms import AuditTerms, SimulatedComponent, StoreLevel
 from .kernel_parameters import KernelParameters
 from .structure import ComponentStructure, PlantStructure
@@ -80,6 +89,7 @@ class PlantAudit:
         self.demand_kw = self.column("load_kw")
         self._terms: dict[str, AuditTerms] = {}
         self._supply_kw: dict[str, np.ndarray] = {}  # negative where a component draws power
+        self._heat_kw: dict[str, list[np.ndarray]] = {}  # the same for each flow of heat
         for component in structure.components:
             self._add(component, inputs.parameters.of_component(component.path))
         self.stores = {
@@ -92,6 +102,9 @@ class PlantAudit:
         entered_peak_kw = float(inputs.peak_load_kw)
         self.peak_kw = max(self.demand_kw.max(), entered_peak_kw / 10)
         throughput_kw = sum(map(np.abs, self._supply_kw.values()), self.column("load_kw"))
+        throughput_kw = sum(
+            (np.abs(kw) for flows in self._heat_kw.values() for kw in flows), throughput_kw
+        )
         self._tolerance_kw = (
             _MIN_TOLERANCE * entered_peak_kw
             + self._rounding * throughput_kw
@@ -115,6 +128,8 @@ class PlantAudit:
         for name, flow in component.table.flows.items():
             if flow.sign:
                 supply_kw += flow.sign * flow_of(name)
+            if flow.heat_sign:
+                self._heat_kw.setdefault(component.path, []).append(flow.heat_sign * flow_of(name))
             if flow.is_load:
                 self.demand_kw = self.demand_kw + flow_of(name)
         self._supply_kw[component.path] = supply_kw
@@ -125,6 +140,10 @@ class PlantAudit:
             for path, terms in self._terms.items()
             if terms.inflow and (terms.inflow.store_path or path) == component.path
         ]
+        if component.path in self._heat_kw:
+            demands_kw = (terms.heat_demand_kw for terms in self._terms.values())
+            total_kw = sum(kw.sum() for kw in demands_kw if kw is not None)
+            level = level._replace(total_demand=total_kw * self.step_hours)
         kwh_per_unit = (inflow.kwh_per_unit for inflow in inflows if inflow.kwh_per_unit)
         return StoreBalance(
             level._replace(kwh_per_unit=next(kwh_per_unit, level.kwh_per_unit)),
@@ -142,6 +161,7 @@ class PlantAudit:
     def findings(self) -> Iterator[Finding]:
         """The worst step of each check."""
         yield from self._power_balances()
+        yield from self._heat_balances()
         if self._has_critical_load:
             yield from self._critical_load()
         for path, store in self.stores.items():
@@ -199,6 +219,21 @@ class PlantAudit:
                 kw = np.minimum(taken * level.kwh_per_unit / self.step_hours, other_use_kw)
                 subject = f"the power from the reserve of {path} that is not for the critical load"
                 yield check(LIMITS, subject, np.maximum(kw, 0), 0, forced_kw)
+
+    def _heat_balances(self) -> Iterator[Finding]:
+        """The heat must balance, and the recovered heat must follow from the gensets' fuel."""
+        recovered_kw = sum(terms.recovered_heat_kw for terms in self._terms.values())
+        net_kw = sum(kw for flows in self._heat_kw.values() for kw in flows)
+        for path, terms in self._terms.items():
+            if terms.collected_heat_kw is None:
+                continue
+            checks = {
+                f"the net heat of {', '.join(self._heat_kw)}": (net_kw, 0),
+                f"the heat that {path} recovers": (terms.collected_heat_kw, recovered_kw),
+            }
+            for subject, (kw, expected_kw) in checks.items():
+                bounded = Bounded(kw, expected_kw, expected_kw, "kW")
+                yield self._check(HEAT_BALANCE, subject, bounded, self._tolerance_kw)
 
     def _store_levels(self, path: str, store: StoreBalance) -> Iterator[Finding]:
         """Each step's level must be within its limits, and be the last level plus the inflow."""

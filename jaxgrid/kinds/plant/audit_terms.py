@@ -29,7 +29,7 @@ class StoreLevel(NamedTuple):
     high: float | np.ndarray
     unit: str
     kwh_per_unit: float | None  # the electricity from one unit of content. None: it is water.
-    total_demand: float = 0  # for water, over the whole time series
+    total_demand: float = 0  # for water or heat, over the whole time series
     portion: float = 0  # the smallest gain, where the content is made in whole portions
     reserve: float = 0  # the content that is kept for the critical load
 
@@ -55,6 +55,9 @@ class AuditTerms(NamedTuple):
     inflow: StoreInflow | None = None
     on_dc_bus: bool = False  # if the plant has a converter
     dc_input_kw: np.ndarray | None = None  # the power that a converter draws from the DC bus
+    recovered_heat_kw: np.ndarray | float = 0  # that the component gives to the heat network
+    collected_heat_kw: np.ndarray | None = None  # the network's account of all recovered heat
+    heat_demand_kw: np.ndarray | None = None
     min_output_kw: float = 0  # of a store that runs, even if the critical load needs less
 
 

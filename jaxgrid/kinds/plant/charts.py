@@ -92,6 +92,13 @@ def stacked_flows_kw(plant: Plant, series: pd.DataFrame, with_storage: bool = Tr
     return pd.DataFrame(flows)
 
 
+def heat_flows_kw(plant: Plant, series: pd.DataFrame) -> pd.DataFrame:
+    """The flows of heat by label, in the order of a stacked chart. They add up to zero."""
+    flows = [each.flow for each in _flow_series(plant, series) if each.flow.heat_sign]
+    flows.sort(key=lambda flow: flow.stack_order)
+    return pd.DataFrame({flow.label: flow.heat_sign * series[flow.column] for flow in flows})
+
+
 def dispatch_chart(key: str, title: str, plant: Plant, series: pd.DataFrame) -> Chart:
     """The stacked power flows over time, under the line of the load."""
     loads = {"load": series["load_kw"]}

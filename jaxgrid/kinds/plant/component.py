@@ -113,6 +113,7 @@ class Component(Table):
     # The component's place in the plant.
     required_table: ClassVar[str] = ""  # a table without which the component can't work
     is_supply: ClassVar[bool] = True  # False: it is part of the demand, and so of every baseline
+    is_equipment: ClassVar[bool] = True  # False: it is only a demand, and has no size or cost
     makes_dc_bus: ClassVar[bool] = False  # so a size of zero is not the same as no table
     service: ClassVar[Service | None] = None
     plant_metrics: ClassVar[Mapping[str, Metric]] = {}  # that sizing has only with this component
@@ -187,6 +188,10 @@ class Component(Table):
         return 0
 
     # Building the kernel
+
+    def needed_tables(self) -> Mapping[str, str]:
+        """The further tables that the plant must have, by the key of this table that needs each."""
+        return {}
 
     def static_options(self) -> KernelArguments:
         """The kernel's arguments that are not numbers. They are hashable, and shape the code."""
@@ -288,6 +293,11 @@ class Component(Table):
     def is_there_anyway(self) -> bool:
         """Whether the site has the component even if the project builds nothing."""
         return self.is_existing or not self.is_supply
+
+    @property
+    def stands(self) -> bool:
+        """Whether a report lists the component as one that is there, and not as one to build."""
+        return self.is_existing or (self.is_supply and self.is_there_anyway)
 
     def values_when_alone(self) -> dict[str, float]:
         """Values by key for a baseline in which only this kind of component supplies the load."""

@@ -49,6 +49,7 @@ class Flow(NamedTuple):
     is_storage: bool = False  # the energy comes back later, so monthly totals leave the flow out
     is_load: bool = False  # charts add the flow to the load, and do not stack it
     level_chart: LevelChart | None = None
+    heat_sign: Literal[-1, 0, 1] = 0  # as `sign`, for the balance of the heat network
 
 
 class FrequencyResponse(NamedTuple):
@@ -81,6 +82,7 @@ class Service(NamedTuple):
     shortfall_metric: str  # the share of the demand that is not met
     demand_words: str  # completes "leaves 2% of ... unserved"
     lack_words: str  # completes "It lacks 2% of the ..."
+    needs_gensets: bool = True  # whether the fleet of "diesel alone" must meet this demand too
 
 
 class ExampleSeries(NamedTuple):

@@ -12,8 +12,8 @@ from ...charts import COLOURS
 from ...errors import InputError
 from ...kernels.plant.bus.commitment import has_a_choice
 from ...kernels.plant.components import diesel
-from ...quantities import Key, Lifelong, Metric
-from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest
+from ...quantities import Choice, Key, Lifelong, Metric
+from ...scenario.numbers import Allowed, Amount, Number, Positive, Range, Share, highest, lowest
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent
 from .component import KernelArguments, KernelInputs, RatedUnits, StagedComponent
@@ -27,11 +27,13 @@ from .declarations import (
 )
 from .diesel_curve import FuelCurve
 from .diesel_linear import LinearDiesel
+from .heat import HEAT
 from .keys import (
     CapexPerKw,
     Droop,
     Escalation,
     Inertia,
+    KwhPerLitre,
     ReplacementPerKw,
     TimeConstant,
     UnitCount,
@@ -43,6 +45,7 @@ from .site import SiteData
 _MAX_UNIT_SETS = 512  # each set of units costs about 20 operations in every step
 _MAX_UNITS_WITH_RUN_TIME = 16  # each has a timer
 _PLAUSIBLE_LITRES_PER_KWH = 0.15, 1.5  # at full load; the first is an efficiency of two thirds
+_RECOVERY_KEYS = ("kwh_per_litre", "heat_recovery_capex_per_kw", "heat_recovery_life_years")
 _NAMED_ONLY = "Only a named table has this metric."
 
 
@@ -102,8 +105,13 @@ class Diesel(StagedComponent):
     ordered: ClassVar = (("used_hours", "life_hours"),)
     optional_numbers: ClassVar = {"start_cost": 0, "start_litres": 0}
     off_values: ClassVar = {"count": 1, "min_load": 0, "min_run_hours": 0, **optional_numbers}
-    price_keys: ClassVar = ("capex_per_kw", "fuel_price")
-    assumption_words: ClassVar = {"fuel_price": "fuel"}
+    price_keys: ClassVar = ("capex_per_kw", "fuel_price", "heat_recovery_capex_per_kw")
+    assumption_keys: ClassVar = ("heat_recovery",)
+    assumption_words: ClassVar = {
+        "fuel_price": "fuel",
+        "heat_recovery": "waste heat recovered",
+        "heat_recovery_capex_per_kw": "heat recovery",
+    }
 
     count: UnitCount = 1
     kw: UnitRating
@@ -161,6 +169,17 @@ class Diesel(StagedComponent):
     """The time constant of the governor's valve. It needs `[frequency]`; the default is 0.4."""
     engine_s: Annotated[TimeConstant, Key("lag of the engine", "s")] = None
     """The time constant of the engine. It needs `[frequency]`; the default is 0.1."""
+    heat_recovery: Annotated[Share, Choice("share of the waste heat recovered", "fraction")] = None
+    """The share of the waste heat that goes to `[heat]`. The waste heat is the energy in the fuel,
+    less the output. No genset runs for its heat."""
+    kwh_per_litre: KwhPerLitre = 9.84
+    """The fuel's lower heating value. It needs `heat_recovery`."""
+    heat_recovery_capex_per_kw: Annotated[Amount, Key("price of heat recovery", "currency/kW")] = (
+        0.0
+    )
+    """The price for each kW of the gensets' rating, if `heat_recovery` is above 0. It is paid for
+    gensets with `used_hours` too, so give 0 for equipment that exists."""
+    heat_recovery_life_years: Annotated[Positive, Key("life of heat recovery", "years")] = 20.0
 
     def metric_names(self, is_named: bool) -> tuple[str, ...]:
         # For a single table, the plant's metrics say the same.
@@ -172,7 +191,16 @@ class Diesel(StagedComponent):
             idle["idle_litres_per_kw_hour"] = idle["litres_per_kwh"] = "beside fuel_curve"
         if self.maintenance_hours is None:
             idle["maintenance_per_year"] = "without maintenance_hours"
+        if self.heat_recovery is None:
+            idle |= dict.fromkeys(_RECOVERY_KEYS, "without heat_recovery")
         return idle
+
+    def needed_tables(self) -> Mapping[str, str]:
+        return {} if self.heat_recovery is None else {"heat_recovery": HEAT}
+
+    def describe_size(self, values: Mapping[str, float]) -> str:
+        size = super().describe_size(values)
+        return f"{size} with heat recovery" if size and values.get("heat_recovery") else size
 
     @model_validator(mode="after")
     def _curve_has_a_rating(self) -> Self:
@@ -193,11 +221,21 @@ class Diesel(StagedComponent):
         return self
 
     def read(self, site: SiteData, path: str) -> None:
-        if (curve := self.fuel_curve) is None:
-            return
-        litres = np.interp(1, curve.load_share, list(map(highest, curve.litres_per_hour)))
-        at_full_load = litres / (curve.kw or highest(self.kw))
-        if not _PLAUSIBLE_LITRES_PER_KWH[0] <= at_full_load <= _PLAUSIBLE_LITRES_PER_KWH[1]:
+        at_full_load = highest(self.idle_litres_per_kw_hour) + highest(self.litres_per_kwh)
+        if curve := self.fuel_curve:
+            litres = np.interp(1, curve.load_share, list(map(highest, curve.litres_per_hour)))
+            at_full_load = litres / (curve.kw or highest(self.kw))
+        fuel_kwh = at_full_load * lowest(self.kwh_per_litre)
+        if self.heat_recovery is not None and fuel_kwh <= 1:
+            site.files.warn(
+                f"{path} makes a kWh from {fuel_kwh:.3g} kWh of fuel at full load, so it has no "
+                "waste heat to recover",
+                f"check its fuel and {path}.kwh_per_litre",
+            )
+        if (
+            curve
+            and not _PLAUSIBLE_LITRES_PER_KWH[0] <= at_full_load <= _PLAUSIBLE_LITRES_PER_KWH[1]
+        ):
             site.files.warn(
                 f"{path}.fuel_curve gives {at_full_load:.3g} litres a kWh at full load, "
                 "where about 0.3 is usual",
@@ -227,7 +265,9 @@ class Diesel(StagedComponent):
             "number of running units": Bounded(units, 0, parameters.get("count", 1), ""),
             "output": Bounded(simulated.flow("kw"), min_kw, running_kw, "kW"),
         }
-        return AuditTerms(limits)
+        fuel_kw = simulated.flow("litres_per_hour") * parameters.get("kwh_per_litre", 0)
+        waste_kw = np.maximum(fuel_kw - simulated.flow("kw"), 0)
+        return AuditTerms(limits, recovered_heat_kw=parameters.get("heat_recovery", 0) * waste_kw)
 
     @classmethod
     def timetable_columns(cls, key: str, series: pd.DataFrame) -> dict[str, pd.Series]:

@@ -33,7 +33,8 @@ class LinearDiesel(LinearModel[Diesel]):
     coverage: ClassVar = KeyCoverage(
         "count kw min_load idle_litres_per_kw_hour litres_per_kwh min_run_hours start_cost "
         "start_litres fuel_price co2_kg_per_litre capex_per_kw replacement_per_kw om_per_kw_hour "
-        "life_hours used_hours fuel_escalation_rate om_escalation_rate replacement_escalation_rate",
+        "life_hours used_hours fuel_escalation_rate om_escalation_rate replacement_escalation_rate "
+        "heat_recovery kwh_per_litre heat_recovery_capex_per_kw heat_recovery_life_years",
         in_series="fuel_curve",
         ignored="inertia_s droop valve_s engine_s",
     )
@@ -54,13 +55,16 @@ class LinearDiesel(LinearModel[Diesel]):
     def _min_load(self) -> float:
         return float(self.kernel.min_load or 0)
 
-    def _fuel_lines(self) -> list[FuelLine]:
-        """The highest lines under the fuel curve, between the minimum load and full load."""
+    def _fuel_points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The curve's corners from the minimum load up: shares, and litres an hour for a kW."""
         curve, min_load = self.kernel.curve, self._min_load
         bends = (share for share, _ in curve.segments if min_load < share < 1)
         shares: Any = np.unique([min_load, 1, *bends])
-        litres = np.array(curve.litres_per_hour(np.ones_like(shares), shares))
-        return [FuelLine(*line) for line in lower_hull(shares, litres)]
+        return shares, np.array(curve.litres_per_hour(np.ones_like(shares), shares))
+
+    def _fuel_lines(self) -> list[FuelLine]:
+        """The highest lines under the fuel curve, between the minimum load and full load."""
+        return [FuelLine(*line) for line in lower_hull(*self._fuel_points())]
 
     def _best_litres_per_kwh(self) -> float:
         lines = self._fuel_lines()
@@ -92,24 +96,43 @@ class LinearDiesel(LinearModel[Diesel]):
         starts: list[Term] = []
         if rows.conditions and rows.conditions.integer_steps:
             units = self._add_units(rows)
-            litres: list[Term] = [(hours, self._add_fuel(rows.program, units, output))]
+            per_hour: list[Term] = [(1, self._add_fuel(rows.program, units, output))]
             starts = self._add_starts(rows, rows.conditions, units)
         else:
-            litres = [(self._best_litres_per_kwh() * hours, output)]
+            per_hour = [(self._best_litres_per_kwh(), output), *self._add_fuel_for_heat(rows)]
             if rows.keeps_reserve:
                 rows.ac.available.append((1, rows.flow(self._total_kw)))
+        if genset.heat_recovery:
+            self._add_recovery(rows, per_hour, output)
+        litres: list[Term] = [(hours * np.asarray(factor), rate) for factor, rate in per_hour]
         litres += scaled(genset.start_litres or 0, starts)
 
         totals[f"{self.path}.kwh"].append((hours, output))
         totals[f"{self.path}.litres"] += litres
         totals["diesel_kwh"].append((hours, output))
         totals["fuel_litres"] += litres
+        totals["total_fuel_litres"] += litres
         totals["co2_kg"] += scaled(genset.co2_kg_per_litre, litres)
         totals["running_cost"] += scaled(genset.fuel_price, litres)
         totals["running_cost"] += scaled(genset.start_cost or 0, starts)
         price = max(float(genset.fuel_price), _MIN_FUEL_PRICE)
         rows.tie_breaks += scaled(price - genset.fuel_price, litres)
         rows.kwh_prices.append(price * max(line.idle + line.per_kwh for line in self._fuel_lines()))
+
+    def _add_fuel_for_heat(self, rows: DispatchRows) -> list[Term]:
+        """The litres an hour beyond the best fuel rate, which may pay through their heat."""
+        if not self.kernel.heat_recovery:
+            return []
+        shares, litres = self._fuel_points()
+        most_per_kw = max(np.max(litres - self._best_litres_per_kwh() * shares), 0)
+        return [(1, rows.flow(most_per_kw * self._total_kw, self.path))]
+
+    def _add_recovery(self, rows: DispatchRows, per_hour: list[Term], output_kw: Variables) -> None:
+        """Add a share of the waste heat, which is never negative, to the heat network."""
+        kwh_per_litre = float(self.kernel.kwh_per_litre or 0)
+        output_share = min(self._best_litres_per_kwh() * kwh_per_litre, 1)
+        waste_kw = [*scaled(kwh_per_litre, per_hour), (-output_share, output_kw)]
+        rows.heat.generated += scaled(self.kernel.heat_recovery or 0, waste_kw)
 
     def _add_units(self, rows: DispatchRows) -> Variables:
         whole = rows.is_integer & self.commitment.matters
@@ -127,6 +150,11 @@ class LinearDiesel(LinearModel[Diesel]):
         for idle, per_kwh in self._fuel_lines():
             terms: list[Term] = [(1, litres), (-idle * unit_kw, units), (-per_kwh, output_kw)]
             program.require("fuel", shape, terms, 0)
+        if self.kernel.heat_recovery:  # heat must not come from fuel that no unit could burn
+            shares, curve_litres = self._fuel_points()
+            for idle, per_kwh in lower_hull(shares, -curve_litres):
+                terms = [(1, litres), (idle * unit_kw, units), (per_kwh, output_kw)]
+                program.require("fuel", shape, terms, high=0)
         return litres
 
     def _add_starts(

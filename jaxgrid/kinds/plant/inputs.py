@@ -39,7 +39,7 @@ def warn_of_missing_prices(plant: Plant, files: Files, only: Collection[str] | N
     for prefix, table in plant.walk():
         replacement_keys = {leader: key for key, leader in table.default_from.items()}
         for key in getattr(table, "price_keys", ()):
-            if key in table.model_fields_set:
+            if key in table.model_fields_set or key in table.keys_without_effect():
                 continue
             if prefix.startswith(existing):  # only its replacements will be bought
                 key = replacement_keys.get(key, key)

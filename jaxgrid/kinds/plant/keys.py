@@ -20,6 +20,7 @@ UnitRating = Annotated[Amount, Size("rating of one unit", "kW")]
 LifeYears = Annotated[Positive, Key("life", "years")]
 AgeYears = Annotated[Number, Allowed(high=100), Lifelong("age at the start", "years")]
 InitialFill = Annotated[Share, Key("level at the start", "fraction")]
+KwhPerLitre = Annotated[Number, Allowed(low=1, high=15), Key("energy in the fuel", "kWh/litre")]
 FadeRate = Annotated[Number, Allowed(high=0.2, fraction=True)]
 
 CapexPerKw = Annotated[Amount, Key("price", "currency/kW")]

@@ -46,7 +46,10 @@ def _compiled_present_cost(salvage: str, horizon_years: int) -> CachedJit[Array]
 
 
 class CostRows:
-    """The costs of a plant, while they are added to `totals` as "npc" and "capex"."""
+    """The costs of a plant, while they are added to `totals` as "npc" and "capex".
+
+    The total "other_demands" is the present cost that `lcoe` leaves out.
+    """
 
     def __init__(self, dispatch: DispatchRows, project: Project, horizon_years: int) -> None:
         self.dispatch, self.program, self.totals = dispatch, dispatch.program, dispatch.totals
@@ -68,12 +71,14 @@ class CostRows:
         present_cost = _compiled_present_cost(self.project.salvage, self._horizon_years)
         return np.asarray(present_cost(asset, numbers))
 
-    def add_yearly(self, amounts: list[Term], escalation_rate: Rate = None) -> None:
-        """Add a cost that is paid at the end of every year."""
+    def add_yearly(
+        self, amounts: list[Term], escalation_rate: Rate = None, total: str = "npc"
+    ) -> None:
+        """Add a cost that is paid at the end of every year to the present value `total`."""
         one_a_year = Asset._make([0, 0, 1, 1, *Asset._field_defaults.values()])
         rate: Any = escalation_rate
         factor = self._present_costs(one_a_year._replace(om_escalation_rate=rate))[0]
-        self.totals["npc"] += scaled(factor, amounts)
+        self.totals[total] += scaled(factor, amounts)
 
     def add_asset(self, size: str, asset: Asset) -> None:
         """Add an asset that ages by the calendar, as it is at the largest size."""

@@ -56,7 +56,7 @@ class Limit(NamedTuple):
 class Store(NamedTuple):
     """A store whose level E is in kWh that it can deliver.
 
-    E[t + 1] = E[t] + (round_trip x charge[t] - discharge[t]) x step_hours
+    E[t + 1] = kept_share x E[t] + (round_trip x charge[t] - discharge[t]) x step_hours
     """
 
     capacity_kwh: Limit
@@ -66,6 +66,8 @@ class Store(NamedTuple):
     initial_share: float | None  # None: the store is cyclic, so it ends as it starts
     on_dc_bus: bool = False
     can_spill: bool = False  # whether discharged power may be spilled, as at a minimum load
+    holds_heat: bool = False
+    kept_share: float = 1  # of the level, after a step's standing loss
 
 
 class BusTerms:
@@ -94,6 +96,8 @@ class DispatchRows:
         totals: yearly sums by name. The programs read "running_cost", "fuel_litres", "diesel_kwh",
             "co2_kg", "unmet_kwh", "unmet_hours" and "shortage_kwh". A component keeps its sums
             under names that begin with its path.
+        metrics: further yearly sums, by the names of the metrics on which they can hold a limit.
+        heat: the terms of the heat network, which count only if the plant has a demand for heat.
     """
 
     def __init__(
@@ -113,8 +117,11 @@ class DispatchRows:
         self._reserves = series.reserves if conditions else None
         self.ac, self.dc = BusTerms(step_count), BusTerms(step_count)
         self._converter: _Converter | None = None
+        self.heat = BusTerms(step_count)
+        self.heat_demand_kw: np.ndarray | None = None
 
         self.totals: dict[str, list[Term]] = defaultdict(list)
+        self.metrics: dict[str, list[Term]] = {}
         self.tie_breaks: list[Term] = []  # tiny costs that choose among equally cheap solutions
         self.kwh_prices: list[float] = []  # the highest price of a kWh from each supply
         self.levels: dict[str, Variables] = {}  # of each store before each step, and after the last
@@ -183,7 +190,8 @@ class DispatchRows:
 
     def add_store(self, path: str, store: Store) -> None:
         """Add a store. Its throughput counts in "SIZE.kwh", under the sizes of its power limits."""
-        program, step_hours, bus = self.program, self.series.step_hours, self.bus(store.on_dc_bus)
+        program, step_hours = self.program, self.series.step_hours
+        bus = self.heat if store.holds_heat else self.bus(store.on_dc_bus)
         capacity_kwh, capacity_size = store.capacity_kwh
 
         def power(limit: Limit, efficiency: float) -> Variables:
@@ -194,13 +202,15 @@ class DispatchRows:
 
         charge, discharge = power(store.charge_kw, store.round_trip), power(store.discharge_kw, 1)
         self.levels[path] = level = self.flow(capacity_kwh, capacity_size, count=len(charge) + 1)
-        change: list[Term] = [(1, level[1:]), (-1, level[:-1]), (step_hours, discharge)]
-        change.append((-store.round_trip * step_hours, charge))
+        change: list[Term] = [(1, level[1:]), (-store.kept_share, level[:-1])]
+        change += [(step_hours, discharge), (-store.round_trip * step_hours, charge)]
         program.require("levels", self.shape, change, 0, 0)
         self._limit_initial_level(path, store, level)
 
         (bus.generated if store.can_spill else bus.delivered).append((1, discharge))
         bus.drawn.append((1, charge))
+        if store.holds_heat:
+            return
         if self.series.rewards_waste:
             self.one_way((charge, store.charge_kw.value), (discharge, store.discharge_kw.value))
         self.totals[f"{store.charge_kw.size}.kwh"].append((self.yearly_hours, charge))
@@ -249,11 +259,20 @@ class DispatchRows:
         self.totals["unmet_kwh"].append((self.yearly_hours, unmet))
         self.totals["unmet_hours"].append((hours_per_kw, unmet))
 
+    def add_heat_demand(self, demand_kw: np.ndarray) -> Variables:
+        """Add the demand that `heat` must meet. Returns the variables of the unmet heat."""
+        self.heat_demand_kw = demand_kw
+        self.unmet_heat_kw = unmet = self.program.variables(self.shape, 0, demand_kw)
+        self.heat.delivered.append((1, unmet))
+        return unmet
+
     def add_balance(self) -> None:
         """Require each bus's power balance, and the reserve, once every component is added."""
         self._balance(self.ac, self.load_kw)
         if self._converter:
             self._balance(self.dc, np.zeros(self.shape))
+        if self.heat_demand_kw is not None:
+            self._balance(self.heat, self.heat_demand_kw)
         if self._reserves:
             self._keep_reserve(self._reserves.ac_kw[self.steps], self._reserves.dc_kw[self.steps])
 

@@ -137,7 +137,7 @@ class LinearModel(Generic[Kernel]):
             if name == self.path and (wear := self.wear_by_use()):
                 costs.add_wearing_asset(self.path, asset, dated, wear)
             else:
-                costs.add_asset(size, dated(asset))
+                costs.add_asset(size, self.kernel.dated(asset, costs.project, name))
 
     def unused_assets(self, kernel: Kernel) -> dict[str, Asset]:
         return unused_assets(self.path, kernel, self.design.context.time_series)

@@ -10,12 +10,16 @@ from ...quantities import Lifelong
 from ...scenario.numbers import possible_names
 from ...scenario.several import Members, Several
 from .battery import Battery
+from .boiler import Boiler
 from .component import Component
 from .converter import Converter
 from .critical import CRITICAL, CRITICAL_COLUMNS
 from .declarations import FrequencyResponse, Service, because
 from .diesel import Diesel, check_fleet_size
 from .dispatch import Dispatch, Reserve
+from .heat import Heat
+from .heat_store import HeatStore
+from .heater import Heater
 from .hydro import Hydro
 from .hydrogen import Electrolyser, FuelCell, HydrogenTank
 from .mobile import Mobile
@@ -52,6 +56,10 @@ class Plant(SiteScenario):
     electrolyser: Electrolyser | None = None
     hydrogen_tank: HydrogenTank | None = None
     fuel_cell: FuelCell | None = None
+    heat: Heat | None = None
+    boiler: Boiler | None = None
+    heater: Heater | None = None
+    heat_store: HeatStore | None = None
 
     @classmethod
     def component_kinds(cls) -> dict[str, type[Component]]:
@@ -124,6 +132,9 @@ class Plant(SiteScenario):
         for path, component in self.components():
             if component.required_table and not getattr(self, component.required_table):
                 raise InputError(f"{path} needs a [{component.required_table}] table; add that")
+            for key, table in component.needed_tables().items():
+                if not getattr(self, table):
+                    raise InputError(f"{path}.{key} has no effect without a [{table}] table")
             component.check_failure_keys(path, self.uncertainty)
             if self.frequency:
                 _prepare_frequency_response(path, component)

@@ -104,6 +104,7 @@ class SiteData:
         self.timeline = Timeline(series, self.scenario.utc_offset_hours, self.files, all_years)
         self.load, self.series = self.timeline.load, self.timeline.series
         # The times that are simulated. Where all years are kept, a realisation draws one year.
+        self.has_all_years = all_years
         year_steps = round(365 * 1440 / self.load.step_minutes)
         self.times = self.load.times[:year_steps] if all_years else self.load.times
         year_factors = self.scenario.load.year_factors

@@ -35,9 +35,10 @@ def equipment(numbers: Mapping[str, float], plant: Plant) -> list[Part]:
             size += f", from year {year:g}"
         name = path.partition(".")[2]
         title = f"{component.title} ({name})" if name else component.title
-        is_there = component.is_existing or (component.is_supply and component.is_there_anyway)
         parts.append(
-            Part(path, component.title, title, size, component.connected_through(), is_there)
+            Part(
+                path, component.title, title, size, component.connected_through(), component.stands
+            )
         )
     return parts
 

@@ -101,9 +101,9 @@ class YearAudit:
 
 
 def _share_of_demand(content: float, store: StoreBalance, plant: PlantAudit) -> float:
-    """An amount of a store's content, as a share of the series' demand for energy or water."""
+    """An amount of a store's content, as a share of the series' demand for power, heat or water."""
     demand = store.level.total_demand
-    if store.level.kwh_per_unit:
+    if store.level.kwh_per_unit and not demand:
         demand = plant.demand_kw.sum() * plant.step_hours
         content *= store.level.kwh_per_unit
     return content / demand if demand > 0 else 0

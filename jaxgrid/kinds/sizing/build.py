@@ -17,6 +17,7 @@ from ..plant.replacing.plant import input_series
 from ..plant.site import SiteData
 from ..plant.structure import PlantStructure
 from ..plant.summary import equipment
+from ..plant.year_weights import YearWeights, warn_of_missing_seasons, year_weights
 from ..user.additions import Additions
 from .advice import outage_dispersions, warn_of_loan_with_hindsight, warn_of_negative_rate
 from .audit import YearAudit
@@ -33,14 +34,15 @@ from .switching import switches
 from .tables import design_tables
 from .transients import frequency_scenario
 from .user_code import with_clock, with_user_code
-from .year_weights import YearWeights, year_weights
 
 
 def build(scenario: Sizing, files: Files, additions: Additions | None = None) -> StudyDefinition:
     """Read the scenario's files, and put together all that a study needs, with a user's code."""
     draws_weather = scenario.uncertainty.weather != "fixed"
     site = read_site(scenario, files, all_years=draws_weather)
-    weights, cycle_steps = YearWeights() if draws_weather else year_weights(site.load, files)
+    if not draws_weather:
+        warn_of_missing_seasons(site.load, files)
+    weights, cycle_steps = YearWeights() if draws_weather else year_weights(site.load)
     step_weights: Any = weights  # a NumPy array, until the engine puts it on a device
     time_series = site.time_series._replace(weights=step_weights)
     warn_of_missing_prices(scenario, files)

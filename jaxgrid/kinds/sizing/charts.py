@@ -17,6 +17,7 @@ from .comparison import (
     rate_in_words,
 )
 from .cost_sentences import gets_grant, values_without_grant
+from .heat_report import heat_balance, heat_charts
 from .lender import lender_section
 from .lender_case import LenderCase
 from .lender_sentences import sentence_for_summary
@@ -157,7 +158,8 @@ def report_items(
     hardest, prefix = _hardest_year(view)
     plants = against_other_plant(view, plant, baseline, before_grant)
     operators = against_perfect_operator(view)
-    charts = series_charts(plant, hardest.tables["series"], float(time_series.step_hours))
+    series, step_hours = hardest.tables["series"], float(time_series.step_hours)
+    charts = series_charts(plant, series, step_hours) + heat_charts(plant, series, step_hours)
     if prefix:
         charts = [replace(chart, title=prefix + _lower_first(chart.title)) for chart in charts]
     comparisons = plants.sentences + operators.sentences
@@ -171,6 +173,7 @@ def report_items(
         *plants.items,
         *break_even_line_length(view, plant),
         *_yearly_charts(view),
+        *heat_balance(view),
         *_component_metric_tables(view, plant),
         *_survival_chart(view, plant),
         *transient_items(hardest, plant, prefix),

@@ -22,6 +22,7 @@ from .assumptions import RULE_NAMES, fixed_value
 from .baseline import values_for_alone
 from .cost_sentences import gets_grant, values_without_grant
 from .diesel_alone import cheapest_fleet, may_match_shortfall
+from .heat_report import fuel_saved_sentences, with_heat_metrics
 from .metrics import METRICS
 from .schema import Sizing
 
@@ -167,18 +168,19 @@ def _saving_in_words(view: SimulatedDesign, other: SimulatedDesign, plant: Sizin
     return f"{size} {'less' if saving > 0 else 'more'} than"
 
 
-def _side_by_side(view: SimulatedDesign, other: _Alternative) -> pd.DataFrame:
+def _side_by_side(view: SimulatedDesign, plant: Sizing, other: _Alternative) -> pd.DataFrame:
     """A row for each metric, with the saving and in a random study its spread."""
     means, other_means = view.means, other.view.means
     if "saving" in means:  # so that the saving here is the metric, to its last digit
         other_means["npc"] = means["npc"] + means["saving"]
-    table = pd.DataFrame({"this design": means, other.name: other_means}).loc[_COMPARED_METRICS]
+    names = with_heat_metrics(view, _COMPARED_METRICS)
+    table = pd.DataFrame({"this design": means, other.name: other_means}).loc[names]
     table["saved"] = table[other.name] - table["this design"]
     if view.realised:
-        savings = (other.view.draws - view.draws)[_COMPARED_METRICS]
+        savings = (other.view.draws - view.draws)[names]
         statistics = spread(savings)[["standard error", "p5", "p95"]]
         table[["saved, standard error", "saved p5", "saved p95"]] = statistics.to_numpy()
-    return table.rename(lambda name: METRICS[name].label(name))
+    return table.rename(lambda name: (plant.declaration(name) or METRICS[name]).label(name))
 
 
 class _Reliability(NamedTuple):
@@ -222,7 +224,7 @@ def against_other_plant(
     other = _alternative(view, plant, baseline)
     if other is None:
         return Comparison([], [])
-    table, title = _side_by_side(view, other), f"Against {other.name}"
+    table, title = _side_by_side(view, plant, other), f"Against {other.name}"
     other_equipment = equipment_in_words(equipment(other.view.numbers, plant))
     description = f"{other.name.capitalize()} is this plant: {other_equipment}."
     reliability = _compare_reliability(view, plant, other)
@@ -255,6 +257,7 @@ def against_other_plant(
         paybacks = [payback[0].upper() + payback[1:]]
         sentence = f"That is {saving} {full_name}."
         sentences = [sentence if saving == _SAME_COST else f"{sentence} {paybacks[0]}"]
+    sentences += fuel_saved_sentences(view, other.view, short_name)
     if view.realised:
         cheaper = (view.draws["npc"] < other.view.draws["npc"] * (1 - _COST_TOLERANCE)).sum()
         notes.append(
@@ -270,7 +273,8 @@ def against_other_plant(
 
 
 def _foresight_gap_in_words(table: pd.DataFrame) -> str:
-    rule, burns_fuel = table.loc[table.attrs["rule"]], table.loc["foresight", "fuel_litres"] > 0
+    litres = table.get("total_fuel_litres", table["fuel_litres"])
+    rule, burns_fuel = table.loc[table.attrs["rule"]], litres["foresight"] > 0
     verb, gap = ("burns", rule["more_fuel"]) if burns_fuel else ("costs", rule["more_running_cost"])
     if math.isnan(gap):
         return "A perfect operator would need no fuel."
@@ -282,7 +286,8 @@ def against_perfect_operator(view: SimulatedDesign) -> Comparison:
     """Compare the dispatch rules with foresight, if the design was simulated with it."""
     if (table := view.tables.get("foresight")) is None:
         return Comparison([], [])
-    shown = table[["fuel_litres", "running_cost", "unmet_kwh"]].rename(RULE_NAMES)
+    fuel = "total_fuel_litres" if "total_fuel_litres" in table else "fuel_litres"
+    shown = table.filter([fuel, "running_cost", "unmet_kwh", "unmet_heat_kwh"]).rename(RULE_NAMES)
     shown.insert(1, "more fuel (%)", 100 * table["more_fuel"].to_numpy())
     note = (
         "The perfect operator knows what is coming, serves all it can, and spends least on fuel, "

@@ -66,7 +66,7 @@ def conformance_faults(
 
     - Every number has words and a unit, and the component declares its part in each analysis.
     - The declared flows exist, and the audit passes with them.
-    - A component of size zero is the same as none, unless it makes a DC bus.
+    - A component of size zero is the same as none, unless it makes a DC bus or is a demand.
     - Two tables of the kind have separate costs, if the table can be repeated.
     - A batch of designs gives the same metrics as the designs one by one.
     - The gradients are finite.
@@ -178,14 +178,14 @@ def _declaration_faults(table: type[Component]) -> Iterator[str]:
             yield f"the metric {name} has the name of a key, and the kernel can't have both"
     if not getattr(table, "title", ""):
         yield "it declares no title"
-    if "count" not in table.model_fields:
+    if table.is_equipment and "count" not in table.model_fields:
         yield "it needs the key count, which a baseline sets to 0 to leave the component out"
     if not table.flows:
         yield "it declares no flows"
     for name, flow in table.flows.items():
         is_drawable = flow.column and flow.label and re.fullmatch("#[0-9a-fA-F]{6}", flow.colour)
-        if flow.sign and not is_drawable:
-            yield f"the flow {name} is in the power balance, so it needs a column, label and colour"
+        if (flow.sign or flow.heat_sign) and not is_drawable:
+            yield f"the flow {name} is in a balance, so it needs a column, label and colour"
     analyses = {
         "linear_model": table.declared_linear_model(),
         "frequency_response": table.frequency_response,
@@ -194,6 +194,8 @@ def _declaration_faults(table: type[Component]) -> Iterator[str]:
     for name, declaration in analyses.items():
         if declaration is None:
             yield f"it declares no {name}; give one, or Unsupported with the reason"
+    if not table.is_equipment:
+        return
     if not any(isinstance(table.declaration(key), Size) for key in table.model_fields):
         yield "it declares no key as a Size"
     examples = table.examples(ExampleSeries.draw(TRIAL_STEPS, np.random.default_rng(0)))
@@ -298,12 +300,13 @@ class _TrialPlant:
             runs = [self._study.simulate(design) for design in self._designs]
         messages = (str(warning.message) for warning in caught)
         yield from [message for message in messages if "AUDIT FAILED" in message][:1]
-        columns = [flow.column for flow in self._table.flows.values() if flow.sign]
+        flows = self._table.flows.values()
+        columns = [flow.column for flow in flows if flow.sign or flow.heat_sign]
         if columns and not any(run.series[columns].to_numpy().any() for run in runs):
             yield "the examples never run, so the audit can't check them"
 
     def check_size_zero(self) -> Iterator[str]:
-        if self._table.makes_dc_bus:
+        if self._table.makes_dc_bus or not self._table.is_equipment:
             return
         prefixes = tuple(f"{path}." for path in self._examples)
         others = {path: v for path, v in self._designs[0].items() if not path.startswith(prefixes)}

@@ -108,7 +108,11 @@ def may_match_shortfall(plant: Sizing, metric: str, share: float) -> bool:
 def _requirements(view: SimulatedDesign, plant: Sizing) -> Iterator[tuple[str, Limit]]:
     """The design's shortfalls as limits, and then the scenario's limits on reliability."""
     means = view.means
-    for metric in ("unmet_share", *(service.shortfall_metric for service in plant.services())):
+    # A fleet that had to make up for a lack of heat would be the most wasteful one.
+    services = [service for service in plant.services() if service.needs_gensets]
+    other_metrics = (s.shortfall_metric for s in plant.services() if s not in services)
+    needs_left_out = {"", *(METRICS[metric].need for metric in other_metrics)}
+    for metric in ("unmet_share", *(service.shortfall_metric for service in services)):
         is_matched = means[metric] <= _max_matched_shortfall(plant)
         for name in (metric, metric + WORST_YEAR):
             if name in means:
@@ -120,7 +124,9 @@ def _requirements(view: SimulatedDesign, plant: Sizing) -> Iterator[tuple[str, L
                 yield name, Limit(max=means[name] + rounding_kwh)
     for name, limit in plant.search.limits.items():
         metric = Statistic.named(name).metric.removesuffix(WORST_YEAR)
-        if metric in SURVIVAL | FREQUENCY or (metric in METRICS and METRICS[metric].need):
+        if metric in SURVIVAL | FREQUENCY or (
+            metric in METRICS and METRICS[metric].need not in needs_left_out
+        ):
             yield name, limit
 
 

@@ -19,8 +19,8 @@ from ...readers.series import Series
 from ..interface import RandomStreams
 from ..plant.failures import FailureSampler
 from ..plant.mobile import Mobile
+from ..plant.year_weights import year_start_days
 from .schema import SiteUncertainty
-from .year_weights import year_start_days
 
 _MAX_SHIFT_CHANGES = 50_000_000  # in all realisations together
 _DAY_MINUTES = 1440

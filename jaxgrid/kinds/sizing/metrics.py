@@ -33,7 +33,8 @@ _COSTS = {
         "cost of energy",
         "currency/kWh",
         definition="`annual_cost` over `served_kwh`. Where the years differ, energy is discounted "
-        "as money is. It is infinite if no load is served.",
+        "as money is. It is infinite if no load is served. With `[boiler]`, it leaves out what "
+        "the heat would cost from that boiler alone.",
     ),
     "annual_cost": Metric(
         "yearly cost",
@@ -49,7 +50,7 @@ _OPERATION = {
         "fuel", "litres/year", definition="The fuel of all gensets, including that for starts."
     ),
     "co2_kg": Metric(
-        "CO2 emissions", "kg/year", definition="The emissions of the fuel and of imported power."
+        "CO2 emissions", "kg/year", definition="The emissions of all fuel and of imported power."
     ),
     "diesel_kwh": Metric("gensets' output", "kWh/year"),
     "diesel_hours": Metric(

@@ -25,15 +25,26 @@ _WORST_WEEK_BY = {"unmet_kw": "most unmet load", "diesel_kw": "most diesel", "lo
 def _monthly_energy(plant: Sizing, series: pd.DataFrame, step_hours: float) -> Chart:
     flows_kw = stacked_flows_kw(plant, series, with_storage=False)
     flows_kw["load"] = demand_kw(plant, series)
+    return monthly_chart("monthly_energy", "Energy", plant, flows_kw, "load", series, step_hours)
+
+
+def monthly_chart(
+    key: str,
+    subject: str,
+    plant: Sizing,
+    flows_kw: pd.DataFrame,
+    demand: str,
+    series: pd.DataFrame,
+    step_hours: float,
+) -> Chart:
+    """The energy of each of the `flows_kw` as bars, and that of the column `demand` as marks."""
     by_month = flows_kw.astype(float).groupby(series["time"].dt.month)
     years = np.maximum((by_month.size() * step_hours / _MONTH_HOURS).round(), 1)
     kwh = by_month.sum().div(years, axis=0) * step_hours
-    bars = [trace for trace in traces("bar", kwh.drop(columns="load")) if any(trace.y)]
+    bars = [trace for trace in traces("bar", kwh.drop(columns=demand)) if any(trace.y)]
     months = [calendar.month_abbr[month] for month in kwh.index]
-    shown = bars + traces("marks", kwh[["load"]])
-    chart = Chart(
-        "monthly_energy", "Energy by month", "month", "energy (kWh)", months, "name", shown
-    )
+    shown = bars + traces("marks", kwh[[demand]])
+    chart = Chart(key, f"{subject} by month", "month", "energy (kWh)", months, "name", shown)
     return with_declared_colours(chart, plant)
 
 

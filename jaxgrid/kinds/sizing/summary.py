@@ -11,6 +11,7 @@ from ..plant.dispatch import PARAMS
 from ..plant.summary import equipment, equipment_in_words
 from .assumptions import RULE_NAMES, assumptions, load_in_words, omissions
 from .cost_sentences import cost_sentences, revenue_sentences
+from .heat_report import heat_network, heat_sentences
 from .schema import Sizing
 from .supply_sentences import loss_in_words, supply_sentences, survival_conditions
 
@@ -71,6 +72,7 @@ def summary(
         sentences += revenue_sentences(view, plant, before_grant)
     sentences += for_lender
     sentences += supply_sentences(view, plant)
+    sentences += heat_sentences(view)
 
     conditions = [_GRANT_CONDITION] if before_grant else []
     if for_lender:
@@ -83,7 +85,7 @@ def summary(
     load = Part("load", "load", "load", load_in_words(view, plant, time_series), stands=True)
     return Summary(
         sentences,
-        [*parts, load],
+        [*parts, load, *heat_network(view)],
         assumptions(view, plant, time_series, parts),
         omissions(view, plant),
         description=f"It would add {new}.",

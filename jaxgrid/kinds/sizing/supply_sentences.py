@@ -135,5 +135,6 @@ def supply_sentences(view: SimulatedDesign, plant: Sizing) -> Iterator[str]:
     renewable = amount(round(means["renewable_share"], 6), "fraction")  # hides rounding errors
     text = f"Renewables carry {renewable} of what it serves"
     if means["fuel_litres"] > 0:
-        text += f", and it burns {amount(means['fuel_litres'])} litres of fuel a year"
+        burner = "its gensets burn" if "total_fuel_litres" in means else "it burns"
+        text += f", and {burner} {amount(means['fuel_litres'])} litres of fuel a year"
     yield f"{text}, in the mean of the project's years." if years_differ else f"{text}."

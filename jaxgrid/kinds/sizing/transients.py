@@ -124,6 +124,8 @@ def frequency_scenario(plant: Sizing, view: SimulatedDesign, step: int | None = 
         if name.startswith("frequency_")
     }
     load_kw = state["load_kw"]
+    if lost := machines.get("lost"):  # a heater stops at once, which leaves less to make up
+        lost["output_kw"] = max(lost["output_kw"] - state.get("interruptible_kw", 0), 0)
     has_rotors = any(machine["inertia_s"] for name, machine in machines.items() if name != "lost")
     refusal = f"at {time:%d %B %H:%M} (step {step}) there is no transient to follow"
     if not load_kw > 0:

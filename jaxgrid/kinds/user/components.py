@@ -36,6 +36,8 @@ _COLOURS = ("#c4552d", "#a3a81f", "#312e81", "#86198f", "#fb923c", "#8a6a4f", "#
 _CLASS_VARIABLES = ("title", "definition")  # that a base class declares without a value
 # Names that the states, the table of costs and the charts use for something else.
 _RESERVED_NAMES = ("plant", "carbon", "grant", "unmet_load", "reservoir", "tanks", "hydro_works")
+# Built-in tables that came after users' components, which may still have these names.
+_REPLACEABLE = ("heat", "boiler", "heater", "heat_store")
 
 
 def base_table(component: AnyComponent) -> type[UserTable]:
@@ -76,12 +78,13 @@ def _names_in_results(name: str, table: type[UserTable]) -> Iterator[tuple[str, 
 
 def _refuse_clashes(tables: Mapping[str, type[UserTable]]) -> None:
     """Refuse a name with which one result would overwrite another."""
-    kinds = Sizing.component_kinds().values()
+    replaced = tables.keys() & _REPLACEABLE
+    kinds = [table for key, table in Sizing.component_kinds().items() if key not in replaced]
     built_in = [flow for table in kinds for flow in table.flows.values()]
     columns = [*FIXED_COLUMNS, *(flow.column for flow in built_in if flow.column)]
     names = (*Sizing.model_fields, *dir(Sizing), *METRICS, *columns, *_RESERVED_NAMES)
     taken = {
-        "name": {name.casefold() for name in names},
+        "name": {name.casefold() for name in names} - replaced,
         "column": {*columns, *METRICS},
         "label": {flow.label for flow in built_in} | {"load", "unmet", "spilled", "converter loss"},
     }

@@ -23,7 +23,7 @@ def plant_flows(
     """Close the power balance: the surplus that nothing has used is spilled.
 
     The flow "demand_kw" has the flexible loads, and the net charging of backup and charge-only
-    stores, beside the fixed load.
+    stores, beside the fixed load. Power that is turned into heat is no part of it.
     """
     flexible = demand.flexible
     backup_kw = total(storage.store_kw[path] for path in (*bus.backups, *bus.charge_only_stores))
@@ -32,6 +32,8 @@ def plant_flows(
     surplus_kw += storage.import_kw + total(storage.store_kw[path] for path in bus.ac_stores)
     if available.converter:  # behind a fully loaded converter, PV can spill while load is unmet
         surplus_kw += dispatch.unmet_kw - storage.converter_loss_kw
+    if heater := storage.heat.power:  # its other power adds as much to the supply as to the demand
+        surplus_kw -= heater.surplus_kw
     demand_kw = inputs.load_kw + (flexible_kw + flexible.unmet_kw) - backup_kw
     unmet_kw = dispatch.unmet_kw + flexible.unmet_kw
     served_kw = demand_kw - unmet_kw

@@ -16,7 +16,8 @@ from .availability import Availability
 from .commitment import Units
 from .demand import Demand
 from .fleet import Fleet, GensetDispatch
-from .frequency import operating_point
+from .frequency import operating_point, with_heater_on_surplus
+from .heat import HeatNetwork
 from .inputs import StepInputs
 from .topology import Bus
 
@@ -40,23 +41,20 @@ def enforce_limits(
     demand: Demand,
     observation: Observation,
     orders: Sequence[Order],
+    network: HeatNetwork | None,
     inputs: StepInputs,
 ) -> Dispatch:
     """Dispatch the gensets and the grid. `orders` has the order of each of `bus.rules`."""
     gensets, running_kw = GensetDispatch((), ZERO, demand.net_load_kw), ZERO
-    states, flows = {}, {}
+    states, flows = dict[str, State](), dict[str, Flows]()
     if fleet := available.fleet:
         gensets = _dispatch_gensets(bus, fleet, demand, observation, orders)
         if (check := bus.frequency_check) and check.settings.secure:
             point = operating_point(bus, check, available, demand)
+            point = with_heater_on_surplus(point, network, available)
             gensets = check.secure_dispatch(fleet, point, observation, gensets)
         running_kw = fleet.rating_kw(gensets.units)
-        outputs_kw = fleet.shares_kw(gensets.units, gensets.diesel_kw)
-        for (path, genset), units, kw in zip(
-            bus.gensets.items(), gensets.units, outputs_kw, strict=True
-        ):
-            outage = inputs.of(path).outage
-            states[path], flows[path] = genset.advance(available.states[path], units, kw, outage)
+        states, flows = advance_gensets(bus, available, gensets.units, gensets.diesel_kw, inputs)
 
     import_kw, storage_kw = ZERO, gensets.storage_kw
     if trade := demand.trade:
@@ -74,6 +72,18 @@ def enforce_limits(
         unmet_kw=bus.without_rounding(demand.shortfall_kw - gensets.diesel_kw),
         capacity_shortage_kw=bus.without_rounding(demand.required_rating_kw - running_kw),
     )
+
+
+def advance_gensets(
+    bus: Bus, available: Availability, units: Units, diesel_kw: Array, inputs: StepInputs
+) -> tuple[dict[str, State], dict[str, Flows]]:
+    """The gensets' next states and their flows, if these `units` supply `diesel_kw` together."""
+    states, flows = {}, {}
+    outputs_kw = available.fleet.shares_kw(units, diesel_kw) if available.fleet else []
+    for (path, genset), count, kw in zip(bus.gensets.items(), units, outputs_kw, strict=True):
+        outage = inputs.of(path).outage
+        states[path], flows[path] = genset.advance(available.states[path], count, kw, outage)
+    return states, flows
 
 
 def _any_orders_import(orders: Sequence[Order]) -> bool:

@@ -3,22 +3,49 @@
 from jax import Array
 
 from ...loop.arithmetic import maximum
-from ..flows import Flows
+from ..flows import ZERO, Flows, total
 from .availability import Availability
 from .commitment import Units
 from .demand import Demand
+from .heat import HeaterPower, HeatNetwork
 from .security import FrequencyCheck, OperatingPoint
 from .topology import Bus
 
 
 def check_frequency(
-    bus: Bus, available: Availability, demand: Demand, units: Units, diesel_kw: Array
+    bus: Bus,
+    available: Availability,
+    demand: Demand,
+    units: Units,
+    diesel_kw: Array,
+    heater: HeaterPower | None,
 ) -> Flows:
     """The nadir and RoCoF after the worst event, with these gensets running; empty if not asked."""
     if (check := bus.frequency_check) is None:
         return {}
     point = operating_point(bus, check, available, demand)
+    if heater:  # imports for the heater are balanced on the line, and stop with the heater
+        heater_kw = total([heater.surplus_kw, heater.diesel_kw])
+        point = point._replace(interruptible_kw=lambda units, diesel_kw: heater_kw)
+        diesel_kw += heater.diesel_kw
     return check.assess(available.fleet, point, units, diesel_kw)
+
+
+def with_heater_on_surplus(
+    point: OperatingPoint, network: HeatNetwork | None, available: Availability
+) -> OperatingPoint:
+    """The point for the secure dispatch, which counts only on what the heater is sure to draw."""
+    if network is None or network.heater is None:
+        return point
+    stores_kw = available.ac.charge_kw + available.ac_stores.charge_kw
+    stores_kw += available.charge_kw(network.bus.backups)
+    taken_first_kw = (available.grid.export_kw if available.grid else ZERO) - stores_kw
+
+    def heater_kw(units: Units, diesel_kw: Array) -> Array:
+        surplus_kw = diesel_kw - point.net_load_kw - taken_first_kw
+        return network.surplus_used_kw(network.recovered_kw(units, diesel_kw), surplus_kw)
+
+    return point._replace(interruptible_kw=heater_kw)
 
 
 def operating_point(

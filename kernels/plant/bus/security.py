@@ -5,7 +5,7 @@ of the largest unit need not be the worst, because a smaller unit may have more 
 `kernels/frequency/nadir.py` gives an event's nadir and rate of change of frequency (RoCoF).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -63,6 +63,8 @@ class OperatingPoint(NamedTuple):
     batteries: Supply  # their limits, as seen from the AC bus
     battery_ratings_kw: Mapping[str, Array]  # by path: the discharge limit, on which droop is based
     ac_stores: Supply  # their limits; these stores do not respond to the frequency
+    # The further load that stops at once in an event, by the gensets' units and output.
+    interruptible_kw: Callable[[Units, Array], Array] | None = None
 
 
 class _Event(NamedTuple):
@@ -147,6 +149,12 @@ class FrequencyCheck:
         self, fleet: Fleet | None, point: OperatingPoint, units: Units, diesel_kw: Array
     ) -> tuple[list[_Event], Flows]:
         """The step in load, PV or wind, and then the trip of one unit of each genset table."""
+        if point.interruptible_kw:
+            kw = point.interruptible_kw(units, diesel_kw)
+            loaded = point._replace(net_load_kw=point.net_load_kw + kw, interruptible_kw=None)
+            events, flows = self._events(fleet, loaded, units, diesel_kw)
+            events = [event._replace(loss_kw=maximum(event.loss_kw - kw, 0)) for event in events]
+            return events, flows | {"loss_kw": events[0].loss_kw, "interruptible_kw": kw}
         (grid, loss_kw), flows = self._without_gensets(point, diesel_kw)
         if not fleet:
             return [_Event(grid, loss_kw)], flows

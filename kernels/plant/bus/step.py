@@ -4,7 +4,7 @@ Each stage is a pure function that returns a named tuple. All powers are means o
 they balance:
 
     renewables + gensets + import + stores + unmet
-        = load + flexible loads + spilled + converter loss
+        = load + flexible loads + heater + spilled + converter loss
 """
 
 from ...loop.cyclic import State
@@ -13,8 +13,9 @@ from .availability import find_availability
 from .balance import plant_flows
 from .critical import critical_flows, keep_reserves
 from .demand import find_demand
-from .enforcement import enforce_limits
+from .enforcement import advance_gensets, enforce_limits
 from .frequency import check_frequency
+from .heat import HeatNetwork
 from .inputs import StepInputs
 from .observation import observe
 from .orders import ask_rules
@@ -34,16 +35,22 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
     demand = find_demand(bus, available, inputs)
     observation = observe(bus, available, demand, inputs)
     orders = ask_rules(bus, observation, available.states)
-    dispatch = enforce_limits(bus, available, demand, observation, orders.by_rule, inputs)
-    frequency_flows = check_frequency(bus, available, demand, dispatch.units, dispatch.diesel_kw)
-    storage = settle_storage(bus, available, demand, dispatch, inputs)
+    network = HeatNetwork.of(bus, available, inputs)
+    dispatch = enforce_limits(bus, available, demand, observation, orders.by_rule, network, inputs)
+    storage = settle_storage(bus, available, demand, dispatch, network, inputs)
+    heat, units, diesel_kw = storage.heat, dispatch.units, dispatch.diesel_kw
+    frequency_flows = check_frequency(bus, available, demand, units, diesel_kw, heat.power)
+    if heat.power:  # the gensets' flows have their output for the heater too
+        diesel_kw += heat.power.diesel_kw
+        genset_flows = advance_gensets(bus, available, units, diesel_kw, inputs)[1]
+        dispatch = dispatch._replace(flows=genset_flows)
 
     states = available.states | demand.flexible.states | dispatch.states | storage.states
     flows = by_full_name(available.flows, demand.flexible.flows, dispatch.flows, storage.flows)
-    flows |= by_full_name(orders.flows, {"frequency": frequency_flows})
+    flows |= by_full_name(heat.flows, orders.flows, {"frequency": frequency_flows})
     balance = plant_flows(bus, available, demand, dispatch, storage, inputs)
     balance |= critical_flows(bus, dispatch.unmet_kw, inputs)
-    return by_full_name(states | orders.states), balance | flows
+    return by_full_name(states | heat.states | orders.states), balance | flows
 
 
 def _by_component(state: State) -> dict[str, State]:

@@ -10,6 +10,7 @@ from ..flows import ZERO, Flows
 from .availability import Availability
 from .demand import Demand
 from .enforcement import Dispatch
+from .heat import NO_HEAT, HeatNetwork, HeatSupply
 from .inputs import StepInputs
 from .sharing import share_with_refills
 from .tanks import state_of_store, with_state_of_store
@@ -23,17 +24,23 @@ class Settlement(NamedTuple):
     flows: dict[str, Flows]
     store_kw: dict[str, Array]  # by path; positive when discharging
     battery_kw: Array  # of all batteries
-    import_kw: Array  # negative for an export
+    import_kw: Array  # negative for an export; without any power for heat
     converter_loss_kw: Array
+    heat: HeatSupply
 
 
 def settle_storage(
-    bus: Bus, available: Availability, demand: Demand, dispatch: Dispatch, inputs: StepInputs
+    bus: Bus,
+    available: Availability,
+    demand: Demand,
+    dispatch: Dispatch,
+    network: HeatNetwork | None,
+    inputs: StepInputs,
 ) -> Settlement:
     """Share `dispatch.storage_kw` in merit order.
 
-    The batteries come before the AC stores and the grid. But the batteries' power is computed last,
-    as what the others leave, because it has to pass the converter.
+    The batteries come before the AC stores, the grid and the heat. But the batteries' power is
+    computed last, as what the others leave, because it has to pass the converter.
     """
     ac, limits = available.ac, available.store_limits
     store_kw, remaining_kw = dict(demand.backup_kw), dispatch.storage_kw
@@ -59,9 +66,17 @@ def settle_storage(
     if grid := available.grid:  # a surplus first lowers the import, and is then exported
         surplus_kw = clip(ac.charge_kw - remaining_kw, ZERO, import_kw + grid.export_kw)
         import_kw, remaining_kw = import_kw - surplus_kw, remaining_kw + surplus_kw
-        for path, connection in bus.connections.items():
-            state = available.states.get(path, {})
-            states[path], flows[path] = connection.advance(state, inputs.of(path), grid, import_kw)
+
+    heat, line_kw = NO_HEAT, import_kw
+    if network:
+        surplus_kw = ac.charge_kw - remaining_kw
+        heat = network.supply(dispatch.units, dispatch.diesel_kw, surplus_kw, import_kw)
+    if power := heat.power:
+        line_kw, remaining_kw = import_kw + power.grid_kw, remaining_kw + power.surplus_kw
+    for path, connection in bus.connections.items():
+        assert grid is not None
+        state = available.states.get(path, {})
+        states[path], flows[path] = connection.advance(state, inputs.of(path), grid, line_kw)
 
     loss_kw = battery_kw = ZERO
     if available.converter:
@@ -74,7 +89,7 @@ def settle_storage(
 
     store_states, store_flows = _advance_stores(bus, available, store_kw)
     return Settlement(
-        states | store_states, flows | store_flows, store_kw, battery_kw, import_kw, loss_kw
+        states | store_states, flows | store_flows, store_kw, battery_kw, import_kw, loss_kw, heat
     )
 
 

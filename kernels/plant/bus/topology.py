@@ -13,6 +13,7 @@ from jax import Array
 from ...loop.arithmetic import maximum, ratio
 from ..component import PlantContext
 from ..flows import ZERO, total
+from ..heat_roles import HEAT_ROLES, ElectricHeater, FiredHeater, HeatDemand, HeatStore
 from ..roles import (
     AcStore,
     BackupStore,
@@ -39,7 +40,7 @@ Ranked = TypeVar("Ranked", AcStore, BackupStore, ChargeOnlyStore, FlexibleLoad)
 
 DISPATCH = "dispatch"  # the path of the rules' memory and flows
 ROLES = (Source, BatteryStore, AcStore, BackupStore, ChargeOnlyStore, SharedTank, FlexibleLoad,
-         Generator, GridConnection, PowerConverter)  # fmt: skip
+         Generator, GridConnection, PowerConverter, *HEAT_ROLES)  # fmt: skip
 
 
 class DispatchSettings(NamedTuple):
@@ -70,6 +71,10 @@ class Bus(NamedTuple):
     gensets: dict[str, Generator]
     converters: dict[str, PowerConverter]  # at most one
     connections: dict[str, GridConnection]  # at most one
+    heat_demands: dict[str, HeatDemand]  # at most one, as in the other roles of heat
+    fired_heaters: dict[str, FiredHeater]
+    electric_heaters: dict[str, ElectricHeater]
+    heat_stores: dict[str, HeatStore]
     dc_resource: str | None  # the `resource` of the sources behind the converter
 
     rules: Sequence[DispatchRule]  # none, if they would have nothing to decide
@@ -136,6 +141,10 @@ def connect(
         gensets=gensets,
         converters=converters,
         connections=_at_most_one(_with_role(models, GridConnection)),
+        heat_demands=_at_most_one(_with_role(models, HeatDemand)),
+        fired_heaters=_at_most_one(_with_role(models, FiredHeater)),
+        electric_heaters=_at_most_one(_with_role(models, ElectricHeater)),
+        heat_stores=_at_most_one(_with_role(models, HeatStore)),
         dc_resource=_dc_resource(sources),
         rules=rules,
         rule_index=settings.rule_index,

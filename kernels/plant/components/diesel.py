@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...economics.costs import Asset
+from ...economics.costs import Asset, Project
 from ...loop.arithmetic import exceeds, increase, maximum, minimum, ratio, remains, units_rounded_up
 from ...loop.cyclic import CyclicVariable, State, StateKind
 from ..component import Component, PlantContext
@@ -18,6 +18,7 @@ from ..fuel_curve import FuelCurve
 from ..roles import Generator, Outage
 
 _TIMER_ROUNDING = 1e-3  # in steps: a timer below this has run out
+RECOVERY = "heat_recovery"  # the name of that equipment's asset
 
 
 class GensetModel(Generator):
@@ -35,6 +36,7 @@ class GensetModel(Generator):
         self.most_units, self.unit_kw, self.min_load = diesel.most_units, kw, diesel.min_load
         self.unit_min_kw = None if diesel.min_load is None else diesel.min_load * kw
         self.fuel_curve = diesel.curve
+        self._heat_recovery, self._kwh_per_litre = diesel.heat_recovery, diesel.kwh_per_litre
         self.fuel_price = maximum(diesel.fuel_price, 1e-9)  # free fuel still isn't wasted
         wear_per_kw_hour = diesel.replacement_per_kw / diesel.life_hours
         self._unit_cost_per_hour = kw * (diesel.om_per_kw_hour + wear_per_kw_hour)
@@ -61,6 +63,12 @@ class GensetModel(Generator):
     def cost_per_hour(self, units: Array, kw: Array) -> Array:
         litres = self.fuel_curve.litres_per_hour(units * self.unit_kw, kw)
         return self.fuel_price * litres + units * self._unit_cost_per_hour
+
+    def heat_kw(self, units: Array, kw: Array) -> Array:
+        if self._heat_recovery is None:
+            return ZERO
+        litres = self.fuel_curve.litres_per_hour(units * self.unit_kw, kw)
+        return self._heat_recovery * maximum(scaled(litres, self._kwh_per_litre) - kw, 0)
 
     def _can_run(self, state: State, outage: Outage) -> list[Array]:
         """For each unit, 1 if the unit is up, and already runs or would start."""
@@ -146,6 +154,10 @@ class Diesel(Component):
     life_hours: Array
     used_hours: Array | None = None
     fuel_escalation_rate: Array | None = None
+    heat_recovery: Array | None = None  # the share of the waste heat; the rest below go with it
+    kwh_per_litre: Array | None = None
+    heat_recovery_capex_per_kw: Array = ZERO
+    heat_recovery_life_years: Array = ZERO
 
     @property
     def curve(self) -> FuelCurve:
@@ -194,6 +206,7 @@ class Diesel(Component):
         "diesel_hours": hours,
         "diesel_starts": starts,
         "fuel_litres": fuel_litres,
+        "total_fuel_litres": fuel_litres,
         "co2_kg": co2_kg,
         "fuel_cost": fuel_cost,
         "start_cost": cost_of_starts,
@@ -201,6 +214,12 @@ class Diesel(Component):
 
     def worn(self, asset: Asset) -> Array | None:
         return None if self.used_hours is None else self.used_hours / self.life_hours
+
+    def dated(self, asset: Asset, project: Project, name: str = "") -> Asset:
+        """Heat recovery is bought new even for gensets that exist, so a search must pay for it."""
+        is_recovery = self.heat_recovery is not None and name.endswith(f".{RECOVERY}")
+        genset = replace(self, used_hours=None) if is_recovery else self
+        return Component.dated(genset, asset, project)
 
     def assets(self, totals: ComponentTotals) -> dict[str, Asset]:
         """The units of one table take turns, so they wear evenly and are replaced together."""
@@ -213,4 +232,8 @@ class Diesel(Component):
             fuel_per_year=self.fuel_cost(totals),
             fuel_escalation_rate=self.fuel_escalation_rate,
         )
-        return {"": asset}
+        if self.heat_recovery is None:
+            return {"": asset}
+        equipped_kw = self.units * self.kw * exceeds(self.heat_recovery, 0)
+        price = equipped_kw * self.heat_recovery_capex_per_kw
+        return {"": asset, RECOVERY: Asset(price, price, 1 / self.heat_recovery_life_years, ZERO)}

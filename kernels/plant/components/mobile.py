@@ -110,7 +110,7 @@ class Mobile(Component):
 
     metric_terms: ClassVar = {"mission_loss_share": loss_share}
 
-    def dated(self, asset: Asset, project: Project) -> Asset:
+    def dated(self, asset: Asset, project: Project, name: str = "") -> Asset:
         return self.pack.dated(asset, project)
 
     def assets(self, totals: ComponentTotals) -> dict[str, Asset]:

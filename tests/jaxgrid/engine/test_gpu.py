@@ -44,6 +44,7 @@ SMALL = {
     | {"pv.second.install_year": {"min": 1, "max": 3}},
     "bankable-minigrid": SHORT
     | {"load.power": np.linspace(3, 20, 96), "uncertainty.realisations": 2},
+    "arctic-village": SHORT | {"load.power": np.linspace(30, 400, 96)},
     "clinic": SHORT | {"uncertainty.realisations": 2},
     "island-outpost": SHORT | {"uncertainty.realisations": 3},
     "frequency-testbed": {"grid.duration_s": 2, "grid.step_s": 0.02, "event.lose": "worst"},

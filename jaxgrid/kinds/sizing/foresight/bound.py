@@ -95,10 +95,11 @@ class BoundProgram:
             annuity_factor = plant.add_costs(dispatch, model.year_settings.horizon).annuity_factor
 
         totals, load_kwh = dispatch.totals, max(plant.yearly_load_kwh, 1e-9)
+        power_npc = totals["npc"] + scaled(-1, totals["other_demands"])
         unmet_share = scaled(1 / load_kwh, totals["unmet_kwh"])
         self._terms: dict[str, list[Term]] = {name: totals[name] for name in _TOTALS} | {
             "annual_cost": scaled(1 / annuity_factor, totals["npc"]),
-            "lcoe": scaled(1 / annuity_factor / load_kwh, totals["npc"]),
+            "lcoe": scaled(1 / annuity_factor / load_kwh, power_npc),
             "unmet_share": unmet_share,
             "capacity_shortage_share": unmet_share,
         }
@@ -107,6 +108,9 @@ class BoundProgram:
             self._terms |= _critical_terms(dispatch, critical_kw)
         elif (share := scenario.numbers().get(CRITICAL)) is not None:
             self._terms |= _critical_terms(dispatch, lowest(share) * dispatch.load_kw)
+        self._terms |= dispatch.metrics
+        if "total_fuel_litres" in self._terms:
+            self.metrics += ("total_fuel_litres",)
         self._relaxations = list(dict.fromkeys(_relaxations(scenario)))
         self._is_solved = False
         self._add_limits(search)

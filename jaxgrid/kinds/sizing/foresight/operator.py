@@ -32,9 +32,11 @@ _QUICK_OPTIONS: Mapping[str, Any] = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 _THOROUGH_OPTIONS: Mapping[str, Any] = {"mip_max_nodes": 5000}
-_UNMET_PENALTY, _SHORTAGE_PENALTY = 1000, 100  # as multiples of the highest price of a kWh
+# As multiples of the highest price of a kWh.
+_UNMET_PENALTY, _SHORTAGE_PENALTY, _HEAT_PENALTY = 1000, 100, 20
 _NEGLIGIBLE_SHARE = 1e-7  # of the load's energy
 _TOTALS = ("fuel_litres", "running_cost", "unmet_kwh", "shortage_kwh")
+_HEAT_TOTALS = ("total_fuel_litres", "unmet_heat_kwh")  # of a plant with a demand for heat
 
 Progress = Callable[[float], None]  # receives the share of the work that is done
 
@@ -47,6 +49,10 @@ class OptimalDispatch(NamedTuple):
     def shortfall_kwh(self) -> float:
         """The unmet load plus the shortage of reserve."""
         return self.totals["unmet_kwh"] + self.totals["shortage_kwh"]
+
+    @property
+    def unmet_heat_kwh(self) -> float:
+        return self.totals.get("unmet_heat_kwh", 0)
 
 
 class _Window:
@@ -66,15 +72,16 @@ class _Window:
         more_costs: Sequence[Term] = (),
         deficit_kwh: Sequence[Term] = (),
     ) -> np.ndarray:
-        """Minimise the stores' `deficit_kwh`, then unmet load, then shortage, and then the cost.
+        """Minimise the stores' `deficit_kwh`, then unmet load, shortage and unmet heat, then cost.
 
-        Penalties nearly always bring the first three to zero. If they don't, a penalty could trade
+        Penalties nearly always bring the first four to zero. If they don't, a penalty could trade
         one for another, so each is then minimised in turn.
         """
         program, totals = self.program, self.rows.totals
         cost = [*totals["running_cost"], *self.rows.tie_breaks, *more_costs]
         shortfalls = [list(deficit_kwh), totals["unmet_kwh"], totals["shortage_kwh"]]
-        weights = _UNMET_PENALTY, _UNMET_PENALTY, _SHORTAGE_PENALTY
+        shortfalls.append(self.rows.metrics.get("unmet_heat_kwh", []))
+        weights = _UNMET_PENALTY, _UNMET_PENALTY, _SHORTAGE_PENALTY, _HEAT_PENALTY
         penalties = [
             term
             for weight, shortfall in zip(weights, shortfalls, strict=True)
@@ -101,6 +108,8 @@ class _Window:
             return value_of(list(first), x)
 
         totals = {name: total(self.rows.totals[name]) for name in _TOTALS}
+        metrics = self.rows.metrics
+        totals |= {name: total(metrics[name]) for name in _HEAT_TOTALS if name in metrics}
         output_kw = {path: x[indices[:steps]] for path, indices in self.rows.output_kw.items()}
         return OptimalDispatch(totals, output_kw)
 
@@ -164,7 +173,7 @@ def _rolling_horizon(
             path: np.append(history[path], x[units[:kept]])
             for path, units in rows.running_units.items()
         }
-    totals = {name: sum(part.totals[name] for part in parts) for name in _TOTALS}
+    totals = {name: sum(part.totals[name] for part in parts) for name in parts[0].totals}
     output_kw = {
         path: np.concatenate([part.output_kw[path] for part in parts]) for path in commitments
     }
@@ -210,7 +219,8 @@ def optimal_dispatch(
     # Leaving the plan saves fuel, but a window can't see that the energy will be needed later.
     if planned.shortfall_kwh <= year.negligible_kwh:
         dispatch, deficit_kwh = _rolling_horizon(plant, plan, False, seconds, progress)
-        if deficit_kwh + dispatch.shortfall_kwh <= year.negligible_kwh:
+        more_kwh = dispatch.unmet_heat_kwh - planned.unmet_heat_kwh
+        if deficit_kwh + dispatch.shortfall_kwh + max(more_kwh, 0) <= year.negligible_kwh:
             return dispatch
     return _rolling_horizon(plant, plan, True, seconds, progress)[0]
 

@@ -30,8 +30,7 @@ class YearWeights(NamedTuple):
     cycle_steps: int | None = None  # the steps of the whole years, after which the series repeats
 
 
-def year_weights(load: Series, files: Files) -> YearWeights:
-    """Weight the steps so that each date of the year counts once, however often the load has it."""
+def warn_of_missing_seasons(load: Series, files: Files) -> None:
     days = load.hours / 24
     if days < 365 - _SLACK_DAYS:
         start, end = load.times[0], load.times[0] + pd.Timedelta(hours=load.hours)
@@ -41,7 +40,11 @@ def year_weights(load: Series, files: Files) -> YearWeights:
             "them and miss the other seasons",
             "give a whole year",
         )
-    starts = year_start_days(load)
+
+
+def year_weights(load: Series) -> YearWeights:
+    """Weight the steps so that each date of the year counts once, however often the load has it."""
+    days, starts = load.hours / 24, year_start_days(load)
     starts = starts[starts <= days]
     whole_years, extra_days = len(starts) - 1, days - starts[-1]
     if not whole_years or not _SLACK_DAYS < extra_days < 365 - _SLACK_DAYS:
