@@ -28,6 +28,7 @@ from .kinds.user.rule import Rule, choose_custom_rule
 from .readers.files import Files
 from .readers.scenario import Source, read_scenario, source_name
 from .readers.stored import stored_scenario
+from .readers.tariff import with_tariff
 from .results.folder import is_run, read_record, refusing_damage
 from .results.goals import Goals
 from .results.output import Folder
@@ -148,7 +149,7 @@ def _build_study(tables: dict[str, Any], files: Files, additions: Additions) -> 
         files.scenario_as_written = json.loads(
             json.dumps(tables, default=os.fspath, allow_nan=False)
         )
-    scenario = building.validate(tables, additions)
+    scenario = building.validate(with_tariff(tables, files), additions)
     if scenario.placeholders:
         files.warn(
             "the prices are placeholders, so no cost here is real",

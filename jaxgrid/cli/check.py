@@ -12,6 +12,7 @@ from .options import Json, Scenario, Settings
 
 if TYPE_CHECKING:
     from ..readers.series import Series
+    from ..scenario.base import Scenario as ScenarioTables
 
 _Entry = str | float | tuple[object, ...] | None
 
@@ -65,6 +66,18 @@ def _print_entries(heading: str, by_path: Mapping[str, Mapping[str, _Entry]]) ->
     print_rows([heading, *keys], rows)
 
 
+def _print_tariff(scenario: "ScenarioTables") -> None:
+    """Print the charges of a utility's tariff, if a file or named tables give them."""
+    utility = getattr(scenario, "utility", None)
+    if not (utility and utility.charges):
+        return
+    from ..kinds.plant.tariff_words import other_term_rows, tariff_rows
+
+    for rows in (tariff_rows, other_term_rows):
+        for heading, words in rows(utility, scenario.currency_label):
+            print(f"{heading}: {words}")
+
+
 def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) -> None:
     """Validate a scenario, and show how its files were understood.
 
@@ -84,6 +97,7 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
         print("  0h    6h    12h   18h       J F M A M J J A S O N D")
         for path, series in timeline.series.items():
             _print_profile(path, series)
+    _print_tariff(study._evaluator.scenario)
     if checked["zone"]:
         print(f"Times are the site's standard time, {checked['zone']}.")
     print("The scenario is valid.")

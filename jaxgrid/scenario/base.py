@@ -99,6 +99,7 @@ class Scenario(Table):
         table = dict(self.walk()).get(f"{prefix}.")
         if (
             table
+            and key in type(table).model_fields
             and key not in table.keys_without_effect()
             and isinstance(table.declaration(key), Key)
         ):

@@ -1,4 +1,4 @@
-"""The tables with which a scenario names its data: time series, weather and power curves."""
+"""The tables with which a scenario names its data: time series, weather, curves and tariffs."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -176,3 +176,19 @@ class WeatherInput(TimedInput):
     """The site's latitude in degrees north. It replaces the file's, if the file states one."""
     longitude_deg: float | None = Field(None, ge=-180, le=180)
     """The site's longitude in degrees east. It replaces the file's, if the file states one."""
+
+
+class TariffInput(Table):
+    """A record of the U.S. Utility Rate Database, which is read into the keys of `[utility]`."""
+
+    file: str
+    """The path of a JSON file with the record, relative to the scenario file."""
+    label: str | None = None
+    """The record's `label`. It is needed only if the file has several records."""
+    title: str | None = None
+    """The tariff's name in a report. The default is the record's utility and name."""
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _path_as_text(cls, file: object) -> object:
+        return os.fspath(file) if isinstance(file, os.PathLike) else file

@@ -269,6 +269,19 @@ class Table(BaseModel):
         return _as_data(self.active_keys())
 
 
+def with_list_elements(table: object, key: str) -> object:
+    """Move the overrides of a list's elements, such as "price[0]", into the list at `key`."""
+    if not isinstance(table, Mapping) or not isinstance(table.get(key), list | tuple):
+        return table
+    elements = {f"{key}[{index}]": value for index, value in enumerate(table[key])}
+    others = {name: value for name, value in table.items() if name not in elements}
+    for name in elements.keys() & table.keys():
+        stated, new = elements[name], table[name]
+        is_part_of_range = isinstance(new, Mapping) and not _is_range(new)
+        elements[name] = {**stated, **new} if is_part_of_range and isinstance(stated, dict) else new
+    return others | {key: list(elements.values())}
+
+
 def _member_path(key: str, name: object) -> str:
     return key if name == "" else f"{key}.{name}"
 

@@ -61,7 +61,7 @@ class PricedPeriod(Period):
     """The price of a kWh in this period."""
 
 
-def _first_minute_in_words(mask: np.ndarray) -> str:
+def first_minute_in_words(mask: np.ndarray) -> str:
     month, day, minute = map(int, np.unravel_index(mask.argmax(), mask.shape))
     days = f"{calendar.day_name[day]}s in {calendar.month_name[month + 1]}"
     return f"{minute // 60:02}:{minute % 60:02} on {days}"
@@ -75,12 +75,12 @@ def prices_by_minute(periods: Sequence[PricedPeriod]) -> np.ndarray:
         if overlap.any():
             raise InputError(
                 f"periods {period_numbers[overlap][0]} and {number} overlap, first at "
-                f"{_first_minute_in_words(overlap)}; "
+                f"{first_minute_in_words(overlap)}; "
                 "a period holds from from_hour until just before to_hour"
             )
         period_numbers[period.mask()] = number
     if not period_numbers.all():
-        gap = _first_minute_in_words(period_numbers == 0)
+        gap = first_minute_in_words(period_numbers == 0)
         raise InputError(f"the periods leave {gap} without a price; add one for it")
     return np.array([period.price for period in periods])[period_numbers - 1]
 
@@ -121,13 +121,15 @@ class WallClock:
 
 
 class BillingMonths(NamedTuple):
-    """The months of a time series, for a monthly demand charge."""
+    """The months of a time series, for a bill."""
 
     months: np.ndarray  # of each step, counted from 0
     # At the last step of a month, that month's share of all steps in the same month of any year.
     # It is 0 at all other steps.
     end_shares: np.ndarray
     wraps: bool  # the two ends of the time series are parts of one month
+    days: np.ndarray  # of each month of the year
+    repeats: np.ndarray  # how often each whole month is in a yearly total
 
 
 def billing_months(times: pd.DatetimeIndex, step_minutes: float) -> BillingMonths:
@@ -141,4 +143,10 @@ def billing_months(times: pd.DatetimeIndex, step_minutes: float) -> BillingMonth
         ends, lengths = ends[:-1], lengths[:-1]
     end_shares = np.zeros(len(times))
     end_shares[ends] = lengths / np.bincount(months[ends], lengths)[months[ends]]
-    return BillingMonths(months, end_shares, bool(wraps))
+    steps = np.bincount(months, minlength=12)
+    days = np.bincount(months, times.days_in_month, 12) / np.maximum(steps, 1)
+    days = np.where(steps, days, pd.date_range("2001", periods=12, freq="MS").days_in_month)
+    # In a time series of a year or more, each date counts once.
+    shares = days if len(times) * step_minutes >= 364 * _DAY_MINUTES else steps
+    repeats = 365 * shares / shares.sum() / days
+    return BillingMonths(months, end_shares, bool(wraps), days, repeats)

@@ -1,38 +1,43 @@
-"""The table `[utility]`. Its linear model is in `utility_linear.py`."""
+"""The table `[utility]`.
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, ClassVar, Self
+The keys are in `utility_keys.py` and `tariff.py`, and `billing.py` turns them into the kernel's
+tariff. The warnings are in `utility_warnings.py`, and the linear model in `utility_linear.py`.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
 
 from ...charts import COLOURS
 from ...errors import within
 from ...kernels.plant.components import utility
+from ...kernels.plant.components.tariff import Tariff
 from ...kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
-from ...quantities import Choice, Extent, Key, Lifelong, Metric, Size, amount, number
+from ...quantities import Choice, Metric, amount, number
 from ...readers.series import Series
 from ...readers.units import AVAILABILITY, TARIFF
-from ...readers.zones import parse_zone, zone_label
+from ...readers.zones import parse_zone
 from ...scenario.inputs import SeriesInput
-from ...scenario.numbers import LARGEST, Allowed, Amount, Number, Share, highest, lowest
+from ...scenario.numbers import highest
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent
-from .component import AssumptionRow, KernelArguments, KernelInputs, StagedComponent
+from .billing import prepare_billing, rates_of
+from .component import AssumptionRow, KernelArguments, KernelInputs
 from .declarations import ExampleSeries, ExampleTables, Flow, Unsupported, between
-from .keys import AgeYears, CapexPerKw, Escalation, LifeYears, ScaleFactor
-from .periods import Period, WallClock, billing_months, prices_by_minute
+from .periods import WallClock, prices_by_minute
 from .replacing.base import Request
 from .replacing.utility import UtilityReplacement
 from .site import SeriesRequests, SiteData
-from .tariff import MAX_PERIODS, MonthlyCharge, Price, Ratchet
+from .tariff_words import tariff_rows
+from .utility_keys import UtilityKeys
 from .utility_linear import LinearUtility
+from .utility_warnings import warn_of_utility
 
-PriceThreshold = Annotated[Number, Allowed(low=-LARGEST)]
 _PRICE_KEYS = ("price", "export_price")
 
 
-class Utility(StagedComponent):
+class Utility(UtilityKeys):
     """A connection to a utility's grid, which may fail.
 
     While the line is up, the stores serve a deficit first. Then the line does, or the gensets where
@@ -59,6 +64,14 @@ class Utility(StagedComponent):
             definition="The charges on each month's peak import. Over several years, a month has "
             "the mean of its peaks. A month that the time series lacks has the mean of the others.",
         ),
+        "fixed_cost": Metric("fixed charges", "currency/year", yearly=True),
+        "minimum_cost": Metric(
+            "top-up to the minimum bill",
+            "currency/year",
+            yearly=True,
+            definition="The amount by which the other charges fall short of the minimum bill. Only "
+            "a tariff with a minimum has this metric.",
+        ),
         "export_revenue": Metric(
             "revenue from power sold", "currency/year", more_is_better=True, yearly=True
         ),
@@ -66,8 +79,8 @@ class Utility(StagedComponent):
             "net bill",
             "currency/year",
             yearly=True,
-            definition="The cost of energy, the demand charges and the fixed charge, less the "
-            "revenue from exports.",
+            definition="The cost of energy, the demand charges, the fixed charges and any top-up "
+            "to a minimum bill, less the revenue from exports.",
         ),
         "outage_hours": Metric("time that the line is down", "h/year", yearly=True),
     }
@@ -76,96 +89,15 @@ class Utility(StagedComponent):
     operation_use: ClassVar = Unsupported("a day's plan has no model of a utility's bill")
     ordered: ClassVar = (("age_years", "life_years"),)
     off_values: ClassVar = {"price_scale": 1}
-    assumption_keys: ClassVar = ("price", "demand_charge_per_kw_month")
-    assumption_words: ClassVar = {"price": "power", "demand_charge_per_kw_month": "demand charge"}
+    assumption_words: ClassVar = {
+        "price": "power",
+        "demand_charge_per_kw_month": "demand charge",
+        "minimum_bill_per_month": "a bill of at least",
+        "minimum_bill_per_year": "a bill of at least",
+    }
+    assumption_keys: ClassVar = tuple(assumption_words)
 
-    count: Annotated[Number, Allowed(high=1, whole=True), Size("connections", "units")] = 1
-    """0 is no connection, so a range from 0 to 1 lets a search decide."""
-    import_kw: Annotated[Amount, Extent("greatest import", "kW")]
-    export_kw: Annotated[Amount, Extent("greatest export", "kW")] = 0.0
-    price: Annotated[Price, Key("price of power", "currency/kWh")]
-    """The price of an imported kWh: a number, a time series, or a list of periods such as
-    `{ weekdays = ["sat", "sun"], price = 0.1 }`. It may be negative."""
-    price_scale: Annotated[ScaleFactor, Key("factor on the price of power", "factor")] = 1.0
-    export_price: Annotated[Price, Key("price of exports", "currency/kWh")] = 0.0
-    """The price of an exported kWh, in any form that `price` takes. While it is negative, a surplus
-    is spilled."""
-    net_metering: bool = False
-    """If true, a year's exports are credited at their hour's `price`, until the energy bought or
-    its cost is used up. The rest earns `export_price`."""
-    timezone: str | None = None
-    """The clock of the periods, of daily series and of the billing months, such as
-    `"Europe/Berlin"` or `"+01:00"`. The default is the site's standard time, all year."""
-    demand_charge_per_kw_month: Annotated[
-        MonthlyCharge, Key("demand charge", "currency/kW/month")
-    ] = None
-    """A charge on each month's highest mean import in a step: a number, or twelve from January."""
-    ratchet: Ratchet | None = None
-    """A ratchet on the demand charge."""
-    fixed_charge_per_month: Annotated[Amount, Key("fixed charge", "currency/month")] = 0.0
-    price_escalation_rate: Annotated[
-        Escalation, Lifelong("yearly rise in the bill", "fraction")
-    ] = None
-    """The yearly rise of `price`, the demand charge and the fixed charge, on top of inflation."""
-    export_escalation_rate: Annotated[
-        Escalation, Lifelong("yearly rise in the price of exports", "fraction")
-    ] = None
-    co2_kg_per_kwh: Annotated[Number, Allowed(high=10), Key("emissions", "kg/kWh")] = 0.0
-    """The emissions of imports, which add to `co2_kg`. Exports earn no credit."""
-    connection_cost: Annotated[Amount, Key("price of connecting", "currency")] = 0.0
-    capex_per_kw: CapexPerKw = 0.0
-    """The price for each kW of the greater of `import_kw` and `export_kw`."""
-    line_km: Annotated[Amount, Key("length of new line", "km")] = 0.0
-    line_cost_per_km: Annotated[Amount, Key("price of the line", "currency/km")] = 0.0
-    """With this price, the report gives the length of line at which connecting breaks even."""
-    om_per_km_year: Annotated[Amount, Key("O&M of the line", "currency/km/year")] = 0.0
-    life_years: LifeYears = 25.0
-    age_years: AgeYears = None
-    """With an age, the connection is already there and has no capital cost."""
-    available: SeriesInput | None = None
-    """A time series of 1 while the line is up and 0 while it is down. A step in which the line is
-    down at all counts as down. The default is always up."""
-    outages: list[Period] | None = Field(None, min_length=1, max_length=MAX_PERIODS)
-    """Periods in which the line is down, like `{ months = [7], from_hour = 17, to_hour = 20 }`."""
-    reserve_soc: Annotated[Share, Choice("charge kept for outages", "fraction")] = None
-    """While the line is up, the batteries keep this charge until the line and the gensets can
-    supply no more, and the line refills it."""
-    shave_above_kw: Annotated[Amount, Choice("import above which peaks are shaved", "kW")] = None
-    """Above this import, the batteries and then the gensets supply the load. What they can't supply
-    is still imported. No charging takes the import beyond it."""
-    shave_soc: Annotated[Share, Choice("charge kept for peaks", "fraction")] = None
-    """The charge that is kept and refilled for `shave_above_kw`. The default is 1; lower it to
-    leave room for PV."""
-    charge_below_price: Annotated[
-        PriceThreshold, Choice("price below which stores are filled", "currency/kWh")
-    ] = None
-    """Below this price, the line charges all stores, and none discharges."""
-    discharge_above_price: Annotated[
-        PriceThreshold, Choice("price above which stores discharge", "currency/kWh")
-    ] = None
-    """While the line is up, stores serve the ordinary load only above this price."""
-
-    _tariff: utility.Tariff | None = None  # known once the load is read
-
-    def keys_without_effect(self) -> Mapping[str, str]:
-        needs = {"ratchet": "demand_charge_per_kw_month", "shave_soc": "shave_above_kw"}
-        return {
-            key: f"without {needed}"
-            for key, needed in needs.items()
-            if getattr(self, needed) is None
-        }
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        parse_zone(name)
-        return name
-
-    @model_validator(mode="after")
-    def _keeps_charge_for_peaks(self) -> Self:
-        if self.shave_above_kw is not None and self.shave_soc is None:
-            self.set_default("shave_soc", 1.0)
-        return self
+    _tariff: Tariff | None = None  # known once the load is read
 
     @property
     def is_there_anyway(self) -> bool:
@@ -200,17 +132,9 @@ class Utility(StagedComponent):
             for key, (source, _) in self.series_inputs().items()
             if source
         }
-        site.time_series.series[path] = by_step = self._values_by_step(site, path, clock, inputs)
-
-        periods = list(self.outages or ())
-        for price in (self.price, self.export_price):
-            periods += price if isinstance(price, list) else []
-        _warn_of_weekdays(site, path, periods, inputs)
-        by_hour = any(period.to_hour - period.from_hour < 24 for period in periods)
-        if by_hour or any(series.daily for series in inputs.values()):
-            self._warn_of_clocks(site, path, clock)
-        self._warn_of_prices(site, path, by_step)
-        self._prepare_billing(site, path, clock)
+        site.time_series.series[path] = self._values_by_step(site, path, clock, inputs)
+        self._tariff = prepare_billing(self, site, path, clock)
+        warn_of_utility(self, site, path, clock, inputs)
 
     def _values_by_step(
         self, site: SiteData, path: str, clock: WallClock, inputs: Mapping[str, Series]
@@ -253,107 +177,23 @@ class Utility(StagedComponent):
         share = self._share_without_outage(self._clock(request.site))
         return UtilityReplacement(tuple(keys), utility.export_credit_key(self.net_metering), share)
 
-    def _warn_of_clocks(self, site: SiteData, path: str, clock: WallClock) -> None:
-        load, site_hours, leads = site.load, site.timeline.offset_hours, clock.lead_minutes
-        if not self.timezone:
-            if load.summer_time:
-                site.files.warn(
-                    f"the load's clock has summer time, but the hours of {path} are read as "
-                    "standard time all year",
-                    f'set {path}.timezone, like "Europe/Berlin", or to an offset like "+01:00" if '
-                    "that is right",
-                )
-        elif site_hours and np.abs(leads).min() > 60:
-            site.files.warn(
-                f"{path}.timezone is {np.abs(leads).min() / 60:g} hours from the site's standard "
-                f"time, {zone_label(site_hours)}",
-                "check both",
-            )
-        elif leads.all() and load.offset_hours is None and not load.summer_time:
-            # Only a time series that spans a change of the clock shows which clock it follows.
-            keys = "load.power.timezone" + ("" if load.dated else " and load.power.start")
-            site.files.warn(
-                f"the load's times are read as standard time, which is {abs(leads[0])} minutes "
-                f"from the clock of {path}.timezone",
-                f"if the load follows that clock, set {keys}",
-            )
-
-    def _warn_of_prices(self, site: SiteData, path: str, by_step: Mapping[str, np.ndarray]) -> None:
-        if highest(self.export_kw):
-            self._warn_of_export_prices(site, path, by_step)
-        else:
-            for key in sorted(self.model_fields_set & {"export_price", "net_metering"}):
-                site.files.warn(f"{path}.{key} has no effect, as {path}.export_kw is 0")
-        emissions_matter = (
-            "co2_kg" in str(site.scenario.search.to_dict())
-            or "project.co2_price_per_tonne" in site.scenario.numbers()
-        )
-        if emissions_matter and "co2_kg_per_kwh" not in self.model_fields_set:
-            site.files.warn(f"{path}.co2_kg_per_kwh is not given, so imports count as clean")
-
-    def _warn_of_export_prices(
-        self, site: SiteData, path: str, by_step: Mapping[str, np.ndarray]
-    ) -> None:
-        price = by_step["price"] if "price" in by_step else lowest(self.price)
-        series = by_step.get("export_price")
-        highest_earned = highest(self.export_price) if series is None else series
-        lowest_earned = lowest(self.export_price) if series is None else series.min()
-        # An export that earns nothing is no reason to build, however low the price of imports.
-        lowest_paid = np.maximum(price, 0) * lowest(self.price_scale)
-        if share := np.mean(highest_earned > lowest_paid):
-            site.files.warn(
-                f"{path}.export_price is above {path}.price {share:.0%} of the time, so a search "
-                "builds plant just to sell",
-                "check that, and any cap on what is paid for. Only a surplus is exported",
-            )
-        if self.net_metering and lowest_earned < 0:
-            site.files.warn(
-                f"{path}.export_price can be negative, but with net_metering a surplus is exported "
-                f"whenever {path}.price is not negative; exports beyond those that are netted "
-                "then cost money"
-            )
-
-    def _prepare_billing(self, site: SiteData, path: str, clock: WallClock) -> None:
-        """Make the kernel's tariff, and mark the steps in which a month's peak is billed."""
-        charge = self.demand_charge_per_kw_month
-        rates = np.array(charge if isinstance(charge, list) else [1.0] * 12)
-        times = clock.times[: len(site.times)]
-        months, end_shares, wraps = billing_months(times, site.load.step_minutes)
-        present = np.unique(months)
-        binding = tuple(map(self.ratchet.binding_months, range(12))) if self.ratchet else ()
-        self._tariff = utility.Tariff(
-            self.net_metering,
-            tuple(rates.tolist()),
-            tuple(present.tolist()),
-            binding,
-            wraps,
-        )
-        if charge is None:
-            return
-        weights, billed_months = end_shares, months * 1.0 if self.ratchet else None
-        if not self.ratchet:
-            # A month that the time series lacks has the mean of the other months' peaks.
-            missing_rate = np.delete(rates, present).sum() / len(present)
-            weights = end_shares * (rates[months] + missing_rate)
-        month_goes_on = (end_shares == 0) * 1.0
-        billing = utility.Billing._make([month_goes_on, weights, billed_months])
-        site.time_series.schedules[path] = billing
-
     def series_gradients(
         self, site: SiteData, path: str, gradient: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
         return {f"{path}.{key}": values for key, values in gradient.items() if key in _PRICE_KEYS}
 
     def static_options(self) -> KernelArguments:
-        options: KernelArguments = {"tariff": self._tariff}
-        if isinstance(self.demand_charge_per_kw_month, list):  # the tariff has the twelve rates
-            options["demand_charge_per_kw_month"] = 1.0
-        return options
+        return {"tariff": self._tariff}
 
     @classmethod
     def build_kernel(cls, inputs: KernelInputs) -> utility.Utility:
-        ratchet_share = inputs.inner_table("ratchet").get("share")
-        return utility.Utility(**inputs.arguments(), ratchet_share=ratchet_share)
+        arguments = inputs.arguments()
+        for key in ("demand_charge_per_kw_month", "dispatch_tier"):  # these are among the rates
+            arguments.pop(key, None)
+        return utility.Utility(**arguments, rates=rates_of(arguments["tariff"], inputs))
+
+    def metric_names(self, is_named: bool) -> tuple[str, ...]:
+        return tuple(name for name in self.metrics if name != "minimum_cost" or self.has_minimum)
 
     @classmethod
     def audit_terms(cls, simulated: SimulatedComponent) -> AuditTerms:
@@ -375,6 +215,7 @@ class Utility(StagedComponent):
         self, path: str, time_series: TimeSeries, factor_at: Callable[[str], float], currency: str
     ) -> list[AssumptionRow]:
         series, rows = time_series.series[path], list[AssumptionRow]()
+        rows += ([heading, words] for heading, words in tariff_rows(self, currency))
         if "price" in series:
             price = np.asarray(series["price"]) * factor_at(f"{path}.price_scale")
             low, high = amount(price.min()), amount(price.max(), "currency/kWh", currency)
@@ -401,26 +242,6 @@ class Utility(StagedComponent):
                 "discharge_above_price": between(0, 0.8),
             }
         }
-
-
-def _warn_of_weekdays(
-    site: SiteData, path: str, periods: Sequence[Period], inputs: Mapping[str, Series]
-) -> None:
-    if site.timeline.has_weekdays:
-        return
-    is_measured = site.scenario.load.power is not None  # a synthetic load has no weekly pattern
-    cure = "set load.power.start to its first date" if is_measured else ""
-    if any(period.weekdays for period in periods):
-        site.files.warn(
-            f"{path} has periods by weekday, but the load has no real dates, "
-            f"so its first day is taken for a {site.load.start:%A}",
-            cure,
-        )
-    for key, series in inputs.items():
-        if is_measured and series.weekly and series.has_weekdays and series.hours >= 7 * 24:
-            site.files.warn(
-                f"{path}.{key} has dates, but the load has none, so their weekdays may differ", cure
-            )
 
 
 def _up_for_whole_steps(available: np.ndarray, site: SiteData, path: str) -> np.ndarray:

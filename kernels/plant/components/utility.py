@@ -1,49 +1,28 @@
-"""A connection to a utility's grid: its limits, its outages and its bill.
+"""A connection to a utility's grid: its limits, its outages and its costs.
 
-    bill = energy cost + demand charges + fixed charges - export revenue
-
-`bus/trade.py` decides how much is imported and exported.
+`bus/trade.py` decides how much is imported and exported, `tariff.py` meters that, and `bill.py`
+makes the bill.
 """
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
 from ...economics.costs import Asset
-from ...loop.arithmetic import exceeds, maximum, minimum, ratio
+from ...loop.arithmetic import exceeds, maximum, minimum
 from ...loop.cyclic import CyclicVariable, State, StateKind
-from ...loop.types import Batch
 from ..component import Component, PlantContext
-from ..flows import ZERO, ComponentTotals, Flows, scaled, total
+from ..flows import ZERO, ComponentTotals, Flows, scaled
 from ..roles import RESERVE_SOC, SHAVING_SOC, ComponentInputs, GridConditions, GridConnection
-from ..time_series import HOURS_PER_YEAR
+from .bill import Bill
+from .tariff import Meters, Rates, Tariff
 
 # The key of a series that is 0 where an export would earn a negative price, and else 1.
 MAY_EXPORT = "may_export"
 WHOLE_STEP = 1 - 1e-6  # the share of a step above which the line counts as up
-
-
-class Billing(NamedTuple):
-    """The schedule of demand charges. A month's peak is billed in the month's last step."""
-
-    month_continues: Array  # 0 in a month's last step, else 1
-    # In a month's last step, the weight of its peak: within that month of the year if there is a
-    # ratchet, else within the whole year. 0 in all other steps.
-    weight: Array
-    month: Array | None  # from 0; only with a ratchet
-
-
-class Tariff(NamedTuple):
-    """The parts of a tariff that no design can vary."""
-
-    net_metering: bool
-    rates: tuple[float, ...]  # factors on the demand charge, from January
-    months: tuple[int, ...]  # that the time series covers, from 0
-    ratchet: tuple[tuple[int, ...], ...]  # for each month, the months whose peaks set its minimum
-    wraps: bool  # the time series ends within the month in which it begins
 
 
 def export_credit_key(net_metering: bool) -> str:
@@ -55,7 +34,7 @@ class UtilityModel(GridConnection):
     """The connection in a step.
 
     The series are those of "price", "export_price" and "available" that are not constant, and
-    perhaps `MAY_EXPORT`. With demand charges, the state is the month's peak import so far.
+    perhaps `MAY_EXPORT` and the tariff's windows. The state is that of the `Meters`.
     """
 
     def __init__(self, utility: "Utility", context: PlantContext) -> None:
@@ -63,28 +42,30 @@ class UtilityModel(GridConnection):
         self.series, self._utility, self._is_built = context.series, utility, utility.built
         self.firm_capacity_kw = self._is_built * utility.import_kw
         shave_kw = utility.import_kw if utility.shave_above_kw is None else utility.shave_above_kw
-        self._peak_threshold_kw = minimum(shave_kw, utility.import_kw)
+        self._shave_kw = minimum(shave_kw, utility.import_kw)
         # Nothing is exported at a negative price, so the bus spills that surplus. A constant price
         # is checked here, so that the step need not do it.
-        self._export_kw = utility.export_kw
-        if (credit_key := export_credit_key(utility.tariff.net_metering)) not in self.series:
+        self._export_kw, tariff = utility.export_kw, utility.tariff
+        self._nets_charges = tariff.net_metering and bool(tariff.energy)
+        credit_key = export_credit_key(tariff.net_metering)
+        if credit_key not in self.series and not self._nets_charges:
             self._export_kw = jnp.where(getattr(utility, credit_key) < 0, 0, utility.export_kw)
-        if (billing := time_series.schedules.get(context.path)) is not None:
-            # A month counts once, whatever the steps' weights in a yearly total are.
-            weight = billing.weight * (time_series.length / HOURS_PER_YEAR)
-            if time_series.weights is not None:
-                weight = weight / time_series.weights
-            self.schedule, self.initial_state = billing._replace(weight=weight), {"peak_kw": ZERO}
-            if utility.tariff.wraps:
-                peak = CyclicVariable(StateKind.OTHER, utility.import_kw, time_series.negligible_kw)
-                self.cyclic = {"peak_kw": peak}
+        self._meters = Meters(tariff, utility.rates)
+        if (calendar := time_series.schedules.get(context.path)) is not None:
+            self.schedule = Meters.schedule(calendar, time_series)
+        self.initial_state = dict.fromkeys(self._meters.peak_names.values(), ZERO)
+        if tariff.wraps:
+            peak = CyclicVariable(StateKind.OTHER, utility.import_kw, time_series.negligible_kw)
+            self.cyclic = dict.fromkeys(self.initial_state, peak)
 
     def _export_price(self, inputs: ComponentInputs) -> Array:
         return inputs.series.get("export_price", self._utility.export_price)
 
     def conditions(self, inputs: ComponentInputs) -> GridConditions:
         utility = self._utility
-        price = scaled(inputs.series.get("price", utility.price), utility.price_scale)
+        price = self._meters.with_energy_charges(inputs.series.get("price", utility.price), inputs)
+        may_export = 1 - exceeds(-price, 0) if self._nets_charges else inputs.series.get(MAY_EXPORT)
+        price = scaled(price, utility.price_scale)
         available = scaled(self._is_built, inputs.series.get("available"))
         available = scaled(available, inputs.available_share())
         should_charge = may_discharge = None
@@ -93,14 +74,14 @@ class UtilityModel(GridConnection):
         if utility.charge_below_price is not None:
             should_charge = exceeds(utility.charge_below_price - price, 0)
             may_discharge = scaled(1 - should_charge, may_discharge)
-        export_kw = scaled(self._export_kw, inputs.series.get(MAY_EXPORT))
+        export_kw = scaled(self._export_kw, may_export)
         return GridConditions(
             available=available,
             price=price,
             may_discharge=may_discharge,
             should_charge=should_charge,
             import_kw=available * utility.import_kw,
-            peak_threshold_kw=available * self._peak_threshold_kw,
+            peak_threshold_kw=available * self._meters.shaving_limit_kw(self._shave_kw, inputs),
             export_kw=available * export_kw,
             export_price=price if utility.tariff.net_metering else self._export_price(inputs),
         )
@@ -120,14 +101,8 @@ class UtilityModel(GridConnection):
             "earned": self._export_price(inputs) * export_kw,
             "netted": conditions.price * export_kw,
         }
-        if (billing := inputs.schedule) is None:
-            return state, flows
-        peak_kw = maximum(state["peak_kw"], import_kw)
-        flows["peaks"] = peak_kw * billing.weight
-        if billing.month is not None:
-            for month in self._utility.tariff.months:
-                flows[f"peak {month}"] = jnp.where(billing.month == month, flows["peaks"], 0)
-        return {"peak_kw": peak_kw * billing.month_continues}, flows
+        state, readings = self._meters.advance(state, inputs, flows)
+        return state, flows | readings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,12 +113,13 @@ class Utility(Component):
     import_kw: Array
     export_kw: Array
     tariff: Tariff
+    rates: Rates
     price: Array | None = None
     price_scale: Array | None = None
     export_price: Array | None = None
-    demand_charge_per_kw_month: Batch | None = None
-    ratchet_share: Array | None = None
     fixed_charge_per_month: Array
+    minimum_bill_per_month: Array | None = None
+    minimum_bill_per_year: Array | None = None
     price_escalation_rate: Array | None = None
     export_escalation_rate: Array | None = None
     co2_kg_per_kwh: Array
@@ -192,27 +168,38 @@ class Utility(Component):
     def co2_kg(self, totals: ComponentTotals) -> Array:
         return self.co2_kg_per_kwh * self.import_kwh(totals)
 
-    def _netted_share(self, totals: ComponentTotals) -> Array:
-        """The share of the exports that net metering credits at the price of imports.
+    def _bill(self, totals: ComponentTotals, connected: Array) -> Bill:
+        return Bill(
+            self.tariff,
+            self.rates,
+            totals,
+            connected,
+            self.price_scale,
+            self.fixed_charge_per_month,
+            self.minimum_bill_per_month,
+            self.minimum_bill_per_year,
+        )
 
-        Netting takes neither the imported energy nor its cost below zero. If negative prices have
-        already made that cost negative, nothing is left to net.
-        """
-        by_energy = ratio(self.import_kwh(totals), self.export_kwh(totals), 1.0)
-        by_cost = ratio(maximum(totals.of("paid"), 0), totals.of("netted"), 1.0)
-        return minimum(minimum(by_energy, by_cost), 1)
+    def _bill_in_service(self, totals: ComponentTotals) -> Bill:
+        return self._bill(totals, self.built * totals.in_service)
 
     def energy_cost(self, totals: ComponentTotals) -> Array:
-        """The cost of the imported energy, after any net metering."""
-        paid = totals.of("paid")
-        if not self.tariff.net_metering:
-            return paid
-        return maximum(paid - self._netted_share(totals) * totals.of("netted"), minimum(paid, 0))
+        return self._bill_in_service(totals).energy_cost
+
+    def demand_cost(self, totals: ComponentTotals) -> Array:
+        return self._bill_in_service(totals).demand_cost
+
+    def fixed_cost(self, totals: ComponentTotals) -> Array:
+        return self._bill_in_service(totals).fixed_cost
+
+    def minimum_cost(self, totals: ComponentTotals) -> Array:
+        return self._bill_in_service(totals).minimum_cost
 
     def export_revenue(self, totals: ComponentTotals) -> Array:
-        """The revenue from the exports that are not netted."""
-        sold_share = 1 - self._netted_share(totals) if self.tariff.net_metering else None
-        return scaled(totals.of("earned"), sold_share)
+        return self._bill_in_service(totals).export_revenue
+
+    def bill(self, totals: ComponentTotals) -> Array:
+        return self._bill_in_service(totals).net
 
     metric_terms: ClassVar = {
         "co2_kg": co2_kg,
@@ -220,44 +207,17 @@ class Utility(Component):
         "export_revenue": export_revenue,
     }
 
-    def demand_cost(self, totals: ComponentTotals) -> Array:
-        """The demand charges of a year.
-
-        With a ratchet, a month is billed for at least `ratchet_share` of the highest peak of the
-        months in `Tariff.ratchet`. A month that the time series lacks has the mean peak.
-        """
-        rate, tariff = self.demand_charge_per_kw_month, self.tariff
-        if rate is None:
-            return 0 * self.built
-        if self.ratchet_share is None:
-            return rate * totals.of("peaks")
-        known_kw = {month: totals.of(f"peak {month}") for month in tariff.months}
-        peaks_kw = [known_kw.get(m, total(known_kw.values()) / len(known_kw)) for m in range(12)]
-        highest_kw = (reduce(maximum, (peaks_kw[m] for m in months)) for months in tariff.ratchet)
-        billed_kw = (
-            maximum(peak, self.ratchet_share * highest)
-            for peak, highest in zip(peaks_kw, highest_kw, strict=True)
-        )
-        return rate * total(factor * kw for factor, kw in zip(tariff.rates, billed_kw, strict=True))
-
-    def _fixed_cost(self) -> Array:
-        return 12 * self.fixed_charge_per_month * self.built
-
-    def bill(self, totals: ComponentTotals) -> Array:
-        charges = self.energy_cost(totals) + self.demand_cost(totals)
-        charges += self._fixed_cost() * totals.in_service
-        return charges - self.export_revenue(totals)
-
     def assets(self, totals: ComponentTotals) -> dict[str, Asset]:
         def yearly(amount: Array, escalation_rate: Array | None) -> Asset:
             return Asset(0 * wear, ZERO, wear, ZERO, amount, fuel_escalation_rate=escalation_rate)
 
         wear, escalation_rate = 1 / self.life_years, self.price_escalation_rate
+        bill = self._bill(totals, self.built)
         price = self.connection_cost + self.line_km * self.line_cost_per_km
         price = self.built * (price + self.capex_per_kw * maximum(self.import_kw, self.export_kw))
         return {
             "": Asset(price, price, wear, self.built * self.line_km * self.om_per_km_year),
-            "energy": yearly(self.energy_cost(totals), escalation_rate),
-            "charges": yearly(self.demand_cost(totals) + self._fixed_cost(), escalation_rate),
-            "export": yearly(-self.export_revenue(totals), self.export_escalation_rate),
+            "energy": yearly(bill.energy_cost, escalation_rate),
+            "charges": yearly(bill.charges, escalation_rate),
+            "export": yearly(-bill.export_revenue, self.export_escalation_rate),
         }

@@ -35,6 +35,7 @@ def largest_design(scenario: Sizing) -> dict[str, float]:
         model = linear_model_of(path, component)
         keys = (*model.size_keys(component), *model.separate_sizes, *model.free_keys)
         may_vary |= {f"{path}.{key}" for key in keys}
+        may_vary |= {at + key for at, _ in component.walk(f"{path}.") for key in model.free_keys}
         values |= {f"{path}.{key}": v for key, v in model.relaxed_values(component).items()}
     for path, number in numbers.items():
         varies = lowest(number) < highest(number)
