@@ -60,11 +60,14 @@ def _features() -> dict[str, Tables]:
                 "valve_s": between(0.05, 2), "engine_s": between(0.02, 1)}  # fmt: skip
     inverter = {"inertia_s": between(0, 8), "lag_s": between(0.01, 2)}
     recovery = {"heat_recovery": share, "heat_recovery_capex_per_kw": between(0, 500)}
+    turbine = {"inertia_s": between(0, 8), "water_s": between(0.05, 4)}
     unreliable = ("pv.field", "battery.ion", "diesel.twin", "converter", "fuel_cell", "flywheel",
                   "boiler", "heater", "heat_store")  # fmt: skip
     failing = {path: {"mttf_hours": 30, "mttr_hours": 6} for path in unreliable}
     frequency = {
-        "frequency": {"nominal_hz": 50, "load_step_share": share, "pv_loss_share": share},
+        "frequency": {"nominal_hz": 50, "load_step_share": share, "pv_loss_share": share,
+                      "turbine_trip": True},
+        "hydro": turbine, "pumped_storage": turbine,
         "diesel.big": governor, "diesel.twin": governor,
         "battery.ion": inverter, "battery.lead": inverter,
     }  # fmt: skip
@@ -83,6 +86,8 @@ def _features() -> dict[str, Tables]:
         "rules": {"dispatch": {"rule": {"choices": list(RULES)}, "setpoint_soc": share}},
         "user's rule": {"dispatch": {"params": RULE_RANGES}},
         "reserve": {"reserve": {"load_share": share, "pv_share": share, "wind_share": share}},
+        "diesels off": {"dispatch": {"diesels_off": between(0, 1), "diesels_off_capex": 1e4,
+                                     "min_genset_share": between(0.01, 1)}},
         "frequency": frequency,
         "secure": frequency | {"dispatch": {"secure": True}},
         "grant": {"project": {"grant": between(0, 5e6)}},

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
+YES_OR_NO = "0 or 1"
 # Units of pure numbers, which are not written after a value.
-UNWRITTEN_UNITS = ("units", "factor", "0 or 1")
+UNWRITTEN_UNITS = ("units", "factor", YES_OR_NO)
 
 
 @dataclass(frozen=True)

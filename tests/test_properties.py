@@ -43,7 +43,21 @@ def assert_holds(check, seed, count=128):
 @given(plants(), seeds)
 @example({*COMPONENTS, "rules", "reserve", "grant", "inflation", "loan"}, 0)
 @example({"user's rule", "utility", "battery.ion", "converter", "pumped_storage", "failures"}, 0)
-@example({"pv.field", "battery.ion", "diesel.twin", "converter", "life", "failures", "secure"}, 0)
+@example(
+    {
+        "pv.field",
+        "battery.ion",
+        "diesel.twin",
+        "converter",
+        "life",
+        "failures",
+        "secure",
+        "diesels off",
+        "utility",
+        "hydro",
+    },
+    0,
+)
 def test_every_design_passes_the_audit(parts, seed):
     assert_holds(flaws.audit(tables_of(parts, seed=seed)), seed, 64)
 

@@ -170,6 +170,25 @@ class OneOf(Allowed):
         return Range(0, len(names) - 1, default, names=tuple(map(str, names)))
 
 
+@dataclass(frozen=True)
+class YesOrNo(Allowed):
+    """A key that is true or false. As a number, and so as a design variable, it is 1 or 0."""
+
+    high: float = 1
+    whole: bool = True
+
+    def parse_number(self, value: object) -> float:
+        if not isinstance(value, Real) or value not in (0, 1):
+            raise InputError(f"{value!r} is not true, false or {{ choices = [false, true] }}")
+        return int(value == 1)
+
+    def parse(self, value: object) -> float | Range:
+        parsed = super().parse(value)
+        if isinstance(parsed, Range) and parsed.default is not None:
+            return replace(parsed, default=int(parsed.default))
+        return parsed
+
+
 def possible_names(value: str | Range) -> tuple[str, ...]:
     """Return every name that a `OneOf` key can have: its choices, or its one name."""
     return (value.names or ()) if isinstance(value, Range) else (value,)

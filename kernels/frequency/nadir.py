@@ -8,7 +8,7 @@ The three lines are the droop K, weakened to K' by the lag T; the power that the
 once the units are asked for all that they have; and the headroom. M is the grid's momentum. The
 nadir is the x at which the groups and the load's damping D make up the loss:
 
-    D x + P_batteries(x) + P_governors(x) = loss
+    D x + P_batteries(x) + P_gensets(x) + P_turbines(x) = loss
 
 This is no published model. Its constants were fitted to `transient.py`, to err on the safe side.
 docs/measured.md has its error.
@@ -57,6 +57,9 @@ class Swing(NamedTuple):
     """The fall in load for each per unit of frequency."""
     batteries: DroopGroup | None
     governors: DroopGroup | None
+    """The gensets."""
+    turbines: DroopGroup | None = None
+    """The water turbines. They are a separate group, because they are much slower than gensets."""
 
     def _response_lines(self) -> tuple[list[list[_Line]], Array]:
         """Return the three lines of each group, and whether the grid is stable.
@@ -83,18 +86,19 @@ class Swing(NamedTuple):
             groups.append(lines(batteries, weakened_kw, batteries.lag_s))
             fast_kw = damping_kw + weakened_kw
             lasting_kw = damping_kw + minimum(weakened_kw, 50 * batteries.headroom_kw)
-        if governors := self.governors:
+        for governors in filter(None, (self.governors, self.turbines)):
             assert governors.second_lag_s is not None
             summed_lag_s = governors.lag_s + governors.second_lag_s
             parallel_lag_s = governors.lag_s * governors.second_lag_s / summed_lag_s
             lag_s = summed_lag_s + 2.5 * parallel_lag_s
             lag_kw_s = (governors.stiffness_kw + 2 * fast_kw) * lag_s
-            groups.append(lines(governors, weakened(governors.stiffness_kw, lag_kw_s), lag_s))
+            weakened_kw = weakened(governors.stiffness_kw, lag_kw_s)
+            groups.append(lines(governors, weakened_kw, lag_s))
             # Routh's stability criterion, with a margin.
-            stable &= (
-                governors.stiffness_kw * (parallel_lag_s / 0.85)
-                <= momentum + lasting_kw * summed_lag_s
-            )
+            oscillating_kw_s = governors.stiffness_kw * (parallel_lag_s / 0.85)
+            stable &= oscillating_kw_s <= momentum + lasting_kw * summed_lag_s
+            fast_kw += weakened_kw
+            lasting_kw += minimum(weakened_kw, 50 * governors.headroom_kw)
         return groups, stable
 
     def bearable_kw(self, deviation: Array) -> Array:

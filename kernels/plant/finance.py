@@ -48,6 +48,8 @@ class Finance:
             assets["project"] = self._payment(*amounts)._replace(
                 om_escalation_rate=project.om_escalation_rate
             )
+        if (upgrade := self.results.system.diesels_off_capex) is not None:
+            assets["diesels off"] = self._payment(upgrade, ZERO)
         if project.co2_price_per_tonne is not None:
             carbon_cost = project.co2_price_per_tonne / 1000 * year.metric("co2_kg")
             assets["carbon"] = self._payment(ZERO, carbon_cost)

@@ -29,6 +29,7 @@ _TOTALS = {
     "critical_unmet_hours": "critical_outage",
     "longest_outage_hours": LONGEST_OUTAGE,
     "spilled_kwh": "spilled_kw",
+    "diesels_off_hours": "diesels_off",
     "insecure_hours": "frequency.insecure",
     "survival": SURVIVAL,
 }

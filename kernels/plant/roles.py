@@ -68,6 +68,13 @@ class FullCharge(NamedTuple):
     max_kw: Array
 
 
+class Turbines(NamedTuple):
+    """Identical water turbines with synchronous generators. As few run as the output needs."""
+
+    unit_kw: Array
+    units_per_kw: Array  # its inverse, as a step should not divide
+
+
 class StepModel:
     """The base class of all roles. A component sets those attributes that it needs."""
 
@@ -81,6 +88,8 @@ class StepModel:
     # put in within a year.
     full_charge: FullCharge | None = None
     firm_capacity_kw: Array = ZERO  # that the component can supply for any length of time
+    # Set for a source or an AC store that gives inertia and droop while it generates.
+    turbines: Turbines | None = None
     # Each flow that counts starts, with the state variable that holds the running units.
     start_counters: Mapping[str, str] = MappingProxyType({})
 

@@ -115,6 +115,7 @@ def _emergency_system(system: System, settings: SurvivalSettings) -> System:
             if saves_fuel
             else CommitmentSettings(("in_order",)),
             setpoint_soc=system.dispatch.setpoint_soc,
+            grid_forming=system.dispatch.grid_forming,
         ),
         failures={},
         step_metrics=None,

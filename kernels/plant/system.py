@@ -44,6 +44,7 @@ class System:
     survival: SurvivalSettings | None
     load_scale: Array | None
     load_growth_rate: Array | None
+    diesels_off_capex: Array | None = None  # the price that a design pays for that upgrade
     stage_years: tuple[Array, ...]  # the components' `install_year`, once for those built together
     critical_share: Array | None = None  # of the load, in place of `TimeSeries.critical_kw`
     cycle_steps: int | None = None  # after which the time series repeats. None: after all.

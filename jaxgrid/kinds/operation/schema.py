@@ -64,7 +64,8 @@ class Schema(Plant):
         if not self.battery:
             raise InputError("battery: this table is required; add it")
         failures = (f"{path}'s failure" for path, table in self.components() if table.can_fail)
-        for subject in (*self.lifelong_paths(), *failures):
+        upgrade = ["dispatch.diesels_off_capex"] * (self.dispatch.diesels_off_capex is not None)
+        for subject in (*self.lifelong_paths(), *failures, *upgrade):
             raise InputError(f"{subject} is for a sizing study; remove it")
         return self
 

@@ -1,6 +1,6 @@
 """The audit of a plant's series: the power balance, each component's limits, and each store."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -113,6 +113,13 @@ class PlantAudit:
 
     def column(self, name: str) -> np.ndarray:
         return self._series[name].to_numpy(float)
+
+    def forming_kw(self, counts: Callable[[str], bool]) -> np.ndarray:
+        """The rating that can form the grid in each step, of the components whose path `counts`."""
+        rating_kw = np.zeros(len(self._series))
+        for path in filter(counts, self._terms):
+            rating_kw += self._terms[path].forming_kw
+        return rating_kw
 
     def _flow(self, component: ComponentStructure, name: str) -> np.ndarray:
         path, column = f"{component.path}.{name}", component.table.flows[name].column

@@ -58,6 +58,7 @@ class AuditTerms(NamedTuple):
     recovered_heat_kw: np.ndarray | float = 0  # that the component gives to the heat network
     collected_heat_kw: np.ndarray | None = None  # the network's account of all recovered heat
     heat_demand_kw: np.ndarray | None = None
+    forming_kw: np.ndarray | float = 0.0  # the rating that can hold the voltage and the frequency
     min_output_kw: float = 0  # of a store that runs, even if the critical load needs less
 
 

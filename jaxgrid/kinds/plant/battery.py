@@ -274,7 +274,8 @@ class Battery(StagedComponent, CellKeys):
             reserve=min(parameters.get(cls.reserve_key, 0), parameters["soc_max"]) * capacity_kwh,
         )
         limits, inflow = cell_power_terms(simulated, rated_kwh)
-        return AuditTerms(limits, level, inflow, on_dc_bus=True)
+        rating_kw = parameters["discharge_kw_per_kwh"] * rated_kwh
+        return AuditTerms(limits, level, inflow, on_dc_bus=True, forming_kw=rating_kw)
 
     def connected_through(self) -> str:
         return "converter"

@@ -87,6 +87,16 @@ class Diesel(StagedComponent):
             definition=f"The fuel for running and for starts. {_NAMED_ONLY}",
         ),
     }
+    plant_metrics: ClassVar = {
+        "diesels_off_hours": Metric(
+            "time with the diesels off",
+            "h/year",
+            more_is_better=True,
+            yearly=True,
+            definition="The time in which no genset runs, whether or not a line is up or the load "
+            "is met.",
+        )
+    }
     linear_model: ClassVar = LinearDiesel
     frequency_response: ClassVar = FrequencyResponse(
         "Each running unit gives inertia, and responds by its droop through two lags, up to its "
@@ -267,7 +277,8 @@ class Diesel(StagedComponent):
         }
         fuel_kw = simulated.flow("litres_per_hour") * parameters.get("kwh_per_litre", 0)
         waste_kw = np.maximum(fuel_kw - simulated.flow("kw"), 0)
-        return AuditTerms(limits, recovered_heat_kw=parameters.get("heat_recovery", 0) * waste_kw)
+        heat_kw = parameters.get("heat_recovery", 0) * waste_kw
+        return AuditTerms(limits, recovered_heat_kw=heat_kw, forming_kw=running_kw)
 
     @classmethod
     def timetable_columns(cls, key: str, series: pd.DataFrame) -> dict[str, pd.Series]:

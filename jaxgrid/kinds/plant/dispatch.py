@@ -9,14 +9,26 @@ from ...errors import InputError, within
 from ...kernels.plant.bus.commitment import COMMITMENTS
 from ...kernels.plant.bus.forecast import FORECAST_WINDOWS, Forecast
 from ...kernels.plant.rules import RULES
-from ...quantities import Choice, Key
-from ...scenario.numbers import LARGEST, Allowed, Number, OneOf, Range, Share, possible_names
+from ...quantities import YES_OR_NO, Choice, Key
+from ...scenario.numbers import (
+    LARGEST,
+    Allowed,
+    Amount,
+    Number,
+    OneOf,
+    Range,
+    Share,
+    YesOrNo,
+    possible_names,
+)
 from ...scenario.tables import Table, flattened
 
 # A scenario has these numbers only if its rule can be "look_ahead".
 LOOK_AHEAD_DEFAULTS = {"run_share": 1.0, "fill_share": 1.0}
 CUSTOM = "custom"  # the name of a user's rule
 PARAMS, LOAD_FOLLOWING = "dispatch.params.", "dispatch.load_following"
+DIESELS_OFF = "dispatch.diesels_off"
+MIN_FORMING_SHARE = 0.1  # of the load: the least rating that is taken to form the grid
 _ANY_NUMBER = Allowed(-LARGEST)
 
 
@@ -88,6 +100,24 @@ class Dispatch(Table):
     secure: bool = False
     """If true, gensets are started and batteries held back until the frequency would survive a
     sudden loss. It needs `[frequency]`."""
+    diesels_off: Annotated[Number, YesOrNo(), Choice("running with the diesels off", YES_OR_NO)] = (
+        None
+    )
+    """If false, a genset keeps running whenever no line is up, and without one the load is unmet.
+    With `{ choices = [false, true] }`, a search chooses. The default is true."""
+    diesels_off_capex: Annotated[
+        Amount, Key("price of running with the diesels off", "currency")
+    ] = None
+    """The price of the upgrade, such as controls and a grid-forming inverter. A design pays it in
+    year 0 if its `diesels_off` is true. It is neither replaced nor salvaged. With a price, the
+    baseline has no upgrade."""
+    min_genset_share: Annotated[
+        Number,
+        Allowed(low=0.001, high=1, fraction=True),
+        Key("least running rating, as a share of the load", "fraction"),
+    ] = None
+    """Where `diesels_off` is false, the running gensets must have this share of the load as their
+    rating in order to form the grid. Any further load is unmet. The default is 0.1."""
     forecast: Literal["perfect", "yesterday"] = "yesterday"
     """The forecast that `"look_ahead"` or your rule reads: the same hours of the day before, or the
     true future, which no real plant has."""
@@ -119,6 +149,18 @@ class Dispatch(Table):
                 if getattr(self, key) is None:
                     self.set_default(key, default)
         return self
+
+    @model_validator(mode="after")
+    def _diesels_off_defaults(self) -> Self:
+        if self.diesels_off is None and self.diesels_off_capex is not None:
+            self.set_default("diesels_off", 1)
+        if self.diesels_off is not None and self.min_genset_share is None:
+            self.set_default("min_genset_share", MIN_FORMING_SHARE)
+        return self
+
+    def keys_without_effect(self) -> Mapping[str, str]:
+        is_absent = self.diesels_off is None and self.diesels_off_capex is None
+        return {"min_genset_share": "without diesels_off"} if is_absent else {}
 
     @model_validator(mode="after")
     def _custom_rule_keys(self) -> Self:

@@ -16,20 +16,23 @@ from .audit_terms import AuditTerms, SimulatedComponent
 from .component import RatedUnits, StagedComponent, units_in_words
 from .declarations import (
     EXAMPLE_PRICES,
-    NO_FREQUENCY_SUPPORT,
     ExampleSeries,
     ExampleTables,
     Flow,
+    FrequencyResponse,
     Unsupported,
     between,
 )
 from .keys import (
     AgeYears,
     CapexPerKw,
+    Droop,
+    Inertia,
     LifeYears,
     OmPerKwYear,
     ReplacementPerKw,
     ScaleFactor,
+    TimeConstant,
     UnitCount,
 )
 from .linear_model import AGEING_KEYS, PRICE_KEYS, KeyCoverage, LinearSource
@@ -38,12 +41,36 @@ from .site import SeriesRequests, SiteData
 Head = Annotated[Number, Allowed(low=0.1, high=2000), Key("head", "m")]
 WaterFlow = Annotated[Number, Allowed(high=1e5)]
 
+TURBINE_RESPONSE = FrequencyResponse(
+    "Each turbine that generates gives inertia, and responds by its droop through two lags, as far "
+    "as it has water to spare.",
+    defaults={"inertia_s": 3.0, "droop": 0.05, "valve_s": 0.3, "water_s": 1.0},
+    lag_keys=("valve_s", "water_s"),
+)
+
+
+class TurbineKeys(StagedComponent):
+    """The keys of a water turbine's response to the frequency."""
+
+    inertia_s: Inertia = None
+    """The inertia constant H. It needs `[frequency]`; the default is 3. An induction generator or
+    a turbine behind an inverter has 0."""
+    droop: Droop = None
+    """The fall in frequency that calls for full power. It needs `[frequency]`; the default is
+    0.05."""
+    valve_s: Annotated[TimeConstant, Key("time constant of the gate", "s")] = None
+    """This key needs `[frequency]`; the default is 0.3."""
+    water_s: Annotated[TimeConstant, Key("time constant of the water in the pipe", "s")] = None
+    """This key needs `[frequency]`; the default is 1. A long pipe has more, and a load controller
+    far less."""
+
 
 class LinearHydro(LinearSource[hydro.Hydro]):
     coverage: ClassVar = KeyCoverage(
         f"count design_flow_m3_s works_capex works_life_years {PRICE_KEYS} {AGEING_KEYS}",
         in_series="flow resource_scale head_m efficiency pipe_loss min_flow_share "
         "residual_flow_m3_s",
+        ignored=" ".join(TURBINE_RESPONSE.defaults),
     )
 
     @classmethod
@@ -59,7 +86,7 @@ class LinearHydro(LinearSource[hydro.Hydro]):
         return np.full(len(self.flows["kw"]), self.kernel.rated_kw())
 
 
-class Hydro(StagedComponent):
+class Hydro(TurbineKeys):
     """Run-of-river turbines on the AC bus.
 
     Output in kW = 9.81 x `efficiency` x `head_m` x (1 - `pipe_loss`) x the flow used in m3/s, as in
@@ -77,7 +104,7 @@ class Hydro(StagedComponent):
         ),
     }
     linear_model: ClassVar = LinearHydro
-    frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
+    frequency_response: ClassVar = TURBINE_RESPONSE
     continuous_up_to: ClassVar = {"min_flow_share": 0}
     operation_use: ClassVar = Unsupported("a day's plan has no model of a river")
     default_from: ClassVar = RatedUnits.default_from
@@ -129,7 +156,8 @@ class Hydro(StagedComponent):
         parameters = simulated.parameters
         water_kw = hydro.GRAVITY_M_S2 * simulated.total("design_flow_m3_s") * parameters["head_m"]
         max_kw = water_kw * (1 - parameters["pipe_loss"]) * parameters["efficiency"]
-        return AuditTerms({"output": Bounded(simulated.flow("kw"), 0, max_kw, "kW")})
+        kw = simulated.flow("kw")
+        return AuditTerms({"output": Bounded(kw, 0, max_kw, "kW")}, forming_kw=max_kw * (kw > 0))
 
     def describe_size(self, values: Mapping[str, float]) -> str:
         unit_kw = hydro.hydro_kw(

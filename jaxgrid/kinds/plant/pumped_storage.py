@@ -11,10 +11,9 @@ from ...quantities import Extent, Key, Metric, Size, number
 from ...scenario.numbers import Amount, Efficiency, Positive
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent, StoreInflow, StoreLevel, stored_kwh
-from .component import KernelInputs, RatedUnits, StagedComponent, units_in_words
+from .component import KernelInputs, RatedUnits, units_in_words
 from .critical import ReserveFill
 from .declarations import (
-    NO_FREQUENCY_SUPPORT,
     ExampleSeries,
     ExampleTables,
     Flow,
@@ -22,7 +21,7 @@ from .declarations import (
     Unsupported,
     between,
 )
-from .hydro import Head
+from .hydro import TURBINE_RESPONSE, Head, TurbineKeys
 from .keys import AgeYears, InitialFill, LifeYears, OmPerKwYear, UnitCount
 from .linear_dispatch import DispatchRows, Limit, Store
 from .linear_model import AGEING_KEYS, KeyCoverage, LinearModel, Stage
@@ -36,7 +35,7 @@ class LinearPumpedStorage(LinearModel[pumped.PumpedStorage]):
         "count m3 head_m pump_kw turbine_kw pump_efficiency turbine_efficiency fill_initial "
         "capex_per_m3 om_per_m3_year reservoir_life_years pump_capex_per_kw turbine_capex_per_kw "
         f"om_per_kw_year life_years {AGEING_KEYS}",
-        ignored="critical_reserve_fill",
+        ignored=" ".join(["critical_reserve_fill", *TURBINE_RESPONSE.defaults]),
     )
     free_keys: ClassVar = ("critical_reserve_fill",)
     separate_sizes: ClassVar = ("pump_kw", "turbine_kw")
@@ -64,7 +63,7 @@ class LinearPumpedStorage(LinearModel[pumped.PumpedStorage]):
         yield f"{path}.turbine_kw", "turbine", self.unused_assets(turbine_only)[path]
 
 
-class PumpedStorage(StagedComponent):
+class PumpedStorage(TurbineKeys):
     """An upper reservoir at a constant head, with a pump and a turbine on the AC bus.
 
     The reservoir charges and discharges what the batteries can't, and does so before hydrogen.
@@ -93,7 +92,7 @@ class PumpedStorage(StagedComponent):
         "pumped_kwh": Metric("pump's input", "kWh/year", yearly=True),
     }
     linear_model: ClassVar = LinearPumpedStorage
-    frequency_response: ClassVar = NO_FREQUENCY_SUPPORT
+    frequency_response: ClassVar = TURBINE_RESPONSE
     continuous_up_to: ClassVar = {}
     operation_use: ClassVar = Unsupported("a day's plan schedules no store but batteries")
     initial_level_key: ClassVar = "fill_initial"
@@ -148,6 +147,7 @@ class PumpedStorage(StagedComponent):
                 level_m3, 0, capacity_m3, "m3", kwh_per_m3 * generating, reserve=reserve_m3
             ),
             inflow=StoreInflow(gains_m3, max_per_hour=pump_kw * pumping / kwh_per_m3),
+            forming_kw=turbine_kw * (kw > 0),
         )
 
     def describe_size(self, values: Mapping[str, float]) -> str:

@@ -21,6 +21,8 @@ class FrequencyOptions(NamedTuple):
 
     nominal_hz: int
     trip: bool
+    turbine_trip: bool
+    line_loss: bool
     secure: bool
 
 
@@ -54,7 +56,8 @@ class Relay(Table):
 class Frequency(Table):
     """A check of the frequency in every time step, after the worst sudden loss in that step.
 
-    The check is for an isolated grid, and judges only falls in frequency.
+    While a utility's line is up, the only event is the loss of that line. The check judges only
+    falls in frequency.
     """
 
     nominal_hz: Literal[50, 60]
@@ -69,6 +72,11 @@ class Frequency(Table):
     ] = 3.0
     trip: bool = True
     """If true, the trip of each running genset is one of the events."""
+    turbine_trip: bool = False
+    """If true, the trip of a running hydro or pumped-storage turbine is one of the events too."""
+    line_loss: bool = True
+    """If false, the steps in which a line is up are not judged. That suits a site which accepts a
+    short blackout while its gensets start."""
     pv_loss_share: Annotated[Share, Key("PV that may be lost at once", "fraction")] = 0.3
     wind_loss_share: Annotated[Share, Key("wind that may be lost at once", "fraction")] = 0.2
     load_step_share: Annotated[Share, Key("sudden rise in load", "fraction")] = 0.1
@@ -83,7 +91,9 @@ class Frequency(Table):
         return {"lowest_hz": _MIN_LOWEST_SHARE * self.nominal_hz}
 
     def options(self, secure: bool) -> FrequencyOptions:
-        return FrequencyOptions(self.nominal_hz, self.trip, secure)
+        return FrequencyOptions(
+            self.nominal_hz, self.trip, self.turbine_trip, self.line_loss, secure
+        )
 
     @model_validator(mode="after")
     def _thresholds_are_below_nominal(self) -> Self:

@@ -9,8 +9,9 @@ from ...kernels.plant.bus.commitment import CommitmentSettings
 from ...kernels.plant.bus.forecast import Forecast
 from ...kernels.plant.bus.reserve import Reserve
 from ...kernels.plant.bus.security import DroopResponse, FrequencySettings
-from ...kernels.plant.bus.topology import DispatchSettings
+from ...kernels.plant.bus.topology import DispatchSettings, GridForming
 from ...kernels.plant.failures import FAILURE_KEYS
+from ...kernels.plant.flows import scaled
 from ...kernels.plant.rules import RULES
 from ...kernels.plant.rules.interface import DispatchRule
 from ...kernels.plant.rules.traced import TracedRule
@@ -22,7 +23,7 @@ from ..interface import Numbers, table_of
 from .component import Component, KernelInputs
 from .critical import CRITICAL
 from .declarations import FrequencyResponse
-from .dispatch import CUSTOM, LOAD_FOLLOWING, LOOK_AHEAD_DEFAULTS, PARAMS
+from .dispatch import CUSTOM, DIESELS_OFF, LOAD_FOLLOWING, LOOK_AHEAD_DEFAULTS, PARAMS
 from .failures import FailureStructure, failure_structures
 from .schema import Plant
 from .security import FrequencyOptions, SurvivalOptions
@@ -97,7 +98,7 @@ class PlantStructure:
     @property
     def off_values(self) -> dict[str, float]:
         """The values, by path, at which the kernels leave a feature out."""
-        return {"load.scale": 1.0, LOAD_FOLLOWING: 0.0} | {
+        return {"load.scale": 1.0, LOAD_FOLLOWING: 0.0, DIESELS_OFF: 1.0} | {
             f"{component.path}.{key}": value
             for component in self.components
             for key, value in component.table.off_values.items()
@@ -124,6 +125,7 @@ class PlantStructure:
             for component in self.components
         }
         year_paths = (f"{component.path}.install_year" for component in self.components)
+        upgrade = numbers.get(f"{DIESELS_OFF}_capex")
         return System(
             components=kernels,
             dispatch=self._dispatch(numbers),
@@ -131,6 +133,9 @@ class PlantStructure:
             failures={failure.path: failure.build_kernel(numbers) for failure in self.failures},
             load_scale=numbers.get("load.scale"),
             load_growth_rate=numbers.get("load.growth_rate"),
+            diesels_off_capex=None
+            if upgrade is None
+            else scaled(upgrade, numbers.get(DIESELS_OFF)),
             critical_share=numbers.get(CRITICAL),
             stage_years=tuple(numbers[path] for path in year_paths if numbers.is_set(path)),
         )
@@ -152,7 +157,15 @@ class PlantStructure:
             forecast=self.forecast if custom_reads_forecast or "look_ahead" in self.rules else None,
             reserve=Reserve(**reserve) if reserve else None,
             frequency=self._frequency(numbers),
+            grid_forming=self._grid_forming(numbers),
         )
+
+    @staticmethod
+    def _grid_forming(numbers: Numbers) -> GridForming | None:
+        if DIESELS_OFF not in numbers:
+            return None
+        share = numbers["dispatch.min_genset_share"]
+        return GridForming(numbers[DIESELS_OFF], share, 1 / share)
 
     def _frequency(self, numbers: Numbers) -> FrequencySettings | None:
         if self.frequency is None:

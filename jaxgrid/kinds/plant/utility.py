@@ -24,7 +24,14 @@ from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent
 from .billing import prepare_billing, rates_of
 from .component import AssumptionRow, KernelArguments, KernelInputs
-from .declarations import ExampleSeries, ExampleTables, Flow, Unsupported, between
+from .declarations import (
+    ExampleSeries,
+    ExampleTables,
+    Flow,
+    FrequencyResponse,
+    Unsupported,
+    between,
+)
 from .periods import WallClock, prices_by_minute
 from .replacing.base import Request
 from .replacing.utility import UtilityReplacement
@@ -85,7 +92,9 @@ class Utility(UtilityKeys):
         "outage_hours": Metric("time that the line is down", "h/year", yearly=True),
     }
     linear_model: ClassVar = LinearUtility
-    frequency_response: ClassVar = Unsupported("the frequency check is for an isolated grid")
+    frequency_response: ClassVar = FrequencyResponse(
+        "While the line is up, the utility holds the frequency, and the line's loss is the event."
+    )
     operation_use: ClassVar = Unsupported("a day's plan has no model of a utility's bill")
     ordered: ClassVar = (("age_years", "life_years"),)
     off_values: ClassVar = {"price_scale": 1}
@@ -204,7 +213,7 @@ class Utility(UtilityKeys):
             "import": Bounded(import_kw, 0, max_import_kw, "kW"),
             "export": Bounded(export_kw, 0, max_export_kw, "kW"),
         }
-        return AuditTerms(limits)
+        return AuditTerms(limits, forming_kw=np.where(max_import_kw + max_export_kw > 0, np.inf, 0))
 
     def describe_size(self, values: Mapping[str, float]) -> str:
         limits_kw = {"in": values["import_kw"], "out": values["export_kw"]}

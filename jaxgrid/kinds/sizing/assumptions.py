@@ -39,6 +39,7 @@ _LISTED_UNLESS_ZERO = (
     "project.collection_rate",
     "project.co2_price_per_tonne",
     "project.unmet_price_per_kwh",
+    "dispatch.diesels_off_capex",
     "reserve.load_share",
     "reserve.pv_share",
     "reserve.wind_share",

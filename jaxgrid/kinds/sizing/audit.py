@@ -11,6 +11,7 @@ from ...quantities import number
 from ..audit import COSTS, STORED_ENERGY, TOTALS, Audit, Bounded, Finding, checked
 from ..interface import SimulatedDesign
 from ..plant.audit import PlantAudit, StoreBalance
+from ..plant.grid_forming import forming_findings, forming_notes
 from ..plant.structure import PlantStructure
 from .model import Details, Passes
 
@@ -34,7 +35,8 @@ class YearAudit:
 
     def __call__(self, view: SimulatedDesign, details: Details) -> Audit:
         plant = PlantAudit(self.structure, view.tables["series"], details.audit_inputs)
-        findings, notes = list(plant.findings()), list[Notice]()
+        findings, notes = list(plant.findings()), list(forming_notes(plant, view.numbers))
+        findings += forming_findings(plant, view.numbers)
         # With several passes, the series shows only the first of those that the metrics count.
         series_is_the_year = details.passes.number == 1
         for path, store in plant.stores.items():

@@ -6,7 +6,7 @@ from ...errors import InputError, unknown, within
 from ...quantities import Choice, Size
 from ...scenario.numbers import Range
 from ...scenario.several import expand_path
-from ..plant.dispatch import LOAD_FOLLOWING, PARAMS
+from ..plant.dispatch import DIESELS_OFF, LOAD_FOLLOWING, PARAMS
 from ..plant.project import GRANT_KEYS
 from .schema import Sizing
 
@@ -20,7 +20,14 @@ def values_for_alone(scenario: Sizing, kind: str) -> dict[str, float]:
     values = {f"{path}.count": 0.0 for path in supplies if kinds[path] != kind}
     for path in (path for path in supplies if kinds[path] == kind):
         values |= {f"{path}.{key}": v for key, v in supplies[path].values_when_alone().items()}
-    return values | _without_custom_rule(scenario)
+    return values | _without_custom_rule(scenario) | _without_upgrade(scenario)
+
+
+def _without_upgrade(scenario: Sizing) -> dict[str, float]:
+    """If running with the diesels off has a price or is a choice, a plant to compare with can't."""
+    dispatch = scenario.dispatch
+    is_upgrade = dispatch.diesels_off_capex is not None or isinstance(dispatch.diesels_off, Range)
+    return {DIESELS_OFF: 0.0} if is_upgrade else {}
 
 
 def _without_custom_rule(scenario: Sizing) -> dict[str, float]:
@@ -65,7 +72,8 @@ def baseline_values(scenario: Sizing) -> dict[str, float]:
     The baseline shares every other number, such as a price, with the design.
     """
     with within("baseline"):
-        values = _without_custom_rule(scenario) | _stated_values(scenario)
+        values = _without_custom_rule(scenario) | _without_upgrade(scenario)
+        values |= _stated_values(scenario)
         unbuilt, numbers = _unbuilt_prefixes(scenario, values), scenario.numbers()
         if values.get(LOAD_FOLLOWING):
             unbuilt += (PARAMS,)

@@ -252,9 +252,9 @@ _SALES = {
         "inflation. It is -1 if there is none, and infinite if the project gains at every rate.",
     ),
     "break_even_tariff": Metric(
-        "break-even tariff, in today's prices",
+        "break-even tariff",
         "currency/kWh",
-        definition="The tariff at which `npv` is 0. It rises as `tariff_per_kwh` does: with "
+        definition="The `tariff_per_kwh` at which `npv` is 0. It rises as that key does: with "
         "inflation unless `tariff_indexed` is false, and by any `tariff_escalation_rate`.",
     ),
     "break_even_fixed_tariff": Metric(

@@ -11,6 +11,7 @@ from ...quantities import Changing
 from ...scenario.numbers import Range
 from ...scenario.tables import flattened
 from ...scenario.uncertainty import Uncertainty
+from ..plant.dispatch import DIESELS_OFF
 from ..plant.keys import MAX_PROJECT_YEARS
 from ..plant.project import Project
 from ..plant.schema import Plant
@@ -63,7 +64,12 @@ class Sizing(Plant):
     @classmethod
     def _baseline_by_path(cls, table: object) -> object:
         """TOML turns `pv.kw = 0` into nested tables, which mean the same as `"pv.kw" = 0`."""
-        return dict(flattened(table)) if isinstance(table, Mapping) else table
+        if not isinstance(table, Mapping):
+            return table
+        return {
+            path: int(value) if path == DIESELS_OFF and isinstance(value, bool) else value
+            for path, value in flattened(table)
+        }
 
     @model_validator(mode="after")
     def _finance_has_revenue(self) -> Self:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...charts import Part, Summary
 from ...kernels.plant.time_series import TimeSeries
-from ...quantities import Choice, Size, amount
+from ...quantities import YES_OR_NO, Choice, Size, amount
 from ...scenario.numbers import Range
 from ..interface import SimulatedDesign
 from ..plant.dispatch import PARAMS
@@ -39,6 +39,8 @@ def _settings(view: SimulatedDesign, plant: Sizing, parts: list[Part]) -> Iterat
         if span.names:
             word = span.names[int(view.numbers[path])]
             value = RULE_NAMES.get(word, word.replace("_", " "))
+        elif key.unit == YES_OR_NO:
+            value = "yes" if view.numbers[path] else "no"
         else:
             value = amount(view.numbers[path], key.unit.replace("units", ""), plant.currency_label)
         is_direct = table == owner or path.startswith(PARAMS)

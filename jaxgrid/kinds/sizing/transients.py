@@ -16,6 +16,7 @@ from ...cache import cached_jit
 from ...charts import Chart, Item, Listing, json_values, listing, traces
 from ...errors import InputError
 from ...kernels.loop.timeloop import Layout
+from ...kernels.plant.bus.turbines import RunningTurbines
 from ...readers.files import Files
 from ...scenario.loading import validate
 from ...scenario.numbers import highest
@@ -51,6 +52,39 @@ def _worst_step(series: pd.DataFrame, nominal_hz: int) -> int:
     return int(np.lexsort((series["nadir_hz"], collapses))[0])
 
 
+def _turbine_paths(plant: Sizing, columns: pd.Index) -> list[str]:
+    return [path for path, _ in plant.components() if f"frequency_{path}_units" in columns]
+
+
+def _tripped_path(plant: Sizing, row: pd.DataFrame) -> str | None:
+    """The component that loses a unit in the worst event. None if that event is no trip."""
+    if not row["frequency_trip_is_worst"].iloc[0]:
+        return None
+    gensets = [path for path, table in plant.components() if isinstance(table, Diesel)]
+    index = int(row["frequency_tripped_genset"].iloc[0])
+    return [*gensets, *_turbine_paths(plant, row.columns)][index]
+
+
+def _turbines(plant: Sizing, numbers: Mapping[str, float], row: pd.DataFrame) -> TomlTable:
+    """The running water turbines as machines, whose valves open as far as there is water."""
+    machines = {}
+    for path in _turbine_paths(plant, row.columns):
+        columns = (f"frequency_{path}_{name}" for name in RunningTurbines._fields)
+        unit_kw, units, output_kw, headroom_kw = (float(row[name].iloc[0]) for name in columns)
+        lost = int(path == _tripped_path(plant, row))
+        for name, count in ((path, units - lost), ("lost", lost)):
+            if count:
+                machines[name] = {
+                    "governor": "diesel",
+                    "kw": count * unit_kw,
+                    "output_kw": output_kw * count / units,
+                    "valve_max": (output_kw + headroom_kw) / (units * unit_kw) + 1e-6,
+                    "engine_s": numbers[f"{path}.water_s"],
+                    **{key: numbers[f"{path}.{key}"] for key in ("inertia_s", "droop", "valve_s")},
+                }
+    return machines
+
+
 def _machines(plant: Sizing, numbers: Mapping[str, float], row: pd.DataFrame) -> TomlTable:
     """Each table's running units as one machine. A unit that trips is a machine named "lost"."""
     columns = columns_by_path(row, "diesel", "units", Diesel.flows["units"].column)
@@ -59,8 +93,7 @@ def _machines(plant: Sizing, numbers: Mapping[str, float], row: pd.DataFrame) ->
     running_kw = sum(units[path] * kw for path, kw in unit_kw.items())
     load_share = min(row["diesel_kw"].iloc[0] / running_kw, 1) if running_kw else 0
     groups = [(path.replace(".", "-"), path, units[path]) for path in unit_kw]
-    if row["frequency_trip_is_worst"].iloc[0]:
-        tripped = list(units)[int(row["frequency_tripped_genset"].iloc[0])]
+    if (tripped := _tripped_path(plant, row)) in units:
         groups = [(name, path, count - (path == tripped)) for name, path, count in groups]
         groups.append(("lost", tripped, 1))
     components = dict(plant.components())
@@ -117,7 +150,8 @@ def frequency_scenario(plant: Sizing, view: SimulatedDesign, step: int | None = 
     step = _worst_step(series, check.nominal_hz) if step is None else step
     if step not in range(len(series)):
         raise InputError(f"there is no step {step}; they go from 0 to {len(series) - 1}")
-    time, machines = series["time"][step], _machines(plant, numbers, series[step : step + 1])
+    time, row = series["time"][step], series[step : step + 1]
+    machines = _machines(plant, numbers, row) | _turbines(plant, numbers, row)
     state = {
         name.removeprefix("frequency_"): float(value)
         for name, value in series.iloc[step].items()
@@ -130,6 +164,8 @@ def frequency_scenario(plant: Sizing, view: SimulatedDesign, step: int | None = 
     refusal = f"at {time:%d %B %H:%M} (step {step}) there is no transient to follow"
     if not load_kw > 0:
         raise InputError(f"{refusal}: there is no load")
+    if state.get("line_up") and not check.line_loss:
+        raise InputError(f"{refusal}: the line is up, and frequency.line_loss is false")
     if not (has_rotors or state["battery_momentum_kw_s"] > 0.1):
         raise InputError(f"{refusal}: no inertia is left, so the frequency collapses at once")
 
@@ -202,13 +238,15 @@ def transient_items(view: SimulatedDesign, plant: Sizing, title_prefix: str = ""
     series, nominal_hz = view.tables["series"], plant.frequency.nominal_hz
     floor_hz, times_s = _collapse_hz(nominal_hz), np.linspace(0, 10, 251)
     rows, curves = {}, {}
-    for is_trip, steps in series.groupby("frequency_trip_is_worst"):
+    events = np.where(series["frequency_trip_is_worst"], "a unit trips", "PV, wind or load changes")
+    if "frequency_line_up" in series:
+        events = np.where(series["frequency_line_up"], "the line is lost", events)
+    for event, steps in series.groupby(events):
         step = int(steps.index[_worst_step(steps, nominal_hz)])
         try:
             scenario = frequency_scenario(plant, view, step)
         except InputError:
             continue
-        event = "a unit trips" if is_trip else "PV, wind or load changes"
         name = f"{event}, {series['time'][step]:%d %B %H:%M}"
         rows[name], trace = _nadirs(scenario, series["nadir_hz"][step], floor_hz)
         curves[name] = np.interp(times_s, trace["time_s"], trace["frequency_hz"], right=np.nan)

@@ -269,6 +269,7 @@ class StoreTable(StorageTable):
             limits | cls._result_limits(simulated),
             cls._level(simulated, kwh_per_unit=discharging.min()),
             StoreInflow(gain_kw * simulated.step_hours, max_per_hour=rating_kw),
+            forming_kw=rating_kw,
         )
 
     def describe_size(self, values: Mapping[str, float]) -> str:

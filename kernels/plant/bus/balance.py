@@ -1,5 +1,6 @@
 """The last stage of a step: the flows of the plant as a whole."""
 
+import jax.numpy as jnp
 from jax import Array
 
 from ...loop.arithmetic import clip, exceeds, maximum, minimum
@@ -36,7 +37,7 @@ def plant_flows(
         surplus_kw -= heater.surplus_kw
     demand_kw = inputs.load_kw + (flexible_kw + flexible.unmet_kw) - backup_kw
     unmet_kw = dispatch.unmet_kw + flexible.unmet_kw
-    served_kw = demand_kw - unmet_kw
+    served_kw, units = demand_kw - unmet_kw, total(dispatch.units)
     return {
         "load_kw": inputs.load_kw,
         "demand_kw": demand_kw,
@@ -46,6 +47,8 @@ def plant_flows(
         "outage": exceeds(unmet_kw, 0, bus.steepness_per_kw),
         "spilled_kw": bus.without_rounding(surplus_kw + backup_kw - flexible_kw),
         "converter_loss_kw": storage.converter_loss_kw,
+        # At one unit, this has the derivative of that unit's stop.
+        "diesels_off": jnp.where(units <= 1, 1 - units, 0),
         "capacity_shortage_kw": dispatch.capacity_shortage_kw + flexible.unmet_kw,
     }
 

@@ -1,6 +1,7 @@
 """The fifth stage of a step: turn a rule's order into a dispatch that respects every limit."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -47,20 +48,18 @@ def enforce_limits(
     """Dispatch the gensets and the grid. `orders` has the order of each of `bus.rules`."""
     gensets, running_kw = GensetDispatch((), ZERO, demand.net_load_kw), ZERO
     states, flows = dict[str, State](), dict[str, Flows]()
+    import_beside = partial(_import_kw, bus, demand, orders)
     if fleet := available.fleet:
         gensets = _dispatch_gensets(bus, fleet, demand, observation, orders)
         if (check := bus.frequency_check) and check.settings.secure:
-            point = operating_point(bus, check, available, demand)
+            point = operating_point(bus, check, available, demand, import_beside)
             point = with_heater_on_surplus(point, network, available)
             gensets = check.secure_dispatch(fleet, point, observation, gensets)
         running_kw = fleet.rating_kw(gensets.units)
         states, flows = advance_gensets(bus, available, gensets.units, gensets.diesel_kw, inputs)
 
-    import_kw, storage_kw = ZERO, gensets.storage_kw
-    if trade := demand.trade:
-        trading_orders = orders if _any_orders_import(orders) else [Order()]
-        imports_kw = (trade.import_kw(gensets.diesel_kw, order) for order in trading_orders)
-        import_kw = select(bus.rule_index, imports_kw)
+    import_kw, storage_kw = import_beside(gensets.diesel_kw), gensets.storage_kw
+    if demand.trade:
         storage_kw = demand.net_load_kw - gensets.diesel_kw - import_kw
     return Dispatch(
         states=states,
@@ -86,8 +85,13 @@ def advance_gensets(
     return states, flows
 
 
-def _any_orders_import(orders: Sequence[Order]) -> bool:
-    return any(order.import_kw is not None for order in orders)
+def _import_kw(bus: Bus, demand: Demand, orders: Sequence[Order], diesel_kw: Array) -> Array:
+    """The import under the order in force, beside this output of the gensets."""
+    if (trade := demand.trade) is None:
+        return ZERO
+    if all(order.import_kw is None for order in orders):
+        orders = [Order()]
+    return select(bus.rule_index, (trade.import_kw(diesel_kw, order) for order in orders))
 
 
 def _dispatch_gensets(
@@ -135,7 +139,7 @@ def carry_out(order: Order, fleet: Fleet, now: Observation) -> GensetDispatch:
         charging = remains(jnp.asarray(order.still_to_charge_kw), now.soc_tolerance_kw, charging_kw)
         running = required + charging - required * charging  # "or", with a derivative
         units, diesel_kw = fleet.switched(units, running), running * diesel_kw
-        if fleet.has_minimum_run:  # a unit that may not stop yet runs at its minimum load
+        if fleet.has_units_that_must_run:  # a unit that may not stop runs at its minimum load
             diesel_kw = fleet.output_kw(units, diesel_kw)
 
     if order.diesel_kw is None and fleet.unit_min_kw is None:

@@ -44,6 +44,7 @@ class Fleet:
     available: Sequence[Array | None] = ()
     previous_units: Units = ()
     at_converter_limit: Array | None = None  # whether the converter limits the discharge
+    least_rating_kw: Array | None = None  # that must run to form the grid
 
     @staticmethod
     def of(
@@ -99,8 +100,9 @@ class Fleet:
         )
 
     @property
-    def has_minimum_run(self) -> bool:
-        return any(units is not None for units in self.must_run)
+    def has_units_that_must_run(self) -> bool:
+        has_minimum_run = any(units is not None for units in self.must_run)
+        return has_minimum_run or self.least_rating_kw is not None
 
     def rating_kw(self, units: Units) -> Array:
         """The total rating of `units`."""
@@ -145,6 +147,8 @@ class Fleet:
         Returns the units, and their output that is nearest to `requested_kw`. Only the derivatives
         depend on `shortfall_kw`, the output at which the stores discharge all that they can.
         """
+        if self.least_rating_kw is not None:
+            rating_kw = maximum(rating_kw, self.least_rating_kw)
         need = Requirement(
             rating_kw, expected_kw, self.must_run, self.previous_units, self.available
         )
@@ -190,9 +194,12 @@ class Fleet:
 
     def switched(self, units: Units, on: Array) -> Units:
         """`units` where `on` is 1. Where `on` is 0, only the units that must run."""
+        least_units = self.must_run
+        if self.least_rating_kw is not None:
+            least_units = self.commit(ZERO, ZERO, ZERO, ZERO)[0]
         return tuple(
             on * n if must_run is None else must_run + on * (n - must_run)
-            for n, must_run in zip(units, self.must_run, strict=True)
+            for n, must_run in zip(units, least_units, strict=True)
         )
 
     def _least_kw(self, units: Units, running_kw: Array) -> Array | int:

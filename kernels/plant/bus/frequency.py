@@ -1,5 +1,7 @@
 """The stage of a step that checks the frequency. `security.py` has the model."""
 
+from collections.abc import Callable
+
 from jax import Array
 
 from ...loop.arithmetic import maximum
@@ -8,8 +10,9 @@ from .availability import Availability
 from .commitment import Units
 from .demand import Demand
 from .heat import HeaterPower, HeatNetwork
-from .security import FrequencyCheck, OperatingPoint
+from .security import FrequencyCheck, Line, OperatingPoint
 from .topology import Bus
+from .turbines import WaterPower
 
 
 def check_frequency(
@@ -18,12 +21,13 @@ def check_frequency(
     demand: Demand,
     units: Units,
     diesel_kw: Array,
+    import_kw: Array,
     heater: HeaterPower | None,
 ) -> Flows:
     """The nadir and RoCoF after the worst event, with these gensets running; empty if not asked."""
     if (check := bus.frequency_check) is None:
         return {}
-    point = operating_point(bus, check, available, demand)
+    point = operating_point(bus, check, available, demand, lambda diesel_kw: import_kw)
     if heater:  # imports for the heater are balanced on the line, and stop with the heater
         heater_kw = total([heater.surplus_kw, heater.diesel_kw])
         point = point._replace(interruptible_kw=lambda units, diesel_kw: heater_kw)
@@ -49,9 +53,14 @@ def with_heater_on_surplus(
 
 
 def operating_point(
-    bus: Bus, check: FrequencyCheck, available: Availability, demand: Demand
+    bus: Bus,
+    check: FrequencyCheck,
+    available: Availability,
+    demand: Demand,
+    import_kw: Callable[[Array], Array],
 ) -> OperatingPoint:
-    """Collect the inputs of the frequency check, apart from the gensets."""
+    """Collect the inputs of the frequency check. `import_kw` takes the gensets' output."""
+    trade = demand.trade
     converter, dc = available.converter, available.dc
     batteries_kw = {path: available.store_limits[path].discharge_kw for path in bus.batteries}
     if converter and batteries_kw:
@@ -68,4 +77,19 @@ def operating_point(
         available.ac,
         batteries_kw,
         available.ac_stores,
+        Line(trade.grid.available, import_kw, trade.batteries_first_kw) if trade else None,
+        _water_power(bus, available),
+    )
+
+
+def _water_power(bus: Bus, available: Availability) -> WaterPower | None:
+    models = {**bus.sources, **bus.ac_stores}
+    turbines = {path: model.turbines for path, model in models.items() if model.turbines}
+    if not turbines:
+        return None
+    return WaterPower(
+        turbines,
+        {path: available.flows[path]["kw"] for path in bus.sources if path in turbines},
+        {path: available.store_limits[path].discharge_kw for path in bus.ac_stores},
+        bus.tolerance_kw,
     )

@@ -15,6 +15,7 @@ from .critical import critical_flows, keep_reserves
 from .demand import find_demand
 from .enforcement import advance_gensets, enforce_limits
 from .frequency import check_frequency
+from .grid_forming import keep_genset_running, shed_unformed_load, with_shed_load
 from .heat import HeatNetwork
 from .inputs import StepInputs
 from .observation import observe
@@ -30,8 +31,9 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
         The next state, and the flows. A component's state variables and flows are named
         "path.name"; the flows of the plant as a whole have no path.
     """
-    available = find_availability(bus, _by_component(state), inputs)
-    available = keep_reserves(bus, available, inputs)
+    available, as_given = find_availability(bus, _by_component(state), inputs), inputs
+    available, inputs, shed_kw = shed_unformed_load(bus, available, inputs)
+    available = keep_genset_running(bus, keep_reserves(bus, available, inputs), inputs)
     demand = find_demand(bus, available, inputs)
     observation = observe(bus, available, demand, inputs)
     orders = ask_rules(bus, observation, available.states)
@@ -39,7 +41,9 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
     dispatch = enforce_limits(bus, available, demand, observation, orders.by_rule, network, inputs)
     storage = settle_storage(bus, available, demand, dispatch, network, inputs)
     heat, units, diesel_kw = storage.heat, dispatch.units, dispatch.diesel_kw
-    frequency_flows = check_frequency(bus, available, demand, units, diesel_kw, heat.power)
+    frequency_flows = check_frequency(
+        bus, available, demand, units, diesel_kw, dispatch.import_kw, heat.power
+    )
     if heat.power:  # the gensets' flows have their output for the heater too
         diesel_kw += heat.power.diesel_kw
         genset_flows = advance_gensets(bus, available, units, diesel_kw, inputs)[1]
@@ -48,9 +52,10 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
     states = available.states | demand.flexible.states | dispatch.states | storage.states
     flows = by_full_name(available.flows, demand.flexible.flows, dispatch.flows, storage.flows)
     flows |= by_full_name(heat.flows, orders.flows, {"frequency": frequency_flows})
-    balance = plant_flows(bus, available, demand, dispatch, storage, inputs)
-    balance |= critical_flows(bus, dispatch.unmet_kw, inputs)
-    return by_full_name(states | heat.states | orders.states), balance | flows
+    flows = plant_flows(bus, available, demand, dispatch, storage, inputs) | flows
+    unmet_kw = dispatch.unmet_kw if shed_kw is None else dispatch.unmet_kw + shed_kw
+    flows = with_shed_load(bus, flows, shed_kw) | critical_flows(bus, unmet_kw, as_given)
+    return by_full_name(states | heat.states | orders.states), flows
 
 
 def _by_component(state: State) -> dict[str, State]:

@@ -43,6 +43,14 @@ ROLES = (Source, BatteryStore, AcStore, BackupStore, ChargeOnlyStore, SharedTank
          Generator, GridConnection, PowerConverter, *HEAT_ROLES)  # fmt: skip
 
 
+class GridForming(NamedTuple):
+    """The rule that a genset forms the grid while no line is up; see `grid_forming.py`."""
+
+    diesels_off: Array  # 1 for a design that may stop all gensets, and so is free of the rule
+    min_genset_share: Array  # the least running rating, as a share of the load
+    load_per_rating: Array  # its inverse, as a step should not divide
+
+
 class DispatchSettings(NamedTuple):
     """How the plant is operated."""
 
@@ -53,6 +61,7 @@ class DispatchSettings(NamedTuple):
     forecast: Forecast | None = None  # only if a rule reads it
     reserve: Reserve | None = None
     frequency: FrequencySettings | None = None
+    grid_forming: GridForming | None = None  # None: all gensets may always stop
 
 
 class Bus(NamedTuple):
@@ -83,6 +92,7 @@ class Bus(NamedTuple):
     forecast: Forecast | None
     reserve: Reserve | None
     frequency_check: FrequencyCheck | None
+    grid_forming: GridForming | None
     soc_thresholds: frozenset[str]  # the names in `PlantContext.soc_thresholds`
 
     charging_saves_fuel: Array  # see `Fleet.worth_charging`
@@ -152,6 +162,7 @@ def connect(
         forecast=settings.forecast if rules else None,
         reserve=settings.reserve,
         frequency_check=frequency_check,
+        grid_forming=settings.grid_forming,
         soc_thresholds=frozenset(context.soc_thresholds),
         charging_saves_fuel=charging_saves_fuel,
         soc_tolerance_kw=maximum(rounding_kw, time_series.tolerance_kw),

@@ -13,11 +13,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...economics.costs import Asset
-from ...loop.arithmetic import exceeds, minimum
+from ...loop.arithmetic import exceeds, minimum, ratio
 from ...loop.types import Batch
 from ..component import Component, PlantContext
 from ..flows import ComponentTotals, Flows, scaled
-from ..roles import ComponentInputs, Source
+from ..roles import ComponentInputs, Source, Turbines
 
 GRAVITY_M_S2 = 9.81
 
@@ -35,6 +35,8 @@ class HydroModel(Source):
         self._kw_per_m3_s = hydro.kw_per_m3_s
         self._min_m3_s = hydro.min_flow_share * hydro.design_flow_m3_s * (1 - 1e-6)
         self._max_m3_s = hydro.count * hydro.design_flow_m3_s
+        unit_kw = hydro.design_flow_m3_s * self._kw_per_m3_s
+        self.turbines = Turbines(unit_kw, ratio(1, unit_kw))
 
     def available_share(self, inputs: ComponentInputs) -> None:
         """The units in service share the whole river, so `output` allows for an outage itself."""

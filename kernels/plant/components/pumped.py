@@ -15,7 +15,7 @@ from ...loop.cyclic import CyclicVariable, State, StateKind
 from ...loop.types import Batch
 from ..component import Component, PlantContext
 from ..flows import ComponentTotals, Flows
-from ..roles import AcStore, ComponentInputs, StoreLimits
+from ..roles import AcStore, ComponentInputs, StoreLimits, Turbines
 from .hydro import GRAVITY_M_S2
 from .linear_store import LinearStore
 
@@ -39,6 +39,7 @@ class PumpedStorageModel(AcStore):
         )
         reserve = plant.critical_reserve_fill
         self._reserve_kw = None if reserve is None else reserve * full_kw
+        self.turbines = Turbines(plant.turbine_kw, ratio(1, plant.turbine_kw))
         self.initial_state = {"stored_kw": plant.fill_initial * full_kw}
         if plant.cyclic:
             level = CyclicVariable(StateKind.SEASONAL_STORAGE, full_kw, context.cyclic_tolerance_kw)

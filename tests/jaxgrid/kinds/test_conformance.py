@@ -21,6 +21,7 @@ from jaxgrid.kinds.plant.declarations import (
     NO_FREQUENCY_SUPPORT,
     Flow,
     OperationUse,
+    Unsupported,
     between,
 )
 from jaxgrid.kinds.plant.linear_model import RATED_UNIT_KEYS, KeyCoverage, LinearSource
@@ -223,7 +224,8 @@ def test_an_operation_study_refuses_a_table_by_name(key):
         jg.load("island-day", {key: {}})
 
 
-def test_the_frequency_check_refuses_a_utility_with_the_reason():
-    scenario = {"load": {"power": [1] * 24}, "utility": {"import_kw": 5, "price": 0.1}}
-    with pytest.raises(jg.InputError, match=r"\[utility\], because .* for an isolated grid"):
-        jg.load(scenario, {"frequency.nominal_hz": 50})
+def test_the_frequency_check_refuses_a_component_with_its_reason(list_component):
+    schema = list_component(variant(frequency_response=Unsupported("its steam is slow")))
+    tables = {"geothermal": {"kw": 5}, "frequency": {"nominal_hz": 50}}
+    with pytest.raises(ValueError, match=r"\[geothermal\], because its steam is slow"):
+        schema.model_validate({"load": {"power": [1] * 24}} | tables)

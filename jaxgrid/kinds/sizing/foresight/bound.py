@@ -52,6 +52,8 @@ def _relaxations(scenario: Sizing) -> Iterator[str]:
         yield "no reserve is kept"
     if any(f"{path}.{table.reserve_key}" in numbers for path, table in scenario.components()):
         yield "the stores keep nothing back for the critical load"
+    if scenario.dispatch.diesels_off is not None:
+        yield "all gensets may stop, and the upgrade for that is free"
     if scenario.frequency:
         yield "frequency is not judged"
     if any(f"project.{key}" in numbers for key in GRANT_KEYS):

@@ -11,7 +11,7 @@ from ....errors import InputError
 from ....scenario.tables import Table
 from ...plant.component import Component
 from ...plant.declarations import because
-from ...plant.dispatch import Dispatch, Reserve
+from ...plant.dispatch import DIESELS_OFF, Dispatch, Reserve
 from ...plant.linear_model import KeyCoverage, LinearModel
 from ...plant.project import Project
 from ...plant.site import Load
@@ -36,7 +36,7 @@ TABLE_COVERAGE: Mapping[type[Table], KeyCoverage] = {
     Dispatch: KeyCoverage(
         "",
         ignored="rule setpoint_soc commitment secure forecast forecast_hours run_share fill_share "
-        "params load_following",
+        "params load_following diesels_off diesels_off_capex min_genset_share",
     ),
 }
 
@@ -98,9 +98,11 @@ def refuse_uncovered(scenario: Sizing) -> None:
         raise _refusal(cause)
 
 
-def refuse_uncovered_by_foresight(scenario: Sizing) -> None:
+def refuse_uncovered_by_foresight(scenario: Sizing, values: Mapping[str, float]) -> None:
     """Refuse all that the bound refuses, and the keys that only the bound can model."""
     refuse_uncovered(scenario)
+    if not values.get(DIESELS_OFF, 1):
+        raise _refusal(f"{DIESELS_OFF} = false")
     for path, component in scenario.components():
         if key := linear_model_of(path, component).key_refused_by_foresight(component):
             raise _refusal(f"{path}.{key}")

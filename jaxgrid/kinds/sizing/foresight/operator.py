@@ -233,7 +233,7 @@ def foresee(
     progress: Progress,
 ) -> ForesightResult:
     """A perfect operator's totals for the design with these `values`, and the rules to compare."""
-    refuse_uncovered_by_foresight(scenario)
+    refuse_uncovered_by_foresight(scenario, values)
     with jax.enable_x64(True):
         plant = linear_plant(scenario, model, time_series, values)
         plant = plant._replace(series=plant.series._replace(level_tolerance_kwh=0))
