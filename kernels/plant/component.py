@@ -106,6 +106,11 @@ class Component(DatedComponent, ABC):
         """States of charge, by name, at which the component needs the batteries to stop."""
         return {}
 
+    @property
+    def nonlinear_metrics(self) -> tuple[str, ...]:
+        """The metrics whose mean over the years differs from their value for the mean totals."""
+        return ()
+
     def in_emergency(self, soc_initial: Array | None) -> Self:
         """The component as it works after a loss, in the simulation of survival.
 

@@ -42,6 +42,11 @@ class YearlyResults:
     def metric(self, name: str, more_is_better: bool = False) -> Array:
         """A metric of the mean year, or of the worst year if `name` has that suffix."""
         yearly_name = name.removesuffix(WORST_YEAR)
+        path, _, method = name.rpartition(".")
+        component = self.system.components.get(path)
+        if self.years and component and method in component.nonlinear_metrics:
+            by_year = jnp.where(self.in_project, self.each_year.metric(name), 0)
+            return by_year.sum(axis=0) / self.in_project.sum(axis=0)
         if name == yearly_name or not self.years:
             return self.mean_year.metric(yearly_name)
         year, in_project = self.each_year, self.in_project

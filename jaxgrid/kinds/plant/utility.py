@@ -19,7 +19,7 @@ from ...readers.series import Series
 from ...readers.units import AVAILABILITY, TARIFF
 from ...readers.zones import parse_zone
 from ...scenario.inputs import SeriesInput
-from ...scenario.numbers import highest
+from ...scenario.numbers import LARGEST, highest
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent
 from .billing import prepare_billing, rates_of
@@ -245,6 +245,22 @@ class Utility(UtilityKeys):
                 "export_price": between(0, 0.6),
                 "available": (series.uniform(0, 1) > 0.25) * 1.0,
                 "demand_charge_per_kw_month": between(0, 30),
+                "energy_charge": {
+                    "periods": [{"from_hour": 6, "to_hour": 22}],
+                    "price": [between(0, 0.3), between(0, 0.3), between(0, 0.3)],
+                    "up_to_kwh": [5000, LARGEST],
+                    "up_to_kwh_per_kw": [300, 300],
+                },
+                "dispatch_tier": between(1, 3),
+                "demand_charge": {
+                    "periods": [{"from_hour": 17, "to_hour": 21}],
+                    "price_per_kw_month": [between(0, 30), between(0, 30)],
+                    "up_to_kw": [40],
+                    "shave_above_kw": between(0, 300),
+                },
+                "shave_soc": between(0, 1),
+                "ratchet": {"share": between(0, 1)},
+                "minimum_bill_per_month": between(0, 10_000),
                 "capex_per_kw": between(0, 500),
                 "charge_below_price": between(0, 0.8),
                 "reserve_soc": between(0, 1),

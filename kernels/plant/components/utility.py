@@ -153,6 +153,13 @@ class Utility(Component):
             thresholds[SHAVING_SOC] = reduce(maximum, socs)
         return thresholds
 
+    @property
+    def nonlinear_metrics(self) -> tuple[str, ...]:
+        has_tiers = any(charge.has_tiers for charge in (*self.tariff.energy, *self.tariff.demand))
+        has_minimum = self.tariff.has_monthly_minimum or self.minimum_bill_per_year is not None
+        parts = "energy_cost", "demand_cost", "minimum_cost", "export_revenue", "bill"
+        return parts if has_tiers or has_minimum else ()
+
     def step_model(self, context: PlantContext) -> UtilityModel:
         return UtilityModel(self, context)
 

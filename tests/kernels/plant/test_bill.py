@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
+from experiments import plants
 from tests.helpers import timed
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
@@ -95,6 +96,38 @@ def test_each_tiers_price_is_a_number_with_a_range_a_draw_and_a_gradient():
     doubled = {second: {"distribution": "uniform", "min": 1.9999, "max": 2, "relative": True}}
     drawn = jg.load(scenario | {"uncertainty": {"distributions": doubled, "realisations": 2}})
     assert parts(drawn, {}, ["bill"])["bill"][0] == pytest.approx(3600 + 15_120, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("net_metering", [False, True])
+def test_no_search_takes_a_bill_below_its_minimum_or_sells_above_the_price(net_metering):
+    tables = plants.tables_of(["utility", "pv.field", "battery.ion"])
+    tables["utility"]["net_metering"] = net_metering
+    study = plants.study_of(tables, precision="float64")
+
+    def violation(designs):
+        bill = parts(study, designs, [*PARTS, "export_kwh"])
+        is_connected = designs["utility.import_kw"] + designs["utility.export_kw"] > 0
+        least = 12 * designs["utility.minimum_bill_per_month"] * is_connected
+        yearly_sales = net_metering * bill["export_revenue"]
+        excesses = [
+            least - (bill["bill"] + yearly_sales),
+            bill["export_revenue"] - bill["export_kwh"] * designs["utility.export_price"],
+            -bill[PARTS[:5]].min(axis=1),
+            (bill[PARTS[:5]] @ [1, 1, 1, 1, -1] - bill["bill"]).abs(),
+        ]
+        return np.max(excesses, axis=0)
+
+    assert plants.worst_design(study, violation, generations=30)[0] < 1e-6
+
+
+@pytest.mark.slow
+def test_the_bill_of_years_that_differ_is_the_mean_of_their_bills():
+    scenario = on_a_line([1.0] * 24, price=0.1, minimum_bill_per_year=1000, install_year=2)
+    scenario["load"]["year_factors"] = [1, 1, 3]
+    study = jg.load(scenario | {"project": {"years": 3, "discount_rate": 0}})
+    actual = study.evaluate({}, ["utility.bill", "utility.minimum_cost", "npc"]).iloc[0]
+    assert actual.tolist() == pytest.approx([3628 / 3, 124 / 3, 3628], rel=1e-5)
 
 
 def test_gensets_compete_with_the_tier_that_the_dispatch_goes_by():
