@@ -59,11 +59,12 @@ def test_launches_and_instructions_are_counted_in_sample_code():
 
 # The cards' counts hardly differ, so each card compiles only some of the studies.
 SECURE, NETWORKS = "sand-point secure x 64", "user's networks and metrics"
+FINANCE = "bankable-minigrid"
 ROWS = {
     "H100": [*STUDIES[::2], *GRADIENTS[::4], "everything", *WHOLE_STUDIES[::3], "user's copy"],
     "A100": [*STUDIES[1::2], *GRADIENTS[2::4], *SEARCHES, SECURE],
     "T4": [*WHOLE_STUDIES[1::3], "sand-point", "sand-point, gradient"],
-    "L4": ["sand-point", WHOLE_STUDIES[2], NETWORKS],
+    "L4": ["sand-point", WHOLE_STUDIES[2], NETWORKS, "arctic-village", FINANCE],
     "RTX5090": ["sand-point", WHOLE_STUDIES[5], *SECANTS],
     "V100": ["sand-point"],
 }
@@ -109,7 +110,7 @@ def test_each_card_compiles_within_the_limits_or_is_told_what_to_install(card):
         max_spilled_bytes = 200 if name == NETWORKS else 0
         assert all(kernel["spilled_bytes"] <= max_spilled_bytes for kernel in row["kernels"]), row
         if name not in SEARCHES:
-            max_launches = 150 if name in WHOLE_STUDIES else 50
+            max_launches = 250 if name == FINANCE else 150 if name in WHOLE_STUDIES else 50
             assert (
                 row["fixed"] <= max_launches and not row["rounds"] and "time_loop" in kernel_names
             ), row

@@ -156,6 +156,8 @@ def rows(card: Target, shared: Path) -> Iterator[Row]:
         ("sand-point secure x 64", SECURE, DESIGNS),
         ("clinic", {}, DESIGNS),
         ("solar-minigrid", {}, DESIGNS),
+        ("bankable-minigrid", {}, DESIGNS),
+        ("arctic-village", {}, DESIGNS),
         ("frequency-testbed", {}, DESIGNS),
         ("island-day", {}, DESIGNS),
         ("emergency-station", {}, DESIGNS),

@@ -14,6 +14,7 @@ from ...quantities import Lifelong, amount
 from ...scenario.numbers import possible_names
 from ..interface import SimulatedDesign
 from ..plant.component import AssumptionRow
+from ..plant.dispatch import DIESELS_OFF
 from ..plant.summary import breakdown_rows, price_rows
 from .schema import Sizing
 
@@ -39,6 +40,7 @@ _LISTED_UNLESS_ZERO = (
     "project.collection_rate",
     "project.co2_price_per_tonne",
     "project.unmet_price_per_kwh",
+    "load.critical",
     "dispatch.diesels_off_capex",
     "reserve.load_share",
     "reserve.pv_share",
@@ -59,10 +61,16 @@ def _undrawn_factor(view: SimulatedDesign, plant: Sizing, path: str) -> float:
 
 def load_in_words(view: SimulatedDesign, plant: Sizing, time_series: TimeSeries) -> str:
     """The first year's energy and peak."""
+    synthetic = plant.load.synthetic  # leap days would move the figure that was entered
+    return _energy_and_peak(view, plant, time_series, synthetic.yearly_kwh if synthetic else None)
+
+
+def _energy_and_peak(
+    view: SimulatedDesign, plant: Sizing, time_series: TimeSeries, yearly_kwh: float | None = None
+) -> str:
     factor = _undrawn_factor(view, plant, "load.scale") * (plant.load.year_factors or [1])[0]
-    yearly_kwh = np.average(time_series.load_kw, weights=time_series.weights) * HOURS_PER_YEAR
-    if plant.load.synthetic:  # leap days would move the figure that was entered
-        yearly_kwh = plant.load.synthetic.yearly_kwh
+    if yearly_kwh is None:
+        yearly_kwh = np.average(time_series.load_kw, weights=time_series.weights) * HOURS_PER_YEAR
     peak_kw = factor * float(time_series.load_kw.max())
     return f"{amount(factor * yearly_kwh, 'kWh')} a year, peak {amount(peak_kw, 'kW')}"
 
@@ -74,6 +82,9 @@ def _time_series_rows(
     if plant.load.year_factors or fixed_value(view, plant, "load.growth_rate") != 0:
         title += ", in year 1"
     yield [title, load_in_words(view, plant, time_series)]
+    if time_series.critical_kw is not None:
+        critical = time_series._replace(load_kw=time_series.critical_kw)
+        yield ["Critical load", _energy_and_peak(view, plant, critical)]
     if factors := plant.load.year_factors:
         yield ["Factor on the load, by year", f"{min(factors):g} to {max(factors):g}"]
     step_hours = float(time_series.step_hours)
@@ -118,7 +129,8 @@ def assumptions(
     rows += breakdown_rows(plant, parts, numbers)
     if plant.diesel or plant.dispatch.has_custom_rule:  # a built-in rule orders only gensets
         rule = possible_names(plant.dispatch.rule)[int(numbers.get("dispatch.rule", 0))]
-        rows.append(["Dispatch", RULE_NAMES[rule]])
+        keeps_one = "" if numbers.get(DIESELS_OFF, 1) else "; a genset keeps running"
+        rows.append(["Dispatch", RULE_NAMES[rule] + keeps_one])
     return rows
 
 

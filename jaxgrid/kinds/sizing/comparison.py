@@ -27,6 +27,7 @@ from .metrics import METRICS
 from .schema import Sizing
 
 _COMPARED_METRICS = ["npc", "lcoe", "capex", "fuel_litres", "co2_kg", "unmet_kwh"]
+_CRITICAL = "critical_unmet_kwh"
 _NOTABLE_SHORTFALL = 0.01  # a difference in the unmet share of a demand
 _SHARE_TOLERANCE = 1e-4
 _COST_TOLERANCE = 1e-5  # relative
@@ -174,6 +175,7 @@ def _side_by_side(view: SimulatedDesign, plant: Sizing, other: _Alternative) -> 
     if "saving" in means:  # so that the saving here is the metric, to its last digit
         other_means["npc"] = means["npc"] + means["saving"]
     names = with_heat_metrics(view, _COMPARED_METRICS)
+    names = [*names, _CRITICAL] if _CRITICAL in means else names
     table = pd.DataFrame({"this design": means, other.name: other_means}).loc[names]
     table["saved"] = table[other.name] - table["this design"]
     if view.realised:
@@ -209,6 +211,14 @@ def _compare_reliability(view: SimulatedDesign, plant: Sizing, other: _Alternati
         elif other_share > share + (_SHARE_TOLERANCE if other.is_matched else _NOTABLE_SHORTFALL):
             other_serves_less = True
             notes.append(f"It serves less: {shares}.")
+    if _CRITICAL in view.means:
+        kwh, other_kwh = view.means[_CRITICAL], other.view.means[_CRITICAL]
+        if not other.is_matched and kwh > other_kwh + _SHARE_TOLERANCE * view.means["served_kwh"]:
+            return _Reliability(
+                [],
+                objection=f"No saving is claimed: this design leaves {number(kwh, 3)} kWh of the "
+                f"critical load unserved in a year, and {other.name} {number(other_kwh, 3)} kWh.",
+            )
     if other.is_matched and not other_serves_less:
         notes.insert(0, "Of the fleets tried that serve the load as well, it costs least.")
     return _Reliability(notes, other_serves_less)

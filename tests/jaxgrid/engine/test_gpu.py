@@ -92,10 +92,13 @@ def device_left_open():
     jax.config.update("jax_platforms", platforms)
 
 
-@pytest.mark.parametrize("path", plants.COMPONENTS)
-def test_the_kernel_can_express_each_components_example(path, gpu):
+FEATURES_TOGETHER = "utility, hydro, pumped_storage, battery.ion, secure, diesels off, loan"
+
+
+@pytest.mark.parametrize("parts", [*plants.COMPONENTS, FEATURES_TOGETHER])
+def test_the_kernel_can_express_each_components_example(parts, gpu):
     """Tracing is enough: an operation that the kernel lacks raises an error with its name."""
-    evaluator = plants.study_of(plants.tables_of([path, "diesel.twin"]))._evaluator
+    evaluator = plants.study_of(plants.tables_of([*parts.split(", "), "diesel.twin"]))._evaluator
     program, shared = evaluator.program(None, evaluator.space.variables, {})
     designs = jax.ShapeDtypeStruct((len(program.varied), 128), shared.dtype)
     launched = gpu()

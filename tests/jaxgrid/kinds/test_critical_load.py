@@ -235,6 +235,12 @@ def test_diesel_alone_serves_the_critical_load_as_well():
     table = next(item for item in items if item.title.startswith("Against"))
     assert "is this plant: genset, 40 kW" in table.note
 
+    # Without PV, less load is unmet in all than in this baseline, but more of the critical peak.
+    scenario |= {"baseline": {"pv.kw": 40, "diesel.kw": 5}}
+    items = jg.load(scenario).simulate({"pv.kw": 0})._sheets["the design"]
+    table = next(item for item in items if item.title.startswith("Against"))
+    assert "No saving is claimed: this design leaves 11,132 kWh of the critical" in table.note
+
 
 def test_a_limit_on_the_critical_load_does_not_silence_the_warning():
     scenario = {
