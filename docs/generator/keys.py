@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple, get_args, get_origin
 
 from jaxgrid.kinds import operation
+from jaxgrid.kinds.plant.component import Component
 from jaxgrid.quantities import Key
 from jaxgrid.scenario.inputs import SeriesInput
 from jaxgrid.scenario.tables import Table
@@ -77,6 +78,8 @@ def _rows(place: TablePlace, places: Places) -> list[KeyRow]:
     fields = place.table.model_fields
     # An operation study inherits every table of a plant, in order to refuse some by name.
     refused = operation.Schema.refused_tables() if place.table is operation.Schema else {}
+    if issubclass(place.table, Component) and not place.table.is_equipment:
+        refused = dict.fromkeys(Component.model_fields, "")
     rows = [key_row(place.table, key, places) for key in fields if key not in refused]
     return sorted(rows, key=lambda row: not fields[row.key].is_required())
 

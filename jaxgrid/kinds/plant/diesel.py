@@ -180,8 +180,8 @@ class Diesel(StagedComponent):
     engine_s: Annotated[TimeConstant, Key("lag of the engine", "s")] = None
     """The time constant of the engine. It needs `[frequency]`; the default is 0.1."""
     heat_recovery: Annotated[Share, Choice("share of the waste heat recovered", "fraction")] = None
-    """The share of the waste heat that goes to `[heat]`. The waste heat is the energy in the fuel,
-    less the output. No genset runs for its heat."""
+    """The heat that goes to `[heat]`. The waste heat is the energy in the fuel, less the output.
+    No genset runs for its heat."""
     kwh_per_litre: KwhPerLitre = 9.84
     """The fuel's lower heating value. It needs `heat_recovery`."""
     heat_recovery_capex_per_kw: Annotated[Amount, Key("price of heat recovery", "currency/kW")] = (

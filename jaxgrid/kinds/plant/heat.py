@@ -113,7 +113,7 @@ class Heat(Component):
     demand: SeriesInput | None = None
     """A time series of the demand, in kW of heat."""
     yearly_kwh: Annotated[Amount, Key("demand in a mean year", "kWh")] = None
-    """The heat in a mean year, including the base load. It needs `[weather]`."""
+    """It includes the base load, and needs `[weather]`."""
     base_kw: Annotated[Amount, Key("base load", "kW")] = 0.0
     """The demand that does not depend on the weather, such as hot water and the pipes' losses."""
     balance_deg_c: float = Field(15.0, ge=-20, le=40, strict=True)

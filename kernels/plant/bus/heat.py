@@ -113,7 +113,8 @@ class HeatNetwork(NamedTuple):
         export_kw = maximum(-import_kw, 0)
         kept_kw = minimum(wanted_kw(grid.export_price), export_kw)
         with_imports_kw = minimum(wanted_kw(grid.price), grid.peak_threshold_kw - import_kw)
-        return jnp.where(kept_kw < export_kw, kept_kw, maximum(with_imports_kw, kept_kw))
+        still_exports = export_kw - kept_kw > self.bus.negligible_kw
+        return jnp.where(still_exports, kept_kw, maximum(with_imports_kw, kept_kw))
 
     def _from_gensets_kw(
         self, heater: HeaterLimits, lacking_kw: Array, units: Units, diesel_kw: Array

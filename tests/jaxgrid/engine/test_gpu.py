@@ -112,10 +112,9 @@ def test_the_kernel_can_express_each_components_example(parts, gpu):
 def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     study = jg.load(name, SMALL.get(name))
     designs = pd.DataFrame(study._space.random(130, seed=0))
-    # These three take long to compile, so they get two metrics and no `simulate`.
-    names = (
-        ["npc", "unmet_share"] if name in ("diesel-village", "solar-minigrid", "clinic") else None
-    )
+    # These take long to compile, so they get two metrics and no `simulate`.
+    is_large = name in ("diesel-village", "solar-minigrid", "clinic", "arctic-village")
+    names = ["npc", "unmet_share"] if is_large else None
     if name == "bankable-minigrid":
         names = ["bankable_tariff_p90", "least_dscr_p10"]
     expected = study.evaluate(designs, names)

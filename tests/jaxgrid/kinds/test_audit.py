@@ -12,7 +12,12 @@ from tests.helpers import SITE, ageing_village, cli, connected_village
 EVERYTHING = connected_village(48) | {
     "shiftable": {"kw": 2, "m3_per_hour": 1, "demand": np.full(24, 0.5), "tank_m3": 9},
     "mobile": {"count": 3, "kwh": 20},
+    "heat": {"demand": np.full(24, 40.0)},
+    "boiler": {"kw": 30},
+    "heater": {"kw": 10, "efficiency": 2},
+    "heat_store": {"kwh": 50, "loss_per_hour": 0.01},
 }
+EVERYTHING["diesel"]["heat_recovery"] = 0.4
 del EVERYTHING["battery"]["soc_initial"]
 
 
@@ -72,6 +77,14 @@ def test_a_true_result_passes_every_check(plant):
         ("electrolyser_kw", 21, "the power of electrolyser"),
         ("water_level_m3", 0.1, "the content of shiftable"),
         ("mobile_kwh", 0.1, "the content of mobile"),
+        ("heat_demand_kw", 0.1, "the net heat of heat, boiler, heater, heat_store"),
+        ("recovered_heat_kw", 0.1, "the heat that heat recovers"),
+        ("dumped_heat_kw", 200, "the dumped part of heat"),
+        ("boiler_heat_kw", 31, "the heat of boiler"),
+        ("heater_kw", 11, "the power of heater"),
+        ("heater_heat_kw", 0.1, "the heat of heater"),
+        ("heat_store_kwh", 0.1, "the content of heat_store"),
+        ("heat_store_loss_kw", 1, "the standing loss of heat_store"),
     ],
 )
 def test_a_wrong_step_is_found_and_named(plant, column, amount, message, monkeypatch):

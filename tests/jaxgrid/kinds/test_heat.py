@@ -238,6 +238,16 @@ def test_a_secure_dispatch_counts_on_the_heater():
     assert not table["insecure_hours"].any()
 
 
+@pytest.mark.slow
+def test_the_heater_burns_none_of_the_fuel_in_an_emergency():
+    """Four hours take 60 litres for the load. The heater would add 30."""
+    heater = {"kw": 45, "efficiency": 2, "use_cheap_power": True}
+    survival = {"lose": "fuel", "hours": 4, "fuel_litres": 0}
+    study = jg.load(small_plant(heater=heater, survival=survival))
+    table = study.evaluate({"survival.fuel_litres": [59, 61]}, ["survival", "heater.kwh"])
+    assert list(table["survival"]) == pytest.approx([0, 1]) and table["heater.kwh"].all()
+
+
 def test_recovery_is_paid_for_on_existing_gensets_and_the_baseline_has_its_own():
     genset = {"used_hours": 0, "heat_recovery_capex_per_kw": 200, "heat_recovery_life_years": 10}
     scenario = small_plant(wind={"kw": 50, "profile": flat(1)})
