@@ -62,8 +62,13 @@ class HeatNetwork(NamedTuple):
     fired_cost_per_kwh: Array
 
     @staticmethod
-    def of(bus: Bus, available: Availability, inputs: StepInputs) -> "HeatNetwork | None":
-        """The network at the start of a step. None for a plant without a demand for heat."""
+    def of(
+        bus: Bus, available: Availability, inputs: StepInputs, shed_kw: Array | None
+    ) -> "HeatNetwork | None":
+        """The network at the start of a step. None for a plant without a demand for heat.
+
+        `shed_kw` is the load for which no genset can form the grid. The heater goes before any.
+        """
         if not bus.heat_demands:
             return None
         stores = (
@@ -71,13 +76,15 @@ class HeatNetwork(NamedTuple):
             for path, store in bus.heat_stores.items()
         )
         heaters = (heater.limits(inputs.of(path)) for path, heater in bus.electric_heaters.items())
+        if (heater := next(heaters, None)) and shed_kw is not None:
+            heater = heater._replace(max_kw=jnp.where(shed_kw > 0, 0, heater.max_kw))
         return HeatNetwork(
             bus,
             available.fleet,
             available.grid,
             total(model.demand_kw(inputs.of(path)) for path, model in bus.heat_demands.items()),
             next(stores, _NO_STORE),
-            next(heaters, None),
+            heater,
             total(model.max_kw(inputs.of(path)) for path, model in bus.fired_heaters.items()),
             total(model.cost_per_kwh for model in bus.fired_heaters.values()),
         )

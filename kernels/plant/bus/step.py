@@ -37,7 +37,7 @@ def step(bus: Bus, state: State, inputs: StepInputs) -> tuple[State, Flows]:
     demand = find_demand(bus, available, inputs)
     observation = observe(bus, available, demand, inputs)
     orders = ask_rules(bus, observation, available.states)
-    network = HeatNetwork.of(bus, available, inputs)
+    network = HeatNetwork.of(bus, available, inputs, shed_kw)
     dispatch = enforce_limits(bus, available, demand, observation, orders.by_rule, network, inputs)
     storage = settle_storage(bus, available, demand, dispatch, network, inputs)
     heat, units, diesel_kw = storage.heat, dispatch.units, dispatch.diesel_kw

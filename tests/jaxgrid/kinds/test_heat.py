@@ -210,6 +210,13 @@ def test_a_store_that_starts_full_for_free_gets_a_warning():
     assert any("ends 1,000 kWh lower (34.7% of its demand)" in text for text in warnings)
 
 
+def test_the_heater_is_off_while_no_genset_can_form_the_grid():
+    wind, dispatch = {"kw": 150, "profile": flat(1)}, {"diesels_off": False}
+    study = jg.load(small_plant(wind=wind, heater={"kw": 20}, dispatch=dispatch))
+    table = study.evaluate({"diesel.kw": [100, 0]}, ["heater.kwh"])
+    np.testing.assert_allclose(table["heater.kwh"], [20 * HOURS, 0], 1e-6)
+
+
 def test_the_heater_stops_at_once_in_an_event():
     """At their minimum load of 60 kW each, two gensets leave 65 kW over for the heater."""
     scenario = small_plant(heater={"kw": 0}, heat={"demand": flat(500)})
