@@ -5,6 +5,12 @@ import numpy_financial as npf
 import pandas as pd
 
 MACRS_5 = [0.2, 0.32, 0.192, 0.1152, 0.1152, 0.0576]
+SALES = {
+    "project.grant": 10_000, "project.grant_share": 0.1, "project.connections": 40,
+    "project.grant_per_connection": 150, "project.collection_rate": 0.9,
+    "project.tariff_escalation_rate": 0.01, "project.tariff_indexed": True,
+    "project.equity_return": 0.12, "project.tariff_per_kwh": 0.62,
+}  # fmt: skip
 
 
 def deposits_for(asset, years):
@@ -98,3 +104,29 @@ def least_cover(table, loan):
         cash / owed if owed > 0 else 0 if cash < 0 else np.inf
         for cash, owed in zip(years["cfads"], years["debt_service"], strict=True)
     )
+
+
+def statements_of_life(scenario, life, tariff):
+    """The statements of `ageing_village`, from `reference_life.life_by_unit`."""
+    project, (rows, payments, units) = scenario["project"], life
+    years = np.arange(project["years"] + 1)
+    prices = (1 + project["inflation_rate"]) ** years
+
+    def nominal(payments):
+        times, amounts = np.reshape(payments, (-1, 2)).T
+        return np.bincount(np.ceil(times - 1e-9).astype(int), amounts, len(years)) * prices
+
+    assets = [
+        {"capital": nominal(unit.payments[:1]), "replacement": nominal(unit.payments[1:]),
+         "start": unit.first - 1, "salvage": unit.salvage(years[-1]) * prices[-1]}
+        for unit in units.values()
+    ]  # fmt: skip
+    poles = nominal([(0, project["capex"])])
+    assets.append({"capital": poles, "replacement": 0 * poles, "start": 0, "salvage": 0})
+    grant = project["grant"] + project["grant_share"] * sum(a["capital"][0] for a in assets)
+    grant += project["connections"] * project["grant_per_connection"]
+    billed = tariff * np.array([0, *(row["served_kwh"] for row in rows)])
+    billed *= (1 + project["tariff_escalation_rate"]) ** years
+    revenue = project["collection_rate"] * billed * (prices if project["tariff_indexed"] else 1)
+    terms = grant, scenario["loan"], scenario["tax"]
+    return statements(revenue, nominal(payments[1:]), assets, *terms)

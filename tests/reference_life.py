@@ -40,10 +40,14 @@ class Unit:
 def life(scenario):
     """Each year's metrics, and every (time, payment). The scenario is as in `reference`."""
     rows, payments, units = life_by_unit(scenario)
-    years = scenario["project"]["years"]
+    return rows, all_payments(rows, payments, units)
+
+
+def all_payments(rows, payments, units):
+    years, payments = len(rows), list(payments)
     for unit in units.values():
         payments += [*unit.payments, (years, -unit.salvage(years))]
-    return rows, np.array(payments)
+    return np.array(payments)
 
 
 def life_by_unit(scenario):

@@ -76,8 +76,8 @@ RECORDS = {
 
 def office_kw(times=HOURS):
     """A load with a daily, a weekly and a yearly pattern, and no two equal peaks."""
-    hour, day = times.hour + times.minute / 60, times.dayofyear
-    pattern = (1 + 0.5 * np.sin((hour - 9) * np.pi / 12)) * np.where(times.dayofweek < 5, 1, 0.7)
+    hour, day = times.hour + times.minute / 60, times.day_of_year
+    pattern = (1 + 0.5 * np.sin((hour - 9) * np.pi / 12)) * np.where(times.day_of_week < 5, 1, 0.7)
     noise = 1 + 0.15 * np.sin(np.arange(len(times)) ** 2 % 1009)
     return pd.Series(pattern * noise * (100 - 40 * np.cos((day - 20) * np.pi / 182.5)), times)
 
@@ -99,7 +99,7 @@ def _periods(record, kind, times):
         np.array(record[f"{kind}{day}schedule"])[times.month - 1, times.hour]
         for day in ("weekday", "weekend")
     )
-    return np.where(times.dayofweek < 5, weekday, weekend)
+    return np.where(times.day_of_week < 5, weekday, weekend)
 
 
 def plain_bill(record, net_kw):

@@ -22,7 +22,7 @@ from experiments.benchmarks import everything
 from experiments.rivals import numba_everything, numba_loops
 from jaxgrid.kernels.plant.rules import RULES
 from jaxgrid.kinds.sizing.schema import Sizing
-from tests import reference, reference_heat, reference_life, reference_named
+from tests import reference, reference_finance, reference_heat, reference_life, reference_named
 from tests.helpers import ageing_village, changed, named_village, timed, village
 
 pytestmark = [
@@ -35,6 +35,7 @@ DESIGNS = 300  # a whole tile of 256, and a part of a second
 CHECKED_ROWS = slice(3, None, 37)  # of both tiles, as the reference loops are slow
 HOURS_PER_YEAR = 8760
 TMY3 = Path(pvlib.__file__).parent / "data" / "703165TY.csv"
+FIXED_GRANT = {"project.grant_share": 0, "project.connections": 0}  # as `reference_life` has it
 REAL_RATE = 1.07 / 1.02 - 1  # of `village`
 
 # The top-level keys of a sizing scenario that put nothing into a time step.
@@ -307,14 +308,22 @@ def plant_with_secure_dispatch():
 
 
 def plant_whose_years_differ():
-    """The load grows, PV comes as a later stage, and the battery fades by its cycles."""
-    scenario = changed(ageing_village(48), {"project.years": 8})
+    """The load grows, PV comes as a later stage, the battery fades, and there is a loan and tax."""
+    scenario = changed(
+        ageing_village(48), reference_finance.SALES | {"project.years": 8} | FIXED_GRANT
+    )
+    loan = {"share": 0.6, "interest_rate": 0.08, "years": 7, "replacement_reserve": True}
+    scenario |= {"loan": loan, "tax": {"rate": 0.3, "depreciation": "macrs5"}}
 
     def by_loop(scenario, design):
-        years, payments = reference_life.life(changed(scenario, design))
-        years, (times, amounts) = pd.DataFrame(years), payments.T
+        scenario = changed(scenario, design)
+        life = reference_life.life_by_unit(scenario)
+        statements = reference_finance.statements_of_life(scenario, life, 0.62)
+        years, (times, amounts) = pd.DataFrame(life[0]), reference_life.all_payments(*life).T
         return {
             "npc": amounts @ (1 + REAL_RATE) ** -times,
+            "equity_npv": statements["equity_flow"] @ 1.12 ** -np.arange(9),
+            "least_dscr": reference_finance.least_cover(statements, loan),
             "fuel_litres": years["fuel_litres"].mean(),
             "unmet_share_worst_year": years["unmet_share"].max(),
         }

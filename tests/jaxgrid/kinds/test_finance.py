@@ -107,32 +107,6 @@ def test_the_metrics_are_those_of_sam(loan, tax, rows):
             assert expected is None or value == pytest.approx(expected, abs=last_digit), row
 
 
-def plain_statements(scenario, life, tariff):
-    """The statements of `ageing_village`, from the plain loop's `life`."""
-    project, (rows, payments, units) = scenario["project"], life
-    years = np.arange(project["years"] + 1)
-    prices = (1 + project["inflation_rate"]) ** years
-
-    def nominal(payments):
-        times, amounts = np.reshape(payments, (-1, 2)).T
-        return np.bincount(np.ceil(times - 1e-9).astype(int), amounts, len(years)) * prices
-
-    assets = [
-        {"capital": nominal(unit.payments[:1]), "replacement": nominal(unit.payments[1:]),
-         "start": unit.first - 1, "salvage": unit.salvage(years[-1]) * prices[-1]}
-        for unit in units.values()
-    ]  # fmt: skip
-    poles = nominal([(0, project["capex"])])
-    assets.append({"capital": poles, "replacement": 0 * poles, "start": 0, "salvage": 0})
-    grant = project["grant"] + project["grant_share"] * sum(a["capital"][0] for a in assets)
-    grant += project["connections"] * project["grant_per_connection"]
-    billed = tariff * np.array([0, *(row["served_kwh"] for row in rows)])
-    billed *= (1 + project["tariff_escalation_rate"]) ** years
-    revenue = project["collection_rate"] * billed * (prices if project["tariff_indexed"] else 1)
-    terms = grant, scenario["loan"], scenario["tax"]
-    return reference_finance.statements(revenue, nominal(payments[1:]), assets, *terms)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("loan", "tax", "is_indexed"),
@@ -144,16 +118,16 @@ def plain_statements(scenario, life, tariff):
     ],
 )  # fmt: skip
 def test_inflation_growth_stages_and_replacements_equal_a_plain_loop(loan, tax, is_indexed):
-    sales = {
-        "grant": 10_000, "grant_share": 0.1, "connections": 40, "grant_per_connection": 150,
-        "collection_rate": 0.9, "tariff_escalation_rate": 0.01, "tariff_indexed": is_indexed,
-        "equity_return": 0.12, "tariff_per_kwh": 0.62,
-    }  # fmt: skip
-    scenario = changed(ageing_village(48), {f"project.{key}": x for key, x in sales.items()})
+    scenario = changed(
+        ageing_village(48), reference_finance.SALES | {"project.tariff_indexed": is_indexed}
+    )
     loan, tax = loan | {"interest_rate": 0.08, "years": 11}, tax | {"rate": 0.3}
     scenario |= {"precision": "float64", "loan": loan, "tax": tax}
     run, life = jg.load(scenario).simulate(), reference_life.life_by_unit(scenario)
-    expected, actual = plain_statements(scenario, life, 0.62), run.tables["statements"]
+    expected, actual = (
+        reference_finance.statements_of_life(scenario, life, 0.62),
+        run.tables["statements"],
+    )
     np.testing.assert_allclose(actual[list(expected)], expected, rtol=1e-6, atol=1e-3)
     assert (actual["replacement"] > 0).sum() > 2 and actual["investment"][1:].any()
     assert actual["tax"].any() and actual["salvage_gain"].any()
@@ -166,7 +140,7 @@ def test_inflation_growth_stages_and_replacements_equal_a_plain_loop(loan, tax, 
     assert metrics["llcr"] == pytest.approx(life_cover)
 
     def is_bankable(tariff):
-        table = plain_statements(scenario, life, tariff)
+        table = reference_finance.statements_of_life(scenario, life, tariff)
         has_cover = reference_finance.least_cover(table, loan) >= loan.get("dscr", 1.3) - 1e-9
         return has_cover and npf.npv(0.12, table["equity_flow"]) >= 0
 
