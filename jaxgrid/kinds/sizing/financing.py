@@ -68,7 +68,7 @@ class Financing:
         loan = tax = None
         if self.loan:
             terms = table_of(numbers, "loan")
-            # A random draw, or the step of a secant, may break the order that scenarios must keep.
+            # The step of a secant may break the order that scenarios and designs must keep.
             terms["years"] = minimum(terms["years"], jnp.floor(project_years))
             terms["grace_years"] = minimum(terms["grace_years"], terms["years"] - 1)
             loan = Loan(**terms, **self.loan._asdict())

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ...quantities import amount, joined
 from ..interface import SimulatedDesign
+from ..plant.dispatch import DIESELS_OFF
 from ..plant.summary import equipment
 from .assumptions import fixed_value
 from .schema import Sizing
@@ -132,6 +133,8 @@ def supply_sentences(view: SimulatedDesign, plant: Sizing) -> Iterator[str]:
             f"A sudden loss would break a limit on frequency ({lowest_hz:g} Hz or {max_hz_per_s:g} "
             f"Hz/s) in {amount(means['insecure_hours'])} hours a year."
         )
+    if DIESELS_OFF in view.numbers and means.get("diesels_off_hours"):
+        yield f"No genset runs in {amount(means['diesels_off_hours'])} hours a year."
     renewable = amount(round(means["renewable_share"], 6), "fraction")  # hides rounding errors
     text = f"Renewables carry {renewable} of what it serves"
     if means["fuel_litres"] > 0:

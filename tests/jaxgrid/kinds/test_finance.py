@@ -225,3 +225,13 @@ def test_doubtful_terms_get_warnings():
     draws = {"load.scale": {"distribution": "uniform", "min": 0.5, "max": 1}}
     with pytest.warns(jg.InputWarning, match="as if the lender knew"):
         jg.load(sam_case(SIZED) | {"uncertainty": {"distributions": draws}})
+
+
+@pytest.mark.parametrize("share", [0.3, 0.9])
+def test_the_bound_counts_every_kind_of_grant(share):
+    """The bound on the only design is its cost. At 90%, the grants reach their cap."""
+    study = jg.load(
+        sam_case(grant=5e4, grant_share=share, grant_per_connection=500, connections=300)
+    )
+    om = npf.npv(0.08, [0, *(60_000 * 1.025 ** np.arange(20))])
+    assert study.bound("npc").value == pytest.approx(om + max(1e6 * (1 - share) - 2e5, 0))
