@@ -16,19 +16,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .engine.evaluator import Evaluator
+from .engine.programme import Programme
+from .engine.site_loading import build_evaluator
 from .engine.sites import evaluate_at_sites
 from .engine.user_series import has_series
 from .errors import InputError, within
 from .examples import EXAMPLES
-from .kinds.interface import Bound, SimulatedDesign, StudyDefinition
-from .kinds.user import building
+from .kinds.interface import Bound, SimulatedDesign
 from .kinds.user.additions import Additions
 from .kinds.user.metrics import Derived, Peak, Total
 from .kinds.user.rule import Rule, choose_custom_rule
 from .readers.files import Files
 from .readers.scenario import Source, read_scenario, source_name
 from .readers.stored import stored_scenario
-from .readers.tariff import with_tariff
 from .results.folder import is_run, read_record, refusing_damage
 from .results.goals import Goals
 from .results.output import Folder
@@ -37,14 +37,15 @@ from .results.record import add_audit, inputs_as_read, record_of
 from .results.report.estimates import tied_to_npc
 from .results.report.sheets import run_sheet
 from .results.runs import ReportContent, Result, Run
+from .results.site_results import with_files_of_site
 from .results.stored import stored_design
 from .results.user_code import on_other_code, require_code
 from .scenario import loading
-from .scenario.base import Scenario
 from .scenario.search import Search
 from .search import advice
 from .search.case_table import combinations
 from .search.refine import STEPS, refine_table
+from .search.site_ranking import ranking
 from .sensitivity import local
 from .sensitivity.by_step import gradients_by_step
 from .sensitivity.curvature import curvature
@@ -78,6 +79,7 @@ def load(
     overrides: Mapping[str, object] | None = None,
     *,
     pick: str | int | None = None,
+    site: str | None = None,
     rule: Rule | None = None,
     metrics: Mapping[str, Total | Peak | Derived] | None = None,
     components: Mapping[str, object] | None = None,
@@ -96,6 +98,8 @@ def load(
         pick: For the folder of a search, the design that becomes the default of each range. Give a
             name from `Result.picks`, "cheapest" (the default), "least regret" if the scenario has
             `[cases]`, or a row of the front, counted from 0.
+        site: For a scenario with `[sites]`, the name of the one site to load. For the folder of
+            such a search, that site's design also becomes the default of each range.
         rule: Your own dispatch rule, in place of the scenario's. Only a sizing study takes one.
         metrics: Your own metrics by name, each a `Total`, a `Peak` or a `Derived`. They work as
             objectives, limits and statistics, and the report shows them.
@@ -115,49 +119,57 @@ def load(
         ['pv.kw', 'battery.kwh', 'diesel.count']
     """
     additions = Additions(rule, metrics or {}, components or {})
+    overrides = {**(overrides or {}), **({} if site is None else {"sites.site": site})}
     with within(source_name(scenario)):
         run_folder = _run_folder(scenario, pick)
         if run_folder:
             with refusing_damage(run_folder):
                 record = read_record(run_folder)
-                tables, files = stored_scenario(record, run_folder)
-                design, design_source = stored_design(run_folder, pick)
+                site = None if (name := overrides.get("sites.site")) is None else str(name)
+                tables, files = stored_scenario(with_files_of_site(record, site), run_folder)
+                design, design_source = stored_design(run_folder, pick, site)
         elif pick is not None:
             raise InputError("a pick is one of a finished search; name that search's folder")
         else:
             tables, files = read_scenario(scenario)
-        loading.override(tables, overrides or {})
+        if "sites.site" in overrides and not ("sites" in tables or "sites.file" in overrides):
+            raise InputError("a site is a row of [sites], which this scenario doesn't have")
+        loading.override(tables, overrides)
         if run_folder:
             require_code(record, tables.get("search"), additions)
         if rule:
-            choose_custom_rule(tables, overrides or {})
-        study = _build_study(tables, files, additions)
+            choose_custom_rule(tables, overrides)
+        study = _build_study(tables, files, additions, list(overrides))
+        files = study._evaluator.files
         if run_folder:
             study._space.default_to(design)
             study._evaluator.design_from = design_source
             with refusing_damage(run_folder):
-                files.warnings += on_other_code(study._evaluator, record, list(overrides or {}))
+                files.warnings += on_other_code(study._evaluator, record, list(overrides))
     advice.warn(files.warnings)
     return study
 
 
-def _build_study(tables: dict[str, Any], files: Files, additions: Additions) -> "Study":
-    """Check a scenario's tables, and let its kind of study read the series and build the model."""
+def _build_study(
+    tables: dict[str, Any], files: Files, additions: Additions, overridden: list[str]
+) -> "Study":
+    """Build the study of a scenario, of a programme of sites, or of one site of a programme."""
     loading.check_format(tables)
+    programme = None
+    if "sites" in tables:
+        programme = Programme(tables, files, additions, overridden)
+        if programme.settings.site is not None:
+            row = programme.table.row(programme.settings.site)
+            with within(f"site {row.name!r}"):
+                return _build_study(programme.tables_of(row), files, additions, [])
     # A run stores the scenario as it was written, unless that holds objects such as a Series.
     with suppress(TypeError, ValueError):
         files.scenario_as_written = json.loads(
             json.dumps(tables, default=os.fspath, allow_nan=False)
         )
-    scenario = building.validate(with_tariff(tables, files), additions)
-    if scenario.placeholders:
-        files.warn(
-            "the prices are placeholders, so no cost here is real",
-            "put in your own, and remove placeholders = true",
-        )
-    study = Study(scenario, building.build(scenario, files, additions), files)
-    files.forget()
-    return study
+    if programme:
+        return Study(programme.common_study(), programme)
+    return Study(build_evaluator(tables, files, additions))
 
 
 class Study:
@@ -178,18 +190,23 @@ class Study:
         True
     """
 
-    def __init__(self, scenario: Scenario, case: StudyDefinition, files: Files) -> None:
-        self._evaluator = Evaluator(scenario, case, files)
-        self._space = self._evaluator.space
+    def __init__(self, evaluator: Evaluator, programme: Programme | None = None) -> None:
+        self._evaluator, self._programme = evaluator, programme
+        self._space, scenario = evaluator.space, evaluator.scenario
         # Mistakes in `[search]` and `[cases]` are refused now, and not only when a search starts.
-        for key in ("minimize", "maximize", "limits"):
-            with within(f"search.{key}"):
-                self._evaluator.check_metrics(getattr(scenario.search, key))
         if (search := scenario.search).preferred:
             with within("search"):
                 MinMax.of(Goals.of(search), search.preferred, search.base, search.weights)
         if scenario.cases:
             combinations(self._evaluator)
+
+    def _require_one_site(self) -> None:
+        """Refuse to compute with the first site's values where the scenario has none."""
+        if self._programme and (first := self._programme.stand_in):
+            raise InputError(
+                "the scenario is complete only with a row of [sites]; name one, as in "
+                f"--site {first!r} (site={first!r} in Python)"
+            )
 
     def __repr__(self) -> str:
         variables = ", ".join(self.variables) or "none"
@@ -230,7 +247,8 @@ class Study:
             `step_minutes`, `mean`, `peak`, `unit`, `start` and `read_as`. `zone` is the time zone,
             or None. `variables` has each range's `min`, `max` and `step`, or its `choices`.
             `realisations` is the number of realisations of each design. `warnings` is a list of
-            texts.
+            texts. With `[sites]`, every site is read, and a sixth key, `sites`, has each one's
+            `steps`, `step_minutes`, `yearly_kwh`, `peak_kw`, `zone` and `batch`, by its name.
 
         Example:
             >>> import jaxgrid as jg
@@ -248,12 +266,17 @@ class Study:
             }
             for path, variable in self._space.ranges.items()
         }
-        return {
+        checked: dict[str, Any] = {
             **inputs_as_read(self._evaluator),
             "variables": variables,
             "realisations": self._evaluator.realisations.count,
             "warnings": [*self._evaluator.warnings, *advice.on_ranges(self._evaluator)],
         }
+        if self._programme:
+            ranking(self._programme)
+            checked["sites"] = self._programme.summaries()
+            checked["warnings"] += self._programme.warnings()
+        return checked
 
     def evaluate(
         self,
@@ -304,6 +327,7 @@ class Study:
             >>> table["lcoe"].unstack().shape  # sites by designs
             (2, 3)
         """
+        self._require_one_site()
         if sample_years is not None:
             sample_years = loading.validate(Search, {"sample_years": sample_years}).sample_years
         columns = self._space.without_metrics(designs)
@@ -368,6 +392,7 @@ class Study:
             >>> run.metrics["unmet_share"] < 0.01
             True
         """
+        self._require_one_site()
         evaluator, values = self._evaluator, self._space.single_design(design)
         view = self._view(values, realisation, year)
         if foresight:
@@ -432,6 +457,7 @@ class Study:
         """
         from .search.foresight import lower_bound
 
+        self._require_one_site()
         return lower_bound(self._evaluator, metric)
 
     def frequency_scenario(
@@ -472,6 +498,7 @@ class Study:
             >>> study.frequency_scenario(step=2)["kind"]
             'frequency'
         """
+        self._require_one_site()
         if (transient := self._evaluator.definition.transient) is None:
             raise InputError("only a step of a sizing study can be made a frequency scenario")
         return transient(self._view(self._space.single_design(design), realisation, year), step)
@@ -496,6 +523,9 @@ class Study:
         every year of the project and, in a random study, on fresh draws. If that check rejects
         every design, the search goes on for up to four more rounds. An answer that could mislead,
         such as a pick at the end of its range, gives an `InputWarning`.
+
+        With `[sites]`, each site gets a search by "de" for the first objective, and the result has
+        the table `sites` in place of a front. See docs/how-to/plan-a-programme.md.
 
         Args:
             progress: Whether to show progress bars, on stderr.
@@ -577,6 +607,7 @@ class Study:
             ['lowest lcoe', 'lowest fuel_litres', 'compromise']
         """
         from .search.pipeline import optimize
+        from .search.programme import optimize_sites
         from .search.resumable import optimize_into
 
         if resume and out is None:
@@ -584,7 +615,12 @@ class Study:
         evaluator = self._evaluator
         on_ranges = advice.on_ranges(evaluator)
         advice.warn(on_ranges)  # before the wait
-        if out is None:
+        if self._programme:
+            folder = None if out is None else Path(out)
+            result = optimize_sites(
+                evaluator, self._programme, search, progress, folder, resume, force
+            )
+        elif out is None:
             result = optimize(evaluator, search, progress)
         else:
             result = optimize_into(evaluator, search, progress, Path(out), resume, force)
@@ -627,6 +663,7 @@ class Study:
         """
         from .search.compare import compare
 
+        self._require_one_site()
         advice.warn(advice.on_ranges(self._evaluator))
         return compare(self._evaluator, algorithms, runs, search, progress)
 
@@ -684,6 +721,7 @@ class Study:
             >>> float(table.loc["diesel.fuel_price", "gradient"]) > 0
             True
         """
+        self._require_one_site()
         designs = self._space.without_metrics(design)
         table = local.gradients_by_path(self._evaluator, designs, metric, paths, raw, secants)
         advice.warn(local.on_disagreement(table))
@@ -735,6 +773,7 @@ class Study:
             >>> float(hessian.loc["pv.kw", "pv.kw"]) > 0  # each further kW saves less fuel
             True
         """
+        self._require_one_site()
         values = self._space.single_design(design)
         table, notices = curvature(self._evaluator, values, metric, paths, step)
         advice.warn(notices)
@@ -766,6 +805,7 @@ class Study:
             >>> list(steps.columns[:2])
             ['time', 'load.power']
         """
+        self._require_one_site()
         return gradients_by_step(self._evaluator, self._space.without_metrics(design), metric, raw)
 
     def sobol(
@@ -808,6 +848,7 @@ class Study:
             >>> list(table.index)
             ['diesel.fuel_price', 'pv.capex_per_kw']
         """
+        self._require_one_site()
         return sobol(
             self._evaluator, metric, ranges, self._space.single_design(design), samples, seed
         )
@@ -842,6 +883,7 @@ class Study:
             >>> list(table.columns), len(table)
             (['pv.kw', 'diesel.fuel_price', 'lcoe'], 6)
         """
+        self._require_one_site()
         return sweep(self._evaluator, values, metrics, self._space.single_design(design))
 
     def refine(
@@ -875,6 +917,7 @@ class Study:
             >>> len(refined)
             2
         """
+        self._require_one_site()
         if not self.variables:
             raise InputError("nothing to refine: no number is a range")
         advice.warn(advice.on_ranges(self._evaluator))
@@ -944,5 +987,6 @@ class Study:
         """
         from .engine.function import function_of
 
+        self._require_one_site()
         columns = () if series is None else series
         return function_of(self._evaluator, metrics, columns, raw, batched, secants)

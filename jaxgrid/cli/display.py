@@ -92,4 +92,6 @@ def describe_default_design(study: "Study", set_paths: Iterable[str]) -> str:
         assignments = [*assignments[:_MAX_VALUES_NAMED], "..."]
     origin = "the ranges' defaults" if space.ranges else "the scenario's design"
     origin = study._evaluator.design_from or origin
+    if study._programme:
+        origin += ", without the values of any site"
     return f"{origin} ({', '.join(assignments)})" if assignments else origin

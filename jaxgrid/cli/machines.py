@@ -8,6 +8,7 @@ import functools
 import gc
 import inspect
 import itertools
+import json
 import os
 import signal
 import sys
@@ -18,9 +19,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, within
 from .messages import BAD_INPUT, exit_codes
-from .options import parse_settings
+from .options import Site, parse_settings
 
 if TYPE_CHECKING:
     import numpy as np
@@ -142,6 +143,9 @@ def open_study(scenario: str, settings: list[str] | None, pick: str | None = Non
     if not gc.isenabled():  # `main` switched it off for the imports
         gc.freeze()
         gc.enable()
+    if _hosts and study._programme:
+        with within(scenario):
+            study._programme.sites()  # so that their files are compared too
     if _hosts and _hosts.rank == 0:
         _hosts.check_same_study(functools.partial(differences, study._evaluator))
         study._evaluator.hosts = _hosts
@@ -154,8 +158,16 @@ def _load_for_worker(
     """Return the study's identity, and the function that simulates a share of a batch."""
     from ..results.record import identity
 
-    evaluator = open_study(scenario, settings)._evaluator
-    return identity(evaluator), evaluator.evaluate_share
+    study = open_study(scenario, settings)
+
+    def evaluate_share(
+        request: dict[str, Any], shared: "np.ndarray", varied: "np.ndarray"
+    ) -> "np.ndarray":
+        if study._programme and "sites" in request:
+            return study._programme.evaluate_share(request, varied)
+        return study._evaluator.evaluate_share(request, shared, varied)
+
+    return identity(study._evaluator), evaluate_share
 
 
 def _run_as_worker(hosts: "Hosts", scenario: str, settings: list[str] | None) -> int:
@@ -193,14 +205,18 @@ def _exit_at_once(code: int) -> NoReturn:
 def with_machine_options(command: Command) -> Command:
     """Add the options of `_set_up_machines` to a command, and run the command where they say.
 
+    The command also gets `--site`, which is short for a setting that every process applies.
     The command must have the parameters `scenario`, `settings` and `as_json`.
     """
     command_parameters = inspect.signature(command).parameters
     machine_parameters = inspect.signature(_set_up_machines).parameters
 
     @functools.wraps(command)
-    def run(**arguments: Any) -> None:
+    def run(site: str | None, **arguments: Any) -> None:
         global _hosts
+        if site is not None:
+            quoted = json.dumps(site, ensure_ascii=False)
+            arguments["settings"] = [*(arguments["settings"] or ()), f"sites.site={quoted}"]
         machine_options = {name: arguments.pop(name) for name in machine_parameters}
         try:
             with exit_codes(arguments["as_json"]):
@@ -218,7 +234,8 @@ def with_machine_options(command: Command) -> Command:
                 command(**arguments)
 
     # Typer reads a command's options from its signature and annotations.
-    parameters = [*command_parameters.values(), *machine_parameters.values()]
+    site = inspect.Parameter("site", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Site)
+    parameters = [*command_parameters.values(), site, *machine_parameters.values()]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -21,6 +21,7 @@ from .options import (
     Settings,
     parse_population,
 )
+from .sites import print_sites, sites_as_json
 
 if TYPE_CHECKING:
     from ..results.runs import Result
@@ -135,6 +136,9 @@ def optimize(
 
     If no design meets the limits, the nearest designs are written, and the exit code is 3. After
     Ctrl-C, the best front so far is written, and `--resume` continues the search.
+
+    With `[sites]`, the command finds each site's best design by the first objective, and writes
+    `sites.csv` and one report. The exit code is 3 only if no site has a design within the limits.
     """
     error_details: dict[str, object] = {}
     with exit_codes(as_json, error_details):
@@ -157,11 +161,15 @@ def optimize(
         except InfeasibleError as error:
             if error.result is not None:
                 error_details |= {"out": str(out), "missed_limits": error.result.missed_limits}
-                if not as_json:
+                if not as_json and study._programme:
+                    print_sites(error.result, out)
+                elif not as_json:
                     print("No design meets the limits. This one is the nearest:")
                     _print_picks(study, error.result)
                     print(f"Wrote the nearest designs to {out}; open {out / 'report.html'}")
             raise
+    if study._programme:
+        return print_json(sites_as_json(result, out)) if as_json else print_sites(result, out)
     if as_json:
         return print_json(_json_output(result, out))
     _print_result(study, result, out)

@@ -23,6 +23,14 @@ Pick = Annotated[
         "counted from 0. The design replaces the ranges' defaults, and `--set` still changes it."
     ),
 ]
+Site = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="With `[sites]`, take this one site's scenario. If SCENARIO is the folder of a search "
+        "over the sites, the design found for this site replaces the ranges' defaults.",
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(

@@ -9,6 +9,9 @@ A call of `Study.evaluate` goes through these files, in order:
 4. `batch.py` cuts the designs into tiles, and runs them on threads and devices. With several
    processes, `hosts.py` first gives each a share of the designs.
 
+A scenario with `[sites]` is a `programme.py`. `site_loading.py` reduces each site to the arrays of
+`site_arrays.py`, and `site_batch.py` runs such sites together.
+
 `cache/` stores the compiled code for later runs. `sites.py` runs the designs on a user's series, in
 the groups of `site_groups.py`. `function.py` offers all this inside a user's own JAX code, and
 `recording.py` adds series to its results. docs/internals.md explains what makes all this fast.

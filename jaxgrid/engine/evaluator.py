@@ -257,7 +257,7 @@ class Evaluator:
             other = self._by_draw_sets[sets] = copy.copy(self)
             other.draw_sets, other._inputs, other._by_draw_sets = sets, {}, {}
             other.realisations = ChosenRealisations(self.scenario, self.definition, sets)
-            vars(other).pop("_fresh_draws", None)  # the copy of the cached property
+            vars(other).pop("fresh_draws", None)  # the copy of the cached property
         return self._by_draw_sets[sets]
 
     def precision(self) -> AbstractContextManager[object]:
@@ -270,7 +270,8 @@ class Evaluator:
         return self._inputs_on_device(fresh=False)
 
     @cached_property
-    def _fresh_draws(self) -> Draws | None:
+    def fresh_draws(self) -> Draws | None:
+        """The draws that check a search's result, or None if nothing is random."""
         draws = self.realisations.draw(fresh=True)
         self.realisations.check(self.space.numbers, draws)
         return draws
@@ -295,7 +296,7 @@ class Evaluator:
 
     def _inputs_on_device(self, fresh: bool) -> Inputs:
         if (key := (fresh, devices.platform())) not in self._inputs:
-            draws = self._fresh_draws if fresh else self.realisations.study_draws
+            draws = self.fresh_draws if fresh else self.realisations.study_draws
             self._inputs[key] = self._on_device(Inputs(self.definition.data, draws))
         return self._inputs[key]
 

@@ -62,6 +62,12 @@ class SiteProgram:
         padded = jnp.pad(series, ((0, 0), (0, -self.steps % self.group)))
         return jnp.tile(padded.reshape(-1, self.group), designs // self.group)
 
+    def at_site(
+        self, shared: Array, varied: Array, series: dict[str, Array], inputs: Inputs, layout: Layout
+    ) -> Array:
+        """Compute [outputs, designs] at the site that has these series."""
+        return run_at_site(self.program, shared, varied, series, inputs, layout)
+
     def __call__(self, shared: Array, rows: Array, inputs: Inputs, layout: Layout) -> Array:
         if self.series_gradient:  # the tuned loops have no gradient for what a group shares
             layout = layout.plain()
@@ -74,9 +80,7 @@ class SiteProgram:
             series = packed.reshape(len(self.series), -1)[:, : self.steps]
             by_path = dict(zip(self.series, series, strict=True))
             varied = jnp.concatenate([varied, varied[:, -1:].repeat(idle_threads, axis=1)], axis=1)
-            return run_at_site(self.program, shared, varied, by_path, inputs, layout)[
-                :, : self.group
-            ]
+            return self.at_site(shared, varied, by_path, inputs, layout)[:, : self.group]
 
         if rows.shape[1] == self.group:
             return run_group(rows)

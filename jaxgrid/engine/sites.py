@@ -1,6 +1,6 @@
 """Evaluate designs at many sites, each of which replaces some time series of the scenario."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..errors import within
 from . import batch, plans
 from .designs import Designs, check_count
 from .evaluator import Evaluator
-from .program import Program, round_up
+from .program import Inputs, Program, round_up
 from .site_groups import SiteProgram
 from .user_series import checked_series, declared_series
 
@@ -57,29 +57,57 @@ def _run(
 ) -> np.ndarray:
     """Compute [metrics, sites, designs] from `varied` as [paths, designs]."""
     inputs = evaluator.inputs_replacing(series, set_paths)
-    (sites, steps), (paths, designs) = next(iter(series.values())).shape, varied.shape
+    (sites, steps), designs = next(iter(series.values())).shape, varied.shape[1]
     if not sites * designs:
         return np.empty((program.outputs, sites, designs), varied.dtype)
     group = plans.designs_per_group(designs, inputs)
     grouped = SiteProgram(program, tuple(series), steps, group)
+
+    def series_of(numbers: np.ndarray) -> list[np.ndarray]:
+        rows = slice(numbers[0], numbers[-1] + 1) if designs <= group else numbers  # saves a copy
+        return [values[rows] for values in series.values()]
+
+    return run_in_groups(grouped, shared, varied[:, None], sites, series_of, inputs)
+
+
+def run_in_groups(
+    grouped: SiteProgram,
+    shared: np.ndarray,
+    varied: np.ndarray,
+    sites: int,
+    series_of: Callable[[np.ndarray], list[np.ndarray]],
+    inputs: Inputs,
+) -> np.ndarray:
+    """Compute [outputs, sites, designs] on this process's devices, a few sites at a time.
+
+    Args:
+        grouped: the program.
+        shared: the values that all designs share.
+        varied: the designs as [paths, sites, designs], or as [paths, 1, designs] for all sites.
+        sites: the number of sites.
+        series_of: for the sites with some numbers, returns each series as [those sites, steps].
+        inputs: the study's arrays.
+    """
+    (paths, given_sites, designs), group = varied.shape, grouped.group
     groups_per_site = round_up(designs, group) // group
-    padded = np.concatenate([varied, varied[:, -1:].repeat(-designs % group, axis=1)], axis=1)
-    varied_by_group = padded.reshape(paths, groups_per_site, group)
-    row_count = paths + len(series) * grouped.rows_per_series
+    padded = np.concatenate([varied, varied[..., -1:].repeat(-designs % group, axis=2)], axis=2)
+    by_group = padded.reshape(paths, given_sites, groups_per_site, group)
+    by_group = np.broadcast_to(by_group, (paths, sites, groups_per_site, group))
+    row_count = paths + len(grouped.series) * grouped.rows_per_series
 
     def columns(chunk: slice) -> np.ndarray:
         groups = np.arange(chunk.start // group, chunk.stop // group)
         site, group_in_site = np.divmod(groups, groups_per_site)
-        sites_here = slice(site[0], site[-1] + 1) if designs <= group else site  # saves a copy
         rows = np.empty((row_count, len(groups), group), varied.dtype)
-        rows[:paths] = varied_by_group[:, group_in_site]
-        for block, values in zip(np.split(rows[paths:], len(series)), series.values(), strict=True):
-            _cut_into_rows(values[sites_here], block)
+        rows[:paths] = by_group[:, site, group_in_site]
+        blocks = np.split(rows[paths:], len(grouped.series))
+        for block, values in zip(blocks, series_of(site), strict=True):
+            _cut_into_rows(values, block)
         return rows.reshape(row_count, -1)
 
     rows = batch.LazyRows((row_count, sites * groups_per_site * group), varied.dtype, columns)
     outputs = batch.evaluate(grouped, shared, rows, inputs)
-    return outputs.reshape(program.outputs, sites, -1)[:, :, :designs]
+    return outputs.reshape(grouped.outputs, sites, -1)[:, :, :designs]
 
 
 def _cut_into_rows(series: np.ndarray, rows: np.ndarray) -> None:

@@ -203,6 +203,8 @@ def _read_table(path: Path, layout: TableLayout) -> pd.DataFrame:
         header=0,
         names=names,
         converters=dict.fromkeys(layout["text"], unescape_formula),
+        keep_default_na=False,  # a name may be "NA" or "None"
+        na_values=[""],
         parse_dates=layout["times"],
     )
     for name in table.columns.difference(layout["text"] + layout["times"]):

@@ -40,6 +40,19 @@ class CasesRecord(TypedDict):
     saving_of_the_lead: NotRequired[list[float]]  # the recommended design's saving in each case
 
 
+class SitesRecord(TypedDict):
+    """The outcome of the searches over `[sites]`."""
+
+    objective: str
+    limited: list[str]  # the metrics that have a limit at any site
+    notes: list[str]  # the columns that were copied from the table of sites
+    rank_per_capex: bool  # whether `sites.rank_by` counts for each unit of investment
+    random: bool  # whether any site's metrics are means over realisations
+    batches: int
+    misses: dict[str, list[str]]  # by an infeasible site's name, a sentence for each missed limit
+    files: dict[str, list[str]]  # by a site's name, the files that it reads
+
+
 class TableLayout(TypedDict):
     """The columns of a stored CSV file that are not plain numbers."""
 
@@ -97,6 +110,7 @@ class RunRecord(TypedDict, total=False):
     bounds: dict[str, float]  # by metric, a value that no design can beat
     bound: BoundRecord
     cases: CasesRecord
+    sites: SitesRecord
     missed_limits: list[str]  # if no design is feasible, a sentence for each missed limit
     error: str  # if no design is feasible, the error's message
     code: str | None  # a hash of the code and libraries that gave the numbers

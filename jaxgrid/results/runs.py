@@ -242,6 +242,15 @@ class Result(_Reported):
         return _required_table(self.tables, "cases")
 
     @property
+    def sites(self) -> pd.DataFrame:
+        """A row for each site, by its name: its best design, that design's metrics, and its rank.
+
+        Only a scenario with `[sites]` has this table, and then `tables["totals"]` too, but an empty
+        `front` and no picks. Any other raises `AttributeError`.
+        """
+        return _required_table(self.tables, "sites")
+
+    @property
     def picks(self) -> pd.DataFrame:
         """The designs that the report compares, as rows of the front that are indexed by name.
 

@@ -15,6 +15,7 @@ from .folder import StoredRun
 from .report.page import page
 from .run_record import RunRecord
 from .runs import ReportContent, Result, Run
+from .site_results import SitesResult
 from .user_code import stored_functions
 
 
@@ -25,6 +26,8 @@ def _restore(stored: StoredRun) -> Result | Run | pd.DataFrame:
     Declarations.read(record)
     stored_functions(record)
     content = ReportContent(dict(sheets), {})
+    if "sites" in record:
+        return SitesResult.of(record, tables)
     if record["command"] == "optimize":
         front, history = tables.pop("front"), tables.pop("history")
         return Result(front, history, record, tables, lambda _: content)
@@ -63,18 +66,27 @@ def load_result(folder: output.Folder) -> Any:
         return _restore(folders.read(folder))
 
 
-def stored_design(folder: Path, pick: str | int | None) -> tuple[dict[str, Any], str]:
+def stored_design(
+    folder: Path, pick: str | int | None, site: str | None = None
+) -> tuple[dict[str, Any], str]:
     """Take one design from a stored run.
 
     Args:
         folder: The run's folder.
         pick: A pick's name, "cheapest", "least regret", or a row of the front. None takes the
             recommended pick of a search, or the one design of a simulation.
+        site: For a search over `[sites]`, the site whose design to take. None takes no design.
 
     Returns:
         The design's values by path, which may include metrics, and a phrase that names the design.
     """
     run, run_name = load_result(folder), folder.resolve().name
+    if isinstance(run, SitesResult) and pick is None:
+        if site is None:
+            return {}, ""
+        design, is_feasible = run._design_of(site)
+        phrase = f"the design of this site in the run {run_name}"
+        return design, phrase if is_feasible else f"{phrase}, which misses the limits"
     if isinstance(run, Run) and pick is None:
         return run.design, f"the design of the run {run_name}"
     if not isinstance(run, Result):

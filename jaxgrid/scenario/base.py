@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..quantities import Key
 from .search import Search, StrictFloat
 from .several import Members
+from .sites import Sites
 from .tables import Table, flattened
 from .uncertainty import Uncertainty
 
@@ -58,6 +59,8 @@ class Scenario(Table):
     main search, `optimize` finds the best design for each combination of these values, by the
     first objective and within the limits. Any number that is not a design variable may vary, in
     up to 1,000 combinations."""
+    sites: Sites | None = None
+    """A table of sites, each of which is this scenario with some other values."""
 
     @property
     def currency_label(self) -> str:

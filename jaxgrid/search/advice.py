@@ -61,12 +61,14 @@ def on_picks(evaluator: Evaluator, search: Search, picks: pd.DataFrame) -> list[
     """Warn of picks that leave demand unserved, or that lie at the end of a range."""
     labels = Labels.of(evaluator)
     return [
-        *_on_unserved_demand(search, labels, picks),
+        *on_unserved_demand(search, labels, picks),
         *_on_ends_of_ranges(evaluator, labels, picks),
     ]
 
 
-def _on_unserved_demand(search: Search, labels: Labels, picks: pd.DataFrame) -> Iterator[Notice]:
+def on_unserved_demand(
+    search: Search, labels: Labels, picks: pd.DataFrame, noun: str = "pick"
+) -> Iterator[Notice]:
     """Warn where no limit protects a demand, and a pick leaves much of that demand unserved."""
 
     def metric_of(name: str) -> Metric:
@@ -98,7 +100,7 @@ def _on_unserved_demand(search: Search, labels: Labels, picks: pd.DataFrame) -> 
             if f"critical {need}" in limited_needs:  # the rest can still be dropped for free
                 subject, whole = f"unmet {need} that is not critical", f"the {need}"
             yield Notice(
-                f'nothing limits {subject}, and the pick "{worst_pick}" leaves '
+                f'nothing limits {subject}, and the {noun} "{worst_pick}" leaves '
                 f"{picks[name][worst_pick]:.1%} of {whole} unserved",
                 f"add a limit, such as search.limits.{name} = {{ max = 0.001 }}",
             )

@@ -1,7 +1,7 @@
 """The search over `[cases]`: the best design for every combination of some numbers.
 
 Each case has a small search by differential evolution, for the first objective within the limits.
-All cases run side by side in one batch. There are three stages:
+All cases run in one batch; see side_by_side.py. There are three stages:
 
 1. Each case searches from its best designs on the main search's front.
 2. Each case searches again, from its best designs among all that any case has found.
@@ -10,68 +10,27 @@ All cases run side by side in one batch. There are three stages:
 """
 
 from collections.abc import Callable
-from functools import lru_cache
-from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
-from jax import Array
 
-from ..algorithms import Space, scalar
-from ..cache import cached_jit
 from ..engine.evaluator import Evaluator
 from ..results.goals import Goals
 from ..scenario.search import Search
 from .case_table import CaseResults, combinations, tabulate_cases
-from .engine import Recipe
 from .front import design_table
 from .lattice import decode, encode, search_space
 from .not_a_number import refuse_nan_of_user_code
-from .tidying import zero_useless_sizes
+from .side_by_side import Scores, SideBySide
+from .tidying import Sizes, zero_useless_sizes
 
 STAGES = 3
 _GENERATIONS = 50  # the least, in each stage
-_SETTINGS = (("strategy", "rand/1"), ("differential_weight", 0.6), ("crossover_rate", 0.9))
 _MOST_FROM_FRONT = 32  # the designs of the main front that are tried in every case
 _FIRST_STARTS, _LATER_STARTS = 2, 12  # the known designs in a search's first generation
 
-# The objective and the violation of each design, both as [searches, designs].
-_Scores = tuple[np.ndarray, np.ndarray]
 
-
-class _BatchedAlgorithm(NamedTuple):
-    """An algorithm's functions, compiled for many searches at once. Each takes the space first."""
-
-    init: Callable[..., scalar.State]
-    ask: Callable[..., tuple[Array, scalar.State]]
-    tell: Callable[..., scalar.State]
-
-
-@lru_cache(maxsize=8)
-def _batched_algorithm(recipe: Recipe) -> _BatchedAlgorithm:
-    def init(space: Space, seeds: Array, starts: Array) -> scalar.State:
-        def init_one(seed: Array, starts: Array) -> scalar.State:
-            return recipe.make(space, 1, starts).init(jax.random.key(seed))
-
-        return jax.vmap(init_one)(seeds, starts)
-
-    def ask(space: Space, state: scalar.State) -> tuple[Array, scalar.State]:
-        return jax.vmap(recipe.make(space, 1).ask)(state)
-
-    def tell(
-        space: Space, state: scalar.State, x: Array, objectives: Array, violation: Array
-    ) -> scalar.State:
-        return jax.vmap(recipe.make(space, 1).tell)(state, x, objectives, violation)
-
-    return _BatchedAlgorithm(
-        cached_jit(init, ("cases", "init", recipe)),
-        cached_jit(ask, ("cases", "ask", recipe)),
-        cached_jit(tell, ("cases", "tell", recipe)),
-    )
-
-
-def _best_designs(x: np.ndarray, scores: _Scores, count: int) -> np.ndarray:
+def _best_designs(x: np.ndarray, scores: Scores, count: int) -> np.ndarray:
     """For each row of scores, return the best `count` of the designs `x`, best first.
 
     The result is [rows, count, variables]. If there are too few designs, they repeat.
@@ -100,8 +59,7 @@ class _CaseSearches:
         self._program_order = [columns.index(path) for path in self._program.varied]
         self._case_values = case_values.to_numpy(evaluator.dtype)
         self._space, self.lattice = search_space(evaluator, self.paths)
-        population = min(max(10 * len(self.paths), 48), 256)
-        self._recipe = Recipe("de", population, 1, _SETTINGS)
+        self._population = min(max(10 * len(self.paths), 48), 256)
         self.generations = max(_GENERATIONS, min(10 * len(self.paths), search.generations))
 
     def simulate(self, values: np.ndarray) -> np.ndarray:
@@ -116,13 +74,13 @@ class _CaseSearches:
         refuse_nan_of_user_code(self._evaluator, self._program, varied, metrics)
         return metrics
 
-    def score_by_case(self, x: np.ndarray) -> _Scores:
+    def score_by_case(self, x: np.ndarray) -> Scores:
         """Score each case's designs in that case. `x` is [cases, designs, variables]."""
         metrics = self.simulate(decode(self.lattice, x.reshape(-1, x.shape[-1])))
         objectives, violation = self.goals.score(metrics)
         return objectives[:, 0].reshape(x.shape[:2]), violation.reshape(x.shape[:2])
 
-    def score_in_every_case(self, x: np.ndarray) -> _Scores:
+    def score_in_every_case(self, x: np.ndarray) -> Scores:
         """Score the same designs in all cases. `x` is [designs, variables]."""
         return self.score_by_case(np.broadcast_to(x, (len(self._case_values), *x.shape)))
 
@@ -131,21 +89,18 @@ class _CaseSearches:
         return _best_designs(x, self.score_in_every_case(x), count)
 
     def evolve(
-        self, starts: np.ndarray, score: Callable[[np.ndarray], _Scores], generations: int
+        self, starts: np.ndarray, score: Callable[[np.ndarray], Scores], generations: int
     ) -> np.ndarray:
         """Run searches side by side, each with a new seed, and return each one's best design.
 
         `starts` is [searches, designs, variables], and so is the argument of `score`.
         """
-        algorithm = _batched_algorithm(self._recipe)
         self._seed += len(starts)
         seeds = np.arange(len(starts), dtype="u4") + np.uint32(self._seed)
-        state = algorithm.init(self._space, seeds, starts)
+        searches = SideBySide(self._population, self._space, seeds, starts)
         for _ in range(generations):
-            x, state = algorithm.ask(self._space, state)
-            objective, violation = score(np.asarray(x))
-            state = algorithm.tell(self._space, state, x, objective[..., None], violation)
-        return np.asarray(state.best.x[:, 0])
+            searches.advance(score)
+        return searches.best
 
 
 def _search_least_regret(searches: _CaseSearches, known: np.ndarray) -> np.ndarray:
@@ -156,7 +111,7 @@ def _search_least_regret(searches: _CaseSearches, known: np.ndarray) -> np.ndarr
     if not counts.any():
         counts = ~np.isnan(best_violation)
 
-    def worst_regret(x: np.ndarray) -> _Scores:
+    def worst_regret(x: np.ndarray) -> Scores:
         objective, violation = searches.score_in_every_case(x[0])
         regret = np.where(counts, objective - best_objective, -np.inf)
         violation = np.where(counts, violation, -np.inf)
@@ -197,8 +152,7 @@ def search_cases(
         robust = _search_least_regret(searches, known)
         best = searches.best_for_each_case(np.vstack([known, robust]), 1)[:, 0]
         best_values = zero_useless_sizes(
-            evaluator,
-            searches.paths,
+            Sizes.of(evaluator, searches.paths),
             decode(searches.lattice, best),
             searches.goals,
             searches.simulate,

@@ -25,7 +25,7 @@ from .lattice import decode, encode, search_space
 from .not_a_number import refuse_nan_of_user_code
 from .settings import settings
 from .study_engine import StudyEngine, StudyInputs
-from .tidying import zero_useless_sizes
+from .tidying import Sizes, zero_useless_sizes
 
 _engine = lru_cache(maxsize=32)(StudyEngine)  # so that a second search compiles nothing
 
@@ -57,9 +57,10 @@ class Job:
         self.evaluator = evaluator = evaluator.with_draws(rounds.draw_sets_of(round_number))
         self.round_number = round_number
         with within("search"), evaluator.precision():
-            self.goals = replace(Goals.of(search), margin=rounds.margin_of(evaluator, round_number))
+            is_random = evaluator.realisations.random
+            self.goals = replace(Goals.of(search), margin=rounds.margin_of(is_random, round_number))
             metrics = evaluator.with_costs(self.goals.metrics)
-            sample_years = rounds.sample_years_of(evaluator, search, round_number)
+            sample_years = rounds.sample_years_of(is_random, search, round_number)
             self._program, self._shared = evaluator.program(
                 metrics, evaluator.variables, {}, sample_years=sample_years
             )
@@ -147,7 +148,7 @@ class Job:
         """Set the useless sizes of decoded designs to 0. The scores stay those of the search."""
         with self.evaluator.precision():
             values = zero_useless_sizes(
-                self.evaluator, self.paths, np.asarray(best.x), self.goals, self.simulate
+                Sizes.of(self.evaluator, self.paths), np.asarray(best.x), self.goals, self.simulate
             )
         return _with_designs(best, values)
 

@@ -5,6 +5,7 @@ converts designs to that form, and `decode` converts them back. Both take [desig
 leave the other variables as they are.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ from jax import Array
 
 from ..algorithms import Space
 from ..engine.evaluator import Evaluator
+from ..scenario.numbers import Range
 
 
 class Lattice(NamedTuple):
@@ -53,17 +55,25 @@ def decode_traced(lattice: Lattice | None, x: Array) -> Array:
 
 def search_space(evaluator: Evaluator, paths: tuple[str, ...]) -> tuple[Space, Lattice | None]:
     """Return the space of encoded designs, and the lattice. Call it in the study's precision."""
-    space, dtype = evaluator.space, evaluator.dtype
-    bounds = np.array([evaluator.variables[path] for path in paths], dtype)
-    whole = np.array([space.allowed[path].whole for path in paths])
-    columns = [column for column, path in enumerate(paths) if path in space.listed]
+    ranges = [evaluator.space.ranges[path] for path in paths]
+    whole = [evaluator.space.allowed[path].whole for path in paths]
+    return jax.device_put(space_of_ranges(ranges, whole, evaluator.dtype))
+
+
+def space_of_ranges(
+    ranges: Sequence[Range], is_whole: Sequence[bool], dtype: np.dtype
+) -> tuple[Space, Lattice | None]:
+    """Return what `search_space` returns, for any ranges and as NumPy's arrays."""
+    bounds, whole = np.array([(span.min, span.max) for span in ranges], dtype), np.array(is_whole)
+    values = [span.discrete_values for span in ranges]
+    columns = [column for column, listed in enumerate(values) if listed is not None]
     lattice = None
     if columns:
-        lists = [space.listed[paths[column]] for column in columns]
+        lists = [listed for listed in values if listed is not None]
         longest = max(map(len, lists))
         table = [np.pad(listed, (0, longest - len(listed)), "edge") for listed in lists]
         lattice = Lattice(np.array(columns, "i4"), np.array(table, dtype))
         bounds[columns] = [(0, len(listed) - 1) for listed in lists]
         whole[columns] = True
     lower, upper = bounds.T
-    return jax.device_put((Space._make((lower, upper, whole)), lattice))
+    return Space._make((lower, upper, whole)), lattice

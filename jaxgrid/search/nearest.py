@@ -24,11 +24,11 @@ def nearest_designs(goals: Goals, table: pd.DataFrame) -> pd.DataFrame:
     violation = np.where(np.isfinite(objectives).all(axis=1), violation, np.inf)
     points = np.nan_to_num(np.column_stack([violation, objectives]))
     nearest = table.iloc[non_dominated(points)[:_MOST_DESIGNS]].reset_index(drop=True)
-    names = [" and ".join(dict(_misses(goals, row))) for _, row in nearest.iterrows()]
+    names = [" and ".join(dict(misses(goals, row))) for _, row in nearest.iterrows()]
     return nearest.assign(**{MISSED_LIMITS: names})
 
 
-def _misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
+def misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
     """Yield each metric that makes the design infeasible, with a sentence about it."""
     for bound in goals.constraints:
         value = design[bound.metric]
@@ -49,7 +49,7 @@ def _misses(goals: Goals, design: pd.Series) -> Iterator[tuple[str, str]]:
 
 def missed_limits(goals: Goals, nearest: pd.DataFrame) -> list[str]:
     """Return a sentence for each limit that the first of the `nearest` designs misses."""
-    return [sentence for _, sentence in _misses(goals, nearest.iloc[0])]
+    return [sentence for _, sentence in misses(goals, nearest.iloc[0])]
 
 
 def error_message(

@@ -115,7 +115,12 @@ def _search_in_rounds(
             finished = not hooks.interrupted()
         front = check_front(job.evaluator, search, job.paths, best)
         ended_rounds = (*ended_rounds, milestones)
-        another_may_help = rounds.another_may_help(evaluator, search, job.round_number)
+        another_may_help = rounds.another_may_help(
+            evaluator.realisations.random,
+            bool(evaluator.definition.with_sampled_years),
+            search,
+            job.round_number,
+        )
         if not (finished and front.rejected and another_may_help):
             break
         round_hooks = round_hooks._replace(restore=None)  # a checkpoint resumes only one round

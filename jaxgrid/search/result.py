@@ -72,7 +72,7 @@ def _on_front(evaluator: Evaluator, search: Search, outcome: SearchOutcome) -> l
     front, notices = outcome.front.table, list(outcome.front.notices)
     last_round = len(outcome.rounds) - 1
     if evaluator.definition.with_sampled_years and rounds.sample_years_of(
-        evaluator, search, last_round
+        evaluator.realisations.random, search, last_round
     ):
         notices += advice.on_sampled_years(evaluator, search, front)
     notices += advice.on_realisations(evaluator, search, front)

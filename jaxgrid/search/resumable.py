@@ -50,13 +50,7 @@ def optimize_into(
         return Checkpoint(out, identity(evaluator, search=search) | software)
 
     checkpoint = checkpoint_of(search)
-    with output.writing(out):
-        has_checkpoint = checkpoint.path.is_file()
-    if has_checkpoint and not resume and not force:
-        raise InputError(
-            f"{out} holds an unfinished search; go on with --resume, or start afresh with --force"
-        )
-    earlier = _earlier_record(out, checkpoint, has_checkpoint) if resume else {}
+    has_checkpoint, earlier = earlier_search(out, checkpoint, resume, force)
     same_code = code is not None and earlier.get("code") == code
     may_overwrite = force
     if earlier:
@@ -66,10 +60,10 @@ def optimize_into(
             changes = {**changes, "population": population}
             search = settings(evaluator, changes)
             checkpoint = checkpoint_of(search)
-        _refuse_changed_inputs(evaluator, search, out, earlier, same_code)
+        refuse_changed_inputs(evaluator, search, out, earlier, same_code)
         if earlier.get("finished") and not has_checkpoint:
             return _open_finished_run(evaluator, out, same_code)
-        checkpoint.notices += _on_other_versions(earlier["versions"])
+        checkpoint.notices += on_other_versions(earlier["versions"])
         # The study may have been loaded from the very run that is now resumed and overwritten.
         evaluator.files.release(out / "run.json")
         may_overwrite |= earlier.get("command", "optimize") == "optimize"
@@ -82,7 +76,7 @@ def optimize_into(
             restore=checkpoint.restore if same_code else restore,
             earlier_rounds=checkpoint.earlier_rounds(),
         )
-    with _deferring_ctrl_c() as pressed:
+    with deferring_ctrl_c() as pressed:
         result = optimize(evaluator, changes, progress, hooks._replace(interrupted=pressed.is_set))
         result._record["warnings"] += checkpoint.notices
         result._record["code"] = code
@@ -96,16 +90,29 @@ def optimize_into(
     return result
 
 
-def _earlier_record(out: Path, checkpoint: Checkpoint, has_checkpoint: bool) -> Mapping[str, Any]:
-    """Return the checkpoint's header, or else the record of the run in `out`, or else nothing."""
-    if has_checkpoint:
-        return checkpoint.read()[0]
-    return folders.read_record(out) if (out / "run.json").is_file() else {}
+def earlier_search(
+    out: Path, checkpoint: Checkpoint, resume: bool, force: bool
+) -> tuple[bool, Mapping[str, Any]]:
+    """Return whether `out` has a checkpoint, and the record of the search to resume, if any.
+
+    That record is the checkpoint's header, or else the record of the run in `out`.
+    """
+    with output.writing(out):
+        has_checkpoint = checkpoint.path.is_file()
+    if has_checkpoint and not resume and not force:
+        raise InputError(
+            f"{out} holds an unfinished search; go on with --resume, or start afresh with --force"
+        )
+    if resume and has_checkpoint:
+        return True, checkpoint.read()[0]
+    has_run = resume and (out / "run.json").is_file()
+    return has_checkpoint, folders.read_record(out) if has_run else {}
 
 
-def _refuse_changed_inputs(
+def refuse_changed_inputs(
     evaluator: Evaluator, search: Search, out: Path, earlier: Mapping[str, Any], same_code: bool
 ) -> None:
+    """Refuse to resume a search whose settings, files or user's code have changed."""
     excused = () if same_code else left_to_defaults(evaluator, earlier, search=search)
     with folders.refusing_damage(out):
         in_code = "; ".join(code_differences(evaluator, earlier))
@@ -129,7 +136,7 @@ def _open_finished_run(evaluator: Evaluator, out: Path, same_code: bool) -> Resu
     return result
 
 
-def _on_other_versions(earlier: Mapping[str, str]) -> list[Notice]:
+def on_other_versions(earlier: Mapping[str, str]) -> list[Notice]:
     if folders.has_same_versions(earlier):
         return []
     cause = (
@@ -166,7 +173,7 @@ def _restore_and_rescore(
 
 
 @contextmanager
-def _deferring_ctrl_c() -> Iterator[threading.Event]:
+def deferring_ctrl_c() -> Iterator[threading.Event]:
     """Yield an event that the first Ctrl-C sets. A second Ctrl-C interrupts at once."""
     pressed, first_press_s = threading.Event(), 0.0
     previous_handler = signal.getsignal(signal.SIGINT)

@@ -21,27 +21,27 @@ def draw_sets_of(round_number: int) -> DrawSets:
     return DrawSets(search=round_number, fresh=round_number + 1)
 
 
-def margin_of(evaluator: Evaluator, round_number: int) -> int:
+def margin_of(is_random: bool, round_number: int) -> int:
     """Return the margin that a round keeps to each limit, in standard errors."""
-    return round_number if evaluator.realisations.random else 0
+    return round_number if is_random else 0
 
 
-def sample_years_of(evaluator: Evaluator, search: Search, round_number: int) -> int | None:
+def sample_years_of(is_random: bool, search: Search, round_number: int) -> int | None:
     """Return the number of years that a round samples, or None for every year.
 
     Simulating every year is slow, so a random study first tries a margin alone.
     """
-    last_sampled_round = 1 if evaluator.realisations.random else 0
+    last_sampled_round = 1 if is_random else 0
     return search.sample_years if round_number <= last_sampled_round else None
 
 
-def another_may_help(evaluator: Evaluator, search: Search, round_number: int) -> bool:
+def another_may_help(
+    is_random: bool, years_differ: bool, search: Search, round_number: int
+) -> bool:
     """Tell whether a further round could do better than this one, whose designs were rejected."""
-    if evaluator.realisations.random:
+    if is_random:
         return round_number < MOST_FURTHER_ROUNDS
-    return bool(
-        evaluator.definition.with_sampled_years and sample_years_of(evaluator, search, round_number)
-    )
+    return bool(years_differ and sample_years_of(is_random, search, round_number))
 
 
 def on_further_rounds(evaluator: Evaluator, last_round: int) -> list[Notice]:

@@ -4,13 +4,15 @@ An optimiser leaves a tiny size where it has not quite converged. It leaves any 
 that size costs nothing, as with a spare genset for which a grant pays.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.evaluator import Evaluator
-from ..quantities import Choice, Extent
+from ..quantities import Choice, Extent, Quantity
 from ..results.goals import Goals
+from ..scenario.numbers import Range
 
 _TINY = 1e-3  # the fraction of its range below which a value is tiny
 _MOST_LOSS = 1e-4  # the fraction of an objective that removing the tiny values may cost
@@ -20,26 +22,46 @@ _ROUNDING = 1e-5  # the relative change of a metric that counts as none
 Simulate = Callable[[np.ndarray], np.ndarray]
 
 
-def zero_useless_sizes(
-    evaluator: Evaluator, paths: tuple[str, ...], x: np.ndarray, goals: Goals, simulate: Simulate
-) -> np.ndarray:
+class Sizes(NamedTuple):
+    """The variables that may become 0. Both are [variables], or else [designs, variables]."""
+
+    tiny_below: np.ndarray  # 0 for a variable that is never tiny
+    may_be_spare: np.ndarray
+
+    @staticmethod
+    def of_ranges(
+        ranges: Sequence[Range], keys: Sequence[Quantity | None], whole: Sequence[bool]
+    ) -> "Sizes":
+        """Judge variables by their ranges, their declarations, and whether they are counts."""
+        tiny_below, may_be_spare = [], []
+        for span, key, is_whole in zip(ranges, keys, whole, strict=True):
+            is_continuous = not (is_whole or span.step or span.choices)
+            may_be_tiny = span.min == 0 and is_continuous and isinstance(key, Choice)
+            tiny_below.append(_TINY * span.max if may_be_tiny else 0.0)
+            may_be_spare.append(span.min == 0 and isinstance(key, Extent))
+        return Sizes(np.array(tiny_below), np.array(may_be_spare, bool))
+
+    @staticmethod
+    def of(evaluator: Evaluator, paths: tuple[str, ...]) -> "Sizes":
+        space = evaluator.space
+        return Sizes.of_ranges(
+            [space.ranges[path] for path in paths],
+            list(map(type(evaluator.scenario).declaration, paths)),
+            [space.allowed[path].whole for path in paths],
+        )
+
+
+def zero_useless_sizes(sizes: Sizes, x: np.ndarray, goals: Goals, simulate: Simulate) -> np.ndarray:
     """Return the decoded designs `x` with 0 in place of their useless values.
 
     Only a variable whose range starts at 0 can change. A tiny value becomes 0 if that costs almost
     nothing. Any size becomes 0 if the design is then no worse in any objective or limited metric.
     """
-    space = evaluator.space
-    low, high = np.array([evaluator.variables[path] for path in paths]).T
-    is_continuous_choice = [
-        space.is_a(path, Choice) and not (space.allowed[path].whole or path in space.listed)
-        for path in paths
-    ]
-    is_tiny = (x > 0) & (x < _TINY * high) & (low == 0) & is_continuous_choice
+    is_tiny = (x > 0) & (x < sizes.tiny_below)
     if is_tiny.any():
         x = _without_tiny_values(x, is_tiny, goals, simulate)
-    may_be_spare = x.any(axis=0) & (low == 0) & [space.is_a(path, Extent) for path in paths]
-    if may_be_spare.any():
-        x = _without_spares(x, np.flatnonzero(may_be_spare), goals, simulate)
+    if (may_be_spare := (x != 0) & sizes.may_be_spare).any():
+        x = _without_spares(x, may_be_spare, goals, simulate)
     return x
 
 
@@ -60,7 +82,7 @@ def _without_tiny_values(
 
 
 def _without_spares(
-    x: np.ndarray, columns: np.ndarray, goals: Goals, simulate: Simulate
+    x: np.ndarray, may_be_spare: np.ndarray, goals: Goals, simulate: Simulate
 ) -> np.ndarray:
     """Try to remove one size at a time, because either of two gensets may be the spare."""
 
@@ -74,9 +96,9 @@ def _without_spares(
         return np.column_stack([objectives, *limited]), violation
 
     before, violation_before = criteria(x)
-    for column in columns:
+    for column in np.flatnonzero(may_be_spare.any(axis=0)):
         zeroed = x.copy()
-        zeroed[:, column] = 0
+        zeroed[may_be_spare[:, column], column] = 0
         after, violation = criteria(zeroed)
         is_spare = _no_worse(after, before, _ROUNDING) & (violation <= violation_before)
         x = np.where(is_spare[:, None], zeroed, x)

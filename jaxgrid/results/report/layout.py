@@ -48,7 +48,7 @@ class Card(NamedTuple):
     chart_index: int = 0  # the chart's position in the data of the page's script
 
 
-def _cell(value: str | float | None, colour: str, decimals: int | None) -> Cell:
+def cell_of(value: str | float | None, colour: str, decimals: int | None) -> Cell:
     if isinstance(value, str):
         return Cell(value, False, colour)
     if value is None or math.isnan(value):
@@ -70,7 +70,7 @@ def table(
     """Format the cells of a table. A long table is cut off, with a note that says so."""
     colours = colours or [[""] * len(headings)] * len(rows)
     cells = [
-        list(map(_cell, row, row_colours, decimals or repeat(None)))
+        list(map(cell_of, row, row_colours, decimals or repeat(None)))
         for row, row_colours in zip(rows[:MAX_TABLE_ROWS], colours, strict=False)
     ]
     heading_cells = []

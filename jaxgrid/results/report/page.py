@@ -82,7 +82,8 @@ class Inputs(NamedTuple):
 
 
 @cache
-def _template() -> "Template":
+def template(file_name: str) -> "Template":
+    """Load a page from `templates/`, which escapes every value."""
     import jinja2
     from markupsafe import Markup
 
@@ -99,9 +100,9 @@ def _template() -> "Template":
     # The style sheet and the scripts are the only text that goes into the page unescaped.
     static = {
         name: Markup((_TEMPLATES / name).read_text("utf-8"))
-        for name in ("page.css", "charts.js", "page.js")
+        for name in ("page.css", "charts.js", "page.js", "sites.js")
     }
-    return environment.get_template("page.html", globals={"static": static})
+    return environment.get_template(file_name, globals={"static": static})
 
 
 def _warnings(record: RunRecord, wording: Wording) -> list[str]:
@@ -172,7 +173,7 @@ def _scenario_value(value: object) -> str:
     return f"{text[:_MAX_VALUE_LENGTH]}..." if len(text) > _MAX_VALUE_LENGTH else text
 
 
-def _inputs(record: RunRecord) -> Inputs:
+def inputs_of(record: RunRecord) -> Inputs:
     series, zone = record["inputs"]["series"], record["inputs"]["zone"]
     series_table = table(
         ["series", *(key.replace("_", " ") for key in next(iter(series.values()), ()))],
@@ -227,7 +228,7 @@ def page(
     case_cards = layout.cards(listings)
     details = _details(record, sheets, wording, layout)
     plot = front_plot(front, record, wording) if front and len(front.table) > 1 else None
-    return _template().render(
+    return template("page.html").render(
         title=notices.report_title(record),
         alerts=[
             alert._replace(sentences=list(map(wording.sentence, alert.sentences)))
@@ -242,6 +243,6 @@ def page(
         choices=choices,
         case_cards=case_cards,
         details=details,
-        inputs=_inputs(record),
+        inputs=inputs_of(record),
         script_data={"front": plot, "charts": layout.charts},
     )

@@ -21,7 +21,7 @@ SCENARIO_COVERAGE = KeyCoverage(
     "project load reserve dispatch",
     in_series="weather utc_offset_hours",
     ignored="format kind name currency placeholders precision search uncertainty cases baseline "
-    "frequency survival loan tax",
+    "sites frequency survival loan tax",
 )
 TABLE_COVERAGE: Mapping[type[Table], KeyCoverage] = {
     Project: KeyCoverage(
