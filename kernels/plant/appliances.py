@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtri
 
 DAYS, DAY_MINUTES = 365, 1440
 MAX_WINDOWS = MAX_CYCLES = 3
@@ -20,6 +19,7 @@ MAX_RUNS = 1020  # of one appliance in a day, with the runs that are drawn again
 _BLOCK_USERS = 2
 _LANES = _BLOCK_USERS * DAYS  # the days of use that are simulated side by side
 _MAX_MISSES = 50  # runs in a row that touch no duty cycle's window, after which a day ends
+_DAY_DRAWS = 24
 _GAPS_AT_ONCE = 4
 _MINUTE_BITS = 11
 _I32, _F32 = jnp.int32, jnp.float32
@@ -83,6 +83,22 @@ def power_by_minute(changes: Array) -> np.ndarray:
     return np.cumsum(by_day, axis=1, dtype=np.int32)
 
 
+def _mixed(bits: Array) -> Array:
+    """The last step of MurmurHash3, after which every bit depends on all bits of the input."""
+    bits = (bits ^ bits >> 16) * np.uint32(0x85EBCA6B)
+    bits = (bits ^ bits >> 13) * np.uint32(0xC2B2AE35)
+    return bits ^ bits >> 16
+
+
+def _uniform(key: Array, position: Numbers) -> Array:
+    """The number from 0 to 1 at a position in each lane's random sequence.
+
+    `key` is [2, lanes], from JAX's generator. That generator would take most of the time here.
+    """
+    bits = _mixed(_mixed(key[0] + position.astype(np.uint32) * np.uint32(0x9E3779B9)) ^ key[1])
+    return (bits >> 8).astype(_I32).astype(_F32) * 2.0**-24
+
+
 def _whole(values: Array) -> Array:
     return jnp.floor(values).astype(_I32)
 
@@ -92,7 +108,7 @@ def _around_1(uniform: Array, spread: Numbers) -> Array:
 
 
 def _draw_day(appliance: Appliance, key: Array, choice: Array, is_user: Array) -> _Day:
-    uniform = jax.random.uniform(key, (24, _LANES), _F32)
+    uniform = _uniform(key, np.arange(_DAY_DRAWS)[:, None])
     used, time, time_limit, shifts, powers, lengths, swaps = jnp.split(
         uniform, [1, 2, 3, 9, 15, 21]
     )
@@ -152,12 +168,14 @@ def _find_start(runs: _Runs, rank: Array, shortest_run: Numbers) -> tuple[Array,
 
     def skip_gaps(group: Array, place: Array) -> Array:
         # `place` packs a gap's index with a rank. A lane moves on while its rank is beyond the gap.
-        for offset in range(_GAPS_AT_ONCE):
-            index = group * _GAPS_AT_ONCE + offset
-            starts = _starts_in(runs.gaps[index], shortest_run)
-            at, left = _unpacked(place)
-            place = jnp.where((at == index) & (left >= starts), _packed(at + 1, left - starts), place)
-        return place
+        first = group * _GAPS_AT_ONCE
+        at, left = _unpacked(place)
+        moves = at == first
+        for gap in lax.dynamic_slice_in_dim(runs.gaps, first, _GAPS_AT_ONCE):
+            starts = _starts_in(gap, shortest_run)
+            moves &= left >= starts
+            at, left = at + moves, left - moves * starts
+        return _packed(at, left)
 
     groups = (MAX_WINDOWS + runs.number - 1) // _GAPS_AT_ONCE + 1
     return _unpacked(lax.fori_loop(_I32(0), groups, skip_gaps, rank))
@@ -165,10 +183,13 @@ def _find_start(runs: _Runs, rank: Array, shortest_run: Numbers) -> tuple[Array,
 
 def _units_on(appliance: Appliance, uniform: Array, in_peak: Array) -> Array:
     units = appliance.units.astype(_F32)
-    normal = ndtri(jnp.clip(uniform, 1e-6, 1 - 1e-6))
-    at_peak = jnp.ceil(units / 2 + units / 4 * normal)
-    drawn = jnp.where(in_peak, at_peak, jnp.floor(uniform * (units - 0.5)) + 1)
-    return jnp.where(appliance.together, units, jnp.clip(drawn, 1, units))
+
+    def drawn() -> Array:
+        normal = 2**0.5 * lax.erf_inv(jnp.maximum(2 * uniform - 1, -0.999999))
+        at_peak = jnp.ceil(units / 2 + units / 4 * normal)
+        return jnp.clip(jnp.where(in_peak, at_peak, jnp.floor(uniform * (units - 0.5)) + 1), 1, units)
+
+    return lax.cond(appliance.together | (units == 1), lambda: jnp.full(_LANES, units), drawn)
 
 
 def _cycle_of_run(
@@ -186,18 +207,19 @@ def _cycle_of_run(
     return found, power, minutes
 
 
-def _with_run(changes: Array, start: Array, end: Array, power: Array, minutes: Array) -> Array:
-    """Add runs in which two parts alternate, each with its `power` for its `minutes`."""
-    period, step = jnp.maximum(minutes[0] + minutes[1], 1), power[1] - power[0]
+def _with_second_parts(
+    changes: Array, start: Array, end: Array, step: Array, minutes: Array
+) -> Array:
+    """Add a `step` of power during each second part of a duty cycle whose parts have `minutes`."""
+    period = jnp.maximum(minutes[0] + minutes[1], 1)
 
     def add_period(number: Array, changes: Array) -> Array:
         first = start + number * period
-        times = jnp.minimum(jnp.stack([first + minutes[0], first + period]), end)
-        return _changed(changes, times, jnp.stack([step, -step]))
+        changes = _changed(changes, jnp.minimum(first + minutes[0], end), step)
+        return _changed(changes, jnp.minimum(first + period, end), -step)
 
-    changes = _changed(changes, jnp.stack([start, end]), jnp.stack([power[0], -power[0]]))
-    periods = jnp.where(step != 0, (end - start + period - 1) // period, 0).max()
-    return lax.fori_loop(_I32(0), periods, add_period, changes)
+    periods = jnp.where(step != 0, jnp.ceil((end - start).astype(_F32) / period), 0).max()
+    return lax.fori_loop(_I32(0), periods.astype(_I32), add_period, changes)
 
 
 def _is_open(runs: _Runs) -> Array:
@@ -205,29 +227,35 @@ def _is_open(runs: _Runs) -> Array:
 
 
 def _add_run(appliance: Appliance, day: _Day, peak: Array, key: Array, runs: _Runs) -> _Runs:
-    where, how_long, how_many, how_strong = jax.random.uniform(
-        jax.random.fold_in(key, runs.number), (4, _LANES), _F32
+    where, how_long, how_many, how_strong = (
+        _uniform(key, _DAY_DRAWS + 4 * runs.number + draw) for draw in range(4)
     )
     shortest, lanes, is_open = appliance.shortest_run, np.arange(_LANES), _is_open(runs)
     rank = jnp.minimum(_whole(where * runs.free_starts), runs.free_starts - 1)
     index, offset = _find_start(runs, jnp.maximum(rank, 0), shortest)
     index = jnp.where(is_open, index, 0)
-    gap = runs.gaps[index, lanes]
+    gap = runs.gaps.at[index, lanes].get(mode="promise_in_bounds")
     gap_start, gap_end = _unpacked(gap)
     start = jnp.where(is_open, gap_start + offset, 0)
     longest = jnp.maximum(jnp.minimum(gap_end - start, day.minutes), shortest)
     length = shortest + _whole(how_long * (longest - shortest))
 
-    has_cycles = appliance.cycles > 0
-    found, cycle_power, cycle_minutes = _cycle_of_run(appliance, day, start, start + length)
-    once = jnp.clip(cycle_minutes[0] + cycle_minutes[1], 1, length)
-    length = jnp.where(has_cycles & ~appliance.repeats, once, length)
-    counts = is_open & (found | ~has_cycles)
-    end = start + jnp.where(counts, jnp.minimum(length, runs.minutes_left), 0)
+    def with_duty_cycle() -> tuple[Array, Array, Array]:
+        found, power, minutes = _cycle_of_run(appliance, day, start, start + length)
+        once = jnp.clip(minutes[0] + minutes[1], 1, length)
+        return jnp.where(found, jnp.where(appliance.repeats, length, once), 0), power, minutes
 
-    steady = jnp.tile(appliance.power, _BLOCK_USERS) * _around_1(how_strong, appliance.power_spread)
+    def steady() -> tuple[Array, Array, Array]:
+        factor = _around_1(how_strong, appliance.power_spread)
+        power = jnp.tile(appliance.power, _BLOCK_USERS) * factor
+        return length, jnp.broadcast_to(power, (2, _LANES)), jnp.ones((2, _LANES), _I32)
+
+    minutes, unit_power, cycle_minutes = lax.cond(appliance.cycles > 0, with_duty_cycle, steady)
+    counts = is_open & (minutes > 0)
+    end = start + jnp.where(counts, jnp.minimum(minutes, runs.minutes_left), 0)
     units = _units_on(appliance, how_many, (start < peak[1]) & (end > peak[0]))
-    power = _whole(units * jnp.where(has_cycles, cycle_power, steady) + 0.5)
+    power, later_power = _whole(units * unit_power + 0.5)
+    changes = _changed(_changed(runs.changes, start, power), end, -power)
 
     before = jnp.where(counts, _packed(gap_start, start), gap)
     after = jnp.where(counts, _packed(end, gap_end), 0)
@@ -238,18 +266,17 @@ def _add_run(appliance: Appliance, day: _Day, peak: Array, key: Array, runs: _Ru
         runs.free_starts + gained,
         runs.minutes_left - (end - start),
         jnp.where(counts, 0, runs.misses + 1),
-        _with_run(runs.changes, start, end, power, cycle_minutes),
+        _with_second_parts(changes, start, end, later_power - power, cycle_minutes),
     )
 
 
-@partial(jax.jit, donate_argnums=0)
 def add_use(
     changes: Array, appliance: Appliance, seeds: Numbers, users: Numbers, peak: Array
 ) -> Array:
     """Add a year of some users' use of one appliance to `changes`.
 
     Args:
-        changes: From `no_changes` or an earlier call. The array can't be used again.
+        changes: From `no_changes` or an earlier call.
         appliance: The appliance.
         seeds: Two keys as uint32 [2, 2]: that of the appliance, and that of its class of users.
         users: The first user, and the one after the last. No user's draws depend on these two.
@@ -260,10 +287,10 @@ def add_use(
     def add_block(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         changes, gaps = carry
         user = block * _BLOCK_USERS + np.arange(_LANES, dtype=np.int32) // DAYS
-        key = jax.random.fold_in(appliance_key, block)
+        key = jax.random.bits(jax.random.fold_in(appliance_key, block), (2, _LANES), jnp.uint32)
         choice = jax.random.uniform(jax.random.fold_in(class_key, block), (_LANES,), _F32)
         is_user = (user >= users[0]) & (user < users[1])
-        day = _draw_day(appliance, jax.random.fold_in(key, MAX_RUNS), choice, is_user)
+        day = _draw_day(appliance, key, choice, is_user)
 
         all_on = _whole(appliance.units * jnp.tile(appliance.power, _BLOCK_USERS) + 0.5)
         flat = jnp.broadcast_to(jnp.where(appliance.flat, all_on, 0), day.starts.shape)

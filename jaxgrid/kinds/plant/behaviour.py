@@ -2,15 +2,26 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
+from functools import cache
 
+import jax
 import numpy as np
+from jax import Array
 
+from ...cache.executables import CachedJit, cached_jit
 from ...kernels.plant import appliances as kernel
 from ...kernels.plant.appliances import DAY_MINUTES, DAYS, Appliance
 from ...readers.survey import Survey, SurveyRow, UserClass, Window
 
 _PEAK_SPREAD = 0.15  # of the peak period's half length, as a share of its time of day
 _IS_WEEKEND = np.arange(DAYS) % 7 >= 5  # the year starts on a Monday
+
+
+@cache
+def _compiled_use() -> CachedJit[Array]:
+    # XLA's older emitters make this code twice as fast on a CPU. JAX 0.11 no longer has them.
+    options = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+    return cached_jit(kernel.add_use, "appliance use", options | {"xla_cpu_prefer_vector_width": 512})
 
 
 def _padded(rows: Sequence[object], shape: tuple[int, ...], dtype: type) -> np.ndarray:
@@ -94,7 +105,7 @@ class _ClassLoad:
         """Start to simulate the new users. The call does not wait for the result."""
         added = np.array([self._users, users], np.int32)
         for appliance, seeds in self._appliances if users > self._users else ():
-            self._changes = kernel.add_use(self._changes, appliance, seeds, added, peak)
+            self._changes = _compiled_use()(self._changes, appliance, seeds, added, peak)
         self._users = users
 
     def kw(self) -> np.ndarray:
