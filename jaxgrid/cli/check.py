@@ -11,7 +11,7 @@ from .messages import exit_codes, print_json, warn
 from .options import Json, Scenario, Settings
 
 if TYPE_CHECKING:
-    from ..readers.series import Series
+    from ..readers.series import ClassSummary, Series
     from ..scenario.base import Scenario as ScenarioTables
 
 _Entry = str | float | tuple[object, ...] | None
@@ -66,6 +66,30 @@ def _print_entries(heading: str, by_path: Mapping[str, Mapping[str, _Entry]]) ->
     print_rows([heading, *keys], rows)
 
 
+def _print_classes(classes: Mapping[str, "ClassSummary"], step_minutes: float) -> None:
+    """Print the classes of a survey, of which the last is the total, and how their peaks meet."""
+    headings = ["class", "users", "kWh a year", "kWh a day each", "peak kW, 1 min"]
+    rows = (
+        (name, row["users"], row["yearly_kwh"], row["yearly_kwh"] / 365 / max(row["users"], 1),
+         row["minute_peak_kw"], row["step_peak_kw"])
+        for name, row in classes.items()
+    )  # fmt: skip
+    print_rows([*headings, f"peak kW, {step_minutes:g} min"], rows)
+    total = [*classes.values()][-1]
+    peak_kw, step_kw = total["minute_peak_kw"], total["step_peak_kw"]
+    print("The classes are those of year 1, before load.scale. Peaks are means of daily peaks.")
+    print(
+        f"The coincidence factor is {_coincidence(classes):.2f}: the peak of all classes, divided "
+        f"by the sum of their peaks. Steps of {step_minutes:g} minutes hide "
+        f"{1 - step_kw / peak_kw:.0%} of the peak."
+    )
+
+
+def _coincidence(classes: Mapping[str, "ClassSummary"]) -> float:
+    *peaks_kw, total_kw = (row["minute_peak_kw"] for row in classes.values())
+    return total_kw / sum(peaks_kw)
+
+
 def _print_tariff(scenario: "ScenarioTables") -> None:
     """Print the charges of a utility's tariff, if a file or named tables give them."""
     utility = getattr(scenario, "utility", None)
@@ -82,21 +106,27 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
     """Validate a scenario, and show how its files were understood.
 
     Each time series is shown with its yearly total, its mean day and its months. Compare these with
-    what you know of the site. The time zone, the design variables and any warnings are shown too.
+    what you know of the site. The time zone, the design variables and any warnings are shown too,
+    and so are the classes of a survey of appliances.
     """
     with exit_codes(as_json):
         study = open_study(scenario, settings)
         checked = study.check()
         warn(checked["warnings"])
+    timeline = study._evaluator.definition.timeline
+    if classes := timeline and timeline.load.classes:
+        checked |= {"classes": classes, "coincidence_factor": _coincidence(classes)}
     if as_json:
         return print_json(checked)
     _print_entries("series", checked["series"])
     _print_entries("variable", checked["variables"])
-    if timeline := study._evaluator.definition.timeline:
+    if timeline:
         print("  The mean day                The months")
         print("  0h    6h    12h   18h       J F M A M J J A S O N D")
         for path, series in timeline.series.items():
             _print_profile(path, series)
+        if timeline.load.classes:
+            _print_classes(timeline.load.classes, timeline.load.step_minutes)
     _print_tariff(study._evaluator.scenario)
     if checked["zone"]:
         print(f"Times are the site's standard time, {checked['zone']}.")

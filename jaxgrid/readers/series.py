@@ -1,7 +1,8 @@
 """An evenly spaced time series in a known unit, and how a column of a file becomes one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,15 @@ from .stamps import NOMINAL_YEAR_START, Stamps
 from .starts import step_starts
 from .steps import ExpandedHours, expand_to_hours, median_step, on_even_steps
 from .units import POWER, TARIFF, Quantity, resolve_unit
+
+
+class ClassSummary(TypedDict):
+    """The load of one class of a survey's users. A peak is the mean of the daily peaks."""
+
+    users: int
+    yearly_kwh: float
+    minute_peak_kw: float
+    step_peak_kw: float
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,8 @@ class Series:
     """The height of a wind speed above the ground, if the file states it."""
     read_as: str = ""
     """How the input was understood, for `jaxgrid check`."""
+    classes: Mapping[str, ClassSummary] | None = None
+    """For a load from a survey: each class by name, and last all of them together."""
 
     @property
     def times(self) -> pd.DatetimeIndex:

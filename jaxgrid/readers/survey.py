@@ -104,7 +104,9 @@ class _Cells:
         if re.fullmatch(r"\d{1,15}", text):
             return float(text)
         cell, table = pd.Series([text], [self._line], dtype=object, name=column), self._table
-        mark = table.decimal or column_decimal_mark(cell, table.proven_decimal_mark, table.separator)
+        mark = table.decimal or column_decimal_mark(
+            cell, table.proven_decimal_mark, table.separator
+        )
         if np.isnan(value := parse_numbers(cell, mark, unit)[0]):
             raise self.error(column, f"{text!r} is not a number; correct it")
         return float(value)
@@ -128,7 +130,9 @@ class _Cells:
         value = self.number(column, default, np.inf, "%")
         value /= 100 if self.text(column).endswith("%") else 1
         if value > 1:
-            raise self.error(column, f"{value:g} is above 1; it is a fraction, so write 0.2 for 20%")
+            raise self.error(
+                column, f"{value:g} is above 1; it is a fraction, so write 0.2 for 20%"
+            )
         return value
 
     def minutes(self, column: str, default: int | None) -> int:
@@ -136,7 +140,9 @@ class _Cells:
             if ":" in self.text(column):
                 raise self.error(column, f"{self.text(column)[:40]!r} is no time such as 18:00")
             if (value := self.number(column, default, _DAY)) != int(value):
-                raise self.error(column, f"{value:g} is neither whole minutes nor a time like 18:30")
+                raise self.error(
+                    column, f"{value:g} is neither whole minutes nor a time like 18:30"
+                )
             return int(value)
         hours = int(clock[1])
         if clock[3] and hours <= 12:
@@ -188,7 +194,9 @@ def _use_windows(cells: _Cells) -> tuple[Window, ...]:
     if not windows:
         raise cells.error("window_1_end", "the appliance has no window; all day is 0 to 1440")
     if len(windows) > 3:
-        raise cells.error("window_3_end", "a window past midnight counts as two, and 3 is the limit")
+        raise cells.error(
+            "window_3_end", "a window past midnight counts as two, and 3 is the limit"
+        )
     return tuple(windows)
 
 
@@ -199,7 +207,9 @@ def _duty_cycle(cells: _Cells, number: int, count: int) -> DutyCycle:
         raise cells.error(f"t_{number}1", f"duty cycle {number} of {count} needs its minutes")
     windows = tuple(window for part in parts for window in cells.windows(f"cw{part}"))
     if len(windows) > 2:
-        raise cells.error(f"cw{number}2_end", "a window past midnight counts as two; 2 is the limit")
+        raise cells.error(
+            f"cw{number}2_end", "a window past midnight counts as two; 2 is the limit"
+        )
     if not windows and count > 1:
         raise cells.error(f"cw{number}1_end", f"duty cycle {number} of {count} needs a window")
     watts = tuple(cells.number(f"p_{part}", 0, _MAX_WATTS, "W") for part in parts)
@@ -273,7 +283,9 @@ def _columns(table: Table) -> dict[str, int]:
         if name:
             columns[name] = index
         elif table.has_header and not is_index and folded(heading) not in _NOTES:
-            raise InputError(f"{unknown('column', heading, _COLUMNS)} Name a column of text 'notes'.")
+            raise InputError(
+                f"{unknown('column', heading, _COLUMNS)} Name a column of text 'notes'."
+            )
     if missing := [name for name in _REQUIRED if name not in columns]:
         raise InputError(f"a survey needs the columns {', '.join(missing)}; add them")
     return columns
@@ -284,7 +296,9 @@ def _class_number(rows: list[_Cells], column: str, high: int) -> int | None:
     values = [(cells.whole(column, None, high), cells) for cells in rows if cells.has(column)]
     for value, cells in values:
         if value != values[0][0]:
-            raise cells.error(column, f"{value}, but an earlier row of the class has {values[0][0]}")
+            raise cells.error(
+                column, f"{value}, but an earlier row of the class has {values[0][0]}"
+            )
     return values[0][0] if values else None
 
 
@@ -302,7 +316,9 @@ def _user_class(name: str, rows: list[_Cells], warn: Warn) -> UserClass:
 def read_survey(settings: FileInput, files: Files, warn: Warn) -> Survey:
     """Read the classes of users, by name and in the order of the file."""
     with within(str(settings.file)):
-        text = files.text(str(settings.file), settings.encoding, settings.sheet, "user_name").content
+        text = files.text(
+            str(settings.file), settings.encoding, settings.sheet, "user_name"
+        ).content
         if len(text) > _MAX_CHARACTERS or text.count("\n") > 100 * _MAX_ROWS:
             raise InputError(f"the file is too large for a survey of up to {_MAX_ROWS:,} rows")
         table = read_table(settings, files, "user_name", skip_totals=False)

@@ -29,6 +29,7 @@ class Accounts:
     equity_return: Array  # the rate at which the owner discounts
     loan: Loan | None = None
     tax: Tax | None = None
+    other_revenue: Array | None = None  # from customers who have their own tariff
 
     def yearly(self, kind: str) -> Array:
         """One kind of cost in each year from 1, summed over the assets."""

@@ -95,6 +95,8 @@ class Asset(NamedTuple):
     om_escalation_rate: Array | None = None
     fuel_escalation_rate: Array | None = None
     replacement_escalation_rate: Array | None = None
+    additions: Array | None = None
+    """The price of what is added as each year after the first begins. It is never replaced."""
 
 
 def stacked(assets: Sequence[Asset], dtype: jnp.dtype) -> Asset:

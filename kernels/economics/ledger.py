@@ -114,4 +114,11 @@ def ledger(asset: Asset, project: Project, years: Array) -> Ledger:
         capital=paid.capital * jnp.exp(-log_discount * build_time),
         replacement=replacement_costs(log_discount - log_escalation),
     )
-    return Ledger(paid, present)
+    if asset.additions is None:
+        return Ledger(paid, present)
+    added = asset.additions * serving * (years > 1) * jnp.exp(log_escalation * (years - 1))
+    added = jnp.concatenate([added, jnp.zeros_like(added[:1])])  # at the end of the year before
+    return Ledger(
+        paid._replace(capital=paid.capital + added),
+        present._replace(capital=present.capital + added * discount_factor),
+    )

@@ -40,7 +40,8 @@ class Statements:
 
     @cached_property
     def revenue(self) -> Array:
-        return self.tariff * self.accounts.sold
+        revenue, other = self.tariff * self.accounts.sold, self.accounts.other_revenue
+        return revenue if other is None else revenue + other
 
     @cached_property
     def ebitda(self) -> Array:
@@ -147,13 +148,12 @@ class Statements:
         revenue_per_tariff = accounts.present_value(accounts.sold)
         for_cover = jnp.zeros_like(self.equity_npv)
         if loan:
-            terms = (
-                accounts.years,
-                accounts.net_investment,
-                accounts.sold,
-                accounts.cost_before_debt,
-            )
-            for_cover += loan.tariff_for_cover(*terms)
+            terms = accounts.years, accounts.net_investment, accounts.sold
+            if (other := accounts.other_revenue) is None:
+                for_cover += loan.tariff_for_cover(*terms, accounts.cost_before_debt)
+            else:
+                needed = loan.tariff_for_cover(*terms, accounts.cost_before_debt - other)
+                for_cover = maximum(needed, for_cover)
         exists = jnp.isfinite(for_cover) & (revenue_per_tariff > 0)
         for_cover = jnp.where(exists, for_cover, 0)
 

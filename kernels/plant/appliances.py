@@ -24,31 +24,29 @@ _GAPS_AT_ONCE = 4
 _MINUTE_BITS = 11
 _I32, _F32 = jnp.int32, jnp.float32
 
-Numbers = Array | np.ndarray | np.generic
-
 
 class Appliance(NamedTuple):
     """One row of a survey. Times are int32 minutes, and powers are float32 in the caller's unit."""
 
-    units: Numbers
-    power: Numbers  # of one unit, as [days]
-    use_chance: Numbers  # as [days]; 0 on the days of the week on which it is not used
-    minutes: Numbers  # of use in a day
-    minutes_spread: Numbers
-    shortest_run: Numbers
-    windows: Numbers  # as [windows, start and end], in the order of time; unused ones come first
-    window_shifts: Numbers  # the most by which each window's ends move
-    together: Numbers  # whether all units switch together
-    flat: Numbers  # whether all units are on throughout the windows
-    power_spread: Numbers
-    preference: Numbers  # the user's daily choice with which it runs. 0: any.
-    choices: Numbers  # among which the user chooses
-    cycles: Numbers  # the number of duty cycles
-    repeats: Numbers  # whether a duty cycle repeats through a run
-    cycle_power: Numbers  # as [cycles, parts]
-    cycle_minutes: Numbers  # as [cycles, parts]
-    cycle_spread: Numbers  # as [cycles]
-    cycle_windows: Numbers  # as [cycles, 2, start and end]
+    units: Array
+    power: Array  # of one unit, as [days]
+    use_chance: Array  # as [days]; 0 on the days of the week on which it is not used
+    minutes: Array  # of use in a day
+    minutes_spread: Array
+    shortest_run: Array
+    windows: Array  # as [windows, start and end], in the order of time; unused ones come first
+    window_shifts: Array  # the most by which each window's ends move
+    together: Array  # whether all units switch together
+    flat: Array  # whether all units are on throughout the windows
+    power_spread: Array
+    preference: Array  # the user's daily choice with which it runs. 0: any.
+    choices: Array  # among which the user chooses
+    cycles: Array  # the number of duty cycles
+    repeats: Array  # whether a duty cycle repeats through a run
+    cycle_power: Array  # as [cycles, parts]
+    cycle_minutes: Array  # as [cycles, parts]
+    cycle_spread: Array  # as [cycles]
+    cycle_windows: Array  # as [cycles, 2, start and end]
 
 
 class _Day(NamedTuple):
@@ -90,7 +88,7 @@ def _mixed(bits: Array) -> Array:
     return bits ^ bits >> 16
 
 
-def _uniform(key: Array, position: Numbers) -> Array:
+def _uniform(key: Array, position: Array | np.ndarray) -> Array:
     """The number from 0 to 1 at a position in each lane's random sequence.
 
     `key` is [2, lanes], from JAX's generator. That generator would take most of the time here.
@@ -103,7 +101,7 @@ def _whole(values: Array) -> Array:
     return jnp.floor(values).astype(_I32)
 
 
-def _around_1(uniform: Array, spread: Numbers) -> Array:
+def _around_1(uniform: Array, spread: Array) -> Array:
     return 1 + spread * (2 * uniform - 1)
 
 
@@ -127,7 +125,8 @@ def _draw_day(appliance: Appliance, key: Array, choice: Array, is_user: Array) -
     minutes = jnp.maximum(minutes, appliance.shortest_run)
     minutes = jnp.minimum(minutes, 99 * (ends - starts).sum(axis=0, dtype=_I32) // 100)
     is_chosen = (appliance.preference == 0) | (
-        appliance.preference == jnp.minimum(_whole(choice * appliance.choices) + 1, appliance.choices)
+        appliance.preference
+        == jnp.minimum(_whole(choice * appliance.choices) + 1, appliance.choices)
     )
     is_used = is_user & is_chosen & (used[0] < jnp.tile(appliance.use_chance, _BLOCK_USERS))
 
@@ -158,12 +157,12 @@ def _unpacked(gap: Array) -> tuple[Array, Array]:
     return gap >> _MINUTE_BITS, gap & (2**_MINUTE_BITS - 1)
 
 
-def _starts_in(gap: Array, shortest_run: Numbers) -> Array:
+def _starts_in(gap: Array, shortest_run: Array) -> Array:
     start, end = _unpacked(gap)
     return jnp.maximum(end - start - shortest_run + 1, 0)
 
 
-def _find_start(runs: _Runs, rank: Array, shortest_run: Numbers) -> tuple[Array, Array]:
+def _find_start(runs: _Runs, rank: Array, shortest_run: Array) -> tuple[Array, Array]:
     """The gap that has the free start of this `rank`, and that start's rank within the gap."""
 
     def skip_gaps(group: Array, place: Array) -> Array:
@@ -187,7 +186,9 @@ def _units_on(appliance: Appliance, uniform: Array, in_peak: Array) -> Array:
     def drawn() -> Array:
         normal = 2**0.5 * lax.erf_inv(jnp.maximum(2 * uniform - 1, -0.999999))
         at_peak = jnp.ceil(units / 2 + units / 4 * normal)
-        return jnp.clip(jnp.where(in_peak, at_peak, jnp.floor(uniform * (units - 0.5)) + 1), 1, units)
+        return jnp.clip(
+            jnp.where(in_peak, at_peak, jnp.floor(uniform * (units - 0.5)) + 1), 1, units
+        )
 
     return lax.cond(appliance.together | (units == 1), lambda: jnp.full(_LANES, units), drawn)
 
@@ -270,9 +271,7 @@ def _add_run(appliance: Appliance, day: _Day, peak: Array, key: Array, runs: _Ru
     )
 
 
-def add_use(
-    changes: Array, appliance: Appliance, seeds: Numbers, users: Numbers, peak: Array
-) -> Array:
+def add_use(changes: Array, appliance: Appliance, seeds: Array, users: Array, peak: Array) -> Array:
     """Add a year of some users' use of one appliance to `changes`.
 
     Args:

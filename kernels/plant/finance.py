@@ -9,13 +9,14 @@ from jax import Array
 
 from ..economics.accounts import Accounts
 from ..economics.costs import Asset, Costs, Project, annuity_factor, present_costs, stacked
-from ..economics.ledger import Ledger, from_year_0, in_service, ledger, log_rate
+from ..economics.ledger import Ledger, from_year_0, in_service, ledger, log_rate, year_numbers
 from ..economics.loan import Loan
 from ..economics.returns import NO_RATE, difference, internal_rate, payback_years
 from ..economics.statements import Statements
 from ..economics.tax import Tax
 from ..loop.arithmetic import maximum, ratio
 from ..loop.types import Batch
+from .customers import connection_costs, tariff_mix
 from .flows import ZERO, scaled, total
 from .yearly import YearlyResults
 
@@ -48,6 +49,8 @@ class Finance:
             assets["project"] = self._payment(*amounts)._replace(
                 om_escalation_rate=project.om_escalation_rate
             )
+        if any(price.connection_cost is not None for price in self.results.system.class_prices):
+            assets["connections"] = self._connections()
         if (upgrade := self.results.system.diesels_off_capex) is not None:
             assets["diesels off"] = self._payment(upgrade, ZERO)
         if project.co2_price_per_tonne is not None:
@@ -61,6 +64,17 @@ class Finance:
     def _payment(self, at_year_0: Array, per_year: Array) -> Asset:
         """An asset that lasts as long as the project, so it is neither replaced nor salvaged."""
         return Asset(at_year_0, ZERO, 1 / self._project.years, per_year)
+
+    def _connections(self) -> Asset:
+        """The connections of a survey's customers."""
+        results, series = self.results, self.results.time_series
+        assert series.customers is not None
+        years = year_numbers(max(results.horizon, 1), results.batch_rank, series.load_kw.dtype)
+        costs = connection_costs(series.customers, results.system.class_prices, years)
+        return self._payment(costs[0], ZERO)._replace(
+            additions=costs if results.horizon else None,
+            replacement_escalation_rate=self._project.replacement_escalation_rate,
+        )
 
     def _is_bought_in_year_0(self, asset: Asset) -> Array:
         first_year = jnp.ones_like(self.results.time_series.step_hours)
@@ -149,18 +163,46 @@ class Finance:
         return results.each_year.served_kwh * factor
 
     @cached_property
-    def _sold_kwh(self) -> Array:
-        """The revenue of each year at a tariff of 1, in today's prices."""
+    def _tariff_mix(self) -> tuple[Array, Array] | tuple[None, None]:
+        """See `tariff_mix`. None if all customers pay the project's tariff."""
+        results, prices = self.results, self.results.system.class_prices
+        if all(p.tariff_per_kwh is None and p.tariff_factor is None for p in prices):
+            return None, None
+        assert results.time_series.customers is not None
+        totals = results.each_year.totals
+        load_share = ratio(totals["load_kw"], totals["demand_kw"])
+        return tariff_mix(results.time_series.customers, prices, results.year_numbers, load_share)
+
+    @cached_property
+    def _billed_kwh(self) -> Array:
+        """`_paid_kwh` at the tariffs' growth."""
         project = self._project
         log_growth = log_rate(project.tariff_escalation_rate)
         if not project.tariff_indexed:
             log_growth -= log_rate(project.inflation_rate)
         return self._paid_kwh(log_growth)
 
+    @cached_property
+    def _sold_kwh(self) -> Array:
+        """The revenue of each year from a project's tariff of 1, in today's prices."""
+        return scaled(self._billed_kwh, self._tariff_mix[0])
+
+    @property
+    def _other_revenue(self) -> Array | None:
+        """The revenue of each year from the classes whose tariff does not follow the project's."""
+        return None if (tariff := self._tariff_mix[1]) is None else self._billed_kwh * tariff
+
+    @property
+    def _cost_to_recover(self) -> Array:
+        """The part of npc that the project's tariff must pay for."""
+        other = self._other_revenue
+        return self.npc if other is None else self.npc - self._present_value(other)
+
     @property
     def revenue(self) -> Array:
-        """The revenue from the tariff in each year from 0."""
-        return from_year_0(scaled(self._sold_kwh, self._project.tariff_per_kwh))
+        """The revenue from all tariffs in each year from 0."""
+        revenue, other = scaled(self._sold_kwh, self._project.tariff_per_kwh), self._other_revenue
+        return from_year_0(revenue if other is None else revenue + other)
 
     @property
     def npv(self) -> Array:
@@ -170,13 +212,14 @@ class Finance:
     @property
     def break_even_tariff(self) -> Array:
         """The tariff at which npv is 0."""
-        return ratio(self.npc, self._present_value(self._sold_kwh), jnp.inf)
+        return ratio(self._cost_to_recover, self._present_value(self._sold_kwh), jnp.inf)
 
     @property
     def break_even_fixed_tariff(self) -> Array:
         """The same for a tariff that is fixed in nominal money, so that inflation erodes it."""
         paid_kwh = self._paid_kwh(-log_rate(self._project.inflation_rate))
-        return ratio(self.npc, self._present_value(paid_kwh), jnp.inf)
+        paid_kwh = scaled(paid_kwh, self._tariff_mix[0])
+        return ratio(self._cost_to_recover, self._present_value(paid_kwh), jnp.inf)
 
     def statements(self, loan: Loan | None, tax: Tax | None) -> Statements:
         """The nominal statements after a loan and tax, at the project's tariff."""
@@ -198,6 +241,7 @@ class Finance:
             equity_return=project.equity_return,
             loan=loan,
             tax=tax,
+            other_revenue=None if (other := self._other_revenue) is None else other * prices[1:],
         )
         return Statements(accounts, project.tariff_per_kwh)
 

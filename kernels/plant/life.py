@@ -32,6 +32,7 @@ class Condition(NamedTuple):
     load_factor: Array | None
     installed: dict[str, Array]  # 0 or 1, for the components that have an `install_year`
     health: dict[str, Array]  # the share of output or capacity that is left, for those that fade
+    load_year: Array | None = None  # see `TimeSeries`
 
 
 class Years(NamedTuple):
@@ -61,7 +62,7 @@ def in_condition(
         return system, time_series
     peak_kw = time_series.peak_load_kw * maximum(lax.stop_gradient(factor), 1e-3)
     system = replace(system, load_scale=scaled(factor, system.load_scale))
-    return system, time_series._replace(peak_load_kw=peak_kw)
+    return system, time_series._replace(peak_load_kw=peak_kw, load_year=condition.load_year)
 
 
 def _aged(age: Ageing, per_year: Ageing, years: Array) -> Ageing:
@@ -106,10 +107,21 @@ class Lifetime:
 
     def load_factor(self, years: Array) -> Array | None:
         """The factor on the load in these years, which count from 1. None: always 1."""
-        if (rate := self.system.load_growth_rate) is not None:
-            return jnp.exp((years - 1) * jnp.log1p(rate))
-        factors = self._time_series.year_factors
-        return None if factors is None else jnp.take(factors, years.astype("i4") - 1, mode="clip")
+        rate, factors = self.system.load_growth_rate, self._time_series.year_factors
+        growth = None if rate is None else jnp.exp((years - 1) * jnp.log1p(rate))
+        if factors is None:
+            return growth
+        return scaled(jnp.take(factors, years.astype("i4") - 1, mode="clip"), growth)
+
+    def year_nearest(self, load_factor: Array, among: Array) -> Array | None:
+        """The `load_year` for a year that is sampled: that with the nearest factor on its load."""
+        if (
+            not self._time_series.has_load_by_year
+            or (loads := self.load_factor(self.years)) is None
+        ):
+            return None
+        distances = jnp.where(among, jnp.abs(loads - load_factor), jnp.inf)
+        return (distances.argmin(axis=0) + 1).astype(self.years.dtype)
 
     def installed(self, years: Array) -> dict[str, Array]:
         return {path: in_service(first, years) for path, first in self.install_years.items()}
@@ -119,6 +131,7 @@ class Lifetime:
             self.load_factor(years),
             self.installed(years),
             {path: c.health_at(ages[path].fade) for path, c in self.fading.items()},
+            years if self._time_series.has_load_by_year else None,
         )
 
     def ageing(self, totals: Mapping[str, Array]) -> Ages:

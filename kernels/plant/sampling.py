@@ -95,7 +95,8 @@ def sampled_years(life: Lifetime, runs: int, flows: Collection[str], layout: Lay
             / (1 - mean_position)
             for path, by_year in guessed.items()
         }
-        totals = life.simulate_year(Condition(load, installed, health), flows, layout)
+        condition = Condition(load, installed, health, life.year_nearest(load, inside))
+        totals = life.simulate_year(condition, flows, layout)
         per_year = {  # a component that isn't installed yet keeps its guess
             path: jax.tree.map(partial(jnp.where, installed.get(path, 1) > 0), new, per_year[path])
             for path, new in life.ageing(totals).items()
@@ -120,7 +121,7 @@ def sampled_years(life: Lifetime, runs: int, flows: Collection[str], layout: Lay
             path: jnp.where(inside, by_year * ratio(load, loads, 1), 1).min(axis=0)
             for path, by_year in conditions.health.items()
         }
-        condition = Condition(load, life.installed(start), health)
+        condition = Condition(load, life.installed(start), health, life.year_nearest(load, inside))
         return life.broadcast((life.simulate_year(condition, flows, layout), condition))
 
     hardest = layout.map(simulate_hardest_year, stages)

@@ -16,6 +16,7 @@ from .bus.inputs import Clock, StepInputs
 from .bus.step import step as bus_step
 from .bus.topology import DISPATCH, Bus, DispatchSettings, connect
 from .component import Component, PlantContext
+from .customers import ClassPrices
 from .failures import FailureModel, OutageSeries, outage_series
 from .flows import Flows, by_full_name, scaled, total
 from .roles import StepModel
@@ -47,6 +48,7 @@ class System:
     diesels_off_capex: Array | None = None  # the price that a design pays for that upgrade
     stage_years: tuple[Array, ...]  # the components' `install_year`, once for those built together
     critical_share: Array | None = None  # of the load, in place of `TimeSeries.critical_kw`
+    class_prices: tuple[ClassPrices, ...] = ()  # in the order of `TimeSeries.customers`
     cycle_steps: int | None = None  # after which the time series repeats. None: after all.
     # Computes the terms of a user's metrics, as further flows, from the flows of a step.
     step_metrics: Callable[["System", Flows, Clock], Flows] | None = None

@@ -5,16 +5,29 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ..loop.lazy import Lazy
 from ..loop.types import PyTree
+from .customers import Customers, steps_of_year
 
 HOURS_PER_YEAR = 8760
 # The width of the ramp that gives a count its derivative, as a share of the peak load. With a wider
 # ramp the derivative is less noisy, and more blurred.
 _RAMP_WIDTH = 0.15
+
+
+def _with_gradient_of(replaced: Array | Lazy, column: Array | Lazy) -> Array | Lazy:
+    """`column`, through which a gradient by step still reaches the column that it replaces."""
+    if not isinstance(replaced, Lazy) and not isinstance(column, Lazy):
+        return column + (replaced - lax.stop_gradient(replaced))
+
+    def at(step: Array) -> Array:
+        old, new = (c.at(step) if isinstance(c, Lazy) else c[step] for c in (replaced, column))
+        return new + (old - lax.stop_gradient(old))
+
+    return Lazy(len(column), at)
 
 
 class TimeSeries(NamedTuple):
@@ -38,9 +51,25 @@ class TimeSeries(NamedTuple):
     failure_draws: Mapping[str, ArrayLike] | None = None  # one realisation's uniform draws, by path
     year_factors: Array | None = None  # on the load, in each year of the project
     critical_kw: Array | None = None  # the critical part of the load, where a series gives it
+    customers: Customers | None = None  # where a survey gives the load
+    load_year: Array | None = None  # the year whose `customers` are simulated. None: year 1.
+
+    @property
+    def has_load_by_year(self) -> bool:
+        """Whether `customers` has the load that is simulated, in place of `load_kw`."""
+        return self.customers is not None and self.customers.load_kw is not None
 
     def reordered(self) -> "TimeSeries":
-        """The same, with the load and `series` in the order of `steps`."""
+        """The same, with the load and `series` as they are simulated, step by step."""
+        ordered = self._in_order_of_steps()
+        if self.customers is None or self.customers.load_kw is None:
+            return ordered
+        year = jnp.ones((), "i4") if self.load_year is None else self.load_year
+        year_kw = steps_of_year(self.customers.load_kw, year, self.length)
+        load_kw: PyTree = _with_gradient_of(ordered.load_kw, year_kw)
+        return ordered._replace(load_kw=load_kw)
+
+    def _in_order_of_steps(self) -> "TimeSeries":
         if (steps := self.steps) is None:
             return self
 

@@ -16,6 +16,7 @@ from .synthetic import StepMinutes
 
 APPLIANCES = "load.appliances"
 CLASSES = f"{APPLIANCES}.classes"
+TARIFF_KEYS = ("tariff_per_kwh", "tariff_factor")
 
 
 class CustomerClass(Table):

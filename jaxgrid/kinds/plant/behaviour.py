@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import Any
 
 import jax
 import numpy as np
@@ -21,11 +22,13 @@ _IS_WEEKEND = np.arange(DAYS) % 7 >= 5  # the year starts on a Monday
 def _compiled_use() -> CachedJit[Array]:
     # XLA's older emitters make this code twice as fast on a CPU. JAX 0.11 no longer has them.
     options = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-    return cached_jit(kernel.add_use, "appliance use", options | {"xla_cpu_prefer_vector_width": 512})
+    return cached_jit(
+        kernel.add_use, "appliance use", options | {"xla_cpu_prefer_vector_width": 512}
+    )
 
 
 def _padded(rows: Sequence[object], shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    array = np.zeros(shape, dtype)
+    array: np.ndarray = np.zeros(shape, dtype)
     if rows:
         array[: len(rows)] = rows
     return array
@@ -36,7 +39,8 @@ def _appliance(row: SurveyRow, choices: int, unit_watts: float) -> Appliance:
     windows = np.array([*unused, *row.windows], np.int32)
     on_day = (~_IS_WEEKEND, _IS_WEEKEND, np.ones(DAYS))[row.days]
     cycles = row.cycles
-    return Appliance(
+    # These stay NumPy arrays until the compiled code is called.
+    fields: dict[str, Any] = dict(
         units=np.int32(row.units),
         power=np.broadcast_to(np.divide(row.watts, unit_watts), DAYS).astype(np.float32),
         use_chance=(row.use_chance * on_day).astype(np.float32),
@@ -59,6 +63,7 @@ def _appliance(row: SurveyRow, choices: int, unit_watts: float) -> Appliance:
             [_padded(c.windows, (2, 2), np.int32) for c in cycles], (3, 2, 2), np.int32
         ),
     )
+    return Appliance(**fields)
 
 
 def peak_period(survey: Survey, users: Sequence[int], random: np.random.Generator) -> np.ndarray:

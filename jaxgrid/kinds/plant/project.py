@@ -1,11 +1,8 @@
 """The table `[project]`: the life, the discounting and the business case of a sizing study."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import model_validator
-
-from ...errors import InputError
 from ...quantities import Key, Lifelong
 from ...scenario.base import Currency
 from ...scenario.numbers import Allowed, Amount, Count, Number, Rate, Share
@@ -50,7 +47,8 @@ class Project(Table):
     grant_per_connection: Annotated[Amount, Key("grant for each connection", "currency")] = None
     """A grant in year 0 for each of the `connections`."""
     connections: Annotated[Count, Key("connections", "units")] = None
-    """The number of customers for whom `grant_per_connection` is paid."""
+    """The number of customers for whom `grant_per_connection` is paid. With a survey of
+    appliances, the default is the number that is connected in year 1."""
     co2_price_per_tonne: Annotated[Amount, Key("carbon price", "currency/t")] = None
     """This cost counts as paid, and has a row in the costs. The dispatch ignores it."""
     unmet_price_per_kwh: Annotated[Amount, Key("price on unmet load", "currency/kWh")] = None
@@ -93,12 +91,6 @@ class Project(Table):
         if self.grant_per_connection is None:
             reasons["connections"] = "without grant_per_connection"
         return reasons
-
-    @model_validator(mode="after")
-    def _connections_are_counted(self) -> Self:
-        if self.grant_per_connection is not None and self.connections is None:
-            raise InputError("grant_per_connection needs connections, the number of customers")
-        return self
 
     def upper_limits(self) -> Mapping[str, float]:
         return {"years": self._horizon_years} if self._horizon_years else {}

@@ -10,6 +10,7 @@ from ...kernels.plant.bus.forecast import Forecast
 from ...kernels.plant.bus.reserve import Reserve
 from ...kernels.plant.bus.security import DroopResponse, FrequencySettings
 from ...kernels.plant.bus.topology import DispatchSettings, GridForming
+from ...kernels.plant.customers import ClassPrices
 from ...kernels.plant.failures import FAILURE_KEYS
 from ...kernels.plant.flows import scaled
 from ...kernels.plant.rules import RULES
@@ -20,6 +21,7 @@ from ...kernels.plant.time_series import TimeSeries
 from ...quantities import Metric
 from ...scenario.numbers import possible_names
 from ..interface import Numbers, table_of
+from .appliances import CLASSES
 from .component import Component, KernelInputs
 from .critical import CRITICAL
 from .declarations import FrequencyResponse
@@ -77,6 +79,7 @@ class PlantStructure:
     forecast: Forecast
     survival: SurvivalOptions | None
     has_critical_load: bool = False
+    customer_classes: tuple[str, ...] = ()  # the names of those that the scenario lists
     custom_rule: TracedRule | None = None  # the user's, if `rules` has its name
 
     @classmethod
@@ -93,6 +96,7 @@ class PlantStructure:
             forecast=dispatch.forecast_windows(step_hours),
             survival=survival,
             has_critical_load=plant.load.critical is not None,
+            customer_classes=tuple(plant.load.appliances.classes if plant.load.appliances else ()),
         )
 
     @property
@@ -137,6 +141,10 @@ class PlantStructure:
             if upgrade is None
             else scaled(upgrade, numbers.get(DIESELS_OFF)),
             critical_share=numbers.get(CRITICAL),
+            class_prices=tuple(
+                ClassPrices(**table_of(numbers, f"{CLASSES}.{name}"))
+                for name in self.customer_classes
+            ),
             stage_years=tuple(numbers[path] for path in year_paths if numbers.is_set(path)),
         )
 

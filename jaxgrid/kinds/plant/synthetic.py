@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from ...errors import InputError
 from ...scenario.loading import validate
@@ -14,7 +14,15 @@ from ...scenario.tables import Table
 _VILLAGE_SHAPE = (62, 58, 56, 55, 56, 62, 76, 90, 95, 96, 97, 98,
                   98, 96, 95, 96, 102, 114, 122, 120, 112, 100, 85, 71)  # fmt: skip
 
+
+def _divides_a_day(minutes: int) -> int:
+    if 1440 % minutes:
+        raise InputError(f"a day is no whole number of {minutes}-minute steps")
+    return minutes
+
+
 Weight = Annotated[float, Field(ge=0)]
+StepMinutes = Annotated[int, Field(ge=1, le=60), AfterValidator(_divides_a_day)]
 
 
 class SyntheticLoad(Table):
@@ -32,7 +40,7 @@ class SyntheticLoad(Table):
     """The standard deviation of a log-normal factor on each day."""
     step_noise: float = Field(0.05, ge=0, le=1)
     """The standard deviation of a log-normal factor on each time step."""
-    step_minutes: int = Field(60, ge=1, le=60)
+    step_minutes: StepMinutes = 60
     """The length of a time step. A day must be a whole number of steps."""
     years: int = Field(1, ge=1, le=30)
     """The length of the series, in years of 365 days."""
@@ -45,13 +53,6 @@ class SyntheticLoad(Table):
         if not any(weights):
             raise InputError("all weights are zero; at least one must be above it")
         return weights
-
-    @field_validator("step_minutes")
-    @classmethod
-    def _divides_a_day(cls, minutes: int) -> int:
-        if 1440 % minutes:
-            raise InputError(f"a day is no whole number of {minutes}-minute steps")
-        return minutes
 
     def generate(self) -> pd.Series:
         """The load in kW, indexed by time from 1 January 2001."""

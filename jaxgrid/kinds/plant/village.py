@@ -4,8 +4,9 @@ import os
 import re
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -61,6 +62,7 @@ class Village:
 
     Attributes:
         load: The load in year 1, with a summary of each class.
+        first_users: The number of users in year 1.
         year_factors: Each year's energy, as a factor on that of year 1. None if all are the same.
     """
 
@@ -73,7 +75,9 @@ class Village:
             self._classes = [given.get(i, CustomerClass()) for i in range(len(self._survey))]
             self._users = np.array(self._stated_users(), float)
             self._years = years if any(one.growth_rate for one in self._classes) else 1
-            self._years = min(max(self._years, *(len(c.connected or ()) for c in self._classes)), years)
+            self._years = min(
+                max(self._years, *(len(c.connected or ()) for c in self._classes)), years
+            )
             users = self._users_by_year(self._users)
             self._refuse_too_much(users[None])
             summaries: list[ClassSummary] = []
@@ -84,12 +88,13 @@ class Village:
         self.year_factors = None
         if table.changing_paths():
             self.year_factors = np.take(self._factors, np.arange(years), mode="clip")
+        self.first_users = int(users[0].sum())
         self.load = Series(
             self._usual.load_kw[0],
             "kW",
             table.step_minutes,
             pd.Timestamp(NOMINAL_YEAR_START),
-            read_as=f"appliances of {users[0].sum():,} users",
+            read_as=f"appliances of {self.first_users:,} users",
             classes=dict(zip([*self._survey, ALL_CLASSES], summaries, strict=True)),
         )
 
@@ -160,8 +165,17 @@ class Village:
     def _customers(self, years: _Years, rows: np.ndarray | slice) -> Customers:
         listed = list(self._listed.values())
         series = (kw[:, rows] / self._factors[:, None] for kw in (years.load_kw, years.peak_kw))
-        arrays: list[Any] = [*series, years.users[:, listed].astype(float), years.kwh[:, listed]]
-        return Customers._make(array.ravel() for array in arrays)
+        shares = years.kwh / np.maximum(years.kwh.sum(axis=1, keepdims=True), 1e-30)
+        by_class = (
+            a[:, listed].astype(float).ravel() if listed else None for a in (years.users, shares)
+        )
+        return Customers._make([*(kw.ravel() for kw in series), *by_class])
+
+    @property
+    def pays_project_tariff(self) -> bool:
+        """Whether any user's tariff is the project's, or follows it."""
+        pairs = zip(self._classes, self._usual.users[-1], strict=True)
+        return any(users and table.tariff_per_kwh is None for table, users in pairs)
 
     @property
     def customers(self) -> Customers:
@@ -173,32 +187,33 @@ class Village:
         self,
         drawn_users: Mapping[str, Distribution],
         streams: RandomStreams,
-        rows: list[np.ndarray] | list[slice],
+        day_rows: np.ndarray,
+        days: np.ndarray,
     ) -> Customers:
         """Simulate another year of behaviour for each realisation, along a first axis.
 
         Args:
-            drawn_users: The distributions of the numbers of users, by path.
+            drawn_users: The distributions of the numbers of users, by the name of a class.
             streams: The random generators.
-            rows: For each realisation, the steps of the year in the order of their simulation.
+            day_rows: For each day of the time series, its steps in a year of behaviour.
+            days: The days of the time series that are simulated, as [realisations, 365].
         """
-        users = np.tile(self._users, (len(rows), 1))
+        users = np.tile(self._users, (len(days), 1))
         for key, index in self._listed.items():
-            if distribution := drawn_users.get(path := f"{CLASSES}.{key}.users"):
-                draws = distribution.sample(streams(path), len(rows))
+            if distribution := drawn_users.get(key):
+                draws = distribution.sample(streams(f"{CLASSES}.{key}.users"), len(days))
                 draws *= users[:, index] if distribution.relative else 1
                 users[:, index] = np.maximum(draws.round(), 0)
         with within(APPLIANCES):
             by_year = np.array(list(map(self._users_by_year, users)))
             self._refuse_too_much(by_year)
-        seeds = streams(f"{APPLIANCES} {self._table.seed}").integers(2**63, size=len(rows))
+        seeds = streams(f"{APPLIANCES} {self._table.seed}").integers(2**63, size=len(days))
 
         def realisation(number: int) -> Customers:
             years = self._simulate(by_year[number], int(seeds[number]))
-            return self._customers(years, rows[number])
+            return self._customers(years, day_rows[days[number]].ravel())
 
         first = realisation(0)
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
-            others = list(pool.map(realisation, range(1, len(rows))))
-        arrays: list[Any] = list(zip(first, *others, strict=True))
-        return Customers._make(map(np.stack, arrays))
+            others = list(pool.map(realisation, range(1, len(days))))
+        return jax.tree.map(lambda *arrays: np.stack(arrays), first, *others)

@@ -13,6 +13,7 @@ from ...kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
 from ...quantities import Lifelong, amount
 from ...scenario.numbers import possible_names
 from ..interface import SimulatedDesign
+from ..plant.appliances import CLASSES, TARIFF_KEYS
 from ..plant.component import AssumptionRow
 from ..plant.dispatch import DIESELS_OFF
 from ..plant.summary import breakdown_rows, price_rows
@@ -79,7 +80,8 @@ def _time_series_rows(
     view: SimulatedDesign, plant: Sizing, time_series: TimeSeries
 ) -> Iterator[AssumptionRow]:
     title = "Load, synthetic" if plant.load.synthetic else "Load"
-    if plant.load.year_factors or fixed_value(view, plant, "load.growth_rate") != 0:
+    title += ", from a survey" * bool(plant.load.appliances)
+    if time_series.year_factors is not None or fixed_value(view, plant, "load.growth_rate") != 0:
         title += ", in year 1"
     yield [title, load_in_words(view, plant, time_series)]
     if time_series.critical_kw is not None:
@@ -102,6 +104,29 @@ def _time_series_rows(
             yield [words, "drawn at random"]
 
 
+def _survey_rows(view: SimulatedDesign, plant: Sizing) -> Iterator[AssumptionRow]:
+    """The keys of a survey's classes, and how a load is made from bills."""
+    if plant.load.monthly_kwh:
+        yield ["Load in each month", "the recorded days, repeated and scaled to the bill"]
+    if not (survey := plant.load.appliances):
+        return
+    if plant.draws_behaviour:
+        yield ["Use of the appliances", "drawn at random"]
+    for name, table in survey.classes.items():
+        facts = [] if table.users is None else [f"{table.users:,} users"]
+        if shares := table.connected:
+            first, last = (amount(share, "fraction") for share in (shares[0], shares[-1]))
+            later = f", {last} from year {len(shares)}" * (first != last)
+            facts.append(f"{first} connected in year 1{later}")
+        if table.growth_rate:
+            facts.append(f"{amount(table.growth_rate, 'fraction')} more users a year")
+        if facts:
+            yield [f"Class {name}", "; ".join(facts)]
+        for key in (*TARIFF_KEYS, "connection_cost", "connection_fee"):
+            if (path := f"{CLASSES}.{name}.{key}") in view.numbers:
+                yield [path, view.numbers[path]]
+
+
 def _trend_rows(view: SimulatedDesign, plant: Sizing, parts: list[Part]) -> Iterator[AssumptionRow]:
     """Growth, fade and escalation, of the project, the load and the parts that are built."""
     prefixes = ("project.", "load.", *(f"{part.path}." for part in parts))
@@ -121,6 +146,7 @@ def assumptions(
     paths = [*_ALWAYS_LISTED, *(path for path in _LISTED_UNLESS_ZERO if numbers.get(path))]
     rows = list(_time_series_rows(view, plant, time_series))
     rows.extend([path, numbers[path]] for path in paths)
+    rows += _survey_rows(view, plant)
     rows += price_rows(plant, parts, numbers)
     rows += _trend_rows(view, plant, parts)
     factor_at = partial(_undrawn_factor, view, plant)
@@ -143,6 +169,7 @@ def omissions(view: SimulatedDesign, plant: Sizing) -> list[str]:
     can_fail = any(component.can_fail for _, component in plant.components())
     looks_ahead = not {"look_ahead", "custom"}.isdisjoint(possible_names(plant.dispatch.rule))
     has_perfect_forecast = looks_ahead and plant.dispatch.forecast == "perfect"
+    users_change = plant.load.appliances and plant.load.appliances.changing_paths()
     is_left_out = {
         "Taxes and loans.": not (plant.loan or plant.tax),
         "Taxes.": plant.loan and not plant.tax,
@@ -151,7 +178,8 @@ def omissions(view: SimulatedDesign, plant: Sizing) -> list[str]:
         "Losses and voltages in the lines.": True,
         "Breakdowns and maintenance, so no spare unit is counted.": not can_fail,
         "Whether the frequency stays stable.": not plant.frequency,
-        "Growth in the load.": all_zero("load.growth_rate") and not plant.load.year_factors,
+        "Growth in the load.": all_zero("load.growth_rate")
+        and not (plant.load.year_factors or users_change),
         "Loss of output and capacity with age.": all_zero(".fade_"),
         "Prices that rise faster than inflation.": all_zero("escalation"),
         "Years with other weather.": plant.uncertainty.weather == "fixed",

@@ -13,6 +13,7 @@ from ..interface import SimulatedDesign
 from ..plant.audit import PlantAudit, StoreBalance
 from ..plant.grid_forming import forming_findings, forming_notes
 from ..plant.structure import PlantStructure
+from .minute_peaks import minute_peak_notes
 from .model import Details, Passes
 
 # Tolerances, as shares of the energy that the peak load would take over the time series.
@@ -37,6 +38,9 @@ class YearAudit:
         plant = PlantAudit(self.structure, view.tables["series"], details.audit_inputs)
         findings, notes = list(plant.findings()), list(forming_notes(plant, view.numbers))
         findings += forming_findings(plant, view.numbers)
+        if peaks := details.minute_peaks:
+            hidden = details.audit_inputs.hidden_flows
+            notes += minute_peak_notes(self.structure, plant, hidden, view.numbers, peaks)
         # With several passes, the series shows only the first of those that the metrics count.
         series_is_the_year = details.passes.number == 1
         for path, store in plant.stores.items():

@@ -23,7 +23,7 @@ from .advice import outage_dispersions, warn_of_loan_with_hindsight, warn_of_neg
 from .audit import YearAudit
 from .baseline import baseline_values
 from .charts import report_items
-from .draws import DaySampler, MissionSampler, SizingData, combined_sampler
+from .draws import BehaviourSampler, DaySampler, MissionSampler, SizingData, combined_sampler
 from .finance_audit import with_finance_audit
 from .financing import Financing
 from .foresight.bound import BoundProgram
@@ -47,6 +47,7 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
     time_series = site.time_series._replace(weights=step_weights)
     warn_of_missing_prices(scenario, files)
     warn_of_negative_rate(scenario.project, files)
+    _count_customers(scenario, site)
 
     days = missions = None
     if draws_weather:
@@ -57,8 +58,9 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
             missions = MissionSampler(scenario.mobile, site.times, site.load.step_minutes)
     baseline = baseline_values(scenario) if scenario.has_baseline else {}
     failures = failure_sampler(scenario, len(site.times) * site.step_hours)
+    behaviour = BehaviourSampler(site, scenario.uncertainty) if scenario.draws_behaviour else None
 
-    if days or failures or scenario.uncertainty.drawn:
+    if days or failures or behaviour or scenario.uncertainty.drawn:
         warn_of_loan_with_hindsight(scenario.loan, files)
 
     model, user_code = _model(scenario, site, cycle_steps), UserCode()
@@ -80,13 +82,13 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         partial(report_items, time_series, scenario, baseline),
         audit=with_finance_audit(YearAudit(model.structure, weights, cycle_steps)),
         equipment=partial(_built_kinds, scenario),
-        relax=partial(BoundProgram, scenario, model, time_series),
-        foresee=partial(foresee, scenario, model, time_series),
+        relax=partial(BoundProgram, _with_plain_load(scenario), model, time_series),
+        foresee=partial(foresee, _with_plain_load(scenario), model, time_series),
         transient=partial(frequency_scenario, scenario),
         rare_event_dispersion=outage_dispersions(scenario),
         in_year=(lambda data, year: data._replace(year=year)) if model.years_differ else None,
         with_sampled_years=model.with_sampled_years if model.years_differ else None,
-        draw=combined_sampler(days, missions, failures),
+        draw=combined_sampler(days, missions, failures, behaviour),
         realisations=None if failures else _default_realisations(scenario, days),
         switches=partial(switches, scenario, model, user_code),
         step_gradients=lambda gradient: series_gradients(scenario, site, gradient.time_series),
@@ -94,6 +96,32 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         output_series=OutputSeries(model, len(site.times), tuple(column_names(model.structure))),
         user_code=user_code,
     )
+
+
+def _count_customers(scenario: Sizing, site: SiteData) -> None:
+    """Take the number of connections from a survey, and warn if none pays the project's tariff."""
+    project, village = scenario.project, site.village
+    if village and project.grant_per_connection is not None and project.connections is None:
+        project.set_default("connections", village.first_users)
+    if village and not village.pays_project_tariff:
+        site.files.warn(
+            "no class pays project.tariff_per_kwh, so no value of it breaks even or is bankable",
+            "leave one class's tariff to that key, or give the classes a tariff_factor",
+        )
+
+
+def _with_plain_load(scenario: Sizing) -> Sizing:
+    """The scenario for the linear programs, which take the load as one series, however it is made.
+
+    A survey that is more than that series stays in the scenario, so the programs refuse it.
+    """
+    load = scenario.load
+    if not (load.appliances or load.monthly_kwh) or scenario.paths_that_change_the_survey():
+        return scenario
+    if load.appliances and load.appliances.paths_with("connection_cost"):
+        return scenario
+    load = load.model_copy(update={"appliances": None, "monthly_kwh": None})
+    return scenario.model_copy(update={"load": load})
 
 
 def _model(scenario: Sizing, site: SiteData, cycle_steps: int | None) -> SizingModel:
@@ -116,7 +144,7 @@ def _default_realisations(scenario: Sizing, days: DaySampler | None) -> int | No
     if days:
         return len(days.year_starts) if scenario.uncertainty.weather == "years" else None
     # Song et al. 2019 search on one realisation of missions, which a year averages well.
-    return None if scenario.uncertainty.drawn else 1
+    return None if scenario.uncertainty.drawn or scenario.draws_behaviour else 1
 
 
 def _built_kinds(scenario: Sizing, numbers: Mapping[str, float]) -> list[str]:

@@ -1,7 +1,8 @@
-"""The data of a sizing study, and its random draws: days of weather, missions and failures."""
+"""The data of a sizing study, and its random draws: weather, missions, failures and behaviour."""
 
 import copy
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -14,11 +15,13 @@ from jax.typing import ArrayLike
 from ...errors import InputError
 from ...kernels.loop.lazy import Lazy, expanded
 from ...kernels.plant.components.mobile import Missions
+from ...kernels.plant.customers import Customers
 from ...kernels.plant.time_series import TimeSeries
 from ...readers.series import Series
 from ..interface import RandomStreams
 from ..plant.failures import FailureSampler
 from ..plant.mobile import Mobile
+from ..plant.site import SiteData
 from ..plant.year_weights import year_start_days
 from .schema import SiteUncertainty
 
@@ -47,10 +50,11 @@ class Draw(NamedTuple):
     days: AnyArray | None  # the days of the time series that make the year
     missions: Missions | None  # at the start, and then at each shift change
     failures: Mapping[str, ArrayLike] | None
+    customers: Customers | None = None  # in another year of a survey's behaviour
 
     def applied(self, data: SizingData) -> SizingData:
         """The study's data in this realisation."""
-        time_series = data.time_series._replace(failure_draws=self.failures)
+        time_series = data.time_series._replace(failure_draws=self.failures, customers=None)
         if self.days is not None:
             time_series = time_series._replace(steps=_steps_of_days(self.days, data.day_steps))
         if self.missions is not None:
@@ -61,9 +65,9 @@ class Draw(NamedTuple):
         # A source's model runs before the time loop. It takes the drawn year if the batch shares
         # one, and otherwise the whole time series that the batch draws from.
         is_shared = jax.tree.leaves(self)[0].ndim == 1
-        return data._replace(
-            time_series=expanded(time_series.reordered()) if is_shared else time_series
-        )
+        time_series = expanded(time_series.reordered()) if is_shared else time_series
+        customers = self.customers or data.time_series.customers
+        return data._replace(time_series=time_series._replace(customers=customers))
 
 
 def _steps_of_days(days: Any, day_steps: Any) -> Lazy:
@@ -171,16 +175,37 @@ class MissionSampler:
         return Missions._make([online, gained, lost_hours]), shifts_away
 
 
+class BehaviourSampler:
+    """Draws years of a survey's behaviour, on the days of each realisation's weather."""
+
+    def __init__(self, site: SiteData, table: SiteUncertainty) -> None:
+        assert site.village
+        self._village, self._drawn_users, load = site.village, table.drawn_users, site.village.load
+        # Through several years of weather, the load is repeated weekday on weekday.
+        numbered = replace(load, values=np.arange(len(load.values), dtype=float))
+        rows = site.timeline.series_on_steps(numbered, "load.power").round().astype("i4")
+        self._day_rows = rows.reshape(-1, round(_DAY_MINUTES / load.step_minutes))
+
+    def draw(self, streams: RandomStreams, realisations: int, days: np.ndarray | None) -> Customers:
+        days = np.tile(np.arange(365), (realisations, 1)) if days is None else days
+        return self._village.draw(self._drawn_users, streams, self._day_rows, days)
+
+
 def combined_sampler(
-    days: DaySampler | None, missions: MissionSampler | None, failures: FailureSampler | None
+    days: DaySampler | None,
+    missions: MissionSampler | None,
+    failures: FailureSampler | None,
+    behaviour: BehaviourSampler | None = None,
 ) -> Callable[[RandomStreams, int], Draw] | None:
     """The study's `StudyDefinition.draw` for these samplers, or None if there are none."""
 
     def draw(streams: RandomStreams, realisations: int) -> Draw:
+        drawn_days = days.draw(streams("weather"), realisations).astype("i4") if days else None
         return Draw(
-            days.draw(streams("weather"), realisations).astype("i4") if days else None,
+            drawn_days,
             missions.draw(streams("missions"), realisations) if missions else None,
             failures(streams, realisations) if failures else None,
+            behaviour.draw(streams, realisations, drawn_days) if behaviour else None,
         )
 
-    return draw if days or missions or failures else None
+    return draw if days or missions or failures or behaviour else None

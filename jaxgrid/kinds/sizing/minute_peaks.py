@@ -38,7 +38,9 @@ def _ratings_kw(
         is_behind_converter = kind == "battery" and structure.has("converter")
         if kind in _RATINGS and not is_behind_converter:
             name, keys = _RATINGS[kind]
-            units = numbers.get(f"{path}.count", 1) * (numbers.get(f"{path}.install_year", 1) <= year)
+            units = numbers.get(f"{path}.count", 1) * (
+                numbers.get(f"{path}.install_year", 1) <= year
+            )
             kw = units * np.prod([numbers[f"{path}.{key}"] for key in keys])
             ratings[name] = ratings.get(name, 0) + kw
     return ratings
@@ -50,9 +52,9 @@ def _other_supply_kw(
     """The mean power in each step from the other sources on the AC bus, such as wind turbines."""
     other_kw = plant.demand_kw - plant.column("unmet_kw")
     if structure.has("converter"):
-        other_kw, kinds = other_kw - np.asarray(hidden_flows["converter.kw"]), ("diesel", "utility")
+        other_kw, kinds = other_kw - np.asarray(hidden_flows["converter.kw"]), {"diesel", "utility"}
     else:
-        other_kw, kinds = other_kw + plant.column("spilled_kw"), tuple(_RATINGS)
+        other_kw, kinds = other_kw + plant.column("spilled_kw"), set(_RATINGS)
     flows = {
         flow.column: flow.sign
         for component in structure.components

@@ -13,7 +13,7 @@ from ...kernels.economics.costs import Project
 from ...kernels.loop.lazy import Lazy
 from ...kernels.loop.timeloop import Layout
 from ...kernels.plant.finance import AGAINST_BASELINE, Finance
-from ...kernels.plant.flows import Flows, total
+from ...kernels.plant.flows import Flows, scaled, total
 from ...kernels.plant.life import in_condition
 from ...kernels.plant.recording import first_year
 from ...kernels.plant.simulation import Outcome, YearSettings, simulate
@@ -40,6 +40,7 @@ from .metrics import (
     SURVIVAL,
     with_worst_years,
 )
+from .minute_peaks import MinutePeaks
 
 
 class Passes(NamedTuple):
@@ -62,6 +63,7 @@ class Details(NamedTuple):
     audit_inputs: AuditInputs
     passes: Passes
     statements: StatementArrays | None  # with a loan or tax
+    minute_peaks: MinutePeaks | None = None  # with a survey of appliances
 
 
 @dataclass(frozen=True)
@@ -246,7 +248,17 @@ class SizingModel:
             audit_inputs=AuditInputs.of(self.structure, system, time_series, flows),
             passes=Passes(counted.passes, counted.gained_shares),
             statements=self.financing.arrays(outcome),
+            minute_peaks=_minute_peaks(outcome),
         )
+
+
+def _minute_peaks(outcome: Outcome) -> MinutePeaks | None:
+    results = outcome.results
+    if (customers := results.time_series.customers) is None:
+        return None
+    factors = jnp.ones(max(results.horizon, 1) if results.years else 1, customers.peak_kw.dtype)
+    factors = scaled(factors, results.years.condition.load_factor if results.years else None)
+    return MinutePeaks(customers.peak_kw, scaled(factors, results.system.load_scale))
 
 
 def _cash_flow(finance: Finance, has_tariff: bool) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """The scenario of a sizing study: a plant, and the tables that sizing adds to it."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -7,16 +8,19 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ...errors import InputError
-from ...quantities import Changing
+from ...quantities import Changing, Lifelong
 from ...scenario.numbers import Range
 from ...scenario.tables import flattened
-from ...scenario.uncertainty import Uncertainty
+from ...scenario.uncertainty import Distribution, Uncertainty
+from ..plant.appliances import APPLIANCES, CLASSES, TARIFF_KEYS, CustomerClass
 from ..plant.dispatch import DIESELS_OFF
 from ..plant.keys import MAX_PROJECT_YEARS
 from ..plant.project import Project
 from ..plant.schema import Plant
 from ..plant.security import Survival
 from .finance_tables import Loan, Tax, check_loan_years
+
+_USERS = re.compile(re.escape(CLASSES) + r"\.([^.]+)\.users")
 
 
 class SiteUncertainty(Uncertainty):
@@ -30,11 +34,23 @@ class SiteUncertainty(Uncertainty):
     window_days: int = Field(15, ge=0, le=182)
     """A block comes from any year, and from at most this many days before or after its own date."""
 
+    @property
+    def origins(self) -> dict[str, str]:
+        """The paths that the engine draws. A number of users is drawn with the survey's load."""
+        return {path: key for path, key in super().origins.items() if not _USERS.fullmatch(path)}
+
+    @property
+    def drawn_users(self) -> dict[str, Distribution]:
+        """The distribution of the number of users, by the name of a class."""
+        matches = map(_USERS.fullmatch, self.distributions)
+        return {match[1]: self.distributions[match[0]] for match in matches if match}
+
 
 class Sizing(Plant):
     """A sizing study. By default it minimises `lcoe` and `unmet_share`."""
 
     default_objectives: ClassVar = ("lcoe", "unmet_share")
+    has_customers: ClassVar = True
 
     project: Project = Field(default_factory=Project)
     survival: Survival | None = None
@@ -55,6 +71,14 @@ class Sizing(Plant):
     def has_baseline(self) -> bool:
         has_existing = any(component.is_existing for _, component in self.components())
         return self.baseline is not None or has_existing
+
+    @property
+    def horizon_years(self) -> int:
+        return max(self.project.horizon_years, 1)
+
+    def lifelong_paths(self, kind: type[Lifelong] = Lifelong) -> list[str]:
+        survey = self.load.appliances
+        return super().lifelong_paths(kind) + (survey.changing_paths() if survey else [])
 
     def changing_paths(self) -> list[str]:
         """The paths of the keys by which the years differ in more than their costs."""
@@ -78,6 +102,23 @@ class Sizing(Plant):
                 f"[{'loan' if self.loan else 'tax'}] needs revenue; set project.tariff_per_kwh. "
                 "The metric bankable_tariff does not depend on the value that you give"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _customers_fit_the_project(self) -> Self:
+        project, survey, drawn = self.project, self.load.appliances, self.uncertainty.drawn_users
+        is_counted = project.connections is not None or (survey and not drawn)
+        if project.grant_per_connection is not None and not is_counted:
+            raise InputError(
+                "project: grant_per_connection needs connections, the number of customers"
+            )
+        for name in drawn:
+            if not survey:
+                raise InputError(f"the users of {name!r} can't be drawn without [{APPLIANCES}]")
+            survey.classes.setdefault(name, CustomerClass())
+        if survey and project.tariff_per_kwh is None:
+            for path in survey.paths_with(*TARIFF_KEYS):
+                raise InputError(f"{path} needs project.tariff_per_kwh, which all others pay")
         return self
 
     @model_validator(mode="after")

@@ -220,7 +220,8 @@ def test_foresight_refuses_the_keys_that_only_the_bound_models(key, value):
 def test_every_key_of_a_covered_table_is_listed_or_meant_to_be_refused():
     kinds = sizing.Schema.component_kinds()
     refused = {"growth_rate", "year_factors", "install_year", "install_with", "fade_rate",
-               "fade_per_year", "fade_per_cycle", *FAILURE_KEYS}  # fmt: skip
+               "fade_per_year", "fade_per_cycle", "appliances", "monthly_kwh",
+               *FAILURE_KEYS}  # fmt: skip
     covered = dict(coverage.TABLE_COVERAGE)
     for table in kinds.values():
         if isinstance(model := table.declared_linear_model(), type):

@@ -74,6 +74,11 @@ def _replacement(
             f"{CRITICAL} is a series that is part of {_LOAD}; give both as inputs, or make "
             f"{CRITICAL} a share"
         )
+    if _LOAD in series and (causes := plant.paths_that_need_the_survey()):
+        raise InputError(
+            f"{_LOAD} can't be replaced, as {causes[0]} needs the survey's classes; "
+            "remove one of the two"
+        )
     replacements, added_load_kw = {}, 0.0
     for path, component in plant.components():
         request = Request(site, path, series, numbers)
