@@ -68,9 +68,9 @@ class Financing:
         loan = tax = None
         if self.loan:
             terms = table_of(numbers, "loan")
-            # The step of a secant may break the order that scenarios and designs must keep.
-            terms["years"] = minimum(terms["years"], jnp.floor(project_years))
-            terms["grace_years"] = minimum(terms["grace_years"], terms["years"] - 1)
+            # A draw may be no whole number, and the step of a secant may pass the project's end.
+            terms["years"] = minimum(jnp.round(terms["years"]), jnp.floor(project_years))
+            terms["grace_years"] = minimum(jnp.round(terms["grace_years"]), terms["years"] - 1)
             loan = Loan(**terms, **self.loan._asdict())
         if self.tax:
             tax = Tax(**table_of(numbers, "tax"), **self.tax._asdict())

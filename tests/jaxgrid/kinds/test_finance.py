@@ -234,4 +234,13 @@ def test_the_bound_counts_every_kind_of_grant(share):
         sam_case(grant=5e4, grant_share=share, grant_per_connection=500, connections=300)
     )
     om = npf.npv(0.08, [0, *(60_000 * 1.025 ** np.arange(20))])
-    assert study.bound("npc").value == pytest.approx(om + max(1e6 * (1 - share) - 2e5, 0))
+    assert study.bound("npc") == pytest.approx(om + max(1e6 * (1 - share) - 2e5, 0))
+
+
+def test_a_drawn_term_is_rounded_so_that_the_loan_is_repaid():
+    draws = {"loan.years": {"distribution": "uniform", "min": 11.6, "max": 11.9}}
+    scenario = sam_case(LOAN | {"repayment": "equal_principal"})
+    run = jg.load(
+        scenario | {"uncertainty": {"distributions": draws, "realisations": 2}}
+    ).simulate()
+    np.testing.assert_allclose(run.tables["statements"]["principal"][1:13], 50_000)
