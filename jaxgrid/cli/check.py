@@ -9,6 +9,7 @@ from .display import print_rows
 from .machines import open_study
 from .messages import exit_codes, print_json, warn
 from .options import Json, Scenario, Settings
+from .sites import print_checked_sites
 
 if TYPE_CHECKING:
     from ..readers.series import ClassSummary, Series
@@ -130,4 +131,5 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
     _print_tariff(study._evaluator.scenario)
     if checked["zone"]:
         print(f"Times are the site's standard time, {checked['zone']}.")
+    print_checked_sites(checked)
     print("The scenario is valid.")

@@ -67,6 +67,7 @@ class Site:
     inputs: Inputs  # as NumPy arrays, in the study's precision
     fresh_draws: Draws | None
     summary: SiteSummary
+    has_survey: bool  # whose load has peaks that the steps hide
     coordinates: Coordinates  # of the weather
     hashes: dict[str, str]  # of its files, by name
     warnings: list[Notice]
@@ -110,6 +111,7 @@ class Site:
             inputs,
             fresh_draws,
             SiteSummary(len(load.values), load.step_minutes, yearly_kwh, peak_kw, zone or ""),
+            bool(load.classes),
             coordinates,
             {name: evaluator.hashes[name] for name in evaluator.files.source()["files"]},
             list(evaluator.warnings),

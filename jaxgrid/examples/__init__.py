@@ -21,6 +21,9 @@ EXAMPLES = {
     "bankable-minigrid": Example(
         "Find a mini-grid's lowest tariff at which a lender's P90 cover is 1.3", ("723170TYA.CSV",)
     ),
+    "village-programme": Example(
+        "Size a dozen villages from one survey, and rank them for a budget", ("723170TYA.CSV",)
+    ),
     "clinic": Example("Keep a clinic running on a line that fails daily", ("723170TYA.CSV",)),
     "arctic-village": Example(
         "Weigh a battery against a heater and hot water in a wind-diesel village", ("703165TY.csv",)

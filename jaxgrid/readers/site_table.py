@@ -5,7 +5,6 @@ Each cell is read by itself, because a row may hold only text, or nothing but it
 
 import csv
 import io
-import math
 import re
 import tomllib
 import unicodedata
@@ -17,6 +16,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..errors import InputError, unknown, within
+from ..quantities import joined
 from ..scenario.sites import Sites
 from .cells import column_decimal_mark, decimal_mark, folded, is_number, parse_numbers
 from .files import Files
@@ -107,15 +107,22 @@ def _split(content: str) -> tuple[list[str], dict[int, list[str]], str]:
     return headings, body, separator
 
 
+def _matching(names: list[str], headings: list[str]) -> set[str]:
+    """Return the headings that these names mean, in any letter case."""
+    for name in names:
+        if folded(name) not in map(folded, headings):
+            raise InputError(unknown("column", name, headings))
+    return {heading for heading in headings if folded(heading) in map(folded, names)}
+
+
 def _columns(
     headings: list[str], rows: dict[int, list[str]], settings: Sites, known: Collection[str]
 ) -> pd.DataFrame:
     """Return the cells that are read, under the name of a note, a coordinate or a path."""
-    for key in ("notes", "ignore"):
-        for heading in getattr(settings, key):
-            if _tidy(heading) not in headings:
-                raise InputError(f"sites.{key}: {unknown('column', heading, headings)}")
-    notes, ignored = set(map(_tidy, settings.notes)), set(map(_tidy, settings.ignore))
+    with within("sites.notes"):
+        notes = _matching(settings.notes, headings)
+    with within("sites.ignore"):
+        ignored = _matching(settings.ignore, headings)
     spellings = {folded(path): path for path in (*known, *_PATHS_WITHOUT_DOT, NAME)} | _COORDINATES
     columns, mistakes = {}, []
     for index, heading in enumerate(headings):
@@ -144,7 +151,7 @@ def _columns(
     return pd.DataFrame(columns, list(rows), dtype=object)
 
 
-def _check_names(names: pd.Series, files: Files) -> None:
+def _check_names(names: pd.Series, cells: pd.DataFrame, files: Files) -> None:
     lines = defaultdict(list)
     for line, name in names.items():
         lines[name].append(str(line))
@@ -156,8 +163,13 @@ def _check_names(names: pd.Series, files: Files) -> None:
     ]
     if mistakes:
         raise InputError("\n".join(mistakes))
-    if re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", last := names.iloc[-1]):
-        files.warn(f"the last row, {last!r}, is taken for a site", "if it is none, remove it")
+    is_total = names.str.fullmatch(r"(?i)(grand |sub-?)?(totals?|sum|mean|average):?").astype(bool)
+    is_bare = (cells == "").all(axis=1) & bool(cells.size)  # as a note or a subheading would be
+    if doubtful := list(map(repr, names[is_total | is_bare])):
+        files.warn(
+            f"a row that looks like a note or a total is taken for a site: {joined(doubtful, 8)}",
+            'if it is no site, remove it, or begin it with "# "',
+        )
 
 
 def _beside_table(table_file: str, name: str) -> str:
@@ -186,9 +198,9 @@ def _value(path: str, cell: str, line: int, mark: str, table_file: str) -> objec
 
 def _coordinate(name: str, value: object) -> float:
     largest = _LARGEST_DEG[name]
-    if type(value) not in (int, float) or not math.fabs(value) <= largest:  # type: ignore[arg-type]
+    if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > largest:
         raise InputError(f"{name}: {value!r} is no number from -{largest} to {largest}")
-    return float(value)  # type: ignore[arg-type]
+    return float(value)
 
 
 def _decimal_marks(cells: pd.DataFrame, settings: Sites, separator: str) -> dict[str, str]:
@@ -217,8 +229,8 @@ def read_site_table(settings: Sites, files: Files, known: Collection[str] = ()) 
         headings, body, separator = _split(text.content)
         cells = _columns(headings, body, settings, known)
         names = cells.pop(NAME).map(_tidy)
-        _check_names(names, files)
-        notes = [name for name in cells if name in map(_tidy, settings.notes)]
+        _check_names(names, cells, files)
+        notes = [name for name in cells if folded(str(name)) in map(folded, settings.notes)]
         marks = _decimal_marks(cells.drop(columns=notes), settings, separator)
     if text.encoding_guessed and (doubtful := [name for name in names if not name.isascii()]):
         files.warn(

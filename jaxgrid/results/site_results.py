@@ -66,7 +66,8 @@ class SitesResult(Result):
     def save(self, folder: output.Folder, force: bool = False) -> None:
         book = {name.title(): rows_of(self.tables[name]) for name in TABLES}
         book["Warnings"] = [["warning"], *([warning] for warning in self.warnings)]
-        folders.write(folder, StoredRun(self._record, self.tables, {}), self._page(), book, force)
+        tables = self.tables | {"sites": self.sites.astype({"rank": "Int64"})}
+        folders.write(folder, StoredRun(self._record, tables, {}), self._page(), book, force)
 
     def _require_feasible(self) -> None:
         if "error" in self._record:

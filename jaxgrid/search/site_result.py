@@ -27,6 +27,7 @@ _ADDED_UP = (
     "capex", "npc", "annual_cost", "npv", "saving", "served_kwh", "unmet_kwh", "fuel_litres",
     "co2_kg",
 )  # fmt: skip
+_MOST_AUDITED = 50  # as each such site is loaded again, on one core
 _CONNECTIONS = "project.connections"
 
 
@@ -139,6 +140,23 @@ def _on_unlimited_demand(
         yield from on_unserved_demand(as_searched, Labels.of(evaluator), designs, "site")
 
 
+def _on_minute_peaks(
+    programme: Programme, outcomes: list[SiteOutcome], rank: np.ndarray
+) -> Iterator[Notice]:
+    """Audit the first sites that have a survey, as only the audit sees the load's minutes."""
+    sites, names = programme.sites(), programme.names
+    order = np.argsort(rank, kind="stable").tolist()
+    surveyed = [row for row in order if sites[row].has_survey and not outcomes[row].misses]
+    audited, others = surveyed[:_MOST_AUDITED], surveyed[_MOST_AUDITED:]
+    for row, study in zip(audited, programme.studies(audited), strict=True):
+        for warning in study.view(outcomes[row].design).audit().warnings:
+            yield Notice.of(warning).at(programme.in_words([names[row]]))
+    if others:
+        cause = "the peaks within a step were not checked against the design's ratings"
+        notice = Notice(cause, "simulate a site with --site to check it")
+        yield notice.at(programme.in_words([names[row] for row in others]))
+
+
 def make_sites_result(
     evaluator: Evaluator,
     programme: Programme,
@@ -171,9 +189,11 @@ def make_sites_result(
         *notices,
         *_notices(programme, outcome),
         *_on_unlimited_demand(evaluator, programme, search, table),
+        *_on_minute_peaks(programme, outcome.sites, rank),
     ]
     limited = [name for site, _ in pairs for name in (*site.limits, *search.limits)]
     record |= {
+        "inputs": {"series": programme.summaries(), "zone": None},  # the loads, by site
         "finished": True,
         "seed": search.seed,
         "evaluations": outcome.evaluations,

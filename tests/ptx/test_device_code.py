@@ -24,9 +24,10 @@ from tests.kernels.loop import operations
 from tests.ptx.runner import DeviceFaultError, Runner
 
 pytestmark = [pytest.mark.cards, pytest.mark.real_compiler]
-# lean-outpost has the kernels of island-outpost: only two of its numbers differ. The time loop of
-# bankable-minigrid has only components that sand-point has too.
-STUDIES = [name for name in EXAMPLES if name not in ("lean-outpost", "bankable-minigrid")]
+# lean-outpost has the kernels of island-outpost: only two of its numbers differ. The time loops of
+# bankable-minigrid and village-programme have only components that sand-point has too.
+ALIKE = ("lean-outpost", "bankable-minigrid", "village-programme")
+STUDIES = [name for name in EXAMPLES if name not in ALIKE]
 STUDIES += [pytest.param(OUESSANT, id="Ouessant", marks=needs_shared)]
 DESIGNS = 130  # two blocks, of which the second is nearly empty
 # By kind of study: a number that a time loop reads, to be drawn, and metrics of that loop.

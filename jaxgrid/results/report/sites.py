@@ -19,7 +19,7 @@ from .wording import Wording, sentence_case
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HEADLINE_METRICS = ("capex", "npc", "lcoe", "served_kwh", "renewable_share", "npv")
+_HEADLINE_METRICS = ("capex", "lcoe", "served_kwh", "renewable_share", "npv")
 _MOST_NAMED = 12
 # The states of a site, each with its colour in the plot.
 _BUILT, _FEASIBLE, _INFEASIBLE = "#1f7a45", "#2f6fb0", "#d92b2b"
@@ -38,14 +38,14 @@ def _counted(count: int) -> str:
     return f"{count:,} site{'s' * (count != 1)}"
 
 
-def ranking_rule(record: RunRecord) -> str:
+def _ranking_rule(record: RunRecord, sites: pd.DataFrame) -> str:
     """State the criterion of the ranking."""
     wording, name = Wording.of_run(record), record["scenario"]["sites"]["rank_by"]
     if record["sites"]["rank_per_capex"]:
-        return (
-            f"The sites are ranked by {wording.name(name)} for each unit of first investment, the "
-            "highest first. A site that gains nothing has no rank."
-        )
+        rule = f"{wording.name(name)} for each unit of first investment, the highest first"
+        gains_nothing = (sites["rank"].isna() & (sites["within_limits"] == 1)).any()
+        rest = " A site that gains nothing has no rank, and is not built." * bool(gains_nothing)
+        return f"The sites are ranked by {rule}.{rest}"
     end = "highest" if wording.labels.more_is_better(name) else "lowest"
     return f"The sites are ranked by {wording.name(name)}, the {end} first."
 
@@ -78,7 +78,7 @@ def summary(record: RunRecord, sites: pd.DataFrame, totals: pd.DataFrame) -> lis
         sentences.append(f"A budget of {wording.value('capex', budget)} {text}.")
     elif len(ranked) > 1:
         sentences.append(f"The first to build are {joined(list(ranked.index[:3]))}.")
-    return [*sentences, ranking_rule(record)]
+    return [*sentences, _ranking_rule(record, sites)]
 
 
 def _method(record: RunRecord, wording: Wording) -> list[str]:
@@ -121,7 +121,7 @@ def _states(sites: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
     return states, {state: colour for state, colour in colours.items() if state in states}
 
 
-def shown_columns(record: RunRecord, sites: pd.DataFrame) -> list[str]:
+def _shown_columns(record: RunRecord, sites: pd.DataFrame) -> list[str]:
     """List the design variables and the metrics that a table of sites shows."""
     about, rank_by = record["sites"], record["scenario"]["sites"]["rank_by"]
     names = [*record["variables"], about["objective"], *_HEADLINE_METRICS, *about["limited"]]
@@ -134,7 +134,7 @@ def _sortable(
     columns: list[tuple[str, list[str | float]]] = [("site", list(sites.index))]
     columns += [(note, list(sites[note])) for note in record["sites"]["notes"]]
     columns += [("rank", list(sites["rank"])), ("state", list(_states(sites)[0]))]
-    for name in shown_columns(record, sites):
+    for name in _shown_columns(record, sites):
         label, factor = wording.axis(name)
         shown = (wording.labels.display_value(name, value) for value in sites[name])
         columns.append((label, [x if isinstance(x, str) else factor * x for x in shown]))
@@ -168,12 +168,14 @@ def _places(sites: pd.DataFrame) -> pd.DataFrame | None:
 def _plot_data(record: RunRecord, sites: pd.DataFrame, wording: Wording) -> dict[str, object]:
     states, colours = _states(sites)
     places, names = _places(sites), ("capex", "served_kwh", "lcoe")
+    rank = sites["rank"].to_numpy(float)
+    order = np.lexsort((rank, np.array(states) == "later"))
     return {
         "names": list(sites.index),
         "colours": [colours[state] for state in states],
         "states": states,
         "places": None if places is None else json_values(places.to_numpy().T.ravel(), 9),
-        "rank": json_values(sites["rank"].astype(float)),
+        "order": [row for row in order.tolist() if np.isfinite(rank[row])],
         "labels": [wording.axis(name)[0] for name in names],
         "values": [json_values(sites[name].astype(float)) for name in names],
         "budget": record["scenario"]["sites"].get("budget"),

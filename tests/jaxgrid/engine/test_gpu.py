@@ -19,6 +19,7 @@ from experiments.benchmarks.cards import CARDS
 from jaxgrid import devices
 from jaxgrid.algorithms import ALGORITHMS, SINGLE_OBJECTIVE
 from jaxgrid.engine import batch, cards, plans, selfcheck
+from jaxgrid.engine.draw_sets import DrawSets
 from jaxgrid.examples import EXAMPLES
 from jaxgrid.kernels.loop import gpu_arithmetic, mosaic, nesting, timeloop, unrolling
 from jaxgrid.kernels.plant.rules import RULES
@@ -34,6 +35,7 @@ from tests.helpers import (
     village,
     village_designs,
 )
+from tests.jaxgrid.search.test_programme import write_programme
 
 SHORT = {"load.synthetic": None, "load.power": np.linspace(1, 3, 96)}
 SMALL = {
@@ -106,9 +108,26 @@ def test_the_kernel_can_express_each_components_example(parts, gpu):
     assert launched
 
 
-# lean-outpost has the kernels of island-outpost: only two of its numbers differ.
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "lean-outpost"])
+def test_the_sites_of_a_table_give_the_scans_numbers_in_the_kernel(tmp_path, gpu):
+    programme = jg.load(write_programme(tmp_path))._programme
+    designs = np.random.default_rng(0).uniform(0, 8, (5, 64, 2))
+
+    def run():
+        sites = programme.batch(list(range(5)), DrawSets())
+        return sites.run(["lcoe", "fuel_litres"], np.arange(5), designs)
+
+    expected, launched = run(), gpu()
+    np.testing.assert_allclose(run(), expected, rtol=1e-4, atol=1e-3)
+    assert "time_loop" in launched
+
+
+# lean-outpost has the kernels of island-outpost: only two of its numbers differ. village-programme
+# has only components that sand-point has too.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", [name for name in EXAMPLES if name not in ("lean-outpost", "village-programme")]
+)
 def test_each_example_gives_the_scans_numbers_in_the_kernel(name, gpu):
     study = jg.load(name, SMALL.get(name))
     designs = pd.DataFrame(study._space.random(130, seed=0))

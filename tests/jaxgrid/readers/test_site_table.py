@@ -17,6 +17,8 @@ from jaxgrid.readers.files import Files
 from jaxgrid.readers.site_table import read_site_table
 from jaxgrid.scenario.sites import Sites
 
+pytestmark = pytest.mark.filterwarnings("ignore:a row that looks like")
+
 PLANT = {
     "load": {"power": [5.0, 8.0, 6.0]},
     "diesel": {"kw": {"min": 0, "max": 20}, "capex_per_kw": 500, "fuel_price": 1.0},
@@ -107,6 +109,11 @@ def test_a_mistake_is_named(text, message):
 def test_a_mistake_in_the_scenario_is_named(overrides, message):
     with pytest.raises(jg.InputError, match=message):
         programme("site,diesel.fuel_price\nAbc,2", overrides).optimize()
+
+
+def test_a_row_that_may_be_no_site_gives_a_warning():
+    with pytest.warns(jg.InputWarning, match="taken for a site: 'North' and 'Total'"):
+        programme("site,Ward,diesel.kw.max\nNorth\nA,x,3\nTotal,,3", notes=["ward"])
 
 
 def test_all_bad_sites_are_listed_before_any_search():

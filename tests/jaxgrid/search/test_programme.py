@@ -4,6 +4,7 @@ import json
 import signal
 from unittest import mock
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -244,3 +245,44 @@ def test_sites_that_differ_in_place_steps_years_and_draws_equal_their_scenarios(
                 break
         else:
             raise AssertionError(name)
+
+
+@pytest.mark.slow
+def test_a_users_code_and_a_choice_of_words_run_at_every_site(tmp_path):
+    def top_up(now, params, memory):
+        return jg.Order(diesel_kw=jnp.where(now.battery_soc < params["low"], 6.0, 0.0)), memory
+
+    def roof_m2(design, metrics):
+        return 6 * design["pv.kw"]
+
+    (tmp_path / "t.csv").write_text(
+        "site,dispatch.params.low,search.limits.roof.max\nA,0.2,12\nB,0.6,30\n"
+    )
+    scenario = {
+        "sites": {"file": tmp_path / "t.csv"},
+        "load": {"power": [4.0, 5.0, 3.0, 6.0]},
+        "pv": {"kw": {"min": 0, "max": 9}, "profile": [0, 0.6, 0.8, 0.2], "capex_per_kw": 100},
+        "battery": {"kwh": 5, "capex_per_kwh": 100},
+        "diesel": {"kw": 7, "capex_per_kw": 500, "fuel_price": 1.2},
+        "dispatch": {"commitment": {"choices": ["smallest", "thriftiest"]}},
+    }
+    code = {"rule": jg.Rule(top_up, {"low": 0.1}), "metrics": {"roof": jg.Derived(roof_m2)}}
+    result = jg.load(scenario, **code).optimize(generations=20, out=tmp_path / "run")
+    assert result._record["sites"]["batches"] == 1
+    np.testing.assert_allclose(result.sites["pv.kw"], [2, 5], rtol=0.01)
+    assert set(result.sites["dispatch.commitment"]) <= {"smallest", "thriftiest"}
+    alone = jg.load(tmp_path / "run", site="B", **code).evaluate({}, ["lcoe"])["lcoe"][0]
+    assert result.sites.loc["B", "lcoe"] == pytest.approx(alone, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_example_is_one_batch_and_warns_of_a_sites_hidden_peaks(tmp_path):
+    checked = cli("check", "village-programme")
+    assert "The sites run in one batch" in checked.stdout and "Far Spring" in checked.stdout
+    (tmp_path / "t.csv").write_text("site,converter.kw\nsmall,3\nlarge,30\n")
+    changes = {"sites": {"file": tmp_path / "t.csv"}, "converter.capex_per_kw": 1, "diesel.kw": 1}
+    result = jg.load("village-programme", changes).optimize(
+        generations=2, limits={"unmet_share": {"max": 0.2}}
+    )
+    peaks = [notice for notice in result.warnings if "a minute of the load" in notice]
+    assert len(peaks) == 1 and peaks[0].startswith("site 'small'")

@@ -73,8 +73,7 @@ function drawPlaces(element) {
 }
 
 function drawOrder(element) {
-  const sites = [...data.names.keys()].filter((site) => data.rank[site] !== null);
-  sites.sort((a, b) => data.rank[a] - data.rank[b]);
+  const sites = data.order;
   const [xs, ys] = [capex, served].map((values) => {
     let sum = 0;
     return sites.map((site) => (sum += values[site]));
