@@ -1,6 +1,6 @@
 """Run RAMP on a survey, and print its figures as JSON. This needs `rampdemand`, and not jaxgrid.
 
-python experiments/benchmarks/ramp_peer.py SURVEY.csv FACTOR_ON_USERS YEARS
+python experiments/benchmarks/ramp_peer.py SURVEY.csv FACTOR_ON_USERS RUNS [DAYS]
 """
 
 import contextlib

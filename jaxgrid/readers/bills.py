@@ -57,10 +57,10 @@ def _source_days(recorded: pd.DatetimeIndex, year: pd.DatetimeIndex) -> np.ndarr
     """For each date, the recorded day that stands for it. A recorded date stands for itself."""
     sources = np.zeros(len(year), int)
     for weekday in range(7):
-        same_kind = (recorded.weekday >= _SATURDAY) == (weekday >= _SATURDAY)
-        choices = (recorded.weekday == weekday, same_kind, np.ones(len(recorded), bool))
+        same_kind = (recorded.day_of_week >= _SATURDAY) == (weekday >= _SATURDAY)
+        choices = (recorded.day_of_week == weekday, same_kind, np.ones(len(recorded), bool))
         alike = np.flatnonzero(next(choice for choice in choices if choice.any()))
-        is_due = year.weekday == weekday
+        is_due = year.day_of_week == weekday
         weeks = (year[is_due] - recorded[alike[0]]).days.to_numpy() // 7
         sources[is_due] = alike[weeks % len(alike)]
     return sources

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ import pandas as pd
 
 from ..errors import InputError, Notice, unknown, within
 from ..scenario.inputs import FileInput
-from .cells import MISSING, column_decimal_mark, folded, parse_numbers
+from .cells import MISSING, column_decimal_mark, decimal_mark, folded, is_number, parse_numbers
 from .files import Files, Warn
-from .table import Table, read_table
+from .rows import Row, first_rows, split_cells, too_many_cells
+from .separators import detect_separator
 
 MAX_USERS = 100_000
 _MAX_ROWS, _MAX_CHARACTERS = 1000, 10_000_000
@@ -25,7 +27,6 @@ _YES, _NO = ("yes", "y", "true", "1", "1.0"), ("no", "n", "false", "0", "0.0")
 _CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::00)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _ENDS = ("start", "end")
 _REQUIRED = ("user_name", "power", "window_1_start", "window_1_end")
-_NOTES = ("note", "notes", "comment", "comments")
 _COLUMNS = (
     *_REQUIRED, "num_users", "user_preference", "name", "number", "num_windows", "func_time",
     "time_fraction_random_variability", "func_cycle", "fixed", "fixed_cycle",
@@ -82,13 +83,19 @@ class UserClass(NamedTuple):
 Survey = dict[str, UserClass]
 
 
+class _Notation(NamedTuple):
+    """How the file writes its numbers."""
+
+    decimal: str | None  # as the scenario gives it
+    proven_decimal: str | None
+    separator: str
+
+
 class _Cells:
     """The cells of one row, by RAMP's names. An empty cell takes the default that is asked for."""
 
-    def __init__(self, table: Table, columns: Mapping[str, int], line: int) -> None:
-        self._table, self._line = table, line
-        cells = table.cells.loc[line].tolist()
-        self._texts = {name: cells[index].strip() for name, index in columns.items()}
+    def __init__(self, texts: Mapping[str, str], line: int, notation: _Notation) -> None:
+        self._texts, self._line, self._notation = texts, line, notation
 
     def text(self, column: str) -> str:
         return self._texts.get(column, "")
@@ -103,10 +110,9 @@ class _Cells:
     def _parsed(self, column: str, text: str, unit: str) -> float:
         if re.fullmatch(r"\d{1,15}", text):
             return float(text)
-        cell, table = pd.Series([text], [self._line], dtype=object, name=column), self._table
-        mark = table.decimal or column_decimal_mark(
-            cell, table.proven_decimal_mark, table.separator
-        )
+        cell = pd.Series([text], [self._line], dtype=object, name=column)
+        decimal, proven, separator = self._notation
+        mark = decimal or column_decimal_mark(cell, proven, separator)
         if np.isnan(value := parse_numbers(cell, mark, unit)[0]):
             raise self.error(column, f"{text!r} is not a number; correct it")
         return float(value)
@@ -273,22 +279,62 @@ def _check_times(row: SurveyRow, cells: _Cells) -> None:
         )
 
 
-def _columns(table: Table) -> dict[str, int]:
-    """The index of each of RAMP's columns that the table has."""
+def _columns(header: Row, rows: Mapping[int, Row], separator: str) -> dict[str, int]:
+    """The index of each of RAMP's columns that the table has. Other columns may hold only text."""
     known, columns = {folded(name): name for name in _COLUMNS}, dict[str, int]()
-    for index, heading in enumerate(table.names):
-        is_index = index == 0 and heading in ("1", "Unnamed: 0")  # as pandas writes it
+    for index, heading in enumerate(header):
         if (name := known.get(folded(heading))) in columns:
             raise InputError(f"two columns are named {name!r}; remove one")
         if name:
             columns[name] = index
-        elif table.has_header and not is_index and folded(heading) not in _NOTES:
-            raise InputError(
-                f"{unknown('column', heading, _COLUMNS)} Name a column of text 'notes'."
-            )
+        elif index or heading not in ("", "Unnamed: 0"):  # pandas numbers the rows there
+            for line, row in rows.items():
+                cell = row[index]
+                if not (is_number(cell) or _CLOCK.fullmatch(cell) or cell.lower() in _YES):
+                    continue
+                if not heading and separator == ",":
+                    raise too_many_cells(line)
+                raise InputError(f"line {line}: {unknown('column', heading, _COLUMNS)}")
     if missing := [name for name in _REQUIRED if name not in columns]:
         raise InputError(f"a survey needs the columns {', '.join(missing)}; add them")
     return columns
+
+
+def _is_remark(row: Row, is_first: bool) -> bool:
+    """Whether a row is empty, a note, or a row of units below the header."""
+    has_values = any(is_number(cell) or _CLOCK.fullmatch(cell) for cell in row)
+    return not has_values and (is_first or sum(map(bool, row)) <= 1)
+
+
+def _appliance_rows(text: str, decimal: str | None) -> list[_Cells]:
+    """The rows below the header, which is the first row that has the column user_name."""
+    if len(text) > _MAX_CHARACTERS or text.count("\n") > 100 * _MAX_ROWS:
+        raise InputError(f"the file is too large for a survey of up to {_MAX_ROWS:,} rows")
+    text, separator = detect_separator(text, decimal)
+    sample, lines_before = first_rows(text, separator)
+    at = next((i for i, row in enumerate(sample) if "username" in map(folded, row)), None)
+    if at is None:
+        raise InputError(f"a survey needs a header with the columns {', '.join(_REQUIRED)}")
+    header, rows = sample[at], dict[int, Row]()
+    if len(header) * text.count("\n") > _MAX_CHARACTERS:
+        raise InputError(f"it has {len(header):,} columns; delete the empty ones")
+    for line, *cells in split_cells(
+        text, separator, len(header), lines_before[at + 1]
+    ).itertuples():
+        row = [unicodedata.normalize("NFC", cell.strip()) for cell in cells]
+        if row != header and not _is_remark(row, is_first=not rows):
+            rows[line] = row
+        if len(rows) > _MAX_ROWS:
+            raise InputError(f"it has over {_MAX_ROWS:,} appliances, which is the limit")
+    if not rows:
+        raise InputError("it has no appliance; give each a row below the header")
+    columns = _columns(header, rows, separator)
+    proven = decimal_mark(row[index] for row in rows.values() for index in columns.values())
+    notation = _Notation(decimal, proven, separator)
+    return [
+        _Cells({name: row[index] for name, index in columns.items()}, line, notation)
+        for line, row in rows.items()
+    ]
 
 
 def _class_number(rows: list[_Cells], column: str, high: int) -> int | None:
@@ -316,22 +362,11 @@ def _user_class(name: str, rows: list[_Cells], warn: Warn) -> UserClass:
 def read_survey(settings: FileInput, files: Files, warn: Warn) -> Survey:
     """Read the classes of users, by name and in the order of the file."""
     with within(str(settings.file)):
-        text = files.text(
-            str(settings.file), settings.encoding, settings.sheet, "user_name"
-        ).content
-        if len(text) > _MAX_CHARACTERS or text.count("\n") > 100 * _MAX_ROWS:
-            raise InputError(f"the file is too large for a survey of up to {_MAX_ROWS:,} rows")
-        table = read_table(settings, files, "user_name", skip_totals=False)
-        if len(table.cells) > _MAX_ROWS:
-            raise InputError(f"it has {len(table.cells):,} appliances; the limit is {_MAX_ROWS:,}")
-        columns = _columns(table)
-        for row in (*table.subheaders, *table.footers):
-            if sum(map(bool, row)) >= len(_REQUIRED) and any(map(str.isdigit, "".join(row))):
-                raise InputError(f"the row that starts with {row[:3]} is no appliance; correct it")
+        text = files.text(str(settings.file), settings.encoding, settings.sheet, "user_name")
         names, rows = dict[str, str](), dict[str, list[_Cells]]()
-        for line, name in table.text_column(columns["user_name"], warn).items():
-            cells = _Cells(table, columns, line)
-            if not name:
-                raise cells.error("user_name", "the class is missing; name it in each row")
+        for cells in _appliance_rows(text.content, settings.decimal):
+            name = " ".join(cells.text("user_name").split())
+            if not name.isprintable() or not name:
+                raise cells.error("user_name", "name the class in each row, in plain text")
             rows.setdefault(names.setdefault(folded(name), name), []).append(cells)
         return {name: _user_class(name, cells, warn) for name, cells in rows.items()}

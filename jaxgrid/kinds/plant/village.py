@@ -24,7 +24,7 @@ from .behaviour import minute_loads
 
 ALL_CLASSES = "all classes"
 _MAX_STEPS = 50_000_000  # in all years and realisations together
-_MAX_APPLIANCE_YEARS = 2_000_000  # in all realisations together; a core takes about half an hour
+_MAX_APPLIANCE_YEARS = 2_000_000  # in all realisations together; a core takes about 20 minutes
 _MAX_THREADS = 8
 
 
@@ -126,6 +126,13 @@ class Village:
         if (most := by_year[-1].sum()) > MAX_USERS:
             raise InputError(f"the classes reach {most:,.0f} users; the limit is {MAX_USERS:,}")
         return by_year.astype(int)
+
+    def check_realisations(self, count: int) -> None:
+        """Refuse so many years of behaviour if they are too much work, before any is simulated."""
+        with within(APPLIANCES):
+            self._refuse_too_much(
+                np.broadcast_to(self._usual.users, (count, *self._usual.users.shape))
+            )
 
     def _refuse_too_much(self, users: np.ndarray) -> None:
         """`users` is [realisations, years, classes]."""

@@ -181,6 +181,8 @@ class BehaviourSampler:
     def __init__(self, site: SiteData, table: SiteUncertainty) -> None:
         assert site.village
         self._village, self._drawn_users, load = site.village, table.drawn_users, site.village.load
+        # A search draws its fresh realisations only at its end, which is too late to refuse them.
+        site.village.check_realisations(table.fresh_realisations or 1)
         # Through several years of weather, the load is repeated weekday on weekday.
         numbered = replace(load, values=np.arange(len(load.values), dtype=float))
         rows = site.timeline.series_on_steps(numbered, "load.power").round().astype("i4")

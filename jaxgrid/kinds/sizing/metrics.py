@@ -255,7 +255,8 @@ _SALES = {
         "break-even tariff",
         "currency/kWh",
         definition="The `tariff_per_kwh` at which `npv` is 0. It rises as that key does: with "
-        "inflation unless `tariff_indexed` is false, and by any `tariff_escalation_rate`.",
+        "inflation unless `tariff_indexed` is false, and by any `tariff_escalation_rate`. A class "
+        "of customers with its own `tariff_per_kwh` keeps that.",
     ),
     "break_even_fixed_tariff": Metric(
         "break-even tariff, if it never rises",
