@@ -7,7 +7,7 @@
 Each site has a file with a year of hourly load, of 10 to 10,000 MWh, its price of fuel, and ranges
 that suit its size. It has one of two weather files. The search sizes PV, a battery and gensets.
 
-accuracy: each site's cost of energy, against the best of two larger searches of that site alone.
+accuracy: each site's cost of energy, against the best of two default searches of that site alone.
 time: the search, against `evaluate` of as many designs at one site, and the time of reading.
 memory: the peak of a process that reads and searches, at a tenth of the sites and at all.
 """
@@ -95,7 +95,7 @@ def accuracy(folder: Path, sites: int) -> None:
     )
 
 
-def seconds(folder: Path, sites: int, generations: int) -> None:
+def seconds(folder: Path, sites: int, generations: int | None) -> None:
     study = jg.load(scenario := write_programme(folder, sites))
     started_s = time.perf_counter()
     study.check()
@@ -105,7 +105,7 @@ def seconds(folder: Path, sites: int, generations: int) -> None:
     alone, metrics = jg.load(scenario, site="site 0"), ["lcoe", "unmet_share"]
     random = np.random.default_rng(0)
     designs = {
-        path: random.integers(0, int(high) + 1, 64 * sites)  # one generation
+        path: random.integers(0, int(high) + 1, 128 * sites)  # one generation
         for path, (_, high) in alone.variables.items()
     }
     study.optimize(generations=2)  # these two compile
@@ -114,10 +114,10 @@ def seconds(folder: Path, sites: int, generations: int) -> None:
     result = study.optimize(generations=generations, out=folder / "run")
     search_s = time.perf_counter() - started_s
     started_s = time.perf_counter()
-    for _ in range(repeats := 10):
+    for _ in range(repeats := 5):
         alone.evaluate(designs, metrics)
     evaluations = result._record["evaluations"]
-    simulations_s = (time.perf_counter() - started_s) * evaluations / (repeats * 64 * sites)
+    simulations_s = (time.perf_counter() - started_s) * evaluations / (repeats * 128 * sites)
     print(
         f"The search and its output take {search_s:.1f} s, and its {evaluations:,} simulations at "
         f"one site {simulations_s:.1f} s: a ratio of {search_s / simulations_s:.2f}."
@@ -146,7 +146,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["accuracy", "time", "memory", "peak"])
     parser.add_argument("--sites", type=int, help="default: 24 for accuracy, and else 1,000")
-    parser.add_argument("--generations", type=int, default=100)
+    parser.add_argument("--generations", type=int, help="for the time; default: that of optimize")
     options = parser.parse_args()
     warnings.simplefilter("ignore", jg.InputWarning)
     with tempfile.TemporaryDirectory() as folder:

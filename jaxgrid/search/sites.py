@@ -40,6 +40,9 @@ from .side_by_side import Scores, SideBySide
 from .site_checkpoint import Found, SiteProgress
 from .tidying import Sizes, zero_useless_sizes
 
+# The least defaults. A site's series cost as much as about 60 designs in each generation, so a
+# smaller population would save little time.
+_POPULATION, _GENERATIONS = 128, 70
 _LATE = 0.2  # the last part of the generations, in which a search should gain little
 _MOST_LATE_GAIN = 0.005  # of the objective
 
@@ -80,10 +83,15 @@ def site_settings(
                 raise InputError(f"{key} needs a single site; remove it, or name one with --site")
         population = search.population
         if population == AUTO or "population" not in stated:
-            population = min(max(power_of_two(10 * variables), 64), 256)
+            population = min(max(power_of_two(10 * variables), _POPULATION), 256)
+        generations = search.generations
+        if "generations" not in stated:
+            generations = min(max(18 * variables, _GENERATIONS), 300)
         unused = [key for key in (*Tuning.model_fields, "stall_generations") if key in stated]
         unused += ["algorithm"] * ("algorithm" in stated and search.algorithm != "de")
-        search = search.model_copy(update={"population": population, "algorithm": "de"})
+        search = search.model_copy(
+            update={"population": population, "generations": generations, "algorithm": "de"}
+        )
         Recipe.of(search, 1, Space._make(np.ones((3, variables))))  # which refuses a bad size
         for group in programme.groups(range(len(sites))):
             _check_metrics(Goals.of(search).metrics, programme, group, evaluator)
