@@ -24,7 +24,7 @@ class CustomerClass(Table):
 
     ordered: ClassVar = (("connection_fee", "connection_cost"),)
 
-    users: int | None = Field(None, ge=0, le=MAX_USERS)
+    users: Annotated[int | None, Key("number of users", "units")] = Field(None, ge=0, le=MAX_USERS)
     """The number of users, in place of the survey's `num_users`. It takes no range, but
     `[uncertainty.distributions]` may draw it."""
     connected: list[Annotated[float, Field(ge=0, le=1, strict=True)]] | None = Field(

@@ -113,7 +113,8 @@ def _survey_rows(view: SimulatedDesign, plant: Sizing) -> Iterator[AssumptionRow
     if plant.draws_behaviour:
         yield ["Use of the appliances", "drawn at random"]
     for name, table in survey.classes.items():
-        facts = [] if table.users is None else [f"{table.users:,} users"]
+        is_stated = table.users is not None and name not in plant.uncertainty.drawn_users
+        facts = [f"{table.users:,} users"] if is_stated else []
         if shares := table.connected:
             first, last = (amount(share, "fraction") for share in (shares[0], shares[-1]))
             later = f", {last} from year {len(shares)}" * (first != last)

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -180,13 +179,16 @@ class BehaviourSampler:
 
     def __init__(self, site: SiteData, table: SiteUncertainty) -> None:
         assert site.village
-        self._village, self._drawn_users, load = site.village, table.drawn_users, site.village.load
+        self._village, self._drawn_users = site.village, table.drawn_users
         # A search draws its fresh realisations only at its end, which is too late to refuse them.
         site.village.check_realisations(table.fresh_realisations or 1)
-        # Through several years of weather, the load is repeated weekday on weekday.
-        numbered = replace(load, values=np.arange(len(load.values), dtype=float))
-        rows = site.timeline.series_on_steps(numbered, "load.power").round().astype("i4")
-        self._day_rows = rows.reshape(-1, round(_DAY_MINUTES / load.step_minutes))
+        # Each date takes the nearest day of the same weekday, in a year that starts on a Monday.
+        day_steps = round(_DAY_MINUTES / site.load.step_minutes)
+        dates = site.load.times[::day_steps]
+        days = dates.day_of_year.to_numpy() - 1
+        days += (dates.day_of_week.to_numpy() - days + 3) % 7 - 3
+        days += 7 * (days < 0) - 7 * (days >= 365)
+        self._day_rows = days[:, None] * day_steps + np.arange(day_steps)
 
     def draw(self, streams: RandomStreams, realisations: int, days: np.ndarray | None) -> Customers:
         days = np.tile(np.arange(365), (realisations, 1)) if days is None else days

@@ -136,6 +136,16 @@ class Sizing(Plant):
             )
         return self
 
+    def refuse_unused(self, path: object) -> None:
+        table, _, key = str(path).rpartition(".")
+        if table.startswith(f"{CLASSES}.") and key in ("users", "connected", "growth_rate"):
+            drawn = ", or draw it in [uncertainty.distributions]" * (key == "users")
+            raise InputError(
+                f"{path} can't vary here, as the survey is simulated when the scenario is loaded; "
+                f"set it in the scenario or in a column of [sites]{drawn}"
+            )
+        super().refuse_unused(path)
+
     def check_order(self, values: Mapping[str, Any]) -> None:
         super().check_order(values)
         if self.loan:

@@ -5,6 +5,7 @@ import json
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxgrid as jg
@@ -119,6 +120,18 @@ def test_each_realisation_is_another_year_with_its_own_users(scenario):
         assert table["capex"][0] == pytest.approx(10_000 + 100 * first)
 
 
+def test_the_behaviour_keeps_its_weekdays_through_several_years_of_weather(scenario):
+    times = pd.date_range("2019-01-01", "2021-12-31 23:00", freq="h")
+    weekends = scenario(FLAT.replace("flat,", "flat,wd_we_type,").replace("yes,", "yes,1,"))
+    tables = {
+        "pv": {"kw": 1, "profile": pd.Series(0.1, times)},
+        "uncertainty": {"weather": "years"},
+    }
+    draws = jg.load(weekends | tables)._evaluator.realisations.study_draws.series_draws
+    is_used = draws.customers.load_kw.reshape(3, 365, 24).any(axis=2)
+    assert np.array_equal(is_used, times[::24].day_of_week.to_numpy()[draws.days] >= 5)
+
+
 def test_years_of_behaviour_differ_and_follow_the_seeds(scenario):
     def peaks(**seeds):
         study = jg.load(scenario(KETTLES) | {"uncertainty": {"realisations": 2}}, seeds)
@@ -221,6 +234,8 @@ def test_the_bound_and_inputs_refuse_a_survey_that_is_more_than_one_series(scena
     growing = jg.load(scenario(FLAT), GROWING)
     with pytest.raises(jg.InputError, match=r"home\.connected needs the survey's classes"):
         growing.evaluate({"diesel.kw": [9]}, ["npc"], inputs={"load.power": np.ones(8760)})
+    with pytest.raises(jg.InputError, match="simulated when the scenario is loaded"):
+        growing.evaluate({f"{HOME}.users": [9]}, ["npc"])
     for keys in ({f"{HOME}.connection_cost": 1}, {"uncertainty.realisations": 1}):
         with pytest.raises(jg.InputError, match=r"can't hold \[load\.appliances\]"):
             jg.load(scenario(FLAT), keys).bound("npc")
