@@ -11,6 +11,7 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.engine import plans
+from jaxgrid.engine.draw_sets import DrawSets
 from jaxgrid.readers.scenario import locate_example
 from jaxgrid.search import checkpoint
 from jaxgrid.search.side_by_side import SideBySide
@@ -98,6 +99,13 @@ def test_each_design_is_the_best_of_a_grid_at_its_site_alone(run):
         limit = 0.05 if number == 1 else 0.01
         assert row["unmet_share"] <= limit * 1.0001
         assert row["lcoe"] <= 1.001 * grid["lcoe"][1:][grid["unmet_share"] <= limit].min()
+
+
+def test_a_small_site_keeps_its_tolerance_beside_a_large_one(run):
+    """The large site takes 0.1 kW for a rounding error, which is more than the small one's load."""
+    batch = jg.load(run.parent / "coast.toml")._programme.batch([1, 2], DrawSets())
+    unmet_share = batch.run(["unmet_share"], np.arange(2), np.zeros((2, 1, 2)))
+    np.testing.assert_allclose(unmet_share, 1, rtol=1e-5)
 
 
 def test_totals_leave_out_the_infeasible_site_and_follow_the_budget(run):
