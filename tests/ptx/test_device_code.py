@@ -91,8 +91,13 @@ def test_each_study_gives_the_scans_numbers(card, name):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_study_gives_the_scans_gradients(card, name):
-    shorter = {"project.years": 3, "pv.second.install_year": {"min": 1, "max": 3}}  # not 20 years
-    evaluator = with_realisations(name, shorter if name == "solar-minigrid" else {})._evaluator
+    changes = {
+        "solar-minigrid": {"project.years": 3, "pv.second.install_year": {"min": 1, "max": 3}},
+        # Where the standing loss just empties the store, rounding picks a side of a kink. The scan
+        # itself then differs by as much with and without fused multiply-add.
+        "arctic-village": {"heat_store.loss_per_hour": 0},
+    }
+    evaluator = with_realisations(name, changes.get(name))._evaluator
     designs, metric = evaluator.space.random(DESIGNS, seed=0), DRAWN[evaluator.scenario.kind][1][0]
     program, shared, varied = evaluator.batch(designs, [metric], smooth=True)
     with on(card) as runner:

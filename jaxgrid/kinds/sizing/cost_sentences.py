@@ -3,6 +3,7 @@
 `before_grant` is always the same design without its grant, or None if it gets no grant.
 """
 
+import math
 from collections.abc import Iterator
 
 from ...quantities import amount, joined
@@ -146,11 +147,14 @@ def revenue_sentences(
     at = "Before any loan and tax, at" if plant.loan or plant.tax else "At"
     opening = f"{at} {tariff}{_collection(view, plant)}, the project {result(view)}"
     if before_grant:
-        yield f"{opening} after the grant, and {result(before_grant)} before it."
+        opening += f" after the grant, and {result(before_grant)} before it"
+    yield f"{opening}."
+    if math.isinf(view.means["break_even_tariff"]):
+        yield "There is no break-even tariff, as no energy is sold at the project's tariff."
+    elif before_grant:
         yield (
             f"After the grant it breaks even at {break_even(view)}. "
             f"Before the grant it breaks even at {break_even(before_grant)}."
         )
     else:
-        yield f"{opening}."
         yield f"It breaks even at {break_even(view)}."
