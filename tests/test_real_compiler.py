@@ -41,7 +41,7 @@ REAL_RATE = 1.07 / 1.02 - 1  # of `village`
 # The top-level keys of a sizing scenario that put nothing into a time step.
 NOT_OF_THE_PLANT = {
     "format", "kind", "name", "currency", "placeholders", "precision", "utc_offset_hours",
-    "search", "cases", "baseline",
+    "search", "cases", "baseline", "sites",
 }  # fmt: skip
 
 
