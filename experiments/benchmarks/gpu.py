@@ -9,7 +9,7 @@ needs the `cuda` extra.
 import json
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -133,8 +133,8 @@ def self_check(card: Target) -> Compiled:
     return card.compile(lambda *inputs: [probe(*inputs) for probe in probes], *inputs)
 
 
-def rows(card: Target, shared: Path) -> Iterator[Row]:
-    """Yield a row for every study and every algorithm."""
+def rows(card: Target, shared: Path, names: Collection[str] = ()) -> Iterator[Row]:
+    """Yield a row for every study and every algorithm. With `names`, other examples stay unread."""
     yield "self-check", partial(self_check, card)
     ouessant = shared / "scenarios" / "ouessant.toml"
     searched = jg.load(ouessant if ouessant.exists() else "sand-point")
@@ -163,7 +163,8 @@ def rows(card: Target, shared: Path) -> Iterator[Row]:
         ("emergency-station", {}, DESIGNS),
         ("three-microgrids", {}, DESIGNS),
     ]:
-        yield from study_rows(card, name, jg.load(name.split()[0], changes), designs)
+        if not names or any(f"{wanted},".startswith(f"{name},") for wanted in names):
+            yield from study_rows(card, name, jg.load(name.split()[0], changes), designs)
     for name in ("copy", "one network", "networks and metrics"):
         yield from user_code_rows(card, f"user's {name}", user_code.CASES[name])
     yield from user_code_rows(card, "user's mathematics", user_code.MATHEMATICS)
@@ -190,7 +191,7 @@ def main() -> None:
     target = Target(CARDS[options.card])
     if target.card.obstacle:
         sys.exit(f"The kernel isn't tried, as {target.card.obstacle}.")
-    for name, compile_it in rows(target, options.shared):
+    for name, compile_it in rows(target, options.shared, options.names):
         if options.names and name not in options.names:
             continue
         with target.assumed(), warnings.catch_warnings(record=True) as caught:

@@ -34,14 +34,14 @@ class DeviceFaultError(Exception):
 
 
 @cache
-def compile_c(source):
-    """Compile a kernel's C source with `block.h`, and return the C function `launch`."""
+def launcher(ptx):
+    """Translate a kernel to C, compile it with `block.h`, and return the C function `launch`."""
     header = Path(__file__).with_name("block.h")
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "kernel.so")
         flags = ["-O1", "-w", "-march=native", "-ffp-contract=off", "-fwrapv", "-shared", "-fPIC"]
         command = ["cc", *flags, "-include", header, "-x", "c", "-", "-o", library, "-lm"]
-        subprocess.run(command, input=source, text=True, check=True)
+        subprocess.run(command, input=translate(ptx), text=True, check=True)
         launch = ctypes.CDLL(str(library)).launch
     launch.restype = ctypes.c_char_p
     return launch
@@ -91,7 +91,7 @@ class DeviceCode(NamedTuple):
             ],
             np.uint64,
         )
-        launch, grid = compile_c(translate(self.ptx)), (ctypes.c_int * 3)(*self.grid)
+        launch, grid = launcher(self.ptx), (ctypes.c_int * 3)(*self.grid)
         if fault := launch(ctypes.c_void_p(table.ctypes.data), len(table), grid, self.shared_bytes):
             raise DeviceFaultError(fault.decode())
         return buffers[len(inputs) :]

@@ -1,6 +1,8 @@
 """The code that a card would get, run by the PTX runner against the plain scan on the CPU."""
 
+import os
 import re
+import threading
 from contextlib import contextmanager
 from dataclasses import replace
 from unittest import mock
@@ -13,13 +15,23 @@ import pytest
 import jaxgrid as jg
 from experiments.benchmarks import user_code
 from experiments.benchmarks.cards import CARDS, plugin
-from jaxgrid.engine import batch, plans, selfcheck
+from jaxgrid.cache import executables
+from jaxgrid.engine import batch, paths, plans, selfcheck
 from jaxgrid.engine.program import ValueAndGradient
 from jaxgrid.examples import EXAMPLES
 from jaxgrid.kernels.loop import gpu, gpu_arithmetic
 from jaxgrid.kernels.loop.timeloop import Layout
 from jaxgrid.results.runs import table_names
-from tests.helpers import OUESSANT, SITE, assert_alike, cli, needs_shared, village, village_designs
+from tests.helpers import (
+    OUESSANT,
+    ROOT,
+    SITE,
+    assert_alike,
+    cli,
+    needs_shared,
+    village,
+    village_designs,
+)
 from tests.kernels.loop import operations
 from tests.ptx.runner import DeviceFaultError, Runner
 
@@ -41,6 +53,10 @@ DRAWN = {
 # A line that is down is at all its limits at once, so rounding picks a side of these derivatives.
 # With fused multiply-add switched off on both sides, they agree like the others.
 AT_A_KINK = ("utility.count", "utility.mttf_hours", "utility.mttr_hours")
+# The CPU's code compiles twice as fast without XLA's optimisations, but then rounds differently.
+# These studies have derivatives that depend on that rounding.
+OPTIMISED_GRADIENTS = ("island-outpost",)
+UNOPTIMISED = tuple((plans.QUICK_COMPILER | {plans.OPTIMISATION_LEVEL: 0}).items())
 
 
 @pytest.fixture
@@ -53,14 +69,45 @@ def card(request):
 
 
 @contextmanager
-def on(card):
-    """Run as on `card`, without the self-check, whose launches would hide those of the study."""
+def on(card, options=()):
+    """Run as on `card`, without the self-check, whose launches would hide those of the study.
+
+    The kernels are compiled as for a user. `options` are for the CPU's code around them.
+    """
     with (
         Runner(card) as runner,
-        mock.patch.object(plans, "GPU", replace(plans.GPU, tile=128)),
+        mock.patch.object(plans, "GPU", replace(plans.GPU, tile=128, options=options)),
         mock.patch.object(selfcheck, "_compare_with_scan", lambda *_: ""),
     ):
         yield runner
+
+
+@contextmanager
+def without_trial_on(card, options):
+    """Leave out the compilation that measures a tile's memory. The run compiles the same tile."""
+    with on(card, options) as runner, mock.patch.object(paths, "_bytes_per_design", lambda *_: 0):
+        yield runner
+
+
+@contextmanager
+def compiled_for_all_cards():
+    """Switch jaxgrid's cache on, so that the run for another card finds the CPU's code on disk."""
+    switched_on = threading.Event()
+    switched_on.set()
+    # A runner sets the second variable, which would change the cache's keys.
+    variables = {
+        "XDG_CACHE_HOME": str(ROOT / ".pytest_cache" / "references"),
+        "JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1",
+    }
+    jax.config.update("jax_enable_compilation_cache", True)
+    try:
+        with (
+            mock.patch.dict(os.environ, variables),
+            mock.patch.object(executables, "_switched_on", switched_on),
+        ):
+            yield
+    finally:
+        jax.config.update("jax_enable_compilation_cache", False)
 
 
 def with_realisations(name, changes=None):
@@ -71,8 +118,10 @@ def with_realisations(name, changes=None):
     return jg.load(name, drawn | (changes or {}))
 
 
-def by_scan(program, shared, varied, inputs):
-    return batch.evaluate(program, shared, varied, inputs, plans.Plan(varied.shape[1], 1, Layout()))
+def by_scan(program, shared, varied, inputs, options):
+    plan = plans.Plan(varied.shape[1], 1, Layout(), options)
+    with compiled_for_all_cards():
+        return batch.evaluate(program, shared, varied, inputs, plan)
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -80,8 +129,8 @@ def test_each_study_gives_the_scans_numbers(card, name):
     evaluator = with_realisations(name)._evaluator
     designs = evaluator.space.random(DESIGNS, seed=0)
     arguments = *evaluator.batch(designs, DRAWN[evaluator.scenario.kind][1]), evaluator.inputs
-    expected = by_scan(*arguments)
-    with on(card) as runner:
+    expected = by_scan(*arguments, tuple(plans.QUICK_COMPILER.items()))
+    with without_trial_on(card, UNOPTIMISED) as runner:
         assert_alike(batch.evaluate(*arguments).T, expected.T)
     assert runner.launches["time_loop"]
     assert all(f".target sm_{card.capability.replace('.', '')}" in c.ptx for c in runner.compiled)
@@ -100,11 +149,12 @@ def test_each_study_gives_the_scans_gradients(card, name):
     evaluator = with_realisations(name, changes.get(name))._evaluator
     designs, metric = evaluator.space.random(DESIGNS, seed=0), DRAWN[evaluator.scenario.kind][1][0]
     program, shared, varied = evaluator.batch(designs, [metric], smooth=True)
-    with on(card) as runner:
+    options = () if name in OPTIMISED_GRADIENTS else UNOPTIMISED
+    with without_trial_on(card, options) as runner:
         actual = batch.evaluate(ValueAndGradient(program), shared, varied, evaluator.inputs)
     assert runner.launches["backward_pass"]
     actual, varied = actual[:, ::8], varied[:, ::8]  # of both blocks; the scan would take minutes
-    expected = by_scan(ValueAndGradient(program), shared, varied, evaluator.inputs)
+    expected = by_scan(ValueAndGradient(program), shared, varied, evaluator.inputs, options)
     # As elasticities: the relative change of the metric, for that of each number.
     values = np.vstack(
         [np.ones_like(expected[0]), np.outer(shared, np.ones_like(expected[0])), varied]
@@ -120,7 +170,7 @@ def test_simulate_gives_the_cpus_metrics_and_series(card, name):
     study = jg.load(name)
     design = {path: column[0] for path, column in study._space.random(1, seed=3).items()}
     expected = study.simulate(design)
-    with on(card) as runner:
+    with on(card, UNOPTIMISED) as runner:
         actual = study.simulate(design)
     assert runner.launches["time_loop"]
     assert actual.metrics == pytest.approx(expected.metrics, rel=2e-4, abs=1e-6)

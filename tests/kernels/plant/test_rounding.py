@@ -5,6 +5,7 @@ import pytest
 
 import jaxgrid as jg
 
+pytestmark = pytest.mark.real_compiler  # only optimised code fuses a product with a sum
 SIZES = {
     "battery.kwh": np.linspace(5000, 20_000, 256),
     "battery.charge_efficiency": np.linspace(0.6, 1, 256)[::-1],
