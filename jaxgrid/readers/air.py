@@ -10,6 +10,7 @@ from .files import Warn, ignore_warning
 from .gaps import MAX_MISSING_SHARE, markers_to_nan
 from .series import Series, column_to_series
 from .services.weather_file import Column, WeatherFile
+from .stretches import Period
 from .units import TEMPERATURE, Quantity
 from .weather import in_deg_c
 
@@ -18,12 +19,17 @@ _DENSITY = Quantity({"kg/m3": 1}, maximum=3)
 _GAS_CONSTANT_J_KG_K = 287.05  # of dry air
 _LAPSE_RATE_K_M = 0.0065
 _SEA_LEVEL_K = 288.15
+_INHG_PA = 3386.39
 _MIN_ELEVATION_M, _MAX_ELEVATION_M = -500, 9000
 _MIN_PRESSURE_PA, _MAX_PRESSURE_PA = 30e3, 115e3
 
 
 def air_density(
-    source: WeatherFile | None, settings: TimedInput | None, elevation_m: float | None, warn: Warn
+    source: WeatherFile | None,
+    settings: TimedInput | None,
+    elevation_m: float | None,
+    warn: Warn,
+    period: Period | None = None,
 ) -> Series | float | None:
     """Return the density of dry air at the ground, for the correction of IEC 61400-12-1.
 
@@ -36,6 +42,7 @@ def air_density(
         elevation_m: The turbine's elevation, if the scenario gives it. It replaces the file's
             pressure, and lowers the file's temperature by 6.5 K for each km above the file's site.
         warn: Receives the warnings.
+        period: The time for which the density is needed.
 
     Returns:
         The density in kg/m3: a series if the file has pressure or temperature, a number if only an
@@ -75,7 +82,9 @@ def air_density(
     assert source is not None and settings is not None
     # The wind speed comes with the same stamps, and has already warned about them.
     column = Column(density_kg_m3, "")
-    series = column_to_series(column, source.stamps, settings, _DENSITY, ignore_warning, source)
+    series = column_to_series(
+        column, source.stamps, settings, _DENSITY, ignore_warning, source, period=period
+    )
     if measured_pa is not None:
         origin = "pressure"
     else:
@@ -94,8 +103,10 @@ def _standard_pressure_pa(elevation_m: float) -> float:
 
 def _pressure_pa(column: Column, elevation_m: float | None, warn: Warn) -> np.ndarray | None:
     """Convert a column of pressures. None if it can't be the pressure at the site."""
-    # Pa, hPa, kPa and atm are told apart by size. For mmHg and inHg, the heading must say "Hg".
-    factors = (133.322, 3386.39) if "hg" in column.heading.lower() else (1, 100, 1000, 101_325)
+    # Pa, hPa, inHg, kPa and atm are told apart by size. For mmHg, the heading must say "Hg".
+    # About 30 may be inHg or kPa, and the first that fits is taken.
+    is_mercury = "hg" in column.heading.lower()
+    factors = (133.322, _INHG_PA) if is_mercury else (1, 100, _INHG_PA, 1000, 101_325)
     candidates = (markers_to_nan(column.values) * factor for factor in factors)
     best = max(
         candidates, key=lambda pa: np.sum((pa >= _MIN_PRESSURE_PA) & (pa <= _MAX_PRESSURE_PA))

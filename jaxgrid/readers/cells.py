@@ -12,14 +12,19 @@ from ..errors import InputError
 # The texts that stand for a missing value, in lower case.
 MISSING = frozenset(("", "nan", "na", "n/a", "n.a.", "null", "none", "nil", "-", "--", "---", "?",
                      "\u2013", "\u2014", "missing", "no data", "#n/a", "#nv", "#value!", "#div/0!",
-                     "#ref!", "#num!"))  # fmt: skip
+                     "#ref!", "#num!", "n/e", "***"))  # fmt: skip
 _DIGITS = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
-# Currency signs, quotes, a spreadsheet's leading =, and spaces or apostrophes between thousands.
+# Currency signs, quotes, a spreadsheet's leading =, spaces or apostrophes between thousands, and
+# the degree sign that a table copied from Weather Underground has before every unit.
 _DECORATION = re.compile(
-    r"^[='$€£¥]+\s*|(?<=^-)[$€£¥]\s*|\"|\s*[$€£¥]$|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))"
+    r"^[='$€£¥]+\s*|(?<=^-)[$€£¥]\s*|\"|\s*[$€£¥]$|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|"
+    r"°(?=%|mph|km/h|in|hPa|mm)"
 )
 # A number, and the unit that may follow it.
-_NUMBER = re.compile(rf"(?:{_DIGITS}|(?i:[-+]?inf(?:inity)?))\s?(%|[kKM]?Wh?|m/s|km/h|W/m[2²])?")
+_NUMBER = re.compile(
+    rf"(?:{_DIGITS}|(?i:[-+]?inf(?:inity)?))\s?"
+    r"(%|[kKM]?Wh?|m/s|km/h|mph|[Ww]/m[2²]|°[CF]|(?<= )(?:[CF]|in|mm|hPa))?"
+)
 # A whole number with this mark between its thousands, such as 1,234 or India's 1,23,456.
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d\d\d?)*\{mark}\d{{3}}") for mark in ".,"
@@ -45,6 +50,14 @@ def unit_in(cell: str) -> str | None:
     return match[1] if (match := _NUMBER.fullmatch(_undecorated(cell))) else None
 
 
+def _bare(cell: str) -> str:
+    """Remove a number's decoration and its unit."""
+    text = _undecorated(cell)
+    return (
+        text[: match.start(1)].strip() if (match := _NUMBER.fullmatch(text)) and match[1] else text
+    )
+
+
 def _proven_mark(number: str) -> str | None:
     """Return the decimal mark that one number proves. 1,5 proves a comma, but 1,500 nothing."""
     marks = [mark for mark in ".," if mark in number]
@@ -58,19 +71,22 @@ def _proven_mark(number: str) -> str | None:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that most of these cells prove, or None if none proves one."""
-    marks = [_proven_mark(text) for text in map(_undecorated, cells) if re.fullmatch(_DIGITS, text)]
+    marks = [_proven_mark(text) for text in map(_bare, cells) if re.fullmatch(_DIGITS, text)]
     return max(".,", key=marks.count) if any(marks) else None
 
 
-def column_decimal_mark(column: pd.Series, table_mark: str | None, separator: str) -> str:
+def column_decimal_mark(
+    column: pd.Series, table_mark: str | None, separator: str, notes: str = ""
+) -> str:
     """Decide a column's decimal mark, or refuse the column as ambiguous.
 
     Args:
         column: The cells as text.
         table_mark: The mark that the table's other columns prove, if any.
         separator: The character between the table's cells.
+        notes: The text above the table.
     """
-    sample = [_undecorated(cell) for cell in column.iloc[:: len(column) // 5000 + 1]]
+    sample = [_bare(cell) for cell in column.iloc[:: len(column) // 5000 + 1]]
     if mark := decimal_mark(sample) or table_mark:
         return mark
     # Any number that has a mark now looks like 1.234 or 1,234.
@@ -79,6 +95,11 @@ def column_decimal_mark(column: pd.Series, table_mark: str | None, separator: st
         return "," if separator == ";" else "."
     mark = example[-4]
     if mark == "." and separator == ",":
+        return mark
+    # The mark of a missing value is -999 with the column's decimals, and never -999 thousand.
+    if any(f"-999{mark}000" in text for text in (notes, *sample)):
+        return mark
+    if mark == "." and "GRDC" in notes:  # the Global Runoff Data Centre writes three decimals
         return mark
     # Semicolons go with decimal commas. But 1,234 beside a number such as 980 may be thousands.
     suits_separator = (mark == ",") == (separator == ";")

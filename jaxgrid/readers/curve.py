@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, unknown, within
 from ..scenario.inputs import CurveInput
 from .cells import as_numbers, decimal_mark, is_number, parse_numbers
+from .documents import refuse_other_documents
 from .files import Files
 from .rows import Row
 from .table import Table, matching_headings, read_table
@@ -85,6 +86,7 @@ def _from_library(settings: CurveInput, files: Files) -> Points | None:
     """Read one turbine from a file of several. None if the file holds a single curve."""
     turbine = settings.turbine
     text = files.text(str(settings.file), settings.encoding, settings.sheet, turbine or "").content
+    refuse_other_documents(text)
     separator = ";" if ";" in text[:300] else max(",;\t", key=text[:100_000].count)
     try:
         reader = csv.reader(text.split("\n"), delimiter=separator)

@@ -20,7 +20,8 @@ _DAY = r"\d\d?(?:st|nd|rd|th|er|\.)?"
 _YEAR = r"(?:[-/ ,]+(?:de )?(?:\d{4}|\d\d)(?![:\d]))?"
 _DATE = "|".join(
     (
-        r"\d{8}(?=[T:_ ]\d)",  # 20160131, before a time
+        r"\d{8}(?=[T:_ ]\d|\d\d:\d\d$)",  # 20160131, before a time
+        r"(?:19|20)\d\d-(?:0[1-9]|1[0-2])$",  # 2016-01, a month
         r"\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d{1,4}(?![:\d])[日.]?",  # 2016-01-31 or 31.01.16
         rf"\d{{4}}[-/ ]{_MONTH_NAME}[-/ ]\d\d?",  # 2016-Jan-31
         rf"{_DAY}[-/ ]?(?:de )?{_MONTH_NAME}{_YEAR}",  # 31 January 2016
@@ -29,19 +30,25 @@ _DATE = "|".join(
     )
 )
 # A weekday, a date, and the rest. Each may be absent.
-_STAMP = re.compile(rf"'?(?:(?:[^\W\d_]{{2,10}}\.?,? +)?({_DATE}))?(?:^|$|[T\s_,:]+(?:at )?)(.*)")
+_STAMP = re.compile(
+    rf"'?(?:(?:[^\W\d_]{{2,10}}\.?,? +)?({_DATE}))?"
+    r"(?:^|$|[T\s_,:]+(?:at )?|(?<=\d{8})(?=\d\d:))(.*)"
+)
 _ISO_STAMP = re.compile(r"[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?")
 _TIME_FIRST = re.compile(rf"([\d:]+(?: ?[APap][Mm])?),? +({_DATE})")  # 23:00 31.01.2016
 _YEAR_LAST = re.compile(r"(\D+\d\d?) +(\d\d:[\d:]+(?: \w+)?) (\d{4})")  # Sun Jan 31 23:00:00 2016
 # Hours, minutes, seconds and AM or PM; then a zone's name, and its offset in hours and minutes.
 _TIME_OF_DAY = re.compile(
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\b\.?)?(?: ?uhr)?"
-    r"\s*(?:(z|utc|gmt)\b|[a-z]{2,4}t\b)?\s*(?:([-+]\d\d?)(?::?(\d\d))?)?",
+    r"\s*\(?(?:(z|utc|gmt)\b|[a-z]{2,4}t\b|mes?z\b)?\s*(?:([-+]\d\d?)(?::?(\d\d))?)?\)?",
     re.IGNORECASE,
 )
 # Only the start of a span such as 13:00 - 14:00 is used.
 _SPAN_END = re.compile(r"\s+(?:[-\u2013]|to)\s+\d.*")
 _SPAN_WITHOUT_SPACES = re.compile(r"^(\d\d?:\d\d)[-\u2013]\d\d?:\d\d$")
+# Whole hours, as in 13 - 14. Its spaces may be no-break ones, which a wrong encoding makes letters.
+_SPAN_OF_HOURS = re.compile(r"^(\d\d?)[\sÂÊ\ufffd]*[-\u2013][\sÂÊ\ufffd]*(\d\d?)$")
+_ZONE_AFTER_TIME = re.compile(r"\b[A-Z]{3,4}(?=\)?$)")
 
 
 class TimesOfDay(NamedTuple):
@@ -62,6 +69,8 @@ def _date_fields(date: str) -> tuple[list[int], str]:
     year_first = re.match(r"\d{4}", date) is not None
     if month_name := re.search(r"[^\W\d_年月日]{3,}", date):
         return [_month_number(month_name[0]) or 0, *numbers], "myd" if year_first else "mdy"
+    if year_first and numbers[2:] in ([], [0]):  # a month, which may be written as its day 00
+        return [*numbers[:2], 1], "ymd"
     return numbers, "ymd" if year_first else ""
 
 
@@ -74,6 +83,24 @@ def is_time(cell: str) -> bool:
         numbers, _ = _date_fields(date)
         return numbers[0] > 0 and (not time or time[0].isdigit())
     return re.match(r"\d\d?(:\d\d|\s*[ap]m$)", time, re.IGNORECASE) is not None
+
+
+def is_one_hour(cell: str) -> bool:
+    """Return whether a cell is a span such as "13 - 14"."""
+    match = _SPAN_OF_HOURS.match(cell.strip())
+    return match is not None and int(match[1]) < 24 and (int(match[2]) - int(match[1])) % 24 == 1
+
+
+def is_span(time: str) -> bool:
+    """Return whether a time of day is followed by the end of its step."""
+    return bool(_SPAN_END.search(time) or _SPAN_WITHOUT_SPACES.match(time) or is_one_hour(time))
+
+
+def zone_names(times: pd.Series) -> pd.Series:
+    """Return the letters of the zone after each time of day, or "" where there are none."""
+    codes, cells = pd.factorize(times.to_numpy())
+    matches = (_ZONE_AFTER_TIME.search(_SPAN_END.sub("", cell.strip())) for cell in cells)
+    return pd.Series(np.array([match[0] if match else "" for match in matches], object)[codes])
 
 
 def split_stamp(cell: str) -> tuple[str, str]:
@@ -156,7 +183,7 @@ def parse_times_of_day(column: pd.Series, separate_column: bool = False) -> Time
     for code, cell in enumerate(cells):
         text = _SPAN_END.sub("", cell.strip())
         if separate_column:
-            text = _SPAN_WITHOUT_SPACES.sub(r"\1", text)
+            text = _SPAN_OF_HOURS.sub(r"\1", _SPAN_WITHOUT_SPACES.sub(r"\1", text))
         if not (match := _TIME_OF_DAY.fullmatch(text or "0")):
             raise _invalid_cell(column, cell, "time of day")
         hour, minute, second, am_or_pm, utc, zone_hours, zone_minutes = match.groups("")

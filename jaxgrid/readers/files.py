@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError, Notice
+from .archives import ZIP_SIGNATURE, unzip
 from .text import MAX_BYTES, Text, decode, decompress
 
 MAX_ROWS = 20_000_000
 _MAX_FILES = 1000
 _MAX_CACHED_BYTES = 20_000_000
-_ZIP_SIGNATURE = b"PK\x03\x04"
 
 Warn = Callable[[Notice], None]
 """A function to which a reader passes its warnings."""
@@ -148,7 +148,7 @@ class Files:
         sheet: str | None = None,
         expected_word: str = "",
     ) -> Text:
-        """Return a text file, or a workbook's sheet as CSV.
+        """Return a text file, which may be packed, or a workbook's sheet as CSV.
 
         `expected_word`, such as a column's name, picks the sheet or the code page if none is given.
         """
@@ -161,10 +161,10 @@ class Files:
     def _read_text(
         self, name: str, encoding: str | None, sheet: str | None, expected_word: str
     ) -> Text:
-        content = decompress(self._read_bytes(name))
+        content, sheet = unzip(decompress(self._read_bytes(name)), sheet)
         if len(content) > _MAX_CACHED_BYTES:
             del self._contents[name]
-        if content.startswith(_ZIP_SIGNATURE):
+        if content.startswith(ZIP_SIGNATURE):
             from .workbook import sheet_as_csv  # which imports openpyxl, and that is slow
 
             return Text(sheet_as_csv(content, sheet, expected_word))
@@ -172,7 +172,10 @@ class Files:
             raise InputError("sheet is given, but this is no xlsx workbook; remove it")
         text = decode(content, encoding, expected_word)
         if (row_count := text.content.count("\n")) > MAX_ROWS:
-            raise InputError(f"it has {row_count:,} rows; the limit is {MAX_ROWS:,}")
+            raise InputError(
+                f"it has {row_count:,} rows; the limit is {MAX_ROWS:,}, so keep only the years "
+                "that are needed"
+            )
         return text
 
 

@@ -40,6 +40,11 @@ def _filled_count(row: Row) -> int:
     return sum(map(bool, row))
 
 
+def _without_zones(row: Row) -> Row:
+    """A header that is repeated for each day may name that day's zone, as in TimeEST."""
+    return [re.sub(r"[A-Z]{2,3}T$", "", cell) for cell in row]
+
+
 class Body(NamedTuple):
     cells: pd.DataFrame  # the rows of data
     blank_lines: np.ndarray  # the numbers of the empty lines among them
@@ -68,6 +73,8 @@ class Layout:
         later_rows = data_rows[len(data_rows) // 3 :]  # titles may hold numbers too
         self.kinds = [_most_common_kind(column) for column in zip(*later_rows, strict=True)]
         self.data_columns = [i for i, kind in enumerate(self.kinds) if kind in ("number", "time")]
+        if not self.data_columns:
+            raise InputError(NO_NUMBERS)
         self.time_column = self.kinds.index("time") if "time" in self.kinds else None
 
     def _is_data(self, row: Row) -> bool:
@@ -101,7 +108,9 @@ class Layout:
 
     def _is_row_of_units(self, row: Row) -> bool:
         cells = [cell for column, cell in enumerate(row) if cell and column != self.time_column]
-        return 2 * sum(is_unit(cell) or cell[0] in "[(-" for cell in cells) >= len(cells)
+        if sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in cells) > max(len(cells) / 2, 1):
+            return "n" in {cell[-1] for cell in cells}  # the columns' widths and types, as in 14n
+        return 2 * sum(is_unit(cell) or cell[0] in "[(-$€£¥" for cell in cells) >= len(cells)
 
     def _names_every_column(self, row: Row) -> bool:
         names = {row[column] for column in self.data_columns if cell_kind(row[column]) == "text"}
@@ -181,6 +190,7 @@ class Layout:
         is_suspect = ~np.char.isdigit(cells[key_column].to_numpy().astype("U1"))
         is_suspect[-SAMPLE_ROWS:] = True
         suspects = np.flatnonzero(is_suspect)[::-1]
+        headers = list(map(_without_zones, header_rows))
         dropped, blanks, footers, in_footer = [], [], [], True
         for index, raw_row in zip(suspects, cells.iloc[suspects].to_numpy(), strict=True):
             row = [cell.strip() for cell in raw_row]
@@ -195,6 +205,7 @@ class Layout:
                     footers.append(row)
             elif (
                 row in header_rows
+                or (self.time_column is not None and _without_zones(row) in headers)
                 or (row[0].startswith("#") and self._is_text(row))
                 or (self.time_column is not None and self._is_total(row))
             ):

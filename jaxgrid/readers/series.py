@@ -1,5 +1,6 @@
 """An evenly spaced time series in a known unit, and how a column of a file becomes one."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict
@@ -10,13 +11,25 @@ import pandas as pd
 from ..errors import InputError, Notice
 from ..scenario.inputs import SeriesInput, TimedInput
 from .files import MAX_ROWS, Files, Warn
-from .gaps import fill_gaps, interval_means, markers_to_nan, price_markers_to_nan
+from .gaps import (
+    RIVER_LIMITS,
+    USUAL_LIMITS,
+    GapLimits,
+    fill_gaps,
+    interval_means,
+    markers_to_nan,
+    price_markers_to_nan,
+)
 from .meters.counters import amounts_per_step
 from .services.weather_file import Column, WeatherFile
 from .stamps import NOMINAL_YEAR_START, Stamps
-from .starts import step_starts
+from .starts import rows_of_skipped_hours, step_starts
 from .steps import ExpandedHours, expand_to_hours, median_step, on_even_steps
-from .units import POWER, TARIFF, Quantity, resolve_unit
+from .stretches import Period, usable_stretch
+from .units import POWER, PRICE, RIVER, TARIFF, Quantity, resolve_unit
+
+# Few currencies have a mean price above this for a kWh, and few markets one below it for a MWh.
+_MAX_USUAL_PRICE = 2
 
 
 class ClassSummary(TypedDict):
@@ -51,6 +64,8 @@ class Series:
     """The zone of the file's stamps has daylight saving. The series is still in standard time."""
     offset_hours: float | None = None
     """The offset of `start` from UTC. None means the site's standard time."""
+    zone_is_ambiguous: bool = False
+    """The offset comes from a name such as CST, which zones on other continents have too."""
     source: WeatherFile | None = None
     """The weather file that the series comes from, if any."""
     height_m: float | None = None
@@ -79,6 +94,10 @@ class Series:
     @property
     def whole_years(self) -> int:
         return int(self.hours / 8760 + 1e-9)
+
+    def period(self, all_years: bool = False) -> Period:
+        """Return the time for which other series are needed, if this one is the load."""
+        return Period(self.start, pd.Timedelta(hours=self.hours), self.has_weekdays, all_years)
 
     def means(self, start_minutes: np.ndarray, minutes: float) -> np.ndarray:
         """Average over intervals of `minutes`, which begin `start_minutes` after the start."""
@@ -127,6 +146,7 @@ def column_to_series(
     warn: Warn,
     source: WeatherFile | None = None,
     cumulative: bool = False,
+    period: Period | None = None,
 ) -> Series:
     """Put a column on even steps, fill its gaps, and convert it to the model's unit.
 
@@ -138,10 +158,16 @@ def column_to_series(
         warn: Receives the warnings.
         source: The weather file that holds the column, if any.
         cumulative: Whether the values are a counter's readings.
+        period: The time that is needed. A long gap in another part of the record is then accepted.
     """
     unit_key, step_key, start_key = None, None, None
     if isinstance(settings, SeriesInput):
         unit_key, step_key, start_key = settings.unit, settings.step_minutes, settings.start
+    limits = RIVER_LIMITS if quantity is RIVER else USUAL_LIMITS
+    if settings.max_gap_hours > limits.hours:
+        raise InputError(
+            f"max_gap_hours may be at most {limits.hours:g}, except for a river's flow"
+        )
     values = column.values
     if settings.file is not None:
         values = (
@@ -164,6 +190,8 @@ def column_to_series(
             f"a counter's unit is one of {', '.join(quantity.per_step) or 'an amount'}; check unit"
         )
 
+    if cumulative or not stamps or not stamps.dated or stamps.typical:
+        period = None
     expanded = None
     if quantity.daily_or_monthly and not step_key:
         expanded = expand_to_hours(values, stamps, start_key)
@@ -176,9 +204,15 @@ def column_to_series(
             values = amounts_per_step(times, values, settings.max_gap_hours, warn).values
         series = _without_stamps(values, quantity.unit, step_key, warn)
     else:
-        if column.ending:
+        if column.ending and settings.stamps != "end":
             stamps = replace(stamps, times=stamps.times - median_step(stamps.times))
-        series = _with_stamps(values, stamps, quantity.unit, settings, cumulative, per_step, warn)
+        # Absent rows become missing values here, and the stretch or a river's limits judge them.
+        lenient = settings
+        if period or quantity is RIVER:
+            lenient = settings.model_copy(update={"max_gap_hours": np.inf})
+        series = _with_stamps(values, stamps, quantity.unit, lenient, cumulative, per_step, warn)
+    if period and series.has_weekdays:
+        series = _without_long_gaps(series, settings.max_gap_hours, period, warn, limits)
     if start_key and (stamps or not expanded):
         series = _starting_on(series, pd.Timestamp(start_key))
         if not stamps and settings.timezone is not None:
@@ -189,10 +223,15 @@ def column_to_series(
     unit = resolve_unit(unit_key, column.unit, quantity, step_hours)
     if quantity is POWER and settings.file and not (unit_key or column.unit) and step_hours != 1:
         warn(_assumed_kw(series.step_minutes))
+    if quantity.unit == PRICE.unit and not (unit_key or column.unit):
+        unit = _assumed_price_unit(series.values, column.heading, warn)
     start = series.start if series.dated else None
-    values = fill_gaps(series.values, start, series.step_minutes, settings.max_gap_hours, warn)
+    values = fill_gaps(
+        series.values, start, series.step_minutes, settings.max_gap_hours, warn, limits
+    )
     series = replace(series, values=values * quantity.factor(unit, step_hours))
-    series = _resample(_check_plausible(series, quantity), step_key)
+    may_set_unit = isinstance(settings, SeriesInput) and not quantity.canonical(column.unit or "")
+    series = _resample(_check_plausible(series, quantity, unit, may_set_unit), step_key)
 
     if cumulative:
         unit = f"a counter in {unit}"
@@ -205,6 +244,18 @@ def column_to_series(
         height_m=column.height_m,
         read_as=_describe(series, column, source, unit),
     )
+
+
+def _without_long_gaps(
+    series: Series, max_gap_hours: float, period: Period, warn: Warn, limits: GapLimits
+) -> Series:
+    minutes = series.step_minutes
+    rows = usable_stretch(series.values, series.start, minutes, max_gap_hours, period, warn, limits)
+    if len(values := series.values[rows]) == len(series.values):
+        return series
+    start = series.start + pd.Timedelta(minutes=rows.start * minutes)
+    note = ", ".join(filter(None, (series.read_as, "between long gaps")))
+    return replace(series, values=values, start=start, yearly=False, read_as=note)
 
 
 def _from_days_or_months(expanded: ExpandedHours, unit: str, typical: bool) -> Series:
@@ -245,6 +296,13 @@ def _with_stamps(
     warn: Warn,
 ) -> Series:
     max_gap_hours = settings.max_gap_hours
+    if len(skipped := rows_of_skipped_hours(stamps, values, settings)) and len(values) > len(
+        skipped
+    ):
+        offsets = stamps.offset_hours
+        offsets = np.delete(offsets, skipped) if isinstance(offsets, np.ndarray) else offsets
+        stamps = replace(stamps, times=np.delete(stamps.times, skipped), offset_hours=offsets)
+        values = np.delete(values, skipped)
     if cumulative:  # a reading belongs to the instant of its stamp, and not to a step
         starts = step_starts(stamps, settings.model_copy(update={"stamps": "start"}), warn)
         even = amounts_per_step(starts.times, values, max_gap_hours, warn)
@@ -260,6 +318,7 @@ def _with_stamps(
         typical=starts.typical,
         summer_time=starts.summer_time,
         offset_hours=starts.offset_hours,
+        zone_is_ambiguous=starts.zone_is_ambiguous,
         read_as=starts.read_as,
     )
 
@@ -295,7 +354,26 @@ def _assumed_kw(step_minutes: float) -> Notice:
     )
 
 
-def _check_plausible(series: Series, quantity: Quantity) -> Series:
+def _assumed_price_unit(prices: np.ndarray, heading: str, warn: Warn) -> str:
+    """Return the unit of prices that state none, with a warning if they seem to be for a MWh."""
+    known = np.abs(prices[np.isfinite(prices)])
+    if not len(known) or (mean := known.mean()) <= _MAX_USUAL_PRICE:
+        return PRICE.unit
+    if re.search(r"(?i)(?<![a-z])lb?mp(?![a-z])", heading):  # a locational marginal price
+        cause = f"{heading!r} states no unit, and is taken to be for a MWh, as markets publish it"
+        warn(Notice(cause, 'unit = "/MWh" or "/kWh" settles it'))
+        return "/MWh"
+    warn(
+        Notice(
+            f"the prices state no unit, so they are taken for a kWh, but their size of about "
+            f"{mean:.3g} suggests a MWh",
+            'set unit = "/MWh" or "/kWh" or "cent/kWh"',
+        )
+    )
+    return PRICE.unit
+
+
+def _check_plausible(series: Series, quantity: Quantity, unit: str, may_set_unit: bool) -> Series:
     """Refuse values that the quantity can't have, and raise those within its tolerance."""
     values, lowest_accepted = series.values, quantity.minimum - quantity.tolerance
     if values.min() < lowest_accepted:
@@ -306,10 +384,14 @@ def _check_plausible(series: Series, quantity: Quantity) -> Series:
             f"{where} {problem} ({values[row]:g}); it must be at least {quantity.minimum:g}"
         )
     if values.max() > quantity.maximum:
-        raise InputError(
-            f"a peak of {values.max():g} {quantity.unit} can't be real; "
-            f"check unit, which may be {', '.join(quantity.units)}"
-        )
+        as_written = values.max() / quantity.factor(unit, series.step_minutes / 60)
+        fitting = [
+            n for n, factor in quantity.units.items() if as_written * factor <= quantity.maximum
+        ]
+        cure = "correct that value, or the unit in the file"
+        if may_set_unit and fitting:
+            cure = f"check unit, which may be {', '.join(fitting)}"
+        raise InputError(f"a peak of {values.max():g} {quantity.unit} can't be real; {cure}")
     return replace(series, values=np.maximum(values, quantity.minimum) + 0.0)  # -0.0 becomes 0.0
 
 

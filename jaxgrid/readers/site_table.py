@@ -18,7 +18,8 @@ import pandas as pd
 from ..errors import InputError, unknown, within
 from ..quantities import joined
 from ..scenario.sites import Sites
-from .cells import column_decimal_mark, decimal_mark, folded, is_number, parse_numbers
+from .cells import MISSING, column_decimal_mark, decimal_mark, folded, is_number, parse_numbers
+from .documents import refuse_other_documents
 from .files import Files
 from .rows import too_many_cells
 
@@ -34,6 +35,7 @@ _PATHS_WITHOUT_DOT = ("utc_offset_hours",)
 _TEXT_KEYS = ("file", "column", "rows", "sheet", "label", "turbine", "title", "encoding")
 _SAME_AT_ALL_SITES = re.compile(r"(sites|cases)\..*|search\.(?!limits\.).*|project\.currency")
 _TRUTH = {"true": True, "yes": True, "false": False, "no": False}
+_UNKNOWN = {text for text in MISSING if not text.startswith("#")}  # but no spreadsheet's error
 _MOST_TITLE_ROWS = 50
 
 
@@ -155,7 +157,10 @@ def _check_names(names: pd.Series, cells: pd.DataFrame, files: Files) -> None:
     lines = defaultdict(list)
     for line, name in names.items():
         lines[name].append(str(line))
-    mistakes = [f"line {line} has no name in the column {NAME!r}" for line in lines.pop("", ())]
+    mistakes = [
+        f"line {line} has no name in the column {NAME!r}; name the site, or remove the line"
+        for line in lines.pop("", ())
+    ]
     mistakes += [
         f"{name!r} names the lines {' and '.join(found)}; give each site another name"
         for name, found in lines.items()
@@ -226,6 +231,7 @@ def read_site_table(settings: Sites, files: Files, known: Collection[str] = ()) 
     """
     with within(settings.file):
         text = files.text(settings.file, settings.encoding, settings.sheet, NAME)
+        refuse_other_documents(text.content)
         headings, body, separator = _split(text.content)
         cells = _columns(headings, body, settings, known)
         names = cells.pop(NAME).map(_tidy)
@@ -244,7 +250,7 @@ def read_site_table(settings: Sites, files: Files, known: Collection[str] = ()) 
             try:
                 if path in notes:
                     row.notes[path] = cell
-                elif cell:
+                elif cell and not (path in _LARGEST_DEG and cell.lower() in _UNKNOWN):
                     value = _value(path, cell, line, marks.get(path, "."), settings.file)
                     if path in _LARGEST_DEG:
                         row.coordinates[path] = _coordinate(path, value)

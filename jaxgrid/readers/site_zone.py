@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 from ..errors import InputError
 from .files import Files
 from .series import Series
-from .zones import parse_zone, standard_offset_hours
+from .units import PRICE
+from .zones import parse_zone, standard_offset_hours, zone_label
 
 _YEAR_OF_TYPICAL_WEATHER = 2025  # zones change, so a typical year takes recent rules
 
@@ -30,16 +31,24 @@ def find_site_zone(
         if zone := _zone_of_weather_file(path, series):
             return zone
     in_utc, in_local_time = [], []
+    cure = "set utc_offset_hours, at the top of the scenario, to the site's standard time"
     for path, series in series_by_path.items():
-        if series.offset_hours:
+        if series.zone_is_ambiguous:
+            in_local_time.append(path)
+        elif series.offset_hours:
+            if in_local_time and series.unit == PRICE.unit:  # a market's clock spans several zones
+                files.warn(
+                    f"{in_local_time[0]} is taken to be in {zone_label(series.offset_hours)}, "
+                    f"like {path}",
+                    cure,
+                )
             return SiteZone(series.offset_hours, f"from {path}")
-        if series.offset_hours == 0:
+        elif series.offset_hours == 0:
             in_utc.append(path)
         elif series.dated:
             in_local_time.append(path)
     if not in_utc:
         return None
-    cure = "set utc_offset_hours, at the top of the scenario, to the site's standard time"
     if in_local_time:
         raise InputError(f"{in_utc[0]} is in UTC, but {in_local_time[0]} in local time; {cure}")
     files.warn(f"{in_utc[0]} is in UTC, so all times stay in UTC", cure)

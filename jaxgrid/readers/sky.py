@@ -4,7 +4,7 @@ pvlib is imported inside the functions, because the import is slow and many scen
 """
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -18,50 +18,62 @@ _MAX_NOON_ERROR_MINUTES = 40  # clouds and a sensor's tilt move the day's middle
 _MAX_NIGHT_SHARE = 0.005
 _NIGHT_ZENITH_DEG = 97
 _LONG_SERIES_STEPS = 200_000
+_KEPT_SUNS = 4  # few suffice, as sites with the same weather are loaded one after another
 _CHECK_ZONE = "check the file's zone and stamps, which timezone and stamps set"
 
 
 class Sun:
-    """The sun's position in each step of a series.
-
-    The position is that at the step's middle, or at the moment at which the file samples it.
+    """The sun's position at a place, at evenly spaced times. Several sites may share one.
 
     Args:
-        series: Irradiance in the site's standard time.
-        weather: The weather that has the site's coordinates.
-        offset_hours: The site's standard time, in hours ahead of UTC.
+        first_utc: The first time, in UTC but without a zone.
+        steps: The number of times.
+        step_minutes: The time from one to the next.
+        latitude_deg: North of the equator.
+        longitude_deg: East of Greenwich.
     """
 
-    def __init__(self, series: Series, weather: Weather, offset_hours: float | None) -> None:
+    def __init__(
+        self,
+        first_utc: pd.Timestamp,
+        steps: int,
+        step_minutes: float,
+        latitude_deg: float,
+        longitude_deg: float,
+    ) -> None:
         from pvlib.solarposition import get_solarposition
 
-        source = weather.source
-        if source.latitude_deg is None or source.longitude_deg is None or offset_hours is None:
-            raise InputError("the file doesn't say where it is; set latitude_deg and longitude_deg")
-        minutes = (
-            series.step_minutes / 2 if source.sampled_minutes is None else source.sampled_minutes
-        )
-        utc_times = series.times + pd.Timedelta(minutes=minutes - 60 * offset_hours)
-        self.times, self.longitude_deg = utc_times.tz_localize("UTC"), source.longitude_deg
+        step = pd.Timedelta(minutes=step_minutes)
+        self.times = pd.date_range(first_utc, periods=steps, freq=step, tz="UTC")
+        self.longitude_deg = longitude_deg
         # The ephemeris is good to a hundredth of a degree, and takes a tenth of the memory.
-        method = "nrel_numpy" if len(utc_times) < _LONG_SERIES_STEPS else "ephemeris"
-        position = get_solarposition(
-            self.times, source.latitude_deg, source.longitude_deg, method=method
-        )
-        angles_deg = position[["apparent_zenith", "azimuth"]].to_numpy().T
-        self.zenith_rad, self.azimuth_rad = np.radians(angles_deg)
+        method = "nrel_numpy" if steps < _LONG_SERIES_STEPS else "ephemeris"
+        position = get_solarposition(self.times, latitude_deg, longitude_deg, method=method)
+        angles_rad = np.radians(position[["apparent_zenith", "azimuth"]].to_numpy().T)
+        angles_rad.flags.writeable = False
+        self.zenith_rad, self.azimuth_rad = angles_rad
+
+    @cached_property
+    def extraterrestrial_w_m2(self) -> np.ndarray:
+        """The irradiance above the atmosphere, on a plane that faces the sun."""
+        from pvlib.irradiance import get_extra_radiation
+
+        return get_extra_radiation(self.times).to_numpy()
+
+    @cached_property
+    def _hour_angles(self) -> np.ndarray:
+        """The sun's hour angles, as points on the unit circle. The angle is 0 at solar noon."""
+        from pvlib.solarposition import equation_of_time_spencer71
+
+        correction_minutes = equation_of_time_spencer71(np.asarray(self.times.day_of_year))
+        minutes = np.asarray(self.times.hour * 60 + self.times.minute) + correction_minutes
+        return np.exp(2j * np.pi * (minutes + 4 * self.longitude_deg - 720) / 1440)
 
     def check(self, irradiance: np.ndarray, horizontal: bool, warn: Warn) -> None:
         """Warn of light at night, and of `horizontal` irradiance that isn't centred on noon."""
-        from pvlib.solarposition import equation_of_time_spencer71
-
         if not irradiance.any():
             return
-        correction_minutes = equation_of_time_spencer71(np.asarray(self.times.day_of_year))
-        minutes = np.asarray(self.times.hour * 60 + self.times.minute) + correction_minutes
-        # The mean of the sun's hour angle on a circle, weighted by irradiance, is 0 at solar noon.
-        hour_angles = np.exp(2j * np.pi * (minutes + 4 * self.longitude_deg - 720) / 1440)
-        late_minutes = np.angle(irradiance @ hour_angles) / (2 * np.pi) * 1440
+        late_minutes = np.angle(irradiance @ self._hour_angles) / (2 * np.pi) * 1440
         at_night = self.zenith_rad > np.radians(_NIGHT_ZENITH_DEG)
         night_share = irradiance[at_night].sum() / irradiance.sum()
         over_a_week = self.times[-1] - self.times[0] > pd.Timedelta(days=7)
@@ -75,17 +87,26 @@ class Sun:
             warn(Notice(cause, _CHECK_ZONE))
 
 
-_suns: WeakKeyDictionary[Weather, dict[tuple[object, ...], Sun]] = WeakKeyDictionary()
+_kept_sun = lru_cache(maxsize=_KEPT_SUNS)(Sun)
 
 
 def sun_of(series: Series, weather: Weather, offset_hours: float | None) -> Sun:
-    """Return the `Sun` of these arguments. That is slow to make, so a short one is kept."""
-    if len(series.values) >= _LONG_SERIES_STEPS:
-        return Sun(series, weather, offset_hours)
-    key = series.times[0], len(series.values), series.step_minutes, offset_hours
-    if key not in (known := _suns.setdefault(weather, {})):
-        known[key] = Sun(series, weather, offset_hours)
-    return known[key]
+    """Return the sun in each step: at its middle, or at the moment at which the file samples it.
+
+    The position is slow to compute, so that of a short series is kept, by its place and times.
+
+    Args:
+        series: Irradiance in the site's standard time.
+        weather: The weather that has the site's coordinates.
+        offset_hours: The site's standard time, in hours ahead of UTC.
+    """
+    source, steps, step_minutes = weather.source, len(series.values), series.step_minutes
+    if source.latitude_deg is None or source.longitude_deg is None or offset_hours is None:
+        raise InputError("the file doesn't say where it is; set latitude_deg and longitude_deg")
+    minutes = step_minutes / 2 if source.sampled_minutes is None else source.sampled_minutes
+    first_utc = series.times[0] + pd.Timedelta(minutes=minutes - 60 * offset_hours)
+    make = _kept_sun if steps < _LONG_SERIES_STEPS else Sun
+    return make(first_utc, steps, step_minutes, source.latitude_deg, source.longitude_deg)
 
 
 def check_noon(profile: Series, warn: Warn) -> None:
@@ -136,9 +157,7 @@ def _add_circumsolar(dni: np.ndarray, dhi: np.ndarray, sun: Sun) -> tuple[np.nda
     Its share of DHI is the anisotropy index, A = DNI / extraterrestrial irradiance. So the beam is
     DNI + A x DHI / cos(zenith), and (1 - A) x DHI stays diffuse.
     """
-    from pvlib.irradiance import get_extra_radiation
-
-    anisotropy = dni / get_extra_radiation(sun.times).to_numpy()
+    anisotropy = dni / sun.extraterrestrial_w_m2
     cos_zenith = np.maximum(np.cos(sun.zenith_rad), np.cos(np.radians(89)))
     return dni + dhi * anisotropy / cos_zenith, dhi * np.maximum(1 - anisotropy, 0)
 
@@ -167,7 +186,7 @@ def sky_series(
         temperature = replace(first, values=np.full(len(first.values), 20.0))
     if is_tilted(weather):
         if weather.source.longitude_deg is not None:
-            Sun(first, weather, offset_hours).check(first.values, horizontal=False, warn=warn)
+            sun_of(first, weather, offset_hours).check(first.values, horizontal=False, warn=warn)
         # As diffuse light on a horizontal plane, the irradiance reaches the array unchanged.
         no_beam = replace(first, values=np.zeros_like(first.values))
         return [no_beam, no_beam, no_beam, first, first, temperature]

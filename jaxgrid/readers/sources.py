@@ -6,17 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, Notice, unknown, within
+from ..errors import InputError, Notice, within
 from ..scenario.inputs import SeriesInput
 from .cells import as_numbers
 from .files import Files, Warn
 from .meters import Channel, join_channels, nem12, read_channels
 from .meters.counters import looks_cumulative
+from .meters.green_button import is_green_button, read_green_button
+from .meters.registers import select_registers
 from .series import Series, column_to_series, warn_at
 from .services import read_service_file, table_with_site
 from .services.weather_file import Column, WeatherFile
 from .stamps import Stamps
-from .table import matching_headings, parse_in_chunks, parse_table, read_table
+from .stations import read_coded_table, refuse_wind_component, warn_of_old_clock
+from .stretches import Period
+from .table import Table, matching_headings, parse_in_chunks, parse_table, read_table
 from .text import Text
 from .units import IRRADIANCE, POWER, PROFILE, SPEED, Quantity
 from .zones import has_summer_time
@@ -30,7 +34,9 @@ _DEFAULT_COLUMNS = (
 )
 
 
-def read_series(path: str, settings: SeriesInput, quantity: Quantity, files: Files) -> Series:
+def read_series(
+    path: str, settings: SeriesInput, quantity: Quantity, files: Files, period: Period | None = None
+) -> Series:
     """Read one series. Several files are joined in time, and several columns are added up.
 
     Args:
@@ -38,6 +44,7 @@ def read_series(path: str, settings: SeriesInput, quantity: Quantity, files: Fil
         settings: The scenario's table at that path.
         quantity: The physical quantity of the values.
         files: Opens the files, and records the warnings.
+        period: The time that is needed. A long gap in another part of the record is then accepted.
     """
     warn = warn_at(path, files)
     with within(path):
@@ -47,7 +54,7 @@ def read_series(path: str, settings: SeriesInput, quantity: Quantity, files: Fil
             column, stamps = Column(as_numbers(settings.values), ""), _index_stamps(settings.values)
             content = column.values.tobytes() + (stamps.times.tobytes() if stamps else b"")
             files.hashes[path] = hashlib.sha256(content).hexdigest()
-            return _add_channels([Channel(column, stamps)], settings, quantity, warn, None)
+            return _add_channels([Channel(column, stamps)], settings, quantity, warn, None, period)
 
         names = files.expand_patterns(settings.file)
         channels_by_file, sources = [], []
@@ -65,7 +72,9 @@ def read_series(path: str, settings: SeriesInput, quantity: Quantity, files: Fil
             files.forget_long_text()
             if source and len(names) > 1:  # its other columns would cover only the first file
                 source = replace(source, columns={})
-            return _add_channels(channels, settings, quantity, warn, source)
+            series = _add_channels(channels, settings, quantity, warn, source, period)
+    warn_of_old_clock(series, settings, period, warn)
+    return series
 
 
 def _read_file(
@@ -78,17 +87,45 @@ def _read_file(
         return _weather_channels(source, names, quantity), source
 
     text = files.text(str(settings.file), settings.encoding, settings.sheet, expected_word)
+    if is_green_button(text.content):
+        return read_green_button(text.content, settings, quantity, warn), None
     if nem12.is_nem12(text.content):
         table = parse_table(Text(nem12.as_csv(text.content)), decimal=".")
         return read_channels(table, settings, quantity, warn), None
     if quantity is POWER and (channels := _read_long_load(text, settings, warn)):
         return channels, None
-    table = read_table(settings, files, expected_word)
-    is_weather = quantity in (PROFILE, SPEED, IRRADIANCE)
-    if is_weather and (source := table_with_site(table, settings, quantity)):
-        headings = [table.names[table.find(name, warn)] for name in names]
-        return _weather_channels(source, headings, quantity), source
+    table = read_table(settings, files, expected_word).with_words_replaced(quantity.words)
+    if quantity in (PROFILE, SPEED, IRRADIANCE) and (
+        found := _read_as_weather(table, settings, quantity, warn)
+    ):
+        return found
     return read_channels(table, settings, quantity, warn), None
+
+
+def _read_as_weather(
+    table: Table, settings: SeriesInput, quantity: Quantity, warn: Warn
+) -> tuple[list[Channel], WeatherFile] | None:
+    """Read a table as a weather file, if that yields more than one column's values."""
+    (table,) = select_registers(table, settings.rows, False, warn, may_add=False)
+    in_table = [name for name in settings.columns if matching_headings(name, table.names)]
+    try:
+        coded = None if quantity is PROFILE else read_coded_table(table, settings.day_first)
+    except InputError:  # the mistake may be in a column that isn't needed
+        if quantity is not SPEED or not 0 < len(in_table) == len(settings.columns):
+            raise
+        coded = None
+    derived = coded.columns.keys() - set(table.names) if coded else set()
+    headings = [
+        name if name in derived else table.names[table.find(name, warn)]
+        for name in settings.columns
+    ]
+    if quantity is SPEED:
+        refuse_wind_component(table, headings)
+    if (source := coded or table_with_site(table, settings, quantity)) is None:
+        return None
+    if quantity is SPEED and not settings.columns and "wind_speed" not in source.columns:
+        raise InputError("it holds no wind speed")
+    return _weather_channels(source, headings, quantity), source
 
 
 def _read_long_load(text: Text, settings: SeriesInput, warn: Warn) -> list[Channel] | None:
@@ -133,10 +170,7 @@ def _weather_channels(source: WeatherFile, names: list[str], quantity: Quantity)
 def _weather_column(source: WeatherFile, name: str, quantity: Quantity) -> Column:
     """Return the named column, or the quantity's default one. Power may be read as a profile."""
     default = next((heading for kind, heading in _DEFAULT_COLUMNS if kind is quantity), "")
-    headings = list(source.columns)
-    if not (matches := matching_headings(name or default, headings)):
-        raise InputError(unknown("column", name, headings))
-    column = source.columns[headings[matches[0]]]
+    column = source.find(name or default)
     if quantity is PROFILE and source.rated_kw and column.unit and POWER.canonical(column.unit):
         unit = column.unit.removesuffix("h")
         return column._replace(values=column.values / source.rated_kw, unit=f"{unit}/kW")
@@ -174,11 +208,12 @@ def _add_channels(
     quantity: Quantity,
     warn: Warn,
     source: WeatherFile | None,
+    period: Period | None,
 ) -> Series:
     """Make a series of each channel, and add them up over the steps that they share."""
     counters = _find_counters(channels, settings, quantity)
     total, *others = (
-        column_to_series(column, stamps, settings, quantity, warn, source, cumulative)
+        column_to_series(column, stamps, settings, quantity, warn, source, cumulative, period)
         for (column, stamps), cumulative in zip(channels, counters, strict=True)
     )
     for other in others:

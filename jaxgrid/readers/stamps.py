@@ -1,32 +1,45 @@
 """Find the columns of a table that hold the time, and read its time stamps from them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from .cells import folded
-from .dates import parse_dates, parse_offset, parse_times_of_day, split_stamp
+from .dates import (
+    is_one_hour,
+    is_span,
+    parse_dates,
+    parse_times_of_day,
+    split_stamp,
+    zone_names,
+)
+from .stated_zones import UTC_HEADINGS, zone_of_table
 from .table import Table
 from .units import without_unit
+from .zone_names import NamedZone, zones_by_row
 
 # The roles that a column of numbers can have, and the headings that show each.
 _ROLE_HEADINGS = {
-    "year": "year|yr|yyyy|jahr|année|año",
-    "month": "month|mo|mon|monat|mois|mes",
-    "day": "day|dy|dd|tag|jour|día",
+    "year": "year|yearnu|yr|yyyy|jahr|année|año",
+    "month": "month|monthnu|mo|mon|monat|mois|mes",
+    "day": "day|daynu|dy|dd|tag|jour|día",
     "hour": "hours?|hr|hh|he|hourending|hourofday|hourofyear|stunde|heure|hora",
     "minute": "minutes?|min|mn",
-    "stamp": "time|date|datetime|date/time|timestamp|datum|zeit|fecha|unixtime|epoch|timeutc",
+    "stamp": "(time|date|datetime|date/time|timestamp)(utc)?|datum|zeit|fecha|unixtime|epoch|"
+    "validtime|messdatum|yyyymmdd",
     "row_number": r"index|step|row|id|no\.?|nr\.?|n|#|t|period|interval",
 }
+# Under any heading with one of these words, digits such as 2016013123 are a stamp.
+_STAMP_WORD = re.compile(r"(?i)date|datum|time|zeit|fecha")
+_STAMP_DIGITS = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}")
+# The time at which a row was written is not the time that the row is about.
+_BOOKKEEPING = re.compile(r"(?i)modified|update|created|generated|evaluated|published")
 _END_WORDS = re.compile(
     r"(?i)(?<![a-z])(end|ending|he|until)(?![a-z])|^(to|bis|tot)\b|\b(to|bis|tot)$"
 )
-_UTC_OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([-+]\d\d?)(?::?(\d\d))?)?")
-_ZONE_IN_SENTENCE = re.compile(r"(?i)\b(?:in|zone:?|are|times?:?)\s+\(?((?:utc|gmt)\b.{0,7})")
 # Series without a year are placed in this one, which has 365 days and starts on a Monday.
 NOMINAL_YEAR_START = np.datetime64("2001-01-01", "s")
 NOMINAL_LEAP_YEAR_START = np.datetime64("2004-01-01", "s")
@@ -48,6 +61,8 @@ class Stamps:
     """The stamps have no real year, as in a typical meteorological year."""
     summer_time: bool = False
     """The stamps' zone is known to have daylight saving, whether or not `times` show a change."""
+    named_zone: NamedZone | None = None
+    """The zone that the file names by its letters, such as CET."""
 
     @property
     def newest_first(self) -> bool:
@@ -75,7 +90,11 @@ def _role_of(table: Table, index: int) -> str | None:
             return "time_of_day"
         return "stamp" if any(times) else "date"
     if kind != "number":
-        return None
+        is_hours = kind == "text" and all(map(is_one_hour, table.cells[index].head(30)))
+        return "time_of_day" if is_hours else None
+    first_cells = table.cells[index].head(30)
+    if _STAMP_WORD.search(name) and all(_STAMP_DIGITS.fullmatch(c.strip()) for c in first_cells):
+        return "stamp"
     heading = folded(re.sub(r"(?i)(?<=time)[_ ](h|min|s)$", "", without_unit(name)))
     for role, headings in _ROLE_HEADINGS.items():
         if re.fullmatch(headings, heading):
@@ -95,11 +114,23 @@ def time_columns(table: Table) -> dict[str, int]:
     role is listed under the role and its index, such as "stamp 3".
     """
     columns: dict[str, int] = {}
-    # If a table has both the start and the end of each step, the start gets the role.
-    for index in sorted(range(len(table.names)), key=lambda i: _names_end_of_step(table.names[i])):
+    # Of several columns with one role, the first in this order gets it: a row's time before the
+    # time of its update, a step's start before its end, and UTC before any other clock.
+    ranks = [
+        (
+            bool(_BOOKKEEPING.search(name)),
+            _names_end_of_step(name),
+            folded(name) not in UTC_HEADINGS,
+        )
+        for name in table.names
+    ]
+    for index in sorted(range(len(ranks)), key=ranks.__getitem__):
         role = _role_of(table, index)
+        if role and ranks[index][0] and columns.keys() & {"stamp", "date"}:
+            role = f"{role} {index}"
         if role == "stamp" and role in columns and table.kinds[index] == "number":
-            role = "time_of_day"
+            is_whole_stamp = _STAMP_DIGITS.fullmatch(table.cells[index].iloc[0].strip())
+            role = role if is_whole_stamp else "time_of_day"
         if role:
             columns[f"{role} {index}" if role in columns else role] = index
     return columns
@@ -109,8 +140,16 @@ def _from_numbers(table: Table, index: int) -> Stamps | None:
     """Read digits such as 201601312300, Unix time, or a spreadsheet's days since 1899."""
     values = table.complete_numbers(index)
     digits = table.column(index).str.strip()
+    if (
+        not re.fullmatch("[0-9]+", digits.iloc[0])
+        and 1e7 < values[0] < 1e14
+        and not (values % 1).any()
+    ):
+        digits = pd.Series(values, digits.index).map(
+            "{:.0f}".format
+        )  # a spreadsheet formatted them
     # Ten digits may also be Unix time, which rises by far more from row to row.
-    if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", digits.iloc[0]) and (
+    if _STAMP_DIGITS.fullmatch(digits.iloc[0]) and (
         len(digits.iloc[0]) != 10 or np.median(np.abs(np.diff(values[:50]))) < 30
     ):
         return _from_text(digits.str[:8], digits.str[8:], None)
@@ -133,11 +172,17 @@ def _from_text(dates: pd.Series, times: pd.Series, day_first: bool | None) -> St
 
 def _add_times_of_day(days: np.ndarray, times: pd.Series, separate_column: bool = False) -> Stamps:
     seconds, offset_hours = parse_times_of_day(times, separate_column)
-    has_zone = ~np.isnan(offset_hours)
-    if has_zone.any() and not has_zone.all():
-        raise InputError(f"line {times.index[np.argmin(has_zone)]} has no zone, but others have")
     ending = True if seconds.max() == 86_400 and seconds.min() > 0 else None  # 24:00, but no 00:00
-    return Stamps(days + _timedelta(seconds), offset_hours if has_zone.all() else None, ending)
+    if is_span(first := times.iloc[0].strip()) and (separate_column or " " in first):
+        ending = False
+    stamps, has_zone = Stamps(days + _timedelta(seconds), ending=ending), ~np.isnan(offset_hours)
+    if has_zone.all():
+        return replace(stamps, offset_hours=offset_hours)
+    if named := zones_by_row(zone_names(times)):
+        return replace(stamps, named_zone=named[0], offset_hours=named[1])
+    if has_zone.any():
+        raise InputError(f"line {times.index[np.argmin(has_zone)]} has no zone, but others have")
+    return stamps
 
 
 def _from_one_column(table: Table, index: int, day_first: bool | None) -> Stamps | None:
@@ -160,9 +205,9 @@ def _from_month_and_day(table: Table, columns: dict[str, int]) -> Stamps:
         for role in ("year", "month", "day")
         if role in columns
     }
-    has_leap_day = ((fields["month"] == 2) & (fields["day"] == 29)).any()
+    has_leap_day = ((fields["month"] == 2) & (fields.get("day") == 29)).any()
     nominal_year = 2004 if has_leap_day else 2001
-    days = pd.to_datetime(pd.DataFrame({"year": nominal_year} | fields), errors="coerce")
+    days = pd.to_datetime(pd.DataFrame({"year": nominal_year, "day": 1} | fields), errors="coerce")
     if days.hasnans:
         raise InputError(f"line {table.cells.index[np.argmax(days.isna())]}: there is no such date")
     return Stamps(days.to_numpy("datetime64[s]"))
@@ -181,7 +226,7 @@ def _hours_of_day(table: Table, columns: dict[str, int]) -> np.ndarray:
 
 def _with_time_of_day(days: Stamps, table: Table, columns: dict[str, int]) -> Stamps:
     """Add to each date the time of day that other columns give, or that the rows' order implies."""
-    if "time_of_day" in columns and table.kinds[columns["time_of_day"]] == "time":
+    if "time_of_day" in columns and table.kinds[columns["time_of_day"]] != "number":
         # A spreadsheet may put its day zero, in 1899, before a time of day.
         texts = table.column(columns["time_of_day"]).str.replace(r"^18\S+ ", "", regex=True)
         return _add_times_of_day(days.times, texts, separate_column=True)
@@ -229,8 +274,10 @@ def _without_dates(table: Table, columns: dict[str, int]) -> Stamps | None:
 def refuse_unreadable_times(table: Table) -> None:
     """Refuse a time column that gave no stamps, because its rows may well not be hours."""
     for index, name in enumerate(table.names):
-        if re.fullmatch(_ROLE_HEADINGS["stamp"], folded(without_unit(name))) and (
-            table.kinds[index] == "text" or (np.diff(table.numbers(index)) != 1).any()
+        is_text, first = table.kinds[index] == "text", table.cells[index].iloc[0]
+        if (is_text and _STAMP_WORD.search(name) and re.search(r"\d{4}", first)) or (
+            re.fullmatch(_ROLE_HEADINGS["stamp"], folded(without_unit(name)))
+            and (is_text or (np.diff(table.numbers(index)) != 1).any())
         ):
             raise InputError(
                 f"column {name!r}: {table.cells[index].iloc[-1][:40]!r} is no time that is known; "
@@ -238,13 +285,10 @@ def refuse_unreadable_times(table: Table) -> None:
             )
 
 
-def _stated_offset_hours(headings: str, table: Table) -> float | None:
-    """Find a zone such as "UTC+1" in the time columns' headings, or else above the table."""
-    match = _UTC_OFFSET.search(headings)
-    titles = " ".join(cell for row in table.titles for cell in row)
-    if not match and (sentence := _ZONE_IN_SENTENCE.search(titles)):
-        match = _UTC_OFFSET.search(sentence[1])
-    return parse_offset(*match.groups("")) if match else None
+def _has_row_for_each_month(table: Table, columns: dict[str, int]) -> bool:
+    if not {"year", "month"} <= columns.keys():
+        return False
+    return not table.cells[[columns["year"], columns["month"]]].duplicated().any()
 
 
 def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
@@ -254,9 +298,10 @@ def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
     for role in ("stamp", "date"):
         if stamps is None and role in columns:
             stamps, main_column = _from_one_column(table, columns[role], day_first), columns[role]
-    if stamps is None and {"month", "day"} <= columns.keys():
+    has_days = {"month", "day"} <= columns.keys()
+    if stamps is None and (has_days or _has_row_for_each_month(table, columns)):
         stamps = _from_month_and_day(table, columns)
-        main_column = columns.get("hour", columns["day"])
+        main_column = columns.get("hour", columns.get("day", columns["month"]))
     if stamps is None:
         return _without_dates(table, columns)
     if stamps.all_midnight:
@@ -266,10 +311,13 @@ def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
 
     used = [main_column, *(columns[role] for role in ("time_of_day", "hour") if role in columns)]
     headings = " ".join(text for i in used for text in (table.names[i], *table.units(i)))
-    offset_hours = stamps.offset_hours
-    return Stamps(
-        stamps.times,
-        _stated_offset_hours(headings, table) if offset_hours is None else offset_hours,
-        ending=True if _names_end_of_step(headings) else stamps.ending,
+    if stamps.offset_hours is None:
+        offset_hours, named_zone = zone_of_table(headings, table)
+        stamps = replace(stamps, offset_hours=offset_hours, named_zone=named_zone)
+    # The start of a span is read, whatever a heading such as "From - To" says.
+    has_spans = any(is_span(table.cells[index].iloc[0]) for index in used)
+    return replace(
+        stamps,
+        ending=True if _names_end_of_step(headings) and not has_spans else stamps.ending,
         typical=not columns.keys() & {"stamp", "date", "year"},
     )

@@ -13,10 +13,15 @@ from ..scenario.inputs import TimedInput
 from .files import Warn
 from .stamps import NOMINAL_LEAP_YEAR_START, NOMINAL_YEAR_START, Stamps
 from .steps import median_step
+from .zone_names import CLOCKS, NamedZone
 from .zones import (
     DAY,
     HOUR,
+    clock_that_repeats,
     has_summer_time,
+    is_repeated,
+    is_skipped,
+    may_be_clock_change,
     offsets_at_wall_clock_hours,
     parse_zone,
     standard_offset_hours,
@@ -40,11 +45,71 @@ class StepStarts:
     summer_time: bool
     read_as: str
     """How the stamps were understood, for `jaxgrid check`."""
+    zone_is_ambiguous: bool = False
 
 
 class _ClockChange(NamedTuple):
     time: np.datetime64
     direction: int  # 1 if the clock goes forward, and -1 if it goes back
+
+
+def rows_of_skipped_hours(stamps: Stamps, values: np.ndarray, settings: TimedInput) -> np.ndarray:
+    """Return the empty rows that a file keeps for the hour which its clock skips in spring."""
+    empty = np.flatnonzero(np.isnan(values))
+    if not len(empty) or not stamps.dated or stamps.typical:
+        return empty[:0]
+    if settings.timezone is not None:
+        zone = parse_zone(settings.timezone)
+        zones = [zone] if isinstance(zone, ZoneInfo) else []
+    elif stamps.named_zone:
+        zones = [ZoneInfo(stamps.named_zone.clock)]
+    else:
+        zones = [] if stamps.offset_hours is not None else list(map(ZoneInfo, CLOCKS))
+    is_sure = settings.timezone or (stamps.named_zone and stamps.named_zone.has_summer_time)
+    step, times = median_step(stamps.times), stamps.times[empty]
+    may_end = settings.stamps == "end" or (settings.stamps is None and stamps.ending)
+    is_dropped = np.zeros(len(empty), bool)
+    for zone in zones:
+        for shift in (0 * step, step) if may_end else (0 * step,):
+            skipped = is_skipped(zone, times - shift)
+            if not is_sure:  # only an empty hour between two that have values is a sign of that
+                skipped &= ~np.isin(times - HOUR, times) & ~np.isin(times + HOUR, times)
+            is_dropped |= skipped
+    return empty[is_dropped]
+
+
+def _clock_of(named: NamedZone, times: np.ndarray, warn: Warn) -> ZoneInfo | None:
+    """Return the zone whose summer time the stamps follow, if the file says and shows so."""
+    zone = ZoneInfo(named.clock)
+    if not named.has_summer_time:
+        return None
+    twice = times[pd.Index(times).duplicated()]
+    skipped = is_skipped(zone, times)
+    if not (skipped & is_skipped(zone, times - median_step(times))).any():
+        skipped &= np.isin(times + HOUR, times)  # a stamp there may just end its step
+    if not skipped.any() or is_repeated(zone, twice).any():
+        return zone
+    warn(
+        Notice(
+            f"the file names {named.name}, but has values at {pd.Timestamp(times[skipped][0])}, "
+            "which that clock skips, so all its times are taken for standard time",
+            "if they follow the clock, remove the rows of that hour",
+        )
+    )
+    return None
+
+
+def _warn_if_all_in_summer(named: NamedZone, times: np.ndarray, warn: Warn) -> None:
+    """A name such as CET is also used for summer time, which only a change of the clock shows."""
+    noons = pd.date_range(times.min(), times.max()).normalize() + pd.Timedelta(hours=12)
+    offsets = offsets_at_wall_clock_hours(ZoneInfo(named.clock), noons.to_numpy("datetime64[s]"))
+    if offsets.min() > named.standard_hours:
+        warn(
+            Notice(
+                f"its times in {named.name} are taken for standard time, but all are in summer",
+                f'if they follow the clock, set timezone = "{named.clock}"',
+            )
+        )
 
 
 def step_starts(stamps: Stamps, settings: TimedInput, warn: Warn) -> StepStarts:
@@ -62,6 +127,15 @@ def step_starts(stamps: Stamps, settings: TimedInput, warn: Warn) -> StepStarts:
     if times[0].astype(int) % 60 == 59 and (times.astype(int) % 60 == 59).all():
         times = times + np.timedelta64(1, "s")  # the stamps are the last second of each step
     zone = parse_zone(settings.timezone) if settings.timezone is not None else None
+    by_row = isinstance(offset_hours, np.ndarray)
+    named = stamps.named_zone if (by_row or offset_hours is None) and not stamps.typical else None
+    if named and zone is not None and (named.is_ambiguous or not by_row):
+        if named.has_summer_time and not isinstance(zone, ZoneInfo):
+            cause = f"the file's times are in {named.name}, but timezone has no summer time"
+            warn(Notice(cause, "remove timezone"))
+        named, offset_hours = None, None
+    elif named and not by_row:
+        zone = _clock_of(named, times, warn)
 
     ending = stamps.ending if settings.stamps is None else settings.stamps == "end"
     # In UTC, a file's first and last stamps say nothing about the site's midnight.
@@ -74,6 +148,8 @@ def step_starts(stamps: Stamps, settings: TimedInput, warn: Warn) -> StepStarts:
         offset_hours = _offsets_in_zone(zone, times, step if ending else None)
     standard_hours = None if offset_hours is None else float(np.min(offset_hours))
     summer_time = stamps.summer_time or (offset_hours is not None and bool(np.ptp(offset_hours)))
+    if named and by_row:
+        standard_hours, summer_time = named.standard_hours, named.has_summer_time
     if isinstance(zone, ZoneInfo):
         year = pd.Timestamp(times[-1]).year
         standard_hours, summer_time = standard_offset_hours(zone, year), has_summer_time(zone, year)
@@ -85,6 +161,11 @@ def step_starts(stamps: Stamps, settings: TimedInput, warn: Warn) -> StepStarts:
     elif stamps.dated and (is_summer := _detect_summer_time(times, step, warn)) is not None:
         times, summer_time = times - HOUR * is_summer, True
         notes.append("daylight saving")
+    elif named and not named.is_ambiguous and not summer_time:
+        _warn_if_all_in_summer(named, times, warn)
+    if named and standard_hours is None:
+        standard_hours = named.standard_hours
+        notes.append(named.name)
 
     if ending:
         times = times - step
@@ -93,7 +174,13 @@ def step_starts(stamps: Stamps, settings: TimedInput, warn: Warn) -> StepStarts:
         times, typical = nominal_times, True
         notes.append("a typical year")
     return StepStarts(
-        times[in_order], standard_hours, stamps.dated, typical, summer_time, ", ".join(notes)
+        times[in_order],
+        standard_hours,
+        stamps.dated,
+        typical,
+        summer_time,
+        ", ".join(notes),
+        zone_is_ambiguous=bool(named and named.is_ambiguous),
     )
 
 
@@ -132,12 +219,6 @@ def _offsets_in_zone(
     return offsets_at_wall_clock_hours(zone, times)
 
 
-def _may_be_clock_change(time: np.datetime64) -> bool:
-    """Clocks change in spring or autumn, between 22:00 and 05:00."""
-    stamp = pd.Timestamp(time)
-    return stamp.month in (2, 3, 4, 5, 8, 9, 10, 11) and (stamp.hour >= 22 or stamp.hour < 5)
-
-
 def _weekday(time: np.datetime64) -> int:
     return pd.Timestamp(time).day_of_week
 
@@ -149,13 +230,11 @@ def _detect_summer_time(times: np.ndarray, step: np.timedelta64, warn: Warn) -> 
     distinct, counts = np.unique(times, return_counts=True)
     repeated = distinct[counts == 2]
     runs = np.split(repeated, np.flatnonzero(np.diff(repeated) != step) + 1)
-    back = [run[0] for run in runs if len(run) * step == HOUR and _may_be_clock_change(run[0])]
+    back = [run[0] for run in runs if len(run) * step == HOUR and may_be_clock_change(run[0])]
     # Other gaps may look the same, but clocks change on the same weekday in both seasons.
     weekdays = {_SUNDAY, *map(_weekday, back)}
     skipped = distinct[:-1][np.diff(distinct) == step + HOUR] + step
-    forward = [
-        time for time in skipped if _may_be_clock_change(time) and _weekday(time) in weekdays
-    ]
+    forward = [time for time in skipped if may_be_clock_change(time) and _weekday(time) in weekdays]
     changes = sorted(
         [_ClockChange(time, 1) for time in forward] + [_ClockChange(time, -1) for time in back]
     )
@@ -167,10 +246,20 @@ def _detect_summer_time(times: np.ndarray, step: np.timedelta64, warn: Warn) -> 
     seasons = np.diff([distinct[0], *(change.time for change in changes), distinct[-1]])
     if not alternate or seasons.max() > 260 * DAY or (seasons[1:-1] < 90 * DAY).any():
         if forward:
+            skipping = (name for name in CLOCKS if is_skipped(ZoneInfo(name), np.array(forward))[0])
+            example = next(skipping, "Europe/Paris")
             warn(
                 Notice(
                     f"the hour at {pd.Timestamp(forward[0])} is missing, as when clocks go forward",
-                    'if the file follows daylight saving, set timezone, like "Europe/Paris"',
+                    f'if the file follows daylight saving, set timezone, like "{example}"',
+                )
+            )
+        elif clock := clock_that_repeats(np.array(back)):
+            warn(
+                Notice(
+                    f"the hour at {pd.Timestamp(back[0])} is there twice, as when clocks go back, "
+                    "but no hour is skipped in spring",
+                    f'if the file follows daylight saving, set timezone, like "{clock}"',
                 )
             )
         return None

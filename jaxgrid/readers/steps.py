@@ -9,7 +9,7 @@ from ..errors import InputError, Notice
 from .files import MAX_ROWS, Warn
 from .gaps import MAX_MISSING_SHARE, gap_too_long, interval_means
 from .stamps import Stamps
-from .zones import DAY, HOUR
+from .zones import DAY, HOUR, clock_that_repeats, may_be_clock_change
 
 _STEADY_ROWS = 6  # so many equal spans in a row are a change of step, and not absent rows
 
@@ -89,7 +89,8 @@ def on_even_steps(
     if gap_hours.max(initial=0) > max_gap_hours:
         row = int(gap_hours.argmax())
         gap_start, gap_end = pd.Timestamp(times[row] + step), pd.Timestamp(times[row + 1])
-        raise gap_too_long(gap_start, gap_end, gap_hours[row], max_gap_hours)
+        share = gap_hours[row] * 3600 / (spans_s.sum() + step_s)
+        raise gap_too_long(gap_start, gap_end, gap_hours[row], max_gap_hours, share)
     if (step_count := spans_s.sum() // step_s) > MAX_ROWS:
         raise InputError(f"it spans {step_count:,} steps; the limit is {MAX_ROWS:,}")
 
@@ -133,10 +134,12 @@ def _drop_repeated_rows(
     differ = ~np.isclose(values[repeated], values[repeated + 1], equal_nan=True)
     if differ.any():
         conflict = pd.Timestamp(file_times[repeated[differ][0]])
-        raise InputError(
-            f"{conflict} is there twice, with different values; "
-            'remove one, or if the clock follows daylight saving, set timezone, like "Europe/Paris"'
-        )
+        cure = "remove one"
+        if clock := clock_that_repeats(file_times[repeated[differ]]):
+            cure += f', or if the clock follows daylight saving, set timezone, like "{clock}"'
+        elif may_be_clock_change(conflict):
+            cure += ", or if the clock follows daylight saving, set timezone to its zone's name"
+        raise InputError(f"{conflict} is there twice, with different values; {cure}")
     first = pd.Timestamp(file_times[repeated[0]])
     warn(Notice(f"{len(repeated):,} repeated rows are dropped, the first at {first}"))
     return np.delete(values, repeated)

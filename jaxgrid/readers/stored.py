@@ -30,7 +30,7 @@ def stored_scenario(record: Mapping[str, Any], run: Path) -> tuple[dict[str, Any
     folders = run / source.get("folder", ".."), run.parent, Path.cwd()
     candidates = [Files(folder) for folder in folders]
     for example in examples.EXAMPLES:
-        if f"{example}.toml" in hashes:
+        if f"{example}.toml" in all_names:
             path, example_paths = locate_example(example)
             candidates.append(Files(path.parent, example_paths))
     problems = []

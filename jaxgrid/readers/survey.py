@@ -14,6 +14,7 @@ import pandas as pd
 from ..errors import InputError, Notice, unknown, within
 from ..scenario.inputs import FileInput
 from .cells import MISSING, column_decimal_mark, decimal_mark, folded, is_number, parse_numbers
+from .documents import refuse_other_documents
 from .files import Files, Warn
 from .rows import Row, first_rows, split_cells, too_many_cells
 from .separators import detect_separator
@@ -23,8 +24,10 @@ _MAX_ROWS, _MAX_CHARACTERS = 1000, 10_000_000
 _MAX_WATTS = 1e7
 _MAX_CYCLES_A_DAY = 500
 _DAY = 1440
+_NO_APPLIANCE = "it has no appliance; give each a row below the header"
 _YES, _NO = ("yes", "y", "true", "1", "1.0"), ("no", "n", "false", "0", "0.0")
 _CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::00)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum):?", re.IGNORECASE)
 _ENDS = ("start", "end")
 _REQUIRED = ("user_name", "power", "window_1_start", "window_1_end")
 _COLUMNS = (
@@ -145,7 +148,7 @@ class _Cells:
         if not (clock := _CLOCK.fullmatch(self.text(column))):
             if ":" in self.text(column):
                 raise self.error(column, f"{self.text(column)[:40]!r} is no time such as 18:00")
-            if (value := self.number(column, default, _DAY)) != int(value):
+            if (value := self.number(column, default, _DAY, "min")) != int(value):
                 raise self.error(
                     column, f"{value:g} is neither whole minutes nor a time like 18:30"
                 )
@@ -327,7 +330,7 @@ def _appliance_rows(text: str, decimal: str | None) -> list[_Cells]:
         if len(rows) > _MAX_ROWS:
             raise InputError(f"it has over {_MAX_ROWS:,} appliances, which is the limit")
     if not rows:
-        raise InputError("it has no appliance; give each a row below the header")
+        raise InputError(_NO_APPLIANCE)
     columns = _columns(header, rows, separator)
     proven = decimal_mark(row[index] for row in rows.values() for index in columns.values())
     notation = _Notation(decimal, proven, separator)
@@ -363,10 +366,17 @@ def read_survey(settings: FileInput, files: Files, warn: Warn) -> Survey:
     """Read the classes of users, by name and in the order of the file."""
     with within(str(settings.file)):
         text = files.text(str(settings.file), settings.encoding, settings.sheet, "user_name")
+        refuse_other_documents(text.content)
         names, rows = dict[str, str](), dict[str, list[_Cells]]()
         for cells in _appliance_rows(text.content, settings.decimal):
             name = " ".join(cells.text("user_name").split())
+            if _TOTAL.fullmatch(name) and not cells.has("name") and not cells.has("window_1_end"):
+                continue
             if not name.isprintable() or not name:
                 raise cells.error("user_name", "name the class in each row, in plain text")
-            rows.setdefault(names.setdefault(folded(name), name), []).append(cells)
+            # A stray full stop would make a second class, and so double its connections.
+            spelling = names.setdefault(folded(name).rstrip(".,;:"), name)
+            rows.setdefault(spelling, []).append(cells)
+        if not rows:
+            raise InputError(_NO_APPLIANCE)
         return {name: _user_class(name, cells, warn) for name, cells in rows.items()}

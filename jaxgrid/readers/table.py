@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,10 +11,19 @@ import pandas as pd
 
 from ..errors import InputError, Notice, unknown
 from ..scenario.inputs import FileInput
-from .cells import column_decimal_mark, decimal_mark, folded, is_number, parse_numbers, unit_in
+from .cells import (
+    MISSING,
+    column_decimal_mark,
+    decimal_mark,
+    folded,
+    is_number,
+    parse_numbers,
+    unit_in,
+)
+from .documents import refuse_other_documents, refuse_stray_numbers
 from .files import Files, Warn, ignore_warning
 from .layout import NO_NUMBERS, Kind, Layout, cell_kind
-from .rows import Row, first_rows, position_after, split_cells, too_many_cells
+from .rows import SAMPLE_ROWS, Row, first_rows, position_after, split_cells, too_many_cells
 from .separators import detect_separator
 from .text import Text
 from .units import without_unit
@@ -60,6 +69,30 @@ class Table:
     def rows(self, keep: pd.Series) -> "Table":
         """Return the table with only the rows in which `keep` is true."""
         return replace(self, cells=self.cells[keep])
+
+    def with_words_replaced(self, words: Mapping[str, str]) -> "Table":
+        """Replace words that stand for numbers, such as "Calm", in the columns of numbers."""
+        if not words:
+            return self
+        # Without times, such a word in the first or the last row has been taken for a note.
+        if "time" not in self.kinds:
+            rows = (*self.subheaders, *self.footers, *([self.names] if self.titles else []))
+            for word in (cell for row in rows for cell in row if cell.lower() in words):
+                raise InputError(
+                    f"{word!r} in the first or the last row may be a value or a note; "
+                    f"write {words[word.lower()]} in its place, or remove the row"
+                )
+        cells, kinds = self.cells.copy(deep=False), list(self.kinds)
+        for index in (i for i, kind in enumerate(kinds) if kind in ("number", "text")):
+            codes, distinct = pd.factorize(cells[index].to_numpy())
+            replaced = [words.get(cell.strip().lower(), cell) for cell in distinct]
+            if replaced == list(distinct):
+                continue
+            others = (cell_kind(cell.strip()) for cell in replaced)
+            if kinds[index] == "number" or all(kind in ("number", "empty") for kind in others):
+                cells[index] = pd.Series(np.array(replaced, object)[codes], cells.index, object)
+                kinds[index] = "number"
+        return replace(self, cells=cells, kinds=kinds)
 
     def columns_of_kind(self, kind: Kind) -> list[int]:
         return [index for index, column_kind in enumerate(self.kinds) if column_kind == kind]
@@ -123,9 +156,14 @@ class Table:
         return names
 
     def units(self, index: int) -> list[str]:
-        """Return the texts that may be a column's unit: its subheaders, and its first cell's."""
-        texts = [row[index] for row in self.subheaders] + [unit_in(self.cells[index].iloc[0])]
+        """Return the texts that may be a column's unit: its subheaders, and its first value's."""
+        texts = [row[index] for row in self.subheaders] + [self.unit_in_cells(index)]
         return [text for text in texts if text]
+
+    def unit_in_cells(self, index: int) -> str:
+        """Return the unit after a column's first value, as in "41 °F", if there is one."""
+        values = (cell for cell in self.cells[index] if cell != "0" and cell.lower() not in MISSING)
+        return unit_in(next(values, "")) or ""
 
     @cached_property
     def proven_decimal_mark(self) -> str | None:
@@ -136,7 +174,9 @@ class Table:
     def numbers(self, index: int, unit: str = "") -> np.ndarray:
         """Parse a column, with NaN for each missing value. Its cells may end in `unit`."""
         column = self.column(index)
-        mark = self.decimal or column_decimal_mark(column, self.proven_decimal_mark, self.separator)
+        mark = self.decimal or column_decimal_mark(
+            column, self.proven_decimal_mark, self.separator, " ".join(map(" ".join, self.titles))
+        )
         return parse_numbers(column, mark, unit)
 
     def complete_numbers(self, index: int, unit: str = "") -> np.ndarray:
@@ -152,9 +192,11 @@ class Table:
 
 def parse_table(text: Text, decimal: str | None = None, skip_totals: bool = True) -> Table:
     """Parse a table. With `skip_totals`, rows with labels such as "Total" or "Max" are dropped."""
-    if re.match(r'\s*(\[\s*)?\{\s*"', text.content):
-        raise InputError("the file is JSON; save or download it as CSV")
-    content, separator = detect_separator(text.content, decimal)
+    lines = text.content
+    if "<br" in lines[:2000]:  # a table that was published as a web page's text
+        lines = re.sub(r"(?m)<br ?/?>$", "", lines)
+    refuse_other_documents(lines)
+    content, separator = detect_separator(lines, decimal)
     sample, lines_before = first_rows(content, separator)
     layout = Layout(sample, skip_totals)
     header, first_data = layout.find_header(sample)
@@ -168,12 +210,13 @@ def parse_table(text: Text, decimal: str | None = None, skip_totals: bool = True
 
     all_cells = split_cells(content, separator, len(headings), lines_before[first_data])
     cells, blank_lines, footers = layout.clean_body(all_cells, [headings, *subheaders, *titles])
-    if cells.empty:
+    if cells.empty or cells[0].head(SAMPLE_ROWS).str.match(r"#(\s|$)").all():  # notes alone
         raise InputError(NO_NUMBERS)
+    refuse_stray_numbers(lines, separator, headings, cells)
 
     with_heading = [index for index, heading in enumerate(headings) if heading]
     with_values = (index for index, kind in enumerate(layout.kinds) if kind != "empty")
-    width = 1 + max(with_heading or with_values)
+    width = 1 + max(*with_heading or with_values, layout.time_column or 0)
     if with_heading == [layout.time_column] and len(layout.data_columns) == 2:
         # One text above the times, and none above the values, is a title and not a header.
         titles, headings = [*titles, headings], [""] * len(headings)

@@ -9,6 +9,7 @@ from ..quantities import joined
 from ..scenario.inputs import TariffInput
 from ..scenario.loading import validate
 from ..scenario.several import is_named_list
+from .documents import is_web_page
 from .files import Files
 from .urdb import Keys, Record
 
@@ -19,17 +20,32 @@ _CHARGES = {
 }
 
 
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Refuse a field that has two values, of which JSON's parser would keep the last."""
+    fields = dict(pairs)
+    for name, value in pairs if len(fields) < len(pairs) else ():
+        if fields[name] != value:
+            raise InputError(f"the record has two values for {name!r:.40}; remove one")
+    return fields
+
+
 def _chosen_record(text: str, label: str | None) -> Mapping[str, Any]:
+    if is_web_page(text):
+        raise InputError("the file is a web page (HTML); download the record as JSON")
     try:
-        content = json.loads(text)
+        content = json.loads(text, object_pairs_hook=_without_repeats)
         if isinstance(content, str):  # a program saved the service's answer as one JSON text
-            content = json.loads(content)
+            content = json.loads(content, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is no JSON ({error}); save the record in that format") from None
+        raise InputError(
+            f"this is no JSON ({error}); correct it there, or download the record as JSON"
+        ) from None
     content = content.get("items", content) if isinstance(content, dict) else content
     records = content if isinstance(content, list) else [content]
     if not records or not all(isinstance(record, dict) for record in records):
-        raise InputError("it holds no record of the Utility Rate Database")
+        raise InputError("it holds no record of the Utility Rate Database; download one as JSON")
     labels = [str(record.get("label")) for record in records]
     if label is not None:
         if label not in labels:

@@ -23,6 +23,12 @@ _BINARY_SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook; save it as xlsx or CSV",
     _GZIP_SIGNATURE: "compressed twice; unpack it",
     b"%PDF": "a PDF; save the table as CSV or xlsx",
+    b"\x89HDF": "HDF5 or NetCDF; download the data as CSV",
+    b"CDF\x01": "NetCDF; download the data as CSV",
+    b"CDF\x02": "NetCDF; download the data as CSV",
+    b"7z\xbc\xaf": "a 7z archive; unpack it",
+    b"Rar!\x1a": "a RAR archive; unpack it",
+    b"\xfd7zXZ": "an xz archive; unpack it",
 }
 
 
@@ -42,10 +48,15 @@ def decompress(content: bytes) -> bytes:
         with gzip.open(io.BytesIO(content)) as file:
             while chunk := file.read(MAX_BYTES // 100):
                 if len(chunks) == 100:
-                    raise InputError(f"it unpacks to over {MAX_BYTES / 1e9:g} GB, the limit")
+                    raise InputError(
+                        f"it unpacks to over {MAX_BYTES / 1e9:g} GB, the limit; keep only the "
+                        "columns and years that are needed"
+                    )
                 chunks.append(chunk)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"it is gzipped, but damaged: {error}") from None
+        raise InputError(
+            f"it is gzipped, but damaged ({error}); download or pack it again"
+        ) from None
     return b"".join(chunks)
 
 
@@ -73,7 +84,9 @@ def decode(content: bytes, encoding: str | None, expected_word: str) -> Text:
         raise InputError(f'unknown encoding {encoding!r}; write it like "cp1251"') from None
     except UnicodeError:
         if encoding:
-            raise InputError(f"the file is not {encoding} text; check encoding") from None
+            raise InputError(
+                f"the file is not {encoding} text; correct or remove encoding, or save it as UTF-8"
+            ) from None
         # Numbers are the same in every code page, so only the expected word can tell them apart.
         head, word = content[:100_000], expected_word.lower()
         pages = [page for page in _CODE_PAGES if word in head.decode(page, "replace").lower()]
@@ -84,4 +97,11 @@ def decode(content: bytes, encoding: str | None, expected_word: str) -> Text:
         raise InputError("the file is not text; save it as CSV or xlsx")
     if "\r" in text:
         text = re.sub(r"\r\r?\n|\r", "\n", text)
-    return Text(text, guessed)
+    return Text(_without_fence(text), guessed)
+
+
+def _without_fence(text: str) -> str:
+    """Empty the two lines of ``` that enclose a text which was copied from a page of Markdown."""
+    if not text[:100].lstrip().startswith("```") or text.count("```") != 2:
+        return text
+    return re.sub(r"(?m)^```\w*$", "", text) if text[-100:].rstrip().endswith("```") else text

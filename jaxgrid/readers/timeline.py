@@ -22,6 +22,7 @@ from .files import MAX_ROWS, Files
 from .series import Series, warn_at
 from .site_zone import find_site_zone
 from .sources import read_series
+from .stretches import Period
 from .units import Quantity
 from .zones import offsets_at_utc_hours, standard_offset_hours, zone_label
 
@@ -87,8 +88,12 @@ class Timeline:
 
     def in_site_time(self, series: Series) -> Series:
         """Return a series with its start in the site's standard time."""
-        if series.offset_hours is None or self.offset_hours is None:
+        if series.offset_hours is None:
             return series
+        if self.offset_hours is None or (
+            series.zone_is_ambiguous and abs(series.offset_hours - self.offset_hours) > 4
+        ):  # far from North America, a name such as CST means the site's time
+            return replace(series, offset_hours=None) if series.zone_is_ambiguous else series
         start = series.start + pd.Timedelta(hours=self.offset_hours - series.offset_hours)
         # Stamps an hour ahead of the site's standard time are in summer time, unless that is UTC.
         hour_ahead = series.offset_hours == self.offset_hours + 1
@@ -211,10 +216,10 @@ Inputs = Mapping[str, tuple[SeriesInput | None, Quantity]]
 """The series that a scenario may name, by dotted path. None stands for one that is left out."""
 
 
-def read_all(inputs: Inputs, files: Files) -> dict[str, Series]:
-    """Read each series that the scenario names."""
+def read_all(inputs: Inputs, files: Files, period: Period | None = None) -> dict[str, Series]:
+    """Read each series that the scenario names. `period` is as for `read_series`."""
     return {
-        path: replace(read_series(path, settings, quantity, files), daily=settings.daily)
+        path: replace(read_series(path, settings, quantity, files, period), daily=settings.daily)
         for path, (settings, quantity) in inputs.items()
         if settings
     }
@@ -222,4 +227,7 @@ def read_all(inputs: Inputs, files: Files) -> dict[str, Series]:
 
 def read_timeline(inputs: Inputs, offset_hours: float | None, files: Files) -> Timeline:
     """Read the series, of which the first is the load, and return their timeline."""
-    return Timeline(read_all(inputs, files), offset_hours, files)
+    named = [(path, request) for path, request in inputs.items() if request[0]]
+    series = read_all(dict(named[:1]), files)
+    series |= read_all(dict(named[1:]), files, series[named[0][0]].period())
+    return Timeline(series, offset_hours, files)

@@ -104,6 +104,8 @@ def _tier(entry: object, field: str, warn: Warn) -> _Tier:
         _one_of(key, "field", ("rate", "adj", "max", "unit", "sell"))
     if given.keys().isdisjoint({"rate", "adj"}):
         warn(Notice(f"a tier of {field} has no rate, so it counts as 0"))
+    elif "rate" not in given:
+        warn(Notice(f"a tier of {field} has no rate, so its price is only its adj"))
     rate, adj, sell = (_number(given.get(key, 0)) for key in ("rate", "adj", "sell"))
     limit = _number(given["max"]) if "max" in given else None
     if limit is not None and limit >= LARGEST:
@@ -380,7 +382,10 @@ class Record:
         flat = list(self._demand_charges("flatdemandstructure", "flatdemandunit", "flat"))
         timed = list(self._demand_charges("demandratestructure", "demandrateunit", "period"))
         if not (energy or flat or timed):
-            raise InputError("the record has no energyratestructure and no demand charge")
+            raise InputError(
+                "the record has no energyratestructure and no demand charge; download it with "
+                "all its details, or give the prices as keys"
+            )
         ratchet = self._ratchet(stated.get("ratchet"))
         has_billing_demand = bool(flat) or any("up_to_kwh_per_kw" in charge for charge in energy)
         if ratchet and timed:  # the record doesn't say to which charges its ratchet applies

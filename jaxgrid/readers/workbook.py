@@ -92,12 +92,14 @@ def sheet_as_csv(content: bytes, title: str | None, expected_word: str) -> str:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"the workbook unpacks to over {MAX_BYTES / 1e9:g} GB, the limit")
+                raise InputError(
+                    f"it unpacks to over {MAX_BYTES / 1e9:g} GB, the limit; save it as CSV"
+                )
             book = Workbook(archive)
             return _as_csv(book, _choose_sheet(book, title, expected_word))
     except InputError:
         raise
     except Exception:  # a damaged archive can fail in any decompressor, or in the XML parser
         raise InputError(
-            "the file is an archive, but no sound xlsx workbook; unpack it, or save it as CSV"
+            "the file is no sound xlsx workbook; open it, and save its table as xlsx or CSV"
         ) from None

@@ -6,20 +6,25 @@ makes each of its rows 16,384 cells long. So the XML is parsed here, and openpyx
 
 import datetime
 import posixpath
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, fromstring, iterparse
+from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from openpyxl.styles.numbers import builtin_format_code, is_date_format, is_timedelta_format
 from openpyxl.utils.cell import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
+from .safe_xml import closed_elements
+
 CellValue = str | float | datetime.date | datetime.time | datetime.timedelta
 
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _RELATIONSHIP_ID = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
 _ROW, _VALUE, _INLINE_TEXT = f"{_MAIN}row", f"{_MAIN}v", f"{_MAIN}is"
+_MAX_SHEET_ELEMENTS = 160_000_000  # a cell has up to three
+_MAX_KEPT_ELEMENTS = 5_000_000  # of a file that is held in memory whole
 
 
 class Sheet(NamedTuple):
@@ -35,11 +40,16 @@ class _Link(NamedTuple):
     path: str
 
 
+def _root(archive: ZipFile, path: str) -> Element:
+    with archive.open(path) as file:
+        return deque(closed_elements(file, _MAX_KEPT_ELEMENTS), maxlen=1)[0]
+
+
 def _links(archive: ZipFile, path: str) -> dict[str, _Link]:
     """Return the links of the file at `path`, by their ids. The path "" is the archive itself."""
     folder, name = posixpath.split(path)
     links = {}
-    for element in fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels"))):
+    for element in _root(archive, posixpath.join(folder, "_rels", f"{name}.rels")):
         target = posixpath.normpath(posixpath.join(folder, element.attrib["Target"]))
         kind = element.attrib["Type"].rpartition("/")[2]
         links[element.attrib["Id"]] = _Link(kind, target.lstrip("/"))
@@ -55,7 +65,7 @@ def _text_of(element: Element) -> str:
 def _shared_strings(archive: ZipFile, path: str) -> list[str]:
     strings = []
     with archive.open(path) as file:
-        for _, element in iterparse(file):
+        for element in closed_elements(file, _MAX_SHEET_ELEMENTS):
             if element.tag == f"{_MAIN}si":
                 strings.append(_text_of(element).replace("x005F_", ""))  # an escaped "_"
                 element.clear()
@@ -64,7 +74,7 @@ def _shared_strings(archive: ZipFile, path: str) -> list[str]:
 
 def _number_formats(archive: ZipFile, path: str) -> list[str | None]:
     """Return the number format of each cell style, such as "yyyy-mm-dd"."""
-    styles = fromstring(archive.read(path))
+    styles = _root(archive, path)
     custom = {
         int(element.attrib["numFmtId"]): element.attrib["formatCode"]
         for element in styles.iterfind(f"{_MAIN}numFmts/{_MAIN}numFmt")
@@ -80,7 +90,7 @@ class Workbook:
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
         path = {link.kind: link.path for link in _links(archive, "").values()}["officeDocument"]
-        book, links = fromstring(archive.read(path)), _links(archive, path)
+        book, links = _root(archive, path), _links(archive, path)
         present = set(archive.namelist())
 
         self.sheets: list[Sheet] = []
@@ -105,7 +115,7 @@ class Workbook:
         """Yield the number of each stored row, and its values by column. Both count from 1."""
         row_number = 0
         with self._archive.open(sheet.path) as file:
-            for _, element in iterparse(file):
+            for element in closed_elements(file, _MAX_SHEET_ELEMENTS):
                 if element.tag == _ROW:
                     # A row or a cell without a reference follows the one before it.
                     row_number = int(float(element.get("r", row_number + 1)))

@@ -9,7 +9,9 @@ import pandas as pd
 
 from ..errors import InputError
 from .dates import parse_offset
+from .zone_names import CLOCKS
 
+SECOND = np.timedelta64(1, "s")
 HOUR, DAY = np.timedelta64(3600, "s"), np.timedelta64(86_400, "s")
 
 
@@ -55,6 +57,29 @@ def offsets_at_utc_hours(zone: ZoneInfo, utc_times: pd.DatetimeIndex) -> np.ndar
     return np.asarray((wall_times - utc_times) / HOUR)
 
 
+def may_be_clock_change(time: np.datetime64 | pd.Timestamp) -> bool:
+    """Clocks change in spring or autumn, between 22:00 and 05:00."""
+    stamp = pd.Timestamp(time)
+    return stamp.month in (2, 3, 4, 5, 8, 9, 10, 11) and (stamp.hour >= 22 or stamp.hour < 5)
+
+
+def is_skipped(zone: ZoneInfo, wall_times: np.ndarray) -> np.ndarray:
+    """Return which times the zone's clock skips in spring."""
+    summer = np.ones(len(wall_times), bool)
+    return pd.DatetimeIndex(wall_times).tz_localize(zone, summer, nonexistent="NaT").isna()
+
+
+def is_repeated(zone: ZoneInfo, wall_times: np.ndarray) -> np.ndarray:
+    """Return which times the zone's clock shows twice in autumn."""
+    return pd.DatetimeIndex(wall_times).tz_localize(zone, "NaT", "shift_forward").isna()
+
+
+def clock_that_repeats(wall_times: np.ndarray) -> str | None:
+    """Return a zone whose clock shows all of these times twice, if there is a usual one."""
+    fitting = (clock for clock in CLOCKS if is_repeated(ZoneInfo(clock), wall_times).all())
+    return next(fitting, None) if len(wall_times) else None
+
+
 def offsets_at_wall_clock_hours(zone: ZoneInfo, wall_times: np.ndarray) -> np.ndarray:
     """Return how far the zone's wall clock is ahead of UTC when it shows each of these times.
 
@@ -63,8 +88,15 @@ def offsets_at_wall_clock_hours(zone: ZoneInfo, wall_times: np.ndarray) -> np.nd
     naive = pd.DatetimeIndex(wall_times)
     aware = naive.tz_localize(zone, ambiguous=~naive.duplicated(), nonexistent="NaT")
     if aware.hasnans:
+        skipped, twice = naive[aware.isna()][0], wall_times[naive.duplicated()]
+        if is_repeated(zone, twice).any():  # so the file does follow this clock
+            cure = "remove the rows of that hour"
+        elif clock := clock_that_repeats(twice):
+            cure = f'the file repeats another hour, so set timezone to its zone, like "{clock}"'
+        else:
+            offset = zone_label(standard_offset_hours(zone, skipped.year)).removeprefix("UTC")
+            cure = f'if the file keeps standard time all year, set timezone = "{offset or "UTC"}"'
         raise InputError(
-            f"{naive[aware.isna()][0]} doesn't exist in {zone.key}, whose clocks skip that hour; "
-            'if the file keeps standard time all year, give timezone as an offset like "+01:00"'
+            f"{skipped} doesn't exist in {zone.key}, whose clocks skip that hour; {cure}"
         )
     return (wall_times - aware.tz_convert(None).to_numpy("datetime64[s]")) / HOUR

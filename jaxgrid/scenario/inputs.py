@@ -14,6 +14,7 @@ from ..errors import InputError
 from .tables import Table
 
 MAX_GAP_HOURS = 24 * 31
+MAX_RIVER_GAP_HOURS = 24 * 183  # a gauge may give no flow for a whole winter
 # The readers check these, so that an error can name the value and no array is copied here.
 InlineValues = SkipValidation[Sequence[float] | np.ndarray | None]
 
@@ -23,14 +24,15 @@ class FileInput(Table):
 
     file: str | None = None
     """The file's path, relative to the scenario file. In a dict, the path is relative to the
-    working folder. The file may be gzipped."""
+    working folder. The file may be gzipped or zipped."""
     encoding: str | None = None
     """The text encoding, such as `"cp1251"`. UTF-8, UTF-16 and UTF-32 need no such key. Any other
     file is read as Windows-1252, unless another code page has the column's name."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. It is needed only if the file's numbers are ambiguous, as 1.234 is."""
     sheet: str | None = None
-    """The sheet of a workbook. It is needed only if several visible sheets could be meant."""
+    """The sheet of a workbook, or the file within a zip archive. It is needed only if several could
+    be meant."""
 
     @field_validator("file", mode="before")
     @classmethod
@@ -53,9 +55,10 @@ class TimedInput(FileInput):
     day_first: bool | None = None
     """Whether the day comes before the month in a date such as 01/02/2024. It is needed only if
     the order of the rows does not show this."""
-    max_gap_hours: float = Field(6, ge=0, le=MAX_GAP_HOURS)
-    """The longest gap that is filled, in hours. A series with a longer gap is refused, and so is
-    one that lacks more than a fifth of its values."""
+    max_gap_hours: float = Field(6, ge=0, le=MAX_RIVER_GAP_HOURS)
+    """The longest gap that is filled, in hours; above 744 only for a river. A series with a longer
+    gap is refused, and so is one that lacks more than a fifth of its values, or for a river half.
+    Years that are not used may have any gaps."""
 
 
 class SeriesInput(TimedInput):
@@ -66,13 +69,15 @@ class SeriesInput(TimedInput):
 
     file: str | list[str] | None = None  # type: ignore[assignment]
     """The file's path, relative to the scenario file. It may be a list of paths or a pattern such
-    as `"meter/*.csv"`; those files are joined by their time stamps. A file may be gzipped."""
+    as `"meter/*.csv"`; those files are joined by their time stamps. A file may be gzipped or
+    zipped."""
     column: str | list[str] | None = None
     """The column's heading, in any letter case and with or without its unit, or its position
     counted from 1. A list of columns is added up. Leave the key out if only one column holds
     numbers."""
-    rows: str | None = Field(None, min_length=1)
-    """Read only the rows that hold this text, such as `"Export"` or a meter's number."""
+    rows: str | list[str] | None = Field(None, min_length=1)
+    """Read only the rows that hold this text, such as `"Export"`, a meter's number or a market's
+    node. With a list, a row must hold all of its texts."""
     cumulative: bool | None = None
     """Whether the values are the readings of a counter, such as an energy meter's register. If the
     key is left out, this is detected from the values."""
@@ -83,7 +88,8 @@ class SeriesInput(TimedInput):
     its list here. The key and the file may not disagree. Power: `kW`, `W`, `MW`, `GW`, or energy
     per step in `Wh` to `GWh` or `J` to `GJ`. Profile: `kW/kW`, `W/kW`, `%`. Wind speed: `m/s`,
     `km/h`, `kn`, `mph`. Water demand: `m3/h`, `m3/day`, `L/h`, or `m3` per step. River flow:
-    `m3/s`, `L/s`, `m3/h`, `ft3/s`. Price: `/kWh`, `/MWh`. Availability: `share`, `%`."""
+    `m3/s`, `L/s`, `m3/h`, `ft3/s`, `ML/day`. Price: `/kWh`, `/MWh`, `cent/kWh`.
+    Availability: `share`, `%`."""
     step_minutes: float | None = Field(None, ge=1, le=60)
     """Without time stamps, the length of a step, which is 60 by default. With time stamps, the
     step to which the series is resampled."""
@@ -116,6 +122,11 @@ class SeriesInput(TimedInput):
     def columns(self) -> list[str]:
         """The key `column` as a list, which is empty if the key is left out."""
         return [self.column] if isinstance(self.column, str) else self.column or []
+
+    @property
+    def row_texts(self) -> list[str]:
+        """The key `rows` as a list, which is empty if the key is left out."""
+        return [self.rows] if isinstance(self.rows, str) else self.rows or []
 
     @model_validator(mode="before")
     @classmethod

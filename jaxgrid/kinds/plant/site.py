@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from ...errors import InputError, within
@@ -142,6 +143,10 @@ class SiteData:
         self.series = {
             "load.power": self.village.load if self.village else scenario.load.read(files)
         }
+        draws_years = getattr(scenario.uncertainty, "weather", "fixed") != "fixed"
+        self.period = self.series["load.power"].period(draws_years)
+        if scenario.load.monthly_kwh:  # the bills make a year of the record
+            self.period = self.period._replace(length=pd.Timedelta(days=365), has_real_year=False)
         self._scale_paths: dict[str, list[str]] = {"load.power": ["load.scale"]}  # by series
         if isinstance(scenario.load.critical, SeriesInput):
             critical = read_all({CRITICAL: (scenario.load.critical, POWER)}, files)[CRITICAL]
@@ -150,7 +155,7 @@ class SiteData:
         self.weather: Weather | None = None
         if scenario.weather:
             with within("weather"):
-                self.weather = read_weather(scenario.weather, files)
+                self.weather = read_weather(scenario.weather, files, self.period)
             for name, series in self.weather.series.items():
                 self.series[f"weather.{name}"] = series
 
@@ -160,7 +165,7 @@ class SiteData:
 
     def align(self, requests: SeriesRequests, added_load_kw: float, all_years: bool) -> None:
         """Read the requested series, and put every series on the load's clock."""
-        series = self.series | read_all(requests, self.files)
+        series = self.series | read_all(requests, self.files, self.period)
         if bills := self.scenario.load.monthly_kwh:
             series |= self._billed_year(series, bills)
         self.timeline = Timeline(series, self.scenario.utc_offset_hours, self.files, all_years)

@@ -6,6 +6,7 @@ tariff. The warnings are in `utility_warnings.py`, and the linear model in `util
 
 from collections.abc import Callable, Mapping
 from typing import ClassVar
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -15,11 +16,15 @@ from ...kernels.plant.components import utility
 from ...kernels.plant.components.tariff import Tariff
 from ...kernels.plant.time_series import HOURS_PER_YEAR, TimeSeries
 from ...quantities import Choice, Metric, amount, number
-from ...readers.series import Series
+from ...readers.outage_log import read_outage_log
+from ...readers.outage_steps import share_without_outage, shown_series
+from ...readers.outage_times import SiteClocks
+from ...readers.series import Series, warn_at
 from ...readers.units import AVAILABILITY, TARIFF
 from ...readers.zones import parse_zone
 from ...scenario.inputs import SeriesInput
 from ...scenario.numbers import LARGEST, highest
+from ...scenario.outage_log import OutageLog
 from ..audit import Bounded
 from .audit_terms import AuditTerms, SimulatedComponent
 from .billing import prepare_billing, rates_of
@@ -107,6 +112,7 @@ class Utility(UtilityKeys):
     assumption_keys: ClassVar = tuple(assumption_words)
 
     _tariff: Tariff | None = None  # known once the load is read
+    _logged_share: np.ndarray | None = None  # of each step that a file of outages leaves up
 
     @property
     def is_there_anyway(self) -> bool:
@@ -131,8 +137,12 @@ class Utility(UtilityKeys):
         }
         return requests | {"available": (self.available, AVAILABILITY)}
 
+    @property
+    def _zone(self) -> ZoneInfo | float | None:
+        return parse_zone(self.timezone) if self.timezone else None
+
     def _clock(self, site: SiteData) -> WallClock:
-        return WallClock(site.timeline, parse_zone(self.timezone) if self.timezone else None)
+        return WallClock(site.timeline, self._zone)
 
     def read(self, site: SiteData, path: str) -> None:
         clock = self._clock(site)
@@ -164,6 +174,7 @@ class Utility(UtilityKeys):
                 by_step[key] = clock.step_means(prices_by_minute(periods))
         if self.outages:
             with within(f"{path}.outages"):
+                self._read_outage_log(site, f"{path}.outages")
                 share = self._share_without_outage(clock)
             by_step["available"] = by_step.get("available", 1) * share
         if "available" in by_step:
@@ -173,11 +184,23 @@ class Utility(UtilityKeys):
             by_step[utility.MAY_EXPORT] = (credit >= 0) * 1.0
         return by_step
 
+    def _read_outage_log(self, site: SiteData, path: str) -> None:
+        if isinstance(self.outages, OutageLog):
+            warn, timeline = warn_at(path, site.files), site.timeline
+            outages = read_outage_log(
+                self.outages, SiteClocks(timeline, self._zone), site.files, warn
+            )
+            self._logged_share = share_without_outage(outages, timeline, site.has_all_years, warn)
+            shown = path.removesuffix("outages") + "available"
+            site.series[shown] = shown_series(
+                outages, self._logged_share, timeline.load, site.series.get(shown)
+            )
+
     def _share_without_outage(self, clock: WallClock) -> np.ndarray:
-        """The share of each step that lies outside all periods of `outages`."""
-        if not self.outages:
-            return np.ones(1)
-        return clock.step_means(~np.any([period.mask() for period in self.outages], axis=0))
+        """The share of each step that lies outside all `outages`."""
+        if masks := [period.mask() for period in self.outage_periods]:
+            return clock.step_means(~np.any(masks, axis=0))
+        return np.ones(1) if self._logged_share is None else self._logged_share
 
     def replacement(self, request: Request) -> UtilityReplacement | None:
         keys = [key for key in self.series_inputs() if f"{request.path}.{key}" in request.series]

@@ -1,16 +1,19 @@
 """The keys of `[utility]`, and the checks among them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, field_validator, model_validator
 
 from ...errors import InputError
 from ...quantities import Choice, Extent, Key, Lifelong, Size
 from ...readers.zones import parse_zone
 from ...scenario.inputs import SeriesInput, TariffInput
+from ...scenario.loading import validate
 from ...scenario.numbers import LARGEST, Allowed, Amount, Number, Share
+from ...scenario.outage_log import OutageLog
 from ...scenario.several import Members, Several
 from .component import StagedComponent
 from .keys import AgeYears, CapexPerKw, Escalation, LifeYears, ScaleFactor
@@ -28,6 +31,24 @@ from .tariff import (
 )
 
 PriceThreshold = Annotated[Number, Allowed(low=-LARGEST)]
+_Timetable = Annotated[list[Period], Field(min_length=1, max_length=MAX_PERIODS)]
+
+
+@cache
+def _timetable_adapter() -> TypeAdapter[list[Period]]:
+    return TypeAdapter(_Timetable)
+
+
+def _parse_outages(value: object) -> OutageLog | list[Period] | None:
+    if value is None or isinstance(value, OutageLog):
+        return value
+    if isinstance(value, list | tuple):
+        return _timetable_adapter().validate_python(value)
+    if isinstance(value, Mapping) and not value.keys() & Period.model_fields:
+        return validate(OutageLog, value)
+    raise InputError(
+        'write { file = "..." }, or periods in a list, like [{ from_hour = 17, to_hour = 20 }]'
+    )
 
 
 class UtilityKeys(StagedComponent):
@@ -97,8 +118,9 @@ class UtilityKeys(StagedComponent):
     available: SeriesInput | None = None
     """A time series of 1 while the line is up and 0 while it is down. A step in which the line is
     down at all counts as down. The default is always up."""
-    outages: list[Period] | None = Field(None, min_length=1, max_length=MAX_PERIODS)
-    """Periods in which the line is down, like `{ months = [7], from_hour = 17, to_hour = 20 }`."""
+    outages: Annotated[OutageLog | Sequence[Period] | None, PlainValidator(_parse_outages)] = None
+    """When the line is down: a file of starts and ends, as `{ file = "outages.csv" }`,
+    or a list of periods like `{ months = [7], from_hour = 17, to_hour = 20 }`."""
     reserve_soc: Annotated[Share, Choice("charge kept for outages", "fraction")] = None
     """While the line is up, the batteries keep this charge until the line and the gensets can
     supply no more, and the line refills it."""
@@ -125,6 +147,11 @@ class UtilityKeys(StagedComponent):
             for key in ("energy_charge", "demand_charge")
             for name, charge in getattr(self, key).items()
         }
+
+    @property
+    def outage_periods(self) -> Sequence[Period]:
+        """The timetable of outages, which is empty if they come from a file."""
+        return () if isinstance(self.outages, OutageLog) else self.outages or ()
 
     @property
     def has_demand_charge(self) -> bool:

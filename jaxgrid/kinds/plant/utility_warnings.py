@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...readers.series import Series
 from ...readers.zones import zone_label
 from ...scenario.numbers import highest, lowest
@@ -17,7 +18,7 @@ def warn_of_utility(
     table: UtilityKeys, site: SiteData, path: str, clock: WallClock, inputs: Mapping[str, Series]
 ) -> None:
     """Record all warnings, once the table's series are on the load's steps."""
-    periods = list(table.outages or ())
+    periods = list(table.outage_periods)
     for price in (table.price, table.export_price):
         periods += price if isinstance(price, list) else []
     for charge in table.charges.values():
@@ -82,12 +83,30 @@ def _warn_of_prices(table: UtilityKeys, site: SiteData, path: str, clock: WallCl
     else:
         for key in sorted(table.model_fields_set & {"export_price", "net_metering"}):
             site.files.warn(f"{path}.{key} has no effect, as {path}.export_kw is 0")
+    _warn_of_paid_filling(table, site, path)
     emissions_matter = (
         "co2_kg" in str(site.scenario.search.to_dict())
         or "project.co2_price_per_tonne" in site.scenario.numbers()
     )
     if emissions_matter and "co2_kg_per_kwh" not in table.model_fields_set:
         site.files.warn(f"{path}.co2_kg_per_kwh is not given, so imports count as clean")
+
+
+def _warn_of_paid_filling(table: UtilityKeys, site: SiteData, path: str) -> None:
+    """A store with a given first level returns to it whenever the series repeats."""
+    by_step = site.time_series.series[path]
+    price = by_step["price"].min() if "price" in by_step else lowest(table.price)
+    levels = [
+        key for key in site.scenario.numbers() if key.endswith(("soc_initial", "fill_initial"))
+    ]
+    repeats = HOURS_PER_YEAR / (len(site.times) * site.step_hours)
+    if price < 0 and levels and repeats > 1.5:
+        site.files.warn(
+            f"{path}.price is negative at times, and {levels[0]} holds in each of the series' "
+            f"{repeats:.0f} repeats in a year, so the plant may be paid each time for filling a "
+            "store that it never empties",
+            f"remove {' and '.join(levels)}, or give a whole year",
+        )
 
 
 def _warn_of_export_prices(table: UtilityKeys, site: SiteData, path: str, clock: WallClock) -> None:

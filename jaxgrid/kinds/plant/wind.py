@@ -221,7 +221,9 @@ class Wind(Renewable):
         name = self._series_path(path)
         with within(name):
             warn = warn_at(name, site.files)
-            speed = column_to_series(column, source.stamps, file_keys, SPEED, warn, source)
+            speed = column_to_series(
+                column, source.stamps, file_keys, SPEED, warn, source, period=site.period
+            )
         site.series[name] = site.timeline.in_site_time(speed)
         has_shear = "shear_exponent" in self.model_fields_set
         if shear is not None and not has_measured_height and not has_shear:
@@ -255,7 +257,8 @@ class Wind(Renewable):
         file_keys = site.scenario.weather or self.speed
         timing_keys = TimedInput.model_fields.keys() - {"file"}
         timing = TimedInput(**(file_keys.model_dump(include=timing_keys) if file_keys else {}))
-        return air_density(source, timing, self.elevation_m, warn_at("weather", site.files))
+        warn = warn_at("weather", site.files)
+        return air_density(source, timing, self.elevation_m, warn, site.period)
 
     def _check_heights(self, site: SiteData, path: str, speed: Series) -> None:
         """Take the measured height from the file, and warn if the hub's height is missing."""

@@ -14,13 +14,15 @@ import numpy as np
 from ...errors import InputError, Notice
 from ...scenario.inputs import SeriesInput
 from ..files import Warn
+from ..gaps import markers_to_nan
+from ..notes import description
 from ..services.weather_file import Column, height_in
 from ..stamps import Stamps, read_stamps, refuse_unreadable_times, time_columns
 from ..table import Table
-from ..units import POWER, SPEED, Quantity
+from ..units import POWER, RIVER, SPEED, Quantity, units_in_text
 from .column_units import find_unit
 from .days import unroll_days
-from .registers import is_export, is_import, select_registers
+from .registers import is_export, is_identifier, is_import, select_registers
 
 # The name of a tariff within a heading, such as T1, HT, night or off-peak.
 _TARIFF = re.compile(
@@ -42,7 +44,8 @@ def read_channels(
 ) -> list[Channel]:
     """Return the channels of a table that add up to the series."""
     channels = []
-    for register in select_registers(table, settings.rows, quantity is POWER, warn):
+    may_add = bool(quantity.per_step) or quantity is RIVER
+    for register in select_registers(table, settings.rows, quantity is POWER, warn, may_add):
         stamps = read_stamps(register, settings.day_first)
         if not settings.columns and stamps and (days := unroll_days(register, stamps, warn)):
             unit = find_unit(register, days.first_column, quantity, settings.unit)
@@ -79,10 +82,7 @@ def _select_columns(table: Table, names: list[str], quantity: Quantity, warn: Wa
             )
         return named
 
-    times, numeric = time_columns(table).values(), table.columns_of_kind("number")
-    candidates = [
-        i for i in numeric if i not in times and not _is_meter_number(table, i)
-    ] or numeric
+    candidates = _columns_of_values(table, quantity)
     imports = [index for index in candidates if is_import(table.names[index])]
     has_exports = any(is_export(table.names[index]) for index in candidates)
     if quantity is POWER and imports and has_exports:
@@ -92,11 +92,45 @@ def _select_columns(table: Table, names: list[str], quantity: Quantity, warn: Wa
             warn(Notice(f"the load is taken to be {listed}", "column picks others"))
             return imports
     if len(candidates) != 1:
-        headings = [table.names[index] for index in candidates] or table.names
-        listed = ", ".join(map(repr, headings[:40]))
+        listed = ", ".join(repr(table.names[index]) for index in candidates[:40])
         hint = ', or if 1,5 is one number, set decimal = ","' if table.names == ["1", "2"] else ""
+        meanings = [meaning for i in candidates[:40] if (meaning := description(table, i))]
+        hint += f". In that order, they hold: {'; '.join(meanings)}" if meanings else ""
         raise InputError(f"say which column to read: column = one of {listed}{hint}")
     return candidates
+
+
+def _columns_of_values(table: Table, quantity: Quantity) -> list[int]:
+    """Return the columns of numbers that may hold the series, of which there is at least one."""
+    times = time_columns(table).values()
+    numeric = [i for i in table.columns_of_kind("number") if not is_identifier(table.names[i])]
+    candidates = [i for i in numeric if i not in times and not _is_meter_number(table, i)]
+    # A heading such as "T", or a constant, may be the series, unless that stands empty beside it.
+    if not candidates and not (table.has_header and "empty" in table.kinds):
+        stamp = time_columns(table).get("stamp")
+        candidates = [index for index in numeric if index != stamp]
+    if not candidates:  # a column of malformed numbers is taken, so that its error names the cell
+        texts = (i for i in table.columns_of_kind("text") if i not in times)
+        starts = {i: table.cells[i].iloc[0] for i in texts if not is_identifier(table.names[i])}
+        candidates = [index for index, cell in starts.items() if re.match(r"\W*\d", cell)]
+    if not candidates:
+        listed = ", ".join(map(repr, table.names[:40]))
+        raise InputError(f"none of its columns holds values: {listed}")
+    if len(candidates) == 1:
+        return candidates
+    meanings = {index: description(table, index) for index in candidates}
+    described = [i for i, meaning in meanings.items() if units_in_text(meaning or "", quantity)]
+    means = [i for i in described if "(mean)" in str(meanings[i]).lower()]  # and not a day's peak
+    return (
+        means or described or [i for i in candidates if not _is_all_missing(table, i)] or candidates
+    )
+
+
+def _is_all_missing(table: Table, index: int) -> bool:
+    cells = table.cells[index]
+    if not cells.iloc[0].strip().startswith("-99") or cells.nunique() > 2:
+        return False
+    return bool(np.isnan(markers_to_nan(table.numbers(index))).all())
 
 
 def _other_tariffs(table: Table, index: int) -> list[int]:
@@ -130,7 +164,13 @@ def _fit_to_whole_days(
             warn(Notice("the last row is the total of the others, and is left out"))
             return values[:-1]
         is_index_or_year = values[0] in (0, 1, *range(1990, 2100))
-        if not table.has_header and is_index_or_year and np.mean(values % 1 > 0) > 0.5:
+        # pandas writes the heading 0 above a series without a name.
+        is_flags = values[0] == 0 and bool(np.isin(values, (0, 1)).all())
+        if (
+            not table.has_header
+            and is_index_or_year
+            and (is_flags or np.mean(values % 1 > 0) > 0.5)
+        ):
             warn(Notice(f"the first row, {values[0]:g}, is taken for a heading"))
             return values[1:]
     blanks = table.blank_lines
@@ -176,7 +216,11 @@ def _join(pieces: tuple[Channel, ...], quantity: Quantity) -> Channel:
             [np.full(stamps.times.shape, stamps.offset_hours) for stamps in all_stamps]
         )
     times = in_time_order([stamps.times for stamps in all_stamps])
+    zones = [stamps.named_zone for stamps in all_stamps if stamps.named_zone]
+    if len({zone.standard_hours for zone in zones}) > 1:
+        raise InputError("the files name different time zones; export them alike")
+    named_zone = max(zones, key=lambda zone: zone.has_summer_time, default=None)
     return Channel(
         first.column._replace(values=in_time_order(values)),
-        replace(all_stamps[0], times=times, offset_hours=offset_hours),
+        replace(all_stamps[0], times=times, offset_hours=offset_hours, named_zone=named_zone),
     )

@@ -3,8 +3,9 @@
 import re
 
 from ...errors import InputError
+from ..notes import description, units_in_notes
 from ..table import Table
-from ..units import POWER, Quantity, is_unit, stated_unit
+from ..units import POWER, RIVER, Quantity, is_unit, stated_unit, units_in_text
 
 # A label such as "Unit", "Energy unit" or "Unit of measure", in several languages.
 _UNIT_LABEL = re.compile(
@@ -24,15 +25,25 @@ def find_unit(
 
     A unit in a title is only a hint, so it is ignored if the scenario gives a unit.
     """
+    if meaning := description(table, index):
+        if named := units_in_text(meaning, quantity):
+            return named[0]
+        if quantity is RIVER:
+            raise InputError(f"column {table.names[index]!r} holds {meaning!r}, which is no flow")
     in_heading = stated_unit(table.names[index], table.units(index), quantity)
     if unit := in_heading or _from_column_of_units(table, index, quantity):
         return unit
     above = _labelled_units(table, quantity)
     if not above and scenario_unit is None:
         above = _units_in_titles(table, quantity)
+        if quantity.named_anywhere:
+            above += units_in_notes(table, quantity)
     units = {quantity.canonical(unit) or unit for unit in above}
     if len(units) > 1 and scenario_unit is None:
-        raise InputError(f"the lines above the table name {' and '.join(sorted(units))}; give unit")
+        listed = " or ".join(f'"{unit}"' for unit in sorted(units))
+        raise InputError(
+            f"the lines above the table name {' and '.join(sorted(units))}; set unit = {listed}"
+        )
     return units.pop() if len(units) == 1 else None
 
 
@@ -65,10 +76,11 @@ def _from_column_of_units(table: Table, index: int, quantity: Quantity) -> str |
 
 def _labelled_units(table: Table, quantity: Quantity) -> list[str]:
     """Return units such as "Unit: kWh". For power any unit counts, so that kVA is refused."""
-    units = (
-        text for label, text in table.metadata if _UNIT_LABEL.fullmatch(label) and is_unit(text)
-    )
-    return [unit for unit in units if quantity.canonical(unit) or quantity is POWER]
+    texts = [text for label, text in table.metadata if _UNIT_LABEL.fullmatch(label)]
+    units = [t for t in texts if is_unit(t) and (quantity.canonical(t) or quantity is POWER)]
+    if quantity is RIVER and not units:  # so that a level, or an unknown unit of flow, is refused
+        return [text for text in texts if stated_unit("", [text], RIVER)]
+    return units
 
 
 def _units_in_titles(table: Table, quantity: Quantity) -> list[str]:

@@ -94,9 +94,9 @@ def amounts_per_step(
     spans_s = np.diff(times).astype(int)
     if (hours := (spans_s.max() - step_s) / 3600) > max_gap_hours:
         row = spans_s.argmax()
-        raise gap_too_long(
-            pd.Timestamp(times[row]), pd.Timestamp(times[row + 1]), hours, max_gap_hours
-        )
+        first, end = pd.Timestamp(times[row]), pd.Timestamp(times[row + 1])
+        share = hours * 3600 / (spans_s.sum() + step_s)
+        raise gap_too_long(first, end, hours, max_gap_hours, share)
     if missing := int((np.round(spans_s[is_gap] / step_s) - 1).clip(0).sum()):
         first_gap = pd.Timestamp(times[is_gap.argmax()])
         check_missing_share(missing, round(spans_s.sum() / step_s) + 1, first_gap)

@@ -106,11 +106,15 @@ def unroll_days(table: Table, days: Stamps, warn: Warn) -> UnrolledDays | None:
 
     in_day = np.arange(len(columns)) < (steps_per_day + extra_hours * steps_per_hour)[:, None]
     times = day_starts[:, None] + DAY // steps_per_day * np.arange(len(columns))
+    named_zone = days.named_zone
+    if named_zone and extra_hours.any():  # the times are in standard time already
+        named_zone = named_zone._replace(has_summer_time=False)
     stamps = replace(
         days,
         times=times[in_day],
         offset_hours=None if isinstance(days.offset_hours, np.ndarray) else days.offset_hours,
         ending=False,
+        named_zone=named_zone,
         summer_time=bool(extra_hours.any()),
     )
     return UnrolledDays(grid[in_day], stamps, columns[0])

@@ -41,7 +41,7 @@ def read_tmy(text: str) -> WeatherFile:
     return WeatherFile(
         "PVGIS TMY",
         Stamps(times, 0.0, ending=False),
-        frame_columns(frame),
+        frame_columns(frame, first_place=2),
         latitude_deg=site["latitude"],
         longitude_deg=site["longitude"],
         sampled_minutes=minutes if sampled_hours is None else minutes + 60 * sampled_hours,
@@ -56,7 +56,8 @@ def read_hourly(text: str) -> WeatherFile:
     frame, metadata = read_pvgis_hourly(io.StringIO(text), "csv", map_variables=False)
     if len(frame) != len(re.findall(r"(?m)^\d{8}:", text)):
         raise ValueError("pvlib stopped at an empty line")
-    return _weather_file(frame_columns(frame, _UNITS), naive_times(frame), metadata["inputs"])
+    columns = frame_columns(frame, _UNITS, first_place=2)
+    return _weather_file(columns, naive_times(frame), metadata["inputs"])
 
 
 def read_json(text: str) -> WeatherFile:
@@ -69,7 +70,7 @@ def read_json(text: str) -> WeatherFile:
     site = {**request["location"], "kwp": request.get("pv_module", {}).get("peak_power")}
     for mounting, plane in request.get("mounting_system", {}).items():
         site |= {mounting: "", "Slope": str(plane.get("slope", {}).get("value"))}
-    weather = _weather_file(frame_columns(frame, _UNITS), naive_times(frame), site)
+    weather = _weather_file(frame_columns(frame, _UNITS, first_place=2), naive_times(frame), site)
     if (sampled_hours := site.get("irradiance_time_offset")) is None:
         return weather
     return replace(weather, sampled_minutes=60 * sampled_hours)

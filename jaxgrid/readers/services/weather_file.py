@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, unknown
 from ..cells import folded
 from ..gaps import markers_to_nan
 from ..stamps import Stamps, read_stamps
 from ..steps import median_step
-from ..table import Table
+from ..table import Table, matching_headings
 from ..units import IRRADIANCE, SPEED, stated_unit, without_unit
 
 
@@ -27,6 +27,8 @@ class Column(NamedTuple):
     """The height of a wind speed above the ground."""
     ending: bool = False
     """Each value is the mean of the step before its stamp, unlike those of the other columns."""
+    place: int | None = None
+    """The column's position in the file, counted from 1. None if the column is computed."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,20 @@ class WeatherFile:
     rated_kw: float | None = None
     """The rating of the plant whose output the file gives."""
     elevation_m: float | None = None
+
+    def find(self, name: str) -> Column:
+        """Return the column with this heading or standard name, or else at this position from 1."""
+        headings = list(self.columns)
+        if matches := matching_headings(name, headings):
+            return self.columns[headings[matches[0]]]
+        if not name.isdecimal():
+            raise InputError(unknown("column", name, headings))
+        # The last entry of a place may have a standard name, and knows most about its column.
+        by_place = {column.place: column for column in self.columns.values() if column.place}
+        if int(name) not in by_place:
+            listed = [f"{place} ({column.heading!r})" for place, column in by_place.items()]
+            raise InputError(f"column {name} holds no values; choose from {', '.join(listed[:40])}")
+        return by_place[int(name)]
 
     def wind_near(self, height_m: float) -> tuple[Column, float | None] | None:
         """Return the wind speed at or near a height, if the file has wind at several heights.
@@ -141,13 +157,22 @@ def _add_standard_names(by_heading: Mapping[str, Column]) -> dict[str, Column]:
     return columns
 
 
-def frame_columns(frame: pd.DataFrame, units: Mapping[str, str] = {}) -> dict[str, Column]:
-    """Return the columns of numbers in a data frame from pvlib. `units` are by heading."""
+def frame_columns(
+    frame: pd.DataFrame, units: Mapping[str, str] = {}, first_place: int = 1
+) -> dict[str, Column]:
+    """Return the columns of numbers in a data frame from pvlib.
+
+    Args:
+        frame: The file's columns, in their order.
+        units: The units, by heading.
+        first_place: The position in the file of the frame's first column. It is 2 if pvlib has
+            made the file's first column the index.
+    """
     columns = {}
-    for heading, cells in frame.items():
+    for place, (heading, cells) in enumerate(frame.items(), first_place):
         if cells.dtype.kind in "fi" or _stem(heading) in _KNOWN_HEADINGS:  # flags are slow to try
             values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-            columns[heading] = Column(values, heading, units.get(heading) or None)
+            columns[heading] = Column(values, heading, units.get(heading) or None, place=place)
     return _add_standard_names(columns)
 
 
@@ -165,7 +190,8 @@ def table_columns(table: Table, units: Mapping[str, str] = {}) -> dict[str, Colu
                 or stated_unit(heading, table.units(index), IRRADIANCE)
                 or stated_unit(heading, table.units(index), SPEED)
             )
-            columns[heading] = Column(table.numbers(index), heading, unit)
+            values = table.numbers(index, table.unit_in_cells(index))
+            columns[heading] = Column(values, heading, unit, place=index + 1)
     return _add_standard_names(columns)
 
 

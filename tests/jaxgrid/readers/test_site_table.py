@@ -7,6 +7,7 @@ from unittest import mock
 import jax
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 
 import jaxgrid as jg
@@ -14,6 +15,7 @@ from jaxgrid import devices
 from jaxgrid.engine import site_loading
 from jaxgrid.readers import table as tables
 from jaxgrid.readers.files import Files
+from jaxgrid.readers.scenario import locate_example
 from jaxgrid.readers.site_table import read_site_table
 from jaxgrid.scenario.sites import Sites
 
@@ -55,6 +57,10 @@ def programme(text, overrides=None, site=None, plant=PLANT, **keys):
 def test_spellings_of_one_table(text):
     expected = {"Ba, Ké": {"diesel.fuel_price": 1.25}, "Total Bay": {"pv.kw.max": 1200}, "007": {}}
     assert rows_of(text) == expected
+
+
+def test_a_place_may_be_marked_as_unknown():
+    assert rows_of("site,lat,lon\nA,n/a,-\nB,NaN,2") == {"A": {}, "B": {"longitude_deg": 2}}
 
 
 def test_a_workbook_and_the_types_of_cells():
@@ -150,7 +156,7 @@ def with_shared_loads():
     for name, values in (("a", "1\n2\n3"), ("b", "4\n5\n6"), ("c", "7\n8\n9")):
         Path(f"{name}.csv").write_text(f"kW\n{values}\n")
     rows = "".join(f"S{n},{name}.csv,{n + 1}\n" for n, name in enumerate("abcabaab"))
-    plant = PLANT | {"load": {"power": {"file": "a.csv"}}}
+    plant = PLANT | {"load": {"power": {"file": "a.csv"}, "growth_rate": 0.01}}
     return programme(f"site,load.power.file,diesel.fuel_price\n{rows}", plant=plant)
 
 
@@ -165,6 +171,20 @@ def test_a_shared_file_is_read_parsed_and_kept_once():
     assert sorted(call.args[1] for call in read.mock_calls) == ["a.csv", "b.csv", "c.csv", "t.csv"]
     assert parse.call_count == 3
     assert len({id(site.inputs.data.time_series.load_kw) for site in sites}) == 3
+
+
+def test_sites_at_one_place_share_the_sun_and_no_others_do():
+    weather = {"file": str(locate_example("clinic")[1]["723170TYA.CSV"])}
+    plant = PLANT | {"load": {"power": [5.0] * 24}, "weather": weather, "pv": {"kw": 1}}
+    study = programme("site,weather.latitude_deg\nA,31.5\nB,41.5\nC,31.5", plant=plant)
+    with mock.patch.object(
+        pvlib.solarposition, "get_solarposition", side_effect=pvlib.solarposition.get_solarposition
+    ) as position:
+        sites = study._programme.sites()
+    assert [call.args[1] for call in position.mock_calls] == [31.5, 41.5]
+    a, b, c = (site.inputs.data.time_series.series["pv"].beam_up_w_m2 for site in sites)
+    assert a is c and a.sum() > 1.1 * b.sum()
+    assert len({id(part) for site in sites for part in site.auditor[:2]}) == 2
 
 
 @pytest.mark.slow

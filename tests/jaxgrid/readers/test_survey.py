@@ -42,6 +42,14 @@ def test_columns_that_are_left_out_empty_or_zero_mean_no_variability(read):
     assert read(text=text + "W;;;;min\n7,5;home;23:00;18:00;4:00;lamp;3;6\n\nEnd") == plain
 
 
+def test_a_total_a_unit_of_minutes_and_a_stray_full_stop_change_nothing(read):
+    total = dict.fromkeys(LAMP, "") | {"user_name": "Total", "num_users": 12, "power": 15}
+    assert read({}, {"user_name": "Home.", "func_time": "240 min"}, total) == read({}, {})
+    assert list(read({"user_name": "total"})) == ["total"]
+    with pytest.raises(InputError, match="no appliance"):
+        read(total)
+
+
 def test_a_workbook_may_hold_booleans_times_and_a_numbered_first_column(read, tmp_path):
     book = openpyxl.Workbook()
     cells = LAMP | {"fixed": True, "window_1_start": datetime.time(18), "occasional_use": None}

@@ -257,3 +257,35 @@ def test_check_and_the_report_say_what_was_read_and_a_run_notices_a_changed_file
     file.write_text(json.dumps(PLAIN))
     with pytest.raises(jg.InputError, match=r"gs2\.json has changed since the run"):
         jg.load(tmp_path / "run")
+
+
+def test_a_file_that_was_copied_or_edited_is_read_or_refused_by_its_cause(tmp_path):
+    def check(text):
+        (file := tmp_path / "tariff.json").write_text(text)
+        line = {"import_kw": 9, "tariff": {"file": file}}
+        return jg.load({"load": {"power": [1.0] * 24}, "utility": line})
+
+    text = json.dumps(PLAIN)
+    assert keys_of(check(f"```json\n{text}\n```\n")) == keys_of(check(text))
+    with pytest.raises(jg.InputError, match="two values for 'rate'; remove one"):
+        check(text.replace('"rate"', '"rate": 5, "rate"'))
+    with pytest.raises(jg.InputError, match="a web page"):
+        check("<!DOCTYPE html><title>403</title>")
+    warnings = check(text.replace('"rate"', '"rate": null, "adj"')).check()["warnings"]
+    assert any("its price is only its adj" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("record", "advice", "keys"),
+    [
+        (PLAIN | FLAT_DEMAND | {"demandratchetpercentage": [0.5] * 6 + [0] * 6},
+         "set ratchet.share", {"ratchet": {"share": 0.5}}),
+        (PLAIN | {"dgrules": "Buy All Sell All"}, "set net_metering", {"net_metering": False}),
+        (energy([{"rate": 0.1, "sell": 0.05, "max": 9}, {"rate": 0.2, "sell": 0.01}]),
+         "set export_price", {"export_price": 0.02}),
+    ],
+)  # fmt: skip
+def test_following_the_advice_of_a_refusal_works(load, record, advice, keys):
+    with pytest.raises(jg.InputError, match=advice):
+        load(record, export_kw=5)
+    assert keys.keys() <= keys_of(load(record, export_kw=5, **keys)).keys()

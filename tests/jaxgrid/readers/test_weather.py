@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,10 @@ import jaxgrid as jg
 from jaxgrid.readers.files import Files
 from jaxgrid.readers.scenario import locate_example
 from jaxgrid.readers.services import tmy
+from jaxgrid.readers.sources import read_series
+from jaxgrid.readers.units import IRRADIANCE, SPEED
 from jaxgrid.readers.weather import read_weather
-from jaxgrid.scenario.inputs import WeatherInput
+from jaxgrid.scenario.inputs import SeriesInput, WeatherInput
 from tests.helpers import SHARED, needs_shared, series_of, timed
 
 COORDINATES = 28.6, 77.2  # UTC+05:30
@@ -226,3 +229,22 @@ def test_a_tmy3_file_may_have_spaces_around_its_commas():
     )
     np.testing.assert_array_equal(spaced.columns["ghi"].values, original.columns["ghi"].values)
     np.testing.assert_array_equal(spaced.stamps.times, original.stamps.times)
+
+
+@pytest.mark.parametrize(("name", "sun", "wind"), [("nasa", 5, 7), ("pvgis", 2, 4)])
+def test_an_hourly_file_has_its_columns_by_place(tmp_path, name, sun, wind):
+    (tmp_path / "sky.csv").write_text(text := file_text(name))
+    rows = [line.split(",") for line in text.splitlines() if line.startswith("2019")]
+    for place, quantity in ((sun, IRRADIANCE), (wind, SPEED)):
+        settings = SeriesInput(file="sky.csv", column=place)
+        values = read_series("x", settings, quantity, Files(tmp_path)).values
+        np.testing.assert_allclose(values, [float(row[place - 1]) for row in rows])
+
+
+def test_tmy2_has_its_fields_by_place(tmp_path):
+    head = (Path(pvlib.__file__).parent / "data" / "12839.tm2").read_text().splitlines()[:49]
+    (tmp_path / "sky.tm2").write_text("\n".join(head))
+    # The date has four fields, and two of sunshine above the atmosphere come before the global one.
+    settings = SeriesInput(file="sky.tm2", column=7)
+    values = read_series("x", settings, IRRADIANCE, Files(tmp_path)).values
+    np.testing.assert_allclose(values, [int(row[17:21]) for row in head[1:]])

@@ -79,8 +79,6 @@ def _rows_by_part(site: SiteData, series: Series) -> np.ndarray:
 
 
 def _sun_position(site: SiteData, irradiance: Series, rows: np.ndarray) -> SunPosition:
-    from pvlib.irradiance import get_extra_radiation
-
     assert site.weather is not None
     sun = sun_of(irradiance, site.weather, site.timeline.offset_hours)
     sideways = np.sin(sun.zenith_rad)
@@ -88,6 +86,6 @@ def _sun_position(site: SiteData, irradiance: Series, rows: np.ndarray) -> SunPo
         sideways * np.sin(sun.azimuth_rad),
         sideways * np.cos(sun.azimuth_rad),
         np.cos(sun.zenith_rad),
-        get_extra_radiation(sun.times).to_numpy(),
+        sun.extraterrestrial_w_m2,
     )
     return SunPosition._make(term[rows] for term in terms)
