@@ -63,7 +63,7 @@ Design: TypeAlias = Mapping[str, float | str] | pd.Series
 Designs: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 
 
-def _run_folder(source: Source, pick: object) -> Path | None:
+def run_folder_of(source: Source, pick: object) -> Path | None:
     """Return the folder of the stored run that `source` names, or None if it names a scenario.
 
     An example's name means the example, even beside a run's folder of the same name. Only a `pick`
@@ -121,7 +121,7 @@ def load(
     additions = Additions(rule, metrics or {}, components or {})
     overrides = {**(overrides or {}), **({} if site is None else {"sites.site": site})}
     with within(source_name(scenario)):
-        run_folder = _run_folder(scenario, pick)
+        run_folder = run_folder_of(scenario, pick)
         if run_folder:
             with refusing_damage(run_folder):
                 record = read_record(run_folder)
@@ -247,8 +247,13 @@ class Study:
             `step_minutes`, `mean`, `peak`, `unit`, `start` and `read_as`. `zone` is the time zone,
             or None. `variables` has each range's `min`, `max` and `step`, or its `choices`.
             `realisations` is the number of realisations of each design. `warnings` is a list of
-            texts. With `[sites]`, every site is read, and a sixth key, `sites`, has each one's
+            texts. With `[sites]`, every site is read, and a further key, `sites`, has each one's
             `steps`, `step_minutes`, `yearly_kwh`, `peak_kw`, `zone` and `batch`, by its name.
+
+            With a survey of appliances, `classes` describes year 1 of each class by its name, and
+            then of "all classes": the `users`, `yearly_kwh`, and the mean daily peaks
+            `minute_peak_kw` and `step_peak_kw`. `coincidence_factor` is the peak of all classes,
+            divided by the sum of their peaks.
 
         Example:
             >>> import jaxgrid as jg
@@ -272,6 +277,11 @@ class Study:
             "realisations": self._evaluator.realisations.count,
             "warnings": [*self._evaluator.warnings, *advice.on_ranges(self._evaluator)],
         }
+        timeline = self._evaluator.definition.timeline
+        if classes := timeline and timeline.load.classes:
+            *peaks_kw, total_kw = (summary["minute_peak_kw"] for summary in classes.values())
+            checked["classes"] = {name: dict(summary) for name, summary in classes.items()}
+            checked["coincidence_factor"] = total_kw / sum(peaks_kw)
         if self._programme:
             ranking(self._programme)
             checked["sites"] = self._programme.summaries()

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from experiments import flaws, flaws_finance
 from experiments.plants import COMPONENTS, FEATURES, REMOVABLE, designs_at, tables_of
 
+# Optimised code fuses products with sums, and so has rounding errors that other code lacks.
+pytestmark = pytest.mark.real_compiler
 # Compiling takes the time, so there are few plants, and a failing one is not shrunk.
 few_plants = settings(
     max_examples=3,

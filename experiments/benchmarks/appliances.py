@@ -28,25 +28,30 @@ SURVEYS = Path(__file__).resolve().parents[2] / "tests" / "data" / "surveys"
 _RAMP_DAYS = 91  # its time is in proportion to the days
 
 
-def minute_kw(name: str, factor: int, seed: int = 0) -> np.ndarray:
+def minute_kw(file: Path, factor: int, seed: int = 0) -> np.ndarray:
     """A year of a survey's load, with `factor` times its users."""
-    survey = read_survey(FileInput(file=f"{name}.csv"), Files(SURVEYS), ignore_warning)
+    survey = read_survey(FileInput(file=file.name), Files(file.parent), ignore_warning)
     users = np.array([[factor * (group.users or 0) for group in survey.values()]])
     return np.sum(list(next(minute_loads(survey, users, seed))), axis=0)
 
 
-def differences(name: str, factor: int, years: int) -> dict[str, float]:
+def differences(file: Path, factor: int, years: int, ramp: dict[str, Any]) -> dict[str, float]:
     """The mean of so many years, less RAMP's, as shares. The profile's is of RAMP's top hour."""
-    ramp = json.loads((SURVEYS / "ramp.json").read_text())[f"{name} x {factor}"]
-    each = [ramp_peer.figures(minute_kw(name, factor, seed)) for seed in range(years)]
+    each = [ramp_peer.figures(minute_kw(file, factor, seed)) for seed in range(years)]
     ours: dict[str, Any] = {key: np.mean([one[key] for one in each], axis=0) for key in each[0]}
     worst_hour = np.abs(ours.pop("profile_kw") - ramp["profile_kw"]).max()
     shares = {key: float(value / ramp[key] - 1) for key, value in ours.items()}
     return shares | {"profile": float(worst_hour / max(ramp["profile_kw"]))}
 
 
+def kept_differences(name: str, factor: int, years: int) -> dict[str, float]:
+    """The `differences` for one of the surveys whose figures from RAMP the tests keep."""
+    ramp = json.loads((SURVEYS / "ramp.json").read_text())[f"{name} x {factor}"]
+    return differences(SURVEYS / f"{name}.csv", factor, years, ramp)
+
+
 def _peak_megabytes(factor: int) -> float:
-    minute_kw("village", factor)
+    minute_kw(SURVEYS / "village.csv", factor)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
@@ -64,11 +69,11 @@ def main() -> None:
         print(f"{10 * factor:,} households: peak memory {megabytes:.0f} MB")
     for name in ("village", "all_features"):
         for factor, years in ((1, 48), (40, 8)):
-            shares = differences(name, factor, years)
+            shares = kept_differences(name, factor, years)
             listed = ", ".join(f"{key} {share:+.2%}" for key, share in shares.items())
             print(f"{name}, {10 * factor} households, mean of {years} years against RAMP: {listed}")
         start = time.process_time()
-        minute_kw(name, 40)
+        minute_kw(SURVEYS / f"{name}.csv", 40)
         seconds, ramp_seconds = time.process_time() - start, _ramp_seconds(python, name)
         ramp = "RAMP did not run"
         if ramp_seconds:

@@ -8,8 +8,8 @@ from ..quantities import number
 from .display import print_rows
 from .machines import open_study
 from .messages import exit_codes, print_json, warn
-from .options import Json, Scenario, Settings
-from .sites import print_checked_sites
+from .options import Json, Scenario, Settings, Site
+from .sites import print_checked_sites, with_site
 
 if TYPE_CHECKING:
     from ..readers.series import ClassSummary, Series
@@ -67,7 +67,9 @@ def _print_entries(heading: str, by_path: Mapping[str, Mapping[str, _Entry]]) ->
     print_rows([heading, *keys], rows)
 
 
-def _print_classes(classes: Mapping[str, "ClassSummary"], step_minutes: float) -> None:
+def _print_classes(
+    classes: Mapping[str, "ClassSummary"], coincidence: float, step_minutes: float
+) -> None:
     """Print the classes of a survey, of which the last is the total, and how their peaks meet."""
     headings = ["class", "users", "kWh a year", "kWh a day each", "peak kW, 1 min"]
     rows = (
@@ -80,15 +82,10 @@ def _print_classes(classes: Mapping[str, "ClassSummary"], step_minutes: float) -
     peak_kw, step_kw = total["minute_peak_kw"], total["step_peak_kw"]
     print("The classes are those of year 1, before load.scale. Peaks are means of daily peaks.")
     print(
-        f"The coincidence factor is {_coincidence(classes):.2f}: the peak of all classes, divided "
+        f"The coincidence factor is {coincidence:.2f}: the peak of all classes, divided "
         f"by the sum of their peaks. Steps of {step_minutes:g} minutes hide "
         f"{1 - step_kw / peak_kw:.0%} of the peak."
     )
-
-
-def _coincidence(classes: Mapping[str, "ClassSummary"]) -> float:
-    *peaks_kw, total_kw = (row["minute_peak_kw"] for row in classes.values())
-    return total_kw / sum(peaks_kw)
 
 
 def _print_tariff(scenario: "ScenarioTables") -> None:
@@ -103,7 +100,9 @@ def _print_tariff(scenario: "ScenarioTables") -> None:
             print(f"{heading}: {words}")
 
 
-def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) -> None:
+def check(
+    scenario: Scenario, settings: Settings = None, site: Site = None, as_json: Json = False
+) -> None:
     """Validate a scenario, and show how its files were understood.
 
     Each time series is shown with its yearly total, its mean day and its months. Compare these with
@@ -111,12 +110,10 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
     and so are the classes of a survey of appliances.
     """
     with exit_codes(as_json):
-        study = open_study(scenario, settings)
+        study = open_study(scenario, with_site(settings, site))
         checked = study.check()
         warn(checked["warnings"])
     timeline = study._evaluator.definition.timeline
-    if classes := timeline and timeline.load.classes:
-        checked |= {"classes": classes, "coincidence_factor": _coincidence(classes)}
     if as_json:
         return print_json(checked)
     _print_entries("series", checked["series"])
@@ -126,8 +123,8 @@ def check(scenario: Scenario, settings: Settings = None, as_json: Json = False) 
         print("  0h    6h    12h   18h       J F M A M J J A S O N D")
         for path, series in timeline.series.items():
             _print_profile(path, series)
-        if timeline.load.classes:
-            _print_classes(timeline.load.classes, timeline.load.step_minutes)
+        if classes := checked.get("classes"):
+            _print_classes(classes, checked["coincidence_factor"], timeline.load.step_minutes)
     _print_tariff(study._evaluator.scenario)
     if checked["zone"]:
         print(f"Times are the site's standard time, {checked['zone']}.")

@@ -1,5 +1,6 @@
-"""The output of `check` and `optimize` for a scenario with `[sites]`."""
+"""The option `--site`, and the output of `check` and `optimize`, for a scenario with `[sites]`."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,13 @@ if TYPE_CHECKING:
     from ..results.runs import Result
 
 _MOST_ROWS = 40
+
+
+def with_site(settings: list[str] | None, site: str | None) -> list[str] | None:
+    """Add the setting for which `--site` is short."""
+    if site is None:
+        return settings
+    return [*(settings or ()), f"sites.site={json.dumps(site, ensure_ascii=False)}"]
 
 
 def _print_rest(count: int, where: str) -> None:
@@ -27,7 +35,7 @@ def print_checked_sites(checked: Mapping[str, Any]) -> None:
     _print_rest(len(rows), "the output of --json")
     batches = max(summary["batch"] for summary in sites.values())
     together = "one batch" if batches == 1 else f"{batches:,} batches, each compiled separately"
-    print(f"The sites run in {together}. For one site's series, add --set sites.site=NAME.")
+    print(f"The sites run in {together}. For one site's series, add --site NAME.")
 
 
 def sites_as_json(result: "Result", out: Path) -> dict[str, object]:

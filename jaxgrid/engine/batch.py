@@ -47,6 +47,8 @@ class LazyRows(NamedTuple):
     shape: tuple[int, int]
     dtype: np.dtype
     columns: Callable[[slice], np.ndarray]  # returns all rows of the designs of some tiles
+    # Writes the same into [groups, rows, designs]. Where a tile is a group, that saves two copies.
+    write_groups: Callable[[slice, np.ndarray], None] | None = None
 
 
 def evaluate(
@@ -92,10 +94,18 @@ def evaluate(
         with jax.enable_x64(x64):
             return np.asarray(run_tiles(shared, tile[None], _ONE_TILE, inputs))[0, :, :designs]
     outputs = np.empty((program.outputs, designs), varied.dtype)
+    tile_is_group = device_count == 1 and plan.tile == plans.group_of(program)
+    write_tiles = varied.write_groups if isinstance(varied, LazyRows) and tile_is_group else None
 
     def run_chunk(chunk: slice) -> None:
         started = time.perf_counter()
-        tiles, slots, tile_counts = _pack_tiles(columns(chunk), plan, device_count)
+        if write_tiles:
+            slots = np.arange((chunk.stop - chunk.start) // plan.tile)
+            tiles = _empty_aligned((plan.tiles_per_chunk, rows, plan.tile), varied.dtype)
+            tile_counts = np.array([len(slots)], np.int32)
+            write_tiles(chunk, tiles[: len(slots)])
+        else:
+            tiles, slots, tile_counts = _pack_tiles(columns(chunk), plan, device_count)
         # JAX keeps these two settings for each thread separately.
         with jax.enable_x64(x64), jax.default_device(default_device):
             by_tile = np.asarray(run_tiles(shared, tiles, tile_counts, inputs))[slots]
@@ -244,11 +254,16 @@ def _to_default_device(inputs: Inputs, dtype: np.dtype) -> Inputs:
         return jax.device_put(jax.device_get(inputs))
 
 
-def details(program: Program, shared: np.ndarray, inputs: Inputs, realisation: int) -> _Details:
-    """Run `program.details` on the tuned path if possible, else on the CPU or the plain scan."""
+def details(
+    program: Program, shared: np.ndarray, inputs: Inputs, realisation: int, repeats: int = 1
+) -> _Details:
+    """Run `program.details` on the tuned path if possible, else on the CPU or the plain scan.
+
+    `repeats` is the number of such calls that the caller will make.
+    """
     platform = devices.platform()
     fault = selfcheck.fault(platform, shared.dtype) or _details_faults.get((platform, program), "")
-    plan = plans.for_one_design(platform, inputs)
+    plan = plans.for_one_design(platform, inputs, repeats)
     if not fault:
         try:
             return _compiled_details(program, plan)(shared, inputs, realisation)
@@ -262,7 +277,8 @@ def details(program: Program, shared: np.ndarray, inputs: Inputs, realisation: i
     if platform == "cpu" or not devices.choice_is_open():
         return _compiled_details(program, Plan(1, 1, Layout()))(shared, inputs, realisation)
     with devices.on_cpu():  # for one design, a GPU's launch takes longer than the CPU's whole step
-        return details(program, shared, _to_default_device(inputs, shared.dtype), realisation)
+        inputs = _to_default_device(inputs, shared.dtype)
+        return details(program, shared, inputs, realisation, repeats)
 
 
 @lru_cache(maxsize=128)

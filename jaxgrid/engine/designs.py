@@ -1,5 +1,6 @@
 """Check the designs that a user gives against a scenario, and fill in their missing values."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -68,6 +69,14 @@ class DesignSpace:
         values = {path: design[path] for path in self.ranges if path in design}
         for path, value in self.columns(values).items():
             self.numbers[path] = replace(self.ranges[path], default=float(value))
+
+    def with_numbers(self, values: Mapping[str, float]) -> "DesignSpace":
+        """Return a copy in which fixed numbers have new values, which must suit every design."""
+        other = copy.copy(self)
+        other.numbers = self.numbers | {path: float(v) for path, v in self.columns(values).items()}
+        self._scenario.check_order(other.numbers)
+        self._realisations.check(other.numbers, self._realisations.study_draws)
+        return other
 
     def can_widen(self, path: str, end: float) -> bool:
         """Return whether the user could move this end of a range outwards.

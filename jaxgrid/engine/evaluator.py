@@ -58,6 +58,8 @@ class Evaluator:
         design_from: names the stored design that has replaced the ranges' defaults, if one has.
         hosts: the other processes, in a run on several hosts.
         draw_sets: the numbers of the sets of draws that are in use.
+        kept_paths: numbers that every program keeps, even at a value that switches a feature off,
+            so that no value of them needs new code.
     """
 
     def __init__(self, scenario: Scenario, case: StudyDefinition, files: Files) -> None:
@@ -74,6 +76,7 @@ class Evaluator:
         self.design_from = ""
         self.hosts: Hosts | None = None
         self.draw_sets = DrawSets()
+        self.kept_paths: frozenset[str] = frozenset()
         self._inputs: dict[tuple[bool, str], Inputs] = {}  # by (fresh, platform)
         # By (the replaced series, the numbers that the designs set, platform).
         self._replacements: dict[tuple[frozenset[str], frozenset[str], str], Replacement] = {}
@@ -185,7 +188,7 @@ class Evaluator:
         neutral = {
             path: value
             for path, value in self.definition.model.off_values.items()
-            if not complete and path not in drawn
+            if not complete and path not in drawn and path not in self.kept_paths
         }
         paths = self.space.allowed
         shared_paths = [
@@ -259,6 +262,12 @@ class Evaluator:
             other.realisations = ChosenRealisations(self.scenario, self.definition, sets)
             vars(other).pop("fresh_draws", None)  # the copy of the cached property
         return self._by_draw_sets[sets]
+
+    def with_numbers(self, values: Mapping[str, float]) -> "Evaluator":
+        """Return an evaluator of the same model and data, with new values of fixed numbers."""
+        other = copy.copy(self)
+        other.space, other._by_draw_sets = self.space.with_numbers(values), {}
+        return other
 
     def precision(self) -> AbstractContextManager[object]:
         """Return a context in which JAX computes in the scenario's precision."""

@@ -38,6 +38,10 @@ class Plan:
         """Return the plan that runs the same tiles with the plain scan and default options."""
         return Plan(self.tile, self.tiles_per_chunk, self.layout.plain())
 
+    def unoptimised(self) -> "Plan":
+        """Return the plan whose code compiles in a third of the time, and runs 40 times as long."""
+        return replace(self, options=tuple((dict(self.options) | {OPTIMISATION_LEVEL: 0}).items()))
+
     @property
     def path(self) -> str:
         """How the time loop runs, in words for the user."""
@@ -46,10 +50,11 @@ class Plan:
         return "fused CPU loops" if self.layout.one_function else "the plain scan"
 
 
+OPTIMISATION_LEVEL = "xla_backend_optimization_level"
 # With these options XLA's CPU compiler takes half the time, and the code runs as fast. The older
 # emitters no longer exist from JAX 0.11 on.
 QUICK_COMPILER: dict[str, int | bool] = {
-    "xla_backend_optimization_level": 1,
+    OPTIMISATION_LEVEL: 1,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_parallel_codegen_split_count": 1,
 } | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {})
@@ -64,10 +69,13 @@ CPU = Plan(
 GPU = Plan(tile=2**10, tiles_per_chunk=1, layout=Layout(kernel="compiled", side_by_side=True))
 
 _MAX_CHUNK_VALUES = 2**18  # so that a schedule's hundreds of variables stay in the CPU's cache
+_MAX_GROUPS_VALUES = 2**20  # a site's series are read only once, so fewer calls matter more
 _MAX_GPU_TILE = 2**19
 _MAX_GPU_PAIRS_WITH_SERIES = 2**15  # each such pair needs memory for a time series
 _MAX_PAIRED_DESIGNS = 64
 _SHORT_SERIES_VALUES = 20_000
+_MANY_REPEATS = 200  # of one design's simulation, which repay a slower compilation
+_MAX_UNOPTIMISED_VALUES = 2000  # a tile then takes about 30 ms
 _TILE_WITH_REALISATIONS = 128  # such tiles take long, and small ones spread better over the cores
 _MANY_ROWS = 4096  # as with series, whose memory a few designs should not need for a whole tile
 _GROUP_SIZES = (256, 128, 64, 32, 16)  # of the designs that share a site's series
@@ -82,15 +90,25 @@ def of_platform(platform: str) -> Plan:
     return replace(GPU, layout=replace(GPU.layout, min_max_by_comparison=is_older_card))
 
 
-def for_one_design(platform: str, inputs: Inputs) -> Plan:
-    """Return the plan for simulating one design, with the series of every step."""
+def for_one_design(platform: str, inputs: Inputs, repeats: int = 1) -> Plan:
+    """Return the plan for simulating one design with the series of every step, `repeats` times."""
     if platform != "cpu":
         return of_platform(platform)
-    options = dict(QUICK_COMPILER)
+    plan = Plan(1, 1, replace(CPU.layout, unroll=1), tuple(QUICK_COMPILER.items()))
+    is_short = _values_per_design(inputs) <= _SHORT_SERIES_VALUES and repeats < _MANY_REPEATS
+    if is_short and (inputs.draws is None or _optimisations_are_off()):
+        return plan.unoptimised()  # the run takes milliseconds even so
+    return plan
+
+
+def _values_per_design(inputs: Inputs) -> int:
+    """Return the length of the longest series, times the number of realisations."""
     largest = max((np.size(leaf) for leaf in jax.tree.leaves(inputs.data)), default=0)
-    if inputs.draws is None and largest <= _SHORT_SERIES_VALUES:
-        options["xla_backend_optimization_level"] = 0  # the run takes milliseconds even so
-    return Plan(1, 1, replace(CPU.layout, unroll=1), tuple(options.items()))
+    return largest * inputs.realisations
+
+
+def _optimisations_are_off() -> bool:
+    return bool(jax.config.values["jax_disable_most_optimizations"])
 
 
 def power_of_two(at_least: int) -> int:
@@ -151,6 +169,17 @@ def tuned(
         fixed: whether the batch is part of other compiled code, and so always has this size. If
             not, tiles come in only a few sizes, so that a new batch rarely needs new code.
     """
+    plan = _fitted(platform, program, shape, inputs, fixed)
+    # A plan's options override JAX's setting. The setting is followed where it saves time.
+    is_short = _values_per_design(inputs) <= _MAX_UNOPTIMISED_VALUES
+    if platform == "cpu" and is_short and _optimisations_are_off():
+        return plan.unoptimised()
+    return plan
+
+
+def _fitted(
+    platform: str, program: Batchable, shape: tuple[int, ...], inputs: Inputs, fixed: bool
+) -> Plan:
     rows, designs = shape
     if group := group_of(program):
         return _for_groups(platform, program, shape, inputs, fixed, group)
@@ -179,9 +208,9 @@ def _paired_layout(platform: str, inputs: Inputs) -> Layout:
     return replace(of_platform(platform).layout, max_pairs=max_pairs)
 
 
-def _on_cpu(tile: int, rows: int, realisations: int) -> Plan:
+def _on_cpu(tile: int, rows: int, realisations: int, max_values: int = _MAX_CHUNK_VALUES) -> Plan:
     """Return the CPU's plan for tiles whose input or output has up to so many `rows`."""
-    tiles_that_fit = max(_MAX_CHUNK_VALUES // (tile * max(rows, 1)), 1)
+    tiles_that_fit = max(max_values // (tile * max(rows, 1)), 1)
     tiles = 2 if realisations > 1 else CPU.tiles_per_chunk
     return replace(CPU, tile=tile, tiles_per_chunk=min(tiles, tiles_that_fit))
 
@@ -197,7 +226,7 @@ def _for_groups(
     """Fit the tuned plan to a batch of groups. A tile is one group on a CPU, and many on a GPU."""
     rows, designs = shape
     if platform == "cpu":
-        plan = _on_cpu(group, max(rows, program.outputs), inputs.realisations)
+        plan = _on_cpu(group, max(rows, program.outputs), inputs.realisations, _MAX_GROUPS_VALUES)
     else:
         max_groups = _MAX_GPU_TILE // max(group, THREADS)
         min_groups = GPU.tile // inputs.realisations // max(group, THREADS)

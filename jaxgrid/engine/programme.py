@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -117,13 +117,6 @@ class Programme:
             raise
         evaluator.warnings[:] = warnings  # the site's are given with its name
         return evaluator
-
-    def studies(self, numbers: Iterable[int]) -> Iterator[Evaluator]:
-        """Load some sites again, one after another, each as a whole study."""
-        contents: Contents = {}
-        for number in numbers:
-            files = SharedFiles(Location.of(self.files), contents)
-            yield build_evaluator(self.tables_of(self.table.rows[number]), files, self._additions)
 
     def sites(self, report: Callable[[int], None] = lambda done: None) -> list[Site]:
         """Return all sites in the table's order, or raise one error that lists every bad site."""

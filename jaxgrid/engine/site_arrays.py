@@ -5,16 +5,19 @@ position, a default tilt, the tolerances and the random draws, is the site's.
 """
 
 import hashlib
-from collections.abc import Callable, Hashable
+import pickle
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+import pandas as pd
 
 from ..errors import Notice
 from ..kernels.loop.types import PyTree
-from ..kinds.interface import Model
+from ..kinds.audit import Audit
+from ..kinds.interface import Model, SimulatedDesign
 from ..quantities import Quantity
 from ..scenario.numbers import Range
 from ..scenario.search import Limit
@@ -23,6 +26,7 @@ from .program import Inputs
 from .realisations import Draws, UncertainNumber
 
 Coordinates = tuple[float | None, float | None]  # latitude and longitude, in degrees
+_Part = TypeVar("_Part")
 
 _LARGEST_EXACT = 2**24  # of the whole numbers that a float32 holds
 
@@ -55,6 +59,14 @@ class SiteSummary(NamedTuple):
     zone: str
 
 
+class Auditor(NamedTuple):
+    """The parts of a site's `StudyDefinition` that audit a simulated design."""
+
+    tables: Callable[[Any], dict[str, pd.DataFrame]]
+    audit: Callable[[SimulatedDesign, Any], Audit]
+    in_year: Callable[[Any, Any], Any] | None
+
+
 @dataclass(frozen=True)
 class Site:
     """A loaded site. It holds no scenario and no file, so a thousand take little memory."""
@@ -62,12 +74,13 @@ class Site:
     structure: Structure
     numbers: np.ndarray  # the value of each of `structure.paths`, or NaN for a range
     ranges: dict[str, Range]
-    open_ends: frozenset[str]  # the ranges whose max the user could raise
+    open_ends: tuple[tuple[str, str], ...]  # each path and "min" or "max" that the user could move
     limits: dict[str, Limit]
     inputs: Inputs  # as NumPy arrays, in the study's precision
     fresh_draws: Draws | None
     summary: SiteSummary
-    has_survey: bool  # whose load has peaks that the steps hide
+    auditor: Auditor
+    rare_event_dispersion: Mapping[str, float]
     coordinates: Coordinates  # of the weather
     hashes: dict[str, str]  # of its files, by name
     warnings: list[Notice]
@@ -98,7 +111,7 @@ class Site:
             type(scenario).declaration,
             bool(definition.user_code.functions),
         )
-        assert definition.timeline is not None
+        assert definition.timeline is not None and definition.audit is not None
         load = definition.timeline.series["load.power"]
         yearly_kwh, peak_kw = float(load.values.mean() * 8760), float(load.values.max())
         zone = definition.timeline.zone
@@ -106,12 +119,18 @@ class Site:
             structure,
             np.array([np.nan if p in space.ranges else space.numbers[p] for p in paths], float),
             space.ranges,
-            frozenset(p for p, span in space.ranges.items() if space.can_widen(p, span.max)),
+            tuple(
+                (path, end)
+                for path, span in space.ranges.items()
+                for end in ("min", "max")
+                if span.min < span.max and space.can_widen(path, getattr(span, end))
+            ),
             limits,
             inputs,
             fresh_draws,
             SiteSummary(len(load.values), load.step_minutes, yearly_kwh, peak_kw, zone or ""),
-            bool(load.classes),
+            Auditor(definition.tables, definition.audit, definition.in_year),
+            definition.rare_event_dispersion,
             coordinates,
             {name: evaluator.hashes[name] for name in evaluator.files.source()["files"]},
             list(evaluator.warnings),
@@ -121,6 +140,10 @@ class Site:
         """Return a fixed number, or NaN if the site has none at this path."""
         paths = self.structure.paths
         return float(self.numbers[paths.index(path)]) if path in paths else np.nan
+
+    def numbers_of(self, design: Mapping[str, float]) -> dict[str, float]:
+        """Return all numbers by path, with a design's values in place of the ranges."""
+        return dict(zip(self.structure.paths, self.numbers.tolist(), strict=True)) | dict(design)
 
     def span(self, path: str) -> Range:
         """Return a number's range. That of a fixed number holds only its value."""
@@ -143,11 +166,16 @@ def _shapes(arrays: PyTree) -> tuple[Hashable, ...]:
 
 
 class SitePool:
-    """Keeps one copy of each array and each structure, however many sites have it."""
+    """Keeps one copy of each array, structure and auditor, however many sites have it."""
 
     def __init__(self) -> None:
         self._arrays: dict[Hashable, np.ndarray] = {}
         self._structures: dict[Structure, Structure] = {}
+        self._parts: dict[bytes, Any] = {}
+
+    def _kept(self, part: _Part) -> _Part:
+        """Return the first part that had the same content."""
+        return self._parts.setdefault(hashlib.sha256(pickle.dumps(part)).digest(), part)
 
     def add(self, site: Site) -> Site:
         """Return the same site, made of the pool's copies."""
@@ -156,4 +184,13 @@ class SitePool:
             (site.inputs, site.fresh_draws),
         )
         structure = self._structures.setdefault(site.structure, site.structure)
-        return replace(site, structure=structure, inputs=inputs, fresh_draws=fresh_draws)
+        tables, audit, in_year = site.auditor
+        # A user's functions are part of the audit's model, and can't be pickled.
+        audit = audit if structure.has_user_code else self._kept(audit)
+        return replace(
+            site,
+            structure=structure,
+            inputs=inputs,
+            fresh_draws=fresh_draws,
+            auditor=Auditor(self._kept(tables), audit, in_year),
+        )

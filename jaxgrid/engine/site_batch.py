@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from .. import devices
 from ..kernels.loop.timeloop import Layout
 from . import plans
 from .collectives import Message
@@ -18,6 +19,7 @@ from .site_groups import SiteProgram
 from .sites import run_in_groups
 
 _VALUES = "values"
+_SITES_PER_CORE, _DESIGNS_PER_GPU = 64, 2**19
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,14 @@ class SiteBatch:
             self._arrays[fresh] = jax.device_put(inputs[0]), differing, by_site
         return self._arrays[fresh]
 
+    def sites_at_once(self, designs: int) -> int:
+        """Return a number of sites that keeps all devices busy, with so many designs at each."""
+        if devices.platform() == "cpu":
+            per_host = _SITES_PER_CORE * devices.cores()
+        else:
+            per_host = max(_DESIGNS_PER_GPU // designs, 1) * len(devices.local())
+        return plans.power_of_two(per_host * (self._hosts.count if self._hosts else 1))
+
     def run(
         self,
         metrics: Sequence[str],
@@ -137,12 +147,12 @@ class SiteBatch:
         size, group = sum(map(len, arrays[0])), plans.designs_per_group(request["out_of"], inputs)
         grouped = LoadedSiteProgram(program, (_VALUES,), size, group, differing=differing)
 
-        def values_of(sites: np.ndarray) -> list[np.ndarray]:
-            parts = [array for member in members[sites] for array in arrays[member]]
-            return [np.concatenate(parts, dtype=structure.dtype).reshape(len(sites), size)]
+        def write_values(sites: np.ndarray, out: np.ndarray) -> None:
+            for member, (values,) in zip(members[sites], out, strict=True):
+                np.concatenate(arrays[member], out=values)
 
         varied = columns[1:].reshape(request["count"], len(self.variables), len(members))
         results = run_in_groups(
-            grouped, self._shared[0], varied.transpose(1, 2, 0), len(members), values_of, inputs
+            grouped, self._shared[0], varied.transpose(1, 2, 0), len(members), write_values, inputs
         )
         return results.swapaxes(1, 2).reshape(-1, len(members))

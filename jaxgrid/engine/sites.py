@@ -63,11 +63,12 @@ def _run(
     group = plans.designs_per_group(designs, inputs)
     grouped = SiteProgram(program, tuple(series), steps, group)
 
-    def series_of(numbers: np.ndarray) -> list[np.ndarray]:
+    def write_series(numbers: np.ndarray, out: np.ndarray) -> None:
         rows = slice(numbers[0], numbers[-1] + 1) if designs <= group else numbers  # saves a copy
-        return [values[rows] for values in series.values()]
+        for place, values in enumerate(series.values()):
+            out[:, place] = values[rows]
 
-    return run_in_groups(grouped, shared, varied[:, None], sites, series_of, inputs)
+    return run_in_groups(grouped, shared, varied[:, None], sites, write_series, inputs)
 
 
 def run_in_groups(
@@ -75,7 +76,7 @@ def run_in_groups(
     shared: np.ndarray,
     varied: np.ndarray,
     sites: int,
-    series_of: Callable[[np.ndarray], list[np.ndarray]],
+    write_series: Callable[[np.ndarray, np.ndarray], None],
     inputs: Inputs,
 ) -> np.ndarray:
     """Compute [outputs, sites, designs] on this process's devices, a few sites at a time.
@@ -85,7 +86,7 @@ def run_in_groups(
         shared: the values that all designs share.
         varied: the designs as [paths, sites, designs], or as [paths, 1, designs] for all sites.
         sites: the number of sites.
-        series_of: for the sites with some numbers, returns each series as [those sites, steps].
+        write_series: takes the numbers of some sites, and fills [those sites, series, steps].
         inputs: the study's arrays.
     """
     (paths, given_sites, designs), group = varied.shape, grouped.group
@@ -95,26 +96,22 @@ def run_in_groups(
     by_group = np.broadcast_to(by_group, (paths, sites, groups_per_site, group))
     row_count = paths + len(grouped.series) * grouped.rows_per_series
 
-    def columns(chunk: slice) -> np.ndarray:
+    def write_groups(chunk: slice, out: np.ndarray) -> None:
+        """Fill [groups, rows, designs], in which the series lie as `series_rows` puts them."""
         groups = np.arange(chunk.start // group, chunk.stop // group)
         site, group_in_site = np.divmod(groups, groups_per_site)
-        rows = np.empty((row_count, len(groups), group), varied.dtype)
-        rows[:paths] = by_group[:, site, group_in_site]
-        blocks = np.split(rows[paths:], len(grouped.series))
-        for block, values in zip(blocks, series_of(site), strict=True):
-            _cut_into_rows(values, block)
-        return rows.reshape(row_count, -1)
+        out[:, :paths] = by_group[:, site, group_in_site].swapaxes(0, 1)
+        series = out.reshape(len(out), -1)[:, paths * group :]
+        series = series.reshape(len(out), len(grouped.series), -1)  # still a view of `out`
+        write_series(site, series[..., : grouped.steps])
+        series[..., grouped.steps :] = 0
 
-    rows = batch.LazyRows((row_count, sites * groups_per_site * group), varied.dtype, columns)
+    def columns(chunk: slice) -> np.ndarray:
+        out = np.empty(((chunk.stop - chunk.start) // group, row_count, group), varied.dtype)
+        write_groups(chunk, out)
+        return out.swapaxes(0, 1).reshape(row_count, -1)
+
+    shape = row_count, sites * groups_per_site * group
+    rows = batch.LazyRows(shape, varied.dtype, columns, write_groups)
     outputs = batch.evaluate(grouped, shared, rows, inputs)
     return outputs.reshape(grouped.outputs, sites, -1)[:, :, :designs]
-
-
-def _cut_into_rows(series: np.ndarray, rows: np.ndarray) -> None:
-    """Write [groups, steps] into [rows, groups, designs], as `SiteProgram.series_rows` would."""
-    groups, group = rows.shape[1:]
-    full_rows, rest = divmod(series.shape[1], group)
-    in_full_rows = series[:, : full_rows * group].reshape(groups, full_rows, group)
-    rows[:full_rows] = in_full_rows.swapaxes(0, 1)
-    if rest:
-        rows[-1, :, :rest], rows[-1, :, rest:] = series[:, -rest:], 0

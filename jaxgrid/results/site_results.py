@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLES = ("sites", "totals")
+WARNINGS = "warnings"  # the column of sites.csv
 
 
 def _no_content(_: Result) -> ReportContent:
@@ -37,7 +38,7 @@ class SitesResult(Result):
 
     @staticmethod
     def of(record: RunRecord, tables: dict[str, pd.DataFrame]) -> "SitesResult":
-        texts = dict.fromkeys([*record["sites"]["notes"], MISSED_LIMITS], "")
+        texts = dict.fromkeys([*record["sites"]["notes"], MISSED_LIMITS, WARNINGS], "")
         tables["sites"] = tables["sites"].fillna(texts)  # an empty text is read back as missing
         return SitesResult(pd.DataFrame(), pd.DataFrame(), record, tables, _no_content)
 

@@ -4,7 +4,8 @@ A report shows a warning's cause to a client, so a cause uses none of the optimi
 """
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,22 +16,31 @@ from ..kernels.loop.statistics import Statistic
 from ..kinds import kind_module
 from ..kinds.audit import Audit, Finding
 from ..kinds.interface import SimulatedDesign
-from ..quantities import Choice, Metric, Size, number
+from ..quantities import Choice, Metric, Quantity, Size, number
 from ..results.goals import Goals
 from ..results.labels import Labels
 from ..scenario.numbers import Range
-from ..scenario.search import Search
+from ..scenario.search import Limit, Search
 from ..scenario.uncertainty import MAX_REALISATIONS
 from .front import batch_size
 
 # Each of these thresholds is a fraction.
 _MOST_UNSERVED = 0.01  # of a demand that nothing limits
 _MOST_UNSERVED_AS_OBJECTIVE = 0.5  # where the shortfall is an objective, some is wanted
-_MOST_SAMPLING_ERROR = 0.005  # of a cost that was estimated from sampled years
+MOST_SAMPLING_ERROR = 0.005  # of a cost that was estimated from sampled years
 _MOST_ERROR_AT_LIMIT = 0.2  # of a limit, as the standard error of a mean that is at the limit
 _MOST_LATE_GAIN = 0.01  # of the result, in the last fifth of the generations
 
 _LEAST_TAIL_REALISATIONS = 5  # beyond a quantile, for that quantile to mean something
+
+
+class Sampling(NamedTuple):
+    """The numbers of a random study's realisations, and the metrics that they estimate."""
+
+    realisations: int
+    fresh_realisations: int
+    declared: Mapping[str, Metric]
+    rare_event_dispersion: Mapping[str, float]
 
 
 def warn(notices: Iterable[str]) -> None:
@@ -44,14 +54,19 @@ def _planner_chooses(evaluator: Evaluator, path: str) -> bool:
     return path in evaluator.definition.variables or evaluator.space.is_a(path, Choice)
 
 
+def on_range_of_fact(path: str) -> Notice:
+    """Warn of a range on a number, such as a price, that no planner can choose."""
+    return Notice(
+        f"{path} is a range, so a search chooses the value that suits it best",
+        "if it is unknown rather than yours to choose, give it one value, or a distribution "
+        "in [uncertainty]",
+    )
+
+
 def on_ranges(evaluator: Evaluator) -> list[Notice]:
     """Warn of each range on a number that no planner can choose."""
     return [
-        Notice(
-            f"{path} is a range, so a search chooses the value that suits it best",
-            "if it is unknown rather than yours to choose, give it one value, or a distribution "
-            "in [uncertainty]",
-        )
+        on_range_of_fact(path)
         for path, (low, high) in evaluator.variables.items()
         if low < high and not _planner_chooses(evaluator, path)
     ]
@@ -136,12 +151,11 @@ def _on_ends_of_ranges(
             subject = path.partition("[")[0], end
             if subject in already_named or not space.can_widen(path, bound):
                 continue
-            tolerance = 0 if is_discrete else min(0.005 * (high - low), 0.01 * abs(bound))
             names = [
                 f'"{pick}"'
                 for pick, design in designs.items()
-                if abs(design[path] - bound) <= tolerance
-                and _is_built(evaluator, path, {**numbers, **design})
+                if is_at_end(design[path], bound, space.ranges[path], is_discrete)
+                and is_built(type(evaluator.scenario).declaration, path, {**numbers, **design})
             ]
             if names:
                 already_named.add(subject)
@@ -153,12 +167,20 @@ def _on_ends_of_ranges(
                 )
 
 
-def _is_built(evaluator: Evaluator, path: str, numbers: Mapping[str, float | Range]) -> bool:
+def is_at_end(value: float, end: float, span: Range, is_discrete: bool) -> bool:
+    """Tell whether a value lies at one end of its range, as nearly as a search would bring it."""
+    tolerance = 0 if is_discrete else min(0.005 * (span.max - span.min), 0.01 * abs(end))
+    return abs(value - end) <= tolerance
+
+
+def is_built(
+    declaration: Callable[[str], Quantity | None], path: str, numbers: Mapping[str, float | Range]
+) -> bool:
     """Tell whether the component of `path` exists. If it has a size of 0, its keys mean nothing."""
     absent_tables = (
         size_path.rpartition(".")[0]
         for size_path, value in numbers.items()
-        if value == 0 and evaluator.space.is_a(size_path, Size)
+        if value == 0 and isinstance(declaration(size_path), Size)
     )
     return not any(path.startswith(f"{table}.") for table in absent_tables)
 
@@ -216,7 +238,7 @@ def on_sampled_years(evaluator: Evaluator, search: Search, front: pd.DataFrame) 
     for name in filter(labels.is_added_metric, names):
         scales[name] = scales[name].max()
     errors = ((estimates[names] - front[names]).abs() / scales).max().fillna(0)
-    if not errors.max() > _MOST_SAMPLING_ERROR:
+    if not errors.max() > MOST_SAMPLING_ERROR:
         return []
     worst = errors.idxmax()
     cause = (
@@ -232,9 +254,19 @@ def on_realisations(evaluator: Evaluator, search: Search, front: pd.DataFrame) -
     """Warn if the realisations are too few to tell a design at a limit from one beyond it."""
     if not evaluator.realisations.random:
         return []
-    notices, count = [], evaluator.realisations.count
-    for name, limit in search.limits.items():
-        needed = _realisations_needed(evaluator, front, name, limit.max) if limit.max else 0
+    realisations, definition = evaluator.realisations, evaluator.definition
+    counts = realisations.count, realisations.fresh_count
+    sampling = Sampling(*counts, definition.model.declared, definition.rare_event_dispersion)
+    return on_rare_events(sampling, search.limits, front)
+
+
+def on_rare_events(
+    sampling: Sampling, limits: Mapping[str, Limit], front: pd.DataFrame
+) -> list[Notice]:
+    """Do as `on_realisations`, for a random study that is known only by its `sampling`."""
+    notices, count = [], sampling.realisations
+    for name, limit in limits.items():
+        needed = _realisations_needed(sampling, front, name, limit.max) if limit.max else 0
         if needed > count:
             enough = float(f"{1.05 * needed:.2g}")
             cause = (
@@ -248,16 +280,14 @@ def on_realisations(evaluator: Evaluator, search: Search, front: pd.DataFrame) -
     return notices
 
 
-def _realisations_needed(
-    evaluator: Evaluator, front: pd.DataFrame, name: str, limit: float
-) -> float:
+def _realisations_needed(sampling: Sampling, front: pd.DataFrame, name: str, limit: float) -> float:
     """Estimate the realisations that an upper limit on unserved demand needs; 0 for other limits.
 
     The variance of a rare event is proportional to its mean. So the ratio of the two on the front
     gives the variance of a design that is at the limit.
     """
     statistic = Statistic.named(name)
-    if not evaluator.definition.model.declared[statistic.metric].need or statistic.error:
+    if not sampling.declared[statistic.metric].need or statistic.error:
         return 0
     if statistic.kind in ("p", "cvar"):
         return _LEAST_TAIL_REALISATIONS / (1 - statistic.level)
@@ -265,9 +295,9 @@ def _realisations_needed(
         return 0
     with_events = front[front[name] > 0]
     means, errors = with_events[name], with_events[f"{name}_se"]
-    variance_over_mean = (errors**2 * evaluator.realisations.fresh_count / means).median()
+    variance_over_mean = (errors**2 * sampling.fresh_realisations / means).median()
     if (errors > 0.5 * means).all():  # there were few events or none, so use the kind's estimate
-        estimate = evaluator.definition.rare_event_dispersion.get(
+        estimate = sampling.rare_event_dispersion.get(
             statistic.metric.removesuffix("_worst_year").removeprefix("critical_"), 0
         )
         variance_over_mean = np.fmax(variance_over_mean, estimate)

@@ -12,7 +12,7 @@ from .. import devices
 from ..algorithms import ALGORITHMS, Algorithm, Space, Task, evolve, settings_of
 from ..algorithms.interface import Population, UnsuitableError
 from ..cache import cached_jit
-from ..engine.plans import QUICK_COMPILER
+from ..engine.plans import OPTIMISATION_LEVEL, QUICK_COMPILER
 from ..errors import InputError, Notice, unknown
 from ..kernels.loop.types import PyTree
 from ..scenario.search import Budget, Tuning
@@ -147,7 +147,10 @@ class Engine:
 
         self._algorithm = algorithm
         is_small = devices.platform() == "cpu" and recipe.population < _LARGE_POPULATION
-        self._step_options = QUICK_COMPILER if is_small else {}  # for code without the model
+        # Code without the model is optimised no more than the model is.
+        is_unoptimised = (options or {}).get(OPTIMISATION_LEVEL) == 0
+        level = {OPTIMISATION_LEVEL: 0} if is_unoptimised else {}
+        self._step_options = QUICK_COMPILER | level if is_small else {}
         self._init = cached_jit(init, ("init", recipe), self._step_options)
         self._best = cached_jit(best, ("best", recipe), self._step_options)
         self._run = cached_jit(run, ("run", recipe, identity) if identity else None, options)

@@ -36,7 +36,8 @@ def design_table(evaluator: Evaluator, paths: tuple[str, ...], values: np.ndarra
         {
             path: space.for_display(path, space.nearest(path, columns[path].clip(*bounds)))
             for path, bounds in evaluator.variables.items()
-        }
+        },
+        range(len(values)),
     )
 
 

@@ -20,8 +20,7 @@ def nearest_designs(goals: Goals, table: pd.DataFrame) -> pd.DataFrame:
     A design is left out if a nearer one is as good in every objective. A new column names the
     metrics in which each design misses.
     """
-    objectives, violation = goals.score(table[list(goals.metrics)].to_numpy(float).T)
-    violation = np.where(np.isfinite(objectives).all(axis=1), violation, np.inf)
+    objectives, violation = goals.score_table(table)
     points = np.nan_to_num(np.column_stack([violation, objectives]))
     nearest = table.iloc[non_dominated(points)[:_MOST_DESIGNS]].reset_index(drop=True)
     names = [" and ".join(dict(misses(goals, row))) for _, row in nearest.iterrows()]

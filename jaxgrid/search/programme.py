@@ -2,7 +2,8 @@
 
 1. All sites are loaded, and the settings are checked (sites.py), before any search.
 2. Each site's design is found and checked (sites.py), with checkpoints (site_checkpoint.py).
-3. site_result.py adds the sites up, and ranks them with site_ranking.py.
+3. Each design is audited (engine/site_audit.py), and gets its warnings (site_advice.py).
+4. site_result.py adds the sites up, and ranks them with site_ranking.py.
 """
 
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from pathlib import Path
 from ..cache.keys import key_of
 from ..engine.evaluator import Evaluator
 from ..engine.programme import Programme
+from ..engine.site_audit import audit_sites
 from ..results import folder as folders
 from ..results.record import identity
 from ..results.runs import Result
@@ -44,7 +46,10 @@ def optimize_sites(
 
     def run(progress: SiteProgress) -> Result:
         outcome = search_sites(evaluator, programme, search, new_limits, progress, shown)
-        return make_sites_result(evaluator, programme, search, outcome, notices)
+        designs = [found.design for found in outcome.sites]
+        with progress_bar("Auditing the sites", len(designs), shown) as report:
+            audits = audit_sites(programme.sites(), designs, report)
+        return make_sites_result(evaluator, programme, search, outcome, audits, notices)
 
     if out is None:
         return run(SiteProgress())

@@ -50,7 +50,7 @@ def make_result(evaluator: Evaluator, search: Search, outcome: SearchOutcome) ->
         "draw_set": evaluator.draw_sets.fresh,
         "variables": paths,
         "schedule_by": evaluator.definition.schedule_by,
-        "cheapest_by": _cost_metric(evaluator, goals),
+        "cheapest_by": cost_metric(evaluator, goals),
         "bounds": outcome.bounds,
         "warnings": [*notices],
     }
@@ -82,7 +82,7 @@ def _on_front(evaluator: Evaluator, search: Search, outcome: SearchOutcome) -> l
     return notices
 
 
-def _cost_metric(evaluator: Evaluator, goals: Goals) -> str | None:
+def cost_metric(evaluator: Evaluator, goals: Goals) -> str | None:
     """Return the metric by which a design is the cheapest, or None if nothing has a price."""
     if evaluator.definition.schedule_by:
         return evaluator.definition.schedule_by

@@ -4,49 +4,19 @@ Each search is differential evolution for one objective, with a separate space, 
 """
 
 from collections.abc import Callable
-from functools import lru_cache
-from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
-from ..algorithms import Space, scalar
-from ..cache import cached_jit
-from ..engine.plans import QUICK_COMPILER, power_of_two
+from ..algorithms import Space
+from ..engine.plans import power_of_two
 from .engine import Recipe
+from .stepwise import compiled_steps
 
 _SETTINGS = (("strategy", "rand/1"), ("differential_weight", 0.6), ("crossover_rate", 0.9))
 
 # The objective and the violation of each design, both as [searches, designs].
 Scores = tuple[np.ndarray, np.ndarray]
-
-
-class _BatchedAlgorithm(NamedTuple):
-    """An algorithm's functions, compiled for many searches at once. Each takes the spaces first."""
-
-    init: Callable[..., scalar.State]
-    ask: Callable[..., tuple[Array, scalar.State]]
-    tell: Callable[..., scalar.State]
-
-
-@lru_cache(maxsize=8)
-def _batched_algorithm(recipe: Recipe) -> _BatchedAlgorithm:
-    def init(space: Space, seed: Array, starts: Array) -> scalar.State:
-        return recipe.make(space, 1, starts).init(jax.random.key(seed))
-
-    def ask(space: Space, state: scalar.State) -> tuple[Array, scalar.State]:
-        return recipe.make(space, 1).ask(state)
-
-    def tell(
-        space: Space, state: scalar.State, x: Array, objectives: Array, violation: Array
-    ) -> scalar.State:
-        return recipe.make(space, 1).tell(state, x, objectives, violation)
-
-    return _BatchedAlgorithm._make(
-        cached_jit(jax.vmap(step), ("side by side", step.__name__, recipe), QUICK_COMPILER)
-        for step in (init, ask, tell)
-    )
 
 
 class SideBySide:
@@ -57,18 +27,21 @@ class SideBySide:
         space: The bounds, each as [variables] or as [searches, variables].
         seeds: The seed of each search.
         starts: The designs that the first generation includes, as [searches, designs, variables].
+        out_of: A larger number of searches, whose compiled code these use too.
 
     Attributes:
         state: The state of all searches, which a checkpoint may store and replace.
     """
 
     def __init__(
-        self, population: int, space: Space, seeds: np.ndarray, starts: np.ndarray
+        self, population: int, space: Space, seeds: np.ndarray, starts: np.ndarray, out_of: int = 0
     ) -> None:
-        self._algorithm = _batched_algorithm(Recipe("de", population, 1, _SETTINGS))
+        self._algorithm = compiled_steps(Recipe("de", population, 1, _SETTINGS), side_by_side=True)
         self._count, _, variables = starts.shape
         # The last search fills up a power of two, so that a new count rarely needs new code.
-        self._rows = rows = np.minimum(np.arange(power_of_two(self._count)), self._count - 1)
+        self._rows = rows = np.minimum(
+            np.arange(power_of_two(max(self._count, out_of))), self._count - 1
+        )
         bounds = (np.broadcast_to(bound, (self._count, variables))[rows] for bound in space)
         self._space = jax.device_put(Space._make(bounds))
         self.state = self._algorithm.init(self._space, seeds[rows], starts[rows])

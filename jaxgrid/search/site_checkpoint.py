@@ -28,7 +28,7 @@ class SiteProgress:
     """Stores the progress in a checkpoint, if there is one, and stops the search after Ctrl-C.
 
     No metric is stored, so those of a resumed search all come from one version of the model. A job
-    is the searches of one batch in one round, and is named by that round and those sites.
+    is the searches of one turn in one round, and is named by that round and those sites.
 
     Attributes:
         found: The designs of the jobs that have ended, by round and then by the site's name.

@@ -6,8 +6,9 @@ from ..engine.programme import Programme
 from ..errors import InputError, unknown
 from ..quantities import Metric
 from ..results.goals import MISSED_LIMITS
+from ..results.site_results import WARNINGS
 
-_RESULT_COLUMNS = ("within_limits", MISSED_LIMITS, "rank", "within_budget")
+_RESULT_COLUMNS = ("within_limits", MISSED_LIMITS, "rank", "within_budget", WARNINGS)
 
 
 def ranking(programme: Programme) -> tuple[bool, int]:

@@ -1,6 +1,6 @@
 """From the designs of all sites to the programme's result: its tables, record and warnings."""
 
-from collections import defaultdict
+import operator
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,15 +10,17 @@ from ..engine.evaluator import Evaluator
 from ..engine.programme import Programme
 from ..engine.site_arrays import Site
 from ..errors import Notice
+from ..kinds.audit import Audit
 from ..quantities import Size, joined
 from ..readers.site_table import LATITUDE, LONGITUDE, NAME
 from ..results.goals import MISSED_LIMITS, Goals
 from ..results.labels import Labels
 from ..results.record import record_of
 from ..results.run_record import SitesRecord
-from ..results.site_results import SitesResult
+from ..results.site_results import WARNINGS, SitesResult
 from ..scenario.search import Search
 from .advice import on_unserved_demand
+from .site_advice import merged, site_warnings, warning_texts
 from .site_ranking import build_order, ranking
 from .sites import SiteOutcome, SitesOutcome
 
@@ -27,7 +29,6 @@ _ADDED_UP = (
     "capex", "npc", "annual_cost", "npv", "saving", "served_kwh", "unmet_kwh", "fuel_litres",
     "co2_kg",
 )  # fmt: skip
-_MOST_AUDITED = 50  # as each such site is loaded again, on one core
 _CONNECTIONS = "project.connections"
 
 
@@ -97,34 +98,6 @@ def _totals(addends: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").rename_axis("total")
 
 
-def _notices(programme: Programme, outcome: SitesOutcome) -> Iterator[Notice]:
-    """Warn of sites without a feasible design, and of designs that could mislead."""
-    names_by_notice = defaultdict(list)
-    for name, site, found in zip(programme.names, programme.sites(), outcome.sites, strict=True):
-        notices = []
-        if found.misses:
-            cause = "no design was found within the limits, so the totals leave that out"
-            notices.append(Notice(cause, "sites.csv has the nearest design; widen the ranges"))
-        elif found.still_improving:
-            cause = "the search was still improving when it ended, so a better design may exist"
-            notices.append(Notice(cause, "raise search.generations"))
-        if found.round_number and site.structure.random and not found.misses:
-            cause = (
-                "fresh draws rejected the first design, so the search went on with a margin to "
-                "each limit, which makes a design safer and more costly"
-            )
-            notices.append(Notice(cause, "more uncertainty.realisations would make it smaller"))
-        for path in filter(site.open_ends.__contains__, site.ranges):
-            low, high = site.ranges[path].min, site.ranges[path].max
-            if low < high and found.design[path] >= high - 1e-3 * (high - low):
-                cause = f"{path} is at its max, so a better design may lie beyond"
-                notices.append(Notice(cause, f"raise {path}.max, unless that is a real limit"))
-        for notice in notices:
-            names_by_notice[notice].append(name)
-    for notice, names in names_by_notice.items():
-        yield notice.at(programme.in_words(names))
-
-
 def _on_unlimited_demand(
     evaluator: Evaluator, programme: Programme, search: Search, table: pd.DataFrame
 ) -> Iterator[Notice]:
@@ -140,28 +113,12 @@ def _on_unlimited_demand(
         yield from on_unserved_demand(as_searched, Labels.of(evaluator), designs, "site")
 
 
-def _on_minute_peaks(
-    programme: Programme, outcomes: list[SiteOutcome], rank: np.ndarray
-) -> Iterator[Notice]:
-    """Audit the first sites that have a survey, as only the audit sees the load's minutes."""
-    sites, names = programme.sites(), programme.names
-    order = np.argsort(rank, kind="stable").tolist()
-    surveyed = [row for row in order if sites[row].has_survey and not outcomes[row].misses]
-    audited, others = surveyed[:_MOST_AUDITED], surveyed[_MOST_AUDITED:]
-    for row, study in zip(audited, programme.studies(audited), strict=True):
-        for warning in study.view(outcomes[row].design).audit().warnings:
-            yield Notice.of(warning).at(programme.in_words([names[row]]))
-    if others:
-        cause = "the peaks within a step were not checked against the design's ratings"
-        notice = Notice(cause, "simulate a site with --site to check it")
-        yield notice.at(programme.in_words([names[row] for row in others]))
-
-
 def make_sites_result(
     evaluator: Evaluator,
     programme: Programme,
     search: Search,
     outcome: SitesOutcome,
+    audits: list[Audit],
     notices: list[Notice],
 ) -> SitesResult:
     """Lay out the sites' designs, rank them for the budget, and add them up."""
@@ -185,12 +142,20 @@ def make_sites_result(
     objective = Goals.of(search).objectives[0]
     by_name = dict(zip(programme.names, pairs, strict=True))
     record = record_of(evaluator, "optimize", search=search)
-    record["warnings"] += [
-        *notices,
-        *_notices(programme, outcome),
-        *_on_unlimited_demand(evaluator, programme, search, table),
-        *_on_minute_peaks(programme, outcome.sites, rank),
+    failures = [audit.failures for audit in audits]
+    doubts = [
+        [*site_warnings(*pair, notices), *audit.notes]
+        for pair, audit in zip(pairs, audits, strict=True)
     ]
+    topics = dict.fromkeys(finding.topic for audit in audits for finding in audit.findings)
+    record["audit"] = {"checks": list(topics), "failures": [*merged(programme, failures)]}
+    record["warnings"] += [
+        *record["audit"]["failures"],
+        *notices,
+        *merged(programme, doubts),
+        *_on_unlimited_demand(evaluator, programme, search, table),
+    ]
+    table[WARNINGS] = warning_texts(programme, list(map(operator.add, failures, doubts)))
     limited = [name for site, _ in pairs for name in (*site.limits, *search.limits)]
     record |= {
         "inputs": {"series": programme.summaries(), "zone": None},  # the loads, by site

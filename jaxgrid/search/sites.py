@@ -1,7 +1,8 @@
 """The search over `[sites]`: each site's best design, by the first objective and within the limits.
 
 Each site has a separate search (side_by_side.py), whose seed depends on the site's name alone. So
-no site's result depends on the other rows. Sites of one structure share each batch of simulations.
+no site's result depends on the other rows. Sites of one structure share each batch of simulations,
+in turns of as many sites as keep the devices busy.
 
 The steps are those of a single site's search: useless sizes become 0 (tidying.py), and the design
 is checked in every year and on fresh draws. A site that fails goes into a further round
@@ -10,7 +11,7 @@ is checked in every year and on fresh draws. A site that fails goes into a furth
 
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ from ..engine.site_batch import SiteBatch
 from ..errors import InputError, Notice, unknown, within
 from ..kernels.loop.statistics import Statistic
 from ..results.goals import Constraint, Goals, constraints_of
-from ..scenario.search import AUTO, Search, Tuning
+from ..scenario.search import AUTO, Limit, Search, Tuning
 from . import rounds
 from .decimals import as_written
 from .engine import Recipe
@@ -38,10 +39,11 @@ from .progress import progress_bar
 from .settings import changed, implied_limits
 from .side_by_side import Scores, SideBySide
 from .site_checkpoint import Found, SiteProgress
-from .tidying import Sizes, zero_useless_sizes
+from .site_tidying import tidied
+from .tidying import Sizes
 
-# The least defaults. A site's series cost as much as about 60 designs in each generation, so a
-# smaller population would save little time.
+# The least defaults. A site's series cost as much as about 30 designs in each generation, so a
+# much smaller population would save little time.
 _POPULATION, _GENERATIONS = 128, 70
 _LATE = 0.2  # the last part of the generations, in which a search should gain little
 _MOST_LATE_GAIN = 0.005  # of the objective
@@ -53,8 +55,10 @@ class SiteOutcome(NamedTuple):
     design: dict[str, float]  # by path; a choice of words is still its number
     metrics: dict[str, float]
     misses: dict[str, str]  # a sentence for each metric that makes the design infeasible
+    limits: dict[str, Limit]  # the site's, and those that the caller has given
     round_number: int
     still_improving: bool
+    sampling_error: float  # of a cost that the search took from sampled years, as a fraction
 
 
 class SitesOutcome(NamedTuple):
@@ -140,9 +144,10 @@ class _SiteSearches:
         self._sample_years = rounds.sample_years_of(structure.random, search, round_number)
         self._objective = Goals.of(search).objectives[:1], Goals.of(search).signs[:1]
         limits = {name: search.limits[name] for name in new_limits}
+        self._stated_limits = [site.limits | limits for site in batch.sites]
         self._constraints = [
-            constraints_of(implied_limits(site.limits | limits, structure.model))
-            for site in batch.sites
+            constraints_of(implied_limits(stated, structure.model))
+            for stated in self._stated_limits
         ]
         self._limits = np.array([[side.value for side in row] for row in self._constraints])
         self._whole = [path in structure.whole for path in batch.variables]
@@ -174,9 +179,17 @@ class _SiteSearches:
         return results.reshape(len(results), -1)
 
     def find(
-        self, members: np.ndarray, starts: np.ndarray, progress: SiteProgress, shown: bool
+        self,
+        members: np.ndarray,
+        starts: np.ndarray,
+        progress: SiteProgress,
+        report: Callable[[int], None],
+        out_of: int,
     ) -> list[Found]:
-        """Search at these members, each from a start as [variables], in which NaN means none."""
+        """Search at these members, each from a start as [variables], in which NaN means none.
+
+        `report` gets the number of generations that are done. `out_of` is as for `SideBySide`.
+        """
         dtype, search, names = self.batch.structure.dtype, self._search, self._names
         ranges = [self._ranges[member] for member in members]
         spaces, lattices = zip(
@@ -197,34 +210,52 @@ class _SiteSearches:
         starts = np.where(np.isnan(starts), largest, starts).astype(dtype)[:, None]
         seeds = [zlib.crc32(f"{search.seed} {self._round} {names[m]}".encode()) for m in members]
         x = np.stack(list(map(encode, lattices, starts)))
-        searches = SideBySide(search.designs, space, np.array(seeds, "u4"), x)
-        job = [self._round, *(names[member] for member in members)]
+        searches = SideBySide(search.designs, space, np.array(seeds, "u4"), x, out_of)
+        job = [self._round, out_of, *(names[member] for member in members)]
         done, earlier = progress.resume(job, searches)
-        title = f"Generations at {len(members):,} site{'s' * (len(members) > 1)}"
-        title += f", round {self._round + 1}" if self._round else ""
-        with progress_bar(title, search.generations, shown) as report:
-            for generation in range(done + 1, search.generations + 1):
-                searches.advance(score)
-                if generation <= max(round((1 - _LATE) * search.generations), 1):
-                    earlier = np.where(searches.least_violation, np.nan, searches.best_objective)
-                report(generation)
-                progress.advance(job, searches, generation, earlier)
+        for generation in range(done + 1, search.generations + 1):
+            searches.advance(score)
+            if generation <= max(round((1 - _LATE) * search.generations), 1):
+                earlier = np.where(searches.least_violation, np.nan, searches.best_objective)
+            report(generation)
+            progress.advance(job, searches, generation, earlier)
         gain = earlier - searches.best_objective
         is_improving = ~(gain <= _MOST_LATE_GAIN * np.abs(earlier))
         keys = list(map(self.batch.structure.schema, self.batch.variables))
         sizes = zip(*(Sizes.of_ranges(row, keys, self._whole) for row in ranges), strict=True)
         goals = self._goals(members, 1, self._margin)
-        values = zero_useless_sizes(
+        values = tidied(
             Sizes._make(map(np.stack, sizes)),
             decoded(searches.best[:, None])[:, 0],
             goals,
-            partial(self._simulate, goals, members),
+            lambda rows, designs: self._simulate(goals, members[rows], designs),
         )
         found = zip(members, values, searches.least_violation, is_improving, strict=True)
         return [
             Found(self._as_written(member, row), bool(violation == 0), bool(improving))
             for member, row, violation, improving in found
         ]
+
+    def find_in_turns(
+        self, members: np.ndarray, starts: np.ndarray, progress: SiteProgress, shown: bool
+    ) -> None:
+        """Do as `find`, for some sites at a time to bound the memory, and tell `progress`."""
+        generations, found = self._search.generations, progress.found[str(self._round)]
+        size = min(self.batch.sites_at_once(self._search.designs), len(self._names))
+        turns = [slice(first, first + size) for first in range(0, len(members), size)]
+        title = f"Generations at {len(members):,} site{'s' * (len(members) > 1)}"
+        title += f", in {len(turns):,} turns" if len(turns) > 1 else ""
+        title += f", round {self._round + 1}" if self._round else ""
+        with progress_bar(title, len(turns) * generations, shown) as report:
+
+            def report_after(earlier: int, generation: int) -> None:
+                report(earlier + generation)
+
+            for number, turn in enumerate(turns):
+                in_turn = partial(report_after, number * generations)
+                new = self.find(members[turn], starts[turn], progress, in_turn, size)
+                found |= zip((self._names[member] for member in members[turn]), new, strict=True)
+                progress.end_job()
 
     def _as_written(self, member: int, values: np.ndarray) -> dict[str, float]:
         """Undo the rounding to float32, which can move a value off its step or out of its range."""
@@ -236,6 +267,24 @@ class _SiteSearches:
                 value = listed[np.abs(listed - value).argmin()]
             design[path] = float(min(max(value, span.min), span.max))
         return design
+
+    def _sampling_errors(
+        self, members: np.ndarray, values: np.ndarray, in_full: pd.DataFrame
+    ) -> np.ndarray:
+        """Return the share by which the sampled years miss each design's objective, if a cost."""
+        structure, goals = self.batch.structure, self._goals(members, 1, self._margin)
+        name, years = goals.objectives[0], self._sample_years
+        metric = structure.model.declared[Statistic.named(name).metric]
+        if (
+            not (structure.with_sampled_years and years and metric.is_money)
+            or metric.more_is_better
+        ):
+            return np.zeros(len(members))
+        estimates = self.batch.run(
+            goals.metrics, members, values, years, structure.random, self._search.designs
+        )
+        with np.errstate(all="ignore"):
+            return np.abs(estimates[goals.metrics.index(name), :, 0] / in_full[name].to_numpy() - 1)
 
     def check(self, found: list[Found]) -> list[tuple[SiteOutcome, bool]]:
         """Evaluate each member's design in full. Tell too whether a further round may help it."""
@@ -269,12 +318,13 @@ class _SiteSearches:
         may_help = rounds.another_may_help(
             structure.random, bool(structure.with_sampled_years), self._search, self._round
         )
-        outcomes = []
+        outcomes, errors_of_years = [], self._sampling_errors(members, values, table)
         for member, metrics in enumerate(table.to_dict("records")):
             site_goals = Goals(*self._objective, self._constraints[member])
             missing = {} if feasible[member] else dict(misses(site_goals, pd.Series(metrics)))
             design, _, improving = found[member]
-            outcome = SiteOutcome(design, metrics, missing, self._round, improving)
+            limits, error = self._stated_limits[member], float(errors_of_years[member])
+            outcome = SiteOutcome(design, metrics, missing, limits, self._round, improving, error)
             outcomes.append((outcome, bool(missing and may_help and met_in_search[member])))
         return outcomes
 
@@ -316,9 +366,7 @@ def search_sites(
                 starts = [
                     [design.get(path, np.nan) for path in batch.variables] for design in earlier
                 ]
-                new = searches.find(members, np.array(starts), progress, shown)
-                found |= zip((group_names[member] for member in members), new, strict=True)
-                progress.end_job()
+                searches.find_in_turns(members, np.array(starts), progress, shown)
             checked = searches.check([found[name] for name in group_names])
         evaluations += len(group) * search.designs * search.generations * bool(batch.variables)
         outcomes |= {number: outcome for number, (outcome, _) in zip(group, checked, strict=True)}

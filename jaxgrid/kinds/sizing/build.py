@@ -86,7 +86,7 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         foresee=partial(foresee, _with_plain_load(scenario), model, time_series),
         transient=partial(frequency_scenario, scenario),
         rare_event_dispersion=outage_dispersions(scenario),
-        in_year=(lambda data, year: data._replace(year=year)) if model.years_differ else None,
+        in_year=_in_year if model.years_differ else None,
         with_sampled_years=model.with_sampled_years if model.years_differ else None,
         draw=combined_sampler(days, missions, failures, behaviour),
         realisations=None if failures else _default_realisations(scenario, days),
@@ -96,6 +96,10 @@ def build(scenario: Sizing, files: Files, additions: Additions | None = None) ->
         output_series=OutputSeries(model, len(site.times), tuple(column_names(model.structure))),
         user_code=user_code,
     )
+
+
+def _in_year(data: SizingData, year: Any) -> SizingData:
+    return data._replace(year=year)
 
 
 def _count_customers(scenario: Sizing, site: SiteData) -> None:

@@ -1,6 +1,7 @@
 """The audit of a design's statements, and a warning of terms that pay for useless plant."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -17,15 +18,15 @@ _ROUNDING = 1e-5  # of a share of the investment
 
 def with_finance_audit(audit_of_year: DesignAudit) -> DesignAudit:
     """Return `audit_of_year`, followed by the checks of the statements if there are any."""
+    return partial(_audit, audit_of_year)  # not a closure, as sites travel between processes
 
-    def audit(view: SimulatedDesign, details: Details) -> Audit:
-        findings, notes = audit_of_year(view, details)
-        if details.statements is None:
-            return Audit(findings, notes)
-        net_cost_share = float(details.statements.net_cost_share)
-        return Audit([*findings, *_findings(view)], [*notes, *_notes(view, net_cost_share)])
 
-    return audit
+def _audit(audit_of_year: DesignAudit, view: SimulatedDesign, details: Details) -> Audit:
+    findings, notes = audit_of_year(view, details)
+    if details.statements is None:
+        return Audit(findings, notes)
+    net_cost_share = float(details.statements.net_cost_share)
+    return Audit([*findings, *_findings(view)], [*notes, *_notes(view, net_cost_share)])
 
 
 def _findings(view: SimulatedDesign) -> Iterator[Finding]:

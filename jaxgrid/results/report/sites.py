@@ -191,6 +191,12 @@ def sites_page(record: RunRecord, sites: pd.DataFrame, totals: pd.DataFrame) -> 
         title=record["scenario"]["name"] or "A programme of sites",
         has_currency=bool(wording.labels.currency),
         sentences=summary(record, sites, totals),
+        failures=[
+            wording.replace_names(failure) + "."
+            for alert in notices.alerts(record)
+            for failure in alert.sentences
+        ],
+        audit=notices.audit_passed(record),
         misses=[
             f"{name}: {wording.replace_names('; '.join(sentences))}."
             for name, sentences in misses.items()

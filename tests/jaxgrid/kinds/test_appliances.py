@@ -1,13 +1,14 @@
 """The simulation of a survey by the minute: against closed forms, and against RAMP's results."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from experiments.benchmarks.appliances import SURVEYS, differences
+from experiments.benchmarks.appliances import SURVEYS, differences, kept_differences
 from jaxgrid.kinds.plant.behaviour import minute_loads
 from jaxgrid.readers.survey import DutyCycle, SurveyRow, UserClass
-from tests.helpers import compilations
+from tests.helpers import SHARED, compilations, needs_shared
 
 LAMP = dict(name="", units=1, watts=(100.0,), minutes=120, minutes_spread=0, shortest_run=10,
             windows=((600, 900),), window_spread=0, use_chance=1, days=2, together=False,
@@ -120,6 +121,32 @@ def test_the_figures_are_those_of_ramp_for_10_and_400_households():
     """One year of ten households varies by about 1% in its energy, so several are averaged."""
     for name in ("village", "all_features"):
         for factor, years in ((1, 24), (40, 2)):
-            shares = differences(name, factor, years)
+            shares = kept_differences(name, factor, years)
             assert abs(shares.pop("daily_kwh")) < 0.01, (name, factor)
             assert max(map(abs, shares.values())) < 0.05, (name, factor, shares)
+
+
+@needs_shared
+@pytest.mark.slow
+@pytest.mark.real_compiler
+@pytest.mark.parametrize(
+    ("households", "years", "daily_kwh", "minute_peak_kw", "hour_peak_kw"),
+    [(10, 100, 5.024, 1.43, 0.975), (400, 2, 199.12, 23.6, 18.5)],
+)
+def test_the_reference_survey_gives_ramps_figures_and_the_closed_form(
+    households, years, daily_kwh, minute_peak_kw, hour_peak_kw
+):
+    """RAMP's energy for 10 has a standard error of 0.5%, and lies 0.7% above the closed form."""
+    folder = SHARED / "data" / "reference"
+    watts_each = pd.read_csv(folder / "ramp_profile.csv")[f"watts_per_household_of_{households}"]
+    ramp = {"daily_kwh": daily_kwh, "minute_peak_kw": minute_peak_kw, "hour_peak_kw": hour_peak_kw}
+    ramp["profile_kw"] = watts_each.to_numpy() * households / 1000
+    shares = differences(folder / "ramp_survey.csv", households // 10, years, ramp)
+
+    rows = pd.read_csv(folder / "ramp_survey.csv")
+    units_on = rows["number"].where(rows["fixed"] == "yes", rows.eval("number**2 / (2*number - 1)"))
+    watt_minutes = units_on @ rows.eval("num_users * power * func_time * occasional_use")
+    closed_form_kwh = watt_minutes / 60_000 * households / 10
+    shares["closed form"] = (1 + shares["daily_kwh"]) * daily_kwh / closed_form_kwh - 1
+    assert abs(shares["daily_kwh"]) < 0.01 and abs(shares["closed form"]) < 0.01, shares
+    assert max(map(abs, shares.values())) < 0.05, shares

@@ -11,6 +11,7 @@ import pytest
 import jaxgrid as jg
 from jaxgrid.kernels.loop.timeloop import Layout
 from jaxgrid.kinds.interface import Numbers
+from jaxgrid.search.foresight import foresight_table
 from tests.helpers import assert_alike, cli
 from tests.jaxgrid.engine.test_gpu import gpu  # noqa: F401
 
@@ -145,7 +146,7 @@ def test_years_of_behaviour_differ_and_follow_the_seeds(scenario):
 
 
 @pytest.mark.slow
-def test_a_minute_above_the_ratings_is_warned_of_and_the_bound_takes_the_load(scenario):
+def test_a_minute_above_the_ratings_is_warned_of_and_the_linear_programs_take_the_load(scenario):
     plant = scenario(KETTLES) | {"battery": {"kwh": 5}, "converter": {"kw": 1}}
     study = jg.load(plant, {"diesel.kw": 4, "load.scale": 0.5})
     minutes = jg.load(plant, {"load.appliances.step_minutes": 1})._evaluator.definition.timeline
@@ -159,6 +160,8 @@ def test_a_minute_above_the_ratings_is_warned_of_and_the_bound_takes_the_load(sc
     assert not any("a minute" in text for text in enough.warnings)
     study = jg.load(plant, {"load.scale": 0.5, "search.limits.unmet_share.max": 0})
     assert study.bound("fuel_litres") == pytest.approx(0.25 * 0.5 * 8 * 73, rel=1e-3)
+    foresight = study.simulate(foresight=True).tables["foresight"]
+    assert foresight["fuel_litres"].min() == pytest.approx(0.25 * 0.5 * 8 * 73, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -206,6 +209,8 @@ def test_check_shows_the_classes_and_how_their_peaks_meet(scenario, tmp_path):
     assert checked["coincidence_factor"] == pytest.approx(0.6)
     expected = {"users": 7, "yearly_kwh": 365 * 16, "minute_peak_kw": 6, "step_peak_kw": 6}
     assert checked["classes"]["all classes"] == pytest.approx(expected)
+    in_python = jg.load(path, {f"{HOME}.users": 6}).check()
+    assert all(in_python[key] == checked[key] for key in ("classes", "coincidence_factor"))
     assert "grain mill" in (text := cli("check", path).stdout) and "factor is 0.71" in text
 
 
@@ -230,7 +235,7 @@ def test_what_cannot_be_simulated_is_refused_by_name(scenario, keys, message):
         jg.load(scenario(FLAT), keys)
 
 
-def test_the_bound_and_inputs_refuse_a_survey_that_is_more_than_one_series(scenario):
+def test_the_bound_foresight_and_inputs_refuse_a_survey_that_is_more_than_one_series(scenario):
     growing = jg.load(scenario(FLAT), GROWING)
     with pytest.raises(jg.InputError, match=r"home\.connected needs the survey's classes"):
         growing.evaluate({"diesel.kw": [9]}, ["npc"], inputs={"load.power": np.ones(8760)})
@@ -239,3 +244,9 @@ def test_the_bound_and_inputs_refuse_a_survey_that_is_more_than_one_series(scena
     for keys in ({f"{HOME}.connection_cost": 1}, {"uncertainty.realisations": 1}):
         with pytest.raises(jg.InputError, match=r"can't hold \[load\.appliances\]"):
             jg.load(scenario(FLAT), keys).bound("npc")
+    for keys in ({f"{HOME}.connected": [0.5, 1]}, {"uncertainty.realisations": 1}):
+        with pytest.raises(jg.InputError, match=r"foresight: .*load\.appliances"):
+            foresight_table(jg.load(scenario(FLAT), keys)._evaluator, {}, print)
+    with_tariff = jg.load(scenario(FLAT), {"project.tariff_per_kwh": 1, f"{HOME}.tariff_factor": 2})
+    with pytest.raises(jg.InputError, match="npv"):  # which would miss the class's tariff
+        with_tariff.bound("npv")

@@ -10,12 +10,16 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.engine import plans
+from jaxgrid.engine import batch, plans
 from jaxgrid.engine.draw_sets import DrawSets
+from jaxgrid.engine.site_batch import SiteBatch
 from jaxgrid.readers.scenario import locate_example
+from jaxgrid.results.goals import Goals
 from jaxgrid.search import checkpoint
 from jaxgrid.search.side_by_side import SideBySide
 from jaxgrid.search.site_ranking import build_order
+from jaxgrid.search.site_tidying import tidied
+from jaxgrid.search.tidying import Sizes, zero_useless_sizes
 from tests.helpers import cli
 from tests.jaxgrid.engine.test_hosts import ended, start_pair
 from tests.jaxgrid.results.test_report import visit  # noqa: F401
@@ -103,8 +107,8 @@ def test_each_design_is_the_best_of_a_grid_at_its_site_alone(run):
 
 def test_a_small_site_keeps_its_tolerance_beside_a_large_one(run):
     """The large site takes 0.1 kW for a rounding error, which is more than the small one's load."""
-    batch = jg.load(run.parent / "coast.toml")._programme.batch([1, 2], DrawSets())
-    unmet_share = batch.run(["unmet_share"], np.arange(2), np.zeros((2, 1, 2)))
+    pair = jg.load(run.parent / "coast.toml")._programme.batch([1, 2], DrawSets())
+    unmet_share = pair.run(["unmet_share"], np.arange(2), np.zeros((2, 1, 2)))
     np.testing.assert_allclose(unmet_share, 1, rtol=1e-5)
 
 
@@ -134,6 +138,20 @@ def test_the_budget_passes_over_a_site_that_is_too_dear():
     assert list(built) == [False, False, False, True, True]
 
 
+def test_tidying_with_a_look_ahead_gives_the_same_designs_in_fewer_simulations():
+    def cost(rows, designs):
+        calls.append(len(rows))
+        return (10 - designs * worth[rows, None]).sum(axis=2).reshape(1, -1)
+
+    random, calls, goals = np.random.default_rng(0), [], Goals(("lcoe",), (1,), ())
+    x, worth = random.choice([0, 1e-6, 1, 2], (40, 3)), random.choice([0, 1, 1, 1], (40, 3))
+    sizes = Sizes(np.full((40, 3), 1e-3), random.random((40, 3)) < 0.8)
+    expected = zero_useless_sizes(sizes, x, goals, lambda one: cost(np.arange(40), one[:, None]))
+    one_by_one, calls = sum(calls), []
+    np.testing.assert_equal(tidied(sizes, x, goals, cost), expected)
+    assert (expected[x >= 1] == 0).any() and sum(calls) < one_by_one / 2
+
+
 def test_a_site_opens_as_a_full_run_though_another_sites_file_is_gone(run, tmp_path):
     row, other = jg.load_result(run).sites.iloc[0], run.parent / "data" / "1.csv"
     other.rename(away := tmp_path / "away.csv")
@@ -148,11 +166,53 @@ def test_a_site_opens_as_a_full_run_though_another_sites_file_is_gone(run, tmp_p
     assert jg.load(run, site="fixed").variables == {"pv.kw": (0, 20)}
 
 
-def test_an_interrupted_search_resumes_exactly_and_refuses_a_changed_file(run, tmp_path):
+def test_each_site_has_the_audit_and_the_warnings_of_a_run_of_its_own(run):
+    result = jg.load_result(run)
+    texts = result.sites["warnings"]
+    for name, text in texts.items():
+        audit = jg.load(run, site=name)._evaluator.view({}).audit()
+        assert [cause for cause in text.split(" | ") if "form the grid" in cause] == [
+            note.cause for note in audit.notes
+        ]
+    assert texts.str.contains("form the grid").sum() == 4 and "2 days" not in texts.sum()
+    assert texts.str.contains("pv.kw is at its max").tolist() == [False, False, True, True, False]
+    (merged,) = (warning for warning in result.warnings if "form the grid" in warning)
+    assert merged.startswith(f"site {NAMES[0]!r}: in ") and "'NA' and 'fixed'; set" in merged
+    assert "The audit of the results passed" in (run / "report.html").read_text("utf-8")
+
+
+def test_a_failed_audit_names_its_site_above_the_answer(run, tmp_path):
+    def with_free_power_at_the_large_site(*arguments):
+        metrics, details = simulate(*arguments)
+        if (load_kw := np.asarray(details.columns["load_kw"])).max() > 1e3:
+            details.columns["load_kw"] = 2 * load_kw
+        return metrics, details
+
+    simulate, changes = batch.details, {"pv.kw.min": 0.5e-2, "pv.capex_per_kw": 1e9}
+    with mock.patch.object(batch, "details", with_free_power_at_the_large_site):
+        result = jg.load(run.parent / "coast.toml", changes).optimize(generations=15, out=tmp_path)
+    failed = result.sites["warnings"].str.contains("AUDIT FAILED")
+    assert list(result.sites.index[failed]) == [NAMES[1]]
+    assert result.warnings[0].startswith(f"site {NAMES[1]!r}: AUDIT FAILED: the net supply")
+    assert any("pv.kw is at its min" in warning for warning in result.warnings)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.index("the net supply") < page.index('id="answer"') and "results passed" not in page
+
+
+def test_check_and_transient_take_one_site(run, tmp_path):
+    checked = json.loads(cli("check", run.parent / "coast.toml", "--site", "NA", "--json").stdout)
+    assert checked["variables"]["pv.kw"]["max"] == 0.2 and "sites" not in checked
+    with mock.patch.object(jg.Study, "frequency_scenario", lambda study, **_: study.variables):
+        cli("transient", run, "--site", "NA", "--out", tmp_path / "trip.toml")
+    assert '"pv.kw" = [0.0, 0.2]' in (tmp_path / "trip.toml").read_text()
+
+
+def test_a_search_in_turns_resumes_exactly_and_refuses_a_changed_file(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(SiteBatch, "sites_at_once", lambda *_: 3)  # `run` took all five at once
     scenario, out, advance = write_programme(tmp_path), tmp_path / "run", SideBySide.advance
 
     def press_ctrl_c(searches, score):
-        if searches.state.generation[0] == 34:
+        if searches.state.generation[0] == 34 and len(searches.best) == 2:
             signal.raise_signal(signal.SIGINT)
         advance(searches, score)
 
@@ -242,6 +302,7 @@ def test_sites_that_differ_in_place_steps_years_and_draws_equal_their_scenarios(
     assert result._record["sites"]["batches"] == 2 and result.sites["within_limits"].all()
     assert (result.sites["unmet_share_worst_year"][:2] <= 0.01001).all()
     retried = [notice for notice in result.warnings if "fresh draws rejected" in notice]
+    assert (result.sites["warnings"][2:].str.contains("realisations are too few")).any()
     assert retried and "every site" not in retried[0]
     for name, row in result.sites.iterrows():
         evaluator, design = jg.load(scenario, site=name)._evaluator, row[["pv.kw", "diesel.kw"]]
@@ -294,3 +355,21 @@ def test_the_example_is_one_batch_and_warns_of_a_sites_hidden_peaks(tmp_path):
     )
     peaks = [notice for notice in result.warnings if "a minute of the load" in notice]
     assert len(peaks) == 1 and peaks[0].startswith("site 'small'")
+
+
+@pytest.mark.slow
+def test_a_site_is_warned_where_the_sampled_years_miss_its_cost(tmp_path):
+    (tmp_path / "t.csv").write_text("site,load.growth_rate\nslow,0.001\nfast,0.3\n")
+    scenario = {
+        "sites": {"file": tmp_path / "t.csv"},
+        "project": {"years": 12},
+        "load": {"power": [4.0, 5.0, 3.0, 6.0]},
+        "pv": {"kw": {"min": 20, "max": 40}, "profile": [0, 0.6, 0.8, 0.2], "capex_per_kw": 2000},
+        "diesel": {"kw": 150, "min_load": 0.1, "capex_per_kw": 5, "fuel_price": 1.2},
+        "search": {"minimize": "lcoe", "sample_years": 2},
+    }
+    slow, fast = jg.load(scenario).optimize(generations=3).sites.to_dict("records")
+    alone = jg.load(scenario, site="fast")
+    sampled = alone.evaluate({"pv.kw": fast["pv.kw"]}, ["lcoe"], sample_years=2)["lcoe"][0]
+    assert f"missed the cost by {abs(sampled / fast['lcoe'] - 1):.1%}" in fast["warnings"]
+    assert "sampled years" not in slow["warnings"]
