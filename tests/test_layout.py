@@ -12,6 +12,7 @@ from tests.helpers import ROOT
 LAYERS = [
     "__main__",
     "cli conformance",
+    "live",
     "study",
     "search sensitivity",
     "results",

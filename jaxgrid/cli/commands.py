@@ -13,12 +13,15 @@ from .. import __version__
 from .bench import bench
 from .check import check
 from .compare import compare
+from .diff import diff
 from .evaluate import evaluate
 from .init import init
 from .machines import with_machine_options
 from .optimize import optimize
 from .report import report
+from .scaling import with_scaling
 from .sensitivity import sensitivity
+from .serve import serve
 from .simulate import simulate
 from .transient import transient
 
@@ -49,7 +52,7 @@ def jaxgrid(
     """
 
 
-app.command()(init)
+app.command()(with_scaling(init))
 app.command()(check)
 app.command()(with_machine_options(simulate))
 app.command()(transient)
@@ -57,5 +60,7 @@ app.command()(with_machine_options(evaluate))
 app.command()(with_machine_options(optimize))
 app.command()(with_machine_options(compare))
 app.command()(with_machine_options(sensitivity))
+app.command()(serve)
 app.command()(report)
+app.command()(diff)
 app.command()(with_machine_options(bench))

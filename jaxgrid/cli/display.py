@@ -27,14 +27,20 @@ def as_text(value: str | float, digits: int = 4) -> str:
 
 
 def print_rows(
-    headings: Sequence[str], rows: Iterable[Sequence[str | float]], digits: int = 4
+    headings: Sequence[str],
+    rows: Iterable[Sequence[str | float]],
+    digits: int = 4,
+    are_figures: bool = False,
 ) -> None:
-    """Print a table. A column of text is aligned left, and one with numbers right."""
+    """Print a table. A column of text is aligned left, and one with numbers right.
+
+    With `are_figures`, the texts after the first column are numbers with their units.
+    """
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     # `Text` keeps rich from reading a user's "[red]" as markup.
     for column, heading in enumerate(headings):
-        is_text = all(isinstance(row[column], str) for row in rows)
+        is_text = all(isinstance(row[column], str) for row in rows) and not (are_figures and column)
         table.add_column(Text(heading), justify="left" if is_text else "right")
     for row in rows:
         table.add_row(*(Text(as_text(cell, digits)) for cell in row))

@@ -8,20 +8,22 @@ import functools
 import gc
 import inspect
 import itertools
-import json
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from types import EllipsisType
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from ..errors import InputError, within
 from .messages import BAD_INPUT, exit_codes
-from .options import Site, parse_settings
+from .options import Site
+from .scaling import load_with_settings
+from .sites import with_site
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from ..study import Study
 
 Command = Callable[..., None]
+PickOption = str | EllipsisType | None  # `...` in a command that has no `--pick`
 
 _PANEL = "Where it runs"
 _hosts: "Hosts | None" = None  # of the running command, if it runs on several
@@ -96,7 +99,7 @@ def _announce_compilation(call_counter: Iterator[int]) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
-def _set_up_machines(
+def set_up_machines(
     *,
     device: Device = "auto",
     coordinator: Coordinator = None,
@@ -134,12 +137,16 @@ def _start_cpu_self_check(background: ThreadPoolExecutor) -> None:
         background.submit(selfcheck.fault, "cpu", np.dtype("f4"))
 
 
-def open_study(scenario: str, settings: list[str] | None, pick: str | None = None) -> "Study":
-    """Load a command's study. On several hosts, check that all have read the same inputs."""
+def open_study(scenario: str, settings: list[str] | None, pick: PickOption = ...) -> "Study":
+    """Load a command's study. On several hosts, check that all have read the same inputs.
+
+    A command that takes one design passes its `pick`, even if that is None.
+    """
     from ..results.record import differences
     from ..study import load
 
-    study = load(scenario, parse_settings(settings), pick=pick)
+    load_scenario = functools.partial(load, scenario, pick=None if pick is ... else pick)
+    study = load_with_settings(load_scenario, settings, one_design=pick is not ...)
     if not gc.isenabled():  # `main` switched it off for the imports
         gc.freeze()
         gc.enable()
@@ -153,12 +160,12 @@ def open_study(scenario: str, settings: list[str] | None, pick: str | None = Non
 
 
 def _load_for_worker(
-    scenario: str, settings: list[str] | None
+    arguments: dict[str, Any],
 ) -> tuple[dict[str, Any], Callable[..., "np.ndarray"]]:
     """Return the study's identity, and the function that simulates a share of a batch."""
     from ..results.record import identity
 
-    study = open_study(scenario, settings)
+    study = open_study(arguments["scenario"], arguments["settings"], arguments.get("pick", ...))
 
     def evaluate_share(
         request: dict[str, Any], shared: "np.ndarray", varied: "np.ndarray"
@@ -170,11 +177,11 @@ def _load_for_worker(
     return identity(study._evaluator), evaluate_share
 
 
-def _run_as_worker(hosts: "Hosts", scenario: str, settings: list[str] | None) -> int:
+def _run_as_worker(hosts: "Hosts", arguments: dict[str, Any]) -> int:
     """Simulate for process 0 until it ends, and return its exit code."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # process 0 handles Ctrl-C for all
     with exit_codes(as_json=False):
-        code = hosts.serve(functools.partial(_load_for_worker, scenario, settings))
+        code = hosts.serve(functools.partial(_load_for_worker, arguments))
     if code:
         print(f"error: process 0 ended with exit code {code}; it tells why", file=sys.stderr)
     return code
@@ -186,7 +193,7 @@ def _run_on_hosts(hosts: "Hosts", command: Command, arguments: dict[str, Any]) -
         if hosts.rank == 0:
             command(**arguments)
         else:
-            code = _run_as_worker(hosts, arguments["scenario"], arguments["settings"])
+            code = _run_as_worker(hosts, arguments)
     except typer.Exit as typer_exit:
         code = typer_exit.exit_code
     except BaseException:
@@ -203,24 +210,22 @@ def _exit_at_once(code: int) -> NoReturn:
 
 
 def with_machine_options(command: Command) -> Command:
-    """Add the options of `_set_up_machines` to a command, and run the command where they say.
+    """Add the options of `set_up_machines` to a command, and run the command where they say.
 
     The command also gets `--site`, which is short for a setting that every process applies.
     The command must have the parameters `scenario`, `settings` and `as_json`.
     """
     command_parameters = inspect.signature(command).parameters
-    machine_parameters = inspect.signature(_set_up_machines).parameters
+    machine_parameters = inspect.signature(set_up_machines).parameters
 
     @functools.wraps(command)
     def run(site: str | None, **arguments: Any) -> None:
         global _hosts
-        if site is not None:
-            quoted = json.dumps(site, ensure_ascii=False)
-            arguments["settings"] = [*(arguments["settings"] or ()), f"sites.site={quoted}"]
+        arguments["settings"] = with_site(arguments["settings"], site)
         machine_options = {name: arguments.pop(name) for name in machine_parameters}
         try:
             with exit_codes(arguments["as_json"]):
-                _hosts = _set_up_machines(**machine_options)
+                _hosts = set_up_machines(**machine_options)
         except typer.Exit as typer_exit:
             was_joining = machine_options["slurm"] or machine_options["coordinator"]
             if was_joining and typer_exit.exit_code != BAD_INPUT:

@@ -1,7 +1,8 @@
 """The arguments and options that several commands share, and the parsing of their values."""
 
+import sys
 import tomllib
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -38,7 +39,8 @@ Settings = Annotated[
         metavar="PATH=VALUE",
         help="Set any key of the scenario; repeat it for several. A number in place of a range "
         "fixes that range. The value is TOML, but text needs no quotes: "
-        "`--set dispatch.rule=diesel_first --set pv.kw.max=500`.",
+        "`--set dispatch.rule=diesel_first --set pv.kw.max=500`. `PATH*=FACTOR` multiplies a "
+        "number or a range, after any earlier `--set`: `--set 'diesel.fuel_price*=1.3'`.",
     ),
 ]
 Json = Annotated[
@@ -114,18 +116,37 @@ def _parse_value(text: str) -> object:
         return text
 
 
+class Factor(NamedTuple):
+    """The value of `--set PATH*=FACTOR`. scaling.py turns it into a number."""
+
+    value: float
+
+
+Setting = tuple[str, object]  # a dotted path, and its value or `Factor`
+
+
+def parse_setting(setting: str) -> Setting:
+    """Parse one argument of `--set`."""
+    path, equals, text = (part.strip() for part in setting.partition("="))
+    if not (path.removesuffix("*") and equals and text):
+        raise InputError(
+            f"--set {setting}: write it as PATH=VALUE, such as battery.kwh=500, or as PATH*=FACTOR"
+        )
+    try:
+        value = _parse_value(text)
+    except RecursionError:
+        raise InputError(f"--set {path}: the value is nested too deeply") from None
+    if not path.endswith("*"):
+        return path, value
+    largest = sys.float_info.max
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= largest:
+        return path.removesuffix("*").rstrip(), Factor(float(value))
+    raise InputError(f"--set {setting}: the factor must be a finite number, such as 1.3")
+
+
 def parse_settings(settings: list[str] | None) -> dict[str, object]:
-    """Parse the arguments of `--set` into overrides by dotted path."""
-    overrides = {}
-    for setting in settings or ():
-        path, equals, text = (part.strip() for part in setting.partition("="))
-        if not (path and equals and text):
-            raise InputError(f"--set {setting}: write it as PATH=VALUE, such as battery.kwh=500")
-        try:
-            overrides[path] = _parse_value(text)
-        except RecursionError:
-            raise InputError(f"--set {path}: the value is nested too deeply") from None
-    return overrides
+    """Parse the arguments of `--set` by dotted path. `open_study` also applies each `Factor`."""
+    return dict(map(parse_setting, settings or ()))
 
 
 def parse_population(text: str | None) -> int | str | None:

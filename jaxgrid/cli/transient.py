@@ -9,7 +9,18 @@ from ..errors import within
 from .display import describe_default_design
 from .machines import open_study
 from .messages import exit_codes, print_json
-from .options import Force, Json, Pick, Realisation, Scenario, Settings, Year, parse_settings
+from .options import (
+    Force,
+    Json,
+    Pick,
+    Realisation,
+    Scenario,
+    Settings,
+    Site,
+    Year,
+    parse_settings,
+)
+from .sites import with_site
 
 
 def transient(
@@ -22,6 +33,7 @@ def transient(
         ),
     ] = None,
     pick: Pick = None,
+    site: Site = None,
     realisation: Realisation = 0,
     year: Year = 1,
     settings: Settings = None,
@@ -38,7 +50,7 @@ def transient(
     from ..results import output
 
     with exit_codes(as_json):
-        study = open_study(scenario, settings, pick)
+        study = open_study(scenario, with_site(settings, site), pick)
         output.check_writable([out], force)
         with within(scenario):
             tables = study.frequency_scenario(step=step, realisation=realisation, year=year)

@@ -97,6 +97,11 @@ class Goals:
                 violation += xp.maximum(constraint.excess(value), 0)
         return values[: len(self.signs)].T * xp.array(self.signs, values.dtype), violation
 
+    def score_table(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Do as `score` for a table. A design without finite objectives is the most infeasible."""
+        objectives, violation = self.score(table[list(self.metrics)].to_numpy(float).T)
+        return objectives, np.where(np.isfinite(objectives).all(axis=1), violation, np.inf)
+
     def minimised(self, table: pd.DataFrame) -> np.ndarray:
         """Return a table's objectives as [designs, objectives], signed so that less is better."""
         return table[list(self.objectives)].to_numpy(float) * self.signs

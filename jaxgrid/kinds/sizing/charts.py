@@ -138,24 +138,36 @@ def _component_metric_tables(view: SimulatedDesign, plant: Sizing) -> Iterator[I
         yield listing(f"In detail: {title}", pd.DataFrame(columns))
 
 
-def _hardest_year(view: SimulatedDesign) -> tuple[SimulatedDesign, str]:
-    """The design in its hardest year, and a prefix for titles, which is "" if none differs."""
-    if (years := view.tables.get("years")) is None:
-        return view, ""
+def hardest_year(years: pd.DataFrame) -> int:
+    """The year with the most unmet load, or else with the most fuel, or else with the most load."""
     column = next(
         (name for name in ("unmet_share", "fuel_litres") if years[name].any()), "load_kwh"
     )
-    year = int(years[column].idxmax())
+    return int(years[column].idxmax())
+
+
+def _in_hardest_year(view: SimulatedDesign) -> tuple[SimulatedDesign, str]:
+    """The design in its hardest year, and a prefix for titles, which is "" if none differs."""
+    if (years := view.tables.get("years")) is None:
+        return view, ""
+    year = hardest_year(years)
     return view.in_year(year), f"Year {year}, the hardest: "
 
 
 def report_items(
-    time_series: TimeSeries, plant: Sizing, baseline: Mapping[str, float], view: SimulatedDesign
+    time_series: TimeSeries,
+    plant: Sizing,
+    baseline: Mapping[str, float],
+    view: SimulatedDesign,
+    with_transients: bool = True,
 ) -> list[Item]:
-    """All that a report shows of the design in `view`, in order."""
+    """All that a report shows of the design in `view`, in order.
+
+    The transients are the only items for which a new design may need new compiled code.
+    """
     before_grant = view.changed(values_without_grant(view)) if gets_grant(view) else None
     finance = [LenderCase.of(view, plant)] if "statements" in view.tables else []
-    hardest, prefix = _hardest_year(view)
+    hardest, prefix = _in_hardest_year(view)
     plants = against_other_plant(view, plant, baseline, before_grant)
     operators = against_perfect_operator(view)
     series, step_hours = hardest.tables["series"], float(time_series.step_hours)
@@ -176,6 +188,6 @@ def report_items(
         *heat_balance(view),
         *_component_metric_tables(view, plant),
         *_survival_chart(view, plant),
-        *transient_items(hardest, plant, prefix),
+        *(transient_items(hardest, plant, prefix) if with_transients else ()),
         *charts,
     ]

@@ -76,14 +76,29 @@ def _yearly_levels(plant: Sizing, year: pd.DataFrame) -> Iterator[Chart]:
                     yield by_day_and_hour(key, title, declared.axis, year["time"], values)
 
 
+def steps_in_week(step_hours: float) -> int:
+    return round(_WEEK_HOURS / step_hours)
+
+
+def week_chart(
+    plant: Sizing, series: pd.DataFrame, step_hours: float, start: int | None = None
+) -> tuple[Chart, int]:
+    """The dispatch in the week from the step `start`, or else in the worst week; and its start."""
+    week_steps, key, subject = steps_in_week(step_hours), "week", "The week"
+    if start is None:
+        start, reason = _worst_week(plant, series, week_steps)
+        key, subject = "worst_week", f"The worst week ({reason}),"
+    title = f"{subject} from {series['time'][start]:%d %B}"
+    return dispatch_chart(key, title, plant, series[start : start + week_steps]), start
+
+
 def series_charts(plant: Sizing, series: pd.DataFrame, step_hours: float) -> list[Chart]:
-    week_steps, year_steps = round(_WEEK_HOURS / step_hours), round(_LEAP_YEAR_HOURS / step_hours)
-    start, reason = _worst_week(plant, series, week_steps)
-    title = f"The worst week ({reason}), from {series['time'][start]:%d %B}"
+    year_steps = round(_LEAP_YEAR_HOURS / step_hours)
+    worst_week, start = week_chart(plant, series, step_hours)
     # Of a longer series, the stores are shown in the year that has the worst week.
     year_start = min(start // year_steps * year_steps, max(len(series) - year_steps, 0))
     return [
         _monthly_energy(plant, series, step_hours),
-        dispatch_chart("worst_week", title, plant, series[start : start + week_steps]),
+        worst_week,
         *_yearly_levels(plant, series[year_start : year_start + year_steps]),
     ]

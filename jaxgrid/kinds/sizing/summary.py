@@ -48,6 +48,16 @@ def _settings(view: SimulatedDesign, plant: Sizing, parts: list[Part]) -> Iterat
         yield f"{titles[owner]}{inner_table}{key.words}, {value}"
 
 
+def plant_in_words(view: SimulatedDesign, plant: Sizing) -> tuple[str, list[str]]:
+    """The list of the new equipment, and sentences on the existing equipment and the settings."""
+    parts, sentences = equipment(view.numbers, plant), []
+    if existing := [part for part in parts if part.stands]:
+        sentences.append(f"It works with what is there: {equipment_in_words(existing)}.")
+    if settings := list(_settings(view, plant, parts)):
+        sentences.append(f"The settings are: {'; '.join(settings)}.")
+    return equipment_in_words([part for part in parts if not part.stands]), sentences
+
+
 def summary(
     view: SimulatedDesign,
     plant: Sizing,
@@ -62,12 +72,8 @@ def summary(
     that compare the design with other plants or operators, and `for_lender` those on its finance.
     """
     parts = equipment(view.numbers, plant)
-    new = equipment_in_words([part for part in parts if not part.stands])
-    sentences = [f"Build {new}."]
-    if existing := [part for part in parts if part.stands]:
-        sentences.append(f"It works with what is there: {equipment_in_words(existing)}.")
-    if settings := list(_settings(view, plant, parts)):
-        sentences.append(f"The settings are: {'; '.join(settings)}.")
+    new, further = plant_in_words(view, plant)
+    sentences = [f"Build {new}.", *further]
     sentences += cost_sentences(view, plant, before_grant)
     sentences += comparisons
     if "npv" in view.metrics:

@@ -82,13 +82,14 @@ class Inputs(NamedTuple):
 
 
 @cache
-def template(file_name: str) -> "Template":
-    """Load a page from `templates/`, which escapes every value."""
+def template(file_name: str, *other_folders: Path) -> "Template":
+    """Load a page from `templates/` or from one of the other folders. It escapes every value."""
     import jinja2
     from markupsafe import Markup
 
+    folders = _TEMPLATES, *other_folders
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        loader=jinja2.FileSystemLoader(folders),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -99,20 +100,22 @@ def template(file_name: str) -> "Template":
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": vars}
     # The style sheet and the scripts are the only text that goes into the page unescaped.
     static = {
-        name: Markup((_TEMPLATES / name).read_text("utf-8"))
-        for name in ("page.css", "charts.js", "page.js", "sites.js")
+        path.name: Markup(path.read_text("utf-8"))
+        for folder in folders
+        for path in folder.iterdir()
+        if path.suffix in (".css", ".js")
     }
     return environment.get_template(file_name, globals={"static": static})
 
 
-def _warnings(record: RunRecord, wording: Wording) -> list[str]:
+def warning_sentences(record: RunRecord, wording: Wording) -> list[str]:
     causes = list(dict.fromkeys(map(wording.warning, notices.other_warnings(record))))
     if not record.get("finished", True):
         causes.insert(0, "The search was interrupted; this is the best so far.")
     return causes
 
 
-def _answer(record: RunRecord, summary: Summary, wording: Wording, layout: Layout) -> Answer:
+def answer_of(record: RunRecord, summary: Summary, wording: Wording, layout: Layout) -> Answer:
     return Answer(
         sentences=notices.headline(record, summary),
         diagram=one_line_diagram(summary.parts, layout.appearances, layout.colours),
@@ -145,7 +148,7 @@ def _choices(
     )
 
 
-def _chapters(items: Sequence[Item], layout: Layout) -> list[Chapter]:
+def chapters_of(items: Sequence[Item], layout: Layout) -> list[Chapter]:
     sections = (item for item in items if isinstance(item, Section))
     return [Chapter(item.title, item.sentences, layout.cards(item.items)) for item in sections]
 
@@ -162,7 +165,7 @@ def _details(
         exceedance = (
             [exceedance_listing(summary, goals, wording)] if summary and summary.p90 else []
         )
-        chapters = _chapters(items, layout) if details else []
+        chapters = chapters_of(items, layout) if details else []
         cards = layout.cards([*exceedance, *items])
         details.append(Detail(wording.pick(name), sentences, cards, chapters))
     return details
@@ -221,8 +224,8 @@ def page(
     first_items = next(iter(sheets.values()), ())
     summary = summary_of(first_items)
     # The layout hands out colours in the order of these calls.
-    answer = _answer(record, summary, wording, layout) if summary else None
-    chapters = _chapters(first_items, layout)
+    answer = answer_of(record, summary, wording, layout) if summary else None
+    chapters = chapters_of(first_items, layout)
     choices = _choices(record, front, sheets, wording, layout) if front else None
     listings = [] if cases is None else case_listings(cases, record["cases"], wording)
     case_cards = layout.cards(listings)
@@ -238,7 +241,7 @@ def page(
         has_currency=bool(wording.labels.currency),
         answer=answer,
         audit=notices.audit_passed(record),
-        warnings=_warnings(record, wording),
+        warnings=warning_sentences(record, wording),
         chapters=chapters,
         choices=choices,
         case_cards=case_cards,

@@ -3,7 +3,6 @@
 import dataclasses
 import io
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -11,30 +10,22 @@ import pytest
 
 import jaxgrid as jg
 from jaxgrid.readers.scenario import locate_example
+from tests.browser import chromium
 from tests.helpers import SITE, village
 
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
 MARKUP = "=</script><img src=x onerror=window.ran=1><b>$x^$ %{y}"
 
 
 @pytest.fixture(scope="module")
 def visit():
     """A function that opens a run's page offline. Any script error or request fails the test."""
-    if BROWSER is None:
-        pytest.skip("no Chromium is on the path")
-    from playwright.sync_api import sync_playwright
-
     faults = []
 
     def record_request(request):
         if request.url.startswith("http"):
             faults.append(request)
 
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update"]
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=quiet)
+    with chromium() as browser:
 
         def open_page(folder, width=1200):
             size = {"width": width, "height": 800}

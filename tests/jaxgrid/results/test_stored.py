@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxgrid as jg
-from jaxgrid.results.record import differences, identity
+from jaxgrid.readers.stored import stored_scenario
+from jaxgrid.results.record import differences, identity, record_of
 from jaxgrid.search.checkpoint import Checkpoint
 from jaxgrid.search.older_versions import left_to_defaults
 from tests.helpers import SITE, STORED, cli
@@ -152,3 +153,13 @@ def test_a_damaged_run_is_refused_by_name(stored, name, content, message):
         path.write_text(content)
     result = cli("report", stored / "optimize")
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_a_run_of_an_examples_run_finds_the_examples_files(tmp_path):
+    first = jg.load("sand-point")._evaluator
+    second_files = stored_scenario(record_of(first, "simulate"), tmp_path / "first")[1]
+    record = record_of(first, "simulate")
+    record |= {"input_hashes": second_files.hashes, "source": second_files.source()}
+    record["source"]["scenario"] = first.files.scenario_as_written
+    assert "sand-point.toml" not in record["input_hashes"]
+    assert stored_scenario(record, tmp_path / "second")[1].hashes == second_files.hashes
