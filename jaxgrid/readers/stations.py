@@ -7,6 +7,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, Notice
 from ..scenario.inputs import TimedInput
@@ -52,6 +53,7 @@ _COMPONENT = re.compile(
     r"(?i)(?:([uv])(?:_component_of_wind)?_?(\d{1,3})m?|(\d{1,3})(?:m_)?([uv])"
     r"(?:_component_of_wind)?)( ?[\[(].*)?"
 )
+_VERSION = "expver"  # 1 for ERA5's final values, and 5 for the preliminary ones of recent months
 _COORDINATES = {"latitude": "lat|latitude", "longitude": "lon|longitude"}
 
 
@@ -87,12 +89,15 @@ def read_coded_table(table: Table, day_first: bool | None) -> WeatherFile | None
         if table.kinds[index := table.names.index(heading)] == "text":
             table.numbers(index)  # refuses malformed numbers, which would be skipped below
     plain, stamps = table_columns(table), table_stamps(table, None, day_first)
+    site = _site_in_columns(plain) | parse_site(table.metadata)
+    if _VERSION in plain and not isinstance(stamps.offset_hours, np.ndarray):
+        plain, times = _merge_versions(plain, stamps.times)
+        stamps = replace(stamps, times=times)
     decoded = _decode_dwd(plain, stamps.times) if is_dwd else _decode_era5(plain, stamps.times)
     # A table with the usual headings has been worked on, and may be in any zone.
     is_as_published = not plain.keys() & {"ghi", "wind_speed"}
     has_zone = stamps.offset_hours is not None or stamps.named_zone is not None
     is_local = any("local" in table.names[i].lower() for i in table.columns_of_kind("time"))
-    site = _site_in_columns(plain) | parse_site(table.metadata)
     if is_as_published and not (has_zone or is_local or "zone" in site):
         stamps = replace(stamps, offset_hours=0.0)
     return with_site("DWD" if is_dwd else "reanalysis", plain | decoded, stamps, site)
@@ -117,6 +122,20 @@ def warn_of_old_clock(
                 'see the station\'s file Metadaten_Parameter, and set timezone = "+01:00" or "UTC"',
             )
         )
+
+
+def _merge_versions(
+    columns: dict[str, Column], times: np.ndarray
+) -> tuple[dict[str, Column], np.ndarray]:
+    """Return one row for each time, with each value from the lowest version that has one."""
+    frame = pd.DataFrame({name: column.values for name, column in columns.items()}, times)
+    if frame.set_index(_VERSION, append=True).index.has_duplicates:  # the rows differ otherwise
+        return columns, times
+    merged = frame.sort_values(_VERSION, kind="stable").groupby(level=0).first()
+    return (
+        {name: column._replace(values=merged[name].to_numpy()) for name, column in columns.items()},
+        merged.index.to_numpy("datetime64[s]"),
+    )
 
 
 def _decode_dwd(plain: dict[str, Column], times: np.ndarray) -> dict[str, Column]:

@@ -16,7 +16,8 @@ from ..stamps import Stamps
 from ..zones import has_summer_time, is_repeated, is_skipped, parse_zone, standard_offset_hours
 from .espi import Fields, number
 
-_NORTH_AMERICA = "America/New_York"  # all its zones change their clocks at the same local time
+# All zones of North America change their clocks at the same local time.
+_NORTH_AMERICA = ZoneInfo("America/New_York")
 
 
 class MeterClock(NamedTuple):
@@ -35,7 +36,7 @@ class MeterClock(NamedTuple):
 
 def _shows_clock_change(readings: np.ndarray) -> bool:
     """Return whether the starts skip or repeat the very hour that the local clocks do."""
-    zone, starts = ZoneInfo(_NORTH_AMERICA), readings[:, 0].astype("datetime64[s]")
+    zone, starts = _NORTH_AMERICA, readings[:, 0].astype("datetime64[s]")
     ends = (readings[:, 0] + readings[:, 1]).astype("datetime64[s]")
     before_gaps, twice = np.setdiff1d(ends, starts)[:-1], starts[pd.Index(starts).duplicated()]
     skips = is_skipped(zone, before_gaps).any() and not is_skipped(zone, starts).any()
@@ -74,6 +75,11 @@ def in_standard_time(
         cause = f"the readings begin at midnight in UTC, so they are taken for times in {timezone}"
         warn(Notice(cause, 'if they are true Unix time, set timezone = "UTC"'))
         if not isinstance(zone, ZoneInfo):
+            if _shows_clock_change(readings):
+                return _without_summer_time(readings, _NORTH_AMERICA), MeterClock(zone, True)
+            if unix_clock.summer_time:
+                cause = f"the meter's clock has summer time, but {timezone} has none"
+                warn(Notice(cause, 'name the zone, as in timezone = "America/Chicago"'))
             return readings, MeterClock(zone, False)
         year = pd.Timestamp(readings[:, 0].max(), unit="s").year
         stated = MeterClock(standard_offset_hours(zone, year), has_summer_time(zone, year))
@@ -81,7 +87,7 @@ def in_standard_time(
     if _shows_clock_change(readings):
         cause = "the readings skip or repeat an hour as local clocks do, and are read as local time"
         warn(Notice(cause, 'if they are true Unix time, set timezone = "UTC"'))
-        moved = _without_summer_time(readings, ZoneInfo(_NORTH_AMERICA))
+        moved = _without_summer_time(readings, _NORTH_AMERICA)
         return moved, MeterClock(offset_s / 3600 or None, True)
     warn(
         Notice(

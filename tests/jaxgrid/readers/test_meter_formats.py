@@ -171,8 +171,9 @@ def test_local_time_in_place_of_unix_time(read, day):
         assert "if so, set timezone" in read(text)[1]
         series, warnings = read(text, timezone="UTC")
         assert series.start == pd.Timestamp(day) - pd.Timedelta(hours=6) and not warnings
+        assert "has summer time, but -06:00 has none" in read(text, timezone="-06:00")[1]
     else:
-        keys.append({})
+        keys += [{}, {"timezone": "-06:00"}]
     for series, warnings in (read(text, **one) for one in keys):
         np.testing.assert_allclose(series.values, WH / 1000)
         assert (series.start, series.offset_hours) == (first, -6) and "true Unix time" in warnings
