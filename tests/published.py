@@ -4,6 +4,9 @@ Each writer takes a pandas Series whose index is the start of each step in UTC, 
 The clock's times come from pandas, and not from the readers.
 """
 
+import io
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -127,6 +130,18 @@ def nord_pool_old(prices, title="Elspot Prices in EUR/MWh"):
     return lines(f"{title};;;", "Data was last updated 31-12-2021;;;", ";Hours;SYS;FI", rows)
 
 
+def as_html(text, page="<html><head><title>2021</title></head><body>{}</body></html>"):
+    """A table with semicolons, as a file named .xls that is HTML. Titles span the columns."""
+    rows = []
+    for line in text.replace("\xa0", "&nbsp;").splitlines():
+        cells = re.split(r"(?<!&nbsp);", line)
+        if line.endswith(";;;"):
+            rows.append(f'<td colspan="{len(cells)}">{cells[0]}</td>')
+        else:
+            rows.append("".join(f'<td style="text-align:right;">{cell}</td>' for cell in cells))
+    return page.format("<table>\n\t<tr>\n" + "\n\t</tr><tr>\n".join(rows) + "</tr></table>")
+
+
 def nord_pool_new(prices):
     step, form = prices.index[1] - prices.index[0], "%d.%m.%Y %H:%M:%S"
     rows = [
@@ -188,6 +203,17 @@ def era5(ghi_w_m2, speeds_m_s, longitude=0.0, daily_sums=False, latitude=6.0):
     columns |= {"sp": 99_000.0, "ssrd": joules.to_numpy(), "fdir": 0.6 * joules.to_numpy()}
     columns |= {"latitude": latitude, "longitude": longitude}
     return pd.DataFrame(columns, stamps.tz_localize(None).rename("valid_time")).to_csv()
+
+
+def in_two_versions(era5_text, first_preliminary_row):
+    """Each time has a final row and a preliminary one. The sums change over 7 hours later."""
+    frame = pd.read_csv(io.StringIO(era5_text), index_col=0)
+    rows, names = np.arange(len(frame))[:, None], frame.columns
+    is_final = rows < first_preliminary_row + 7 * names.isin(["ssrd", "fdir"])
+    is_place = names.isin(["latitude", "longitude"])
+    final, recent = frame.where(is_final | is_place), frame.where(~is_final | is_place)
+    both = pd.concat([final.assign(expver=1), recent.assign(expver=5)])
+    return both.sort_index(kind="stable").to_csv()
 
 
 def sunshine(rng, times, longitude=0.0):

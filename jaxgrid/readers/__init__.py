@@ -2,7 +2,7 @@
 
 `sources.read_series` leads a file through these stages:
 
-1. `files` opens it, and `text` or `workbook` turns its bytes into text.
+1. `files` opens it, and `text`, `workbook` or `html_table` turns its bytes into text.
 2. `services` parses it if it is a weather service's file. Any other file is split into cells
    (`separators`, `rows`), and becomes a `table.Table` without its titles and totals (`layout`).
 3. `meters` picks the columns and their units, which `notes` may give, and `stamps` reads the time

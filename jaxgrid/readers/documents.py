@@ -42,7 +42,8 @@ def is_markup(text: str) -> bool:
 
 
 def is_web_page(text: str) -> bool:
-    return _WEB_PAGE.search(text[:2000]) is not None
+    head = text[:2000]
+    return _WEB_PAGE.search(head) is not None or ("<table" in head and is_markup(text))
 
 
 def _is_toml(head: str) -> bool:

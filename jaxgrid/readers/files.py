@@ -9,10 +9,12 @@ import weakref
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError, Notice
 from .archives import ZIP_SIGNATURE, unzip
+from .documents import is_web_page
+from .html_table import only_table
 from .text import MAX_BYTES, Text, decode, decompress
 
 MAX_ROWS = 20_000_000
@@ -22,6 +24,15 @@ _MAX_CACHED_BYTES = 20_000_000
 Warn = Callable[[Notice], None]
 """A function to which a reader passes its warnings."""
 _Parsed = TypeVar("_Parsed")
+
+
+class TextRequest(NamedTuple):
+    """The arguments of `Files.text` that decide which text a file gives."""
+
+    encoding: str | None
+    sheet: str | None
+    expected_word: str
+    list_ranges: bool
 
 
 def ignore_warning(notice: Notice) -> None:
@@ -147,30 +158,33 @@ class Files:
         encoding: str | None = None,
         sheet: str | None = None,
         expected_word: str = "",
+        list_ranges: bool = False,
     ) -> Text:
-        """Return a text file, which may be packed, or a workbook's sheet as CSV.
+        """Return a text file, which may be packed, or a spreadsheet in xlsx or HTML as CSV.
 
         `expected_word`, such as a column's name, picks the sheet or the code page if none is given.
+        With `list_ranges`, a workbook's cell that refers to a range gives the list of its numbers.
         """
         # Each file is requested twice in a row: to recognise its format, and to parse it.
-        request = name, encoding, sheet, expected_word
+        request = name, TextRequest(encoding, sheet, expected_word, list_ranges)
         if self._last_text is None or self._last_text[0] != request:
             self._last_text = request, self._read_text(*request)
         return self._last_text[1]
 
-    def _read_text(
-        self, name: str, encoding: str | None, sheet: str | None, expected_word: str
-    ) -> Text:
+    def _read_text(self, name: str, request: TextRequest) -> Text:
+        encoding, sheet, expected_word, list_ranges = request
         content, sheet = unzip(decompress(self._read_bytes(name)), sheet)
         if len(content) > _MAX_CACHED_BYTES:
             del self._contents[name]
         if content.startswith(ZIP_SIGNATURE):
             from .workbook import sheet_as_csv  # which imports openpyxl, and that is slow
 
-            return Text(sheet_as_csv(content, sheet, expected_word))
+            return Text(sheet_as_csv(content, sheet, expected_word, list_ranges))
         if sheet is not None:
             raise InputError("sheet is given, but this is no xlsx workbook; remove it")
         text = decode(content, encoding, expected_word)
+        if is_web_page(text.content) and (table := only_table(text.content)):
+            text = text._replace(content=table)
         if (row_count := text.content.count("\n")) > MAX_ROWS:
             raise InputError(
                 f"it has {row_count:,} rows; the limit is {MAX_ROWS:,}, so keep only the years "

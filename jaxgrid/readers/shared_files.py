@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError
-from .files import Files
+from .files import Files, TextRequest
 from .text import Text
 
 _Parsed = TypeVar("_Parsed")
@@ -63,13 +63,11 @@ class SharedFiles(Files):
             self.paths.append(known.path)
         return self._contents[name]
 
-    def _read_text(
-        self, name: str, encoding: str | None, sheet: str | None, expected_word: str
-    ) -> Text:
+    def _read_text(self, name: str, request: TextRequest) -> Text:
         self._read_bytes(name)
-        known, request = self.contents[name], (encoding, sheet, expected_word)
+        known = self.contents[name]
         if request not in known.texts:
-            known.texts[request] = super()._read_text(name, *request)
+            known.texts[request] = super()._read_text(name, request)
         self._last_read = known.texts[request], known
         return known.texts[request]
 

@@ -183,7 +183,9 @@ def _watts(cells: _Cells, default: float | None) -> tuple[float, ...]:
     text = cells.text("power")
     if re.search(r"[A-Z]\$?\d+:\$?[A-Z]", text):
         raise cells.error(
-            "power", "a range of cells is not supported; write the daily values as [510, 498, ...]"
+            "power",
+            "a range of cells is read only in an xlsx workbook, as =Days!B2:B367; "
+            "or write the daily values as [510, 498, ...]",
         )
     if not text.startswith("["):
         return (cells.number("power", default, _MAX_WATTS, "W"),)
@@ -191,7 +193,7 @@ def _watts(cells: _Cells, default: float | None) -> tuple[float, ...]:
         daily = np.array(json.loads(text), float).squeeze()
         if daily.shape in ((365,), (366,)) and ((daily >= 0) & (daily <= _MAX_WATTS)).all():
             return tuple(daily[:365].tolist())
-    raise cells.error("power", "a list needs 365 or 366 daily values in W, as [510, 498, ...]")
+    raise cells.error("power", "a list or a range needs 365 or 366 daily values in W")
 
 
 def _use_windows(cells: _Cells) -> tuple[Window, ...]:
@@ -365,7 +367,9 @@ def _user_class(name: str, rows: list[_Cells], warn: Warn) -> UserClass:
 def read_survey(settings: FileInput, files: Files, warn: Warn) -> Survey:
     """Read the classes of users, by name and in the order of the file."""
     with within(str(settings.file)):
-        text = files.text(str(settings.file), settings.encoding, settings.sheet, "user_name")
+        text = files.text(
+            str(settings.file), settings.encoding, settings.sheet, "user_name", list_ranges=True
+        )
         refuse_other_documents(text.content)
         names, rows = dict[str, str](), dict[str, list[_Cells]]()
         for cells in _appliance_rows(text.content, settings.decimal):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..errors import InputError, unknown
+from .cell_ranges import listed_ranges
 from .text import MAX_BYTES
 from .xlsx import CellValue, Sheet, Workbook
 
@@ -28,8 +29,10 @@ def _cell_text(value: CellValue | None) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def _checked_rows(book: Workbook, sheet: Sheet) -> Iterator[tuple[int, dict[int, CellValue]]]:
-    for row_number, values in book.rows(sheet):
+def _checked_rows(
+    book: Workbook, sheet: Sheet, keep_ranges: bool = False
+) -> Iterator[tuple[int, dict[int, CellValue]]]:
+    for row_number, values in book.rows(sheet, keep_ranges):
         if row_number > _MAX_ROWS:
             raise InputError(
                 f"sheet {sheet.title!r} has a row numbered {row_number:,}, and a workbook ends at "
@@ -71,24 +74,34 @@ def _choose_sheet(book: Workbook, title: str | None, expected_word: str) -> Shee
     return sheets[0]
 
 
-def _as_csv(book: Workbook, sheet: Sheet) -> str:
+def _as_csv(book: Workbook, sheet: Sheet, list_ranges: bool) -> str:
     """Write row n of the sheet as line n, so that errors name the row that the user sees."""
     text, last_row_number, cell_count = io.StringIO(), 0, 0
     writer = csv.writer(text, lineterminator="\n")
-    for row_number, values in _checked_rows(book, sheet):
+    lists = {}
+    if list_ranges:
+        cells = (cell for _, row in _checked_rows(book, sheet, True) for cell in row.values())
+        lists = listed_ranges(book, sheet, cells)
+    for row_number, values in _checked_rows(book, sheet, list_ranges):
         width = max(values, default=0)
         cell_count += width
         if cell_count > _MAX_CELLS:
             raise InputError(f"its values span over {_MAX_CELLS:,} cells; delete the far ones")
         if values:
             text.write("\n" * (row_number - last_row_number - 1))
-            writer.writerow([_cell_text(values.get(column)) for column in range(1, width + 1)])
+            texts = [_cell_text(values.get(column)) for column in range(1, width + 1)]
+            writer.writerow([lists.get(cell, cell) for cell in texts] if lists else texts)
             last_row_number = max(row_number, last_row_number)
     return text.getvalue()
 
 
-def sheet_as_csv(content: bytes, title: str | None, expected_word: str) -> str:
-    """Return one sheet of a workbook as CSV. Without a `title`, `expected_word` picks the sheet."""
+def sheet_as_csv(
+    content: bytes, title: str | None, expected_word: str, list_ranges: bool = False
+) -> str:
+    """Return one sheet of a workbook as CSV. Without a `title`, `expected_word` picks the sheet.
+
+    With `list_ranges`, a cell that refers to a range of cells gives the list of their numbers.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -96,7 +109,7 @@ def sheet_as_csv(content: bytes, title: str | None, expected_word: str) -> str:
                     f"it unpacks to over {MAX_BYTES / 1e9:g} GB, the limit; save it as CSV"
                 )
             book = Workbook(archive)
-            return _as_csv(book, _choose_sheet(book, title, expected_word))
+            return _as_csv(book, _choose_sheet(book, title, expected_word), list_ranges)
     except InputError:
         raise
     except Exception:  # a damaged archive can fail in any decompressor, or in the XML parser

@@ -6,6 +6,7 @@ makes each of its rows 16,384 cells long. So the XML is parsed here, and openpyx
 
 import datetime
 import posixpath
+import re
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,6 +20,10 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_I
 from .safe_xml import closed_elements
 
 CellValue = str | float | datetime.date | datetime.time | datetime.timedelta
+CELL_RANGE = re.compile(
+    r"=?(?:(?P<sheet>'(?:[^']|''){1,62}'|[\w.]{1,31})!)?"
+    r"(?P<cells>\$?[A-Z]{1,3}\$?\d{1,7}:\$?[A-Z]{1,3}\$?\d{1,7})"
+)
 
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _RELATIONSHIP_ID = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
@@ -111,23 +116,31 @@ class Workbook:
         self._date_styles = {style for style, code in formats if is_date_format(code)}
         self._duration_styles = {style for style, code in formats if is_timedelta_format(code)}
 
-    def rows(self, sheet: Sheet) -> Iterator[tuple[int, dict[int, CellValue]]]:
-        """Yield the number of each stored row, and its values by column. Both count from 1."""
+    def rows(
+        self, sheet: Sheet, keep_ranges: bool = False
+    ) -> Iterator[tuple[int, dict[int, CellValue]]]:
+        """Yield the number of each stored row, and its values by column. Both count from 1.
+
+        With `keep_ranges`, a formula that is only a range gives its text. The value that was saved
+        with such a formula is that of one cell.
+        """
         row_number = 0
         with self._archive.open(sheet.path) as file:
             for element in closed_elements(file, _MAX_SHEET_ELEMENTS):
                 if element.tag == _ROW:
                     # A row or a cell without a reference follows the one before it.
                     row_number = int(float(element.get("r", row_number + 1)))
-                    yield row_number, self._values_by_column(element)
+                    yield row_number, self._values_by_column(element, keep_ranges)
                     element.clear()
 
-    def _values_by_column(self, row: Element) -> dict[int, CellValue]:
-        values, column = {}, 0
+    def _values_by_column(self, row: Element, keep_ranges: bool) -> dict[int, CellValue]:
+        values, column = dict[int, CellValue](), 0
         for cell in row:
             letters = cell.get("r", "").rstrip("0123456789")
             column = column_index_from_string(letters) if letters else column + 1
-            if (value := self._value(cell)) is not None:
+            if keep_ranges and CELL_RANGE.fullmatch(formula := cell.findtext(f"{_MAIN}f", "")):
+                values[column] = f"={formula}"
+            elif (value := self._value(cell)) is not None:
                 values[column] = value
         return values
 

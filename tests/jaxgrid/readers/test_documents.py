@@ -58,6 +58,45 @@ def test_no_reader_takes_numbers_from_another_kind_of_document(kind, tmp_path):
             jg.load({"load": {"power": [1] * 24}} | tables({"file": path}))
 
 
+ROWS = "<tr><th>Load<br>(kW)" + "".join(f"<tr><td><b>{kw}</b>,5" for kw in range(3, 27))
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        f"<table>{ROWS}</table>",
+        f"<!DOCTYPE html><style>td {{ width: 4em }}</style><h1>Meter 7</h1><table>{ROWS}</table>9",
+    ],
+)
+def test_a_spreadsheet_may_be_written_in_html(page, tmp_path):
+    (path := tmp_path / "load.xls").write_text(page)
+    assert read(path, column="Load").tolist() == [kw + 0.5 for kw in range(3, 27)]
+    path.write_text(page.replace("(kW)", "").replace("<table>", "<p>Load in W</p><table>"))
+    assert read(path)[0] == pytest.approx(0.0035)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "<table><tr><td>404</td></tr></table>",
+        f'<a href="/">Home</a><table>{ROWS}</table>',
+        f"<table>{ROWS}</table><table>{ROWS}</table>",
+        f"<p>{'Some text. ' * 100}</p><table>{ROWS}</table>",
+        f'<table><tr><td rowspan="2">kW<td>V{ROWS}</table>',
+        f'<table><tr><td colspan="999999999">{ROWS}</table>',
+        "<table>" + "<tr><td colspan=999>1" * 6000,
+        f"<table>{ROWS}{'<b>1' * 2000}",
+        f"<table>{ROWS}<td {'a ' * 500_000}",
+        f"<![unknown]><table>{ROWS}</table><form>",
+    ],
+    ids=lambda body: str(len(body)),
+)
+def test_a_page_that_is_more_than_a_plain_table_is_refused(body, tmp_path):
+    (path := tmp_path / "load.xls").write_text(f"<html>{body}")
+    with pytest.raises(jg.InputError, match="the file is a web page"):
+        read(path)
+
+
 def test_no_page_scenario_or_program_of_this_project_is_a_series():
     patterns = ("*.md", "*.toml", "docs/*/*.md", "jaxgrid/examples/*/*.toml", "kernels/*.py")
     paths = [path for pattern in patterns for path in ROOT.glob(pattern)]

@@ -79,6 +79,7 @@ MARKETS = {
         {"rows": "Sequence 1"},
     ),
     "Nord Pool": (published.nord_pool_old, EUROPE, 60, FI),
+    "Nord Pool, HTML": (lambda p: published.as_html(published.nord_pool_old(p)), EUROPE, 60, FI),
     "PJM": (lambda p: published.pjm(p, nodes=3), EAST, 60, LMP | {"rows": "HUB 0"}),
     "PJM, EPT": (lambda p: published.pjm(p, 2, utc=False), EAST, 60, LMP | {"rows": "51"}),
 }
@@ -356,8 +357,11 @@ def test_a_reanalysis_has_components_kelvin_and_joules(read, weather, daily_sums
     assert abs(source.longitude_deg) <= 180
     assert source.wind_near(100)[1] == pytest.approx(np.log10(1.4))
     assert weather(text, stamps="end")[0]["ghi"].dropna().equals(frame["ghi"].dropna())
-    at_100_m, _ = read(text, SPEED, speeds[1:], column="wind_speed_100m")
-    np.testing.assert_allclose(at_100_m, 1.4 * speeds[1:])
+    with_recent_months = published.in_two_versions(text, 47)
+    pd.testing.assert_frame_equal(weather(with_recent_months)[0], frame)
+    for version in (text, with_recent_months):
+        at_100_m, _ = read(version, SPEED, speeds[1:], column="wind_speed_100m")
+        np.testing.assert_allclose(at_100_m, 1.4 * speeds[1:])
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 import datetime
 import json
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -57,6 +59,50 @@ def test_a_workbook_may_hold_booleans_times_and_a_numbered_first_column(read, tm
     book.active.append([0, *cells.values()])
     book.save(tmp_path / "s.xlsx")
     assert read_survey(FileInput(file="s.xlsx"), Files(tmp_path), print) == read({"fixed": "yes"})
+
+
+def survey_with_range(folder, reference):
+    """A spreadsheet program saves such a formula with the value of one cell, here 7."""
+    book = openpyxl.Workbook()
+    book.active.append(list(LAMP))
+    book.active.append(list((LAMP | {"power": reference}).values()))
+    days = book.create_sheet("Pump's days")
+    for row in [["day", "W"], *([day, 500.5 - day] for day in range(366))]:
+        days.append(row)
+    book.save(folder / "new.xlsx")
+    with (
+        zipfile.ZipFile(folder / "new.xlsx") as new,
+        zipfile.ZipFile(folder / "s.xlsx", "w") as out,
+    ):
+        for name in new.namelist():
+            out.writestr(name, re.sub(rb"</f><v ?/>|</f><v></v>", b"</f><v>7</v>", new.read(name)))
+    return read_survey(FileInput(file="s.xlsx"), Files(folder), print)
+
+
+@pytest.mark.parametrize("reference", ["='Pump''s days'!B2:B367", "'pump''s days'!$B$2:$B$366"])
+def test_daily_power_may_be_a_range_of_cells(reference, tmp_path):
+    (pump,) = survey_with_range(tmp_path, reference)["home"].appliances
+    assert pump.watts == tuple(500.5 - day for day in range(365))
+
+
+def test_any_other_formula_gives_its_saved_value(tmp_path):
+    (pump,) = survey_with_range(tmp_path, "=MAX('Pump''s days'!B2:B367)")["home"].appliances
+    assert pump.watts == (7,)
+
+
+@pytest.mark.parametrize(
+    ("reference", "message"),
+    [
+        ("='Pump''s days'!B1:B366", "B366 has no number in row 1"),
+        ("='Pump''s days'!B3:B368", "B368 has no number in row 368"),
+        ("='Pump''s days'!B2:B13", "line 2, column 'power': a list or a range needs 365"),
+        ("=Days!B2:B367", "unknown sheet 'Days'"),
+        ("=A1:XFD1048576", "over 400,000 cells"),
+    ],
+)
+def test_a_wrong_range_of_cells_is_refused(reference, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        survey_with_range(tmp_path, reference)
 
 
 def test_windows_past_midnight_daily_power_percentages_and_duty_cycles(read):
