@@ -77,7 +77,7 @@ def test_two_processes_find_the_same_front_as_one_and_only_the_first_writes(tmp_
 
 def test_processes_with_different_inputs_are_refused(tmp_path, start):
     first, second = start_pair(
-        start, *SEARCH, 5, "--out", tmp_path, second=["--set", "diesel.kw=9"]
+        start, *SEARCH, 5, "--out", tmp_path, second=["--set", "diesel.kw*=0.75"]
     )
     code, _, stderr = ended(first)
     assert code == ended(second)[0] == 2 and "diesel.kw is 12.0 here, but 9.0 there" in stderr

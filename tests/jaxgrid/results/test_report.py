@@ -2,7 +2,9 @@
 
 import dataclasses
 import io
+import json
 import re
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import pytest
 import jaxgrid as jg
 from jaxgrid.readers.scenario import locate_example
 from tests.browser import chromium
-from tests.helpers import SITE, village
+from tests.helpers import SITE, STORED, cli, village
 
 MARKUP = "=</script><img src=x onerror=window.ran=1><b>$x^$ %{y}"
 
@@ -27,13 +29,13 @@ def visit():
 
     with chromium() as browser:
 
-        def open_page(folder, width=1200):
+        def open_page(folder, width=1200, name="report.html"):
             size = {"width": width, "height": 800}
             page = browser.new_context(offline=True, viewport=size).new_page()
             page.set_default_timeout(120_000)
             page.on("pageerror", faults.append)
             page.on("request", record_request)
-            page.goto((folder / "report.html").as_uri())
+            page.goto((folder / name).as_uri())
             page.wait_for_selector("body[data-drawn]")
             assert not faults
             return page
@@ -161,3 +163,19 @@ def test_a_browser_shows_users_names_as_text(tmp_path, request):
     assert page.title() == page.text_content("h1") == MARKUP
     assert MARKUP in page.locator(".legend li").all_text_contents()
     assert page.evaluate("window.ran") is None and page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("width", [1200, 700])
+def test_the_comparison_of_two_runs_is_drawn_and_its_names_stay_text(visit, tmp_path, width):
+    before = STORED / "format-1" / "optimize"
+    after = shutil.copytree(before, tmp_path / "after")
+    record = json.loads((after / "run.json").read_text())
+    record["scenario"]["name"] = MARKUP
+    (after / "run.json").write_text(json.dumps(record))
+    picks = ["--pick", "lowest capex", "--pick", "lowest fuel_litres"]
+    assert cli("diff", before, after, *picks, "--out", tmp_path / "diff.html").exit_code == 0
+    page = visit(tmp_path, width, "diff.html")
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth && !window.ran")
+    assert MARKUP in page.inner_text("body") and "6,000" in page.inner_text(".verdict")
+    charts = page.locator(".difference-chart")
+    assert charts.count() == charts.filter(has=page.locator("svg")).count() == 2
