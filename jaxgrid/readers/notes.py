@@ -26,7 +26,10 @@ def description(table: Table, index: int) -> str | None:
     """
     codes = re.split("[_ ]", re.sub("^[Xx][_ ]", "", table.names[index]))
     if len(codes) < 2 or not all(code.isdecimal() for code in codes) or len(codes[1]) != 5:
-        return _PARAMETERS.get(codes[0]) if len(codes) == 1 else None
+        parameter, *statistic = codes  # as in 00060_Mean
+        if parameter not in _PARAMETERS:
+            return None
+        return _PARAMETERS[parameter] + "".join(f" ({word})" for word in statistic)
     # A spreadsheet may have dropped the codes' leading zeros.
     legend = re.compile(r"[\s,]+".join(f"0*{int(code)}" for code in codes) + r"[\s,]+(\D.*)")
     matches = filter(None, map(legend.fullmatch, note_lines(table)))

@@ -1,6 +1,5 @@
 """An evenly spaced time series in a known unit, and how a column of a file becomes one."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict
@@ -10,6 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, Notice
 from ..scenario.inputs import SeriesInput, TimedInput
+from .assumed_units import assumed_unit
 from .files import MAX_ROWS, Files, Warn
 from .gaps import (
     RIVER_LIMITS,
@@ -26,10 +26,7 @@ from .stamps import NOMINAL_YEAR_START, Stamps
 from .starts import rows_of_skipped_hours, step_starts
 from .steps import ExpandedHours, expand_to_hours, median_step, on_even_steps
 from .stretches import Period, usable_stretch
-from .units import POWER, PRICE, RIVER, TARIFF, Quantity, resolve_unit
-
-# Few currencies have a mean price above this for a kWh, and few markets one below it for a MWh.
-_MAX_USUAL_PRICE = 2
+from .units import RIVER, TARIFF, Quantity, resolve_unit
 
 
 class ClassSummary(TypedDict):
@@ -221,10 +218,10 @@ def column_to_series(
 
     step_hours = series.step_minutes / 60
     unit = resolve_unit(unit_key, column.unit, quantity, step_hours)
-    if quantity is POWER and settings.file and not (unit_key or column.unit) and step_hours != 1:
-        warn(_assumed_kw(series.step_minutes))
-    if quantity.unit == PRICE.unit and not (unit_key or column.unit):
-        unit = _assumed_price_unit(series.values, column.heading, warn)
+    if not (unit_key or column.unit):
+        unit = assumed_unit(
+            series.values, column.heading, quantity, series.step_minutes, bool(settings.file), warn
+        )
     start = series.start if series.dated else None
     values = fill_gaps(
         series.values, start, series.step_minutes, settings.max_gap_hours, warn, limits
@@ -344,33 +341,6 @@ def _in_zone(series: Series, settings: TimedInput, warn: Warn) -> Series:
         summer_time=start.summer_time,
         read_as=start.read_as,
     )
-
-
-def _assumed_kw(step_minutes: float) -> Notice:
-    return Notice(
-        f"the file states no unit, so its values are taken for kW; as kWh in {step_minutes:g} "
-        f"minutes they would be {60 / step_minutes:.3g} times as much",
-        'set unit = "kW" or "kWh"',
-    )
-
-
-def _assumed_price_unit(prices: np.ndarray, heading: str, warn: Warn) -> str:
-    """Return the unit of prices that state none, with a warning if they seem to be for a MWh."""
-    known = np.abs(prices[np.isfinite(prices)])
-    if not len(known) or (mean := known.mean()) <= _MAX_USUAL_PRICE:
-        return PRICE.unit
-    if re.search(r"(?i)(?<![a-z])lb?mp(?![a-z])", heading):  # a locational marginal price
-        cause = f"{heading!r} states no unit, and is taken to be for a MWh, as markets publish it"
-        warn(Notice(cause, 'unit = "/MWh" or "/kWh" settles it'))
-        return "/MWh"
-    warn(
-        Notice(
-            f"the prices state no unit, so they are taken for a kWh, but their size of about "
-            f"{mean:.3g} suggests a MWh",
-            'set unit = "/MWh" or "/kWh" or "cent/kWh"',
-        )
-    )
-    return PRICE.unit
 
 
 def _check_plausible(series: Series, quantity: Quantity, unit: str, may_set_unit: bool) -> Series:

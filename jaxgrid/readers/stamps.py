@@ -40,6 +40,9 @@ _BOOKKEEPING = re.compile(r"(?i)modified|update|created|generated|evaluated|publ
 _END_WORDS = re.compile(
     r"(?i)(?<![a-z])(end|ending|he|until)(?![a-z])|^(to|bis|tot)\b|\b(to|bis|tot)$"
 )
+_START_WORDS = re.compile(
+    r"(?i)(?<![a-z])(start|starting|begin|beginning)(?![a-z])|^(from|von|van)\b|\b(from|von|van)$"
+)
 # Series without a year are placed in this one, which has 365 days and starts on a Monday.
 NOMINAL_YEAR_START = np.datetime64("2001-01-01", "s")
 NOMINAL_LEAP_YEAR_START = np.datetime64("2004-01-01", "s")
@@ -77,9 +80,9 @@ def _timedelta(seconds: np.ndarray) -> np.ndarray:
     return np.round(seconds).astype("timedelta64[s]")
 
 
-def _names_end_of_step(heading: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)  # as in "IntervalEnd"
-    return _END_WORDS.search(words) is not None
+def _has_word(words: re.Pattern[str], heading: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)  # as in "IntervalEnd"
+    return words.search(spaced) is not None
 
 
 def _role_of(table: Table, index: int) -> str | None:
@@ -119,7 +122,7 @@ def time_columns(table: Table) -> dict[str, int]:
     ranks = [
         (
             bool(_BOOKKEEPING.search(name)),
-            _names_end_of_step(name),
+            _has_word(_END_WORDS, name),
             folded(name) not in UTC_HEADINGS,
         )
         for name in table.names
@@ -316,8 +319,9 @@ def read_stamps(table: Table, day_first: bool | None) -> Stamps | None:
         stamps = replace(stamps, offset_hours=offset_hours, named_zone=named_zone)
     # The start of a span is read, whatever a heading such as "From - To" says.
     has_spans = any(is_span(table.cells[index].iloc[0]) for index in used)
-    return replace(
-        stamps,
-        ending=True if _names_end_of_step(headings) and not has_spans else stamps.ending,
-        typical=not columns.keys() & {"stamp", "date", "year"},
-    )
+    ending = stamps.ending
+    if _has_word(_END_WORDS, headings) and not has_spans:
+        ending = True
+    elif ending is None and _has_word(_START_WORDS, headings.strip()):
+        ending = False
+    return replace(stamps, ending=ending, typical=not columns.keys() & {"stamp", "date", "year"})

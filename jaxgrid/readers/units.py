@@ -120,7 +120,7 @@ _SPLIT_PREFIX = re.compile(r"(?i)(?<![^\W_])([kmg])[ _](?=wh?(?![^\W_]))")  # as
 def _normalised(unit: str) -> str:
     unit = re.sub(r"[\s^*\[\]()]|â(?=[²³])", "", unit.lower()).replace("²", "2").replace("³", "3")
     unit = re.sub(r"^(m|ft)\ufffd(?=/)", r"\g<1>3", unit)  # a cube that an encoding has lost
-    unit = _HUNDREDTHS.sub("cent/", re.sub(r"(?:per|/)([km]wh)r?$", r"/\1", unit))
+    unit = _HUNDREDTHS.sub("cent/", re.sub(r"(?:per|/)([km]wh)[re]?$", r"/\1", unit))
     unit = re.sub(r"â?[º˚°\ufffd](?=[cf]$)", "°", unit)  # all of these stand for the degree sign
     unit = re.sub(r"(?<=w)p\b|(/|per)(step|interval|\d+min)$", "", unit)  # kWp, kWh per step
     return _SPELLINGS.get(unit, unit)

@@ -19,7 +19,7 @@ from ..notes import description
 from ..services.weather_file import Column, height_in
 from ..stamps import Stamps, read_stamps, refuse_unreadable_times, time_columns
 from ..table import Table
-from ..units import POWER, RIVER, SPEED, Quantity, units_in_text
+from ..units import POWER, PRICE, RIVER, SPEED, Quantity, units_in_text
 from .column_units import find_unit
 from .days import unroll_days
 from .registers import is_export, is_identifier, is_import, select_registers
@@ -30,6 +30,7 @@ _TARIFF = re.compile(
     r"(t(ariff?|arief)?\W?\d|[hn]t|h[pc]|day|night|dag|nacht|(off\W?)?peak|high|low)"
     r"(?![a-z])"
 )
+_PRICE_WITH_CODE = re.compile(r"-?[\d.,]+\s(?![KMG]WH)([A-Z]{3})")
 
 
 class Channel(NamedTuple):
@@ -56,7 +57,8 @@ def read_channels(
                 register.names[index],
                 find_unit(register, index, quantity, settings.unit),
             )
-            values = register.numbers(index, unit or "")
+            suffix = _currency_code(register, index, quantity) or unit or ""
+            values = register.numbers(index, suffix)
             if stamps is None:
                 if settings.step_minutes is None:
                     refuse_unreadable_times(register)
@@ -64,6 +66,12 @@ def read_channels(
             height_m = height_in(heading) if quantity is SPEED else None
             channels.append(Channel(Column(values, heading, unit, height_m), stamps))
     return channels
+
+
+def _currency_code(table: Table, index: int, quantity: Quantity) -> str:
+    """Return the currency's code after a column's prices, as in "41.00 EUR", if there is one."""
+    cells = table.cells[index].head(100) if quantity.unit == PRICE.unit else ()
+    return next((match[1] for cell in cells if (match := _PRICE_WITH_CODE.fullmatch(cell))), "")
 
 
 def _select_columns(table: Table, names: list[str], quantity: Quantity, warn: Warn) -> list[int]:

@@ -71,6 +71,7 @@ MARKETS = {
         60,
         {"timezone": "Europe/Paris"},
     ),
+    "ENTSO-E, codes": (lambda p: published.entsoe_old(p.map("{} EUR".format)), EUROPE, 60, {}),
     "ENTSO-E, new": (published.entsoe_new, EUROPE, 15, {}),
     "ENTSO-E, two auctions": (
         lambda p: published.entsoe_new(p, ("Sequence 1", "Sequence 2")),
@@ -147,6 +148,8 @@ DAYS = known(np.random.default_rng(1), "2021-07-04", "2021-07-06", low=3)
         (RIVER, "flow", "# Flow as m3/s, converted from cfs", 1),
         (RIVER, "flow", "# Unit: m\ufffd/s", 1),
         (RIVER, "X_00060_00003", "", FT3_M3),
+        (RIVER, "00060_Mean", "", FT3_M3),
+        (TARIFF, "Price (EUR/MWhe)", "", 0.001),
         (RIVER, "FlowCFS", "", FT3_M3),
         (RIVER, "Flow (cubic feet per second)", "", FT3_M3),
         (RIVER, "Discharge (ML/d)", "", 1000 / 86_400),
@@ -170,6 +173,7 @@ def test_a_unit_is_found_wherever_it_stands(read, quantity, heading, note, facto
         ("Level (m)", ""),
         ("Runoff (mm/d)", ""),
         ("7_00065_00003", ""),
+        ("00065_Mean", ""),
         ("height_ft", ""),
         ("flow", "Unit: acre-ft/day"),
     ],
@@ -177,6 +181,24 @@ def test_a_unit_is_found_wherever_it_stands(read, quantity, heading, note, facto
 def test_a_level_or_an_unknown_unit_is_no_flow(read, heading, note):
     with pytest.raises(jg.InputError, match=r"the file's unit is|no flow"):
         read(table(heading, DAYS, note), RIVER, DAYS)
+
+
+def test_a_flow_or_a_storm_without_a_unit_is_never_taken_in_silence(read):
+    assert "taken for m3/s" in read(table("flow", DAYS), RIVER, DAYS)[1]
+    assert not read(table("flow", DAYS), RIVER, DAYS, unit="m3/s")[1]
+    in_km_h = DAYS * 0 + 18
+    assert "mean wind of 18 m/s" in read(table("wspd", in_km_h), SPEED, DAYS)[1]
+    values, warnings = read(table("wind_speed (km/h)", in_km_h), SPEED, DAYS)
+    assert values == pytest.approx(5) and not warnings
+    assert not read(table("wspd", in_km_h / 3.6), SPEED, DAYS)[1]
+
+
+@pytest.mark.parametrize("heading", ["Datum von", "IntervalStart", "From"])
+def test_a_heading_that_names_the_start_holds_from_one_in_the_morning(read, heading):
+    """Whole days in UTC run from 01:00 to 00:00 in Central Europe, as stamps at the ends do."""
+    text = table("price (EUR/MWh)", DAYS.shift(freq=HOUR)).replace("time", heading)
+    values, warnings = read(text, TARIFF, DAYS, 1)
+    assert values == pytest.approx(DAYS.to_numpy() / 1000) and not warnings
 
 
 def test_a_price_whose_size_suggests_a_mwh_is_never_taken_in_silence(read):
