@@ -38,8 +38,11 @@ class SitesResult(Result):
 
     @staticmethod
     def of(record: RunRecord, tables: dict[str, pd.DataFrame]) -> "SitesResult":
-        texts = dict.fromkeys([*record["sites"]["notes"], MISSED_LIMITS, WARNINGS], "")
-        tables["sites"] = tables["sites"].fillna(texts)  # an empty text is read back as missing
+        sites = tables["sites"]
+        # An empty text is read back as missing, and a column of them as one of numbers.
+        texts = sites.columns.intersection([*record["sites"]["notes"], MISSED_LIMITS, WARNINGS])
+        filled = {name: sites[name].astype(object).fillna("").astype(str) for name in texts}
+        tables["sites"] = sites.assign(**filled)
         return SitesResult(pd.DataFrame(), pd.DataFrame(), record, tables, _no_content)
 
     def __repr__(self) -> str:
