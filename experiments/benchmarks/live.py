@@ -3,7 +3,7 @@
 Each sizing example is served over HTTP, as `jaxgrid serve` does. The moves add up, as a user's do.
 After each move, `optimize` searches the saved scenario with the example's own settings.
 
-    python -m experiments.benchmarks.live [EXAMPLE ...] [--no-search]
+    python -m experiments.benchmarks.live [EXAMPLE ...] [--no-search] [--seed SEED]
 """
 
 import argparse
@@ -84,6 +84,14 @@ def moves(study: LiveStudy) -> Iterator[tuple[str, float]]:
     yield BUDGET, 0.8  # of the recommended design's first investment
 
 
+def random_moves(study: LiveStudy, seed: int) -> Iterator[tuple[str, float]]:
+    """Yield five moves of sliders that are not at 0, each by a factor from 0.5 to 2."""
+    rng, assumptions = np.random.default_rng(seed), study.variants.assumptions
+    paths = [path for path, item in assumptions.items() if item.group != OTHERS and item.value]
+    for index in rng.choice(len(paths), 5, replace=False):
+        yield paths[index], round(2 ** rng.uniform(-1, 1), 2)
+
+
 def against_full_search(study: LiveStudy, described: Described) -> list[float]:
     """Return the recommended design's excess in its objective, and the share of the hypervolume."""
     answer = described.answer
@@ -105,7 +113,7 @@ def against_full_search(study: LiveStudy, described: Described) -> list[float]:
     return [excess, volume(goals.minimised(answer.table)) / volume(goals.minimised(full))]
 
 
-def measure(name: str, with_search: bool, compilations: list[str]) -> None:
+def measure(name: str, with_search: bool, seed: int | None, compilations: list[str]) -> None:
     loaded = jg.load(name)
     if loaded._evaluator.scenario.kind != "sizing":
         return
@@ -118,7 +126,8 @@ def measure(name: str, with_search: bool, compilations: list[str]) -> None:
     with served(study) as address:
         opening = timed_request(address, 0, values)
         compilations.clear()
-        for move, (path, factor) in enumerate(moves(study), 1):
+        chosen = moves(study) if seed is None else random_moves(study, seed)
+        for move, (path, factor) in enumerate(chosen, 1):
             before = study.described("benchmark").row["capex"] if path == BUDGET else values[path]
             assert before is not None
             values[path] = float(f"{before * factor:.4g}")
@@ -142,6 +151,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", nargs="*", default=list(EXAMPLES))
     parser.add_argument("--no-search", action="store_true", help="measure only the times")
+    parser.add_argument("--seed", type=int, help="make random moves in place of the usual ones")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jg.InputWarning)
     cache.cache_compiled_code()
@@ -153,7 +163,7 @@ def main() -> None:
 
     jax.monitoring.register_event_duration_secs_listener(count)
     for name in arguments.examples:
-        measure(name, not arguments.no_search, compilations)
+        measure(name, not arguments.no_search, arguments.seed, compilations)
 
 
 if __name__ == "__main__":
