@@ -139,17 +139,18 @@ def _free_energy_notes(
 
 def _costs(view: SimulatedDesign) -> Iterator[Finding]:
     """The costs must add up to `npc`, and salvage must not exceed what was paid."""
-    costs, npc = view.tables["costs"], view.metrics["npc"]
-    tolerance = _COSTS_TOLERANCE * np.abs(costs.drop(columns="total").to_numpy()).sum() + 1e-6
+    table, npc = view.tables["costs"], view.metrics["npc"]
+    costs = dict(zip(table.columns, table.to_numpy().T, strict=True))  # pandas would be slow
+    totals = costs.pop("total")
+    tolerance = _COSTS_TOLERANCE * np.abs(list(costs.values())).sum() + 1e-6
     sums = {
-        "the sum of the components' costs": costs["total"].sum(),
+        "the sum of the components' costs": totals.sum(),
         "the present value of the cash flow": view.tables["cash_flow"]["present_to_date"].iloc[-1],
     }
     for subject, amount in sums.items():
         yield checked(COSTS, f"{subject}, which is npc,", Bounded(amount, npc, npc, ""), tolerance)
-    paid, salvage = dict(costs["capital"] + costs["replacement"]), dict(-costs["salvage"])
-    for amounts in (paid, salvage):
-        amounts["the whole plant"] = sum(amounts.values())
-    for name in paid:
-        bounded = Bounded(salvage[name], 0, max(paid[name], 0), "")
+    paid, salvage = costs["capital"] + costs["replacement"], -costs["salvage"]
+    by_component = zip(table.index, paid, salvage, strict=True)
+    for name, price, value in (*by_component, ("the whole plant", paid.sum(), salvage.sum())):
+        bounded = Bounded(value, 0, max(price, 0), "")
         yield checked(COSTS, f"the present value of the salvage of {name}", bounded, tolerance)
