@@ -38,7 +38,8 @@ def listed_ranges(book: Workbook, sheet: Sheet, values: Iterable[CellValue]) -> 
     """Map each of a sheet's values that names a range to the range's numbers, as "[510, 498]"."""
     by_sheet, room = defaultdict[Sheet, dict[str, list[_Place]]](dict), _MAX_CELLS
     for text in dict.fromkeys(value for value in values if isinstance(value, str)):
-        if reference := CELL_RANGE.fullmatch(text):
+        is_marked = text.startswith("=") or "!" in text  # unlike a name such as PV1:PV2
+        if is_marked and (reference := CELL_RANGE.fullmatch(text)):
             places = by_sheet[_sheet_of(reference, book, sheet)][text] = _places(reference, room)
             room -= len(places)
     lists = {}

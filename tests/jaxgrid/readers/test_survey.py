@@ -65,7 +65,7 @@ def survey_with_range(folder, reference):
     """A spreadsheet program saves such a formula with the value of one cell, here 7."""
     book = openpyxl.Workbook()
     book.active.append(list(LAMP))
-    book.active.append(list((LAMP | {"power": reference}).values()))
+    book.active.append(list((LAMP | {"power": reference, "name": "P1:P2"}).values()))
     days = book.create_sheet("Pump's days")
     for row in [["day", "W"], *([day, 500.5 - day] for day in range(366))]:
         days.append(row)
