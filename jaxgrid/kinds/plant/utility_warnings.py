@@ -9,6 +9,7 @@ from ...kernels.plant.time_series import HOURS_PER_YEAR
 from ...readers.series import Series
 from ...readers.zones import zone_label
 from ...scenario.numbers import highest, lowest
+from .component import Component
 from .periods import Period, WallClock
 from .site import SiteData
 from .utility_keys import UtilityKeys
@@ -96,9 +97,12 @@ def _warn_of_paid_filling(table: UtilityKeys, site: SiteData, path: str) -> None
     """A store with a given first level returns to it whenever the series repeats."""
     by_step = site.time_series.series[path]
     price = by_step["price"].min() if "price" in by_step else lowest(table.price)
-    levels = [
-        key for key in site.scenario.numbers() if key.endswith(("soc_initial", "fill_initial"))
-    ]
+    level_paths = {
+        prefix + store.initial_level_key
+        for prefix, store in site.scenario.walk()
+        if isinstance(store, Component) and store.initial_level_key
+    }
+    levels = [key for key in site.scenario.numbers() if key in level_paths]
     repeats = HOURS_PER_YEAR / (len(site.times) * site.step_hours)
     if price < 0 and levels and repeats > 1.5:
         site.files.warn(

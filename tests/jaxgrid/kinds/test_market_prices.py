@@ -23,6 +23,16 @@ def test_a_store_that_is_paid_to_fill_in_each_repeat_draws_a_warning():
     assert "never empties" not in warnings_of(0.1, soc_initial=0.2)
 
 
+def test_the_charge_at_a_loss_is_no_first_level_of_a_store():
+    scenario = {
+        "load": {"power": [10] * 24},
+        "battery": {"kwh": 5000},
+        "utility": {"import_kw": 500, "price": -0.1},
+        "survival": {"lose": "utility", "soc_initial": 0.2},
+    }
+    assert "never empties" not in str(jg.load(scenario).check()["warnings"])
+
+
 @pytest.mark.slow
 def test_no_design_earns_more_from_negative_prices_than_its_load_and_losses_take():
     rng, hours = np.random.default_rng(0), 48
