@@ -147,7 +147,7 @@ def _on_ends_of_ranges(
         if path not in numbers or low == high or not _planner_chooses(evaluator, path):
             continue
         is_discrete = space.allowed[path].whole or path in space.listed
-        for end, bound, verb in (("min", low, "lower"), ("max", high, "raise")):
+        for end, bound in (("min", low), ("max", high)):
             subject = path.partition("[")[0], end
             if subject in already_named or not space.can_widen(path, bound):
                 continue
@@ -160,11 +160,17 @@ def _on_ends_of_ranges(
             if names:
                 already_named.add(subject)
                 noun = "picks" if len(names) > 1 else "pick"
-                yield Notice(
-                    f"{path} is at its {end}, {number(bound, 6)}, in the {noun} "
-                    f"{' and '.join(names)}, so a better design may lie beyond",
-                    f"{verb} {path}.{end}, unless that is a real limit",
-                )
+                detail = f", {number(bound, 6)}, in the {noun} {' and '.join(names)}"
+                yield on_end_of_range(path, end, detail)
+
+
+def on_end_of_range(path: str, end: str, detail: str = "") -> Notice:
+    """Warn of a design at the `end` of a range, which is "min" or "max"."""
+    verb = "raise" if end == "max" else "lower"
+    return Notice(
+        f"{path} is at its {end}{detail}, so a better design may lie beyond",
+        f"{verb} {path}.{end}, unless that is a real limit",
+    )
 
 
 def is_at_end(value: float, end: float, span: Range, is_discrete: bool) -> bool:

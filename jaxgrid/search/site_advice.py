@@ -32,9 +32,7 @@ def _on_ranges(site: Site, outcome: SiteOutcome) -> Iterator[Notice]:
             and advice.is_at_end(outcome.design[path], getattr(span, end), span, is_discrete)
             and advice.is_built(structure.schema, path, site.numbers_of(outcome.design))
         ):
-            verb = "raise" if end == "max" else "lower"
-            cause = f"{path} is at its {end}, so a better design may lie beyond"
-            yield Notice(cause, f"{verb} {path}.{end}, unless that is a real limit")
+            yield advice.on_end_of_range(path, end)
 
 
 def _on_search(site: Site, outcome: SiteOutcome) -> Iterator[Notice]:
